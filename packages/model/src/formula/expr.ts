@@ -1,0 +1,50 @@
+/** Functions of one argument. `normcdf` is the standard normal distribution function. */
+export type UnaryFunction =
+  "sin" | "cos" | "tan" | "atan" | "sinh" | "cosh" | "tanh" | "exp" | "log" | "sqrt" | "abs" | "sign" | "normcdf";
+
+/**
+ * Operators on one particle's values. `neg`, `not` and the functions take one argument, `if` three, the rest two.
+ *
+ * A condition is 0 or 1, and any other number counts as true. NaN spreads through comparisons, `min`, `max` and the
+ * condition of `if`, except where it cannot matter: the branch not taken, `0 and NaN`, `1 or NaN`.
+ */
+export type PointOperator =
+  | "add" | "sub" | "mul" | "div" | "pow" | "neg" | "min" | "max"
+  | "lt" | "le" | "gt" | "ge" | "and" | "or" | "not" | "if"
+  | UnaryFunction;
+
+/**
+ * Operators on the population, each with one argument.
+ *
+ * - `mean(f)` averages f, read at each particle in turn.
+ * - `pairMean(k)` averages over the other particle, this one included; k is read at this particle.
+ * - `other(f)` reads f at the other particle of the innermost `pairMean`. It is written with primes.
+ */
+export type PopulationOperator = "mean" | "pairMean" | "other";
+
+export type Operator = PointOperator | PopulationOperator;
+
+/** A formula as plain, immutable data. Numbers are finite, so that it survives JSON. Subtrees may be shared. */
+export type Expr =
+  | { readonly op: "number"; readonly value: number }
+  | { readonly op: "name"; readonly name: string }
+  /** Interpolates a table of a control, with one argument per axis. Problem files cannot write it. */
+  | { readonly op: "lookup"; readonly table: string; readonly args: readonly Expr[] }
+  | { readonly op: Operator; readonly args: readonly Expr[] };
+
+export function number(value: number): Expr {
+  return { op: "number", value };
+}
+
+export function variable(name: string): Expr {
+  return { op: "name", name };
+}
+
+/** Builds a node as given, with no simplification. Numbers stand for themselves. */
+export function apply(op: Operator, ...args: readonly (Expr | number)[]): Expr {
+  return { op, args: args.map((arg) => (typeof arg === "number" ? number(arg) : arg)) };
+}
+
+export function lookup(table: string, ...args: readonly Expr[]): Expr {
+  return { op: "lookup", table, args };
+}

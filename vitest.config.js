@@ -1,0 +1,19 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const packages = fileURLToPath(new URL("packages", import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    // Tests read sibling packages' sources, so most of them need no build.
+    alias: [
+      { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
+      { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },
+    ],
+  },
+  test: {
+    include: ["{packages,apps}/*/test/**/*.test.ts", "test/**/*.test.ts"],
+    // A guard against hangs only: no test measures time.
+    testTimeout: 180_000,
+  },
+});
