@@ -95,6 +95,9 @@ importers:
 
   packages/model:
     dependencies:
+      '@girsanov/rng':
+        specifier: workspace:*
+        version: link:../rng
       yaml:
         specifier: ^2.9.1
         version: 2.9.1

@@ -8,6 +8,7 @@ export default defineConfig({
     // Tests read sibling packages' sources, so most of them need no build.
     alias: [
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
+      { find: "@girsanov/rng/internal", replacement: `${packages}/rng/src/internal.ts` },
       { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },
     ],
   },
