@@ -1,0 +1,164 @@
+import type { BuiltInTable, Node, Output, Primitive, Program, Routine, Shape, Slot } from "./program.js";
+
+/** A value that a builder has computed. */
+export interface Value {
+  readonly node: number;
+}
+
+/** A value, a constant, or a constant given by its 64 bits. */
+export type Operand = Value | number | bigint;
+
+type WithoutInputs<T> = T extends unknown ? Omit<T, "args" | "shape"> : never;
+
+export const SIGN_BIT = 1n << 63n;
+/** Adding this rounds a number below 2⁵¹ to an integer, and leaves that integer in the sum's lowest bits. */
+export const INTEGER_MAGIC = 1.5 * 2 ** 52;
+
+export function bitsOf(value: number): bigint {
+  return new BigUint64Array(Float64Array.of(value).buffer)[0];
+}
+
+/** Builds a `Program`. Equal values are computed once, and unused ones not at all. */
+export class Builder {
+  private readonly nodes: Node[] = [];
+  private readonly known = new Map<string, number>();
+  private readonly routines = new Map<Routine, number>();
+  private readonly outputs: Output[] = [];
+  private slots = 0;
+
+  /** Builds a function of one value, for `seldom`. */
+  static routine(body: (builder: Builder, argument: Value) => readonly Value[]): Routine {
+    const builder = new Builder();
+    const results = body(builder, builder.node({ op: "argument" }, [], "cell"));
+    return { nodes: builder.nodes, results: results.map((result) => result.node) };
+  }
+
+  /** Declares an argument, which a `Call` later sets. */
+  slot(): Slot {
+    return { slot: this.slots++ };
+  }
+
+  /** The slot's number (`uniform`), or its array's element for this row, lane or cell. */
+  load({ slot }: Slot, shape: Shape): Value {
+    return this.node({ op: "load", slot }, [], shape);
+  }
+
+  /** This cell's element of an array of 32-bit words, as a signed integer. */
+  word({ slot }: Slot): Value {
+    return this.node({ op: "word", slot }, [], "cell");
+  }
+
+  /** `table[index + offset]`. The index must be a whole number within the table. */
+  gather(table: Slot, index: Operand, offset = 0): Value {
+    return this.gatherAtBits(table, this.add(index, INTEGER_MAGIC), offset);
+  }
+
+  /** Like `gather`, for an index that is held as an integer in the lower 32 bits. */
+  gatherAtBits(table: Slot | BuiltInTable, index: Operand, offset: number): Value {
+    return this.node({ op: "gather", table: typeof table === "string" ? table : table.slot, offset }, [index]);
+  }
+
+  store({ slot }: Slot, value: Operand): void {
+    this.outputs.push({ op: "store", slot, node: this.value(value).node });
+  }
+
+  /** Adds the value to this lane's element of the slot's array. */
+  sum({ slot }: Slot, value: Operand): void {
+    this.outputs.push({ op: "sum", slot, node: this.value(value).node });
+  }
+
+  value(operand: Operand): Value {
+    if (typeof operand === "object") return operand;
+    return this.node({ op: "constant", bits: typeof operand === "bigint" ? operand : bitsOf(operand) }, []);
+  }
+
+  readonly add = this.binary("add");
+  readonly sub = this.binary("sub");
+  readonly mul = this.binary("mul");
+  readonly div = this.binary("div");
+  /** The first argument if either is NaN. */
+  readonly min = this.binary("min");
+  /** The first argument if either is NaN. */
+  readonly max = this.binary("max");
+  /** Comparisons give masks, for `select`, `and`, `or` and `xor`. */
+  readonly lt = this.binary("lt");
+  readonly le = this.binary("le");
+  readonly eq = this.binary("eq");
+  readonly and = this.binary("and");
+  readonly or = this.binary("or");
+  readonly xor = this.binary("xor");
+  /** Sum and difference of the lanes as 64-bit integers. */
+  readonly addBits = this.binary("addBits");
+  readonly subBits = this.binary("subBits");
+  readonly sqrt = this.unary("sqrt");
+  readonly floor = this.unary("floor");
+  readonly nearest = this.unary("nearest");
+
+  neg(x: Operand): Value {
+    return this.xor(x, SIGN_BIT);
+  }
+
+  abs(x: Operand): Value {
+    return this.and(x, SIGN_BIT - 1n);
+  }
+
+  select(mask: Operand, ifSet: Operand, ifClear: Operand): Value {
+    return this.node({ op: "select" }, [ifSet, ifClear, mask]);
+  }
+
+  shiftLeft(x: Operand, by: number): Value {
+    return this.node({ op: "shiftLeft", by }, [x]);
+  }
+
+  shiftRight(x: Operand, by: number): Value {
+    return this.node({ op: "shiftRight", by }, [x]);
+  }
+
+  /** The routine's results for x where the mask is set, and the defaults elsewhere. Costs one test where none is. */
+  seldom(mask: Operand, routine: Routine, x: Operand, defaults: readonly Operand[]): Value[] {
+    const all = this.node({ op: "seldom", routine }, [mask, x, ...defaults]);
+    return defaults.map((_, index) => this.node({ op: "result", index }, [all]));
+  }
+
+  finish(): Program {
+    const used = new Set(this.outputs.map((output) => output.node));
+    for (let i = this.nodes.length - 1; i >= 0; i--)
+      if (used.has(i)) this.nodes[i].args.forEach((arg) => used.add(arg));
+    const renumbered: number[] = [];
+    const nodes: Node[] = [];
+    this.nodes.forEach((node, i) => {
+      if (used.has(i)) renumbered[i] = nodes.push({ ...node, args: node.args.map((arg) => renumbered[arg]) }) - 1;
+    });
+    return {
+      slots: this.slots,
+      nodes,
+      outputs: this.outputs.map((output) => ({ ...output, node: renumbered[output.node] })),
+    };
+  }
+
+  private unary(op: Primitive): (x: Operand) => Value {
+    return (x) => this.node({ op }, [x]);
+  }
+
+  private binary(op: Primitive): (x: Operand, y: Operand) => Value {
+    return (x, y) => this.node({ op }, [x, y]);
+  }
+
+  private node(fields: WithoutInputs<Node>, operands: readonly Operand[], least: Shape = "uniform"): Value {
+    const args = operands.map((operand) => this.value(operand).node);
+    let shape = least;
+    for (const arg of args) {
+      const other = this.nodes[arg].shape;
+      if (other !== "uniform") shape = shape === "uniform" || shape === other ? other : "cell";
+    }
+    const key = `${fields.op === "seldom" ? this.routineId(fields.routine) : Object.values(fields).join()};${shape};${args.join()}`;
+    let node = this.known.get(key);
+    if (node === undefined) this.known.set(key, (node = this.nodes.push({ ...fields, args, shape }) - 1));
+    return { node };
+  }
+
+  private routineId(routine: Routine): number {
+    if (!this.routines.has(routine)) this.routines.set(routine, this.routines.size);
+    return this.routines.get(routine)!;
+  }
+}

@@ -1,0 +1,90 @@
+import type { Words } from "@girsanov/rng";
+import { normalTable } from "@girsanov/rng/internal";
+import { RANDOM_SLOTS, TABLE_OFFSETS } from "./layout.js";
+import { twoOverPiTable } from "./math/trigonometric.js";
+import { Memory } from "./memory.js";
+import { LANE_MULTIPLE, type Program, type Slot } from "./program.js";
+import { emitProgram } from "./wasm/emit.js";
+import { emitThreefry } from "./wasm/threefry.js";
+
+type Entry = (argumentBytes: number, rows: number, lanes: number) => void;
+
+function checkGrid(rows: number, lanes: number): void {
+  if (!(rows >= 1 && rows % 1 === 0 && lanes > 0 && lanes % LANE_MULTIPLE === 0)) {
+    throw new RangeError(
+      `Cannot run ${rows} rows of ${lanes} lanes. Use at least one row, and a multiple of ${LANE_MULTIPLE} lanes.`,
+    );
+  }
+}
+
+/** A compiled program with its own arguments, which stay set from one run to the next. */
+export class Call {
+  private readonly slots: number;
+
+  /** @internal */
+  constructor(
+    private readonly memory: Memory,
+    private readonly entry: Entry,
+    slots: number,
+  ) {
+    this.slots = memory.allocate(slots);
+  }
+
+  /** Sets a `uniform` slot's number. */
+  set({ slot }: Slot, value: number): void {
+    this.memory.doubles[this.slots + slot] = value;
+  }
+
+  /** Points a slot at the array that starts at `offset`. */
+  bind({ slot }: Slot, offset: number): void {
+    this.memory.words[2 * (this.slots + slot)] = offset;
+  }
+
+  run(rows: number, lanes: number): void {
+    checkGrid(rows, lanes);
+    this.entry(8 * this.slots, rows, lanes);
+  }
+}
+
+let threefryModule: WebAssembly.Module | undefined;
+
+/** Compiles programs, and owns the memory that they share. */
+export class Kernel {
+  readonly memory = new Memory();
+  private readonly entries = new WeakMap<Program, Entry>();
+  private readonly threefry = this.link((threefryModule ??= new WebAssembly.Module(emitThreefry())));
+  private readonly threefrySlots = this.memory.allocate(RANDOM_SLOTS.count);
+
+  constructor() {
+    this.memory.doubles.set(normalTable(), TABLE_OFFSETS.normal);
+    this.memory.doubles.set(twoOverPiTable(), TABLE_OFFSETS.twoOverPi);
+  }
+
+  /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once. */
+  prepare(program: Program): Call {
+    let entry = this.entries.get(program);
+    if (!entry) this.entries.set(program, (entry = this.link(new WebAssembly.Module(emitProgram(program)))));
+    return new Call(this.memory, entry, program.slots);
+  }
+
+  /**
+   * Runs Threefry4x32-20 for each cell. Its counter is the cell's element of the three word arrays `counters`,
+   * and then `block`. Its four words go to the four word arrays `words`.
+   */
+  randomWords(key: Words, counters: readonly number[], block: number, words: readonly number[], cells: number): void {
+    checkGrid(1, cells);
+    const view = this.memory.words;
+    const first = 2 * this.threefrySlots;
+    view[first + 2 * RANDOM_SLOTS.block] = block;
+    for (let i = 0; i < 4; i++) {
+      view[first + 2 * (RANDOM_SLOTS.key + i)] = key[i];
+      view[first + 2 * (RANDOM_SLOTS.words + i)] = words[i];
+      if (i < 3) view[first + 2 * (RANDOM_SLOTS.counters + i)] = counters[i];
+    }
+    this.threefry(8 * this.threefrySlots, cells, 0);
+  }
+
+  private link(module: WebAssembly.Module): Entry {
+    return new WebAssembly.Instance(module, { env: { memory: this.memory.wasm } }).exports.run as Entry;
+  }
+}

@@ -1,0 +1,79 @@
+/**
+ * A program runs once for each cell of a grid of rows × lanes. A value's shape says what it may depend on:
+ * nothing (`uniform`), the row, the lane, or both (`cell`). Cells are stored row after row.
+ */
+export type Shape = "uniform" | "row" | "lane" | "cell";
+
+/** The number of lanes is a multiple of this, which every back end's vectors divide. */
+export const LANE_MULTIPLE = 16;
+
+/** An argument of a program: a number, or the offset of an array in the kernel's memory. */
+export interface Slot {
+  readonly slot: number;
+}
+
+/**
+ * Operations on 64-bit lanes, all fixed by IEEE 754 or on bits, so that back ends agree.
+ * Comparisons give a mask of all ones or all zeros. `min` and `max` give their first argument when either is NaN.
+ */
+export type Primitive =
+  | "add"
+  | "sub"
+  | "mul"
+  | "div"
+  | "min"
+  | "max"
+  | "sqrt"
+  | "floor"
+  | "nearest"
+  | "lt"
+  | "le"
+  | "eq"
+  | "and"
+  | "or"
+  | "xor"
+  | "select"
+  | "addBits"
+  | "subBits";
+
+/** Tables that every kernel holds. */
+export type BuiltInTable = "normal" | "twoOverPi";
+
+/** One instruction. `args` are the indices of earlier nodes. */
+export type Node = { readonly shape: Shape; readonly args: readonly number[] } & (
+  | { readonly op: Primitive }
+  | { readonly op: "constant"; readonly bits: bigint }
+  | { readonly op: "shiftLeft" | "shiftRight"; readonly by: number }
+  /** The slot's number, or its array's element for this row, lane or cell. */
+  | { readonly op: "load"; readonly slot: number }
+  /** This cell's 32-bit word, read as a signed integer. */
+  | { readonly op: "word"; readonly slot: number }
+  /** The table's element at `offset` plus the integer in the argument's lower 32 bits. */
+  | { readonly op: "gather"; readonly table: number | BuiltInTable; readonly offset: number }
+  /** Arguments (mask, x, defaults…): the routine's results for x where the mask is set, which must be seldom. */
+  | { readonly op: "seldom"; readonly routine: Routine }
+  /** One result of a `seldom` node. */
+  | { readonly op: "result"; readonly index: number }
+  /** A routine's argument. */
+  | { readonly op: "argument" }
+);
+
+/** A function of one value, kept out of the loop's body. */
+export interface Routine {
+  readonly nodes: readonly Node[];
+  readonly results: readonly number[];
+}
+
+/** `store` writes a node to this cell. `sum` adds it to this lane's total, in the order of the rows. */
+export interface Output {
+  readonly op: "store" | "sum";
+  readonly slot: number;
+  readonly node: number;
+}
+
+/** Straight-line vector code, as plain data. A cell's outputs are written after all its inputs are read. */
+export interface Program {
+  readonly slots: number;
+  readonly nodes: readonly Node[];
+  readonly outputs: readonly Output[];
+}

@@ -1,0 +1,82 @@
+import { normalFromWord, streamKey, threefry4x32, uniformFromWord } from "@girsanov/rng";
+import { expect, test } from "vitest";
+import { Builder, Kernel, math } from "../src/index.js";
+
+const range = (length, value) => Array.from({ length }, (_, i) => value(i));
+
+test("uniform, row, lane and cell inputs, stores, sums and gathers agree with plain loops", () => {
+  const [rows, lanes] = [3, 32];
+  const builder = new Builder();
+  const [scale, byRow, byLane, cells, table, totals] = range(6, () => builder.slot());
+  const product = builder.mul(math.sin(builder, builder.load(byRow, "row")), builder.load(scale, "uniform"));
+  const looked = builder.gather(table, builder.load(byLane, "lane"), 1);
+  const value = builder.add(builder.add(product, looked), builder.load(cells, "cell"));
+  builder.store(cells, value);
+  builder.sum(totals, value);
+
+  const kernel = new Kernel();
+  const { memory } = kernel;
+  const call = kernel.prepare(builder.finish());
+  const [cellsAt, totalsAt] = [memory.copyIn(range(rows * lanes, (i) => i)), memory.allocate(lanes)];
+  call.set(scale, 0.5);
+  call.bind(byRow, memory.copyIn([1, 2e7, 3]));
+  call.bind(byLane, memory.copyIn(range(lanes, (lane) => lane % 3)));
+  call.bind(table, memory.copyIn([0, 100, 200, 300]));
+  call.bind(cells, cellsAt);
+  call.bind(totals, totalsAt);
+  memory.allocate(1e6); // growing the memory keeps arrays and arguments
+  call.run(rows, lanes);
+
+  const exact = (row, lane) => 0.5 * Math.sin([1, 2e7, 3][row]) + 100 * (1 + (lane % 3)) + row * lanes + lane;
+  for (let lane = 0; lane < lanes; lane++) {
+    for (let row = 0; row < rows; row++)
+      expect(memory.doubles[cellsAt + row * lanes + lane]).toBeCloseTo(exact(row, lane), 11);
+    expect(memory.doubles[totalsAt + lane]).toBeCloseTo(exact(0, lane) + exact(1, lane) + exact(2, lane), 11);
+  }
+  expect(() => call.run(1, 20)).toThrow(/multiple of 16/);
+});
+
+test("random words, uniforms and normals have the bits of the scalar generator", () => {
+  const cells = 4096;
+  const kernel = new Kernel();
+  const { memory } = kernel;
+  const key = streamKey(0xfedcba9876543210n, 5, 0xffffffff);
+  const [counters, words] = [3, 4].map((count) => range(count, () => memory.allocate(cells / 2)));
+  const counterOf = (cell) => [cell, 0xffffffff - cell, 7 * cell, 0x80000001];
+  counters.forEach((offset, word) =>
+    memory.words.set(
+      range(cells, (cell) => counterOf(cell)[word]),
+      2 * offset,
+    ),
+  );
+  kernel.randomWords(key, counters, 0x80000001, words, cells);
+  const made = range(cells, (cell) => words.map((offset) => memory.words[2 * offset + cell]));
+  expect(made).toEqual(range(cells, (cell) => [...threefry4x32(counterOf(cell), key)]));
+
+  memory.words.set([0, 0xffffffff, 0x7fffffff, 0x80000000], 2 * words[0]);
+  for (const [vector, scalar] of [
+    [math.normal, normalFromWord],
+    [math.uniform, uniformFromWord],
+  ]) {
+    const builder = new Builder();
+    const [input, output] = [builder.slot(), builder.slot()];
+    builder.store(output, vector(builder, builder.word(input)));
+    const call = kernel.prepare(builder.finish());
+    const offset = memory.allocate(cells);
+    call.bind(input, words[0]);
+    call.bind(output, offset);
+    call.run(1, cells);
+    expect([...memory.doubles.subarray(offset, offset + cells)]).toEqual(
+      range(cells, (cell) => scalar(memory.words[2 * words[0] + cell])),
+    );
+  }
+});
+
+test("released memory is handed out again, as zeros", () => {
+  const { memory } = new Kernel();
+  const offset = memory.copyIn([1, 2, 3]);
+  memory.release(offset);
+  expect(memory.allocate(3)).toBe(offset);
+  expect(memory.doubles[offset]).toBe(0);
+  expect(() => memory.allocate(2 ** 28)).toThrow(/2 GiB/);
+});
