@@ -9,8 +9,22 @@ export type UnaryFunction =
  * condition of `if`, except where it cannot matter: the branch not taken, `0 and NaN`, `1 or NaN`.
  */
 export type PointOperator =
-  | "add" | "sub" | "mul" | "div" | "pow" | "neg" | "min" | "max"
-  | "lt" | "le" | "gt" | "ge" | "and" | "or" | "not" | "if"
+  | "add"
+  | "sub"
+  | "mul"
+  | "div"
+  | "pow"
+  | "neg"
+  | "min"
+  | "max"
+  | "lt"
+  | "le"
+  | "gt"
+  | "ge"
+  | "and"
+  | "or"
+  | "not"
+  | "if"
   | UnaryFunction;
 
 /**

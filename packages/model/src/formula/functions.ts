@@ -1,0 +1,53 @@
+import { apply, type Expr, type UnaryFunction } from "./expr.js";
+import { UNARY_FUNCTIONS } from "./operations.js";
+import { hasFreePrime } from "./population.js";
+
+/** A function that formulas can call. */
+export interface Callable {
+  /** A sample call, for messages. */
+  readonly usage: string;
+  /** The number of arguments; the least number, if it `takesMore`. */
+  readonly arity: number;
+  readonly takesMore?: boolean;
+  /** Whether primes may be written inside it. */
+  readonly bindsPrimes?: boolean;
+  readonly build: (args: readonly Expr[]) => Expr;
+}
+
+function unary(op: UnaryFunction): [string, Callable] {
+  return [op, { usage: `${op}(x)`, arity: 1, build: ([a]) => apply(op, a) }];
+}
+
+function extremum(op: "min" | "max"): [string, Callable] {
+  return [
+    op,
+    { usage: `${op}(a, b)`, arity: 2, takesMore: true, build: (args) => args.reduce((a, b) => apply(op, a, b)) },
+  ];
+}
+
+export const FUNCTIONS: ReadonlyMap<string, Callable> = new Map([
+  ...(Object.keys(UNARY_FUNCTIONS) as UnaryFunction[]).map(unary),
+  extremum("min"),
+  extremum("max"),
+  ["if", { usage: "if(condition, a, b)", arity: 3, build: (args) => apply("if", ...args) }],
+  [
+    "mean",
+    { usage: "mean(x)", arity: 1, bindsPrimes: true, build: ([a]) => apply(hasFreePrime(a) ? "pairMean" : "mean", a) },
+  ],
+]);
+
+/** Functions whose names and meanings are settled, but that cannot be used yet. */
+export const PLANNED_FUNCTIONS: ReadonlySet<string> = new Set(["integral", "ever", "count", "index"]);
+
+/** What other languages call our functions. */
+export const FOREIGN_NAMES: ReadonlyMap<string, string> = new Map([
+  ["ln", "log"],
+  ["arctan", "atan"],
+  ["sgn", "sign"],
+  ["E", "mean"],
+  ["avg", "mean"],
+  ["Phi", "normcdf"],
+  ["Φ", "normcdf"],
+  ["where", "if"],
+  ["ifelse", "if"],
+]);

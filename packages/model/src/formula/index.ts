@@ -1,0 +1,14 @@
+export { differentiate } from "./differentiate.js";
+export { compileFormula, evaluate } from "./evaluate.js";
+export { apply, lookup, number, variable } from "./expr.js";
+export type { Expr, Operator, PointOperator, PopulationOperator, UnaryFunction } from "./expr.js";
+export { InputError, type InputLocation } from "./input-error.js";
+export { logMagnitude } from "./log-magnitude.js";
+export { parseFormula } from "./parse.js";
+export { hasInteraction } from "./population.js";
+export { printFormula } from "./print.js";
+export type { Problem, ProblemFile, RandomParameter, State } from "./problem.js";
+export { type Interaction, separate } from "./separate.js";
+export { simplify } from "./simplify.js";
+export { suggest } from "./suggest.js";
+export { ExprIds, namesIn, substitute } from "./walk.js";
