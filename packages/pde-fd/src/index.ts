@@ -1,0 +1,14 @@
+export { solveBackward1d, type BackwardProblem1d, type BackwardSolution1d } from "./backward.js";
+export { solveFokkerPlanck1d, type FokkerPlanckProblem1d, type FokkerPlanckSolution1d } from "./fokker-planck.js";
+export { gradient1d, interpolate1d } from "./grid.js";
+export { solveHjb1d, type HjbProblem1d, type HjbSolution1d } from "./hjb.js";
+export type {
+  CoefficientArrays1d,
+  Data1d,
+  FillCoefficients1d,
+  FillDensityCoefficients1d,
+  Grid1d,
+  ScalarCoefficients1d,
+  Status,
+  TimeLevels,
+} from "./types.js";
