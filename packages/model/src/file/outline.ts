@@ -1,0 +1,153 @@
+import { SMALLEST_NORMAL } from "../formula/constants.js";
+import { InputError, quote } from "../formula/input-error.js";
+import type { ProblemFile } from "../formula/problem.js";
+import { didYouMean } from "../formula/suggest.js";
+import { toPlainText } from "../formula/symbols.js";
+import { LIMITS } from "../limits.js";
+import { decode, tooLarge } from "./decode.js";
+import { byKey, type Field, toField, toFields } from "./field.js";
+import { describe, type Entry, fromObject, type Value } from "./tree.js";
+import { fromYaml } from "./yaml.js";
+import { commonSlip } from "./yaml-syntax.js";
+
+/** A problem file of the right shape, with its formulas still unread. */
+export interface Outline {
+  readonly file: ProblemFile;
+  readonly parameters: ReadonlyMap<string, Field>;
+  readonly definitions: ReadonlyMap<string, Field>;
+  readonly initial: ReadonlyMap<string, Field>;
+  readonly dynamics: ReadonlyMap<string, Field>;
+  readonly horizon: Field;
+  readonly particles: Field | undefined;
+  /** Its name is `probability` or `expectation`. */
+  readonly observable: Field;
+}
+
+const FORMAT = 1;
+const LABELS = ["name", "description"];
+const SECTIONS = ["parameters", "definitions", "initial", "dynamics"];
+const OBSERVABLES = ["probability", "expectation"];
+const KEYS = ["format", ...LABELS, ...SECTIONS, "horizon", "particles", ...OBSERVABLES];
+/** Keys whose names and meanings are settled, but that cannot be used yet, and what to do meanwhile. */
+const PLANNED_KEYS: ReadonlyMap<string, string> = new Map([
+  ["common", "every particle has its own noises and draws for now"],
+  ["control", "remove it, and a control is chosen for you"],
+  ["guide", "remove it, and a control is chosen for you"],
+]);
+const NEEDED = "`initial`, `dynamics`, `horizon`, and `probability` or `expectation`";
+
+function refuse({ key, location }: Entry, reason: string, cure: string): never {
+  throw new InputError(reason, cure, { ...location, key });
+}
+
+function topLevel(root: Value): Map<string, Entry> {
+  const entries = root.kind === "mapping" ? root.entries() : [];
+  if (entries.length > 0) return byKey(entries, (key) => key.toLowerCase());
+  if (root.kind === "null" || root.kind === "mapping")
+    throw new InputError("the problem is empty", `it needs ${NEEDED}`);
+  const location = root.kind === "text" ? root.locate(0) : {};
+  throw (
+    (root.kind === "text" ? commonSlip(root.text, location) : undefined) ??
+    new InputError(`this is ${describe(root)}, not a problem`, `a problem is YAML or JSON with ${NEEDED}`, location)
+  );
+}
+
+function checkFormat(entry: Entry): void {
+  const format = Number(toField(entry).text);
+  if (format > FORMAT)
+    refuse(entry, `format ${format} is too new for this version, which reads format ${FORMAT}`, "update girsanov");
+  if (format !== FORMAT) refuse(entry, `\`format\` must be ${FORMAT}`, "correct it, or leave it out");
+}
+
+function checkKey(entry: Entry): void {
+  const { key } = entry;
+  const meanwhile = PLANNED_KEYS.get(key);
+  if (meanwhile) refuse(entry, `${quote(key)} is not supported yet`, meanwhile);
+  if (/^\/[/*]/.test(key)) refuse(entry, "a comment cannot start with `/`", "remove it, or start it with `#`");
+  if (KEYS.includes(key) || key === "$schema") return;
+  const cure = didYouMean(key, KEYS) ?? `indent it if it belongs to a section; the keys are ${KEYS.join(", ")}`;
+  refuse(entry, `unknown key ${quote(key)}`, cure);
+}
+
+function label(entry: Entry): string {
+  if (entry.value.kind === "text") return entry.value.text;
+  refuse(entry, `${quote(entry.key)} must be text, not ${describe(entry.value)}`, "put it in quotation marks");
+}
+
+/** A formula as `ProblemFile` holds it: in plain symbols, and as a number if it is one. */
+function normalised({ text }: Field): string | number {
+  const plain = toPlainText(text).text.trim();
+  const value = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
+  const isExact = Number.isFinite(value) && (Math.abs(value) >= SMALLEST_NORMAL || !/[1-9]/.test(plain));
+  return isExact ? value + 0 : plain;
+}
+
+function observableOf(entries: ReadonlyMap<string, Entry>): Entry {
+  const [observable, second] = [...entries.values()].filter(({ key }) => OBSERVABLES.includes(key));
+  if (second)
+    refuse(
+      second,
+      "the problem has both `probability` and `expectation`",
+      "keep one, and ask the other in a second file",
+    );
+  if (observable) return observable;
+  throw new InputError("the problem asks no question", "add a line such as `probability: x > 3` or `expectation: x^2`");
+}
+
+function toFile(
+  entries: ReadonlyMap<string, Entry>,
+  sections: ReadonlyMap<string, ReadonlyMap<string, Field>>,
+): ProblemFile {
+  const content = (entry: Entry): unknown => {
+    if (LABELS.includes(entry.key)) return label(entry);
+    const fields = sections.get(entry.key);
+    if (!fields) return normalised(toField(entry));
+    return Object.fromEntries([...fields].map(([name, field]) => [name, normalised(field)]));
+  };
+  const present = KEYS.flatMap((key) => entries.get(key) ?? []);
+  return Object.fromEntries(present.map((entry) => [entry.key, content(entry)])) as unknown as ProblemFile;
+}
+
+export function readOutline(source: string | Uint8Array | ProblemFile): Outline {
+  const isText = typeof source === "string" || ArrayBuffer.isView(source);
+  const entries = topLevel(isText ? fromYaml(decode(source)) : fromObject(source));
+  for (const [key, { value }] of entries) if (value.kind === "null") entries.delete(key);
+
+  // A newer format may have keys that this version does not know, so it is checked first.
+  const format = entries.get("format");
+  if (format) checkFormat(format);
+  entries.forEach(checkKey);
+
+  const sections = new Map<string, ReadonlyMap<string, Field>>();
+  for (const [key, entry] of entries) if (SECTIONS.includes(key)) sections.set(key, toFields(entry));
+  const formulas = [...sections.values()].flatMap((fields) => [...fields.values()]);
+  const characters =
+    formulas.reduce((sum, { text }) => sum + text.length, 0) +
+    [...entries.values()].reduce((sum, { value }) => sum + (value.kind === "text" ? value.text.length : 0), 0);
+  if (characters > LIMITS.characters) throw tooLarge();
+
+  function required(key: string, example: string): Entry {
+    const entry = entries.get(key);
+    if (entry && sections.get(key)?.size !== 0) return entry;
+    if (entry) refuse(entry, `${quote(key)} has no entries`, `add ${example}`);
+    const misplaced = formulas.find(({ name }) => name === key);
+    if (misplaced)
+      throw new InputError(`${quote(key)} is inside another section`, "remove its indentation", misplaced.location);
+    throw new InputError(`${quote(key)} is missing`, `add ${example}`, { key });
+  }
+
+  required("initial", "each state's start under `initial:`, as in `x: 0`");
+  required("dynamics", "each state's differential under `dynamics:`, as in `dx: -x * dt + dW`");
+  const section = (key: string): ReadonlyMap<string, Field> => sections.get(key) ?? new Map();
+  const particles = entries.get("particles");
+  return {
+    parameters: section("parameters"),
+    definitions: section("definitions"),
+    initial: section("initial"),
+    dynamics: section("dynamics"),
+    horizon: toField(required("horizon", "the final time, as in `horizon: 1`")),
+    particles: particles && toField(particles),
+    observable: toField(observableOf(entries)),
+    file: toFile(entries, sections),
+  };
+}

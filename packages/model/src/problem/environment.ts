@@ -1,0 +1,172 @@
+import type { Field } from "../file/field.js";
+import { constantValue } from "../formula/constants.js";
+import { type Expr, number, variable } from "../formula/expr.js";
+import { type Callable, FUNCTIONS } from "../formula/functions.js";
+import { quote } from "../formula/input-error.js";
+import { parseTokens } from "../formula/parse.js";
+import { Algebra } from "../formula/simplify.js";
+import { didYouMean } from "../formula/suggest.js";
+import { type Token, tokenize } from "../formula/tokenize.js";
+import { checkConstants, checkDepth } from "./checks.js";
+import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
+import { builtInMeaning, isDifferential, type Role } from "./names.js";
+import { inDependencyOrder } from "./order.js";
+
+/** What a formula may use. Each context allows the names that the ones before it do. */
+export const Context = {
+  /** Constant parameters. */
+  constant: 0,
+  /** Random parameters. Distributions are allowed here alone. */
+  start: 1,
+  /** States, definitions, `t` and means. */
+  path: 2,
+  /** `dt` and the noises. */
+  differential: 3,
+} as const;
+export type Context = (typeof Context)[keyof typeof Context];
+
+/** Reads formulas against the names that a file declares, writing out constants and definitions. */
+export class Environment {
+  readonly algebra = new Algebra();
+  /** Each as a formula of the draws alone. */
+  readonly randomParameters = new Map<string, Expr>();
+  /** Where each node stands in its own field's text. */
+  readonly positions = new Map<Expr, number>();
+  readonly #values = new Map<string, Expr>();
+
+  constructor(
+    readonly roles: ReadonlyMap<string, Role>,
+    parameters: ReadonlyMap<string, Field>,
+  ) {
+    for (const field of inDependencyOrder(parameters)) {
+      const value = this.finish(this.read(field, Context.start), field);
+      (constantValue(value) === null ? this.randomParameters : this.#values).set(field.name, value);
+    }
+  }
+
+  define(definitions: ReadonlyMap<string, Field>): void {
+    for (const field of inDependencyOrder(definitions)) this.#values.set(field.name, this.read(field, Context.path));
+  }
+
+  /** The formula as written, not yet simplified. */
+  read(field: Field, context: Context): Expr {
+    let draws = 0;
+    const newDraw = (): Expr => variable(++draws === 1 ? `z(${field.name})` : `z(${field.name}, ${draws})`);
+    return parseTokens(tokenize(field.text, field.blame), {
+      blame: field.blame,
+      positions: this.positions,
+      value: (name) => this.#value(name, field, context),
+      callable: (name) => {
+        this.#checkCall(name, field, context);
+        const distribution = DISTRIBUTIONS.get(name.text);
+        return distribution ? sampler(distribution, newDraw(), name, field) : FUNCTIONS.get(name.text);
+      },
+    });
+  }
+
+  /** Simplifies a formula of `field`, and refuses it if it cannot have a value. */
+  finish(written: Expr, field: Field, options?: { readonly inLogs: boolean }): Expr {
+    const formula = this.algebra.simplify(written);
+    checkDepth(formula, field);
+    checkConstants(formula, field, options?.inLogs ?? false);
+    return formula;
+  }
+
+  constant(field: Field): number {
+    return constantValue(this.finish(this.read(field, Context.constant), field)) as number;
+  }
+
+  #value(token: Token, field: Field, context: Context): Expr {
+    const { text: name, at } = token;
+    const role = this.roles.get(name);
+    if (name === "pi" || (name === "π" && !role)) return number(Math.PI);
+    if (!role && !builtInMeaning(name)) throw field.blame(`unknown name ${quote(name)}`, this.#hint(name, context), at);
+    if (isDifferential(name) && context < Context.differential) {
+      throw field.blame(
+        `${quote(name)} can be used only in \`dynamics\``,
+        "move this term into a state's differential",
+        at,
+      );
+    }
+    if (role !== "parameter" && context < Context.path) {
+      const cure =
+        role === "definition"
+          ? "move it to `parameters` if it does not change with time"
+          : "use numbers and parameters here";
+      const meaning = role ? `the ${role} ${quote(name)}` : "the time `t`";
+      throw field.blame(`${quote(field.name)} is fixed before time starts, so it cannot use ${meaning}`, cure, at);
+    }
+    const random = this.randomParameters.get(name);
+    if (random && context === Context.constant) {
+      throw field.blame(
+        `${quote(field.name)} must be a constant, but ${quote(name)} is random`,
+        "use numbers and constant parameters here",
+        at,
+      );
+    }
+    const isInParameter = this.roles.get(field.name) === "parameter" && context === Context.start;
+    const known = random && isInParameter ? random : this.#values.get(name);
+    if (known) return known;
+    const reference = variable(name);
+    this.positions.set(reference, at);
+    return reference;
+  }
+
+  #hint(name: string, context: Context): string {
+    if (name === "e") return "write `exp(x)` for a power of e, or add `e: exp(1)` to `parameters`";
+    const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage;
+    if (usage) return `call the function as in ${quote(usage)}, or add the name to \`parameters\``;
+    if (context === Context.differential && name.startsWith("d")) {
+      if (this.roles.get(name.slice(1)) === "state") return "write out its terms in `dt` and the noises";
+      if (/^d[WwBZ](_?(\d+|t))?$/.test(name)) return "the noises are `dW`, `dW1`, `dW2` and so on";
+    }
+    const builtIn = context === Context.differential ? ["pi", "dt"] : ["pi"];
+    return (
+      didYouMean(name, [...this.roles.keys(), ...builtIn]) ?? "add it to `parameters`, or write `*` between two names"
+    );
+  }
+
+  #checkCall({ text: name, at }: Token, field: Field, context: Context): void {
+    const role = this.roles.get(name);
+    if (role && (FUNCTIONS.has(name) || DISTRIBUTIONS.has(name))) {
+      throw field.blame(
+        `the ${role} ${quote(name)} hides the function of that name`,
+        `rename it, or write ${quote(`${name} * (...)`)} for a product`,
+        at,
+      );
+    }
+    if (role ?? builtInMeaning(name)) {
+      throw field.blame(
+        `${quote(name)} is not a function`,
+        `write ${quote(`${name} * (...)`)} for a product, or ${quote(name)} alone`,
+        at,
+      );
+    }
+    if (DISTRIBUTIONS.has(name) && context !== Context.start) {
+      const cure =
+        context === Context.constant
+          ? "use numbers and constant parameters here"
+          : "give it a name in `parameters`, and use that name here";
+      throw field.blame(`${quote(name)} can be used only in \`parameters\` and \`initial\``, cure, at);
+    }
+    if (FUNCTIONS.get(name)?.bindsPrimes && context < Context.path) {
+      throw field.blame(
+        `${quote(field.name)} is fixed before time starts, so it cannot use ${quote(name)}`,
+        "use numbers and parameters here",
+        at,
+      );
+    }
+  }
+}
+
+function sampler({ usage, transform, fault }: Distribution, draw: Expr, name: Token, field: Field): Callable {
+  return {
+    usage,
+    arity: 2,
+    build([first, second]) {
+      const wrong = fault(first, second);
+      if (wrong) throw field.blame(...wrong, name.at);
+      return transform(first, second, draw);
+    },
+  };
+}

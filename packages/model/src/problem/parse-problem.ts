@@ -1,0 +1,151 @@
+import type { Field } from "../file/field.js";
+import { type Outline, readOutline } from "../file/outline.js";
+import { ZERO } from "../formula/constants.js";
+import type { Expr } from "../formula/expr.js";
+import { quote } from "../formula/input-error.js";
+import { hasMean, particlesRead, SHARED } from "../formula/population.js";
+import type { Problem, ProblemFile, State } from "../formula/problem.js";
+import { tokenize } from "../formula/tokenize.js";
+import { namesIn } from "../formula/walk.js";
+import { formatLimit, LIMITS } from "../limits.js";
+import { checkSize, isEvent, sizeOf } from "./checks.js";
+import { type Coefficients, splitDifferential } from "./differential.js";
+import { Context, Environment } from "./environment.js";
+import { declareNames, isNoise } from "./names.js";
+import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
+
+interface Differential {
+  readonly field: Field;
+  readonly coefficients: Coefficients;
+}
+
+function readHorizon(field: Field, environment: Environment): number {
+  const horizon = environment.constant(field);
+  if (horizon > 0) return horizon;
+  throw field.blame(`\`horizon\` is ${horizon}`, "time starts at 0, so give a final time above 0", 0);
+}
+
+function readParticles(field: Field, environment: Environment): number {
+  const value = environment.constant(field);
+  const particles = Math.round(value);
+  // A formula such as 1 / 0.1^2 misses its whole number by rounding.
+  if (particles >= 1 && particles <= LIMITS.particles && Math.abs(value / particles - 1) < 1e-12) return particles;
+  const cure = `give a whole number from 1 to ${formatLimit(LIMITS.particles)}, or leave it out for infinitely many`;
+  throw field.blame(`\`particles\` is ${value}`, cure, 0);
+}
+
+/** Every noise that is written, even with coefficient 0, so that a parameter's value never renumbers the others. */
+function noisesOf(differentials: readonly Differential[]): string[] {
+  const noises = new Set<string>();
+  for (const { field, coefficients } of differentials) {
+    for (const name of coefficients.keys()) if (isNoise(name)) noises.add(name);
+    if (noises.size > LIMITS.noises) {
+      throw field.blame(
+        `there are more noises than the limit of ${formatLimit(LIMITS.noises)}`,
+        "combine those that drive only one state",
+        0,
+      );
+    }
+  }
+  return [...noises].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
+}
+
+function refuseCommonNoise(differentials: readonly Differential[]): void {
+  const field = differentials.find(({ coefficients }) => coefficients.has("dW0"))?.field;
+  if (!field) return;
+  throw field.blame(
+    "`dW0` usually means a noise that all particles share, and `common` noise is not supported yet",
+    "if each particle has its own, call it `dW1` or another number",
+    tokenize(field.text, field.blame).find(({ text }) => text === "dW0")?.at ?? 0,
+  );
+}
+
+function toObservable(
+  written: Expr,
+  { observable: field, particles }: Outline,
+  environment: Environment,
+): Problem["observable"] {
+  const formula = environment.finish(written, field, { inLogs: true });
+  if (field.name === "expectation") return { kind: "expectation", formula };
+  if (!isEvent(written)) {
+    throw field.blame(
+      "`probability` must be a condition",
+      "compare, as in `x > 3`, and join with `and` or `or`; for an average, use `expectation`",
+      0,
+    );
+  }
+  if (!particles && hasMean(formula) && particlesRead(formula) === SHARED) {
+    throw field.blame(
+      "this `probability` is about means alone, which are not random when there are infinitely many particles",
+      `add ${quote("particles: 100")} or the size of your system, or ask about one particle's state`,
+      0,
+    );
+  }
+  return { kind: "probability", formula };
+}
+
+/** The random parameters and draws that the formulas use, sorted so that the order of the file's keys changes no digit. */
+function randomness(formulas: readonly Expr[], environment: Environment): Pick<Problem, "draws" | "randomParameters"> {
+  const usedIn = (all: readonly Expr[]): string[] =>
+    [...new Set(all.flatMap((formula) => [...namesIn(formula)]))].sort();
+  const randomParameters = usedIn(formulas).flatMap((name) => {
+    const value = environment.randomParameters.get(name);
+    return value ? [{ name, value }] : [];
+  });
+  const names = usedIn([...formulas, ...randomParameters.map(({ value }) => value)]);
+  return { draws: names.filter((name) => name !== "t" && !environment.roles.has(name)), randomParameters };
+}
+
+/**
+ * Reads and validates a problem, given as YAML or JSON text, as that text's bytes, or as an object.
+ * Every fault in it throws an `InputError`.
+ */
+export function parseProblem(source: string | Uint8Array | ProblemFile, options: ParseOptions = {}): Problem {
+  const outline = readOutline(source);
+  const environment = new Environment(declareNames(outline), overriddenParameters(outline, options));
+  environment.define(outline.definitions);
+  const horizon = readHorizon(outline.horizon, environment);
+  const particles = outline.particles ? readParticles(outline.particles, environment) : null;
+
+  const starts = [...outline.initial.values()];
+  const differentials = starts.map(({ name }): Differential => {
+    const field = outline.dynamics.get(`d${name}`) as Field;
+    return {
+      field,
+      coefficients: splitDifferential(environment.read(field, Context.differential), field, environment.positions),
+    };
+  });
+  const noises = noisesOf(differentials);
+  if (particles !== null || differentials.some(({ coefficients }) => [...coefficients.values()].some(hasMean))) {
+    refuseCommonNoise(differentials);
+  }
+  const question = environment.read(outline.observable, Context.path);
+  if (hasMean(question)) refuseCommonNoise(differentials);
+  const observable = toObservable(question, outline, environment);
+
+  const formulas = [observable.formula];
+  let nodes = sizeOf(observable.formula);
+  function finish(written: Expr | undefined, field: Field): Expr {
+    if (!written) return ZERO;
+    const formula = environment.finish(written, field);
+    checkSize((nodes += sizeOf(formula)), field);
+    formulas.push(formula);
+    return formula;
+  }
+  const states = starts.map((start, index): State => {
+    const { field, coefficients } = differentials[index];
+    return {
+      name: start.name,
+      initial: finish(environment.read(start, Context.start), start),
+      drift: finish(coefficients.get("dt"), field),
+      diffusion: noises.map((noise) => finish(coefficients.get(noise), field)),
+    };
+  });
+  return { file: outline.file, ...randomness(formulas, environment), states, noises, horizon, particles, observable };
+}
+
+/** The value of a formula of the problem's constant parameters, such as a time step of `0.01 / N`. */
+export function evaluateConstant(text: string | number, file: ProblemFile, options: ParseOptions = {}): number {
+  const outline = readOutline(file);
+  return new Environment(declareNames(outline), overriddenParameters(outline, options)).constant(looseField(text));
+}
