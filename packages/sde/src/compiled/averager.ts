@@ -1,0 +1,116 @@
+import type { Law } from "../ensemble.js";
+import { BoundPass, type Cells } from "./cells.js";
+import { IS_PARTICLE, type Means, type Stage } from "./means.js";
+import { otherName } from "./pass.js";
+
+interface BoundStage {
+  readonly moments: readonly number[];
+  readonly pairs: readonly number[];
+  readonly momentPass?: BoundPass;
+  readonly pairPass?: BoundPass;
+  /** The arrays that the pair pass reads or writes at this particle. */
+  readonly own: readonly (readonly [name: string, offset: number])[];
+}
+
+/** Computes the means of some stages for a set of cells: over their own particles, or from a frozen law. */
+export class Averager {
+  private readonly stages: readonly BoundStage[];
+  private readonly moments: readonly number[];
+  private readonly others: readonly number[];
+
+  constructor(
+    private readonly cells: Cells,
+    private readonly means: Means,
+    stages: readonly Stage[],
+    private readonly law?: Law,
+  ) {
+    this.moments = means.moments.map((name) => cells.array(name, cells.lanes));
+    this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
+    this.stages = stages.map((stage) => this.bind(stage));
+    if (stages.some(({ moments }) => moments.length > 0)) {
+      const first = 2 * cells.array(IS_PARTICLE);
+      cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * (cells.replicated ? cells.count : cells.particles));
+    }
+  }
+
+  /** `lawStep` is the frozen law's time, if there is one. */
+  run(time: number, lawStep: number): void {
+    if (this.law) this.load(this.law, lawStep);
+    for (const stage of this.stages) {
+      if (stage.momentPass) this.averageMoments(stage.momentPass, stage.moments, time);
+      if (stage.pairPass) this.averagePairs(stage.pairPass, stage, time);
+    }
+  }
+
+  /** Writes the means of one spread system into a law. */
+  record(law: Law, step: number): void {
+    const { doubles } = this.cells.kernel.memory;
+    const { moments, others } = this;
+    for (let i = 0; i < moments.length; i++) law.moments[step * moments.length + i] = doubles[moments[i]];
+    for (let i = 0; i < others.length; i++) {
+      law.others.set(
+        doubles.subarray(others[i], others[i] + law.particles),
+        (step * others.length + i) * law.particles,
+      );
+    }
+  }
+
+  private load(law: Law, step: number): void {
+    const { doubles } = this.cells.kernel.memory;
+    const { moments, others } = this;
+    for (let i = 0; i < moments.length; i++)
+      doubles.fill(law.moments[step * moments.length + i], moments[i], moments[i] + this.cells.lanes);
+    for (let i = 0; i < others.length; i++) {
+      const start = (step * others.length + i) * law.particles;
+      doubles.set(law.others.subarray(start, start + law.particles), others[i]);
+    }
+  }
+
+  private bind({ moments, pairs, momentPass, pairPasses }: Stage): BoundStage {
+    const { cells, means } = this;
+    const pass = pairPasses[Number(cells.replicated)];
+    const pairPass =
+      pairs.length > 0 ? new BoundPass(pass, cells, (name) => pass.slots.get(name)?.kind !== "table") : undefined;
+    const own = [...pass.slots].filter(([name, { kind }]) => kind === "lane" && !means.moments.includes(name));
+    means.others.forEach((name, i) => pairPass?.bind(otherName(name), this.others[i]));
+    if (cells.replicated) means.moments.forEach((name, i) => pairPass?.bind(name, this.moments[i]));
+    return {
+      moments: moments.map((name) => cells.array(name)),
+      pairs: pairs.map((name) => cells.array(name)),
+      momentPass: moments.length > 0 ? new BoundPass(momentPass, cells) : undefined,
+      pairPass,
+      own: own.map(([name]) => [name, cells.array(name)]),
+    };
+  }
+
+  private averageMoments(pass: BoundPass, sums: readonly number[], time: number): void {
+    const { lanes, particles, replicated } = this.cells;
+    const { doubles } = this.cells.kernel.memory;
+    for (const sum of sums) doubles.fill(0, sum, sum + lanes);
+    pass.run(time);
+    for (const sum of sums) {
+      if (replicated) {
+        for (let lane = 0; lane < lanes; lane++) doubles[sum + lane] /= particles;
+      } else {
+        let total = 0;
+        for (let lane = 0; lane < lanes; lane++) total += doubles[sum + lane];
+        doubles.fill(total / particles, sum, sum + lanes);
+      }
+    }
+  }
+
+  private averagePairs(pass: BoundPass, { pairs, own }: BoundStage, time: number): void {
+    const { count, lanes, replicated } = this.cells;
+    const { doubles } = this.cells.kernel.memory;
+    const particles = this.law?.particles ?? this.cells.particles;
+    for (const sum of pairs) doubles.fill(0, sum, sum + count);
+    if (!replicated) this.means.moments.forEach((name, i) => pass.set(name, doubles[this.moments[i]]));
+    // A replicated run serves one row of particles. A spread one serves a tile that stays in the first cache.
+    const tile = replicated ? lanes : 512;
+    for (let first = 0; first < count; first += tile) {
+      for (const [name, offset] of own) pass.bind(name, offset + first);
+      pass.run(time, particles, Math.min(tile, count - first));
+    }
+    for (const sum of pairs) for (let cell = 0; cell < count; cell++) doubles[sum + cell] /= particles;
+  }
+}

@@ -1,0 +1,85 @@
+import { type Call, type Kernel, LANE_MULTIPLE } from "@girsanov/kernel";
+import { type Pass, TIME } from "./pass.js";
+
+/** Systems up to this size run side by side, one to a lane. A larger one is spread over all the lanes. */
+export const MAX_REPLICATED_PARTICLES = 128;
+
+export function padToLanes(count: number): number {
+  return LANE_MULTIPLE * Math.ceil(count / LANE_MULTIPLE);
+}
+
+/** A pass with its arrays bound to one set of cells. */
+export class BoundPass {
+  private readonly call: Call;
+
+  constructor(
+    private readonly pass: Pass,
+    private readonly cells: Cells,
+    /** Arrays that the caller binds itself. */
+    isLeftOut: (name: string) => boolean = () => false,
+  ) {
+    this.call = cells.kernel.prepare(pass.program);
+    for (const [name, { slot, kind }] of pass.slots) {
+      if (kind === "uniform") this.call.set(slot, cells.constants.get(name) ?? NaN);
+      else if (!isLeftOut(name)) this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
+    }
+  }
+
+  set(name: string, value: number): void {
+    const found = this.pass.slots.get(name);
+    if (found) this.call.set(found.slot, value);
+  }
+
+  bind(name: string, offset: number): void {
+    const found = this.pass.slots.get(name);
+    if (found) this.call.bind(found.slot, offset);
+  }
+
+  run(time: number, rows = this.cells.rows, lanes = this.cells.lanes): void {
+    this.set(TIME, time);
+    this.call.run(rows, lanes);
+  }
+}
+
+/** The named arrays of `samples` groups of `particles`, and where each particle lies in them. */
+export class Cells {
+  /** Whether each lane is a system and each row a particle. Otherwise the cells are one system's particles, or paths. */
+  readonly replicated: boolean;
+  readonly rows: number;
+  readonly lanes: number;
+  readonly count: number;
+  private readonly arrays: Map<string, number>;
+
+  constructor(
+    readonly kernel: Kernel,
+    readonly samples: number,
+    readonly particles: number,
+    replicated: boolean,
+    /** Numbers and arrays that exist already. */
+    readonly constants: ReadonlyMap<string, number> = new Map(),
+    arrays: ReadonlyMap<string, number> = new Map(),
+  ) {
+    this.replicated = replicated;
+    this.lanes = replicated ? padToLanes(samples) : LANE_MULTIPLE;
+    this.rows = replicated ? particles : padToLanes(samples * particles) / LANE_MULTIPLE;
+    this.count = this.rows * this.lanes;
+    this.arrays = new Map(arrays);
+  }
+
+  cellOf(sample: number, particle: number): number {
+    return this.replicated ? particle * this.lanes + sample : sample * this.particles + particle;
+  }
+
+  /** The offset of the named array, which the first call allocates. */
+  array(name: string, length = this.count): number {
+    let offset = this.arrays.get(name);
+    if (offset === undefined) this.arrays.set(name, (offset = this.kernel.memory.allocate(length)));
+    return offset;
+  }
+
+  /** A view of the named array, valid until the next allocation. */
+  view(name: string): Float64Array {
+    const offset = this.array(name);
+    return this.kernel.memory.doubles.subarray(offset, offset + this.count);
+  }
+}

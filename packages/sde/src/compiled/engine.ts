@@ -1,0 +1,96 @@
+import { Kernel } from "@girsanov/kernel";
+import type { Problem } from "@girsanov/model/formula";
+import { checkControl, type Control } from "../control.js";
+import type { Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
+import { Simulator } from "../simulator.js";
+import { Cells, MAX_REPLICATED_PARTICLES } from "./cells.js";
+import { CompiledEnsemble } from "./ensemble.js";
+import { type Pass, STEP, tableName } from "./pass.js";
+import { Programs } from "./programs.js";
+
+/** A block of this many cells keeps its arrays in the processor's nearest caches. */
+const BLOCK_CELLS = 1024;
+/** Threefry's operations per word, in units of the kernel's. */
+const WORD_COST = 20;
+
+function operations(passes: readonly Pass[]): number {
+  return passes.reduce(
+    (sum, { program }) =>
+      sum + program.outputs.length + program.nodes.filter(({ shape }) => shape === "cell" || shape === "lane").length,
+    0,
+  );
+}
+
+export class CompiledEngine implements Engine<CompiledEnsemble> {
+  readonly states: number;
+  readonly lawShape: Engine["lawShape"];
+  readonly shares: readonly number[];
+  readonly costs: StepCosts;
+  readonly blockSamples: number;
+  readonly kernel = new Kernel();
+  private readonly tables = new Map<string, number>();
+  /** Where each running simulation's memory starts. They may end in any order; memory is freed from the top. */
+  private readonly running: { readonly mark: number; ended: boolean }[] = [];
+
+  constructor(
+    private readonly programs: Programs,
+    control?: Control,
+  ) {
+    const { problem, means } = programs;
+    const particles = problem.particles ?? 1;
+    this.states = problem.states.length;
+    this.lawShape = { moments: means.moments.length, others: means.others.length };
+    this.shares = control?.components.map(({ share }) => share) ?? [];
+    this.blockSamples = particles > MAX_REPLICATED_PARTICLES ? 1 : 16 * Math.ceil(BLOCK_CELLS / (16 * particles));
+    for (const [name, { values }] of Object.entries(control?.tables ?? {}))
+      this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
+
+    const frozen = problem.particles === null && means.moments.length + means.others.length > 0;
+    const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
+      ({ draw, advance, stepStages }) =>
+        WORD_COST * problem.noises.length +
+        operations([draw, advance, ...stepStages.map(({ momentPass }) => momentPass)]),
+    );
+    this.costs = {
+      law,
+      sample,
+      pair: operations(programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0])),
+    };
+  }
+
+  start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
+    const { memory } = this.kernel;
+    const run = { mark: memory.allocate(0), ended: false };
+    this.running.push(run);
+    const release = (): void => {
+      run.ended = true;
+      while (this.running.at(-1)?.ended) memory.release(this.running.pop()!.mark);
+    };
+    try {
+      return { ensembles: specs.map((spec) => this.ensemble(spec)), release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  private ensemble(spec: EnsembleSpec): CompiledEnsemble {
+    const { horizon, particles } = this.programs.problem;
+    const replicated = spec.controlled && particles !== null && particles <= MAX_REPLICATED_PARTICLES;
+    const cells = new Cells(
+      this.kernel,
+      spec.samples,
+      spec.particles,
+      replicated,
+      new Map([[STEP, horizon / spec.steps]]),
+      this.tables,
+    );
+    return new CompiledEnsemble(this.programs, cells, spec, this.shares.length);
+  }
+}
+
+/** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
+export function compile(problem: Problem, control?: Control): Simulator {
+  if (control) checkControl(control, problem);
+  return new Simulator(new CompiledEngine(new Programs(problem, control), control), problem.particles);
+}

@@ -1,0 +1,61 @@
+import type { Expr, Problem } from "@girsanov/model/formula";
+import type { Law } from "../ensemble.js";
+import { type LawOptions, Simulator, type Sliced } from "../simulator.js";
+import { Averager } from "./averager.js";
+import { BoundPass, Cells } from "./cells.js";
+import { CompiledEngine } from "./engine.js";
+import type { Stage } from "./means.js";
+import type { Pass } from "./pass.js";
+import { Programs } from "./programs.js";
+
+/** Evaluates a problem's formulas at many points at once, with their means taken in one simulated law. */
+export class FrozenFormulas {
+  private readonly pass: Pass;
+  private readonly stages: readonly Stage[];
+
+  private constructor(
+    private readonly programs: Programs,
+    private readonly engine: CompiledEngine,
+    /** Absent where nothing has a mean. */
+    readonly law: Law | undefined,
+  ) {
+    const writer = programs.means.writer();
+    programs.extra.forEach((formula, i) => writer.store(`result ${i}`, writer.formula(formula)));
+    this.pass = writer.finish();
+    this.stages = programs.means.stages(programs.extra, true);
+  }
+
+  /** Simulates the law, if the problem or the formulas have means. */
+  static *create(problem: Problem, formulas: readonly Expr[], options: LawOptions): Sliced<FrozenFormulas> {
+    const programs = new Programs({ ...problem, particles: null }, undefined, formulas);
+    const engine = new CompiledEngine(programs);
+    const simulator = new Simulator(engine, null);
+    const [law] = simulator.needsLaw ? yield* simulator.laws(options) : [];
+    return new FrozenFormulas(programs, engine, law);
+  }
+
+  /**
+   * Each formula's values at `count` points. `values` gives each state and random parameter that the formulas name,
+   * as one number or one for each point. The law is read at its nearest time.
+   */
+  evaluate(t: number, count: number, values: ReadonlyMap<string, number | ArrayLike<number>>): Float64Array[] {
+    const { kernel } = this.engine;
+    const { law, programs } = this;
+    const mark = kernel.memory.allocate(0);
+    try {
+      const cells = new Cells(kernel, count, 1, false);
+      for (const [name, value] of values) {
+        if (typeof value === "number") cells.view(name).fill(value);
+        else cells.view(name).set(value);
+      }
+      if (law) {
+        const step = Math.round((t / programs.problem.horizon) * law.steps);
+        new Averager(cells, programs.means, this.stages, law).run(t, Math.max(0, Math.min(step, law.steps)));
+      }
+      new BoundPass(this.pass, cells).run(t);
+      return programs.extra.map((_, i) => cells.view(`result ${i}`).slice(0, count));
+    } finally {
+      kernel.memory.release(mark);
+    }
+  }
+}

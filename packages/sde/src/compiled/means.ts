@@ -1,0 +1,119 @@
+import type { Shape } from "@girsanov/kernel";
+import { type Expr, ExprIds, type Interaction, namesIn } from "@girsanov/model/formula";
+import type { Table } from "../control.js";
+import { otherName, type Pass, PassWriter } from "./pass.js";
+
+/** A mask that is clear in the cells that only pad the last row. */
+export const IS_PARTICLE = "is particle";
+
+const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
+
+/** The means that depend only on earlier stages: one pass for all the moments, and one for all the pairs. */
+export interface Stage {
+  readonly moments: readonly string[];
+  readonly pairs: readonly string[];
+  readonly momentPass: Pass;
+  /** For particles spread over the lanes, and for replicated systems. */
+  readonly pairPasses: readonly [Pass, Pass];
+}
+
+function formulaOf(interaction: Interaction): Expr {
+  return interaction.kind === "moment" ? interaction.summand : interaction.kernel;
+}
+
+function subformulas(formulas: readonly Expr[]): Set<Expr> {
+  const found = new Set(formulas);
+  for (const formula of found) if ("args" in formula) formula.args.forEach((arg) => found.add(arg));
+  return found;
+}
+
+/** Plans how separated means are computed. */
+export class Means {
+  readonly moments: readonly string[];
+  /** The names that pair kernels read at the other particle. */
+  readonly others: readonly string[];
+  private readonly ids = new ExprIds();
+  /** Costly functions that a moment's pass stores for the step that follows, such as Kuramoto's sin x and cos x. */
+  private readonly kept = new Map<number, Expr>();
+
+  constructor(
+    private readonly interactions: readonly Interaction[],
+    stepFormulas: readonly Expr[],
+    private readonly tables?: Readonly<Record<string, Table>>,
+  ) {
+    this.moments = interactions.filter(({ kind }) => kind === "moment").map(({ name }) => name);
+    const primed = [...subformulas(interactions.map(formulaOf))].filter(({ op }) => op === "other");
+    this.others = [...new Set(primed.flatMap((formula) => [...namesIn(formula)]))];
+
+    const inStep = new Set([...subformulas(stepFormulas)].map((formula) => this.ids.of(formula)));
+    for (const formula of this.summandParts(this.neededBy(stepFormulas, false))) {
+      if (COSTLY.has(formula.op) && inStep.has(this.ids.of(formula))) this.kept.set(this.ids.of(formula), formula);
+    }
+  }
+
+  /** A writer of a pass over cells. With `reuse` it reads what the step's moment passes kept. */
+  writer(reuse = false): PassWriter {
+    const storedAs = (formula: Expr): string | undefined =>
+      reuse && COSTLY.has(formula.op) && this.kept.has(this.ids.of(formula))
+        ? `kept ${this.ids.of(formula)}`
+        : undefined;
+    return new PassWriter((name) => (this.moments.includes(name) ? "lane" : "cell"), this.tables, storedAs);
+  }
+
+  /** The stages that compute what these formulas name. In a frozen law the moments are known, and only pairs remain. */
+  stages(formulas: readonly Expr[], frozen: boolean): Stage[] {
+    const depths = new Map<string, number>();
+    const groups: Interaction[][] = [];
+    for (const interaction of this.neededBy(formulas, frozen)) {
+      const depth = Math.max(0, ...[...namesIn(formulaOf(interaction))].map((name) => (depths.get(name) ?? -1) + 1));
+      depths.set(interaction.name, depth);
+      (groups[depth] ??= []).push(interaction);
+    }
+    return groups.map((group) => {
+      const [moments, pairs] = ["moment", "pair"].map((wanted) => group.filter(({ kind }) => kind === wanted));
+      return {
+        moments: moments.map(({ name }) => name),
+        pairs: pairs.map(({ name }) => name),
+        momentPass: this.momentPass(moments),
+        pairPasses: [this.pairPass(pairs, "uniform", "row"), this.pairPass(pairs, "lane", "cell")],
+      };
+    });
+  }
+
+  private neededBy(formulas: readonly Expr[], frozen: boolean): Interaction[] {
+    const names = new Set(formulas.flatMap((formula) => [...namesIn(formula)]));
+    const needed: Interaction[] = [];
+    for (const interaction of [...this.interactions].reverse()) {
+      if (!names.has(interaction.name) || (frozen && interaction.kind === "moment")) continue;
+      needed.unshift(interaction);
+      for (const name of namesIn(formulaOf(interaction))) names.add(name);
+    }
+    return needed;
+  }
+
+  private summandParts(interactions: readonly Interaction[]): Set<Expr> {
+    return subformulas(interactions.filter(({ kind }) => kind === "moment").map(formulaOf));
+  }
+
+  private momentPass(moments: readonly Interaction[]): Pass {
+    const writer = this.writer();
+    for (const moment of moments)
+      writer.sum(moment.name, writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(moment))));
+    for (const id of new Set([...this.summandParts(moments)].map((formula) => this.ids.of(formula)))) {
+      const formula = this.kept.get(id);
+      if (formula) writer.store(`kept ${id}`, writer.formula(formula));
+    }
+    return writer.finish();
+  }
+
+  /** Rows are the other particles, and lanes the particles whose sums these are. */
+  private pairPass(pairs: readonly Interaction[], momentShape: Shape, otherShape: Shape): Pass {
+    const primed = this.others.map(otherName);
+    const writer = new PassWriter(
+      (name) => (this.moments.includes(name) ? momentShape : primed.includes(name) ? otherShape : "lane"),
+      this.tables,
+    );
+    for (const pair of pairs) writer.sum(pair.name, writer.formula(formulaOf(pair)));
+    return writer.finish();
+  }
+}

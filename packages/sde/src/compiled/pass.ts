@@ -1,0 +1,106 @@
+import { Builder, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
+import { type Expr, InputError } from "@girsanov/model/formula";
+import type { Table } from "../control.js";
+import { interpolate } from "./interpolate.js";
+import { OPERATORS } from "./operators.js";
+
+/** A program whose arguments have names. Names that are not the user's contain a space, so that none can clash. */
+export interface Pass {
+  readonly program: Program;
+  readonly slots: ReadonlyMap<string, { readonly slot: Slot; readonly kind: Shape | "word" | "table" }>;
+}
+
+export const TIME = "t";
+export const STEP = "step size";
+export const tableName = (name: string): string => `table ${name}`;
+export const otherName = (name: string): string => `other ${name}`;
+
+/** Writes one pass from formulas. */
+export class PassWriter {
+  readonly b = new Builder();
+  private readonly slots = new Map<string, { slot: Slot; kind: Shape | "word" | "table" }>();
+  private readonly defined = new Map<string, Operand>();
+  private readonly translated = new Map<Expr, Operand>();
+
+  constructor(
+    private readonly shapeOf: (name: string) => Shape,
+    private readonly tables: Readonly<Record<string, Table>> = {},
+    /** The name of an array that already holds this formula's value. */
+    private readonly storedAs: (formula: Expr) => string | undefined = () => undefined,
+  ) {}
+
+  read(name: string, shape = name === TIME || name === STEP ? "uniform" : this.shapeOf(name)): Operand {
+    return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape);
+  }
+
+  word(name: string): Value {
+    return this.b.word(this.slot(name, "word"));
+  }
+
+  /** Gives a name a value, for the formulas that follow. */
+  define(name: string, value: Operand): void {
+    this.defined.set(name, value);
+  }
+
+  store(name: string, value: Operand): void {
+    this.b.store(this.slot(name, "cell"), value);
+  }
+
+  sum(name: string, value: Operand): void {
+    this.b.sum(this.slot(name, "lane"), value);
+  }
+
+  formula(expr: Expr): Operand {
+    let value = this.translated.get(expr);
+    if (value === undefined) this.translated.set(expr, (value = this.translate(expr)));
+    return value;
+  }
+
+  finish(): Pass {
+    return { program: this.b.finish(), slots: this.slots };
+  }
+
+  private translate(expr: Expr): Operand {
+    const stored = this.storedAs(expr);
+    if (stored !== undefined) return this.read(stored);
+    switch (expr.op) {
+      case "number":
+        return expr.value;
+      case "name":
+        return this.read(expr.name);
+      case "lookup": {
+        const axes = Object.hasOwn(this.tables, expr.table) ? this.tables[expr.table].axes : undefined;
+        if (axes?.length !== expr.args.length) {
+          throw new InputError(
+            `the control has no table \`${expr.table}\` with ${expr.args.length} axes`,
+            "add it to `tables`",
+            { key: "control" },
+          );
+        }
+        return interpolate(
+          this.b,
+          this.slot(tableName(expr.table), "table"),
+          axes,
+          expr.args.map((arg) => this.formula(arg)),
+        );
+      }
+      case "other":
+        if (expr.args[0].op === "name") return this.read(otherName(expr.args[0].name));
+        break;
+      case "mean":
+      case "pairMean":
+        break;
+      default:
+        return OPERATORS[expr.op](this.b, ...expr.args.map((arg) => this.formula(arg)));
+    }
+    throw new InputError(
+      "a mean stands where there is no population",
+      "keep means out of a control's tilt and parameters",
+    );
+  }
+
+  private slot(name: string, kind: Shape | "word" | "table"): Slot {
+    if (!this.slots.has(name)) this.slots.set(name, { slot: this.b.slot(), kind });
+    return this.slots.get(name)!.slot;
+  }
+}

@@ -1,0 +1,170 @@
+import { type Builder, math, type Operand } from "@girsanov/kernel";
+import { type Expr, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
+import { type Control, type ControlComponent, rawDraw } from "../control.js";
+import { Means, type Stage } from "./means.js";
+import { type Pass, type PassWriter, STEP } from "./pass.js";
+
+export const COMPONENT = "chosen component";
+export const [LOG, SIGN] = ["observable log", "observable sign"];
+export const wordName = (index: number): string => `word ${index}`;
+export const incrementName = (noise: number): string => `increment ${noise}`;
+export const leaderName = (noise: number): string => `leader's increment ${noise}`;
+export const ratioName = (component: number): string => `log ratio ${component}`;
+
+/** The passes of one kind of ensemble. A step is short passes rather than one, which would wait on its own latency. */
+export interface Passes {
+  readonly start: Pass;
+  readonly stepStages: readonly Stage[];
+  readonly finalStages: readonly Stage[];
+  readonly draw: Pass;
+  readonly follow: Pass;
+  readonly advance: Pass;
+  readonly observe: Pass;
+}
+
+function total(b: Builder, terms: readonly Operand[]): Operand {
+  return terms.length === 0 ? 0 : terms.reduce((sum, term) => b.add(sum, term));
+}
+
+function isZero(formula: Expr): boolean {
+  return formula.op === "number" && formula.value === 0;
+}
+
+/** Turns a problem and a control into passes. */
+export class Programs {
+  readonly means: Means;
+  /** The `extra` formulas with their means separated. Laws record those means too. */
+  readonly extra: readonly Expr[];
+  private readonly drift: readonly Expr[];
+  private readonly diffusion: readonly (readonly Expr[])[];
+  private readonly components: readonly ControlComponent[];
+  private readonly observable: Expr;
+  private readonly stepFormulas: readonly Expr[];
+  private readonly made = new Map<string, Passes>();
+
+  constructor(
+    readonly problem: Problem,
+    private readonly control?: Control,
+    extra: readonly Expr[] = [],
+  ) {
+    const { states, noises } = problem;
+    const components = control?.components ?? [];
+    const { formulas, interactions } = separate([
+      problem.observable.formula,
+      ...extra,
+      ...states.map(({ drift }) => drift),
+      ...states.flatMap(({ diffusion }) => diffusion),
+      ...components.flatMap(({ shifts }) => shifts),
+    ]);
+    this.observable = formulas.shift()!;
+    this.stepFormulas = [...formulas];
+    this.extra = formulas.splice(0, extra.length);
+    this.drift = formulas.splice(0, states.length);
+    this.diffusion = states.map(() => formulas.splice(0, noises.length));
+    this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
+    this.means = new Means(interactions, this.stepFormulas, control?.tables);
+  }
+
+  passes(controlled: boolean, frozen: boolean): Passes {
+    const kind = `${controlled} ${frozen}`;
+    let passes = this.made.get(kind);
+    if (passes) return passes;
+    const components = controlled ? this.components : [];
+    passes = {
+      start: this.start(components),
+      stepStages: this.means.stages(this.stepFormulas, frozen),
+      finalStages: this.means.stages([this.observable, ...this.extra], frozen),
+      draw: this.draw(components, this.means.writer(!frozen)),
+      follow: this.follow(),
+      advance: this.advance(this.means.writer(!frozen)),
+      observe: this.observe(),
+    };
+    this.made.set(kind, passes);
+    return passes;
+  }
+
+  /** The value of the sample's own component. */
+  private choose(writer: PassWriter, components: readonly ControlComponent[], values: readonly Operand[]): Operand {
+    let below = 0;
+    return values.reduce((chosen, value, k) => {
+      below += components[k - 1].share;
+      return writer.b.select(writer.b.lt(below, writer.read(COMPONENT)), value, chosen);
+    });
+  }
+
+  private start(components: readonly ControlComponent[]): Pass {
+    const { draws, randomParameters, states } = this.problem;
+    const writer = this.means.writer();
+    const assign = (name: string, value: Operand): void => {
+      writer.define(name, value);
+      writer.store(name, value);
+    };
+    if (components.length > 1) assign(COMPONENT, math.uniform(writer.b, writer.word(wordName(draws.length))));
+    draws.forEach((name, j) => writer.define(rawDraw(name), math.normal(writer.b, writer.word(wordName(j)))));
+    draws.forEach((name, j) => {
+      const raw = writer.read(rawDraw(name));
+      const tilted = components.map(({ tilt }) => (tilt ? writer.formula(tilt.draws[j]) : raw));
+      assign(name, tilted.length > 0 ? this.choose(writer, components, tilted) : raw);
+    });
+    components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
+    for (const { name, value } of [...randomParameters, ...(this.control?.parameters ?? [])])
+      assign(name, writer.formula(value));
+    for (const { name, initial } of states) writer.store(name, writer.formula(initial));
+    return writer.finish();
+  }
+
+  /** ΔW = √dt·z + u·dt, and each component's log density gains u·(ΔW − ½u·dt): Ben Rached et al. (2024), eq. (44). */
+  private draw(components: readonly ControlComponent[], writer: PassWriter): Pass {
+    const { b } = writer;
+    const dt = writer.read(STEP);
+    const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
+    this.problem.noises.forEach((_, noise) => {
+      let increment = b.mul(b.sqrt(dt), math.normal(b, writer.word(wordName(noise))));
+      if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
+        const shifts = components
+          .map(({ shifts }) => writer.formula(shifts[noise]))
+          .map((u) => b.and(u, b.lt(b.abs(u), Infinity)));
+        increment = b.add(increment, b.mul(this.choose(writer, components, shifts), dt));
+        shifts.forEach((u, k) => gains[k].push(b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt))))));
+      }
+      writer.store(incrementName(noise), increment);
+    });
+    gains.forEach((terms, k) => writer.store(ratioName(k), total(b, terms)));
+    return writer.finish();
+  }
+
+  private follow(): Pass {
+    const writer = this.means.writer();
+    this.problem.noises.forEach((_, noise) => {
+      writer.store(
+        incrementName(noise),
+        writer.b.add(writer.read(incrementName(noise)), writer.read(leaderName(noise))),
+      );
+    });
+    return writer.finish();
+  }
+
+  /** The Euler–Maruyama step. A state that is NaN or infinite stays so, since it is a term of its own sum. */
+  private advance(writer: PassWriter): Pass {
+    const { b } = writer;
+    this.problem.states.forEach(({ name }, i) => {
+      const factors: [Expr, string][] = [
+        [this.drift[i], STEP],
+        ...this.diffusion[i].map((sigma, k): [Expr, string] => [sigma, incrementName(k)]),
+      ];
+      const terms = factors
+        .filter(([formula]) => !isZero(formula))
+        .map(([formula, by]) => b.mul(writer.formula(formula), writer.read(by)));
+      writer.store(name, b.add(writer.read(name), total(b, terms)));
+    });
+    return writer.finish();
+  }
+
+  private observe(): Pass {
+    const writer = this.means.writer();
+    const { log, sign } = logMagnitude(simplify(this.observable));
+    writer.store(LOG, writer.formula(log));
+    writer.store(SIGN, writer.formula(sign));
+    return writer.finish();
+  }
+}

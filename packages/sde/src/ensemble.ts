@@ -1,0 +1,89 @@
+import type { Key } from "@girsanov/rng";
+
+/**
+ * What decoupled paths need of a particle system, at each of its `steps + 1` times: Ben Rached et al. (2024), eq. (38).
+ * It serves only the simulator that made it.
+ */
+export interface Law {
+  readonly particles: number;
+  readonly steps: number;
+  /** How many particles turned NaN or infinite. */
+  readonly diverged: number;
+  /** The separated means, time after time. */
+  readonly moments: Float64Array;
+  /** The particles' values that kernels which do not separate read, time after time. Empty if there are none. */
+  readonly others: Float64Array;
+}
+
+/** Which particles to simulate: `samples` independent groups of `particles` each. */
+export interface EnsembleSpec {
+  readonly key: Key;
+  readonly firstSample: number;
+  readonly samples: number;
+  readonly firstParticle: number;
+  readonly particles: number;
+  readonly steps: number;
+  /** A law's particles are never controlled. */
+  readonly controlled: boolean;
+  /** Means are read from this law. Without it they are taken over each sample's own particles. */
+  readonly law?: Law;
+}
+
+/** The observable of each sample, as sign·exp(log). `log` is NaN for a sample that diverged. */
+export interface Observations {
+  readonly log: Float64Array;
+  readonly sign: Float64Array;
+}
+
+/** Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`. */
+export interface Ensemble {
+  /** Computes the means at this step's states; at the last, those of the observable. */
+  interact(step: number): void;
+  /** Writes those means into a law. */
+  record(law: Law, step: number): void;
+  /** Draws this step's shifted increments, and updates the likelihood. */
+  draw(step: number): void;
+  /** Adds the leader's current increments to this ensemble's, or starts again from them. */
+  follow(leader: this, restart: boolean): void;
+  advance(step: number): void;
+  /** The states, by sample, then particle, then state. */
+  states(): Float64Array;
+  /** The observable at each sample's first particle. */
+  observe(): Observations;
+  /** For each component of the control, each sample's log density over the uncontrolled one. */
+  logRatios(): Float64Array[];
+}
+
+/** Rough counts of arithmetic operations. They steer choices, where seconds would not repeat. */
+export interface StepCosts {
+  /** One step of one particle of a law. */
+  readonly law: number;
+  /** One step of one sampled path or particle, with its control. */
+  readonly sample: number;
+  /** What each other particle adds to either; 0 where the kernel separates. */
+  readonly pair: number;
+}
+
+/** One way to simulate one model under one control. */
+export interface Engine<E extends Ensemble = Ensemble> {
+  readonly states: number;
+  /** How many numbers a law holds at each time: `moments`, and `others` for each particle. */
+  readonly lawShape: { readonly moments: number; readonly others: number };
+  /** The mixture's shares; empty with no control. */
+  readonly shares: readonly number[];
+  readonly costs: StepCosts;
+  /** The most samples in one ensemble. */
+  readonly blockSamples: number;
+  /** Ensembles at time 0, and a function that frees them. */
+  start(specs: readonly EnsembleSpec[]): { ensembles: E[]; release: () => void };
+}
+
+// A particle's draws are numbered: noise k of step n is draw n·noises + k, and the others lie far beyond those.
+export const FIRST_INITIAL_DRAW = 4 * 0x80000000;
+/** The draw of particle 0 that picks a sample's component of a mixture. */
+export const COMPONENT_DRAW = 4 * 0xffffffff;
+
+/** The law's time at or before this step of another grid. */
+export function lawStepAt(law: Law, step: number, steps: number): number {
+  return Math.floor((step * law.steps) / steps);
+}

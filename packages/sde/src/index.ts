@@ -1,0 +1,16 @@
+export { compile } from "./compiled/engine.js";
+export { FrozenFormulas } from "./compiled/frozen.js";
+export { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "./control.js";
+export type { Law, Observations, StepCosts } from "./ensemble.js";
+export { fromFunctions } from "./plain/from-functions.js";
+export type { FunctionControl, FunctionModel, Particle } from "./plain/model.js";
+export {
+  complete,
+  type LawCompanion,
+  type LawOptions,
+  type SampleCompanion,
+  type SampleOptions,
+  type Samples,
+  type Simulator,
+  type Sliced,
+} from "./simulator.js";

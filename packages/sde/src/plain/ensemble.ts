@@ -1,0 +1,146 @@
+import { fillNormals, portableLog } from "@girsanov/rng";
+import {
+  type Ensemble,
+  type EnsembleSpec,
+  FIRST_INITIAL_DRAW,
+  type Law,
+  lawStepAt,
+  type Observations,
+} from "../ensemble.js";
+import type { FunctionControl, FunctionModel, Particle } from "./model.js";
+
+interface Member extends Particle {
+  t: number;
+  readonly address: { readonly sample: number; readonly particle: number };
+  readonly increments: Float64Array;
+  logRatio: number;
+}
+
+/** Writes to `mean` the average of what `term` gives for each item. */
+function average<T>(mean: Float64Array, items: readonly T[], term: (out: Float64Array, item: T) => void): void {
+  const out = new Float64Array(mean.length);
+  mean.fill(0);
+  for (const item of items) {
+    term(out.fill(0), item);
+    for (let i = 0; i < mean.length; i++) mean[i] += out[i];
+  }
+  for (let i = 0; i < mean.length; i++) mean[i] /= items.length;
+}
+
+/** Particles stepped one at a time by a caller's functions, with the draws that the compiled kernel would use. */
+export class PlainEnsemble implements Ensemble {
+  private readonly systems: Member[][];
+  private readonly members: Member[];
+  private readonly dt: number;
+
+  constructor(
+    private readonly model: FunctionModel,
+    private readonly control: FunctionControl | undefined,
+    private readonly spec: EnsembleSpec,
+  ) {
+    this.dt = model.horizon / spec.steps;
+    this.systems = Array.from({ length: spec.samples }, (_, sample) => {
+      const moments = new Float64Array(model.moments?.count ?? 0);
+      return Array.from({ length: spec.particles }, (_, particle) => {
+        const address = { sample: spec.firstSample + sample, particle: spec.firstParticle + particle };
+        const draws = fillNormals(new Float64Array(model.draws ?? 0), spec.key, {
+          ...address,
+          draw: FIRST_INITIAL_DRAW,
+        });
+        const logRatio = control?.tilt?.(draws) ?? 0;
+        const x = new Float64Array(model.states);
+        model.initial(x, draws);
+        const interactions = new Float64Array(model.interaction?.count ?? 0);
+        return { t: 0, x, draws, moments, interactions, address, increments: new Float64Array(model.noises), logRatio };
+      });
+    });
+    this.members = this.systems.flat();
+  }
+
+  interact(step: number): void {
+    const { moments, interaction } = this.model;
+    const { law, steps } = this.spec;
+    for (const member of this.members) member.t = (this.model.horizon * step) / steps;
+    const frozen = law && this.read(law, lawStepAt(law, step, steps));
+    for (const system of this.systems) {
+      if (frozen) system[0].moments.set(frozen.moments);
+      else if (moments) average(system[0].moments, system, moments.features);
+      if (!interaction) continue;
+      for (const member of system)
+        average(member.interactions, frozen?.others ?? system, (out, other) => interaction.kernel(out, member, other));
+    }
+  }
+
+  record(law: Law, step: number): void {
+    const { moments, others } = this.read(law, step);
+    moments.set(this.members[0].moments);
+    others.forEach(({ x, draws }, particle) => {
+      x.set(this.members[particle].x);
+      draws.set(this.members[particle].draws);
+    });
+  }
+
+  draw(step: number): void {
+    const { noises } = this.model;
+    const shift = new Float64Array(noises);
+    for (const member of this.members) {
+      const increments = fillNormals(member.increments, this.spec.key, { ...member.address, draw: step * noises });
+      this.control?.shift(shift.fill(0), member);
+      for (let k = 0; k < noises; k++) {
+        const u = Number.isFinite(shift[k]) ? shift[k] : 0;
+        increments[k] = Math.sqrt(this.dt) * increments[k] + u * this.dt;
+        member.logRatio += u * (increments[k] - 0.5 * u * this.dt);
+      }
+    }
+  }
+
+  follow(leader: this, restart: boolean): void {
+    this.members.forEach(({ increments }, i) => {
+      const fine = leader.members[i + this.spec.firstParticle].increments;
+      for (let k = 0; k < fine.length; k++) increments[k] = restart ? fine[k] : increments[k] + fine[k];
+    });
+  }
+
+  advance(): void {
+    const { states, noises } = this.model;
+    const [drift, diffusion] = [new Float64Array(states), new Float64Array(states * noises)];
+    for (const member of this.members) {
+      this.model.drift(drift.fill(0), member);
+      this.model.diffusion(diffusion.fill(0), member);
+      for (let i = 0; i < states; i++) {
+        let change = drift[i] * this.dt;
+        for (let k = 0; k < noises; k++) change += diffusion[i * noises + k] * member.increments[k];
+        member.x[i] += change;
+      }
+    }
+  }
+
+  states(): Float64Array {
+    const states = new Float64Array(this.members.length * this.model.states);
+    this.members.forEach(({ x }, i) => states.set(x, i * x.length));
+    return states;
+  }
+
+  observe(): Observations {
+    const values = Float64Array.from(this.systems, ([first]) => Number(this.model.observable(first)));
+    return { log: values.map((value) => portableLog(Math.abs(value))), sign: values.map(Math.sign) };
+  }
+
+  logRatios(): Float64Array[] {
+    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { logRatio }) => sum + logRatio, 0))];
+  }
+
+  /** Views of one time of a law. */
+  private read(law: Law, step: number): { moments: Float64Array; others: Pick<Particle, "x" | "draws">[] } {
+    const { states, draws = 0, moments, interaction } = this.model;
+    const count = moments?.count ?? 0;
+    const others = Array.from({ length: interaction ? law.particles : 0 }, (_, particle) => {
+      const start = (step * law.particles + particle) * (states + draws);
+      return {
+        x: law.others.subarray(start, start + states),
+        draws: law.others.subarray(start + states, start + states + draws),
+      };
+    });
+    return { moments: law.moments.subarray(step * count, (step + 1) * count), others };
+  }
+}

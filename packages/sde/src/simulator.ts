@@ -1,0 +1,218 @@
+import { type Key, portableExp, portableLog } from "@girsanov/rng";
+import type { Engine, Ensemble, EnsembleSpec, Law, Observations, StepCosts } from "./ensemble.js";
+
+/** A computation that pauses after each time step, so that its caller can stop it. `complete` runs it to the end. */
+export type Sliced<T> = Generator<void, T, void>;
+
+export function complete<T>(computation: Sliced<T>): T {
+  for (;;) {
+    const slice = computation.next();
+    if (slice.done) return slice.value;
+  }
+}
+
+export interface LawOptions {
+  readonly key: Key;
+  readonly particles: number;
+  readonly steps: number;
+}
+
+/** A system of some of a law's particles, with their starts and their noise, on a grid that divides the law's. */
+export interface LawCompanion {
+  readonly firstParticle: number;
+  readonly particles: number;
+  readonly steps: number;
+}
+
+/** The same samples, with the same starts and shifted noise, on a grid that divides theirs or in another law. */
+export interface SampleCompanion {
+  readonly steps: number;
+  readonly law?: Law;
+}
+
+export interface SampleOptions extends SampleCompanion {
+  readonly key: Key;
+  /** Samples with the same key and number are the same in any call. Default 0. */
+  readonly firstSample?: number;
+  readonly samples: number;
+  /** Gets the states at each time for a block of this call's samples, from `first` on: by sample, particle, state. */
+  readonly onStep?: (step: number, states: Float64Array, first: number) => void;
+}
+
+export interface Samples extends Observations {
+  /** The log likelihood ratio, which the companions share: sign·exp(log + logWeight) is unbiased for the scheme. */
+  readonly logWeight: Float64Array;
+  readonly companions: readonly Observations[];
+}
+
+function checkCount(name: string, value: number, least = 1): void {
+  if (!Number.isSafeInteger(value) || value < least)
+    throw new RangeError(`${name} = ${value} is not a count. Use a whole number from ${least} on.`);
+}
+
+/** Steps the first ensemble and its followers to the horizon, and shows each after it has computed its means. */
+function* march(
+  ensembles: readonly Ensemble[],
+  specs: readonly EnsembleSpec[],
+  visit: (member: number, step: number) => void,
+): Sliced<void> {
+  const { steps } = specs[0];
+  for (let step = 0; step <= steps; step++) {
+    for (let member = 0; member < ensembles.length; member++) {
+      const ensemble = ensembles[member];
+      const ratio = steps / specs[member].steps;
+      const within = step % ratio;
+      const ownStep = (step - within) / ratio;
+      if (within === 0) {
+        ensemble.interact(ownStep);
+        visit(member, ownStep);
+      }
+      if (step === steps) continue;
+      if (member === 0) ensemble.draw(step);
+      else ensemble.follow(ensembles[0], within === 0);
+      if (within === ratio - 1) ensemble.advance(ownStep);
+    }
+    yield;
+  }
+}
+
+/** Calls `found` once for each group of `size` numbers that has one that is not finite. */
+function forEachDiverged(states: Float64Array, size: number, found: (group: number) => void): void {
+  for (let i = 0; i < states.length; i++) {
+    if (Number.isFinite(states[i])) continue;
+    const group = Math.floor(i / size);
+    found(group);
+    i = (group + 1) * size - 1;
+  }
+}
+
+/** −log Σ αₖ exp(ℓₖ) for each sample. */
+function mixtureLogWeights(
+  shares: readonly number[],
+  logRatios: readonly Float64Array[],
+  samples: number,
+): Float64Array {
+  const logWeight = new Float64Array(samples);
+  if (shares.length === 0) return logWeight;
+  for (let sample = 0; sample < samples; sample++) {
+    let largest = -Infinity;
+    for (const ratios of logRatios) largest = Math.max(largest, ratios[sample]);
+    logWeight[sample] = -largest;
+    if (shares.length === 1) continue;
+    let sum = 0;
+    for (let k = 0; k < shares.length; k++) sum += shares[k] * portableExp(logRatios[k][sample] - largest);
+    logWeight[sample] -= portableLog(sum);
+  }
+  return logWeight;
+}
+
+/** Euler–Maruyama simulation of one model under one control. Make one with `compile` or `fromFunctions`. */
+export class Simulator {
+  /** @internal */
+  constructor(
+    private readonly engine: Engine,
+    /** The particles in each sample of a finite system, or `null` where a sample is one path. */
+    readonly particles: number | null,
+  ) {}
+
+  /** Whether samples are decoupled paths, which need a law. */
+  get needsLaw(): boolean {
+    return this.particles === null && this.engine.lawShape.moments + this.engine.lawShape.others > 0;
+  }
+
+  get costs(): StepCosts {
+    return this.engine.costs;
+  }
+
+  /** How many numbers a law of this size holds. */
+  lawSize(particles: number, steps: number): number {
+    return (steps + 1) * (this.engine.lawShape.moments + particles * this.engine.lawShape.others);
+  }
+
+  /** Simulates an uncontrolled particle system. Returns its law, then each companion's. */
+  *laws({ key, particles, steps }: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
+    const specs = [{ firstParticle: 0, particles, steps }, ...companions].map((member) => ({
+      ...member,
+      key,
+      firstSample: 0,
+      samples: 1,
+      controlled: false,
+    }));
+    const { moments, others } = this.engine.lawShape;
+    const { ensembles, release } = this.start(specs);
+    try {
+      const laws = specs.map(({ particles, steps }) => ({
+        particles,
+        steps,
+        diverged: 0,
+        moments: new Float64Array((steps + 1) * moments),
+        others: new Float64Array((steps + 1) * others * particles),
+      }));
+      yield* march(ensembles, specs, (member, step) => ensembles[member].record(laws[member], step));
+      laws.forEach((law, member) =>
+        forEachDiverged(ensembles[member].states(), this.engine.states, () => law.diverged++),
+      );
+      return laws;
+    } finally {
+      release();
+    }
+  }
+
+  /** Simulates controlled samples: paths, decoupled paths in `law` (Ben Rached et al., eq. 42), or finite systems. */
+  *samples(options: SampleOptions, companions: readonly SampleCompanion[] = []): Sliced<Samples> {
+    const { key, firstSample = 0, samples, onStep } = options;
+    const members = [options, ...companions];
+    checkCount("samples", samples);
+    if (members.some(({ law }) => this.needsLaw !== (law !== undefined))) {
+      throw new RangeError(
+        this.needsLaw
+          ? "The model has means, so its paths need a law. Pass one from `laws()`."
+          : "These samples take no law. Leave `law` out.",
+      );
+    }
+    const particles = this.particles ?? 1;
+    const logWeight = new Float64Array(samples);
+    const observed = members.map(() => ({ log: new Float64Array(samples), sign: new Float64Array(samples) }));
+    for (let first = 0; first < samples; first += this.engine.blockSamples) {
+      const block = { firstSample: firstSample + first, samples: Math.min(this.engine.blockSamples, samples - first) };
+      const specs = members.map(({ steps, law }) => ({
+        ...block,
+        key,
+        firstParticle: 0,
+        particles,
+        steps,
+        law,
+        controlled: true,
+      }));
+      const { ensembles, release } = this.start(specs);
+      try {
+        yield* march(ensembles, specs, (member, step) => member === 0 && onStep?.(step, ensembles[0].states(), first));
+        ensembles.forEach((ensemble, member) => {
+          const { log, sign } = ensemble.observe();
+          if (specs[member].law?.diverged) log.fill(NaN);
+          forEachDiverged(ensemble.states(), particles * this.engine.states, (sample) => (log[sample] = NaN));
+          observed[member].log.set(log, first);
+          observed[member].sign.set(sign, first);
+        });
+        logWeight.set(mixtureLogWeights(this.engine.shares, ensembles[0].logRatios(), block.samples), first);
+      } finally {
+        release();
+      }
+    }
+    return { ...observed[0], logWeight, companions: observed.slice(1) };
+  }
+
+  private start(specs: readonly EnsembleSpec[]): ReturnType<Engine["start"]> {
+    const [leader] = specs;
+    for (const spec of specs) {
+      for (const name of ["particles", "steps"] as const) checkCount(name, spec[name]);
+      for (const name of ["firstSample", "firstParticle"] as const) checkCount(name, spec[name], 0);
+      if (leader.steps % spec.steps !== 0 || spec.firstParticle + spec.particles > leader.particles) {
+        throw new RangeError(
+          `A companion shares its leader's noise. Give it steps that divide ${leader.steps}, and particles among the leader's ${leader.particles}.`,
+        );
+      }
+    }
+    return this.engine.start(specs);
+  }
+}
