@@ -31,7 +31,7 @@ export function tooLarge(): InputError {
   );
 }
 
-/** The file's text, with plain line ends and spaces. */
+/** The file's text, with plain line ends and spaces, and without a Markdown fence that was copied with it. */
 export function decode(source: string | Uint8Array): string {
   if (source.length > 4 * LIMITS.characters) throw tooLarge();
   const text = typeof source === "string" ? source : decodeBytes(source);
@@ -40,5 +40,6 @@ export function decode(source: string | Uint8Array): string {
   return text
     .replace(/^\ufeff+/, "")
     .replace(/\r\n?/g, "\n")
-    .replace(/\p{Zs}/gu, " ");
+    .replace(/\p{Zs}/gu, " ")
+    .replace(/^```\w* *$/gm, "");
 }

@@ -71,11 +71,14 @@ class Rules {
   power(node: Expr, dBase: Expr, dExponent: Expr): Expr {
     const { algebra } = this;
     const [base, exponent] = argumentsOf(node);
+    if (isNumber(base, 0)) return ZERO;
     const lowered = algebra.apply("pow", base, algebra.apply("sub", exponent, 1));
+    // A negative base is valid only where the exponent is flat, and there its logarithm must not be NaN.
+    const logBase = algebra.apply("log", algebra.apply("abs", base));
     const derivative = algebra.apply(
       "add",
       this.chain("mul", dBase, algebra.apply("mul", exponent, lowered)),
-      this.chain("mul", dExponent, algebra.apply("mul", node, algebra.apply("log", base))),
+      this.chain("mul", dExponent, algebra.apply("mul", node, logBase)),
     );
     return exponent.op === "number" && exponent.value >= 1 ? derivative : this.flatAtZero(base, derivative);
   }

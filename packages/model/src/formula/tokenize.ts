@@ -19,6 +19,8 @@ const PATTERNS = [
   ["name", NAME],
   ["symbol", /\*\*|<=|>=|[-+*/^<>(),']/y],
 ] as const;
+/** Some journals print 2.75 as 2·75. Only before a power of ten is that dot surely a product. */
+const RAISED_POINT = /(?<![\p{L}\d_.^])\d+·(?!10(?:\^|\*\*|[⁺⁻⁰¹²³⁴-⁹]))\d+(?![\d.])/u;
 const KEYWORDS: ReadonlySet<string> = new Set(["and", "or", "not"]);
 
 const CURES: readonly (readonly [characters: string, cure: string])[] = [
@@ -63,6 +65,11 @@ function matchAt(text: string, position: number): [kind: (typeof PATTERNS)[numbe
 
 /** The tokens of a formula. The last is always of kind `end`. */
 export function tokenize(formula: string, blame: Blame): Token[] {
+  const raised = RAISED_POINT.exec(formula);
+  if (raised) {
+    const [decimal, product] = [".", " * "].map((symbol) => quote(raised[0].replace("·", symbol)));
+    throw blame(`${quote(raised[0])} could be a decimal or a product`, `write ${decimal} or ${product}`, raised.index);
+  }
   const { text, origins } = toPlainText(formula);
   const tokens: Token[] = [];
   for (let position = 0; position < text.length;) {

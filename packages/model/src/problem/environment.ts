@@ -114,6 +114,8 @@ export class Environment {
 
   #hint(name: string, context: Context): string {
     if (name === "e") return "write `exp(x)` for a power of e, or add `e: exp(1)` to `parameters`";
+    if (/^(nan|inf|infinity|none|true|false)$/i.test(name))
+      return "write a finite number, with 1 for true and 0 for false";
     const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage;
     if (usage) return `call the function as in ${quote(usage)}, or add the name to \`parameters\``;
     if (context === Context.differential && name.startsWith("d")) {
