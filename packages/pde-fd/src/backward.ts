@@ -1,7 +1,7 @@
 import { BandedSystem } from "./banded.js";
 import { cellAverages, hasCorner } from "./cell-averages.js";
 import { coefficientsAt, diverged, evaluate, vectorise, type Interval } from "./coefficients.js";
-import { atNodes, checkedData, nodesOf, spacingOf } from "./grid.js";
+import { allFinite, atNodes, checkedData, nodesOf, spacingOf } from "./grid.js";
 import type { HjbProblem1d } from "./hjb.js";
 import { knotsOf } from "./pieces.js";
 import { nextStop, resolveLevels, stepWeights } from "./time-levels.js";
@@ -60,7 +60,7 @@ export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d 
       const longest = state.lastStep > 0 ? 2 * state.lastStep : interval.end / 8;
       state = step(state, interval, nextStop(state.time, interval.end, longest), system, spacingOf(grid));
     }
-    if (!state.values.every(Number.isFinite)) return finish(diverged(times[k]));
+    if (!allFinite(state.values)) return finish(diverged(times[k]));
     values.push(state.values);
     from = to;
   }

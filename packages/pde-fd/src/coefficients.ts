@@ -68,6 +68,8 @@ export interface Interval {
   readonly end: number;
   readonly from: CoefficientArrays1d;
   readonly to: CoefficientArrays1d;
+  /** For a log: further bounds on its outward rise per cell, beyond the first and the last node. */
+  readonly riseLimits?: readonly number[];
 }
 
 export function coefficientsAt(interval: Interval, time: number): CoefficientArrays1d {

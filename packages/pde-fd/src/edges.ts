@@ -10,12 +10,11 @@ export interface Ghost {
  * sign, a rise does not steepen (that would blow up in finite time), and it stays below `limit`.
  */
 export function extrapolate(edge: number, inner: number, limit: number): Ghost {
-  const rise = 2 * edge - inner;
   const factor = edge > 0 ? 1 : 2;
-  if (edge > 0 && Math.min(rise, edge) > limit) return { rise: limit, byEdge: 0, byInner: 0 };
-  if (rise * edge <= 0) return { rise: 0, byEdge: 0, byInner: 0 };
-  if (rise / edge > factor) return { rise: factor * edge, byEdge: factor, byInner: 0 };
-  return { rise, byEdge: 2, byInner: -1 };
+  let ghost = { rise: 2 * edge - inner, byEdge: 2, byInner: -1 };
+  if (ghost.rise * edge <= 0) ghost = { rise: 0, byEdge: 0, byInner: 0 };
+  else if (ghost.rise / edge > factor) ghost = { rise: factor * edge, byEdge: factor, byInner: 0 };
+  return ghost.rise > limit ? { rise: limit, byEdge: 0, byInner: 0 } : ghost;
 }
 
 /**

@@ -1,8 +1,8 @@
 import { blend, diverged, evaluate, vectorise, zeroCoefficients } from "./coefficients.js";
-import { nodesOf, spacingOf } from "./grid.js";
+import { nodesOf, shifted, spacingOf } from "./grid.js";
 import { emptyData, pointMassData, readLogData, type LogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
-import { balance, logIntegral, projectOnNodes, type MassBalance } from "./mass.js";
+import { balance, logIntegral, openingBalance, projectOnNodes, sealingRises, type MassBalance } from "./mass.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   CoefficientArrays1d,
@@ -59,8 +59,7 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
 
   const projected = projectOnNodes(grid, data);
   const logMass = logIntegral(projected, spacing);
-  const restore = (values: Float64Array, correction: number): Float64Array =>
-    values.map((value) => value + correction + data.offset);
+  const restore = (values: Float64Array, correction: number): Float64Array => shifted(values, correction + data.offset);
   const logDensities = [data.given.some(Number.isFinite) ? data.given : restore(projected, 0)];
   const logMasses = [logMass + data.offset];
   let firstOrderSteps = 0;
@@ -82,7 +81,8 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
 
   const advance = (level: Level, coefficients: CoefficientArrays1d, t: number): Level | undefined => {
     const adjoint = adjointOf(coefficients, spacing);
-    const interval = { start: level.state.time, end: t - start, from: level.adjoint, to: adjoint };
+    const riseLimits = sealingRises(level.mass, coefficients, spacing);
+    const interval = { start: level.state.time, end: t - start, from: level.adjoint, to: adjoint, riseLimits };
     const state = march.advance(level.state, interval);
     if (state === undefined) return undefined;
     const mass = balance(level.mass, interval.end - interval.start, state.values, coefficients, spacing);
@@ -90,7 +90,7 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
   };
 
   const adjoint = adjointOf(first, spacing);
-  const mass = { logMass, leakRate: 0, correction: 0, contained: true };
+  const mass = openingBalance(data, logMass);
   let level: Level = { coefficients: first, adjoint, state: march.start(adjoint), mass };
   let older = first;
   for (let k = 1; k < times.length; k++) {
@@ -105,7 +105,7 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
     const next = advance(level, coefficients, times[k]);
     if (next === undefined) return finish(diverged(times[k]));
     logDensities.push(restore(next.state.values, next.mass.correction));
-    logMasses.push(next.mass.logMass + data.offset);
+    logMasses.push(Math.min(next.mass.logMass, next.mass.logTotal) + data.offset);
     firstOrderSteps = next.state.firstOrderSteps;
     older = level.coefficients;
     level = next;

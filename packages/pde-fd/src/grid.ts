@@ -23,6 +23,17 @@ export function nodesOf(grid: Grid1d): Float64Array {
   return x;
 }
 
+export function shifted(values: Float64Array, shift: number): Float64Array {
+  const out = new Float64Array(values.length);
+  for (let i = 0; i < out.length; i++) out[i] = values[i] + shift;
+  return out;
+}
+
+export function allFinite(values: Float64Array): boolean {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
+  return true;
+}
+
 function checkLength(name: string, values: ArrayLike<number> | undefined, grid: Grid1d): void {
   if (values?.length !== grid.nodes) {
     throw new RangeError(`${name} has ${values?.length ?? "no"} entries for ${grid.nodes} nodes. Give one per node.`);

@@ -1,5 +1,5 @@
 import { diverged, evaluate, vectorise } from "./coefficients.js";
-import { nodesOf } from "./grid.js";
+import { nodesOf, shifted } from "./grid.js";
 import { emptyData, readLogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading } from "./log-march.js";
 import { resolveLevels } from "./time-levels.js";
@@ -62,9 +62,7 @@ export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
     if ("status" in to) return finish(to);
     const next = march.advance(state, { start: state.time, end: end - times[k], from, to });
     if (next === undefined) return finish(diverged(times[k]));
-    const row = next.values.slice();
-    for (let i = 0; i < row.length; i++) row[i] += data.offset;
-    logValues.push(row);
+    logValues.push(shifted(next.values, data.offset));
     firstOrderSteps = next.firstOrderSteps;
     state = next;
     from = to;

@@ -1,5 +1,5 @@
 import { BandedSystem } from "./banded.js";
-import { extrapolate, riseLimit, type Ghost } from "./edges.js";
+import { extrapolate, type Ghost } from "./edges.js";
 import type { CoefficientArrays1d } from "./types.js";
 
 /** On a Newton update, relative to 1 + the local difference. What remains after it is about its square. */
@@ -11,6 +11,8 @@ export interface StepEquation {
   readonly coefficients: CoefficientArrays1d;
   readonly gamma: number;
   readonly history: Float64Array;
+  /** The steepest outward rise per cell beyond the first and the last node. */
+  readonly limits: readonly number[];
 }
 
 /**
@@ -38,14 +40,13 @@ export class ImplicitStep {
     this.update = new Float64Array(nodes);
   }
 
-  /** Improves the guess `values` in place, and says whether it converged. `before` is the last solution. */
-  solveSecondOrder(equation: StepEquation, values: Float64Array, before: Float64Array): boolean {
-    const limits = [riseLimit(before, -1), riseLimit(before, 1)];
+  /** Improves the guess `values` in place, and says whether it converged. */
+  solveSecondOrder(equation: StepEquation, values: Float64Array): boolean {
     for (let iteration = 0; iteration < SECOND_ORDER_ITERATIONS; iteration++) {
-      const ghosts = this.ghostsOf(values, limits);
+      const ghosts = this.ghostsOf(values, equation.limits);
       this.difference(values, ghosts);
       // Held fixed afterwards, so that the Jacobian is exact.
-      if (iteration === 0) this.chooseCentralShares(equation.coefficients);
+      if (iteration === 0) this.chooseCentralShares(equation.coefficients, ghosts);
       if (this.iterate(equation, values, ghosts, 1)) return true;
     }
     return false;
@@ -56,8 +57,7 @@ export class ImplicitStep {
    * method is policy iteration and converges from any guess, at worst by one node or one halving at a time.
    */
   solveMonotone(equation: StepEquation, values: Float64Array): boolean {
-    const limits = [riseLimit(values, -1), riseLimit(values, 1)];
-    const ghosts = this.ghostsOf(values, limits).map(({ rise }) => ({ rise, byEdge: 0, byInner: 0 }));
+    const ghosts = this.ghostsOf(values, equation.limits).map(({ rise }) => ({ rise, byEdge: 0, byInner: 0 }));
     this.centralShare.fill(0);
     for (let iteration = 0; iteration < 200 + this.nodes; iteration++) {
       this.difference(values, ghosts);
@@ -82,7 +82,7 @@ export class ImplicitStep {
     rises[nodes] = ghosts[1].rise;
   }
 
-  private chooseCentralShares({ drift, diffusion }: CoefficientArrays1d): void {
+  private chooseCentralShares({ drift, diffusion }: CoefficientArrays1d, ghosts: readonly Ghost[]): void {
     const { rises, centralShare, spacing } = this;
     for (let i = 0; i < this.nodes; i++) {
       const a = diffusion[i];
@@ -90,6 +90,9 @@ export class ImplicitStep {
       const speed = Math.max(Math.abs(flow + a * rises[i]), Math.abs(flow + a * rises[i + 1]));
       centralShare[i] = speed > a ? (a / speed) ** 2 : 1;
     }
+    // An edge that continues its parabola has no other curvature to choose.
+    if (ghosts[0].byInner !== 0) centralShare[0] = 1;
+    if (ghosts[1].byInner !== 0) centralShare[this.nodes - 1] = 1;
   }
 
   /** One Newton update; true if it was small. */
@@ -116,13 +119,13 @@ export class ImplicitStep {
       const a = gamma * diffusion[i] * perCell * perCell;
       const b = gamma * drift[i] * perCell;
       const own = rises[i + 1] - rises[i];
-      const central = i === 0 || i === nodes - 1 ? correction : centralShare[i];
+      const central = centralShare[i];
       const upwind = correction - central;
 
       // The limiter 3·own·other / (own + 2·other) is third order where the two agree, and 0 if their signs differ.
       // It is homogeneous, so it equals own·(its derivative by own) + other·(its derivative by other).
-      const behind = upwind > 0 ? rises[i] - rises[i - 1] : 0;
-      const ahead = upwind > 0 ? rises[i + 2] - rises[i + 1] : 0;
+      const behind = upwind > 0 && i > 0 ? rises[i] - rises[i - 1] : 0;
+      const ahead = upwind > 0 && i < nodes - 1 ? rises[i + 2] - rises[i + 1] : 0;
       const mixBehind = own * behind > 0 ? own / (own + 2 * behind) : 1;
       const mixAhead = own * ahead > 0 ? own / (own + 2 * ahead) : 1;
       const backSlope = rises[i] + 0.5 * own * (central + 1.5 * upwind * (1 - mixBehind));

@@ -1,5 +1,6 @@
 import { blend, coefficientsAt, type Interval } from "./coefficients.js";
-import { cellCurvature, spacingOf } from "./grid.js";
+import { riseLimit } from "./edges.js";
+import { allFinite, cellCurvature, spacingOf } from "./grid.js";
 import { ImplicitStep } from "./implicit-step.js";
 import { kernelStep, longestKernelStep } from "./kernel-step.js";
 import type { LogData } from "./log-data.js";
@@ -14,6 +15,9 @@ const GROWTH = 2;
 const SHORTEST_SHARE = 1e-12;
 /** How often a step that Newton's method cannot solve is halved, before it is taken at first order. */
 const HALVINGS = 2;
+const FEW_PIECES = 16;
+/** On fewer nodes a slope cannot be told from a jump, so the edges rise no faster than the data. */
+const FEW_NODES = 8;
 
 /** The solution at one time, less the data's offset. Never changed, so a step can be tried and dropped. */
 export interface LogState {
@@ -47,6 +51,7 @@ export function needsGrading(age: number, times: Float64Array): boolean {
 export class LogMarch {
   private readonly implicit: ImplicitStep;
   private readonly shortestStep: number;
+  private readonly longestShare: number;
   private readonly kernelTime: number;
   private readonly history: Float64Array;
 
@@ -60,9 +65,13 @@ export class LogMarch {
     const span = times[steps] - times[0];
     this.implicit = new ImplicitStep(grid.nodes, spacingOf(grid));
     this.history = new Float64Array(grid.nodes);
+    // Second order from a singularity needs this share to fall like 1 / steps.
+    this.longestShare = Math.min(LONGEST_SHARE, 20 / steps);
     this.shortestStep = SHORTEST_SHARE * span;
     // The kernel's error is of order time³, which this makes steps⁻², like that of the rest.
-    this.kernelTime = span * Math.min(0.1, 0.6 * steps ** (-2 / 3));
+    // Its cost grows with the pieces within its reach, so it is cut short where there are many.
+    const share = (data.pieces?.length ?? 0) > FEW_PIECES ? 0.25 : 0.6;
+    this.kernelTime = span * Math.min(0.1, share * steps ** (-2 / 3));
   }
 
   start(coefficients: CoefficientArrays1d): LogState {
@@ -76,11 +85,11 @@ export class LogMarch {
     let state: LogState | undefined = start.kernelMean ? this.byKernel(start, start.kernelMean, interval) : start;
     while (state !== undefined && state.time < interval.end) {
       const afterLast = state.lastStep > 0 ? GROWTH * state.lastStep : (interval.end - interval.start) / 4;
-      const longest = Math.min(afterLast, LONGEST_SHARE * (state.time + this.age));
+      const longest = Math.min(afterLast, this.longestShare * (state.time + this.age));
       const stop = nextStop(state.time, interval.end, Math.max(longest, this.shortestStep));
       state = this.byDifferences(state, interval, stop);
     }
-    return state?.values.every(Number.isFinite) ? state : undefined;
+    return state !== undefined && allFinite(state.values) ? state : undefined;
   }
 
   /** Goes straight from the data to the end of the interval, or as far as the kernel is accurate. */
@@ -95,8 +104,8 @@ export class LogMarch {
 
     if (interval.end <= limit) return { ...reach(interval.end), kernelMean: meanUpTo(interval.end) };
     // BDF2 needs two levels a short step apart. The last two kernel levels serve if they are.
-    if (state.time > 0 && state.lastStep <= LONGEST_SHARE * state.time) return { ...state, kernelMean: undefined };
-    const lastStep = 0.5 * LONGEST_SHARE * limit;
+    if (state.time > 0 && state.lastStep <= this.longestShare * state.time) return { ...state, kernelMean: undefined };
+    const lastStep = 0.5 * this.longestShare * limit;
     const earlier = kernelStep(grid, data, meanUpTo(Math.max(limit - lastStep, state.time)), limit - lastStep);
     return { ...reach(limit), earlier, lastStep };
   }
@@ -105,6 +114,7 @@ export class LogMarch {
   private byDifferences(state: LogState, interval: Interval, goal: number): LogState | undefined {
     const { values: before, earlier } = state;
     const { history } = this;
+    const limits = this.riseLimits(before, interval);
     const values = new Float64Array(before.length);
     const shortest = Math.max((interval.end - interval.start) / 2 ** HALVINGS, this.shortestStep);
     for (let time = goal; ; time = 0.5 * (state.time + time)) {
@@ -115,14 +125,23 @@ export class LogMarch {
         values[i] = before[i] + extrapolation * (before[i] - earlier[i]);
       }
       const coefficients = coefficientsAt(interval, time);
-      if (this.implicit.solveSecondOrder({ coefficients, gamma, history }, values, before)) {
+      if (this.implicit.solveSecondOrder({ coefficients, gamma, history, limits }, values)) {
         return this.settle(state, interval, time, values);
       }
       if (step > 1.5 * shortest) continue;
       values.set(before);
-      if (!this.implicit.solveMonotone({ coefficients, gamma: step, history: before }, values)) return undefined;
+      if (!this.implicit.solveMonotone({ coefficients, gamma: step, history: before, limits }, values))
+        return undefined;
       return { ...this.settle(state, interval, time, values), firstOrderSteps: state.firstOrderSteps + 1 };
     }
+  }
+
+  private riseLimits(values: Float64Array, interval: Interval): number[] {
+    return ([-1, 1] as const).map((side, k) => {
+      const ofData = Math.max(0, this.data.edgeSlopes[k] * spacingOf(this.grid));
+      const believed = values.length < FEW_NODES ? ofData : riseLimit(values, side);
+      return Math.min(believed, interval.riseLimits?.[k] ?? Infinity);
+    });
   }
 
   /**

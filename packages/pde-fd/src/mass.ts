@@ -4,6 +4,9 @@ import type { CoefficientArrays1d, Grid1d } from "./types.js";
 
 /** The grid contains the density while both edges lie this far below the peak, in logs. */
 const CONTAINED = 7;
+/** An excess of mass, in logs, that is put down to the scheme and not to the edges. */
+const TOLERATED_EXCESS = 0.02;
+const SIDES = [-1, 1] as const;
 
 function highest(values: Float64Array): number {
   let most = -Infinity;
@@ -45,37 +48,79 @@ export function projectOnNodes(grid: Grid1d, data: LogData): Float64Array {
 
 /** The account of the mass on the grid at one level. */
 export interface MassBalance {
+  /** A bound on the mass of the whole line, from the initial data and their continuation. */
+  readonly logTotal: number;
+  /** The mass on the grid. It exceeds the total only by error. */
   readonly logMass: number;
   /** The flux through both edges, as a share of the mass per unit time. */
   readonly leakRate: number;
-  /** What to add to the marched log density so that it has this mass. */
+  /** What to add to the marched log density so that it has this mass, or the total if that is less. */
   readonly correction: number;
   readonly contained: boolean;
 }
 
+export function openingBalance(data: LogData, logMass: number): MassBalance {
+  let total = 1;
+  data.edgeSlopes.forEach((slope, k) => {
+    // Twice the exponential continuation, to leave room for a heavier tail.
+    const edge = data.values[k * (data.values.length - 1)];
+    if (edge > -Infinity) total += slope < 0 ? (2 * Math.exp(edge - logMass)) / -slope : Infinity;
+  });
+  return { logTotal: logMass + Math.log(total), logMass, leakRate: 0, correction: 0, contained: true };
+}
+
+/** The outward difference per cell at the first (side −1) or last (side +1) node, to second order. */
+function outwardRise(f: Float64Array, side: -1 | 1): number {
+  const edge = side < 0 ? 0 : f.length - 1;
+  return 1.5 * f[edge] - 2 * f[edge - side] + 0.5 * f[edge - 2 * side];
+}
+
+/** The outward flux at an edge is ρ·(velocity − spread·r), where r is the outward rise of log ρ per cell. */
+function edgeFlux(
+  { drift, diffusion }: CoefficientArrays1d,
+  side: -1 | 1,
+  spacing: number,
+): { edge: number; velocity: number; spread: number } {
+  const edge = side < 0 ? 0 : drift.length - 1;
+  const velocity = side * drift[edge] - (0.5 * outwardRise(diffusion, side)) / spacing;
+  return { edge, velocity, spread: (0.5 * diffusion[edge]) / spacing };
+}
+
 /**
  * Mass changes only by the flux b·ρ − ½(a·ρ)ₓ through the edges; the scheme's own drift in mass, which is of second
- * order, is corrected. Once the bulk reaches an edge the flux is less accurate than the scheme, and nothing is corrected.
+ * order, is corrected. Once the bulk reaches an edge the flux is less accurate than the scheme, and only the total binds.
  */
 export function balance(
   before: MassBalance,
   step: number,
   values: Float64Array,
-  { drift, diffusion }: CoefficientArrays1d,
+  coefficients: CoefficientArrays1d,
   spacing: number,
 ): MassBalance {
-  const last = values.length - 1;
+  const { logTotal } = before;
   const marched = logIntegral(values, spacing);
-  if (!before.contained || Math.max(values[0], values[last]) > highest(values) - CONTAINED) {
-    return { logMass: marched, leakRate: 0, correction: 0, contained: false };
+  let leakRate = 0;
+  for (const side of SIDES) {
+    const { edge, velocity, spread } = edgeFlux(coefficients, side, spacing);
+    leakRate += (velocity - spread * outwardRise(values, side)) * Math.exp(values[edge] - marched);
   }
-  const outflow = (edge: number, side: -1 | 1): number => {
-    const outwardSlope = (f: Float64Array): number =>
-      (1.5 * f[edge] - 2 * f[edge - side] + 0.5 * f[edge - 2 * side]) / spacing;
-    const velocity = side * drift[edge] - 0.5 * (outwardSlope(diffusion) + diffusion[edge] * outwardSlope(values));
-    return velocity * Math.exp(values[edge] - marched);
-  };
-  const leakRate = outflow(0, -1) + outflow(last, 1);
-  const logMass = before.logMass - 0.5 * step * (before.leakRate + leakRate);
-  return { logMass, leakRate, correction: logMass - marched, contained: true };
+  const contained = before.contained && Math.max(values[0], values[values.length - 1]) < highest(values) - CONTAINED;
+  const logMass = contained ? before.logMass - 0.5 * step * (before.leakRate + leakRate) : marched;
+  return { logTotal, logMass, leakRate, correction: Math.min(logMass, logTotal) - marched, contained };
+}
+
+/**
+ * Extrapolating a heavy tail can draw in mass that is not there. Once the grid holds more than the total,
+ * these are the rises of log ρ per cell at which nothing enters.
+ */
+export function sealingRises(
+  mass: MassBalance,
+  coefficients: CoefficientArrays1d,
+  spacing: number,
+): number[] | undefined {
+  if (!(mass.logMass > mass.logTotal + TOLERATED_EXCESS)) return undefined;
+  return SIDES.map((side) => {
+    const { velocity, spread } = edgeFlux(coefficients, side, spacing);
+    return velocity < 0 ? Math.max(velocity / spread, -CONTAINED) : Infinity;
+  });
 }

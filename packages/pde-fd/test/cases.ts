@@ -1,4 +1,4 @@
-import { gradient1d, interpolate1d, solveHjb1d, type HjbProblem1d, type HjbSolution1d } from "../src/index.js";
+import { gradient1d, interpolate1d, solveHjb1d, type HjbSolution1d } from "../src/index.js";
 import { logGaussian, logIndicator, logSum, logTail, ouVariance } from "./exact.js";
 
 /** A rare-event problem on a domain a little wider than its dominant path. */
@@ -9,7 +9,7 @@ export interface Case {
   readonly horizon: number;
   readonly drift: (t: number, x: number) => number;
   readonly diffusion: (t: number, x: number) => number;
-  readonly logTerminal: HjbProblem1d["logTerminal"];
+  readonly logTerminal: (x: number) => number;
   /** V with time τ to go, where a closed form or a quadrature gives it. */
   readonly exact?: (tau: number, x: number) => number;
   /** The most turns that V has in x. */

@@ -35,9 +35,12 @@ export function worst(values: ArrayLike<number>, error: (value: number, i: numbe
   return Math.max(...Array.from(values, (value, i) => Math.abs(error(value, i))));
 }
 
-/** The observed orders of errors that belong to successive halvings. */
-export function orders(errors: readonly number[]): number[] {
-  return errors.slice(1).map((error, k) => Math.log2(Math.abs(errors[k] / error)));
+/** Errors of successive halvings must fall at order 2, within 0.3 for the terms of higher order. */
+export function expectSecondOrder(errors: readonly number[]): void {
+  errors.slice(1).forEach((error, k) => {
+    const order = Math.log2(Math.abs(errors[k] / error));
+    if (!(Math.abs(order - 2) < 0.3)) throw new Error(`The errors ${errors.join(", ")} fall at order ${order}.`);
+  });
 }
 
 /** How often the values turn, not counting moves below `noise`. */
