@@ -1,0 +1,32 @@
+import { type Expr, type Problem, separate } from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
+import { compile, FrozenFormulas, type Sliced } from "@girsanov/sde";
+
+const STEPS = [64, 512, 4096];
+const PARTICLES = 4096;
+/** Fewer where a kernel does not separate, since each particle then meets every other. */
+const PAIRWISE_PARTICLES = 256;
+const LEAST_PARTICLES = 128;
+
+/** Counts the particle-steps that were simulated. */
+export interface Meter {
+  work: number;
+}
+
+/** The formulas in one reference law, on the first grid on which it stays finite; `undefined` if there is none. */
+export function* freeze(
+  problem: Problem,
+  formulas: readonly Expr[],
+  key: Key,
+  meter: Meter,
+): Sliced<FrozenFormulas | undefined> {
+  const hasMeans = separate(formulas).interactions.length > 0;
+  const most = hasMeans && compile(problem).costs.pair > 0 ? PAIRWISE_PARTICLES : PARTICLES;
+  for (const [attempt, steps] of STEPS.entries()) {
+    const particles = Math.max(most / 4 ** attempt, LEAST_PARTICLES);
+    const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });
+    if (frozen.law) meter.work += particles * steps;
+    if (!frozen.law?.diverged) return frozen;
+  }
+  return undefined;
+}

@@ -1,0 +1,103 @@
+import type { Sliced } from "@girsanov/sde";
+import { type Density, logBound, sampleDensity } from "./density.js";
+import type { Mesh } from "./mesh.js";
+import { evenlySpaced, greatest, indexAmong, linearAt, moved, type Range } from "./numbers.js";
+import { type Line, NEGLIGIBLE_HEIGHT, type Probe } from "./probes.js";
+import type { Family, Levels, Slice } from "./slice.js";
+
+const FIRST_SLICES = 5;
+const MOST_SLICES = 33;
+/** An interval is halved if its share of the mass, times its squared error in logs, may exceed this. */
+const LARGEST_LOSS = 0.01;
+
+/** A fine solution at one value of the parameter index. */
+export interface Layer {
+  readonly s: number;
+  readonly slice: Slice;
+  /** `undefined` where v is zero. */
+  readonly logValues: Levels | undefined;
+  readonly start: Density | undefined;
+  readonly logMean: number;
+}
+
+export function solveLayer(slice: Slice, s: number, { grid, times }: Mesh): Layer {
+  const logValues = slice.backward(grid, times);
+  const start = logValues && slice.startDensity(grid, logValues[0]);
+  return { s, slice, logValues, start, logMean: start?.logMean ?? -Infinity };
+}
+
+function interpolateLog(nodes: readonly number[], logs: readonly number[], s: number): number {
+  const index = indexAmong(nodes, s);
+  const value = linearAt(logs, index);
+  return Number.isFinite(value) ? value : Math.max(logs[Math.floor(index)], logs[Math.ceil(index)]);
+}
+
+/** v as a function of the parameter index, from its logs at some nodes. It keeps its last values for a while outside. */
+export function indexDensity(nodes: readonly number[], logs: readonly number[]): Density {
+  return sampleDensity((s) => interpolateLog(nodes, logs, s), nodes);
+}
+
+/** The ranges of the parameter index that carry mass. */
+export function occupiedRanges(probes: readonly Probe[]): Range[] {
+  const least = greatest(probes.map(({ height }) => height)) - NEGLIGIBLE_HEIGHT;
+  const ranges: Range[] = [];
+  probes.slice(1).forEach((right, i) => {
+    const left = probes[i];
+    if (Math.max(left.height, right.height) < least) return;
+    // Where a parabola of φ's curvature through both probes falls to `least`.
+    const width = right.s - left.s;
+    const top = 0.5 * (left.s + right.s) + (right.height - left.height) / width;
+    const radius = Math.sqrt((top - left.s) ** 2 + 2 * (left.height - least));
+    const isSmooth = Math.abs(right.height - left.height) < 3 * NEGLIGIBLE_HEIGHT;
+    const min = isSmooth ? Math.max(left.s, top - radius) : left.s;
+    const max = isSmooth ? Math.min(right.s, top + radius) : right.s;
+    ranges.push({ min: ranges.at(-1)?.max === min ? ranges.pop()!.min : min, max });
+  });
+  return ranges;
+}
+
+/** For each interval between layers, a bound on its mass times the squared error of interpolating across it. */
+function losses(layers: readonly Layer[], sharpness: (left: Layer, right: Layer) => number): number[] {
+  const { logMean } = indexDensity(
+    layers.map(({ s }) => s),
+    layers.map(({ logMean }) => logMean),
+  );
+  const slopes = layers.slice(1).map((right, i) => (right.logMean - layers[i].logMean) / (right.s - layers[i].s));
+  return slopes.map((slope, i) => {
+    const [left, right] = [layers[i], layers[i + 1]];
+    const width = right.s - left.s;
+    const bend = Math.max(Math.abs(slope - (slopes[i - 1] ?? slope)), Math.abs(slope - (slopes[i + 1] ?? slope)));
+    const error = Math.max(Number.isFinite(bend) ? (bend * width) / 8 : Infinity, sharpness(left, right));
+    const bound = Math.min(
+      logBound(left.s, right.s, left.logMean, right.logMean),
+      Math.max(...[left, right].map(({ s, logMean }) => logMean - 0.5 * s * s)) + width ** 2 / 8 + error,
+    );
+    return Math.min(0.4 * width * Math.exp(bound - logMean), 10) * Math.min(error * error, 10) || 0;
+  });
+}
+
+/** Solves at values of the parameter index across the ranges, and between them where v bends. */
+export function* solveStack(
+  family: Family,
+  { origin, direction }: Line,
+  ranges: readonly Range[],
+  mesh: Mesh,
+  sharpness: (left: Layer, right: Layer) => number,
+): Sliced<Layer[]> {
+  const solve = (s: number): Layer => solveLayer(family.slice(moved(origin, s, direction)), s, mesh);
+  const layers: Layer[] = [];
+  const most = Math.min(mesh.mostSlices, MOST_SLICES);
+  const each = Math.max(Math.min(FIRST_SLICES, Math.floor(most / ranges.length)), 2);
+  for (const s of ranges.flatMap((range) => evenlySpaced(range, each))) {
+    layers.push(solve(s));
+    yield;
+  }
+  while (layers.length < most) {
+    const loss = losses(layers, sharpness);
+    const worst = loss.indexOf(greatest(loss));
+    if (!(loss[worst] > LARGEST_LOSS)) break;
+    layers.splice(worst + 1, 0, solve(0.5 * (layers[worst].s + layers[worst + 1].s)));
+    yield;
+  }
+  return layers;
+}
