@@ -9,6 +9,8 @@ export default defineConfig({
     alias: [
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
       { find: "@girsanov/rng/internal", replacement: `${packages}/rng/src/internal.ts` },
+      // Workers need built files, so tests of threads import from dist.
+      { find: "#executor", replacement: `${packages}/estimators/src/executors/browser.ts` },
       { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },
     ],
   },

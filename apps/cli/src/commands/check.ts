@@ -1,0 +1,88 @@
+import { plan, type Plan } from "@girsanov/estimators";
+import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
+import { describeMethod, describeQuestion, describeSizes, row, warningRows } from "../display/layout.js";
+import { fromLog, percent, whole } from "../display/numbers.js";
+import { interactively } from "../display/progress.js";
+import { EXIT } from "../failure.js";
+import type { Flags } from "../flags.js";
+import { withProblemFile } from "../problem-file.js";
+
+function describeKind(problem: Problem): string {
+  const kind =
+    problem.particles !== null
+      ? `a system of ${whole(problem.particles)} particles`
+      : hasInteraction(problem)
+        ? "a McKean–Vlasov limit"
+        : "an ordinary SDE";
+  const { interactions } = separate(problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]));
+  if (interactions.length === 0) return kind;
+  const separates = interactions.every((interaction) => interaction.kind === "moment");
+  return `${kind}; its interaction ${separates ? "separates, so a step of P particles costs O(P)" : "does not separate, so a step of P particles costs O(P²)"}`;
+}
+
+/** The model as it was understood, with constants written out. */
+function modelRows(problem: Problem): string[] {
+  const equations = problem.states.flatMap(({ name, initial, drift, diffusion }) => {
+    const terms = [drift, ...diffusion].map(
+      (factor, k) => `(${printFormula(factor)}) * ${k === 0 ? "dt" : problem.noises[k - 1]}`,
+    );
+    return [
+      `d${name} = ${terms.filter((term) => !term.startsWith("(0) ")).join(" + ") || 0}`,
+      `${name}(0) = ${printFormula(initial)}`,
+    ];
+  });
+  const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${printFormula(value)}`);
+  const legend = problem.draws.length > 0 ? ["Each z(…) is a standard normal draw of each particle's own."] : [];
+  return [
+    row("model", describeKind(problem)),
+    ...[...equations, ...parameters, ...legend].map((line) => row("", line)),
+    row(
+      "question",
+      `${describeQuestion({ [problem.observable.kind]: printFormula(problem.observable.formula) })} at t = ${problem.horizon}`,
+    ),
+  ];
+}
+
+function planRows(made: Plan): string[] {
+  const { sizes, bias, prediction } = made;
+  const biases = Object.entries({ "time step": bias.step, law: bias.law }).flatMap(([name, part]) =>
+    part === null ? [] : `${name} at most ${percent(part)}`,
+  );
+  return [
+    row("method", describeMethod(made)),
+    ...made.choices.map((choice) => row("", choice)),
+    ...(sizes
+      ? [
+          row(
+            "sizes",
+            describeSizes(sizes.samples, sizes.steps, sizes.laws?.count ?? null, sizes.laws?.particles ?? null),
+          ),
+          row("work", `${whole(made.plannedWork)} particle-steps, after ${whole(made.work)} of pilots`),
+        ]
+      : [row("sizes", "none: no run would give an answer that can be trusted")]),
+    ...(biases.length > 0 ? [row("bias", biases.join(", "))] : []),
+    ...(prediction
+      ? [
+          row(
+            "prediction",
+            `a size of about ${fromLog(prediction.log10, 1, 2)}, from ${prediction.source}; this is not an estimate`,
+          ),
+        ]
+      : []),
+    row("seed", made.seed),
+    ...warningRows(made.warnings),
+  ];
+}
+
+export function checkCommand(file: string, { json, ...options }: Flags): Promise<number> {
+  return withProblemFile(file, async (bytes) => {
+    const problem = parseProblem(bytes, { set: options.set });
+    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks }));
+    console.log(
+      json
+        ? JSON.stringify({ ...made, internal: undefined }, null, 2)
+        : ["The problem is valid.", ...modelRows(problem), ...planRows(made)].join("\n"),
+    );
+    return EXIT.trusted;
+  });
+}

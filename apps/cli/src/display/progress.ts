@@ -1,0 +1,43 @@
+import type { Progress } from "@girsanov/estimators";
+import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
+
+const BAR_WIDTH = 24;
+
+export function describeProgress({
+  phase,
+  work,
+  fraction = 0,
+  secondsLeft,
+  log10,
+  sign = 1,
+  relativeError = null,
+}: Progress): string {
+  if (phase === "planning") return `planning: ${whole(work)} particle-steps of pilots`;
+  const bar = "█".repeat(Math.round(BAR_WIDTH * Math.min(fraction, 1))).padEnd(BAR_WIDTH, "░");
+  const value = typeof log10 === "number" ? fromLog(log10, sign, digitsFor(relativeError)) : "no estimate yet";
+  const parts = [
+    `${bar} ${Math.floor(100 * fraction)}%`,
+    relativeError === null ? value : `${value} ± ${percent(relativeError)}`,
+  ];
+  return [...parts, ...(secondsLeft === undefined ? [] : [`${duration(secondsLeft)} left`])].join("  ");
+}
+
+/** Runs with a progress line on standard error if that is a terminal, and with Ctrl-C as the signal to stop. */
+export async function interactively<T>(
+  body: (hooks: { signal: AbortSignal; onProgress?: (progress: Progress) => void }) => Promise<T>,
+): Promise<T> {
+  const { stderr } = process;
+  const draw = (text: string): void => void stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);
+  const stopper = new AbortController();
+  // It stays after the first signal, since `npm start` passes the terminal's Ctrl-C on a second time.
+  const stop = (): void => stopper.abort();
+  process.on("SIGINT", stop);
+  try {
+    return await body({
+      signal: stopper.signal,
+      onProgress: stderr.isTTY ? (progress) => draw(describeProgress(progress)) : undefined,
+    });
+  } finally {
+    if (stderr.isTTY) draw("");
+  }
+}

@@ -1,0 +1,57 @@
+import type { Result } from "@girsanov/estimators";
+import { describeMethod, describeQuestion, describeSizes, row, warningRows } from "./layout.js";
+import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
+
+function headline({ status, log10, sign, relativeError, upperBound, confidence, estimate, problem }: Result): string {
+  const question = describeQuestion(problem);
+  if (upperBound !== undefined)
+    return `${question} < ${upperBound.toPrecision(2)} at ${100 * confidence}% confidence (${status})`;
+  if (log10 === null)
+    return `${question}${estimate === 0 && status !== "unreliable" ? " = 0" : ": no estimate"} (${status})`;
+  if (status === "unreliable" || relativeError === null)
+    return `${question} may be about ${fromLog(log10, sign, 2)}, with no error bar that holds (${status})`;
+  return `${question} = ${fromLog(log10, sign, digitsFor(relativeError))} ± ${percent(relativeError)} (${status})`;
+}
+
+function intervalRows({ status, log10, sign, relativeError, errors, confidence, problem }: Result): string[] {
+  if (status === "unreliable" || log10 === null || relativeError === null) return [];
+  const ends = [1 - relativeError, 1 + relativeError].map((factor) => {
+    if (problem?.probability !== undefined && factor <= 0) return "0";
+    const size = Math.min(log10 + Math.log10(Math.abs(factor)), problem?.probability === undefined ? Infinity : 0);
+    return factor === 0 ? "0" : fromLog(size, sign * Math.sign(factor), digitsFor(relativeError));
+  });
+  const parts = { sampling: errors.sampling, "time step": errors.step, law: errors.law };
+  return [
+    row("interval", `${(sign > 0 ? ends : ends.reverse()).join(" to ")}, at ${100 * confidence}% confidence`),
+    row(
+      "error",
+      Object.entries(parts)
+        .flatMap(([name, part]) => (part === null ? [] : `${name} ${percent(part)}`))
+        .join(", "),
+    ),
+  ];
+}
+
+export function describeResult(result: Result): string {
+  const { samples, steps, laws, lawParticles, seconds, status, diagnostics } = result;
+  const gain = status === "unreliable" ? null : diagnostics.log10PlainWorkRatio;
+  const gainText =
+    gain !== null && gain > Math.log10(2)
+      ? gain < 7
+        ? whole(Number((10 ** gain).toPrecision(2)))
+        : fromLog(gain, 1, 1)
+      : undefined;
+  const explained = status === "unreliable" || status === "unconverged" ? result.choices : [];
+  return [
+    headline(result),
+    ...intervalRows(result),
+    row("method", describeMethod(result)),
+    ...explained.map((choice) => row("", choice)),
+    row("sizes", describeSizes(samples, steps, laws, lawParticles)),
+    ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
+    row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
+    ...(gainText ? [row("", `Plain sampling would need about ${gainText} times as much.`)] : []),
+    row("seed", result.seed),
+    ...warningRows(result.warnings),
+  ].join("\n");
+}

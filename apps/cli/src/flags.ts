@@ -1,0 +1,45 @@
+import { type Command, InvalidArgumentError } from "commander";
+import type { EstimateOptions } from "@girsanov/estimators";
+
+export type Flags = EstimateOptions & { readonly json?: boolean };
+
+/** The library checks ranges; this only reads the text. */
+function numeric(text: string): number {
+  if (!/^[+-]?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text))
+    throw new InvalidArgumentError("Give a number, such as 1000, 0.5 or 1e6.");
+  return Number(text.replaceAll("_", ""));
+}
+
+function assignment(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^\s*([^=\s]+)\s*=(.+)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError("Write NAME=VALUE, as in K=3.");
+  return { ...earlier, [name]: value };
+}
+
+/** The options that `estimate` and `check` share. */
+export function withProblemFlags(command: Command): Command {
+  return command
+    .argument("<file>", "the problem, in YAML or JSON; - reads standard input")
+    .optionsGroup("Accuracy:")
+    .option("--tol <fraction>", "relative error of sampling, time step and law together, as 0.05 or 5% (default 5%)")
+    .option("--abs-tol <error>", "also stop at this absolute error, for answers near zero", numeric)
+    .option("--confidence <level>", "level of the interval (default 0.95)")
+    .optionsGroup("Fixed sizes, chosen for you if left out:")
+    .option("--steps <n>", "time steps; the answer is then that of the discrete scheme", numeric)
+    .option("--dt <step>", "the same as a step, which may be a formula such as 0.01/N")
+    .option("--law-steps <n>", "time steps of the law, if they differ", numeric)
+    .option("--samples <n>", "samples (for each law, in a double loop) instead of a tolerance", numeric)
+    .option("--laws <n>", "simulated laws", numeric)
+    .option("--law-particles <n>", "particles in each law", numeric)
+    .optionsGroup("Methods:")
+    .option("--method <name>", "auto, single or double-loop")
+    .option("--control <name>", "auto, none or pde")
+    .option("--scheme <name>", "auto or euler")
+    .option("--backend <name>", "auto or wasm")
+    .optionsGroup("The run:")
+    .option("--set <name=value>", "override a parameter; repeatable", assignment)
+    .option("--seed <integer>", "from 0 to 2^64 - 1 (default: drawn, and reported)")
+    .option("--threads <n>", "never changes a digit (default: all cores)", numeric)
+    .option("--max-time <seconds>", "stop then and report what is known, as Ctrl-C does", numeric)
+    .option("--json", "print one JSON object and nothing else");
+}

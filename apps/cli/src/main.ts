@@ -1,0 +1,8 @@
+#!/usr/bin/env node
+import { main } from "./program.js";
+
+// A reader that has seen enough, such as `head`, is no fault.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+process.exitCode = await main(process.argv);

@@ -1,0 +1,98 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Plan } from "./planning/plan.js";
+import type { Question } from "./question.js";
+import type { Warning } from "./result.js";
+import type { Setup } from "./sampling/job.js";
+import { read, type Reading, type Totals } from "./sampling/totals.js";
+import { studentQuantile } from "./statistics/student.js";
+import { fitTail, type TailFit } from "./statistics/tail.js";
+
+/** Below this effective sample size a normal interval is too optimistic. */
+export const LEAST_EFFECTIVE_SIZE = 30;
+/** Above the first shape the variance looks infinite; above the second, intervals cover poorly at any usable size. */
+export const [SUSPECT_SHAPE, REJECTED_SHAPE] = [0.5, 0.7];
+/** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
+const TAIL_INFLUENCE = 0.2;
+
+/** What samples show, in the unit of their reading. */
+export interface Assessment {
+  readonly reading: Reading;
+  /** Half the width of the sampling interval. */
+  readonly sampling: number;
+  readonly tail: TailFit | null;
+  /** The tail's shape if the tail matters, and 0 otherwise. */
+  readonly influentialShape: number;
+  /** Reasons to reject the interval. */
+  readonly faults: readonly Warning[];
+}
+
+export function isProbability(setup: Setup): boolean {
+  return "problem" in setup && setup.problem.observable.kind === "probability";
+}
+
+/** The probability of an outcome that these many samples might all have missed. */
+export function unseenProbability(confidence: number, samples: number): number {
+  return -portableLog(1 - confidence) / samples;
+}
+
+export function samplingError({ internal: { setup, target } }: Plan, reading: Reading): number {
+  const scatter = studentQuantile(target.confidence, reading.degrees) * reading.standardError;
+  // Samples that all hit do not show that the event is certain.
+  return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, reading.samples)) : scatter;
+}
+
+function faultOf(
+  setup: Setup,
+  { fixed }: Pick<Question, "fixed">,
+  reading: Reading,
+  shape: number,
+): Warning | undefined {
+  const { samples, diverged, hits, effectiveSampleSize, laws, outerVariance } = reading;
+  const moreOrBetter = !setup.control
+    ? "Use a control, or far more --samples."
+    : "Try another --control, or far more --samples.";
+  if (diverged > 0) {
+    const step = fixed.steps === undefined ? "" : "use more --steps if the drift is stiff or grows fast; ";
+    const message = `${diverged} of ${Math.max(samples, diverged)} samples turned NaN or infinite, so there is no estimate. Check that the model cannot blow up; ${step}guard roots and logs, as in sqrt(max(x, 0)).`;
+    return { code: "diverged", message };
+  }
+  if (samples === 0) return undefined;
+  if (hits === 0) {
+    const what = isProbability(setup) ? "hit the event" : "had an observable other than zero";
+    return {
+      code: "no-hits",
+      message: `None of ${samples} samples ${what}, so the answer is zero or too small for them to see. Check that it can happen. ${moreOrBetter}`,
+    };
+  }
+  if (effectiveSampleSize < LEAST_EFFECTIVE_SIZE) {
+    const message = `The effective sample size is ${effectiveSampleSize.toFixed(1)}, below ${LEAST_EFFECTIVE_SIZE}: too few samples carry the estimate for its interval to hold. ${samples < 4 * LEAST_EFFECTIVE_SIZE ? "Use more --samples." : moreOrBetter}`;
+    return { code: "few-samples", message };
+  }
+  if (shape > REJECTED_SHAPE) {
+    return {
+      code: "heavy-tail",
+      message: `The weighted samples have a Pareto tail of shape ${shape.toFixed(2)}, above ${REJECTED_SHAPE}, so the answer may lie in samples not yet seen. ${moreOrBetter}`,
+    };
+  }
+  if (laws > 1 && outerVariance > 1 && laws < LEAST_EFFECTIVE_SIZE * (1 + outerVariance)) {
+    return {
+      code: "few-laws",
+      message: `The answer varies from law to law by ${Math.sqrt(outerVariance).toFixed(1)} times its size, so a few laws carry the estimate. Use more --law-particles.`,
+    };
+  }
+  return undefined;
+}
+
+export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, reading: Reading, shape = 0): Warning[] {
+  const fault = faultOf(setup, question, reading, shape);
+  return fault ? [fault] : [];
+}
+
+export function assess(plan: Plan, totals: Totals): Assessment {
+  const reading = read(totals);
+  const tail = fitTail(totals.largest, reading.samples);
+  const influence = tail ? portableExp(tail.logLargestExcess - reading.logUnit) / reading.samples : 0;
+  const influentialShape = tail && influence > TAIL_INFLUENCE * reading.standardError ? tail.shape : 0;
+  const faults = faultsOf(plan.internal.setup, plan.internal, reading, influentialShape);
+  return { reading, sampling: samplingError(plan, reading), tail, influentialShape, faults };
+}

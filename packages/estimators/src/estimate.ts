@@ -1,0 +1,38 @@
+import { checkOptions, type EstimateOptions, PLAN_CHECKS, RUN_CHECKS } from "./options.js";
+import { makePlan, type Plan } from "./planning/plan.js";
+import { type ProblemSource, questionOf } from "./question.js";
+import type { Result } from "./result.js";
+import { runPlan } from "./run.js";
+import { type RunOptions, Session } from "./session.js";
+
+async function withPlan<T>(
+  source: ProblemSource,
+  options: EstimateOptions,
+  use: (session: Session, plan: Plan) => T | Promise<T>,
+): Promise<T> {
+  const started = performance.now();
+  checkOptions(options, { ...PLAN_CHECKS, ...RUN_CHECKS });
+  const question = questionOf(source, options);
+  return Session.use(options, "problem" in question.setup, async (session) =>
+    use(session, await makePlan(session, question, options, started)),
+  );
+}
+
+/** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */
+export function plan(problem: ProblemSource, options: EstimateOptions = {}): Promise<Plan> {
+  return withPlan(problem, options, (_, made) => made);
+}
+
+/** Samples as the plan says. A plan gives the same bits with any threads or executor. */
+export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
+  checkOptions(options, RUN_CHECKS);
+  return Session.use(options, "problem" in made.internal.setup, (session) => runPlan(session, made));
+}
+
+/**
+ * Estimates the problem's probability or expectation, to a relative tolerance that covers sampling, time step and law.
+ * Bad input throws an `InputError`; numerical trouble is in the result's `status`, so read that first.
+ */
+export function estimate(problem: ProblemSource, options: EstimateOptions = {}): Promise<Result> {
+  return withPlan(problem, options, runPlan);
+}

@@ -1,0 +1,87 @@
+import { availableParallelism } from "node:os";
+import { Worker } from "node:worker_threads";
+import type { Setup } from "../sampling/job.js";
+import type { OwnedExecutor } from "./executor.js";
+import { LocalExecutor, type Task } from "./queue.js";
+import type { Reply, Request } from "./worker.js";
+
+/** A worker holds a second chunk, so that it does not wait while the calling thread is busy with its own. */
+const CHUNKS_PER_WORKER = 2;
+
+interface Helper {
+  readonly worker: Worker;
+  readonly tasks: Task[];
+  ready: boolean;
+  /** What the worker has compiled. A control's tables are large, so a setup is sent only when it changes. */
+  setup?: Setup;
+}
+
+/** The calling thread and up to `threads − 1` workers. They start as the work calls for them, in doubling numbers. */
+class ThreadPool extends LocalExecutor {
+  override readonly capacity: number;
+  private helpers: Helper[] = [];
+
+  constructor(private threads: number) {
+    super();
+    this.capacity = 4 * CHUNKS_PER_WORKER * threads;
+    this.hire();
+  }
+
+  override close(): void {
+    super.close();
+    this.threads = 1;
+    for (const { worker } of this.helpers.splice(0)) void worker.terminate();
+  }
+
+  protected override distribute(): void {
+    super.distribute();
+    for (let held = 1; held <= CHUNKS_PER_WORKER; held++) {
+      for (const helper of this.helpers) {
+        // The last chunks go to whoever is free first.
+        if (helper.ready && helper.tasks.length < held && this.queue.length >= held)
+          this.send(helper, this.queue.shift()!);
+      }
+    }
+    if (this.queue.length > 0 && this.helpers.every(({ ready }) => ready))
+      this.helpers.slice().forEach(() => this.hire());
+  }
+
+  private send(helper: Helper, task: Task): void {
+    if (task.signal.aborted) return;
+    const { setup, ...job } = task.job;
+    helper.tasks.push(task);
+    helper.worker.postMessage({
+      job,
+      index: task.index,
+      setup: setup === helper.setup ? undefined : setup,
+    } satisfies Request);
+    helper.setup = setup;
+  }
+
+  private hire(): void {
+    if (this.helpers.length + 1 >= this.threads) return;
+    const helper: Helper = {
+      worker: new Worker(new URL("./worker.js", import.meta.url), { execArgv: [] }),
+      tasks: [],
+      ready: false,
+    };
+    this.helpers.push(helper);
+    helper.worker.on("message", (reply: Reply) => {
+      if (reply === "ready") helper.ready = true;
+      else helper.tasks.shift()?.resolve(reply);
+      this.distribute();
+    });
+    // The other threads take over. If the fault lies in the chunk, the calling thread then throws it as it is.
+    helper.worker.on("error", () => {
+      if (!this.helpers.includes(helper)) return;
+      this.threads--;
+      this.helpers = this.helpers.filter((other) => other !== helper);
+      this.queue.unshift(...helper.tasks.splice(0));
+      this.distribute();
+    });
+  }
+}
+
+export function createExecutor(threads = availableParallelism()): OwnedExecutor {
+  return threads > 1 ? new ThreadPool(threads) : new LocalExecutor();
+}

@@ -1,0 +1,22 @@
+import type { Sliced } from "@girsanov/sde";
+
+/** A browser's timers wait 4 ms, so there it pays to work longer between pauses. */
+const [SLICE_MILLISECONDS, pause] =
+  typeof setImmediate === "function"
+    ? [2, (): Promise<void> => new Promise((resolve) => setImmediate(resolve))]
+    : [40, (): Promise<void> => new Promise((resolve) => setTimeout(resolve))];
+
+let sliceEnd = 0;
+
+/** Runs a computation on this thread, and lets events through as it goes. Gives `undefined` once the signal aborts. */
+export async function runInSlices<T>(computation: Sliced<T>, signal: AbortSignal): Promise<T | undefined> {
+  while (!signal.aborted) {
+    const slice = computation.next();
+    if (slice.done) return slice.value;
+    if (performance.now() < sliceEnd) continue;
+    await pause();
+    sliceEnd = performance.now() + SLICE_MILLISECONDS;
+  }
+  computation.return(undefined as T);
+  return undefined;
+}

@@ -1,0 +1,129 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Job, Setup, Sizes } from "../sampling/job.js";
+import { costOf, type Pilot, type Pilots } from "./pilots.js";
+
+/** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
+const SPACING = 4;
+/** A bias is extrapolated to at most this many times the top rung's size. */
+export const REACH = 32;
+/** A larger relative difference is outside the range where errors follow a power of the size. */
+const LARGEST_DIFFERENCE = 0.15;
+const [SLOWEST_RATE, EXPECTED_RATE] = [0.5, 1];
+
+/** The bias at a size, in the unit of a `Reading`. */
+export type BiasBound = (size: number) => number;
+
+interface Rung {
+  readonly size: number;
+  readonly pilot: Pilot;
+}
+
+function power(base: number, exponent: number): number {
+  return portableExp(exponent * portableLog(base));
+}
+
+/** The size of a rung's mean difference, and its standard error. Both are Infinity if the rung is of no use. */
+function measure({ pilot: { reading } }: Rung): { gap: number; error: number } {
+  const { difference, differenceError, effectiveSampleSize, innerVariance } = reading;
+  if (
+    reading.diverged + reading.coarseDiverged > 0 ||
+    reading.hits === 0 ||
+    !Number.isFinite(difference + differenceError)
+  )
+    return { gap: Infinity, error: Infinity };
+  // Pairs that all agree do not show that the next one would.
+  return {
+    gap: Math.abs(difference),
+    error: Math.max(differenceError, innerVariance > 0 ? 0.5 / effectiveSampleSize : 0),
+  };
+}
+
+/**
+ * Bounds the bias of one size, the steps or the law's particles, from coupled runs at that size and at half of it:
+ * Ben Rached et al. (2024), eq. (61). Two rungs give the rate, since one may be small by accident.
+ */
+export class Ladder {
+  private lower!: Rung;
+  private upper!: Rung;
+  private least = 0;
+
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly setup: Setup,
+    /** A pilot's sizes on the rung of this size. */
+    private readonly resize: (sizes: Sizes, size: number) => Sizes,
+    private readonly coarse: Job["coarse"],
+  ) {}
+
+  get top(): Pilot {
+    return this.upper.pilot;
+  }
+
+  get size(): number {
+    return this.upper.size;
+  }
+
+  /** The smallest size whose bias is bounded. */
+  get smallest(): number {
+    return Math.max(this.least, this.lower.size);
+  }
+
+  async start(sizes: Sizes, size: number): Promise<this> {
+    this.least = size;
+    this.lower = await this.rung(sizes, size / SPACING);
+    this.upper = await this.rung(sizes, size);
+    return this;
+  }
+
+  /** Whether the differences are small and shrink, or are `negligible`, so that `bound` may be trusted. */
+  isSettled(negligible: number): boolean {
+    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap < Infinity)) return false;
+    return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
+  }
+
+  /** A cautious bound: two standard errors are added, and the rate is 1 only as far as the rungs show it. */
+  bound(): BiasBound {
+    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    const sameSign = this.lower.pilot.reading.difference * this.top.reading.difference > 0;
+    const shown = portableLog((lower.gap - lower.error) / (upper.gap + upper.error)) / portableLog(SPACING);
+    const rate = sameSign && shown > SLOWEST_RATE ? Math.min(shown, EXPECTED_RATE) : SLOWEST_RATE;
+    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, lower.gap / SPACING), rate);
+  }
+
+  /** What the bound might become with more pilots. */
+  hope(): BiasBound {
+    const { gap, error } = measure(this.upper);
+    return this.extrapolate(Math.max(gap - error / 2, 0), EXPECTED_RATE);
+  }
+
+  /** The operations that `improve` would take. */
+  get improvementCost(): number {
+    return SPACING * costOf(this.setup, this.top.job);
+  }
+
+  /** Adds samples while the differences are lost in noise, and a rung once they stand out. */
+  async improve(): Promise<void> {
+    const { gap, error } = measure(this.upper);
+    if (!(error > gap / 8) || gap - 2 * error > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity)
+      return this.climb();
+    this.lower = { ...this.lower, pilot: await this.pilots.extend(this.lower.pilot, SPACING) };
+    this.upper = { ...this.upper, pilot: await this.pilots.extend(this.top, SPACING) };
+  }
+
+  async climb(): Promise<void> {
+    this.lower = this.upper;
+    this.upper = await this.rung(this.top.job, SPACING * this.size);
+  }
+
+  /** The differences of all further halvings sum to gap/(2^rate − 1). */
+  private extrapolate(gap: number, rate: number): BiasBound {
+    const top = this.size;
+    const bias = gap / (power(2, rate) - 1);
+    return (size) => bias * power(top / size, size < top ? EXPECTED_RATE : rate);
+  }
+
+  private async rung(sizes: Sizes, size: number): Promise<Rung> {
+    return { size, pilot: await this.pilots.run(this.setup, this.resize(sizes, size), this.coarse) };
+  }
+}

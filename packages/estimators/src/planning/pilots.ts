@@ -1,0 +1,77 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Question, Target } from "../question.js";
+import { type Job, operationsOf, type Setup, simulatorOf, type Sizes, totalOf } from "../sampling/job.js";
+import { read, type Reading, type Totals } from "../sampling/totals.js";
+import { type Session, Stopped, streamOf } from "../session.js";
+
+/** A job that has run. */
+export interface Pilot {
+  readonly job: Job;
+  readonly totals: Totals;
+  readonly reading: Reading;
+}
+
+/** The error that the target allows, in the reading's unit. */
+export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Reading): number {
+  return Math.max(tol * Math.abs(mean), portableExp(portableLog(absTol) - logUnit));
+}
+
+export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
+  return totalOf(operationsOf(simulatorOf(setup), sizes), sizes);
+}
+
+/** The sizes on another grid, which the laws follow. */
+export function withSteps(sizes: Sizes, steps: number): Sizes {
+  return { samples: sizes.samples, steps, laws: sizes.laws && { ...sizes.laws, steps } };
+}
+
+/** The sizes with this many times the laws, or the samples where there are none. */
+export function enlarged({ steps, samples, laws }: Sizes, factor: number): Sizes {
+  return laws
+    ? { steps, samples, laws: { ...laws, count: Math.ceil(laws.count * factor) } }
+    : { steps, samples: Math.ceil(samples * factor) };
+}
+
+/** Runs pilots, each on draws of its own. Its methods throw `Stopped` when the session stops. */
+export class Pilots {
+  /** What to report if there is never a final run. */
+  best: Pilot | undefined;
+  private rounds = 0;
+
+  constructor(
+    readonly session: Session,
+    readonly question: Question,
+  ) {}
+
+  run(setup: Setup, { steps, samples, laws }: Sizes, coarse?: Job["coarse"]): Promise<Pilot> {
+    return this.sample({
+      setup,
+      steps,
+      samples,
+      laws,
+      coarse,
+      seed: this.question.seed,
+      stream: streamOf("pilot", this.rounds++),
+      first: 0,
+    });
+  }
+
+  /** Continues a pilot until it is `factor` times as large. */
+  async extend({ job, totals }: Pilot, factor: number): Promise<Pilot> {
+    const more = await this.sample(
+      { ...job, ...enlarged(job, factor - 1), first: job.laws?.count ?? job.samples },
+      totals,
+    );
+    const { samples, laws } = more.reading;
+    return { ...more, job: job.laws ? { ...job, laws: { ...job.laws, count: laws } } : { ...job, samples } };
+  }
+
+  private async sample(job: Job, before?: Totals): Promise<Pilot> {
+    const totals = await this.session.sample(job, before, () => {
+      this.session.report(() => ({ phase: "planning" }));
+      return true;
+    });
+    if (this.session.stopped) throw new Stopped();
+    return { job, totals, reading: read(totals) };
+  }
+}

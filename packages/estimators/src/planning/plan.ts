@@ -1,0 +1,141 @@
+import type { Prediction } from "@girsanov/controls";
+import { faultsOf } from "../assessment.js";
+import { PLAN_CHECKS, type PlanOptions } from "../options.js";
+import type { Question, Target } from "../question.js";
+import type { Warning } from "../result.js";
+import { type Setup, simulatorOf, type Sizes, totalOf, workOf } from "../sampling/job.js";
+import type { Totals } from "../sampling/totals.js";
+import { type Session, Stopped } from "../session.js";
+import { candidatesOf, chooseControl, controlName, type Notes } from "./control.js";
+import { type Pilot, Pilots } from "./pilots.js";
+import { Refiner } from "./refine.js";
+import { seesTarget, seesVariance } from "./scout.js";
+import { type Design, LEAST_LAWS } from "./sizes.js";
+
+/** Everything that decides a run's digits. For a problem of formulas it is plain data, which survives JSON. */
+export interface Plan {
+  readonly method: string;
+  readonly control: string;
+  readonly scheme: string;
+  readonly seed: string;
+  /** The sizes of the run's first round; `null` if the pilots showed that a run would be of no use, or were stopped. */
+  readonly sizes: Sizes | null;
+  /** The particle-steps of that round. */
+  readonly plannedWork: number;
+  /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
+  readonly bias: Design["bias"];
+  readonly prediction?: Prediction;
+  readonly choices: readonly string[];
+  readonly warnings: readonly Warning[];
+  /** Particle-steps and seconds that planning took. */
+  readonly work: number;
+  readonly seconds: number;
+  /** The rest is for `run`, and may change between releases. */
+  readonly internal: {
+    readonly setup: Setup;
+    readonly target: Target;
+    readonly fixed: Question["fixed"];
+    readonly options: PlanOptions;
+    /** What to report until the run has something better. */
+    readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals };
+  };
+}
+
+const NO_BIAS = { step: null, law: null };
+
+/** The options that repeat a run, as plain data. */
+function recorded(options: PlanOptions, { seed, setup }: Question): PlanOptions {
+  const isData = ([name, value]: [string, unknown]): boolean =>
+    Object.hasOwn(PLAN_CHECKS, name) &&
+    value !== undefined &&
+    (name !== "control" || typeof value === "string" || "problem" in setup);
+  return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
+}
+
+/** The user's fixed sizes, and the pilot's for the rest. */
+function fixedSizes({ fixed }: Question, { steps, laws }: Sizes): Sizes {
+  return {
+    steps,
+    samples: fixed.samples!,
+    laws: laws && {
+      count: fixed.laws ?? LEAST_LAWS,
+      particles: fixed.lawParticles ?? laws.particles,
+      steps: laws.steps,
+    },
+  };
+}
+
+async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Design["sizes"] | Design | undefined> {
+  const { question } = pilots;
+  const { reading, job } = scouted;
+  if (reading.diverged === 0 && seesVariance(reading)) {
+    if (!seesTarget(pilots, reading)) {
+      notes.warnings.push({
+        code: "near-zero",
+        message:
+          "The answer cannot be told from zero, so no relative tolerance can be met. Give --abs-tol, the absolute error that will do.",
+      });
+      return undefined;
+    }
+    const refinement = await new Refiner(pilots, scouted).refine();
+    if ("design" in refinement) return refinement.design;
+    notes.warnings.push(refinement.obstacle);
+  } else if (reading.diverged === 0 && reading.hits > 0) {
+    notes.warnings.push({
+      code: "bias-unresolved",
+      message: `The pilots had an effective sample size of ${reading.effectiveSampleSize.toFixed(1)}, too few to bound the bias. Use more samples or another control.`,
+    });
+  }
+  return question.fixed.samples === undefined ? undefined : fixedSizes(question, pilots.best?.job ?? job);
+}
+
+/** Builds the controls, runs the pilots and chooses the sizes. */
+export async function makePlan(
+  session: Session,
+  question: Question,
+  options: PlanOptions,
+  started: number,
+): Promise<Plan> {
+  const { seed, target, fixed } = question;
+  const notes: Notes = { choices: [], warnings: [...question.warnings] };
+  const pilots = new Pilots(session, question);
+  const { needsLaw } = simulatorOf(question.setup);
+  let { setup } = question;
+  let prediction: Prediction | undefined;
+  let design: Pick<Design, "sizes" | "bias"> | undefined;
+  try {
+    session.report(() => ({ phase: "planning" }));
+    const candidates = await candidatesOf(session, setup, seed, options.control, notes);
+    prediction = candidates.find((candidate) => candidate.prediction)?.prediction;
+    setup = candidates[0].setup;
+    const allFixed = fixed.steps !== undefined && fixed.samples !== undefined && !needsLaw;
+    const scouted = allFixed && candidates.length === 1 ? undefined : await chooseControl(pilots, candidates, notes);
+    setup = scouted?.job.setup ?? setup;
+    prediction = candidates.find((candidate) => candidate.setup === setup)?.prediction ?? prediction;
+    const found = allFixed ? { steps: fixed.steps, samples: fixed.samples } : await designOf(pilots, scouted!, notes);
+    design = found && ("sizes" in found ? found : { sizes: found, bias: NO_BIAS });
+  } catch (error) {
+    if (!(error instanceof Stopped)) throw error;
+    setup = pilots.best?.job.setup ?? setup;
+  }
+  const { best } = pilots;
+  if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.reading));
+  const pilot = best && {
+    sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
+    totals: best.totals,
+  };
+  return {
+    method: needsLaw ? "double-loop" : "single",
+    control: controlName(setup),
+    scheme: "euler",
+    seed,
+    sizes: design?.sizes ?? null,
+    plannedWork: design ? totalOf(workOf(simulatorOf(setup), design.sizes), design.sizes) : 0,
+    bias: design?.bias ?? NO_BIAS,
+    prediction,
+    ...notes,
+    work: session.work,
+    seconds: (performance.now() - started) / 1000,
+    internal: { setup, target, fixed, options: recorded(options, question), pilot },
+  };
+}

@@ -1,0 +1,185 @@
+import { MAX_STEPS } from "../options.js";
+import { MAX_LAW_NUMBERS } from "../question.js";
+import type { Warning } from "../result.js";
+import { simulatorOf, type Sizes } from "../sampling/job.js";
+import { Ladder, REACH } from "./ladder.js";
+import { allowedError, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { SCOUTING_OPERATIONS } from "./scout.js";
+import { type Design, Designer, type Findings } from "./sizes.js";
+
+/** A ladder that has not settled when its next pilot would cost this much is given up. */
+const SETTLING_OPERATIONS = 8 * SCOUTING_OPERATIONS;
+/** A pilot is run when it may save this many times its cost. */
+const WORTHWHILE = 3;
+/** The grid of the check for what the rungs' grids all miss, such as a short pulse. */
+const FAR_STEPS = 2048;
+
+/** The design of the final run, or why there can be none. */
+export type Refinement = { readonly design: Design } | { readonly obstacle: Warning };
+
+function withParticles({ steps, samples, laws }: Sizes, particles: number): Sizes {
+  // The paths keep pace with the law, so that neither's noise swamps the other's.
+  return {
+    steps,
+    samples: Math.max(16, Math.ceil((samples * particles) / laws!.particles)),
+    laws: { ...laws!, particles },
+  };
+}
+
+/** Measures the biases until further pilots would cost more than they could save in the final run. */
+export class Refiner {
+  private readonly designer: Designer;
+  private steps?: Ladder;
+  private law?: Ladder;
+  private farChecked = 0;
+
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly scouted: Pilot,
+  ) {
+    this.designer = new Designer(pilots.question, scouted.job.setup);
+  }
+
+  async refine(): Promise<Refinement> {
+    const { pilots, scouted } = this;
+    const { setup } = scouted.job;
+    let base: Sizes = scouted.job;
+    if (pilots.question.fixed.steps === undefined) {
+      this.steps = await new Ladder(pilots, setup, withSteps, { ratio: 2, halves: false }).start(base, base.steps);
+      if (!(await this.settle(this.steps))) return this.obstacle(this.steps);
+      base = withSteps(base, this.steps.smallest);
+    }
+    if (base.laws) {
+      const { lawParticles = Infinity } = pilots.question.fixed;
+      const first = Math.min(base.laws.particles, 8 * Math.ceil(lawParticles / 8));
+      this.law = await new Ladder(pilots, setup, withParticles, { ratio: 1, halves: true }).start(base, first);
+    }
+
+    for (;;) {
+      for (const ladder of this.ladders) if (!(await this.settle(ladder))) return this.obstacle(ladder);
+      const design = this.designer.cheapest(this.findings());
+      const outrun =
+        design &&
+        this.ladders.find(
+          (ladder) =>
+            this.sizeOn(ladder, design.sizes) > REACH * ladder.size && ladder.bound()(ladder.size) > this.negligible,
+        );
+      const promising = outrun ? undefined : this.ladders.find((ladder) => this.isPromising(ladder, design));
+      if (outrun && this.canClimb(outrun)) await outrun.climb();
+      else if (outrun) return this.obstacle(outrun);
+      else if (promising) await promising.improve();
+      else if (!design) return this.obstacle();
+      else if (await this.farGridDisagrees()) await this.steps!.climb();
+      else return { design };
+    }
+  }
+
+  private get ladders(): Ladder[] {
+    return [this.steps, this.law].filter((ladder) => ladder !== undefined);
+  }
+
+  /** A bias that is small beside the tolerance whatever its rate. */
+  private get negligible(): number {
+    return allowedError(this.pilots.question.target, this.finest.reading) / 50;
+  }
+
+  /** The pilot on the finest grid. */
+  private get finest(): Pilot {
+    const top = this.steps?.top;
+    return top && top.reading.hits > 0 && top.reading.diverged === 0 ? top : this.scouted;
+  }
+
+  private sizeOn(ladder: Ladder, sizes: Sizes): number {
+    return ladder === this.steps ? sizes.steps : sizes.laws!.particles;
+  }
+
+  private canClimb({ top: { job } }: Ladder): boolean {
+    return (
+      4 * job.steps <= MAX_STEPS &&
+      8 * simulatorOf(job.setup).lawSize(job.laws?.particles ?? 0, job.steps) <= MAX_LAW_NUMBERS
+    );
+  }
+
+  private async settle(ladder: Ladder): Promise<boolean> {
+    for (;;) {
+      if (ladder === this.steps) this.pilots.best = ladder.top;
+      if (ladder.isSettled(this.negligible)) return true;
+      if (ladder.improvementCost > SETTLING_OPERATIONS || !this.canClimb(ladder)) return false;
+      await ladder.improve();
+    }
+  }
+
+  private isPromising(ladder: Ladder, design: Design | undefined): boolean {
+    const hoped = this.designer.cheapest(this.findings(ladder));
+    if (!hoped || !this.canClimb(ladder)) return false;
+    return design
+      ? design.operations - hoped.operations > WORTHWHILE * ladder.improvementCost
+      : ladder.improvementCost < Math.max(hoped.operations, SCOUTING_OPERATIONS);
+  }
+
+  private findings(hopeful?: Ladder): Findings {
+    const { reading } = this.finest;
+    const { job, reading: lawReading } = this.law?.top ?? this.scouted;
+    // The scatter of the laws' means shows no variance below its own noise.
+    const lawNoise = (lawReading.innerVariance / job.samples) * Math.sqrt(2 / lawReading.laws);
+    const bias = (ladder?: Ladder): Findings["stepBias"] => (ladder === hopeful ? ladder?.hope() : ladder?.bound());
+    return {
+      allowedError: allowedError(this.pilots.question.target, reading),
+      innerVariance: reading.innerVariance,
+      lawVariance: job.laws ? Math.max(lawReading.outerVariance, lawNoise) * job.laws.particles : 0,
+      // The diagnostics of the final run should see no less than the pilot's did.
+      leastSamples: Math.max(
+        Math.min(1024, this.scouted.reading.samples),
+        (200 * reading.samples) / reading.effectiveSampleSize,
+      ),
+      leastSteps: this.steps?.smallest ?? this.scouted.job.steps,
+      leastParticles: Math.max(this.law?.smallest ?? 0, this.scouted.job.laws?.particles ?? 0),
+      stepBias: bias(this.steps),
+      lawBias: bias(this.law),
+    };
+  }
+
+  /** Compares the top rung with a far finer grid, on a few samples. Only a gross gap shows, which is what it is for. */
+  private async farGridDisagrees(): Promise<boolean> {
+    const { steps } = this;
+    if (!steps || steps.size >= FAR_STEPS || steps.size === this.farChecked) return false;
+    this.farChecked = steps.size;
+    const few = enlarged(withSteps(this.scouted.job, FAR_STEPS), 1 / 8);
+    const sizes = few.laws
+      ? {
+          ...few,
+          samples: Math.ceil(few.samples / 4),
+          laws: { ...few.laws, particles: 16 * Math.ceil(few.laws.particles / 64), count: 8 },
+        }
+      : few;
+    const { reading } = await this.pilots.run(steps.top.job.setup, sizes, {
+      ratio: FAR_STEPS / steps.size,
+      halves: false,
+    });
+    return (
+      reading.hits > 0 &&
+      Math.abs(reading.difference) - 4 * reading.differenceError > 2 * steps.bound()(steps.size) + this.negligible
+    );
+  }
+
+  private obstacle(ladder?: Ladder): Refinement {
+    if (!ladder) {
+      const message =
+        "No sizes within the limits and the fixed options reach this tolerance, so the result is a pilot's. Raise --tol, or leave --laws and --law-particles free.";
+      return { obstacle: { code: "out-of-reach", message } };
+    }
+    const gap = (100 * Math.abs(ladder.top.reading.difference)).toPrecision(2);
+    const [what, cure] =
+      ladder === this.steps
+        ? [
+            `At ${ladder.size} steps, halving them`,
+            "Check the model for stiff or singular terms, or fix --steps to get the answer of the discrete scheme.",
+          ]
+        : [
+            `At ${ladder.size} particles, halving the law`,
+            "The limit may be unstable; add `particles` to ask about a finite system.",
+          ];
+    const message = `${what} still changes the answer by about ${gap}%, and the changes have not settled to a rate, so the bias has no bound. ${cure}`;
+    return { obstacle: { code: "bias-unresolved", message } };
+  }
+}

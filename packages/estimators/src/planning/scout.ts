@@ -1,0 +1,82 @@
+import { MAX_LAW_NUMBERS } from "../question.js";
+import { type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
+import type { Reading } from "../sampling/totals.js";
+import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
+
+export const FIRST_STEPS = 32;
+export const FIRST_LAW_PARTICLES = 64;
+/** Divergence that lasts to this grid is taken to be the model's, not the step's. */
+const MOST_STABILISING_STEPS = 2 ** 15;
+/** A pilot with a smaller effective sample size says too little of the variance. */
+const LEAST_PILOT_SIZE = 50;
+/** Above this relative variance the laws' means are skewed, and the pilot's laws too small to learn from. */
+const MOST_LAW_VARIANCE = 0.25;
+/** Several seconds. What shows no hit by then would take hours to reach a few percent. */
+export const SCOUTING_OPERATIONS = 6e10;
+
+function firstSizes({ question }: Pilots, setup: Setup): Sizes {
+  const { needsLaw, particles } = simulatorOf(setup);
+  const { steps = FIRST_STEPS, lawSteps = steps } = question.fixed;
+  const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
+  if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
+  return { steps, samples: 64, laws: { count: 32, particles: FIRST_LAW_PARTICLES, steps: lawSteps } };
+}
+
+export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
+  return pilots.run(setup, firstSizes(pilots, setup));
+}
+
+/** Refines the grid, if it is free, until no path diverges. */
+export async function stabilise(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+  while (pilot.reading.diverged > 0 && pilots.question.fixed.steps === undefined) {
+    const sizes = withSteps(pilot.job, 4 * pilot.job.steps);
+    if (sizes.steps > MOST_STABILISING_STEPS || costOf(pilot.job.setup, sizes) > SCOUTING_OPERATIONS / 4) break;
+    pilot = await pilots.run(pilot.job.setup, sizes);
+  }
+  return pilot;
+}
+
+/** Whether the variance is known well enough to plan with. */
+export function seesVariance(reading: Reading): boolean {
+  return reading.effectiveSampleSize >= Math.min(LEAST_PILOT_SIZE, reading.samples / 4);
+}
+
+/** Whether the error that the target allows is known, which a relative one is not while the mean may be zero. */
+export function seesTarget({ question }: Pilots, reading: Reading): boolean {
+  if (question.fixed.samples !== undefined || question.target.absTol > 0) return true;
+  return (
+    5 * reading.standardError <= allowedError(question.target, reading) / question.target.tol && reading.mean !== 0
+  );
+}
+
+/** Grows a pilot until it shows the answer's size and variance, diverges, or has cost `budget` operations. */
+export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
+  const { fixed } = pilots.question;
+  const { setup } = pilot.job;
+  const mostSamples =
+    fixed.samples === undefined ? Infinity : fixed.samples * (pilot.job.laws ? (fixed.laws ?? 32) : 1);
+  for (;;) {
+    pilots.best = pilot = await stabilise(pilots, pilot);
+    const { job, reading } = pilot;
+    if (reading.diverged > 0) return pilot;
+    const larger = job.laws && { ...job, laws: { ...job.laws, particles: 4 * job.laws.particles } };
+    const lawsTooSmall = reading.outerVariance > MOST_LAW_VARIANCE && reading.hits >= LEAST_PILOT_SIZE;
+    if (
+      lawsTooSmall &&
+      larger &&
+      costOf(setup, larger) <= budget &&
+      simulatorOf(setup).lawSize(larger.laws.particles, larger.laws.steps) <= MAX_LAW_NUMBERS
+    ) {
+      pilot = await pilots.run(setup, larger);
+    } else if (
+      (seesVariance(reading) && seesTarget(pilots, reading)) ||
+      reading.samples >= mostSamples ||
+      4 * costOf(setup, job) > budget
+    ) {
+      return pilot;
+    } else {
+      // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
+      pilot = job.laws ? await pilots.run(setup, { ...job, samples: 4 * job.samples }) : await pilots.extend(pilot, 4);
+    }
+  }
+}

@@ -1,0 +1,108 @@
+import { evaluateConstant, InputError, parseProblem, type ProblemFile } from "@girsanov/model";
+import type { FunctionModel } from "@girsanov/sde";
+import { flag, fractionOf, MAX_STEPS, type PlanOptions, refuse, seedOf } from "./options.js";
+import type { Warning } from "./result.js";
+import { type Setup, simulatorOf } from "./sampling/job.js";
+
+/** A problem file's text or bytes, the same as an object, or a model of plain functions. */
+export type ProblemSource = string | Uint8Array | ProblemFile | FunctionModel;
+
+/** When to stop sampling. */
+export interface Target {
+  readonly tol: number;
+  readonly absTol: number;
+  readonly confidence: number;
+}
+
+/** A problem and its options, read and checked against each other. */
+export interface Question {
+  /** With no control. */
+  readonly setup: Setup;
+  readonly seed: string;
+  readonly target: Target;
+  /** The sizes that the user fixed. */
+  readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
+  readonly warnings: readonly Warning[];
+}
+
+/** 256 MB, for each thread. */
+export const MAX_LAW_NUMBERS = 2 ** 25;
+
+export function setupOf(source: ProblemSource, { set }: Pick<PlanOptions, "set">): Setup {
+  const isModel =
+    typeof source === "object" &&
+    source !== null &&
+    Object.values(source instanceof Uint8Array ? {} : source).some((value) => typeof value === "function");
+  if (!isModel) return { problem: parseProblem(source as Exclude<ProblemSource, FunctionModel>, { set }) };
+  if (set) refuse("set", "a model of functions has no parameters to set", "change the functions");
+  return { model: source as FunctionModel };
+}
+
+function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
+  if (typeof dt !== "string" || !("problem" in setup)) return Number(dt);
+  try {
+    return evaluateConstant(dt, setup.problem.file, { set });
+  } catch (error) {
+    if (error instanceof InputError) refuse("dt", `in --dt, ${error.reason}`, error.cure);
+    throw error;
+  }
+}
+
+/** The fixed number of steps, if any. A step that does not divide the horizon is shortened until it does. */
+export function stepsOf(setup: Setup, options: PlanOptions, warnings: Warning[] = []): number | undefined {
+  if (options.dt === undefined) return options.steps;
+  if (options.steps !== undefined) refuse("dt", "--steps and --dt both fix the grid", "give only one");
+  const { horizon } = "problem" in setup ? setup.problem : setup.model;
+  const dt = stepOf(setup, options);
+  const steps = Math.ceil((horizon / dt) * (1 - 1e-9));
+  if (!(steps >= 1 && steps <= MAX_STEPS))
+    refuse("dt", `--dt cannot be ${dt}`, `give a step of at least ${horizon / MAX_STEPS}`);
+  if (Math.abs((steps * dt) / horizon - 1) > 1e-8) {
+    warnings.push({
+      code: "step-shortened",
+      message: `A step of ${dt} does not divide the horizon ${horizon}, so ${horizon / steps} was used. Give --steps to choose the grid exactly.`,
+    });
+  }
+  return steps;
+}
+
+export function checkLawSize(setup: Setup, particles: number, steps: number): void {
+  if (simulatorOf(setup).lawSize(particles, steps) <= MAX_LAW_NUMBERS) return;
+  refuse(
+    "lawParticles",
+    `a law of ${particles} particles and ${steps} steps would take over 256 MB`,
+    "use fewer particles or steps, and more laws",
+  );
+}
+
+export function questionOf(source: ProblemSource, options: PlanOptions): Question {
+  const setup = setupOf(source, options);
+  const warnings: Warning[] = [];
+  const steps = stepsOf(setup, options, warnings);
+  const { lawSteps, samples, laws, lawParticles, method } = options;
+
+  if (simulatorOf(setup).needsLaw) {
+    if (method === "single")
+      refuse(
+        "method",
+        "the method `single` cannot serve a McKean–Vlasov limit, whose paths need a simulated law",
+        "use double-loop or auto, or add `particles` to the problem",
+      );
+    if (lawSteps !== undefined && steps === undefined)
+      refuse("lawSteps", "--law-steps needs a fixed grid for the paths too", "add --steps or --dt");
+    checkLawSize(setup, lawParticles ?? 1, lawSteps ?? steps ?? 1);
+  } else {
+    const why = `this problem has no law to simulate, since it has ${simulatorOf(setup).particles === null ? "no `mean`" : "a fixed number of `particles`"}`;
+    if (method === "double-loop")
+      refuse("method", `the method \`double-loop\` cannot serve: ${why}`, "use single or auto");
+    for (const option of ["laws", "lawParticles", "lawSteps"] as const) {
+      if (options[option] !== undefined) refuse(option, `${flag(option)} does not apply: ${why}`, "leave it out");
+    }
+  }
+  const target = {
+    tol: fractionOf(options.tol ?? 0.05),
+    absTol: options.absTol ?? 0,
+    confidence: fractionOf(options.confidence ?? 0.95),
+  };
+  return { setup, seed: seedOf(options), target, fixed: { steps, lawSteps, samples, laws, lawParticles }, warnings };
+}

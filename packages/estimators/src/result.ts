@@ -1,0 +1,74 @@
+import type { Prediction } from "@girsanov/controls";
+import type { ProblemFile } from "@girsanov/model";
+import type { PlanOptions } from "./options.js";
+
+export interface Warning {
+  readonly code: string;
+  /** Says what happened and what to do. */
+  readonly message: string;
+}
+
+export interface Diagnostics {
+  /** The samples that are not zero. */
+  readonly hits: number;
+  readonly effectiveSampleSize: number;
+  /** The shape of the weighted samples' tail; `null` where they have none. */
+  readonly paretoK: number | null;
+  /** The samples that turned NaN or infinite, or whose law did. */
+  readonly diverged: number;
+  /** Over all laws. */
+  readonly totalSamples: number;
+  /** Whether the answer is that of the discrete scheme on the user's grid, rather than of continuous time. */
+  readonly fixedGrid: boolean;
+  /** log₁₀ of the work that plain sampling would need for this sampling error, over `work`. `null` with no control. */
+  readonly log10PlainWorkRatio: number | null;
+}
+
+/** Plain data, which survives JSON. A number that is not known, or does not fit in a double, is `null`. */
+export interface Result {
+  readonly format: 1;
+  /** Of girsanov. */
+  readonly version: string;
+  /**
+   * `converged`: the tolerance is met. `completed`: the fixed samples were run. `unconverged`: stopped first.
+   * `unreliable`: the diagnostics reject the interval, or a path turned NaN or infinite.
+   */
+  readonly status: "converged" | "completed" | "unconverged" | "unreliable";
+  readonly estimate: number | null;
+  readonly interval: readonly [number, number] | null;
+  /** Of the estimate's size. */
+  readonly log10: number | null;
+  /** The lower end is `null` where the interval holds zero. */
+  readonly log10Interval: readonly [number | null, number] | null;
+  readonly sign: 1 | -1;
+  /** Half the interval's width over the estimate's size: the sum of `errors`. */
+  readonly relativeError: number | null;
+  readonly errors: { readonly sampling: number | null; readonly step: number | null; readonly law: number | null };
+  /** Of one weighted sample, given its law, over the estimate's size. */
+  readonly relativeSd: number | null;
+  /** Only when plain sampling of a probability had no hit. */
+  readonly upperBound?: number;
+  readonly prediction?: Prediction;
+  readonly method: string;
+  readonly control: string;
+  readonly scheme: string;
+  readonly backend: string;
+  readonly seed: string;
+  readonly confidence: number;
+  /** In a double loop, for each law. */
+  readonly samples: number;
+  readonly steps: number;
+  readonly laws: number | null;
+  readonly lawParticles: number | null;
+  readonly lawSteps: number | null;
+  /** Particle-steps, with those of pilots. */
+  readonly work: number;
+  readonly seconds: { readonly setup: number; readonly sampling: number };
+  readonly diagnostics: Diagnostics;
+  readonly warnings: readonly Warning[];
+  /** Why the control and the sizes were chosen, in sentences. */
+  readonly choices: readonly string[];
+  /** `estimate(problem, options)` repeats the run. `null` for a model of functions. */
+  readonly problem: ProblemFile | null;
+  readonly options: PlanOptions;
+}

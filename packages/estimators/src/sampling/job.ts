@@ -1,0 +1,128 @@
+import type { Problem } from "@girsanov/model/formula";
+import {
+  compile,
+  type Control,
+  fromFunctions,
+  type FunctionControl,
+  type FunctionModel,
+  type Simulator,
+} from "@girsanov/sde";
+
+/** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
+export type Setup =
+  | { readonly problem: Problem; readonly control?: Control }
+  | { readonly model: FunctionModel; readonly control?: FunctionControl };
+
+export interface LawSizes {
+  readonly count: number;
+  readonly particles: number;
+  readonly steps: number;
+}
+
+export interface Sizes {
+  readonly steps: number;
+  /** In a double loop, for each law. */
+  readonly samples: number;
+  /** Only in a double loop. */
+  readonly laws?: LawSizes;
+}
+
+/** A batch of samples. Its chunks depend on nothing else, so any executor gives the same bits. */
+export interface Job extends Sizes {
+  readonly setup: Setup;
+  /** A decimal string. */
+  readonly seed: string;
+  /** Samples use this stream of the seed, and laws the next. */
+  readonly stream: number;
+  /** The number of the first law, or of the first sample where there are no laws. */
+  readonly first: number;
+  /** Also run each sample on a grid this many times coarser and, with `halves`, in the law's two half-systems. */
+  readonly coarse?: { readonly ratio: number; readonly halves: boolean };
+}
+
+const simulators = new WeakMap<Setup, Simulator>();
+
+export function simulatorOf(setup: Setup): Simulator {
+  let simulator = simulators.get(setup);
+  if (!simulator)
+    simulators.set(
+      setup,
+      (simulator =
+        "problem" in setup ? compile(setup.problem, setup.control) : fromFunctions(setup.model, setup.control)),
+    );
+  return simulator;
+}
+
+/** What one law and one sample take, in particle-steps or in operations. */
+export interface Effort {
+  readonly law: number;
+  readonly sample: number;
+}
+
+type Shape = Pick<Job, "steps" | "laws" | "coarse">;
+
+export function workOf(simulator: Simulator, { steps, laws, coarse }: Shape): Effort {
+  const extra = coarse ? 1 / coarse.ratio : 0;
+  return {
+    law: laws ? laws.particles * laws.steps * (1 + extra) : 0,
+    sample: (simulator.particles ?? 1) * steps * (1 + (coarse?.halves ? 2 : 1) * extra),
+  };
+}
+
+/** What the steps of a path cost is mostly the kernel's; these are the operations around it. */
+const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 6000];
+
+export function operationsOf(simulator: Simulator, shape: Shape): Effort {
+  const { law, sample, pair } = simulator.costs;
+  const work = workOf(simulator, shape);
+  const pairs = pair * (shape.laws?.particles ?? simulator.particles ?? 0);
+  return {
+    law: work.law * (law + pairs) + LAW_STEP_OVERHEAD * (shape.laws?.steps ?? 0),
+    sample: work.sample * (sample + pairs) + SAMPLE_OVERHEAD,
+  };
+}
+
+export function totalOf({ law, sample }: Effort, { samples, laws }: Sizes): number {
+  return (laws?.count ?? 1) * (law + samples * sample);
+}
+
+/** A few milliseconds: long beside a message, and short beside a run. */
+const CHUNK_OPERATIONS = 6e7;
+const MAX_CHUNK_LAWS = 256;
+/** Each thread that gets a part of a law's paths must simulate that law, so parts are this much dearer than it. */
+const PART_TO_LAW = 8;
+
+/** The laws and the samples of one chunk. */
+export interface Chunk {
+  readonly firstLaw: number;
+  readonly laws: number;
+  readonly firstSample: number;
+  readonly samples: number;
+}
+
+/** A job's chunks: several whole laws each, or a part of one law's samples. */
+export function chunksOf(job: Job): { readonly count: number; readonly at: (index: number) => Chunk } {
+  const simulator = simulatorOf(job.setup);
+  const cost = operationsOf(simulator, job);
+  const laws = job.laws?.count ?? 1;
+  const partOperations = Math.max(CHUNK_OPERATIONS, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
+  const lanes = (simulator.particles ?? 1) > 128 ? 1 : 16;
+  const partSamples = lanes * Math.ceil(partOperations / cost.sample / lanes);
+  const parts = Math.ceil(job.samples / partSamples);
+  const together = Math.max(
+    1,
+    Math.min(Math.floor(CHUNK_OPERATIONS / (cost.law + job.samples * cost.sample)), MAX_CHUNK_LAWS),
+  );
+  return {
+    count: Math.ceil(laws / together) * parts,
+    at(index) {
+      const [law, sample] = [Math.floor(index / parts) * together, (index % parts) * partSamples];
+      return {
+        firstLaw: job.laws ? job.first + law : 0,
+        laws: Math.min(together, laws - law),
+        firstSample: job.laws ? sample : job.first + sample,
+        samples: Math.min(partSamples, job.samples - sample),
+      };
+    },
+  };
+}

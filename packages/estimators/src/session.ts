@@ -1,0 +1,131 @@
+import type { Sliced } from "@girsanov/sde";
+import { createExecutor } from "#executor";
+import type { Executor } from "./executors/executor.js";
+import { runInSlices } from "./executors/slices.js";
+import { chunksOf, type Job, simulatorOf, workOf } from "./sampling/job.js";
+import type { ChunkSummary } from "./sampling/summary.js";
+import { addChunk, EMPTY_TOTALS, type Totals } from "./sampling/totals.js";
+
+export interface Progress {
+  /** Pilots and controls come first. Only `sampling` has the other fields. */
+  readonly phase: "planning" | "sampling";
+  /** Particle-steps so far. */
+  readonly work: number;
+  /** The part of the planned samples that is done. It falls back if more turn out to be needed. */
+  readonly fraction?: number;
+  readonly secondsLeft?: number;
+  readonly log10?: number | null;
+  readonly sign?: 1 | -1;
+  readonly relativeError?: number | null;
+}
+
+/** How a computation runs. None of this changes a digit of its result, unless it stops it. */
+export interface RunOptions {
+  /** Default: all cores. */
+  readonly threads?: number;
+  /** Runs the chunks instead of threads. */
+  readonly executor?: Executor;
+  /** Stop after this many seconds, and report what is known. */
+  readonly maxTime?: number;
+  /** Stops in the same way. */
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+/** The streams of a seed. Each round of a purpose takes two, so no two batches share a draw. */
+export const PURPOSES = { final: 0, control: 1, pilot: 2 } as const;
+
+export function streamOf(purpose: keyof typeof PURPOSES, round = 0): number {
+  return (PURPOSES[purpose] << 24) + 2 * round;
+}
+
+/** Thrown out of planning when the session stops, and caught where a partial answer is made. */
+export class Stopped extends Error {}
+
+const PROGRESS_MILLISECONDS = 100;
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** One computation's executor, stop signal and count of work. */
+export class Session {
+  /** Particle-steps simulated. */
+  work = 0;
+  private readonly stopper = new AbortController();
+  private lastProgress = -Infinity;
+
+  private constructor(
+    private readonly executor: Executor,
+    private readonly onProgress: RunOptions["onProgress"],
+  ) {}
+
+  /** `portable` says whether jobs are plain data, which other threads can take. */
+  static async use<T>(options: RunOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
+    const given = portable ? options.executor : undefined;
+    const own = createExecutor(portable && !given ? options.threads : 1);
+    const session = new Session(given ?? own, options.onProgress);
+    const stop = (): void => session.stopper.abort();
+    const limit = 1000 * (options.maxTime ?? Infinity);
+    const timer = limit < LONGEST_TIMEOUT ? setTimeout(stop, limit) : undefined;
+    options.signal?.addEventListener("abort", stop);
+    if (options.signal?.aborted) stop();
+    try {
+      return await body(session);
+    } finally {
+      clearTimeout(timer);
+      options.signal?.removeEventListener("abort", stop);
+      stop();
+      own.close();
+    }
+  }
+
+  get stopped(): boolean {
+    return this.stopper.signal.aborted;
+  }
+
+  /** Tells the caller, unless it was told a moment ago. */
+  report(progress: () => Omit<Progress, "work">): void {
+    if (!this.onProgress || performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
+    this.lastProgress = performance.now();
+    this.onProgress({ ...progress(), work: this.work });
+  }
+
+  /** Runs a computation on this thread. Throws `Stopped`. */
+  async compute<T>(computation: Sliced<T>): Promise<T> {
+    const value = await runInSlices(computation, this.stopper.signal);
+    if (value === undefined) throw new Stopped();
+    return value;
+  }
+
+  /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
+  async sample(job: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
+    const chunks = chunksOf(job);
+    const work = workOf(simulatorOf(job.setup), job);
+    const batch = new AbortController();
+    let wake: (nothing?: undefined) => void = () => undefined;
+    const stop = (): void => wake();
+    this.stopper.signal.addEventListener("abort", stop);
+    const pending: Promise<ChunkSummary>[] = [];
+    try {
+      for (let index = 0; index < chunks.count && !this.stopped; index++) {
+        while (pending.length < this.executor.capacity && index + pending.length < chunks.count) {
+          const promise = this.executor.execute(job, index + pending.length, batch.signal);
+          // A failure is thrown when its turn comes.
+          promise.catch(() => undefined);
+          pending.push(promise);
+        }
+        const summary = await new Promise<ChunkSummary | undefined>((resolve, reject) => {
+          wake = resolve;
+          pending.shift()!.then(resolve, reject);
+        });
+        if (!summary) break;
+        const { laws, samples, firstSample } = chunks.at(index);
+        this.work += laws * (samples * work.sample + (firstSample === 0 ? work.law : 0));
+        totals = addChunk(totals, summary, job);
+        if (proceed?.(totals) === false) break;
+      }
+      return totals;
+    } finally {
+      this.stopper.signal.removeEventListener("abort", stop);
+      batch.abort();
+    }
+  }
+}

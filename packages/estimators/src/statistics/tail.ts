@@ -1,0 +1,64 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+
+/** How many of the largest samples are kept, however many there are. */
+export const TAIL_LIMIT = 768;
+/** A tail of fewer different values than this says nothing of its shape. */
+const LEAST_TAIL = 15;
+
+/** The `TAIL_LIMIT` largest of the finite `logs` and of `kept`, in decreasing order. `kept` is such a list. */
+export function keepLargest(kept: readonly number[], logs: ArrayLike<number>): readonly number[] {
+  const threshold = kept.length < TAIL_LIMIT ? -Infinity : kept[TAIL_LIMIT - 1];
+  const candidates = new Float64Array(kept.length + logs.length);
+  let count = 0;
+  for (let i = 0; i < logs.length; i++) if (logs[i] > threshold && logs[i] < Infinity) candidates[count++] = logs[i];
+  if (count === 0) return kept;
+  candidates.set(kept, count);
+  return Array.from(
+    candidates
+      .subarray(0, count + kept.length)
+      .sort()
+      .subarray(-TAIL_LIMIT)
+      .reverse(),
+  );
+}
+
+export interface TailFit {
+  /** The shape k̂: the variance is infinite from ½ on, and the mean from 1. */
+  readonly shape: number;
+  /** The log of the largest sample's excess over the tail's start. */
+  readonly logLargestExcess: number;
+}
+
+/**
+ * Fits a generalised Pareto law to the largest min(S/5, 3√S) of S samples, by the method of Zhang and Stephens (2009),
+ * as Vehtari et al. (2024) do. Gives `null` where the samples have no tail, as when they take few values.
+ */
+export function fitTail(largest: readonly number[], samples: number): TailFit | null {
+  const size = Math.min(Math.floor(Math.min(samples / 5, 3 * Math.sqrt(samples))), largest.length - 1);
+  if (size < LEAST_TAIL) return null;
+  const start = portableExp(largest[size] - largest[0]);
+  const excess = largest
+    .slice(0, size)
+    .map((log) => portableExp(log - largest[0]) - start)
+    .reverse();
+  // Samples that differ only by rounding count as equal.
+  const distinct = largest.slice(0, size).filter((log, i) => log - largest[i + 1] > 1e-10 * (1 + Math.abs(log))).length;
+  if (distinct < size / 2) return null;
+  const logLargestExcess = largest[0] + portableLog(1 - start);
+  const quartile = excess.slice(Math.floor(size / 4 - 0.5)).find((x) => x > 1e-100)!;
+
+  const shapeAt = (theta: number): number => excess.reduce((sum, x) => sum + portableLog(1 - theta * x), 0) / size;
+  const points = 30 + Math.floor(Math.sqrt(size));
+  const grid = Array.from({ length: points }, (_, j) => {
+    const theta = 1 / excess[size - 1] + (1 - Math.sqrt(points / (j + 0.5))) / (3 * quartile);
+    const shape = shapeAt(theta);
+    return { theta, likelihood: size * (portableLog(-theta / shape) - shape - 1) };
+  }).filter(({ likelihood }) => Number.isFinite(likelihood));
+  const best = Math.max(...grid.map(({ likelihood }) => likelihood));
+  let [weighted, total] = [0, 0];
+  for (const { theta, likelihood } of grid) {
+    weighted += theta * portableExp(likelihood - best);
+    total += portableExp(likelihood - best);
+  }
+  return { shape: shapeAt(weighted / total), logLargestExcess };
+}
