@@ -1,8 +1,10 @@
 import { gradient1d } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
+import { between, type Frame } from "./frame.js";
 import type { Mesh } from "./mesh.js";
-import { greatest } from "./numbers.js";
+import { evenlySpaced, greatest, linearAt } from "./numbers.js";
 import { type Slice, spacingOf } from "./slice.js";
+import type { Layer } from "./stack.js";
 import { logOccupation } from "./survey.js";
 
 /** A parameter is nudged by as much as this change of its draws would move it. */
@@ -19,8 +21,24 @@ export interface Alignment {
   readonly rates: readonly (readonly number[])[];
 }
 
-export function displacement({ reference, rates }: Alignment, parameters: readonly number[], level: number): number {
-  return rates.reduce((total, rate, k) => total + rate[level] * (parameters[k] - reference[k]), 0);
+export function displacement(alignment: Alignment | undefined, parameters: readonly number[], level: number): number {
+  return (
+    alignment?.rates.reduce((sum, rate, k) => sum + rate[level] * (parameters[k] - alignment.reference[k]), 0) ?? 0
+  );
+}
+
+/** ∂V of a layer at one level, as a function of y in another frame. */
+export function gradientIn(
+  frame: Frame | undefined,
+  { slice, logValues }: Pick<Layer, "slice" | "logValues">,
+  { grid, times }: Mesh,
+  level: number,
+): (y: number) => number {
+  if (!logValues) return () => 0;
+  const gradient = gradient1d(grid, logValues[level]);
+  const { offset, scale } = between(frame, slice.frame, times[level]);
+  const spacing = spacingOf(grid);
+  return (y) => scale * linearAt(gradient, (offset + scale * y - grid.min) / spacing);
 }
 
 /** How much each parameter changes when the draws change by `NUDGE`. */
@@ -30,7 +48,9 @@ function nudgesOf({ model, draws, parameters }: Slice): number[] {
 }
 
 /** Fits the rates by least squares over the paths that matter. Returns `undefined` if a solver fails. */
-export function* align(slice: Slice, { grid, times }: Mesh): Sliced<Alignment | undefined> {
+export function* align(slice: Slice, mesh: Mesh): Sliced<Alignment | undefined> {
+  const { grid, times } = mesh;
+  const nodes = Float64Array.from(evenlySpaced(grid, grid.nodes));
   const logValues = slice.backward(grid, times);
   const logDensities = slice.forward(grid, times);
   if (!logValues || !logDensities) return undefined;
@@ -39,13 +59,15 @@ export function* align(slice: Slice, { grid, times }: Mesh): Sliced<Alignment | 
   for (const [k, nudge] of nudgesOf(slice).entries()) {
     yield;
     const parameters = slice.parameters.map((value, j) => (j === k ? value + nudge : value));
-    const nudged = nudge > 0 ? slice.family.slice(slice.draws, parameters).backward(grid, times) : undefined;
+    const other = slice.family.slice(slice.draws, parameters);
+    const nudged = nudge > 0 ? other.backward(grid, times) : undefined;
     const rate = times.slice(0, -1).map((_, level) => {
       if (!nudged) return 0;
       // A point start has no density at time 0.
       const logWeights = logOccupation({ logDensities, logValues }, Math.max(level, 1));
       const peak = greatest(logWeights);
-      const [before, after] = [logValues, nudged].map((levels) => gradient1d(grid, levels[level]));
+      const before = gradient1d(grid, logValues[level]);
+      const after = nodes.map(gradientIn(slice.frame, { slice: other, logValues: nudged }, mesh, level));
       const curvature = gradient1d(
         grid,
         before.map((slope, i) => 0.5 * (slope + after[i])),

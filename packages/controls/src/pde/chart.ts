@@ -5,7 +5,7 @@ export interface Chart {
   readonly toY: (x: number) => number;
   readonly toX: (y: number) => number;
   /** Turns the drift and a = σ² of x into those of y, in place, by Itô's formula. */
-  readonly transform: (x: Float64Array, drift: Float64Array, diffusion: Float64Array) => void;
+  readonly transform: (x: readonly number[], drift: Float64Array, diffusion: Float64Array) => void;
   readonly formula: (x: Expr) => Expr;
   /** The noise coefficient of y, given that of x. */
   readonly noise: (sigma: Expr, x: Expr) => Expr;

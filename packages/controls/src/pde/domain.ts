@@ -63,7 +63,6 @@ function attraction(found: Survey, side: Side): number {
   const spacing = spacingOf(grid);
   const edge = side < 0 ? 0 : grid.nodes - 1;
   const final = logDensities[logDensities.length - 1];
-  // Paths that left the grid altogether count as certain to get anywhere beyond it.
   const logReach = greatest(logDensities.map((logs) => logs[edge])) + Math.log(4 * spacing);
   const decay = Math.max((final[edge - side] - final[edge]) / spacing, 0);
   const least = found.start.logMean - tolerance(found.action) - logReach;

@@ -6,7 +6,7 @@ import { bisect, clamp, evenlySpaced, hull } from "./numbers.js";
 import { spacingOf } from "./slice.js";
 import type { Survey } from "./survey.js";
 
-const MOST_ENTRIES = 130_000;
+const MOST_ENTRIES = 105_000;
 const LEAST_NODES = 96;
 const MOST_NODES = 1500;
 const LEAST_LEVELS = 28;
@@ -31,12 +31,16 @@ export interface Mesh {
 /** A mesh that holds all the surveys' paths, resolves those of `main`, and leaves room for `slices` tables. */
 export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: number): Mesh {
   const { horizon, namesTime } = main.slice.model;
-  const { action, steepness, diffusion } = main;
+  const { action, steepness, diffusion, travel } = main;
   const { min, max } = hull(surveys.map(domainOf));
 
   const wantedSpacing = Math.min(Math.sqrt(diffusion * horizon) / 8, 0.5 / steepness);
-  const wantedNodes = clamp((max - min) / wantedSpacing, slices > 1 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
-  const wantedLevels = clamp((namesTime || slices === 1 ? 64 : 0) + 6 * Math.sqrt(action), LEAST_LEVELS, MOST_LEVELS);
+  const wantedNodes = clamp((max - min) / wantedSpacing, slices > 2 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
+  const wantedLevels = clamp(
+    (namesTime ? 100 : slices <= 2 ? 50 : 0) + 6 * Math.sqrt(action) + 2 * travel,
+    LEAST_LEVELS,
+    MOST_LEVELS,
+  );
   const excess = Math.max((wantedNodes * wantedLevels * slices) / MOST_ENTRIES, 1);
   const levels = Math.ceil(Math.max(wantedLevels / Math.sqrt(excess), LEAST_LEVELS));
   const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, MOST_ENTRIES / (levels * slices))) };
@@ -50,7 +54,7 @@ export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: num
   const clockAt = (left: number): number => Math.log(left / horizon) + (EVEN_PART * left) / horizon;
   const ticks = evenlySpaced({ min: clockAt(shortest), max: EVEN_PART }, levels);
   const lefts = ticks.map((tick) => bisect((left) => clockAt(left) < tick, shortest, horizon));
-  const isHeld = action < HELD_ACTION && !namesTime && slices > 1;
+  const isHeld = action < HELD_ACTION && !namesTime && slices > 2;
   // A held row serves the times on both sides of its own.
   const lead = isHeld ? 0.5 * (ticks[1] - ticks[0]) : 0;
   const timeLeft = apply("max", apply("sub", horizon, variable("t")), shortest);

@@ -29,6 +29,15 @@ function switchesOf(observable: Expr): Expr[] {
     });
 }
 
+/** Replaces each value that is not finite by the finite one before it, or else by the first. */
+function mend(values: Float64Array): void {
+  let last = values.find(Number.isFinite) ?? 0;
+  for (let i = 0; i < values.length; i++) {
+    if (Number.isFinite(values[i])) last = values[i];
+    else values[i] = last;
+  }
+}
+
 /** A problem of one state in a frozen law, as functions of numbers. Draws are vectors in the problem's order. */
 export class Model {
   readonly horizon: number;
@@ -98,8 +107,18 @@ export class Model {
     return this.parameterFunctions.map((parameter) => parameter(draws));
   }
 
+  /** The drift and a of the chart's coordinate, at each of its values. Where they are undefined, a neighbour's serve. */
+  coefficients(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
+    const x = y.map(this.chart.toX);
+    const [drift, diffusion] = this.evaluate(t, x, parameters);
+    this.chart.transform(x, drift, diffusion);
+    mend(drift);
+    mend(diffusion);
+    return [drift, diffusion];
+  }
+
   /** The drift and a = Σσₖ² at each x, then the observable's means. */
-  evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
+  private evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
     const values = new Map<string, number | ArrayLike<number>>([[this.problem.states[0].name, x]]);
     this.parameterNames.forEach((name, k) => values.set(name, parameters[k]));
     return this.frozen.evaluate(t, x.length, values);

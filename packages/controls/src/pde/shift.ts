@@ -1,16 +1,17 @@
 import { apply, type Expr, lookup, number, variable } from "@girsanov/model/formula";
-import { gradient1d } from "@girsanov/pde-fd";
 import type { Axis, Table } from "@girsanov/sde";
-import { type Alignment, displacement } from "./alignment.js";
+import { displacement, gradientIn } from "./alignment.js";
 import { hasNoise, isZero, sum } from "./formulas.js";
+import { between, FRAME_STEPS } from "./frame.js";
 import { layerAxes } from "./layer-axis.js";
-import type { Mesh } from "./mesh.js";
-import { clamp, linearAt } from "./numbers.js";
+import { clamp, evenlySpaced, greatest } from "./numbers.js";
 import { spacingOf } from "./slice.js";
-import type { Layer } from "./stack.js";
+import type { Solution } from "./solve.js";
 
 /** The name of a particle's position among the layers. */
 export const LAYER = "pde layer";
+/** The table extends the grid by at most this share at each end, to hold layers that are displaced. */
+const MOST_EXTENSION = 0.15;
 
 /** Seven digits are more than the solver has, and keep the JSON short. */
 function rounded(value: number): number {
@@ -19,68 +20,86 @@ function rounded(value: number): number {
   return Math.round(value * scale) / scale;
 }
 
-/** The table of (time left)·∂V, which changes slowly with time where V is sharp. */
-function gradientTable(layers: readonly Layer[], mesh: Mesh, alignment: Alignment | undefined): Table {
-  const { grid, times } = mesh;
+/** The grid, extended to where the layers' ends lie in the table's coordinate. */
+function stateAxis({ layers, mesh: { grid, times }, alignment, frame }: Solution): Axis {
   const spacing = spacingOf(grid);
-  const last = times.length - 1;
-  const offsets = layers.map(({ slice }) =>
-    times
-      .slice(0, last)
-      .map((_, level) => (alignment ? displacement(alignment, slice.parameters, level) / spacing : 0)),
+  const overhangs = layers.flatMap(({ slice }) =>
+    times.slice(0, -1).map((t, level) => {
+      const { offset, scale } = between(slice.frame, frame, t);
+      const moved = offset - displacement(alignment, slice.parameters, level);
+      return [grid.min - (moved + scale * grid.min), moved + scale * grid.max - grid.max];
+    }),
   );
-  const [below, above] = [1, -1].map((side) =>
-    Math.ceil(clamp(Math.max(...offsets.flat().map((offset) => side * offset)), 0, 0.05 * grid.nodes)),
+  const [below, above] = [0, 1].map((end) =>
+    Math.round(clamp(greatest(overhangs.map((ends) => ends[end])) / spacing, 0, MOST_EXTENSION * grid.nodes)),
   );
-  const values: number[] = [];
-  for (let level = last - 1; level >= 0; level--) {
-    const timeLeft = times[last] - times[level];
-    layers.forEach(({ logValues }, j) => {
-      const gradient = logValues ? gradient1d(grid, logValues[level]) : [0, 0];
-      for (let i = -below; i < grid.nodes + above; i++) {
-        values.push(rounded(timeLeft * linearAt(gradient, i + offsets[j][level])));
-      }
-    });
-  }
-  const stateAxis: Axis = {
-    min: grid.min - below * spacing,
-    max: grid.max + above * spacing,
-    points: grid.nodes + below + above,
-    interpolation: "linear",
-  };
-  return { axes: [mesh.clockAxis, ...layerAxes(layers), stateAxis], values };
+  const points = grid.nodes + below + above;
+  return { min: grid.min - below * spacing, max: grid.max + above * spacing, points, interpolation: "linear" };
 }
 
-/** The shifts σₖ·∂V of Ben Rached et al. (2024), eq. (37). */
-export function buildShifts(
-  layers: readonly Layer[],
-  mesh: Mesh,
-  alignment: Alignment | undefined,
-  action: number,
-): { shifts: Expr[]; tables: Record<string, Table> } {
-  const { problem, chart, parameterNames } = layers[0].slice.model;
-  const [{ name, diffusion }] = problem.states;
-  const none = { shifts: diffusion.map(() => number(0)), tables: {} };
-  if (!hasNoise(problem)) return none;
-  const table = gradientTable(layers, mesh, alignment);
-  const negligible = (1e-9 * problem.horizon) / (mesh.grid.max - mesh.grid.min);
-  if (table.values.every((value) => Math.abs(value) < negligible)) return none;
+/** The table of (time left)·∂V, which changes slowly with time where V is sharp. */
+function gradientTable(solution: Solution): Table {
+  const { layers, mesh, alignment, frame } = solution;
+  const last = mesh.times.length - 1;
+  const axis = stateAxis(solution);
+  const nodes = evenlySpaced(axis, axis.points);
+  const values: number[] = [];
+  for (let level = last - 1; level >= 0; level--) {
+    const timeLeft = mesh.times[last] - mesh.times[level];
+    for (const layer of layers) {
+      const gradient = gradientIn(frame, layer, mesh, level);
+      const moved = displacement(alignment, layer.slice.parameters, level);
+      for (let i = 0; i < nodes.length; i++) values.push(rounded(timeLeft * gradient(nodes[i] + moved)));
+    }
+  }
+  return { axes: [mesh.clockAxis, ...layerAxes(layers), axis], values };
+}
 
-  const tables: Record<string, Table> = { gradient: table };
-  const displacements = (alignment?.rates ?? []).map((rate, k) => {
+/** The table's coordinate of a state, and its derivative by the chart's. Adds the tables that they read. */
+function coordinate(
+  { layers, mesh, alignment, frame }: Solution,
+  x: Expr,
+  tables: Record<string, Table>,
+): { y: Expr; stretch: Expr } {
+  const { chart, horizon, parameterNames } = layers[0].slice.model;
+  let y = chart.formula(x);
+  let stretch = number(1);
+  if (frame) {
+    const axis: Axis = { min: 0, max: horizon, points: FRAME_STEPS + 1, interpolation: "linear" };
+    const times = evenlySpaced(axis, axis.points);
+    tables["frame centre"] = { axes: [axis], values: times.map((t) => frame.centreAt(t)) };
+    tables["frame stretch"] = { axes: [axis], values: times.map((t) => 1 / frame.poseAt(t).scale) };
+    stretch = lookup("frame stretch", variable("t"));
+    const offCentre = apply("sub", y, lookup("frame centre", variable("t")));
+    y = apply("add", apply("mul", offCentre, stretch), frame.centreAt(horizon));
+  }
+  if (!alignment) return { y, stretch };
+  const displacements = alignment.rates.map((rate, k) => {
     tables[`rate ${k}`] = { axes: [mesh.clockAxis], values: rate.map(rounded).reverse() };
-    const change = apply("sub", variable(parameterNames[k]), alignment!.reference[k]);
+    const change = apply("sub", variable(parameterNames[k]), alignment.reference[k]);
     return apply("mul", lookup(`rate ${k}`, mesh.clock), change);
   });
+  return { y: apply("sub", y, sum(displacements)), stretch };
+}
+
+/** The shifts σₖ·∂V of Ben Rached et al. (2024), eq. (37). Adds their tables, the main one as `tableName`. */
+export function buildShifts(solution: Solution, tableName: string, tables: Record<string, Table>): Expr[] {
+  const { layers, mesh, action } = solution;
+  const { problem, chart } = layers[0].slice.model;
+  const [{ name, diffusion }] = problem.states;
+  const table = hasNoise(problem) ? gradientTable(solution) : undefined;
+  const negligible = (1e-9 * problem.horizon) / (mesh.grid.max - mesh.grid.min);
+  if (!table?.values.some((value) => Math.abs(value) > negligible)) return diffusion.map(() => number(0));
+
+  tables[tableName] = table;
   const x = variable(name);
-  const y = alignment ? apply("sub", chart.formula(x), sum(displacements)) : chart.formula(x);
-  const scaled = lookup("gradient", mesh.clock, ...(layers.length > 1 ? [variable(LAYER)] : []), y);
-  const gradient = apply("mul", scaled, apply("div", 1, mesh.timeLeft));
+  const { y, stretch } = coordinate(solution, x, tables);
+  const scaled = lookup(tableName, mesh.clock, ...(layers.length > 1 ? [variable(LAYER)] : []), y);
+  const gradient = apply("mul", scaled, apply("div", stretch, mesh.timeLeft));
   // Several times the shift that would spend the whole action in the time left.
-  const cap = apply("div", 8 + 4 * Math.sqrt(2 * action), apply("sqrt", mesh.timeLeft));
-  const shifts = diffusion.map((sigma) => {
+  const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.timeLeft));
+  return diffusion.map((sigma) => {
     if (isZero(sigma)) return sigma;
     return apply("max", apply("min", apply("mul", chart.noise(sigma, x), gradient), cap), apply("neg", cap));
   });
-  return { shifts, tables };
 }

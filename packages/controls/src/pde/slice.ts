@@ -7,6 +7,7 @@ import {
   solveHjb1d,
 } from "@girsanov/pde-fd";
 import { type Density, DRAW_MESH, sampleDensity } from "./density.js";
+import { Frame, poseOf } from "./frame.js";
 import type { Model } from "./model.js";
 import { clamp, evenlySpaced, moved } from "./numbers.js";
 import { Terminal } from "./terminal.js";
@@ -22,15 +23,6 @@ export function spacingOf({ min, max, nodes }: Grid1d): number {
   return (max - min) / (nodes - 1);
 }
 
-/** Replaces each value that is not finite by the finite one before it, or else by the first. */
-function mend(values: Float64Array): void {
-  let last = values.find(Number.isFinite) ?? 0;
-  for (let i = 0; i < values.length; i++) {
-    if (Number.isFinite(values[i])) last = values[i];
-    else values[i] = last;
-  }
-}
-
 /** What all slices of a problem share. */
 export class Family {
   private sharedTerminal?: Terminal;
@@ -39,6 +31,8 @@ export class Family {
     readonly model: Model,
     /** The unit vector along which the start's own draws move. Its coefficient is the start index r. */
     readonly startDirection: readonly number[] | undefined,
+    /** The start index whose flow the frames follow. `undefined` if they stand still. */
+    readonly anchor: number | undefined,
   ) {}
 
   slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): Slice {
@@ -51,7 +45,8 @@ export class Family {
 /** The equations of a particle with fixed parameters. */
 export class Slice {
   readonly model: Model;
-  private cache?: { grid: Grid1d; x: Float64Array; byTime: Map<number, Float64Array[]> };
+  readonly frame: Frame | undefined;
+  private cache?: { grid: Grid1d; y: readonly number[]; byTime: Map<number, Float64Array[]> };
 
   constructor(
     readonly family: Family,
@@ -59,19 +54,28 @@ export class Slice {
     readonly parameters: readonly number[],
     readonly terminal: Terminal,
   ) {
-    this.model = family.model;
+    const { model, anchor } = family;
+    this.model = model;
+    if (anchor === undefined) return;
+    const spread = Math.abs(this.chartStartAt(anchor + 0.5) - this.chartStartAt(anchor - 0.5));
+    this.frame = Frame.following(model, parameters, this.chartStartAt(anchor), spread);
   }
 
   /** y at time 0, for the start index r. */
   startAt(r: number): number {
-    const { model, draws, family } = this;
-    return model.chart.toY(model.startAt(family.startDirection ? moved(draws, r, family.startDirection) : draws));
+    const { offset, scale } = poseOf(this.frame, 0);
+    return (this.chartStartAt(r) - offset) / scale;
   }
 
   /** The drift and a of y at one point. */
   coefficientsAt(t: number, y: number): { drift: number; diffusion: number } {
-    const [drift, diffusion] = this.evaluate(t, Float64Array.of(this.model.chart.toX(y)));
-    return { drift: drift[0], diffusion: diffusion[0] };
+    const [[drift], [diffusion]] = this.evaluate(t, [y]);
+    return { drift, diffusion };
+  }
+
+  /** The least a with which the equations are solved on the grid. */
+  leastDiffusion(grid: Grid1d): number {
+    return (LEAST_SPREAD * spacingOf(grid)) ** 2 / this.model.horizon;
   }
 
   /** V = log E|G| at each time and node, or `undefined` if G is zero on the grid or the solver fails. */
@@ -107,28 +111,36 @@ export class Slice {
     return { nodes: [0], logValues: [at(0)], logMean: at(0) };
   }
 
-  private evaluate(t: number, x: Float64Array): Float64Array[] {
-    const [drift, diffusion] = this.model.evaluate(t, x, this.parameters);
-    this.model.chart.transform(x, drift, diffusion);
-    mend(drift);
-    mend(diffusion);
+  private chartStartAt(r: number): number {
+    const { model, draws, family } = this;
+    return model.chart.toY(model.startAt(family.startDirection ? moved(draws, r, family.startDirection) : draws));
+  }
+
+  private evaluate(t: number, y: readonly number[]): Float64Array[] {
+    const { model, frame, parameters } = this;
+    if (!frame) return model.coefficients(t, y, parameters);
+    const { offset, scale } = frame.poseAt(t);
+    const [centre, rate] = [frame.centreAt(t), frame.rateAt(t)];
+    const points = [...y.map((value) => offset + scale * value), centre];
+    const [drift, diffusion] = model.coefficients(t, points, parameters);
+    for (let i = 0; i < y.length; i++) {
+      drift[i] = (drift[i] - drift[y.length] - rate * (points[i] - centre)) / scale;
+      diffusion[i] /= scale * scale;
+    }
     return [drift, diffusion];
   }
 
   private filler(grid: Grid1d): FillCoefficients1d {
-    const { chart, horizon, isAutonomous } = this.model;
-    if (this.cache?.grid !== grid) {
-      this.cache = { grid, x: Float64Array.from(evenlySpaced(grid, grid.nodes), chart.toX), byTime: new Map() };
-    }
-    const { x, byTime } = this.cache;
+    if (this.cache?.grid !== grid) this.cache = { grid, y: evenlySpaced(grid, grid.nodes), byTime: new Map() };
+    const { y, byTime } = this.cache;
     const width = grid.max - grid.min;
-    const leastDiffusion = (LEAST_SPREAD * spacingOf(grid)) ** 2 / horizon;
-    const fastest = (MOST_CROSSINGS * width) / horizon;
+    const leastDiffusion = this.leastDiffusion(grid);
+    const fastest = (MOST_CROSSINGS * width) / this.model.horizon;
     return (t, _, out) => {
-      const time = isAutonomous ? 0 : t;
-      if (!byTime.has(time)) byTime.set(time, this.evaluate(time, x));
+      const time = this.model.isAutonomous && !this.frame ? 0 : t;
+      if (!byTime.has(time)) byTime.set(time, this.evaluate(time, y));
       const [drift, diffusion] = byTime.get(time)!;
-      for (let i = 0; i < x.length; i++) {
+      for (let i = 0; i < y.length; i++) {
         out.drift[i] = clamp(drift[i], -fastest, fastest);
         out.diffusion[i] = clamp(diffusion[i], leastDiffusion, fastest * width);
       }

@@ -1,13 +1,13 @@
 import type { Sliced } from "@girsanov/sde";
 import { align, type Alignment } from "./alignment.js";
-import { parameterLine, peakNear, startDirection } from "./directions.js";
-import { explore } from "./domain.js";
+import { peakNear } from "./directions.js";
 import { hasNoise } from "./formulas.js";
+import type { Frame } from "./frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
-import type { Model } from "./model.js";
-import { moved } from "./numbers.js";
-import { highest } from "./probes.js";
-import { Family } from "./slice.js";
+import { dot, moved } from "./numbers.js";
+import { highest, type Line } from "./probes.js";
+import { solveRoutes, watershed } from "./routes.js";
+import type { Overview } from "./scout.js";
 import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./stack.js";
 import type { ParameterIndex } from "./tilt.js";
 
@@ -19,54 +19,53 @@ const WEAK_SHIFT = 1.5;
 export interface Solution {
   readonly mesh: Mesh;
   readonly layers: readonly Layer[];
+  /** log E|G|. */
+  readonly logMean: number;
   readonly action: number;
+  /** The frame of the shift's table. */
+  readonly frame: Frame | undefined;
   readonly index?: ParameterIndex;
   readonly alignment?: Alignment;
+  /** The same v in parts, one for each route to the event. */
+  readonly routes?: readonly Layer[];
 }
 
-const NOTHING_FOUND =
-  "The observable is zero wherever it was sampled, or no path reaches the rest. " +
-  "Check that the event can happen, and that the start and the observable have finite values.";
-const UNSOLVED =
-  "The backward equation has no finite solution on the domain that was found. " +
-  "Check that the expectation is finite, or choose another control.";
-
-function* solveFixed(family: Family): Sliced<Solution | string> {
-  const main = yield* explore(family.slice(family.model.problem.draws.map(() => 0)));
-  if (!main) return NOTHING_FOUND;
-  const mesh = chooseMesh(main, [main], 1);
-  const layer = solveLayer(main.slice, 0, mesh);
-  return Number.isFinite(layer.logMean) ? { mesh, layers: [layer], action: main.action } : UNSOLVED;
+function* solveFixed({ main }: Overview): Sliced<Solution> {
+  const { slice, action } = main;
+  const cut = hasNoise(slice.model.problem) ? watershed(main) : undefined;
+  const mesh = chooseMesh(main, [main], cut === undefined ? 1 : 2);
+  const layer = solveLayer(slice, 0, mesh);
+  yield;
+  const routes = cut === undefined ? undefined : solveRoutes(slice, cut, mesh);
+  return { mesh, layers: [layer], logMean: layer.logMean, action, frame: slice.frame, routes };
 }
 
-function* solveIndexed(family: Family): Sliced<Solution | string> {
+function* solveIndexed({ family, probes, main }: Overview, line: Line): Sliced<Solution> {
   const { model } = family;
-  const { line, probes } = yield* parameterLine(family);
-  const { survey: main, s } = highest(probes);
-  if (!main) return NOTHING_FOUND;
   const ranges = occupiedRanges(probes);
   const surveys = probes.flatMap(({ s, survey }) =>
     survey && ranges.some(({ min, max }) => s >= min && s <= max) ? [survey] : [],
   );
-  const mesh = chooseMesh(main, surveys, PLANNED_SLICES);
+  const mesh = chooseMesh(main, [main, ...surveys], PLANNED_SLICES);
 
-  const { at } = peakNear(probes, s);
-  const isWeak = model.parameterNames.length === 1 && !model.observableHasParameters && Math.abs(at) < WEAK_SHIFT;
+  const { at } = peakNear(probes, highest(probes).s);
   const centre = family.slice(moved(line.origin, at, line.direction));
-  const alignment = isWeak || !hasNoise(model.problem) ? undefined : yield* align(centre, mesh);
+  const isWeak = model.parameterNames.length === 1 && !model.observableHasParameters && Math.abs(at) < WEAK_SHIFT;
+  const alignment = (isWeak && !centre.frame) || !hasNoise(model.problem) ? undefined : yield* align(centre, mesh);
 
-  const layers = yield* solveStack(family, line, ranges, mesh, () => 0);
-  const density = indexDensity(
-    layers.map(({ s }) => s),
-    layers.map(({ logMean }) => logMean),
-  );
-  if (!Number.isFinite(density.logMean)) return UNSOLVED;
-  const action = Math.max(...surveys.map(({ action }) => action));
-  return { mesh, layers, action, alignment, index: { line, density } };
+  const layers = yield* solveStack(family, line, ranges, mesh);
+  const density = indexDensity(layers);
+  return {
+    mesh,
+    layers,
+    logMean: density.logMean - 0.5 * dot(line.origin, line.origin),
+    action: Math.max(main.action, ...surveys.map(({ action }) => action)),
+    frame: centre.frame,
+    alignment,
+    index: { line, density },
+  };
 }
 
-/** Returns a message if there is no solution. */
-export function* solve(model: Model): Sliced<Solution | string> {
-  const family = new Family(model, startDirection(model));
-  return yield* model.parameterDraws.length > 0 ? solveIndexed(family) : solveFixed(family);
+export function* solve(found: Overview): Sliced<Solution> {
+  return yield* found.line ? solveIndexed(found, found.line) : solveFixed(found);
 }

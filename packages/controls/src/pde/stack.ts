@@ -26,14 +26,23 @@ export function solveLayer(slice: Slice, s: number, { grid, times }: Mesh): Laye
   return { s, slice, logValues, start, logMean: start?.logMean ?? -Infinity };
 }
 
+/** Linear between the nodes. Outside them it goes on falling, or else stays level. */
 function interpolateLog(nodes: readonly number[], logs: readonly number[], s: number): number {
+  const last = nodes.length - 1;
+  if (s < nodes[0] || s > nodes[last]) {
+    const [end, inner] = s < nodes[0] ? [0, 1] : [last, last - 1];
+    const fall = ((logs[inner] - logs[end]) * (s - nodes[end])) / (nodes[end] - nodes[inner]);
+    return fall > 0 ? logs[end] - fall : logs[end];
+  }
   const index = indexAmong(nodes, s);
   const value = linearAt(logs, index);
   return Number.isFinite(value) ? value : Math.max(logs[Math.floor(index)], logs[Math.ceil(index)]);
 }
 
-/** v as a function of the parameter index, from its logs at some nodes. It keeps its last values for a while outside. */
-export function indexDensity(nodes: readonly number[], logs: readonly number[]): Density {
+/** v as a function of the parameter index. */
+export function indexDensity(layers: readonly Layer[]): Density {
+  const nodes = layers.map(({ s }) => s);
+  const logs = layers.map(({ logMean }) => logMean);
   return sampleDensity((s) => interpolateLog(nodes, logs, s), nodes);
 }
 
@@ -57,17 +66,14 @@ export function occupiedRanges(probes: readonly Probe[]): Range[] {
 }
 
 /** For each interval between layers, a bound on its mass times the squared error of interpolating across it. */
-function losses(layers: readonly Layer[], sharpness: (left: Layer, right: Layer) => number): number[] {
-  const { logMean } = indexDensity(
-    layers.map(({ s }) => s),
-    layers.map(({ logMean }) => logMean),
-  );
+function losses(layers: readonly Layer[]): number[] {
+  const { logMean } = indexDensity(layers);
   const slopes = layers.slice(1).map((right, i) => (right.logMean - layers[i].logMean) / (right.s - layers[i].s));
   return slopes.map((slope, i) => {
     const [left, right] = [layers[i], layers[i + 1]];
     const width = right.s - left.s;
     const bend = Math.max(Math.abs(slope - (slopes[i - 1] ?? slope)), Math.abs(slope - (slopes[i + 1] ?? slope)));
-    const error = Math.max(Number.isFinite(bend) ? (bend * width) / 8 : Infinity, sharpness(left, right));
+    const error = Number.isFinite(bend) ? (bend * width) / 8 : Infinity;
     const bound = Math.min(
       logBound(left.s, right.s, left.logMean, right.logMean),
       Math.max(...[left, right].map(({ s, logMean }) => logMean - 0.5 * s * s)) + width ** 2 / 8 + error,
@@ -82,7 +88,6 @@ export function* solveStack(
   { origin, direction }: Line,
   ranges: readonly Range[],
   mesh: Mesh,
-  sharpness: (left: Layer, right: Layer) => number,
 ): Sliced<Layer[]> {
   const solve = (s: number): Layer => solveLayer(family.slice(moved(origin, s, direction)), s, mesh);
   const layers: Layer[] = [];
@@ -93,7 +98,7 @@ export function* solveStack(
     yield;
   }
   while (layers.length < most) {
-    const loss = losses(layers, sharpness);
+    const loss = losses(layers);
     const worst = loss.indexOf(greatest(loss));
     if (!(loss[worst] > LARGEST_LOSS)) break;
     layers.splice(worst + 1, 0, solve(0.5 * (layers[worst].s + layers[worst + 1].s)));

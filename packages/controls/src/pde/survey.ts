@@ -30,6 +30,8 @@ export interface Survey {
   readonly steepness: number;
   /** The mean of a along the likeliest path. */
   readonly diffusion: number;
+  /** How far the drift moves that path, in widths of the noise. */
+  readonly travel: number;
 }
 
 /** p·v at one level, in logs. */
@@ -83,8 +85,11 @@ export function survey(slice: Slice, { min, max }: Range, diffusion: number): Su
   }
   if (points.length === 0) return undefined;
 
-  const checked = [0.25, 0.5, 0.75, 1].map((share) => Math.round(share * last));
-  const diffusions = checked.map((k) => slice.coefficientsAt(times[k], min + spacing * path[k]).diffusion);
+  const local = times.slice(1).map((t, k) => slice.coefficientsAt(t, min + spacing * path[k + 1]));
+  const overTime = (values: number[]): number =>
+    values.reduce((sum, value, k) => sum + value * (times[k + 1] - times[k]), 0);
+  const variance = overTime(local.map(({ diffusion }) => diffusion));
+  const blur = slice.leastDiffusion(grid) * times[last];
   return {
     slice,
     grid,
@@ -96,6 +101,7 @@ export function survey(slice: Slice, { min, max }: Range, diffusion: number): Su
     end: min + spacing * path[last],
     action,
     steepness: Math.abs(final[after] - final[before]) / ((after - before) * spacing),
-    diffusion: diffusions.reduce((total, a) => total + a) / diffusions.length,
+    diffusion: variance / times[last],
+    travel: overTime(local.map(({ drift }) => Math.abs(drift))) / Math.sqrt(Math.max(variance, blur)),
   };
 }

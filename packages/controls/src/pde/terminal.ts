@@ -33,6 +33,12 @@ export class Terminal {
     };
   }
 
+  /** G on one side of `cut`, and 0 on the other. */
+  oneSide(cut: number, side: -1 | 1): Terminal {
+    const log = (y: number): number => (side * (y - cut) > 0 ? this.logAt(y) : -Infinity);
+    return new Terminal([log, ...this.switches, (y) => y - cut]);
+  }
+
   /** The zeros of the switches, in the range and far around it. Each one found helps to bracket the next. */
   breakpoints(range: Range): readonly number[] {
     const width = range.max - range.min;

@@ -1,4 +1,4 @@
-import { apply, type Expr, lookup, variable } from "@girsanov/model/formula";
+import { apply, type Expr, lookup, number, variable } from "@girsanov/model/formula";
 import { type Axis, rawDraw, type Table, type Tilt } from "@girsanov/sde";
 import type { Density } from "./density.js";
 import { combination, sum } from "./formulas.js";
@@ -27,16 +27,17 @@ function startMaps(layers: readonly Layer[]): number[][] {
 /**
  * Tilts the initial draws towards v(0, ·) times their density, by a Knothe–Rosenblatt map: first the parameter index,
  * then the start index given it. The maps are piecewise linear and their slopes are tabulated, so the ratio is exact.
+ * Adds those tables. Returns `undefined` if no draw matters.
  */
 export function buildTilt(
   layers: readonly Layer[],
   index: ParameterIndex | undefined,
-): { tilt?: Tilt; tables: Record<string, Table> } {
+  tables: Record<string, Table>,
+): Tilt | undefined {
   const { model, startDirection } = layers[0].slice.family;
   const rawNames = model.problem.draws.map(rawDraw);
   const moves: Expr[][] = rawNames.map((name) => [variable(name)]);
   const logRatios: Expr[] = [];
-  const tables: Record<string, Table> = {};
 
   /** Maps the draws' component along `direction`, and returns its new value. */
   const transport = (
@@ -69,12 +70,12 @@ export function buildTilt(
         : combination(direction, rawNames);
     given.push(layerAt(s));
     if (dot(origin, origin) > 0) {
-      origin.forEach((value, i) => moves[i].push({ op: "number", value }));
+      origin.forEach((value, i) => moves[i].push(number(value)));
       logRatios.push(apply("add", combination(origin, rawNames), 0.5 * dot(origin, origin)));
     }
   }
   if (startDirection && layers.some(({ start }) => start && relativeVariance(start) > LEAST_VARIANCE)) {
     transport("start map", startDirection, startMaps(layers), given, layerAxes(layers));
   }
-  return logRatios.length > 0 ? { tilt: { draws: moves.map(sum), logRatio: sum(logRatios) }, tables } : { tables };
+  return logRatios.length > 0 ? { draws: moves.map(sum), logRatio: sum(logRatios) } : undefined;
 }
