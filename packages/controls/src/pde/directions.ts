@@ -1,8 +1,8 @@
 import type { Sliced } from "@girsanov/sde";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { dot, moved, unit } from "./numbers.js";
-import { highest, type Line, NEGLIGIBLE_HEIGHT, type Probe, probeLine } from "./probes.js";
+import { dot, greatest, moved, unit } from "./numbers.js";
+import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./probes.js";
 import type { Family } from "./slice.js";
 import type { Survey } from "./survey.js";
 
@@ -10,13 +10,24 @@ const DIFFERENCE = 0.1;
 const MOST_TURNS = 5;
 /** Directions whose cosine is above this count as the same. */
 const ALIGNED = 0.997;
-/** Modes nearer than this to a line are served by it. */
-const NEAR_LINE = 1;
+/** Modes nearer than this to the ray through a higher one are served by it. */
+const NEAR_RAY = 1;
+/** Searches for further modes start this far out on each axis. */
+const OUTPOST = 3;
+/** A search that sets off within this cosine of an earlier one would find nothing new. */
+const SAME_BASIN = 0.85;
+const MOST_SEARCHES = 5;
+const MOST_MODES = 3;
 
-interface Mode {
-  readonly line: Line;
+/** A unit vector of parameter draws, and the surveys along it. */
+export interface Line {
+  readonly direction: readonly number[];
   readonly probes: readonly Probe[];
-  readonly draws: readonly number[];
+}
+
+/** A peak of v·φ at the draws at·direction. */
+interface Mode extends Line {
+  readonly at: number;
   readonly height: number;
 }
 
@@ -54,17 +65,14 @@ function ascent({ slice, grid, times }: Survey): number[] | undefined {
 
 /** Turns a line through the origin until, at its peak of v·φ, it points along ∇ log v. */
 function* climb(family: Family, from: readonly number[]): Sliced<Mode> {
-  const origin = from.map(() => 0);
-  const first = yield* explore(family.slice(from));
-  let direction = (first && ascent(first)) ?? unit(from)!;
+  let direction = from;
   const modes: Mode[] = [];
   for (let turn = 0; turn < MOST_TURNS; turn++) {
-    const line = { origin, direction };
-    const probes = yield* probeLine(family, line);
+    const probes = yield* probeLine(family, direction);
     const { s, survey } = highest(probes.filter(({ s }) => s >= 0));
     const { at, height } = peakNear(probes, s);
-    modes.push({ line, probes, draws: moved(origin, at, direction), height });
-    const there = at === s ? survey : yield* explore(family.slice(moved(origin, at, direction)), survey);
+    modes.push({ direction, probes, at, height });
+    const there = at === s ? survey : yield* explore(family.slice(direction.map((weight) => at * weight)), survey);
     const next = there && at > 0.5 ? ascent(there) : undefined;
     if (!next || dot(next, direction) > ALIGNED) break;
     // Half a turn, since a whole one overshoots where a parameter is bounded.
@@ -73,33 +81,52 @@ function* climb(family: Family, from: readonly number[]): Sliced<Mode> {
   return highest(modes);
 }
 
-/** The top of the parabola through the probe at `s` and its neighbours. */
-export function peakNear(probes: readonly Probe[], s: number): { at: number; height: number } {
-  const i = probes.findIndex((probe) => probe.s === s);
-  const [left, middle, right] = [probes[i - 1], probes[i], probes[i + 1]];
-  const plain = { at: s, height: middle.height };
-  if (!left || !right || left.height > middle.height || right.height > middle.height) return plain;
-  const rise = (middle.height - left.height) / (s - left.s);
-  const bend = ((right.height - middle.height) / (right.s - s) - rise) / (right.s - left.s);
-  if (!(bend < 0 && bend > -Infinity)) return plain;
-  const at = 0.5 * (left.s + s - rise / bend);
-  return { at, height: middle.height - bend * (at - s) ** 2 };
+/** The peaks that matter, highest first, from searches that start near the origin and out on each axis. */
+function* findModes(family: Family, from: readonly number[]): Sliced<Mode[]> {
+  const outposts = family.model.parameterDraws.flatMap((i) =>
+    [OUTPOST, -OUTPOST].map((z) => from.map((value, j) => (i === j ? z : value))),
+  );
+  const tried: (readonly number[])[] = [];
+  const modes: Mode[] = [];
+  let searches = 0;
+  for (const draws of [from, ...outposts]) {
+    if (searches === MOST_SEARCHES) break;
+    const found = yield* explore(family.slice(draws));
+    const direction = (found && ascent(found)) ?? (modes.length === 0 || !found ? unit(draws) : undefined);
+    if (!direction || tried.some((earlier) => dot(earlier, direction) > SAME_BASIN)) continue;
+    const mode = yield* climb(family, direction);
+    const peaks = [mode, ...opposite(mode)];
+    modes.push(...peaks);
+    tried.push(direction, ...peaks.map((peak) => peak.direction));
+    searches++;
+  }
+  const least = greatest(modes.map(({ height }) => height)) - NEGLIGIBLE_HEIGHT;
+  return modes.filter(({ height }) => height > least).sort((a, b) => b.height - a.height);
 }
 
-/** The line of parameter draws that passes through the likeliest way to the event, or through the two likeliest. */
-export function* parameterLine(family: Family): Sliced<{ line: Line; probes: readonly Probe[] }> {
-  const { parameterDraws } = family.model;
-  const from = offOrigin(family.model, parameterDraws);
-  if (parameterDraws.length === 1) {
-    const line = { origin: from.map(() => 0), direction: unit(from)! };
-    return { line, probes: yield* probeLine(family, line) };
+/** The second peak on the other side of the origin, if the mode's line has one. */
+function opposite(mode: Mode): Mode[] {
+  const probes = mode.probes.map((probe) => ({ ...probe, s: -probe.s })).reverse();
+  const { s } = highest(probes.filter(({ s }) => s >= 0));
+  return s > 0 ? [{ direction: mode.direction.map((weight) => -weight), probes, ...peakNear(probes, s) }] : [];
+}
+
+function distanceToRay({ direction, at }: Mode, ray: Line): number {
+  return Math.abs(at) * Math.sqrt(Math.max(1 - Math.max(dot(direction, ray.direction), 0) ** 2, 0));
+}
+
+/** The line through the likeliest draws, or a half-line through each if several peaks matter. */
+export function* parameterLines(family: Family): Sliced<Line[]> {
+  const from = offOrigin(family.model, family.model.parameterDraws);
+  if (family.model.parameterDraws.length === 1) {
+    const direction = unit(from)!;
+    return [{ direction, probes: yield* probeLine(family, direction) }];
   }
-  const first = yield* climb(family, from);
-  const second = yield* climb(family, moved(from, -3, from));
-  const [best, other] = first.height >= second.height ? [first, second] : [second, first];
-  const offLine = moved(other.draws, -dot(other.draws, best.line.direction), best.line.direction);
-  if (!(other.height > best.height - NEGLIGIBLE_HEIGHT) || Math.hypot(...offLine) < NEAR_LINE) return best;
-  const direction = unit(moved(best.draws, -1, other.draws))!;
-  const line = { origin: moved(best.draws, -dot(best.draws, direction), direction), direction };
-  return { line, probes: yield* probeLine(family, line) };
+  const modes = yield* findModes(family, from);
+  const covers = (higher: Mode, mode: Mode): boolean => distanceToRay(mode, higher) < NEAR_RAY;
+  const distinct = modes.filter((mode, i) => !modes.slice(0, i).some((higher) => covers(higher, mode)));
+  if (distinct.length === 1) return distinct;
+  return distinct
+    .slice(0, MOST_MODES)
+    .map(({ direction, probes }) => ({ direction, probes: probes.filter(({ s }) => s >= 0) }));
 }

@@ -1,6 +1,6 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import { compile, FrozenFormulas, type Sliced } from "@girsanov/sde";
+import { FrozenFormulas, type Sliced } from "@girsanov/sde";
 
 const STEPS = [64, 512, 4096];
 const PARTICLES = 4096;
@@ -20,8 +20,8 @@ export function* freeze(
   key: Key,
   meter: Meter,
 ): Sliced<FrozenFormulas | undefined> {
-  const hasMeans = separate(formulas).interactions.length > 0;
-  const most = hasMeans && compile(problem).costs.pair > 0 ? PAIRWISE_PARTICLES : PARTICLES;
+  const isPairwise = separate(formulas).interactions.some(({ kind }) => kind === "pair");
+  const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
   for (const [attempt, steps] of STEPS.entries()) {
     const particles = Math.max(most / 4 ** attempt, LEAST_PARTICLES);
     const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });

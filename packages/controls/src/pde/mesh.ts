@@ -9,7 +9,7 @@ import type { Survey } from "./survey.js";
 const MOST_ENTRIES = 105_000;
 const LEAST_NODES = 96;
 const MOST_NODES = 1500;
-const LEAST_LEVELS = 28;
+const LEAST_LEVELS = 22;
 const MOST_LEVELS = 160;
 /** Up to this action, holding the shift between levels costs little variance, and it halves the cost of a lookup. */
 const HELD_ACTION = 30;
@@ -28,22 +28,23 @@ export interface Mesh {
   readonly mostSlices: number;
 }
 
-/** A mesh that holds all the surveys' paths, resolves those of `main`, and leaves room for `slices` tables. */
-export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: number): Mesh {
+/** A mesh that holds all the surveys' paths, resolves those of `main`, and leaves room for `slices` layers in each of `parts` tables. */
+export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: number, parts: number): Mesh {
+  const entries = MOST_ENTRIES / parts;
   const { horizon, namesTime } = main.slice.model;
   const { action, steepness, diffusion, travel } = main;
   const { min, max } = hull(surveys.map(domainOf));
 
   const wantedSpacing = Math.min(Math.sqrt(diffusion * horizon) / 8, 0.5 / steepness);
-  const wantedNodes = clamp((max - min) / wantedSpacing, slices > 2 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
+  const wantedNodes = clamp((max - min) / wantedSpacing, slices > 1 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
   const wantedLevels = clamp(
-    (namesTime ? 100 : slices <= 2 ? 50 : 0) + 6 * Math.sqrt(action) + 2 * travel,
+    (namesTime ? 100 : slices === 1 ? 50 : 0) + 5 * Math.sqrt(action) + 2 * travel,
     LEAST_LEVELS,
     MOST_LEVELS,
   );
-  const excess = Math.max((wantedNodes * wantedLevels * slices) / MOST_ENTRIES, 1);
+  const excess = Math.max((wantedNodes * wantedLevels * slices) / entries, 1);
   const levels = Math.ceil(Math.max(wantedLevels / Math.sqrt(excess), LEAST_LEVELS));
-  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, MOST_ENTRIES / (levels * slices))) };
+  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, entries / (levels * slices))) };
 
   // Nearer the horizon than this, the edge of the event is sharper than a cell.
   const spacing = spacingOf(grid);
@@ -54,7 +55,7 @@ export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: num
   const clockAt = (left: number): number => Math.log(left / horizon) + (EVEN_PART * left) / horizon;
   const ticks = evenlySpaced({ min: clockAt(shortest), max: EVEN_PART }, levels);
   const lefts = ticks.map((tick) => bisect((left) => clockAt(left) < tick, shortest, horizon));
-  const isHeld = action < HELD_ACTION && !namesTime && slices > 2;
+  const isHeld = action < HELD_ACTION && !namesTime && slices > 1;
   // A held row serves the times on both sides of its own.
   const lead = isHeld ? 0.5 * (ticks[1] - ticks[0]) : 0;
   const timeLeft = apply("max", apply("sub", horizon, variable("t")), shortest);
@@ -77,6 +78,6 @@ export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: num
     },
     timeLeft,
     clock: apply("add", apply("log", share), apply("mul", EVEN_PART, share)),
-    mostSlices: Math.floor(MOST_ENTRIES / (levels * grid.nodes)),
+    mostSlices: Math.floor(entries / (levels * grid.nodes)),
   };
 }

@@ -1,19 +1,15 @@
 import type { Problem } from "@girsanov/model/formula";
-import type { Control, Sliced, Table } from "@girsanov/sde";
+import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
-import { combination, hasNoise } from "./formulas.js";
+import { assemble } from "./assemble.js";
+import { hasNoise } from "./formulas.js";
 import type { Meter } from "./law.js";
-import { layerAt, layerTables } from "./layer-axis.js";
 import { Model } from "./model.js";
 import { evenlySpaced, greatest } from "./numbers.js";
-import { type Overview, scout } from "./scout.js";
-import { buildShifts, LAYER } from "./shift.js";
+import { scout } from "./scout.js";
 import { solve, type Solution } from "./solve.js";
-import { buildTilt } from "./tilt.js";
 
 const NAME = "pde";
-/** Each route gets at least about this share of the samples, in case its weight is misjudged. */
-const LEAST_ROUTE_SHARE = 0.03;
 /** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
 const UNREACHABLE = 7000;
 
@@ -35,34 +31,11 @@ function refusal(problem: Problem): string | undefined {
   return undefined;
 }
 
-function controlOf(problem: Problem, solution: Solution): Control {
-  const { layers, index, routes = [] } = solution;
-  const tables: Record<string, Table> = layerTables(layers);
-  const tilt = buildTilt(layers, index, tables);
-  // A tilt's ratio reads the untilted draws, which a mixture does not allow. The tilt then chooses the route.
-  if (!tilt && routes.length > 1) {
-    const top = greatest(routes.map(({ logMean }) => logMean));
-    const weights = routes.map(({ logMean }) => Math.exp(logMean - top) + LEAST_ROUTE_SHARE);
-    const total = weights.reduce((sum, weight) => sum + weight);
-    const components = routes.map((route, k) => ({
-      share: weights[k] / total,
-      shifts: buildShifts({ ...solution, layers: [route] }, `gradient ${k}`, tables),
-    }));
-    return { name: NAME, components, tables };
-  }
-  return {
-    name: NAME,
-    components: [{ share: 1, shifts: buildShifts(solution, "gradient", tables), ...(tilt && { tilt }) }],
-    tables,
-    parameters: index ? [{ name: LAYER, value: layerAt(combination(index.line.direction, problem.draws)) }] : [],
-  };
-}
-
-/** Whether the solution misses a factor: the spread across an index of several draws, or a blur where a = 0. */
-function isRough({ family: { model }, main: { slice } }: Overview, { mesh }: Solution): boolean {
-  if (model.parameterDraws.length > 1 || model.startDraws.length > 1) return true;
-  const [, diffusion] = model.coefficients(model.horizon, evenlySpaced(mesh.grid, 65), slice.parameters);
-  return diffusion.some((a) => a <= slice.leastDiffusion(mesh.grid));
+/** Whether the solution may miss a factor: the spread across an index of several draws, or a blur where a vanishes. */
+function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
+  const { parameterDraws, startDraws, horizon } = slice.model;
+  if (parameterDraws.length > 1 || startDraws.length > 1) return true;
+  return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(horizon, y).diffusion <= slice.leastDiffusion(grid));
 }
 
 function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
@@ -75,16 +48,17 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
   if (!model) return failed(DIVERGED);
   const found = yield* scout(model);
   if (!found) return failed(NOTHING_FOUND);
-  const solution = yield* solve(found);
-  const { logMean, mesh } = solution;
-  if (!hasNoise(problem) && !(logMean > found.main.slice.terminal.ceiling(mesh.grid) - UNREACHABLE)) {
-    return failed(NOTHING_FOUND);
-  }
-  if (!Number.isFinite(logMean)) return failed(UNSOLVED);
+  const solutions = yield* solve(found);
+  const top = greatest(solutions.map(({ logMean }) => logMean));
+  const { slice, grid } = found.main;
+  if (!hasNoise(problem) && !(top > slice.terminal.ceiling(grid) - UNREACHABLE)) return failed(NOTHING_FOUND);
+  if (solutions.length === 0) return failed(UNSOLVED);
+
+  const logMean = top + Math.log(solutions.reduce((sum, { logMean }) => sum + Math.exp(logMean - top), 0));
   return {
     status: "ok",
-    control: controlOf(problem, solution),
-    prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: isRough(found, solution) },
+    control: assemble(NAME, solutions),
+    prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: solutions.some(isRough) },
     work: meter.work,
   };
 }

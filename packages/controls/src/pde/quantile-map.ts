@@ -1,7 +1,6 @@
-import { normalCdf } from "@girsanov/rng";
 import type { Axis } from "@girsanov/sde";
 import { type Density, logHeights } from "./density.js";
-import { evenlySpaced, greatest, indexAmong, linearAt } from "./numbers.js";
+import { evenlySpaced, greatest } from "./numbers.js";
 
 /** The untilted draws at which a map is tabulated. They lie within ±6.34. */
 export const RAW_AXIS: Axis = { min: -6.5, max: 6.5, points: 417, interpolation: "linear" };
@@ -16,8 +15,6 @@ const NOMINAL_SHARE = 0.02;
 const SHOULDER_MASS = 0.005;
 /** Shoulders fade like φ beyond the origin and the draws at which the density is within this factor of its peak. */
 const CORE = 1e-3;
-
-let rawShares: readonly number[] | undefined;
 
 /** The untilted map. */
 export function identityMap(): number[] {
@@ -74,19 +71,30 @@ function defended(density: Density): [nodes: number[], values: number[]] {
   return [nodes, values];
 }
 
+/** The share of the integral that lies below each node, by the trapezoidal rule. */
+function sharesBelow(nodes: readonly number[], values: readonly number[]): number[] {
+  const sums = [0];
+  for (let i = 1; i < nodes.length; i++)
+    sums.push(sums[i - 1] + (values[i - 1] + values[i]) * (nodes[i] - nodes[i - 1]));
+  return sums.map((sum) => sum / sums[nodes.length - 1]);
+}
+
+/** Φ at the raw nodes, kept off 0 and 1. It need not be exact, since the ratio comes from the map itself. */
+const RAW_SHARES = sharesBelow(
+  RAW_NODES,
+  RAW_NODES.map((z) => Math.exp(-0.5 * z * z)),
+).map((share) => 4e-11 + (1 - 8e-11) * share);
+
 /** The increasing map, at the nodes of `RAW_AXIS`, that takes a standard normal draw to about the density. */
 export function quantileMap(density: Density): number[] {
   const [nodes, values] = defended(density);
-  const cumulative = [0];
-  for (let i = 1; i < nodes.length; i++) {
-    cumulative.push(cumulative[i - 1] + 0.5 * (values[i - 1] + values[i]) * (nodes[i] - nodes[i - 1]));
-  }
-  const total = cumulative[nodes.length - 1];
-  rawShares ??= RAW_NODES.map((z) => normalCdf(z));
+  const shares = sharesBelow(nodes, values);
+  let i = 1;
   let previous = -Infinity;
-  return rawShares.map((share) => {
-    previous = Math.max(linearAt(nodes, indexAmong(cumulative, share * total)), previous + 1e-8);
-    return previous;
+  return RAW_SHARES.map((share) => {
+    while (shares[i] < share) i++;
+    const quantile = nodes[i] - ((shares[i] - share) / (shares[i] - shares[i - 1])) * (nodes[i] - nodes[i - 1]);
+    return (previous = Math.max(quantile, previous + 1e-8));
   });
 }
 

@@ -1,16 +1,18 @@
-import type { Mesh } from "./mesh.js";
+import { modeOf } from "./density.js";
+import { hasNoise } from "./formulas.js";
 import { greatest } from "./numbers.js";
-import { Slice, spacingOf } from "./slice.js";
-import { type Layer, solveLayer } from "./stack.js";
+import { type Family, spacingOf } from "./slice.js";
 import { logOccupation, type Survey, tolerance } from "./survey.js";
 
 /** Below this action, one step cannot lose much by hesitating between routes. */
 const LEAST_ACTION = 4;
 /** Two routes are apart if p·v falls this far between them, in logs. */
 const LEAST_DEPTH = 4;
+/** A start that the event shifts by this many standard deviations chooses the route itself. */
+const DECISIVE_START = 2.5;
 
 /** A y that parts the ends of two routes that both matter, if there is one. */
-export function watershed(found: Survey): number | undefined {
+function watershed(found: Survey): number | undefined {
   if (found.action < LEAST_ACTION) return undefined;
   // The level before the last also sees windows that lie between nodes.
   const logs = logOccupation(found, found.times.length - 2);
@@ -22,11 +24,12 @@ export function watershed(found: Survey): number | undefined {
 }
 
 /**
- * Solves for G below and above the watershed apart. Between two routes the joint ∂V is 0 and one Gaussian step can
- * follow neither, so on a coarse time grid their mixture has far lighter tails.
+ * The survey's family, with G split in two if there are two routes. Between them the joint ∂V is 0 and one Gaussian
+ * step can follow neither, so on a coarse time grid their mixture has far lighter tails.
  */
-export function solveRoutes({ family, draws, parameters, terminal }: Slice, cut: number, mesh: Mesh): Layer[] {
-  return ([-1, 1] as const)
-    .map((side) => solveLayer(new Slice(family, draws, parameters, terminal.oneSide(cut, side)), 0, mesh))
-    .filter(({ logMean }) => Number.isFinite(logMean));
+export function routesOf(found: Survey): Family[] {
+  const { family, model } = found.slice;
+  const isUndecided = hasNoise(model.problem) && Math.abs(modeOf(found.start)) < DECISIVE_START;
+  const cut = isUndecided ? watershed(found) : undefined;
+  return cut === undefined ? [family] : [family.oneSide(cut, -1), family.oneSide(cut, 1)];
 }

@@ -1,23 +1,23 @@
 import type { Sliced } from "@girsanov/sde";
 import { modeOf } from "./density.js";
-import { parameterLine, startDirection } from "./directions.js";
+import { type Line, parameterLines, startDirection } from "./directions.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
 import { dot, moved } from "./numbers.js";
-import { highest, type Line, type Probe } from "./probes.js";
+import { highest } from "./probes.js";
 import { Family } from "./slice.js";
 import type { Survey } from "./survey.js";
 
 /** The solver keeps up with a front that the drift moves by this many widths. */
-export const EASY_TRAVEL = 6;
+const EASY_TRAVEL = 6;
 const MOST_PASSES = 4;
 
-/** The coarse picture of a problem: its surveys, along a line of parameter draws if it has such. */
+/** The coarse picture of a problem. */
 export interface Overview {
-  readonly family: Family;
-  readonly line?: Line;
-  readonly probes: readonly Probe[];
+  /** The survey of the likeliest parameters. */
   readonly main: Survey;
+  /** Empty if the problem has no random parameters. */
+  readonly lines: readonly Line[];
 }
 
 /** Whether the drift outruns the noise at the start, for draws up to 5 standard deviations out. */
@@ -34,17 +34,17 @@ function isSwept(model: Model): boolean {
 function* overview(family: Family): Sliced<Overview | undefined> {
   const { model } = family;
   if (model.parameterDraws.length > 0) {
-    const { line, probes } = yield* parameterLine(family);
-    const main = highest(probes).survey;
-    return main && { family, line, probes, main };
+    const lines = yield* parameterLines(family);
+    const main = lines.length > 0 ? highest(lines[0].probes).survey : undefined;
+    return main && { main, lines };
   }
   const main = yield* explore(family.slice(model.problem.draws.map(() => 0)));
-  return main && { family, probes: [], main };
+  return main && { main, lines: [] };
 }
 
 /** The family that the overview suggests instead of its own: with its frames and start index on the likeliest start. */
-function improved({ family, main }: Overview): Family | undefined {
-  const { model, startDirection: direction, anchor } = family;
+function improved({ main }: Overview): Family | undefined {
+  const { model, startDirection: direction, anchor } = main.slice.family;
   const r = modeOf(main.start);
   let turned = direction;
   for (let turn = 0; turn < 30 && turned && model.startDraws.length > 1; turn++) {

@@ -33,10 +33,16 @@ export class Family {
     readonly startDirection: readonly number[] | undefined,
     /** The start index whose flow the frames follow. `undefined` if they stand still. */
     readonly anchor: number | undefined,
+    private readonly restrict = (terminal: Terminal): Terminal => terminal,
   ) {}
 
+  /** The family in which G is 0 on the other side of `cut`. */
+  oneSide(cut: number, side: -1 | 1): Family {
+    return new Family(this.model, this.startDirection, this.anchor, (terminal) => terminal.oneSide(cut, side));
+  }
+
   slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): Slice {
-    const terminal = this.sharedTerminal ?? new Terminal(this.model.observablesAt(parameters));
+    const terminal = this.sharedTerminal ?? this.restrict(new Terminal(this.model.observablesAt(parameters)));
     if (!this.model.observableHasParameters) this.sharedTerminal = terminal;
     return new Slice(this, draws, parameters, terminal);
   }

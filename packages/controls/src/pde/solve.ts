@@ -1,71 +1,92 @@
 import type { Sliced } from "@girsanov/sde";
 import { align, type Alignment } from "./alignment.js";
-import { peakNear } from "./directions.js";
+import { modeOf } from "./density.js";
+import { type Line, parameterLines } from "./directions.js";
+import { explore } from "./domain.js";
 import { hasNoise } from "./formulas.js";
 import type { Frame } from "./frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
-import { dot, moved } from "./numbers.js";
-import { highest, type Line } from "./probes.js";
-import { solveRoutes, watershed } from "./routes.js";
+import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./probes.js";
+import { routesOf } from "./routes.js";
 import type { Overview } from "./scout.js";
+import type { Slice } from "./slice.js";
 import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./stack.js";
+import type { Survey } from "./survey.js";
 import type { ParameterIndex } from "./tilt.js";
 
-const PLANNED_SLICES = 11;
+/** The layers to leave room for, in each range of the parameter index that carries mass. */
+const PLANNED_LAYERS = 11;
+/** The end of such a range is surveyed too, unless a probe is this near. */
+const NEAR_END = 1;
 /** A lone parameter of the dynamics needs no alignment if the event shifts its draw by less than this. */
 const WEAK_SHIFT = 1.5;
 
-/** v, wherever it matters. */
+/** v along one way to the event. */
 export interface Solution {
   readonly mesh: Mesh;
   readonly layers: readonly Layer[];
-  /** log E|G|. */
+  /** The log of this way's part of E|G|. */
   readonly logMean: number;
   readonly action: number;
   /** The frame of the shift's table. */
   readonly frame: Frame | undefined;
   readonly index?: ParameterIndex;
   readonly alignment?: Alignment;
-  /** The same v in parts, one for each route to the event. */
-  readonly routes?: readonly Layer[];
 }
 
-function* solveFixed({ main }: Overview): Sliced<Solution> {
-  const { slice, action } = main;
-  const cut = hasNoise(slice.model.problem) ? watershed(main) : undefined;
-  const mesh = chooseMesh(main, [main], cut === undefined ? 1 : 2);
-  const layer = solveLayer(slice, 0, mesh);
-  yield;
-  const routes = cut === undefined ? undefined : solveRoutes(slice, cut, mesh);
-  return { mesh, layers: [layer], logMean: layer.logMean, action, frame: slice.frame, routes };
+function* solveFixed(main: Survey): Sliced<Solution[]> {
+  const routes = routesOf(main);
+  const mesh = chooseMesh(main, [main], 1, routes.length);
+  const solutions = [];
+  for (const family of routes) {
+    const slice = family.slice(main.slice.draws);
+    const layer = solveLayer(slice, 0, mesh);
+    solutions.push({ mesh, layers: [layer], logMean: layer.logMean, action: main.action, frame: slice.frame });
+    yield;
+  }
+  return solutions;
 }
 
-function* solveIndexed({ family, probes, main }: Overview, line: Line): Sliced<Solution> {
-  const { model } = family;
+function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<Solution> {
+  const peak = highest(probes);
+  const main = peak.survey!;
+  const { family, model } = main.slice;
   const ranges = occupiedRanges(probes);
   const surveys = probes.flatMap(({ s, survey }) =>
-    survey && ranges.some(({ min, max }) => s >= min && s <= max) ? [survey] : [],
+    survey && (survey === main || ranges.some(({ min, max }) => s >= min && s <= max)) ? [survey] : [],
   );
-  const mesh = chooseMesh(main, [main, ...surveys], PLANNED_SLICES);
+  const sliceAt = (s: number): Slice => family.slice(direction.map((weight) => s * weight));
+  for (const end of ranges.flatMap(({ min, max }) => [min, max])) {
+    if (probes.some(({ s, survey }) => Math.abs(s - end) < NEAR_END && survey && surveys.includes(survey))) continue;
+    const survey = yield* explore(sliceAt(end), main);
+    if (survey && survey.start.logMean - 0.5 * end * end > peak.height - 2 * NEGLIGIBLE_HEIGHT) surveys.push(survey);
+  }
+  const mesh = chooseMesh(main, surveys, PLANNED_LAYERS * Math.min(ranges.length, 2), lineCount);
 
-  const { at } = peakNear(probes, highest(probes).s);
-  const centre = family.slice(moved(line.origin, at, line.direction));
-  const isWeak = model.parameterNames.length === 1 && !model.observableHasParameters && Math.abs(at) < WEAK_SHIFT;
-  const alignment = (isWeak && !centre.frame) || !hasNoise(model.problem) ? undefined : yield* align(centre, mesh);
-
-  const layers = yield* solveStack(family, line, ranges, mesh);
+  const { at } = peakNear(probes, peak.s);
+  const isLone = model.parameterNames.length === 1 && !model.observableHasParameters && !main.slice.frame;
+  const isWeak = isLone && Math.abs(at) < WEAK_SHIFT;
+  const layers = yield* solveStack(sliceAt, ranges, isWeak ? 4 : 6, mesh);
   const density = indexDensity(layers);
-  return {
-    mesh,
-    layers,
-    logMean: density.logMean - 0.5 * dot(line.origin, line.origin),
-    action: Math.max(main.action, ...surveys.map(({ action }) => action)),
-    frame: centre.frame,
-    alignment,
-    index: { line, density },
-  };
+  const centre = sliceAt(modeOf(density));
+  const alignment = isWeak || !hasNoise(model.problem) ? undefined : yield* align(centre, mesh);
+  const action = Math.max(...surveys.map(({ action }) => action));
+  const index = { direction, density };
+  return { mesh, layers, logMean: density.logMean, action, frame: centre.frame, alignment, index };
 }
 
-export function* solve(found: Overview): Sliced<Solution> {
-  return yield* found.line ? solveIndexed(found, found.line) : solveFixed(found);
+/** The lines, or those of each route if the parameters leave the route open. */
+function* linesByRoute({ main, lines }: Overview): Sliced<readonly Line[]> {
+  const routes = lines.length === 1 && occupiedRanges(lines[0].probes).length === 1 ? routesOf(main) : [];
+  if (routes.length < 2) return lines;
+  const parts = [...(yield* parameterLines(routes[0])), ...(yield* parameterLines(routes[1]))];
+  return parts.filter(({ probes }) => highest(probes).survey);
+}
+
+/** The fine solutions, one for each component of the control. Those that fail are left out. */
+export function* solve(found: Overview): Sliced<Solution[]> {
+  const solutions = found.lines.length === 0 ? yield* solveFixed(found.main) : [];
+  const lines = yield* linesByRoute(found);
+  for (const line of lines) solutions.push(yield* solveIndexed(line, lines.length));
+  return solutions.filter(({ logMean }) => Number.isFinite(logMean));
 }

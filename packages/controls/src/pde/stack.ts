@@ -1,14 +1,13 @@
 import type { Sliced } from "@girsanov/sde";
 import { type Density, logBound, sampleDensity } from "./density.js";
 import type { Mesh } from "./mesh.js";
-import { evenlySpaced, greatest, indexAmong, linearAt, moved, type Range } from "./numbers.js";
-import { type Line, NEGLIGIBLE_HEIGHT, type Probe } from "./probes.js";
-import type { Family, Levels, Slice } from "./slice.js";
+import { evenlySpaced, greatest, indexAmong, linearAt, type Range } from "./numbers.js";
+import { NEGLIGIBLE_HEIGHT, type Probe } from "./probes.js";
+import type { Levels, Slice } from "./slice.js";
 
-const FIRST_SLICES = 5;
 const MOST_SLICES = 33;
 /** An interval is halved if its share of the mass, times its squared error in logs, may exceed this. */
-const LARGEST_LOSS = 0.01;
+const LARGEST_LOSS = 0.03;
 
 /** A fine solution at one value of the parameter index. */
 export interface Layer {
@@ -26,7 +25,7 @@ export function solveLayer(slice: Slice, s: number, { grid, times }: Mesh): Laye
   return { s, slice, logValues, start, logMean: start?.logMean ?? -Infinity };
 }
 
-/** Linear between the nodes. Outside them it goes on falling, or else stays level. */
+/** Monotone between the nodes, and a parabola where both ends bend down. Outside it goes on falling, or stays level. */
 function interpolateLog(nodes: readonly number[], logs: readonly number[], s: number): number {
   const last = nodes.length - 1;
   if (s < nodes[0] || s > nodes[last]) {
@@ -35,8 +34,14 @@ function interpolateLog(nodes: readonly number[], logs: readonly number[], s: nu
     return fall > 0 ? logs[end] - fall : logs[end];
   }
   const index = indexAmong(nodes, s);
+  const i = Math.min(Math.floor(index), last - 1);
   const value = linearAt(logs, index);
-  return Number.isFinite(value) ? value : Math.max(logs[Math.floor(index)], logs[Math.ceil(index)]);
+  if (!Number.isFinite(value)) return Math.max(logs[i], logs[i + 1]);
+  const slope = (k: number): number => (logs[k + 1] - logs[k]) / (nodes[k + 1] - nodes[k]);
+  const bend = (k: number): number => (slope(k) - slope(k - 1)) / (nodes[k + 1] - nodes[k - 1]);
+  const gentler = Math.max(bend(Math.max(i, 1)), bend(Math.min(i + 1, last - 1)));
+  const dome = gentler < 0 && gentler > -Infinity ? gentler * (s - nodes[i]) * (s - nodes[i + 1]) : 0;
+  return Math.min(value + dome, Math.max(logs[i], logs[i + 1]));
 }
 
 /** v as a function of the parameter index. */
@@ -67,7 +72,8 @@ export function occupiedRanges(probes: readonly Probe[]): Range[] {
 
 /** For each interval between layers, a bound on its mass times the squared error of interpolating across it. */
 function losses(layers: readonly Layer[]): number[] {
-  const { logMean } = indexDensity(layers);
+  const heights = layers.map(({ s, logMean }) => logMean - 0.5 * s * s);
+  const peak = greatest(heights);
   const slopes = layers.slice(1).map((right, i) => (right.logMean - layers[i].logMean) / (right.s - layers[i].s));
   return slopes.map((slope, i) => {
     const [left, right] = [layers[i], layers[i + 1]];
@@ -76,23 +82,23 @@ function losses(layers: readonly Layer[]): number[] {
     const error = Number.isFinite(bend) ? (bend * width) / 8 : Infinity;
     const bound = Math.min(
       logBound(left.s, right.s, left.logMean, right.logMean),
-      Math.max(...[left, right].map(({ s, logMean }) => logMean - 0.5 * s * s)) + width ** 2 / 8 + error,
+      Math.max(heights[i], heights[i + 1]) + width ** 2 / 8 + error,
     );
-    return Math.min(0.4 * width * Math.exp(bound - logMean), 10) * Math.min(error * error, 10) || 0;
+    return Math.min(0.4 * width * Math.exp(bound - peak), 10) * Math.min(error * error, 10) || 0;
   });
 }
 
-/** Solves at values of the parameter index across the ranges, and between them where v bends. */
+/** Solves at `firstCount` values of the parameter index across each range, and between them where v bends. */
 export function* solveStack(
-  family: Family,
-  { origin, direction }: Line,
+  sliceAt: (s: number) => Slice,
   ranges: readonly Range[],
+  firstCount: number,
   mesh: Mesh,
 ): Sliced<Layer[]> {
-  const solve = (s: number): Layer => solveLayer(family.slice(moved(origin, s, direction)), s, mesh);
+  const solve = (s: number): Layer => solveLayer(sliceAt(s), s, mesh);
   const layers: Layer[] = [];
   const most = Math.min(mesh.mostSlices, MOST_SLICES);
-  const each = Math.max(Math.min(FIRST_SLICES, Math.floor(most / ranges.length)), 2);
+  const each = Math.max(Math.min(firstCount, Math.floor(most / ranges.length)), 2);
   for (const s of ranges.flatMap((range) => evenlySpaced(range, each))) {
     layers.push(solve(s));
     yield;
