@@ -43,7 +43,7 @@ function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
   try {
     return evaluateConstant(dt, setup.problem.file, { set });
   } catch (error) {
-    if (error instanceof InputError) refuse("dt", `in --dt, ${error.reason}`, error.cure);
+    if (error instanceof InputError) refuse("dt", `--dt is faulty, ${error.reason}`, error.cure);
     throw error;
   }
 }

@@ -21,8 +21,7 @@ const STOPPED: Warning = {
 };
 const FROM_PILOT: Warning = {
   code: "pilot-only",
-  message:
-    "The numbers are a pilot's, and their interval leaves out the bias of the time step and of the law. Treat them as a rough guide.",
+  message: "The numbers are a pilot's, and their interval may leave out some of the bias. Treat them as a rough guide.",
 };
 const ONE_LAW: Warning = {
   code: "one-law",
@@ -152,14 +151,19 @@ class Run {
       totals: EMPTY_TOTALS,
     };
     const assessment = assess(this.plan, totals);
-    const { hits, diverged } = assessment.reading;
+    const { hits, diverged, difference, differenceError } = assessment.reading;
+    // If the pilot had a coarse companion, this bounds its step's bias at the slowest rate, ½.
+    const step = (Math.abs(difference) + 2 * differenceError) / (Math.SQRT2 - 1);
     const unexplained =
       assessment.faults.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
     const warnings = [
       ...(this.session.stopped || unexplained ? [STOPPED] : []),
       ...(hits > 0 && diverged === 0 ? [FROM_PILOT] : []),
     ];
-    return this.conclude("unconverged", assessment, sizes, warnings, { step: null, law: null });
+    return this.conclude("unconverged", assessment, sizes, warnings, {
+      step: Number.isFinite(step) ? step : null,
+      law: null,
+    });
   }
 
   /** `status` holds unless the diagnostics reject the interval. */

@@ -1,6 +1,6 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Job, Setup, Sizes } from "../sampling/job.js";
-import { costOf, type Pilot, type Pilots } from "./pilots.js";
+import { costOf, enlarged, type Pilot, type Pilots } from "./pilots.js";
 
 /** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
 const SPACING = 4;
@@ -9,6 +9,10 @@ export const REACH = 32;
 /** A larger relative difference is outside the range where errors follow a power of the size. */
 const LARGEST_DIFFERENCE = 0.15;
 const [SLOWEST_RATE, EXPECTED_RATE] = [0.5, 1];
+/** The expected rate is taken once the rungs rule out the slowest, and do not rule out this one. */
+const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
+/** The effective sample size that a rung needs to see that its difference is large. */
+const ROUGH_SIZE = 400;
 
 /** The bias at a size, in the unit of a `Reading`. */
 export type BiasBound = (size: number) => number;
@@ -86,8 +90,12 @@ export class Ladder {
   bound(): BiasBound {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
     const sameSign = this.lower.pilot.reading.difference * this.top.reading.difference > 0;
-    const shown = portableLog((lower.gap - lower.error) / (upper.gap + upper.error)) / portableLog(SPACING);
-    const rate = sameSign && shown > SLOWEST_RATE ? Math.min(shown, EXPECTED_RATE) : SLOWEST_RATE;
+    const rateWithin = (errors: number): number =>
+      portableLog((lower.gap + errors * lower.error) / Math.max(upper.gap - errors * upper.error, 0)) /
+      portableLog(SPACING);
+    const least = sameSign && rateWithin(-1) > SLOWEST_RATE ? rateWithin(-1) : SLOWEST_RATE;
+    const rate =
+      least > CLEARLY_FASTER && rateWithin(2) > NEARLY_EXPECTED ? EXPECTED_RATE : Math.min(least, EXPECTED_RATE);
     return this.extrapolate(Math.max(upper.gap + 2 * upper.error, lower.gap / SPACING), rate);
   }
 
@@ -105,15 +113,26 @@ export class Ladder {
   /** Adds samples while the differences are lost in noise, and a rung once they stand out. */
   async improve(): Promise<void> {
     const { gap, error } = measure(this.upper);
-    if (!(error > gap / 8) || gap - 2 * error > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity)
-      return this.climb();
+    // A higher rung of laws has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
+    const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
+    if (!noisy || gap > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity) return this.climb();
     this.lower = { ...this.lower, pilot: await this.pilots.extend(this.lower.pilot, SPACING) };
     this.upper = { ...this.upper, pilot: await this.pilots.extend(this.top, SPACING) };
   }
 
   async climb(): Promise<void> {
+    const { job, reading } = this.top;
+    // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
+    const spare =
+      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? reading.effectiveSampleSize / ROUGH_SIZE : 1;
     this.lower = this.upper;
-    this.upper = await this.rung(this.top.job, SPACING * this.size);
+    this.upper = await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size);
+  }
+
+  /** Gives up this size and all below it. */
+  async rejectUpTo(size: number): Promise<void> {
+    while (this.size <= size) await this.climb();
+    this.least = this.size;
   }
 
   /** The differences of all further halvings sum to gap/(2^rate − 1). */

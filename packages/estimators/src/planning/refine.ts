@@ -31,7 +31,6 @@ export class Refiner {
   private readonly designer: Designer;
   private steps?: Ladder;
   private law?: Ladder;
-  private farChecked = 0;
 
   constructor(
     private readonly pilots: Pilots,
@@ -58,18 +57,16 @@ export class Refiner {
     for (;;) {
       for (const ladder of this.ladders) if (!(await this.settle(ladder))) return this.obstacle(ladder);
       const design = this.designer.cheapest(this.findings());
-      const outrun =
-        design &&
-        this.ladders.find(
-          (ladder) =>
-            this.sizeOn(ladder, design.sizes) > REACH * ladder.size && ladder.bound()(ladder.size) > this.negligible,
-        );
+      const outrun = this.ladders.find((ladder) => this.isOutrun(ladder, design));
       const promising = outrun ? undefined : this.ladders.find((ladder) => this.isPromising(ladder, design));
-      if (outrun && this.canClimb(outrun)) await outrun.climb();
-      else if (outrun) return this.obstacle(outrun);
+      if (outrun && !this.canClimb(outrun)) return this.obstacle(outrun);
+      if (outrun)
+        await (this.isOutrun(outrun, this.designer.cheapest(this.findings(outrun)))
+          ? outrun.climb()
+          : outrun.improve());
       else if (promising) await promising.improve();
       else if (!design) return this.obstacle();
-      else if (await this.farGridDisagrees()) await this.steps!.climb();
+      else if (await this.farGridDisagrees(design)) await this.steps!.rejectUpTo(design.sizes.steps);
       else return { design };
     }
   }
@@ -89,8 +86,10 @@ export class Refiner {
     return top && top.reading.hits > 0 && top.reading.diverged === 0 ? top : this.scouted;
   }
 
-  private sizeOn(ladder: Ladder, sizes: Sizes): number {
-    return ladder === this.steps ? sizes.steps : sizes.laws!.particles;
+  /** Whether the design trusts the ladder's rate too far beyond its top rung. */
+  private isOutrun(ladder: Ladder, design: Design | undefined): boolean {
+    const size = ladder === this.steps ? design?.sizes.steps : design?.sizes.laws?.particles;
+    return (size ?? 0) > REACH * ladder.size && ladder.bound()(ladder.size) > this.negligible;
   }
 
   private canClimb({ top: { job } }: Ladder): boolean {
@@ -139,27 +138,17 @@ export class Refiner {
     };
   }
 
-  /** Compares the top rung with a far finer grid, on a few samples. Only a gross gap shows, which is what it is for. */
-  private async farGridDisagrees(): Promise<boolean> {
-    const { steps } = this;
-    if (!steps || steps.size >= FAR_STEPS || steps.size === this.farChecked) return false;
-    this.farChecked = steps.size;
-    const few = enlarged(withSteps(this.scouted.job, FAR_STEPS), 1 / 8);
-    const sizes = few.laws
-      ? {
-          ...few,
-          samples: Math.ceil(few.samples / 4),
-          laws: { ...few.laws, particles: 16 * Math.ceil(few.laws.particles / 64), count: 8 },
-        }
-      : few;
-    const { reading } = await this.pilots.run(steps.top.job.setup, sizes, {
-      ratio: FAR_STEPS / steps.size,
-      halves: false,
-    });
-    return (
-      reading.hits > 0 &&
-      Math.abs(reading.difference) - 4 * reading.differenceError > 2 * steps.bound()(steps.size) + this.negligible
-    );
+  /** Compares the design's grid with a far finer one, on a few samples. Only a gross gap shows, which is its purpose. */
+  private async farGridDisagrees({ sizes: { steps }, bias }: Design): Promise<boolean> {
+    if (bias.step === null || steps >= FAR_STEPS) return false;
+    const ratio = Math.ceil(FAR_STEPS / steps);
+    const { samples, laws } = enlarged(this.scouted.job, 1 / 8);
+    const few = laws
+      ? { samples: Math.ceil(samples / 4), laws: { ...laws, particles: laws.particles / 4, count: 8 } }
+      : { samples };
+    const sizes = withSteps({ ...few, steps }, steps * ratio);
+    const { reading } = await this.pilots.run(this.scouted.job.setup, sizes, { ratio, halves: false });
+    return Math.abs(reading.difference) - 4 * reading.differenceError > 2 * bias.step + this.negligible;
   }
 
   private obstacle(ladder?: Ladder): Refinement {

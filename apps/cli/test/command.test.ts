@@ -1,0 +1,125 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { fileURLToPath } from "node:url";
+import { expect, test } from "vitest";
+
+const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
+const main = path("../dist/main.js");
+const example = (name) => path(`../examples/${name}.yaml`);
+const girsanov = (args, input = "") => spawnSync(process.execPath, [main, ...args], { input, encoding: "utf8" });
+
+test("the main example prints its answer, its choices and its gain", () => {
+  const { status, stdout, stderr } = girsanov(["estimate", example("kuramoto"), "--seed", "1"]);
+  expect([status, stderr]).toEqual([0, ""]);
+  const [, value, error] = /^P\(x > K\) = (\S+) ± (\S+)% \(converged\)/.exec(stdout);
+  expect(Math.abs(2.35262e-4 / value - 1)).toBeLessThan((2 * error) / 100);
+  expect(stdout).toMatch(/double-loop, pde control.*Plain sampling would need about [\d,]+ times/s);
+});
+
+test("every example is listed, and gives its known answer through standard input", () => {
+  // Closed forms, and deterministic solvers of eighth order. The system's answer is the limit's, to O(1/1000).
+  const known = {
+    brownian: 3.167124e-5,
+    "double-well": 5.26634e-7,
+    kuramoto: 2.35262e-4,
+    "kuramoto-system": 0.594763,
+    option: 4.99315e-9,
+  };
+  const names = girsanov(["examples"])
+    .stdout.trim()
+    .split("\n")
+    .map((line) => line.split(" ")[0]);
+  expect(names).toEqual(Object.keys(known));
+  for (const name of names) {
+    const { status, stdout } = girsanov(
+      ["estimate", "-", "--tol", "10%", "--seed", "2", "--json"],
+      girsanov(["examples", name]).stdout,
+    );
+    const { estimate, relativeError } = JSON.parse(stdout);
+    expect(status).toBe(0);
+    expect(Math.abs(known[name] / estimate - 1)).toBeLessThan(2 * relativeError + 1e-3);
+  }
+});
+
+test("check explains the model and the plan", () => {
+  const { status, stdout } = girsanov([
+    "check",
+    example("kuramoto"),
+    "--set",
+    "K=3",
+    "--set",
+    "sigma=1/2",
+    "--tol",
+    "0.2",
+  ]);
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/separates.*\(0\.5\) \* dW.*P\(x > 3\).*pde control.*laws of/s);
+});
+
+test("an untrusted result is printed, with exit code 3", () => {
+  const { status, stdout } = girsanov([
+    "estimate",
+    example("brownian"),
+    "--set",
+    "K=9",
+    "--control",
+    "none",
+    "--samples",
+    "1e3",
+  ]);
+  expect(status).toBe(3);
+  expect(stdout).toMatch(/< 0\.0030 at 95% confidence \(unreliable\).*None of 1000 samples/s);
+});
+
+test("a fault in a file is shown with its place", () => {
+  const text =
+    "parameters:\n  sigma: 1\ninitial:\n  x: 0\ndynamics:\n  dx: sgima * dW\nhorizon: 1\nprobability: x > 1\n";
+  expect(girsanov(["estimate", "-"], text)).toMatchObject({
+    status: 2,
+    stdout: "",
+    stderr: "standard input:6:7: unknown name `sgima`; did you mean `sigma`?\n    dx: sgima * dW\n        ^\n",
+  });
+});
+
+test.each([
+  [["estimate", "missing.yaml"], /no such file/],
+  [["estimate", path(".")], /folder/],
+  [["estimate", example("brownian"), "--steps", "many"], /Give a number/],
+  [["estimate", example("brownian"), "--tol", "0"], /--tol cannot be/],
+  [["estimate", example("brownian"), "--set", "K"], /NAME=VALUE/],
+  [["estimate", example("brownian"), "--sead", "1"], /--seed/],
+  [["estimate", example("kuramoto"), "--method", "single"], /double-loop/],
+  [["examples", "kuramato"], /did you mean `kuramoto`/],
+  [[], /Usage/],
+])("%j is bad input", (args, message) => {
+  const { status, stderr } = girsanov(args);
+  expect(status).toBe(2);
+  expect(stderr).toMatch(message);
+  expect(stderr).not.toMatch(/^\s+at /m);
+});
+
+test("on a terminal there is progress, and Ctrl-C prints what is known", async () => {
+  const terminal = "data:text/javascript,process.stderr.isTTY=true";
+  const child = spawn(process.execPath, [
+    "--import",
+    terminal,
+    main,
+    "estimate",
+    example("brownian"),
+    "--steps",
+    "16",
+    "--tol",
+    "1e-5",
+    "--json",
+  ]);
+  let stdout = "";
+  child.stdout.on("data", (text) => (stdout += text));
+  child.stderr.on("data", (text) => /± .* left/.test(text) && !child.killed && child.kill("SIGINT"));
+  const [code] = await once(child, "close");
+  expect(code).toBe(3);
+  expect(JSON.parse(stdout)).toMatchObject({
+    status: "unconverged",
+    warnings: [{ code: "stopped" }],
+    log10: expect.any(Number),
+  });
+});

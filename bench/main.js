@@ -1,0 +1,19 @@
+// npm run bench [-- NAME ...]. Run it on an idle machine, and trust only ratios from one run.
+import { availableParallelism, cpus } from "node:os";
+import { coverage } from "./coverage.js";
+import { kernel } from "./kernel.js";
+import { mainExample } from "./main-example.js";
+
+const USUAL = { kernel, "main-example": mainExample };
+const ALL = { ...USUAL, coverage };
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
+if (!wanted.every((name) => Object.hasOwn(ALL, name))) {
+  console.error(`The benchmarks are ${Object.keys(ALL).join(", ")}.`);
+  process.exit(2);
+}
+
+console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.versions.node}`);
+for (const name of wanted) {
+  console.log();
+  await ALL[name]();
+}
