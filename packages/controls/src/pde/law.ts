@@ -1,17 +1,13 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import { FrozenFormulas, type Sliced } from "@girsanov/sde";
+import type { Meter } from "./meter.js";
 
 const STEPS = [64, 512, 4096];
 const PARTICLES = 4096;
 /** Fewer where a kernel does not separate, since each particle then meets every other. */
 const PAIRWISE_PARTICLES = 256;
 const LEAST_PARTICLES = 128;
-
-/** Counts the particle-steps that were simulated. */
-export interface Meter {
-  work: number;
-}
 
 /** The formulas in one reference law, on the first grid on which it stays finite; `undefined` if there is none. */
 export function* freeze(
@@ -20,7 +16,8 @@ export function* freeze(
   key: Key,
   meter: Meter,
 ): Sliced<FrozenFormulas | undefined> {
-  const isPairwise = separate(formulas).interactions.some(({ kind }) => kind === "pair");
+  const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");
   const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
   for (const [attempt, steps] of STEPS.entries()) {
     const particles = Math.max(most / 4 ** attempt, LEAST_PARTICLES);

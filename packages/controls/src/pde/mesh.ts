@@ -50,7 +50,7 @@ export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: num
   const spacing = spacingOf(grid);
   const finalDiffusion = main.slice.coefficientsAt(horizon, main.end).diffusion;
   const resolved = (0.3 * spacing * Math.min(spacing, 1 / steepness)) / finalDiffusion;
-  const shortest = clamp(resolved, 1e-6 * horizon, 0.02 * horizon);
+  const shortest = clamp(resolved, 1e-6 * horizon, 0.3 * horizon);
 
   const clockAt = (left: number): number => Math.log(left / horizon) + (EVEN_PART * left) / horizon;
   const ticks = evenlySpaced({ min: clockAt(shortest), max: EVEN_PART }, levels);

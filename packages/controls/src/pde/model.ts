@@ -14,7 +14,8 @@ import type { Key } from "@girsanov/rng";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
 import { type Chart, LINEAR, logarithmic } from "./chart.js";
 import { isMean, ownNames, ownNodes, replaceNodes, sum } from "./formulas.js";
-import { freeze, type Meter } from "./law.js";
+import { freeze } from "./law.js";
+import type { Meter } from "./meter.js";
 
 type Compiled = (values: ArrayLike<number>) => number;
 
@@ -59,6 +60,7 @@ export class Model {
 
   private constructor(
     readonly problem: Problem,
+    readonly meter: Meter,
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
   ) {
@@ -100,7 +102,7 @@ export class Model {
     const means = own.filter((node) => node.op === "mean" || (isMean(node) && !nested.has(node)));
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
     const frozen = yield* freeze(problem, [drift, variance, ...means], key, meter);
-    return frozen && new Model(problem, frozen, means);
+    return frozen && new Model(problem, meter, frozen, means);
   }
 
   parametersAt(draws: readonly number[]): number[] {

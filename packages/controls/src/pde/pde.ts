@@ -1,9 +1,10 @@
 import type { Problem } from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { assemble } from "./assemble.js";
 import { hasNoise } from "./formulas.js";
-import type { Meter } from "./law.js";
+import { Meter } from "./meter.js";
 import { Model } from "./model.js";
 import { evenlySpaced, greatest } from "./numbers.js";
 import { scout } from "./scout.js";
@@ -38,8 +39,7 @@ function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
   return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(horizon, y).diffusion <= slice.leastDiffusion(grid));
 }
 
-function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
-  const meter: Meter = { work: 0 };
+function* attempt(problem: Problem, key: Key, meter: Meter): Sliced<Built> {
   const failed = (message: string): Built => ({ status: "failed", message, work: meter.work });
   const reason = refusal(problem);
   if (reason) return failed(`The pde control does not apply: ${reason}. Choose another control, or none.`);
@@ -61,6 +61,22 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
     prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: solutions.some(isRough) },
     work: meter.work,
   };
+}
+
+function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
+  const meter = new Meter();
+  try {
+    return yield* attempt(problem, key, meter);
+  } catch (error) {
+    // The solvers refuse a grid that rounding has spoilt, and the meter a search that runs on.
+    if (!(error instanceof RangeError)) throw error;
+    const cure = "Check that the expectation is finite, rescale the state, or choose another control.";
+    return {
+      status: "failed",
+      message: `The pde control could not be built. ${error.message} ${cure}`,
+      work: meter.work,
+    };
+  }
 }
 
 /** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */

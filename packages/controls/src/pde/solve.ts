@@ -9,7 +9,7 @@ import { chooseMesh, type Mesh } from "./mesh.js";
 import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./probes.js";
 import { routesOf } from "./routes.js";
 import type { Overview } from "./scout.js";
-import type { Slice } from "./slice.js";
+import type { Family, Slice } from "./slice.js";
 import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./stack.js";
 import type { Survey } from "./survey.js";
 import type { ParameterIndex } from "./tilt.js";
@@ -34,8 +34,7 @@ export interface Solution {
   readonly alignment?: Alignment;
 }
 
-function* solveFixed(main: Survey): Sliced<Solution[]> {
-  const routes = routesOf(main);
+function* solveFixed(main: Survey, routes: readonly Family[]): Sliced<Solution[]> {
   const mesh = chooseMesh(main, [main], 1, routes.length);
   const solutions = [];
   for (const family of routes) {
@@ -75,18 +74,25 @@ function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<S
   return { mesh, layers, logMean: density.logMean, action, frame: centre.frame, alignment, index };
 }
 
-/** The lines, or those of each route if the parameters leave the route open. */
-function* linesByRoute({ main, lines }: Overview): Sliced<readonly Line[]> {
-  const routes = lines.length === 1 && occupiedRanges(lines[0].probes).length === 1 ? routesOf(main) : [];
-  if (routes.length < 2) return lines;
-  const parts = [...(yield* parameterLines(routes[0])), ...(yield* parameterLines(routes[1]))];
-  return parts.filter(({ probes }) => highest(probes).survey);
+/** The solutions for all the routes or lines, or none: a control that lacks one would miss its part of the answer. */
+function* solveAll({ main, lines }: Overview, routes: readonly Family[]): Sliced<Solution[]> {
+  const solutions = lines.length === 0 ? yield* solveFixed(main, routes) : [];
+  let parts = lines;
+  if (lines.length > 0 && routes.length > 1) {
+    const [below, above] = [yield* parameterLines(routes[0]), yield* parameterLines(routes[1])];
+    parts = [...below, ...above];
+    if (below.length === 0 || above.length === 0 || parts.some(({ probes }) => !highest(probes).survey)) return [];
+  }
+  for (const line of parts) solutions.push(yield* solveIndexed(line, parts.length));
+  return solutions.every(({ logMean }) => Number.isFinite(logMean)) ? solutions : [];
 }
 
-/** The fine solutions, one for each component of the control. Those that fail are left out. */
+/** The fine solutions, one for each component of the control. Empty if the solver fails. */
 export function* solve(found: Overview): Sliced<Solution[]> {
-  const solutions = found.lines.length === 0 ? yield* solveFixed(found.main) : [];
-  const lines = yield* linesByRoute(found);
-  for (const line of lines) solutions.push(yield* solveIndexed(line, lines.length));
-  return solutions.filter(({ logMean }) => Number.isFinite(logMean));
+  const { main, lines } = found;
+  // Where the parameters have several peaks, they choose the route.
+  const isOpen = lines.length <= 1 && lines.every(({ probes }) => occupiedRanges(probes).length === 1);
+  const routes = isOpen ? routesOf(main) : [];
+  const apart = routes.length > 1 ? yield* solveAll(found, routes) : [];
+  return apart.length > 0 ? apart : yield* solveAll(found, [main.slice.family]);
 }

@@ -59,6 +59,7 @@ export function survey(slice: Slice, { min, max }: Range, diffusion: number): Su
   );
   const grid = { min, max, nodes };
   const times = levelsOf(slice);
+  slice.model.meter.survey(nodes * times.length);
   const logValues = slice.backward(grid, times);
   const logDensities = logValues && slice.forward(grid, times);
   if (!logValues || !logDensities) return undefined;
