@@ -5,6 +5,8 @@ import type { Control, Sliced } from "@girsanov/sde";
 export interface BuildOptions {
   /** The key of any simulation that the construction runs. It may vary the key's last word. */
   readonly key: Key;
+  /** The sizes of the reference law, which is then the one that `Simulator.laws` makes with them and the key. */
+  readonly law?: { readonly particles: number; readonly steps: number };
 }
 
 /** A control's own deterministic answer: a second opinion, never the estimate. */

@@ -2,9 +2,10 @@ import { fillUniforms, streamKey } from "@girsanov/rng";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { studentQuantile } from "../src/statistics/student.js";
-import { fitTail, keepLargest, TAIL_LIMIT } from "../src/statistics/tail.js";
+import { fitTail, Largest, mergeLargest, TAIL_LIMIT } from "../src/statistics/tail.js";
 import { EMPTY_TALLY, merge, rescaled, tallyOf, variance } from "../src/statistics/tally.js";
 
+const largestOf = (logs) => new Largest().add(logs).list();
 const seeded = { seed: 1, numRuns: 200 };
 
 // SciPy's t.ppf((1 + confidence) / 2, degrees).
@@ -45,7 +46,9 @@ test("a tiny variance survives beside a large mean", () => {
 
 test("the largest samples are the same however they are split", () => {
   const logs = [...fillUniforms(new Float64Array(5000), streamKey(1))];
-  const inParts = [logs.slice(0, 100), logs.slice(100, 3000), [-Infinity], logs.slice(3000)].reduce(keepLargest, []);
+  const inParts = [logs.slice(0, 100), logs.slice(100, 3000), [-Infinity], logs.slice(3000)]
+    .map(largestOf)
+    .reduce(mergeLargest, []);
   expect(inParts).toEqual(logs.toSorted((a, b) => b - a).slice(0, TAIL_LIMIT));
 });
 
@@ -55,20 +58,12 @@ test.each([-0.5, 0.2, 0.9])("the tail fit finds the shape %d", (shape) => {
     (u) => Math.log((u ** -shape - 1) / shape) - 5000,
   );
   // The fit's standard error is (1 + shape)/√size; allow four.
-  expect(Math.abs(fitTail(keepLargest([], logs), samples).shape - shape)).toBeLessThan(
+  expect(Math.abs(fitTail(largestOf(logs), samples).shape - shape)).toBeLessThan(
     (4 * (1 + shape)) / Math.sqrt(TAIL_LIMIT),
   );
 });
 
 test("samples of few values have no tail", () => {
-  expect(fitTail(keepLargest([], new Array(1000).fill(3)), 1000)).toBeNull();
-  expect(
-    fitTail(
-      keepLargest(
-        [],
-        Array.from({ length: 1000 }, (_, i) => Number(i < 20)),
-      ),
-      1000,
-    ),
-  ).toBeNull();
+  expect(fitTail(largestOf(new Array(1000).fill(3)), 1000)).toBeNull();
+  expect(fitTail(largestOf(Array.from({ length: 1000 }, (_, i) => Number(i < 20))), 1000)).toBeNull();
 });

@@ -1,7 +1,7 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
 import type { Engine, Ensemble, EnsembleSpec, Law, Observations, StepCosts } from "./ensemble.js";
 
-/** A computation that pauses after each time step, so that its caller can stop it. `complete` runs it to the end. */
+/** A computation that pauses between time steps, so that its caller can stop it. `complete` runs it to the end. */
 export type Sliced<T> = Generator<void, T, void>;
 
 export function complete<T>(computation: Sliced<T>): T {
@@ -50,13 +50,17 @@ function checkCount(name: string, value: number, least = 1): void {
     throw new RangeError(`${name} = ${value} is not a count. Use a whole number from ${least} on.`);
 }
 
+/** The particle-steps between pauses, unless one step has more. */
+const SLICE_WORK = 8192;
+
 /** Steps the first ensemble and its followers to the horizon, and shows each after it has computed its means. */
 function* march(
   ensembles: readonly Ensemble[],
   specs: readonly EnsembleSpec[],
   visit: (member: number, step: number) => void,
 ): Sliced<void> {
-  const { steps } = specs[0];
+  const { steps, samples, particles } = specs[0];
+  const slice = Math.ceil(SLICE_WORK / (samples * particles));
   for (let step = 0; step <= steps; step++) {
     for (let member = 0; member < ensembles.length; member++) {
       const ensemble = ensembles[member];
@@ -72,7 +76,7 @@ function* march(
       else ensemble.follow(ensembles[0], within === 0);
       if (within === ratio - 1) ensemble.advance(ownStep);
     }
-    yield;
+    if (step % slice === 0) yield;
   }
 }
 

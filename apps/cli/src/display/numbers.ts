@@ -16,7 +16,7 @@ export function percent(fraction: number): string {
 }
 
 export function whole(count: number): string {
-  return count < 1e7 ? Math.round(count).toLocaleString("en-US") : fromLog(Math.log10(count), 1, 2);
+  return count < 1e7 ? String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ",") : fromLog(Math.log10(count), 1, 2);
 }
 
 export function duration(seconds: number): string {

@@ -1,6 +1,6 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
-import type { Key } from "@girsanov/rng";
 import { FrozenFormulas, type Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../construction.js";
 import type { Meter } from "./meter.js";
 
 const STEPS = [64, 512, 4096];
@@ -13,14 +13,17 @@ const LEAST_PARTICLES = 128;
 export function* freeze(
   problem: Problem,
   formulas: readonly Expr[],
-  key: Key,
+  { key, law }: BuildOptions,
   meter: Meter,
 ): Sliced<FrozenFormulas | undefined> {
   const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
   const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");
   const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
-  for (const [attempt, steps] of STEPS.entries()) {
-    const particles = Math.max(most / 4 ** attempt, LEAST_PARTICLES);
+  const attempts = STEPS.map((steps, attempt) => ({
+    steps,
+    particles: Math.max(most / 4 ** attempt, LEAST_PARTICLES),
+  }));
+  for (const { particles, steps } of law ? [law] : attempts) {
     const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });
     if (frozen.law) meter.work += particles * steps;
     if (!frozen.law?.diverged) return frozen;

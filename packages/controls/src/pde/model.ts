@@ -10,8 +10,8 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
-import type { Key } from "@girsanov/rng";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../construction.js";
 import { type Chart, LINEAR, logarithmic } from "./chart.js";
 import { isMean, ownNames, ownNodes, replaceNodes, sum } from "./formulas.js";
 import { freeze } from "./law.js";
@@ -95,13 +95,13 @@ export class Model {
   }
 
   /** `undefined` if the reference law diverges. */
-  static *create(problem: Problem, key: Key, meter: Meter): Sliced<Model | undefined> {
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Model | undefined> {
     const [{ drift, diffusion }] = problem.states;
     const own = ownNodes([problem.observable.formula]);
     const nested = new Set(ownNodes(own.flatMap((node) => (node.op === "pairMean" ? node.args : []))));
     const means = own.filter((node) => node.op === "mean" || (isMean(node) && !nested.has(node)));
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
-    const frozen = yield* freeze(problem, [drift, variance, ...means], key, meter);
+    const frozen = yield* freeze(problem, [drift, variance, ...means], options, meter);
     return frozen && new Model(problem, meter, frozen, means);
   }
 

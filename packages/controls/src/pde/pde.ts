@@ -1,5 +1,4 @@
 import type { Problem } from "@girsanov/model/formula";
-import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { assemble } from "./assemble.js";
@@ -39,12 +38,12 @@ function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
   return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(horizon, y).diffusion <= slice.leastDiffusion(grid));
 }
 
-function* attempt(problem: Problem, key: Key, meter: Meter): Sliced<Built> {
+function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Built> {
   const failed = (message: string): Built => ({ status: "failed", message, work: meter.work });
   const reason = refusal(problem);
   if (reason) return failed(`The pde control does not apply: ${reason}. Choose another control, or none.`);
 
-  const model = yield* Model.create(problem, key, meter);
+  const model = yield* Model.create(problem, options, meter);
   if (!model) return failed(DIVERGED);
   const found = yield* scout(model);
   if (!found) return failed(NOTHING_FOUND);
@@ -63,10 +62,10 @@ function* attempt(problem: Problem, key: Key, meter: Meter): Sliced<Built> {
   };
 }
 
-function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
+function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
   const meter = new Meter();
   try {
-    return yield* attempt(problem, key, meter);
+    return yield* attempt(problem, options, meter);
   } catch (error) {
     // The solvers refuse a grid that rounding has spoilt, and the meter a search that runs on.
     if (!(error instanceof RangeError)) throw error;

@@ -1,9 +1,10 @@
 import { availableParallelism } from "node:os";
-import { Worker } from "node:worker_threads";
+import type { Worker } from "node:worker_threads";
 import type { Setup } from "../sampling/job.js";
 import type { OwnedExecutor } from "./executor.js";
 import { LocalExecutor, type Task } from "./queue.js";
 import type { Reply, Request } from "./worker.js";
+import { shelveWorker, takeWorker } from "./workers.js";
 
 /** A worker holds a second chunk, so that it does not wait while the calling thread is busy with its own. */
 const CHUNKS_PER_WORKER = 2;
@@ -11,6 +12,8 @@ const CHUNKS_PER_WORKER = 2;
 interface Helper {
   readonly worker: Worker;
   readonly tasks: Task[];
+  readonly onMessage: (reply: Reply) => void;
+  readonly onError: () => void;
   ready: boolean;
   /** What the worker has compiled. A control's tables are large, so a setup is sent only when it changes. */
   setup?: Setup;
@@ -30,7 +33,11 @@ class ThreadPool extends LocalExecutor {
   override close(): void {
     super.close();
     this.threads = 1;
-    for (const { worker } of this.helpers.splice(0)) void worker.terminate();
+    for (const { worker, ready, tasks, onMessage, onError } of this.helpers.splice(0)) {
+      worker.off("message", onMessage).off("error", onError);
+      if (ready && tasks.length === 0) shelveWorker(worker);
+      else void worker.terminate();
+    }
   }
 
   protected override distribute(): void {
@@ -61,24 +68,23 @@ class ThreadPool extends LocalExecutor {
   private hire(): void {
     if (this.helpers.length + 1 >= this.threads) return;
     const helper: Helper = {
-      worker: new Worker(new URL("./worker.js", import.meta.url), { execArgv: [] }),
+      ...takeWorker(),
       tasks: [],
-      ready: false,
+      onMessage: (reply) => {
+        if (reply === "ready") helper.ready = true;
+        else helper.tasks.shift()?.resolve(reply);
+        this.distribute();
+      },
+      // The other threads take over. If the fault lies in the chunk, the calling thread then throws it as it is.
+      onError: () => {
+        this.threads--;
+        this.helpers = this.helpers.filter((other) => other !== helper);
+        this.queue.unshift(...helper.tasks.splice(0));
+        this.distribute();
+      },
     };
     this.helpers.push(helper);
-    helper.worker.on("message", (reply: Reply) => {
-      if (reply === "ready") helper.ready = true;
-      else helper.tasks.shift()?.resolve(reply);
-      this.distribute();
-    });
-    // The other threads take over. If the fault lies in the chunk, the calling thread then throws it as it is.
-    helper.worker.on("error", () => {
-      if (!this.helpers.includes(helper)) return;
-      this.threads--;
-      this.helpers = this.helpers.filter((other) => other !== helper);
-      this.queue.unshift(...helper.tasks.splice(0));
-      this.distribute();
-    });
+    helper.worker.on("message", helper.onMessage).on("error", helper.onError);
   }
 }
 

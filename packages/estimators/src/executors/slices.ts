@@ -10,12 +10,14 @@ let sliceEnd = 0;
 
 /** Runs a computation on this thread, and lets events through as it goes. Gives `undefined` once the signal aborts. */
 export async function runInSlices<T>(computation: Sliced<T>, signal: AbortSignal): Promise<T | undefined> {
-  while (!signal.aborted) {
+  for (;;) {
+    if (performance.now() >= sliceEnd) {
+      await pause();
+      sliceEnd = performance.now() + SLICE_MILLISECONDS;
+    }
+    if (signal.aborted) break;
     const slice = computation.next();
     if (slice.done) return slice.value;
-    if (performance.now() < sliceEnd) continue;
-    await pause();
-    sliceEnd = performance.now() + SLICE_MILLISECONDS;
   }
   computation.return(undefined as T);
   return undefined;

@@ -3,7 +3,7 @@ import { MAX_LAW_NUMBERS } from "../question.js";
 import type { Warning } from "../result.js";
 import { simulatorOf, type Sizes } from "../sampling/job.js";
 import { Ladder, REACH } from "./ladder.js";
-import { allowedError, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { allowedError, type Pilot, type Pilots, withSteps } from "./pilots.js";
 import { SCOUTING_OPERATIONS } from "./scout.js";
 import { type Design, Designer, type Findings } from "./sizes.js";
 
@@ -12,7 +12,7 @@ const SETTLING_OPERATIONS = 8 * SCOUTING_OPERATIONS;
 /** A pilot is run when it may save this many times its cost. */
 const WORTHWHILE = 3;
 /** The grid of the check for what the rungs' grids all miss, such as a short pulse. */
-const FAR_STEPS = 2048;
+const FAR_STEPS = 1024;
 
 /** The design of the final run, or why there can be none. */
 export type Refinement = { readonly design: Design } | { readonly obstacle: Warning };
@@ -132,7 +132,7 @@ export class Refiner {
         (200 * reading.samples) / reading.effectiveSampleSize,
       ),
       leastSteps: this.steps?.smallest ?? this.scouted.job.steps,
-      leastParticles: Math.max(this.law?.smallest ?? 0, this.scouted.job.laws?.particles ?? 0),
+      leastParticles: this.law?.smallest ?? 0,
       stepBias: bias(this.steps),
       lawBias: bias(this.law),
     };
@@ -142,11 +142,9 @@ export class Refiner {
   private async farGridDisagrees({ sizes: { steps }, bias }: Design): Promise<boolean> {
     if (bias.step === null || steps >= FAR_STEPS) return false;
     const ratio = Math.ceil(FAR_STEPS / steps);
-    const { samples, laws } = enlarged(this.scouted.job, 1 / 8);
-    const few = laws
-      ? { samples: Math.ceil(samples / 4), laws: { ...laws, particles: laws.particles / 4, count: 8 } }
-      : { samples };
-    const sizes = withSteps({ ...few, steps }, steps * ratio);
+    const { samples, laws } = this.scouted.job;
+    const few = { steps, samples: laws ? 2 * samples : Math.ceil(samples / 16), laws: laws && { ...laws, count: 1 } };
+    const sizes = withSteps(few, steps * ratio);
     const { reading } = await this.pilots.run(this.scouted.job.setup, sizes, { ratio, halves: false });
     return Math.abs(reading.difference) - 4 * reading.differenceError > 2 * bias.step + this.negligible;
   }

@@ -2,9 +2,11 @@ import { MAX_LAW_NUMBERS } from "../question.js";
 import { type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
 import type { Reading } from "../sampling/totals.js";
 import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { LEAST_LAWS } from "./sizes.js";
 
-export const FIRST_STEPS = 32;
-export const FIRST_LAW_PARTICLES = 64;
+const FIRST_STEPS = 32;
+/** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
+const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
 const MOST_STABILISING_STEPS = 2 ** 15;
 /** A pilot with a smaller effective sample size says too little of the variance. */
@@ -15,11 +17,12 @@ const MOST_LAW_VARIANCE = 0.25;
 export const SCOUTING_OPERATIONS = 6e10;
 
 function firstSizes({ question }: Pilots, setup: Setup): Sizes {
-  const { needsLaw, particles } = simulatorOf(setup);
+  const { needsLaw, particles, costs } = simulatorOf(setup);
   const { steps = FIRST_STEPS, lawSteps = steps } = question.fixed;
   const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
   if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
-  return { steps, samples: 64, laws: { count: 32, particles: FIRST_LAW_PARTICLES, steps: lawSteps } };
+  const lawParticles = costs.pair > 0 ? FIRST_PAIRWISE_PARTICLES : FIRST_PARTICLES;
+  return { steps, samples: lawParticles, laws: { count: 16, particles: lawParticles, steps: lawSteps } };
 }
 
 export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
@@ -54,7 +57,7 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
   const { fixed } = pilots.question;
   const { setup } = pilot.job;
   const mostSamples =
-    fixed.samples === undefined ? Infinity : fixed.samples * (pilot.job.laws ? (fixed.laws ?? 32) : 1);
+    fixed.samples === undefined ? Infinity : fixed.samples * (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
   for (;;) {
     pilots.best = pilot = await stabilise(pilots, pilot);
     const { job, reading } = pilot;

@@ -1,6 +1,6 @@
 import { streamKey } from "@girsanov/rng";
 import type { Law, Simulator, Sliced } from "@girsanov/sde";
-import { keepLargest } from "../statistics/tail.js";
+import { Largest } from "../statistics/tail.js";
 import { chunksOf, type Job, simulatorOf } from "./job.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups, summarise } from "./summary.js";
 
@@ -37,8 +37,7 @@ export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
   const chunk = chunksOf(job).at(index);
   const { steps, coarse } = job;
   const groups: Group[] = [];
-  let largest: readonly number[] = [];
-  let pending: number[] = [];
+  const largest = new Largest();
   for (let number = chunk.firstLaw; number < chunk.firstLaw + chunk.laws; number++) {
     const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
     const companions = coarse
@@ -56,10 +55,9 @@ export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
       };
       const [batch, logs] = summarise(yield* simulator.samples(options, companions));
       group = mergeGroups(group, batch);
-      for (const log of logs) pending.push(log);
-      if (pending.length >= BATCH) [largest, pending] = [keepLargest(largest, pending), []];
+      largest.add(logs);
     }
     groups.push(group);
   }
-  return { groups, largest: keepLargest(largest, pending) };
+  return { groups, largest: largest.list() };
 }

@@ -70,7 +70,7 @@ export function workOf(simulator: Simulator, { steps, laws, coarse }: Shape): Ef
 }
 
 /** What the steps of a path cost is mostly the kernel's; these are the operations around it. */
-const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 6000];
+const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 12_000];
 
 export function operationsOf(simulator: Simulator, shape: Shape): Effort {
   const { law, sample, pair } = simulator.costs;

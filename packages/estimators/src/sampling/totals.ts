@@ -1,5 +1,5 @@
 import { portableExp } from "@girsanov/rng";
-import { keepLargest } from "../statistics/tail.js";
+import { mergeLargest } from "../statistics/tail.js";
 import { EMPTY_TALLY, logMean, merge, rescaled, single, type Tally, variance } from "../statistics/tally.js";
 import type { Sizes } from "./job.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
@@ -44,7 +44,7 @@ export function addChunk(totals: Totals, summary: ChunkSummary, { samples, laws 
     lawMeans,
     lawDifferences,
     lawVariances,
-    largest: keepLargest(totals.largest, summary.largest),
+    largest: mergeLargest(totals.largest, summary.largest),
   };
 }
 

@@ -5,21 +5,44 @@ export const TAIL_LIMIT = 768;
 /** A tail of fewer different values than this says nothing of its shape. */
 const LEAST_TAIL = 15;
 
-/** The `TAIL_LIMIT` largest of the finite `logs` and of `kept`, in decreasing order. `kept` is such a list. */
-export function keepLargest(kept: readonly number[], logs: ArrayLike<number>): readonly number[] {
-  const threshold = kept.length < TAIL_LIMIT ? -Infinity : kept[TAIL_LIMIT - 1];
-  const candidates = new Float64Array(kept.length + logs.length);
-  let count = 0;
-  for (let i = 0; i < logs.length; i++) if (logs[i] > threshold && logs[i] < Infinity) candidates[count++] = logs[i];
-  if (count === 0) return kept;
-  candidates.set(kept, count);
-  return Array.from(
-    candidates
-      .subarray(0, count + kept.length)
-      .sort()
-      .subarray(-TAIL_LIMIT)
-      .reverse(),
-  );
+/** Keeps the `TAIL_LIMIT` largest finite numbers that it is given, in a heap with the least at its root. */
+export class Largest {
+  private readonly heap = new Float64Array(TAIL_LIMIT).fill(-Infinity);
+
+  add(numbers: ArrayLike<number>): this {
+    const { heap } = this;
+    for (let i = 0; i < numbers.length; i++) {
+      const number = numbers[i];
+      if (!(number > heap[0] && number < Infinity)) continue;
+      let at = 0;
+      for (let child = 1; child < TAIL_LIMIT; child = 2 * at + 1) {
+        if (child + 1 < TAIL_LIMIT && heap[child + 1] < heap[child]) child++;
+        if (heap[child] >= number) break;
+        heap[at] = heap[child];
+        at = child;
+      }
+      heap[at] = number;
+    }
+    return this;
+  }
+
+  /** In decreasing order. */
+  list(): number[] {
+    const sorted = this.heap.toSorted();
+    const list: number[] = [];
+    for (let i = TAIL_LIMIT - 1; i >= 0 && sorted[i] > -Infinity; i--) list.push(sorted[i]);
+    return list;
+  }
+}
+
+/** The largest of two such lists. */
+export function mergeLargest(first: readonly number[], second: readonly number[]): readonly number[] {
+  if (second.length === 0 || second[0] <= first[TAIL_LIMIT - 1]) return first;
+  const merged: number[] = [];
+  for (let i = 0, j = 0; i + j < Math.min(TAIL_LIMIT, first.length + second.length);) {
+    merged.push(j === second.length || first[i] >= second[j] ? first[i++] : second[j++]);
+  }
+  return merged;
 }
 
 export interface TailFit {

@@ -12,6 +12,11 @@ interface BoundStage {
   readonly own: readonly (readonly [name: string, offset: number])[];
 }
 
+/** On so few elements a loop is several times quicker than a call of `fill`. */
+function fillLanes(doubles: Float64Array, value: number, offset: number, lanes: number): void {
+  for (let lane = 0; lane < lanes; lane++) doubles[offset + lane] = value;
+}
+
 /** Computes the means of some stages for a set of cells: over their own particles, or from a frozen law. */
 export class Averager {
   private readonly stages: readonly BoundStage[];
@@ -59,7 +64,7 @@ export class Averager {
     const { doubles } = this.cells.kernel.memory;
     const { moments, others } = this;
     for (let i = 0; i < moments.length; i++)
-      doubles.fill(law.moments[step * moments.length + i], moments[i], moments[i] + this.cells.lanes);
+      fillLanes(doubles, law.moments[step * moments.length + i], moments[i], this.cells.lanes);
     for (let i = 0; i < others.length; i++) {
       const start = (step * others.length + i) * law.particles;
       doubles.set(law.others.subarray(start, start + law.particles), others[i]);
@@ -86,7 +91,7 @@ export class Averager {
   private averageMoments(pass: BoundPass, sums: readonly number[], time: number): void {
     const { lanes, particles, replicated } = this.cells;
     const { doubles } = this.cells.kernel.memory;
-    for (const sum of sums) doubles.fill(0, sum, sum + lanes);
+    for (const sum of sums) fillLanes(doubles, 0, sum, lanes);
     pass.run(time);
     for (const sum of sums) {
       if (replicated) {
@@ -94,7 +99,7 @@ export class Averager {
       } else {
         let total = 0;
         for (let lane = 0; lane < lanes; lane++) total += doubles[sum + lane];
-        doubles.fill(total / particles, sum, sum + lanes);
+        fillLanes(doubles, total / particles, sum, lanes);
       }
     }
   }

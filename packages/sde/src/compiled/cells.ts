@@ -1,4 +1,4 @@
-import { type Call, type Kernel, LANE_MULTIPLE } from "@girsanov/kernel";
+import { type Call, type Kernel, LANE_MULTIPLE, type Slot } from "@girsanov/kernel";
 import { type Pass, TIME } from "./pass.js";
 
 /** Systems up to this size run side by side, one to a lane. A larger one is spread over all the lanes. */
@@ -11,6 +11,7 @@ export function padToLanes(count: number): number {
 /** A pass with its arrays bound to one set of cells. */
 export class BoundPass {
   private readonly call: Call;
+  private readonly time: Slot | undefined;
 
   constructor(
     private readonly pass: Pass,
@@ -19,6 +20,7 @@ export class BoundPass {
     isLeftOut: (name: string) => boolean = () => false,
   ) {
     this.call = cells.kernel.prepare(pass.program);
+    this.time = pass.slots.get(TIME)?.slot;
     for (const [name, { slot, kind }] of pass.slots) {
       if (kind === "uniform") this.call.set(slot, cells.constants.get(name) ?? NaN);
       else if (!isLeftOut(name)) this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
@@ -36,7 +38,7 @@ export class BoundPass {
   }
 
   run(time: number, rows = this.cells.rows, lanes = this.cells.lanes): void {
-    this.set(TIME, time);
+    if (this.time) this.call.set(this.time, time);
     this.call.run(rows, lanes);
   }
 }
