@@ -20,8 +20,9 @@ export function mainExample() {
       file,
       `--threads 2 --seed 1 --steps ${runs[0].result.steps} --law-particles ${lawParticles} --laws ${lawCount} --samples ${paths}`,
     ).megabytes;
-  const base = peak(laws, samples);
-  figure("peak memory at the first run's sizes, fixed", `${base.toFixed(0)} MB`);
+  const base = median(runs.map((run) => run.megabytes));
+  figure("median peak memory", `${base.toFixed(0)} MB`);
+  figure("with the first run's sizes fixed", `${peak(laws, samples).toFixed(0)} MB`);
   for (const [label, megabytes] of [
     ["with 100 times the paths", peak(laws, 100 * samples)],
     ["with 100 times the laws", peak(100 * laws, samples)],

@@ -35,7 +35,10 @@ export interface Observations {
   readonly sign: Float64Array;
 }
 
-/** Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`. */
+/**
+ * Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`.
+ * The arrays that it returns are its own, and last until it is released.
+ */
 export interface Ensemble {
   /** Computes the means at this step's states; at the last, those of the observable. */
   interact(step: number): void;
@@ -50,7 +53,7 @@ export interface Ensemble {
   states(): Float64Array;
   /** The observable at each sample's first particle. */
   observe(): Observations;
-  /** For each component of the control, each sample's log density over the uncontrolled one. */
+  /** For each component of the control, each sample's log density over the uncontrolled one. Call it once, last. */
   logRatios(): Float64Array[];
 }
 

@@ -92,13 +92,12 @@ function forEachDiverged(states: Float64Array, size: number, found: (group: numb
 
 /** −log Σ αₖ exp(ℓₖ) for each sample. */
 function mixtureLogWeights(
+  logWeight: Float64Array,
   shares: readonly number[],
   logRatios: readonly Float64Array[],
-  samples: number,
-): Float64Array {
-  const logWeight = new Float64Array(samples);
-  if (shares.length === 0) return logWeight;
-  for (let sample = 0; sample < samples; sample++) {
+): void {
+  if (shares.length === 0) return;
+  for (let sample = 0; sample < logWeight.length; sample++) {
     let largest = -Infinity;
     for (const ratios of logRatios) largest = Math.max(largest, ratios[sample]);
     logWeight[sample] = -largest;
@@ -107,7 +106,6 @@ function mixtureLogWeights(
     for (let k = 0; k < shares.length; k++) sum += shares[k] * portableExp(logRatios[k][sample] - largest);
     logWeight[sample] -= portableLog(sum);
   }
-  return logWeight;
 }
 
 /** Euler–Maruyama simulation of one model under one control. Make one with `compile` or `fromFunctions`. */
@@ -190,7 +188,11 @@ export class Simulator {
       }));
       const { ensembles, release } = this.start(specs);
       try {
-        yield* march(ensembles, specs, (member, step) => member === 0 && onStep?.(step, ensembles[0].states(), first));
+        yield* march(
+          ensembles,
+          specs,
+          (member, step) => member === 0 && onStep?.(step, ensembles[0].states().slice(), first),
+        );
         ensembles.forEach((ensemble, member) => {
           const { log, sign } = ensemble.observe();
           if (specs[member].law?.diverged) log.fill(NaN);
@@ -198,7 +200,11 @@ export class Simulator {
           observed[member].log.set(log, first);
           observed[member].sign.set(sign, first);
         });
-        logWeight.set(mixtureLogWeights(this.engine.shares, ensembles[0].logRatios(), block.samples), first);
+        mixtureLogWeights(
+          logWeight.subarray(first, first + block.samples),
+          this.engine.shares,
+          ensembles[0].logRatios(),
+        );
       } finally {
         release();
       }

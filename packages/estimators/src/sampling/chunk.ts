@@ -6,6 +6,8 @@ import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups, summarise } fr
 
 /** Samples are summarised this many at a time, so that memory does not grow with a chunk. */
 const BATCH = 4096;
+/** Used only within one synchronous call, so chunks can share it. */
+const scratch = new Float64Array(BATCH);
 
 /** Each simulator's latest laws, for the next part of the same law's paths. */
 const latest = new WeakMap<Simulator, { readonly identity: string; readonly laws: readonly Law[] }>();
@@ -53,7 +55,7 @@ export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
         firstSample: chunk.firstSample + done,
         samples: Math.min(BATCH, chunk.samples - done),
       };
-      const [batch, logs] = summarise(yield* simulator.samples(options, companions));
+      const [batch, logs] = summarise(yield* simulator.samples(options, companions), scratch);
       group = mergeGroups(group, batch);
       largest.add(logs);
     }

@@ -54,9 +54,8 @@ interface Weighted {
   readonly hits: number;
 }
 
-/** log(|G|^power·weight), with −Infinity for the samples that diverged. */
-function weigh(log: Float64Array, logWeight: Float64Array, power = 1): Weighted {
-  const logs = new Float64Array(log.length);
+/** log(|G|^power·weight), with −Infinity for the samples that diverged. By default it overwrites `log`. */
+function weigh(log: Float64Array, logWeight: Float64Array, power = 1, logs = log): Weighted {
   let [largest, diverged, hits] = [-Infinity, 0, 0];
   for (let i = 0; i < logs.length; i++) {
     const value = power * log[i] + logWeight[i];
@@ -87,31 +86,30 @@ function addScaled(
   return out;
 }
 
-/** A batch's group, and the logs of its values' sizes. */
-export function summarise({ log, sign, logWeight, companions }: Samples): [Group, Float64Array] {
-  const fresh = (): Float64Array => new Float64Array(log.length);
+/** A batch's group, and the logs of its values' sizes. It overwrites the batch, and `buffer`, which is no shorter. */
+export function summarise({ log, sign, logWeight, companions }: Samples, buffer: Float64Array): [Group, Float64Array] {
+  const scratch = buffer.subarray(0, log.length);
+  const squareScale = scaleOf([weigh(log, logWeight, 2, scratch)]);
+  for (let i = 0; i < scratch.length; i++) scratch[i] = portableExp(scratch[i] - squareScale);
+  const plainSquares = tallyOf(scratch, squareScale);
+
   const fine = weigh(log, logWeight);
   const scale = scaleOf([fine]);
-  const values = addScaled(fresh(), fine, scale, 1, sign);
-  const squares = weigh(log, logWeight, 2);
-  const squareScale = scaleOf([squares]);
+  const values = tallyOf(addScaled(scratch.fill(0), fine, scale, 1, sign), scale);
+  for (let i = 0; i < scratch.length; i++) scratch[i] = Math.abs(scratch[i]);
+  const sizes = tallyOf(scratch, scale);
 
   const coarse = companions.map((companion) => weigh(companion.log, logWeight));
   let differences = EMPTY_TALLY;
   if (coarse.length > 0) {
     const common = scaleOf([fine, ...coarse]);
-    const gaps = addScaled(fresh(), fine, common, 1, sign);
-    coarse.forEach((each, k) => addScaled(gaps, each, common, -1 / coarse.length, companions[k].sign));
-    differences = tallyOf(gaps, common);
+    addScaled(scratch.fill(0), fine, common, 1, sign);
+    coarse.forEach((each, k) => addScaled(scratch, each, common, -1 / coarse.length, companions[k].sign));
+    differences = tallyOf(scratch, common);
   }
-  const group = {
-    values: tallyOf(values, scale),
-    sizes: tallyOf(values.map(Math.abs), scale),
-    differences,
-    plainSquares: tallyOf(addScaled(fresh(), squares, squareScale), squareScale),
-    hits: fine.hits,
-    diverged: fine.diverged,
-    coarseDiverged: coarse.reduce((sum, each) => sum + each.diverged, 0),
-  };
-  return [group, fine.logs];
+  const coarseDiverged = coarse.reduce((sum, each) => sum + each.diverged, 0);
+  return [
+    { values, sizes, differences, plainSquares, hits: fine.hits, diverged: fine.diverged, coarseDiverged },
+    fine.logs,
+  ];
 }

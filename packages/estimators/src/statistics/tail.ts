@@ -28,9 +28,11 @@ export class Largest {
 
   /** In decreasing order. */
   list(): number[] {
-    const sorted = this.heap.toSorted();
-    const list: number[] = [];
-    for (let i = TAIL_LIMIT - 1; i >= 0 && sorted[i] > -Infinity; i--) list.push(sorted[i]);
+    const sorted = this.heap.toSorted().reverse();
+    const count = sorted.includes(-Infinity) ? sorted.indexOf(-Infinity) : TAIL_LIMIT;
+    // Growing an array, or `Array.from`, would leave several times the garbage, chunk after chunk.
+    const list = new Array<number>(count).fill(NaN);
+    for (let i = 0; i < count; i++) list[i] = sorted[i];
     return list;
   }
 }
@@ -38,9 +40,9 @@ export class Largest {
 /** The largest of two such lists. */
 export function mergeLargest(first: readonly number[], second: readonly number[]): readonly number[] {
   if (second.length === 0 || second[0] <= first[TAIL_LIMIT - 1]) return first;
-  const merged: number[] = [];
-  for (let i = 0, j = 0; i + j < Math.min(TAIL_LIMIT, first.length + second.length);) {
-    merged.push(j === second.length || first[i] >= second[j] ? first[i++] : second[j++]);
+  const merged = new Array<number>(Math.min(TAIL_LIMIT, first.length + second.length)).fill(NaN);
+  for (let k = 0, i = 0; k < merged.length; k++) {
+    merged[k] = i < first.length && (k - i === second.length || first[i] >= second[k - i]) ? first[i++] : second[k - i];
   }
   return merged;
 }

@@ -80,8 +80,8 @@ export class Cells {
   }
 
   /** A view of the named array, valid until the next allocation. */
-  view(name: string): Float64Array {
+  view(name: string, length = this.count): Float64Array {
     const offset = this.array(name);
-    return this.kernel.memory.doubles.subarray(offset, offset + this.count);
+    return this.kernel.memory.doubles.subarray(offset, offset + length);
   }
 }

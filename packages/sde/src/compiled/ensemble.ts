@@ -12,6 +12,8 @@ import { BoundPass, type Cells } from "./cells.js";
 import { Noise } from "./noise.js";
 import { COMPONENT, incrementName, leaderName, LOG, type Programs, ratioName, SIGN, wordName } from "./programs.js";
 
+const ALL_STATES = "all states";
+
 /** Particles stepped by the vector kernel. It allocates only in its constructor. */
 export class CompiledEnsemble implements Ensemble {
   private readonly noise: Noise;
@@ -42,6 +44,8 @@ export class CompiledEnsemble implements Ensemble {
       advance: new BoundPass(passes.advance, cells),
       observe: new BoundPass(passes.observe, cells),
     };
+
+    cells.array(ALL_STATES, cells.count * programs.problem.states.length);
 
     const start = new BoundPass(passes.start, cells, (name) => passes.start.slots.get(name)?.kind === "word");
     draws.forEach((_, j) => start.bind(wordName(j), this.noise.words(FIRST_INITIAL_DRAW + j)));
@@ -81,12 +85,13 @@ export class CompiledEnsemble implements Ensemble {
   states(): Float64Array {
     const { samples, particles } = this.spec;
     const { states } = this.programs.problem;
-    const all = new Float64Array(samples * particles * states.length);
+    const all = this.cells.view(ALL_STATES, samples * particles * states.length);
     states.forEach(({ name }, i) => {
       const values = this.cells.view(name);
       for (let sample = 0, at = i; sample < samples; sample++) {
-        for (let particle = 0; particle < particles; particle++, at += states.length)
+        for (let particle = 0; particle < particles; particle++, at += states.length) {
           all[at] = values[this.cells.cellOf(sample, particle)];
+        }
       }
     });
     return all;
@@ -95,21 +100,18 @@ export class CompiledEnsemble implements Ensemble {
   observe(): Observations {
     this.passes.observe.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
-    return {
-      log: this.cells.view(LOG).slice(0, this.spec.samples),
-      sign: this.cells.view(SIGN).slice(0, this.spec.samples),
-    };
+    return { log: this.cells.view(LOG, this.spec.samples), sign: this.cells.view(SIGN, this.spec.samples) };
   }
 
   logRatios(): Float64Array[] {
     const { samples, particles } = this.spec;
     return Array.from({ length: this.components }, (_, k) => {
-      const [values, sums] = [this.cells.view(ratioName(k)), new Float64Array(samples)];
+      const values = this.cells.view(ratioName(k));
       for (let sample = 0; sample < samples; sample++) {
-        for (let particle = 0; particle < particles; particle++)
-          sums[sample] += values[this.cells.cellOf(sample, particle)];
+        for (let particle = 1; particle < particles; particle++)
+          values[sample] += values[this.cells.cellOf(sample, particle)];
       }
-      return sums;
+      return values;
     });
   }
 
