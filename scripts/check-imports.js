@@ -14,7 +14,7 @@ const BUILT_ON = {
   estimators: ["controls"],
   cli: ["estimators"],
 };
-const NODE_ONLY = /^apps\/|\/executors\/(node|worker)\.ts$/;
+const NODE_ONLY = /^apps\/|\/executors\/(node|workers?)\.ts$/;
 
 const allowedFor = (name) => (BUILT_ON[name] ?? []).flatMap((lower) => [lower, ...allowedFor(lower)]);
 
