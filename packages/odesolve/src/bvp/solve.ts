@@ -1,0 +1,88 @@
+import { firstIterate, resolveOptions } from "./input.js";
+import { reader, slopeIn, valueIn, type Iterate } from "./iterate.js";
+import { Linearization } from "./linearization.js";
+import { isIncreasing, redistribute, subdivide } from "./mesh.js";
+import { newton } from "./newton.js";
+import { ResidualGauge } from "./residual.js";
+import type { BvpOptions, BvpProblem, BvpResult, BvpStatus, Settings } from "./types.js";
+
+/** After this many meshes nodes are only added, so that the search ends. */
+const REDISTRIBUTIONS = 12;
+
+const MESSAGES: Record<BvpStatus, string> = {
+  ok: "The solution meets the tolerances.",
+  "no-convergence":
+    "Newton's method did not converge. There may be no solution; if there is one, improve the guess or use continueBvp.",
+  "singular-jacobian":
+    "The Jacobian is singular. Check that the boundary conditions fix one solution, or start from another guess.",
+  "mesh-limit":
+    "The tolerance needs more than maxNodes nodes, or nodes closer than rounding allows. " +
+    "Raise maxNodes or tolerance, and check that the solution is smooth.",
+  "non-finite": "A value or a derivative is NaN or infinite. Start from a guess inside the domain of the equations.",
+};
+
+/**
+ * Solves a two-point boundary value problem by fourth-order collocation (three-stage Lobatto IIIA), with control of
+ * the residual. Bad input throws; numerical trouble returns a status and the last iterate.
+ */
+export function solveBvp(problem: BvpProblem, options: BvpOptions = {}): BvpResult {
+  const start = firstIterate(problem);
+  return solveFrom(start, resolveOptions(options, start)).result;
+}
+
+/** Also returns the residual of each interval of the last mesh. */
+export function solveFrom(first: Iterate, settings: Settings): { result: BvpResult; residuals: Float64Array } {
+  const { system } = first;
+  const linearization = new Linearization(system);
+  let start = first;
+  let retries = settings.retries;
+  for (let meshes = 1; ; meshes++) {
+    const outcome = newton(start, linearization, settings);
+    const { iterate } = outcome;
+    const residuals = new ResidualGauge(iterate, settings.negligible, linearization.termSizes).byInterval();
+    const residual = residuals.reduce((greatest, value) => Math.max(greatest, value), 0);
+    let status: BvpStatus = outcome.status;
+    let mesh: Float64Array | undefined;
+    if (status === "ok" && settings.adapt && residual > settings.tolerance) {
+      mesh = nextMesh(iterate.mesh, residuals, settings, meshes);
+      status = residual < Infinity ? "mesh-limit" : "non-finite";
+    } else if (status === "ok" && residual === Infinity) {
+      status = "non-finite";
+    } else if (status !== "ok" && settings.adapt && residual < Infinity && retries-- > 0) {
+      // The equations of a mesh that is too coarse may have no solution.
+      mesh = subdivide(iterate.mesh, residuals, settings.tolerance, 2);
+      if (mesh.length === iterate.mesh.length) mesh = undefined;
+    }
+    if (mesh && mesh.length <= settings.maxNodes && isIncreasing(mesh)) {
+      start = iterate.movedTo(mesh);
+      continue;
+    }
+
+    const spline = { mesh: iterate.mesh.slice(), values: iterate.values, slopes: iterate.slopes };
+    const result = {
+      status,
+      message: status === "ok" && !settings.adapt ? "The equations of the given mesh are solved." : MESSAGES[status],
+      mesh: iterate.mesh,
+      parameters: iterate.parameters.slice(),
+      at: reader(spline, valueIn),
+      derivativeAt: reader(spline, slopeIn),
+      residual,
+      boundaryResidual: linearization.boundaryResidual(iterate),
+      iterations: system.iterations,
+      factorizations: system.factorizations,
+      evaluations: system.evaluations,
+      meshes,
+    };
+    return { result, residuals };
+  }
+}
+
+function nextMesh(mesh: Float64Array, residuals: Float64Array, settings: Settings, meshes: number): Float64Array {
+  const { tolerance, maxNodes } = settings;
+  const split = subdivide(mesh, residuals, tolerance);
+  if (meshes > REDISTRIBUTIONS) return split;
+  const moved = redistribute(mesh, residuals, tolerance);
+  // Moving the nodes disturbs intervals that passed, so a few failures are better split, unless much can be saved.
+  const fewFailures = split.length < 1.15 * mesh.length && moved.length > 0.7 * split.length;
+  return fewFailures || moved.length > maxNodes ? split : moved;
+}
