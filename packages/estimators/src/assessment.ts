@@ -14,6 +14,9 @@ export const [SUSPECT_SHAPE, REJECTED_SHAPE] = [0.5, 0.7];
 /** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
 const TAIL_INFLUENCE = 0.2;
 
+/** The relative error of a value that has passed through its log. */
+const ROUNDING = 1e-15;
+
 /** What samples show, in the unit of their reading. */
 export interface Assessment {
   readonly reading: Reading;
@@ -36,7 +39,8 @@ export function unseenProbability(confidence: number, samples: number): number {
 }
 
 export function samplingError({ internal: { setup, target } }: Plan, reading: Reading): number {
-  const scatter = studentQuantile(target.confidence, reading.degrees) * reading.standardError;
+  const rounding = ROUNDING * (1 + Math.abs(reading.logUnit));
+  const scatter = Math.max(studentQuantile(target.confidence, reading.degrees) * reading.standardError, rounding);
   // Samples that all hit do not show that the event is certain.
   return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, reading.samples)) : scatter;
 }

@@ -73,7 +73,12 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
   const value = valueOf(reading, sampling + (bias.step ?? 0) + (bias.law ?? 0));
   const relative = (error: number | null): number | null =>
     error === null || value.log10 === null ? null : known(error / Math.abs(reading.mean));
-  const bounded = value.estimate === 0 && reading.hits === 0 && isProbability(setup) && !setup.control;
+  const bounded =
+    value.estimate === 0 &&
+    reading.hits === 0 &&
+    isProbability(setup) &&
+    !setup.control &&
+    !plan.warnings.some(({ code }) => code === "bias-unresolved");
   return {
     format: 1,
     version,

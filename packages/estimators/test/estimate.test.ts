@@ -88,6 +88,36 @@ describe("to a tolerance", () => {
     expectConverged(await estimate(problem, { seed }), Math.log10(1.5));
   });
 
+  const swinging = { initial: { x: 1, y: 0 }, dynamics: { dx: "y * dt", dy: "-x * dt + 0.1 * dW" }, horizon: 50 };
+  const swingingSd = 0.1 * Math.sqrt(25 - Math.sin(100) / 4);
+  const growing = { initial: { x: 1 }, dynamics: { dx: "x * dt" } };
+  test.each([
+    [
+      "explode to finite values",
+      { dynamics: { dx: "-x * dt + dW" }, horizon: 100, probability: "x > 1" },
+      log10Tail(Math.SQRT2),
+    ],
+    [
+      "explode under a bounded observable",
+      { dynamics: { dx: "-x * dt + dW" }, horizon: 100, expectation: "exp(-x^2)" },
+      -Math.log10(2) / 2,
+    ],
+    ["always hit", { ...swinging, probability: "x > 1" }, log10Tail((1 - Math.cos(50)) / swingingSd)],
+    ["never hit", { ...growing, probability: "x > 2.7" }, 0],
+    [
+      "step over a period",
+      { dynamics: { dx: "0.1 * cos(2 * pi * t) * dt + dW" }, horizon: 64, probability: "x > 16" },
+      log10Tail(2),
+    ],
+    [
+      "step over a pulse",
+      { dynamics: { dx: "if(0.3 < t < 0.31, 20, 0) * dt + dW" }, probability: "x > 2" },
+      log10Tail(1.8),
+    ],
+  ])("coarse grids that all %s", async (_, fields, log10) => {
+    expectConverged(await estimate(brownian(fields), { seed, tol: 0.1 }), log10);
+  });
+
   test("a law whose bias falls only like 1/√P", async () => {
     const problem = brownian(
       { expectation: "y" },

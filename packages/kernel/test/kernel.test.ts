@@ -72,6 +72,19 @@ test("random words, uniforms and normals have the bits of the scalar generator",
   }
 });
 
+test("a program may have more values than a function may have locals", () => {
+  const builder = new Builder();
+  const slot = builder.slot();
+  let value = builder.load(slot, "cell");
+  for (let i = 0; i < 30_000; i++) value = builder.add(value, 1);
+  builder.store(slot, value);
+  const kernel = new Kernel();
+  const [call, offset] = [kernel.prepare(builder.finish()), kernel.memory.allocate(16)];
+  call.bind(slot, offset);
+  call.run(1, 16);
+  expect(kernel.memory.doubles[offset]).toBe(30_000);
+});
+
 test("released memory is handed out again, as zeros", () => {
   const { memory } = new Kernel();
   const offset = memory.copyIn([1, 2, 3]);

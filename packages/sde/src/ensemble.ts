@@ -33,6 +33,11 @@ export interface EnsembleSpec {
 export interface Observations {
   readonly log: Float64Array;
   readonly sign: Float64Array;
+  /**
+   * Only beside companions: the difference of the two sides of each comparison in the observable, and the states
+   * that it reads. They show whether two grids agree for a good reason.
+   */
+  readonly probes?: { readonly margins: readonly Float64Array[]; readonly inputs: readonly Float64Array[] };
 }
 
 /**
@@ -51,8 +56,8 @@ export interface Ensemble {
   advance(step: number): void;
   /** The states, by sample, then particle, then state. */
   states(): Float64Array;
-  /** The observable at each sample's first particle. */
-  observe(): Observations;
+  /** The observable at each sample's first particle, or at every particle of a law. */
+  observe(): Required<Observations>;
   /** For each component of the control, each sample's log density over the uncontrolled one. Call it once, last. */
   logRatios(): Float64Array[];
 }

@@ -1,5 +1,6 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
 import type { Engine, Ensemble, EnsembleSpec, Law, Observations, StepCosts } from "./ensemble.js";
+import { blankLike, copyInto } from "./observations.js";
 
 /** A computation that pauses between time steps, so that its caller can stop it. `complete` runs it to the end. */
 export type Sliced<T> = Generator<void, T, void>;
@@ -15,6 +16,8 @@ export interface LawOptions {
   readonly key: Key;
   readonly particles: number;
   readonly steps: number;
+  /** Gets the last states and the observable of each particle of the law (member 0), then of each companion. */
+  readonly onEnd?: (member: number, states: Float64Array, observations: Observations) => void;
 }
 
 /** A system of some of a law's particles, with their starts and their noise, on a grid that divides the law's. */
@@ -132,7 +135,7 @@ export class Simulator {
   }
 
   /** Simulates an uncontrolled particle system. Returns its law, then each companion's. */
-  *laws({ key, particles, steps }: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
+  *laws({ key, particles, steps, onEnd }: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
     const specs = [{ firstParticle: 0, particles, steps }, ...companions].map((member) => ({
       ...member,
       key,
@@ -154,6 +157,10 @@ export class Simulator {
       laws.forEach((law, member) =>
         forEachDiverged(ensembles[member].states(), this.engine.states, () => law.diverged++),
       );
+      for (const [member, ensemble] of onEnd ? ensembles.entries() : []) {
+        const part = ensemble.observe();
+        onEnd?.(member, ensemble.states().slice(), copyInto(blankLike(part, part.log.length, true), part, 0));
+      }
       return laws;
     } finally {
       release();
@@ -174,7 +181,7 @@ export class Simulator {
     }
     const particles = this.particles ?? 1;
     const logWeight = new Float64Array(samples);
-    const observed = members.map(() => ({ log: new Float64Array(samples), sign: new Float64Array(samples) }));
+    const observed: Observations[] = [];
     for (let first = 0; first < samples; first += this.engine.blockSamples) {
       const block = { firstSample: firstSample + first, samples: Math.min(this.engine.blockSamples, samples - first) };
       const specs = members.map(({ steps, law }) => ({
@@ -194,11 +201,10 @@ export class Simulator {
           (member, step) => member === 0 && onStep?.(step, ensembles[0].states().slice(), first),
         );
         ensembles.forEach((ensemble, member) => {
-          const { log, sign } = ensemble.observe();
-          if (specs[member].law?.diverged) log.fill(NaN);
-          forEachDiverged(ensemble.states(), particles * this.engine.states, (sample) => (log[sample] = NaN));
-          observed[member].log.set(log, first);
-          observed[member].sign.set(sign, first);
+          const part = ensemble.observe();
+          if (specs[member].law?.diverged) part.log.fill(NaN);
+          forEachDiverged(ensemble.states(), particles * this.engine.states, (sample) => (part.log[sample] = NaN));
+          copyInto((observed[member] ??= blankLike(part, samples, members.length > 1)), part, first);
         });
         mixtureLogWeights(
           logWeight.subarray(first, first + block.samples),

@@ -72,16 +72,18 @@ export class Ladder {
     return Math.max(this.least, this.lower.size);
   }
 
-  async start(sizes: Sizes, size: number): Promise<this> {
+  /** `top` is a pilot that can serve as the first upper rung. */
+  async start(sizes: Sizes, size: number, top?: Pilot): Promise<this> {
     this.least = size;
     this.lower = await this.rung(sizes, size / SPACING);
-    this.upper = await this.rung(sizes, size);
+    this.upper = top ? { size, pilot: top } : await this.rung(sizes, size);
     return this;
   }
 
   /** Whether the differences are small and shrink, or are `negligible`, so that `bound` may be trusted. */
   isSettled(negligible: number): boolean {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    if (!this.top.reading.gridsAgree && !this.coarse?.halves) return false;
     if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap < Infinity)) return false;
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
@@ -115,7 +117,8 @@ export class Ladder {
     const { gap, error } = measure(this.upper);
     // A higher rung of laws has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
-    if (!noisy || gap > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity) return this.climb();
+    if (!noisy || !this.top.reading.gridsAgree || gap > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity)
+      return this.climb();
     this.lower = { ...this.lower, pilot: await this.pilots.extend(this.lower.pilot, SPACING) };
     this.upper = { ...this.upper, pilot: await this.pilots.extend(this.top, SPACING) };
   }

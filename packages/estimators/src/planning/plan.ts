@@ -41,6 +41,21 @@ export interface Plan {
   };
 }
 
+const NEAR_ZERO = {
+  code: "near-zero",
+  message:
+    "The answer cannot be told from zero, so no relative tolerance can be met. Give --abs-tol, the absolute error that will do.",
+};
+const TOO_NOISY = {
+  code: "out-of-reach",
+  message:
+    "The pilots scatter too widely to plan a run. Check for a mean that a few particles dominate, or fix --laws, --law-particles and --samples.",
+};
+const GRID_UNSETTLED = {
+  code: "bias-unresolved",
+  message:
+    "On the finest pilot's grid, halving the steps still moves the paths far. Check the model for stiff or singular terms, or fix --steps.",
+};
 const NO_BIAS = { step: null, law: null };
 
 /** The options that repeat a run, as plain data. */
@@ -70,16 +85,14 @@ async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<D
   const { reading, job } = scouted;
   if (reading.diverged === 0 && seesVariance(reading)) {
     if (!seesTarget(pilots, reading)) {
-      notes.warnings.push({
-        code: "near-zero",
-        message:
-          "The answer cannot be told from zero, so no relative tolerance can be met. Give --abs-tol, the absolute error that will do.",
-      });
+      notes.warnings.push(Math.abs(reading.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
     }
     const refinement = await new Refiner(pilots, scouted).refine();
     if ("design" in refinement) return refinement.design;
     notes.warnings.push(refinement.obstacle);
+  } else if (reading.diverged === 0 && !reading.gridsAgree) {
+    notes.warnings.push(GRID_UNSETTLED);
   } else if (reading.diverged === 0 && reading.hits > 0) {
     notes.warnings.push({
       code: "bias-unresolved",

@@ -4,7 +4,7 @@ import type { Warning } from "../result.js";
 import { simulatorOf, type Sizes } from "../sampling/job.js";
 import { Ladder, REACH } from "./ladder.js";
 import { allowedError, type Pilot, type Pilots, withSteps } from "./pilots.js";
-import { SCOUTING_OPERATIONS } from "./scout.js";
+import { HALF_THE_STEPS, SCOUTING_OPERATIONS } from "./scout.js";
 import { type Design, Designer, type Findings } from "./sizes.js";
 
 /** A ladder that has not settled when its next pilot would cost this much is given up. */
@@ -44,7 +44,7 @@ export class Refiner {
     const { setup } = scouted.job;
     let base: Sizes = scouted.job;
     if (pilots.question.fixed.steps === undefined) {
-      this.steps = await new Ladder(pilots, setup, withSteps, { ratio: 2, halves: false }).start(base, base.steps);
+      this.steps = await new Ladder(pilots, setup, withSteps, HALF_THE_STEPS).start(base, base.steps, scouted);
       if (!(await this.settle(this.steps))) return this.obstacle(this.steps);
       base = withSteps(base, this.steps.smallest);
     }
@@ -146,7 +146,10 @@ export class Refiner {
     const few = { steps, samples: laws ? 2 * samples : Math.ceil(samples / 16), laws: laws && { ...laws, count: 1 } };
     const sizes = withSteps(few, steps * ratio);
     const { reading } = await this.pilots.run(this.scouted.job.setup, sizes, { ratio, halves: false });
-    return Math.abs(reading.difference) - 4 * reading.differenceError > 2 * bias.step + this.negligible;
+    return (
+      !reading.gridsAgree ||
+      Math.abs(reading.difference) - 4 * reading.differenceError > 2 * bias.step + this.negligible
+    );
   }
 
   private obstacle(ladder?: Ladder): Refinement {
@@ -166,7 +169,8 @@ export class Refiner {
             `At ${ladder.size} particles, halving the law`,
             "The limit may be unstable; add `particles` to ask about a finite system.",
           ];
-    const message = `${what} still changes the answer by about ${gap}%, and the changes have not settled to a rate, so the bias has no bound. ${cure}`;
+    const change = ladder.top.reading.gridsAgree ? `changes the answer by about ${gap}%` : "moves the paths far";
+    const message = `${what} still ${change}, and the changes have not settled to a rate, so the bias has no bound. ${cure}`;
     return { obstacle: { code: "bias-unresolved", message } };
   }
 }

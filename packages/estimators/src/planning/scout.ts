@@ -1,12 +1,15 @@
 import { MAX_LAW_NUMBERS } from "../question.js";
 import { type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
 import type { Reading } from "../sampling/totals.js";
+import { resolvingSteps } from "./forcing.js";
 import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
 import { LEAST_LAWS } from "./sizes.js";
 
 const FIRST_STEPS = 32;
 /** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
 const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
+export const HALF_THE_STEPS = { ratio: 2, halves: false };
+const MOST_FORCED_STEPS = 2 ** 18;
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
 const MOST_STABILISING_STEPS = 2 ** 15;
 /** A pilot with a smaller effective sample size says too little of the variance. */
@@ -18,7 +21,10 @@ export const SCOUTING_OPERATIONS = 6e10;
 
 function firstSizes({ question }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
-  const { steps = FIRST_STEPS, lawSteps = steps } = question.fixed;
+  const {
+    steps = "problem" in setup ? resolvingSteps(setup.problem, FIRST_STEPS, MOST_FORCED_STEPS) : FIRST_STEPS,
+    lawSteps = steps,
+  } = question.fixed;
   const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
   if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
   const lawParticles = costs.pair > 0 ? FIRST_PAIRWISE_PARTICLES : FIRST_PARTICLES;
@@ -26,15 +32,19 @@ function firstSizes({ question }: Pilots, setup: Setup): Sizes {
 }
 
 export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
-  return pilots.run(setup, firstSizes(pilots, setup));
+  return pilots.run(
+    setup,
+    firstSizes(pilots, setup),
+    pilots.question.fixed.steps === undefined ? HALF_THE_STEPS : undefined,
+  );
 }
 
-/** Refines the grid, if it is free, until no path diverges. */
-export async function stabilise(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
-  while (pilot.reading.diverged > 0 && pilots.question.fixed.steps === undefined) {
+/** Refines the grid, if it is free, until no path diverges and half the steps lead to roughly the same place. */
+async function stabilise(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+  while ((pilot.reading.diverged > 0 || !pilot.reading.gridsAgree) && pilots.question.fixed.steps === undefined) {
     const sizes = withSteps(pilot.job, 4 * pilot.job.steps);
     if (sizes.steps > MOST_STABILISING_STEPS || costOf(pilot.job.setup, sizes) > SCOUTING_OPERATIONS / 4) break;
-    pilot = await pilots.run(pilot.job.setup, sizes);
+    pilot = await pilots.run(pilot.job.setup, sizes, HALF_THE_STEPS);
   }
   return pilot;
 }
@@ -70,7 +80,7 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
       costOf(setup, larger) <= budget &&
       simulatorOf(setup).lawSize(larger.laws.particles, larger.laws.steps) <= MAX_LAW_NUMBERS
     ) {
-      pilot = await pilots.run(setup, larger);
+      pilot = await pilots.run(setup, larger, job.coarse);
     } else if (
       (seesVariance(reading) && seesTarget(pilots, reading)) ||
       reading.samples >= mostSamples ||
@@ -79,7 +89,9 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
       return pilot;
     } else {
       // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
-      pilot = job.laws ? await pilots.run(setup, { ...job, samples: 4 * job.samples }) : await pilots.extend(pilot, 4);
+      pilot = job.laws
+        ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
+        : await pilots.extend(pilot, 4);
     }
   }
 }

@@ -1,6 +1,7 @@
 import { portableExp } from "@girsanov/rng";
 import type { Samples } from "@girsanov/sde";
 import { EMPTY_TALLY, merge, type Tally, tallyOf } from "../statistics/tally.js";
+import { mergeProbes, NO_PROBES, type ProbeSums, probeSums } from "./probes.js";
 
 /** Weighted samples of one law, or of a problem that has none. */
 export interface Group {
@@ -16,6 +17,7 @@ export interface Group {
   /** Samples that turned NaN or infinite. They stand as zeros in the tallies, which then mean nothing. */
   readonly diverged: number;
   readonly coarseDiverged: number;
+  readonly probes: ProbeSums;
 }
 
 /** What one chunk returns: small, plain and mergeable. */
@@ -33,6 +35,7 @@ export const EMPTY_GROUP: Group = {
   hits: 0,
   diverged: 0,
   coarseDiverged: 0,
+  probes: NO_PROBES,
 };
 
 export function mergeGroups(a: Group, b: Group): Group {
@@ -44,6 +47,7 @@ export function mergeGroups(a: Group, b: Group): Group {
     hits: a.hits + b.hits,
     diverged: a.diverged + b.diverged,
     coarseDiverged: a.coarseDiverged + b.coarseDiverged,
+    probes: mergeProbes(a.probes, b.probes),
   };
 }
 
@@ -87,7 +91,9 @@ function addScaled(
 }
 
 /** A batch's group, and the logs of its values' sizes. It overwrites the batch, and `buffer`, which is no shorter. */
-export function summarise({ log, sign, logWeight, companions }: Samples, buffer: Float64Array): [Group, Float64Array] {
+export function summarise(samples: Samples, buffer: Float64Array): [Group, Float64Array] {
+  const { log, sign, logWeight, companions } = samples;
+  const probes = companions.length > 0 ? probeSums(samples, companions[0]) : NO_PROBES;
   const scratch = buffer.subarray(0, log.length);
   const squareScale = scaleOf([weigh(log, logWeight, 2, scratch)]);
   for (let i = 0; i < scratch.length; i++) scratch[i] = portableExp(scratch[i] - squareScale);
@@ -109,7 +115,7 @@ export function summarise({ log, sign, logWeight, companions }: Samples, buffer:
   }
   const coarseDiverged = coarse.reduce((sum, each) => sum + each.diverged, 0);
   return [
-    { values, sizes, differences, plainSquares, hits: fine.hits, diverged: fine.diverged, coarseDiverged },
+    { values, sizes, differences, plainSquares, hits: fine.hits, diverged: fine.diverged, coarseDiverged, probes },
     fine.logs,
   ];
 }

@@ -2,6 +2,7 @@ import { portableExp } from "@girsanov/rng";
 import { mergeLargest } from "../statistics/tail.js";
 import { EMPTY_TALLY, logMean, merge, rescaled, single, type Tally, variance } from "../statistics/tally.js";
 import type { Sizes } from "./job.js";
+import { gridsAgree } from "./probes.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
 
 /** All that is kept of the chunks so far. Its size does not grow with them. */
@@ -64,6 +65,8 @@ export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverg
   /** The mean of fine less coarse, and its standard error. */
   readonly difference: number;
   readonly differenceError: number;
+  /** Whether the fine and coarse paths end in roughly the same place; true without coarse ones. */
+  readonly gridsAgree: boolean;
   readonly effectiveSampleSize: number;
   /** The log of the second moment that a sample would have with no control. */
   readonly logPlainSquare: number;
@@ -93,6 +96,7 @@ export function read(totals: Totals): Reading {
     outerVariance: laws > 1 ? Math.max(0, variance(units) - (innerVariance * laws) / samples) : 0,
     difference: differences.mean,
     differenceError: Math.sqrt(variance(differences) / differences.count),
+    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples),
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,
     logPlainSquare: logMean(group.plainSquares) - 2 * logUnit,
   };

@@ -8,6 +8,8 @@ const [ARGUMENTS, ROWS, LANES] = [0, 1, 2];
 const INTERLEAVED_VECTORS = 2;
 const LOWER_HALVES = [0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 20, 21, 22, 23];
 
+const levelOf = (shape: Shape): Shape => (shape === "lane" ? "cell" : shape);
+
 /** Emits nodes for several vectors side by side, since one vector alone waits on its own latencies. */
 class Emitter {
   /** For each node, the local that holds it in each of the interleaved vectors. */
@@ -15,6 +17,9 @@ class Emitter {
   private readonly results: number[][][] = [];
   private readonly pointers = new Map<number, number>();
   private readonly shared = new Map<string, number[]>();
+  /** A function may have only 50,000 locals, so those of values that are no longer needed are used again. */
+  private readonly free: number[] = [];
+  private readonly lastUses: number[] = [];
   /** Byte offsets of the current row, lane and cell. */
   readonly offsets: Readonly<Record<Exclude<Shape, "uniform">, number>>;
 
@@ -23,7 +28,13 @@ class Emitter {
     private readonly nodes: readonly Node[],
     private readonly routines: Routine[],
     private readonly vectors: number,
+    kept: readonly number[],
   ) {
+    nodes.forEach(({ args }, index) => args.forEach((arg) => (this.lastUses[arg] = index)));
+    // A value from outside a loop is needed again in its next turn.
+    for (const { args, shape } of nodes)
+      for (const arg of args) if (levelOf(nodes[arg].shape) !== levelOf(shape)) this.lastUses[arg] = Infinity;
+    for (const node of kept) this.lastUses[node] = Infinity;
     this.offsets = { row: code.local(I32), lane: code.local(I32), cell: code.local(I32) };
   }
 
@@ -53,7 +64,10 @@ class Emitter {
       if (node.op === "seldom") this.results[index] = this.seldom(node.routine, node.args, copies);
       else if (node.op === "result")
         this.values[index] = this.results[node.args[0]].map((locals) => locals[node.index]);
-      else this.values[index] = copies.map((copy) => this.push(node, copy).keep(V128));
+      else this.values[index] = copies.map((copy) => this.keep(this.push(node, copy)));
+      for (const arg of new Set(node.args)) {
+        if (this.lastUses[arg] === index && this.nodes[arg].op !== "seldom") this.free.push(...this.values[arg]);
+      }
     });
   }
 
@@ -72,6 +86,12 @@ class Emitter {
 
   local(node: number, copy: number): number {
     return this.values[node][copy] ?? this.values[node][0];
+  }
+
+  private keep(code: Code): number {
+    const local = this.free.pop() ?? code.local(V128);
+    code.set(local);
+    return local;
   }
 
   private push(node: Exclude<Node, { op: "seldom" | "result" }>, copy: number): Code {
@@ -103,8 +123,8 @@ class Emitter {
   private gather({ table, offset, args }: Node & { op: "gather" }, copy: number): Code {
     const { code } = this;
     const index = this.local(args[0], copy);
-    const first = this.shared.has(`${table} ${index} ${offset - 1}`) ? offset - 1 : offset;
-    const key = `${table} ${index} ${first}`;
+    const first = this.shared.has(`${table} ${args[0]} ${copy} ${offset - 1}`) ? offset - 1 : offset;
+    const key = `${table} ${args[0]} ${copy} ${first}`;
     if (!this.shared.has(key)) {
       const pairs = [0, 2].map((word) => {
         code.get(index).simd(SIMD.i32Extract, word).i32(3).op(OP.shl);
@@ -151,7 +171,7 @@ function emitRoutine({ nodes, results }: Routine): Code {
     [V128],
     results.map(() => V128),
   );
-  const emitter = new Emitter(code, nodes, [], 1);
+  const emitter = new Emitter(code, nodes, [], 1, results);
   emitter.emit("uniform", "cell");
   for (const result of results) code.get(emitter.local(result, 0));
   return code;
@@ -161,7 +181,13 @@ function emitRoutine({ nodes, results }: Routine): Code {
 export function emitProgram(program: Program): Uint8Array<ArrayBuffer> {
   const code = new Code([I32, I32, I32]);
   const routines: Routine[] = [];
-  const emitter = new Emitter(code, program.nodes, routines, INTERLEAVED_VECTORS);
+  const emitter = new Emitter(
+    code,
+    program.nodes,
+    routines,
+    INTERLEAVED_VECTORS,
+    program.outputs.map(({ node }) => node),
+  );
   const { row, lane, cell } = emitter.offsets;
   for (const count of [ROWS, LANES]) code.get(count).i32(3).op(OP.shl).set(count);
   emitter.loadPointers(program.outputs);

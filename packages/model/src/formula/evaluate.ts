@@ -2,7 +2,15 @@ import type { Expr, PointOperator } from "./expr.js";
 import { isPointOperator, OPERATIONS } from "./operations.js";
 import { ExprIds, fold } from "./walk.js";
 
-type Step = (slots: Float64Array) => void;
+/** Writes the operation's value at the slots `a`, `b` and `c` to `slot`. */
+interface Step {
+  readonly op: Expr["op"];
+  readonly operation: (typeof OPERATIONS)[PointOperator];
+  readonly slot: number;
+  readonly a: number;
+  readonly b: number;
+  readonly c: number;
+}
 
 function pointOperator(op: Exclude<Expr["op"], "number" | "name">): PointOperator {
   if (isPointOperator(op)) return op;
@@ -22,45 +30,48 @@ export function evaluate(expr: Expr, values: ReadonlyMap<string, number>): numbe
   });
 }
 
-function step(op: PointOperator, target: number, [a, b = a, c = a]: readonly number[]): Step {
-  // Arithmetic is spelt out to save the commonest steps a second call.
-  switch (op) {
-    case "add":
-      return (slots) => void (slots[target] = slots[a] + slots[b]);
-    case "sub":
-      return (slots) => void (slots[target] = slots[a] - slots[b]);
-    case "mul":
-      return (slots) => void (slots[target] = slots[a] * slots[b]);
-    case "div":
-      return (slots) => void (slots[target] = slots[a] / slots[b]);
-    default: {
-      const operation = OPERATIONS[op];
-      return (slots) => void (slots[target] = operation(slots[a], slots[b], slots[c]));
-    }
-  }
-}
-
-/** Like `evaluate`, for many calls: `values[i]` is the value of `names[i]`. Equal subformulas are computed once. */
-export function compileFormula(expr: Expr, names: readonly string[]): (values: ArrayLike<number>) => number {
+/**
+ * Like `evaluate`, for many formulas and many calls: `values[i]` is the value of `names[i]`. Equal subformulas are
+ * computed once. The results last until the next call.
+ */
+export function compileFormulas(
+  exprs: readonly Expr[],
+  names: readonly string[],
+): (values: ArrayLike<number>) => Float64Array {
   const ids = new ExprIds();
+  const indices = new Map(names.map((name, index) => [name, index]));
   const contents: number[] = [];
   const inputs: { slot: number; index: number }[] = [];
   const steps: Step[] = [];
-  const result = fold<number>(expr, (node, operands) => {
+  const memo = new Map<Expr, number>();
+  const visit = (node: Expr, [a, b = a, c = a]: readonly number[]): number => {
     const slot = ids.of(node);
     if (slot in contents) return slot;
     contents[slot] = node.op === "number" ? node.value : NaN;
-    if (node.op === "name") {
-      inputs.push({ slot, index: names.includes(node.name) ? names.indexOf(node.name) : missingValue(node.name) });
-    } else if (node.op !== "number") {
-      steps.push(step(pointOperator(node.op), slot, operands));
-    }
+    if (node.op === "name") inputs.push({ slot, index: indices.get(node.name) ?? missingValue(node.name) });
+    else if (node.op !== "number")
+      steps.push({ op: node.op, operation: OPERATIONS[pointOperator(node.op)], slot, a, b, c });
     return slot;
-  });
-  const slots = Float64Array.from(contents);
+  };
+  const outputs = exprs.map((expr) => fold<number>(expr, visit, { memo }));
+  const [slots, results] = [Float64Array.from(contents), new Float64Array(exprs.length)];
   return (values) => {
     for (let i = 0; i < inputs.length; i++) slots[inputs[i].slot] = values[inputs[i].index];
-    for (let i = 0; i < steps.length; i++) steps[i](slots);
-    return slots[result];
+    for (let i = 0; i < steps.length; i++) {
+      const { op, operation, slot, a, b, c } = steps[i];
+      // Arithmetic is spelt out to save the commonest steps a call.
+      if (op === "mul") slots[slot] = slots[a] * slots[b];
+      else if (op === "add") slots[slot] = slots[a] + slots[b];
+      else if (op === "sub") slots[slot] = slots[a] - slots[b];
+      else slots[slot] = operation(slots[a], slots[b], slots[c]);
+    }
+    for (let i = 0; i < outputs.length; i++) results[i] = slots[outputs[i]];
+    return results;
   };
+}
+
+/** `compileFormulas` for one formula. */
+export function compileFormula(expr: Expr, names: readonly string[]): (values: ArrayLike<number>) => number {
+  const compiled = compileFormulas([expr], names);
+  return (values) => compiled(values)[0];
 }

@@ -1,5 +1,5 @@
 export { differentiate } from "./differentiate.js";
-export { compileFormula, evaluate } from "./evaluate.js";
+export { compileFormula, compileFormulas, evaluate } from "./evaluate.js";
 export { apply, lookup, number, variable } from "./expr.js";
 export type { Expr, Operator, PointOperator, PopulationOperator, UnaryFunction } from "./expr.js";
 export { InputError, type InputLocation } from "./input-error.js";

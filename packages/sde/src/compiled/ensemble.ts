@@ -10,7 +10,17 @@ import {
 import { Averager } from "./averager.js";
 import { BoundPass, type Cells } from "./cells.js";
 import { Noise } from "./noise.js";
-import { COMPONENT, incrementName, leaderName, LOG, type Programs, ratioName, SIGN, wordName } from "./programs.js";
+import {
+  COMPONENT,
+  incrementName,
+  leaderName,
+  LOG,
+  probeName,
+  type Programs,
+  ratioName,
+  SIGN,
+  wordName,
+} from "./programs.js";
 
 const ALL_STATES = "all states";
 
@@ -97,10 +107,14 @@ export class CompiledEnsemble implements Ensemble {
     return all;
   }
 
-  observe(): Observations {
+  observe(): Required<Observations> {
     this.passes.observe.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
-    return { log: this.cells.view(LOG, this.spec.samples), sign: this.cells.view(SIGN, this.spec.samples) };
+    const count = this.spec.controlled ? this.spec.samples : this.spec.particles;
+    const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
+      this.programs.probes[kind].map((_, k) => this.cells.view(probeName(kind, k), count)),
+    );
+    return { log: this.cells.view(LOG, count), sign: this.cells.view(SIGN, count), probes: { margins, inputs } };
   }
 
   logRatios(): Float64Array[] {

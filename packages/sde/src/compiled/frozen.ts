@@ -1,4 +1,4 @@
-import type { Expr, Problem } from "@girsanov/model/formula";
+import type { Expr, Interaction, Problem } from "@girsanov/model/formula";
 import type { Law } from "../ensemble.js";
 import { type LawOptions, Simulator, type Sliced } from "../simulator.js";
 import { Averager } from "./averager.js";
@@ -32,6 +32,22 @@ export class FrozenFormulas {
     const simulator = new Simulator(engine, null);
     const [law] = simulator.needsLaw ? yield* simulator.laws(options) : [];
     return new FrozenFormulas(programs, engine, law);
+  }
+
+  /** The formulas with names in place of their means, and what those stand for, to evaluate them by other means. */
+  get separated(): { readonly formulas: readonly Expr[]; readonly interactions: readonly Interaction[] } {
+    return { formulas: this.programs.extra, interactions: this.programs.means.interactions };
+  }
+
+  /** The law at one of its steps, by name: each moment, and each particle's values that pair kernels read. */
+  snapshot(step: number): { moments: Map<string, number>; others: Map<string, Float64Array> } {
+    const { moments, others } = this.programs.means;
+    const law = this.law!;
+    const start = (i: number): number => (step * others.length + i) * law.particles;
+    return {
+      moments: new Map(moments.map((name, i) => [name, law.moments[step * moments.length + i]])),
+      others: new Map(others.map((name, i) => [name, law.others.subarray(start(i), start(i + 1))])),
+    };
   }
 
   /**

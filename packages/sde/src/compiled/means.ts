@@ -37,7 +37,7 @@ export class Means {
   private readonly kept = new Map<number, Expr>();
 
   constructor(
-    private readonly interactions: readonly Interaction[],
+    readonly interactions: readonly Interaction[],
     stepFormulas: readonly Expr[],
     private readonly tables?: Readonly<Record<string, Table>>,
   ) {

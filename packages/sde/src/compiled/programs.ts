@@ -3,9 +3,11 @@ import { type Expr, logMagnitude, type Problem, separate, simplify } from "@girs
 import { type Control, type ControlComponent, rawDraw } from "../control.js";
 import { Means, type Stage } from "./means.js";
 import { type Pass, type PassWriter, STEP } from "./pass.js";
+import { probesOf } from "./probes.js";
 
 export const COMPONENT = "chosen component";
 export const [LOG, SIGN] = ["observable log", "observable sign"];
+export const probeName = (kind: string, index: number): string => `${kind} ${index}`;
 export const wordName = (index: number): string => `word ${index}`;
 export const incrementName = (noise: number): string => `increment ${noise}`;
 export const leaderName = (noise: number): string => `leader's increment ${noise}`;
@@ -35,6 +37,7 @@ export class Programs {
   readonly means: Means;
   /** The `extra` formulas with their means separated. Laws record those means too. */
   readonly extra: readonly Expr[];
+  readonly probes: ReturnType<typeof probesOf>;
   private readonly drift: readonly Expr[];
   private readonly diffusion: readonly (readonly Expr[])[];
   private readonly components: readonly ControlComponent[];
@@ -57,6 +60,11 @@ export class Programs {
       ...components.flatMap(({ shifts }) => shifts),
     ]);
     this.observable = formulas.shift()!;
+    this.probes = probesOf(
+      this.observable,
+      states.map(({ name }) => name),
+      interactions,
+    );
     this.stepFormulas = [...formulas];
     this.extra = formulas.splice(0, extra.length);
     this.drift = formulas.splice(0, states.length);
@@ -165,6 +173,8 @@ export class Programs {
     const { log, sign } = logMagnitude(simplify(this.observable));
     writer.store(LOG, writer.formula(log));
     writer.store(SIGN, writer.formula(sign));
+    for (const [kind, probes] of Object.entries(this.probes))
+      probes.forEach((probe, k) => writer.store(probeName(kind, k), writer.formula(probe)));
     return writer.finish();
   }
 }

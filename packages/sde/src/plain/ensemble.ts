@@ -121,9 +121,15 @@ export class PlainEnsemble implements Ensemble {
     return states;
   }
 
-  observe(): Observations {
-    const values = Float64Array.from(this.systems, ([first]) => Number(this.model.observable(first)));
-    return { log: values.map((value) => portableLog(Math.abs(value))), sign: values.map(Math.sign) };
+  observe(): Required<Observations> {
+    const observed = this.spec.controlled ? this.systems.map(([first]) => first) : this.members;
+    const values = Float64Array.from(observed, (particle) => Number(this.model.observable(particle)));
+    const inputs = Array.from({ length: this.model.states }, (_, i) => Float64Array.from(observed, ({ x }) => x[i]));
+    return {
+      log: values.map((value) => portableLog(Math.abs(value))),
+      sign: values.map(Math.sign),
+      probes: { margins: [], inputs },
+    };
   }
 
   logRatios(): Float64Array[] {

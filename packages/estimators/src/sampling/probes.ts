@@ -1,0 +1,66 @@
+import type { Observations } from "@girsanov/sde";
+
+/**
+ * Sums over coupled samples of what the observable turns on. An observable can agree on two grids that are both far
+ * off, as when both explode or every path hits; these then do not.
+ */
+export interface ProbeSums {
+  /** For each comparison's margin: Σ fine, Σ coarse, Σ|fine|, Σ|coarse|. */
+  readonly margins: readonly (readonly number[])[];
+  /** The same for each state. */
+  readonly inputs: readonly (readonly number[])[];
+}
+
+export const NO_PROBES: ProbeSums = { margins: [], inputs: [] };
+
+/** Large enough to count as exploded, and small enough to be summed and stored as JSON. */
+const HUGE = 1e280;
+/** Halving the step may move a margin by this part of its size. */
+const MARGIN_CHANGE = 0.25;
+/** And a state's size by these factors. One of a single sign may have the limit 0, and then halves or quarters. */
+const [INPUT_RATIO, ONE_SIGNED_RATIO] = [1.5, 5];
+
+function sumsOf(fine: Float64Array, coarse: Float64Array): number[] {
+  const sums = [0, 0, 0, 0];
+  for (let i = 0; i < fine.length; i++) {
+    // A margin in a branch that is not taken may be NaN, harmlessly.
+    if (Number.isNaN(fine[i] + coarse[i])) continue;
+    const [a, b] = [Math.max(-HUGE, Math.min(fine[i], HUGE)), Math.max(-HUGE, Math.min(coarse[i], HUGE))];
+    sums[0] += a;
+    sums[1] += b;
+    sums[2] += Math.abs(a);
+    sums[3] += Math.abs(b);
+  }
+  return sums;
+}
+
+export function probeSums({ probes: fine }: Observations, { probes: coarse }: Observations): ProbeSums {
+  if (!fine || !coarse) return NO_PROBES;
+  const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
+    fine[kind].map((values, k) => sumsOf(values, coarse[kind][k])),
+  );
+  return { margins, inputs };
+}
+
+export function mergeProbes(a: ProbeSums, b: ProbeSums): ProbeSums {
+  if (a.margins.length + a.inputs.length === 0) return b;
+  const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
+    a[kind].map((sums, k) => sums.map((sum, i) => sum + b[kind][k][i])),
+  );
+  return { margins, inputs };
+}
+
+/** Whether the two grids put the paths in roughly the same place. Paths that decorrelate are allowed their noise. */
+export function gridsAgree({ margins, inputs }: ProbeSums, samples: number): boolean {
+  const change = MARGIN_CHANGE + 3 / Math.sqrt(samples);
+  return (
+    margins.every(
+      ([fine, coarse, fineSize, coarseSize]) =>
+        Math.max(Math.abs(fine - coarse), Math.abs(fineSize - coarseSize)) <= change * fineSize && fineSize < HUGE,
+    ) &&
+    inputs.every(([sum, , fine, coarse]) => {
+      const ratio = Math.abs(sum) === fine ? ONE_SIGNED_RATIO : INPUT_RATIO + change - MARGIN_CHANGE;
+      return fine <= ratio * coarse && coarse <= ratio * fine && fine < HUGE;
+    })
+  );
+}

@@ -1,0 +1,22 @@
+import { apply, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
+
+const MOST_OF_A_KIND = 12;
+const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
+
+/** What the observable turns on: how far each of its comparisons is from flipping, and the states that it reads. */
+export function probesOf(
+  observable: Expr,
+  states: readonly string[],
+  interactions: readonly Interaction[],
+): { margins: Expr[]; inputs: Expr[] } {
+  const nodes = new Set([observable]);
+  for (const node of nodes) if ("args" in node) node.args.forEach((arg) => nodes.add(arg));
+  const margins = [...nodes].flatMap((node) =>
+    "args" in node && COMPARISONS.has(node.op) ? [apply("sub", ...node.args)] : [],
+  );
+  const named = namesIn(observable);
+  // A mean hides the states that it reads, so then any of them may count.
+  const viaMean = interactions.some(({ name }) => named.has(name));
+  const inputs = states.filter((name) => viaMean || named.has(name)).map(variable);
+  return { margins: margins.slice(0, MOST_OF_A_KIND), inputs: inputs.slice(0, MOST_OF_A_KIND) };
+}

@@ -1,0 +1,21 @@
+import type { Observations } from "./ensemble.js";
+
+/** Zeros for this many samples, with the same probes as `shape` or none. */
+export function blankLike(shape: Required<Observations>, samples: number, withProbes: boolean): Observations {
+  const blank = (): Float64Array => new Float64Array(samples);
+  const { margins, inputs } = shape.probes;
+  return {
+    log: blank(),
+    sign: blank(),
+    ...(withProbes && { probes: { margins: margins.map(blank), inputs: inputs.map(blank) } }),
+  };
+}
+
+/** Writes `part` into `whole` from sample `first` on, and returns `whole`. */
+export function copyInto(whole: Observations, part: Required<Observations>, first: number): Observations {
+  whole.log.set(part.log, first);
+  whole.sign.set(part.sign, first);
+  for (const kind of ["margins", "inputs"] as const)
+    whole.probes?.[kind].forEach((values, k) => values.set(part.probes[kind][k], first));
+  return whole;
+}
