@@ -7,10 +7,11 @@ import ts from "typescript";
 const BUILT_ON = {
   rng: [],
   "pde-fd": [],
+  odesolve: [],
   model: ["rng"],
   kernel: ["rng"],
   sde: ["model", "kernel"],
-  controls: ["sde", "pde-fd"],
+  controls: ["sde", "pde-fd", "odesolve"],
   estimators: ["controls"],
   cli: ["estimators"],
 };
