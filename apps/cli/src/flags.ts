@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { EstimateOptions } from "@girsanov/estimators";
 
-export type Flags = EstimateOptions & { readonly json?: boolean };
+export type Flags = EstimateOptions & { readonly json?: boolean; readonly saveControl?: string };
 
 /** The library checks ranges; this only reads the text. */
 function numeric(text: string): number {
@@ -32,8 +32,8 @@ export function withProblemFlags(command: Command): Command {
     .option("--laws <n>", "simulated laws", numeric)
     .option("--law-particles <n>", "particles in each law", numeric)
     .optionsGroup("Methods:")
-    .option("--method <name>", "auto, single or double-loop")
-    .option("--control <name>", "auto, none or pde")
+    .option("--method <name>", "auto, single, double-loop or complete")
+    .option("--control <name>", "auto, none, pde, instanton or instanton-2")
     .option("--scheme <name>", "auto or euler")
     .option("--backend <name>", "auto or wasm")
     .optionsGroup("The run:")
@@ -41,5 +41,6 @@ export function withProblemFlags(command: Command): Command {
     .option("--seed <integer>", "from 0 to 2^64 - 1 (default: drawn, and reported)")
     .option("--threads <n>", "never changes a digit (default: all cores)", numeric)
     .option("--max-time <seconds>", "stop then and report what is known, as Ctrl-C does", numeric)
+    .option("--save-control <path>", "write the control, with its instantons or tables, as JSON")
     .option("--json", "print one JSON object and nothing else");
 }

@@ -1,11 +1,13 @@
-export { benRached, estimate, InputError, plan, run, simulate } from "@girsanov/estimators";
+export { benRached, controlFileOf, estimate, InputError, plan, run, simulate } from "@girsanov/estimators";
 export type {
+  ControlFile,
   Diagnostics,
   EstimateOptions,
   Plan,
   ProblemSource,
   Progress,
   Result,
+  Route,
   SimulateOptions,
   Simulation,
   Warning,

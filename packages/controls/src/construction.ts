@@ -7,6 +7,11 @@ export interface BuildOptions {
   readonly key: Key;
   /** The sizes of the reference law, which is then the one that `Simulator.laws` makes with them and the key. */
   readonly law?: { readonly particles: number; readonly steps: number };
+  /**
+   * The size of the system, for a complete measure change. `instanton` then solves the two-body problem (4.21) of
+   * dos Reis, Smith and Tankov, and not the one in a frozen law.
+   */
+  readonly particles?: number;
 }
 
 /** A control's own deterministic answer: a second opinion, never the estimate. */
@@ -18,9 +23,43 @@ export interface Prediction {
   readonly rateOnly: boolean;
 }
 
+/** One most likely way to the event. */
+export interface Instanton {
+  /** Its part of the samples. */
+  readonly share: number;
+  /** Its predicted part of E|observable|. */
+  readonly log10: number;
+  /** ½∫|σᵀθ|²dt, plus half the square of the initial draws. */
+  readonly action: number;
+  /** False where collocation failed, as it may at a kink, and the path is only first order in a coarse step. */
+  readonly collocated: boolean;
+  /** The states, then the initial draws. */
+  readonly coordinates: readonly string[];
+  readonly times: readonly number[];
+  /** φ and θ, by coordinate and then time. */
+  readonly path: readonly (readonly number[])[];
+  readonly momentum: readonly (readonly number[])[];
+  /** K at the horizon, row-major, with any boundary softened; `null` where the Riccati equation blows up. */
+  readonly endHessian: readonly number[] | null;
+}
+
+/** How near to optimal the control of the largest route is. */
+export interface ControlDiagnostics {
+  /** The left side less the right of dos Reis, Smith and Tankov's eq. (4.8) or (4.15); 0 where it is asymptotically optimal. */
+  readonly optimalityGap: number;
+  /** On a few sampled paths: the root mean square of the integral in Ferré's eq. (16), and log E[exp(2Q)] of eq. (17). */
+  readonly hjbResidual: { readonly running: number | null; readonly logSecondMoment: number | null };
+}
+
 /** `work` counts the particle-steps that were simulated. */
 export type Built = { readonly work: number } & (
-  | { readonly status: "ok"; readonly control: Control; readonly prediction?: Prediction }
+  | {
+      readonly status: "ok";
+      readonly control: Control;
+      readonly prediction?: Prediction;
+      readonly instantons?: readonly Instanton[];
+      readonly diagnostics?: ControlDiagnostics;
+    }
   | { readonly status: "failed"; readonly message: string }
 );
 

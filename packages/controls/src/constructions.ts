@@ -1,5 +1,6 @@
 import type { Construction } from "./construction.js";
+import { instanton, instanton2 } from "./instanton/instanton.js";
 import { pde } from "./pde/pde.js";
 
-/** Every construction. Those whose `refusal` is `undefined` can serve a problem. */
-export const constructions: readonly Construction[] = [pde];
+/** Every construction, in the order to try them. Those whose `refusal` is `undefined` can serve a problem. */
+export const constructions: readonly Construction[] = [pde, instanton2, instanton];

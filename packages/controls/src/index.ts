@@ -1,3 +1,6 @@
-export type { BuildOptions, Built, Construction, Prediction } from "./construction.js";
+export type { BuildOptions, Built, Construction, ControlDiagnostics, Instanton, Prediction } from "./construction.js";
 export { constructions } from "./constructions.js";
+export type { InstantonOptions } from "./instanton/find.js";
+export { instanton, instanton2, instantonWeights } from "./instanton/instanton.js";
+export type { PathWeights } from "./instanton/weights.js";
 export { pde } from "./pde/pde.js";

@@ -1,16 +1,13 @@
 import { portableExp, portableLog } from "@girsanov/rng";
+import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
 import type { Plan } from "./planning/plan.js";
 import type { Question } from "./question.js";
 import type { Warning } from "./result.js";
 import type { Setup } from "./sampling/job.js";
 import { read, type Reading, type Totals } from "./sampling/totals.js";
 import { studentQuantile } from "./statistics/student.js";
-import { fitTail, type TailFit } from "./statistics/tail.js";
+import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./statistics/tail.js";
 
-/** Below this effective sample size a normal interval is too optimistic. */
-export const LEAST_EFFECTIVE_SIZE = 30;
-/** Above the first shape the variance looks infinite; above the second, intervals cover poorly at any usable size. */
-export const [SUSPECT_SHAPE, REJECTED_SHAPE] = [0.5, 0.7];
 /** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
 const TAIL_INFLUENCE = 0.2;
 
@@ -25,6 +22,7 @@ export interface Assessment {
   readonly tail: TailFit | null;
   /** The tail's shape if the tail matters, and 0 otherwise. */
   readonly influentialShape: number;
+  readonly lawWeights?: LawWeights;
   /** Reasons to reject the interval. */
   readonly faults: readonly Warning[];
 }
@@ -97,6 +95,16 @@ export function assess(plan: Plan, totals: Totals): Assessment {
   const tail = fitTail(totals.largest, reading.samples);
   const influence = tail ? portableExp(tail.logLargestExcess - reading.logUnit) / reading.samples : 0;
   const influentialShape = tail && influence > TAIL_INFLUENCE * reading.standardError ? tail.shape : 0;
-  const faults = faultsOf(plan.internal.setup, plan.internal, reading, influentialShape);
-  return { reading, sampling: samplingError(plan, reading), tail, influentialShape, faults };
+  const faults = [
+    ...collapseOf(totals, !plan.sizes),
+    ...faultsOf(plan.internal.setup, plan.internal, reading, influentialShape),
+  ];
+  return {
+    reading,
+    sampling: samplingError(plan, reading),
+    tail,
+    influentialShape,
+    lawWeights: lawWeightsOf(totals),
+    faults,
+  };
 }

@@ -1,4 +1,4 @@
-import { checkOptions, type EstimateOptions, PLAN_CHECKS, RUN_CHECKS } from "./options.js";
+import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, RUN_CHECKS } from "./options.js";
 import { makePlan, type Plan } from "./planning/plan.js";
 import { type ProblemSource, questionOf } from "./question.js";
 import type { Result } from "./result.js";
@@ -11,11 +11,13 @@ async function withPlan<T>(
   use: (session: Session, plan: Plan) => T | Promise<T>,
 ): Promise<T> {
   const started = performance.now();
-  checkOptions(options, { ...PLAN_CHECKS, ...RUN_CHECKS });
+  checkOptions(options, ESTIMATE_CHECKS);
   const question = questionOf(source, options);
-  return Session.use(options, "problem" in question.setup, async (session) =>
-    use(session, await makePlan(session, question, options, started)),
-  );
+  return Session.use(options, "problem" in question.setup, async (session) => {
+    const made = await makePlan(session, question, options, started);
+    options.onPlan?.(made);
+    return use(session, made);
+  });
 }
 
 /** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */

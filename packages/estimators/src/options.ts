@@ -1,5 +1,6 @@
 import { InputError, suggest } from "@girsanov/model";
 import type { Control, FunctionControl } from "@girsanov/sde";
+import type { Plan } from "./planning/plan.js";
 import type { RunOptions } from "./session.js";
 
 /** What to compute. With the problem, these decide every digit of the result. */
@@ -31,7 +32,10 @@ export interface PlanOptions {
   readonly backend?: string;
 }
 
-export interface EstimateOptions extends PlanOptions, RunOptions {}
+export interface EstimateOptions extends PlanOptions, RunOptions {
+  /** Gets the plan before the long run starts. */
+  readonly onPlan?: (plan: Plan) => void;
+}
 
 export const MAX_STEPS = 2 ** 24;
 export const MAX_LAW_PARTICLES = 10_000_000;
@@ -111,15 +115,17 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   samples: count(),
   laws: count(2 ** 31),
   lawParticles: count(MAX_LAW_PARTICLES),
-  method: oneOf("auto", "single", "double-loop"),
+  method: oneOf("auto", "single", "double-loop", "complete"),
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
   set: expecting(isObject, "give an object from names to values"),
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
   backend: oneOf("auto", "wasm"),
 };
 
+export const ESTIMATE_CHECKS = { ...PLAN_CHECKS, ...RUN_CHECKS, onPlan: RUN_CHECKS.onProgress };
+
 export function checksOf(options: readonly (keyof EstimateOptions)[]): Record<string, Check> {
-  return Object.fromEntries(options.map((option) => [option, { ...PLAN_CHECKS, ...RUN_CHECKS }[option]]));
+  return Object.fromEntries(options.map((option) => [option, ESTIMATE_CHECKS[option]]));
 }
 
 /** Refuses unknown options and values out of range. */

@@ -75,11 +75,29 @@ export function checkLawSize(setup: Setup, particles: number, steps: number): vo
   );
 }
 
+function forMethod(setup: Setup, options: PlanOptions): Setup {
+  if (options.method !== "complete") return setup;
+  if (!("problem" in setup))
+    refuse("method", "the method `complete` needs formulas, whose means it can weigh", "use double-loop or auto");
+  for (const option of ["laws", "lawSteps"] as const) {
+    if (options[option] !== undefined)
+      refuse(
+        option,
+        `${flag(option)} does not apply to the method \`complete\`, which has no separate law`,
+        "--samples counts its systems, and --law-particles their particles",
+      );
+  }
+  if (options.samples === 1)
+    refuse("samples", "the method `complete` takes its error from independent systems", "give --samples at least 2");
+  return { ...setup, complete: true };
+}
+
 export function questionOf(source: ProblemSource, options: PlanOptions): Question {
-  const setup = setupOf(source, options);
+  const setup = forMethod(setupOf(source, options), options);
   const warnings: Warning[] = [];
   const steps = stepsOf(setup, options, warnings);
-  const { lawSteps, samples, laws, lawParticles, method } = options;
+  const { lawSteps, samples, lawParticles, method } = options;
+  const laws = method === "complete" ? samples : options.laws;
 
   if (simulatorOf(setup).needsLaw) {
     if (method === "single")
@@ -93,8 +111,8 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     checkLawSize(setup, lawParticles ?? 1, lawSteps ?? steps ?? 1);
   } else {
     const why = `this problem has no law to simulate, since it has ${simulatorOf(setup).particles === null ? "no `mean`" : "a fixed number of `particles`"}`;
-    if (method === "double-loop")
-      refuse("method", `the method \`double-loop\` cannot serve: ${why}`, "use single or auto");
+    if (method === "double-loop" || method === "complete")
+      refuse("method", `the method \`${method}\` cannot serve: ${why}`, "use single or auto");
     for (const option of ["laws", "lawParticles", "lawSteps"] as const) {
       if (options[option] !== undefined) refuse(option, `${flag(option)} does not apply: ${why}`, "leave it out");
     }

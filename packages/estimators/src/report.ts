@@ -3,7 +3,7 @@ import { version } from "../package.json";
 import { type Assessment, isProbability, unseenProbability } from "./assessment.js";
 import type { Plan } from "./planning/plan.js";
 import type { Result, Warning } from "./result.js";
-import { simulatorOf, type Sizes, workOf } from "./sampling/job.js";
+import { isComplete, simulatorOf, type Sizes } from "./sampling/job.js";
 import type { Reading } from "./sampling/totals.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
@@ -61,7 +61,8 @@ function plainWorkRatio(
   const { logPlainSquare, mean, standardError } = reading;
   const logVariance = logPlainSquare + portableLog(1 - mean * mean * portableExp(-logPlainSquare));
   return known(
-    (logVariance + portableLog(workOf(simulatorOf(setup), sizes).sample / (work * standardError * standardError))) /
+    (logVariance +
+      portableLog((sizes.steps * (simulatorOf(setup).particles ?? 1)) / (work * standardError * standardError))) /
       Math.LN10,
   );
 }
@@ -88,13 +89,14 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
     relativeSd: relative(Math.sqrt(reading.innerVariance)),
     ...(bounded && { upperBound: Math.min(1, unseenProbability(target.confidence, reading.samples)) }),
     ...(plan.prediction && { prediction: plan.prediction }),
+    ...(plan.routes && { routes: plan.routes }),
     method: plan.method,
     control: plan.control,
     scheme: plan.scheme,
     backend: "problem" in setup ? "wasm" : "functions",
     seed: plan.seed,
     confidence: target.confidence,
-    samples: reading.samples / Math.max(1, reading.laws),
+    samples: isComplete(setup) ? reading.laws : reading.samples / Math.max(1, reading.laws),
     steps: sizes.steps,
     laws: sizes.laws ? Math.max(reading.laws, Math.sign(reading.samples)) : null,
     lawParticles: sizes.laws?.particles ?? null,
@@ -109,6 +111,8 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
       totalSamples: reading.samples,
       fixedGrid: fixed.steps !== undefined,
       log10PlainWorkRatio: plainWorkRatio(plan, outcome),
+      ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),
+      ...plan.diagnostics,
     },
     warnings: outcome.warnings,
     choices: plan.choices,

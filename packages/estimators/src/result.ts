@@ -1,5 +1,6 @@
-import type { Prediction } from "@girsanov/controls";
+import type { ControlDiagnostics, Prediction } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
+import type { LawWeights } from "./collapse.js";
 import type { PlanOptions } from "./options.js";
 
 export interface Warning {
@@ -8,7 +9,22 @@ export interface Warning {
   readonly message: string;
 }
 
-export interface Diagnostics {
+/** One way to the event. */
+export interface Route {
+  /** Its part of the samples. */
+  readonly share: number;
+  /** Its predicted part of the answer's size. */
+  readonly log10: number;
+  readonly action: number;
+  /** The states where it starts and ends. */
+  readonly start: Readonly<Record<string, number>>;
+  readonly end: Readonly<Record<string, number>>;
+}
+
+/** Those of `ControlDiagnostics` come with an instanton control. */
+export interface Diagnostics extends Partial<ControlDiagnostics> {
+  /** Only with the method `complete`. */
+  readonly lawWeights?: LawWeights;
   /** The samples that are not zero. */
   readonly hits: number;
   readonly effectiveSampleSize: number;
@@ -49,13 +65,15 @@ export interface Result {
   /** Only when plain sampling of a probability had no hit. */
   readonly upperBound?: number;
   readonly prediction?: Prediction;
+  /** With an instanton control, the largest first. */
+  readonly routes?: readonly Route[];
   readonly method: string;
   readonly control: string;
   readonly scheme: string;
   readonly backend: string;
   readonly seed: string;
   readonly confidence: number;
-  /** In a double loop, for each law. */
+  /** In a double loop, for each law. In a complete measure change, the systems. */
   readonly samples: number;
   readonly steps: number;
   readonly laws: number | null;

@@ -1,4 +1,4 @@
-import { assess, type Assessment, samplingError, SUSPECT_SHAPE } from "./assessment.js";
+import { assess, type Assessment, samplingError } from "./assessment.js";
 import { allowedError, enlarged } from "./planning/pilots.js";
 import type { Plan } from "./planning/plan.js";
 import { AIM } from "./planning/sizes.js";
@@ -8,6 +8,7 @@ import type { Result, Warning } from "./result.js";
 import { simulatorOf, type Sizes, totalOf, workOf } from "./sampling/job.js";
 import { EMPTY_TOTALS, read, type Totals } from "./sampling/totals.js";
 import { type Session, streamOf } from "./session.js";
+import { SUSPECT_SHAPE } from "./statistics/tail.js";
 
 /** A doubtful tail often clears with more samples. They are quadrupled at most this often for it. */
 const TAIL_ROUNDS = 2;
@@ -62,7 +63,7 @@ class Run {
           ? this.conclude("unconverged", assessment, sizes, [STOPPED])
           : this.fromPilot();
       }
-      if (fixed.samples !== undefined)
+      if (fixed.samples !== undefined || assessment.faults.some(({ code }) => code === "law-collapsed"))
         return this.conclude("completed", assessment, sizes, this.tailWarnings(assessment));
 
       const room = allowedError(target, reading) - (plan.bias.step ?? 0) - (plan.bias.law ?? 0);
@@ -107,7 +108,7 @@ class Run {
   private async sample(sizes: Sizes, first: number): Promise<void> {
     const { session, plan } = this;
     const { setup } = plan.internal;
-    const goal = session.work - this.workBefore + totalOf(workOf(simulatorOf(setup), sizes), sizes);
+    const goal = session.work - this.workBefore + totalOf(workOf(setup, sizes), sizes);
     const proceed = (totals: Totals): boolean => {
       session.report(() => {
         const reading = read(totals);
@@ -176,7 +177,8 @@ class Run {
   ): Result {
     const { plan, session } = this;
     const unbounded = plan.warnings.some(
-      ({ code }) => code === "bias-unresolved" || (code === "out-of-reach" && status === "completed"),
+      ({ code }) =>
+        code === "bias-unresolved" || code === "law-collapsed" || (code === "out-of-reach" && status === "completed"),
     );
     const isNew = ({ code }: Warning): boolean => !assessment.faults.some((fault) => fault.code === code);
     return resultOf(plan, {

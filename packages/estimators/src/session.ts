@@ -2,7 +2,7 @@ import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#executor";
 import type { Executor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
-import { chunksOf, type Job, simulatorOf, workOf } from "./sampling/job.js";
+import { chunksOf, type Job, workOf } from "./sampling/job.js";
 import type { ChunkSummary } from "./sampling/summary.js";
 import { addChunk, EMPTY_TOTALS, type Totals } from "./sampling/totals.js";
 
@@ -98,7 +98,7 @@ export class Session {
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
   async sample(job: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
     const chunks = chunksOf(job);
-    const work = workOf(simulatorOf(job.setup), job);
+    const work = workOf(job.setup, job);
     const batch = new AbortController();
     let wake: (nothing?: undefined) => void = () => undefined;
     const stop = (): void => wake();

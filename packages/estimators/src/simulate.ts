@@ -1,6 +1,6 @@
 import { streamKey } from "@girsanov/rng";
 import { checkOptions, checksOf, type EstimateOptions, refuse, seedOf } from "./options.js";
-import { candidatesOf, controlName, type Notes } from "./planning/control.js";
+import { controlName, firstCandidate, type Notes } from "./planning/control.js";
 import { checkLawSize, type ProblemSource, setupOf, stepsOf } from "./question.js";
 import type { Warning } from "./result.js";
 import { simulatorOf } from "./sampling/job.js";
@@ -58,7 +58,7 @@ export async function simulate(problem: ProblemSource, options: SimulateOptions 
   if (simulatorOf(plain).needsLaw) checkLawSize(plain, lawParticles, lawSteps);
 
   return Session.use({ signal: options.signal }, false, async (session) => {
-    const [{ setup }] = await candidatesOf(session, plain, seed, options.control ?? "none", notes);
+    const { setup } = await firstCandidate(session, plain, seed, { control: options.control ?? "none" }, notes);
     const simulator = simulatorOf(setup);
     const stream = streamOf("final");
     const lawOptions = { key: streamKey(BigInt(seed), stream + 1), particles: lawParticles, steps: lawSteps };

@@ -1,11 +1,12 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
-import { describeMethod, describeQuestion, describeSizes, row, warningRows } from "../display/layout.js";
+import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "../display/layout.js";
 import { fromLog, percent, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { withProblemFile } from "../problem-file.js";
+import { controlSaver } from "../save-control.js";
 
 function describeKind(problem: Problem): string {
   const kind =
@@ -51,11 +52,18 @@ function planRows(made: Plan): string[] {
   return [
     row("method", describeMethod(made)),
     ...made.choices.map((choice) => row("", choice)),
+    ...routeRows(made.routes),
     ...(sizes
       ? [
           row(
             "sizes",
-            describeSizes(sizes.samples, sizes.steps, sizes.laws?.count ?? null, sizes.laws?.particles ?? null),
+            describeSizes(
+              made.method,
+              sizes.samples,
+              sizes.steps,
+              sizes.laws?.count ?? null,
+              sizes.laws?.particles ?? null,
+            ),
           ),
           row("work", `${whole(made.plannedWork)} particle-steps, after ${whole(made.work)} of pilots`),
         ]
@@ -74,10 +82,11 @@ function planRows(made: Plan): string[] {
   ];
 }
 
-export function checkCommand(file: string, { json, ...options }: Flags): Promise<number> {
+export function checkCommand(file: string, { json, saveControl, ...options }: Flags): Promise<number> {
+  const onPlan = controlSaver(saveControl, file);
   return withProblemFile(file, async (bytes) => {
     const problem = parseProblem(bytes, { set: options.set });
-    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks }));
+    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks, onPlan }));
     console.log(
       json
         ? JSON.stringify({ ...made, internal: undefined }, null, 2)

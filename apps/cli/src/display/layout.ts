@@ -1,5 +1,5 @@
-import type { Warning } from "@girsanov/estimators";
-import { whole } from "./numbers.js";
+import type { Route, Warning } from "@girsanov/estimators";
+import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
 
@@ -14,16 +14,34 @@ export function warningRows(warnings: readonly Warning[]): string[] {
 }
 
 export function describeSizes(
+  method: string,
   samples: number,
   steps: number,
   laws: number | null,
   lawParticles: number | null,
 ): string {
+  const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+  const population = (noun: string): string =>
+    `${counted(laws ?? 0, noun)} of ${counted(lawParticles ?? 0, "particle")}`;
   const drawn =
     laws === null
-      ? `${whole(samples)} samples`
-      : `${whole(laws)} law${laws === 1 ? "" : "s"} of ${whole(lawParticles ?? 0)} particles, ${whole(samples)} paths in each`;
-  return `${drawn}, ${whole(steps)} step${steps === 1 ? "" : "s"}`;
+      ? counted(samples, "sample")
+      : method === "complete"
+        ? population("system")
+        : `${population("law")}, ${counted(samples, "path")} in each`;
+  return `${drawn}, ${counted(steps, "step")}`;
+}
+
+const [MOST_ROUTES, MOST_STATES] = [6, 4];
+
+/** Where there are several: each one's part of the samples, and its end. */
+export function routeRows(routes: readonly Route[] = []): string[] {
+  const lines = routes.slice(0, MOST_ROUTES).map(({ share, end }) => {
+    const states = Object.entries(end).map(([name, value]) => `${name} = ${Number(value.toPrecision(3))}`);
+    return `${percent(share)} to ${states.slice(0, MOST_STATES).join(", ")}${states.length > MOST_STATES ? ", …" : ""}`;
+  });
+  if (routes.length > MOST_ROUTES) lines.push(`and ${routes.length - MOST_ROUTES} more`);
+  return routes.length > 1 ? lines.map((line, i) => row(i === 0 ? "routes" : "", line)) : [];
 }
 
 export function describeMethod({

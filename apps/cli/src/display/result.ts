@@ -1,5 +1,5 @@
 import type { Result } from "@girsanov/estimators";
-import { describeMethod, describeQuestion, describeSizes, row, warningRows } from "./layout.js";
+import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "./layout.js";
 import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
 
 function headline({ status, log10, sign, relativeError, upperBound, confidence, estimate, problem }: Result): string {
@@ -47,7 +47,8 @@ export function describeResult(result: Result): string {
     ...intervalRows(result),
     row("method", describeMethod(result)),
     ...explained.map((choice) => row("", choice)),
-    row("sizes", describeSizes(samples, steps, laws, lawParticles)),
+    ...routeRows(result.routes),
+    row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles)),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
     ...(gainText ? [row("", `Plain sampling would need about ${gainText} times as much.`)] : []),

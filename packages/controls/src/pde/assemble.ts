@@ -3,7 +3,7 @@ import { modeOf } from "./density.js";
 import { greatest, moved } from "./numbers.js";
 import { buildShifts } from "./shift.js";
 import type { Solution } from "./solve.js";
-import { Tables } from "./tables.js";
+import { Tables } from "../tables.js";
 import { translation, transportTilt } from "./tilt.js";
 
 /** Each component gets at least about this share of the samples, in case its weight is misjudged. */

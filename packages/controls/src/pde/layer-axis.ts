@@ -2,7 +2,7 @@ import type { Expr } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
 import { evenlySpaced, indexAmong } from "./numbers.js";
 import type { Layer } from "./stack.js";
-import type { Tables } from "./tables.js";
+import type { Tables } from "../tables.js";
 
 const POINTS = 513;
 

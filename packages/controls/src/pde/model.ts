@@ -13,8 +13,8 @@ import {
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
 import type { BuildOptions } from "../construction.js";
 import { type Chart, LINEAR, logarithmic } from "./chart.js";
-import { isMean, ownNames, ownNodes, replaceNodes, sum } from "./formulas.js";
-import { freeze } from "./law.js";
+import { isMean, ownNames, ownNodes, replaceNodes, sum } from "../formulas.js";
+import { freeze } from "../law.js";
 import type { Meter } from "./meter.js";
 
 type Compiled = (values: ArrayLike<number>) => number;

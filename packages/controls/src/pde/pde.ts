@@ -2,7 +2,7 @@ import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { assemble } from "./assemble.js";
-import { hasNoise } from "./formulas.js";
+import { hasNoise } from "../formulas.js";
 import { Meter } from "./meter.js";
 import { Model } from "./model.js";
 import { evenlySpaced, greatest } from "./numbers.js";

@@ -1,5 +1,5 @@
 import { modeOf } from "./density.js";
-import { hasNoise } from "./formulas.js";
+import { hasNoise } from "../formulas.js";
 import { greatest } from "./numbers.js";
 import { type Family, spacingOf } from "./slice.js";
 import { logOccupation, type Survey, tolerance } from "./survey.js";

@@ -1,13 +1,13 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, Table } from "@girsanov/sde";
 import { displacement, gradientIn } from "./alignment.js";
-import { combination, hasNoise, isZero, sum } from "./formulas.js";
+import { combination, hasNoise, isZero, sum } from "../formulas.js";
 import { between, FRAME_STEPS } from "./frame.js";
 import { layerAxes, layerPosition } from "./layer-axis.js";
 import { clamp, evenlySpaced, greatest } from "./numbers.js";
 import { spacingOf } from "./slice.js";
 import type { Solution } from "./solve.js";
-import type { Tables } from "./tables.js";
+import type { Tables } from "../tables.js";
 
 /** The table extends the grid by at most this share at each end, to hold layers that are displaced. */
 const MOST_EXTENSION = 0.15;

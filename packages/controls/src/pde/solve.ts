@@ -3,7 +3,7 @@ import { align, type Alignment } from "./alignment.js";
 import { modeOf } from "./density.js";
 import { type Line, parameterLines } from "./directions.js";
 import { explore } from "./domain.js";
-import { hasNoise } from "./formulas.js";
+import { hasNoise } from "../formulas.js";
 import type { Frame } from "./frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
 import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./probes.js";

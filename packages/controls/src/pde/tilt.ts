@@ -1,12 +1,12 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
 import type { Density } from "./density.js";
-import { combination, sum } from "./formulas.js";
+import { combination, sum } from "../formulas.js";
 import { layerAxes, layerPosition } from "./layer-axis.js";
 import { dot } from "./numbers.js";
 import { identityMap, quantileMap, RAW_AXIS, relativeVariance, slopesOf } from "./quantile-map.js";
 import type { Layer } from "./stack.js";
-import type { Tables } from "./tables.js";
+import type { Tables } from "../tables.js";
 
 /** An index is left alone if it causes less relative variance than the tilt's safeguards would. */
 const LEAST_VARIANCE = 0.08;

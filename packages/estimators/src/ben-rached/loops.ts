@@ -1,6 +1,6 @@
 import type { Job, Setup, Sizes } from "../sampling/job.js";
 import { checkOptions, checksOf, type Check, type EstimateOptions, refuse, seedOf } from "../options.js";
-import { candidatesOf, controlName, type Notes } from "../planning/control.js";
+import { controlName, firstCandidate, type Notes } from "../planning/control.js";
 import { checkLawSize, type ProblemSource, setupOf } from "../question.js";
 import { valueOf } from "../report.js";
 import type { Result } from "../result.js";
@@ -74,7 +74,7 @@ export class Loops {
 
   /** The paper's offline step. */
   async buildControl(control: CommonOptions["control"] = "problem" in this.setup ? "pde" : "none"): Promise<void> {
-    [{ setup: this.setup }] = await candidatesOf(this.session, this.setup, this.seed, control, this.notes);
+    this.setup = (await firstCandidate(this.session, this.setup, this.seed, { control }, this.notes)).setup;
   }
 
   job(sizes: Sizes, coarse?: Job["coarse"]): Job {

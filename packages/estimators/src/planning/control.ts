@@ -1,17 +1,14 @@
-import { type Construction, constructions, type Prediction } from "@girsanov/controls";
+import { type Built, type Construction, constructions } from "@girsanov/controls";
 import { suggest } from "@girsanov/model";
-import { portableExp, streamKey } from "@girsanov/rng";
+import { streamKey } from "@girsanov/rng";
 import type { Control, FunctionControl } from "@girsanov/sde";
 import { type PlanOptions, refuse } from "../options.js";
 import type { Warning } from "../result.js";
-import { operationsOf, type Setup, simulatorOf } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf } from "../sampling/job.js";
 import { type Session, streamOf } from "../session.js";
-import type { Pilot, Pilots } from "./pilots.js";
-import { firstPilot, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
 
-export interface Candidate {
+export interface Candidate extends Pick<Built & { status: "ok" }, "prediction" | "instantons" | "diagnostics"> {
   readonly setup: Setup;
-  readonly prediction?: Prediction;
 }
 
 /** What a plan tells the user. */
@@ -61,89 +58,48 @@ function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
   return controlled;
 }
 
-/** The controls to choose among. `auto` gives all that can be built, then none. */
-export async function candidatesOf(
+/** The size of the system that a complete measure change's control is made for, unless it is fixed. */
+const USUAL_PARTICLES = 10_000;
+
+/** The controls that can be built, one by one, for as long as they are asked for. There may be none. */
+export async function* candidatesOf(
   session: Session,
   setup: Setup,
   seed: string,
-  wanted: PlanOptions["control"] = "auto",
+  { control: wanted = "auto", lawParticles = USUAL_PARTICLES }: Pick<PlanOptions, "control" | "lawParticles">,
   notes: Notes,
-): Promise<Candidate[]> {
-  if (typeof wanted !== "string") return [{ setup: withGiven(setup, wanted) }];
-  if (wanted === "none") return [{ setup }];
-  const candidates: Candidate[] = [];
-  for (const construction of wanted === "auto" ? constructions : [constructionNamed(wanted, setup)]) {
+): AsyncGenerator<Candidate, void> {
+  if (typeof wanted !== "string") return yield { setup: withGiven(setup, wanted) };
+  if (wanted === "none") return;
+  // A complete measure change is the paper's, with its open-loop control, unless another is named.
+  const automatic = constructions.filter(({ name }) => !isComplete(setup) || name === "instanton");
+  const reasons = new Set<string>();
+  for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
+    const { name } = construction;
     const refusal = refusalOf(construction, setup);
     if (refusal || !("problem" in setup)) {
-      notes.choices.push(`The control ${construction.name} cannot serve: ${refusal}.`);
+      if (reasons.size < reasons.add(refusal!).size)
+        notes.choices.push(`The control ${name} cannot serve: ${refusal}.`);
       continue;
     }
-    const key = streamKey(BigInt(seed), streamOf("control", constructions.indexOf(construction)));
-    const built = await session.compute(construction.build(setup.problem, { key }));
+    const options = {
+      key: streamKey(BigInt(seed), streamOf("control")),
+      particles: setup.complete ? lawParticles : undefined,
+    };
+    const built = await session.compute(construction.build(setup.problem, options));
     session.work += built.work;
     if (built.status === "ok") {
-      candidates.push({ setup: { problem: setup.problem, control: built.control }, prediction: built.prediction });
-      continue;
-    }
-    const message = `The control ${construction.name} could not be built: ${built.message}`;
-    if (wanted === "auto") notes.choices.push(message);
-    else notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead.` });
-  }
-  return wanted === "auto" || candidates.length === 0 ? [...candidates, { setup }] : candidates;
-}
-
-/** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
-function inefficiency({ job, reading }: Pilot, variance = reading.innerVariance): number {
-  if (reading.diverged > 0 || !seesVariance(reading)) return Infinity;
-  return variance * operationsOf(simulatorOf(job.setup), job).sample;
-}
-
-/** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
-function fallsShort(pilot: Pilot, other: Pilot): boolean {
-  const ratio = portableExp(pilot.reading.logUnit - other.reading.logUnit);
-  return (
-    pilot.job.steps === other.job.steps &&
-    1 - ratio > 5 * (ratio * pilot.reading.standardError + other.reading.standardError)
-  );
-}
-
-/** Picks the candidate with the least variance times cost, and returns its pilot. The last of several has no control. */
-export async function chooseControl(pilots: Pilots, candidates: readonly Candidate[], notes: Notes): Promise<Pilot> {
-  const trials: Pilot[] = [];
-  for (const { setup } of candidates.slice(0, Math.max(1, candidates.length - 1))) {
-    trials.push(await scout(pilots, await firstPilot(pilots, setup), SCOUTING_OPERATIONS / 64));
-  }
-  const seeing = trials.filter((trial) => inefficiency(trial) < Infinity);
-  const whole = seeing.filter((trial) => !seeing.some((other) => fallsShort(trial, other)));
-  let best = whole.reduce((a, b) => (inefficiency(b) < inefficiency(a) ? b : a), whole[0] ?? trials[0]);
-
-  if (candidates.length > 1) {
-    // Controlled samples measure the variance of plain ones, including the rare values that a plain pilot would miss.
-    const { mean, logPlainSquare, outerVariance, innerVariance } = best.reading;
-    const plainVariance = Math.max(0, portableExp(logPlainSquare) - mean * mean - outerVariance);
-    const plainSetup = candidates[candidates.length - 1].setup;
-    const mayPay =
-      inefficiency({ ...best, job: { ...best.job, setup: plainSetup } }, plainVariance) <= inefficiency(best);
-    if (mayPay) {
-      const plain = await scout(pilots, await firstPilot(pilots, plainSetup), SCOUTING_OPERATIONS / 64);
-      const controlFails = inefficiency(best) === Infinity;
-      const stable = plain.reading.diverged === 0 && best.reading.diverged > 0;
-      if (
-        stable ||
-        (inefficiency(plain) < Infinity &&
-          (controlFails || (inefficiency(plain) <= inefficiency(best) && !fallsShort(plain, best))))
-      ) {
-        notes.choices.push(
-          `The control ${controlName(best.job.setup)} ${controlFails ? "failed in its pilot" : "would cost more than it saves"}, so none is used.`,
-        );
-        best = plain;
-      }
-    }
-    if (best.job.setup.control && inefficiency(best) < Infinity) {
-      notes.choices.push(
-        `The control ${controlName(best.job.setup)} was best in the pilots, with a relative sd of ${Math.sqrt(innerVariance).toPrecision(2)}.`,
-      );
+      const { control, prediction, instantons, diagnostics } = built;
+      yield { setup: { ...setup, control }, prediction, instantons, diagnostics };
+    } else if (reasons.size < reasons.add(built.message).size) {
+      const message = `The control ${name} could not be built. ${built.message}`;
+      if (wanted === "auto") notes.choices.push(message);
+      else notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead.` });
     }
   }
-  return scout(pilots, best, SCOUTING_OPERATIONS);
+}
+
+/** The first control that can be built, or else none. */
+export async function firstCandidate(...args: Parameters<typeof candidatesOf>): Promise<Candidate> {
+  return (await candidatesOf(...args).next()).value ?? { setup: args[1] };
 }

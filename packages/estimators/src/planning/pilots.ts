@@ -1,6 +1,6 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Question, Target } from "../question.js";
-import { type Job, operationsOf, type Setup, simulatorOf, type Sizes, totalOf } from "../sampling/job.js";
+import { isComplete, type Job, operationsOf, type Setup, type Sizes, totalOf } from "../sampling/job.js";
 import { read, type Reading, type Totals } from "../sampling/totals.js";
 import { type Session, Stopped, streamOf } from "../session.js";
 
@@ -17,7 +17,7 @@ export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Reading
 }
 
 export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
-  return totalOf(operationsOf(simulatorOf(setup), sizes), sizes);
+  return totalOf(operationsOf(setup, sizes), sizes);
 }
 
 /** The sizes on another grid, which the laws follow. */
@@ -47,7 +47,7 @@ export class Pilots {
     return this.sample({
       setup,
       steps,
-      samples,
+      samples: isComplete(setup) ? laws!.particles : samples,
       laws,
       coarse,
       seed: this.question.seed,

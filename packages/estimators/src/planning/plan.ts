@@ -1,12 +1,14 @@
-import type { Prediction } from "@girsanov/controls";
+import type { ControlDiagnostics, Instanton, Prediction } from "@girsanov/controls";
 import { faultsOf } from "../assessment.js";
+import { collapseOf } from "../collapse.js";
 import { PLAN_CHECKS, type PlanOptions } from "../options.js";
 import type { Question, Target } from "../question.js";
-import type { Warning } from "../result.js";
-import { type Setup, simulatorOf, type Sizes, totalOf, workOf } from "../sampling/job.js";
+import type { Route, Warning } from "../result.js";
+import { isComplete, type Setup, simulatorOf, type Sizes, totalOf, workOf } from "../sampling/job.js";
 import type { Totals } from "../sampling/totals.js";
 import { type Session, Stopped } from "../session.js";
-import { candidatesOf, chooseControl, controlName, type Notes } from "./control.js";
+import { chooseControl } from "./choice.js";
+import { type Candidate, candidatesOf, controlName, firstCandidate, type Notes } from "./control.js";
 import { type Pilot, Pilots } from "./pilots.js";
 import { Refiner } from "./refine.js";
 import { seesTarget, seesVariance } from "./scout.js";
@@ -25,6 +27,8 @@ export interface Plan {
   /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
   readonly bias: Design["bias"];
   readonly prediction?: Prediction;
+  readonly routes?: readonly Route[];
+  readonly diagnostics?: ControlDiagnostics;
   readonly choices: readonly string[];
   readonly warnings: readonly Warning[];
   /** Particle-steps and seconds that planning took. */
@@ -36,6 +40,7 @@ export interface Plan {
     readonly target: Target;
     readonly fixed: Question["fixed"];
     readonly options: PlanOptions;
+    readonly instantons?: readonly Instanton[];
     /** What to report until the run has something better. */
     readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals };
   };
@@ -67,11 +72,18 @@ function recorded(options: PlanOptions, { seed, setup }: Question): PlanOptions 
   return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
 }
 
+function routeOf({ share, log10, action, coordinates, path }: Instanton, setup: Setup): Route {
+  const states = "problem" in setup ? setup.problem.states.length : 0;
+  const at = (time: number): Route["end"] =>
+    Object.fromEntries(coordinates.slice(0, states).map((name, j) => [name, path[j].at(time)!]));
+  return { share, log10, action, start: at(0), end: at(-1) };
+}
+
 /** The user's fixed sizes, and the pilot's for the rest. */
-function fixedSizes({ fixed }: Question, { steps, laws }: Sizes): Sizes {
+function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
   return {
     steps,
-    samples: fixed.samples!,
+    samples: isComplete(setup) ? (fixed.lawParticles ?? laws!.particles) : fixed.samples!,
     laws: laws && {
       count: fixed.laws ?? LEAST_LAWS,
       particles: fixed.lawParticles ?? laws.particles,
@@ -80,10 +92,17 @@ function fixedSizes({ fixed }: Question, { steps, laws }: Sizes): Sizes {
   };
 }
 
-async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Design["sizes"] | Design | undefined> {
+async function designOf(
+  pilots: Pilots,
+  scouted: Pilot,
+  notes: Notes,
+): Promise<Pick<Design, "sizes" | "bias"> | undefined> {
   const { question } = pilots;
   const { reading, job } = scouted;
-  if (reading.diverged === 0 && seesVariance(reading)) {
+  const [collapse] = collapseOf(scouted.totals, true);
+  if (collapse) {
+    notes.warnings.push(collapse);
+  } else if (reading.diverged === 0 && seesVariance(reading)) {
     if (!seesTarget(pilots, reading)) {
       notes.warnings.push(Math.abs(reading.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
@@ -99,7 +118,9 @@ async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<D
       message: `The pilots had an effective sample size of ${reading.effectiveSampleSize.toFixed(1)}, too few to bound the bias. Use more samples or another control.`,
     });
   }
-  return question.fixed.samples === undefined ? undefined : fixedSizes(question, pilots.best?.job ?? job);
+  return question.fixed.samples === undefined
+    ? undefined
+    : { sizes: fixedSizes(question, pilots.best?.job ?? job), bias: NO_BIAS };
 }
 
 /** Builds the controls, runs the pilots and chooses the sizes. */
@@ -113,24 +134,31 @@ export async function makePlan(
   const notes: Notes = { choices: [], warnings: [...question.warnings] };
   const pilots = new Pilots(session, question);
   const { needsLaw } = simulatorOf(question.setup);
-  let { setup } = question;
-  let prediction: Prediction | undefined;
+  let chosen: Candidate = { setup: question.setup };
   let design: Pick<Design, "sizes" | "bias"> | undefined;
   try {
     session.report(() => ({ phase: "planning" }));
-    const candidates = await candidatesOf(session, setup, seed, options.control, notes);
-    prediction = candidates.find((candidate) => candidate.prediction)?.prediction;
-    setup = candidates[0].setup;
-    const allFixed = fixed.steps !== undefined && fixed.samples !== undefined && !needsLaw;
-    const scouted = allFixed && candidates.length === 1 ? undefined : await chooseControl(pilots, candidates, notes);
-    setup = scouted?.job.setup ?? setup;
-    prediction = candidates.find((candidate) => candidate.setup === setup)?.prediction ?? prediction;
-    const found = allFixed ? { steps: fixed.steps, samples: fixed.samples } : await designOf(pilots, scouted!, notes);
-    design = found && ("sizes" in found ? found : { sizes: found, bias: NO_BIAS });
+    const { steps, samples } = fixed;
+    const sizes = steps !== undefined && samples !== undefined && !needsLaw ? { steps, samples } : undefined;
+    const automatic = (options.control ?? "auto") === "auto";
+    if (sizes && !automatic) {
+      chosen = await firstCandidate(session, question.setup, seed, options, notes);
+    } else {
+      const trial = await chooseControl(
+        pilots,
+        candidatesOf(session, question.setup, seed, options, notes),
+        automatic,
+        notes,
+      );
+      chosen = trial.candidate;
+      if (!sizes) design = await designOf(pilots, trial.pilot, notes);
+    }
+    if (sizes) design = { sizes, bias: NO_BIAS };
   } catch (error) {
     if (!(error instanceof Stopped)) throw error;
-    setup = pilots.best?.job.setup ?? setup;
+    if (pilots.best && pilots.best.job.setup !== chosen.setup) chosen = { setup: pilots.best.job.setup };
   }
+  const { setup, prediction, instantons, diagnostics } = chosen;
   const { best } = pilots;
   if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.reading));
   const pilot = best && {
@@ -138,17 +166,19 @@ export async function makePlan(
     totals: best.totals,
   };
   return {
-    method: needsLaw ? "double-loop" : "single",
+    method: isComplete(setup) ? "complete" : needsLaw ? "double-loop" : "single",
     control: controlName(setup),
     scheme: "euler",
     seed,
     sizes: design?.sizes ?? null,
-    plannedWork: design ? totalOf(workOf(simulatorOf(setup), design.sizes), design.sizes) : 0,
+    plannedWork: design ? totalOf(workOf(setup, design.sizes), design.sizes) : 0,
     bias: design?.bias ?? NO_BIAS,
     prediction,
+    routes: instantons?.map((instanton) => routeOf(instanton, setup)),
+    diagnostics,
     ...notes,
     work: session.work,
     seconds: (performance.now() - started) / 1000,
-    internal: { setup, target, fixed, options: recorded(options, question), pilot },
+    internal: { setup, target, fixed, options: recorded(options, question), pilot, instantons },
   };
 }

@@ -111,6 +111,10 @@ export class Refiner {
   private isPromising(ladder: Ladder, design: Design | undefined): boolean {
     const hoped = this.designer.cheapest(this.findings(ladder));
     if (!hoped || !this.canClimb(ladder)) return false;
+    // Where the law's size is fixed, a loose bound costs the user width instead of work.
+    const loosening =
+      ladder === this.law && design && this.pilots.question.fixed.lawParticles ? design.bias.law! - hoped.bias.law! : 0;
+    if (design && loosening > design.sampling && ladder.improvementCost < 2 * design.operations) return true;
     return design
       ? design.operations - hoped.operations > WORTHWHILE * ladder.improvementCost
       : ladder.improvementCost < Math.max(hoped.operations, SCOUTING_OPERATIONS);

@@ -1,5 +1,6 @@
+import { collapseOf } from "../collapse.js";
 import { MAX_LAW_NUMBERS } from "../question.js";
-import { type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
 import type { Reading } from "../sampling/totals.js";
 import { resolvingSteps } from "./forcing.js";
 import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
@@ -67,11 +68,14 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
   const { fixed } = pilots.question;
   const { setup } = pilot.job;
   const mostSamples =
-    fixed.samples === undefined ? Infinity : fixed.samples * (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
+    fixed.samples === undefined
+      ? Infinity
+      : (isComplete(setup) ? (fixed.lawParticles ?? FIRST_PARTICLES) : fixed.samples) *
+        (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
   for (;;) {
     pilots.best = pilot = await stabilise(pilots, pilot);
     const { job, reading } = pilot;
-    if (reading.diverged > 0) return pilot;
+    if (reading.diverged > 0 || collapseOf(pilot.totals, true).length > 0) return pilot;
     const larger = job.laws && { ...job, laws: { ...job.laws, particles: 4 * job.laws.particles } };
     const lawsTooSmall = reading.outerVariance > MOST_LAW_VARIANCE && reading.hits >= LEAST_PILOT_SIZE;
     if (
@@ -89,9 +93,10 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
       return pilot;
     } else {
       // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
-      pilot = job.laws
-        ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
-        : await pilots.extend(pilot, 4);
+      pilot =
+        job.laws && !isComplete(setup)
+          ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
+          : await pilots.extend(pilot, 4);
     }
   }
 }

@@ -1,6 +1,6 @@
 import { MAX_STEPS } from "../options.js";
 import { MAX_LAW_NUMBERS, type Question } from "../question.js";
-import { operationsOf, type Setup, simulatorOf, type Sizes, totalOf } from "../sampling/job.js";
+import { isComplete, operationsOf, type Setup, simulatorOf, type Sizes, totalOf } from "../sampling/job.js";
 import { studentQuantile } from "../statistics/student.js";
 import type { BiasBound } from "./ladder.js";
 
@@ -28,6 +28,8 @@ export interface Findings {
 export interface Design {
   readonly sizes: Sizes;
   readonly operations: number;
+  /** The sampling error that is expected. */
+  readonly sampling: number;
   readonly bias: { readonly step: number | null; readonly law: number | null };
 }
 
@@ -77,9 +79,12 @@ export class Designer {
     const { fixed } = this.question;
     const bias = { step: findings.stepBias?.(steps) ?? null, law: findings.lawBias?.(particles) ?? null };
     const law = particles > 0 ? { count: 1, particles, steps: fixed.lawSteps ?? steps } : undefined;
-    const effort = operationsOf(simulatorOf(this.setup), { steps, laws: law });
+    const effort = operationsOf(this.setup, { steps, laws: law });
     const cost = { ...effort, law: effort.law * (particles > COMFORTABLE_LAW ? 2 : 1) };
-    const [inner, outer] = [findings.innerVariance, law ? findings.lawVariance / particles : 0];
+    // A complete measure change has no paths beside its particles, so all its variance is between systems.
+    const complete = isComplete(this.setup);
+    const inner = complete ? 0 : findings.innerVariance;
+    const outer = law ? (findings.lawVariance + (complete ? findings.innerVariance : 0)) / particles : 0;
     let laws = law ? (fixed.laws ?? LEAST_LAWS) : 1;
     let samples = fixed.samples;
 
@@ -89,21 +94,28 @@ export class Designer {
       if ((bias.step ?? 0) > error / 2) return undefined;
       const mayGrow = law && !fixed.lawParticles;
       if (mayGrow && (bias.law ?? 0) > error / 2) return undefined;
-      if (mayGrow && outer > inner / samples && cost.law < samples * cost.sample && particles < COMFORTABLE_LAW / 2)
+      if (
+        mayGrow &&
+        !complete &&
+        outer > inner / samples &&
+        cost.law < samples * cost.sample &&
+        particles < COMFORTABLE_LAW / 2
+      )
         return undefined;
     } else {
       const room = (AIM * (findings.allowedError - (bias.step ?? 0) - (bias.law ?? 0))) / this.quantile;
       if (!(room > 0)) return undefined;
       const variance = room * room;
       if (law && !fixed.laws && outer > 0) {
-        const balanced = Math.max(16, Math.sqrt((inner * cost.law) / (outer * cost.sample)));
+        const balanced = complete ? 1 : Math.max(16, Math.sqrt((inner * cost.law) / (outer * cost.sample)));
         laws = Math.max(laws, Math.ceil((outer + inner / balanced) / variance));
       }
-      if (laws * variance <= outer || laws >= 2 ** 31) return undefined;
-      samples = Math.ceil(Math.max(inner / (laws * variance - outer), findings.leastSamples / laws));
+      if (laws * variance < outer || laws >= 2 ** 31) return undefined;
+      samples = Math.ceil(Math.max(inner && inner / (laws * variance - outer), findings.leastSamples / laws));
       if (law) samples = 16 * Math.ceil(samples / 16);
     }
-    const sizes = { steps, samples, laws: law && { ...law, count: laws } };
-    return { sizes, bias, operations: totalOf(cost, sizes) };
+    const sizes = { steps, samples: complete ? particles : samples, laws: law && { ...law, count: laws } };
+    const sampling = this.quantile * Math.sqrt((outer + inner / samples) / laws);
+    return { sizes, bias, sampling, operations: totalOf(cost, sizes) };
   }
 }

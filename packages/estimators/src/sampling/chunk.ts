@@ -1,8 +1,9 @@
 import { streamKey } from "@girsanov/rng";
-import type { Law, Simulator, Sliced } from "@girsanov/sde";
+import type { Law, LawCompanion, LawOptions, Simulator, Sliced } from "@girsanov/sde";
 import { Largest } from "../statistics/tail.js";
-import { chunksOf, type Job, simulatorOf } from "./job.js";
-import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups, summarise } from "./summary.js";
+import { type Chunk, chunksOf, isComplete, type Job, simulatorOf } from "./job.js";
+import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups, summarise, tallyOfLogs } from "./summary.js";
+import { systemSamples } from "./weighted.js";
 
 /** Samples are summarised this many at a time, so that memory does not grow with a chunk. */
 const BATCH = 4096;
@@ -12,54 +13,73 @@ const scratch = new Float64Array(BATCH);
 /** Each simulator's latest laws, for the next part of the same law's paths. */
 const latest = new WeakMap<Simulator, { readonly identity: string; readonly laws: readonly Law[] }>();
 
-/** The law, then those of its coarse companions: one, or the two half-systems of Ben Rached et al.'s Algorithm 4. */
-function* lawsOf(simulator: Simulator, { seed, stream, laws, coarse }: Job, number: number): Sliced<readonly Law[]> {
-  if (!laws) return [];
-  const { particles, steps } = laws;
-  const identity = JSON.stringify([seed, stream, number, particles, steps, coarse]);
-  const known = latest.get(simulator);
-  if (known?.identity === identity) return known.laws;
+/** The law's coarse companions: one, or the two half-systems of Ben Rached et al.'s Algorithm 4. */
+function lawOptionsOf({ seed, stream, laws, coarse }: Job, number: number): [LawOptions, LawCompanion[]] {
+  const { particles, steps } = laws!;
   const parts = coarse ? (coarse.halves ? [0, 1] : [0]) : [];
   const companions = parts.map((part) => ({
     firstParticle: (part * particles) / 2,
     particles: particles / parts.length,
     steps: steps / coarse!.ratio,
   }));
-  const made = yield* simulator.laws(
-    { key: streamKey(BigInt(seed), stream + 1, number), particles, steps },
-    companions,
-  );
-  latest.set(simulator, { identity, laws: made });
-  return made;
+  return [{ key: streamKey(BigInt(seed), stream + 1, number), particles, steps }, companions];
+}
+
+function* lawsOf(simulator: Simulator, job: Job, number: number): Sliced<readonly Law[]> {
+  if (!job.laws) return [];
+  const options = lawOptionsOf(job, number);
+  const [identity, known] = [JSON.stringify(options), latest.get(simulator)];
+  if (known?.identity === identity) return known.laws;
+  const laws = yield* simulator.laws(...options);
+  latest.set(simulator, { identity, laws });
+  return laws;
+}
+
+/** The chunk's samples in one law. */
+function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sliced<Group> {
+  const { steps, coarse } = job;
+  const simulator = simulatorOf(job.setup);
+  const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
+  const companions = coarse
+    ? (job.laws ? coarseLaws : [undefined]).map((law) => ({ steps: steps / coarse.ratio, law }))
+    : [];
+  const key = streamKey(BigInt(job.seed), job.stream, number);
+  let group = EMPTY_GROUP;
+  for (let done = 0; done < chunk.samples; done += BATCH) {
+    const options = {
+      key,
+      steps,
+      law,
+      firstSample: chunk.firstSample + done,
+      samples: Math.min(BATCH, chunk.samples - done),
+    };
+    const [batch, logs] = summarise(yield* simulator.samples(options, companions), scratch);
+    group = mergeGroups(group, batch);
+    largest.add(logs);
+  }
+  return group;
+}
+
+/** The particles of one weighted system. */
+function* particlesOf(job: Job, number: number, largest: Largest, largestWeights: Largest): Sliced<Group> {
+  const { setup } = job;
+  const shares = ("problem" in setup && setup.control?.components.map(({ share }) => share)) || [];
+  const samples = yield* systemSamples(simulatorOf(setup), shares, ...lawOptionsOf(job, number));
+  const [group, logs] = summarise(samples, new Float64Array(job.samples));
+  largest.add(logs);
+  largestWeights.add(samples.logWeight);
+  return { ...group, weights: tallyOfLogs(samples.logWeight) };
 }
 
 /** Simulates one chunk of a job. The result depends on nothing else. */
 export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
-  const simulator = simulatorOf(job.setup);
   const chunk = chunksOf(job).at(index);
-  const { steps, coarse } = job;
   const groups: Group[] = [];
-  const largest = new Largest();
+  const [largest, largestWeights] = [new Largest(), isComplete(job.setup) ? new Largest() : undefined];
   for (let number = chunk.firstLaw; number < chunk.firstLaw + chunk.laws; number++) {
-    const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
-    const companions = coarse
-      ? (job.laws ? coarseLaws : [undefined]).map((law) => ({ steps: steps / coarse.ratio, law }))
-      : [];
-    const key = streamKey(BigInt(job.seed), job.stream, number);
-    let group = EMPTY_GROUP;
-    for (let done = 0; done < chunk.samples; done += BATCH) {
-      const options = {
-        key,
-        steps,
-        law,
-        firstSample: chunk.firstSample + done,
-        samples: Math.min(BATCH, chunk.samples - done),
-      };
-      const [batch, logs] = summarise(yield* simulator.samples(options, companions), scratch);
-      group = mergeGroups(group, batch);
-      largest.add(logs);
-    }
-    groups.push(group);
+    groups.push(
+      yield* largestWeights ? particlesOf(job, number, largest, largestWeights) : pathsOf(job, chunk, number, largest),
+    );
   }
-  return { groups, largest: largest.list() };
+  return { groups, largest: largest.list(), largestWeights: largestWeights?.list() ?? [] };
 }

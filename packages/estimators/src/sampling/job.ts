@@ -7,10 +7,16 @@ import {
   type FunctionModel,
   type Simulator,
 } from "@girsanov/sde";
+import { weightedSystem } from "./weighted.js";
 
 /** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
 export type Setup =
-  | { readonly problem: Problem; readonly control?: Control }
+  | {
+      readonly problem: Problem;
+      readonly control?: Control;
+      /** A complete measure change: the laws are controlled and weighted, and their own particles are the samples. */
+      readonly complete?: boolean;
+    }
   | { readonly model: FunctionModel; readonly control?: FunctionControl };
 
 export interface LawSizes {
@@ -42,15 +48,19 @@ export interface Job extends Sizes {
 
 const simulators = new WeakMap<Setup, Simulator>();
 
+export function isComplete(setup: Setup): boolean {
+  return "problem" in setup && setup.complete === true;
+}
+
+function newSimulator(setup: Setup): Simulator {
+  if ("model" in setup) return fromFunctions(setup.model, setup.control);
+  const { problem, control } = setup.complete && setup.control ? weightedSystem(setup.problem, setup.control) : setup;
+  return compile(problem, control);
+}
+
 export function simulatorOf(setup: Setup): Simulator {
-  let simulator = simulators.get(setup);
-  if (!simulator)
-    simulators.set(
-      setup,
-      (simulator =
-        "problem" in setup ? compile(setup.problem, setup.control) : fromFunctions(setup.model, setup.control)),
-    );
-  return simulator;
+  if (!simulators.has(setup)) simulators.set(setup, newSimulator(setup));
+  return simulators.get(setup)!;
 }
 
 /** What one law and one sample take, in particle-steps or in operations. */
@@ -61,20 +71,23 @@ export interface Effort {
 
 type Shape = Pick<Job, "steps" | "laws" | "coarse">;
 
-export function workOf(simulator: Simulator, { steps, laws, coarse }: Shape): Effort {
+export function workOf(setup: Setup, { steps, laws, coarse }: Shape): Effort {
   const extra = coarse ? 1 / coarse.ratio : 0;
   return {
     law: laws ? laws.particles * laws.steps * (1 + extra) : 0,
-    sample: (simulator.particles ?? 1) * steps * (1 + (coarse?.halves ? 2 : 1) * extra),
+    sample: isComplete(setup)
+      ? 0
+      : (simulatorOf(setup).particles ?? 1) * steps * (1 + (coarse?.halves ? 2 : 1) * extra),
   };
 }
 
 /** What the steps of a path cost is mostly the kernel's; these are the operations around it. */
 const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 12_000];
 
-export function operationsOf(simulator: Simulator, shape: Shape): Effort {
+export function operationsOf(setup: Setup, shape: Shape): Effort {
+  const simulator = simulatorOf(setup);
   const { law, sample, pair } = simulator.costs;
-  const work = workOf(simulator, shape);
+  const work = workOf(setup, shape);
   const pairs = pair * (shape.laws?.particles ?? simulator.particles ?? 0);
   return {
     law: work.law * (law + pairs) + LAW_STEP_OVERHEAD * (shape.laws?.steps ?? 0),
@@ -103,11 +116,11 @@ export interface Chunk {
 /** A job's chunks: several whole laws each, or a part of one law's samples. */
 export function chunksOf(job: Job): { readonly count: number; readonly at: (index: number) => Chunk } {
   const simulator = simulatorOf(job.setup);
-  const cost = operationsOf(simulator, job);
+  const cost = operationsOf(job.setup, job);
   const laws = job.laws?.count ?? 1;
   const partOperations = Math.max(CHUNK_OPERATIONS, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
   const lanes = (simulator.particles ?? 1) > 128 ? 1 : 16;
-  const partSamples = lanes * Math.ceil(partOperations / cost.sample / lanes);
+  const partSamples = isComplete(job.setup) ? job.samples : lanes * Math.ceil(partOperations / cost.sample / lanes);
   const parts = Math.ceil(job.samples / partSamples);
   const together = Math.max(
     1,

@@ -12,6 +12,8 @@ export interface Group {
   readonly differences: Tally;
   /** Of G²·weight, whose mean is the second moment that plain sampling would have. */
   readonly plainSquares: Tally;
+  /** Of the particles' likelihoods, in a complete measure change. */
+  readonly weights: Tally;
   /** The samples that are not zero. */
   readonly hits: number;
   /** Samples that turned NaN or infinite. They stand as zeros in the tallies, which then mean nothing. */
@@ -25,6 +27,8 @@ export interface ChunkSummary {
   readonly groups: readonly Group[];
   /** The logs of the largest sizes. */
   readonly largest: readonly number[];
+  /** Those of the largest likelihoods, in a complete measure change. */
+  readonly largestWeights: readonly number[];
 }
 
 export const EMPTY_GROUP: Group = {
@@ -32,6 +36,7 @@ export const EMPTY_GROUP: Group = {
   sizes: EMPTY_TALLY,
   differences: EMPTY_TALLY,
   plainSquares: EMPTY_TALLY,
+  weights: EMPTY_TALLY,
   hits: 0,
   diverged: 0,
   coarseDiverged: 0,
@@ -44,6 +49,7 @@ export function mergeGroups(a: Group, b: Group): Group {
     sizes: merge(a.sizes, b.sizes),
     differences: merge(a.differences, b.differences),
     plainSquares: merge(a.plainSquares, b.plainSquares),
+    weights: merge(a.weights, b.weights),
     hits: a.hits + b.hits,
     diverged: a.diverged + b.diverged,
     coarseDiverged: a.coarseDiverged + b.coarseDiverged,
@@ -90,6 +96,11 @@ function addScaled(
   return out;
 }
 
+export function tallyOfLogs(logs: Float64Array): Tally {
+  const weighted = weigh(new Float64Array(logs.length), logs);
+  return tallyOf(addScaled(new Float64Array(logs.length), weighted, scaleOf([weighted])), scaleOf([weighted]));
+}
+
 /** A batch's group, and the logs of its values' sizes. It overwrites the batch, and `buffer`, which is no shorter. */
 export function summarise(samples: Samples, buffer: Float64Array): [Group, Float64Array] {
   const { log, sign, logWeight, companions } = samples;
@@ -115,7 +126,17 @@ export function summarise(samples: Samples, buffer: Float64Array): [Group, Float
   }
   const coarseDiverged = coarse.reduce((sum, each) => sum + each.diverged, 0);
   return [
-    { values, sizes, differences, plainSquares, hits: fine.hits, diverged: fine.diverged, coarseDiverged, probes },
+    {
+      values,
+      sizes,
+      differences,
+      plainSquares,
+      weights: EMPTY_TALLY,
+      hits: fine.hits,
+      diverged: fine.diverged,
+      coarseDiverged,
+      probes,
+    },
     fine.logs,
   ];
 }

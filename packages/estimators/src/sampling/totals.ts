@@ -16,6 +16,7 @@ export interface Totals {
   readonly lawDifferences: Tally;
   readonly lawVariances: Tally;
   readonly largest: readonly number[];
+  readonly largestWeights: readonly number[];
 }
 
 export const EMPTY_TOTALS: Totals = {
@@ -25,6 +26,7 @@ export const EMPTY_TOTALS: Totals = {
   lawDifferences: EMPTY_TALLY,
   lawVariances: EMPTY_TALLY,
   largest: [],
+  largestWeights: [],
 };
 
 /** Chunks must come in the order of their indices. */
@@ -46,6 +48,7 @@ export function addChunk(totals: Totals, summary: ChunkSummary, { samples, laws 
     lawDifferences,
     lawVariances,
     largest: mergeLargest(totals.largest, summary.largest),
+    largestWeights: mergeLargest(totals.largestWeights, summary.largestWeights),
   };
 }
 

@@ -1,5 +1,9 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 
+/** Below this effective sample size a normal interval is too optimistic. */
+export const LEAST_EFFECTIVE_SIZE = 30;
+/** Above the first shape the variance looks infinite; above the second, intervals cover poorly at any usable size. */
+export const [SUSPECT_SHAPE, REJECTED_SHAPE] = [0.5, 0.7];
 /** How many of the largest samples are kept, however many there are. */
 export const TAIL_LIMIT = 768;
 /** A tail of fewer different values than this says nothing of its shape. */

@@ -1,7 +1,6 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
 import { FrozenFormulas, type Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../construction.js";
-import type { Meter } from "./meter.js";
+import type { BuildOptions } from "./construction.js";
 
 const STEPS = [64, 512, 4096];
 const PARTICLES = 4096;
@@ -14,7 +13,7 @@ export function* freeze(
   problem: Problem,
   formulas: readonly Expr[],
   { key, law }: BuildOptions,
-  meter: Meter,
+  meter: { work: number },
 ): Sliced<FrozenFormulas | undefined> {
   const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
   const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");

@@ -1,0 +1,162 @@
+import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
+import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
+import type { Built, Construction, Instanton } from "../construction.js";
+import { hasNoise } from "../formulas.js";
+import { assemble } from "./assemble.js";
+import { find, type Found, type InstantonOptions } from "./find.js";
+import type { Route } from "./route.js";
+import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
+
+const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
+const MOST_COORDINATES = 256;
+/** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
+const EVEN_SHARE = 0.1;
+const RESIDUAL_SAMPLES = 32;
+
+function refusal(problem: Problem): string | undefined {
+  const coordinates = problem.states.length + problem.draws.length;
+  if (problem.particles !== null)
+    return "it steers one path in a fixed law, and the problem has finitely many particles";
+  if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
+  return coordinates > MOST_COORDINATES
+    ? `it serves up to ${MOST_COORDINATES} states and initial draws, and the problem has ${coordinates}`
+    : undefined;
+}
+
+/** The two orders share one search. */
+const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
+
+function* searchOnce(problem: Problem, options: InstantonOptions, meter: { work: number }): Sliced<Found | string> {
+  const [known, identity] = [searches.get(problem), JSON.stringify(options)];
+  if (known?.options === identity) return known.found;
+  const reason = refusal(problem);
+  if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;
+  try {
+    const found = yield* find(problem, options, meter);
+    searches.set(problem, { options: identity, found });
+    return found;
+  } catch (error) {
+    // An event of too many parts, or numbers that a solver refuses.
+    if (!(error instanceof RangeError)) throw error;
+    return `${error.message} Simplify the observable, or try another control.`;
+  }
+}
+
+function describe({ system }: Found, route: Route, share: number): Instanton {
+  const { coordinates, dimension, horizon } = system;
+  const times = [...route.clock.times].reverse();
+  const points = times.map(route.trajectory);
+  const columns = (offset: number): number[][] =>
+    coordinates.map((_, j) => points.map((point) => point[offset + j] + 0));
+  return {
+    share,
+    log10: route.logValue / Math.LN10,
+    action: route.action,
+    collocated: route.nodes > 0,
+    coordinates,
+    times,
+    path: columns(0),
+    momentum: columns(dimension),
+    endHessian: route.expansion ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
+  };
+}
+
+/** The tagged particle's part of an open-loop control of two bodies. */
+function forTagged(control: Control, { draws, noises }: Problem, all: readonly string[]): Control {
+  const components = control.components.map(({ share, shifts, tilt }) => {
+    if (!tilt) return { share, shifts: shifts.slice(0, noises.length) };
+    // The ratio is a sum over the draws, and a draw halfway to its new centre adds nothing to it.
+    const centreOf = (draw: Expr): Expr =>
+      simplify(substitute(draw, new Map(all.map((name) => [rawDraw(name), number(0)]))));
+    const halfway = new Map(
+      all
+        .slice(draws.length)
+        .map((name, i): [string, Expr] => [
+          name,
+          { op: "div", args: [centreOf(tilt.draws[draws.length + i]), number(2)] },
+        ]),
+    );
+    return {
+      share,
+      shifts: shifts.slice(0, noises.length),
+      tilt: { draws: tilt.draws.slice(0, draws.length), logRatio: substitute(tilt.logRatio, halfway) },
+    };
+  });
+  return { ...control, components };
+}
+
+function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options: WeightOptions): Sliced<PathWeights> {
+  return weighPaths(
+    system,
+    route,
+    assemble(NAMES[order], system, [route], [1], order, chain.deviations),
+    order,
+    options,
+  );
+}
+
+function logMeanExp(values: ArrayLike<number>): number {
+  const top = Math.max(...Array.from(values));
+  return top + Math.log(Array.from(values).reduce((sum, value) => sum + Math.exp(value - top), 0) / values.length);
+}
+
+function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {
+  const meter = { work: 0 };
+  // A feedback would need the other body's state, so only the first order can come from two bodies.
+  const options = order === 1 ? given : { ...given, particles: undefined };
+  const found = yield* searchOnce(problem, options, meter);
+  if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
+  const { system, chain, routes, optimalityGap } = found;
+  const logTotal = logMeanExp(routes.map(({ logValue }) => logValue)) + Math.log(routes.length);
+  const shares = routes.map(
+    ({ logValue }) => (1 - EVEN_SHARE) * Math.exp(logValue - logTotal) + EVEN_SHARE / routes.length,
+  );
+  const control = assemble(NAMES[order], system, routes, shares, order, chain.deviations);
+
+  const { running, terminal, work } = yield* weigh(found, order, {
+    key: options.key,
+    samples: RESIDUAL_SAMPLES,
+    steps: 2 * chain.steps,
+  });
+  const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
+  const hjbResidual = {
+    running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
+    logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
+  };
+  const isRough = ({ expansion, nodes, optimum: { spreads, values } }: Route): boolean =>
+    !expansion || nodes === 0 || spreads.filter((spread, j) => j > 0 && Math.abs(values[j]) < 3 * spread).length > 1;
+  return {
+    status: "ok",
+    control: options.particles ? forTagged(control, problem, system.problem.draws) : control,
+    prediction: {
+      log10: logTotal / Math.LN10,
+      source: "instanton",
+      rateOnly: options.particles !== undefined || routes.some(isRough),
+    },
+    instantons: routes.map((route, k) => describe(found, route, shares[k])),
+    diagnostics: { optimalityGap, hjbResidual },
+    work: meter.work + work,
+  };
+}
+
+function ofOrder(
+  order: 1 | 2,
+): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
+  return { name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) };
+}
+
+/** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
+export const instanton = ofOrder(1);
+
+/** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
+export const instanton2 = ofOrder(2);
+
+/** Both forms of the weight, Ferré's (7) and (8), on paths under the control of the largest route. */
+export function* instantonWeights(
+  problem: Problem,
+  { order, samples, steps, ...options }: InstantonOptions & WeightOptions & { readonly order: 1 | 2 },
+): Sliced<({ readonly status: "ok" } & PathWeights) | { readonly status: "failed"; readonly message: string }> {
+  const found = yield* searchOnce(problem, options, { work: 0 });
+  if (typeof found === "string") return { status: "failed", message: found };
+  return { status: "ok", ...(yield* weigh(found, order, { key: options.key, samples, steps })) };
+}

@@ -1,0 +1,27 @@
+export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
+  return sum;
+}
+
+export function norm(a: ArrayLike<number>): number {
+  return Math.sqrt(dot(a, a));
+}
+
+/** Adds factor·b to a, and returns a. */
+export function addTo(a: Float64Array, factor: number, b: ArrayLike<number>): Float64Array {
+  for (let i = 0; i < a.length; i++) a[i] += factor * b[i];
+  return a;
+}
+
+/** The product of a row-major matrix and a vector. */
+export function times(matrix: Float64Array, vector: ArrayLike<number>): Float64Array {
+  const { length } = vector;
+  return new Float64Array(matrix.length / length).map((_, row) =>
+    dot(vector, matrix.subarray(row * length, (row + 1) * length)),
+  );
+}
+
+export function unit(length: number, index: number): Float64Array {
+  return new Float64Array(length).fill(1, index, index + 1);
+}

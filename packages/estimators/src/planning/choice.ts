@@ -1,0 +1,90 @@
+import { portableExp } from "@girsanov/rng";
+import { operationsOf, totalOf } from "../sampling/job.js";
+import { fitTail, SUSPECT_SHAPE } from "../statistics/tail.js";
+import { type Candidate, controlName, type Notes } from "./control.js";
+import type { Pilot, Pilots } from "./pilots.js";
+import { firstPilot, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
+
+/** With a relative variance below this, no other control could save enough to be worth building. */
+const GOOD_VARIANCE = 9;
+
+export interface Trial {
+  readonly candidate: Candidate;
+  readonly pilot: Pilot;
+}
+
+/** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
+function inefficiency({ job, reading }: Pilot, variance = reading.innerVariance): number {
+  if (reading.diverged > 0 || !seesVariance(reading)) return Infinity;
+  return (
+    (variance * totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } })) /
+    job.samples
+  );
+}
+
+/** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
+function fallsShort(pilot: Pilot, other: Pilot): boolean {
+  const ratio = portableExp(pilot.reading.logUnit - other.reading.logUnit);
+  return (
+    pilot.job.steps === other.job.steps &&
+    1 - ratio > 5 * (ratio * pilot.reading.standardError + other.reading.standardError)
+  );
+}
+
+function isGood({ reading, totals }: Pilot): boolean {
+  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
+  return (
+    reading.diverged === 0 &&
+    seesVariance(reading) &&
+    reading.innerVariance < (shape < SUSPECT_SHAPE ? GOOD_VARIANCE : 1)
+  );
+}
+
+async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
+  return { candidate, pilot: await scout(pilots, await firstPilot(pilots, candidate.setup), SCOUTING_OPERATIONS / 64) };
+}
+
+/** Plain sampling's trial, if it is the better. */
+async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undefined> {
+  // Controlled samples measure the variance of plain ones, including the rare values that a plain pilot would miss.
+  const { mean, logPlainSquare, outerVariance } = best.reading;
+  const { setup } = pilots.question;
+  const plainVariance = Math.max(0, portableExp(logPlainSquare) - mean * mean - outerVariance);
+  if (inefficiency({ ...best, job: { ...best.job, setup } }, plainVariance) > inefficiency(best)) return undefined;
+  const trial = await tryOut(pilots, { setup });
+  const plain = trial.pilot;
+  if (plain.reading.diverged === 0 && best.reading.diverged > 0) return trial;
+  const isUsable = inefficiency(plain) < Infinity && (inefficiency(best) === Infinity || !fallsShort(plain, best));
+  return isUsable && inefficiency(plain) <= inefficiency(best) ? trial : undefined;
+}
+
+/** Tries candidates until one is good, and takes the least variance times cost. With `automatic`, none competes too. */
+export async function chooseControl(
+  pilots: Pilots,
+  candidates: AsyncIterable<Candidate>,
+  automatic: boolean,
+  notes: Notes,
+): Promise<Trial> {
+  const trials: Trial[] = [];
+  for await (const candidate of candidates) {
+    trials.push(await tryOut(pilots, candidate));
+    if (isGood(trials[trials.length - 1].pilot)) break;
+  }
+  const seeing = trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
+  const whole = seeing.filter((trial) => !seeing.some((other) => fallsShort(trial.pilot, other.pilot)));
+  let best = whole.reduce((a, b) => (inefficiency(b.pilot) < inefficiency(a.pilot) ? b : a), whole[0] ?? trials[0]);
+  if (trials.length === 0) {
+    best = await tryOut(pilots, { setup: pilots.question.setup });
+  } else if (automatic) {
+    const [name, works] = [controlName(best.candidate.setup), inefficiency(best.pilot) < Infinity];
+    const plain = await plainIfBetter(pilots, best.pilot);
+    const sd = Math.sqrt(best.pilot.reading.innerVariance).toPrecision(2);
+    if (plain)
+      notes.choices.push(
+        `The control ${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
+      );
+    else if (works) notes.choices.push(`The control ${name} was best in the pilots, with a relative sd of ${sd}.`);
+    if (plain) best = { ...plain, candidate: { ...plain.candidate, prediction: best.candidate.prediction } };
+  }
+  return { ...best, pilot: await scout(pilots, best.pilot, SCOUTING_OPERATIONS) };
+}
