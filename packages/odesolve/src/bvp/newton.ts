@@ -8,67 +8,100 @@ const LEAST_DAMPING = 1e-4;
 const REUSE_CONTRACTION = 0.1;
 /** The share of the tolerance that is left to Newton's method. */
 const NEWTON_SHARE = 0.05;
-
-export interface NewtonOutcome {
-  readonly status: Exclude<BvpStatus, "mesh-limit">;
-  readonly iterate: Iterate;
-}
+/** If rounding leaves a greater relative correction, the equations do not determine the solution. */
+const GREATEST_NOISE = 1e-3;
 
 /**
- * Solves the collocation equations on the mesh of `start`, which it overwrites.
+ * Solves the collocation equations on one mesh.
  * A step is accepted if the next correction, from the same Jacobian, is shorter than its own: Deuflhard's natural
  * monotonicity test, which no scaling of the equations affects.
  */
-export function newton(start: Iterate, linearization: Linearization, settings: Settings): NewtonOutcome {
-  const { system, mesh } = start;
-  let iterate = start;
-  if (!iterate.evaluate()) return { status: "non-finite", iterate };
-  let trial = new Iterate(system, mesh);
-  let step = new Float64Array(start.values.length + system.k);
-  let next = new Float64Array(step.length);
-  const sizes = new Float64Array(system.n + system.k);
-  const target = NEWTON_SHARE * settings.tolerance;
-  const satisfies = (candidate: Iterate): boolean =>
-    linearization.boundaryResidual(candidate) <= settings.boundaryTolerance &&
-    new ResidualGauge(candidate, settings.negligible, linearization.termSizes).atMiddles() <= target;
+export class Newton {
+  iterate: Iterate;
+  private trial: Iterate;
+  /** The corrections at `iterate` and at `trial`. */
+  private step: Float64Array;
+  private next: Float64Array;
+  private readonly sizes: Float64Array;
+  private damping = 1;
 
-  let fresh = true;
-  let damping = 1;
-  for (let count = 0; count < settings.maxNewtonIterations; count++) {
-    system.iterations++;
-    if (fresh) {
-      const status = linearization.factor(iterate, settings.negligible);
-      if (status !== "ok") return { status, iterate };
-      linearization.correction(iterate, step);
-    }
-    measure(sizes, iterate, step, settings.negligible);
-    const length = norm(step, sizes, system.n);
-    if (!Number.isFinite(length)) return { status: "singular-jacobian", iterate };
-
-    let contraction: number;
-    for (;;) {
-      const finite = advance(trial, iterate, step, damping);
-      if (finite) linearization.correction(trial, next);
-      contraction = finite ? norm(next, sizes, system.n) / (length || 1) : Infinity;
-      if (contraction <= 1 - damping / 4) break;
-      // Rounding, magnified by the condition number, ends the contraction but leaves a solution.
-      if (fresh && satisfies(iterate)) return { status: "ok", iterate };
-      if (!fresh) break;
-      damping = shorten(damping, contraction);
-      if (damping < LEAST_DAMPING) {
-        const status = linearization.doubtful ? "singular-jacobian" : finite ? "no-convergence" : "non-finite";
-        return { status, iterate };
-      }
-    }
-    if (contraction < 1) {
-      [iterate, trial] = [trial, iterate];
-      [step, next] = [next, step];
-      if (contraction * length <= target && satisfies(iterate)) return { status: "ok", iterate };
-    }
-    fresh = !(damping === 1 && contraction <= REUSE_CONTRACTION);
-    damping = Math.min(1, 4 * damping);
+  /** Overwrites `start`. */
+  constructor(
+    start: Iterate,
+    private readonly linearization: Linearization,
+    private readonly settings: Settings,
+  ) {
+    const { system, mesh, values } = start;
+    this.iterate = start;
+    this.trial = new Iterate(system, mesh);
+    this.step = new Float64Array(values.length + system.k);
+    this.next = new Float64Array(values.length + system.k);
+    this.sizes = new Float64Array(system.n + system.k);
   }
-  return { status: "no-convergence", iterate };
+
+  solve(): Exclude<BvpStatus, "mesh-limit"> {
+    const { linearization, settings } = this;
+    if (!this.iterate.evaluate()) return "non-finite";
+    let fresh = true;
+    for (let count = 0; count < settings.maxNewtonIterations; count++) {
+      this.iterate.system.iterations++;
+      if (fresh) {
+        const status = linearization.factor(this.iterate, settings.negligible);
+        if (status !== "ok") return status;
+        linearization.correction(this.iterate, this.step);
+      }
+      let contraction = this.attempt(this.step, this.damping);
+      // Rounding, magnified by the condition number, ends the contraction but leaves a solution.
+      if (fresh && contraction >= 0.5 && this.length(this.step) <= GREATEST_NOISE && this.satisfied()) return "ok";
+      while (fresh && !(contraction <= 1 - this.damping / 4)) {
+        if (contraction < Infinity && this.bend()) break;
+        this.damping = shorten(this.damping, contraction);
+        if (this.damping < LEAST_DAMPING) {
+          if (linearization.doubtful) return "singular-jacobian";
+          return contraction < Infinity ? "no-convergence" : "non-finite";
+        }
+        contraction = this.attempt(this.step, this.damping);
+      }
+      if (fresh || contraction < 1) {
+        [this.iterate, this.trial, this.step, this.next] = [this.trial, this.iterate, this.next, this.step];
+        if (this.length(this.step) <= NEWTON_SHARE * settings.tolerance && this.satisfied()) return "ok";
+      }
+      fresh = !(this.damping === 1 && contraction <= REUSE_CONTRACTION);
+      this.damping = Math.min(1, 4 * this.damping);
+    }
+    return "no-convergence";
+  }
+
+  private satisfied(): boolean {
+    const { iterate, linearization, settings } = this;
+    const gauge = new ResidualGauge(iterate, settings.negligible, linearization.termSizes);
+    return (
+      linearization.boundaryResidual(iterate) <= settings.boundaryTolerance &&
+      gauge.atMiddles() <= NEWTON_SHARE * settings.tolerance
+    );
+  }
+
+  private length(correction: Float64Array): number {
+    return norm(correction, this.sizes, this.iterate.system.n);
+  }
+
+  /** Moves `trial` along a direction, and returns the length of its correction over that of `step`. */
+  private attempt(direction: Float64Array, damping: number): number {
+    if (!advance(this.trial, this.iterate, direction, damping)) return Infinity;
+    measure(this.sizes, this.iterate, direction, this.settings.negligible);
+    this.linearization.correction(this.trial, this.next);
+    return this.length(this.next) / (this.length(this.step) || 1);
+  }
+
+  /**
+   * Tries a failed step again with its second-order term added. That saves it when a component that is still zero,
+   * such as the integral of a square, is moved by that term alone and so looks like divergence.
+   */
+  private bend(): boolean {
+    const { step, next, damping } = this;
+    for (let i = 0; i < next.length; i++) next[i] += (2 * damping - 1) * step[i];
+    return this.attempt(next, 1) <= 1 - 0.75 * damping;
+  }
 }
 
 /** The minimum of the model contraction = 1 − λ + cλ², fitted to the step that failed, within safe bounds. */

@@ -2,7 +2,7 @@ import { firstIterate, resolveOptions } from "./input.js";
 import { reader, slopeIn, valueIn, type Iterate } from "./iterate.js";
 import { Linearization } from "./linearization.js";
 import { isIncreasing, redistribute, subdivide } from "./mesh.js";
-import { newton } from "./newton.js";
+import { Newton } from "./newton.js";
 import { ResidualGauge } from "./residual.js";
 import type { BvpOptions, BvpProblem, BvpResult, BvpStatus, Settings } from "./types.js";
 
@@ -30,18 +30,23 @@ export function solveBvp(problem: BvpProblem, options: BvpOptions = {}): BvpResu
   return solveFrom(start, resolveOptions(options, start)).result;
 }
 
-/** Also returns the residual of each interval of the last mesh. */
-export function solveFrom(first: Iterate, settings: Settings): { result: BvpResult; residuals: Float64Array } {
+export interface Solved {
+  readonly result: BvpResult;
+  /** Of each interval of the last mesh. */
+  readonly residuals: Float64Array;
+}
+
+export function solveFrom(first: Iterate, settings: Settings): Solved {
   const { system } = first;
   const linearization = new Linearization(system);
   let start = first;
   let retries = settings.retries;
   for (let meshes = 1; ; meshes++) {
-    const outcome = newton(start, linearization, settings);
-    const { iterate } = outcome;
+    const newton = new Newton(start, linearization, settings);
+    let status: BvpStatus = newton.solve();
+    const { iterate } = newton;
     const residuals = new ResidualGauge(iterate, settings.negligible, linearization.termSizes).byInterval();
     const residual = residuals.reduce((greatest, value) => Math.max(greatest, value), 0);
-    let status: BvpStatus = outcome.status;
     let mesh: Float64Array | undefined;
     if (status === "ok" && settings.adapt && residual > settings.tolerance) {
       mesh = nextMesh(iterate.mesh, residuals, settings, meshes);
