@@ -107,7 +107,9 @@ PROBLEMS = {
         lambda a, b: np.array((1.64 * a[1] - 0.02 * sinh(38.9 * a[0]), 1.64 * b[1] + 2e-4 * sinh(38.9 * (0.5 + b[0]))))
     ),
     "nonlinear conditions": lambda _: straight(lambda a, b: np.array((exp(a[0]) - 2, b[0] ** 3 + b[0] - 10))),
-    "decay": lambda _: second_order(lambda x, y, v: v * v / y, lambda x, y, v: -((v / y) ** 2), lambda x, y, v: 2 * v / y),
+    "decay": lambda _: second_order(
+        lambda x, y, v: v * v / y, lambda x, y, v: -((v / y) ** 2), lambda x, y, v: 2 * v / y
+    ),
 }
 
 

@@ -1,6 +1,9 @@
 import { allFinite, intervalOf } from "../support.js";
 import type { System } from "./system.js";
 
+/** With a residual above this, an interval's cubic may swing far from its ends, and the chord is a safer guess. */
+const UNRESOLVED = 0.3;
+
 /** A piecewise cubic, given by its values and slopes at the nodes: n numbers for each, node after node. */
 export interface Spline {
   readonly mesh: Float64Array;
@@ -116,14 +119,16 @@ export class Iterate implements Spline {
     return out;
   }
 
-  /** The same curve on another mesh, not yet evaluated. */
-  movedTo(mesh: Float64Array): Iterate {
+  /** The same curve on another mesh, not yet evaluated. `residuals` has one entry for each old interval. */
+  movedTo(mesh: Float64Array, residuals: Float64Array): Iterate {
     const moved = new Iterate(this.system, mesh);
     const { n, y } = this.system;
-    const old = this.mesh;
+    const { mesh: old, values } = this;
     for (let node = 0, interval = 0; node < mesh.length; node++) {
       while (old[interval + 1] < mesh[node]) interval++;
-      valueIn(this, interval, (mesh[node] - old[interval]) / (old[interval + 1] - old[interval]), y);
+      const t = (mesh[node] - old[interval]) / (old[interval + 1] - old[interval]);
+      if (residuals[interval] < UNRESOLVED) valueIn(this, interval, t, y);
+      else for (let j = 0, i = interval * n; j < n; j++, i++) y[j] = (1 - t) * values[i] + t * values[i + n];
       for (let j = 0; j < n; j++) moved.values[node * n + j] = y[j];
     }
     moved.parameters.set(this.parameters);

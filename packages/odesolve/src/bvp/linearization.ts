@@ -57,7 +57,7 @@ export class Linearization {
   }
 
   /** Writes what Newton's method would subtract from the iterate's values, then from its parameters. */
-  correction({ defects, boundary, mesh }: Iterate, out: Float64Array): void {
+  correction({ defects, boundary, mesh }: Pick<Iterate, "defects" | "boundary" | "mesh">, out: Float64Array): void {
     const { vector, conditionRows } = this;
     const { n, k } = this.system;
     const matrix = this.matrix!;

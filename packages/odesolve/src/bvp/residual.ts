@@ -10,6 +10,9 @@ const ROUNDING = 8 * Number.EPSILON;
 export class ResidualGauge {
   private readonly sizes: Float64Array;
   private readonly floors: Float64Array;
+  /** For each interval and component, the residual's integral, and the mean of its integral from the left node. */
+  private integrals: Float64Array | undefined;
+  private meanErrors: Float64Array | undefined;
 
   /** `termSizes` is as in `Linearization`. */
   constructor(
@@ -41,6 +44,8 @@ export class ResidualGauge {
     const residuals = new Float64Array(mesh.length - 1);
     const derivative = new Float64Array(n);
     const squares = new Float64Array(n);
+    const integrals = (this.integrals = new Float64Array(iterate.defects.length));
+    const meanErrors = (this.meanErrors = new Float64Array(iterate.defects.length));
     for (let interval = 0; interval < residuals.length; interval++) {
       const h = mesh[interval + 1] - mesh[interval];
       for (let j = 0; j < n; j++) squares[j] = MIDDLE_WEIGHT * this.atMiddle(interval, j) ** 2;
@@ -50,6 +55,9 @@ export class ResidualGauge {
         slopeIn(iterate, interval, t, derivative);
         const slope = system.slope(mesh[interval] + t * h, parameters);
         for (let j = 0; j < n; j++) {
+          const share = SIDE_WEIGHT * h * (derivative[j] - slope[j]);
+          integrals[interval * n + j] += share;
+          meanErrors[interval * n + j] -= side * SIDE_OFFSET * share;
           squares[j] += SIDE_WEIGHT * this.relative(derivative[j] - slope[j], slope[j], y[j] / h, j) ** 2;
         }
       }
@@ -58,6 +66,23 @@ export class ResidualGauge {
       residuals[interval] = Number.isNaN(worst) ? Infinity : Math.sqrt(worst);
     }
     return residuals;
+  }
+
+  /**
+   * After `byInterval`, the error that each interval adds, laid out like the defects.
+   * With r the residual and J = ∂f/∂y, the error obeys e' = r + J·e, so it gains ∫r + h·J·mean(e).
+   */
+  localErrors(): Float64Array {
+    const { mesh, system, parameters, middleValues, middleSlopes } = this.iterate;
+    const { n, y } = system;
+    const errors = this.integrals!.slice();
+    for (let interval = 0; interval < mesh.length - 1; interval++) {
+      const h = mesh[interval + 1] - mesh[interval];
+      for (let j = 0, i = interval * n; j < n; j++, i++) y[j] = middleValues[i] + this.meanErrors![i];
+      const slope = system.slope(mesh[interval] + 0.5 * h, parameters);
+      for (let j = 0, i = interval * n; j < n; j++, i++) errors[i] += h * (slope[j] - middleSlopes[i]);
+    }
+    return errors;
   }
 
   private atMiddle(interval: number, j: number): number {

@@ -14,7 +14,7 @@ const MESSAGES: Record<BvpStatus, string> = {
   "no-convergence":
     "Newton's method did not converge. There may be no solution; if there is one, improve the guess or use continueBvp.",
   "singular-jacobian":
-    "The Jacobian is singular. Check that the boundary conditions fix one solution, or start from another guess.",
+    "The Jacobian is singular. Check that the problem has one solution, and not none or many, or change the guess.",
   "mesh-limit":
     "The tolerance needs more than maxNodes nodes, or nodes closer than rounding allows. " +
     "Raise maxNodes or tolerance, and check that the solution is smooth.",
@@ -45,7 +45,8 @@ export function solveFrom(first: Iterate, settings: Settings): Solved {
     const newton = new Newton(start, linearization, settings);
     let status: BvpStatus = newton.solve();
     const { iterate } = newton;
-    const residuals = new ResidualGauge(iterate, settings.negligible, linearization.termSizes).byInterval();
+    const gauge = new ResidualGauge(iterate, settings.negligible, linearization.termSizes);
+    const residuals = gauge.byInterval();
     const residual = residuals.reduce((greatest, value) => Math.max(greatest, value), 0);
     let mesh: Float64Array | undefined;
     if (status === "ok" && settings.adapt && residual > settings.tolerance) {
@@ -53,13 +54,16 @@ export function solveFrom(first: Iterate, settings: Settings): Solved {
       status = residual < Infinity ? "mesh-limit" : "non-finite";
     } else if (status === "ok" && residual === Infinity) {
       status = "non-finite";
+    } else if (status === "ok" && settings.adapt && isResonant(iterate, gauge.localErrors(), linearization)) {
+      status = "singular-jacobian";
+      if (retries-- > 0) mesh = subdivide(iterate.mesh, residuals, 0);
     } else if (status !== "ok" && settings.adapt && residual < Infinity && retries-- > 0) {
       // The equations of a mesh that is too coarse may have no solution.
       mesh = subdivide(iterate.mesh, residuals, settings.tolerance, 2);
       if (mesh.length === iterate.mesh.length) mesh = undefined;
     }
     if (mesh && mesh.length <= settings.maxNodes && isIncreasing(mesh)) {
-      start = iterate.movedTo(mesh);
+      start = iterate.movedTo(mesh, residuals);
       continue;
     }
 
@@ -80,6 +84,23 @@ export function solveFrom(first: Iterate, settings: Settings): Solved {
     };
     return { result, residuals };
   }
+}
+
+/**
+ * At a resonance there is no solution, but the mesh detunes the problem and so gives a huge one with a small relative
+ * residual. It shows in the estimate of the global error, which is then the solution itself.
+ */
+function isResonant(iterate: Iterate, localErrors: Float64Array, linearization: Linearization): boolean {
+  const { mesh, values, boundary, parameters } = iterate;
+  const error = new Float64Array(values.length + parameters.length);
+  linearization.correction({ mesh, defects: localErrors, boundary: new Float64Array(boundary.length) }, error);
+  let size = 0;
+  let difference = 0;
+  for (let i = 0; i < values.length; i++) {
+    size = Math.max(size, Math.abs(values[i]));
+    difference = Math.max(difference, Math.abs(values[i] + error[i]));
+  }
+  return difference < 0.3 * size;
 }
 
 function nextMesh(mesh: Float64Array, residuals: Float64Array, settings: Settings, meshes: number): Float64Array {

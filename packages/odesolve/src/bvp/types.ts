@@ -46,7 +46,7 @@ export interface BvpOptions {
   readonly maxNodes?: number;
   /** On each mesh. Default 40. */
   readonly maxNewtonIterations?: number;
-  /** How many times in all to go on with a finer mesh after Newton's method fails. Default 2. */
+  /** How many times in all to go on with a finer mesh after a mesh gives no solution. Default 2. */
   readonly retries?: number;
   /** False solves on the given mesh alone: `ok` then leaves `residual` for the caller to judge. Default true. */
   readonly adapt?: boolean;
