@@ -11,6 +11,13 @@ const CASES = [
   ["kuramoto, 32 fixed steps", read("kuramoto"), { steps: 32 }, 2.49807e-4],
   ["brownian", read("brownian"), {}, 3.167124e-5],
   ["brownian, K = 2, no control", read("brownian"), { set: { K: 2 }, control: "none" }, 0.02275013],
+  ["brownian, instanton", read("brownian"), { control: "instanton" }, 3.167124e-5],
+  [
+    "a corner of two states",
+    { initial: { x: 0, y: 0 }, dynamics: { dx: "dW1", dy: "dW2" }, horizon: 1, probability: "abs(x) > 4 and y > 2" },
+    {},
+    1.44105e-6,
+  ],
   ["double-well", read("double-well"), {}, 5.26634e-7],
   ["option", read("option"), {}, 4.99315e-9],
 ];

@@ -1,7 +1,10 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const main = path("../dist/main.js");
@@ -56,6 +59,25 @@ test("check explains the model and the plan", () => {
   expect(stdout).toMatch(/separates.*\(0\.5\) \* dW.*P\(x > 3\).*pde control.*laws of/s);
 });
 
+test("the routes are listed, and --save-control writes their instantons", () => {
+  const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [text, saved] = [
+    "initial: {x: 0}\ndynamics: {dx: dW}\nhorizon: 1\nprobability: abs(x) > 4\n",
+    join(folder, "control.json"),
+  ];
+  const { status, stdout } = girsanov(
+    ["estimate", "-", "--control", "instanton", "--seed", "1", "--save-control", saved],
+    text,
+  );
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/routes +50% to x = -?4\n +50% to x = -?4\n/);
+  expect(JSON.parse(readFileSync(saved, "utf8")).instantons.map(({ action }) => action)).toEqual([
+    expect.closeTo(8),
+    expect.closeTo(8),
+  ]);
+});
+
 test("an untrusted result is printed, with exit code 3", () => {
   const { status, stdout } = girsanov([
     "estimate",
@@ -89,6 +111,8 @@ test.each([
   [["estimate", example("brownian"), "--set", "K"], /NAME=VALUE/],
   [["estimate", example("brownian"), "--sead", "1"], /--seed/],
   [["estimate", example("kuramoto"), "--method", "single"], /double-loop/],
+  [["estimate", example("brownian"), "--save-control", path("no/such/folder.json")], /cannot be saved/],
+  [["estimate", example("brownian"), "--method", "complete"], /no `mean`/],
   [["examples", "kuramato"], /did you mean `kuramoto`/],
   [[], /Usage/],
 ])("%j is bad input", (args, message) => {

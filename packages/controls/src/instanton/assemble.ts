@@ -14,6 +14,12 @@ const MOST_CORRELATED_DRAWS = 24;
 /** The feedback may undo this many of the noise's deviations over the time that is left. */
 const FEEDBACK_LIMIT = 8;
 
+export interface Part {
+  readonly route: Route;
+  readonly order: 1 | 2;
+  readonly share: number;
+}
+
 type Series = (values: readonly number[], interpolation?: "linear" | "step") => Expr;
 
 /** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
@@ -118,9 +124,7 @@ function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64A
 
 function componentOf(
   system: System,
-  route: Route,
-  share: number,
-  order: 1 | 2,
+  { route, order, share }: Part,
   tables: Tables,
   scales: Float64Array,
 ): ControlComponent {
@@ -151,15 +155,7 @@ function componentOf(
 }
 
 /** The mixture of the routes' controls: σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
-export function assemble(
-  name: string,
-  system: System,
-  routes: readonly Route[],
-  shares: readonly number[],
-  order: 1 | 2,
-  scales: Float64Array,
-): Control {
+export function assemble(name: string, system: System, parts: readonly Part[], scales: Float64Array): Control {
   const tables = new Tables();
-  const components = routes.map((route, k) => componentOf(system, route, shares[k], order, tables, scales));
-  return { name, components, tables: tables.tables };
+  return { name, components: parts.map((part) => componentOf(system, part, tables, scales)), tables: tables.tables };
 }

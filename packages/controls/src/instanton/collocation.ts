@@ -148,6 +148,8 @@ export function collocate(chain: Chain, optimum: Optimum, tolerance: number): So
   const { system } = chain;
   const { horizon, dimension } = system;
   const guess = chainTrajectory(chain, optimum);
+  const own = { trajectory: guess, multipliers: optimum.multipliers, nodes: 0 };
+  if (optimum.isWitness) return own;
   const scaled = new Scaled(system, optimum, guess, chain.deviations);
   const nodes = Math.ceil(chain.steps / (dimension > 20 ? 4 : 2)) + 1;
   const options = {
@@ -189,5 +191,5 @@ export function collocate(chain: Chain, optimum: Optimum, tolerance: number): So
   if (solution.status === "ok" && multipliers.every((weight) => weight >= 0) && isSame(trajectoryOf(solution))) {
     return { trajectory: trajectoryOf(solution), multipliers, nodes: solution.mesh.length };
   }
-  return { trajectory: guess, multipliers: optimum.multipliers, nodes: 0 };
+  return own;
 }

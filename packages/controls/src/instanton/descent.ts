@@ -14,6 +14,8 @@ export interface Optimum {
   readonly spreads: Float64Array;
   /** The functions' values at the end. */
   readonly values: Float64Array;
+  /** A likely point of the boundary that no true optimum covers, as in a flat valley. */
+  readonly isWitness?: boolean;
 }
 
 /** The problem to solve: the least of ½|w − centre|² − power·(log weight), within the constraints. */
@@ -24,9 +26,34 @@ export interface Aim {
 
 const MOST_ROUNDS = 14;
 /** The penalty's curvature, beside the action's 1. */
-const FIRST_PENALTY = 20;
+const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
 /** Constraints are met to this many standard deviations. */
 const FEASIBLE = 1e-3;
+
+/** The gradient in w of Σ weights·(the piece's functions), at the chain's latest run. */
+function pullOf(chain: Chain, piece: Jets, w: Float64Array, weights: Float64Array): Float64Array {
+  const { horizon, dimension } = chain.system;
+  return chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.path[chain.steps], weights));
+}
+
+function measure(chain: Chain, piece: Jets, w: Float64Array): Pick<Optimum, "values" | "spreads"> {
+  const values = piece.values(chain.system.horizon, chain.run(w)).slice();
+  return {
+    values,
+    spreads: values.map((_, j) => (j === 0 ? 0 : norm(pullOf(chain, piece, w, unit(values.length, j))))),
+  };
+}
+
+/** If w lies on the boundary of a piece of constant weight: the optimum of the tangent plane there. */
+export function onBoundary(chain: Chain, piece: Jets, w: Float64Array, offset = w): Optimum | undefined {
+  if (piece.moves(0)) return undefined;
+  const { values, spreads } = measure(chain, piece, w);
+  const nearest = values.findIndex((value, j) => j > 0 && Math.abs(value) < 0.1 * spreads[j]);
+  if (nearest < 0) return undefined;
+  const multipliers = unit(values.length, 0);
+  multipliers[nearest] = dot(offset, pullOf(chain, piece, w, unit(values.length, nearest))) / spreads[nearest] ** 2;
+  return multipliers[nearest] > 0 ? { piece, w, multipliers, spreads, values, isWitness: true } : undefined;
+}
 
 /** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */
 function constrained(
@@ -36,17 +63,15 @@ function constrained(
   { power, centre }: Aim,
   margin: number,
 ): Optimum | undefined {
-  const { horizon, dimension } = chain.system;
+  const { horizon } = chain.system;
   const count = piece.formulas[0].length;
   const end = chain.path[chain.steps];
-  const pull = (w: Float64Array, weights: Float64Array): Float64Array =>
-    chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, end, weights));
+  const pull = (w: Float64Array, weights: Float64Array): Float64Array => pullOf(chain, piece, w, weights);
   const offset = (w: Float64Array): Float64Array => (centre ? addTo(w.slice(), -1, centre) : w.slice());
   let multipliers: Float64Array = unit(count, 0).map((one) => one * power);
   let [w, penalty, violation, settled] = [start, FIRST_PENALTY, Infinity, false];
   for (let round = 0; round <= MOST_ROUNDS; round++) {
-    const values = piece.values(horizon, chain.run(w)).slice();
-    const spreads = values.map((_, j) => (j === 0 ? 0 : norm(pull(w, unit(count, j)))));
+    const { values, spreads } = measure(chain, piece, w);
     const gaps = (at: Float64Array): Float64Array => at.map((value, j) => value - margin * spreads[j]);
     // Each constraint must hold, and one that pulls must be met exactly.
     const misses = gaps(values).map((gap, j) =>
@@ -54,6 +79,9 @@ function constrained(
     );
     const worst = Math.max(...misses);
     if (!(worst < Infinity) || (power > 0 && !Number.isFinite(values[0]))) return undefined;
+    const held = round === 0 ? onBoundary(chain, piece, w, offset(w)) : undefined;
+    // Without its multiplier and a stiff penalty, a start on a boundary would leave it for the origin.
+    if (held) [multipliers, penalty] = [held.multipliers.fill(power, 0, 1), BOUNDARY_PENALTY];
     if (settled && worst < FEASIBLE) return { piece, w, multipliers, spreads, values };
     if (worst > violation / 4) penalty *= 4;
     violation = worst;
@@ -88,9 +116,7 @@ export function descend(chain: Chain, piece: Jets, start: Float64Array, aim: Aim
   const { horizon } = chain.system;
   const [logWeight, ...constraints] = piece.values(horizon, chain.run(start));
   // A weight such as max(x − K, 0) means nothing until the path is inside the region.
-  const enterFirst =
-    constraints.some((value) => value <= 0) &&
-    (piece.firstOf.some(({ term }) => term === 0) || !Number.isFinite(logWeight));
+  const enterFirst = constraints.some((value) => value <= 0) && (piece.moves(0) || !Number.isFinite(logWeight));
   const inside = enterFirst ? constrained(chain, piece, start, { power: 0 }, 0.05)?.w : start;
   return constrained(chain, piece, inside ?? start, aim, 0);
 }

@@ -21,8 +21,6 @@ export interface Found {
   readonly optimalityGap: number;
 }
 
-/** A route below this part of the largest is left out. */
-const NEGLIGIBLE_LOG = Math.log(1e-6);
 const MOST_REFINEMENTS = 3;
 
 const DIVERGES =
@@ -67,10 +65,10 @@ export function* find(problem: Problem, options: InstantonOptions, meter: { work
   }
   if (routes.length === 0) return NOT_FOUND;
   routes.sort((a, b) => b.logValue - a.logValue);
-  const [{ optimum, logValue }] = routes;
+  const [{ optimum }] = routes;
   const optimalityGap = yield* search.optimalityGap(
     optimum,
     options.particles ? taggedPart(optimum.w, problem) : optimum.w,
   );
-  return { system, chain, routes: routes.filter((route) => route.logValue > logValue + NEGLIGIBLE_LOG), optimalityGap };
+  return { system, chain, routes, optimalityGap };
 }

@@ -2,7 +2,7 @@ import { type Expr, number, type Problem, simplify, substitute } from "@girsanov
 import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
 import type { Built, Construction, Instanton } from "../construction.js";
 import { hasNoise } from "../formulas.js";
-import { assemble } from "./assemble.js";
+import { assemble, type Part } from "./assemble.js";
 import { find, type Found, type InstantonOptions } from "./find.js";
 import type { Route } from "./route.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
@@ -11,6 +11,8 @@ const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
 const MOST_COORDINATES = 256;
 /** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
 const EVEN_SHARE = 0.1;
+/** Beside a boundary the target's tail is exponential, so a Gaussian feedback alone would give heavy weights. */
+const OPEN_LOOP_SHARE = 0.25;
 const RESIDUAL_SAMPLES = 32;
 
 function refusal(problem: Problem): string | undefined {
@@ -89,7 +91,7 @@ function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options:
   return weighPaths(
     system,
     route,
-    assemble(NAMES[order], system, [route], [1], order, chain.deviations),
+    assemble(NAMES[order], system, [{ route, order, share: 1 }], chain.deviations),
     order,
     options,
   );
@@ -111,7 +113,15 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   const shares = routes.map(
     ({ logValue }) => (1 - EVEN_SHARE) * Math.exp(logValue - logTotal) + EVEN_SHARE / routes.length,
   );
-  const control = assemble(NAMES[order], system, routes, shares, order, chain.deviations);
+  const parts = routes.flatMap((route, k): Part[] =>
+    order === 2 && route.expansion && route.multipliers.length > 1
+      ? [
+          { route, order, share: shares[k] * (1 - OPEN_LOOP_SHARE) },
+          { route, order: 1, share: shares[k] * OPEN_LOOP_SHARE },
+        ]
+      : [{ route, order, share: shares[k] }],
+  );
+  const control = assemble(NAMES[order], system, parts, chain.deviations);
 
   const { running, terminal, work } = yield* weigh(found, order, {
     key: options.key,
@@ -123,8 +133,10 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
     logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
   };
-  const isRough = ({ expansion, nodes, optimum: { spreads, values } }: Route): boolean =>
-    !expansion || nodes === 0 || spreads.filter((spread, j) => j > 0 && Math.abs(values[j]) < 3 * spread).length > 1;
+  const isRough = ({ expansion, nodes, multipliers, optimum: { spreads, values } }: Route): boolean => {
+    const near = [...spreads.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * spreads[j]);
+    return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
+  };
   return {
     status: "ok",
     control: options.particles ? forTagged(control, problem, system.problem.draws) : control,

@@ -40,6 +40,11 @@ export class Jets {
     this.formulas = [terms, first, second];
   }
 
+  /** Whether this function has a derivative that is not zero. */
+  moves(term: number): boolean {
+    return this.firstOf.some((entry) => entry.term === term);
+  }
+
   /** Whether the functions have no jump, and no derivative names a coordinate. */
   get isLinear(): boolean {
     const [terms, first] = this.formulas;

@@ -33,7 +33,7 @@ export function minimise(objective: Objective, start: Float64Array, tolerance: n
     }
 
     // A long leap could pass the nearest optimum, or land where the model is not defined.
-    let length = Math.min(1, (4 + norm(x)) / norm(direction));
+    let length = Math.min(1, (1 + norm(x) / 2) / norm(direction));
     const slope = dot(gradient, direction);
     let next: Float64Array;
     for (let halving = 0; ; halving++) {

@@ -9,6 +9,8 @@ import { dot, times, unit } from "./vectors.js";
  * Gaussian this many times as wide: narrower would give the weights a heavy tail.
  */
 const SOFTNESS = 2.5;
+/** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
+const MOST_INFLATION = 30;
 const SHORTEST_LAYER = 1e-5;
 
 /** Times that crowd towards the horizon: log(horizon − t + layer) is evenly spaced, from the horizon back to 0. */
@@ -130,11 +132,22 @@ function expand(
     for (let k = 0; k < matrix.length; k++) matrix[k] /= rows[k] * columns[k];
     return matrix;
   };
+  if (dot(at(0).diffusion, hessian(0)) * horizon > MOST_INFLATION) return undefined;
   const precision = precisionOf(system, trajectory(0), hessian(0));
   return precision && { hessian, precision, trace: integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
 }
 
+/** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
 export function routeOf(system: System, optimum: Optimum, solved: Solved, scales: Float64Array): Route {
+  const softest = softened(system, optimum, solved, scales, SOFTNESS);
+  if (softest.expansion || optimum.isWitness || !solved.multipliers.some((weight, j) => j > 0 && weight > 0))
+    return softest;
+  // A path may be an optimum only among those that end on the boundary, and then needs a stiffer one.
+  const stiffer = softened(system, optimum, solved, scales, SOFTNESS / 4);
+  return stiffer.expansion ? stiffer : softest;
+}
+
+function softened(system: System, optimum: Optimum, solved: Solved, scales: Float64Array, softness: number): Route {
   const { dimension, states, horizon } = system;
   const { piece, spreads } = optimum;
   const { trajectory, multipliers } = solved;
@@ -146,7 +159,7 @@ export function routeOf(system: System, optimum: Optimum, solved: Solved, scales
   multipliers.forEach((multiplier, j) => {
     if (j === 0 || multiplier === 0) return;
     const normal = piece.addGradient(new Float64Array(dimension), horizon, end, unit(multipliers.length, j));
-    const curvature = (multiplier / SOFTNESS) ** 2;
+    const curvature = (multiplier / softness) ** 2;
     last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
     logSoftening -= Math.log1p(curvature * spreads[j] ** 2) / 2;
   });
@@ -164,7 +177,8 @@ export function routeOf(system: System, optimum: Optimum, solved: Solved, scales
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
 
-  const expansion = last.every(Number.isFinite) ? expand(system, trajectory, last, clock, scales) : undefined;
+  const expansion =
+    last.every(Number.isFinite) && !optimum.isWitness ? expand(system, trajectory, last, clock, scales) : undefined;
   const logDeterminant = draws.reduce(
     (sum, _, i) => sum + Math.log(expansion?.precision[i * (draws.length + 1)] ?? 1),
     0,

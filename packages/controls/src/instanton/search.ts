@@ -1,7 +1,7 @@
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Chain } from "./chain.js";
-import { descend, type Optimum, roughLog } from "./descent.js";
+import { descend, onBoundary, type Optimum, roughLog } from "./descent.js";
 import type { Jets } from "./jets.js";
 import { addTo, norm, unit } from "./vectors.js";
 
@@ -12,6 +12,9 @@ const NEGLIGIBLE_LOG = Math.log(1e-7);
 const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
 const PATIENCE = 8;
+const [WITNESS_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
+const MOST_AXES = 12;
+const RAY_POINTS = 18;
 /** A bound on the search's time, in evaluations of one coordinate. */
 const MOST_EVALUATIONS = 6e7;
 
@@ -58,56 +61,94 @@ export class Search {
     const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
     // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
     if (chain.system.isLinear && piece.isLinear) return;
-    for (let idle = 0; idle < PATIENCE + 2 * routes();) {
+    const axes = Math.min(chain.system.dimension, MOST_AXES);
+    for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.optima.length >= MOST_ROUTES || chain.evaluations * chain.system.dimension > MOST_EVALUATIONS) {
         this.exhausted ||= routes() > 1;
         return;
       }
-      const guess = this.guess();
+      const direction = this.direction(attempt < axes ? attempt : undefined);
       for (const sign of [1, -1]) {
-        idle = this.offer(
-          descend(
-            chain,
-            piece,
-            guess.map((value) => sign * value),
-          ),
-        )
-          ? 0
-          : idle + 1;
+        const start = this.startAlong(
+          piece,
+          direction.map((value) => sign * value),
+        );
+        const found = this.offer(descend(chain, piece, start));
+        const witness = onBoundary(chain, piece, start);
+        const isNew = (witness !== undefined && this.isUncovered(witness) && this.offer(witness)) || found;
+        idle = isNew || attempt < axes ? 0 : idle + 1;
         yield;
       }
     }
   }
 
-  /** Draws that push the end in a random direction, about as far as the best route goes. */
-  private guess(): Float64Array {
+  /** Draws of norm 1 that push the end along one coordinate, or else in a random direction. */
+  private direction(axis?: number): Float64Array {
     const { chain, key } = this;
     const { dimension } = chain.system;
     const sample = this.starts++;
-    const origin = new Float64Array(chain.size);
+    const [origin, direction] = [new Float64Array(chain.size), new Float64Array(chain.size)];
     chain.run(origin);
-    const direction = new Float64Array(chain.size);
-    // Each coordinate's push is normalised, so that their units do not matter. A few at a time reach the axes too.
-    const weights = fillNormals(new Float64Array(Math.min(dimension, 6)), key, { sample });
+    // Each coordinate's push is normalised, so that their units do not matter.
+    const weights = axis === undefined ? fillNormals(new Float64Array(Math.min(dimension, 6)), key, { sample }) : [1];
     weights.forEach((weight, i) => {
-      const push = chain.pullBack(origin, unit(dimension, (sample * weights.length + i) % dimension));
+      const push = chain.pullBack(origin, unit(dimension, axis ?? (sample * weights.length + i) % dimension));
       if (norm(push) > 0) addTo(direction, weight / norm(push), push);
     });
     // A little of every draw breaks symmetries that the end alone does not show.
     const jitter = fillNormals(new Float64Array(chain.size), key, { sample, particle: 1 });
-    addTo(direction, (0.3 * norm(direction) || 1) / norm(jitter), jitter);
-    const reach =
-      this.optima.length > 0
-        ? Math.max(norm(this.optima[0].w), 2) * [1, 1.5, 0.6, 2.5][sample % 4] + [0, 2, 0, 3][sample % 4]
-        : 3 * 2 ** (sample % 4);
-    return addTo(origin, reach / norm(direction), direction);
+    addTo(direction, (0.2 * norm(direction) || 1) / norm(jitter), jitter);
+    return addTo(origin, 1 / norm(direction), direction);
+  }
+
+  /**
+   * The best point of the piece on a ray, away from the origin. Values alone find it, so this sees routes that no
+   * gradient at the origin points to. A ray that misses the piece gives a point about as far out as the best route.
+   */
+  private startAlong(piece: Jets, direction: Float64Array): Float64Array {
+    const { chain } = this;
+    const at = (reach: number): Float64Array => direction.map((value) => value * reach);
+    const score = (reach: number): number => {
+      const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(at(reach)));
+      return constraints.every((value) => value > 0) && logWeight < Infinity
+        ? logWeight - (reach * reach) / 2
+        : -Infinity;
+    };
+    const usual = Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
+    const reaches = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
+    const scores = reaches.map(score);
+    // The last peak is the one that descent from the origin is least likely to have found.
+    const peak = scores.findLastIndex((value, i) => i > 0 && value > scores[i - 1] && !(scores[i + 1] > value));
+    if (peak < 0) return at(usual * [1, 1.5, 0.6, this.optima.length > 0 ? 2.5 : 10][this.starts % 4]);
+    let [outside, inside] = [reaches[peak - 1], reaches[peak]];
+    for (let halving = 0; halving < 8 && scores[peak - 1] === -Infinity && !piece.moves(0); halving++) {
+      const middle = (outside + inside) / 2;
+      if (score(middle) > -Infinity) inside = middle;
+      else outside = middle;
+    }
+    return at(inside);
+  }
+
+  /** Whether the point is likely enough to matter, and yet would get a far larger weight than the routes' own ends. */
+  private isUncovered(point: Optimum): boolean {
+    const density = ({ values, w }: Optimum): number => values[0] - norm(w) ** 2 / 2;
+    const excess = (route: Optimum): number =>
+      density(point) - density(route) + norm(addTo(point.w.slice(), -1, route.w)) ** 2 / 2;
+    return (
+      this.optima.length === 0 ||
+      (density(point) > density(this.optima[0]) + WITNESS_LOG &&
+        this.optima.every((route) => excess(route) > UNCOVERED_LOG))
+    );
   }
 
   /** Keeps an optimum if it is new and matters, and says whether it was. */
   private offer(optimum: Optimum | undefined): boolean {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
-    if (this.optima.some(({ w }) => norm(addTo(w.slice(), -1, optimum.w)) < SAME_ROUTE)) return false;
-    const all = [...this.optima, optimum].sort((a, b) => roughLog(b) - roughLog(a));
+    const near = this.optima.filter(({ w }) => norm(addTo(w.slice(), -1, optimum.w)) < SAME_ROUTE);
+    if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
+    const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
+      (a, b) => roughLog(b) - roughLog(a),
+    );
     this.optima = all.filter((each) => roughLog(each) > roughLog(all[0]) + NEGLIGIBLE_LOG);
     return this.optima.includes(optimum);
   }

@@ -1,6 +1,6 @@
 import { portableExp } from "@girsanov/rng";
 import { operationsOf, totalOf } from "../sampling/job.js";
-import { fitTail, SUSPECT_SHAPE } from "../statistics/tail.js";
+import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
 import { type Candidate, controlName, type Notes } from "./control.js";
 import type { Pilot, Pilots } from "./pilots.js";
 import { firstPilot, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
@@ -13,8 +13,16 @@ export interface Trial {
   readonly pilot: Pilot;
 }
 
+/** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
+function tailPenalty({ totals, reading }: Pilot): number {
+  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
+  return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
+}
+
 /** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
-function inefficiency({ job, reading }: Pilot, variance = reading.innerVariance): number {
+function inefficiency(pilot: Pilot, variance?: number): number {
+  const { job, reading } = pilot;
+  variance ??= reading.innerVariance * tailPenalty(pilot);
   if (reading.diverged > 0 || !seesVariance(reading)) return Infinity;
   return (
     (variance * totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } })) /
@@ -31,13 +39,9 @@ function fallsShort(pilot: Pilot, other: Pilot): boolean {
   );
 }
 
-function isGood({ reading, totals }: Pilot): boolean {
-  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
-  return (
-    reading.diverged === 0 &&
-    seesVariance(reading) &&
-    reading.innerVariance < (shape < SUSPECT_SHAPE ? GOOD_VARIANCE : 1)
-  );
+function isGood(pilot: Pilot): boolean {
+  const { reading } = pilot;
+  return reading.diverged === 0 && seesVariance(reading) && reading.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
 }
 
 async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
