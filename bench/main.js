@@ -1,11 +1,12 @@
 // npm run bench [-- NAME ...]. Run it on an idle machine, and trust only ratios from one run.
 import { availableParallelism, cpus } from "node:os";
+import { bvp } from "./bvp.js";
 import { coverage } from "./coverage.js";
 import { instanton } from "./instanton.js";
 import { kernel } from "./kernel.js";
 import { mainExample } from "./main-example.js";
 
-const USUAL = { kernel, "main-example": mainExample, instanton };
+const USUAL = { kernel, "main-example": mainExample, bvp, instanton };
 const ALL = { ...USUAL, coverage };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {

@@ -44,7 +44,7 @@ export async function startPeer(script, modules) {
     console.log(
       `  Skipped the peer: ${python} lacks ${modules.join(", ")}. Set PYTHON to an interpreter that has it, or run`,
     );
-    console.log(`    micromamba create -y -p ${ENVIRONMENT} -c conda-forge python numba`);
+    console.log(`    micromamba create -y -p ${ENVIRONMENT} -c conda-forge python numba scipy`);
     return undefined;
   }
   const child = spawn(python, [fromRoot(`bench/${script}`)], { stdio: ["pipe", "pipe", "inherit"] });

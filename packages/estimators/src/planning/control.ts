@@ -69,8 +69,8 @@ export async function* candidatesOf(
   { control: wanted = "auto", lawParticles = USUAL_PARTICLES }: Pick<PlanOptions, "control" | "lawParticles">,
   notes: Notes,
 ): AsyncGenerator<Candidate, void> {
-  if (typeof wanted !== "string") return yield { setup: withGiven(setup, wanted) };
-  if (wanted === "none") return;
+  if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
+  if (typeof wanted !== "string" || wanted === "none") return;
   // A complete measure change is the paper's, with its open-loop control, unless another is named.
   const automatic = constructions.filter(({ name }) => !isComplete(setup) || name === "instanton");
   const reasons = new Set<string>();
