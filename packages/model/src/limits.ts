@@ -5,6 +5,8 @@ export const LIMITS = {
   fileNesting: 32,
   states: 1000,
   noises: 1000,
+  /** Of one `ever`, after its condition is split. */
+  boundaries: 256,
   particles: 10_000_000,
   /** Of the whole problem, with definitions written out. */
   formulaNodes: 1_000_000,

@@ -78,7 +78,7 @@ test.each([
   ["1e-400", 1, /too small/],
   ["1 + 1e400", 5, /too large/],
   ["x² ≥ $", 6, /unexpected character/],
-  ["ever(x > 1)", 1, /not supported yet/],
+  ["ever(x > 1)", 1, /only in a problem/],
 ])("%s is refused at column %d", (text, column, message) => {
   const error = refusal(() => parseFormula(text));
   expect(error.message).toMatch(message);

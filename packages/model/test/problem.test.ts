@@ -167,6 +167,8 @@ describe("the JSON Schema", () => {
       particles: 5,
     },
     { ...BROWNIAN, probability: undefined, expectation: 1, horizon: "2 * pi" },
+    { ...BROWNIAN, particles: 5, common: ["dW"], control: { dW: "mean(x)" } },
+    { ...BROWNIAN, guide: "4 * x" },
   ])("accepts what the parser does: %#", (file) => {
     expect(isValid(file)).toBe(true);
     parseProblem(file as ProblemFile);
@@ -174,6 +176,9 @@ describe("the JSON Schema", () => {
 
   test.each<object>([
     { format: 2 },
+    { control: { dW: 1 }, guide: "x" },
+    { control: { dx: 1 } },
+    { particles: 5, common: [["dW"]] },
     { horizon: 0 },
     { horizon: undefined },
     { expectation: "x" },

@@ -10,19 +10,7 @@ import {
   separate,
   variable,
 } from "../src/index.js";
-import { constants, coordinates, formulas, nodesOf, seeded, valueAt, type Values } from "./support.js";
-
-/** The definition of the means, by direct sums. */
-function direct(expr: Expr, all: readonly Values[], own: Values, other = own): number {
-  if (!("args" in expr) || expr.op === "lookup") return valueAt(expr, own);
-  const [argument] = expr.args;
-  const average = (term: (particle: Values) => number) =>
-    all.reduce((sum, particle) => sum + term(particle), 0) / all.length;
-  if (expr.op === "mean") return average((particle) => direct(argument, all, particle));
-  if (expr.op === "pairMean") return average((particle) => direct(argument, all, own, particle));
-  if (expr.op === "other") return direct(argument, all, other);
-  return valueAt(apply(expr.op, ...expr.args.map((arg) => direct(arg, all, own, other))));
-}
+import { constants, coordinates, direct, formulas, nodesOf, seeded, valueAt, type Values } from "./support.js";
 
 /** Each particle's value, computed stage by stage as a simulator would. */
 function staged(expr: Expr, population: readonly Values[]): number[] {

@@ -9,6 +9,18 @@ export function valueAt(formula: Expr | string, values: Values = {}): number {
   return evaluate(typeof formula === "string" ? parseFormula(formula) : formula, new Map(Object.entries(values)));
 }
 
+/** The definition of the means, by direct sums. */
+export function direct(expr: Expr, all: readonly Values[], own: Values, other = own): number {
+  if (!("args" in expr) || expr.op === "lookup") return valueAt(expr, own);
+  const [argument] = expr.args;
+  const average = (term: (particle: Values) => number) =>
+    all.reduce((sum, particle) => sum + term(particle), 0) / all.length;
+  if (expr.op === "mean") return average((particle) => direct(argument, all, particle));
+  if (expr.op === "pairMean") return average((particle) => direct(argument, all, own, particle));
+  if (expr.op === "other") return direct(argument, all, other);
+  return valueAt(apply(expr.op, ...expr.args.map((arg) => direct(arg, all, own, other))));
+}
+
 export function refusal(action: () => unknown): InputError {
   try {
     action();

@@ -82,3 +82,16 @@ export function toFields({ key: section, location, value }: Entry): Map<string, 
   }
   return fields;
 }
+
+/** The names in a list such as `common`, each as a field of its own. A single name needs no brackets. */
+export function toNames({ key, location, value }: Entry): Field[] {
+  return (value.kind === "list" ? value.items() : [value]).map((item) => {
+    const name = item.kind === "text" ? toPlainText(item.text).text.normalize("NFC").trim() : "";
+    if (isName(name)) return { ...toField({ key, location, value: item }), name };
+    const found = item.kind === "text" ? quote(item.text) : describe(item);
+    throw new InputError(`${quote(key)} must list names, not ${found}`, `write it as in \`${key}: [dW0, theta]\``, {
+      ...location,
+      key,
+    });
+  });
+}

@@ -5,7 +5,7 @@ import { didYouMean } from "../formula/suggest.js";
 import { toPlainText } from "../formula/symbols.js";
 import { LIMITS } from "../limits.js";
 import { decode, tooLarge } from "./decode.js";
-import { byKey, type Field, toField, toFields } from "./field.js";
+import { byKey, type Field, toField, toFields, toNames } from "./field.js";
 import { describe, type Entry, fromObject, type Value } from "./tree.js";
 import { fromYaml } from "./yaml.js";
 import { commonSlip } from "./yaml-syntax.js";
@@ -21,19 +21,17 @@ export interface Outline {
   readonly particles: Field | undefined;
   /** Its name is `probability` or `expectation`. */
   readonly observable: Field;
+  readonly common: readonly Field[];
+  readonly control: ReadonlyMap<string, Field>;
+  readonly guide: Field | undefined;
 }
 
 const FORMAT = 1;
 const LABELS = ["name", "description"];
-const SECTIONS = ["parameters", "definitions", "initial", "dynamics"];
+const MODEL = ["parameters", "definitions", "initial", "dynamics"];
+const SECTIONS = [...MODEL, "control"];
 const OBSERVABLES = ["probability", "expectation"];
-const KEYS = ["format", ...LABELS, ...SECTIONS, "horizon", "particles", ...OBSERVABLES];
-/** Keys whose names and meanings are settled, but that cannot be used yet, and what to do meanwhile. */
-const PLANNED_KEYS: ReadonlyMap<string, string> = new Map([
-  ["common", "every particle has its own noises and draws for now"],
-  ["control", "remove it, and a control is chosen for you"],
-  ["guide", "remove it, and a control is chosen for you"],
-]);
+const KEYS = ["format", ...LABELS, ...MODEL, "common", "horizon", "particles", ...OBSERVABLES, "control", "guide"];
 const NEEDED = "`initial`, `dynamics`, `horizon`, and `probability` or `expectation`";
 
 function refuse({ key, location }: Entry, reason: string, cure: string): never {
@@ -61,8 +59,6 @@ function checkFormat(entry: Entry): void {
 
 function checkKey(entry: Entry): void {
   const { key } = entry;
-  const meanwhile = PLANNED_KEYS.get(key);
-  if (meanwhile) refuse(entry, `${quote(key)} is not supported yet`, meanwhile);
   if (/^\/[/*]/.test(key)) refuse(entry, "a comment cannot start with `/`", "remove it, or start it with `#`");
   if (KEYS.includes(key) || key === "$schema") return;
   const cure = didYouMean(key, KEYS) ?? `indent it if it belongs to a section; the keys are ${KEYS.join(", ")}`;
@@ -100,6 +96,7 @@ function toFile(
 ): ProblemFile {
   const content = (entry: Entry): unknown => {
     if (LABELS.includes(entry.key)) return label(entry);
+    if (entry.key === "common") return toNames(entry).map(({ name }) => name);
     const fields = sections.get(entry.key);
     if (!fields) return normalised(toField(entry));
     return Object.fromEntries([...fields].map(([name, field]) => [name, normalised(field)]));
@@ -139,7 +136,9 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
   required("initial", "each state's start under `initial:`, as in `x: 0`");
   required("dynamics", "each state's differential under `dynamics:`, as in `dx: -x * dt + dW`");
   const section = (key: string): ReadonlyMap<string, Field> => sections.get(key) ?? new Map();
-  const particles = entries.get("particles");
+  const [particles, common, guide] = ["particles", "common", "guide"].map((key) => entries.get(key));
+  if (guide && section("control").size > 0)
+    refuse(guide, "the problem has both `control` and `guide`", "keep one: a guide is another way to write a control");
   return {
     parameters: section("parameters"),
     definitions: section("definitions"),
@@ -148,6 +147,9 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
     horizon: toField(required("horizon", "the final time, as in `horizon: 1`")),
     particles: particles && toField(particles),
     observable: toField(observableOf(entries)),
+    common: common ? toNames(common) : [],
+    control: section("control"),
+    guide: guide && toField(guide),
     file: toFile(entries, sections),
   };
 }

@@ -6,6 +6,7 @@ export type Value =
   | { readonly kind: "text"; readonly text: string; readonly locate: (at: number) => InputLocation }
   /** Entries are read on demand, so that aliases and cycles are never followed further than a problem goes. */
   | { readonly kind: "mapping"; readonly entries: () => Entry[] }
+  | { readonly kind: "list"; readonly items: () => Value[] }
   | { readonly kind: "null" }
   | { readonly kind: "other"; readonly description: string };
 
@@ -22,8 +23,9 @@ export function fromObject(source: unknown): Value {
   if (typeof source === "string" || typeof source === "number") {
     return { kind: "text", text: String(source), locate: () => ({}) };
   }
+  if (Array.isArray(source)) return { kind: "list", items: () => Array.from(source, fromObject) };
   const type = Object.prototype.toString.call(source).slice("[object ".length, -1);
-  if (type !== "Object") return { kind: "other", description: type === "Array" ? "a list" : `a value of type ${type}` };
+  if (type !== "Object") return { kind: "other", description: `a value of type ${type}` };
   return {
     kind: "mapping",
     entries: () => Object.entries(source).map(([key, value]) => ({ key, location: {}, value: fromObject(value) })),
@@ -32,5 +34,5 @@ export function fromObject(source: unknown): Value {
 
 export function describe(value: Value): string {
   if (value.kind === "other") return value.description;
-  return { text: "a single value", mapping: "a set of entries", null: "null" }[value.kind];
+  return { text: "a single value", mapping: "a set of entries", list: "a list", null: "null" }[value.kind];
 }

@@ -85,7 +85,7 @@ export function fromYaml(file: string): Value {
       throw new InputError("a value cannot start with `!`", "write `not` before a condition", location);
     }
     if (isMap(node)) return { kind: "mapping", entries: () => readEntries(node) };
-    if (!isScalar(node)) return { kind: "other", description: "a list" };
+    if (!isScalar(node)) return { kind: "list", items: () => node.items.map(read) };
     if (node.type === "PLAIN" && /^(~|null|Null|NULL)$/.test(node.source)) return { kind: "null" };
     return { kind: "text", text: node.source, locate: (at) => locate(offsetIn(file, node, at)) };
   }

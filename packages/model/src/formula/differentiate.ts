@@ -1,18 +1,16 @@
 import { isNumber, ONE, ZERO } from "./constants.js";
 import { type Expr, number, type UnaryFunction } from "./expr.js";
-import { isCondition } from "./operations.js";
+import { isStep } from "./operations.js";
 import { Algebra } from "./simplify.js";
 import { argumentsOf, fold, property } from "./walk.js";
 
-const PIECEWISE: ReadonlySet<Expr["op"]> = new Set(["if", "min", "max", "abs", "sign"]);
+const PIECEWISE: ReadonlySet<Expr["op"]> = new Set(["if", "min", "max", "abs"]);
 
 /** Whether the formula has pieces, and so may be exactly 0 on a whole interval. */
-const isPiecewise = property<boolean>(
-  (node, below) => PIECEWISE.has(node.op) || isCondition(node) || below.includes(true),
-);
+const isPiecewise = property<boolean>((node, below) => PIECEWISE.has(node.op) || isStep(node) || below.includes(true));
 
 function isFrozen(node: Expr): boolean {
-  return node.op === "mean" || node.op === "other" || node.op === "sign" || isCondition(node);
+  return node.op === "mean" || node.op === "other" || isStep(node);
 }
 
 /** The rules of differentiation. Arguments named d… are derivatives. */
@@ -115,6 +113,11 @@ class Rules {
       }
     }
   }
+}
+
+/** weight × factor, which stays 0 where the weight is 0 by a branch, even if the factor is NaN there. */
+export function weighted(algebra: Algebra, weight: Expr, factor: Expr): Expr {
+  return isNumber(factor, 0) ? ZERO : new Rules(algebra).chain("mul", weight, factor);
 }
 
 /**

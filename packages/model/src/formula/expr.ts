@@ -4,6 +4,7 @@ export type UnaryFunction =
 
 /**
  * Operators on one particle's values. `neg`, `not` and the functions take one argument, `if` three, the rest two.
+ * `round` gives the nearest integer. Only `count` produces it, so it never meets a tie.
  *
  * A condition is 0 or 1, and any other number counts as true. NaN spreads through comparisons, `min`, `max` and the
  * condition of `if`, except where it cannot matter: the branch not taken, `0 and NaN`, `1 or NaN`.
@@ -25,6 +26,7 @@ export type PointOperator =
   | "or"
   | "not"
   | "if"
+  | "round"
   | UnaryFunction;
 
 /**
@@ -45,6 +47,9 @@ export type Expr =
   /** Interpolates a table of a control, with one argument per axis. Problem files cannot write it. */
   | { readonly op: "lookup"; readonly table: string; readonly args: readonly Expr[] }
   | { readonly op: Operator; readonly args: readonly Expr[] };
+
+/** The name of a particle's number in a finite system, from 1. */
+export const INDEX = "index()";
 
 export function number(value: number): Expr {
   return { op: "number", value };

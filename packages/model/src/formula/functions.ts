@@ -1,6 +1,6 @@
 import { apply, type Expr, type UnaryFunction } from "./expr.js";
 import { UNARY_FUNCTIONS } from "./operations.js";
-import { hasFreePrime } from "./population.js";
+import { writtenMean } from "./primes.js";
 
 /** A function that formulas can call. */
 export interface Callable {
@@ -30,14 +30,16 @@ export const FUNCTIONS: ReadonlyMap<string, Callable> = new Map([
   extremum("min"),
   extremum("max"),
   ["if", { usage: "if(condition, a, b)", arity: 3, build: (args) => apply("if", ...args) }],
-  [
-    "mean",
-    { usage: "mean(x)", arity: 1, bindsPrimes: true, build: ([a]) => apply(hasFreePrime(a) ? "pairMean" : "mean", a) },
-  ],
+  ["mean", { usage: "mean(x)", arity: 1, bindsPrimes: true, build: ([a]) => writtenMean(a) }],
 ]);
 
-/** Functions whose names and meanings are settled, but that cannot be used yet. */
-export const PLANNED_FUNCTIONS: ReadonlySet<string> = new Set(["integral", "ever", "count", "index"]);
+/** Functions that have a meaning only in a problem, each with a sample call. */
+export const PROBLEM_FUNCTIONS: ReadonlyMap<string, string> = new Map([
+  ["count", "count(x > 0)"],
+  ["index", "index()"],
+  ["integral", "integral(x)"],
+  ["ever", "ever(x > 0)"],
+]);
 
 /** What other languages call our functions. */
 export const FOREIGN_NAMES: ReadonlyMap<string, string> = new Map([

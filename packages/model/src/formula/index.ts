@@ -1,13 +1,14 @@
 export { differentiate } from "./differentiate.js";
 export { compileFormula, compileFormulas, evaluate } from "./evaluate.js";
-export { apply, lookup, number, variable } from "./expr.js";
+export { apply, INDEX, lookup, number, variable } from "./expr.js";
 export type { Expr, Operator, PointOperator, PopulationOperator, UnaryFunction } from "./expr.js";
+export { particleGradient } from "./gradient.js";
 export { InputError, type InputLocation } from "./input-error.js";
 export { logMagnitude } from "./log-magnitude.js";
 export { parseFormula } from "./parse.js";
 export { hasInteraction } from "./population.js";
 export { printFormula } from "./print.js";
-export type { Problem, ProblemFile, RandomParameter, State } from "./problem.js";
+export type { Flag, Problem, ProblemFile, RandomParameter, State } from "./problem.js";
 export { type Interaction, separate } from "./separate.js";
 export { simplify } from "./simplify.js";
 export { suggest } from "./suggest.js";

@@ -28,6 +28,7 @@ export const OPERATIONS: Readonly<Record<PointOperator, Operation>> = {
   div: (a, b) => a / b,
   pow: (a, b) => (Number.isNaN(a) ? NaN : Math.pow(a, b)),
   neg: (a) => -a,
+  round: Math.round,
   min: (a, b) => Math.min(a, b),
   max: (a, b) => Math.max(a, b),
   lt: (a, b) => (a < b ? 1 : a >= b ? 0 : NaN),
@@ -44,6 +45,11 @@ const CONDITIONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge", "an
 
 export function isCondition(expr: Expr): boolean {
   return CONDITIONS.has(expr.op);
+}
+
+/** Whether the node's value moves only in jumps. */
+export function isStep(expr: Expr): boolean {
+  return isCondition(expr) || expr.op === "sign" || expr.op === "round";
 }
 
 export function isPointOperator(op: Operator | "lookup"): op is PointOperator {

@@ -1,5 +1,5 @@
 import { apply, type Expr, number, type PointOperator, variable } from "./expr.js";
-import { type Callable, FOREIGN_NAMES, FUNCTIONS, PLANNED_FUNCTIONS } from "./functions.js";
+import { type Callable, FOREIGN_NAMES, FUNCTIONS, PROBLEM_FUNCTIONS } from "./functions.js";
 import { InputError, quote } from "./input-error.js";
 import { hasFreePrime } from "./population.js";
 import { INFIX, Precedence } from "./precedence.js";
@@ -176,10 +176,11 @@ class Parser {
   }
 
   #unknownFunction(name: Token): never {
-    if (PLANNED_FUNCTIONS.has(name.text))
-      this.#fail(`${quote(name.text)} is not supported yet`, "state the problem without it", name);
-    const guess = FOREIGN_NAMES.get(name.text) ?? suggest(name.text, FUNCTIONS.keys());
-    const cure = guess ? `did you mean ${quote(guess)}?` : `the functions are ${[...FUNCTIONS.keys()].join(", ")}`;
+    if (PROBLEM_FUNCTIONS.has(name.text))
+      this.#fail(`${quote(name.text)} has a meaning only in a problem`, "read it with `parseProblem`", name);
+    const names = [...FUNCTIONS.keys(), ...PROBLEM_FUNCTIONS.keys()];
+    const guess = FOREIGN_NAMES.get(name.text) ?? suggest(name.text, names);
+    const cure = guess ? `did you mean ${quote(guess)}?` : `the functions are ${names.join(", ")}`;
     this.#fail(`unknown function ${quote(name.text)}`, cure, name);
   }
 

@@ -31,8 +31,10 @@ export const hasMean = property<boolean>(
   (node, below) => node.op === "mean" || node.op === "pairMean" || below.includes(true),
 );
 
-/** Whether the dynamics or the observable have a mean in them. */
+/** Whether there is a mean in the dynamics, the flags, the observable, the control or the guide. */
 export function hasInteraction(problem: Problem): boolean {
   const dynamics = problem.states.flatMap((state) => [state.drift, ...state.diffusion]);
-  return [...dynamics, problem.observable.formula].some(hasMean);
+  const flags = problem.flags.flatMap((flag) => [flag.condition, flag.margin, flag.variance]);
+  const steering = problem.guide ? [problem.guide] : (problem.control ?? []);
+  return [...dynamics, ...flags, problem.observable.formula, ...steering].some(hasMean);
 }

@@ -9,28 +9,50 @@ export interface ProblemFile {
   readonly definitions?: Readonly<Record<string, string | number>>;
   readonly initial: Readonly<Record<string, string | number>>;
   readonly dynamics: Readonly<Record<string, string | number>>;
+  readonly common?: readonly string[];
   readonly horizon: string | number;
   readonly particles?: string | number;
   readonly probability?: string;
   readonly expectation?: string | number;
+  readonly control?: Readonly<Record<string, string | number>>;
+  readonly guide?: string | number;
 }
 
 /** One coordinate of dX = drift·dt + Σ diffusion[k]·dW[k]. */
 export interface State {
   readonly name: string;
-  /** A formula of the draws and random parameters. */
+  /** A formula of the draws, random parameters and `INDEX`. */
   readonly initial: Expr;
-  /** A formula of `t`, states, random parameters and means. */
+  /** A formula of `t`, states, random parameters, `INDEX` and means. */
   readonly drift: Expr;
   /** Like `drift`, one for each of the problem's noises. */
   readonly diffusion: readonly Expr[];
 }
 
-/** A parameter that each particle draws once. */
+/** A parameter that each particle draws once, or that depends on its number. */
 export interface RandomParameter {
   readonly name: string;
-  /** A formula of the draws alone. */
+  /** A formula of the draws and `INDEX` alone. */
   readonly value: Expr;
+}
+
+/** A particle's value that is 0 until its condition first holds, and 1 from then on. Its formulas name no flag. */
+export interface Flag {
+  /** Such as `ever#1`. */
+  readonly name: string;
+  readonly condition: Expr;
+  /** Positive where the condition holds, and negative where it fails, except on the boundary. */
+  readonly margin: Expr;
+  /**
+   * The rate of the margin's quadratic variation, for the chance exp(−2·m₀·m₁ / (variance·dt)) of a crossing within a
+   * step. It is 0 where noise cannot bring the condition about, as outside the window of `x > 1 and t < 2`.
+   */
+  readonly variance: Expr;
+  /**
+   * Whether the condition is the same for all particles. Besides means and `t`, it may then name only values that are
+   * equal in all particles: common parameters, and states that only common noise drives.
+   */
+  readonly shared: boolean;
 }
 
 /** A validated problem, as plain data. Constants and definitions are already written out in its simplified formulas. */
@@ -43,10 +65,19 @@ export interface Problem {
    */
   readonly draws: readonly string[];
   readonly randomParameters: readonly RandomParameter[];
+  /** The file's states, then one for each distinct `integral`, named `integral#1` and so on. */
   readonly states: readonly State[];
+  /** What each `ever` became. Only the observable, `control` and `guide` name them. */
+  readonly flags: readonly Flag[];
   readonly noises: readonly string[];
+  /** The names among `noises` and `draws` that all particles share. */
+  readonly common: readonly string[];
   readonly horizon: number;
   /** `null` for an ordinary SDE and for the McKean–Vlasov limit. */
   readonly particles: number | null;
   readonly observable: { readonly kind: "probability" | "expectation"; readonly formula: Expr };
+  /** The file's shift of each noise, which each particle reads at its own state. Never together with `guide`. */
+  readonly control?: readonly Expr[];
+  /** The file's approximation of log E[observable | the state at t]. It is read like the observable. */
+  readonly guide?: Expr;
 }

@@ -17,6 +17,8 @@ const depthOf = property<number>((_, depths) => 1 + Math.max(0, ...depths));
 export const isEvent = property<boolean>((node, below) => {
   const isTruthValue = (branch: number): boolean =>
     below[branch] || [0, 1].some((value) => isNumber(argumentsOf(node)[branch], value));
+  if (node.op === "lookup") return node.table === "ever";
+  if (node.op === "other") return below[0];
   return isCondition(node) || (node.op === "if" && isTruthValue(1) && isTruthValue(2));
 });
 

@@ -1,22 +1,24 @@
 import type { Field } from "../file/field.js";
 import { constantValue } from "../formula/constants.js";
-import { type Expr, number, variable } from "../formula/expr.js";
-import { type Callable, FUNCTIONS } from "../formula/functions.js";
+import { type Expr, INDEX, number, variable } from "../formula/expr.js";
+import { type Callable, FUNCTIONS, PROBLEM_FUNCTIONS } from "../formula/functions.js";
 import { quote } from "../formula/input-error.js";
 import { parseTokens } from "../formula/parse.js";
 import { Algebra } from "../formula/simplify.js";
 import { didYouMean } from "../formula/suggest.js";
 import { type Token, tokenize } from "../formula/tokenize.js";
+import { namesIn } from "../formula/walk.js";
 import { checkConstants, checkDepth } from "./checks.js";
 import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
 import { builtInMeaning, isDifferential, type Role } from "./names.js";
 import { inDependencyOrder } from "./order.js";
+import { historyIn, problemFunction, type Refuse } from "./population-functions.js";
 
 /** What a formula may use. Each context allows the names that the ones before it do. */
 export const Context = {
   /** Constant parameters. */
   constant: 0,
-  /** Random parameters. Distributions are allowed here alone. */
+  /** Random parameters and `index()`. Distributions are allowed here alone. */
   start: 1,
   /** States, definitions, `t` and means. */
   path: 2,
@@ -25,18 +27,29 @@ export const Context = {
 } as const;
 export type Context = (typeof Context)[keyof typeof Context];
 
+export function isDraw(name: string): boolean {
+  return name.startsWith("z(");
+}
+
+const NOT_IN_DYNAMICS = "which can be used only in the observable, `control` and `guide`";
+const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
+
 /** Reads formulas against the names that a file declares, writing out constants and definitions. */
 export class Environment {
   readonly algebra = new Algebra();
-  /** Each as a formula of the draws alone. */
+  /** Each as a formula of the draws and `index()` alone. */
   readonly randomParameters = new Map<string, Expr>();
   /** Where each node stands in its own field's text. */
   readonly positions = new Map<Expr, number>();
   readonly #values = new Map<string, Expr>();
+  /** Known once the parameters are, which is before any formula may use `count`. */
+  #particles = NaN;
 
   constructor(
     readonly roles: ReadonlyMap<string, Role>,
     parameters: ReadonlyMap<string, Field>,
+    /** Whether the file has `particles`. */
+    readonly isFinite: boolean,
   ) {
     for (const field of inDependencyOrder(parameters)) {
       const value = this.finish(this.read(field, Context.start), field);
@@ -44,7 +57,8 @@ export class Environment {
     }
   }
 
-  define(definitions: ReadonlyMap<string, Field>): void {
+  define(definitions: ReadonlyMap<string, Field>, particles: number | null): void {
+    this.#particles = particles ?? NaN;
     for (const field of inDependencyOrder(definitions)) this.#values.set(field.name, this.read(field, Context.path));
   }
 
@@ -58,6 +72,8 @@ export class Environment {
       value: (name) => this.#value(name, field, context),
       callable: (name) => {
         this.#checkCall(name, field, context);
+        const usage = PROBLEM_FUNCTIONS.get(name.text);
+        if (usage) return this.#problemFunction(name, usage, field, context);
         const distribution = DISTRIBUTIONS.get(name.text);
         return distribution ? sampler(distribution, newDraw(), name, field) : FUNCTIONS.get(name.text);
       },
@@ -99,13 +115,15 @@ export class Environment {
     const random = this.randomParameters.get(name);
     if (random && context === Context.constant) {
       throw field.blame(
-        `${quote(field.name)} must be a constant, but ${quote(name)} is random`,
+        `${quote(field.name)} must be a constant, but ${quote(name)} ${namesIn(random).has(INDEX) ? "depends on `index()`" : "is random"}`,
         "use numbers and constant parameters here",
         at,
       );
     }
     const isInParameter = this.roles.get(field.name) === "parameter" && context === Context.start;
     const known = random && isInParameter ? random : this.#values.get(name);
+    const history = known && context === Context.differential ? historyIn(known) : null;
+    if (history) throw field.blame(`${quote(name)} has ${quote(history)} in it, ${NOT_IN_DYNAMICS}`, HISTORY_CURE, at);
     if (known) return known;
     const reference = variable(name);
     this.positions.set(reference, at);
@@ -116,7 +134,7 @@ export class Environment {
     if (name === "e") return "write `exp(x)` for a power of e, or add `e: exp(1)` to `parameters`";
     if (/^(nan|inf|infinity|none|true|false)$/i.test(name))
       return "write a finite number, with 1 for true and 0 for false";
-    const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage;
+    const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage ?? PROBLEM_FUNCTIONS.get(name);
     if (usage) return `call the function as in ${quote(usage)}, or add the name to \`parameters\``;
     if (context === Context.differential && name.startsWith("d")) {
       if (this.roles.get(name.slice(1)) === "state") return "write out its terms in `dt` and the noises";
@@ -128,9 +146,28 @@ export class Environment {
     );
   }
 
+  #problemFunction({ text: name, at }: Token, usage: string, field: Field, context: Context): Callable {
+    const refuse: Refuse = (reason, cure) => {
+      throw field.blame(reason, cure, at);
+    };
+    if (name === "integral" || name === "ever") {
+      if (context === Context.differential)
+        refuse(`the dynamics have ${quote(name)}, ${NOT_IN_DYNAMICS}`, HISTORY_CURE);
+    } else if (context === Context.constant) {
+      refuse(
+        `${quote(field.name)} must be a constant, so it cannot use \`index()\``,
+        "use numbers and constant parameters here",
+      );
+    } else if (!this.isFinite) {
+      const instead = name === "count" ? ", or use `mean` for the share of the population" : "";
+      refuse(`${quote(name)} needs \`particles\``, `add \`particles: 100\` or the size of your system${instead}`);
+    }
+    return problemFunction(name, usage, this.#particles, refuse);
+  }
+
   #checkCall({ text: name, at }: Token, field: Field, context: Context): void {
     const role = this.roles.get(name);
-    if (role && (FUNCTIONS.has(name) || DISTRIBUTIONS.has(name))) {
+    if (role && (FUNCTIONS.has(name) || DISTRIBUTIONS.has(name) || PROBLEM_FUNCTIONS.has(name))) {
       throw field.blame(
         `the ${role} ${quote(name)} hides the function of that name`,
         `rename it, or write ${quote(`${name} * (...)`)} for a product`,
@@ -151,7 +188,8 @@ export class Environment {
           : "give it a name in `parameters`, and use that name here";
       throw field.blame(`${quote(name)} can be used only in \`parameters\` and \`initial\``, cure, at);
     }
-    if (FUNCTIONS.get(name)?.bindsPrimes && context < Context.path) {
+    const needsPaths = name === "mean" || (PROBLEM_FUNCTIONS.has(name) && name !== "index");
+    if (needsPaths && context < Context.path) {
       throw field.blame(
         `${quote(field.name)} is fixed before time starts, so it cannot use ${quote(name)}`,
         "use numbers and parameters here",

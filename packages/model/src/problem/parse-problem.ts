@@ -5,18 +5,29 @@ import type { Expr } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { hasMean, particlesRead, SHARED } from "../formula/population.js";
 import type { Problem, ProblemFile, State } from "../formula/problem.js";
-import { tokenize } from "../formula/tokenize.js";
 import { namesIn } from "../formula/walk.js";
 import { formatLimit, LIMITS } from "../limits.js";
-import { checkSize, isEvent, sizeOf } from "./checks.js";
+import { checkDepth, checkSize, isEvent, sizeOf } from "./checks.js";
+import { readCommon, undeclaredCommonNoise } from "./common.js";
+import { toShifts, type Written } from "./control.js";
 import { type Coefficients, splitDifferential } from "./differential.js";
-import { Context, Environment } from "./environment.js";
+import { Context, Environment, isDraw } from "./environment.js";
+import { History } from "./history.js";
 import { declareNames, isNoise } from "./names.js";
 import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
+import { namesSameForAll } from "./sameness.js";
 
 interface Differential {
   readonly field: Field;
   readonly coefficients: Coefficients;
+}
+
+function environmentOf(outline: Outline, options: ParseOptions): Environment {
+  return new Environment(
+    declareNames(outline),
+    overriddenParameters(outline, options),
+    outline.particles !== undefined,
+  );
 }
 
 function readHorizon(field: Field, environment: Environment): number {
@@ -48,16 +59,6 @@ function noisesOf(differentials: readonly Differential[]): string[] {
     }
   }
   return [...noises].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
-}
-
-function refuseCommonNoise(differentials: readonly Differential[]): void {
-  const field = differentials.find(({ coefficients }) => coefficients.has("dW0"))?.field;
-  if (!field) return;
-  throw field.blame(
-    "`dW0` usually means a noise that all particles share, and `common` noise is not supported yet",
-    "if each particle has its own, call it `dW1` or another number",
-    tokenize(field.text, field.blame).find(({ text }) => text === "dW0")?.at ?? 0,
-  );
 }
 
 function toObservable(
@@ -93,7 +94,7 @@ function randomness(formulas: readonly Expr[], environment: Environment): Pick<P
     return value ? [{ name, value }] : [];
   });
   const names = usedIn([...formulas, ...randomParameters.map(({ value }) => value)]);
-  return { draws: names.filter((name) => name !== "t" && !environment.roles.has(name)), randomParameters };
+  return { draws: names.filter(isDraw), randomParameters };
 }
 
 /**
@@ -102,10 +103,10 @@ function randomness(formulas: readonly Expr[], environment: Environment): Pick<P
  */
 export function parseProblem(source: string | Uint8Array | ProblemFile, options: ParseOptions = {}): Problem {
   const outline = readOutline(source);
-  const environment = new Environment(declareNames(outline), overriddenParameters(outline, options));
-  environment.define(outline.definitions);
+  const environment = environmentOf(outline, options);
   const horizon = readHorizon(outline.horizon, environment);
   const particles = outline.particles ? readParticles(outline.particles, environment) : null;
+  environment.define(outline.definitions, particles);
 
   const starts = [...outline.initial.values()];
   const differentials = starts.map(({ name }): Differential => {
@@ -116,22 +117,25 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     };
   });
   const noises = noisesOf(differentials);
-  if (particles !== null || differentials.some(({ coefficients }) => [...coefficients.values()].some(hasMean))) {
-    refuseCommonNoise(differentials);
-  }
+  const listed = readCommon(outline.common, noises, environment);
   const question = environment.read(outline.observable, Context.path);
-  if (hasMean(question)) refuseCommonNoise(differentials);
-  const observable = toObservable(question, outline, environment);
+  const dynamics = differentials.flatMap(({ coefficients }) => [...coefficients.values()]);
+  if (!listed.has("dW0") && (particles !== null || [...dynamics, question].some(hasMean))) {
+    const driven = differentials.find(({ coefficients }) => coefficients.has("dW0"));
+    if (driven) throw undeclaredCommonNoise(driven.field, particles !== null);
+  }
+  const { kind, formula: asked } = toObservable(question, outline, environment);
 
-  const formulas = [observable.formula];
-  let nodes = sizeOf(observable.formula);
-  function finish(written: Expr | undefined, field: Field): Expr {
-    if (!written) return ZERO;
-    const formula = environment.finish(written, field);
+  const formulas: Expr[] = [];
+  let nodes = 0;
+  function keep(formula: Expr, field: Field): Expr {
+    checkDepth(formula, field);
     checkSize((nodes += sizeOf(formula)), field);
     formulas.push(formula);
     return formula;
   }
+  const finish = (written: Expr | undefined, field: Field): Expr =>
+    written ? keep(environment.finish(written, field), field) : ZERO;
   const states = starts.map((start, index): State => {
     const { field, coefficients } = differentials[index];
     return {
@@ -141,11 +145,38 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
       diffusion: noises.map((noise) => finish(coefficients.get(noise), field)),
     };
   });
-  return { file: outline.file, ...randomness(formulas, environment), states, noises, horizon, particles, observable };
+
+  const system = { states, noises, common: [...listed], particles };
+  const sameNames = namesSameForAll(system, environment.randomParameters);
+  const history = new History(environment.algebra, system, sameNames, keep);
+  const lower = ({ formula, field }: Written): Expr => keep(history.lower(formula, field), field);
+  const read = (field: Field): Written => ({
+    field,
+    formula: environment.finish(environment.read(field, Context.path), field),
+  });
+  const observable = { kind, formula: lower({ formula: asked, field: outline.observable }) };
+  const shifts = [...outline.control.values()].map(read);
+  const control = shifts.length > 0 ? { control: toShifts(shifts, system, sameNames, lower) } : {};
+  const guide = outline.guide ? { guide: lower(read(outline.guide)) } : {};
+
+  const { draws, randomParameters } = randomness(formulas, environment);
+  return {
+    file: outline.file,
+    draws,
+    randomParameters,
+    states: [...states, ...history.integrals],
+    flags: history.flags,
+    noises,
+    common: [...noises, ...draws].filter((name) => listed.has(name)),
+    horizon,
+    particles,
+    observable,
+    ...control,
+    ...guide,
+  };
 }
 
 /** The value of a formula of the problem's constant parameters, such as a time step of `0.01 / N`. */
 export function evaluateConstant(text: string | number, file: ProblemFile, options: ParseOptions = {}): number {
-  const outline = readOutline(file);
-  return new Environment(declareNames(outline), overriddenParameters(outline, options)).constant(looseField(text));
+  return environmentOf(readOutline(file), options).constant(looseField(text));
 }

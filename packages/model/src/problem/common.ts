@@ -1,0 +1,65 @@
+import type { Field } from "../file/field.js";
+import { INDEX } from "../formula/expr.js";
+import { quote } from "../formula/input-error.js";
+import { didYouMean } from "../formula/suggest.js";
+import { tokenize } from "../formula/tokenize.js";
+import { namesIn } from "../formula/walk.js";
+import type { Environment } from "./environment.js";
+import { isNoise } from "./names.js";
+
+/** The noise or the draws that one entry of `common` stands for. */
+function sharedBy({ name, blame }: Field, noises: readonly string[], environment: Environment): string[] {
+  if (noises.includes(name)) return [name];
+  const role = environment.roles.get(name);
+  if (role === "parameter") {
+    // A constant is accepted, so that a random parameter can be set to a number.
+    const value = environment.randomParameters.get(name);
+    const draws = value ? namesIn(value) : new Set<string>();
+    if (!draws.has(INDEX)) return [...draws];
+    throw blame(
+      `${quote(name)} depends on \`index()\`, so the particles cannot share it`,
+      "give its random part a name of its own, and list that in `common`",
+      0,
+    );
+  }
+  if (role) {
+    throw blame(
+      `\`common\` lists the ${role} ${quote(name)}, but takes noises and random parameters`,
+      "list the noises that drive it, and the parameters that it starts from",
+      0,
+    );
+  }
+  const guess = didYouMean(name, [...noises, ...environment.randomParameters.keys()]);
+  throw isNoise(name)
+    ? blame(`\`common\` lists ${quote(name)}, which drives no state`, guess ?? "remove it, or use it in `dynamics`", 0)
+    : blame(
+        `unknown name ${quote(name)} in \`common\``,
+        guess ?? "list noises and random parameters, as in `[dW0]`",
+        0,
+      );
+}
+
+/** The noises and draws that the entries of `common` make all particles share. */
+export function readCommon(
+  entries: readonly Field[],
+  noises: readonly string[],
+  environment: Environment,
+): Set<string> {
+  if (entries.length > 0 && !environment.isFinite) {
+    throw entries[0].blame(
+      "`common` needs `particles`",
+      "add `particles: 100` or the size of your system, or remove `common`",
+      0,
+    );
+  }
+  return new Set(entries.flatMap((entry) => sharedBy(entry, noises, environment)));
+}
+
+/** Refuses the `dW0` of a differential in a population that does not list it as common. */
+export function undeclaredCommonNoise(field: Field, isFinite: boolean): Error {
+  return field.blame(
+    "`dW0` usually means a noise that all particles share, but `common` does not list it",
+    `add \`common: [dW0]\`${isFinite ? "" : " and `particles`"}; if each particle has its own, call it \`dW1\` or another number`,
+    tokenize(field.text, field.blame).find(({ text }) => text === "dW0")?.at ?? 0,
+  );
+}
