@@ -1,0 +1,93 @@
+import { apply, compileFormula, type Expr, ExprIds, type Operator, variable } from "@girsanov/model/formula";
+
+/** The formulas' values at every point, given the scalars. They last until the next call. */
+export type Columns = (scalars: ArrayLike<number>) => readonly Float64Array[];
+
+export interface ColumnInputs {
+  readonly size: number;
+  /** Values at each point that never change. What depends on them alone is computed once. */
+  readonly fixed?: ReadonlyMap<string, Float64Array>;
+  /** Values at each point that the caller overwrites between calls. */
+  readonly changing?: ReadonlyMap<string, Float64Array>;
+  readonly scalars: readonly string[];
+}
+
+/** One number for all points, or one for each. */
+interface Slot {
+  readonly values: Float64Array;
+  readonly changes: boolean;
+}
+
+const ARGUMENTS = ["a", "b", "c"];
+
+function operation(op: Operator, out: Float64Array, args: readonly Float64Array[]): () => void {
+  const [a, b = a, c = a] = args;
+  const [da, db, dc] = [a, b, c].map(({ length }) => (length > 1 ? 1 : 0));
+  const size = out.length;
+  const general = compileFormula(apply(op, ...ARGUMENTS.slice(0, args.length).map(variable)), ARGUMENTS);
+  const point = new Float64Array(3);
+  return () => {
+    if (op === "add") for (let i = 0; i < size; i++) out[i] = a[i * da] + b[i * db];
+    else if (op === "sub") for (let i = 0; i < size; i++) out[i] = a[i * da] - b[i * db];
+    else if (op === "mul") for (let i = 0; i < size; i++) out[i] = a[i * da] * b[i * db];
+    else {
+      for (let i = 0; i < size; i++) {
+        point[0] = a[i * da];
+        point[1] = b[i * db];
+        point[2] = c[i * dc];
+        out[i] = general(point);
+      }
+    }
+  };
+}
+
+/** Compiles formulas for a whole grid. A grid reaches where a formula may have no finite value, and there it gives 0. */
+export function compileColumns(formulas: readonly Expr[], { size, fixed, changing, scalars }: ColumnInputs): Columns {
+  const ids = new ExprIds();
+  const slots = new Map<number, Slot>();
+  const inputs = scalars.map(() => new Float64Array(1));
+  const steps: (() => void)[] = [];
+
+  function create(node: Expr): Slot {
+    if (node.op === "number") return { values: Float64Array.of(node.value), changes: false };
+    if (node.op === "lookup") throw new TypeError("A table has no value on a grid.");
+    if (node.op === "name") {
+      const values = fixed?.get(node.name) ?? changing?.get(node.name) ?? inputs[scalars.indexOf(node.name)];
+      if (!values) throw new RangeError(`The formula needs a value for \`${node.name}\`.`);
+      return { values, changes: !fixed?.has(node.name) };
+    }
+    const args = node.args.map(slotOf);
+    const values = new Float64Array(Math.max(...args.map((arg) => arg.values.length)));
+    const changes = args.some((arg) => arg.changes);
+    const step = operation(
+      node.op,
+      values,
+      args.map((arg) => arg.values),
+    );
+    if (changes) steps.push(step);
+    else step();
+    return { values, changes };
+  }
+
+  function slotOf(node: Expr): Slot {
+    const id = ids.of(node);
+    if (!slots.has(id)) slots.set(id, create(node));
+    return slots.get(id)!;
+  }
+
+  const results = formulas.map(slotOf).map(({ values, changes }) => {
+    const result = new Float64Array(size);
+    const stride = values.length > 1 ? 1 : 0;
+    const copy = (): void => {
+      for (let i = 0; i < size; i++) result[i] = Number.isFinite(values[i * stride]) ? values[i * stride] : 0;
+    };
+    if (changes) steps.push(copy);
+    else copy();
+    return result;
+  });
+  return (values) => {
+    for (let i = 0; i < inputs.length; i++) inputs[i][0] = values[i];
+    for (const step of steps) step();
+    return results;
+  };
+}

@@ -1,0 +1,167 @@
+import { compileFormula, differentiate, type Expr } from "@girsanov/model/formula";
+import { type Columns, compileColumns } from "./columns.js";
+import { chartSlope, fromChart, type Grid, toChart } from "./grid.js";
+import type { Population } from "./population.js";
+import { zeros } from "./vectors.js";
+
+/** A step's standard deviation, in nodes. Below the least, a sampled Gaussian loses its mean and variance. */
+const [LEAST_SD, MOST_SD] = [0.65, 24];
+/** The standard deviations that a step reaches. */
+const REACH = 6;
+
+/** The start's draw, as quadrature nodes. */
+export const DRAWS = Float64Array.from({ length: 1025 }, (_, i) => (i - 512) / 64);
+
+/** The state and the flags at `parts` points of each cell. A site is a node in one layer: one setting of the flags. */
+export function siteValues({ state, flags }: Population, grid: Grid, parts = 1): Map<string, Float64Array> {
+  const perLayer = grid.points * parts;
+  const column = (value: (layer: number, i: number) => number): Float64Array =>
+    Float64Array.from({ length: perLayer << flags.length }, (_, s) => value(Math.floor(s / perLayer), s % perLayer));
+  return new Map([
+    [state, column((_, i) => fromChart(grid.chart, grid.min + ((i + 0.5) / parts - 0.5) * grid.spacing))],
+    ...flags.map(({ name }, f) => [name, column((layer) => (layer >> f) & 1)] as const),
+  ]);
+}
+
+/** One particle's uncontrolled Euler step, as a Markov chain on the sites. It is positive, and adds no diffusion. */
+export class Kernel {
+  readonly sites: number;
+  readonly dt: number;
+  readonly values: ReadonlyMap<string, Float64Array>;
+  /** At each site, the nodes to a unit of the state, and ξ″/ξ′. */
+  readonly density: Float64Array;
+  readonly bend: Float64Array;
+  /** By step and site, in nodes. */
+  readonly sd: Float64Array[];
+  /** By step and site, the variance that the model asks for, before `sd` is bounded. */
+  readonly trueVariance: Float64Array[];
+  /** The start's node, with its fraction, at each of `DRAWS`. */
+  readonly startNodes: Float64Array;
+  /** What `row` writes: where a step may end, its probability, and its standardised noise. */
+  readonly targets: Int32Array;
+  readonly weights: Float64Array;
+  readonly noises: Float64Array;
+  private readonly mean: Float64Array[];
+  private readonly coefficients: Columns;
+  /** By flag, step and node. */
+  private readonly margins: Float64Array[][];
+  private readonly marginVariances: Float64Array[][];
+
+  constructor(
+    readonly population: Population,
+    readonly grid: Grid,
+  ) {
+    const { state, flags, moments, drift, variance, draw } = population;
+    const { chart, points, steps, spacing, min } = grid;
+    const size = (this.sites = points << flags.length);
+    this.dt = population.problem.horizon / steps;
+    const fixed = (this.values = siteValues(population, grid));
+    const x = fixed.get(state)!;
+    this.density = x.map((value) => chartSlope(chart, value) / spacing);
+    this.bend = x.map((value) => (chart.centre - value) / (chart.width ** 2 + (value - chart.centre) ** 2));
+    [this.mean, this.sd, this.trueVariance] = [0, 1, 2].map(() => zeros(steps, size));
+    const scalars = ["t", ...moments.map(({ name }) => name)];
+    const slopes = flags.map(({ margin }): Expr => differentiate(margin, state));
+    const formulas = [drift, variance, differentiate(drift, state), ...slopes];
+    this.coefficients = compileColumns(formulas, { size, fixed, scalars });
+    this.margins = flags.map(({ margin }) => {
+      const column = compileColumns([margin], { size, fixed, scalars: ["t"] });
+      return Array.from({ length: steps + 1 }, (_, k) => column([k * this.dt])[0].slice());
+    });
+    this.marginVariances = flags.map(() => zeros(steps, size));
+    const start = compileFormula(population.start, draw ? [draw] : []);
+    this.startNodes = DRAWS.map((z) => Math.min(Math.max((toChart(chart, start([z])) - min) / spacing, 0), points - 1));
+    const longest = (2 * REACH * MOST_SD + 2) << flags.length;
+    this.targets = new Int32Array(longest);
+    this.weights = new Float64Array(longest);
+    this.noises = new Float64Array(longest);
+  }
+
+  /** The site, with the flags that being there at the step sets. */
+  settle(step: number, site: number): number {
+    const { points } = this.grid;
+    const node = site % points;
+    let layer = (site - node) / points;
+    this.margins.forEach((margin, f) => (layer |= margin[step][node] > 0 ? 1 << f : 0));
+    return layer * points + node;
+  }
+
+  startLaw(): Float64Array {
+    const law = new Float64Array(this.sites);
+    const total = DRAWS.reduce((sum, z) => sum + Math.exp(-0.5 * z * z), 0);
+    this.startNodes.forEach((position, i) => {
+      const node = Math.min(Math.floor(position + 1e-9), this.grid.points - 2);
+      const [mass, part] = [Math.exp(-0.5 * DRAWS[i] ** 2) / total, position - node > 1e-9 ? position - node : 0];
+      law[this.settle(0, node)] += mass * (1 - part);
+      law[this.settle(0, node + 1)] += mass * part;
+    });
+    return law;
+  }
+
+  /** Sets the step's coefficients, from the time and the moments. */
+  prepare(step: number, scalars: ArrayLike<number>): void {
+    const { dt, density, bend } = this;
+    const [b, a, slope, ...marginSlopes] = this.coefficients(scalars);
+    const [mean, sd, variance] = [this.mean[step], this.sd[step], this.trueVariance[step]];
+    for (let s = 0; s < this.sites; s++) {
+      // Tamed, since the grid reaches where Euler's step would overshoot.
+      const move = (b[s] / Math.max(1, -slope[s] * dt) + 0.5 * a[s] * bend[s]) * dt * density[s];
+      mean[s] = (s % this.grid.points) + Math.min(Math.max(move, -1e6), 1e6);
+      variance[s] = a[s] * dt * density[s] * density[s];
+      sd[s] = Math.min(Math.max(Math.sqrt(variance[s]), LEAST_SD), MOST_SD);
+    }
+    marginSlopes.forEach((column, f) => {
+      for (let s = 0; s < this.sites; s++) this.marginVariances[f][step][s] = a[s] * dt * column[s] * column[s];
+    });
+  }
+
+  /** Writes the step from one site, and returns its length. A step past the grid's end stops there. */
+  row(step: number, site: number): number {
+    const { targets, weights, noises } = this;
+    const { points } = this.grid;
+    const mean = this.mean[step][site];
+    const sd = this.sd[step][site];
+    const first = Math.ceil(mean - REACH * sd);
+    const base = site - (site % points);
+    let count = Math.floor(mean + REACH * sd) - first + 1;
+    // A Gaussian at even nodes is a product of ratios that fall geometrically.
+    const stride = 1 / sd;
+    const fall = Math.exp(-stride * stride);
+    let z = (first - mean) * stride;
+    let ratio = Math.exp(-stride * (z + 0.5 * stride));
+    let weight = 1;
+    let total = 0;
+    for (let i = 0; i < count; i++) {
+      const node = first + i;
+      targets[i] = base + (node < 0 ? 0 : node < points ? node : points - 1);
+      noises[i] = z;
+      total += weights[i] = weight;
+      weight *= ratio;
+      ratio *= fall;
+      z += stride;
+    }
+    const scale = 1 / total;
+    for (let i = 0; i < count; i++) weights[i] *= scale;
+    for (let f = 0; f < this.margins.length; f++) {
+      if (((base / points) & (1 << f)) === 0) count = this.cross(f, step, site, count);
+    }
+    return count;
+  }
+
+  /** Moves to the flag's layer the part of each step on which the Brownian bridge meets its condition. */
+  private cross(flag: number, step: number, site: number, count: number): number {
+    const { targets, weights, noises } = this;
+    const [before, after] = [this.margins[flag][step][site], this.margins[flag][step + 1]];
+    const variance = this.marginVariances[flag][step][site];
+    let length = count;
+    for (let i = 0; i < count; i++) {
+      const exponent = before >= 0 || after[targets[i]] >= 0 ? 0 : (2 * before * after[targets[i]]) / variance;
+      if (!(exponent < 40)) continue;
+      targets[length] = targets[i] + (this.grid.points << flag);
+      noises[length] = noises[i];
+      weights[length] = weights[i] * Math.exp(-exponent);
+      weights[i] -= weights[length++];
+    }
+    return length;
+  }
+}
