@@ -1,0 +1,139 @@
+import { compileFormulas, namesIn } from "@girsanov/model/formula";
+import { type IvpResult, solveRiccati } from "@girsanov/odesolve";
+import type { Factor, Polynomial } from "./polynomial.js";
+import type { LinearQuadratic } from "./recognise.js";
+
+/**
+ * One half of Bezemek and Heldman's eqs. (45) and (51). With deviations yᵢ = xᵢ − m from the mean m,
+ * log E[observable | states] = ½Σ yᵢᵀKyᵢ + ½N·(m, 1)ᵀM(m, 1) + (N − 1)·noise of K + noise of M.
+ * K is their −2Λ. M has −2Γ, bordered by −γ and by −2χ without its terms in σᵀΛσ and σᵀΓσ.
+ */
+export interface Mode {
+  /** K or M, row-major, with one more row and column than there are states. K's are zero. */
+  readonly at: (t: number) => Float64Array;
+  /** ½∫tr(σσᵀK)dt or ½∫tr(σσᵀM)dt over the whole time. */
+  readonly noise: number;
+}
+
+export interface Failure {
+  readonly message: string;
+}
+
+/** The first serves any units. A cost that jumps from zero, or an entry that is all rounding, needs a later one. */
+const ABSOLUTE_TOLERANCES = [1e-24, 1e-13, 1e-10];
+/** Coefficients in t are read at least this finely, so that a step does not pass over a pulse. */
+const LEAST_STEPS = { varying: 512, constant: 16 };
+const MAX_STEPS = 20_000;
+/** Gauss and Legendre's three nodes on [0, 1], with their weights. */
+const QUADRATURE = [
+  [0.5 - Math.sqrt(0.15), 5 / 18],
+  [0.5, 8 / 18],
+  [0.5 + Math.sqrt(0.15), 5 / 18],
+];
+
+type Writer = (out: Float64Array, t: number) => Float64Array;
+
+/** Adds each term's coefficient at t, times `scale`, to the places that `placesOf` gives it. */
+function writer(
+  polynomials: readonly Polynomial[],
+  scale: number,
+  placesOf: (factors: readonly Factor[], row: number) => number[],
+): Writer {
+  const places = polynomials.flatMap((terms, row) => terms.map(({ factors }) => placesOf(factors, row)));
+  const coefficients = compileFormulas(
+    polynomials.flat().map(({ coefficient }) => coefficient),
+    ["t"],
+  );
+  return (out, t) => {
+    coefficients([t]).forEach((value, k) => {
+      for (const place of places[k]) out[place] += scale * value;
+    });
+    return out;
+  };
+}
+
+/** Writes σσᵀ into a zeroed matrix of the given size. */
+function covarianceWriter({ diffusions }: LinearQuadratic, size: number): Writer {
+  const entries = compileFormulas(diffusions.flat(), ["t"]);
+  const noises = diffusions[0].length;
+  return (out, t) => {
+    const sigma = entries([t]);
+    for (let i = 0; i < diffusions.length; i++) {
+      for (let k = 0; k < noises; k++) {
+        const factor = sigma[i * noises + k];
+        if (factor !== 0)
+          for (let j = 0; j < diffusions.length; j++) out[i * size + j] += factor * sigma[j * noises + k];
+      }
+    }
+    return out;
+  };
+}
+
+function variesInTime({ drifts, running, diffusions }: LinearQuadratic): boolean {
+  const formulas = [...[...drifts.flat(), ...running].map(({ coefficient }) => coefficient), ...diffusions.flat()];
+  return formulas.some((formula) => namesIn(formula).has("t"));
+}
+
+/** Solves for K, which is the mode `spread`, or for M, backward from the horizon. */
+export function solveMode(system: LinearQuadratic, mode: "spread" | "mean", relativeTolerance: number): Mode | Failure {
+  const { drifts, horizon, particles } = system;
+  const size = drifts.length + 1;
+  const ofMode = (polynomial: Polynomial): Polynomial =>
+    polynomial.filter(({ factors }) => factors.every(({ kind }) => kind === "mean") === (mode === "mean"));
+  // A missing factor is the constant 1, the last coordinate.
+  const indexOf = (factor?: Factor): number => factor?.index ?? size - 1;
+  const hessian = (polynomial: Polynomial): Writer =>
+    writer([ofMode(polynomial)], 1 / particles, ([a, b]) => [
+      indexOf(a) * size + indexOf(b),
+      indexOf(b) * size + indexOf(a),
+    ]);
+  const cost = hessian(system.running);
+  const drift = writer(drifts.map(ofMode), 1, ([factor], row) => [row * size + indexOf(factor)]);
+  const covariance = covarianceWriter(system, size);
+  const initial = hessian(system.terminal)(new Float64Array(size * size), horizon);
+  const coefficients = (q: Float64Array, a: Float64Array, r: Float64Array, t: number): void => {
+    cost(q, t);
+    drift(a, t);
+    covariance(r, t);
+  };
+  const maxStep = horizon / LEAST_STEPS[variesInTime(system) ? "varying" : "constant"];
+  const solve = (absoluteTolerance: number): IvpResult =>
+    solveRiccati(
+      { coefficients, from: horizon, to: 0, initial },
+      { relativeTolerance, absoluteTolerance, maxStep, maxSteps: MAX_STEPS },
+    );
+
+  let solution = solve(ABSOLUTE_TOLERANCES[0]);
+  for (const tolerance of ABSOLUTE_TOLERANCES.slice(1)) {
+    if (solution.status === "stalled" || solution.status === "step-limit") solution = solve(tolerance);
+  }
+  const { status, at, times } = solution;
+  const [a, k] = [new Float64Array(size * size), new Float64Array(size * size)];
+  const trace = (t: number): number => {
+    at(t, k);
+    return covariance(a.fill(0), t).reduce((total, value, i) => total + value * k[i], 0);
+  };
+  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : { message: explain(solution, mode, trace) };
+}
+
+function explain(solution: IvpResult, mode: "spread" | "mean", trace: (t: number) => number): string {
+  const { status, reached, blowUpTime = reached } = solution;
+  const equation = `the Riccati equation of the particles' ${mode}`;
+  const time = Number(blowUpTime.toPrecision(4));
+  if (status === "non-finite") return `a coefficient or the solution of ${equation} is not finite at t = ${time}`;
+  if (status === "step-limit") return `${equation} is too stiff to solve beyond t = ${time}`;
+  // At a pole of the quadratic term, the trace times the distance is at least 1. Any other pole is a coefficient's.
+  return trace(reached) * (reached - blowUpTime) > 0.5
+    ? `the expectation is infinite: ${equation} blows up at t = ${time}, on its way back from the horizon`
+    : `${equation} is singular at t = ${time}, so the expectation may be infinite`;
+}
+
+/** The integral over the solver's own steps, which are short wherever the solution or σ changes fast. */
+function integrate(integrand: (t: number) => number, times: Float64Array): number {
+  let total = 0;
+  for (let step = 1; step < times.length; step++) {
+    const length = times[step - 1] - times[step];
+    for (const [node, weight] of QUADRATURE) total += weight * length * integrand(times[step] + node * length);
+  }
+  return total;
+}
