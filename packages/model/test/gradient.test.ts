@@ -6,6 +6,7 @@ import {
   differentiate,
   type Expr,
   INDEX,
+  itoDrift,
   parseFormula,
   parseProblem,
   particleGradient,
@@ -101,4 +102,47 @@ test("the rate of quadratic variation matches differences, with own and common n
     seeded(300),
   );
   expect(compared).toBeGreaterThan(200);
+});
+
+const DRIVEN = { initial: { x: 0, y: 0 }, horizon: 1, expectation: "x" };
+
+test.each([
+  "sin(t * x) * y",
+  "x * mean(t * y^2)^2",
+  "exp(mean(x * y) * mean(sin(x - t * y')))",
+  "mean(cos(x - x'))^2",
+  "mean(mean(sin(x * y'))^2)",
+])("the Itô drift of %s matches differences in a finite system", (text) => {
+  const dynamics = { dx: "mean(y) * dt + cos(y) * dW + x * dW0", dy: "-x * dt + dW + 0.5 * dW0" };
+  const problem = parseProblem({ ...DRIVEN, dynamics, common: ["dW0"], particles: 2 });
+  const system = [0.3, -0.8].map((x) => ({ x, y: 0.5 + x * x, t: 0.7 }));
+  const formula = parseFormula(text);
+  const h = 1e-4;
+  /** The formula after the given particles move along one coefficient of the dynamics. */
+  const along = (coefficients: readonly Expr[], moved: readonly number[], step: number, dt = 0): number => {
+    const after = system.map(({ x, y, t }, i) => {
+      const [dx, dy] = coefficients.map((c) => (moved.includes(i) ? step * readBy(c, system, i) : 0));
+      return { x: x + dx, y: y + dy, t: t + dt };
+    });
+    return readBy(formula, after, 0);
+  };
+  const drifts = problem.states.map(({ drift }) => drift);
+  const curvature = (noise: number, moved: readonly number[]): number => {
+    const loads = problem.states.map(({ diffusion }) => diffusion[noise]);
+    return (along(loads, moved, h) - 2 * along(loads, moved, 0) + along(loads, moved, -h)) / h ** 2;
+  };
+  const slope = (along(drifts, [0, 1], h, h) - along(drifts, [0, 1], -h, -h)) / (2 * h);
+  const expected = slope + (curvature(0, [0]) + curvature(0, [1]) + curvature(1, [0, 1])) / 2;
+  // Second differences are good to about 1e-16 / h².
+  expect(readBy(itoDrift(formula, problem), system, 1)).toBeCloseTo(expected, 6);
+});
+
+test.each([
+  ["t * x * mean(x^2)", "(x - t * x) * mean(x^2) + t * x * (4 - 2 * mean(x^2))"],
+  ["mean((x - x')^2)", "8 - 2 * mean((x - x')^2)"],
+  ["mean(x' * x)^2", "4 * mean(x)^2 * (1 - x^2)"],
+])("in the limit, the Itô drift of %s follows the law", (text, expected) => {
+  const problem = parseProblem({ ...DRIVEN, dynamics: { dx: "-x * dt + 2 * dW", dy: 0 } });
+  const law = [0.3, -0.8, 1.4].map((x) => ({ x, t: 0.7 }));
+  expect(readBy(itoDrift(parseFormula(text), problem), law, 0)).toBeCloseTo(readBy(parseFormula(expected), law, 0), 12);
 });

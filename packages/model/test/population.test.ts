@@ -155,7 +155,7 @@ test.each<[Partial<ProblemFile>, RegExp]>([
   [{ ...COMMON, control: { dW0: "ever(x > 1)" } }, /differs between them/],
   [{ control: { dW2: 1 } }, /not a noise/],
   [{ control: { dW: 1 }, guide: "x" }, /both `control` and `guide`/],
-])("%j is refused", (changes, message) => {
+])("case %# is refused", (changes, message) => {
   const error = refusal(() => parsed(changes));
   expect(error.message).toMatch(message);
   expect(error.cure).toBeTruthy();

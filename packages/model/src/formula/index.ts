@@ -4,6 +4,7 @@ export { apply, INDEX, lookup, number, variable } from "./expr.js";
 export type { Expr, Operator, PointOperator, PopulationOperator, UnaryFunction } from "./expr.js";
 export { particleGradient } from "./gradient.js";
 export { InputError, type InputLocation } from "./input-error.js";
+export { itoDrift } from "./ito.js";
 export { logMagnitude } from "./log-magnitude.js";
 export { parseFormula } from "./parse.js";
 export { hasInteraction } from "./population.js";

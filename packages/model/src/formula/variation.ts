@@ -1,85 +1,152 @@
-import { isNumber, ZERO } from "./constants.js";
+import { isNumber, ONE, ZERO } from "./constants.js";
 import { differentiate, weighted } from "./differentiate.js";
 import type { Expr } from "./expr.js";
 import { particleGradient } from "./gradient.js";
 import { partials } from "./partials.js";
-import { diagonal, overOthers } from "./primes.js";
+import { diagonal, overOthers, transposed } from "./primes.js";
 import type { Problem } from "./problem.js";
 import { Algebra } from "./simplify.js";
 import { namesIn } from "./walk.js";
 
 export type System = Pick<Problem, "states" | "noises" | "common" | "particles">;
 
-/** A formula at particle j moves by `own`·dWⱼ + Σᵢ `through`·dWᵢ, where the primes in `through` are particle i. */
+/**
+ * A formula at particle j moves by `direct`·dWⱼ + Σᵢ `through`·dWᵢ, where the primes in `through` are particle i, and
+ * `echo` is `through` at i = j. A part is `undefined` if it needs a sum over a third particle, which no formula can hold.
+ */
 interface Response {
-  readonly own: Expr;
-  readonly through: Expr;
+  readonly direct: Expr;
+  readonly through: Expr | undefined;
+  readonly echo: Expr | undefined;
 }
 
-/** The response to one noise, whose coefficient in each state that it drives is in `loads`. */
-function respond(
-  algebra: Algebra,
-  formula: Expr,
-  loads: ReadonlyMap<string, Expr>,
-  particles: number,
-): Response | undefined {
-  const names = new Set(loads.keys());
-  const times = (a: Expr, b: Expr): Expr => weighted(algebra, a, b);
+/** The coefficient of one noise in formulas that each particle reads at its own state. */
+export class NoiseLoads {
+  /** Its coefficient in each state that it drives. */
+  readonly #loads: ReadonlyMap<string, Expr>;
+  readonly #driven: ReadonlySet<string>;
+  readonly #isCommon: boolean;
 
-  function total(terms: readonly (Response | undefined)[]): Response | undefined {
-    if (!terms.every((term) => term !== undefined)) return undefined;
-    return { own: algebra.sum(terms.map(({ own }) => own)), through: algebra.sum(terms.map(({ through }) => through)) };
+  constructor(
+    readonly algebra: Algebra,
+    { states, noises, common }: System,
+    noise: number,
+  ) {
+    const driven = states.filter(({ diffusion }) => !isNumber(diffusion[noise], 0));
+    this.#loads = new Map(driven.map(({ name, diffusion }) => [name, diffusion[noise]]));
+    this.#driven = new Set(this.#loads.keys());
+    this.#isCommon = common.includes(noises[noise]);
   }
 
-  function ofInput(factor: Expr, input: Expr): Response | undefined {
-    if (input.op === "name") return { own: times(factor, loads.get(input.name) ?? ZERO), through: ZERO };
-    if (input.op !== "pairMean") {
-      const moved = [...namesIn(input)].filter((name) => names.has(name));
-      const terms = moved.map((name) => times(particleGradient(input, name, particles), loads.get(name) ?? ZERO));
-      return { own: ZERO, through: times(factor, algebra.apply("other", algebra.sum(terms))) };
+  /** σᵀ∇formula, with the means held fixed. */
+  frozen(formula: Expr): Expr {
+    return this.#along(formula, (name) => differentiate(formula, name));
+  }
+
+  /** In a finite system, the coefficient of the copy of the noise that drives the particle itself. */
+  own(formula: Expr, particles: number): Expr | undefined {
+    if (this.#isCommon) return this.#together(formula);
+    const { direct, echo } = this.#respond(formula, particles);
+    return echo && this.algebra.apply("add", direct, echo);
+  }
+
+  /** The sum of the squared coefficients of all copies of the noise. */
+  squares(formula: Expr, particles: number | null): Expr | undefined {
+    const { algebra } = this;
+    const make = algebra.apply.bind(algebra);
+    if (particles === null) return make("pow", this.frozen(formula), 2);
+    if (this.#isCommon) return make("pow", this.#together(formula), 2);
+    const { direct, through, echo } = this.#respond(formula, particles);
+    if (!through || !echo) return undefined;
+    const others = make("mul", particles, overOthers(algebra, make("pow", through, 2)));
+    const squares = make("add", make("pow", direct, 2), others);
+    const cross = make("mul", make("mul", 2, direct), echo);
+    // Rounding must not take a sum of squares below 0.
+    return isNumber(cross, 0) ? squares : make("max", make("add", squares, cross), 0);
+  }
+
+  #times(a: Expr, b: Expr): Expr {
+    return weighted(this.algebra, a, b);
+  }
+
+  #along(formula: Expr, slope: (state: string) => Expr): Expr {
+    const terms = [...namesIn(formula)].sort().flatMap((name) => {
+      const load = this.#loads.get(name);
+      return load ? [this.#times(slope(name), load)] : [];
+    });
+    return this.algebra.sum(terms);
+  }
+
+  /** The coefficient when every particle has the same noise. */
+  #together(formula: Expr): Expr {
+    const { algebra } = this;
+    const terms = partials(algebra, formula, this.#driven).map(({ input, derivative }) => {
+      const isNested = input.op === "mean" || input.op === "pairMean" || input.op === "other";
+      return this.#times(
+        derivative,
+        isNested ? algebra.apply(input.op, this.#together(input.args[0])) : this.frozen(input),
+      );
+    });
+    return algebra.sum(terms);
+  }
+
+  #respond(formula: Expr, particles: number): Response {
+    const inputs = partials(this.algebra, formula, this.#driven);
+    return this.#total(inputs.map(({ input, derivative }) => this.#ofInput(derivative, input, particles)));
+  }
+
+  #total(terms: readonly Response[]): Response {
+    const sum = (parts: readonly (Expr | undefined)[]): Expr | undefined =>
+      parts.every((part) => part !== undefined) ? this.algebra.sum(parts) : undefined;
+    return {
+      direct: this.algebra.sum(terms.map(({ direct }) => direct)),
+      through: sum(terms.map(({ through }) => through)),
+      echo: sum(terms.map(({ echo }) => echo)),
+    };
+  }
+
+  #ofInput(factor: Expr, input: Expr, particles: number): Response {
+    const { algebra } = this;
+    if (input.op === "mean") {
+      const load = this.#along(input, (name) => particleGradient(input, name, particles));
+      return {
+        direct: ZERO,
+        through: this.#times(factor, algebra.apply("other", load)),
+        echo: this.#times(factor, load),
+      };
     }
-    return total(
-      partials(algebra, input.args[0], names).map(({ input: inner, derivative }) => {
-        if (inner.op !== "other") return ofInput(times(factor, overOthers(algebra, derivative)), inner);
-        const [theirs] = inner.args;
-        // A primed pair mean responds by a sum over a third particle, which no formula can hold.
-        if (theirs.op !== "name") return undefined;
-        const load = algebra.apply("div", algebra.apply("other", loads.get(theirs.name) ?? ZERO), particles);
-        return { own: ZERO, through: times(times(factor, derivative), load) };
-      }),
+    if (input.op !== "pairMean") return { direct: this.#times(factor, this.frozen(input)), through: ZERO, echo: ZERO };
+    const terms = partials(algebra, input.args[0], this.#driven).map(({ input: inner, derivative }) =>
+      inner.op === "other"
+        ? this.#ofPrimed(this.#times(factor, derivative), inner.args[0], particles)
+        : this.#ofInput(this.#times(factor, overOthers(algebra, derivative)), inner, particles),
     );
+    return this.#total(terms);
   }
 
-  return total(partials(algebra, formula, names).map(({ input, derivative }) => ofInput(derivative, input)));
+  /** The response of the average of kernel × input′, with the kernel held fixed. */
+  #ofPrimed(kernel: Expr, input: Expr, particles: number): Response {
+    const { algebra } = this;
+    const theirs = this.#ofInput(ONE, input, particles);
+    const near = this.#times(kernel, algebra.apply("div", algebra.apply("other", theirs.direct), particles));
+    const back = theirs.through && overOthers(algebra, this.#times(kernel, transposed(algebra, theirs.through)));
+    return {
+      direct: ZERO,
+      through: theirs.through && isNumber(theirs.through, 0) ? near : undefined,
+      echo: back && algebra.apply("add", diagonal(algebra, near), back),
+    };
+  }
 }
 
 /**
  * The rate of the quadratic variation of a formula that each particle reads at its own state.
- * It is `undefined` in a finite system if the formula has a primed pair mean inside a pair mean.
+ * It is `undefined` in a finite system if the particles' own noises drive a pair mean under a prime.
  */
-export function variationRate(formula: Expr, { states, noises, common, particles }: System): Expr | undefined {
+export function variationRate(formula: Expr, system: System): Expr | undefined {
   const algebra = new Algebra();
-  const make = algebra.apply.bind(algebra);
   const simple = algebra.simplify(formula);
-  const names = namesIn(simple);
-  const named = states.filter(({ name }) => names.has(name));
-
-  const rates = noises.map((noise, k): Expr | undefined => {
-    const driven = named.filter(({ diffusion }) => !isNumber(diffusion[k], 0));
-    const loads = new Map(driven.map(({ name, diffusion }) => [name, diffusion[k]]));
-    if (particles === null) {
-      const terms = [...loads].map(([name, load]) => weighted(algebra, differentiate(simple, name), load));
-      return make("pow", algebra.sum(terms), 2);
-    }
-    const response = respond(algebra, simple, loads, particles);
-    if (!response) return undefined;
-    const { own, through } = response;
-    const overAll = (kernel: Expr): Expr => make("mul", particles, overOthers(algebra, kernel));
-    if (common.includes(noise)) return make("pow", make("add", own, overAll(through)), 2);
-    const squares = make("add", make("pow", own, 2), overAll(make("pow", through, 2)));
-    const cross = make("mul", make("mul", 2, own), diagonal(algebra, through));
-    // Rounding must not take a sum of squares below 0.
-    return isNumber(cross, 0) ? squares : make("max", make("add", squares, cross), 0);
-  });
+  const rates = system.noises.map((_, noise) =>
+    new NoiseLoads(algebra, system, noise).squares(simple, system.particles),
+  );
   return rates.every((rate) => rate !== undefined) ? algebra.sum(rates) : undefined;
 }

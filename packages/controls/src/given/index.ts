@@ -1,0 +1,2 @@
+export { type SubsolutionDefect, subsolutionDefect } from "./defect.js";
+export { given } from "./given.js";
