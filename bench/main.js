@@ -5,8 +5,9 @@ import { coverage } from "./coverage.js";
 import { instanton } from "./instanton.js";
 import { kernel } from "./kernel.js";
 import { mainExample } from "./main-example.js";
+import { population } from "./population.js";
 
-const USUAL = { kernel, "main-example": mainExample, bvp, instanton };
+const USUAL = { kernel, "main-example": mainExample, bvp, instanton, population };
 const ALL = { ...USUAL, coverage };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {

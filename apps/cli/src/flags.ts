@@ -33,7 +33,7 @@ export function withProblemFlags(command: Command): Command {
     .option("--law-particles <n>", "particles in each law", numeric)
     .optionsGroup("Methods:")
     .option("--method <name>", "auto, single, double-loop or complete")
-    .option("--control <name>", "auto, none, pde, instanton or instanton-2")
+    .option("--control <name>", "auto, none, pde, instanton, instanton-2, lq, mean-field or given")
     .option("--scheme <name>", "auto or euler")
     .option("--backend <name>", "auto or wasm")
     .optionsGroup("The run:")

@@ -21,8 +21,10 @@ test("the main example prints its answer, its choices and its gain", () => {
 
 test("every example is listed, and gives its known answer through standard input", () => {
   // Closed forms, and deterministic solvers of eighth order. The system's answer is the limit's, to O(1/1000).
+  // Dawson's is from an independent sampler at that step, good to 2%.
   const known = {
     brownian: 3.167124e-5,
+    dawson: 2.20963e-7,
     "double-well": 5.26634e-7,
     kuramoto: 2.35262e-4,
     "kuramoto-system": 0.594763,
@@ -35,12 +37,12 @@ test("every example is listed, and gives its known answer through standard input
   expect(names).toEqual(Object.keys(known));
   for (const name of names) {
     const { status, stdout } = girsanov(
-      ["estimate", "-", "--tol", "10%", "--seed", "2", "--json"],
+      ["estimate", "-", ...(name === "dawson" ? ["--dt", "0.02"] : []), "--tol", "10%", "--seed", "2", "--json"],
       girsanov(["examples", name]).stdout,
     );
     const { estimate, relativeError } = JSON.parse(stdout);
     expect(status).toBe(0);
-    expect(Math.abs(known[name] / estimate - 1)).toBeLessThan(2 * relativeError + 1e-3);
+    expect(Math.abs(known[name] / estimate - 1)).toBeLessThan(2 * relativeError + (name === "dawson" ? 0.02 : 1e-3));
   }
 });
 
@@ -57,6 +59,12 @@ test("check explains the model and the plan", () => {
   ]);
   expect(status).toBe(0);
   expect(stdout).toMatch(/separates.*\(0\.5\) \* dW.*P\(x > 3\).*pde control.*laws of/s);
+});
+
+test("check measures a guide's defect", () => {
+  // The exact guide has the term (1 − t)/2 too, and without it the residual is ½ throughout.
+  const text = "initial: {x: 0}\ndynamics: {dx: dW}\nhorizon: 1\nexpectation: exp(x)\nguide: x\n";
+  expect(girsanov(["check", "-", "--seed", "1"], text).stdout).toMatch(/given control.*subsolution is 0\.5 along/s);
 });
 
 test("the routes are listed, and --save-control writes their instantons", () => {

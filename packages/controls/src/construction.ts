@@ -43,6 +43,18 @@ export interface Instanton {
   readonly endHessian: readonly number[] | null;
 }
 
+/** One way to the event, in brief. */
+export interface Route {
+  /** Its part of the samples. */
+  readonly share: number;
+  /** Its predicted part of the answer's size. */
+  readonly log10: number;
+  readonly action: number;
+  /** The states, or a population's means, where it starts and ends. */
+  readonly start: Readonly<Record<string, number>>;
+  readonly end: Readonly<Record<string, number>>;
+}
+
 /** How near to optimal the control of the largest route is. */
 export interface ControlDiagnostics {
   /** The left side less the right of dos Reis, Smith and Tankov's eq. (4.8) or (4.15); 0 where it is asymptotically optimal. */
@@ -57,10 +69,18 @@ export type Built = { readonly work: number } & (
       readonly status: "ok";
       readonly control: Control;
       readonly prediction?: Prediction;
+      /** For a finite system: the limit of −log(answer)/N. */
+      readonly rate?: number;
+      readonly routes?: readonly Route[];
       readonly instantons?: readonly Instanton[];
       readonly diagnostics?: ControlDiagnostics;
     }
-  | { readonly status: "failed"; readonly message: string }
+  | {
+      readonly status: "failed";
+      readonly message: string;
+      /** Set where the cause is that the answer itself is, or may be, infinite. */
+      readonly mayBeInfinite?: boolean;
+    }
 );
 
 /** One way to derive a control from a problem. */

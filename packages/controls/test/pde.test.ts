@@ -83,7 +83,7 @@ describe("refusals and failures", () => {
   });
 
   test.each<[string, Sketch, RegExp]>([
-    ["a finite system", { particles: 10, probability: "mean(x) > 1" }, /finitely many particles/],
+    ["a finite system", { particles: 10, probability: "mean(x) > 1" }, /whole population/],
     ["no randomness", { dx: "dt", probability: "x > 0.5" }, /no noise and no random draw/],
     ["an empty event", { probability: "x^2 < -1" }, /zero everywhere/],
     ["an event out of reach", { x: "uniform(0, 1)", dx: "-x * dt", probability: "x > 2" }, /zero everywhere/],

@@ -11,8 +11,8 @@ import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./s
 /** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
 const TAIL_INFLUENCE = 0.2;
 
-/** The relative error of a value that has passed through its log. */
-const ROUNDING = 1e-15;
+/** The relative error of a log that is a sum of many steps. */
+const ROUNDING = 5e-14;
 
 /** What samples show, in the unit of their reading. */
 export interface Assessment {

@@ -1,9 +1,11 @@
+import { subsolutionDefect } from "@girsanov/controls";
+import { streamKey } from "@girsanov/rng";
 import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, RUN_CHECKS } from "./options.js";
 import { makePlan, type Plan } from "./planning/plan.js";
 import { type ProblemSource, questionOf } from "./question.js";
 import type { Result } from "./result.js";
 import { runPlan } from "./run.js";
-import { type RunOptions, Session } from "./session.js";
+import { type RunOptions, Session, streamOf } from "./session.js";
 
 async function withPlan<T>(
   source: ProblemSource,
@@ -22,7 +24,12 @@ async function withPlan<T>(
 
 /** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */
 export function plan(problem: ProblemSource, options: EstimateOptions = {}): Promise<Plan> {
-  return withPlan(problem, options, (_, made) => made);
+  return withPlan(problem, options, async (session, made) => {
+    const { setup } = made.internal;
+    if (!("problem" in setup) || !setup.problem.guide) return made;
+    const key = streamKey(BigInt(made.seed), streamOf("control", 1));
+    return { ...made, guideDefect: await session.computeOrStop(subsolutionDefect(setup.problem, { key })) };
+  });
 }
 
 /** Samples as the plan says. A plan gives the same bits with any threads or executor. */

@@ -1,3 +1,4 @@
+export type { Route } from "@girsanov/controls";
 export { InputError } from "@girsanov/model";
 export * as benRached from "./ben-rached/index.js";
 export { type ControlFile, controlFileOf } from "./control-file.js";
@@ -6,7 +7,7 @@ export type { Executor } from "./executors/executor.js";
 export type { EstimateOptions, PlanOptions } from "./options.js";
 export type { Plan } from "./planning/plan.js";
 export type { ProblemSource } from "./question.js";
-export type { Diagnostics, Result, Route, Warning } from "./result.js";
+export type { Diagnostics, Result, Warning } from "./result.js";
 export { runChunk } from "./sampling/chunk.js";
 export type { Progress, RunOptions } from "./session.js";
 export { simulate, type SimulateOptions, type Simulation } from "./simulate.js";

@@ -89,6 +89,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
     relativeSd: relative(Math.sqrt(reading.innerVariance)),
     ...(bounded && { upperBound: Math.min(1, unseenProbability(target.confidence, reading.samples)) }),
     ...(plan.prediction && { prediction: plan.prediction }),
+    ...(plan.rate !== undefined && { rate: plan.rate }),
     ...(plan.routes && { routes: plan.routes }),
     method: plan.method,
     control: plan.control,

@@ -1,4 +1,4 @@
-import type { ControlDiagnostics, Prediction } from "@girsanov/controls";
+import type { ControlDiagnostics, Prediction, Route } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
 import type { LawWeights } from "./collapse.js";
 import type { PlanOptions } from "./options.js";
@@ -7,18 +7,6 @@ export interface Warning {
   readonly code: string;
   /** Says what happened and what to do. */
   readonly message: string;
-}
-
-/** One way to the event. */
-export interface Route {
-  /** Its part of the samples. */
-  readonly share: number;
-  /** Its predicted part of the answer's size. */
-  readonly log10: number;
-  readonly action: number;
-  /** The states where it starts and ends. */
-  readonly start: Readonly<Record<string, number>>;
-  readonly end: Readonly<Record<string, number>>;
 }
 
 /** Those of `ControlDiagnostics` come with an instanton control. */
@@ -65,7 +53,9 @@ export interface Result {
   /** Only when plain sampling of a probability had no hit. */
   readonly upperBound?: number;
   readonly prediction?: Prediction;
-  /** With an instanton control, the largest first. */
+  /** The large-deviation rate of a finite system: the limit of −log(answer)/N. */
+  readonly rate?: number;
+  /** Those of the control's mixture, the largest first. */
   readonly routes?: readonly Route[];
   readonly method: string;
   readonly control: string;

@@ -16,6 +16,9 @@ const TAIL_ROUNDS = 2;
 const MOST_ROUNDS = 10;
 const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
 
+/** Warnings of a plan that no final run can clear. */
+const REJECTING = new Set(["bias-unresolved", "law-collapsed", "infinite"]);
+
 const STOPPED: Warning = {
   code: "stopped",
   message: "The run was stopped before it was done, and this is what was known then. Allow more time, or raise --tol.",
@@ -177,8 +180,7 @@ class Run {
   ): Result {
     const { plan, session } = this;
     const unbounded = plan.warnings.some(
-      ({ code }) =>
-        code === "bias-unresolved" || code === "law-collapsed" || (code === "out-of-reach" && status === "completed"),
+      ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
     );
     const isNew = ({ code }: Warning): boolean => !assessment.faults.some((fault) => fault.code === code);
     return resultOf(plan, {

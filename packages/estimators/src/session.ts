@@ -88,9 +88,14 @@ export class Session {
     this.onProgress({ ...progress(), work: this.work });
   }
 
-  /** Runs a computation on this thread. Throws `Stopped`. */
+  /** Runs a computation on this thread. Gives `undefined` if the session stops first. */
+  computeOrStop<T>(computation: Sliced<T>): Promise<T | undefined> {
+    return runInSlices(computation, this.stopper.signal);
+  }
+
+  /** The same, but throws `Stopped`. */
   async compute<T>(computation: Sliced<T>): Promise<T> {
-    const value = await runInSlices(computation, this.stopper.signal);
+    const value = await this.computeOrStop(computation);
     if (value === undefined) throw new Stopped();
     return value;
   }

@@ -1,4 +1,4 @@
-import { type Expr, InputError, namesIn, type Problem } from "@girsanov/model/formula";
+import { type Expr, INDEX, InputError, namesIn, type Problem } from "@girsanov/model/formula";
 
 /** Evenly spaced nodes from `min` to `max`. An argument outside them counts as the nearer end, and NaN as `min`. */
 export interface Axis {
@@ -83,6 +83,22 @@ function checkNames(formulas: readonly Expr[], allowed: readonly string[], part:
   }
 }
 
+function differsByParticle(formula: Expr, problem: Problem): boolean {
+  if (formula.op === "name") {
+    const parameter = problem.randomParameters.find(({ name }) => name === formula.name);
+    if (parameter) return differsByParticle(parameter.value, problem);
+    return !["t", ...problem.common, ...problem.flags.filter(({ shared }) => shared).map(({ name }) => name)].includes(
+      formula.name,
+    );
+  }
+  return (
+    "args" in formula &&
+    formula.op !== "mean" &&
+    formula.op !== "other" &&
+    formula.args.some((arg) => differsByParticle(arg, problem))
+  );
+}
+
 /** Throws an `InputError` unless the control fits the problem. */
 export function checkControl(control: Control, problem: Problem): void {
   const { components, tables = {}, parameters = [] } = control;
@@ -96,13 +112,14 @@ export function checkControl(control: Control, problem: Problem): void {
   for (const [name, table] of Object.entries(tables)) checkTable(name, table);
 
   const { draws, noises } = problem;
-  const drawn = [...draws, ...problem.randomParameters.map(({ name }) => name)];
+  const numbered = problem.particles === null ? [] : [INDEX];
+  const drawn = [...numbered, ...draws, ...problem.randomParameters.map(({ name }) => name)];
   checkNames(
     parameters.map(({ value }) => value),
     drawn,
     "a parameter",
   );
-  const own = [...parameters, ...problem.states].map(({ name }) => name);
+  const own = [...parameters, ...problem.states, ...problem.flags].map(({ name }) => name);
   for (const { shifts, tilt } of components) {
     need(
       shifts.length === noises.length,
@@ -110,13 +127,28 @@ export function checkControl(control: Control, problem: Problem): void {
       `give one for each noise: ${noises.join(", ")}`,
     );
     checkNames(shifts, ["t", ...own, ...drawn], "a shift");
+    const varies = noises.filter((noise, k) => problem.common.includes(noise) && differsByParticle(shifts[k], problem));
+    need(
+      varies.length === 0,
+      `shifts the common noise ${varies[0]} differently for each particle`,
+      "use only `t` and means there",
+    );
     if (!tilt) continue;
+    need(
+      !draws.some((draw) => problem.common.includes(draw)),
+      "tilts a system that has a common draw",
+      "leave the tilt out",
+    );
     need(
       tilt.draws.length === draws.length,
       `tilts ${tilt.draws.length} draws`,
       `give one formula for each draw: ${draws.join(", ")}`,
     );
-    checkNames(tilt.draws, draws.map(rawDraw), "a tilted draw");
-    checkNames([tilt.logRatio], components.length > 1 ? draws : [...draws, ...draws.map(rawDraw)], "a tilt's ratio");
+    checkNames(tilt.draws, [...numbered, ...draws.map(rawDraw)], "a tilted draw");
+    checkNames(
+      [tilt.logRatio],
+      [...numbered, ...draws, ...(components.length > 1 ? [] : draws.map(rawDraw))],
+      "a tilt's ratio",
+    );
   }
 }

@@ -45,7 +45,9 @@ export interface Observations {
  * The arrays that it returns are its own, and last until it is released.
  */
 export interface Ensemble {
-  /** Computes the means at this step's states; at the last, those of the observable. */
+  /** Lets a companion see its leader's latest step. It comes before the companion's own `interact`. */
+  watch?(leader: this): void;
+  /** Sets the flags, and computes the means at this step's states; at the last, those of the observable. */
   interact(step: number): void;
   /** Writes those means into a law. */
   record(law: Law, step: number): void;

@@ -70,6 +70,7 @@ function* march(
       const ratio = steps / specs[member].steps;
       const within = step % ratio;
       const ownStep = (step - within) / ratio;
+      if (member > 0) ensemble.watch?.(ensembles[0]);
       if (within === 0) {
         ensemble.interact(ownStep);
         visit(member, ownStep);

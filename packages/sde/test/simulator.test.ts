@@ -3,18 +3,10 @@ import { fillNormals, streamKey } from "@girsanov/rng";
 import { expect, test } from "vitest";
 import { compile, complete, FrozenFormulas, fromFunctions, rawDraw } from "../src/index.js";
 import { kuramoto } from "./models.js";
+import { expectMean, problemOf, valuesOf } from "./samples.js";
 
 const key = streamKey(1);
-const problemOf = (fields) => parseProblem({ initial: { x: 0 }, dynamics: { dx: "dW" }, horizon: 1, ...fields });
-const valuesOf = ({ log, sign, logWeight }) => [...log].map((size, i) => sign[i] * Math.exp(size + logWeight[i]));
 const constantShift = (share, u) => ({ share, shifts: [number(u)] });
-
-function expectMean(values, exact, largestRelativeError) {
-  const mean = values.reduce((a, b) => a + b) / values.length;
-  const error = Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0)) / values.length;
-  expect(error / Math.abs(exact)).toBeLessThan(largestRelativeError);
-  expect(Math.abs(mean - exact)).toBeLessThan(4 * error); // four standard errors
-}
 
 test("a path is the sum of the normals at its address", () => {
   const [value] = valuesOf(

@@ -44,6 +44,11 @@ function modelRows(problem: Problem): string[] {
   ];
 }
 
+function describeDefect({ mean, worst, terminal }: NonNullable<Plan["guideDefect"]>): string {
+  const [along, most, atEnd] = [mean, worst, terminal].map((defect) => Number(defect.toFixed(3)));
+  return `its defect as a subsolution is ${along} along a sampled path (at worst ${most}), and ${atEnd} at the horizon; a part that depends on t alone costs no variance`;
+}
+
 function planRows(made: Plan): string[] {
   const { sizes, bias, prediction } = made;
   const biases = Object.entries({ "time step": bias.step, law: bias.law }).flatMap(([name, part]) =>
@@ -77,6 +82,7 @@ function planRows(made: Plan): string[] {
           ),
         ]
       : []),
+    ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
     row("seed", made.seed),
     ...warningRows(made.warnings),
   ];

@@ -41,13 +41,15 @@ export function describeResult(result: Result): string {
         ? whole(Number((10 ** gain).toPrecision(2)))
         : fromLog(gain, 1, 1)
       : undefined;
-  const explained = status === "unreliable" || status === "unconverged" ? result.choices : [];
+  const explained =
+    status === "unreliable" || status === "unconverged" || result.control === "none" ? result.choices : [];
   return [
     headline(result),
     ...intervalRows(result),
     row("method", describeMethod(result)),
     ...explained.map((choice) => row("", choice)),
     ...routeRows(result.routes),
+    ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
     row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles)),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),

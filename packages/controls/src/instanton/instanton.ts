@@ -1,7 +1,8 @@
 import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
-import type { Built, Construction, Instanton } from "../construction.js";
+import type { Built, Construction, Instanton, Route as BriefRoute } from "../construction.js";
 import { hasNoise } from "../formulas.js";
+import { forOneParticle } from "../one-particle.js";
 import { assemble, type Part } from "./assemble.js";
 import { find, type Found, type InstantonOptions } from "./find.js";
 import type { Route } from "./route.js";
@@ -61,6 +62,12 @@ function describe({ system }: Found, route: Route, share: number): Instanton {
     momentum: columns(dimension),
     endHessian: route.expansion ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
   };
+}
+
+function inBrief({ share, log10, action, path }: Instanton, { states }: Problem): BriefRoute {
+  const at = (time: number): BriefRoute["end"] =>
+    Object.fromEntries(states.map(({ name }, j) => [name, path[j].at(time)!]));
+  return { share, log10, action, start: at(0), end: at(-1) };
 }
 
 /** The tagged particle's part of an open-loop control of two bodies. */
@@ -133,6 +140,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
     logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
   };
+  const instantons = routes.map((route, k) => describe(found, route, shares[k]));
   const isRough = ({ expansion, nodes, multipliers, optimum: { spreads, values } }: Route): boolean => {
     const near = [...spreads.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * spreads[j]);
     return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
@@ -145,7 +153,8 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
       source: "instanton",
       rateOnly: options.particles !== undefined || routes.some(isRough),
     },
-    instantons: routes.map((route, k) => describe(found, route, shares[k])),
+    routes: instantons.map((instanton) => inBrief(instanton, problem)),
+    instantons,
     diagnostics: { optimalityGap, hjbResidual },
     work: meter.work + work,
   };
@@ -154,7 +163,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
 function ofOrder(
   order: 1 | 2,
 ): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
-  return { name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) };
+  return forOneParticle({ name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) });
 }
 
 /** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
@@ -168,7 +177,9 @@ export function* instantonWeights(
   problem: Problem,
   { order, samples, steps, ...options }: InstantonOptions & WeightOptions & { readonly order: 1 | 2 },
 ): Sliced<({ readonly status: "ok" } & PathWeights) | { readonly status: "failed"; readonly message: string }> {
-  const found = yield* searchOnce(problem, options, { work: 0 });
+  const reason =
+    problem.flags.length > 0 ? "An instanton aims at the horizon, and the question has `ever`." : undefined;
+  const found = reason ?? (yield* searchOnce(problem, options, { work: 0 }));
   if (typeof found === "string") return { status: "failed", message: found };
   return { status: "ok", ...(yield* weigh(found, order, { key: options.key, samples, steps })) };
 }

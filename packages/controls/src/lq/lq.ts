@@ -15,8 +15,12 @@ function agree(a: number, b: number): boolean {
   return Math.abs(a - b) <= 1e4 * TOLERANCE.coarse * Math.max(1, Math.abs(b));
 }
 
-function failed(message: string): Built {
-  return { status: "failed", message, work: 0 };
+function failed(clause: string): Built {
+  const mayBeInfinite = /the expectation (is|may be) infinite/.test(clause);
+  const cure = mayBeInfinite
+    ? "Check the observable's signs, or shorten the horizon."
+    : "Try the control mean-field, or none.";
+  return { status: "failed", message: `Here ${clause}. ${cure}`, mayBeInfinite, work: 0 };
 }
 
 function refusal(problem: Problem): string | undefined {

@@ -1,6 +1,7 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
+import { forOneParticle } from "../one-particle.js";
 import { assemble } from "./assemble.js";
 import { hasNoise } from "../formulas.js";
 import { Meter } from "./meter.js";
@@ -25,8 +26,6 @@ const UNSOLVED =
 
 function refusal(problem: Problem): string | undefined {
   if (problem.states.length !== 1) return `it solves for one state, and the problem has ${problem.states.length}`;
-  if (problem.particles !== null)
-    return "it steers one path in a fixed law, and the problem has finitely many particles";
   if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
   return undefined;
 }
@@ -40,8 +39,6 @@ function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
 
 function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Built> {
   const failed = (message: string): Built => ({ status: "failed", message, work: meter.work });
-  const reason = refusal(problem);
-  if (reason) return failed(`The pde control does not apply: ${reason}. Choose another control, or none.`);
 
   const model = yield* Model.create(problem, options, meter);
   if (!model) return failed(DIVERGED);
@@ -79,4 +76,4 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
 }
 
 /** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
-export const pde: Construction = { name: NAME, refusal, build };
+export const pde: Construction = forOneParticle({ name: NAME, refusal, build });

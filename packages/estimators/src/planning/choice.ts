@@ -88,7 +88,11 @@ export async function chooseControl(
         `The control ${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
       );
     else if (works) notes.choices.push(`The control ${name} was best in the pilots, with a relative sd of ${sd}.`);
-    if (plain) best = { ...plain, candidate: { ...plain.candidate, prediction: best.candidate.prediction } };
+    if (plain)
+      best = {
+        ...plain,
+        candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
+      };
   }
   return { ...best, pilot: await scout(pilots, best.pilot, SCOUTING_OPERATIONS) };
 }

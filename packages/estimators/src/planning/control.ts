@@ -7,7 +7,10 @@ import type { Warning } from "../result.js";
 import { isComplete, type Setup, simulatorOf } from "../sampling/job.js";
 import { type Session, streamOf } from "../session.js";
 
-export interface Candidate extends Pick<Built & { status: "ok" }, "prediction" | "instantons" | "diagnostics"> {
+export interface Candidate extends Pick<
+  Built & { status: "ok" },
+  "prediction" | "rate" | "routes" | "instantons" | "diagnostics"
+> {
   readonly setup: Setup;
 }
 
@@ -58,6 +61,11 @@ function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
   return controlled;
 }
 
+/** `auto` takes the file's own control where it has one. */
+export function wantedControl(setup: Setup, control: PlanOptions["control"] = "auto"): PlanOptions["control"] {
+  return control === "auto" && "problem" in setup && (setup.problem.control ?? setup.problem.guide) ? "given" : control;
+}
+
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
 const USUAL_PARTICLES = 10_000;
 
@@ -72,14 +80,14 @@ export async function* candidatesOf(
   if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
   if (typeof wanted !== "string" || wanted === "none") return;
   // A complete measure change is the paper's, with its open-loop control, unless another is named.
-  const automatic = constructions.filter(({ name }) => !isComplete(setup) || name === "instanton");
-  const reasons = new Set<string>();
+  const automatic = constructions.filter(({ name }) => (isComplete(setup) ? name === "instanton" : name !== "given"));
+  const [reasons, refusals] = [new Set<string>(), new Array<string>()];
+  let served = false;
   for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
     const { name } = construction;
     const refusal = refusalOf(construction, setup);
     if (refusal || !("problem" in setup)) {
-      if (reasons.size < reasons.add(refusal!).size)
-        notes.choices.push(`The control ${name} cannot serve: ${refusal}.`);
+      if (reasons.size < reasons.add(refusal!).size) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
       continue;
     }
     const options = {
@@ -89,14 +97,19 @@ export async function* candidatesOf(
     const built = await session.compute(construction.build(setup.problem, options));
     session.work += built.work;
     if (built.status === "ok") {
-      const { control, prediction, instantons, diagnostics } = built;
-      yield { setup: { ...setup, control }, prediction, instantons, diagnostics };
+      const { control, prediction, rate, routes, instantons, diagnostics } = built;
+      yield { setup: { ...setup, control }, prediction, rate, routes, instantons, diagnostics };
+      served = true;
+    } else if (built.mayBeInfinite) {
+      notes.warnings.push({ code: "infinite", message: built.message });
+      return;
     } else if (reasons.size < reasons.add(built.message).size) {
       const message = `The control ${name} could not be built. ${built.message}`;
       if (wanted === "auto") notes.choices.push(message);
       else notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead.` });
     }
   }
+  if (!served) notes.choices.push(...refusals);
 }
 
 /** The first control that can be built, or else none. */

@@ -10,8 +10,11 @@ const ELSEWHERE = 0.7;
 const LINEAR = new Set<Expr["op"]>(["number", "name", "add", "sub", "neg", "mul", "other"]);
 
 /** The nonlinear parts of the dynamics that depend on time. */
-function forcingsOf({ states }: Problem): Expr[] {
-  const { formulas, interactions } = separate(states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]));
+function forcingsOf({ states, flags }: Problem): Expr[] {
+  const { formulas, interactions } = separate([
+    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
+    ...flags.map(({ margin }) => margin),
+  ]);
   const nodes = new Set([
     ...formulas,
     ...interactions.map((each) => (each.kind === "moment" ? each.summand : each.kernel)),

@@ -1,14 +1,14 @@
-import type { ControlDiagnostics, Instanton, Prediction } from "@girsanov/controls";
+import type { ControlDiagnostics, Instanton, Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
 import { faultsOf } from "../assessment.js";
 import { collapseOf } from "../collapse.js";
 import { PLAN_CHECKS, type PlanOptions } from "../options.js";
 import type { Question, Target } from "../question.js";
-import type { Route, Warning } from "../result.js";
+import type { Warning } from "../result.js";
 import { isComplete, type Setup, simulatorOf, type Sizes, totalOf, workOf } from "../sampling/job.js";
 import type { Totals } from "../sampling/totals.js";
 import { type Session, Stopped } from "../session.js";
 import { chooseControl } from "./choice.js";
-import { type Candidate, candidatesOf, controlName, firstCandidate, type Notes } from "./control.js";
+import { type Candidate, candidatesOf, controlName, firstCandidate, type Notes, wantedControl } from "./control.js";
 import { type Pilot, Pilots } from "./pilots.js";
 import { Refiner } from "./refine.js";
 import { seesTarget, seesVariance } from "./scout.js";
@@ -27,8 +27,11 @@ export interface Plan {
   /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
   readonly bias: Design["bias"];
   readonly prediction?: Prediction;
+  readonly rate?: number;
   readonly routes?: readonly Route[];
   readonly diagnostics?: ControlDiagnostics;
+  /** How far the problem's `guide` is from a subsolution. Only `plan()` measures it. */
+  readonly guideDefect?: SubsolutionDefect;
   readonly choices: readonly string[];
   readonly warnings: readonly Warning[];
   /** Particle-steps and seconds that planning took. */
@@ -72,13 +75,6 @@ function recorded(options: PlanOptions, { seed, setup }: Question): PlanOptions 
   return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
 }
 
-function routeOf({ share, log10, action, coordinates, path }: Instanton, setup: Setup): Route {
-  const states = "problem" in setup ? setup.problem.states.length : 0;
-  const at = (time: number): Route["end"] =>
-    Object.fromEntries(coordinates.slice(0, states).map((name, j) => [name, path[j].at(time)!]));
-  return { share, log10, action, start: at(0), end: at(-1) };
-}
-
 /** The user's fixed sizes, and the pilot's for the rest. */
 function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
   return {
@@ -100,8 +96,8 @@ async function designOf(
   const { question } = pilots;
   const { reading, job } = scouted;
   const [collapse] = collapseOf(scouted.totals, true);
-  if (collapse) {
-    notes.warnings.push(collapse);
+  if (collapse || notes.warnings.some(({ code }) => code === "infinite")) {
+    if (collapse) notes.warnings.push(collapse);
   } else if (reading.diverged === 0 && seesVariance(reading)) {
     if (!seesTarget(pilots, reading)) {
       notes.warnings.push(Math.abs(reading.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
@@ -140,13 +136,14 @@ export async function makePlan(
     session.report(() => ({ phase: "planning" }));
     const { steps, samples } = fixed;
     const sizes = steps !== undefined && samples !== undefined && !needsLaw ? { steps, samples } : undefined;
-    const automatic = (options.control ?? "auto") === "auto";
+    const wanted = { ...options, control: wantedControl(question.setup, options.control) };
+    const automatic = wanted.control === "auto";
     if (sizes && !automatic) {
-      chosen = await firstCandidate(session, question.setup, seed, options, notes);
+      chosen = await firstCandidate(session, question.setup, seed, wanted, notes);
     } else {
       const trial = await chooseControl(
         pilots,
-        candidatesOf(session, question.setup, seed, options, notes),
+        candidatesOf(session, question.setup, seed, wanted, notes),
         automatic,
         notes,
       );
@@ -158,7 +155,7 @@ export async function makePlan(
     if (!(error instanceof Stopped)) throw error;
     if (pilots.best && pilots.best.job.setup !== chosen.setup) chosen = { setup: pilots.best.job.setup };
   }
-  const { setup, prediction, instantons, diagnostics } = chosen;
+  const { setup, prediction, rate, routes, instantons, diagnostics } = chosen;
   const { best } = pilots;
   if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.reading));
   const pilot = best && {
@@ -174,7 +171,8 @@ export async function makePlan(
     plannedWork: design ? totalOf(workOf(setup, design.sizes), design.sizes) : 0,
     bias: design?.bias ?? NO_BIAS,
     prediction,
-    routes: instantons?.map((instanton) => routeOf(instanton, setup)),
+    rate,
+    routes,
     diagnostics,
     ...notes,
     work: session.work,

@@ -76,6 +76,12 @@ export function weightedSystem(problem: Problem, control: Control): { problem: P
       draws: [...draws.map(rawDraw), ...(components.length > 1 ? [CHOICE] : [])],
       randomParameters: [...tilted, ...problem.randomParameters, ...(control.parameters ?? [])],
       states: [...states, ...densities],
+      flags: problem.flags.map((flag) => ({
+        ...flag,
+        condition: weighed(flag.condition),
+        margin: weighed(flag.margin),
+        variance: weighed(flag.variance),
+      })),
       observable: { ...problem.observable, formula: weighed(problem.observable.formula) },
     },
     control: {

@@ -47,9 +47,9 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
 
     const frozen = problem.particles === null && means.moments.length + means.others.length > 0;
     const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
-      ({ draw, advance, stepStages }) =>
-        WORD_COST * problem.noises.length +
-        operations([draw, advance, ...stepStages.map(({ momentPass }) => momentPass)]),
+      ({ draw, advance, stepStages, flags }) =>
+        WORD_COST * (problem.noises.length + problem.flags.length) +
+        operations([draw, advance, ...(flags ? [flags.lead] : []), ...stepStages.map(({ momentPass }) => momentPass)]),
     );
     this.costs = {
       law,

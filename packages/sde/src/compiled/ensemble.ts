@@ -1,3 +1,4 @@
+import { INDEX } from "@girsanov/model/formula";
 import {
   COMPONENT_DRAW,
   type Ensemble,
@@ -9,6 +10,7 @@ import {
 } from "../ensemble.js";
 import { Averager } from "./averager.js";
 import { BoundPass, type Cells } from "./cells.js";
+import { Marker } from "./flags.js";
 import { Noise } from "./noise.js";
 import {
   COMPONENT,
@@ -26,7 +28,9 @@ const ALL_STATES = "all states";
 
 /** Particles stepped by the vector kernel. It allocates only in its constructor. */
 export class CompiledEnsemble implements Ensemble {
-  private readonly noise: Noise;
+  /** The source of each noise. */
+  private readonly noises: readonly Noise[];
+  private readonly marker: Marker | undefined;
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"draw" | "follow" | "advance" | "observe", BoundPass>>;
@@ -40,9 +44,16 @@ export class CompiledEnsemble implements Ensemble {
     private readonly spec: EnsembleSpec,
     private readonly components: number,
   ) {
-    const { draws, noises } = programs.problem;
+    const { draws, noises, common, particles } = programs.problem;
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
-    this.noise = new Noise(cells, spec, Math.max(draws.length, noises.length));
+    const span = Math.max(draws.length, noises.length);
+    const [own, shared] = [
+      new Noise(cells, spec, span),
+      common.length > 0 ? new Noise(cells, spec, span, true) : undefined,
+    ];
+    const sourceOf = (name: string): Noise => (common.includes(name) ? shared! : own);
+    this.noises = noises.map(sourceOf);
+    this.marker = passes.flags && new Marker(programs.flags, passes.flags, programs.means, cells, spec);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages, spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
@@ -58,15 +69,26 @@ export class CompiledEnsemble implements Ensemble {
     cells.array(ALL_STATES, cells.count * programs.problem.states.length);
 
     const start = new BoundPass(passes.start, cells, (name) => passes.start.slots.get(name)?.kind === "word");
-    draws.forEach((_, j) => start.bind(wordName(j), this.noise.words(FIRST_INITIAL_DRAW + j)));
+    draws.forEach((name, j) => start.bind(wordName(j), sourceOf(name).words(FIRST_INITIAL_DRAW + j)));
     if (passes.start.slots.has(COMPONENT))
       start.bind(wordName(draws.length), new Noise(cells, spec, 1, true).words(COMPONENT_DRAW));
+    if (particles !== null) {
+      const indices = cells.view(INDEX);
+      for (let cell = 0; cell < cells.count; cell++)
+        indices[cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
+    }
     start.run(0);
+  }
+
+  watch(leader: this): void {
+    this.marker?.watch(leader.marker!);
   }
 
   interact(step: number): void {
     const { law, steps } = this.spec;
-    (step < steps ? this.stepMeans : this.finalMeans).run(this.time(step), law ? lawStepAt(law, step, steps) : step);
+    const lawStep = law ? lawStepAt(law, step, steps) : step;
+    this.marker?.mark(step, this.time(step), lawStep);
+    (step < steps ? this.stepMeans : this.finalMeans).run(this.time(step), lawStep);
   }
 
   record(law: Law, step: number): void {
@@ -75,7 +97,8 @@ export class CompiledEnsemble implements Ensemble {
 
   draw(step: number): void {
     const { words } = this;
-    for (let k = 0; k < words.length; k++) this.passes.draw.bind(words[k], this.noise.words(step * words.length + k));
+    for (let k = 0; k < words.length; k++)
+      this.passes.draw.bind(words[k], this.noises[k].words(step * words.length + k));
     this.passes.draw.run(this.time(step));
   }
 

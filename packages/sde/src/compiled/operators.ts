@@ -24,6 +24,7 @@ export const OPERATORS: Readonly<Record<PointOperator, Rule>> = {
   div: (b, x, y) => b.div(x, y),
   neg: (b, x) => b.neg(x),
   abs: (b, x) => b.abs(x),
+  round: (b, x) => b.nearest(x),
   sqrt: (b, x) => b.sqrt(x),
   sign: (b, x) => b.select(b.lt(0, x), 1, b.select(b.lt(x, 0), -1, x)),
   min: (b, x, y) => keepingNaN(b, b.min(x, y), y),

@@ -1,4 +1,4 @@
-import { apply, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
+import { apply, type Expr, namesIn, variable } from "@girsanov/model/formula";
 
 const MOST_OF_A_KIND = 12;
 const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
@@ -7,7 +7,7 @@ const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 export function probesOf(
   observable: Expr,
   states: readonly string[],
-  interactions: readonly Interaction[],
+  summaries: readonly string[],
 ): { margins: Expr[]; inputs: Expr[] } {
   const nodes = new Set([observable]);
   for (const node of nodes) if ("args" in node) node.args.forEach((arg) => nodes.add(arg));
@@ -15,8 +15,8 @@ export function probesOf(
     "args" in node && COMPARISONS.has(node.op) ? [apply("sub", ...node.args)] : [],
   );
   const named = namesIn(observable);
-  // A mean hides the states that it reads, so then any of them may count.
-  const viaMean = interactions.some(({ name }) => named.has(name));
-  const inputs = states.filter((name) => viaMean || named.has(name)).map(variable);
+  // A mean or a flag hides the states that it reads, so then any of them may count.
+  const hidden = summaries.some((name) => named.has(name));
+  const inputs = states.filter((name) => hidden || named.has(name)).map(variable);
   return { margins: margins.slice(0, MOST_OF_A_KIND), inputs: inputs.slice(0, MOST_OF_A_KIND) };
 }

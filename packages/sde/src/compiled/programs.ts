@@ -1,6 +1,7 @@
 import { type Builder, math, type Operand } from "@girsanov/kernel";
-import { type Expr, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
+import { type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw } from "../control.js";
+import { type FlagPasses, flagPasses } from "./flags.js";
 import { Means, type Stage } from "./means.js";
 import { type Pass, type PassWriter, STEP } from "./pass.js";
 import { probesOf } from "./probes.js";
@@ -18,6 +19,7 @@ export interface Passes {
   readonly start: Pass;
   readonly stepStages: readonly Stage[];
   readonly finalStages: readonly Stage[];
+  readonly flags?: FlagPasses;
   readonly draw: Pass;
   readonly follow: Pass;
   readonly advance: Pass;
@@ -38,6 +40,7 @@ export class Programs {
   /** The `extra` formulas with their means separated. Laws record those means too. */
   readonly extra: readonly Expr[];
   readonly probes: ReturnType<typeof probesOf>;
+  readonly flags: readonly Flag[];
   private readonly drift: readonly Expr[];
   private readonly diffusion: readonly (readonly Expr[])[];
   private readonly components: readonly ControlComponent[];
@@ -58,12 +61,20 @@ export class Programs {
       ...states.map(({ drift }) => drift),
       ...states.flatMap(({ diffusion }) => diffusion),
       ...components.flatMap(({ shifts }) => shifts),
+      ...problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
     ]);
+    const ofFlags = formulas.splice(formulas.length - 3 * problem.flags.length);
+    this.flags = problem.flags.map((flag, k) => ({
+      ...flag,
+      condition: ofFlags[3 * k],
+      margin: ofFlags[3 * k + 1],
+      variance: ofFlags[3 * k + 2],
+    }));
     this.observable = formulas.shift()!;
     this.probes = probesOf(
       this.observable,
       states.map(({ name }) => name),
-      interactions,
+      [...interactions, ...this.flags].map(({ name }) => name),
     );
     this.stepFormulas = [...formulas];
     this.extra = formulas.splice(0, extra.length);
@@ -82,6 +93,7 @@ export class Programs {
       start: this.start(components),
       stepStages: this.means.stages(this.stepFormulas, frozen),
       finalStages: this.means.stages([this.observable, ...this.extra], frozen),
+      flags: this.flags.length > 0 ? flagPasses(this.flags, this.means, frozen) : undefined,
       draw: this.draw(components, this.means.writer(!frozen)),
       follow: this.follow(),
       advance: this.advance(this.means.writer(!frozen)),
@@ -126,14 +138,18 @@ export class Programs {
     const { b } = writer;
     const dt = writer.read(STEP);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
-    this.problem.noises.forEach((_, noise) => {
+    this.problem.noises.forEach((name, noise) => {
       let increment = b.mul(b.sqrt(dt), math.normal(b, writer.word(wordName(noise))));
       if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
         const shifts = components
           .map(({ shifts }) => writer.formula(shifts[noise]))
           .map((u) => b.and(u, b.lt(b.abs(u), Infinity)));
         increment = b.add(increment, b.mul(this.choose(writer, components, shifts), dt));
-        shifts.forEach((u, k) => gains[k].push(b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt))))));
+        const own = shifts.map((u) => b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt)))));
+        // A common noise is drawn once, so each particle takes its part of the likelihood.
+        own.forEach((gain, k) =>
+          gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain),
+        );
       }
       writer.store(incrementName(noise), increment);
     });

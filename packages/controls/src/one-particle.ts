@@ -1,0 +1,72 @@
+import { apply, type Expr, INDEX, namesIn, type Problem, variable } from "@girsanov/model/formula";
+import { type Control, rawDraw } from "@girsanov/sde";
+import type { Construction } from "./construction.js";
+import { isMean, ownNodes } from "./formulas.js";
+
+function systemRefusal({ observable, states, randomParameters, common }: Problem): string | undefined {
+  if (ownNodes([observable.formula]).some(isMean))
+    return "it steers one particle, and the question is about the whole population";
+  if (common.length > 0) return "it steers one particle in a fixed law, and common noise moves the law";
+  const formulas = [
+    observable.formula,
+    ...randomParameters.map(({ value }) => value),
+    ...states.flatMap(({ initial, drift, diffusion }) => [initial, drift, ...diffusion]),
+  ];
+  return formulas.some((formula) => namesIn(formula).has(INDEX))
+    ? "it needs particles that are all alike, and the model uses `index()`"
+    : undefined;
+}
+
+function onlyFirst(control: Control, { draws }: Problem): Control {
+  const first = (value: Expr, otherwise: Expr | number): Expr =>
+    apply("if", apply("le", variable(INDEX), 1), value, otherwise);
+  const components = control.components.map(({ share, shifts, tilt }) => ({
+    share,
+    shifts: shifts.map((shift) => first(shift, 0)),
+    ...(tilt && {
+      tilt: {
+        draws: tilt.draws.map((draw, j) => first(draw, variable(rawDraw(draws[j])))),
+        logRatio: first(tilt.logRatio, 0),
+      },
+    }),
+  }));
+  return { ...control, components };
+}
+
+/**
+ * Extends a construction for one path to questions about the first particle of a finite system.
+ * That particle gets the control of the McKean–Vlasov limit, and the others none.
+ */
+export function forOneParticle<C extends Construction>(construction: C): C {
+  const refusal = (problem: Problem): string | undefined => {
+    if (problem.flags.length > 0) return "it aims at the horizon, and the question has `ever`";
+    return (
+      (problem.particles === null ? undefined : systemRefusal(problem)) ??
+      construction.refusal({ ...problem, particles: null })
+    );
+  };
+  const limits = new WeakMap<Problem, Problem>();
+  return {
+    ...construction,
+    refusal,
+    *build(problem, options) {
+      const reason = refusal(problem);
+      if (reason)
+        return {
+          status: "failed",
+          message: `The ${construction.name} control does not apply: ${reason}. Choose another control, or none.`,
+          work: 0,
+        };
+      if (problem.particles === null) return yield* construction.build(problem, options);
+      if (!limits.has(problem)) limits.set(problem, { ...problem, particles: null });
+      const built = yield* construction.build(limits.get(problem)!, options);
+      if (built.status !== "ok") return built;
+      // The limit's value leaves out how the finite population fluctuates.
+      return {
+        ...built,
+        control: onlyFirst(built.control, problem),
+        prediction: built.prediction && { ...built.prediction, rateOnly: true },
+      };
+    },
+  };
+}

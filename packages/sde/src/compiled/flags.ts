@@ -1,0 +1,129 @@
+import { math, type Operand } from "@girsanov/kernel";
+import { apply, type Flag, variable } from "@girsanov/model/formula";
+import type { EnsembleSpec } from "../ensemble.js";
+import { Averager } from "./averager.js";
+import { BoundPass, type Cells } from "./cells.js";
+import type { Means, Stage } from "./means.js";
+import { Noise } from "./noise.js";
+import { type Pass, type PassWriter, STEP } from "./pass.js";
+
+// Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
+// A coarse companion takes the uniform that its leader's own peak over the same time implies, so the two stay coupled.
+
+/** The margin now; its variance over the next step and over the last; and its peak in the last. */
+const OWN = ["margin", "next spread", "spread", "peak"] as const;
+type Part = (typeof OWN)[number] | "word" | "watched start" | "watched spread" | "watched peak";
+const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
+const leaders = (flag: string, part: Part): string => `leader's ${partOf(flag, part)}`;
+/** The crossings' uniforms have a stream of their own, so that a flag changes no path. */
+const CROSSING_STREAM = 0x80000000;
+
+export interface FlagPasses {
+  readonly stages: readonly Stage[];
+  readonly lead: Pass;
+  readonly follow: Pass;
+  readonly watch: Pass;
+}
+
+function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, logUniform: Operand): void {
+  const { b } = writer;
+  const [before, now, spread] = [
+    writer.read(partOf(name, "margin")),
+    writer.formula(margin),
+    writer.read(partOf(name, "next spread")),
+  ];
+  const rise = b.sub(now, before);
+  const peak = b.mul(
+    0.5,
+    b.add(b.add(before, now), b.sqrt(b.sub(b.mul(rise, rise), b.mul(b.mul(2, spread), logUniform)))),
+  );
+  const held = writer.formula(apply("or", variable(name), condition));
+  writer.store(name, b.select(b.and(b.lt(0, peak), b.lt(0, spread)), 1, held));
+  const next = b.mul(writer.formula(variance), writer.read(STEP));
+  [now, next, spread, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
+}
+
+/** The flags' formulas must be separated ones of `means`. */
+export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean): FlagPasses {
+  const [lead, follow, watch] = [means.writer(), means.writer(), means.writer()];
+  for (const flag of flags) {
+    const { name } = flag;
+    mark(lead, flag, math.log(lead.b, math.uniform(lead.b, lead.word(partOf(name, "word")))));
+
+    const [top, end] = [follow.read(partOf(name, "watched peak")), follow.read(leaders(name, "margin"))];
+    const excess = follow.b.mul(follow.b.sub(top, follow.read(partOf(name, "watched start"))), follow.b.sub(top, end));
+    // With 0 first, `min` also turns the NaN of a margin without noise into no excursion.
+    mark(
+      follow,
+      flag,
+      follow.b.min(0, follow.b.div(follow.b.mul(-2, excess), follow.read(partOf(name, "watched spread")))),
+    );
+    follow.store(partOf(name, "watched start"), end);
+    follow.store(partOf(name, "watched spread"), 0);
+    follow.store(partOf(name, "watched peak"), -Infinity);
+
+    watch.store(
+      partOf(name, "watched peak"),
+      watch.b.max(watch.read(partOf(name, "watched peak")), watch.read(leaders(name, "peak"))),
+    );
+    watch.store(
+      partOf(name, "watched spread"),
+      watch.b.add(watch.read(partOf(name, "watched spread")), watch.read(leaders(name, "spread"))),
+    );
+  }
+  const stages = means.stages(
+    flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
+    frozen,
+  );
+  return { stages, lead: lead.finish(), follow: follow.finish(), watch: watch.finish() };
+}
+
+/** Keeps one ensemble's `ever` flags. */
+export class Marker {
+  private readonly means: Averager;
+  private readonly passes: Readonly<Record<"lead" | "follow" | "watch", BoundPass>>;
+  private readonly noises: readonly Noise[];
+  private readonly words: readonly string[];
+  private following = false;
+
+  constructor(
+    private readonly flags: readonly Flag[],
+    passes: FlagPasses,
+    means: Means,
+    private readonly cells: Cells,
+    private readonly spec: EnsembleSpec,
+  ) {
+    const { key } = spec;
+    const crossing = { ...spec, key: [key[0], key[1], (key[2] ^ CROSSING_STREAM) >>> 0, key[3]] as const };
+    const [own, shared] = [false, true].map((perSample) =>
+      flags.some((flag) => flag.shared === perSample) ? new Noise(cells, crossing, flags.length, perSample) : undefined,
+    );
+    const bound = (pass: Pass): BoundPass =>
+      new BoundPass(pass, cells, (name) => name.startsWith("leader's ") || pass.slots.get(name)?.kind === "word");
+    this.noises = flags.map((flag) => (flag.shared ? shared! : own!));
+    this.words = flags.map(({ name }) => partOf(name, "word"));
+    this.means = new Averager(cells, means, passes.stages, spec.law);
+    this.passes = { lead: bound(passes.lead), follow: bound(passes.follow), watch: bound(passes.watch) };
+  }
+
+  /** Takes note of the leader's latest step. */
+  watch(leader: Marker): void {
+    for (const { name } of this.following ? [] : this.flags) {
+      for (const part of OWN) {
+        const offset = leader.cells.array(partOf(name, part)) + this.spec.firstParticle;
+        for (const pass of [this.passes.follow, this.passes.watch]) pass.bind(leaders(name, part), offset);
+      }
+    }
+    this.following = true;
+    this.passes.watch.run(0);
+  }
+
+  /** Sets the flags whose conditions hold now, or held since the step before. */
+  mark(step: number, time: number, lawStep: number): void {
+    const { passes, noises } = this;
+    this.means.run(time, lawStep);
+    if (this.following) return passes.follow.run(time);
+    for (let k = 0; k < noises.length; k++) passes.lead.bind(this.words[k], noises[k].words(step * noises.length + k));
+    passes.lead.run(time);
+  }
+}
