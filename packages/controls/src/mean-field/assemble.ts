@@ -1,10 +1,16 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, ControlComponent } from "@girsanov/sde";
-import { combination, isZero } from "../formulas.js";
+import { combination, isZero, sum } from "../formulas.js";
 import type { Tables } from "../tables.js";
+import type { Feedback } from "./feedback.js";
 import type { Chart } from "./grid.js";
+import type { Route } from "./search.js";
 import { startTilt } from "./start-tilt.js";
 import type { Sweep } from "./sweep.js";
+import { dot } from "./vectors.js";
+
+/** Feedback is linear, so it answers no deviation beyond this many standard errors of a mean. */
+const MOST_DEVIATION = 3;
 
 /** ξ and dξ/dx as formulas of the state. */
 function chartFormulas({ centre, width }: Chart, x: Expr): { xi: Expr; slope?: Expr } {
@@ -25,10 +31,21 @@ function continuedPastBarriers({ kernel, grid }: Sweep, step: number, values: Fl
   });
 }
 
-/** The shifts σᵀ∇log h, and the tilt of the start, of the sweep's last run. */
-export function componentOf(sweep: Sweep, share: number, tables: Tables): ControlComponent {
+/** What the mode's sensor reads on the optimal path, as offset + slope·t within each step. */
+function references(route: Route, sensors: readonly Float64Array[]): { offsets: number[]; slopes: number[] } {
+  const { law, kernel } = route.sweep;
+  const reading = (sensor: Float64Array, k: number): number =>
+    dot(law[k], sensor) + dot(route.response.integrals[k], sensor.subarray(kernel.sites));
+  const slopes = sensors.map((sensor, k) => (reading(sensor, k + 1) - reading(sensor, k)) / kernel.dt);
+  return { slopes, offsets: sensors.map((sensor, k) => reading(sensor, k) - slopes[k] * k * kernel.dt) };
+}
+
+/** The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path. */
+export function componentOf(route: Route, feedback: Feedback, share: number, tables: Tables): ControlComponent {
+  const { sweep } = route;
   const { grid, kernel, population } = sweep;
-  const { flags, problem, state } = population;
+  const { flags, problem, state, integrals, particles } = population;
+  const t = variable("t");
   const { xi, slope } = chartFormulas(grid.chart, variable(state));
   const layers = 1 << flags.length;
   const layer = combination(
@@ -38,21 +55,37 @@ export function componentOf(sweep: Sweep, share: number, tables: Tables): Contro
   const layerAxes: Axis[] = layers > 1 ? [{ min: 0, max: layers - 1, points: layers, interpolation: "step" }] : [];
   const max = grid.min + (grid.points - 1) * grid.spacing;
   const space: Axis[] = [...layerAxes, { min: grid.min, max, points: grid.points, interpolation: "linear" }];
-  const place = [variable("t"), ...layerAxes.map(() => layer), xi];
-  const time = (interpolation: Axis["interpolation"]): Axis => ({
-    min: 0,
-    max: problem.horizon - kernel.dt,
-    points: grid.steps,
-    interpolation,
-  });
-  /** A table of derivatives along ξ, from the mean noises that they cause. */
-  const gradients = (label: string, axis: Axis, noises: readonly Float64Array[]): Expr => {
-    const rows = noises.map((row, k) => row.map((z, s) => z / (kernel.sd[k][s] * grid.spacing)));
-    const values = rows.flatMap((row, k) => [...continuedPastBarriers(sweep, k, row)]);
-    return tables.add(label, [axis, ...space], values)(...place);
-  };
+  const smoothly: Axis = { min: 0, max: problem.horizon - kernel.dt, points: grid.steps, interpolation: "linear" };
+  // Modes change sign and order from step to step, so they cannot be blended in time.
+  const stepwise: Axis = { ...smoothly, interpolation: "step" };
+  const field = (label: string, time: Axis, rows: readonly Float64Array[]): Expr =>
+    tables.add(
+      label,
+      [time, ...space],
+      rows.flatMap((row) => Array.from(row.subarray(0, kernel.sites), (value) => (Number.isFinite(value) ? value : 0))),
+    )(t, ...layerAxes.map(() => layer), xi);
+  const series = (label: string, values: readonly number[]): Expr => tables.add(label, [stepwise], values)(t);
+  /** Derivatives along ξ, from the mean noises that they cause. */
+  const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
+    noises
+      .map((row, k) => row.map((z, s) => z / (kernel.sd[k][s] * grid.spacing)))
+      .map((row, k) => continuedPastBarriers(sweep, k, row));
 
-  const alongChart = gradients("gradient", time("linear"), sweep.first);
+  const corrections = feedback.map((mode) => {
+    const sensors = mode.map((term) => term?.sensor ?? new Float64Array(kernel.sites + integrals.length));
+    const noises = mode.map((term) => term?.noises ?? new Float64Array(kernel.sites));
+    const { offsets, slopes } = references(route, sensors);
+    const accrued = integrals.map(({ name }, i) => {
+      const weights = sensors.map((sensor) => sensor[kernel.sites + i]);
+      return apply("mul", series("weight", weights), apply("mean", variable(name)));
+    });
+    const reading = sum([apply("mean", field("sensor", stepwise, sensors)), ...accrued]);
+    const reference = apply("add", series("offset", offsets), apply("mul", series("slope", slopes), t));
+    const limit = MOST_DEVIATION / Math.sqrt(particles);
+    const deviation = apply("min", apply("max", apply("sub", reading, reference), -limit), limit);
+    return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
+  });
+  const alongChart = sum([field("gradient", smoothly, gradients(sweep.first)), ...corrections]);
   const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
   const shifts = problem.states[0].diffusion.map((sigma) =>
     isZero(sigma) ? number(0) : apply("mul", sigma, gradient),

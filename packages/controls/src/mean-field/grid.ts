@@ -31,8 +31,8 @@ export function chartSlope({ centre, width }: Chart, x: number): number {
   return 1 / Math.hypot(1, (x - centre) / width);
 }
 
-const SCOUTS = 256;
-const [LEAST_STEPS, MOST_STEPS] = [48, 384];
+const SCOUTS = 128;
+const [LEAST_STEPS, MOST_STEPS] = [24, 384];
 /** The step, as a part of the time in which the drift relaxes a typical particle. */
 const RELAXATION = 0.25;
 /** The nodes to one standard deviation of a step. */
@@ -104,8 +104,8 @@ function chartsFor({ variance, state }: Population, { x, sigma }: Visits): Chart
 /** A grid for the uncontrolled system, or why there is none. `work` counts the scouts' steps. */
 export function firstGrid(population: Population, key: Key): { grid: Grid | string; work: number } {
   const { horizon } = population.problem;
-  const visits = scout(population, 2 * LEAST_STEPS, key);
-  const work = SCOUTS * 2 * LEAST_STEPS;
+  const visits = scout(population, 4 * LEAST_STEPS, key);
+  const work = SCOUTS * 4 * LEAST_STEPS;
   const wanted = Math.ceil((horizon * quantile(visits.stiffness, 0.8)) / RELAXATION);
   if (!(wanted < 3 * MOST_STEPS)) return { grid: "the drift is too stiff for so long a horizon", work };
   const steps = Math.min(Math.max(wanted, LEAST_STEPS), MOST_STEPS);
@@ -128,4 +128,11 @@ export function widened(grid: Grid, below: boolean, above: boolean): Grid {
   const extra = Math.ceil(grid.points / 3);
   const min = grid.min - (below ? extra * grid.spacing : 0);
   return { ...grid, min, points: grid.points + extra * (Number(below) + Number(above)) };
+}
+
+/** The same span with more steps, and nodes as much closer as a step is shorter. */
+export function refined(grid: Grid, factor: number): Grid {
+  const parts = Math.sqrt(factor);
+  const points = Math.ceil((grid.points - 1) * parts) + 1;
+  return { ...grid, spacing: grid.spacing / parts, points, steps: grid.steps * factor };
 }

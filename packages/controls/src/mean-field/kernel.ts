@@ -1,4 +1,4 @@
-import { compileFormula, differentiate, type Expr } from "@girsanov/model/formula";
+import { compileFormula, differentiate } from "@girsanov/model/formula";
 import { type Columns, compileColumns } from "./columns.js";
 import { chartSlope, fromChart, type Grid, toChart } from "./grid.js";
 import type { Population } from "./population.js";
@@ -61,8 +61,7 @@ export class Kernel {
     this.bend = x.map((value) => (chart.centre - value) / (chart.width ** 2 + (value - chart.centre) ** 2));
     [this.mean, this.sd, this.trueVariance] = [0, 1, 2].map(() => zeros(steps, size));
     const scalars = ["t", ...moments.map(({ name }) => name)];
-    const slopes = flags.map(({ margin }): Expr => differentiate(margin, state));
-    const formulas = [drift, variance, differentiate(drift, state), ...slopes];
+    const formulas = [drift, variance, differentiate(drift, state), ...flags.map((flag) => flag.variance)];
     this.coefficients = compileColumns(formulas, { size, fixed, scalars });
     this.margins = flags.map(({ margin }) => {
       const column = compileColumns([margin], { size, fixed, scalars: ["t"] });
@@ -101,7 +100,7 @@ export class Kernel {
   /** Sets the step's coefficients, from the time and the moments. */
   prepare(step: number, scalars: ArrayLike<number>): void {
     const { dt, density, bend } = this;
-    const [b, a, slope, ...marginSlopes] = this.coefficients(scalars);
+    const [b, a, slope, ...marginVariances] = this.coefficients(scalars);
     const [mean, sd, variance] = [this.mean[step], this.sd[step], this.trueVariance[step]];
     for (let s = 0; s < this.sites; s++) {
       // Tamed, since the grid reaches where Euler's step would overshoot.
@@ -110,9 +109,7 @@ export class Kernel {
       variance[s] = a[s] * dt * density[s] * density[s];
       sd[s] = Math.min(Math.max(Math.sqrt(variance[s]), LEAST_SD), MOST_SD);
     }
-    marginSlopes.forEach((column, f) => {
-      for (let s = 0; s < this.sites; s++) this.marginVariances[f][step][s] = a[s] * dt * column[s] * column[s];
-    });
+    marginVariances.forEach((column, f) => this.marginVariances[f][step].set(column));
   }
 
   /** Writes the step from one site, and returns its length. A step past the grid's end stops there. */
@@ -152,7 +149,7 @@ export class Kernel {
   private cross(flag: number, step: number, site: number, count: number): number {
     const { targets, weights, noises } = this;
     const [before, after] = [this.margins[flag][step][site], this.margins[flag][step + 1]];
-    const variance = this.marginVariances[flag][step][site];
+    const variance = this.marginVariances[flag][step][site] * this.dt;
     let length = count;
     for (let i = 0; i < count; i++) {
       const exponent = before >= 0 || after[targets[i]] >= 0 ? 0 : (2 * before * after[targets[i]]) / variance;

@@ -2,17 +2,19 @@ import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { Tables } from "../tables.js";
+import { farParticlesMatter } from "./adequacy.js";
 import { componentOf } from "./assemble.js";
+import { type Feedback, feedbackOf } from "./feedback.js";
 import { smoothPieces } from "./goals.js";
 import { firstGrid } from "./grid.js";
 import { type Population, populationOf } from "./population.js";
-import { findRoutes, type Route } from "./search.js";
+import { findRoutes, type Route, routeOf } from "./search.js";
 import { Solver } from "./solver.js";
 
 const NAME = "mean-field";
 const MOST_PIECES = 12;
-/** A route is dropped if its log falls this far below the best, plus a part of the best for the grid's error. */
-const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.05];
+/** The steps times sites of a refined grid. */
+const MOST_CELLS = 60_000;
 /** The part of the samples that the routes share evenly, since their logs lack prefactors. */
 const EVEN_SHARE = 0.3;
 
@@ -31,24 +33,36 @@ function meansAt({ moments }: Population, values: Float64Array): Record<string, 
   return Object.fromEntries(moments.map(({ label }, j) => [label, values[j] + 0]));
 }
 
-function* assembled(population: Population, routes: readonly Route[], work: number): Sliced<Built> {
-  const [best] = routes;
-  const sizes = routes.map(({ log }) => Math.exp(log - best.log));
+/** The route on the finest grid that is affordable and converges, with its sweep run on its path. */
+function* sharpened(route: Route, solver: Solver): Sliced<Route> {
+  const { grid, kernel } = route.sweep;
+  const wanted = [4, 3, 2].filter((factor) => grid.steps * kernel.sites * factor ** 1.5 < MOST_CELLS);
+  for (const factor of wanted.slice(0, 2)) {
+    const solution = yield* solver.refine(route.goal, route, factor);
+    if (solution) return routeOf(route.goal, solution);
+  }
+  route.sweep.run(route.path);
+  return route;
+}
+
+function assembled(population: Population, found: readonly [Route, Feedback][], work: number): Built {
+  const routes = found.map(([route]) => route);
+  const top = Math.max(...routes.map(({ log }) => log));
+  const sizes = routes.map(({ log }) => Math.exp(log - top));
   const total = sizes.reduce((a, b) => a + b);
   const shares = sizes.map((size) => ((1 - EVEN_SHARE) * size) / total + EVEN_SHARE / routes.length);
   const tables = new Tables();
-  const components = [];
-  for (const [i, { sweep, path }] of routes.entries()) {
-    sweep.run(path);
-    components.push(componentOf(sweep, shares[i], tables));
-    yield;
-  }
+  const components = found.map(([route, feedback], i) => {
+    // Routes that could not be refined may share a sweep.
+    route.sweep.run(route.path);
+    return componentOf(route, feedback, shares[i], tables);
+  });
   return {
     status: "ok",
     work,
     control: { name: NAME, components, tables: tables.tables },
-    prediction: { log10: (best.log + Math.log(total)) / Math.LN10, source: NAME, rateOnly: true },
-    rate: 0 - best.log / population.particles,
+    prediction: { log10: (top + Math.log(total)) / Math.LN10, source: NAME, rateOnly: true },
+    rate: 0 - top / population.particles,
     routes: routes.map(({ log, response: { action, m } }, i) => ({
       share: shares[i],
       log10: log / Math.LN10,
@@ -73,17 +87,20 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
   if (typeof scouted.grid === "string") return failed(scouted.grid);
   const solver = new Solver(population, scouted.grid);
   const free = yield* solver.free();
-  if (typeof free === "string") return failed(free);
-  const { routes, misses } = yield* findRoutes(smoothPieces(population.observable), solver, free);
-  // A mixture that lacks a route gives a part of the answer, with a small error bar.
-  if (misses.length > 0) return failed(misses[0]);
-  if (routes.length === 0) return failed("the observable is 0 wherever the means can go");
-  const least = routes[0].log - NEGLIGIBLE_LOG - GRID_ERROR * population.particles * routes[0].response.action;
-  return yield* assembled(
-    population,
-    routes.filter(({ log }) => log >= least),
-    work,
-  );
+  if ("cause" in free) return failed(free.cause);
+  const routes = yield* findRoutes(smoothPieces(population.observable), solver, free);
+  if (typeof routes === "string") return failed(routes);
+  const found: [Route, Feedback][] = [];
+  for (const rough of routes) {
+    const route = yield* sharpened(rough, solver);
+    if (farParticlesMatter(route.sweep, route.path, route.response.action))
+      return failed("a mean has so heavy a tail that a few far particles may carry the event");
+    const feedback = yield* feedbackOf(route, solver.scales(route));
+    if (feedback) found.push([route, feedback]);
+    else if (found.length === 0)
+      return failed("the best path found has others beside it that are as likely, which no mixture covers");
+  }
+  return assembled(population, found, work);
 }
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */

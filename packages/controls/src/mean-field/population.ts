@@ -119,7 +119,10 @@ export function populationOf(problem: Problem): Population | string {
 
   const variance = sum(state.diffusion.map((sigma) => apply("mul", sigma, sigma)));
   const meanRates = rates.map((rate) => (isOwn(rate) ? apply("mean", rate) : rate));
-  const { formulas, interactions } = separate([outside, ...[state.drift, variance, ...meanRates].map(withoutRounding)]);
+  const { formulas, interactions } = separate([
+    outside,
+    ...[state.drift, variance, ...meanRates, ...flags.map((flag) => flag.variance)].map(withoutRounding),
+  ]);
   const moments: Output[] = [];
   const written = new Map<string, Expr>();
   for (const interaction of interactions) {
@@ -144,7 +147,7 @@ export function populationOf(problem: Problem): Population | string {
     draw: draws[0],
     drift: running[0],
     variance: running[1],
-    flags,
+    flags: flags.map((flag, f) => ({ ...flag, variance: running[2 + integrals.length + f] })),
     moments,
     integrals: integralNames.map((name, i) => ({
       name,

@@ -1,16 +1,27 @@
 import { apply, differentiate, type Expr, namesIn, number, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { Piece } from "../instanton/pieces.js";
-import { type Goal, smooth, withSoftLogs } from "./goals.js";
+import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
 import { outputNames } from "./population.js";
-import { EXHAUSTED, type Solution, type Solver, STALLED } from "./solver.js";
-import { norm } from "./vectors.js";
+import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
+import type { Response } from "./sweep.js";
+import { dot, norm } from "./vectors.js";
 
 /** A stationary way to the event. */
 export interface Route extends Solution {
   readonly goal: Goal;
   /** The log of its part of the observable's mean, without a prefactor. */
   readonly log: number;
+}
+
+/** A route is dropped if its log falls this far below the best, plus a part of the best's action for the grid's error. */
+const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.1];
+/** The sites times steps that the whole search may visit, and the sweeps for each stage of a detour. */
+const [BUDGET, DETOUR_SWEEPS] = [6e7, 400];
+
+export function routeOf(goal: Goal, solution: Solution): Route {
+  const { outputs, action } = solution.response;
+  return { ...solution, goal, log: solution.sweep.population.particles * (goal.gain.value(outputs) - action) };
 }
 
 /** How far along an output, in its scales, the first point inside the piece lies. */
@@ -50,49 +61,94 @@ function isSame(a: Solution, b: Solution, scales: Float64Array): boolean {
   return close(a.response.outputs, b.response.outputs) && a.path.m.every((m, k) => close(m, b.path.m[k]));
 }
 
-/** Every distinct route that the guesses lead to, and why some pieces have none. */
-export function* findRoutes(
-  pieces: readonly Piece[],
-  solver: Solver,
-  free: Solution,
-): Sliced<{ routes: Route[]; misses: string[] }> {
+/** Whether the route only touches the edge of another goal, which is as good there and leads on to a better route. */
+function isOutdone(route: Route, others: readonly Route[], scales: Float64Array): boolean {
+  const y = route.response.outputs;
+  const slack = ({ gradient }: Smooth): number => 1e-3 * norm(gradient(y).map((value, i) => value * scales[i]));
+  return others.some(
+    ({ goal, log }) =>
+      goal !== route.goal &&
+      log > route.log &&
+      goal.constraints.every((constraint) => constraint.value(y) >= -slack(constraint)) &&
+      goal.gain.value(y) >= route.goal.gain.value(y) - 2 * slack(goal.gain) &&
+      !others.some((other) => other.goal === goal && isSame(other, route, scales)),
+  );
+}
+
+/** The log below which a route does not matter beside the best. */
+function leastLog(best: Route): number {
+  return best.log - NEGLIGIBLE_LOG - GRID_ERROR * best.sweep.population.particles * best.response.action;
+}
+
+/** Whether a path that has come this far into a goal can no longer matter. */
+function isHopeless(goal: Goal, isLevel: boolean, { outputs, action }: Response, best: Route | undefined): boolean {
+  if (!best) return false;
+  const { particles } = best.sweep.population;
+  const gain = goal.gain.value(outputs);
+  if (isLevel) return particles * (gain - action) < leastLog(best);
+  // A weight may still grow further on, so the action must be far greater too.
+  const bestGain = best.goal.gain.value(best.response.outputs);
+  return (
+    action > 4 * best.response.action + 1 && particles * ((gain > bestGain ? gain : bestGain) - action) < leastLog(best)
+  );
+}
+
+/** The routes that matter, likeliest first, or why a part of the observable that may matter has none. */
+export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solution): Sliced<Route[] | string> {
   const { particles } = solver.population;
   const names = outputNames(solver.population);
   const [origin, scales] = [free.response.outputs, solver.scales(free)];
   const none = smooth(number(0), names);
-  const softness = (argument: Expr): number => {
-    const gradient = smooth(argument, names).gradient(origin);
-    return (0.2 * norm(gradient.map((value, i) => value * scales[i]))) / Math.sqrt(particles);
-  };
-  const routes: Route[] = [];
-  const misses: string[] = [];
-  for (const piece of pieces) {
+  const width = ({ gradient }: Smooth): number => norm(gradient(origin).map((value, i) => value * scales[i]));
+  const softness = (argument: Expr): number => (0.2 * width(smooth(argument, names))) / Math.sqrt(particles);
+  const parts = pieces.map((piece) => {
     const constraints = piece.constraints.map((constraint) => smooth(constraint, names));
     const gain = smooth(apply("div", withSoftLogs(piece.logWeight, softness), particles), names);
-    const goal = { gain, constraints };
+    const distance = Math.max(0, ...constraints.map((c) => Math.min(-c.value(origin) / width(c), 1e9) || 0));
+    return { piece, goal: { gain, constraints }, distance, isLevel: namesIn(piece.logWeight).size === 0 };
+  });
+
+  const routes: Route[] = [];
+  const misses: (Shortfall & { goal: Goal; isLevel: boolean })[] = [];
+  for (const { piece, goal, isLevel } of parts.sort((a, b) => a.distance - b.distance)) {
+    if (isLevel && goal.gain.value(origin) === -Infinity) continue;
     // The weight may have no value outside the piece, so the path enters first.
-    const stages = constraints.length > 0 && namesIn(piece.logWeight).size > 0 ? [{ gain: none, constraints }] : [];
-    const pushes = detours(piece, goal, solver, free).map((push) => [
-      { gain: none, constraints: [smooth(push, names)] },
-    ]);
-    let cause: string | undefined = STALLED;
-    for (const push of [[], ...pushes]) {
-      let solution: Solution | string = free;
-      for (const stage of [...push, ...stages, goal]) {
-        if (typeof solution !== "string") solution = yield* solver.reach(stage, solution);
+    const stages = goal.constraints.length > 0 && !isLevel ? [{ ...goal, gain: none }, goal] : [goal];
+    const pushes = detours(piece, goal, solver, free).map((push) => ({
+      gain: none,
+      constraints: [smooth(push, names)],
+    }));
+    let miss: Shortfall | undefined;
+    for (const push of [undefined, ...pushes]) {
+      if (solver.spent > BUDGET) return "the search for routes ran out of its budget";
+      const options: ReachOptions = push
+        ? { budget: DETOUR_SWEEPS * free.sweep.grid.steps * free.sweep.kernel.sites }
+        : { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) };
+      let solution: Solution | Shortfall = free;
+      for (const stage of push ? [push, ...stages] : stages) {
+        if (!("cause" in solution)) solution = yield* solver.reach(stage, solution, options);
       }
-      if (typeof solution === "string") {
-        if (push.length === 0) cause = solution;
+      if ("cause" in solution) {
+        if (!push) miss = solution;
         continue;
       }
-      cause = undefined;
-      const { outputs, action } = solution.response;
-      const route = { ...solution, goal, log: particles * (gain.value(outputs) - action) };
-      const twin = routes.findIndex((other) => isSame(route, other, scales));
-      if (twin < 0 && Number.isFinite(route.log)) routes.push(route);
+      const route = routeOf(goal, solution);
+      if (!Number.isFinite(route.log)) continue;
+      miss = undefined;
+      if (!routes.some((other) => other.goal === goal && isSame(route, other, scales))) routes.push(route);
+      routes.sort((a, b) => b.log - a.log);
     }
-    if (cause) misses.push(cause);
+    if (miss) misses.push({ ...miss, goal, isLevel });
   }
-  if (solver.exhausted) misses.unshift(EXHAUSTED);
-  return { routes: routes.sort((a, b) => b.log - a.log), misses };
+  // A mixture that lacks a route gives a part of the answer, with a small error bar.
+  const open = misses.find(({ goal, isLevel, last }) => !isHopeless(goal, isLevel, last, routes[0]));
+  if (open) return open.cause;
+  if (routes.length === 0) return "the observable is 0 wherever the search went";
+  // Two goals meet on a kink. Feedback must suit the side on which the weight falls more slowly.
+  const pressure = ({ goal, multipliers }: Route): number => dot(multipliers, goal.constraints.map(width));
+  return routes
+    .filter((route) => route.log >= leastLog(routes[0]) && !isOutdone(route, routes, scales))
+    .sort((a, b) => pressure(a) - pressure(b))
+    .filter((route, i, kept) => !kept.slice(0, i).some((other) => isSame(route, other, scales)))
+    .sort((a, b) => b.log - a.log);
 }

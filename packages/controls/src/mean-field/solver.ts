@@ -1,7 +1,8 @@
 import { compileFormulas, differentiate, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
+import { betterGrid } from "./adequacy.js";
 import { type Goal, smooth } from "./goals.js";
-import { type Grid, MOST_POINTS, widened } from "./grid.js";
+import { type Grid, MOST_POINTS, refined } from "./grid.js";
 import { findRoot } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
 import { type Path, type Response, Sweep } from "./sweep.js";
@@ -24,19 +25,32 @@ interface Eased {
 }
 
 const [ROUGH, FINE] = [1e-2, 1e-4];
-/** The mass that may lie on the last nodes of a grid. */
-const EDGE_MASS = 1e-6;
-const MOST_WIDENINGS = 7;
-/** The sites times steps that all sweeps of a build may visit. */
-const BUDGET = 6e7;
+const MOST_REGRIDS = 7;
+/** The sites times steps that the sweeps of one solve may visit, unless its caller says otherwise. */
+const BUDGET = 1.5e7;
 
-export const STALLED = "the optimal path of the means did not converge";
-const UNBOUNDED = "the tilted particles leave every grid, as they do when a few far ones carry the event";
-export const EXHAUSTED = "the search for the optimal path ran out of its budget";
+const STALLED = "the optimal path of the means did not converge";
+const OUTGROWN = "no grid holds the tilted particles, as happens when a few far ones carry the event";
+const EXHAUSTED = "the search for the optimal path ran out of its budget";
+
+export interface ReachOptions {
+  /** In sites times steps. */
+  readonly budget?: number;
+  /** Whether to give up at a solution on the way. */
+  readonly isHopeless?: (response: Response) => boolean;
+}
+
+/** Why a goal was not reached, and the last solution on the way. */
+export interface Shortfall {
+  readonly cause: string;
+  readonly last: Response;
+}
 
 /** Solves the closed loop between the means and the particles, by continuation from a known solution. */
 export class Solver {
-  private spent = 0;
+  /** The sites times steps that all sweeps have visited. */
+  spent = 0;
+  private limit = 0;
   private readonly rateSlopes: (values: ArrayLike<number>) => Float64Array;
 
   constructor(
@@ -48,17 +62,17 @@ export class Solver {
     this.rateSlopes = compileFormulas(slopes, ["t", ...names]);
   }
 
-  get exhausted(): boolean {
-    return this.spent > BUDGET;
+  private get exhausted(): boolean {
+    return this.spent > this.limit;
   }
 
   /** The change in each output that is large for one particle. */
-  scales({ sweep, response }: Solution): Float64Array {
+  scales({ response }: Solution): Float64Array {
     const { m, spreads, outputs } = response;
     const scales = new Float64Array(outputs.length);
     spreads.forEach((spread, j) => (scales[j] = Math.max(spread, 1e-7 * Math.abs(outputs[j])) || 1));
-    const { dt } = sweep.kernel;
-    for (let k = 0; k < sweep.grid.steps && scales.length > spreads.length; k++) {
+    const dt = this.population.problem.horizon / (m.length - 1);
+    for (let k = 0; k < m.length - 1 && scales.length > spreads.length; k++) {
       this.rateSlopes([k * dt, ...m[k]]).forEach((slope, i) => {
         scales[spreads.length + Math.floor(i / spreads.length)] += Math.abs(slope * dt) * scales[i % spreads.length];
       });
@@ -67,7 +81,7 @@ export class Solver {
   }
 
   /** The uncontrolled system. */
-  *free(): Sliced<Solution | string> {
+  *free(): Sliced<Solution | Shortfall> {
     const names = outputNames(this.population);
     const [m, p] = [0, 1].map(() => zeros(this.grid.steps + 1, this.population.moments.length));
     const sweep = new Sweep(this.population, this.grid);
@@ -78,7 +92,8 @@ export class Solver {
   }
 
   /** Deforms a solution into one of the goal, or says why it could not. */
-  *reach(goal: Goal, from: Solution): Sliced<Solution | string> {
+  *reach(goal: Goal, from: Solution, { budget = BUDGET, isHopeless }: ReachOptions = {}): Sliced<Solution | Shortfall> {
+    this.limit = this.spent + budget;
     const y = from.response.outputs;
     const scales = this.scales(from);
     const imbalance = from.path.q.slice();
@@ -93,14 +108,18 @@ export class Solver {
     });
     const shortfalls = goal.constraints.map((constraint) => Math.min(constraint.value(y), 0));
     const distances = goal.constraints.map((c, l) => -shortfalls[l] / norm(c.gradient(y).map((v, i) => v * scales[i])));
-    if (![...imbalance, ...shortfalls].every(Number.isFinite)) return STALLED;
-
     let current: Solution = { ...from, multipliers };
+    const short = (cause: string): Shortfall => ({ cause, last: current.response });
+    if (![...imbalance, ...shortfalls].every(Number.isFinite)) return short(STALLED);
+    // No slope leads in, as at the centre of a ring.
+    if (distances.some((distance) => distance > 1e6)) return short(STALLED);
+
+    let regrids = 0;
     let remaining = 1;
     let stride =
       1 / Math.min(Math.max(1, norm(imbalance.map((v, i) => v * scales[i])), ...distances.map((d) => d || 0)), 8);
-    for (let failures = 0, widenings = 0; failures < 10;) {
-      if (this.exhausted) return EXHAUSTED;
+    for (let failures = 0; failures < 8;) {
+      if (this.exhausted) return short(EXHAUSTED);
       const next = stride > 0.8 * remaining ? 0 : remaining - stride;
       const found = yield* this.correct({ goal, remaining: next, shortfalls, imbalance }, current);
       if (!found) {
@@ -111,14 +130,32 @@ export class Solver {
       }
       [current, remaining] = [found.solution, next];
       if (found.iterations <= 3) stride *= 2;
-      const [below, above] = edgeMasses(current.sweep).map((mass) => mass > EDGE_MASS);
-      if (below || above) {
-        const grid = widened(current.sweep.grid, below, above);
-        if (++widenings > MOST_WIDENINGS || grid.points > MOST_POINTS) return UNBOUNDED;
+      const grid = betterGrid(current.sweep);
+      if (grid) {
+        if (++regrids > MOST_REGRIDS || grid.points > MOST_POINTS) return short(OUTGROWN);
         current = { ...current, sweep: new Sweep(this.population, grid) };
       } else if (remaining === 0) return current;
+      else if (isHopeless?.(current.response)) break;
     }
-    return STALLED;
+    return short(regrids > 1 ? OUTGROWN : STALLED);
+  }
+
+  /** The goal's solution on a grid with `factor` times the steps. */
+  *refine(goal: Goal, from: Solution, factor: number): Sliced<Solution | undefined> {
+    const { steps } = from.sweep.grid;
+    const stretched = (rows: readonly Float64Array[], last: number, scale: number): Float64Array[] => [
+      ...Array.from({ length: steps * factor }, (_, k) => {
+        const [before, part] = [Math.floor(k / factor), (k % factor) / factor];
+        return rows[before].map((value, j) => scale * (value + part * (rows[Math.min(before + 1, last)][j] - value)));
+      }),
+      rows[steps],
+    ];
+    const { m, p, q } = from.path;
+    const path = { m: stretched(m, steps, 1), p: stretched(p, steps - 1, 1 / factor), q };
+    const sweep = new Sweep(this.population, refined(from.sweep.grid, factor));
+    const eased = { goal, remaining: 0, shortfalls: goal.constraints.map(() => 0), imbalance: q.map(() => 0) };
+    this.limit = this.spent + BUDGET;
+    return (yield* this.correct(eased, { ...from, path, sweep }))?.solution;
   }
 
   private *correct(eased: Eased, from: Solution): Sliced<{ solution: Solution; iterations: number } | undefined> {
@@ -171,15 +208,4 @@ export class Solver {
     const root = yield* findRoot(residual, guess, remaining > 0 ? ROUGH : FINE);
     return root && { solution, iterations: root.iterations };
   }
-}
-
-/** The greatest mass that the last sweep left on the two lowest nodes, and on the two highest. */
-function edgeMasses({ law, grid, kernel }: Sweep): number[] {
-  return [0, grid.points - 2].map((node) =>
-    law.reduce((most, masses) => {
-      let mass = 0;
-      for (let s = node; s < kernel.sites; s += grid.points) mass += masses[s] + masses[s + 1];
-      return Math.max(most, mass);
-    }, 0),
-  );
 }

@@ -24,6 +24,8 @@ export interface Response {
   readonly p: readonly Float64Array[];
   /** The moments at the horizon, then the integrals. */
   readonly outputs: Float64Array;
+  /** By step. */
+  readonly integrals: readonly Float64Array[];
   /** The greatest standard deviation of each moment's feature. */
   readonly spreads: Float64Array;
   /** The relative entropy of a tilted particle. */
@@ -132,7 +134,7 @@ export class Sweep {
     const { steps } = this.grid;
     const count = this.population.moments.length;
     const [m, p] = [zeros(steps + 1, count), zeros(steps + 1, count)];
-    const outputs = new Float64Array(path.q.length);
+    const integrals = zeros(steps + 1, path.q.length - count);
     const spreads = new Float64Array(count);
     let action = -logMean;
     for (let k = 0; k <= steps; k++) {
@@ -148,11 +150,12 @@ export class Sweep {
       action += dot(path.p[k], m[k]);
       if (end) break;
       scalars.set(m[k], 1);
-      addScaled(outputs.subarray(count), this.kernel.dt, this.rates(scalars));
+      integrals[k + 1].set(integrals[k]);
+      addScaled(integrals[k + 1], this.kernel.dt, this.rates(scalars));
       this.advance(k);
     }
-    outputs.set(m[steps]);
-    return { m, p, outputs, spreads, action };
+    const outputs = Float64Array.of(...m[steps], ...integrals[steps]);
+    return { m, p, outputs, integrals, spreads, action };
   }
 
   /** Overwrites the moments of a path that has no prices with those of the uncontrolled system. */
