@@ -152,6 +152,19 @@ describe("expectations", () => {
     check({ particles: 25, expectation: "max(mean(x) - 1, 0)" }, { log, steps: 50, samples: 2000, mostSd: 2 });
   });
 
+  test("a sum of two peaks", () => {
+    // Each term is (1 + 2)^(−1/2)·exp(−N/3), for a mean of variance 1/N.
+    const sketch = { particles: 30, expectation: "exp(-30 * (mean(x) - 1)^2) + exp(-30 * (mean(x) + 1)^2)" };
+    check(sketch, { log: Math.LN2 - 0.5 * Math.log(3) - 10, steps: 50, samples: 1000, mostSd: 0.5 });
+  });
+
+  test("a better peak is found beyond a valley", () => {
+    // The mean is a diffusion in a double well. Crossing costs about 0.25 a particle, and gains about 0.4.
+    const dx = "(-x + 2 * mean(x) - mean(x)^3) * dt + 1.4 * dW";
+    const { routes } = served(problemOf({ x: 1, dx, horizon: 5, particles: 40, expectation: "exp(-8 * mean(x))" }));
+    expect(routes!.map(({ end }) => Math.sign(end["mean(x)"]))).toEqual([-1, 1]);
+  });
+
   test("a nested mean", () => {
     // N times the sample variance is χ² with N − 1 degrees of freedom.
     const sketch = { particles: 20, expectation: "exp(-20 * mean((x - mean(x))^2))" };
@@ -192,6 +205,7 @@ describe("what it does not serve", () => {
 
   test.each<[string, Sketch]>([
     ["an impossible event", { particles: 10, probability: "mean(sin(x)) > 2" }],
+    ["an infinite mean", { x: 1, dx: "0.4 * x * dW", particles: 20, expectation: "exp(0.2 * mean(x))" }],
     ["a sum that one far particle carries", { x: 1, dx: "0.4 * x * dW", particles: 1e4, probability: "mean(x) > 1.1" }],
   ])("fails on %s", (_, sketch) => {
     const built = attempt(problemOf(sketch));

@@ -1,6 +1,7 @@
 import { compileFormulas } from "@girsanov/model/formula";
 import { fromChart, type Grid, widened } from "./grid.js";
-import type { Path, Sweep } from "./sweep.js";
+import type { Route } from "./search.js";
+import type { Sweep } from "./sweep.js";
 import { dot, weightedDot } from "./vectors.js";
 
 /** The mass that may lie on the last nodes of a grid. */
@@ -33,10 +34,10 @@ export function betterGrid(sweep: Sweep): Grid | undefined {
 }
 
 /**
- * Whether one particle far beyond the grid could rival the whole population's move, whose action is `action` a
- * particle. That happens where a mean has a heavy tail. The log density at the horizon is continued as a parabola.
+ * Whether one particle far beyond the grid could rival the whole population's move, as it can where a mean has a heavy
+ * tail. The log density at the horizon is continued as a parabola, and must not rise again once it is weighted.
  */
-export function farParticlesMatter(sweep: Sweep, { m, p }: Path, action: number): boolean {
+export function farParticlesMatter({ sweep, path: { m, p }, response, goal }: Route): boolean {
   const { grid, population } = sweep;
   const { state, flags, moments, particles, problem } = population;
   const { steps, points } = grid;
@@ -44,29 +45,37 @@ export function farParticlesMatter(sweep: Sweep, { m, p }: Path, action: number)
     moments.map(({ formula }) => formula),
     ["t", state, ...[...flags, ...moments].map(({ name }) => name)],
   );
-  const total = particles * action;
+  const total = particles * response.action;
+  /** The log of what the system gains from one particle whose features exceed their means by this much. */
+  const gainFrom = (excess: Float64Array): number => {
+    // It spares the others a part of their move, whose cost is about quadratic.
+    const spared = Math.min(Math.max(dot(p[steps], excess), 0), 2 * total);
+    const moved = response.outputs.map((value, j) => value + (excess[j] ?? 0) / particles);
+    const isInside = goal.constraints.every(({ value }) => value(moved) >= 0);
+    const direct = isInside ? particles * (goal.gain.value(moved) - goal.gain.value(response.outputs)) : 0;
+    return Math.max(spared - (spared * spared) / (4 * total) || 0, direct || 0);
+  };
   const stride = Math.ceil(points / 16);
   return [1, -1].some((side) => {
     const anchor = side > 0 ? points - 5 : 4;
     const layers = Array.from({ length: 1 << flags.length }, (_, layer) => layer);
     const massAt = (layer: number): number => sweep.law[steps][layer * points + anchor];
     const layer = layers.reduce((a, b) => (massAt(b) > massAt(a) ? b : a));
-    const tiltAt = (distance: number): number => {
+    const excessAt = (distance: number): Float64Array => {
       const x = fromChart(grid.chart, grid.min + (anchor + side * stride * distance) * grid.spacing);
       const values = features([problem.horizon, x, ...flags.map((_, f) => (layer >> f) & 1), ...m[steps]]);
-      return dot(p[steps], values) - dot(p[steps], m[steps]);
+      return values.map((value, j) => value - m[steps][j]);
     };
     const [outer, middle, inner] = [0, 1, 2].map(
-      (i) => Math.log(sweep.law[steps][layer * points + anchor - side * stride * i]) - tiltAt(-i),
+      (i) => Math.log(sweep.law[steps][layer * points + anchor - side * stride * i]) - dot(p[steps], excessAt(-i)),
     );
     const bend = Math.min(outer - 2 * middle + inner, 0);
-    for (let distance = 1; distance < 1000; distance *= 1.05) {
-      const untilted = outer + distance * (outer - middle) + 0.5 * bend * distance * (distance + 1);
-      // The far particle spares the others a part of their move, whose cost is about quadratic.
-      const spared = Math.min(Math.max(tiltAt(distance), 0), 2 * total);
-      const gain = spared - (spared * spared) / (4 * total);
-      const isBeyondBulk = gain > FAR_LOG;
-      if (isBeyondBulk && untilted + gain + Math.log(particles) > -FAR_LOG) return true;
+    let previous = Infinity;
+    for (let distance = 0.5; distance < 1000; distance *= 1.05) {
+      const gain = gainFrom(excessAt(distance));
+      const log = outer + distance * (outer - middle) + 0.5 * bend * distance * (distance + 1) + gain;
+      if (gain > FAR_LOG && log > previous && log + Math.log(particles) > -FAR_LOG) return true;
+      previous = log;
     }
     return false;
   });

@@ -44,6 +44,9 @@ function withoutKinks(piece: Piece): Piece[] {
   const kink = ownNodes([piece.logWeight]).find(({ op }) => ["abs", "min", "max", "if"].includes(op));
   if (!kink || !("args" in kink)) return [piece];
   const [a, b = apply("neg", a), c] = kink.args;
+  // A sum of logs bounds its pivot only to keep it finite.
+  if (kink.op !== "if" && b.op === "number" && Math.abs(b.value) >= 1e300)
+    return withoutKinks({ ...piece, logWeight: replaceNodes(piece.logWeight, new Map([[kink, a]])) });
   const condition = kink.op === "if" ? a : apply(kink.op === "min" ? "lt" : "gt", a, b);
   const branches = kink.op === "if" ? [b, c] : [a, b];
   const pieces = [condition, apply("not", condition)].flatMap((side, i) =>
@@ -69,7 +72,7 @@ export function smoothPieces(observable: Expr): Piece[] {
 export function withSoftLogs(logWeight: Expr, softness: (argument: Expr) => number): Expr {
   const replacements = new Map<Expr, Expr>();
   for (const node of ownNodes([logWeight])) {
-    if (node.op !== "log") continue;
+    if (node.op !== "log" || ownNodes(node.args).some(({ op }) => op === "exp")) continue;
     const amount = softness(node.args[0]);
     if (amount > 0 && amount < Infinity) replacements.set(node, apply("log", apply("add", node.args[0], amount)));
   }

@@ -1,5 +1,6 @@
-import { differentiate, compileFormula, namesIn } from "@girsanov/model/formula";
+import { apply, compileFormula, differentiate, namesIn } from "@girsanov/model/formula";
 import { normalQuantile, threefry4x32, type Key, normalFromWord } from "@girsanov/rng";
+import { sum } from "../formulas.js";
 import { compileColumns } from "./columns.js";
 import type { Population } from "./population.js";
 
@@ -60,6 +61,11 @@ function scout(population: Population, steps: number, key: Key): Visits {
   const features = moments.map(({ formula }) => compileColumns([formula], inputs));
   const margins = flags.map(({ margin }) => compileColumns([margin], inputs));
   const coefficients = compileColumns([drift, variance, differentiate(drift, state)], inputs);
+  // How fast the population relaxes when all of it moves together.
+  const pulls = moments.map(({ name, formula }) =>
+    apply("mul", differentiate(drift, name), differentiate(formula, state)),
+  );
+  const together = compileColumns([sum([differentiate(drift, state), ...pulls])], inputs);
   const dt = population.problem.horizon / steps;
   const scalars = new Float64Array(1 + moments.length);
   const visits: Visits = { x: [], sigma: [], stiffness: [] };
@@ -68,11 +74,12 @@ function scout(population: Population, steps: number, key: Key): Visits {
     margins.forEach((margin, f) => margin(scalars)[0].forEach((value, i) => value > 0 && (hits[f][i] = 1)));
     features.forEach((feature, j) => (scalars[1 + j] = feature(scalars)[0].reduce((a, b) => a + b) / SCOUTS));
     const [b, a, slope] = coefficients(scalars);
+    const [jointSlope] = together(scalars);
     for (let i = 0; i < SCOUTS; i++) {
       if (k % (steps / LEAST_STEPS) === 0) {
         visits.x.push(x[i]);
         visits.sigma.push(Math.sqrt(a[i]));
-        visits.stiffness.push(Math.abs(slope[i]));
+        visits.stiffness.push(Math.max(Math.abs(slope[i]), Math.abs(jointSlope[i])));
       }
       const z = normalFromWord(threefry4x32([k, i, 0, 0], key)[0]);
       x[i] += (b[i] * dt) / Math.max(1, -slope[i] * dt) + Math.sqrt(a[i] * dt) * z;

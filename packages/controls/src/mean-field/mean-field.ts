@@ -85,15 +85,15 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
   const scouted = firstGrid(population, key);
   work = scouted.work;
   if (typeof scouted.grid === "string") return failed(scouted.grid);
-  const solver = new Solver(population, scouted.grid);
-  const free = yield* solver.free();
+  const solver = new Solver(population);
+  const free = yield* solver.free(scouted.grid);
   if ("cause" in free) return failed(free.cause);
   const routes = yield* findRoutes(smoothPieces(population.observable), solver, free);
   if (typeof routes === "string") return failed(routes);
   const found: [Route, Feedback][] = [];
   for (const rough of routes) {
     const route = yield* sharpened(rough, solver);
-    if (farParticlesMatter(route.sweep, route.path, route.response.action))
+    if (farParticlesMatter(route))
       return failed("a mean has so heavy a tail that a few far particles may carry the event");
     const feedback = yield* feedbackOf(route, solver.scales(route));
     if (feedback) found.push([route, feedback]);

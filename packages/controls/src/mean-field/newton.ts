@@ -74,3 +74,18 @@ export function* findRoot(
   }
   return undefined;
 }
+
+/** A root `length` past two others, along the curve of roots of a residual that has one unknown to spare. */
+export function* nextOnCurve(
+  residual: Residual,
+  before: Float64Array,
+  here: Float64Array,
+  length: number,
+): ReturnType<typeof findRoot> {
+  const chord = here.map((value, i) => value - before[i]);
+  const size = norm(chord);
+  const tangent = chord.map((value) => value / size);
+  const guess = here.map((value, i) => value + length * tangent[i]);
+  const level = dot(tangent, guess);
+  return yield* findRoot((z) => Float64Array.of(...residual(z), dot(tangent, z) - level), guess, length / 200);
+}

@@ -1,6 +1,7 @@
-import { apply, differentiate, type Expr, namesIn, number, variable } from "@girsanov/model/formula";
+import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { Piece } from "../instanton/pieces.js";
+import { directionsOf, pushedStarts } from "./detours.js";
 import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
 import { outputNames } from "./population.js";
 import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
@@ -17,43 +18,21 @@ export interface Route extends Solution {
 /** A route is dropped if its log falls this far below the best, plus a part of the best's action for the grid's error. */
 const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.1];
 /** The sites times steps that the whole search may visit, and the sweeps for each stage of a detour. */
-const [BUDGET, DETOUR_SWEEPS] = [6e7, 400];
+const [BUDGET, DETOUR_SWEEPS] = [6e7, 1000];
+/** A guess that leads to no route spoils the search if its own log is this near the best. */
+const RIVAL_LOG = 2;
+const OVER_BUDGET = "the search for routes ran out of its budget";
 
 export function routeOf(goal: Goal, solution: Solution): Route {
   const { outputs, action } = solution.response;
   return { ...solution, goal, log: solution.sweep.population.particles * (goal.gain.value(outputs) - action) };
 }
 
-/** How far along an output, in its scales, the first point inside the piece lies. */
-function rayLength(goal: Goal, origin: Float64Array, index: number, step: number): number | undefined {
-  const point = origin.slice();
-  for (let length = 0.05; length < 200; length *= 1.1) {
-    point[index] = origin[index] + length * step;
-    if (goal.constraints.every(({ value }) => value(point) > 0)) return length;
-  }
-  return undefined;
-}
-
-/**
- * Constraints that push one output up or down first, to find routes that the gradient does not point to. A piece
- * that is linear in the only moment has none. With more moments, one that is not watched may break a symmetry.
- */
-function detours(piece: Piece, goal: Goal, solver: Solver, free: Solution): Expr[] {
-  const { drift, variance } = solver.population;
-  const names = outputNames(solver.population);
-  const formulas = [piece.logWeight, ...piece.constraints];
-  const [origin, scales] = [free.response.outputs, solver.scales(free)];
-  return names.flatMap((name, i) => {
-    const isCurved = formulas.some((formula) => differentiate(formula, name).op !== "number");
-    const isWatched = formulas.some((formula) => namesIn(formula).has(name));
-    const isFelt = [drift, variance].some((formula) => namesIn(formula).has(name));
-    if (!isCurved && (isWatched || !isFelt)) return [];
-    const isInside = goal.constraints.every(({ value }) => value(origin) > 0);
-    return [1, -1].map((sign) => {
-      const length = (isInside ? undefined : rayLength(goal, origin, i, sign * scales[i])) ?? 1;
-      return apply("mul", sign, apply("sub", variable(name), origin[i] + sign * length * scales[i]));
-    });
-  });
+/** The log of any solution that ends inside the goal, and −∞ for one that does not. */
+function logInside(goal: Goal, solution: Solution): number {
+  const { log } = routeOf(goal, solution);
+  const isInside = goal.constraints.every(({ value }) => value(solution.response.outputs) >= 0);
+  return isInside && Number.isFinite(log) ? log : -Infinity;
 }
 
 function isSame(a: Solution, b: Solution, scales: Float64Array): boolean {
@@ -109,27 +88,32 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
   });
 
   const routes: Route[] = [];
+  let abandoned = -Infinity;
   const misses: (Shortfall & { goal: Goal; isLevel: boolean })[] = [];
   for (const { piece, goal, isLevel } of parts.sort((a, b) => a.distance - b.distance)) {
     if (isLevel && goal.gain.value(origin) === -Infinity) continue;
     // The weight may have no value outside the piece, so the path enters first.
     const stages = goal.constraints.length > 0 && !isLevel ? [{ ...goal, gain: none }, goal] : [goal];
-    const pushes = detours(piece, goal, solver, free).map((push) => ({
-      gain: none,
-      constraints: [smooth(push, names)],
-    }));
+    const budget = DETOUR_SWEEPS * free.sweep.grid.steps * free.sweep.kernel.sites;
+    const starts = [free];
+    for (const direction of directionsOf(piece, solver)) {
+      if (solver.spent > BUDGET) return OVER_BUDGET;
+      const pushed = yield* pushedStarts(goal, isLevel, direction, { solver, free, budget });
+      starts.push(...pushed.starts);
+      if (pushed.miss) misses.push({ ...pushed.miss, goal, isLevel });
+    }
     let miss: Shortfall | undefined;
-    for (const push of [undefined, ...pushes]) {
-      if (solver.spent > BUDGET) return "the search for routes ran out of its budget";
-      const options: ReachOptions = push
-        ? { budget: DETOUR_SWEEPS * free.sweep.grid.steps * free.sweep.kernel.sites }
-        : { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) };
-      let solution: Solution | Shortfall = free;
-      for (const stage of push ? [push, ...stages] : stages) {
+    for (const start of starts) {
+      if (solver.spent > BUDGET) return OVER_BUDGET;
+      const options: ReachOptions =
+        start === free ? { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) } : { budget };
+      let solution: Solution | Shortfall = start;
+      for (const stage of logInside(goal, start) > -Infinity && start !== free ? [goal] : stages) {
         if (!("cause" in solution)) solution = yield* solver.reach(stage, solution, options);
       }
       if ("cause" in solution) {
-        if (!push) miss = solution;
+        if (start === free) miss = solution;
+        else abandoned = Math.max(abandoned, logInside(goal, start));
         continue;
       }
       const route = routeOf(goal, solution);
@@ -141,9 +125,10 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
     if (miss) misses.push({ ...miss, goal, isLevel });
   }
   // A mixture that lacks a route gives a part of the answer, with a small error bar.
-  const open = misses.find(({ goal, isLevel, last }) => !isHopeless(goal, isLevel, last, routes[0]));
+  const open = misses.find(({ goal, isLevel, last }) => !isHopeless(goal, isLevel, last.response, routes[0]));
   if (open) return open.cause;
   if (routes.length === 0) return "the observable is 0 wherever the search went";
+  if (abandoned > routes[0].log - RIVAL_LOG) return "a path about as likely as the best route did not converge";
   // Two goals meet on a kink. Feedback must suit the side on which the weight falls more slowly.
   const pressure = ({ goal, multipliers }: Route): number => dot(multipliers, goal.constraints.map(width));
   return routes

@@ -1,9 +1,9 @@
-import { compileFormulas, differentiate, number } from "@girsanov/model/formula";
+import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { betterGrid } from "./adequacy.js";
 import { type Goal, smooth } from "./goals.js";
-import { type Grid, MOST_POINTS, refined } from "./grid.js";
-import { findRoot } from "./newton.js";
+import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
+import { findRoot, nextOnCurve } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
 import { type Path, type Response, Sweep } from "./sweep.js";
 import { addScaled, dot, norm, zeros } from "./vectors.js";
@@ -24,8 +24,16 @@ interface Eased {
   readonly imbalance: Float64Array;
 }
 
+interface Waypoint {
+  readonly solution: Solution;
+  readonly remaining: number;
+}
+
 const [ROUGH, FINE] = [1e-2, 1e-4];
-const MOST_REGRIDS = 7;
+const [MOST_REGRIDS, MOST_FAILURES] = [7, 8];
+/** In the scaled unknowns. */
+const LONGEST_ARC = 0.5;
+const [LEAST_PROGRESS, MOST_IDLE] = [2e-3, 4];
 /** The sites times steps that the sweeps of one solve may visit, unless its caller says otherwise. */
 const BUDGET = 1.5e7;
 
@@ -43,7 +51,7 @@ export interface ReachOptions {
 /** Why a goal was not reached, and the last solution on the way. */
 export interface Shortfall {
   readonly cause: string;
-  readonly last: Response;
+  readonly last: Solution;
 }
 
 /** Solves the closed loop between the means and the particles, by continuation from a known solution. */
@@ -53,10 +61,7 @@ export class Solver {
   private limit = 0;
   private readonly rateSlopes: (values: ArrayLike<number>) => Float64Array;
 
-  constructor(
-    readonly population: Population,
-    private readonly grid: Grid,
-  ) {
+  constructor(readonly population: Population) {
     const names = population.moments.map(({ name }) => name);
     const slopes = population.integrals.flatMap(({ formula }) => names.map((name) => differentiate(formula, name)));
     this.rateSlopes = compileFormulas(slopes, ["t", ...names]);
@@ -80,14 +85,22 @@ export class Solver {
     return scales.map((scale) => scale || 1);
   }
 
-  /** The uncontrolled system. */
-  *free(): Sliced<Solution | Shortfall> {
+  /** The uncontrolled system, on a grid that is wide enough to see every feature vary, if a few widenings suffice. */
+  *free(grid: Grid, widenings = 0): Sliced<Solution | Shortfall> {
     const names = outputNames(this.population);
-    const [m, p] = [0, 1].map(() => zeros(this.grid.steps + 1, this.population.moments.length));
-    const sweep = new Sweep(this.population, this.grid);
+    const [m, p] = [0, 1].map(() => zeros(grid.steps + 1, this.population.moments.length));
+    const sweep = new Sweep(this.population, grid);
     const path = { m, p, q: new Float64Array(names.length) };
     sweep.relax(path);
-    const start = { sweep, path, multipliers: new Float64Array(0), response: sweep.run(path) };
+    const response = sweep.run(path);
+    const start = { sweep, path, multipliers: new Float64Array(0), response };
+    if (response.spreads.includes(0)) {
+      const wider = widened(grid, true, true);
+      if (widenings < 2 && wider.points <= MOST_POINTS) return yield* this.free(wider, widenings + 1);
+      const watched = namesIn(this.population.observable);
+      if (response.spreads.some((spread, j) => spread === 0 && watched.has(names[j])))
+        return { cause: "a mean in the observable is constant wherever the grid reaches", last: start };
+    }
     return yield* this.reach({ gain: smooth(number(0), names), constraints: [] }, start);
   }
 
@@ -109,27 +122,36 @@ export class Solver {
     const shortfalls = goal.constraints.map((constraint) => Math.min(constraint.value(y), 0));
     const distances = goal.constraints.map((c, l) => -shortfalls[l] / norm(c.gradient(y).map((v, i) => v * scales[i])));
     let current: Solution = { ...from, multipliers };
-    const short = (cause: string): Shortfall => ({ cause, last: current.response });
+    const short = (cause: string): Shortfall => ({ cause, last: current });
     if (![...imbalance, ...shortfalls].every(Number.isFinite)) return short(STALLED);
     // No slope leads in, as at the centre of a ring.
-    if (distances.some((distance) => distance > 1e6)) return short(STALLED);
+    if (distances.some((distance) => distance > 1e12)) return short(STALLED);
 
-    let regrids = 0;
+    let [regrids, idle] = [0, 0];
     let remaining = 1;
     let stride =
       1 / Math.min(Math.max(1, norm(imbalance.map((v, i) => v * scales[i])), ...distances.map((d) => d || 0)), 8);
-    for (let failures = 0; failures < 8;) {
+    let previous: Waypoint | undefined;
+    let arc = LONGEST_ARC / 2;
+    for (let failures = 0; failures < MOST_FAILURES && remaining < 2;) {
       if (this.exhausted) return short(EXHAUSTED);
-      const next = stride > 0.8 * remaining ? 0 : remaining - stride;
-      const found = yield* this.correct({ goal, remaining: next, shortfalls, imbalance }, current);
+      // Repeated failures suggest a fold, which only steps along the curve of solutions can round.
+      const along = failures >= 2 && previous && remaining > 0 ? { previous, length: arc } : undefined;
+      const next = along ? remaining : stride > 0.8 * remaining ? 0 : remaining - stride;
+      const found = yield* this.correct({ goal, remaining: next, shortfalls, imbalance }, current, along);
       if (!found) {
-        stride = (remaining - next) / 4;
+        if (along) arc /= 3;
+        else stride = (remaining - next) / 4;
         failures++;
-        if (stride === 0) break;
+        if (remaining === 0) break;
         continue;
       }
-      [current, remaining] = [found.solution, next];
-      if (found.iterations <= 3) stride *= 2;
+      // At the end of an output's range the multiplier grows without bound, and nothing else moves.
+      idle = along && Math.abs(found.remaining - remaining) < LEAST_PROGRESS ? idle + 1 : 0;
+      if (idle > MOST_IDLE) break;
+      previous = { solution: current, remaining };
+      [current, remaining] = [found.solution, found.remaining];
+      if (found.iterations <= 3) [stride, arc] = [2 * stride, along ? Math.min(2 * arc, LONGEST_ARC) : arc];
       const grid = betterGrid(current.sweep);
       if (grid) {
         if (++regrids > MOST_REGRIDS || grid.points > MOST_POINTS) return short(OUTGROWN);
@@ -158,8 +180,12 @@ export class Solver {
     return (yield* this.correct(eased, { ...from, path, sweep }))?.solution;
   }
 
-  private *correct(eased: Eased, from: Solution): Sliced<{ solution: Solution; iterations: number } | undefined> {
-    const { goal, remaining, shortfalls, imbalance } = eased;
+  private *correct(
+    eased: Eased,
+    from: Solution,
+    along?: { previous: Waypoint; length: number },
+  ): Sliced<(Waypoint & { iterations: number }) | undefined> {
+    const { goal, shortfalls, imbalance } = eased;
     const { sweep } = from;
     const { steps } = sweep.grid;
     const scales = this.scales(from);
@@ -184,7 +210,7 @@ export class Solver {
     );
 
     let solution = from;
-    const residual = (z: Float64Array): Float64Array => {
+    const residual = (z: Float64Array, remaining: number): Float64Array => {
       const flat = z.map((value, i) => value * units[i]);
       let at = 0;
       const take = (length: number): Float64Array => flat.subarray(at, (at += length));
@@ -204,8 +230,22 @@ export class Solver {
       });
       return flatten({ m: response.m, p: response.p, q }, updated).map((value, i) => z[i] - value / units[i]);
     };
-    const guess = flatten(from.path, from.multipliers).map((value, i) => value / units[i]);
-    const root = yield* findRoot(residual, guess, remaining > 0 ? ROUGH : FINE);
-    return root && { solution, iterations: root.iterations };
+    const scaled = ({ path, multipliers }: Solution): Float64Array =>
+      flatten(path, multipliers).map((value, i) => value / units[i]);
+    if (!along) {
+      const root = yield* findRoot(
+        (z) => residual(z, eased.remaining),
+        scaled(from),
+        eased.remaining > 0 ? ROUGH : FINE,
+      );
+      return root && { solution, remaining: eased.remaining, iterations: root.iterations };
+    }
+    const [before, here] = [along.previous, { solution: from, remaining: eased.remaining }].map((point) =>
+      Float64Array.of(...scaled(point.solution), point.remaining),
+    );
+    const last = units.length;
+    const root = yield* nextOnCurve((z) => residual(z.subarray(0, last), z[last]), before, here, along.length);
+    if (root && root.z[last] <= 0) return yield* this.correct({ ...eased, remaining: 0 }, solution);
+    return root && { solution, remaining: root.z[last], iterations: root.iterations };
   }
 }
