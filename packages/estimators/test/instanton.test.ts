@@ -34,6 +34,32 @@ describe("auto reaches rare events of two states", () => {
     expect(result.routes.reduce((sum, { share }) => sum + share, 0)).toBeCloseTo(1, 12);
   });
 
+  const tail = (z) => 10 ** log10Tail(z);
+  test.each([
+    [
+      "a condition in the drift",
+      {
+        parameters: { nu: "normal(0, 1)" },
+        dynamics: { dx: "dW1 + if(nu > 3.5, 10, 0) * dt", dy: "dW2" },
+        probability: "x + y > 7",
+      },
+      tail(3.5) * tail(-3 / Math.SQRT2) + tail(7 / Math.SQRT2),
+    ],
+    [
+      "a window of starts",
+      {
+        initial: { x: 0, y: "normal(0, 1)" },
+        dynamics: { dx: "dW + if(4 < y < 4.5, 10, 0) * dt", dy: "0 * dt" },
+        probability: "x > 6",
+      },
+      (tail(4) - tail(4.5)) * tail(-4),
+    ],
+    // By quadrature over y.
+    ["a narrow bump", { probability: "x + 8 * exp(-50 * (y - 3.5)^2) > 5" }, 1.72e-4],
+  ])("a route hidden by %s", async (_, fields, exact) => {
+    expectConverged(await estimate(plane(fields), { seed, tol: 0.1 }), Math.log10(exact));
+  });
+
   test("a feedback of low rank serves many states", async () => {
     const sites = Array.from({ length: 30 }, (_, i) => `x${i}`);
     const problem = {

@@ -74,6 +74,16 @@ test("a barrier of one path, with a drift", async () => {
   );
 });
 
+test.each([
+  // Lévy's arcsine law.
+  ["integral(x > 0) > 0.98", 1 - (2 / Math.PI) * Math.asin(Math.sqrt(0.98))],
+  // x is above 2 at t = 0.99, or reflects into it afterwards; by quadrature.
+  ["ever(x > 2 and t >= 0.99)", 0.02704],
+])("%s, which a coarse grid cannot represent", async (probability, exact) => {
+  const problem = { initial: { x: 0 }, dynamics: { dx: "dW" }, horizon: 1, probability };
+  expectConverged(await estimate(problem, { seed, tol: 0.2 }), Math.log10(exact));
+});
+
 test("an integral of one path is one more state for its instanton", async () => {
   const problem = { initial: { x: 0 }, dynamics: { dx: "dW" }, horizon: 1, probability: "integral(x) > 2.5" };
   expectConverged(await estimate(problem, { seed, tol: 0.1 }), log10Tail(2.5 * Math.sqrt(3)));

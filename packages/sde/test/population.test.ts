@@ -44,6 +44,14 @@ test.each([1, 8])("ever sees crossings between %d steps: the reflection principl
   expectMean(sample({ particles: 4, probability: "ever(mean(x) > 0.5)" }, 40_000, steps), 2 * normalCdf(-1), 0.01);
 });
 
+test("barriers on one side share a peak", () => {
+  expectMean(
+    sample({ probability: "ever(x > 1) and not ever(2 * x > 2.2)" }, 40_000, 2),
+    2 * (normalCdf(-1) - normalCdf(-1.1)),
+    0.03,
+  );
+});
+
 test("a coarse companion crosses with its leader where both schemes are exact", () => {
   const simulator = compile(
     problemOf({ particles: 20, dynamics: { dx: "0.3 * dt + dW" }, expectation: "count(ever(x > 1))" }),

@@ -128,7 +128,7 @@ function componentOf(
   tables: Tables,
   scales: Float64Array,
 ): ControlComponent {
-  const { dimension, states, noises, horizon, problem } = system;
+  const { dimension, states, horizon, problem } = system;
   const { trajectory, clock } = route;
   const left = apply("sub", horizon + clock.layer, variable("t"));
   const axis = { min: Math.log(clock.layer), max: Math.log(horizon + clock.layer), points: clock.times.length };
@@ -138,9 +138,7 @@ function componentOf(
       : tables.add("instanton", [{ ...axis, interpolation }], values)(apply("log", left));
 
   // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
-  const along = Array.from(clock.times, (t) =>
-    system.shift(new Float64Array(noises), t, trajectory(t), trajectory(t).subarray(dimension)),
-  );
+  const along = Array.from(clock.times, route.shift);
   let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {

@@ -100,6 +100,15 @@ export class Chain {
     return gradient;
   }
 
+  /** The shift that these draws stand for at a time. */
+  shiftAt(w: Float64Array, t: number): Float64Array {
+    return this.shiftOf(
+      new Float64Array(this.system.noises),
+      w,
+      Math.max(0, Math.min(Math.floor(t / this.dt), this.steps - 1)),
+    );
+  }
+
   private shiftOf(out: Float64Array, w: Float64Array, step: number): Float64Array {
     const root = Math.sqrt(this.dt);
     for (let k = 0; k < out.length; k++) out[k] = w[this.draws + step * out.length + k] / root;

@@ -9,6 +9,8 @@ export type Trajectory = (t: number) => Float64Array;
 
 export interface Solved {
   readonly trajectory: Trajectory;
+  /** The shift of each noise at any time: σᵀθ, or a witness's own draws. */
+  readonly shift: (t: number) => Float64Array;
   /** As in `Optimum`. */
   readonly multipliers: Float64Array;
   /** The nodes of the collocation mesh; 0 where the trajectory is the chain's own. */
@@ -148,8 +150,12 @@ export function collocate(chain: Chain, optimum: Optimum, tolerance: number): So
   const { system } = chain;
   const { horizon, dimension } = system;
   const guess = chainTrajectory(chain, optimum);
-  const own = { trajectory: guess, multipliers: optimum.multipliers, nodes: 0 };
-  if (optimum.isWitness) return own;
+  const shiftAlong = (trajectory: Trajectory) => (t: number) => {
+    const point = trajectory(t);
+    return system.shift(new Float64Array(system.noises), t, point, point.subarray(dimension));
+  };
+  const own = { trajectory: guess, shift: shiftAlong(guess), multipliers: optimum.multipliers, nodes: 0 };
+  if (optimum.isWitness) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
   const scaled = new Scaled(system, optimum, guess, chain.deviations);
   const nodes = Math.ceil(chain.steps / (dimension > 20 ? 4 : 2)) + 1;
   const options = {
@@ -189,7 +195,12 @@ export function collocate(chain: Chain, optimum: Optimum, tolerance: number): So
   const isSame = (trajectory: Trajectory): boolean =>
     [0.25, 0.5, 0.75, 1].every((part) => scaled.distance(trajectory(part * horizon), guess(part * horizon)) < 0.5);
   if (solution.status === "ok" && multipliers.every((weight) => weight >= 0) && isSame(trajectoryOf(solution))) {
-    return { trajectory: trajectoryOf(solution), multipliers, nodes: solution.mesh.length };
+    return {
+      trajectory: trajectoryOf(solution),
+      shift: shiftAlong(trajectoryOf(solution)),
+      multipliers,
+      nodes: solution.mesh.length,
+    };
   }
   return own;
 }

@@ -14,7 +14,7 @@ export interface Optimum {
   readonly spreads: Float64Array;
   /** The functions' values at the end. */
   readonly values: Float64Array;
-  /** A likely point of the boundary that no true optimum covers, as in a flat valley. */
+  /** A likely point that no true optimum covers, as in a flat valley. */
   readonly isWitness?: boolean;
 }
 
@@ -53,6 +53,12 @@ export function onBoundary(chain: Chain, piece: Jets, w: Float64Array, offset = 
   const multipliers = unit(values.length, 0);
   multipliers[nearest] = dot(offset, pullOf(chain, piece, w, unit(values.length, nearest))) / spreads[nearest] ** 2;
   return multipliers[nearest] > 0 ? { piece, w, multipliers, spreads, values, isWitness: true } : undefined;
+}
+
+/** A point as a route of its own, whose draws are the control. */
+export function witnessAt(chain: Chain, piece: Jets, w: Float64Array): Optimum {
+  const measured = measure(chain, piece, w);
+  return { piece, w, multipliers: unit(measured.values.length, 0), ...measured, isWitness: true };
 }
 
 /** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */

@@ -28,6 +28,8 @@ const DIVERGES =
 const NOT_FOUND =
   "No path was found that leads to where the observable is largest. The event may be impossible, the noise may not reach the " +
   "states that it names, or the expectation may be infinite. Check those, or try the control pde or none.";
+const UNREACHED =
+  "No path was found into one part of the event, and a condition in the dynamics may hide one. Give a control of your own, or use none.";
 const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled. Reduce the model by its symmetry, or try another control.`;
 
 /** Keeps only the tagged particle's draws of a chain of two bodies, whose draws alternate in blocks. */
@@ -54,6 +56,7 @@ export function* find(problem: Problem, options: InstantonOptions, meter: { work
     search = yield* new Search(chain, options.key).run();
   }
   if (search.optima.length === 0) return NOT_FOUND;
+  if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;
   if (search.exhausted) return TOO_MANY;
 
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);

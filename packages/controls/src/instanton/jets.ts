@@ -45,12 +45,17 @@ export class Jets {
     return this.firstOf.some((entry) => entry.term === term);
   }
 
-  /** Whether the functions have no jump, and no derivative names a coordinate. */
+  /** Whether a function has a condition on the coordinates, which its derivatives do not show. */
+  get hasJumps(): boolean {
+    return ownNodes(this.formulas[0]).some((node) => JUMPS.has(node.op) && this.namesCoordinate(node));
+  }
+
   get isLinear(): boolean {
-    const [terms, first] = this.formulas;
-    const moves = (formula: Expr): boolean => [...ownNames([formula])].some((name) => this.coordinates.includes(name));
-    const jumps = ownNodes(terms).some((node) => JUMPS.has(node.op) && moves(node));
-    return !jumps && !first.some(moves);
+    return !this.hasJumps && !this.formulas[1].some((slope) => this.namesCoordinate(slope));
+  }
+
+  private namesCoordinate(formula: Expr): boolean {
+    return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
   }
 
   /** Adds Σ weights[term]·∇term to `out`. A term of weight 0 is harmless even where it is not finite. */

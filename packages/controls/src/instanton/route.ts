@@ -2,7 +2,7 @@ import { solveRiccati } from "@girsanov/odesolve";
 import type { Solved, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import type { System } from "./system.js";
-import { dot, times, unit } from "./vectors.js";
+import { dot, norm, times, unit } from "./vectors.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
@@ -169,11 +169,7 @@ function softened(system: System, optimum: Optimum, solved: Solved, scales: Floa
   );
   const layer = horizon / Math.min(1 + (rate || 0) * horizon + spreads.length, 1 / SHORTEST_LAYER);
   const clock = clockOf(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
-  const shift = new Float64Array(system.noises);
-  const remaining = integrate(clock, (t) => {
-    const point = trajectory(t);
-    return dot(system.shift(shift, t, point, point.subarray(dimension)), shift) / 2;
-  });
+  const remaining = integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
 

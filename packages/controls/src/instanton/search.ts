@@ -1,8 +1,9 @@
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Chain } from "./chain.js";
-import { descend, onBoundary, type Optimum, roughLog } from "./descent.js";
+import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
 import type { Jets } from "./jets.js";
+import { scatter, type Spot, spotAt } from "./scatter.js";
 import { addTo, norm, unit } from "./vectors.js";
 
 export const MOST_ROUTES = 48;
@@ -18,12 +19,16 @@ const RAY_POINTS = 18;
 /** A bound on the search's time, in evaluations of one coordinate. */
 const MOST_EVALUATIONS = 6e7;
 
+const spotOf = ({ values, w }: Optimum): Spot => ({ w, score: values[0] - norm(w) ** 2 / 2 });
+
 /** Searches each piece of the observable from many starts. */
 export class Search {
   /** Those that matter, the largest first. */
   optima: Optimum[] = [];
   /** Whether new routes were still turning up when the search had to end. */
   exhausted = false;
+  /** The pieces that some path was found to enter. */
+  readonly reached = new Set<Jets>();
   private starts = 0;
 
   constructor(
@@ -37,7 +42,20 @@ export class Search {
       this.offer(descend(chain, piece, new Float64Array(chain.size)));
       yield;
     }
-    for (const piece of chain.system.pieces) yield* this.explore(piece);
+    // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
+    const curved = chain.system.pieces.filter((piece) => !(chain.system.isLinear && piece.isLinear));
+    for (const piece of curved) yield* this.explore(piece);
+    for (const piece of curved) {
+      for (const spot of yield* scatter(
+        chain,
+        piece,
+        this.usualReach,
+        this.key,
+        (each) => this.excess(each) > UNCOVERED_LOG,
+      )) {
+        if (this.isUncovered(spot)) this.offer(witnessAt(chain, piece, spot.w));
+      }
+    }
     return this;
   }
 
@@ -59,8 +77,6 @@ export class Search {
   private *explore(piece: Jets): Sliced<void> {
     const { chain } = this;
     const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
-    // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
-    if (chain.system.isLinear && piece.isLinear) return;
     const axes = Math.min(chain.system.dimension, MOST_AXES);
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.optima.length >= MOST_ROUTES || chain.evaluations * chain.system.dimension > MOST_EVALUATIONS) {
@@ -75,7 +91,7 @@ export class Search {
         );
         const found = this.offer(descend(chain, piece, start));
         const witness = onBoundary(chain, piece, start);
-        const isNew = (witness !== undefined && this.isUncovered(witness) && this.offer(witness)) || found;
+        const isNew = (witness !== undefined && this.isUncovered(spotOf(witness)) && this.offer(witness)) || found;
         idle = isNew || attempt < axes ? 0 : idle + 1;
         yield;
       }
@@ -108,13 +124,8 @@ export class Search {
   private startAlong(piece: Jets, direction: Float64Array): Float64Array {
     const { chain } = this;
     const at = (reach: number): Float64Array => direction.map((value) => value * reach);
-    const score = (reach: number): number => {
-      const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(at(reach)));
-      return constraints.every((value) => value > 0) && logWeight < Infinity
-        ? logWeight - (reach * reach) / 2
-        : -Infinity;
-    };
-    const usual = Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
+    const score = (reach: number): number => spotAt(chain, piece, at(reach)).score;
+    const usual = this.usualReach;
     const reaches = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
     const scores = reaches.map(score);
     // The last peak is the one that descent from the origin is least likely to have found.
@@ -130,20 +141,26 @@ export class Search {
   }
 
   /** Whether the point is likely enough to matter, and yet would get a far larger weight than the routes' own ends. */
-  private isUncovered(point: Optimum): boolean {
-    const density = ({ values, w }: Optimum): number => values[0] - norm(w) ** 2 / 2;
-    const excess = (route: Optimum): number =>
-      density(point) - density(route) + norm(addTo(point.w.slice(), -1, route.w)) ** 2 / 2;
-    return (
-      this.optima.length === 0 ||
-      (density(point) > density(this.optima[0]) + WITNESS_LOG &&
-        this.optima.every((route) => excess(route) > UNCOVERED_LOG))
+  private isUncovered(spot: Spot): boolean {
+    const matters = this.optima.length === 0 || spot.score > spotOf(this.optima[0]).score + WITNESS_LOG;
+    return matters && this.excess(spot) > UNCOVERED_LOG;
+  }
+
+  /** The log of the point's weight over that of the end of the route that serves it best. */
+  private excess({ w, score }: Spot): number {
+    return Math.min(
+      ...this.optima.map((route) => score - spotOf(route).score + norm(addTo(w.slice(), -1, route.w)) ** 2 / 2),
     );
+  }
+
+  private get usualReach(): number {
+    return Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
   }
 
   /** Keeps an optimum if it is new and matters, and says whether it was. */
   private offer(optimum: Optimum | undefined): boolean {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
+    this.reached.add(optimum.piece);
     const near = this.optima.filter(({ w }) => norm(addTo(w.slice(), -1, optimum.w)) < SAME_ROUTE);
     if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
     const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(

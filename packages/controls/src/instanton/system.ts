@@ -95,6 +95,10 @@ export class System {
     return system;
   }
 
+  get hasJumps(): boolean {
+    return this.coefficients.hasJumps || this.start.hasJumps;
+  }
+
   /** Whether the last coordinates are linear in the draws. */
   get isLinear(): boolean {
     const additive = this.coefficients.firstOf.every(({ term }) => this.entries[term].noise < 0);

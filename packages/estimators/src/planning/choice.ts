@@ -3,7 +3,7 @@ import { operationsOf, totalOf } from "../sampling/job.js";
 import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
 import { type Candidate, controlName, type Notes } from "./control.js";
 import type { Pilot, Pilots } from "./pilots.js";
-import { firstPilot, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
+import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;
@@ -94,5 +94,5 @@ export async function chooseControl(
         candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
       };
   }
-  return { ...best, pilot: await scout(pilots, best.pilot, SCOUTING_OPERATIONS) };
+  return { ...best, pilot: await retryOnFineGrid(pilots, await scout(pilots, best.pilot, SCOUTING_OPERATIONS)) };
 }

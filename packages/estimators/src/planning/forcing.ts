@@ -13,7 +13,7 @@ const LINEAR = new Set<Expr["op"]>(["number", "name", "add", "sub", "neg", "mul"
 function forcingsOf({ states, flags }: Problem): Expr[] {
   const { formulas, interactions } = separate([
     ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
-    ...flags.map(({ margin }) => margin),
+    ...flags.map(({ condition }) => condition),
   ]);
   const nodes = new Set([
     ...formulas,

@@ -10,6 +10,7 @@ const FIRST_STEPS = 32;
 /** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
 const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
 export const HALF_THE_STEPS = { ratio: 2, halves: false };
+const FINE_STEPS = 1024;
 const MOST_FORCED_STEPS = 2 ** 18;
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
 const MOST_STABILISING_STEPS = 2 ** 15;
@@ -61,6 +62,15 @@ export function seesTarget({ question }: Pilots, reading: Reading): boolean {
   return (
     5 * reading.standardError <= allowedError(question.target, reading) / question.target.tol && reading.mean !== 0
   );
+}
+
+/** Some events cannot happen on a coarse grid, such as an integral near its largest value. This looks on a fine one. */
+export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+  const { job, reading } = pilot;
+  if (reading.hits + reading.diverged > 0 || pilots.question.fixed.steps !== undefined || job.steps >= FINE_STEPS)
+    return pilot;
+  const fine = await pilots.run(job.setup, withSteps(firstSizes(pilots, job.setup), FINE_STEPS), HALF_THE_STEPS);
+  return fine.reading.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
 }
 
 /** Grows a pilot until it shows the answer's size and variance, diverges, or has cost `budget` operations. */

@@ -2,6 +2,7 @@ import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
 import type { EnsembleSpec } from "../ensemble.js";
 import { Averager } from "./averager.js";
+import { parallelBarriers } from "./barriers.js";
 import { BoundPass, type Cells } from "./cells.js";
 import type { Means, Stage } from "./means.js";
 import { Noise } from "./noise.js";
@@ -20,6 +21,8 @@ const CROSSING_STREAM = 0x80000000;
 
 export interface FlagPasses {
   readonly stages: readonly Stage[];
+  /** For each flag, the first whose barrier is parallel to its own. They share a uniform, and so a peak. */
+  readonly barriers: readonly number[];
   readonly lead: Pass;
   readonly follow: Pass;
   readonly watch: Pass;
@@ -75,7 +78,13 @@ export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean
     flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
     frozen,
   );
-  return { stages, lead: lead.finish(), follow: follow.finish(), watch: watch.finish() };
+  return {
+    stages,
+    barriers: parallelBarriers(flags),
+    lead: lead.finish(),
+    follow: follow.finish(),
+    watch: watch.finish(),
+  };
 }
 
 /** Keeps one ensemble's `ever` flags. */
@@ -84,6 +93,7 @@ export class Marker {
   private readonly passes: Readonly<Record<"lead" | "follow" | "watch", BoundPass>>;
   private readonly noises: readonly Noise[];
   private readonly words: readonly string[];
+  private readonly barriers: readonly number[];
   private following = false;
 
   constructor(
@@ -101,6 +111,7 @@ export class Marker {
     const bound = (pass: Pass): BoundPass =>
       new BoundPass(pass, cells, (name) => name.startsWith("leader's ") || pass.slots.get(name)?.kind === "word");
     this.noises = flags.map((flag) => (flag.shared ? shared! : own!));
+    this.barriers = passes.barriers;
     this.words = flags.map(({ name }) => partOf(name, "word"));
     this.means = new Averager(cells, means, passes.stages, spec.law);
     this.passes = { lead: bound(passes.lead), follow: bound(passes.follow), watch: bound(passes.watch) };
@@ -123,7 +134,8 @@ export class Marker {
     const { passes, noises } = this;
     this.means.run(time, lawStep);
     if (this.following) return passes.follow.run(time);
-    for (let k = 0; k < noises.length; k++) passes.lead.bind(this.words[k], noises[k].words(step * noises.length + k));
+    for (let k = 0; k < noises.length; k++)
+      passes.lead.bind(this.words[k], noises[k].words(step * noises.length + this.barriers[k]));
     passes.lead.run(time);
   }
 }
