@@ -48,7 +48,7 @@ async function smallSystems() {
   const ratios = [];
   for (let round = 0; round < 5; round++) ratios.push((await time(5)) / (await time(1000)));
   figure(
-    "time of a particle-step, 5 over 1,000 particles",
+    "a particle-step's time, N = 5 over N = 1000",
     median(ratios).toFixed(2),
     median(ratios) < 1.3,
     "about 1: under 1.3",

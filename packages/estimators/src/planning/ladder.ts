@@ -141,7 +141,8 @@ export class Ladder {
   /** The differences of all further halvings sum to gap/(2^rate − 1). */
   private extrapolate(gap: number, rate: number): BiasBound {
     const top = this.size;
-    const bias = gap / (power(2, rate) - 1);
+    // In the tail it is the log of the answer whose error follows the rate, and gap·(1 + gap) bounds that.
+    const bias = (gap * (1 + gap)) / (power(2, rate) - 1);
     return (size) => bias * power(top / size, size < top ? EXPECTED_RATE : rate);
   }
 
