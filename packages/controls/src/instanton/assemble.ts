@@ -1,10 +1,11 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
+import { norm } from "../dot.js";
 import { combination, sum } from "../formulas.js";
 import { Tables } from "../tables.js";
 import type { Route } from "./route.js";
 import type { System } from "./system.js";
-import { addTo, norm } from "./vectors.js";
+import { addTo } from "./vectors.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
 const MOST_GAINS = 1200;

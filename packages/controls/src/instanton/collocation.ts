@@ -1,8 +1,9 @@
 import { type BvpProblem, type BvpResult, continueBvp, solveBvp } from "@girsanov/odesolve";
+import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
 import type { System } from "./system.js";
-import { addTo, norm } from "./vectors.js";
+import { addTo } from "./vectors.js";
 
 /** The coordinates and then the momenta, at any time. */
 export type Trajectory = (t: number) => Float64Array;

@@ -1,8 +1,9 @@
 import { logNormalCdf } from "@girsanov/rng";
+import { dot, norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import type { Jets } from "./jets.js";
 import { minimise } from "./minimise.js";
-import { addTo, dot, norm, unit } from "./vectors.js";
+import { addTo, unit } from "./vectors.js";
 
 /** A local optimum of one piece of the observable, in the chain's draws. */
 export interface Optimum {

@@ -1,4 +1,5 @@
-import { addTo, dot, norm } from "./vectors.js";
+import { dot, norm } from "../dot.js";
+import { addTo } from "./vectors.js";
 
 export interface Objective {
   value(x: Float64Array): number;

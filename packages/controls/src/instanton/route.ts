@@ -1,8 +1,9 @@
 import { solveRiccati } from "@girsanov/odesolve";
+import { dot, norm } from "../dot.js";
 import type { Solved, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import type { System } from "./system.js";
-import { dot, norm, times, unit } from "./vectors.js";
+import { times, unit } from "./vectors.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a

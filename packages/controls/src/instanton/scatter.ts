@@ -1,8 +1,9 @@
 import { fillNormals, fillUniforms, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import type { Jets } from "./jets.js";
-import { addTo, dot, norm, unit } from "./vectors.js";
+import { addTo, unit } from "./vectors.js";
 
 const [MOST_DRAWS, MOST_PUSHES] = [12, 6];
 /** Fewer points are tried where one costs more: this many steps of one coordinate in all. */

@@ -1,10 +1,11 @@
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
 import type { Jets } from "./jets.js";
 import { scatter, type Spot, spotAt } from "./scatter.js";
-import { addTo, norm, unit } from "./vectors.js";
+import { addTo, unit } from "./vectors.js";
 
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */

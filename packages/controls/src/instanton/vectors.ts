@@ -1,12 +1,4 @@
-export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return sum;
-}
-
-export function norm(a: ArrayLike<number>): number {
-  return Math.sqrt(dot(a, a));
-}
+import { dot } from "../dot.js";
 
 /** Adds factor·b to a, and returns a. */
 export function addTo(a: Float64Array, factor: number, b: ArrayLike<number>): Float64Array {

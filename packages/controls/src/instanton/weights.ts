@@ -1,9 +1,10 @@
 import { compileFormula, number, type Problem, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import { compile, type Control, type Sliced } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import type { Route } from "./route.js";
 import type { System } from "./system.js";
-import { addTo, dot, times } from "./vectors.js";
+import { addTo, times } from "./vectors.js";
 
 /** For each sampled path, in logs. */
 export interface PathWeights {

@@ -1,3 +1,5 @@
+import { dot } from "../dot.js";
+
 /** A list of rows. */
 export type Matrix = readonly (readonly number[])[];
 
@@ -6,10 +8,6 @@ const MAX_SWEEPS = 60;
 
 export function tabulate(rows: number, columns: number, entry: (i: number, j: number) => number): number[][] {
   return Array.from({ length: rows }, (_, i) => Array.from({ length: columns }, (_, j) => entry(i, j)));
-}
-
-export function dot(a: readonly number[], b: ArrayLike<number>): number {
-  return a.reduce((total, value, i) => total + value * b[i], 0);
 }
 
 /** Σ weights[k]·vectors[k], for as many vectors as each has entries. */

@@ -1,7 +1,8 @@
 import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
 import { rawDraw, type Tilt } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import { combination, sum } from "../formulas.js";
-import { combine, dot, eigen, restrict } from "./matrices.js";
+import { combine, eigen, restrict } from "./matrices.js";
 import type { Solution } from "./value.js";
 
 /** A proposal has at most this times its target's precision, which leaves the weights four finite moments. */

@@ -1,5 +1,6 @@
 import { evaluate } from "@girsanov/model/formula";
-import { combine, dot, eigen, type Matrix, restrict, tabulate } from "./matrices.js";
+import { dot } from "../dot.js";
+import { combine, eigen, type Matrix, restrict, tabulate } from "./matrices.js";
 import type { LinearQuadratic } from "./recognise.js";
 import { type Failure, type Mode, solveMode } from "./riccati.js";
 

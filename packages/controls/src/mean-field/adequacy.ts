@@ -1,8 +1,9 @@
 import { compileFormulas } from "@girsanov/model/formula";
+import { dot } from "../dot.js";
 import { fromChart, type Grid, widened } from "./grid.js";
 import type { Route } from "./search.js";
 import type { Sweep } from "./sweep.js";
-import { dot, weightedDot } from "./vectors.js";
+import { weightedDot } from "./vectors.js";
 
 /** The mass that may lie on the last nodes of a grid. */
 const EDGE_MASS = 1e-6;

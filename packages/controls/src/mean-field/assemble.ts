@@ -1,5 +1,6 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, ControlComponent } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import { combination, isZero, sum } from "../formulas.js";
 import type { Tables } from "../tables.js";
 import type { Feedback } from "./feedback.js";
@@ -7,7 +8,6 @@ import type { Chart } from "./grid.js";
 import type { Route } from "./search.js";
 import { startTilt } from "./start-tilt.js";
 import type { Sweep } from "./sweep.js";
-import { dot } from "./vectors.js";
 
 /** Feedback is linear, so it answers no deviation beyond this many standard errors of a mean. */
 const MOST_DEVIATION = 3;

@@ -1,8 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../dot.js";
 import { feedbackModes, type Mode } from "./riccati.js";
 import type { Route } from "./search.js";
 import { spectrumOf } from "./symmetric.js";
-import { addScaled, dot, norm } from "./vectors.js";
+import { addScaled } from "./vectors.js";
 
 /** By mode, then step. */
 export type Feedback = readonly (readonly (Mode | undefined)[])[];

@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
-import { addScaled, dot, norm } from "./vectors.js";
+import { dot, norm } from "../dot.js";
+import { addScaled } from "./vectors.js";
 
 /** Unknowns and residuals are scaled, so that 1 is a large change. */
 export type Residual = (z: Float64Array) => Float64Array;

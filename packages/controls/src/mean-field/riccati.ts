@@ -1,8 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import { expansionOf, type Terms } from "./expansion.js";
 import type { Path, Sweep } from "./sweep.js";
 import { combine, leadingModes, projected, type Spectrum, spectrumOf } from "./symmetric.js";
-import { addScaled, dot, weightedDot, zeros } from "./vectors.js";
+import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** One term of a step's feedback: it measures the mean of a function, and shifts in proportion to the deviation. */
 export interface Mode {

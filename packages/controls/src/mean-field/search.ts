@@ -1,12 +1,12 @@
 import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../dot.js";
 import type { Piece } from "../instanton/pieces.js";
 import { directionsOf, pushedStarts } from "./detours.js";
 import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
 import { outputNames } from "./population.js";
 import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
 import type { Response } from "./sweep.js";
-import { dot, norm } from "./vectors.js";
 
 /** A stationary way to the event. */
 export interface Route extends Solution {

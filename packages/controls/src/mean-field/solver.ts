@@ -1,12 +1,13 @@
 import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../dot.js";
 import { betterGrid } from "./adequacy.js";
 import { type Goal, smooth } from "./goals.js";
 import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
 import { findRoot, nextOnCurve } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
 import { type Path, type Response, Sweep } from "./sweep.js";
-import { addScaled, dot, norm, zeros } from "./vectors.js";
+import { addScaled, zeros } from "./vectors.js";
 
 /** A path that the particles' response reproduces, with a multiplier for each of its goal's constraints. */
 export interface Solution {

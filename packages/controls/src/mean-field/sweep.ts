@@ -1,10 +1,11 @@
 import { apply, compileFormulas, differentiate, type Expr, variable } from "@girsanov/model/formula";
+import { dot } from "../dot.js";
 import { sum } from "../formulas.js";
 import { type Columns, compileColumns } from "./columns.js";
 import type { Grid } from "./grid.js";
 import { Kernel, siteValues } from "./kernel.js";
 import type { Population } from "./population.js";
-import { addScaled, dot, weightedDot, zeros } from "./vectors.js";
+import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** The points to a cell at the horizon, where the features may jump. */
 export const PARTS = 8;

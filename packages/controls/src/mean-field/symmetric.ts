@@ -1,4 +1,5 @@
-import { addScaled, dot, weightedDot, zeros } from "./vectors.js";
+import { dot } from "../dot.js";
+import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** Σ values[r]·vectors[r]·vectors[r]ᵀ. */
 export interface Spectrum {

@@ -1,13 +1,3 @@
-export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
-  let total = 0;
-  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
-  return total;
-}
-
-export function norm(a: ArrayLike<number>): number {
-  return Math.sqrt(dot(a, a));
-}
-
 /** target += factor·source, over the length of `source`. */
 export function addScaled(target: Float64Array, factor: number, source: ArrayLike<number>): void {
   for (let i = 0; i < source.length; i++) target[i] += factor * source[i];

@@ -1,7 +1,8 @@
 import type { Sliced } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { dot, greatest, moved, unit } from "./numbers.js";
+import { greatest, moved, unit } from "./numbers.js";
 import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./probes.js";
 import type { Family } from "./slice.js";
 import type { Survey } from "./survey.js";

@@ -22,10 +22,6 @@ export function evenlySpaced({ min, max }: Range, count: number): number[] {
   return Array.from({ length: count }, (_, i) => min + ((max - min) * i) / (count - 1));
 }
 
-export function dot(a: readonly number[], b: readonly number[]): number {
-  return a.reduce((sum, value, i) => sum + value * b[i], 0);
-}
-
 /** a + factor·b. */
 export function moved(a: readonly number[], factor: number, b: readonly number[]): number[] {
   return a.map((value, i) => value + factor * b[i]);

@@ -1,9 +1,10 @@
 import type { Sliced } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import { modeOf } from "./density.js";
 import { type Line, parameterLines, startDirection } from "./directions.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { dot, moved } from "./numbers.js";
+import { moved } from "./numbers.js";
 import { highest } from "./probes.js";
 import { Family } from "./slice.js";
 import type { Survey } from "./survey.js";

@@ -1,9 +1,9 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
+import { dot } from "../dot.js";
 import type { Density } from "./density.js";
 import { combination, sum } from "../formulas.js";
 import { layerAxes, layerPosition } from "./layer-axis.js";
-import { dot } from "./numbers.js";
 import { identityMap, quantileMap, RAW_AXIS, relativeVariance, slopesOf } from "./quantile-map.js";
 import type { Layer } from "./stack.js";
 import type { Tables } from "../tables.js";

@@ -1,4 +1,4 @@
-import { compileFormulas, type Expr, namesIn, type Problem, separate } from "@girsanov/model/formula";
+import { compileFormulas, type Expr, namesIn, type Problem, separate, subformulas } from "@girsanov/model/formula";
 
 const POINTS = 2 ** 14;
 const MOST_FORMULAS = 32;
@@ -15,11 +15,10 @@ function forcingsOf({ states, flags }: Problem): Expr[] {
     ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
     ...flags.map(({ condition }) => condition),
   ]);
-  const nodes = new Set([
+  const nodes = subformulas([
     ...formulas,
     ...interactions.map((each) => (each.kind === "moment" ? each.summand : each.kernel)),
   ]);
-  for (const node of nodes) if ("args" in node) node.args.forEach((arg) => nodes.add(arg));
   const isPrimed = (node: Expr): boolean => node.op === "other" || ("args" in node && node.args.some(isPrimed));
   return [...nodes]
     .filter((node) => !LINEAR.has(node.op) && namesIn(node).has("t") && !isPrimed(node))

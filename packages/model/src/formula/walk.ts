@@ -4,6 +4,13 @@ export function argumentsOf(expr: Expr): readonly Expr[] {
   return "args" in expr ? expr.args : [];
 }
 
+/** The distinct nodes of the formulas, the outer ones first. */
+export function subformulas(formulas: readonly Expr[]): Set<Expr> {
+  const found = new Set(formulas);
+  for (const formula of found) for (const arg of argumentsOf(formula)) found.add(arg);
+  return found;
+}
+
 /** The same node over other arguments, or the very node if they are its own, so that sharing survives. */
 export function withArguments(expr: Expr, args: readonly Expr[]): Expr {
   return "args" in expr && args.some((arg, index) => arg !== expr.args[index]) ? { ...expr, args } : expr;

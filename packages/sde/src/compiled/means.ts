@@ -1,5 +1,5 @@
 import type { Shape } from "@girsanov/kernel";
-import { type Expr, ExprIds, type Interaction, namesIn } from "@girsanov/model/formula";
+import { type Expr, ExprIds, type Interaction, namesIn, subformulas } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
 import { otherName, type Pass, PassWriter } from "./pass.js";
 
@@ -19,12 +19,6 @@ export interface Stage {
 
 function formulaOf(interaction: Interaction): Expr {
   return interaction.kind === "moment" ? interaction.summand : interaction.kernel;
-}
-
-function subformulas(formulas: readonly Expr[]): Set<Expr> {
-  const found = new Set(formulas);
-  for (const formula of found) if ("args" in formula) formula.args.forEach((arg) => found.add(arg));
-  return found;
 }
 
 /** Plans how separated means are computed. */

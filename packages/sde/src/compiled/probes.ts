@@ -1,4 +1,4 @@
-import { apply, type Expr, namesIn, variable } from "@girsanov/model/formula";
+import { apply, type Expr, namesIn, subformulas, variable } from "@girsanov/model/formula";
 
 const MOST_OF_A_KIND = 12;
 const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
@@ -9,9 +9,7 @@ export function probesOf(
   states: readonly string[],
   summaries: readonly string[],
 ): { margins: Expr[]; inputs: Expr[] } {
-  const nodes = new Set([observable]);
-  for (const node of nodes) if ("args" in node) node.args.forEach((arg) => nodes.add(arg));
-  const margins = [...nodes].flatMap((node) =>
+  const margins = [...subformulas([observable])].flatMap((node) =>
     "args" in node && COMPARISONS.has(node.op) ? [apply("sub", ...node.args)] : [],
   );
   const named = namesIn(observable);
