@@ -1,20 +1,16 @@
-import { apply, type Expr, INDEX, namesIn, type Problem, variable } from "@girsanov/model/formula";
+import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw } from "@girsanov/sde";
-import type { Construction } from "./construction.js";
-import { isMean, ownNodes } from "./formulas.js";
+import type { Built, Construction } from "./construction.js";
+import { meansAskedAbout, solveReduced, usesIndex } from "./instanton/reduction.js";
 
-function systemRefusal({ observable, states, randomParameters, common }: Problem): string | undefined {
-  if (ownNodes([observable.formula]).some(isMean))
+/** Samples that leave the others alone seldom follow a route that spends more than this on them. */
+const MOST_OTHERS_ACTION = 2;
+
+function systemRefusal(problem: Problem): string | undefined {
+  if (meansAskedAbout(problem).length > 0)
     return "it steers one particle, and the question is about the whole population";
-  if (common.length > 0) return "it steers one particle in a fixed law, and common noise moves the law";
-  const formulas = [
-    observable.formula,
-    ...randomParameters.map(({ value }) => value),
-    ...states.flatMap(({ initial, drift, diffusion }) => [initial, drift, ...diffusion]),
-  ];
-  return formulas.some((formula) => namesIn(formula).has(INDEX))
-    ? "it needs particles that are all alike, and the model uses `index()`"
-    : undefined;
+  if (problem.common.length > 0) return "it steers one particle in a fixed law, and common noise moves the law";
+  return usesIndex(problem) ? "it needs particles that are all alike, and the model uses `index()`" : undefined;
 }
 
 function onlyFirst(control: Control, { draws }: Problem): Control {
@@ -50,14 +46,18 @@ export function forOneParticle<C extends Construction>(construction: C): C {
     ...construction,
     refusal,
     *build(problem, options) {
+      const meter = { work: 0 };
+      const failure = (reason: string): Built => ({
+        status: "failed",
+        message: `The ${construction.name} control does not apply: ${reason}. Choose another control, or none.`,
+        work: meter.work,
+      });
       const reason = refusal(problem);
-      if (reason)
-        return {
-          status: "failed",
-          message: `The ${construction.name} control does not apply: ${reason}. Choose another control, or none.`,
-          work: 0,
-        };
+      if (reason) return failure(reason);
       if (problem.particles === null) return yield* construction.build(problem, options);
+      const solved = yield* solveReduced(problem, options, meter);
+      if (solved && solved.othersAction > MOST_OTHERS_ACTION)
+        return failure("it steers one particle, and a likely way to the event needs the others to move too");
       if (!limits.has(problem)) limits.set(problem, { ...problem, particles: null });
       const built = yield* construction.build(limits.get(problem)!, options);
       if (built.status !== "ok") return built;

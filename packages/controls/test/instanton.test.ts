@@ -214,7 +214,7 @@ test.each([
   [plane({ probability: "x^2 + y^2 < -1" }), /impossible/],
   [plane({ probability: "y > 1", dynamics: { dx: "dW", dy: "-y * dt" } }), /noise may not reach/],
   [plane({ probability: "x > 1", dynamics: { dx: "log(y - 1) * dt + dW", dy: "dt" } }), /NaN or infinite/],
-  [plane({ probability: "mean(x) > 1", particles: 3 }), /whole population/],
+  [plane({ probability: "mean(x^2) > 1", particles: 3 }), /whole population/],
 ])("a failure says why: %j", (file, message) => {
   expect(build(instanton, file)).toMatchObject({ status: "failed", message: expect.stringMatching(message) });
 });

@@ -1,12 +1,13 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions } from "../construction.js";
+import { hasNoise } from "../formulas.js";
+import { problemOfBodies, taggedAndRest, taggedPart } from "./bodies.js";
 import { Chain } from "./chain.js";
 import { collocate } from "./collocation.js";
 import { type Route, routeOf } from "./route.js";
 import { MOST_ROUTES, Search } from "./search.js";
 import { System } from "./system.js";
-import { taggedProblem } from "./tagged.js";
 
 export interface InstantonOptions extends BuildOptions {
   /** Of the collocation's residual. Default 1e-6, or 1e-4 in a simulated law or above 20 dimensions. */
@@ -21,6 +22,7 @@ export interface Found {
   readonly optimalityGap: number;
 }
 
+const MOST_COORDINATES = 256;
 const MOST_REFINEMENTS = 3;
 
 const DIVERGES =
@@ -32,18 +34,10 @@ const UNREACHED =
   "No path was found into one part of the event, and a condition in the dynamics may hide one. Give a control of your own, or use none.";
 const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled. Reduce the model by its symmetry, or try another control.`;
 
-/** Keeps only the tagged particle's draws of a chain of two bodies, whose draws alternate in blocks. */
-function taggedPart(w: Float64Array, { draws, noises }: Problem): Float64Array {
-  const initial = 2 * draws.length;
-  return w.map((value, i) =>
-    (i < initial ? i < draws.length : (i - initial) % (2 * noises.length) < noises.length) ? value : 0,
-  );
-}
-
 /** The instantons that matter, or why there are none. */
-export function* find(problem: Problem, options: InstantonOptions, meter: { work: number }): Sliced<Found | string> {
+function* find(problem: Problem, options: InstantonOptions, meter: { work: number }): Sliced<Found | string> {
   const system = yield* System.create(
-    options.particles ? taggedProblem(problem, options.particles) : problem,
+    options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem,
     options,
     meter,
   );
@@ -71,7 +65,41 @@ export function* find(problem: Problem, options: InstantonOptions, meter: { work
   const [{ optimum }] = routes;
   const optimalityGap = yield* search.optimalityGap(
     optimum,
-    options.particles ? taggedPart(optimum.w, problem) : optimum.w,
+    options.particles ? taggedPart(optimum.w, system.problem, problem.draws.length, problem.noises.length) : optimum.w,
   );
   return { system, chain, routes, optimalityGap };
+}
+
+export function refusal(problem: Problem): string | undefined {
+  const coordinates = problem.states.length + problem.draws.length;
+  if (problem.particles !== null)
+    return "it steers one path in a fixed law, and the problem has finitely many particles";
+  if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
+  return coordinates > MOST_COORDINATES
+    ? `it serves up to ${MOST_COORDINATES} states and initial draws, and the problem has ${coordinates}`
+    : undefined;
+}
+
+/** The two orders share one search. */
+const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
+
+/** `find`, remembered for each problem. */
+export function* findOnce(
+  problem: Problem,
+  options: InstantonOptions,
+  meter: { work: number },
+): Sliced<Found | string> {
+  const [known, identity] = [searches.get(problem), JSON.stringify(options)];
+  if (known?.options === identity) return known.found;
+  const reason = refusal(problem);
+  if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;
+  try {
+    const found = yield* find(problem, options, meter);
+    searches.set(problem, { options: identity, found });
+    return found;
+  } catch (error) {
+    // An event of too many parts, or numbers that a solver refuses.
+    if (!(error instanceof RangeError)) throw error;
+    return `${error.message} Simplify the observable, or try another control.`;
+  }
 }

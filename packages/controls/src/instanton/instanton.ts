@@ -1,49 +1,18 @@
 import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
 import type { Built, Construction, Instanton, Route as BriefRoute } from "../construction.js";
-import { hasNoise } from "../formulas.js";
-import { forOneParticle } from "../one-particle.js";
 import { assemble, type Part } from "./assemble.js";
-import { find, type Found, type InstantonOptions } from "./find.js";
+import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
+import { forFiniteSystem } from "./finite.js";
 import type { Route } from "./route.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
 const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
-const MOST_COORDINATES = 256;
 /** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
 const EVEN_SHARE = 0.1;
 /** Beside a boundary the target's tail is exponential, so a Gaussian feedback alone would give heavy weights. */
 const OPEN_LOOP_SHARE = 0.25;
 const RESIDUAL_SAMPLES = 32;
-
-function refusal(problem: Problem): string | undefined {
-  const coordinates = problem.states.length + problem.draws.length;
-  if (problem.particles !== null)
-    return "it steers one path in a fixed law, and the problem has finitely many particles";
-  if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
-  return coordinates > MOST_COORDINATES
-    ? `it serves up to ${MOST_COORDINATES} states and initial draws, and the problem has ${coordinates}`
-    : undefined;
-}
-
-/** The two orders share one search. */
-const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
-
-function* searchOnce(problem: Problem, options: InstantonOptions, meter: { work: number }): Sliced<Found | string> {
-  const [known, identity] = [searches.get(problem), JSON.stringify(options)];
-  if (known?.options === identity) return known.found;
-  const reason = refusal(problem);
-  if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;
-  try {
-    const found = yield* find(problem, options, meter);
-    searches.set(problem, { options: identity, found });
-    return found;
-  } catch (error) {
-    // An event of too many parts, or numbers that a solver refuses.
-    if (!(error instanceof RangeError)) throw error;
-    return `${error.message} Simplify the observable, or try another control.`;
-  }
-}
 
 function describe({ system }: Found, route: Route, share: number): Instanton {
   const { coordinates, dimension, horizon } = system;
@@ -113,7 +82,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   const meter = { work: 0 };
   // A feedback would need the other body's state, so only the first order can come from two bodies.
   const options = order === 1 ? given : { ...given, particles: undefined };
-  const found = yield* searchOnce(problem, options, meter);
+  const found = yield* findOnce(problem, options, meter);
   if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
   const { system, chain, routes, optimalityGap } = found;
   const logTotal = logMeanExp(routes.map(({ logValue }) => logValue)) + Math.log(routes.length);
@@ -163,7 +132,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
 function ofOrder(
   order: 1 | 2,
 ): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
-  return forOneParticle({ name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) });
+  return forFiniteSystem({ name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) });
 }
 
 /** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
@@ -179,7 +148,7 @@ export function* instantonWeights(
 ): Sliced<({ readonly status: "ok" } & PathWeights) | { readonly status: "failed"; readonly message: string }> {
   const reason =
     problem.flags.length > 0 ? "An instanton aims at the horizon, and the question has `ever`." : undefined;
-  const found = reason ?? (yield* searchOnce(problem, options, { work: 0 }));
+  const found = reason ?? (yield* findOnce(problem, options, { work: 0 }));
   if (typeof found === "string") return { status: "failed", message: found };
   return { status: "ok", ...(yield* weigh(found, order, { key: options.key, samples, steps })) };
 }

@@ -1,0 +1,162 @@
+import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../construction.js";
+import { dot } from "../dot.js";
+import { isMean, ownNames, ownNodes } from "../formulas.js";
+import { type Body, eachParticle, problemOfBodies, taggedAndRest, taggedPart } from "./bodies.js";
+import { findOnce, type Found } from "./find.js";
+import { Jets } from "./jets.js";
+import type { Route } from "./route.js";
+
+/** A system within both bounds is written out, particle by particle. */
+const MOST_PARTICLES = 8;
+const MOST_COORDINATES = 32;
+/** A route with less than this part of the largest one's value may be missed. */
+const LEAST_PART = 1e-3;
+/** Bodies that end closer than this many of their deviations count as together. */
+const APART = 0.05;
+const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
+
+/** A finite system as an ordinary SDE of a few bodies. */
+export interface Reduction {
+  readonly bodies: readonly Body[];
+  readonly reduced: Problem;
+  /** Whether the observable has the same law in it as in the system. */
+  readonly isExact: boolean;
+}
+
+export function usesIndex({ observable, states, randomParameters }: Problem): boolean {
+  return [
+    observable.formula,
+    ...randomParameters.map(({ value }) => value),
+    ...states.flatMap(({ initial, drift, diffusion }) => [initial, drift, ...diffusion]),
+  ].some((formula) => namesIn(formula).has(INDEX));
+}
+
+/** The observable with each `integral` replaced by its integrand, which shows whose values it reads. */
+function questionOf({ observable, states }: Problem): Expr {
+  const integrals = states.filter(({ name }) => name.startsWith("integral#"));
+  return substitute(observable.formula, new Map(integrals.map(({ name, drift }) => [name, drift])));
+}
+
+export function meansAskedAbout(problem: Problem): Expr[] {
+  return ownNodes([questionOf(problem)]).filter(isMean);
+}
+
+function coordinatesOf({ states, draws }: Problem): string[] {
+  return [...states.map(({ name }) => name), ...draws];
+}
+
+/** Whether the formulas are affine in the particle's coordinates and their means. */
+function areAffine(written: readonly Expr[], problem: Problem): boolean {
+  const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
+  const { formulas, interactions } = separate(written.map((formula) => substitute(formula, parameters)));
+  const summands = interactions.flatMap((each) => (each.kind === "moment" ? [each.summand] : []));
+  const names = [...coordinatesOf(problem), ...interactions.map(({ name }) => name)];
+  return summands.length === interactions.length && new Jets([...formulas, ...summands], names).isLinear;
+}
+
+/** Whether the first particle and the others' average obey an SDE of their own. */
+function closesInTwoBodies(problem: Problem): boolean {
+  const { states } = problem;
+  const noise = states.flatMap(({ diffusion }) => diffusion.flatMap((sigma) => [...namesIn(sigma)]));
+  return (
+    !usesIndex(problem) &&
+    noise.every((name) => name === "t") &&
+    areAffine(
+      states.flatMap(({ initial, drift }) => [initial, drift]),
+      problem,
+    )
+  );
+}
+
+export function isSmall(problem: Problem): boolean {
+  const particles = problem.particles!;
+  return particles <= MOST_PARTICLES && particles * coordinatesOf(problem).length <= MOST_COORDINATES;
+}
+
+/** Whether the observable, or one of its conditions, has means and no state of the first particle. */
+function asksAboutMeansAlone(problem: Problem): boolean {
+  const question = questionOf(problem);
+  return [question, ...ownNodes([question]).filter(({ op }) => COMPARISONS.has(op))].some(
+    (part) => ownNodes([part]).some(isMean) && !problem.states.some(({ name }) => ownNames([part]).has(name)),
+  );
+}
+
+/** The ways to see the system as a few bodies, the most faithful first. */
+function bodiesFor(problem: Problem): Body[][] {
+  const { particles, flags, common, draws } = problem;
+  if (particles === null || flags.length > 0 || draws.some((draw) => common.includes(draw))) return [];
+  if (common.length > 0 && asksAboutMeansAlone(problem)) return [];
+  // The spread of the particles, or a count, has more routes than can be listed.
+  if (!areAffine(meansAskedAbout(problem), problem)) return [];
+  if (!hasInteraction(problem) && common.length === 0 && !usesIndex(problem)) return [];
+  if (particles <= 2) return [eachParticle(particles)];
+  if (closesInTwoBodies(problem)) return [taggedAndRest(particles)];
+  // Two bodies leave out the others' spread, which decides how a nonlinear population moves as a whole.
+  return [
+    ...(isSmall(problem) ? [eachParticle(particles)] : []),
+    ...(usesIndex(problem) || (!isSmall(problem) && asksAboutMeansAlone(problem)) ? [] : [taggedAndRest(particles)]),
+  ];
+}
+
+/** Kept, so that the constructions share their searches. */
+const reductions = new WeakMap<Problem, readonly Reduction[]>();
+
+export function reductionsOf(problem: Problem): readonly Reduction[] {
+  if (!reductions.has(problem))
+    reductions.set(
+      problem,
+      bodiesFor(problem).map((bodies) => ({
+        bodies,
+        reduced: problemOfBodies(problem, bodies),
+        isExact: bodies.length === problem.particles || closesInTwoBodies(problem),
+      })),
+    );
+  return reductions.get(problem)!;
+}
+
+function routesThatMatter({ routes }: Found): Route[] {
+  return routes.filter(({ logValue }) => logValue > routes[0].logValue + Math.log(LEAST_PART));
+}
+
+/** The most that a route spends on other noises and draws than the first particle's own. */
+function actionOfOthers(found: Found, { draws, noises, common }: Problem): number {
+  const actions = routesThatMatter(found).map(({ optimum: { w } }) => {
+    const own = taggedPart(w, found.system.problem, draws.length, noises.length - common.length);
+    return (dot(w, w) - dot(own, own)) / 2;
+  });
+  return Math.max(...actions);
+}
+
+/** Whether all bodies but the first end together on every route. */
+function othersMoveAsOne(found: Found, { states }: Problem): boolean {
+  const { system, chain } = found;
+  return routesThatMatter(found).every(({ trajectory }) => {
+    const end = trajectory(system.horizon).subarray(0, system.states);
+    return end.every(
+      (value, j) => j < 2 * states.length || Math.abs(value - end[j - states.length]) < APART * chain.deviations[j],
+    );
+  });
+}
+
+export interface SolvedReduction extends Reduction {
+  readonly othersAction: number;
+}
+
+/** The reduction with the fewest bodies that shows every route, if any can be solved. */
+export function* solveReduced(
+  problem: Problem,
+  options: BuildOptions,
+  meter: { work: number },
+): Sliced<SolvedReduction | undefined> {
+  let solved: SolvedReduction | undefined;
+  for (const reduction of reductionsOf(problem)) {
+    const found = yield* findOnce(reduction.reduced, options, meter);
+    if (typeof found === "string" && asksAboutMeansAlone(problem)) break;
+    if (typeof found === "string") continue;
+    solved = { ...reduction, othersAction: actionOfOthers(found, problem) };
+    if (!othersMoveAsOne(found, problem)) break;
+  }
+  return solved;
+}
