@@ -1,7 +1,8 @@
 import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw } from "@girsanov/sde";
 import type { Built, Construction } from "./construction.js";
-import { meansAskedAbout, solveReduced, usesIndex } from "./instanton/reduction.js";
+import { LONE_PARTICLE, solveReduced } from "./instanton/others.js";
+import { meansAskedAbout, usesIndex } from "./instanton/reduction.js";
 
 /** Samples that leave the others alone seldom follow a route that spends more than this on them. */
 const MOST_OTHERS_ACTION = 2;
@@ -56,6 +57,7 @@ export function forOneParticle<C extends Construction>(construction: C): C {
       if (reason) return failure(reason);
       if (problem.particles === null) return yield* construction.build(problem, options);
       const solved = yield* solveReduced(problem, options, meter);
+      if (solved === LONE_PARTICLE) return failure(LONE_PARTICLE);
       if (solved && solved.othersAction > MOST_OTHERS_ACTION)
         return failure("it steers one particle, and a likely way to the event needs the others to move too");
       if (!limits.has(problem)) limits.set(problem, { ...problem, particles: null });

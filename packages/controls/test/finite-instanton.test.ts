@@ -69,3 +69,14 @@ test.each([
 ])("%s is refused", (_, sketch) => {
   for (const { refusal } of [pde, instanton2]) expect(refusal(system(sketch))).toMatch(/whole population/);
 });
+
+test("no control is built where any one particle can drag the first along", () => {
+  // Plain sampling gives twice what the route of the first particle does.
+  const problem = system({ particles: 12, dx: "120 * mean(max(x - 3.5, 0)) * dt + dW", probability: "x > 4.5" });
+  for (const construction of [pde, instanton2]) expect(build(problem, construction).message).toMatch(/any one of/);
+});
+
+test("a particle that changes well of its own accord is no route", () => {
+  const dx = "(x - x^3 - 0.3 * (x - mean(x))) * dt + 0.5 * dW";
+  expect(build(system({ particles: 100, x: 1, dx, horizon: 2, probability: "x < -1.5" })).status).toBe("ok");
+});

@@ -13,7 +13,12 @@ const TAGGED: Body = { first: 1, size: 1, nameOf: (name) => name };
 
 /** The two bodies of dos Reis, Smith and Tankov, eq. (4.21): one tagged particle, and the other N − 1. */
 export function taggedAndRest(particles: number): Body[] {
-  return [TAGGED, { first: 2, size: particles - 1, nameOf: (name) => `${name} of the rest` }];
+  return singlesAndRest(1, particles);
+}
+
+export function singlesAndRest(singles: number, particles: number): Body[] {
+  const rest: Body = { first: singles + 1, size: particles - singles, nameOf: (name) => `${name} of the rest` };
+  return [...eachParticle(singles), rest];
 }
 
 export function eachParticle(particles: number): Body[] {

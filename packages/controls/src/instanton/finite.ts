@@ -1,7 +1,8 @@
 import type { Construction } from "../construction.js";
 import { forOneParticle } from "../one-particle.js";
 import { lift } from "./lift.js";
-import { isSmall, reductionsOf, solveReduced } from "./reduction.js";
+import { LONE_PARTICLE, solveReduced } from "./others.js";
+import { isSmall, reductionsOf } from "./reduction.js";
 
 /** Leaving out a part A of the action multiplies the second moment by about exp(2A). */
 const NEGLIGIBLE_ACTION = 0.1;
@@ -26,6 +27,12 @@ export function forFiniteSystem<C extends Construction>(construction: C): C {
       if (reductionsOf(problem).length === 0) return yield* inLimit.build(problem, options);
       const meter = { work: 0 };
       const solved = yield* solveReduced(problem, options, meter);
+      if (solved === LONE_PARTICLE)
+        return {
+          status: "failed",
+          message: `No instanton applies: ${solved}. Give a control of your own, or use none.`,
+          work: meter.work,
+        };
       const limitWillDo = !solved || (!isSmall(problem) && solved.othersAction < NEGLIGIBLE_ACTION);
       if (limitWillDo && !inLimit.refusal(problem)) return yield* inLimit.build(problem, options);
       if (!solved) return { status: "failed", message: NOT_FOUND, work: meter.work };

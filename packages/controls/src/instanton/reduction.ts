@@ -1,20 +1,11 @@
 import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
-import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../construction.js";
-import { dot } from "../dot.js";
 import { isMean, ownNames, ownNodes } from "../formulas.js";
-import { type Body, eachParticle, problemOfBodies, taggedAndRest, taggedPart } from "./bodies.js";
-import { findOnce, type Found } from "./find.js";
+import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "./bodies.js";
 import { Jets } from "./jets.js";
-import type { Route } from "./route.js";
 
 /** A system within both bounds is written out, particle by particle. */
 const MOST_PARTICLES = 8;
 const MOST_COORDINATES = 32;
-/** A route with less than this part of the largest one's value may be missed. */
-const LEAST_PART = 1e-3;
-/** Bodies that end closer than this many of their deviations count as together. */
-const APART = 0.05;
 const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 
 /** A finite system as an ordinary SDE of a few bodies. */
@@ -76,7 +67,7 @@ export function isSmall(problem: Problem): boolean {
 }
 
 /** Whether the observable, or one of its conditions, has means and no state of the first particle. */
-function asksAboutMeansAlone(problem: Problem): boolean {
+export function asksAboutMeansAlone(problem: Problem): boolean {
   const question = questionOf(problem);
   return [question, ...ownNodes([question]).filter(({ op }) => COMPARISONS.has(op))].some(
     (part) => ownNodes([part]).some(isMean) && !problem.states.some(({ name }) => ownNames([part]).has(name)),
@@ -114,49 +105,4 @@ export function reductionsOf(problem: Problem): readonly Reduction[] {
       })),
     );
   return reductions.get(problem)!;
-}
-
-function routesThatMatter({ routes }: Found): Route[] {
-  return routes.filter(({ logValue }) => logValue > routes[0].logValue + Math.log(LEAST_PART));
-}
-
-/** The most that a route spends on other noises and draws than the first particle's own. */
-function actionOfOthers(found: Found, { draws, noises, common }: Problem): number {
-  const actions = routesThatMatter(found).map(({ optimum: { w } }) => {
-    const own = taggedPart(w, found.system.problem, draws.length, noises.length - common.length);
-    return (dot(w, w) - dot(own, own)) / 2;
-  });
-  return Math.max(...actions);
-}
-
-/** Whether all bodies but the first end together on every route. */
-function othersMoveAsOne(found: Found, { states }: Problem): boolean {
-  const { system, chain } = found;
-  return routesThatMatter(found).every(({ trajectory }) => {
-    const end = trajectory(system.horizon).subarray(0, system.states);
-    return end.every(
-      (value, j) => j < 2 * states.length || Math.abs(value - end[j - states.length]) < APART * chain.deviations[j],
-    );
-  });
-}
-
-export interface SolvedReduction extends Reduction {
-  readonly othersAction: number;
-}
-
-/** The reduction with the fewest bodies that shows every route, if any can be solved. */
-export function* solveReduced(
-  problem: Problem,
-  options: BuildOptions,
-  meter: { work: number },
-): Sliced<SolvedReduction | undefined> {
-  let solved: SolvedReduction | undefined;
-  for (const reduction of reductionsOf(problem)) {
-    const found = yield* findOnce(reduction.reduced, options, meter);
-    if (typeof found === "string" && asksAboutMeansAlone(problem)) break;
-    if (typeof found === "string") continue;
-    solved = { ...reduction, othersAction: actionOfOthers(found, problem) };
-    if (!othersMoveAsOne(found, problem)) break;
-  }
-  return solved;
 }
