@@ -1,6 +1,7 @@
 import { compileFormulas } from "@girsanov/model/formula";
 import { dot } from "../dot.js";
 import { fromChart, type Grid, widened } from "./grid.js";
+import { choices, kindsOf, lasting, type Node } from "./kinds.js";
 import type { Route } from "./search.js";
 import type { Sweep } from "./sweep.js";
 import { weightedDot } from "./vectors.js";
@@ -9,6 +10,10 @@ import { weightedDot } from "./vectors.js";
 const EDGE_MASS = 1e-6;
 /** The part by which the chain's noise may differ from the model's, where a step is narrower than a cell. */
 const NOISE_ERROR = 0.03;
+/** The share of a group that its outermost node may hold, if the trait is unbounded and if it is bounded. */
+const OUTER_SHARE = [0.3, 0.6];
+/** Where the tail of a draw begins. */
+const TAIL = 1.5;
 /** Far particles matter if their part of the answer may exceed exp(−this). */
 const FAR_LOG = 5;
 
@@ -23,11 +28,48 @@ function edgeMasses({ law, grid, kernel }: Sweep): number[] {
   );
 }
 
+/** For each group of a lasting trait, its nodes with their tilted masses. */
+function tiltedGroups({ grid, law, kernel }: Sweep): { isBounded: boolean; nodes: (Node & { mass: number })[] }[] {
+  const rules = lasting(grid.kinds.rules);
+  const size = kernel.sites / grid.kinds.count;
+  return rules.flatMap(({ trait: { groups, isBounded }, nodes }, r) => {
+    const tilted = nodes.map((node) => ({ ...node, mass: 0 }));
+    choices(rules).forEach((choice, kind) => {
+      tilted[choice[r]].mass += law[0].subarray(kind * size, (kind + 1) * size).reduce((a, b) => a + b);
+    });
+    return groups.map((group) => ({ isBounded, nodes: tilted.filter((node) => node.group === group) }));
+  });
+}
+
+/** Whether the tilt has pushed a trait against the last of its nodes. */
+function outgrowsNodes(sweep: Sweep): boolean {
+  return tiltedGroups(sweep).some(({ isBounded, nodes }) => {
+    const outer = Math.max(nodes[0].mass, nodes[nodes.length - 1].mass);
+    return nodes.length > 2 && outer > OUTER_SHARE[Number(isBounded)] * nodes.reduce((all, { mass }) => all + mass, 0);
+  });
+}
+
+/** Whether, in the tail of a draw, log h bends up faster than the log density bends down: a few far kinds then matter. */
+export function farKindsMatter(sweep: Sweep): boolean {
+  return tiltedGroups(sweep).some(({ isBounded, nodes }) => {
+    const z = nodes.map(({ coordinate }) => coordinate);
+    const logs = nodes.map(({ mass, weight }) => Math.log(mass / weight));
+    const slope = (n: number): number => (logs[n + 1] - logs[n]) / (z[n + 1] - z[n]);
+    const isConvex = (n: number): boolean => 2 * (slope(n) - slope(n - 1)) > z[n + 1] - z[n - 1];
+    const rises = (n: number): boolean => slope(z[n] > 0 ? n : n - 1) / z[n] > 1;
+    return !isBounded && z.some((at, n) => Math.abs(at) > TAIL && isConvex(n) && rises(n));
+  });
+}
+
 /** A wider or finer grid, if the sweep's last run needs one. */
 export function betterGrid(sweep: Sweep): Grid | undefined {
   const { grid, kernel, law } = sweep;
   const [below, above] = edgeMasses(sweep).map((mass) => mass > EDGE_MASS);
   if (below || above) return widened(grid, below, above);
+  if (outgrowsNodes(sweep)) {
+    const kinds = kindsOf(sweep.population.traits, grid.kinds.order + 3);
+    if (kinds.count > grid.kinds.count) return { ...grid, kinds };
+  }
   const used = kernel.sd.reduce((total, sd, k) => total + weightedDot(law[k], sd, sd), 0);
   const asked = kernel.trueVariance.reduce((total, variance, k) => total + dot(law[k], variance), 0);
   if (used < (1 + NOISE_ERROR) * asked) return undefined;
@@ -39,12 +81,13 @@ export function betterGrid(sweep: Sweep): Grid | undefined {
  * tail. The log density at the horizon is continued as a parabola, and must not rise again once it is weighted.
  */
 export function farParticlesMatter({ sweep, path: { m, p }, response, goal }: Route): boolean {
-  const { grid, population } = sweep;
-  const { state, flags, moments, particles, problem } = population;
+  const { grid, population, kernel } = sweep;
+  const { state, moments, particles, problem } = population;
   const { steps, points } = grid;
+  const labels = [...kernel.values].filter(([name]) => name !== state);
   const features = compileFormulas(
     moments.map(({ formula }) => formula),
-    ["t", state, ...[...flags, ...moments].map(({ name }) => name)],
+    ["t", state, ...labels.map(([name]) => name), ...moments.map(({ name }) => name)],
   );
   const total = particles * response.action;
   /** The log of what the system gains from one particle whose features exceed their means by this much. */
@@ -59,12 +102,12 @@ export function farParticlesMatter({ sweep, path: { m, p }, response, goal }: Ro
   const stride = Math.ceil(points / 16);
   return [1, -1].some((side) => {
     const anchor = side > 0 ? points - 5 : 4;
-    const layers = Array.from({ length: 1 << flags.length }, (_, layer) => layer);
+    const layers = Array.from({ length: kernel.sites / points }, (_, layer) => layer);
     const massAt = (layer: number): number => sweep.law[steps][layer * points + anchor];
     const layer = layers.reduce((a, b) => (massAt(b) > massAt(a) ? b : a));
     const excessAt = (distance: number): Float64Array => {
       const x = fromChart(grid.chart, grid.min + (anchor + side * stride * distance) * grid.spacing);
-      const values = features([problem.horizon, x, ...flags.map((_, f) => (layer >> f) & 1), ...m[steps]]);
+      const values = features([problem.horizon, x, ...labels.map(([, column]) => column[layer * points]), ...m[steps]]);
       return values.map((value, j) => value - m[steps][j]);
     };
     const [outer, middle, inner] = [0, 1, 2].map(

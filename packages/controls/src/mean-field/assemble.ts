@@ -5,6 +5,7 @@ import { combination, isZero, sum } from "../formulas.js";
 import type { Tables } from "../tables.js";
 import type { Feedback } from "./feedback.js";
 import type { Chart } from "./grid.js";
+import { lasting, nodeAxes } from "./kinds.js";
 import type { Route } from "./search.js";
 import { startTilt } from "./start-tilt.js";
 import type { Sweep } from "./sweep.js";
@@ -22,13 +23,18 @@ function chartFormulas({ centre, width }: Chart, x: Expr): { xi: Expr; slope?: E
 
 /** No particle is where its flag should be set and is not, but interpolation reads those sites. */
 function continuedPastBarriers({ kernel, grid }: Sweep, step: number, values: Float64Array): Float64Array {
-  const isLive = (site: number): boolean => kernel.settle(step, site) === site;
-  return values.map((value, s) => {
-    const node = s % grid.points;
-    if (isLive(s)) return value;
-    if (node > 0 && isLive(s - 1)) return values[s - 1];
-    return node < grid.points - 1 && isLive(s + 1) ? values[s + 1] : value;
-  });
+  const result = values.slice();
+  const distances = values.map((_, s) => (kernel.settle(step, s) === s ? 0 : Infinity));
+  for (let base = 0; base < kernel.sites; base += grid.points) {
+    for (const side of [1, -1]) {
+      for (let i = 1, s = side > 0 ? base + 1 : base + grid.points - 2; i < grid.points; i++, s += side) {
+        if (distances[s - side] + 1 >= distances[s]) continue;
+        distances[s] = distances[s - side] + 1;
+        result[s] = result[s - side];
+      }
+    }
+  }
+  return result;
 }
 
 /** What the mode's sensor reads on the optimal path, as offset + slope·t within each step. */
@@ -54,7 +60,9 @@ export function componentOf(route: Route, feedback: Feedback, share: number, tab
   );
   const layerAxes: Axis[] = layers > 1 ? [{ min: 0, max: layers - 1, points: layers, interpolation: "step" }] : [];
   const max = grid.min + (grid.points - 1) * grid.spacing;
-  const space: Axis[] = [...layerAxes, { min: grid.min, max, points: grid.points, interpolation: "linear" }];
+  const kindAxes = lasting(grid.kinds.rules).flatMap((rule) => nodeAxes(rule, tables));
+  const kind = kindAxes.map(({ place }) => tables.perParticle("kind", place()));
+  const space: Axis[] = [...kindAxes.map(({ axis }) => axis), ...layerAxes, { min: grid.min, max, points: grid.points, interpolation: "linear" }];
   const smoothly: Axis = { min: 0, max: problem.horizon - kernel.dt, points: grid.steps, interpolation: "linear" };
   // Modes change sign and order from step to step, so they cannot be blended in time.
   const stepwise: Axis = { ...smoothly, interpolation: "step" };
@@ -63,7 +71,7 @@ export function componentOf(route: Route, feedback: Feedback, share: number, tab
       label,
       [time, ...space],
       rows.flatMap((row) => Array.from(row.subarray(0, kernel.sites), (value) => (Number.isFinite(value) ? value : 0))),
-    )(t, ...layerAxes.map(() => layer), xi);
+    )(t, ...kind, ...layerAxes.map(() => layer), xi);
   const series = (label: string, values: readonly number[]): Expr => tables.add(label, [stepwise], values)(t);
   /** Derivatives along ξ, from the mean noises that they cause. */
   const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
@@ -90,6 +98,6 @@ export function componentOf(route: Route, feedback: Feedback, share: number, tab
   const shifts = problem.states[0].diffusion.map((sigma) =>
     isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
   );
-  const tilt = startTilt(sweep);
+  const tilt = startTilt(sweep, tables);
   return { share, shifts, ...(tilt && { tilt }) };
 }

@@ -1,7 +1,8 @@
-import { apply, compileFormula, differentiate, namesIn } from "@girsanov/model/formula";
+import { apply, compileFormula, differentiate, INDEX, namesIn } from "@girsanov/model/formula";
 import { normalQuantile, threefry4x32, type Key, normalFromWord } from "@girsanov/rng";
 import { sum } from "../formulas.js";
 import { compileColumns } from "./columns.js";
+import { type Kinds, kindsOf } from "./kinds.js";
 import type { Population } from "./population.js";
 
 /** The coordinate ξ = width·asinh((x − centre)/width), in which the noise is about even. A width of ∞ gives ξ = x. */
@@ -17,6 +18,7 @@ export interface Grid {
   readonly spacing: number;
   readonly points: number;
   readonly steps: number;
+  readonly kinds: Kinds;
 }
 
 export function toChart({ centre, width }: Chart, x: number): number {
@@ -39,6 +41,10 @@ const RELAXATION = 0.25;
 /** The nodes to one standard deviation of a step. */
 const RESOLUTION = 1.2;
 export const MOST_POINTS = 1500;
+/** The search needs only a rough rule for each trait, and affords about this many kinds. */
+const [ROUGH_ORDER, ROUGH_KINDS] = [3, 9];
+/** The multipliers of a lattice, which spreads the scouts evenly over several draws at once. */
+const LATTICE = [1, 47, 29, 53, 19];
 
 interface Visits {
   readonly x: number[];
@@ -52,12 +58,20 @@ function quantile(values: readonly number[], share: number): number {
 
 /** Where a few uncontrolled particles go. */
 function scout(population: Population, steps: number, key: Key): Visits {
-  const { state, moments, flags, drift, variance, draw } = population;
-  const start = compileFormula(population.start, draw ? [draw] : []);
-  const x = Float64Array.from({ length: SCOUTS }, (_, i) => start([normalQuantile((i + 0.5) / SCOUTS)]));
+  const { state, moments, flags, drift, variance, draw, traits, particles } = population;
+  const names = [...(draw ? [draw] : []), ...traits.map(({ name }) => name)];
+  const columns = names.map((name, n) =>
+    Float64Array.from({ length: SCOUTS }, (_, i) => {
+      const rank = (i * LATTICE[n]) % SCOUTS;
+      return name === INDEX ? 1 + Math.round(((particles - 1) * rank) / (SCOUTS - 1)) : normalQuantile((rank + 0.5) / SCOUTS);
+    }),
+  );
+  const start = compileFormula(population.start, names);
+  const x = Float64Array.from({ length: SCOUTS }, (_, i) => start(columns.map((column) => column[i])));
+  const fixed = new Map(names.map((name, n) => [name, columns[n]]));
   const hits = flags.map(() => new Float64Array(SCOUTS));
   const changing = new Map([[state, x], ...flags.map(({ name }, f) => [name, hits[f]] as const)]);
-  const inputs = { size: SCOUTS, changing, scalars: ["t", ...moments.map(({ name }) => name)] };
+  const inputs = { size: SCOUTS, fixed, changing, scalars: ["t", ...moments.map(({ name }) => name)] };
   const features = moments.map(({ formula }) => compileColumns([formula], inputs));
   const margins = flags.map(({ margin }) => compileColumns([margin], inputs));
   const coefficients = compileColumns([drift, variance, differentiate(drift, state)], inputs);
@@ -117,6 +131,7 @@ export function firstGrid(population: Population, key: Key): { grid: Grid | stri
   if (!(wanted < 3 * MOST_STEPS)) return { grid: "the drift is too stiff for so long a horizon", work };
   const steps = Math.min(Math.max(wanted, LEAST_STEPS), MOST_STEPS);
 
+  const kinds = kindsOf(population.traits, ROUGH_ORDER, ROUGH_KINDS);
   const grids = chartsFor(population, visits).map((chart): Grid => {
     const { low, high, noise } = extent(chart, visits);
     const spacing = (noise * Math.sqrt(horizon / steps)) / RESOLUTION;
@@ -124,7 +139,7 @@ export function firstGrid(population: Population, key: Key): { grid: Grid | stri
     // A fixed start falls on a node.
     const anchor = toChart(chart, visits.x[0]);
     const min = anchor - spacing * Math.ceil((anchor - low + margin) / spacing);
-    return { chart, min, spacing, points: Math.ceil((high + margin - min) / spacing) + 1, steps };
+    return { chart, min, spacing, points: Math.ceil((high + margin - min) / spacing) + 1, steps, kinds };
   });
   const [grid] = grids.filter(({ points }) => points <= MOST_POINTS).sort((a, b) => a.points - b.points);
   return { grid: grid ?? "the particles spread too far, for the size of their noise, to fit on a grid", work };

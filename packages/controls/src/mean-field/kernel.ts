@@ -1,6 +1,7 @@
-import { compileFormula, differentiate } from "@girsanov/model/formula";
+import { differentiate } from "@girsanov/model/formula";
 import { type Columns, compileColumns } from "./columns.js";
-import { chartSlope, fromChart, type Grid, toChart } from "./grid.js";
+import { chartSlope, fromChart, type Grid } from "./grid.js";
+import { choices, lasting, nodeValue } from "./kinds.js";
 import type { Population } from "./population.js";
 import { zeros } from "./vectors.js";
 
@@ -9,17 +10,20 @@ const [LEAST_SD, MOST_SD] = [0.65, 24];
 /** The standard deviations that a step reaches. */
 const REACH = 6;
 
-/** The start's draw, as quadrature nodes. */
-export const DRAWS = Float64Array.from({ length: 1025 }, (_, i) => (i - 512) / 64);
-
-/** The state and the flags at `parts` points of each cell. A site is a node in one layer: one setting of the flags. */
+/**
+ * The state, the flags and the lasting traits at `parts` points of each cell. A site is a node in one layer, and a
+ * layer's number holds the flags in its low bits and the kind above them.
+ */
 export function siteValues({ state, flags }: Population, grid: Grid, parts = 1): Map<string, Float64Array> {
   const perLayer = grid.points * parts;
+  const rules = lasting(grid.kinds.rules);
+  const kinds = choices(rules).map((choice) => rules.map((rule, r) => nodeValue(rule, choice[r])));
   const column = (value: (layer: number, i: number) => number): Float64Array =>
-    Float64Array.from({ length: perLayer << flags.length }, (_, s) => value(Math.floor(s / perLayer), s % perLayer));
+    Float64Array.from({ length: (kinds.length * perLayer) << flags.length }, (_, s) => value(Math.floor(s / perLayer), s % perLayer));
   return new Map([
     [state, column((_, i) => fromChart(grid.chart, grid.min + ((i + 0.5) / parts - 0.5) * grid.spacing))],
     ...flags.map(({ name }, f) => [name, column((layer) => (layer >> f) & 1)] as const),
+    ...rules.map(({ trait }, r) => [trait.name, column((layer) => kinds[layer >> flags.length][r])] as const),
   ]);
 }
 
@@ -35,15 +39,13 @@ export class Kernel {
   readonly sd: Float64Array[];
   /** By step and site, the variance that the model asks for, before `sd` is bounded. */
   readonly trueVariance: Float64Array[];
-  /** The start's node, with its fraction, at each of `DRAWS`. */
-  readonly startNodes: Float64Array;
   /** What `row` writes: where a step may end, its probability, and its standardised noise. */
   readonly targets: Int32Array;
   readonly weights: Float64Array;
   readonly noises: Float64Array;
   private readonly mean: Float64Array[];
   private readonly coefficients: Columns;
-  /** By flag, step and node. */
+  /** By flag, step and site. */
   private readonly margins: Float64Array[][];
   private readonly marginVariances: Float64Array[][];
 
@@ -51,9 +53,9 @@ export class Kernel {
     readonly population: Population,
     readonly grid: Grid,
   ) {
-    const { state, flags, moments, drift, variance, draw } = population;
-    const { chart, points, steps, spacing, min } = grid;
-    const size = (this.sites = points << flags.length);
+    const { state, flags, moments, drift, variance } = population;
+    const { chart, points, steps, spacing, kinds } = grid;
+    const size = (this.sites = (kinds.count * points) << flags.length);
     this.dt = population.problem.horizon / steps;
     const fixed = (this.values = siteValues(population, grid));
     const x = fixed.get(state)!;
@@ -68,8 +70,6 @@ export class Kernel {
       return Array.from({ length: steps + 1 }, (_, k) => column([k * this.dt])[0].slice());
     });
     this.marginVariances = flags.map(() => zeros(steps, size));
-    const start = compileFormula(population.start, draw ? [draw] : []);
-    this.startNodes = DRAWS.map((z) => Math.min(Math.max((toChart(chart, start([z])) - min) / spacing, 0), points - 1));
     const longest = (2 * REACH * MOST_SD + 2) << flags.length;
     this.targets = new Int32Array(longest);
     this.weights = new Float64Array(longest);
@@ -81,20 +81,8 @@ export class Kernel {
     const { points } = this.grid;
     const node = site % points;
     let layer = (site - node) / points;
-    this.margins.forEach((margin, f) => (layer |= margin[step][node] > 0 ? 1 << f : 0));
+    this.margins.forEach((margin, f) => (layer |= margin[step][site] > 0 ? 1 << f : 0));
     return layer * points + node;
-  }
-
-  startLaw(): Float64Array {
-    const law = new Float64Array(this.sites);
-    const total = DRAWS.reduce((sum, z) => sum + Math.exp(-0.5 * z * z), 0);
-    this.startNodes.forEach((position, i) => {
-      const node = Math.min(Math.floor(position + 1e-9), this.grid.points - 2);
-      const [mass, part] = [Math.exp(-0.5 * DRAWS[i] ** 2) / total, position - node > 1e-9 ? position - node : 0];
-      law[this.settle(0, node)] += mass * (1 - part);
-      law[this.settle(0, node + 1)] += mass * part;
-    });
-    return law;
   }
 
   /** Sets the step's coefficients, from the time and the moments. */

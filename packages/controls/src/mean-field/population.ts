@@ -2,6 +2,7 @@ import {
   apply,
   differentiate,
   type Expr,
+  INDEX,
   namesIn,
   number,
   printFormula,
@@ -12,6 +13,8 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { isZero, ownNames, ownNodes, replaceNodes, sum } from "../formulas.js";
+import { kindCount, LEAST_ORDER, MOST_KINDS } from "./kinds.js";
+import { JUMPS, type Trait, traitOf } from "./traits.js";
 
 /** A mean, or the mean of an integral: a number of the whole population that the observable may read. */
 export interface Output {
@@ -26,8 +29,11 @@ export interface Population {
   readonly problem: Problem;
   readonly particles: number;
   readonly state: string;
-  /** The start, as a formula of `draw`. */
+  /** A formula of the traits and `draw`. */
   readonly start: Expr;
+  /** `index()` first. */
+  readonly traits: readonly Trait[];
+  /** A draw that only the start reads. It needs no nodes, so it is not among the traits. */
   readonly draw: string | undefined;
   readonly drift: Expr;
   /** The sum of the squared diffusions. */
@@ -42,7 +48,7 @@ export interface Population {
 
 const MOST_MOMENTS = 12;
 const MOST_FLAGS = 2;
-const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+const MOST_TRAITS = 4;
 
 function reads(formulas: readonly Expr[], names: readonly string[]): boolean {
   return formulas.some((formula) => [...namesIn(formula)].some((name) => names.includes(name)));
@@ -79,6 +85,22 @@ export function withoutRounding(formula: Expr): Expr {
   return visit(formula);
 }
 
+/** How the particles differ, given the start and the formulas that are read after it, or why they differ too much. */
+function differences(
+  { draws }: Problem,
+  particles: number,
+  start: Expr,
+  later: readonly Expr[],
+): Pick<Population, "traits" | "draw"> | string {
+  const draw = draws.filter((name) => reads([start], [name]) && !reads(later, [name])).at(-1);
+  const names = [INDEX, ...draws].filter((name) => name !== draw && reads([start, ...later], [name]));
+  const tooMany = "the particles differ in too many ways, by their draws and `index()`";
+  if (names.length > MOST_TRAITS) return tooMany;
+  const traits = names.map((name) => traitOf(name, reads(later, [name]), [start, ...later], particles));
+  const hasManyGroups = traits.some(({ groups }) => groups.length > MOST_KINDS);
+  return hasManyGroups || kindCount(traits, LEAST_ORDER) > MOST_KINDS ? tooMany : { traits, draw };
+}
+
 /** The problem as a population, or why it is not one, as a clause. */
 export function populationOf(problem: Problem): Population | string {
   const { particles, flags, randomParameters } = problem;
@@ -92,23 +114,21 @@ export function populationOf(problem: Problem): Population | string {
   const dynamics = [state.drift, ...state.diffusion];
   const rates = integrals.map(({ drift }) => drift);
   const margins = flags.map(({ margin }) => margin);
-  const everything = [problem.observable.formula, ...dynamics, ...rates, ...margins];
-  if (reads([state.initial, ...everything], ["index()"])) return "the particles differ by `index()`";
-  if (reads(everything, [...problem.draws, ...randomParameters.map(({ name }) => name)]))
-    return "the particles differ by a random parameter";
   if (reads([...dynamics, ...rates, ...margins], integralNames))
     return "an `integral` feeds the dynamics, an `ever` or another `integral`";
   if (flags.length > MOST_FLAGS) return `there are more than ${MOST_FLAGS} \`ever\` conditions`;
   const flagNames = flags.map(({ name }) => name);
-  if (separate(margins).interactions.length > 0 || reads(margins, flagNames))
-    return "an `ever` watches a mean or another `ever`";
+  if (reads(margins, flagNames)) return "an `ever` watches another `ever`";
+  if (flags.some(({ shared }) => shared) && separate(margins).interactions.length > 0)
+    return "an `ever` of means is only a part of the observable";
+  if (separate(margins).interactions.length > 0) return "an `ever` compares a particle with a mean";
 
-  const start = substitute(state.initial, new Map(randomParameters.map(({ name, value }) => [name, value])));
-  const draws = [...namesIn(start)];
-  if (draws.length > 1 || separate([start]).interactions.length > 0)
-    return "the start is not a formula of a single draw";
+  const parameters = new Map(randomParameters.map(({ name, value }) => [name, value]));
+  const ofTraits = (formula: Expr): Expr => substitute(formula, parameters);
+  const start = ofTraits(state.initial);
+  if (separate([start]).interactions.length > 0) return "the start depends on a mean";
 
-  const own = [state.name, ...flagNames];
+  const own = [state.name, ...flagNames, ...parameters.keys(), ...problem.draws, INDEX];
   const isOwn = (formula: Expr): boolean =>
     ownNodes([formula]).some(({ op }) => op === "pairMean") || own.some((name) => ownNames([formula]).has(name));
   const tagged = [...own, ...integralNames.filter((_, i) => isOwn(rates[i]))];
@@ -129,25 +149,28 @@ export function populationOf(problem: Problem): Population | string {
     if (interaction.kind === "pair") return "the interaction kernel does not separate into means of one particle";
     const { name, summand } = interaction;
     written.set(name, apply("mean", substitute(summand, written)));
-    moments.push({ name, formula: withoutRounding(summand), label: printFormula(written.get(name)!) });
+    moments.push({ name, formula: ofTraits(withoutRounding(summand)), label: printFormula(written.get(name)!) });
   }
   if (moments.length > MOST_MOMENTS) return `the system has more than ${MOST_MOMENTS} distinct means`;
   const momentNames = moments.map(({ name }) => name);
-  const [observable, ...running] = formulas;
+  const [observable, ...running] = formulas.map(ofTraits);
   if (!reads([observable], [...momentNames, ...integralNames])) return "the observable reads no mean or count";
   const inner = ownNodes([...running, ...moments.map(({ formula }) => formula)]);
   if (inner.some((node) => JUMPS.has(node.op) && reads([node], momentNames)))
     return "a condition inside the dynamics, a mean or an `integral` depends on a mean";
+  const later = [...running, ...moments.map(({ formula }) => formula), ...margins.map(ofTraits)];
+  const differing = differences(problem, particles, start, later);
+  if (typeof differing === "string") return differing;
 
   return {
     problem,
     particles,
     state: state.name,
     start,
-    draw: draws[0],
+    ...differing,
     drift: running[0],
     variance: running[1],
-    flags: flags.map((flag, f) => ({ ...flag, variance: running[2 + integrals.length + f] })),
+    flags: flags.map((flag, f) => ({ ...flag, margin: ofTraits(flag.margin), variance: running[2 + integrals.length + f] })),
     moments,
     integrals: integralNames.map((name, i) => ({
       name,

@@ -149,9 +149,13 @@ export function* feedbackModes(
     value = withTerms(means, form, terms);
     if (k % 16 === 0) yield;
   }
-  const [law, { vectors }] = [sweep.law[0], value];
-  const atStart = vectors.map((a) =>
-    Float64Array.from(vectors, (b) => weightedDot(law, a, b) - dot(law, a) * dot(law, b)),
-  );
+  const atStart = zeros(value.vectors.length, value.vectors.length);
+  for (const { share, law: untilted } of sweep.cohorts) {
+    const total = dot(untilted, sweep.h[0]);
+    const law = untilted.map((mass, s) => (mass * sweep.h[0][s]) / total);
+    value.vectors.forEach((a, i) =>
+      value.vectors.forEach((b, j) => (atStart[i][j] += share * (weightedDot(law, a, b) - dot(law, a) * dot(law, b)))),
+    );
+  }
   return beforeNoise(value.values, atStart) && modes;
 }

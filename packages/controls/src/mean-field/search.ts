@@ -17,7 +17,7 @@ export interface Route extends Solution {
 
 /** A route is dropped if its log falls this far below the best, plus a part of the best's action for the grid's error. */
 const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.1];
-/** The sites times steps that the whole search may visit, and the sweeps for each stage of a detour. */
+/** What the sweeps of the whole search may cost, and the sweeps for each stage of a detour. */
 const [BUDGET, DETOUR_SWEEPS] = [6e7, 1000];
 /** A guess that leads to no route spoils the search if its own log is this near the best. */
 const RIVAL_LOG = 2;
@@ -94,7 +94,7 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
     if (isLevel && goal.gain.value(origin) === -Infinity) continue;
     // The weight may have no value outside the piece, so the path enters first.
     const stages = goal.constraints.length > 0 && !isLevel ? [{ ...goal, gain: none }, goal] : [goal];
-    const budget = DETOUR_SWEEPS * free.sweep.grid.steps * free.sweep.kernel.sites;
+    const budget = DETOUR_SWEEPS * free.sweep.cost;
     const starts = [free];
     for (const direction of directionsOf(piece, solver)) {
       if (solver.spent > BUDGET) return OVER_BUDGET;

@@ -4,6 +4,7 @@ import { dot, norm } from "../dot.js";
 import { betterGrid } from "./adequacy.js";
 import { type Goal, smooth } from "./goals.js";
 import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
+import type { Kinds } from "./kinds.js";
 import { findRoot, nextOnCurve } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
 import { type Path, type Response, Sweep } from "./sweep.js";
@@ -35,7 +36,7 @@ const [MOST_REGRIDS, MOST_FAILURES] = [7, 8];
 /** In the scaled unknowns. */
 const LONGEST_ARC = 0.5;
 const [LEAST_PROGRESS, MOST_IDLE] = [2e-3, 4];
-/** The sites times steps that the sweeps of one solve may visit, unless its caller says otherwise. */
+/** What the sweeps of one solve may cost, unless its caller says otherwise. */
 const BUDGET = 1.5e7;
 
 const STALLED = "the optimal path of the means did not converge";
@@ -43,7 +44,7 @@ const OUTGROWN = "no grid holds the tilted particles, as happens when a few far 
 const EXHAUSTED = "the search for the optimal path ran out of its budget";
 
 export interface ReachOptions {
-  /** In sites times steps. */
+  /** In the unit of `Sweep.cost`. */
   readonly budget?: number;
   /** Whether to give up at a solution on the way. */
   readonly isHopeless?: (response: Response) => boolean;
@@ -57,7 +58,7 @@ export interface Shortfall {
 
 /** Solves the closed loop between the means and the particles, by continuation from a known solution. */
 export class Solver {
-  /** The sites times steps that all sweeps have visited. */
+  /** The cost of all sweeps so far. */
   spent = 0;
   private limit = 0;
   private readonly rateSlopes: (values: ArrayLike<number>) => Float64Array;
@@ -163,8 +164,8 @@ export class Solver {
     return short(regrids > 1 ? OUTGROWN : STALLED);
   }
 
-  /** The goal's solution on a grid with `factor` times the steps. */
-  *refine(goal: Goal, from: Solution, factor: number): Sliced<Solution | undefined> {
+  /** The goal's solution on a grid with `factor` times the steps, and these kinds. */
+  *refine(goal: Goal, from: Solution, factor: number, kinds: Kinds): Sliced<Solution | undefined> {
     const { steps } = from.sweep.grid;
     const stretched = (rows: readonly Float64Array[], last: number, scale: number): Float64Array[] => [
       ...Array.from({ length: steps * factor }, (_, k) => {
@@ -175,7 +176,7 @@ export class Solver {
     ];
     const { m, p, q } = from.path;
     const path = { m: stretched(m, steps, 1), p: stretched(p, steps - 1, 1 / factor), q };
-    const sweep = new Sweep(this.population, refined(from.sweep.grid, factor));
+    const sweep = new Sweep(this.population, { ...refined(from.sweep.grid, factor), kinds });
     const eased = { goal, remaining: 0, shortfalls: goal.constraints.map(() => 0), imbalance: q.map(() => 0) };
     this.limit = this.spent + BUDGET;
     return (yield* this.correct(eased, { ...from, path, sweep }))?.solution;
@@ -218,7 +219,7 @@ export class Solver {
       const [m, p] = [0, 1].map(() => from.path.m.map(() => take(count)));
       const [path, multipliers] = [{ m, p, q: take(scales.length) }, take(widths.length)];
       if (this.exhausted) return flat.fill(NaN);
-      this.spent += steps * sweep.kernel.sites;
+      this.spent += sweep.cost;
       const response = sweep.run(path);
       solution = { sweep, path, multipliers, response };
       const y = response.outputs;

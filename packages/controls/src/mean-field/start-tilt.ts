@@ -1,24 +1,28 @@
-import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import { apply, type Expr, INDEX, number, variable } from "@girsanov/model/formula";
 import { normalCdf } from "@girsanov/rng";
-import { rawDraw, type Tilt } from "@girsanov/sde";
+import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
 import { sum } from "../formulas.js";
-import { DRAWS } from "./kernel.js";
+import type { Tables } from "../tables.js";
+import { interpolated, nodeAxes } from "./kinds.js";
 import type { Sweep } from "./sweep.js";
+import { DRAW_MASSES, DRAWS } from "./traits.js";
 
-/** The untilted draws at which the map bends. */
-const KNOTS = Array.from({ length: 33 }, (_, i) => (i - 16) / 4);
+/** The untilted draws at which a map bends. Their spacing is a power of two, so that a bisection meets them exactly. */
+const [REACH, SPACING] = [4, 1 / 8];
+const KNOTS = Array.from({ length: (2 * REACH) / SPACING + 1 }, (_, i) => i * SPACING - REACH);
+const KNOT_AXIS: Axis = { min: -REACH, max: REACH, points: KNOTS.length, interpolation: "linear" };
 
-/** Where the tilted law of the draw, h(0, ·) times the normal one, has the quantiles of `KNOTS`. */
-function tiltedKnots({ kernel, h, grid }: Sweep): number[] {
-  const logH = (node: number): number => Math.log(h[0][kernel.settle(0, node)]);
-  const logs = kernel.startNodes.map((position, i) => {
-    const node = Math.min(Math.floor(position), grid.points - 2);
-    return logH(node) + (position - node) * (logH(node + 1) - logH(node)) - 0.5 * DRAWS[i] ** 2;
-  });
+function logMean(logs: readonly number[], weights: ArrayLike<number>): number {
   const top = Math.max(...logs);
+  return top + Math.log(logs.reduce((total, log, i) => total + weights[i] * Math.exp(log - top), 0));
+}
+
+/** Where the normal law, tilted by exp(`logs`) at `DRAWS`, has the quantiles of `KNOTS`. */
+function tiltedKnots(logs: readonly number[]): number[] {
+  const level = logMean(logs, DRAW_MASSES);
+  const masses = logs.map((log, i) => Math.exp(log - level) * DRAW_MASSES[i]);
   const below = [0];
-  for (let i = 1; i < logs.length; i++)
-    below.push(below[i - 1] + Math.exp(logs[i - 1] - top) + Math.exp(logs[i] - top));
+  for (let i = 1; i < logs.length; i++) below.push(below[i - 1] + masses[i - 1] + masses[i]);
   return KNOTS.map((knot) => {
     const mass = normalCdf(knot) * below[below.length - 1];
     const i = below.findIndex((value) => value >= mass);
@@ -26,31 +30,78 @@ function tiltedKnots({ kernel, h, grid }: Sweep): number[] {
   });
 }
 
-/** The broken line through the points, continued straight at both ends. */
-function brokenLine(from: readonly number[], to: readonly number[], argument: Expr): Expr {
-  const slopes = from.slice(1).map((value, i) => (to[i + 1] - to[i]) / (value - from[i]));
-  const past = (i: number): Expr => apply("sub", argument, from[i] + 0);
-  const bends = slopes.slice(1).map((slope, i) => apply("mul", slope - slopes[i], apply("max", past(i + 1), 0)));
-  return sum([number(to[0] + 0), apply("mul", slopes[0], past(0)), ...bends]);
+/** By origin, log h at the start: at each of `DRAWS` if the start has a draw of its own. */
+function startLogs({ kernel, h, grid, origins }: Sweep): number[][] {
+  return origins.map(({ base, positions }) => {
+    const logH = (node: number): number => Math.log(h[0][kernel.settle(0, base + node)]);
+    return Array.from(positions, (position) => {
+      const node = Math.min(Math.floor(position), grid.points - 2);
+      return logH(node) + (position - node) * (logH(node + 1) - logH(node));
+    });
+  });
+}
+
+/** For each draw, and each choice of nodes of the traits before it, the log of the mean of h(0, ·) at `DRAWS`. */
+function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
+  const { draw } = sweep.population;
+  const atStart = startLogs(sweep);
+  const result = new Map(draw ? [[draw, atStart]] : []);
+  let logs = atStart.map((row) => (draw ? logMean(row, DRAW_MASSES) : row[0]));
+  for (const rule of [...sweep.grid.kinds.rules].reverse().filter(({ trait }) => trait.name !== INDEX)) {
+    const weights = rule.nodes.map(({ weight }) => weight);
+    const size = weights.length;
+    const rows = Array.from({ length: logs.length / size }, (_, i) => logs.slice(i * size, (i + 1) * size));
+    result.set(
+      rule.trait.name,
+      rows.map((row) => interpolated(rule, row)),
+    );
+    logs = rows.map((row) => logMean(row, weights));
+  }
+  return result;
+}
+
+type Reader = (raw: Expr) => Expr;
+
+/** The log of the density ratio of a broken line's image, from the image alone, as a mixture requires. */
+function logRatioAt(z: Expr, map: Reader, slope: Reader): Expr {
+  let knot = number(-REACH);
+  for (let width = REACH; width >= SPACING; width /= 2)
+    knot = apply("add", knot, apply("mul", width, apply("ge", z, map(apply("add", knot, width)))));
+  const raw = apply("add", knot, apply("div", apply("sub", z, map(knot)), slope(knot)));
+  const halfSquares = apply("mul", apply("mul", 0.5, apply("sub", z, raw)), apply("add", z, raw));
+  return apply("sub", halfSquares, apply("log", slope(knot)));
 }
 
 /**
- * Tilts a random start by a broken line. Its inverse is one too, so the ratio is exact and needs only the new draw,
- * as a mixture requires.
+ * Tilts a particle's draws towards h(0, ·) times their density: each by a broken line that depends on the traits
+ * before it (a Knothe–Rosenblatt map). Blends of broken lines are broken lines, so the ratio is exact.
  */
-export function startTilt(sweep: Sweep): Tilt | undefined {
-  const { draw, problem } = sweep.population;
-  if (draw === undefined) return undefined;
-  const knots = tiltedKnots(sweep);
-  const z = variable(draw);
-  const raw = brokenLine(knots, KNOTS, z);
-  const logSlopes = knots.slice(1).map((value, i) => Math.log((value - knots[i]) / (KNOTS[i + 1] - KNOTS[i])));
-  const jumps = logSlopes.slice(1).map((log, i) => apply("mul", log - logSlopes[i], apply("gt", z, knots[i + 1] + 0)));
-  const halfSquares = apply("mul", apply("mul", 0.5, apply("sub", z, raw)), apply("add", z, raw));
-  return {
-    draws: problem.draws.map((name) =>
-      name === draw ? brokenLine(KNOTS, knots, variable(rawDraw(name))) : variable(rawDraw(name)),
-    ),
-    logRatio: apply("sub", halfSquares, sum([number(logSlopes[0]), ...jumps])),
-  };
+export function startTilt(sweep: Sweep, tables: Tables): Tilt | undefined {
+  const { problem, traits, draw } = sweep.population;
+  const logsByDraw = conditionalLogs(sweep);
+  if (logsByDraw.size === 0) return undefined;
+  const byTrait = sweep.grid.kinds.rules.map((rule) => nodeAxes(rule, tables));
+  const tilted = new Map<string, Expr>();
+  const logRatios: Expr[] = [];
+  [...traits.map(({ name }) => name), ...(draw ? [draw] : [])].forEach((name, r) => {
+    const knots = logsByDraw.get(name)?.map(tiltedKnots);
+    if (!knots) return;
+    const given = byTrait.slice(0, r).flatMap((axes, i) => axes.map((axis) => ({ ...axis, name: traits[i].name })));
+    const axes = given.map(({ axis }) => axis);
+    const slopes = knots.flatMap((row) =>
+      row.map((_, i) => Math.min(i, row.length - 2)).map((i) => (row[i + 1] - row[i]) / SPACING),
+    );
+    const readers = [
+      tables.add("map", [...axes, KNOT_AXIS], knots.flat()),
+      tables.add("slope", [...axes, { ...KNOT_AXIS, interpolation: "step" }], slopes),
+    ];
+    const at = (places: readonly Expr[]): Reader[] => readers.map((read) => (raw) => read(...places, raw));
+    const raw = variable(rawDraw(name));
+    const [map, slope] = at(given.map(({ place, name }) => place(tilted.get(name))));
+    const beyond = apply("sub", raw, apply("min", apply("max", raw, -REACH), REACH));
+    tilted.set(name, apply("add", map(raw), apply("mul", slope(raw), beyond)));
+    const [mapOfNew, slopeOfNew] = at(given.map(({ place }) => place()));
+    logRatios.push(logRatioAt(variable(name), mapOfNew, slopeOfNew));
+  });
+  return { draws: problem.draws.map((name) => tilted.get(name) ?? variable(rawDraw(name))), logRatio: sum(logRatios) };
 }

@@ -5,6 +5,7 @@ import { type Columns, compileColumns } from "./columns.js";
 import type { Grid } from "./grid.js";
 import { Kernel, siteValues } from "./kernel.js";
 import type { Population } from "./population.js";
+import { type Cohort, cohortsOf, type Origin, originsOf } from "./start.js";
 import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** The points to a cell at the horizon, where the features may jump. */
@@ -39,6 +40,8 @@ export interface Response {
  */
 export class Sweep {
   readonly kernel: Kernel;
+  readonly origins: readonly Origin[];
+  readonly cohorts: readonly Cohort[];
   /** By step and site, each step up to a factor. */
   readonly h: Float64Array[];
   readonly law: Float64Array[];
@@ -52,7 +55,6 @@ export class Sweep {
   readonly hamiltonians: readonly [Expr, Expr];
   private readonly slope: Float64Array;
   private readonly curvature: Float64Array;
-  private readonly startLaw: Float64Array;
   private readonly endValues: ReadonlyMap<string, Float64Array>;
   private readonly names: readonly string[];
   private readonly scalars: Float64Array;
@@ -71,7 +73,8 @@ export class Sweep {
     [this.slope, this.curvature] = zeros(2, sites);
     this.endLaw = new Float64Array(sites * PARTS);
     this.endValues = siteValues(population, grid, PARTS);
-    this.startLaw = this.kernel.startLaw();
+    this.origins = originsOf(this.kernel);
+    this.cohorts = cohortsOf(this.kernel, this.origins);
     const priced = [...moments, ...integrals];
     this.names = ["t", ...moments.map(({ name }) => name), ...priced.map(({ name }) => `price of ${name}`)];
     this.scalars = new Float64Array(this.names.length);
@@ -98,6 +101,11 @@ export class Sweep {
       integrals.map(({ formula }) => formula),
       this.names,
     );
+  }
+
+  /** The sites times steps of a run. More kinds need no fewer runs, so they count only by their square root. */
+  get cost(): number {
+    return (this.grid.steps * this.kernel.sites) / Math.sqrt(this.grid.kinds.count);
   }
 
   /** Compiles formulas for the sites, or for the finer points of the horizon. Call them with `scalarsAt`. */
@@ -161,8 +169,8 @@ export class Sweep {
 
   /** Overwrites the moments of a path that has no prices with those of the uncontrolled system. */
   relax(path: Path): void {
-    this.law[0].set(this.startLaw);
     for (const column of [...this.h, ...this.ahead]) column.fill(1);
+    this.begin();
     path.m.forEach((m, k) => {
       for (let j = 0; j < m.length; j++) m[j] = dot(this.law[k], this.features[0](this.scalarsAt(path, k))[j]);
       if (k === this.grid.steps) return;
@@ -214,9 +222,19 @@ export class Sweep {
       for (let s = 0; s < sites; s++) now[s] = Math.max(now[s] / top, 1e-280);
       logScale += Math.log(top);
     }
-    const mean = dot(this.startLaw, h[0]);
-    for (let s = 0; s < sites; s++) this.law[0][s] = (this.startLaw[s] * h[0][s]) / mean;
-    return logScale + Math.log(mean);
+    return logScale + this.begin();
+  }
+
+  /** Tilts each cohort's start by h, and returns the mean over the particles of log E h. */
+  private begin(): number {
+    const [start, h] = [this.law[0].fill(0), this.h[0]];
+    let logMean = 0;
+    for (const { share, law } of this.cohorts) {
+      const mean = dot(law, h);
+      for (let s = 0; s < start.length; s++) start[s] += (share * law[s] * h[s]) / mean;
+      logMean += share * Math.log(mean);
+    }
+    return logMean;
   }
 
   private advance(step: number): void {
