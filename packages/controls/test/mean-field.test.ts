@@ -1,47 +1,13 @@
-import { parseProblem, type Problem } from "@girsanov/model";
+import { parseProblem } from "@girsanov/model";
 import { normalCdf } from "@girsanov/rng";
-import { compile, complete } from "@girsanov/sde";
 import { assert, describe, expect, test } from "vitest";
-import type { Built } from "../src/construction.js";
 import { meanField } from "../src/mean-field/mean-field.js";
-import { logTail, problemOf, type Sketch, summarize } from "./sampling.js";
-
-type Served = Extract<Built, { status: "ok" }>;
+import { attempt, check, logBinomialTail, served } from "./mean-field-checks.js";
+import { logTail, problemOf, type Sketch } from "./sampling.js";
 
 const DAWSON = { x: 1, dx: "(x - x^3 - (x - mean(x))) * dt + 0.6 * dW", horizon: 4, probability: "mean(x) < 0" };
 const BEZEMEK = { x: 0.4, dx: "(-x + 2 * mean(x)) * dt + 0.5 * dW", particles: 30 };
 const ATTRACTED = { dx: "(-0.5 * x + mean(x) - x) * dt + 0.6 * dW", horizon: 2, particles: 50 };
-
-function attempt(problem: Problem): Built {
-  return complete(meanField.build(problem, { key: [1, 0, 0, 0] }));
-}
-
-function served(problem: Problem): Served {
-  const built = attempt(problem);
-  assert(built.status === "ok", JSON.stringify(built));
-  return built;
-}
-
-interface Check {
-  readonly log: number;
-  readonly steps: number;
-  readonly samples: number;
-  /** Keeps the error bar narrow enough to prove something. */
-  readonly mostSd: number;
-  readonly referenceError?: number;
-}
-
-/** Samples under the control after a trip through JSON, and expects the answer within four standard errors. */
-function check(sketch: Sketch, { log, steps, samples, mostSd, referenceError = 0 }: Check): Served {
-  const problem = problemOf(sketch);
-  const built = served(problem);
-  const control = JSON.parse(JSON.stringify(built.control)) as Served["control"];
-  const drawn = complete(compile(problem, control).samples({ key: [3, 0, 0, 0], samples, steps }));
-  const { logMean, relativeSd } = summarize(drawn.log.map((value, i) => value + drawn.logWeight[i]));
-  expect(relativeSd).toBeLessThan(mostSd);
-  expect(Math.abs(Math.expm1(logMean - log))).toBeLessThan(4 * Math.hypot(relativeSd / samples ** 0.5, referenceError));
-  return built;
-}
 
 /** The mean and standard deviation of mean(x) at the end of `ATTRACTED`'s Euler chain, which is Gaussian. */
 function attractedMean(start: number, startSd: number, steps: number): { mean: number; sd: number } {
@@ -49,15 +15,6 @@ function attractedMean(start: number, startSd: number, steps: number): { mean: n
   let variance = startSd ** 2;
   for (let k = 0; k < steps; k++) variance = variance * (1 - 0.5 * dt) ** 2 + 0.36 * dt;
   return { mean: start * (1 - 0.5 * dt) ** steps, sd: Math.sqrt(variance / ATTRACTED.particles) };
-}
-
-function logBinomialTail(trials: number, chance: number, least: number): number {
-  let [term, total] = [(1 - chance) ** trials, 0];
-  for (let k = 1; k <= trials; k++) {
-    term *= (((trials - k + 1) / k) * chance) / (1 - chance);
-    if (k >= least) total += term;
-  }
-  return Math.log(total);
 }
 
 describe("events", () => {
@@ -121,6 +78,12 @@ describe("events", () => {
     expect(Math.abs(rate! / 0.5 - 1)).toBeLessThan(0.02);
   });
 
+  test("a drift that depends on the side of the mean", () => {
+    const sketch = { dx: "if(x > mean(x), -1, 1) * dt + dW", particles: 40, probability: "mean(x) > 0.5" };
+    // The reference is plain Monte Carlo in NumPy.
+    check(sketch, { log: Math.log(784 / 5e5), referenceError: 784 ** -0.5, steps: 50, samples: 2000, mostSd: 2 });
+  });
+
   test("a part of the event that is out of reach does not stop the rest", () => {
     const sketch = { particles: 30, probability: "mean(x) > 1 or mean(x^2) < -1" };
     check(sketch, { log: logTail(Math.sqrt(30)), steps: 20, samples: 2000, mostSd: 2.5 });
@@ -173,6 +136,7 @@ describe("expectations", () => {
 });
 
 describe("what it does not serve", () => {
+  const NORMALS = { a: "normal(0, 1)", b: "normal(0, 1)", c: "normal(0, 1)", d: "normal(0, 1)" };
   const refusalOf = (file: object): string | undefined =>
     meanField.refusal(
       parseProblem(
@@ -194,9 +158,11 @@ describe("what it does not serve", () => {
     [{ dynamics: { dx: "dW1 + dW2" }, common: ["dW2"] }, "share a noise"],
     [{ probability: "x > 3" }, "one particle"],
     [{ probability: "integral(x) > 3" }, "one particle"],
-    [{ parameters: { a: "normal(0, 1)" }, dynamics: { dx: "a * dt + dW" } }, "random parameter"],
-    [{ dynamics: { dx: "index() * dt + dW" } }, "index()"],
-    [{ probability: "ever(mean(x) > 1)" }, "watches a mean"],
+    [{ dynamics: { dx: "(a + b * x + c * t + d * x^2) * dt + dW" }, parameters: NORMALS }, "too many ways"],
+    [{ probability: "ever(mean(x) > 1) and mean(x) < 0" }, "only a part"],
+    [{ probability: "count(ever(x > mean(x) + 1)) > 5" }, "compares a particle"],
+    [{ dynamics: { dx: "if(mean(x) > 0, 1, 2) * dt + dW" } }, "all particles at once"],
+    [{ parameters: NORMALS, probability: "mean(x) > a" }, "one particle"],
     [{ probability: "count(integral(x) > 1) > 5" }, "not linear"],
     [{ probability: "count(x > mean(x) + 1) > 5" }, "depends on a mean"],
   ])("refuses %j", (file, reason) => {

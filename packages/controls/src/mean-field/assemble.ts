@@ -62,7 +62,11 @@ export function componentOf(route: Route, feedback: Feedback, share: number, tab
   const max = grid.min + (grid.points - 1) * grid.spacing;
   const kindAxes = lasting(grid.kinds.rules).flatMap((rule) => nodeAxes(rule, tables));
   const kind = kindAxes.map(({ place }) => tables.perParticle("kind", place()));
-  const space: Axis[] = [...kindAxes.map(({ axis }) => axis), ...layerAxes, { min: grid.min, max, points: grid.points, interpolation: "linear" }];
+  const space: Axis[] = [
+    ...kindAxes.map(({ axis }) => axis),
+    ...layerAxes,
+    { min: grid.min, max, points: grid.points, interpolation: "linear" },
+  ];
   const smoothly: Axis = { min: 0, max: problem.horizon - kernel.dt, points: grid.steps, interpolation: "linear" };
   // Modes change sign and order from step to step, so they cannot be blended in time.
   const stepwise: Axis = { ...smoothly, interpolation: "step" };

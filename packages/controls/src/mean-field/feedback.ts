@@ -16,6 +16,8 @@ const LEAST_EFFORT = 0.02;
 const AIM = 2;
 /** The greatest factor by which feedback narrows the variance across a boundary, unless stability needs more. */
 const MOST_NARROWING = 50;
+/** The part of its spring that a route keeps if it may be late. */
+const LOOSE = 0.1;
 
 /**
  * Flattens the Hessian of the gain wherever the gain falls more slowly than its parabola, as a payoff's logarithm does.
@@ -44,7 +46,7 @@ function endHessian(route: Route, scales: Float64Array, stiffening: number): Flo
   const y = response.outputs;
   const flat = goal.gain.hessian(y);
   const rows = Array.from(y, (_, i) => flat.subarray(i * y.length, (i + 1) * y.length));
-  if (stiffening === 1) flatten(rows, route, scales);
+  if (stiffening <= 1) flatten(rows, route, scales);
   goal.constraints.forEach((constraint, l) => {
     const normal = constraint.gradient(y);
     const width = norm(normal.map((value, i) => value * scales[i]));
@@ -52,7 +54,7 @@ function endHessian(route: Route, scales: Float64Array, stiffening: number): Flo
     addScaled(flat, multipliers[l], constraint.hessian(y));
     // The systems that matter overshoot by about 1/(N·multiplier).
     const spring = Math.min(sweep.population.particles * (multipliers[l] / AIM) ** 2, MOST_NARROWING / width ** 2);
-    const stiffness = stiffening > 1 ? stiffening * Math.max(spring, 0.1 / width ** 2) : spring;
+    const stiffness = stiffening * (stiffening > 1 ? Math.max(spring, 0.1 / width ** 2) : spring);
     rows.forEach((row, i) => addScaled(row, -stiffness * normal[i], normal));
   });
   return rows;
@@ -60,13 +62,15 @@ function endHessian(route: Route, scales: Float64Array, stiffening: number): Flo
 
 /**
  * The feedback along a route whose sweep was last run on its path.
- * `undefined` if the route is a saddle, with likelier paths beside it.
+ * `undefined` if the route is a saddle, with likelier paths beside it. A route that `mayBeLate` aims only loosely at its
+ * boundary, since a system that misses it can still cross a little later.
  */
-export function* feedbackOf(route: Route, scales: Float64Array): Sliced<Feedback | undefined> {
+export function* feedbackOf(route: Route, scales: Float64Array, mayBeLate: boolean): Sliced<Feedback | undefined> {
   const { sweep, path, multipliers } = route;
   const integralScales = scales.subarray(sweep.population.moments.length);
   // Only a blow-up under the true Hessian, with hard boundaries, shows a saddle.
-  for (const stiffening of multipliers.some((multiplier) => multiplier > 0) ? [1, 4, 30, 1000] : [1, 4]) {
+  const binds = multipliers.some((multiplier) => multiplier > 0);
+  for (const stiffening of [...(mayBeLate ? [LOOSE] : []), 1, 4, ...(binds ? [30, 1000] : [])]) {
     const steps = yield* feedbackModes(sweep, path, endHessian(route, scales, stiffening), integralScales, MOST_MODES);
     if (!steps) continue;
     return Array.from({ length: MOST_MODES }, (_, r) => steps.map((modes) => modes.at(r))).filter(

@@ -1,6 +1,7 @@
 import { apply, compileFormula, differentiate, INDEX, namesIn } from "@girsanov/model/formula";
 import { normalQuantile, threefry4x32, type Key, normalFromWord } from "@girsanov/rng";
 import { sum } from "../formulas.js";
+import { CELL } from "./blur.js";
 import { compileColumns } from "./columns.js";
 import { type Kinds, kindsOf } from "./kinds.js";
 import type { Population } from "./population.js";
@@ -63,12 +64,16 @@ function scout(population: Population, steps: number, key: Key): Visits {
   const columns = names.map((name, n) =>
     Float64Array.from({ length: SCOUTS }, (_, i) => {
       const rank = (i * LATTICE[n]) % SCOUTS;
-      return name === INDEX ? 1 + Math.round(((particles - 1) * rank) / (SCOUTS - 1)) : normalQuantile((rank + 0.5) / SCOUTS);
+      return name === INDEX
+        ? 1 + Math.round(((particles - 1) * rank) / (SCOUTS - 1))
+        : normalQuantile((rank + 0.5) / SCOUTS);
     }),
   );
   const start = compileFormula(population.start, names);
   const x = Float64Array.from({ length: SCOUTS }, (_, i) => start(columns.map((column) => column[i])));
   const fixed = new Map(names.map((name, n) => [name, columns[n]]));
+  // There is no grid yet, so conditions stay sharp.
+  fixed.set(CELL, Float64Array.of(1e-9));
   const hits = flags.map(() => new Float64Array(SCOUTS));
   const changing = new Map([[state, x], ...flags.map(({ name }, f) => [name, hits[f]] as const)]);
   const inputs = { size: SCOUTS, fixed, changing, scalars: ["t", ...moments.map(({ name }) => name)] };

@@ -1,4 +1,4 @@
-import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
+import { type Expr, namesIn, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dot } from "../dot.js";
@@ -21,8 +21,9 @@ interface Effort {
   readonly at: (time: number) => number;
 }
 
-const [FIRST_TRIALS, MOST_TRIALS] = [4, 32];
-/** The shortest gap between two times, as a part of the horizon. */
+/** The evenly spaced times that are tried first. A model that reads `t` may favour a short spell, and gets more. */
+const [FIRST_TRIALS, FIRST_TRIALS_WITH_TIME, MOST_TRIALS] = [4, 12, 36];
+/** The shortest gap beside a time that has no route, as a part of the horizon. */
 const LEAST_GAP = 1 / 100;
 /** A time is left out if its log falls this far below the best. */
 const NEGLIGIBLE_LOG = 6;
@@ -65,11 +66,11 @@ function squaredDistance(a: Effort, b: Effort, until: number): number {
 }
 
 /** How badly the gap before a trial needs another: more than `NEAR` if it does. */
-function needOf(earlier: Trial | undefined, later: Trial, best: number): number {
+function needOf(earlier: Trial | undefined, later: Trial, best: number, leastGap: number): number {
   const shortfall = best - Math.max(earlier?.log ?? -Infinity, later.log);
   if (shortfall > NEGLIGIBLE_LOG) return 0;
   const before = earlier ? earlier.effort : later.effort && { start: later.effort.start, at: () => 0 };
-  if (!before || !later.effort) return 2 * NEAR;
+  if (!before || !later.effort) return later.time - (earlier?.time ?? 0) > leastGap ? 2 * NEAR : 0;
   // A gap that matters less may be covered less well.
   return squaredDistance(before, later.effort, later.time) / (1 + shortfall / 2);
 }
@@ -77,6 +78,7 @@ function needOf(earlier: Trial | undefined, later: Trial, best: number): number 
 /** Routes that together cover the times at which the condition is likely to hold first. The likeliest leads. */
 export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: Route[] | string; work: number }> {
   const trials: Trial[] = [];
+  const leastGap = LEAST_GAP * held.horizon;
   let work = 0;
   function* tryAt(time: number): Sliced<void> {
     const formula = simplify(substitute(held.observable.formula, new Map([["t", number(time)]])));
@@ -90,14 +92,16 @@ export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: Route[
   const bestLog = (): number => Math.max(...trials.map(({ log }) => log));
   const worstGap = (): { need: number; middle: number } =>
     trials
-      .map((later, i) => {
-        const gap = later.time - (trials[i - 1]?.time ?? 0);
-        const need = gap > LEAST_GAP * held.horizon ? needOf(trials[i - 1], later, bestLog()) : 0;
-        return { need, middle: later.time - gap / 2 };
-      })
+      .map((later, i) => ({
+        need: needOf(trials[i - 1], later, bestLog(), leastGap),
+        middle: (later.time + (trials[i - 1]?.time ?? 0)) / 2,
+      }))
       .reduce((a, b) => (b.need > a.need ? b : a));
 
-  for (let i = FIRST_TRIALS; i > 0; i--) yield* tryAt((held.horizon * i) / FIRST_TRIALS);
+  const formulas = [held.observable.formula, ...held.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])];
+  const count = formulas.some((formula) => namesIn(formula).has("t")) ? FIRST_TRIALS_WITH_TIME : FIRST_TRIALS;
+  for (let i = count; i > 0; i--) yield* tryAt(held.horizon * (i / count));
+  while (bestLog() === -Infinity && trials[0].time > 2 * leastGap) yield* tryAt(trials[0].time / 2);
   while (bestLog() > -Infinity && trials.length < MOST_TRIALS && worstGap().need > NEAR)
     yield* tryAt(worstGap().middle);
 

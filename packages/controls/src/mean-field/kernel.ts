@@ -1,4 +1,5 @@
 import { differentiate } from "@girsanov/model/formula";
+import { CELL } from "./blur.js";
 import { type Columns, compileColumns } from "./columns.js";
 import { chartSlope, fromChart, type Grid } from "./grid.js";
 import { choices, lasting, nodeValue } from "./kinds.js";
@@ -11,7 +12,7 @@ const [LEAST_SD, MOST_SD] = [0.65, 24];
 const REACH = 6;
 
 /**
- * The state, the flags and the lasting traits at `parts` points of each cell. A site is a node in one layer, and a
+ * The state, the cell's width, the flags and the lasting traits at `parts` points of each cell. A site is a node in one layer, and a
  * layer's number holds the flags in its low bits and the kind above them.
  */
 export function siteValues({ state, flags }: Population, grid: Grid, parts = 1): Map<string, Float64Array> {
@@ -19,9 +20,13 @@ export function siteValues({ state, flags }: Population, grid: Grid, parts = 1):
   const rules = lasting(grid.kinds.rules);
   const kinds = choices(rules).map((choice) => rules.map((rule, r) => nodeValue(rule, choice[r])));
   const column = (value: (layer: number, i: number) => number): Float64Array =>
-    Float64Array.from({ length: (kinds.length * perLayer) << flags.length }, (_, s) => value(Math.floor(s / perLayer), s % perLayer));
+    Float64Array.from({ length: (kinds.length * perLayer) << flags.length }, (_, s) =>
+      value(Math.floor(s / perLayer), s % perLayer),
+    );
+  const x = column((_, i) => fromChart(grid.chart, grid.min + ((i + 0.5) / parts - 0.5) * grid.spacing));
   return new Map([
-    [state, column((_, i) => fromChart(grid.chart, grid.min + ((i + 0.5) / parts - 0.5) * grid.spacing))],
+    [state, x],
+    [CELL, x.map((value) => grid.spacing / (parts * chartSlope(grid.chart, value)))],
     ...flags.map(({ name }, f) => [name, column((layer) => (layer >> f) & 1)] as const),
     ...rules.map(({ trait }, r) => [trait.name, column((layer) => kinds[layer >> flags.length][r])] as const),
   ]);

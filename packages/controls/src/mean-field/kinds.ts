@@ -92,7 +92,10 @@ export function nodeValue({ trait, nodes }: Rule, node: number): number {
 }
 
 /** Calls back for each point of the trait, with its group's nodes and the number of the first of them. */
-function atPoints({ trait, nodes }: Rule, value: (coordinate: number, own: number[], first: number) => number): number[] {
+function atPoints(
+  { trait, nodes }: Rule,
+  value: (coordinate: number, own: number[], first: number) => number,
+): number[] {
   const result = new Array<number>(trait.masses.length);
   for (const group of trait.groups) {
     const own = nodes.filter((node) => node.group === group).map(({ coordinate }) => coordinate);

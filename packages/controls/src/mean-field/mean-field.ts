@@ -72,7 +72,7 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
   const { routes, work } = refused
     ? { routes: refused, work: 0 }
     : yield* held ? hittingRoutes(held, key) : roughRoutes(problem, key);
-  const found = typeof routes === "string" ? routes : yield* steeredRoutes(routes);
+  const found = typeof routes === "string" ? routes : yield* steeredRoutes(routes, problem.horizon);
   if (typeof found !== "string") return assembled(problem, held !== undefined, found, work);
   return {
     status: "failed",

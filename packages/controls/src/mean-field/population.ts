@@ -13,6 +13,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { isZero, ownNames, ownNodes, replaceNodes, sum } from "../formulas.js";
+import { blurred, CELL } from "./blur.js";
 import { kindCount, LEAST_ORDER, MOST_KINDS } from "./kinds.js";
 import { JUMPS, type Trait, traitOf } from "./traits.js";
 
@@ -143,21 +144,25 @@ export function populationOf(problem: Problem): Population | string {
     outside,
     ...[state.drift, variance, ...meanRates, ...flags.map((flag) => flag.variance)].map(withoutRounding),
   ]);
+  const momentNames = interactions.map(({ name }) => name);
+  const onGrid = (formula: Expr): Expr => blurred(ofTraits(formula), state.name, momentNames);
   const moments: Output[] = [];
   const written = new Map<string, Expr>();
   for (const interaction of interactions) {
     if (interaction.kind === "pair") return "the interaction kernel does not separate into means of one particle";
     const { name, summand } = interaction;
     written.set(name, apply("mean", substitute(summand, written)));
-    moments.push({ name, formula: ofTraits(withoutRounding(summand)), label: printFormula(written.get(name)!) });
+    moments.push({ name, formula: onGrid(withoutRounding(summand)), label: printFormula(written.get(name)!) });
   }
   if (moments.length > MOST_MOMENTS) return `the system has more than ${MOST_MOMENTS} distinct means`;
-  const momentNames = moments.map(({ name }) => name);
-  const [observable, ...running] = formulas.map(ofTraits);
+  const [observable, running] = [formulas[0], formulas.slice(1).map(onGrid)];
   if (!reads([observable], [...momentNames, ...integralNames])) return "the observable reads no mean or count";
   const inner = ownNodes([...running, ...moments.map(({ formula }) => formula)]);
   if (inner.some((node) => JUMPS.has(node.op) && reads([node], momentNames)))
-    return "a condition inside the dynamics, a mean or an `integral` depends on a mean";
+    return "a condition inside the dynamics, a mean or an `integral` switches with a mean for all particles at once";
+  // Near the horizon such a count hangs on where the mean ends, more sharply than linear feedback can follow.
+  if (moments.some(({ name, formula }) => reads([formula], [CELL]) && reads([observable], [name])))
+    return "a count or mean in the observable has a condition that depends on a mean";
   const later = [...running, ...moments.map(({ formula }) => formula), ...margins.map(ofTraits)];
   const differing = differences(problem, particles, start, later);
   if (typeof differing === "string") return differing;
@@ -170,7 +175,11 @@ export function populationOf(problem: Problem): Population | string {
     ...differing,
     drift: running[0],
     variance: running[1],
-    flags: flags.map((flag, f) => ({ ...flag, margin: ofTraits(flag.margin), variance: running[2 + integrals.length + f] })),
+    flags: flags.map((flag, f) => ({
+      ...flag,
+      margin: ofTraits(flag.margin),
+      variance: running[2 + integrals.length + f],
+    })),
     moments,
     integrals: integralNames.map((name, i) => ({
       name,

@@ -43,14 +43,14 @@ function* sharpened(route: Route, solver: Solver, mostFactor: number): Sliced<Ro
 }
 
 /** The routes, each on a finer grid and with its feedback, or why they make no control. The first is the likeliest. */
-export function* steeredRoutes(routes: readonly Route[]): Sliced<[Route, Feedback][] | string> {
+export function* steeredRoutes(routes: readonly Route[], horizon: number): Sliced<[Route, Feedback][] | string> {
   const found: [Route, Feedback][] = [];
   for (const rough of routes) {
     const solver = new Solver(rough.sweep.population);
     const route = yield* sharpened(rough, solver, routes.length > 4 ? 2 : 4);
     if (farParticlesMatter(route) || farKindsMatter(route.sweep))
       return "a mean has so heavy a tail that a few far particles may carry the event";
-    const feedback = yield* feedbackOf(route, solver.scales(route));
+    const feedback = yield* feedbackOf(route, solver.scales(route), route.sweep.population.problem.horizon < horizon);
     if (feedback) found.push([route, feedback]);
     else if (found.length === 0)
       return "the best path found has others beside it that are as likely, which no mixture covers";
