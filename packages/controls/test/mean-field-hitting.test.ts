@@ -35,7 +35,7 @@ test("a window that closes before the horizon", () => {
 test("a mean that reverts may cross at any time", () => {
   // The reference propagates the density of the mean's Euler chain by quadrature, with the bridge's crossings.
   const sketch = { dx: "(mean(x) - 2 * x) * dt + dW", horizon: 4, particles: 50, probability: "ever(mean(x) < -0.65)" };
-  const { routes } = check(sketch, { ...RUN, log: Math.log(5.769e-9) });
+  const { routes } = check(sketch, { ...RUN, log: Math.log(5.769e-9), mostSd: 2.5 });
   expect(routes!.length).toBeGreaterThan(5);
 });
 

@@ -73,9 +73,10 @@ describe("random parameters", () => {
     check(sketch, { ...RUN, log: Math.log(4183 / 5e5), referenceError: 4183 ** -0.5 });
   });
 
-  test("it fails where one very volatile particle can carry a mean", () => {
-    const sketch = { parameters: { sigma: "lognormal(0, 0.5)" }, dx: "sigma * dW", particles: 30 };
-    const built = attempt(problemOf({ ...sketch, probability: "mean(x) > 1.2" }));
+  test("it fails where one particle with a huge parameter can carry a mean", () => {
+    // By quadrature over the largest draw, 85% of this probability has one beyond 4.5 deviations.
+    const sketch = { parameters: { a: "lognormal(0, 0.7)" }, dx: "a * dt + dW", particles: 30 };
+    const built = attempt(problemOf({ ...sketch, probability: "mean(x) > 3" }));
     assert(built.status === "failed");
     expect(built.message).toContain("far");
   });

@@ -12,8 +12,8 @@ const EDGE_MASS = 1e-6;
 const NOISE_ERROR = 0.03;
 /** The share of a group that its outermost node may hold, if the trait is unbounded and if it is bounded. */
 const OUTER_SHARE = [0.3, 0.6];
-/** Where the tail of a draw begins. */
-const TAIL = 1.5;
+/** The second derivative of log h in a draw, and the particles at its last node, above which its tail is heavy. */
+const [FAR_BEND, FAR_PARTICLES] = [0.3, 0.06];
 /** Far particles matter if their part of the answer may exceed exp(−this). */
 const FAR_LOG = 5;
 
@@ -49,15 +49,22 @@ function outgrowsNodes(sweep: Sweep): boolean {
   });
 }
 
-/** Whether, in the tail of a draw, log h bends up faster than the log density bends down: a few far kinds then matter. */
+/**
+ * Whether log h bends up ever faster in the tail of a draw, as it does for a lognormal drift, while the last node is
+ * not empty. One particle from beyond it may then rival the whole population's move.
+ */
 export function farKindsMatter(sweep: Sweep): boolean {
   return tiltedGroups(sweep).some(({ isBounded, nodes }) => {
+    if (isBounded || nodes.length < 3) return false;
     const z = nodes.map(({ coordinate }) => coordinate);
     const logs = nodes.map(({ mass, weight }) => Math.log(mass / weight));
     const slope = (n: number): number => (logs[n + 1] - logs[n]) / (z[n + 1] - z[n]);
-    const isConvex = (n: number): boolean => 2 * (slope(n) - slope(n - 1)) > z[n + 1] - z[n - 1];
-    const rises = (n: number): boolean => slope(z[n] > 0 ? n : n - 1) / z[n] > 1;
-    return !isBounded && z.some((at, n) => Math.abs(at) > TAIL && isConvex(n) && rises(n));
+    const bends = z.slice(2).map((after, n) => (2 * (slope(n + 1) - slope(n))) / (after - z[n]));
+    const least = Math.max(FAR_BEND, bends.length > 2 ? 1.5 * bends[bends.length >> 1] : 0);
+    const half = Math.ceil(bends.length / 2);
+    const isFar = (node: number, side: readonly number[]): boolean =>
+      sweep.population.particles * nodes[node].mass > FAR_PARTICLES && Math.max(...side) > least;
+    return isFar(0, bends.slice(0, half)) || isFar(nodes.length - 1, bends.slice(-half));
   });
 }
 
