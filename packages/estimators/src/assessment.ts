@@ -3,7 +3,7 @@ import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
 import type { Plan } from "./planning/plan.js";
 import type { Question } from "./question.js";
 import type { Warning } from "./result.js";
-import type { Setup } from "./sampling/job.js";
+import { isProbability, type Setup } from "./sampling/setup.js";
 import { read, type Reading, type Totals } from "./sampling/totals.js";
 import { studentQuantile } from "./statistics/student.js";
 import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./statistics/tail.js";
@@ -25,10 +25,6 @@ export interface Assessment {
   readonly lawWeights?: LawWeights;
   /** Reasons to reject the interval. */
   readonly faults: readonly Warning[];
-}
-
-export function isProbability(setup: Setup): boolean {
-  return "problem" in setup && setup.problem.observable.kind === "probability";
 }
 
 /** The probability of an outcome that these many samples might all have missed. */
@@ -79,7 +75,7 @@ function faultOf(
   if (laws > 1 && outerVariance > 1 && laws < LEAST_EFFECTIVE_SIZE * (1 + outerVariance)) {
     return {
       code: "few-laws",
-      message: `The answer varies from law to law by ${Math.sqrt(outerVariance).toFixed(1)} times its size, so a few laws carry the estimate. Use more --law-particles.`,
+      message: `The answer varies from law to law by ${Math.sqrt(outerVariance).toFixed(1)} times its size, so ${laws} laws are too few: ${Math.ceil(LEAST_EFFECTIVE_SIZE * (1 + outerVariance))} are needed. Use more --law-particles.`,
     };
   }
   return undefined;
@@ -90,11 +86,26 @@ export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, readin
   return fault ? [fault] : [];
 }
 
-export function assess(plan: Plan, totals: Totals): Assessment {
-  const reading = read(totals);
-  const tail = fitTail(totals.largest, reading.samples);
-  const influence = tail ? portableExp(tail.logLargestExcess - reading.logUnit) / reading.samples : 0;
-  const influentialShape = tail && influence > TAIL_INFLUENCE * reading.standardError ? tail.shape : 0;
+/** The tail of these samples, and its shape if it matters to the whole. */
+function tailOf(totals: Totals, whole: Reading): { tail: TailFit | null; shape: number } {
+  const { samples } = read(totals);
+  const tail = fitTail(totals.largest, samples);
+  const influence = tail ? portableExp(tail.logLargestExcess - whole.logUnit) / samples : 0;
+  return { tail, shape: tail && influence > TAIL_INFLUENCE * whole.standardError ? tail.shape : 0 };
+}
+
+/** In a multilevel sum, `totals` are the lowest level's. */
+export function assess(
+  plan: Plan,
+  totals: Totals,
+  { reading, corrections }: { reading: Reading; corrections: readonly Totals[] } = {
+    reading: read(totals),
+    corrections: [],
+  },
+): Assessment {
+  const { tail, shape: influentialShape } = [totals, ...corrections]
+    .map((level) => tailOf(level, reading))
+    .reduce((worst, level) => (level.shape > worst.shape ? level : worst));
   const faults = [
     ...collapseOf(totals, !plan.sizes),
     ...faultsOf(plan.internal.setup, plan.internal, reading, influentialShape),

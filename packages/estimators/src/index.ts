@@ -7,7 +7,7 @@ export type { Executor } from "./executors/executor.js";
 export type { EstimateOptions, PlanOptions } from "./options.js";
 export type { Plan } from "./planning/plan.js";
 export type { ProblemSource } from "./question.js";
-export type { Diagnostics, Result, Warning } from "./result.js";
+export type { Diagnostics, LevelRow, Result, Warning } from "./result.js";
 export { runChunk } from "./sampling/chunk.js";
 export type { Progress, RunOptions } from "./session.js";
 export { simulate, type SimulateOptions, type Simulation } from "./simulate.js";

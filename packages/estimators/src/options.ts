@@ -1,6 +1,7 @@
 import { InputError, suggest } from "@girsanov/model";
 import type { Control, FunctionControl } from "@girsanov/sde";
 import type { Plan } from "./planning/plan.js";
+import { SCHEMES } from "./sampling/setup.js";
 import type { RunOptions } from "./session.js";
 
 /** What to compute. With the problem, these decide every digit of the result. */
@@ -96,6 +97,7 @@ export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   maxTime: expecting(isPositive, "give a positive number of seconds"),
   signal: expecting((value) => isObject(value) && "aborted" in value, "give an AbortSignal"),
   onProgress: expecting((value) => typeof value === "function", "give a function"),
+  onNotice: expecting((value) => typeof value === "function", "give a function"),
 };
 
 export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
@@ -111,11 +113,11 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   steps: count(MAX_STEPS),
   dt: expecting((value) => typeof value === "string" || isPositive(value), "give a positive number or a formula"),
   lawSteps: count(MAX_STEPS),
-  scheme: oneOf("auto", "euler"),
+  scheme: oneOf("auto", ...Object.keys(SCHEMES)),
   samples: count(),
   laws: count(2 ** 31),
   lawParticles: count(MAX_LAW_PARTICLES),
-  method: oneOf("auto", "single", "double-loop", "complete"),
+  method: oneOf("auto", "single", "double-loop", "multilevel", "complete"),
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
   set: expecting(isObject, "give an object from names to values"),
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),

@@ -2,7 +2,8 @@ import { evaluateConstant, InputError, parseProblem, type ProblemFile } from "@g
 import type { FunctionModel } from "@girsanov/sde";
 import { flag, fractionOf, MAX_STEPS, type PlanOptions, refuse, seedOf } from "./options.js";
 import type { Warning } from "./result.js";
-import { type Setup, simulatorOf } from "./sampling/job.js";
+import { isExtrapolated, type Setup, simulatorOf } from "./sampling/setup.js";
+import { chooseScheme } from "./scheme.js";
 
 /** A problem file's text or bytes, the same as an object, or a model of plain functions. */
 export type ProblemSource = string | Uint8Array | ProblemFile | FunctionModel;
@@ -20,8 +21,13 @@ export interface Question {
   readonly setup: Setup;
   readonly seed: string;
   readonly target: Target;
+  /** As asked for, which may be `auto`. */
+  readonly method: string;
+  /** The highest order of the step's bias that the pilots may conclude. */
+  readonly order: number;
   /** The sizes that the user fixed. */
   readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
+  readonly choices: readonly string[];
   readonly warnings: readonly Warning[];
 }
 
@@ -92,11 +98,35 @@ function forMethod(setup: Setup, options: PlanOptions): Setup {
   return { ...setup, complete: true };
 }
 
+function checkLevels(options: PlanOptions, steps: number | undefined, isExtrapolated: boolean): void {
+  for (const option of ["samples", "laws", "lawSteps"] as const) {
+    if (options[option] !== undefined)
+      refuse(
+        option,
+        `${flag(option)} does not apply to the method \`multilevel\`, which sizes each level for a tolerance`,
+        "leave it out, or use another method",
+      );
+  }
+  const multiple = isExtrapolated ? 16 : 8;
+  if (steps !== undefined && steps % multiple !== 0)
+    refuse(
+      "steps",
+      `the method \`multilevel\` halves the grid several times, and ${steps} steps do not allow that`,
+      `give a multiple of ${multiple}`,
+    );
+}
+
 export function questionOf(source: ProblemSource, options: PlanOptions): Question {
-  const setup = forMethod(setupOf(source, options), options);
+  const plain = forMethod(setupOf(source, options), options);
   const warnings: Warning[] = [];
-  const steps = stepsOf(setup, options, warnings);
-  const { lawSteps, samples, lawParticles, method } = options;
+  const steps = stepsOf(plain, options, warnings);
+  const { lawSteps, samples, lawParticles, method = "auto" } = options;
+  const { setup: stepped, order, reason } = chooseScheme(plain, options, steps !== undefined);
+  // Whoever fixes the particles may want the papers' independent ones.
+  const setup = "problem" in stepped && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
+  if (isExtrapolated(setup) && [steps, lawSteps].some((count = 0) => count % 2 !== 0))
+    refuse("steps", "an extrapolated scheme also runs on half the steps", "give an even number of them");
+  if (method === "multilevel") checkLevels(options, steps, isExtrapolated(setup));
   const laws = method === "complete" ? samples : options.laws;
 
   if (simulatorOf(setup).needsLaw) {
@@ -104,7 +134,7 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
       refuse(
         "method",
         "the method `single` cannot serve a McKean–Vlasov limit, whose paths need a simulated law",
-        "use double-loop or auto, or add `particles` to the problem",
+        "use double-loop, multilevel or auto, or add `particles` to the problem",
       );
     if (lawSteps !== undefined && steps === undefined)
       refuse("lawSteps", "--law-steps needs a fixed grid for the paths too", "add --steps or --dt");
@@ -112,7 +142,7 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
   } else {
     const why = `this problem has no law to simulate, since it has ${simulatorOf(setup).particles === null ? "no `mean`" : "a fixed number of `particles`"}`;
     if (method === "double-loop" || method === "complete")
-      refuse("method", `the method \`${method}\` cannot serve: ${why}`, "use single or auto");
+      refuse("method", `the method \`${method}\` cannot serve: ${why}`, "use single, multilevel or auto");
     for (const option of ["laws", "lawParticles", "lawSteps"] as const) {
       if (options[option] !== undefined) refuse(option, `${flag(option)} does not apply: ${why}`, "leave it out");
     }
@@ -122,5 +152,6 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     absTol: options.absTol ?? 0,
     confidence: fractionOf(options.confidence ?? 0.95),
   };
-  return { setup, seed: seedOf(options), target, fixed: { steps, lawSteps, samples, laws, lawParticles }, warnings };
+  const fixed = { steps, lawSteps, samples, laws, lawParticles };
+  return { setup, seed: seedOf(options), target, method, order, fixed, choices: reason ? [reason] : [], warnings };
 }

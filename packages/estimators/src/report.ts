@@ -1,9 +1,10 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import { version } from "../package.json";
-import { type Assessment, isProbability, unseenProbability } from "./assessment.js";
+import { type Assessment, unseenProbability } from "./assessment.js";
 import type { Plan } from "./planning/plan.js";
-import type { Result, Warning } from "./result.js";
-import { isComplete, simulatorOf, type Sizes } from "./sampling/job.js";
+import type { LevelTable, Result, Warning } from "./result.js";
+import type { Sizes } from "./sampling/job.js";
+import { isComplete, isProbability, simulatorOf } from "./sampling/setup.js";
 import type { Reading } from "./sampling/totals.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
@@ -14,6 +15,7 @@ export interface Outcome {
   readonly assessment: Assessment;
   readonly sizes: Sizes;
   readonly bias: Plan["bias"];
+  readonly table?: LevelTable;
   readonly warnings: readonly Warning[];
   readonly work: number;
   readonly seconds: number;
@@ -91,6 +93,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
     ...(plan.prediction && { prediction: plan.prediction }),
     ...(plan.rate !== undefined && { rate: plan.rate }),
     ...(plan.routes && { routes: plan.routes }),
+    ...outcome.table,
     method: plan.method,
     control: plan.control,
     scheme: plan.scheme,
@@ -109,7 +112,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
       effectiveSampleSize: reading.effectiveSampleSize,
       paretoK: known(tail?.shape ?? NaN),
       diverged: reading.diverged,
-      totalSamples: reading.samples,
+      totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? reading.samples,
       fixedGrid: fixed.steps !== undefined,
       log10PlainWorkRatio: plainWorkRatio(plan, outcome),
       ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),

@@ -28,8 +28,33 @@ export interface Diagnostics extends Partial<ControlDiagnostics> {
   readonly log10PlainWorkRatio: number | null;
 }
 
+/** One term of a multilevel sum: the lowest level's mean, or a correction. Values are relative to the estimate's size. */
+export interface LevelRow {
+  readonly level: number;
+  readonly steps: number;
+  readonly lawParticles: number | null;
+  readonly laws: number | null;
+  /** Over all its laws. */
+  readonly samples: number;
+  readonly mean: number | null;
+  readonly standardError: number | null;
+  /** Of one sample. */
+  readonly variance: number | null;
+  readonly kurtosis: number | null;
+  /** The operations of one sample, with its share of a law. */
+  readonly cost: number | null;
+  /** Particle-steps. */
+  readonly work: number;
+}
+
+export interface LevelTable {
+  readonly levels: readonly LevelRow[];
+  /** From one correction to the next, mean and variance fall, and a path's cost grows, by 2 to these powers. */
+  readonly levelRates: { readonly mean: number | null; readonly variance: number | null; readonly cost: number | null };
+}
+
 /** Plain data, which survives JSON. A number that is not known, or does not fit in a double, is `null`. */
-export interface Result {
+export interface Result extends Partial<LevelTable> {
   readonly format: 1;
   /** Of girsanov. */
   readonly version: string;
@@ -63,7 +88,7 @@ export interface Result {
   readonly backend: string;
   readonly seed: string;
   readonly confidence: number;
-  /** In a double loop, for each law. In a complete measure change, the systems. */
+  /** In a double loop, for each law. In a complete measure change, the systems. With levels, the lowest's. */
   readonly samples: number;
   readonly steps: number;
   readonly laws: number | null;

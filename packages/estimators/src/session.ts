@@ -2,9 +2,11 @@ import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#executor";
 import type { Executor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
-import { chunksOf, type Job, workOf } from "./sampling/job.js";
+import type { Warning } from "./result.js";
+import { chunksOf, type Effort, type Job, operationsOf, workOf } from "./sampling/job.js";
 import type { ChunkSummary } from "./sampling/summary.js";
 import { addChunk, EMPTY_TOTALS, type Totals } from "./sampling/totals.js";
+import { duration } from "./words.js";
 
 export interface Progress {
   /** Pilots and controls come first. Only `sampling` has the other fields. */
@@ -30,6 +32,8 @@ export interface RunOptions {
   /** Stops in the same way. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
+  /** Is told, as soon as it is known, that the run will take minutes or more. */
+  readonly onNotice?: (notice: Warning) => void;
 }
 
 /** The streams of a seed. Each round of a purpose takes two, so no two batches share a draw. */
@@ -43,25 +47,34 @@ export function streamOf(purpose: keyof typeof PURPOSES, round = 0): number {
 export class Stopped extends Error {}
 
 const PROGRESS_MILLISECONDS = 100;
+/** A run is announced if it will take this long, by the pace of at least the second time. */
+const [LONG_SECONDS, TELLING_SECONDS] = [300, 0.2];
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** One computation's executor, stop signal and count of work. */
 export class Session {
   /** Particle-steps simulated. */
   work = 0;
+  /** Those of the samples so far. */
+  operations = 0;
+  /** The latest forecast. No choice depends on it. */
+  secondsLeft: number | undefined;
+  private samplingSeconds = 0;
+  private expected = NaN;
+  private announced = false;
   private readonly stopper = new AbortController();
   private lastProgress = -Infinity;
 
   private constructor(
     private readonly executor: Executor,
-    private readonly onProgress: RunOptions["onProgress"],
+    private readonly options: RunOptions,
   ) {}
 
   /** `portable` says whether jobs are plain data, which other threads can take. */
   static async use<T>(options: RunOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
     const given = portable ? options.executor : undefined;
     const own = createExecutor(portable && !given ? options.threads : 1);
-    const session = new Session(given ?? own, options.onProgress);
+    const session = new Session(given ?? own, options);
     const stop = (): void => session.stopper.abort();
     const limit = 1000 * (options.maxTime ?? Infinity);
     const timer = limit < LONGEST_TIMEOUT ? setTimeout(stop, limit) : undefined;
@@ -83,9 +96,33 @@ export class Session {
 
   /** Tells the caller, unless it was told a moment ago. */
   report(progress: () => Omit<Progress, "work">): void {
-    if (!this.onProgress || performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
+    if (performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
     this.lastProgress = performance.now();
-    this.onProgress({ ...progress(), work: this.work });
+    const known = progress();
+    this.options.onProgress?.({ ...known, work: this.work });
+  }
+
+  /** Notes how long the rest will take, by the pace of the `measured` seconds, and announces a long run once. */
+  forecast(seconds: number, measured: number): void {
+    if (measured < TELLING_SECONDS || !Number.isFinite(seconds)) return;
+    this.secondsLeft = seconds;
+    if (this.announced || seconds < LONG_SECONDS) return;
+    this.announced = true;
+    this.options.onNotice?.({
+      code: "long-run",
+      message: `This will take about ${duration(seconds)}. Ctrl-C or --max-time stops it and prints what is known. Twice the tolerance would take a quarter of the time or less.`,
+    });
+  }
+
+  /** How long these operations would take, at the pace of the samples so far. */
+  secondsFor(operations: number): number {
+    return (operations * this.samplingSeconds) / this.operations;
+  }
+
+  /** Forecasts from the operations that are expected, now and as the pace becomes known. */
+  expect(operations = this.expected): void {
+    this.expected = operations;
+    this.forecast(this.secondsFor(operations), this.samplingSeconds);
   }
 
   /** Runs a computation on this thread. Gives `undefined` if the session stops first. */
@@ -103,7 +140,8 @@ export class Session {
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
   async sample(job: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
     const chunks = chunksOf(job);
-    const work = workOf(job.setup, job);
+    const [work, operations] = [workOf(job.setup, job), operationsOf(job.setup, job)];
+    let clock = performance.now();
     const batch = new AbortController();
     let wake: (nothing?: undefined) => void = () => undefined;
     const stop = (): void => wake();
@@ -123,7 +161,11 @@ export class Session {
         });
         if (!summary) break;
         const { laws, samples, firstSample } = chunks.at(index);
-        this.work += laws * (samples * work.sample + (firstSample === 0 ? work.law : 0));
+        const spent = ({ law, sample }: Effort): number => laws * (samples * sample + (firstSample === 0 ? law : 0));
+        this.work += spent(work);
+        this.operations += spent(operations);
+        this.samplingSeconds += (performance.now() - clock) / 1000;
+        clock = performance.now();
         totals = addChunk(totals, summary, job);
         if (proceed?.(totals) === false) break;
       }

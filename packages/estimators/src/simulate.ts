@@ -3,7 +3,8 @@ import { checkOptions, checksOf, type EstimateOptions, refuse, seedOf } from "./
 import { controlName, firstCandidate, type Notes } from "./planning/control.js";
 import { checkLawSize, type ProblemSource, setupOf, stepsOf } from "./question.js";
 import type { Warning } from "./result.js";
-import { simulatorOf } from "./sampling/job.js";
+import { isExtrapolated, simulatorOf } from "./sampling/setup.js";
+import { chooseScheme } from "./scheme.js";
 import { Session, Stopped, streamOf } from "./session.js";
 
 const OPTIONS = [
@@ -44,7 +45,13 @@ const MAX_NUMBERS = 2 ** 27;
 /** Simulates paths and returns them whole. Bad input throws an `InputError`, and an aborted signal its reason. */
 export async function simulate(problem: ProblemSource, options: SimulateOptions = {}): Promise<Simulation> {
   checkOptions(options, checksOf(OPTIONS));
-  const plain = setupOf(problem, options);
+  const { setup: plain } = chooseScheme(setupOf(problem, options), options, true);
+  if (isExtrapolated(plain))
+    refuse(
+      "scheme",
+      "an extrapolated scheme combines answers, and has no paths of its own",
+      "use euler, tamed, heun or tamed-heun",
+    );
   const notes: Notes = { choices: [], warnings: [] };
   const seed = seedOf(options);
   const steps = stepsOf(plain, options, notes.warnings) ?? 100;

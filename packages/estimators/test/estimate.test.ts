@@ -19,7 +19,7 @@ const withoutTimes = (result) => ({ ...result, seconds: null });
 
 describe("to a tolerance", () => {
   test("Kuramoto's model, with all three errors", async () => {
-    const result = await estimate(kuramoto, { seed });
+    const result = await estimate(kuramoto, { seed, scheme: "euler" });
     expectConverged(result, KURAMOTO_LOG10);
     expect(result).toMatchObject({ method: "double-loop", control: "pde", seed: "1" });
     const { sampling, step, law } = result.errors;

@@ -4,6 +4,7 @@ export { type Axis, type Control, type ControlComponent, rawDraw, type Table, ty
 export type { Law, Observations, StepCosts } from "./ensemble.js";
 export { fromFunctions } from "./plain/from-functions.js";
 export type { FunctionControl, FunctionModel, Particle } from "./plain/model.js";
+export { adviseScheme, type SchemeAdvice, type SchemeOptions } from "./schemes/scheme.js";
 export {
   complete,
   type LawCompanion,

@@ -112,7 +112,7 @@ function mixtureLogWeights(
   }
 }
 
-/** Euler–Maruyama simulation of one model under one control. Make one with `compile` or `fromFunctions`. */
+/** Simulation of one model under one control. Make one with `compile` or `fromFunctions`. */
 export class Simulator {
   /** @internal */
   constructor(

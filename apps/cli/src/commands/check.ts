@@ -1,7 +1,7 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
 import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "../display/layout.js";
-import { fromLog, percent, whole } from "../display/numbers.js";
+import { duration, fromLog, percent, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
@@ -51,6 +51,7 @@ function describeDefect({ mean, worst, terminal }: NonNullable<Plan["guideDefect
 
 function planRows(made: Plan): string[] {
   const { sizes, bias, prediction } = made;
+  const time = (made.plannedSeconds ?? 0) >= 1 ? ` in about ${duration(made.plannedSeconds!)}` : "";
   const biases = Object.entries({ "time step": bias.step, law: bias.law }).flatMap(([name, part]) =>
     part === null ? [] : `${name} at most ${percent(part)}`,
   );
@@ -70,7 +71,7 @@ function planRows(made: Plan): string[] {
               sizes.laws?.particles ?? null,
             ),
           ),
-          row("work", `${whole(made.plannedWork)} particle-steps, after ${whole(made.work)} of pilots`),
+          row("work", `${whole(made.plannedWork)} particle-steps${time}, after ${whole(made.work)} of pilots`),
         ]
       : [row("sizes", "none: no run would give an answer that can be trusted")]),
     ...(biases.length > 0 ? [row("bias", biases.join(", "))] : []),

@@ -3,10 +3,14 @@ import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
 
+export function margin(label: string): string {
+  return `  ${label.padEnd(LABEL_WIDTH)}`;
+}
+
 /** A label, and beside it a text that is wrapped to fit. */
 export function row(label: string, text: string): string {
   const lines = text.match(new RegExp(`\\S.{0,${WIDTH - LABEL_WIDTH - 3}}(?=\\s|$)|\\S+`, "gu")) ?? [];
-  return lines.map((line, i) => `  ${(i === 0 ? label : "").padEnd(LABEL_WIDTH)}${line}`).join("\n");
+  return lines.map((line, i) => margin(i === 0 ? label : "") + line).join("\n");
 }
 
 export function warningRows(warnings: readonly Warning[]): string[] {
@@ -29,6 +33,8 @@ export function describeSizes(
       : method === "complete"
         ? population("system")
         : `${population("law")}, ${counted(samples, "path")} in each`;
+  if (method === "multilevel")
+    return `levels up to ${counted(steps, "step")}${laws === null ? "" : ` and ${counted(lawParticles ?? 0, "particle")}`}`;
   return `${drawn}, ${counted(steps, "step")}`;
 }
 

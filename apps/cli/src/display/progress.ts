@@ -1,4 +1,4 @@
-import type { Progress } from "@girsanov/estimators";
+import type { Progress, RunOptions } from "@girsanov/estimators";
 import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
 
 const BAR_WIDTH = 24;
@@ -24,7 +24,7 @@ export function describeProgress({
 
 /** Runs with a progress line on standard error if that is a terminal, and with Ctrl-C as the signal to stop. */
 export async function interactively<T>(
-  body: (hooks: { signal: AbortSignal; onProgress?: (progress: Progress) => void }) => Promise<T>,
+  body: (hooks: Pick<RunOptions, "signal" | "onProgress" | "onNotice">) => Promise<T>,
 ): Promise<T> {
   const { stderr } = process;
   const draw = (text: string): void => void stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);
@@ -36,6 +36,7 @@ export async function interactively<T>(
     return await body({
       signal: stopper.signal,
       onProgress: stderr.isTTY ? (progress) => draw(describeProgress(progress)) : undefined,
+      onNotice: ({ message }) => void stderr.write(`${stderr.isTTY ? "\r\x1b[K" : ""}${message}\n`),
     });
   } finally {
     if (stderr.isTTY) draw("");

@@ -1,5 +1,6 @@
 import type { Result } from "@girsanov/estimators";
 import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "./layout.js";
+import { levelRows } from "./levels.js";
 import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
 
 function headline({ status, log10, sign, relativeError, upperBound, confidence, estimate, problem }: Result): string {
@@ -50,7 +51,9 @@ export function describeResult(result: Result): string {
     ...explained.map((choice) => row("", choice)),
     ...routeRows(result.routes),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
-    row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles)),
+    ...(result.levels
+      ? levelRows(result)
+      : [row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles))]),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
     ...(gainText ? [row("", `Plain sampling would need about ${gainText} times as much.`)] : []),

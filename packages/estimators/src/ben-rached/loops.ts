@@ -1,10 +1,11 @@
-import type { Job, Setup, Sizes } from "../sampling/job.js";
+import type { Job, Sizes } from "../sampling/job.js";
+import type { Setup } from "../sampling/setup.js";
 import { checkOptions, checksOf, type Check, type EstimateOptions, refuse, seedOf } from "../options.js";
 import { controlName, firstCandidate, type Notes } from "../planning/control.js";
 import { checkLawSize, type ProblemSource, setupOf } from "../question.js";
 import { valueOf } from "../report.js";
 import type { Result } from "../result.js";
-import { simulatorOf } from "../sampling/job.js";
+import { simulatorOf } from "../sampling/setup.js";
 import { read, type Reading } from "../sampling/totals.js";
 import { Session, Stopped, streamOf } from "../session.js";
 

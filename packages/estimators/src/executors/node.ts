@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import type { Worker } from "node:worker_threads";
-import type { Setup } from "../sampling/job.js";
+import type { Setup } from "../sampling/setup.js";
 import type { OwnedExecutor } from "./executor.js";
 import { LocalExecutor, type Task } from "./queue.js";
 import type { Reply, Request } from "./worker.js";

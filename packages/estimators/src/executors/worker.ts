@@ -1,7 +1,8 @@
 import { parentPort } from "node:worker_threads";
 import { complete } from "@girsanov/sde";
 import { runChunk } from "../sampling/chunk.js";
-import type { Job, Setup } from "../sampling/job.js";
+import type { Job } from "../sampling/job.js";
+import type { Setup } from "../sampling/setup.js";
 import type { ChunkSummary } from "../sampling/summary.js";
 
 export interface Request {

@@ -1,22 +1,17 @@
 import { portableExp } from "@girsanov/rng";
 import { operationsOf, totalOf } from "../sampling/job.js";
-import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
 import { type Candidate, controlName, type Notes } from "./control.js";
-import type { Pilot, Pilots } from "./pilots.js";
+import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
+import { sharpen } from "./sharpen.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;
+const TRIAL_OPERATIONS = SCOUTING_OPERATIONS / 64;
 
 export interface Trial {
   readonly candidate: Candidate;
   readonly pilot: Pilot;
-}
-
-/** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
-function tailPenalty({ totals, reading }: Pilot): number {
-  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
-  return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
 }
 
 /** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
@@ -45,7 +40,8 @@ function isGood(pilot: Pilot): boolean {
 }
 
 async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
-  return { candidate, pilot: await scout(pilots, await firstPilot(pilots, candidate.setup), SCOUTING_OPERATIONS / 64) };
+  const pilot = await scout(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
+  return { candidate, pilot: await sharpen(pilots, pilot, 8 * TRIAL_OPERATIONS) };
 }
 
 /** Plain sampling's trial, if it is the better. */
@@ -94,5 +90,6 @@ export async function chooseControl(
         candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
       };
   }
-  return { ...best, pilot: await retryOnFineGrid(pilots, await scout(pilots, best.pilot, SCOUTING_OPERATIONS)) };
+  const sharp = seesVariance(best.pilot.reading) ? best.pilot : await sharpen(pilots, best.pilot, SCOUTING_OPERATIONS);
+  return { ...best, pilot: await retryOnFineGrid(pilots, await scout(pilots, sharp, SCOUTING_OPERATIONS)) };
 }

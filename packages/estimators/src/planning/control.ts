@@ -4,7 +4,7 @@ import { streamKey } from "@girsanov/rng";
 import type { Control, FunctionControl } from "@girsanov/sde";
 import { type PlanOptions, refuse } from "../options.js";
 import type { Warning } from "../result.js";
-import { isComplete, type Setup, simulatorOf } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import { type Session, streamOf } from "../session.js";
 
 export interface Candidate extends Pick<

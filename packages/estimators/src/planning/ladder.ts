@@ -1,30 +1,25 @@
-import { portableExp, portableLog } from "@girsanov/rng";
-import type { Job, Setup, Sizes } from "../sampling/job.js";
-import { costOf, enlarged, type Pilot, type Pilots } from "./pilots.js";
+import type { Job, Sizes } from "../sampling/job.js";
+import type { Setup } from "../sampling/setup.js";
+import { costOf, enlarged, type Pilot, type Pilots, power, slope, tailPenalty } from "./pilots.js";
+import { Profile, type Rung } from "./profile.js";
+import { seesVariance } from "./scout.js";
 
 /** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
 const SPACING = 4;
-/** A bias is extrapolated to at most this many times the top rung's size. */
-export const REACH = 32;
+/** A bias of order 1 or 2 is extrapolated to at most this many times the top rung's size. */
+const [REACH, SECOND_ORDER_REACH] = [32, 8];
 /** A larger relative difference is outside the range where errors follow a power of the size. */
 const LARGEST_DIFFERENCE = 0.15;
-const [SLOWEST_RATE, EXPECTED_RATE] = [0.5, 1];
-/** The expected rate is taken once the rungs rule out the slowest, and do not rule out this one. */
+const SLOWEST_RATE = 0.5;
+/** A term of first order may hide under one of second, so no faster rate is trusted. */
+const FASTEST_RATE = 1.75;
+/** The rate 1 is taken once the rungs rule out the slowest, and do not rule out this one. */
 const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 /** The effective sample size that a rung needs to see that its difference is large. */
 const ROUGH_SIZE = 400;
 
 /** The bias at a size, in the unit of a `Reading`. */
 export type BiasBound = (size: number) => number;
-
-interface Rung {
-  readonly size: number;
-  readonly pilot: Pilot;
-}
-
-function power(base: number, exponent: number): number {
-  return portableExp(exponent * portableLog(base));
-}
 
 /** The size of a rung's mean difference, and its standard error. Both are Infinity if the rung is of no use. */
 function measure({ pilot: { reading } }: Rung): { gap: number; error: number } {
@@ -47,8 +42,7 @@ function measure({ pilot: { reading } }: Rung): { gap: number; error: number } {
  * Ben Rached et al. (2024), eq. (61). Two rungs give the rate, since one may be small by accident.
  */
 export class Ladder {
-  private lower!: Rung;
-  private upper!: Rung;
+  private readonly rungs: Rung[] = [];
   private least = 0;
 
   constructor(
@@ -57,7 +51,32 @@ export class Ladder {
     /** A pilot's sizes on the rung of this size. */
     private readonly resize: (sizes: Sizes, size: number) => Sizes,
     private readonly coarse: Job["coarse"],
+    /** 2 where theory promises that order, and so at least the first, on fine grids. */
+    private readonly order = 1,
   ) {}
+
+  private get lower(): Rung {
+    return this.rungs[this.rungs.length - 2];
+  }
+
+  private get upper(): Rung {
+    return this.rungs[this.rungs.length - 1];
+  }
+
+  /** The largest size whose bias is bounded. */
+  get reach(): number {
+    return this.size * (this.order === 2 ? SECOND_ORDER_REACH : REACH);
+  }
+
+  /** The variances from the lowest rung on which, like all above it, a level could be run. */
+  profile(): Profile {
+    const isUnfit = ({ pilot }: Rung): boolean =>
+      pilot.reading.diverged + pilot.reading.coarseDiverged > 0 ||
+      !seesVariance(pilot.reading) ||
+      !(pilot.reading.gridsAgree || this.coarse?.halves) ||
+      tailPenalty(pilot) > tailPenalty(this.top);
+    return new Profile(this.rungs.slice(Math.min(this.rungs.findLastIndex(isUnfit) + 1, this.rungs.length - 1)));
+  }
 
   get top(): Pilot {
     return this.upper.pilot;
@@ -75,8 +94,8 @@ export class Ladder {
   /** `top` is a pilot that can serve as the first upper rung. */
   async start(sizes: Sizes, size: number, top?: Pilot): Promise<this> {
     this.least = size;
-    this.lower = await this.rung(sizes, size / SPACING);
-    this.upper = top ? { size, pilot: top } : await this.rung(sizes, size);
+    this.rungs.push(await this.rung(sizes, size / SPACING));
+    this.rungs.push(top ? { size, pilot: top } : await this.rung(sizes, size));
     return this;
   }
 
@@ -88,23 +107,26 @@ export class Ladder {
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
 
-  /** A cautious bound: two standard errors are added, and the rate is 1 only as far as the rungs show it. */
+  /** A cautious bound: two standard errors are added, and the rate is only as fast as the rungs or theory show. */
   bound(): BiasBound {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
-    const sameSign = this.lower.pilot.reading.difference * this.top.reading.difference > 0;
+    const turns = this.lower.pilot.reading.difference * this.top.reading.difference <= 0;
     const rateWithin = (errors: number): number =>
-      portableLog((lower.gap + errors * lower.error) / Math.max(upper.gap - errors * upper.error, 0)) /
-      portableLog(SPACING);
-    const least = sameSign && rateWithin(-1) > SLOWEST_RATE ? rateWithin(-1) : SLOWEST_RATE;
-    const rate =
-      least > CLEARLY_FASTER && rateWithin(2) > NEARLY_EXPECTED ? EXPECTED_RATE : Math.min(least, EXPECTED_RATE);
-    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, lower.gap / SPACING), rate);
+      slope(lower.gap + errors * lower.error, Math.max(upper.gap - errors * upper.error, 0), SPACING);
+    const isSmooth = this.order === 2;
+    const least =
+      (!turns || (isSmooth && upper.gap < 2 * upper.error)) && rateWithin(-1) > SLOWEST_RATE
+        ? rateWithin(-1)
+        : SLOWEST_RATE;
+    const isLinear = (least > CLEARLY_FASTER || isSmooth) && rateWithin(2) > NEARLY_EXPECTED;
+    const rate = Math.min(Math.max(least, isLinear ? 1 : 0), this.fastest);
+    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, lower.gap / power(SPACING, this.order)), rate);
   }
 
   /** What the bound might become with more pilots. */
   hope(): BiasBound {
     const { gap, error } = measure(this.upper);
-    return this.extrapolate(Math.max(gap - error / 2, 0), EXPECTED_RATE);
+    return this.extrapolate(Math.max(gap - error / 2, 0), this.fastest);
   }
 
   /** The operations that `improve` would take. */
@@ -119,8 +141,8 @@ export class Ladder {
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
     if (!noisy || !this.top.reading.gridsAgree || gap > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity)
       return this.climb();
-    this.lower = { ...this.lower, pilot: await this.pilots.extend(this.lower.pilot, SPACING) };
-    this.upper = { ...this.upper, pilot: await this.pilots.extend(this.top, SPACING) };
+    for (const at of [this.rungs.length - 2, this.rungs.length - 1])
+      this.rungs[at] = { ...this.rungs[at], pilot: await this.pilots.extend(this.rungs[at].pilot, SPACING) };
   }
 
   async climb(): Promise<void> {
@@ -128,8 +150,7 @@ export class Ladder {
     // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
     const spare =
       !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? reading.effectiveSampleSize / ROUGH_SIZE : 1;
-    this.lower = this.upper;
-    this.upper = await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size);
+    this.rungs.push(await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
   }
 
   /** Gives up this size and all below it. */
@@ -138,12 +159,16 @@ export class Ladder {
     this.least = this.size;
   }
 
+  private get fastest(): number {
+    return Math.min(this.order, FASTEST_RATE);
+  }
+
   /** The differences of all further halvings sum to gap/(2^rate − 1). */
   private extrapolate(gap: number, rate: number): BiasBound {
     const top = this.size;
     // In the tail it is the log of the answer whose error follows the rate, and gap·(1 + gap) bounds that.
     const bias = (gap * (1 + gap)) / (power(2, rate) - 1);
-    return (size) => bias * power(top / size, size < top ? EXPECTED_RATE : rate);
+    return (size) => bias * power(top / size, size < top ? this.order : rate);
   }
 
   private async rung(sizes: Sizes, size: number): Promise<Rung> {

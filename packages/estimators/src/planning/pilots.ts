@@ -1,14 +1,31 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Question, Target } from "../question.js";
-import { isComplete, type Job, operationsOf, type Setup, type Sizes, totalOf } from "../sampling/job.js";
+import { type Job, operationsOf, type Sizes, totalOf } from "../sampling/job.js";
+import { isComplete, type Setup } from "../sampling/setup.js";
 import { read, type Reading, type Totals } from "../sampling/totals.js";
 import { type Session, Stopped, streamOf } from "../session.js";
+import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
 
 /** A job that has run. */
 export interface Pilot {
   readonly job: Job;
   readonly totals: Totals;
   readonly reading: Reading;
+}
+
+export function power(base: number, exponent: number): number {
+  return portableExp(exponent * portableLog(base));
+}
+
+/** The power at which a value falls from `lower` to `upper` as a size grows by this factor. */
+export function slope(lower: number, upper: number, factor: number): number {
+  return portableLog(lower / upper) / portableLog(factor);
+}
+
+/** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
+export function tailPenalty({ totals, reading }: Pilot): number {
+  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
+  return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
 }
 
 /** The error that the target allows, in the reading's unit. */
@@ -36,6 +53,8 @@ export function enlarged({ steps, samples, laws }: Sizes, factor: number): Sizes
 export class Pilots {
   /** What to report if there is never a final run. */
   best: Pilot | undefined;
+  /** The bound on the bias of a law of any size, once there is one. */
+  lawBias: ((particles: number) => number) | undefined;
   private rounds = 0;
 
   constructor(
@@ -69,6 +88,7 @@ export class Pilots {
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
     const totals = await this.session.sample(job, before, () => {
       this.session.report(() => ({ phase: "planning" }));
+      this.session.expect();
       return true;
     });
     if (this.session.stopped) throw new Stopped();

@@ -4,12 +4,13 @@ import { collapseOf } from "../collapse.js";
 import { PLAN_CHECKS, type PlanOptions } from "../options.js";
 import type { Question, Target } from "../question.js";
 import type { Warning } from "../result.js";
-import { isComplete, type Setup, simulatorOf, type Sizes, totalOf, workOf } from "../sampling/job.js";
+import { type Level, type Sizes, totalOf, workOf } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import type { Totals } from "../sampling/totals.js";
 import { type Session, Stopped } from "../session.js";
 import { chooseControl } from "./choice.js";
 import { type Candidate, candidatesOf, controlName, firstCandidate, type Notes, wantedControl } from "./control.js";
-import { type Pilot, Pilots } from "./pilots.js";
+import { costOf, type Pilot, Pilots } from "./pilots.js";
 import { Refiner } from "./refine.js";
 import { seesTarget, seesVariance } from "./scout.js";
 import { type Design, LEAST_LAWS } from "./sizes.js";
@@ -22,8 +23,9 @@ export interface Plan {
   readonly seed: string;
   /** The sizes of the run's first round; `null` if the pilots showed that a run would be of no use, or were stopped. */
   readonly sizes: Sizes | null;
-  /** The particle-steps of that round. */
+  /** The particle-steps of that round, and its time at the pilots' pace, if there were any. */
   readonly plannedWork: number;
+  readonly plannedSeconds: number | null;
   /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
   readonly bias: Design["bias"];
   readonly prediction?: Prediction;
@@ -43,11 +45,16 @@ export interface Plan {
     readonly target: Target;
     readonly fixed: Question["fixed"];
     readonly options: PlanOptions;
+    readonly levels?: readonly Level[];
+    /** Those of the planned samples. */
+    readonly operations: number;
     readonly instantons?: readonly Instanton[];
     /** What to report until the run has something better. */
-    readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals };
+    readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
   };
 }
+
+type Outline = Pick<Design, "sizes" | "bias" | "levels">;
 
 const NEAR_ZERO = {
   code: "near-zero",
@@ -88,11 +95,7 @@ function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
   };
 }
 
-async function designOf(
-  pilots: Pilots,
-  scouted: Pilot,
-  notes: Notes,
-): Promise<Pick<Design, "sizes" | "bias"> | undefined> {
+async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Outline | undefined> {
   const { question } = pilots;
   const { reading, job } = scouted;
   const [collapse] = collapseOf(scouted.totals, true);
@@ -127,11 +130,11 @@ export async function makePlan(
   started: number,
 ): Promise<Plan> {
   const { seed, target, fixed } = question;
-  const notes: Notes = { choices: [], warnings: [...question.warnings] };
+  const notes: Notes = { choices: [...question.choices], warnings: [...question.warnings] };
   const pilots = new Pilots(session, question);
   const { needsLaw } = simulatorOf(question.setup);
   let chosen: Candidate = { setup: question.setup };
-  let design: Pick<Design, "sizes" | "bias"> | undefined;
+  let design: Outline | undefined;
   try {
     session.report(() => ({ phase: "planning" }));
     const { steps, samples } = fixed;
@@ -161,14 +164,27 @@ export async function makePlan(
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
     totals: best.totals,
+    lawBias: best.job.laws && pilots.lawBias?.(best.job.laws.particles),
   };
+  const levels = design?.levels;
+  const batches = levels ?? (design ? [design.sizes] : []);
+  const operations = batches.reduce((sum, batch) => sum + costOf(setup, batch), 0);
+  if (levels && question.method === "auto") notes.choices.push(`A sum of ${levels.length} levels costs less than one.`);
   return {
-    method: isComplete(setup) ? "complete" : needsLaw ? "double-loop" : "single",
+    method:
+      levels || question.method === "multilevel"
+        ? "multilevel"
+        : isComplete(setup)
+          ? "complete"
+          : needsLaw
+            ? "double-loop"
+            : "single",
     control: controlName(setup),
-    scheme: "euler",
+    scheme: setup.scheme ?? "euler",
     seed,
     sizes: design?.sizes ?? null,
-    plannedWork: design ? totalOf(workOf(setup, design.sizes), design.sizes) : 0,
+    plannedWork: batches.reduce((sum, batch) => sum + totalOf(workOf(setup, batch), batch), 0),
+    plannedSeconds: session.operations > 0 ? session.secondsFor(operations) : null,
     bias: design?.bias ?? NO_BIAS,
     prediction,
     rate,
@@ -177,6 +193,6 @@ export async function makePlan(
     ...notes,
     work: session.work,
     seconds: (performance.now() - started) / 1000,
-    internal: { setup, target, fixed, options: recorded(options, question), pilot, instantons },
+    internal: { setup, target, fixed, options: recorded(options, question), levels, operations, pilot, instantons },
   };
 }

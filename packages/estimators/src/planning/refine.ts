@@ -1,8 +1,10 @@
 import { MAX_STEPS } from "../options.js";
 import { MAX_LAW_NUMBERS } from "../question.js";
 import type { Warning } from "../result.js";
-import { simulatorOf, type Sizes } from "../sampling/job.js";
-import { Ladder, REACH } from "./ladder.js";
+import type { Sizes } from "../sampling/job.js";
+import { isComplete, isExtrapolated, simulatorOf } from "../sampling/setup.js";
+import { Ladder } from "./ladder.js";
+import { LevelDesigner, type LevelFindings } from "./levels.js";
 import { allowedError, type Pilot, type Pilots, withSteps } from "./pilots.js";
 import { HALF_THE_STEPS, SCOUTING_OPERATIONS } from "./scout.js";
 import { type Design, Designer, type Findings } from "./sizes.js";
@@ -13,6 +15,8 @@ const SETTLING_OPERATIONS = 8 * SCOUTING_OPERATIONS;
 const WORTHWHILE = 3;
 /** The grid of the check for what the rungs' grids all miss, such as a short pulse. */
 const FAR_STEPS = 1024;
+/** Levels are considered for a run of at least this many operations, and taken if they save this factor. */
+const [LEVELS_FROM, LEVELS_GAIN] = [4e9, 1.5];
 
 /** The design of the final run, or why there can be none. */
 export type Refinement = { readonly design: Design } | { readonly obstacle: Warning };
@@ -31,6 +35,8 @@ export class Refiner {
   private readonly designer: Designer;
   private steps?: Ladder;
   private law?: Ladder;
+  /** Below a fixed grid, for the variances of its levels. */
+  private coarser?: Ladder;
 
   constructor(
     private readonly pilots: Pilots,
@@ -43,32 +49,52 @@ export class Refiner {
     const { pilots, scouted } = this;
     const { setup } = scouted.job;
     let base: Sizes = scouted.job;
-    if (pilots.question.fixed.steps === undefined) {
-      this.steps = await new Ladder(pilots, setup, withSteps, HALF_THE_STEPS).start(base, base.steps, scouted);
+    const { fixed, method, order } = pilots.question;
+    const grids = new Ladder(pilots, setup, withSteps, HALF_THE_STEPS, order);
+    if (fixed.steps !== undefined && method === "multilevel") this.coarser = await grids.start(base, base.steps);
+    if (fixed.steps === undefined) {
+      this.steps = await grids.start(base, base.steps, scouted);
       if (!(await this.settle(this.steps))) return this.obstacle(this.steps);
       base = withSteps(base, this.steps.smallest);
     }
     if (base.laws) {
-      const { lawParticles = Infinity } = pilots.question.fixed;
+      const { lawParticles = Infinity } = fixed;
       const first = Math.min(base.laws.particles, 8 * Math.ceil(lawParticles / 8));
       this.law = await new Ladder(pilots, setup, withParticles, { ratio: 1, halves: true }).start(base, first);
     }
 
     for (;;) {
       for (const ladder of this.ladders) if (!(await this.settle(ladder))) return this.obstacle(ladder);
-      const design = this.designer.cheapest(this.findings());
+      const design = this.cheapest();
+      pilots.lawBias = this.law?.bound();
+      pilots.session.expect((this.cheapest(...this.ladders) ?? design)?.operations);
       const outrun = this.ladders.find((ladder) => this.isOutrun(ladder, design));
       const promising = outrun ? undefined : this.ladders.find((ladder) => this.isPromising(ladder, design));
       if (outrun && !this.canClimb(outrun)) return this.obstacle(outrun);
-      if (outrun)
-        await (this.isOutrun(outrun, this.designer.cheapest(this.findings(outrun)))
-          ? outrun.climb()
-          : outrun.improve());
+      if (outrun) await (this.isOutrun(outrun, this.cheapest(outrun)) ? outrun.climb() : outrun.improve());
       else if (promising) await promising.improve();
       else if (!design) return this.obstacle();
       else if (await this.farGridDisagrees(design)) await this.steps!.rejectUpTo(design.sizes.steps);
       else return { design };
     }
+  }
+
+  /** The cheapest design of the methods that are allowed, with what these ladders' bounds might become. */
+  private cheapest(...hopeful: Ladder[]): Design | undefined {
+    const { question } = this.pilots;
+    const { method, fixed } = question;
+    const { setup } = this.scouted.job;
+    const findings = this.findings(hopeful);
+    const single = method === "multilevel" ? undefined : this.designer.cheapest(findings);
+    const isFree = [fixed.samples, fixed.laws, fixed.lawSteps].every((size) => size === undefined);
+    const mayPay = method === "auto" && isFree && !isComplete(setup) && (single?.operations ?? Infinity) > LEVELS_FROM;
+    if (method !== "multilevel" && !mayPay) return single;
+    const levels = new LevelDesigner(question, setup).cheapest({
+      ...findings,
+      stepProfile: (this.steps ?? this.coarser)?.profile(),
+      lawProfile: fixed.lawParticles ? undefined : this.law?.profile(),
+    } satisfies LevelFindings);
+    return levels && LEVELS_GAIN * levels.operations < (single?.operations ?? Infinity) ? levels : single;
   }
 
   private get ladders(): Ladder[] {
@@ -89,7 +115,7 @@ export class Refiner {
   /** Whether the design trusts the ladder's rate too far beyond its top rung. */
   private isOutrun(ladder: Ladder, design: Design | undefined): boolean {
     const size = ladder === this.steps ? design?.sizes.steps : design?.sizes.laws?.particles;
-    return (size ?? 0) > REACH * ladder.size && ladder.bound()(ladder.size) > this.negligible;
+    return (size ?? 0) > ladder.reach && ladder.bound()(ladder.size) > this.negligible;
   }
 
   private canClimb({ top: { job } }: Ladder): boolean {
@@ -109,7 +135,7 @@ export class Refiner {
   }
 
   private isPromising(ladder: Ladder, design: Design | undefined): boolean {
-    const hoped = this.designer.cheapest(this.findings(ladder));
+    const hoped = this.cheapest(ladder);
     if (!hoped || !this.canClimb(ladder)) return false;
     // Where the law's size is fixed, a loose bound costs the user width instead of work.
     const loosening =
@@ -120,12 +146,13 @@ export class Refiner {
       : ladder.improvementCost < Math.max(hoped.operations, SCOUTING_OPERATIONS);
   }
 
-  private findings(hopeful?: Ladder): Findings {
+  private findings(hopeful: readonly Ladder[]): Findings {
     const { reading } = this.finest;
     const { job, reading: lawReading } = this.law?.top ?? this.scouted;
     // The scatter of the laws' means shows no variance below its own noise.
     const lawNoise = (lawReading.innerVariance / job.samples) * Math.sqrt(2 / lawReading.laws);
-    const bias = (ladder?: Ladder): Findings["stepBias"] => (ladder === hopeful ? ladder?.hope() : ladder?.bound());
+    const bias = (ladder?: Ladder): Findings["stepBias"] =>
+      ladder && hopeful.includes(ladder) ? ladder.hope() : ladder?.bound();
     return {
       allowedError: allowedError(this.pilots.question.target, reading),
       innerVariance: reading.innerVariance,
@@ -145,7 +172,7 @@ export class Refiner {
   /** Compares the design's grid with a far finer one, on a few samples. Only a gross gap shows, which is its purpose. */
   private async farGridDisagrees({ sizes: { steps }, bias }: Design): Promise<boolean> {
     if (bias.step === null || steps >= FAR_STEPS) return false;
-    const ratio = Math.ceil(FAR_STEPS / steps);
+    const ratio = Math.max(Math.ceil(FAR_STEPS / steps), isExtrapolated(this.scouted.job.setup) ? 4 : 2);
     const { samples, laws } = this.scouted.job;
     const few = { steps, samples: laws ? 2 * samples : Math.ceil(samples / 16), laws: laws && { ...laws, count: 1 } };
     const sizes = withSteps(few, steps * ratio);

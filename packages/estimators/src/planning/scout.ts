@@ -1,6 +1,7 @@
 import { collapseOf } from "../collapse.js";
 import { MAX_LAW_NUMBERS } from "../question.js";
-import { isComplete, type Setup, simulatorOf, type Sizes } from "../sampling/job.js";
+import type { Sizes } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import type { Reading } from "../sampling/totals.js";
 import { resolvingSteps } from "./forcing.js";
 import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";

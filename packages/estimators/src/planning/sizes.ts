@@ -1,6 +1,7 @@
 import { MAX_STEPS } from "../options.js";
 import { MAX_LAW_NUMBERS, type Question } from "../question.js";
-import { isComplete, operationsOf, type Setup, simulatorOf, type Sizes, totalOf } from "../sampling/job.js";
+import { type Level, operationsOf, type Sizes, totalOf } from "../sampling/job.js";
+import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import { studentQuantile } from "../statistics/student.js";
 import type { BiasBound } from "./ladder.js";
 
@@ -8,7 +9,7 @@ import type { BiasBound } from "./ladder.js";
 export const LEAST_LAWS = 32;
 /** A larger law leaves the cache, so more laws are preferred to it. */
 const COMFORTABLE_LAW = 2 ** 15;
-const LARGEST_LAW = 2 ** 20;
+export const LARGEST_LAW = 2 ** 20;
 /** The part of the allowed sampling error that a run aims at, so that it seldom needs a second round. */
 export const AIM = 0.93;
 
@@ -26,7 +27,9 @@ export interface Findings {
 }
 
 export interface Design {
+  /** With levels: the finest one's steps and particles, and the lowest one's samples. */
   readonly sizes: Sizes;
+  readonly levels?: readonly Level[];
   readonly operations: number;
   /** The sampling error that is expected. */
   readonly sampling: number;
@@ -65,7 +68,7 @@ export class Designer {
         ? [fixed.lawParticles]
         : range(findings.leastParticles, LARGEST_LAW, 16);
     let best: Design | undefined;
-    for (const steps of fixed.steps ? [fixed.steps] : range(findings.leastSteps, MAX_STEPS, 1)) {
+    for (const steps of fixed.steps ? [fixed.steps] : range(findings.leastSteps, MAX_STEPS, 2)) {
       for (const particles of lawSizes) {
         if (simulator.lawSize(particles, fixed.lawSteps ?? steps) > MAX_LAW_NUMBERS) break;
         const design = this.design(findings, steps, particles);

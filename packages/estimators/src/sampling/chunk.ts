@@ -1,8 +1,11 @@
 import { streamKey } from "@girsanov/rng";
 import type { Law, LawCompanion, LawOptions, Simulator, Sliced } from "@girsanov/sde";
 import { Largest } from "../statistics/tail.js";
-import { type Chunk, chunksOf, isComplete, type Job, simulatorOf } from "./job.js";
-import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups, summarise, tallyOfLogs } from "./summary.js";
+import { type Chunk, chunksOf, type Job } from "./job.js";
+import { membersOf } from "./members.js";
+import { isComplete, isProbability, simulatorOf } from "./setup.js";
+import { summarise, type SummaryOptions, tallyOfLogs } from "./summarise.js";
+import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
 import { systemSamples } from "./weighted.js";
 
 /** Samples are summarised this many at a time, so that memory does not grow with a chunk. */
@@ -13,15 +16,20 @@ const scratch = new Float64Array(BATCH);
 /** Each simulator's latest laws, for the next part of the same law's paths. */
 const latest = new WeakMap<Simulator, { readonly identity: string; readonly laws: readonly Law[] }>();
 
-/** The law's coarse companions: one, or the two half-systems of Ben Rached et al.'s Algorithm 4. */
-function lawOptionsOf({ seed, stream, laws, coarse }: Job, number: number): [LawOptions, LawCompanion[]] {
+function summaryOptionsOf({ setup, coarse }: Job, largest: Largest, buffer = scratch): SummaryOptions {
+  return { members: membersOf(setup, coarse), isProbability: isProbability(setup), largest, buffer };
+}
+
+/** A law, and one companion for each further member of a sample. */
+function lawOptionsOf({ setup, seed, stream, laws, coarse }: Job, number: number): [LawOptions, LawCompanion[]] {
   const { particles, steps } = laws!;
-  const parts = coarse ? (coarse.halves ? [0, 1] : [0]) : [];
-  const companions = parts.map((part) => ({
-    firstParticle: (part * particles) / 2,
-    particles: particles / parts.length,
-    steps: steps / coarse!.ratio,
-  }));
+  const companions = membersOf(setup, coarse)
+    .slice(1)
+    .map(({ ratio, half }) => ({
+      firstParticle: ((half ?? 0) * particles) / 2,
+      particles: half === undefined ? particles : particles / 2,
+      steps: steps / ratio,
+    }));
   return [{ key: streamKey(BigInt(seed), stream + 1, number), particles, steps }, companions];
 }
 
@@ -37,12 +45,13 @@ function* lawsOf(simulator: Simulator, job: Job, number: number): Sliced<readonl
 
 /** The chunk's samples in one law. */
 function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sliced<Group> {
-  const { steps, coarse } = job;
+  const { steps } = job;
+  const summaryOptions = summaryOptionsOf(job, largest);
   const simulator = simulatorOf(job.setup);
   const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
-  const companions = coarse
-    ? (job.laws ? coarseLaws : [undefined]).map((law) => ({ steps: steps / coarse.ratio, law }))
-    : [];
+  const companions = summaryOptions.members
+    .slice(1)
+    .map(({ ratio }, k) => ({ steps: steps / ratio, law: coarseLaws[k] }));
   const key = streamKey(BigInt(job.seed), job.stream, number);
   let group = EMPTY_GROUP;
   for (let done = 0; done < chunk.samples; done += BATCH) {
@@ -53,9 +62,7 @@ function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sli
       firstSample: chunk.firstSample + done,
       samples: Math.min(BATCH, chunk.samples - done),
     };
-    const [batch, logs] = summarise(yield* simulator.samples(options, companions), scratch);
-    group = mergeGroups(group, batch);
-    largest.add(logs);
+    group = mergeGroups(group, summarise(yield* simulator.samples(options, companions), summaryOptions));
   }
   return group;
 }
@@ -65,8 +72,7 @@ function* particlesOf(job: Job, number: number, largest: Largest, largestWeights
   const { setup } = job;
   const shares = ("problem" in setup && setup.control?.components.map(({ share }) => share)) || [];
   const samples = yield* systemSamples(simulatorOf(setup), shares, ...lawOptionsOf(job, number));
-  const [group, logs] = summarise(samples, new Float64Array(job.samples));
-  largest.add(logs);
+  const group = summarise(samples, summaryOptionsOf(job, largest, new Float64Array(job.samples)));
   largestWeights.add(samples.logWeight);
   return { ...group, weights: tallyOfLogs(samples.logWeight) };
 }

@@ -1,23 +1,5 @@
-import type { Problem } from "@girsanov/model/formula";
-import {
-  compile,
-  type Control,
-  fromFunctions,
-  type FunctionControl,
-  type FunctionModel,
-  type Simulator,
-} from "@girsanov/sde";
-import { weightedSystem } from "./weighted.js";
-
-/** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
-export type Setup =
-  | {
-      readonly problem: Problem;
-      readonly control?: Control;
-      /** A complete measure change: the laws are controlled and weighted, and their own particles are the samples. */
-      readonly complete?: boolean;
-    }
-  | { readonly model: FunctionModel; readonly control?: FunctionControl };
+import { type Coupling, membersOf } from "./members.js";
+import { isComplete, type Setup, simulatorOf } from "./setup.js";
 
 export interface LawSizes {
   readonly count: number;
@@ -33,8 +15,13 @@ export interface Sizes {
   readonly laws?: LawSizes;
 }
 
+/** One term of a multilevel sum. All but the lowest are corrections. */
+export interface Level extends Sizes {
+  readonly coarse?: Coupling;
+}
+
 /** A batch of samples. Its chunks depend on nothing else, so any executor gives the same bits. */
-export interface Job extends Sizes {
+export interface Job extends Level {
   readonly setup: Setup;
   /** A decimal string. */
   readonly seed: string;
@@ -42,25 +29,6 @@ export interface Job extends Sizes {
   readonly stream: number;
   /** The number of the first law, or of the first sample where there are no laws. */
   readonly first: number;
-  /** Also run each sample on a grid this many times coarser and, with `halves`, in the law's two half-systems. */
-  readonly coarse?: { readonly ratio: number; readonly halves: boolean };
-}
-
-const simulators = new WeakMap<Setup, Simulator>();
-
-export function isComplete(setup: Setup): boolean {
-  return "problem" in setup && setup.complete === true;
-}
-
-function newSimulator(setup: Setup): Simulator {
-  if ("model" in setup) return fromFunctions(setup.model, setup.control);
-  const { problem, control } = setup.complete && setup.control ? weightedSystem(setup.problem, setup.control) : setup;
-  return compile(problem, control);
-}
-
-export function simulatorOf(setup: Setup): Simulator {
-  if (!simulators.has(setup)) simulators.set(setup, newSimulator(setup));
-  return simulators.get(setup)!;
 }
 
 /** What one law and one sample take, in particle-steps or in operations. */
@@ -72,12 +40,14 @@ export interface Effort {
 type Shape = Pick<Job, "steps" | "laws" | "coarse">;
 
 export function workOf(setup: Setup, { steps, laws, coarse }: Shape): Effort {
-  const extra = coarse ? 1 / coarse.ratio : 0;
+  let [lawGrids, grids] = [0, 0];
+  for (const { ratio, half } of membersOf(setup, coarse)) {
+    grids += 1 / ratio;
+    lawGrids += (half === undefined ? 1 : 0.5) / ratio;
+  }
   return {
-    law: laws ? laws.particles * laws.steps * (1 + extra) : 0,
-    sample: isComplete(setup)
-      ? 0
-      : (simulatorOf(setup).particles ?? 1) * steps * (1 + (coarse?.halves ? 2 : 1) * extra),
+    law: laws ? laws.particles * laws.steps * lawGrids : 0,
+    sample: isComplete(setup) ? 0 : (simulatorOf(setup).particles ?? 1) * steps * grids,
   };
 }
 
@@ -88,7 +58,9 @@ export function operationsOf(setup: Setup, shape: Shape): Effort {
   const simulator = simulatorOf(setup);
   const { law, sample, pair } = simulator.costs;
   const work = workOf(setup, shape);
-  const pairs = pair * (shape.laws?.particles ?? simulator.particles ?? 0);
+  // A half-system has half the pairs.
+  const share = shape.coarse?.halves ? (shape.coarse.ratio + 1) / (shape.coarse.ratio + 2) : 1;
+  const pairs = share * pair * (shape.laws?.particles ?? simulator.particles ?? 0);
   return {
     law: work.law * (law + pairs) + LAW_STEP_OVERHEAD * (shape.laws?.steps ?? 0),
     sample: work.sample * (sample + pairs) + SAMPLE_OVERHEAD,

@@ -1,6 +1,6 @@
 import { portableExp } from "@girsanov/rng";
 import { mergeLargest } from "../statistics/tail.js";
-import { EMPTY_TALLY, logMean, merge, rescaled, single, type Tally, variance } from "../statistics/tally.js";
+import { EMPTY_TALLY, kurtosis, logMean, merge, rescaled, single, type Tally, variance } from "../statistics/tally.js";
 import type { Sizes } from "./job.js";
 import { gridsAgree } from "./probes.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
@@ -68,6 +68,9 @@ export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverg
   /** The mean of fine less coarse, and its standard error. */
   readonly difference: number;
   readonly differenceError: number;
+  /** The parts of the differences' variance, like the values'. */
+  readonly differenceVariance: { readonly inner: number; readonly outer: number };
+  readonly kurtosis: number;
   /** Whether the fine and coarse paths end in roughly the same place; true without coarse ones. */
   readonly gridsAgree: boolean;
   readonly effectiveSampleSize: number;
@@ -85,6 +88,9 @@ export function read(totals: Totals): Reading {
   const differences = rescaled(laws > 1 ? totals.lawDifferences : group.differences, logUnit);
   const innerVariance =
     totals.lawVariances.count > 0 ? portableExp(logMean(totals.lawVariances) - 2 * logUnit) : variance(values);
+  const innerDifference = variance(rescaled(group.differences, logUnit));
+  const betweenLaws = (means: Tally, inner: number): number =>
+    laws > 1 ? Math.max(0, variance(means) - (inner * laws) / samples) : 0;
   return {
     samples,
     laws,
@@ -96,9 +102,11 @@ export function read(totals: Totals): Reading {
     standardError: Math.sqrt(variance(units) / units.count),
     degrees: units.count - 1,
     innerVariance,
-    outerVariance: laws > 1 ? Math.max(0, variance(units) - (innerVariance * laws) / samples) : 0,
+    outerVariance: betweenLaws(units, innerVariance),
     difference: differences.mean,
     differenceError: Math.sqrt(variance(differences) / differences.count),
+    differenceVariance: { inner: innerDifference, outer: betweenLaws(differences, innerDifference) },
+    kurtosis: kurtosis(group.values),
     gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples),
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,
     logPlainSquare: logMean(group.plainSquares) - 2 * logUnit,

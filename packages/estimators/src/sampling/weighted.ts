@@ -92,12 +92,6 @@ export function weightedSystem(problem: Problem, control: Control): { problem: P
   };
 }
 
-function joined(parts: readonly Float64Array[]): Float64Array {
-  const whole = new Float64Array(parts.reduce((length, part) => length + part.length, 0));
-  parts.reduce((at, part) => (whole.set(part, at), at + part.length), 0);
-  return whole;
-}
-
 /** Simulates one weighted system, and returns its particles as samples. `shares` is empty with no control. */
 export function* systemSamples(
   simulator: Simulator,
@@ -120,18 +114,16 @@ export function* systemSamples(
   };
   yield* simulator.laws({ ...options, onEnd }, companions);
   const [fine, ...coarse] = members;
-  if (coarse.length === 0) return { ...fine, companions: [] };
-  // A companion has a likelihood of its own, which goes into its values. Two halves together match the whole.
-  const logWeight = joined(coarse.map((part) => part.logWeight));
-  const log = joined(coarse.map((part) => part.log)).map((size, i) => size + logWeight[i] - fine.logWeight[i]);
-  return {
-    ...fine,
-    companions: [
-      {
-        log,
-        sign: joined(coarse.map((part) => part.sign)),
-        probes: coarse.length === 1 ? coarse[0].probes : undefined,
-      },
-    ],
-  };
+  // A companion has a likelihood of its own, which goes into its values. A half-system stands for twice its particles.
+  const observed = coarse.map((part, k) => {
+    const { firstParticle, particles } = companions[k];
+    const [log, sign] = [fine.log.map(() => -Infinity), fine.sign.slice()];
+    const logShare = portableLog(particles / options.particles);
+    sign.set(part.sign, firstParticle);
+    part.log.forEach((size, i) => {
+      log[firstParticle + i] = size + part.logWeight[i] - fine.logWeight[firstParticle + i] - logShare;
+    });
+    return { log, sign, probes: particles === options.particles ? part.probes : undefined };
+  });
+  return { ...fine, companions: observed };
 }

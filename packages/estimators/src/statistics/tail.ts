@@ -14,20 +14,31 @@ export class Largest {
   private readonly heap = new Float64Array(TAIL_LIMIT).fill(-Infinity);
 
   add(numbers: ArrayLike<number>): this {
-    const { heap } = this;
-    for (let i = 0; i < numbers.length; i++) {
-      const number = numbers[i];
-      if (!(number > heap[0] && number < Infinity)) continue;
-      let at = 0;
-      for (let child = 1; child < TAIL_LIMIT; child = 2 * at + 1) {
-        if (child + 1 < TAIL_LIMIT && heap[child + 1] < heap[child]) child++;
-        if (heap[child] >= number) break;
-        heap[at] = heap[child];
-        at = child;
-      }
-      heap[at] = number;
-    }
+    for (let i = 0; i < numbers.length; i++) this.insert(numbers[i]);
     return this;
+  }
+
+  /** Adds the logs of sizes that are in units of exp(`scale`). Only those that may be kept pay for a logarithm. */
+  addLogsOf(sizes: Float64Array, scale: number): void {
+    let least = portableExp(this.heap[0] - scale);
+    for (let i = 0; i < sizes.length; i++) {
+      if (!(sizes[i] > least)) continue;
+      this.insert(portableLog(sizes[i]) + scale);
+      least = portableExp(this.heap[0] - scale);
+    }
+  }
+
+  private insert(number: number): void {
+    const { heap } = this;
+    if (!(number > heap[0] && number < Infinity)) return;
+    let at = 0;
+    for (let child = 1; child < TAIL_LIMIT; child = 2 * at + 1) {
+      if (child + 1 < TAIL_LIMIT && heap[child + 1] < heap[child]) child++;
+      if (heap[child] >= number) break;
+      heap[at] = heap[child];
+      at = child;
+    }
+    heap[at] = number;
   }
 
   /** In decreasing order. */

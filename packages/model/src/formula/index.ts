@@ -13,4 +13,4 @@ export type { Flag, Problem, ProblemFile, RandomParameter, State } from "./probl
 export { type Interaction, separate } from "./separate.js";
 export { simplify } from "./simplify.js";
 export { suggest } from "./suggest.js";
-export { ExprIds, namesIn, subformulas, substitute } from "./walk.js";
+export { ExprIds, fold, namesIn, subformulas, substitute } from "./walk.js";

@@ -1,11 +1,13 @@
 import { Kernel } from "@girsanov/kernel";
-import type { Problem } from "@girsanov/model/formula";
+import { InputError, type Problem } from "@girsanov/model/formula";
 import { checkControl, type Control } from "../control.js";
 import type { Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
+import { FINEST_STEP, STEP } from "../schemes/names.js";
+import { adviseScheme, type SchemeOptions } from "../schemes/scheme.js";
 import { Simulator } from "../simulator.js";
 import { Cells, MAX_REPLICATED_PARTICLES } from "./cells.js";
 import { CompiledEnsemble } from "./ensemble.js";
-import { type Pass, STEP, tableName } from "./pass.js";
+import { type Pass, tableName } from "./pass.js";
 import { Programs } from "./programs.js";
 
 /** A block of this many cells keeps its arrays in the processor's nearest caches. */
@@ -13,12 +15,14 @@ const BLOCK_CELLS = 1024;
 /** Threefry's operations per word, in units of the kernel's. */
 const WORD_COST = 20;
 
-function operations(passes: readonly Pass[]): number {
-  return passes.reduce(
-    (sum, { program }) =>
-      sum + program.outputs.length + program.nodes.filter(({ shape }) => shape === "cell" || shape === "lane").length,
-    0,
-  );
+function operations(passes: readonly (Pass | undefined)[]): number {
+  return passes
+    .filter((pass) => pass !== undefined)
+    .reduce(
+      (sum, { program }) =>
+        sum + program.outputs.length + program.nodes.filter(({ shape }) => shape === "cell" || shape === "lane").length,
+      0,
+    );
 }
 
 export class CompiledEngine implements Engine<CompiledEnsemble> {
@@ -46,16 +50,15 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
 
     const frozen = problem.particles === null && means.moments.length + means.others.length > 0;
+    const stages = programs.options.scheme === "heun" ? 2 : 1;
     const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
-      ({ draw, advance, stepStages, flags }) =>
+      ({ draw, advance, correct, stepStages, flags }) =>
         WORD_COST * (problem.noises.length + problem.flags.length) +
-        operations([draw, advance, ...(flags ? [flags.lead] : []), ...stepStages.map(({ momentPass }) => momentPass)]),
+        operations([draw, advance, correct, flags?.lead]) +
+        stages * operations(stepStages.map(({ momentPass }) => momentPass)),
     );
-    this.costs = {
-      law,
-      sample,
-      pair: operations(programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0])),
-    };
+    const pairPasses = programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0]);
+    this.costs = { law, sample, pair: stages * operations(pairPasses) };
   }
 
   start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
@@ -67,14 +70,14 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
       while (this.running.at(-1)?.ended) memory.release(this.running.pop()!.mark);
     };
     try {
-      return { ensembles: specs.map((spec) => this.ensemble(spec)), release };
+      return { ensembles: specs.map((spec) => this.ensemble(spec, specs[0])), release };
     } catch (error) {
       release();
       throw error;
     }
   }
 
-  private ensemble(spec: EnsembleSpec): CompiledEnsemble {
+  private ensemble(spec: EnsembleSpec, leader: EnsembleSpec): CompiledEnsemble {
     const { horizon, particles } = this.programs.problem;
     const replicated = spec.controlled && particles !== null && particles <= MAX_REPLICATED_PARTICLES;
     const cells = new Cells(
@@ -82,15 +85,32 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
       spec.samples,
       spec.particles,
       replicated,
-      new Map([[STEP, horizon / spec.steps]]),
+      new Map([
+        [STEP, horizon / spec.steps],
+        [FINEST_STEP, horizon / leader.steps],
+      ]),
       this.tables,
     );
     return new CompiledEnsemble(this.programs, cells, spec, this.shares.length);
   }
 }
 
+function checkScheme(problem: Problem, { scheme, smoothed }: SchemeOptions): void {
+  if (scheme !== "heun" && !smoothed) return;
+  const { heunRefusal, smoothable } = adviseScheme(problem);
+  if (heunRefusal)
+    throw new InputError(`the scheme \`heun\` cannot serve this problem: ${heunRefusal}`, "use another", {
+      key: "scheme",
+    });
+  if (smoothed && !(smoothable && scheme === "heun"))
+    throw new InputError("smoothing needs `heun`, additive noise and one linear condition", "leave it out", {
+      key: "smoothed",
+    });
+}
+
 /** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
-export function compile(problem: Problem, control?: Control): Simulator {
+export function compile(problem: Problem, control?: Control, options: SchemeOptions = {}): Simulator {
   if (control) checkControl(control, problem);
-  return new Simulator(new CompiledEngine(new Programs(problem, control), control), problem.particles);
+  checkScheme(problem, options);
+  return new Simulator(new CompiledEngine(new Programs(problem, control, options), control), problem.particles);
 }

@@ -8,21 +8,13 @@ import {
   lawStepAt,
   type Observations,
 } from "../ensemble.js";
+import { incrementName, knownName } from "../schemes/names.js";
 import { Averager } from "./averager.js";
+import { setMirrors, spreadWords } from "./balance.js";
 import { BoundPass, type Cells } from "./cells.js";
 import { Marker } from "./flags.js";
 import { Noise } from "./noise.js";
-import {
-  COMPONENT,
-  incrementName,
-  leaderName,
-  LOG,
-  probeName,
-  type Programs,
-  ratioName,
-  SIGN,
-  wordName,
-} from "./programs.js";
+import { COMPONENT, leaderName, LOG, probeName, type Programs, ratioName, SIGN, wordName } from "./programs.js";
 
 const ALL_STATES = "all states";
 
@@ -34,7 +26,10 @@ export class CompiledEnsemble implements Ensemble {
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"draw" | "follow" | "advance" | "observe", BoundPass>>;
+  private readonly correct: BoundPass | undefined;
   private readonly increments: readonly number[];
+  /** The step that is taken without noise, if samples are smoothed, and the arrays that keep its increments. */
+  private readonly smoothing: { readonly step: number; readonly known: readonly number[] } | undefined;
   private readonly words: readonly string[];
   private readonly leaders: readonly string[];
 
@@ -46,10 +41,11 @@ export class CompiledEnsemble implements Ensemble {
   ) {
     const { draws, noises, common, particles } = programs.problem;
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
+    const balanced = programs.options.balanced && !spec.controlled;
     const span = Math.max(draws.length, noises.length);
     const [own, shared] = [
-      new Noise(cells, spec, span),
-      common.length > 0 ? new Noise(cells, spec, span, true) : undefined,
+      new Noise(cells, spec, span, balanced ? 2 : 1),
+      common.length > 0 ? new Noise(cells, spec, span, Infinity) : undefined,
     ];
     const sourceOf = (name: string): Noise => (common.includes(name) ? shared! : own);
     this.noises = noises.map(sourceOf);
@@ -65,13 +61,19 @@ export class CompiledEnsemble implements Ensemble {
       advance: new BoundPass(passes.advance, cells),
       observe: new BoundPass(passes.observe, cells),
     };
+    this.correct = passes.correct && new BoundPass(passes.correct, cells);
+    if (programs.options.smoothed && spec.controlled)
+      this.smoothing = { step: spec.steps - 1, known: noises.map((_, k) => cells.array(knownName(k))) };
 
     cells.array(ALL_STATES, cells.count * programs.problem.states.length);
 
     const start = new BoundPass(passes.start, cells, (name) => passes.start.slots.get(name)?.kind === "word");
-    draws.forEach((name, j) => start.bind(wordName(j), sourceOf(name).words(FIRST_INITIAL_DRAW + j)));
+    draws.forEach((name, j) =>
+      start.bind(wordName(j), balanced ? spreadWords(cells, spec, j) : sourceOf(name).words(FIRST_INITIAL_DRAW + j)),
+    );
+    if (balanced) setMirrors(cells, spec);
     if (passes.start.slots.has(COMPONENT))
-      start.bind(wordName(draws.length), new Noise(cells, spec, 1, true).words(COMPONENT_DRAW));
+      start.bind(wordName(draws.length), new Noise(cells, spec, 1, Infinity).words(COMPONENT_DRAW));
     if (particles !== null) {
       const indices = cells.view(INDEX);
       for (let cell = 0; cell < cells.count; cell++)
@@ -85,10 +87,9 @@ export class CompiledEnsemble implements Ensemble {
   }
 
   interact(step: number): void {
-    const { law, steps } = this.spec;
-    const lawStep = law ? lawStepAt(law, step, steps) : step;
+    const lawStep = this.lawStep(step);
     this.marker?.mark(step, this.time(step), lawStep);
-    (step < steps ? this.stepMeans : this.finalMeans).run(this.time(step), lawStep);
+    (step < this.spec.steps ? this.stepMeans : this.finalMeans).run(this.time(step), lawStep);
   }
 
   record(law: Law, step: number): void {
@@ -96,6 +97,7 @@ export class CompiledEnsemble implements Ensemble {
   }
 
   draw(step: number): void {
+    if (step === this.smoothing?.step) return this.clearIncrements();
     const { words } = this;
     for (let k = 0; k < words.length; k++)
       this.passes.draw.bind(words[k], this.noises[k].words(step * words.length + k));
@@ -112,7 +114,11 @@ export class CompiledEnsemble implements Ensemble {
   }
 
   advance(step: number): void {
+    if (step === this.smoothing?.step) this.clearIncrements(this.smoothing.known);
     this.passes.advance.run(this.time(step));
+    if (!this.correct) return;
+    this.stepMeans.run(this.time(step + 1), this.lawStep(step + 1));
+    this.correct.run(this.time(step + 1));
   }
 
   states(): Float64Array {
@@ -150,6 +156,19 @@ export class CompiledEnsemble implements Ensemble {
       }
       return values;
     });
+  }
+
+  private clearIncrements(keepIn?: readonly number[]): void {
+    const [{ doubles }, { count }] = [this.cells.kernel.memory, this.cells];
+    this.increments.forEach((start, k) => {
+      if (keepIn) doubles.copyWithin(keepIn[k], start, start + count);
+      doubles.fill(0, start, start + count);
+    });
+  }
+
+  private lawStep(step: number): number {
+    const { law, steps } = this.spec;
+    return law ? lawStepAt(law, step, steps) : step;
   }
 
   private time(step: number): number {

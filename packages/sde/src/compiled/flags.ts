@@ -1,12 +1,13 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
 import type { EnsembleSpec } from "../ensemble.js";
+import { STEP } from "../schemes/names.js";
 import { Averager } from "./averager.js";
 import { parallelBarriers } from "./barriers.js";
 import { BoundPass, type Cells } from "./cells.js";
 import type { Means, Stage } from "./means.js";
 import { Noise } from "./noise.js";
-import { type Pass, type PassWriter, STEP } from "./pass.js";
+import type { Pass, PassWriter } from "./pass.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
 // A coarse companion takes the uniform that its leader's own peak over the same time implies, so the two stay coupled.
@@ -106,7 +107,9 @@ export class Marker {
     const { key } = spec;
     const crossing = { ...spec, key: [key[0], key[1], (key[2] ^ CROSSING_STREAM) >>> 0, key[3]] as const };
     const [own, shared] = [false, true].map((perSample) =>
-      flags.some((flag) => flag.shared === perSample) ? new Noise(cells, crossing, flags.length, perSample) : undefined,
+      flags.some((flag) => flag.shared === perSample)
+        ? new Noise(cells, crossing, flags.length, perSample ? Infinity : 1)
+        : undefined,
     );
     const bound = (pass: Pass): BoundPass =>
       new BoundPass(pass, cells, (name) => name.startsWith("leader's ") || pass.slots.get(name)?.kind === "word");

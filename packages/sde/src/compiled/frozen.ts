@@ -27,7 +27,7 @@ export class FrozenFormulas {
 
   /** Simulates the law, if the problem or the formulas have means. */
   static *create(problem: Problem, formulas: readonly Expr[], options: LawOptions): Sliced<FrozenFormulas> {
-    const programs = new Programs({ ...problem, particles: null }, undefined, formulas);
+    const programs = new Programs({ ...problem, particles: null }, undefined, {}, formulas);
     const engine = new CompiledEngine(programs);
     const simulator = new Simulator(engine, null);
     const [law] = simulator.needsLaw ? yield* simulator.laws(options) : [];

@@ -10,12 +10,12 @@ export class Noise {
   private readonly counters: readonly number[];
   private readonly blocks: { number: number; readonly words: readonly number[] }[];
 
-  /** `span` consecutive draws stay valid together. With `perSample`, a sample's particles all get those of particle 0. */
+  /** `span` consecutive draws stay valid together. Runs of `sharing` particles get the same ones. */
   constructor(
     private readonly cells: Cells,
     spec: EnsembleSpec,
     span: number,
-    perSample = false,
+    sharing = 1,
   ) {
     const { memory } = cells.kernel;
     const allocate = (arrays: number): number[] =>
@@ -33,7 +33,7 @@ export class Noise {
         const cell = cells.cellOf(sample, particle);
         words[lower + cell] = number;
         words[upper + cell] = upperWord;
-        words[particles + cell] = perSample ? 0 : spec.firstParticle + particle;
+        words[particles + cell] = Math.floor((spec.firstParticle + particle) / sharing);
       }
     }
   }

@@ -1,6 +1,7 @@
 import { Builder, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
 import { type Expr, InputError } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
+import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { interpolate } from "./interpolate.js";
 import { OPERATORS } from "./operators.js";
 
@@ -11,7 +12,6 @@ export interface Pass {
 }
 
 export const TIME = "t";
-export const STEP = "step size";
 export const tableName = (name: string): string => `table ${name}`;
 export const otherName = (name: string): string => `other ${name}`;
 
@@ -29,7 +29,7 @@ export class PassWriter {
     private readonly storedAs: (formula: Expr) => string | undefined = () => undefined,
   ) {}
 
-  read(name: string, shape = name === TIME || name === STEP ? "uniform" : this.shapeOf(name)): Operand {
+  read(name: string, shape = [TIME, STEP, FINEST_STEP].includes(name) ? "uniform" : this.shapeOf(name)): Operand {
     return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape);
   }
 

@@ -1,16 +1,22 @@
 import { type Builder, math, type Operand } from "@girsanov/kernel";
-import { type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
+import { apply, type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw } from "../control.js";
+import { Dynamics } from "../schemes/dynamics.js";
+import { incrementName, STEP } from "../schemes/names.js";
+import type { SchemeOptions } from "../schemes/scheme.js";
+import { smoothedEvent } from "../schemes/smoothing.js";
+import { type Assignments, type Step, stepOf } from "../schemes/step.js";
+import { isZero } from "../schemes/terms.js";
+import { MIRROR } from "./balance.js";
 import { type FlagPasses, flagPasses } from "./flags.js";
 import { Means, type Stage } from "./means.js";
-import { type Pass, type PassWriter, STEP } from "./pass.js";
+import type { Pass, PassWriter } from "./pass.js";
 import { probesOf } from "./probes.js";
 
 export const COMPONENT = "chosen component";
 export const [LOG, SIGN] = ["observable log", "observable sign"];
 export const probeName = (kind: string, index: number): string => `${kind} ${index}`;
 export const wordName = (index: number): string => `word ${index}`;
-export const incrementName = (noise: number): string => `increment ${noise}`;
 export const leaderName = (noise: number): string => `leader's increment ${noise}`;
 export const ratioName = (component: number): string => `log ratio ${component}`;
 
@@ -23,6 +29,8 @@ export interface Passes {
   readonly draw: Pass;
   readonly follow: Pass;
   readonly advance: Pass;
+  /** The second half of a step that has one. */
+  readonly correct?: Pass;
   readonly observe: Pass;
 }
 
@@ -30,8 +38,9 @@ function total(b: Builder, terms: readonly Operand[]): Operand {
   return terms.length === 0 ? 0 : terms.reduce((sum, term) => b.add(sum, term));
 }
 
-function isZero(formula: Expr): boolean {
-  return formula.op === "number" && formula.value === 0;
+function assignmentPass(assignments: Assignments, writer: PassWriter): Pass {
+  for (const [name, value] of assignments) writer.store(name, writer.formula(value));
+  return writer.finish();
 }
 
 /** Turns a problem and a control into passes. */
@@ -41,8 +50,7 @@ export class Programs {
   readonly extra: readonly Expr[];
   readonly probes: ReturnType<typeof probesOf>;
   readonly flags: readonly Flag[];
-  private readonly drift: readonly Expr[];
-  private readonly diffusion: readonly (readonly Expr[])[];
+  private readonly step: Step;
   private readonly components: readonly ControlComponent[];
   private readonly observable: Expr;
   private readonly stepFormulas: readonly Expr[];
@@ -51,12 +59,15 @@ export class Programs {
   constructor(
     readonly problem: Problem,
     private readonly control?: Control,
+    readonly options: SchemeOptions = {},
     extra: readonly Expr[] = [],
   ) {
     const { states, noises } = problem;
     const components = control?.components ?? [];
+    const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
     const { formulas, interactions } = separate([
-      problem.observable.formula,
+      smoothed?.observable ?? problem.observable.formula,
+      smoothed ? apply("gt", smoothed.margin, 0) : problem.observable.formula,
       ...extra,
       ...states.map(({ drift }) => drift),
       ...states.flatMap(({ diffusion }) => diffusion),
@@ -72,14 +83,13 @@ export class Programs {
     }));
     this.observable = formulas.shift()!;
     this.probes = probesOf(
-      this.observable,
+      formulas.shift()!,
       states.map(({ name }) => name),
       [...interactions, ...this.flags].map(({ name }) => name),
     );
     this.stepFormulas = [...formulas];
     this.extra = formulas.splice(0, extra.length);
-    this.drift = formulas.splice(0, states.length);
-    this.diffusion = states.map(() => formulas.splice(0, noises.length));
+    this.step = stepOf(Dynamics.from(problem, formulas, interactions), options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
     this.means = new Means(interactions, this.stepFormulas, control?.tables);
   }
@@ -94,9 +104,10 @@ export class Programs {
       stepStages: this.means.stages(this.stepFormulas, frozen),
       finalStages: this.means.stages([this.observable, ...this.extra], frozen),
       flags: this.flags.length > 0 ? flagPasses(this.flags, this.means, frozen) : undefined,
-      draw: this.draw(components, this.means.writer(!frozen)),
+      draw: this.draw(components, this.means.writer(!frozen), !controlled && this.options.balanced),
       follow: this.follow(),
-      advance: this.advance(this.means.writer(!frozen)),
+      advance: assignmentPass(this.step.first, this.means.writer(!frozen)),
+      correct: this.step.second && assignmentPass(this.step.second, this.means.writer(!frozen)),
       observe: this.observe(),
     };
     this.made.set(kind, passes);
@@ -134,12 +145,13 @@ export class Programs {
   }
 
   /** ΔW = √dt·z + u·dt, and each component's log density gains u·(ΔW − ½u·dt): Ben Rached et al. (2024), eq. (44). */
-  private draw(components: readonly ControlComponent[], writer: PassWriter): Pass {
+  private draw(components: readonly ControlComponent[], writer: PassWriter, mirrored = false): Pass {
     const { b } = writer;
     const dt = writer.read(STEP);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
     this.problem.noises.forEach((name, noise) => {
       let increment = b.mul(b.sqrt(dt), math.normal(b, writer.word(wordName(noise))));
+      if (mirrored) increment = b.mul(increment, writer.read(MIRROR));
       if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
         const shifts = components
           .map(({ shifts }) => writer.formula(shifts[noise]))
@@ -164,22 +176,6 @@ export class Programs {
         incrementName(noise),
         writer.b.add(writer.read(incrementName(noise)), writer.read(leaderName(noise))),
       );
-    });
-    return writer.finish();
-  }
-
-  /** The Euler–Maruyama step. A state that is NaN or infinite stays so, since it is a term of its own sum. */
-  private advance(writer: PassWriter): Pass {
-    const { b } = writer;
-    this.problem.states.forEach(({ name }, i) => {
-      const factors: [Expr, string][] = [
-        [this.drift[i], STEP],
-        ...this.diffusion[i].map((sigma, k): [Expr, string] => [sigma, incrementName(k)]),
-      ];
-      const terms = factors
-        .filter(([formula]) => !isZero(formula))
-        .map(([formula, by]) => b.mul(writer.formula(formula), writer.read(by)));
-      writer.store(name, b.add(writer.read(name), total(b, terms)));
     });
     return writer.finish();
   }

@@ -1,0 +1,38 @@
+import { isExtrapolated, type Setup } from "./setup.js";
+
+/** A coarser version of each sample, with the same start, shifted noise and likelihood. */
+export interface Coupling {
+  /** Its steps are this many times as long. */
+  readonly ratio: number;
+  /** Whether it is the mean over the law's two half-systems, as in Ben Rached et al.'s Algorithm 4. */
+  readonly halves: boolean;
+  /** Whether the job's values are the differences themselves, as on a level of a multilevel sum. */
+  readonly isCorrection?: boolean;
+}
+
+/** One of the paths that make up a sample, and its weights in the sample's value and in fine less coarse. */
+export interface Member {
+  readonly ratio: number;
+  /** The half-system that is its law, if it is not the whole. */
+  readonly half?: number;
+  readonly value: number;
+  readonly difference: number;
+}
+
+/** The first is the finest, which draws the noise. */
+export function membersOf(setup: Setup, coarse?: Coupling): Member[] {
+  const terms = isExtrapolated(setup) ? [2, -1] : [1];
+  const members = terms.map((weight, k): Member => ({ ratio: k + 1, value: weight, difference: coarse ? weight : 0 }));
+  const halves = !coarse ? [] : coarse.halves ? [0, 1] : [undefined];
+  for (const half of halves) {
+    terms.forEach((weight, k) => {
+      const [ratio, difference] = [coarse!.ratio * (k + 1), -weight / halves.length];
+      const same = members.findIndex((member) => member.ratio === ratio && member.half === half);
+      if (same < 0) members.push({ ratio, half, value: 0, difference });
+      else members[same] = { ...members[same], difference: members[same].difference + difference };
+    });
+  }
+  return coarse?.isCorrection
+    ? members.map((member) => ({ ...member, value: member.difference, difference: 0 }))
+    : members;
+}

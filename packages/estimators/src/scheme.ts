@@ -1,0 +1,49 @@
+import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
+import { type PlanOptions, refuse } from "./options.js";
+import { isComplete, type SchemeName, SCHEMES, type Setup } from "./sampling/setup.js";
+
+/** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
+export interface SchemeChoice {
+  readonly setup: Setup;
+  readonly order: 1 | 2;
+  /** Why `auto` took it, where that is not the usual one. */
+  readonly reason?: string;
+}
+
+/** Nothing is known of functions, and the states of a complete measure change include its likelihood. */
+function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
+  if ("problem" in setup && !isComplete(setup)) return adviseScheme(setup.problem);
+  const why = "model" in setup ? "it needs formulas, and the model is functions" : "the method is `complete`";
+  const smooth = "problem" in setup && adviseScheme(setup.problem).smooth;
+  return { heunRefusal: why, untamable: why, smooth, superlinear: false, smoothable: false };
+}
+
+function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): string | undefined {
+  return (name.endsWith("heun") && advice.heunRefusal) || (name.startsWith("tamed") ? advice.untamable : undefined);
+}
+
+/** A fixed grid takes Euler's scheme, and a free one the second order, unless the options name another. */
+export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isGridFixed: boolean): SchemeChoice {
+  if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1 };
+  const advice = adviceFor(setup);
+  const family = advice.heunRefusal ? "extrapolated" : "heun";
+  const name = (scheme !== "auto" ? scheme : advice.superlinear ? `tamed-${family}` : family) as SchemeName;
+  const refusal = refusalOf(name, advice);
+  if (refusal) {
+    const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((each) => !refusalOf(each, advice));
+    refuse(
+      "scheme",
+      `the scheme \`${name}\` cannot serve this problem: ${refusal}`,
+      `use one of ${serving.join(", ")}`,
+    );
+  }
+  const smoothed = advice.smoothable && name.endsWith("heun") && !isGridFixed;
+  return {
+    setup: { ...setup, scheme: name, ...(smoothed && { smoothed }) },
+    order: name !== "tamed" && advice.smooth ? 2 : 1,
+    reason:
+      scheme === "auto" && advice.heunRefusal
+        ? `Euler's scheme is extrapolated, since heun cannot serve: ${advice.heunRefusal}.`
+        : undefined,
+  };
+}

@@ -1,0 +1,13 @@
+const UNITS = [
+  [100, 1, "s"],
+  [6000, 60, "min"],
+  [172_800, 3600, "h"],
+  [6e7, 86_400, "days"],
+  [Infinity, 31_557_600, "years"],
+] as const;
+
+/** A time to two digits, in a unit that suits it. */
+export function duration(seconds: number): string {
+  const [, size, unit] = UNITS.find(([below]) => seconds < below) ?? UNITS[0];
+  return `${Number((seconds / size).toPrecision(2))} ${unit}`;
+}

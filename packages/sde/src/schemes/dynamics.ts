@@ -1,0 +1,118 @@
+import {
+  apply,
+  compileFormulas,
+  differentiate,
+  type Expr,
+  type Interaction,
+  namesIn,
+  type Problem,
+  separate,
+} from "@girsanov/model/formula";
+import { isBounded } from "./regularity.js";
+import { dot, isZero, namesAny, product, sum } from "./terms.js";
+
+/** Points at which no formula is likely to be special. */
+const GENERIC = [0.7317, 1.9143, -0.4129];
+
+/** The coefficients of dX = b·dt + σ·dW, with names in place of their means. */
+export class Dynamics {
+  readonly states: ReadonlySet<string>;
+
+  private constructor(
+    readonly names: readonly string[],
+    readonly drift: readonly Expr[],
+    /** By state, then noise. */
+    readonly diffusion: readonly (readonly Expr[])[],
+    readonly interactions: readonly Interaction[],
+  ) {
+    this.states = new Set(names);
+  }
+
+  static of(problem: Problem): Dynamics {
+    const { formulas, interactions } = separate([
+      ...problem.states.map(({ drift }) => drift),
+      ...problem.states.flatMap(({ diffusion }) => diffusion),
+    ]);
+    return Dynamics.from(problem, formulas, interactions);
+  }
+
+  /** Takes the drifts, and then the diffusions, off the front of separated formulas. */
+  static from({ states, noises }: Problem, formulas: Expr[], interactions: readonly Interaction[]): Dynamics {
+    const drift = formulas.splice(0, states.length);
+    const diffusion = states.map(() => formulas.splice(0, noises.length));
+    return new Dynamics(
+      states.map(({ name }) => name),
+      drift,
+      diffusion,
+      interactions,
+    );
+  }
+
+  /** Whether the diffusion names a mean of this kind, or of any. */
+  noiseHas(kind?: Interaction["kind"]): boolean {
+    const means = new Set(this.interactions.filter((each) => !kind || each.kind === kind).map(({ name }) => name));
+    return this.diffusion.flat().some((sigma) => namesAny(sigma, means));
+  }
+
+  get isAdditive(): boolean {
+    return !this.diffusion.flat().some((sigma) => namesAny(sigma, this.states)) && !this.noiseHas("pair");
+  }
+
+  /** The derivative along a vector field, with the means held fixed. */
+  along(field: readonly Expr[], formula: Expr): Expr {
+    const named = namesIn(formula);
+    return sum(
+      this.names.flatMap((name, i) =>
+        named.has(name) && !isZero(field[i]) ? [product(field[i], differentiate(formula, name))] : [],
+      ),
+    );
+  }
+
+  column(noise: number): Expr[] {
+    return this.diffusion.map((row) => row[noise]);
+  }
+
+  /** b·∇f + ½a:∇²f. */
+  generator(formula: Expr): Expr {
+    const named = namesIn(formula);
+    const own = [...this.names.keys()].filter((i) => named.has(this.names[i]));
+    const curvatures = own.flatMap((i) => {
+      const slope = differentiate(formula, this.names[i]);
+      return own.map((j) =>
+        product(0.5, dot(this.diffusion[i], this.diffusion[j]), differentiate(slope, this.names[j])),
+      );
+    });
+    return sum([this.along(this.drift, formula), ...curvatures]);
+  }
+
+  /** Lʲσₖ of one state, for the pairs of noises (j, k) where it is not plainly zero. */
+  crossTerms(state: number): { j: number; k: number; term: Expr }[] {
+    const row = this.diffusion[state];
+    return row.flatMap((sigma, k) =>
+      namesAny(sigma, this.states)
+        ? row.map((_, j) => ({ j, k, term: this.along(this.column(j), sigma) })).filter(({ term }) => !isZero(term))
+        : [],
+    );
+  }
+
+  /** Whether Lʲσₖ = Lᵏσⱼ, so that a step needs no Lévy areas. */
+  get commutes(): boolean {
+    const sides = this.diffusion.flatMap((row, state) =>
+      this.crossTerms(state).flatMap(({ j, k, term }) => (j === k ? [] : [term, this.along(this.column(k), row[j])])),
+    );
+    const names = [...new Set(sides.flatMap((side) => [...namesIn(side)]))];
+    const evaluate = compileFormulas(sides, names);
+    return GENERIC.every((base) => {
+      const values = evaluate(names.map((_, i) => base + i / 7));
+      return values.every((value, i) => i % 2 === 1 || Math.abs(value - values[i + 1]) <= 1e-12 * Math.abs(value));
+    });
+  }
+
+  /** How fast each state's drift pulls it back, max(0, −∂bᵢ/∂xᵢ), where that has no bound. */
+  get unboundedPulls(): (Expr | undefined)[] {
+    return this.drift.map((drift, i) => {
+      const slope = differentiate(drift, this.names[i]);
+      return isBounded(slope, this.states) ? undefined : apply("max", 0, apply("neg", slope));
+    });
+  }
+}

@@ -1,0 +1,88 @@
+import { type Expr, fold, subformulas } from "@girsanov/model/formula";
+
+// What the shape of a formula shows about it. Each answer errs to the cautious side.
+
+const KINKS = new Set<Expr["op"]>(["abs", "sign", "min", "max", "round", "lt", "le", "gt", "ge", "and", "or", "not"]);
+const BOUNDED = new Set<Expr["op"]>(["sin", "cos", "tanh", "atan", "normcdf", "sign", "lt", "le", "gt", "ge"]);
+
+const argumentsOf = (node: Expr): readonly Expr[] => ("args" in node ? node.args : []);
+
+/** Computes a value for every node from those of its arguments, without recursion, since a long sum is a deep tree. */
+function valuesOf<T>(formulas: readonly Expr[], visit: (node: Expr, below: T[]) => T): Map<Expr, T> {
+  const values = new Map<Expr, T>();
+  for (const formula of formulas) fold(formula, visit, { memo: values });
+  return values;
+}
+
+/** 2 for a formula that is plainly positive, 1 for one that is never negative, and 0 otherwise. */
+function positivity(node: Expr, [a, b]: number[]): number {
+  switch (node.op) {
+    case "number":
+      return 1 + Math.sign(node.value);
+    case "name":
+      return Number(node.name === "t");
+    case "exp":
+    case "cosh":
+    case "normcdf":
+      return 2;
+    case "abs":
+    case "sqrt":
+      return Math.max(1, a);
+    case "mean":
+    case "pairMean":
+    case "other":
+      return a;
+    case "add":
+      return a && b && Math.max(a, b);
+    case "max":
+      return Math.max(a, b);
+    case "mul":
+      return Math.max(Math.min(a, b), Number(node.args[0] === node.args[1]));
+    case "div":
+      return Math.min(a, b);
+    case "pow":
+      return a || Number(node.args[1].op === "number" && node.args[1].value % 2 === 0);
+    default:
+      return 0;
+  }
+}
+
+/** The argument at whose zero the node has a pole or a branch point, if there is one. */
+function criticalArgument(node: Expr): Expr | undefined {
+  const [first, second] = argumentsOf(node);
+  if (node.op === "div") return second;
+  if (node.op === "pow")
+    return second.op === "number" && Number.isInteger(second.value) && second.value >= 0 ? undefined : first;
+  return node.op === "sqrt" || node.op === "log" || node.op === "tan" ? first : undefined;
+}
+
+function dependence(formulas: readonly Expr[], names: ReadonlySet<string>): Map<Expr, boolean> {
+  return valuesOf<boolean>(formulas, (node, below) =>
+    node.op === "name" ? names.has(node.name) : below.includes(true),
+  );
+}
+
+/** Whether a formula may have a pole, a root or a logarithm at zero, as these names vary. */
+export function isSingular(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+  const [moves, signs] = [dependence(formulas, names), valuesOf(formulas, positivity)];
+  return [...subformulas(formulas)].some((node) => {
+    const argument = criticalArgument(node);
+    return argument !== undefined && moves.get(argument) && (node.op === "tan" || signs.get(argument) !== 2);
+  });
+}
+
+/** Whether the formulas have all their derivatives in these names. */
+export function isSmooth(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+  const moves = dependence(formulas, names);
+  const isKink = (node: Expr): boolean | undefined =>
+    node.op === "if" ? moves.get(node.args[0]) : (KINKS.has(node.op) || node.op === "lookup") && moves.get(node);
+  return ![...subformulas(formulas)].some(isKink) && !isSingular(formulas, names);
+}
+
+/** Whether the formula stays bounded as these names vary. */
+export function isBounded(formula: Expr, names: ReadonlySet<string>): boolean {
+  const grows = valuesOf<boolean>([formula], (node, below) =>
+    node.op === "name" ? names.has(node.name) : !BOUNDED.has(node.op) && below.includes(true),
+  );
+  return !grows.get(formula) && !isSingular([formula], names);
+}

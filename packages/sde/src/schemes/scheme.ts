@@ -1,0 +1,63 @@
+import type { Problem } from "@girsanov/model/formula";
+import { Dynamics } from "./dynamics.js";
+import { isSingular, isSmooth } from "./regularity.js";
+import { smoothedEvent } from "./smoothing.js";
+
+/** How a problem is simulated. The default is Euler's scheme, with independent particles. */
+export interface SchemeOptions {
+  /** `tamed` is Euler's with the drift b/(1 + h|b|). `heun` has weak order 2. */
+  readonly scheme?: "euler" | "tamed" | "heun";
+  /** Weakens a drift that would pull a state back by more than its distance in one step, without changing the order. */
+  readonly damped?: boolean;
+  /** With `heun`: a sample is the event's probability over the last step's noise, and not its indicator. */
+  readonly smoothed?: boolean;
+  /** A law's particles come in pairs with opposite noise, whose starts are spread evenly. */
+  readonly balanced?: boolean;
+}
+
+/** What the shape of a problem's formulas says about the schemes. */
+export interface SchemeAdvice {
+  /** Why `heun` cannot serve, as a clause. */
+  readonly heunRefusal?: string;
+  /** Whether the dynamics are smooth, so that a scheme of order 2 may be expected to show it. */
+  readonly smooth: boolean;
+  /** Whether a drift has no bound on its slope, so that `damped` is needed. */
+  readonly superlinear: boolean;
+  /** Whether `smoothed` can serve. */
+  readonly smoothable: boolean;
+}
+
+const TIME = new Set(["t"]);
+
+function heunRefusal({ particles, states }: Problem, dynamics: Dynamics): string | undefined {
+  if (
+    isSingular(
+      states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
+      TIME,
+    )
+  )
+    return "it reads the dynamics at the horizon too, where a division, root or logarithm of `t` may be singular";
+  if (dynamics.noiseHas(particles === null ? "pair" : undefined))
+    return "it cannot differentiate a noise that depends on the other particles";
+  if (!isSmooth(dynamics.diffusion.flat(), dynamics.states))
+    return "it differentiates the noise, which has a kink, a root or a pole";
+  return dynamics.commutes ? undefined : "the noises do not commute";
+}
+
+export function adviseScheme(problem: Problem): SchemeAdvice {
+  const dynamics = Dynamics.of(problem);
+  const { states, flags } = problem;
+  const moving = new Set(["t", ...dynamics.names]);
+  const refusal = heunRefusal(problem, dynamics);
+  const smooth = isSmooth(
+    [...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]), ...flags.map(({ margin }) => margin)],
+    moving,
+  );
+  return {
+    ...(refusal && { heunRefusal: refusal }),
+    // A bridge holds the noise of a barrier constant over the step, which errs to first order if it is not.
+    smooth: smooth && flags.every(({ variance }) => variance.op === "number"),
+    superlinear: dynamics.unboundedPulls.some((pull) => pull !== undefined),
+    smoothable: !refusal && smooth && dynamics.isAdditive && smoothedEvent(problem) !== undefined,
+  };
+}

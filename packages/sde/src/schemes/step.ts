@@ -1,0 +1,87 @@
+import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model/formula";
+import type { Dynamics } from "./dynamics.js";
+import { incrementName, STEP } from "./names.js";
+import type { SchemeOptions } from "./scheme.js";
+import { dot, namesAny, product, sum } from "./terms.js";
+
+/** New values by name, all computed from the old ones. */
+export type Assignments = readonly (readonly [name: string, value: Expr])[];
+
+/** One step as formulas. `second` is read at the step's end, with the means of the states that `first` gave. */
+export interface Step {
+  readonly first: Assignments;
+  readonly second?: Assignments;
+}
+
+const h = variable(STEP);
+const increment = (noise: number): Expr => variable(incrementName(noise));
+const partialName = (state: string): string => `partial step of ${state}`;
+const startName = (state: string): string => `start of ${state}`;
+
+/** b/(1 + h|b|), of Hutzenthaler, Jentzen and Kloeden (2012). An `integral` is not a part of the state. */
+function tamed({ names, drift }: Dynamics): Expr[] {
+  const isState = names.map((name) => !name.startsWith("integral#"));
+  const own = drift.filter((_, i) => isState[i]);
+  const size = own.length === 1 ? apply("abs", own[0]) : apply("sqrt", dot(own, own));
+  const divisor = apply("add", 1, product(h, size));
+  return drift.map((entry, i) => (isState[i] ? apply("div", entry, divisor) : entry));
+}
+
+/** b/(1 + (hλ)⁴)^¼ for a pull λ. It has no units, keeps the order, and does not hide a true explosion. */
+function damped(dynamics: Dynamics): Expr[] {
+  return dynamics.unboundedPulls.map((pull, i) => {
+    if (!pull) return dynamics.drift[i];
+    const divisor = apply("sqrt", apply("sqrt", apply("add", 1, apply("pow", product(h, pull), 4))));
+    return apply("div", dynamics.drift[i], divisor);
+  });
+}
+
+/** The terms that multiplicative noise adds to the weak Taylor scheme of order 2: Kloeden and Platen (1992), §14.2. */
+function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
+  const trends = dynamics.diffusion[state].map((sigma, k) => product(dynamics.generator(sigma), h, increment(k)));
+  const squares = dynamics.crossTerms(state).map(({ j, k, term }) => {
+    const both = product(increment(j), increment(k));
+    return product(term, j === k ? apply("sub", both, h) : both);
+  });
+  return [product(0.5, sum([...trends, ...squares]))];
+}
+
+/** The trapezoidal rule for the drift, and for the diffusion's dependence on time and law, with Euler's predictor. */
+function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Step {
+  const { names, diffusion, interactions } = dynamics;
+  const passing = new Set(["t", ...interactions.map(({ name }) => name)]);
+  const atStart = new Map(names.map((name) => [name, variable(startName(name))]));
+  const remembered = new Set<string>();
+  const halves = names.map((name, i) => {
+    const half = product(drift[i], product(0.5, h));
+    const [early, late] = [[half, ...taylorTerms(dynamics, i)], [half]];
+    diffusion[i].forEach((sigma, k) => {
+      if (!namesAny(sigma, passing)) return void early.push(product(sigma, increment(k)));
+      namesIn(sigma).forEach((named) => remembered.add(named));
+      early.push(product(0.5, sigma, increment(k)));
+      late.push(product(0.5, substitute(sigma, atStart), increment(k)));
+    });
+    return { name, early: sum(early), late: sum(late) };
+  });
+  return {
+    first: [
+      ...predictor,
+      ...halves.map(({ name, early }) => [partialName(name), apply("add", variable(name), early)] as const),
+      ...names.filter((name) => remembered.has(name)).map((name) => [startName(name), variable(name)] as const),
+    ],
+    second: halves.map(({ name, late }) => [name, apply("add", variable(partialName(name)), late)]),
+  };
+}
+
+/** A state that is NaN or infinite stays so in every scheme, since it is a term of its own sum. */
+export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
+  const drift = options.scheme === "tamed" ? tamed(dynamics) : options.damped ? damped(dynamics) : dynamics.drift;
+  const euler = dynamics.names.map((name, i) => {
+    const change = sum([
+      product(drift[i], h),
+      ...dynamics.diffusion[i].map((sigma, k) => product(sigma, increment(k))),
+    ]);
+    return [name, apply("add", variable(name), change)] as const;
+  });
+  return options.scheme === "heun" ? heun(dynamics, drift, euler) : { first: euler };
+}
