@@ -46,8 +46,15 @@ describe.each([
 ])("the scheme %j has weak order %d", (options, order) => {
   test.each(Object.entries(ERRORS))("with %s", (_, fields) => {
     const simulator = compile(problemOf(fields), undefined, options);
-    const [coarse, fine] = [32, 128].map((steps) => meanOf(samplesOf(simulator, steps, 30_000)));
-    // The next order's term and the sampling noise each move the slope by about a tenth.
+    const [coarse, fine] = [16, 64].map((steps) => {
+      const errors = samplesOf(simulator, steps, 200_000);
+      const bias = meanOf(errors);
+      expect(Math.sqrt(meanOf(errors.map((error) => (error - bias) ** 2)) / errors.length)).toBeLessThan(
+        Math.abs(bias) / 10,
+      );
+      return bias;
+    });
+    // Two standard errors move the slope by 0.15, and the next order's term by about as much.
     expect(Math.abs(Math.log(coarse / fine) / Math.log(4) - order)).toBeLessThan(0.3);
   });
 });
@@ -63,11 +70,19 @@ test("Heun's step on a finite system is the trapezoidal rule of its mean", () =>
   expect(value).toBeCloseTo(2 * (1 + 1 / 4 + 1 / 32) ** 4, 12);
 });
 
-test.each([[{ scheme: "tamed" }], [{ scheme: "heun", damped: true }]])("%j stays finite where Euler's overflows", (options) => {
-  const problem = problemOf({ initial: { x: 6 }, dynamics: { dx: "-x^3 * dt + dW" }, horizon: 4, expectation: "x^2" });
-  expect(samplesOf(compile(problem), 40, 10).every(Number.isNaN)).toBe(true);
-  expect(Math.max(...samplesOf(compile(problem, undefined, options), 40, 1000))).toBeLessThan(9);
-});
+test.each([[{ scheme: "tamed" }], [{ scheme: "heun", damped: true }]])(
+  "%j stays finite where Euler's overflows",
+  (options) => {
+    const problem = problemOf({
+      initial: { x: 6 },
+      dynamics: { dx: "-x^3 * dt + dW" },
+      horizon: 4,
+      expectation: "x^2",
+    });
+    expect(samplesOf(compile(problem), 40, 10).every(Number.isNaN)).toBe(true);
+    expect(Math.max(...samplesOf(compile(problem, undefined, options), 40, 1000))).toBeLessThan(9);
+  },
+);
 
 test("damping does not hide an explosion", () => {
   const problem = problemOf({ initial: { x: 1 }, dynamics: { dx: "x^2 * dt" }, horizon: 2, expectation: "x" });
@@ -100,7 +115,9 @@ describe("smoothing", () => {
   test("leaves a coarse path the mean that it has alone", () => {
     const problem = problemOf({ initial: { x: 1 }, dynamics: { dx: "-x * dt + dW" }, probability: "x > 2" });
     const control = { name: "given", components: [{ share: 1, shifts: [number(2)] }] };
-    const samples = complete(compile(problem, control, smoothed).samples({ key, samples: 100_000, steps: 8 }, [{ steps: 2 }]));
+    const samples = complete(
+      compile(problem, control, smoothed).samples({ key, samples: 100_000, steps: 8 }, [{ steps: 2 }]),
+    );
     // Two of Heun's steps of ½ are Gaussian: each multiplies by ⅝ and adds ¾·ΔW.
     const exact = normalCdf((0.625 ** 2 - 2) / (0.75 * Math.sqrt(0.5 * (1 + 0.625 ** 2))));
     expectMean(valuesOf({ ...samples, ...samples.companions[0] }), exact, 0.01);
