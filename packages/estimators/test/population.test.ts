@@ -49,12 +49,17 @@ describe("auto picks a control for a finite system", () => {
     expect(result.control).toBe(control);
   });
 
-  test("none with common noise, and says why", async () => {
-    const result = await estimate(
-      system({ common: ["dW0"], dynamics: { dx: "dW0 + dW" }, probability: "mean(x) > 1" }),
-      { seed },
-    );
-    expectConverged(result, log10Tail(1 / Math.sqrt(1.05)));
+  const common = { common: ["dW0"], dynamics: { dx: "dW0 + dW" } };
+
+  test("an instanton, for a linear mean under common noise", async () => {
+    const result = await estimate(system({ ...common, probability: "mean(x) > 5" }), { seed, tol: 0.1 });
+    expectConverged(result, log10Tail(5 / Math.sqrt(1.05)));
+  });
+
+  test("none for a count under common noise, and says why", async () => {
+    // By symmetry, more than half are positive as often as fewer; and exactly half with chance 1/21.
+    const result = await estimate(system({ ...common, probability: "count(x > 0) > 10" }), { seed });
+    expectConverged(result, Math.log10(10 / 21));
     expect(result.control).toBe("none");
     expect(result.choices.join()).toMatch(/share a noise/);
   });

@@ -44,10 +44,12 @@ describe.each([
   [{ scheme: "heun" }, 2],
   [{ scheme: "heun", damped: true }, 2],
 ])("the scheme %j has weak order %d", (options, order) => {
+  // Taming shows its order only once h·|b| is small.
+  const grids = options.scheme === "tamed" ? [64, 256] : [16, 64];
   test.each(Object.entries(ERRORS))("with %s", (_, fields) => {
     const simulator = compile(problemOf(fields), undefined, options);
-    const [coarse, fine] = [16, 64].map((steps) => {
-      const errors = samplesOf(simulator, steps, 200_000);
+    const [coarse, fine] = grids.map((steps) => {
+      const errors = samplesOf(simulator, steps, order === 1 ? 20_000 : 200_000);
       const bias = meanOf(errors);
       expect(Math.sqrt(meanOf(errors.map((error) => (error - bias) ** 2)) / errors.length)).toBeLessThan(
         Math.abs(bias) / 10,

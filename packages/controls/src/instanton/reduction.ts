@@ -78,7 +78,6 @@ export function asksAboutMeansAlone(problem: Problem): boolean {
 function bodiesFor(problem: Problem): Body[][] {
   const { particles, flags, common, draws } = problem;
   if (particles === null || flags.length > 0 || draws.some((draw) => common.includes(draw))) return [];
-  if (common.length > 0 && asksAboutMeansAlone(problem)) return [];
   // The spread of the particles, or a count, has more routes than can be listed.
   if (!areAffine(meansAskedAbout(problem), problem)) return [];
   if (!hasInteraction(problem) && common.length === 0 && !usesIndex(problem)) return [];
