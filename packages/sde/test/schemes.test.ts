@@ -114,6 +114,17 @@ describe("smoothing", () => {
     expect(samplesOf(compile(problem, undefined, smoothed), 1, 1)[0] / normalCdf(-5)).toBeCloseTo(1, 12);
   });
 
+  test("does so for a system with common noise too", () => {
+    const fields = { particles: 4, common: ["dW0"], dynamics: { dx: "2 * dW + dW0" } };
+    const problem = problemOf({ ...fields, probability: "x + 2 * mean(x) > 20" });
+    // The first particle's noise has the load 3, each other's 1, and the common one 3.
+    expect(samplesOf(compile(problem, undefined, smoothed), 1, 1)[0] / normalCdf(-20 / Math.sqrt(21))).toBeCloseTo(
+      1,
+      12,
+    );
+    expect(adviseScheme(problemOf({ ...fields, probability: "mean(x^2) > 20" })).smoothable).toBe(false);
+  });
+
   test("leaves a coarse path the mean that it has alone", () => {
     const problem = problemOf({ initial: { x: 1 }, dynamics: { dx: "-x * dt + dW" }, probability: "x > 2" });
     const control = { name: "given", components: [{ share: 1, shifts: [number(2)] }] };

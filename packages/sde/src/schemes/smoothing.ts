@@ -1,4 +1,4 @@
-import { apply, differentiate, type Expr, type Problem, separate, variable } from "@girsanov/model/formula";
+import { apply, type Expr, particleGradient, type Problem, separate, variable } from "@girsanov/model/formula";
 import { FINEST_STEP, knownName, STEP } from "./names.js";
 import { isSmooth } from "./regularity.js";
 import { dot, isZero, namesAny, product, sum } from "./terms.js";
@@ -7,32 +7,35 @@ import { dot, isZero, namesAny, product, sum } from "./terms.js";
 // event's indicator is replaced by its probability over that noise. A coarse path is given the part of its last
 // increment that its fine partner drew, so its mean is the same as when it is the finest.
 
-/** The event as margin > 0, if that margin is linear in the states. */
-function linearMargin({ observable: { formula }, states }: Problem): Expr | undefined {
+/** The event as margin > 0, if that margin is linear in the states. In the limit, a mean counts as a constant. */
+function linearMargin({ observable: { formula }, states, particles }: Problem): Expr | undefined {
   if (!("args" in formula) || !["gt", "ge", "lt", "le"].includes(formula.op)) return undefined;
   const [high, low] = formula.op.startsWith("g") ? formula.args : formula.args.toReversed();
   const margin = apply("sub", high, low);
   const { formulas, interactions } = separate([margin]);
+  if (interactions.some(({ kind }) => kind === "pair")) return undefined;
   const names = new Set(states.map(({ name }) => name));
+  const parts = particles === null ? formulas : [margin];
   const isLinear =
-    interactions.every(({ kind }) => kind === "moment") &&
-    isSmooth(formulas, names) &&
-    [...names].every((name) => !namesAny(differentiate(formulas[0], name), names));
+    isSmooth(parts, names) && [...names].every((name) => !namesAny(particleGradient(parts[0], name, particles), names));
   return isLinear ? margin : undefined;
 }
 
 /** The smoothed indicator and its margin, for a problem with additive noise; `undefined` if its event is not linear. */
 export function smoothedEvent(problem: Problem): { observable: Expr; margin: Expr } | undefined {
-  const { states, noises, particles, flags, observable } = problem;
-  const margin = particles === null && flags.length === 0 ? linearMargin(problem) : undefined;
+  const { states, noises, particles, common, flags, observable } = problem;
+  const margin = flags.length === 0 ? linearMargin(problem) : undefined;
   if (!margin) return undefined;
-  const normal = states.map(({ name }) => differentiate(margin, name));
-  const speed = dot(
-    normal,
-    states.map(({ drift }) => drift),
+  const overParticles = (term: Expr): Expr => (particles === null ? term : product(particles, apply("mean", term)));
+  const normal = states.map(({ name }) => particleGradient(margin, name, particles));
+  const speed = overParticles(
+    dot(
+      normal,
+      states.map(({ drift }) => drift),
+    ),
   );
   const response = states.map(({ name }, i) =>
-    sum([normal[i], product(0.5, variable(STEP), differentiate(speed, name))]),
+    sum([normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
   );
   const loads = noises.map((_, k) =>
     dot(
@@ -41,8 +44,19 @@ export function smoothedEvent(problem: Problem): { observable: Expr; margin: Exp
     ),
   );
   if (loads.every(isZero)) return undefined;
-  const centre = sum([margin, ...loads.map((load, k) => product(load, variable(knownName(k))))]);
-  const size = loads.length === 1 ? apply("abs", loads[0]) : apply("sqrt", dot(loads, loads));
-  const chance = apply("normcdf", apply("div", centre, product(size, apply("sqrt", variable(FINEST_STEP)))));
-  return { observable: apply("if", size, chance, observable.formula), margin: centre };
+  const centre = sum([
+    margin,
+    overParticles(
+      dot(
+        loads,
+        noises.map((_, k) => variable(knownName(k))),
+      ),
+    ),
+  ]);
+  const square = (load: Expr): Expr => product(load, load);
+  const variance = sum(
+    loads.map((load, k) => (common.includes(noises[k]) ? square(overParticles(load)) : overParticles(square(load)))),
+  );
+  const chance = apply("normcdf", apply("div", centre, apply("sqrt", product(variance, variable(FINEST_STEP)))));
+  return { observable: apply("if", variance, chance, observable.formula), margin: centre };
 }
