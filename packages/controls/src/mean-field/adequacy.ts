@@ -50,8 +50,8 @@ function outgrowsNodes(sweep: Sweep): boolean {
 }
 
 /**
- * Whether log h bends up ever faster in the tail of a draw, as it does for a lognormal drift, while the last node is
- * not empty. One particle from beyond it may then rival the whole population's move.
+ * Whether log h bends up ever faster in the tail of a draw, as it does for a lognormal drift, until it outweighs the
+ * density or fills the last node. One particle from beyond may then rival the whole population's move.
  */
 export function farKindsMatter(sweep: Sweep): boolean {
   return tiltedGroups(sweep).some(({ isBounded, nodes }) => {
@@ -63,7 +63,7 @@ export function farKindsMatter(sweep: Sweep): boolean {
     const least = Math.max(FAR_BEND, bends.length > 2 ? 1.5 * bends[bends.length >> 1] : 0);
     const half = Math.ceil(bends.length / 2);
     const isFar = (node: number, side: readonly number[]): boolean =>
-      sweep.population.particles * nodes[node].mass > FAR_PARTICLES && Math.max(...side) > least;
+      Math.max(...side) > Math.max(least, sweep.population.particles * nodes[node].mass > FAR_PARTICLES ? 0 : 1);
     return isFar(0, bends.slice(0, half)) || isFar(nodes.length - 1, bends.slice(-half));
   });
 }

@@ -26,19 +26,33 @@ function operation(op: Operator, out: Float64Array, args: readonly Float64Array[
   const size = out.length;
   const general = compileFormula(apply(op, ...ARGUMENTS.slice(0, args.length).map(variable)), ARGUMENTS);
   const point = new Float64Array(3);
-  return () => {
-    if (op === "add") for (let i = 0; i < size; i++) out[i] = a[i * da] + b[i * db];
-    else if (op === "sub") for (let i = 0; i < size; i++) out[i] = a[i * da] - b[i * db];
-    else if (op === "mul") for (let i = 0; i < size; i++) out[i] = a[i * da] * b[i * db];
-    else {
-      for (let i = 0; i < size; i++) {
-        point[0] = a[i * da];
-        point[1] = b[i * db];
-        point[2] = c[i * dc];
-        out[i] = general(point);
-      }
+  // A closure for each common operator keeps its loop free of branches.
+  const common: Partial<Record<Operator, () => void>> = {
+    add() {
+      for (let i = 0; i < size; i++) out[i] = a[i * da] + b[i * db];
+    },
+    sub() {
+      for (let i = 0; i < size; i++) out[i] = a[i * da] - b[i * db];
+    },
+    mul() {
+      for (let i = 0; i < size; i++) out[i] = a[i * da] * b[i * db];
+    },
+    div() {
+      for (let i = 0; i < size; i++) out[i] = a[i * da] / b[i * db];
+    },
+    neg() {
+      for (let i = 0; i < size; i++) out[i] = -a[i * da];
+    },
+  };
+  const pointwise = (): void => {
+    for (let i = 0; i < size; i++) {
+      point[0] = a[i * da];
+      point[1] = b[i * db];
+      point[2] = c[i * dc];
+      out[i] = general(point);
     }
   };
+  return common[op] ?? pointwise;
 }
 
 /** Compiles formulas for a whole grid. A grid reaches where a formula may have no finite value, and there it gives 0. */
