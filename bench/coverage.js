@@ -1,12 +1,13 @@
 import { readFileSync } from "node:fs";
-import { estimate } from "../apps/cli/dist/index.js";
+import * as girsanov from "../packages/estimators/dist/index.js";
+import { CLOSED_FORMS, coverageOf, family, FAMILY_NAMES } from "../packages/estimators/test/coverage-cases.js";
 import { example, figure } from "./support.js";
 
-const [RUNS, LEAST_HELD] = [200, 180];
+const [RUNS, MOST_MISSED] = [200, 20];
 const read = (name) => readFileSync(example(name));
 
 // The true values are closed forms, or from deterministic solvers of eighth order.
-const CASES = [
+const EXAMPLES = [
   ["kuramoto", read("kuramoto"), {}, 2.35262e-4],
   ["kuramoto, 32 fixed steps", read("kuramoto"), { steps: 32 }, 2.49807e-4],
   ["brownian", read("brownian"), {}, 3.167124e-5],
@@ -22,14 +23,21 @@ const CASES = [
   ["option", read("option"), {}, 4.99315e-9],
 ];
 
+async function show(name, study, mayReject = false) {
+  const { accepted, held, warned } = await coverageOf(girsanov, study, RUNS);
+  const missed = (mayReject ? accepted : RUNS) - held;
+  const goal = `at most ${MOST_MISSED} ${mayReject ? "wrong" : "wrong or rejected"}`;
+  figure(name, `${held}/${accepted}, ${warned} warn`, missed <= MOST_MISSED, goal);
+}
+
 export async function coverage() {
-  console.log(`Runs at 10% that converge with the truth in their 95% interval; seeds 1 to ${RUNS}`);
-  for (const [name, problem, options, truth] of CASES) {
-    let held = 0;
-    for (let seed = 1; seed <= RUNS; seed++) {
-      const { status, interval } = await estimate(problem, { ...options, tol: 0.1, seed, threads: 1 });
-      if (status === "converged" && interval[0] <= truth && truth <= interval[1]) held++;
-    }
-    figure(name, `${held} of ${RUNS}`, held >= LEAST_HELD, `at least ${LEAST_HELD}`);
+  console.log(`Runs with the truth in their 95% interval, over those converged or completed; seeds 1 to ${RUNS}`);
+  for (const [name, study] of Object.entries(CLOSED_FORMS)) await show(name, study);
+  for (const [name, problem, options, truth] of EXAMPLES)
+    await show(name, { problem, options: { ...options, tol: 0.1 }, truth });
+  for (const name of FAMILY_NAMES) {
+    await show(`${name}, 8000 samples`, family(name, { samples: 8000 }), true);
+    // Its pilots alone take seconds for each seed.
+    if (name !== "Pareto 0.9") await show(`${name}, to 10%`, family(name, { tol: 0.1 }), true);
   }
 }

@@ -1,4 +1,4 @@
-import { portableExp, portableLog } from "@girsanov/rng";
+import { portableLog } from "@girsanov/rng";
 import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
 import type { Plan } from "./planning/plan.js";
 import type { Question } from "./question.js";
@@ -7,9 +7,7 @@ import { isProbability, type Setup } from "./sampling/setup.js";
 import { read, type Reading, type Totals } from "./sampling/totals.js";
 import { studentQuantile } from "./statistics/student.js";
 import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./statistics/tail.js";
-
-/** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
-const TAIL_INFLUENCE = 0.2;
+import { effectOf, type TailEffect } from "./statistics/unseen.js";
 
 /** The relative error of a log that is a sum of many steps. */
 const ROUNDING = 5e-14;
@@ -19,6 +17,8 @@ export interface Assessment {
   readonly reading: Reading;
   /** Half the width of the sampling interval. */
   readonly sampling: number;
+  /** The same without the allowance for the tail's unseen part. */
+  readonly scatter: number;
   readonly tail: TailFit | null;
   /** The tail's shape if the tail matters, and 0 otherwise. */
   readonly influentialShape: number;
@@ -32,9 +32,10 @@ export function unseenProbability(confidence: number, samples: number): number {
   return -portableLog(1 - confidence) / samples;
 }
 
-export function samplingError({ internal: { setup, target } }: Plan, reading: Reading): number {
+export function samplingError({ internal: { setup, target } }: Plan, reading: Reading, unseenError = 0): number {
   const rounding = ROUNDING * (1 + Math.abs(reading.logUnit));
-  const scatter = Math.max(studentQuantile(target.confidence, reading.degrees) * reading.standardError, rounding);
+  const error = Math.sqrt(reading.standardError * reading.standardError + unseenError * unseenError);
+  const scatter = Math.max(studentQuantile(target.confidence, reading.degrees) * error, rounding);
   // Samples that all hit do not show that the event is certain.
   return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, reading.samples)) : scatter;
 }
@@ -86,12 +87,11 @@ export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, readin
   return fault ? [fault] : [];
 }
 
-/** The tail of these samples, and its shape if it matters to the whole. */
-function tailOf(totals: Totals, whole: Reading): { tail: TailFit | null; shape: number } {
+/** The tail of these samples, and what it does to the whole. */
+function tailOf(totals: Totals, whole: Reading): TailEffect & { tail: TailFit | null } {
   const { samples } = read(totals);
   const tail = fitTail(totals.largest, samples);
-  const influence = tail ? portableExp(tail.logLargestExcess - whole.logUnit) / samples : 0;
-  return { tail, shape: tail && influence > TAIL_INFLUENCE * whole.standardError ? tail.shape : 0 };
+  return { tail, ...effectOf(tail, samples, whole) };
 }
 
 /** In a multilevel sum, `totals` are the lowest level's. */
@@ -103,16 +103,19 @@ export function assess(
     corrections: [],
   },
 ): Assessment {
-  const { tail, shape: influentialShape } = [totals, ...corrections]
-    .map((level) => tailOf(level, reading))
-    .reduce((worst, level) => (level.shape > worst.shape ? level : worst));
+  const tails = [totals, ...corrections].map((level) => tailOf(level, reading));
+  const { tail, influentialShape } = tails.reduce((worst, level) =>
+    level.influentialShape > worst.influentialShape ? level : worst,
+  );
+  const unseenError = Math.sqrt(tails.reduce((sum, level) => sum + level.unseenError * level.unseenError, 0));
   const faults = [
     ...collapseOf(totals, !plan.sizes),
     ...faultsOf(plan.internal.setup, plan.internal, reading, influentialShape),
   ];
   return {
     reading,
-    sampling: samplingError(plan, reading),
+    sampling: samplingError(plan, reading, unseenError),
+    scatter: samplingError(plan, reading),
     tail,
     influentialShape,
     lawWeights: lawWeightsOf(totals),

@@ -28,7 +28,11 @@ export function collapseOf(totals: Totals, isPilot: boolean): Warning[] {
   const { effectiveParticles, paretoK } = weights;
   const particles = totals.closed.weights.count / totals.lawMeans.count;
   const heavy = (paretoK ?? 0) > REJECTED_SHAPE && effectiveParticles < LEAST_EFFECTIVE_PART * particles;
-  if (!heavy && (isPilot || effectiveParticles >= Math.min(LEAST_EFFECTIVE_SIZE, particles / 2))) return [];
-  const message = `The weighted law has collapsed: ${effectiveParticles.toFixed(1)} of ${particles} particles carry it (${LEAST_EFFECTIVE_SIZE} are needed), and their weights have a Pareto shape of ${paretoK?.toFixed(2)} (at most ${REJECTED_SHAPE}). Use --method double-loop, which does not weigh the law.`;
+  const needed = Math.min(LEAST_EFFECTIVE_SIZE, particles / 2);
+  if (!heavy && (isPilot || effectiveParticles >= needed)) return [];
+  const limit = heavy
+    ? `under ${100 * LEAST_EFFECTIVE_PART}%, and their weights have a Pareto shape of ${paretoK!.toFixed(2)}, above ${REJECTED_SHAPE}`
+    : `where ${needed} are needed`;
+  const message = `The weighted law has collapsed: ${effectiveParticles.toFixed(1)} of ${particles} particles carry it, ${limit}. Use --method double-loop, which does not weigh the law.`;
   return [{ code: "law-collapsed", message }];
 }

@@ -9,14 +9,17 @@ import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
 import { EMPTY_TOTALS, type Totals } from "./sampling/totals.js";
 import { disagreementOf } from "./second-opinion.js";
 import { type Progress, type Session, streamOf } from "./session.js";
-import { SUSPECT_SHAPE } from "./statistics/tail.js";
 import { duration } from "./words.js";
 
-/** A doubtful tail often clears with more samples. They are quadrupled at most this often for it. */
-const TAIL_ROUNDS = 2;
+/** A fault often clears with more samples. They are quadrupled at most this often for it. */
+const FAULT_ROUNDS = 2;
 /** A variance that keeps outrunning its samples for this many rounds is not finite. */
 const MOST_ROUNDS = 14;
 const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
+/** The allowance for a tail falls far faster than the scatter does, so it asks for no more than this at once. */
+const MOST_TAIL_GROWTH = 2;
+/** From this shape on, even the widened interval may hold less often than its level. */
+const DOUBTFUL_SHAPE = 0.6;
 
 /** Warnings of a plan that no final run can clear. */
 const REJECTING = new Set(["bias-unresolved", "law-collapsed", "infinite"]);
@@ -30,17 +33,17 @@ const ONE_LAW: Warning = {
   message:
     "With one law the interval leaves out the law's own noise, which may be the larger error. Leave --laws free for an interval that holds.",
 };
-const OUT_OF_REACH: Warning = {
-  code: "out-of-reach",
-  message:
-    "The error did not fall as the pilots foretold, and more samples would not meet the tolerance. Raise --tol, give --abs-tol, or try another --control.",
-};
 
 const biasOf = ({ bias }: Pick<Rounds, "bias">): number => (bias.step ?? 0) + (bias.law ?? 0);
 
-function tailWarnings({ influentialShape, faults }: Assessment): Warning[] {
-  if (influentialShape <= SUSPECT_SHAPE || faults.length > 0) return [];
-  const message = `The weighted samples have a Pareto tail of shape ${influentialShape.toFixed(2)}, above ${SUSPECT_SHAPE}, so the interval may be somewhat too narrow. Confirm it with more samples or another --control.`;
+function outOfReach(error: number, allowed: number): Warning {
+  const message = `The error is still ${(error / allowed).toPrecision(3)} times what the tolerance allows, and it does not fall as the pilots foretold. Raise --tol, give --abs-tol, or try another --control.`;
+  return { code: "out-of-reach", message };
+}
+
+function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessment): Warning[] {
+  if (influentialShape <= DOUBTFUL_SHAPE || faults.length > 0) return [];
+  const message = `The weighted samples have a Pareto tail of shape ${influentialShape.toFixed(2)}, above ${DOUBTFUL_SHAPE}. The sampling error was multiplied by ${(sampling / scatter).toFixed(1)} for samples not yet seen, and may still be too small. Confirm it with more samples or another --control.`;
   return [{ code: "doubtful-tail", message }];
 }
 
@@ -62,9 +65,9 @@ class Run {
     if (!plan.sizes) return this.fromPilot();
     const rounds: Rounds = levels ? new LevelRounds(plan, levels) : new SingleRounds(plan, plan.sizes);
     await this.sample(rounds, rounds.first());
-    for (let round = 1, tailRounds = 0; ; round++) {
+    for (let round = 1, faultRounds = 0; ; round++) {
       const assessment = rounds.assess();
-      const { reading, sampling, influentialShape, faults } = assessment;
+      const { reading, sampling, scatter, faults } = assessment;
       const conclude = (status: Outcome["status"], warnings: readonly Warning[]): Result =>
         this.conclude(status, assessment, rounds, warnings);
       if (reading.diverged > 0) return conclude("unreliable", []);
@@ -77,19 +80,22 @@ class Run {
       if (fixed.samples !== undefined || faults.some(({ code }) => code === "law-collapsed"))
         return conclude("completed", tailWarnings(assessment));
 
-      const deeper = rounds.deepen?.(allowedError(target, reading)) ?? [];
+      const allowed = allowedError(target, reading);
+      const deeper = rounds.deepen?.(allowed) ?? [];
       if (deeper.length > 0) {
         await this.sample(rounds, deeper);
         continue;
       }
-      const room = allowedError(target, reading) - biasOf(rounds);
-      const shortfall = (sampling / (AIM * room)) * (sampling / (AIM * room));
-      // A round that the tolerance asks for anyway does not use up a doubtful tail's chances.
-      const doubtful = (influentialShape > SUSPECT_SHAPE || faults.length > 0) && tailRounds < TAIL_ROUNDS;
-      if (doubtful && (shortfall < 4 || !levels || round > TAIL_ROUNDS)) tailRounds++;
-      if (!doubtful && (sampling <= room || faults.length > 0)) return conclude("converged", tailWarnings(assessment));
-      if (room <= 0 || round >= MOST_ROUNDS) return conclude("unconverged", [OUT_OF_REACH]);
-      await this.sample(rounds, rounds.grow(Math.min(Math.max(shortfall, doubtful ? 4 : LEAST_GROWTH), MOST_GROWTH)));
+      const room = allowed - biasOf(rounds);
+      const shortfallOf = (error: number): number => (error / (AIM * room)) * (error / (AIM * room));
+      const shortfall = Math.max(shortfallOf(scatter), Math.min(shortfallOf(sampling), MOST_TAIL_GROWTH));
+      const retry = faults.length > 0 && faultRounds < FAULT_ROUNDS;
+      // A round that the tolerance asks for anyway does not use up a fault's chances.
+      if (retry && (shortfall < 4 || !levels || round > FAULT_ROUNDS)) faultRounds++;
+      if (!retry && (sampling <= room || faults.length > 0)) return conclude("converged", tailWarnings(assessment));
+      if (room <= 0 || round >= MOST_ROUNDS)
+        return conclude("unconverged", [outOfReach(sampling + biasOf(rounds), allowed)]);
+      await this.sample(rounds, rounds.grow(Math.min(Math.max(shortfall, retry ? 4 : LEAST_GROWTH), MOST_GROWTH)));
     }
   }
 

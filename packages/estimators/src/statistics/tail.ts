@@ -65,8 +65,12 @@ export function mergeLargest(first: readonly number[], second: readonly number[]
 export interface TailFit {
   /** The shape k̂: the variance is infinite from ½ on, and the mean from 1. */
   readonly shape: number;
+  /** Its asymptotic standard error. */
+  readonly shapeError: number;
   /** The log of the largest sample's excess over the tail's start. */
   readonly logLargestExcess: number;
+  /** The log of the excess that the fitted law gives one in all the samples. It varies far less than the largest does. */
+  readonly logExpectedExcess: number;
 }
 
 /**
@@ -100,5 +104,13 @@ export function fitTail(largest: readonly number[], samples: number): TailFit | 
     weighted += theta * portableExp(likelihood - best);
     total += portableExp(likelihood - best);
   }
-  return { shape: shapeAt(weighted / total), logLargestExcess };
+  const theta = weighted / total;
+  const shape = shapeAt(theta);
+  const expected = (1 - portableExp(shape * portableLog(size))) / theta;
+  return {
+    shape,
+    shapeError: (1 + shape) / Math.sqrt(size),
+    logLargestExcess,
+    logExpectedExcess: largest[0] + portableLog(expected),
+  };
 }
