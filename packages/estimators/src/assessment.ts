@@ -6,8 +6,8 @@ import type { Warning } from "./result.js";
 import { isProbability, type Setup } from "./sampling/setup.js";
 import { read, type Reading, type Totals } from "./sampling/totals.js";
 import { studentQuantile } from "./statistics/student.js";
-import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./statistics/tail.js";
-import { effectOf, type TailEffect } from "./statistics/unseen.js";
+import { LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "./statistics/tail.js";
+import { tailEffectOf } from "./statistics/unseen.js";
 
 /** The relative error of a log that is a sum of many steps. */
 const ROUNDING = 5e-14;
@@ -87,13 +87,6 @@ export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, readin
   return fault ? [fault] : [];
 }
 
-/** The tail of these samples, and what it does to the whole. */
-function tailOf(totals: Totals, whole: Reading): TailEffect & { tail: TailFit | null } {
-  const { samples } = read(totals);
-  const tail = fitTail(totals.largest, samples);
-  return { tail, ...effectOf(tail, samples, whole) };
-}
-
 /** In a multilevel sum, `totals` are the lowest level's. */
 export function assess(
   plan: Plan,
@@ -103,7 +96,7 @@ export function assess(
     corrections: [],
   },
 ): Assessment {
-  const tails = [totals, ...corrections].map((level) => tailOf(level, reading));
+  const tails = [totals, ...corrections].map((level) => tailEffectOf(level.largest, read(level).samples, reading));
   const { tail, influentialShape } = tails.reduce((worst, level) =>
     level.influentialShape > worst.influentialShape ? level : worst,
   );

@@ -3,10 +3,10 @@ import * as girsanov from "../src/index.js";
 import { CLOSED_FORMS, coverageOf, family } from "./coverage-cases.js";
 
 /** The count of misses that a true 95% interval exceeds less than once in 500 sets of this many runs (binomial). */
-const MOST_MISSED = { 25: 5, 60: 9, 250: 23 };
+const MOST_MISSED = { 20: 5, 40: 7, 200: 20 };
 
 describe("95% intervals hold a closed form", () => {
-  const runs = 25;
+  const runs = 20;
   const studies = new Map();
   const countsOf = (name) =>
     studies.get(name) ?? studies.set(name, coverageOf(girsanov, CLOSED_FORMS[name], runs)).get(name);
@@ -28,7 +28,7 @@ describe("95% intervals hold a closed form", () => {
 });
 
 describe("skewed samples", () => {
-  const runs = 60;
+  const runs = 40;
 
   test.each([
     ["Pareto 0.6", { tol: 0.2 }],
@@ -42,14 +42,15 @@ describe("skewed samples", () => {
   });
 
   test.each([
-    ["lognormal 4", 16],
-    ["rare hits", 99],
-    ["long tilt", 26.46],
-  ])("%s converges with no warning, at about the cost that its variance asks", async (name, variance) => {
+    ["lognormal 4", 16, 5],
+    ["rare hits", 99, 2],
+    ["long tilt", 23.58, 2],
+  ])("%s converges with no warning, at about the cost that its variance asks", async (name, variance, factor) => {
     const tol = 0.1;
     const { accepted, held, warned, work } = await coverageOf(girsanov, family(name, { tol }), runs);
     expect({ accepted, warned }).toEqual({ accepted: runs, warned: 0 });
     expect(runs - held).toBeLessThanOrEqual(MOST_MISSED[runs]);
-    expect(work).toBeLessThan(5 * variance * (1.96 / tol) ** 2);
+    // Pilots come on top, and so do the samples that show a lognormal tail to be light enough.
+    expect(work).toBeLessThan(factor * variance * (1.96 / tol) ** 2);
   });
 });

@@ -65,8 +65,8 @@ export function mergeLargest(first: readonly number[], second: readonly number[]
 export interface TailFit {
   /** The shape k̂: the variance is infinite from ½ on, and the mean from 1. */
   readonly shape: number;
-  /** Its asymptotic standard error. */
-  readonly shapeError: number;
+  /** How many of the largest samples were fitted. */
+  readonly size: number;
   /** The log of the largest sample's excess over the tail's start. */
   readonly logLargestExcess: number;
   /** The log of the excess that the fitted law gives one in all the samples. It varies far less than the largest does. */
@@ -109,7 +109,7 @@ export function fitTail(largest: readonly number[], samples: number): TailFit | 
   const expected = (1 - portableExp(shape * portableLog(size))) / theta;
   return {
     shape,
-    shapeError: (1 + shape) / Math.sqrt(size),
+    size,
     logLargestExcess,
     logExpectedExcess: largest[0] + portableLog(expected),
   };

@@ -1,5 +1,5 @@
 import { portableExp } from "@girsanov/rng";
-import { SUSPECT_SHAPE, type TailFit } from "./tail.js";
+import { fitTail, SUSPECT_SHAPE, type TailFit } from "./tail.js";
 
 // The constants are calibrated by coverage: see docs/intervals.md.
 
@@ -18,22 +18,34 @@ interface Whole {
 }
 
 export interface TailEffect {
+  readonly tail: TailFit | null;
   /** The fitted shape if the tail matters to the whole, and 0 otherwise. */
   readonly influentialShape: number;
   /** What samples larger than any seen may add, as a second standard error. */
   readonly unseenError: number;
 }
 
+const shapeError = ({ shape, size }: TailFit): number => (1 + shape) / Math.sqrt(size);
+
+/** A fit that spans the gap between a light bulk and a heavy part is too light, as its top quarter then shows. */
+function heavierOf(tail: TailFit, largest: readonly number[], samples: number): TailFit {
+  const top = fitTail(largest.slice(0, Math.floor(tail.size / 4) + 1), samples);
+  return top && top.shape - shapeError(top) > tail.shape ? top : tail;
+}
+
 /** Beyond a sample x, a Pareto tail of shape k holds about x/(1 − k) of the sum, which the scatter does not show. */
-export function effectOf(tail: TailFit | null, samples: number, { logUnit, standardError }: Whole): TailEffect {
-  if (!tail || !(standardError > 0)) return { influentialShape: 0, unseenError: 0 };
-  const partOf = (logExcess: number): number => portableExp(logExcess - logUnit) / samples;
-  const largest = partOf(tail.logLargestExcess);
-  const influence = largest / (INFLUENCE * standardError);
-  const shape = Math.min(tail.shape + SHAPE_MARGIN * tail.shapeError, HEAVIEST_SHAPE);
+export function tailEffectOf(largest: readonly number[], samples: number, whole: Whole): TailEffect {
+  const tail = fitTail(largest, samples);
+  if (!tail || !(whole.standardError > 0)) return { tail, influentialShape: 0, unseenError: 0 };
+  const partOf = (logExcess: number): number => portableExp(logExcess - whole.logUnit) / samples;
+  const seen = partOf(tail.logLargestExcess);
+  const influence = seen / (INFLUENCE * whole.standardError);
+  const heavier = heavierOf(tail, largest, samples);
+  const shape = Math.min(heavier.shape + SHAPE_MARGIN * shapeError(tail), HEAVIEST_SHAPE);
   // A gap among bounded samples also fits as a heavy tail, and then foretells far more than is there.
-  const reach = Math.min(partOf(tail.logExpectedExcess), 2 * largest) * Math.min(influence, 1);
+  const reach = Math.min(partOf(heavier.logExpectedExcess), 2 * seen) * Math.min(influence, 1);
   return {
+    tail,
     influentialShape: influence > 1 ? tail.shape : 0,
     unseenError: shape > SUSPECT_SHAPE ? (UNSEEN_WEIGHT * reach * (shape - SUSPECT_SHAPE)) / (1 - shape) : 0,
   };
