@@ -4,6 +4,8 @@ import { CLOSED_FORMS, coverageOf, family, FAMILY_NAMES } from "../packages/esti
 import { example, figure } from "./support.js";
 
 const [RUNS, MOST_MISSED] = [200, 20];
+/** These take millions of samples to reach a tolerance, or to be rejected. */
+const SLOW_FAMILIES = ["Pareto 0.8", "Pareto 0.9", "lognormal 20"];
 const read = (name) => readFileSync(example(name));
 
 // The true values are closed forms, or from deterministic solvers of eighth order.
@@ -37,7 +39,6 @@ export async function coverage() {
     await show(name, { problem, options: { ...options, tol: 0.1 }, truth });
   for (const name of FAMILY_NAMES) {
     await show(`${name}, 8000 samples`, family(name, { samples: 8000 }), true);
-    // Its pilots alone take seconds for each seed.
-    if (name !== "Pareto 0.9") await show(`${name}, to 10%`, family(name, { tol: 0.1 }), true);
+    if (!SLOW_FAMILIES.includes(name)) await show(`${name}, to 10%`, family(name, { tol: 0.1 }), true);
   }
 }
