@@ -118,7 +118,7 @@ test.each([
   [["estimate", example("brownian"), "--tol", "0"], /--tol cannot be/],
   [["estimate", example("brownian"), "--set", "K"], /NAME=VALUE/],
   [["estimate", example("brownian"), "--sead", "1"], /--seed/],
-  [["estimate", example("kuramoto"), "--method", "single"], /double-loop/],
+  [["estimate", example("kuramoto"), "--method", "single", "--steps", "8"], /double-loop/],
   [["estimate", example("brownian"), "--save-control", path("no/such/folder.json")], /cannot be saved/],
   [["estimate", example("brownian"), "--method", "complete"], /no `mean`/],
   [["examples", "kuramato"], /did you mean `kuramoto`/],

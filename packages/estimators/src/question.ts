@@ -1,5 +1,5 @@
 import { evaluateConstant, InputError, parseProblem, type ProblemFile } from "@girsanov/model";
-import type { FunctionModel } from "@girsanov/sde";
+import { type FunctionModel, SolvedSimulator } from "@girsanov/sde";
 import { flag, fractionOf, MAX_STEPS, type PlanOptions, refuse, seedOf } from "./options.js";
 import type { Warning } from "./result.js";
 import { isExtrapolated, type Setup, simulatorOf } from "./sampling/setup.js";
@@ -116,6 +116,14 @@ function checkLevels(options: PlanOptions, steps: number | undefined, isExtrapol
     );
 }
 
+/** Why the law of a McKean–Vlasov limit must be simulated, as a clause. */
+export function solvingRefusal({ setup, fixed }: Pick<Question, "setup" | "fixed">): string | undefined {
+  if (!("problem" in setup)) return "the model is functions";
+  return Object.values(fixed).some((size) => size !== undefined)
+    ? "the options fix its grid, samples or laws"
+    : SolvedSimulator.refusal(setup.problem);
+}
+
 export function questionOf(source: ProblemSource, options: PlanOptions): Question {
   const plain = forMethod(setupOf(source, options), options);
   const warnings: Warning[] = [];
@@ -128,12 +136,14 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     refuse("steps", "an extrapolated scheme also runs on half the steps", "give an even number of them");
   if (method === "multilevel") checkLevels(options, steps, isExtrapolated(setup));
   const laws = method === "complete" ? samples : options.laws;
+  const fixed = { steps, lawSteps, samples, laws, lawParticles };
 
   if (simulatorOf(setup).needsLaw) {
-    if (method === "single")
+    const unsolvable = method === "single" && solvingRefusal({ setup, fixed });
+    if (unsolvable)
       refuse(
         "method",
-        "the method `single` cannot serve a McKean–Vlasov limit, whose paths need a simulated law",
+        `the method \`single\` cannot serve this McKean–Vlasov limit, whose law must be simulated since ${unsolvable}`,
         "use double-loop, multilevel or auto, or add `particles` to the problem",
       );
     if (lawSteps !== undefined && steps === undefined)
@@ -152,6 +162,5 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     absTol: options.absTol ?? 0,
     confidence: fractionOf(options.confidence ?? 0.95),
   };
-  const fixed = { steps, lawSteps, samples, laws, lawParticles };
   return { setup, seed: seedOf(options), target, method, order, fixed, choices: reason ? [reason] : [], warnings };
 }

@@ -21,6 +21,7 @@ function resultsOn(threadCounts, problem, options) {
 
 test.each([
   ["an adaptive double loop", kuramoto, { tol: 0.04 }],
+  ["paths in a solved law", kuramoto, { tol: 0.005, method: "single" }],
   ["the paths of one law", kuramoto, { laws: 1, lawParticles: 500, samples: 300_001, steps: 32 }],
   ["small systems", brownian({ probability: "mean(x) > 1" }, { particles: 3 }), { samples: 300_000, steps: 40 }],
 ])("threads change no digit of %s", (_, problem, options) => {

@@ -15,3 +15,4 @@ export {
   type Simulator,
   type Sliced,
 } from "./simulator.js";
+export { SolvedSimulator } from "./solved/simulator.js";

@@ -1,7 +1,8 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Question, Target } from "../question.js";
 import { type Job, operationsOf, type Sizes, totalOf } from "../sampling/job.js";
-import { isComplete, type Setup } from "../sampling/setup.js";
+import { membersOf } from "../sampling/members.js";
+import { isComplete, isSolved, type Setup, solverOf } from "../sampling/setup.js";
 import { read, type Reading, type Totals } from "../sampling/totals.js";
 import { type Session, Stopped, streamOf } from "../session.js";
 import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
@@ -33,6 +34,12 @@ export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Reading
   return Math.max(tol * Math.abs(mean), portableExp(portableLog(absTol) - logUnit));
 }
 
+/** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
+export function lawVarianceOf({ job, reading }: Pilot): number {
+  const noise = (reading.innerVariance / job.samples) * Math.sqrt(2 / reading.laws);
+  return job.laws ? Math.max(reading.outerVariance, noise) * job.laws.particles : 0;
+}
+
 export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
   return totalOf(operationsOf(setup, sizes), sizes);
 }
@@ -56,6 +63,7 @@ export class Pilots {
   /** The bound on the bias of a law of any size, once there is one. */
   lawBias: ((particles: number) => number) | undefined;
   private rounds = 0;
+  private readonly solves = new Set<string>();
 
   constructor(
     readonly session: Session,
@@ -85,7 +93,18 @@ export class Pilots {
     return { ...more, job: job.laws ? { ...job, laws: { ...job.laws, count: laws } } : { ...job, samples } };
   }
 
+  /** Adds the work of the solved laws that these samples need, once for each law. */
+  countSolves(setup: Setup, { steps, coarse }: Pick<Job, "steps" | "coarse">): void {
+    if (!isSolved(setup)) return;
+    const solver = solverOf(setup);
+    for (const { ratio, nodes = solver.nodes } of membersOf(setup, coarse)) {
+      if (this.solves.size < this.solves.add(`${steps / ratio} ${nodes}`).size)
+        this.session.work += (steps / ratio) * solver.stepEffort(nodes).work;
+    }
+  }
+
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
+    this.countSolves(job.setup, job);
     const totals = await this.session.sample(job, before, () => {
       this.session.report(() => ({ phase: "planning" }));
       this.session.expect();

@@ -14,6 +14,7 @@ import { costOf, type Pilot, Pilots } from "./pilots.js";
 import { Refiner } from "./refine.js";
 import { seesTarget, seesVariance } from "./scout.js";
 import { type Design, LEAST_LAWS } from "./sizes.js";
+import { planSolvedLaw } from "./solved-law.js";
 
 /** Everything that decides a run's digits. For a problem of formulas it is plain data, which survives JSON. */
 export interface Plan {
@@ -54,7 +55,9 @@ export interface Plan {
   };
 }
 
-type Outline = Pick<Design, "sizes" | "bias" | "levels">;
+type Outline = Pick<Design, "sizes" | "bias" | "levels"> & {
+  /** Where it is not the pilot's. */ readonly setup?: Setup;
+};
 
 const NEAR_ZERO = {
   code: "near-zero",
@@ -106,6 +109,8 @@ async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<O
       notes.warnings.push(Math.abs(reading.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
     }
+    const solved = await planSolvedLaw(pilots, scouted, notes);
+    if (solved) return { ...solved.design, setup: solved.setup };
     const refinement = await new Refiner(pilots, scouted).refine();
     if ("design" in refinement) return refinement.design;
     notes.warnings.push(refinement.obstacle);
@@ -152,6 +157,7 @@ export async function makePlan(
       );
       chosen = trial.candidate;
       if (!sizes) design = await designOf(pilots, trial.pilot, notes);
+      if (design?.setup) chosen = { ...chosen, setup: design.setup };
     }
     if (sizes) design = { sizes, bias: NO_BIAS };
   } catch (error) {
@@ -176,7 +182,7 @@ export async function makePlan(
         ? "multilevel"
         : isComplete(setup)
           ? "complete"
-          : needsLaw
+          : simulatorOf(setup).needsLaw
             ? "double-loop"
             : "single",
     control: controlName(setup),

@@ -5,7 +5,7 @@ import type { Sizes } from "../sampling/job.js";
 import { isComplete, isExtrapolated, simulatorOf } from "../sampling/setup.js";
 import { Ladder } from "./ladder.js";
 import { LevelDesigner, type LevelFindings } from "./levels.js";
-import { allowedError, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { allowedError, lawVarianceOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
 import { HALF_THE_STEPS, SCOUTING_OPERATIONS } from "./scout.js";
 import { type Design, Designer, type Findings } from "./sizes.js";
 
@@ -41,6 +41,8 @@ export class Refiner {
   constructor(
     private readonly pilots: Pilots,
     private readonly scouted: Pilot,
+    /** The bound on a solved law's error. */
+    private readonly solvedBias?: number,
   ) {
     this.designer = new Designer(pilots.question, scouted.job.setup);
   }
@@ -148,15 +150,12 @@ export class Refiner {
 
   private findings(hopeful: readonly Ladder[]): Findings {
     const { reading } = this.finest;
-    const { job, reading: lawReading } = this.law?.top ?? this.scouted;
-    // The scatter of the laws' means shows no variance below its own noise.
-    const lawNoise = (lawReading.innerVariance / job.samples) * Math.sqrt(2 / lawReading.laws);
     const bias = (ladder?: Ladder): Findings["stepBias"] =>
       ladder && hopeful.includes(ladder) ? ladder.hope() : ladder?.bound();
     return {
       allowedError: allowedError(this.pilots.question.target, reading),
       innerVariance: reading.innerVariance,
-      lawVariance: job.laws ? Math.max(lawReading.outerVariance, lawNoise) * job.laws.particles : 0,
+      lawVariance: lawVarianceOf(this.law?.top ?? this.scouted),
       // The diagnostics of the final run should see no less than the pilot's did.
       leastSamples: Math.max(
         Math.min(1024, this.scouted.reading.samples),
@@ -165,7 +164,7 @@ export class Refiner {
       leastSteps: this.steps?.smallest ?? this.scouted.job.steps,
       leastParticles: this.law?.smallest ?? 0,
       stepBias: bias(this.steps),
-      lawBias: bias(this.law),
+      lawBias: this.solvedBias === undefined ? bias(this.law) : () => this.solvedBias!,
     };
   }
 

@@ -1,9 +1,9 @@
 import { streamKey } from "@girsanov/rng";
-import type { Law, LawCompanion, LawOptions, Simulator, Sliced } from "@girsanov/sde";
+import type { Law, LawCompanion, LawOptions, SampleCompanion, Simulator, Sliced } from "@girsanov/sde";
 import { Largest } from "../statistics/tail.js";
 import { type Chunk, chunksOf, type Job } from "./job.js";
 import { membersOf } from "./members.js";
-import { isComplete, isProbability, simulatorOf } from "./setup.js";
+import { isComplete, isProbability, simulatorOf, solverOf } from "./setup.js";
 import { summarise, type SummaryOptions, tallyOfLogs } from "./summarise.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
 import { systemSamples } from "./weighted.js";
@@ -49,9 +49,11 @@ function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sli
   const summaryOptions = summaryOptionsOf(job, largest);
   const simulator = simulatorOf(job.setup);
   const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
-  const companions = summaryOptions.members
-    .slice(1)
-    .map(({ ratio }, k) => ({ steps: steps / ratio, law: coarseLaws[k] }));
+  const companions: SampleCompanion[] = [];
+  for (const [k, { ratio, nodes }] of summaryOptions.members.slice(1).entries()) {
+    const coarseLaw = nodes ? yield* solverOf(job.setup).law(steps / ratio, nodes) : coarseLaws[k];
+    companions.push({ steps: steps / ratio, law: coarseLaw });
+  }
   const key = streamKey(BigInt(job.seed), job.stream, number);
   let group = EMPTY_GROUP;
   for (let done = 0; done < chunk.samples; done += BATCH) {

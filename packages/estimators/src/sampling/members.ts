@@ -6,6 +6,8 @@ export interface Coupling {
   readonly ratio: number;
   /** Whether it is the mean over the law's two half-systems, as in Ben Rached et al.'s Algorithm 4. */
   readonly halves: boolean;
+  /** Its solved law has this many nodes. */
+  readonly nodes?: number;
   /** Whether the job's values are the differences themselves, as on a level of a multilevel sum. */
   readonly isCorrection?: boolean;
 }
@@ -15,6 +17,7 @@ export interface Member {
   readonly ratio: number;
   /** The half-system that is its law, if it is not the whole. */
   readonly half?: number;
+  readonly nodes?: number;
   readonly value: number;
   readonly difference: number;
 }
@@ -27,8 +30,9 @@ export function membersOf(setup: Setup, coarse?: Coupling): Member[] {
   for (const half of halves) {
     terms.forEach((weight, k) => {
       const [ratio, difference] = [coarse!.ratio * (k + 1), -weight / halves.length];
-      const same = members.findIndex((member) => member.ratio === ratio && member.half === half);
-      if (same < 0) members.push({ ratio, half, value: 0, difference });
+      const { nodes } = coarse!;
+      const same = members.findIndex((each) => each.ratio === ratio && each.half === half && each.nodes === nodes);
+      if (same < 0) members.push({ ratio, half, nodes, value: 0, difference });
       else members[same] = { ...members[same], difference: members[same].difference + difference };
     });
   }

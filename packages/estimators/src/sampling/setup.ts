@@ -7,6 +7,7 @@ import {
   type FunctionModel,
   type SchemeOptions,
   type Simulator,
+  SolvedSimulator,
 } from "@girsanov/sde";
 import { weightedSystem } from "./weighted.js";
 
@@ -32,6 +33,8 @@ export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & 
       /** It applies only under a control. Plain samples stay indicators, whose hits can be counted. */
       readonly smoothed?: boolean;
       readonly balanced?: boolean;
+      /** The law is solved for on this many Gauss nodes, and not simulated. */
+      readonly nodes?: number;
     }
   | { readonly model: FunctionModel; readonly control?: FunctionControl }
 );
@@ -40,6 +43,10 @@ const simulators = new WeakMap<Setup, Simulator>();
 
 export function isComplete(setup: Setup): boolean {
   return "problem" in setup && setup.complete === true;
+}
+
+export function isSolved(setup: Setup): boolean {
+  return "problem" in setup && setup.nodes !== undefined;
 }
 
 export function isProbability(setup: Setup): boolean {
@@ -53,11 +60,17 @@ export function isExtrapolated({ scheme = "euler" }: Setup): boolean {
 function newSimulator(setup: Setup): Simulator {
   if ("model" in setup) return fromFunctions(setup.model, setup.control);
   const { problem, control } = setup.complete && setup.control ? weightedSystem(setup.problem, setup.control) : setup;
-  const { scheme = "euler", smoothed, balanced } = setup;
-  return compile(problem, control, { ...SCHEMES[scheme], smoothed: smoothed && control !== undefined, balanced });
+  const { scheme = "euler", smoothed, balanced, nodes } = setup;
+  const options = { ...SCHEMES[scheme], smoothed: smoothed && control !== undefined, balanced };
+  return nodes ? SolvedSimulator.compile(problem, nodes, control, options) : compile(problem, control, options);
 }
 
 export function simulatorOf(setup: Setup): Simulator {
   if (!simulators.has(setup)) simulators.set(setup, newSimulator(setup));
   return simulators.get(setup)!;
+}
+
+/** The simulator of a setup that `isSolved`. */
+export function solverOf(setup: Setup): SolvedSimulator {
+  return simulatorOf(setup) as SolvedSimulator;
 }

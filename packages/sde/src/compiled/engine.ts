@@ -61,14 +61,24 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     this.costs = { law, sample, pair: stages * operations(pairPasses) };
   }
 
-  start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
+  /** Returns the function that frees what is allocated from now on. */
+  reserve(): () => void {
     const { memory } = this.kernel;
     const run = { mark: memory.allocate(0), ended: false };
     this.running.push(run);
-    const release = (): void => {
+    return () => {
       run.ended = true;
       while (this.running.at(-1)?.ended) memory.release(this.running.pop()!.mark);
     };
+  }
+
+  /** The cells of one spread system, for a caller that steps them itself. */
+  lawCells(particles: number, steps: number): Cells {
+    return new Cells(this.kernel, 1, particles, false, this.stepSizes(steps, steps), this.tables);
+  }
+
+  start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
+    const release = this.reserve();
     try {
       return { ensembles: specs.map((spec) => this.ensemble(spec, specs[0])), release };
     } catch (error) {
@@ -77,25 +87,31 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     }
   }
 
+  private stepSizes(steps: number, finestSteps: number): Map<string, number> {
+    const { horizon } = this.programs.problem;
+    return new Map([
+      [STEP, horizon / steps],
+      [FINEST_STEP, horizon / finestSteps],
+    ]);
+  }
+
   private ensemble(spec: EnsembleSpec, leader: EnsembleSpec): CompiledEnsemble {
-    const { horizon, particles } = this.programs.problem;
+    const { particles } = this.programs.problem;
     const replicated = spec.controlled && particles !== null && particles <= MAX_REPLICATED_PARTICLES;
     const cells = new Cells(
       this.kernel,
       spec.samples,
       spec.particles,
       replicated,
-      new Map([
-        [STEP, horizon / spec.steps],
-        [FINEST_STEP, horizon / leader.steps],
-      ]),
+      this.stepSizes(spec.steps, leader.steps),
       this.tables,
     );
     return new CompiledEnsemble(this.programs, cells, spec, this.shares.length);
   }
 }
 
-function checkScheme(problem: Problem, { scheme, smoothed }: SchemeOptions): void {
+export function checkSetup(problem: Problem, control: Control | undefined, { scheme, smoothed }: SchemeOptions): void {
+  if (control) checkControl(control, problem);
   if (scheme !== "heun" && !smoothed) return;
   const { heunRefusal, smoothable } = adviseScheme(problem);
   if (heunRefusal)
@@ -110,7 +126,6 @@ function checkScheme(problem: Problem, { scheme, smoothed }: SchemeOptions): voi
 
 /** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
 export function compile(problem: Problem, control?: Control, options: SchemeOptions = {}): Simulator {
-  if (control) checkControl(control, problem);
-  checkScheme(problem, options);
+  checkSetup(problem, control, options);
   return new Simulator(new CompiledEngine(new Programs(problem, control, options), control), problem.particles);
 }

@@ -1,10 +1,12 @@
 import type { Shape } from "@girsanov/kernel";
-import { type Expr, ExprIds, type Interaction, namesIn, subformulas } from "@girsanov/model/formula";
+import { apply, type Expr, ExprIds, type Interaction, namesIn, subformulas, variable } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
 import { otherName, type Pass, PassWriter } from "./pass.js";
 
 /** A mask that is clear in the cells that only pad the last row. */
 export const IS_PARTICLE = "is particle";
+/** In a weighted population, a particle's share times the number of particles. */
+export const WEIGHT = "particle weight";
 
 const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
 
@@ -17,7 +19,7 @@ export interface Stage {
   readonly pairPasses: readonly [Pass, Pass];
 }
 
-function formulaOf(interaction: Interaction): Expr {
+export function formulaOf(interaction: Interaction): Expr {
   return interaction.kind === "moment" ? interaction.summand : interaction.kernel;
 }
 
@@ -32,7 +34,7 @@ export class Means {
 
   constructor(
     readonly interactions: readonly Interaction[],
-    stepFormulas: readonly Expr[],
+    private readonly stepFormulas: readonly Expr[],
     private readonly tables?: Readonly<Record<string, Table>>,
   ) {
     this.moments = interactions.filter(({ kind }) => kind === "moment").map(({ name }) => name);
@@ -43,6 +45,17 @@ export class Means {
     for (const formula of this.summandParts(this.neededBy(stepFormulas, false))) {
       if (COSTLY.has(formula.op) && inStep.has(this.ids.of(formula))) this.kept.set(this.ids.of(formula), formula);
     }
+  }
+
+  /** The same means, with each particle counted `WEIGHT` times. */
+  weighted(): Means {
+    const weight = variable(WEIGHT);
+    const interactions = this.interactions.map((each) =>
+      each.kind === "moment"
+        ? { ...each, summand: apply("mul", weight, each.summand) }
+        : { ...each, kernel: apply("mul", apply("other", weight), each.kernel) },
+    );
+    return new Means(interactions, this.stepFormulas, this.tables);
   }
 
   /** A writer of a pass over cells. With `reuse` it reads what the step's moment passes kept. */

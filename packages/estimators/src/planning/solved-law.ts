@@ -1,0 +1,163 @@
+import { portableExp } from "@girsanov/rng";
+import { solvingRefusal } from "../question.js";
+import { type Setup, simulatorOf, solverOf } from "../sampling/setup.js";
+import type { Notes } from "./control.js";
+import { allowedError, costOf, lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
+import { Refiner } from "./refine.js";
+import { HALF_THE_STEPS, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
+import { type Design, Designer } from "./sizes.js";
+
+/** A law of each size is compared with those of the two sizes before it. */
+const NODES = [4, 6, 8, 12, 16, 24, 32];
+/** Nodes cost the paths nothing where the kernel separates. */
+const [FIRST_RUNG, FIRST_PAIRWISE_RUNG] = [4, 3];
+/** The part of the allowed error that the law may take. */
+const SHARE = 0.1;
+/** A normal's n nodes lie within 2√n standard deviations. Far beyond that, moments may not determine the law. */
+const REACH = 4;
+/** The steps of all the grids that planning usually solves on, and the operations of its pilots and of compiling. */
+const [USUAL_STEPS, OVERHEAD] = [2000, 3e8];
+/** Simulated laws must cost this many times as much as solving. */
+const GAIN = 2;
+/** The nodes' error hardly depends on the grid, but roving nodes need this many steps to search the gaps. */
+const LEAST_COMPARED_STEPS = 256;
+/** The effective sample size that a comparison starts with. */
+const COMPARED_SIZE = 200;
+/** The part of the allowed error that the biases usually leave to sampling. */
+const SAMPLING_SHARE = 0.75;
+const LEAST_SAMPLES = 2048;
+/** The pilot in simulated laws has few of them, and the bias of their size. */
+const AGREEING_ERRORS = 5;
+
+export interface Solved {
+  readonly setup: Setup;
+  readonly design: Design;
+}
+
+/** Plans a run in a solved law. Where it cannot, its methods return the reason, as a clause. */
+class SolvedPlanner {
+  /** About what simulated laws would cost, before any pilot of their bias: a run on the pilot's grid. */
+  private readonly rival: number;
+
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly simulated: Pilot,
+  ) {
+    const { job, reading } = simulated;
+    const design = new Designer(pilots.question, job.setup).cheapest({
+      allowedError: SAMPLING_SHARE * allowedError(pilots.question.target, reading),
+      innerVariance: reading.innerVariance,
+      lawVariance: lawVarianceOf(simulated),
+      leastSamples: 0,
+      leastSteps: job.steps,
+      leastParticles: job.laws!.particles,
+    });
+    this.rival = (design?.operations ?? Infinity) + 2 * costOf(job.setup, job);
+  }
+
+  /** `undefined` if it is not worth trying. */
+  async plan(): Promise<Solved | string | undefined> {
+    const { setup: plain } = this.simulated.job;
+    const isAsked = this.pilots.question.method === "single";
+    if (!isAsked && this.rival < GAIN * OVERHEAD) return undefined;
+    const first = simulatorOf(plain).costs.pair > 0 ? FIRST_PAIRWISE_RUNG : FIRST_RUNG;
+    for (let rung = first; rung < NODES.length; rung++) {
+      const setup = { ...plain, nodes: NODES[rung] };
+      const cost = OVERHEAD + solverOf(setup).stepEffort().operations * (USUAL_STEPS + 8 * this.simulated.job.steps);
+      if (cost > (isAsked ? 8 * SCOUTING_OPERATIONS : this.rival / GAIN))
+        return isAsked || rung > first ? `it would need ${NODES[rung]} nodes or more, which cost too much` : undefined;
+      const outcome = await this.planWith(setup, rung);
+      if (outcome !== undefined) return outcome;
+    }
+    return `it had not settled at ${NODES.at(-1)} nodes`;
+  }
+
+  /** `undefined` if the nodes are too few. */
+  private async planWith(setup: Setup, rung: number): Promise<Solved | string | undefined> {
+    const { pilots, simulated } = this;
+    const { steps } = simulated.job;
+    const compared = Math.max(LEAST_COMPARED_STEPS, 2 * steps);
+    const error = (await this.faultOn(setup, compared)) ?? (await this.errorOn(setup, rung, compared));
+    if (typeof error !== "number") return error;
+    const sizes = { steps, samples: Math.max(LEAST_SAMPLES, simulated.reading.samples) };
+    const pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
+    if (!this.agrees(pilot)) return "its pilot disagreed with the one in simulated laws";
+    const scouted = await scout(pilots, pilot, SCOUTING_OPERATIONS);
+    const refinement = await new Refiner(pilots, scouted, error).refine();
+    if (!("design" in refinement)) return "the pilots found no grid for it";
+    const { design } = refinement;
+    for (const level of design.levels ?? [design.sizes]) pilots.countSolves(setup, level);
+    return (await this.faultOn(setup, design.sizes.steps)) ?? { setup, design };
+  }
+
+  private async faultOn(setup: Setup, steps: number): Promise<string | undefined> {
+    const solver = solverOf(setup);
+    const { diverged, reach } = await this.pilots.session.compute(solver.law(steps));
+    this.pilots.countSolves(setup, { steps });
+    if (diverged > 0) return "its nodes turned NaN or infinite";
+    return reach > REACH * Math.sqrt(solver.nodes) ? "its tails are too heavy for Gauss nodes" : undefined;
+  }
+
+  private agrees({ reading }: Pilot): boolean {
+    const other = this.simulated.reading;
+    const unit = portableExp(reading.logUnit - other.logUnit);
+    const [gap, error] = [unit * reading.mean - other.mean, unit * reading.standardError];
+    const scatter = Math.sqrt(error * error + other.standardError * other.standardError);
+    return (
+      reading.diverged === 0 &&
+      seesVariance(reading) &&
+      Math.abs(gap) <= AGREEING_ERRORS * scatter + other.outerVariance
+    );
+  }
+
+  /** A bound on the nodes' error on this grid, from the same paths in coarser laws; `undefined` if it is too large. */
+  private async errorOn(setup: Setup, rung: number, steps: number): Promise<number | string | undefined> {
+    const { pilots, simulated } = this;
+    const allowed = SHARE * allowedError(pilots.question.target, simulated.reading);
+    const samples = Math.ceil((COMPARED_SIZE * simulated.reading.samples) / simulated.reading.effectiveSampleSize);
+    // Pairs that all agree do not show that the next one would, unless the samples are smooth in the law.
+    const isSmooth = "problem" in setup && setup.smoothed && setup.control;
+    let bound = 0;
+    // The factors hold even if the error falls only as 1/nodes. Two gaps are taken since one may be small by accident.
+    for (const [nodes, factor] of [
+      [NODES[rung - 2], 1],
+      [NODES[rung - 1], 3],
+    ]) {
+      let pilot = await pilots.run(setup, { steps, samples }, { ratio: 1, halves: false, nodes });
+      for (;;) {
+        const { difference, differenceError, effectiveSampleSize, diverged, coarseDiverged } = pilot.reading;
+        if (diverged + coarseDiverged > 0) return "its paths turned NaN or infinite";
+        const [gap, error] = [factor * Math.abs(difference), factor * differenceError];
+        const most = gap + Math.max(2 * error, isSmooth ? 0 : 1 / effectiveSampleSize);
+        if (most <= allowed) {
+          bound = Math.max(bound, most);
+          break;
+        }
+        if (
+          !(gap - error <= allowed) ||
+          costOf(setup, pilot.job) > Math.min(this.rival / 4, SCOUTING_OPERATIONS) + 2 * OVERHEAD
+        )
+          return undefined;
+        pilot = await pilots.extend(pilot, 2);
+      }
+    }
+    return bound;
+  }
+}
+
+/** A run in a solved law, if the options allow one, and it is accurate and pays. `simulated` shows the variance. */
+export async function planSolvedLaw(pilots: Pilots, simulated: Pilot, notes: Notes): Promise<Solved | undefined> {
+  const { question } = pilots;
+  if (!simulatorOf(question.setup).needsLaw || !["auto", "single"].includes(question.method)) return undefined;
+  if (solvingRefusal(question)) return undefined;
+  const outcome = await new SolvedPlanner(pilots, simulated).plan();
+  if (outcome === undefined) return undefined;
+  if (typeof outcome === "string") {
+    pilots.best = simulated;
+    notes.choices.push(`The law is simulated. Solving for it was tried, but ${outcome}.`);
+    return undefined;
+  }
+  const { nodes } = solverOf(outcome.setup);
+  notes.choices.push(`The law is solved for on ${nodes} Gauss nodes, and a pilot in simulated laws agrees with it.`);
+  return outcome;
+}
