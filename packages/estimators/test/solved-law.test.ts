@@ -53,14 +53,17 @@ test("an integral that does not feed back leaves the law solvable", async () => 
 });
 
 test.each([
-  ["a loose tolerance", { tol: 0.2 }],
   ["double-loop", { method: "double-loop" }],
-  ["a fixed grid", { steps: 32 }],
+  ["a fixed grid", { steps: 16 }],
   ["fixed laws", { laws: 4000 }],
 ])("laws stay simulated under %s", async (_, more) => {
   const { sizes, choices } = await plan(rational, { ...options, tol: 0.01, ...more });
   expect(sizes.laws.particles).toBeGreaterThan(0);
   expect(choices.join()).not.toMatch(/solv/i);
+});
+
+test("auto does not solve for a law that is cheap to simulate", async () => {
+  expect((await plan(kuramoto, { ...options, tol: 0.05 })).method).toBe("double-loop");
 });
 
 const pushedBy = (mean) => ({

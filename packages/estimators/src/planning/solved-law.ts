@@ -7,10 +7,10 @@ import { Refiner } from "./refine.js";
 import { HALF_THE_STEPS, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
 import { type Design, Designer } from "./sizes.js";
 
-/** A law of each size is compared with those of the two sizes before it. */
-const NODES = [4, 6, 8, 12, 16, 24, 32];
-/** Nodes cost the paths nothing where the kernel separates. */
-const [FIRST_RUNG, FIRST_PAIRWISE_RUNG] = [4, 3];
+/** The sizes to try. The first is only for a kernel that does not separate, whose paths pay for each node. */
+const NODES = [12, 16, 24, 32];
+/** A law is compared with two that have these parts of its nodes, since one gap may be small by accident. */
+const COARSER = [5 / 8, 3 / 4];
 /** The part of the allowed error that the law may take. */
 const SHARE = 0.1;
 /** A normal's n nodes lie within 2√n standard deviations. Far beyond that, moments may not determine the law. */
@@ -60,24 +60,24 @@ class SolvedPlanner {
     const { setup: plain } = this.simulated.job;
     const isAsked = this.pilots.question.method === "single";
     if (!isAsked && this.rival < GAIN * OVERHEAD) return undefined;
-    const first = simulatorOf(plain).costs.pair > 0 ? FIRST_PAIRWISE_RUNG : FIRST_RUNG;
-    for (let rung = first; rung < NODES.length; rung++) {
-      const setup = { ...plain, nodes: NODES[rung] };
+    const sizes = NODES.slice(simulatorOf(plain).costs.pair > 0 ? 0 : 1);
+    for (const nodes of sizes) {
+      const setup = { ...plain, nodes };
       const cost = OVERHEAD + solverOf(setup).stepEffort().operations * (USUAL_STEPS + 8 * this.simulated.job.steps);
       if (cost > (isAsked ? 8 * SCOUTING_OPERATIONS : this.rival / GAIN))
-        return isAsked || rung > first ? `it would need ${NODES[rung]} nodes or more, which cost too much` : undefined;
-      const outcome = await this.planWith(setup, rung);
+        return isAsked || nodes > sizes[0] ? `it would need ${nodes} nodes or more, which cost too much` : undefined;
+      const outcome = await this.planWith(setup);
       if (outcome !== undefined) return outcome;
     }
     return `it had not settled at ${NODES.at(-1)} nodes`;
   }
 
   /** `undefined` if the nodes are too few. */
-  private async planWith(setup: Setup, rung: number): Promise<Solved | string | undefined> {
+  private async planWith(setup: Setup): Promise<Solved | string | undefined> {
     const { pilots, simulated } = this;
     const { steps } = simulated.job;
     const compared = Math.max(LEAST_COMPARED_STEPS, 2 * steps);
-    const error = (await this.faultOn(setup, compared)) ?? (await this.errorOn(setup, rung, compared));
+    const error = (await this.faultOn(setup, compared)) ?? (await this.errorOn(setup, compared));
     if (typeof error !== "number") return error;
     const sizes = { steps, samples: Math.max(LEAST_SAMPLES, simulated.reading.samples) };
     const pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
@@ -111,18 +111,17 @@ class SolvedPlanner {
   }
 
   /** A bound on the nodes' error on this grid, from the same paths in coarser laws; `undefined` if it is too large. */
-  private async errorOn(setup: Setup, rung: number, steps: number): Promise<number | string | undefined> {
+  private async errorOn(setup: Setup, steps: number): Promise<number | string | undefined> {
     const { pilots, simulated } = this;
     const allowed = SHARE * allowedError(pilots.question.target, simulated.reading);
     const samples = Math.ceil((COMPARED_SIZE * simulated.reading.samples) / simulated.reading.effectiveSampleSize);
     // Pairs that all agree do not show that the next one would, unless the samples are smooth in the law.
     const isSmooth = "problem" in setup && setup.smoothed && setup.control;
     let bound = 0;
-    // The factors hold even if the error falls only as 1/nodes. Two gaps are taken since one may be small by accident.
-    for (const [nodes, factor] of [
-      [NODES[rung - 2], 1],
-      [NODES[rung - 1], 3],
-    ]) {
+    const own = solverOf(setup).nodes;
+    for (const nodes of COARSER.map((part) => Math.ceil(part * own))) {
+      // This holds even if the error falls only as 1/nodes.
+      const factor = nodes / (own - nodes);
       let pilot = await pilots.run(setup, { steps, samples }, { ratio: 1, halves: false, nodes });
       for (;;) {
         const { difference, differenceError, effectiveSampleSize, diverged, coarseDiverged } = pilot.reading;
