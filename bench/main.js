@@ -6,8 +6,10 @@ import { instanton } from "./instanton.js";
 import { kernel } from "./kernel.js";
 import { mainExample } from "./main-example.js";
 import { population } from "./population.js";
+import { tolerance } from "./tolerance.js";
+import { variance } from "./variance.js";
 
-const USUAL = { kernel, "main-example": mainExample, bvp, instanton, population };
+const USUAL = { kernel, "main-example": mainExample, bvp, instanton, population, variance, tolerance };
 const ALL = { ...USUAL, coverage };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {

@@ -28,6 +28,7 @@ test("every example is listed, and gives its known answer through standard input
     "double-well": 5.26634e-7,
     kuramoto: 2.35262e-4,
     "kuramoto-system": 0.594763,
+    opinion: 1.0978e-9,
     option: 4.99315e-9,
   };
   const names = girsanov(["examples"])
