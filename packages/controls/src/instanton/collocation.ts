@@ -1,4 +1,5 @@
-import { type BvpProblem, type BvpResult, continueBvp, solveBvp } from "@girsanov/odesolve";
+import { type BvpProblem, type BvpResult, continueBvp, solveBvpInSlices } from "@girsanov/odesolve";
+import type { Sliced } from "@girsanov/sde";
 import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
@@ -147,7 +148,7 @@ const MOST_OPERATIONS = 4e8;
  * Solves for the instanton near an optimum of the chain: by Newton's method from that optimum, or else by continuation
  * from the uncontrolled path. Where both fail, as at a kink, the chain's own path serves, since it costs only variance.
  */
-export function collocate(chain: Chain, optimum: Optimum, tolerance: number): Solved {
+export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): Sliced<Solved> {
   const { system } = chain;
   const { horizon, dimension } = system;
   const guess = chainTrajectory(chain, optimum);
@@ -170,7 +171,10 @@ export function collocate(chain: Chain, optimum: Optimum, tolerance: number): So
     (t) =>
       scaled.physical(solution.at(Math.min(Math.max(t / horizon, 0), 1)));
 
-  let solution = solveBvp(scaled.problem(guess, nodes, new Array<number>(scaled.unknowns).fill(1)), options);
+  let solution = yield* solveBvpInSlices(
+    scaled.problem(guess, nodes, new Array<number>(scaled.unknowns).fill(1)),
+    options,
+  );
   if (solution.status !== "ok" && dimension <= 20) {
     const free = {
       piece: optimum.piece,

@@ -56,7 +56,7 @@ function* find(problem: Problem, options: InstantonOptions, meter: { work: numbe
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const routes: Route[] = [];
   for (const optimum of search.optima) {
-    const route = routeOf(system, optimum, collocate(chain, optimum, tolerance), chain.deviations);
+    const route = yield* routeOf(system, optimum, yield* collocate(chain, optimum, tolerance), chain.deviations);
     if (Number.isFinite(route.logValue)) routes.push(route);
     yield;
   }

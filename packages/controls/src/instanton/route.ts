@@ -1,4 +1,5 @@
-import { solveRiccati } from "@girsanov/odesolve";
+import { solveRiccatiInSlices } from "@girsanov/odesolve";
+import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../dot.js";
 import type { Solved, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
@@ -54,12 +55,13 @@ function clockOf(horizon: number, layer: number, points: number): Clock {
 }
 
 /** The integral of f from each of the clock's times to the horizon, by Simpson's rule. */
-function integrate({ times }: Clock, f: (t: number) => number): Float64Array {
-  const [values, sums] = [times.map(f), new Float64Array(times.length)];
-  for (let i = 1; i < times.length; i++) {
-    sums[i] =
-      sums[i - 1] +
-      ((times[i - 1] - times[i]) * (values[i - 1] + 4 * f((times[i - 1] + times[i]) / 2) + values[i])) / 6;
+function* integrate({ times }: Clock, f: (t: number) => number): Sliced<Float64Array> {
+  const sums = new Float64Array(times.length);
+  for (let i = 1, later = f(times[0]); i < times.length; i++) {
+    const [middle, earlier] = [f((times[i - 1] + times[i]) / 2), f(times[i])];
+    sums[i] = sums[i - 1] + ((times[i - 1] - times[i]) * (later + 4 * middle + earlier)) / 6;
+    later = earlier;
+    yield;
   }
   return sums;
 }
@@ -93,13 +95,13 @@ function precisionOf(system: System, point: Float64Array, hessian: Float64Array)
   return cholesky(matrix, draws);
 }
 
-function expand(
+function* expand(
   system: System,
   trajectory: Trajectory,
   last: Float64Array,
   clock: Clock,
   scales: Float64Array,
-): Expansion | undefined {
+): Sliced<Expansion | undefined> {
   const { dimension, horizon } = system;
   const curvatures = system.newCurvatures();
   const at = (t: number): typeof curvatures => {
@@ -111,7 +113,7 @@ function expand(
     last.map((_, k) => scales[Math.floor(k / dimension)]),
     last.map((_, k) => scales[k % dimension]),
   ];
-  const solution = solveRiccati(
+  const solution = yield* solveRiccatiInSlices(
     {
       from: horizon,
       to: 0,
@@ -135,20 +137,28 @@ function expand(
   };
   if (dot(at(0).diffusion, hessian(0)) * horizon > MOST_INFLATION) return undefined;
   const precision = precisionOf(system, trajectory(0), hessian(0));
-  return precision && { hessian, precision, trace: integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
+  return (
+    precision && { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) }
+  );
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
-export function routeOf(system: System, optimum: Optimum, solved: Solved, scales: Float64Array): Route {
-  const softest = softened(system, optimum, solved, scales, SOFTNESS);
+export function* routeOf(system: System, optimum: Optimum, solved: Solved, scales: Float64Array): Sliced<Route> {
+  const softest = yield* softened(system, optimum, solved, scales, SOFTNESS);
   if (softest.expansion || optimum.isWitness || !solved.multipliers.some((weight, j) => j > 0 && weight > 0))
     return softest;
   // A path may be an optimum only among those that end on the boundary, and then needs a stiffer one.
-  const stiffer = softened(system, optimum, solved, scales, SOFTNESS / 4);
+  const stiffer = yield* softened(system, optimum, solved, scales, SOFTNESS / 4);
   return stiffer.expansion ? stiffer : softest;
 }
 
-function softened(system: System, optimum: Optimum, solved: Solved, scales: Float64Array, softness: number): Route {
+function* softened(
+  system: System,
+  optimum: Optimum,
+  solved: Solved,
+  scales: Float64Array,
+  softness: number,
+): Sliced<Route> {
   const { dimension, states, horizon } = system;
   const { piece, spreads } = optimum;
   const { trajectory, multipliers } = solved;
@@ -170,12 +180,14 @@ function softened(system: System, optimum: Optimum, solved: Solved, scales: Floa
   );
   const layer = horizon / Math.min(1 + (rate || 0) * horizon + spreads.length, 1 / SHORTEST_LAYER);
   const clock = clockOf(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
-  const remaining = integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
+  const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
 
   const expansion =
-    last.every(Number.isFinite) && !optimum.isWitness ? expand(system, trajectory, last, clock, scales) : undefined;
+    last.every(Number.isFinite) && !optimum.isWitness
+      ? yield* expand(system, trajectory, last, clock, scales)
+      : undefined;
   const logDeterminant = draws.reduce(
     (sum, _, i) => sum + Math.log(expansion?.precision[i * (draws.length + 1)] ?? 1),
     0,

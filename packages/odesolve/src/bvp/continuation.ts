@@ -1,4 +1,4 @@
-import { checkCount, checkFinite, checkFunction, checkPositive, refuseUnknown } from "../support.js";
+import { checkCount, checkFinite, checkFunction, checkPositive, refuseUnknown, complete } from "../support.js";
 import { BVP_OPTIONS, firstIterate, resolveOptions } from "./input.js";
 import { isIncreasing, redistribute } from "./mesh.js";
 import { solveFrom, type Solved } from "./solve.js";
@@ -61,7 +61,7 @@ export function continueBvp(family: (value: number) => BvpProblem, options: Cont
   const solveAt = (value: number, problem: BvpProblem, defaults: BvpOptions): Point => {
     const start = firstIterate(problem);
     const settings = resolveOptions({ ...defaults, ...final }, start);
-    const solved = solveFrom(start, value === to ? settings : { ...settings, tolerance: loose });
+    const solved = complete(solveFrom(start, value === to ? settings : { ...settings, tolerance: loose }));
     if (solved.result.status === "ok") onStep?.(value, solved.result);
     return { value, ...solved };
   };

@@ -1,3 +1,4 @@
+import type { Sliced } from "../support.js";
 import { Iterate } from "./iterate.js";
 import type { Linearization } from "./linearization.js";
 import { ResidualGauge } from "./residual.js";
@@ -39,11 +40,12 @@ export class Newton {
     this.sizes = new Float64Array(system.n + system.k);
   }
 
-  solve(): Exclude<BvpStatus, "mesh-limit"> {
+  *solve(): Sliced<Exclude<BvpStatus, "mesh-limit">> {
     const { linearization, settings } = this;
     if (!this.iterate.evaluate()) return "non-finite";
     let fresh = true;
     for (let count = 0; count < settings.maxNewtonIterations; count++) {
+      yield;
       this.iterate.system.iterations++;
       if (fresh) {
         const status = linearization.factor(this.iterate, settings.negligible);

@@ -1,3 +1,4 @@
+import { complete, type Sliced } from "../support.js";
 import { firstIterate, resolveOptions } from "./input.js";
 import { reader, slopeIn, valueIn, type Iterate } from "./iterate.js";
 import { Linearization } from "./linearization.js";
@@ -26,8 +27,13 @@ const MESSAGES: Record<BvpStatus, string> = {
  * the residual. Bad input throws; numerical trouble returns a status and the last iterate.
  */
 export function solveBvp(problem: BvpProblem, options: BvpOptions = {}): BvpResult {
+  return complete(solveBvpInSlices(problem, options));
+}
+
+/** The same as a generator, which pauses before each of Newton's steps and returns the result. */
+export function* solveBvpInSlices(problem: BvpProblem, options: BvpOptions = {}): Sliced<BvpResult> {
   const start = firstIterate(problem);
-  return solveFrom(start, resolveOptions(options, start)).result;
+  return (yield* solveFrom(start, resolveOptions(options, start))).result;
 }
 
 export interface Solved {
@@ -36,14 +42,14 @@ export interface Solved {
   readonly residuals: Float64Array;
 }
 
-export function solveFrom(first: Iterate, settings: Settings): Solved {
+export function* solveFrom(first: Iterate, settings: Settings): Sliced<Solved> {
   const { system } = first;
   const linearization = new Linearization(system);
   let start = first;
   let retries = settings.retries;
   for (let meshes = 1; ; meshes++) {
     const newton = new Newton(start, linearization, settings);
-    let status: BvpStatus = newton.solve();
+    let status: BvpStatus = yield* newton.solve();
     const { iterate } = newton;
     const gauge = new ResidualGauge(iterate, settings.negligible, linearization.termSizes);
     const residuals = gauge.byInterval();

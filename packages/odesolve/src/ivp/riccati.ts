@@ -1,4 +1,4 @@
-import { allFinite, checkFunction } from "../support.js";
+import { allFinite, checkFunction, complete, type Sliced } from "../support.js";
 import { DormandPrince, QUARTIC_CENTRES } from "./dormand-prince.js";
 import { isTooShort, resolveStepping, type Stepping } from "./input.js";
 import { pack, RiccatiSlope, unpack } from "./riccati-slope.js";
@@ -13,6 +13,11 @@ const POLE_DISTANCE = 1e-5;
  * Bad input throws; a blow-up, like other numerical trouble, returns a status and the solution so far.
  */
 export function solveRiccati(problem: RiccatiProblem, options: IvpOptions = {}): IvpResult {
+  return complete(solveRiccatiInSlices(problem, options));
+}
+
+/** The same as a generator, which pauses before each step and returns the result. */
+export function* solveRiccatiInSlices(problem: RiccatiProblem, options: IvpOptions = {}): Sliced<IvpResult> {
   checkFunction("coefficients", problem.coefficients);
   const stepping = resolveStepping(problem, options);
   const n = Math.sqrt(problem.initial.length);
@@ -23,7 +28,7 @@ export function solveRiccati(problem: RiccatiProblem, options: IvpOptions = {}):
   const slope = new RiccatiSlope(problem.coefficients, n);
   const stepper = new DormandPrince((out, t, k) => slope.evaluate(out, t, k), problem.from, initial);
   const trajectory = new Trajectory(problem.from, initial, QUARTIC_CENTRES);
-  const { status, pole } = march(stepper, trajectory, n, stepping);
+  const { status, pole } = yield* march(stepper, trajectory, n, stepping);
   const packed = new Float64Array(initial.length);
   return {
     ...trajectory.result(status, slope.evaluations, pole),
@@ -31,12 +36,12 @@ export function solveRiccati(problem: RiccatiProblem, options: IvpOptions = {}):
   };
 }
 
-function march(
+function* march(
   stepper: DormandPrince,
   trajectory: Trajectory,
   n: number,
   stepping: Stepping,
-): { status: IvpStatus; pole?: number } {
+): Sliced<{ status: IvpStatus; pole?: number }> {
   if (!allFinite(stepper.state) || !allFinite(stepper.slope)) return { status: "non-finite" };
   const { from, to } = stepping;
   const distance = Math.abs(to - from);
@@ -49,6 +54,7 @@ function march(
   // Time is counted from the start, where a huge K may need steps below the rounding of t.
   for (let elapsed = 0, steps = 0; elapsed < distance;) {
     if (steps === stepping.maxSteps) return { status: "step-limit" };
+    yield;
     step = Math.min(step, stepping.maxStep);
     const last = 1.01 * step >= distance - elapsed;
     if (last) step = distance - elapsed;
