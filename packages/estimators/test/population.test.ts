@@ -49,6 +49,11 @@ describe("auto picks a control for a finite system", () => {
     expect(result.control).toBe(control);
   });
 
+  test("mean-field, where one particle of ten carries the event", async () => {
+    const result = await estimate(system({ particles: 10, probability: "count(x > 5) >= 1" }), { seed, tol: 0.03 });
+    expectConverged(result, Math.log10(1 - (1 - 10 ** log10Tail(5)) ** 10));
+  });
+
   const common = { common: ["dW0"], dynamics: { dx: "dW0 + dW" } };
 
   test("an instanton, for a linear mean under common noise", async () => {

@@ -46,8 +46,17 @@ function references(route: Route, sensors: readonly Float64Array[]): { offsets: 
   return { slopes, offsets: sensors.map((sensor, k) => reading(sensor, k) - slopes[k] * k * kernel.dt) };
 }
 
-/** The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path. */
-export function componentOf(route: Route, feedback: Feedback, share: number, tables: Tables): ControlComponent {
+/**
+ * The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path.
+ * `openShare` is the part of the route's samples that get no feedback.
+ */
+export function componentsOf(
+  route: Route,
+  feedback: Feedback,
+  share: number,
+  openShare: number,
+  tables: Tables,
+): ControlComponent[] {
   const { sweep } = route;
   const { grid, kernel, population } = sweep;
   const { flags, problem, state, integrals, particles } = population;
@@ -97,11 +106,17 @@ export function componentOf(route: Route, feedback: Feedback, share: number, tab
     const deviation = apply("min", apply("max", apply("sub", reading, reference), -limit), limit);
     return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
   });
-  const alongChart = sum([field("gradient", smoothly, gradients(sweep.first)), ...corrections]);
-  const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
-  const shifts = problem.states[0].diffusion.map((sigma) =>
-    isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
-  );
+  const openLoop = field("gradient", smoothly, gradients(sweep.first));
   const tilt = startTilt(sweep, tables);
-  return { share, shifts, ...(tilt && { tilt }) };
+  const componentOf = (part: number, alongChart: Expr): ControlComponent => {
+    const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
+    const shifts = problem.states[0].diffusion.map((sigma) =>
+      isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
+    );
+    return { share: part * share, shifts, ...(tilt && { tilt }) };
+  };
+  const closedLoop = sum([openLoop, ...corrections]);
+  return corrections.length === 0 || openShare === 0
+    ? [componentOf(1, closedLoop)]
+    : [componentOf(1 - openShare, closedLoop), componentOf(openShare, openLoop)];
 }

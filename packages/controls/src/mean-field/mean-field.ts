@@ -3,7 +3,7 @@ import type { ControlComponent, Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { isZero } from "../formulas.js";
 import { Tables } from "../tables.js";
-import { componentOf } from "./assemble.js";
+import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
 import { smoothPieces } from "./goals.js";
 import { heldAtHorizon, hittingRoutes } from "./hitting.js";
@@ -15,6 +15,13 @@ const NAME = "mean-field";
 const MOST_PIECES = 12;
 /** The part of the samples that the routes share evenly, since their logs lack prefactors. */
 const EVEN_SHARE = 0.3;
+/**
+ * Feedback takes the system's deviations to be Gaussian, which they are not where a few particles carry the event.
+ * This part of the samples goes without it, which bounds each weight by a multiple of theirs.
+ */
+const OPEN_SHARE = 0.15;
+/** More routes than this overlap, and so guard one another. */
+const MOST_GUARDED_ROUTES = 4;
 
 function refusal(problem: Problem): string | undefined {
   const population = populationOf(heldAtHorizon(problem) ?? problem);
@@ -44,11 +51,12 @@ function assembled(problem: Problem, isHitting: boolean, found: readonly [Route,
   const total = sizes.reduce((a, b) => a + b);
   const shares = sizes.map((size) => ((1 - EVEN_SHARE) * size) / total + EVEN_SHARE / routes.length);
   const tables = new Tables();
-  const components = found.map(([route, feedback], i) => {
+  const openShare = found.length <= MOST_GUARDED_ROUTES ? OPEN_SHARE : 0;
+  const components = found.flatMap(([route, feedback], i) => {
     // Routes that could not be refined may share a sweep.
     route.sweep.run(route.path);
-    const component = componentOf(route, feedback, shares[i], tables);
-    return isHitting ? untilEvent(component, problem) : component;
+    const own = componentsOf(route, feedback, shares[i], openShare, tables);
+    return isHitting ? own.map((component) => untilEvent(component, problem)) : own;
   });
   return {
     status: "ok",
