@@ -83,19 +83,32 @@ test("a count of many particles is sampled on a grid that suits its control", as
   expect(result.steps).toBeGreaterThan(32);
 });
 
+test("a grid too coarse to mean anything does not set the bias", async () => {
+  // The integral of an Ornstein–Uhlenbeck process u, written in x = sinh u.
+  const u = "log(x + sqrt(1 + x^2))";
+  const dx = `(-2 * ${u} * sqrt(1 + x^2) + 0.32 * x) * dt + 0.8 * sqrt(1 + x^2) * dW`;
+  const sd = 0.4 * Math.sqrt(2 - (1 - Math.exp(-4)) + (1 - Math.exp(-8)) / 4);
+  const result = await estimate(brownian({ dynamics: { dx }, horizon: 2, probability: `integral(${u}) > ${5 * sd}` }), {
+    seed,
+  });
+  expectConverged(result, log10Tail(5));
+  expect(result.work).toBeLessThan(5e7);
+});
+
 describe("a multilevel sum", () => {
   const method = "multilevel";
 
   test("over the steps has a table whose rows telescope", async () => {
-    const result = await estimate(decay({ probability: "x > 4" }), { seed, method, scheme: "euler", tol: 0.02 });
-    expectConverged(result, decayTail(4));
+    const result = await estimate(decay({ expectation: "exp(4 * x)" }), { seed, method, scheme: "euler", tol: 0.002 });
+    expectConverged(result, (4 * Math.exp(-1) + 4 * (1 - Math.exp(-2))) / Math.LN10);
     const { levels, levelRates } = result;
     expect(levels.map(({ steps }) => steps)).toEqual(levels.map((_, l) => levels[0].steps * 2 ** l));
     expect(levels.at(-1).steps).toBe(result.steps);
     expect(levels.reduce((sum, { mean }) => sum + mean, 0)).toBeCloseTo(1, 12);
     expect(levels.every(({ kurtosis, cost, variance }) => kurtosis >= 1 && cost > 0 && variance > 0)).toBe(true);
-    // Euler's weak and strong orders are both 1 here. The coarsest levels and the finest one's noise bend the fits.
-    expect(Math.abs(levelRates.mean - 1)).toBeLessThan(0.4);
+    // Euler's weak and strong orders are both 1 here. The next order bends the fits on the coarsest levels.
+    expect(Math.abs(levelRates.mean - 1)).toBeLessThan(0.2);
+    expect(Math.abs(levelRates.variance - 2)).toBeLessThan(0.4);
     expect(Math.abs(levelRates.cost - 1)).toBeLessThan(0.2);
   });
 
@@ -119,7 +132,12 @@ describe("a multilevel sum", () => {
 
   test("adds levels if its finest one refutes the plan's bias", async () => {
     const made = await plan(decay({ probability: "x > 4" }), { seed, method, scheme: "euler", tol: 0.05 });
-    const levels = made.internal.levels.slice(0, -3);
+    // Euler's bias on 64 steps is about a fifth.
+    const coarse = { ratio: 2, halves: false, isCorrection: true };
+    const levels = [
+      { steps: 32, samples: 50_000 },
+      { steps: 64, samples: 100_000, coarse },
+    ];
     const result = await run({ ...made, bias: { step: 1e-6, law: null }, internal: { ...made.internal, levels } });
     expect(result.levels.length).toBeGreaterThan(levels.length);
     expect(missOf(result, decayTail(4))).toBeLessThan(2 * result.relativeError);

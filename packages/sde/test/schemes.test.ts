@@ -96,6 +96,7 @@ test.each([
   [{ dx: "(x - x^3) * dt + dW" }, { smooth: true, superlinear: true, smoothable: true }],
   [{ dx: "sign(x) * dt + dW" }, { smooth: false, superlinear: false, smoothable: false }],
   [{ dx: "dt / x + dW" }, { smooth: false, superlinear: true }],
+  [{ dx: "-log(x) * x * dt + x * dW" }, { smooth: true }],
   [{ dx: "sqrt(max(x, 0)) * dW" }, { heunRefusal: expect.stringMatching(/root/) }],
   [{ dx: "-x / (1 - t) * dt + dW" }, { heunRefusal: expect.stringMatching(/horizon/) }],
   [{ dx: "dW1 + x * dW2" }, { heunRefusal: expect.stringMatching(/commute/) }],

@@ -3,6 +3,7 @@ import { read, type Reading, type Totals } from "../sampling/totals.js";
 
 /** A correction's variance is taken to fall by no more than this from one level to the next. */
 const FASTEST_FALL = 32;
+const TELLING_PAIRS = 10;
 
 /** One level's part of a multilevel sum, in the unit of the lowest level's reading. */
 export interface Term {
@@ -18,17 +19,21 @@ export interface Term {
 export function termsOf(levels: readonly Totals[]): Term[] {
   const readings = levels.map(read);
   const [base] = readings;
-  let below = 0;
+  const units = readings.map(({ hits, logUnit }) => (hits > 0 ? portableExp(logUnit - base.logUnit) : 0));
+  const variances = readings.map(
+    ({ innerVariance, outerVariance }, l) => units[l] * units[l] * (innerVariance + outerVariance),
+  );
+  // The square of the pairs that carry a correction's variance; with too few to tell, that of a large sample.
+  const pairs = readings.map(({ hits, kurtosis }, l) =>
+    l === 0 ? 0 : hits >= TELLING_PAIRS ? kurtosis * variances[l] || 0 : 4 * base.kurtosis * base.innerVariance || 0,
+  );
   return readings.map((reading, l) => {
-    const unit = reading.hits > 0 ? portableExp(reading.logUnit - base.logUnit) : 0;
-    const square = unit * unit;
-    const variance = square * (reading.innerVariance + reading.outerVariance);
-    // Pairs that seldom differ understate their variance, and pairs that all agree do not show that the next one would.
-    const floor = below / FASTEST_FALL / reading.samples;
-    const unseen = l > 0 && base.innerVariance > 0 ? (0.5 * (1 + base.innerVariance)) / reading.samples : 0;
-    below = l > 0 ? variance : 0;
-    const measured = square * reading.standardError * reading.standardError;
-    return { reading, mean: unit * reading.mean, variance, meanVariance: Math.max(measured, floor) + unseen * unseen };
+    const { samples, standardError, mean } = reading;
+    const measured = units[l] * units[l] * standardError * standardError;
+    // Pairs that seldom differ understate their variance, so the neighbours bound it, and two more such pairs are supposed.
+    const floor = l === 0 ? 0 : Math.max(l > 1 ? variances[l - 1] / FASTEST_FALL : 0, variances[l + 1] || 0) / samples;
+    const meanVariance = Math.max(measured, floor) + (2 * pairs[l]) / (samples * samples);
+    return { reading, mean: units[l] * mean, variance: variances[l], meanVariance };
   });
 }
 

@@ -1,6 +1,8 @@
+import { portableExp } from "@girsanov/rng";
 import type { Job, Sizes } from "../sampling/job.js";
 import type { Setup } from "../sampling/setup.js";
-import { costOf, enlarged, type Pilot, type Pilots, power, slope, tailPenalty } from "./pilots.js";
+import { fitTail, REJECTED_SHAPE } from "../statistics/tail.js";
+import { costOf, enlarged, type Pilot, type Pilots, power, slope } from "./pilots.js";
 import { Profile, type Rung } from "./profile.js";
 import { seesVariance } from "./scout.js";
 
@@ -10,6 +12,8 @@ const SPACING = 4;
 const [REACH, SECOND_ORDER_REACH] = [32, 8];
 /** A larger relative difference is outside the range where errors follow a power of the size. */
 const LARGEST_DIFFERENCE = 0.15;
+/** A lower rung with a larger one is so far outside that range that it shows no rate. */
+const LARGEST_LOWER_DIFFERENCE = 2;
 const SLOWEST_RATE = 0.5;
 /** A term of first order may hide under one of second, so no faster rate is trusted. */
 const FASTEST_RATE = 1.75;
@@ -74,7 +78,7 @@ export class Ladder {
       pilot.reading.diverged + pilot.reading.coarseDiverged > 0 ||
       !seesVariance(pilot.reading) ||
       !(pilot.reading.gridsAgree || this.coarse?.halves) ||
-      tailPenalty(pilot) > tailPenalty(this.top);
+      (fitTail(pilot.totals.largest, pilot.reading.samples)?.shape ?? 0) > REJECTED_SHAPE;
     return new Profile(this.rungs.slice(Math.min(this.rungs.findLastIndex(isUnfit) + 1, this.rungs.length - 1)));
   }
 
@@ -103,7 +107,7 @@ export class Ladder {
   isSettled(negligible: number): boolean {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
     if (!this.top.reading.gridsAgree && !this.coarse?.halves) return false;
-    if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap < Infinity)) return false;
+    if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap <= LARGEST_LOWER_DIFFERENCE)) return false;
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
 
@@ -120,7 +124,7 @@ export class Ladder {
         : SLOWEST_RATE;
     const isLinear = (least > CLEARLY_FASTER || isSmooth) && rateWithin(2) > NEARLY_EXPECTED;
     const rate = Math.min(Math.max(least, isLinear ? 1 : 0), this.fastest);
-    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, lower.gap / power(SPACING, this.order)), rate);
+    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, this.leastGap(rate)), rate);
   }
 
   /** What the bound might become with more pilots. */
@@ -139,7 +143,16 @@ export class Ladder {
     const { gap, error } = measure(this.upper);
     // A higher rung of laws has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
-    if (!noisy || !this.top.reading.gridsAgree || gap > LARGEST_DIFFERENCE || measure(this.lower).gap === Infinity)
+    // More samples cannot lower a bound that the lower rung sets.
+    const isHeldUp =
+      this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
+    if (
+      !noisy ||
+      isHeldUp ||
+      !this.top.reading.gridsAgree ||
+      gap > LARGEST_DIFFERENCE ||
+      measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
+    )
       return this.climb();
     for (const at of [this.rungs.length - 2, this.rungs.length - 1])
       this.rungs[at] = { ...this.rungs[at], pilot: await this.pilots.extend(this.rungs[at].pilot, SPACING) };
@@ -157,6 +170,25 @@ export class Ladder {
   async rejectUpTo(size: number): Promise<void> {
     while (this.size <= size) await this.climb();
     this.least = this.size;
+  }
+
+  /**
+   * What the lower rung implies for the upper one's gap, which may be small by accident, or because the control hardly
+   * samples the pairs in which only the coarse path hits. The rungs' own estimates, two halvings apart, then show it.
+   */
+  private leastGap(rate: number): number {
+    const [lower, upper] = [this.lower.pilot.reading, this.top.reading];
+    const unit = portableExp(lower.logUnit - upper.logUnit);
+    const change = Math.abs(unit * lower.mean - upper.mean);
+    const error = Math.sqrt(
+      unit * unit * lower.standardError * lower.standardError + upper.standardError * upper.standardError,
+    );
+    const { gap, error: gapError } = measure(this.upper);
+    const isUnexplained = change - 3 * error > (1 + power(2, this.order)) * (gap + 2 * gapError);
+    return Math.max(
+      measure(this.lower).gap / power(SPACING, this.order),
+      isUnexplained ? (change + 2 * error) / (1 + power(2, rate)) : 0,
+    );
   }
 
   private get fastest(): number {

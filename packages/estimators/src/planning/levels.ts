@@ -13,6 +13,8 @@ const LEAST_PARTICLES = 32;
 /** A correction is a small part of the variance, so fewer laws tell enough of it. */
 export const LEAST_CORRECTION_LAWS = 12;
 export const LEAST_LEVEL_SAMPLES = 512;
+/** One pair may move the sum by no more than its standard error over this. */
+const ERROR_OVER_PAIR = 5;
 /** Up to this many paths share each particle of a law. */
 const MOST_PATHS_PER_PARTICLE = 64;
 /** How many of the smallest sizes whose bias leaves room are tried as the finest level's. */
@@ -123,7 +125,11 @@ export class LevelDesigner {
     const roots = terms.map(({ inner, outer, cost }) => Math.sqrt(inner * cost.sample) + Math.sqrt(outer * cost.law));
     const multiplier = (roots.reduce((a, b) => a + b) * this.quantile * this.quantile) / (sampling * sampling);
     const levels = terms.map(({ shape, inner, outer, cost }, l): Level => {
-      const least = l === 0 ? findings.leastSamples : LEAST_LEVEL_SAMPLES;
+      const telling = shape.coarse?.ratio === 2 ? Math.sqrt(findings.stepProfile!.telling(shape.steps)) : 0;
+      const least =
+        l === 0
+          ? findings.leastSamples
+          : Math.max(LEAST_LEVEL_SAMPLES, (ERROR_OVER_PAIR * telling * this.quantile) / sampling);
       const paths = Math.ceil(Math.max(least, multiplier * Math.sqrt(inner / cost.sample)));
       if (!shape.laws) return { ...shape, samples: paths };
       const count = Math.ceil(

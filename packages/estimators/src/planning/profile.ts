@@ -38,6 +38,11 @@ export class Profile {
     };
   }
 
+  /** The square of the differences that carry that variance, which for an indicator are few and large. */
+  telling(size: number): number {
+    return this.at(size, ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0, 0, 1);
+  }
+
   private at(size: number, valueOf: (pilot: Pilot) => number, slowest: number, fastest: number): number {
     const above = this.rungs.findIndex((rung) => rung.size >= size);
     const index = above < 0 ? this.rungs.length - 1 : Math.min(Math.max(above, 1), this.rungs.length - 1);

@@ -71,6 +71,7 @@ export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverg
   /** The parts of the differences' variance, like the values'. */
   readonly differenceVariance: { readonly inner: number; readonly outer: number };
   readonly kurtosis: number;
+  readonly differenceKurtosis: number;
   /** Whether the fine and coarse paths end in roughly the same place; true without coarse ones. */
   readonly gridsAgree: boolean;
   readonly effectiveSampleSize: number;
@@ -107,6 +108,7 @@ export function read(totals: Totals): Reading {
     differenceError: Math.sqrt(variance(differences) / differences.count),
     differenceVariance: { inner: innerDifference, outer: betweenLaws(differences, innerDifference) },
     kurtosis: kurtosis(group.values),
+    differenceKurtosis: kurtosis(group.differences),
     gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples),
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,
     logPlainSquare: logMean(group.plainSquares) - 2 * logUnit,

@@ -62,21 +62,40 @@ function dependence(formulas: readonly Expr[], names: ReadonlySet<string>): Map<
   );
 }
 
-/** Whether a formula may have a pole, a root or a logarithm at zero, as these names vary. */
-export function isSingular(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+/** The nodes that may have a pole, or a root or logarithm of zero, as these names vary. */
+function singularities(formulas: readonly Expr[], names: ReadonlySet<string>): Expr[] {
   const [moves, signs] = [dependence(formulas, names), valuesOf(formulas, positivity)];
-  return [...subformulas(formulas)].some((node) => {
+  return [...subformulas(formulas)].filter((node) => {
     const argument = criticalArgument(node);
     return argument !== undefined && moves.get(argument) && (node.op === "tan" || signs.get(argument) !== 2);
   });
 }
 
+export function isSingular(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+  return singularities(formulas, names).length > 0;
+}
+
+function hasKink(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+  const moves = dependence(formulas, names);
+  return [...subformulas(formulas)].some((node) =>
+    node.op === "if" ? moves.get(node.args[0]) : (KINKS.has(node.op) || node.op === "lookup") && moves.get(node),
+  );
+}
+
 /** Whether the formulas have all their derivatives in these names. */
 export function isSmooth(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
-  const moves = dependence(formulas, names);
-  const isKink = (node: Expr): boolean | undefined =>
-    node.op === "if" ? moves.get(node.args[0]) : (KINKS.has(node.op) || node.op === "lookup") && moves.get(node);
-  return ![...subformulas(formulas)].some(isKink) && !isSingular(formulas, names);
+  return !hasKink(formulas, names) && !isSingular(formulas, names);
+}
+
+/** The same, along any path that stays finite: one that passes the zero of a root or a logarithm turns NaN. */
+export function isSmoothOnPaths(formulas: readonly Expr[], names: ReadonlySet<string>): boolean {
+  const signs = valuesOf(formulas, positivity);
+  const endsInNaN = (node: Expr): boolean => {
+    const [base, exponent] = argumentsOf(node);
+    const isRoot = node.op === "pow" && !(exponent.op === "number" && Number.isInteger(exponent.value));
+    return (isRoot || node.op === "sqrt" || node.op === "log") && signs.get(base) === 0;
+  };
+  return !hasKink(formulas, names) && singularities(formulas, names).every(endsInNaN);
 }
 
 /** Whether the formula stays bounded as these names vary. */

@@ -1,6 +1,6 @@
 import type { Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
-import { isSingular, isSmooth } from "./regularity.js";
+import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
 import { smoothedEvent } from "./smoothing.js";
 
 /** How a problem is simulated. The default is Euler's scheme, with independent particles. */
@@ -47,12 +47,12 @@ function heunRefusal({ particles, states }: Problem, dynamics: Dynamics): string
 export function adviseScheme(problem: Problem): SchemeAdvice {
   const dynamics = Dynamics.of(problem);
   const { states, flags } = problem;
-  const moving = new Set(["t", ...dynamics.names]);
   const refusal = heunRefusal(problem, dynamics);
-  const smooth = isSmooth(
-    [...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]), ...flags.map(({ margin }) => margin)],
-    moving,
-  );
+  const formulas = [
+    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
+    ...flags.map(({ margin }) => margin),
+  ];
+  const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(formulas, TIME);
   return {
     ...(refusal && { heunRefusal: refusal }),
     // A bridge holds the noise of a barrier constant over the step, which errs to first order if it is not.
