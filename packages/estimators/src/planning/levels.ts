@@ -64,7 +64,8 @@ export class LevelDesigner {
   cheapest(findings: LevelFindings): Design | undefined {
     const { fixed, method } = this.question;
     const { stepProfile, lawProfile, allowedError } = findings;
-    const grids = doublings(stepProfile?.smallest ?? findings.leastSteps, fixed.steps ?? MAX_STEPS);
+    const coarsest = method === "multilevel" && fixed.steps ? fixed.steps / 2 : Infinity;
+    const grids = doublings(Math.min(stepProfile?.smallest ?? findings.leastSteps, coarsest), fixed.steps ?? MAX_STEPS);
     const laws = !this.hasLaw
       ? [0]
       : fixed.lawParticles
