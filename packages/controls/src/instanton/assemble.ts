@@ -1,11 +1,13 @@
-import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
 import { norm } from "../dot.js";
 import { combination, sum } from "../formulas.js";
 import { Tables } from "../tables.js";
 import type { Route } from "./route.js";
+import { type Series, seriesOn, timeAxis } from "./series.js";
 import type { System } from "./system.js";
 import { addTo } from "./vectors.js";
+import { type Walled, wallShifts } from "./walls.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
 const MOST_GAINS = 1200;
@@ -19,9 +21,9 @@ export interface Part {
   readonly route: Route;
   readonly order: 1 | 2;
   readonly share: number;
+  /** Steers by the boundaries themselves, and not by their Gaussian likeness. */
+  readonly walled?: Walled;
 }
-
-type Series = (values: readonly number[], interpolation?: "linear" | "step") => Expr;
 
 /** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
 function gainAt(
@@ -95,7 +97,7 @@ function feedbackOf(system: System, route: Route, series: Series, scales: Float6
 }
 
 /** z = centre + L⁻ᵀξ, for the precision LLᵀ; only a shift where there is no L. */
-function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64Array): Tilt {
+export function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64Array): Tilt {
   const size = names.length;
   const entry = (i: number, j: number): number => (lower ? lower[i * size + j] : Number(i === j));
   const inverse = names.map((_, i) => names.map((_, j) => Number(i === j)));
@@ -123,20 +125,12 @@ function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64A
   };
 }
 
-function componentOf(
-  system: System,
-  { route, order, share }: Part,
-  tables: Tables,
-  scales: Float64Array,
-): ControlComponent {
-  const { dimension, states, horizon, problem } = system;
+function componentOf(system: System, part: Part, tables: Tables, scales: Float64Array): ControlComponent {
+  const { dimension, states, problem } = system;
+  const { order, share, walled } = part;
+  const { route } = walled ?? part;
   const { trajectory, clock } = route;
-  const left = apply("sub", horizon + clock.layer, variable("t"));
-  const axis = { min: Math.log(clock.layer), max: Math.log(horizon + clock.layer), points: clock.times.length };
-  const series: Series = (values, interpolation = "linear") =>
-    values.every((value) => value === values[0])
-      ? number(values[0] + 0)
-      : tables.add("instanton", [{ ...axis, interpolation }], values)(apply("log", left));
+  const [series, { left }] = [seriesOn(clock, tables), timeAxis(clock)];
 
   // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
   const along = Array.from(clock.times, route.shift);
@@ -144,17 +138,30 @@ function componentOf(
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
     const limit = apply("add", 2 * Math.max(...along.map(norm)), apply("div", FEEDBACK_LIMIT, apply("sqrt", left)));
-    shifts = feedbackOf(system, route, series, scales).map((feedback, k) =>
-      apply("add", shifts[k], apply("max", apply("min", feedback, limit), apply("neg", limit))),
+    const feedbacks = [
+      feedbackOf(system, route, series, scales),
+      ...(walled ? wallShifts(walled, series, tables) : []),
+    ];
+    shifts = shifts.map((shift, k) =>
+      apply(
+        "add",
+        shift,
+        apply("max", apply("min", sum(feedbacks.map((each) => each[k])), limit), apply("neg", limit)),
+      ),
     );
   }
   if (dimension === states) return { share, shifts };
-  const lower = dimension - states <= MOST_CORRELATED_DRAWS ? expansion?.precision : undefined;
+  const lower = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;
   return { share, shifts, tilt: tiltOf(problem.draws, trajectory(0).subarray(states, dimension), lower) };
 }
 
 /** The mixture of the routes' controls: σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
-export function assemble(name: string, system: System, parts: readonly Part[], scales: Float64Array): Control {
-  const tables = new Tables();
+export function assemble(
+  name: string,
+  system: System,
+  parts: readonly Part[],
+  scales: Float64Array,
+  tables = new Tables(),
+): Control {
   return { name, components: parts.map((part) => componentOf(system, part, tables, scales)), tables: tables.tables };
 }

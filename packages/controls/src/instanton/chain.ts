@@ -81,6 +81,12 @@ export class Chain {
     return path[this.steps];
   }
 
+  /** A copy of the coordinates at each step. */
+  pathOf(w: Float64Array): Float64Array[] {
+    this.run(w);
+    return this.path.map((y) => y.slice());
+  }
+
   /** The gradient in w of a function of the last coordinates with this gradient, at the w of the latest `run`. */
   pullBack(w: Float64Array, endGradient: Float64Array): Float64Array {
     const { system, path, momenta, dt } = this;

@@ -1,4 +1,4 @@
-import { type BvpProblem, type BvpResult, continueBvp, solveBvpInSlices } from "@girsanov/odesolve";
+import { type BvpProblem, type BvpResult, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
 import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
@@ -63,14 +63,13 @@ class Scaled {
     return out;
   }
 
-  multipliers(parameters: ArrayLike<number>, pull = 1): Float64Array {
-    const weights = this.optimum.multipliers.map((_, j) => (j === 0 ? pull : 0));
+  multipliers(parameters: ArrayLike<number>): Float64Array {
+    const weights = this.optimum.multipliers.map((_, j) => Number(j === 0));
     this.active.forEach((j, i) => (weights[j] = parameters[i] * this.optimum.multipliers[j]));
     return weights;
   }
 
-  /** With `pull` below 1 the weight is tempered, and each boundary is moved back towards its value in `from`. */
-  problem(guess: Trajectory, nodes: number, parameters: ArrayLike<number>, pull = 1, from?: Float64Array): BvpProblem {
+  problem(guess: Trajectory, nodes: number): BvpProblem {
     const { system, unit, origin, active } = this;
     const { piece, spreads } = this.optimum;
     const { dimension, states, horizon } = system;
@@ -84,7 +83,7 @@ class Scaled {
     return {
       mesh: Float64Array.from({ length: nodes }, (_, i) => i / (nodes - 1)),
       guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
-      parameters,
+      parameters: active.map(() => 1),
       equations: (out, s, scaled) => {
         system.shift(shift, s * horizon, this.physical(scaled, point), momentum);
         system.velocity(out, s * horizon, point, shift);
@@ -120,11 +119,11 @@ class Scaled {
           new Float64Array(dimension),
           horizon,
           this.physical(last, point),
-          this.multipliers(unknowns, pull),
+          this.multipliers(unknowns),
         );
         addTo(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
         const values = piece.values(horizon, point);
-        active.forEach((j, i) => (out[size + i] = (values[j] - (1 - pull) * (from?.[j] ?? 0)) / spreads[j]));
+        active.forEach((j, i) => (out[size + i] = values[j] / spreads[j]));
       },
     };
   }
@@ -134,19 +133,14 @@ class Scaled {
     const gaps = this.unit.subarray(0, this.system.dimension).map((unit, j) => (a[j] - b[j]) / unit);
     return norm(gaps) / Math.sqrt(gaps.length);
   }
-
-  get unknowns(): number {
-    return this.active.length;
-  }
 }
 
-const MOST_CONTINUATION_STEPS = 12;
 /** Collocation's cost grows like the nodes times the cube of the dimension. */
 const MOST_OPERATIONS = 4e8;
 
 /**
- * Solves for the instanton near an optimum of the chain: by Newton's method from that optimum, or else by continuation
- * from the uncontrolled path. Where both fail, as at a kink, the chain's own path serves, since it costs only variance.
+ * Solves for the instanton near an optimum of the chain: by Newton's method from that optimum.
+ * Where that fails, as at a kink, the chain's own path serves, since it costs only variance.
  */
 export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): Sliced<Solved> {
   const { system } = chain;
@@ -171,30 +165,7 @@ export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): S
     (t) =>
       scaled.physical(solution.at(Math.min(Math.max(t / horizon, 0), 1)));
 
-  let solution = yield* solveBvpInSlices(
-    scaled.problem(guess, nodes, new Array<number>(scaled.unknowns).fill(1)),
-    options,
-  );
-  if (solution.status !== "ok" && dimension <= 20) {
-    const free = {
-      piece: optimum.piece,
-      w: new Float64Array(chain.size),
-      multipliers: new Float64Array(optimum.multipliers.length),
-    };
-    const path = chainTrajectory(chain, free);
-    const from = optimum.piece.values(horizon, path(horizon)).slice();
-    const family = (pull: number): BvpProblem =>
-      scaled.problem(path, nodes, new Float64Array(scaled.unknowns), pull, from);
-    const followed = continueBvp(family, {
-      from: 0,
-      to: 1,
-      maxSteps: MOST_CONTINUATION_STEPS,
-      tolerance,
-      maxNodes: 8 * nodes,
-    });
-    if (followed.status === "ok") solution = followed.solution;
-  }
-
+  const solution = yield* solveBvpInSlices(scaled.problem(guess, nodes), options);
   const multipliers = scaled.multipliers(solution.parameters);
   // Newton's method may also land on another route, or on a saddle.
   const isSame = (trajectory: Trajectory): boolean =>

@@ -1,10 +1,13 @@
 import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
 import type { Built, Construction, Instanton, Route as BriefRoute } from "../construction.js";
+import { Tables } from "../tables.js";
 import { assemble, type Part } from "./assemble.js";
 import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
 import { forFiniteSystem } from "./finite.js";
 import type { Route } from "./route.js";
+import { logMeanExp } from "./vectors.js";
+import { type Walled, walledOf } from "./walls.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
 const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
@@ -12,6 +15,8 @@ const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
 const EVEN_SHARE = 0.1;
 /** Beside a boundary the target's tail is exponential, so a Gaussian feedback alone would give heavy weights. */
 const OPEN_LOOP_SHARE = 0.25;
+/** The most samples that a route gets, for each one of the continuum of its piece. */
+const BESIDE_CONTINUUM = 0.15;
 const RESIDUAL_SAMPLES = 32;
 
 function describe({ system }: Found, route: Route, share: number): Instanton {
@@ -73,31 +78,46 @@ function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options:
   );
 }
 
-function logMeanExp(values: ArrayLike<number>): number {
-  const top = Math.max(...Array.from(values));
-  return top + Math.log(Array.from(values).reduce((sum, value) => sum + Math.exp(value - top), 0) / values.length);
+const logSum = (logs: readonly number[]): number => logMeanExp(logs) + Math.log(logs.length);
+
+/** The shares of the routes, and then of the continua. */
+function sharesOf({ routes, continua }: Found): number[] {
+  // In a flat valley a route's predicted part can be far too large.
+  const logs = routes.map(({ logValue, optimum }) =>
+    Math.min(logValue, (continua.get(optimum.piece)?.logValue ?? Infinity) + Math.log(BESIDE_CONTINUUM)),
+  );
+  logs.push(...Array.from(continua.values(), ({ logValue }) => logValue));
+  return logs.map((log) => (1 - EVEN_SHARE) * Math.exp(log - logSum(logs)) + EVEN_SHARE / logs.length);
 }
 
 function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {
   const meter = { work: 0 };
   // A feedback would need the other body's state, so only the first order can come from two bodies.
   const options = order === 1 ? given : { ...given, particles: undefined };
-  const found = yield* findOnce(problem, options, meter);
+  let found = yield* findOnce(problem, options, meter);
+  // A continuum is a feedback, so the first order must list its routes.
+  if (order === 1 && typeof found !== "string" && found.continua.size > 0)
+    found = yield* findOnce(problem, { ...options, discrete: true }, meter);
   if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
-  const { system, chain, routes, optimalityGap } = found;
-  const logTotal = logMeanExp(routes.map(({ logValue }) => logValue)) + Math.log(routes.length);
-  const shares = routes.map(
-    ({ logValue }) => (1 - EVEN_SHARE) * Math.exp(logValue - logTotal) + EVEN_SHARE / routes.length,
-  );
+  const { system, chain, routes, continua, optimalityGap } = found;
+  const logTotal = logSum(routes.map(({ logValue }) => logValue));
+  const shares = sharesOf(found);
+  const walled: (Walled | undefined)[] = [];
+  for (const route of order === 2 ? routes : []) walled.push(yield* walledOf(chain, route));
   const parts = routes.flatMap((route, k): Part[] =>
     order === 2 && route.expansion && route.multipliers.length > 1
       ? [
-          { route, order, share: shares[k] * (1 - OPEN_LOOP_SHARE) },
+          { route, order, share: shares[k] * (1 - OPEN_LOOP_SHARE), walled: walled[k] },
           { route, order: 1, share: shares[k] * OPEN_LOOP_SHARE },
         ]
       : [{ route, order, share: shares[k] }],
   );
-  const control = assemble(NAMES[order], system, parts, chain.deviations);
+  const tables = new Tables();
+  const feedbacks = [...continua.values()].flatMap(({ components }, k) =>
+    components(tables, shares[routes.length + k]),
+  );
+  const ofRoutes = assemble(NAMES[order], system, parts, chain.deviations, tables);
+  const control = { ...ofRoutes, components: [...ofRoutes.components, ...feedbacks] };
 
   const { running, terminal, work } = yield* weigh(found, order, {
     key: options.key,
@@ -117,11 +137,13 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   return {
     status: "ok",
     control: options.particles ? forTagged(control, problem, system.problem.draws) : control,
-    prediction: {
-      log10: logTotal / Math.LN10,
-      source: "instanton",
-      rateOnly: options.particles !== undefined || routes.some(isRough),
-    },
+    ...(continua.size === 0 && {
+      prediction: {
+        log10: logTotal / Math.LN10,
+        source: "instanton",
+        rateOnly: options.particles !== undefined || routes.some(isRough),
+      },
+    }),
     routes: instantons.map((instanton) => inBrief(instanton, problem)),
     instantons,
     diagnostics: { optimalityGap, hjbResidual },

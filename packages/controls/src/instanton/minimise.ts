@@ -10,6 +10,8 @@ export interface Objective {
 const MEMORY = 12;
 const MOST_ITERATIONS = 80;
 const MOST_HALVINGS = 30;
+/** A descent that gains less than this in so many iterations is creeping along a flat valley. */
+const [STALL, STALL_ITERATIONS] = [2e-3, 8];
 
 /**
  * Limited-memory BFGS (Nocedal, 1980), for an objective whose curvature is about 1 in most directions, until the
@@ -21,7 +23,10 @@ export function minimise(objective: Objective, start: Float64Array, tolerance: n
   if (!Number.isFinite(value)) return x;
   let gradient = objective.gradient(x);
   const history: { step: Float64Array; change: Float64Array; curvature: number }[] = [];
+  const values: number[] = [];
   for (let iteration = 0; iteration < MOST_ITERATIONS && norm(gradient) > tolerance; iteration++) {
+    if (values[iteration - STALL_ITERATIONS] - value < STALL) break;
+    values.push(value);
     const direction = gradient.map((slope) => -slope);
     const parts = history.map(({ step, change, curvature }) => {
       const part = dot(step, direction) / curvature;

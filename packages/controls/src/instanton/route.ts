@@ -13,7 +13,7 @@ import { times, unit } from "./vectors.js";
 const SOFTNESS = 2.5;
 /** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
 const MOST_INFLATION = 30;
-const SHORTEST_LAYER = 1e-5;
+const [SHORTEST_LAYER, WALL_LAYER] = [1e-5, 2e-3];
 
 /** Times that crowd towards the horizon: log(horizon − t + layer) is evenly spaced, from the horizon back to 0. */
 export interface Clock {
@@ -46,7 +46,7 @@ export interface Route extends Solved {
   readonly logValue: number;
 }
 
-function clockOf(horizon: number, layer: number, points: number): Clock {
+export function clockOf(horizon: number, layer: number, points: number): Clock {
   const times = Float64Array.from(
     { length: points },
     (_, i) => horizon + layer - layer * (1 + horizon / layer) ** (i / (points - 1)),
@@ -152,7 +152,8 @@ export function* routeOf(system: System, optimum: Optimum, solved: Solved, scale
   return stiffer.expansion ? stiffer : softest;
 }
 
-function* softened(
+/** With an infinite softness, the expansion leaves the boundaries out. */
+export function* softened(
   system: System,
   optimum: Optimum,
   solved: Solved,
@@ -178,7 +179,8 @@ function* softened(
   const rate = Math.abs(
     dot(system.curvatures(system.newCurvatures(), horizon, end, end.subarray(dimension)).diffusion, last),
   );
-  const layer = horizon / Math.min(1 + (rate || 0) * horizon + spreads.length, 1 / SHORTEST_LAYER);
+  const least = softness === Infinity ? 1 / WALL_LAYER : 1 + spreads.length;
+  const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
   const clock = clockOf(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
   const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);

@@ -2,6 +2,7 @@ import { fillNormals, fillUniforms, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../dot.js";
 import type { Chain } from "./chain.js";
+import type { Optimum } from "./descent.js";
 import type { Jets } from "./jets.js";
 import { addTo, unit } from "./vectors.js";
 
@@ -15,6 +16,8 @@ export interface Spot {
   readonly w: Float64Array;
   readonly score: number;
 }
+
+export const spotOf = ({ values, w }: Optimum): Spot => ({ w, score: values[0] - norm(w) ** 2 / 2 });
 
 export function spotAt(chain: Chain, piece: Jets, w: Float64Array): Spot {
   const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(w));

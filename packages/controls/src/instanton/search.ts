@@ -2,9 +2,11 @@ import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
+import type { Continuum } from "./continuum.js";
 import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
 import type { Jets } from "./jets.js";
-import { scatter, type Spot, spotAt } from "./scatter.js";
+import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
+import { GOOD_MOMENT } from "./trial.js";
 import { addTo, unit } from "./vectors.js";
 
 export const MOST_ROUTES = 48;
@@ -15,12 +17,13 @@ const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
 const PATIENCE = 8;
 const [WITNESS_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
+/** A piece with more routes than this may have a continuum of them. */
+const FEW_ROUTES = 2;
+const MOST_CONTINUA = 4;
 const MOST_AXES = 12;
 const RAY_POINTS = 18;
 /** A bound on the search's time, in evaluations of one coordinate. */
 const MOST_EVALUATIONS = 6e7;
-
-const spotOf = ({ values, w }: Optimum): Spot => ({ w, score: values[0] - norm(w) ** 2 / 2 });
 
 /** Searches each piece of the observable from many starts. */
 export class Search {
@@ -28,13 +31,21 @@ export class Search {
   optima: Optimum[] = [];
   /** Whether new routes were still turning up when the search had to end. */
   exhausted = false;
+  /** Whether the chain's steps are too long for a route. */
+  isTooCoarse = false;
   /** The pieces that some path was found to enter. */
   readonly reached = new Set<Jets>();
+  /** Feedbacks that stand for a piece's routes. Of those that one serves, only the best is listed. */
+  readonly continua = new Map<Jets, Continuum>();
+  private readonly tried = new Map<Jets, Continuum | undefined>();
   private starts = 0;
 
   constructor(
     private readonly chain: Chain,
     private readonly key: Key,
+    /** Unless it is the last, the search ends as soon as the chain proves too coarse for a route. */
+    private readonly isLast: boolean,
+    private readonly continuumOf?: (leader: Optimum) => Sliced<Continuum | undefined>,
   ) {}
 
   *run(): Sliced<this> {
@@ -46,18 +57,33 @@ export class Search {
     // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
     const curved = chain.system.pieces.filter((piece) => !(chain.system.isLinear && piece.isLinear));
     for (const piece of curved) yield* this.explore(piece);
-    for (const piece of curved) {
+    for (const piece of this.isTooCoarse ? [] : curved) {
       for (const spot of yield* scatter(
         chain,
         piece,
         this.usualReach,
         this.key,
-        (each) => this.excess(each) > UNCOVERED_LOG,
+        (each) => this.excess(each) > UNCOVERED_LOG && !this.continua.get(piece)?.serves(each),
       )) {
         if (this.isUncovered(spot)) this.offer(witnessAt(chain, piece, spot.w));
       }
     }
     return this;
+  }
+
+  /** Takes a feedback for the piece if its trial's moment is below this. It replaces the routes that it serves. */
+  *tryContinuum(piece: Jets, mostMoment: number): Sliced<void> {
+    const family = this.optima.filter((optimum) => optimum.piece === piece);
+    const leader = family.find(({ isWitness }) => !isWitness) ?? family[0];
+    if (!leader || !this.continuumOf || this.continua.has(piece)) return;
+    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA)
+      this.tried.set(piece, yield* this.continuumOf(leader));
+    const continuum = this.tried.get(piece);
+    if (!continuum || continuum.moment >= mostMoment) return;
+    this.continua.set(piece, continuum);
+    this.optima = this.optima.filter(
+      (each) => each === leader || each.piece !== piece || !continuum.serves(spotOf(each)),
+    );
   }
 
   /** L(h) of dos Reis, Smith and Tankov, eq. (4.6), less its value at the optimum: 0 where eq. (4.8) holds. */
@@ -80,7 +106,10 @@ export class Search {
     const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
     const axes = Math.min(chain.system.dimension, MOST_AXES);
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
-      if (this.optima.length >= MOST_ROUTES || chain.evaluations * chain.system.dimension > MOST_EVALUATIONS) {
+      if (this.isTooCoarse) return;
+      // A mediocre feedback is worse than a list of routes, but better than nothing.
+      if (routes() > FEW_ROUTES) yield* this.tryContinuum(piece, this.isFull ? Infinity : GOOD_MOMENT);
+      if (this.isFull) {
         this.exhausted ||= routes() > 1;
         return;
       }
@@ -92,7 +121,8 @@ export class Search {
         );
         const found = this.offer(descend(chain, piece, start));
         const witness = onBoundary(chain, piece, start);
-        const isNew = (witness !== undefined && this.isUncovered(spotOf(witness)) && this.offer(witness)) || found;
+        const isInside = witness?.values.every((value, j) => j === 0 || value > -0.1 * witness.spreads[j]);
+        const isNew = (witness && isInside && this.isUncovered(spotOf(witness)) && this.offer(witness)) || found;
         idle = isNew || attempt < axes ? 0 : idle + 1;
         yield;
       }
@@ -154,6 +184,10 @@ export class Search {
     );
   }
 
+  private get isFull(): boolean {
+    return this.optima.length >= MOST_ROUTES || this.chain.evaluations * this.chain.system.dimension > MOST_EVALUATIONS;
+  }
+
   private get usualReach(): number {
     return Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
   }
@@ -162,12 +196,15 @@ export class Search {
   private offer(optimum: Optimum | undefined): boolean {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
     this.reached.add(optimum.piece);
+    if (this.continua.get(optimum.piece)?.serves(spotOf(optimum))) return false;
     const near = this.optima.filter(({ w }) => norm(addTo(w.slice(), -1, optimum.w)) < SAME_ROUTE);
     if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
     const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
       (a, b) => roughLog(b) - roughLog(a),
     );
     this.optima = all.filter((each) => roughLog(each) > roughLog(all[0]) + NEGLIGIBLE_LOG);
-    return this.optima.includes(optimum);
+    const isKept = this.optima.includes(optimum);
+    this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves([optimum.w]);
+    return isKept;
   }
 }

@@ -17,3 +17,8 @@ export function times(matrix: Float64Array, vector: ArrayLike<number>): Float64A
 export function unit(length: number, index: number): Float64Array {
   return new Float64Array(length).fill(1, index, index + 1);
 }
+
+export function logMeanExp(values: ArrayLike<number>): number {
+  const top = Math.max(...Array.from(values));
+  return top + Math.log(Array.from(values).reduce((sum, value) => sum + Math.exp(value - top), 0) / values.length);
+}

@@ -1,6 +1,6 @@
 import { compileFormula, number, type Problem, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import { compile, type Control, type Sliced } from "@girsanov/sde";
+import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
 import { dot } from "../dot.js";
 import type { Route } from "./route.js";
 import type { System } from "./system.js";
@@ -96,6 +96,12 @@ function showingDraws(problem: Problem): Problem {
   };
 }
 
+/** A small law for trial paths, if they need one. */
+export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
+  if (!simulator.needsLaw) return undefined;
+  return (yield* simulator.laws({ key: [key[0], key[1], key[2] + 1, key[3]], particles: LAW_PARTICLES, steps }))[0];
+}
+
 /** Samples paths under one route's control, and weighs them in both of Ferré's ways. */
 export function* weighPaths(
   system: System,
@@ -106,9 +112,7 @@ export function* weighPaths(
 ): Sliced<PathWeights> {
   const { problem, dimension, states, horizon } = system;
   const simulator = compile(showingDraws(problem), control);
-  const [law] = simulator.needsLaw
-    ? yield* simulator.laws({ key: [key[0], key[1], key[2] + 1, key[3]], particles: LAW_PARTICLES, steps })
-    : [];
+  const law = yield* lawFor(simulator, key, steps);
   const logRatio = compileFormula(control.components[0].tilt?.logRatio ?? number(0), problem.draws);
   const [first, running, last] = [0, 1, 2].map(() => new Float64Array(samples));
   const onStep = (step: number, all: Float64Array, from: number): void => {
