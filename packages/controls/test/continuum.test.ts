@@ -10,10 +10,10 @@ const namesOf = (count: number): string[] => Array.from({ length: count }, (_, i
 const squares = (count: number): string => namesOf(count).join("^2 + ") + "^2";
 
 /** States with noises of their own, which are Brownian motions unless they are given a drift. */
-function states(count: number, question: object, start: string | number = 0, drift = (_: string) => "0"): object {
+function states(count: number, question: object, start: string | number = 0, drift?: (x: string) => string): object {
   return {
     initial: Object.fromEntries(namesOf(count).map((x) => [x, start])),
-    dynamics: Object.fromEntries(namesOf(count).map((x, i) => [`d${x}`, `(${drift(x)}) * dt + dW${i + 1}`])),
+    dynamics: Object.fromEntries(namesOf(count).map((x, i) => [`d${x}`, `(${drift?.(x) ?? 0}) * dt + dW${i + 1}`])),
     horizon: 1,
     ...question,
   };

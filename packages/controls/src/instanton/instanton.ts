@@ -129,7 +129,13 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
     logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
   };
-  const instantons = routes.map((route, k) => describe(found, route, shares[k]));
+  // A continuum's samples are reported with the best route of its piece.
+  const reported = shares.slice(0, routes.length);
+  [...continua.keys()].forEach((piece, k) => {
+    const best = routes.findIndex(({ optimum }) => optimum.piece === piece);
+    reported[Math.max(best, 0)] += shares[routes.length + k];
+  });
+  const instantons = routes.map((route, k) => describe(found, route, reported[k]));
   const isRough = ({ expansion, nodes, multipliers, optimum: { spreads, values } }: Route): boolean => {
     const near = [...spreads.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * spreads[j]);
     return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
