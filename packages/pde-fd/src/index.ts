@@ -12,3 +12,6 @@ export type {
   Status,
   TimeLevels,
 } from "./types.js";
+export { solveHjb2d, solveHjb2dInSlices, type HjbProblem2d, type HjbSolution2d } from "./plane/hjb.js";
+export { gradient2d, interpolant2d } from "./plane/surface.js";
+export type { CoefficientArrays2d, FillCoefficients2d, Grid2d, ScalarCoefficients2d } from "./plane/types.js";
