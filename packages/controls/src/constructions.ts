@@ -3,7 +3,15 @@ import { instanton, instanton2 } from "./instanton/instanton.js";
 import { given } from "./given/given.js";
 import { lq } from "./lq/lq.js";
 import { meanField } from "./mean-field/mean-field.js";
-import { pde } from "./pde/pde.js";
+import { pdePlane } from "./pde-plane/pde-plane.js";
+import { pde as pdeLine } from "./pde/pde.js";
+
+/** The control from the backward equation, on a line for one state and on a plane for two. */
+export const pde: Construction = {
+  name: pdeLine.name,
+  refusal: (problem) => (problem.states.length > 1 ? pdePlane : pdeLine).refusal(problem),
+  build: (problem, options) => (problem.states.length > 1 ? pdePlane : pdeLine).build(problem, options),
+};
 
 /** Every construction, in the order to try them. Those whose `refusal` is `undefined` can serve a problem. */
 export const constructions: readonly Construction[] = [given, lq, meanField, pde, instanton2, instanton];

@@ -7,11 +7,10 @@ export type {
   Prediction,
   Route,
 } from "./construction.js";
-export { constructions } from "./constructions.js";
+export { constructions, pde } from "./constructions.js";
 export type { InstantonOptions } from "./instanton/find.js";
 export { instanton, instanton2, instantonWeights } from "./instanton/instanton.js";
 export type { PathWeights } from "./instanton/weights.js";
-export { pde } from "./pde/pde.js";
 export { lq } from "./lq/lq.js";
 export { given } from "./given/given.js";
 export { meanField } from "./mean-field/mean-field.js";

@@ -69,6 +69,13 @@ export function wantedControl(setup: Setup, control: PlanOptions["control"] = "a
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
 const USUAL_PARTICLES = 10_000;
 
+/** The constructions in the order that `auto` tries them. The grid of two states costs more than an instanton. */
+function inOrder(setup: Setup): readonly Construction[] {
+  if (!("problem" in setup) || setup.problem.states.length === 1) return constructions;
+  const grid = constructions.filter(({ name }) => name === "pde");
+  return constructions.flatMap((each) => (each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each));
+}
+
 /** The controls that can be built, one by one, for as long as they are asked for. There may be none. */
 export async function* candidatesOf(
   session: Session,
@@ -80,7 +87,7 @@ export async function* candidatesOf(
   if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
   if (typeof wanted !== "string" || wanted === "none") return;
   // A complete measure change is the paper's, with its open-loop control, unless another is named.
-  const automatic = constructions.filter(({ name }) => (isComplete(setup) ? name === "instanton" : name !== "given"));
+  const automatic = inOrder(setup).filter(({ name }) => (isComplete(setup) ? name === "instanton" : name !== "given"));
   const [reasons, refusals] = [new Set<string>(), new Array<string>()];
   let served = false;
   for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {

@@ -2,9 +2,12 @@ import type { Lattice } from "./lattice.js";
 
 /** Data that vanish somewhere are blurred by a Gaussian of this variance, in cells squared, to make their log finite. */
 export const BLUR_VARIANCE = 0.25;
-/** Fibonacci lattices, whose points all differ in both coordinates: for any cell, and for one that an edge crosses. */
+/** Fibonacci lattices, whose points all differ in both coordinates. The finest is for cells that an edge crosses. */
 const COARSE = { count: 8, stride: 5 };
+const MEDIUM = { count: 55, stride: 34 };
 const FINE = { count: 233, stride: 144 };
+/** Up to this many cells, each can afford the medium lattice, and the fine one if that finds nothing. */
+const FEW_CELLS = 2500;
 const NEGLIGIBLE = 30;
 
 type LogData = (x: number, y: number) => number;
@@ -36,9 +39,12 @@ function* cellMeans(lattice: Lattice, data: LogData): Generator<void, Float64Arr
     means[n] = logSum(terms, count) - Math.log(count);
     zeroShares[n] = zeros / count;
   };
-  for (let n = 0; n < means.length; n++) {
-    average(n, COARSE);
-    if (n % 4096 === 4095) yield;
+  for (const points of means.length > FEW_CELLS ? [COARSE] : [MEDIUM, FINE]) {
+    for (let n = 0; n < means.length; n++) {
+      average(n, points);
+      if (n % 512 === 511) yield;
+    }
+    if (zeroShares.some((share) => share < 1)) break;
   }
   if (zeroShares.every((share) => share === 0)) return undefined;
 
