@@ -23,8 +23,8 @@ const SIZES = [
 /** The drift's fastest rate times a step: what is wanted, and what the midpoint rule can bear. */
 const WANTED_STIFFNESS = 0.6;
 const MOST_STIFFNESS = 3;
-/** A prediction is trusted if the fine grid changed its log by less than this. */
-const SETTLED = 0.6;
+/** A prediction is trusted if the fine grid changed its log by less than this, which is about twice its own error. */
+const SETTLED = 0.9;
 /** Above this −log P, the noise of a sampled law alone may change the answer by a factor of 2. */
 const MOST_ACTION_IN_LAW = 30;
 
@@ -78,7 +78,7 @@ function isRough({ plane, times }: Stage, { change, clouds, start, action }: Rou
   const { diffusionXX, diffusionYY } = plane.coefficients(times[k], ...clouds[k]);
   const isUneven = [diffusionXX, diffusionYY].some((a) => a.some((value) => value < 0.99 * greatest(a)));
   const spent = action + 0.5 * Math.hypot(...start.centre) ** 2;
-  return !(change < SETTLED) || isUneven || (plane.hasLaw && spent > MOST_ACTION_IN_LAW);
+  return isUneven || !(change / SETTLED + (plane.hasLaw ? spent / MOST_ACTION_IN_LAW : 0) < 1);
 }
 
 function* attempt(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<Built> {

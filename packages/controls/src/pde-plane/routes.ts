@@ -6,12 +6,17 @@ import { type Pass, solvePass, type Stage } from "./pass.js";
 import { framesOf } from "./pilot.js";
 
 const COARSE_NODES = 36;
-const MOST_WIDENINGS = 7;
-const MOST_ZOOMS = 7;
+/** Surveys widen the uncontrolled paths' frames by these factors. The wide ones need more nodes to see those paths. */
+const WIDENINGS = [2, 4, 6, 8, 11, 16, 24, 48, 128];
+const WIDE = 8;
+const WIDE_NODES = 64;
+const MOST_ZOOMS = 9;
 const MOST_ROUTES = 4;
 /** Paths have room if they use no more than this share of a frame. A survey's square then holds all equally likely ends. */
 const SURVEY_REACH = 0.68;
 const ZOOM_REACH = 0.85;
+/** Paths this far out have left the solution behind. */
+const LOST = 1.5;
 /** Routes are apart if this many of the survey's cells lie between their ends. */
 const GAP = 4;
 /** A route this far below the others, in logs, is left out. */
@@ -40,10 +45,10 @@ function reach(pass: Pass): number {
 /** Widens the frames of the uncontrolled paths until they hold the controlled ones with room to spare. */
 function* survey(stage: Stage, bulk: readonly Frame[]): Sliced<Pass | undefined> {
   let found: Pass | undefined;
-  for (let widening = 1; widening <= MOST_WIDENINGS; widening++) {
-    const frames = bulk.map((frame) => scaled(frame, 2 ** widening));
-    const pass = yield* solvePass(stage, stage.plane.logTerminal, frames, COARSE_NODES);
-    if (found && !(pass && reach(pass) < Math.max(reach(found), 1.2))) break;
+  for (const widening of WIDENINGS) {
+    const frames = bulk.map((frame) => scaled(frame, widening));
+    const pass = yield* solvePass(stage, stage.plane.logTerminal, frames, widening < WIDE ? COARSE_NODES : WIDE_NODES);
+    if (found && !(pass && reach(pass) < Math.max(reach(found), LOST))) break;
     found = pass;
     if (found && reach(found) < SURVEY_REACH) break;
   }
@@ -87,11 +92,12 @@ function* zoom(stage: Stage, logTerminal: LogTerminal, from: Pass, nodes: number
     if (hasRoom && after.halfX * after.halfY > 0.4 * before.halfX * before.halfY) break;
   }
   const fine = yield* solvePass(stage, logTerminal, frames, nodes);
-  if (!fine) return undefined;
+  if (!fine || !(reach(fine) < LOST)) return undefined;
   const change = Math.abs(fine.start.logMean - coarse.start.logMean);
   if (change < UNRESOLVED) return { ...fine, change };
   const tight = fitted(fine).map((frame) => scaled(frame, TIGHTER));
-  return { ...((yield* solvePass(stage, logTerminal, tight, Math.round(FINER * nodes))) ?? fine), change };
+  const finer = yield* solvePass(stage, logTerminal, tight, Math.round(FINER * nodes));
+  return { ...(finer && reach(finer) < 1 ? finer : fine), change };
 }
 
 /** G without the parts that the routes serve, each widened by `cells` of the survey's. */
@@ -124,7 +130,7 @@ export function* findRoutes(stage: Stage, bulk: readonly Frame[], nodes: number)
     if (!route) return "unsolved";
     if (route.start.logMean < least) break;
     if (routes.push(route) > MOST_ROUTES) return "many";
-    next = yield* solvePass(stage, remainder(logTerminal, routes, whole, 0.5 * GAP), whole.frames, COARSE_NODES);
+    next = yield* solvePass(stage, remainder(logTerminal, routes, whole, 0.5 * GAP), whole.frames, whole.nodes);
   }
   return routes;
 }
