@@ -16,7 +16,11 @@ const EULER_VARIANCE = ((STEPS - 1) * (2 * STEPS - 1)) / (6 * STEPS ** 2);
 // Euler's scheme is exact for the others, so each has one answer.
 test.each<[string, object, number, number?]>([
   ["a ring", { probability: "x^2 + y^2 > 25" }, -12.5],
-  ["a ring, from a random start", { initial: { x: "normal(0, 1)", y: "normal(0, 1)" }, probability: "x^2 + y^2 > 50" }, -12.5],
+  [
+    "a ring, from a random start",
+    { initial: { x: "normal(0, 1)", y: "normal(0, 1)" }, probability: "x^2 + y^2 > 50" },
+    -12.5,
+  ],
   [
     "a corner, at scales 1e-6 and 1e6",
     { dynamics: { dx: "1e-6 * dW1", dy: "1e6 * dW2" }, probability: "x > 3e-6 and y > 4e6" },

@@ -75,11 +75,11 @@ describe("the tilt's weights average to 1", () => {
 });
 
 describe("refusals and failures", () => {
-  test("it is listed, and serves one state", () => {
+  test("it is listed, and serves one or two states", () => {
     expect(constructions).toContain(pde);
     expect(pde.refusal(problemOf(RICH))).toBeUndefined();
     const file = { initial: { x: 0, y: 0 }, dynamics: { dx: "y * dt", dy: "dW" }, horizon: 1, probability: "x > 4" };
-    expect(pde.refusal(parseProblem(JSON.stringify(file)))).toMatch(/one state/);
+    expect(pde.refusal(parseProblem(JSON.stringify(file)))).toBeUndefined();
   });
 
   test.each<[string, Sketch, RegExp]>([

@@ -1,5 +1,12 @@
 import { describe, expect, test } from "vitest";
-import { gradient2d, type Grid2d, type HjbProblem2d, interpolant2d, solveHjb2d, solveHjb2dInSlices } from "../src/index.js";
+import {
+  gradient2d,
+  type Grid2d,
+  type HjbProblem2d,
+  interpolant2d,
+  solveHjb2d,
+  solveHjb2dInSlices,
+} from "../src/index.js";
 import { expectSecondOrder, logGaussian, logTail } from "./exact.js";
 
 type Box = readonly [xMin: number, xMax: number, yMin: number, yMax: number];
@@ -28,11 +35,36 @@ const beyond10 = indicator((x, y) => x + y > 10);
 describe("events", () => {
   // The blur adds a variance of 0.3 cells² to each coordinate, and so 0.15·|cell·∇V|² to V: at most 0.15 on these grids.
   test.each<[string, Box, Equation, number]>([
-    ["a ring", [-7, 7, -7, 7], { coefficients: INDEPENDENT, logTerminal: indicator((x, y) => x * x + y * y > 25) }, -12.5],
-    ["a corner", [-3, 7, -3, 7], { coefficients: INDEPENDENT, logTerminal: indicator((x, y) => x > 4 && y > 3) }, logTail(4) + logTail(3)],
-    ["correlated noise", [-4, 9, -4, 9], { coefficients: { ...INDEPENDENT, diffusionXY: 0.5 }, logTerminal: beyond10 }, logTail(10 / Math.sqrt(3))],
-    ["noise of rank one", [-4, 9, -4, 9], { coefficients: { diffusionXX: 1, diffusionXY: 0.7, diffusionYY: 0.49 }, logTerminal: beyond10 }, logTail(10 / 1.7)],
-    ["an integrated Brownian motion", [-1, 4.5, -4, 13], { coefficients: KINETIC, logTerminal: indicator((x) => x > 3) }, logTail(3 * Math.sqrt(3))],
+    [
+      "a ring",
+      [-7, 7, -7, 7],
+      { coefficients: INDEPENDENT, logTerminal: indicator((x, y) => x * x + y * y > 25) },
+      -12.5,
+    ],
+    [
+      "a corner",
+      [-3, 7, -3, 7],
+      { coefficients: INDEPENDENT, logTerminal: indicator((x, y) => x > 4 && y > 3) },
+      logTail(4) + logTail(3),
+    ],
+    [
+      "correlated noise",
+      [-4, 9, -4, 9],
+      { coefficients: { ...INDEPENDENT, diffusionXY: 0.5 }, logTerminal: beyond10 },
+      logTail(10 / Math.sqrt(3)),
+    ],
+    [
+      "noise of rank one",
+      [-4, 9, -4, 9],
+      { coefficients: { diffusionXX: 1, diffusionXY: 0.7, diffusionYY: 0.49 }, logTerminal: beyond10 },
+      logTail(10 / 1.7),
+    ],
+    [
+      "an integrated Brownian motion",
+      [-1, 4.5, -4, 13],
+      { coefficients: KINETIC, logTerminal: indicator((x) => x > 3) },
+      logTail(3 * Math.sqrt(3)),
+    ],
   ])("%s", (_, box, equation, exact) => {
     expect(Math.abs(valueAt(0, gridOf(box, 80), 24, equation) - exact)).toBeLessThan(0.15);
   });
@@ -56,11 +88,18 @@ describe("events", () => {
       const half = 0.15 + 6 * Math.sqrt(1 - t) + 10 * (1 - t);
       return { ...gridOf([40 * t - half, 40 * t + half, -6, 6], 48), shear: 0.5 };
     };
-    const { grids, logValues } = solveHjb2d({ grid, times, coefficients: INDEPENDENT, logTerminal: indicator((x) => x > 40) });
+    const { grids, logValues } = solveHjb2d({
+      grid,
+      times,
+      coefficients: INDEPENDENT,
+      logTerminal: indicator((x) => x > 40),
+    });
     // A factor of 1.6 in a probability of 1e-349.
     expect(Math.abs(interpolant2d(grids[0], logValues[0])(0, 0) - logTail(40))).toBeLessThan(0.5);
     // On the grid's middle column, V is near −(40 − x)²/2 − log(40 − x).
-    const [byX, byY] = gradient2d(grids[0], logValues[0]).map((slopes) => 0.5 * (slopes[23 * 48 + 24] + slopes[24 * 48 + 24]));
+    const [byX, byY] = gradient2d(grids[0], logValues[0]).map(
+      (slopes) => 0.5 * (slopes[23 * 48 + 24] + slopes[24 * 48 + 24]),
+    );
     expect(byX).toBeCloseTo(40.025, 1);
     expect(byY).toBeCloseTo(0, 1);
   });
@@ -91,12 +130,21 @@ describe("the order in time", () => {
 });
 
 describe("trouble", () => {
-  const plain: HjbProblem2d = { grid: gridOf([-1, 1, -1, 1], 9), times: { end: 1, steps: 4 }, coefficients: INDEPENDENT, logTerminal: (x) => x };
+  const plain: HjbProblem2d = {
+    grid: gridOf([-1, 1, -1, 1], 9),
+    times: { end: 1, steps: 4 },
+    coefficients: INDEPENDENT,
+    logTerminal: (x) => x,
+  };
 
   test("has a status, and the levels so far", () => {
     expect(solveHjb2d({ ...plain, logTerminal: () => -Infinity }).status).toBe("empty-data");
     const failed = solveHjb2d({ ...plain, times: [0, 0.5, 1], coefficients: { driftX: (t) => Math.sqrt(t - 0.4) } });
-    expect([failed.status, [...failed.times], failed.logValues.length]).toEqual(["non-finite-coefficients", [0.5, 1], 2]);
+    expect([failed.status, [...failed.times], failed.logValues.length]).toEqual([
+      "non-finite-coefficients",
+      [0.5, 1],
+      2,
+    ]);
   });
 
   test.each<[Partial<HjbProblem2d>, RegExp]>([

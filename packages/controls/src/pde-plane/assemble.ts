@@ -43,7 +43,11 @@ function shiftsOf({ times, plane }: Stage, route: Route, { axis, level, timeLeft
     )(level);
   const states = problem.states.map(({ name }) => variable(name));
   const offX = apply("sub", charts[0].formula(states[0]), ofFrame("x"));
-  const offY = apply("sub", apply("sub", charts[1].formula(states[1]), ofFrame("y")), apply("mul", ofFrame("shear"), offX));
+  const offY = apply(
+    "sub",
+    apply("sub", charts[1].formula(states[1]), ofFrame("y")),
+    apply("mul", ofFrame("shear"), offX),
+  );
   const place = [level, apply("div", offX, ofFrame("halfX")), apply("div", offY, ofFrame("halfY"))];
 
   const side: Axis = { min: -1, max: 1, points: route.nodes, interpolation: "linear" };

@@ -34,12 +34,21 @@ function joined(clouds: readonly Cloud[], axis: number): Float64Array {
   return all;
 }
 
-/** A frame around the clouds, sheared along their regression line, with at least the `least` half-widths. */
-export function frameAround(clouds: readonly Cloud[], least: Pair<number>): Frame {
+/** The slope of the clouds' regression line. It fades with their correlation, since a shear also mixes the grid's errors. */
+export function shearOf(clouds: readonly Cloud[], least: Pair<number>): number {
+  const [xs, ys] = [0, 1].map((axis) => {
+    const values = joined(clouds, axis);
+    const mean = meanOf(values);
+    return values.map((value) => (value - mean) / least[axis]);
+  });
+  const [xx, yy, xy] = [xs.map((x) => x * x), ys.map((y) => y * y), xs.map((x, n) => x * ys[n])].map(meanOf);
+  const squaredCorrelation = (xy * xy) / (xx + 1) / (yy + 1);
+  return (squaredCorrelation * xy * least[1]) / (xx + 1) / least[0];
+}
+
+/** A frame around the clouds, with at least the `least` half-widths. */
+export function frameAround(clouds: readonly Cloud[], shear: number, least: Pair<number>): Frame {
   const [xs, ys] = [joined(clouds, 0), joined(clouds, 1)];
-  const [meanX, meanY] = [meanOf(xs), meanOf(ys)];
-  const variance = meanOf(xs.map((x) => (x - meanX) ** 2)) + least[0] ** 2;
-  const shear = meanOf(xs.map((x, n) => (x - meanX) * (ys[n] - meanY))) / variance;
   const [x, halfX] = middleAndHalf(xs);
   const [y, halfY] = middleAndHalf(ys.map((value, n) => value - shear * (xs[n] - x)));
   const thinnest = Math.max(THINNEST * Math.abs(shear) * halfX, least[1]);

@@ -68,7 +68,8 @@ export function* solvePass(
   const start = fitStart(plane, levels[0], startNormals);
   const { clouds, action } = yield* runPaths(plane, times, start.cloud, pathNormals, gradients);
   const last = times.length - 1;
-  if (!Number.isFinite(start.logMean) || !clouds[last].every((values) => values.every(Number.isFinite))) return undefined;
+  if (!Number.isFinite(start.logMean) || !clouds[last].every((values) => values.every(Number.isFinite)))
+    return undefined;
   const shortfall = shortfallOf(clouds[last], frames[last], nodes, gradients[last], logTerminal);
   return { frames, nodes, logValues, start, clouds, action, shortfall };
 }

@@ -54,7 +54,10 @@ function refusal(problem: Problem): string | undefined {
 }
 
 /** The levels that the drift needs, and the frames of uncontrolled paths. */
-function* setStage(plane: Plane, [a, b, c, d]: Key): Sliced<{ stage: Stage; bulk: Frame[]; nodes: number } | undefined> {
+function* setStage(
+  plane: Plane,
+  [a, b, c, d]: Key,
+): Sliced<{ stage: Stage; bulk: Frame[]; nodes: number } | undefined> {
   // The reference law has the key itself.
   const key: Key = [a, b, c, (d + 1) >>> 0];
   const startNormals = fillNormals(new Float64Array(CANDIDATES * plane.problem.draws.length), key);

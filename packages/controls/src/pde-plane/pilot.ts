@@ -1,6 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { clamp, greatest } from "../pde/numbers.js";
-import { type Cloud, type Frame, frameAround, leastHalves, meanOf } from "./frames.js";
+import { type Cloud, type Frame, frameAround, leastHalves, meanOf, shearOf } from "./frames.js";
 import type { Pair, Plane } from "./model.js";
 
 export const PATHS = 400;
@@ -94,6 +94,6 @@ export function framesOf(plane: Plane, times: readonly number[], clouds: readonl
     });
     const share = times[k] / plane.horizon;
     const leaning = shortfall && cloud.map((values, axis) => values.map((v, n) => v + share * shortfall[axis][n]));
-    return frameAround(leaning ? [...near, [leaning[0], leaning[1]]] : near, least);
+    return frameAround(leaning ? [...near, [leaning[0], leaning[1]]] : near, shearOf(near, least), least);
   });
 }

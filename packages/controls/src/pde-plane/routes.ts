@@ -1,6 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest } from "../pde/numbers.js";
-import { type Cloud, type Frame, reachOf, scaled, within } from "./frames.js";
+import { type Cloud, type Frame, meanOf, reachOf, scaled, within } from "./frames.js";
 import type { LogTerminal } from "./model.js";
 import { type Pass, solvePass, type Stage } from "./pass.js";
 import { framesOf } from "./pilot.js";
@@ -25,6 +25,8 @@ const NEGLIGIBLE = 8;
 const UNRESOLVED = 2;
 const TIGHTER = 0.75;
 const FINER = 1.4;
+/** Paths that stop more cells than this short of the event would never hit it. */
+const MOST_SHORTFALL = 3;
 
 /** The fine solution for one part of G. */
 export interface Route extends Pass {
@@ -40,6 +42,12 @@ function landings({ clouds, shortfall }: Pass): Cloud {
 function reach(pass: Pass): number {
   const clouds = [...pass.clouds.slice(0, -1), landings(pass)];
   return greatest(clouds.map((cloud, k) => reachOf(pass.frames[k], cloud)));
+}
+
+/** In cells. */
+function meanShortfall({ frames, nodes, shortfall: [x, y] }: Pass): number {
+  const origin = { ...frames.at(-1)!, x: 0, y: 0 };
+  return 0.5 * (nodes - 1) * meanOf(x.map((_, n) => Math.hypot(...within(origin, x[n], y[n]))));
 }
 
 /** Widens the frames of the uncontrolled paths until they hold the controlled ones with room to spare. */
@@ -69,12 +77,21 @@ function largestGroup(pass: Pass): Pass {
     });
     members = groups.reduce((largest, group) => (group.length > largest.length ? group : largest));
   }
-  const kept = ([x, y]: Cloud): Cloud => [Float64Array.from(members, (n) => x[n]), Float64Array.from(members, (n) => y[n])];
+  const kept = ([x, y]: Cloud): Cloud => [
+    Float64Array.from(members, (n) => x[n]),
+    Float64Array.from(members, (n) => y[n]),
+  ];
   return { ...pass, clouds: pass.clouds.map(kept), shortfall: kept(pass.shortfall) };
 }
 
 /** Fits the frames to the paths until they settle, then solves finely. Gives up on a value below `least`. */
-function* zoom(stage: Stage, logTerminal: LogTerminal, from: Pass, nodes: number, least: number): Sliced<Route | undefined> {
+function* zoom(
+  stage: Stage,
+  logTerminal: LogTerminal,
+  from: Pass,
+  nodes: number,
+  least: number,
+): Sliced<Route | undefined> {
   const fitted = ({ clouds, shortfall }: Pass): Frame[] => framesOf(stage.plane, stage.times, clouds, shortfall);
   let coarse = from;
   let frames = fitted(largestGroup(from));
@@ -97,11 +114,17 @@ function* zoom(stage: Stage, logTerminal: LogTerminal, from: Pass, nodes: number
   if (change < UNRESOLVED) return { ...fine, change };
   const tight = fitted(fine).map((frame) => scaled(frame, TIGHTER));
   const finer = yield* solvePass(stage, logTerminal, tight, Math.round(FINER * nodes));
-  return { ...(finer && reach(finer) < 1 ? finer : fine), change };
+  const best = finer && reach(finer) < 1 ? finer : fine;
+  return meanShortfall(best) < MOST_SHORTFALL ? { ...best, change } : undefined;
 }
 
 /** G without the parts that the routes serve, each widened by `cells` of the survey's. */
-function remainder(logTerminal: LogTerminal, routes: readonly Route[], { frames, nodes }: Pass, cells: number): LogTerminal {
+function remainder(
+  logTerminal: LogTerminal,
+  routes: readonly Route[],
+  { frames, nodes }: Pass,
+  cells: number,
+): LogTerminal {
   const whole = frames.at(-1)!;
   const share = (2 * cells) / (nodes - 1);
   const served = routes.map(({ frames }) => {
@@ -117,14 +140,18 @@ function remainder(logTerminal: LogTerminal, routes: readonly Route[], { frames,
  * The routes that carry E|G|, or the reason why there are none. After each route, the survey is repeated without its
  * part of G: a control that lacked a route would miss that part of the answer, and nothing would show it.
  */
-export function* findRoutes(stage: Stage, bulk: readonly Frame[], nodes: number): Sliced<Route[] | "unseen" | "unsolved" | "many"> {
+export function* findRoutes(
+  stage: Stage,
+  bulk: readonly Frame[],
+  nodes: number,
+): Sliced<Route[] | "unseen" | "unsolved" | "many"> {
   const { logTerminal } = stage.plane;
   const whole = yield* survey(stage, bulk);
   if (!whole) return "unseen";
   // Where in its cell an edge lies changes a survey's value by about this much.
   const blur = 0.5 * Math.sqrt(2 * whole.action);
   const routes: Route[] = [];
-  for (let next: Pass | undefined = whole; next && next.start.logMean > whole.start.logMean - NEGLIGIBLE - blur; ) {
+  for (let next: Pass | undefined = whole; next && next.start.logMean > whole.start.logMean - NEGLIGIBLE - blur;) {
     const least = greatest(routes.map(({ start }) => start.logMean)) - NEGLIGIBLE;
     const route = yield* zoom(stage, remainder(logTerminal, routes, whole, 0), next, nodes, least);
     if (!route) return "unsolved";

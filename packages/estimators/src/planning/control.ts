@@ -73,7 +73,9 @@ const USUAL_PARTICLES = 10_000;
 function inOrder(setup: Setup): readonly Construction[] {
   if (!("problem" in setup) || setup.problem.states.length === 1) return constructions;
   const grid = constructions.filter(({ name }) => name === "pde");
-  return constructions.flatMap((each) => (each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each));
+  return constructions.flatMap((each) =>
+    each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each,
+  );
 }
 
 /** The controls that can be built, one by one, for as long as they are asked for. There may be none. */

@@ -58,7 +58,8 @@ export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbS
   };
   const offset = logValues[0].reduce((most, value) => Math.max(most, value));
   if (offset === -Infinity) {
-    const message = "logTerminal is -Infinity at every point sampled. Move the grid to where G is not zero, or refine it.";
+    const message =
+      "logTerminal is -Infinity at every point sampled. Move the grid to where G is not zero, or refine it.";
     return finish({ status: "empty-data", message });
   }
 
