@@ -13,17 +13,20 @@ import type { CoefficientArrays2d } from "@girsanov/pde-fd";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
 import type { BuildOptions } from "../construction.js";
 import { ownNodes, replaceNodes, sum } from "../formulas.js";
+import { piecesOf } from "../instanton/pieces.js";
 import { freeze } from "../law.js";
 import { type Chart, LINEAR, logarithmic } from "../pde/chart.js";
 
 export type Pair<T> = readonly [T, T];
-export type LogTerminal = (x: number, y: number) => number;
+export type PointFunction = (x: number, y: number) => number;
 
 /** A problem of two states in a frozen law, as functions of the coordinates (x, y) of its charts. */
 export class Plane {
   readonly horizon: number;
   readonly charts: Pair<Chart>;
-  readonly logTerminal: LogTerminal;
+  readonly logTerminal: PointFunction;
+  /** For each way into the event, the functions that are positive there. */
+  readonly pieces: readonly (readonly PointFunction[])[];
   private readonly initial: (draws: ArrayLike<number>) => Float64Array;
 
   private constructor(
@@ -42,14 +45,21 @@ export class Plane {
 
     const meanValues = this.evaluate(horizon, [[0], [0]]).slice(5);
     const pointwise = replaceNodes(observable.formula, new Map(means.map((m, i) => [m, number(meanValues[i][0])])));
-    const logOf = compileFormula(logMagnitude(simplify(pointwise)).log, [...states.map(({ name }) => name), "t"]);
-    const values = Float64Array.of(0, 0, horizon);
+    const inCharts = (formula: Expr): PointFunction => {
+      const compiled = compileFormula(formula, [...states.map(({ name }) => name), "t"]);
+      const values = Float64Array.of(0, 0, horizon);
+      return (x, y) => {
+        values[0] = first.toX(x);
+        values[1] = second.toX(y);
+        return compiled(values);
+      };
+    };
+    const logOf = inCharts(logMagnitude(simplify(pointwise)).log);
     this.logTerminal = (x, y) => {
-      values[0] = first.toX(x);
-      values[1] = second.toX(y);
-      const log = logOf(values);
+      const log = logOf(x, y);
       return log < Infinity ? log : -Infinity;
     };
+    this.pieces = piecesOf(pointwise).map(({ constraints }) => constraints.map(inCharts));
   }
 
   /** `undefined` if the reference law diverges. */

@@ -1,7 +1,7 @@
 import { interpolant2d, solveHjb2dInSlices } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
 import { type Cloud, type Frame, frameAt, gridOf } from "./frames.js";
-import type { LogTerminal, Plane } from "./model.js";
+import type { PointFunction, Plane } from "./model.js";
 import { type Gradient, type Paths, runPaths } from "./pilot.js";
 import { fitStart, type Start } from "./start.js";
 
@@ -26,7 +26,7 @@ export interface Pass extends Paths {
   readonly shortfall: Cloud;
 }
 
-function gradientIn({ halfX, halfY, shear }: Frame, nodes: number, logValue: LogTerminal): Gradient {
+function gradientIn({ halfX, halfY, shear }: Frame, nodes: number, logValue: PointFunction): Gradient {
   const [dx, dy] = [halfX / (nodes - 1), halfY / (nodes - 1)];
   return (x, y) => {
     const byY = (logValue(x, y + dy) - logValue(x, y - dy)) / (2 * dy);
@@ -34,7 +34,13 @@ function gradientIn({ halfX, halfY, shear }: Frame, nodes: number, logValue: Log
   };
 }
 
-function shortfallOf([x, y]: Cloud, frame: Frame, nodes: number, gradient: Gradient, logTerminal: LogTerminal): Cloud {
+function shortfallOf(
+  [x, y]: Cloud,
+  frame: Frame,
+  nodes: number,
+  gradient: Gradient,
+  logTerminal: PointFunction,
+): Cloud {
   const [dx, dy] = [(2 * frame.halfX) / (nodes - 1), (2 * frame.halfY) / (nodes - 1)];
   const shortfall: Cloud = [new Float64Array(x.length), new Float64Array(x.length)];
   for (let n = 0; n < x.length; n++) {
@@ -49,7 +55,7 @@ function shortfallOf([x, y]: Cloud, frame: Frame, nodes: number, gradient: Gradi
 /** `undefined` if G is zero all over the last frame, or the solver or the paths fail. */
 export function* solvePass(
   { plane, times, startNormals, pathNormals }: Stage,
-  logTerminal: LogTerminal,
+  logTerminal: PointFunction,
   frames: readonly Frame[],
   nodes: number,
 ): Sliced<Pass | undefined> {

@@ -35,10 +35,11 @@ const FAILURES = {
   stiff: "The drift is too fast for the grid of two states, or paths blow up. Choose another control.",
   unseen:
     "The observable is zero everywhere that a path was seen to reach. " +
-    "Check that the event can happen, or choose another control.",
+    "Check that the event can happen. If it is very small in both states, choose another control.",
   unsolved:
     "The backward equation has no finite solution on the domain that was found. " +
     "Check that the expectation is finite, or choose another control.",
+  speck: "A piece of the event is too small for the grid of two states to see. Choose another control.",
   many: "The event has more separate routes than the grids of two states can hold. Choose another control.",
 };
 

@@ -1,9 +1,10 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest } from "../pde/numbers.js";
 import { type Cloud, type Frame, meanOf, reachOf, scaled, within } from "./frames.js";
-import type { LogTerminal } from "./model.js";
+import type { PointFunction } from "./model.js";
 import { type Pass, solvePass, type Stage } from "./pass.js";
 import { framesOf } from "./pilot.js";
+import { missesPiece } from "./specks.js";
 
 const COARSE_NODES = 36;
 /** Surveys widen the uncontrolled paths' frames by these factors. The wide ones need more nodes to see those paths. */
@@ -87,7 +88,7 @@ function largestGroup(pass: Pass): Pass {
 /** Fits the frames to the paths until they settle, then solves finely. Gives up on a value below `least`. */
 function* zoom(
   stage: Stage,
-  logTerminal: LogTerminal,
+  logTerminal: PointFunction,
   from: Pass,
   nodes: number,
   least: number,
@@ -120,11 +121,11 @@ function* zoom(
 
 /** G without the parts that the routes serve, each widened by `cells` of the survey's. */
 function remainder(
-  logTerminal: LogTerminal,
+  logTerminal: PointFunction,
   routes: readonly Route[],
   { frames, nodes }: Pass,
   cells: number,
-): LogTerminal {
+): PointFunction {
   const whole = frames.at(-1)!;
   const share = (2 * cells) / (nodes - 1);
   const served = routes.map(({ frames }) => {
@@ -144,10 +145,11 @@ export function* findRoutes(
   stage: Stage,
   bulk: readonly Frame[],
   nodes: number,
-): Sliced<Route[] | "unseen" | "unsolved" | "many"> {
+): Sliced<Route[] | "unseen" | "speck" | "unsolved" | "many"> {
   const { logTerminal } = stage.plane;
   const whole = yield* survey(stage, bulk);
   if (!whole) return "unseen";
+  if (missesPiece(stage.plane, whole)) return "speck";
   // Where in its cell an edge lies changes a survey's value by about this much.
   const blur = 0.5 * Math.sqrt(2 * whole.action);
   const routes: Route[] = [];
