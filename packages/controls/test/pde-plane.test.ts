@@ -56,6 +56,7 @@ test("prices in a frozen law are solved in logs", { timeout: 60_000 }, () => {
 test("says what it cannot serve", { timeout: 60_000 }, () => {
   expect(pde.refusal(planar({ probability: "integral(x) > y" }))).toMatch(/one or two states, and the problem has 3/);
   expect(pde.refusal(planar({ parameters: { K: "normal(3, 1)" }, probability: "x > K" }))).toMatch(/`K`/);
+  expect(pde.refusal(planar({ probability: "ever(x > 3)" }))).toMatch(/`ever`/);
   expect(attempt(planar({ probability: "x^2 + y^2 < -1" }))).toMatchObject({
     status: "failed",
     message: expect.stringMatching(/zero everywhere/),

@@ -106,9 +106,10 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
   try {
     return yield* attempt(problem, options, meter);
   } catch (error) {
-    // The solver refuses a grid that rounding or overflow has spoilt.
+    // The solver refuses a grid that rounding or overflow has spoilt, and `piecesOf` an event of very many parts.
     if (!(error instanceof RangeError)) throw error;
-    return { status: "failed", message: FAILURES.unsolved, ...meter };
+    const cure = "Check that the expectation is finite, or choose another control.";
+    return { status: "failed", message: `The grid of two states failed. ${error.message} ${cure}`, ...meter };
   }
 }
 
