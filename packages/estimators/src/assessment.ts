@@ -1,5 +1,6 @@
 import { portableLog } from "@girsanov/rng";
 import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
+import { divergenceOf } from "./divergence.js";
 import type { Plan } from "./planning/plan.js";
 import type { Question } from "./question.js";
 import type { Warning } from "./result.js";
@@ -50,11 +51,7 @@ function faultOf(
   const moreOrBetter = !setup.control
     ? "Use a control, or far more --samples."
     : "Try another --control, or far more --samples.";
-  if (diverged > 0) {
-    const step = fixed.steps === undefined ? "" : "use more --steps if the drift is stiff or grows fast; ";
-    const message = `${diverged} of ${Math.max(samples, diverged)} samples turned NaN or infinite, so there is no estimate. Check that the model cannot blow up; ${step}guard roots and logs, as in sqrt(max(x, 0)).`;
-    return { code: "diverged", message };
-  }
+  if (diverged > 0) return divergenceOf(reading, fixed.steps !== undefined);
   if (samples === 0) return undefined;
   if (hits === 0) {
     const what = isProbability(setup) ? "hit the event" : "had an observable other than zero";

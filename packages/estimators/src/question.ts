@@ -25,6 +25,8 @@ export interface Question {
   readonly method: string;
   /** The highest order of the step's bias that the pilots may conclude. */
   readonly order: number;
+  /** A free grid has a multiple of this many steps. */
+  readonly gridUnit: number;
   /** The sizes that the user fixed. */
   readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
   readonly choices: readonly string[];
@@ -129,7 +131,7 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
   const warnings: Warning[] = [];
   const steps = stepsOf(plain, options, warnings);
   const { lawSteps, samples, lawParticles, method = "auto" } = options;
-  const { setup: stepped, order, reason } = chooseScheme(plain, options, steps !== undefined);
+  const { setup: stepped, order, gridUnit, reason } = chooseScheme(plain, options, steps !== undefined);
   // Whoever fixes the particles may want the papers' independent ones.
   const setup = "problem" in stepped && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
   if (isExtrapolated(setup) && [steps, lawSteps].some((count = 0) => count % 2 !== 0))
@@ -162,5 +164,15 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     absTol: options.absTol ?? 0,
     confidence: fractionOf(options.confidence ?? 0.95),
   };
-  return { setup, seed: seedOf(options), target, method, order, fixed, choices: reason ? [reason] : [], warnings };
+  return {
+    setup,
+    seed: seedOf(options),
+    target,
+    method,
+    order,
+    gridUnit,
+    fixed,
+    choices: reason ? [reason] : [],
+    warnings,
+  };
 }

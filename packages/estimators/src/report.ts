@@ -112,6 +112,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
       effectiveSampleSize: reading.effectiveSampleSize,
       paretoK: known(tail?.shape ?? NaN),
       diverged: reading.diverged,
+      ...(reading.fault && { fault: reading.fault }),
       totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? reading.samples,
       fixedGrid: fixed.steps !== undefined,
       log10PlainWorkRatio: plainWorkRatio(plan, outcome),

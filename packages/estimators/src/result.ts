@@ -1,5 +1,6 @@
 import type { ControlDiagnostics, Prediction, Route } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
+import type { Fault } from "@girsanov/sde";
 import type { LawWeights } from "./collapse.js";
 import type { PlanOptions } from "./options.js";
 
@@ -20,6 +21,8 @@ export interface Diagnostics extends Partial<ControlDiagnostics> {
   readonly paretoK: number | null;
   /** The samples that turned NaN or infinite, or whose law did. */
   readonly diverged: number;
+  /** Where one of them did so. */
+  readonly fault?: Fault;
   /** Over all laws. */
   readonly totalSamples: number;
   /** Whether the answer is that of the discrete scheme on the user's grid, rather than of continuous time. */

@@ -6,6 +6,8 @@ import { isComplete, type SchemeName, SCHEMES, type Setup } from "./sampling/set
 export interface SchemeChoice {
   readonly setup: Setup;
   readonly order: 1 | 2;
+  /** A free grid has a multiple of this many steps. */
+  readonly gridUnit: number;
   /** Why `auto` took it, where that is not the usual one. */
   readonly reason?: string;
 }
@@ -14,8 +16,9 @@ export interface SchemeChoice {
 function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
   if ("problem" in setup && !isComplete(setup)) return adviseScheme(setup.problem);
   const why = "model" in setup ? "it needs formulas, and the model is functions" : "the method is `complete`";
-  const smooth = "problem" in setup && adviseScheme(setup.problem).smooth;
-  return { heunRefusal: why, untamable: why, smooth, superlinear: false, smoothable: false };
+  const advice = "problem" in setup ? adviseScheme(setup.problem) : undefined;
+  const smooth = advice?.smooth === true && advice.gridUnit === 1;
+  return { heunRefusal: why, untamable: why, smooth, gridUnit: 1, superlinear: false, smoothable: false };
 }
 
 function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): string | undefined {
@@ -24,7 +27,7 @@ function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): stri
 
 /** A fixed grid takes Euler's scheme, and a free one the second order, unless the options name another. */
 export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isGridFixed: boolean): SchemeChoice {
-  if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1 };
+  if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1, gridUnit: 1 };
   const advice = adviceFor(setup);
   const family = advice.heunRefusal ? "extrapolated" : "heun";
   const name = (scheme !== "auto" ? scheme : advice.superlinear ? `tamed-${family}` : family) as SchemeName;
@@ -40,7 +43,9 @@ export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isG
   const smoothed = advice.smoothable && name.endsWith("heun") && !isGridFixed;
   return {
     setup: { ...setup, scheme: name, ...(smoothed && { smoothed }) },
-    order: name !== "tamed" && advice.smooth ? 2 : 1,
+    // Only Heun's steps read a switch in time from the right side at both their ends.
+    order: name !== "tamed" && advice.smooth && (advice.gridUnit === 1 || name.endsWith("heun")) ? 2 : 1,
+    gridUnit: advice.gridUnit,
     reason:
       scheme === "auto" && advice.heunRefusal
         ? `Euler's scheme is extrapolated, since heun cannot serve: ${advice.heunRefusal}.`

@@ -15,6 +15,29 @@ export interface Law {
   readonly others: Float64Array;
 }
 
+/** A computation that pauses now and then, so that its caller can stop it. `complete` runs it to the end. */
+export type Sliced<T> = Generator<void, T, void>;
+
+export function complete<T>(computation: Sliced<T>): T {
+  for (;;) {
+    const slice = computation.next();
+    if (slice.done) return slice.value;
+  }
+}
+
+/** Where a path first turned NaN or infinite. */
+export interface Fault {
+  readonly time: number;
+  /** Such as `dx`, `x(0)` or `the observable`. */
+  readonly place: string;
+  /** A function met an argument that it is not defined for, or a zero at which it is infinite, or a value grew too large. */
+  readonly kind: "domain" | "pole" | "overflow";
+  /** The part that failed, with constants written out; `null` where it is the step's own sum. */
+  readonly formula: string | null;
+  /** The argument that it failed on, where there is one. */
+  readonly argument: number | null;
+}
+
 /** Which particles to simulate: `samples` independent groups of `particles` each. */
 export interface EnsembleSpec {
   readonly key: Key;
@@ -27,6 +50,7 @@ export interface EnsembleSpec {
   readonly controlled: boolean;
   /** Means are read from this law. Without it they are taken over each sample's own particles. */
   readonly law?: Law;
+  readonly onFault?: (fault: Fault) => void;
 }
 
 /** The observable of each sample, as sign·exp(log). `log` is NaN for a sample that diverged. */
@@ -42,20 +66,21 @@ export interface Observations {
 
 /**
  * Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`.
+ * The first and the last may instead return their work, which can be long where each particle meets every other.
  * The arrays that it returns are its own, and last until it is released.
  */
 export interface Ensemble {
   /** Lets a companion see its leader's latest step. It comes before the companion's own `interact`. */
   watch?(leader: this): void;
   /** Sets the flags, and computes the means at this step's states; at the last, those of the observable. */
-  interact(step: number): void;
+  interact(step: number): Sliced<void> | void;
   /** Writes those means into a law. */
   record(law: Law, step: number): void;
   /** Draws this step's shifted increments, and updates the likelihood. */
   draw(step: number): void;
   /** Adds the leader's current increments to this ensemble's, or starts again from them. */
   follow(leader: this, restart: boolean): void;
-  advance(step: number): void;
+  advance(step: number): Sliced<void> | void;
   /** The states, by sample, then particle, then state. */
   states(): Float64Array;
   /** The observable at each sample's first particle, or at every particle of a law. */

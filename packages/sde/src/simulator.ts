@@ -1,16 +1,8 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
-import type { Engine, Ensemble, EnsembleSpec, Law, Observations, StepCosts } from "./ensemble.js";
+import type { Engine, Ensemble, EnsembleSpec, Fault, Law, Observations, Sliced, StepCosts } from "./ensemble.js";
 import { blankLike, copyInto } from "./observations.js";
 
-/** A computation that pauses between time steps, so that its caller can stop it. `complete` runs it to the end. */
-export type Sliced<T> = Generator<void, T, void>;
-
-export function complete<T>(computation: Sliced<T>): T {
-  for (;;) {
-    const slice = computation.next();
-    if (slice.done) return slice.value;
-  }
-}
+export { complete, type Sliced } from "./ensemble.js";
 
 export interface LawOptions {
   readonly key: Key;
@@ -18,6 +10,8 @@ export interface LawOptions {
   readonly steps: number;
   /** Gets the last states and the observable of each particle of the law (member 0), then of each companion. */
   readonly onEnd?: (member: number, states: Float64Array, observations: Observations) => void;
+  /** As for samples. */
+  readonly onFault?: (fault: Fault) => void;
 }
 
 /** A system of some of a law's particles, with their starts and their noise, on a grid that divides the law's. */
@@ -40,6 +34,8 @@ export interface SampleOptions extends SampleCompanion {
   readonly samples: number;
   /** Gets the states at each time for a block of this call's samples, from `first` on: by sample, particle, state. */
   readonly onStep?: (step: number, states: Float64Array, first: number) => void;
+  /** Is told where paths of formulas first turn NaN or infinite, once for each block and member. Watching is slow. */
+  readonly onFault?: (fault: Fault) => void;
 }
 
 export interface Samples extends Observations {
@@ -72,13 +68,13 @@ function* march(
       const ownStep = (step - within) / ratio;
       if (member > 0) ensemble.watch?.(ensembles[0]);
       if (within === 0) {
-        ensemble.interact(ownStep);
+        yield* ensemble.interact(ownStep) ?? [];
         visit(member, ownStep);
       }
       if (step === steps) continue;
       if (member === 0) ensemble.draw(step);
       else ensemble.follow(ensembles[0], within === 0);
-      if (within === ratio - 1) ensemble.advance(ownStep);
+      if (within === ratio - 1) yield* ensemble.advance(ownStep) ?? [];
     }
     if (step % slice === 0) yield;
   }
@@ -136,13 +132,17 @@ export class Simulator {
   }
 
   /** Simulates an uncontrolled particle system. Returns its law, then each companion's. */
-  *laws({ key, particles, steps, onEnd }: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
+  *laws(
+    { key, particles, steps, onEnd, onFault }: LawOptions,
+    companions: readonly LawCompanion[] = [],
+  ): Sliced<Law[]> {
     const specs = [{ firstParticle: 0, particles, steps }, ...companions].map((member) => ({
       ...member,
       key,
       firstSample: 0,
       samples: 1,
       controlled: false,
+      onFault,
     }));
     const { moments, others } = this.engine.lawShape;
     const { ensembles, release } = this.start(specs);
@@ -170,7 +170,7 @@ export class Simulator {
 
   /** Simulates controlled samples: paths, decoupled paths in `law` (Ben Rached et al., eq. 42), or finite systems. */
   *samples(options: SampleOptions, companions: readonly SampleCompanion[] = []): Sliced<Samples> {
-    const { key, firstSample = 0, samples, onStep } = options;
+    const { key, firstSample = 0, samples, onStep, onFault } = options;
     const members = [options, ...companions];
     checkCount("samples", samples);
     if (members.some(({ law }) => this.needsLaw !== (law !== undefined))) {
@@ -193,6 +193,7 @@ export class Simulator {
         steps,
         law,
         controlled: true,
+        onFault,
       }));
       const { ensembles, release } = this.start(specs);
       try {

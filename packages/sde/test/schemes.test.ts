@@ -86,6 +86,19 @@ test.each([[{ scheme: "tamed" }], [{ scheme: "heun", damped: true }]])(
   },
 );
 
+test("a switch in time is exact on the grids that have it", () => {
+  const problem = problemOf({ dynamics: { dx: "(if(0.3 < t <= 0.75, 2, t) + abs(t - 0.5)) * dt" }, expectation: "x" });
+  expect(adviseScheme(problem)).toMatchObject({ smooth: true, gridUnit: 20 });
+  const exact = 0.9 + 0.3 ** 2 / 2 + (1 - 0.75 ** 2) / 2 + 0.25;
+  expect(samplesOf(compile(problem, undefined, { scheme: "heun" }), 20, 1)[0]).toBeCloseTo(exact, 12);
+  expect(adviseScheme(problemOf({ dynamics: { dx: "(t < 1 / pi) * dt" }, expectation: "x" })).smooth).toBe(false);
+});
+
+test("a step of many pairs pauses within itself", () => {
+  const simulator = compile(problemOf({ dynamics: { dx: "mean(abs(x - x')) * dt + dW" }, expectation: "x" }));
+  expect([...simulator.laws({ key, particles: 8192, steps: 1 })].length).toBeGreaterThan(8);
+});
+
 test("damping does not hide an explosion", () => {
   const problem = problemOf({ initial: { x: 1 }, dynamics: { dx: "x^2 * dt" }, horizon: 2, expectation: "x" });
   expect(samplesOf(compile(problem, undefined, { scheme: "heun", damped: true }), 64, 1)).toEqual([NaN]);
@@ -114,6 +127,30 @@ describe("smoothing", () => {
     const problem = problemOf({ dynamics: { dx: "dt + 3 * dW1 + 4 * dW2" }, probability: "2 * x < -48" });
     expect(samplesOf(compile(problem, undefined, smoothed), 1, 1)[0] / normalCdf(-5)).toBeCloseTo(1, 12);
   });
+
+  test.each([
+    [{ probability: "not abs(x - 1) <= 8" }, normalCdf(-4.5) + normalCdf(-3.5)],
+    [{ probability: "10 < x < 10.2" }, normalCdf(-5) - normalCdf(-5.1)],
+    [{ probability: "x < 1 and x > 2" }, 0],
+    [{ probability: "x > -1 or x < 1" }, 1],
+    [{ expectation: "if(x > 8, 1e-200, 0)" }, 1e-200 * normalCdf(-4)],
+    [{ expectation: "-(x < -8) / 4" }, -normalCdf(-4) / 4],
+  ])("does so for %j", (question, exact) => {
+    const [value] = samplesOf(
+      compile(problemOf({ dynamics: { dx: "2 * dW" }, ...question }), undefined, smoothed),
+      1,
+      1,
+    );
+    expect(Math.abs(value - exact)).toBeLessThanOrEqual(1e-11 * Math.abs(exact));
+  });
+
+  test.each(["x > 1 and x > 2", "x > 1 or y < 0", "x * y > 1", "abs(x) > abs(y)", "x > 1 and t > y"])(
+    "leaves %s alone",
+    (probability) => {
+      const problem = problemOf({ initial: { x: 0, y: 0 }, dynamics: { dx: "dW1", dy: "dW2" }, probability });
+      expect(adviseScheme(problem).smoothable).toBe(false);
+    },
+  );
 
   test("does so for a system with common noise too", () => {
     const fields = { particles: 4, common: ["dW0"], dynamics: { dx: "2 * dW + dW0" } };

@@ -49,6 +49,7 @@ export function sumOf(terms: readonly Term[]): Reading {
     mean: total(({ mean }) => mean),
     standardError: Math.sqrt(variance),
     degrees: variance === 0 ? terms[0].reading.degrees : Math.floor(1 / spread),
+    fault: terms.find(({ reading }) => reading.fault)?.reading.fault,
     diverged: total(({ reading }) => reading.diverged),
   };
 }

@@ -1,10 +1,10 @@
 import { collapseOf } from "../collapse.js";
-import { MAX_LAW_NUMBERS } from "../question.js";
+import { MAX_LAW_NUMBERS, type Question } from "../question.js";
 import type { Sizes } from "../sampling/job.js";
 import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import type { Reading } from "../sampling/totals.js";
 import { resolvingSteps } from "./forcing.js";
-import { allowedError, costOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { allowedError, costOf, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
 import { LEAST_LAWS } from "./sizes.js";
 
 const FIRST_STEPS = 32;
@@ -12,6 +12,7 @@ const FIRST_STEPS = 32;
 const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
 export const HALF_THE_STEPS = { ratio: 2, halves: false };
 const FINE_STEPS = 1024;
+const FEW_SAMPLES = 128;
 const MOST_FORCED_STEPS = 2 ** 18;
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
 const MOST_STABILISING_STEPS = 2 ** 15;
@@ -22,10 +23,18 @@ const MOST_LAW_VARIANCE = 0.25;
 /** Several seconds. What shows no hit by then would take hours to reach a few percent. */
 export const SCOUTING_OPERATIONS = 6e10;
 
+/** The first grid of at least these steps on which every halving that a ladder makes still meets the switches in time. */
+function aligned({ gridUnit }: Question, least: number): number {
+  let steps = 8 * gridUnit;
+  while (steps < least) steps *= 2;
+  return steps;
+}
+
 function firstSizes({ question }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
+  const first = aligned(question, FIRST_STEPS);
   const {
-    steps = "problem" in setup ? resolvingSteps(setup.problem, FIRST_STEPS, MOST_FORCED_STEPS) : FIRST_STEPS,
+    steps = "problem" in setup ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first,
     lawSteps = steps,
   } = question.fixed;
   const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
@@ -43,11 +52,17 @@ export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
 }
 
 /** Refines the grid, if it is free, until no path diverges and half the steps lead to roughly the same place. */
-async function stabilise(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
+  const { setup } = first.job;
+  let pilot = first;
   while ((pilot.reading.diverged > 0 || !pilot.reading.gridsAgree) && pilots.question.fixed.steps === undefined) {
-    const sizes = withSteps(pilot.job, 4 * pilot.job.steps);
-    if (sizes.steps > MOST_STABILISING_STEPS || costOf(pilot.job.setup, sizes) > SCOUTING_OPERATIONS / 4) break;
-    pilot = await pilots.run(pilot.job.setup, sizes, HALF_THE_STEPS);
+    const sizes = withSteps(first.job, 4 * pilot.job.steps);
+    if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > SCOUTING_OPERATIONS / 4) break;
+    // Where many paths diverge, a few show whether they still do.
+    const isCommon = pilot.reading.diverged > pilot.reading.samples / 8 && pilot.reading.samples >= 64;
+    const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.reading.samples)) : undefined;
+    if (few) pilot = await pilots.run(setup, few, HALF_THE_STEPS);
+    if (!few || pilot.reading.diverged === 0) pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
   }
   return pilot;
 }
@@ -70,7 +85,11 @@ export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pil
   const { job, reading } = pilot;
   if (reading.hits + reading.diverged > 0 || pilots.question.fixed.steps !== undefined || job.steps >= FINE_STEPS)
     return pilot;
-  const fine = await pilots.run(job.setup, withSteps(firstSizes(pilots, job.setup), FINE_STEPS), HALF_THE_STEPS);
+  const fine = await pilots.run(
+    job.setup,
+    withSteps(firstSizes(pilots, job.setup), aligned(pilots.question, FINE_STEPS)),
+    HALF_THE_STEPS,
+  );
   return fine.reading.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
 }
 

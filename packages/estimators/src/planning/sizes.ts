@@ -68,7 +68,9 @@ export class Designer {
         ? [fixed.lawParticles]
         : range(findings.leastParticles, LARGEST_LAW, 16);
     let best: Design | undefined;
-    for (const steps of fixed.steps ? [fixed.steps] : range(findings.leastSteps, MAX_STEPS, 2)) {
+    for (const steps of fixed.steps
+      ? [fixed.steps]
+      : range(findings.leastSteps, MAX_STEPS, 2 * this.question.gridUnit)) {
       for (const particles of lawSizes) {
         if (simulator.lawSize(particles, fixed.lawSteps ?? steps) > MAX_LAW_NUMBERS) break;
         const design = this.design(findings, steps, particles);

@@ -1,5 +1,5 @@
 import { streamKey } from "@girsanov/rng";
-import type { Law, LawCompanion, LawOptions, SampleCompanion, Simulator, Sliced } from "@girsanov/sde";
+import type { Fault, Law, LawCompanion, LawOptions, SampleCompanion, Simulator, Sliced } from "@girsanov/sde";
 import { Largest } from "../statistics/tail.js";
 import { type Chunk, chunksOf, type Job } from "./job.js";
 import { membersOf } from "./members.js";
@@ -43,10 +43,28 @@ function* lawsOf(simulator: Simulator, job: Job, number: number): Sliced<readonl
   return laws;
 }
 
+/** Repeats a simulation that diverged, and watches it. */
+function* faultIn(simulate: (onFault: (fault: Fault) => void) => Sliced<unknown>): Sliced<Fault | undefined> {
+  let found: Fault | undefined;
+  const watched = simulate((fault) => (found ??= fault));
+  try {
+    while (!found && !watched.next().done) yield;
+  } finally {
+    watched.return(undefined);
+  }
+  return found;
+}
+
+/** What a chunk gathers over its laws. */
+interface Gathered {
+  readonly largest: Largest;
+  fault?: Fault;
+}
+
 /** The chunk's samples in one law. */
-function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sliced<Group> {
+function* pathsOf(job: Job, chunk: Chunk, number: number, gathered: Gathered): Sliced<Group> {
   const { steps } = job;
-  const summaryOptions = summaryOptionsOf(job, largest);
+  const summaryOptions = summaryOptionsOf(job, gathered.largest);
   const simulator = simulatorOf(job.setup);
   const [law, ...coarseLaws] = yield* lawsOf(simulator, job, number);
   const companions: SampleCompanion[] = [];
@@ -65,16 +83,30 @@ function* pathsOf(job: Job, chunk: Chunk, number: number, largest: Largest): Sli
       samples: Math.min(BATCH, chunk.samples - done),
     };
     group = mergeGroups(group, summarise(yield* simulator.samples(options, companions), summaryOptions));
+    if (group.diverged === 0 || gathered.fault) continue;
+    const counted = <T>(members: readonly T[]): T[] =>
+      members.filter((_, k) => summaryOptions.members[k + 1].value !== 0);
+    const [lawOptions, lawCompanions] = job.laws ? lawOptionsOf(job, number) : [];
+    gathered.fault = yield* faultIn((onFault) =>
+      lawOptions && [law, ...counted(coarseLaws)].some(({ diverged }) => diverged > 0)
+        ? simulator.laws({ ...lawOptions, onFault }, counted(lawCompanions!))
+        : simulator.samples({ ...options, onFault }, counted(companions)),
+    );
   }
   return group;
 }
 
 /** The particles of one weighted system. */
-function* particlesOf(job: Job, number: number, largest: Largest, largestWeights: Largest): Sliced<Group> {
+function* particlesOf(job: Job, number: number, gathered: Gathered, largestWeights: Largest): Sliced<Group> {
   const { setup } = job;
   const shares = ("problem" in setup && setup.control?.components.map(({ share }) => share)) || [];
-  const samples = yield* systemSamples(simulatorOf(setup), shares, ...lawOptionsOf(job, number));
-  const group = summarise(samples, summaryOptionsOf(job, largest, new Float64Array(job.samples)));
+  const [options, companions] = lawOptionsOf(job, number);
+  const samples = yield* systemSamples(simulatorOf(setup), shares, options, companions);
+  const group = summarise(samples, summaryOptionsOf(job, gathered.largest, new Float64Array(job.samples)));
+  if (group.diverged > 0)
+    gathered.fault ??= yield* faultIn((onFault) =>
+      systemSamples(simulatorOf(setup), shares, { ...options, onFault }, companions),
+    );
   largestWeights.add(samples.logWeight);
   return { ...group, weights: tallyOfLogs(samples.logWeight) };
 }
@@ -83,11 +115,15 @@ function* particlesOf(job: Job, number: number, largest: Largest, largestWeights
 export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
   const chunk = chunksOf(job).at(index);
   const groups: Group[] = [];
-  const [largest, largestWeights] = [new Largest(), isComplete(job.setup) ? new Largest() : undefined];
+  const gathered: Gathered = { largest: new Largest() };
+  const largestWeights = isComplete(job.setup) ? new Largest() : undefined;
   for (let number = chunk.firstLaw; number < chunk.firstLaw + chunk.laws; number++) {
     groups.push(
-      yield* largestWeights ? particlesOf(job, number, largest, largestWeights) : pathsOf(job, chunk, number, largest),
+      yield* largestWeights
+        ? particlesOf(job, number, gathered, largestWeights)
+        : pathsOf(job, chunk, number, gathered),
     );
   }
-  return { groups, largest: largest.list(), largestWeights: largestWeights?.list() ?? [] };
+  const { largest, fault } = gathered;
+  return { groups, largest: largest.list(), largestWeights: largestWeights?.list() ?? [], ...(fault && { fault }) };
 }

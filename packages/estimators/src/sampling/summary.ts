@@ -1,3 +1,4 @@
+import type { Fault } from "@girsanov/sde";
 import { EMPTY_TALLY, merge, type Tally } from "../statistics/tally.js";
 import { mergeProbes, NO_PROBES, type ProbeSums } from "./probes.js";
 
@@ -27,6 +28,8 @@ export interface ChunkSummary {
   readonly largest: readonly number[];
   /** Those of the largest likelihoods, in a complete measure change. */
   readonly largestWeights: readonly number[];
+  /** Where one of the samples that diverged did so. */
+  readonly fault?: Fault;
 }
 
 export const EMPTY_GROUP: Group = {

@@ -6,7 +6,7 @@ import { gridsAgree } from "./probes.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
 
 /** All that is kept of the chunks so far. Its size does not grow with them. */
-export interface Totals {
+export interface Totals extends Pick<ChunkSummary, "fault"> {
   /** The samples of all finished laws. */
   readonly closed: Group;
   /** Those of the law in progress, or all of them where there are no laws. */
@@ -49,11 +49,13 @@ export function addChunk(totals: Totals, summary: ChunkSummary, { samples, laws 
     lawVariances,
     largest: mergeLargest(totals.largest, summary.largest),
     largestWeights: mergeLargest(totals.largestWeights, summary.largestWeights),
+    ...((totals.fault ?? summary.fault) && { fault: totals.fault ?? summary.fault }),
   };
 }
 
 /** What totals say, in units of the mean size of a weighted sample, which is the estimate unless its sign changes. */
 export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverged"> {
+  readonly fault: Totals["fault"];
   readonly samples: number;
   readonly laws: number;
   /** The unit's log; 0 with no hits. */
@@ -93,6 +95,7 @@ export function read(totals: Totals): Reading {
   const betweenLaws = (means: Tally, inner: number): number =>
     laws > 1 ? Math.max(0, variance(means) - (inner * laws) / samples) : 0;
   return {
+    fault: totals.fault,
     samples,
     laws,
     logUnit,

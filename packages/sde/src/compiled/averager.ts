@@ -1,5 +1,5 @@
-import type { Law } from "../ensemble.js";
-import { BoundPass, type Cells } from "./cells.js";
+import { complete, type Law, type Sliced } from "../ensemble.js";
+import { BoundPass, type Cells, padToLanes } from "./cells.js";
 import { IS_PARTICLE, type Means, type Stage } from "./means.js";
 import { otherName } from "./pass.js";
 
@@ -11,6 +11,8 @@ interface BoundStage {
   /** The arrays that the pair pass reads or writes at this particle. */
   readonly own: readonly (readonly [name: string, offset: number])[];
 }
+
+const PAIRS_BETWEEN_PAUSES = 2 ** 22;
 
 /** On so few elements a loop is several times quicker than a call of `fill`. */
 function fillLanes(doubles: Float64Array, value: number, offset: number, lanes: number): void {
@@ -40,10 +42,14 @@ export class Averager {
 
   /** `lawStep` is the frozen law's time, if there is one. */
   run(time: number, lawStep: number): void {
+    complete(this.runInSlices(time, lawStep));
+  }
+
+  *runInSlices(time: number, lawStep: number): Sliced<void> {
     if (this.law) this.load(this.law, lawStep);
     for (const stage of this.stages) {
       if (stage.momentPass) this.averageMoments(stage.momentPass, stage.moments, time);
-      if (stage.pairPass) this.averagePairs(stage.pairPass, stage, time);
+      if (stage.pairPass) yield* this.averagePairs(stage.pairPass, stage, time);
     }
   }
 
@@ -104,18 +110,19 @@ export class Averager {
     }
   }
 
-  private averagePairs(pass: BoundPass, { pairs, own }: BoundStage, time: number): void {
+  private *averagePairs(pass: BoundPass, { pairs, own }: BoundStage, time: number): Sliced<void> {
     const { count, lanes, replicated } = this.cells;
-    const { doubles } = this.cells.kernel.memory;
+    const { memory } = this.cells.kernel;
     const particles = this.law?.particles ?? this.cells.particles;
-    for (const sum of pairs) doubles.fill(0, sum, sum + count);
-    if (!replicated) this.means.moments.forEach((name, i) => pass.set(name, doubles[this.moments[i]]));
+    for (const sum of pairs) memory.doubles.fill(0, sum, sum + count);
+    if (!replicated) this.means.moments.forEach((name, i) => pass.set(name, memory.doubles[this.moments[i]]));
     // A replicated run serves one row of particles. A spread one serves a tile that stays in the first cache.
-    const tile = replicated ? lanes : 512;
+    const tile = replicated ? lanes : Math.min(512, padToLanes(PAIRS_BETWEEN_PAUSES / particles));
     for (let first = 0; first < count; first += tile) {
       for (const [name, offset] of own) pass.bind(name, offset + first);
       pass.run(time, particles, Math.min(tile, count - first));
+      if (count * particles > PAIRS_BETWEEN_PAUSES) yield;
     }
-    for (const sum of pairs) for (let cell = 0; cell < count; cell++) doubles[sum + cell] /= particles;
+    for (const sum of pairs) for (let cell = 0; cell < count; cell++) memory.doubles[sum + cell] /= particles;
   }
 }

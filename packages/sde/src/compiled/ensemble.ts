@@ -7,16 +7,24 @@ import {
   type Law,
   lawStepAt,
   type Observations,
+  type Sliced,
 } from "../ensemble.js";
 import { incrementName, knownName } from "../schemes/names.js";
+import type { Assignments } from "../schemes/step.js";
 import { Averager } from "./averager.js";
 import { setMirrors, spreadWords } from "./balance.js";
 import { BoundPass, type Cells } from "./cells.js";
 import { Marker } from "./flags.js";
+import { Inspector } from "./inspector.js";
 import { Noise } from "./noise.js";
 import { COMPONENT, leaderName, LOG, probeName, type Programs, ratioName, SIGN, wordName } from "./programs.js";
 
 const ALL_STATES = "all states";
+
+/** A scheme's own names for a state end in the state's. */
+function equationOf(name: string): string {
+  return name.includes("integral#") ? "an integral" : `d${name.split(" ").at(-1)}`;
+}
 
 /** Particles stepped by the vector kernel. It allocates only in its constructor. */
 export class CompiledEnsemble implements Ensemble {
@@ -30,6 +38,7 @@ export class CompiledEnsemble implements Ensemble {
   private readonly increments: readonly number[];
   /** The step that is taken without noise, if samples are smoothed, and the arrays that keep its increments. */
   private readonly smoothing: { readonly step: number; readonly known: readonly number[] } | undefined;
+  private readonly inspector: Inspector | undefined;
   private readonly words: readonly string[];
   private readonly leaders: readonly string[];
 
@@ -80,16 +89,29 @@ export class CompiledEnsemble implements Ensemble {
         indices[cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
     }
     start.run(0);
+    if (!spec.onFault) return;
+    const { randomParameters, states } = programs.problem;
+    this.inspector = new Inspector(cells, spec, programs.means.interactions);
+    this.inspector.check(
+      randomParameters.map(({ name, value }) => [name, value]),
+      0,
+      (name) => name,
+    );
+    this.inspector.check(
+      states.map(({ name, initial }) => [name, initial]),
+      0,
+      (name) => `${name}(0)`,
+    );
   }
 
   watch(leader: this): void {
     this.marker?.watch(leader.marker!);
   }
 
-  interact(step: number): void {
+  *interact(step: number): Sliced<void> {
     const lawStep = this.lawStep(step);
-    this.marker?.mark(step, this.time(step), lawStep);
-    (step < this.spec.steps ? this.stepMeans : this.finalMeans).run(this.time(step), lawStep);
+    if (this.marker) yield* this.marker.mark(step, this.time(step), lawStep);
+    yield* (step < this.spec.steps ? this.stepMeans : this.finalMeans).runInSlices(this.time(step), lawStep);
   }
 
   record(law: Law, step: number): void {
@@ -113,12 +135,13 @@ export class CompiledEnsemble implements Ensemble {
     if (!restart) this.passes.follow.run(0);
   }
 
-  advance(step: number): void {
+  *advance(step: number): Sliced<void> {
     if (step === this.smoothing?.step) this.clearIncrements(this.smoothing.known);
-    this.passes.advance.run(this.time(step));
+    const { first, second } = this.programs.step;
+    this.assign(this.passes.advance, first, this.time(step));
     if (!this.correct) return;
-    this.stepMeans.run(this.time(step + 1), this.lawStep(step + 1));
-    this.correct.run(this.time(step + 1));
+    yield* this.stepMeans.runInSlices(this.time(step + 1), this.lawStep(step + 1));
+    this.assign(this.correct, second!, this.time(step + 1));
   }
 
   states(): Float64Array {
@@ -140,6 +163,11 @@ export class CompiledEnsemble implements Ensemble {
     this.passes.observe.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
     const count = this.spec.controlled ? this.spec.samples : this.spec.particles;
+    this.inspector?.checkObservable(
+      this.programs.observable,
+      this.cells.view(LOG, count),
+      this.programs.problem.horizon,
+    );
     const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
       this.programs.probes[kind].map((_, k) => this.cells.view(probeName(kind, k), count)),
     );
@@ -156,6 +184,12 @@ export class CompiledEnsemble implements Ensemble {
       }
       return values;
     });
+  }
+
+  private assign(pass: BoundPass, assignments: Assignments, time: number): void {
+    this.inspector?.remember(assignments);
+    pass.run(time);
+    this.inspector?.check(assignments, time, equationOf);
   }
 
   private clearIncrements(keepIn?: readonly number[]): void {

@@ -1,6 +1,6 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
-import type { EnsembleSpec } from "../ensemble.js";
+import type { EnsembleSpec, Sliced } from "../ensemble.js";
 import { STEP } from "../schemes/names.js";
 import { Averager } from "./averager.js";
 import { parallelBarriers } from "./barriers.js";
@@ -133,9 +133,9 @@ export class Marker {
   }
 
   /** Sets the flags whose conditions hold now, or held since the step before. */
-  mark(step: number, time: number, lawStep: number): void {
+  *mark(step: number, time: number, lawStep: number): Sliced<void> {
     const { passes, noises } = this;
-    this.means.run(time, lawStep);
+    yield* this.means.runInSlices(time, lawStep);
     if (this.following) return passes.follow.run(time);
     for (let k = 0; k < noises.length; k++)
       passes.lead.bind(this.words[k], noises[k].words(step * noises.length + this.barriers[k]));

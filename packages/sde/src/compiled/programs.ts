@@ -1,5 +1,5 @@
 import { type Builder, math, type Operand } from "@girsanov/kernel";
-import { apply, type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
+import { type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw } from "../control.js";
 import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
@@ -50,9 +50,9 @@ export class Programs {
   readonly extra: readonly Expr[];
   readonly probes: ReturnType<typeof probesOf>;
   readonly flags: readonly Flag[];
-  private readonly step: Step;
+  readonly step: Step;
   private readonly components: readonly ControlComponent[];
-  private readonly observable: Expr;
+  readonly observable: Expr;
   private readonly stepFormulas: readonly Expr[];
   private readonly made = new Map<string, Passes>();
 
@@ -67,7 +67,7 @@ export class Programs {
     const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
     const { formulas, interactions } = separate([
       smoothed?.observable ?? problem.observable.formula,
-      smoothed ? apply("gt", smoothed.margin, 0) : problem.observable.formula,
+      smoothed?.condition ?? problem.observable.formula,
       ...extra,
       ...states.map(({ drift }) => drift),
       ...states.flatMap(({ diffusion }) => diffusion),

@@ -1,6 +1,5 @@
 import {
   apply,
-  compileFormulas,
   differentiate,
   type Expr,
   type Interaction,
@@ -9,10 +8,7 @@ import {
   separate,
 } from "@girsanov/model/formula";
 import { isBounded } from "./regularity.js";
-import { dot, isZero, namesAny, product, sum } from "./terms.js";
-
-/** Points at which no formula is likely to be special. */
-const GENERIC = [0.7317, 1.9143, -0.4129];
+import { areEqual, dot, isZero, namesAny, product, sum } from "./terms.js";
 
 /** The coefficients of dX = b·dt + σ·dW, with names in place of their means. */
 export class Dynamics {
@@ -97,14 +93,12 @@ export class Dynamics {
 
   /** Whether Lʲσₖ = Lᵏσⱼ, so that a step needs no Lévy areas. */
   get commutes(): boolean {
-    const sides = this.diffusion.flatMap((row, state) =>
-      this.crossTerms(state).flatMap(({ j, k, term }) => (j === k ? [] : [term, this.along(this.column(k), row[j])])),
-    );
-    const names = [...new Set(sides.flatMap((side) => [...namesIn(side)]))];
-    const evaluate = compileFormulas(sides, names);
-    return GENERIC.every((base) => {
-      const values = evaluate(names.map((_, i) => base + i / 7));
-      return values.every((value, i) => i % 2 === 1 || Math.abs(value - values[i + 1]) <= 1e-12 * Math.abs(value));
+    return this.diffusion.every((row, state) => {
+      const mixed = this.crossTerms(state).filter(({ j, k }) => j !== k);
+      return areEqual(
+        mixed.map(({ term }) => term),
+        mixed.map(({ j, k }) => this.along(this.column(k), row[j])),
+      );
     });
   }
 

@@ -2,6 +2,7 @@ import type { Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
 import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
 import { smoothedEvent } from "./smoothing.js";
+import { alignSwitches } from "./switches.js";
 
 /** How a problem is simulated. The default is Euler's scheme, with independent particles. */
 export interface SchemeOptions {
@@ -21,6 +22,8 @@ export interface SchemeAdvice {
   readonly heunRefusal?: string;
   /** Whether the dynamics are smooth, so that a scheme of order 2 may be expected to show it. */
   readonly smooth: boolean;
+  /** They count as smooth only on multiples of this many steps, which meet the times at which they switch. */
+  readonly gridUnit: number;
   /** Whether a drift has no bound on its slope, so that `damped` is needed. */
   readonly superlinear: boolean;
   /** Whether `smoothed` can serve. */
@@ -52,11 +55,13 @@ export function adviseScheme(problem: Problem): SchemeAdvice {
     ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
     ...flags.map(({ margin }) => margin),
   ];
-  const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(formulas, TIME);
+  const { unit, between } = refusal ? { unit: 1, between: formulas } : alignSwitches(formulas, problem.horizon);
+  const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(between, TIME);
   return {
     ...(refusal && { heunRefusal: refusal }),
     // A bridge holds the noise of a barrier constant over the step, which errs to first order if it is not.
     smooth: smooth && flags.every(({ variance }) => variance.op === "number"),
+    gridUnit: unit,
     superlinear: dynamics.unboundedPulls.some((pull) => pull !== undefined),
     smoothable: !refusal && smooth && dynamics.isAdditive && smoothedEvent(problem) !== undefined,
   };

@@ -1,62 +1,46 @@
-import { apply, type Expr, particleGradient, type Problem, separate, variable } from "@girsanov/model/formula";
+import { apply, type Expr, particleGradient, type Problem, variable } from "@girsanov/model/formula";
+import { linearEventOf } from "./linear-event.js";
 import { FINEST_STEP, knownName, STEP } from "./names.js";
-import { isSmooth } from "./regularity.js";
-import { dot, isZero, namesAny, product, sum } from "./terms.js";
+import { dot, isZero, product, sum } from "./terms.js";
 
 // With additive noise, Heun's last step is Gaussian to the scheme's order. It is taken with no noise, and a linear
 // event's indicator is replaced by its probability over that noise. A coarse path is given the part of its last
 // increment that its fine partner drew, so its mean is the same as when it is the finest.
 
-/** The event as margin > 0, if that margin is linear in the states. In the limit, a mean counts as a constant. */
-function linearMargin({ observable: { formula }, states, particles }: Problem): Expr | undefined {
-  if (!("args" in formula) || !["gt", "ge", "lt", "le"].includes(formula.op)) return undefined;
-  const [high, low] = formula.op.startsWith("g") ? formula.args : formula.args.toReversed();
-  const margin = apply("sub", high, low);
-  const { formulas, interactions } = separate([margin]);
-  if (interactions.some(({ kind }) => kind === "pair")) return undefined;
-  const names = new Set(states.map(({ name }) => name));
-  const parts = particles === null ? formulas : [margin];
-  const isLinear =
-    isSmooth(parts, names) && [...names].every((name) => !namesAny(particleGradient(parts[0], name, particles), names));
-  return isLinear ? margin : undefined;
+/** The chance that both or either of a + z and b − z are positive, for a standard normal z. */
+function chanceOf(join: "and" | "or", a: Expr, b?: Expr): Expr {
+  if (!b) return apply("normcdf", a);
+  if (join === "or") return apply("min", 1, apply("add", apply("normcdf", a), apply("normcdf", b)));
+  const [near, far] = [apply("min", a, b), apply("neg", apply("max", a, b))];
+  return apply("if", apply("gt", near, far), apply("sub", apply("normcdf", near), apply("normcdf", far)), 0);
 }
 
-/** The smoothed indicator and its margin, for a problem with additive noise; `undefined` if its event is not linear. */
-export function smoothedEvent(problem: Problem): { observable: Expr; margin: Expr } | undefined {
-  const { states, noises, particles, common, flags, observable } = problem;
-  const margin = flags.length === 0 ? linearMargin(problem) : undefined;
-  if (!margin) return undefined;
+/**
+ * The smoothed observable of a problem with additive noise, and a condition that has the event's margins.
+ * `undefined` if the event is not linear.
+ */
+export function smoothedEvent(problem: Problem): { observable: Expr; condition: Expr } | undefined {
+  const { states, noises, particles, common, observable } = problem;
+  const event = linearEventOf(problem);
+  if (!event) return undefined;
   const overParticles = (term: Expr): Expr => (particles === null ? term : product(particles, apply("mean", term)));
-  const normal = states.map(({ name }) => particleGradient(margin, name, particles));
-  const speed = overParticles(
-    dot(
-      normal,
-      states.map(({ drift }) => drift),
-    ),
-  );
+  const drifts = states.map(({ drift }) => drift);
+  const speed = overParticles(dot(event.normal, drifts));
   const response = states.map(({ name }, i) =>
-    sum([normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
+    sum([event.normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
   );
-  const loads = noises.map((_, k) =>
-    dot(
-      response,
-      states.map(({ diffusion }) => diffusion[k]),
-    ),
-  );
+  const loads = noises.map((_, k) => sum(states.map(({ diffusion }, i) => product(response[i], diffusion[k]))));
   if (loads.every(isZero)) return undefined;
-  const centre = sum([
-    margin,
-    overParticles(
-      dot(
-        loads,
-        noises.map((_, k) => variable(knownName(k))),
-      ),
-    ),
-  ]);
+  const known = overParticles(sum(loads.map((load, k) => product(load, variable(knownName(k))))));
+  const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, known));
   const square = (load: Expr): Expr => product(load, load);
   const variance = sum(
     loads.map((load, k) => (common.includes(noises[k]) ? square(overParticles(load)) : overParticles(square(load)))),
   );
-  const chance = apply("normcdf", apply("div", centre, apply("sqrt", product(variance, variable(FINEST_STEP)))));
-  return { observable: apply("if", variance, chance, observable.formula), margin: centre };
+  const sd = apply("sqrt", product(variance, variable(FINEST_STEP)));
+  const [first, second] = centres.map((centre) => apply("div", centre, sd));
+  return {
+    observable: apply("if", variance, event.observableWith(chanceOf(event.join, first, second)), observable.formula),
+    condition: centres.map((centre) => apply("gt", centre, 0)).reduce((a, b) => apply(event.join, a, b)),
+  };
 }

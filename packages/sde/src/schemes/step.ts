@@ -2,6 +2,7 @@ import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model
 import type { Dynamics } from "./dynamics.js";
 import { incrementName, STEP } from "./names.js";
 import type { SchemeOptions } from "./scheme.js";
+import { withJumpsAt } from "./switches.js";
 import { dot, namesAny, product, sum } from "./terms.js";
 
 /** New values by name, all computed from the old ones. */
@@ -47,7 +48,7 @@ function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
 }
 
 /** The trapezoidal rule for the drift, and for the diffusion's dependence on time and law, with Euler's predictor. */
-function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Step {
+function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Required<Step> {
   const { names, diffusion, interactions } = dynamics;
   const passing = new Set(["t", ...interactions.map(({ name }) => name)]);
   const atStart = new Map(names.map((name) => [name, variable(startName(name))]));
@@ -83,5 +84,9 @@ export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
     ]);
     return [name, apply("add", variable(name), change)] as const;
   });
-  return options.scheme === "heun" ? heun(dynamics, drift, euler) : { first: euler };
+  if (options.scheme !== "heun") return { first: euler };
+  const { first, second } = heun(dynamics, drift, euler);
+  const centred = (assignments: Assignments, offset: number): Assignments =>
+    assignments.map(([name, value]) => [name, withJumpsAt(value, apply("add", variable("t"), product(offset, h)))]);
+  return { first: centred(first, 0.5), second: centred(second, -0.5) };
 }

@@ -1,4 +1,4 @@
-import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
+import { apply, compileFormulas, type Expr, namesIn, number } from "@girsanov/model/formula";
 
 export function isZero(formula: Expr): boolean {
   return formula.op === "number" && formula.value === 0;
@@ -21,4 +21,17 @@ export function dot(first: readonly Expr[], second: readonly Expr[]): Expr {
 
 export function namesAny(formula: Expr, names: ReadonlySet<string>): boolean {
   return [...namesIn(formula)].some((name) => names.has(name));
+}
+
+/** Points at which no formula is likely to be special. */
+const GENERIC = [0.7317, 1.9143, -0.4129];
+
+/** Whether formulas with no means are equal, pair by pair, at a few such points. */
+export function areEqual(first: readonly Expr[], second: readonly Expr[]): boolean {
+  const names = [...new Set([...first, ...second].flatMap((side) => [...namesIn(side)]))];
+  const evaluate = compileFormulas([...first, ...second], names);
+  return GENERIC.every((base) => {
+    const values = evaluate(names.map((_, i) => base + i / 7));
+    return first.every((_, i) => Math.abs(values[i] - values[first.length + i]) <= 1e-12 * Math.abs(values[i]));
+  });
 }

@@ -1,0 +1,140 @@
+import {
+  apply,
+  evaluate,
+  type Expr,
+  fold,
+  type Interaction,
+  namesIn,
+  number,
+  printFormula,
+  subformulas,
+  substitute,
+} from "@girsanov/model/formula";
+import type { EnsembleSpec, Fault } from "../ensemble.js";
+import type { Assignments } from "../schemes/step.js";
+import type { Cells } from "./cells.js";
+
+/** A finite argument this large has already blown up, whatever then fails. */
+const HUGE = 1e30;
+
+type Culprit = Pick<Fault, "kind" | "argument"> & { readonly node: Expr };
+
+function kindOf(node: Expr, args: readonly number[], value: number): Fault["kind"] {
+  if (args.some((arg) => Math.abs(arg) > HUGE)) return "overflow";
+  if (Number.isNaN(value) && node.op !== "div") return "domain";
+  return args.includes(0) ? "pole" : "overflow";
+}
+
+/** Finds where an ensemble first turns NaN or infinite, by evaluating a failed pass again at the one cell. */
+export class Inspector {
+  private readonly interactions: ReadonlyMap<string, Interaction>;
+  private before = new Map<string, Float64Array>();
+  private found = false;
+
+  constructor(
+    private readonly cells: Cells,
+    private readonly spec: EnsembleSpec,
+    interactions: readonly Interaction[],
+  ) {
+    this.interactions = new Map(interactions.map((interaction) => [interaction.name, interaction]));
+  }
+
+  /** Keeps what these assignments are about to overwrite. */
+  remember(assignments: Assignments): void {
+    if (!this.found) this.before = new Map(assignments.map(([name]) => [name, this.cells.view(name).slice()]));
+  }
+
+  /** Reports the first of the values just assigned that is not finite. */
+  check(assignments: Assignments, time: number, placeOf: (name: string) => string): void {
+    for (const [name, formula] of this.found ? [] : assignments) {
+      const values = this.cells.view(name);
+      const cell = this.findCell((at) => !Number.isFinite(values[at]));
+      if (cell !== undefined) return this.report(formula, cell, time, placeOf(name));
+    }
+    this.before.clear();
+  }
+
+  /** `logs` are those of the observable, for the first cells. */
+  checkObservable(observable: Expr, logs: Float64Array, time: number): void {
+    const cell = logs.findIndex((log) => !(log < Infinity));
+    if (cell >= 0 && !this.found) this.report(observable, cell, time, "the observable");
+  }
+
+  private report(formula: Expr, cell: number, time: number, place: string): void {
+    const { node, ...culprit } = this.culpritIn(formula, cell, time);
+    const written = this.withMeans(node);
+    // The scheme's own values have a space in their names, and mean nothing to the user.
+    const isUsers = ![...namesIn(written)].some((name) => name.includes(" "));
+    this.found = true;
+    this.spec.onFault!({ time, place, ...culprit, formula: isUsers ? printFormula(written) : null });
+  }
+
+  private findCell(
+    holds: (cell: number) => boolean,
+    samples = Array.from({ length: this.spec.samples }, (_, i) => i),
+  ): number | undefined {
+    for (const sample of samples) {
+      for (let particle = 0; particle < this.spec.particles; particle++)
+        if (holds(this.cells.cellOf(sample, particle))) return this.cells.cellOf(sample, particle);
+    }
+    return undefined;
+  }
+
+  private valuesAt(formula: Expr, cell: number, time: number): Map<Expr, number> {
+    const { cells } = this;
+    const read = (name: string): number => {
+      if (name === "t") return time;
+      if (this.interactions.get(name)?.kind === "moment") return cells.view(name, cells.lanes)[cell % cells.lanes];
+      return cells.constants.get(name) ?? (this.before.get(name) ?? cells.view(name))[cell];
+    };
+    const visit = (node: Expr, args: number[]): number => {
+      if (node.op === "lookup") return 0;
+      return node.op === "name"
+        ? read(node.name)
+        : evaluate("args" in node ? { ...node, args: args.map(number) } : node, new Map());
+    };
+    const memo = new Map<Expr, number>();
+    fold(formula, visit, { memo });
+    return memo;
+  }
+
+  /** The innermost part that is not finite although its arguments are. */
+  private culpritIn(formula: Expr, cell: number, time: number): Culprit {
+    const values = this.valuesAt(formula, cell, time);
+    const fails = (part: Expr): boolean => !Number.isFinite(values.get(part));
+    let node = formula;
+    while ("args" in node) {
+      const args: readonly Expr[] =
+        node.op === "if" ? [node.args[0], node.args[values.get(node.args[0]) ? 1 : 2]] : node.args;
+      const failed = args.find(fails);
+      const numbers = args.map((arg) => values.get(arg)!);
+      if (failed) node = failed;
+      else
+        return { node, kind: kindOf(node, numbers, values.get(node)!), argument: numbers[node.op === "div" ? 1 : 0] };
+    }
+    const mean = node.op === "name" ? this.interactions.get(node.name) : undefined;
+    if (mean?.kind === "moment" && !this.spec.law) {
+      const failsAt = (at: number): boolean =>
+        !Number.isFinite(this.valuesAt(mean.summand, at, time).get(mean.summand));
+      const other = this.findCell(failsAt, [this.cells.replicated ? cell % this.cells.lanes : 0]);
+      if (other !== undefined) return this.culpritIn(mean.summand, other, time);
+    }
+    return { node, kind: Number.isNaN(values.get(node)) ? "domain" : "overflow", argument: null };
+  }
+
+  private withMeans(formula: Expr): Expr {
+    const means = [...subformulas([formula])].flatMap((node): [string, Expr][] => {
+      const mean = node.op === "name" ? this.interactions.get(node.name) : undefined;
+      if (!mean) return [];
+      return [
+        [
+          mean.name,
+          mean.kind === "moment"
+            ? apply("mean", this.withMeans(mean.summand))
+            : apply("pairMean", this.withMeans(mean.kernel)),
+        ],
+      ];
+    });
+    return substitute(formula, new Map(means));
+  }
+}

@@ -1,0 +1,61 @@
+import {
+  apply,
+  differentiate,
+  evaluate,
+  type Expr,
+  fold,
+  namesIn,
+  subformulas,
+  substitute,
+  variable,
+} from "@girsanov/model/formula";
+
+// Coefficients that switch at fixed times keep a scheme's order on grids that have those times among their own.
+
+const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+const BENDS = new Set<Expr["op"]>(["min", "max", "abs"]);
+const MOST_UNIT = 400;
+
+/** The time at which the node switches, if it does so where a linear formula of `t` alone is zero. */
+function switchTime(node: Expr): number | undefined {
+  if (!("args" in node) || !(JUMPS.has(node.op) || BENDS.has(node.op))) return undefined;
+  const names = namesIn(node);
+  if (names.size !== 1 || !names.has("t")) return undefined;
+  const margin = node.args.length === 1 ? node.args[0] : apply("sub", ...node.args);
+  if ([...subformulas([margin])].some(({ op }) => !["number", "name", "add", "sub", "neg", "mul", "div"].includes(op)))
+    return undefined;
+  const slope = differentiate(margin, "t");
+  return slope.op === "number" ? -evaluate(margin, new Map([["t", 0]])) / slope.value : undefined;
+}
+
+function replaced(formula: Expr, replacement: (node: Expr) => Expr | undefined): Expr {
+  return fold<Expr>(
+    formula,
+    (node, args) =>
+      replacement(node) ?? ("args" in node && args.some((arg, i) => arg !== node.args[i]) ? { ...node, args } : node),
+  );
+}
+
+/** The formula with its jumps in time read at this other time, such as the middle of the step. */
+export function withJumpsAt(formula: Expr, time: Expr): Expr {
+  const moved = new Map([["t", time]]);
+  return replaced(formula, (node) =>
+    JUMPS.has(node.op) && switchTime(node) !== undefined ? substitute(node, moved) : undefined,
+  );
+}
+
+/**
+ * The least number of steps whose grid has every switch, and the formulas with names in place of those.
+ * Where there is no such number of a usable size, it is 1 and they stay.
+ */
+export function alignSwitches(formulas: readonly Expr[], horizon: number): { unit: number; between: readonly Expr[] } {
+  const parts = [...subformulas(formulas)]
+    .map((node) => (switchTime(node) ?? 0) / horizon)
+    .filter((part) => part > 0 && part < 1);
+  for (let unit = 1; unit <= MOST_UNIT; unit++) {
+    if (parts.some((part) => Math.abs(part * unit - Math.round(part * unit)) > 1e-10)) continue;
+    const named = (node: Expr): Expr | undefined => (switchTime(node) === undefined ? undefined : variable("a switch"));
+    return { unit, between: formulas.map((formula) => replaced(formula, named)) };
+  }
+  return { unit: 1, between: formulas };
+}
