@@ -60,6 +60,24 @@ describe("a continuum of routes", () => {
     ],
   ])("%s", (_, file, exactLog) => expectServed(file, exactLog, 3));
 
+  test("two rings at once", () => {
+    expectServed(states(4, { probability: "x1^2 + x2^2 > 20 and x3^2 + x4^2 > 16" }), -18, 4);
+  });
+
+  test("a margin with too many kinks to split at", () => {
+    // By symmetry it is 2⁷ times the chance that the sum passes 20 with every term positive. Given that sum, each of the
+    // seven terms is negative with a chance of Φ(−3.1) = 0.001, so leaving that condition out is off by under 1%.
+    const file = states(7, { probability: `abs(${namesOf(7).join(") + abs(")}) > 20` });
+    // The feedback ignores the time spent at the kinks, so it is mediocre; plain sampling has a relative sd of 600,000.
+    expectServed(file, 7 * Math.LN2 + logTail(20 / Math.sqrt(7)), 15, 64, 0.01);
+  });
+
+  test("the exponential of an integral, close to where it turns infinite", () => {
+    // Cameron and Martin's formula. This near its pole, 1,000 steps move the log by about 25/1000.
+    const file = states(3, { expectation: `exp(1.1 * integral(${squares(3)}))` });
+    expectServed(file, -1.5 * Math.log(Math.cos(Math.sqrt(2.2))), 1, 1000, 0.03);
+  });
+
   test("a small ball", () => {
     const file = states(4, { probability: `${squares(4)} < 0.04` });
     expectServed(file, Math.log(-Math.expm1(logChiSquareTail(0.04, 4))), 6, 128);

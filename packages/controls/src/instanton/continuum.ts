@@ -3,11 +3,12 @@ import { fillNormals } from "@girsanov/rng";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
 import type { BuildOptions } from "../construction.js";
 import { dot, norm } from "../dot.js";
+import { sum } from "../formulas.js";
 import { Tables } from "../tables.js";
 import { tiltOf } from "./assemble.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import { byMargin, byMomentum, type Solution } from "./reactions.js";
+import { byEachMargin, byMargin, byMomentum, type Solution } from "./reactions.js";
 import { type Spot, spotOf } from "./scatter.js";
 import { GOOD_MOMENT, type Trial, trialOf } from "./trial.js";
 import { addTo, logMeanExp } from "./vectors.js";
@@ -30,12 +31,12 @@ export interface Continuum extends Trial {
 }
 
 /** Independent normal laws fitted to the initial draws under exp V(0). A draw that g does not see moves as on the route. */
-function tiltFor({ projection, value }: Solution, { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
-  const { level } = projection;
-  const { problem, states, start, dimension, coordinates } = level.system;
+function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
+  const levels = solutions.map(({ projection }) => projection.level);
+  const { problem, states, start, dimension, coordinates } = levels[0].system;
   const count = dimension - states;
   if (count === 0) return undefined;
-  const named = namesIn(level.formula);
+  const named = namesIn(sum(levels.map(({ formula }) => formula)));
   const seen = new Set(start.firstOf.filter(({ term }) => named.has(coordinates[term])).map(({ j }) => j - states));
   let [centre, spread] = [new Float64Array(count), new Float64Array(count).fill(1)];
   const point = new Float64Array(dimension);
@@ -44,7 +45,11 @@ function tiltFor({ projection, value }: Solution, { w }: Optimum, { key }: Build
       const raw = fillNormals(new Float64Array(count), key, { sample, particle: 5 + round });
       const z = raw.map((each, j) => centre[j] + spread[j] * each);
       point.set(z, states);
-      const log = value.start(projection.rhoOf(level.at(start.values(0, point))));
+      const y = start.values(0, point);
+      const log = solutions.reduce(
+        (total, { projection, value }) => total + value.start(projection.rhoOf(projection.level.at(y))),
+        0,
+      );
       return { z, log: log + (dot(raw, raw) - dot(z, z)) / 2 };
     });
     const logTotal = logMeanExp(draws.map(({ log }) => log)) + Math.log(TILT_POINTS);
@@ -64,12 +69,19 @@ function tiltFor({ projection, value }: Solution, { w }: Optimum, { key }: Build
 }
 
 /** The log of a route's part of the second moment under the feedback, up to a constant. */
-function logSecondMoment({ projection, value }: Solution, chain: Chain, { w, score }: Spot): number {
+function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, score }: Spot): number {
   const dt = chain.system.horizon / chain.steps;
   const mismatch = chain
     .pathOf(w)
     .slice(0, -1)
-    .map((y, step) => norm(addTo(projection.shiftAt(value, step * dt, y), -1, chain.shiftAt(w, (step + 0.5) * dt))));
+    .map((y, step) =>
+      norm(
+        solutions.reduce(
+          (gap, { projection, value }) => addTo(gap, -1, projection.shiftAt(value, step * dt, y)),
+          chain.shiftAt(w, (step + 0.5) * dt),
+        ),
+      ),
+    );
   return 2 * score + (dot(mismatch, mismatch) * dt) / 2;
 }
 
@@ -85,13 +97,14 @@ export function* continuumOf(
 ): Sliced<Continuum | undefined> {
   if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
   let best: Continuum | undefined;
-  for (const reaction of [byMargin, byMomentum]) {
-    const solution = yield* reaction(chain, optimum, options, meter);
+  for (const reaction of [byMargin, byEachMargin, byMomentum]) {
+    const solutions = yield* reaction(chain, optimum, options, meter);
     yield;
-    if (!solution) continue;
-    const tilt = tiltFor(solution, optimum, options);
+    if (solutions.length === 0 || !solutions.every((each) => each !== undefined)) continue;
+    const tilt = tiltFor(solutions, optimum, options);
     const components: Continuum["components"] = (tables, share) => {
-      const shifts = solution.projection.shifts(solution.value, tables, solution.gaps);
+      const parts = solutions.map(({ projection, value, gaps }) => projection.shifts(value, tables, gaps));
+      const shifts = parts[0].map((_, k) => sum(parts.map((part) => part[k])));
       return [
         { share: share * (1 - GENTLE.share), shifts },
         { share: share * GENTLE.share, shifts: shifts.map((shift) => apply("mul", GENTLE.strength, shift)) },
@@ -101,8 +114,8 @@ export function* continuumOf(
     const control = { name: "trial", components: components(tables, 1), tables: tables.tables };
     const trial = yield* trialOf(chain, optimum, control, options.key, meter);
     if (trial.moment > (best?.moment ?? MOST_MOMENT)) continue;
-    const limit = logSecondMoment(solution, chain, spotOf(optimum)) + SERVED_LOG;
-    best = { ...trial, components, serves: (spot) => logSecondMoment(solution, chain, spot) < limit };
+    const limit = logSecondMoment(solutions, chain, spotOf(optimum)) + SERVED_LOG;
+    best = { ...trial, components, serves: (spot) => logSecondMoment(solutions, chain, spot) < limit };
     if (trial.moment < GOOD_MOMENT) break;
   }
   return best;

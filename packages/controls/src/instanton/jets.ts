@@ -54,6 +54,11 @@ export class Jets {
     return !this.hasJumps && !this.formulas[1].some((slope) => this.namesCoordinate(slope));
   }
 
+  get isQuadratic(): boolean {
+    const isSmooth = !ownNodes(this.formulas[1]).some((node) => JUMPS.has(node.op));
+    return isSmooth && !this.hasJumps && !this.formulas[2].some((curvature) => this.namesCoordinate(curvature));
+  }
+
   private namesCoordinate(formula: Expr): boolean {
     return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
   }

@@ -62,6 +62,16 @@ function positive(formula: Expr): Factor[] {
   return (kink.node.op !== "min") === kink.sign > 0 ? limited([...first, ...second]) : product(first, second);
 }
 
+/** A margin with too many kinks to split at, such as a long sum of `abs`, is searched whole. */
+function positiveOrWhole(formula: Expr): Factor[] {
+  try {
+    return positive(formula);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    return [{ value: ONE, constraints: [formula] }];
+  }
+}
+
 function where(condition: Expr, holds: boolean): Factor[] {
   const [a, b] = "args" in condition ? condition.args : [];
   switch (condition.op) {
@@ -76,7 +86,7 @@ function where(condition: Expr, holds: boolean): Factor[] {
     case "ge":
     case "lt":
     case "le":
-      return positive(condition.op.startsWith("g") === holds ? apply("sub", a, b) : apply("sub", b, a));
+      return positiveOrWhole(condition.op.startsWith("g") === holds ? apply("sub", a, b) : apply("sub", b, a));
     default:
       // A number that stands for a condition has no boundary to aim at.
       return [{ value: ONE, constraints: [] }];

@@ -8,11 +8,12 @@ import type { Chain } from "./chain.js";
 import { chainTrajectory } from "./collocation.js";
 import { curveAlong, Level } from "./curve.js";
 import type { Optimum } from "./descent.js";
-import { type Gaps, Projection, type Value } from "./projection.js";
+import { type Gaps, type Payoff, Projection, type Value } from "./projection.js";
 import { System } from "./system.js";
 import { addTo, logMeanExp } from "./vectors.js";
 
 const START_POINTS = 16;
+const MOST_MARGINS = 6;
 /** A running cost is cut off at this many times the most that the route pays, which keeps its exponential's mean finite. */
 const COST_CAP = 2;
 /** Of the route's multiplier. They crowd below 1, where V grows fastest in them. */
@@ -26,13 +27,13 @@ export interface Solution {
   readonly gaps?: Gaps;
 }
 
-/** A way to choose that state from a route. */
+/** A way to choose that state from a route, or several whose values V add up. Any that is `undefined` spoils it. */
 export type Reaction = (
   chain: Chain,
   optimum: Optimum,
   options: BuildOptions,
   meter: { work: number },
-) => Sliced<Solution | undefined>;
+) => Sliced<(Solution | undefined)[]>;
 
 function* levelOf(
   { problem }: System,
@@ -60,6 +61,18 @@ function leadingTerm({ multipliers, spreads, values }: Optimum): number {
   return [...values.keys()].reduce((best, j) => (best === 0 || pressure(j) > pressure(best) ? j : best), 0);
 }
 
+function solvedOn(
+  level: Level,
+  w: Float64Array,
+  path: readonly Float64Array[],
+  logTerminal: Payoff["logTerminal"],
+): Solution | undefined {
+  const curve = curveAlong(level, [...startsOf(level.system, w), ...path]);
+  const projection = curve && new Projection(level, curve);
+  const value = projection?.solve({ logTerminal });
+  return projection && value && { projection, value };
+}
+
 /** `blurs` are the deviations of the piece's margins among the points that share a value of the level. */
 function onLevel(
   level: Level,
@@ -67,15 +80,10 @@ function onLevel(
   path: readonly Float64Array[],
   blurs?: Float64Array,
 ): Solution | undefined {
-  const curve = curveAlong(level, [...startsOf(level.system, w), ...path]);
-  const projection = curve && new Projection(level, curve);
-  const value = projection?.solve({
-    logTerminal: (y) => {
-      const [logWeight, ...constraints] = piece.values(level.system.horizon, y);
-      return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (blurs?.[j + 1] ?? 0)), logWeight);
-    },
+  return solvedOn(level, w, path, (y) => {
+    const [logWeight, ...constraints] = piece.values(level.system.horizon, y);
+    return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (blurs?.[j + 1] ?? 0)), logWeight);
   });
-  return value && { projection: projection!, value };
 }
 
 /**
@@ -135,22 +143,36 @@ export const byMargin: Reaction = function* (chain, optimum, options, meter) {
     norm(optimum.w) > 0 ? optimum.w : fillNormals(optimum.w.slice(), options.key, { particle: 4 }).map((z) => z / 100);
   const path = chain.pathOf(w);
   const isIntegral = level.isLinear && norm(level.noise(path.at(-1)!)) === 0;
-  return isIntegral ? yield* onRate(level, optimum, path, options, meter) : onLevel(level, optimum, path);
+  return [isIntegral ? yield* onRate(level, optimum, path, options, meter) : onLevel(level, optimum, path)];
+};
+
+/** Each margin that the route presses on, as if they were independent. It serves conditions joined by `and`. */
+export const byEachMargin: Reaction = function* (chain, optimum) {
+  const { piece, multipliers, w } = optimum;
+  const terms = [...multipliers.keys()].filter((j) => j > 0 && multipliers[j] > 0);
+  if (terms.length < 2 || terms.length > MOST_MARGINS) return [];
+  const solutions = [];
+  for (const term of terms) {
+    const level = new Level(chain.system, piece, term);
+    solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.at(y) > 0 ? 0 : -Infinity)));
+    yield;
+  }
+  return solutions;
 };
 
 /** θ·y, for the momentum θ where the route has paid half its action. It serves a barrier that may be crossed at any time. */
 export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
   const { system, steps } = chain;
   const { horizon, dimension, states, coordinates } = system;
-  if (system.isLinear) return undefined;
+  if (system.isLinear) return [];
   const paid = [0];
   for (let step = 0; step < steps; step++)
     paid.push(paid[step] + norm(chain.shiftAt(optimum.w, ((step + 0.5) * horizon) / steps)) ** 2);
   const halfway = (paid.findIndex((part) => part >= paid[steps] / 2) * horizon) / steps;
   const momentum = [...chainTrajectory(chain, optimum)(halfway).subarray(dimension)];
-  if (!(norm(momentum) > 0)) return undefined;
+  if (!(norm(momentum) > 0)) return [];
   const level = yield* levelOf(system, combination(momentum, coordinates.slice(0, states)), options, meter);
-  if (!level) return undefined;
+  if (!level) return [];
   const free = new Float64Array(chain.size);
   const end = chain.run(free);
   const own = chain.pullBack(free, level.gradient(end));
@@ -158,5 +180,5 @@ export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
     const push = chain.pullBack(free, new Level(system, optimum.piece, j).gradient(end));
     return norm(addTo(push, -dot(push, own) / dot(own, own), own)) || 0;
   });
-  return onLevel(level, optimum, chain.pathOf(optimum.w), blurs);
+  return [onLevel(level, optimum, chain.pathOf(optimum.w), blurs)];
 };

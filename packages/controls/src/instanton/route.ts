@@ -101,6 +101,7 @@ function* expand(
   last: Float64Array,
   clock: Clock,
   scales: Float64Array,
+  mostInflation: number,
 ): Sliced<Expansion | undefined> {
   const { dimension, horizon } = system;
   const curvatures = system.newCurvatures();
@@ -135,7 +136,7 @@ function* expand(
     for (let k = 0; k < matrix.length; k++) matrix[k] /= rows[k] * columns[k];
     return matrix;
   };
-  if (dot(at(0).diffusion, hessian(0)) * horizon > MOST_INFLATION) return undefined;
+  if (dot(at(0).diffusion, hessian(0)) * horizon > mostInflation) return undefined;
   const precision = precisionOf(system, trajectory(0), hessian(0));
   return (
     precision && { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) }
@@ -186,9 +187,10 @@ export function* softened(
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
 
+  const isExact = system.isQuadratic(piece) && multipliers.length === 1;
   const expansion =
     last.every(Number.isFinite) && !optimum.isWitness
-      ? yield* expand(system, trajectory, last, clock, scales)
+      ? yield* expand(system, trajectory, last, clock, scales, isExact ? Infinity : MOST_INFLATION)
       : undefined;
   const logDeterminant = draws.reduce(
     (sum, _, i) => sum + Math.log(expansion?.precision[i * (draws.length + 1)] ?? 1),

@@ -101,8 +101,20 @@ export class System {
 
   /** Whether the last coordinates are linear in the draws. */
   get isLinear(): boolean {
-    const additive = this.coefficients.firstOf.every(({ term }) => this.entries[term].noise < 0);
-    return additive && this.coefficients.isLinear && this.start.isLinear;
+    return this.isAdditive && this.coefficients.isLinear && this.start.isLinear;
+  }
+
+  /** Whether the piece's functions are quadratic in the draws, if need be through integrals of squares. */
+  isQuadratic(piece: Jets): boolean {
+    if (this.isLinear) return piece.isQuadratic;
+    const { coefficients, entries } = this;
+    const read = new Set(coefficients.firstOf.map(({ j }) => j));
+    const feedsBack = coefficients.secondOf.some(({ term }) => read.has(entries[term].state));
+    return this.isAdditive && this.start.isLinear && coefficients.isQuadratic && !feedsBack && piece.isLinear;
+  }
+
+  private get isAdditive(): boolean {
+    return this.coefficients.firstOf.every(({ term }) => this.entries[term].noise < 0);
   }
 
   /** Writes b + σ·shift to `out`. */
