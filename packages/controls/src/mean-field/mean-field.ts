@@ -1,12 +1,12 @@
-import { apply, type Problem } from "@girsanov/model/formula";
-import type { ControlComponent, Sliced } from "@girsanov/sde";
+import type { Problem } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
-import { isZero } from "../formulas.js";
+import { untilEvent } from "../hitting/event.js";
 import { Tables } from "../tables.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
 import { smoothPieces } from "./goals.js";
-import { heldAtHorizon, hittingRoutes } from "./hitting.js";
+import { systemHeldAtHorizon, hittingRoutes } from "./hitting.js";
 import { type Population, populationOf } from "./population.js";
 import type { Route } from "./search.js";
 import { roughRoutes, steeredRoutes } from "./solve.js";
@@ -24,7 +24,7 @@ const OPEN_SHARE = 0.15;
 const MOST_GUARDED_ROUTES = 4;
 
 function refusal(problem: Problem): string | undefined {
-  const population = populationOf(heldAtHorizon(problem) ?? problem);
+  const population = populationOf(systemHeldAtHorizon(problem) ?? problem);
   if (typeof population === "string") return population;
   try {
     if (smoothPieces(population.observable).length <= MOST_PIECES) return undefined;
@@ -36,12 +36,6 @@ function refusal(problem: Problem): string | undefined {
 
 function meansAt({ moments }: Population, values: Float64Array): Record<string, number> {
   return Object.fromEntries(moments.map(({ label }, j) => [label, values[j] + 0]));
-}
-
-/** Once the event has happened, any further shift would only add variance. */
-function untilEvent(component: ControlComponent, { observable }: Problem): ControlComponent {
-  const shifts = component.shifts.map((shift) => (isZero(shift) ? shift : apply("if", observable.formula, 0, shift)));
-  return { ...component, shifts };
 }
 
 function assembled(problem: Problem, isHitting: boolean, found: readonly [Route, Feedback][], work: number): Built {
@@ -75,7 +69,7 @@ function assembled(problem: Problem, isHitting: boolean, found: readonly [Route,
 }
 
 function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
-  const held = heldAtHorizon(problem);
+  const held = systemHeldAtHorizon(problem);
   const refused = refusal(problem);
   const { routes, work } = refused
     ? { routes: refused, work: 0 }
