@@ -1,6 +1,9 @@
 import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw } from "@girsanov/sde";
 import type { Built, Construction } from "./construction.js";
+import { isMean, ownNodes } from "./formulas.js";
+import { heldAtHorizon } from "./hitting/event.js";
+import { atHittingTimes } from "./hitting/hitting.js";
 import { LONE_PARTICLE, solveReduced } from "./instanton/others.js";
 import { meansAskedAbout, usesIndex } from "./instanton/reduction.js";
 
@@ -10,6 +13,8 @@ const MOST_OTHERS_ACTION = 2;
 function systemRefusal(problem: Problem): string | undefined {
   if (meansAskedAbout(problem).length > 0)
     return "it steers one particle, and the question is about the whole population";
+  if (problem.flags.some(({ margin }) => ownNodes([margin]).some(isMean)))
+    return "it steers one particle, and a barrier moves with the whole population";
   if (problem.common.length > 0) return "it steers one particle in a fixed law, and common noise moves the law";
   return usesIndex(problem) ? "it needs particles that are all alike, and the model uses `index()`" : undefined;
 }
@@ -33,10 +38,11 @@ function onlyFirst(control: Control, { draws }: Problem): Control {
 /**
  * Extends a construction for one path to questions about the first particle of a finite system.
  * That particle gets the control of the McKean–Vlasov limit, and the others none.
+ * Unless the construction `servesEver` itself, it is also extended to hitting events.
  */
-export function forOneParticle<C extends Construction>(construction: C): C {
+export function forOneParticle<C extends Construction>(given: C, { servesEver = false } = {}): C {
+  const construction = servesEver ? given : atHittingTimes(given);
   const refusal = (problem: Problem): string | undefined => {
-    if (problem.flags.length > 0) return "it aims at the horizon, and the question has `ever`";
     return (
       (problem.particles === null ? undefined : systemRefusal(problem)) ??
       construction.refusal({ ...problem, particles: null })
@@ -56,7 +62,7 @@ export function forOneParticle<C extends Construction>(construction: C): C {
       const reason = refusal(problem);
       if (reason) return failure(reason);
       if (problem.particles === null) return yield* construction.build(problem, options);
-      const solved = yield* solveReduced(problem, options, meter);
+      const solved = yield* solveReduced(heldAtHorizon(problem) ?? problem, options, meter);
       if (solved === LONE_PARTICLE) return failure(LONE_PARTICLE);
       if (solved && solved.othersAction > MOST_OTHERS_ACTION)
         return failure("it steers one particle, and a likely way to the event needs the others to move too");

@@ -1,7 +1,7 @@
+import type { Expr } from "@girsanov/model/formula";
 import type { Control, ControlComponent } from "@girsanov/sde";
 import { modeOf } from "./density.js";
 import { greatest, moved } from "./numbers.js";
-import { buildShifts } from "./shift.js";
 import type { Solution } from "./solve.js";
 import { Tables } from "../tables.js";
 import { translation, transportTilt } from "./tilt.js";
@@ -9,8 +9,10 @@ import { translation, transportTilt } from "./tilt.js";
 /** Each component gets at least about this share of the samples, in case its weight is misjudged. */
 const LEAST_SHARE = 0.05;
 
+type Way = Pick<Solution, "layers" | "index" | "logMean">;
+
 /** The draws at which v·φ peaks. */
-function likeliestDraws({ layers, index }: Solution): readonly number[] {
+function likeliestDraws({ layers, index }: Way): readonly number[] {
   const s = index ? modeOf(index.density) : 0;
   const { slice, start } = layers.reduce((best, layer) =>
     layer.start && (!best.start || Math.abs(layer.s - s) < Math.abs(best.s - s)) ? layer : best,
@@ -21,7 +23,11 @@ function likeliestDraws({ layers, index }: Solution): readonly number[] {
 }
 
 /** One component for each solution. */
-export function assemble(name: string, solutions: readonly Solution[]): Control {
+export function assemble<S extends Way>(
+  name: string,
+  solutions: readonly S[],
+  buildShifts: (solution: S, tables: Tables) => Expr[],
+): Control {
   const tables = new Tables();
   const top = greatest(solutions.map(({ logMean }) => logMean));
   const weights = solutions.map(({ logMean }) => Math.exp(logMean - top) + LEAST_SHARE);

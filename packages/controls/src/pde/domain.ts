@@ -16,16 +16,16 @@ export function domainOf({ occupied, grid }: Survey): Range {
   return { min: occupied.min - margin, max: occupied.max + margin };
 }
 
-function widened({ min, max }: Range, below: number, above: number): Range {
+export function widened({ min, max }: Range, below: number, above: number): Range {
   return { min: min - below, max: max + above };
 }
 
-function isUsable({ min, max }: Range): boolean {
+export function isUsable({ min, max }: Range): boolean {
   return max - min < 1e150 && max - min > 1e-8 * Math.max(-min, max);
 }
 
 /** The starts, and as far as the noise or else the drift would carry them. */
-function firstGuess(slice: Slice): Range | undefined {
+export function firstGuess(slice: Slice): Range | undefined {
   const starts = [-5.5, -2, 0, 2, 5.5].map((r) => slice.startAt(r)).filter(Number.isFinite);
   if (starts.length === 0) return undefined;
   const range = { min: Math.min(...starts), max: Math.max(...starts) };
@@ -51,7 +51,7 @@ function reachingSupport(slice: Slice, range: Range): Range | undefined {
 }
 
 /** How much further the domain must go on one side because the paths that matter touch that edge. */
-function crowding({ grid, occupied }: Survey, side: Side): number {
+export function crowding({ grid, occupied }: Survey, side: Side): number {
   const gap = side < 0 ? occupied.min - grid.min : grid.max - occupied.max;
   return gap < 0.9 * spacingOf(grid) ? 0.5 * (grid.max - grid.min) : 0;
 }
@@ -83,6 +83,7 @@ function attraction(found: Survey, side: Side): number {
  * `near` is the survey of a similar slice. Returns `undefined` if G is zero wherever it was seen, or nothing solves.
  */
 export function* explore(slice: Slice, near?: Survey): Sliced<Survey | undefined> {
+  if (slice.explore) return yield* slice.explore(near);
   const guess = firstGuess(slice);
   if (!guess || !isUsable(guess)) return undefined;
   const borrowed = near && domainOf(near);

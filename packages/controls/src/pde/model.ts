@@ -20,7 +20,7 @@ import type { Meter } from "./meter.js";
 type Compiled = (values: ArrayLike<number>) => number;
 
 /** Formulas at whose zeros G may jump, bend or peak, inner ones first. */
-function switchesOf(observable: Expr): Expr[] {
+export function switchesOf(observable: Expr): Expr[] {
   return ownNodes([observable])
     .reverse()
     .flatMap((node) => {
@@ -64,10 +64,10 @@ export class Model {
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
   ) {
-    const { draws, randomParameters, observable } = problem;
+    const { draws, randomParameters, observable, flags } = problem;
     const [{ name, initial, drift, diffusion }] = problem.states;
     const inDynamics = ownNames([drift, ...diffusion]);
-    const inObservable = ownNames([observable.formula]);
+    const inObservable = ownNames([observable.formula, ...flags.map(({ margin }) => margin)]);
     const parameters = randomParameters.filter(({ name }) => inDynamics.has(name) || inObservable.has(name));
     const start = substitute(initial, new Map(randomParameters.map(({ name, value }) => [name, value])));
     const inParameters = new Set(parameters.flatMap(({ value }) => [...namesIn(value)]));
@@ -88,7 +88,8 @@ export class Model {
     this.pairMeans = means.flatMap(({ op }, i) => (op === "pairMean" ? [i] : []));
     const standIns = means.map(({ op }, i) => (op === "mean" ? number(meanValues[i][0]) : variable(`mean ${i}`)));
     const pointwise = replaceNodes(observable.formula, new Map(means.map((mean, i) => [mean, standIns[i]])));
-    const names = [name, "t", ...this.parameterNames, ...this.pairMeans.map((i) => `mean ${i}`)];
+    const meanNames = this.pairMeans.map((i) => `mean ${i}`);
+    const names = [name, "t", ...this.parameterNames, ...meanNames, ...flags.map(({ name }) => name)];
     const switches = switchesOf(pointwise).filter((formula) => ownNames([formula]).size > 0);
     this.observables = [logMagnitude(simplify(pointwise)).log, ...switches].map((f) => compileFormula(f, names));
     this.chart = this.chooseChart();
@@ -101,7 +102,8 @@ export class Model {
     const nested = new Set(ownNodes(own.flatMap((node) => (node.op === "pairMean" ? node.args : []))));
     const means = own.filter((node) => node.op === "mean" || (isMean(node) && !nested.has(node)));
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
-    const frozen = yield* freeze(problem, [drift, variance, ...means], options, meter);
+    const margins = problem.flags.map(({ margin }) => margin);
+    const frozen = yield* freeze(problem, [drift, variance, ...means, ...margins], options, meter);
     return frozen && new Model(problem, meter, frozen, means);
   }
 
@@ -119,17 +121,23 @@ export class Model {
     return [drift, diffusion];
   }
 
-  /** The drift and a = Σσₖ² at each x, then the observable's means. */
+  /** Each flag's margin at each value of the chart's coordinate. */
+  margins(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
+    return this.evaluate(t, y.map(this.chart.toX), parameters).slice(-this.problem.flags.length);
+  }
+
+  /** The drift and a = Σσₖ² at each x, then the observable's means, then the flags' margins. */
   private evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
     const values = new Map<string, number | ArrayLike<number>>([[this.problem.states[0].name, x]]);
     this.parameterNames.forEach((name, k) => values.set(name, parameters[k]));
     return this.frozen.evaluate(t, x.length, values);
   }
 
-  /** log|G|, then each of G's switches, as functions of y. */
-  observablesAt(parameters: readonly number[]): ((y: number) => number)[] {
+  /** log|G|, then each of G's switches, as functions of y. `phase` has a bit for each flag that is set. */
+  observablesAt(parameters: readonly number[], phase = 0): ((y: number) => number)[] {
     const { chart, horizon, pairMeans } = this;
-    const values = Float64Array.from([0, horizon, ...parameters, ...pairMeans]);
+    const flags = this.problem.flags.map((_, f) => (phase >> f) & 1);
+    const values = Float64Array.from([0, horizon, ...parameters, ...pairMeans, ...flags]);
     return this.observables.map((observable) => (y) => {
       values[0] = chart.toX(y);
       if (pairMeans.length > 0) {

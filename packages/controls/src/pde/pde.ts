@@ -3,11 +3,13 @@ import type { Sliced } from "@girsanov/sde";
 import type { BuildOptions, Built, Construction } from "../construction.js";
 import { forOneParticle } from "../one-particle.js";
 import { assemble } from "./assemble.js";
+import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
 import { hasNoise } from "../formulas.js";
 import { Meter } from "./meter.js";
 import { Model } from "./model.js";
 import { evenlySpaced, greatest } from "./numbers.js";
 import { scout } from "./scout.js";
+import { buildShifts } from "./shift.js";
 import { solve, type Solution } from "./solve.js";
 
 const NAME = "pde";
@@ -27,7 +29,7 @@ const UNSOLVED =
 function refusal(problem: Problem): string | undefined {
   if (problem.states.length !== 1) return `it solves for one state, and the problem has ${problem.states.length}`;
   if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
-  return undefined;
+  return problem.flags.length > 0 ? barrierRefusal(problem) : undefined;
 }
 
 /** Whether the solution may miss a factor: the spread across an index of several draws, or a blur where a vanishes. */
@@ -42,6 +44,10 @@ function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced
 
   const model = yield* Model.create(problem, options, meter);
   if (!model) return failed(DIVERGED);
+  if (problem.flags.length > 0) {
+    const solved = yield* barrierControl(NAME, model);
+    return typeof solved === "string" ? failed(solved) : { status: "ok", ...solved, work: meter.work };
+  }
   const found = yield* scout(model);
   if (!found) return failed(NOTHING_FOUND);
   const solutions = yield* solve(found);
@@ -53,7 +59,7 @@ function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced
   const logMean = top + Math.log(solutions.reduce((sum, { logMean }) => sum + Math.exp(logMean - top), 0));
   return {
     status: "ok",
-    control: assemble(NAME, solutions),
+    control: assemble(NAME, solutions, buildShifts),
     prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: solutions.some(isRough) },
     work: meter.work,
   };
@@ -76,4 +82,4 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
 }
 
 /** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
-export const pde: Construction = forOneParticle({ name: NAME, refusal, build });
+export const pde: Construction = forOneParticle({ name: NAME, refusal, build }, { servesEver: true });

@@ -32,7 +32,7 @@ function isSwept(model: Model): boolean {
   });
 }
 
-function* overview(family: Family): Sliced<Overview | undefined> {
+export function* overview(family: Family): Sliced<Overview | undefined> {
   const { model } = family;
   if (model.parameterDraws.length > 0) {
     const lines = yield* parameterLines(family);

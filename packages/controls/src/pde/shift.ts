@@ -13,7 +13,7 @@ import type { Tables } from "../tables.js";
 const MOST_EXTENSION = 0.15;
 
 /** Rounds to eight digits of the greatest value. That is more than the solver has, and keeps the JSON short. */
-function rounded(values: readonly number[]): number[] {
+export function rounded(values: readonly number[]): number[] {
   let size = 1e-280;
   for (let i = 0; i < values.length; i++) if (Math.abs(values[i]) > size) size = Math.abs(values[i]);
   const scale = 10 ** (7 - Math.floor(Math.log10(size)));

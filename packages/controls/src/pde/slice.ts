@@ -6,10 +6,12 @@ import {
   solveFokkerPlanck1d,
   solveHjb1d,
 } from "@girsanov/pde-fd";
+import type { Sliced } from "@girsanov/sde";
 import { type Density, DRAW_MESH, sampleDensity } from "./density.js";
 import { Frame, poseOf } from "./frame.js";
 import type { Model } from "./model.js";
 import { clamp, evenlySpaced, moved } from "./numbers.js";
+import type { Survey } from "./survey.js";
 import { Terminal } from "./terminal.js";
 
 /** The noise spreads over at least this many cells by the horizon. A front that the grid cannot hold is blurred. */
@@ -66,6 +68,9 @@ export class Slice {
     const spread = Math.abs(this.chartStartAt(anchor + 0.5) - this.chartStartAt(anchor - 0.5));
     this.frame = Frame.following(model, parameters, this.chartStartAt(anchor), spread);
   }
+
+  /** A search for the domain that replaces the usual one, for equations of another kind. */
+  explore?(near?: Survey): Sliced<Survey | undefined>;
 
   /** y at time 0, for the start index r. */
   startAt(r: number): number {
@@ -136,7 +141,7 @@ export class Slice {
     return [drift, diffusion];
   }
 
-  private filler(grid: Grid1d): FillCoefficients1d {
+  protected filler(grid: Grid1d): FillCoefficients1d {
     if (this.cache?.grid !== grid) this.cache = { grid, y: evenlySpaced(grid, grid.nodes), byTime: new Map() };
     const { y, byTime } = this.cache;
     const width = grid.max - grid.min;
@@ -153,7 +158,7 @@ export class Slice {
     };
   }
 
-  private initialLaw(grid: Grid1d): FokkerPlanckProblem1d["initial"] | undefined {
+  protected initialLaw(grid: Grid1d): FokkerPlanckProblem1d["initial"] | undefined {
     const centre = this.startAt(0);
     const isInside = centre > grid.min && centre < grid.max;
     const pointMass = isInside ? { pointMass: centre } : undefined;

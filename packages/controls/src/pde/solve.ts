@@ -6,6 +6,7 @@ import { explore } from "./domain.js";
 import { hasNoise } from "../formulas.js";
 import type { Frame } from "./frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
+import type { Range } from "./numbers.js";
 import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./probes.js";
 import { routesOf } from "./routes.js";
 import type { Overview } from "./scout.js";
@@ -46,11 +47,11 @@ function* solveFixed(main: Survey, routes: readonly Family[]): Sliced<Solution[]
   return solutions;
 }
 
-function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<Solution> {
+/** Surveys that together cover the ranges of a line's index. */
+export function* surveysAlong({ direction, probes }: Line, ranges: readonly Range[]): Sliced<Survey[]> {
   const peak = highest(probes);
   const main = peak.survey!;
-  const { family, model } = main.slice;
-  const ranges = occupiedRanges(probes);
+  const { family } = main.slice;
   const surveys = probes.flatMap(({ s, survey }) =>
     survey && (survey === main || ranges.some(({ min, max }) => s >= min && s <= max)) ? [survey] : [],
   );
@@ -60,6 +61,16 @@ function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<S
     const survey = yield* explore(sliceAt(end), main);
     if (survey && survey.start.logMean - 0.5 * end * end > peak.height - 2 * NEGLIGIBLE_HEIGHT) surveys.push(survey);
   }
+  return surveys;
+}
+
+function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<Solution> {
+  const peak = highest(probes);
+  const main = peak.survey!;
+  const { family, model } = main.slice;
+  const ranges = occupiedRanges(probes);
+  const surveys = yield* surveysAlong({ direction, probes }, ranges);
+  const sliceAt = (s: number): Slice => family.slice(direction.map((weight) => s * weight));
   const mesh = chooseMesh(main, surveys, PLANNED_LAYERS * Math.min(ranges.length, 2), lineCount);
 
   const { at } = peakNear(probes, peak.s);

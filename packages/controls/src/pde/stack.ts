@@ -19,7 +19,7 @@ export interface Layer {
   readonly logMean: number;
 }
 
-export function solveLayer(slice: Slice, s: number, { grid, times }: Mesh): Layer {
+export function solveLayer(slice: Slice, s: number, { grid, times }: Pick<Mesh, "grid" | "times">): Layer {
   const logValues = slice.backward(grid, times);
   const start = logValues && slice.startDensity(grid, logValues[0]);
   return { s, slice, logValues, start, logMean: start?.logMean ?? -Infinity };
@@ -93,7 +93,7 @@ export function* solveStack(
   sliceAt: (s: number) => Slice,
   ranges: readonly Range[],
   firstCount: number,
-  mesh: Mesh,
+  mesh: Pick<Mesh, "grid" | "times" | "mostSlices">,
 ): Sliced<Layer[]> {
   const solve = (s: number): Layer => solveLayer(sliceAt(s), s, mesh);
   const layers: Layer[] = [];

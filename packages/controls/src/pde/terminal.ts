@@ -12,7 +12,7 @@ export interface Sighting {
   readonly log: number;
 }
 
-function outwardDistances(width: number): number[] {
+export function outwardDistances(width: number): number[] {
   const distances = [];
   for (let distance = width / 50; distance < SCAN_REACH * width; distance *= SCAN_RATIO) distances.push(distance);
   return distances;
