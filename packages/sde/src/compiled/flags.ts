@@ -14,7 +14,7 @@ import type { Pass, PassWriter } from "./pass.js";
 
 /** The margin now; its variance over the next step and over the last; and its peak in the last. */
 const OWN = ["margin", "next spread", "spread", "peak"] as const;
-type Part = (typeof OWN)[number] | "word" | "watched start" | "watched spread" | "watched peak";
+type Part = (typeof OWN)[number] | "word" | "watched start" | "watched spread" | "watched peak" | "companion's value";
 const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
 const leaders = (flag: string, part: Part): string => `leader's ${partOf(flag, part)}`;
 /** The crossings' uniforms have a stream of their own, so that a flag changes no path. */
@@ -29,7 +29,8 @@ export interface FlagPasses {
   readonly watch: Pass;
 }
 
-function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, logUniform: Operand): void {
+/** Returns the flag's new value. */
+function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, logUniform: Operand): Operand {
   const { b } = writer;
   const [before, now, spread] = [
     writer.read(partOf(name, "margin")),
@@ -42,9 +43,20 @@ function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, l
     b.add(b.add(before, now), b.sqrt(b.sub(b.mul(rise, rise), b.mul(b.mul(2, spread), logUniform)))),
   );
   const held = writer.formula(apply("or", variable(name), condition));
-  writer.store(name, b.select(b.and(b.lt(0, peak), b.lt(0, spread)), 1, held));
+  const isSet = b.select(b.and(b.lt(0, peak), b.lt(0, spread)), 1, held);
+  writer.store(name, isSet);
   const next = b.mul(writer.formula(variance), writer.read(STEP));
   [now, next, spread, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
+  return isSet;
+}
+
+/**
+ * Has the formulas that follow count a flag as set once a companion has set it. They share one likelihood, so a control
+ * that steered on until the leader crossed too would seldom sample the pairs that differ, and would hide the bias.
+ */
+export function shareFlags(writer: PassWriter, names: readonly string[]): void {
+  for (const name of names)
+    writer.define(name, writer.b.max(writer.read(name), writer.read(partOf(name, "companion's value"))));
 }
 
 /** The flags' formulas must be separated ones of `means`. */
@@ -57,11 +69,13 @@ export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean
     const [top, end] = [follow.read(partOf(name, "watched peak")), follow.read(leaders(name, "margin"))];
     const excess = follow.b.mul(follow.b.sub(top, follow.read(partOf(name, "watched start"))), follow.b.sub(top, end));
     // With 0 first, `min` also turns the NaN of a margin without noise into no excursion.
-    mark(
+    const isSet = mark(
       follow,
       flag,
       follow.b.min(0, follow.b.div(follow.b.mul(-2, excess), follow.read(partOf(name, "watched spread")))),
     );
+    const shared = leaders(name, "companion's value");
+    follow.store(shared, follow.b.max(follow.read(shared), isSet));
     follow.store(partOf(name, "watched start"), end);
     follow.store(partOf(name, "watched spread"), 0);
     follow.store(partOf(name, "watched peak"), -Infinity);
@@ -123,7 +137,7 @@ export class Marker {
   /** Takes note of the leader's latest step. */
   watch(leader: Marker): void {
     for (const { name } of this.following ? [] : this.flags) {
-      for (const part of OWN) {
+      for (const part of [...OWN, "companion's value"] as const) {
         const offset = leader.cells.array(partOf(name, part)) + this.spec.firstParticle;
         for (const pass of [this.passes.follow, this.passes.watch]) pass.bind(leaders(name, part), offset);
       }

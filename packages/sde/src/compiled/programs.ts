@@ -8,7 +8,7 @@ import { smoothedEvent } from "../schemes/smoothing.js";
 import { type Assignments, type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { MIRROR } from "./balance.js";
-import { type FlagPasses, flagPasses } from "./flags.js";
+import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
 import { Means, type Stage } from "./means.js";
 import type { Pass, PassWriter } from "./pass.js";
 import { probesOf } from "./probes.js";
@@ -148,6 +148,7 @@ export class Programs {
   private draw(components: readonly ControlComponent[], writer: PassWriter, mirrored = false): Pass {
     const { b } = writer;
     const dt = writer.read(STEP);
+    shareFlags(writer, components.length > 0 ? this.flags.map(({ name }) => name) : []);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
     this.problem.noises.forEach((name, noise) => {
       let increment = b.mul(b.sqrt(dt), math.normal(b, writer.word(wordName(noise))));
