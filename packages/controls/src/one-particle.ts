@@ -3,7 +3,6 @@ import { type Control, rawDraw } from "@girsanov/sde";
 import type { Built, Construction } from "./construction.js";
 import { isMean, ownNodes } from "./formulas.js";
 import { heldAtHorizon } from "./hitting/event.js";
-import { atHittingTimes } from "./hitting/hitting.js";
 import { LONE_PARTICLE, solveReduced } from "./instanton/others.js";
 import { meansAskedAbout, usesIndex } from "./instanton/reduction.js";
 
@@ -38,10 +37,8 @@ function onlyFirst(control: Control, { draws }: Problem): Control {
 /**
  * Extends a construction for one path to questions about the first particle of a finite system.
  * That particle gets the control of the McKean–Vlasov limit, and the others none.
- * Unless the construction `servesEver` itself, it is also extended to hitting events.
  */
-export function forOneParticle<C extends Construction>(given: C, { servesEver = false } = {}): C {
-  const construction = servesEver ? given : atHittingTimes(given);
+export function forOneParticle<C extends Construction>(construction: C): C {
   const refusal = (problem: Problem): string | undefined => {
     return (
       (problem.particles === null ? undefined : systemRefusal(problem)) ??

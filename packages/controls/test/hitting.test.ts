@@ -6,12 +6,12 @@ import { logTail, problemOf, sample, SAMPLES } from "./sampling.js";
 
 const STEPS = 128;
 
-function check(construction: Construction, problem: Problem, log: number, bias = 0): void {
+function check(construction: Construction, problem: Problem, log: number, bias = 0, mostSd = 3): void {
   const built = complete(construction.build(problem, { key: [1, 0, 0, 0] }));
   assert(built.status === "ok", JSON.stringify(built));
   expect(built.prediction!.rateOnly).toBe(true);
   const { logMean, relativeSd } = sample(problem, built.control, STEPS);
-  expect(relativeSd).toBeLessThan(3);
+  expect(relativeSd).toBeLessThan(mostSd);
   expect(Math.abs(logMean - log)).toBeLessThan((4 * relativeSd) / Math.sqrt(SAMPLES) + bias);
 }
 
@@ -40,6 +40,18 @@ test("a barrier on a state without noise is reached", () => {
   check(instanton, twoStates("y * dt", "dW", "ever(x > 2.5)"), logTail(2.5 / Math.sqrt(variance)), 0.01);
 });
 
-test("an `ever` that is only a part of the event is refused", () => {
-  expect(instanton.refusal(problemOf({ probability: "not ever(x > 1)" }))).toMatch(/one of some conditions/);
+test.each<[string, number]>([
+  ["ever(x > 3) and y > 3", Math.LN2 + 2 * logTail(3)],
+  ["ever(x > 3) and ever(y > 3)", 2 * (Math.LN2 + logTail(3))],
+  // The reflected path ends at 5, and hits at about three fifths of the horizon.
+  ["ever(x + y > 3) and x + y < 1", logTail(5 / Math.SQRT2)],
+  ["not ever(x < -0.5) and y > 4", Math.log1p(-2 * Math.exp(logTail(0.5))) + logTail(4)],
+])("%s is served", (probability, log) => {
+  // Plain samples have a relative sd of 70 to 520.
+  check(instanton, twoStates("dW1", "dW2", probability), log, 0, 10);
+});
+
+test("three barriers that must all be hit are refused", () => {
+  const problem = twoStates("dW1", "dW2", "ever(x > 1) and ever(y > 1) and ever(x + y < -1)");
+  expect(instanton.refusal(problem)).toMatch(/at most 2 barriers/);
 });

@@ -1,14 +1,20 @@
-import { apply, type Expr, type Problem, substitute, variable } from "@girsanov/model/formula";
-import type { Control, ControlComponent, Table } from "@girsanov/sde";
-import { isZero } from "../formulas.js";
-import { untilEvent } from "./event.js";
+import type { Expr } from "@girsanov/model/formula";
+import type { ControlComponent, Table } from "@girsanov/sde";
+import type { Built } from "../construction.js";
 
-/** The control that aims at one hitting time. */
+type Made = Extract<Built, { status: "ok" }>;
+
+/** The control that aims at certain hitting times, and the log of its part of the answer. */
 export interface Aim {
-  readonly time: number;
-  readonly control: Control;
-  readonly share: number;
+  readonly built: Made;
+  readonly log: number;
+  readonly times: Readonly<Record<string, number>>;
+  /** Fits one of its components to the problem with `ever`. */
+  readonly adapt: (component: ControlComponent) => ControlComponent;
 }
+
+/** The part of the samples that the aims share evenly, since the chance of being there is not that of arriving. */
+const EVEN_SHARE = 0.3;
 
 function withTables(formula: Expr, rename: (table: string) => string): Expr {
   const done = new Map<Expr, Expr>();
@@ -25,24 +31,34 @@ function withTables(formula: Expr, rename: (table: string) => string): Expr {
   return visit(formula);
 }
 
-/**
- * Each aim steers until the event, or until the next aim's time, and keeps its last shifts in between. A path that
- * hits later still is weighed by the later aims, and one that never does keeps a fair chance, as its coarse partner needs.
- */
-export function mixtureOf(problem: Problem, aims: readonly Aim[]): Control {
-  const t = variable("t");
+export function mixtureOf(aims: readonly Aim[]): Omit<Made, "work"> {
+  const top = Math.max(...aims.map(({ log }) => log));
+  const sizes = aims.map(({ log }) => Math.exp(log - top));
+  const total = sizes.reduce((a, b) => a + b);
+  const shares = sizes.map((size) => ((1 - EVEN_SHARE) * size) / total + EVEN_SHARE / aims.length);
   const tables: Record<string, Table> = {};
-  const components = aims.flatMap(({ time, control, share }, k) => {
+  const components = aims.flatMap(({ built: { control }, adapt }, k) => {
     const rename = (table: string): string => `${table} of aim ${k}`;
     for (const [name, table] of Object.entries(control.tables ?? {})) tables[rename(name)] = table;
-    const until = time + (aims[k + 1] ? aims[k + 1].time - time : time - (aims[k - 1]?.time ?? 0));
-    const stopped = new Map([["t", apply("min", t, time)]]);
-    return control.components.map((component): ControlComponent => {
-      const shifts = component.shifts.map((shift) =>
-        isZero(shift) ? shift : apply("if", apply("lt", t, until), substitute(withTables(shift, rename), stopped), 0),
-      );
-      return untilEvent({ ...component, share: share * component.share, shifts }, problem);
-    });
+    return control.components.map(({ share, shifts, ...rest }) =>
+      adapt({ ...rest, share: shares[k] * share, shifts: shifts.map((shift) => withTables(shift, rename)) }),
+    );
   });
-  return { name: aims[0].control.name, components, tables };
+  const routes = aims.flatMap(({ times, built }, k) =>
+    (built.routes ?? []).map((route) => ({
+      ...route,
+      share: shares[k] * route.share,
+      end: { ...times, ...route.end },
+    })),
+  );
+  const instantons = aims.flatMap(({ built }, k) =>
+    (built.instantons ?? []).map((instanton) => ({ ...instanton, share: shares[k] * instanton.share })),
+  );
+  return {
+    status: "ok",
+    control: { name: aims[0].built.control.name, components, tables },
+    prediction: { log10: top / Math.LN10, source: "instanton", rateOnly: true },
+    routes: routes.sort((a, b) => b.log10 - a.log10),
+    instantons: instantons.sort((a, b) => b.log10 - a.log10),
+  };
 }

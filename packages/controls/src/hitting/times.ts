@@ -1,4 +1,4 @@
-import { namesIn, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
+import { type Expr, namesIn, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { isZero } from "../formulas.js";
 
@@ -54,17 +54,18 @@ function needOf(earlier: Trial<unknown> | undefined, later: Trial<unknown>, best
   return squaredDistance(before, later.effort, later.time) / (1 + shortfall / 2);
 }
 
+type Covered<T> = (Solved<T> & { readonly time: number })[] | string;
+
 /** Solutions at increasing times that cover those at which the condition is likely to hold first, or why there are none. */
-export function* coverTimes<T>(
-  held: Problem,
-  solve: (problem: Problem) => Sliced<Solved<T> | string | undefined>,
-): Sliced<(Solved<T> & { readonly time: number })[] | string> {
+export function* searchTimes<T>(
+  { horizon, states }: Problem,
+  condition: Expr,
+  solveAt: (time: number) => Sliced<Solved<T> | string | undefined>,
+): Sliced<Covered<T>> {
   const trials: Trial<T>[] = [];
-  const leastGap = LEAST_GAP * held.horizon;
+  const leastGap = LEAST_GAP * horizon;
   function* tryAt(time: number): Sliced<void> {
-    const formula = simplify(substitute(held.observable.formula, new Map([["t", number(time)]])));
-    const problem = { ...held, horizon: time, observable: { ...held.observable, formula } };
-    const found = isZero(formula) ? undefined : yield* solve(problem);
+    const found = yield* solveAt(time);
     trials.push(typeof found === "object" ? { time, ...found } : { time, log: -Infinity, failure: found });
     trials.sort((a, b) => a.time - b.time);
   }
@@ -77,9 +78,9 @@ export function* coverTimes<T>(
       }))
       .reduce((a, b) => (b.need > a.need ? b : a));
 
-  const formulas = [held.observable.formula, ...held.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])];
+  const formulas = [condition, ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])];
   const count = formulas.some((formula) => namesIn(formula).has("t")) ? FIRST_TRIALS_WITH_TIME : FIRST_TRIALS;
-  for (let i = count; i > 0; i--) yield* tryAt(held.horizon * (i / count));
+  for (let i = count; i > 0; i--) yield* tryAt(horizon * (i / count));
   while (bestLog() === -Infinity && trials[0].time > 2 * leastGap) yield* tryAt(trials[0].time / 2);
   while (bestLog() > -Infinity && trials.length < MOST_TRIALS && worstGap().need > NEAR)
     yield* tryAt(worstGap().middle);
@@ -91,4 +92,16 @@ export function* coverTimes<T>(
   if (least === -Infinity) return "the condition holds at none of the times that were tried";
   if (worstGap().need > FAR) return "the event is about as likely at too many different times";
   return trials.filter((trial): trial is Trial<T> & Solved<T> => trial.log >= least);
+}
+
+/** The same, where the whole event is that the observable of `held` ever holds, so that each problem ends at its time. */
+export function coverTimes<T>(
+  held: Problem,
+  solve: (problem: Problem) => Sliced<Solved<T> | string | undefined>,
+): Sliced<Covered<T>> {
+  return searchTimes(held, held.observable.formula, function* (time) {
+    const formula = simplify(substitute(held.observable.formula, new Map([["t", number(time)]])));
+    if (isZero(formula)) return undefined;
+    return yield* solve({ ...held, horizon: time, observable: { ...held.observable, formula } });
+  });
 }

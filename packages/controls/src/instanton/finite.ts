@@ -1,4 +1,5 @@
 import type { Construction } from "../construction.js";
+import { atHittingTimes } from "../hitting/hitting.js";
 import { forOneParticle } from "../one-particle.js";
 import { lift } from "./lift.js";
 import { LONE_PARTICLE, solveReduced } from "./others.js";
@@ -14,8 +15,8 @@ const NOT_FOUND =
  * Extends an instanton to finite systems. It steers a few bodies that stand for all the particles, or only the first
  * particle where the system is large and the others hardly help.
  */
-export function forFiniteSystem<C extends Construction>(construction: C): C {
-  const inLimit = forOneParticle(construction);
+export function forFiniteSystem<C extends Construction>(construction: C, hasFeedback: boolean): C {
+  const inLimit = forOneParticle(atHittingTimes(construction, hasFeedback));
   const refusal: Construction["refusal"] = (problem) =>
     reductionsOf(problem).length > 0
       ? construction.refusal(reductionsOf(problem)[0].reduced)

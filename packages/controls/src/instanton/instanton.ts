@@ -160,7 +160,10 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
 function ofOrder(
   order: 1 | 2,
 ): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
-  return forFiniteSystem({ name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) });
+  return forFiniteSystem(
+    { name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) },
+    order === 2,
+  );
 }
 
 /** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */

@@ -46,6 +46,7 @@ const FAILURES = {
 function refusal(problem: Problem): string | undefined {
   const { states, observable, randomParameters } = problem;
   if (states.length !== 2) return `it solves for one or two states, and the problem has ${states.length}`;
+  if (problem.flags.length > 0) return "it serves `ever` for one state only";
   if (!hasNoise(problem)) return "with two states it needs noise, and the problem has none";
   const read = ownNames([observable.formula, ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])]);
   const parameter = randomParameters.find(({ name }) => read.has(name));

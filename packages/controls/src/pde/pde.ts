@@ -82,4 +82,4 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
 }
 
 /** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
-export const pde: Construction = forOneParticle({ name: NAME, refusal, build }, { servesEver: true });
+export const pde: Construction = forOneParticle({ name: NAME, refusal, build });
