@@ -4,6 +4,7 @@ import { coefficientsAt, diverged, evaluate, vectorise, type Interval } from "./
 import { allFinite, atNodes, checkedData, nodesOf, spacingOf } from "./grid.js";
 import type { HjbProblem1d } from "./hjb.js";
 import { knotsOf } from "./pieces.js";
+import { checkMemory } from "./memory.js";
 import { nextStop, resolveLevels, stepWeights } from "./time-levels.js";
 import type { Data1d, Solution1d, Status } from "./types.js";
 
@@ -31,6 +32,7 @@ interface LinearState {
  * The error is absolute; `solveHjb1d` is the solver for small values.
  */
 export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d {
+  checkMemory([problem.grid.nodes], problem.times);
   const { grid, terminal } = problem;
   const x = nodesOf(grid);
   const fill = vectorise(problem.coefficients);

@@ -3,6 +3,7 @@ import { nodesOf, shifted, spacingOf } from "./grid.js";
 import { emptyData, pointMassData, readLogData, type LogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
 import { balance, logIntegral, openingBalance, projectOnNodes, sealingRises, type MassBalance } from "./mass.js";
+import { checkMemory } from "./memory.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   CoefficientArrays1d,
@@ -49,6 +50,7 @@ const LONGEST_EXTRAPOLATION = 4;
  * Second order in space and time. The edges stand for an unbounded line.
  */
 export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanckSolution1d {
+  checkMemory([problem.grid.nodes], problem.times);
   const { grid } = problem;
   const x = nodesOf(grid);
   const spacing = spacingOf(grid);

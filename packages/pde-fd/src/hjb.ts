@@ -2,6 +2,7 @@ import { diverged, evaluate, vectorise } from "./coefficients.js";
 import { nodesOf, shifted } from "./grid.js";
 import { emptyData, readLogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading } from "./log-march.js";
+import { checkMemory } from "./memory.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   Data1d,
@@ -36,6 +37,7 @@ export type HjbSolution1d = Solution1d & {
  * Second order in space and time. The edges stand for an unbounded line.
  */
 export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
+  checkMemory([problem.grid.nodes], problem.times);
   const { grid } = problem;
   const x = nodesOf(grid);
   let times = resolveLevels(problem.times);

@@ -170,3 +170,8 @@ test("with no diffusion a step is carried along the flow", () => {
   expect(interpolate1d(grid, row, 0.05)).toBeGreaterThan(-1e-6);
   expect(interpolate1d(grid, row, -0.05)).toBeLessThan(-745);
 });
+
+test("a grid that would not fit in memory is refused at once", () => {
+  const problem = { grid: { min: 0, max: 1, nodes: 100 }, times: { end: 1, steps: 1e12 } };
+  expect(() => solveHjb1d(problem)).toThrow(/too many/);
+});

@@ -1,5 +1,6 @@
 import { diverged } from "../coefficients.js";
 import { allFinite, shifted } from "../grid.js";
+import { checkMemory } from "../memory.js";
 import { resolveLevels } from "../time-levels.js";
 import type { Status, TimeLevels } from "../types.js";
 import { Field } from "./field.js";
@@ -8,10 +9,6 @@ import { noiseStep } from "./noise-step.js";
 import { Surface } from "./surface.js";
 import { terminalLevel } from "./terminal.js";
 import type { FillCoefficients2d, Grid2d, ScalarCoefficients2d } from "./types.js";
-
-const MOST_NODES = 1_000_000;
-/** 400 MB. */
-const MOST_VALUES = 50_000_000;
 
 export interface HjbProblem2d {
   /** One grid, or one for each time, to follow the paths that matter. All have the same numbers of nodes. */
@@ -30,14 +27,6 @@ export type HjbSolution2d = Status & {
   readonly logValues: readonly Float64Array[];
 };
 
-function checkMemory({ nx, ny }: Lattice, times: TimeLevels): void {
-  const levels = typeof times !== "object" || !times ? 1 : "length" in times ? times.length : times.steps + 1;
-  if (nx * ny > MOST_NODES || nx * ny * levels > MOST_VALUES) {
-    const limits = `The limits are ${MOST_NODES} nodes and ${MOST_VALUES} values in all`;
-    throw new RangeError(`${nx} × ${ny} nodes at ${levels} levels are too many. ${limits}; use fewer nodes or steps.`);
-  }
-}
-
 /** `solveHjb2d` as a generator that pauses often, for callers that must stay responsive. */
 export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbSolution2d> {
   const { grid } = problem;
@@ -47,7 +36,7 @@ export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbS
   const grids = [gridAt(end)];
   let lattice = new Lattice(grids[0]);
   const { nx, ny } = lattice;
-  checkMemory(lattice, given);
+  checkMemory([lattice.nx, lattice.ny], given);
   const times = resolveLevels(given, "end");
   const field = new Field(problem.coefficients, nx * ny);
 
