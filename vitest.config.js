@@ -16,6 +16,7 @@ export default defineConfig({
   },
   test: {
     include: ["{packages,apps}/*/test/**/*.test.ts", "test/**/*.test.ts"],
+    maxWorkers: "100%",
     // A guard against hangs only: no test measures time.
     testTimeout: 180_000,
   },

@@ -18,7 +18,7 @@ const REPORT_MEMORY = `data:text/javascript,import{isMainThread}from"node:worker
   if(isMainThread)process.on("exit",()=>console.error(process.resourceUsage().maxRSS))`;
 
 /** Runs the command in a new process. Returns its result, its wall time and its peak resident memory. */
-export function girsanov(file, options) {
+export function girsanov(file, options, exitCode = 0) {
   const args = [
     "--import",
     REPORT_MEMORY,
@@ -30,7 +30,7 @@ export function girsanov(file, options) {
   ];
   const start = performance.now();
   const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: "utf8" });
-  if (status !== 0) throw new Error(`girsanov ${options} ended with code ${status}: ${stderr}${stdout}`);
+  if (status !== exitCode) throw new Error(`girsanov ${options} ended with code ${status}: ${stderr}${stdout}`);
   return { result: JSON.parse(stdout), seconds: (performance.now() - start) / 1000, megabytes: Number(stderr) / 1024 };
 }
 

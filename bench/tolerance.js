@@ -8,7 +8,7 @@ const SEEDS = [1, 2, 3];
 // Algorithm 3 is run down to `finest`, and plain sampling only where it takes seconds.
 const MODELS = [
   { name: "kuramoto", kernel: "a kernel that separates", finest: 0.01, plainFinest: 0.1, hasGoals: true },
-  { name: "opinion", kernel: "a kernel that does not separate", finest: 0.03, plainFinest: 1 },
+  { name: "opinion", kernel: "a kernel that does not separate", finest: 0.1, plainFinest: 1 },
 ];
 
 async function timed(run) {

@@ -192,3 +192,11 @@ export function randomProblem(seed) {
     label: `${kind} at z = ${z}, states ${names.join(" ")}`,
   };
 }
+
+/** Runs that problem with the same seed. `miss` is the distance from the truth, in the run's own stated errors. */
+export async function solveRandom(estimate, seed, options = {}) {
+  const { problem, log10, label } = randomProblem(seed);
+  const result = await estimate(problem, { ...options, seed });
+  const miss = result.log10 === null ? Infinity : Math.abs(1 - 10 ** (log10 - result.log10)) / result.relativeError;
+  return { label, status: result.status, miss, seconds: result.seconds.setup + result.seconds.sampling };
+}

@@ -1,0 +1,42 @@
+import { example, figure, fromRoot, girsanov, median } from "./support.js";
+
+const own = (name) => fromRoot(`bench/problems/${name}.yaml`);
+
+// Each log₁₀ is a closed form or from a deterministic solver. A case without one must end unreliable.
+const CASES = [
+  [own("kinetic"), "", -9.417865],
+  [own("chain10"), "", -8.254528],
+  [own("integral"), "", -8.191512],
+  [own("call"), "", -8.301625],
+  [own("ou"), "", -400.340378],
+  [own("ou-barrier"), "", -6.917098],
+  [example("double-well"), "", -6.278491],
+  [own("parabolic"), "", -7.330784],
+  [own("cubic"), "", -9.359569],
+  [own("law-diffusion"), "", -10.677054],
+  [own("rational-kernel"), "", -8.959477],
+  [own("symmetric"), "", -8.922703],
+  [own("brownian-ever"), "--tol 0.02", -4.198305],
+  [example("brownian"), "--set K=40", -349.437006],
+  [own("corner"), "", -5.739398],
+  [own("either"), "", -6.241616],
+  [own("square-root-floored"), "", -1.39794],
+  [own("square-root"), ""],
+  [own("blow-up"), "--dt 0.001 --samples 10000 --control none"],
+  [own("far-start"), "--dt 0.1 --samples 10000"],
+];
+
+export function general() {
+  console.log("Models of many kinds, from process start on two threads: time, control, and the miss beside the error");
+  const times = CASES.map(([file, options, log10]) => {
+    const { result, seconds } = girsanov(file, `${options} --threads 2 --seed 1`.trim(), log10 === undefined ? 3 : 0);
+    const miss = 10 ** (result.log10 - log10) - 1;
+    const percent = (value) => `${(100 * value).toFixed(1)}%`;
+    const outcome = log10 === undefined ? result.status : `${percent(miss)} ± ${percent(result.relativeError)}`;
+    figure(`${/([\w-]+)\.yaml$/.exec(file)[1]}: ${result.control}`, `${seconds.toFixed(1)} s   ${outcome}`);
+    return seconds;
+  });
+  const [middle, longest] = [median(times), Math.max(...times)];
+  figure("median time", `${middle.toFixed(1)} s`, middle < 3, "under 3 s");
+  figure("longest time", `${longest.toFixed(1)} s`, longest <= 30, "at most 30 s");
+}
