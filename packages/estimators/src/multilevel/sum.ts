@@ -15,6 +15,11 @@ export interface Term {
   readonly meanVariance: number;
 }
 
+/** Where too few pairs differ to tell, one that does is taken to differ by twice a large sample of the lowest level. */
+export function unseenPairSquare({ kurtosis, innerVariance }: Reading): number {
+  return 4 * kurtosis * innerVariance || 0;
+}
+
 /** The lowest level comes first. */
 export function termsOf(levels: readonly Totals[]): Term[] {
   const readings = levels.map(read);
@@ -23,9 +28,9 @@ export function termsOf(levels: readonly Totals[]): Term[] {
   const variances = readings.map(
     ({ innerVariance, outerVariance }, l) => units[l] * units[l] * (innerVariance + outerVariance),
   );
-  // The square of the pairs that carry a correction's variance; with too few to tell, that of a large sample.
+  // The square of the pairs that carry a correction's variance.
   const pairs = readings.map(({ hits, kurtosis }, l) =>
-    l === 0 ? 0 : hits >= TELLING_PAIRS ? kurtosis * variances[l] || 0 : 4 * base.kurtosis * base.innerVariance || 0,
+    l === 0 ? 0 : hits >= TELLING_PAIRS ? kurtosis * variances[l] || 0 : unseenPairSquare(base),
   );
   return readings.map((reading, l) => {
     const { samples, standardError, mean } = reading;

@@ -1,3 +1,4 @@
+import { unseenPairSquare } from "../multilevel/sum.js";
 import { type Pilot, power, slope } from "./pilots.js";
 
 /** Of one sample given its law, and of a law's mean times its particles. */
@@ -40,7 +41,8 @@ export class Profile {
 
   /** The square of the differences that carry that variance, which for an indicator are few and large. */
   telling(size: number): number {
-    return this.at(size, ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0, 0, 1);
+    const seen = this.at(size, ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0, 0, 1);
+    return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.reading);
   }
 
   private at(size: number, valueOf: (pilot: Pilot) => number, slowest: number, fastest: number): number {
