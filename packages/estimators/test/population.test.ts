@@ -52,6 +52,8 @@ describe("auto picks a control for a finite system", () => {
   test("mean-field, where one particle of ten carries the event", async () => {
     const result = await estimate(system({ particles: 10, probability: "count(x > 5) >= 1" }), { seed, tol: 0.03 });
     expectConverged(result, Math.log10(1 - (1 - 10 ** log10Tail(5)) ** 10));
+    // The scheme is exact, so levels could only add cost.
+    expect(result.method).toBe("single");
   });
 
   const common = { common: ["dW0"], dynamics: { dx: "dW0 + dW" } };
@@ -82,6 +84,18 @@ test("a barrier of one path, with a drift", async () => {
     await estimate(problem, { seed, tol: 0.02 }),
     Math.log10(10 ** log10Tail(1.5) + Math.exp(-1) * 10 ** log10Tail(0.5)),
   );
+});
+
+test("a down-and-in call, whose last crossing is averaged over", async () => {
+  // Reflection in −1: the payoff at the end x counts with the density at x + 2.
+  const problem = {
+    initial: { x: 0 },
+    dynamics: { dx: "dW" },
+    horizon: 1,
+    expectation: "ever(x < -1) * max(x - 1, 0)",
+  };
+  const exact = Math.exp(-4.5) / Math.sqrt(2 * Math.PI) - 3 * 10 ** log10Tail(3);
+  expectConverged(await estimate(problem, { seed, tol: 0.03 }), Math.log10(exact));
 });
 
 test.each([

@@ -41,7 +41,12 @@ export class Profile {
 
   /** The square of the differences that carry that variance, which for an indicator are few and large. */
   telling(size: number): number {
-    const seen = this.at(size, ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0, 0, 1);
+    const seen = this.at(
+      size,
+      ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0,
+      0,
+      1,
+    );
     return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.reading);
   }
 

@@ -119,9 +119,13 @@ export function checkSetup(problem: Problem, control: Control | undefined, { sch
       key: "scheme",
     });
   if (smoothed && !(smoothable && scheme === "heun"))
-    throw new InputError("smoothing needs `heun`, additive noise and one linear condition", "leave it out", {
-      key: "smoothed",
-    });
+    throw new InputError(
+      "smoothing needs `heun`, and one barrier or additive noise and one linear condition",
+      "leave it out",
+      {
+        key: "smoothed",
+      },
+    );
 }
 
 /** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */

@@ -71,7 +71,7 @@ export class CompiledEnsemble implements Ensemble {
       observe: new BoundPass(passes.observe, cells),
     };
     this.correct = passes.correct && new BoundPass(passes.correct, cells);
-    if (programs.options.smoothed && spec.controlled)
+    if (programs.skipsLastNoise && spec.controlled)
       this.smoothing = { step: spec.steps - 1, known: noises.map((_, k) => cells.array(knownName(k))) };
 
     cells.array(ALL_STATES, cells.count * programs.problem.states.length);

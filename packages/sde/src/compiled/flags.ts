@@ -1,7 +1,7 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
 import type { EnsembleSpec, Sliced } from "../ensemble.js";
-import { STEP } from "../schemes/names.js";
+import { logChanceName, STEP } from "../schemes/names.js";
 import { Averager } from "./averager.js";
 import { parallelBarriers } from "./barriers.js";
 import { BoundPass, type Cells } from "./cells.js";
@@ -30,7 +30,12 @@ export interface FlagPasses {
 }
 
 /** Returns the flag's new value. */
-function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, logUniform: Operand): Operand {
+function mark(
+  writer: PassWriter,
+  { name, condition, margin, variance }: Flag,
+  logUniform: Operand,
+  keepsChance: boolean,
+): Operand {
   const { b } = writer;
   const [before, now, spread] = [
     writer.read(partOf(name, "margin")),
@@ -45,6 +50,10 @@ function mark(writer: PassWriter, { name, condition, margin, variance }: Flag, l
   const held = writer.formula(apply("or", variable(name), condition));
   const isSet = b.select(b.and(b.lt(0, peak), b.lt(0, spread)), 1, held);
   writer.store(name, isSet);
+  if (keepsChance) {
+    const ofBridge = b.min(0, b.div(b.mul(b.mul(-2, b.min(before, 0)), b.min(now, 0)), spread));
+    writer.store(logChanceName(name), b.select(b.lt(0, held), 0, b.select(b.lt(0, spread), ofBridge, -Infinity)));
+  }
   const next = b.mul(writer.formula(variance), writer.read(STEP));
   [now, next, spread, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
   return isSet;
@@ -60,11 +69,11 @@ export function shareFlags(writer: PassWriter, names: readonly string[]): void {
 }
 
 /** The flags' formulas must be separated ones of `means`. */
-export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean): FlagPasses {
+export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean, keepsChance: boolean): FlagPasses {
   const [lead, follow, watch] = [means.writer(), means.writer(), means.writer()];
   for (const flag of flags) {
     const { name } = flag;
-    mark(lead, flag, math.log(lead.b, math.uniform(lead.b, lead.word(partOf(name, "word")))));
+    mark(lead, flag, math.log(lead.b, math.uniform(lead.b, lead.word(partOf(name, "word")))), keepsChance);
 
     const [top, end] = [follow.read(partOf(name, "watched peak")), follow.read(leaders(name, "margin"))];
     const excess = follow.b.mul(follow.b.sub(top, follow.read(partOf(name, "watched start"))), follow.b.sub(top, end));
@@ -73,6 +82,7 @@ export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean
       follow,
       flag,
       follow.b.min(0, follow.b.div(follow.b.mul(-2, excess), follow.read(partOf(name, "watched spread")))),
+      keepsChance,
     );
     const shared = leaders(name, "companion's value");
     follow.store(shared, follow.b.max(follow.read(shared), isSet));

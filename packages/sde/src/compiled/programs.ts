@@ -4,7 +4,7 @@ import { type Control, type ControlComponent, rawDraw } from "../control.js";
 import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/scheme.js";
-import { smoothedEvent } from "../schemes/smoothing.js";
+import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Assignments, type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { MIRROR } from "./balance.js";
@@ -53,6 +53,8 @@ export class Programs {
   readonly step: Step;
   private readonly components: readonly ControlComponent[];
   readonly observable: Expr;
+  /** Whether the observable has averaged over the last step's noise. */
+  readonly skipsLastNoise: boolean;
   private readonly stepFormulas: readonly Expr[];
   private readonly made = new Map<string, Passes>();
 
@@ -81,6 +83,7 @@ export class Programs {
       margin: ofFlags[3 * k + 1],
       variance: ofFlags[3 * k + 2],
     }));
+    this.skipsLastNoise = smoothed !== undefined;
     this.observable = formulas.shift()!;
     this.probes = probesOf(
       formulas.shift()!,
@@ -99,16 +102,17 @@ export class Programs {
     let passes = this.made.get(kind);
     if (passes) return passes;
     const components = controlled ? this.components : [];
+    const smoothsCrossing = controlled && this.options.smoothed === true && this.flags.length > 0;
     passes = {
       start: this.start(components),
       stepStages: this.means.stages(this.stepFormulas, frozen),
       finalStages: this.means.stages([this.observable, ...this.extra], frozen),
-      flags: this.flags.length > 0 ? flagPasses(this.flags, this.means, frozen) : undefined,
+      flags: this.flags.length > 0 ? flagPasses(this.flags, this.means, frozen, smoothsCrossing) : undefined,
       draw: this.draw(components, this.means.writer(!frozen), !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, this.means.writer(!frozen)),
       correct: this.step.second && assignmentPass(this.step.second, this.means.writer(!frozen)),
-      observe: this.observe(),
+      observe: this.observe(smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable),
     };
     this.made.set(kind, passes);
     return passes;
@@ -181,9 +185,9 @@ export class Programs {
     return writer.finish();
   }
 
-  private observe(): Pass {
+  private observe(observable: Expr): Pass {
     const writer = this.means.writer();
-    const { log, sign } = logMagnitude(simplify(this.observable));
+    const { log, sign } = logMagnitude(simplify(observable));
     writer.store(LOG, writer.formula(log));
     writer.store(SIGN, writer.formula(sign));
     for (const [kind, probes] of Object.entries(this.probes))

@@ -1,7 +1,7 @@
 import type { Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
 import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
-import { smoothedEvent } from "./smoothing.js";
+import { hasOneBarrier, smoothedEvent } from "./smoothing.js";
 import { alignSwitches } from "./switches.js";
 
 /** How a problem is simulated. The default is Euler's scheme, with independent particles. */
@@ -10,7 +10,7 @@ export interface SchemeOptions {
   readonly scheme?: "euler" | "tamed" | "heun";
   /** Weakens a drift that would pull a state back by more than its distance in one step, without changing the order. */
   readonly damped?: boolean;
-  /** With `heun`: a sample is the event's probability over the last step's noise, and not its indicator. */
+  /** With `heun`: a sample is the event's probability over the last step's noise or bridge, and not its indicator. */
   readonly smoothed?: boolean;
   /** A law's particles come in pairs with opposite noise, whose starts are spread evenly. */
   readonly balanced?: boolean;
@@ -63,6 +63,7 @@ export function adviseScheme(problem: Problem): SchemeAdvice {
     smooth: smooth && flags.every(({ variance }) => variance.op === "number"),
     gridUnit: unit,
     superlinear: dynamics.unboundedPulls.some((pull) => pull !== undefined),
-    smoothable: !refusal && smooth && dynamics.isAdditive && smoothedEvent(problem) !== undefined,
+    smoothable:
+      !refusal && smooth && (hasOneBarrier(problem) || (dynamics.isAdditive && smoothedEvent(problem) !== undefined)),
   };
 }

@@ -1,6 +1,15 @@
-import { apply, type Expr, particleGradient, type Problem, variable } from "@girsanov/model/formula";
+import {
+  apply,
+  type Expr,
+  number,
+  particleGradient,
+  type Problem,
+  simplify,
+  substitute,
+  variable,
+} from "@girsanov/model/formula";
 import { linearEventOf } from "./linear-event.js";
-import { FINEST_STEP, knownName, STEP } from "./names.js";
+import { FINEST_STEP, knownName, logChanceName, STEP } from "./names.js";
 import { dot, isZero, product, sum } from "./terms.js";
 
 // With additive noise, Heun's last step is Gaussian to the scheme's order. It is taken with no noise, and a linear
@@ -43,4 +52,24 @@ export function smoothedEvent(problem: Problem): { observable: Expr; condition: 
     observable: apply("if", variance, event.observableWith(chanceOf(event.join, first, second)), observable.formula),
     condition: centres.map((centre) => apply("gt", centre, 0)).reduce((a, b) => apply(event.join, a, b)),
   };
+}
+
+/** Whether `smoothedCrossing` can serve. */
+export function hasOneBarrier({ flags, particles }: Problem): boolean {
+  return flags.length === 1 && particles === null;
+}
+
+/**
+ * An observable whose means are separated, averaged over whether the last step's bridge crossed. A path that resists a
+ * strong last shift and crosses by luck has a large weight, and such paths alone give the samples a tail of shape ½.
+ */
+export function smoothedCrossing(observable: Expr, flag: string): Expr {
+  const logChance = variable(logChanceName(flag));
+  const chance = apply("exp", logChance);
+  const [missed, crossed] = [0, 1].map((value) => simplify(substitute(observable, new Map([[flag, number(value)]]))));
+  const term = (isPossible: Expr, value: Expr): Expr => (isZero(value) ? value : apply("if", isPossible, value, 0));
+  return sum([
+    term(apply("gt", logChance, -Number.MAX_VALUE), product(chance, crossed)),
+    term(apply("lt", logChance, 0), product(apply("sub", 1, chance), missed)),
+  ]);
 }
