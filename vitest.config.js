@@ -9,8 +9,9 @@ export default defineConfig({
     alias: [
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
       { find: "@girsanov/rng/internal", replacement: `${packages}/rng/src/internal.ts` },
+      { find: "@girsanov/estimators/internal", replacement: `${packages}/estimators/src/internal.ts` },
       // Workers need built files, so tests of threads import from dist.
-      { find: "#executor", replacement: `${packages}/estimators/src/executors/browser.ts` },
+      { find: "#platform", replacement: `${packages}/estimators/src/platform/browser.ts` },
       { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },
     ],
   },

@@ -13,9 +13,11 @@ const BUILT_ON = {
   sde: ["model", "kernel"],
   controls: ["sde", "pde-fd", "odesolve"],
   estimators: ["controls"],
-  cli: ["estimators"],
+  cluster: ["estimators"],
+  report: ["estimators"],
+  cli: ["cluster", "report"],
 };
-const NODE_ONLY = /^apps\/|\/executors\/(node|workers?)\.ts$/;
+const NODE_ONLY = /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/platform\/files\.ts$/;
 
 const allowedFor = (name) => (BUILT_ON[name] ?? []).flatMap((lower) => [lower, ...allowedFor(lower)]);
 

@@ -1,3 +1,5 @@
 import { library } from "../../tsup.base.js";
 
-export default { ...library(["src/index.ts", "src/main.ts"]), dts: { entry: "src/index.ts" } };
+const libraries = ["src/index.ts", "src/browser.ts"];
+
+export default { ...library([...libraries, "src/main.ts"]), dts: { entry: libraries } };

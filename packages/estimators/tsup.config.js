@@ -1,14 +1,14 @@
 import { library } from "../../tsup.base.js";
 
-const executors = {
-  node: "src/executors/node.ts",
-  browser: "src/executors/browser.ts",
+const platforms = {
+  node: "src/platform/node.ts",
+  browser: "src/platform/browser.ts",
   worker: "src/executors/worker.ts",
 };
 
-// package.json resolves #executor by platform, so only Node ever loads worker_threads.
+// package.json resolves #platform by platform, so only Node ever loads worker_threads.
 export default {
-  ...library({ index: "src/index.ts", ...executors }),
-  dts: { entry: "src/index.ts" },
-  external: ["#executor"],
+  ...library({ index: "src/index.ts", internal: "src/internal.ts", ...platforms }),
+  dts: { entry: ["src/index.ts", "src/internal.ts"] },
+  external: ["#platform"],
 };

@@ -1,10 +1,12 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { EstimateOptions } from "@girsanov/estimators";
+import type { EstimateOptions, SweepOptions } from "./library/runs.js";
+import { variation } from "./sweep/vary.js";
 
-export type Flags = EstimateOptions & { readonly json?: boolean; readonly saveControl?: string };
+export type Flags = EstimateOptions & { readonly json?: boolean };
+export type SweepFlags = SweepOptions & { readonly json?: boolean };
 
 /** The library checks ranges; this only reads the text. */
-function numeric(text: string): number {
+export function numeric(text: string): number {
   if (!/^[+-]?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text))
     throw new InvalidArgumentError("Give a number, such as 1000, 0.5 or 1e6.");
   return Number(text.replaceAll("_", ""));
@@ -16,8 +18,8 @@ function assignment(text: string, earlier: Record<string, string> = {}): Record<
   return { ...earlier, [name]: value };
 }
 
-/** The options that `estimate` and `check` share. */
-export function withProblemFlags(command: Command): Command {
+/** The options that `estimate`, `sweep` and `check` share. */
+function withProblemFlags(command: Command): Command {
   return command
     .argument("<file>", "the problem, in YAML or JSON; - reads standard input")
     .optionsGroup("Accuracy:")
@@ -41,6 +43,32 @@ export function withProblemFlags(command: Command): Command {
     .option("--seed <integer>", "from 0 to 2^64 - 1 (default: drawn, and reported)")
     .option("--threads <n>", "never changes a digit (default: all cores)", numeric)
     .option("--max-time <seconds>", "stop then and report what is known, as Ctrl-C does", numeric)
-    .option("--save-control <path>", "write the control, with its instantons or tables, as JSON")
     .option("--json", "print one JSON object and nothing else");
+}
+
+export function withCheckFlags(command: Command): Command {
+  return withProblemFlags(command).option(
+    "--save-control <path>",
+    "write the control, with its instantons or tables, as JSON",
+  );
+}
+
+function withLongRunFlags(command: Command): Command {
+  return command
+    .option("--report <path>", "write a self-contained HTML report")
+    .option("--checkpoint <path>", "save progress there, and resume from it when it exists")
+    .option("--queue <url>", "run the samples on the workers of this Redis or Valkey queue");
+}
+
+export function withEstimateFlags(command: Command): Command {
+  return withLongRunFlags(withCheckFlags(command));
+}
+
+export function withSweepFlags(command: Command): Command {
+  command.requiredOption(
+    "--vary <name=values>",
+    "as K=1,1.5,2 or K=1..4:0.5, ends included; two make a grid",
+    variation,
+  );
+  return withLongRunFlags(withProblemFlags(command)).option("--csv <path>", "write the rows as CSV");
 }

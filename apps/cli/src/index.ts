@@ -1,14 +1,2 @@
-export { benRached, controlFileOf, estimate, InputError, plan, run, simulate } from "@girsanov/estimators";
-export type {
-  ControlFile,
-  Diagnostics,
-  EstimateOptions,
-  Plan,
-  ProblemSource,
-  Progress,
-  Result,
-  Route,
-  SimulateOptions,
-  Simulation,
-  Warning,
-} from "@girsanov/estimators";
+export * from "./browser.js";
+export { estimate, type EstimateOptions, sweep, type SweepOptions } from "./library/runs.js";

@@ -11,8 +11,12 @@ const READ_FAULTS: Readonly<Record<string, string>> = {
   EACCES: "you may not read this file; check its permissions",
 };
 
+export function pathOf(file: string): string | undefined {
+  return file === "-" ? undefined : file;
+}
+
 function nameOf(file: string): string {
-  return file === "-" ? "standard input" : file;
+  return pathOf(file) ?? "standard input";
 }
 
 async function readBytes(file: string): Promise<Uint8Array> {

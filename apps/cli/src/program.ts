@@ -1,7 +1,9 @@
 import { Command, CommanderError } from "commander";
 import { version } from "../package.json";
+import type { ReproduceFlags } from "./commands/reproduce.js";
+import type { WorkerFlags } from "./commands/worker.js";
 import { EXIT, UsageError } from "./failure.js";
-import { type Flags, withProblemFlags } from "./flags.js";
+import { type Flags, numeric, type SweepFlags, withCheckFlags, withEstimateFlags, withSweepFlags } from "./flags.js";
 
 const FIRST_STEPS = `
 To begin:
@@ -18,12 +20,17 @@ export async function main(argv: readonly string[]): Promise<number> {
     .version(version)
     .addHelpText("after", FIRST_STEPS)
     .exitOverride();
-  withProblemFlags(program.command("estimate").description("estimate the problem's probability or expectation")).action(
-    async (file: string, flags: Flags) => {
-      code = await (await import("./commands/estimate.js")).estimateCommand(file, flags);
+  withEstimateFlags(
+    program.command("estimate").description("estimate the problem's probability or expectation"),
+  ).action(async (file: string, flags: Flags) => {
+    code = await (await import("./commands/estimate.js")).estimateCommand(file, flags);
+  });
+  withSweepFlags(program.command("sweep").description("estimate it for several values of its parameters")).action(
+    async (file: string, flags: SweepFlags) => {
+      code = await (await import("./commands/sweep.js")).sweepCommand(file, flags);
     },
   );
-  withProblemFlags(
+  withCheckFlags(
     program.command("check").description("validate a problem, and explain what would be run and why"),
   ).action(async (file: string, flags: Flags) => {
     code = await (await import("./commands/check.js")).checkCommand(file, flags);
@@ -33,6 +40,25 @@ export async function main(argv: readonly string[]): Promise<number> {
     .description("list the bundled problems, or print one")
     .argument("[name]", "the problem to print")
     .action(async (name?: string) => (await import("./commands/examples.js")).examplesCommand(name));
+  program
+    .command("reproduce")
+    .description("compute the papers' tables and figures, and set them beside the printed ones")
+    .argument("[paper]", "bezemek-heldman, dos-reis, ferre or ben-rached (default: all)")
+    .option("--full", "use the papers' sample sizes, which takes far longer")
+    .option("--seed <integer>", "from 0 to 2^64 - 1 (default: 1)")
+    .option("--threads <n>", "never changes a digit (default: all cores)", numeric)
+    .option("--json", "print one JSON object and nothing else")
+    .action(async (paper: string | undefined, flags: ReproduceFlags) => {
+      code = await (await import("./commands/reproduce.js")).reproduceCommand(paper, flags);
+    });
+  program
+    .command("worker")
+    .description("run samples for the runs that use a queue, until stopped")
+    .requiredOption("--queue <url>", "the Redis or Valkey server, as redis://host:6379")
+    .option("--threads <n>", "default: all cores", numeric)
+    .action(async (flags: WorkerFlags) => {
+      code = await (await import("./commands/worker.js")).workerCommand(flags);
+    });
 
   try {
     await program.parseAsync(argv);

@@ -120,7 +120,7 @@ test.each([
   [["estimate", example("brownian"), "--set", "K"], /NAME=VALUE/],
   [["estimate", example("brownian"), "--sead", "1"], /--seed/],
   [["estimate", example("kuramoto"), "--method", "single", "--steps", "8"], /double-loop/],
-  [["estimate", example("brownian"), "--save-control", path("no/such/folder.json")], /cannot be saved/],
+  [["estimate", example("brownian"), "--save-control", path("no/such/folder.json")], /cannot be written/],
   [["estimate", example("brownian"), "--method", "complete"], /no `mean`/],
   [["examples", "kuramato"], /did you mean `kuramoto`/],
   [[], /Usage/],

@@ -20,6 +20,8 @@ export interface Assessment {
   readonly sampling: number;
   /** The same without the allowance for the tail's unseen part. */
   readonly scatter: number;
+  /** The logs of the largest samples. */
+  readonly largest: readonly number[];
   readonly tail: TailFit | null;
   /** The tail's shape if the tail matters, and 0 otherwise. */
   readonly influentialShape: number;
@@ -106,6 +108,7 @@ export function assess(
     reading,
     sampling: samplingError(plan, reading, unseenError),
     scatter: samplingError(plan, reading),
+    largest: totals.largest,
     tail,
     influentialShape,
     lawWeights: lawWeightsOf(totals),

@@ -1,6 +1,9 @@
 import { subsolutionDefect } from "@girsanov/controls";
 import { streamKey } from "@girsanov/rng";
-import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, RUN_CHECKS } from "./options.js";
+import { withCheckpoint } from "./checkpoint/checkpoint.js";
+import type { Journal } from "./checkpoint/journal.js";
+import { subjectOf } from "./checkpoint/subject.js";
+import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, refuse, RUN_CHECKS } from "./options.js";
 import { makePlan, type Plan } from "./planning/plan.js";
 import { type ProblemSource, questionOf } from "./question.js";
 import type { Result } from "./result.js";
@@ -11,19 +14,23 @@ async function withPlan<T>(
   source: ProblemSource,
   options: EstimateOptions,
   use: (session: Session, plan: Plan) => T | Promise<T>,
+  journal?: Journal,
 ): Promise<T> {
   const started = performance.now();
-  checkOptions(options, ESTIMATE_CHECKS);
   const question = questionOf(source, options);
-  return Session.use(options, "problem" in question.setup, async (session) => {
-    const made = await makePlan(session, question, options, started);
+  return Session.use({ ...options, journal }, "problem" in question.setup, async (session) => {
+    const kept = journal?.state.plan;
+    const made = kept ?? (await makePlan(session, question, options, started));
+    if (!kept && !session.stopped) journal?.keepPlan(made);
     options.onPlan?.(made);
     return use(session, made);
   });
 }
 
 /** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */
-export function plan(problem: ProblemSource, options: EstimateOptions = {}): Promise<Plan> {
+export async function plan(problem: ProblemSource, options: EstimateOptions = {}): Promise<Plan> {
+  checkOptions(options, ESTIMATE_CHECKS);
+  if (options.checkpoint !== undefined) refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
   return withPlan(problem, options, async (session, made) => {
     const { setup } = made.internal;
     if (!("problem" in setup) || !setup.problem.guide) return made;
@@ -35,13 +42,23 @@ export function plan(problem: ProblemSource, options: EstimateOptions = {}): Pro
 /** Samples as the plan says. A plan gives the same bits with any threads or executor. */
 export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
   checkOptions(options, RUN_CHECKS);
-  return Session.use(options, "problem" in made.internal.setup, (session) => runPlan(session, made));
+  return Session.use(options, "problem" in made.internal.setup, (session) => runPlan(session, made, options));
+}
+
+/** For options that have been checked. */
+export function estimateWith(problem: ProblemSource, options: EstimateOptions, journal?: Journal): Promise<Result> {
+  return withPlan(problem, options, (session, made) => runPlan(session, made, options), journal);
 }
 
 /**
  * Estimates the problem's probability or expectation, to a relative tolerance that covers sampling, time step and law.
  * Bad input throws an `InputError`; numerical trouble is in the result's `status`, so read that first.
  */
-export function estimate(problem: ProblemSource, options: EstimateOptions = {}): Promise<Result> {
-  return withPlan(problem, options, runPlan);
+export async function estimate(problem: ProblemSource, options: EstimateOptions = {}): Promise<Result> {
+  checkOptions(options, ESTIMATE_CHECKS);
+  return withCheckpoint(
+    options,
+    () => subjectOf(questionOf(problem, options).setup, options),
+    (seed, checkpoint) => estimateWith(problem, { ...options, seed }, checkpoint?.journal(0)),
+  );
 }

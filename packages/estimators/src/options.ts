@@ -1,5 +1,6 @@
 import { InputError, suggest } from "@girsanov/model";
 import type { Control, FunctionControl } from "@girsanov/sde";
+import type { CheckpointStore } from "./checkpoint/checkpoint.js";
 import type { Plan } from "./planning/plan.js";
 import { SCHEMES } from "./sampling/setup.js";
 import type { RunOptions } from "./session.js";
@@ -34,6 +35,8 @@ export interface PlanOptions {
 }
 
 export interface EstimateOptions extends PlanOptions, RunOptions {
+  /** A file's path, or a store. Progress is saved there, and a run that finds some resumes it, to the same bits. */
+  readonly checkpoint?: string | CheckpointStore;
   /** Gets the plan before the long run starts. */
   readonly onPlan?: (plan: Plan) => void;
 }
@@ -88,6 +91,8 @@ function oneOf(...names: readonly string[]): Check {
 const isPositive = (value: unknown): boolean => typeof value === "number" && value > 0 && value < Infinity;
 const isObject = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null;
 
+export const expectingObject = expecting(isObject, "give an object from names to values");
+
 export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   threads: count(1024),
   executor: expecting(
@@ -97,6 +102,7 @@ export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   maxTime: expecting(isPositive, "give a positive number of seconds"),
   signal: expecting((value) => isObject(value) && "aborted" in value, "give an AbortSignal"),
   onProgress: expecting((value) => typeof value === "function", "give a function"),
+  details: expecting((value) => typeof value === "boolean", "give true or false"),
   onNotice: expecting((value) => typeof value === "function", "give a function"),
 };
 
@@ -119,12 +125,22 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   lawParticles: count(MAX_LAW_PARTICLES),
   method: oneOf("auto", "single", "double-loop", "multilevel", "complete"),
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
-  set: expecting(isObject, "give an object from names to values"),
+  set: expectingObject,
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
   backend: oneOf("auto", "wasm"),
 };
 
-export const ESTIMATE_CHECKS = { ...PLAN_CHECKS, ...RUN_CHECKS, onPlan: RUN_CHECKS.onProgress };
+export const ESTIMATE_CHECKS = {
+  ...PLAN_CHECKS,
+  ...RUN_CHECKS,
+  onPlan: RUN_CHECKS.onProgress,
+  checkpoint: expecting(
+    (value) =>
+      typeof value === "string" ||
+      (isObject(value) && typeof value.read === "function" && typeof value.write === "function"),
+    "give a path, or an object with `read` and `write`",
+  ),
+};
 
 export function checksOf(options: readonly (keyof EstimateOptions)[]): Record<string, Check> {
   return Object.fromEntries(options.map((option) => [option, ESTIMATE_CHECKS[option]]));

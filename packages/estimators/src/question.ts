@@ -33,6 +33,8 @@ export interface Question {
   readonly warnings: readonly Warning[];
 }
 
+export const DEFAULT_TARGET: Target = { tol: 0.05, absTol: 0, confidence: 0.95 };
+
 /** 256 MB, for each thread. */
 export const MAX_LAW_NUMBERS = 2 ** 25;
 
@@ -160,9 +162,9 @@ export function questionOf(source: ProblemSource, options: PlanOptions): Questio
     }
   }
   const target = {
-    tol: fractionOf(options.tol ?? 0.05),
-    absTol: options.absTol ?? 0,
-    confidence: fractionOf(options.confidence ?? 0.95),
+    tol: fractionOf(options.tol ?? DEFAULT_TARGET.tol),
+    absTol: options.absTol ?? DEFAULT_TARGET.absTol,
+    confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
   };
   return {
     setup,

@@ -2,6 +2,7 @@ import type { ControlDiagnostics, Prediction, Route } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
 import type { Fault } from "@girsanov/sde";
 import type { LawWeights } from "./collapse.js";
+import type { Details } from "./details/details.js";
 import type { PlanOptions } from "./options.js";
 
 export interface Warning {
@@ -104,6 +105,8 @@ export interface Result extends Partial<LevelTable> {
   readonly warnings: readonly Warning[];
   /** Why the control and the sizes were chosen, in sentences. */
   readonly choices: readonly string[];
+  /** Only with the option `details`. */
+  readonly details?: Details;
   /** `estimate(problem, options)` repeats the run. `null` for a model of functions. */
   readonly problem: ProblemFile | null;
   readonly options: PlanOptions;

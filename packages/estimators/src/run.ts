@@ -1,4 +1,5 @@
 import { type Assessment, assess, samplingError } from "./assessment.js";
+import type { Details, TracePoint } from "./details/details.js";
 import { LevelRounds } from "./multilevel/rounds.js";
 import { allowedError, costOf } from "./planning/pilots.js";
 import type { Plan } from "./planning/plan.js";
@@ -8,7 +9,7 @@ import type { Result, Warning } from "./result.js";
 import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
 import { EMPTY_TOTALS, type Totals } from "./sampling/totals.js";
 import { disagreementOf } from "./second-opinion.js";
-import { type Progress, type Session, streamOf } from "./session.js";
+import { type Progress, type RunOptions, type Session, streamOf } from "./session.js";
 import { duration } from "./words.js";
 
 /** A fault often clears with more samples. They are quadrupled at most this often for it. */
@@ -20,6 +21,9 @@ const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
 const MOST_TAIL_GROWTH = 2;
 /** From this shape on, even the widened interval may hold less often than its level. */
 const DOUBTFUL_SHAPE = 0.6;
+
+/** The trace gets a point each time that the run's work has grown by this factor. */
+const TRACE_SPACING = 1.08;
 
 /** Warnings of a plan that no final run can clear. */
 const REJECTING = new Set(["bias-unresolved", "law-collapsed", "infinite"]);
@@ -50,13 +54,20 @@ function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessmen
 /** The final samples of a plan: one round of the planned size, and more while the target is not met. */
 class Run {
   private readonly started = performance.now();
-  private readonly before: { readonly work: number; readonly operations: number };
+  private readonly before: Pick<Session, "work" | "operations" | "replayedSeconds">;
+  private readonly trace: TracePoint[];
+  private tail: Details["tail"] = { samples: 0, log10Largest: [] };
 
   constructor(
     private readonly session: Session,
     private readonly plan: Plan,
   ) {
-    this.before = { work: session.work, operations: session.operations };
+    this.before = { work: session.work, operations: session.operations, replayedSeconds: session.replayedSeconds };
+    this.trace = session.journal?.state.trace ?? [];
+  }
+
+  get details(): Pick<Details, "trace" | "tail"> {
+    return { trace: [...this.trace], tail: this.tail };
   }
 
   async finish(): Promise<Result> {
@@ -109,6 +120,7 @@ class Run {
     for (const { sizes, stream, first, tally } of batches) {
       const proceed = (totals: Totals): boolean => {
         tally.totals = totals;
+        this.extendTrace(rounds);
         session.report(() => this.progress(rounds, this.operations / goal));
         // One diverged path decides the verdict. Fixed samples are run all the same, to give the count.
         return totals.closed.diverged + totals.open.diverged === 0 || fixed.samples !== undefined;
@@ -118,16 +130,31 @@ class Run {
     }
   }
 
-  private progress(rounds: Rounds, fraction: number): Omit<Progress, "work"> {
+  private valueSoFar(rounds: Rounds): ReturnType<typeof valueOf> {
     const reading = rounds.reading();
-    const { log10, sign, relativeError } = valueOf(reading, samplingError(this.plan, reading) + biasOf(rounds));
+    return valueOf(reading, samplingError(this.plan, reading) + biasOf(rounds));
+  }
+
+  private extendTrace(rounds: Rounds): void {
+    const { plan, trace, work } = this;
+    if (work - plan.work <= TRACE_SPACING * ((trace.at(-1)?.work ?? 0) - plan.work)) return;
+    const { log10, sign, relativeError } = this.valueSoFar(rounds);
+    if (log10 !== null) trace.push({ work, log10, sign, relativeError });
+  }
+
+  private progress(rounds: Rounds, fraction: number): Omit<Progress, "work"> {
+    const { log10, sign, relativeError } = this.valueSoFar(rounds);
     const secondsLeft = (this.seconds * (1 - fraction)) / fraction;
     this.session.forecast(secondsLeft, this.seconds);
     return { phase: "sampling", fraction, secondsLeft, log10, sign, relativeError };
   }
 
   private get seconds(): number {
-    return (performance.now() - this.started) / 1000;
+    return (performance.now() - this.started) / 1000 + this.session.replayedSeconds - this.before.replayedSeconds;
+  }
+
+  private get work(): number {
+    return this.plan.work + this.session.work - this.before.work;
   }
 
   private get operations(): number {
@@ -169,7 +196,9 @@ class Run {
     rounds: Pick<Rounds, "sizes" | "bias" | "table">,
     more: readonly Warning[],
   ): Result {
-    const { plan, session } = this;
+    const { plan } = this;
+    const { samples, logUnit } = assessment.reading;
+    this.tail = { samples, log10Largest: assessment.largest.map((log) => (log - logUnit) / Math.LN10) };
     const unbounded = plan.warnings.some(
       ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
     );
@@ -189,12 +218,14 @@ class Run {
         ...(isFinal ? disagreementOf(plan, assessment.reading, assessment.sampling + biasOf(rounds)) : []),
         ...(plan.internal.fixed.laws === 1 ? [ONE_LAW] : []),
       ],
-      work: plan.work + session.work - this.before.work,
+      work: this.work,
       seconds: this.seconds,
     });
   }
 }
 
-export function runPlan(session: Session, plan: Plan): Promise<Result> {
-  return new Run(session, plan).finish();
+export async function runPlan(session: Session, plan: Plan, { details }: RunOptions): Promise<Result> {
+  const run = new Run(session, plan);
+  const result = await run.finish();
+  return details ? { ...result, details: run.details } : result;
 }

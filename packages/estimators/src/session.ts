@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
-import { createExecutor } from "#executor";
+import { createExecutor } from "#platform";
+import type { Entry, Journal } from "./checkpoint/journal.js";
 import type { Executor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
 import type { Warning } from "./result.js";
@@ -32,7 +33,9 @@ export interface RunOptions {
   /** Stops in the same way. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
-  /** Is told, as soon as it is known, that the run will take minutes or more. */
+  /** Adds `details` to the result, for a report. */
+  readonly details?: boolean;
+  /** Is told, as soon as it is known, that the run will take minutes or more, or that a checkpoint was not saved. */
   readonly onNotice?: (notice: Warning) => void;
 }
 
@@ -51,6 +54,29 @@ const PROGRESS_MILLISECONDS = 100;
 const [LONG_SECONDS, TELLING_SECONDS] = [300, 0.2];
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
+/** Runs `body` with a controller that aborts on the options' signal, at their time limit, and at the end. */
+export async function withDeadline<T>(
+  { maxTime = Infinity, signal }: Pick<RunOptions, "maxTime" | "signal">,
+  body: (stopper: AbortController) => Promise<T>,
+): Promise<T> {
+  const stopper = new AbortController();
+  const stop = (): void => stopper.abort();
+  const timer = 1000 * maxTime < LONGEST_TIMEOUT ? setTimeout(stop, 1000 * maxTime) : undefined;
+  signal?.addEventListener("abort", stop);
+  if (signal?.aborted) stop();
+  try {
+    return await body(stopper);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", stop);
+    stop();
+  }
+}
+
+interface SessionOptions extends RunOptions {
+  readonly journal?: Journal;
+}
+
 /** One computation's executor, stop signal and count of work. */
 export class Session {
   /** Particle-steps simulated. */
@@ -59,35 +85,32 @@ export class Session {
   operations = 0;
   /** The latest forecast. No choice depends on it. */
   secondsLeft: number | undefined;
+  /** The time that the samples which a journal supplied had taken. */
+  replayedSeconds = 0;
   private samplingSeconds = 0;
   private expected = NaN;
   private announced = false;
-  private readonly stopper = new AbortController();
   private lastProgress = -Infinity;
 
   private constructor(
     private readonly executor: Executor,
-    private readonly options: RunOptions,
+    private readonly options: SessionOptions,
+    private readonly stopper: AbortController,
   ) {}
 
   /** `portable` says whether jobs are plain data, which other threads can take. */
-  static async use<T>(options: RunOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
+  static async use<T>(options: SessionOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
     const given = portable ? options.executor : undefined;
-    const own = createExecutor(portable && !given ? options.threads : 1);
-    const session = new Session(given ?? own, options);
-    const stop = (): void => session.stopper.abort();
-    const limit = 1000 * (options.maxTime ?? Infinity);
-    const timer = limit < LONGEST_TIMEOUT ? setTimeout(stop, limit) : undefined;
-    options.signal?.addEventListener("abort", stop);
-    if (options.signal?.aborted) stop();
+    const own = createExecutor(portable && !given && !options.signal?.aborted ? options.threads : 1);
     try {
-      return await body(session);
+      return await withDeadline(options, (stopper) => body(new Session(given ?? own, options, stopper)));
     } finally {
-      clearTimeout(timer);
-      options.signal?.removeEventListener("abort", stop);
-      stop();
       own.close();
     }
+  }
+
+  get journal(): Journal | undefined {
+    return this.options.journal;
   }
 
   get stopped(): boolean {
@@ -141,6 +164,11 @@ export class Session {
   async sample(job: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
     const chunks = chunksOf(job);
     const [work, operations] = [workOf(job.setup, job), operationsOf(job.setup, job)];
+    const record = this.stopped ? undefined : this.journal?.open(job);
+    let done = record?.known ?? { chunks: 0, totals, work: 0, operations: 0, seconds: 0 };
+    this.count(done);
+    this.replayedSeconds += done.seconds;
+    if (done.chunks > 0 && proceed?.(done.totals) === false) return done.totals;
     let clock = performance.now();
     const batch = new AbortController();
     let wake: (nothing?: undefined) => void = () => undefined;
@@ -148,7 +176,7 @@ export class Session {
     this.stopper.signal.addEventListener("abort", stop);
     const pending: Promise<ChunkSummary>[] = [];
     try {
-      for (let index = 0; index < chunks.count && !this.stopped; index++) {
+      for (let index = done.chunks; index < chunks.count && !this.stopped; index++) {
         while (pending.length < this.executor.capacity && index + pending.length < chunks.count) {
           const promise = this.executor.execute(job, index + pending.length, batch.signal);
           // A failure is thrown when its turn comes.
@@ -162,17 +190,29 @@ export class Session {
         if (!summary) break;
         const { laws, samples, firstSample } = chunks.at(index);
         const spent = ({ law, sample }: Effort): number => laws * (samples * sample + (firstSample === 0 ? law : 0));
-        this.work += spent(work);
-        this.operations += spent(operations);
-        this.samplingSeconds += (performance.now() - clock) / 1000;
+        const cost = { work: spent(work), operations: spent(operations), seconds: (performance.now() - clock) / 1000 };
         clock = performance.now();
-        totals = addChunk(totals, summary, job);
-        if (proceed?.(totals) === false) break;
+        this.count(cost);
+        done = {
+          chunks: index + 1,
+          totals: addChunk(done.totals, summary, job),
+          work: done.work + cost.work,
+          operations: done.operations + cost.operations,
+          seconds: done.seconds + cost.seconds,
+        };
+        record?.note(done);
+        if (proceed?.(done.totals) === false) break;
       }
-      return totals;
+      return done.totals;
     } finally {
       this.stopper.signal.removeEventListener("abort", stop);
       batch.abort();
     }
+  }
+
+  private count({ work, operations, seconds }: Pick<Entry, "work" | "operations" | "seconds">): void {
+    this.work += work;
+    this.operations += operations;
+    this.samplingSeconds += seconds;
   }
 }

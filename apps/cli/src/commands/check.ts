@@ -5,8 +5,9 @@ import { duration, fromLog, percent, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
-import { withProblemFile } from "../problem-file.js";
-import { controlSaver } from "../save-control.js";
+import { Outputs } from "../library/outputs.js";
+import { controlSaver } from "../library/runs.js";
+import { pathOf, withProblemFile } from "../problem-file.js";
 
 function describeKind(problem: Problem): string {
   const kind =
@@ -90,15 +91,16 @@ function planRows(made: Plan): string[] {
 }
 
 export function checkCommand(file: string, { json, saveControl, ...options }: Flags): Promise<number> {
-  const onPlan = controlSaver(saveControl, file);
   return withProblemFile(file, async (bytes) => {
+    const outputs = new Outputs({ saveControl }, pathOf(file));
     const problem = parseProblem(bytes, { set: options.set });
-    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks, onPlan }));
+    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks, onPlan: controlSaver(outputs) }));
     console.log(
       json
         ? JSON.stringify({ ...made, internal: undefined }, null, 2)
         : ["The problem is valid.", ...modelRows(problem), ...planRows(made)].join("\n"),
     );
-    return EXIT.trusted;
+    for (const { message } of outputs.warnings) console.error(message);
+    return outputs.warnings.length > 0 ? EXIT.internal : EXIT.trusted;
   });
 }

@@ -1,16 +1,14 @@
-import { estimate } from "@girsanov/estimators";
 import { interactively } from "../display/progress.js";
 import { describeResult } from "../display/result.js";
-import { EXIT } from "../failure.js";
+import { exitCodeOf } from "../failure.js";
 import type { Flags } from "../flags.js";
-import { withProblemFile } from "../problem-file.js";
-import { controlSaver } from "../save-control.js";
+import { estimate } from "../library/runs.js";
+import { pathOf, withProblemFile } from "../problem-file.js";
 
-export async function estimateCommand(file: string, { json, saveControl, ...options }: Flags): Promise<number> {
-  const onPlan = controlSaver(saveControl, file);
+export async function estimateCommand(file: string, { json, ...options }: Flags): Promise<number> {
   const result = await withProblemFile(file, (bytes) =>
-    interactively((hooks) => estimate(bytes, { ...options, ...hooks, onPlan })),
+    interactively((hooks) => estimate(bytes, { ...options, ...hooks, file: pathOf(file) })),
   );
   console.log(json ? JSON.stringify(result, null, 2) : describeResult(result));
-  return result.status === "converged" || result.status === "completed" ? EXIT.trusted : EXIT.untrusted;
+  return exitCodeOf(result);
 }

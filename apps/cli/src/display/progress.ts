@@ -22,7 +22,11 @@ export function describeProgress({
   return [...parts, ...(secondsLeft === undefined ? [] : [`${duration(secondsLeft)} left`])].join("  ");
 }
 
-/** Runs with a progress line on standard error if that is a terminal, and with Ctrl-C as the signal to stop. */
+export function clearProgress(): void {
+  if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
+}
+
+/** Runs with a progress line on standard error if that is a terminal, and with Ctrl-C or SIGTERM as the signal to stop. */
 export async function interactively<T>(
   body: (hooks: Pick<RunOptions, "signal" | "onProgress" | "onNotice">) => Promise<T>,
 ): Promise<T> {
@@ -31,14 +35,17 @@ export async function interactively<T>(
   const stopper = new AbortController();
   // It stays after the first signal, since `npm start` passes the terminal's Ctrl-C on a second time.
   const stop = (): void => stopper.abort();
-  process.on("SIGINT", stop);
+  process.on("SIGINT", stop).once("SIGTERM", stop);
   try {
     return await body({
       signal: stopper.signal,
       onProgress: stderr.isTTY ? (progress) => draw(describeProgress(progress)) : undefined,
-      onNotice: ({ message }) => void stderr.write(`${stderr.isTTY ? "\r\x1b[K" : ""}${message}\n`),
+      onNotice: ({ message }) => {
+        clearProgress();
+        console.error(message);
+      },
     });
   } finally {
-    if (stderr.isTTY) draw("");
+    clearProgress();
   }
 }

@@ -1,0 +1,6 @@
+export interface WorkerFlags {
+  readonly queue: string;
+  readonly threads?: number;
+}
+
+export declare function workerCommand(flags: WorkerFlags): Promise<number>;

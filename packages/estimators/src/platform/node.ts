@@ -1,0 +1,2 @@
+export { createExecutor } from "../executors/threads.js";
+export { fileStore } from "./files.js";
