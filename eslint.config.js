@@ -4,7 +4,7 @@ import globals from "globals";
 import typescript from "typescript-eslint";
 
 export default defineConfig(
-  { ignores: ["**/dist/", "**/.turbo/", ".bench/"] },
+  { ignores: ["**/dist/", "**/.turbo/", ".bench/", "bundle/", "{packages,apps}/*/types/"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {

@@ -1,4 +1,20 @@
-/** The build settings that all packages share. */
-export function library(entry = ["src/index.ts"]) {
-  return { entry, format: "esm", target: "es2022", dts: true, clean: true, silent: true };
+import { readManifest } from "./scripts/workspaces.js";
+import { writeCommonJs } from "./scripts/build/commonjs.js";
+
+/**
+ * The build settings that all packages share. Types are made apart, by scripts/build/types.js.
+ * `esmOnly` names the dependencies that `require` cannot load, which the CommonJS files then carry inside them.
+ */
+export function library(entry = ["src/index.ts"], { esmOnly = [] } = {}) {
+  const manifest = readManifest(".");
+  return {
+    entry,
+    format: "esm",
+    target: "es2022",
+    clean: true,
+    silent: true,
+    // These are resolved by platform when the package is loaded, so only Node ever loads Node's modules.
+    external: Object.keys(manifest.imports ?? {}),
+    plugins: [{ name: "commonjs", buildEnd: () => writeCommonJs(manifest, esmOnly) }],
+  };
 }

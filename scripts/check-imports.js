@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import ts from "typescript";
+import { readManifest } from "./workspaces.js";
 
 /** Each package may import these, and whatever they may. */
 const BUILT_ON = {
@@ -17,7 +18,7 @@ const BUILT_ON = {
   report: ["estimators"],
   cli: ["cluster", "report"],
 };
-const NODE_ONLY = /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/platform\/files\.ts$/;
+const NODE_ONLY = /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/platform\/(?!browser\.ts$)/;
 
 const allowedFor = (name) => (BUILT_ON[name] ?? []).flatMap((lower) => [lower, ...allowedFor(lower)]);
 
@@ -38,7 +39,8 @@ for (const group of ["packages", "apps"]) {
   for (const name of readdirSync(group)) {
     const folder = join(group, name);
     if (!(name in BUILT_ON)) faults.push(`${folder} has no place in scripts/check-imports.js`);
-    const { dependencies = {} } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+    const manifest = readManifest(folder);
+    const dependencies = { ...manifest.dependencies, ...manifest.optionalDependencies };
     for (const entry of readdirSync(join(folder, "src"), { recursive: true }).filter((path) => path.endsWith(".ts"))) {
       const file = join(folder, "src", entry).replaceAll(sep, "/");
       for (const { fileName } of ts.preProcessFile(readFileSync(file, "utf8"), true, true).importedFiles) {

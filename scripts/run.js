@@ -1,26 +1,24 @@
-// Installs and builds whatever is out of date, then runs one of: build, start, test, bench. Needs only Node.
+// Installs and builds whatever a task needs and is out of date, then runs the task. Needs only Node.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { fileURLToPath } from "node:url";
+import { exclusively } from "./build/lock.js";
+import { readManifest, root, workspaces } from "./workspaces.js";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
-const { packageManager } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-const workspaces = ["packages", "apps"].flatMap((folder) =>
-  readdirSync(join(root, folder)).map((name) => join(folder, name)),
-);
 const cli = join(root, "apps/cli/dist/main.js");
+const vitest = ["node_modules/vitest/vitest.mjs", "run"];
 
 /** Set-up writes to standard error, so that standard output is the command's alone. */
-function pnpm(...args) {
-  const options = { cwd: root, stdio: ["ignore", 2, 2], shell: process.platform === "win32" };
+function setUp(command, args, shell = false) {
   const env = { ...process.env, TURBO_TELEMETRY_DISABLED: "1", TURBO_NO_UPDATE_NOTIFIER: "1" };
-  const { status } = spawnSync("npx", ["--yes", packageManager, ...args], { ...options, env });
-  if (status === 0) return;
-  console.error(`\`pnpm ${args.join(" ")}\` failed; its messages are above. girsanov needs Node 20 or later.`);
+  if (spawnSync(command, args, { cwd: root, stdio: ["ignore", 2, 2], shell, env }).status === 0) return;
+  console.error(`\`${command} ${args.join(" ")}\` failed; its messages are above. girsanov needs Node 20 or later.`);
   process.exit(1);
 }
+
+const pnpm = (...args) =>
+  setUp("npx", ["--yes", readManifest(root).packageManager, ...args], process.platform === "win32");
 
 function filesIn(path) {
   if (!existsSync(path)) return [];
@@ -47,17 +45,27 @@ function node(args, cwd = root) {
   process.exit(spawnSync(process.execPath, args, { cwd, stdio: "inherit" }).status ?? 1);
 }
 
-const inEach = (...names) => workspaces.flatMap((workspace) => names.map((name) => join(workspace, name)));
-const manifests = ["pnpm-lock.yaml", "package.json", ...inEach("package.json")];
-unlessCurrent("install", manifests, () => pnpm("install", "--frozen-lockfile", "--config.confirmModulesPurge=false"));
-unlessCurrent(
-  "build",
-  [...manifests, "tsconfig.base.json", "tsup.base.js", ...inEach("src", "dist", "tsup.config.js")],
-  () => pnpm("exec", "turbo", "run", "build", "--output-logs=errors-only", "--ui=stream"),
-);
-
 const [task, ...args] = process.argv.slice(2);
-if (task === "test") node(["node_modules/vitest/vitest.mjs", "run", ...args]);
+const inEach = (...names) => workspaces.flatMap(({ path }) => names.map((name) => join(path, name)));
+const manifests = ["pnpm-lock.yaml", "package.json", ...inEach("package.json")];
+const sources = [...manifests, "tsconfig.base.json", "scripts/build", "scripts/workspaces.js", ...inEach("src")];
+
+await exclusively(join(root, ".turbo"), () => {
+  unlessCurrent("install", manifests, () => pnpm("install", "--frozen-lockfile", "--config.confirmModulesPurge=false"));
+  unlessCurrent("build", [...sources, "tsup.base.js", ...inEach("dist", "tsup.config.js")], () =>
+    pnpm("exec", "turbo", "run", "build", "--output-logs=errors-only", "--ui=stream"),
+  );
+  if (["build", "api", "install-check"].includes(task)) {
+    unlessCurrent("types", [...sources, "tsconfig.json", ...inEach("types")], () =>
+      setUp(process.execPath, ["scripts/build/types.js"]),
+    );
+  }
+});
+
+if (task === "test") node([...vitest, ...args]);
+if (task === "install-check") node([...vitest, "--config", "test/install/vitest.config.js", ...args]);
+if (task === "api") node(["scripts/api-reports.js", ...args]);
+if (task === "bundle") node(["scripts/build/bundle.js"]);
 if (task === "bench") node(["bench/main.js", ...args]);
 if (task === "start") {
   // npm runs scripts in the root, but a user's paths are relative to where they typed the command.

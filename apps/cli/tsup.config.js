@@ -1,5 +1,3 @@
 import { library } from "../../tsup.base.js";
 
-const libraries = ["src/index.ts", "src/browser.ts"];
-
-export default { ...library([...libraries, "src/main.ts"]), dts: { entry: libraries } };
+export default library(["src/index.ts", "src/browser.ts", "src/main.ts"]);
