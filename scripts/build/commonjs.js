@@ -16,7 +16,8 @@ export async function writeCommonJs(manifest, esmOnly) {
   const inputs = [];
   const resolveImport = ({ path, importer, kind }) => {
     if (kind === "entry-point" || !importer.startsWith(join(process.cwd(), "dist"))) return undefined;
-    if (!path.startsWith("./")) return esmOnly.includes(path) ? undefined : { path, external: true };
+    if (esmOnly.some((name) => `${path}/`.startsWith(`${name}/`))) return undefined;
+    if (!path.startsWith("./")) return { path, external: true };
     files.add(basename(path, ".js"));
     return { path: path.replace(/\.js$/, ".cjs"), external: true };
   };
