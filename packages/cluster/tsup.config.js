@@ -1,3 +1,6 @@
 import { library } from "../../tsup.base.js";
 
-export default library();
+export default {
+  ...library({ index: "src/index.ts", "queue-thread": "src/work/queue-thread.ts" }),
+  dts: { entry: ["src/index.ts"] },
+};

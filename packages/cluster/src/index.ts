@@ -1,7 +1,4 @@
-import type { Executor, RunOptions } from "@girsanov/estimators";
-
-export declare class QueueError extends Error {}
-export declare function connectQueue(
-  url: string,
-  options?: Pick<RunOptions, "signal" | "onNotice">,
-): Promise<Executor & { close(): Promise<void> }>;
+export type { QueueOptions } from "./options.js";
+export { QueueError } from "./queue-error.js";
+export { connectQueue, type QueueExecutor } from "./submit/executor.js";
+export { runWorker, type WorkerOptions } from "./work/worker.js";

@@ -1,6 +1,24 @@
+import { runWorker } from "@girsanov/cluster";
+import { InputError } from "@girsanov/model";
+import { EXIT, UsageError } from "../failure.js";
+
 export interface WorkerFlags {
   readonly queue: string;
   readonly threads?: number;
 }
 
-export declare function workerCommand(flags: WorkerFlags): Promise<number>;
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+export async function workerCommand({ queue, threads }: WorkerFlags): Promise<number> {
+  const stopper = new AbortController();
+  const stop = (): void => stopper.abort();
+  for (const name of STOP_SIGNALS) process.once(name, stop);
+  try {
+    await runWorker(queue, { threads, signal: stopper.signal, onNotice: ({ message }) => console.error(message) });
+    return EXIT.trusted;
+  } catch (error) {
+    throw error instanceof InputError ? new UsageError(error.message) : error;
+  } finally {
+    for (const name of STOP_SIGNALS) process.off(name, stop);
+  }
+}

@@ -1,0 +1,121 @@
+import type { Job } from "@girsanov/estimators";
+import { type Flag, INDEX, type Problem, type RandomParameter, type State } from "@girsanov/model/formula";
+import { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "@girsanov/sde";
+import {
+  boolean,
+  type Check,
+  exactly,
+  type Fields,
+  finite,
+  having,
+  isRecord,
+  listOf,
+  name,
+  need,
+  oneOf,
+  optional,
+  positive,
+  satisfying,
+  whole,
+} from "./checks.js";
+import { formulaCheck } from "./formulas.js";
+
+type Setup = Extract<Job["setup"], { problem: Problem }>;
+
+export const MAX_PARTICLES = 2 ** 26;
+/** Of states, noises, draws, flags, parameters, components or tables. */
+const MAX_ENTRIES = 100_000;
+const MAX_AXES = 8;
+
+export const gaussNodes = whole(1, 1024);
+
+const SCHEMES = Object.keys({
+  euler: 0,
+  tamed: 0,
+  heun: 0,
+  "tamed-heun": 0,
+  extrapolated: 0,
+  "tamed-extrapolated": 0,
+} satisfies Record<NonNullable<Setup["scheme"]>, 0>);
+
+const entries = (check: Check, least = 0): Check => listOf(check, MAX_ENTRIES, least);
+const named = entries(having({ name }));
+
+const tableShape = having<Table>({
+  axes: listOf(
+    having<Axis>({ min: finite, max: finite, points: whole(2), interpolation: oneOf("linear", "step") }),
+    MAX_AXES,
+  ),
+  values: satisfying((list) => Array.isArray(list) && list.every((item) => typeof item === "number"), "numbers"),
+});
+
+const tables: Check = (value, path) => {
+  need(isRecord(value), path, "an object");
+  entries(name)(Object.keys(value), `the names of ${path}`);
+  entries((table, place) => {
+    tableShape(table, place);
+    const { axes, values } = table as Table;
+    const isOrdered = axes.every(({ min, max }) => min < max && Number.isFinite(max - min));
+    const size = axes.reduce((product, { points }) => product * points, 1);
+    need(isOrdered && values.length === size, place, "a table with ascending axes and one value for each node");
+  })(Object.values(value), path);
+};
+
+/** A setup's own fields, with what the formulas may refer to. Only these are sent, and only these are accepted. */
+export const SETUP_FIELDS: Fields<Setup> = {
+  scheme: optional(oneOf(...SCHEMES)),
+  complete: optional(boolean),
+  smoothed: optional(boolean),
+  balanced: optional(boolean),
+  nodes: optional(gaussNodes),
+  problem: having({
+    draws: entries(name),
+    noises: entries(name),
+    randomParameters: named,
+    states: named,
+    flags: named,
+  }),
+  control: optional(having({ tables: optional(tables), parameters: optional(named) })),
+};
+
+function problemCheck({ draws, noises }: Problem, formula: Check): Check {
+  const perNoise = listOf(formula, noises.length, noises.length);
+  const shareable = new Set<unknown>([...draws, ...noises]);
+  return having<Problem>({
+    file: satisfying(isRecord, "an object"),
+    draws: entries(name),
+    noises: entries(name),
+    common: entries(satisfying((value) => shareable.has(value), "a noise or a draw")),
+    randomParameters: entries(having<RandomParameter>({ name, value: formula })),
+    states: entries(having<State>({ name, initial: formula, drift: formula, diffusion: perNoise }), 1),
+    flags: entries(having<Flag>({ name, condition: formula, margin: formula, variance: formula, shared: boolean })),
+    horizon: positive,
+    particles: optional(whole(1, MAX_PARTICLES), null),
+    observable: having<Problem["observable"]>({ kind: oneOf("probability", "expectation"), formula }),
+    control: optional(perNoise),
+    guide: optional(formula),
+  });
+}
+
+function controlCheck({ draws, noises }: Problem, formula: Check): Check {
+  const tilt = having<Tilt>({ draws: listOf(formula, draws.length, draws.length), logRatio: formula });
+  const shifts = listOf(formula, noises.length, noises.length);
+  return having<Omit<Control, "tables">>({
+    name: optional(satisfying((value) => typeof value === "string", "text")),
+    components: entries(having<ControlComponent>({ share: positive, shifts, tilt: optional(tilt) }), 1),
+    parameters: optional(entries(having<RandomParameter>({ name, value: formula }))),
+  });
+}
+
+/** Checks all that reaches the compiler: structure, types, sizes, and that each name and table is declared. */
+export function checkSetup(data: unknown): asserts data is Setup {
+  exactly(SETUP_FIELDS)(data, "setup");
+  const { problem, control } = data as Setup;
+  const { draws, randomParameters, states, flags } = problem;
+  const declared = [...randomParameters, ...states, ...flags].map((entry) => entry.name);
+  const names = ["t", INDEX, ...draws, ...declared];
+  problemCheck(problem, formulaCheck(new Set(names), {}))(problem, "setup.problem");
+  if (!control) return;
+  const own = [...draws.map(rawDraw), ...(control.parameters ?? []).map((entry) => entry.name)];
+  controlCheck(problem, formulaCheck(new Set([...names, ...own]), control.tables ?? {}))(control, "setup.control");
+}
