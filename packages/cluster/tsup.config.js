@@ -1,6 +1,3 @@
 import { library } from "../../tsup.base.js";
 
-export default {
-  ...library({ index: "src/index.ts", "queue-thread": "src/work/queue-thread.ts" }),
-  dts: { entry: ["src/index.ts"] },
-};
+export default library({ index: "src/index.ts", "queue-thread": "src/work/queue-thread.ts" });
