@@ -1,6 +1,7 @@
 // npm run bench [-- NAME ...]. Run it on an idle machine, and trust only ratios from one run.
 import { availableParallelism, cpus } from "node:os";
 import { bvp } from "./bvp.js";
+import { cluster } from "./cluster.js";
 import { coverage } from "./coverage.js";
 import { general } from "./general.js";
 import { instanton } from "./instanton.js";
@@ -12,7 +13,7 @@ import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
 
 const USUAL = { kernel, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
-const ALL = { ...USUAL, coverage, random };
+const ALL = { ...USUAL, cluster, coverage, random };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {
   console.error(`The benchmarks are ${Object.keys(ALL).join(", ")}.`);
