@@ -4,13 +4,14 @@ import globals from "globals";
 import typescript from "typescript-eslint";
 
 export default defineConfig(
-  { ignores: ["**/dist/", "**/.turbo/", ".bench/", "bundle/", "{packages,apps}/*/types/"] },
+  { ignores: ["**/dist/", "**/.turbo/", ".bench/", ".ci/", "bundle/", "{packages,apps}/*/types/"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
     languageOptions: { globals: globals.node },
     rules: { eqeqeq: "error", "no-eval": "error", "no-new-func": "error" },
   },
+  { files: ["**/*.cjs"], rules: { "@typescript-eslint/no-require-imports": "off" } },
   {
     files: ["{packages,apps}/*/src/**/*.ts"],
     extends: [typescript.configs.recommendedTypeChecked],
