@@ -17,7 +17,7 @@ function markdownIn(folder: string): string[] {
 
 const read = (path) => readFileSync(join(root, path), "utf8").replaceAll("\r\n", "\n");
 const everyPage = markdownIn("");
-const manual = everyPage.filter((path) => /^(README\.md|CONTRIBUTING\.md|docs\/.*)$/.test(path));
+const manual = everyPage.filter((path) => /(^|\/)README\.md$|^CONTRIBUTING\.md$|^docs\//.test(path));
 
 const isCommand = ({ language, code }: Block) => language === "sh" && /^(#.*\n)*girsanov\b/.test(code);
 const isProblem = ({ language, code }: Block) =>
@@ -36,8 +36,10 @@ beforeAll(() => {
 });
 
 for (const page of manual) {
+  // The install check runs a package's README too, and gives it a server.
+  const isLeftOut = ({ notRun, code }: Block) => notRun || (page.startsWith("packages/") && code.includes("QUEUE_URL"));
   const blocks = blocksOf(read(page)).filter(
-    (block) => !block.notRun && (block.file || block.language === "js" || isCommand(block) || isProblem(block)),
+    (block) => !isLeftOut(block) && (block.file || block.language === "js" || isCommand(block) || isProblem(block)),
   );
   if (blocks.length === 0) continue;
   describe(page, () => {

@@ -4,8 +4,10 @@ import { setTimeout } from "node:timers/promises";
 
 function isAbandoned(lock) {
   try {
-    process.kill(Number(readFileSync(lock, "utf8")), 0);
-    return false;
+    const holder = Number(readFileSync(lock, "utf8"));
+    process.kill(holder, 0);
+    // A container gives out the same process numbers at each start.
+    return holder === process.pid;
   } catch (error) {
     return error.code === "ESRCH";
   }
@@ -30,9 +32,10 @@ export async function exclusively(folder, step) {
     if (tries === 50) console.error(`Waiting for another build. If none is running, delete ${lock}.`);
     await setTimeout(100);
   }
-  try {
-    step();
-  } finally {
-    rmSync(lock, { force: true });
-  }
+  const release = () => rmSync(lock, { force: true });
+  // A step that fails ends the process.
+  process.on("exit", release);
+  step();
+  process.off("exit", release);
+  release();
 }
