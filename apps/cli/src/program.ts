@@ -69,6 +69,11 @@ export async function main(argv: readonly string[]): Promise<number> {
       console.error(error.message);
       return EXIT.badInput;
     }
+    // By name, since the queue's package is loaded only when it is used.
+    if (error instanceof Error && error.name === "QueueError") {
+      console.error(error.message);
+      return EXIT.internal;
+    }
     console.error(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
     if (process.env.GIRSANOV_TRACE) console.error(error);
     return EXIT.internal;

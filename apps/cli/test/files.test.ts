@@ -1,0 +1,66 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { copyFileSync, existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { example, girsanov, main, scratch } from "./support.js";
+
+const digits = ({ stdout }) => JSON.parse(stdout, (key, value) => (key === "seconds" ? null : value));
+
+/** Kills the command as soon as it has saved some progress. Returns whether it was still running. */
+async function killAfterSaving(args, checkpoint) {
+  const read = () => (existsSync(checkpoint) ? readFileSync(checkpoint, "utf8") : "");
+  const before = read();
+  const child = spawn(process.execPath, [main, ...args, "--checkpoint", checkpoint, "--threads", "1"]);
+  const exit = once(child, "exit");
+  while (child.exitCode === null && (read() === before || !read().includes("totals"))) await setTimeout(10);
+  child.kill("SIGKILL");
+  return (await exit)[1] === "SIGKILL";
+}
+
+test.each([
+  ["estimate", ["--samples", "2e5"]],
+  ["sweep", ["--samples", "1e5", "--vary", "K=3,4"]],
+])("%s resumes from SIGKILL to the bits of a run that was never stopped", async (command, more) => {
+  const checkpoint = join(scratch(), "run.json");
+  const args = [command, example("brownian"), ...more, "--steps", "2000", "--seed", "1", "--json"];
+  expect(await killAfterSaving(args, checkpoint)).toBe(true);
+  await killAfterSaving(args, checkpoint);
+  expect(digits(girsanov([...args, "--checkpoint", checkpoint]))).toEqual(digits(girsanov(args)));
+});
+
+test("a file that is no checkpoint is refused, and left as it is", () => {
+  const notes = join(scratch(), "notes.txt");
+  writeFileSync(notes, "my notes");
+  const { status, stderr } = girsanov(["estimate", example("brownian"), "--checkpoint", notes]);
+  expect([status, readFileSync(notes, "utf8")]).toEqual([2, "my notes"]);
+  expect(stderr).toMatch(/no checkpoint.*left as it is/);
+});
+
+test("a path that cannot be written is refused before a run that would never end", () => {
+  const folder = scratch();
+  const [model, link] = [join(folder, "model.yaml"), join(folder, "link")];
+  copyFileSync(example("brownian"), model);
+  symlinkSync(model, link);
+  for (const [flags, message] of [
+    [["--report", join(folder, "no", "out.html")], /folder does not exist; give --report/],
+    [["--csv", folder], /not a plain file/],
+    [["--checkpoint", join(model, "run.json")], /no folder/],
+    [["--csv", link], /both the problem file and the table/],
+    [["--csv", join(folder, "a"), "--checkpoint", join(folder, "a")], /both the checkpoint and the table/],
+  ]) {
+    const { status, stderr } = girsanov(["sweep", model, "--vary", "K=4", "--tol", "1e-9", ...flags]);
+    expect([status, stderr]).toEqual([2, expect.stringMatching(message)]);
+  }
+  expect(readdirSync(folder).sort()).toEqual(["link", "model.yaml"]);
+});
+
+test("an output is written through a link", () => {
+  const folder = scratch();
+  const [file, link] = [join(folder, "control.json"), join(folder, "link")];
+  writeFileSync(file, "");
+  symlinkSync(file, link);
+  expect(girsanov(["check", example("brownian"), "--save-control", link]).status).toBe(0);
+  expect([lstatSync(link).isSymbolicLink(), JSON.parse(readFileSync(file, "utf8")).format]).toEqual([true, 1]);
+});
