@@ -185,6 +185,8 @@ export class Session {
         }
         const summary = await new Promise<ChunkSummary | undefined>((resolve, reject) => {
           wake = resolve;
+          // The executor itself may have stopped the session.
+          if (this.stopped) wake();
           pending.shift()!.then(resolve, reject);
         });
         if (!summary) break;

@@ -17,7 +17,7 @@ function limited(limit = Infinity) {
     async execute(job, index) {
       if (executor.chunks === limit) return new Promise(() => stopper.abort());
       executor.chunks++;
-      for (const chunk = runChunk(job, index); ; ) {
+      for (const chunk = runChunk(job, index); ;) {
         const { done, value } = chunk.next();
         if (done) return value;
       }
@@ -87,7 +87,7 @@ describe("a stored checkpoint", async () => {
   test.each([
     [{ ...level, horizon: 2 }, {}, /another problem/],
     [level, { steps: 8 }, /another --steps/],
-    [level, { set: { K: 2 }, confidence: 0.9 }, /another --confidence and --set/],
+    [level, { set: { K: 2 }, confidence: 0.9 }, /another --set and --confidence/],
     [level, { seed: 2n ** 40n }, /made with --seed \d+/],
   ])("is refused for another run, and left as it is: %#", async (problem, more, message) => {
     expect(await refusal(made.read(), problem, more)).toMatch(message);
@@ -102,7 +102,8 @@ describe("a stored checkpoint", async () => {
     const text = made.read();
     for (const end of [1, 30, text.length >> 1, text.length - 3])
       expect(await refusal(text.slice(0, end), level)).toMatch(/damaged/);
-    for (const { index, 0: digit } of text.matchAll(/(?<="state".*[:,[])[1-9]/g)) {
+    for (const { index, 0: digit } of text.matchAll(/(?<=[:,[])[1-9]/g)) {
+      if (index < text.indexOf('"state"')) continue;
       const changed = text.slice(0, index) + ((digit % 9) + 1) + text.slice(index + 1);
       expect(await refusal(changed, level)).toMatch(/damaged/);
     }
