@@ -13,8 +13,8 @@ export function library(entry = ["src/index.ts"], { esmOnly = [] } = {}) {
     target: "es2022",
     clean: true,
     silent: true,
-    // These are resolved by platform when the package is loaded, so only Node ever loads Node's modules.
-    external: Object.keys(manifest.imports ?? {}),
+    // `imports` are resolved by platform at load time, so that only Node ever loads what needs Node.
+    external: Object.keys({ ...manifest.imports, ...manifest.optionalDependencies }),
     plugins: [{ name: "commonjs", buildEnd: () => writeCommonJs(manifest, esmOnly) }],
   };
 }
