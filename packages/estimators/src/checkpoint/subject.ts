@@ -12,7 +12,7 @@ function normalised(option: string, value: unknown): unknown {
     return fraction === DEFAULT_TARGET[option] ? undefined : fraction;
   }
   if (option === "control" && typeof value === "object") return digestOf(toExactJson(value));
-  if (option !== "set") return String(value);
+  if (option !== "set") return (value as string | number).toString();
   const assignments = Object.entries(value as object).map(([name, formula]) => `${name}=${String(formula).trim()}`);
   return assignments.length > 0 ? assignments.sort() : undefined;
 }
