@@ -1,5 +1,6 @@
 import { type Assessment, assess, samplingError } from "./assessment.js";
 import type { Details, TracePoint } from "./details/details.js";
+import { picturesOf } from "./details/pictures.js";
 import { LevelRounds } from "./multilevel/rounds.js";
 import { allowedError, costOf } from "./planning/pilots.js";
 import type { Plan } from "./planning/plan.js";
@@ -227,5 +228,5 @@ class Run {
 export async function runPlan(session: Session, plan: Plan, { details }: RunOptions): Promise<Result> {
   const run = new Run(session, plan);
   const result = await run.finish();
-  return details ? { ...result, details: run.details } : result;
+  return details ? { ...result, details: { ...run.details, ...picturesOf(plan, result) } } : result;
 }

@@ -16,8 +16,55 @@ export interface Tail {
   readonly log10Largest: readonly number[];
 }
 
-/** What a report draws. */
+/** A quantity at each of some times; `null` where it is not finite. */
+export type Series = readonly (number | null)[];
+
+/** A level that the observable compares a quantity with. */
+export interface Boundary {
+  readonly values: Series;
+  /** The side on which the event surely holds; `null` where that takes more than this one comparison. */
+  readonly side: "above" | "below" | null;
+  /** Whether it counts at any time, or only at the horizon. */
+  readonly ever: boolean;
+}
+
+/** One quantity that the observable reads, along some paths. */
+export interface PathPanel {
+  readonly formula: string;
+  /** Whether the paths are the particles of one system, and not one for each sample. */
+  readonly ofParticles: boolean;
+  readonly boundaries: readonly Boundary[];
+  /** `hit` says whether the sample's observable is not zero. Particles have none. */
+  readonly typical: readonly { readonly values: Series; readonly hit?: boolean }[];
+  readonly controlled: PathPanel["typical"];
+  /** The instantons; without any, the mean of the controlled paths, or of the typical ones where there is no control. */
+  readonly centres: readonly { readonly kind: "instanton" | "mean"; readonly times: Series; readonly values: Series }[];
+}
+
+/** Paths drawn afresh, as an illustration. They are no part of the estimate. */
+export interface Paths {
+  readonly steps: number;
+  readonly times: readonly number[];
+  /** How many samples of each kind were drawn, and how many of them are not zero. Panels hold the first few. */
+  readonly samples: number;
+  readonly hits: { readonly typical: number; readonly controlled: number | null };
+  readonly panels: readonly PathPanel[];
+}
+
+/** The u of dW + u·dt that the controlled paths met. */
+export interface Shifts {
+  /** The middles of equal spans of time. */
+  readonly times: readonly number[];
+  /** The mean, and the 10% and 90% quantiles, of the most shifted noises, the largest first. */
+  readonly noises: readonly { readonly name: string; readonly mean: Series; readonly low: Series; readonly high: Series }[];
+  /** The first noise's mean shift, by time and then by equal spans of a state; `null` where no path went. */
+  readonly map: { readonly state: string; readonly min: number; readonly max: number; readonly cells: readonly Series[] };
+}
+
+/** What a report draws. Paths and shifts are left out where they would take long. */
 export interface Details {
   readonly trace: readonly TracePoint[];
   readonly tail: Tail;
+  readonly paths?: Paths;
+  readonly shifts?: Shifts;
 }

@@ -1,0 +1,148 @@
+import type { Expr } from "@girsanov/model";
+import { type Content, joined, type Markup, markup } from "../html.js";
+import { typesetName } from "./names.js";
+import { callOf, parseWritten } from "./parse.js";
+
+/** MathML does not break lines, so a formula is a list of pieces, and a line may end after any of them. */
+interface Typeset {
+  readonly pieces: readonly Content[];
+  readonly binding: number;
+}
+
+const [OR, AND, NOT, COMPARISON, SUM, PRODUCT, FRACTION, POWER, ATOM] = [1, 2, 3, 4, 5, 6, 7, 8, 9];
+const INFIX: Partial<Record<Expr["op"], readonly [symbol: string, binding: number]>> = {
+  or: ["or", OR],
+  and: ["and", AND],
+  lt: ["<", COMPARISON],
+  le: ["≤", COMPARISON],
+  gt: [">", COMPARISON],
+  ge: ["≥", COMPARISON],
+  add: ["+", SUM],
+  sub: ["−", SUM],
+};
+const DISTRIBUTIONS = new Map([
+  ["normal", "Normal"],
+  ["lognormal", "Lognormal"],
+  ["uniform", "Uniform"],
+]);
+/** A longer formula reads better as it was typed. */
+const MOST_CHARACTERS = 1500;
+const THIN_SPACE = markup`<mspace width="0.2em"></mspace>`;
+
+export const operator = (symbol: string): Markup =>
+  markup`<mo form="infix" lspace="0.28em" rspace="0.28em">${symbol}</mo>`;
+const tight = (symbol: string): Markup => markup`<mo stretchy="false" lspace="0" rspace="0">${symbol}</mo>`;
+const whole = ({ pieces }: Typeset): Markup => markup`<mrow>${pieces}</mrow>`;
+const atom = (content: Content, binding = ATOM): Typeset => ({ pieces: [content], binding });
+
+/** Puts lists of pieces side by side, with no break where they meet. */
+function glued(...lists: readonly (readonly Content[])[]): Content[] {
+  return lists.reduce<Content[]>((all, [first, ...rest]) => [...all.slice(0, -1), [all.at(-1), first], ...rest], []);
+}
+
+function fenced(pieces: readonly Content[], open = "(", close = ")"): Content[] {
+  const isTall = markup`${pieces}`.text.includes("<mfrac>");
+  if (isTall) return [markup`<mrow><mo>${open}</mo>${pieces}<mo>${close}</mo></mrow>`];
+  return glued([tight(open)], pieces, [tight(close)]);
+}
+
+function operand(node: Expr, binding: number): Typeset {
+  const inner = typesetNode(node);
+  return inner.binding >= binding ? inner : { pieces: fenced(inner.pieces), binding: ATOM };
+}
+
+function numeral(value: number): Typeset {
+  if (value === Math.PI) return atom(markup`<mi>π</mi>`);
+  const [digits, exponent] = String(value).split("e");
+  if (!exponent) return atom(markup`<mn>${digits}</mn>`);
+  const power = markup`<msup><mn>10</mn><mn>${exponent.replace("+", "").replace("-", "−")}</mn></msup>`;
+  return atom([digits !== "1" && markup`<mn>${digits}</mn><mo>×</mo>`, power], PRODUCT);
+}
+
+function product(left: Expr, right: Expr): Typeset {
+  const [a, b] = [operand(left, left.op === "neg" ? SUM : PRODUCT), operand(right, PRODUCT)];
+  // Without a dot, 2·3 would read as 23, and 2·½ as two and a half.
+  const needsDot = /^(<m(row|sup|frac)>)*<mn>/.test(markup`${b.pieces}`.text);
+  const pieces = glued(a.pieces, [needsDot ? operator("·") : THIN_SPACE], b.pieces);
+  return { pieces, binding: Math.min(a.binding, PRODUCT) };
+}
+
+function call(name: string, args: readonly Expr[]): Typeset {
+  const parts = args.map(typesetNode);
+  if (name === "sqrt") return atom(markup`<msqrt>${parts[0].pieces}</msqrt>`, POWER);
+  if (name === "abs") return { pieces: fenced(parts[0].pieces, "|", "|"), binding: ATOM };
+  if (name === "integral") {
+    const integrand = whole(operand(args[0], PRODUCT));
+    const sign = markup`<msubsup><mo>∫</mo><mn>0</mn><mtext>end</mtext></msubsup>`;
+    return atom([sign, integrand, THIN_SPACE, typesetName("dt")], SUM);
+  }
+  if (name === "if") {
+    const [condition, then, otherwise] = parts.map(whole);
+    const row = (value: Content, when: Content): Markup => markup`<mtr><mtd>${value}</mtd><mtd>${when}</mtd></mtr>`;
+    const rows = [row(then, markup`<mtext>if&nbsp;</mtext>${condition}`), row(otherwise, markup`<mtext>otherwise</mtext>`)];
+    return atom(markup`<mrow><mo>{</mo><mtable>${rows}</mtable></mrow>`, SUM);
+  }
+  const title = name === "pairMean" ? "mean" : name === "normcdf" ? "Φ" : (DISTRIBUTIONS.get(name) ?? name);
+  const list = parts.length === 1 ? parts[0].pieces : [joined(parts.map(whole), markup`<mo>,</mo>`)];
+  return { pieces: glued([markup`<mi mathvariant="normal">${title}</mi>`], fenced(list)), binding: ATOM };
+}
+
+function typesetNode(node: Expr): Typeset {
+  if (node.op === "number") return numeral(node.value);
+  if (node.op === "name") return callOf(node) ? call(callOf(node)!.name, []) : atom(typesetName(node.name));
+  const [a, b] = node.args;
+  const infix = INFIX[node.op];
+  if (infix) {
+    const [symbol, binding] = infix;
+    // The parser gives both halves of 1 < x < 2 the very same x.
+    if (node.op === "and" && "args" in a && "args" in b && INFIX[b.op]?.[1] === COMPARISON && a.args[1] === b.args[0]) {
+      const last = glued([operator(INFIX[b.op]![0])], operand(b.args[1], SUM).pieces);
+      return { pieces: [...typesetNode(a).pieces, ...last], binding: COMPARISON };
+    }
+    const left = operand(a, binding === COMPARISON ? SUM : binding).pieces;
+    return { pieces: [...left, ...glued([operator(symbol)], operand(b, binding + 1).pieces)], binding };
+  }
+  switch (node.op) {
+    case "mul":
+      return product(a, b);
+    case "div":
+      return atom(markup`<mfrac>${whole(typesetNode(a))}${whole(typesetNode(b))}</mfrac>`, FRACTION);
+    case "pow":
+      return atom(markup`<msup>${whole(operand(a, ATOM))}${whole(typesetNode(b))}</msup>`, POWER);
+    case "neg":
+      return { pieces: glued([tight("−")], operand(a, PRODUCT).pieces), binding: SUM };
+    case "not":
+      return { pieces: glued([operator("not")], operand(a, ATOM).pieces), binding: NOT };
+    case "other":
+      return atom([whole(operand(a, ATOM)), tight("′")]);
+    default: {
+      const { name, args } = callOf(node)!;
+      return call(name, args);
+    }
+  }
+}
+
+/** A formula as MathML, between two pieces of MathML. One that cannot be read is shown as it was typed. */
+export function typeset(formula: string | number, before: Content = "", after: Content = ""): Markup {
+  const text = String(formula);
+  const node = text.length <= MOST_CHARACTERS ? parseWritten(text) : undefined;
+  const pieces = node
+    ? glued([before], typesetNode(node).pieces, [after]).map((piece) => markup`<math>${piece}</math>`)
+    : markup`<math>${before}</math><code>${text}</code><math>${after}</math>`;
+  return markup`<span class="formula">${pieces}</span>`;
+}
+
+/** P(condition) or E[formula], with `after` behind it. */
+export function typesetQuestion(
+  problem: { readonly probability?: string; readonly expectation?: string | number } | null,
+  after: Content = "",
+): Markup {
+  const [letter, open, close] = problem?.probability === undefined ? "𝔼 [ ]".split(" ") : "ℙ ( )".split(" ");
+  const before = markup`<mi mathvariant="normal">${letter}</mi>${tight(open)}`;
+  return typeset(problem?.probability ?? problem?.expectation ?? "observable", before, [tight(close), after]);
+}
+
+export function isDistribution(formula: string | number): boolean {
+  const node = parseWritten(String(formula));
+  return node !== undefined && DISTRIBUTIONS.has(callOf(node)?.name ?? "");
+}

@@ -1,0 +1,24 @@
+import type { Result } from "@girsanov/estimators";
+import { type ReportOptions, repeatSection } from "./command.js";
+import { page } from "./page.js";
+import { answerSection } from "./sections/answer.js";
+import { controlSection } from "./sections/control.js";
+import { evidenceSection } from "./sections/evidence.js";
+import { levelsSection } from "./sections/levels.js";
+import { methodSection } from "./sections/method.js";
+import { modelSection } from "./sections/model.js";
+import { pathsSection } from "./sections/paths.js";
+
+/** One HTML page that needs no scripts and no network. It has pictures if the run had the option `details`. */
+export function renderReport(result: Result, options: ReportOptions = {}): string {
+  return page(result.problem, options.file, result.version, [
+    answerSection(result),
+    modelSection(result),
+    pathsSection(result),
+    controlSection(result),
+    evidenceSection(result),
+    levelsSection(result),
+    methodSection(result),
+    repeatSection(result, options),
+  ]);
+}

@@ -1,0 +1,40 @@
+import type { Result } from "@girsanov/estimators";
+import { type Markup, markup } from "../html.js";
+import { operator, typesetQuestion } from "../math/typeset.js";
+import { amount, counted, percentage, scientific, timeSpan } from "../numbers.js";
+import { facts, note } from "../page.js";
+import { badge, statementOf, toneOf, warningBox } from "../verdict.js";
+
+const VERDICTS: Readonly<Record<Result["status"], string>> = {
+  converged: "The tolerance is met.",
+  completed: "The fixed number of samples was run.",
+  unconverged: "The run ended before it met the tolerance.",
+  unreliable: "The diagnostics reject this run. Do not use its estimate.",
+};
+const RELATIONS = { estimate: "=", bound: "<", rough: "", none: "" };
+
+export function answerSection(result: Result): Markup {
+  const { status, errors, diagnostics, warnings, seconds } = result;
+  const [tone, { kind, value, error, interval }] = [toneOf(result), statementOf(result)];
+  const confidence = `${percentage(result.confidence, 12)} confidence`;
+  const shown = kind === "rough" ? `may be about ${value}, with no error bar that holds` : value;
+  const parts = Object.entries({ sampling: errors.sampling, "time step": errors.step, law: errors.law }).flatMap(
+    ([name, part]) => (part === null ? [] : `${name} ${percentage(part)}`),
+  );
+  const gain = interval ? (diagnostics.log10PlainWorkRatio ?? 0) : 0;
+  const question = typesetQuestion(result.problem, RELATIONS[kind] && operator(RELATIONS[kind]));
+  return markup`<section class="answer ${tone}">
+<p class="verdict">${badge(tone, status)} ${VERDICTS[status]}${status !== "unreliable" && warnings.length > 0 && " Read the warnings below."}</p>
+<div class="headline">${question}<span class="value">${shown}</span>${error && markup`<span class="error">${error}</span>`}</div>
+${interval && markup`<p>From ${interval}, at ${confidence}. Its error: ${parts.join(", ")}.</p>`}
+${kind === "bound" && markup`<p>No sample hit the event. This is only a bound, at ${confidence}.</p>`}
+${diagnostics.fixedGrid && note(`The grid was fixed at ${counted(result.steps, "step")}, so this is about the discrete scheme, not continuous time.`)}
+${warnings.map(({ code, message }) => warningBox(tone === "bad" ? tone : "doubt", code, message))}
+${facts({
+  Method: `${result.method}, ${result.control === "none" ? "no" : result.control} control`,
+  Work: `${amount(result.work)} particle-steps`,
+  Time: timeSpan(seconds.setup + seconds.sampling),
+  "Plain sampling would need": gain > Math.log10(2) && `${scientific(gain, 1, 2)} times the work`,
+})}
+</section>`;
+}

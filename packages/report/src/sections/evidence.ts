@@ -1,0 +1,95 @@
+import type { Result, Tail, TracePoint } from "@girsanov/estimators";
+import * as Plot from "@observablehq/plot";
+import { band, clamped, curve, extent, linearAxis, logAxis } from "../charts/axes.js";
+import { colour, figure, figures } from "../charts/chart.js";
+import { areaKey, glyphKey, legend, lineKey } from "../charts/legend.js";
+import type { Content, Markup } from "../html.js";
+import { amount, brief, percentage, powerOfTen, scientific } from "../numbers.js";
+import { facts, note, section } from "../page.js";
+
+function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
+  const { work, log10, sign, relativeError, status, confidence } = result;
+  if (log10 === null || work === 0) return undefined;
+  const points = [...trace.filter((point) => point.work < work), { work, log10, sign, relativeError }];
+  const isTrusted = status !== "unreliable";
+  const unit = Math.abs(log10) < 3 ? 0 : Math.floor(log10);
+  const values = points.map((point) => point.sign * 10 ** (point.log10 - unit));
+  const [lows, highs] = [-1, 1].map((side) =>
+    points.map(({ relativeError: error }, k) => (isTrusted && error !== null ? values[k] + side * error * Math.abs(values[k]) : null)),
+  );
+  // The first intervals may be so wide that they would flatten the rest.
+  const later = Math.floor(points.length / 4);
+  const domain = extent([...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
+  const works = points.map((point) => Math.log10(point.work));
+  const stroke = isTrusted ? colour(0) : "var(--bad)";
+  const [low, high] = [lows, highs].map((ends) => clamped(ends, domain));
+  return figure({
+    label: "The estimate against work",
+    title: "The estimate against work",
+    x: logAxis("particle-steps, with those of pilots", extent(works, 0.03, 0.2)),
+    y: linearAxis(unit === 0 ? "estimate" : `estimate, in units of ${powerOfTen(unit)}`, domain),
+    marks: () => [
+      band(works, low, high, stroke),
+      curve(works, values, { stroke, strokeWidth: 2 }),
+      curve([works.at(-1)!, works.at(-1)!], [low.at(-1)!, high.at(-1)!], { stroke, strokeWidth: 2 }),
+      Plot.dot([[works.at(-1), values.at(-1)]], { fill: stroke, r: 4 }),
+    ],
+    legend: legend([lineKey(stroke), "estimate"], isTrusted && [areaKey(stroke), `${percentage(confidence, 12)} interval`]),
+    caption: !isTrusted
+      ? "No interval is drawn, since the diagnostics reject it."
+      : points.length === 1
+        ? "The run was so short that it has only its last point."
+        : "A sound estimate settles inside a narrowing band. A late jump means that a few samples carry it.",
+  });
+}
+
+function tailFigure({ levels }: Result, { samples, log10Largest: sizes }: Tail): Content {
+  if (sizes.length < 2) return undefined;
+  const shares = sizes.map((_, rank) => Math.log10((rank + 1) / samples));
+  const [start, top] = [sizes.at(-1)!, shares.at(-1)!];
+  const fall = top - shares[0];
+  const isFlat = sizes[0] - start < 1e-9;
+  return figure({
+    label: "The tail of the weighted samples",
+    title: "The weights' tail",
+    x: logAxis("weighted sample, over the mean size", extent([...sizes, start + fall / 2], 0.05)),
+    y: logAxis("share of samples that are as large", extent(shares, 0.05)),
+    marks: () => [
+      curve([start, start + fall / 2], [top, shares[0]], { stroke: "var(--event)", strokeDasharray: "5 4" }),
+      Plot.dot(
+        sizes.map((size, k) => [size, shares[k]]).filter((_, rank) => rank < 100 || rank % 8 === 7),
+        { fill: colour(0), r: 2.4 },
+      ),
+    ],
+    legend: legend(
+      [glyphKey("●", colour(0)), `the ${amount(sizes.length)} largest${levels ? " of the lowest level" : ""}`],
+      [lineKey("var(--event)", 2, "5 4"), "slope of infinite variance"],
+    ),
+    caption: isFlat
+      ? "The largest samples are all equal, so they have no tail."
+      : "A light tail ends more steeply than the dashed line, a Pareto tail of shape ½.",
+  });
+}
+
+export function evidenceSection(result: Result): Markup {
+  const { details, diagnostics, prediction, relativeSd } = result;
+  return section(
+    "Diagnostics",
+    details
+      ? figures(traceFigure(result, details.trace), tailFigure(result, details.tail))
+      : note("This result has no data for pictures. Repeat the run with --report to see its paths, control and tail."),
+    facts({
+      "Samples that are not zero": amount(diagnostics.hits),
+      "Effective sample size": amount(diagnostics.effectiveSampleSize ?? 0),
+      "Pareto shape of the tail": diagnostics.paretoK === null ? "no tail" : brief(diagnostics.paretoK, 2),
+      "Relative s.d. of a sample": relativeSd !== null && brief(relativeSd),
+      Diverged: diagnostics.diverged > 0 && amount(diagnostics.diverged),
+    }),
+    prediction &&
+      note(
+        `A second opinion, from ${prediction.source}: a size of ${
+          prediction.rateOnly ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor` : scientific(prediction.log10, 1, 3)
+        }. It has no error bar, and is no part of the estimate.`,
+      ),
+  );
+}

@@ -1,0 +1,43 @@
+import type { Result, Route } from "@girsanov/estimators";
+import { type Content, type Markup, markup } from "../html.js";
+import { amount, brief, counted, percentage, scientific } from "../numbers.js";
+import { facts, note, section, table } from "../page.js";
+
+const [MOST_ROUTES, MOST_STATES] = [12, 4];
+
+function place(states: Route["end"]): string {
+  const parts = Object.entries(states).map(([name, value]) => `${name} = ${brief(value)}`);
+  return [...parts.slice(0, MOST_STATES), ...(parts.length > MOST_STATES ? ["…"] : [])].join(", ");
+}
+
+function routeTable(routes: readonly Route[]): Content {
+  const rows = routes.slice(0, MOST_ROUTES).map(({ share, log10, action, start, end }, k) => [
+    k + 1,
+    percentage(share),
+    Number.isFinite(log10) ? scientific(log10, 1, 2) : "–",
+    brief(action),
+    place(start),
+    place(end),
+  ]);
+  return [
+    table(["Route", "Samples", "Predicted part", "Action", "From", "To"], rows),
+    routes.length > MOST_ROUTES && note(`There are ${routes.length - MOST_ROUTES} more, smaller routes.`),
+  ];
+}
+
+export function methodSection(result: Result): Markup {
+  const { laws, lawParticles, routes = [], choices, rate, method } = result;
+  return section(
+    "How it was computed",
+    facts({
+      Scheme: `${result.scheme}, ${result.levels ? "up to " : ""}${counted(result.steps, "step")}`,
+      Samples: amount(result.diagnostics.totalSamples),
+      [method === "complete" ? "Systems" : "Laws"]:
+        laws !== null && !result.levels && `${amount(laws)} of ${counted(lawParticles ?? 0, "particle")}`,
+      "Large-deviation rate": rate !== undefined && `${brief(rate)} for each particle`,
+      Seed: result.seed,
+    }),
+    choices.length > 0 && markup`<ul>${choices.map((choice) => markup`<li>${choice}</li>`)}</ul>`,
+    routes.length > 0 && routeTable(routes),
+  );
+}

@@ -1,0 +1,62 @@
+import type { Result, Vary } from "@girsanov/estimators";
+import { type Content, type Markup, markup } from "../html.js";
+import { differential, typesetName } from "../math/names.js";
+import { isDistribution, operator, typeset, typesetQuestion } from "../math/typeset.js";
+import { note, section } from "../page.js";
+
+type Formulas = Readonly<Record<string, string | number>>;
+
+/** The file at the end of the page has the rest. */
+const MOST_FORMULAS = 40;
+
+function equation(left: Content, formula: string | number): Markup {
+  return typeset(formula, [left, operator(isDistribution(formula) ? "∼" : "=")]);
+}
+
+function row(title: string, items: readonly Content[], oneEachLine = false): Content {
+  const shown = [...items.slice(0, MOST_FORMULAS)];
+  if (items.length > MOST_FORMULAS) shown.push(note(`and ${items.length - MOST_FORMULAS} more`));
+  const cells = shown.map((item) => markup`<div>${item}</div>`);
+  return items.length > 0 && markup`<dt>${title}</dt><dd class="${oneEachLine && "lines"}">${cells}</dd>`;
+}
+
+const equations = (formulas: Formulas = {}, leftOf: (name: string) => Content = typesetName): Markup[] =>
+  Object.entries(formulas).map(([name, formula]) => equation(leftOf(name), formula));
+
+const optional = (formula?: string | number): Markup[] => (formula === undefined ? [] : [typeset(formula)]);
+
+export function modelSection({ problem, options }: Pick<Result, "problem" | "options">, vary: Vary = {}): Markup {
+  if (!problem) return section("Model", note("The model was given as functions, so it has no formulas to show."));
+  const set = new Map(Object.entries(options.set ?? {}));
+  const parameters = Object.entries(problem.parameters ?? {}).map(([name, formula]) => {
+    if (Object.hasOwn(vary, name)) return markup`${typeset(name)} <span class="note">varies</span>`;
+    const override = set.has(name) && markup` <span class="note">set for this run; the file has ${formula}</span>`;
+    return [equation(typesetName(name), set.get(name) ?? formula), override];
+  });
+  const rows = [
+    row(
+      "Dynamics",
+      equations(problem.dynamics, (name) => differential(name.slice(1))),
+      true,
+    ),
+    row("Definitions", equations(problem.definitions), true),
+    row(
+      "Start",
+      equations(problem.initial, (name) => markup`${typesetName(name)}<mtext>(0)</mtext>`),
+    ),
+    row("Parameters", parameters),
+    row("Particles", optional(problem.particles)),
+    row("Common to all", problem.common?.map((name) => typeset(name)) ?? []),
+    row("Question", [[typesetQuestion(problem), markup` <span class="note">at the horizon,</span> `, equation(typesetName("t"), problem.horizon)]]),
+    row("Given shifts", equations(problem.control, (name) => markup`<msub><mi>u</mi>${typesetName(name.slice(1))}</msub>`), true),
+    row("Guide", optional(problem.guide)),
+  ];
+  const text = JSON.stringify([problem.dynamics, problem.definitions, problem.probability, problem.expectation]);
+  const population = problem.particles === undefined ? "the law, in the McKean–Vlasov limit" : "the particles";
+  return section(
+    "Model",
+    markup`<dl class="model">${rows}</dl>`,
+    /\bmean\s*\(/.test(text) &&
+      note(`A mean is over ${population}.${text.includes("'") ? " A prime marks the other particle." : ""}`),
+  );
+}

@@ -1,0 +1,82 @@
+import type { Boundary, PathPanel, Paths, Result } from "@girsanov/estimators";
+import * as Plot from "@observablehq/plot";
+import { band, clamped, curve, extent, linearAxis } from "../charts/axes.js";
+import { colour, figure, figures } from "../charts/chart.js";
+import { glyphKey, legend, lineKey } from "../charts/legend.js";
+import { type Content, type Markup, markup } from "../html.js";
+import { typeset } from "../math/typeset.js";
+import { amount, counted } from "../numbers.js";
+import { note, section } from "../page.js";
+
+const [TYPICAL, CONTROLLED, EVENT, INK] = ["var(--typical)", colour(0), "var(--event)", "var(--ink)"];
+
+/** An event at any time is a shaded region. One at the horizon is a bar there. */
+function boundaryMarks(boundary: Boundary, times: readonly number[], domain: [number, number]): Plot.Markish[] {
+  const { side, ever } = boundary;
+  const values = clamped(boundary.values, domain);
+  const edge = domain[side === "above" ? 1 : 0];
+  const bar = { x: (t: number) => t, y1: () => values.at(-1), y2: () => edge, strokeWidth: 9, strokeOpacity: 0.35 };
+  return [
+    side && ever ? band(times, values, Array<number>(times.length).fill(edge), EVENT, 0.12) : null,
+    side && !ever ? Plot.ruleX(times.slice(-1), { ...bar, stroke: EVENT }) : null,
+    curve(times, values, { stroke: EVENT, strokeWidth: 1.5, strokeDasharray: ever ? undefined : "5 4" }),
+  ];
+}
+
+function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, full: boolean): Markup {
+  const { typical, controlled, centres, boundaries, ofParticles } = panel;
+  const domain = extent([...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values), 0.07);
+  const bundle = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
+    ...paths.map(({ values }) => curve(times, clamped(values, domain), { stroke, strokeWidth: 1, strokeOpacity: 0.55 })),
+    Plot.dot(
+      paths.filter(({ hit }) => hit && marksHits).map(({ values }) => [times.at(-1), values.at(-1)]),
+      { fill: stroke, r: 2.8 },
+    ),
+  ];
+  return figure({
+    label: "Paths over time",
+    full,
+    x: linearAxis("time", extent(times)),
+    y: linearAxis([typeset(panel.formula), ofParticles && " of some particles, in one system of each kind"], domain),
+    marks: () => [
+      ...bundle(typical, TYPICAL),
+      ...boundaries.flatMap((boundary) => boundaryMarks(boundary, times, domain)),
+      ...bundle(controlled, CONTROLLED),
+      ...centres.map((centre) => curve(centre.times, clamped(centre.values, domain), { stroke: INK, strokeWidth: 2.4 })),
+    ],
+  });
+}
+
+export function pathsSection({ details, problem }: Result): Content {
+  if (!details) return undefined;
+  const { paths } = details;
+  if (!paths) return section("Paths", note("No paths are drawn: this model's would take long, or need a finer grid."));
+  const { panels, hits, samples, steps } = paths;
+  const isEvent = problem?.probability !== undefined;
+  const isControlled = hits.controlled !== null;
+  const centres = new Set(panels.flatMap((panel) => panel.centres.map(({ kind }) => kind)));
+  const boundaries = panels.flatMap((panel) => panel.boundaries);
+  const names = { instanton: "instanton", mean: isControlled ? "controlled mean" : "mean" };
+  const keys = legend(
+    [lineKey(TYPICAL), "typical"],
+    isControlled && [lineKey(CONTROLLED), "controlled"],
+    centres.size > 0 && [lineKey(INK, 3), [...centres].map((kind) => names[kind]).join(", or else ")],
+    boundaries.some(({ ever }) => !ever) && [lineKey(EVENT, 2, "5 4"), "threshold at the horizon"],
+    boundaries.some(({ ever }) => ever) && [lineKey(EVENT), "barrier at any time"],
+    isEvent && [glyphKey("●", isControlled ? CONTROLLED : TYPICAL), "hit the event"],
+  );
+  const tally = isControlled
+    ? `${amount(hits.typical)} hit the event without the control, and ${amount(hits.controlled)} with it`
+    : `${amount(hits.typical)} hit the event`;
+  const isFull = (k: number): boolean => k === 0 && panels.length % 2 === 1;
+  return markup`<div class="together">${section(
+    "Paths",
+    keys,
+    figures(panels.map((panel, k) => panelFigure(panel, paths, isEvent, isFull(k)))),
+    note([
+      isEvent && `Of ${counted(samples, "sample")}, ${tally}. `,
+      `These paths are an illustration on ${counted(steps, "step")}, and no part of the estimate.`,
+      isControlled && " The estimate weighs each controlled path by its likelihood ratio.",
+    ]),
+  )}</div>`;
+}
