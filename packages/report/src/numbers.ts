@@ -27,7 +27,8 @@ export function trimmed(text: string): string {
 
 export const percentage = (fraction: number, digits = 2): string => `${brief(100 * fraction, digits)}%`;
 
-export const amount = (count: number): string => (count < 1e7 ? Math.round(count).toLocaleString("en-US") : brief(count, 2));
+export const amount = (count: number): string =>
+  count < 1e7 ? Math.round(count).toLocaleString("en-US") : brief(count, 2);
 
 export const counted = (count: number, noun: string): string => `${amount(count)} ${noun}${count === 1 ? "" : "s"}`;
 

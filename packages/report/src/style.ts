@@ -34,7 +34,7 @@ math{font-family:"Latin Modern Math","STIX Two Math","Cambria Math","DejaVu Math
 .warning{margin:.7rem 0;padding:.55rem .9rem;border-left:4px solid var(--tone);background:var(--code);border-radius:0 6px 6px 0}
 .warning b{color:var(--tone);margin-right:.3em}
 .facts{display:grid;grid-template-columns:repeat(auto-fit,minmax(9rem,1fr));gap:.7rem 1.2rem;margin:1rem 0 0}
-.answer .facts{padding-top:.9rem;border-top:1px solid var(--rule)}
+.answer .facts{display:flex;flex-wrap:wrap;gap:.7rem 2.2rem;padding-top:.9rem;border-top:1px solid var(--rule)}
 dt{font-size:.8125rem}dd{margin:0;min-width:0}
 .model{display:grid;grid-template-columns:7.5rem minmax(0,1fr);gap:.4rem 1rem;align-items:baseline;margin:0}
 .model dd{display:flex;flex-wrap:wrap;align-items:baseline;gap:.1rem 2rem;font-size:1.05rem}

@@ -13,8 +13,11 @@ export function toneOf(result: Result | null): Tone {
 
 export const badge = (tone: Tone, text: string): Markup => markup`<span class="badge ${tone}">${text}</span>`;
 
-export const warningBox = (tone: Tone, label: Content, message: string): Markup =>
-  markup`<p class="warning ${tone}"><b>${label}</b> ${message}</p>`;
+/** Messages put formulas between backticks. */
+export function warningBox(tone: Tone, label: Content, message: string): Markup {
+  const parts = message.split(/`([^`]*)`/).map((part, k) => (k % 2 === 1 ? markup`<code>${part}</code>` : part));
+  return markup`<p class="warning ${tone}"><b>${label}</b> ${parts}</p>`;
+}
 
 /** A result in words. It has an error and an interval only where the diagnostics accept them. */
 export interface Statement {

@@ -56,9 +56,19 @@ export interface Shifts {
   /** The middles of equal spans of time. */
   readonly times: readonly number[];
   /** The mean, and the 10% and 90% quantiles, of the most shifted noises, the largest first. */
-  readonly noises: readonly { readonly name: string; readonly mean: Series; readonly low: Series; readonly high: Series }[];
+  readonly noises: readonly {
+    readonly name: string;
+    readonly mean: Series;
+    readonly low: Series;
+    readonly high: Series;
+  }[];
   /** The first noise's mean shift, by time and then by equal spans of a state; `null` where no path went. */
-  readonly map: { readonly state: string; readonly min: number; readonly max: number; readonly cells: readonly Series[] };
+  readonly map: {
+    readonly state: string;
+    readonly min: number;
+    readonly max: number;
+    readonly cells: readonly Series[];
+  };
 }
 
 /** What a report draws. Paths and shifts are left out where they would take long. */

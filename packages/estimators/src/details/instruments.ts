@@ -1,9 +1,11 @@
-import { INDEX, namesIn, number, type Problem, variable } from "@girsanov/model/formula";
+import { apply, INDEX, namesIn, number, type Problem, variable } from "@girsanov/model/formula";
 import type { Control } from "@girsanov/sde";
 import type { Film } from "./film.js";
 import { readerOf, type Rows } from "./reader.js";
 
 const MOST_NOISES = 8;
+/** The tamed scheme divides by the size of the whole drift, which a flag must not add to. */
+const FLAG_PACE = 1e-100;
 
 export const noiseColumn = (noise: string): string => `noise#${noise}`;
 
@@ -26,7 +28,7 @@ export function instrumented(
     ...[INDEX, ...randomParameters.map(({ name }) => name)]
       .filter((name) => read.includes(name))
       .map((name) => ({ ...still, name, initial: variable(name) })),
-    ...flags.map(({ name }) => ({ ...still, name, drift: variable(name) })),
+    ...flags.map(({ name }) => ({ ...still, name, drift: apply("mul", FLAG_PACE, variable(name)) })),
     ...noises.map((noise) => ({
       ...still,
       name: noiseColumn(noise),
@@ -34,7 +36,10 @@ export function instrumented(
     })),
   ];
   return {
-    problem: { ...problem, states: [...problem.states, ...added.map((state, k) => ({ ...state, name: `shown#${k}` }))] },
+    problem: {
+      ...problem,
+      states: [...problem.states, ...added.map((state, k) => ({ ...state, name: `shown#${k}` }))],
+    },
     columns: [...problem.states, ...added].map(({ name }) => name),
     noises,
   };

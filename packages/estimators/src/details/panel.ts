@@ -1,5 +1,5 @@
 import type { Instanton } from "@girsanov/controls";
-import { type Expr, hasInteraction } from "@girsanov/model/formula";
+import { type Expr, subformulas } from "@girsanov/model/formula";
 import type { PathPanel, Paths } from "./details.js";
 import type { Film } from "./film.js";
 import type { Quantity } from "./quantities.js";
@@ -19,7 +19,11 @@ export interface Footage {
 }
 
 /** A frame's rows, with those that their means are over: each system's own, or the typical paths, as a law. */
-export function groupsOf({ particles, typical }: Footage, frame: number, rows: Rows): { rows: Rows; population: Rows }[] {
+export function groupsOf(
+  { particles, typical }: Footage,
+  frame: number,
+  rows: Rows,
+): { rows: Rows; population: Rows }[] {
   if (particles === null) return [{ rows, population: typical.frames[frame] }];
   return range(rows.length / particles).map((sample) => {
     const system = rows.slice(sample * particles, (sample + 1) * particles);
@@ -49,8 +53,9 @@ function meanOf(paths: readonly number[][], times: readonly number[]): PathPanel
 }
 
 function along(instantons: readonly Instanton[], formula: Expr): PathPanel["centres"] {
+  if ([...subformulas([formula])].some(({ op }) => op === "mean")) return [];
   return instantons.slice(0, MOST_INSTANTONS).flatMap(({ coordinates, times, path }) => {
-    const reader = hasInteraction(formula) ? undefined : readerOf(formula, coordinates);
+    const reader = readerOf(formula, coordinates);
     if (!reader) return [];
     const values = times.map((t, k) => reader(t, [])(Float64Array.from(path, (coordinate) => coordinate[k])));
     return [{ kind: "instanton" as const, times: seriesOf(times), values: seriesOf(values) }];

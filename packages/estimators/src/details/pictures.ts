@@ -2,7 +2,7 @@ import { printFormula, subformulas, variable } from "@girsanov/model/formula";
 import { compile, fromFunctions, type FunctionControl, type Simulator, type Sliced } from "@girsanov/sde";
 import type { Plan } from "../planning/plan.js";
 import type { Result } from "../result.js";
-import type { Setup } from "../sampling/setup.js";
+import { SCHEMES, type Setup } from "../sampling/setup.js";
 import type { Details } from "./details.js";
 import { affordable, filmOf, framesOf } from "./film.js";
 import { instrumented, noiseColumn, raiseFlags } from "./instruments.js";
@@ -69,7 +69,8 @@ function* ofFormulas(plan: Plan, result: Result, setup: Extract<Setup, { problem
   ];
   if (formulas.length > MOST_NODES || subformulas(formulas).size > MOST_NODES) return {};
   const { problem: shown, columns, noises } = instrumented(problem, control);
-  const options = setup.scheme?.startsWith("tamed") ? ({ scheme: "tamed" } as const) : {};
+  // Heun's steps and extrapolation make means more exact, but paths no different to the eye.
+  const options = setup.scheme === "tamed" ? SCHEMES.tamed : { damped: setup.scheme?.startsWith("tamed") };
   const [plain, steered] = [compile(shown, undefined, options), control && compile(shown, control, options)];
   const footage = yield* footageOf(plan, result, { columns, horizon: problem.horizon, plain, steered, share: 1 });
   if (!footage) return {};

@@ -20,7 +20,8 @@ export interface Quantity {
 }
 
 const MOST_BOUNDARIES = 6;
-const COMPARISONS = ["lt", "le", "gt", "ge"];
+const MIRRORED = { lt: "gt", le: "ge", gt: "lt", ge: "le" } as const;
+type Comparison = keyof typeof MIRRORED;
 
 const isLevel = (formula: Expr): boolean => [...namesIn(formula)].every((name) => name === "t");
 
@@ -59,7 +60,7 @@ export function quantitiesOf(problem: Problem): Quantity[] {
     const flag = node.op === "name" && flags.find(({ name }) => name === node.name);
     if (flag) return visit(flag.condition, { ...place, ever: true });
     if (!("args" in node) || node.op === "pairMean" || (node.op === "mean" && particles === null)) return;
-    const isComparison = COMPARISONS.includes(node.op);
+    const isComparison = node.op in MIRRORED;
     if (isComparison && !isLevel(node)) {
       const [formula, level, isAbove] = sidesOf(node.op, node.args);
       const { boundaries } = quantity(formula, place.inMean);
@@ -111,6 +112,7 @@ export function labelOf(formula: Expr, problem: Problem): string {
       const integral = node.name.includes("#") && problem.states.find(({ name }) => name === node.name);
       return flag ? call("ever", flag.condition) : integral ? call("integral", integral.drift) : node;
     }
+    if (node.op in MIRRORED && args[0].op === "number") return apply(MIRRORED[node.op as Comparison], args[1], args[0]);
     const counted = node.op === "round" && [...subformulas(args)].find(({ op }) => op === "mean");
     return counted && "args" in counted ? call("count", counted.args[0]) : { ...node, args };
   });

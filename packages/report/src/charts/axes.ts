@@ -47,7 +47,9 @@ export function logAxis(title: Content, domain: readonly [number, number]): Axis
   const ticks = (count: number): Map<number, string> => {
     if (high - low >= 2.2) {
       const powers = roundValues(domain, Math.min(count, high - low)).map(Math.round);
-      return new Map(powers.map((power) => [power, power === 0 ? "1" : powerOfTen(power)]));
+      return new Map(
+        powers.map((power) => [power, power === 0 || power === 1 ? String(10 ** power) : powerOfTen(power)]),
+      );
     }
     const series = count >= 3 * (high - low) ? [1, 2, 5] : count >= 2 * (high - low) - 1 ? [1, 3] : [1];
     const factors =

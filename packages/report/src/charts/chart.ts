@@ -27,7 +27,8 @@ const [NARROW, WIDE] = [
 
 export const colour = (index: number): string => `var(--c${index % 8})`;
 
-const widthOf = (labels: readonly string[]): number => CHARACTER_WIDTH * Math.max(0, ...labels.map(({ length }) => length));
+const widthOf = (labels: readonly string[]): number =>
+  CHARACTER_WIDTH * Math.max(0, ...labels.map(({ length }) => length));
 
 function draw({ label, x, y, marks }: Chart, size: typeof NARROW, className: string): Markup {
   const yTicks = y.ticks(6);

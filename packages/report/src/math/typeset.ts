@@ -73,13 +73,16 @@ function call(name: string, args: readonly Expr[]): Typeset {
   if (name === "abs") return { pieces: fenced(parts[0].pieces, "|", "|"), binding: ATOM };
   if (name === "integral") {
     const integrand = whole(operand(args[0], PRODUCT));
-    const sign = markup`<msubsup><mo>∫</mo><mn>0</mn><mtext>end</mtext></msubsup>`;
+    const sign = markup`<msubsup><mo>∫</mo><mn>0</mn><mi>t</mi></msubsup>`;
     return atom([sign, integrand, THIN_SPACE, typesetName("dt")], SUM);
   }
   if (name === "if") {
     const [condition, then, otherwise] = parts.map(whole);
     const row = (value: Content, when: Content): Markup => markup`<mtr><mtd>${value}</mtd><mtd>${when}</mtd></mtr>`;
-    const rows = [row(then, markup`<mtext>if&nbsp;</mtext>${condition}`), row(otherwise, markup`<mtext>otherwise</mtext>`)];
+    const rows = [
+      row(then, markup`<mtext>if&nbsp;</mtext>${condition}`),
+      row(otherwise, markup`<mtext>otherwise</mtext>`),
+    ];
     return atom(markup`<mrow><mo>{</mo><mtable>${rows}</mtable></mrow>`, SUM);
   }
   const title = name === "pairMean" ? "mean" : name === "normcdf" ? "Φ" : (DISTRIBUTIONS.get(name) ?? name);

@@ -23,7 +23,9 @@ function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): 
     (u: number): number => 0.06 + 0.94 * Math.min(1, Math.abs(u) / top),
   ];
   const [least, most] = [Math.min(...boxes.map(({ u }) => u)), Math.max(...boxes.map(({ u }) => u))];
-  const keys = [-1, -0.5, 0, 0.5, 1].map((part) => part * top).filter((u) => u === 0 || (u < 0 ? least <= u / 10 : most >= u / 10));
+  const keys = [-1, -0.5, 0, 0.5, 1]
+    .map((part) => part * top)
+    .filter((u) => u === 0 || (u < 0 ? least <= u / 10 : most >= u / 10));
   return figure({
     label: "The shift by time and state",
     title: "Over time and state",
@@ -41,7 +43,11 @@ function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): 
       }),
     ],
     legend: legend(...keys.map((u) => [areaKey(fillOf(u), opacityOf(u)), brief(u, 2)] as const)),
-    caption: ["The mean shift of ", typeset(noises[0].name), " where the controlled paths went. Larger shifts than the legend's take its darkest shade."],
+    caption: [
+      "The mean shift of ",
+      typeset(noises[0].name),
+      " where the controlled paths went. Larger shifts than the legend's take its strongest shade.",
+    ],
   });
 }
 
@@ -51,14 +57,21 @@ function timeFigure({ times, noises }: Shifts): Markup {
     label: "The shift by time",
     title: "Over time",
     x: linearAxis("time", [0, times.at(-1)! + times[0]]),
-    y: linearAxis(["shift ", typeset("u")], extent([0, ...noises.flatMap(({ low, mean, high }) => [...low, ...mean, ...high])], 0.05)),
+    y: linearAxis(
+      ["shift ", typeset("u")],
+      extent([0, ...noises.flatMap(({ low, mean, high }) => [...low, ...mean, ...high])], 0.05),
+    ),
     marks: () =>
       noises.flatMap(({ mean, low, high }, k) => [
         band(times, low, high, colourOf(k)),
         curve(times, mean, { stroke: colourOf(k), strokeWidth: 2, marker: times.length < 8 ? "dot" : undefined }),
       ]),
     legend: legend(...noises.map(({ name }, k) => [lineKey(colourOf(k)), typeset(name)] as const)),
-    caption: ["Paths are driven by ", typeset("dW + u * dt"), ". The line is the mean shift, and the band holds the middle 80%."],
+    caption: [
+      "Paths are driven by ",
+      typeset("dW + u * dt"),
+      ". The line is the mean shift, and the band holds the middle 80%.",
+    ],
   });
 }
 

@@ -15,18 +15,26 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   const unit = Math.abs(log10) < 3 ? 0 : Math.floor(log10);
   const values = points.map((point) => point.sign * 10 ** (point.log10 - unit));
   const [lows, highs] = [-1, 1].map((side) =>
-    points.map(({ relativeError: error }, k) => (isTrusted && error !== null ? values[k] + side * error * Math.abs(values[k]) : null)),
+    points.map(({ relativeError: error }, k) =>
+      isTrusted && error !== null ? values[k] + side * error * Math.abs(values[k]) : null,
+    ),
   );
   // The first intervals may be so wide that they would flatten the rest.
   const later = Math.floor(points.length / 4);
   const domain = extent([...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
-  const works = points.map((point) => Math.log10(point.work));
+  // Where pilots took most of the work, the range is too short for a log scale.
+  const isLong = work > 8 * points[0].work;
+  const workUnit = Math.floor(Math.log10(work));
+  const works = points.map((point) => (isLong ? Math.log10(point.work) : point.work / 10 ** workUnit));
   const stroke = isTrusted ? colour(0) : "var(--bad)";
   const [low, high] = [lows, highs].map((ends) => clamped(ends, domain));
   return figure({
     label: "The estimate against work",
     title: "The estimate against work",
-    x: logAxis("particle-steps, with those of pilots", extent(works, 0.03, 0.2)),
+    x: (isLong ? logAxis : linearAxis)(
+      `particle-steps with pilots${isLong ? "" : `, in units of ${powerOfTen(workUnit)}`}`,
+      extent(works, 0.03),
+    ),
     y: linearAxis(unit === 0 ? "estimate" : `estimate, in units of ${powerOfTen(unit)}`, domain),
     marks: () => [
       band(works, low, high, stroke),
@@ -34,7 +42,10 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
       curve([works.at(-1)!, works.at(-1)!], [low.at(-1)!, high.at(-1)!], { stroke, strokeWidth: 2 }),
       Plot.dot([[works.at(-1), values.at(-1)]], { fill: stroke, r: 4 }),
     ],
-    legend: legend([lineKey(stroke), "estimate"], isTrusted && [areaKey(stroke), `${percentage(confidence, 12)} interval`]),
+    legend: legend(
+      [lineKey(stroke), "estimate"],
+      isTrusted && [areaKey(stroke), `${percentage(confidence, 12)} interval`],
+    ),
     caption: !isTrusted
       ? "No interval is drawn, since the diagnostics reject it."
       : points.length === 1
@@ -43,7 +54,9 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   });
 }
 
-function tailFigure({ levels }: Result, { samples, log10Largest: sizes }: Tail): Content {
+function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Content {
+  // Of a short run nearly all samples are kept, and the small ones are no part of a tail.
+  const sizes = log10Largest.filter((size, rank) => rank < samples / 5 && size > -1);
   if (sizes.length < 2) return undefined;
   const shares = sizes.map((_, rank) => Math.log10((rank + 1) / samples));
   const [start, top] = [sizes.at(-1)!, shares.at(-1)!];
@@ -88,7 +101,9 @@ export function evidenceSection(result: Result): Markup {
     prediction &&
       note(
         `A second opinion, from ${prediction.source}: a size of ${
-          prediction.rateOnly ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor` : scientific(prediction.log10, 1, 3)
+          prediction.rateOnly
+            ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor`
+            : scientific(prediction.log10, 1, 3)
         }. It has no error bar, and is no part of the estimate.`,
       ),
   );

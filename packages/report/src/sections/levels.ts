@@ -8,16 +8,25 @@ import { note, section, table } from "../page.js";
 
 type Column = (level: LevelRow) => number | null;
 
-function levelFigure(levels: readonly LevelRow[], title: string, unit: string, columns: Record<string, Column>): Markup {
+function levelFigure(
+  levels: readonly LevelRow[],
+  title: string,
+  unit: string,
+  columns: Record<string, Column>,
+): Markup {
   const lines = Object.values(columns).map((column) =>
     levels.map(column).map((value) => (value ? Math.log10(Math.abs(value)) : null)),
   );
   return figure({
     label: title,
     title,
-    x: ordinalAxis("steps of the level", levels.map(({ steps }) => amount(steps))),
+    x: ordinalAxis(
+      "steps of the level",
+      levels.map(({ steps }) => amount(steps)),
+    ),
     y: logAxis(unit, extent(lines.flat(), 0.08, 0.5)),
-    marks: () => lines.map((line, k) => curve([...levels.keys()], line, { stroke: colour(k), strokeWidth: 2, marker: "dot" })),
+    marks: () =>
+      lines.map((line, k) => curve([...levels.keys()], line, { stroke: colour(k), strokeWidth: 2, marker: "dot" })),
     legend: legend(...Object.keys(columns).map((name, k) => [lineKey(colour(k)), name] as const)),
   });
 }
@@ -25,7 +34,9 @@ function levelFigure(levels: readonly LevelRow[], title: string, unit: string, c
 export function levelsSection({ levels, levelRates }: Result): Content {
   if (!levels?.length) return undefined;
   const hasLaws = levels.some(({ laws }) => laws !== null);
-  const rates = Object.entries(levelRates ?? {}).flatMap(([name, rate]) => (rate === null ? [] : `${name} ${brief(rate, 2)}`));
+  const rates = Object.entries(levelRates ?? {}).flatMap(([name, rate]) =>
+    rate === null ? [] : `${name} ${brief(rate, 2)}`,
+  );
   return section(
     "Levels",
     figures(

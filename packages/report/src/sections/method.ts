@@ -11,14 +11,16 @@ function place(states: Route["end"]): string {
 }
 
 function routeTable(routes: readonly Route[]): Content {
-  const rows = routes.slice(0, MOST_ROUTES).map(({ share, log10, action, start, end }, k) => [
-    k + 1,
-    percentage(share),
-    Number.isFinite(log10) ? scientific(log10, 1, 2) : "–",
-    brief(action),
-    place(start),
-    place(end),
-  ]);
+  const rows = routes
+    .slice(0, MOST_ROUTES)
+    .map(({ share, log10, action, start, end }, k) => [
+      k + 1,
+      percentage(share),
+      Number.isFinite(log10) ? scientific(log10, 1, 2) : "–",
+      brief(action),
+      place(start),
+      place(end),
+    ]);
   return [
     table(["Route", "Samples", "Predicted part", "Action", "From", "To"], rows),
     routes.length > MOST_ROUTES && note(`There are ${routes.length - MOST_ROUTES} more, smaller routes.`),

@@ -47,8 +47,18 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     row("Parameters", parameters),
     row("Particles", optional(problem.particles)),
     row("Common to all", problem.common?.map((name) => typeset(name)) ?? []),
-    row("Question", [[typesetQuestion(problem), markup` <span class="note">at the horizon,</span> `, equation(typesetName("t"), problem.horizon)]]),
-    row("Given shifts", equations(problem.control, (name) => markup`<msub><mi>u</mi>${typesetName(name.slice(1))}</msub>`), true),
+    row("Question", [
+      [
+        typesetQuestion(problem),
+        markup` <span class="note">at the horizon,</span> `,
+        equation(typesetName("t"), problem.horizon),
+      ],
+    ]),
+    row(
+      "Given shifts",
+      equations(problem.control, (name) => markup`<msub><mi>u</mi>${typesetName(name.slice(1))}</msub>`),
+      true,
+    ),
     row("Guide", optional(problem.guide)),
   ];
   const text = JSON.stringify([problem.dynamics, problem.definitions, problem.probability, problem.expectation]);

@@ -25,9 +25,14 @@ function boundaryMarks(boundary: Boundary, times: readonly number[], domain: [nu
 
 function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, full: boolean): Markup {
   const { typical, controlled, centres, boundaries, ofParticles } = panel;
-  const domain = extent([...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values), 0.07);
+  const domain = extent(
+    [...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values),
+    0.07,
+  );
   const bundle = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
-    ...paths.map(({ values }) => curve(times, clamped(values, domain), { stroke, strokeWidth: 1, strokeOpacity: 0.55 })),
+    ...paths.map(({ values }) =>
+      curve(times, clamped(values, domain), { stroke, strokeWidth: 1, strokeOpacity: 0.55 }),
+    ),
     Plot.dot(
       paths.filter(({ hit }) => hit && marksHits).map(({ values }) => [times.at(-1), values.at(-1)]),
       { fill: stroke, r: 2.8 },
@@ -42,7 +47,9 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
       ...bundle(typical, TYPICAL),
       ...boundaries.flatMap((boundary) => boundaryMarks(boundary, times, domain)),
       ...bundle(controlled, CONTROLLED),
-      ...centres.map((centre) => curve(centre.times, clamped(centre.values, domain), { stroke: INK, strokeWidth: 2.4 })),
+      ...centres.map((centre) =>
+        curve(centre.times, clamped(centre.values, domain), { stroke: INK, strokeWidth: 2.4 }),
+      ),
     ],
   });
 }

@@ -13,7 +13,12 @@ const KINDS = {
   positive: { glyph: "●", meaning: "estimate", symbol: "circle", isFilled: true },
   negative: { glyph: "■", meaning: "negative, drawn by its size", symbol: "square", isFilled: true },
   doubtful: { glyph: "○", meaning: "unconverged, or with a warning", symbol: "circle", isFilled: false },
-  doubtfulNegative: { glyph: "□", meaning: "negative, and unconverged or with a warning", symbol: "square", isFilled: false },
+  doubtfulNegative: {
+    glyph: "□",
+    meaning: "negative, and unconverged or with a warning",
+    symbol: "square",
+    isFilled: false,
+  },
   unreliable: { glyph: "◇", meaning: "unreliable: do not use", symbol: "diamond2", isFilled: false },
   bound: { glyph: "▽", meaning: "no hit: an upper bound", symbol: "triangle2", isFilled: false },
   missing: { glyph: "×", meaning: "failed, zero or no estimate", symbol: "times", isFilled: false },
@@ -35,21 +40,36 @@ function pointOf({ result }: SweepRow, x: number): Point {
   if (!result || result.log10 === null) return { kind: "missing", x, y: null };
   const { log10: y, sign, log10Interval, status } = result;
   if (status === "unreliable") return { kind: "unreliable", x, y };
-  const kinds = toneOf(result) === "good" ? (["positive", "negative"] as const) : (["doubtful", "doubtfulNegative"] as const);
+  const kinds =
+    toneOf(result) === "good" ? (["positive", "negative"] as const) : (["doubtful", "doubtfulNegative"] as const);
   return { kind: kinds[sign > 0 ? 0 : 1], x, y, interval: log10Interval ?? undefined, branch: sign };
 }
 
 function marksOf(points: readonly Point[], index: number, floor: number): Plot.Markish[] {
   const [stroke, xs] = [colour(index), points.map(({ x }) => x)];
   const line = { stroke, strokeWidth: 1.6, strokeDasharray: dashesOf(index) };
-  const bars = points.flatMap(({ x, interval }) => (interval ? [{ x, low: interval[0] ?? floor, high: interval[1] }] : []));
+  const bars = points.flatMap(({ x, interval }) =>
+    interval ? [{ x, low: interval[0] ?? floor, high: interval[1] }] : [],
+  );
   return [
-    ...[1, -1].map((sign) => curve(xs, points.map(({ y, branch }) => (branch === sign ? y : null)), line)),
+    ...[1, -1].map((sign) =>
+      curve(
+        xs,
+        points.map(({ y, branch }) => (branch === sign ? y : null)),
+        line,
+      ),
+    ),
     Plot.link(bars, { x: "x", y1: "low", y2: "high", stroke, strokeWidth: 1.6, marker: "tick" }),
     ...Object.entries(KINDS).map(([kind, { symbol, isFilled }]) =>
       Plot.dot(
         points.filter((point) => point.kind === kind).map(({ x, y }) => [x, y ?? floor]),
-        { symbol, stroke, fill: isFilled ? stroke : "var(--page)", r: isFilled ? 2.6 : 4.5, rotate: kind === "bound" ? 180 : 0 },
+        {
+          symbol,
+          stroke,
+          fill: isFilled ? stroke : "var(--page)",
+          r: isFilled ? 2.6 : 4.5,
+          rotate: kind === "bound" ? 180 : 0,
+        },
       ),
     ),
   ];
@@ -71,22 +91,34 @@ export function sweepFigure({ vary, rows }: Sweep, question: Content): Markup {
   }
   const lines = [...curves.values()].map((points) => points.sort((a, b) => a.x - b.x));
   const all = lines.flat();
-  const domain = extent(all.flatMap(({ y, interval = [] }) => [y, ...interval]), 0.08, 0.5);
+  const domain = extent(
+    all.flatMap(({ y, interval = [] }) => [y, ...interval]),
+    0.08,
+    0.5,
+  );
   const yAxis = logAxis([all.some(({ branch }) => branch === -1) && "size of ", question], domain);
   const confidence = rows.find(({ result }) => result)?.result?.confidence;
   return figure({
     label: "The estimates against the parameter, on a log scale",
     full: true,
     x: isNumeric
-      ? linearAxis(typeset(along), extent(all.map(({ x }) => x), 0.03))
+      ? linearAxis(
+          typeset(along),
+          extent(
+            all.map(({ x }) => x),
+            0.03,
+          ),
+        )
       : ordinalAxis(typeset(along), vary[along].map(String)),
     y: all.some(({ y }) => y !== null) ? yAxis : { ...yAxis, ticks: () => new Map() },
     marks: () => lines.flatMap((points, k) => marksOf(points, k, domain[0])),
     legend: [
-      names.length > 1 && legend(...[...curves.keys()].map((label, k) => [lineKey(colour(k), 2, dashesOf(k)), label] as const)),
+      names.length > 1 &&
+        legend(...[...curves.keys()].map((label, k) => [lineKey(colour(k), 2, dashesOf(k)), label] as const)),
       legend(
         ...Object.entries(KINDS).map(
-          ([kind, { glyph, meaning }]) => all.some((point) => point.kind === kind) && ([glyphKey(glyph, "var(--ink)"), meaning] as const),
+          ([kind, { glyph, meaning }]) =>
+            all.some((point) => point.kind === kind) && ([glyphKey(glyph, "var(--ink)"), meaning] as const),
         ),
       ),
     ],

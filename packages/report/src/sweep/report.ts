@@ -33,7 +33,11 @@ function warningsOf(rows: readonly SweepRow[]): Markup[] {
     }
   }
   return [...byMessage].map(([message, affected]) => {
-    const places = affected.slice(0, MOST_PLACES).map(({ values }) => Object.entries(values).map((pair) => pair.join(" = ")).join(", "));
+    const places = affected.slice(0, MOST_PLACES).map(({ values }) =>
+      Object.entries(values)
+        .map((pair) => pair.join(" = "))
+        .join(", "),
+    );
     if (affected.length > MOST_PLACES) places.push(`and ${amount(affected.length - MOST_PLACES)} more`);
     const isBad = affected.some(({ result }) => toneOf(result) === "bad");
     return warningBox(isBad ? "bad" : "doubt", `${places.join("; ")}:`, message);
@@ -44,7 +48,9 @@ function summaryOf(sweep: Sweep, question: Content): Markup {
   const { rows } = sweep;
   const tones = rows.map(({ result }) => toneOf(result));
   const tone = (["bad", "doubt"] as const).find((each) => tones.includes(each)) ?? "good";
-  const labels = rows.map((row, k) => `${statusOf(row)}${tones[k] === "doubt" && statusOf(row) !== "unconverged" ? " with a warning" : ""}`);
+  const labels = rows.map(
+    (row, k) => `${statusOf(row)}${tones[k] === "doubt" && statusOf(row) !== "unconverged" ? " with a warning" : ""}`,
+  );
   const badges = [...new Set(labels)].map((label) =>
     badge(tones[labels.indexOf(label)], `${amount(labels.filter((other) => other === label).length)} ${label}`),
   );
