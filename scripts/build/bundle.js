@@ -1,5 +1,6 @@
 // Bundles the built command with all that it imports, because npm installs only the root package from a git URL.
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
 import { readManifest, root, workspaces } from "../workspaces.js";
@@ -27,8 +28,24 @@ for (const { folder } of workspaces) {
   }
 }
 
+/**
+ * Native addons are the optional dependencies. They cannot be bundled, so this machine's copies go beside the bundle.
+ * Listing them in the root would not do: a global install from a git URL loses what npm installs for the root.
+ */
+function carry(names, importer) {
+  for (const name of Object.keys(names ?? {})) {
+    const places = createRequire(join(importer, "package.json")).resolve.paths(name);
+    const installed = places.map((place) => join(place, name)).find(existsSync);
+    if (!installed) continue;
+    const folder = realpathSync(installed);
+    cpSync(folder, join(bundle, "node_modules", name), { recursive: true, dereference: true });
+    const { dependencies, optionalDependencies } = readManifest(folder);
+    carry({ ...dependencies, ...optionalDependencies }, folder);
+  }
+}
+
 rmSync(bundle, { recursive: true, force: true });
-const { dependencies, optionalDependencies } = readManifest(root);
+for (const { folder, manifest } of workspaces) carry(manifest.optionalDependencies, folder);
 const { metafile } = await build({
   entryPoints,
   outdir: join(bundle, "dist"),
@@ -37,8 +54,7 @@ const { metafile } = await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  // Native addons cannot be bundled, so the root lists them and npm installs them.
-  external: Object.keys({ ...dependencies, ...optionalDependencies }),
+  external: workspaces.flatMap(({ manifest }) => Object.keys(manifest.optionalDependencies ?? {})),
   banner: { js: BANNER },
   plugins: [{ name: "threads", setup: ({ onLoad }) => onLoad({ filter: /\.js$/ }, ({ path }) => renamed.get(path)) }],
   // The tsconfig files would lead imports back to the sources.
