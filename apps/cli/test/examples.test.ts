@@ -5,30 +5,45 @@ import { expect, test } from "vitest";
 const main = fileURLToPath(new URL("../dist/main.js", import.meta.url));
 const girsanov = (args, input = "") => spawnSync(process.execPath, [main, ...args], { input, encoding: "utf8" });
 
-test("every example is listed, and gives its known answer through standard input", () => {
-  // Closed forms, and deterministic solvers of eighth order. The system's answer is the limit's, to O(1/1000).
-  // Dawson's is from an independent sampler at that step, good to 2%.
-  const known = {
-    brownian: 3.167124e-5,
-    dawson: 2.20963e-7,
-    "double-well": 5.26634e-7,
-    kuramoto: 2.35262e-4,
-    "kuramoto-system": 0.594763,
-    opinion: 1.0978e-9,
-    option: 4.99315e-9,
-  };
-  const names = girsanov(["examples"])
-    .stdout.trim()
-    .split("\n")
-    .map((line) => line.split(" ")[0]);
-  expect(names).toEqual(Object.keys(known));
-  for (const name of names) {
+// Each answer is from outside girsanov, with its own relative error where that is above 1e-3.
+const KNOWN = {
+  // A million systems on 32 exact Ornstein–Uhlenbeck steps, under one constant shift, with each bank's chance of
+  // default from Brownian bridges. The error is two standard errors.
+  banks: { answer: 6.418e-5, error: 0.033 },
+  brownian: { answer: 3.167124e-5 }, // closed form
+  dawson: { answer: 2.20963e-7, error: 0.02, args: ["--dt", "0.02"] }, // an independent sampler at that step
+  "double-well": { answer: 5.26634e-7 }, // backward equation, differences of eighth order
+  kuramoto: { answer: 2.35262e-4 }, // Fokker–Planck equation, differences of eighth order
+  "kuramoto-cos": { answer: 0.594763 }, // the same
+  "kuramoto-system": { answer: 0.594763 }, // the limit's answer, to O(1/1000)
+  "linear-abs-mean": { answer: 1.05296e-9 }, // closed form: the mean is Gaussian
+  "linear-mean-abs": { answer: 2.83745e-10 }, // quadrature over the particles' common Gaussian factor
+  "linear-square": { answer: 1.1959e-3 }, // closed form: a Gaussian integral
+  // The flux through the threshold, from Crank–Nicolson solves of the Fokker–Planck equations with and without an
+  // absorbing wall, extrapolated from three grids.
+  neuron: { answer: 2.6059e-9 },
+  opinion: { answer: 1.0978e-9 }, // Fokker–Planck equation
+  option: { answer: 4.99315e-9 }, // Black and Scholes, undiscounted
+  "pinned-exp": { answer: 1.5410077 }, // a deterministic solver for the law
+  "pinned-tanh": { answer: 3.204771e-9 }, // the same
+  "small-noise": { answer: 1.04713e-51 }, // quadrature against the Gaussian law at the horizon
+};
+
+test("every example is listed with a description that fits a line", () => {
+  const lines = girsanov(["examples"]).stdout.trim().split("\n");
+  expect(lines.map((line) => line.split(" ")[0])).toEqual(Object.keys(KNOWN));
+  for (const line of lines) expect(line).toMatch(/^(?=.{0,100}$)\S+ +[A-Z]\S* \S/);
+});
+
+test.each(Object.entries(KNOWN))(
+  "%s gives its known answer through standard input",
+  (name, { answer, error = 1e-3, args = [] }) => {
     const { status, stdout } = girsanov(
-      ["estimate", "-", ...(name === "dawson" ? ["--dt", "0.02"] : []), "--tol", "10%", "--seed", "2", "--json"],
+      ["estimate", "-", ...args, "--tol", "10%", "--seed", "2", "--json"],
       girsanov(["examples", name]).stdout,
     );
     const { estimate, relativeError } = JSON.parse(stdout);
     expect(status).toBe(0);
-    expect(Math.abs(known[name] / estimate - 1)).toBeLessThan(2 * relativeError + (name === "dawson" ? 0.02 : 1e-3));
-  }
-});
+    expect(Math.abs(answer / estimate - 1)).toBeLessThan(2 * relativeError + error); // about four standard errors
+  },
+);

@@ -1,0 +1,183 @@
+import { benRached } from "@girsanov/estimators";
+import { exampleText } from "../example-files.js";
+import type { Bench, Experiment, Measured } from "./experiment.js";
+import { averageOf, loopValueOf, measured, slopeOf, Z } from "./measure.js";
+
+// Section 5.1 of Ben Rached et al.: the observable cos x, with no control.
+const EXAMPLE = "kuramoto-cos";
+/** From the Fokker–Planck equation. */
+const EXACT = 0.594763;
+
+type Sizes = Pick<benRached.LoopOptions, "lawParticles" | "steps" | "lawSteps" | "laws" | "samples">;
+
+interface Refinement {
+  readonly panel: string;
+  /** Each is twice the one before. */
+  readonly values: readonly number[];
+  /** Those of one repeat. */
+  sizes(value: number, full: boolean): Sizes;
+}
+
+const REPEATS = 10;
+const REFINEMENTS: readonly Refinement[] = [
+  {
+    panel: "(a) P",
+    values: [5, 10, 20, 40],
+    sizes: (lawParticles, full) => ({ lawParticles, steps: full ? 128 : 16, laws: full ? 20_000 : 4000, samples: 10 }),
+  },
+  {
+    panel: "(b) N₁",
+    values: [1, 2, 4, 8],
+    sizes: (lawSteps, full) => ({ lawParticles: 80, lawSteps, steps: full ? 256 : 32, laws: 2000, samples: 10 }),
+  },
+  {
+    panel: "(c) N₂",
+    values: [1, 2, 4, 8],
+    sizes: (steps, full) => ({ lawParticles: 80, lawSteps: 256, steps, laws: 10, samples: full ? 1e6 : 1e5 }),
+  },
+  {
+    panel: "(d) N₁ = N₂",
+    values: [1, 2, 4, 8],
+    sizes: (steps, full) => ({ lawParticles: 80, steps, laws: full ? 10_000 : 2000, samples: 200 }),
+  },
+];
+
+/** The change of the estimate at each doubling. A repeat keeps one seed for all sizes, which cancels much noise. */
+async function changesOf(bench: Bench, { values, sizes }: Refinement): Promise<[number, Measured][]> {
+  const repeats: number[][] = [];
+  while (repeats.length < REPEATS) {
+    const common = { ...bench.next(), control: "none" };
+    const estimates: number[] = [];
+    for (const value of values)
+      estimates.push(
+        (await benRached.doubleLoop(exampleText(EXAMPLE), { ...common, ...sizes(value, bench.full) })).estimate!,
+      );
+    repeats.push(estimates);
+  }
+  return values.slice(0, -1).map((value, i) => [value, averageOf(repeats.map((each) => each[i + 1] - each[i]))]);
+}
+
+export const biasRates: Experiment = {
+  id: "figure-1",
+  title: `Figure 1: the change of E[cos x] when a size is doubled (example ${EXAMPLE})`,
+  columns: [
+    { key: "doubled", heading: "doubled" },
+    { key: "from", heading: "from" },
+    { key: "change", heading: "our change" },
+    { key: "printedSlope", heading: "printed slope" },
+    { key: "slope", heading: "our slope" },
+  ],
+  notes: (full) => [
+    "P is the law's particles, N₁ its steps, and N₂ the paths' steps. The paper couples the two runs of each " +
+      "difference, but our Algorithm 4 couples only a doubling of all three, as in the last rows.",
+    "So (a) to (d) compare whole runs, with more samples than the paper's and at small sizes, where the change " +
+      "stands out from the noise. Terms of higher order still move their slopes." +
+      (full ? "" : " The paths of (a) and (b) have an eighth of the paper's steps."),
+  ],
+  async *rows(bench) {
+    const rowsOf = (doubled: string, changes: [number, Measured][]) =>
+      changes.map(([from, change], i) => ({
+        doubled,
+        from,
+        change,
+        ...(i === changes.length - 1 && { printedSlope: "-1", slope: slopeOf(changes) }),
+      }));
+    for (const refinement of REFINEMENTS) yield* rowsOf(refinement.panel, await changesOf(bench, refinement));
+    const changes: [number, Measured][] = [];
+    for (const from of [5, 10, 20, 40, 80]) {
+      const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: 1000, samples: 100 };
+      const result = await benRached.levelDifference(exampleText(EXAMPLE), {
+        ...bench.next(),
+        ...sizes,
+        control: "none",
+      });
+      const { estimate, relativeDifference, differenceError } = result;
+      const error = (Z * differenceError) / Math.abs(relativeDifference);
+      changes.push([from, loopValueOf(result, relativeDifference * estimate!, error)]);
+    }
+    yield* rowsOf("P, with N = 0.8P", changes);
+  },
+};
+
+const VARIANCE_SIZES = { laws: 100, samples: 10_000 };
+/** That of a variance of so many normal values. */
+export const varianceError = (count: number): number => Z * Math.sqrt(2 / (count - 1));
+
+export const varianceRates: Experiment = {
+  id: "figure-2",
+  title: "Figure 2: the variances of cos x between laws, V₁, and within one, V₂, by Algorithm 5",
+  columns: [
+    { key: "P", heading: "P" },
+    { key: "lawVariance", heading: "our V₁" },
+    { key: "pathVariance", heading: "our V₂" },
+  ],
+  notes: (full) => [
+    `100 laws of 10,000 paths, on ${full ? "128 steps for V₁ and 256 for V₂" : "32 steps where the paper has 128 and 256"}. ` +
+      "We take the paths' share, V₂/10,000, out of V₁, whose error treats the laws' means as normal.",
+  ],
+  async *rows(bench) {
+    const between: [number, Measured][] = [];
+    const within: [number, Measured][] = [];
+    for (const P of [5, 10, 20, 40, 80]) {
+      const on = (steps: number): ReturnType<typeof benRached.variances> =>
+        benRached.variances(exampleText(EXAMPLE), {
+          ...bench.next(),
+          ...VARIANCE_SIZES,
+          lawParticles: P,
+          steps,
+          control: "none",
+        });
+      const outer = await on(bench.full ? 128 : 32);
+      const inner = bench.full ? await on(256) : outer;
+      const ofLaws = outer.lawVariance - outer.pathVariance / VARIANCE_SIZES.samples;
+      const error = (varianceError(VARIANCE_SIZES.laws) * outer.lawVariance) / Math.abs(ofLaws);
+      const lawVariance = loopValueOf(outer, ofLaws * outer.estimate! ** 2, error);
+      const pathVariance = loopValueOf(inner, inner.pathVariance * inner.estimate! ** 2);
+      between.push([P, lawVariance]);
+      within.push([P, pathVariance]);
+      yield { P, lawVariance, pathVariance };
+    }
+    yield { P: "slope", lawVariance: slopeOf(between), pathVariance: slopeOf(within) };
+    yield { P: "printed slope", lawVariance: "-1", pathVariance: "0" };
+  },
+};
+
+/** The estimate of Algorithm 3, whose error is that of sampling plus its own estimate of the bias. */
+export function adaptiveEstimateOf(result: benRached.AdaptiveResult): Measured {
+  const { estimate, relativeStandardError, levels } = result;
+  return loopValueOf(result, estimate, Z * (relativeStandardError ?? NaN) + (levels.at(-1)?.bias ?? NaN));
+}
+
+/** Eq. (57), which charges every evaluation of the kernel with P operations. */
+export function costOf({ laws, samples, lawParticles, steps }: Sizes): number {
+  return laws * steps * lawParticles * (lawParticles + samples);
+}
+
+export const complexity: Experiment = {
+  id: "figure-3",
+  title: "Figure 3: Algorithm 3 on E[cos x] as the tolerance falls",
+  columns: [
+    { key: "tol", heading: "tolerance" },
+    { key: "level", heading: "level" },
+    { key: "ours", heading: "ours" },
+    { key: "exact", heading: "exact", digits: 5 },
+    { key: "cost", heading: "cost, eq. (57)" },
+  ],
+  notes: () => [
+    "Our tolerance is relative, and the paper's absolute. The paper plots running time, but our kernel costs P a " +
+      "step instead of P², so we give its count of operations. Whole levels make that slope uneven.",
+  ],
+  async *rows(bench) {
+    const costs: [number, Measured][] = [];
+    for (const percent of bench.full ? [4, 2, 1, 0.5, 0.25, 0.125] : [4, 2, 1, 0.5]) {
+      const options = { ...bench.next(), tol: percent / 100, control: "none" };
+      const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), options);
+      const last = result.levels.at(-1)!;
+      const cost = measured(costOf(last), null);
+      costs.push([percent, cost]);
+      yield { tol: `${percent}%`, level: last.level, ours: adaptiveEstimateOf(result), exact: EXACT, cost };
+    }
+    yield { tol: "slope", cost: slopeOf(costs) };
+    yield { tol: "printed slope", cost: "-4" };
+  },
+};

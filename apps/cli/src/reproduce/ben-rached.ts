@@ -1,0 +1,197 @@
+import { benRached } from "@girsanov/estimators";
+import { exampleText } from "../example-files.js";
+import { adaptiveEstimateOf, biasRates, complexity, costOf, varianceError, varianceRates } from "./ben-rached-rates.js";
+import type { Experiment, Measured, Paper } from "./experiment.js";
+import { loopValueOf, measured, slopeOf, Z } from "./measure.js";
+
+const EXAMPLE = "kuramoto";
+/** The threshold at which the printed model has the rarity that the paper gives for K = 2. */
+const RARE = 2.75;
+const OTHER_MODEL =
+  "The printed probabilities are not those of the printed model, and we know no reading of it that gives them. " +
+  `K = ${RARE} has the rarity that the paper reports for K = 2`;
+
+const reduction: Experiment = {
+  id: "figure-4",
+  title: `Figure 4: how much the control cuts the relative variance of P(x > K) (example ${EXAMPLE})`,
+  columns: [
+    { key: "K", heading: "K" },
+    { key: "estimator", heading: "estimator" },
+    { key: "plain", heading: "no control" },
+    { key: "controlled", heading: "controlled" },
+    { key: "printed", heading: "printed ratio" },
+    { key: "ratio", heading: "our ratio" },
+  ],
+  notes: () => [
+    `${OTHER_MODEL}, so compare its ratios with those rows. Unlike the paper, we tilt the initial draws too.`,
+    "(a) is one path in a fixed law of 200 particles. (b) is the mean of M₂ paths, over 1,000 laws of 100. Its ratio " +
+      "falls as M₂ grows, since no control reduces the law's noise; the paper does not say at which M₂ it is 1000.",
+    "In (b) plain paths would hit too seldom, so their variance is that of an indicator with our probability.",
+  ],
+  async *rows(bench) {
+    for (const K of [2, RARE]) {
+      const common = { steps: 32, set: { K } };
+      // One seed gives both runs the same law.
+      const shared = bench.next();
+      const inLaw = { ...common, ...shared, lawParticles: 200, laws: 1 };
+      const free = await benRached.variances(exampleText(EXAMPLE), { ...inLaw, samples: 2e6, control: "none" });
+      const steered = await benRached.variances(exampleText(EXAMPLE), { ...inLaw, samples: 1e5 });
+      const error = Z * (free.relativeStandardError ?? NaN);
+      yield {
+        K: String(K),
+        estimator: "(a)",
+        plain: loopValueOf(free, free.pathVariance, error),
+        controlled: loopValueOf(steered, steered.pathVariance),
+        printed: "6000",
+        ratio: loopValueOf(free, free.pathVariance / steered.pathVariance, error),
+      };
+      for (const samples of [10, 100, 1000]) {
+        const sizes = { lawParticles: 100, laws: 1000, samples };
+        const result = await benRached.variances(exampleText(EXAMPLE), { ...common, ...bench.next(), ...sizes });
+        const { estimate, lawVariance, pathVariance } = result;
+        const plain = lawVariance + (1 / estimate! - 1 - pathVariance) / samples;
+        yield {
+          K: String(K),
+          estimator: `(b) M₂ = ${samples}`,
+          plain: loopValueOf(result, plain),
+          controlled: loopValueOf(result, lawVariance, varianceError(sizes.laws)),
+          printed: "1000",
+          ratio: loopValueOf(result, plain / lawVariance, varianceError(sizes.laws)),
+        };
+      }
+    }
+  },
+};
+
+const TOLERANCES = [20, 10, 5];
+/** By tolerance: the level, M₁ and M₂ with the control, and M₁ and M₂ without. */
+const RAREST = {
+  printed: "2.53e-4",
+  sizes: [
+    [5, 17, 48, 477, 3629],
+    [6, 33, 90, 913, 6929],
+    [7, 57, 186, 1711, 14864],
+  ],
+};
+/** The exact values are from the Fokker–Planck equation. */
+const TABLE_1 = [
+  {
+    K: 1,
+    exact: 0.17445,
+    printed: "5.6e-2",
+    sizes: [
+      [3, 59, 12, 157, 65],
+      [4, 111, 27, 284, 131],
+      [5, 167, 58, 456, 297],
+    ],
+  },
+  {
+    K: 1.5,
+    exact: 0.067182,
+    printed: "6.8e-3",
+    sizes: [
+      [4, 41, 24, 230, 325],
+      [5, 64, 48, 386, 700],
+      [6, 105, 102, 662, 1491],
+    ],
+  },
+  { K: 2, exact: 0.01476, ...RAREST },
+  { K: RARE, exact: 2.35262e-4, ...RAREST },
+];
+
+/** The samples that eq. (63) asks for with no control, where a path's relative variance is that of an indicator. */
+function withoutControl(last: benRached.AdaptiveLevel, probability: number, tol: number): benRached.AdaptiveLevel {
+  const { lawVariance, lawParticles } = last;
+  const pathVariance = 1 / probability - 1;
+  const laws = (lawVariance + Math.sqrt((lawVariance * pathVariance) / lawParticles)) * (Z / (tol / 2)) ** 2;
+  return { ...last, laws: Math.ceil(laws), samples: Math.ceil(Math.sqrt((pathVariance * lawParticles) / lawVariance)) };
+}
+
+const table1: Experiment = {
+  id: "table-1",
+  title: "Table 1: P(x > K) by Algorithm 3, with its level ℓ and its M₁ laws × M₂ paths",
+  columns: [
+    { key: "K", heading: "K" },
+    { key: "tol", heading: "tol" },
+    { key: "source", heading: "source" },
+    { key: "probability", heading: "probability" },
+    { key: "exact", heading: "exact", digits: 5 },
+    { key: "level", heading: "ℓ" },
+    { key: "laws", heading: "M₁" },
+    { key: "samples", heading: "M₂" },
+    { key: "plainLaws", heading: "plain M₁" },
+    { key: "plainSamples", heading: "plain M₂" },
+  ],
+  notes: () => [
+    `${OTHER_MODEL}, so those printed rows stand beside it again. The levels and sizes differ with the model.`,
+    "The paper averages its sizes over runs, and ours are from one. Our plain sizes are what eq. (63) asks for at " +
+      "the same level; those runs are not made. Our ± includes the algorithm's own estimate of its bias.",
+  ],
+  async *rows(bench) {
+    for (const { K, exact, printed, sizes } of TABLE_1) {
+      for (const [i, percent] of TOLERANCES.entries()) {
+        const tol = percent / 100;
+        const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), { ...bench.next(), tol, set: { K } });
+        const place = { K: String(K), tol: `${percent}%` };
+        const [level, laws, samples, plainLaws, plainSamples] = sizes[i];
+        yield { ...place, source: "printed", probability: printed, level, laws, samples, plainLaws, plainSamples };
+        const last = result.levels.at(-1)!;
+        const plain = withoutControl(last, result.estimate!, tol);
+        const ours = { source: "ours", probability: adaptiveEstimateOf(result), exact };
+        yield { ...place, ...ours, ...last, plainLaws: plain.laws, plainSamples: plain.samples };
+      }
+    }
+  },
+};
+
+const savings: Experiment = {
+  id: "figure-5",
+  title: `Figure 5: the cost of Algorithm 3 by eq. (57) as the tolerance falls, at K = ${RARE}`,
+  columns: [
+    { key: "tol", heading: "tolerance" },
+    { key: "ours", heading: "ours" },
+    { key: "cost", heading: "cost" },
+    { key: "plainCost", heading: "with no control" },
+    { key: "saving", heading: "ratio" },
+  ],
+  notes: () => [
+    "The exact value is 2.3526e-4. As in the paper, the cost with no control is worked out and not run. The paper " +
+      "gives the ratio as three orders of magnitude. Whole levels make the slopes uneven.",
+  ],
+  async *rows(bench) {
+    const costs: [number, Measured][] = [];
+    const plainCosts: [number, Measured][] = [];
+    for (const percent of bench.full ? [40, 20, 10, 5, 2.5, 1.5] : [40, 20, 10, 5]) {
+      const tol = percent / 100;
+      const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), {
+        ...bench.next(),
+        tol,
+        set: { K: RARE },
+      });
+      const last = result.levels.at(-1)!;
+      const [steered, free] = [costOf(last), costOf(withoutControl(last, result.estimate!, tol))];
+      const [cost, plainCost] = [measured(steered, null), measured(free, null)];
+      costs.push([tol, cost]);
+      plainCosts.push([tol, plainCost]);
+      yield {
+        tol: `${percent}%`,
+        ours: adaptiveEstimateOf(result),
+        cost,
+        plainCost,
+        saving: measured(free / steered, null),
+      };
+    }
+    yield { tol: "slope", cost: slopeOf(costs), plainCost: slopeOf(plainCosts) };
+    yield { tol: "printed slope", cost: "-4" };
+  },
+};
+
+export const benRachedPaper: Paper = {
+  name: "ben-rached",
+  aliases: ["rached", "haji-ali", "subbiah-pillai", "pillai", "tempone"],
+  citation:
+    "Ben Rached, Haji-Ali, Subbiah Pillai and Tempone, Double-loop importance sampling for McKean–Vlasov " +
+    "stochastic differential equation",
+  fullSeconds: 600,
+  experiments: [biasRates, varianceRates, complexity, reduction, savings, table1],
+};
