@@ -18,27 +18,33 @@ interface Refinement {
   sizes(value: number, full: boolean): Sizes;
 }
 
-const REPEATS = 10;
+const REPEATS = 5;
 const REFINEMENTS: readonly Refinement[] = [
   {
     panel: "(a) P",
     values: [5, 10, 20, 40],
-    sizes: (lawParticles, full) => ({ lawParticles, steps: full ? 128 : 16, laws: full ? 20_000 : 4000, samples: 10 }),
+    sizes: (lawParticles, full) => ({ lawParticles, steps: full ? 128 : 16, laws: full ? 40_000 : 4000, samples: 10 }),
   },
   {
     panel: "(b) N₁",
-    values: [1, 2, 4, 8],
-    sizes: (lawSteps, full) => ({ lawParticles: 80, lawSteps, steps: full ? 256 : 32, laws: 2000, samples: 10 }),
+    values: [2, 4, 8, 16],
+    sizes: (lawSteps, full) => ({
+      lawParticles: 80,
+      lawSteps,
+      steps: full ? 256 : 32,
+      laws: full ? 10_000 : 1000,
+      samples: 10,
+    }),
   },
   {
     panel: "(c) N₂",
     values: [1, 2, 4, 8],
-    sizes: (steps, full) => ({ lawParticles: 80, lawSteps: 256, steps, laws: 10, samples: full ? 1e6 : 1e5 }),
+    sizes: (steps, full) => ({ lawParticles: 80, lawSteps: 256, steps, laws: 20, samples: full ? 5e5 : 5e4 }),
   },
   {
     panel: "(d) N₁ = N₂",
-    values: [1, 2, 4, 8],
-    sizes: (steps, full) => ({ lawParticles: 80, steps, laws: full ? 10_000 : 2000, samples: 200 }),
+    values: [2, 4, 8, 16],
+    sizes: (steps, full) => ({ lawParticles: 80, steps, laws: full ? 20_000 : 2000, samples: 200 }),
   },
 ];
 
@@ -71,7 +77,8 @@ export const biasRates: Experiment = {
     "P is the law's particles, N₁ its steps, and N₂ the paths' steps. The paper couples the two runs of each " +
       "difference, but our Algorithm 4 couples only a doubling of all three, as in the last rows.",
     "So (a) to (d) compare whole runs, with more samples than the paper's and at small sizes, where the change " +
-      "stands out from the noise. Terms of higher order still move their slopes." +
+      "stands out from the noise. Each slope is fitted to three rows, and terms of higher order still move it. In (b) " +
+      "we hold the law between its steps, where the paper extends it by eq. (39)." +
       (full ? "" : " The paths of (a) and (b) have an eighth of the paper's steps."),
   ],
   async *rows(bench) {
@@ -80,7 +87,7 @@ export const biasRates: Experiment = {
         doubled,
         from,
         change,
-        ...(i === changes.length - 1 && { printedSlope: "-1", slope: slopeOf(changes) }),
+        ...(i === changes.length - 1 && { printedSlope: "-1", slope: slopeOf(changes.slice(-3)) }),
       }));
     for (const refinement of REFINEMENTS) yield* rowsOf(refinement.panel, await changesOf(bench, refinement));
     const changes: [number, Measured][] = [];
@@ -153,31 +160,46 @@ export function costOf({ laws, samples, lawParticles, steps }: Sizes): number {
   return laws * steps * lawParticles * (lawParticles + samples);
 }
 
+/** The paper's P₀ and N₀, and a pair whose biases do not cancel. */
+const STARTS = [
+  { lawParticles: 5, steps: 4 },
+  { lawParticles: 20, steps: 2 },
+];
+
 export const complexity: Experiment = {
   id: "figure-3",
   title: "Figure 3: Algorithm 3 on E[cos x] as the tolerance falls",
   columns: [
+    { key: "start", heading: "P₀, N₀" },
     { key: "tol", heading: "tolerance" },
-    { key: "level", heading: "level" },
+    { key: "level", heading: "ℓ" },
     { key: "ours", heading: "ours" },
     { key: "exact", heading: "exact", digits: 5 },
-    { key: "cost", heading: "cost, eq. (57)" },
+    { key: "cost", heading: "cost" },
+    { key: "printedSlope", heading: "printed slope" },
+    { key: "slope", heading: "our slope" },
   ],
   notes: () => [
-    "Our tolerance is relative, and the paper's absolute. The paper plots running time, but our kernel costs P a " +
-      "step instead of P², so we give its count of operations. Whole levels make that slope uneven.",
+    "The paper starts from 5 particles and 4 steps. On the printed model their biases have opposite signs, and the " +
+      "first two levels agree by accident (see Figure 1). Algorithm 3 then tends to stop at once, so its cost grows " +
+      "like TOL⁻², and its ± misses a bias of about 0.5%. From the other start it refines as intended.",
+    "Our tolerance is relative, and the paper's absolute. It plots running time, but our kernel costs P a step " +
+      "instead of P², so the cost is its count of operations, eq. (57). Whole levels make the slope uneven.",
   ],
   async *rows(bench) {
-    const costs: [number, Measured][] = [];
-    for (const percent of bench.full ? [4, 2, 1, 0.5, 0.25, 0.125] : [4, 2, 1, 0.5]) {
-      const options = { ...bench.next(), tol: percent / 100, control: "none" };
-      const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), options);
-      const last = result.levels.at(-1)!;
-      const cost = measured(costOf(last), null);
-      costs.push([percent, cost]);
-      yield { tol: `${percent}%`, level: last.level, ours: adaptiveEstimateOf(result), exact: EXACT, cost };
+    const percents = bench.full ? [4, 2, 1, 0.5, 0.25, 0.125] : [4, 2, 1, 0.5];
+    for (const first of STARTS) {
+      const costs: [number, Measured][] = [];
+      for (const percent of percents) {
+        const options = { ...bench.next(), ...first, tol: percent / 100, control: "none" };
+        const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), options);
+        const last = result.levels.at(-1)!;
+        const [ours, cost] = [adaptiveEstimateOf(result), measured(costOf(last), null)];
+        costs.push([percent, cost]);
+        const slopes = costs.length === percents.length && { printedSlope: "-4", slope: slopeOf(costs) };
+        const start = `${first.lawParticles}, ${first.steps}`;
+        yield { start, tol: `${percent}%`, level: last.level, ours, exact: EXACT, cost, ...slopes };
+      }
     }
-    yield { tol: "slope", cost: slopeOf(costs) };
-    yield { tol: "printed slope", cost: "-4" };
   },
 };

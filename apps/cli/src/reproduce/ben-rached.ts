@@ -23,7 +23,7 @@ const reduction: Experiment = {
     { key: "ratio", heading: "our ratio" },
   ],
   notes: () => [
-    `${OTHER_MODEL}, so compare its ratios with those rows. Unlike the paper, we tilt the initial draws too.`,
+    `${OTHER_MODEL}, so the printed ratios stand in its rows. Unlike the paper, we tilt the initial draws too.`,
     "(a) is one path in a fixed law of 200 particles. (b) is the mean of M₂ paths, over 1,000 laws of 100. Its ratio " +
       "falls as M₂ grows, since no control reduces the law's noise; the paper does not say at which M₂ it is 1000.",
     "In (b) plain paths would hit too seldom, so their variance is that of an indicator with our probability.",
@@ -42,7 +42,7 @@ const reduction: Experiment = {
         estimator: "(a)",
         plain: loopValueOf(free, free.pathVariance, error),
         controlled: loopValueOf(steered, steered.pathVariance),
-        printed: "6000",
+        printed: K === RARE ? "6000" : null,
         ratio: loopValueOf(free, free.pathVariance / steered.pathVariance, error),
       };
       for (const samples of [10, 100, 1000]) {
@@ -55,7 +55,7 @@ const reduction: Experiment = {
           estimator: `(b) M₂ = ${samples}`,
           plain: loopValueOf(result, plain),
           controlled: loopValueOf(result, lawVariance, varianceError(sizes.laws)),
-          printed: "1000",
+          printed: K === RARE ? "1000" : null,
           ratio: loopValueOf(result, plain / lawVariance, varianceError(sizes.laws)),
         };
       }
@@ -126,6 +126,7 @@ const table1: Experiment = {
     `${OTHER_MODEL}, so those printed rows stand beside it again. The levels and sizes differ with the model.`,
     "The paper averages its sizes over runs, and ours are from one. Our plain sizes are what eq. (63) asks for at " +
       "the same level; those runs are not made. Our ± includes the algorithm's own estimate of its bias.",
+    "Where ℓ is 0 that estimate can be too low, as in Figure 3. `girsanov estimate` bounds the two biases apart.",
   ],
   async *rows(bench) {
     for (const { K, exact, printed, sizes } of TABLE_1) {

@@ -39,11 +39,11 @@ const TABLE_3: readonly Line[] = [
 const DT = "0.01/N";
 const PAPER_SAMPLES = 1e7;
 /** The particle-steps of one row by default. Plain samples are cheaper, and need to be more. */
-const [CONTROLLED_WORK, PLAIN_WORK] = [1.5e8, 3e8];
+const [CONTROLLED_WORK, PLAIN_WORK] = [1e8, 3e8];
 
 function samplesFor(N: number, control: string): number {
   const affordable = (control === "none" ? PLAIN_WORK : CONTROLLED_WORK) / (100 * N * N);
-  return Math.min(Math.max(Number(affordable.toPrecision(1)), 500), 50_000);
+  return Math.min(Math.max(Number(affordable.toPrecision(1)), 400), 50_000);
 }
 
 interface Comparison extends Pick<Experiment, "id" | "title"> {
@@ -99,7 +99,7 @@ const trajectories: Experiment = {
   ],
   notes: () => [
     "The paper draws these curves and prints no values. Both sets of systems share their noise, and the control " +
-      "aims at T = 1.5. The mean of a finite system wanders, which on average adds 0.05 to the limit's last value.",
+      "aims at T = 1.5. The mean of a finite system wanders, which on average adds 0.045 to the limit's last value.",
   ],
   async *rows(bench) {
     const { seed, signal } = bench.next();

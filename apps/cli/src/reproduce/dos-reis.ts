@@ -24,7 +24,7 @@ const TABLE_5_2: Printed = {
 const [EXACT_EXP, EXACT_TANH] = [1.5794377, 3.94868e-9];
 
 const DT = 0.02;
-const REPEATS = 20;
+const repeatsOf = (full: boolean): 10 | 20 => (full ? 20 : 10);
 
 /** The paper's plain Monte Carlo averages over one system, which is a complete measure change with no control. */
 function optionsOf(method: Method, N: number, repeats: number): PlanOptions {
@@ -41,10 +41,10 @@ function naiveError(result: Result, N: number): Measured {
 }
 
 /** The standard deviation of one run, read back from the interval of their mean. */
-function scatter(result: Result): Measured | null {
+function scatter(result: Result, repeats: keyof typeof STUDENT): Measured | null {
   const { estimate, errors, status } = result;
   if (status === "unreliable" || estimate === null || errors.sampling === null) return null;
-  return measured((estimate * errors.sampling * Math.sqrt(REPEATS)) / STUDENT[REPEATS], null);
+  return measured((estimate * errors.sampling * Math.sqrt(repeats)) / STUDENT[repeats], null);
 }
 
 interface Comparison extends Pick<Experiment, "id" | "title"> {
@@ -70,16 +70,17 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
       { key: "error", heading: "our error", digits: 2 },
       { key: "scatter", heading: "scatter", digits: 2 },
     ],
-    notes: () => [
-      `Euler's scheme at dt = ${DT}. A printed row is one run of N particles, and ours is the mean of ${REPEATS}. ` +
-        "Both errors are one run's by the paper's formula, and `scatter` is how much our runs really differ.",
+    notes: (full) => [
+      `Euler's scheme at dt = ${DT}. A printed row is one run of N particles, and ours is the mean of ${repeatsOf(full)}. ` +
+        "Both errors are one run's by the paper's formula, and `scatter` is roughly how much our runs really differ.",
       ...remarks,
     ],
     async *rows(bench) {
+      const repeats = repeatsOf(bench.full);
       for (const method of METHODS) {
         const [payoffs, errors] = printed[method].map((column) => column.split(" "));
         for (const [i, N] of PARTICLES.entries()) {
-          const result = await runOn(bench, exampleText(example), optionsOf(method, N, REPEATS));
+          const result = await runOn(bench, exampleText(example), optionsOf(method, N, repeats));
           yield {
             method,
             N,
@@ -88,7 +89,7 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
             exact,
             printedError: errors[i] + suffix,
             error: result.status === "unreliable" ? null : naiveError(result, N),
-            scatter: method === "plain" ? null : scatter(result),
+            scatter: method === "plain" ? null : scatter(result, repeats),
           };
         }
       }
@@ -106,8 +107,8 @@ const chaos: Experiment = {
     { key: "exact", heading: "exact limit", digits: 5 },
   ],
   notes: () => [
-    "The mean is within a tenth of one system's standard error of the limit, so the bias of a finite system is the " +
-      "smaller error by far, as the paper concludes. It compares with a decoupled run; we have the exact limit.",
+    "The mean's interval is under a tenth of one system's standard error, and even so the bias of a finite system " +
+      "is lost in it. The paper concludes the same from a decoupled run, where we have the exact limit.",
     "The paper averages the systems' standard errors. We pool their variances, which gives a little more.",
   ],
   async *rows(bench) {

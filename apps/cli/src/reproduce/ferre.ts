@@ -1,7 +1,7 @@
-import { controlFileOf, plan } from "@girsanov/estimators";
+import { controlFileOf, plan, type Result } from "@girsanov/estimators";
 import { exampleText } from "../example-files.js";
 import type { Bench, Experiment, Measured, Paper } from "./experiment.js";
-import { measured, runOn, slopeOf, statisticOf, withExpectation } from "./measure.js";
+import { averageOf, measured, runOn, slopeOf, withExpectation } from "./measure.js";
 
 const EXAMPLE = "small-noise";
 const [HORIZON, DT] = [5, 0.005];
@@ -31,7 +31,9 @@ const instanton: Experiment = {
     { key: "riccati", heading: "our K", digits: 5 },
     { key: "exactRiccati", heading: "exact K", digits: 5 },
   ],
-  notes: () => ["The paper draws these curves and prints no values. The times are nodes of our solver."],
+  notes: () => [
+    "The paper draws these curves and prints no values. The times are nodes of our solver, and K is solved to an absolute error near 1e-6.",
+  ],
   async *rows(bench) {
     const common = bench.next();
     // At ε = 1 our θ and K are the paper's; otherwise they are divided by ε.
@@ -49,19 +51,30 @@ const instanton: Experiment = {
 };
 
 const [SAMPLES, PAPER_SAMPLES] = [40_000, 5e6];
+/** A variance has no error of its own, so the paths are split into batches. */
+const BATCHES = 5;
 const FINER = 8;
 /** 1/ε. */
 const SCALES = [1, 2, 4, 8, 16, 32, 64];
-const FITS = [
-  [1, 8],
-  [8, 64],
-];
+/** R(ε) with no control, by quadrature against the Gaussian law of the scheme's last state. */
+const EXACT_PLAIN = [1.245815, 1.036499, 0.929954, 0.876124, 0.849056, 0.835482, 0.828685];
 
 /** R(ε) of eq. (11), from the weighted samples' own variance. */
-async function sampled(bench: Bench, eps: number, control: string, finer = 1): Promise<Measured> {
-  const samples = (bench.full ? PAPER_SAMPLES : SAMPLES) / finer;
-  const result = await runOn(bench, exampleText(EXAMPLE), { control, samples, dt: DT / finer, set: { eps } });
-  return statisticOf(result, result.relativeSd === null ? null : eps * Math.log1p(result.relativeSd ** 2));
+async function sampled(bench: Bench, eps: number, name: string, finer = 1): Promise<Measured> {
+  const samples = (bench.full ? PAPER_SAMPLES : SAMPLES) / finer / BATCHES;
+  const options = { samples, dt: DT / finer, set: { eps } };
+  const { control } = controlFileOf(await plan(exampleText(EXAMPLE), { ...options, ...bench.next(), control: name }));
+  const results: Result[] = [];
+  while (results.length < BATCHES)
+    results.push(await runOn(bench, exampleText(EXAMPLE), { ...options, control: control ?? name }));
+  const { value, relativeError } = averageOf(
+    results.map(({ relativeSd }) => eps * Math.log1p((relativeSd ?? NaN) ** 2)),
+  );
+  return measured(
+    value,
+    relativeError,
+    results.some(({ status }) => status === "unreliable"),
+  );
 }
 
 /** R(ε) of plain sampling, from controlled estimates of its two moments. */
@@ -74,53 +87,56 @@ async function fromMoments(bench: Bench, eps: number): Promise<Measured> {
   return measured(eps * logRho, error / logRho, [first.status, second.status].includes("unreliable"));
 }
 
+interface Curve {
+  readonly control: string;
+  readonly printedSlope: string;
+  readonly exact?: readonly number[];
+  at(bench: Bench, eps: number): Promise<Measured>;
+}
+
+const CURVES: readonly Curve[] = [
+  { control: "none", printedSlope: "0", exact: EXACT_PLAIN, at: (bench, eps) => sampled(bench, eps, "none") },
+  { control: "none, by moments", printedSlope: "0", exact: EXACT_PLAIN, at: fromMoments },
+  { control: "first order", printedSlope: "1", at: (bench, eps) => sampled(bench, eps, "instanton") },
+  { control: "second order", printedSlope: "2", at: (bench, eps) => sampled(bench, eps, "instanton-2") },
+  {
+    control: `second order, dt/${FINER}`,
+    printedSlope: "2",
+    at: (bench, eps) => sampled(bench, eps, "instanton-2", FINER),
+  },
+];
+
 const efficiency: Experiment = {
   id: "figure-1-right",
-  title: "Figure 1, right: R(ε) = ε·log(1 + relative variance), and its slope against ε in logarithms",
+  title: "Figure 1, right: R(ε) = ε·log(1 + relative variance), and the slope of log R against log ε",
   columns: [
+    { key: "control", heading: "control" },
     { key: "eps", heading: "ε" },
-    { key: "plain", heading: "no control" },
-    { key: "moments", heading: "by its moments" },
-    { key: "first", heading: "first order" },
-    { key: "second", heading: "second order" },
-    { key: "finer", heading: `at dt/${FINER}` },
+    { key: "ours", heading: "our R" },
+    { key: "exact", heading: "exact", digits: 5 },
+    { key: "printedSlope", heading: "printed slope" },
+    { key: "slope", heading: "our slope" },
   ],
   notes: (full) => [
     `Euler's scheme at dt = ${DT}, with ${full ? "the paper's 5e6 paths" : "40,000 paths where the paper has 5e6"}. ` +
-      "The paper gives slopes, but neither its ε nor its values. A sampled variance has no error bar here.",
-    "Plain samples cannot measure their own variance at small ε, so the next column finds it from controlled " +
-      "estimates of both moments. It levels off, as the paper says.",
-    "The time step adds about 0.008 to the second order's relative variance. That bends its slope from 2 towards 1 " +
-      "as ε falls; the last column shows the finer grid putting this off.",
+      "The paper states only the slopes as ε → 0. Ours are fitted to each row and the two above it.",
+    "Plain samples cannot measure their own variance at small ε, so `by moments` finds it from controlled estimates " +
+      "of both moments. At ε ≥ 1/2 a few paths carry the second order's variance, which is therefore rough.",
+    "The time step adds about 0.008 to the second order's relative variance, which bends its slope from 2 towards " +
+      `1 as ε falls. A step ${FINER} times as fine, with as many times fewer paths, puts that off.`,
   ],
   async *rows(bench) {
-    const rows = new Map<number, Record<string, Measured>>();
-    for (const scale of SCALES) {
-      const eps = 1 / scale;
-      const row = {
-        plain: await sampled(bench, eps, "none"),
-        moments: await fromMoments(bench, eps),
-        first: await sampled(bench, eps, "instanton"),
-        second: await sampled(bench, eps, "instanton-2"),
-        finer: await sampled(bench, eps, "instanton-2", FINER),
-      };
-      rows.set(scale, row);
-      yield { eps: nameOf(scale), ...row };
+    for (const { control, printedSlope, exact, at } of CURVES) {
+      const points: [number, Measured][] = [];
+      for (const [i, scale] of SCALES.entries()) {
+        const ours = await at(bench, 1 / scale);
+        points.push([1 / scale, ours]);
+        const slopes = i >= 2 && { printedSlope, slope: slopeOf(points.slice(-3)) };
+        yield { control, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i] ?? null, ...slopes };
+      }
     }
-    for (const [from, to] of FITS) {
-      const fitted = [...rows].filter(([scale]) => scale >= from && scale <= to);
-      const slopes = Object.keys(fitted[0][1]).map(
-        (key) => [key, slopeOf(fitted.map(([scale, row]) => [1 / scale, row[key]]))] as const,
-      );
-      yield { eps: `slope, ${nameOf(from)} to ${nameOf(to)}`, ...Object.fromEntries(slopes) };
-    }
-    yield { eps: "printed slope", plain: "0", moments: "0", first: "1", second: "2", finer: "2" };
   },
 };
-
-function nameOf(scale: number): string {
-  return scale === 1 ? "1" : `1/${scale}`;
-}
 
 export const ferre: Paper = {
   name: "ferre",

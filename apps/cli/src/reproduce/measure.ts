@@ -15,7 +15,7 @@ export async function runOn(bench: Bench, problem: ProblemSource, options: PlanO
   return result;
 }
 
-/** An example whose expectation is that of its observable's square, written out so that controls recognise it. */
+/** An example with another observable. */
 export function withExpectation(example: string, expectation: string): ProblemSource {
   return { ...parseProblem(exampleText(example)).file, expectation };
 }
