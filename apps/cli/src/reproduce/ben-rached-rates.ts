@@ -23,7 +23,7 @@ const REFINEMENTS: readonly Refinement[] = [
   {
     panel: "(a) P",
     values: [5, 10, 20, 40],
-    sizes: (lawParticles, full) => ({ lawParticles, steps: full ? 128 : 16, laws: full ? 40_000 : 4000, samples: 10 }),
+    sizes: (lawParticles, full) => ({ lawParticles, steps: full ? 128 : 16, laws: full ? 40_000 : 2000, samples: 10 }),
   },
   {
     panel: "(b) N₁",
@@ -32,7 +32,7 @@ const REFINEMENTS: readonly Refinement[] = [
       lawParticles: 80,
       lawSteps,
       steps: full ? 256 : 32,
-      laws: full ? 10_000 : 1000,
+      laws: full ? 10_000 : 500,
       samples: 10,
     }),
   },
@@ -44,7 +44,7 @@ const REFINEMENTS: readonly Refinement[] = [
   {
     panel: "(d) N₁ = N₂",
     values: [2, 4, 8, 16],
-    sizes: (steps, full) => ({ lawParticles: 80, steps, laws: full ? 20_000 : 2000, samples: 200 }),
+    sizes: (steps, full) => ({ lawParticles: 80, steps, laws: full ? 20_000 : 1000, samples: 300 }),
   },
 ];
 
@@ -92,7 +92,7 @@ export const biasRates: Experiment = {
     for (const refinement of REFINEMENTS) yield* rowsOf(refinement.panel, await changesOf(bench, refinement));
     const changes: [number, Measured][] = [];
     for (const from of [5, 10, 20, 40, 80]) {
-      const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: 1000, samples: 100 };
+      const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: bench.full ? 5000 : 500, samples: 100 };
       const result = await benRached.levelDifference(exampleText(EXAMPLE), {
         ...bench.next(),
         ...sizes,

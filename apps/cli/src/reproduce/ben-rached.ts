@@ -193,6 +193,6 @@ export const benRachedPaper: Paper = {
   citation:
     "Ben Rached, Haji-Ali, Subbiah Pillai and Tempone, Double-loop importance sampling for McKean–Vlasov " +
     "stochastic differential equation",
-  fullSeconds: 600,
+  fullSeconds: 2000,
   experiments: [biasRates, varianceRates, complexity, reduction, savings, table1],
 };
