@@ -1,6 +1,6 @@
 import { benRached } from "@girsanov/estimators";
 import { exampleText } from "../example-files.js";
-import type { Bench, Experiment, Measured } from "./experiment.js";
+import type { Bench, Experiment, Measured, Row } from "./experiment.js";
 import { averageOf, loopValueOf, measured, slopeOf, Z } from "./measure.js";
 
 // Section 5.1 of Ben Rached et al.: the observable cos x, with no control.
@@ -15,7 +15,7 @@ interface Refinement {
   /** Each is twice the one before. */
   readonly values: readonly number[];
   /** Those of one repeat. */
-  sizes(value: number, full: boolean): Sizes;
+  readonly sizes: (value: number, full: boolean) => Sizes;
 }
 
 const REPEATS = 5;
@@ -82,7 +82,7 @@ export const biasRates: Experiment = {
       (full ? "" : " The paths of (a) and (b) have an eighth of the paper's steps."),
   ],
   async *rows(bench) {
-    const rowsOf = (doubled: string, changes: [number, Measured][]) =>
+    const rowsOf = (doubled: string, changes: [number, Measured][]): Row[] =>
       changes.map(([from, change], i) => ({
         doubled,
         from,

@@ -11,7 +11,7 @@ export interface Measured {
 
 /** A value from a paper is text, which keeps its digits as printed. */
 export type Cell = string | number | Measured | null;
-export type Row = Readonly<Record<string, Cell>>;
+export type Row = Readonly<Partial<Record<string, Cell>>>;
 
 export interface Column {
   readonly key: string;

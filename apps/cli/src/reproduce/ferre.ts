@@ -79,7 +79,7 @@ async function sampled(bench: Bench, eps: number, name: string, finer = 1): Prom
 
 /** R(ε) of plain sampling, from controlled estimates of its two moments. */
 async function fromMoments(bench: Bench, eps: number): Promise<Measured> {
-  const options = { control: "instanton-2", samples: SAMPLES / 4, dt: DT, set: { eps } };
+  const options = { control: "instanton", samples: SAMPLES / 4, dt: DT, set: { eps } };
   const first = await runOn(bench, exampleText(EXAMPLE), options);
   const second = await runOn(bench, withExpectation(EXAMPLE, "exp(-(x - 2)^4 / (2 * eps))"), options);
   const logRho = Math.LN10 * (second.log10! - 2 * first.log10!);
@@ -91,7 +91,7 @@ interface Curve {
   readonly control: string;
   readonly printedSlope: string;
   readonly exact?: readonly number[];
-  at(bench: Bench, eps: number): Promise<Measured>;
+  readonly at: (bench: Bench, eps: number) => Promise<Measured>;
 }
 
 const CURVES: readonly Curve[] = [
@@ -132,7 +132,7 @@ const efficiency: Experiment = {
         const ours = await at(bench, 1 / scale);
         points.push([1 / scale, ours]);
         const slopes = i >= 2 && { printedSlope, slope: slopeOf(points.slice(-3)) };
-        yield { control, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i] ?? null, ...slopes };
+        yield { control, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i], ...slopes };
       }
     }
   },
