@@ -140,11 +140,13 @@ test("a huge system has no paths", async () => {
 });
 
 test("a function that throws while the paths are drawn does not lose the result", async () => {
-  let calls = 0;
+  let [calls, allowed] = [0, Infinity];
   const observable = () => {
-    if (++calls > quick.samples) throw new Error("no more");
+    if (++calls > allowed) throw new Error("no more");
     return 1;
   };
+  await estimate({ ...functions, observable }, { ...quick, details: false });
+  [calls, allowed] = [0, calls];
   const { estimate: value, details } = await estimate({ ...functions, observable }, quick);
   expect([value, details.paths]).toEqual([1, undefined]);
 });

@@ -11,7 +11,8 @@ export function scientific(log10: number, sign: number, digits: number): string 
   const floor = Math.floor(log10);
   const [mantissa, carry] = (10 ** (log10 - floor)).toExponential(digits - 1).split("e");
   const exponent = floor + Number(carry);
-  if (exponent < -3 || exponent > 4) return `${minus}${mantissa}\u202f×\u202f${powerOfTen(exponent)}`;
+  if (exponent < -3 || exponent > Math.max(3, digits - 1))
+    return `${minus}${mantissa}\u202f×\u202f${powerOfTen(exponent)}`;
   return minus + Number(`${mantissa}e${exponent}`).toFixed(Math.max(0, digits - 1 - exponent));
 }
 

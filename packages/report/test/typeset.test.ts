@@ -25,7 +25,7 @@ test.each([
   ["normal(0, sqrt(pi))", "Normal(0,sqrt{π})"],
   ["max(count(ever(x < 0)), index(), 1e-9)", "max(count(ever(x<0)),index(),sup{10;−9})"],
   ["uniform(max(a, b), 2)", "Uniform(max(a,b),2)"],
-  ["2 * integral(abs(x) + 1)", "2(∫0t(|x|+1)dt)"],
+  ["2 * integral(abs(x) + 1)", "2∫0t(|x|+1)dt"],
   ["x +", "code{x +}"],
 ])("%s keeps its meaning", (formula, expected) => {
   expect(flat(parseHTML(typeset(formula).text).document.firstChild)).toBe(expected);
@@ -34,7 +34,7 @@ test.each([
 test.each([
   [Math.log10(9.9996e-7), 1, "1.00 × 10⁻⁶"],
   [Math.log10(0.99996), -1, "−1.00"],
-  [Math.log10(12_345), 1, "12300"],
+  [Math.log10(12_345), 1, "1.23 × 10⁴"],
   [-5000, 1, "1.00 × 10⁻⁵⁰⁰⁰"],
 ])("10^%d is rounded as a whole", (log10, sign, expected) => {
   expect(scientific(log10, sign, 3).replaceAll("\u202f", " ")).toBe(expected);

@@ -27,6 +27,8 @@ const DISTRIBUTIONS = new Map([
 ]);
 /** A longer formula reads better as it was typed. */
 const MOST_CHARACTERS = 1500;
+/** A line does not end inside brackets that hold no more than this. */
+const UNBROKEN_CHARACTERS = 12;
 const THIN_SPACE = markup`<mspace width="0.2em"></mspace>`;
 
 export const operator = (symbol: string): Markup =>
@@ -41,9 +43,10 @@ function glued(...lists: readonly (readonly Content[])[]): Content[] {
 }
 
 function fenced(pieces: readonly Content[], open = "(", close = ")"): Content[] {
-  const isTall = markup`${pieces}`.text.includes("<mfrac>");
-  if (isTall) return [markup`<mrow><mo>${open}</mo>${pieces}<mo>${close}</mo></mrow>`];
-  return glued([tight(open)], pieces, [tight(close)]);
+  const { text } = markup`${pieces}`;
+  if (/<mfrac>|<mtable>/.test(text)) return [markup`<mrow><mo>${open}</mo>${pieces}<mo>${close}</mo></mrow>`];
+  const isShort = text.replace(/<[^>]*>/g, "").length <= UNBROKEN_CHARACTERS;
+  return glued([tight(open)], isShort ? [pieces] : pieces, [tight(close)]);
 }
 
 function operand(node: Expr, binding: number): Typeset {
@@ -74,7 +77,7 @@ function call(name: string, args: readonly Expr[]): Typeset {
   if (name === "integral") {
     const integrand = whole(operand(args[0], PRODUCT));
     const sign = markup`<msubsup><mo>∫</mo><mn>0</mn><mi>t</mi></msubsup>`;
-    return atom([sign, integrand, THIN_SPACE, typesetName("dt")], SUM);
+    return atom([sign, integrand, THIN_SPACE, typesetName("dt")], PRODUCT);
   }
   if (name === "if") {
     const [condition, then, otherwise] = parts.map(whole);
@@ -90,6 +93,14 @@ function call(name: string, args: readonly Expr[]): Typeset {
   return { pieces: glued([markup`<mi mathvariant="normal">${title}</mi>`], fenced(list)), binding: ATOM };
 }
 
+/** The parser gives both halves of 1 < x < 2 the very same x. */
+function isChain(node: Expr): boolean {
+  if (node.op !== "and") return false;
+  const [first, last] = node.args;
+  const previous = first.op === "and" ? first.args[1] : first;
+  return "args" in previous && "args" in last && previous.args[1] === last.args[0];
+}
+
 function typesetNode(node: Expr): Typeset {
   if (node.op === "number") return numeral(node.value);
   if (node.op === "name") return callOf(node) ? call(callOf(node)!.name, []) : atom(typesetName(node.name));
@@ -97,8 +108,7 @@ function typesetNode(node: Expr): Typeset {
   const infix = INFIX[node.op];
   if (infix) {
     const [symbol, binding] = infix;
-    // The parser gives both halves of 1 < x < 2 the very same x.
-    if (node.op === "and" && "args" in a && "args" in b && INFIX[b.op]?.[1] === COMPARISON && a.args[1] === b.args[0]) {
+    if (isChain(node) && "args" in b) {
       const last = glued([operator(INFIX[b.op]![0])], operand(b.args[1], SUM).pieces);
       return { pieces: [...typesetNode(a).pieces, ...last], binding: COMPARISON };
     }

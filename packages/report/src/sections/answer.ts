@@ -26,7 +26,7 @@ export function answerSection(result: Result): Markup {
   return markup`<section class="answer ${tone}">
 <p class="verdict">${badge(tone, status)} ${VERDICTS[status]}${status !== "unreliable" && warnings.length > 0 && " Read the warnings below."}</p>
 <div class="headline">${question}<span class="value">${shown}</span>${error && markup`<span class="error">${error}</span>`}</div>
-${interval && markup`<p>From ${interval}, at ${confidence}.</p>${note(`Parts of the error: ${parts.join(", ")}.`)}`}
+${interval && markup`<p>From ${interval}, at ${confidence}.</p>${parts.length > 1 && note(`Parts of the error: ${parts.join(", ")}.`)}`}
 ${kind === "bound" && markup`<p>No sample hit the event. This is only a bound, at ${confidence}.</p>`}
 ${diagnostics.fixedGrid && note(`The grid was fixed at ${counted(result.steps, "step")}, so this is about the discrete scheme, not continuous time.`)}
 ${warnings.map(({ code, message }) => warningBox(tone === "bad" ? tone : "doubt", code, message))}

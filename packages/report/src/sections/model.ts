@@ -47,13 +47,8 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     row("Parameters", parameters),
     row("Particles", optional(problem.particles)),
     row("Common to all", problem.common?.map((name) => typeset(name)) ?? []),
-    row("Question", [
-      [
-        typesetQuestion(problem),
-        markup` <span class="note">at the horizon,</span> `,
-        equation(typesetName("t"), problem.horizon),
-      ],
-    ]),
+    row("Horizon", optional(problem.horizon)),
+    row("Question", [typesetQuestion(problem)]),
     row(
       "Given shifts",
       equations(problem.control, (name) => markup`<msub><mi>u</mi>${typesetName(name.slice(1))}</msub>`),

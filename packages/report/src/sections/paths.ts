@@ -42,13 +42,22 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
     label: "Paths over time",
     full,
     x: linearAxis("time", extent(times)),
-    y: linearAxis([typeset(panel.formula), ofParticles && " of some particles, in one system of each kind"], domain),
+    y: linearAxis(
+      [
+        typeset(panel.formula),
+        ofParticles && ` of particles in one system${controlled.length > 0 ? " of each kind" : ""}`,
+      ],
+      domain,
+    ),
     marks: () => [
       ...bundle(typical, TYPICAL),
       ...boundaries.flatMap((boundary) => boundaryMarks(boundary, times, domain)),
       ...bundle(controlled, CONTROLLED),
       ...centres.map((centre) =>
-        curve(centre.times, clamped(centre.values, domain), { stroke: INK, strokeWidth: 2.4 }),
+        curve(centre.times, clamped(centre.values, domain), {
+          stroke: INK,
+          strokeWidth: centres.length > 2 ? 1.4 : 2.4,
+        }),
       ),
     ],
   });
