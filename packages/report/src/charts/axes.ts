@@ -68,7 +68,7 @@ const MOST_LABEL = 16;
 export function ordinalAxis(title: Content, labels: readonly string[]): Axis {
   const cut = labels.map((label) => (label.length > MOST_LABEL ? `${label.slice(0, MOST_LABEL - 1)}…` : label));
   const ticks = (count: number): Map<number, string> =>
-    new Map([...cut.entries()].filter(([k]) => k % Math.ceil(cut.length / count) === 0));
+    new Map([...cut.entries()].filter(([k]) => k % Math.ceil(cut.length / (1.5 * count)) === 0));
   return { title, domain: [-0.5, labels.length - 0.5], ticks };
 }
 

@@ -35,7 +35,7 @@ function draw({ label, x, y, marks }: Chart, size: typeof NARROW, className: str
   const marginLeft = 14 + widthOf([...yTicks.values()]);
   const room = size.width - marginLeft - 20;
   const fits = (ticks: Map<number, string>): boolean => ticks.size * (widthOf([...ticks.values()]) + 12) <= room;
-  const xTicks = [Math.round(room / 65), 6, 4, 3, 2].map((count) => x.ticks(count)).find(fits) ?? x.ticks(2);
+  const xTicks = [Math.round(room / 65), 6, 4, 3, 2].map((count) => x.ticks(count)).find(fits) ?? x.ticks(1);
   const scale = ({ domain }: Axis, ticks: Map<number, string>): Plot.ScaleOptions => ({
     type: "linear",
     domain,

@@ -21,7 +21,8 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   );
   // The first intervals may be so wide that they would flatten the rest.
   const later = Math.floor(points.length / 4);
-  const domain = extent([...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
+  // With no band, a narrow axis would suggest a precision that is not there.
+  const domain = extent([isTrusted ? null : 0, ...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
   // Where pilots took most of the work, the range is too short for a log scale.
   const isLong = work > 8 * points[0].work;
   const workUnit = Math.floor(Math.log10(work));
