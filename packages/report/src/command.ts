@@ -32,7 +32,7 @@ function flagsOf({ set = {}, ...options }: PlanOptions, vary: Vary): string[] {
   return [
     ...Object.entries(vary).flatMap(([name, values]) => ["--vary", `${name}=${values.join(",")}`]),
     ...Object.entries(set).flatMap(([name, value]) => (Object.hasOwn(vary, name) ? [] : ["--set", `${name}=${value}`])),
-    ...Object.entries(options).flatMap(([name, value]) =>
+    ...Object.entries(options as Record<string, string | number | undefined>).flatMap(([name, value]) =>
       value === undefined ? [] : [`--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`, String(value)],
     ),
   ];

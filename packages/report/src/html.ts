@@ -8,7 +8,7 @@ export type Content = Markup | string | number | false | null | undefined | read
 function textOf(content: Content): string {
   if (content instanceof Markup) return content.text;
   if (content === false || content === null || content === undefined) return "";
-  if (Array.isArray(content)) return content.map(textOf).join("");
+  if (typeof content === "object") return content.map(textOf).join("");
   return String(content).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 

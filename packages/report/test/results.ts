@@ -7,7 +7,7 @@ export const brownian = {
   horizon: 1,
   probability: "x > K",
 };
-const { probability: _, ...motion } = brownian;
+const motion = { ...brownian, probability: undefined };
 const pulled = { ...motion, dynamics: { dx: "(mean(x) - x) * dt + dW" } };
 const seeded = { seed: 1, threads: 1 };
 const fixed = { ...seeded, samples: 400, steps: 8, details: true };

@@ -34,7 +34,11 @@ function draw({ label, x, y, marks }: Chart, size: typeof NARROW, className: str
   const yTicks = y.ticks(6);
   const marginLeft = 14 + widthOf([...yTicks.values()]);
   const room = size.width - marginLeft - 20;
-  const fits = (ticks: Map<number, string>): boolean => ticks.size * (widthOf([...ticks.values()]) + 12) <= room;
+  const pixels = room / (x.domain[1] - x.domain[0]);
+  const fits = (ticks: Map<number, string>): boolean =>
+    [...ticks].every(
+      ([at, text], k, all) => k === 0 || (at - all[k - 1][0]) * pixels >= widthOf([text + all[k - 1][1]]) / 2 + 12,
+    );
   const xTicks = [Math.round(room / 65), 6, 4, 3, 2].map((count) => x.ticks(count)).find(fits) ?? x.ticks(1);
   const scale = ({ domain }: Axis, ticks: Map<number, string>): Plot.ScaleOptions => ({
     type: "linear",

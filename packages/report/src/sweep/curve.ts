@@ -67,7 +67,7 @@ function marksOf(points: readonly Point[], index: number, floor: number): Plot.M
           symbol,
           stroke,
           fill: isFilled ? stroke : "var(--page)",
-          r: isFilled ? 2.6 : 4.5,
+          r: kind === "positive" ? 2.6 : 4.5,
           rotate: kind === "bound" ? 180 : 0,
         },
       ),
