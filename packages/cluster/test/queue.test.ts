@@ -84,11 +84,9 @@ withServer("a killed worker's batches go to one that joins late", () =>
 );
 
 withServer("the server may restart without its data", () =>
-  survives(async (server, worker) => {
-    // The new worker has no copy of the setup.
-    await Promise.all([server.kill(), end(worker)]);
+  survives(async (server) => {
+    await server.kill();
     await server.start();
-    await workerProcess(server.url);
   }),
 );
 
@@ -101,6 +99,15 @@ withServer("the server may restart with stale data", () =>
     await server.start();
   }),
 );
+
+withServer("a lost setup is stored again", async () => {
+  const server = await ownServer();
+  const summary = (await connected(server.url)).execute(SMALL, 0, never());
+  await until(() => server.redis.llen(queueKey("wait")));
+  expect(await server.redis.del(await server.redis.keys("*:setups"))).toBe(1);
+  await workerProcess(server.url);
+  expect(await summary).toStrictEqual(local(SMALL));
+});
 
 withServer("a long chunk keeps its lock, and is dropped once it is not wanted", async () => {
   const server = await ownServer();

@@ -17,13 +17,16 @@ const LOOKAHEAD = 2.5;
 const MAX_CAPACITY = 16_384;
 /** Less work than this is not worth a queue job of its own. */
 const LEAST_BATCH_SECONDS = 0.01;
+/** A batch takes at most this part of its job's time so far, so that progress and forecasts do not lag. */
+const GROWTH = 0.4;
 const FIRST_CHUNK_SECONDS = 0.01;
 
 /** The chunks that are not yet in the queue. It cuts them into batches by the pace of those before. */
 export class Backlog {
   private tasks: Task[] = [];
   private chunkSeconds = FIRST_CHUNK_SECONDS;
-  private readonly timed = new WeakSet<Job>();
+  /** The seconds that workers have spent on each job. */
+  private readonly spent = new WeakMap<Job, number>();
 
   get size(): number {
     return this.tasks.length;
@@ -56,15 +59,17 @@ export class Backlog {
     // A short batch, such as a pilot's that had to compile, says little.
     const weight = Math.min(seconds / BATCH_SECONDS / 2, 1);
     this.chunkSeconds += weight * (seconds / chunks - this.chunkSeconds);
-    this.timed.add(job);
+    this.spent.set(job, (this.spent.get(job) ?? 0) + seconds);
   }
 
   /** The next batch. None takes more than one thread's share of what is left, so that all finish together. */
   take(threads: number): Task[] {
     const [{ job, index, signal }] = this.tasks;
-    const least = this.timed.has(job) ? this.chunksIn(LEAST_BATCH_SECONDS) : 1;
+    const spent = this.spent.get(job) ?? 0;
+    const least = spent > 0 ? this.chunksIn(LEAST_BATCH_SECONDS) : 1;
+    const seconds = Math.min(Math.max(LEAST_BATCH_SECONDS, (GROWTH * spent) / threads), BATCH_SECONDS);
     const share = Math.max(least, Math.floor(this.size / threads));
-    const most = Math.min(share, this.chunksIn(BATCH_SECONDS), this.size);
+    const most = Math.min(share, this.chunksIn(seconds), this.size);
     const follows = (task: Task, k: number): boolean =>
       task.job === job && task.signal === signal && task.index === index + k;
     let count = 1;
