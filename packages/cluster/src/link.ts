@@ -53,6 +53,8 @@ export class Link {
       socketTimeout: SOCKET_MILLISECONDS,
       disconnectTimeout: 50,
     });
+    // BullMQ's worker makes a copy to block on, which would otherwise print an error that comes after it has closed.
+    client.duplicate = (() => this.connect()) as Redis["duplicate"];
     this.clients.push(client);
     return client.on("error", (error) => this.note(error));
   }
