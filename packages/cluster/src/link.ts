@@ -54,7 +54,7 @@ export class Link {
       disconnectTimeout: 50,
     });
     // BullMQ's worker makes a copy to block on, which would otherwise print an error that comes after it has closed.
-    client.duplicate = (() => this.connect()) as Redis["duplicate"];
+    client.duplicate = () => this.connect();
     this.clients.push(client);
     return client.on("error", (error) => this.note(error));
   }
