@@ -20,7 +20,8 @@ function undoLinkToClone({ npm_config_global_prefix: prefix, npm_config_global: 
 // pnpm runs it too, after each install in a checkout, where no bundle is wanted.
 if (!basename(process.env.npm_execpath ?? "").startsWith("pnpm")) {
   // These say where the user's package goes, and would send the build's own tools there.
-  const inherited = /^npm_config_(global|location|prefix|global_prefix|local_prefix|package|call|omit|dry_run)$/i;
+  // `force`, which npm sets in its clone, would have pnpm fetch the binaries of every platform.
+  const inherited = /^npm_config_(global|location|prefix|global_prefix|local_prefix|package|call|omit|dry_run|force)$/i;
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !inherited.test(name)));
   const { status } = spawnSync(process.execPath, [join(root, "scripts/run.js"), "bundle"], { env, stdio: "inherit" });
   if (status !== 0) process.exit(1);
