@@ -182,7 +182,7 @@ export const complexity: Experiment = {
   notes: () => [
     "The paper starts from 5 particles and 4 steps. On the printed model their biases have opposite signs, and the " +
       "first two levels agree by accident (see Figure 1). Algorithm 3 then tends to stop at once, so its cost grows " +
-      "like TOL⁻², and its ± misses a bias of about 0.5%. From the other start it refines as intended.",
+      "like TOL⁻², and its ± misses a bias of about 0.7%. From the other start it refines as intended.",
     "Our tolerance is relative, and the paper's absolute. It plots running time, but our kernel costs P a step " +
       "instead of P², so the cost is its count of operations, eq. (57). Whole levels make the slope uneven.",
   ],

@@ -107,7 +107,7 @@ const chaos: Experiment = {
     { key: "exact", heading: "exact limit", digits: 5 },
   ],
   notes: () => [
-    "The mean's interval is under a tenth of one system's standard error, and even so the bias of a finite system " +
+    "The mean's interval is about a tenth of one system's standard error, and even so the bias of a finite system " +
       "is lost in it. The paper concludes the same from a decoupled run, where we have the exact limit.",
     "The paper averages the systems' standard errors. We pool their variances, which gives a little more.",
   ],
