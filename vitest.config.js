@@ -10,6 +10,7 @@ export default defineConfig({
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
       { find: "@girsanov/rng/internal", replacement: `${packages}/rng/src/internal.ts` },
       { find: "@girsanov/estimators/internal", replacement: `${packages}/estimators/src/internal.ts` },
+      { find: "#native", replacement: `${packages}/kernel/src/native/node.ts` },
       // Workers need built files, so tests of threads import from dist.
       { find: "#platform", replacement: `${packages}/estimators/src/platform/browser.ts` },
       { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },

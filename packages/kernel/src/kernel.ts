@@ -1,13 +1,17 @@
 import type { Words } from "@girsanov/rng";
 import { normalTable } from "@girsanov/rng/internal";
+import { native } from "#native";
 import { RANDOM_SLOTS, TABLE_OFFSETS } from "./layout.js";
 import { twoOverPiTable } from "./math/trigonometric.js";
 import { Memory } from "./memory.js";
+import { type NativeEntry, NativeError } from "./native/backend.js";
+import { probe, runProbe } from "./probe.js";
 import { LANE_MULTIPLE, type Program, type Slot } from "./program.js";
 import { emitProgram } from "./wasm/emit.js";
 import { emitThreefry } from "./wasm/threefry.js";
 
-type Entry = (argumentBytes: number, rows: number, lanes: number) => void;
+/** `slots` is the offset of the arguments. */
+type Entry = (slots: number, rows: number, lanes: number) => void;
 
 function checkGrid(rows: number, lanes: number): void {
   if (!(rows >= 1 && rows % 1 === 0 && lanes > 0 && lanes % LANE_MULTIPLE === 0)) {
@@ -42,8 +46,18 @@ export class Call {
 
   run(rows: number, lanes: number): void {
     checkGrid(rows, lanes);
-    this.entry(8 * this.slots, rows, lanes);
+    this.entry(this.slots, rows, lanes);
   }
+}
+
+interface NativeEntries {
+  readonly threefry: Entry;
+  readonly entries: ReadonlyMap<Program, Entry>;
+}
+
+/** Compiles these programs for `Kernel.useNative`, without blocking the thread. Rejects with a `NativeError`. */
+export async function buildNative(programs: readonly Program[], signal?: AbortSignal): Promise<void> {
+  await native.build([...programs, probe()], signal);
 }
 
 let threefryModule: WebAssembly.Module | undefined;
@@ -54,6 +68,8 @@ export class Kernel {
   private readonly entries = new WeakMap<Program, Entry>();
   private readonly threefry = this.link((threefryModule ??= new WebAssembly.Module(emitThreefry())));
   private readonly threefrySlots = this.memory.allocate(RANDOM_SLOTS.count);
+  private native: NativeEntries | undefined;
+  private readonly loaded = new WeakMap<readonly Program[], NativeEntries>();
 
   constructor() {
     this.memory.doubles.set(normalTable(), TABLE_OFFSETS.normal);
@@ -62,9 +78,37 @@ export class Kernel {
 
   /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once. */
   prepare(program: Program): Call {
-    let entry = this.entries.get(program);
+    let entry = this.native?.entries.get(program) ?? this.entries.get(program);
     if (!entry) this.entries.set(program, (entry = this.link(new WebAssembly.Module(emitProgram(program)))));
     return new Call(this.memory, entry, program.slots);
+  }
+
+  /**
+   * Has the random words, and later calls of these programs, run as native code, with the same bits. They are compiled
+   * with the system's C compiler, unless they are in the cache. Throws a `NativeError` if that cannot be done.
+   */
+  useNative(programs: readonly Program[]): void {
+    this.native = this.loaded.get(programs);
+    if (this.native) return;
+    const all = [...programs, probe()];
+    const library = native.load(all);
+    const bound = (entry: NativeEntry): Entry => (slots, rows, lanes) => entry(this.memory.doubles, slots, rows, lanes);
+    const expected = runProbe(this);
+    this.native = {
+      threefry: bound(library.threefry),
+      entries: new Map(all.map((program, k) => [program, bound(library.programs[k])])),
+    };
+    if (runProbe(this).every((value, i) => Object.is(value, expected[i]))) return void this.loaded.set(programs, this.native);
+    this.useWasm();
+    throw new NativeError(
+      "the C compiler's code does not give the bits of WebAssembly",
+      "name another compiler in the variable CC, with no flags that change arithmetic",
+    );
+  }
+
+  /** The default. */
+  useWasm(): void {
+    this.native = undefined;
   }
 
   /**
@@ -81,7 +125,7 @@ export class Kernel {
       view[first + 2 * (RANDOM_SLOTS.words + i)] = words[i];
       if (i < 3) view[first + 2 * (RANDOM_SLOTS.counters + i)] = counters[i];
     }
-    this.threefry(8 * this.threefrySlots, cells, 0);
+    (this.native?.threefry ?? this.threefry)(this.threefrySlots, cells, 0);
   }
 
   private link(module: WebAssembly.Module): Entry {

@@ -77,3 +77,13 @@ export interface Program {
   readonly nodes: readonly Node[];
   readonly outputs: readonly Output[];
 }
+
+/** The slots that hold arrays. */
+export function arraysOf({ nodes, outputs }: Program): Set<number> {
+  const slots = new Set(outputs.map((output) => output.slot));
+  for (const node of nodes) {
+    if (node.op === "word" || (node.op === "load" && node.shape !== "uniform")) slots.add(node.slot);
+    if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
+  }
+  return slots;
+}

@@ -1,5 +1,5 @@
 import { TABLE_OFFSETS } from "../layout.js";
-import type { Node, Output, Program, Routine, Shape } from "../program.js";
+import { arraysOf, type Node, type Output, type Program, type Routine, type Shape } from "../program.js";
 import { Code, encodeModule, I32, OP, SIMD, V128 } from "./encoder.js";
 
 const VECTOR_BYTES = 16;
@@ -39,12 +39,7 @@ class Emitter {
   }
 
   /** Reads the arrays' addresses from the arguments, before the loops. */
-  loadPointers(outputs: readonly Output[]): void {
-    const slots = new Set(outputs.map((output) => output.slot));
-    for (const node of this.nodes) {
-      if (node.op === "word" || (node.op === "load" && node.shape !== "uniform")) slots.add(node.slot);
-      if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
-    }
+  loadPointers(slots: Iterable<number>): void {
     for (const slot of slots)
       this.pointers.set(
         slot,
@@ -177,7 +172,7 @@ function emitRoutine({ nodes, results }: Routine): Code {
   return code;
 }
 
-/** A module whose `run(arguments, rows, lanes)` runs the program; `arguments` is the byte address of its slots. */
+/** A module whose `run(arguments, rows, lanes)` runs the program; `arguments` is the offset of its slots. */
 export function emitProgram(program: Program): Uint8Array<ArrayBuffer> {
   const code = new Code([I32, I32, I32]);
   const routines: Routine[] = [];
@@ -189,8 +184,8 @@ export function emitProgram(program: Program): Uint8Array<ArrayBuffer> {
     program.outputs.map(({ node }) => node),
   );
   const { row, lane, cell } = emitter.offsets;
-  for (const count of [ROWS, LANES]) code.get(count).i32(3).op(OP.shl).set(count);
-  emitter.loadPointers(program.outputs);
+  for (const count of [ARGUMENTS, ROWS, LANES]) code.get(count).i32(3).op(OP.shl).set(count);
+  emitter.loadPointers(arraysOf(program));
   emitter.emit("uniform");
   code.repeat(row, 8, ROWS, () => {
     emitter.emit("row");

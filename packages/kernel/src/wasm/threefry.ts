@@ -9,6 +9,7 @@ const WORDS = [0, 1, 2, 3];
 /** A module whose `run(arguments, cells)` runs Threefry4x32 on each cell's counter, four cells to a vector. */
 export function emitThreefry(): Uint8Array<ArrayBuffer> {
   const code = new Code([I32, I32]);
+  code.get(ARGUMENTS).i32(3).op(OP.shl).set(ARGUMENTS);
   const splat = (slot: number): number =>
     code
       .get(ARGUMENTS)

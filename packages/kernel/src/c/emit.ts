@@ -1,0 +1,173 @@
+import { TABLE_OFFSETS } from "../layout.js";
+import { arraysOf, type Node, type Output, type Primitive, type Program, type Routine, type Shape } from "../program.js";
+import { PRELUDE } from "./prelude.js";
+import { THREEFRY } from "./threefry.js";
+
+/** A longer program has enough to do between its own latencies, and compiles faster as it is. */
+const MOST_INTERLEAVED_NODES = 400;
+
+const onBits = (operator: string) => (x: string, y: string) => `(V)((B)${x} ${operator} (B)${y})`;
+const infix = (operator: string) => (x: string, y: string) => `(V)(${x} ${operator} ${y})`;
+const call = (name: string) => (...args: string[]) => `${name}(${args.join(", ")})`;
+
+const PRIMITIVES: Readonly<Record<Primitive, (...args: string[]) => string>> = {
+  add: infix("+"),
+  sub: infix("-"),
+  mul: infix("*"),
+  div: infix("/"),
+  lt: infix("<"),
+  le: infix("<="),
+  eq: infix("=="),
+  and: onBits("&"),
+  or: onBits("|"),
+  xor: onBits("^"),
+  addBits: onBits("+"),
+  subBits: onBits("-"),
+  min: call("lesser"),
+  max: call("greater"),
+  sqrt: call("root"),
+  floor: call("down"),
+  nearest: call("nearest"),
+  select: call("choose"),
+};
+
+/** Everything that a program puts into the source goes through here, so that nothing but digits can get in. */
+function digits(value: number): string {
+  if (!Number.isSafeInteger(value)) throw new RangeError("A program has a slot, shift or offset that is no integer.");
+  return String(value);
+}
+
+/** Writes nodes as statements, for several vectors side by side. */
+class Emitter {
+  readonly lines: string[] = [];
+  private readonly declared = new Set<string>();
+  /** Whether each node's lanes are all ones or all zeros. */
+  private readonly masks: boolean[] = [];
+
+  constructor(
+    private readonly nodes: readonly Node[],
+    private readonly routines: Routine[],
+    private readonly vectors: number,
+  ) {
+    for (const { op, args } of nodes)
+      this.masks.push(
+        ["lt", "le", "eq"].includes(op) || (["and", "or", "xor"].includes(op) && args.every((arg) => this.masks[arg])),
+      );
+  }
+
+  emit(...shapes: readonly Shape[]): void {
+    this.nodes.forEach((node, index) => {
+      if (!shapes.includes(node.shape)) return;
+      if (node.op === "seldom") return this.seldom(node, index);
+      for (const copy of this.copies(node)) this.lines.push(`V ${this.name(index, copy)} = ${this.value(node, copy)};`);
+    });
+  }
+
+  write({ op, slot, node }: Output): void {
+    for (let copy = 0; copy < this.vectors; copy++) {
+      const target = `*(V *)(p${digits(slot)} + ${op === "sum" ? "lane" : "cell"} + ${copy} * LANES)`;
+      this.lines.push(`${target} ${op === "sum" ? "+=" : "="} ${this.name(node, copy)};`);
+    }
+  }
+
+  name(node: number, copy: number): string {
+    return `v${digits(node)}_${copy % this.copies(this.nodes[node]).length}`;
+  }
+
+  private copies({ shape }: Node): number[] {
+    return [...Array(shape === "uniform" || shape === "row" ? 1 : this.vectors).keys()];
+  }
+
+  private value(node: Exclude<Node, { op: "seldom" }>, copy: number): string {
+    const args = node.args.map((arg) => this.name(arg, copy));
+    switch (node.op) {
+      case "argument":
+        return "x";
+      case "constant":
+        return `SPLAT(0x${BigInt.asUintN(64, node.bits).toString(16)}ull)`;
+      case "load":
+        if (node.shape === "uniform") return `SPLAT_AT(memory + slots + ${digits(node.slot)})`;
+        if (node.shape === "row") return `SPLAT_AT(p${digits(node.slot)} + row)`;
+        return `*(V *)(p${digits(node.slot)} + ${node.shape === "lane" ? "lane" : "cell"} + ${copy} * LANES)`;
+      case "word":
+        return `converted((const int *)p${digits(node.slot)} + cell + ${copy} * LANES)`;
+      case "gather":
+        return this.gather(node, args[0]);
+      case "shiftLeft":
+      case "shiftRight":
+        return `(V)((B)${args[0]} ${node.op === "shiftLeft" ? "<<" : ">>"} ${digits(node.by & 63)})`;
+      case "result":
+        return `${args[0]}_${digits(node.index)}`;
+      default:
+        return node.op === "select" && this.masks[node.args[2]] ? call("blend")(...args) : PRIMITIVES[node.op](...args);
+    }
+  }
+
+  private gather({ table, offset }: Node & { op: "gather" }, index: string): string {
+    const [base, start] = typeof table === "number" ? [`p${digits(table)}`, offset] : ["memory", TABLE_OFFSETS[table] + offset];
+    const pairAt = (first: number): string => `${index}_${base}_${digits(first).replace("-", "m")}`;
+    if (this.declared.has(pairAt(start - 1))) return `${pairAt(start - 1)}.second`;
+    this.declare("Indices", `${index}_at`, `indices(${index})`);
+    this.declare("Neighbours", pairAt(start), `neighbours(${base} + ${digits(start)}, &${index}_at)`);
+    return `${pairAt(start)}.first`;
+  }
+
+  private declare(type: string, name: string, value: string): void {
+    if (this.declared.size < this.declared.add(name).size) this.lines.push(`${type} ${name} = ${value};`);
+  }
+
+  private seldom(node: Node & { op: "seldom" }, index: number): void {
+    const [mask, argument, ...defaults] = node.args;
+    const copies = this.copies(node);
+    if (!this.routines.includes(node.routine)) this.routines.push(node.routine);
+    const each = (line: (result: string, copy: number, k: number) => string, among = copies): string[] =>
+      among.flatMap((copy) => defaults.map((_, k) => line(`${this.name(index, copy)}_${k}`, copy, k)));
+    this.lines.push(
+      ...each((result, copy, k) => `V ${result} = ${this.name(defaults[k], copy)};`),
+      `if (__builtin_expect(any((V)(${copies.map((copy) => `(B)${this.name(mask, copy)}`).join(" | ")})), 0)) {`,
+      `V found[${defaults.length + 1}];`,
+      ...copies.flatMap((copy) => [
+        `found[0] = ${this.name(argument, copy)};`,
+        `routine${this.routines.indexOf(node.routine)}(memory, found);`,
+        ...each((result, _, k) => `${result} = choose(found[${k}], ${result}, ${this.name(mask, copy)});`, [copy]),
+      ]),
+      "}",
+    );
+  }
+}
+
+function emitRoutine({ nodes, results }: Routine, number: number): string[] {
+  const emitter = new Emitter(nodes, [], 1);
+  emitter.emit("uniform", "cell");
+  return [
+    `static __attribute__((noinline, cold)) void routine${number}(const double *memory, V *found) {`,
+    "V x = found[0];",
+    ...emitter.lines,
+    ...results.map((result, k) => `found[${k}] = ${emitter.name(result, 0)};`),
+    "}",
+  ];
+}
+
+
+function emitProgram(program: Program, number: number, routines: Routine[]): string[] {
+  const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : Number(process.env.K ?? 2);
+  const emitter = new Emitter(program.nodes, routines, vectors);
+  const { lines } = emitter;
+  lines.push(`void program${number}(double *memory, int slots, int rows, int lanes) {`);
+  for (const slot of arraysOf(program))
+    lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
+  emitter.emit("uniform");
+  lines.push("for (long row = 0, cell = 0; row < rows; row++) {");
+  emitter.emit("row");
+  lines.push(`for (long lane = 0; lane < lanes; lane += ${vectors} * LANES, cell += ${vectors} * LANES) {`);
+  emitter.emit("lane", "cell");
+  for (const output of program.outputs) emitter.write(output);
+  return [...lines, "}}}"];
+}
+
+/** A library with `threefry`, and `program0`, `program1`, …, each `(memory, slots, rows, lanes)`. */
+export function emitLibrary(programs: readonly Program[]): string {
+  const routines: Routine[] = [];
+  const functions = programs.flatMap((program, number) => emitProgram(program, number, routines));
+  return [PRELUDE, THREEFRY, ...routines.flatMap(emitRoutine), ...functions, ""].join("\n");
+}
