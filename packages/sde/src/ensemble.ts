@@ -99,6 +99,16 @@ export interface StepCosts {
   readonly pair: number;
 }
 
+/** Switches a simulator between back ends, which changes no bit. Where native code cannot be had, a `NativeError` says why. */
+export interface Backend {
+  /** Compiles native code into the cache, without blocking the thread. */
+  buildNative(signal?: AbortSignal): Promise<void>;
+  /** For the simulations that start from now on. `native` compiles first, unless the cache has its code. */
+  use(name: "wasm" | "native"): void;
+  /** The instructions that there are to compile, as a measure of how long that takes. */
+  readonly size: number;
+}
+
 /** One way to simulate one model under one control. */
 export interface Engine<E extends Ensemble = Ensemble> {
   readonly states: number;
@@ -109,6 +119,8 @@ export interface Engine<E extends Ensemble = Ensemble> {
   readonly costs: StepCosts;
   /** The most samples in one ensemble. */
   readonly blockSamples: number;
+  /** Absent where there is no kernel. */
+  readonly backend?: Backend;
   /** Ensembles at time 0, and a function that frees them. */
   start(specs: readonly EnsembleSpec[]): { ensembles: E[]; release: () => void };
 }

@@ -1,7 +1,8 @@
+export { NativeError } from "@girsanov/kernel";
 export { compile } from "./compiled/engine.js";
 export { FrozenFormulas } from "./compiled/frozen.js";
 export { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "./control.js";
-export type { Fault, Law, Observations, StepCosts } from "./ensemble.js";
+export type { Backend, Fault, Law, Observations, StepCosts } from "./ensemble.js";
 export { fromFunctions } from "./plain/from-functions.js";
 export type { FunctionControl, FunctionModel, Particle } from "./plain/model.js";
 export { adviseScheme, type SchemeAdvice, type SchemeOptions } from "./schemes/scheme.js";

@@ -1,5 +1,5 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
-import type { Engine, Ensemble, EnsembleSpec, Fault, Law, Observations, Sliced, StepCosts } from "./ensemble.js";
+import type { Backend, Engine, Ensemble, EnsembleSpec, Fault, Law, Observations, Sliced, StepCosts } from "./ensemble.js";
 import { blankLike, copyInto } from "./observations.js";
 
 export { complete, type Sliced } from "./ensemble.js";
@@ -124,6 +124,11 @@ export class Simulator {
 
   get costs(): StepCosts {
     return this.engine.costs;
+  }
+
+  /** `undefined` for a model of functions. */
+  get backend(): Backend | undefined {
+    return this.engine.backend;
   }
 
   /** How many numbers a law of this size holds. */

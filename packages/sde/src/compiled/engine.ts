@@ -1,10 +1,11 @@
 import { Kernel } from "@girsanov/kernel";
 import { InputError, type Problem } from "@girsanov/model/formula";
 import { checkControl, type Control } from "../control.js";
-import type { Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
+import type { Backend, Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { adviseScheme, type SchemeOptions } from "../schemes/scheme.js";
 import { Simulator } from "../simulator.js";
+import { backendOf } from "./backend.js";
 import { Cells, MAX_REPLICATED_PARTICLES } from "./cells.js";
 import { CompiledEnsemble } from "./ensemble.js";
 import { type Pass, tableName } from "./pass.js";
@@ -32,6 +33,7 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
   readonly costs: StepCosts;
   readonly blockSamples: number;
   readonly kernel = new Kernel();
+  readonly backend: Backend;
   private readonly tables = new Map<string, number>();
   /** Where each running simulation's memory starts. They may end in any order; memory is freed from the top. */
   private readonly running: { readonly mark: number; ended: boolean }[] = [];
@@ -59,6 +61,8 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     );
     const pairPasses = programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0]);
     this.costs = { law, sample, pair: stages * operations(pairPasses) };
+    const replicated = problem.particles !== null && particles <= MAX_REPLICATED_PARTICLES;
+    this.backend = backendOf(this.kernel, [programs.passes(true, frozen), ...(frozen ? [programs.passes(false, false)] : [])], replicated);
   }
 
   /** Returns the function that frees what is allocated from now on. */
