@@ -92,7 +92,13 @@ export class Kernel {
     if (this.native) return;
     const all = [...programs, probe()];
     const library = native.load(all);
-    const bound = (entry: NativeEntry): Entry => (slots, rows, lanes) => entry(this.memory.doubles, slots, rows, lanes);
+    const { memory } = this;
+    let [view, address] = [memory.doubles, library.addressOf(memory.doubles)];
+    const bound = (entry: NativeEntry): Entry => (slots, rows, lanes) => {
+      // Growing may move the memory.
+      if (view !== memory.doubles) address = library.addressOf((view = memory.doubles));
+      entry(address, slots, rows, lanes);
+    };
     const expected = runProbe(this);
     this.native = {
       threefry: bound(library.threefry),

@@ -125,6 +125,16 @@ export interface Engine<E extends Ensemble = Ensemble> {
   start(specs: readonly EnsembleSpec[]): { ensembles: E[]; release: () => void };
 }
 
+/** Does `next` after the work, which is at once if there is none. */
+export function after(work: Sliced<void> | void, next: () => Sliced<void> | void): Sliced<void> | void {
+  return work ? inTurn(work, next) : next();
+}
+
+function* inTurn(work: Sliced<void>, next: () => Sliced<void> | void): Sliced<void> {
+  yield* work;
+  yield* next() ?? [];
+}
+
 // A particle's draws are numbered: noise k of step n is draw n·noises + k, and the others lie far beyond those.
 export const FIRST_INITIAL_DRAW = 4 * 0x80000000;
 /** The draw of particle 0 that picks a sample's component of a mixture. */

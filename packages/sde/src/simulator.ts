@@ -50,7 +50,7 @@ function checkCount(name: string, value: number, least = 1): void {
 }
 
 /** The particle-steps between pauses, unless one step has more. */
-const SLICE_WORK = 8192;
+const SLICE_WORK = 32_768;
 
 /** Steps the first ensemble and its followers to the horizon, and shows each after it has computed its means. */
 function* march(
@@ -68,13 +68,15 @@ function* march(
       const ownStep = (step - within) / ratio;
       if (member > 0) ensemble.watch?.(ensembles[0]);
       if (within === 0) {
-        yield* ensemble.interact(ownStep) ?? [];
+        const means = ensemble.interact(ownStep);
+        if (means) yield* means;
         visit(member, ownStep);
       }
       if (step === steps) continue;
       if (member === 0) ensemble.draw(step);
       else ensemble.follow(ensembles[0], within === 0);
-      if (within === ratio - 1) yield* ensemble.advance(ownStep) ?? [];
+      const rest = within === ratio - 1 && ensemble.advance(ownStep);
+      if (rest) yield* rest;
     }
     if (step % slice === 0) yield;
   }

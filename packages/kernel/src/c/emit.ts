@@ -153,7 +153,7 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
   const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : Number(process.env.K ?? 2);
   const emitter = new Emitter(program.nodes, routines, vectors);
   const { lines } = emitter;
-  lines.push(`void program${number}(double *memory, int slots, int rows, int lanes) {`);
+  lines.push(`void program${number}(double address, int slots, int rows, int lanes) {`, "MEMORY;");
   for (const slot of arraysOf(program))
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
   emitter.emit("uniform");
@@ -165,7 +165,7 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
   return [...lines, "}}}"];
 }
 
-/** A library with `threefry`, and `program0`, `program1`, …, each `(memory, slots, rows, lanes)`. */
+/** A library with `threefry`, and `program0`, `program1`, …, each a `NativeEntry`. */
 export function emitLibrary(programs: readonly Program[]): string {
   const routines: Routine[] = [];
   const functions = programs.flatMap((program, number) => emitProgram(program, number, routines));

@@ -25,6 +25,9 @@ VECTOR(Words, unsigned, 2 * LANES);
 typedef const int __attribute__((may_alias)) *Arguments;
 #define SPLAT(bits) ((V)((B){0} + (bits)))
 #define SPLAT_AT(pointer) SPLAT(*(const Bits __attribute__((may_alias)) *)(pointer))
+#define MEMORY double *memory = (double *)(long long)address
+
+double addressOf(void *memory) { return (double)(long long)memory; }
 
 INLINE V choose(V set, V clear, V mask) { return (V)(((B)set & (B)mask) | ((B)clear & ~(B)mask)); }
 

@@ -21,7 +21,8 @@ const array = (slot: number): string => `((Words *)(memory + arguments[${2 * slo
 export const THREEFRY = `
 #define VECTORS (LANES == 8 ? 1 : 2)
 #define SIDE_BY_SIDE _Pragma("GCC unroll 2") for (int i = 0; i < VECTORS; i++)
-void threefry(double *memory, int slots, int cells, int unused) {
+void threefry(double address, int slots, int cells, int unused) {
+  MEMORY;
   Arguments arguments = (Arguments)(memory + slots);
   Words key[5] = {${WORDS.map((word) => `(Words){0} + (unsigned)arguments[${2 * (RANDOM_SLOTS.key + word)}]`).join(", ")}};
   key[4] = key[0] ^ key[1] ^ key[2] ^ key[3] ^ ${THREEFRY_PARITY}u;

@@ -12,10 +12,11 @@ export class NativeError extends Error {
   }
 }
 
-/** `slots` is the offset of the arguments in `memory`. */
-export type NativeEntry = (memory: Float64Array, slots: number, rows: number, lanes: number) => void;
+/** `memory` is an address, which passes far faster than an array. `slots` is the offset of the arguments in it. */
+export type NativeEntry = (memory: number, slots: number, rows: number, lanes: number) => void;
 
 export interface NativeLibrary {
+  readonly addressOf: (memory: Float64Array) => number;
   readonly threefry: NativeEntry;
   readonly programs: readonly NativeEntry[];
 }

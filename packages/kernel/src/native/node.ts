@@ -6,7 +6,7 @@ import { Shelf } from "./cache.js";
 import { Compiler } from "./compiler.js";
 
 interface Koffi {
-  load(path: string): { func(signature: string): NativeEntry };
+  load(path: string): { func<F>(signature: string): F };
 }
 
 /** By command, and by path. A library that was loaded stays loaded, even if its file is cleared away. */
@@ -64,8 +64,8 @@ function pathOf(programs: readonly Program[]): string {
 
 function open(path: string, count: number): NativeLibrary {
   const library = loadKoffi().load(path);
-  const entry = (name: string): NativeEntry => library.func(`void ${name}(void *, int, int, int)`);
-  return { threefry: entry("threefry"), programs: Array.from({ length: count }, (_, k) => entry(`program${k}`)) };
+  const entry = (name: string): NativeEntry => library.func(`void ${name}(double, int, int, int)`);
+  return { addressOf: library.func("double addressOf(void *)"), threefry: entry("threefry"), programs: Array.from({ length: count }, (_, k) => entry(`program${k}`)) };
 }
 
 export const native: NativePlatform = {

@@ -24,6 +24,7 @@ export class Averager {
   private readonly stages: readonly BoundStage[];
   private readonly moments: readonly number[];
   private readonly others: readonly number[];
+  private readonly hasPairs: boolean;
 
   constructor(
     private readonly cells: Cells,
@@ -34,6 +35,7 @@ export class Averager {
     this.moments = means.moments.map((name) => cells.array(name, cells.lanes));
     this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
     this.stages = stages.map((stage) => this.bind(stage));
+    this.hasPairs = stages.some(({ pairs }) => pairs.length > 0);
     if (stages.some(({ moments }) => moments.length > 0)) {
       const first = 2 * cells.array(IS_PARTICLE);
       cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * (cells.replicated ? cells.count : cells.particles));
@@ -42,15 +44,16 @@ export class Averager {
 
   /** `lawStep` is the frozen law's time, if there is one. */
   run(time: number, lawStep: number): void {
-    complete(this.runInSlices(time, lawStep));
+    const work = this.begin(time, lawStep);
+    if (work) complete(work);
   }
 
-  *runInSlices(time: number, lawStep: number): Sliced<void> {
+  /** Returns the work that is left, where there are pairs. Otherwise a generator would cost a tenth of a step. */
+  begin(time: number, lawStep: number): Sliced<void> | undefined {
     if (this.law) this.load(this.law, lawStep);
-    for (const stage of this.stages) {
-      if (stage.momentPass) this.averageMoments(stage.momentPass, stage.moments, time);
-      if (stage.pairPass) yield* this.averagePairs(stage.pairPass, stage, time);
-    }
+    if (this.hasPairs) return this.averageInSlices(time);
+    for (const stage of this.stages) this.averageMoments(stage, time);
+    return undefined;
   }
 
   /** Writes the means of one spread system into a law. */
@@ -94,7 +97,15 @@ export class Averager {
     };
   }
 
-  private averageMoments(pass: BoundPass, sums: readonly number[], time: number): void {
+  private *averageInSlices(time: number): Sliced<void> {
+    for (const stage of this.stages) {
+      this.averageMoments(stage, time);
+      if (stage.pairPass) yield* this.averagePairs(stage.pairPass, stage, time);
+    }
+  }
+
+  private averageMoments({ momentPass: pass, moments: sums }: BoundStage, time: number): void {
+    if (!pass) return;
     const { lanes, particles, replicated } = this.cells;
     const { doubles } = this.cells.kernel.memory;
     for (const sum of sums) fillLanes(doubles, 0, sum, lanes);

@@ -1,5 +1,6 @@
 import { INDEX } from "@girsanov/model/formula";
 import {
+  after,
   COMPONENT_DRAW,
   type Ensemble,
   type EnsembleSpec,
@@ -108,10 +109,11 @@ export class CompiledEnsemble implements Ensemble {
     this.marker?.watch(leader.marker!);
   }
 
-  *interact(step: number): Sliced<void> {
-    const lawStep = this.lawStep(step);
-    if (this.marker) yield* this.marker.mark(step, this.time(step), lawStep);
-    yield* (step < this.spec.steps ? this.stepMeans : this.finalMeans).runInSlices(this.time(step), lawStep);
+  interact(step: number): Sliced<void> | void {
+    const [time, lawStep] = [this.time(step), this.lawStep(step)];
+    const means = step < this.spec.steps ? this.stepMeans : this.finalMeans;
+    if (!this.marker) return means.begin(time, lawStep);
+    return after(this.marker.mark(step, time, lawStep), () => means.begin(time, lawStep));
   }
 
   record(law: Law, step: number): void {
@@ -135,13 +137,13 @@ export class CompiledEnsemble implements Ensemble {
     if (!restart) this.passes.follow.run(0);
   }
 
-  *advance(step: number): Sliced<void> {
+  advance(step: number): Sliced<void> | void {
     if (step === this.smoothing?.step) this.clearIncrements(this.smoothing.known);
     const { first, second } = this.programs.step;
     this.assign(this.passes.advance, first, this.time(step));
     if (!this.correct) return;
-    yield* this.stepMeans.runInSlices(this.time(step + 1), this.lawStep(step + 1));
-    this.assign(this.correct, second!, this.time(step + 1));
+    const end = this.time(step + 1);
+    return after(this.stepMeans.begin(end, this.lawStep(step + 1)), () => this.assign(this.correct!, second!, end));
   }
 
   states(): Float64Array {

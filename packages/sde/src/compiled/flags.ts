@@ -1,6 +1,6 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
-import type { EnsembleSpec, Sliced } from "../ensemble.js";
+import { after, type EnsembleSpec, type Sliced } from "../ensemble.js";
 import { logChanceName, STEP } from "../schemes/names.js";
 import { Averager } from "./averager.js";
 import { parallelBarriers } from "./barriers.js";
@@ -157,9 +157,12 @@ export class Marker {
   }
 
   /** Sets the flags whose conditions hold now, or held since the step before. */
-  *mark(step: number, time: number, lawStep: number): Sliced<void> {
+  mark(step: number, time: number, lawStep: number): Sliced<void> | void {
+    return after(this.means.begin(time, lawStep), () => this.cross(step, time));
+  }
+
+  private cross(step: number, time: number): void {
     const { passes, noises } = this;
-    yield* this.means.runInSlices(time, lawStep);
     if (this.following) return passes.follow.run(time);
     for (let k = 0; k < noises.length; k++)
       passes.lead.bind(this.words[k], noises[k].words(step * noises.length + this.barriers[k]));

@@ -26,14 +26,15 @@ export class Noise {
 
     const [lower, upper, particles] = this.counters.map((offset) => 2 * offset);
     const { words } = memory;
-    for (let sample = 0; sample < spec.samples; sample++) {
-      const number = spec.firstSample + sample;
-      const upperWord = Math.floor(number / WORD_COUNT);
-      for (let particle = 0; particle < spec.particles; particle++) {
-        const cell = cells.cellOf(sample, particle);
-        words[lower + cell] = number;
+    const { samples, firstSample, firstParticle } = spec;
+    const stride = cells.cellOf(0, 1);
+    for (let sample = 0; sample < samples; sample++) {
+      const number = firstSample + sample;
+      const [lowerWord, upperWord] = [number >>> 0, Math.floor(number / WORD_COUNT)];
+      for (let particle = 0, cell = cells.cellOf(sample, 0); particle < spec.particles; particle++, cell += stride) {
+        words[lower + cell] = lowerWord;
         words[upper + cell] = upperWord;
-        words[particles + cell] = Math.floor((spec.firstParticle + particle) / sharing);
+        words[particles + cell] = sharing === 1 ? firstParticle + particle : (firstParticle + particle) / sharing;
       }
     }
   }
