@@ -37,7 +37,7 @@ function withProblemFlags(command: Command): Command {
     .option("--method <name>", "auto, single, double-loop, multilevel or complete")
     .option("--control <name>", "auto, none, pde, instanton, instanton-2, lq, mean-field or given")
     .option("--scheme <name>", "auto, euler, tamed, heun, tamed-heun, extrapolated or tamed-extrapolated")
-    .option("--backend <name>", "auto or wasm")
+    .option("--backend <name>", "auto, wasm or native; never changes a digit")
     .optionsGroup("The run:")
     .option("--set <name=value>", "override a parameter; repeatable", assignment)
     .option("--seed <integer>", "from 0 to 2^64 - 1 (default: drawn, and reported)")

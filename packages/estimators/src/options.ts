@@ -31,7 +31,6 @@ export interface PlanOptions {
   readonly set?: Readonly<Record<string, string | number>>;
   /** From 0 to 2⁶⁴ − 1. Without it, one is drawn. */
   readonly seed?: number | bigint | string;
-  readonly backend?: string;
 }
 
 export interface EstimateOptions extends PlanOptions, RunOptions {
@@ -95,6 +94,7 @@ export const expectingObject = expecting(isObject, "give an object from names to
 
 export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   threads: count(1024),
+  backend: oneOf("auto", "wasm", "native"),
   executor: expecting(
     (value) => isObject(value) && typeof value.execute === "function",
     "give an object with `capacity` and `execute`",
@@ -127,7 +127,6 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
   set: expectingObject,
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
-  backend: oneOf("auto", "wasm"),
 };
 
 export const ESTIMATE_CHECKS = {

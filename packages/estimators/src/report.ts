@@ -17,6 +17,7 @@ export interface Outcome {
   readonly bias: Plan["bias"];
   readonly table?: LevelTable;
   readonly warnings: readonly Warning[];
+  readonly backend: string;
   readonly work: number;
   readonly seconds: number;
 }
@@ -97,7 +98,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
     method: plan.method,
     control: plan.control,
     scheme: plan.scheme,
-    backend: "problem" in setup ? "wasm" : "functions",
+    backend: outcome.backend,
     seed: plan.seed,
     confidence: target.confidence,
     samples: isComplete(setup) ? reading.laws : reading.samples / Math.max(1, reading.laws),

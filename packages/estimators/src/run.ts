@@ -73,7 +73,8 @@ class Run {
 
   async finish(): Promise<Result> {
     const { plan, session } = this;
-    const { target, fixed, levels } = plan.internal;
+    const { setup, target, fixed, levels, operations, pilotOperations } = plan.internal;
+    await session.backend.beginRun(setup, pilotOperations, operations);
     if (!plan.sizes) return this.fromPilot();
     const rounds: Rounds = levels ? new LevelRounds(plan, levels) : new SingleRounds(plan, plan.sizes);
     await this.sample(rounds, rounds.first());
@@ -219,6 +220,7 @@ class Run {
         ...(isFinal ? disagreementOf(plan, assessment.reading, assessment.sampling + biasOf(rounds)) : []),
         ...(plan.internal.fixed.laws === 1 ? [ONE_LAW] : []),
       ],
+      backend: this.session.backend.nameOf(plan.internal.setup),
       work: this.work,
       seconds: this.seconds,
     });

@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#platform";
+import { BackendChoice } from "./backend.js";
 import type { Entry, Journal } from "./checkpoint/journal.js";
 import type { Executor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
@@ -26,6 +27,8 @@ export interface Progress {
 export interface RunOptions {
   /** Default: all cores. */
   readonly threads?: number;
+  /** `auto`, `wasm` or `native`. `auto` compiles native code for a run that is long enough, if it can. */
+  readonly backend?: string;
   /** Runs the chunks instead of threads. */
   readonly executor?: Executor;
   /** Stop after this many seconds, and report what is known. */
@@ -87,6 +90,7 @@ export class Session {
   secondsLeft: number | undefined;
   /** The time that the samples which a journal supplied had taken. */
   replayedSeconds = 0;
+  readonly backend: BackendChoice;
   private samplingSeconds = 0;
   private expected = NaN;
   private announced = false;
@@ -96,7 +100,9 @@ export class Session {
     private readonly executor: Executor,
     private readonly options: SessionOptions,
     private readonly stopper: AbortController,
-  ) {}
+  ) {
+    this.backend = new BackendChoice(options.backend, executor === options.executor, stopper.signal);
+  }
 
   /** `portable` says whether jobs are plain data, which other threads can take. */
   static async use<T>(options: SessionOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
@@ -161,7 +167,8 @@ export class Session {
   }
 
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
-  async sample(job: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
+  async sample(batch: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
+    const job = await this.backend.assign(batch);
     const chunks = chunksOf(job);
     const [work, operations] = [workOf(job.setup, job), operationsOf(job.setup, job)];
     const record = this.stopped ? undefined : this.journal?.open(job);
@@ -170,7 +177,7 @@ export class Session {
     this.replayedSeconds += done.seconds;
     if (done.chunks > 0 && proceed?.(done.totals) === false) return done.totals;
     let clock = performance.now();
-    const batch = new AbortController();
+    const ended = new AbortController();
     let wake: (nothing?: undefined) => void = () => undefined;
     const stop = (): void => wake();
     this.stopper.signal.addEventListener("abort", stop);
@@ -178,7 +185,7 @@ export class Session {
     try {
       for (let index = done.chunks; index < chunks.count && !this.stopped; index++) {
         while (pending.length < this.executor.capacity && index + pending.length < chunks.count) {
-          const promise = this.executor.execute(job, index + pending.length, batch.signal);
+          const promise = this.executor.execute(job, index + pending.length, ended.signal);
           // A failure is thrown when its turn comes.
           promise.catch(() => undefined);
           pending.push(promise);
@@ -208,7 +215,7 @@ export class Session {
       return done.totals;
     } finally {
       this.stopper.signal.removeEventListener("abort", stop);
-      batch.abort();
+      ended.abort();
     }
   }
 

@@ -64,9 +64,10 @@ export async function simulate(problem: ProblemSource, options: SimulateOptions 
     refuse("samples", "these paths would take over 1 GB", "ask for fewer samples or steps");
   if (simulatorOf(plain).needsLaw) checkLawSize(plain, lawParticles, lawSteps);
 
-  return Session.use({ signal: options.signal }, false, async (session) => {
+  return Session.use({ signal: options.signal, backend: options.backend }, false, async (session) => {
     const { setup } = await firstCandidate(session, plain, seed, { control: options.control ?? "none" }, notes);
     const simulator = simulatorOf(setup);
+    await session.backend.beginRun(setup, 0, 0);
     const stream = streamOf("final");
     const lawOptions = { key: streamKey(BigInt(seed), stream + 1), particles: lawParticles, steps: lawSteps };
     const [law] = simulator.needsLaw ? await session.compute(simulator.laws(lawOptions)) : [];

@@ -14,6 +14,7 @@ export const JOB_FIELDS: Fields<Omit<Job, "setup">> = {
   seed: satisfying(isSeed, "a decimal string below 2^64"),
   stream: whole(0, 2 ** 32 - 2),
   first: whole(0),
+  backend: optional(satisfying((value) => value === "native", "`native`")),
   steps: whole(1, MAX_STEPS),
   samples: whole(1),
   laws: optional(

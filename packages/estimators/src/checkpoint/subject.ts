@@ -6,7 +6,7 @@ import type { Subject } from "./format.js";
 
 /** One form for each meaning of an option, and `undefined` for its default. */
 function normalised(option: string, value: unknown): unknown {
-  if (value === undefined || value === "auto" || option === "seed" || option === "backend") return undefined;
+  if (value === undefined || value === "auto" || option === "seed") return undefined;
   if (option === "tol" || option === "confidence") {
     const fraction = Number(fractionOf(value).toPrecision(15));
     return fraction === DEFAULT_TARGET[option] ? undefined : fraction;

@@ -49,6 +49,8 @@ export interface Plan {
     readonly levels?: readonly Level[];
     /** Those of the planned samples. */
     readonly operations: number;
+    /** Those of the pilots of this setup. */
+    readonly pilotOperations: number;
     readonly instantons?: readonly Instanton[];
     /** What to report until the run has something better. */
     readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
@@ -199,6 +201,6 @@ export async function makePlan(
     ...notes,
     work: session.work,
     seconds: (performance.now() - started) / 1000,
-    internal: { setup, target, fixed, options: recorded(options, question), levels, operations, pilot, instantons },
+    internal: { setup, target, fixed, options: recorded(options, question), levels, operations, pilotOperations: session.backend.operationsOn(setup), pilot, instantons },
   };
 }

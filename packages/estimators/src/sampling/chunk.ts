@@ -3,7 +3,7 @@ import type { Fault, Law, LawCompanion, LawOptions, SampleCompanion, Simulator, 
 import { Largest } from "../statistics/tail.js";
 import { type Chunk, chunksOf, type Job } from "./job.js";
 import { membersOf } from "./members.js";
-import { isComplete, isProbability, simulatorOf, solverOf } from "./setup.js";
+import { isComplete, isProbability, simulatorOf, solverOf, useBackend } from "./setup.js";
 import { summarise, type SummaryOptions, tallyOfLogs } from "./summarise.js";
 import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./summary.js";
 import { systemSamples } from "./weighted.js";
@@ -113,6 +113,7 @@ function* particlesOf(job: Job, number: number, gathered: Gathered, largestWeigh
 
 /** Simulates one chunk of a job. The result depends on nothing else. */
 export function* runChunk(job: Job, index: number): Sliced<ChunkSummary> {
+  useBackend(job.setup, job.backend);
   const chunk = chunksOf(job).at(index);
   const groups: Group[] = [];
   const gathered: Gathered = { largest: new Largest() };

@@ -29,6 +29,8 @@ export interface Job extends Level {
   readonly stream: number;
   /** The number of the first law, or of the first sample where there are no laws. */
   readonly first: number;
+  /** A wish, which changes no bit. */
+  readonly backend?: "native";
 }
 
 /** What one law and one sample take, in particle-steps or in operations. */

@@ -5,6 +5,7 @@ import {
   fromFunctions,
   type FunctionControl,
   type FunctionModel,
+  NativeError,
   type SchemeOptions,
   type Simulator,
   SolvedSimulator,
@@ -73,4 +74,16 @@ export function simulatorOf(setup: Setup): Simulator {
 /** The simulator of a setup that `isSolved`. */
 export function solverOf(setup: Setup): SolvedSimulator {
   return simulatorOf(setup) as SolvedSimulator;
+}
+
+const withoutNative = new WeakSet<Setup>();
+
+/** Puts this thread's simulator on the back end, or on WebAssembly if that cannot be had here. */
+export function useBackend(setup: Setup, name: "wasm" | "native" = "wasm"): void {
+  try {
+    simulatorOf(setup).backend?.use(withoutNative.has(setup) ? "wasm" : name);
+  } catch (error) {
+    if (!(error instanceof NativeError)) throw error;
+    withoutNative.add(setup);
+  }
 }
