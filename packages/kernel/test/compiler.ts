@@ -1,0 +1,7 @@
+import { spawnSync } from "node:child_process";
+
+/** Whether the tests of native code run. */
+export const hasCompiler =
+  Boolean(process.env.GIRSANOV_REQUIRE_ALL) || spawnSync(process.env.CC ?? "cc", ["--version"]).status === 0;
+
+if (!hasCompiler) console.warn("The tests of native code are skipped, since there is no C compiler.");

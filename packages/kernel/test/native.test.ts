@@ -1,0 +1,132 @@
+import { chmodSync, mkdtempSync, readdirSync, rmSync, statSync, truncateSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import fc from "fast-check";
+import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { emitLibrary } from "../src/c/emit.js";
+import { Builder, buildNative, Kernel, math, NativeError } from "../src/index.js";
+import { hasCompiler } from "./compiler.js";
+
+const CELLS = 4096;
+const SPECIAL = [0, -0, NaN, Infinity, -Infinity, 5e-324, -1e-310, 1, -1, 0.5, 2.5, -3.5, 709.9, -745.2, 2 ** 20, 1e300];
+const doubles = (seed) => [
+  ...fc.sample(fc.constantFrom(...SPECIAL), { seed, numRuns: CELLS / 4 }),
+  ...fc.sample(fc.double(), { seed, numRuns: CELLS / 4 }),
+  ...fc.sample(fc.integer({ min: -1e9, max: 1e9 }), { seed, numRuns: CELLS / 2 }).map((n) => n / 7e7),
+];
+
+const UNARY = ["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh", "normalCdf"];
+const BINARY = ["add", "sub", "mul", "div", "min", "max"];
+const BODIES = [
+  ...UNARY.map((name) => (b, { x }) => math[name](b, x)),
+  ...BINARY.map((name) => (b, { x, y }) => b[name](x, y)),
+  ...["sqrt", "floor", "nearest", "neg", "abs"].map((name) => (b, { x }) => b[name](x)),
+  ...["lt", "le", "eq"].map((name) => (b, { x, y }) => b.select(b[name](x, y), x, 7)),
+  (b, { x, y }) => math.pow(b, x, y),
+  (b, { word }) => b.add(math.normal(b, word), math.uniform(b, word)),
+  (b, { row, lane, uniform }) => b.add(math.sin(b, row), b.mul(math.cos(b, uniform), lane)),
+  (b, { word, table }) => [1, 0, 5].map((k) => b.gather(table, b.floor(b.mul(math.uniform(b, word), 99)), k)).reduce(b.add),
+];
+
+/** Each body as a program that stores and sums its value. */
+const PROGRAMS = BODIES.map((body) => {
+  const b = new Builder();
+  const [xs, ys, words, scale, out, total] = Array.from({ length: 6 }, () => b.slot());
+  const [x, y, word] = [b.load(xs, "cell"), b.load(ys, "cell"), b.word(words)];
+  const [row, lane, uniform] = [b.load(xs, "row"), b.load(ys, "lane"), b.load(scale, "uniform")];
+  const value = body(b, { x, y, word, row, lane, uniform, table: xs });
+  b.store(out, value);
+  b.sum(total, b.and(b.lt(b.abs(value), 100), value));
+  return b.finish();
+});
+
+function resultsOf(kernel) {
+  const { memory } = kernel;
+  const [xs, ys] = [1, 2].map((seed) => memory.copyIn(doubles(seed)));
+  const words = [0, 1, 2, 3].map(() => memory.allocate(CELLS / 2));
+  kernel.randomWords([9, 8, 7, 0xffffffff], [xs, ys, xs + 8], 0x80000001, words, CELLS);
+  return PROGRAMS.map((program, k) => {
+    const call = kernel.prepare(program);
+    // These make the memory grow between calls.
+    const [out, total] = [memory.allocate(CELLS), memory.allocate(32)];
+    [xs, ys, words[k % 4], 0, out, total].forEach((offset, slot) => call.bind({ slot }, offset));
+    call.set({ slot: 3 }, 3e7);
+    call.run(CELLS / 32, 32);
+    return [...memory.doubles.subarray(out, total + 32)];
+  });
+}
+
+let cache;
+beforeEach(() => vi.stubEnv("GIRSANOV_CACHE", (cache = mkdtempSync(join(tmpdir(), "girsanov-")))));
+afterEach(() => {
+  vi.unstubAllEnvs();
+  rmSync(cache, { recursive: true });
+});
+
+const cc = process.env.CC ?? "cc";
+
+describe.runIf(hasCompiler)("native code", () => {
+  // A width that the processor lacks is lowered by the compiler, which still tries the loops and the generator at it.
+  test.each(["", "-DLANES=2", "-DLANES=8"])("has the bits of WebAssembly on any double, with `%s`", (flags) => {
+    vi.stubEnv("CC", `${cc} ${flags}`);
+    const kernel = new Kernel();
+    kernel.useNative(PROGRAMS);
+    const [found, expected] = [resultsOf(kernel), resultsOf(new Kernel())];
+    expect(found.map((values, k) => values.findIndex((value, i) => !Object.is(value, expected[k][i])))).toEqual(
+      PROGRAMS.map(() => -1),
+    );
+  });
+
+  test.runIf(process.arch === "x64")("compiles for AVX-512", async () => {
+    vi.stubEnv("CC", `${cc} -march=skylake-avx512`);
+    await buildNative([PROGRAMS[0], ...PROGRAMS.slice(-13)]);
+    expect(readdirSync(cache)).toHaveLength(1);
+  });
+
+  test("is refused if the compiler's flags change arithmetic", () => {
+    vi.stubEnv("CC", `${cc} -fassociative-math -freciprocal-math -fno-signed-zeros -fno-trapping-math`);
+    expect(() => new Kernel().useNative([])).toThrow(/does not give the bits/);
+  });
+
+  test("is cached by source and compiler, and compiled again if damaged", async () => {
+    const stamps = () => readdirSync(cache).map((name) => statSync(join(cache, name)).mtimeMs);
+    await buildNative([PROGRAMS[10]]);
+    const [[name], before] = [readdirSync(cache), stamps()];
+    await buildNative([PROGRAMS[10]]);
+    expect(stamps()).toEqual(before);
+    expect(statSync(join(cache, name)).mode & 0o077).toBe(0);
+
+    truncateSync(join(cache, name), 1000);
+    new Kernel().useNative([PROGRAMS[10]]);
+    expect(readdirSync(cache).some((each) => statSync(join(cache, each)).size > 1000)).toBe(true);
+
+    const count = readdirSync(cache).length;
+    await buildNative([PROGRAMS[11]]);
+    vi.stubEnv("CC", `${cc} -O1`);
+    await buildNative([PROGRAMS[11]]);
+    expect(readdirSync(cache)).toHaveLength(count + 2);
+  });
+
+  test("is never kept where others can write", () => {
+    chmodSync(cache, 0o777);
+    expect(() => new Kernel().useNative([])).toThrow(/other users can write/);
+    vi.stubEnv("GIRSANOV_CACHE", join(cache, "inner"));
+    expect(() => new Kernel().useNative([])).toThrow(/other users can write/);
+  });
+
+  test("leaves nothing behind when its compiling is stopped", async () => {
+    await expect(buildNative(PROGRAMS, AbortSignal.abort())).rejects.toThrow(NativeError);
+    expect(readdirSync(cache)).toEqual([]);
+  });
+});
+
+test("a missing compiler is named", async () => {
+  vi.stubEnv("CC", "no-such-compiler");
+  await expect(buildNative([])).rejects.toThrow(/no C compiler `no-such-compiler`; install/);
+});
+
+test("nothing but digits gets from a program into the source", () => {
+  const b = new Builder();
+  b.store({ slot: "0; boom()" }, 1);
+  expect(() => emitLibrary([b.finish()])).toThrow(/no integer/);
+});
