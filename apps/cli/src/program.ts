@@ -12,6 +12,11 @@ To begin:
 
 Exit codes: 0 converged or completed, 3 unconverged or unreliable, 2 bad input, 1 anything else.`;
 
+/** A queue's URL may be typed in the wrong place, and then be quoted back. */
+function complain(message: string): void {
+  console.error(message.replace(/(:\/\/[^:/@]*:).*@/g, "$1***@").trimEnd());
+}
+
 /** Runs the command and returns its exit code. Commands are loaded when used, so that help is quick. */
 export async function main(argv: readonly string[]): Promise<number> {
   let code: number = EXIT.trusted;
@@ -19,6 +24,7 @@ export async function main(argv: readonly string[]): Promise<number> {
     .description("Rare-event probabilities and expectations of stochastic models that are written as formulas.")
     .version(version)
     .addHelpText("after", FIRST_STEPS)
+    .configureOutput({ outputError: complain })
     .exitOverride();
   withEstimateFlags(
     program.command("estimate").description("estimate the problem's probability or expectation"),
@@ -66,15 +72,15 @@ export async function main(argv: readonly string[]): Promise<number> {
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.trusted : EXIT.badInput;
     if (error instanceof UsageError) {
-      console.error(error.message);
+      complain(error.message);
       return EXIT.badInput;
     }
     // By name, since the queue's package is loaded only when it is used.
     if (error instanceof Error && error.name === "QueueError") {
-      console.error(error.message);
+      complain(error.message);
       return EXIT.internal;
     }
-    console.error(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
+    complain(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
     if (process.env.GIRSANOV_TRACE) console.error(error);
     return EXIT.internal;
   }

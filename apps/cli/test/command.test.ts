@@ -94,6 +94,8 @@ test.each([
   [["estimate", example("kuramoto"), "--method", "single", "--steps", "8"], /double-loop/],
   [["estimate", example("brownian"), "--save-control", path("no/such/folder.json")], /cannot be written/],
   [["estimate", example("brownian"), "--method", "complete"], /no `mean`/],
+  [["estimate", example("brownian"), "--queu=redis://:se@cret@localhost:1"], /redis:\/\/:\*\*\*@localhost/],
+  [["estimate", "redis://me:secret@localhost:1"], /me:\*\*\*@localhost:1: there is no such file/],
   [["examples", "kuramato"], /did you mean `kuramoto`/],
   [[], /Usage/],
 ])("%j is bad input", (args, message) => {

@@ -24,7 +24,7 @@ test.each([
   ["sweep", ["--samples", "1e5", "--vary", "K=3,4"]],
 ])("%s resumes from SIGKILL to the bits of a run that was never stopped", async (command, more) => {
   const checkpoint = join(scratch(), "run.json");
-  const args = [command, example("brownian"), ...more, "--steps", "2000", "--seed", "1", "--json"];
+  const args = [command, example("brownian"), ...more, "--steps", "2000", "--backend", "wasm", "--seed", "1", "--json"];
   expect(await killAfterSaving(args, checkpoint)).toBe(true);
   await killAfterSaving(args, checkpoint);
   expect(digits(girsanov([...args, "--checkpoint", checkpoint]))).toEqual(digits(girsanov(args)));

@@ -55,7 +55,7 @@ function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessmen
 /** The final samples of a plan: one round of the planned size, and more while the target is not met. */
 class Run {
   private readonly started = performance.now();
-  private readonly before: Pick<Session, "work" | "operations" | "replayedSeconds">;
+  private readonly before: Pick<Session, "work" | "operations" | "replayedSeconds" | "samplingSeconds">;
   private readonly trace: TracePoint[];
   private tail: Details["tail"] = { samples: 0, log10Largest: [] };
 
@@ -63,7 +63,8 @@ class Run {
     private readonly session: Session,
     private readonly plan: Plan,
   ) {
-    this.before = { work: session.work, operations: session.operations, replayedSeconds: session.replayedSeconds };
+    const { work, operations, replayedSeconds, samplingSeconds } = session;
+    this.before = { work, operations, replayedSeconds, samplingSeconds };
     this.trace = session.journal?.state.trace ?? [];
   }
 
@@ -146,8 +147,9 @@ class Run {
 
   private progress(rounds: Rounds, fraction: number): Omit<Progress, "work"> {
     const { log10, sign, relativeError } = this.valueSoFar(rounds);
-    const secondsLeft = (this.seconds * (1 - fraction)) / fraction;
-    this.session.forecast(secondsLeft, this.seconds);
+    const seconds = this.session.samplingSeconds - this.before.samplingSeconds;
+    const secondsLeft = (seconds * (1 - fraction)) / fraction;
+    this.session.forecast(secondsLeft, seconds);
     return { phase: "sampling", fraction, secondsLeft, log10, sign, relativeError };
   }
 

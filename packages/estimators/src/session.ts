@@ -55,6 +55,8 @@ export class Stopped extends Error {}
 const PROGRESS_MILLISECONDS = 100;
 /** A run is announced if it will take this long, by the pace of at least the second time. */
 const [LONG_SECONDS, TELLING_SECONDS] = [300, 0.2];
+/** Other machines take a while to join, to fetch a job and to compile it. */
+const REMOTE_TELLING_SECONDS = 5;
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** Runs `body` with a controller that aborts on the options' signal, at their time limit, and at the end. */
@@ -91,7 +93,9 @@ export class Session {
   /** The time that the samples which a journal supplied had taken. */
   replayedSeconds = 0;
   readonly backend: BackendChoice;
-  private samplingSeconds = 0;
+  /** Without planning and compiling. */
+  samplingSeconds = 0;
+  private readonly isRemote: boolean;
   private expected = NaN;
   private announced = false;
   private lastProgress = -Infinity;
@@ -101,7 +105,8 @@ export class Session {
     private readonly options: SessionOptions,
     private readonly stopper: AbortController,
   ) {
-    this.backend = new BackendChoice(options.backend, executor === options.executor, stopper.signal);
+    this.isRemote = executor === options.executor;
+    this.backend = new BackendChoice(options.backend, this.isRemote, stopper.signal);
   }
 
   /** `portable` says whether jobs are plain data, which other threads can take. */
@@ -133,7 +138,7 @@ export class Session {
 
   /** Notes how long the rest will take, by the pace of the `measured` seconds, and announces a long run once. */
   forecast(seconds: number, measured: number): void {
-    if (measured < TELLING_SECONDS || !Number.isFinite(seconds)) return;
+    if (measured < (this.isRemote ? REMOTE_TELLING_SECONDS : TELLING_SECONDS) || !Number.isFinite(seconds)) return;
     this.secondsLeft = seconds;
     if (this.announced || seconds < LONG_SECONDS) return;
     this.announced = true;
