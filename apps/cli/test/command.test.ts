@@ -1,15 +1,10 @@
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
+import { example, girsanov, main, path, scratch } from "./support.js";
 
-const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const main = path("../dist/main.js");
-const example = (name) => path(`../examples/${name}.yaml`);
-const girsanov = (args, input = "") => spawnSync(process.execPath, [main, ...args], { input, encoding: "utf8" });
 
 test("the main example prints its answer, its choices and its gain", () => {
   const { status, stdout, stderr } = girsanov(["estimate", example("kuramoto"), "--seed", "1"]);
@@ -41,8 +36,7 @@ test("check measures a guide's defect", () => {
 });
 
 test("the routes are listed, and --save-control writes their instantons", () => {
-  const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = scratch();
   const [text, saved] = [
     "initial: {x: 0}\ndynamics: {dx: dW}\nhorizon: 1\nprobability: abs(x) > 4\n",
     join(folder, "control.json"),
