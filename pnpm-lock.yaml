@@ -56,10 +56,6 @@ importers:
       vitest:
         specifier: 4.1.12
         version: 4.1.12(@types/node@20.19.43)(vite@8.4.5(@types/node@20.19.43)(esbuild@0.28.2)(yaml@2.9.1))
-    optionalDependencies:
-      koffi:
-        specifier: ^3.3.6
-        version: 3.3.6
 
   apps/cli:
     dependencies:

@@ -1,9 +1,5 @@
-import { spawnSync } from "node:child_process";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-
-const main = fileURLToPath(new URL("../dist/main.js", import.meta.url));
-const girsanov = (args, input = "") => spawnSync(process.execPath, [main, ...args], { input, encoding: "utf8" });
+import { girsanov } from "./support.js";
 
 // Each answer is from outside girsanov, with its own relative error where that is above 1e-3.
 const KNOWN = {
