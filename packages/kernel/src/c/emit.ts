@@ -1,10 +1,13 @@
 import { TABLE_OFFSETS } from "../layout.js";
-import { arraysOf, type Node, type Output, type Primitive, type Program, type Routine, type Shape } from "../program.js";
+import { arraysOf, LANE_MULTIPLE, type Node, type Output, type Primitive, type Program, type Routine, type Shape } from "../program.js";
 import { PRELUDE } from "./prelude.js";
+import { type Stage, stagesOf } from "./stages.js";
 import { THREEFRY } from "./threefry.js";
 
 /** A longer program has enough to do between its own latencies, and compiles faster as it is. */
 const MOST_INTERLEAVED_NODES = 400;
+/** Each stage runs over a tile of this many cells. With many values waiting it is smaller, to stay in the first cache. */
+const [TILE_CELLS, MOST_BUFFERS] = [Number(process.env.T ?? 128), 32];
 
 const onBits = (operator: string) => (x: string, y: string) => `(V)((B)${x} ${operator} (B)${y})`;
 const infix = (operator: string) => (x: string, y: string) => `(V)(${x} ${operator} ${y})`;
@@ -55,12 +58,31 @@ class Emitter {
       );
   }
 
-  emit(...shapes: readonly Shape[]): void {
-    this.nodes.forEach((node, index) => {
-      if (!shapes.includes(node.shape)) return;
-      if (node.op === "seldom") return this.seldom(node, index);
-      for (const copy of this.copies(node)) this.lines.push(`V ${this.name(index, copy)} = ${this.value(node, copy)};`);
+  emitShapes(...shapes: readonly Shape[]): void {
+    this.emit([...this.nodes.keys()].filter((index) => shapes.includes(this.nodes[index].shape)));
+  }
+
+  /** One turn of a stage's loop, which is at vector `k` of its tile. */
+  emitStage({ nodes, taken, left }: Stage, places: ReadonlyMap<number, number>): void {
+    this.declared.clear();
+    const each = (among: readonly number[], write: (name: string, place: string) => void): void => {
+      for (const node of among)
+        for (const copy of this.copies(this.nodes[node])) write(this.name(node, copy), `kept[${places.get(node)}][k + ${copy}]`);
+    };
+    each(taken, (name, place) => {
+      this.lines.push(`V ${name} = ${place}.vector;`);
+      this.declare("const Indices *", `${name}_at`, `&${place}`);
     });
+    this.emit(nodes);
+    each(left, (name, place) => this.lines.push(`${place}.vector = ${name};`));
+  }
+
+  private emit(indices: readonly number[]): void {
+    for (const index of indices) {
+      const node = this.nodes[index];
+      if (node.op === "seldom") this.seldom(node, index);
+      else for (const copy of this.copies(node)) this.lines.push(`V ${this.name(index, copy)} = ${this.value(node, copy)};`);
+    }
   }
 
   write({ op, slot, node }: Output): void {
@@ -107,8 +129,8 @@ class Emitter {
     const [base, start] = typeof table === "number" ? [`p${digits(table)}`, offset] : ["memory", TABLE_OFFSETS[table] + offset];
     const pairAt = (first: number): string => `${index}_${base}_${digits(first).replace("-", "m")}`;
     if (this.declared.has(pairAt(start - 1))) return `${pairAt(start - 1)}.second`;
-    this.declare("Indices", `${index}_at`, `indices(${index})`);
-    this.declare("Neighbours", pairAt(start), `neighbours(${base} + ${digits(start)}, &${index}_at)`);
+    this.declare("const Indices *", `${index}_at`, `&(Indices){${index}}`);
+    this.declare("Neighbours", pairAt(start), `neighbours(${base} + ${digits(start)}, ${index}_at)`);
     return `${pairAt(start)}.first`;
   }
 
@@ -138,7 +160,7 @@ class Emitter {
 
 function emitRoutine({ nodes, results }: Routine, number: number): string[] {
   const emitter = new Emitter(nodes, [], 1);
-  emitter.emit("uniform", "cell");
+  emitter.emitShapes("uniform", "cell");
   return [
     `static __attribute__((noinline, cold)) void routine${number}(const double *memory, V *found) {`,
     "V x = found[0];",
@@ -149,19 +171,47 @@ function emitRoutine({ nodes, results }: Routine, number: number): string[] {
 }
 
 
+/** Where in the tile's buffer each value waits between stages. A place is used again once its value is not needed. */
+function placesOf(stages: readonly Stage[]): Map<number, number> {
+  const lastStages = new Map(stages.flatMap(({ taken }, k) => taken.map((node) => [node, k] as const)));
+  const [places, free] = [new Map<number, number>(), new Array<number>()];
+  let count = 0;
+  stages.forEach(({ taken, left }, k) => {
+    for (const node of left) places.set(node, free.pop() ?? count++);
+    for (const node of taken) if (lastStages.get(node) === k) free.push(places.get(node)!);
+  });
+  return places;
+}
+
 function emitProgram(program: Program, number: number, routines: Routine[]): string[] {
   const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : Number(process.env.K ?? 2);
   const emitter = new Emitter(program.nodes, routines, vectors);
+  const stages = stagesOf(program);
+  const places = placesOf(stages);
+  const buffers = [...places.values()].reduce((most, place) => Math.max(most, place + 1), 0);
+  const tile = buffers === 0 ? "width" : buffers > MOST_BUFFERS ? LANE_MULTIPLE : TILE_CELLS;
+  const step = `${vectors} * LANES`;
   const { lines } = emitter;
   lines.push(`void program${number}(double address, int slots, int rows, int lanes) {`, "MEMORY;");
   for (const slot of arraysOf(program))
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
-  emitter.emit("uniform");
-  lines.push("for (long row = 0, cell = 0; row < rows; row++) {");
-  emitter.emit("row");
-  lines.push(`for (long lane = 0; lane < lanes; lane += ${vectors} * LANES, cell += ${vectors} * LANES) {`);
-  emitter.emit("lane", "cell");
-  for (const output of program.outputs) emitter.write(output);
+  if (buffers > 0) lines.push(`Indices kept[${buffers}][${tile} / LANES];`);
+  // Where nothing depends on the row, all cells are one row, so that a tile may span several.
+  const hasRows = program.nodes.some(({ shape }) => shape === "row");
+  lines.push(hasRows ? "long width = lanes;" : "long width = (long)rows * lanes; rows = 1;");
+  emitter.emitShapes("uniform");
+  lines.push("for (long row = 0; row < rows; row++) {");
+  emitter.emitShapes("row");
+  lines.push(
+    `for (long first = 0, firstLane = 0, lane; first < width; first += ${tile}, firstLane = lane) {`,
+    `long end = row * width + (first + ${tile} < width ? first + ${tile} : width);`,
+  );
+  for (const stage of stages) {
+    lines.push("lane = firstLane;", `for (long k = 0, cell = row * width + first; cell < end; k += ${vectors}, cell += ${step}) {`);
+    emitter.emitStage(stage, places);
+    if (stage === stages.at(-1)) for (const output of program.outputs) emitter.write(output);
+    lines.push(hasRows ? `lane += ${step};` : `lane = lane + ${step} < lanes ? lane + ${step} : 0;`, "}");
+  }
   return [...lines, "}}}"];
 }
 

@@ -78,14 +78,8 @@ INLINE V converted(const int *words) { return __builtin_convertvector(*(const Si
 #endif
 
 /* Each lane loads two neighbouring elements at once. That beats the processors' own gathers. */
-typedef union { V vector; int words[2 * LANES]; } Indices;
+typedef union __attribute__((aligned(8 * LANES))) { V vector; int words[2 * LANES]; } Indices;
 typedef struct { V first, second; } Neighbours;
-INLINE Indices indices(V x) {
-  Indices at = {x};
-  /* Reading the lanes back from memory is cheaper than extracting them. */
-  __asm__("" : "+m"(at));
-  return at;
-}
 INLINE Neighbours neighbours(const double *table, const Indices *at) {
   Neighbours found;
 #if defined __AVX2__ && LANES == WIDEST
