@@ -1,13 +1,17 @@
 import { availableParallelism } from "node:os";
 import type { Worker } from "node:worker_threads";
+import { type Job, operationsOf, totalOf } from "../sampling/job.js";
 import type { Setup } from "../sampling/setup.js";
+import type { ChunkSummary } from "../sampling/summary.js";
 import type { OwnedExecutor } from "./executor.js";
 import { LocalExecutor, type Task } from "./queue.js";
 import type { Reply, Request } from "./worker.js";
-import { shelveWorker, takeWorker } from "./workers.js";
+import { hasIdleWorker, shelveWorker, takeWorker } from "./workers.js";
 
 /** A worker holds a second chunk, so that it does not wait while the calling thread is busy with its own. */
 const CHUNKS_PER_WORKER = 2;
+/** Below this, about a quarter of a second, a worker's start and warm-up take more from the other cores than it gives. */
+const HIRING_OPERATIONS = 3e9;
 
 interface Helper {
   readonly worker: Worker;
@@ -23,11 +27,20 @@ interface Helper {
 class ThreadPool extends LocalExecutor {
   override readonly capacity: number;
   private helpers: Helper[] = [];
+  /** Of all the jobs so far, with the latest. */
+  private operations = 0;
+  private latest: Job | undefined;
 
   constructor(private threads: number) {
     super();
     this.capacity = 4 * CHUNKS_PER_WORKER * threads;
-    this.hire();
+  }
+
+  override execute(job: Job, index: number, signal: AbortSignal): Promise<ChunkSummary> {
+    if (job !== this.latest) this.operations += totalOf(operationsOf(job.setup, job), job);
+    this.latest = job;
+    if (this.helpers.length === 0 && (this.operations >= HIRING_OPERATIONS || hasIdleWorker())) this.hire();
+    return super.execute(job, index, signal);
   }
 
   override close(): void {

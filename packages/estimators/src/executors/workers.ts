@@ -12,6 +12,10 @@ function retire(worker: Worker): void {
   idle.delete(worker);
 }
 
+export function hasIdleWorker(): boolean {
+  return idle.size > 0;
+}
+
 /** An idle worker, which is ready, or a new one, which will say when it is. */
 export function takeWorker(): { worker: Worker; ready: boolean } {
   const [waiting] = idle.keys();
