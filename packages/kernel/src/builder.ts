@@ -14,8 +14,11 @@ export const SIGN_BIT = 1n << 63n;
 /** Adding this rounds a number below 2⁵¹ to an integer, and leaves that integer in the sum's lowest bits. */
 export const INTEGER_MAGIC = 1.5 * 2 ** 52;
 
+const converter = new DataView(new ArrayBuffer(8));
+
 export function bitsOf(value: number): bigint {
-  return new BigUint64Array(Float64Array.of(value).buffer)[0];
+  converter.setFloat64(0, value);
+  return converter.getBigUint64(0);
 }
 
 /** Builds a `Program`. Equal values are computed once, and unused ones not at all. */

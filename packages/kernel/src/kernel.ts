@@ -24,11 +24,12 @@ function checkGrid(rows: number, lanes: number): void {
 /** A compiled program with its own arguments, which stay set from one run to the next. */
 export class Call {
   private readonly slots: number;
+  private entry: Entry | undefined;
 
   /** @internal */
   constructor(
     private readonly memory: Memory,
-    private readonly entry: Entry,
+    private readonly compile: () => Entry,
     slots: number,
   ) {
     this.slots = memory.allocate(slots);
@@ -46,7 +47,7 @@ export class Call {
 
   run(rows: number, lanes: number): void {
     checkGrid(rows, lanes);
-    this.entry(this.slots, rows, lanes);
+    (this.entry ??= this.compile())(this.slots, rows, lanes);
   }
 }
 
@@ -76,11 +77,9 @@ export class Kernel {
     this.memory.doubles.set(twoOverPiTable(), TABLE_OFFSETS.twoOverPi);
   }
 
-  /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once. */
+  /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once, when it first runs. */
   prepare(program: Program): Call {
-    let entry = this.native?.entries.get(program) ?? this.entries.get(program);
-    if (!entry) this.entries.set(program, (entry = this.link(new WebAssembly.Module(emitProgram(program)))));
-    return new Call(this.memory, entry, program.slots);
+    return new Call(this.memory, () => this.entryOf(program), program.slots);
   }
 
   /**
@@ -132,6 +131,12 @@ export class Kernel {
       if (i < 3) view[first + 2 * (RANDOM_SLOTS.counters + i)] = counters[i];
     }
     (this.native?.threefry ?? this.threefry)(this.threefrySlots, cells, 0);
+  }
+
+  private entryOf(program: Program): Entry {
+    let entry = this.native?.entries.get(program) ?? this.entries.get(program);
+    if (!entry) this.entries.set(program, (entry = this.link(new WebAssembly.Module(emitProgram(program)))));
+    return entry;
   }
 
   private link(module: WebAssembly.Module): Entry {

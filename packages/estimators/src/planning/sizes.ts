@@ -71,13 +71,23 @@ export class Designer {
     for (const steps of fixed.steps
       ? [fixed.steps]
       : range(findings.leastSteps, MAX_STEPS, 2 * this.question.gridUnit)) {
+      if (fixed.samples === undefined && (findings.stepBias?.(steps) ?? 0) >= findings.allowedError) continue;
       for (const particles of lawSizes) {
+        if (best && this.leastCost(findings, steps, particles) >= best.operations) break;
         if (simulator.lawSize(particles, fixed.lawSteps ?? steps) > MAX_LAW_NUMBERS) break;
         const design = this.design(findings, steps, particles);
         if (design && design.operations < (best?.operations ?? Infinity)) best = design;
       }
     }
     return best;
+  }
+
+  /** No design of this grid and law, or of larger ones, costs less. */
+  private leastCost({ leastSamples }: Findings, steps: number, particles: number): number {
+    const { lawSteps = steps, laws = LEAST_LAWS, samples = 0 } = this.question.fixed;
+    const law = particles > 0 ? { count: laws, particles, steps: lawSteps } : undefined;
+    const effort = operationsOf(this.setup, { steps, laws: law });
+    return laws * effort.law + (isComplete(this.setup) ? 0 : samples || leastSamples) * effort.sample;
   }
 
   private design(findings: Findings, steps: number, particles: number): Design | undefined {

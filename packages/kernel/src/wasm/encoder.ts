@@ -95,7 +95,11 @@ export class Code {
   }
 
   op(opcode: number, ...immediates: readonly number[]): this {
-    this.bytes.push(opcode, ...immediates.flatMap(unsigned));
+    this.bytes.push(opcode);
+    for (let i = 0; i < immediates.length; i++) {
+      if (immediates[i] < 0x80) this.bytes.push(immediates[i]);
+      else this.bytes.push(...unsigned(immediates[i]));
+    }
     return this;
   }
 
@@ -126,7 +130,8 @@ export class Code {
   /** A vector with these 64 bits in both lanes. */
   splat64(bits: bigint): this {
     this.simd(SIMD.constant);
-    for (let byte = 0n; byte < 16n; byte++) this.bytes.push(Number((bits >> (8n * (byte % 8n))) & 0xffn));
+    const halves = [Number(bits & 0xffffffffn), Number((bits >> 32n) & 0xffffffffn)];
+    for (let byte = 0; byte < 16; byte++) this.bytes.push((halves[(byte >> 2) & 1] >>> (8 * (byte & 3))) & 0xff);
     return this;
   }
 
