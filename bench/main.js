@@ -5,14 +5,14 @@ import { cluster } from "./cluster.js";
 import { coverage } from "./coverage.js";
 import { general } from "./general.js";
 import { instanton } from "./instanton.js";
-import { kernel } from "./kernel.js";
 import { mainExample } from "./main-example.js";
+import { peers } from "./peers.js";
 import { population } from "./population.js";
 import { random } from "./random.js";
 import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
 
-const USUAL = { kernel, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
+const USUAL = { peers, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
 const ALL = { ...USUAL, cluster, coverage, random };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {

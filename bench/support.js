@@ -35,26 +35,38 @@ export function girsanov(file, options, exitCode = 0) {
 }
 
 const ENVIRONMENT = fromRoot(".bench");
+const PACKAGES = "python=3.12 numba scipy diffrax 'jax>=0.9' 'jaxlib=*=cpu*'";
 
-/** Starts a peer's script, which answers each line with a line. Gives `undefined`, and says why, if it cannot run. */
-export async function startPeer(script, modules) {
-  const own = `${ENVIRONMENT}/bin/python`;
-  const python = process.env.PYTHON ?? (existsSync(own) ? own : "python3");
-  if (spawnSync(python, ["-c", `import ${modules.join(",")}`]).status !== 0) {
-    console.log(
-      `  Skipped the peer: ${python} lacks ${modules.join(", ")}. Set PYTHON to an interpreter that has it, or run`,
-    );
-    console.log(`    micromamba create -y -p ${ENVIRONMENT} -c conda-forge python numba scipy`);
-    return undefined;
-  }
-  const child = spawn(python, [fromRoot(`bench/${script}`)], { stdio: ["pipe", "pipe", "inherit"] });
+/** Starts a process that prints its name, and then answers each line with a line. */
+export async function startProcess([command, ...args], variables = {}) {
+  const child = spawn(command, args, { stdio: ["pipe", "pipe", "inherit"], env: { ...process.env, ...variables } });
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  async function read() {
+    const { done, value } = await lines.next();
+    if (done) throw new Error(`${command} ${args.join(" ")} ended without an answer.`);
+    return value;
+  }
   return {
-    name: (await lines.next()).value,
-    async ask(request) {
+    name: await read(),
+    ask(request) {
       child.stdin.write(`${request}\n`);
-      return (await lines.next()).value;
+      return read();
     },
     close: () => child.stdin.end(),
   };
+}
+
+/** Starts a peer's Python script, under `launcher` if one is given. Gives `undefined`, and says why, if it cannot run. */
+export async function startPeer(script, modules, { launcher = [], args = [], variables } = {}) {
+  const own = `${ENVIRONMENT}/bin/python`;
+  const python = process.env.PYTHON ?? (existsSync(own) ? own : "python3");
+  const look = `import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))`;
+  if (spawnSync(python, ["-c", look, ...modules]).status !== 0) {
+    console.log(
+      `  Skipped the peer: ${python} lacks ${modules.join(" or ")}. Set PYTHON to an interpreter that has it, or run`,
+    );
+    console.log(`    micromamba create -y -p ${ENVIRONMENT} -c conda-forge ${PACKAGES}`);
+    return undefined;
+  }
+  return startProcess([...launcher, python, fromRoot(`bench/${script}`), ...args], variables);
 }

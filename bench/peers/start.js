@@ -1,0 +1,68 @@
+// Builds and starts the processes that ../peers.js compares, all on one core.
+import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { estimate } from "../../apps/cli/dist/index.js";
+import { fromRoot, startPeer, startProcess } from "../support.js";
+import { WORKLOADS } from "./workloads.js";
+
+function pinning() {
+  if (spawnSync("taskset", ["--version"]).status !== 0) return [];
+  const [, lastAllowed] = /^Cpus_allowed_list:.*?(\d+)$/m.exec(readFileSync("/proc/self/status", "utf8"));
+  return ["taskset", "-c", lastAllowed];
+}
+
+export const launcher = pinning();
+
+const ONE_THREAD = {
+  OMP_NUM_THREADS: "1",
+  OPENBLAS_NUM_THREADS: "1",
+  MKL_NUM_THREADS: "1",
+  VECLIB_MAXIMUM_THREADS: "1",
+  NUMBA_NUM_THREADS: "1",
+  JAX_PLATFORMS: "cpu",
+  XLA_FLAGS: "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
+};
+
+/** Compiles one of this folder's programs into `directory`, and starts it. */
+export async function startCompiled(source, directory, args = []) {
+  // Without -ffast-math a compiler may vectorise neither a sum nor a sine.
+  const [compiler, ...flags] = source.endsWith(".cpp")
+    ? [process.env.CXX ?? "c++", "-std=c++20", "-ffast-math"]
+    : [process.env.CC ?? "cc", "-ffp-contract=fast"];
+  const [from, to] = [fromRoot(`bench/peers/${source}`), join(directory, `${source}.out`)];
+  const built = spawnSync(compiler, ["-O3", "-march=native", ...flags, from, "-o", to, "-lm"], { encoding: "utf8" });
+  if (built.status === 0) return startProcess([...launcher, to, ...args]);
+  const cause = built.error ? "is missing" : `failed (${/error.*/.exec(built.stderr)?.[0] ?? built.stderr.trim()})`;
+  console.log(`  Skipped ${source}: ${compiler} ${cause}. Install GCC 12 or later (apt-get install g++), or set CC and CXX.`);
+  return undefined;
+}
+
+async function startOurs(backend, table) {
+  try {
+    await estimate(WORKLOADS.kuramoto.problem, { control: "none", steps: 1, samples: 2, threads: 1, backend });
+  } catch (error) {
+    if (backend !== "native") throw error;
+    console.log(`  Skipped the native back end: ${error.message}`);
+    return undefined;
+  }
+  return startProcess([...launcher, process.execPath, fromRoot("bench/peers/ours.js"), backend, table]);
+}
+
+/** Starts every side that can run here. Its `role` is `wasm`, `native`, `peer` or `ceiling`. */
+export async function startSides(directory, table) {
+  const options = { launcher, args: [table], variables: ONE_THREAD };
+  const python = (name, ...others) => startPeer(`peers/with_${name}.py`, [name, ...others], options);
+  const starting = [
+    ["wasm", startOurs("wasm", table)],
+    ["native", startOurs("native", table)],
+    ["peer", python("numba")],
+    ["peer", python("numpy")],
+    ["peer", python("jax")],
+    ["peer", python("diffrax", "jax")],
+    ["peer", startCompiled("ordinary.cpp", directory, [table])],
+    ["ceiling", startCompiled("ceiling.c", directory)],
+  ];
+  const sides = await Promise.all(starting.map(async ([role, side]) => ({ role, ...(await side) })));
+  return sides.filter(({ name }) => name !== undefined);
+}
