@@ -9,8 +9,8 @@ import { shiftTable, WORKLOADS } from "./peers/workloads.js";
 import { figure, median } from "./support.js";
 
 const ROUNDS = 5;
-/** The length of a timed run. Ours includes parsing the problem, building its control and loading its kernel. */
-const SECONDS = { wasm: 1, native: 1, peer: 0.5, ceiling: 0.5 };
+/** The length of a timed run. Ours is longer, since each call parses, builds a control and warms up a new worker. */
+const SECONDS = { wasm: 3, native: 3, peer: 0.4, ceiling: 0.4 };
 const USES_CPU_TIME = process.env.BENCH_CLOCK === "cpu";
 
 async function run(side, workload, wanted) {
@@ -23,10 +23,8 @@ async function run(side, workload, wanted) {
 async function calibrate(side, workload) {
   const target = SECONDS[side.role];
   let last = await run(side, workload, Math.max(8, Math.ceil(1e6 / WORKLOADS[workload].units)));
-  do last = await run(side, workload, Math.ceil(last.samples * Math.min(8, Math.max(1, target / last.seconds))));
-  while (last.seconds < target / 2);
-  // A first run that was mostly setup says little of the speed.
-  if (side.role !== "peer") last = await run(side, workload, Math.ceil((last.samples * target) / last.seconds));
+  do last = await run(side, workload, Math.ceil(last.samples * Math.min(8, target / last.seconds)));
+  while (last.seconds < 0.6 * target);
   return Math.ceil((last.samples * target) / last.seconds);
 }
 
@@ -59,7 +57,10 @@ function kuramotoGoals() {
 function otherGoals(peer, { simple, divisions }, limits) {
   if (limits.length === 0) return { native: [2, ""] };
   // The divider works beside the other units, so the slower of the two sets the limit.
-  const least = Math.max(simple * median(limits.map(([each]) => each)), divisions * median(limits.map(([, each]) => each)));
+  const least = Math.max(
+    simple * median(limits.map(([each]) => each)),
+    divisions * median(limits.map(([, each]) => each)),
+  );
   const part = least / time(peer);
   figure(`limit for ${simple} operations and ${divisions} divisions`, `${least.toPrecision(3)} ns`);
   figure(`part of it that ${peer.name} reaches`, `${(100 * part).toFixed(0)}%`);
@@ -69,7 +70,10 @@ function otherGoals(peer, { simple, divisions }, limits) {
 function report(sides, { operations }, limits) {
   for (const side of sides) {
     const { mean, error } = pooled(side.runs);
-    figure(side.name, `${time(side).toPrecision(3)} ns`.padEnd(12) + `${mean.toPrecision(6)} ± ${error.toPrecision(2)}`);
+    figure(
+      side.name,
+      `${time(side).toPrecision(3)} ns`.padEnd(12) + `${mean.toPrecision(6)} ± ${error.toPrecision(2)}`,
+    );
   }
   checkAnswers(sides);
   const [fastest] = sides.filter(({ role }) => role === "peer").sort((a, b) => time(a) - time(b));

@@ -1,6 +1,5 @@
 """The workloads as JAX functions of a batch of samples, for with_jax.py and with_diffrax.py."""
 import itertools
-import os
 from collections import namedtuple
 
 import jax
@@ -9,8 +8,6 @@ import numpy as np
 from common import CELLS_PER_UNIT, KURAMOTO, LAST_POSITION, LEFT, LINEAR, MEAN_GAIN, OWN_GAIN, PAIRS, PATHS, ROWS
 
 jax.config.update("jax_enable_x64", True)
-GENERATOR = os.environ.get("G", "threefry2x32")
-B = float(os.environ.get("B", 1))
 
 # `start(key)` gives the states and their parameters. `shift(step, x)` is the control times √dt, or is None.
 # `value(x, log_weight)` takes each particle's own log-likelihood.
@@ -18,7 +15,7 @@ Model = namedtuple("Model", "size start drift shift value")
 
 
 def kuramoto_start(key):
-    shape = (int(8*B), KURAMOTO.particles)
+    shape = (16, KURAMOTO.particles)
     first, second = jax.random.split(key)
     return np.sqrt(0.2) * jax.random.normal(first, shape), jax.random.uniform(second, shape, minval=-0.2, maxval=0.2)
 
@@ -35,17 +32,14 @@ def table_shift(step, x):
     return low + (position - cell) * (high - low)
 
 
-def opinion_drift(x, _):
-    rows = int(os.environ.get("R", 500))
+def opinion_drift(x, _, rows=100):
     force = jnp.zeros_like(x)
+    # The kernel is odd, so blocks below the diagonal are left out.
     for start in range(0, PAIRS.particles, rows):
         end = start + rows
         gap = x[:end, None] - x[start:end]
         pull = gap / (1 + gap * gap)
-        if os.environ.get("D"):
-            force = force.at[start:end].add(jnp.ones(end) @ pull).at[:start].add(-pull[:start] @ jnp.ones(rows))
-        else:
-            force = force.at[start:end].add(pull.sum(axis=0)).at[:start].add(-pull[:start].sum(axis=1))
+        force = force.at[start:end].add(pull.sum(axis=0)).at[:start].add(-pull[:start].sum(axis=1))
     return 1.5 / PAIRS.particles * force - 0.3 * x
 
 
@@ -53,17 +47,17 @@ MODELS = {
     "kuramoto": Model(KURAMOTO, kuramoto_start, kuramoto_drift, None, lambda x, _: jnp.cos(x).mean(axis=1)),
     "linear": Model(
         LINEAR,
-        lambda _: (jnp.full((LINEAR.particles, int(128*B)), 0.2), None),
+        lambda _: (jnp.full((LINEAR.particles, 256), 0.2), None),
         lambda x, _: 2 * x.mean(axis=0) - x,
         lambda step, x: jnp.asarray(OWN_GAIN)[step] * x + jnp.asarray(MEAN_GAIN)[step] * x.mean(axis=0),
         lambda x, log_weight: jnp.exp((log_weight - x * x).sum(axis=0)),
     ),
     "paths": Model(
         PATHS,
-        lambda _: (jnp.ones(int(4096*B)), None),
+        lambda _: (jnp.ones(8192), None),
         lambda x, _: x - x**3,
         table_shift,
-        lambda x, log_weight: jnp.exp(log_weight) * (x < 0),
+        lambda x, log_weight: jnp.exp(log_weight - 50 * x * x),
     ),
     "pairs": Model(
         PAIRS,
@@ -82,7 +76,8 @@ def batches(solve, first_seed):
     def compiled(model):
         @jax.jit
         def batch(seed):
-            start_key, noise_key = jax.random.split(jax.random.key(seed, impl=GENERATOR))
+            # On a CPU the default generator is as fast as Philox, and faster than rbg and unsafe_rbg.
+            start_key, noise_key = jax.random.split(jax.random.key(seed))
             return model.value(*solve(model, noise_key, *model.start(start_key)))
 
         return lambda: np.asarray(batch(next(seeds)))

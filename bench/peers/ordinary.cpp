@@ -11,7 +11,8 @@
 
 namespace {
 
-std::mt19937_64 generator(3);
+// Two of its words make a double faster than one of mt19937_64.
+std::mt19937 generator(3);
 std::normal_distribution<double> normal;
 
 template <size_t N> void fill(std::array<double, N> &values, double mean = 0, double sd = 1) {
@@ -106,7 +107,7 @@ struct Paths {
         x[p] = x[p] * (1 + dt - dt * x[p] * x[p]) + sigma * std::sqrt(dt) * (shift + z[p]);
       }
     }
-    for (int p = 0; p < count; p++) values[p] = x[p] < 0 ? std::exp(logWeight[p]) : 0;
+    for (int p = 0; p < count; p++) values[p] = std::exp(logWeight[p] - 50 * x[p] * x[p]);
     return count;
   }
 } paths;

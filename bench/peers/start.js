@@ -34,7 +34,9 @@ export async function startCompiled(source, directory, args = []) {
   const built = spawnSync(compiler, ["-O3", "-march=native", ...flags, from, "-o", to, "-lm"], { encoding: "utf8" });
   if (built.status === 0) return startProcess([...launcher, to, ...args]);
   const cause = built.error ? "is missing" : `failed (${/error.*/.exec(built.stderr)?.[0] ?? built.stderr.trim()})`;
-  console.log(`  Skipped ${source}: ${compiler} ${cause}. Install GCC 12 or later (apt-get install g++), or set CC and CXX.`);
+  console.log(
+    `  Skipped ${source}: ${compiler} ${cause}. Install GCC 12 or later (apt-get install g++), or set CC and CXX.`,
+  );
   return undefined;
 }
 

@@ -6,8 +6,9 @@ import numpy as np
 from common import serve
 from jax_models import batches
 
-# Diffrax 0.5, which conda-forge has, names this class where JAX no longer keeps it.
-jax.core.Jaxpr = jax.extend.core.Jaxpr
+# Diffrax 0.5, which conda-forge has, uses three names that JAX has dropped. They matter only while it is traced.
+jax.core.Jaxpr, jax.core.get_aval = jax.extend.core.Jaxpr, jax.typeof
+jax.core.ConcreteArray = type("ConcreteArray", (), {})
 import diffrax
 
 
@@ -37,7 +38,7 @@ def solve(model, key, start, parameters):
     def diffusion(t, y, _):
         return jnp.full_like(y[0], sigma), -shift(t, y[0]) if model.shift else None
 
-    noise = DiagonalTerm(diffusion, diffrax.UnsafeBrownianPath(start.shape, key))
+    noise = DiagonalTerm(diffusion, diffrax.UnsafeBrownianPath(start.shape, key, diffrax.BrownianIncrement))
     solution = diffrax.diffeqsolve(
         diffrax.MultiTerm(diffrax.ODETerm(drift), noise),
         diffrax.Euler(),

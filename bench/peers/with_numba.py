@@ -44,17 +44,16 @@ def kuramoto(generator, systems):
 def linear(generator, systems):
     particles, steps, dt, sigma = LINEAR
     kick = sigma * np.sqrt(dt)
-    values = np.empty(systems)
+    values, z = np.empty(systems), np.empty(particles)
     for system in range(systems):
         x, mean, log_weight = np.full(particles, 0.2), 0.2, 0.0
         for step in range(steps):
             gain, offset, pull, total = OWN_GAIN[step], MEAN_GAIN[step] * mean, 2 * dt * mean, 0.0
-            # So little arithmetic hides behind the generator, and a buffer only costs.
+            fill(generator, z)
             for p in range(particles):
-                z = generator.standard_normal()
                 shift = gain * x[p] + offset
-                log_weight -= shift * (0.5 * shift + z)
-                x[p] = (1 - dt) * x[p] + pull + kick * (shift + z)
+                log_weight -= shift * (0.5 * shift + z[p])
+                x[p] = (1 - dt) * x[p] + pull + kick * (shift + z[p])
                 total += x[p]
             mean = total / particles
         values[system] = np.exp(log_weight - np.sum(x * x))
@@ -79,7 +78,7 @@ def paths(generator, rows, count):
             shift = low + (position - whole) * (row[cell + np.uint64(1)] - low)
             log_weight[p] -= shift * (0.5 * shift + z[p])
             x[p] = x[p] * (1 + dt - dt * x[p] * x[p]) + kick * (shift + z[p])
-    return np.exp(log_weight) * (x < 0)
+    return np.exp(log_weight - 50 * x * x)
 
 
 @jit

@@ -74,7 +74,7 @@ def paths(count=8192):
         z += shift
         z *= sigma * np.sqrt(dt)
         x += z
-    return np.exp(log_weight) * (x < 0)
+    return np.exp(log_weight - 50 * x * x)
 
 
 def opinions(rows=50):

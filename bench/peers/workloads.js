@@ -6,17 +6,17 @@ const WELL = { sigma: 0.2, horizon: 3, steps: 300 };
 const TIMES = { min: 0, max: WELL.horizon, points: 101, interpolation: "linear" };
 const PLACES = { min: -0.5, max: 1.5, points: 201, interpolation: "linear" };
 
-/** The shift that takes the double well's Euler chain below zero, by backward recursion on the table's own places. */
+/** The shift that is best for the double well's Euler chain, by backward recursion on the table's own places. */
 export function shiftTable() {
   const dt = WELL.horizon / WELL.steps;
   const spacing = (PLACES.max - PLACES.min) / (PLACES.points - 1);
   const places = Array.from({ length: PLACES.points }, (_, i) => PLACES.min + i * spacing);
-  let logChances = places.map((x) => (x < 0 ? 0 : -Infinity));
+  let logValues = places.map((x) => -50 * x * x);
   const rows = [];
   for (let step = WELL.steps - 1; step >= 0; step--) {
     const nodes = places.map((x) => {
       const increments = places.map((next) => (next - x - (x - x ** 3) * dt) / WELL.sigma);
-      const logs = increments.map((dW, j) => logChances[j] - (dW * dW) / (2 * dt));
+      const logs = increments.map((dW, j) => logValues[j] - (dW * dW) / (2 * dt));
       const top = Math.max(...logs);
       let [mass, moment] = [0, 0];
       for (let j = 0; j < logs.length; j++) {
@@ -24,12 +24,12 @@ export function shiftTable() {
         mass += weight;
         moment += weight * increments[j];
       }
-      return { logChance: top + Math.log(mass), shift: moment / mass / dt };
+      return { logValue: top + Math.log(mass), shift: moment / mass / dt };
     });
-    logChances = nodes.map(({ logChance }) => logChance);
+    logValues = nodes.map(({ logValue }) => logValue);
     if (step % (WELL.steps / (TIMES.points - 1)) === 0) rows.unshift(nodes.map(({ shift }) => shift));
   }
-  // The shift has no limit at the horizon, so the last row repeats.
+  // No step starts at the horizon, so the last row repeats.
   return Float64Array.from([...rows, rows.at(-1)].flat());
 }
 
@@ -42,6 +42,7 @@ function tableControl(values) {
   };
 }
 
+const QUESTION = /^probability:.*$/m;
 const text = (name) => readFileSync(example(name), "utf8");
 
 /**
@@ -71,7 +72,8 @@ export const WORKLOADS = {
     units: WELL.steps,
     // Finding the cell 6, interpolating 3, the step 7, the likelihood 4.
     operations: { simple: 20, divisions: 0 },
-    problem: text("double-well"),
+    // A smooth observable has light-tailed weights, and so gives a sharp check of the answers.
+    problem: text("double-well").replace(QUESTION, "expectation: exp(-50 * x^2)"),
     options: (table) => ({ steps: WELL.steps, control: tableControl(table) }),
   },
   pairs: {
@@ -80,7 +82,7 @@ export const WORKLOADS = {
     units: 500 * 500 * 30,
     // The kernel is odd, so two ordered pairs share a difference, a square, three sums and a division.
     operations: { simple: 2.5, divisions: 0.5 },
-    problem: text("opinion").replace(/^probability:.*$/m, "particles: 500\nexpectation: mean(x^2)"),
+    problem: text("opinion").replace(QUESTION, "particles: 500\nexpectation: mean(x^2)"),
     options: () => ({ steps: 30, control: "none" }),
   },
 };
