@@ -65,17 +65,19 @@ def paths(generator, rows, count):
     _, steps, dt, sigma = PATHS
     kick = sigma * np.sqrt(dt)
     x, log_weight = np.ones(count), np.zeros(count)
-    z = np.empty(count)
+    z, shifts, cells = np.empty(count), np.empty(count), np.empty(count, np.uint32)
     for step in range(steps):
         row = rows[step]
         fill(generator, z)
         for p in range(count):
             position = min(max((x[p] - LEFT) * CELLS_PER_UNIT, 0.0), LAST_POSITION)
-            whole = np.int32(position)
-            # An unsigned index spares the test for a negative one.
-            cell = np.uint64(whole)
-            low = row[cell]
-            shift = low + (position - whole) * (row[cell + np.uint64(1)] - low)
+            cells[p], shifts[p] = np.int32(position), position - np.floor(position)
+        # The look-up stays scalar, so it has a loop of its own. An unsigned index spares the test for a negative one.
+        for p in range(count):
+            low, high = row[cells[p]], row[cells[p] + np.uint32(1)]
+            shifts[p] = low + shifts[p] * (high - low)
+        for p in range(count):
+            shift = shifts[p]
             log_weight[p] -= shift * (0.5 * shift + z[p])
             x[p] = x[p] * (1 + dt - dt * x[p] * x[p]) + kick * (shift + z[p])
     return np.exp(log_weight - 50 * x * x)
@@ -109,6 +111,6 @@ source = np.random.Generator(np.random.SFC64(1))
 serve(f"Numba {numba.__version__}", {
     "kuramoto": partial(kuramoto, source, 8),
     "linear": partial(linear, source, 16),
-    "paths": partial(paths, source, ROWS, 1024),
+    "paths": partial(paths, source, ROWS, 512),
     "pairs": partial(pairs, source, 4),
 })
