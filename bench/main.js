@@ -9,10 +9,12 @@ import { mainExample } from "./main-example.js";
 import { peers } from "./peers.js";
 import { population } from "./population.js";
 import { random } from "./random.js";
+import { scaling } from "./scaling.js";
+import { start } from "./start.js";
 import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
 
-const USUAL = { peers, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
+const USUAL = { peers, scaling, start, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
 const ALL = { ...USUAL, cluster, coverage, random };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {
