@@ -46,6 +46,11 @@ export class Builder {
     return this.node({ op: "load", slot }, [], shape);
   }
 
+  /** The array's element at row + lane. */
+  diagonal({ slot }: Slot): Value {
+    return this.node({ op: "diagonal", slot }, [], "cell");
+  }
+
   /** This cell's element of an array of 32-bit words, as a signed integer. */
   word({ slot }: Slot): Value {
     return this.node({ op: "word", slot }, [], "cell");
@@ -68,6 +73,11 @@ export class Builder {
   /** Adds the value to this lane's element of the slot's array. */
   sum({ slot }: Slot, value: Operand): void {
     this.outputs.push({ op: "sum", slot, node: this.value(value).node });
+  }
+
+  /** Adds the value to the array's element at row + lane. */
+  diagonalSum({ slot }: Slot, value: Operand): void {
+    this.outputs.push({ op: "diagonalSum", slot, node: this.value(value).node });
   }
 
   value(operand: Operand): Value {

@@ -46,6 +46,8 @@ export type Node = { readonly shape: Shape; readonly args: readonly number[] } &
   | { readonly op: "shiftLeft" | "shiftRight"; readonly by: number }
   /** The slot's number, or its array's element for this row, lane or cell. */
   | { readonly op: "load"; readonly slot: number }
+  /** The element at row + lane. */
+  | { readonly op: "diagonal"; readonly slot: number }
   /** This cell's 32-bit word, read as a signed integer. */
   | { readonly op: "word"; readonly slot: number }
   /** The table's element at `offset` plus the integer in the argument's lower 32 bits. */
@@ -64,9 +66,12 @@ export interface Routine {
   readonly results: readonly number[];
 }
 
-/** `store` writes a node to this cell. `sum` adds it to this lane's total, in the order of the rows. */
+/**
+ * `store` writes a node to this cell. `sum` adds it to this lane's total, and `diagonalSum` to that of row + lane, in the
+ * order of the rows. A program must not read the totals that it adds to.
+ */
 export interface Output {
-  readonly op: "store" | "sum";
+  readonly op: "store" | "sum" | "diagonalSum";
   readonly slot: number;
   readonly node: number;
 }
@@ -82,7 +87,7 @@ export interface Program {
 export function arraysOf({ nodes, outputs }: Program): Set<number> {
   const slots = new Set(outputs.map((output) => output.slot));
   for (const node of nodes) {
-    if (node.op === "word" || (node.op === "load" && node.shape !== "uniform")) slots.add(node.slot);
+    if (node.op === "word" || node.op === "diagonal" || (node.op === "load" && node.shape !== "uniform")) slots.add(node.slot);
     if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
   }
   return slots;

@@ -73,8 +73,8 @@ export function totalOf({ law, sample }: Effort, { samples, laws }: Sizes): numb
   return (laws?.count ?? 1) * (law + samples * sample);
 }
 
-/** A few milliseconds: long beside a message, and short beside a run. */
-const CHUNK_OPERATIONS = 6e7;
+/** From a few milliseconds to a few dozen: long beside a message and a summary, and short beside the job. */
+const [LEAST_CHUNK_OPERATIONS, MOST_CHUNK_OPERATIONS, USUAL_CHUNKS] = [6e7, 4e8, 64];
 const MAX_CHUNK_LAWS = 256;
 /** Each thread that gets a part of a law's paths must simulate that law, so parts are this much dearer than it. */
 const PART_TO_LAW = 8;
@@ -92,13 +92,14 @@ export function chunksOf(job: Job): { readonly count: number; readonly at: (inde
   const simulator = simulatorOf(job.setup);
   const cost = operationsOf(job.setup, job);
   const laws = job.laws?.count ?? 1;
-  const partOperations = Math.max(CHUNK_OPERATIONS, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
+  const operations = Math.min(Math.max(totalOf(cost, job) / USUAL_CHUNKS, LEAST_CHUNK_OPERATIONS), MOST_CHUNK_OPERATIONS);
+  const partOperations = Math.max(operations, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
   const lanes = (simulator.particles ?? 1) > 128 ? 1 : 16;
   const partSamples = isComplete(job.setup) ? job.samples : lanes * Math.ceil(partOperations / cost.sample / lanes);
   const parts = Math.ceil(job.samples / partSamples);
   const together = Math.max(
     1,
-    Math.min(Math.floor(CHUNK_OPERATIONS / (cost.law + job.samples * cost.sample)), MAX_CHUNK_LAWS),
+    Math.min(Math.floor(operations / (cost.law + job.samples * cost.sample)), MAX_CHUNK_LAWS),
   );
   return {
     count: Math.ceil(laws / together) * parts,

@@ -7,7 +7,9 @@ import { THREEFRY } from "./threefry.js";
 /** A longer program has enough to do between its own latencies, and compiles faster as it is. */
 const MOST_INTERLEAVED_NODES = 400;
 /** Each stage runs over a tile of this many cells. With many values waiting it is smaller, to stay in the first cache. */
-const [TILE_CELLS, MOST_BUFFERS] = [Number(process.env.T ?? 128), 32];
+const [TILE_CELLS, MOST_BUFFERS] = [128, 32];
+
+const POSITIONS = { store: "cell", sum: "lane", diagonalSum: "row + lane" };
 
 const onBits = (operator: string) => (x: string, y: string) => `(V)((B)${x} ${operator} (B)${y})`;
 const infix = (operator: string) => (x: string, y: string) => `(V)(${x} ${operator} ${y})`;
@@ -87,8 +89,8 @@ class Emitter {
 
   write({ op, slot, node }: Output): void {
     for (let copy = 0; copy < this.vectors; copy++) {
-      const target = `*(V *)(p${digits(slot)} + ${op === "sum" ? "lane" : "cell"} + ${copy} * LANES)`;
-      this.lines.push(`${target} ${op === "sum" ? "+=" : "="} ${this.name(node, copy)};`);
+      const target = `*(V *)(p${digits(slot)} + ${POSITIONS[op]} + ${copy} * LANES)`;
+      this.lines.push(`${target} ${op === "store" ? "=" : "+="} ${this.name(node, copy)};`);
     }
   }
 
@@ -111,6 +113,8 @@ class Emitter {
         if (node.shape === "uniform") return `SPLAT_AT(memory + slots + ${digits(node.slot)})`;
         if (node.shape === "row") return `SPLAT_AT(p${digits(node.slot)} + row)`;
         return `*(V *)(p${digits(node.slot)} + ${node.shape === "lane" ? "lane" : "cell"} + ${copy} * LANES)`;
+      case "diagonal":
+        return `*(V *)(p${digits(node.slot)} + row + lane + ${copy} * LANES)`;
       case "word":
         return `converted((const int *)p${digits(node.slot)} + cell + ${copy} * LANES)`;
       case "gather":
@@ -184,7 +188,7 @@ function placesOf(stages: readonly Stage[]): Map<number, number> {
 }
 
 function emitProgram(program: Program, number: number, routines: Routine[]): string[] {
-  const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : Number(process.env.K ?? 2);
+  const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : 2;
   const emitter = new Emitter(program.nodes, routines, vectors);
   const stages = stagesOf(program);
   const places = placesOf(stages);
@@ -197,7 +201,7 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
   if (buffers > 0) lines.push(`Indices kept[${buffers}][${tile} / LANES];`);
   // Where nothing depends on the row, all cells are one row, so that a tile may span several.
-  const hasRows = program.nodes.some(({ shape }) => shape === "row");
+  const hasRows = program.nodes.some(({ op, shape }) => shape === "row" || op === "diagonal") || program.outputs.some(({ op }) => op === "diagonalSum");
   lines.push(hasRows ? "long width = lanes;" : "long width = (long)rows * lanes; rows = 1;");
   emitter.emitShapes("uniform");
   lines.push("for (long row = 0; row < rows; row++) {");

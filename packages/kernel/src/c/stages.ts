@@ -1,7 +1,7 @@
 import type { Node, Program } from "../program.js";
 
 /** About as many instructions as the processor can keep waiting, for the vectors that it works on at once. */
-const STAGE_NODES = Number(process.env.S ?? 40);
+const STAGE_NODES = 40;
 
 /** A run of a program's nodes that has a loop of its own. */
 export interface Stage {
@@ -13,7 +13,7 @@ export interface Stage {
 }
 
 const isInLoop = ({ shape }: Node): boolean => shape === "cell" || shape === "lane";
-const isLoad = ({ op }: Node): boolean => op === "load" || op === "word";
+const isLoad = ({ op }: Node): boolean => op === "load" || op === "diagonal" || op === "word";
 
 /** The positions in `work` before which a new stage starts. */
 function cutsOf(nodes: readonly Node[], work: readonly number[], lastUses: readonly number[]): number[] {

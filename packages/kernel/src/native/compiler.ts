@@ -4,7 +4,7 @@ import { NativeError } from "./backend.js";
 
 /** Nothing may fuse a multiply and an add, or reorder a sum: the bits must be WebAssembly's. */
 const FLAGS = [
-  process.env.OPT ?? "-O2",
+  "-O2",
   process.arch === "x64" ? "-march=native" : "-mcpu=native",
   "-ffp-contract=off",
   "-fno-math-errno",

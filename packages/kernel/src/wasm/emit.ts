@@ -67,10 +67,10 @@ class Emitter {
   }
 
   write({ op, slot, node }: Output): void {
-    const address = this.code.address(this.pointers.get(slot)!, this.offsets[op === "sum" ? "lane" : "cell"]).keep(I32);
+    const address = (op === "diagonalSum" ? this.onDiagonal(slot) : this.code.address(this.pointers.get(slot)!, this.offsets[op === "sum" ? "lane" : "cell"])).keep(I32);
     for (let copy = 0; copy < this.vectors; copy++) {
       this.code.get(address).get(this.local(node, copy));
-      if (op === "sum")
+      if (op !== "store")
         this.code
           .get(address)
           .memory(SIMD.load, VECTOR_BYTES * copy)
@@ -81,6 +81,10 @@ class Emitter {
 
   local(node: number, copy: number): number {
     return this.values[node][copy] ?? this.values[node][0];
+  }
+
+  private onDiagonal(slot: number): Code {
+    return this.code.address(this.pointers.get(slot)!, this.offsets.row).get(this.offsets.lane).op(OP.add);
   }
 
   private keep(code: Code): number {
@@ -100,6 +104,8 @@ class Emitter {
         if (node.shape === "uniform") return code.get(ARGUMENTS).memory(SIMD.load64Splat, 8 * node.slot);
         code.address(this.pointers.get(node.slot)!, this.offsets[node.shape]);
         return node.shape === "row" ? code.memory(SIMD.load64Splat) : code.memory(SIMD.load, VECTOR_BYTES * copy);
+      case "diagonal":
+        return this.onDiagonal(node.slot).memory(SIMD.load, VECTOR_BYTES * copy);
       case "word":
         code.get(this.pointers.get(node.slot)!).get(this.offsets.cell).i32(1).op(OP.shrU).op(OP.add);
         return code.memory(SIMD.load64Zero, 8 * copy).simd(SIMD.convertLowI32);

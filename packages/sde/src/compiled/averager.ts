@@ -2,12 +2,14 @@ import { complete, type Law, type Sliced } from "../ensemble.js";
 import { BoundPass, type Cells, padToLanes } from "./cells.js";
 import { IS_PARTICLE, type Means, type Stage } from "./means.js";
 import { otherName } from "./pass.js";
+import { LEAST_RING_PARTICLES, Ring } from "./ring.js";
 
 interface BoundStage {
   readonly moments: readonly number[];
   readonly pairs: readonly number[];
   readonly momentPass?: BoundPass;
   readonly pairPass?: BoundPass;
+  readonly ring?: Ring;
   /** The arrays that the pair pass reads or writes at this particle. */
   readonly own: readonly (readonly [name: string, offset: number])[];
 }
@@ -36,7 +38,7 @@ export class Averager {
     this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
     this.stages = stages.map((stage) => this.bind(stage));
     this.hasPairs = stages.some(({ pairs }) => pairs.length > 0);
-    if (stages.some(({ moments }) => moments.length > 0)) {
+    if (stages.some(({ moments, ring }) => moments.length > 0 || ring)) {
       const first = 2 * cells.array(IS_PARTICLE);
       cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * (cells.replicated ? cells.count : cells.particles));
     }
@@ -80,7 +82,7 @@ export class Averager {
     }
   }
 
-  private bind({ moments, pairs, momentPass, pairPasses }: Stage): BoundStage {
+  private bind({ moments, pairs, momentPass, pairPasses, ring }: Stage): BoundStage {
     const { cells, means } = this;
     const pass = pairPasses[Number(cells.replicated)];
     const pairPass =
@@ -93,6 +95,7 @@ export class Averager {
       pairs: pairs.map((name) => cells.array(name)),
       momentPass: moments.length > 0 ? new BoundPass(momentPass, cells) : undefined,
       pairPass,
+      ring: ring && !this.law && !cells.replicated && cells.particles >= LEAST_RING_PARTICLES ? new Ring(cells, means, ring, pairs) : undefined,
       own: own.map(([name]) => [name, cells.array(name)]),
     };
   }
@@ -121,7 +124,7 @@ export class Averager {
     }
   }
 
-  private *averagePairs(pass: BoundPass, { pairs, own }: BoundStage, time: number): Sliced<void> {
+  private *averagePairs(pass: BoundPass, { pairs, own, ring }: BoundStage, time: number): Sliced<void> {
     const { count, lanes, replicated } = this.cells;
     const { memory } = this.cells.kernel;
     const particles = this.law?.particles ?? this.cells.particles;
@@ -129,10 +132,12 @@ export class Averager {
     if (!replicated) this.means.moments.forEach((name, i) => pass.set(name, memory.doubles[this.moments[i]]));
     // A replicated run serves one row of particles. A spread one serves a tile that stays in the first cache.
     const tile = replicated ? lanes : Math.min(512, padToLanes(PAIRS_BETWEEN_PAUSES / particles));
-    for (let first = 0; first < count; first += tile) {
+    const pauses = count * particles > PAIRS_BETWEEN_PAUSES;
+    if (ring) yield* ring.sum(time, tile, pauses);
+    else for (let first = 0; first < count; first += tile) {
       for (const [name, offset] of own) pass.bind(name, offset + first);
       pass.run(time, particles, Math.min(tile, count - first));
-      if (count * particles > PAIRS_BETWEEN_PAUSES) yield;
+      if (pauses) yield;
     }
     for (const sum of pairs) for (let cell = 0; cell < count; cell++) memory.doubles[sum + cell] /= particles;
   }

@@ -1,14 +1,22 @@
 import type { Shape } from "@girsanov/kernel";
 import { apply, type Expr, ExprIds, type Interaction, namesIn, subformulas, variable } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
-import { otherName, type Pass, PassWriter } from "./pass.js";
+import { parityOf } from "./parity.js";
+import { otherName, type Pass, PassWriter, TIME } from "./pass.js";
 
 /** A mask that is clear in the cells that only pad the last row. */
 export const IS_PARTICLE = "is particle";
 /** In a weighted population, a particle's share times the number of particles. */
 export const WEIGHT = "particle weight";
+export const partnerName = (pair: string): string => `partner's ${pair}`;
 
 const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
+
+/** A pass that adds each pair's kernel to both its particles' sums; the partner's is to be taken times its sign. */
+export interface RingPass {
+  readonly pass: Pass;
+  readonly signs: readonly number[];
+}
 
 /** The means that depend only on earlier stages: one pass for all the moments, and one for all the pairs. */
 export interface Stage {
@@ -17,6 +25,8 @@ export interface Stage {
   readonly momentPass: Pass;
   /** For particles spread over the lanes, and for replicated systems. */
   readonly pairPasses: readonly [Pass, Pass];
+  /** Where every kernel is even or odd in its two particles, and they are all of one system. */
+  readonly ring?: RingPass;
 }
 
 export function formulaOf(interaction: Interaction): Expr {
@@ -83,6 +93,7 @@ export class Means {
         pairs: pairs.map(({ name }) => name),
         momentPass: this.momentPass(moments),
         pairPasses: [this.pairPass(pairs, "uniform", "row"), this.pairPass(pairs, "lane", "cell")],
+        ring: frozen ? undefined : this.ringPass(pairs),
       };
     });
   }
@@ -115,12 +126,25 @@ export class Means {
 
   /** Rows are the other particles, and lanes the particles whose sums these are. */
   private pairPass(pairs: readonly Interaction[], momentShape: Shape, otherShape: Shape): Pass {
+    return this.pairWriter(pairs, momentShape, otherShape).finish();
+  }
+
+  private ringPass(pairs: readonly Interaction[]): RingPass | undefined {
+    const signs = pairs.flatMap((pair) => parityOf(formulaOf(pair), new Set([TIME, ...this.moments])) ?? []);
+    if (pairs.length === 0 || signs.length < pairs.length) return undefined;
+    const writer = this.pairWriter(pairs, "uniform", "diagonal");
+    for (const pair of pairs)
+      writer.diagonalSum(partnerName(pair.name), writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(pair))));
+    return { pass: writer.finish(), signs };
+  }
+
+  private pairWriter(pairs: readonly Interaction[], momentShape: Shape, otherShape: Shape | "diagonal"): PassWriter {
     const primed = this.others.map(otherName);
     const writer = new PassWriter(
       (name) => (this.moments.includes(name) ? momentShape : primed.includes(name) ? otherShape : "lane"),
       this.tables,
     );
     for (const pair of pairs) writer.sum(pair.name, writer.formula(formulaOf(pair)));
-    return writer.finish();
+    return writer;
   }
 }

@@ -5,10 +5,12 @@ import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { interpolate } from "./interpolate.js";
 import { OPERATORS } from "./operators.js";
 
+type Kind = Shape | "diagonal" | "word" | "table";
+
 /** A program whose arguments have names. Names that are not the user's contain a space, so that none can clash. */
 export interface Pass {
   readonly program: Program;
-  readonly slots: ReadonlyMap<string, { readonly slot: Slot; readonly kind: Shape | "word" | "table" }>;
+  readonly slots: ReadonlyMap<string, { readonly slot: Slot; readonly kind: Kind }>;
 }
 
 export const TIME = "t";
@@ -18,18 +20,19 @@ export const otherName = (name: string): string => `other ${name}`;
 /** Writes one pass from formulas. */
 export class PassWriter {
   readonly b = new Builder();
-  private readonly slots = new Map<string, { slot: Slot; kind: Shape | "word" | "table" }>();
+  private readonly slots = new Map<string, { slot: Slot; kind: Kind }>();
   private readonly defined = new Map<string, Operand>();
   private readonly translated = new Map<Expr, Operand>();
 
   constructor(
-    private readonly shapeOf: (name: string) => Shape,
+    private readonly shapeOf: (name: string) => Shape | "diagonal",
     private readonly tables: Readonly<Record<string, Table>> = {},
     /** The name of an array that already holds this formula's value. */
     private readonly storedAs: (formula: Expr) => string | undefined = () => undefined,
   ) {}
 
   read(name: string, shape = [TIME, STEP, FINEST_STEP].includes(name) ? "uniform" : this.shapeOf(name)): Operand {
+    if (shape === "diagonal") return this.b.diagonal(this.slot(name, shape));
     return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape);
   }
 
@@ -48,6 +51,10 @@ export class PassWriter {
 
   sum(name: string, value: Operand): void {
     this.b.sum(this.slot(name, "lane"), value);
+  }
+
+  diagonalSum(name: string, value: Operand): void {
+    this.b.diagonalSum(this.slot(name, "diagonal"), value);
   }
 
   formula(expr: Expr): Operand {
@@ -99,7 +106,7 @@ export class PassWriter {
     );
   }
 
-  private slot(name: string, kind: Shape | "word" | "table"): Slot {
+  private slot(name: string, kind: Kind): Slot {
     if (!this.slots.has(name)) this.slots.set(name, { slot: this.b.slot(), kind });
     return this.slots.get(name)!.slot;
   }
