@@ -27,6 +27,7 @@ const CASES = [
   ["a double loop", kuramoto, { method: "double-loop", control: "pde" }],
   ["a solved law", kuramoto, { method: "single", control: "pde" }],
   ["levels of pairs", brownian({ ...pairs, probability: "x > 3" }), { method: "multilevel", control: "pde", tol: 0.1 }],
+  ["a large system of pairs", brownian({ ...pairs, particles: 201, expectation: "mean(x^2)" }), { ...fixed, samples: 4 }],
   ["small systems of pairs", brownian({ ...pairs, particles: 7, expectation: "mean(x^2)" }), { ...fixed, control: "none" }],
   ["a complete measure change", kuramoto, { method: "complete", steps: 16, samples: 8, lawParticles: 500 }],
   ["paths that diverge", well({ dynamics: { dx: "sqrt(x + 1) * dW" }, expectation: "x" }), { ...fixed, control: "none" }],

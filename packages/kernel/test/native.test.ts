@@ -22,6 +22,7 @@ const BODIES = [
   ...BINARY.map((name) => (b, { x, y }) => b[name](x, y)),
   ...["sqrt", "floor", "nearest", "neg", "abs"].map((name) => (b, { x }) => b[name](x)),
   ...["lt", "le", "eq"].map((name) => (b, { x, y }) => b.select(b[name](x, y), x, 7)),
+  (b, { table }) => b.diagonal(table),
   (b, { x, y }) => math.pow(b, x, y),
   (b, { word }) => b.add(math.normal(b, word), math.uniform(b, word)),
   (b, { row, lane, uniform }) => b.add(math.sin(b, row), b.mul(math.cos(b, uniform), lane)),

@@ -25,7 +25,6 @@ function prepare(programs: readonly Program[]): { compiler: Compiler; source: st
   const command = process.env.CC?.trim() || "cc";
   if (!compilers.has(command)) compilers.set(command, new Compiler(command));
   const [compiler, source] = [compilers.get(command)!, emitLibrary(programs)];
-  if (process.env.DUMP) createRequire(import.meta.url)("fs").writeFileSync(process.env.DUMP, source);
   return { compiler, source, shelf: new Shelf(`${compiler.identity}\n${source}`) };
 }
 
