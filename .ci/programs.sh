@@ -16,6 +16,7 @@ missing=()
 has_browser || missing+=(chromium fonts-dejavu-core)
 has_server || missing+=(redis-server)
 has git || missing+=(git)
+has "${CC:-cc}" || missing+=(gcc libc6-dev)
 if [ ${#missing[@]} -gt 0 ] && has apt-get; then
   echo "Installing ${missing[*]}"
   apt_get update || echo "apt-get update failed; trying with the lists at hand." >&2
@@ -31,3 +32,4 @@ fi
 has_browser || { echo "The tests need Chromium. Put chromium on PATH, or its path in CHROMIUM." >&2; exit 1; }
 has_server || { echo "The tests need redis-server or valkey-server on PATH." >&2; exit 1; }
 has git || { echo "The install check needs git on PATH." >&2; exit 1; }
+has "${CC:-cc}" || { echo "The tests need a C compiler: cc on PATH, or its name in CC." >&2; exit 1; }

@@ -14,7 +14,18 @@ import { start } from "./start.js";
 import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
 
-const USUAL = { peers, scaling, start, "main-example": mainExample, bvp, instanton, population, variance, tolerance, general };
+const USUAL = {
+  peers,
+  scaling,
+  start,
+  "main-example": mainExample,
+  bvp,
+  instanton,
+  population,
+  variance,
+  tolerance,
+  general,
+};
 const ALL = { ...USUAL, cluster, coverage, random };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 if (!wanted.every((name) => Object.hasOwn(ALL, name))) {

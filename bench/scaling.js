@@ -28,7 +28,13 @@ export async function scaling() {
         await time(backend, 1000, 1),
         await time(backend, 1e6, 1),
       ];
-      rounds.push({ five, thousand, million, one: await time(backend, 1000, 1, 2 * WORK), two: await time(backend, 1000, 2, 4 * WORK) });
+      rounds.push({
+        five,
+        thousand,
+        million,
+        one: await time(backend, 1000, 1, 2 * WORK),
+        two: await time(backend, 1000, 2, 4 * WORK),
+      });
     }
     const of = (read) => median(rounds.map(read));
     const [growth, gain] = [of(({ million, thousand }) => million / thousand), of(({ one, two }) => one / two)];

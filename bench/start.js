@@ -19,7 +19,11 @@ function seconds(args) {
   return elapsed;
 }
 
-const run = (name, options) => (seed) => ["estimate", example(name), ...`${options} --threads 2 --seed ${seed}`.split(" ")];
+const run = (name, options) => (seed) => [
+  "estimate",
+  example(name),
+  ...`${options} --threads 2 --seed ${seed}`.split(" "),
+];
 
 export function start() {
   console.log(`From process start on two threads: the median and the longest of ${SEEDS.length} seeds`);

@@ -18,7 +18,8 @@ const BUILT_ON = {
   report: ["estimators"],
   cli: ["cluster", "report"],
 };
-const NODE_ONLY = /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/(platform|native)\/(?!browser\.ts$)/;
+const NODE_ONLY =
+  /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/(platform|native)\/(?!browser\.ts$)/;
 
 const allowedFor = (name) => (BUILT_ON[name] ?? []).flatMap((lower) => [lower, ...allowedFor(lower)]);
 

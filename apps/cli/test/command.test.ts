@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { example, girsanov, main, path, scratch } from "./support.js";
 
-
 test("the main example prints its answer, its choices and its gain", () => {
   const { status, stdout, stderr } = girsanov(["estimate", example("kuramoto"), "--seed", "1"]);
   expect([status, stderr]).toEqual([0, ""]);

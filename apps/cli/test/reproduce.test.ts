@@ -1,13 +1,11 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { describeTable } from "../src/reproduce/layout.js";
 import { averageOf, measured, slopeOf } from "../src/reproduce/measure.js";
 import { papersNamed } from "../src/reproduce/papers.js";
 import { benchOf } from "../src/reproduce/tabulate.js";
-
-const main = fileURLToPath(new URL("../dist/main.js", import.meta.url));
+import { main } from "./support.js";
 
 /** An experiment's first rows at the default sizes. They must fit the page too. */
 async function rowsOf(paper, id, count = Infinity) {

@@ -58,7 +58,11 @@ export class BackendChoice {
     } catch (error) {
       if (!(error instanceof NativeError)) throw error;
       if (isAsked && !this.signal.aborted)
-        refuse("backend", `the back end \`native\` cannot be used: ${error.reason}`, `${error.cure}, or leave --backend out`);
+        refuse(
+          "backend",
+          `the back end \`native\` cannot be used: ${error.reason}`,
+          `${error.cure}, or leave --backend out`,
+        );
       this.isMissing = true;
     }
   }

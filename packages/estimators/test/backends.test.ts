@@ -14,7 +14,11 @@ const fixed = { steps: 16, samples: 2000 };
 
 const SCHEMES = ["euler", "tamed", "heun", "tamed-heun", "extrapolated", "tamed-extrapolated"];
 const CASES = [
-  ...SCHEMES.map((scheme) => [`the scheme ${scheme}`, well({ probability: "x > 2" }), { ...fixed, scheme, control: "pde" }]),
+  ...SCHEMES.map((scheme) => [
+    `the scheme ${scheme}`,
+    well({ probability: "x > 2" }),
+    { ...fixed, scheme, control: "pde" },
+  ]),
   ["no control", well({ expectation: "cosh(x)^1.3 * atan(x)" }), { ...fixed, control: "none" }],
   ["a given control", well({ probability: "x > 2", control: { dW: "2 * exp(t)" } }), { ...fixed, control: "given" }],
   ["a guide", crowd(5, { probability: "mean(x) > 2", guide: "10 * mean(x)" }), { ...fixed, control: "given" }],
@@ -27,10 +31,22 @@ const CASES = [
   ["a double loop", kuramoto, { method: "double-loop", control: "pde" }],
   ["a solved law", kuramoto, { method: "single", control: "pde" }],
   ["levels of pairs", brownian({ ...pairs, probability: "x > 3" }), { method: "multilevel", control: "pde", tol: 0.1 }],
-  ["a large system of pairs", brownian({ ...pairs, particles: 201, expectation: "mean(x^2)" }), { ...fixed, samples: 4 }],
-  ["small systems of pairs", brownian({ ...pairs, particles: 7, expectation: "mean(x^2)" }), { ...fixed, control: "none" }],
+  [
+    "a large system of pairs",
+    brownian({ ...pairs, particles: 201, expectation: "mean(x^2)" }),
+    { ...fixed, samples: 4 },
+  ],
+  [
+    "small systems of pairs",
+    brownian({ ...pairs, particles: 7, expectation: "mean(x^2)" }),
+    { ...fixed, control: "none" },
+  ],
   ["a complete measure change", kuramoto, { method: "complete", steps: 16, samples: 8, lawParticles: 500 }],
-  ["paths that diverge", well({ dynamics: { dx: "sqrt(x + 1) * dW" }, expectation: "x" }), { ...fixed, control: "none" }],
+  [
+    "paths that diverge",
+    well({ dynamics: { dx: "sqrt(x + 1) * dW" }, expectation: "x" }),
+    { ...fixed, control: "none" },
+  ],
 ];
 
 describe.runIf(hasCompiler)("native code", () => {

@@ -93,17 +93,20 @@ export class Kernel {
     const library = native.load(all);
     const { memory } = this;
     let [view, address] = [memory.doubles, library.addressOf(memory.doubles)];
-    const bound = (entry: NativeEntry): Entry => (slots, rows, lanes) => {
-      // Growing may move the memory.
-      if (view !== memory.doubles) address = library.addressOf((view = memory.doubles));
-      entry(address, slots, rows, lanes);
-    };
+    const bound =
+      (entry: NativeEntry): Entry =>
+      (slots, rows, lanes) => {
+        // Growing may move the memory.
+        if (view !== memory.doubles) address = library.addressOf((view = memory.doubles));
+        entry(address, slots, rows, lanes);
+      };
     const expected = runProbe(this);
     this.native = {
       threefry: bound(library.threefry),
       entries: new Map(all.map((program, k) => [program, bound(library.programs[k])])),
     };
-    if (runProbe(this).every((value, i) => Object.is(value, expected[i]))) return void this.loaded.set(programs, this.native);
+    if (runProbe(this).every((value, i) => Object.is(value, expected[i])))
+      return void this.loaded.set(programs, this.native);
     this.useWasm();
     throw new NativeError(
       "the C compiler's code does not give the bits of WebAssembly",

@@ -87,7 +87,8 @@ export interface Program {
 export function arraysOf({ nodes, outputs }: Program): Set<number> {
   const slots = new Set(outputs.map((output) => output.slot));
   for (const node of nodes) {
-    if (node.op === "word" || node.op === "diagonal" || (node.op === "load" && node.shape !== "uniform")) slots.add(node.slot);
+    if (node.op === "word" || node.op === "diagonal" || (node.op === "load" && node.shape !== "uniform"))
+      slots.add(node.slot);
     if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
   }
   return slots;

@@ -8,7 +8,24 @@ import { Builder, buildNative, Kernel, math, NativeError } from "../src/index.js
 import { hasCompiler } from "./compiler.js";
 
 const CELLS = 4096;
-const SPECIAL = [0, -0, NaN, Infinity, -Infinity, 5e-324, -1e-310, 1, -1, 0.5, 2.5, -3.5, 709.9, -745.2, 2 ** 20, 1e300];
+const SPECIAL = [
+  0,
+  -0,
+  NaN,
+  Infinity,
+  -Infinity,
+  5e-324,
+  -1e-310,
+  1,
+  -1,
+  0.5,
+  2.5,
+  -3.5,
+  709.9,
+  -745.2,
+  2 ** 20,
+  1e300,
+];
 const doubles = (seed) => [
   ...fc.sample(fc.constantFrom(...SPECIAL), { seed, numRuns: CELLS / 4 }),
   ...fc.sample(fc.double(), { seed, numRuns: CELLS / 4 }),
@@ -18,15 +35,32 @@ const doubles = (seed) => [
 const UNARY = ["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh", "normalCdf"];
 const BINARY = ["add", "sub", "mul", "div", "min", "max"];
 const BODIES = [
-  ...UNARY.map((name) => (b, { x }) => math[name](b, x)),
-  ...BINARY.map((name) => (b, { x, y }) => b[name](x, y)),
-  ...["sqrt", "floor", "nearest", "neg", "abs"].map((name) => (b, { x }) => b[name](x)),
-  ...["lt", "le", "eq"].map((name) => (b, { x, y }) => b.select(b[name](x, y), x, 7)),
+  ...UNARY.map(
+    (name) =>
+      (b, { x }) =>
+        math[name](b, x),
+  ),
+  ...BINARY.map(
+    (name) =>
+      (b, { x, y }) =>
+        b[name](x, y),
+  ),
+  ...["sqrt", "floor", "nearest", "neg", "abs"].map(
+    (name) =>
+      (b, { x }) =>
+        b[name](x),
+  ),
+  ...["lt", "le", "eq"].map(
+    (name) =>
+      (b, { x, y }) =>
+        b.select(b[name](x, y), x, 7),
+  ),
   (b, { table }) => b.diagonal(table),
   (b, { x, y }) => math.pow(b, x, y),
   (b, { word }) => b.add(math.normal(b, word), math.uniform(b, word)),
   (b, { row, lane, uniform }) => b.add(math.sin(b, row), b.mul(math.cos(b, uniform), lane)),
-  (b, { word, table }) => [1, 0, 5].map((k) => b.gather(table, b.floor(b.mul(math.uniform(b, word), 99)), k)).reduce(b.add),
+  (b, { word, table }) =>
+    [1, 0, 5].map((k) => b.gather(table, b.floor(b.mul(math.uniform(b, word), 99)), k)).reduce(b.add),
 ];
 
 /** Each body as a program that stores and sums its value. */

@@ -1,5 +1,15 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
-import type { Backend, Engine, Ensemble, EnsembleSpec, Fault, Law, Observations, Sliced, StepCosts } from "./ensemble.js";
+import type {
+  Backend,
+  Engine,
+  Ensemble,
+  EnsembleSpec,
+  Fault,
+  Law,
+  Observations,
+  Sliced,
+  StepCosts,
+} from "./ensemble.js";
 import { blankLike, copyInto } from "./observations.js";
 
 export { complete, type Sliced } from "./ensemble.js";

@@ -51,8 +51,12 @@ test.each(KERNELS)("the mean of %s is the direct sum", (kernel) => expectDirectS
 
 test("a ring of any size meets each pair once", () => {
   const sizes = fc.integer({ min: 129, max: 600 });
-  fc.assert(
-    fc.property(fc.constantFrom(KERNELS[0][0], KERNELS[4][0]), sizes, expectDirectSum),
-    { seed: 1, numRuns: 6, examples: [[KERNELS[4][0], 512], [KERNELS[0][0], 529]] },
-  );
+  fc.assert(fc.property(fc.constantFrom(KERNELS[0][0], KERNELS[4][0]), sizes, expectDirectSum), {
+    seed: 1,
+    numRuns: 6,
+    examples: [
+      [KERNELS[4][0], 512],
+      [KERNELS[0][0], 529],
+    ],
+  });
 });

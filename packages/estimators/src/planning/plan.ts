@@ -201,6 +201,16 @@ export async function makePlan(
     ...notes,
     work: session.work,
     seconds: (performance.now() - started) / 1000,
-    internal: { setup, target, fixed, options: recorded(options, question), levels, operations, pilotOperations: session.backend.operationsOn(setup), pilot, instantons },
+    internal: {
+      setup,
+      target,
+      fixed,
+      options: recorded(options, question),
+      levels,
+      operations,
+      pilotOperations: session.backend.operationsOn(setup),
+      pilot,
+      instantons,
+    },
   };
 }

@@ -92,7 +92,10 @@ export function chunksOf(job: Job): { readonly count: number; readonly at: (inde
   const simulator = simulatorOf(job.setup);
   const cost = operationsOf(job.setup, job);
   const laws = job.laws?.count ?? 1;
-  const operations = Math.min(Math.max(totalOf(cost, job) / USUAL_CHUNKS, LEAST_CHUNK_OPERATIONS), MOST_CHUNK_OPERATIONS);
+  const operations = Math.min(
+    Math.max(totalOf(cost, job) / USUAL_CHUNKS, LEAST_CHUNK_OPERATIONS),
+    MOST_CHUNK_OPERATIONS,
+  );
   const partOperations = Math.max(operations, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
   const lanes = (simulator.particles ?? 1) > 128 ? 1 : 16;
   const partSamples = isComplete(job.setup) ? job.samples : lanes * Math.ceil(partOperations / cost.sample / lanes);

@@ -1,5 +1,14 @@
 import { TABLE_OFFSETS } from "../layout.js";
-import { arraysOf, LANE_MULTIPLE, type Node, type Output, type Primitive, type Program, type Routine, type Shape } from "../program.js";
+import {
+  arraysOf,
+  LANE_MULTIPLE,
+  type Node,
+  type Output,
+  type Primitive,
+  type Program,
+  type Routine,
+  type Shape,
+} from "../program.js";
 import { PRELUDE } from "./prelude.js";
 import { type Stage, stagesOf } from "./stages.js";
 import { THREEFRY } from "./threefry.js";
@@ -13,7 +22,10 @@ const POSITIONS = { store: "cell", sum: "lane", diagonalSum: "row + lane" };
 
 const onBits = (operator: string) => (x: string, y: string) => `(V)((B)${x} ${operator} (B)${y})`;
 const infix = (operator: string) => (x: string, y: string) => `(V)(${x} ${operator} ${y})`;
-const call = (name: string) => (...args: string[]) => `${name}(${args.join(", ")})`;
+const call =
+  (name: string) =>
+  (...args: string[]) =>
+    `${name}(${args.join(", ")})`;
 
 const PRIMITIVES: Readonly<Record<Primitive, (...args: string[]) => string>> = {
   add: infix("+"),
@@ -69,7 +81,8 @@ class Emitter {
     this.declared.clear();
     const each = (among: readonly number[], write: (name: string, place: string) => void): void => {
       for (const node of among)
-        for (const copy of this.copies(this.nodes[node])) write(this.name(node, copy), `kept[${places.get(node)}][k + ${copy}]`);
+        for (const copy of this.copies(this.nodes[node]))
+          write(this.name(node, copy), `kept[${places.get(node)}][k + ${copy}]`);
     };
     each(taken, (name, place) => {
       this.lines.push(`V ${name} = ${place}.vector;`);
@@ -83,7 +96,9 @@ class Emitter {
     for (const index of indices) {
       const node = this.nodes[index];
       if (node.op === "seldom") this.seldom(node, index);
-      else for (const copy of this.copies(node)) this.lines.push(`V ${this.name(index, copy)} = ${this.value(node, copy)};`);
+      else
+        for (const copy of this.copies(node))
+          this.lines.push(`V ${this.name(index, copy)} = ${this.value(node, copy)};`);
     }
   }
 
@@ -130,7 +145,8 @@ class Emitter {
   }
 
   private gather({ table, offset }: Node & { op: "gather" }, index: string): string {
-    const [base, start] = typeof table === "number" ? [`p${digits(table)}`, offset] : ["memory", TABLE_OFFSETS[table] + offset];
+    const [base, start] =
+      typeof table === "number" ? [`p${digits(table)}`, offset] : ["memory", TABLE_OFFSETS[table] + offset];
     const pairAt = (first: number): string => `${index}_${base}_${digits(first).replace("-", "m")}`;
     if (this.declared.has(pairAt(start - 1))) return `${pairAt(start - 1)}.second`;
     this.declare("const Indices *", `${index}_at`, `&(Indices){${index}}`);
@@ -174,7 +190,6 @@ function emitRoutine({ nodes, results }: Routine, number: number): string[] {
   ];
 }
 
-
 /** Where in the tile's buffer each value waits between stages. A place is used again once its value is not needed. */
 function placesOf(stages: readonly Stage[]): Map<number, number> {
   const lastStages = new Map(stages.flatMap(({ taken }, k) => taken.map((node) => [node, k] as const)));
@@ -201,7 +216,9 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
   if (buffers > 0) lines.push(`Indices kept[${buffers}][${tile} / LANES];`);
   // Where nothing depends on the row, all cells are one row, so that a tile may span several.
-  const hasRows = program.nodes.some(({ op, shape }) => shape === "row" || op === "diagonal") || program.outputs.some(({ op }) => op === "diagonalSum");
+  const hasRows =
+    program.nodes.some(({ op, shape }) => shape === "row" || op === "diagonal") ||
+    program.outputs.some(({ op }) => op === "diagonalSum");
   lines.push(hasRows ? "long width = lanes;" : "long width = (long)rows * lanes; rows = 1;");
   emitter.emitShapes("uniform");
   lines.push("for (long row = 0; row < rows; row++) {");
@@ -211,7 +228,10 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
     `long end = row * width + (first + ${tile} < width ? first + ${tile} : width);`,
   );
   for (const stage of stages) {
-    lines.push("lane = firstLane;", `for (long k = 0, cell = row * width + first; cell < end; k += ${vectors}, cell += ${step}) {`);
+    lines.push(
+      "lane = firstLane;",
+      `for (long k = 0, cell = row * width + first; cell < end; k += ${vectors}, cell += ${step}) {`,
+    );
     emitter.emitStage(stage, places);
     if (stage === stages.at(-1)) for (const output of program.outputs) emitter.write(output);
     lines.push(hasRows ? `lane += ${step};` : `lane = lane + ${step} < lanes ? lane + ${step} : 0;`, "}");

@@ -31,7 +31,8 @@ function cutsOf(nodes: readonly Node[], work: readonly number[], lastUses: reado
     const places = Array.from({ length: STAGE_NODES >> 1 }, (_, back) => at - back).filter(
       (place) => nodes[work[place]].op !== "result",
     );
-    if (places.length > 0) cuts.push(places.reduce((best, place) => (waiting[place - 1] < waiting[best - 1] ? place : best)));
+    if (places.length > 0)
+      cuts.push(places.reduce((best, place) => (waiting[place - 1] < waiting[best - 1] ? place : best)));
   });
   return cuts;
 }

@@ -27,7 +27,9 @@ void threefry(double address, int slots, int cells, int unused) {
   Words key[5] = {${WORDS.map((word) => `(Words){0} + (unsigned)arguments[${2 * (RANDOM_SLOTS.key + word)}]`).join(", ")}};
   key[4] = key[0] ^ key[1] ^ key[2] ^ key[3] ^ ${THREEFRY_PARITY}u;
   Words block = (Words){0} + (unsigned)arguments[${2 * RANDOM_SLOTS.block}];
-  Words ${WORDS.slice(0, 3).map((word) => `*in${word} = ${array(RANDOM_SLOTS.counters + word)}`).join(", ")};
+  Words ${WORDS.slice(0, 3)
+    .map((word) => `*in${word} = ${array(RANDOM_SLOTS.counters + word)}`)
+    .join(", ")};
   Words ${WORDS.map((word) => `*out${word} = ${array(RANDOM_SLOTS.words + word)}`).join(", ")};
   for (long at = 0; at < cells / (2 * LANES); at += VECTORS) {
     Words ${WORDS.map((word) => `x${word}[VECTORS]`).join(", ")};

@@ -15,7 +15,8 @@ function isPrivate(folder: string, user: number): boolean {
     const { uid, gid, mode } = statSync(path);
     // Many systems give each user a group of their own, which may write their folders.
     const writable = mode & (path !== folder && gid === user ? 0o002 : OTHERS_WRITE);
-    const isSafe = path === folder ? uid === user && !writable : (uid === user || uid === 0) && (!writable || mode & STICKY);
+    const isSafe =
+      path === folder ? uid === user && !writable : (uid === user || uid === 0) && (!writable || mode & STICKY);
     if (!isSafe || path === dirname(path)) return Boolean(isSafe);
   }
 }

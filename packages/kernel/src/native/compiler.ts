@@ -28,7 +28,9 @@ export class Compiler {
     [this.program, this.flags] = [program, [...FLAGS, ...own]];
     // The predefined macros name the compiler's version and every feature of the processor that it would use.
     const macros = this.runSync(["-dM", "-E", ...FROM_INPUT], "").split("\n");
-    this.identity = createHash("sha256").update([command, ...FLAGS, ...macros.sort()].join("\n")).digest("hex");
+    this.identity = createHash("sha256")
+      .update([command, ...FLAGS, ...macros.sort()].join("\n"))
+      .digest("hex");
   }
 
   compileSync(source: string, output: string): void {

@@ -64,7 +64,11 @@ function pathOf(programs: readonly Program[]): string {
 function open(path: string, count: number): NativeLibrary {
   const library = loadKoffi().load(path);
   const entry = (name: string): NativeEntry => library.func(`void ${name}(double, int, int, int)`);
-  return { addressOf: library.func("double addressOf(void *)"), threefry: entry("threefry"), programs: Array.from({ length: count }, (_, k) => entry(`program${k}`)) };
+  return {
+    addressOf: library.func("double addressOf(void *)"),
+    threefry: entry("threefry"),
+    programs: Array.from({ length: count }, (_, k) => entry(`program${k}`)),
+  };
 }
 
 export const native: NativePlatform = {

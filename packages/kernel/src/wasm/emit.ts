@@ -67,7 +67,11 @@ class Emitter {
   }
 
   write({ op, slot, node }: Output): void {
-    const address = (op === "diagonalSum" ? this.onDiagonal(slot) : this.code.address(this.pointers.get(slot)!, this.offsets[op === "sum" ? "lane" : "cell"])).keep(I32);
+    const address = (
+      op === "diagonalSum"
+        ? this.onDiagonal(slot)
+        : this.code.address(this.pointers.get(slot)!, this.offsets[op === "sum" ? "lane" : "cell"])
+    ).keep(I32);
     for (let copy = 0; copy < this.vectors; copy++) {
       this.code.get(address).get(this.local(node, copy));
       if (op !== "store")

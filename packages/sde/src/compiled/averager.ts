@@ -95,7 +95,10 @@ export class Averager {
       pairs: pairs.map((name) => cells.array(name)),
       momentPass: moments.length > 0 ? new BoundPass(momentPass, cells) : undefined,
       pairPass,
-      ring: ring && !this.law && !cells.replicated && cells.particles >= LEAST_RING_PARTICLES ? new Ring(cells, means, ring, pairs) : undefined,
+      ring:
+        ring && !this.law && !cells.replicated && cells.particles >= LEAST_RING_PARTICLES
+          ? new Ring(cells, means, ring, pairs)
+          : undefined,
       own: own.map(([name]) => [name, cells.array(name)]),
     };
   }
@@ -134,11 +137,12 @@ export class Averager {
     const tile = replicated ? lanes : Math.min(512, padToLanes(PAIRS_BETWEEN_PAUSES / particles));
     const pauses = count * particles > PAIRS_BETWEEN_PAUSES;
     if (ring) yield* ring.sum(time, tile, pauses);
-    else for (let first = 0; first < count; first += tile) {
-      for (const [name, offset] of own) pass.bind(name, offset + first);
-      pass.run(time, particles, Math.min(tile, count - first));
-      if (pauses) yield;
-    }
+    else
+      for (let first = 0; first < count; first += tile) {
+        for (const [name, offset] of own) pass.bind(name, offset + first);
+        pass.run(time, particles, Math.min(tile, count - first));
+        if (pauses) yield;
+      }
     for (const sum of pairs) for (let cell = 0; cell < count; cell++) memory.doubles[sum + cell] /= particles;
   }
 }

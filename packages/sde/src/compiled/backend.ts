@@ -4,8 +4,14 @@ import type { Pass } from "./pass.js";
 import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */
-function busyPasses({ start, draw, follow, advance, correct, observe, flags, stepStages }: Passes, replicated: boolean): Pass[] {
-  const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPasses, ring }) => [momentPass, (!replicated && ring?.pass) || pairPasses[Number(replicated)]]);
+function busyPasses(
+  { start, draw, follow, advance, correct, observe, flags, stepStages }: Passes,
+  replicated: boolean,
+): Pass[] {
+  const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPasses, ring }) => [
+    momentPass,
+    (!replicated && ring?.pass) || pairPasses[Number(replicated)],
+  ]);
   return [start, draw, follow, advance, correct, observe, flags?.lead, flags?.follow, flags?.watch, ...means].filter(
     (pass) => pass !== undefined,
   );

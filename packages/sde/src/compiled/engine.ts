@@ -62,7 +62,11 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     const pairPasses = programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0]);
     this.costs = { law, sample, pair: stages * operations(pairPasses) };
     const replicated = problem.particles !== null && particles <= MAX_REPLICATED_PARTICLES;
-    this.backend = backendOf(this.kernel, [programs.passes(true, frozen), ...(frozen ? [programs.passes(false, false)] : [])], replicated);
+    this.backend = backendOf(
+      this.kernel,
+      [programs.passes(true, frozen), ...(frozen ? [programs.passes(false, false)] : [])],
+      replicated,
+    );
   }
 
   /** Returns the function that frees what is allocated from now on. */

@@ -134,7 +134,10 @@ export class Means {
     if (pairs.length === 0 || signs.length < pairs.length) return undefined;
     const writer = this.pairWriter(pairs, "uniform", "diagonal");
     for (const pair of pairs)
-      writer.diagonalSum(partnerName(pair.name), writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(pair))));
+      writer.diagonalSum(
+        partnerName(pair.name),
+        writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(pair))),
+      );
     return { pass: writer.finish(), signs };
   }
 

@@ -8,7 +8,9 @@ const ODD = new Set<Expr["op"]>(["neg", "sin", "tan", "atan", "sinh", "tanh", "s
 const COMMUTING = new Set<Expr["op"]>(["add", "mul", "min", "max", "and", "or"]);
 
 /** A prime is part of a name. */
-const OVER_NAMES = { children: (node: Expr): readonly Expr[] => (node.op !== "other" && "args" in node ? node.args : []) };
+const OVER_NAMES = {
+  children: (node: Expr): readonly Expr[] => (node.op !== "other" && "args" in node ? node.args : []),
+};
 
 /**
  * The parity of a pair kernel whose `shared` names are the same for all particles. It is proved from the formula's
@@ -25,7 +27,11 @@ export function parityOf(kernel: Expr, shared: ReadonlySet<string>): Parity {
       const mirrors = parts.length === 2 && ids.of(parts[0].swapped) === ids.of(node.args[1]);
       return {
         swapped: { ...node, args: parts.map(({ swapped }) => swapped) },
-        parity: combined(node, parts.map(({ parity }) => parity), mirrors),
+        parity: combined(
+          node,
+          parts.map(({ parity }) => parity),
+          mirrors,
+        ),
       };
     },
     OVER_NAMES,
@@ -33,7 +39,11 @@ export function parityOf(kernel: Expr, shared: ReadonlySet<string>): Parity {
 }
 
 /** `mirrors` if the swap turns the first of two arguments into the second. */
-function combined({ op, args }: Expr & { args: readonly Expr[] }, parities: readonly Parity[], mirrors: boolean): Parity {
+function combined(
+  { op, args }: Expr & { args: readonly Expr[] },
+  parities: readonly Parity[],
+  mirrors: boolean,
+): Parity {
   const [first, second, third] = parities;
   const isZero = (arg: Expr): boolean => arg.op === "number" && arg.value === 0;
   if (parities.every((parity) => parity === 1) || (mirrors && COMMUTING.has(op))) return 1;
@@ -43,7 +53,8 @@ function combined({ op, args }: Expr & { args: readonly Expr[] }, parities: read
   if (ODD.has(op)) return first;
   if (op === "mul" || op === "div") return first === second ? 1 : -1;
   if (op === "add" || op === "sub") return first === second ? first : undefined;
-  if (op === "pow" && args[1].op === "number" && Number.isInteger(args[1].value)) return args[1].value % 2 === 0 ? 1 : -1;
+  if (op === "pow" && args[1].op === "number" && Number.isInteger(args[1].value))
+    return args[1].value % 2 === 0 ? 1 : -1;
   const hasOddBranches = (second === -1 || isZero(args[1])) && (third === -1 || (third === 1 && isZero(args[2])));
   return op === "if" && first === 1 && hasOddBranches ? -1 : undefined;
 }
