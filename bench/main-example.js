@@ -15,18 +15,20 @@ export function mainExample() {
   figure("largest peak memory", `${largest.toFixed(0)} MB`, largest < 300, "under 300 MB");
 
   const { laws, lawParticles, samples } = runs[0].result;
-  const peak = (lawCount, paths) =>
+  const peak = (threads, lawCount, paths) =>
     girsanov(
       file,
-      `--threads 2 --seed 1 --steps ${runs[0].result.steps} --law-particles ${lawParticles} --laws ${lawCount} --samples ${paths}`,
+      `--threads ${threads} --seed 1 --steps ${runs[0].result.steps} --law-particles ${lawParticles} --laws ${lawCount} --samples ${paths}`,
     ).megabytes;
+  // These runs are too short to start their second thread, so it is one thread's memory that must stay the same.
   const base = median(runs.map((run) => run.megabytes));
   figure("median peak memory", `${base.toFixed(0)} MB`);
-  figure("with the first run's sizes fixed", `${peak(laws, samples).toFixed(0)} MB`);
-  for (const [label, megabytes] of [
-    ["with 100 times the paths", peak(laws, 100 * samples)],
-    ["with 100 times the laws", peak(100 * laws, samples)],
+  for (const [label, lawCount, paths] of [
+    ["100 times the paths", laws, 100 * samples],
+    ["100 times the laws", 100 * laws, samples],
   ]) {
-    figure(label, `${megabytes.toFixed(0)} MB`, megabytes < SAME_MEMORY * base, "the same, to 10%");
+    const [one, two] = [peak(1, lawCount, paths), peak(2, lawCount, paths)];
+    figure(`${label}, one thread`, `${one.toFixed(0)} MB`, one < SAME_MEMORY * base, "the same, to 10%");
+    figure(`${label}, two threads`, `${two.toFixed(0)} MB`, two < 300, "under 300 MB");
   }
 }

@@ -14,7 +14,7 @@ Exit codes: 0 converged or completed, 3 unconverged or unreliable, 2 bad input, 
 
 /** A queue's URL may be typed in the wrong place, and then be quoted back. */
 function complain(message: string): void {
-  console.error(message.replace(/(:\/\/[^:/@]*:).*@/g, "$1***@").trimEnd());
+  console.error(message.replace(/(:\/\/[^\s:/@]*:)\S*@/g, "$1***@").trimEnd());
 }
 
 /** Runs the command and returns its exit code. Commands are loaded when used, so that help is quick. */

@@ -11,7 +11,10 @@ function resultsOn(threadCounts, problem, options) {
     import { pathToFileURL } from "node:url";
     const [built, threadCounts, problem, options] = JSON.parse(process.argv[1]);
     const { estimate } = await import(pathToFileURL(built));
+    let workers = 0;
+    process.on("worker", () => workers++);
     const results = await Promise.all(threadCounts.map((threads) => estimate(problem, { ...options, threads })));
+    if (workers === 0) throw new Error("The run was too short to start a worker.");
     console.log(JSON.stringify(results.map((result) => ({ ...result, seconds: null }))));`;
   const input = JSON.stringify([built, threadCounts, problem, options]);
   return JSON.parse(
@@ -20,9 +23,9 @@ function resultsOn(threadCounts, problem, options) {
 }
 
 test.each([
-  ["an adaptive double loop", kuramoto, { tol: 0.04 }],
-  ["paths in a solved law", kuramoto, { tol: 0.005, method: "single" }],
-  ["the paths of one law", kuramoto, { laws: 1, lawParticles: 500, samples: 300_001, steps: 32 }],
+  ["an adaptive double loop", kuramoto, { tol: 0.003, method: "double-loop" }],
+  ["paths in a solved law", kuramoto, { tol: 0.002, method: "single" }],
+  ["the paths of one law", kuramoto, { laws: 1, lawParticles: 500, samples: 600_001, steps: 32 }],
   ["small systems", brownian({ probability: "mean(x) > 1" }, { particles: 3 }), { samples: 300_000, steps: 40 }],
 ])("threads change no digit of %s", (_, problem, options) => {
   const [one, ...others] = resultsOn([1, 2, 5], problem, { ...options, seed: "18446744073709551615" });
