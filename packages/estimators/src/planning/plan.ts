@@ -100,6 +100,15 @@ function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
   };
 }
 
+/** The sizes, if all are fixed and no bias is left to bound. That of a single law is small beside its noise, which is left out. */
+function sizesWithoutPilots({ fixed, setup }: Question): Sizes | undefined {
+  const { steps, samples, laws, lawParticles, lawSteps } = fixed;
+  if (steps === undefined || samples === undefined) return undefined;
+  if (!simulatorOf(setup).needsLaw) return { steps, samples };
+  if (laws !== 1 || lawParticles === undefined) return undefined;
+  return { steps, samples, laws: { count: 1, particles: lawParticles, steps: lawSteps ?? steps } };
+}
+
 async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Outline | undefined> {
   const { question } = pilots;
   const { reading, job } = scouted;
@@ -139,13 +148,11 @@ export async function makePlan(
   const { seed, target, fixed } = question;
   const notes: Notes = { choices: [...question.choices], warnings: [...question.warnings] };
   const pilots = new Pilots(session, question);
-  const { needsLaw } = simulatorOf(question.setup);
   let chosen: Candidate = { setup: question.setup };
   let design: Outline | undefined;
   try {
     session.report(() => ({ phase: "planning" }));
-    const { steps, samples } = fixed;
-    const sizes = steps !== undefined && samples !== undefined && !needsLaw ? { steps, samples } : undefined;
+    const sizes = sizesWithoutPilots(question);
     const wanted = { ...options, control: wantedControl(question.setup, options.control) };
     const automatic = wanted.control === "auto";
     if (sizes && !automatic) {
