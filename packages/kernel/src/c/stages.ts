@@ -5,7 +5,7 @@ const STAGE_NODES = 40;
 
 /** A run of a program's nodes that has a loop of its own. */
 export interface Stage {
-  /** In order. Loads are repeated in each stage that needs them. */
+  /** In order. Loads and cheap masks are repeated in each stage that needs them. */
   readonly nodes: readonly number[];
   /** The values that it takes from earlier stages, and those that it leaves for later ones. */
   readonly taken: readonly number[];
@@ -46,15 +46,20 @@ export function stagesOf({ nodes, outputs }: Program): Stage[] {
   const lastUses: number[] = [];
   nodes.forEach(({ args }, node) => args.forEach((arg) => (lastUses[arg] = node)));
   for (const { node } of outputs) lastUses[node] = Infinity;
-  return cutsOf(nodes, work, lastUses).map((cut, k, cuts) => {
+  const stages = cutsOf(nodes, work, lastUses).map((cut, k, cuts) => {
     const own = work.slice(cut, cuts[k + 1]);
-    const isLast = k === cuts.length - 1;
-    const read = [...own.flatMap((node) => nodes[node].args), ...(isLast ? outputs.map(({ node }) => node) : [])];
-    const needed = [...new Set(read)].filter((node) => isInLoop(nodes[node]));
+    const read = [...own.flatMap((node) => nodes[node].args), ...(k === cuts.length - 1 ? outputs.map(({ node }) => node) : [])];
+    const needed = [...new Set(read)].filter((node) => isInLoop(nodes[node]) && !(node >= own[0] && !isLoad(nodes[node])));
+    // One bit operation on what the stage has anyway costs less than a store and a load.
+    const isRepeated = (node: number): boolean =>
+      isLoad(nodes[node]) ||
+      (nodes[node].op === "and" && nodes[node].args.every((arg) => !isInLoop(nodes[arg]) || needed.includes(arg)));
     return {
-      nodes: [...needed.filter((node) => isLoad(nodes[node])), ...own].sort((a, b) => a - b),
-      taken: needed.filter((node) => !isLoad(nodes[node]) && node < own[0]),
-      left: isLast ? [] : own.filter((node) => lastUses[node] > own[own.length - 1]),
+      nodes: [...needed.filter(isRepeated), ...own].sort((a, b) => a - b),
+      taken: needed.filter((node) => !isRepeated(node)),
+      own,
     };
   });
+  const kept = new Set(stages.flatMap(({ taken }) => taken));
+  return stages.map(({ nodes, taken, own }) => ({ nodes, taken, left: own.filter((node) => kept.has(node)) }));
 }

@@ -11,8 +11,8 @@ import { CompiledEnsemble } from "./ensemble.js";
 import { type Pass, tableName } from "./pass.js";
 import { Programs } from "./programs.js";
 
-/** A block of this many cells keeps its arrays in the processor's nearest caches. */
-const BLOCK_CELLS = 1024;
+/** A block is long beside the calls of a step, and with this many states and noises in all it stays in the second cache. */
+const [LEAST_BLOCK_CELLS, MOST_BLOCK_CELLS, BLOCK_NUMBERS] = [1024, 4096, 16_384];
 /** Threefry's operations per word, in units of the kernel's. */
 const WORD_COST = 20;
 
@@ -47,7 +47,9 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     this.states = problem.states.length;
     this.lawShape = { moments: means.moments.length, others: means.others.length };
     this.shares = control?.components.map(({ share }) => share) ?? [];
-    this.blockSamples = particles > MAX_REPLICATED_PARTICLES ? 1 : 16 * Math.ceil(BLOCK_CELLS / (16 * particles));
+    const fitting = BLOCK_NUMBERS / (this.states + problem.noises.length);
+    const cells = Math.min(Math.max(fitting, LEAST_BLOCK_CELLS), MOST_BLOCK_CELLS);
+    this.blockSamples = particles > MAX_REPLICATED_PARTICLES ? 1 : 16 * Math.ceil(cells / (16 * particles));
     for (const [name, { values }] of Object.entries(control?.tables ?? {}))
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
 
