@@ -63,7 +63,7 @@ describe.each([
       simulators(model).map((simulator) => {
         const halves = [0, 19].map((firstParticle) => ({ firstParticle, particles: 19, steps: STEPS / 2 }));
         const [law, ...coarse] = complete(simulator.laws({ key: streamKey(4), particles: 38, steps: STEPS }, halves));
-        return numbersOf(simulator, { samples: 1100, law, states }, [
+        return numbersOf(simulator, { samples: 4200, law, states }, [
           { steps: 6, law: coarse[0] },
           { steps: 4, law: coarse[1] },
         ]);

@@ -48,8 +48,13 @@ export function stagesOf({ nodes, outputs }: Program): Stage[] {
   for (const { node } of outputs) lastUses[node] = Infinity;
   const stages = cutsOf(nodes, work, lastUses).map((cut, k, cuts) => {
     const own = work.slice(cut, cuts[k + 1]);
-    const read = [...own.flatMap((node) => nodes[node].args), ...(k === cuts.length - 1 ? outputs.map(({ node }) => node) : [])];
-    const needed = [...new Set(read)].filter((node) => isInLoop(nodes[node]) && !(node >= own[0] && !isLoad(nodes[node])));
+    const read = [
+      ...own.flatMap((node) => nodes[node].args),
+      ...(k === cuts.length - 1 ? outputs.map(({ node }) => node) : []),
+    ];
+    const needed = [...new Set(read)].filter(
+      (node) => isInLoop(nodes[node]) && !(node >= own[0] && !isLoad(nodes[node])),
+    );
     // One bit operation on what the stage has anyway costs less than a store and a load.
     const isRepeated = (node: number): boolean =>
       isLoad(nodes[node]) ||
