@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { copyFileSync, existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { example, girsanov, main, scratch } from "./support.js";
 
 const digits = ({ stdout }) => JSON.parse(stdout, (key, value) => (key === "seconds" ? null : value));
@@ -28,6 +28,22 @@ test.each([
   expect(await killAfterSaving(args, checkpoint)).toBe(true);
   await killAfterSaving(args, checkpoint);
   expect(digits(girsanov([...args, "--checkpoint", checkpoint]))).toEqual(digits(girsanov(args)));
+});
+
+test("a resumed sweep's CSV has all its finished rows while the next one runs", async () => {
+  const [csv, checkpoint] = ["rows.csv", "run.json"].map((name) => join(scratch(), name));
+  const endless = ["--vary", "K=-9,-9.5,0", "--control", "none", "--steps", "1", "--tol", "1e-6"];
+  const args = [main, "sweep", example("brownian"), ...endless, "--csv", csv, "--checkpoint", checkpoint];
+  const read = (file) => (existsSync(file) ? readFileSync(file, "utf8") : "");
+  for (let attempt = 0; attempt < 2; attempt++) {
+    writeFileSync(csv, "");
+    const child = spawn(process.execPath, args);
+    onTestFinished(() => void child.kill("SIGKILL"));
+    while (!read(csv).includes("\n-9.5,") || !JSON.parse(read(checkpoint)).state.rows[1]) await setTimeout(20);
+    child.kill("SIGKILL");
+    await once(child, "exit");
+    expect(read(csv).match(/converged/g)).toHaveLength(2);
+  }
 });
 
 test("a file that is no checkpoint is refused, and left as it is", () => {

@@ -19,7 +19,7 @@ export interface Outcome {
   readonly warnings: readonly Warning[];
   readonly backend: string;
   readonly work: number;
-  readonly seconds: number;
+  readonly seconds: Result["seconds"];
 }
 
 function known(value: number): number | null {
@@ -107,7 +107,7 @@ export function resultOf(plan: Plan, outcome: Outcome): Result {
     lawParticles: sizes.laws?.particles ?? null,
     lawSteps: sizes.laws?.steps ?? null,
     work: outcome.work,
-    seconds: { setup: plan.seconds, sampling: outcome.seconds },
+    seconds: outcome.seconds,
     diagnostics: {
       hits: reading.hits,
       effectiveSampleSize: reading.effectiveSampleSize,

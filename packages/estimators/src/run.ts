@@ -54,7 +54,8 @@ function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessmen
 
 /** The final samples of a plan: one round of the planned size, and more while the target is not met. */
 class Run {
-  private readonly started = performance.now();
+  private started = performance.now();
+  private compilingSeconds = 0;
   private readonly before: Pick<Session, "work" | "operations" | "replayedSeconds" | "samplingSeconds">;
   private readonly trace: TracePoint[];
   private tail: Details["tail"] = { samples: 0, log10Largest: [] };
@@ -76,6 +77,7 @@ class Run {
     const { plan, session } = this;
     const { setup, target, fixed, levels, operations, pilotOperations } = plan.internal;
     await session.backend.beginRun(setup, pilotOperations, operations);
+    [this.compilingSeconds, this.started] = [this.seconds, performance.now()];
     if (!plan.sizes) return this.fromPilot();
     const rounds: Rounds = levels ? new LevelRounds(plan, levels) : new SingleRounds(plan, plan.sizes);
     await this.sample(rounds, rounds.first());
@@ -224,7 +226,7 @@ class Run {
       ],
       backend: this.session.backend.nameOf(plan.internal.setup),
       work: this.work,
-      seconds: this.seconds,
+      seconds: { setup: plan.seconds + this.compilingSeconds, sampling: this.seconds },
     });
   }
 }

@@ -39,6 +39,7 @@ test("the points that a stopped sweep did not reach are unconverged", async () =
   const options = { vary: { K: [2, 3, 4] }, seed: 1, signal: stopper.signal, onRow: () => stopper.abort() };
   const { rows } = await sweep(problem, options);
   expect(rows.map(({ result }) => result.status)).toEqual(["converged", "unconverged", "unconverged"]);
+  expect(rows[2].result).toMatchObject({ estimate: null, work: 0, options: { set: { K: 4 } } });
 });
 
 test.each([

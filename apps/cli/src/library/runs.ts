@@ -81,13 +81,16 @@ export async function sweep(
   const { queue, report, csv, file, ...options } = allOptions;
   const outputs = new Outputs({ checkpoint: options.checkpoint, csv, report }, file);
   const rows: SweepRow[] = [];
-  let savedAt = -Infinity;
+  let timer: NodeJS.Timeout | undefined;
+  const saveRows = (): void => {
+    clearTimeout(timer);
+    timer = undefined;
+    outputs.save("csv", () => csvOf(rows));
+  };
   const onRow: SweepOptions["onRow"] = (row, index, count) => {
     rows.push(row);
-    if (rows.length === count || performance.now() > savedAt + CSV_MILLISECONDS) {
-      outputs.save("csv", () => csvOf(rows));
-      savedAt = performance.now();
-    }
+    if (rows.length === count) saveRows();
+    else timer ??= setTimeout(saveRows, CSV_MILLISECONDS);
     options.onRow?.(row, index, count);
   };
   const swept = await onQueue(queue, options, (given) => estimators.sweep(problem, { ...given, onRow }));

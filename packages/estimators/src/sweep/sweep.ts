@@ -90,8 +90,18 @@ export async function sweep(problem: ProblemSource, sweepOptions: SweepOptions):
       withDeadline(options, async (stopper) => {
         const shared = { ...options, seed, signal: stopper.signal, maxTime: undefined };
         const rows: SweepRow[] = [];
+        let unreached: Result | null = null;
         for (const [index, values] of points.entries()) {
-          rows.push(await rowOf(problem, values, shared, index, checkpoint));
+          if (!stopper.signal.aborted || checkpoint?.finishedRow(index)) {
+            rows.push(await rowOf(problem, values, shared, index, checkpoint));
+          } else if (unreached) {
+            // Even compiling each point that is left could take minutes, and their results are all empty.
+            const { set } = at(values, shared);
+            rows.push({ values, result: { ...unreached, options: { ...unreached.options, set } } });
+          } else {
+            rows.push(await rowOf(problem, values, shared, index));
+            unreached = rows[index].result;
+          }
           onRow?.(rows[index], index, points.length);
         }
         return { format: 1, version, seed, vary, rows };
