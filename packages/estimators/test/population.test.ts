@@ -72,6 +72,15 @@ describe("auto picks a control for a finite system", () => {
   });
 });
 
+test("a bounded expectation builds a control only if it is far below its bound", async () => {
+  const near = await estimate(system({ expectation: "mean(cos(x))" }), { seed });
+  expectConverged(near, -0.5 / Math.LN10);
+  expect(near.choices.join()).toMatch(/needs no control/);
+  // A plain pilot would see the first term alone.
+  const far = await estimate(system({ expectation: "1e-20 + (mean(x) > 1.5)" }), { seed, tol: 0.1 });
+  expectConverged(far, log10Tail(1.5 * Math.sqrt(20)));
+});
+
 test("an infinite expectation is not sampled as if it were finite", async () => {
   const result = await estimate(system({ particles: 2, expectation: "exp(1.01 * mean(x)^2)" }), { seed });
   expect(result.status).toBe("unreliable");

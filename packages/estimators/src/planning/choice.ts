@@ -1,5 +1,7 @@
 import { portableExp } from "@girsanov/rng";
 import { operationsOf, totalOf } from "../sampling/job.js";
+import { isProbability } from "../sampling/setup.js";
+import { boundOf } from "./bound.js";
 import { type Candidate, controlName, type Notes } from "./control.js";
 import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./scout.js";
@@ -58,6 +60,20 @@ async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undef
   return isUsable && inefficiency(plain) <= inefficiency(best) ? trial : undefined;
 }
 
+/**
+ * Plain sampling's trial, for a system's expectation that is near its bound. No rare value can then matter, and the
+ * system's control may take longer to build than the whole run.
+ */
+async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
+  const { setup } = pilots.question;
+  if (!("problem" in setup) || setup.problem.particles === null || isProbability(setup)) return undefined;
+  const bound = boundOf(setup.problem.observable.formula);
+  if (bound === Infinity) return undefined;
+  const pilot = await firstPilot(pilots, setup);
+  const isNear = isGood(pilot) && bound < GOOD_VARIANCE * portableExp(pilot.reading.logUnit);
+  return isNear ? { candidate: { setup }, pilot } : undefined;
+}
+
 /** Tries candidates until one is good, and takes the least variance times cost. With `automatic`, none competes too. */
 export async function chooseControl(
   pilots: Pilots,
@@ -65,6 +81,11 @@ export async function chooseControl(
   automatic: boolean,
   notes: Notes,
 ): Promise<Trial> {
+  const enough = automatic ? await plainIfEnough(pilots) : undefined;
+  if (enough) {
+    notes.choices.push("The observable is bounded, and its mean is near the bound, so it needs no control.");
+    return { ...enough, pilot: await scout(pilots, enough.pilot, SCOUTING_OPERATIONS) };
+  }
   const trials: Trial[] = [];
   for await (const candidate of candidates) {
     trials.push(await tryOut(pilots, candidate));
