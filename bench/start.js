@@ -30,7 +30,7 @@ export function start() {
   for (const [label, argsOf, goal] of [
     ["the main example at 1%", run("kuramoto", "--tol 1%"), 1],
     ["the main example at 0.1%", run("kuramoto", "--tol 0.1%"), 10],
-    ["dos Reis et al., Table 5.1, decoupled, 100,000", run("pinned-exp", DECOUPLED), 1],
+    ["dos Reis et al.'s decoupled run of 100,000", run("pinned-exp", DECOUPLED), 1],
     ["girsanov --help", () => ["--help"], 0.15],
   ]) {
     const times = SEEDS.map((seed) => seconds(argsOf(seed)));
