@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { availableParallelism } from "node:os";
 import { InputError } from "@girsanov/model/formula";
 import { Worker } from "bullmq";
@@ -20,8 +19,12 @@ export interface WorkerOptions extends QueueOptions {
 
 const PATIENCE = 600;
 const MAX_THREADS = 1024;
-/** The time to hand back unfinished batches. Any that miss it are recovered like those of a killed worker. */
-const FAREWELL_SECONDS = 0.6;
+/**
+ * The time to hand back unfinished batches, for which a thread may first have to finish compiling. Any that miss it are
+ * recovered like those of a killed worker.
+ */
+const FAREWELL_SECONDS = 5;
+const CLOSING_SECONDS = 0.6;
 
 /** With BullMQ's defaults, a killed worker's jobs wait for a minute. */
 const RECOVERY = { lockDuration: 2000, lockRenewTime: 500, stalledInterval: 500, runRetryDelay: 250, drainDelay: 2 };
@@ -39,16 +42,12 @@ function consume(redis: Redis, crew: Crew, threads: number): (farewell: Promise<
   });
   // The link tells of the server's trouble, and submitters send lost jobs again.
   worker.on("error", () => undefined);
-  const held = new Set<unknown>();
-  worker.on("active", (job) => held.add(job));
-  worker.on("completed", (job) => held.delete(job)).on("failed", (job) => held.delete(job));
   return async (farewell) => {
-    const handedBack = worker.pause(true).then(async () => {
-      crew.stop();
-      while (held.size > 0) await once(worker, "completed");
-    });
+    // This also waits for a job that was being fetched.
+    const handedBack = worker.pause().catch(() => undefined);
+    crew.stop();
     await within(redis.status === "ready" ? FAREWELL_SECONDS : 0, Promise.all([handedBack, farewell]));
-    await within(FAREWELL_SECONDS, worker.close(true));
+    await within(CLOSING_SECONDS, worker.close(true));
   };
 }
 
