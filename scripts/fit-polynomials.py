@@ -2,7 +2,7 @@
 
 Each is the interpolant at Chebyshev nodes, which is within a small factor of the best polynomial.
 """
-from mpmath import atan, atanh, chebyfit, cos, erfc, exp, expm1, log, mp, mpf, pi, sin, sqrt, tan
+from mpmath import atan, atanh, chebyfit, erfc, exp, expm1, log, mp, mpf, pi, sqrt, tan
 
 mp.dps = 80
 
@@ -20,9 +20,6 @@ def scaled_tail(y):
 
 
 near_zero = mpf(10) ** -15
-octant = [near_zero, (pi / 4 * 1.0001) ** 2]
-fit("sin", lambda s: (sin(sqrt(s)) / sqrt(s) - 1) / s, octant, 6)
-fit("cos", lambda s: (cos(sqrt(s)) - 1 + s / 2) / s**2, octant, 6)
 fit("exp", lambda r: (expm1(r) - r) / r**2, [-log(2) / 2 * 1.0001, log(2) / 2 * 1.0002], 11)
 fit("log", lambda s: (2 * atanh(sqrt(s)) / sqrt(s) - 2) / s, [near_zero, (3 - 2 * sqrt(2)) ** 2 * 1.0001], 7)
 fit("atan", lambda s: (atan(sqrt(s)) / sqrt(s) - 1) / s, [near_zero, tan(pi / 8) ** 2 * 1.0001], 11)

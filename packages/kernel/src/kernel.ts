@@ -2,7 +2,7 @@ import type { Words } from "@girsanov/rng";
 import { normalTable } from "@girsanov/rng/internal";
 import { native } from "#native";
 import { RANDOM_SLOTS, TABLE_OFFSETS } from "./layout.js";
-import { twoOverPiTable } from "./math/trigonometric.js";
+import { circleTable, twoOverPiTable } from "./math/circle.js";
 import { Memory } from "./memory.js";
 import { type NativeEntry, NativeError } from "./native/backend.js";
 import { probe, runProbe } from "./probe.js";
@@ -74,6 +74,7 @@ export class Kernel {
 
   constructor() {
     this.memory.doubles.set(normalTable(), TABLE_OFFSETS.normal);
+    this.memory.doubles.set(circleTable(), TABLE_OFFSETS.circle);
     this.memory.doubles.set(twoOverPiTable(), TABLE_OFFSETS.twoOverPi);
   }
 

@@ -37,7 +37,7 @@ export type Primitive =
   | "subBits";
 
 /** Tables that every kernel holds. */
-export type BuiltInTable = "normal" | "twoOverPi";
+export type BuiltInTable = "normal" | "circle" | "twoOverPi";
 
 /** One instruction. `args` are the indices of earlier nodes. */
 export type Node = { readonly shape: Shape; readonly args: readonly number[] } & (
@@ -92,4 +92,16 @@ export function arraysOf({ nodes, outputs }: Program): Set<number> {
     if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
   }
   return slots;
+}
+
+export function isInLoop({ shape }: Node): boolean {
+  return shape === "cell" || shape === "lane";
+}
+
+/** Where nothing depends on the row, all cells may be taken as one run, so that a tile spans several rows. */
+export function hasRows({ nodes, outputs }: Program): boolean {
+  return (
+    nodes.some(({ op, shape }) => shape === "row" || op === "diagonal") ||
+    outputs.some(({ op }) => op === "diagonalSum")
+  );
 }

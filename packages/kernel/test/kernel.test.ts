@@ -93,3 +93,33 @@ test("released memory is handed out again, as zeros", () => {
   expect(memory.doubles[offset]).toBe(0);
   expect(() => memory.allocate(2 ** 28)).toThrow(/2 GiB/);
 });
+
+// With 200 terms more values wait between stages than there is room for. Huge angles take the seldom path in some tiles.
+test.each([1, 20, 200])("tiles and stages keep each of %d sines at its own cell and lane", (terms) => {
+  const builder = new Builder();
+  const [cells, byLane, sums] = range(3, () => builder.slot());
+  const angle = builder.add(builder.load(cells, "cell"), builder.load(byLane, "lane"));
+  const sines = range(terms, (k) => math.sin(builder, builder.add(angle, k)));
+  const total = sines.reduce((sum, sine) => builder.add(sum, sine));
+  builder.store(cells, total);
+  builder.sum(sums, total);
+  const kernel = new Kernel();
+  const call = kernel.prepare(builder.finish());
+  for (const [rows, lanes] of [
+    [1, 16],
+    [11, 48],
+    [3, 272],
+  ]) {
+    const angles = range(rows * lanes, (cell) => (cell % 300 === 7 ? 1e9 : cell / 8));
+    const offsets = [angles, range(lanes, (lane) => lane), range(lanes, () => 0)].map((x) => kernel.memory.copyIn(x));
+    [cells, byLane, sums].forEach((slot, k) => call.bind(slot, offsets[k]));
+    call.run(rows, lanes);
+    const sumOf = (count, term) => range(count, term).reduce((sum, value) => sum + value);
+    const exact = angles.map((x, cell) => sumOf(terms, (k) => Math.sin(x + (cell % lanes) + k)));
+    exact.forEach((value, cell) => expect(kernel.memory.doubles[offsets[0] + cell]).toBeCloseTo(value, 12));
+    for (let lane = 0; lane < lanes; lane++) {
+      const sum = sumOf(rows, (row) => exact[row * lanes + lane]);
+      expect(kernel.memory.doubles[offsets[2] + lane]).toBeCloseTo(sum, 11);
+    }
+  }
+});

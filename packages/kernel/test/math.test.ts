@@ -26,6 +26,10 @@ const between = (low, high, stream = 0) =>
 const everySize = between(-1074, 1023.9).map((exponent, i) => (i % 2 ? 1 : -1) * 2 ** exponent);
 const special = [0, 1, -1, Infinity, -Infinity, NaN, Number.MAX_VALUE, Number.MIN_VALUE, 709.78, 710.4, -745, 2 ** 20];
 const quarterTurns = between(0, 30).map((exponent) => (Math.round(2 ** exponent) * Math.PI) / 2);
+/** Halfway between two points of the circle's table, where the turn is largest, and beside the sine's and cosine's zeros. */
+const halfSteps = between(0, 16).map(
+  (exponent, i) => (Math.round(2 ** exponent) + ((i % 5) - 1.5) / 128) * (Math.PI / 2),
+);
 
 function ulps(value, exact) {
   if (value === exact || (Number.isNaN(value) && Number.isNaN(exact))) return 0;
@@ -37,7 +41,15 @@ const worst = (values, exact) => values.reduce((most, value, i) => Math.max(most
 test.each(["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh"])(
   "%s is within 3 ulp of Math's",
   (name) => {
-    for (const x of [between(-3, 3), between(-750, 750), between(-3e6, 3e6), everySize, special, quarterTurns]) {
+    for (const x of [
+      between(-3, 3),
+      between(-750, 750),
+      between(-3e6, 3e6),
+      everySize,
+      special,
+      quarterTurns,
+      halfSteps,
+    ]) {
       expect(worst(run(math[name], x), (i) => Math[name](x[i]))).toBeLessThanOrEqual(3);
     }
   },

@@ -1,6 +1,7 @@
 import { TABLE_OFFSETS } from "../layout.js";
 import {
   arraysOf,
+  hasRows,
   LANE_MULTIPLE,
   type Node,
   type Output,
@@ -9,14 +10,13 @@ import {
   type Routine,
   type Shape,
 } from "../program.js";
+import { placesOf, type Stage, stagesOf, TILE_CELLS } from "../stages.js";
 import { PRELUDE } from "./prelude.js";
-import { type Stage, stagesOf } from "./stages.js";
 import { THREEFRY } from "./threefry.js";
 
 /** A longer program has enough to do between its own latencies, and compiles faster as it is. */
 const MOST_INTERLEAVED_NODES = 400;
-/** Each stage runs over a tile of this many cells. With many values waiting it is smaller, to stay in the first cache. */
-const [TILE_CELLS, MOST_BUFFERS] = [128, 32];
+const MOST_BUFFERS = 32;
 
 const POSITIONS = { store: "cell", sum: "lane", diagonalSum: "row + lane" };
 
@@ -190,24 +190,11 @@ function emitRoutine({ nodes, results }: Routine, number: number): string[] {
   ];
 }
 
-/** Where in the tile's buffer each value waits between stages. A place is used again once its value is not needed. */
-function placesOf(stages: readonly Stage[]): Map<number, number> {
-  const lastStages = new Map(stages.flatMap(({ taken }, k) => taken.map((node) => [node, k] as const)));
-  const [places, free] = [new Map<number, number>(), new Array<number>()];
-  let count = 0;
-  stages.forEach(({ taken, left }, k) => {
-    for (const node of left) places.set(node, free.pop() ?? count++);
-    for (const node of taken) if (lastStages.get(node) === k) free.push(places.get(node)!);
-  });
-  return places;
-}
-
 function emitProgram(program: Program, number: number, routines: Routine[]): string[] {
   const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : 2;
   const emitter = new Emitter(program.nodes, routines, vectors);
   const stages = stagesOf(program);
-  const places = placesOf(stages);
-  const buffers = [...places.values()].reduce((most, place) => Math.max(most, place + 1), 0);
+  const { places, count: buffers } = placesOf(stages);
   const tile = buffers === 0 ? "width" : buffers > MOST_BUFFERS ? LANE_MULTIPLE : TILE_CELLS;
   const step = `${vectors} * LANES`;
   const { lines } = emitter;
@@ -215,11 +202,8 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
   for (const slot of arraysOf(program))
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
   if (buffers > 0) lines.push(`Indices kept[${buffers}][${tile} / LANES];`);
-  // Where nothing depends on the row, all cells are one row, so that a tile may span several.
-  const hasRows =
-    program.nodes.some(({ op, shape }) => shape === "row" || op === "diagonal") ||
-    program.outputs.some(({ op }) => op === "diagonalSum");
-  lines.push(hasRows ? "long width = lanes;" : "long width = (long)rows * lanes; rows = 1;");
+  const byRows = hasRows(program);
+  lines.push(byRows ? "long width = lanes;" : "long width = (long)rows * lanes; rows = 1;");
   emitter.emitShapes("uniform");
   lines.push("for (long row = 0; row < rows; row++) {");
   emitter.emitShapes("row");
@@ -234,7 +218,7 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
     );
     emitter.emitStage(stage, places);
     if (stage === stages.at(-1)) for (const output of program.outputs) emitter.write(output);
-    lines.push(hasRows ? `lane += ${step};` : `lane = lane + ${step} < lanes ? lane + ${step} : 0;`, "}");
+    lines.push(byRows ? `lane += ${step};` : `lane = lane + ${step} < lanes ? lane + ${step} : 0;`, "}");
   }
   return [...lines, "}}}"];
 }

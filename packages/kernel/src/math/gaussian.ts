@@ -10,11 +10,10 @@ const FIRST_PIECE = 1022 << NORMAL_PIECE_BITS;
 /** The standard normal of a word from `Builder.word`: the same bits as `normalFromWord` of @girsanov/rng. */
 export function normal(b: Builder, word: Operand): Value {
   const negated = b.sub(-0.5, word);
-  const distance = b.abs(negated);
-  const start = b.and(distance, SIGN_BIT - (1n << BigInt(PIECE_SHIFT)));
+  const start = b.and(negated, SIGN_BIT - (1n << BigInt(PIECE_SHIFT)));
   const index = b.shiftRight(start, PIECE_SHIFT - 2);
   const cubic = [0, 1, 2, 3].map((degree) => b.gatherAtBits("normal", index, degree - 4 * FIRST_PIECE));
-  return flipSign(b, polynomial(b, cubic, b.sub(distance, start)), negated);
+  return flipSign(b, polynomial(b, cubic, b.sub(b.abs(negated), start)), negated);
 }
 
 /** The uniform of a word from `Builder.word`: the same bits as `uniformFromWord` of @girsanov/rng. */

@@ -9,6 +9,7 @@ export const OP = {
   end: 0x0b,
   brIf: 0x0d,
   call: 0x10,
+  select: 0x1b,
   get: 0x20,
   set: 0x21,
   tee: 0x22,
@@ -16,6 +17,8 @@ export const OP = {
   constant: 0x41,
   ltU: 0x49,
   add: 0x6a,
+  sub: 0x6b,
+  mul: 0x6c,
   shl: 0x74,
   shrU: 0x76,
 } as const;
@@ -151,9 +154,18 @@ export class Code {
 
   /** Runs the body with `counter` at 0, step, 2·step, … while it is below the local `limit`; at least once. */
   repeat(counter: number, step: number, limit: number, body: () => void): void {
-    this.i32(0).set(counter).op(OP.loop, NO_RESULT);
+    this.i32(0).set(counter);
+    this.loop(() => {
+      body();
+      this.increase(counter, step).get(counter).get(limit).op(OP.ltU);
+    });
+  }
+
+  /** Runs the body until it leaves a zero on the stack. */
+  loop(body: () => void): void {
+    this.op(OP.loop, NO_RESULT);
     body();
-    this.increase(counter, step).get(counter).get(limit).op(OP.ltU).op(OP.brIf, 0).op(OP.end);
+    this.op(OP.brIf, 0).op(OP.end);
   }
 
   /** Runs the body if the top of the stack is not zero. */

@@ -1,6 +1,6 @@
 import { complete, type Law, type Sliced } from "../ensemble.js";
 import { BoundPass, type Cells, padToLanes } from "./cells.js";
-import { IS_PARTICLE, type Means, type Stage } from "./means.js";
+import { IS_PARTICLE, type Means, POPULATION, type Stage } from "./means.js";
 import { otherName } from "./pass.js";
 import { LEAST_RING_PARTICLES, Ring } from "./ring.js";
 
@@ -9,17 +9,13 @@ interface BoundStage {
   readonly pairs: readonly number[];
   readonly momentPass?: BoundPass;
   readonly pairPass?: BoundPass;
+  readonly dividePass?: BoundPass;
   readonly ring?: Ring;
   /** The arrays that the pair pass reads or writes at this particle. */
   readonly own: readonly (readonly [name: string, offset: number])[];
 }
 
 const PAIRS_BETWEEN_PAUSES = 2 ** 22;
-
-/** On so few elements a loop is several times quicker than a call of `fill`. */
-function fillLanes(doubles: Float64Array, value: number, offset: number, lanes: number): void {
-  for (let lane = 0; lane < lanes; lane++) doubles[offset + lane] = value;
-}
 
 /** Computes the means of some stages for a set of cells: over their own particles, or from a frozen law. */
 export class Averager {
@@ -38,9 +34,9 @@ export class Averager {
     this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
     this.stages = stages.map((stage) => this.bind(stage));
     this.hasPairs = stages.some(({ pairs }) => pairs.length > 0);
-    if (stages.some(({ moments, ring }) => moments.length > 0 || ring)) {
+    if (!cells.replicated && stages.some(({ moments, ring }) => moments.length > 0 || ring)) {
       const first = 2 * cells.array(IS_PARTICLE);
-      cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * (cells.replicated ? cells.count : cells.particles));
+      cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * cells.particles);
     }
   }
 
@@ -74,31 +70,29 @@ export class Averager {
   private load(law: Law, step: number): void {
     const { doubles } = this.cells.kernel.memory;
     const { moments, others } = this;
-    for (let i = 0; i < moments.length; i++)
-      fillLanes(doubles, law.moments[step * moments.length + i], moments[i], this.cells.lanes);
+    for (let i = 0; i < moments.length; i++) doubles[moments[i]] = law.moments[step * moments.length + i];
     for (let i = 0; i < others.length; i++) {
       const start = (step * others.length + i) * law.particles;
       doubles.set(law.others.subarray(start, start + law.particles), others[i]);
     }
   }
 
-  private bind({ moments, pairs, momentPass, pairPasses, ring }: Stage): BoundStage {
+  private bind({ moments, pairs, momentPass, pairPass: pass, dividePass, ring }: Stage): BoundStage {
     const { cells, means } = this;
-    const pass = pairPasses[Number(cells.replicated)];
     const pairPass =
       pairs.length > 0 ? new BoundPass(pass, cells, (name) => pass.slots.get(name)?.kind !== "table") : undefined;
     const own = [...pass.slots].filter(([name, { kind }]) => kind === "lane" && !means.moments.includes(name));
     means.others.forEach((name, i) => pairPass?.bind(otherName(name), this.others[i]));
     if (cells.replicated) means.moments.forEach((name, i) => pairPass?.bind(name, this.moments[i]));
+    const divide = pairPass && new BoundPass(dividePass, cells);
+    divide?.set(POPULATION, this.law?.particles ?? cells.particles);
     return {
       moments: moments.map((name) => cells.array(name)),
       pairs: pairs.map((name) => cells.array(name)),
       momentPass: moments.length > 0 ? new BoundPass(momentPass, cells) : undefined,
       pairPass,
-      ring:
-        ring && !this.law && !cells.replicated && cells.particles >= LEAST_RING_PARTICLES
-          ? new Ring(cells, means, ring, pairs)
-          : undefined,
+      dividePass: divide,
+      ring: ring && cells.particles >= LEAST_RING_PARTICLES ? new Ring(cells, means, ring, pairs) : undefined,
       own: own.map(([name]) => [name, cells.array(name)]),
     };
   }
@@ -114,7 +108,8 @@ export class Averager {
     if (!pass) return;
     const { lanes, particles, replicated } = this.cells;
     const { doubles } = this.cells.kernel.memory;
-    for (const sum of sums) fillLanes(doubles, 0, sum, lanes);
+    // On so few elements a loop is several times quicker than a call of `fill`.
+    for (const sum of sums) for (let lane = 0; lane < lanes; lane++) doubles[sum + lane] = 0;
     pass.run(time);
     for (const sum of sums) {
       if (replicated) {
@@ -122,27 +117,25 @@ export class Averager {
       } else {
         let total = 0;
         for (let lane = 0; lane < lanes; lane++) total += doubles[sum + lane];
-        fillLanes(doubles, total / particles, sum, lanes);
+        doubles[sum] = total / particles;
       }
     }
   }
 
-  private *averagePairs(pass: BoundPass, { pairs, own, ring }: BoundStage, time: number): Sliced<void> {
+  private *averagePairs(pass: BoundPass, { pairs, own, dividePass, ring }: BoundStage, time: number): Sliced<void> {
     const { count, lanes, replicated } = this.cells;
     const { memory } = this.cells.kernel;
     const particles = this.law?.particles ?? this.cells.particles;
     for (const sum of pairs) memory.doubles.fill(0, sum, sum + count);
-    if (!replicated) this.means.moments.forEach((name, i) => pass.set(name, memory.doubles[this.moments[i]]));
     // A replicated run serves one row of particles. A spread one serves a tile that stays in the first cache.
     const tile = replicated ? lanes : Math.min(512, padToLanes(PAIRS_BETWEEN_PAUSES / particles));
     const pauses = count * particles > PAIRS_BETWEEN_PAUSES;
-    if (ring) yield* ring.sum(time, tile, pauses);
-    else
-      for (let first = 0; first < count; first += tile) {
-        for (const [name, offset] of own) pass.bind(name, offset + first);
-        pass.run(time, particles, Math.min(tile, count - first));
-        if (pauses) yield;
-      }
-    for (const sum of pairs) for (let cell = 0; cell < count; cell++) memory.doubles[sum + cell] /= particles;
+    if (ring) return yield* ring.average(time, tile, pauses);
+    for (let first = 0; first < count; first += tile) {
+      for (const [name, offset] of own) pass.bind(name, offset + first);
+      pass.run(time, particles, Math.min(tile, count - first));
+      if (pauses) yield;
+    }
+    dividePass!.run(time);
   }
 }

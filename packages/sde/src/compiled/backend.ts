@@ -4,13 +4,10 @@ import type { Pass } from "./pass.js";
 import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */
-function busyPasses(
-  { start, draw, follow, advance, correct, observe, flags, stepStages }: Passes,
-  replicated: boolean,
-): Pass[] {
-  const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPasses, ring }) => [
+function busyPasses({ start, draw, follow, advance, correct, observe, flags, stepStages }: Passes): Pass[] {
+  const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPass, dividePass, ring }) => [
     momentPass,
-    (!replicated && ring?.pass) || pairPasses[Number(replicated)],
+    ...(ring ? [ring.pass, ring.closePass] : [pairPass, dividePass]),
   ]);
   return [start, draw, follow, advance, correct, observe, flags?.lead, flags?.follow, flags?.watch, ...means].filter(
     (pass) => pass !== undefined,
@@ -18,9 +15,9 @@ function busyPasses(
 }
 
 /** Any other pass stays on WebAssembly. */
-export function backendOf(kernel: Kernel, ensembles: readonly Passes[], replicated: boolean): Backend {
+export function backendOf(kernel: Kernel, ensembles: readonly Passes[]): Backend {
   const programs = ensembles
-    .flatMap((passes) => busyPasses(passes, replicated))
+    .flatMap(busyPasses)
     .map(({ program }) => program)
     .filter(({ outputs }) => outputs.length > 0);
   return {

@@ -2,7 +2,12 @@ import { type Call, type Kernel, LANE_MULTIPLE, type Slot } from "@girsanov/kern
 import { type Pass, TIME } from "./pass.js";
 
 /** Systems up to this size run side by side, one to a lane. A larger one is spread over all the lanes. */
-export const MAX_REPLICATED_PARTICLES = 128;
+const MAX_REPLICATED_PARTICLES = 128;
+
+/** Whether samples of so many particles are replicated. A law's particles never are. */
+export function isReplicated(particles: number | null): boolean {
+  return particles !== null && particles <= MAX_REPLICATED_PARTICLES;
+}
 
 export function padToLanes(count: number): number {
   return LANE_MULTIPLE * Math.ceil(count / LANE_MULTIPLE);
@@ -12,6 +17,7 @@ export function padToLanes(count: number): number {
 export class BoundPass {
   private readonly call: Call;
   private readonly time: Slot | undefined;
+  private readonly means: { readonly slot: Slot; readonly offset: number }[] = [];
 
   constructor(
     private readonly pass: Pass,
@@ -23,6 +29,7 @@ export class BoundPass {
     this.time = pass.slots.get(TIME)?.slot;
     for (const [name, { slot, kind }] of pass.slots) {
       if (kind === "uniform") this.call.set(slot, cells.constants.get(name) ?? NaN);
+      else if (kind === "mean") this.means.push({ slot, offset: cells.array(name, cells.lanes) });
       else if (!isLeftOut(name)) this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
     }
   }
@@ -39,6 +46,7 @@ export class BoundPass {
 
   run(time: number, rows = this.cells.rows, lanes = this.cells.lanes): void {
     if (this.time) this.call.set(this.time, time);
+    for (const { slot, offset } of this.means) this.call.set(slot, this.cells.kernel.memory.doubles[offset]);
     this.call.run(rows, lanes);
   }
 }

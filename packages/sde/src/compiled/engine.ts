@@ -6,7 +6,7 @@ import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { adviseScheme, type SchemeOptions } from "../schemes/scheme.js";
 import { Simulator } from "../simulator.js";
 import { backendOf } from "./backend.js";
-import { Cells, MAX_REPLICATED_PARTICLES } from "./cells.js";
+import { Cells, isReplicated } from "./cells.js";
 import { CompiledEnsemble } from "./ensemble.js";
 import { type Pass, tableName } from "./pass.js";
 import { Programs } from "./programs.js";
@@ -49,7 +49,7 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     this.shares = control?.components.map(({ share }) => share) ?? [];
     const fitting = BLOCK_NUMBERS / (this.states + problem.noises.length);
     const cells = Math.min(Math.max(fitting, LEAST_BLOCK_CELLS), MOST_BLOCK_CELLS);
-    this.blockSamples = particles > MAX_REPLICATED_PARTICLES ? 1 : 16 * Math.ceil(cells / (16 * particles));
+    this.blockSamples = isReplicated(particles) ? 16 * Math.ceil(cells / (16 * particles)) : 1;
     for (const [name, { values }] of Object.entries(control?.tables ?? {}))
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
 
@@ -61,14 +61,12 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
         operations([draw, advance, correct, flags?.lead]) +
         stages * operations(stepStages.map(({ momentPass }) => momentPass)),
     );
-    const pairPasses = programs.passes(false, false).stepStages.map(({ pairPasses }) => pairPasses[0]);
+    const pairPasses = programs.passes(false, false).stepStages.map(({ pairPass }) => pairPass);
     this.costs = { law, sample, pair: stages * operations(pairPasses) };
-    const replicated = problem.particles !== null && particles <= MAX_REPLICATED_PARTICLES;
-    this.backend = backendOf(
-      this.kernel,
-      [programs.passes(true, frozen), ...(frozen ? [programs.passes(false, false)] : [])],
-      replicated,
-    );
+    this.backend = backendOf(this.kernel, [
+      programs.passes(true, frozen),
+      ...(frozen ? [programs.passes(false, false)] : []),
+    ]);
   }
 
   /** Returns the function that frees what is allocated from now on. */
@@ -106,8 +104,7 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
   }
 
   private ensemble(spec: EnsembleSpec, leader: EnsembleSpec): CompiledEnsemble {
-    const { particles } = this.programs.problem;
-    const replicated = spec.controlled && particles !== null && particles <= MAX_REPLICATED_PARTICLES;
+    const replicated = spec.controlled && isReplicated(this.programs.problem.particles);
     const cells = new Cells(
       this.kernel,
       spec.samples,

@@ -69,8 +69,13 @@ export function shareFlags(writer: PassWriter, names: readonly string[]): void {
 }
 
 /** The flags' formulas must be separated ones of `means`. */
-export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean, keepsChance: boolean): FlagPasses {
-  const [lead, follow, watch] = [means.writer(), means.writer(), means.writer()];
+export function flagPasses(
+  flags: readonly Flag[],
+  means: Means,
+  { frozen, replicated }: { readonly frozen: boolean; readonly replicated: boolean },
+  keepsChance: boolean,
+): FlagPasses {
+  const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer()];
   for (const flag of flags) {
     const { name } = flag;
     mark(lead, flag, math.log(lead.b, math.uniform(lead.b, lead.word(partOf(name, "word")))), keepsChance);
@@ -102,6 +107,7 @@ export function flagPasses(flags: readonly Flag[], means: Means, frozen: boolean
   const stages = means.stages(
     flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
     frozen,
+    replicated,
   );
   return {
     stages,

@@ -84,7 +84,8 @@ export class Inspector {
     const { cells } = this;
     const read = (name: string): number => {
       if (name === "t") return time;
-      if (this.interactions.get(name)?.kind === "moment") return cells.view(name, cells.lanes)[cell % cells.lanes];
+      if (this.interactions.get(name)?.kind === "moment")
+        return cells.view(name, cells.lanes)[cells.replicated ? cell % cells.lanes : 0];
       return cells.constants.get(name) ?? (this.before.get(name) ?? cells.view(name))[cell];
     };
     const visit = (node: Expr, args: number[]): number => {

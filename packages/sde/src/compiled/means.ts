@@ -1,21 +1,24 @@
-import type { Shape } from "@girsanov/kernel";
 import { apply, type Expr, ExprIds, type Interaction, namesIn, subformulas, variable } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
 import { parityOf } from "./parity.js";
-import { otherName, type Pass, PassWriter, TIME } from "./pass.js";
+import { otherName, type Pass, PassWriter, type Reading, TIME } from "./pass.js";
 
 /** A mask that is clear in the cells that only pad the last row. */
 export const IS_PARTICLE = "is particle";
 /** In a weighted population, a particle's share times the number of particles. */
 export const WEIGHT = "particle weight";
+/** The uniform that holds the number of particles in a mean. */
+export const POPULATION = "particles in a mean";
+export const wrappedName = (pair: string): string => `wrapped partner's ${pair}`;
 export const partnerName = (pair: string): string => `partner's ${pair}`;
 
 const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
 
-/** A pass that adds each pair's kernel to both its particles' sums; the partner's is to be taken times its sign. */
-export interface RingPass {
+export interface RingPasses {
+  /** Adds each pair's kernel to one particle's sum, and to the partner's sum of the other. */
   readonly pass: Pass;
-  readonly signs: readonly number[];
+  /** Joins those, with the part of the partners' sums that ran on past the ring's end, into means. */
+  readonly closePass: Pass;
 }
 
 /** The means that depend only on earlier stages: one pass for all the moments, and one for all the pairs. */
@@ -23,10 +26,11 @@ export interface Stage {
   readonly moments: readonly string[];
   readonly pairs: readonly string[];
   readonly momentPass: Pass;
-  /** For particles spread over the lanes, and for replicated systems. */
-  readonly pairPasses: readonly [Pass, Pass];
+  readonly pairPass: Pass;
+  /** Turns the pairs' sums into means. */
+  readonly dividePass: Pass;
   /** Where every kernel is even or odd in its two particles, and they are all of one system. */
-  readonly ring?: RingPass;
+  readonly ring?: RingPasses;
 }
 
 export function formulaOf(interaction: Interaction): Expr {
@@ -69,16 +73,20 @@ export class Means {
   }
 
   /** A writer of a pass over cells. With `reuse` it reads what the step's moment passes kept. */
-  writer(reuse = false): PassWriter {
+  writer(replicated = false, reuse = false): PassWriter {
     const storedAs = (formula: Expr): string | undefined =>
       reuse && COSTLY.has(formula.op) && this.kept.has(this.ids.of(formula))
         ? `kept ${this.ids.of(formula)}`
         : undefined;
-    return new PassWriter((name) => (this.moments.includes(name) ? "lane" : "cell"), this.tables, storedAs);
+    return new PassWriter(
+      (name) => (!this.moments.includes(name) ? "cell" : replicated ? "lane" : "mean"),
+      this.tables,
+      storedAs,
+    );
   }
 
   /** The stages that compute what these formulas name. In a frozen law the moments are known, and only pairs remain. */
-  stages(formulas: readonly Expr[], frozen: boolean): Stage[] {
+  stages(formulas: readonly Expr[], frozen: boolean, replicated = false): Stage[] {
     const depths = new Map<string, number>();
     const groups: Interaction[][] = [];
     for (const interaction of this.neededBy(formulas, frozen)) {
@@ -91,9 +99,10 @@ export class Means {
       return {
         moments: moments.map(({ name }) => name),
         pairs: pairs.map(({ name }) => name),
-        momentPass: this.momentPass(moments),
-        pairPasses: [this.pairPass(pairs, "uniform", "row"), this.pairPass(pairs, "lane", "cell")],
-        ring: frozen ? undefined : this.ringPass(pairs),
+        momentPass: this.momentPass(moments, replicated),
+        pairPass: this.pairWriter(pairs, replicated ? "cell" : "row").finish(),
+        dividePass: this.dividePass(pairs, []),
+        ring: frozen || replicated ? undefined : this.ringPasses(pairs),
       };
     });
   }
@@ -113,10 +122,12 @@ export class Means {
     return subformulas(interactions.filter(({ kind }) => kind === "moment").map(formulaOf));
   }
 
-  private momentPass(moments: readonly Interaction[]): Pass {
-    const writer = this.writer();
-    for (const moment of moments)
-      writer.sum(moment.name, writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(moment))));
+  private momentPass(moments: readonly Interaction[], replicated: boolean): Pass {
+    const writer = this.writer(replicated);
+    for (const moment of moments) {
+      const summand = writer.formula(formulaOf(moment));
+      writer.sum(moment.name, replicated ? summand : writer.b.and(writer.read(IS_PARTICLE), summand));
+    }
     for (const id of new Set([...this.summandParts(moments)].map((formula) => this.ids.of(formula)))) {
       const formula = this.kept.get(id);
       if (formula) writer.store(`kept ${id}`, writer.formula(formula));
@@ -124,27 +135,36 @@ export class Means {
     return writer.finish();
   }
 
-  /** Rows are the other particles, and lanes the particles whose sums these are. */
-  private pairPass(pairs: readonly Interaction[], momentShape: Shape, otherShape: Shape): Pass {
-    return this.pairWriter(pairs, momentShape, otherShape).finish();
-  }
-
-  private ringPass(pairs: readonly Interaction[]): RingPass | undefined {
+  private ringPasses(pairs: readonly Interaction[]): RingPasses | undefined {
     const signs = pairs.flatMap((pair) => parityOf(formulaOf(pair), new Set([TIME, ...this.moments])) ?? []);
     if (pairs.length === 0 || signs.length < pairs.length) return undefined;
-    const writer = this.pairWriter(pairs, "uniform", "diagonal");
+    const writer = this.pairWriter(pairs, "diagonal");
     for (const pair of pairs)
       writer.diagonalSum(
         partnerName(pair.name),
         writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(pair))),
       );
-    return { pass: writer.finish(), signs };
+    return { pass: writer.finish(), closePass: this.dividePass(pairs, signs) };
   }
 
-  private pairWriter(pairs: readonly Interaction[], momentShape: Shape, otherShape: Shape | "diagonal"): PassWriter {
+  /** With a kernel's sign, its partners' sums are added first. */
+  private dividePass(pairs: readonly Interaction[], signs: readonly number[]): Pass {
+    const writer = this.writer();
+    const { b } = writer;
+    pairs.forEach(({ name }, k) => {
+      const partners = k < signs.length && b.add(writer.read(partnerName(name)), writer.read(wrappedName(name)));
+      const sum = partners ? b.add(writer.read(name), b.mul(signs[k], partners)) : writer.read(name);
+      writer.store(name, b.div(sum, writer.read(POPULATION, "uniform")));
+    });
+    return writer.finish();
+  }
+
+  /** Rows are the other particles, and lanes the particles whose sums these are. Others are cells if replicated. */
+  private pairWriter(pairs: readonly Interaction[], others: Reading): PassWriter {
     const primed = this.others.map(otherName);
+    const moments = others === "cell" ? "lane" : "mean";
     const writer = new PassWriter(
-      (name) => (this.moments.includes(name) ? momentShape : primed.includes(name) ? otherShape : "lane"),
+      (name) => (this.moments.includes(name) ? moments : primed.includes(name) ? others : "lane"),
       this.tables,
     );
     for (const pair of pairs) writer.sum(pair.name, writer.formula(formulaOf(pair)));

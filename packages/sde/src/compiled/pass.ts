@@ -5,7 +5,9 @@ import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { interpolate } from "./interpolate.js";
 import { OPERATORS } from "./operators.js";
 
-type Kind = Shape | "diagonal" | "word" | "table";
+/** A `mean` is one number for all cells, which each run takes from the start of its array. */
+export type Reading = Shape | "diagonal" | "mean";
+type Kind = Reading | "word" | "table";
 
 /** A program whose arguments have names. Names that are not the user's contain a space, so that none can clash. */
 export interface Pass {
@@ -25,7 +27,7 @@ export class PassWriter {
   private readonly translated = new Map<Expr, Operand>();
 
   constructor(
-    private readonly shapeOf: (name: string) => Shape | "diagonal",
+    private readonly shapeOf: (name: string) => Reading,
     private readonly tables: Readonly<Record<string, Table>> = {},
     /** The name of an array that already holds this formula's value. */
     private readonly storedAs: (formula: Expr) => string | undefined = () => undefined,
@@ -33,7 +35,7 @@ export class PassWriter {
 
   read(name: string, shape = [TIME, STEP, FINEST_STEP].includes(name) ? "uniform" : this.shapeOf(name)): Operand {
     if (shape === "diagonal") return this.b.diagonal(this.slot(name, shape));
-    return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape);
+    return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape === "mean" ? "uniform" : shape);
   }
 
   word(name: string): Value {

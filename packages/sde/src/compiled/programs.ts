@@ -8,6 +8,7 @@ import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Assignments, type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { MIRROR } from "./balance.js";
+import { isReplicated } from "./cells.js";
 import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
 import { Means, type Stage } from "./means.js";
 import type { Pass, PassWriter } from "./pass.js";
@@ -103,16 +104,21 @@ export class Programs {
     if (passes) return passes;
     const components = controlled ? this.components : [];
     const smoothsCrossing = controlled && this.options.smoothed === true && this.flags.length > 0;
+    const replicated = controlled && isReplicated(this.problem.particles);
+    const [means, stepWriter] = [this.means, (): PassWriter => this.means.writer(replicated, !frozen)];
     passes = {
       start: this.start(components),
-      stepStages: this.means.stages(this.stepFormulas, frozen),
-      finalStages: this.means.stages([this.observable, ...this.extra], frozen),
-      flags: this.flags.length > 0 ? flagPasses(this.flags, this.means, frozen, smoothsCrossing) : undefined,
-      draw: this.draw(components, this.means.writer(!frozen), !controlled && this.options.balanced),
+      stepStages: means.stages(this.stepFormulas, frozen, replicated),
+      finalStages: means.stages([this.observable, ...this.extra], frozen, replicated),
+      flags: this.flags.length > 0 ? flagPasses(this.flags, means, { frozen, replicated }, smoothsCrossing) : undefined,
+      draw: this.draw(components, stepWriter(), !controlled && this.options.balanced),
       follow: this.follow(),
-      advance: assignmentPass(this.step.first, this.means.writer(!frozen)),
-      correct: this.step.second && assignmentPass(this.step.second, this.means.writer(!frozen)),
-      observe: this.observe(smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable),
+      advance: assignmentPass(this.step.first, stepWriter()),
+      correct: this.step.second && assignmentPass(this.step.second, stepWriter()),
+      observe: this.observe(
+        smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,
+        means.writer(replicated),
+      ),
     };
     this.made.set(kind, passes);
     return passes;
@@ -185,8 +191,7 @@ export class Programs {
     return writer.finish();
   }
 
-  private observe(observable: Expr): Pass {
-    const writer = this.means.writer();
+  private observe(observable: Expr, writer: PassWriter): Pass {
     const { log, sign } = logMagnitude(simplify(observable));
     writer.store(LOG, writer.formula(log));
     writer.store(SIGN, writer.formula(sign));

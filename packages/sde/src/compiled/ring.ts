@@ -1,8 +1,9 @@
-import { LANE_MULTIPLE } from "@girsanov/kernel";
 import type { Sliced } from "../ensemble.js";
 import { BoundPass, type Cells } from "./cells.js";
-import { type Means, partnerName, type RingPass } from "./means.js";
+import { type Means, partnerName, POPULATION, type RingPasses, wrappedName } from "./means.js";
 import { otherName } from "./pass.js";
+
+type Named = readonly [name: string, offset: number];
 
 /** Below this many particles, setting up the ring costs what it saves. */
 export const LEAST_RING_PARTICLES = 64;
@@ -13,60 +14,55 @@ export const LEAST_RING_PARTICLES = 64;
  */
 export class Ring {
   private readonly pass: BoundPass;
+  private readonly close: BoundPass;
   private readonly length: number;
   /** Arrays by name and offset: those at this particle, and those that run on past the ring's end. */
-  private readonly own: (readonly [string, number])[];
-  private readonly others: (readonly [string, number])[];
-  private readonly partners: (readonly [string, number])[];
+  private readonly own: readonly Named[];
+  private readonly ahead: readonly Named[];
+  private readonly copies: readonly { readonly from: number; readonly to: number }[];
+  private readonly partners: readonly number[];
 
   constructor(
     private readonly cells: Cells,
-    private readonly means: Means,
-    private readonly ring: RingPass,
-    private readonly pairs: readonly string[],
+    means: Means,
+    { pass, closePass }: RingPasses,
+    pairs: readonly string[],
   ) {
-    const { pass } = ring;
-    this.length = cells.count + (cells.particles >> 1) + LANE_MULTIPLE;
-    const long = (name: string): readonly [string, number] => [name, cells.array(`ring of ${name}`, this.length)];
+    this.length = cells.count + cells.particles;
+    const long = (name: string): number => cells.array(`ring of ${name}`, this.length);
     this.pass = new BoundPass(pass, cells, (name) => pass.slots.get(name)?.kind !== "table");
     this.own = [...pass.slots].filter(([, { kind }]) => kind === "lane").map(([name]) => [name, cells.array(name)]);
-    this.others = means.others.map(otherName).map(long);
+    this.ahead = [...means.others.map(otherName), ...pairs.map(partnerName)].map((name) => [name, long(name)]);
+    this.copies = means.others.map((name) => ({ from: cells.array(name), to: long(otherName(name)) }));
     this.partners = pairs.map(partnerName).map(long);
+    this.close = new BoundPass(closePass, cells, (name) => !pairs.includes(name));
+    this.close.set(POPULATION, cells.particles);
+    pairs.forEach((name, k) => {
+      this.close.bind(partnerName(name), this.partners[k]);
+      this.close.bind(wrappedName(name), this.partners[k] + cells.particles);
+    });
   }
 
-  /** Adds to the pairs' sums, `tile` particles at a time. */
-  *sum(time: number, tile: number, pauses: boolean): Sliced<void> {
-    const { cells, means, pass } = this;
-    const { particles, count, kernel } = cells;
+  /** Turns the pairs' sums, which start at zero, into means, `tile` particles at a time. */
+  *average(time: number, tile: number, pauses: boolean): Sliced<void> {
+    const { particles, count, kernel } = this.cells;
     const half = particles >> 1;
-    for (const name of means.moments) pass.set(name, kernel.memory.doubles[cells.array(name)]);
-    means.others.forEach((name, i) => {
-      const [from, to] = [cells.array(name), this.others[i][1]];
+    for (const { from, to } of this.copies)
       kernel.memory.doubles.copyWithin(to, from, from + particles).copyWithin(to + particles, from, from + half);
-    });
     // A particle meets itself, and in an even ring the one opposite, from both sides. Those partners' sums are dropped.
-    for (const distance of particles % 2 === 0 ? [0, half] : [0]) this.run(time, 0, count, distance, 1);
-    for (const [, offset] of this.partners) kernel.memory.doubles.fill(0, offset, offset + this.length);
+    this.run(time, 0, count, 0, 1);
+    if (particles % 2 === 0) this.run(time, 0, count, half, 1);
+    for (const offset of this.partners) kernel.memory.doubles.fill(0, offset, offset + this.length);
     for (let first = 0; first < count; first += tile) {
       this.run(time, first, Math.min(tile, count - first), 1, (particles - 1) >> 1);
       if (pauses) yield;
     }
-    this.addPartners();
+    this.close.run(time);
   }
 
   private run(time: number, first: number, lanes: number, distance: number, rows: number): void {
     for (const [name, offset] of this.own) this.pass.bind(name, offset + first);
-    for (const [name, offset] of [...this.others, ...this.partners]) this.pass.bind(name, offset + first + distance);
+    for (const [name, offset] of this.ahead) this.pass.bind(name, offset + first + distance);
     this.pass.run(time, rows, lanes);
-  }
-
-  private addPartners(): void {
-    const { particles } = this.cells;
-    const { doubles } = this.cells.kernel.memory;
-    this.pairs.forEach((name, k) => {
-      const [sum, partner, sign] = [this.cells.array(name), this.partners[k][1], this.ring.signs[k]];
-      for (let i = 0; i < particles >> 1; i++) doubles[partner + i] += doubles[partner + particles + i];
-      for (let i = 0; i < particles; i++) doubles[sum + i] += sign * doubles[partner + i];
-    });
   }
 }

@@ -1,7 +1,9 @@
-import type { Node, Program } from "../program.js";
+import { isInLoop, type Node, type Program } from "./program.js";
 
 /** About as many instructions as the processor can keep waiting, for the vectors that it works on at once. */
 const STAGE_NODES = 40;
+/** Each stage runs over a tile of this many cells, or of fewer where many values wait, to stay in the first cache. */
+export const TILE_CELLS = 128;
 
 /** A run of a program's nodes that has a loop of its own. */
 export interface Stage {
@@ -12,7 +14,6 @@ export interface Stage {
   readonly left: readonly number[];
 }
 
-const isInLoop = ({ shape }: Node): boolean => shape === "cell" || shape === "lane";
 const isLoad = ({ op }: Node): boolean => op === "load" || op === "diagonal" || op === "word";
 
 /** The positions in `work` before which a new stage starts. */
@@ -67,4 +68,16 @@ export function stagesOf({ nodes, outputs }: Program): Stage[] {
   });
   const kept = new Set(stages.flatMap(({ taken }) => taken));
   return stages.map(({ nodes, taken, own }) => ({ nodes, taken, left: own.filter((node) => kept.has(node)) }));
+}
+
+/** Where in the tile's buffer each value waits between stages. A place is used again once its value is not needed. */
+export function placesOf(stages: readonly Stage[]): { places: Map<number, number>; count: number } {
+  const lastStages = new Map(stages.flatMap(({ taken }, k) => taken.map((node) => [node, k] as const)));
+  const [places, free] = [new Map<number, number>(), new Array<number>()];
+  let count = 0;
+  stages.forEach(({ taken, left }, k) => {
+    for (const node of left) places.set(node, free.pop() ?? count++);
+    for (const node of taken) if (lastStages.get(node) === k) free.push(places.get(node)!);
+  });
+  return { places, count };
 }

@@ -1,0 +1,197 @@
+import { TABLE_OFFSETS } from "../layout.js";
+import type { Node, Output, Routine } from "../program.js";
+import { type Code, I32, OP, SIMD, V128 } from "./encoder.js";
+
+export const VECTOR_BYTES = 16;
+/** The local that holds the byte address of the slots. */
+export const ARGUMENTS = 0;
+const LOWER_HALVES = [0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 20, 21, 22, 23];
+
+export type Position = "row" | "lane" | "cell" | "diagonal" | "word";
+
+/** Where the loops keep things. Each method pushes a byte address. */
+export interface Addresses {
+  start(slot: number): Code;
+  element(slot: number, position: Position): Code;
+}
+
+/** Emits nodes for several vectors side by side, since one vector alone waits on its own latencies. */
+export class Emitter {
+  /** For each node, the local that holds it in each of the interleaved vectors. */
+  private readonly values: number[][] = [];
+  private readonly results: number[][][] = [];
+  private readonly pairs = new Map<string, number[]>();
+  /** For values that wait in memory, the local with the address, and what is added to it. */
+  private readonly waiting = new Map<number, readonly [address: number, offset: number]>();
+  /** A function may have only 50,000 locals, so those of values that are no longer needed are used again. */
+  private readonly free: number[] = [];
+
+  constructor(
+    private readonly code: Code,
+    private readonly nodes: readonly Node[],
+    private readonly vectors: number,
+    private readonly addresses?: Addresses,
+    private readonly routines: Routine[] = [],
+  ) {}
+
+  /**
+   * Emits these nodes, of which only the `kept` are needed afterwards. With `doubts`, a `seldom` node just takes its
+   * defaults, and sets bits of that local where they are wrong.
+   */
+  emit(indices: readonly number[], kept: readonly number[], doubts?: number): void {
+    const lastUses = new Map(indices.map((index) => [index, index]));
+    for (const index of indices)
+      for (const arg of this.nodes[index].args) if (lastUses.has(arg)) lastUses.set(arg, index);
+    for (const index of kept) lastUses.delete(index);
+    for (const index of indices) {
+      const node = this.nodes[index];
+      const copies = this.copiesOf(index);
+      if (node.op === "seldom") this.results[index] = this.seldom(node.routine, node.args, copies, doubts);
+      else if (node.op === "result")
+        this.values[index] = this.results[node.args[0]].map((locals) => locals[node.index]);
+      else this.values[index] = copies.map((copy) => this.keep(this.push(node, copy)));
+      for (const arg of node.args)
+        if (lastUses.get(arg) === index && lastUses.delete(arg)) this.free.push(...(this.values[arg] ?? []));
+    }
+    this.pairs.clear();
+    this.waiting.clear();
+  }
+
+  /** Reads a node from the address in a local, plus `offset`. A table's index needs no vector. */
+  take(node: number, address: number, offset: number, isOnlyIndex: boolean): void {
+    this.waiting.set(node, [address, offset]);
+    this.values[node] = (isOnlyIndex ? [] : this.copiesOf(node)).map((copy) =>
+      this.keep(this.code.get(address).memory(SIMD.load, offset + VECTOR_BYTES * copy)),
+    );
+  }
+
+  leave(node: number, address: number, offset: number): void {
+    for (const copy of this.copiesOf(node))
+      this.code
+        .get(address)
+        .get(this.local(node, copy))
+        .memory(SIMD.store, offset + VECTOR_BYTES * copy);
+  }
+
+  release(nodes: readonly number[]): void {
+    for (const node of new Set(nodes)) this.free.push(...this.values[node]);
+  }
+
+  write({ op, slot, node }: Output): void {
+    const position = op === "store" ? "cell" : op === "sum" ? "lane" : "diagonal";
+    const address = this.addresses!.element(slot, position).keep(I32);
+    for (let copy = 0; copy < this.vectors; copy++) {
+      this.code.get(address).get(this.local(node, copy));
+      if (op !== "store")
+        this.code
+          .get(address)
+          .memory(SIMD.load, VECTOR_BYTES * copy)
+          .simd(SIMD.add);
+      this.code.memory(SIMD.store, VECTOR_BYTES * copy);
+    }
+  }
+
+  local(node: number, copy: number): number {
+    return this.values[node][copy] ?? this.values[node][0];
+  }
+
+  private copiesOf(node: number): number[] {
+    const { shape } = this.nodes[node];
+    return shape === "uniform" || shape === "row" ? [0] : [...Array(this.vectors).keys()];
+  }
+
+  private keep(code: Code): number {
+    const local = this.free.pop() ?? code.local(V128);
+    code.set(local);
+    return local;
+  }
+
+  private push(node: Exclude<Node, { op: "seldom" | "result" }>, copy: number): Code {
+    const { code, addresses } = this;
+    switch (node.op) {
+      case "argument":
+        return code.get(0);
+      case "constant":
+        return code.splat64(node.bits);
+      case "load":
+        if (node.shape === "uniform") return code.get(ARGUMENTS).memory(SIMD.load64Splat, 8 * node.slot);
+        addresses!.element(node.slot, node.shape);
+        return node.shape === "row" ? code.memory(SIMD.load64Splat) : code.memory(SIMD.load, VECTOR_BYTES * copy);
+      case "diagonal":
+        return addresses!.element(node.slot, "diagonal").memory(SIMD.load, VECTOR_BYTES * copy);
+      case "word":
+        return addresses!
+          .element(node.slot, "word")
+          .memory(SIMD.load64Zero, 8 * copy)
+          .simd(SIMD.convertLowI32);
+      case "gather":
+        return this.gather(node, copy);
+      case "shiftLeft":
+      case "shiftRight":
+        return code.get(this.local(node.args[0], copy)).i32(node.by).simd(SIMD[node.op]);
+      default:
+        for (const arg of node.args) code.get(this.local(arg, copy));
+        return code.simd(SIMD[node.op]);
+    }
+  }
+
+  /** WebAssembly has no gather. Each lane loads two neighbouring elements at once, which interpolation wants anyway. */
+  private gather({ table, offset, args: [index] }: Node & { op: "gather" }, copy: number): Code {
+    const { code } = this;
+    const first = this.pairs.has(`${table} ${index} ${copy} ${offset - 1}`) ? offset - 1 : offset;
+    const key = `${table} ${index} ${copy} ${first}`;
+    if (!this.pairs.has(key)) {
+      const bytes = 8 * (first + (typeof table === "number" ? 0 : TABLE_OFFSETS[table]));
+      const pairs = this.integersOf(index, copy).map((integer) => {
+        code.get(integer).i32(3).op(OP.shl);
+        if (typeof table === "number") this.addresses!.start(table).op(OP.add);
+        // A load's own offset is unsigned, so only the part within a cache line goes there.
+        return code
+          .i32(bytes & ~63)
+          .op(OP.add)
+          .memory(SIMD.load, bytes & 63)
+          .keep(V128);
+      });
+      this.pairs.set(key, pairs);
+    }
+    for (const pair of this.pairs.get(key)!) code.get(pair);
+    return code.simd(SIMD.shuffle, ...LOWER_HALVES.map((byte) => byte + 8 * (offset - first)));
+  }
+
+  /** The locals that hold each lane's lower 32 bits. They come cheaper from memory than from a vector. */
+  private integersOf(node: number, copy: number): number[] {
+    const { code } = this;
+    const [key, place] = [`${node} ${copy}`, this.waiting.get(node)];
+    const read = (lane: number): Code =>
+      place
+        ? code.get(place[0]).op(OP.load, 0, place[1] + VECTOR_BYTES * copy + 8 * lane)
+        : code.get(this.local(node, copy)).simd(SIMD.i32Extract, 2 * lane);
+    if (!this.pairs.has(key)) this.pairs.set(key, [read(0).keep(I32), read(1).keep(I32)]);
+    return this.pairs.get(key)!;
+  }
+
+  private seldom(
+    routine: Routine,
+    [mask, argument, ...defaults]: readonly number[],
+    copies: readonly number[],
+    doubts?: number,
+  ): number[][] {
+    const { code } = this;
+    if (!this.routines.includes(routine)) this.routines.push(routine);
+    const results = copies.map((copy) => defaults.map((node) => code.get(this.local(node, copy)).keep(V128)));
+    for (const copy of copies) {
+      code.get(this.local(mask, copy));
+      if (copy > 0) code.simd(SIMD.or);
+    }
+    if (doubts !== undefined) code.get(doubts).simd(SIMD.or).set(doubts);
+    else
+      code.simd(SIMD.anyTrue).when(() => {
+        for (const copy of copies) {
+          code.get(this.local(argument, copy)).op(OP.call, 1 + this.routines.indexOf(routine));
+          for (const local of [...results[copy]].reverse())
+            code.get(local).get(this.local(mask, copy)).simd(SIMD.select).set(local);
+        }
+      });
+    return results;
+  }
+}
