@@ -50,6 +50,8 @@ export interface EnsembleSpec {
   readonly controlled: boolean;
   /** Means are read from this law. Without it they are taken over each sample's own particles. */
   readonly law?: Law;
+  /** Whether `observe` will be called. */
+  readonly observed: boolean;
   readonly onFault?: (fault: Fault) => void;
 }
 

@@ -153,12 +153,16 @@ export class Simulator {
     { key, particles, steps, onEnd, onFault }: LawOptions,
     companions: readonly LawCompanion[] = [],
   ): Sliced<Law[]> {
-    const specs = [{ firstParticle: 0, particles, steps }, ...companions].map((member) => ({
-      ...member,
+    const specs = [{ firstParticle: 0, particles, steps }, ...companions].map((member): EnsembleSpec => ({
       key,
       firstSample: 0,
       samples: 1,
+      firstParticle: member.firstParticle,
+      particles: member.particles,
+      steps: member.steps,
       controlled: false,
+      law: undefined,
+      observed: onEnd !== undefined,
       onFault,
     }));
     const { moments, others } = this.engine.lawShape;
@@ -201,15 +205,18 @@ export class Simulator {
     const logWeight = new Float64Array(samples);
     const observed: Observations[] = [];
     for (let first = 0; first < samples; first += this.engine.blockSamples) {
-      const block = { firstSample: firstSample + first, samples: Math.min(this.engine.blockSamples, samples - first) };
-      const specs = members.map(({ steps, law }) => ({
-        ...block,
+      const block = Math.min(this.engine.blockSamples, samples - first);
+      // Written out as for laws, since a spread would give each object a hidden class of its own.
+      const specs = members.map(({ steps, law }): EnsembleSpec => ({
         key,
+        firstSample: firstSample + first,
+        samples: block,
         firstParticle: 0,
         particles,
         steps,
-        law,
         controlled: true,
+        law,
+        observed: true,
         onFault,
       }));
       const { ensembles, release } = this.start(specs);
@@ -225,11 +232,7 @@ export class Simulator {
           forEachDiverged(ensemble.states(), particles * this.engine.states, (sample) => (part.log[sample] = NaN));
           copyInto((observed[member] ??= blankLike(part, samples, members.length > 1)), part, first);
         });
-        mixtureLogWeights(
-          logWeight.subarray(first, first + block.samples),
-          this.engine.shares,
-          ensembles[0].logRatios(),
-        );
+        mixtureLogWeights(logWeight.subarray(first, first + block), this.engine.shares, ensembles[0].logRatios());
       } finally {
         release();
       }

@@ -5,7 +5,8 @@ import { NativeError } from "./backend.js";
 /** Nothing may fuse a multiply and an add, or reorder a sum: the bits must be WebAssembly's. */
 const FLAGS = [
   "-O2",
-  process.arch === "x64" ? "-march=native" : "-mcpu=native",
+  // Left to itself, Clang splits some vectors of 512 bits in two.
+  ...(process.arch === "x64" ? ["-march=native", "-mprefer-vector-width=512"] : ["-mcpu=native"]),
   "-ffp-contract=off",
   "-fno-math-errno",
   "-fno-strict-aliasing",

@@ -28,14 +28,15 @@ export class Averager {
     private readonly cells: Cells,
     private readonly means: Means,
     stages: readonly Stage[],
-    private readonly law?: Law,
+    /** It may be replaced by another of as many particles. */
+    public law?: Law,
   ) {
     this.moments = means.moments.map((name) => cells.array(name, cells.lanes));
     this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
     this.stages = stages.map((stage) => this.bind(stage));
     this.hasPairs = stages.some(({ pairs }) => pairs.length > 0);
     if (!cells.replicated && stages.some(({ moments, ring }) => moments.length > 0 || ring)) {
-      const first = 2 * cells.array(IS_PARTICLE);
+      const first = 2 * cells.lasting(IS_PARTICLE);
       cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * cells.particles);
     }
   }

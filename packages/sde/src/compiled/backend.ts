@@ -1,5 +1,6 @@
-import { buildNative, type Kernel } from "@girsanov/kernel";
+import { buildNative, type Kernel, type Program } from "@girsanov/kernel";
 import type { Backend } from "../ensemble.js";
+import { once } from "./once.js";
 import type { Pass } from "./pass.js";
 import type { Passes } from "./programs.js";
 
@@ -9,20 +10,49 @@ function busyPasses({ start, draw, follow, advance, correct, observe, flags, ste
     momentPass,
     ...(ring ? [ring.pass, ring.closePass] : [pairPass, dividePass]),
   ]);
-  return [start, draw, follow, advance, correct, observe, flags?.lead, flags?.follow, flags?.watch, ...means].filter(
-    (pass) => pass !== undefined,
-  );
+  return [
+    start(),
+    draw,
+    follow,
+    advance,
+    correct,
+    observe(),
+    flags?.lead,
+    flags?.follow,
+    flags?.watch,
+    ...means,
+  ].filter((pass) => pass !== undefined);
 }
 
 /** Any other pass stays on WebAssembly. */
-export function backendOf(kernel: Kernel, ensembles: readonly Passes[]): Backend {
-  const programs = ensembles
-    .flatMap(busyPasses)
-    .map(({ program }) => program)
-    .filter(({ outputs }) => outputs.length > 0);
-  return {
-    buildNative: (signal) => buildNative(programs, signal),
-    use: (name) => (name === "native" ? kernel.useNative(programs) : kernel.useWasm()),
-    size: programs.reduce((sum, { nodes }) => sum + nodes.length, 0),
-  };
+export class KernelBackend implements Backend {
+  /** What simulations that start now would run on. */
+  name: "wasm" | "native" = "wasm";
+  private readonly programs: () => Program[];
+
+  constructor(
+    private readonly kernel: Kernel,
+    ensembles: () => readonly Passes[],
+  ) {
+    this.programs = once(() =>
+      ensembles()
+        .flatMap(busyPasses)
+        .map(({ program }) => program)
+        .filter(({ outputs }) => outputs.length > 0),
+    );
+  }
+
+  get size(): number {
+    return this.programs().reduce((sum, { nodes }) => sum + nodes.length, 0);
+  }
+
+  buildNative(signal?: AbortSignal): Promise<void> {
+    return buildNative(this.programs(), signal);
+  }
+
+  use(name: "wasm" | "native"): void {
+    if (name === "native") this.kernel.useNative(this.programs());
+    else this.kernel.useWasm();
+    this.name = name;
+  }
 }

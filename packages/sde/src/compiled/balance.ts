@@ -21,17 +21,19 @@ function strideOf(draw: number): number {
   return Math.floor(((draw === 0 ? (Math.sqrt(5) - 1) / 2 : Math.sqrt(prime)) % 1) * 2 ** 32) | 1;
 }
 
-/** The offset of a new array with the words of one initial draw. */
-export function spreadWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): number {
-  const offset = cells.kernel.memory.allocate(cells.count / 2);
-  const start = 2 ** 32 * uniformAt(key, { draw: FIRST_INITIAL_DRAW + draw });
+export function spreadArray(cells: Cells, draw: number): number {
+  return cells.lasting(`spread words ${draw}`, cells.count / 2);
+}
+
+/** Sets the words of one initial draw. */
+export function spreadWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): void {
+  const offset = spreadArray(cells, draw);
+  const start = (2 ** 32 * uniformAt(key, { draw: FIRST_INITIAL_DRAW + draw })) | 0;
   const [{ words }, stride] = [cells.kernel.memory, strideOf(draw)];
-  for (let i = 0; i < particles; i++)
-    words[2 * offset + i] = start + (Math.imul((firstParticle + i) >>> 1, stride) >>> 0);
-  return offset;
+  for (let i = 0; i < particles; i++) words[2 * offset + i] = start + Math.imul((firstParticle + i) >>> 1, stride);
 }
 
 export function setMirrors(cells: Cells, { firstParticle, particles }: EnsembleSpec): void {
-  const signs = cells.view(MIRROR);
-  for (let i = 0; i < particles; i++) signs[i] = 1 - 2 * ((firstParticle + i) & 1);
+  const [first, { doubles }] = [cells.lasting(MIRROR), cells.kernel.memory];
+  for (let i = 0; i < particles; i++) doubles[first + i] = 1 - 2 * ((firstParticle + i) & 1);
 }

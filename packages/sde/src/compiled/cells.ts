@@ -59,6 +59,8 @@ export class Cells {
   readonly lanes: number;
   readonly count: number;
   private readonly arrays: Map<string, number>;
+  /** The arrays that `clear` sets to zero. */
+  private readonly changing = new Map<string, { readonly start: number; readonly end: number }>();
 
   constructor(
     readonly kernel: Kernel,
@@ -83,8 +85,22 @@ export class Cells {
   /** The offset of the named array, which the first call allocates. */
   array(name: string, length = this.count): number {
     let offset = this.arrays.get(name);
-    if (offset === undefined) this.arrays.set(name, (offset = this.kernel.memory.allocate(length)));
+    if (offset !== undefined) return offset;
+    this.arrays.set(name, (offset = this.kernel.memory.allocate(length)));
+    this.changing.set(name, { start: offset, end: offset + length });
     return offset;
+  }
+
+  /** Like `array`, for one that `clear` leaves alone. */
+  lasting(name: string, length = this.count): number {
+    const offset = this.array(name, length);
+    this.changing.delete(name);
+    return offset;
+  }
+
+  /** Leaves the arrays as they were allocated. */
+  clear(): void {
+    for (const { start, end } of this.changing.values()) this.kernel.memory.doubles.fill(0, start, end);
   }
 
   /** A view of the named array, valid until the next allocation. */

@@ -1,14 +1,16 @@
 import { Kernel } from "@girsanov/kernel";
 import { InputError, type Problem } from "@girsanov/model/formula";
 import { checkControl, type Control } from "../control.js";
-import type { Backend, Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
+import type { Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { adviseScheme, type SchemeOptions } from "../schemes/scheme.js";
 import { Simulator } from "../simulator.js";
-import { backendOf } from "./backend.js";
+import { KernelBackend } from "./backend.js";
 import { Cells, isReplicated } from "./cells.js";
 import { CompiledEnsemble } from "./ensemble.js";
+import { once } from "./once.js";
 import { type Pass, tableName } from "./pass.js";
+import { Pool } from "./pool.js";
 import { Programs } from "./programs.js";
 
 /** A block is long beside the calls of a step, and with this many states and noises in all it stays in the second cache. */
@@ -26,17 +28,34 @@ function operations(passes: readonly (Pass | undefined)[]): number {
     );
 }
 
+function costsOf(programs: Programs, frozen: boolean): StepCosts {
+  const { noises, flags: barriers } = programs.problem;
+  const stages = programs.options.scheme === "heun" ? 2 : 1;
+  const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
+    ({ draw, advance, correct, stepStages, flags }) =>
+      WORD_COST * (noises.length + barriers.length) +
+      operations([draw, advance, correct, flags?.lead]) +
+      stages * operations(stepStages.map(({ momentPass }) => momentPass)),
+  );
+  const pairPasses = programs.passes(false, false).stepStages.map(({ pairPass }) => pairPass);
+  return { law, sample, pair: stages * operations(pairPasses) };
+}
+
+/** All of a spec that an ensemble is built for. */
+function shapeOf({ samples, firstParticle, particles, steps, controlled, law, observed }: EnsembleSpec): string {
+  return `${samples} ${firstParticle} ${particles} ${steps} ${controlled} ${law?.particles} ${observed}`;
+}
+
 export class CompiledEngine implements Engine<CompiledEnsemble> {
   readonly states: number;
   readonly lawShape: Engine["lawShape"];
   readonly shares: readonly number[];
-  readonly costs: StepCosts;
   readonly blockSamples: number;
   readonly kernel = new Kernel();
-  readonly backend: Backend;
+  readonly backend: KernelBackend;
   private readonly tables = new Map<string, number>();
-  /** Where each running simulation's memory starts. They may end in any order; memory is freed from the top. */
-  private readonly running: { readonly mark: number; ended: boolean }[] = [];
+  private readonly pool = new Pool<CompiledEnsemble[]>(this.kernel.memory);
+  private readonly counted: () => StepCosts;
 
   constructor(
     private readonly programs: Programs,
@@ -54,30 +73,22 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
 
     const frozen = problem.particles === null && means.moments.length + means.others.length > 0;
-    const stages = programs.options.scheme === "heun" ? 2 : 1;
-    const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
-      ({ draw, advance, correct, stepStages, flags }) =>
-        WORD_COST * (problem.noises.length + problem.flags.length) +
-        operations([draw, advance, correct, flags?.lead]) +
-        stages * operations(stepStages.map(({ momentPass }) => momentPass)),
-    );
-    const pairPasses = programs.passes(false, false).stepStages.map(({ pairPass }) => pairPass);
-    this.costs = { law, sample, pair: stages * operations(pairPasses) };
-    this.backend = backendOf(this.kernel, [
+    this.counted = once(() => costsOf(programs, frozen));
+    this.backend = new KernelBackend(this.kernel, () => [
       programs.passes(true, frozen),
       ...(frozen ? [programs.passes(false, false)] : []),
     ]);
+    // Writing a control's passes finds its faults.
+    if (control) programs.passes(true, frozen).start();
+  }
+
+  get costs(): StepCosts {
+    return this.counted();
   }
 
   /** Returns the function that frees what is allocated from now on. */
   reserve(): () => void {
-    const { memory } = this.kernel;
-    const run = { mark: memory.allocate(0), ended: false };
-    this.running.push(run);
-    return () => {
-      run.ended = true;
-      while (this.running.at(-1)?.ended) memory.release(this.running.pop()!.mark);
-    };
+    return this.pool.reserve();
   }
 
   /** The cells of one spread system, for a caller that steps them itself. */
@@ -86,9 +97,13 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
   }
 
   start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
-    const release = this.reserve();
+    const shape = specs[0].onFault ? undefined : [this.backend.name, ...specs.map(shapeOf)].join(";");
+    const { thing: ensembles, release } = this.pool.lend(shape, () =>
+      specs.map((spec) => this.ensemble(spec, specs[0])),
+    );
     try {
-      return { ensembles: specs.map((spec) => this.ensemble(spec, specs[0])), release };
+      ensembles.forEach((ensemble, member) => ensemble.begin(specs[member]));
+      return { ensembles, release };
     } catch (error) {
       release();
       throw error;

@@ -13,7 +13,7 @@ import {
 import { incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/step.js";
 import { Averager } from "./averager.js";
-import { setMirrors, spreadWords } from "./balance.js";
+import { setMirrors, spreadArray, spreadWords } from "./balance.js";
 import { BoundPass, type Cells } from "./cells.js";
 import { Marker } from "./flags.js";
 import { Inspector } from "./inspector.js";
@@ -27,14 +27,19 @@ function equationOf(name: string): string {
   return name.includes("integral#") ? "an integral" : `d${name.split(" ").at(-1)}`;
 }
 
-/** Particles stepped by the vector kernel. It allocates only in its constructor. */
+/** Particles stepped by the vector kernel. It allocates only in its constructor, and serves one simulation after another. */
 export class CompiledEnsemble implements Ensemble {
   /** The source of each noise. */
   private readonly noises: readonly Noise[];
+  private readonly draws: readonly Noise[];
+  /** What picks each sample's component of a mixture. */
+  private readonly picker: Noise | undefined;
+  private readonly balanced: boolean;
   private readonly marker: Marker | undefined;
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
-  private readonly passes: Readonly<Record<"draw" | "follow" | "advance" | "observe", BoundPass>>;
+  private readonly passes: Readonly<Record<"start" | "draw" | "follow" | "advance", BoundPass>>;
+  private readonly observer: BoundPass | undefined;
   private readonly correct: BoundPass | undefined;
   private readonly increments: readonly number[];
   /** The step that is taken without noise, if samples are smoothed, and the arrays that keep its increments. */
@@ -46,53 +51,68 @@ export class CompiledEnsemble implements Ensemble {
   constructor(
     private readonly programs: Programs,
     private readonly cells: Cells,
-    private readonly spec: EnsembleSpec,
+    private spec: EnsembleSpec,
     private readonly components: number,
   ) {
-    const { draws, noises, common, particles } = programs.problem;
+    const { draws, noises, common } = programs.problem;
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
-    const balanced = programs.options.balanced && !spec.controlled;
+    this.balanced = programs.options.balanced === true && !spec.controlled;
     const span = Math.max(draws.length, noises.length);
     const [own, shared] = [
-      new Noise(cells, spec, span, balanced ? 2 : 1),
+      new Noise(cells, spec, span, this.balanced ? 2 : 1),
       common.length > 0 ? new Noise(cells, spec, span, Infinity) : undefined,
     ];
     const sourceOf = (name: string): Noise => (common.includes(name) ? shared! : own);
     this.noises = noises.map(sourceOf);
+    this.draws = draws.map(sourceOf);
+    const start = passes.start();
+    this.picker = start.slots.has(COMPONENT) ? new Noise(cells, spec, 1, Infinity) : undefined;
     this.marker = passes.flags && new Marker(programs.flags, passes.flags, programs.means, cells, spec);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
-    this.finalMeans = new Averager(cells, programs.means, passes.finalStages, spec.law);
+    this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
     this.words = noises.map((_, k) => wordName(k));
     this.leaders = noises.map((_, k) => leaderName(k));
     this.passes = {
+      start: new BoundPass(start, cells, (name) => start.slots.get(name)?.kind === "word"),
       draw: new BoundPass(passes.draw, cells, (name) => this.words.includes(name)),
       follow: new BoundPass(passes.follow, cells, (name) => this.leaders.includes(name)),
       advance: new BoundPass(passes.advance, cells),
-      observe: new BoundPass(passes.observe, cells),
     };
+    this.observer = spec.observed ? new BoundPass(passes.observe(), cells) : undefined;
     this.correct = passes.correct && new BoundPass(passes.correct, cells);
     if (programs.skipsLastNoise && spec.controlled)
       this.smoothing = { step: spec.steps - 1, known: noises.map((_, k) => cells.array(knownName(k))) };
 
-    cells.array(ALL_STATES, cells.count * programs.problem.states.length);
-
-    const start = new BoundPass(passes.start, cells, (name) => passes.start.slots.get(name)?.kind === "word");
-    draws.forEach((name, j) =>
-      start.bind(wordName(j), balanced ? spreadWords(cells, spec, j) : sourceOf(name).words(FIRST_INITIAL_DRAW + j)),
-    );
-    if (balanced) setMirrors(cells, spec);
-    if (passes.start.slots.has(COMPONENT))
-      start.bind(wordName(draws.length), new Noise(cells, spec, 1, Infinity).words(COMPONENT_DRAW));
-    if (particles !== null) {
-      const indices = cells.view(INDEX);
-      for (let cell = 0; cell < cells.count; cell++)
-        indices[cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
+    cells.lasting(ALL_STATES, cells.count * programs.problem.states.length);
+    if (this.balanced) {
+      draws.forEach((_, j) => this.passes.start.bind(wordName(j), spreadArray(cells, j)));
+      setMirrors(cells, spec);
     }
+    if (programs.problem.particles !== null) {
+      const [first, { doubles }] = [cells.lasting(INDEX), cells.kernel.memory];
+      for (let cell = 0; cell < cells.count; cell++)
+        doubles[first + cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
+    }
+    this.inspector = spec.onFault && new Inspector(cells, spec, programs.means.interactions);
+  }
+
+  /** Puts the particles at time 0. The spec may differ from the first in its key, its first sample and its law's values. */
+  begin(spec: EnsembleSpec): void {
+    const { cells, draws, picker } = this;
+    const { start } = this.passes;
+    this.spec = spec;
+    this.stepMeans.law = this.finalMeans.law = spec.law;
+    cells.clear();
+    for (const noise of new Set([...this.noises, ...draws, picker])) noise?.address(spec.key, spec.firstSample);
+    this.marker?.begin(spec);
+    draws.forEach((noise, j) =>
+      this.balanced ? spreadWords(cells, spec, j) : start.bind(wordName(j), noise.words(FIRST_INITIAL_DRAW + j)),
+    );
+    if (picker) start.bind(wordName(draws.length), picker.words(COMPONENT_DRAW));
     start.run(0);
-    if (!spec.onFault) return;
-    const { randomParameters, states } = programs.problem;
-    this.inspector = new Inspector(cells, spec, programs.means.interactions);
+    if (!this.inspector) return;
+    const { randomParameters, states } = this.programs.problem;
     this.inspector.check(
       randomParameters.map(({ name, value }) => [name, value]),
       0,
@@ -149,6 +169,7 @@ export class CompiledEnsemble implements Ensemble {
   states(): Float64Array {
     const { samples, particles } = this.spec;
     const { states } = this.programs.problem;
+    if (states.length === 1 && !this.cells.replicated) return this.cells.view(states[0].name, samples * particles);
     const all = this.cells.view(ALL_STATES, samples * particles * states.length);
     states.forEach(({ name }, i) => {
       const values = this.cells.view(name);
@@ -162,7 +183,7 @@ export class CompiledEnsemble implements Ensemble {
   }
 
   observe(): Required<Observations> {
-    this.passes.observe.run(this.programs.problem.horizon);
+    this.observer!.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
     const count = this.spec.controlled ? this.spec.samples : this.spec.particles;
     this.inspector?.checkObservable(

@@ -134,11 +134,10 @@ export class Marker {
     private readonly cells: Cells,
     private readonly spec: EnsembleSpec,
   ) {
-    const { key } = spec;
-    const crossing = { ...spec, key: [key[0], key[1], (key[2] ^ CROSSING_STREAM) >>> 0, key[3]] as const };
+    for (const { name } of flags) cells.array(partOf(name, "companion's value"));
     const [own, shared] = [false, true].map((perSample) =>
       flags.some((flag) => flag.shared === perSample)
-        ? new Noise(cells, crossing, flags.length, perSample ? Infinity : 1)
+        ? new Noise(cells, spec, flags.length, perSample ? Infinity : 1)
         : undefined,
     );
     const bound = (pass: Pass): BoundPass =>
@@ -148,6 +147,12 @@ export class Marker {
     this.words = flags.map(({ name }) => partOf(name, "word"));
     this.means = new Averager(cells, means, passes.stages, spec.law);
     this.passes = { lead: bound(passes.lead), follow: bound(passes.follow), watch: bound(passes.watch) };
+  }
+
+  begin({ key, firstSample, law }: EnsembleSpec): void {
+    const crossing = [key[0], key[1], (key[2] ^ CROSSING_STREAM) >>> 0, key[3]] as const;
+    for (const noise of new Set(this.noises)) noise.address(crossing, firstSample);
+    this.means.law = law;
   }
 
   /** Takes note of the leader's latest step. */

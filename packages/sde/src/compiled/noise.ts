@@ -6,37 +6,50 @@ const WORD_COUNT = 0x100000000;
 
 /** The random words of each cell's draws. One Threefry block serves four draws, so recent blocks are kept. */
 export class Noise {
-  private readonly key: Key;
+  private key: Key = [0, 0, 0, 0];
+  /** The sample's lower and upper word, and the particle. */
   private readonly counters: readonly number[];
   private readonly blocks: { number: number; readonly words: readonly number[] }[];
 
   /** `span` consecutive draws stay valid together. Runs of `sharing` particles get the same ones. */
   constructor(
     private readonly cells: Cells,
-    spec: EnsembleSpec,
+    { firstParticle }: EnsembleSpec,
     span: number,
     sharing = 1,
   ) {
     const { memory } = cells.kernel;
     const allocate = (arrays: number): number[] =>
       Array.from({ length: arrays }, () => memory.allocate(cells.count / 2));
-    this.key = spec.key;
     this.counters = allocate(3);
     this.blocks = Array.from({ length: Math.ceil((span + 3) / 4) }, () => ({ number: -1, words: allocate(4) }));
-
-    const [lower, upper, particles] = this.counters.map((offset) => 2 * offset);
     const { words } = memory;
-    const { samples, firstSample, firstParticle } = spec;
-    const stride = cells.cellOf(0, 1);
-    for (let sample = 0; sample < samples; sample++) {
-      const number = firstSample + sample;
-      const [lowerWord, upperWord] = [number >>> 0, Math.floor(number / WORD_COUNT)];
-      for (let particle = 0, cell = cells.cellOf(sample, 0); particle < spec.particles; particle++, cell += stride) {
-        words[lower + cell] = lowerWord;
-        words[upper + cell] = upperWord;
-        words[particles + cell] = sharing === 1 ? firstParticle + particle : (firstParticle + particle) / sharing;
-      }
+    const first = 2 * this.counters[2];
+    for (let particle = 0; particle < cells.particles; particle++) {
+      const number = Math.floor((firstParticle + particle) / sharing);
+      const cell = first + cells.cellOf(0, particle);
+      if (cells.samples === 1) words[cell] = number;
+      else words.fill(number, cell, cell + cells.samples);
     }
+  }
+
+  /** Gives the cells to these samples. */
+  address(key: Key, firstSample: number): void {
+    const { samples, particles, replicated, lanes, kernel } = this.cells;
+    const { words } = kernel.memory;
+    const lower = 2 * this.counters[0];
+    const upper = 2 * this.counters[1];
+    this.key = key;
+    for (const block of this.blocks) block.number = -1;
+    for (let sample = 0; sample < samples; sample++) {
+      words[lower + sample] = firstSample + sample;
+      words[upper + sample] = (firstSample + sample) / WORD_COUNT;
+    }
+    // A system that is not replicated is the only one.
+    const stride = replicated ? lanes : 1;
+    for (const first of [lower, upper])
+      for (let done = 1; done < particles; done *= 2)
+        words.copyWithin(first + done * stride, first, first + Math.min(done, particles - done) * stride);
   }
 
   /** The offset of the array that holds this draw's word for each cell. */

@@ -11,6 +11,7 @@ import { MIRROR } from "./balance.js";
 import { isReplicated } from "./cells.js";
 import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
 import { Means, type Stage } from "./means.js";
+import { once } from "./once.js";
 import type { Pass, PassWriter } from "./pass.js";
 import { probesOf } from "./probes.js";
 
@@ -23,16 +24,17 @@ export const ratioName = (component: number): string => `log ratio ${component}`
 
 /** The passes of one kind of ensemble. A step is short passes rather than one, which would wait on its own latency. */
 export interface Passes {
-  readonly start: Pass;
+  /** The first and last are long to write, and many simulators are asked only what a step costs. */
+  readonly start: () => Pass;
   readonly stepStages: readonly Stage[];
-  readonly finalStages: readonly Stage[];
+  readonly finalStages: () => readonly Stage[];
   readonly flags?: FlagPasses;
   readonly draw: Pass;
   readonly follow: Pass;
   readonly advance: Pass;
   /** The second half of a step that has one. */
   readonly correct?: Pass;
-  readonly observe: Pass;
+  readonly observe: () => Pass;
 }
 
 function total(b: Builder, terms: readonly Operand[]): Operand {
@@ -107,17 +109,19 @@ export class Programs {
     const replicated = controlled && isReplicated(this.problem.particles);
     const [means, stepWriter] = [this.means, (): PassWriter => this.means.writer(replicated, !frozen)];
     passes = {
-      start: this.start(components),
+      start: once(() => this.start(components)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
-      finalStages: means.stages([this.observable, ...this.extra], frozen, replicated),
+      finalStages: once(() => means.stages([this.observable, ...this.extra], frozen, replicated)),
       flags: this.flags.length > 0 ? flagPasses(this.flags, means, { frozen, replicated }, smoothsCrossing) : undefined,
       draw: this.draw(components, stepWriter(), !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, stepWriter()),
       correct: this.step.second && assignmentPass(this.step.second, stepWriter()),
-      observe: this.observe(
-        smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,
-        means.writer(replicated),
+      observe: once(() =>
+        this.observe(
+          smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,
+          means.writer(replicated),
+        ),
       ),
     };
     this.made.set(kind, passes);
