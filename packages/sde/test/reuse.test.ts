@@ -44,11 +44,10 @@ test.each([
   const used = fresh();
   fc.assert(
     fc.property(simulation, (each) => {
-      if (each.isAbandoned) {
-        const abandoned = run(used, { ...each, seed: each.seed + 1 });
-        abandoned.next();
-        abandoned.return(undefined);
-      }
+      const earlier = run(used, { ...each, seed: each.seed + 1, firstSample: 1 });
+      earlier.next();
+      if (each.isAbandoned) earlier.return(undefined);
+      else complete(earlier);
       expect(complete(run(used, each))).toEqual(complete(run(fresh(), each)));
     }),
     { seed: 1, numRuns: 20 },
