@@ -71,9 +71,14 @@ importers:
       '@girsanov/report':
         specifier: workspace:*
         version: link:../../packages/report
+    devDependencies:
       commander:
         specifier: ^14.0.3
         version: 14.0.3
+    optionalDependencies:
+      koffi:
+        specifier: ^3.3.6
+        version: 3.3.6
 
   packages/cluster:
     dependencies:

@@ -41,7 +41,9 @@ for (const group of ["packages", "apps"]) {
     const folder = join(group, name);
     if (!(name in BUILT_ON)) faults.push(`${folder} has no place in scripts/check-imports.js`);
     const manifest = readManifest(folder);
-    const dependencies = { ...manifest.dependencies, ...manifest.optionalDependencies };
+    // The command is bundled with what only it needs.
+    const bundled = group === "apps" ? manifest.devDependencies : {};
+    const dependencies = { ...manifest.dependencies, ...manifest.optionalDependencies, ...bundled };
     for (const entry of readdirSync(join(folder, "src"), { recursive: true }).filter((path) => path.endsWith(".ts"))) {
       const file = join(folder, "src", entry).replaceAll(sep, "/");
       for (const { fileName } of ts.preProcessFile(readFileSync(file, "utf8"), true, true).importedFiles) {

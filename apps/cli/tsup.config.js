@@ -1,3 +1,9 @@
+import { writeCommand } from "../../scripts/build/command.js";
 import { library } from "../../tsup.base.js";
 
-export default library(["src/index.ts", "src/browser.ts", "src/main.ts"]);
+const settings = library(["src/index.ts", "src/browser.ts"]);
+
+export default {
+  ...settings,
+  plugins: [...settings.plugins, { name: "command", buildEnd: () => writeCommand("src/main.ts") }],
+};
