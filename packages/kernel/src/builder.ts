@@ -1,3 +1,4 @@
+import { joinDifferences } from "./differences.js";
 import type { BuiltInTable, Node, Output, Primitive, Program, Routine, Shape, Slot } from "./program.js";
 
 /** A value that a builder has computed. */
@@ -134,13 +135,16 @@ export class Builder {
   }
 
   finish(): Program {
-    const used = new Set(this.outputs.map((output) => output.node));
-    for (let i = this.nodes.length - 1; i >= 0; i--)
-      if (used.has(i)) this.nodes[i].args.forEach((arg) => used.add(arg));
-    const renumbered: number[] = [];
+    const results = this.outputs.map((output) => output.node);
+    const all = joinDifferences(this.nodes, results);
+    const used = new Uint8Array(all.length);
+    for (const node of results) used[node] = 1;
+    for (let i = all.length - 1; i >= 0; i--) if (used[i]) for (const arg of all[i].args) used[arg] = 1;
+    const renumbered = new Int32Array(all.length);
+    const renumber = (node: number): number => renumbered[node];
     const nodes: Node[] = [];
-    this.nodes.forEach((node, i) => {
-      if (used.has(i)) renumbered[i] = nodes.push({ ...node, args: node.args.map((arg) => renumbered[arg]) }) - 1;
+    all.forEach((node, i) => {
+      if (used[i]) renumbered[i] = nodes.push({ ...node, args: node.args.map(renumber) }) - 1;
     });
     return {
       slots: this.slots,

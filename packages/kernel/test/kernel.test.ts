@@ -123,3 +123,27 @@ test.each([1, 20, 200])("tiles and stages keep each of %d sines at its own cell 
     }
   }
 });
+
+test.each([
+  [
+    "a square after it",
+    (b, x, y) => b.div(b.sub(x, y), math.pow(b, b.sub(y, x), 2)),
+    (x, y) => (x - y) / (y - x) ** 2,
+    1,
+  ],
+  ["a size before it", (b, x, y) => b.add(b.abs(b.sub(y, x)), b.sub(x, y)), (x, y) => Math.abs(y - x) + (x - y), 1],
+  ["its reciprocal", (b, x, y) => b.add(b.sub(x, y), b.div(1, b.sub(y, x))), (x, y) => x - y + 1 / (y - x), 2],
+  ["a cube", (b, x, y) => b.mul(b.sub(x, y), math.pow(b, b.sub(y, x), 3)), (x, y) => (x - y) * (y - x) ** 3, 2],
+])("a difference shares its opposite only where no sign is lost: %s", (_, build, exact, differences) => {
+  const builder = new Builder();
+  const slots = range(2, () => builder.slot());
+  builder.store(slots[0], build(builder, ...slots.map((slot) => builder.load(slot, "cell"))));
+  const [kernel, program] = [new Kernel(), builder.finish()];
+  expect(program.nodes.filter(({ op }) => op === "sub")).toHaveLength(differences);
+  const call = kernel.prepare(program);
+  const [x, y] = [range(16, (i) => i % 4), range(16, (i) => i >> 2)];
+  const offsets = [x, y].map((values) => kernel.memory.copyIn(values));
+  slots.forEach((slot, k) => call.bind(slot, offsets[k]));
+  call.run(1, 16);
+  expect([...kernel.memory.doubles.subarray(offsets[0], offsets[0] + 16)]).toEqual(range(16, (i) => exact(x[i], y[i])));
+});

@@ -8,7 +8,7 @@ import type { Passes } from "./programs.js";
 function busyPasses({ start, draw, follow, advance, correct, observe, flags, stepStages }: Passes): Pass[] {
   const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPass, dividePass, ring }) => [
     momentPass,
-    ...(ring ? [ring.pass, ring.closePass] : [pairPass, dividePass]),
+    ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
   ]);
   return [
     start(),

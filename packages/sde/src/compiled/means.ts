@@ -17,6 +17,8 @@ const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "ex
 export interface RingPasses {
   /** Adds each pair's kernel to one particle's sum, and to the partner's sum of the other. */
   readonly pass: Pass;
+  /** The same for lanes of which some only pad the last row. */
+  readonly paddedPass: Pass;
   /** Joins those, with the part of the partners' sums that ran on past the ring's end, into means. */
   readonly closePass: Pass;
 }
@@ -138,13 +140,15 @@ export class Means {
   private ringPasses(pairs: readonly Interaction[]): RingPasses | undefined {
     const signs = pairs.flatMap((pair) => parityOf(formulaOf(pair), new Set([TIME, ...this.moments])) ?? []);
     if (pairs.length === 0 || signs.length < pairs.length) return undefined;
-    const writer = this.pairWriter(pairs, "diagonal");
-    for (const pair of pairs)
-      writer.diagonalSum(
-        partnerName(pair.name),
-        writer.b.and(writer.read(IS_PARTICLE), writer.formula(formulaOf(pair))),
-      );
-    return { pass: writer.finish(), closePass: this.dividePass(pairs, signs) };
+    const [pass, paddedPass] = [false, true].map((isPadded) => {
+      const writer = this.pairWriter(pairs, "diagonal");
+      for (const pair of pairs) {
+        const kernel = writer.formula(formulaOf(pair));
+        writer.diagonalSum(partnerName(pair.name), isPadded ? writer.b.and(writer.read(IS_PARTICLE), kernel) : kernel);
+      }
+      return writer.finish();
+    });
+    return { pass, paddedPass, closePass: this.dividePass(pairs, signs) };
   }
 
   /** With a kernel's sign, its partners' sums are added first. */
