@@ -12,16 +12,27 @@ test.each([
   ["K=3..1", [3, 2, 1]],
   ["K=1..2:0.4", [1, 1.4, 1.8, 2]],
   ["K=2..2", [2]],
+  ["K=1..2:1e12", [1, 2]],
+  ["K=.5..0.3:.1", [0.5, 0.4, 0.3]],
   ["K=1e-9..3e-9:1e-9, −5", [1e-9, 2e-9, 3e-9, -5]],
   ["K=uniform(-1, 1),pi/2", ["uniform(-1, 1)", "pi/2"]],
 ])("--vary %s", (text, values) => {
   expect(variation(text)).toEqual({ K: values });
 });
 
-test.each(["K", "K=", "K=1,,2", "K=1..", "K=1..2:0", "K=1..2:-1", "K=1:4", "K=0..1:1e-9", "K=1...3x"])(
-  "--vary %s is refused",
-  (text) => expect(() => variation(text)).toThrow(),
-);
+test.each([
+  "K",
+  "K=",
+  "K=1,,2",
+  "K=1..",
+  "K=1..2:0",
+  "K=1..2:-1",
+  "K=1:4",
+  "K=0..1:1e-9",
+  "K=1...3x",
+  "K=1...4",
+  "K=1...4:0.5",
+])("--vary %s is refused", (text) => expect(() => variation(text)).toThrow());
 
 test("a sweep prints a table and writes CSV, past a point that fails", () => {
   const csv = join(scratch(), "rows.csv");

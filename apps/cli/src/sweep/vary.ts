@@ -2,13 +2,15 @@ import { InvalidArgumentError } from "commander";
 import type { Vary } from "@girsanov/estimators";
 
 const NUMBER = String.raw`[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?`;
-const RANGE = new RegExp(String.raw`^(${NUMBER})\s*\.\.\s*(${NUMBER})(?:\s*:\s*(${NUMBER}))?$`);
+/** A third dot is refused, since `1...4` could end at 4 or at .4. */
+const RANGE = new RegExp(String.raw`^(${NUMBER})\s*\.\.(?!\.)\s*(${NUMBER})(?:\s*:\s*(${NUMBER}))?$`);
 /** Above the library's limit on points, which has the better message. */
 const MOST_VALUES = 100_000;
 
 /** Both ends are included, so the last step may be short. */
 function range(first: number, last: number, step: number): number[] {
-  const count = Math.ceil(Math.abs((last - first) / step) - 1e-9);
+  // A step far longer than the range still leaves both ends.
+  const count = Math.max(Math.ceil(Math.abs((last - first) / step) - 1e-9), first === last ? 0 : 1);
   if (!(count < MOST_VALUES) || (step < 0 && last > first))
     throw new InvalidArgumentError(`A step of ${step} does not lead from ${first} to ${last} in a sweep's length.`);
   // Rounding at the size of the ends gives 0.3 for 0.1 + 0.2, and 0 for −0.3 + 3·0.1.
