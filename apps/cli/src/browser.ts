@@ -1,2 +1,12 @@
-export { benRached, controlFileOf, estimate, InputError, plan, run, simulate, sweep } from "@girsanov/estimators";
+export {
+  benRached,
+  controlFileOf,
+  estimate,
+  InputError,
+  plan,
+  run,
+  runChunk,
+  simulate,
+  sweep,
+} from "@girsanov/estimators";
 export type * from "@girsanov/estimators";

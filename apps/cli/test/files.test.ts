@@ -1,6 +1,17 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { copyFileSync, existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  copyFileSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
@@ -79,4 +90,51 @@ test("an output is written through a link", () => {
   symlinkSync(file, link);
   expect(girsanov(["check", example("brownian"), "--save-control", link]).status).toBe(0);
   expect([lstatSync(link).isSymbolicLink(), JSON.parse(readFileSync(file, "utf8")).format]).toEqual([true, 1]);
+});
+
+test.each([
+  [0, "r", (file) => file, /behind standard input/],
+  [1, "a", () => "/dev/stdout", /behind standard output/],
+  [1, "a", (file) => file, /behind standard output/],
+  [2, "a", () => "/dev/stderr", /behind standard error/],
+  [3, "a", () => "/dev/fd/3", /file descriptor/],
+])("the file behind descriptor %i is not replaced", (descriptor, mode, nameOf, message) => {
+  const file = join(scratch(), "kept.yaml");
+  copyFileSync(example("brownian"), file);
+  const before = readFileSync(file, "utf8");
+  for (const flag of ["--report", "--checkpoint"]) {
+    const stdio = ["ignore", "pipe", "pipe"];
+    stdio[descriptor] = openSync(file, mode);
+    const args = [main, "estimate", descriptor === 0 ? "-" : example("brownian"), flag, nameOf(file)];
+    const { status, stderr } = spawnSync(process.execPath, args, { stdio, encoding: "utf8" });
+    closeSync(stdio[descriptor]);
+    const after = readFileSync(file, "utf8");
+    expect([status, after.slice(0, before.length), stderr ?? after]).toEqual([
+      2,
+      before,
+      expect.stringMatching(message),
+    ]);
+  }
+});
+
+test("a new file is known by its real place", () => {
+  const folder = scratch();
+  mkdirSync(join(folder, "d", "deep"), { recursive: true });
+  for (const [link, target] of Object.entries({ l: "d", deep: "d/deep", dangling: "l/x" }))
+    symlinkSync(target, join(folder, link));
+  for (const other of ["l/x", "deep/../x", "dangling"]) {
+    const paths = ["--checkpoint", join(folder, "d", "x"), "--report", `${folder}/${other}`];
+    const { status, stderr } = girsanov(["estimate", example("brownian"), ...paths]);
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/both the checkpoint and the report/)]);
+  }
+  expect(readdirSync(join(folder, "d"))).toEqual(["deep"]);
+});
+
+test.each(["estimate", "check"])("%s says that its planning was stopped, and keeps the saved control", (command) => {
+  const file = join(scratch(), "control.json");
+  writeFileSync(file, "an earlier control");
+  const { status, stdout } = girsanov([command, example("kuramoto"), "--max-time", "0.001", "--save-control", file]);
+  expect([status, readFileSync(file, "utf8")]).toEqual([3, "an earlier control"]);
+  expect(stdout).toMatch(/was stopped/);
+  expect(stdout).not.toMatch(/no run would/);
 });

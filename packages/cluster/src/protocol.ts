@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Job } from "@girsanov/estimators";
+import type { Job } from "@girsanov/estimators/internal";
 import type { InputLocation } from "@girsanov/model/formula";
 import type { ChainableCommander } from "ioredis";
 

@@ -3,7 +3,6 @@ import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import { estimate, runChunk } from "@girsanov/estimators";
 import { parseProblem } from "@girsanov/model";
-import { complete } from "@girsanov/sde";
 import { Queue } from "bullmq";
 import { expect, onTestFinished, test } from "vitest";
 import { connectQueue, QueueError } from "../src/index.js";
@@ -28,7 +27,7 @@ const ENDLESS = jobOf(example("kuramoto-system").replace(/^particles:.*/m, "part
   steps: 2 ** 24,
   samples: 1,
 });
-const local = (job, index = 0) => complete(runChunk(job, index));
+const local = (job, index = 0) => runChunk(job, index);
 const isBusy = async ({ redis }) => (await redis.llen(queueKey("active"))) > 0;
 const leftovers = async ({ redis }) => await redis.keys("*-*-*-*-*");
 

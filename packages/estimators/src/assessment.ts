@@ -1,7 +1,7 @@
 import { portableLog } from "@girsanov/rng";
 import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
 import { divergenceOf } from "./divergence.js";
-import type { Plan } from "./planning/plan.js";
+import type { OpenPlan } from "./planning/plan.js";
 import type { Question } from "./question.js";
 import type { Warning } from "./result.js";
 import { isProbability, type Setup } from "./sampling/setup.js";
@@ -35,7 +35,7 @@ export function unseenProbability(confidence: number, samples: number): number {
   return -portableLog(1 - confidence) / samples;
 }
 
-export function samplingError({ internal: { setup, target } }: Plan, reading: Reading, unseenError = 0): number {
+export function samplingError({ internal: { setup, target } }: OpenPlan, reading: Reading, unseenError = 0): number {
   const rounding = ROUNDING * (1 + Math.abs(reading.logUnit));
   const error = Math.sqrt(reading.standardError * reading.standardError + unseenError * unseenError);
   const scatter = Math.max(studentQuantile(target.confidence, reading.degrees) * error, rounding);
@@ -88,7 +88,7 @@ export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, readin
 
 /** In a multilevel sum, `totals` are the lowest level's. */
 export function assess(
-  plan: Plan,
+  plan: OpenPlan,
   totals: Totals,
   { reading, corrections }: { reading: Reading; corrections: readonly Totals[] } = {
     reading: read(totals),

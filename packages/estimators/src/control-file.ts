@@ -1,6 +1,7 @@
 import type { Instanton } from "@girsanov/controls";
 import type { Control } from "@girsanov/sde";
-import type { Plan } from "./planning/plan.js";
+import type { Plan } from "./plan.js";
+import { openPlan } from "./planning/open.js";
 
 /** What `--save-control` writes. */
 export interface ControlFile {
@@ -10,6 +11,7 @@ export interface ControlFile {
   readonly instantons: readonly Instanton[];
 }
 
-export function controlFileOf({ internal: { setup, instantons = [] } }: Plan): ControlFile {
+export function controlFileOf(plan: Plan): ControlFile {
+  const { setup, instantons = [] } = openPlan(plan).internal;
   return { format: 1, control: ("problem" in setup && setup.control) || null, instantons };
 }

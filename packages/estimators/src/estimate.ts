@@ -4,7 +4,9 @@ import { withCheckpoint } from "./checkpoint/checkpoint.js";
 import type { Journal } from "./checkpoint/journal.js";
 import { subjectOf } from "./checkpoint/subject.js";
 import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, refuse, RUN_CHECKS } from "./options.js";
-import { makePlan, type Plan } from "./planning/plan.js";
+import type { Plan } from "./plan.js";
+import { openPlan } from "./planning/open.js";
+import { makePlan, type OpenPlan } from "./planning/plan.js";
 import { type ProblemSource, questionOf } from "./question.js";
 import type { Result } from "./result.js";
 import { runPlan } from "./run.js";
@@ -13,36 +15,39 @@ import { type RunOptions, Session, streamOf } from "./session.js";
 async function withPlan<T>(
   source: ProblemSource,
   options: EstimateOptions,
-  use: (session: Session, plan: Plan) => T | Promise<T>,
+  use: (session: Session, plan: OpenPlan) => T | Promise<T>,
   journal?: Journal,
 ): Promise<T> {
   const started = performance.now();
   const question = questionOf(source, options);
   return Session.use({ ...options, journal }, "problem" in question.setup, async (session) => {
-    const kept = journal?.state.plan;
+    const kept = journal?.plan;
     const made = kept ?? (await makePlan(session, question, options, started));
     if (!kept && !session.stopped) journal?.keepPlan(made);
-    options.onPlan?.(made);
+    if (!made.stopped) options.onPlan?.(made);
     return use(session, made);
   });
 }
 
 /** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */
-export async function plan(problem: ProblemSource, options: EstimateOptions = {}): Promise<Plan> {
+export async function plan(problem: ProblemSource, options: Omit<EstimateOptions, "checkpoint"> = {}): Promise<Plan> {
   checkOptions(options, ESTIMATE_CHECKS);
-  if (options.checkpoint !== undefined) refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
+  if ((options as EstimateOptions).checkpoint !== undefined)
+    refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
   return withPlan(problem, options, async (session, made) => {
     const { setup } = made.internal;
     if (!("problem" in setup) || !setup.problem.guide) return made;
     const key = streamKey(BigInt(made.seed), streamOf("control", 1));
-    return { ...made, guideDefect: await session.computeOrStop(subsolutionDefect(setup.problem, { key })) };
+    const guideDefect = await session.computeOrStop(subsolutionDefect(setup.problem, { key }));
+    return { ...made, guideDefect, stopped: made.stopped || guideDefect === undefined };
   });
 }
 
-/** Samples as the plan says. A plan gives the same bits with any threads or executor. */
+/** Samples as the plan says. A plan gives the same bits with any threads or executor. One of another version is refused. */
 export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
   checkOptions(options, RUN_CHECKS);
-  return Session.use(options, "problem" in made.internal.setup, (session) => runPlan(session, made, options));
+  const open = openPlan(made);
+  return Session.use(options, "problem" in open.internal.setup, (session) => runPlan(session, open, options));
 }
 
 /** For options that have been checked. */

@@ -1,7 +1,7 @@
 import { InputError, suggest } from "@girsanov/model";
 import type { Control, FunctionControl } from "@girsanov/sde";
 import type { CheckpointStore } from "./checkpoint/checkpoint.js";
-import type { Plan } from "./planning/plan.js";
+import type { Plan } from "./plan.js";
 import { SCHEMES } from "./sampling/setup.js";
 import type { RunOptions } from "./session.js";
 
@@ -36,7 +36,7 @@ export interface PlanOptions {
 export interface EstimateOptions extends PlanOptions, RunOptions {
   /** A file's path, or a store. Progress is saved there, and a run that finds some resumes it, to the same bits. */
   readonly checkpoint?: string | CheckpointStore;
-  /** Gets the plan before the long run starts. */
+  /** Gets the plan before the long run starts. It is not called if planning is stopped. */
   readonly onPlan?: (plan: Plan) => void;
 }
 
@@ -88,17 +88,27 @@ function oneOf(...names: readonly string[]): Check {
 }
 
 const isPositive = (value: unknown): boolean => typeof value === "number" && value > 0 && value < Infinity;
-const isObject = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null;
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null;
 
 export const expectingObject = expecting(isObject, "give an object from names to values");
+
+const checkExecutor: Check = (value, option) => {
+  if (!isObject(value) || typeof value.execute !== "function")
+    refuse(option, "the executor has no function `execute`", "give an object with `capacity` and `execute`");
+  const { capacity } = value;
+  if (!Number.isSafeInteger(capacity) || (capacity as number) < 1)
+    refuse(
+      option,
+      `the executor's \`capacity\` cannot be ${shown(capacity)}`,
+      "give the number of chunks that it can use at once, a whole number from 1 on",
+    );
+};
 
 export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   threads: count(1024),
   backend: oneOf("auto", "wasm", "native"),
-  executor: expecting(
-    (value) => isObject(value) && typeof value.execute === "function",
-    "give an object with `capacity` and `execute`",
-  ),
+  executor: checkExecutor,
   maxTime: expecting(isPositive, "give a positive number of seconds"),
   signal: expecting((value) => isObject(value) && "aborted" in value, "give an AbortSignal"),
   onProgress: expecting((value) => typeof value === "function", "give a function"),

@@ -1,7 +1,7 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import { version } from "../package.json";
 import { type Assessment, unseenProbability } from "./assessment.js";
-import type { Plan } from "./planning/plan.js";
+import type { OpenPlan } from "./planning/plan.js";
 import type { LevelTable, Result, Warning } from "./result.js";
 import type { Sizes } from "./sampling/job.js";
 import { isComplete, isProbability, simulatorOf } from "./sampling/setup.js";
@@ -14,7 +14,7 @@ export interface Outcome {
   readonly status: Result["status"];
   readonly assessment: Assessment;
   readonly sizes: Sizes;
-  readonly bias: Plan["bias"];
+  readonly bias: OpenPlan["bias"];
   readonly table?: LevelTable;
   readonly warnings: readonly Warning[];
   readonly backend: string;
@@ -57,7 +57,7 @@ export function valueOf(
 
 /** log₁₀ of the work that uncontrolled samples on this grid would need for the same standard error, over all of ours. */
 function plainWorkRatio(
-  { internal: { setup } }: Plan,
+  { internal: { setup } }: OpenPlan,
   { assessment: { reading }, sizes, work }: Outcome,
 ): number | null {
   if (!setup.control || reading.diverged > 0) return null;
@@ -70,7 +70,7 @@ function plainWorkRatio(
   );
 }
 
-export function resultOf(plan: Plan, outcome: Outcome): Result {
+export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
   const { setup, target, fixed, options } = plan.internal;
   const { assessment, sizes, bias } = outcome;
   const { reading, sampling, tail } = assessment;

@@ -1,4 +1,4 @@
-import type { ControlDiagnostics, Prediction, Route } from "@girsanov/controls";
+import type { Prediction, Route } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
 import type { Fault } from "@girsanov/sde";
 import type { LawWeights } from "./collapse.js";
@@ -11,8 +11,11 @@ export interface Warning {
   readonly message: string;
 }
 
-/** Those of `ControlDiagnostics` come with an instanton control. */
-export interface Diagnostics extends Partial<ControlDiagnostics> {
+export interface Diagnostics {
+  /** With an instanton control: 0 where it is asymptotically optimal, by dos Reis, Smith and Tankov's eq. (4.8) or (4.15). */
+  readonly optimalityGap?: number;
+  /** With an instanton control: how far it is from solving the HJB equation, by Ferré's eqs. (16) and (17). */
+  readonly hjbResidual?: { readonly running: number | null; readonly logSecondMoment: number | null };
   /** Only with the method `complete`. */
   readonly lawWeights?: LawWeights;
   /** The samples that are not zero. */

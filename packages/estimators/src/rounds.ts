@@ -1,6 +1,6 @@
 import { assess, type Assessment } from "./assessment.js";
 import { enlarged } from "./planning/pilots.js";
-import type { Plan } from "./planning/plan.js";
+import type { OpenPlan } from "./planning/plan.js";
 import { MAX_LAW_NUMBERS } from "./question.js";
 import type { LevelTable } from "./result.js";
 import type { Level, Sizes } from "./sampling/job.js";
@@ -19,7 +19,7 @@ export interface Batch {
 /** What a final run samples in each of its rounds, and what that shows. */
 export interface Rounds {
   readonly sizes: Sizes;
-  readonly bias: Plan["bias"];
+  readonly bias: OpenPlan["bias"];
   first(): Batch[];
   /** Enough to divide the variance by this factor. */
   grow(factor: number): Batch[];
@@ -32,12 +32,12 @@ export interface Rounds {
 
 /** One grid, and one size of law. */
 export class SingleRounds implements Rounds {
-  readonly bias: Plan["bias"];
+  readonly bias: OpenPlan["bias"];
   private readonly tally = { totals: EMPTY_TOTALS };
   private restarts = 0;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly plan: OpenPlan,
     public sizes: Sizes,
   ) {
     this.bias = plan.bias;

@@ -3,7 +3,7 @@ import type { Details, TracePoint } from "./details/details.js";
 import { picturesOf } from "./details/pictures.js";
 import { LevelRounds } from "./multilevel/rounds.js";
 import { allowedError, costOf } from "./planning/pilots.js";
-import type { Plan } from "./planning/plan.js";
+import type { OpenPlan } from "./planning/plan.js";
 import { AIM } from "./planning/sizes.js";
 import { type Outcome, resultOf, valueOf } from "./report.js";
 import type { Result, Warning } from "./result.js";
@@ -62,7 +62,7 @@ class Run {
 
   constructor(
     private readonly session: Session,
-    private readonly plan: Plan,
+    private readonly plan: OpenPlan,
   ) {
     const { work, operations, replayedSeconds, samplingSeconds } = session;
     this.before = { work, operations, replayedSeconds, samplingSeconds };
@@ -188,7 +188,7 @@ class Run {
     const unexplained =
       assessment.faults.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
     const warnings = [
-      ...(this.session.stopped || unexplained ? [this.stopped] : []),
+      ...(this.session.stopped || this.plan.stopped || unexplained ? [this.stopped] : []),
       ...(hits > 0 && diverged === 0 ? [FROM_PILOT] : []),
     ];
     const bias = { step: Number.isFinite(step) ? step : null, law: lawBias ?? null };
@@ -231,7 +231,7 @@ class Run {
   }
 }
 
-export async function runPlan(session: Session, plan: Plan, { details }: RunOptions): Promise<Result> {
+export async function runPlan(session: Session, plan: OpenPlan, { details }: RunOptions): Promise<Result> {
   const run = new Run(session, plan);
   const result = await run.finish();
   return details ? { ...result, details: { ...run.details, ...picturesOf(plan, result) } } : result;

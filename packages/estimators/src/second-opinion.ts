@@ -1,5 +1,5 @@
 import { portableExp, portableLog } from "@girsanov/rng";
-import type { Plan } from "./planning/plan.js";
+import type { OpenPlan } from "./planning/plan.js";
 import type { Warning } from "./result.js";
 import type { Reading } from "./sampling/totals.js";
 
@@ -7,7 +7,7 @@ import type { Reading } from "./sampling/totals.js";
 const TRUSTED_WITHIN: Readonly<Record<string, number>> = { lq: 1.02, pde: 2, instanton: 10 };
 
 /** A warning if the samples and the control's own answer disagree by more than both their errors. */
-export function disagreementOf({ prediction, internal }: Plan, reading: Reading, error: number): Warning[] {
+export function disagreementOf({ prediction, internal }: OpenPlan, reading: Reading, error: number): Warning[] {
   const factor = prediction && !prediction.rateOnly ? TRUSTED_WITHIN[prediction.source] : undefined;
   // A prediction is about continuous time, which a fixed grid need not be near.
   if (!factor || internal.fixed.steps !== undefined || reading.hits === 0 || reading.diverged > 0) return [];

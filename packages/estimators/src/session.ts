@@ -2,7 +2,9 @@ import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#platform";
 import { BackendChoice } from "./backend.js";
 import type { Entry, Journal } from "./checkpoint/journal.js";
-import type { Executor } from "./executors/executor.js";
+import { checked } from "./executors/checked.js";
+import type { Executor } from "./executors/custom.js";
+import type { OpenExecutor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
 import type { Warning } from "./result.js";
 import { chunksOf, type Effort, type Job, operationsOf, workOf } from "./sampling/job.js";
@@ -95,26 +97,27 @@ export class Session {
   readonly backend: BackendChoice;
   /** Without planning and compiling. */
   samplingSeconds = 0;
-  private readonly isRemote: boolean;
   private expected = NaN;
   private announced = false;
   private lastProgress = -Infinity;
 
   private constructor(
-    private readonly executor: Executor,
+    private readonly executor: OpenExecutor,
+    private readonly isRemote: boolean,
     private readonly options: SessionOptions,
     private readonly stopper: AbortController,
   ) {
-    this.isRemote = executor === options.executor;
     this.backend = new BackendChoice(options.backend, this.isRemote, stopper.signal);
   }
 
   /** `portable` says whether jobs are plain data, which other threads can take. */
   static async use<T>(options: SessionOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
-    const given = portable ? options.executor : undefined;
+    const given = portable && options.executor ? checked(options.executor) : undefined;
     const own = createExecutor(portable && !given && !options.signal?.aborted ? options.threads : 1);
     try {
-      return await withDeadline(options, (stopper) => body(new Session(given ?? own, options, stopper)));
+      return await withDeadline(options, (stopper) =>
+        body(new Session(given ?? own, given !== undefined, options, stopper)),
+      );
     } finally {
       own.close();
     }
@@ -189,7 +192,9 @@ export class Session {
     const pending: Promise<ChunkSummary>[] = [];
     try {
       for (let index = done.chunks; index < chunks.count && !this.stopped; index++) {
-        while (pending.length < this.executor.capacity && index + pending.length < chunks.count) {
+        // A capacity may fall during the run, and the next chunk is needed whatever it says.
+        const wanted = Math.min(Math.max(this.executor.capacity || 1, 1), chunks.count - index);
+        while (pending.length < wanted) {
           const promise = this.executor.execute(job, index + pending.length, ended.signal);
           // A failure is thrown when its turn comes.
           promise.catch(() => undefined);
@@ -201,6 +206,7 @@ export class Session {
           if (this.stopped) wake();
           pending.shift()!.then(resolve, reject);
         });
+        // Only the stop gives none: our executors resolve to summaries, and a caller's is checked.
         if (!summary) break;
         const { laws, samples, firstSample } = chunks.at(index);
         const spent = ({ law, sample }: Effort): number => laws * (samples * sample + (firstSample === 0 ? law : 0));

@@ -2,7 +2,8 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { fromExactJson, toExactJson } from "../src/checkpoint/exact-json.js";
-import { estimate, InputError, runChunk, sweep } from "../src/index.js";
+import { stateOf, textOf } from "../src/checkpoint/format.js";
+import { controlFileOf, estimate, InputError, runChunk, sweep } from "../src/index.js";
 import { brownian, expectConverged, kuramoto, log10Tail } from "./problems.js";
 
 const memory = (text = undefined) => ({ read: () => text, write: (next) => void (text = next) });
@@ -17,10 +18,7 @@ function limited(limit = Infinity) {
     async execute(job, index) {
       if (executor.chunks === limit) return new Promise(() => stopper.abort());
       executor.chunks++;
-      for (const chunk = runChunk(job, index); ;) {
-        const { done, value } = chunk.next();
-        if (done) return value;
-      }
+      return runChunk(job, index);
     },
   };
   return { executor, signal: stopper.signal };
@@ -132,6 +130,19 @@ test("a checkpoint of format 1 resumes from its plan and its samples", async () 
   expectConverged(await estimate(level, { ...options, ...resumed, checkpoint }), log10Tail(4));
   await estimate(level, { ...options, ...fresh });
   expect(resumed.executor.chunks).toBeLessThan(0.6 * fresh.executor.chunks);
+});
+
+test("a checkpoint of another release keeps its plan and its samples", async () => {
+  const options = { samples: 1000, steps: 4, control: "instanton", seed: 1 };
+  const made = memory();
+  const first = await estimate(level, { ...options, checkpoint: made });
+  const state = stateOf(made.read());
+  state.runs[0].plan = { ...state.runs[0].plan, version: "0.0.1" };
+  const checkpoint = memory(textOf(state).replace(/"version":"[^"]*"/, '"version":"0.0.1"'));
+  const [resumed, controls] = [limited(), []];
+  const onPlan = (plan) => controls.push(controlFileOf(plan).control.name);
+  const again = await estimate(level, { ...options, ...resumed, checkpoint, onPlan });
+  expect([again.estimate, resumed.executor.chunks, controls]).toEqual([first.estimate, 0, ["instanton"]]);
 });
 
 test("every double survives the checkpoint's JSON", () => {

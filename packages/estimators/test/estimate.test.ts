@@ -1,5 +1,4 @@
 import { number } from "@girsanov/model";
-import { complete } from "@girsanov/sde";
 import { describe, expect, test } from "vitest";
 import { estimate, InputError, plan, run, runChunk } from "../src/index.js";
 import {
@@ -276,7 +275,7 @@ describe("repeating a run", () => {
 
     const executor = {
       capacity: 5,
-      execute: async (job, index) => JSON.parse(JSON.stringify(complete(runChunk(job, index)))),
+      execute: async (job, index) => JSON.parse(JSON.stringify(runChunk(job, index))),
     };
     const made = JSON.parse(JSON.stringify(await plan(kuramoto, stored.options)));
     expect(withoutTimes(await run(made, { executor }))).toEqual(withoutTimes(first));

@@ -50,8 +50,12 @@ function describeDefect({ mean, worst, terminal }: NonNullable<Plan["guideDefect
   return `its defect as a subsolution is ${along} along a sampled path (at worst ${most}), and ${atEnd} at the horizon; a part that depends on t alone costs no variance`;
 }
 
+const STOPPED = row("stopped", "planning was stopped before it was done; allow more time for the whole plan");
+
 function planRows(made: Plan): string[] {
-  const { sizes, bias, prediction } = made;
+  const { sizes, bias, prediction, stopped } = made;
+  // The method and the control are then only the ones that were being tried.
+  if (stopped && !sizes) return [STOPPED, row("seed", made.seed)];
   const time = (made.plannedSeconds ?? 0) >= 1 ? ` in about ${duration(made.plannedSeconds!)}` : "";
   const biases = Object.entries({ "time step": bias.step, law: bias.law }).flatMap(([name, part]) =>
     part === null ? [] : `${name} at most ${percent(part)}`,
@@ -85,6 +89,7 @@ function planRows(made: Plan): string[] {
         ]
       : []),
     ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
+    ...(stopped ? [STOPPED] : []),
     row("seed", made.seed),
     ...warningRows(made.warnings),
   ];
@@ -101,6 +106,6 @@ export function checkCommand(file: string, { json, saveControl, ...options }: Fl
         : ["The problem is valid.", ...modelRows(problem), ...planRows(made)].join("\n"),
     );
     for (const { message } of outputs.warnings) console.error(message);
-    return outputs.warnings.length > 0 ? EXIT.internal : EXIT.trusted;
+    return outputs.warnings.length > 0 ? EXIT.internal : made.stopped ? EXIT.untrusted : EXIT.trusted;
   });
 }

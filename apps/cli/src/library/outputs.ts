@@ -1,6 +1,5 @@
-import { realpathSync } from "node:fs";
 import { InputError, type Warning } from "@girsanov/estimators";
-import { fileStore } from "@girsanov/estimators/internal";
+import { fileStore, identityOf } from "@girsanov/estimators/internal";
 
 type Option = "checkpoint" | "saveControl" | "csv" | "report";
 
@@ -17,25 +16,22 @@ export class Outputs {
   private readonly failures = new Map<Option, Warning>();
   private readonly stores = new Map<Option, ReturnType<typeof fileStore>>();
 
-  /** Refuses a path that cannot be written, or that would replace the problem file or another output. */
+  /** Refuses a path that cannot be written, or that would replace the problem file, a stream's file or another output. */
   constructor(options: Partial<Record<Option, unknown>>, problemFile?: string) {
     const owners = new Map<string, string>();
-    try {
-      if (problemFile !== undefined) owners.set(realpathSync(problemFile), "problem file");
-    } catch {
-      // A name that leads to no file, such as that of a pipe, cannot be replaced.
-    }
+    const problem = problemFile && identityOf(problemFile);
+    if (problem) owners.set(problem, "problem file");
     for (const [option, noun] of Object.entries(NOUNS) as [Option, string][]) {
       const path = options[option];
       if (path === undefined || (option === "checkpoint" && typeof path !== "string")) continue;
       if (typeof path !== "string") throw new InputError(`\`${option}\` is no path`, "give a string", { key: option });
       const store = fileStore(path, option);
-      const owner = owners.get(store.target);
+      const owner = owners.get(store.identity);
       if (owner)
         throw new InputError(`${path} is both the ${owner} and the ${noun}`, "give each a path of its own", {
           key: option,
         });
-      owners.set(store.target, noun);
+      owners.set(store.identity, noun);
       this.stores.set(option, store);
     }
   }

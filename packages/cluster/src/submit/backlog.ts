@@ -1,13 +1,5 @@
-import type { ChunkSummary, Job } from "@girsanov/estimators";
+import type { Job, Task } from "@girsanov/estimators/internal";
 import { BATCH_SECONDS, MAX_BATCH_CHUNKS } from "../protocol.js";
-
-export interface Task {
-  readonly job: Job;
-  readonly index: number;
-  readonly signal: AbortSignal;
-  readonly resolve: (summary: ChunkSummary) => void;
-  readonly reject: (error: unknown) => void;
-}
 
 /** Each thread has one batch to run, and one that waits on the server. */
 export const BATCHES_PER_THREAD = 2;

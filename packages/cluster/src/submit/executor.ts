@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ChunkSummary, Executor, Job } from "@girsanov/estimators";
+import type { Executor } from "@girsanov/estimators";
+import type { ChunkSummary, Job, OpenExecutor, Task } from "@girsanov/estimators/internal";
 import { InputError } from "@girsanov/model/formula";
 import { version } from "../../package.json";
 import { type Address, parseAddress } from "../address.js";
@@ -10,7 +11,7 @@ import { BEAT_SECONDS, readReply, type Reply } from "../protocol.js";
 import { QueueError } from "../queue-error.js";
 import { countThreads } from "../roster.js";
 import { within } from "../within.js";
-import { Backlog, BATCHES_PER_THREAD, type Task } from "./backlog.js";
+import { Backlog, BATCHES_PER_THREAD } from "./backlog.js";
 import { type Batch, Outbox } from "./outbox.js";
 
 export interface QueueExecutor extends Executor {
@@ -25,7 +26,7 @@ const LISTEN_SECONDS = 5;
 /** A batch that vanishes this often probably kills its workers. */
 const MAX_LOSSES = 8;
 
-class Submitter implements QueueExecutor {
+class Submitter implements OpenExecutor {
   private readonly link: Link;
   private readonly outbox: Outbox;
   private readonly backlog = new Backlog();
@@ -211,5 +212,6 @@ export async function connectQueue(url: string, options: QueueOptions = {}): Pro
   checkPatience(options);
   const submitter = new Submitter(parseAddress(url), options);
   await submitter.start();
-  return submitter;
+  // Callers see its jobs and summaries as opaque.
+  return submitter as unknown as QueueExecutor;
 }

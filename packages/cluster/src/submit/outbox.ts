@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Job } from "@girsanov/estimators";
+import type { Job, Task } from "@girsanov/estimators/internal";
 import { Queue } from "bullmq";
 import type { ChainableCommander, Redis } from "ioredis";
 import { version } from "../../package.json";
@@ -18,7 +18,6 @@ import {
 } from "../protocol.js";
 import { JOB_FIELDS } from "../validate/order.js";
 import { SETUP_FIELDS } from "../validate/setup.js";
-import type { Task } from "./backlog.js";
 
 /** Planning goes back and forth between a few setups. Older ones leave the server. */
 const KEPT_SETUPS = 8;

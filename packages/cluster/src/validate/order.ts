@@ -1,4 +1,4 @@
-import type { Job } from "@girsanov/estimators";
+import type { Job } from "@girsanov/estimators/internal";
 import { MAX_BATCH_CHUNKS, type Order } from "../protocol.js";
 import { boolean, exactly, type Fields, having, matching, name, optional, satisfying, whole } from "./checks.js";
 import { gaussNodes, MAX_PARTICLES } from "./setup.js";

@@ -1,4 +1,4 @@
-import type { Job } from "@girsanov/estimators";
+import type { Job } from "@girsanov/estimators/internal";
 import { type Flag, INDEX, type Problem, type RandomParameter, type State } from "@girsanov/model/formula";
 import { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "@girsanov/sde";
 import {

@@ -1,6 +1,6 @@
 // The entry of a worker's threads. They compute, so that the main thread is free to renew the jobs' locks.
 import { parentPort, workerData } from "node:worker_threads";
-import { type ChunkSummary, type Job, runChunk } from "@girsanov/estimators";
+import { type ChunkSummary, type Job, runChunk } from "@girsanov/estimators/internal";
 import { InputError } from "@girsanov/model/formula";
 import { decode, encode } from "../codec.js";
 import { type Answer, BATCH_SECONDS, digestOf, type Order, type Outcome } from "../protocol.js";

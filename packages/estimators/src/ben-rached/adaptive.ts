@@ -4,7 +4,7 @@ import type { ProblemSource } from "../question.js";
 import type { Sizes } from "../sampling/job.js";
 import type { Reading } from "../sampling/totals.js";
 import { studentQuantile } from "../statistics/student.js";
-import { LEVEL_BELOW, variancesOf } from "./fixed.js";
+import { LEVEL_BELOW, type Variances, variancesOf } from "./fixed.js";
 import { type CommonOptions, type LoopResult, Loops, sizesOf } from "./loops.js";
 
 export interface AdaptiveOptions extends CommonOptions, Pick<EstimateOptions, "tol" | "confidence"> {
@@ -18,7 +18,7 @@ export interface AdaptiveOptions extends CommonOptions, Pick<EstimateOptions, "t
   readonly maxLevel?: number;
 }
 
-export interface AdaptiveLevel extends ReturnType<typeof variancesOf> {
+export interface AdaptiveLevel extends Variances {
   readonly level: number;
   readonly lawParticles: number;
   readonly steps: number;

@@ -83,11 +83,15 @@ export function levelDifference(
   }));
 }
 
-/** V₁ is the plain variance of the laws' means, as in the paper, so it includes V₂/M₂. */
-export function variancesOf({ standardError, laws, innerVariance, mean }: Reading): {
+/** Both over the estimate's square. */
+export interface Variances {
+  /** V₁ is the plain variance of the laws' means, as in the paper, so it includes V₂/M₂. */
   readonly lawVariance: number;
+  /** V₂. */
   readonly pathVariance: number;
-} {
+}
+
+export function variancesOf({ standardError, laws, innerVariance, mean }: Reading): Variances {
   return {
     lawVariance: laws > 1 ? (laws * standardError * standardError) / (mean * mean) : NaN,
     pathVariance: innerVariance / (mean * mean),
@@ -95,9 +99,6 @@ export function variancesOf({ standardError, laws, innerVariance, mean }: Readin
 }
 
 /** Algorithm 5: V₁, over laws, and V₂, over paths in a law, both over the estimate's square. */
-export function variances(
-  problem: ProblemSource,
-  options: LoopOptions,
-): Promise<LoopResult & ReturnType<typeof variancesOf>> {
+export function variances(problem: ProblemSource, options: LoopOptions): Promise<LoopResult & Variances> {
   return loop(problem, options, undefined, variancesOf);
 }

@@ -4,7 +4,7 @@ import type { Result } from "../result.js";
 import { digestOf, fromExactJson, toExactJson } from "./exact-json.js";
 import type { RunState } from "./journal.js";
 
-/** Raise it, and migrate in `stateOf`, whenever `State` or the meaning of a plan's `internal` changes. */
+/** Raise it, and migrate in `stateOf`, whenever `State`, a plan's `internal` or the law of a sample changes. */
 const FORMAT = 1;
 const KIND = "girsanov checkpoint";
 

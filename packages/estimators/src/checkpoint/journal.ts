@@ -1,5 +1,6 @@
+import { version } from "../../package.json";
 import type { TracePoint } from "../details/details.js";
-import type { Plan } from "../planning/plan.js";
+import type { OpenPlan } from "../planning/plan.js";
 import { chunksOf, type Job } from "../sampling/job.js";
 import type { Setup } from "../sampling/setup.js";
 import type { Totals } from "../sampling/totals.js";
@@ -16,7 +17,7 @@ export interface Entry {
 
 /** What a checkpoint keeps of one estimate. */
 export interface RunState {
-  plan?: Plan;
+  plan?: OpenPlan;
   /** The pilots' jobs until there is a plan, and then the run's, in the order they began. */
   jobs: { readonly digest: string; entry?: Entry }[];
   readonly trace: TracePoint[];
@@ -35,6 +36,11 @@ export class Journal {
     private readonly onChange: () => void,
   ) {}
 
+  /** The stored plan. Whichever release wrote it, the checkpoint's format makes it one of this version's. */
+  get plan(): OpenPlan | undefined {
+    return this.state.plan && { ...this.state.plan, version };
+  }
+
   /** What is known of the next job, and how to note more. Another job than the one on record voids all that follow. */
   open(job: Job): { readonly known?: Entry; readonly note: (entry: Entry) => void } {
     const { jobs } = this.state;
@@ -48,7 +54,7 @@ export class Journal {
     return { known: record.entry, note };
   }
 
-  keepPlan(plan: Plan): void {
+  keepPlan(plan: OpenPlan): void {
     Object.assign(this.state, { plan, jobs: [] });
     this.position = 0;
     this.onChange();

@@ -1,6 +1,6 @@
 import { printFormula, subformulas, variable } from "@girsanov/model/formula";
 import { compile, fromFunctions, type FunctionControl, type Simulator, type Sliced } from "@girsanov/sde";
-import type { Plan } from "../planning/plan.js";
+import type { OpenPlan } from "../planning/plan.js";
 import type { Result } from "../result.js";
 import { SCHEMES, type Setup } from "../sampling/setup.js";
 import type { Details } from "./details.js";
@@ -23,7 +23,7 @@ const MOST_PUSHES = 40_000;
 const MOST_MILLISECONDS = 3000;
 
 function* footageOf(
-  plan: Plan,
+  plan: OpenPlan,
   result: Result,
   scene: { columns: readonly string[]; horizon: number; plain: Simulator; steered?: Simulator; share: number },
 ): Sliced<Footage | undefined> {
@@ -60,7 +60,7 @@ function pushesIn(footage: Footage, state: string, noises: readonly string[], of
   );
 }
 
-function* ofFormulas(plan: Plan, result: Result, setup: Extract<Setup, { problem: unknown }>): Sliced<Pictures> {
+function* ofFormulas(plan: OpenPlan, result: Result, setup: Extract<Setup, { problem: unknown }>): Sliced<Pictures> {
   const { problem, control } = setup;
   const formulas = [
     ...problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
@@ -83,7 +83,7 @@ function* ofFormulas(plan: Plan, result: Result, setup: Extract<Setup, { problem
   return { paths, ...(shifts && { shifts }) };
 }
 
-function* ofFunctions(plan: Plan, result: Result, setup: Extract<Setup, { model: unknown }>): Sliced<Pictures> {
+function* ofFunctions(plan: OpenPlan, result: Result, setup: Extract<Setup, { model: unknown }>): Sliced<Pictures> {
   const { model, control } = setup;
   const pushes: Push[] = [];
   const watched: FunctionControl | undefined = control && {
@@ -104,7 +104,7 @@ function* ofFunctions(plan: Plan, result: Result, setup: Extract<Setup, { model:
 }
 
 /** Draws a few fresh paths, outside the session, so that they count as no work and a stopped run has them too. */
-export function picturesOf(plan: Plan, result: Result): Pictures {
+export function picturesOf(plan: OpenPlan, result: Result): Pictures {
   const { setup } = plan.internal;
   const deadline = performance.now() + MOST_MILLISECONDS;
   const drawing = "problem" in setup ? ofFormulas(plan, result, setup) : ofFunctions(plan, result, setup);

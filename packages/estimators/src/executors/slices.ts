@@ -8,13 +8,17 @@ const [SLICE_MILLISECONDS, pause] =
 
 let sliceEnd = 0;
 
+/** Pauses, if this thread has worked for a slice since its last pause. */
+export async function letEventsThrough(): Promise<void> {
+  if (performance.now() < sliceEnd) return;
+  await pause();
+  sliceEnd = performance.now() + SLICE_MILLISECONDS;
+}
+
 /** Runs a computation on this thread, and lets events through as it goes. Gives `undefined` once the signal aborts. */
 export async function runInSlices<T>(computation: Sliced<T>, signal: AbortSignal): Promise<T | undefined> {
   for (;;) {
-    if (performance.now() >= sliceEnd) {
-      await pause();
-      sliceEnd = performance.now() + SLICE_MILLISECONDS;
-    }
+    if (performance.now() >= sliceEnd) await letEventsThrough();
     if (signal.aborted) break;
     const slice = computation.next();
     if (slice.done) return slice.value;

@@ -2,7 +2,7 @@ import { assess, type Assessment } from "../assessment.js";
 import { MAX_STEPS } from "../options.js";
 import { LEAST_CORRECTION_LAWS, LEAST_LEVEL_SAMPLES } from "../planning/levels.js";
 import { costOf } from "../planning/pilots.js";
-import type { Plan } from "../planning/plan.js";
+import type { OpenPlan } from "../planning/plan.js";
 import { LEAST_LAWS } from "../planning/sizes.js";
 import { MAX_LAW_NUMBERS } from "../question.js";
 import type { LevelTable } from "../result.js";
@@ -32,11 +32,11 @@ interface Running {
 
 /** A sum of levels, each on a stream of its own. */
 export class LevelRounds implements Rounds {
-  bias: Plan["bias"];
+  bias: OpenPlan["bias"];
   private readonly running: Running[] = [];
 
   constructor(
-    private readonly plan: Plan,
+    private readonly plan: OpenPlan,
     private readonly planned: readonly Level[],
   ) {
     this.bias = plan.bias;

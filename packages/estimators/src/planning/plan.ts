@@ -1,9 +1,10 @@
-import type { ControlDiagnostics, Instanton, Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
+import type { Instanton } from "@girsanov/controls";
+import { version } from "../../package.json";
 import { faultsOf } from "../assessment.js";
 import { collapseOf } from "../collapse.js";
 import { PLAN_CHECKS, type PlanOptions } from "../options.js";
+import type { Plan } from "../plan.js";
 import type { Question, Target } from "../question.js";
-import type { Warning } from "../result.js";
 import { type Level, type Sizes, totalOf, workOf } from "../sampling/job.js";
 import { isComplete, type Setup, simulatorOf } from "../sampling/setup.js";
 import type { Totals } from "../sampling/totals.js";
@@ -16,31 +17,8 @@ import { seesTarget, seesVariance } from "./scout.js";
 import { type Design, LEAST_LAWS } from "./sizes.js";
 import { planSolvedLaw } from "./solved-law.js";
 
-/** Everything that decides a run's digits. For a problem of formulas it is plain data, which survives JSON. */
-export interface Plan {
-  readonly method: string;
-  readonly control: string;
-  readonly scheme: string;
-  readonly seed: string;
-  /** The sizes of the run's first round; `null` if the pilots showed that a run would be of no use, or were stopped. */
-  readonly sizes: Sizes | null;
-  /** The particle-steps of that round, and its time at the pilots' pace, if there were any. */
-  readonly plannedWork: number;
-  readonly plannedSeconds: number | null;
-  /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
-  readonly bias: Design["bias"];
-  readonly prediction?: Prediction;
-  readonly rate?: number;
-  readonly routes?: readonly Route[];
-  readonly diagnostics?: ControlDiagnostics;
-  /** How far the problem's `guide` is from a subsolution. Only `plan()` measures it. */
-  readonly guideDefect?: SubsolutionDefect;
-  readonly choices: readonly string[];
-  readonly warnings: readonly Warning[];
-  /** Particle-steps and seconds that planning took. */
-  readonly work: number;
-  readonly seconds: number;
-  /** The rest is for `run`, and may change between releases. */
+/** A plan with its insides. Checkpoints store them as they are, so they are a part of the checkpoint's format. */
+export interface OpenPlan extends Plan {
   readonly internal: {
     readonly setup: Setup;
     readonly target: Target;
@@ -79,7 +57,7 @@ const GRID_UNSETTLED = {
 const NO_BIAS = { step: null, law: null };
 
 /** The options that repeat a run, as plain data. */
-function recorded(options: PlanOptions, { seed, setup }: Question): PlanOptions {
+export function recorded(options: PlanOptions, { seed, setup }: Pick<Question, "seed" | "setup">): PlanOptions {
   const isData = ([name, value]: [string, unknown]): boolean =>
     Object.hasOwn(PLAN_CHECKS, name) &&
     value !== undefined &&
@@ -144,12 +122,13 @@ export async function makePlan(
   question: Question,
   options: PlanOptions,
   started: number,
-): Promise<Plan> {
+): Promise<OpenPlan> {
   const { seed, target, fixed } = question;
   const notes: Notes = { choices: [...question.choices], warnings: [...question.warnings] };
   const pilots = new Pilots(session, question);
   let chosen: Candidate = { setup: question.setup };
   let design: Outline | undefined;
+  let stopped = false;
   try {
     session.report(() => ({ phase: "planning" }));
     const sizes = sizesWithoutPilots(question);
@@ -171,6 +150,7 @@ export async function makePlan(
     if (sizes) design = { sizes, bias: NO_BIAS };
   } catch (error) {
     if (!(error instanceof Stopped)) throw error;
+    stopped = true;
     if (pilots.best && pilots.best.job.setup !== chosen.setup) chosen = { setup: pilots.best.job.setup };
   }
   const { setup, prediction, rate, routes, instantons, diagnostics } = chosen;
@@ -186,6 +166,9 @@ export async function makePlan(
   const operations = batches.reduce((sum, batch) => sum + costOf(setup, batch), 0);
   if (levels && question.method === "auto") notes.choices.push(`A sum of ${levels.length} levels costs less than one.`);
   return {
+    format: 1,
+    version,
+    stopped,
     method:
       levels || question.method === "multilevel"
         ? "multilevel"

@@ -1,4 +1,5 @@
-import type { Result, Shifts } from "@girsanov/estimators";
+import type { Result } from "@girsanov/estimators";
+import type { Shifts } from "@girsanov/estimators/internal";
 import * as Plot from "@observablehq/plot";
 import { band, curve, extent, linearAxis } from "../charts/axes.js";
 import { colour, figure, figures } from "../charts/chart.js";

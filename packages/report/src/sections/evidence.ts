@@ -1,4 +1,5 @@
-import type { Result, Tail, TracePoint } from "@girsanov/estimators";
+import type { Result } from "@girsanov/estimators";
+import type { Tail, TracePoint } from "@girsanov/estimators/internal";
 import * as Plot from "@observablehq/plot";
 import { band, clamped, curve, extent, linearAxis, logAxis } from "../charts/axes.js";
 import { colour, figure, figures } from "../charts/chart.js";

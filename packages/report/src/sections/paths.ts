@@ -1,4 +1,5 @@
-import type { Boundary, PathPanel, Paths, Result } from "@girsanov/estimators";
+import type { Result } from "@girsanov/estimators";
+import type { Boundary, PathPanel, Paths } from "@girsanov/estimators/internal";
 import * as Plot from "@observablehq/plot";
 import { band, clamped, curve, extent, linearAxis } from "../charts/axes.js";
 import { colour, figure, figures } from "../charts/chart.js";
