@@ -42,6 +42,16 @@ test("the points that a stopped sweep did not reach are unconverged", async () =
   expect(rows[2].result).toMatchObject({ estimate: null, work: 0, options: { set: { K: 4 } } });
 });
 
+test("a point that was not reached holds nothing of another's", async () => {
+  const options = { dt: 0.3, samples: 100, control: "none", seed: 1, signal: AbortSignal.abort() };
+  const { rows } = await sweep(problem, { ...options, vary: { s: [1, 2, -1] } });
+  for (const { values, result } of rows) {
+    expect(result).toMatchObject({ status: "unconverged", steps: 0, method: "none", warnings: [{ code: "stopped" }] });
+    expect(result.options).toEqual({ dt: 0.3, samples: 100, control: "none", seed: "1", set: values });
+  }
+  expect(Object.keys(rows[0].result)).toEqual(Object.keys(await estimate(problem, options)));
+});
+
 test.each([
   [{}, /`vary` is missing/],
   [{ vary: {} }, /no parameter/],

@@ -9,6 +9,7 @@ import type { Result } from "../result.js";
 import type { Setup } from "../sampling/setup.js";
 import { withDeadline } from "../session.js";
 import { type Point, pointsOf, type Vary } from "./grid.js";
+import { unreachedResult } from "./unreached.js";
 
 export interface SweepOptions extends EstimateOptions {
   /** Two or more parameters make a grid. */
@@ -90,18 +91,12 @@ export async function sweep(problem: ProblemSource, sweepOptions: SweepOptions):
       withDeadline(options, async (stopper) => {
         const shared = { ...options, seed, signal: stopper.signal, maxTime: undefined };
         const rows: SweepRow[] = [];
-        let unreached: Result | null = null;
         for (const [index, values] of points.entries()) {
-          if (!stopper.signal.aborted || checkpoint?.finishedRow(index)) {
-            rows.push(await rowOf(problem, values, shared, index, checkpoint));
-          } else if (unreached) {
-            // Even compiling each point that is left could take minutes, and their results are all empty.
-            const { set } = at(values, shared);
-            rows.push({ values, result: { ...unreached, options: { ...unreached.options, set } } });
-          } else {
-            rows.push(await rowOf(problem, values, shared, index));
-            unreached = rows[index].result;
-          }
+          rows.push(
+            stopper.signal.aborted && !checkpoint?.finishedRow(index)
+              ? { values, result: unreachedResult(setup, at(values, shared), seed) }
+              : await rowOf(problem, values, shared, index, checkpoint),
+          );
           onRow?.(rows[index], index, points.length);
         }
         return { format: 1, version, seed, vary, rows };
