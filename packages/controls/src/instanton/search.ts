@@ -4,6 +4,7 @@ import { norm } from "../dot.js";
 import type { Chain } from "./chain.js";
 import type { Continuum } from "./continuum.js";
 import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
+import { entriesOf } from "./entries.js";
 import type { Jets } from "./jets.js";
 import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
 import { GOOD_MOMENT } from "./trial.js";
@@ -57,6 +58,7 @@ export class Search {
     // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
     const curved = chain.system.pieces.filter((piece) => !(chain.system.isLinear && piece.isLinear));
     for (const piece of curved) yield* this.explore(piece);
+    for (const piece of curved) yield* this.visitEntries(piece);
     for (const piece of this.isTooCoarse ? [] : curved) {
       for (const spot of yield* scatter(
         chain,
@@ -126,6 +128,21 @@ export class Search {
         idle = isNew || attempt < axes ? 0 : idle + 1;
         yield;
       }
+    }
+  }
+
+  /** Random starts may all miss one of many routes, so each entry that no route is near gets a descent of its own. */
+  private *visitEntries(piece: Jets): Sliced<void> {
+    if (this.isTooCoarse || this.exhausted) return;
+    const { chain } = this;
+    let descents = 0;
+    for (const entry of yield* entriesOf(chain, piece, this.usualReach)) {
+      const isNear = this.optima.some(({ w }) => norm(addTo(w.slice(), -1, entry.w)) ** 2 / 2 < UNCOVERED_LOG);
+      if (isNear || this.continua.get(piece)?.serves(entry)) continue;
+      const isNew = this.offer(descend(chain, piece, entry.w));
+      this.exhausted ||= isNew && this.optima.length > MOST_ROUTES;
+      if (this.exhausted || this.isTooCoarse || ++descents > 2 * MOST_ROUTES) return;
+      yield;
     }
   }
 

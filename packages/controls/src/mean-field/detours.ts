@@ -2,7 +2,7 @@ import { apply, differentiate, namesIn, number, variable } from "@girsanov/model
 import type { Sliced } from "@girsanov/sde";
 import type { Piece } from "../instanton/pieces.js";
 import { type Goal, smooth } from "./goals.js";
-import { outputNames } from "./population.js";
+import { outputNames, type Population } from "./population.js";
 import type { Shortfall, Solution, Solver } from "./solver.js";
 
 /** One output, pushed up or down. */
@@ -18,17 +18,20 @@ const DEEPEST_VALLEY = 3;
 /** A slope of the action, per scale of an output, that shows the end of its range to be near. */
 const STEEP = 3;
 
+/** The names that act on the particles, on a moment, or on the slope of an integral's rate. */
+function feltNames({ drift, variance, moments, integrals }: Population): Set<string> {
+  const inner = [drift, variance, ...moments.map(({ formula }) => formula)];
+  const curvedRates = integrals.flatMap(({ formula }) => moments.map(({ name }) => differentiate(formula, name)));
+  return new Set([...inner, ...curvedRates].flatMap((formula) => [...namesIn(formula)]));
+}
+
 /**
  * The directions in which a route may lie that the gradient does not lead to. A linear boundary hides none, and nor
  * does a linear weight on independent particles. A moment that is felt but not watched may break a symmetry.
  */
 export function directionsOf(piece: Piece, { population }: Solver): Direction[] {
   const formulas = [piece.logWeight, ...piece.constraints];
-  const inner = [population.drift, population.variance, ...population.moments.map(({ formula }) => formula)];
-  const curvedRates = population.integrals.flatMap(({ formula }) =>
-    population.moments.map(({ name }) => differentiate(formula, name)),
-  );
-  const felt = new Set([...inner, ...curvedRates].flatMap((formula) => [...namesIn(formula)]));
+  const felt = feltNames(population);
   const interacts = population.moments.some(({ name }) => felt.has(name));
   return outputNames(population).flatMap((name, index) => {
     const isCurved = formulas.some((formula) => differentiate(formula, name).op !== "number");
@@ -46,6 +49,16 @@ function rayLength(goal: Goal, origin: Float64Array, index: number, step: number
     if (goal.constraints.every(({ value }) => value(point) > 0)) return Math.max(length, 0.5);
   }
   return undefined;
+}
+
+/** Whether a push may find what the entries do not: it meets the goal, or moves a mean that the particles feel. */
+export function isPromising(
+  goal: Goal,
+  { index, sign }: Direction,
+  { solver, free }: { solver: Solver; free: Solution },
+): boolean {
+  if (feltNames(solver.population).has(outputNames(solver.population)[index])) return true;
+  return rayLength(goal, free.response.outputs, index, sign * solver.scales(free)[index]) !== undefined;
 }
 
 /**

@@ -2,7 +2,8 @@ import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../dot.js";
 import type { Piece } from "../instanton/pieces.js";
-import { directionsOf, pushedStarts } from "./detours.js";
+import { directionsOf, isPromising, pushedStarts } from "./detours.js";
+import { entriesOf, ENTRY_LOG, type Frame, frameOf, isTangled, MOST_ENTRIES } from "./entries.js";
 import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
 import { outputNames } from "./population.js";
 import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
@@ -13,6 +14,8 @@ export interface Route extends Solution {
   readonly goal: Goal;
   /** The log of its part of the observable's mean, without a prefactor. */
   readonly log: number;
+  /** Whether other routes line a ridge of its goal, so that it may be a saddle there without harm. */
+  readonly isOnRidge?: boolean;
 }
 
 /** A route is dropped if its log falls this far below the best, plus a part of the best's action for the grid's error. */
@@ -20,8 +23,9 @@ const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.1];
 /** What the sweeps of the whole search may cost, and the sweeps for each stage of a detour. */
 const [BUDGET, DETOUR_SWEEPS] = [6e7, 1000];
 /** A guess that leads to no route spoils the search if its own log is this near the best. */
-const RIVAL_LOG = 2;
+export const RIVAL_LOG = 2;
 const OVER_BUDGET = "the search for routes ran out of its budget";
+const TOO_MANY = `the observable needs more than ${MOST_ENTRIES} routes, as a continuum of them may`;
 
 export function routeOf(goal: Goal, solution: Solution): Route {
   const { outputs, action } = solution.response;
@@ -89,15 +93,56 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
 
   const routes: Route[] = [];
   let abandoned = -Infinity;
+  /** Paths to the points of a goal's ridges, which are not stationary. */
+  const posts: { post: Route; goal: Goal }[] = [];
+  let frame: Frame | undefined;
+  /** The log of the likeliest entry that was left without a route. */
+  let unserved = -Infinity;
   const misses: (Shortfall & { goal: Goal; isLevel: boolean })[] = [];
   for (const { piece, goal, isLevel } of parts.sort((a, b) => a.distance - b.distance)) {
     if (isLevel && goal.gain.value(origin) === -Infinity) continue;
     // The weight may have no value outside the piece, so the path enters first.
     const stages = goal.constraints.length > 0 && !isLevel ? [{ ...goal, gain: none }, goal] : [goal];
     const budget = DETOUR_SWEEPS * free.sweep.cost;
+    /** Solves the goal from a start, and keeps the route if it is new. */
+    const seek = function* (start: Solution, options: ReachOptions): Sliced<Route | Shortfall> {
+      let solution: Solution | Shortfall = start;
+      for (const stage of logInside(goal, start) > -Infinity && start !== free ? [goal] : stages) {
+        if (!("cause" in solution)) solution = yield* solver.reach(stage, solution, options);
+      }
+      if ("cause" in solution) return solution;
+      const route = routeOf(goal, solution);
+      const isKnown = routes.some((other) => other.goal === goal && isSame(route, other, scales));
+      if (Number.isFinite(route.log) && !isKnown) routes.push(route);
+      routes.sort((a, b) => b.log - a.log);
+      return route;
+    };
+    const unlessHopeless: ReachOptions = { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) };
+
+    const entries = isTangled(piece, names)
+      ? yield* entriesOf(goal, (frame ??= yield* frameOf(solver, free)), solver)
+      : [];
+    if (entries.length > MOST_ENTRIES) {
+      const [first, ...rest] = entries.map(({ log }) => log);
+      if (Math.max(...rest.slice(MOST_ENTRIES - 1)) > Math.max(first, routes[0]?.log ?? first) - ENTRY_LOG) return TOO_MANY;
+    }
+    for (const { push, log, isPeak } of entries.slice(0, MOST_ENTRIES)) {
+      if (solver.spent > BUDGET) return OVER_BUDGET;
+      const isLost = (response: Response): boolean => isHopeless(isLevel ? goal : push, isLevel, response, routes[0]);
+      const pushed = yield* solver.reach(push, free, { isHopeless: isLost, budget });
+      const start = routeOf(push, "cause" in pushed ? pushed.last : pushed);
+      if (isLost(start.response)) continue;
+      if (!isPeak && !("cause" in pushed)) posts.push({ post: start, goal });
+      else if (!isPeak || "cause" in (yield* seek(start, { budget })))
+        // A push that broke off bounds the log, which is otherwise known only as it was foreseen.
+        unserved = Math.max(unserved, "cause" in pushed ? Math.min(log, start.log) : start.log);
+    }
+
+    const isMapped = entries.length > 0 && routes.some((route) => route.goal === goal);
     const starts = [free];
     for (const direction of directionsOf(piece, solver)) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
+      if (isMapped && !isPromising(goal, direction, { solver, free })) continue;
       const pushed = yield* pushedStarts(goal, isLevel, direction, { solver, free, budget });
       starts.push(...pushed.starts);
       if (pushed.miss) misses.push({ ...pushed.miss, goal, isLevel });
@@ -105,35 +150,26 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
     let miss: Shortfall | undefined;
     for (const start of starts) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      const options: ReachOptions =
-        start === free ? { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) } : { budget };
-      let solution: Solution | Shortfall = start;
-      for (const stage of logInside(goal, start) > -Infinity && start !== free ? [goal] : stages) {
-        if (!("cause" in solution)) solution = yield* solver.reach(stage, solution, options);
-      }
-      if ("cause" in solution) {
-        if (start === free) miss = solution;
-        else abandoned = Math.max(abandoned, logInside(goal, start));
-        continue;
-      }
-      const route = routeOf(goal, solution);
-      if (!Number.isFinite(route.log)) continue;
-      miss = undefined;
-      if (!routes.some((other) => other.goal === goal && isSame(route, other, scales))) routes.push(route);
-      routes.sort((a, b) => b.log - a.log);
+      const found = yield* seek(start, start === free ? { ...unlessHopeless, ...(isMapped && { budget: budget / 10 }) } : { budget });
+      if (!("cause" in found)) continue;
+      if (start === free) miss = found;
+      else abandoned = Math.max(abandoned, logInside(goal, start));
     }
-    if (miss) misses.push({ ...miss, goal, isLevel });
+    if (miss && !routes.some((route) => route.goal === goal)) misses.push({ ...miss, goal, isLevel });
   }
   // A mixture that lacks a route gives a part of the answer, with a small error bar.
   const open = misses.find(({ goal, isLevel, last }) => !isHopeless(goal, isLevel, last.response, routes[0]));
   if (open) return open.cause;
   if (routes.length === 0) return "the observable is 0 wherever the search went";
   if (abandoned > routes[0].log - RIVAL_LOG) return "a path about as likely as the best route did not converge";
+  if (unserved > routes[0].log - ENTRY_LOG) return "the observable has a likely part to which no route was found";
   // Two goals meet on a kink. Feedback must suit the side on which the weight falls more slowly.
   const pressure = ({ goal, multipliers }: Route): number => dot(multipliers, goal.constraints.map(width));
-  return routes
+  const stationary = routes
     .filter((route) => route.log >= leastLog(routes[0]) && !isOutdone(route, routes, scales))
     .sort((a, b) => pressure(a) - pressure(b))
     .filter((route, i, kept) => !kept.slice(0, i).some((other) => isSame(route, other, scales)))
-    .sort((a, b) => b.log - a.log);
+    .map((route) => ({ ...route, isOnRidge: posts.some(({ goal }) => goal === route.goal) }));
+  const beside = posts.map(({ post }) => post).filter(({ log }) => log >= leastLog(routes[0]));
+  return [...stationary, ...beside].sort((a, b) => b.log - a.log);
 }

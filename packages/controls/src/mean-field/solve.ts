@@ -7,13 +7,15 @@ import { smoothPieces } from "./goals.js";
 import { firstGrid } from "./grid.js";
 import { kindsOf } from "./kinds.js";
 import { populationOf } from "./population.js";
-import { findRoutes, type Route, routeOf } from "./search.js";
+import { findRoutes, RIVAL_LOG, type Route, routeOf } from "./search.js";
 import { Solver } from "./solver.js";
 
 /** The cost of a sweep on a refined grid. */
 const MOST_COST = 60_000;
 /** The nodes of a trait there, and the kinds that they may make. */
 const [FINE_ORDER, FINE_KINDS] = [9, 25];
+/** A saddle is left out if its log is this far below the best. */
+const SADDLE_LOG = 6;
 
 /** The routes of an observable at the horizon, likeliest first, or why there are none. `work` counts the scouts' steps. */
 export function* roughRoutes(problem: Problem, key: Key): Sliced<{ routes: Route[] | string; work: number }> {
@@ -52,8 +54,10 @@ export function* steeredRoutes(routes: readonly Route[], horizon: number): Slice
       return "a mean has so heavy a tail that a few far particles may carry the event";
     const feedback = yield* feedbackOf(route, solver.scales(route), route.sweep.population.problem.horizon < horizon);
     if (feedback) found.push([route, feedback]);
-    else if (found.length === 0)
-      return "the best path found has others beside it that are as likely, which no mixture covers";
+    else if (rough.log > routes[0].log - RIVAL_LOG && !rough.isOnRidge)
+      return "a likely path has others beside it that are as likely, which no mixture covers";
+    // A saddle gets no feedback, but its samples still reach the likelier paths beside it.
+    else if (rough.log > routes[0].log - SADDLE_LOG) found.push([route, []]);
   }
   return found;
 }
