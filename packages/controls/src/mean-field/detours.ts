@@ -2,13 +2,15 @@ import { apply, differentiate, namesIn, number, variable } from "@girsanov/model
 import type { Sliced } from "@girsanov/sde";
 import type { Piece } from "../instanton/pieces.js";
 import { type Goal, smooth } from "./goals.js";
-import { outputNames, type Population } from "./population.js";
-import type { Shortfall, Solution, Solver } from "./solver.js";
+import { outputNames } from "./population.js";
+import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
 
 /** One output, pushed up or down. */
 export interface Direction {
   readonly index: number;
   readonly sign: number;
+  /** Whether the particles feel any moment. If not, the action is convex in the outputs. */
+  readonly interacts: boolean;
 }
 
 /** The pushes, in the output's scales, at which a weight is probed for another peak. */
@@ -18,26 +20,23 @@ const DEEPEST_VALLEY = 3;
 /** A slope of the action, per scale of an output, that shows the end of its range to be near. */
 const STEEP = 3;
 
-/** The names that act on the particles, on a moment, or on the slope of an integral's rate. */
-function feltNames({ drift, variance, moments, integrals }: Population): Set<string> {
-  const inner = [drift, variance, ...moments.map(({ formula }) => formula)];
-  const curvedRates = integrals.flatMap(({ formula }) => moments.map(({ name }) => differentiate(formula, name)));
-  return new Set([...inner, ...curvedRates].flatMap((formula) => [...namesIn(formula)]));
-}
-
 /**
  * The directions in which a route may lie that the gradient does not lead to. A linear boundary hides none, and nor
  * does a linear weight on independent particles. A moment that is felt but not watched may break a symmetry.
  */
 export function directionsOf(piece: Piece, { population }: Solver): Direction[] {
   const formulas = [piece.logWeight, ...piece.constraints];
-  const felt = feltNames(population);
+  const inner = [population.drift, population.variance, ...population.moments.map(({ formula }) => formula)];
+  const curvedRates = population.integrals.flatMap(({ formula }) =>
+    population.moments.map(({ name }) => differentiate(formula, name)),
+  );
+  const felt = new Set([...inner, ...curvedRates].flatMap((formula) => [...namesIn(formula)]));
   const interacts = population.moments.some(({ name }) => felt.has(name));
   return outputNames(population).flatMap((name, index) => {
     const isCurved = formulas.some((formula) => differentiate(formula, name).op !== "number");
     const isWatched = formulas.some((formula) => namesIn(formula).has(name));
     const mayHide = isCurved || (isWatched ? interacts && namesIn(piece.logWeight).has(name) : felt.has(name));
-    return mayHide ? [1, -1].map((sign) => ({ index, sign })) : [];
+    return mayHide ? [1, -1].map((sign) => ({ index, sign, interacts })) : [];
   });
 }
 
@@ -51,16 +50,6 @@ function rayLength(goal: Goal, origin: Float64Array, index: number, step: number
   return undefined;
 }
 
-/** Whether a push may find what the entries do not: it meets the goal, or moves a mean that the particles feel. */
-export function isPromising(
-  goal: Goal,
-  { index, sign }: Direction,
-  { solver, free }: { solver: Solver; free: Solution },
-): boolean {
-  if (feltNames(solver.population).has(outputNames(solver.population)[index])) return true;
-  return rayLength(goal, free.response.outputs, index, sign * solver.scales(free)[index]) !== undefined;
-}
-
 /**
  * Solutions from which to seek the goal: one pushed into it, or else a little way. Where the weight varies, the push
  * goes on, and adds a solution past each peak, as when a population gains more by changing well.
@@ -69,7 +58,7 @@ export function* pushedStarts(
   goal: Goal,
   isLevel: boolean,
   { index, sign }: Direction,
-  { solver, free, budget }: { solver: Solver; free: Solution; budget: number },
+  { solver, free, options }: { solver: Solver; free: Solution; options: ReachOptions },
 ): Sliced<{ starts: Solution[]; miss?: Shortfall }> {
   const names = outputNames(solver.population);
   const origin = free.response.outputs;
@@ -93,7 +82,7 @@ export function* pushedStarts(
   for (const length of [first, ...(isLevel ? [] : LENGTHS.filter((other) => other > 1.3 * first))]) {
     const beyond = apply("mul", sign, apply("sub", variable(names[index]), origin[index] + length * step));
     const push = { gain: smooth(number(0), names), constraints: [smooth(beyond, names)] };
-    const pushed = yield* solver.reach(push, current, { budget });
+    const pushed = yield* solver.reach(push, current, options);
     if ("cause" in pushed) {
       if (hides(pushed.last)) miss = pushed;
       break;

@@ -2,7 +2,7 @@ import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../dot.js";
 import type { Piece } from "../instanton/pieces.js";
-import { directionsOf, isPromising, pushedStarts } from "./detours.js";
+import { directionsOf, pushedStarts } from "./detours.js";
 import { entriesOf, ENTRY_LOG, type Frame, frameOf, isTangled, MOST_ENTRIES } from "./entries.js";
 import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
 import { outputNames } from "./population.js";
@@ -138,13 +138,16 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
         unserved = Math.max(unserved, "cause" in pushed ? Math.min(log, start.log) : start.log);
     }
 
-    const isMapped = entries.length > 0 && routes.some((route) => route.goal === goal);
+    const directions = directionsOf(piece, solver);
+    // Without interaction the entries leave little to find, so the other guesses are followed only while they are likely.
+    const isMapped =
+      entries.length > 0 && routes.some((route) => route.goal === goal) && !directions.some(({ interacts }) => interacts);
+    const options = isMapped ? { ...unlessHopeless, budget } : { budget };
     const starts = [free];
-    for (const direction of directionsOf(piece, solver)) {
+    for (const direction of directions) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      if (isMapped && !isPromising(goal, direction, { solver, free })) continue;
-      const pushed = yield* pushedStarts(goal, isLevel, direction, { solver, free, budget });
-      starts.push(...pushed.starts);
+      const pushed = yield* pushedStarts(goal, isLevel, direction, { solver, free, options });
+      starts.push(...pushed.starts.filter((start) => !isMapped || logInside(goal, start) >= leastLog(routes[0])));
       if (pushed.miss) misses.push({ ...pushed.miss, goal, isLevel });
     }
     let miss: Shortfall | undefined;
