@@ -27,12 +27,10 @@ export function* entriesOf(chain: Chain, piece: Jets, reach: number): Sliced<Spo
     if (size > 1e-6 * norm(push)) basis.push(rest.map((value) => value / size));
   }
   const axes = basis.map((direction) => origin.map((_, j) => (read.has(j) ? dot(pushes.get(j)!, direction) : 0)));
-  const fields = piece.formulas[0].map(
-    (_, term, { length }): Field => ({
-      value: (y) => piece.values(horizon, y)[term],
-      gradient: (y) => piece.addGradient(new Float64Array(dimension), horizon, y, unit(length, term)),
-    }),
-  );
+  const fields = piece.formulas[0].map((_, term, { length }): Field => ({
+    value: (y) => piece.values(horizon, y)[term],
+    gradient: (y) => piece.addGradient(new Float64Array(dimension), horizon, y, unit(length, term)),
+  }));
   const peaks = yield* peaksOf({ origin, axes }, fields, reach);
   return peaks.map(({ z, log }) => ({
     w: basis.reduce((w, direction, r) => addTo(w, z[r], direction), free.slice()),

@@ -52,7 +52,9 @@ export function* frameOf(solver: Solver, free: Solution): Sliced<Frame> {
         : nudged.response.outputs.map((value, i) => (value - origin[i]) / (NUDGE * scales[i])),
     );
   }
-  const { values, vectors } = spectrumOf(responses.map((row, j) => row.map((value, i) => (value + responses[i][j]) / 2)));
+  const { values, vectors } = spectrumOf(
+    responses.map((row, j) => row.map((value, i) => (value + responses[i][j]) / 2)),
+  );
   // Outputs that determine one another leave directions in which nothing moves.
   const kept = [...values.keys()].filter((r) => Math.abs(values[r]) > 1e-4 * Math.min(Math.abs(values[0]), 1));
   const deviations = values.map((value) => Math.sqrt(Math.abs(value) / solver.population.particles));

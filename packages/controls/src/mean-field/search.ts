@@ -124,7 +124,8 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
       : [];
     if (entries.length > MOST_ENTRIES) {
       const [first, ...rest] = entries.map(({ log }) => log);
-      if (Math.max(...rest.slice(MOST_ENTRIES - 1)) > Math.max(first, routes[0]?.log ?? first) - ENTRY_LOG) return TOO_MANY;
+      if (Math.max(...rest.slice(MOST_ENTRIES - 1)) > Math.max(first, routes[0]?.log ?? first) - ENTRY_LOG)
+        return TOO_MANY;
     }
     for (const { push, log, isPeak } of entries.slice(0, MOST_ENTRIES)) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
@@ -141,7 +142,9 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
     const directions = directionsOf(piece, solver);
     // Without interaction the entries leave little to find, so the other guesses are followed only while they are likely.
     const isMapped =
-      entries.length > 0 && routes.some((route) => route.goal === goal) && !directions.some(({ interacts }) => interacts);
+      entries.length > 0 &&
+      routes.some((route) => route.goal === goal) &&
+      !directions.some(({ interacts }) => interacts);
     const options = isMapped ? { ...unlessHopeless, budget } : { budget };
     const starts = [free];
     for (const direction of directions) {
@@ -153,7 +156,10 @@ export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solu
     let miss: Shortfall | undefined;
     for (const start of starts) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      const found = yield* seek(start, start === free ? { ...unlessHopeless, ...(isMapped && { budget: budget / 10 }) } : { budget });
+      const found = yield* seek(
+        start,
+        start === free ? { ...unlessHopeless, ...(isMapped && { budget: budget / 10 }) } : { budget },
+      );
       if (!("cause" in found)) continue;
       if (start === free) miss = found;
       else abandoned = Math.max(abandoned, logInside(goal, start));
