@@ -118,6 +118,11 @@ export function* peaksOf(gaussian: Gaussian, fields: readonly Field[], reach: nu
   return distinct;
 }
 
+/** Whether two peaks are neighbours on a level ridge, as a symmetry makes. No point of that is a strict maximum. */
+export function areLevel(a: Peak, b: Peak): boolean {
+  return a !== b && distance(a.z, b.z) < 0.8 * RIDGE_STEP && Math.abs(a.log - b.log) < 0.02;
+}
+
 /** Points along the ridges that lead from these peaks, down to the least log. It stops once there are more than `most`. */
 export function* ridgesOf(
   gaussian: Gaussian,

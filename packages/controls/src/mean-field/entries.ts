@@ -3,7 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../dot.js";
 import { combination } from "../formulas.js";
 import type { Piece } from "../instanton/pieces.js";
-import { type Field, type Gaussian, peaksOf, pointAt, ridgesOf } from "../peaks.js";
+import { areLevel, type Field, type Gaussian, type Peak, peaksOf, pointAt, ridgesOf } from "../peaks.js";
 import { type Goal, smooth } from "./goals.js";
 import { outputNames } from "./population.js";
 import type { Solution, Solver } from "./solver.js";
@@ -74,7 +74,9 @@ export function* entriesOf({ gain, constraints }: Goal, frame: Frame, { populati
     gradient: (y) => gain.gradient(y).map((slope) => particles * slope),
   };
   const fields = [logWeight, ...constraints];
-  const peaks = yield* peaksOf(frame, fields, Math.sqrt(particles));
+  const found = yield* peaksOf(frame, fields, Math.sqrt(particles));
+  const peaks: Peak[] = [];
+  for (const peak of found) if (!peaks.some((other) => areLevel(peak, other))) peaks.push(peak);
   if (peaks.length === 0) return [];
   const ridges = yield* ridgesOf(frame, fields, peaks, { leastLog: peaks[0].log - ENTRY_LOG, most: MOST_ENTRIES });
   // The uncontrolled system is itself the start for a peak within a deviation of it.
@@ -85,6 +87,6 @@ export function* entriesOf({ gain, constraints }: Goal, frame: Frame, { populati
       const [normal, y] = [combine(z, frame.duals), pointAt(frame, z)];
       const beyond = apply("sub", combination(Array.from(normal), names), dot(normal, y));
       const push = { gain: smooth(number(gain.value(y)), names), constraints: [smooth(beyond, names)] };
-      return { log, push, isPeak: peaks.includes(peak) };
+      return { log, push, isPeak: peaks.includes(peak) && !found.some((other) => areLevel(peak, other)) };
     });
 }
