@@ -4,6 +4,8 @@ const PAGE_DOUBLES = 8192;
 /** 2 GiB, which keeps byte addresses positive. */
 const MAX_DOUBLES = 2 ** 28;
 const CACHE_LINE_DOUBLES = 8;
+/** Arrays a multiple of this many lines apart would compete for a few sets of the cache, so they get one line more. */
+const CLASHING_LINES = 16;
 
 /** The memory that programs read and write, handed out like a stack. Offsets and lengths count doubles. */
 export class Memory {
@@ -18,7 +20,8 @@ export class Memory {
   /** The offset of a new array of zeros. */
   allocate(length: number): number {
     const offset = this.end;
-    const end = offset + Math.ceil(length / CACHE_LINE_DOUBLES) * CACHE_LINE_DOUBLES;
+    const lines = Math.ceil(length / CACHE_LINE_DOUBLES);
+    const end = offset + (lines > 0 && lines % CLASHING_LINES === 0 ? lines + 1 : lines) * CACHE_LINE_DOUBLES;
     if (!(length >= 0 && end < MAX_DOUBLES)) {
       throw new RangeError(
         `An array of ${length} numbers does not fit in the kernel's 2 GiB. Use fewer cells at a time.`,
