@@ -53,7 +53,7 @@ describe("mean-field leaves out no likely route", () => {
     expect(built.message).toContain("continuum");
   });
 
-  test("a saddle is refused if it rivals the best route, and else sampled without feedback", () => {
+  test("a saddle is refused if it rivals the only peak, and else sampled without feedback", () => {
     const { routes } = complete(
       roughRoutes(problemOf({ particles: 20, expectation: "exp(20 * mean(x))" }), [1, 0, 0, 0]),
     );
@@ -64,5 +64,7 @@ describe("mean-field leaves out no likely route", () => {
     const beside = (fall: number) => complete(steeredRoutes([best, { ...best, goal, log: best.log - fall }], 1));
     expect(beside(1)).toContain("as likely");
     expect(beside(4)[1][1]).toEqual([]);
+    const betweenTwo = complete(steeredRoutes([best, best, { ...best, goal, log: best.log - 1 }], 1));
+    expect(betweenTwo[2][1]).toEqual([]);
   });
 });

@@ -1,6 +1,7 @@
 import { normalFromWord, streamKey, threefry4x32, uniformFromWord } from "@girsanov/rng";
 import { expect, test } from "vitest";
 import { Builder, Kernel, math } from "../src/index.js";
+import { emitProgram } from "../src/wasm/emit.js";
 
 const range = (length, value) => Array.from({ length }, (_, i) => value(i));
 
@@ -83,6 +84,17 @@ test("a program may have more values than a function may have locals", () => {
   call.bind(slot, offset);
   call.run(1, 16);
   expect(kernel.memory.doubles[offset]).toBe(30_000);
+});
+
+test("a program may have more sines than a function may have locals for their tables", () => {
+  const builder = new Builder();
+  const slot = builder.slot();
+  let value = builder.load(slot, "cell");
+  for (let i = 0; i < 4200; i++) value = math.sin(builder, value);
+  builder.store(slot, value);
+  // Compiling it takes long, and validating it checks the limit.
+  const bytes = emitProgram(builder.finish());
+  expect(WebAssembly.validate(bytes)).toBe(true);
 });
 
 test("released memory is handed out again, as zeros", () => {

@@ -53,3 +53,13 @@ test.each([
     { seed: 1, numRuns: 20 },
   );
 });
+
+test("a law of barriers is the same with and without companions, whose lanes are padded", () => {
+  const file = { ...kuramoto.file, expectation: "x * mean(ever(x > 0.2))" };
+  const simulator = compile(parseProblem(file));
+  const halves = [0, 20].map((firstParticle) => ({ firstParticle, particles: 20, steps: 2 }));
+  for (let seed = 0; seed < 300; seed++) {
+    const options = { key: streamKey(seed), particles: 40, steps: 4 };
+    expect(complete(simulator.laws(options, halves))[0]).toEqual(complete(simulator.laws(options))[0]);
+  }
+});

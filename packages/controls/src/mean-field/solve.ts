@@ -47,17 +47,23 @@ function* sharpened(route: Route, solver: Solver, mostFactor: number): Sliced<Ro
 /** The routes, each on a finer grid and with its feedback, or why they make no control. The first is the likeliest. */
 export function* steeredRoutes(routes: readonly Route[], horizon: number): Sliced<[Route, Feedback][] | string> {
   const found: [Route, Feedback][] = [];
+  let peaks = 0;
   for (const rough of routes) {
     const solver = new Solver(rough.sweep.population);
     const route = yield* sharpened(rough, solver, routes.length > 4 ? 2 : 4);
     if (farParticlesMatter(route) || farKindsMatter(route.sweep))
       return "a mean has so heavy a tail that a few far particles may carry the event";
     const feedback = yield* feedbackOf(route, solver.scales(route), route.sweep.population.problem.horizon < horizon);
-    if (feedback) found.push([route, feedback]);
-    else if (rough.log > routes[0].log - RIVAL_LOG && !rough.isOnRidge)
+    if (feedback) {
+      found.push([route, feedback]);
+      peaks++;
+      continue;
+    }
+    // A saddle is a pass between two likelier peaks. With fewer in hand, one has been missed.
+    if (rough.log > routes[0].log - RIVAL_LOG && peaks < 2 && !rough.isOnRidge)
       return "a likely path has others beside it that are as likely, which no mixture covers";
     // A saddle gets no feedback, but its samples still reach the likelier paths beside it.
-    else if (rough.log > routes[0].log - SADDLE_LOG) found.push([route, []]);
+    if (rough.log > routes[0].log - SADDLE_LOG) found.push([route, []]);
   }
   return found;
 }

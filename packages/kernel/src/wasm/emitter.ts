@@ -20,11 +20,15 @@ export class Emitter {
   /** For each node, the local that holds it in each of the interleaved vectors. */
   private readonly values: number[][] = [];
   private readonly results: number[][][] = [];
-  private readonly pairs = new Map<string, number[]>();
+  /** By the node of a table's index: the locals with each lane's integer, and with the elements that each has loaded. */
+  private readonly gathered = new Map<number, { integers: number[][]; pairs: Map<string, number[]> }>();
   /** For values that wait in memory, the local with the address, and what is added to it. */
   private readonly waiting = new Map<number, readonly [address: number, offset: number]>();
   /** A function may have only 50,000 locals, so those of values that are no longer needed are used again. */
   private readonly free: number[] = [];
+  private readonly freeIntegers: number[] = [];
+  /** The local for the address of an output. */
+  private target: number | undefined;
 
   constructor(
     private readonly code: Code,
@@ -43,6 +47,9 @@ export class Emitter {
     for (const index of indices)
       for (const arg of this.nodes[index].args) if (lastUses.has(arg)) lastUses.set(arg, index);
     for (const index of kept) lastUses.delete(index);
+    const lastGathers = new Map<number, number>();
+    for (const index of indices)
+      if (this.nodes[index].op === "gather") lastGathers.set(this.nodes[index].args[0], index);
     for (const index of indices) {
       const node = this.nodes[index];
       const copies = this.copiesOf(index);
@@ -50,10 +57,11 @@ export class Emitter {
       else if (node.op === "result")
         this.values[index] = this.results[node.args[0]].map((locals) => locals[node.index]);
       else this.values[index] = copies.map((copy) => this.keep(this.push(node, copy)));
-      for (const arg of node.args)
+      for (const arg of node.args) {
         if (lastUses.get(arg) === index && lastUses.delete(arg)) this.free.push(...(this.values[arg] ?? []));
+      }
+      if (node.op === "gather" && lastGathers.get(node.args[0]) === index) this.forgetGathers(node.args[0]);
     }
-    this.pairs.clear();
     this.waiting.clear();
   }
 
@@ -79,7 +87,8 @@ export class Emitter {
 
   write({ op, slot, node }: Output): void {
     const position = op === "store" ? "cell" : op === "sum" ? "lane" : "diagonal";
-    const address = this.addresses!.element(slot, position).keep(I32);
+    const address = (this.target ??= this.code.local(I32));
+    this.addresses!.element(slot, position).set(address);
     for (let copy = 0; copy < this.vectors; copy++) {
       this.code.get(address).get(this.local(node, copy));
       if (op !== "store")
@@ -138,36 +147,45 @@ export class Emitter {
   /** WebAssembly has no gather. Each lane loads two neighbouring elements at once, which interpolation wants anyway. */
   private gather({ table, offset, args: [index] }: Node & { op: "gather" }, copy: number): Code {
     const { code } = this;
-    const first = this.pairs.has(`${table} ${index} ${copy} ${offset - 1}`) ? offset - 1 : offset;
-    const key = `${table} ${index} ${copy} ${first}`;
-    if (!this.pairs.has(key)) {
+    if (!this.gathered.has(index)) this.gathered.set(index, { integers: this.integersOf(index), pairs: new Map() });
+    const { integers, pairs } = this.gathered.get(index)!;
+    const first = pairs.has(`${table} ${copy} ${offset - 1}`) ? offset - 1 : offset;
+    const key = `${table} ${copy} ${first}`;
+    if (!pairs.has(key)) {
       const bytes = 8 * (first + (typeof table === "number" ? 0 : TABLE_OFFSETS[table]));
-      const pairs = this.integersOf(index, copy).map((integer) => {
+      const loaded = integers[copy].map((integer) => {
         code.get(integer).i32(3).op(OP.shl);
         if (typeof table === "number") this.addresses!.start(table).op(OP.add);
         // A load's own offset is unsigned, so only the part within a cache line goes there.
-        return code
-          .i32(bytes & ~63)
-          .op(OP.add)
-          .memory(SIMD.load, bytes & 63)
-          .keep(V128);
+        code.i32(bytes & ~63).op(OP.add);
+        return this.keep(code.memory(SIMD.load, bytes & 63));
       });
-      this.pairs.set(key, pairs);
+      pairs.set(key, loaded);
     }
-    for (const pair of this.pairs.get(key)!) code.get(pair);
+    for (const pair of pairs.get(key)!) code.get(pair);
     return code.simd(SIMD.shuffle, ...LOWER_HALVES.map((byte) => byte + 8 * (offset - first)));
   }
 
-  /** The locals that hold each lane's lower 32 bits. They come cheaper from memory than from a vector. */
-  private integersOf(node: number, copy: number): number[] {
+  /** For each vector, the locals that hold each lane's lower 32 bits. They come cheaper from memory than from a vector. */
+  private integersOf(node: number): number[][] {
     const { code } = this;
-    const [key, place] = [`${node} ${copy}`, this.waiting.get(node)];
-    const read = (lane: number): Code =>
-      place
-        ? code.get(place[0]).op(OP.load, 0, place[1] + VECTOR_BYTES * copy + 8 * lane)
-        : code.get(this.local(node, copy)).simd(SIMD.i32Extract, 2 * lane);
-    if (!this.pairs.has(key)) this.pairs.set(key, [read(0).keep(I32), read(1).keep(I32)]);
-    return this.pairs.get(key)!;
+    const place = this.waiting.get(node);
+    return this.copiesOf(node).map((copy) =>
+      [0, 1].map((lane) => {
+        if (place) code.get(place[0]).op(OP.load, 0, place[1] + VECTOR_BYTES * copy + 8 * lane);
+        else code.get(this.local(node, copy)).simd(SIMD.i32Extract, 2 * lane);
+        const local = this.freeIntegers.pop() ?? code.local(I32);
+        code.set(local);
+        return local;
+      }),
+    );
+  }
+
+  private forgetGathers(index: number): void {
+    const { integers, pairs } = this.gathered.get(index)!;
+    this.freeIntegers.push(...integers.flat());
+    for (const locals of pairs.values()) this.free.push(...locals);
+    this.gathered.delete(index);
   }
 
   private seldom(
@@ -178,7 +196,7 @@ export class Emitter {
   ): number[][] {
     const { code } = this;
     if (!this.routines.includes(routine)) this.routines.push(routine);
-    const results = copies.map((copy) => defaults.map((node) => code.get(this.local(node, copy)).keep(V128)));
+    const results = copies.map((copy) => defaults.map((node) => this.keep(code.get(this.local(node, copy)))));
     for (const copy of copies) {
       code.get(this.local(mask, copy));
       if (copy > 0) code.simd(SIMD.or);

@@ -72,7 +72,7 @@ export function shareFlags(writer: PassWriter, names: readonly string[]): void {
 export function flagPasses(
   flags: readonly Flag[],
   means: Means,
-  { frozen, replicated }: { readonly frozen: boolean; readonly replicated: boolean },
+  { controlled, frozen, replicated }: Readonly<Record<"controlled" | "frozen" | "replicated", boolean>>,
   keepsChance: boolean,
 ): FlagPasses {
   const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer()];
@@ -90,7 +90,8 @@ export function flagPasses(
       keepsChance,
     );
     const shared = leaders(name, "companion's value");
-    follow.store(shared, follow.b.max(follow.read(shared), isSet));
+    // Only a control reads it. A law's companion is a part of its leader, and its padding would write beyond that.
+    if (controlled) follow.store(shared, follow.b.max(follow.read(shared), isSet));
     follow.store(partOf(name, "watched start"), end);
     follow.store(partOf(name, "watched spread"), 0);
     follow.store(partOf(name, "watched peak"), -Infinity);

@@ -112,7 +112,10 @@ export class Programs {
       start: once(() => this.start(components)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
       finalStages: once(() => means.stages([this.observable, ...this.extra], frozen, replicated)),
-      flags: this.flags.length > 0 ? flagPasses(this.flags, means, { frozen, replicated }, smoothsCrossing) : undefined,
+      flags:
+        this.flags.length > 0
+          ? flagPasses(this.flags, means, { controlled, frozen, replicated }, smoothsCrossing)
+          : undefined,
       draw: this.draw(components, stepWriter(), !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, stepWriter()),
