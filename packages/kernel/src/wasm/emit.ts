@@ -8,6 +8,8 @@ const [ROWS, LANES] = [1, 2];
 /** Two measured fastest: one waits on latencies, and four spill too many registers. */
 const VECTORS = 2;
 const TURN_BYTES = VECTORS * VECTOR_BYTES;
+/** With more loops than this, the engine's compiler takes more time and memory than they save. */
+const MOST_STAGES = 1000;
 
 /** The loops of a program: over rows, over a row's tiles, and for each stage over a tile's vectors. Counts are in bytes. */
 class Loops implements Addresses {
@@ -34,7 +36,7 @@ class Loops implements Addresses {
     const { places, count } = placesOf(stages);
     const cells = Math.min(LANE_MULTIPLE * Math.floor(WAITING_ROOM.length / (count * LANE_MULTIPLE)), TILE_CELLS);
     const all = [...program.nodes.keys()].filter((node) => isInLoop(program.nodes[node]));
-    this.stages = cells > 0 ? stages : [{ nodes: all, taken: [], left: [] }];
+    this.stages = cells > 0 && stages.length <= MOST_STAGES ? stages : [{ nodes: all, taken: [], left: [] }];
     this.places = places;
     this.tileBytes = this.stages.length > 1 ? 8 * cells : 2 ** 31 - 1;
   }
