@@ -2,7 +2,7 @@ import { fillNormals, streamKey } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "./dot.js";
 import { minimise } from "./instanton/minimise.js";
-import { addTo } from "./instanton/vectors.js";
+import { addTo, distance } from "./instanton/vectors.js";
 
 export interface Field {
   readonly value: (point: Float64Array) => number;
@@ -33,8 +33,6 @@ const SAME_PEAK = 1;
 const RIDGE_STEP = 2.5;
 /** The most that the log may fall in a ridge's first step from a peak, and in a later one. */
 const [FIRST_FALL, LATER_FALL] = [1, 2.5];
-
-const distance = (a: Float64Array, b: Float64Array): number => norm(addTo(a.slice(), -1, b));
 
 export function pointAt({ origin, axes }: Gaussian, z: Float64Array): Float64Array {
   return axes.reduce((point, axis, r) => addTo(point, z[r], axis), origin.slice());

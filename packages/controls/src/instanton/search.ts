@@ -8,7 +8,7 @@ import { entriesOf } from "./entries.js";
 import type { Jets } from "./jets.js";
 import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
 import { GOOD_MOMENT } from "./trial.js";
-import { addTo, unit } from "./vectors.js";
+import { addTo, distance, unit } from "./vectors.js";
 
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
@@ -137,7 +137,7 @@ export class Search {
     const { chain } = this;
     let descents = 0;
     for (const entry of yield* entriesOf(chain, piece, this.usualReach)) {
-      const isNear = this.optima.some(({ w }) => norm(addTo(w.slice(), -1, entry.w)) ** 2 / 2 < UNCOVERED_LOG);
+      const isNear = this.optima.some(({ w }) => distance(w, entry.w) ** 2 / 2 < UNCOVERED_LOG);
       if (isNear || this.continua.get(piece)?.serves(entry)) continue;
       const isNew = this.offer(descend(chain, piece, entry.w));
       this.exhausted ||= isNew && this.optima.length > MOST_ROUTES;
@@ -196,9 +196,7 @@ export class Search {
 
   /** The log of the point's weight over that of the end of the route that serves it best. */
   private excess({ w, score }: Spot): number {
-    return Math.min(
-      ...this.optima.map((route) => score - spotOf(route).score + norm(addTo(w.slice(), -1, route.w)) ** 2 / 2),
-    );
+    return Math.min(...this.optima.map((route) => score - spotOf(route).score + distance(w, route.w) ** 2 / 2));
   }
 
   private get isFull(): boolean {
@@ -214,7 +212,7 @@ export class Search {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
     this.reached.add(optimum.piece);
     if (this.continua.get(optimum.piece)?.serves(spotOf(optimum))) return false;
-    const near = this.optima.filter(({ w }) => norm(addTo(w.slice(), -1, optimum.w)) < SAME_ROUTE);
+    const near = this.optima.filter(({ w }) => distance(w, optimum.w) < SAME_ROUTE);
     if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
     const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
       (a, b) => roughLog(b) - roughLog(a),

@@ -1,9 +1,13 @@
-import { dot } from "../dot.js";
+import { dot, norm } from "../dot.js";
 
 /** Adds factor·b to a, and returns a. */
 export function addTo(a: Float64Array, factor: number, b: ArrayLike<number>): Float64Array {
   for (let i = 0; i < a.length; i++) a[i] += factor * b[i];
   return a;
+}
+
+export function distance(a: Float64Array, b: ArrayLike<number>): number {
+  return norm(addTo(a.slice(), -1, b));
 }
 
 /** The product of a row-major matrix and a vector. */

@@ -2,6 +2,7 @@ import { TABLE_OFFSETS } from "../layout.js";
 import {
   arraysOf,
   hasRows,
+  isInLoop,
   LANE_MULTIPLE,
   type Node,
   type Output,
@@ -16,6 +17,7 @@ import { THREEFRY } from "./threefry.js";
 
 /** A longer program has enough to do between its own latencies, and compiles faster as it is. */
 const MOST_INTERLEAVED_NODES = 400;
+/** With more values than this waiting between stages, a tile is as short as it can be. */
 const MOST_BUFFERS = 32;
 
 const POSITIONS = { store: "cell", sum: "lane", diagonalSum: "row + lane" };
@@ -113,8 +115,8 @@ class Emitter {
     return `v${digits(node)}_${copy % this.copies(this.nodes[node]).length}`;
   }
 
-  private copies({ shape }: Node): number[] {
-    return [...Array(shape === "uniform" || shape === "row" ? 1 : this.vectors).keys()];
+  private copies(node: Node): number[] {
+    return [...Array(isInLoop(node) ? this.vectors : 1).keys()];
   }
 
   private value(node: Exclude<Node, { op: "seldom" }>, copy: number): string {

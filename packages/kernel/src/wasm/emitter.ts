@@ -1,5 +1,5 @@
 import { TABLE_OFFSETS } from "../layout.js";
-import type { Node, Output, Routine } from "../program.js";
+import { isInLoop, type Node, type Output, type Routine } from "../program.js";
 import { type Code, I32, OP, SIMD, V128 } from "./encoder.js";
 
 export const VECTOR_BYTES = 16;
@@ -105,8 +105,7 @@ export class Emitter {
   }
 
   private copiesOf(node: number): number[] {
-    const { shape } = this.nodes[node];
-    return shape === "uniform" || shape === "row" ? [0] : [...Array(this.vectors).keys()];
+    return isInLoop(this.nodes[node]) ? [...Array(this.vectors).keys()] : [0];
   }
 
   private keep(code: Code): number {

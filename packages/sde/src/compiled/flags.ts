@@ -135,6 +135,7 @@ export class Marker {
     private readonly cells: Cells,
     private readonly spec: EnsembleSpec,
   ) {
+    // `watch` binds it later, when an ensemble may no longer allocate.
     for (const { name } of flags) cells.array(partOf(name, "companion's value"));
     const [own, shared] = [false, true].map((perSample) =>
       flags.some((flag) => flag.shared === perSample)
