@@ -56,7 +56,8 @@ test("a ring of any size meets each pair once", () => {
     numRuns: 6,
     examples: [
       [KERNELS[4][0], 512],
-      [KERNELS[0][0], 529],
+      // The ring's size and its half may each be even or odd.
+      ...[529, 530, 531, 532].map((size) => [KERNELS[0][0], size]),
     ],
   });
 });

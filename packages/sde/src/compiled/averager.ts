@@ -1,8 +1,8 @@
 import { complete, type Law, type Sliced } from "../ensemble.js";
 import { BoundPass, type Cells } from "./cells.js";
-import { IS_PARTICLE, type Means, type Stage } from "./means.js";
+import type { Means, Stage } from "./means.js";
 import { pairParts, PAIRS_BETWEEN_PAUSES, type Part } from "./pairs.js";
-import { otherName } from "./pass.js";
+import { IS_PARTICLE, otherName } from "./pass.js";
 
 /** What computes a stage's moments. Where the system is spread, each is left at the start of its array. */
 function momentParts(cells: Cells, { moments, momentPass }: Stage): Part[] {

@@ -1,27 +1,12 @@
 import { apply, type Expr, ExprIds, type Interaction, namesIn, subformulas, variable } from "@girsanov/model/formula";
 import type { Table } from "../control.js";
-import { parityOf } from "./parity.js";
-import { otherName, type Pass, PassWriter, type Reading, TIME } from "./pass.js";
+import { IS_PARTICLE, otherName, type Pass, PassWriter, POPULATION, type Reading, TIME } from "./pass.js";
+import { type RingPasses, ringPasses } from "./ring.js";
 
-/** A mask that is clear in the cells that only pad the last row. */
-export const IS_PARTICLE = "is particle";
 /** In a weighted population, a particle's share times the number of particles. */
 export const WEIGHT = "particle weight";
-/** The uniform that holds the number of particles in a mean. */
-export const POPULATION = "particles in a mean";
-export const wrappedName = (pair: string): string => `wrapped partner's ${pair}`;
-export const partnerName = (pair: string): string => `partner's ${pair}`;
 
 const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
-
-export interface RingPasses {
-  /** Adds each pair's kernel to one particle's sum, and to the partner's sum of the other. */
-  readonly pass: Pass;
-  /** The same for lanes of which some only pad the last row. */
-  readonly paddedPass: Pass;
-  /** Joins those, with the part of the partners' sums that ran on past the ring's end, into means. */
-  readonly closePass: Pass;
-}
 
 /** The means that depend only on earlier stages: one pass for all the moments, and one for all the pairs. */
 export interface Stage {
@@ -102,8 +87,8 @@ export class Means {
         moments: moments.map(({ name }) => name),
         pairs: pairs.map(({ name }) => name),
         momentPass: this.momentPass(moments, replicated),
-        pairPass: this.pairWriter(pairs, replicated ? "cell" : "row").finish(),
-        dividePass: this.dividePass(pairs, []),
+        pairPass: this.pairPass(pairs, replicated),
+        dividePass: this.dividePass(pairs),
         ring: frozen || replicated ? undefined : this.ringPasses(pairs),
       };
     });
@@ -138,40 +123,30 @@ export class Means {
   }
 
   private ringPasses(pairs: readonly Interaction[]): RingPasses | undefined {
-    const signs = pairs.flatMap((pair) => parityOf(formulaOf(pair), new Set([TIME, ...this.moments])) ?? []);
-    if (pairs.length === 0 || signs.length < pairs.length) return undefined;
-    const [pass, paddedPass] = [false, true].map((isPadded) => {
-      const writer = this.pairWriter(pairs, "diagonal");
-      for (const pair of pairs) {
-        const kernel = writer.formula(formulaOf(pair));
-        writer.diagonalSum(partnerName(pair.name), isPadded ? writer.b.and(writer.read(IS_PARTICLE), kernel) : kernel);
-      }
-      return writer.finish();
-    });
-    return { pass, paddedPass, closePass: this.dividePass(pairs, signs) };
+    const kernels = new Map(pairs.map((pair) => [pair.name, formulaOf(pair)]));
+    return ringPasses(kernels, new Set([TIME, ...this.moments]), () => this.pairWriter("diagonal"));
   }
 
-  /** With a kernel's sign, its partners' sums are added first. */
-  private dividePass(pairs: readonly Interaction[], signs: readonly number[]): Pass {
+  private pairPass(pairs: readonly Interaction[], replicated: boolean): Pass {
+    const writer = this.pairWriter(replicated ? "cell" : "row");
+    for (const pair of pairs) writer.sum(pair.name, writer.formula(formulaOf(pair)));
+    return writer.finish();
+  }
+
+  private dividePass(pairs: readonly Interaction[]): Pass {
     const writer = this.writer();
-    const { b } = writer;
-    pairs.forEach(({ name }, k) => {
-      const partners = k < signs.length && b.add(writer.read(partnerName(name)), writer.read(wrappedName(name)));
-      const sum = partners ? b.add(writer.read(name), b.mul(signs[k], partners)) : writer.read(name);
-      writer.store(name, b.div(sum, writer.read(POPULATION, "uniform")));
-    });
+    for (const { name } of pairs)
+      writer.store(name, writer.b.div(writer.read(name), writer.read(POPULATION, "uniform")));
     return writer.finish();
   }
 
   /** Rows are the other particles, and lanes the particles whose sums these are. Others are cells if replicated. */
-  private pairWriter(pairs: readonly Interaction[], others: Reading): PassWriter {
+  private pairWriter(others: Reading): PassWriter {
     const primed = this.others.map(otherName);
     const moments = others === "cell" ? "lane" : "mean";
-    const writer = new PassWriter(
+    return new PassWriter(
       (name) => (this.moments.includes(name) ? moments : primed.includes(name) ? others : "lane"),
       this.tables,
     );
-    for (const pair of pairs) writer.sum(pair.name, writer.formula(formulaOf(pair)));
-    return writer;
   }
 }

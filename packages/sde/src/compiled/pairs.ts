@@ -1,6 +1,7 @@
 import { BoundPass, type Cells, padToLanes } from "./cells.js";
-import { type Means, partnerName, POPULATION, type RingPasses, type Stage, wrappedName } from "./means.js";
-import { otherName, type Pass } from "./pass.js";
+import type { Means, Stage } from "./means.js";
+import { otherName, type Pass, POPULATION } from "./pass.js";
+import { oppositeName, partnerName, type RingPasses, wrappedName } from "./ring.js";
 
 /** A part of a step's work, with its arrays bound beforehand. A caller may pause between two. */
 export type Part = (time: number) => void;
@@ -50,43 +51,54 @@ function directParts(cells: Cells, means: Means, stage: Stage, others: readonly 
 
 /**
  * For kernels that are even or odd in their two particles, with one evaluation for each pair. The particles stand in a
- * ring. Row d pairs each with the one d places on, so that both sums are vector operations in an order that is fixed.
+ * ring. In row d, the partner d places on from a lane's particle meets it, and meets the one opposite, `half` places on.
+ * So all sums are vector operations in a fixed order, and a partner's, which straddles cache lines, is stored once for two pairs.
  */
 function ringParts(cells: Cells, means: Means, pairs: readonly string[], passes: RingPasses): Part[] {
   const { particles, count, kernel } = cells;
-  const [half, length] = [particles >> 1, count + particles];
-  // These arrays run on past the ring's end.
-  const long = [...means.others.map(otherName), ...pairs.map(partnerName)];
-  const ahead = new Map(long.map((name) => [name, cells.array(`ring of ${name}`, length)]));
-  const rowsFrom = (distance: number, rows: number, first: number, lanes: number, pass = passes.pass): Part =>
-    partOf(
-      cells,
-      pass,
-      rows,
-      lanes,
-      (name) => first + (ahead.has(name) ? ahead.get(name)! + distance : cells.array(name)),
+  const half = Math.ceil(particles / 2);
+  /** These arrays run on past the ring's end. */
+  const long = (name: string): number => cells.array(`ring of ${name}`, count + particles);
+  const [rings, partners, opposites] = [means.others, pairs.map(partnerName), pairs.map(oppositeName)].map((names) =>
+    names.map(long),
+  );
+  const rowsFrom = (distance: number, rows: number, first: number, lanes: number, pass = passes.pass): Part => {
+    const offsets = new Map<string, number>();
+    means.others.forEach((name, k) =>
+      offsets.set(otherName(name), rings[k] + distance).set(oppositeName(name), rings[k] + half),
     );
+    pairs.forEach((name, k) =>
+      offsets.set(partnerName(name), partners[k] + distance).set(oppositeName(name), opposites[k]),
+    );
+    return partOf(cells, pass, rows, lanes, (name) => first + (offsets.get(name) ?? cells.array(name)));
+  };
+  const unrolling =
+    (from: number, to: number): Part =>
+    () => {
+      const { doubles } = kernel.memory;
+      if (to !== from) doubles.copyWithin(to, from, from + particles);
+      doubles.copyWithin(to + particles, from, from + half);
+    };
 
-  const unroll = means.others.map((name): Part => {
-    const [from, to] = [cells.array(name), ahead.get(otherName(name))!];
-    return () =>
-      kernel.memory.doubles.copyWithin(to, from, from + particles).copyWithin(to + particles, from, from + half);
-  });
-  const partners = pairs.map((name) => ahead.get(partnerName(name))!);
   const close = new BoundPass(passes.closePass, cells, (name) => !pairs.includes(name));
   close.set(POPULATION, particles);
   pairs.forEach((name, k) => {
+    close.bind(oppositeName(name), opposites[k] + particles - half);
     close.bind(partnerName(name), partners[k]);
     close.bind(wrappedName(name), partners[k] + particles);
   });
-  const [rows, whole] = [(particles - 1) >> 1, count === particles ? count : count - PADDED_LANES];
+  const [rows, whole] = [(half - 1) >> 1, count === particles ? count : count - PADDED_LANES];
+  const [itself, clearOpposites] = [rowsFrom(0, 1, 0, count), clearing(cells, opposites, count)];
   return [
-    ...unroll,
-    // A particle meets itself, and in an even ring the one opposite, from both sides. Those partners' sums are dropped.
-    ...(particles % 2 === 0 ? [0, half] : [0]).map((distance) => rowsFrom(distance, 1, 0, count)),
+    ...means.others.map((name, k) => unrolling(cells.array(name), rings[k])),
+    // In row 0 a particle meets itself and its opposite. In an odd ring, row 1 has that pair too.
+    ...(particles % 2 === 0 ? [clearOpposites, itself] : [itself, clearOpposites]),
+    ...(half % 2 === 0 ? [rowsFrom(half / 2, 1, 0, count)] : []),
+    // Row 0 and the middle row meet their pairs from both sides, so their partners' sums are dropped.
     clearing(cells, partners, count + half),
     ...tilesOf(cells, whole, particles).map(({ first, lanes }) => rowsFrom(1, rows, first, lanes)),
     ...(whole < count ? [rowsFrom(1, rows, whole, PADDED_LANES, passes.paddedPass)] : []),
+    ...opposites.map((sums) => unrolling(sums, sums)),
     (time) => close.run(time),
   ];
 }

@@ -8,7 +8,7 @@ const ODD = new Set<Expr["op"]>(["neg", "sin", "tan", "atan", "sinh", "tanh", "s
 const COMMUTING = new Set<Expr["op"]>(["add", "mul", "min", "max", "and", "or"]);
 
 /** A prime is part of a name. */
-const OVER_NAMES = {
+export const OVER_NAMES = {
   children: (node: Expr): readonly Expr[] => (node.op !== "other" && "args" in node ? node.args : []),
 };
 

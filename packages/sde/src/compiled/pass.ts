@@ -16,6 +16,10 @@ export interface Pass {
 }
 
 export const TIME = "t";
+/** A mask that is clear in the cells that only pad the last row. */
+export const IS_PARTICLE = "is particle";
+/** The uniform that holds the number of particles in a mean. */
+export const POPULATION = "particles in a mean";
 export const tableName = (name: string): string => `table ${name}`;
 export const otherName = (name: string): string => `other ${name}`;
 
