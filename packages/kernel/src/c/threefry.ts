@@ -17,10 +17,14 @@ function round(number: number): string {
 
 const array = (slot: number): string => `((Words *)(memory + arguments[${2 * slot}]))`;
 
-/** Threefry4x32 on each cell's counter. The cells are a multiple of 16. */
+/**
+ * Threefry4x32 on each cell's counter. One vector alone waits on its own latencies, so several go side by side. The cells
+ * are a multiple of 16, which the widest may overshoot: those past the end repeat the turn's first.
+ */
 export const THREEFRY = `
-#define VECTORS (LANES == 8 ? 1 : 2)
-#define SIDE_BY_SIDE _Pragma("GCC unroll 2") for (int i = 0; i < VECTORS; i++)
+#define VECTORS (LANES == 8 ? 3 : 2)
+#define SIDE_BY_SIDE _Pragma("GCC unroll 3") for (int i = 0; i < VECTORS; i++)
+#define PLACE (LANES < 8 || at + i < count ? at + i : at)
 void threefry(double address, int slots, int cells, int unused) {
   MEMORY;
   Arguments arguments = (Arguments)(memory + slots);
@@ -31,12 +35,12 @@ void threefry(double address, int slots, int cells, int unused) {
     .map((word) => `*in${word} = ${array(RANDOM_SLOTS.counters + word)}`)
     .join(", ")};
   Words ${WORDS.map((word) => `*out${word} = ${array(RANDOM_SLOTS.words + word)}`).join(", ")};
-  for (long at = 0; at < cells / (2 * LANES); at += VECTORS) {
+  for (long at = 0, count = cells / (2 * LANES); at < count; at += VECTORS) {
     Words ${WORDS.map((word) => `x${word}[VECTORS]`).join(", ")};
-    SIDE_BY_SIDE { ${WORDS.map((word) => `x${word}[i] = ${word < 3 ? `in${word}[at + i]` : "block"};`).join(" ")} }
+    SIDE_BY_SIDE { ${WORDS.map((word) => `x${word}[i] = ${word < 3 ? `in${word}[PLACE]` : "block"};`).join(" ")} }
     SIDE_BY_SIDE { ${inject(0).join(" ")} }
     ${Array.from({ length: THREEFRY_ROUNDS }, (_, number) => round(number)).join("\n    ")}
-    SIDE_BY_SIDE { ${WORDS.map((word) => `out${word}[at + i] = x${word}[i];`).join(" ")} }
+    SIDE_BY_SIDE { ${WORDS.map((word) => `out${word}[PLACE] = x${word}[i];`).join(" ")} }
   }
 }
 `;
