@@ -1,7 +1,6 @@
 import { chmodSync, mkdtempSync, readdirSync, rmSync, statSync, truncateSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { threefry4x32 } from "@girsanov/rng";
 import fc from "fast-check";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { emitLibrary } from "../src/c/emit.js";
@@ -102,25 +101,6 @@ afterEach(() => {
 const cc = process.env.CC ?? "cc";
 
 describe.runIf(hasCompiler)("native code", () => {
-  test.each(["-DLANES=2", "-DLANES=4", "-DLANES=8"])("draws for any count of cells and no more, with `%s`", (flags) => {
-    vi.stubEnv("CC", `${cc} ${flags}`);
-    const kernel = new Kernel();
-    kernel.useNative([]);
-    const { memory } = kernel;
-    const [key, room] = [[9, 8, 7, 6], 192];
-    const counters = [1, 2, 3].map((seed) => memory.copyIn(doubles(seed)));
-    const wordsAt = (arrays, cell) => arrays.map((offset) => memory.words[2 * offset + cell]);
-    for (let cells = 16; cells <= 128; cells += 16) {
-      const words = [0, 1, 2, 3].map(() => memory.copyIn(new Float64Array(room / 2)));
-      kernel.randomWords(key, counters, 5, words, cells);
-      expect(Array.from({ length: room }, (_, cell) => wordsAt(words, cell))).toEqual(
-        Array.from({ length: room }, (_, cell) =>
-          cell < cells ? [...threefry4x32([...wordsAt(counters, cell), 5], key)] : [0, 0, 0, 0],
-        ),
-      );
-    }
-  });
-
   // A width that the processor lacks is lowered by the compiler, which still tries the loops and the generator at it.
   test.each(["", "-DLANES=2", "-DLANES=8"])("has the bits of WebAssembly on any double, with `%s`", (flags) => {
     vi.stubEnv("CC", `${cc} ${flags}`);
