@@ -9,7 +9,7 @@ import { shiftTable, WORKLOADS } from "./peers/workloads.js";
 import { figure, median } from "./support.js";
 
 const ROUNDS = 5;
-/** The length of a timed run. Ours is longer, since each call parses, builds a control and warms up a new worker. */
+/** The length of a timed run. Ours is longer, since each call parses, builds a control and loads its kernels. */
 const SECONDS = { wasm: 3, native: 3, peer: 0.4, ceiling: 0.4 };
 const USES_CPU_TIME = process.env.BENCH_CLOCK === "cpu";
 
