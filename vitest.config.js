@@ -8,8 +8,7 @@ export default defineConfig({
     // Tests read sibling packages' sources, so most of them need no build.
     alias: [
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
-      { find: "@girsanov/rng/internal", replacement: `${packages}/rng/src/internal.ts` },
-      { find: "@girsanov/estimators/internal", replacement: `${packages}/estimators/src/internal.ts` },
+      { find: /^@girsanov\/([\w-]+)\/internal$/, replacement: `${packages}/$1/src/internal.ts` },
       { find: "#native", replacement: `${packages}/kernel/src/native/node.ts` },
       // Workers need built files, so tests of threads import from dist.
       { find: "#platform", replacement: `${packages}/estimators/src/platform/browser.ts` },

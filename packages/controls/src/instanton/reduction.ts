@@ -1,4 +1,5 @@
 import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import { isMean, ownNames, ownNodes } from "../formulas.js";
 import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "./bodies.js";
 import { Jets } from "./jets.js";
@@ -26,7 +27,7 @@ export function usesIndex({ observable, states, randomParameters }: Problem): bo
 
 /** The observable with each `integral` replaced by its integrand, which shows whose values it reads. */
 function questionOf({ observable, states }: Problem): Expr {
-  const integrals = states.filter(({ name }) => name.startsWith("integral#"));
+  const integrals = states.filter(({ name }) => isIntegral(name));
   return substitute(observable.formula, new Map(integrals.map(({ name, drift }) => [name, drift])));
 }
 

@@ -10,6 +10,7 @@ import {
   type State,
   substitute,
 } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import { isZero } from "../formulas.js";
 import { expander, type Expander } from "./expand.js";
 import {
@@ -102,7 +103,7 @@ function read(problem: Problem): LinearQuadratic {
 
 function refuseDrift({ name }: State): never {
   refuse(
-    name.startsWith("integral#")
+    isIntegral(name)
       ? "an `integral` is not of a quadratic in the states and their means"
       : `the drift of \`${name}\` is not affine in the states and their means`,
   );

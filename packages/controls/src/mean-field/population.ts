@@ -12,6 +12,7 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import { isZero, ownNames, ownNodes, replaceNodes, sum } from "../formulas.js";
 import { blurred, CELL } from "./blur.js";
 import { kindCount, LEAST_ORDER, MOST_KINDS } from "./kinds.js";
@@ -108,7 +109,7 @@ export function populationOf(problem: Problem): Population | string {
   if (particles === null) return "the problem is not a finite system: it has no `particles`";
   const [state, ...integrals] = problem.states;
   const integralNames = integrals.map(({ name }) => name);
-  if (integralNames.some((name) => !name.startsWith("integral#"))) return "each particle has several states";
+  if (integralNames.some((name) => !isIntegral(name))) return "each particle has several states";
   if (problem.common.length > 0) return "the particles share a noise or a draw, so their law stays random";
   if (state.diffusion.every(isZero)) return "the particles have no noise to shift";
 

@@ -10,6 +10,7 @@ import {
   subformulas,
   variable,
 } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import type { Boundary } from "./details.js";
 
 /** What one panel shows. The levels are formulas of `t`. */
@@ -91,7 +92,7 @@ export function quantitiesOf(problem: Problem): Quantity[] {
     compared: false,
   });
   for (const name of namesIn(observable.formula))
-    if (name.startsWith("integral#") && found.size === 0) quantity(variable(name), false);
+    if (isIntegral(name) && found.size === 0) quantity(variable(name), false);
   for (const name of statesRead(problem)) quantity(variable(name), readsPopulation(problem));
   return [...found.values()];
 }

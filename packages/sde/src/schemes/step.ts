@@ -1,4 +1,5 @@
 import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import type { Dynamics } from "./dynamics.js";
 import { incrementName, STEP } from "./names.js";
 import type { SchemeOptions } from "./scheme.js";
@@ -21,7 +22,7 @@ const startName = (state: string): string => `start of ${state}`;
 
 /** b/(1 + h|b|), of Hutzenthaler, Jentzen and Kloeden (2012). An `integral` is not a part of the state. */
 function tamed({ names, drift }: Dynamics): Expr[] {
-  const isState = names.map((name) => !name.startsWith("integral#"));
+  const isState = names.map((name) => !isIntegral(name));
   const own = drift.filter((_, i) => isState[i]);
   const size = own.length === 1 ? apply("abs", own[0]) : apply("sqrt", dot(own, own));
   const divisor = apply("add", 1, product(h, size));

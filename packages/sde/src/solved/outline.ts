@@ -1,4 +1,5 @@
 import { type Expr, namesIn, type Problem, separate, subformulas } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import { formulaOf } from "../compiled/means.js";
 import { isSmooth } from "../schemes/regularity.js";
 import { isZero, namesAny } from "../schemes/terms.js";
@@ -31,7 +32,7 @@ function drawOf(name: string, formulas: readonly Expr[]): Draw {
 /** The outline of a McKean–Vlasov limit, or why its law cannot be solved for, as a clause. */
 export function outlineOf({ states, flags, observable, randomParameters, draws }: Problem): Outline | string {
   const [{ name, initial, drift, diffusion }, ...rest] = states;
-  if (rest.some((state) => !state.name.startsWith("integral#"))) return "it has more than one state";
+  if (rest.some((state) => !isIntegral(state.name))) return "it has more than one state";
   const { formulas, interactions } = separate([
     drift,
     ...diffusion,

@@ -1,0 +1,2 @@
+// What sibling packages need. Not public: any release may change it.
+export {};
