@@ -1,7 +1,7 @@
 import { portableExp } from "@girsanov/rng";
 import { fitTail, SUSPECT_SHAPE, type TailFit } from "./tail.js";
 
-// The constants are calibrated by coverage: see docs/intervals.md.
+// The constants are calibrated by coverage: see docs/methods/intervals.md.
 
 /** A tail matters when its largest sample alone moves the estimate by this part of the standard error. */
 const INFLUENCE = 0.2;
