@@ -1,10 +1,10 @@
 import type { Construction } from "./construction.js";
-import { instanton, instanton2 } from "./instanton/instanton.js";
-import { given } from "./given/given.js";
-import { lq } from "./lq/lq.js";
-import { meanField } from "./mean-field/mean-field.js";
-import { pdePlane } from "./pde-plane/pde-plane.js";
-import { pde as pdeLine } from "./pde/pde.js";
+import { instanton, instanton2 } from "./methods/instanton/instanton.js";
+import { given } from "./methods/given/given.js";
+import { lq } from "./methods/lq/lq.js";
+import { meanField } from "./methods/mean-field/mean-field.js";
+import { pdePlane } from "./methods/pde/plane/pde-plane.js";
+import { pde as pdeLine } from "./methods/pde/pde.js";
 
 /** The control from the backward equation, on a line for one state and on a plane for two. */
 export const pde: Construction = {

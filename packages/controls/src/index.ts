@@ -8,10 +8,10 @@ export type {
   Route,
 } from "./construction.js";
 export { constructions, pde } from "./constructions.js";
-export type { InstantonOptions } from "./instanton/find.js";
-export { instanton, instanton2, instantonWeights } from "./instanton/instanton.js";
-export type { PathWeights } from "./instanton/weights.js";
-export { lq } from "./lq/lq.js";
-export { given } from "./given/given.js";
-export { meanField } from "./mean-field/mean-field.js";
-export { type SubsolutionDefect, subsolutionDefect } from "./given/defect.js";
+export type { InstantonOptions } from "./methods/instanton/find.js";
+export { instanton, instanton2, instantonWeights } from "./methods/instanton/instanton.js";
+export type { PathWeights } from "./methods/instanton/weights.js";
+export { lq } from "./methods/lq/lq.js";
+export { given } from "./methods/given/given.js";
+export { meanField } from "./methods/mean-field/mean-field.js";
+export { type SubsolutionDefect, subsolutionDefect } from "./methods/given/defect.js";

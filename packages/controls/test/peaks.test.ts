@@ -1,9 +1,9 @@
 import { parseProblem } from "@girsanov/model";
 import { complete } from "@girsanov/sde";
 import { assert, describe, expect, test } from "vitest";
-import { smooth } from "../src/mean-field/goals.js";
-import { roughRoutes, steeredRoutes } from "../src/mean-field/solve.js";
-import { peaksOf } from "../src/peaks.js";
+import { smooth } from "../src/methods/mean-field/goals.js";
+import { roughRoutes, steeredRoutes } from "../src/methods/mean-field/solve.js";
+import { peaksOf } from "../src/math/peaks.js";
 import { attempt } from "./mean-field-checks.js";
 import { problemOf } from "./sampling.js";
 

@@ -1,0 +1,77 @@
+import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
+import { type Control, rawDraw } from "@girsanov/sde";
+import type { Built, Construction } from "../construction.js";
+import { isMean, ownNodes } from "../analysis/formulas.js";
+import { heldAtHorizon } from "../analysis/first-hit.js";
+import { LONE_PARTICLE, solveReduced } from "../methods/instanton/others.js";
+import { meansAskedAbout, usesIndex } from "../methods/instanton/reduction.js";
+
+/** Samples that leave the others alone seldom follow a route that spends more than this on them. */
+const MOST_OTHERS_ACTION = 2;
+
+function systemRefusal(problem: Problem): string | undefined {
+  if (meansAskedAbout(problem).length > 0)
+    return "it steers one particle, and the question is about the whole population";
+  if (problem.flags.some(({ margin }) => ownNodes([margin]).some(isMean)))
+    return "it steers one particle, and a barrier moves with the whole population";
+  if (problem.common.length > 0) return "it steers one particle in a fixed law, and common noise moves the law";
+  return usesIndex(problem) ? "it needs particles that are all alike, and the model uses `index()`" : undefined;
+}
+
+function onlyFirst(control: Control, { draws }: Problem): Control {
+  const first = (value: Expr, otherwise: Expr | number): Expr =>
+    apply("if", apply("le", variable(INDEX), 1), value, otherwise);
+  const components = control.components.map(({ share, shifts, tilt }) => ({
+    share,
+    shifts: shifts.map((shift) => first(shift, 0)),
+    ...(tilt && {
+      tilt: {
+        draws: tilt.draws.map((draw, j) => first(draw, variable(rawDraw(draws[j])))),
+        logRatio: first(tilt.logRatio, 0),
+      },
+    }),
+  }));
+  return { ...control, components };
+}
+
+/**
+ * Extends a construction for one path to questions about the first particle of a finite system.
+ * That particle gets the control of the McKean–Vlasov limit, and the others none.
+ */
+export function forOneParticle<C extends Construction>(construction: C): C {
+  const refusal = (problem: Problem): string | undefined => {
+    return (
+      (problem.particles === null ? undefined : systemRefusal(problem)) ??
+      construction.refusal({ ...problem, particles: null })
+    );
+  };
+  const limits = new WeakMap<Problem, Problem>();
+  return {
+    ...construction,
+    refusal,
+    *build(problem, options) {
+      const meter = { work: 0 };
+      const failure = (reason: string): Built => ({
+        status: "failed",
+        message: `The ${construction.name} control does not apply: ${reason}. Choose another control, or none.`,
+        work: meter.work,
+      });
+      const reason = refusal(problem);
+      if (reason) return failure(reason);
+      if (problem.particles === null) return yield* construction.build(problem, options);
+      const solved = yield* solveReduced(heldAtHorizon(problem) ?? problem, options, meter);
+      if (solved === LONE_PARTICLE) return failure(LONE_PARTICLE);
+      if (solved && solved.othersAction > MOST_OTHERS_ACTION)
+        return failure("it steers one particle, and a likely way to the event needs the others to move too");
+      if (!limits.has(problem)) limits.set(problem, { ...problem, particles: null });
+      const built = yield* construction.build(limits.get(problem)!, options);
+      if (built.status !== "ok") return built;
+      // The limit's value leaves out how the finite population fluctuates.
+      return {
+        ...built,
+        control: onlyFirst(built.control, problem),
+        prediction: built.prediction && { ...built.prediction, rateOnly: true },
+      };
+    },
+  };
+}

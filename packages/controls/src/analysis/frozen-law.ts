@@ -1,0 +1,31 @@
+import { type Expr, type Problem, separate } from "@girsanov/model/formula";
+import { FrozenFormulas, type Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../construction.js";
+
+const STEPS = [64, 512, 4096];
+const PARTICLES = 4096;
+/** Fewer where a kernel does not separate, since each particle then meets every other. */
+const PAIRWISE_PARTICLES = 256;
+const LEAST_PARTICLES = 128;
+
+/** The formulas in one reference law, on the first grid on which it stays finite; `undefined` if there is none. */
+export function* freeze(
+  problem: Problem,
+  formulas: readonly Expr[],
+  { key, law }: BuildOptions,
+  meter: { work: number },
+): Sliced<FrozenFormulas | undefined> {
+  const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");
+  const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
+  const attempts = STEPS.map((steps, attempt) => ({
+    steps,
+    particles: Math.max(most / 4 ** attempt, LEAST_PARTICLES),
+  }));
+  for (const { particles, steps } of law ? [law] : attempts) {
+    const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });
+    if (frozen.law) meter.work += particles * steps;
+    if (!frozen.law?.diverged) return frozen;
+  }
+  return undefined;
+}

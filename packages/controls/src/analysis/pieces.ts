@@ -1,0 +1,136 @@
+import { apply, type Expr, logMagnitude, number, simplify } from "@girsanov/model/formula";
+import { isZero, replaceNodes } from "./formulas.js";
+
+/** A part of the observable that is smooth inside a region: exp(`logWeight`) where every constraint is positive. */
+export interface Piece {
+  readonly logWeight: Expr;
+  readonly constraints: readonly Expr[];
+}
+
+export const MOST_PIECES = 64;
+
+interface Factor {
+  readonly value: Expr;
+  readonly constraints: readonly Expr[];
+}
+
+const CONDITIONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not"]);
+const ONE = number(1);
+
+function limited(factors: Factor[]): Factor[] {
+  if (factors.length > MOST_PIECES) throw new RangeError(`The event has over ${MOST_PIECES} parts.`);
+  return factors;
+}
+
+function product(first: readonly Factor[], second: readonly Factor[]): Factor[] {
+  return limited(
+    first.flatMap((a) =>
+      second.map((b) => ({ value: apply("mul", a.value, b.value), constraints: [...a.constraints, ...b.constraints] })),
+    ),
+  );
+}
+
+/** A `max`, `min` or `abs` in which the formula increases (sign 1) or decreases (−1). */
+function findKink(formula: Expr, sign: number): { node: Expr; sign: number } | undefined {
+  if (!("args" in formula)) return undefined;
+  const [a, b] = formula.args;
+  switch (formula.op) {
+    case "max":
+    case "min":
+    case "abs":
+      return { node: formula, sign };
+    case "add":
+    case "sub":
+      return findKink(a, sign) ?? findKink(b, formula.op === "add" ? sign : -sign);
+    case "neg":
+      return findKink(a, -sign);
+    case "mul":
+    case "div":
+      if (b.op === "number") return findKink(a, sign * Math.sign(b.value));
+      return a.op === "number" && formula.op === "mul" ? findKink(b, sign * Math.sign(a.value)) : undefined;
+    default:
+      return undefined;
+  }
+}
+
+/** The region where the formula is positive, as a union of intersections. */
+function positive(formula: Expr): Factor[] {
+  const kink = findKink(formula, 1);
+  if (!kink || !("args" in kink.node)) return [{ value: ONE, constraints: [formula] }];
+  const [a, b = apply("neg", a)] = kink.node.args;
+  const [first, second] = [a, b].map((branch) => positive(replaceNodes(formula, new Map([[kink.node, branch]]))));
+  return (kink.node.op !== "min") === kink.sign > 0 ? limited([...first, ...second]) : product(first, second);
+}
+
+/** A margin with too many kinks to split at, such as a long sum of `abs`, is searched whole. */
+function positiveOrWhole(formula: Expr): Factor[] {
+  try {
+    return positive(formula);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    return [{ value: ONE, constraints: [formula] }];
+  }
+}
+
+function where(condition: Expr, holds: boolean): Factor[] {
+  const [a, b] = "args" in condition ? condition.args : [];
+  switch (condition.op) {
+    case "not":
+      return where(a, !holds);
+    case "and":
+    case "or":
+      return (condition.op === "and") === holds
+        ? product(where(a, holds), where(b, holds))
+        : limited([...where(a, holds), ...where(b, holds)]);
+    case "gt":
+    case "ge":
+    case "lt":
+    case "le":
+      return positiveOrWhole(condition.op.startsWith("g") === holds ? apply("sub", a, b) : apply("sub", b, a));
+    default:
+      // A number that stands for a condition has no boundary to aim at.
+      return [{ value: ONE, constraints: [] }];
+  }
+}
+
+/** Terms whose sizes together bound the formula's. */
+function factorsOf(formula: Expr): Factor[] {
+  const whole = [{ value: formula, constraints: [] }];
+  if (isZero(formula)) return [];
+  if (CONDITIONS.has(formula.op)) return where(formula, true);
+  const [a, b, c] = "args" in formula ? formula.args : [];
+  const each = (inner: Expr, change: (value: Expr) => Expr): Factor[] =>
+    factorsOf(inner).map(({ value, constraints }) => ({ value: change(value), constraints }));
+  switch (formula.op) {
+    case "if":
+      return limited([...product(where(a, true), factorsOf(b)), ...product(where(a, false), factorsOf(c))]);
+    case "max":
+    case "min":
+      if (!isZero(a) && !isZero(b)) return whole;
+      return factorsOf(apply("if", apply(formula.op === "max" ? "gt" : "lt", a, b), a, b));
+    case "mul":
+      return product(factorsOf(a), factorsOf(b));
+    case "div":
+      return each(a, (value) => apply("div", value, b));
+    case "pow":
+      return b.op === "number" && b.value > 0 ? each(a, (value) => apply("pow", value, b)) : whole;
+    case "neg":
+    case "abs":
+      return factorsOf(a);
+    case "add":
+    case "sub": {
+      const terms = [...factorsOf(a), ...factorsOf(b)];
+      return terms.some(({ constraints }) => constraints.length > 0) ? limited(terms) : whole;
+    }
+    default:
+      return whole;
+  }
+}
+
+/** Splits an observable at its conditions, so that each way into an event is searched. Pieces may overlap. */
+export function piecesOf(observable: Expr): Piece[] {
+  return factorsOf(observable).map(({ value, constraints }) => ({
+    logWeight: logMagnitude(simplify(value)).log,
+    constraints: constraints.map(simplify),
+  }));
+}

@@ -1,0 +1,167 @@
+import { apply, type Expr, variable } from "@girsanov/model/formula";
+import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
+import { norm } from "../../math/vectors.js";
+import { combination, sum } from "../../analysis/formulas.js";
+import { Tables } from "../../assembly/tables.js";
+import type { Route } from "./route.js";
+import { type Series, seriesOn, timeAxis } from "./series.js";
+import type { System } from "./system.js";
+import { addTo } from "./vectors.js";
+import { type Walled, wallShifts } from "./walls.js";
+
+/** A feedback with more entries than this is replaced by one of low rank with at most this many. */
+const MOST_GAINS = 1200;
+const RANK_TOLERANCE = 1e-3;
+/** With more initial draws than this, they are only shifted. */
+const MOST_CORRELATED_DRAWS = 24;
+/** The feedback may undo this many of the noise's deviations over the time that is left. */
+const FEEDBACK_LIMIT = 8;
+
+export interface Part {
+  readonly route: Route;
+  readonly order: 1 | 2;
+  readonly share: number;
+  /** Steers by the boundaries themselves, and not by their Gaussian likeness. */
+  readonly walled?: Walled;
+}
+
+/** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
+function gainAt(
+  system: System,
+  { trajectory, expansion }: Route,
+  t: number,
+  curvatures = system.newCurvatures(),
+): Float64Array {
+  const { dimension } = system;
+  const [point, hessian] = [trajectory(t), expansion!.hessian(t)];
+  const { sigma, shiftSlope } = system.curvatures(curvatures, t, point, point.subarray(dimension));
+  const gain = shiftSlope.slice();
+  sigma.forEach((entry, at) => {
+    const [noise, j] = [Math.floor(at / dimension), at % dimension];
+    if (entry !== 0)
+      addTo(gain.subarray(noise * dimension, (noise + 1) * dimension), entry, hessian.subarray(j * dimension));
+  });
+  return gain;
+}
+
+/** Gaussian elimination with full pivoting, stopped early: the gain as a sum of at most `rank` products column × row. */
+function factorise(
+  gain: Float64Array,
+  scales: Float64Array,
+  rank: number,
+): { column: Float64Array; row: Float64Array }[] {
+  const { length } = scales;
+  const factors = [];
+  const size = (at: number): number => Math.abs(gain[at]) * scales[at % length];
+  for (let first = 0; factors.length < rank;) {
+    let pivot = 0;
+    for (let at = 1; at < gain.length; at++) if (size(at) > size(pivot)) pivot = at;
+    first ||= size(pivot);
+    if (!(size(pivot) > RANK_TOLERANCE * first)) break;
+    const row = gain.slice(pivot - (pivot % length), pivot - (pivot % length) + length);
+    const column = new Float64Array(gain.length / length).map(
+      (_, k) => gain[k * length + (pivot % length)] / gain[pivot],
+    );
+    column.forEach((factor, k) => addTo(gain.subarray(k * length, (k + 1) * length), -factor, row));
+    factors.push({ column, row });
+  }
+  return factors;
+}
+
+function feedbackOf(system: System, route: Route, series: Series, scales: Float64Array): Expr[] {
+  const { dimension, noises, coordinates } = system;
+  const times = [...route.clock.times];
+  const points = times.map(route.trajectory);
+  const deviations = coordinates.map((name, j) =>
+    apply("sub", variable(name), series(points.map((point) => point[j]))),
+  );
+  const curvatures = system.newCurvatures();
+  const gains = times.map((t) => gainAt(system, route, t, curvatures));
+  const weighted = (terms: readonly Expr[], weights: (j: number) => number[], interpolation?: "step"): Expr =>
+    sum(
+      terms.flatMap((term, j) =>
+        weights(j).some((weight) => weight !== 0) ? [apply("mul", series(weights(j), interpolation), term)] : [],
+      ),
+    );
+  const each = Array.from({ length: noises }, (_, k) => k);
+  if (noises * dimension <= MOST_GAINS / 2)
+    return each.map((k) => weighted(deviations, (j) => gains.map((gain) => gain[k * dimension + j])));
+
+  // Factors need not be continuous in time, so each is held over an interval: that of its earlier, weaker end.
+  const factored = gains.map((gain) => factorise(gain, scales, Math.ceil(MOST_GAINS / (noises + dimension))));
+  const held = factored.map((factors, i) => factored[i + 1] ?? factors);
+  const modes = Array.from({ length: Math.max(...held.map(({ length }) => length)) }, (_, r) =>
+    weighted(deviations, (j) => held.map((factors) => factors[r]?.row[j] ?? 0), "step"),
+  );
+  return each.map((k) => weighted(modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0), "step"));
+}
+
+/** z = centre + L⁻ᵀξ, for the precision LLᵀ; only a shift where there is no L. */
+export function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64Array): Tilt {
+  const size = names.length;
+  const entry = (i: number, j: number): number => (lower ? lower[i * size + j] : Number(i === j));
+  const inverse = names.map((_, i) => names.map((_, j) => Number(i === j)));
+  for (let i = size - 1; i >= 0; i--) {
+    for (let k = i + 1; k < size; k++)
+      if (entry(k, i) !== 0) inverse[i] = inverse[i].map((value, j) => value - entry(k, i) * inverse[k][j]);
+    inverse[i] = inverse[i].map((value) => value / entry(i, i));
+  }
+  const terms = names.map((name, j) => {
+    const column = names.map((_, i) => entry(i, j));
+    const standard = apply(
+      "sub",
+      combination(column, names),
+      column.reduce((total, weight, i) => total + weight * centre[i], 0),
+    );
+    return apply(
+      "add",
+      apply("mul", 0.5, apply("sub", apply("pow", variable(name), 2), apply("pow", standard, 2))),
+      Math.log(entry(j, j)),
+    );
+  });
+  return {
+    draws: inverse.map((row, i) => apply("add", centre[i] + 0, combination(row, names.map(rawDraw)))),
+    logRatio: sum(terms),
+  };
+}
+
+function componentOf(system: System, part: Part, tables: Tables, scales: Float64Array): ControlComponent {
+  const { dimension, states, problem } = system;
+  const { order, share, walled } = part;
+  const { route } = walled ?? part;
+  const { trajectory, clock } = route;
+  const [series, { left }] = [seriesOn(clock, tables), timeAxis(clock)];
+
+  // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
+  const along = Array.from(clock.times, route.shift);
+  let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
+  const expansion = order === 2 ? route.expansion : undefined;
+  if (expansion) {
+    const limit = apply("add", 2 * Math.max(...along.map(norm)), apply("div", FEEDBACK_LIMIT, apply("sqrt", left)));
+    const feedbacks = [
+      feedbackOf(system, route, series, scales),
+      ...(walled ? wallShifts(walled, series, tables) : []),
+    ];
+    shifts = shifts.map((shift, k) =>
+      apply(
+        "add",
+        shift,
+        apply("max", apply("min", sum(feedbacks.map((each) => each[k])), limit), apply("neg", limit)),
+      ),
+    );
+  }
+  if (dimension === states) return { share, shifts };
+  const lower = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;
+  return { share, shifts, tilt: tiltOf(problem.draws, trajectory(0).subarray(states, dimension), lower) };
+}
+
+/** The mixture of the routes' controls: σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
+export function assemble(
+  name: string,
+  system: System,
+  parts: readonly Part[],
+  scales: Float64Array,
+  tables = new Tables(),
+): Control {
+  return { name, components: parts.map((part) => componentOf(system, part, tables, scales)), tables: tables.tables };
+}

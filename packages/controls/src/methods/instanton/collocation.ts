@@ -1,0 +1,182 @@
+import { type BvpProblem, type BvpResult, solveBvpInSlices } from "@girsanov/odesolve";
+import type { Sliced } from "@girsanov/sde";
+import { norm } from "../../math/vectors.js";
+import type { Chain } from "./chain.js";
+import type { Optimum } from "./descent.js";
+import type { System } from "./system.js";
+import { addTo } from "./vectors.js";
+
+/** The coordinates and then the momenta, at any time. */
+export type Trajectory = (t: number) => Float64Array;
+
+export interface Solved {
+  readonly trajectory: Trajectory;
+  /** The shift of each noise at any time: σᵀθ, or a witness's own draws. */
+  readonly shift: (t: number) => Float64Array;
+  /** As in `Optimum`. */
+  readonly multipliers: Float64Array;
+  /** The nodes of the collocation mesh; 0 where the trajectory is the chain's own. */
+  readonly nodes: number;
+}
+
+/** The chain's own path and adjoint at an optimum: first order in its step, and the guess for collocation. */
+export function chainTrajectory(
+  chain: Chain,
+  { piece, w, multipliers }: Pick<Optimum, "piece" | "w" | "multipliers">,
+): Trajectory {
+  const { horizon, dimension } = chain.system;
+  chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.run(w), multipliers));
+  const rows = chain.path.map((y, step) => Float64Array.of(...y, ...chain.momenta[step]));
+  return (t) => {
+    const position = Math.min(Math.max((t / horizon) * chain.steps, 0), chain.steps);
+    const step = Math.min(Math.floor(position), chain.steps - 1);
+    return rows[step].map((value, j) => value + (position - step) * (rows[step + 1][j] - value));
+  };
+}
+
+/** Hamilton's equations (Ferré, eq. 21; dos Reis et al., eq. 4.20), in units in which the guess is of size 1. */
+class Scaled {
+  /** The functions whose multipliers are unknowns: the constraints that are met exactly. */
+  private readonly active: number[];
+  private readonly origin: Float64Array;
+  private readonly unit: Float64Array;
+
+  constructor(
+    private readonly system: System,
+    private readonly optimum: Optimum,
+    guess: Trajectory,
+    scales: Float64Array,
+  ) {
+    const { dimension, horizon } = system;
+    const samples = Array.from({ length: 17 }, (_, i) => guess((i * horizon) / 16));
+    this.active = [...optimum.multipliers.keys()].filter((j) => j > 0 && optimum.multipliers[j] > 0);
+    this.origin = samples[0].map((value, j) => (j < dimension ? value : 0));
+    const spans = this.origin.map((start, j) => Math.max(...samples.map((row) => Math.abs(row[j] - start))));
+    // θ·y has no unit, so a coordinate's typical deviation gives both a least unit.
+    const floor = (j: number): number =>
+      j >= system.states && j < dimension ? 1 : 1e-3 * (j < dimension ? scales[j] : 1 / scales[j - dimension]);
+    this.unit = spans.map((span, j) => Math.max(span, floor(j)));
+  }
+
+  physical(scaled: ArrayLike<number>, out = new Float64Array(scaled.length)): Float64Array {
+    for (let j = 0; j < out.length; j++) out[j] = this.origin[j] + this.unit[j] * scaled[j];
+    return out;
+  }
+
+  multipliers(parameters: ArrayLike<number>): Float64Array {
+    const weights = this.optimum.multipliers.map((_, j) => Number(j === 0));
+    this.active.forEach((j, i) => (weights[j] = parameters[i] * this.optimum.multipliers[j]));
+    return weights;
+  }
+
+  problem(guess: Trajectory, nodes: number): BvpProblem {
+    const { system, unit, origin, active } = this;
+    const { piece, spreads } = this.optimum;
+    const { dimension, states, horizon } = system;
+    const size = 2 * dimension;
+    const [point, shift, curvatures] = [
+      new Float64Array(size),
+      new Float64Array(system.noises),
+      system.newCurvatures(),
+    ];
+    const momentum = point.subarray(dimension);
+    return {
+      mesh: Float64Array.from({ length: nodes }, (_, i) => i / (nodes - 1)),
+      guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
+      parameters: active.map(() => 1),
+      equations: (out, s, scaled) => {
+        system.shift(shift, s * horizon, this.physical(scaled, point), momentum);
+        system.velocity(out, s * horizon, point, shift);
+        system.addForce(out.subarray(dimension).fill(0), -1, s * horizon, point, momentum, shift);
+        for (let j = 0; j < size; j++) out[j] *= horizon / unit[j];
+      },
+      jacobian: (out, _, s, scaled) => {
+        const { mixed, potential, diffusion } = system.curvatures(
+          curvatures,
+          s * horizon,
+          this.physical(scaled, point),
+          momentum,
+        );
+        const put = (row: number, column: number, value: number): number =>
+          (out[row * size + column] = (value * horizon * unit[column]) / unit[row]);
+        for (let i = 0, at = 0; i < dimension; i++) {
+          for (let j = 0; j < dimension; j++, at++) {
+            put(i, j, mixed[at]);
+            put(i, dimension + j, diffusion[at]);
+            put(dimension + i, j, -potential[at]);
+            put(dimension + j, dimension + i, -mixed[at]);
+          }
+        }
+      },
+      boundary: (out, first, last, unknowns) => {
+        // A free start pays ½|z|², so z is the gradient of V in it.
+        const [start, draws] = [
+          system.start.values(0, this.physical(first, point)),
+          system.start.addGradient(new Float64Array(dimension), 0, point, momentum),
+        ];
+        for (let j = 0; j < dimension; j++) out[j] = (point[j] - (j < states ? start[j] : draws[j])) / unit[j];
+        const wanted = piece.addGradient(
+          new Float64Array(dimension),
+          horizon,
+          this.physical(last, point),
+          this.multipliers(unknowns),
+        );
+        addTo(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
+        const values = piece.values(horizon, point);
+        active.forEach((j, i) => (out[size + i] = values[j] / spreads[j]));
+      },
+    };
+  }
+
+  /** The root mean square gap of two points' coordinates. */
+  distance(a: Float64Array, b: Float64Array): number {
+    const gaps = this.unit.subarray(0, this.system.dimension).map((unit, j) => (a[j] - b[j]) / unit);
+    return norm(gaps) / Math.sqrt(gaps.length);
+  }
+}
+
+/** Collocation's cost grows like the nodes times the cube of the dimension. */
+const MOST_OPERATIONS = 4e8;
+
+/**
+ * Solves for the instanton near an optimum of the chain: by Newton's method from that optimum.
+ * Where that fails, as at a kink, the chain's own path serves, since it costs only variance.
+ */
+export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): Sliced<Solved> {
+  const { system } = chain;
+  const { horizon, dimension } = system;
+  const guess = chainTrajectory(chain, optimum);
+  const shiftAlong = (trajectory: Trajectory) => (t: number) => {
+    const point = trajectory(t);
+    return system.shift(new Float64Array(system.noises), t, point, point.subarray(dimension));
+  };
+  const own = { trajectory: guess, shift: shiftAlong(guess), multipliers: optimum.multipliers, nodes: 0 };
+  if (optimum.isWitness) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
+  const scaled = new Scaled(system, optimum, guess, chain.deviations);
+  const nodes = Math.ceil(chain.steps / (dimension > 20 ? 4 : 2)) + 1;
+  const options = {
+    tolerance,
+    negligible: 1e-2,
+    retries: 0,
+    maxNodes: Math.max(2 * nodes, Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000)),
+  };
+  const trajectoryOf =
+    (solution: BvpResult): Trajectory =>
+    (t) =>
+      scaled.physical(solution.at(Math.min(Math.max(t / horizon, 0), 1)));
+
+  const solution = yield* solveBvpInSlices(scaled.problem(guess, nodes), options);
+  const multipliers = scaled.multipliers(solution.parameters);
+  // Newton's method may also land on another route, or on a saddle.
+  const isSame = (trajectory: Trajectory): boolean =>
+    [0.25, 0.5, 0.75, 1].every((part) => scaled.distance(trajectory(part * horizon), guess(part * horizon)) < 0.5);
+  if (solution.status === "ok" && multipliers.every((weight) => weight >= 0) && isSame(trajectoryOf(solution))) {
+    return {
+      trajectory: trajectoryOf(solution),
+      shift: shiftAlong(trajectoryOf(solution)),
+      multipliers,
+      nodes: solution.mesh.length,
+    };
+  }
+  return own;
+}

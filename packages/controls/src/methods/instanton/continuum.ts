@@ -1,0 +1,122 @@
+import { apply, namesIn } from "@girsanov/model/formula";
+import { fillNormals } from "@girsanov/rng";
+import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
+import type { BuildOptions } from "../../construction.js";
+import { dot, norm } from "../../math/vectors.js";
+import { sum } from "../../analysis/formulas.js";
+import { Tables } from "../../assembly/tables.js";
+import { tiltOf } from "./assemble.js";
+import type { Chain } from "./chain.js";
+import type { Optimum } from "./descent.js";
+import { byEachMargin, byMargin, byMomentum, type Solution } from "./reactions.js";
+import { type Spot, spotOf } from "./scatter.js";
+import { GOOD_MOMENT, type Trial, trialOf } from "./trial.js";
+import { addTo, logMeanExp } from "./vectors.js";
+
+const MOST_DIMENSIONS = 64;
+const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
+/** A trial's second moment may be this many times its squared mean. */
+const MOST_MOMENT = 80;
+/** A route is served if its part of the second moment is at most this many times the best route's. */
+const SERVED_LOG = Math.log(5);
+/** Some samples are pushed more gently, for the paths that have an easier way than the curve's. */
+const GENTLE = { share: 0.2, strength: 0.8 };
+
+/** One feedback that serves a whole family of routes. */
+export interface Continuum extends Trial {
+  /** Their shares sum to `share`. */
+  readonly components: (tables: Tables, share: number) => ControlComponent[];
+  /** Whether it samples these draws about as well as its own route's. */
+  readonly serves: (spot: Spot) => boolean;
+}
+
+/** Independent normal laws fitted to the initial draws under exp V(0). A draw that g does not see moves as on the route. */
+function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
+  const levels = solutions.map(({ projection }) => projection.level);
+  const { problem, states, start, dimension, coordinates } = levels[0].system;
+  const count = dimension - states;
+  if (count === 0) return undefined;
+  const named = namesIn(sum(levels.map(({ formula }) => formula)));
+  const seen = new Set(start.firstOf.filter(({ term }) => named.has(coordinates[term])).map(({ j }) => j - states));
+  let [centre, spread] = [new Float64Array(count), new Float64Array(count).fill(1)];
+  const point = new Float64Array(dimension);
+  for (let round = 0; round < TILT_ROUNDS && seen.size > 0; round++) {
+    const draws = Array.from({ length: TILT_POINTS }, (_, sample) => {
+      const raw = fillNormals(new Float64Array(count), key, { sample, particle: 5 + round });
+      const z = raw.map((each, j) => centre[j] + spread[j] * each);
+      point.set(z, states);
+      const y = start.values(0, point);
+      const log = solutions.reduce(
+        (total, { projection, value }) => total + value.start(projection.rhoOf(projection.level.at(y))),
+        0,
+      );
+      return { z, log: log + (dot(raw, raw) - dot(z, z)) / 2 };
+    });
+    const logTotal = logMeanExp(draws.map(({ log }) => log)) + Math.log(TILT_POINTS);
+    const moment = (f: (z: number) => number): Float64Array<ArrayBuffer> =>
+      centre.map((_, j) => draws.reduce((total, { z, log }) => total + Math.exp(log - logTotal) * f(z[j]), 0));
+    // Early rounds see few of the family's members, so they widen the law and do not move it.
+    if (round >= TILT_ROUNDS - 2) centre = moment((z) => z);
+    spread = moment((z) => z * z).map((square, j) => Math.sqrt(Math.max(square - centre[j] ** 2, 1)));
+  }
+  const lower = new Float64Array(count * count);
+  spread.forEach((size, j) => (lower[j * (count + 1)] = seen.has(j) ? 1 / size : 1));
+  return tiltOf(
+    problem.draws,
+    centre.map((mean, j) => (seen.has(j) ? mean : w[j])),
+    lower,
+  );
+}
+
+/** The log of a route's part of the second moment under the feedback, up to a constant. */
+function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, score }: Spot): number {
+  const dt = chain.system.horizon / chain.steps;
+  const mismatch = chain
+    .pathOf(w)
+    .slice(0, -1)
+    .map((y, step) =>
+      norm(
+        solutions.reduce(
+          (gap, { projection, value }) => addTo(gap, -1, projection.shiftAt(value, step * dt, y)),
+          chain.shiftAt(w, (step + 0.5) * dt),
+        ),
+      ),
+    );
+  return 2 * score + (dot(mismatch, mismatch) * dt) / 2;
+}
+
+/**
+ * A feedback for the family of a route. It pushes each path in the direction that raises one function of the state from
+ * where that path is, as hard as a problem of that one state says. `undefined` unless a trial shows that it works.
+ */
+export function* continuumOf(
+  chain: Chain,
+  optimum: Optimum,
+  options: BuildOptions,
+  meter: { work: number },
+): Sliced<Continuum | undefined> {
+  if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
+  let best: Continuum | undefined;
+  for (const reaction of [byMargin, byEachMargin, byMomentum]) {
+    const solutions = yield* reaction(chain, optimum, options, meter);
+    yield;
+    if (solutions.length === 0 || !solutions.every((each) => each !== undefined)) continue;
+    const tilt = tiltFor(solutions, optimum, options);
+    const components: Continuum["components"] = (tables, share) => {
+      const parts = solutions.map(({ projection, value, gaps }) => projection.shifts(value, tables, gaps));
+      const shifts = parts[0].map((_, k) => sum(parts.map((part) => part[k])));
+      return [
+        { share: share * (1 - GENTLE.share), shifts },
+        { share: share * GENTLE.share, shifts: shifts.map((shift) => apply("mul", GENTLE.strength, shift)) },
+      ].map((component) => ({ ...component, ...(tilt && { tilt }) }));
+    };
+    const tables = new Tables();
+    const control = { name: "trial", components: components(tables, 1), tables: tables.tables };
+    const trial = yield* trialOf(chain, optimum, control, options.key, meter);
+    if (trial.moment > (best?.moment ?? MOST_MOMENT)) continue;
+    const limit = logSecondMoment(solutions, chain, spotOf(optimum)) + SERVED_LOG;
+    best = { ...trial, components, serves: (spot) => logSecondMoment(solutions, chain, spot) < limit };
+    if (trial.moment < GOOD_MOMENT) break;
+  }
+  return best;
+}

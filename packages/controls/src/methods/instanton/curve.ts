@@ -1,0 +1,104 @@
+import { type Expr, number, substitute } from "@girsanov/model/formula";
+import { norm } from "../../math/vectors.js";
+import type { Jets } from "./jets.js";
+import type { System } from "./system.js";
+import { addTo, unit } from "./vectors.js";
+
+const NODES = 300;
+/** The curve goes this many of the noise's deviations over the horizon beyond each end of the route. */
+const REACH = 3;
+const [FLOW_STEPS, MOST_HALVINGS] = [200, 10];
+
+/** A function g of the coordinates: one term of some jets. */
+export class Level {
+  private readonly weights: Float64Array;
+
+  constructor(
+    readonly system: System,
+    private readonly jets: Jets,
+    readonly term: number,
+  ) {
+    this.weights = unit(jets.formulas[0].length, term);
+  }
+
+  get formula(): Expr {
+    return substitute(this.jets.formulas[0][this.term], new Map([["t", number(this.system.horizon)]]));
+  }
+
+  get isLinear(): boolean {
+    return !this.jets.secondOf.some(({ term }) => term === this.term);
+  }
+
+  at(y: Float64Array): number {
+    return this.jets.values(this.system.horizon, y)[this.term];
+  }
+
+  gradient(y: Float64Array): Float64Array {
+    return this.jets.addGradient(new Float64Array(y.length), this.system.horizon, y, this.weights);
+  }
+
+  hessian(y: Float64Array): Float64Array {
+    return this.jets.addHessian(new Float64Array(y.length ** 2), this.system.horizon, y, this.weights);
+  }
+
+  /** σᵀ∇g. */
+  noise(y: Float64Array, t = this.system.horizon, gradient = this.gradient(y)): Float64Array {
+    return this.system.shift(new Float64Array(this.system.noises), t, y, gradient);
+  }
+}
+
+/** One point for each value of g, evenly spaced in Lamperti's coordinate ρ, in which g's noise is 1. */
+export interface Curve {
+  readonly points: readonly Float64Array[];
+  readonly spacing: number;
+  /** Whether g has an extreme, half a spacing beyond the first point and the last, as a radius has at the centre. */
+  readonly turns: readonly [boolean, boolean];
+}
+
+/** Follows the noise that moves g, up (sign 1) or down, until g turns. */
+function flow(level: Level, from: Float64Array, sign: number): { points: Float64Array[]; turns: boolean } {
+  const { system } = level;
+  const points: Float64Array[] = [];
+  const still = new Float64Array(system.noises);
+  let [y, step, halvings] = [from, (REACH * Math.sqrt(system.horizon)) / FLOW_STEPS, 0];
+  while (points.length < FLOW_STEPS && halvings < MOST_HALVINGS) {
+    const [pushed, free, noise] = [new Float64Array(y.length), new Float64Array(y.length), level.noise(y)];
+    system.velocity(pushed, system.horizon, y, addTo(still.slice(), 1 / norm(noise), noise));
+    system.velocity(free, system.horizon, y, still);
+    const next = addTo(y.slice(), sign * step, addTo(pushed, -1, free));
+    const gain = sign * (level.at(next) - level.at(y));
+    if (gain > 0.6 * step * norm(noise) && isRegular(level, next)) points.push((y = next));
+    else [step, halvings] = [step / 2, halvings + 1];
+  }
+  return { points, turns: halvings > 0 };
+}
+
+function isRegular(level: Level, y: Float64Array): boolean {
+  const size = norm(level.noise(y));
+  return size > 0 && size < Infinity;
+}
+
+/** The curve along a path's last rise in g, and beyond its ends; `undefined` where g has no noise of its own. */
+export function curveAlong(level: Level, whole: readonly Float64Array[]): Curve | undefined {
+  const path = whole.filter((y) => isRegular(level, y));
+  if (path.length === 0) return undefined;
+  const peak = path.reduce((best, y, i) => (level.at(y) >= level.at(path[best]) ? i : best), 0);
+  const rise = [path[peak]];
+  for (const y of path.slice(0, peak).reverse()) if (level.at(y) < level.at(rise[0])) rise.unshift(y);
+  const [below, above] = [flow(level, rise[0], -1), flow(level, path[peak], 1)];
+  const line = [...below.points.reverse(), ...rise, ...above.points];
+  const lengths = [0];
+  for (let i = 1; i < line.length; i++) {
+    const noise = (norm(level.noise(line[i])) + norm(level.noise(line[i - 1]))) / 2;
+    lengths.push(lengths[i - 1] + (level.at(line[i]) - level.at(line[i - 1])) / noise);
+  }
+  const spacing = lengths.at(-1)! / NODES;
+  if (!(spacing > 0 && spacing < Infinity)) return undefined;
+  const points = Array.from({ length: NODES }, (_, node) => {
+    const rho = (node + 0.5) * spacing;
+    const i = lengths.findIndex((length) => length > rho);
+    const part = (rho - lengths[i - 1]) / (lengths[i] - lengths[i - 1]);
+    return line[i - 1].map((value, j) => value + part * (line[i][j] - value));
+  });
+  return { points, spacing, turns: [below.turns, above.turns] };
+}

@@ -1,0 +1,151 @@
+import { logNormalCdf } from "@girsanov/rng";
+import { dot, norm } from "../../math/vectors.js";
+import type { Chain } from "./chain.js";
+import type { Jets } from "./jets.js";
+import { minimise } from "./minimise.js";
+import { addTo, unit } from "./vectors.js";
+
+/** A local optimum of one piece of the observable, in the chain's draws. */
+export interface Optimum {
+  readonly piece: Jets;
+  readonly w: Float64Array;
+  /** The weight of each of the piece's functions in the last momentum: that of the log weight, then the multipliers. */
+  readonly multipliers: Float64Array;
+  /** Each function's standard deviation, to first order: the norm of its gradient in w. */
+  readonly spreads: Float64Array;
+  /** The functions' values at the end. */
+  readonly values: Float64Array;
+  /** A likely point that no true optimum covers, as in a flat valley. */
+  readonly isWitness?: boolean;
+}
+
+/** The problem to solve: the least of ½|w − centre|² − power·(log weight), within the constraints. */
+export interface Aim {
+  readonly power: number;
+  readonly centre?: Float64Array;
+}
+
+const MOST_ROUNDS = 14;
+/** The penalty's curvature, beside the action's 1. */
+const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
+/** Constraints are met to this many standard deviations. */
+const FEASIBLE = 1e-3;
+
+/** The gradient in w of Σ weights·(the piece's functions), at the chain's latest run. */
+function pullOf(chain: Chain, piece: Jets, w: Float64Array, weights: Float64Array): Float64Array {
+  const { horizon, dimension } = chain.system;
+  return chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.path[chain.steps], weights));
+}
+
+function measure(chain: Chain, piece: Jets, w: Float64Array): Pick<Optimum, "values" | "spreads"> {
+  const values = piece.values(chain.system.horizon, chain.run(w)).slice();
+  return {
+    values,
+    spreads: values.map((_, j) => (j === 0 ? 0 : norm(pullOf(chain, piece, w, unit(values.length, j))))),
+  };
+}
+
+/** If w lies on the boundary of a piece of constant weight: the optimum of the tangent plane there. */
+export function onBoundary(chain: Chain, piece: Jets, w: Float64Array, offset = w): Optimum | undefined {
+  if (piece.moves(0)) return undefined;
+  const { values, spreads } = measure(chain, piece, w);
+  const nearest = values.findIndex((value, j) => j > 0 && Math.abs(value) < 0.1 * spreads[j]);
+  if (nearest < 0) return undefined;
+  const multipliers = unit(values.length, 0);
+  multipliers[nearest] = dot(offset, pullOf(chain, piece, w, unit(values.length, nearest))) / spreads[nearest] ** 2;
+  return multipliers[nearest] > 0 ? { piece, w, multipliers, spreads, values, isWitness: true } : undefined;
+}
+
+/** A point as a route of its own, whose draws are the control. */
+export function witnessAt(chain: Chain, piece: Jets, w: Float64Array): Optimum {
+  const measured = measure(chain, piece, w);
+  return { piece, w, multipliers: unit(measured.values.length, 0), ...measured, isWitness: true };
+}
+
+/** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */
+function constrained(
+  chain: Chain,
+  piece: Jets,
+  start: Float64Array,
+  { power, centre }: Aim,
+  margin: number,
+): Optimum | undefined {
+  const { horizon } = chain.system;
+  const count = piece.formulas[0].length;
+  const end = chain.path[chain.steps];
+  const pull = (w: Float64Array, weights: Float64Array): Float64Array => pullOf(chain, piece, w, weights);
+  const offset = (w: Float64Array): Float64Array => (centre ? addTo(w.slice(), -1, centre) : w.slice());
+  let multipliers: Float64Array = unit(count, 0).map((one) => one * power);
+  let [w, penalty, violation, settled] = [start, FIRST_PENALTY, Infinity, false];
+  for (let round = 0; round <= MOST_ROUNDS; round++) {
+    const { values, spreads } = measure(chain, piece, w);
+    const gaps = (at: Float64Array): Float64Array => at.map((value, j) => value - margin * spreads[j]);
+    // Each constraint must hold, and one that pulls must be met exactly.
+    const misses = gaps(values).map((gap, j) =>
+      j === 0 || (gap > 0 && multipliers[j] === 0) ? 0 : Math.abs(gap) / spreads[j],
+    );
+    const worst = Math.max(...misses);
+    if (!(worst < Infinity) || (power > 0 && !Number.isFinite(values[0]))) return undefined;
+    const held = round === 0 ? onBoundary(chain, piece, w, offset(w)) : undefined;
+    // Without its multiplier and a stiff penalty, a start on a boundary would leave it for the origin.
+    if (held) [multipliers, penalty] = [held.multipliers.fill(power, 0, 1), BOUNDARY_PENALTY];
+    if (settled && worst < FEASIBLE) return { piece, w, multipliers, spreads, values };
+    if (worst > violation / 4) penalty *= 4;
+    violation = worst;
+
+    const stiffness = spreads.map((spread) => (spread > 0 ? penalty / (spread * spread) : 0));
+    const pulls = (): Float64Array =>
+      gaps(piece.values(horizon, end)).map((gap, j) =>
+        j === 0 ? power : Math.max(0, multipliers[j] - stiffness[j] * gap),
+      );
+    const objective = {
+      value(x: Float64Array): number {
+        const logWeight = piece.values(horizon, chain.run(x))[0];
+        const penalties = pulls().reduce(
+          (sum, force, j) => sum + (stiffness[j] > 0 ? (force * force) / (2 * stiffness[j]) : 0),
+          0,
+        );
+        return dot(offset(x), offset(x)) / 2 - (power > 0 ? power * logWeight : 0) + penalties;
+      },
+      gradient: (x: Float64Array) => addTo(offset(x), -1, pull(x, pulls())),
+    };
+    w = minimise(objective, w, 1e-3);
+    chain.run(w);
+    multipliers = pulls();
+    // A descent that is still steep has run away, as it does where the expectation is infinite. A kink leaves some slope.
+    settled = norm(addTo(offset(w), -1, pull(w, multipliers))) < 1 + 0.5 * norm(offset(w));
+  }
+  return undefined;
+}
+
+/** Descends from `start` to a local optimum; `undefined` if the piece cannot be reached from there. */
+export function descend(chain: Chain, piece: Jets, start: Float64Array, aim: Aim = { power: 1 }): Optimum | undefined {
+  const { horizon } = chain.system;
+  const [logWeight, ...constraints] = piece.values(horizon, chain.run(start));
+  // A weight such as max(x − K, 0) means nothing until the path is inside the region.
+  const enterFirst = constraints.some((value) => value <= 0) && (piece.moves(0) || !Number.isFinite(logWeight));
+  const inside = enterFirst ? constrained(chain, piece, start, { power: 0 }, 0.05)?.w : start;
+  return constrained(chain, piece, inside ?? start, aim, 0);
+}
+
+/** log(Φ(−β)·exp(β²/2)): what a boundary at which the weight falls by β per standard deviation leaves of a Gaussian. */
+export function logBoundaryFactor(beta: number): number {
+  return logNormalCdf(-beta) + (beta * beta) / 2;
+}
+
+/** The log of what the constraints leave of the Gaussian around an optimum, each taken as flat and independent. */
+export function logRegionFactor({
+  multipliers,
+  spreads,
+  values,
+}: Pick<Optimum, "multipliers" | "spreads" | "values">): number {
+  return spreads.reduce((sum, spread, j) => {
+    if (j === 0 || spread === 0) return sum;
+    return sum + (multipliers[j] > 0 ? logBoundaryFactor(multipliers[j] * spread) : logNormalCdf(values[j] / spread));
+  }, 0);
+}
+
+/** The log of an optimum's part of the answer, without curvatures. */
+export function roughLog(optimum: Optimum): number {
+  return optimum.values[0] - dot(optimum.w, optimum.w) / 2 + logRegionFactor(optimum);
+}

@@ -1,0 +1,129 @@
+import type { Problem } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../../construction.js";
+import { hasNoise } from "../../analysis/formulas.js";
+import { assemble } from "./assemble.js";
+import { problemOfBodies, taggedAndRest, taggedPart } from "./bodies.js";
+import { Chain } from "./chain.js";
+import { collocate } from "./collocation.js";
+import { type Continuum, continuumOf } from "./continuum.js";
+import type { Jets } from "./jets.js";
+import { type Route, routeOf } from "./route.js";
+import { MOST_ROUTES, Search } from "./search.js";
+import { System } from "./system.js";
+import { GOOD_MOMENT, trialOf } from "./trial.js";
+
+export interface InstantonOptions extends BuildOptions {
+  /** Of the collocation's residual. Default 1e-6, or 1e-4 in a simulated law or above 20 dimensions. */
+  readonly tolerance?: number;
+}
+
+export interface FindOptions extends InstantonOptions {
+  /** Lists a continuum's routes one by one. */
+  readonly discrete?: boolean;
+}
+
+export interface Found {
+  readonly system: System;
+  readonly chain: Chain;
+  /** The largest first. */
+  readonly routes: readonly Route[];
+  /** Feedbacks that stand for the other routes of a piece. */
+  readonly continua: ReadonlyMap<Jets, Continuum>;
+  readonly optimalityGap: number;
+}
+
+const MOST_COORDINATES = 256;
+const MOST_REFINEMENTS = 3;
+const MOST_TRIAL_DIMENSIONS = 24;
+
+const DIVERGES =
+  "The uncontrolled model turns NaN or infinite. Check that its drift and noise are defined wherever a path can go.";
+const NOT_FOUND =
+  "No path was found that leads to where the observable is largest. The event may be impossible, the noise may not reach the " +
+  "states that it names, or the expectation may be infinite. Check those, or try the control pde or none.";
+const UNREACHED =
+  "No path was found into one part of the event, and a condition in the dynamics may hide one. Give a control of your own, or use none.";
+const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled one by one. Only instanton-2 has a feedback for a continuum, where one function of the states describes it. Reduce the model by its symmetry, or try another control.`;
+
+/** The instantons that matter, or why there are none. */
+function* find(problem: Problem, options: FindOptions, meter: { work: number }): Sliced<Found | string> {
+  const system = yield* System.create(
+    options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem,
+    options,
+    meter,
+  );
+  const coarsest = system && Chain.resolving(system);
+  if (!system || !coarsest) return DIVERGES;
+  const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
+  const isDiscrete = options.discrete || options.particles !== undefined;
+  const searchOn = (chain: Chain, round: number): Sliced<Search> =>
+    new Search(
+      chain,
+      options.key,
+      round === MOST_REFINEMENTS,
+      isDiscrete ? undefined : (leader) => continuumOf(chain, leader, options, meter),
+    ).run();
+  let [chain, search] = [coarsest, yield* searchOn(coarsest, 0)];
+  // The drift may be far stiffer on the way to the event than at rest.
+  for (let round = 1; search.isTooCoarse; round++) {
+    chain = new Chain(system, 4 * chain.steps);
+    search = yield* searchOn(chain, round);
+  }
+  if (search.optima.length === 0) return NOT_FOUND;
+  if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;
+  if (search.exhausted) return TOO_MANY;
+
+  const routes: Route[] = [];
+  for (const optimum of search.optima) {
+    const route = yield* routeOf(system, optimum, yield* collocate(chain, optimum, tolerance), chain.deviations);
+    if (Number.isFinite(route.logValue)) routes.push(route);
+    yield;
+  }
+  if (routes.length === 0) return NOT_FOUND;
+  routes.sort((a, b) => b.logValue - a.logValue);
+  const [{ optimum }] = routes;
+  const { piece } = optimum;
+  const isCurved = !(system.isLinear && piece.isLinear);
+  // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
+  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_TRIAL_DIMENSIONS) {
+    const control = assemble("trial", system, [{ route: routes[0], order: 2, share: 1 }], chain.deviations);
+    const { moment } = yield* trialOf(chain, optimum, control, options.key, meter);
+    if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
+  }
+  const optimalityGap = yield* search.optimalityGap(
+    optimum,
+    options.particles ? taggedPart(optimum.w, system.problem, problem.draws.length, problem.noises.length) : optimum.w,
+  );
+  return { system, chain, routes, continua: search.continua, optimalityGap };
+}
+
+export function refusal(problem: Problem): string | undefined {
+  const coordinates = problem.states.length + problem.draws.length;
+  if (problem.particles !== null)
+    return "it steers one path in a fixed law, and the problem has finitely many particles";
+  if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
+  return coordinates > MOST_COORDINATES
+    ? `it serves up to ${MOST_COORDINATES} states and initial draws, and the problem has ${coordinates}`
+    : undefined;
+}
+
+/** The two orders share one search. */
+const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
+
+/** `find`, remembered for each problem. */
+export function* findOnce(problem: Problem, options: FindOptions, meter: { work: number }): Sliced<Found | string> {
+  const [known, identity] = [searches.get(problem), JSON.stringify(options)];
+  if (known?.options === identity) return known.found;
+  const reason = refusal(problem);
+  if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;
+  try {
+    const found = yield* find(problem, options, meter);
+    searches.set(problem, { options: identity, found });
+    return found;
+  } catch (error) {
+    // An event of too many parts, or numbers that a solver refuses.
+    if (!(error instanceof RangeError)) throw error;
+    return `${error.message} Simplify the observable, or try another control.`;
+  }
+}

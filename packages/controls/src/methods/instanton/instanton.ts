@@ -1,0 +1,185 @@
+import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
+import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
+import type { Built, Construction, Instanton, Route as BriefRoute } from "../../construction.js";
+import { Tables } from "../../assembly/tables.js";
+import { assemble, type Part } from "./assemble.js";
+import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
+import { forFiniteSystem } from "./finite.js";
+import type { Route } from "./route.js";
+import { logMeanExp } from "./vectors.js";
+import { type Walled, walledOf } from "./walls.js";
+import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
+
+const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
+/** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
+const EVEN_SHARE = 0.1;
+/** Beside a boundary the target's tail is exponential, so a Gaussian feedback alone would give heavy weights. */
+const OPEN_LOOP_SHARE = 0.25;
+/** The most samples that a route gets, for each one of the continuum of its piece. */
+const BESIDE_CONTINUUM = 0.15;
+const RESIDUAL_SAMPLES = 32;
+
+function describe({ system }: Found, route: Route, share: number): Instanton {
+  const { coordinates, dimension, horizon } = system;
+  const times = [...route.clock.times].reverse();
+  const points = times.map(route.trajectory);
+  const columns = (offset: number): number[][] =>
+    coordinates.map((_, j) => points.map((point) => point[offset + j] + 0));
+  return {
+    share,
+    log10: route.logValue / Math.LN10,
+    action: route.action,
+    collocated: route.nodes > 0,
+    coordinates,
+    times,
+    path: columns(0),
+    momentum: columns(dimension),
+    endHessian: route.expansion ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
+  };
+}
+
+function inBrief({ share, log10, action, path }: Instanton, { states }: Problem): BriefRoute {
+  const at = (time: number): BriefRoute["end"] =>
+    Object.fromEntries(states.map(({ name }, j) => [name, path[j].at(time)!]));
+  return { share, log10, action, start: at(0), end: at(-1) };
+}
+
+/** The tagged particle's part of an open-loop control of two bodies. */
+function forTagged(control: Control, { draws, noises }: Problem, all: readonly string[]): Control {
+  const components = control.components.map(({ share, shifts, tilt }) => {
+    if (!tilt) return { share, shifts: shifts.slice(0, noises.length) };
+    // The ratio is a sum over the draws, and a draw halfway to its new centre adds nothing to it.
+    const centreOf = (draw: Expr): Expr =>
+      simplify(substitute(draw, new Map(all.map((name) => [rawDraw(name), number(0)]))));
+    const halfway = new Map(
+      all
+        .slice(draws.length)
+        .map((name, i): [string, Expr] => [
+          name,
+          { op: "div", args: [centreOf(tilt.draws[draws.length + i]), number(2)] },
+        ]),
+    );
+    return {
+      share,
+      shifts: shifts.slice(0, noises.length),
+      tilt: { draws: tilt.draws.slice(0, draws.length), logRatio: substitute(tilt.logRatio, halfway) },
+    };
+  });
+  return { ...control, components };
+}
+
+function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options: WeightOptions): Sliced<PathWeights> {
+  return weighPaths(
+    system,
+    route,
+    assemble(NAMES[order], system, [{ route, order, share: 1 }], chain.deviations),
+    order,
+    options,
+  );
+}
+
+const logSum = (logs: readonly number[]): number => logMeanExp(logs) + Math.log(logs.length);
+
+/** The shares of the routes, and then of the continua. */
+function sharesOf({ routes, continua }: Found): number[] {
+  // In a flat valley a route's predicted part can be far too large.
+  const logs = routes.map(({ logValue, optimum }) =>
+    Math.min(logValue, (continua.get(optimum.piece)?.logValue ?? Infinity) + Math.log(BESIDE_CONTINUUM)),
+  );
+  logs.push(...Array.from(continua.values(), ({ logValue }) => logValue));
+  return logs.map((log) => (1 - EVEN_SHARE) * Math.exp(log - logSum(logs)) + EVEN_SHARE / logs.length);
+}
+
+function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {
+  const meter = { work: 0 };
+  // A feedback would need the other body's state, so only the first order can come from two bodies.
+  const options = order === 1 ? given : { ...given, particles: undefined };
+  let found = yield* findOnce(problem, options, meter);
+  // A continuum is a feedback, so the first order must list its routes.
+  if (order === 1 && typeof found !== "string" && found.continua.size > 0)
+    found = yield* findOnce(problem, { ...options, discrete: true }, meter);
+  if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
+  const { system, chain, routes, continua, optimalityGap } = found;
+  const logTotal = logSum(routes.map(({ logValue }) => logValue));
+  const shares = sharesOf(found);
+  const walled: (Walled | undefined)[] = [];
+  for (const route of order === 2 ? routes : []) walled.push(yield* walledOf(chain, route));
+  const parts = routes.flatMap((route, k): Part[] =>
+    order === 2 && route.expansion && route.multipliers.length > 1
+      ? [
+          { route, order, share: shares[k] * (1 - OPEN_LOOP_SHARE), walled: walled[k] },
+          { route, order: 1, share: shares[k] * OPEN_LOOP_SHARE },
+        ]
+      : [{ route, order, share: shares[k] }],
+  );
+  const tables = new Tables();
+  const feedbacks = [...continua.values()].flatMap(({ components }, k) =>
+    components(tables, shares[routes.length + k]),
+  );
+  const ofRoutes = assemble(NAMES[order], system, parts, chain.deviations, tables);
+  const control = { ...ofRoutes, components: [...ofRoutes.components, ...feedbacks] };
+
+  const { running, terminal, work } = yield* weigh(found, order, {
+    key: options.key,
+    samples: RESIDUAL_SAMPLES,
+    steps: 2 * chain.steps,
+  });
+  const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
+  const hjbResidual = {
+    running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
+    logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
+  };
+  // A continuum's samples are reported with the best route of its piece.
+  const reported = shares.slice(0, routes.length);
+  [...continua.keys()].forEach((piece, k) => {
+    const best = routes.findIndex(({ optimum }) => optimum.piece === piece);
+    reported[Math.max(best, 0)] += shares[routes.length + k];
+  });
+  const instantons = routes.map((route, k) => describe(found, route, reported[k]));
+  const isRough = ({ expansion, nodes, multipliers, optimum: { spreads, values } }: Route): boolean => {
+    const near = [...spreads.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * spreads[j]);
+    return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
+  };
+  return {
+    status: "ok",
+    control: options.particles ? forTagged(control, problem, system.problem.draws) : control,
+    ...(continua.size === 0 && {
+      prediction: {
+        log10: logTotal / Math.LN10,
+        source: "instanton",
+        rateOnly: options.particles !== undefined || routes.some(isRough),
+      },
+    }),
+    routes: instantons.map((instanton) => inBrief(instanton, problem)),
+    instantons,
+    diagnostics: { optimalityGap, hjbResidual },
+    work: meter.work + work,
+  };
+}
+
+function ofOrder(
+  order: 1 | 2,
+): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
+  return forFiniteSystem(
+    { name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) },
+    order === 2,
+  );
+}
+
+/** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
+export const instanton = ofOrder(1);
+
+/** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
+export const instanton2 = ofOrder(2);
+
+/** Both forms of the weight, Ferré's (7) and (8), on paths under the control of the largest route. */
+export function* instantonWeights(
+  problem: Problem,
+  { order, samples, steps, ...options }: InstantonOptions & WeightOptions & { readonly order: 1 | 2 },
+): Sliced<({ readonly status: "ok" } & PathWeights) | { readonly status: "failed"; readonly message: string }> {
+  const reason =
+    problem.flags.length > 0 ? "An instanton aims at the horizon, and the question has `ever`." : undefined;
+  const found = reason ?? (yield* findOnce(problem, options, { work: 0 }));
+  if (typeof found === "string") return { status: "failed", message: found };
+  return { status: "ok", ...(yield* weigh(found, order, { key: options.key, samples, steps })) };
+}

@@ -1,0 +1,88 @@
+import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
+import { isZero, ownNames, ownNodes } from "../../analysis/formulas.js";
+import type { PointFunction } from "./point-law.js";
+
+const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+
+/** Functions of the coordinates, with those of their first and second derivatives that are not zero. */
+export class Jets {
+  /** Which function each first derivative is of, and by which coordinate. */
+  readonly firstOf: { readonly term: number; readonly j: number }[] = [];
+  /** The same for second derivatives, with j ≤ l. */
+  readonly secondOf: { readonly term: number; readonly j: number; readonly l: number }[] = [];
+  /** The functions, their first derivatives, and their second. */
+  readonly formulas: readonly (readonly Expr[])[];
+  values!: PointFunction;
+  first!: PointFunction;
+  second!: PointFunction;
+
+  constructor(
+    terms: readonly Expr[],
+    private readonly coordinates: readonly string[],
+  ) {
+    const indices = new Map(coordinates.map((name, j) => [name, j]));
+    const derivatives = (formula: Expr, least: number): [number, Expr][] =>
+      [...namesIn(formula)]
+        .filter((name) => (indices.get(name) ?? -1) >= least)
+        .map((name): [number, Expr] => [indices.get(name)!, differentiate(formula, name)])
+        .filter(([, derivative]) => !isZero(derivative));
+    const [first, second]: Expr[][] = [[], []];
+    terms.forEach((formula, term) => {
+      for (const [j, slope] of derivatives(formula, 0)) {
+        first.push(slope);
+        this.firstOf.push({ term, j });
+        for (const [l, curvature] of derivatives(slope, j)) {
+          second.push(curvature);
+          this.secondOf.push({ term, j, l });
+        }
+      }
+    });
+    this.formulas = [terms, first, second];
+  }
+
+  /** Whether this function has a derivative that is not zero. */
+  moves(term: number): boolean {
+    return this.firstOf.some((entry) => entry.term === term);
+  }
+
+  /** Whether a function has a condition on the coordinates, which its derivatives do not show. */
+  get hasJumps(): boolean {
+    return ownNodes(this.formulas[0]).some((node) => JUMPS.has(node.op) && this.namesCoordinate(node));
+  }
+
+  get isLinear(): boolean {
+    return !this.hasJumps && !this.formulas[1].some((slope) => this.namesCoordinate(slope));
+  }
+
+  get isQuadratic(): boolean {
+    const isSmooth = !ownNodes(this.formulas[1]).some((node) => JUMPS.has(node.op));
+    return isSmooth && !this.hasJumps && !this.formulas[2].some((curvature) => this.namesCoordinate(curvature));
+  }
+
+  private namesCoordinate(formula: Expr): boolean {
+    return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
+  }
+
+  /** Adds Σ weights[term]·∇term to `out`. A term of weight 0 is harmless even where it is not finite. */
+  addGradient(out: Float64Array, t: number, y: ArrayLike<number>, weights: ArrayLike<number>): Float64Array {
+    const slopes = this.first(t, y);
+    for (let e = 0; e < slopes.length; e++) {
+      const { term, j } = this.firstOf[e];
+      if (weights[term] !== 0) out[j] += weights[term] * slopes[e];
+    }
+    return out;
+  }
+
+  /** Adds Σ weights[term]·∇²term to the row-major matrix `out`. */
+  addHessian(out: Float64Array, t: number, y: ArrayLike<number>, weights: ArrayLike<number>): Float64Array {
+    const dimension = this.coordinates.length;
+    const curvatures = this.second(t, y);
+    for (let e = 0; e < curvatures.length; e++) {
+      const { term, j, l } = this.secondOf[e];
+      if (weights[term] === 0) continue;
+      out[j * dimension + l] += weights[term] * curvatures[e];
+      if (l !== j) out[l * dimension + j] += weights[term] * curvatures[e];
+    }
+    return out;
+  }
+}

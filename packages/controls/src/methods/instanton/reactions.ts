@@ -1,0 +1,184 @@
+import { apply, differentiate, type Expr } from "@girsanov/model/formula";
+import { fillNormals, logNormalCdf } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../../construction.js";
+import { dot, norm } from "../../math/vectors.js";
+import { combination, sum } from "../../analysis/formulas.js";
+import type { Chain } from "./chain.js";
+import { chainTrajectory } from "./collocation.js";
+import { curveAlong, Level } from "./curve.js";
+import type { Optimum } from "./descent.js";
+import { type Gaps, type Payoff, Projection, type Value } from "./projection.js";
+import { System } from "./system.js";
+import { addTo, logMeanExp } from "./vectors.js";
+
+const START_POINTS = 16;
+const MOST_MARGINS = 6;
+/** A running cost is cut off at this many times the most that the route pays, which keeps its exponential's mean finite. */
+const COST_CAP = 2;
+/** Of the route's multiplier. They crowd below 1, where V grows fastest in them. */
+const MULTIPLES = [0, 0.4, 0.65, 0.8, 0.9, 0.96, 1.02, 1.1, 1.25, 1.6, 2.2, 3.5];
+const GAPS = 17;
+
+/** A problem of one state that stands for the whole, solved. */
+export interface Solution {
+  readonly projection: Projection;
+  readonly value: Value;
+  readonly gaps?: Gaps;
+}
+
+/** A way to choose that state from a route, or several whose values V add up. Any that is `undefined` spoils it. */
+export type Reaction = (
+  chain: Chain,
+  optimum: Optimum,
+  options: BuildOptions,
+  meter: { work: number },
+) => Sliced<(Solution | undefined)[]>;
+
+function* levelOf(
+  { problem }: System,
+  formula: Expr,
+  options: BuildOptions,
+  meter: { work: number },
+): Sliced<Level | undefined> {
+  const observable = { kind: "expectation", formula: apply("exp", formula) } as const;
+  const system = yield* System.create({ ...problem, observable }, options, meter);
+  return system && new Level(system, system.pieces[0], 0);
+}
+
+/** The starts on the way from the likeliest draws to these. */
+function startsOf({ start, states, dimension }: System, w: Float64Array): Float64Array[] {
+  const point = new Float64Array(dimension);
+  return Array.from({ length: dimension > states ? START_POINTS : 0 }, (_, i) => {
+    for (let j = states; j < dimension; j++) point[j] = (w[j - states] * i) / START_POINTS;
+    return start.values(0, point).slice();
+  });
+}
+
+/** The margin of the boundary that the route presses on most, or else lies nearest to; without one, the log weight. */
+function leadingTerm({ multipliers, spreads, values }: Optimum): number {
+  const pressure = (j: number): number => multipliers[j] * spreads[j] || -Math.abs(values[j]) / spreads[j];
+  return [...values.keys()].reduce((best, j) => (best === 0 || pressure(j) > pressure(best) ? j : best), 0);
+}
+
+function solvedOn(
+  level: Level,
+  w: Float64Array,
+  path: readonly Float64Array[],
+  logTerminal: Payoff["logTerminal"],
+): Solution | undefined {
+  const curve = curveAlong(level, [...startsOf(level.system, w), ...path]);
+  const projection = curve && new Projection(level, curve);
+  const value = projection?.solve({ logTerminal });
+  return projection && value && { projection, value };
+}
+
+/** `blurs` are the deviations of the piece's margins among the points that share a value of the level. */
+function onLevel(
+  level: Level,
+  { piece, w }: Optimum,
+  path: readonly Float64Array[],
+  blurs?: Float64Array,
+): Solution | undefined {
+  return solvedOn(level, w, path, (y) => {
+    const [logWeight, ...constraints] = piece.values(level.system.horizon, y);
+    return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (blurs?.[j + 1] ?? 0)), logWeight);
+  });
+}
+
+/**
+ * An integral has no noise, so its integrand is projected, with λ times it as a potential. For an event, each point takes
+ * the λ with the least Chernoff bound on what is still missing of the integral, by a soft minimum.
+ */
+function* onRate(
+  level: Level,
+  { multipliers }: Optimum,
+  path: readonly Float64Array[],
+  options: BuildOptions,
+  meter: { work: number },
+): Sliced<Solution | undefined> {
+  const { system } = level;
+  const rate = sum(
+    system.problem.states.map(({ name, drift }) => apply("mul", drift, differentiate(level.formula, name))),
+  );
+  const integrand = yield* levelOf(system, rate, options, meter);
+  const curve = integrand && curveAlong(integrand, path);
+  if (!curve) return undefined;
+  const projection = new Projection(integrand, curve);
+  const [first, most] = [integrand.at(path[0]), Math.max(...path.map((y) => integrand.at(y)))];
+  const cap = first + COST_CAP * (most - first);
+  const costs = new Map(curve.points.map((y) => [y, Math.min(integrand.at(y), cap)]));
+  const tilts: { multiplier: number; value: Value }[] = [];
+  for (const multiple of level.term > 0 ? MULTIPLES : [1]) {
+    const multiplier = multiple * multipliers[level.term];
+    const value = projection.solve({ logTerminal: () => 0, potential: (y) => multiplier * costs.get(y)! });
+    if (value) tilts.push({ multiplier, value });
+    yield;
+  }
+  if (tilts.length === 0) return undefined;
+  const whole = -level.at(path[0]);
+  const bounds = tilts.map(({ multiplier, value }) => value.start(projection.rhoOf(first)) - multiplier * whole);
+  const { value } = tilts[bounds.indexOf(Math.min(...bounds))];
+  if (level.term === 0 || !(whole > 0)) return { projection, value };
+  const slopeAt = (k: number, i: number, gap: number): number => {
+    const logs = tilts.map(({ multiplier, value }) => multiplier * gap - value.logs[k][i]);
+    const logMean = logMeanExp(logs);
+    return (
+      tilts.reduce((total, { value }, m) => total + Math.exp(logs[m] - logMean) * value.slopes[k][i], 0) / tilts.length
+    );
+  };
+  const gaps: Gaps = {
+    axis: { min: 0, max: 1, points: GAPS, interpolation: "linear" },
+    argument: apply("sqrt", apply("div", level.formula, -whole)),
+    slopesAt: (k, i) => Array.from({ length: GAPS }, (_, j) => slopeAt(k, i, whole * (j / (GAPS - 1)) ** 2)),
+  };
+  return { projection, value, gaps };
+}
+
+/** The event's margin, or the log weight. It serves a symmetry, since it does not change along the family. */
+export const byMargin: Reaction = function* (chain, optimum, options, meter) {
+  const level = new Level(chain.system, optimum.piece, leadingTerm(optimum));
+  // A route that stays at the centre of a ball shows no direction, so any will do.
+  const w =
+    norm(optimum.w) > 0 ? optimum.w : fillNormals(optimum.w.slice(), options.key, { particle: 4 }).map((z) => z / 100);
+  const path = chain.pathOf(w);
+  const isIntegral = level.isLinear && norm(level.noise(path.at(-1)!)) === 0;
+  return [isIntegral ? yield* onRate(level, optimum, path, options, meter) : onLevel(level, optimum, path)];
+};
+
+/** Each margin that the route presses on, as if they were independent. It serves conditions joined by `and`. */
+export const byEachMargin: Reaction = function* (chain, optimum) {
+  const { piece, multipliers, w } = optimum;
+  const terms = [...multipliers.keys()].filter((j) => j > 0 && multipliers[j] > 0);
+  if (terms.length < 2 || terms.length > MOST_MARGINS) return [];
+  const solutions = [];
+  for (const term of terms) {
+    const level = new Level(chain.system, piece, term);
+    solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.at(y) > 0 ? 0 : -Infinity)));
+    yield;
+  }
+  return solutions;
+};
+
+/** θ·y, for the momentum θ where the route has paid half its action. It serves a barrier that may be crossed at any time. */
+export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
+  const { system, steps } = chain;
+  const { horizon, dimension, states, coordinates } = system;
+  if (system.isLinear) return [];
+  const paid = [0];
+  for (let step = 0; step < steps; step++)
+    paid.push(paid[step] + norm(chain.shiftAt(optimum.w, ((step + 0.5) * horizon) / steps)) ** 2);
+  const halfway = (paid.findIndex((part) => part >= paid[steps] / 2) * horizon) / steps;
+  const momentum = [...chainTrajectory(chain, optimum)(halfway).subarray(dimension)];
+  if (!(norm(momentum) > 0)) return [];
+  const level = yield* levelOf(system, combination(momentum, coordinates.slice(0, states)), options, meter);
+  if (!level) return [];
+  const free = new Float64Array(chain.size);
+  const end = chain.run(free);
+  const own = chain.pullBack(free, level.gradient(end));
+  const blurs = optimum.values.map((_, j) => {
+    const push = chain.pullBack(free, new Level(system, optimum.piece, j).gradient(end));
+    return norm(addTo(push, -dot(push, own) / dot(own, own), own)) || 0;
+  });
+  return [onLevel(level, optimum, chain.pathOf(optimum.w), blurs)];
+};

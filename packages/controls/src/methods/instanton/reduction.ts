@@ -1,0 +1,108 @@
+import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
+import { isMean, ownNames, ownNodes } from "../../analysis/formulas.js";
+import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "./bodies.js";
+import { Jets } from "./jets.js";
+
+/** A system within both bounds is written out, particle by particle. */
+const MOST_PARTICLES = 8;
+const MOST_COORDINATES = 32;
+const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
+
+/** A finite system as an ordinary SDE of a few bodies. */
+export interface Reduction {
+  readonly bodies: readonly Body[];
+  readonly reduced: Problem;
+  /** Whether the observable has the same law in it as in the system. */
+  readonly isExact: boolean;
+}
+
+export function usesIndex({ observable, states, randomParameters }: Problem): boolean {
+  return [
+    observable.formula,
+    ...randomParameters.map(({ value }) => value),
+    ...states.flatMap(({ initial, drift, diffusion }) => [initial, drift, ...diffusion]),
+  ].some((formula) => namesIn(formula).has(INDEX));
+}
+
+/** The observable with each `integral` replaced by its integrand, which shows whose values it reads. */
+function questionOf({ observable, states }: Problem): Expr {
+  const integrals = states.filter(({ name }) => isIntegral(name));
+  return substitute(observable.formula, new Map(integrals.map(({ name, drift }) => [name, drift])));
+}
+
+export function meansAskedAbout(problem: Problem): Expr[] {
+  return ownNodes([questionOf(problem)]).filter(isMean);
+}
+
+function coordinatesOf({ states, draws }: Problem): string[] {
+  return [...states.map(({ name }) => name), ...draws];
+}
+
+/** Whether the formulas are affine in the particle's coordinates and their means. */
+function areAffine(written: readonly Expr[], problem: Problem): boolean {
+  const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
+  const { formulas, interactions } = separate(written.map((formula) => substitute(formula, parameters)));
+  const summands = interactions.flatMap((each) => (each.kind === "moment" ? [each.summand] : []));
+  const names = [...coordinatesOf(problem), ...interactions.map(({ name }) => name)];
+  return summands.length === interactions.length && new Jets([...formulas, ...summands], names).isLinear;
+}
+
+/** Whether the first particle and the others' average obey an SDE of their own. */
+function closesInTwoBodies(problem: Problem): boolean {
+  const { states } = problem;
+  const noise = states.flatMap(({ diffusion }) => diffusion.flatMap((sigma) => [...namesIn(sigma)]));
+  return (
+    !usesIndex(problem) &&
+    noise.every((name) => name === "t") &&
+    areAffine(
+      states.flatMap(({ initial, drift }) => [initial, drift]),
+      problem,
+    )
+  );
+}
+
+export function isSmall(problem: Problem): boolean {
+  const particles = problem.particles!;
+  return particles <= MOST_PARTICLES && particles * coordinatesOf(problem).length <= MOST_COORDINATES;
+}
+
+/** Whether the observable, or one of its conditions, has means and no state of the first particle. */
+export function asksAboutMeansAlone(problem: Problem): boolean {
+  const question = questionOf(problem);
+  return [question, ...ownNodes([question]).filter(({ op }) => COMPARISONS.has(op))].some(
+    (part) => ownNodes([part]).some(isMean) && !problem.states.some(({ name }) => ownNames([part]).has(name)),
+  );
+}
+
+/** The ways to see the system as a few bodies, the most faithful first. */
+function bodiesFor(problem: Problem): Body[][] {
+  const { particles, flags, common, draws } = problem;
+  if (particles === null || flags.length > 0 || draws.some((draw) => common.includes(draw))) return [];
+  // The spread of the particles, or a count, has more routes than can be listed.
+  if (!areAffine(meansAskedAbout(problem), problem)) return [];
+  if (!hasInteraction(problem) && common.length === 0 && !usesIndex(problem)) return [];
+  if (particles <= 2) return [eachParticle(particles)];
+  if (closesInTwoBodies(problem)) return [taggedAndRest(particles)];
+  // Two bodies leave out the others' spread, which decides how a nonlinear population moves as a whole.
+  return [
+    ...(isSmall(problem) ? [eachParticle(particles)] : []),
+    ...(usesIndex(problem) || (!isSmall(problem) && asksAboutMeansAlone(problem)) ? [] : [taggedAndRest(particles)]),
+  ];
+}
+
+/** Kept, so that the constructions share their searches. */
+const reductions = new WeakMap<Problem, readonly Reduction[]>();
+
+export function reductionsOf(problem: Problem): readonly Reduction[] {
+  if (!reductions.has(problem))
+    reductions.set(
+      problem,
+      bodiesFor(problem).map((bodies) => ({
+        bodies,
+        reduced: problemOfBodies(problem, bodies),
+        isExact: bodies.length === problem.particles || closesInTwoBodies(problem),
+      })),
+    );
+  return reductions.get(problem)!;
+}

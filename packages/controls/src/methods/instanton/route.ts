@@ -1,0 +1,202 @@
+import { solveRiccatiInSlices } from "@girsanov/odesolve";
+import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../../math/vectors.js";
+import type { Solved, Trajectory } from "./collocation.js";
+import { logRegionFactor, type Optimum } from "./descent.js";
+import type { System } from "./system.js";
+import { times, unit } from "./vectors.js";
+
+/**
+ * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
+ * Gaussian this many times as wide: narrower would give the weights a heavy tail.
+ */
+const SOFTNESS = 2.5;
+/** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
+const MOST_INFLATION = 30;
+const [SHORTEST_LAYER, WALL_LAYER] = [1e-5, 2e-3];
+
+/** Times that crowd towards the horizon: log(horizon − t + layer) is evenly spaced, from the horizon back to 0. */
+export interface Clock {
+  readonly layer: number;
+  readonly times: Float64Array;
+}
+
+/** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
+export interface Expansion {
+  /** K, row-major. */
+  readonly hessian: (t: number) => Float64Array;
+  /** ½∫a:K from each of the clock's times to the horizon. */
+  readonly trace: Float64Array;
+  /** The lower Cholesky factor of the precision of the initial draws under the optimal change of measure. */
+  readonly precision: Float64Array;
+}
+
+/** One instanton, with its part of the answer. */
+export interface Route extends Solved {
+  readonly optimum: Optimum;
+  readonly clock: Clock;
+  /** ½∫|σᵀθ|² from each of the clock's times to the horizon. */
+  readonly remaining: Float64Array;
+  /** That from time 0, plus ½|z|². */
+  readonly action: number;
+  /** The log weight at the end. */
+  readonly logWeight: number;
+  /** Absent where the Riccati equation blows up, so that the route is no strict optimum. */
+  readonly expansion?: Expansion;
+  readonly logValue: number;
+}
+
+export function clockOf(horizon: number, layer: number, points: number): Clock {
+  const times = Float64Array.from(
+    { length: points },
+    (_, i) => horizon + layer - layer * (1 + horizon / layer) ** (i / (points - 1)),
+  );
+  return { layer, times: times.fill(0, -1) };
+}
+
+/** The integral of f from each of the clock's times to the horizon, by Simpson's rule. */
+function* integrate({ times }: Clock, f: (t: number) => number): Sliced<Float64Array> {
+  const sums = new Float64Array(times.length);
+  for (let i = 1, later = f(times[0]); i < times.length; i++) {
+    const [middle, earlier] = [f((times[i - 1] + times[i]) / 2), f(times[i])];
+    sums[i] = sums[i - 1] + ((times[i - 1] - times[i]) * (later + 4 * middle + earlier)) / 6;
+    later = earlier;
+    yield;
+  }
+  return sums;
+}
+
+/** `undefined` unless the matrix is positive definite. */
+function cholesky(matrix: Float64Array, size: number): Float64Array | undefined {
+  const lower = new Float64Array(size * size);
+  for (let i = 0; i < size; i++) {
+    for (let j = 0; j <= i; j++) {
+      const rest = matrix[i * size + j] - dot(lower.subarray(i * size, i * size + j), lower.subarray(j * size));
+      if (i === j && !(rest > 0)) return undefined;
+      lower[i * size + j] = i === j ? Math.sqrt(rest) : rest / lower[j * size + j];
+    }
+  }
+  return lower;
+}
+
+/** The identity, less the Hessian in the draws of V(0, y(0)). */
+function precisionOf(system: System, point: Float64Array, hessian: Float64Array): Float64Array | undefined {
+  const { dimension, states, start } = system;
+  const draws = dimension - states;
+  const curved = start.addHessian(new Float64Array(dimension * dimension), 0, point, point.subarray(dimension));
+  const slopes = start.first(0, point);
+  const columns = Array.from({ length: draws }, () => new Float64Array(dimension));
+  start.firstOf.forEach(({ term, j }, e) => (columns[j - states][term] = slopes[e]));
+  const images = columns.map((column) => times(hessian, column));
+  const matrix = new Float64Array(draws * draws).map((_, at) => {
+    const [i, j] = [Math.floor(at / draws), at % draws];
+    return Number(i === j) - dot(columns[i], images[j]) - curved[(states + i) * dimension + states + j];
+  });
+  return cholesky(matrix, draws);
+}
+
+function* expand(
+  system: System,
+  trajectory: Trajectory,
+  last: Float64Array,
+  clock: Clock,
+  scales: Float64Array,
+  mostInflation: number,
+): Sliced<Expansion | undefined> {
+  const { dimension, horizon } = system;
+  const curvatures = system.newCurvatures();
+  const at = (t: number): typeof curvatures => {
+    const point = trajectory(t);
+    return system.curvatures(curvatures, t, point, point.subarray(dimension));
+  };
+  // In units of the coordinates' deviations K is of order 1, which the solver's tolerances assume.
+  const [rows, columns] = [
+    last.map((_, k) => scales[Math.floor(k / dimension)]),
+    last.map((_, k) => scales[k % dimension]),
+  ];
+  const solution = yield* solveRiccatiInSlices(
+    {
+      from: horizon,
+      to: 0,
+      initial: last.map((value, k) => value * rows[k] * columns[k]),
+      coefficients: (q, a, r, t) => {
+        const { mixed, potential, diffusion } = at(t);
+        for (let k = 0; k < last.length; k++) {
+          a[k] = (mixed[k] * columns[k]) / rows[k];
+          q[k] = potential[k] * rows[k] * columns[k];
+          r[k] = diffusion[k] / (rows[k] * columns[k]);
+        }
+      },
+    },
+    { relativeTolerance: 1e-4, absoluteTolerance: 1e-5, maxSteps: 2000 },
+  );
+  if (solution.status !== "ok") return undefined;
+  const hessian = (t: number): Float64Array => {
+    const matrix = solution.at(Math.min(Math.max(t, 0), horizon));
+    for (let k = 0; k < matrix.length; k++) matrix[k] /= rows[k] * columns[k];
+    return matrix;
+  };
+  if (dot(at(0).diffusion, hessian(0)) * horizon > mostInflation) return undefined;
+  const precision = precisionOf(system, trajectory(0), hessian(0));
+  return (
+    precision && { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) }
+  );
+}
+
+/** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
+export function* routeOf(system: System, optimum: Optimum, solved: Solved, scales: Float64Array): Sliced<Route> {
+  const softest = yield* softened(system, optimum, solved, scales, SOFTNESS);
+  if (softest.expansion || optimum.isWitness || !solved.multipliers.some((weight, j) => j > 0 && weight > 0))
+    return softest;
+  // A path may be an optimum only among those that end on the boundary, and then needs a stiffer one.
+  const stiffer = yield* softened(system, optimum, solved, scales, SOFTNESS / 4);
+  return stiffer.expansion ? stiffer : softest;
+}
+
+/** With an infinite softness, the expansion leaves the boundaries out. */
+export function* softened(
+  system: System,
+  optimum: Optimum,
+  solved: Solved,
+  scales: Float64Array,
+  softness: number,
+): Sliced<Route> {
+  const { dimension, states, horizon } = system;
+  const { piece, spreads } = optimum;
+  const { trajectory, multipliers } = solved;
+  const end = trajectory(horizon);
+  const values = piece.values(horizon, end).slice();
+
+  const last = piece.addHessian(new Float64Array(dimension * dimension), horizon, end, multipliers);
+  let logSoftening = 0;
+  multipliers.forEach((multiplier, j) => {
+    if (j === 0 || multiplier === 0) return;
+    const normal = piece.addGradient(new Float64Array(dimension), horizon, end, unit(multipliers.length, j));
+    const curvature = (multiplier / softness) ** 2;
+    last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
+    logSoftening -= Math.log1p(curvature * spreads[j] ** 2) / 2;
+  });
+
+  const rate = Math.abs(
+    dot(system.curvatures(system.newCurvatures(), horizon, end, end.subarray(dimension)).diffusion, last),
+  );
+  const least = softness === Infinity ? 1 / WALL_LAYER : 1 + spreads.length;
+  const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
+  const clock = clockOf(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
+  const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
+  const draws = trajectory(0).subarray(states, dimension);
+  const action = remaining.at(-1)! + dot(draws, draws) / 2;
+
+  const isExact = system.isQuadratic(piece) && multipliers.length === 1;
+  const expansion =
+    last.every(Number.isFinite) && !optimum.isWitness
+      ? yield* expand(system, trajectory, last, clock, scales, isExact ? Infinity : MOST_INFLATION)
+      : undefined;
+  const logDeterminant = draws.reduce(
+    (sum, _, i) => sum + Math.log(expansion?.precision[i * (draws.length + 1)] ?? 1),
+    0,
+  );
+  const correction = expansion ? expansion.trace.at(-1)! - logDeterminant - logSoftening : 0;
+  const logValue = values[0] - action + correction + logRegionFactor({ multipliers, spreads, values });
+  return { ...solved, optimum, clock, remaining, action, logWeight: values[0], expansion, logValue };
+}

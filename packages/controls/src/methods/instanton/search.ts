@@ -1,0 +1,225 @@
+import { fillNormals, type Key } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import { norm } from "../../math/vectors.js";
+import type { Chain } from "./chain.js";
+import type { Continuum } from "./continuum.js";
+import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
+import { entriesOf } from "./entries.js";
+import type { Jets } from "./jets.js";
+import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
+import { GOOD_MOMENT } from "./trial.js";
+import { addTo, distance, unit } from "./vectors.js";
+
+export const MOST_ROUTES = 48;
+/** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
+const NEGLIGIBLE_LOG = Math.log(1e-7);
+/** Within this many standard deviations, one route's samples cover the other's. */
+const SAME_ROUTE = 1;
+/** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
+const PATIENCE = 8;
+const [WITNESS_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
+/** A piece with more routes than this may have a continuum of them. */
+const FEW_ROUTES = 2;
+const MOST_CONTINUA = 4;
+const MOST_AXES = 12;
+const RAY_POINTS = 18;
+/** A bound on the search's time, in evaluations of one coordinate. */
+const MOST_EVALUATIONS = 6e7;
+
+/** Searches each piece of the observable from many starts. */
+export class Search {
+  /** Those that matter, the largest first. */
+  optima: Optimum[] = [];
+  /** Whether new routes were still turning up when the search had to end. */
+  exhausted = false;
+  /** Whether the chain's steps are too long for a route. */
+  isTooCoarse = false;
+  /** The pieces that some path was found to enter. */
+  readonly reached = new Set<Jets>();
+  /** Feedbacks that stand for a piece's routes. Of those that one serves, only the best is listed. */
+  readonly continua = new Map<Jets, Continuum>();
+  private readonly tried = new Map<Jets, Continuum | undefined>();
+  private starts = 0;
+
+  constructor(
+    private readonly chain: Chain,
+    private readonly key: Key,
+    /** Unless it is the last, the search ends as soon as the chain proves too coarse for a route. */
+    private readonly isLast: boolean,
+    private readonly continuumOf?: (leader: Optimum) => Sliced<Continuum | undefined>,
+  ) {}
+
+  *run(): Sliced<this> {
+    const { chain } = this;
+    for (const piece of chain.system.pieces) {
+      this.offer(descend(chain, piece, new Float64Array(chain.size)));
+      yield;
+    }
+    // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
+    const curved = chain.system.pieces.filter((piece) => !(chain.system.isLinear && piece.isLinear));
+    for (const piece of curved) yield* this.explore(piece);
+    for (const piece of curved) yield* this.visitEntries(piece);
+    for (const piece of this.isTooCoarse ? [] : curved) {
+      for (const spot of yield* scatter(
+        chain,
+        piece,
+        this.usualReach,
+        this.key,
+        (each) => this.excess(each) > UNCOVERED_LOG && !this.continua.get(piece)?.serves(each),
+      )) {
+        if (this.isUncovered(spot)) this.offer(witnessAt(chain, piece, spot.w));
+      }
+    }
+    return this;
+  }
+
+  /** Takes a feedback for the piece if its trial's moment is below this. It replaces the routes that it serves. */
+  *tryContinuum(piece: Jets, mostMoment: number): Sliced<void> {
+    const family = this.optima.filter((optimum) => optimum.piece === piece);
+    const leader = family.find(({ isWitness }) => !isWitness) ?? family[0];
+    if (!leader || !this.continuumOf || this.continua.has(piece)) return;
+    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA)
+      this.tried.set(piece, yield* this.continuumOf(leader));
+    const continuum = this.tried.get(piece);
+    if (!continuum || continuum.moment >= mostMoment) return;
+    this.continua.set(piece, continuum);
+    this.optima = this.optima.filter(
+      (each) => each === leader || each.piece !== piece || !continuum.serves(spotOf(each)),
+    );
+  }
+
+  /** L(h) of dos Reis, Smith and Tankov, eq. (4.6), less its value at the optimum: 0 where eq. (4.8) holds. */
+  *optimalityGap(optimum: Optimum, shift = optimum.w): Sliced<number> {
+    const centre = shift.map((value) => -value);
+    const rate = ({ values, w }: Optimum): number => 2 * values[0] - norm(addTo(w.slice(), 1, shift)) ** 2 / 2;
+    let gap = 0;
+    for (const { piece, w } of this.optima.slice(0, 4)) {
+      for (const start of [w, centre]) {
+        const rival = descend(this.chain, piece, start, { power: 2, centre });
+        if (rival) gap = Math.max(gap, rate(rival) - rate(optimum));
+        yield;
+      }
+    }
+    return gap;
+  }
+
+  private *explore(piece: Jets): Sliced<void> {
+    const { chain } = this;
+    const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
+    const axes = Math.min(chain.system.dimension, MOST_AXES);
+    for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
+      if (this.isTooCoarse) return;
+      // A mediocre feedback is worse than a list of routes, but better than nothing.
+      if (routes() > FEW_ROUTES) yield* this.tryContinuum(piece, this.isFull ? Infinity : GOOD_MOMENT);
+      if (this.isFull) {
+        this.exhausted ||= routes() > 1;
+        return;
+      }
+      const direction = this.direction(attempt < axes ? attempt : undefined);
+      for (const sign of [1, -1]) {
+        const start = this.startAlong(
+          piece,
+          direction.map((value) => sign * value),
+        );
+        const found = this.offer(descend(chain, piece, start));
+        const witness = onBoundary(chain, piece, start);
+        const isInside = witness?.values.every((value, j) => j === 0 || value > -0.1 * witness.spreads[j]);
+        const isNew = (witness && isInside && this.isUncovered(spotOf(witness)) && this.offer(witness)) || found;
+        idle = isNew || attempt < axes ? 0 : idle + 1;
+        yield;
+      }
+    }
+  }
+
+  /** Random starts may all miss one of many routes, so each entry that no route is near gets a descent of its own. */
+  private *visitEntries(piece: Jets): Sliced<void> {
+    if (this.isTooCoarse || this.exhausted) return;
+    const { chain } = this;
+    let descents = 0;
+    for (const entry of yield* entriesOf(chain, piece, this.usualReach)) {
+      const isNear = this.optima.some(({ w }) => distance(w, entry.w) ** 2 / 2 < UNCOVERED_LOG);
+      if (isNear || this.continua.get(piece)?.serves(entry)) continue;
+      const isNew = this.offer(descend(chain, piece, entry.w));
+      this.exhausted ||= isNew && this.optima.length > MOST_ROUTES;
+      if (this.exhausted || this.isTooCoarse || ++descents > 2 * MOST_ROUTES) return;
+      yield;
+    }
+  }
+
+  /** Draws of norm 1 that push the end along one coordinate, or else in a random direction. */
+  private direction(axis?: number): Float64Array {
+    const { chain, key } = this;
+    const { dimension } = chain.system;
+    const sample = this.starts++;
+    const [origin, direction] = [new Float64Array(chain.size), new Float64Array(chain.size)];
+    chain.run(origin);
+    // Each coordinate's push is normalised, so that their units do not matter.
+    const weights = axis === undefined ? fillNormals(new Float64Array(Math.min(dimension, 6)), key, { sample }) : [1];
+    weights.forEach((weight, i) => {
+      const push = chain.pullBack(origin, unit(dimension, axis ?? (sample * weights.length + i) % dimension));
+      if (norm(push) > 0) addTo(direction, weight / norm(push), push);
+    });
+    // A little of every draw breaks symmetries that the end alone does not show.
+    const jitter = fillNormals(new Float64Array(chain.size), key, { sample, particle: 1 });
+    addTo(direction, (0.2 * norm(direction) || 1) / norm(jitter), jitter);
+    return addTo(origin, 1 / norm(direction), direction);
+  }
+
+  /**
+   * The best point of the piece on a ray, away from the origin. Values alone find it, so this sees routes that no
+   * gradient at the origin points to. A ray that misses the piece gives a point about as far out as the best route.
+   */
+  private startAlong(piece: Jets, direction: Float64Array): Float64Array {
+    const { chain } = this;
+    const at = (reach: number): Float64Array => direction.map((value) => value * reach);
+    const score = (reach: number): number => spotAt(chain, piece, at(reach)).score;
+    const usual = this.usualReach;
+    const reaches = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
+    const scores = reaches.map(score);
+    // The last peak is the one that descent from the origin is least likely to have found.
+    const peak = scores.findLastIndex((value, i) => i > 0 && value > scores[i - 1] && !(scores[i + 1] > value));
+    if (peak < 0) return at(usual * [1, 1.5, 0.6, this.optima.length > 0 ? 2.5 : 10][this.starts % 4]);
+    let [outside, inside] = [reaches[peak - 1], reaches[peak]];
+    for (let halving = 0; halving < 8 && scores[peak - 1] === -Infinity && !piece.moves(0); halving++) {
+      const middle = (outside + inside) / 2;
+      if (score(middle) > -Infinity) inside = middle;
+      else outside = middle;
+    }
+    return at(inside);
+  }
+
+  /** Whether the point is likely enough to matter, and yet would get a far larger weight than the routes' own ends. */
+  private isUncovered(spot: Spot): boolean {
+    const matters = this.optima.length === 0 || spot.score > spotOf(this.optima[0]).score + WITNESS_LOG;
+    return matters && this.excess(spot) > UNCOVERED_LOG;
+  }
+
+  /** The log of the point's weight over that of the end of the route that serves it best. */
+  private excess({ w, score }: Spot): number {
+    return Math.min(...this.optima.map((route) => score - spotOf(route).score + distance(w, route.w) ** 2 / 2));
+  }
+
+  private get isFull(): boolean {
+    return this.optima.length >= MOST_ROUTES || this.chain.evaluations * this.chain.system.dimension > MOST_EVALUATIONS;
+  }
+
+  private get usualReach(): number {
+    return Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
+  }
+
+  /** Keeps an optimum if it is new and matters, and says whether it was. */
+  private offer(optimum: Optimum | undefined): boolean {
+    if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
+    this.reached.add(optimum.piece);
+    if (this.continua.get(optimum.piece)?.serves(spotOf(optimum))) return false;
+    const near = this.optima.filter(({ w }) => distance(w, optimum.w) < SAME_ROUTE);
+    if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
+    const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
+      (a, b) => roughLog(b) - roughLog(a),
+    );
+    this.optima = all.filter((each) => roughLog(each) > roughLog(all[0]) + NEGLIGIBLE_LOG);
+    const isKept = this.optima.includes(optimum);
+    this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves([optimum.w]);
+    return isKept;
+  }
+}

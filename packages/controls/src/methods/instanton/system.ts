@@ -1,0 +1,210 @@
+import { type Expr, hasInteraction, type Problem, substitute, variable } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../../construction.js";
+import { isZero } from "../../analysis/formulas.js";
+import { freeze } from "../../analysis/frozen-law.js";
+import { Jets } from "./jets.js";
+import { piecesOf } from "../../analysis/pieces.js";
+import { PointLaw } from "./point-law.js";
+
+/** The second derivatives of H, and of the shift; all row-major. */
+export interface Curvatures {
+  /** H_θy. */
+  readonly mixed: Float64Array;
+  /** H_yy. */
+  readonly potential: Float64Array;
+  /** H_θθ = a. */
+  readonly diffusion: Float64Array;
+  /** σᵀ, and ∂(σᵀθ)/∂y: noises × dimension. */
+  readonly sigma: Float64Array;
+  readonly shiftSlope: Float64Array;
+}
+
+/** Adds aᵀb to `out`, for matrices of `rows` × `size`, skipping the zeros of a. */
+function addProduct(out: Float64Array, a: Float64Array, b: Float64Array, rows: number, size: number): void {
+  for (let k = 0; k < rows; k++) {
+    for (let i = 0; i < size; i++) {
+      const factor = a[k * size + i];
+      if (factor !== 0) for (let j = 0; j < size; j++) out[i * size + j] += factor * b[k * size + j];
+    }
+  }
+}
+
+/**
+ * A problem as a Hamiltonian system, H = θ·b + ½|σᵀθ|², in a frozen law. Its coordinates y are the states and then
+ * the initial draws, which never move. All derivatives come from the formulas.
+ */
+export class System {
+  readonly coordinates: readonly string[];
+  readonly dimension: number;
+  readonly states: number;
+  readonly noises: number;
+  readonly horizon: number;
+  /** y(0), as a function of the draws. */
+  readonly start: Jets;
+  /** For each piece of the observable: its log weight, then its constraints. */
+  readonly pieces: readonly Jets[];
+  /** The entries of b and σ that are not zero. The drift's noise is −1. */
+  private readonly entries: readonly { readonly state: number; readonly noise: number }[];
+  /** The entries of each noise. */
+  private readonly columns: readonly (readonly number[])[];
+  private readonly coefficients: Jets;
+  private readonly weights: Float64Array;
+
+  private constructor(readonly problem: Problem) {
+    const { states, draws } = problem;
+    const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
+    const inDraws = (formula: Expr): Expr => substitute(formula, parameters);
+    const coordinates = [...states.map(({ name }) => name), ...draws];
+    const entries = states
+      .flatMap(({ drift, diffusion }, state) =>
+        [drift, ...diffusion].map((formula, column) => ({ state, noise: column - 1, formula })),
+      )
+      .filter(({ formula }) => !isZero(formula));
+    this.coordinates = coordinates;
+    this.dimension = coordinates.length;
+    this.states = states.length;
+    this.noises = problem.noises.length;
+    this.horizon = problem.horizon;
+    this.entries = entries;
+    this.columns = problem.noises.map((_, k) => [...entries.keys()].filter((e) => entries[e].noise === k));
+    this.weights = new Float64Array(entries.length);
+    this.coefficients = new Jets(
+      entries.map(({ formula }) => inDraws(formula)),
+      coordinates,
+    );
+    this.start = new Jets([...states.map(({ initial }) => inDraws(initial)), ...draws.map(variable)], coordinates);
+    this.pieces = piecesOf(problem.observable.formula).map(
+      ({ logWeight, constraints }) => new Jets([logWeight, ...constraints].map(inDraws), coordinates),
+    );
+  }
+
+  /** `undefined` if the law diverges. */
+  static *create(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<System | undefined> {
+    const system = new System(problem);
+    const all = [system.coefficients, system.start, ...system.pieces];
+    const written = all.flatMap(({ formulas }) => formulas.flat());
+    const frozen = hasInteraction(problem) ? yield* freeze(problem, written, options, meter) : null;
+    if (frozen === undefined) return undefined;
+    const law = new PointLaw(system.coordinates, problem.horizon, frozen ?? undefined);
+    const separated = [...(frozen?.separated.formulas ?? written)];
+    for (const jets of all)
+      [jets.values, jets.first, jets.second] = jets.formulas.map(({ length }) =>
+        law.compile(separated.splice(0, length)),
+      );
+    return system;
+  }
+
+  get hasJumps(): boolean {
+    return this.coefficients.hasJumps || this.start.hasJumps;
+  }
+
+  /** Whether the last coordinates are linear in the draws. */
+  get isLinear(): boolean {
+    return this.isAdditive && this.coefficients.isLinear && this.start.isLinear;
+  }
+
+  /** Whether the piece's functions are quadratic in the draws, if need be through integrals of squares. */
+  isQuadratic(piece: Jets): boolean {
+    if (this.isLinear) return piece.isQuadratic;
+    const { coefficients, entries } = this;
+    const read = new Set(coefficients.firstOf.map(({ j }) => j));
+    const feedsBack = coefficients.secondOf.some(({ term }) => read.has(entries[term].state));
+    return this.isAdditive && this.start.isLinear && coefficients.isQuadratic && !feedsBack && piece.isLinear;
+  }
+
+  private get isAdditive(): boolean {
+    return this.coefficients.firstOf.every(({ term }) => this.entries[term].noise < 0);
+  }
+
+  /** Writes b + σ·shift to `out`. */
+  velocity(out: Float64Array, t: number, y: ArrayLike<number>, shift: ArrayLike<number>): void {
+    const values = this.coefficients.values(t, y);
+    for (let j = 0; j < this.dimension; j++) out[j] = 0;
+    for (let e = 0; e < values.length; e++) {
+      const { state, noise } = this.entries[e];
+      out[state] += noise < 0 ? values[e] : values[e] * shift[noise];
+    }
+  }
+
+  /** Writes σᵀθ to `out`. */
+  shift(out: Float64Array, t: number, y: ArrayLike<number>, momentum: ArrayLike<number>): Float64Array {
+    const values = this.coefficients.values(t, y);
+    out.fill(0);
+    for (let e = 0; e < values.length; e++) {
+      const { state, noise } = this.entries[e];
+      if (noise >= 0) out[noise] += values[e] * momentum[state];
+    }
+    return out;
+  }
+
+  /** Adds `factor` times the gradient in y of θ·(b + σ·shift) to `out`, which may be θ itself. */
+  addForce(
+    out: Float64Array,
+    factor: number,
+    t: number,
+    y: ArrayLike<number>,
+    momentum: ArrayLike<number>,
+    shift: ArrayLike<number>,
+  ): void {
+    this.coefficients.addGradient(out, t, y, this.weigh(factor, momentum, shift));
+  }
+
+  /** The fastest rate of the drift: a state's own, or that at which two states exchange. Neither depends on their units. */
+  stiffness(t: number, y: ArrayLike<number>): number {
+    const { dimension } = this;
+    const { mixed } = this.curvatures(this.newCurvatures(), t, y, new Float64Array(dimension));
+    return Math.sqrt(
+      mixed.reduce(
+        (most, slope, at) =>
+          Math.max(most, Math.abs(slope * mixed[(at % dimension) * dimension + Math.floor(at / dimension)])),
+        0,
+      ),
+    );
+  }
+
+  /** a:matrix, the trace of σᵀ·matrix·σ. */
+  trace(t: number, y: ArrayLike<number>, matrix: Float64Array): number {
+    const values = this.coefficients.values(t, y);
+    let sum = 0;
+    for (const column of this.columns) {
+      for (const e of column)
+        for (const f of column)
+          sum += values[e] * values[f] * matrix[this.entries[e].state * this.dimension + this.entries[f].state];
+    }
+    return sum;
+  }
+
+  newCurvatures(): Curvatures {
+    const matrix = (rows: number): Float64Array => new Float64Array(rows * this.dimension);
+    const [mixed, potential, diffusion] = [0, 1, 2].map(() => matrix(this.dimension));
+    return { mixed, potential, diffusion, sigma: matrix(this.noises), shiftSlope: matrix(this.noises) };
+  }
+
+  curvatures(out: Curvatures, t: number, y: ArrayLike<number>, momentum: ArrayLike<number>): Curvatures {
+    const { dimension, noises, coefficients } = this;
+    const { mixed, potential, diffusion, sigma, shiftSlope } = out;
+    for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);
+    const shift = this.shift(new Float64Array(noises), t, y, momentum);
+    const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
+    this.entries.forEach(({ state, noise }, e) => noise >= 0 && (sigma[noise * dimension + state] = values[e]));
+    coefficients.firstOf.forEach(({ term, j }, e) => {
+      const { state, noise } = this.entries[term];
+      mixed[state * dimension + j] += noise < 0 ? slopes[e] : slopes[e] * shift[noise];
+      if (noise >= 0) shiftSlope[noise * dimension + j] += momentum[state] * slopes[e];
+    });
+    coefficients.addHessian(potential, t, y, this.weigh(1, momentum, shift));
+    addProduct(mixed, sigma, shiftSlope, noises, dimension);
+    addProduct(potential, shiftSlope, shiftSlope, noises, dimension);
+    addProduct(diffusion, sigma, sigma, noises, dimension);
+    return out;
+  }
+
+  private weigh(factor: number, momentum: ArrayLike<number>, shift: ArrayLike<number>): Float64Array {
+    for (let e = 0; e < this.entries.length; e++) {
+      const { state, noise } = this.entries[e];
+      this.weights[e] = factor * momentum[state] * (noise < 0 ? 1 : shift[noise]);
+    }
+    return this.weights;
+  }
+}

@@ -1,0 +1,137 @@
+import { compileFormula, number, type Problem, variable } from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
+import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
+import { dot } from "../../math/vectors.js";
+import type { Route } from "./route.js";
+import type { System } from "./system.js";
+import { addTo, times } from "./vectors.js";
+
+/** For each sampled path, in logs. */
+export interface PathWeights {
+  /** |G| times Girsanov's weight: Ferré (2021), eq. (7). */
+  readonly girsanov: Float64Array;
+  /** The same by his eq. (8): V(0, y(0)) plus `running` plus `terminal`, less the tilt of the start. */
+  readonly hamiltonJacobi: Float64Array;
+  /** ∫(∂ₜV + HV)dt and log|G| − V(T): the two parts of the residual Q of eqs. (15) and (16). */
+  readonly running: Float64Array;
+  readonly terminal: Float64Array;
+  /** Particle-steps simulated. */
+  readonly work: number;
+}
+
+export interface WeightOptions {
+  readonly key: Key;
+  readonly samples: number;
+  readonly steps: number;
+}
+
+const LAW_PARTICLES = 256;
+
+/** The expansion of V at one time, to first or second order: eqs. (22) and (31). */
+class Guide {
+  private readonly point: Float64Array;
+  private readonly hessian?: Float64Array;
+  private readonly level: number;
+  /** ∂ₜ of the level, and of the instanton, its momentum and K. */
+  private readonly rates: { level: number; point: Float64Array; hessian?: Float64Array };
+
+  constructor(
+    private readonly system: System,
+    route: Route,
+    order: 1 | 2,
+    private readonly t: number,
+  ) {
+    const { horizon, dimension } = system;
+    const expansion = order === 2 ? route.expansion : undefined;
+    const { times: clock } = route.clock;
+    const i = Math.max(
+      1,
+      clock.findIndex((time) => time <= t),
+    );
+    const share = (clock[i - 1] - t) / (clock[i - 1] - clock[i]);
+    const levelAt = (k: number): number => route.logWeight - route.remaining[k] + (expansion?.trace[k] ?? 0);
+    this.point = route.trajectory(t);
+    this.hessian = expansion?.hessian(t);
+    this.level = levelAt(i - 1) + share * (levelAt(i) - levelAt(i - 1));
+
+    const [before, after] = [Math.max(t - 1e-6 * horizon, 0), Math.min(t + 1e-6 * horizon, horizon)];
+    const rate = (f: (time: number) => Float64Array): Float64Array =>
+      addTo(f(after), -1, f(before)).map((change) => change / (after - before));
+    const momentum = this.point.subarray(dimension);
+    const { diffusion } = system.curvatures(system.newCurvatures(), t, this.point, momentum);
+    const level = (dot(momentum, times(diffusion, momentum)) - (this.hessian ? dot(diffusion, this.hessian) : 0)) / 2;
+    this.rates = { level, point: rate(route.trajectory), hessian: expansion && rate(expansion.hessian) };
+  }
+
+  /** V, and ∂ₜV + b·∇V + ½a:∇²V + ½|σᵀ∇V|². */
+  at(y: Float64Array): { value: number; residual: number } {
+    const { system, point, hessian, rates, t } = this;
+    const { dimension, noises } = system;
+    const [deviation, momentum] = [addTo(y.slice(), -1, point), point.subarray(dimension)];
+    const gradient = hessian ? addTo(times(hessian, deviation), 1, momentum) : momentum;
+    const [shift, velocity] = [system.shift(new Float64Array(noises), t, y, gradient), new Float64Array(dimension)];
+    system.velocity(
+      velocity,
+      t,
+      y,
+      shift.map((u) => u / 2),
+    );
+    let residual =
+      rates.level + dot(deviation, rates.point.subarray(dimension)) + dot(gradient, addTo(velocity, -1, rates.point));
+    if (hessian && rates.hessian)
+      residual += (dot(deviation, times(rates.hessian, deviation)) + system.trace(t, y, hessian)) / 2;
+    return { value: this.level + (dot(deviation, momentum) + dot(deviation, gradient)) / 2, residual };
+  }
+}
+
+/** The problem with its draws as further states, so that paths show all the coordinates. */
+function showingDraws(problem: Problem): Problem {
+  const still = { drift: number(0), diffusion: problem.noises.map(() => number(0)) };
+  return {
+    ...problem,
+    states: [
+      ...problem.states,
+      ...problem.draws.map((draw) => ({ name: `shown ${draw}`, initial: variable(draw), ...still })),
+    ],
+  };
+}
+
+/** A small law for trial paths, if they need one. */
+export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
+  if (!simulator.needsLaw) return undefined;
+  return (yield* simulator.laws({ key: [key[0], key[1], key[2] + 1, key[3]], particles: LAW_PARTICLES, steps }))[0];
+}
+
+/** Samples paths under one route's control, and weighs them in both of Ferré's ways. */
+export function* weighPaths(
+  system: System,
+  route: Route,
+  control: Control,
+  order: 1 | 2,
+  { key, samples, steps }: WeightOptions,
+): Sliced<PathWeights> {
+  const { problem, dimension, states, horizon } = system;
+  const simulator = compile(showingDraws(problem), control);
+  const law = yield* lawFor(simulator, key, steps);
+  const logRatio = compileFormula(control.components[0].tilt?.logRatio ?? number(0), problem.draws);
+  const [first, running, last] = [0, 1, 2].map(() => new Float64Array(samples));
+  const onStep = (step: number, all: Float64Array, from: number): void => {
+    const guide = new Guide(system, route, order, (step * horizon) / steps);
+    for (let i = 0; i * dimension < all.length; i++) {
+      const y = all.subarray(i * dimension, (i + 1) * dimension);
+      const { value, residual } = guide.at(y);
+      running[from + i] += ((step % steps === 0 ? 0.5 : 1) * residual * horizon) / steps;
+      if (step === 0) first[from + i] = value - logRatio(y.subarray(states));
+      last[from + i] = value;
+    }
+  };
+  const { log, logWeight } = yield* simulator.samples({ key, samples, steps, law, onStep });
+  const terminal = log.map((size, i) => size - last[i]);
+  return {
+    girsanov: log.map((size, i) => size + logWeight[i]),
+    hamiltonJacobi: first.map((value, i) => value + running[i] + terminal[i]),
+    running,
+    terminal,
+    work: steps * (samples + (law?.particles ?? 0)),
+  };
+}

@@ -1,0 +1,62 @@
+import type { Problem } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { Built, Construction } from "../../construction.js";
+import { Tables } from "../../assembly/tables.js";
+import { recognise } from "./recognise.js";
+import { shiftsOf } from "./shifts.js";
+import { tiltsOf } from "./tilts.js";
+import { solveValue } from "./value.js";
+
+const TOLERANCE = { fine: 1e-11, coarse: 1e-9 };
+const MODES = ["spread", "mean"] as const;
+
+/** Whether two logarithms are as close as the coarse tolerance allows, with room for 10,000 steps. */
+function agree(a: number, b: number): boolean {
+  return Math.abs(a - b) <= 1e4 * TOLERANCE.coarse * Math.max(1, Math.abs(b));
+}
+
+function failed(clause: string): Built {
+  const mayBeInfinite = /the expectation (is|may be) infinite/.test(clause);
+  const cure = mayBeInfinite
+    ? "Check the observable's signs, or shorten the horizon."
+    : "Try the control mean-field, or none.";
+  return { status: "failed", message: `Here ${clause}. ${cure}`, mayBeInfinite, work: 0 };
+}
+
+function refusal(problem: Problem): string | undefined {
+  const system = recognise(problem);
+  return typeof system === "string" ? system : undefined;
+}
+
+function* build(problem: Problem): Sliced<Built> {
+  const system = recognise(problem);
+  if (typeof system === "string") return failed(system);
+  const { draws, states } = problem;
+  const solution = solveValue(system, draws.length, TOLERANCE.fine);
+  if ("message" in solution) return failed(solution.message);
+  yield;
+  // A pole at t = 0 itself is missed by the solver's error, and leaves a finite value that depends on the tolerance.
+  const check = solveValue(system, draws.length, TOLERANCE.coarse);
+  if ("message" in check || !MODES.every((mode) => agree(check[mode].perFreedom, solution[mode].perFreedom))) {
+    return failed("the Riccati solution changes with its tolerance, so the expectation may be infinite");
+  }
+  yield;
+
+  const tables = new Tables();
+  const names = states.map(({ name }) => name);
+  const shifts = shiftsOf(system, solution, names, tables);
+  const components = tiltsOf(solution, draws, system.particles).map((part) => ({ ...part, shifts }));
+  const control = { name: "lq", components, tables: tables.tables };
+  const { log, rounding, rate } = solution;
+  // Where large terms cancel, the value is lost long before the control is.
+  if (!agree(check.log, log) || !agree(log + rounding, log)) return { status: "ok", work: 0, control };
+  const prediction = { log10: log / Math.LN10, source: "lq", rateOnly: false };
+  // JSON has no −0.
+  return { status: "ok", work: 0, control, prediction, ...(rate !== undefined && { rate: rate + 0 }) };
+}
+
+/**
+ * The control of a linear-quadratic system of N particles, and its exact value: Bezemek and Heldman, eqs. (44) to (46),
+ * (50) and (51). From fixed starts, its only variance comes from the time step.
+ */
+export const lq: Construction = { name: "lq", refusal, build };

@@ -1,0 +1,100 @@
+import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
+import { isZero, sum } from "../../analysis/formulas.js";
+import type { Tables } from "../../assembly/tables.js";
+import { constantPart } from "./polynomial.js";
+import type { LinearQuadratic } from "./recognise.js";
+import type { Solution } from "./value.js";
+
+/** The interpolation error that is sought, relative to a gain's size. */
+const TABLE_TOLERANCE = 1e-6;
+/** Relative to its terms, a gain that varies by less than this is the solver's error about a constant. */
+const FLAT = 1e-9;
+const CELLS = { least: 64, most: 4096 };
+/** Refinement stops before the tables of a model with many states hold more numbers than this. */
+const MAX_VALUES = 2 ** 17;
+
+/** The coefficient of `operand` in the gradient by state `row`. */
+interface Gain {
+  readonly row: number;
+  readonly operand: Expr;
+  /** The gain is `ofSpread`·K + `ofMean`·M, at this entry. */
+  readonly entry: number;
+  readonly ofSpread: number;
+  readonly ofMean: number;
+}
+
+interface Sampled extends Gain {
+  readonly values: number[];
+  /** The greatest size of its terms. */
+  scale: number;
+}
+
+/** The gradient K·x + (M − K)·m − γ of Bezemek and Heldman's eq. (46), for the states that have noise. */
+function gainsOf({ diffusions, starts }: LinearQuadratic, names: readonly string[]): Gain[] {
+  const size = names.length + 1;
+  const moved = (formula: Expr, j: number): Expr => apply("sub", formula, constantPart(starts[j]));
+  return diffusions.flatMap((diffusion, row) =>
+    diffusion.every(isZero)
+      ? []
+      : [
+          ...names.flatMap((name, j) => [
+            { row, operand: moved(variable(name), j), entry: row * size + j, ofSpread: 1, ofMean: 0 },
+            { row, operand: moved(apply("mean", variable(name)), j), entry: row * size + j, ofSpread: -1, ofMean: 1 },
+          ]),
+          { row, operand: number(1), entry: row * size + size - 1, ofSpread: 0, ofMean: 1 },
+        ],
+  );
+}
+
+/** Nodes are even in √(1 − t/T), since a steep observable makes a thin layer at the horizon. */
+function sample(gains: readonly Gain[], { spread, mean }: Solution, horizon: number, cells: number): Sampled[] {
+  const sampled = gains.map((gain): Sampled => ({ ...gain, values: [], scale: 0 }));
+  for (let node = 0; node <= cells; node++) {
+    const t = horizon * (1 - (node / cells) ** 2);
+    const [k, m] = [spread.at(t), mean.at(t)];
+    for (const gain of sampled) {
+      const [first, second] = [gain.ofSpread * k[gain.entry], gain.ofMean * m[gain.entry]];
+      gain.values.push(first + second);
+      gain.scale = Math.max(gain.scale, Math.abs(first), Math.abs(second));
+    }
+  }
+  return sampled;
+}
+
+/** Linear interpolation errs by an eighth of the second difference. */
+function isResolved({ values, scale }: Sampled): boolean {
+  return values
+    .slice(2)
+    .every((next, i) => Math.abs(next - 2 * values[i + 1] + values[i]) <= 8 * TABLE_TOLERANCE * scale);
+}
+
+/** The shift of each noise, eq. (46). σ stays a formula, so that its jumps are not blurred. */
+export function shiftsOf(
+  system: LinearQuadratic,
+  solution: Solution,
+  names: readonly string[],
+  tables: Tables,
+): Expr[] {
+  const { horizon, diffusions } = system;
+  const gains = gainsOf(system, names);
+  let cells = CELLS.least;
+  let sampled = sample(gains, solution, horizon, cells);
+  while (cells < CELLS.most && 2 * cells * gains.length <= MAX_VALUES && !sampled.every(isResolved)) {
+    cells *= 2;
+    sampled = sample(gains, solution, horizon, cells);
+  }
+
+  const clock = apply("sqrt", apply("max", 0, apply("sub", 1, apply("div", variable("t"), horizon))));
+  const formulaOf = ({ values, scale }: Sampled): Expr => {
+    const isNear = (level: number): boolean => values.every((value) => Math.abs(value - level) <= FLAT * scale);
+    if (isNear(0)) return number(0);
+    if (isNear(values[0])) return number(values[0]);
+    return tables.add("gain", [{ min: 0, max: 1, points: cells + 1, interpolation: "linear" }], values)(clock);
+  };
+  const gradient = names.map((_, i) =>
+    sum(sampled.filter(({ row }) => row === i).map((gain) => apply("mul", formulaOf(gain), gain.operand))),
+  );
+  return diffusions[0].map((_, noise) =>
+    simplify(sum(diffusions.map((diffusion, i) => apply("mul", diffusion[noise], gradient[i])))),
+  );
+}

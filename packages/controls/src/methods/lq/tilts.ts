@@ -1,0 +1,109 @@
+import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
+import { rawDraw, type Tilt } from "@girsanov/sde";
+import { dot } from "../../math/vectors.js";
+import { combination, sum } from "../../analysis/formulas.js";
+import { combine, eigen, restrict } from "./matrices.js";
+import type { Solution } from "./value.js";
+
+/** A proposal has at most this times its target's precision, which leaves the weights four finite moments. */
+const NARROWEST = 1.25;
+/** A mixture is worth its cost where widening each particle's draw would multiply the second moment by more. */
+const TOLERATED_LOSS = 1.5;
+const MAX_COMPONENTS = 128;
+/** A mixture's centres reach this many deviations of their law. */
+const REACH = 4.5;
+
+/** How one direction of the draws is sampled, in units where the spread's ideal precision is 1. */
+interface Proposal {
+  readonly precision: number;
+  /** The whole system takes one of these offsets. */
+  readonly offsets: readonly { readonly share: number; readonly offset: number }[];
+}
+
+/** The log second moment of the weights, for one Gaussian degree of freedom. */
+function loss(target: number, proposal: number): number {
+  return Math.log(target) - Math.log(proposal * (2 * target - proposal)) / 2;
+}
+
+/** The best precision for independent draws, whose mean should have the precision `ratio`. The loss is convex. */
+function independent(ratio: number, particles: number): Proposal {
+  const total = (precision: number): number => (particles - 1) * loss(1, precision) + loss(ratio, precision);
+  let low = Math.min(1, ratio);
+  let high = Math.min(NARROWEST * low, Math.max(1, ratio));
+  while (high - low > 1e-6 * low) {
+    const third = (high - low) / 3;
+    if (total(low + third) < total(high - third)) high -= third;
+    else low += third;
+  }
+  return { precision: low, offsets: [{ share: 1, offset: 0 }] };
+}
+
+/**
+ * Independent draws cannot widen their mean without widening their spread, at a cost exponential in N.
+ * An offset for the whole system can. Its Gaussian law is put on a grid of at most `room` points.
+ */
+function propose(ratio: number, particles: number, room: number): Proposal {
+  const plain = independent(ratio, particles);
+  const precision = Math.min(1, ratio * ((2 * Math.floor((room - 1) / 2)) / REACH) ** 2);
+  const saved = (particles - 1) * (loss(1, plain.precision) - loss(1, precision));
+  if (precision <= NARROWEST * ratio || saved < Math.log(TOLERATED_LOSS)) return plain;
+  // In deviations of the offset. At this spacing the mixture's density ripples by 1.4%.
+  const spacing = 2 * Math.sqrt(ratio / precision);
+  const half = Math.ceil(REACH / spacing - 1e-9);
+  const deviation = Math.sqrt((1 / ratio - 1 / precision) / particles);
+  const nodes = Array.from({ length: 2 * half + 1 }, (_, i) => (i - half) * spacing);
+  const weights = nodes.map((node) => Math.exp(-(node ** 2) / 2));
+  const total = weights.reduce((a, b) => a + b);
+  return { precision, offsets: nodes.map((node, i) => ({ share: weights[i] / total, offset: node * deviation })) };
+}
+
+/**
+ * Tilts of each particle's draws towards their law under the zero-variance measure. There the draws' mean and their
+ * spread have different precisions, so the directions that diagonalise both are treated one by one.
+ */
+export function tiltsOf(
+  { spread, mean }: Solution,
+  draws: readonly string[],
+  particles: number,
+): { share: number; tilt?: Tilt }[] {
+  if (draws.length === 0) return [{ share: 1 }];
+  const { values, vectors } = eigen(spread.precision);
+  const whitened = vectors.map((vector, k) => vector.map((entry) => entry / Math.sqrt(values[k])));
+  const { values: ratios, vectors: turns } = eigen(restrict(mean.precision, whitened));
+  const directions = turns
+    .map((turn, k) => ({ ratio: ratios[k], axis: combine(turn, whitened) }))
+    .sort((a, b) => a.ratio - b.ratio);
+
+  let components = [{ share: 1, centre: mean.centre }];
+  const axes: number[][] = [];
+  const duals: number[][] = [];
+  let logDeterminant = values.reduce((total, value) => total + Math.log(value), 0);
+  for (const { ratio, axis } of directions) {
+    const { precision, offsets } = propose(ratio, particles, Math.floor(MAX_COMPONENTS / components.length));
+    components = components.flatMap(({ share, centre }) =>
+      offsets.map((part) => ({ share: share * part.share, centre: centre.map((at, i) => at + part.offset * axis[i]) })),
+    );
+    axes.push(axis.map((entry) => entry / Math.sqrt(precision)));
+    duals.push(spread.precision.map((row) => dot(row, axis) * Math.sqrt(precision)));
+    logDeterminant += Math.log(precision);
+  }
+
+  const halfSquares = (terms: readonly Expr[]): Expr => apply("mul", 0.5, sum(terms.map((z) => apply("mul", z, z))));
+  const scatter = draws.map((_, i) =>
+    combination(
+      axes.map((axis) => axis[i]),
+      draws.map(rawDraw),
+    ),
+  );
+  const base = apply("add", halfSquares(draws.map(variable)), logDeterminant / 2);
+  return components.map(({ share, centre }) => {
+    const standardised = duals.map((dual) => apply("sub", combination(dual, draws), dot(dual, centre)));
+    return {
+      share,
+      tilt: {
+        draws: scatter.map((formula, i) => simplify(apply("add", formula, number(centre[i])))),
+        logRatio: simplify(apply("sub", base, halfSquares(standardised))),
+      },
+    };
+  });
+}

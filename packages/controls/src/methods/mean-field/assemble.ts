@@ -1,0 +1,122 @@
+import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import type { Axis, ControlComponent } from "@girsanov/sde";
+import { dot } from "../../math/vectors.js";
+import { combination, isZero, sum } from "../../analysis/formulas.js";
+import type { Tables } from "../../assembly/tables.js";
+import type { Feedback } from "./feedback.js";
+import type { Chart } from "./grid.js";
+import { lasting, nodeAxes } from "./kinds.js";
+import type { Route } from "./search.js";
+import { startTilt } from "./start-tilt.js";
+import type { Sweep } from "./sweep.js";
+
+/** Feedback is linear, so it answers no deviation beyond this many standard errors of a mean. */
+const MOST_DEVIATION = 3;
+
+/** ξ and dξ/dx as formulas of the state. */
+function chartFormulas({ centre, width }: Chart, x: Expr): { xi: Expr; slope?: Expr } {
+  if (width === Infinity) return { xi: x };
+  const y = apply("div", apply("sub", x, centre + 0), width);
+  const root = apply("sqrt", apply("add", 1, apply("mul", y, y)));
+  return { xi: apply("mul", width, apply("log", apply("add", y, root))), slope: apply("div", 1, root) };
+}
+
+/** No particle is where its flag should be set and is not, but interpolation reads those sites. */
+function continuedPastBarriers({ kernel, grid }: Sweep, step: number, values: Float64Array): Float64Array {
+  const result = values.slice();
+  const distances = values.map((_, s) => (kernel.settle(step, s) === s ? 0 : Infinity));
+  for (let base = 0; base < kernel.sites; base += grid.points) {
+    for (const side of [1, -1]) {
+      for (let i = 1, s = side > 0 ? base + 1 : base + grid.points - 2; i < grid.points; i++, s += side) {
+        if (distances[s - side] + 1 >= distances[s]) continue;
+        distances[s] = distances[s - side] + 1;
+        result[s] = result[s - side];
+      }
+    }
+  }
+  return result;
+}
+
+/** What the mode's sensor reads on the optimal path, as offset + slope·t within each step. */
+function references(route: Route, sensors: readonly Float64Array[]): { offsets: number[]; slopes: number[] } {
+  const { law, kernel } = route.sweep;
+  const reading = (sensor: Float64Array, k: number): number =>
+    dot(law[k], sensor) + dot(route.response.integrals[k], sensor.subarray(kernel.sites));
+  const slopes = sensors.map((sensor, k) => (reading(sensor, k + 1) - reading(sensor, k)) / kernel.dt);
+  return { slopes, offsets: sensors.map((sensor, k) => reading(sensor, k) - slopes[k] * k * kernel.dt) };
+}
+
+/**
+ * The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path.
+ * `openShare` is the part of the route's samples that get no feedback.
+ */
+export function componentsOf(
+  route: Route,
+  feedback: Feedback,
+  share: number,
+  openShare: number,
+  tables: Tables,
+): ControlComponent[] {
+  const { sweep } = route;
+  const { grid, kernel, population } = sweep;
+  const { flags, problem, state, integrals, particles } = population;
+  const t = variable("t");
+  const { xi, slope } = chartFormulas(grid.chart, variable(state));
+  const layers = 1 << flags.length;
+  const layer = combination(
+    flags.map((_, f) => 1 << f),
+    flags.map(({ name }) => name),
+  );
+  const layerAxes: Axis[] = layers > 1 ? [{ min: 0, max: layers - 1, points: layers, interpolation: "step" }] : [];
+  const max = grid.min + (grid.points - 1) * grid.spacing;
+  const kindAxes = lasting(grid.kinds.rules).flatMap((rule) => nodeAxes(rule, tables));
+  const kind = kindAxes.map(({ place }) => tables.perParticle("kind", place()));
+  const space: Axis[] = [
+    ...kindAxes.map(({ axis }) => axis),
+    ...layerAxes,
+    { min: grid.min, max, points: grid.points, interpolation: "linear" },
+  ];
+  const smoothly: Axis = { min: 0, max: problem.horizon - kernel.dt, points: grid.steps, interpolation: "linear" };
+  // Modes change sign and order from step to step, so they cannot be blended in time.
+  const stepwise: Axis = { ...smoothly, interpolation: "step" };
+  const field = (label: string, time: Axis, rows: readonly Float64Array[]): Expr =>
+    tables.add(
+      label,
+      [time, ...space],
+      rows.flatMap((row) => Array.from(row.subarray(0, kernel.sites), (value) => (Number.isFinite(value) ? value : 0))),
+    )(t, ...kind, ...layerAxes.map(() => layer), xi);
+  const series = (label: string, values: readonly number[]): Expr => tables.add(label, [stepwise], values)(t);
+  /** Derivatives along ξ, from the mean noises that they cause. */
+  const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
+    noises
+      .map((row, k) => row.map((z, s) => z / (kernel.sd[k][s] * grid.spacing)))
+      .map((row, k) => continuedPastBarriers(sweep, k, row));
+
+  const corrections = feedback.map((mode) => {
+    const sensors = mode.map((term) => term?.sensor ?? new Float64Array(kernel.sites + integrals.length));
+    const noises = mode.map((term) => term?.noises ?? new Float64Array(kernel.sites));
+    const { offsets, slopes } = references(route, sensors);
+    const accrued = integrals.map(({ name }, i) => {
+      const weights = sensors.map((sensor) => sensor[kernel.sites + i]);
+      return apply("mul", series("weight", weights), apply("mean", variable(name)));
+    });
+    const reading = sum([apply("mean", field("sensor", stepwise, sensors)), ...accrued]);
+    const reference = apply("add", series("offset", offsets), apply("mul", series("slope", slopes), t));
+    const limit = MOST_DEVIATION / Math.sqrt(particles);
+    const deviation = apply("min", apply("max", apply("sub", reading, reference), -limit), limit);
+    return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
+  });
+  const openLoop = field("gradient", smoothly, gradients(sweep.first));
+  const tilt = startTilt(sweep, tables);
+  const componentOf = (part: number, alongChart: Expr): ControlComponent => {
+    const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
+    const shifts = problem.states[0].diffusion.map((sigma) =>
+      isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
+    );
+    return { share: part * share, shifts, ...(tilt && { tilt }) };
+  };
+  const closedLoop = sum([openLoop, ...corrections]);
+  return corrections.length === 0 || openShare === 0
+    ? [componentOf(1, closedLoop)]
+    : [componentOf(1 - openShare, closedLoop), componentOf(openShare, openLoop)];
+}

@@ -1,0 +1,43 @@
+import { apply, differentiate, type Expr, namesIn, variable } from "@girsanov/model/formula";
+import { isZero } from "../../analysis/formulas.js";
+import { JUMPS } from "./traits.js";
+
+/** The name of the distance between a grid's points, in units of the state. */
+export const CELL = "cell width";
+/** In cells. A narrower blur would have a slope that the grid misses. */
+const WIDTH = 0.7;
+
+/**
+ * Spreads each condition that compares the state with the moments over about a cell, so that the formula has a slope
+ * in them. A condition on the moments alone stays sharp.
+ */
+export function blurred(formula: Expr, state: string, moments: readonly string[]): Expr {
+  const done = new Map<Expr, Expr>();
+  const not = (chance: Expr): Expr => apply("sub", 1, chance);
+
+  function blur(node: Expr): Expr {
+    if (!("args" in node) || !moments.some((name) => namesIn(node).has(name))) return node;
+    const args = node.args.map(visit);
+    const [a, b, c] = args;
+    if (JUMPS.has(node.op)) {
+      const margin = node.op === "sign" ? a : node.op.startsWith("g") ? apply("sub", a, b) : apply("sub", b, a);
+      const slope = differentiate(margin, state);
+      if (isZero(slope)) return node;
+      const width = apply("mul", apply("add", apply("abs", slope), 1e-30), apply("mul", WIDTH, variable(CELL)));
+      const chance = apply("normcdf", apply("div", margin, width));
+      return node.op === "sign" ? apply("sub", chance, not(chance)) : chance;
+    }
+    if (args.every((arg, i) => arg === node.args[i])) return node;
+    if (node.op === "not") return not(a);
+    if (node.op === "and") return apply("mul", a, b);
+    if (node.op === "or") return not(apply("mul", not(a), not(b)));
+    if (node.op === "if" && a !== node.args[0]) return apply("add", apply("mul", a, b), apply("mul", not(a), c));
+    return { ...node, args };
+  }
+
+  function visit(node: Expr): Expr {
+    if (!done.has(node)) done.set(node, blur(node));
+    return done.get(node)!;
+  }
+  return visit(formula);
+}

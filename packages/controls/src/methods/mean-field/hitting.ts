@@ -1,0 +1,42 @@
+import type { Problem } from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import { dot } from "../../math/vectors.js";
+import { heldAtHorizon } from "../../analysis/first-hit.js";
+import { coverTimes, type Effort, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
+import type { Route } from "./search.js";
+import { roughRoutes } from "./solve.js";
+import { weightedDot } from "./vectors.js";
+
+/** `heldAtHorizon`, for a condition on the whole system. */
+export function systemHeldAtHorizon(problem: Problem): Problem | undefined {
+  return problem.flags.every(({ shared }) => shared) ? heldAtHorizon(problem) : undefined;
+}
+
+/** Past its horizon, a route keeps its last shifts. */
+function effortOf({ sweep, path }: Route): Effort {
+  sweep.run(path);
+  const { first, law, kernel, cohorts, h, population } = sweep;
+  const rates = first.map((z, k) => Math.sqrt((population.particles * weightedDot(law[k], z, z)) / kernel.dt));
+  const logMean = cohorts.reduce((total, cohort) => total + cohort.share * Math.log(dot(cohort.law, h[0])), 0);
+  const entropy = Math.max(dot(law[0], h[0].map(Math.log)) - logMean, 0);
+  return {
+    start: [Math.sqrt(2 * population.particles * entropy)],
+    at: (time) => [rates[Math.min(Math.floor(time / kernel.dt), rates.length - 1)]],
+  };
+}
+
+/** Routes that together cover the times at which the condition is likely to hold first. The likeliest leads. */
+export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: Route[] | string; work: number }> {
+  let work = 0;
+  const covered = yield* coverTimes(held, function* (problem) {
+    const found = yield* roughRoutes(problem, key);
+    work += found.work;
+    if (typeof found.routes === "string") return found.routes;
+    const best = found.routes.at(0);
+    return best && { value: found.routes, log: best.log, effort: effortOf(best) };
+  });
+  if (typeof covered === "string") return { routes: covered, work };
+  const routes = covered.flatMap(({ value }) => value).sort((a, b) => b.log - a.log);
+  return { routes: routes.filter(({ log }) => log >= routes[0].log - NEGLIGIBLE_LOG), work };
+}

@@ -1,0 +1,161 @@
+import type { Sliced } from "@girsanov/sde";
+import { dot } from "../../math/vectors.js";
+import { expansionOf, type Terms } from "./expansion.js";
+import type { Path, Sweep } from "./sweep.js";
+import { combine, leadingModes, projected, type Spectrum, spectrumOf } from "./symmetric.js";
+import { addScaled, weightedDot, zeros } from "./vectors.js";
+
+/** One term of a step's feedback: it measures the mean of a function, and shifts in proportion to the deviation. */
+export interface Mode {
+  /** A value at each site, of about unit variance, then a weight for each integral. */
+  readonly sensor: Float64Array;
+  /** By site, the mean standardised noise for a unit of deviation. */
+  readonly noises: Float64Array;
+  /** Twice the relative entropy that this costs, at a typical deviation. */
+  readonly effort: number;
+}
+
+/** The modes that the value keeps from step to step. */
+const RANK = 5;
+
+/** What one tilted step does to some functions: their means, their covariances with z and z², and with each other. */
+function stepMoments(
+  sweep: Sweep,
+  step: number,
+  functions: readonly Float64Array[],
+): Record<"means" | "linear" | "square" | "covariance", Float64Array[]> {
+  const { kernel } = sweep;
+  const { sites, targets, weights, noises } = kernel;
+  const [h, ahead] = [sweep.h[step + 1], sweep.ahead[step]];
+  const means = functions.map((values) => values.slice());
+  const [linear, square] = [0, 1].map(() => zeros(functions.length, sites));
+  for (let s = 0; s < sites; s++) {
+    const count = kernel.row(step, s);
+    for (let i = 0; i < count; i++) weights[i] *= h[targets[i]] / ahead[s];
+    for (let r = 0; r < functions.length; r++) {
+      const values = functions[r];
+      let mean = 0;
+      let withNoise = 0;
+      let withSquare = 0;
+      for (let i = 0; i < count; i++) {
+        const term = weights[i] * values[targets[i]];
+        mean += term;
+        withNoise += term * noises[i];
+        withSquare += term * noises[i] * noises[i];
+      }
+      means[r][s] = mean;
+      linear[r][s] = withNoise - mean * sweep.first[step][s];
+      square[r][s] = withSquare - mean * (sweep.second[step][s] + 1);
+    }
+  }
+  const [before, after] = [sweep.law[step], sweep.law[step + 1]];
+  const covariance = functions.map((a, i) =>
+    Float64Array.from(functions, (b, j) => weightedDot(after, a, b) - weightedDot(before, means[i], means[j])),
+  );
+  return { means, linear, square, covariance };
+}
+
+/** (S⁻¹ − C)⁻¹ for a diagonal S: the form before noise of covariance C. `undefined` where its exponential has no mean. */
+function beforeNoise(diagonal: readonly number[], covariance: readonly Float64Array[]): Float64Array[] | undefined {
+  const form = diagonal.map((value, i) => Float64Array.from(diagonal, (_, j) => (i === j ? value : 0)));
+  const noise = spectrumOf(covariance);
+  const roots = noise.vectors.map((vector, r) => vector.map((v) => v * Math.sqrt(Math.max(noise.values[r], 0))));
+  const { values, vectors } = spectrumOf(projected(form, roots));
+  if (!values.every((value) => value < 1)) return undefined;
+  vectors.forEach((vector, r) => {
+    const image = combine(vector, roots).map((value, i) => value * diagonal[i]);
+    form.forEach((row, i) => addScaled(row, image[i] / (1 - values[r]), image));
+  });
+  return form;
+}
+
+/**
+ * Expands the value, as a function of the empirical measure, to second order about the optimal path. The quadratic
+ * form solves a Riccati equation, which is kept at a low rank. Returns each step's leading modes of feedback, or
+ * `undefined` if the equation blows up: the path is then a saddle, under this `endHessian` of the outputs.
+ */
+export function* feedbackModes(
+  sweep: Sweep,
+  path: Path,
+  endHessian: readonly Float64Array[],
+  integralScales: Float64Array,
+  most: number,
+): Sliced<Mode[][] | undefined> {
+  const { steps } = sweep.grid;
+  const { sites, dt, density, bend } = sweep.kernel;
+  const termsAt = expansionOf(sweep, path);
+  // Some weight lies wherever the law ever is, so that a narrow law does not make the modes huge elsewhere.
+  const everywhere = combine(new Float64Array(steps + 1).fill(0.1 / (steps + 1)), sweep.law);
+  const weights = new Float64Array(sites + integralScales.length);
+  weights.set(
+    integralScales.map((scale) => scale * scale),
+    sites,
+  );
+
+  /** A constant does not see the measure change. */
+  function centre(step: number, functions: readonly Float64Array[]): void {
+    const masses = weights.subarray(0, sites);
+    masses.set(everywhere);
+    addScaled(masses, 0.9, sweep.law[step]);
+    for (const values of functions) {
+      const mean = dot(masses, values);
+      for (let s = 0; s < sites; s++) values[s] -= mean;
+    }
+  }
+
+  /** The form on the centred `functions`, plus the step's own dependence on the moments. */
+  function withTerms(functions: readonly Float64Array[], form: readonly Float64Array[], terms: Terms): Spectrum {
+    const basis = [...functions, ...terms.features, ...terms.prices];
+    const matrix = zeros(basis.length, basis.length);
+    const [first, count] = [functions.length, terms.features.length];
+    form.forEach((row, i) => matrix[i].set(row));
+    terms.curvature.forEach((row, j) => {
+      matrix[first + j].set(row, first);
+      matrix[first + j][first + count + j] = matrix[first + count + j][first + j] = 1;
+    });
+    const { values, vectors } = leadingModes(basis, matrix, weights, RANK);
+    return { values, vectors: vectors.map((vector) => combine(vector, basis)) };
+  }
+
+  const end = termsAt(steps);
+  centre(steps, [...end.features, ...end.prices]);
+  const integrals = Array.from(integralScales, (_, i) => weights.map((_, s) => Number(s === sites + i)));
+  let value = withTerms([...end.features, ...integrals], endHessian, end);
+  const modes: Mode[][] = [];
+  for (let k = steps - 1; k >= 0; k--) {
+    const terms = termsAt(k);
+    const { means, linear, square, covariance } = stepMoments(sweep, k, value.vectors);
+    const form = beforeNoise(value.values, covariance);
+    if (!form) return undefined;
+    const [law, sd] = [sweep.law[k], sweep.kernel.sd[k]];
+    means.forEach((mean, r) =>
+      terms.features.forEach((feature, j) => {
+        const [b, a] = [terms.driftSlopes[j], terms.varianceSlopes[j]];
+        let pull = dot(terms.rateSlopes[j], mean.subarray(sites));
+        for (let s = 0; s < sites; s++) {
+          const perState = density[s] / sd[s];
+          const byVariance = 0.5 * a[s] * (bend[s] * linear[r][s] + perState * square[r][s]);
+          pull += law[s] * perState * (b[s] * linear[r][s] + byVariance);
+        }
+        addScaled(mean, pull * dt, feature);
+      }),
+    );
+    centre(k, [...means, ...terms.features, ...terms.prices]);
+    const leading = leadingModes(means, form, weights, most);
+    modes[k] = leading.vectors.map((vector, r) => {
+      const noises = combine(vector, linear).map((noise) => noise * leading.values[r]);
+      return { sensor: combine(vector, means), noises, effort: weightedDot(law, noises, noises) };
+    });
+    value = withTerms(means, form, terms);
+    if (k % 16 === 0) yield;
+  }
+  const atStart = zeros(value.vectors.length, value.vectors.length);
+  for (const { share, law: untilted } of sweep.cohorts) {
+    const total = dot(untilted, sweep.h[0]);
+    const law = untilted.map((mass, s) => (mass * sweep.h[0][s]) / total);
+    value.vectors.forEach((a, i) =>
+      value.vectors.forEach((b, j) => (atStart[i][j] += share * (weightedDot(law, a, b) - dot(law, a) * dot(law, b)))),
+    );
+  }
+  return beforeNoise(value.values, atStart) && modes;
+}

@@ -1,0 +1,253 @@
+import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import { dot, norm } from "../../math/vectors.js";
+import { betterGrid } from "./adequacy.js";
+import { type Goal, smooth } from "./goals.js";
+import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
+import type { Kinds } from "./kinds.js";
+import { findRoot, nextOnCurve } from "./newton.js";
+import { outputNames, type Population } from "./population.js";
+import { type Path, type Response, Sweep } from "./sweep.js";
+import { addScaled, zeros } from "./vectors.js";
+
+/** A path that the particles' response reproduces, with a multiplier for each of its goal's constraints. */
+export interface Solution {
+  readonly sweep: Sweep;
+  readonly path: Path;
+  readonly multipliers: Float64Array;
+  readonly response: Response;
+}
+
+/** A goal, eased so that a known solution meets it when `remaining` is 1. */
+interface Eased {
+  readonly goal: Goal;
+  readonly remaining: number;
+  readonly shortfalls: readonly number[];
+  readonly imbalance: Float64Array;
+}
+
+interface Waypoint {
+  readonly solution: Solution;
+  readonly remaining: number;
+}
+
+const [ROUGH, FINE] = [1e-2, 1e-4];
+const [MOST_REGRIDS, MOST_FAILURES] = [7, 8];
+/** In the scaled unknowns. */
+const LONGEST_ARC = 0.5;
+const [LEAST_PROGRESS, MOST_IDLE] = [2e-3, 4];
+/** What the sweeps of one solve may cost, unless its caller says otherwise. */
+const BUDGET = 1.5e7;
+
+const STALLED = "the optimal path of the means did not converge";
+const OUTGROWN = "no grid holds the tilted particles, as happens when a few far ones carry the event";
+const EXHAUSTED = "the search for the optimal path ran out of its budget";
+
+export interface ReachOptions {
+  /** In the unit of `Sweep.cost`. */
+  readonly budget?: number;
+  /** Whether to give up at a solution on the way. */
+  readonly isHopeless?: (response: Response) => boolean;
+}
+
+/** Why a goal was not reached, and the last solution on the way. */
+export interface Shortfall {
+  readonly cause: string;
+  readonly last: Solution;
+}
+
+/** Solves the closed loop between the means and the particles, by continuation from a known solution. */
+export class Solver {
+  /** The cost of all sweeps so far. */
+  spent = 0;
+  private limit = 0;
+  private readonly rateSlopes: (values: ArrayLike<number>) => Float64Array;
+
+  constructor(readonly population: Population) {
+    const names = population.moments.map(({ name }) => name);
+    const slopes = population.integrals.flatMap(({ formula }) => names.map((name) => differentiate(formula, name)));
+    this.rateSlopes = compileFormulas(slopes, ["t", ...names]);
+  }
+
+  private get exhausted(): boolean {
+    return this.spent > this.limit;
+  }
+
+  /** The change in each output that is large for one particle. */
+  scales({ response }: Solution): Float64Array {
+    const { m, spreads, outputs } = response;
+    const scales = new Float64Array(outputs.length);
+    spreads.forEach((spread, j) => (scales[j] = Math.max(spread, 1e-7 * Math.abs(outputs[j])) || 1));
+    const dt = this.population.problem.horizon / (m.length - 1);
+    for (let k = 0; k < m.length - 1 && scales.length > spreads.length; k++) {
+      this.rateSlopes([k * dt, ...m[k]]).forEach((slope, i) => {
+        scales[spreads.length + Math.floor(i / spreads.length)] += Math.abs(slope * dt) * scales[i % spreads.length];
+      });
+    }
+    return scales.map((scale) => scale || 1);
+  }
+
+  /** The uncontrolled system, on a grid that is wide enough to see every feature vary, if a few widenings suffice. */
+  *free(grid: Grid, widenings = 0): Sliced<Solution | Shortfall> {
+    const names = outputNames(this.population);
+    const [m, p] = [0, 1].map(() => zeros(grid.steps + 1, this.population.moments.length));
+    const sweep = new Sweep(this.population, grid);
+    const path = { m, p, q: new Float64Array(names.length) };
+    sweep.relax(path);
+    const response = sweep.run(path);
+    const start = { sweep, path, multipliers: new Float64Array(0), response };
+    if (response.spreads.includes(0)) {
+      const wider = widened(grid, true, true);
+      if (widenings < 2 && wider.points <= MOST_POINTS) return yield* this.free(wider, widenings + 1);
+      const watched = namesIn(this.population.observable);
+      if (response.spreads.some((spread, j) => spread === 0 && watched.has(names[j])))
+        return { cause: "a mean in the observable is constant wherever the grid reaches", last: start };
+    }
+    return yield* this.reach({ gain: smooth(number(0), names), constraints: [] }, start);
+  }
+
+  /** Deforms a solution into one of the goal, or says why it could not. */
+  *reach(goal: Goal, from: Solution, { budget = BUDGET, isHopeless }: ReachOptions = {}): Sliced<Solution | Shortfall> {
+    this.limit = this.spent + budget;
+    const y = from.response.outputs;
+    const scales = this.scales(from);
+    const imbalance = from.path.q.slice();
+    addScaled(imbalance, -1, goal.gain.gradient(y));
+    const multipliers = Float64Array.from(goal.constraints, (constraint) => {
+      const normal = constraint.gradient(y);
+      const scaled = normal.map((value, i) => value * scales[i] ** 2);
+      const isActive = constraint.value(y) < ROUGH * Math.sqrt(dot(normal, scaled));
+      const multiplier = isActive ? Math.max(dot(imbalance, scaled) / dot(normal, scaled), 0) || 0 : 0;
+      addScaled(imbalance, -multiplier, normal);
+      return multiplier;
+    });
+    const shortfalls = goal.constraints.map((constraint) => Math.min(constraint.value(y), 0));
+    const distances = goal.constraints.map((c, l) => -shortfalls[l] / norm(c.gradient(y).map((v, i) => v * scales[i])));
+    let current: Solution = { ...from, multipliers };
+    const short = (cause: string): Shortfall => ({ cause, last: current });
+    if (![...imbalance, ...shortfalls].every(Number.isFinite)) return short(STALLED);
+    // No slope leads in, as at the centre of a ring.
+    if (distances.some((distance) => distance > 1e12)) return short(STALLED);
+
+    let [regrids, idle] = [0, 0];
+    let remaining = 1;
+    let stride =
+      1 / Math.min(Math.max(1, norm(imbalance.map((v, i) => v * scales[i])), ...distances.map((d) => d || 0)), 8);
+    let previous: Waypoint | undefined;
+    let arc = LONGEST_ARC / 2;
+    for (let failures = 0; failures < MOST_FAILURES && remaining < 2;) {
+      if (this.exhausted) return short(EXHAUSTED);
+      // Repeated failures suggest a fold, which only steps along the curve of solutions can round.
+      const along = failures >= 2 && previous && remaining > 0 ? { previous, length: arc } : undefined;
+      const next = along ? remaining : stride > 0.8 * remaining ? 0 : remaining - stride;
+      const found = yield* this.correct({ goal, remaining: next, shortfalls, imbalance }, current, along);
+      if (!found) {
+        if (along) arc /= 3;
+        else stride = (remaining - next) / 4;
+        failures++;
+        if (remaining === 0) break;
+        continue;
+      }
+      // At the end of an output's range the multiplier grows without bound, and nothing else moves.
+      idle = along && Math.abs(found.remaining - remaining) < LEAST_PROGRESS ? idle + 1 : 0;
+      if (idle > MOST_IDLE) break;
+      previous = { solution: current, remaining };
+      [current, remaining] = [found.solution, found.remaining];
+      if (found.iterations <= 3) [stride, arc] = [2 * stride, along ? Math.min(2 * arc, LONGEST_ARC) : arc];
+      const grid = betterGrid(current.sweep);
+      if (grid) {
+        if (++regrids > MOST_REGRIDS || grid.points > MOST_POINTS) return short(OUTGROWN);
+        current = { ...current, sweep: new Sweep(this.population, grid) };
+      } else if (remaining === 0) return current;
+      else if (isHopeless?.(current.response)) break;
+    }
+    return short(regrids > 1 ? OUTGROWN : STALLED);
+  }
+
+  /** The goal's solution on a grid with `factor` times the steps, and these kinds. */
+  *refine(goal: Goal, from: Solution, factor: number, kinds: Kinds): Sliced<Solution | undefined> {
+    const { steps } = from.sweep.grid;
+    const stretched = (rows: readonly Float64Array[], last: number, scale: number): Float64Array[] => [
+      ...Array.from({ length: steps * factor }, (_, k) => {
+        const [before, part] = [Math.floor(k / factor), (k % factor) / factor];
+        return rows[before].map((value, j) => scale * (value + part * (rows[Math.min(before + 1, last)][j] - value)));
+      }),
+      rows[steps],
+    ];
+    const { m, p, q } = from.path;
+    const path = { m: stretched(m, steps, 1), p: stretched(p, steps - 1, 1 / factor), q };
+    const sweep = new Sweep(this.population, { ...refined(from.sweep.grid, factor), kinds });
+    const eased = { goal, remaining: 0, shortfalls: goal.constraints.map(() => 0), imbalance: q.map(() => 0) };
+    this.limit = this.spent + BUDGET;
+    return (yield* this.correct(eased, { ...from, path, sweep }))?.solution;
+  }
+
+  private *correct(
+    eased: Eased,
+    from: Solution,
+    along?: { previous: Waypoint; length: number },
+  ): Sliced<(Waypoint & { iterations: number }) | undefined> {
+    const { goal, shortfalls, imbalance } = eased;
+    const { sweep } = from;
+    const { steps } = sweep.grid;
+    const scales = this.scales(from);
+    const widths = goal.constraints.map(
+      (constraint) => norm(constraint.gradient(from.response.outputs).map((value, i) => value * scales[i])) || 1,
+    );
+    const count = this.population.moments.length;
+    const flatten = ({ m, p, q }: Path, multipliers: Float64Array): Float64Array => {
+      const flat = new Float64Array(2 * (steps + 1) * count + q.length + multipliers.length);
+      [...m, ...p, q, multipliers].reduce((at, part) => (flat.set(part, at), at + part.length), 0);
+      return flat;
+    };
+    // A path counts by its root mean square over time, and the horizon as much as all of it.
+    const weight = (k: number): number => (k === steps ? 1 : Math.sqrt(steps));
+    const units = flatten(
+      {
+        m: from.path.m.map((row, k) => row.map((_, j) => scales[j] * weight(k))),
+        p: from.path.p.map((row, k) => row.map((_, j) => 1 / (scales[j] * weight(k)))),
+        q: scales.map((scale) => 1 / scale),
+      },
+      Float64Array.from(widths, (width) => 1 / width),
+    );
+
+    let solution = from;
+    const residual = (z: Float64Array, remaining: number): Float64Array => {
+      const flat = z.map((value, i) => value * units[i]);
+      let at = 0;
+      const take = (length: number): Float64Array => flat.subarray(at, (at += length));
+      const [m, p] = [0, 1].map(() => from.path.m.map(() => take(count)));
+      const [path, multipliers] = [{ m, p, q: take(scales.length) }, take(widths.length)];
+      if (this.exhausted) return flat.fill(NaN);
+      this.spent += sweep.cost;
+      const response = sweep.run(path);
+      solution = { sweep, path, multipliers, response };
+      const y = response.outputs;
+      const q = goal.gain.gradient(y);
+      addScaled(q, remaining, imbalance);
+      const updated = multipliers.map((multiplier, l) => {
+        addScaled(q, multiplier, goal.constraints[l].gradient(y));
+        const slack = goal.constraints[l].value(y) - remaining * shortfalls[l];
+        return Math.max(multiplier - slack / widths[l] ** 2, 0);
+      });
+      return flatten({ m: response.m, p: response.p, q }, updated).map((value, i) => z[i] - value / units[i]);
+    };
+    const scaled = ({ path, multipliers }: Solution): Float64Array =>
+      flatten(path, multipliers).map((value, i) => value / units[i]);
+    if (!along) {
+      const root = yield* findRoot(
+        (z) => residual(z, eased.remaining),
+        scaled(from),
+        eased.remaining > 0 ? ROUGH : FINE,
+      );
+      return root && { solution, remaining: eased.remaining, iterations: root.iterations };
+    }
+    const [before, here] = [along.previous, { solution: from, remaining: eased.remaining }].map((point) =>
+      Float64Array.of(...scaled(point.solution), point.remaining),
+    );
+    const last = units.length;
+    const root = yield* nextOnCurve((z) => residual(z.subarray(0, last), z[last]), before, here, along.length);
+    if (root && root.z[last] <= 0) return yield* this.correct({ ...eased, remaining: 0 }, solution);
+    return root && { solution, remaining: root.z[last], iterations: root.iterations };
+  }
+}

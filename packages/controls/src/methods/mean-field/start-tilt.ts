@@ -1,0 +1,107 @@
+import { apply, type Expr, INDEX, number, variable } from "@girsanov/model/formula";
+import { normalCdf } from "@girsanov/rng";
+import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
+import { sum } from "../../analysis/formulas.js";
+import type { Tables } from "../../assembly/tables.js";
+import { interpolated, nodeAxes } from "./kinds.js";
+import type { Sweep } from "./sweep.js";
+import { DRAW_MASSES, DRAWS } from "./traits.js";
+
+/** The untilted draws at which a map bends. Their spacing is a power of two, so that a bisection meets them exactly. */
+const [REACH, SPACING] = [4, 1 / 8];
+const KNOTS = Array.from({ length: (2 * REACH) / SPACING + 1 }, (_, i) => i * SPACING - REACH);
+const KNOT_AXIS: Axis = { min: -REACH, max: REACH, points: KNOTS.length, interpolation: "linear" };
+
+function logMean(logs: readonly number[], weights: ArrayLike<number>): number {
+  const top = Math.max(...logs);
+  return top + Math.log(logs.reduce((total, log, i) => total + weights[i] * Math.exp(log - top), 0));
+}
+
+/** Where the normal law, tilted by exp(`logs`) at `DRAWS`, has the quantiles of `KNOTS`. */
+function tiltedKnots(logs: readonly number[]): number[] {
+  const level = logMean(logs, DRAW_MASSES);
+  const masses = logs.map((log, i) => Math.exp(log - level) * DRAW_MASSES[i]);
+  const below = [0];
+  for (let i = 1; i < logs.length; i++) below.push(below[i - 1] + masses[i - 1] + masses[i]);
+  return KNOTS.map((knot) => {
+    const mass = normalCdf(knot) * below[below.length - 1];
+    const i = below.findIndex((value) => value >= mass);
+    return DRAWS[i] - ((below[i] - mass) / (below[i] - below[i - 1])) * (DRAWS[i] - DRAWS[i - 1]);
+  });
+}
+
+/** By origin, log h at the start: at each of `DRAWS` if the start has a draw of its own. */
+function startLogs({ kernel, h, grid, origins }: Sweep): number[][] {
+  return origins.map(({ base, positions }) => {
+    const logH = (node: number): number => Math.log(h[0][kernel.settle(0, base + node)]);
+    return Array.from(positions, (position) => {
+      const node = Math.min(Math.floor(position), grid.points - 2);
+      return logH(node) + (position - node) * (logH(node + 1) - logH(node));
+    });
+  });
+}
+
+/** For each draw, and each choice of nodes of the traits before it, the log of the mean of h(0, ·) at `DRAWS`. */
+function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
+  const { draw } = sweep.population;
+  const atStart = startLogs(sweep);
+  const result = new Map(draw ? [[draw, atStart]] : []);
+  let logs = atStart.map((row) => (draw ? logMean(row, DRAW_MASSES) : row[0]));
+  for (const rule of [...sweep.grid.kinds.rules].reverse().filter(({ trait }) => trait.name !== INDEX)) {
+    const weights = rule.nodes.map(({ weight }) => weight);
+    const size = weights.length;
+    const rows = Array.from({ length: logs.length / size }, (_, i) => logs.slice(i * size, (i + 1) * size));
+    result.set(
+      rule.trait.name,
+      rows.map((row) => interpolated(rule, row)),
+    );
+    logs = rows.map((row) => logMean(row, weights));
+  }
+  return result;
+}
+
+type Reader = (raw: Expr) => Expr;
+
+/** The log of the density ratio of a broken line's image, from the image alone, as a mixture requires. */
+function logRatioAt(z: Expr, map: Reader, slope: Reader): Expr {
+  let knot = number(-REACH);
+  for (let width = REACH; width >= SPACING; width /= 2)
+    knot = apply("add", knot, apply("mul", width, apply("ge", z, map(apply("add", knot, width)))));
+  const raw = apply("add", knot, apply("div", apply("sub", z, map(knot)), slope(knot)));
+  const halfSquares = apply("mul", apply("mul", 0.5, apply("sub", z, raw)), apply("add", z, raw));
+  return apply("sub", halfSquares, apply("log", slope(knot)));
+}
+
+/**
+ * Tilts a particle's draws towards h(0, ·) times their density: each by a broken line that depends on the traits
+ * before it (a Knothe–Rosenblatt map). Blends of broken lines are broken lines, so the ratio is exact.
+ */
+export function startTilt(sweep: Sweep, tables: Tables): Tilt | undefined {
+  const { problem, traits, draw } = sweep.population;
+  const logsByDraw = conditionalLogs(sweep);
+  if (logsByDraw.size === 0) return undefined;
+  const byTrait = sweep.grid.kinds.rules.map((rule) => nodeAxes(rule, tables));
+  const tilted = new Map<string, Expr>();
+  const logRatios: Expr[] = [];
+  [...traits.map(({ name }) => name), ...(draw ? [draw] : [])].forEach((name, r) => {
+    const knots = logsByDraw.get(name)?.map(tiltedKnots);
+    if (!knots) return;
+    const given = byTrait.slice(0, r).flatMap((axes, i) => axes.map((axis) => ({ ...axis, name: traits[i].name })));
+    const axes = given.map(({ axis }) => axis);
+    const slopes = knots.flatMap((row) =>
+      row.map((_, i) => Math.min(i, row.length - 2)).map((i) => (row[i + 1] - row[i]) / SPACING),
+    );
+    const readers = [
+      tables.add("map", [...axes, KNOT_AXIS], knots.flat()),
+      tables.add("slope", [...axes, { ...KNOT_AXIS, interpolation: "step" }], slopes),
+    ];
+    const at = (places: readonly Expr[]): Reader[] => readers.map((read) => (raw) => read(...places, raw));
+    const raw = variable(rawDraw(name));
+    const [map, slope] = at(given.map(({ place, name }) => place(tilted.get(name))));
+    const beyond = apply("sub", raw, apply("min", apply("max", raw, -REACH), REACH));
+    tilted.set(name, apply("add", map(raw), apply("mul", slope(raw), beyond)));
+    const [mapOfNew, slopeOfNew] = at(given.map(({ place }) => place()));
+    logRatios.push(logRatioAt(variable(name), mapOfNew, slopeOfNew));
+  });
+  return { draws: problem.draws.map((name) => tilted.get(name) ?? variable(rawDraw(name))), logRatio: sum(logRatios) };
+}

@@ -1,0 +1,60 @@
+import {
+  compileFormula,
+  type Expr,
+  namesIn,
+  number,
+  type Problem,
+  simplify,
+  substitute,
+} from "@girsanov/model/formula";
+import { switchesOf } from "../model.js";
+import { bisect, evenlySpaced } from "../../../math/numbers.js";
+
+const TIME_SCAN = 1025;
+const MOST_DEADLINES = 6;
+
+/**
+ * A phase is a combination of flags, with a bit for each. It is `open` while the path can still change G,
+ * and then `lost` if G is sure to be 0, or else `won`.
+ */
+export type Prospect = "open" | "won" | "lost";
+
+export function prospectsOf({ flags, observable }: Problem): Prospect[] {
+  const values = Array.from({ length: 1 << flags.length }, (_, phase) => {
+    const set = new Map(flags.map(({ name }, f): [string, Expr] => [name, number((phase >> f) & 1)]));
+    const formula = simplify(substitute(observable.formula, set));
+    return formula.op === "number" ? formula.value : NaN;
+  });
+  return values.map((value, phase) => {
+    const isSettled = phase > 0 && values.every((later, next) => (next & phase) !== phase || later === value);
+    return isSettled ? (value === 0 ? "lost" : "won") : "open";
+  });
+}
+
+/** The times at which a condition on `t` alone opens or closes a barrier, and then the horizon. v is sharp before each. */
+export function deadlinesOf({ flags, horizon }: Problem): number[] {
+  const scan = evenlySpaced({ min: 0, max: horizon }, TIME_SCAN);
+  const zeros = flags
+    .flatMap(({ condition }) => switchesOf(condition))
+    .filter((formula) => [...namesIn(formula)].join() === "t")
+    .flatMap((formula) => {
+      const compiled = compileFormula(formula, ["t"]);
+      const isBelow = (t: number): boolean => compiled([t]) < 0;
+      return scan.slice(1).flatMap((to, i) => {
+        const before = isBelow(scan[i]);
+        return isBelow(to) === before ? [] : [bisect((t) => isBelow(t) === before, scan[i], to)];
+      });
+    })
+    .sort((a, b) => a - b);
+  const least = 1e-6 * horizon;
+  const distinct = zeros.filter((t, i) => t - (zeros[i - 1] ?? 0) > least && horizon - t > least);
+  return [...(distinct.length > MOST_DEADLINES ? [] : distinct), horizon];
+}
+
+/** `count` levels in each spell before a deadline, evenly spaced in the root of the time left, and then the horizon. */
+export function levelsBefore(deadlines: readonly number[], count: number): number[] {
+  const spells = deadlines.flatMap((end, k) =>
+    Array.from({ length: count }, (_, j) => end - (end - (deadlines[k - 1] ?? 0)) * (1 - j / count) ** 2),
+  );
+  return [...spells, deadlines[deadlines.length - 1]];
+}

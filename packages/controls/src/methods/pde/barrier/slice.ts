@@ -1,0 +1,145 @@
+import type { Grid1d } from "@girsanov/pde-fd";
+import type { Sliced } from "@girsanov/sde";
+import { type Density, sampleDensity } from "../density.js";
+import { startDirection } from "../directions.js";
+import { ownNames, ownNodes, isMean } from "../../../analysis/formulas.js";
+import type { Model } from "../model.js";
+import { evenlySpaced, greatest } from "../../../math/numbers.js";
+import { Family, type Levels, Slice, spacingOf } from "../slice.js";
+import type { Survey } from "../survey.js";
+import { Terminal } from "../terminal.js";
+import { Chain } from "./chain.js";
+import { exploreBarriers } from "./domain.js";
+import { type ChainsAt, marchBack, marchForward, type PhaseLevels } from "./march.js";
+import { deadlinesOf, type Prospect, prospectsOf } from "./phases.js";
+
+/** The slices of a problem with `ever`. Their frames stand still. */
+export class BarrierFamily extends Family {
+  readonly prospects: readonly Prospect[];
+  readonly deadlines: readonly number[];
+  readonly barriersMove: boolean;
+
+  constructor(
+    model: Model,
+    /** The solver's steps between two levels. */
+    readonly substeps: number,
+  ) {
+    super(model, startDirection(model), undefined);
+    const margins = model.problem.flags.map(({ margin }) => margin);
+    this.prospects = prospectsOf(model.problem);
+    this.deadlines = deadlinesOf(model.problem);
+    this.barriersMove = ownNames(margins).has("t") || ownNodes(margins).some(isMean);
+  }
+
+  override slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): BarrierSlice {
+    const observables = this.prospects.map((_, phase) => this.model.observablesAt(parameters, phase));
+    return new BarrierSlice(this, draws, parameters, observables);
+  }
+}
+
+/** The log of the mean of G over each node's cell, by the midpoint rule between its breakpoints. */
+function cellLogs(terminal: Terminal, grid: Grid1d): Float64Array {
+  const spacing = spacingOf(grid);
+  const breakpoints = terminal.breakpoints(grid);
+  return Float64Array.from(evenlySpaced(grid, grid.nodes), (y) => {
+    const inside = breakpoints.filter((point) => Math.abs(point - y) < spacing / 2);
+    if (inside.length === 0) return terminal.logAt(y);
+    const cuts = [y - spacing / 2, ...inside, y + spacing / 2];
+    const logs = cuts.slice(1).map((to, k) => terminal.logAt((cuts[k] + to) / 2) + Math.log((to - cuts[k]) / spacing));
+    const top = greatest(logs);
+    return top === -Infinity ? top : top + Math.log(logs.reduce((sum, log) => sum + Math.exp(log - top), 0));
+  });
+}
+
+/** The equations of all phases at fixed parameters. Its `terminal` is the greatest G of any phase. */
+export class BarrierSlice extends Slice {
+  /** The latest backward solution. */
+  logValues: PhaseLevels = [];
+  private readonly terminals: readonly Terminal[];
+
+  constructor(
+    override readonly family: BarrierFamily,
+    draws: readonly number[],
+    parameters: readonly number[],
+    observables: readonly (readonly ((y: number) => number)[])[],
+  ) {
+    const highest = (y: number): number => greatest(observables.map(([log]) => log(y)));
+    super(family, draws, parameters, new Terminal([highest, ...observables.flatMap((each) => each.slice(1))]));
+    this.terminals = observables.map((each) => new Terminal(each));
+  }
+
+  override explore(near?: Survey): Sliced<Survey | undefined> {
+    return exploreBarriers(this, near);
+  }
+
+  chainsOn(grid: Grid1d): ChainsAt {
+    const { model, family, parameters } = this;
+    const y = evenlySpaced(grid, grid.nodes);
+    const fill = this.filler(grid);
+    const [nodes, drift, diffusion, potential] = [0, 1, 2, 3].map(() => Float64Array.from(y));
+    const open = [...family.prospects.keys()].filter((phase) => family.prospects[phase] === "open");
+    let margins: Float64Array[] | undefined;
+    let chains: Chain[] | undefined;
+    return (t) => {
+      if (chains && model.isAutonomous && !family.barriersMove) return chains;
+      fill(t, nodes, { drift, diffusion, potential });
+      if (!margins || family.barriersMove) margins = model.margins(t, y, parameters);
+      const field = { drift, diffusion, margins };
+      return (chains = open.map((phase) => new Chain(phase, field, spacingOf(grid))));
+    };
+  }
+
+  /** log v before any flag is set. */
+  override backward(grid: Grid1d, times: readonly number[]): Levels {
+    const logTerminal = this.terminals.map((terminal) => cellLogs(terminal, grid));
+    this.logValues = marchBack(logTerminal, times, this.family.substeps, this.chainsOn(grid));
+    return this.logValues.map(([first]) => first);
+  }
+
+  /** The log masses of uncontrolled paths, or `undefined` if they start off the grid. */
+  masses(grid: Grid1d, times: readonly number[], substeps: number): PhaseLevels | undefined {
+    const initial = this.initialLaw(grid);
+    if (!initial) return undefined;
+    const logs = this.family.prospects.map(() => new Float64Array(grid.nodes).fill(-Infinity));
+    if ("logDensity" in initial) {
+      logs[0] = Float64Array.from(initial.logDensity as Float64Array, (log) => log + Math.log(spacingOf(grid)));
+    } else {
+      const { node, part } = cellOf(grid, this.startAt(0));
+      logs[0].set([Math.log(1 - part), Math.log(part)], node);
+    }
+    return marchForward(logs, times, substeps, this.chainsOn(grid));
+  }
+
+  /** v is interpolated, and not its log, since it falls linearly to 0 at a barrier that knocks out. */
+  override startDensity(grid: Grid1d, logValues: Float64Array): Density {
+    const gaps = new Map<number, number>();
+    const gapAfter = (node: number): number => {
+      if (!gaps.has(node)) gaps.set(node, this.barrierInCell(grid, node));
+      return gaps.get(node)!;
+    };
+    const at = (r: number): number => {
+      const y = this.startAt(r);
+      if (!(y >= grid.min && y <= grid.max)) return -Infinity;
+      const { node, part } = cellOf(grid, y);
+      const [left, right] = [logValues[node], logValues[node + 1]];
+      const top = Math.max(left, right);
+      if (top > -Infinity && Math.min(left, right) === -Infinity && !Number.isNaN(gapAfter(node)))
+        return top + Math.log(Math.max((part - gapAfter(node)) / (Number(right > left) - gapAfter(node)) || 0, 0));
+      return top === -Infinity ? top : top + Math.log((1 - part) * Math.exp(left - top) + part * Math.exp(right - top));
+    };
+    return this.family.startDirection ? sampleDensity(at) : { nodes: [0], logValues: [at(0)], logMean: at(0) };
+  }
+
+  /** Where a barrier cuts the cell after a node at time 0, as a part of it; NaN if none does. */
+  private barrierInCell(grid: Grid1d, node: number): number {
+    const ends = [node, node + 1].map((i) => grid.min + i * spacingOf(grid));
+    const cut = this.model.margins(0, ends, this.parameters).find(([left, right]) => left > 0 !== right > 0);
+    return cut ? cut[0] / (cut[0] - cut[1]) : NaN;
+  }
+}
+
+function cellOf(grid: Grid1d, y: number): { node: number; part: number } {
+  const position = (y - grid.min) / spacingOf(grid);
+  const node = Math.min(Math.floor(position), grid.nodes - 2);
+  return { node, part: Math.min(position - node, 1) };
+}

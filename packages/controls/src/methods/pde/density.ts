@@ -1,0 +1,76 @@
+import { greatest } from "../../math/numbers.js";
+
+/** A function v of a standard normal draw, with log v linear between nodes. It stands for the density v·φ. */
+export interface Density {
+  readonly nodes: readonly number[];
+  readonly logValues: readonly number[];
+  /** log E v. */
+  readonly logMean: number;
+}
+
+/** Draws out to 120 standard deviations, a quarter apart in the middle. */
+export const DRAW_MESH = Array.from({ length: 185 }, (_, i) => 6 * Math.sinh(0.04 * (i - 92)));
+
+/** Intervals this far below the peak, in logs, are not refined. */
+const NEGLIGIBLE = 12;
+const LARGEST_CHANGE = 0.6;
+const HALVINGS = 14;
+const MOST_NODES = 1500;
+const LOG_SQRT_2PI = 0.5 * Math.log(2 * Math.PI);
+
+/** log(v·φ) at each node, but for a constant. */
+export function logHeights({ nodes, logValues }: Omit<Density, "logMean">): number[] {
+  return nodes.map((z, i) => logValues[i] - 0.5 * z * z);
+}
+
+/** A bound on log(v·φ) between two draws, if v is monotone there. */
+export function logBound(from: number, to: number, logFrom: number, logTo: number): number {
+  return Math.max(logFrom, logTo) - (from * to < 0 ? 0 : 0.5 * Math.min(from * from, to * to));
+}
+
+/** Samples log v on a mesh that is refined wherever v·φ has mass and changes fast. */
+export function sampleDensity(logValueAt: (z: number) => number, seeds: readonly number[] = []): Density {
+  let nodes = seeds.length > 0 ? [...new Set([...DRAW_MESH, ...seeds])].sort((a, b) => a - b) : DRAW_MESH;
+  let logValues = nodes.map((z) => logValueAt(z));
+  let heights = logHeights({ nodes, logValues });
+  for (let halving = 0; halving < HALVINGS && nodes.length < MOST_NODES; halving++) {
+    const least = greatest(heights) - NEGLIGIBLE;
+    const finerNodes = [nodes[0]];
+    const finerValues = [logValues[0]];
+    for (let i = 1; i < nodes.length; i++) {
+      const isSteep = Math.abs(heights[i] - heights[i - 1]) > LARGEST_CHANGE || nodes[i] - nodes[i - 1] > 0.5;
+      if (isSteep && logBound(nodes[i - 1], nodes[i], logValues[i - 1], logValues[i]) > least) {
+        const middle = 0.5 * (nodes[i - 1] + nodes[i]);
+        finerNodes.push(middle);
+        finerValues.push(logValueAt(middle));
+      }
+      finerNodes.push(nodes[i]);
+      finerValues.push(logValues[i]);
+    }
+    if (finerNodes.length === nodes.length) break;
+    nodes = finerNodes;
+    logValues = finerValues;
+    heights = logHeights({ nodes, logValues });
+  }
+  return { nodes, logValues, logMean: logIntegral(nodes, heights) - LOG_SQRT_2PI };
+}
+
+/** log ∫ exp(f), for f linear between nodes. */
+function logIntegral(nodes: readonly number[], logs: readonly number[]): number {
+  const peak = greatest(logs);
+  if (peak === -Infinity) return peak;
+  let total = 0;
+  for (let i = 1; i < nodes.length; i++) {
+    const top = Math.max(logs[i - 1], logs[i]) - peak;
+    if (top < -40) continue;
+    const drop = Math.abs(logs[i] - logs[i - 1]) + 1e-12;
+    total -= ((nodes[i] - nodes[i - 1]) * Math.exp(top) * Math.expm1(-drop)) / drop;
+  }
+  return peak + Math.log(total);
+}
+
+/** The draw at which v·φ is greatest. */
+export function modeOf(density: Density): number {
+  const heights = logHeights(density);
+  return density.nodes[heights.indexOf(greatest(heights))];
+}

@@ -1,0 +1,20 @@
+import type { Expr } from "@girsanov/model/formula";
+import type { Axis } from "@girsanov/sde";
+import { evenlySpaced, indexAmong } from "../../math/numbers.js";
+import type { Layer } from "./stack.js";
+import type { Tables } from "../../assembly/tables.js";
+
+const POINTS = 513;
+
+/** The axis of a table that has one entry for each layer. A single layer needs none. */
+export function layerAxes(layers: readonly Layer[]): Axis[] {
+  return layers.length > 1 ? [{ min: 0, max: layers.length - 1, points: layers.length, interpolation: "linear" }] : [];
+}
+
+/** The position of the parameter index `s` on that axis. The layers are unevenly spaced, so it takes a table. */
+export function layerPosition(layers: readonly Layer[], s: Expr, tables: Tables): Expr {
+  const nodes = layers.map(({ s }) => s);
+  const axis: Axis = { min: nodes[0], max: nodes[nodes.length - 1], points: POINTS, interpolation: "linear" };
+  const positions = evenlySpaced(axis, POINTS).map((s) => indexAmong(nodes, s));
+  return tables.add("layer", [axis], positions)(s);
+}

@@ -1,0 +1,166 @@
+import {
+  apply,
+  compileFormula,
+  type Expr,
+  logMagnitude,
+  namesIn,
+  number,
+  type Problem,
+  simplify,
+  substitute,
+  variable,
+} from "@girsanov/model/formula";
+import type { FrozenFormulas, Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../../construction.js";
+import { type Chart, LINEAR, logarithmic } from "../../analysis/chart.js";
+import { isMean, ownNames, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
+import { freeze } from "../../analysis/frozen-law.js";
+import type { Meter } from "./meter.js";
+
+type Compiled = (values: ArrayLike<number>) => number;
+
+/** Formulas at whose zeros G may jump, bend or peak, inner ones first. */
+export function switchesOf(observable: Expr): Expr[] {
+  return ownNodes([observable])
+    .reverse()
+    .flatMap((node) => {
+      if (!("args" in node)) return [];
+      if (["lt", "le", "gt", "ge", "min", "max"].includes(node.op)) return [apply("sub", ...node.args)];
+      return ["abs", "sign", "pow"].includes(node.op) ? [node.args[0]] : [];
+    });
+}
+
+/** Replaces each value that is not finite by the finite one before it, or else by the first. */
+function mend(values: Float64Array): void {
+  let last = values.find(Number.isFinite) ?? 0;
+  for (let i = 0; i < values.length; i++) {
+    if (Number.isFinite(values[i])) last = values[i];
+    else values[i] = last;
+  }
+}
+
+/** A problem of one state in a frozen law, as functions of numbers. Draws are vectors in the problem's order. */
+export class Model {
+  readonly horizon: number;
+  readonly chart: Chart;
+  /** The random parameters that a path's own dynamics or observable read. */
+  readonly parameterNames: readonly string[];
+  /** The positions of the draws behind those parameters, and of the other draws that the start reads. */
+  readonly parameterDraws: readonly number[];
+  readonly startDraws: readonly number[];
+  readonly observableHasParameters: boolean;
+  readonly namesTime: boolean;
+  readonly isAutonomous: boolean;
+  readonly startAt: Compiled;
+
+  private readonly parameterFunctions: readonly Compiled[];
+  private readonly observables: readonly Compiled[];
+  /** The positions, among the observable's means, of those that depend on the particle. */
+  private readonly pairMeans: readonly number[];
+
+  private constructor(
+    readonly problem: Problem,
+    readonly meter: Meter,
+    private readonly frozen: FrozenFormulas,
+    means: readonly Expr[],
+  ) {
+    const { draws, randomParameters, observable, flags } = problem;
+    const [{ name, initial, drift, diffusion }] = problem.states;
+    const inDynamics = ownNames([drift, ...diffusion]);
+    const inObservable = ownNames([observable.formula, ...flags.map(({ margin }) => margin)]);
+    const parameters = randomParameters.filter(({ name }) => inDynamics.has(name) || inObservable.has(name));
+    const start = substitute(initial, new Map(randomParameters.map(({ name, value }) => [name, value])));
+    const inParameters = new Set(parameters.flatMap(({ value }) => [...namesIn(value)]));
+    const inStart = namesIn(start);
+
+    this.horizon = problem.horizon;
+    this.parameterNames = parameters.map(({ name }) => name);
+    this.parameterDraws = draws.flatMap((draw, i) => (inParameters.has(draw) ? [i] : []));
+    this.startDraws = draws.flatMap((draw, i) => (inStart.has(draw) && !inParameters.has(draw) ? [i] : []));
+    this.observableHasParameters = parameters.some(({ name }) => inObservable.has(name));
+    this.namesTime = inDynamics.has("t");
+    this.isAutonomous = !this.namesTime && !ownNodes([drift, ...diffusion]).some(isMean);
+    this.startAt = compileFormula(start, draws);
+    this.parameterFunctions = parameters.map(({ value }) => compileFormula(value, draws));
+
+    const origin = draws.map(() => 0);
+    const meanValues = this.evaluate(this.horizon, [0], this.parametersAt(origin)).slice(2);
+    this.pairMeans = means.flatMap(({ op }, i) => (op === "pairMean" ? [i] : []));
+    const standIns = means.map(({ op }, i) => (op === "mean" ? number(meanValues[i][0]) : variable(`mean ${i}`)));
+    const pointwise = replaceNodes(observable.formula, new Map(means.map((mean, i) => [mean, standIns[i]])));
+    const meanNames = this.pairMeans.map((i) => `mean ${i}`);
+    const names = [name, "t", ...this.parameterNames, ...meanNames, ...flags.map(({ name }) => name)];
+    const switches = switchesOf(pointwise).filter((formula) => ownNames([formula]).size > 0);
+    this.observables = [logMagnitude(simplify(pointwise)).log, ...switches].map((f) => compileFormula(f, names));
+    this.chart = this.chooseChart();
+  }
+
+  /** `undefined` if the reference law diverges. */
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Model | undefined> {
+    const [{ drift, diffusion }] = problem.states;
+    const own = ownNodes([problem.observable.formula]);
+    const nested = new Set(ownNodes(own.flatMap((node) => (node.op === "pairMean" ? node.args : []))));
+    const means = own.filter((node) => node.op === "mean" || (isMean(node) && !nested.has(node)));
+    const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
+    const margins = problem.flags.map(({ margin }) => margin);
+    const frozen = yield* freeze(problem, [drift, variance, ...means, ...margins], options, meter);
+    return frozen && new Model(problem, meter, frozen, means);
+  }
+
+  parametersAt(draws: readonly number[]): number[] {
+    return this.parameterFunctions.map((parameter) => parameter(draws));
+  }
+
+  /** The drift and a of the chart's coordinate, at each of its values. Where they are undefined, a neighbour's serve. */
+  coefficients(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
+    const x = y.map(this.chart.toX);
+    const [drift, diffusion] = this.evaluate(t, x, parameters);
+    this.chart.transform(x, drift, diffusion);
+    mend(drift);
+    mend(diffusion);
+    return [drift, diffusion];
+  }
+
+  /** Each flag's margin at each value of the chart's coordinate. */
+  margins(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
+    return this.evaluate(t, y.map(this.chart.toX), parameters).slice(-this.problem.flags.length);
+  }
+
+  /** The drift and a = Σσₖ² at each x, then the observable's means, then the flags' margins. */
+  private evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
+    const values = new Map<string, number | ArrayLike<number>>([[this.problem.states[0].name, x]]);
+    this.parameterNames.forEach((name, k) => values.set(name, parameters[k]));
+    return this.frozen.evaluate(t, x.length, values);
+  }
+
+  /** log|G|, then each of G's switches, as functions of y. `phase` has a bit for each flag that is set. */
+  observablesAt(parameters: readonly number[], phase = 0): ((y: number) => number)[] {
+    const { chart, horizon, pairMeans } = this;
+    const flags = this.problem.flags.map((_, f) => (phase >> f) & 1);
+    const values = Float64Array.from([0, horizon, ...parameters, ...pairMeans, ...flags]);
+    return this.observables.map((observable) => (y) => {
+      values[0] = chart.toX(y);
+      if (pairMeans.length > 0) {
+        const means = this.evaluate(horizon, [values[0]], parameters).slice(2);
+        pairMeans.forEach((mean, i) => (values[2 + parameters.length + i] = means[mean][0]));
+      }
+      return observable(values);
+    });
+  }
+
+  /** Logs where paths keep their sign: they start on one side, σ vanishes linearly at 0, and no drift crosses it. */
+  private chooseChart(): Chart {
+    const origin = this.problem.draws.map(() => 0);
+    const centre = this.startAt(origin);
+    const sign = Math.sign(centre);
+    const starts = origin.flatMap((_, i) => [-5, 5].map((z) => this.startAt(origin.map((_, j) => (i === j ? z : 0)))));
+    if (![centre, ...starts].every((x) => sign * x > 0)) return LINEAR;
+    const x = [1e-6 * centre, 1e-9 * centre];
+    const isGeometric = [0.13, 0.57, 1].every((share) => {
+      const [drift, a] = this.evaluate(share * this.horizon, x, this.parametersAt(origin));
+      const [near, nearer] = x.map((x, i) => a[i] / x / x);
+      return near > 0 && nearer < 2 * near && drift[1] / x[1] >= -2 * Math.abs(drift[0] / x[0]);
+    });
+    return isGeometric ? logarithmic(sign) : LINEAR;
+  }
+}

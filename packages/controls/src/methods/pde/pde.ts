@@ -1,0 +1,85 @@
+import type { Problem } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions, Built, Construction } from "../../construction.js";
+import { forOneParticle } from "../../adapters/one-particle.js";
+import { assemble } from "./assemble.js";
+import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
+import { hasNoise } from "../../analysis/formulas.js";
+import { Meter } from "./meter.js";
+import { Model } from "./model.js";
+import { evenlySpaced, greatest } from "../../math/numbers.js";
+import { scout } from "./scout.js";
+import { buildShifts } from "./shift.js";
+import { solve, type Solution } from "./solve.js";
+
+const NAME = "pde";
+/** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
+const UNREACHABLE = 7000;
+
+const DIVERGED =
+  "The particles of the reference law turned NaN or infinite, on the finest grid too. " +
+  "Check that the drift and noise are defined wherever a path can go, and that paths cannot blow up.";
+const NOTHING_FOUND =
+  "The observable is zero everywhere that a path was seen to reach. " +
+  "Check that the event can happen, and that the start and the observable have finite values.";
+const UNSOLVED =
+  "The backward equation has no finite solution on the domain that was found. " +
+  "Check that the expectation is finite, or choose another control.";
+
+function refusal(problem: Problem): string | undefined {
+  if (problem.states.length !== 1) return `it solves for one state, and the problem has ${problem.states.length}`;
+  if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
+  return problem.flags.length > 0 ? barrierRefusal(problem) : undefined;
+}
+
+/** Whether the solution may miss a factor: the spread across an index of several draws, or a blur where a vanishes. */
+function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
+  const { parameterDraws, startDraws, horizon } = slice.model;
+  if (parameterDraws.length > 1 || startDraws.length > 1) return true;
+  return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(horizon, y).diffusion <= slice.leastDiffusion(grid));
+}
+
+function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Built> {
+  const failed = (message: string): Built => ({ status: "failed", message, work: meter.work });
+
+  const model = yield* Model.create(problem, options, meter);
+  if (!model) return failed(DIVERGED);
+  if (problem.flags.length > 0) {
+    const solved = yield* barrierControl(NAME, model);
+    return typeof solved === "string" ? failed(solved) : { status: "ok", ...solved, work: meter.work };
+  }
+  const found = yield* scout(model);
+  if (!found) return failed(NOTHING_FOUND);
+  const solutions = yield* solve(found);
+  const top = greatest(solutions.map(({ logMean }) => logMean));
+  const { slice, grid } = found.main;
+  if (!hasNoise(problem) && !(top > slice.terminal.ceiling(grid) - UNREACHABLE)) return failed(NOTHING_FOUND);
+  if (solutions.length === 0) return failed(UNSOLVED);
+
+  const logMean = top + Math.log(solutions.reduce((sum, { logMean }) => sum + Math.exp(logMean - top), 0));
+  return {
+    status: "ok",
+    control: assemble(NAME, solutions, buildShifts),
+    prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: solutions.some(isRough) },
+    work: meter.work,
+  };
+}
+
+function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
+  const meter = new Meter();
+  try {
+    return yield* attempt(problem, options, meter);
+  } catch (error) {
+    // The solvers refuse a grid that rounding has spoilt, and the meter a search that runs on.
+    if (!(error instanceof RangeError)) throw error;
+    const cure = "Check that the expectation is finite, rescale the state, or choose another control.";
+    return {
+      status: "failed",
+      message: `The pde control could not be built. ${error.message} ${cure}`,
+      work: meter.work,
+    };
+  }
+}
+
+/** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
+export const pde: Construction = forOneParticle({ name: NAME, refusal, build });

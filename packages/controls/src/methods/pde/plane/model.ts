@@ -1,0 +1,131 @@
+import {
+  apply,
+  compileFormula,
+  compileFormulas,
+  type Expr,
+  logMagnitude,
+  number,
+  type Problem,
+  simplify,
+  substitute,
+} from "@girsanov/model/formula";
+import type { CoefficientArrays2d } from "@girsanov/pde-fd";
+import type { FrozenFormulas, Sliced } from "@girsanov/sde";
+import type { BuildOptions } from "../../../construction.js";
+import { ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import { piecesOf } from "../../../analysis/pieces.js";
+import { freeze } from "../../../analysis/frozen-law.js";
+import { type Chart, LINEAR, logarithmic } from "../../../analysis/chart.js";
+
+export type Pair<T> = readonly [T, T];
+export type PointFunction = (x: number, y: number) => number;
+
+/** A problem of two states in a frozen law, as functions of the coordinates (x, y) of its charts. */
+export class Plane {
+  readonly horizon: number;
+  readonly charts: Pair<Chart>;
+  readonly logTerminal: PointFunction;
+  /** For each way into the event, the functions that are positive there. */
+  readonly pieces: readonly (readonly PointFunction[])[];
+  private readonly initial: (draws: ArrayLike<number>) => Float64Array;
+
+  private constructor(
+    readonly problem: Problem,
+    private readonly frozen: FrozenFormulas,
+    means: readonly Expr[],
+  ) {
+    const { states, draws, randomParameters, observable, horizon } = problem;
+    const parameters = new Map(randomParameters.map(({ name, value }) => [name, value]));
+    this.horizon = horizon;
+    this.initial = compileFormulas(
+      states.map(({ initial }) => substitute(initial, parameters)),
+      draws,
+    );
+    const [first, second] = (this.charts = [this.chooseChart(0), this.chooseChart(1)]);
+
+    const meanValues = this.evaluate(horizon, [[0], [0]]).slice(5);
+    const pointwise = replaceNodes(observable.formula, new Map(means.map((m, i) => [m, number(meanValues[i][0])])));
+    const inCharts = (formula: Expr): PointFunction => {
+      const compiled = compileFormula(formula, [...states.map(({ name }) => name), "t"]);
+      const values = Float64Array.of(0, 0, horizon);
+      return (x, y) => {
+        values[0] = first.toX(x);
+        values[1] = second.toX(y);
+        return compiled(values);
+      };
+    };
+    const logOf = inCharts(logMagnitude(simplify(pointwise)).log);
+    this.logTerminal = (x, y) => {
+      const log = logOf(x, y);
+      return log < Infinity ? log : -Infinity;
+    };
+    this.pieces = piecesOf(pointwise).map(({ constraints }) => constraints.map(inCharts));
+  }
+
+  /** `undefined` if the reference law diverges. */
+  static *create(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<Plane | undefined> {
+    const { states, noises, observable } = problem;
+    const means = ownNodes([observable.formula]).filter(({ op }) => op === "mean");
+    const a = (i: number, j: number): Expr =>
+      sum(noises.map((_, k) => apply("mul", states[i].diffusion[k], states[j].diffusion[k])));
+    const formulas = [states[0].drift, states[1].drift, a(0, 0), a(1, 1), a(0, 1), ...means];
+    const frozen = yield* freeze(problem, formulas, options, meter);
+    return frozen && new Plane(problem, frozen, means);
+  }
+
+  get hasLaw(): boolean {
+    return this.frozen.law !== undefined;
+  }
+
+  startAt(draws: ArrayLike<number>): Pair<number> {
+    const states = this.initial(draws);
+    return [this.charts[0].toY(states[0]), this.charts[1].toY(states[1])];
+  }
+
+  /** Where a coefficient is undefined, it counts as 0. */
+  coefficients(t: number, x: Float64Array, y: Float64Array): CoefficientArrays2d {
+    const states = [x, y].map((values, i) => (this.charts[i] === LINEAR ? values : values.map(this.charts[i].toX)));
+    const [driftX, driftY, diffusionXX, diffusionYY, diffusionXY] = this.evaluate(t, states);
+    [
+      [driftX, diffusionXX],
+      [driftY, diffusionYY],
+    ].forEach(([drift, diffusion], i) => {
+      if (this.charts[i] === LINEAR) return;
+      this.charts[i].transform([...states[i]], drift, diffusion);
+      for (let n = 0; n < x.length; n++) diffusionXY[n] /= states[i][n];
+    });
+    for (let n = 0; n < x.length; n++) {
+      if (!Number.isFinite(driftX[n])) driftX[n] = 0;
+      if (!Number.isFinite(driftY[n])) driftY[n] = 0;
+      if (!Number.isFinite(diffusionXX[n])) diffusionXX[n] = 0;
+      if (!Number.isFinite(diffusionYY[n])) diffusionYY[n] = 0;
+      if (!(Math.abs(diffusionXY[n]) <= (1 + 1e-7) * Math.sqrt(diffusionXX[n] * diffusionYY[n]))) diffusionXY[n] = 0;
+    }
+    return { driftX, driftY, diffusionXX, diffusionXY, diffusionYY };
+  }
+
+  /** Both drifts, a's diagonal and its cross term at each pair of states, then the observable's means. */
+  private evaluate(t: number, states: readonly ArrayLike<number>[]): Float64Array[] {
+    const values = new Map(this.problem.states.map(({ name }, i) => [name, states[i]]));
+    return this.frozen.evaluate(t, states[0].length, values);
+  }
+
+  /** Logs where a state keeps its sign: it starts on one side, and its noise and drift vanish linearly at 0. */
+  private chooseChart(state: number): Chart {
+    const origin = this.problem.draws.map(() => 0);
+    const centre = [...this.initial(origin)];
+    const sign = Math.sign(centre[state]);
+    const outer = origin.flatMap((_, i) => [-5, 5].map((z) => origin.map((_, j) => (i === j ? z : 0))));
+    if (![origin, ...outer].every((draws) => sign * this.initial(draws)[state] > 0)) return LINEAR;
+    const x = [1e-6 * centre[state], 1e-9 * centre[state]];
+    const other = 1.1 * centre[1 - state] || 0.37;
+    const states = state === 0 ? [x, [other, other]] : [[other, other], x];
+    const isGeometric = [0.13, 0.57, 1].every((share) => {
+      const values = this.evaluate(share * this.horizon, states);
+      const [rate, nearerRate] = x.map((x, n) => Math.abs(values[state][n] / x));
+      const [variance, nearerVariance] = x.map((x, n) => values[2 + state][n] / x / x);
+      return rate + variance > 0 && nearerVariance <= 2 * variance && nearerRate <= 10 * (rate + variance);
+    });
+    return isGeometric ? logarithmic(sign) : LINEAR;
+  }
+}

@@ -1,0 +1,106 @@
+import type { Axis } from "@girsanov/sde";
+import { type Density, logHeights } from "./density.js";
+import { evenlySpaced, greatest } from "../../math/numbers.js";
+
+/** The untilted draws at which a map is tabulated. They lie within ±6.34. */
+export const RAW_AXIS: Axis = { min: -6.5, max: 6.5, points: 417, interpolation: "linear" };
+const RAW_NODES = evenlySpaced(RAW_AXIS, RAW_AXIS.points);
+
+/** The share of draws that stay untilted. */
+const NOMINAL_SHARE = 0.02;
+/**
+ * The density falls by at most a factor e across this much mass. That gives every edge of v a shoulder that falls
+ * like 1/distance, whatever its scale, so the weights stay moderate where the edge is misplaced.
+ */
+const SHOULDER_MASS = 0.005;
+/** Shoulders fade like φ beyond the origin and the draws at which the density is within this factor of its peak. */
+const CORE = 1e-3;
+
+/** The untilted map. */
+export function identityMap(): number[] {
+  return [...RAW_NODES];
+}
+
+/** E(v²)/(E v)² − 1: the relative variance that a tilt could remove. */
+export function relativeVariance({ nodes, logValues, logMean }: Density): number {
+  let total = 0;
+  for (let i = 1; i < nodes.length - 1; i++) {
+    total += 0.5 * (nodes[i + 1] - nodes[i - 1]) * Math.exp(2 * (logValues[i] - logMean) - 0.5 * nodes[i] ** 2);
+  }
+  return total / Math.sqrt(2 * Math.PI) - 1;
+}
+
+/** Adds nodes until no interval is more than twice as long as its neighbour, so that shoulders are resolved. */
+function graded(nodes: readonly number[], heights: readonly number[]): [number[], number[]] {
+  const finer = [nodes[0]];
+  const finerHeights = [heights[0]];
+  for (let i = 1; i < nodes.length; i++) {
+    const width = nodes[i] - nodes[i - 1];
+    const cuts = [];
+    for (let d = 2 * (nodes[i - 1] - nodes[i - 2]); d < 0.5 * width; d *= 2) cuts.push(d);
+    for (let d = 2 * (nodes[i + 1] - nodes[i]); d < 0.5 * width; d *= 2) cuts.push(width - d);
+    for (const cut of cuts.sort((a, b) => a - b)) {
+      finer.push(nodes[i - 1] + cut);
+      finerHeights.push((1 - cut / width) * heights[i - 1] + (cut / width) * heights[i]);
+    }
+    finer.push(nodes[i]);
+    finerHeights.push(heights[i]);
+  }
+  return [finer, finerHeights];
+}
+
+/** The density v·φ with its shoulders and the nominal share, at its nodes. */
+function defended(density: Density): [nodes: number[], values: number[]] {
+  const [nodes, heights] = graded(density.nodes, logHeights(density));
+  const normaliser = 1 / Math.sqrt(2 * Math.PI);
+  const target = heights.map((height) => normaliser * Math.exp(height - density.logMean));
+  const inverse = target.map((value) => 1 / value);
+  for (let i = 1; i < nodes.length; i++) {
+    inverse[i] = Math.min(inverse[i], inverse[i - 1] + (nodes[i] - nodes[i - 1]) / SHOULDER_MASS);
+  }
+  for (let i = nodes.length - 2; i >= 0; i--) {
+    inverse[i] = Math.min(inverse[i], inverse[i + 1] + (nodes[i + 1] - nodes[i]) / SHOULDER_MASS);
+  }
+  const least = CORE * greatest(target);
+  const core = nodes.filter((_, i) => target[i] > least);
+  const [min, max] = [Math.min(core[0], 0), Math.max(core[core.length - 1], 0)];
+  const values = nodes.map((z, i) => {
+    const shoulder = Math.exp(-0.5 * Math.max(min - z, z - max, 0) ** 2) / inverse[i];
+    return Math.max(target[i], shoulder) + NOMINAL_SHARE * normaliser * Math.exp(-0.5 * z * z);
+  });
+  return [nodes, values];
+}
+
+/** The share of the integral that lies below each node, by the trapezoidal rule. */
+function sharesBelow(nodes: readonly number[], values: readonly number[]): number[] {
+  const sums = [0];
+  for (let i = 1; i < nodes.length; i++)
+    sums.push(sums[i - 1] + (values[i - 1] + values[i]) * (nodes[i] - nodes[i - 1]));
+  return sums.map((sum) => sum / sums[nodes.length - 1]);
+}
+
+/** Φ at the raw nodes, kept off 0 and 1. It need not be exact, since the ratio comes from the map itself. */
+const RAW_SHARES = sharesBelow(
+  RAW_NODES,
+  RAW_NODES.map((z) => Math.exp(-0.5 * z * z)),
+).map((share) => 4e-11 + (1 - 8e-11) * share);
+
+/** The increasing map, at the nodes of `RAW_AXIS`, that takes a standard normal draw to about the density. */
+export function quantileMap(density: Density): number[] {
+  const [nodes, values] = defended(density);
+  const shares = sharesBelow(nodes, values);
+  let i = 1;
+  let previous = -Infinity;
+  return RAW_SHARES.map((share) => {
+    while (shares[i] < share) i++;
+    const quantile = nodes[i] - ((shares[i] - share) / (shares[i] - shares[i - 1])) * (nodes[i] - nodes[i - 1]);
+    return (previous = Math.max(quantile, previous + 1e-8));
+  });
+}
+
+/** The map's slope on the interval that starts at each node. The last node repeats the one before. */
+export function slopesOf(map: readonly number[]): number[] {
+  const spacing = (RAW_AXIS.max - RAW_AXIS.min) / (RAW_AXIS.points - 1);
+  const slopes = map.slice(1).map((value, i) => (value - map[i]) / spacing);
+  return [...slopes, slopes[slopes.length - 1]];
+}

@@ -1,0 +1,106 @@
+import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import type { Axis, Table } from "@girsanov/sde";
+import { displacement, gradientIn } from "./alignment.js";
+import { combination, hasNoise, isZero, sum } from "../../analysis/formulas.js";
+import { between, FRAME_STEPS } from "./frame.js";
+import { layerAxes, layerPosition } from "./layer-axis.js";
+import { clamp, evenlySpaced, greatest } from "../../math/numbers.js";
+import { spacingOf } from "./slice.js";
+import type { Solution } from "./solve.js";
+import type { Tables } from "../../assembly/tables.js";
+
+/** The table extends the grid by at most this share at each end, to hold layers that are displaced. */
+const MOST_EXTENSION = 0.15;
+
+/** Rounds to eight digits of the greatest value. That is more than the solver has, and keeps the JSON short. */
+export function rounded(values: readonly number[]): number[] {
+  let size = 1e-280;
+  for (let i = 0; i < values.length; i++) if (Math.abs(values[i]) > size) size = Math.abs(values[i]);
+  const scale = 10 ** (7 - Math.floor(Math.log10(size)));
+  return values.map((value) => Math.round(value * scale) / scale || 0);
+}
+
+/** The grid, extended to where the layers' ends lie in the table's coordinate. */
+function stateAxis({ layers, mesh: { grid, times }, alignment, frame }: Solution): Axis {
+  const spacing = spacingOf(grid);
+  const overhangs = layers.flatMap(({ slice }) =>
+    times.slice(0, -1).map((t, level) => {
+      const { offset, scale } = between(slice.frame, frame, t);
+      const moved = offset - displacement(alignment, slice.parameters, level);
+      return [grid.min - (moved + scale * grid.min), moved + scale * grid.max - grid.max];
+    }),
+  );
+  const [below, above] = [0, 1].map((end) =>
+    Math.round(clamp(greatest(overhangs.map((ends) => ends[end])) / spacing, 0, MOST_EXTENSION * grid.nodes)),
+  );
+  const points = grid.nodes + below + above;
+  return { min: grid.min - below * spacing, max: grid.max + above * spacing, points, interpolation: "linear" };
+}
+
+/** The table of (time left)·∂V, which changes slowly with time where V is sharp. */
+function gradientTable(solution: Solution): Table {
+  const { layers, mesh, alignment, frame } = solution;
+  const last = mesh.times.length - 1;
+  const axis = stateAxis(solution);
+  const nodes = evenlySpaced(axis, axis.points);
+  const values: number[] = [];
+  for (let level = last - 1; level >= 0; level--) {
+    const timeLeft = mesh.times[last] - mesh.times[level];
+    for (const layer of layers) {
+      const gradient = gradientIn(frame, layer, mesh, level);
+      const moved = displacement(alignment, layer.slice.parameters, level);
+      values.push(...rounded(nodes.map((y) => timeLeft * gradient(y + moved))));
+    }
+  }
+  return { axes: [mesh.clockAxis, ...layerAxes(layers), axis], values };
+}
+
+/** The table's coordinate of a state, and its derivative by the chart's. */
+function coordinate({ layers, mesh, alignment, frame }: Solution, x: Expr, tables: Tables): { y: Expr; stretch: Expr } {
+  const { chart, horizon, parameterNames } = layers[0].slice.model;
+  let y = chart.formula(x);
+  let stretch = number(1);
+  if (frame) {
+    const axis: Axis = { min: 0, max: horizon, points: FRAME_STEPS + 1, interpolation: "linear" };
+    const times = evenlySpaced(axis, axis.points);
+    const ofTime = (label: string, f: (t: number) => number): Expr =>
+      tables.add(label, [axis], times.map(f))(variable("t"));
+    stretch = ofTime("frame stretch", (t) => 1 / frame.poseAt(t).scale);
+    const offCentre = apply(
+      "sub",
+      y,
+      ofTime("frame centre", (t) => frame.centreAt(t)),
+    );
+    y = apply("add", apply("mul", offCentre, stretch), frame.centreAt(horizon));
+  }
+  if (!alignment) return { y, stretch };
+  const displacements = alignment.rates.map((rate, k) => {
+    const rateAt = tables.add("rate", [mesh.clockAxis], rounded(rate).reverse());
+    const change = apply("sub", variable(parameterNames[k]), alignment.reference[k]);
+    return apply("mul", rateAt(mesh.clock), change);
+  });
+  return { y: apply("sub", y, sum(displacements)), stretch };
+}
+
+/** The shifts σₖ·∂V of Ben Rached et al. (2024), eq. (37). */
+export function buildShifts(solution: Solution, tables: Tables): Expr[] {
+  const { layers, mesh, action, index } = solution;
+  const { problem, chart } = layers[0].slice.model;
+  const [{ name, diffusion }] = problem.states;
+  const table = hasNoise(problem) ? gradientTable(solution) : undefined;
+  const negligible = (1e-9 * problem.horizon) / (mesh.grid.max - mesh.grid.min);
+  if (!table?.values.some((value) => Math.abs(value) > negligible)) return diffusion.map(() => number(0));
+
+  const x = variable(name);
+  const { y, stretch } = coordinate(solution, x, tables);
+  const s = index && combination(index.direction, problem.draws);
+  const layer = s ? [tables.perParticle("layer", layerPosition(layers, s, tables))] : [];
+  const scaled = tables.add("gradient", table.axes, table.values)(mesh.clock, ...layer, y);
+  const gradient = apply("mul", scaled, apply("div", stretch, mesh.timeLeft));
+  // Several times the shift that would spend the whole action in the time left.
+  const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.timeLeft));
+  return diffusion.map((sigma) => {
+    if (isZero(sigma)) return sigma;
+    return apply("max", apply("min", apply("mul", chart.noise(sigma, x), gradient), cap), apply("neg", cap));
+  });
+}

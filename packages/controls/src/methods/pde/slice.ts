@@ -1,0 +1,188 @@
+import {
+  type FillCoefficients1d,
+  type FokkerPlanckProblem1d,
+  type Grid1d,
+  interpolate1d,
+  solveFokkerPlanck1d,
+  solveHjb1d,
+} from "@girsanov/pde-fd";
+import type { Sliced } from "@girsanov/sde";
+import { type Density, DRAW_MESH, sampleDensity } from "./density.js";
+import { Frame, poseOf } from "./frame.js";
+import type { Model } from "./model.js";
+import { clamp, evenlySpaced, moved } from "../../math/numbers.js";
+import type { Survey } from "./survey.js";
+import { Terminal } from "./terminal.js";
+
+/** The noise spreads over at least this many cells by the horizon. A front that the grid cannot hold is blurred. */
+const LEAST_SPREAD = 0.3;
+/** The drift crosses the grid at most this often by the horizon. Faster is as good as instant. */
+const MOST_CROSSINGS = 1e5;
+
+export type Levels = readonly Float64Array[];
+
+export function spacingOf({ min, max, nodes }: Grid1d): number {
+  return (max - min) / (nodes - 1);
+}
+
+/** What all slices of a problem share. */
+export class Family {
+  private sharedTerminal?: Terminal;
+
+  constructor(
+    readonly model: Model,
+    /** The unit vector along which the start's own draws move. Its coefficient is the start index r. */
+    readonly startDirection: readonly number[] | undefined,
+    /** The start index whose flow the frames follow. `undefined` if they stand still. */
+    readonly anchor: number | undefined,
+    private readonly restrict = (terminal: Terminal): Terminal => terminal,
+  ) {}
+
+  /** The family in which G is 0 on the other side of `cut`. */
+  oneSide(cut: number, side: -1 | 1): Family {
+    return new Family(this.model, this.startDirection, this.anchor, (terminal) => terminal.oneSide(cut, side));
+  }
+
+  slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): Slice {
+    const terminal = this.sharedTerminal ?? this.restrict(new Terminal(this.model.observablesAt(parameters)));
+    if (!this.model.observableHasParameters) this.sharedTerminal = terminal;
+    return new Slice(this, draws, parameters, terminal);
+  }
+}
+
+/** The equations of a particle with fixed parameters. */
+export class Slice {
+  readonly model: Model;
+  readonly frame: Frame | undefined;
+  private cache?: { grid: Grid1d; y: readonly number[]; byTime: Map<number, Float64Array[]> };
+
+  constructor(
+    readonly family: Family,
+    readonly draws: readonly number[],
+    readonly parameters: readonly number[],
+    readonly terminal: Terminal,
+  ) {
+    const { model, anchor } = family;
+    this.model = model;
+    if (anchor === undefined) return;
+    const spread = Math.abs(this.chartStartAt(anchor + 0.5) - this.chartStartAt(anchor - 0.5));
+    this.frame = Frame.following(model, parameters, this.chartStartAt(anchor), spread);
+  }
+
+  /** A search for the domain that replaces the usual one, for equations of another kind. */
+  explore?(near?: Survey): Sliced<Survey | undefined>;
+
+  /** y at time 0, for the start index r. */
+  startAt(r: number): number {
+    const { offset, scale } = poseOf(this.frame, 0);
+    return (this.chartStartAt(r) - offset) / scale;
+  }
+
+  /** The drift and a of y at one point. */
+  coefficientsAt(t: number, y: number): { drift: number; diffusion: number } {
+    const [[drift], [diffusion]] = this.evaluate(t, [y]);
+    return { drift, diffusion };
+  }
+
+  /** The least a with which the equations are solved on the grid. */
+  leastDiffusion(grid: Grid1d): number {
+    return (LEAST_SPREAD * spacingOf(grid)) ** 2 / this.model.horizon;
+  }
+
+  /** V = log E|G| at each time and node, or `undefined` if G is zero on the grid or the solver fails. */
+  backward(grid: Grid1d, times: readonly number[]): Levels | undefined {
+    const breakpoints = this.terminal.breakpoints(grid).filter((y) => y > grid.min && y < grid.max);
+    const logTerminal = this.terminal.logAt;
+    const solution = solveHjb1d({ grid, times, coefficients: this.filler(grid), logTerminal, breakpoints });
+    return solution.status === "ok" ? solution.logValues : undefined;
+  }
+
+  /** The log density of uncontrolled paths. For a random start it is rough, and serves only to locate mass. */
+  forward(grid: Grid1d, times: readonly number[]): Levels | undefined {
+    const fill = this.filler(grid);
+    const potential = new Float64Array(grid.nodes);
+    const initial = this.initialLaw(grid);
+    if (!initial) return undefined;
+    const solution = solveFokkerPlanck1d({
+      grid,
+      times,
+      initial,
+      coefficients: (t, y, { drift, diffusion }) => fill(t, y, { drift, diffusion, potential }),
+    });
+    return solution.status === "ok" ? solution.logDensities : undefined;
+  }
+
+  /** v(0, ·) as a function of the start index. Starts off the grid count as 0. */
+  startDensity(grid: Grid1d, logValues: Float64Array): Density {
+    const at = (r: number): number => {
+      const y = this.startAt(r);
+      return y >= grid.min && y <= grid.max ? interpolate1d(grid, logValues, y) : -Infinity;
+    };
+    if (this.family.startDirection) return sampleDensity(at);
+    return { nodes: [0], logValues: [at(0)], logMean: at(0) };
+  }
+
+  private chartStartAt(r: number): number {
+    const { model, draws, family } = this;
+    return model.chart.toY(model.startAt(family.startDirection ? moved(draws, r, family.startDirection) : draws));
+  }
+
+  private evaluate(t: number, y: readonly number[]): Float64Array[] {
+    const { model, frame, parameters } = this;
+    if (!frame) return model.coefficients(t, y, parameters);
+    const { offset, scale } = frame.poseAt(t);
+    const [centre, rate] = [frame.centreAt(t), frame.rateAt(t)];
+    const points = [...y.map((value) => offset + scale * value), centre];
+    const [drift, diffusion] = model.coefficients(t, points, parameters);
+    for (let i = 0; i < y.length; i++) {
+      drift[i] = (drift[i] - drift[y.length] - rate * (points[i] - centre)) / scale;
+      diffusion[i] /= scale * scale;
+    }
+    return [drift, diffusion];
+  }
+
+  protected filler(grid: Grid1d): FillCoefficients1d {
+    if (this.cache?.grid !== grid) this.cache = { grid, y: evenlySpaced(grid, grid.nodes), byTime: new Map() };
+    const { y, byTime } = this.cache;
+    const width = grid.max - grid.min;
+    const leastDiffusion = this.leastDiffusion(grid);
+    const fastest = (MOST_CROSSINGS * width) / this.model.horizon;
+    return (t, _, out) => {
+      const time = this.model.isAutonomous && !this.frame ? 0 : t;
+      if (!byTime.has(time)) byTime.set(time, this.evaluate(time, y));
+      const [drift, diffusion] = byTime.get(time)!;
+      for (let i = 0; i < y.length; i++) {
+        out.drift[i] = clamp(drift[i], -fastest, fastest);
+        out.diffusion[i] = clamp(diffusion[i], leastDiffusion, fastest * width);
+      }
+    };
+  }
+
+  protected initialLaw(grid: Grid1d): FokkerPlanckProblem1d["initial"] | undefined {
+    const centre = this.startAt(0);
+    const isInside = centre > grid.min && centre < grid.max;
+    const pointMass = isInside ? { pointMass: centre } : undefined;
+    if (!this.family.startDirection) return pointMass;
+
+    const spacing = spacingOf(grid);
+    const logDensity = new Float64Array(grid.nodes).fill(-Infinity);
+    const cells = DRAW_MESH.map((r) => (this.startAt(r) - grid.min) / spacing);
+    const raise = (node: number, r: number, cellsPerDraw: number): void => {
+      const log = -0.5 * r * r - Math.log(2.5 * spacing * Math.max(cellsPerDraw, 0.4));
+      logDensity[node] = Math.max(logDensity[node], log);
+    };
+    for (let k = 1; k < cells.length; k++) {
+      const [from, to] = [cells[k - 1], cells[k]];
+      if (from === to || !Number.isFinite(to - from)) continue;
+      const slope = (to - from) / (DRAW_MESH[k] - DRAW_MESH[k - 1]);
+      const last = Math.min(Math.max(from, to), grid.nodes - 1);
+      for (let node = Math.max(Math.ceil(Math.min(from, to)), 0); node <= last; node++) {
+        raise(node, DRAW_MESH[k - 1] + (node - from) / slope, Math.abs(slope));
+      }
+    }
+    // A start narrower than a cell may fall between the nodes.
+    const spread = Math.abs(this.startAt(1) - centre) / spacing;
+    if (isInside && spread < 0.5) raise(Math.round((centre - grid.min) / spacing), 0, spread);
+    return logDensity.some(Number.isFinite) ? { logDensity } : pointMass;
+  }
+}
