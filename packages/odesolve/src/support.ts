@@ -3,16 +3,19 @@ export function allFinite(values: ArrayLike<number>): boolean {
   return true;
 }
 
+export function copyOf(name: string, values: ArrayLike<number>): Float64Array {
+  if (typeof values === "object" && typeof values?.length === "number") return Float64Array.from(values);
+  throw new TypeError(`${name} must be an array of numbers.`);
+}
+
 /** A copy of a caller's list, which must hold finite numbers. */
 export function finiteCopy(name: string, values: ArrayLike<number>, length?: number): Float64Array {
-  if (typeof values !== "object" || typeof values?.length !== "number") {
-    throw new TypeError(`${name} must be an array of numbers.`);
-  }
+  const copy = copyOf(name, values);
   if (length !== undefined && values.length !== length) {
     throw new RangeError(`${name} has ${values.length} entries, but needs ${length}.`);
   }
   if (!allFinite(values)) throw new RangeError(`${name} must hold finite numbers only.`);
-  return Float64Array.from(values);
+  return copy;
 }
 
 export function checkFinite(name: string, value: number): number {

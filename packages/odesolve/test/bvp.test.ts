@@ -74,6 +74,16 @@ describe("the mesh", () => {
 });
 
 describe("hard linear algebra", () => {
+  test.each([
+    [1e-6, 1e-6],
+    [1e-5, 1e-8],
+  ])("rounding in a stiff equation, with ε = %s, does not stop Newton's method at tolerance %s", (eps, tolerance) => {
+    const { problem, exact } = known.stiffCosine(eps);
+    const result = solved(problem, { tolerance });
+    expect(result.residual).toBeLessThanOrEqual(tolerance);
+    expect(errorOf(result, exact)).toBeLessThan(10 * tolerance); // as for the known answers
+  });
+
   // Elimination with a dense border grows like exp(5t/6) on this matrix, even with partial pivoting.
   test("conditions on both ends are stable over a growth of exp(100)", () => {
     const result = solved(

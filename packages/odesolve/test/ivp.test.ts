@@ -55,6 +55,33 @@ test("maxStep finds a short pulse", () => {
   expect(result.at(10)[0]).toBeCloseTo(0.01 * Math.sqrt(Math.PI), 8); // the tolerances, over a few steps
 });
 
+test.each([
+  ["open", (t: number) => t > 1 && t < 1.01],
+  ["closed", (t: number) => t >= 1 && t <= 1.01],
+])("breakpoints find a pulse on a short %s interval, forward and backward", (_, isOn) => {
+  const equations = (out: Float64Array, t: number, y: Float64Array): void => void out.fill((isOn(t) ? 100 : 0) - y[0]);
+  const exact = (t: number): number => Math.exp(-t) * (1 + 100 * (Math.exp(Math.min(Math.max(t, 1), 1.01)) - Math.E));
+  for (const [from, to] of [
+    [0, 2],
+    [2, 0],
+    [1, 1.01],
+  ]) {
+    const result = solveIvp({ equations, from, to, initial: [exact(from)] }, { breakpoints: [1.01, 5, 1, 1] });
+    expect(result).toMatchObject({ status: "ok", reached: to });
+    expect([...result.times]).toEqual(expect.arrayContaining([from, 1, 1.01, to]));
+    expect(result.times.length).toBeLessThan(30); // a jump inside a step would take dozens of shorter ones
+    // The tolerance, over a few steps, and magnified by e² on the way back.
+    for (const t of linspace(from, to, 401)) expect(result.at(t)[0]).toBeCloseTo(exact(t), 6);
+  }
+});
+
+test("a failure after a breakpoint keeps the solution so far", () => {
+  const result = scalar((y, t) => (t < 1 ? 1 : NaN), 0, 3, { breakpoints: [1, 2] });
+  expect(result).toMatchObject({ status: "non-finite", reached: 1 });
+  for (const t of [0.5, 1]) expect(result.at(t)[0]).toBeCloseTo(t, 12); // exact but for rounding
+  expect(() => scalar(Math.sin, 1, 1, { breakpoints: [NaN] })).toThrow(/breakpoints must hold finite/);
+});
+
 test.each([0, 1e-20, 1e20])("the unit of time may be %s", (unit) => {
   const result = scalar((y) => -y / (unit || 1), 1, unit);
   expect(result.at(unit)[0]).toBeCloseTo(unit ? 1 / Math.E : 1, 7); // the tolerance, over a few steps

@@ -46,6 +46,13 @@ export function leftLayer(eps) {
   return dirichlet((x, y) => y / eps, 0, 1, exact);
 }
 
+/** Cash–Mazzia 3: stiff, though its solution is smooth. */
+export function stiffCosine(eps) {
+  const source = (x) => -(1 + eps * PI * PI) * cos(PI * x) - (2 + cos(PI * x)) * PI * sin(PI * x);
+  const curvature = (x, y, slope) => (source(x) + y - (2 + cos(PI * x)) * slope) / eps;
+  return dirichlet(curvature, -1, 1, (x) => cos(PI * x));
+}
+
 /** Cash–Mazzia 4. */
 export function convectiveLayer(eps) {
   const exact = (x) => exp(x - 1) + exp((-(1 + eps) * (1 + x)) / eps);

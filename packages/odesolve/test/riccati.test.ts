@@ -78,3 +78,21 @@ test("names its other failures", () => {
   expect(solveRiccati(scalar(1, -1, 0, 0, 9), { maxSteps: 3 }).status).toBe("step-limit");
   expect(() => solveRiccati({ ...scalar(0, 0, 0, 0, 1), initial: [1, 2] })).toThrow(/square matrix/);
 });
+
+test("breakpoints find a short pulse in a coefficient", () => {
+  // Backward from K = 0, −K' = Q + K² gives K = 10·tan(10·0.01) across the pulse, and 1/K then falls at rate 1.
+  const result = solveRiccati(
+    {
+      coefficients(q, a, r, t) {
+        q[0] = t > 0.5 && t < 0.51 ? 100 : 0;
+        r[0] = 1;
+      },
+      from: 1,
+      to: 0,
+      initial: [0],
+    },
+    { breakpoints: [0.5, 0.51] },
+  );
+  expect(result.status).toBe("ok");
+  expect(result.at(0)[0]).toBeCloseTo(1 / (0.1 / Math.tan(0.1) - 0.5), 6); // the tolerance, over some ten steps
+});

@@ -54,7 +54,7 @@ export class Newton {
       }
       let contraction = this.attempt(this.step, this.damping);
       // Rounding, magnified by the condition number, ends the contraction but leaves a solution.
-      if (fresh && contraction >= 0.5 && this.length(this.step) <= GREATEST_NOISE && this.satisfied()) return "ok";
+      if (fresh && contraction >= 0.5 && this.length(this.step) <= GREATEST_NOISE && this.satisfied(true)) return "ok";
       while (fresh && !(contraction <= 1 - this.damping / 4)) {
         if (contraction < Infinity && this.bend()) break;
         this.damping = shorten(this.damping, contraction);
@@ -74,13 +74,16 @@ export class Newton {
     return "no-convergence";
   }
 
-  private satisfied(): boolean {
+  /**
+   * On a stiff problem the residual at a middle holds rounding times h·(∂f/∂y)², which only a finer mesh lowers.
+   * So once the corrections have stagnated, a small one is enough, and the residual is left to the choice of the mesh.
+   */
+  private satisfied(hasStagnated = false): boolean {
     const { iterate, linearization, settings } = this;
-    const gauge = new ResidualGauge(iterate, settings.negligible, linearization.termSizes);
-    return (
-      linearization.boundaryResidual(iterate) <= settings.boundaryTolerance &&
-      gauge.atMiddles() <= NEWTON_SHARE * settings.tolerance
-    );
+    const allowed = NEWTON_SHARE * settings.tolerance;
+    if (linearization.boundaryResidual(iterate) > settings.boundaryTolerance) return false;
+    if (hasStagnated && this.length(this.step) <= allowed) return true;
+    return new ResidualGauge(iterate, settings.negligible, linearization.termSizes).atMiddles() <= allowed;
   }
 
   private length(correction: Float64Array): number {

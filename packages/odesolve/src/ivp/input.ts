@@ -1,14 +1,15 @@
-import { checkCount, checkFinite, checkPositive, perComponent, refuseUnknown } from "../support.js";
+import { checkCount, checkFinite, checkPositive, finiteCopy, perComponent, refuseUnknown } from "../support.js";
 import type { IvpOptions, IvpProblem } from "./types.js";
 
 export interface Stepping extends Required<IvpOptions> {
   readonly absoluteTolerance: Float64Array;
+  readonly breakpoints: Float64Array;
   readonly from: number;
   readonly to: number;
 }
 
 export function resolveStepping({ from, to, initial }: Omit<IvpProblem, "equations">, options: IvpOptions): Stepping {
-  refuseUnknown(options, ["relativeTolerance", "absoluteTolerance", "firstStep", "maxStep", "maxSteps"]);
+  refuseUnknown(options, ["relativeTolerance", "absoluteTolerance", "firstStep", "maxStep", "maxSteps", "breakpoints"]);
   if (typeof initial !== "object" || !(initial?.length > 0)) {
     throw new TypeError("initial must be an array of at least one number.");
   }
@@ -25,6 +26,7 @@ export function resolveStepping({ from, to, initial }: Omit<IvpProblem, "equatio
     firstStep: checkPositive("firstStep", options.firstStep ?? 1e-3 * distance),
     maxStep: checkPositive("maxStep", options.maxStep ?? distance),
     maxSteps: checkCount("maxSteps", options.maxSteps ?? 10_000, 1),
+    breakpoints: finiteCopy("breakpoints", options.breakpoints ?? []),
   };
 }
 

@@ -1,4 +1,5 @@
 import { allFinite, checkFunction, complete, type Sliced } from "../support.js";
+import { joined, nextSegment, type Segment } from "./breakpoints.js";
 import { DormandPrince, QUARTIC_CENTRES } from "./dormand-prince.js";
 import { isTooShort, resolveStepping, type Stepping } from "./input.js";
 import { pack, RiccatiSlope, unpack } from "./riccati-slope.js";
@@ -19,16 +20,24 @@ export function solveRiccati(problem: RiccatiProblem, options: IvpOptions = {}):
 /** The same as a generator, which pauses before each step and returns the result. */
 export function* solveRiccatiInSlices(problem: RiccatiProblem, options: IvpOptions = {}): Sliced<IvpResult> {
   checkFunction("coefficients", problem.coefficients);
-  const stepping = resolveStepping(problem, options);
+  const whole = resolveStepping(problem, options);
   const n = Math.sqrt(problem.initial.length);
   if (!Number.isInteger(n)) {
     throw new RangeError(`initial must be a square matrix, but has ${problem.initial.length} entries.`);
   }
-  const initial = pack(problem.initial, n);
+  const solved: IvpResult[] = [];
+  for (let segment; (segment = nextSegment(whole, problem.initial, solved));) {
+    solved.push(yield* solveSegment(problem, segment, n));
+  }
+  return joined(solved);
+}
+
+function* solveSegment(problem: RiccatiProblem, segment: Segment, n: number): Sliced<IvpResult> {
+  const initial = pack(segment.initial, n);
   const slope = new RiccatiSlope(problem.coefficients, n);
-  const stepper = new DormandPrince((out, t, k) => slope.evaluate(out, t, k), problem.from, initial);
-  const trajectory = new Trajectory(problem.from, initial, QUARTIC_CENTRES);
-  const { status, pole } = yield* march(stepper, trajectory, n, stepping);
+  const stepper = new DormandPrince((out, t, k) => slope.evaluate(out, segment.inside(t), k), segment.from, initial);
+  const trajectory = new Trajectory(segment.from, initial, QUARTIC_CENTRES);
+  const { status, pole } = yield* march(stepper, trajectory, n, segment);
   const packed = new Float64Array(initial.length);
   return {
     ...trajectory.result(status, slope.evaluations, pole),

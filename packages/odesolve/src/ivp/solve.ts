@@ -1,5 +1,6 @@
 import { allFinite, checkFunction } from "../support.js";
-import { isTooShort, resolveStepping, type Stepping } from "./input.js";
+import { joined, nextSegment, type Segment } from "./breakpoints.js";
+import { isTooShort, resolveStepping } from "./input.js";
 import { Solver } from "./odex.js";
 import { Trajectory } from "./trajectory.js";
 import type { IvpOptions, IvpProblem, IvpResult, IvpStatus } from "./types.js";
@@ -28,7 +29,12 @@ class Abandon extends Error {
  */
 export function solveIvp(problem: IvpProblem, options: IvpOptions = {}): IvpResult {
   checkFunction("equations", problem.equations);
-  return new Integration(problem, resolveStepping(problem, options)).run();
+  const whole = resolveStepping(problem, options);
+  const solved: IvpResult[] = [];
+  for (let segment; (segment = nextSegment(whole, problem.initial, solved));) {
+    solved.push(new Integration(problem, segment).run());
+  }
+  return joined(solved);
 }
 
 class Integration {
@@ -45,10 +51,10 @@ class Integration {
 
   constructor(
     private readonly problem: IvpProblem,
-    private readonly stepping: Stepping,
+    private readonly stepping: Segment,
   ) {
-    this.state = Array.from(problem.initial);
-    this.trajectory = new Trajectory(problem.from, Float64Array.from(this.state), SAMPLES.slice(0, -1));
+    this.state = Array.from(stepping.initial);
+    this.trajectory = new Trajectory(stepping.from, Float64Array.from(this.state), SAMPLES.slice(0, -1));
     this.argument = new Float64Array(this.state.length);
     this.slope = new Float64Array(this.state.length);
   }
@@ -73,7 +79,7 @@ class Integration {
     if (!allFinite(y)) return false;
     this.argument.set(y);
     this.evaluations++;
-    this.problem.equations(this.slope.fill(0), t, this.argument);
+    this.problem.equations(this.slope.fill(0), this.stepping.inside(t), this.argument);
     return allFinite(this.slope);
   }
 

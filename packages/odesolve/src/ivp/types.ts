@@ -28,8 +28,10 @@ export interface IvpOptions {
   readonly firstStep?: number;
   /** Default: the whole way. Lower it if a step could pass over a short pulse. */
   readonly maxStep?: number;
-  /** Default 10,000. */
+  /** From one breakpoint to the next. Default 10,000. */
   readonly maxSteps?: number;
+  /** The times at which the equations jump or have a kink, in any order. The solver stops and starts anew at each. */
+  readonly breakpoints?: ArrayLike<number>;
 }
 
 export type IvpStatus = "ok" | "blow-up" | "non-finite" | "stalled" | "step-limit";
