@@ -1,7 +1,7 @@
 import { fillNormals, streamKey } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "./vectors.js";
-import { minimise } from "../methods/instanton/minimise.js";
+import { minimise } from "./minimise.js";
 import { addTo, distance } from "../methods/instanton/vectors.js";
 
 export interface Field {

@@ -84,7 +84,7 @@ export function* findMinimumInSlices(problem: MinimumProblem, options: MinimumOp
 
 /** −H·gradient by the two-loop recursion, where H is I/curvature updated by the secants, which come latest first. */
 function quasiNewtonStep(gradient: Float64Array, secants: readonly Secant[], curvature: number): Float64Array {
-  const step = gradient.map((slope) => -slope);
+  const step: Float64Array = gradient.map((slope) => -slope);
   const parts = secants.map(({ s, y, sy }) => {
     const part = dot(s, step) / sy;
     addScaled(step, -part, y);

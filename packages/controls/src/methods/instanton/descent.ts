@@ -2,7 +2,7 @@ import { logNormalCdf } from "@girsanov/rng";
 import { dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Jets } from "./jets.js";
-import { minimise } from "./minimise.js";
+import { minimise } from "../../math/minimise.js";
 import { addTo, unit } from "./vectors.js";
 
 /** A local optimum of one piece of the observable, in the chain's draws. */

@@ -247,7 +247,7 @@ export class Solver {
     );
     const last = units.length;
     const root = yield* nextOnCurve((z) => residual(z.subarray(0, last), z[last]), before, here, along.length);
-    if (root && root.z[last] <= 0) return yield* this.correct({ ...eased, remaining: 0 }, solution);
-    return root && { solution, remaining: root.z[last], iterations: root.iterations };
+    if (root && root.x[last] <= 0) return yield* this.correct({ ...eased, remaining: 0 }, solution);
+    return root && { solution, remaining: root.x[last], iterations: root.iterations };
   }
 }
