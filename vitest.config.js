@@ -11,7 +11,7 @@ export default defineConfig({
       { find: /^@girsanov\/([\w-]+)\/internal$/, replacement: `${packages}/$1/src/internal.ts` },
       { find: "#native", replacement: `${packages}/kernel/src/native/node.ts` },
       // Workers need built files, so tests of threads import from dist.
-      { find: "#platform", replacement: `${packages}/estimators/src/platform/browser.ts` },
+      { find: "#platform", replacement: `${packages}/estimators/src/runtime/platform/browser.ts` },
       { find: /^@girsanov\/([\w-]+)$/, replacement: `${packages}/$1/src/index.ts` },
     ],
   },

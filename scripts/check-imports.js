@@ -19,7 +19,7 @@ const BUILT_ON = {
   cli: ["cluster", "report"],
 };
 const NODE_ONLY =
-  /^apps\/|^packages\/cluster\/|\/executors\/(threads|workers?)\.ts$|\/(platform|native)\/(?!browser\.ts$)/;
+  /^apps\/|^packages\/cluster\/|\/(executors|library)\/(threads|workers?)\.ts$|\/(platform|native)\/(?!browser\.ts$)/;
 
 const allowedFor = (name) => (BUILT_ON[name] ?? []).flatMap((lower) => [lower, ...allowedFor(lower)]);
 

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { fromExactJson, toExactJson } from "../src/checkpoint/exact-json.js";
-import { stateOf, textOf } from "../src/checkpoint/format.js";
+import { fromExactJson, toExactJson } from "../src/runtime/checkpoint/exact-json.js";
+import { stateOf, textOf } from "../src/runtime/checkpoint/format.js";
 import { controlFileOf, estimate, InputError, runChunk, sweep } from "../src/index.js";
 import { brownian, expectConverged, kuramoto, log10Tail } from "./problems.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { estimate } from "../src/index.js";
-import { gridsAgree, probeSums } from "../src/sampling/probes.js";
+import { gridsAgree, probeSums } from "../src/statistics/probes.js";
 import { brownian, expectConverged, log10Tail } from "./problems.js";
 
 test.each(["4 < x < 1e279", "4 < x < 1e300", "4 < x < exp(1000)", "x > 4 and x > -1e308", "4 < x < 1e300 * (1 + x^2)"])(

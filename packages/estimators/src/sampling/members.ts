@@ -1,4 +1,4 @@
-import { isExtrapolated, type Setup } from "./setup.js";
+import { isExtrapolated, type Setup } from "../setup/simulator.js";
 
 /** A coarser version of each sample, with the same start, shifted noise and likelihood. */
 export interface Coupling {

@@ -3,8 +3,8 @@ import type { Observations, Samples } from "@girsanov/sde";
 import type { Largest } from "../statistics/tail.js";
 import { EMPTY_TALLY, type Tally, tallyOf } from "../statistics/tally.js";
 import type { Member } from "./members.js";
-import { NO_PROBES, probeSums } from "./probes.js";
-import type { Group } from "./summary.js";
+import { NO_PROBES, probeSums } from "../statistics/probes.js";
+import type { Group } from "../statistics/group.js";
 
 /** One member's weighted observable, in units of exp(`scale`). It is NaN where the member diverged. */
 interface Scaled {

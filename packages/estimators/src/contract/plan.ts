@@ -1,0 +1,36 @@
+import type { Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
+import type { Diagnostics, Warning } from "./result.js";
+import type { Sizes } from "../sampling/cost.js";
+
+/** Everything that decides a run's digits. For a problem of formulas it is plain data, which survives JSON. */
+export interface Plan {
+  readonly format: 1;
+  /** Of girsanov. Only that version runs the plan. */
+  readonly version: string;
+  /** Whether a signal or the time limit cut planning short, so that what is here is not the final choice. */
+  readonly stopped: boolean;
+  readonly method: string;
+  readonly control: string;
+  readonly scheme: string;
+  readonly seed: string;
+  /** The sizes of the run's first round; `null` if the pilots showed that a run would be of no use, or were stopped. */
+  readonly sizes: Sizes | null;
+  /** The particle-steps of that round, and its time at the pilots' pace, if there were any. */
+  readonly plannedWork: number;
+  readonly plannedSeconds: number | null;
+  /** Bounds on the bias at those sizes, over E|observable|; `null` where there is none, or it was not estimated. */
+  readonly bias: { readonly step: number | null; readonly law: number | null };
+  readonly prediction?: Prediction;
+  readonly rate?: number;
+  readonly routes?: readonly Route[];
+  readonly diagnostics?: Pick<Diagnostics, "optimalityGap" | "hjbResidual">;
+  /** How far the problem's `guide` is from a subsolution. Only `plan()` measures it. */
+  readonly guideDefect?: SubsolutionDefect;
+  readonly choices: readonly string[];
+  readonly warnings: readonly Warning[];
+  /** Particle-steps and seconds that planning took. */
+  readonly work: number;
+  readonly seconds: number;
+  /** What `run` needs. Keep it with the plan; its contents may change between releases. */
+  readonly internal: unknown;
+}

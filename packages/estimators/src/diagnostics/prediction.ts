@@ -1,0 +1,26 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { OpenPlan } from "../methods/importance/plan.js";
+import type { Warning } from "../contract/result.js";
+import type { Reading } from "../statistics/totals.js";
+
+/** The factor within which each source's prediction should hold: exact, solved on a grid in a sampled law, or asymptotic. */
+const TRUSTED_WITHIN: Readonly<Record<string, number>> = { lq: 1.02, pde: 2, instanton: 10 };
+
+/** A warning if the samples and the control's own answer disagree by more than both their errors. */
+export function disagreementOf({ prediction, internal }: OpenPlan, reading: Reading, error: number): Warning[] {
+  const factor = prediction && !prediction.rateOnly ? TRUSTED_WITHIN[prediction.source] : undefined;
+  // A prediction is about continuous time, which a fixed grid need not be near.
+  if (!factor || internal.fixed.steps !== undefined || reading.hits === 0 || reading.diverged > 0) return [];
+  // It is also of the observable's size, which is the reading's unit if the sign changes.
+  const size = Math.abs(reading.mean) > 0.5 ? Math.abs(reading.mean) : 1;
+  const logRatio = reading.logUnit + portableLog(size) - prediction!.log10 * Math.LN10;
+  const threshold = factor * (1 + (2 * error) / size);
+  if (!(Math.abs(logRatio) > portableLog(threshold))) return [];
+  const times = (ratio: number): string => String(Number(ratio.toPrecision(3)));
+  const [side, risk] =
+    logRatio < 0
+      ? ["below", "The samples may be missing a part of the answer."]
+      : ["above", "The control may be missing a route, which the samples then cover poorly."];
+  const message = `The estimate is ${times(portableExp(Math.abs(logRatio)))} times ${side} the prediction of the control ${prediction!.source}, with which it should agree within a factor of ${times(threshold)}. ${risk} Confirm it with another --control.`;
+  return [{ code: "prediction-disagrees", message }];
+}

@@ -1,0 +1,69 @@
+import { subsolutionDefect } from "@girsanov/controls";
+import { streamKey } from "@girsanov/rng";
+import { withCheckpoint } from "../runtime/checkpoint/checkpoint.js";
+import type { Journal } from "../runtime/checkpoint/journal.js";
+import { subjectOf } from "../runtime/checkpoint/subject.js";
+import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, refuse, RUN_CHECKS } from "../contract/checks.js";
+import type { Plan } from "../contract/plan.js";
+import { openPlan } from "../contract/open-plan.js";
+import { makePlan, type OpenPlan } from "../methods/importance/plan.js";
+import { type ProblemSource, questionOf } from "../setup/question.js";
+import type { Result } from "../contract/result.js";
+import { runPlan } from "../run/run.js";
+import { type RunOptions, Session, streamOf } from "../runtime/session.js";
+
+async function withPlan<T>(
+  source: ProblemSource,
+  options: EstimateOptions,
+  use: (session: Session, plan: OpenPlan) => T | Promise<T>,
+  journal?: Journal,
+): Promise<T> {
+  const started = performance.now();
+  const question = questionOf(source, options);
+  return Session.use({ ...options, journal }, "problem" in question.setup, async (session) => {
+    const kept = journal?.plan;
+    const made = kept ?? (await makePlan(session, question, options, started));
+    if (!kept && !session.stopped) journal?.keepPlan(made);
+    if (!made.stopped) options.onPlan?.(made);
+    return use(session, made);
+  });
+}
+
+/** Builds the control and chooses the grid and the sizes by pilots, without the long run. Bad input throws an `InputError`. */
+export async function plan(problem: ProblemSource, options: Omit<EstimateOptions, "checkpoint"> = {}): Promise<Plan> {
+  checkOptions(options, ESTIMATE_CHECKS);
+  if ((options as EstimateOptions).checkpoint !== undefined)
+    refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
+  return withPlan(problem, options, async (session, made) => {
+    const { setup } = made.internal;
+    if (!("problem" in setup) || !setup.problem.guide) return made;
+    const key = streamKey(BigInt(made.seed), streamOf("control", 1));
+    const guideDefect = await session.computeOrStop(subsolutionDefect(setup.problem, { key }));
+    return { ...made, guideDefect, stopped: made.stopped || guideDefect === undefined };
+  });
+}
+
+/** Samples as the plan says. A plan gives the same bits with any threads or executor. One of another version is refused. */
+export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
+  checkOptions(options, RUN_CHECKS);
+  const open = openPlan(made);
+  return Session.use(options, "problem" in open.internal.setup, (session) => runPlan(session, open, options));
+}
+
+/** For options that have been checked. */
+export function estimateWith(problem: ProblemSource, options: EstimateOptions, journal?: Journal): Promise<Result> {
+  return withPlan(problem, options, (session, made) => runPlan(session, made, options), journal);
+}
+
+/**
+ * Estimates the problem's probability or expectation, to a relative tolerance that covers sampling, time step and law.
+ * Bad input throws an `InputError`; numerical trouble is in the result's `status`, so read that first.
+ */
+export async function estimate(problem: ProblemSource, options: EstimateOptions = {}): Promise<Result> {
+  checkOptions(options, ESTIMATE_CHECKS);
+  return withCheckpoint(
+    options,
+    () => subjectOf(questionOf(problem, options).setup, options),
+    (seed, checkpoint) => estimateWith(problem, { ...options, seed }, checkpoint?.journal(0)),
+  );
+}

@@ -1,0 +1,97 @@
+import { streamKey } from "@girsanov/rng";
+import { checkOptions, checksOf, type EstimateOptions, refuse, seedOf } from "../contract/checks.js";
+import { controlName, firstCandidate, type Notes } from "../sampling/controls.js";
+import { checkLawSize, type ProblemSource, setupOf, stepsOf } from "../setup/question.js";
+import type { Warning } from "../contract/result.js";
+import { isExtrapolated, simulatorOf } from "../setup/simulator.js";
+import { chooseScheme } from "../setup/scheme.js";
+import { Session, Stopped, streamOf } from "../runtime/session.js";
+
+const OPTIONS = [
+  "samples",
+  "steps",
+  "dt",
+  "lawSteps",
+  "lawParticles",
+  "control",
+  "scheme",
+  "backend",
+  "set",
+  "seed",
+  "signal",
+] as const;
+
+/** Defaults: 10 samples, 100 steps, one law of 1,000 particles, and no control. */
+export type SimulateOptions = Pick<EstimateOptions, (typeof OPTIONS)[number]>;
+
+export interface Simulation {
+  readonly seed: string;
+  readonly control: string;
+  readonly times: Float64Array;
+  /** The states' names, in the order of `paths`. */
+  readonly states: readonly string[];
+  /** `paths[sample][particle][state][time]`. Outside a finite system, a sample has one particle. */
+  readonly paths: readonly (readonly (readonly Float64Array[])[])[];
+  /** Each sample's log likelihood ratio; 0 with no control. */
+  readonly logWeights: Float64Array;
+  /** The samples that turned NaN or infinite. Their paths show where. */
+  readonly diverged: number;
+  readonly warnings: readonly Warning[];
+}
+
+/** 1 GB. */
+const MAX_NUMBERS = 2 ** 27;
+
+/** Simulates paths and returns them whole. Bad input throws an `InputError`, and an aborted signal its reason. */
+export async function simulate(problem: ProblemSource, options: SimulateOptions = {}): Promise<Simulation> {
+  checkOptions(options, checksOf(OPTIONS));
+  const { setup: plain } = chooseScheme(setupOf(problem, options), options, true);
+  if (isExtrapolated(plain))
+    refuse(
+      "scheme",
+      "an extrapolated scheme combines answers, and has no paths of its own",
+      "use euler, tamed, heun or tamed-heun",
+    );
+  const notes: Notes = { choices: [], warnings: [] };
+  const seed = seedOf(options);
+  const steps = stepsOf(plain, options, notes.warnings) ?? 100;
+  const { samples = 10, lawParticles = 1000, lawSteps = steps } = options;
+  const { horizon, states } = "problem" in plain ? plain.problem : plain.model;
+  const names =
+    typeof states === "number" ? Array.from({ length: states }, (_, i) => `x${i}`) : states.map(({ name }) => name);
+  const particles = simulatorOf(plain).particles ?? 1;
+  if (samples * particles * names.length * (steps + 17) > MAX_NUMBERS)
+    refuse("samples", "these paths would take over 1 GB", "ask for fewer samples or steps");
+  if (simulatorOf(plain).needsLaw) checkLawSize(plain, lawParticles, lawSteps);
+
+  return Session.use({ signal: options.signal, backend: options.backend }, false, async (session) => {
+    const { setup } = await firstCandidate(session, plain, seed, { control: options.control ?? "none" }, notes);
+    const simulator = simulatorOf(setup);
+    await session.backend.beginRun(setup, 0, 0);
+    const stream = streamOf("final");
+    const lawOptions = { key: streamKey(BigInt(seed), stream + 1), particles: lawParticles, steps: lawSteps };
+    const [law] = simulator.needsLaw ? await session.compute(simulator.laws(lawOptions)) : [];
+    const series = Array.from({ length: samples * particles * names.length }, () => new Float64Array(steps + 1));
+    const onStep = (step: number, values: Float64Array, first: number): void =>
+      values.forEach((value, i) => (series[first * particles * names.length + i][step] = value));
+    const { log, logWeight } = await session.compute(
+      simulator.samples({ key: streamKey(BigInt(seed), stream), samples, steps, law, onStep }),
+    );
+    return {
+      seed,
+      control: controlName(setup),
+      times: new Float64Array(steps + 1).map((_, step) => (horizon * step) / steps),
+      states: names,
+      paths: grouped(grouped(series, names.length), particles),
+      logWeights: logWeight,
+      diverged: log.filter(Number.isNaN).length,
+      warnings: notes.warnings,
+    };
+  }).catch((error: unknown) => {
+    throw error instanceof Stopped ? options.signal?.reason : error;
+  });
+}
+
+function grouped<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: items.length / size }, (_, group) => items.slice(group * size, (group + 1) * size));
+}

@@ -1,0 +1,57 @@
+import { version } from "../../../package.json";
+import { fractionOf, type PlanOptions } from "../../contract/checks.js";
+import { recorded } from "../../methods/importance/plan.js";
+import { DEFAULT_TARGET } from "../../setup/question.js";
+import type { Result } from "../../contract/result.js";
+import type { Setup } from "../../setup/simulator.js";
+
+/**
+ * The result of a point that a stopped sweep did not begin. Even parsing each one that is left could take minutes, so
+ * it holds nothing that depends on the point's values. `setup` is any point's, and gives only the file.
+ */
+export function unreachedResult(setup: Setup, options: PlanOptions, seed: string): Result {
+  return {
+    format: 1,
+    version,
+    status: "unconverged",
+    estimate: null,
+    interval: null,
+    log10: null,
+    log10Interval: null,
+    sign: 1,
+    relativeError: null,
+    errors: { sampling: null, step: null, law: null },
+    relativeSd: null,
+    method: "none",
+    control: "none",
+    scheme: "none",
+    backend: "none",
+    seed,
+    confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
+    samples: 0,
+    steps: 0,
+    laws: null,
+    lawParticles: null,
+    lawSteps: null,
+    work: 0,
+    seconds: { setup: 0, sampling: 0 },
+    diagnostics: {
+      hits: 0,
+      effectiveSampleSize: 0,
+      paretoK: null,
+      diverged: 0,
+      totalSamples: 0,
+      fixedGrid: options.steps !== undefined || options.dt !== undefined,
+      log10PlainWorkRatio: null,
+    },
+    warnings: [
+      {
+        code: "stopped",
+        message: "The sweep was stopped before it reached this point. Allow more time, or raise --tol.",
+      },
+    ],
+    choices: [],
+    problem: "problem" in setup ? setup.problem.file : null,
+    options: recorded(options, { seed, setup }),
+  };
+}

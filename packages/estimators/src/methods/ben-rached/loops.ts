@@ -1,0 +1,106 @@
+import type { Job, Sizes } from "../../sampling/cost.js";
+import type { Setup } from "../../setup/simulator.js";
+import { checkOptions, checksOf, type Check, type EstimateOptions, refuse, seedOf } from "../../contract/checks.js";
+import { controlName, firstCandidate, type Notes } from "../../sampling/controls.js";
+import { checkLawSize, type ProblemSource, setupOf } from "../../setup/question.js";
+import { valueOf } from "../../output/result.js";
+import type { Result } from "../../contract/result.js";
+import { simulatorOf } from "../../setup/simulator.js";
+import { read, type Reading } from "../../statistics/totals.js";
+import { Session, Stopped, streamOf } from "../../runtime/session.js";
+
+const COMMON = ["control", "set", "seed", "threads", "executor", "signal"] as const;
+
+/** `control` defaults to `pde`, which is solved once, in a large law. An aborted `signal` throws its reason. */
+export type CommonOptions = Pick<EstimateOptions, (typeof COMMON)[number]>;
+
+export interface LoopSizes {
+  /** P. */
+  readonly lawParticles: number;
+  /** N₂. */
+  readonly steps: number;
+  /** N₁. Default: `steps`. */
+  readonly lawSteps?: number;
+  /** M₁. */
+  readonly laws: number;
+  /** M₂. */
+  readonly samples: number;
+}
+
+/** The estimator (45) at given sizes. It has the bias of those sizes, and no check of the weights' tail. */
+export interface LoopResult extends Pick<
+  Result,
+  "estimate" | "log10" | "sign" | "control" | "seed" | "work" | "warnings"
+> {
+  readonly status: "ok" | "no-hits" | "diverged";
+  /** One standard error over the estimate's size; `null` where there is none. */
+  readonly relativeStandardError: number | null;
+}
+
+export const SIZE_CHECKS = checksOf(["lawParticles", "steps", "lawSteps", "laws", "samples"]);
+export const REQUIRED_SIZES = ["lawParticles", "steps", "laws", "samples"];
+
+export function sizesOf({ lawParticles, steps, lawSteps = steps, laws, samples }: LoopSizes): Sizes {
+  return { steps, samples, laws: { count: laws, particles: lawParticles, steps: lawSteps } };
+}
+
+/** Runs double loops of one problem, each on draws of its own. */
+export class Loops {
+  readonly notes: Notes = { choices: [], warnings: [] };
+  private rounds = 0;
+
+  private constructor(
+    readonly session: Session,
+    public setup: Setup,
+    readonly seed: string,
+  ) {}
+
+  static async use<T>(
+    source: ProblemSource,
+    options: CommonOptions,
+    checks: Record<string, Check>,
+    required: readonly string[],
+    body: (loops: Loops) => Promise<T>,
+  ): Promise<T> {
+    checkOptions(options, { ...checksOf(COMMON), ...checks }, required);
+    const setup = setupOf(source, options);
+    if (!simulatorOf(setup).needsLaw)
+      refuse("problem", "a double loop needs a McKean–Vlasov limit: a `mean`, and no `particles`", "use estimate()");
+    return Session.use(options, "problem" in setup, (session) =>
+      body(new Loops(session, setup, seedOf(options))),
+    ).catch((error: unknown) => {
+      throw error instanceof Stopped ? options.signal?.reason : error;
+    });
+  }
+
+  /** The paper's offline step. */
+  async buildControl(control: CommonOptions["control"] = "problem" in this.setup ? "pde" : "none"): Promise<void> {
+    this.setup = (await firstCandidate(this.session, this.setup, this.seed, { control }, this.notes)).setup;
+  }
+
+  job(sizes: Sizes, coarse?: Job["coarse"]): Job {
+    checkLawSize(this.setup, sizes.laws!.particles, sizes.laws!.steps);
+    return { ...sizes, coarse, setup: this.setup, seed: this.seed, stream: streamOf("final", this.rounds++), first: 0 };
+  }
+
+  async run(sizes: Sizes, coarse?: Job["coarse"]): Promise<Reading> {
+    const totals = await this.session.sample(this.job(sizes, coarse));
+    if (this.session.stopped) throw new Stopped();
+    return read(totals);
+  }
+
+  result(reading: Reading): LoopResult {
+    const { estimate, log10, sign, relativeError } = valueOf(reading, reading.standardError);
+    return {
+      status: reading.diverged > 0 ? "diverged" : reading.hits === 0 ? "no-hits" : "ok",
+      estimate,
+      log10,
+      sign,
+      relativeStandardError: relativeError,
+      control: controlName(this.setup),
+      seed: this.seed,
+      work: this.session.work,
+      warnings: this.notes.warnings,
+    };
+  }
+}

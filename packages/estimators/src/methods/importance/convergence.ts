@@ -1,0 +1,209 @@
+import { portableExp } from "@girsanov/rng";
+import type { Job, Sizes } from "../../sampling/cost.js";
+import type { Setup } from "../../setup/simulator.js";
+import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
+import { costOf, enlarged, type Pilot, type Pilots, power, slope } from "./pilots.js";
+import { Profile, type Rung } from "./variance-model.js";
+import { seesVariance } from "./first-pilot.js";
+
+/** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
+const SPACING = 4;
+/** A bias of order 1 or 2 is extrapolated to at most this many times the top rung's size. */
+const [REACH, SECOND_ORDER_REACH] = [32, 8];
+/** A larger relative difference is outside the range where errors follow a power of the size. */
+const LARGEST_DIFFERENCE = 0.15;
+/** A lower rung with a larger one is so far outside that range that it shows no rate. */
+const LARGEST_LOWER_DIFFERENCE = 2;
+const SLOWEST_RATE = 0.5;
+/** A term of first order may hide under one of second, so no faster rate is trusted. */
+const FASTEST_RATE = 1.75;
+/** The rate 1 is taken once the rungs rule out the slowest, and do not rule out this one. */
+const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
+/** The effective sample size that a rung needs to see that its difference is large. */
+const ROUGH_SIZE = 400;
+
+/** The bias at a size, in the unit of a `Reading`. */
+export type BiasBound = (size: number) => number;
+
+/** The size of a rung's mean difference, and its standard error. Both are Infinity if the rung is of no use. */
+function measure({ pilot: { reading } }: Rung): { gap: number; error: number } {
+  const { difference, differenceError, effectiveSampleSize, innerVariance } = reading;
+  if (
+    reading.diverged + reading.coarseDiverged > 0 ||
+    reading.hits === 0 ||
+    !Number.isFinite(difference + differenceError)
+  )
+    return { gap: Infinity, error: Infinity };
+  // Pairs that all agree do not show that the next one would.
+  return {
+    gap: Math.abs(difference),
+    error: Math.max(differenceError, innerVariance > 0 ? 0.5 / effectiveSampleSize : 0),
+  };
+}
+
+/**
+ * Bounds the bias of one size, the steps or the law's particles, from coupled runs at that size and at half of it:
+ * Ben Rached et al. (2024), eq. (61). Two rungs give the rate, since one may be small by accident.
+ */
+export class Ladder {
+  private readonly rungs: Rung[] = [];
+  private least = 0;
+
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly setup: Setup,
+    /** A pilot's sizes on the rung of this size. */
+    private readonly resize: (sizes: Sizes, size: number) => Sizes,
+    private readonly coarse: Job["coarse"],
+    /** 2 where theory promises that order, and so at least the first, on fine grids. */
+    private readonly order = 1,
+  ) {}
+
+  private get lower(): Rung {
+    return this.rungs[this.rungs.length - 2];
+  }
+
+  private get upper(): Rung {
+    return this.rungs[this.rungs.length - 1];
+  }
+
+  /** The largest size whose bias is bounded. */
+  get reach(): number {
+    return this.size * (this.order === 2 ? SECOND_ORDER_REACH : REACH);
+  }
+
+  /** The variances from the lowest rung on which, like all above it, a level could be run. */
+  profile(): Profile {
+    const isUnfit = ({ pilot }: Rung): boolean =>
+      pilot.reading.diverged + pilot.reading.coarseDiverged > 0 ||
+      !seesVariance(pilot.reading) ||
+      !(pilot.reading.gridsAgree || this.coarse?.halves) ||
+      (fitTail(pilot.totals.largest, pilot.reading.samples)?.shape ?? 0) > REJECTED_SHAPE;
+    return new Profile(this.rungs.slice(Math.min(this.rungs.findLastIndex(isUnfit) + 1, this.rungs.length - 1)));
+  }
+
+  get top(): Pilot {
+    return this.upper.pilot;
+  }
+
+  get size(): number {
+    return this.upper.size;
+  }
+
+  /** The smallest size whose bias is bounded. */
+  get smallest(): number {
+    return Math.max(this.least, this.lower.size);
+  }
+
+  /** `top` is a pilot that can serve as the first upper rung. */
+  async start(sizes: Sizes, size: number, top?: Pilot): Promise<this> {
+    this.least = size;
+    this.rungs.push(await this.rung(sizes, size / SPACING));
+    this.rungs.push(top ? { size, pilot: top } : await this.rung(sizes, size));
+    return this;
+  }
+
+  /** Whether the differences are small and shrink, or are `negligible`, so that `bound` may be trusted. */
+  isSettled(negligible: number): boolean {
+    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    if (!this.top.reading.gridsAgree && !this.coarse?.halves) return false;
+    if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap <= LARGEST_LOWER_DIFFERENCE)) return false;
+    return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
+  }
+
+  /** A cautious bound: two standard errors are added, and the rate is only as fast as the rungs or theory show. */
+  bound(): BiasBound {
+    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    const turns = this.lower.pilot.reading.difference * this.top.reading.difference <= 0;
+    const rateWithin = (errors: number): number =>
+      slope(lower.gap + errors * lower.error, Math.max(upper.gap - errors * upper.error, 0), SPACING);
+    const isSmooth = this.order === 2;
+    const least =
+      (!turns || (isSmooth && upper.gap < 2 * upper.error)) && rateWithin(-1) > SLOWEST_RATE
+        ? rateWithin(-1)
+        : SLOWEST_RATE;
+    const isLinear = (least > CLEARLY_FASTER || isSmooth) && rateWithin(2) > NEARLY_EXPECTED;
+    const rate = Math.min(Math.max(least, isLinear ? 1 : 0), this.fastest);
+    return this.extrapolate(Math.max(upper.gap + 2 * upper.error, this.leastGap(rate)), rate);
+  }
+
+  /** What the bound might become with more pilots. */
+  hope(): BiasBound {
+    const { gap, error } = measure(this.upper);
+    return this.extrapolate(Math.max(gap - error / 2, 0), this.fastest);
+  }
+
+  /** The operations that `improve` would take. */
+  get improvementCost(): number {
+    return SPACING * costOf(this.setup, this.top.job);
+  }
+
+  /** Adds samples while the differences are lost in noise, and a rung once they stand out. */
+  async improve(): Promise<void> {
+    const { gap, error } = measure(this.upper);
+    // A higher rung of laws has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
+    const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
+    // More samples cannot lower a bound that the lower rung sets.
+    const isHeldUp =
+      this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
+    if (
+      !noisy ||
+      isHeldUp ||
+      !this.top.reading.gridsAgree ||
+      gap > LARGEST_DIFFERENCE ||
+      measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
+    )
+      return this.climb();
+    for (const at of [this.rungs.length - 2, this.rungs.length - 1])
+      this.rungs[at] = { ...this.rungs[at], pilot: await this.pilots.extend(this.rungs[at].pilot, SPACING) };
+  }
+
+  async climb(): Promise<void> {
+    const { job, reading } = this.top;
+    // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
+    const spare =
+      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? reading.effectiveSampleSize / ROUGH_SIZE : 1;
+    this.rungs.push(await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
+  }
+
+  /** Gives up this size and all below it. */
+  async rejectUpTo(size: number): Promise<void> {
+    while (this.size <= size) await this.climb();
+    this.least = this.size;
+  }
+
+  /**
+   * What the lower rung implies for the upper one's gap, which may be small by accident, or because the control hardly
+   * samples the pairs in which only the coarse path hits. The rungs' own estimates, two halvings apart, then show it.
+   */
+  private leastGap(rate: number): number {
+    const [lower, upper] = [this.lower.pilot.reading, this.top.reading];
+    const unit = portableExp(lower.logUnit - upper.logUnit);
+    const change = Math.abs(unit * lower.mean - upper.mean);
+    const error = Math.sqrt(
+      unit * unit * lower.standardError * lower.standardError + upper.standardError * upper.standardError,
+    );
+    const { gap, error: gapError } = measure(this.upper);
+    const isUnexplained = change - 3 * error > (1 + power(2, this.order)) * (gap + 2 * gapError);
+    return Math.max(
+      measure(this.lower).gap / power(SPACING, this.order),
+      isUnexplained ? (change + 2 * error) / (1 + power(2, rate)) : 0,
+    );
+  }
+
+  private get fastest(): number {
+    return Math.min(this.order, FASTEST_RATE);
+  }
+
+  /** The differences of all further halvings sum to gap/(2^rate − 1). */
+  private extrapolate(gap: number, rate: number): BiasBound {
+    const top = this.size;
+    // In the tail it is the log of the answer whose error follows the rate, and gap·(1 + gap) bounds that.
+    const bias = (gap * (1 + gap)) / (power(2, rate) - 1);
+    return (size) => bias * power(top / size, size < top ? this.order : rate);
+  }
+
+  private async rung(sizes: Sizes, size: number): Promise<Rung> {
+    return { size, pilot: await this.pilots.run(this.setup, this.resize(sizes, size), this.coarse) };
+  }
+}

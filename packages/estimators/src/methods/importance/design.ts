@@ -1,0 +1,136 @@
+import { MAX_STEPS } from "../../contract/checks.js";
+import { MAX_LAW_NUMBERS, type Question } from "../../setup/question.js";
+import { type Level, operationsOf, type Sizes, totalOf } from "../../sampling/cost.js";
+import { isComplete, type Setup, simulatorOf } from "../../setup/simulator.js";
+import { studentQuantile } from "../../statistics/student.js";
+import type { BiasBound } from "./convergence.js";
+
+/** Enough laws for their scatter to give an honest error. */
+export const LEAST_LAWS = 32;
+/** A larger law leaves the cache, so more laws are preferred to it. */
+const COMFORTABLE_LAW = 2 ** 15;
+export const LARGEST_LAW = 2 ** 20;
+/** The part of the allowed sampling error that a run aims at, so that it seldom needs a second round. */
+export const AIM = 0.93;
+
+/** What the pilots found, in the unit of a `Reading`. */
+export interface Findings {
+  readonly allowedError: number;
+  readonly innerVariance: number;
+  /** The variance over laws, times their particles. */
+  readonly lawVariance: number;
+  readonly leastSamples: number;
+  readonly leastSteps: number;
+  readonly leastParticles: number;
+  readonly stepBias?: BiasBound;
+  readonly lawBias?: BiasBound;
+}
+
+export interface Design {
+  /** With levels: the finest one's steps and particles, and the lowest one's samples. */
+  readonly sizes: Sizes;
+  readonly levels?: readonly Level[];
+  readonly operations: number;
+  /** The sampling error that is expected. */
+  readonly sampling: number;
+  readonly bias: { readonly step: number | null; readonly law: number | null };
+}
+
+/** Sizes from `least` to `most` about 2^¼ apart, in whole multiples. */
+function range(least: number, most: number, multiple: number): number[] {
+  const sizes = [least];
+  for (let size = least * 1.19; size <= most; size *= 1.19) sizes.push(multiple * Math.ceil(size / multiple));
+  return sizes;
+}
+
+/** Chooses the sizes that the user left free, at the least counted cost: Ben Rached et al. (2024), eqs. (58) and (63). */
+export class Designer {
+  private readonly quantile: number;
+
+  constructor(
+    private readonly question: Question,
+    private readonly setup: Setup,
+  ) {
+    const { laws = LEAST_LAWS } = question.fixed;
+    this.quantile = studentQuantile(
+      question.target.confidence,
+      simulatorOf(setup).needsLaw && laws > 1 ? laws - 1 : Infinity,
+    );
+  }
+
+  /** `undefined` if no sizes within the limits meet the target. */
+  cheapest(findings: Findings): Design | undefined {
+    const { fixed } = this.question;
+    const simulator = simulatorOf(this.setup);
+    const lawSizes = !simulator.needsLaw
+      ? [0]
+      : fixed.lawParticles
+        ? [fixed.lawParticles]
+        : range(findings.leastParticles, LARGEST_LAW, 16);
+    let best: Design | undefined;
+    for (const steps of fixed.steps
+      ? [fixed.steps]
+      : range(findings.leastSteps, MAX_STEPS, 2 * this.question.gridUnit)) {
+      if (fixed.samples === undefined && (findings.stepBias?.(steps) ?? 0) >= findings.allowedError) continue;
+      for (const particles of lawSizes) {
+        if (best && this.leastCost(findings, steps, particles) >= best.operations) break;
+        if (simulator.lawSize(particles, fixed.lawSteps ?? steps) > MAX_LAW_NUMBERS) break;
+        const design = this.design(findings, steps, particles);
+        if (design && design.operations < (best?.operations ?? Infinity)) best = design;
+      }
+    }
+    return best;
+  }
+
+  /** No design of this grid and law, or of larger ones, costs less. */
+  private leastCost({ leastSamples }: Findings, steps: number, particles: number): number {
+    const { lawSteps = steps, laws = LEAST_LAWS, samples = 0 } = this.question.fixed;
+    const law = particles > 0 ? { count: laws, particles, steps: lawSteps } : undefined;
+    const effort = operationsOf(this.setup, { steps, laws: law });
+    return laws * effort.law + (isComplete(this.setup) ? 0 : samples || leastSamples) * effort.sample;
+  }
+
+  private design(findings: Findings, steps: number, particles: number): Design | undefined {
+    const { fixed } = this.question;
+    const bias = { step: findings.stepBias?.(steps) ?? null, law: findings.lawBias?.(particles) ?? null };
+    const law = particles > 0 ? { count: 1, particles, steps: fixed.lawSteps ?? steps } : undefined;
+    const effort = operationsOf(this.setup, { steps, laws: law });
+    const cost = { ...effort, law: effort.law * (particles > COMFORTABLE_LAW ? 2 : 1) };
+    // A complete measure change has no paths beside its particles, so all its variance is between systems.
+    const complete = isComplete(this.setup);
+    const inner = complete ? 0 : findings.innerVariance;
+    const outer = law ? (findings.lawVariance + (complete ? findings.innerVariance : 0)) / particles : 0;
+    let laws = law ? (fixed.laws ?? LEAST_LAWS) : 1;
+    let samples = fixed.samples;
+
+    if (samples !== undefined) {
+      // Each bias stays below half the sampling error. Laws grow until their noise, or else their cost, matches the paths'.
+      const error = this.quantile * Math.sqrt((outer + inner / samples) / laws) || findings.allowedError;
+      if ((bias.step ?? 0) > error / 2) return undefined;
+      const mayGrow = law && !fixed.lawParticles;
+      if (mayGrow && (bias.law ?? 0) > error / 2) return undefined;
+      if (
+        mayGrow &&
+        !complete &&
+        outer > inner / samples &&
+        cost.law < samples * cost.sample &&
+        particles < COMFORTABLE_LAW / 2
+      )
+        return undefined;
+    } else {
+      const room = (AIM * (findings.allowedError - (bias.step ?? 0) - (bias.law ?? 0))) / this.quantile;
+      if (!(room > 0)) return undefined;
+      const variance = room * room;
+      if (law && !fixed.laws && outer > 0) {
+        const balanced = complete ? 1 : Math.max(16, Math.sqrt((inner * cost.law) / (outer * cost.sample)));
+        laws = Math.max(laws, Math.ceil((outer + inner / balanced) / variance));
+      }
+      if (laws * variance < outer || laws >= 2 ** 31) return undefined;
+      samples = Math.ceil(Math.max(inner && inner / (laws * variance - outer), findings.leastSamples / laws));
+      if (law) samples = 16 * Math.ceil(samples / 16);
+    }
+    const sizes = { steps, samples: complete ? particles : samples, laws: law && { ...law, count: laws } };
+    const sampling = this.quantile * Math.sqrt((outer + inner / samples) / laws);
+    return { sizes, bias, sampling, operations: totalOf(cost, sizes) };
+  }
+}

@@ -1,0 +1,33 @@
+import { MAX_STEPS } from "../../contract/checks.js";
+import { costOf, type Pilot, type Pilots, tailPenalty, withSteps } from "./pilots.js";
+
+/** Below this relative variance, four times the steps could not pay. */
+const SHARP_VARIANCE = 8;
+/** A smaller effective sample size may be any fraction of the pilot, so it says nothing of the trend. */
+const TELLING_SIZE = 20;
+
+function effectivePart(pilot: Pilot): number {
+  return pilot.reading.effectiveSampleSize / pilot.reading.samples / tailPenalty(pilot);
+}
+
+/**
+ * A shift is held over a step, so a control is sharper on a finer grid: by far, where many particles each add their
+ * part. This refines a free grid while the variance falls faster than the cost grows, within a budget of operations.
+ */
+export async function sharpen(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
+  const { setup, coarse } = pilot.job;
+  if (!setup.control || pilots.question.fixed.steps !== undefined) return pilot;
+  const merit = (each: Pilot): number => effectivePart(each) / each.job.steps;
+  const tells = ({ reading }: Pilot): boolean => reading.effectiveSampleSize >= TELLING_SIZE;
+  let [best, latest] = [pilot, pilot];
+  while (latest.reading.diverged === 0 && 1 / effectivePart(latest) > 1 + SHARP_VARIANCE) {
+    const sizes = withSteps(latest.job, 4 * latest.job.steps);
+    if (sizes.steps > MAX_STEPS / 64 || costOf(setup, { ...sizes, coarse }) > budget) break;
+    latest = await pilots.run(setup, sizes, coarse);
+    // A finer grid has less bias too, and a pilot that tells little overstates its merit.
+    const isBetter = tells(latest) && merit(latest) > merit(best) / (tells(best) ? 1.3 : 4);
+    if (isBetter && latest.reading.diverged === 0) best = latest;
+    else if (tells(latest) || tells(best)) break;
+  }
+  return best;
+}

@@ -1,0 +1,132 @@
+import { collapseOf } from "../../diagnostics/collapse.js";
+import { MAX_LAW_NUMBERS, type Question } from "../../setup/question.js";
+import type { Sizes } from "../../sampling/cost.js";
+import { isComplete, type Setup, simulatorOf } from "../../setup/simulator.js";
+import type { Reading } from "../../statistics/totals.js";
+import { resolvingSteps } from "../../setup/forcing.js";
+import { allowedError, costOf, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { LEAST_LAWS } from "./design.js";
+
+const FIRST_STEPS = 32;
+/** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
+const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
+export const HALF_THE_STEPS = { ratio: 2, halves: false };
+const FINE_STEPS = 1024;
+const FEW_SAMPLES = 128;
+const MOST_FORCED_STEPS = 2 ** 18;
+/** Divergence that lasts to this grid is taken to be the model's, not the step's. */
+const MOST_STABILISING_STEPS = 2 ** 15;
+/** A pilot with a smaller effective sample size says too little of the variance. */
+const LEAST_PILOT_SIZE = 50;
+/** Above this relative variance the laws' means are skewed, and the pilot's laws too small to learn from. */
+const MOST_LAW_VARIANCE = 0.25;
+/** Several seconds. What shows no hit by then would take hours to reach a few percent. */
+export const SCOUTING_OPERATIONS = 6e10;
+
+/** The first grid of at least these steps on which every halving that a ladder makes still meets the switches in time. */
+function aligned({ gridUnit }: Question, least: number): number {
+  let steps = 8 * gridUnit;
+  while (steps < least) steps *= 2;
+  return steps;
+}
+
+function firstSizes({ question }: Pilots, setup: Setup): Sizes {
+  const { needsLaw, particles, costs } = simulatorOf(setup);
+  const first = aligned(question, FIRST_STEPS);
+  const {
+    steps = "problem" in setup ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first,
+    lawSteps = steps,
+  } = question.fixed;
+  const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
+  if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
+  const lawParticles = costs.pair > 0 ? FIRST_PAIRWISE_PARTICLES : FIRST_PARTICLES;
+  return { steps, samples: lawParticles, laws: { count: 16, particles: lawParticles, steps: lawSteps } };
+}
+
+export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
+  return pilots.run(
+    setup,
+    firstSizes(pilots, setup),
+    pilots.question.fixed.steps === undefined ? HALF_THE_STEPS : undefined,
+  );
+}
+
+/** Refines the grid, if it is free, until no path diverges and half the steps lead to roughly the same place. */
+async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
+  const { setup } = first.job;
+  let pilot = first;
+  while ((pilot.reading.diverged > 0 || !pilot.reading.gridsAgree) && pilots.question.fixed.steps === undefined) {
+    const sizes = withSteps(first.job, 4 * pilot.job.steps);
+    if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > SCOUTING_OPERATIONS / 4) break;
+    // Where many paths diverge, a few show whether they still do.
+    const isCommon = pilot.reading.diverged > pilot.reading.samples / 8 && pilot.reading.samples >= 64;
+    const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.reading.samples)) : undefined;
+    if (few) pilot = await pilots.run(setup, few, HALF_THE_STEPS);
+    if (!few || pilot.reading.diverged === 0) pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
+  }
+  return pilot;
+}
+
+/** Whether the variance is known well enough to plan with. */
+export function seesVariance(reading: Reading): boolean {
+  return reading.effectiveSampleSize >= Math.min(LEAST_PILOT_SIZE, reading.samples / 4);
+}
+
+/** Whether the error that the target allows is known, which a relative one is not while the mean may be zero. */
+export function seesTarget({ question }: Pilots, reading: Reading): boolean {
+  if (question.fixed.samples !== undefined || question.target.absTol > 0) return true;
+  return (
+    5 * reading.standardError <= allowedError(question.target, reading) / question.target.tol && reading.mean !== 0
+  );
+}
+
+/** Some events cannot happen on a coarse grid, such as an integral near its largest value. This looks on a fine one. */
+export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+  const { job, reading } = pilot;
+  if (reading.hits + reading.diverged > 0 || pilots.question.fixed.steps !== undefined || job.steps >= FINE_STEPS)
+    return pilot;
+  const fine = await pilots.run(
+    job.setup,
+    withSteps(firstSizes(pilots, job.setup), aligned(pilots.question, FINE_STEPS)),
+    HALF_THE_STEPS,
+  );
+  return fine.reading.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
+}
+
+/** Grows a pilot until it shows the answer's size and variance, diverges, or has cost `budget` operations. */
+export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
+  const { fixed } = pilots.question;
+  const { setup } = pilot.job;
+  const mostSamples =
+    fixed.samples === undefined
+      ? Infinity
+      : (isComplete(setup) ? (fixed.lawParticles ?? FIRST_PARTICLES) : fixed.samples) *
+        (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
+  for (;;) {
+    pilots.best = pilot = await stabilise(pilots, pilot);
+    const { job, reading } = pilot;
+    if (reading.diverged > 0 || collapseOf(pilot.totals, true).length > 0) return pilot;
+    const larger = job.laws && { ...job, laws: { ...job.laws, particles: 4 * job.laws.particles } };
+    const lawsTooSmall = reading.outerVariance > MOST_LAW_VARIANCE && reading.hits >= LEAST_PILOT_SIZE;
+    if (
+      lawsTooSmall &&
+      larger &&
+      costOf(setup, larger) <= budget &&
+      simulatorOf(setup).lawSize(larger.laws.particles, larger.laws.steps) <= MAX_LAW_NUMBERS
+    ) {
+      pilot = await pilots.run(setup, larger, job.coarse);
+    } else if (
+      (seesVariance(reading) && seesTarget(pilots, reading)) ||
+      reading.samples >= mostSamples ||
+      4 * costOf(setup, job) > budget
+    ) {
+      return pilot;
+    } else {
+      // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
+      pilot =
+        job.laws && !isComplete(setup)
+          ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
+          : await pilots.extend(pilot, 4);
+    }
+  }
+}

@@ -1,0 +1,116 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Question, Target } from "../../setup/question.js";
+import { type Job, operationsOf, type Sizes, totalOf } from "../../sampling/cost.js";
+import { membersOf } from "../../sampling/members.js";
+import { isComplete, isSolved, type Setup, solverOf } from "../../setup/simulator.js";
+import { read, type Reading, type Totals } from "../../statistics/totals.js";
+import { type Session, Stopped, streamOf } from "../../runtime/session.js";
+import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../../statistics/tail.js";
+
+/** A job that has run. */
+export interface Pilot {
+  readonly job: Job;
+  readonly totals: Totals;
+  readonly reading: Reading;
+}
+
+export function power(base: number, exponent: number): number {
+  return portableExp(exponent * portableLog(base));
+}
+
+/** The power at which a value falls from `lower` to `upper` as a size grows by this factor. */
+export function slope(lower: number, upper: number, factor: number): number {
+  return portableLog(lower / upper) / portableLog(factor);
+}
+
+/** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
+export function tailPenalty({ totals, reading }: Pilot): number {
+  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
+  return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
+}
+
+/** The error that the target allows, in the reading's unit. */
+export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Reading): number {
+  return Math.max(tol * Math.abs(mean), portableExp(portableLog(absTol) - logUnit));
+}
+
+/** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
+export function lawVarianceOf({ job, reading }: Pilot): number {
+  const noise = (reading.innerVariance / job.samples) * Math.sqrt(2 / reading.laws);
+  return job.laws ? Math.max(reading.outerVariance, noise) * job.laws.particles : 0;
+}
+
+export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
+  return totalOf(operationsOf(setup, sizes), sizes);
+}
+
+/** The sizes on another grid, which the laws follow. */
+export function withSteps(sizes: Sizes, steps: number): Sizes {
+  return { samples: sizes.samples, steps, laws: sizes.laws && { ...sizes.laws, steps } };
+}
+
+/** The sizes with this many times the laws, or the samples where there are none. */
+export function enlarged({ steps, samples, laws }: Sizes, factor: number): Sizes {
+  return laws
+    ? { steps, samples, laws: { ...laws, count: Math.ceil(laws.count * factor) } }
+    : { steps, samples: Math.ceil(samples * factor) };
+}
+
+/** Runs pilots, each on draws of its own. Its methods throw `Stopped` when the session stops. */
+export class Pilots {
+  /** What to report if there is never a final run. */
+  best: Pilot | undefined;
+  /** The bound on the bias of a law of any size, once there is one. */
+  lawBias: ((particles: number) => number) | undefined;
+  private rounds = 0;
+  private readonly solves = new Set<string>();
+
+  constructor(
+    readonly session: Session,
+    readonly question: Question,
+  ) {}
+
+  run(setup: Setup, { steps, samples, laws }: Sizes, coarse?: Job["coarse"]): Promise<Pilot> {
+    return this.sample({
+      setup,
+      steps,
+      samples: isComplete(setup) ? laws!.particles : samples,
+      laws,
+      coarse,
+      seed: this.question.seed,
+      stream: streamOf("pilot", this.rounds++),
+      first: 0,
+    });
+  }
+
+  /** Continues a pilot until it is `factor` times as large. */
+  async extend({ job, totals }: Pilot, factor: number): Promise<Pilot> {
+    const more = await this.sample(
+      { ...job, ...enlarged(job, factor - 1), first: job.laws?.count ?? job.samples },
+      totals,
+    );
+    const { samples, laws } = more.reading;
+    return { ...more, job: job.laws ? { ...job, laws: { ...job.laws, count: laws } } : { ...job, samples } };
+  }
+
+  /** Adds the work of the solved laws that these samples need, once for each law. */
+  countSolves(setup: Setup, { steps, coarse }: Pick<Job, "steps" | "coarse">): void {
+    if (!isSolved(setup)) return;
+    const solver = solverOf(setup);
+    for (const { ratio, nodes = solver.nodes } of membersOf(setup, coarse)) {
+      if (this.solves.size < this.solves.add(`${steps / ratio} ${nodes}`).size)
+        this.session.work += (steps / ratio) * solver.stepEffort(nodes).work;
+    }
+  }
+
+  private async sample(job: Job, before?: Totals): Promise<Pilot> {
+    this.countSolves(job.setup, job);
+    const totals = await this.session.sample(job, before, () => {
+      this.session.report(() => ({ phase: "planning" }));
+      this.session.expect();
+      return true;
+    });
+    if (this.session.stopped) throw new Stopped();
+    return { job, totals, reading: read(totals) };
+  }
+}

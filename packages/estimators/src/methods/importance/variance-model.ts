@@ -1,0 +1,65 @@
+import { unseenPairSquare } from "./multilevel/sum.js";
+import { type Pilot, power, slope } from "./pilots.js";
+
+/** Of one sample given its law, and of a law's mean times its particles. */
+export interface Variances {
+  readonly inner: number;
+  readonly perLaw: number;
+}
+
+/** A pilot at one size, coupled to the same at half of it. */
+export interface Rung {
+  readonly size: number;
+  readonly pilot: Pilot;
+}
+
+/** How variances depend on a size, from a ladder's rungs: between two as a power, and beyond them cautiously. */
+export class Profile {
+  /** The rungs rise in size. */
+  constructor(private readonly rungs: readonly Rung[]) {}
+
+  get smallest(): number {
+    return this.rungs[0].size;
+  }
+
+  innerVariance(size: number): number {
+    return this.at(size, ({ reading }) => reading.innerVariance, 0, 0);
+  }
+
+  /** Of fine less coarse. */
+  difference(size: number): Variances {
+    const perLaw = ({ job, reading }: Pilot): number => {
+      const { inner, outer } = reading.differenceVariance;
+      // The scatter of the laws' means shows no variance below its own noise.
+      return job.laws ? Math.max(outer, (inner / job.samples) * Math.sqrt(2 / reading.laws)) * job.laws.particles : 0;
+    };
+    return {
+      inner: this.at(size, ({ reading }) => reading.differenceVariance.inner, 0.5, 2),
+      perLaw: this.at(size, perLaw, 0, 2),
+    };
+  }
+
+  /** The square of the differences that carry that variance, which for an indicator are few and large. */
+  telling(size: number): number {
+    const seen = this.at(
+      size,
+      ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0,
+      0,
+      1,
+    );
+    return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.reading);
+  }
+
+  private at(size: number, valueOf: (pilot: Pilot) => number, slowest: number, fastest: number): number {
+    const above = this.rungs.findIndex((rung) => rung.size >= size);
+    const index = above < 0 ? this.rungs.length - 1 : Math.min(Math.max(above, 1), this.rungs.length - 1);
+    const [lower, upper] = [this.rungs[Math.max(index - 1, 0)], this.rungs[index]];
+    const measured = slope(valueOf(lower.pilot), valueOf(upper.pilot), upper.size / lower.size);
+    const rate = !Number.isFinite(measured)
+      ? slowest
+      : above < 0
+        ? Math.min(Math.max(measured, slowest), fastest)
+        : measured;
+    return valueOf(upper.pilot) * power(upper.size / size, rate);
+  }
+}

@@ -1,0 +1,121 @@
+import {
+  apply,
+  type Expr,
+  ExprIds,
+  fold,
+  namesIn,
+  number,
+  printFormula,
+  type Problem,
+  subformulas,
+  variable,
+} from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
+import type { Boundary } from "../../contract/details.js";
+
+/** What one panel shows. The levels are formulas of `t`. */
+export interface Quantity {
+  readonly formula: Expr;
+  readonly ofParticles: boolean;
+  readonly boundaries: (Omit<Boundary, "values"> & { readonly level: Expr })[];
+}
+
+const MOST_BOUNDARIES = 6;
+const MIRRORED = { lt: "gt", le: "ge", gt: "lt", ge: "le" } as const;
+type Comparison = keyof typeof MIRRORED;
+
+const isLevel = (formula: Expr): boolean => [...namesIn(formula)].every((name) => name === "t");
+
+/** The file's states that the observable reads, also through `ever` and `integral`; the first state if it reads none. */
+export function statesRead({ observable, states, flags }: Problem): string[] {
+  const names = namesIn(observable.formula);
+  const isOwn = (name: string): boolean => !name.includes("#");
+  for (const name of names) {
+    const inner = flags.find((flag) => flag.name === name)?.condition ?? states.find((s) => s.name === name)?.drift;
+    if (inner && !isOwn(name)) for (const further of namesIn(inner)) names.add(further);
+  }
+  const read = [...names].filter((name) => isOwn(name) && states.some((state) => state.name === name));
+  return read.length > 0 ? read : [states[0].name];
+}
+
+/** A comparison as a quantity and a level. Where neither side is a level, the quantity is their difference. */
+function sidesOf(op: string, [left, right]: readonly Expr[]): [quantity: Expr, level: Expr, isAbove: boolean] {
+  const isAbove = op.startsWith("g");
+  if (isLevel(right)) return [left, right, isAbove];
+  return isLevel(left) ? [right, left, !isAbove] : [apply("sub", left, right), number(0), isAbove];
+}
+
+/** What to draw, the most telling first: what the observable compares, the means that it reads, and its states. */
+export function quantitiesOf(problem: Problem): Quantity[] {
+  const { observable, flags, particles } = problem;
+  const [ids, found, seen] = [new ExprIds(), new Map<string, Quantity>(), new Set<string>()];
+  const quantity = (formula: Expr, ofParticles: boolean): Quantity => {
+    const key = `${ids.of(formula)} ${ofParticles}`;
+    if (!found.has(key)) found.set(key, { formula, ofParticles, boundaries: [] });
+    return found.get(key)!;
+  };
+  const visit = (node: Expr, place: { suffices: boolean; ever: boolean; inMean: boolean; compared: boolean }): void => {
+    const key = `${ids.of(node)} ${Object.values(place).join()}`;
+    if (seen.has(key)) return;
+    seen.add(key);
+    const flag = node.op === "name" && flags.find(({ name }) => name === node.name);
+    if (flag) return visit(flag.condition, { ...place, ever: true });
+    if (!("args" in node) || node.op === "pairMean" || (node.op === "mean" && particles === null)) return;
+    const isComparison = node.op in MIRRORED;
+    if (isComparison && !isLevel(node)) {
+      const [formula, level, isAbove] = sidesOf(node.op, node.args);
+      const { boundaries } = quantity(formula, place.inMean);
+      const side = place.suffices ? (isAbove ? "above" : "below") : null;
+      if (boundaries.length < MOST_BOUNDARIES) boundaries.push({ level, side, ever: place.ever });
+    }
+    if (node.op === "mean" && !place.compared) quantity(node, false);
+    // The strike of a payoff such as max(s − K, 0).
+    const [gain] = node.args;
+    if (node.op === "max" && !place.compared && gain.op === "sub" && gain.args.some(isLevel) && !isLevel(gain)) {
+      const [formula, level] = sidesOf("gt", gain.args);
+      if (node.args[1].op === "number" && node.args[1].value === 0)
+        quantity(formula, place.inMean).boundaries.push({ level, side: null, ever: false });
+    }
+    for (const arg of node.args) {
+      visit(arg, {
+        suffices: place.suffices && node.op === "or",
+        ever: place.ever,
+        inMean: place.inMean || node.op === "mean",
+        compared: place.compared || isComparison,
+      });
+    }
+  };
+  visit(observable.formula, {
+    suffices: observable.kind === "probability",
+    ever: false,
+    inMean: false,
+    compared: false,
+  });
+  for (const name of namesIn(observable.formula))
+    if (isIntegral(name) && found.size === 0) quantity(variable(name), false);
+  for (const name of statesRead(problem)) quantity(variable(name), readsPopulation(problem));
+  return [...found.values()];
+}
+
+/** Whether the question is about a finite system as a whole, rather than its first particle alone. */
+export function readsPopulation({ particles, observable, flags }: Problem): boolean {
+  const nodes = subformulas([observable.formula, ...flags.map(({ condition }) => condition)]);
+  return particles !== null && [...nodes].some(({ op }) => op === "mean" || op === "pairMean");
+}
+
+/** A formula as a user would write it, with no generated names. */
+export function labelOf(formula: Expr, problem: Problem): string {
+  const call = (name: string, argument: Expr): Expr => variable(`${name}(${labelOf(argument, problem)})`);
+  const written = fold<Expr>(formula, (node, args) => {
+    if (node.op === "number") return number(Number(node.value.toPrecision(6)));
+    if (node.op === "name") {
+      const flag = problem.flags.find(({ name }) => name === node.name);
+      const integral = node.name.includes("#") && problem.states.find(({ name }) => name === node.name);
+      return flag ? call("ever", flag.condition) : integral ? call("integral", integral.drift) : node;
+    }
+    if (node.op in MIRRORED && args[0].op === "number") return apply(MIRRORED[node.op as Comparison], args[1], args[0]);
+    const counted = node.op === "round" && [...subformulas(args)].find(({ op }) => op === "mean");
+    return counted && "args" in counted ? call("count", counted.args[0]) : { ...node, args };
+  });
+  return printFormula(written);
+}

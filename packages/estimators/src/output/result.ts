@@ -1,0 +1,128 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import { version } from "../../package.json";
+import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
+import type { OpenPlan } from "../methods/importance/plan.js";
+import type { LevelTable, Result, Warning } from "../contract/result.js";
+import type { Sizes } from "../sampling/cost.js";
+import { isComplete, isProbability, simulatorOf } from "../setup/simulator.js";
+import type { Reading } from "../statistics/totals.js";
+
+const SMALLEST_NORMAL = 2 ** -1022;
+
+/** How a run ended. */
+export interface Outcome {
+  readonly status: Result["status"];
+  readonly assessment: Assessment;
+  readonly sizes: Sizes;
+  readonly bias: OpenPlan["bias"];
+  readonly table?: LevelTable;
+  readonly warnings: readonly Warning[];
+  readonly backend: string;
+  readonly work: number;
+  readonly seconds: Result["seconds"];
+}
+
+function known(value: number): number | null {
+  return Number.isFinite(value) ? value : null;
+}
+
+/** value·exp(logUnit), if a double holds it with full precision. */
+function toDouble(value: number, logUnit: number): number | null {
+  if (value === 0) return 0;
+  const size = portableExp(portableLog(Math.abs(value)) + logUnit);
+  return size >= SMALLEST_NORMAL && size < Infinity ? Math.sign(value) * size : null;
+}
+
+/** The estimate and its interval, from a reading and an error in its unit. */
+export function valueOf(
+  reading: Reading,
+  error: number,
+): Pick<Result, "estimate" | "interval" | "log10" | "log10Interval" | "sign" | "relativeError"> {
+  const { mean, logUnit, hits, diverged, samples } = reading;
+  const unknown = { interval: null, log10: null, log10Interval: null, sign: 1, relativeError: null } as const;
+  if (diverged > 0 || samples === 0) return { estimate: null, ...unknown };
+  if (hits === 0) return { estimate: 0, ...unknown };
+  const size = Math.abs(mean);
+  const log10Of = (value: number): number | null => known((portableLog(value) + logUnit) / Math.LN10);
+  const [low, high, top] = [toDouble(mean - error, logUnit), toDouble(mean + error, logUnit), log10Of(size + error)];
+  return {
+    estimate: toDouble(mean, logUnit),
+    interval: low === null || high === null ? null : [low, high],
+    log10: log10Of(size),
+    log10Interval: top === null ? null : [log10Of(size - error), top],
+    sign: mean < 0 ? -1 : 1,
+    relativeError: known(error / size),
+  };
+}
+
+/** log₁₀ of the work that uncontrolled samples on this grid would need for the same standard error, over all of ours. */
+function plainWorkRatio(
+  { internal: { setup } }: OpenPlan,
+  { assessment: { reading }, sizes, work }: Outcome,
+): number | null {
+  if (!setup.control || reading.diverged > 0) return null;
+  const { logPlainSquare, mean, standardError } = reading;
+  const logVariance = logPlainSquare + portableLog(1 - mean * mean * portableExp(-logPlainSquare));
+  return known(
+    (logVariance +
+      portableLog((sizes.steps * (simulatorOf(setup).particles ?? 1)) / (work * standardError * standardError))) /
+      Math.LN10,
+  );
+}
+
+export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
+  const { setup, target, fixed, options } = plan.internal;
+  const { assessment, sizes, bias } = outcome;
+  const { reading, sampling, tail } = assessment;
+  const value = valueOf(reading, sampling + (bias.step ?? 0) + (bias.law ?? 0));
+  const relative = (error: number | null): number | null =>
+    error === null || value.log10 === null ? null : known(error / Math.abs(reading.mean));
+  const bounded =
+    value.estimate === 0 &&
+    reading.hits === 0 &&
+    isProbability(setup) &&
+    !setup.control &&
+    !plan.warnings.some(({ code }) => code === "bias-unresolved");
+  return {
+    format: 1,
+    version,
+    status: outcome.status,
+    ...value,
+    errors: { sampling: relative(sampling), step: relative(bias.step), law: relative(bias.law) },
+    relativeSd: relative(Math.sqrt(reading.innerVariance)),
+    ...(bounded && { upperBound: Math.min(1, unseenProbability(target.confidence, reading.samples)) }),
+    ...(plan.prediction && { prediction: plan.prediction }),
+    ...(plan.rate !== undefined && { rate: plan.rate }),
+    ...(plan.routes && { routes: plan.routes }),
+    ...outcome.table,
+    method: plan.method,
+    control: plan.control,
+    scheme: plan.scheme,
+    backend: outcome.backend,
+    seed: plan.seed,
+    confidence: target.confidence,
+    samples: isComplete(setup) ? reading.laws : reading.samples / Math.max(1, reading.laws),
+    steps: sizes.steps,
+    laws: sizes.laws ? Math.max(reading.laws, Math.sign(reading.samples)) : null,
+    lawParticles: sizes.laws?.particles ?? null,
+    lawSteps: sizes.laws?.steps ?? null,
+    work: outcome.work,
+    seconds: outcome.seconds,
+    diagnostics: {
+      hits: reading.hits,
+      effectiveSampleSize: reading.effectiveSampleSize,
+      paretoK: known(tail?.shape ?? NaN),
+      diverged: reading.diverged,
+      ...(reading.fault && { fault: reading.fault }),
+      totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? reading.samples,
+      fixedGrid: fixed.steps !== undefined,
+      log10PlainWorkRatio: plainWorkRatio(plan, outcome),
+      ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),
+      ...plan.diagnostics,
+    },
+    warnings: outcome.warnings,
+    choices: plan.choices,
+    problem: "problem" in setup ? setup.problem.file : null,
+    options,
+  };
+}

@@ -1,0 +1,78 @@
+import { assess, type Assessment } from "../diagnostics/assessment.js";
+import { enlarged } from "../methods/importance/pilots.js";
+import type { OpenPlan } from "../methods/importance/plan.js";
+import { MAX_LAW_NUMBERS } from "../setup/question.js";
+import type { LevelTable } from "../contract/result.js";
+import type { Level, Sizes } from "../sampling/cost.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { EMPTY_TOTALS, read, type Reading, type Totals } from "../statistics/totals.js";
+
+/** More samples for one level. Those of one stream must follow on from each other. */
+export interface Batch {
+  readonly sizes: Level;
+  readonly stream: number;
+  readonly first: number;
+  /** The level's totals, which the run replaces as chunks come in. */
+  readonly tally: { totals: Totals };
+}
+
+/** What a final run samples in each of its rounds, and what that shows. */
+export interface Rounds {
+  readonly sizes: Sizes;
+  readonly bias: OpenPlan["bias"];
+  first(): Batch[];
+  /** Enough to divide the variance by this factor. */
+  grow(factor: number): Batch[];
+  /** Further levels, if the finest shows more bias than this error leaves room for. */
+  deepen?(allowedError: number): Batch[];
+  reading(): Reading;
+  assess(): Assessment;
+  table?(): LevelTable;
+}
+
+/** One grid, and one size of law. */
+export class SingleRounds implements Rounds {
+  readonly bias: OpenPlan["bias"];
+  private readonly tally = { totals: EMPTY_TOTALS };
+  private restarts = 0;
+
+  constructor(
+    private readonly plan: OpenPlan,
+    public sizes: Sizes,
+  ) {
+    this.bias = plan.bias;
+  }
+
+  first(): Batch[] {
+    return [{ sizes: this.sizes, stream: this.restarts, first: 0, tally: this.tally }];
+  }
+
+  /** Adds samples or laws. A fixed number of laws starts again instead, with larger laws and more paths. */
+  grow(factor: number): Batch[] {
+    const { sizes, tally } = this;
+    const { fixed, setup } = this.plan.internal;
+    const { samples, laws } = this.reading();
+    if (!sizes.laws || fixed.laws === undefined) {
+      const done = sizes.laws ? { ...sizes, laws: { ...sizes.laws, count: laws } } : { ...sizes, samples };
+      return [{ sizes: enlarged(done, factor - 1), stream: this.restarts, first: sizes.laws ? laws : samples, tally }];
+    }
+    const wanted = Math.min(16 * Math.ceil((factor * sizes.laws.particles) / 16), 2 ** 21);
+    const mayGrow = !fixed.lawParticles && simulatorOf(setup).lawSize(wanted, sizes.laws.steps) <= MAX_LAW_NUMBERS;
+    this.sizes = {
+      ...sizes,
+      samples: Math.ceil(Math.min(factor, 3) * sizes.samples),
+      laws: { ...sizes.laws, particles: mayGrow ? wanted : sizes.laws.particles },
+    };
+    tally.totals = EMPTY_TOTALS;
+    this.restarts++;
+    return this.first();
+  }
+
+  reading(): Reading {
+    return read(this.tally.totals);
+  }
+
+  assess(): Assessment {
+    return assess(this.plan, this.tally.totals);
+  }
+}

@@ -1,0 +1,238 @@
+import { type Assessment, assess, samplingError } from "../diagnostics/assessment.js";
+import type { Details, TracePoint } from "../contract/details.js";
+import { picturesOf } from "../output/details/pictures.js";
+import { LevelRounds } from "../methods/importance/multilevel/rounds.js";
+import { allowedError, costOf } from "../methods/importance/pilots.js";
+import type { OpenPlan } from "../methods/importance/plan.js";
+import { AIM } from "../methods/importance/design.js";
+import { type Outcome, resultOf, valueOf } from "../output/result.js";
+import type { Result, Warning } from "../contract/result.js";
+import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
+import { EMPTY_TOTALS, type Totals } from "../statistics/totals.js";
+import { disagreementOf } from "../diagnostics/prediction.js";
+import { type Progress, type RunOptions, type Session, streamOf } from "../runtime/session.js";
+import { duration } from "../runtime/words.js";
+
+/** A fault often clears with more samples. They are quadrupled at most this often for it. */
+const FAULT_ROUNDS = 2;
+/** A variance that keeps outrunning its samples for this many rounds is not finite. */
+const MOST_ROUNDS = 14;
+const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
+/** The allowance for a tail falls far faster than the scatter does, so it asks for no more than this at once. */
+const MOST_TAIL_GROWTH = 2;
+/** From this shape on, even the widened interval may hold less often than its level. */
+const DOUBTFUL_SHAPE = 0.6;
+
+/** The trace gets a point each time that the run's work has grown by this factor. */
+const TRACE_SPACING = 1.08;
+
+/** Warnings of a plan that no final run can clear. */
+const REJECTING = new Set(["bias-unresolved", "law-collapsed", "infinite"]);
+
+const FROM_PILOT: Warning = {
+  code: "pilot-only",
+  message: "The numbers are a pilot's, and their interval may leave out some of the bias. Treat them as a rough guide.",
+};
+const ONE_LAW: Warning = {
+  code: "one-law",
+  message:
+    "With one law the interval leaves out the law's own noise, which may be the larger error. Leave --laws free for an interval that holds.",
+};
+
+const biasOf = ({ bias }: Pick<Rounds, "bias">): number => (bias.step ?? 0) + (bias.law ?? 0);
+
+function outOfReach(error: number, allowed: number): Warning {
+  const message = `The error is still ${(error / allowed).toPrecision(3)} times what the tolerance allows, and it does not fall as the pilots foretold. Raise --tol, give --abs-tol, or try another --control.`;
+  return { code: "out-of-reach", message };
+}
+
+function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessment): Warning[] {
+  if (influentialShape <= DOUBTFUL_SHAPE || faults.length > 0) return [];
+  const message = `The weighted samples have a Pareto tail of shape ${influentialShape.toFixed(2)}, above ${DOUBTFUL_SHAPE}. The sampling error was multiplied by ${(sampling / scatter).toFixed(1)} for samples not yet seen, and may still be too small. Confirm it with more samples or another --control.`;
+  return [{ code: "doubtful-tail", message }];
+}
+
+/** The final samples of a plan: one round of the planned size, and more while the target is not met. */
+class Run {
+  private started = performance.now();
+  private compilingSeconds = 0;
+  private readonly before: Pick<Session, "work" | "operations" | "replayedSeconds" | "samplingSeconds">;
+  private readonly trace: TracePoint[];
+  private tail: Details["tail"] = { samples: 0, log10Largest: [] };
+
+  constructor(
+    private readonly session: Session,
+    private readonly plan: OpenPlan,
+  ) {
+    const { work, operations, replayedSeconds, samplingSeconds } = session;
+    this.before = { work, operations, replayedSeconds, samplingSeconds };
+    this.trace = session.journal?.state.trace ?? [];
+  }
+
+  get details(): Pick<Details, "trace" | "tail"> {
+    return { trace: [...this.trace], tail: this.tail };
+  }
+
+  async finish(): Promise<Result> {
+    const { plan, session } = this;
+    const { setup, target, fixed, levels, operations, pilotOperations } = plan.internal;
+    await session.backend.beginRun(setup, pilotOperations, operations);
+    [this.compilingSeconds, this.started] = [this.seconds, performance.now()];
+    if (!plan.sizes) return this.fromPilot();
+    const rounds: Rounds = levels ? new LevelRounds(plan, levels) : new SingleRounds(plan, plan.sizes);
+    await this.sample(rounds, rounds.first());
+    for (let round = 1, faultRounds = 0; ; round++) {
+      const assessment = rounds.assess();
+      const { reading, sampling, scatter, faults } = assessment;
+      const conclude = (status: Outcome["status"], warnings: readonly Warning[]): Result =>
+        this.conclude(status, assessment, rounds, warnings);
+      if (reading.diverged > 0) return conclude("unreliable", []);
+      if (session.stopped) {
+        const { laws } = rounds.sizes;
+        const usable =
+          reading.degrees >= 1 && faults.length === 0 && (!laws || reading.laws >= Math.min(4, laws.count - 1));
+        return usable || !plan.internal.pilot ? conclude("unconverged", [this.stopped]) : this.fromPilot();
+      }
+      if (fixed.samples !== undefined || faults.some(({ code }) => code === "law-collapsed"))
+        return conclude("completed", tailWarnings(assessment));
+
+      const allowed = allowedError(target, reading);
+      const deeper = rounds.deepen?.(allowed) ?? [];
+      if (deeper.length > 0) {
+        await this.sample(rounds, deeper);
+        continue;
+      }
+      const room = allowed - biasOf(rounds);
+      const shortfallOf = (error: number): number => (error / (AIM * room)) * (error / (AIM * room));
+      const shortfall = Math.max(shortfallOf(scatter), Math.min(shortfallOf(sampling), MOST_TAIL_GROWTH));
+      const retry = faults.length > 0 && faultRounds < FAULT_ROUNDS;
+      // A round that the tolerance asks for anyway does not use up a fault's chances.
+      if (retry && (shortfall < 4 || !levels || round > FAULT_ROUNDS)) faultRounds++;
+      if (!retry && (sampling <= room || faults.length > 0)) return conclude("converged", tailWarnings(assessment));
+      if (room <= 0 || round >= MOST_ROUNDS)
+        return conclude("unconverged", [outOfReach(sampling + biasOf(rounds), allowed)]);
+      await this.sample(rounds, rounds.grow(Math.min(Math.max(shortfall, retry ? 4 : LEAST_GROWTH), MOST_GROWTH)));
+    }
+  }
+
+  private async sample(rounds: Rounds, batches: readonly Batch[]): Promise<void> {
+    const { session, plan } = this;
+    const { setup, fixed, operations } = plan.internal;
+    const goal = Math.max(
+      operations,
+      this.operations + batches.reduce((sum, { sizes }) => sum + costOf(setup, sizes), 0),
+    );
+    for (const { sizes, stream, first, tally } of batches) {
+      const proceed = (totals: Totals): boolean => {
+        tally.totals = totals;
+        this.extendTrace(rounds);
+        session.report(() => this.progress(rounds, this.operations / goal));
+        // One diverged path decides the verdict. Fixed samples are run all the same, to give the count.
+        return totals.closed.diverged + totals.open.diverged === 0 || fixed.samples !== undefined;
+      };
+      const job = { ...sizes, setup, seed: plan.seed, stream: streamOf("final", stream), first };
+      await session.sample(job, tally.totals, proceed);
+    }
+  }
+
+  private valueSoFar(rounds: Rounds): ReturnType<typeof valueOf> {
+    const reading = rounds.reading();
+    return valueOf(reading, samplingError(this.plan, reading) + biasOf(rounds));
+  }
+
+  private extendTrace(rounds: Rounds): void {
+    const { plan, trace, work } = this;
+    if (work - plan.work <= TRACE_SPACING * ((trace.at(-1)?.work ?? 0) - plan.work)) return;
+    const { log10, sign, relativeError } = this.valueSoFar(rounds);
+    if (log10 !== null) trace.push({ work, log10, sign, relativeError });
+  }
+
+  private progress(rounds: Rounds, fraction: number): Omit<Progress, "work"> {
+    const { log10, sign, relativeError } = this.valueSoFar(rounds);
+    const seconds = this.session.samplingSeconds - this.before.samplingSeconds;
+    const secondsLeft = (seconds * (1 - fraction)) / fraction;
+    this.session.forecast(secondsLeft, seconds);
+    return { phase: "sampling", fraction, secondsLeft, log10, sign, relativeError };
+  }
+
+  private get seconds(): number {
+    return (performance.now() - this.started) / 1000 + this.session.replayedSeconds - this.before.replayedSeconds;
+  }
+
+  private get work(): number {
+    return this.plan.work + this.session.work - this.before.work;
+  }
+
+  private get operations(): number {
+    return this.session.operations - this.before.operations;
+  }
+
+  private get stopped(): Warning {
+    const { secondsLeft } = this.session;
+    const left = secondsLeft === undefined ? "" : ` It needed about ${duration(secondsLeft)} more.`;
+    return {
+      code: "stopped",
+      message: `The run was stopped before it was done, and this is what was known then.${left} Allow more time, or raise --tol.`,
+    };
+  }
+
+  private fromPilot(): Result {
+    const { sizes, totals, lawBias } = this.plan.internal.pilot ?? {
+      sizes: this.plan.sizes ?? { steps: 0, samples: 0 },
+      totals: EMPTY_TOTALS,
+    };
+    const assessment = assess(this.plan, totals);
+    const { hits, diverged, difference, differenceError } = assessment.reading;
+    // If the pilot had a coarse companion, this bounds its step's bias at the slowest rate, ½.
+    const step = (Math.abs(difference) + 2 * differenceError) / (Math.SQRT2 - 1);
+    const unexplained =
+      assessment.faults.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
+    const warnings = [
+      ...(this.session.stopped || this.plan.stopped || unexplained ? [this.stopped] : []),
+      ...(hits > 0 && diverged === 0 ? [FROM_PILOT] : []),
+    ];
+    const bias = { step: Number.isFinite(step) ? step : null, law: lawBias ?? null };
+    return this.conclude("unconverged", assessment, { sizes, bias }, warnings);
+  }
+
+  /** `status` holds unless the diagnostics reject the interval. */
+  private conclude(
+    status: Outcome["status"],
+    assessment: Assessment,
+    rounds: Pick<Rounds, "sizes" | "bias" | "table">,
+    more: readonly Warning[],
+  ): Result {
+    const { plan } = this;
+    const { samples, logUnit } = assessment.reading;
+    this.tail = { samples, log10Largest: assessment.largest.map((log) => (log - logUnit) / Math.LN10) };
+    const unbounded = plan.warnings.some(
+      ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
+    );
+    const isRejected = assessment.faults.length > 0 || unbounded;
+    const isNew = ({ code }: Warning): boolean => !assessment.faults.some((fault) => fault.code === code);
+    const isFinal = status !== "unconverged" && !isRejected && plan.internal.fixed.laws !== 1;
+    return resultOf(plan, {
+      status: isRejected ? "unreliable" : status,
+      assessment,
+      sizes: rounds.sizes,
+      bias: rounds.bias,
+      table: rounds.table?.(),
+      warnings: [
+        ...assessment.faults,
+        ...plan.warnings.filter(isNew),
+        ...more,
+        ...(isFinal ? disagreementOf(plan, assessment.reading, assessment.sampling + biasOf(rounds)) : []),
+        ...(plan.internal.fixed.laws === 1 ? [ONE_LAW] : []),
+      ],
+      backend: this.session.backend.nameOf(plan.internal.setup),
+      work: this.work,
+      seconds: { setup: plan.seconds + this.compilingSeconds, sampling: this.seconds },
+    });
+  }
+}
+
+export async function runPlan(session: Session, plan: OpenPlan, { details }: RunOptions): Promise<Result> {
+  const run = new Run(session, plan);
+  const result = await run.finish();
+  return details ? { ...result, details: { ...run.details, ...picturesOf(plan, result) } } : result;
+}

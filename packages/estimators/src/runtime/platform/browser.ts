@@ -1,0 +1,11 @@
+import type { CheckpointStore } from "../checkpoint/checkpoint.js";
+import type { OwnedExecutor } from "../executors/executor.js";
+import { LocalExecutor } from "../executors/queue.js";
+import { refuse } from "../../contract/checks.js";
+
+/** Outside Node everything runs on the calling thread, whatever number of threads is asked for. */
+export const createExecutor: (threads?: number) => OwnedExecutor = () => new LocalExecutor();
+
+export function fileStore(path: string, option: string): CheckpointStore {
+  return refuse(option, `${path} is a path, and only Node has files`, "give an object with `read` and `write`");
+}

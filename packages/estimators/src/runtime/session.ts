@@ -1,0 +1,238 @@
+import type { Sliced } from "@girsanov/sde";
+import { createExecutor } from "#platform";
+import { BackendChoice } from "./backend.js";
+import type { Entry, Journal } from "./checkpoint/journal.js";
+import { checked } from "./executors/checked.js";
+import type { Executor } from "../library/run-chunk.js";
+import type { OpenExecutor } from "./executors/executor.js";
+import { runInSlices } from "./executors/slices.js";
+import type { Warning } from "../contract/result.js";
+import { chunksOf, type Effort, type Job, operationsOf, workOf } from "../sampling/cost.js";
+import type { ChunkSummary } from "../statistics/group.js";
+import { addChunk, EMPTY_TOTALS, type Totals } from "../statistics/totals.js";
+import { duration } from "./words.js";
+
+export interface Progress {
+  /** Pilots and controls come first. Only `sampling` has the other fields. */
+  readonly phase: "planning" | "sampling";
+  /** Particle-steps so far. */
+  readonly work: number;
+  /** The part of the planned samples that is done. It falls back if more turn out to be needed. */
+  readonly fraction?: number;
+  readonly secondsLeft?: number;
+  readonly log10?: number | null;
+  readonly sign?: 1 | -1;
+  readonly relativeError?: number | null;
+}
+
+/** How a computation runs. None of this changes a digit of its result, unless it stops it. */
+export interface RunOptions {
+  /** Default: all cores. */
+  readonly threads?: number;
+  /** `auto`, `wasm` or `native`. `auto` compiles native code for a run that is long enough, if it can. */
+  readonly backend?: string;
+  /** Runs the chunks instead of threads. */
+  readonly executor?: Executor;
+  /** Stop after this many seconds, and report what is known. */
+  readonly maxTime?: number;
+  /** Stops in the same way. */
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: Progress) => void;
+  /** Adds `details` to the result, for a report. */
+  readonly details?: boolean;
+  /** Is told, as soon as it is known, that the run will take minutes or more, or that a checkpoint was not saved. */
+  readonly onNotice?: (notice: Warning) => void;
+}
+
+/** The streams of a seed. Each round of a purpose takes two, so no two batches share a draw. */
+export const PURPOSES = { final: 0, control: 1, pilot: 2 } as const;
+
+export function streamOf(purpose: keyof typeof PURPOSES, round = 0): number {
+  return (PURPOSES[purpose] << 24) + 2 * round;
+}
+
+/** Thrown out of planning when the session stops, and caught where a partial answer is made. */
+export class Stopped extends Error {}
+
+const PROGRESS_MILLISECONDS = 100;
+/** A run is announced if it will take this long, by the pace of at least the second time. */
+const [LONG_SECONDS, TELLING_SECONDS] = [300, 0.2];
+/** Other machines take a while to join, to fetch a job and to compile it. */
+const REMOTE_TELLING_SECONDS = 5;
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** Runs `body` with a controller that aborts on the options' signal, at their time limit, and at the end. */
+export async function withDeadline<T>(
+  { maxTime = Infinity, signal }: Pick<RunOptions, "maxTime" | "signal">,
+  body: (stopper: AbortController) => Promise<T>,
+): Promise<T> {
+  const stopper = new AbortController();
+  const stop = (): void => stopper.abort();
+  const timer = 1000 * maxTime < LONGEST_TIMEOUT ? setTimeout(stop, 1000 * maxTime) : undefined;
+  signal?.addEventListener("abort", stop);
+  if (signal?.aborted) stop();
+  try {
+    return await body(stopper);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", stop);
+    stop();
+  }
+}
+
+interface SessionOptions extends RunOptions {
+  readonly journal?: Journal;
+}
+
+/** One computation's executor, stop signal and count of work. */
+export class Session {
+  /** Particle-steps simulated. */
+  work = 0;
+  /** Those of the samples so far. */
+  operations = 0;
+  /** The latest forecast. No choice depends on it. */
+  secondsLeft: number | undefined;
+  /** The time that the samples which a journal supplied had taken. */
+  replayedSeconds = 0;
+  readonly backend: BackendChoice;
+  /** Without planning and compiling. */
+  samplingSeconds = 0;
+  private expected = NaN;
+  private announced = false;
+  private lastProgress = -Infinity;
+
+  private constructor(
+    private readonly executor: OpenExecutor,
+    private readonly isRemote: boolean,
+    private readonly options: SessionOptions,
+    private readonly stopper: AbortController,
+  ) {
+    this.backend = new BackendChoice(options.backend, this.isRemote, stopper.signal);
+  }
+
+  /** `portable` says whether jobs are plain data, which other threads can take. */
+  static async use<T>(options: SessionOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
+    const given = portable && options.executor ? checked(options.executor) : undefined;
+    const own = createExecutor(portable && !given && !options.signal?.aborted ? options.threads : 1);
+    try {
+      return await withDeadline(options, (stopper) =>
+        body(new Session(given ?? own, given !== undefined, options, stopper)),
+      );
+    } finally {
+      own.close();
+    }
+  }
+
+  get journal(): Journal | undefined {
+    return this.options.journal;
+  }
+
+  get stopped(): boolean {
+    return this.stopper.signal.aborted;
+  }
+
+  /** Tells the caller, unless it was told a moment ago. */
+  report(progress: () => Omit<Progress, "work">): void {
+    if (performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
+    this.lastProgress = performance.now();
+    const known = progress();
+    this.options.onProgress?.({ ...known, work: this.work });
+  }
+
+  /** Notes how long the rest will take, by the pace of the `measured` seconds, and announces a long run once. */
+  forecast(seconds: number, measured: number): void {
+    if (measured < (this.isRemote ? REMOTE_TELLING_SECONDS : TELLING_SECONDS) || !Number.isFinite(seconds)) return;
+    this.secondsLeft = seconds;
+    if (this.announced || seconds < LONG_SECONDS) return;
+    this.announced = true;
+    this.options.onNotice?.({
+      code: "long-run",
+      message: `This will take about ${duration(seconds)}. Ctrl-C or --max-time stops it and prints what is known. Twice the tolerance would take a quarter of the time or less.`,
+    });
+  }
+
+  /** How long these operations would take, at the pace of the samples so far. */
+  secondsFor(operations: number): number {
+    return (operations * this.samplingSeconds) / this.operations;
+  }
+
+  /** Forecasts from the operations that are expected, now and as the pace becomes known. */
+  expect(operations = this.expected): void {
+    this.expected = operations;
+    this.forecast(this.secondsFor(operations), this.samplingSeconds);
+  }
+
+  /** Runs a computation on this thread. Gives `undefined` if the session stops first. */
+  computeOrStop<T>(computation: Sliced<T>): Promise<T | undefined> {
+    return runInSlices(computation, this.stopper.signal);
+  }
+
+  /** The same, but throws `Stopped`. */
+  async compute<T>(computation: Sliced<T>): Promise<T> {
+    const value = await this.computeOrStop(computation);
+    if (value === undefined) throw new Stopped();
+    return value;
+  }
+
+  /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
+  async sample(batch: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
+    const job = await this.backend.assign(batch);
+    const chunks = chunksOf(job);
+    const [work, operations] = [workOf(job.setup, job), operationsOf(job.setup, job)];
+    const record = this.stopped ? undefined : this.journal?.open(job);
+    let done = record?.known ?? { chunks: 0, totals, work: 0, operations: 0, seconds: 0 };
+    this.count(done);
+    this.replayedSeconds += done.seconds;
+    if (done.chunks > 0 && proceed?.(done.totals) === false) return done.totals;
+    let clock = performance.now();
+    const ended = new AbortController();
+    let wake: (nothing?: undefined) => void = () => undefined;
+    const stop = (): void => wake();
+    this.stopper.signal.addEventListener("abort", stop);
+    const pending: Promise<ChunkSummary>[] = [];
+    try {
+      for (let index = done.chunks; index < chunks.count && !this.stopped; index++) {
+        // A capacity may fall during the run, and the next chunk is needed whatever it says.
+        const wanted = Math.min(Math.max(this.executor.capacity || 1, 1), chunks.count - index);
+        while (pending.length < wanted) {
+          const promise = this.executor.execute(job, index + pending.length, ended.signal);
+          // A failure is thrown when its turn comes.
+          promise.catch(() => undefined);
+          pending.push(promise);
+        }
+        const summary = await new Promise<ChunkSummary | undefined>((resolve, reject) => {
+          wake = resolve;
+          // The executor itself may have stopped the session.
+          if (this.stopped) wake();
+          pending.shift()!.then(resolve, reject);
+        });
+        // Only the stop gives none: our executors resolve to summaries, and a caller's is checked.
+        if (!summary) break;
+        const { laws, samples, firstSample } = chunks.at(index);
+        const spent = ({ law, sample }: Effort): number => laws * (samples * sample + (firstSample === 0 ? law : 0));
+        const cost = { work: spent(work), operations: spent(operations), seconds: (performance.now() - clock) / 1000 };
+        clock = performance.now();
+        this.count(cost);
+        done = {
+          chunks: index + 1,
+          totals: addChunk(done.totals, summary, job),
+          work: done.work + cost.work,
+          operations: done.operations + cost.operations,
+          seconds: done.seconds + cost.seconds,
+        };
+        record?.note(done);
+        if (proceed?.(done.totals) === false) break;
+      }
+      return done.totals;
+    } finally {
+      this.stopper.signal.removeEventListener("abort", stop);
+      ended.abort();
+    }
+  }
+
+  private count({ work, operations, seconds }: Pick<Entry, "work" | "operations" | "seconds">): void {
+    this.work += work;
+    this.operations += operations;
+    this.samplingSeconds += seconds;
+  }
+}

@@ -1,0 +1,127 @@
+import { type Built, type Construction, constructions } from "@girsanov/controls";
+import { suggest } from "@girsanov/model";
+import { streamKey } from "@girsanov/rng";
+import type { Control, FunctionControl } from "@girsanov/sde";
+import { type PlanOptions, refuse } from "../contract/checks.js";
+import type { Warning } from "../contract/result.js";
+import { isComplete, type Setup, simulatorOf } from "../setup/simulator.js";
+import { type Session, streamOf } from "../runtime/session.js";
+
+export interface Candidate extends Pick<
+  Built & { status: "ok" },
+  "prediction" | "rate" | "routes" | "instantons" | "diagnostics"
+> {
+  readonly setup: Setup;
+}
+
+/** What a plan tells the user. */
+export interface Notes {
+  readonly choices: string[];
+  readonly warnings: Warning[];
+}
+
+export function controlName({ control }: Setup): string {
+  return control === undefined
+    ? "none"
+    : "name" in control && typeof control.name === "string"
+      ? control.name
+      : "given";
+}
+
+function refusalOf(construction: Construction, setup: Setup): string | undefined {
+  return "problem" in setup ? construction.refusal(setup.problem) : "it needs formulas, and the model is functions";
+}
+
+/** The construction of this name, or a refusal that lists those that can serve. */
+export function constructionNamed(name: string, setup: Setup): Construction {
+  const serving = ["auto", "none", ...constructions.filter((each) => !refusalOf(each, setup)).map((each) => each.name)];
+  const construction = constructions.find((each) => each.name === name);
+  const cure = `use one of ${serving.join(", ")}`;
+  if (!construction) {
+    const close = suggest(name, serving);
+    refuse("control", `there is no control \`${name}\``, close ? `did you mean \`${close}\`?` : cure);
+  }
+  const refusal = refusalOf(construction, setup);
+  return refusal
+    ? refuse("control", `the control \`${name}\` cannot serve this problem: ${refusal}`, cure)
+    : construction;
+}
+
+function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
+  if ("shift" in control === "problem" in setup) {
+    refuse(
+      "control",
+      "the control and the model are not of one kind",
+      "give formulas a control of formulas, and functions a control of functions",
+    );
+  }
+  const controlled = { ...setup, control } as Setup;
+  // Compiling checks the control, before any thread sees it.
+  simulatorOf(controlled);
+  return controlled;
+}
+
+/** `auto` takes the file's own control where it has one. */
+export function wantedControl(setup: Setup, control: PlanOptions["control"] = "auto"): PlanOptions["control"] {
+  return control === "auto" && "problem" in setup && (setup.problem.control ?? setup.problem.guide) ? "given" : control;
+}
+
+/** The size of the system that a complete measure change's control is made for, unless it is fixed. */
+const USUAL_PARTICLES = 10_000;
+
+/** The constructions in the order that `auto` tries them. The grid of two states costs more than an instanton. */
+function inOrder(setup: Setup): readonly Construction[] {
+  if (!("problem" in setup) || setup.problem.states.length === 1) return constructions;
+  const grid = constructions.filter(({ name }) => name === "pde");
+  return constructions.flatMap((each) =>
+    each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each,
+  );
+}
+
+/** The controls that can be built, one by one, for as long as they are asked for. There may be none. */
+export async function* candidatesOf(
+  session: Session,
+  setup: Setup,
+  seed: string,
+  { control: wanted = "auto", lawParticles = USUAL_PARTICLES }: Pick<PlanOptions, "control" | "lawParticles">,
+  notes: Notes,
+): AsyncGenerator<Candidate, void> {
+  if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
+  if (typeof wanted !== "string" || wanted === "none") return;
+  // A complete measure change is the paper's, with its open-loop control, unless another is named.
+  const automatic = inOrder(setup).filter(({ name }) => (isComplete(setup) ? name === "instanton" : name !== "given"));
+  const [reasons, refusals] = [new Set<string>(), new Array<string>()];
+  let served = false;
+  for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
+    const { name } = construction;
+    const refusal = refusalOf(construction, setup);
+    if (refusal || !("problem" in setup)) {
+      if (reasons.size < reasons.add(refusal!).size) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
+      continue;
+    }
+    const options = {
+      key: streamKey(BigInt(seed), streamOf("control")),
+      particles: setup.complete ? lawParticles : undefined,
+    };
+    const built = await session.compute(construction.build(setup.problem, options));
+    session.work += built.work;
+    if (built.status === "ok") {
+      const { control, prediction, rate, routes, instantons, diagnostics } = built;
+      yield { setup: { ...setup, control }, prediction, rate, routes, instantons, diagnostics };
+      served = true;
+    } else if (built.mayBeInfinite) {
+      notes.warnings.push({ code: "infinite", message: built.message });
+      return;
+    } else if (reasons.size < reasons.add(built.message).size) {
+      const message = `The control ${name} could not be built. ${built.message}`;
+      if (wanted === "auto") notes.choices.push(message);
+      else notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead.` });
+    }
+  }
+  if (!served) notes.choices.push(...refusals);
+}
+
+/** The first control that can be built, or else none. */
+export async function firstCandidate(...args: Parameters<typeof candidatesOf>): Promise<Candidate> {
+  return (await candidatesOf(...args).next()).value ?? { setup: args[1] };
+}

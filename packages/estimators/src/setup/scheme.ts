@@ -1,0 +1,54 @@
+import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
+import { type PlanOptions, refuse } from "../contract/checks.js";
+import { isComplete, type SchemeName, SCHEMES, type Setup } from "./simulator.js";
+
+/** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
+export interface SchemeChoice {
+  readonly setup: Setup;
+  readonly order: 1 | 2;
+  /** A free grid has a multiple of this many steps. */
+  readonly gridUnit: number;
+  /** Why `auto` took it, where that is not the usual one. */
+  readonly reason?: string;
+}
+
+/** Nothing is known of functions, and the states of a complete measure change include its likelihood. */
+function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
+  if ("problem" in setup && !isComplete(setup)) return adviseScheme(setup.problem);
+  const why = "model" in setup ? "it needs formulas, and the model is functions" : "the method is `complete`";
+  const advice = "problem" in setup ? adviseScheme(setup.problem) : undefined;
+  const smooth = advice?.smooth === true && advice.gridUnit === 1;
+  return { heunRefusal: why, untamable: why, smooth, gridUnit: 1, superlinear: false, smoothable: false };
+}
+
+function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): string | undefined {
+  return (name.endsWith("heun") && advice.heunRefusal) || (name.startsWith("tamed") ? advice.untamable : undefined);
+}
+
+/** A fixed grid takes Euler's scheme, and a free one the second order, unless the options name another. */
+export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isGridFixed: boolean): SchemeChoice {
+  if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1, gridUnit: 1 };
+  const advice = adviceFor(setup);
+  const family = advice.heunRefusal ? "extrapolated" : "heun";
+  const name = (scheme !== "auto" ? scheme : advice.superlinear ? `tamed-${family}` : family) as SchemeName;
+  const refusal = refusalOf(name, advice);
+  if (refusal) {
+    const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((each) => !refusalOf(each, advice));
+    refuse(
+      "scheme",
+      `the scheme \`${name}\` cannot serve this problem: ${refusal}`,
+      `use one of ${serving.join(", ")}`,
+    );
+  }
+  const smoothed = advice.smoothable && name.endsWith("heun") && !isGridFixed;
+  return {
+    setup: { ...setup, scheme: name, ...(smoothed && { smoothed }) },
+    // Only Heun's steps read a switch in time from the right side at both their ends.
+    order: name !== "tamed" && advice.smooth && (advice.gridUnit === 1 || name.endsWith("heun")) ? 2 : 1,
+    gridUnit: advice.gridUnit,
+    reason:
+      scheme === "auto" && advice.heunRefusal
+        ? `Euler's scheme is extrapolated, since heun cannot serve: ${advice.heunRefusal}.`
+        : undefined,
+  };
+}
