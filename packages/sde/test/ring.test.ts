@@ -1,7 +1,7 @@
 import { compileFormula, parseFormula, parseProblem, separate } from "@girsanov/model";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parityOf } from "../src/compiled/parity.js";
+import { parityOf } from "../src/means/parity.js";
 import { compile, complete } from "../src/index.js";
 
 const problemOf = (kernel, particles) =>

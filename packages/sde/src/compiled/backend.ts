@@ -1,7 +1,7 @@
 import { buildNative, type Kernel, type Program } from "@girsanov/kernel";
-import type { Backend } from "../ensemble.js";
+import type { Backend } from "../contract/engine.js";
+import type { Pass } from "../passes/pass.js";
 import { once } from "./once.js";
-import type { Pass } from "./pass.js";
 import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */

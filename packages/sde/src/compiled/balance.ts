@@ -1,6 +1,6 @@
 import { uniformAt } from "@girsanov/rng";
-import { type EnsembleSpec, FIRST_INITIAL_DRAW } from "../ensemble.js";
-import type { Cells } from "./cells.js";
+import { type EnsembleSpec, FIRST_INITIAL_DRAW } from "../contract/engine.js";
+import type { Cells } from "../passes/cells.js";
 
 // In a balanced law, particles 2k and 2k + 1 share their draws and have opposite noise. Each draw of pair k is the
 // k-th point of a Kronecker sequence with a random offset. So each particle alone has the right law, and any run of

@@ -1,15 +1,16 @@
 import { Kernel } from "@girsanov/kernel";
 import { InputError, type Problem } from "@girsanov/model/formula";
-import { checkControl, type Control } from "../control.js";
-import type { Engine, EnsembleSpec, StepCosts } from "../ensemble.js";
+import { checkControl, type Control } from "../contract/control.js";
+import type { Engine, EnsembleSpec, StepCosts } from "../contract/engine.js";
+import { Cells, isReplicated } from "../passes/cells.js";
+import { type Pass, tableName } from "../passes/pass.js";
+import { Simulator } from "../paths/simulator.js";
+import { adviseScheme } from "../schemes/advice.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
-import { adviseScheme, type SchemeOptions } from "../schemes/scheme.js";
-import { Simulator } from "../simulator.js";
+import type { SchemeOptions } from "../schemes/options.js";
 import { KernelBackend } from "./backend.js";
-import { Cells, isReplicated } from "./cells.js";
 import { CompiledEnsemble } from "./ensemble.js";
 import { once } from "./once.js";
-import { type Pass, tableName } from "./pass.js";
 import { Pool } from "./pool.js";
 import { Programs } from "./programs.js";
 

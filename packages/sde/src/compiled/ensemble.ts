@@ -1,20 +1,18 @@
 import { INDEX } from "@girsanov/model/formula";
 import {
-  after,
   COMPONENT_DRAW,
   type Ensemble,
   type EnsembleSpec,
   FIRST_INITIAL_DRAW,
-  type Law,
-  lawStepAt,
   type Observations,
-  type Sliced,
-} from "../ensemble.js";
+} from "../contract/engine.js";
+import { type Law, lawStepAt } from "../contract/law.js";
+import { after, type Sliced } from "../contract/sliced.js";
+import { Averager } from "../means/averager.js";
+import { BoundPass, type Cells } from "../passes/cells.js";
 import { incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/step.js";
-import { Averager } from "./averager.js";
 import { setMirrors, spreadArray, spreadWords } from "./balance.js";
-import { BoundPass, type Cells } from "./cells.js";
 import { Marker } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Noise } from "./noise.js";

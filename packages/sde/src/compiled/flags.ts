@@ -1,13 +1,14 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
-import { after, type EnsembleSpec, type Sliced } from "../ensemble.js";
+import type { EnsembleSpec } from "../contract/engine.js";
+import { after, type Sliced } from "../contract/sliced.js";
+import { Averager } from "../means/averager.js";
+import type { Means, Stage } from "../means/means.js";
+import { BoundPass, type Cells } from "../passes/cells.js";
+import type { Pass, PassWriter } from "../passes/pass.js";
 import { logChanceName, STEP } from "../schemes/names.js";
-import { Averager } from "./averager.js";
 import { parallelBarriers } from "./barriers.js";
-import { BoundPass, type Cells } from "./cells.js";
-import type { Means, Stage } from "./means.js";
 import { Noise } from "./noise.js";
-import type { Pass, PassWriter } from "./pass.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
 // A coarse companion takes the uniform that its leader's own peak over the same time implies, so the two stay coupled.

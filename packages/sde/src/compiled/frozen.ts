@@ -1,11 +1,12 @@
 import type { Expr, Interaction, Problem } from "@girsanov/model/formula";
-import type { Law } from "../ensemble.js";
-import { type LawOptions, Simulator, type Sliced } from "../simulator.js";
-import { Averager } from "./averager.js";
-import { BoundPass, Cells } from "./cells.js";
+import type { Law } from "../contract/law.js";
+import type { Sliced } from "../contract/sliced.js";
+import { Averager } from "../means/averager.js";
+import type { Stage } from "../means/means.js";
+import { BoundPass, Cells } from "../passes/cells.js";
+import type { Pass } from "../passes/pass.js";
+import { type LawOptions, Simulator } from "../paths/simulator.js";
 import { CompiledEngine } from "./engine.js";
-import type { Stage } from "./means.js";
-import type { Pass } from "./pass.js";
 import { Programs } from "./programs.js";
 
 /** Evaluates a problem's formulas at many points at once, with their means taken in one simulated law. */

@@ -10,9 +10,10 @@ import {
   subformulas,
   substitute,
 } from "@girsanov/model/formula";
-import type { EnsembleSpec, Fault } from "../ensemble.js";
+import type { EnsembleSpec } from "../contract/engine.js";
+import type { Fault } from "../contract/fault.js";
+import type { Cells } from "../passes/cells.js";
 import type { Assignments } from "../schemes/step.js";
-import type { Cells } from "./cells.js";
 
 /** A finite argument this large has already blown up, whatever then fails. */
 const HUGE = 1e30;

@@ -1,6 +1,6 @@
 import type { Key } from "@girsanov/rng";
-import type { EnsembleSpec } from "../ensemble.js";
-import type { Cells } from "./cells.js";
+import type { EnsembleSpec } from "../contract/engine.js";
+import type { Cells } from "../passes/cells.js";
 
 const WORD_COUNT = 0x100000000;
 

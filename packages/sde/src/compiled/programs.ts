@@ -1,18 +1,18 @@
 import { type Builder, math, type Operand } from "@girsanov/kernel";
 import { type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
-import { type Control, type ControlComponent, rawDraw } from "../control.js";
+import { type Control, type ControlComponent, rawDraw } from "../contract/control.js";
+import { Means, type Stage } from "../means/means.js";
+import { isReplicated } from "../passes/cells.js";
+import type { Pass, PassWriter } from "../passes/pass.js";
 import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
-import type { SchemeOptions } from "../schemes/scheme.js";
+import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Assignments, type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { MIRROR } from "./balance.js";
-import { isReplicated } from "./cells.js";
 import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
-import { Means, type Stage } from "./means.js";
 import { once } from "./once.js";
-import type { Pass, PassWriter } from "./pass.js";
 import { probesOf } from "./probes.js";
 
 export const COMPONENT = "chosen component";

@@ -1,12 +1,6 @@
 import { fillNormals, portableLog } from "@girsanov/rng";
-import {
-  type Ensemble,
-  type EnsembleSpec,
-  FIRST_INITIAL_DRAW,
-  type Law,
-  lawStepAt,
-  type Observations,
-} from "../ensemble.js";
+import { type Ensemble, type EnsembleSpec, FIRST_INITIAL_DRAW, type Observations } from "../contract/engine.js";
+import { type Law, lawStepAt } from "../contract/law.js";
 import type { FunctionControl, FunctionModel, Particle } from "./model.js";
 
 interface Member extends Particle {

@@ -1,5 +1,5 @@
 import { InputError } from "@girsanov/model/formula";
-import { Simulator } from "../simulator.js";
+import { Simulator } from "../paths/simulator.js";
 import { PlainEnsemble } from "./ensemble.js";
 import type { FunctionControl, FunctionModel } from "./model.js";
 

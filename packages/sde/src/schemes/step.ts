@@ -2,7 +2,7 @@ import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model
 import { isIntegral } from "@girsanov/model/internal";
 import type { Dynamics } from "./dynamics.js";
 import { incrementName, STEP } from "./names.js";
-import type { SchemeOptions } from "./scheme.js";
+import type { SchemeOptions } from "./options.js";
 import { withJumpsAt } from "./switches.js";
 import { dot, namesAny, product, sum } from "./terms.js";
 

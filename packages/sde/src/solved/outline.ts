@@ -1,6 +1,6 @@
 import { type Expr, namesIn, type Problem, separate, subformulas } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { formulaOf } from "../compiled/means.js";
+import { formulaOf } from "../means/means.js";
 import { isSmooth } from "../schemes/regularity.js";
 import { isZero, namesAny } from "../schemes/terms.js";
 

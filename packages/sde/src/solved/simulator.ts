@@ -1,9 +1,10 @@
 import { InputError, type Problem } from "@girsanov/model/formula";
 import { checkSetup, CompiledEngine } from "../compiled/engine.js";
-import type { Control } from "../control.js";
-import type { StepCosts } from "../ensemble.js";
-import type { SchemeOptions } from "../schemes/scheme.js";
-import { type SampleCompanion, type SampleOptions, type Samples, Simulator, type Sliced } from "../simulator.js";
+import type { Control } from "../contract/control.js";
+import type { StepCosts } from "../contract/engine.js";
+import type { Sliced } from "../contract/sliced.js";
+import { type SampleCompanion, type SampleOptions, type Samples, Simulator } from "../paths/simulator.js";
+import type { SchemeOptions } from "../schemes/options.js";
 import { outlineOf } from "./outline.js";
 import { LawSolver, type SolvedLaw, WeightedPrograms } from "./solver.js";
 

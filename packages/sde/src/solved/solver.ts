@@ -1,16 +1,16 @@
 import { type Problem, variable } from "@girsanov/model/formula";
 import { normalQuantile } from "@girsanov/rng";
-import { Averager } from "../compiled/averager.js";
-import { BoundPass, type Cells } from "../compiled/cells.js";
 import type { CompiledEngine } from "../compiled/engine.js";
-import { type Means, type Stage, WEIGHT } from "../compiled/means.js";
-import type { Pass } from "../compiled/pass.js";
 import { Programs } from "../compiled/programs.js";
-import type { Control } from "../control.js";
-import type { Law } from "../ensemble.js";
+import type { Control } from "../contract/control.js";
+import type { Law } from "../contract/law.js";
+import type { Sliced } from "../contract/sliced.js";
+import { Averager } from "../means/averager.js";
+import { type Means, type Stage, WEIGHT } from "../means/means.js";
+import { BoundPass, type Cells } from "../passes/cells.js";
+import type { Pass } from "../passes/pass.js";
 import { incrementName } from "../schemes/names.js";
-import type { SchemeOptions } from "../schemes/scheme.js";
-import type { Sliced } from "../simulator.js";
+import type { SchemeOptions } from "../schemes/options.js";
 import { Condenser, hermiteRule, legendreRule, type Rule } from "./gauss.js";
 import type { Draw, Outline } from "./outline.js";
 

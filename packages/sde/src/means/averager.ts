@@ -1,8 +1,9 @@
-import { complete, type Law, type Sliced } from "../ensemble.js";
-import { BoundPass, type Cells } from "./cells.js";
+import type { Law } from "../contract/law.js";
+import { complete, type Sliced } from "../contract/sliced.js";
+import { BoundPass, type Cells } from "../passes/cells.js";
+import { IS_PARTICLE, otherName } from "../passes/pass.js";
 import type { Means, Stage } from "./means.js";
 import { pairParts, PAIRS_BETWEEN_PAUSES, type Part } from "./pairs.js";
-import { IS_PARTICLE, otherName } from "./pass.js";
 
 /** What computes a stage's moments. Where the system is spread, each is left at the start of its array. */
 function momentParts(cells: Cells, { moments, momentPass }: Stage): Part[] {

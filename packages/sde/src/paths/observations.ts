@@ -1,4 +1,4 @@
-import type { Observations } from "./ensemble.js";
+import type { Observations } from "../contract/engine.js";
 
 /** Zeros for this many samples, with the same probes as `shape` or none. */
 export function blankLike(shape: Required<Observations>, samples: number, withProbes: boolean): Observations {

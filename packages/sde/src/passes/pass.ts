@@ -1,6 +1,6 @@
 import { Builder, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
 import { type Expr, InputError } from "@girsanov/model/formula";
-import type { Table } from "../control.js";
+import type { Table } from "../contract/control.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
 import { interpolate } from "./interpolate.js";
 import { OPERATORS } from "./operators.js";

@@ -1,5 +1,5 @@
 import type { Builder, Operand, Slot, Value } from "@girsanov/kernel";
-import type { Axis } from "../control.js";
+import type { Axis } from "../contract/control.js";
 
 /** Multilinear interpolation in the table at `values`. */
 export function interpolate(b: Builder, values: Slot, axes: readonly Axis[], point: readonly Operand[]): Value {

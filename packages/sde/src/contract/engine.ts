@@ -1,42 +1,7 @@
 import type { Key } from "@girsanov/rng";
-
-/**
- * What decoupled paths need of a particle system, at each of its `steps + 1` times: Ben Rached et al. (2024), eq. (38).
- * It serves only the simulator that made it.
- */
-export interface Law {
-  readonly particles: number;
-  readonly steps: number;
-  /** How many particles turned NaN or infinite. */
-  readonly diverged: number;
-  /** The separated means, time after time. */
-  readonly moments: Float64Array;
-  /** The particles' values that kernels which do not separate read, time after time. Empty if there are none. */
-  readonly others: Float64Array;
-}
-
-/** A computation that pauses now and then, so that its caller can stop it. `complete` runs it to the end. */
-export type Sliced<T> = Generator<void, T, void>;
-
-export function complete<T>(computation: Sliced<T>): T {
-  for (;;) {
-    const slice = computation.next();
-    if (slice.done) return slice.value;
-  }
-}
-
-/** Where a path first turned NaN or infinite. */
-export interface Fault {
-  readonly time: number;
-  /** Such as `dx`, `x(0)` or `the observable`. */
-  readonly place: string;
-  /** A function met an argument that it is not defined for, or a zero at which it is infinite, or a value grew too large. */
-  readonly kind: "domain" | "pole" | "overflow";
-  /** The part that failed, with constants written out; `null` where it is the step's own sum. */
-  readonly formula: string | null;
-  /** The argument that it failed on, where there is one. */
-  readonly argument: number | null;
-}
+import type { Fault } from "./fault.js";
+import type { Law } from "./law.js";
+import type { Sliced } from "./sliced.js";
 
 /** Which particles to simulate: `samples` independent groups of `particles` each. */
 export interface EnsembleSpec {
@@ -127,22 +92,7 @@ export interface Engine<E extends Ensemble = Ensemble> {
   start(specs: readonly EnsembleSpec[]): { ensembles: E[]; release: () => void };
 }
 
-/** Does `next` after the work, which is at once if there is none. */
-export function after(work: Sliced<void> | void, next: () => Sliced<void> | void): Sliced<void> | void {
-  return work ? inTurn(work, next) : next();
-}
-
-function* inTurn(work: Sliced<void>, next: () => Sliced<void> | void): Sliced<void> {
-  yield* work;
-  yield* next() ?? [];
-}
-
 // A particle's draws are numbered: noise k of step n is draw n·noises + k, and the others lie far beyond those.
 export const FIRST_INITIAL_DRAW = 4 * 0x80000000;
 /** The draw of particle 0 that picks a sample's component of a mixture. */
 export const COMPONENT_DRAW = 4 * 0xffffffff;
-
-/** The law's time at or before this step of another grid. */
-export function lawStepAt(law: Law, step: number, steps: number): number {
-  return Math.floor((step * law.steps) / steps);
-}

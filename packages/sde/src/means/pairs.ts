@@ -1,6 +1,6 @@
-import { BoundPass, type Cells, padToLanes } from "./cells.js";
+import { BoundPass, type Cells, padToLanes } from "../passes/cells.js";
+import { otherName, type Pass, POPULATION } from "../passes/pass.js";
 import type { Means, Stage } from "./means.js";
-import { otherName, type Pass, POPULATION } from "./pass.js";
 import { oppositeName, partnerName, type RingPasses, wrappedName } from "./ring.js";
 
 /** A part of a step's work, with its arrays bound beforehand. A caller may pause between two. */

@@ -1,18 +1,9 @@
 import { type Key, portableExp, portableLog } from "@girsanov/rng";
-import type {
-  Backend,
-  Engine,
-  Ensemble,
-  EnsembleSpec,
-  Fault,
-  Law,
-  Observations,
-  Sliced,
-  StepCosts,
-} from "./ensemble.js";
+import type { Backend, Engine, Ensemble, EnsembleSpec, Observations, StepCosts } from "../contract/engine.js";
+import type { Fault } from "../contract/fault.js";
+import type { Law } from "../contract/law.js";
+import type { Sliced } from "../contract/sliced.js";
 import { blankLike, copyInto } from "./observations.js";
-
-export { complete, type Sliced } from "./ensemble.js";
 
 export interface LawOptions {
   readonly key: Key;

@@ -1,6 +1,6 @@
 import { type Expr, fold, variable } from "@girsanov/model/formula";
+import { IS_PARTICLE, type Pass, PassWriter, POPULATION } from "../passes/pass.js";
 import { OVER_NAMES, parityOf } from "./parity.js";
-import { IS_PARTICLE, type Pass, PassWriter, POPULATION } from "./pass.js";
 
 export const partnerName = (pair: string): string => `partner's ${pair}`;
 export const wrappedName = (pair: string): string => `wrapped partner's ${pair}`;

@@ -1,6 +1,6 @@
 import { apply, type Expr, ExprIds, type Interaction, namesIn, subformulas, variable } from "@girsanov/model/formula";
-import type { Table } from "../control.js";
-import { IS_PARTICLE, otherName, type Pass, PassWriter, POPULATION, type Reading, TIME } from "./pass.js";
+import type { Table } from "../contract/control.js";
+import { IS_PARTICLE, otherName, type Pass, PassWriter, POPULATION, type Reading, TIME } from "../passes/pass.js";
 import { type RingPasses, ringPasses } from "./ring.js";
 
 /** In a weighted population, a particle's share times the number of particles. */
