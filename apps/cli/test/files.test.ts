@@ -9,12 +9,15 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  rmSync,
   symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { exitCodeOf } from "../src/failure.js";
+import { estimate } from "../src/index.js";
 import { example, girsanov, main, scratch } from "./support.js";
 
 const digits = ({ stdout }) => JSON.parse(stdout, (key, value) => (key === "seconds" ? null : value));
@@ -137,4 +140,16 @@ test.each(["estimate", "check"])("%s says that its planning was stopped, and kee
   expect([status, readFileSync(file, "utf8")]).toEqual([3, "an earlier control"]);
   expect(stdout).toMatch(/was stopped/);
   expect(stdout).not.toMatch(/no run would/);
+});
+
+test("a report whose folder goes during the run gives a warning, and the result is kept", async () => {
+  const folder = join(scratch(), "brief");
+  mkdirSync(folder);
+  const options = { report: join(folder, "report.html"), onPlan: () => rmSync(folder, { recursive: true }) };
+  const result = await estimate(readFileSync(example("brownian")), { ...options, steps: 16, samples: 1000, seed: 1 });
+  expect(result).toMatchObject({
+    status: "completed",
+    warnings: [{ code: "not-saved", message: expect.stringMatching(/The report was not saved: .*brief/) }],
+  });
+  expect(exitCodeOf(result)).toBe(1);
 });
