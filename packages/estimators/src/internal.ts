@@ -4,5 +4,5 @@ export type { OpenExecutor } from "./runtime/executors/executor.js";
 export type { Task } from "./runtime/executors/queue.js";
 export { fileStore, identityOf } from "./runtime/platform/files.js";
 export { runChunk } from "./sampling/chunk.js";
-export type { Job } from "./sampling/cost.js";
-export type { ChunkSummary } from "./statistics/group.js";
+export type { Job } from "./contract/job.js";
+export type { ChunkSummary } from "./contract/sums.js";

@@ -1,47 +1,9 @@
 import { InputError, suggest } from "@girsanov/model";
-import type { Control, FunctionControl } from "@girsanov/sde";
-import type { CheckpointStore } from "../runtime/checkpoint/checkpoint.js";
-import type { Plan } from "./plan.js";
-import { SCHEMES } from "../setup/simulator.js";
-import type { RunOptions } from "../runtime/session.js";
-
-/** What to compute. With the problem, these decide every digit of the result. */
-export interface PlanOptions {
-  /** Relative tolerance on the whole error: sampling, time step and law. Default 0.05; `"5%"` means the same. */
-  readonly tol?: number | string;
-  /** Also stop at this absolute error. */
-  readonly absTol?: number;
-  /** Default 0.95. */
-  readonly confidence?: number | string;
-  /** Fixes the time grid, so that the answer is that of the discrete scheme. */
-  readonly steps?: number;
-  /** Like `steps`. It may be a formula of the parameters. */
-  readonly dt?: number | string;
-  /** A grid of the law's own, beside `steps` or `dt`. */
-  readonly lawSteps?: number;
-  readonly scheme?: string;
-  /** Fixes the number of samples (for each law, in a double loop) instead of a tolerance. */
-  readonly samples?: number;
-  readonly laws?: number;
-  readonly lawParticles?: number;
-  readonly method?: string;
-  /** A construction's name, or a control of your own. */
-  readonly control?: string | Control | FunctionControl;
-  /** Overrides parameters. */
-  readonly set?: Readonly<Record<string, string | number>>;
-  /** From 0 to 2⁶⁴ − 1. Without it, one is drawn. */
-  readonly seed?: number | bigint | string;
-}
-
-export interface EstimateOptions extends PlanOptions, RunOptions {
-  /** A file's path, or a store. Progress is saved there, and a run that finds some resumes it, to the same bits. */
-  readonly checkpoint?: string | CheckpointStore;
-  /** Gets the plan before the long run starts. It is not called if planning is stopped. */
-  readonly onPlan?: (plan: Plan) => void;
-}
-
-export const MAX_STEPS = 2 ** 24;
-export const MAX_LAW_PARTICLES = 10_000_000;
+import { MAX_LAW_PARTICLES, MAX_STEPS } from "./limits.js";
+import type { PlanOptions } from "./plan-options.js";
+import type { Question } from "./question.js";
+import type { EstimateOptions, RunOptions } from "./run-options.js";
+import { SCHEMES } from "./setup.js";
 
 export function refuse(option: string, reason: string, cure?: string): never {
   throw new InputError(reason, cure, { key: option });
@@ -180,4 +142,13 @@ export function checkOptions(
 /** The seed as a decimal string. A drawn one is short enough to type again. */
 export function seedOf({ seed }: Pick<PlanOptions, "seed">): string {
   return String(BigInt(seed ?? crypto.getRandomValues(new Uint32Array(1))[0]));
+}
+
+/** The options that repeat a run, as plain data. */
+export function recorded(options: PlanOptions, { seed, setup }: Pick<Question, "seed" | "setup">): PlanOptions {
+  const isData = ([name, value]: [string, unknown]): boolean =>
+    Object.hasOwn(PLAN_CHECKS, name) &&
+    value !== undefined &&
+    (name !== "control" || typeof value === "string" || "problem" in setup);
+  return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
 }

@@ -1,7 +1,6 @@
 import { version } from "../../package.json";
 import { isObject, refuse } from "./checks.js";
-import type { Plan } from "./plan.js";
-import type { OpenPlan } from "../methods/importance/plan.js";
+import type { OpenPlan, Plan } from "./plan.js";
 
 const CURE = "make one with `plan()`, and keep it whole";
 

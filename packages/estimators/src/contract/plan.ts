@@ -1,6 +1,10 @@
-import type { Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
+import type { Instanton, Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
+import type { Level, Sizes } from "./job.js";
+import type { PlanOptions } from "./plan-options.js";
+import type { Question, Target } from "./question.js";
 import type { Diagnostics, Warning } from "./result.js";
-import type { Sizes } from "../sampling/cost.js";
+import type { Setup } from "./setup.js";
+import type { Totals } from "./sums.js";
 
 /** Everything that decides a run's digits. For a problem of formulas it is plain data, which survives JSON. */
 export interface Plan {
@@ -33,4 +37,28 @@ export interface Plan {
   readonly seconds: number;
   /** What `run` needs. Keep it with the plan; its contents may change between releases. */
   readonly internal: unknown;
+}
+
+/** A plan with its insides. Checkpoints store them as they are, so they are a part of the checkpoint's format. */
+export interface OpenPlan extends Plan {
+  readonly internal: {
+    readonly setup: Setup;
+    readonly target: Target;
+    readonly fixed: Question["fixed"];
+    readonly options: PlanOptions;
+    readonly levels?: readonly Level[];
+    /** Those of the planned samples. */
+    readonly operations: number;
+    /** Those of the pilots of this setup. */
+    readonly pilotOperations: number;
+    readonly instantons?: readonly Instanton[];
+    /** What to report until the run has something better. */
+    readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
+  };
+}
+
+/** What a plan tells the user. */
+export interface Notes {
+  readonly choices: string[];
+  readonly warnings: Warning[];
 }

@@ -1,14 +1,20 @@
 import type { Prediction, Route } from "@girsanov/controls";
 import type { ProblemFile } from "@girsanov/model";
 import type { Fault } from "@girsanov/sde";
-import type { LawWeights } from "../diagnostics/collapse.js";
 import type { Details } from "./details.js";
-import type { PlanOptions } from "./checks.js";
+import type { PlanOptions } from "./plan-options.js";
 
 export interface Warning {
   readonly code: string;
   /** Says what happened and what to do. */
   readonly message: string;
+}
+
+/** How well the weighted particles of a complete measure change stand for the law. */
+export interface LawWeights {
+  /** In one system. */
+  readonly effectiveParticles: number;
+  readonly paretoK: number | null;
 }
 
 export interface Diagnostics {

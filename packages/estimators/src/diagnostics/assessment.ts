@@ -1,21 +1,22 @@
 import { portableLog } from "@girsanov/rng";
-import { collapseOf, type LawWeights, lawWeightsOf } from "./collapse.js";
-import { divergenceOf } from "./divergence.js";
-import type { OpenPlan } from "../methods/importance/plan.js";
-import type { Question } from "../setup/question.js";
-import type { Warning } from "../contract/result.js";
-import { isProbability, type Setup } from "../setup/simulator.js";
-import { read, type Reading, type Totals } from "../statistics/totals.js";
+import type { OpenPlan } from "../contract/plan.js";
+import type { Question } from "../contract/question.js";
+import type { LawWeights, Warning } from "../contract/result.js";
+import { isProbability, type Setup } from "../contract/setup.js";
+import type { Totals } from "../contract/sums.js";
 import { studentQuantile } from "../statistics/student.js";
 import { LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE, type TailFit } from "../statistics/tail.js";
+import { type Statistics, statisticsOf } from "../statistics/totals.js";
 import { tailEffectOf } from "../statistics/unseen.js";
+import { collapseOf, lawWeightsOf } from "./collapse.js";
+import { divergenceOf } from "./divergence.js";
 
 /** The relative error of a log that is a sum of many steps. */
 const ROUNDING = 5e-14;
 
-/** What samples show, in the unit of their reading. */
+/** What samples show, in the unit of their statistics. */
 export interface Assessment {
-  readonly reading: Reading;
+  readonly stats: Statistics;
   /** Half the width of the sampling interval. */
   readonly sampling: number;
   /** The same without the allowance for the tail's unseen part. */
@@ -35,25 +36,25 @@ export function unseenProbability(confidence: number, samples: number): number {
   return -portableLog(1 - confidence) / samples;
 }
 
-export function samplingError({ internal: { setup, target } }: OpenPlan, reading: Reading, unseenError = 0): number {
-  const rounding = ROUNDING * (1 + Math.abs(reading.logUnit));
-  const error = Math.sqrt(reading.standardError * reading.standardError + unseenError * unseenError);
-  const scatter = Math.max(studentQuantile(target.confidence, reading.degrees) * error, rounding);
+export function samplingError({ internal: { setup, target } }: OpenPlan, stats: Statistics, unseenError = 0): number {
+  const rounding = ROUNDING * (1 + Math.abs(stats.logUnit));
+  const error = Math.sqrt(stats.standardError * stats.standardError + unseenError * unseenError);
+  const scatter = Math.max(studentQuantile(target.confidence, stats.degrees) * error, rounding);
   // Samples that all hit do not show that the event is certain.
-  return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, reading.samples)) : scatter;
+  return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, stats.samples)) : scatter;
 }
 
 function faultOf(
   setup: Setup,
   { fixed }: Pick<Question, "fixed">,
-  reading: Reading,
+  stats: Statistics,
   shape: number,
 ): Warning | undefined {
-  const { samples, diverged, hits, effectiveSampleSize, laws, outerVariance } = reading;
+  const { samples, diverged, hits, effectiveSampleSize, laws, outerVariance } = stats;
   const moreOrBetter = !setup.control
     ? "Use a control, or far more --samples."
     : "Try another --control, or far more --samples.";
-  if (diverged > 0) return divergenceOf(reading, fixed.steps !== undefined);
+  if (diverged > 0) return divergenceOf(stats, fixed.steps !== undefined);
   if (samples === 0) return undefined;
   if (hits === 0) {
     const what = isProbability(setup) ? "hit the event" : "had an observable other than zero";
@@ -81,8 +82,8 @@ function faultOf(
   return undefined;
 }
 
-export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, reading: Reading, shape = 0): Warning[] {
-  const fault = faultOf(setup, question, reading, shape);
+export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, stats: Statistics, shape = 0): Warning[] {
+  const fault = faultOf(setup, question, stats, shape);
   return fault ? [fault] : [];
 }
 
@@ -90,24 +91,26 @@ export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, readin
 export function assess(
   plan: OpenPlan,
   totals: Totals,
-  { reading, corrections }: { reading: Reading; corrections: readonly Totals[] } = {
-    reading: read(totals),
+  { stats, corrections }: { stats: Statistics; corrections: readonly Totals[] } = {
+    stats: statisticsOf(totals),
     corrections: [],
   },
 ): Assessment {
-  const tails = [totals, ...corrections].map((level) => tailEffectOf(level.largest, read(level).samples, reading));
+  const tails = [totals, ...corrections].map((level) =>
+    tailEffectOf(level.largest, statisticsOf(level).samples, stats),
+  );
   const { tail, influentialShape } = tails.reduce((worst, level) =>
     level.influentialShape > worst.influentialShape ? level : worst,
   );
   const unseenError = Math.sqrt(tails.reduce((sum, level) => sum + level.unseenError * level.unseenError, 0));
   const faults = [
     ...collapseOf(totals, !plan.sizes),
-    ...faultsOf(plan.internal.setup, plan.internal, reading, influentialShape),
+    ...faultsOf(plan.internal.setup, plan.internal, stats, influentialShape),
   ];
   return {
-    reading,
-    sampling: samplingError(plan, reading, unseenError),
-    scatter: samplingError(plan, reading),
+    stats,
+    sampling: samplingError(plan, stats, unseenError),
+    scatter: samplingError(plan, stats),
     largest: totals.largest,
     tail,
     influentialShape,

@@ -1,13 +1,6 @@
-import type { Warning } from "../contract/result.js";
-import type { Totals } from "../statistics/totals.js";
+import type { LawWeights, Warning } from "../contract/result.js";
+import type { Totals } from "../contract/sums.js";
 import { fitTail, LEAST_EFFECTIVE_SIZE, REJECTED_SHAPE } from "../statistics/tail.js";
-
-/** How well the weighted particles of a complete measure change stand for the law. */
-export interface LawWeights {
-  /** In one system. */
-  readonly effectiveParticles: number;
-  readonly paretoK: number | null;
-}
 
 /** With a smaller effective part of the particles, a heavy tail is no accident of a small pilot. */
 const LEAST_EFFECTIVE_PART = 0.02;

@@ -1,6 +1,6 @@
 import type { Fault } from "@girsanov/sde";
 import type { Warning } from "../contract/result.js";
-import type { Reading } from "../statistics/totals.js";
+import type { Statistics } from "../statistics/totals.js";
 
 const LONGEST_FORMULA = 80;
 const short = (value: number): number => Number(value.toPrecision(3));
@@ -33,7 +33,7 @@ function cureOf(fault: Fault | undefined, isGridFixed: boolean): string {
   return fault ? overflow : `${overflow} Guard roots and logarithms, as in sqrt(max(x, 0)).`;
 }
 
-export function divergenceOf({ diverged, samples, fault }: Reading, isGridFixed: boolean): Warning {
+export function divergenceOf({ diverged, samples, fault }: Statistics, isGridFixed: boolean): Warning {
   const count = `${diverged} of ${Math.max(samples, diverged)} samples turned NaN or infinite, so there is no estimate.`;
   return {
     code: "diverged",

@@ -1,19 +1,19 @@
 import { portableExp, portableLog } from "@girsanov/rng";
-import type { OpenPlan } from "../methods/importance/plan.js";
+import type { OpenPlan } from "../contract/plan.js";
 import type { Warning } from "../contract/result.js";
-import type { Reading } from "../statistics/totals.js";
+import type { Statistics } from "../statistics/totals.js";
 
 /** The factor within which each source's prediction should hold: exact, solved on a grid in a sampled law, or asymptotic. */
 const TRUSTED_WITHIN: Readonly<Record<string, number>> = { lq: 1.02, pde: 2, instanton: 10 };
 
 /** A warning if the samples and the control's own answer disagree by more than both their errors. */
-export function disagreementOf({ prediction, internal }: OpenPlan, reading: Reading, error: number): Warning[] {
+export function disagreementOf({ prediction, internal }: OpenPlan, stats: Statistics, error: number): Warning[] {
   const factor = prediction && !prediction.rateOnly ? TRUSTED_WITHIN[prediction.source] : undefined;
   // A prediction is about continuous time, which a fixed grid need not be near.
-  if (!factor || internal.fixed.steps !== undefined || reading.hits === 0 || reading.diverged > 0) return [];
-  // It is also of the observable's size, which is the reading's unit if the sign changes.
-  const size = Math.abs(reading.mean) > 0.5 ? Math.abs(reading.mean) : 1;
-  const logRatio = reading.logUnit + portableLog(size) - prediction!.log10 * Math.LN10;
+  if (!factor || internal.fixed.steps !== undefined || stats.hits === 0 || stats.diverged > 0) return [];
+  // It is also of the observable's size, which is the unit of the statistics if the sign changes.
+  const size = Math.abs(stats.mean) > 0.5 ? Math.abs(stats.mean) : 1;
+  const logRatio = stats.logUnit + portableLog(size) - prediction!.log10 * Math.LN10;
   const threshold = factor * (1 + (2 * error) / size);
   if (!(Math.abs(logRatio) > portableLog(threshold))) return [];
   const times = (ratio: number): string => String(Number(ratio.toPrecision(3)));

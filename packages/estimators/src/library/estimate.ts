@@ -1,16 +1,19 @@
 import { subsolutionDefect } from "@girsanov/controls";
 import { streamKey } from "@girsanov/rng";
+import { checkOptions, ESTIMATE_CHECKS, refuse, RUN_CHECKS } from "../contract/checks.js";
+import { openPlan } from "../contract/open-plan.js";
+import type { OpenPlan, Plan } from "../contract/plan.js";
+import type { ProblemSource } from "../contract/question.js";
+import type { Result } from "../contract/result.js";
+import type { EstimateOptions, RunOptions } from "../contract/run-options.js";
+import { makePlan } from "../methods/importance/plan.js";
+import { runPlan } from "../run/run.js";
 import { withCheckpoint } from "../runtime/checkpoint/checkpoint.js";
 import type { Journal } from "../runtime/checkpoint/journal.js";
 import { subjectOf } from "../runtime/checkpoint/subject.js";
-import { checkOptions, type EstimateOptions, ESTIMATE_CHECKS, refuse, RUN_CHECKS } from "../contract/checks.js";
-import type { Plan } from "../contract/plan.js";
-import { openPlan } from "../contract/open-plan.js";
-import { makePlan, type OpenPlan } from "../methods/importance/plan.js";
-import { type ProblemSource, questionOf } from "../setup/question.js";
-import type { Result } from "../contract/result.js";
-import { runPlan } from "../run/run.js";
-import { type RunOptions, Session, streamOf } from "../runtime/session.js";
+import { Session } from "../runtime/session.js";
+import { streamOf } from "../runtime/streams.js";
+import { questionOf } from "../setup/question.js";
 
 async function withPlan<T>(
   source: ProblemSource,

@@ -1,11 +1,16 @@
 import { streamKey } from "@girsanov/rng";
-import { checkOptions, checksOf, type EstimateOptions, refuse, seedOf } from "../contract/checks.js";
-import { controlName, firstCandidate, type Notes } from "../sampling/controls.js";
-import { checkLawSize, type ProblemSource, setupOf, stepsOf } from "../setup/question.js";
+import { checkOptions, checksOf, refuse, seedOf } from "../contract/checks.js";
+import type { Notes } from "../contract/plan.js";
+import type { ProblemSource } from "../contract/question.js";
 import type { Warning } from "../contract/result.js";
-import { isExtrapolated, simulatorOf } from "../setup/simulator.js";
+import type { EstimateOptions } from "../contract/run-options.js";
+import { isExtrapolated } from "../contract/setup.js";
+import { Session, Stopped } from "../runtime/session.js";
+import { streamOf } from "../runtime/streams.js";
+import { controlName, firstCandidate } from "../sampling/controls.js";
+import { checkLawSize, setupOf, stepsOf } from "../setup/question.js";
 import { chooseScheme } from "../setup/scheme.js";
-import { Session, Stopped, streamOf } from "../runtime/session.js";
+import { simulatorOf } from "../setup/simulator.js";
 
 const OPTIONS = [
   "samples",

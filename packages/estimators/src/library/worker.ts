@@ -1,9 +1,9 @@
 import { parentPort } from "node:worker_threads";
 import { complete } from "@girsanov/sde";
+import type { Job } from "../contract/job.js";
+import type { Setup } from "../contract/setup.js";
+import type { ChunkSummary } from "../contract/sums.js";
 import { runChunk } from "../sampling/chunk.js";
-import type { Job } from "../sampling/cost.js";
-import type { Setup } from "../setup/simulator.js";
-import type { ChunkSummary } from "../statistics/group.js";
 
 export interface Request {
   readonly job: Omit<Job, "setup">;

@@ -1,11 +1,12 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import { version } from "../../package.json";
-import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
-import type { OpenPlan } from "../methods/importance/plan.js";
+import type { Sizes } from "../contract/job.js";
+import type { OpenPlan } from "../contract/plan.js";
 import type { LevelTable, Result, Warning } from "../contract/result.js";
-import type { Sizes } from "../sampling/cost.js";
-import { isComplete, isProbability, simulatorOf } from "../setup/simulator.js";
-import type { Reading } from "../statistics/totals.js";
+import { isProbability } from "../contract/setup.js";
+import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
+import { isComplete, simulatorOf } from "../setup/simulator.js";
+import type { Statistics } from "../statistics/totals.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
 
@@ -33,12 +34,12 @@ function toDouble(value: number, logUnit: number): number | null {
   return size >= SMALLEST_NORMAL && size < Infinity ? Math.sign(value) * size : null;
 }
 
-/** The estimate and its interval, from a reading and an error in its unit. */
+/** The estimate and its interval, from statistics and an error in their unit. */
 export function valueOf(
-  reading: Reading,
+  stats: Statistics,
   error: number,
 ): Pick<Result, "estimate" | "interval" | "log10" | "log10Interval" | "sign" | "relativeError"> {
-  const { mean, logUnit, hits, diverged, samples } = reading;
+  const { mean, logUnit, hits, diverged, samples } = stats;
   const unknown = { interval: null, log10: null, log10Interval: null, sign: 1, relativeError: null } as const;
   if (diverged > 0 || samples === 0) return { estimate: null, ...unknown };
   if (hits === 0) return { estimate: 0, ...unknown };
@@ -58,10 +59,10 @@ export function valueOf(
 /** log₁₀ of the work that uncontrolled samples on this grid would need for the same standard error, over all of ours. */
 function plainWorkRatio(
   { internal: { setup } }: OpenPlan,
-  { assessment: { reading }, sizes, work }: Outcome,
+  { assessment: { stats }, sizes, work }: Outcome,
 ): number | null {
-  if (!setup.control || reading.diverged > 0) return null;
-  const { logPlainSquare, mean, standardError } = reading;
+  if (!setup.control || stats.diverged > 0) return null;
+  const { logPlainSquare, mean, standardError } = stats;
   const logVariance = logPlainSquare + portableLog(1 - mean * mean * portableExp(-logPlainSquare));
   return known(
     (logVariance +
@@ -73,13 +74,13 @@ function plainWorkRatio(
 export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
   const { setup, target, fixed, options } = plan.internal;
   const { assessment, sizes, bias } = outcome;
-  const { reading, sampling, tail } = assessment;
-  const value = valueOf(reading, sampling + (bias.step ?? 0) + (bias.law ?? 0));
+  const { stats, sampling, tail } = assessment;
+  const value = valueOf(stats, sampling + (bias.step ?? 0) + (bias.law ?? 0));
   const relative = (error: number | null): number | null =>
-    error === null || value.log10 === null ? null : known(error / Math.abs(reading.mean));
+    error === null || value.log10 === null ? null : known(error / Math.abs(stats.mean));
   const bounded =
     value.estimate === 0 &&
-    reading.hits === 0 &&
+    stats.hits === 0 &&
     isProbability(setup) &&
     !setup.control &&
     !plan.warnings.some(({ code }) => code === "bias-unresolved");
@@ -89,8 +90,8 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     status: outcome.status,
     ...value,
     errors: { sampling: relative(sampling), step: relative(bias.step), law: relative(bias.law) },
-    relativeSd: relative(Math.sqrt(reading.innerVariance)),
-    ...(bounded && { upperBound: Math.min(1, unseenProbability(target.confidence, reading.samples)) }),
+    relativeSd: relative(Math.sqrt(stats.innerVariance)),
+    ...(bounded && { upperBound: Math.min(1, unseenProbability(target.confidence, stats.samples)) }),
     ...(plan.prediction && { prediction: plan.prediction }),
     ...(plan.rate !== undefined && { rate: plan.rate }),
     ...(plan.routes && { routes: plan.routes }),
@@ -101,20 +102,20 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     backend: outcome.backend,
     seed: plan.seed,
     confidence: target.confidence,
-    samples: isComplete(setup) ? reading.laws : reading.samples / Math.max(1, reading.laws),
+    samples: isComplete(setup) ? stats.laws : stats.samples / Math.max(1, stats.laws),
     steps: sizes.steps,
-    laws: sizes.laws ? Math.max(reading.laws, Math.sign(reading.samples)) : null,
+    laws: sizes.laws ? Math.max(stats.laws, Math.sign(stats.samples)) : null,
     lawParticles: sizes.laws?.particles ?? null,
     lawSteps: sizes.laws?.steps ?? null,
     work: outcome.work,
     seconds: outcome.seconds,
     diagnostics: {
-      hits: reading.hits,
-      effectiveSampleSize: reading.effectiveSampleSize,
+      hits: stats.hits,
+      effectiveSampleSize: stats.effectiveSampleSize,
       paretoK: known(tail?.shape ?? NaN),
-      diverged: reading.diverged,
-      ...(reading.fault && { fault: reading.fault }),
-      totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? reading.samples,
+      diverged: stats.diverged,
+      ...(stats.fault && { fault: stats.fault }),
+      totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? stats.samples,
       fixedGrid: fixed.steps !== undefined,
       log10PlainWorkRatio: plainWorkRatio(plan, outcome),
       ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),

@@ -1,11 +1,12 @@
+import type { Level, Sizes } from "../contract/job.js";
+import { MAX_LAW_NUMBERS } from "../contract/limits.js";
+import type { OpenPlan } from "../contract/plan.js";
+import type { LevelTable } from "../contract/result.js";
+import type { Totals } from "../contract/sums.js";
 import { assess, type Assessment } from "../diagnostics/assessment.js";
 import { enlarged } from "../methods/importance/pilots.js";
-import type { OpenPlan } from "../methods/importance/plan.js";
-import { MAX_LAW_NUMBERS } from "../setup/question.js";
-import type { LevelTable } from "../contract/result.js";
-import type { Level, Sizes } from "../sampling/cost.js";
 import { simulatorOf } from "../setup/simulator.js";
-import { EMPTY_TOTALS, read, type Reading, type Totals } from "../statistics/totals.js";
+import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../statistics/totals.js";
 
 /** More samples for one level. Those of one stream must follow on from each other. */
 export interface Batch {
@@ -25,7 +26,7 @@ export interface Rounds {
   grow(factor: number): Batch[];
   /** Further levels, if the finest shows more bias than this error leaves room for. */
   deepen?(allowedError: number): Batch[];
-  reading(): Reading;
+  statistics(): Statistics;
   assess(): Assessment;
   table?(): LevelTable;
 }
@@ -51,7 +52,7 @@ export class SingleRounds implements Rounds {
   grow(factor: number): Batch[] {
     const { sizes, tally } = this;
     const { fixed, setup } = this.plan.internal;
-    const { samples, laws } = this.reading();
+    const { samples, laws } = this.statistics();
     if (!sizes.laws || fixed.laws === undefined) {
       const done = sizes.laws ? { ...sizes, laws: { ...sizes.laws, count: laws } } : { ...sizes, samples };
       return [{ sizes: enlarged(done, factor - 1), stream: this.restarts, first: sizes.laws ? laws : samples, tally }];
@@ -68,8 +69,8 @@ export class SingleRounds implements Rounds {
     return this.first();
   }
 
-  reading(): Reading {
-    return read(this.tally.totals);
+  statistics(): Statistics {
+    return statisticsOf(this.tally.totals);
   }
 
   assess(): Assessment {

@@ -1,17 +1,20 @@
-import { type Assessment, assess, samplingError } from "../diagnostics/assessment.js";
 import type { Details, TracePoint } from "../contract/details.js";
-import { picturesOf } from "../output/details/pictures.js";
+import type { OpenPlan } from "../contract/plan.js";
+import type { Result, Warning } from "../contract/result.js";
+import type { Progress, RunOptions } from "../contract/run-options.js";
+import type { Totals } from "../contract/sums.js";
+import { assess, type Assessment, samplingError } from "../diagnostics/assessment.js";
+import { disagreementOf } from "../diagnostics/prediction.js";
+import { AIM } from "../methods/importance/design.js";
 import { LevelRounds } from "../methods/importance/multilevel/rounds.js";
 import { allowedError, costOf } from "../methods/importance/pilots.js";
-import type { OpenPlan } from "../methods/importance/plan.js";
-import { AIM } from "../methods/importance/design.js";
+import { picturesOf } from "../output/details/pictures.js";
 import { type Outcome, resultOf, valueOf } from "../output/result.js";
-import type { Result, Warning } from "../contract/result.js";
-import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
-import { EMPTY_TOTALS, type Totals } from "../statistics/totals.js";
-import { disagreementOf } from "../diagnostics/prediction.js";
-import { type Progress, type RunOptions, type Session, streamOf } from "../runtime/session.js";
+import type { Session } from "../runtime/session.js";
+import { streamOf } from "../runtime/streams.js";
 import { duration } from "../runtime/words.js";
+import { EMPTY_TOTALS } from "../statistics/totals.js";
+import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
 
 /** A fault often clears with more samples. They are quadrupled at most this often for it. */
 const FAULT_ROUNDS = 2;
@@ -83,20 +86,20 @@ class Run {
     await this.sample(rounds, rounds.first());
     for (let round = 1, faultRounds = 0; ; round++) {
       const assessment = rounds.assess();
-      const { reading, sampling, scatter, faults } = assessment;
+      const { stats, sampling, scatter, faults } = assessment;
       const conclude = (status: Outcome["status"], warnings: readonly Warning[]): Result =>
         this.conclude(status, assessment, rounds, warnings);
-      if (reading.diverged > 0) return conclude("unreliable", []);
+      if (stats.diverged > 0) return conclude("unreliable", []);
       if (session.stopped) {
         const { laws } = rounds.sizes;
         const usable =
-          reading.degrees >= 1 && faults.length === 0 && (!laws || reading.laws >= Math.min(4, laws.count - 1));
+          stats.degrees >= 1 && faults.length === 0 && (!laws || stats.laws >= Math.min(4, laws.count - 1));
         return usable || !plan.internal.pilot ? conclude("unconverged", [this.stopped]) : this.fromPilot();
       }
       if (fixed.samples !== undefined || faults.some(({ code }) => code === "law-collapsed"))
         return conclude("completed", tailWarnings(assessment));
 
-      const allowed = allowedError(target, reading);
+      const allowed = allowedError(target, stats);
       const deeper = rounds.deepen?.(allowed) ?? [];
       if (deeper.length > 0) {
         await this.sample(rounds, deeper);
@@ -136,8 +139,8 @@ class Run {
   }
 
   private valueSoFar(rounds: Rounds): ReturnType<typeof valueOf> {
-    const reading = rounds.reading();
-    return valueOf(reading, samplingError(this.plan, reading) + biasOf(rounds));
+    const stats = rounds.statistics();
+    return valueOf(stats, samplingError(this.plan, stats) + biasOf(rounds));
   }
 
   private extendTrace(rounds: Rounds): void {
@@ -182,7 +185,7 @@ class Run {
       totals: EMPTY_TOTALS,
     };
     const assessment = assess(this.plan, totals);
-    const { hits, diverged, difference, differenceError } = assessment.reading;
+    const { hits, diverged, difference, differenceError } = assessment.stats;
     // If the pilot had a coarse companion, this bounds its step's bias at the slowest rate, ½.
     const step = (Math.abs(difference) + 2 * differenceError) / (Math.SQRT2 - 1);
     const unexplained =
@@ -203,7 +206,7 @@ class Run {
     more: readonly Warning[],
   ): Result {
     const { plan } = this;
-    const { samples, logUnit } = assessment.reading;
+    const { samples, logUnit } = assessment.stats;
     this.tail = { samples, log10Largest: assessment.largest.map((log) => (log - logUnit) / Math.LN10) };
     const unbounded = plan.warnings.some(
       ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
@@ -221,7 +224,7 @@ class Run {
         ...assessment.faults,
         ...plan.warnings.filter(isNew),
         ...more,
-        ...(isFinal ? disagreementOf(plan, assessment.reading, assessment.sampling + biasOf(rounds)) : []),
+        ...(isFinal ? disagreementOf(plan, assessment.stats, assessment.sampling + biasOf(rounds)) : []),
         ...(plan.internal.fixed.laws === 1 ? [ONE_LAW] : []),
       ],
       backend: this.session.backend.nameOf(plan.internal.setup),

@@ -1,7 +1,9 @@
 import { NativeError } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
-import { type Job, operationsOf, totalOf } from "../sampling/cost.js";
-import { type Setup, simulatorOf } from "../setup/simulator.js";
+import type { Job } from "../contract/job.js";
+import type { Setup } from "../contract/setup.js";
+import { operationsOf, totalOf } from "../sampling/cost.js";
+import { simulatorOf } from "../setup/simulator.js";
 
 /** The operations from which native code repays its compiling: about a second's, and more for each instruction. */
 const [LEAST_OPERATIONS, OPERATIONS_PER_INSTRUCTION] = [1e10, 1e7];

@@ -1,55 +1,16 @@
 import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#platform";
+import type { Job } from "../contract/job.js";
+import type { Progress, RunOptions } from "../contract/run-options.js";
+import type { ChunkSummary, Totals } from "../contract/sums.js";
+import { chunksOf, type Effort, operationsOf, workOf } from "../sampling/cost.js";
+import { addChunk, EMPTY_TOTALS } from "../statistics/totals.js";
 import { BackendChoice } from "./backend.js";
 import type { Entry, Journal } from "./checkpoint/journal.js";
 import { checked } from "./executors/checked.js";
-import type { Executor } from "../library/run-chunk.js";
 import type { OpenExecutor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
-import type { Warning } from "../contract/result.js";
-import { chunksOf, type Effort, type Job, operationsOf, workOf } from "../sampling/cost.js";
-import type { ChunkSummary } from "../statistics/group.js";
-import { addChunk, EMPTY_TOTALS, type Totals } from "../statistics/totals.js";
 import { duration } from "./words.js";
-
-export interface Progress {
-  /** Pilots and controls come first. Only `sampling` has the other fields. */
-  readonly phase: "planning" | "sampling";
-  /** Particle-steps so far. */
-  readonly work: number;
-  /** The part of the planned samples that is done. It falls back if more turn out to be needed. */
-  readonly fraction?: number;
-  readonly secondsLeft?: number;
-  readonly log10?: number | null;
-  readonly sign?: 1 | -1;
-  readonly relativeError?: number | null;
-}
-
-/** How a computation runs. None of this changes a digit of its result, unless it stops it. */
-export interface RunOptions {
-  /** Default: all cores. */
-  readonly threads?: number;
-  /** `auto`, `wasm` or `native`. `auto` compiles native code for a run that is long enough, if it can. */
-  readonly backend?: string;
-  /** Runs the chunks instead of threads. */
-  readonly executor?: Executor;
-  /** Stop after this many seconds, and report what is known. */
-  readonly maxTime?: number;
-  /** Stops in the same way. */
-  readonly signal?: AbortSignal;
-  readonly onProgress?: (progress: Progress) => void;
-  /** Adds `details` to the result, for a report. */
-  readonly details?: boolean;
-  /** Is told, as soon as it is known, that the run will take minutes or more, or that a checkpoint was not saved. */
-  readonly onNotice?: (notice: Warning) => void;
-}
-
-/** The streams of a seed. Each round of a purpose takes two, so no two batches share a draw. */
-export const PURPOSES = { final: 0, control: 1, pilot: 2 } as const;
-
-export function streamOf(purpose: keyof typeof PURPOSES, round = 0): number {
-  return (PURPOSES[purpose] << 24) + 2 * round;
-}
 
 /** Thrown out of planning when the session stops, and caught where a partial answer is made. */
 export class Stopped extends Error {}

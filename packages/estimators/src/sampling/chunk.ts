@@ -1,12 +1,15 @@
 import { streamKey } from "@girsanov/rng";
 import type { Fault, Law, LawCompanion, LawOptions, SampleCompanion, Simulator, Sliced } from "@girsanov/sde";
-import { Largest } from "../statistics/tail.js";
-import { type Chunk, chunksOf, type Job } from "./cost.js";
-import { membersOf } from "./members.js";
-import { isComplete, isProbability, simulatorOf, solverOf, useBackend } from "../setup/simulator.js";
-import { summarise, type SummaryOptions, tallyOfLogs } from "./summarise.js";
-import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "../statistics/group.js";
+import type { Job } from "../contract/job.js";
+import { isProbability } from "../contract/setup.js";
+import type { ChunkSummary, Group } from "../contract/sums.js";
+import { isComplete, simulatorOf, solverOf, useBackend } from "../setup/simulator.js";
 import { systemSamples } from "../setup/weighted.js";
+import { EMPTY_GROUP, mergeGroups } from "../statistics/group.js";
+import { Largest } from "../statistics/tail.js";
+import { type Chunk, chunksOf } from "./cost.js";
+import { membersOf } from "./members.js";
+import { summarise, type SummaryOptions, tallyOfLogs } from "./summarise.js";
 
 /** Samples are summarised this many at a time, so that memory does not grow with a chunk. */
 const BATCH = 4096;

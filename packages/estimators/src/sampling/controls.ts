@@ -2,22 +2,19 @@ import { type Built, type Construction, constructions } from "@girsanov/controls
 import { suggest } from "@girsanov/model";
 import { streamKey } from "@girsanov/rng";
 import type { Control, FunctionControl } from "@girsanov/sde";
-import { type PlanOptions, refuse } from "../contract/checks.js";
-import type { Warning } from "../contract/result.js";
-import { isComplete, type Setup, simulatorOf } from "../setup/simulator.js";
-import { type Session, streamOf } from "../runtime/session.js";
+import { refuse } from "../contract/checks.js";
+import type { PlanOptions } from "../contract/plan-options.js";
+import type { Notes } from "../contract/plan.js";
+import type { Setup } from "../contract/setup.js";
+import type { Session } from "../runtime/session.js";
+import { streamOf } from "../runtime/streams.js";
+import { isComplete, simulatorOf } from "../setup/simulator.js";
 
 export interface Candidate extends Pick<
   Built & { status: "ok" },
   "prediction" | "rate" | "routes" | "instantons" | "diagnostics"
 > {
   readonly setup: Setup;
-}
-
-/** What a plan tells the user. */
-export interface Notes {
-  readonly choices: string[];
-  readonly warnings: Warning[];
 }
 
 export function controlName({ control }: Setup): string {

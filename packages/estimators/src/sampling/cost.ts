@@ -1,37 +1,7 @@
-import { type Coupling, membersOf } from "./members.js";
-import { isComplete, type Setup, simulatorOf } from "../setup/simulator.js";
-
-export interface LawSizes {
-  readonly count: number;
-  readonly particles: number;
-  readonly steps: number;
-}
-
-export interface Sizes {
-  readonly steps: number;
-  /** In a double loop, for each law. */
-  readonly samples: number;
-  /** Only in a double loop. */
-  readonly laws?: LawSizes;
-}
-
-/** One term of a multilevel sum. All but the lowest are corrections. */
-export interface Level extends Sizes {
-  readonly coarse?: Coupling;
-}
-
-/** A batch of samples. Its chunks depend on nothing else, so any executor gives the same bits. */
-export interface Job extends Level {
-  readonly setup: Setup;
-  /** A decimal string. */
-  readonly seed: string;
-  /** Samples use this stream of the seed, and laws the next. */
-  readonly stream: number;
-  /** The number of the first law, or of the first sample where there are no laws. */
-  readonly first: number;
-  /** A wish, which changes no bit. */
-  readonly backend?: "native";
-}
+import type { Job, Sizes } from "../contract/job.js";
+import type { Setup } from "../contract/setup.js";
+import { isComplete, simulatorOf } from "../setup/simulator.js";
+import { membersOf } from "./members.js";
 
 /** What one law and one sample take, in particle-steps or in operations. */
 export interface Effort {

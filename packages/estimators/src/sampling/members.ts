@@ -1,16 +1,5 @@
-import { isExtrapolated, type Setup } from "../setup/simulator.js";
-
-/** A coarser version of each sample, with the same start, shifted noise and likelihood. */
-export interface Coupling {
-  /** Its steps are this many times as long. */
-  readonly ratio: number;
-  /** Whether it is the mean over the law's two half-systems, as in Ben Rached et al.'s Algorithm 4. */
-  readonly halves: boolean;
-  /** Its solved law has this many nodes. */
-  readonly nodes?: number;
-  /** Whether the job's values are the differences themselves, as on a level of a multilevel sum. */
-  readonly isCorrection?: boolean;
-}
+import type { Coupling } from "../contract/job.js";
+import { isExtrapolated, type Setup } from "../contract/setup.js";
 
 /** One of the paths that make up a sample, and its weights in the sample's value and in fine less coarse. */
 export interface Member {

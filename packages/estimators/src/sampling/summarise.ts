@@ -1,10 +1,10 @@
 import { portableExp } from "@girsanov/rng";
 import type { Observations, Samples } from "@girsanov/sde";
-import type { Largest } from "../statistics/tail.js";
-import { EMPTY_TALLY, type Tally, tallyOf } from "../statistics/tally.js";
-import type { Member } from "./members.js";
+import type { Group, Tally } from "../contract/sums.js";
 import { NO_PROBES, probeSums } from "../statistics/probes.js";
-import type { Group } from "../statistics/group.js";
+import type { Largest } from "../statistics/tail.js";
+import { EMPTY_TALLY, tallyOf } from "../statistics/tally.js";
+import type { Member } from "./members.js";
 
 /** One member's weighted observable, in units of exp(`scale`). It is NaN where the member diverged. */
 interface Scaled {

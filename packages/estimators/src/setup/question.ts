@@ -1,42 +1,13 @@
-import { evaluateConstant, InputError, parseProblem, type ProblemFile } from "@girsanov/model";
+import { evaluateConstant, InputError, parseProblem } from "@girsanov/model";
 import { type FunctionModel, SolvedSimulator } from "@girsanov/sde";
-import { flag, fractionOf, MAX_STEPS, type PlanOptions, refuse, seedOf } from "../contract/checks.js";
+import { flag, fractionOf, refuse, seedOf } from "../contract/checks.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/limits.js";
+import type { PlanOptions } from "../contract/plan-options.js";
+import { DEFAULT_TARGET, type ProblemSource, type Question } from "../contract/question.js";
 import type { Warning } from "../contract/result.js";
-import { isExtrapolated, type Setup, simulatorOf } from "./simulator.js";
+import { isExtrapolated, type Setup } from "../contract/setup.js";
 import { chooseScheme } from "./scheme.js";
-
-/** A problem file's text or bytes, the same as an object, or a model of plain functions. */
-export type ProblemSource = string | Uint8Array | ProblemFile | FunctionModel;
-
-/** When to stop sampling. */
-export interface Target {
-  readonly tol: number;
-  readonly absTol: number;
-  readonly confidence: number;
-}
-
-/** A problem and its options, read and checked against each other. */
-export interface Question {
-  /** With no control. */
-  readonly setup: Setup;
-  readonly seed: string;
-  readonly target: Target;
-  /** As asked for, which may be `auto`. */
-  readonly method: string;
-  /** The highest order of the step's bias that the pilots may conclude. */
-  readonly order: number;
-  /** A free grid has a multiple of this many steps. */
-  readonly gridUnit: number;
-  /** The sizes that the user fixed. */
-  readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
-  readonly choices: readonly string[];
-  readonly warnings: readonly Warning[];
-}
-
-export const DEFAULT_TARGET: Target = { tol: 0.05, absTol: 0, confidence: 0.95 };
-
-/** 256 MB, for each thread. */
-export const MAX_LAW_NUMBERS = 2 ** 25;
+import { simulatorOf } from "./simulator.js";
 
 export function setupOf(source: ProblemSource, { set }: Pick<PlanOptions, "set">): Setup {
   const isModel =

@@ -1,6 +1,8 @@
 import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
-import { type PlanOptions, refuse } from "../contract/checks.js";
-import { isComplete, type SchemeName, SCHEMES, type Setup } from "./simulator.js";
+import { refuse } from "../contract/checks.js";
+import type { PlanOptions } from "../contract/plan-options.js";
+import { type SchemeName, SCHEMES, type Setup } from "../contract/setup.js";
+import { isComplete } from "./simulator.js";
 
 /** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
 export interface SchemeChoice {

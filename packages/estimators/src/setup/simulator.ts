@@ -1,44 +1,6 @@
-import type { Problem } from "@girsanov/model/formula";
-import {
-  compile,
-  type Control,
-  fromFunctions,
-  type FunctionControl,
-  type FunctionModel,
-  NativeError,
-  type SchemeOptions,
-  type Simulator,
-  SolvedSimulator,
-} from "@girsanov/sde";
+import { compile, fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
+import { SCHEMES, type Setup } from "../contract/setup.js";
 import { weightedSystem } from "./weighted.js";
-
-/** An extrapolated sample is twice that of a path, less that of the same path on half the steps. */
-export const SCHEMES = {
-  euler: {},
-  tamed: { scheme: "tamed" },
-  heun: { scheme: "heun" },
-  "tamed-heun": { scheme: "heun", damped: true },
-  extrapolated: { extrapolated: true },
-  "tamed-extrapolated": { extrapolated: true, damped: true },
-} as const satisfies Record<string, SchemeOptions & { extrapolated?: true }>;
-
-export type SchemeName = keyof typeof SCHEMES;
-
-/** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
-export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & (
-  | {
-      readonly problem: Problem;
-      readonly control?: Control;
-      /** A complete measure change: the laws are controlled and weighted, and their own particles are the samples. */
-      readonly complete?: boolean;
-      /** It applies only under a control. Plain samples stay indicators, whose hits can be counted. */
-      readonly smoothed?: boolean;
-      readonly balanced?: boolean;
-      /** The law is solved for on this many Gauss nodes, and not simulated. */
-      readonly nodes?: number;
-    }
-  | { readonly model: FunctionModel; readonly control?: FunctionControl }
-);
 
 const simulators = new WeakMap<Setup, Simulator>();
 
@@ -48,14 +10,6 @@ export function isComplete(setup: Setup): boolean {
 
 export function isSolved(setup: Setup): boolean {
   return "problem" in setup && setup.nodes !== undefined;
-}
-
-export function isProbability(setup: Setup): boolean {
-  return "problem" in setup && setup.problem.observable.kind === "probability";
-}
-
-export function isExtrapolated({ scheme = "euler" }: Setup): boolean {
-  return "extrapolated" in SCHEMES[scheme];
 }
 
 function newSimulator(setup: Setup): Simulator {

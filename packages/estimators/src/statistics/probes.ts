@@ -1,15 +1,5 @@
 import type { Observations } from "@girsanov/sde";
-
-/**
- * Sums over coupled samples of what the observable turns on. An observable can agree on two grids that are both far
- * off, as when both explode or every path hits; these then do not.
- */
-export interface ProbeSums {
-  /** For each comparison's margin: Σ fine, Σ coarse, Σ|fine|, Σ|coarse|. */
-  readonly margins: readonly (readonly number[])[];
-  /** The same for each state. */
-  readonly inputs: readonly (readonly number[])[];
-}
+import type { ProbeSums } from "../contract/sums.js";
 
 export const NO_PROBES: ProbeSums = { margins: [], inputs: [] };
 

@@ -1,17 +1,5 @@
 import { portableExp, portableLog } from "@girsanov/rng";
-
-/**
- * The count, mean and sums of powers of deviations of some numbers, in units of exp(`scale`).
- * The unit follows the largest number, so nothing under- or overflows and there is no floor.
- */
-export interface Tally {
-  readonly count: number;
-  readonly scale: number;
-  readonly mean: number;
-  readonly squares: number;
-  readonly cubes: number;
-  readonly fourths: number;
-}
+import type { Tally } from "../contract/sums.js";
 
 export const EMPTY_TALLY: Tally = { count: 0, scale: 0, mean: 0, squares: 0, cubes: 0, fourths: 0 };
 

@@ -1,23 +1,10 @@
 import { portableExp } from "@girsanov/rng";
-import { mergeLargest } from "./tail.js";
-import { EMPTY_TALLY, kurtosis, logMean, merge, rescaled, single, type Tally, variance } from "./tally.js";
-import type { Sizes } from "../sampling/cost.js";
+import type { Sizes } from "../contract/job.js";
+import type { ChunkSummary, Group, Tally, Totals } from "../contract/sums.js";
+import { EMPTY_GROUP, mergeGroups } from "./group.js";
 import { gridsAgree } from "./probes.js";
-import { type ChunkSummary, EMPTY_GROUP, type Group, mergeGroups } from "./group.js";
-
-/** All that is kept of the chunks so far. Its size does not grow with them. */
-export interface Totals extends Pick<ChunkSummary, "fault"> {
-  /** The samples of all finished laws. */
-  readonly closed: Group;
-  /** Those of the law in progress, or all of them where there are no laws. */
-  readonly open: Group;
-  /** Over the finished laws: each one's mean, mean difference and variance. */
-  readonly lawMeans: Tally;
-  readonly lawDifferences: Tally;
-  readonly lawVariances: Tally;
-  readonly largest: readonly number[];
-  readonly largestWeights: readonly number[];
-}
+import { mergeLargest } from "./tail.js";
+import { EMPTY_TALLY, kurtosis, logMean, merge, rescaled, single, variance } from "./tally.js";
 
 export const EMPTY_TOTALS: Totals = {
   closed: EMPTY_GROUP,
@@ -54,7 +41,7 @@ export function addChunk(totals: Totals, summary: ChunkSummary, { samples, laws 
 }
 
 /** What totals say, in units of the mean size of a weighted sample, which is the estimate unless its sign changes. */
-export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverged"> {
+export interface Statistics extends Pick<Group, "hits" | "diverged" | "coarseDiverged"> {
   readonly fault: Totals["fault"];
   readonly samples: number;
   readonly laws: number;
@@ -81,7 +68,7 @@ export interface Reading extends Pick<Group, "hits" | "diverged" | "coarseDiverg
   readonly logPlainSquare: number;
 }
 
-export function read(totals: Totals): Reading {
+export function statisticsOf(totals: Totals): Statistics {
   const laws = totals.lawMeans.count;
   const group = laws > 0 ? totals.closed : totals.open;
   const samples = group.values.count;

@@ -1,19 +1,15 @@
 import { InputError } from "@girsanov/model";
 import { version } from "../../../package.json";
+import { checkOptions, ESTIMATE_CHECKS, expectingObject, RUN_CHECKS } from "../../contract/checks.js";
+import type { ProblemSource } from "../../contract/question.js";
+import type { Result } from "../../contract/result.js";
+import type { EstimateOptions } from "../../contract/run-options.js";
+import type { Setup } from "../../contract/setup.js";
 import { type Checkpoint, withCheckpoint } from "../../runtime/checkpoint/checkpoint.js";
 import { subjectOf } from "../../runtime/checkpoint/subject.js";
-import { estimateWith } from "../estimate.js";
-import {
-  checkOptions,
-  ESTIMATE_CHECKS,
-  type EstimateOptions,
-  expectingObject,
-  RUN_CHECKS,
-} from "../../contract/checks.js";
-import { type ProblemSource, questionOf } from "../../setup/question.js";
-import type { Result } from "../../contract/result.js";
-import type { Setup } from "../../setup/simulator.js";
 import { withDeadline } from "../../runtime/session.js";
+import { questionOf } from "../../setup/question.js";
+import { estimateWith } from "../estimate.js";
 import { type Point, pointsOf, type Vary } from "./grid.js";
 import { unreachedResult } from "./unreached.js";
 

@@ -1,9 +1,9 @@
 import { version } from "../../../package.json";
-import { fractionOf, type PlanOptions } from "../../contract/checks.js";
-import { recorded } from "../../methods/importance/plan.js";
-import { DEFAULT_TARGET } from "../../setup/question.js";
+import { fractionOf, recorded } from "../../contract/checks.js";
+import type { PlanOptions } from "../../contract/plan-options.js";
+import { DEFAULT_TARGET } from "../../contract/question.js";
 import type { Result } from "../../contract/result.js";
-import type { Setup } from "../../setup/simulator.js";
+import type { Setup } from "../../contract/setup.js";
 
 /**
  * The result of a point that a stopped sweep did not begin. Even parsing each one that is left could take minutes, so

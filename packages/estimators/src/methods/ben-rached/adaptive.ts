@@ -1,9 +1,10 @@
 import { portableExp } from "@girsanov/rng";
-import { checksOf, count, type EstimateOptions, fractionOf, PLAN_CHECKS } from "../../contract/checks.js";
-import type { ProblemSource } from "../../setup/question.js";
-import type { Sizes } from "../../sampling/cost.js";
-import type { Reading } from "../../statistics/totals.js";
+import { checksOf, count, fractionOf, PLAN_CHECKS } from "../../contract/checks.js";
+import type { Sizes } from "../../contract/job.js";
+import type { ProblemSource } from "../../contract/question.js";
+import type { EstimateOptions } from "../../contract/run-options.js";
 import { studentQuantile } from "../../statistics/student.js";
+import type { Statistics } from "../../statistics/totals.js";
 import { LEVEL_BELOW, type Variances, variancesOf } from "./fixed.js";
 import { type CommonOptions, type LoopResult, Loops, sizesOf } from "./loops.js";
 
@@ -54,12 +55,12 @@ export function adaptiveDoubleLoop(problem: ProblemSource, options: AdaptiveOpti
     const allowed = ((1 - biasShare) * tol) / studentQuantile(fractionOf(options.confidence ?? 0.95), Infinity);
     const at = (level: number, laws: number, samples: number): Sizes =>
       sizesOf({ lawParticles: firstParticles << level, steps: firstSteps << level, laws, samples });
-    const fails = ({ diverged, hits }: Reading): boolean => diverged > 0 || hits === 0;
+    const fails = ({ diverged, hits }: Statistics): boolean => diverged > 0 || hits === 0;
     await loops.buildControl(options.control);
 
     const levels: AdaptiveLevel[] = [];
     const measuredBiases: number[] = [];
-    const finish = (reading: Reading): AdaptiveResult => ({ ...loops.result(reading), levels });
+    const finish = (stats: Statistics): AdaptiveResult => ({ ...loops.result(stats), levels });
     let current = await loops.run(at(0, ...ROUGH));
     for (let level = 0; !fails(current); level++) {
       if (level > maxLevel) return { ...finish(current), status: "level-limit" };

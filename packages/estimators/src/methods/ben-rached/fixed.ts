@@ -1,10 +1,10 @@
 import { pde } from "@girsanov/controls";
 import { streamKey } from "@girsanov/rng";
 import { refuse } from "../../contract/checks.js";
-import { constructionNamed } from "../../sampling/controls.js";
-import type { ProblemSource } from "../../setup/question.js";
-import { EMPTY_TOTALS, read, type Reading } from "../../statistics/totals.js";
+import type { ProblemSource } from "../../contract/question.js";
 import { Stopped } from "../../runtime/session.js";
+import { constructionNamed } from "../../sampling/controls.js";
+import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/totals.js";
 import {
   type CommonOptions,
   type LoopResult,
@@ -46,7 +46,7 @@ export function doubleLoopWithLawControls(
       totals = await session.sample({ ...job, first, setup: { problem: setup.problem, control } }, totals);
       if (session.stopped) throw new Stopped();
     }
-    return { ...loops.result(read(totals)), control: pde.name };
+    return { ...loops.result(statisticsOf(totals)), control: pde.name };
   });
 }
 
@@ -54,7 +54,7 @@ function loop<T>(
   problem: ProblemSource,
   options: LoopOptions,
   coarse: typeof LEVEL_BELOW | undefined,
-  more: (reading: Reading) => T,
+  more: (stats: Statistics) => T,
 ): Promise<LoopResult & T> {
   return Loops.use(problem, options, SIZE_CHECKS, REQUIRED_SIZES, async (loops) => {
     for (const size of coarse ? (["lawParticles", "steps", "lawSteps"] as const) : []) {
@@ -62,8 +62,8 @@ function loop<T>(
         refuse(size, `\`${size}\` is ${options[size]}, which the level below cannot halve`, "give an even number");
     }
     await loops.buildControl(options.control);
-    const reading = await loops.run(sizesOf(options), coarse);
-    return { ...loops.result({ ...reading, diverged: reading.diverged + reading.coarseDiverged }), ...more(reading) };
+    const stats = await loops.run(sizesOf(options), coarse);
+    return { ...loops.result({ ...stats, diverged: stats.diverged + stats.coarseDiverged }), ...more(stats) };
   });
 }
 
@@ -91,7 +91,7 @@ export interface Variances {
   readonly pathVariance: number;
 }
 
-export function variancesOf({ standardError, laws, innerVariance, mean }: Reading): Variances {
+export function variancesOf({ standardError, laws, innerVariance, mean }: Statistics): Variances {
   return {
     lawVariance: laws > 1 ? (laws * standardError * standardError) / (mean * mean) : NaN,
     pathVariance: innerVariance / (mean * mean),

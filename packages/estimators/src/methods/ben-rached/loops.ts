@@ -1,13 +1,17 @@
-import type { Job, Sizes } from "../../sampling/cost.js";
-import type { Setup } from "../../setup/simulator.js";
-import { checkOptions, checksOf, type Check, type EstimateOptions, refuse, seedOf } from "../../contract/checks.js";
-import { controlName, firstCandidate, type Notes } from "../../sampling/controls.js";
-import { checkLawSize, type ProblemSource, setupOf } from "../../setup/question.js";
-import { valueOf } from "../../output/result.js";
+import { type Check, checkOptions, checksOf, refuse, seedOf } from "../../contract/checks.js";
+import type { Job, Sizes } from "../../contract/job.js";
+import type { Notes } from "../../contract/plan.js";
+import type { ProblemSource } from "../../contract/question.js";
 import type { Result } from "../../contract/result.js";
+import type { EstimateOptions } from "../../contract/run-options.js";
+import type { Setup } from "../../contract/setup.js";
+import { valueOf } from "../../output/result.js";
+import { Session, Stopped } from "../../runtime/session.js";
+import { streamOf } from "../../runtime/streams.js";
+import { controlName, firstCandidate } from "../../sampling/controls.js";
+import { checkLawSize, setupOf } from "../../setup/question.js";
 import { simulatorOf } from "../../setup/simulator.js";
-import { read, type Reading } from "../../statistics/totals.js";
-import { Session, Stopped, streamOf } from "../../runtime/session.js";
+import { type Statistics, statisticsOf } from "../../statistics/totals.js";
 
 const COMMON = ["control", "set", "seed", "threads", "executor", "signal"] as const;
 
@@ -83,16 +87,16 @@ export class Loops {
     return { ...sizes, coarse, setup: this.setup, seed: this.seed, stream: streamOf("final", this.rounds++), first: 0 };
   }
 
-  async run(sizes: Sizes, coarse?: Job["coarse"]): Promise<Reading> {
+  async run(sizes: Sizes, coarse?: Job["coarse"]): Promise<Statistics> {
     const totals = await this.session.sample(this.job(sizes, coarse));
     if (this.session.stopped) throw new Stopped();
-    return read(totals);
+    return statisticsOf(totals);
   }
 
-  result(reading: Reading): LoopResult {
-    const { estimate, log10, sign, relativeError } = valueOf(reading, reading.standardError);
+  result(stats: Statistics): LoopResult {
+    const { estimate, log10, sign, relativeError } = valueOf(stats, stats.standardError);
     return {
-      status: reading.diverged > 0 ? "diverged" : reading.hits === 0 ? "no-hits" : "ok",
+      status: stats.diverged > 0 ? "diverged" : stats.hits === 0 ? "no-hits" : "ok",
       estimate,
       log10,
       sign,

@@ -1,13 +1,13 @@
-import { MAX_STEPS } from "../../contract/checks.js";
-import { MAX_LAW_NUMBERS } from "../../setup/question.js";
+import type { Sizes } from "../../contract/job.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/limits.js";
 import type { Warning } from "../../contract/result.js";
-import type { Sizes } from "../../sampling/cost.js";
-import { isComplete, isExtrapolated, simulatorOf } from "../../setup/simulator.js";
+import { isExtrapolated } from "../../contract/setup.js";
+import { isComplete, simulatorOf } from "../../setup/simulator.js";
 import { Ladder } from "./convergence.js";
+import { type Design, Designer, type Findings } from "./design.js";
+import { HALF_THE_STEPS, SCOUTING_OPERATIONS } from "./first-pilot.js";
 import { LevelDesigner, type LevelFindings } from "./multilevel/design.js";
 import { allowedError, lawVarianceOf, type Pilot, type Pilots, withSteps } from "./pilots.js";
-import { HALF_THE_STEPS, SCOUTING_OPERATIONS } from "./first-pilot.js";
-import { type Design, Designer, type Findings } from "./design.js";
 
 /** A ladder that has not settled when its next pilot would cost this much is given up. */
 const SETTLING_OPERATIONS = 8 * SCOUTING_OPERATIONS;
@@ -105,13 +105,13 @@ export class Refiner {
 
   /** A bias that is small beside the tolerance whatever its rate. */
   private get negligible(): number {
-    return allowedError(this.pilots.question.target, this.finest.reading) / 50;
+    return allowedError(this.pilots.question.target, this.finest.stats) / 50;
   }
 
   /** The pilot on the finest grid. */
   private get finest(): Pilot {
     const top = this.steps?.top;
-    return top && top.reading.hits > 0 && top.reading.diverged === 0 ? top : this.scouted;
+    return top && top.stats.hits > 0 && top.stats.diverged === 0 ? top : this.scouted;
   }
 
   /** Whether the design trusts the ladder's rate too far beyond its top rung. */
@@ -149,17 +149,17 @@ export class Refiner {
   }
 
   private findings(hopeful: readonly Ladder[]): Findings {
-    const { reading } = this.finest;
+    const { stats } = this.finest;
     const bias = (ladder?: Ladder): Findings["stepBias"] =>
       ladder && hopeful.includes(ladder) ? ladder.hope() : ladder?.bound();
     return {
-      allowedError: allowedError(this.pilots.question.target, reading),
-      innerVariance: reading.innerVariance,
+      allowedError: allowedError(this.pilots.question.target, stats),
+      innerVariance: stats.innerVariance,
       lawVariance: lawVarianceOf(this.law?.top ?? this.scouted),
       // The diagnostics of the final run should see no less than the pilot's did.
       leastSamples: Math.max(
-        Math.min(1024, this.scouted.reading.samples),
-        (200 * reading.samples) / reading.effectiveSampleSize,
+        Math.min(1024, this.scouted.stats.samples),
+        (200 * stats.samples) / stats.effectiveSampleSize,
       ),
       leastSteps: this.steps?.smallest ?? this.scouted.job.steps,
       leastParticles: this.law?.smallest ?? 0,
@@ -175,10 +175,9 @@ export class Refiner {
     const { samples, laws } = this.scouted.job;
     const few = { steps, samples: laws ? 2 * samples : Math.ceil(samples / 16), laws: laws && { ...laws, count: 1 } };
     const sizes = withSteps(few, steps * ratio);
-    const { reading } = await this.pilots.run(this.scouted.job.setup, sizes, { ratio, halves: false });
+    const { stats } = await this.pilots.run(this.scouted.job.setup, sizes, { ratio, halves: false });
     return (
-      !reading.gridsAgree ||
-      Math.abs(reading.difference) - 4 * reading.differenceError > 2 * bias.step + this.negligible
+      !stats.gridsAgree || Math.abs(stats.difference) - 4 * stats.differenceError > 2 * bias.step + this.negligible
     );
   }
 
@@ -188,7 +187,7 @@ export class Refiner {
         "No sizes within the limits and the fixed options reach this tolerance, so the result is a pilot's. Raise --tol, or leave --laws and --law-particles free.";
       return { obstacle: { code: "out-of-reach", message } };
     }
-    const gap = (100 * Math.abs(ladder.top.reading.difference)).toPrecision(2);
+    const gap = (100 * Math.abs(ladder.top.stats.difference)).toPrecision(2);
     const [what, cure] =
       ladder === this.steps
         ? [
@@ -199,7 +198,7 @@ export class Refiner {
             `At ${ladder.size} particles, halving the law`,
             "The limit may be unstable; add `particles` to ask about a finite system.",
           ];
-    const change = ladder.top.reading.gridsAgree ? `changes the answer by about ${gap}%` : "moves the paths far";
+    const change = ladder.top.stats.gridsAgree ? `changes the answer by about ${gap}%` : "moves the paths far";
     const message = `${what} still ${change}, and the changes have not settled to a rate, so the bias has no bound. ${cure}`;
     return { obstacle: { code: "bias-unresolved", message } };
   }

@@ -1,11 +1,12 @@
 import { portableExp } from "@girsanov/rng";
+import type { Notes } from "../../contract/plan.js";
+import { isProbability } from "../../contract/setup.js";
+import { type Candidate, controlName } from "../../sampling/controls.js";
 import { operationsOf, totalOf } from "../../sampling/cost.js";
-import { isProbability } from "../../setup/simulator.js";
 import { boundOf } from "./bound.js";
-import { type Candidate, controlName, type Notes } from "../../sampling/controls.js";
-import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
-import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
 import { sharpen } from "./finer-grid.js";
+import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
+import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;
@@ -18,9 +19,9 @@ export interface Trial {
 
 /** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
 function inefficiency(pilot: Pilot, variance?: number): number {
-  const { job, reading } = pilot;
-  variance ??= reading.innerVariance * tailPenalty(pilot);
-  if (reading.diverged > 0 || !seesVariance(reading)) return Infinity;
+  const { job, stats } = pilot;
+  variance ??= stats.innerVariance * tailPenalty(pilot);
+  if (stats.diverged > 0 || !seesVariance(stats)) return Infinity;
   return (
     (variance * totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } })) /
     job.samples
@@ -29,16 +30,16 @@ function inefficiency(pilot: Pilot, variance?: number): number {
 
 /** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
 function fallsShort(pilot: Pilot, other: Pilot): boolean {
-  const ratio = portableExp(pilot.reading.logUnit - other.reading.logUnit);
+  const ratio = portableExp(pilot.stats.logUnit - other.stats.logUnit);
   return (
     pilot.job.steps === other.job.steps &&
-    1 - ratio > 5 * (ratio * pilot.reading.standardError + other.reading.standardError)
+    1 - ratio > 5 * (ratio * pilot.stats.standardError + other.stats.standardError)
   );
 }
 
 function isGood(pilot: Pilot): boolean {
-  const { reading } = pilot;
-  return reading.diverged === 0 && seesVariance(reading) && reading.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
+  const { stats } = pilot;
+  return stats.diverged === 0 && seesVariance(stats) && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
 }
 
 async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
@@ -49,13 +50,13 @@ async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
 /** Plain sampling's trial, if it is the better. */
 async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undefined> {
   // Controlled samples measure the variance of plain ones, including the rare values that a plain pilot would miss.
-  const { mean, logPlainSquare, outerVariance } = best.reading;
+  const { mean, logPlainSquare, outerVariance } = best.stats;
   const { setup } = pilots.question;
   const plainVariance = Math.max(0, portableExp(logPlainSquare) - mean * mean - outerVariance);
   if (inefficiency({ ...best, job: { ...best.job, setup } }, plainVariance) > inefficiency(best)) return undefined;
   const trial = await tryOut(pilots, { setup });
   const plain = trial.pilot;
-  if (plain.reading.diverged === 0 && best.reading.diverged > 0) return trial;
+  if (plain.stats.diverged === 0 && best.stats.diverged > 0) return trial;
   const isUsable = inefficiency(plain) < Infinity && (inefficiency(best) === Infinity || !fallsShort(plain, best));
   return isUsable && inefficiency(plain) <= inefficiency(best) ? trial : undefined;
 }
@@ -70,7 +71,7 @@ async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
   const bound = boundOf(setup.problem.observable.formula);
   if (bound === Infinity) return undefined;
   const pilot = await firstPilot(pilots, setup);
-  const isNear = isGood(pilot) && bound < GOOD_VARIANCE * portableExp(pilot.reading.logUnit);
+  const isNear = isGood(pilot) && bound < GOOD_VARIANCE * portableExp(pilot.stats.logUnit);
   return isNear ? { candidate: { setup }, pilot } : undefined;
 }
 
@@ -99,7 +100,7 @@ export async function chooseControl(
   } else if (automatic) {
     const [name, works] = [controlName(best.candidate.setup), inefficiency(best.pilot) < Infinity];
     const plain = await plainIfBetter(pilots, best.pilot);
-    const sd = Math.sqrt(best.pilot.reading.innerVariance).toPrecision(2);
+    const sd = Math.sqrt(best.pilot.stats.innerVariance).toPrecision(2);
     if (plain)
       notes.choices.push(
         `The control ${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
@@ -111,6 +112,6 @@ export async function chooseControl(
         candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
       };
   }
-  const sharp = seesVariance(best.pilot.reading) ? best.pilot : await sharpen(pilots, best.pilot, SCOUTING_OPERATIONS);
+  const sharp = seesVariance(best.pilot.stats) ? best.pilot : await sharpen(pilots, best.pilot, SCOUTING_OPERATIONS);
   return { ...best, pilot: await retryOnFineGrid(pilots, await scout(pilots, sharp, SCOUTING_OPERATIONS)) };
 }

@@ -1,10 +1,10 @@
 import { portableExp } from "@girsanov/rng";
-import type { Job, Sizes } from "../../sampling/cost.js";
-import type { Setup } from "../../setup/simulator.js";
+import type { Job, Sizes } from "../../contract/job.js";
+import type { Setup } from "../../contract/setup.js";
 import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
+import { seesVariance } from "./first-pilot.js";
 import { costOf, enlarged, type Pilot, type Pilots, power, slope } from "./pilots.js";
 import { Profile, type Rung } from "./variance-model.js";
-import { seesVariance } from "./first-pilot.js";
 
 /** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
 const SPACING = 4;
@@ -22,17 +22,13 @@ const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 /** The effective sample size that a rung needs to see that its difference is large. */
 const ROUGH_SIZE = 400;
 
-/** The bias at a size, in the unit of a `Reading`. */
+/** The bias at a size, in the unit of `Statistics`. */
 export type BiasBound = (size: number) => number;
 
 /** The size of a rung's mean difference, and its standard error. Both are Infinity if the rung is of no use. */
-function measure({ pilot: { reading } }: Rung): { gap: number; error: number } {
-  const { difference, differenceError, effectiveSampleSize, innerVariance } = reading;
-  if (
-    reading.diverged + reading.coarseDiverged > 0 ||
-    reading.hits === 0 ||
-    !Number.isFinite(difference + differenceError)
-  )
+function measure({ pilot: { stats } }: Rung): { gap: number; error: number } {
+  const { difference, differenceError, effectiveSampleSize, innerVariance } = stats;
+  if (stats.diverged + stats.coarseDiverged > 0 || stats.hits === 0 || !Number.isFinite(difference + differenceError))
     return { gap: Infinity, error: Infinity };
   // Pairs that all agree do not show that the next one would.
   return {
@@ -75,10 +71,10 @@ export class Ladder {
   /** The variances from the lowest rung on which, like all above it, a level could be run. */
   profile(): Profile {
     const isUnfit = ({ pilot }: Rung): boolean =>
-      pilot.reading.diverged + pilot.reading.coarseDiverged > 0 ||
-      !seesVariance(pilot.reading) ||
-      !(pilot.reading.gridsAgree || this.coarse?.halves) ||
-      (fitTail(pilot.totals.largest, pilot.reading.samples)?.shape ?? 0) > REJECTED_SHAPE;
+      pilot.stats.diverged + pilot.stats.coarseDiverged > 0 ||
+      !seesVariance(pilot.stats) ||
+      !(pilot.stats.gridsAgree || this.coarse?.halves) ||
+      (fitTail(pilot.totals.largest, pilot.stats.samples)?.shape ?? 0) > REJECTED_SHAPE;
     return new Profile(this.rungs.slice(Math.min(this.rungs.findLastIndex(isUnfit) + 1, this.rungs.length - 1)));
   }
 
@@ -106,7 +102,7 @@ export class Ladder {
   /** Whether the differences are small and shrink, or are `negligible`, so that `bound` may be trusted. */
   isSettled(negligible: number): boolean {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
-    if (!this.top.reading.gridsAgree && !this.coarse?.halves) return false;
+    if (!this.top.stats.gridsAgree && !this.coarse?.halves) return false;
     if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap <= LARGEST_LOWER_DIFFERENCE)) return false;
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
@@ -114,7 +110,7 @@ export class Ladder {
   /** A cautious bound: two standard errors are added, and the rate is only as fast as the rungs or theory show. */
   bound(): BiasBound {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
-    const turns = this.lower.pilot.reading.difference * this.top.reading.difference <= 0;
+    const turns = this.lower.pilot.stats.difference * this.top.stats.difference <= 0;
     const rateWithin = (errors: number): number =>
       slope(lower.gap + errors * lower.error, Math.max(upper.gap - errors * upper.error, 0), SPACING);
     const isSmooth = this.order === 2;
@@ -149,7 +145,7 @@ export class Ladder {
     if (
       !noisy ||
       isHeldUp ||
-      !this.top.reading.gridsAgree ||
+      !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
       measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
     )
@@ -159,10 +155,10 @@ export class Ladder {
   }
 
   async climb(): Promise<void> {
-    const { job, reading } = this.top;
+    const { job, stats } = this.top;
     // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
     const spare =
-      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? reading.effectiveSampleSize / ROUGH_SIZE : 1;
+      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? stats.effectiveSampleSize / ROUGH_SIZE : 1;
     this.rungs.push(await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
   }
 
@@ -177,7 +173,7 @@ export class Ladder {
    * samples the pairs in which only the coarse path hits. The rungs' own estimates, two halvings apart, then show it.
    */
   private leastGap(rate: number): number {
-    const [lower, upper] = [this.lower.pilot.reading, this.top.reading];
+    const [lower, upper] = [this.lower.pilot.stats, this.top.stats];
     const unit = portableExp(lower.logUnit - upper.logUnit);
     const change = Math.abs(unit * lower.mean - upper.mean);
     const error = Math.sqrt(

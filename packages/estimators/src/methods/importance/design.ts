@@ -1,7 +1,9 @@
-import { MAX_STEPS } from "../../contract/checks.js";
-import { MAX_LAW_NUMBERS, type Question } from "../../setup/question.js";
-import { type Level, operationsOf, type Sizes, totalOf } from "../../sampling/cost.js";
-import { isComplete, type Setup, simulatorOf } from "../../setup/simulator.js";
+import type { Level, Sizes } from "../../contract/job.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/limits.js";
+import type { Question } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
+import { operationsOf, totalOf } from "../../sampling/cost.js";
+import { isComplete, simulatorOf } from "../../setup/simulator.js";
 import { studentQuantile } from "../../statistics/student.js";
 import type { BiasBound } from "./convergence.js";
 
@@ -13,7 +15,7 @@ export const LARGEST_LAW = 2 ** 20;
 /** The part of the allowed sampling error that a run aims at, so that it seldom needs a second round. */
 export const AIM = 0.93;
 
-/** What the pilots found, in the unit of a `Reading`. */
+/** What the pilots found, in the unit of a `Statistics`. */
 export interface Findings {
   readonly allowedError: number;
   readonly innerVariance: number;

@@ -1,4 +1,4 @@
-import { MAX_STEPS } from "../../contract/checks.js";
+import { MAX_STEPS } from "../../contract/limits.js";
 import { costOf, type Pilot, type Pilots, tailPenalty, withSteps } from "./pilots.js";
 
 /** Below this relative variance, four times the steps could not pay. */
@@ -7,7 +7,7 @@ const SHARP_VARIANCE = 8;
 const TELLING_SIZE = 20;
 
 function effectivePart(pilot: Pilot): number {
-  return pilot.reading.effectiveSampleSize / pilot.reading.samples / tailPenalty(pilot);
+  return pilot.stats.effectiveSampleSize / pilot.stats.samples / tailPenalty(pilot);
 }
 
 /**
@@ -18,15 +18,15 @@ export async function sharpen(pilots: Pilots, pilot: Pilot, budget: number): Pro
   const { setup, coarse } = pilot.job;
   if (!setup.control || pilots.question.fixed.steps !== undefined) return pilot;
   const merit = (each: Pilot): number => effectivePart(each) / each.job.steps;
-  const tells = ({ reading }: Pilot): boolean => reading.effectiveSampleSize >= TELLING_SIZE;
+  const tells = ({ stats }: Pilot): boolean => stats.effectiveSampleSize >= TELLING_SIZE;
   let [best, latest] = [pilot, pilot];
-  while (latest.reading.diverged === 0 && 1 / effectivePart(latest) > 1 + SHARP_VARIANCE) {
+  while (latest.stats.diverged === 0 && 1 / effectivePart(latest) > 1 + SHARP_VARIANCE) {
     const sizes = withSteps(latest.job, 4 * latest.job.steps);
     if (sizes.steps > MAX_STEPS / 64 || costOf(setup, { ...sizes, coarse }) > budget) break;
     latest = await pilots.run(setup, sizes, coarse);
     // A finer grid has less bias too, and a pilot that tells little overstates its merit.
     const isBetter = tells(latest) && merit(latest) > merit(best) / (tells(best) ? 1.3 : 4);
-    if (isBetter && latest.reading.diverged === 0) best = latest;
+    if (isBetter && latest.stats.diverged === 0) best = latest;
     else if (tells(latest) || tells(best)) break;
   }
   return best;

@@ -1,11 +1,13 @@
+import type { Sizes } from "../../contract/job.js";
+import { MAX_LAW_NUMBERS } from "../../contract/limits.js";
+import type { Question } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
-import { MAX_LAW_NUMBERS, type Question } from "../../setup/question.js";
-import type { Sizes } from "../../sampling/cost.js";
-import { isComplete, type Setup, simulatorOf } from "../../setup/simulator.js";
-import type { Reading } from "../../statistics/totals.js";
 import { resolvingSteps } from "../../setup/forcing.js";
-import { allowedError, costOf, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import { isComplete, simulatorOf } from "../../setup/simulator.js";
+import type { Statistics } from "../../statistics/totals.js";
 import { LEAST_LAWS } from "./design.js";
+import { allowedError, costOf, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
 
 const FIRST_STEPS = 32;
 /** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
@@ -55,42 +57,40 @@ export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
 async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
   const { setup } = first.job;
   let pilot = first;
-  while ((pilot.reading.diverged > 0 || !pilot.reading.gridsAgree) && pilots.question.fixed.steps === undefined) {
+  while ((pilot.stats.diverged > 0 || !pilot.stats.gridsAgree) && pilots.question.fixed.steps === undefined) {
     const sizes = withSteps(first.job, 4 * pilot.job.steps);
     if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > SCOUTING_OPERATIONS / 4) break;
     // Where many paths diverge, a few show whether they still do.
-    const isCommon = pilot.reading.diverged > pilot.reading.samples / 8 && pilot.reading.samples >= 64;
-    const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.reading.samples)) : undefined;
+    const isCommon = pilot.stats.diverged > pilot.stats.samples / 8 && pilot.stats.samples >= 64;
+    const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.stats.samples)) : undefined;
     if (few) pilot = await pilots.run(setup, few, HALF_THE_STEPS);
-    if (!few || pilot.reading.diverged === 0) pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
+    if (!few || pilot.stats.diverged === 0) pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
   }
   return pilot;
 }
 
 /** Whether the variance is known well enough to plan with. */
-export function seesVariance(reading: Reading): boolean {
-  return reading.effectiveSampleSize >= Math.min(LEAST_PILOT_SIZE, reading.samples / 4);
+export function seesVariance(stats: Statistics): boolean {
+  return stats.effectiveSampleSize >= Math.min(LEAST_PILOT_SIZE, stats.samples / 4);
 }
 
 /** Whether the error that the target allows is known, which a relative one is not while the mean may be zero. */
-export function seesTarget({ question }: Pilots, reading: Reading): boolean {
+export function seesTarget({ question }: Pilots, stats: Statistics): boolean {
   if (question.fixed.samples !== undefined || question.target.absTol > 0) return true;
-  return (
-    5 * reading.standardError <= allowedError(question.target, reading) / question.target.tol && reading.mean !== 0
-  );
+  return 5 * stats.standardError <= allowedError(question.target, stats) / question.target.tol && stats.mean !== 0;
 }
 
 /** Some events cannot happen on a coarse grid, such as an integral near its largest value. This looks on a fine one. */
 export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
-  const { job, reading } = pilot;
-  if (reading.hits + reading.diverged > 0 || pilots.question.fixed.steps !== undefined || job.steps >= FINE_STEPS)
+  const { job, stats } = pilot;
+  if (stats.hits + stats.diverged > 0 || pilots.question.fixed.steps !== undefined || job.steps >= FINE_STEPS)
     return pilot;
   const fine = await pilots.run(
     job.setup,
     withSteps(firstSizes(pilots, job.setup), aligned(pilots.question, FINE_STEPS)),
     HALF_THE_STEPS,
   );
-  return fine.reading.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
+  return fine.stats.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
 }
 
 /** Grows a pilot until it shows the answer's size and variance, diverges, or has cost `budget` operations. */
@@ -104,10 +104,10 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
         (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
   for (;;) {
     pilots.best = pilot = await stabilise(pilots, pilot);
-    const { job, reading } = pilot;
-    if (reading.diverged > 0 || collapseOf(pilot.totals, true).length > 0) return pilot;
+    const { job, stats } = pilot;
+    if (stats.diverged > 0 || collapseOf(pilot.totals, true).length > 0) return pilot;
     const larger = job.laws && { ...job, laws: { ...job.laws, particles: 4 * job.laws.particles } };
-    const lawsTooSmall = reading.outerVariance > MOST_LAW_VARIANCE && reading.hits >= LEAST_PILOT_SIZE;
+    const lawsTooSmall = stats.outerVariance > MOST_LAW_VARIANCE && stats.hits >= LEAST_PILOT_SIZE;
     if (
       lawsTooSmall &&
       larger &&
@@ -116,8 +116,8 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
     ) {
       pilot = await pilots.run(setup, larger, job.coarse);
     } else if (
-      (seesVariance(reading) && seesTarget(pilots, reading)) ||
-      reading.samples >= mostSamples ||
+      (seesVariance(stats) && seesTarget(pilots, stats)) ||
+      stats.samples >= mostSamples ||
       4 * costOf(setup, job) > budget
     ) {
       return pilot;

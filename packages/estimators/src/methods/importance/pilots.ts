@@ -1,17 +1,21 @@
 import { portableExp, portableLog } from "@girsanov/rng";
-import type { Question, Target } from "../../setup/question.js";
-import { type Job, operationsOf, type Sizes, totalOf } from "../../sampling/cost.js";
+import type { Job, Sizes } from "../../contract/job.js";
+import type { Question, Target } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
+import type { Totals } from "../../contract/sums.js";
+import { type Session, Stopped } from "../../runtime/session.js";
+import { streamOf } from "../../runtime/streams.js";
+import { operationsOf, totalOf } from "../../sampling/cost.js";
 import { membersOf } from "../../sampling/members.js";
-import { isComplete, isSolved, type Setup, solverOf } from "../../setup/simulator.js";
-import { read, type Reading, type Totals } from "../../statistics/totals.js";
-import { type Session, Stopped, streamOf } from "../../runtime/session.js";
+import { isComplete, isSolved, solverOf } from "../../setup/simulator.js";
 import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../../statistics/tail.js";
+import { type Statistics, statisticsOf } from "../../statistics/totals.js";
 
 /** A job that has run. */
 export interface Pilot {
   readonly job: Job;
   readonly totals: Totals;
-  readonly reading: Reading;
+  readonly stats: Statistics;
 }
 
 export function power(base: number, exponent: number): number {
@@ -24,20 +28,20 @@ export function slope(lower: number, upper: number, factor: number): number {
 }
 
 /** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
-export function tailPenalty({ totals, reading }: Pilot): number {
-  const shape = fitTail(totals.largest, reading.samples)?.shape ?? 0;
+export function tailPenalty({ totals, stats }: Pilot): number {
+  const shape = fitTail(totals.largest, stats.samples)?.shape ?? 0;
   return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
 }
 
-/** The error that the target allows, in the reading's unit. */
-export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Reading): number {
+/** The error that the target allows, in the unit of the statistics. */
+export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Statistics): number {
   return Math.max(tol * Math.abs(mean), portableExp(portableLog(absTol) - logUnit));
 }
 
 /** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
-export function lawVarianceOf({ job, reading }: Pilot): number {
-  const noise = (reading.innerVariance / job.samples) * Math.sqrt(2 / reading.laws);
-  return job.laws ? Math.max(reading.outerVariance, noise) * job.laws.particles : 0;
+export function lawVarianceOf({ job, stats }: Pilot): number {
+  const noise = (stats.innerVariance / job.samples) * Math.sqrt(2 / stats.laws);
+  return job.laws ? Math.max(stats.outerVariance, noise) * job.laws.particles : 0;
 }
 
 export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
@@ -89,7 +93,7 @@ export class Pilots {
       { ...job, ...enlarged(job, factor - 1), first: job.laws?.count ?? job.samples },
       totals,
     );
-    const { samples, laws } = more.reading;
+    const { samples, laws } = more.stats;
     return { ...more, job: job.laws ? { ...job, laws: { ...job.laws, count: laws } } : { ...job, samples } };
   }
 
@@ -111,6 +115,6 @@ export class Pilots {
       return true;
     });
     if (this.session.stopped) throw new Stopped();
-    return { job, totals, reading: read(totals) };
+    return { job, totals, stats: statisticsOf(totals) };
   }
 }

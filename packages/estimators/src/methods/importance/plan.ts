@@ -1,46 +1,22 @@
-import type { Instanton } from "@girsanov/controls";
 import { version } from "../../../package.json";
+import { recorded } from "../../contract/checks.js";
+import type { Sizes } from "../../contract/job.js";
+import type { PlanOptions } from "../../contract/plan-options.js";
+import type { Notes, OpenPlan } from "../../contract/plan.js";
+import type { Question } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
 import { faultsOf } from "../../diagnostics/assessment.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
-import { PLAN_CHECKS, type PlanOptions } from "../../contract/checks.js";
-import type { Plan } from "../../contract/plan.js";
-import type { Question, Target } from "../../setup/question.js";
-import { type Level, type Sizes, totalOf, workOf } from "../../sampling/cost.js";
-import { isComplete, type Setup, simulatorOf } from "../../setup/simulator.js";
-import type { Totals } from "../../statistics/totals.js";
 import { type Session, Stopped } from "../../runtime/session.js";
-import { chooseControl } from "./choose-control.js";
-import {
-  type Candidate,
-  candidatesOf,
-  controlName,
-  firstCandidate,
-  type Notes,
-  wantedControl,
-} from "../../sampling/controls.js";
-import { costOf, type Pilot, Pilots } from "./pilots.js";
+import { type Candidate, candidatesOf, controlName, firstCandidate, wantedControl } from "../../sampling/controls.js";
+import { totalOf, workOf } from "../../sampling/cost.js";
+import { isComplete, simulatorOf } from "../../setup/simulator.js";
 import { Refiner } from "./bias.js";
-import { seesTarget, seesVariance } from "./first-pilot.js";
+import { chooseControl } from "./choose-control.js";
 import { type Design, LEAST_LAWS } from "./design.js";
+import { seesTarget, seesVariance } from "./first-pilot.js";
+import { costOf, type Pilot, Pilots } from "./pilots.js";
 import { planSolvedLaw } from "./solved-law.js";
-
-/** A plan with its insides. Checkpoints store them as they are, so they are a part of the checkpoint's format. */
-export interface OpenPlan extends Plan {
-  readonly internal: {
-    readonly setup: Setup;
-    readonly target: Target;
-    readonly fixed: Question["fixed"];
-    readonly options: PlanOptions;
-    readonly levels?: readonly Level[];
-    /** Those of the planned samples. */
-    readonly operations: number;
-    /** Those of the pilots of this setup. */
-    readonly pilotOperations: number;
-    readonly instantons?: readonly Instanton[];
-    /** What to report until the run has something better. */
-    readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
-  };
-}
 
 type Outline = Pick<Design, "sizes" | "bias" | "levels"> & {
   /** Where it is not the pilot's. */ readonly setup?: Setup;
@@ -62,15 +38,6 @@ const GRID_UNSETTLED = {
     "On the finest pilot's grid, halving the steps still moves the paths far. Check the model for stiff or singular terms, or fix --steps.",
 };
 const NO_BIAS = { step: null, law: null };
-
-/** The options that repeat a run, as plain data. */
-export function recorded(options: PlanOptions, { seed, setup }: Pick<Question, "seed" | "setup">): PlanOptions {
-  const isData = ([name, value]: [string, unknown]): boolean =>
-    Object.hasOwn(PLAN_CHECKS, name) &&
-    value !== undefined &&
-    (name !== "control" || typeof value === "string" || "problem" in setup);
-  return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
-}
 
 /** The user's fixed sizes, and the pilot's for the rest. */
 function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
@@ -96,13 +63,13 @@ function sizesWithoutPilots({ fixed, setup }: Question): Sizes | undefined {
 
 async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Outline | undefined> {
   const { question } = pilots;
-  const { reading, job } = scouted;
+  const { stats, job } = scouted;
   const [collapse] = collapseOf(scouted.totals, true);
   if (collapse || notes.warnings.some(({ code }) => code === "infinite")) {
     if (collapse) notes.warnings.push(collapse);
-  } else if (reading.diverged === 0 && seesVariance(reading)) {
-    if (!seesTarget(pilots, reading)) {
-      notes.warnings.push(Math.abs(reading.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
+  } else if (stats.diverged === 0 && seesVariance(stats)) {
+    if (!seesTarget(pilots, stats)) {
+      notes.warnings.push(Math.abs(stats.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
     }
     const solved = await planSolvedLaw(pilots, scouted, notes);
@@ -110,12 +77,12 @@ async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<O
     const refinement = await new Refiner(pilots, scouted).refine();
     if ("design" in refinement) return refinement.design;
     notes.warnings.push(refinement.obstacle);
-  } else if (reading.diverged === 0 && !reading.gridsAgree) {
+  } else if (stats.diverged === 0 && !stats.gridsAgree) {
     notes.warnings.push(GRID_UNSETTLED);
-  } else if (reading.diverged === 0 && reading.hits > 0) {
+  } else if (stats.diverged === 0 && stats.hits > 0) {
     notes.warnings.push({
       code: "bias-unresolved",
-      message: `The pilots had an effective sample size of ${reading.effectiveSampleSize.toFixed(1)}, too few to bound the bias. Use more samples or another control.`,
+      message: `The pilots had an effective sample size of ${stats.effectiveSampleSize.toFixed(1)}, too few to bound the bias. Use more samples or another control.`,
     });
   }
   return question.fixed.samples === undefined
@@ -162,7 +129,7 @@ export async function makePlan(
   }
   const { setup, prediction, rate, routes, instantons, diagnostics } = chosen;
   const { best } = pilots;
-  if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.reading));
+  if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.stats));
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
     totals: best.totals,

@@ -1,11 +1,12 @@
 import { portableExp } from "@girsanov/rng";
+import type { Notes } from "../../contract/plan.js";
+import type { Setup } from "../../contract/setup.js";
 import { solvingRefusal } from "../../setup/question.js";
-import { type Setup, simulatorOf, solverOf } from "../../setup/simulator.js";
-import type { Notes } from "../../sampling/controls.js";
-import { allowedError, costOf, lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
+import { simulatorOf, solverOf } from "../../setup/simulator.js";
 import { Refiner } from "./bias.js";
-import { HALF_THE_STEPS, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
 import { type Design, Designer } from "./design.js";
+import { HALF_THE_STEPS, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
+import { allowedError, costOf, lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
 
 /** The sizes to try. The first is only for a kernel that does not separate, whose paths pay for each node. */
 const NODES = [12, 16, 24, 32];
@@ -43,10 +44,10 @@ class SolvedPlanner {
     private readonly pilots: Pilots,
     private readonly simulated: Pilot,
   ) {
-    const { job, reading } = simulated;
+    const { job, stats } = simulated;
     const design = new Designer(pilots.question, job.setup).cheapest({
-      allowedError: SAMPLING_SHARE * allowedError(pilots.question.target, reading),
-      innerVariance: reading.innerVariance,
+      allowedError: SAMPLING_SHARE * allowedError(pilots.question.target, stats),
+      innerVariance: stats.innerVariance,
       lawVariance: lawVarianceOf(simulated),
       leastSamples: 0,
       leastSteps: job.steps,
@@ -79,7 +80,7 @@ class SolvedPlanner {
     const compared = Math.max(LEAST_COMPARED_STEPS, 2 * steps);
     const error = (await this.faultOn(setup, compared)) ?? (await this.errorOn(setup, compared));
     if (typeof error !== "number") return error;
-    const sizes = { steps, samples: Math.max(LEAST_SAMPLES, simulated.reading.samples) };
+    const sizes = { steps, samples: Math.max(LEAST_SAMPLES, simulated.stats.samples) };
     const pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
     if (!this.agrees(pilot)) return "its pilot disagreed with the one in simulated laws";
     const scouted = await scout(pilots, pilot, SCOUTING_OPERATIONS);
@@ -98,23 +99,21 @@ class SolvedPlanner {
     return reach > REACH * Math.sqrt(solver.nodes) ? "its tails are too heavy for Gauss nodes" : undefined;
   }
 
-  private agrees({ reading }: Pilot): boolean {
-    const other = this.simulated.reading;
-    const unit = portableExp(reading.logUnit - other.logUnit);
-    const [gap, error] = [unit * reading.mean - other.mean, unit * reading.standardError];
+  private agrees({ stats }: Pilot): boolean {
+    const other = this.simulated.stats;
+    const unit = portableExp(stats.logUnit - other.logUnit);
+    const [gap, error] = [unit * stats.mean - other.mean, unit * stats.standardError];
     const scatter = Math.sqrt(error * error + other.standardError * other.standardError);
     return (
-      reading.diverged === 0 &&
-      seesVariance(reading) &&
-      Math.abs(gap) <= AGREEING_ERRORS * scatter + other.outerVariance
+      stats.diverged === 0 && seesVariance(stats) && Math.abs(gap) <= AGREEING_ERRORS * scatter + other.outerVariance
     );
   }
 
   /** A bound on the nodes' error on this grid, from the same paths in coarser laws; `undefined` if it is too large. */
   private async errorOn(setup: Setup, steps: number): Promise<number | string | undefined> {
     const { pilots, simulated } = this;
-    const allowed = SHARE * allowedError(pilots.question.target, simulated.reading);
-    const samples = Math.ceil((COMPARED_SIZE * simulated.reading.samples) / simulated.reading.effectiveSampleSize);
+    const allowed = SHARE * allowedError(pilots.question.target, simulated.stats);
+    const samples = Math.ceil((COMPARED_SIZE * simulated.stats.samples) / simulated.stats.effectiveSampleSize);
     // Pairs that all agree do not show that the next one would, unless the samples are smooth in the law.
     const isSmooth = "problem" in setup && setup.smoothed && setup.control;
     let bound = 0;
@@ -124,7 +123,7 @@ class SolvedPlanner {
       const factor = nodes / (own - nodes);
       let pilot = await pilots.run(setup, { steps, samples }, { ratio: 1, halves: false, nodes });
       for (;;) {
-        const { difference, differenceError, effectiveSampleSize, diverged, coarseDiverged } = pilot.reading;
+        const { difference, differenceError, effectiveSampleSize, diverged, coarseDiverged } = pilot.stats;
         if (diverged + coarseDiverged > 0) return "its paths turned NaN or infinite";
         const [gap, error] = [factor * Math.abs(difference), factor * differenceError];
         const most = gap + Math.max(2 * error, isSmooth ? 0 : 1 / effectiveSampleSize);

@@ -23,31 +23,26 @@ export class Profile {
   }
 
   innerVariance(size: number): number {
-    return this.at(size, ({ reading }) => reading.innerVariance, 0, 0);
+    return this.at(size, ({ stats }) => stats.innerVariance, 0, 0);
   }
 
   /** Of fine less coarse. */
   difference(size: number): Variances {
-    const perLaw = ({ job, reading }: Pilot): number => {
-      const { inner, outer } = reading.differenceVariance;
+    const perLaw = ({ job, stats }: Pilot): number => {
+      const { inner, outer } = stats.differenceVariance;
       // The scatter of the laws' means shows no variance below its own noise.
-      return job.laws ? Math.max(outer, (inner / job.samples) * Math.sqrt(2 / reading.laws)) * job.laws.particles : 0;
+      return job.laws ? Math.max(outer, (inner / job.samples) * Math.sqrt(2 / stats.laws)) * job.laws.particles : 0;
     };
     return {
-      inner: this.at(size, ({ reading }) => reading.differenceVariance.inner, 0.5, 2),
+      inner: this.at(size, ({ stats }) => stats.differenceVariance.inner, 0.5, 2),
       perLaw: this.at(size, perLaw, 0, 2),
     };
   }
 
   /** The square of the differences that carry that variance, which for an indicator are few and large. */
   telling(size: number): number {
-    const seen = this.at(
-      size,
-      ({ reading }) => reading.differenceKurtosis * reading.differenceVariance.inner || 0,
-      0,
-      1,
-    );
-    return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.reading);
+    const seen = this.at(size, ({ stats }) => stats.differenceKurtosis * stats.differenceVariance.inner || 0, 0, 1);
+    return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.stats);
   }
 
   private at(size: number, valueOf: (pilot: Pilot) => number, slowest: number, fastest: number): number {

@@ -1,6 +1,6 @@
 import { streamKey } from "@girsanov/rng";
 import type { Simulator, Sliced } from "@girsanov/sde";
-import { streamOf } from "../../runtime/session.js";
+import { streamOf } from "../../runtime/streams.js";
 import type { Rows } from "./reader.js";
 import { range } from "./series.js";
 

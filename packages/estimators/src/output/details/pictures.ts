@@ -1,9 +1,9 @@
 import { printFormula, subformulas, variable } from "@girsanov/model/formula";
 import { compile, fromFunctions, type FunctionControl, type Simulator, type Sliced } from "@girsanov/sde";
-import type { OpenPlan } from "../../methods/importance/plan.js";
-import type { Result } from "../../contract/result.js";
-import { SCHEMES, type Setup } from "../../setup/simulator.js";
 import type { Details } from "../../contract/details.js";
+import type { OpenPlan } from "../../contract/plan.js";
+import type { Result } from "../../contract/result.js";
+import { SCHEMES, type Setup } from "../../contract/setup.js";
 import { affordable, filmOf, framesOf } from "./film.js";
 import { instrumented, noiseColumn, raiseFlags } from "./instruments.js";
 import { type Footage, groupsOf, pathsOf } from "./panel.js";

@@ -1,17 +1,10 @@
 import { fileStore } from "#platform";
-import { type EstimateOptions, refuse, seedOf } from "../../contract/checks.js";
+import { refuse, seedOf } from "../../contract/checks.js";
 import type { Result } from "../../contract/result.js";
+import type { CheckpointStore, EstimateOptions } from "../../contract/run-options.js";
 import { type State, stateOf, type Subject, textOf } from "./format.js";
 import { Journal } from "./journal.js";
 import { differenceOf } from "./subject.js";
-
-/** Where a checkpoint is kept, if not in a file. */
-export interface CheckpointStore {
-  /** `null` or `undefined` if nothing is stored yet. */
-  read(): string | null | undefined;
-  /** Replaces the text whole, or not at all. */
-  write(text: string): void;
-}
 
 /** A change waits this long to be saved, or longer where saving would take more than a fiftieth of the time. */
 const [LEAST_WAIT, MOST_WAIT, WAIT_OVER_SAVING] = [1000, 4000, 50];

@@ -1,9 +1,10 @@
 import { version } from "../../../package.json";
 import type { TracePoint } from "../../contract/details.js";
-import type { OpenPlan } from "../../methods/importance/plan.js";
-import { chunksOf, type Job } from "../../sampling/cost.js";
-import type { Setup } from "../../setup/simulator.js";
-import type { Totals } from "../../statistics/totals.js";
+import type { Job } from "../../contract/job.js";
+import type { OpenPlan } from "../../contract/plan.js";
+import type { Setup } from "../../contract/setup.js";
+import type { Totals } from "../../contract/sums.js";
+import { chunksOf } from "../../sampling/cost.js";
 import { digestOf, toExactJson } from "./exact-json.js";
 
 /** How far a job got. */

@@ -1,6 +1,7 @@
-import { flag, fractionOf, PLAN_CHECKS, type PlanOptions, refuse } from "../../contract/checks.js";
-import { DEFAULT_TARGET } from "../../setup/question.js";
-import type { Setup } from "../../setup/simulator.js";
+import { flag, fractionOf, PLAN_CHECKS, refuse } from "../../contract/checks.js";
+import type { PlanOptions } from "../../contract/plan-options.js";
+import { DEFAULT_TARGET } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
 import { digestOf, toExactJson } from "./exact-json.js";
 import type { Subject } from "./format.js";
 

@@ -1,7 +1,8 @@
 import { isObject } from "../../contract/checks.js";
+import type { Executor, Job } from "../../contract/executor.js";
+import type { ChunkSummary } from "../../contract/sums.js";
 import { type Chunk, chunksOf } from "../../sampling/cost.js";
-import { type ChunkSummary, EMPTY_GROUP } from "../../statistics/group.js";
-import type { Executor, Job } from "../../library/run-chunk.js";
+import { EMPTY_GROUP } from "../../statistics/group.js";
 import type { OpenExecutor } from "./executor.js";
 import { letEventsThrough } from "./slices.js";
 

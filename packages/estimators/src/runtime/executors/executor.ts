@@ -1,5 +1,5 @@
-import type { Job } from "../../sampling/cost.js";
-import type { ChunkSummary } from "../../statistics/group.js";
+import type { Job } from "../../contract/job.js";
+import type { ChunkSummary } from "../../contract/sums.js";
 
 /** An `Executor` as our own code sees it, with the insides of its jobs and summaries. */
 export interface OpenExecutor {

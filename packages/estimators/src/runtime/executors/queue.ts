@@ -1,6 +1,6 @@
+import type { Job } from "../../contract/job.js";
+import type { ChunkSummary } from "../../contract/sums.js";
 import { runChunk } from "../../sampling/chunk.js";
-import type { Job } from "../../sampling/cost.js";
-import type { ChunkSummary } from "../../statistics/group.js";
 import type { OwnedExecutor } from "./executor.js";
 import { runInSlices } from "./slices.js";
 

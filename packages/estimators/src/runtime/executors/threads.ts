@@ -1,11 +1,12 @@
 import { availableParallelism } from "node:os";
 import type { Worker } from "node:worker_threads";
-import { type Job, operationsOf, totalOf } from "../../sampling/cost.js";
-import type { Setup } from "../../setup/simulator.js";
-import type { ChunkSummary } from "../../statistics/group.js";
+import type { Job } from "../../contract/job.js";
+import type { Setup } from "../../contract/setup.js";
+import type { ChunkSummary } from "../../contract/sums.js";
+import type { Reply, Request } from "../../library/worker.js";
+import { operationsOf, totalOf } from "../../sampling/cost.js";
 import type { OwnedExecutor } from "./executor.js";
 import { LocalExecutor, type Task } from "./queue.js";
-import type { Reply, Request } from "../../library/worker.js";
 import { hasIdleWorker, shelveWorker, takeWorker } from "./workers.js";
 
 /** A worker holds a second chunk, so that it does not wait while the calling thread is busy with its own. */

@@ -13,8 +13,8 @@ import {
   writeFileSync,
 } from "node:fs";
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
-import type { CheckpointStore } from "../checkpoint/checkpoint.js";
 import { flag, refuse } from "../../contract/checks.js";
+import type { CheckpointStore } from "../../contract/run-options.js";
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "its folder does not exist",

@@ -1,10 +1,12 @@
-import { MAX_STEPS } from "../../../contract/checks.js";
-import { MAX_LAW_NUMBERS, type Question } from "../../../setup/question.js";
-import { type Level, operationsOf, totalOf } from "../../../sampling/cost.js";
-import { type Setup, simulatorOf } from "../../../setup/simulator.js";
+import type { Level } from "../../../contract/job.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../../contract/limits.js";
+import type { Question } from "../../../contract/question.js";
+import type { Setup } from "../../../contract/setup.js";
+import { operationsOf, totalOf } from "../../../sampling/cost.js";
+import { simulatorOf } from "../../../setup/simulator.js";
 import { studentQuantile } from "../../../statistics/student.js";
-import type { Profile, Variances } from "../variance-model.js";
 import { AIM, type Design, type Findings, LARGEST_LAW, LEAST_LAWS } from "../design.js";
+import type { Profile, Variances } from "../variance-model.js";
 
 // Multilevel Monte Carlo (Giles 2008) over the steps and the particles, with importance sampling and half-systems as in
 // Ben Rached et al., "Multilevel importance sampling for rare events associated with the McKean–Vlasov equation".

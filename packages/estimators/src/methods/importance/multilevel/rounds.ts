@@ -1,15 +1,15 @@
-import { assess, type Assessment } from "../../../diagnostics/assessment.js";
-import { MAX_STEPS } from "../../../contract/checks.js";
-import { LEAST_CORRECTION_LAWS, LEAST_LEVEL_SAMPLES } from "./design.js";
-import { costOf } from "../pilots.js";
-import type { OpenPlan } from "../plan.js";
-import { LEAST_LAWS } from "../design.js";
-import { MAX_LAW_NUMBERS } from "../../../setup/question.js";
+import type { Level, Sizes } from "../../../contract/job.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../../contract/limits.js";
+import type { OpenPlan } from "../../../contract/plan.js";
 import type { LevelTable } from "../../../contract/result.js";
+import type { Totals } from "../../../contract/sums.js";
+import { assess, type Assessment } from "../../../diagnostics/assessment.js";
 import type { Batch, Rounds } from "../../../run/rounds.js";
-import type { Level, Sizes } from "../../../sampling/cost.js";
 import { simulatorOf } from "../../../setup/simulator.js";
-import { EMPTY_TOTALS, type Reading, type Totals } from "../../../statistics/totals.js";
+import { EMPTY_TOTALS, type Statistics } from "../../../statistics/totals.js";
+import { LEAST_LAWS } from "../design.js";
+import { costOf } from "../pilots.js";
+import { LEAST_CORRECTION_LAWS, LEAST_LEVEL_SAMPLES } from "./design.js";
 import { sumOf, type Term, termsOf } from "./sum.js";
 import { tableOf } from "./table.js";
 
@@ -64,7 +64,7 @@ export class LevelRounds implements Rounds {
     const multiplier = parts.reduce((sum, { variance, cost }) => sum + Math.sqrt(variance * cost), 0) / goal;
     const batches = this.running.flatMap((running, l) => {
       const { level } = running;
-      const { kurtosis, samples } = terms[l].reading;
+      const { kurtosis, samples } = terms[l].stats;
       const done = unitsOf(level);
       const telling = terms[l].meanVariance > goal / 10 ? (done * SAMPLES_PER_KURTOSIS * kurtosis) / samples : 0;
       const best = multiplier * Math.sqrt(parts[l].variance / parts[l].cost);
@@ -97,19 +97,19 @@ export class LevelRounds implements Rounds {
     return gap > allowedError / 3 && mayAdd ? [this.open({ ...level, steps, laws }, unitsOf(level) / 2)] : [];
   }
 
-  reading(): Reading {
+  statistics(): Statistics {
     return sumOf(this.terms());
   }
 
   assess(): Assessment {
     const [base, ...corrections] = this.running.map(({ totals }) => totals);
-    return assess(this.plan, base, { reading: this.reading(), corrections });
+    return assess(this.plan, base, { stats: this.statistics(), corrections });
   }
 
   table(): LevelTable {
     const terms = this.terms();
     const levels = this.running.map(({ level }, l) =>
-      withUnits(level, level.laws ? terms[l].reading.laws : terms[l].reading.samples),
+      withUnits(level, level.laws ? terms[l].stats.laws : terms[l].stats.samples),
     );
     return tableOf(this.plan.internal.setup, levels, terms);
   }

@@ -1,7 +1,8 @@
 import { portableLog } from "@girsanov/rng";
+import type { Level } from "../../../contract/job.js";
 import type { LevelTable } from "../../../contract/result.js";
-import { type Level, operationsOf, totalOf, workOf } from "../../../sampling/cost.js";
-import type { Setup } from "../../../setup/simulator.js";
+import type { Setup } from "../../../contract/setup.js";
+import { operationsOf, totalOf, workOf } from "../../../sampling/cost.js";
 import type { Term } from "./sum.js";
 
 /** The least-squares slope of log₂(value) against the level; `null` without two positive values. */
@@ -19,18 +20,18 @@ const negated = (slope: number | null): number | null => slope && -slope;
 export function tableOf(setup: Setup, levels: readonly Level[], terms: readonly Term[]): LevelTable {
   const size = Math.abs(terms.reduce((sum, { mean }) => sum + mean, 0));
   const rows = levels.map((level, l) => {
-    const { reading, mean, variance, meanVariance } = terms[l];
+    const { stats, mean, variance, meanVariance } = terms[l];
     return {
       level: l,
       steps: level.steps,
       lawParticles: level.laws?.particles ?? null,
-      laws: level.laws ? reading.laws : null,
-      samples: reading.samples,
+      laws: level.laws ? stats.laws : null,
+      samples: stats.samples,
       mean: known(mean / size),
       standardError: known(Math.sqrt(meanVariance) / size),
       variance: known(variance / (size * size)),
-      kurtosis: known(reading.kurtosis),
-      cost: known(totalOf(operationsOf(setup, level), level) / reading.samples),
+      kurtosis: known(stats.kurtosis),
+      cost: known(totalOf(operationsOf(setup, level), level) / stats.samples),
       work: totalOf(workOf(setup, level), level),
     };
   });

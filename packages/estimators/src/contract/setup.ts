@@ -1,0 +1,38 @@
+import type { Problem } from "@girsanov/model/formula";
+import type { Control, FunctionControl, FunctionModel, SchemeOptions } from "@girsanov/sde";
+
+/** An extrapolated sample is twice that of a path, less that of the same path on half the steps. */
+export const SCHEMES = {
+  euler: {},
+  tamed: { scheme: "tamed" },
+  heun: { scheme: "heun" },
+  "tamed-heun": { scheme: "heun", damped: true },
+  extrapolated: { extrapolated: true },
+  "tamed-extrapolated": { extrapolated: true, damped: true },
+} as const satisfies Record<string, SchemeOptions & { extrapolated?: true }>;
+
+export type SchemeName = keyof typeof SCHEMES;
+
+/** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
+export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & (
+  | {
+      readonly problem: Problem;
+      readonly control?: Control;
+      /** A complete measure change: the laws are controlled and weighted, and their own particles are the samples. */
+      readonly complete?: boolean;
+      /** It applies only under a control. Plain samples stay indicators, whose hits can be counted. */
+      readonly smoothed?: boolean;
+      readonly balanced?: boolean;
+      /** The law is solved for on this many Gauss nodes, and not simulated. */
+      readonly nodes?: number;
+    }
+  | { readonly model: FunctionModel; readonly control?: FunctionControl }
+);
+
+export function isProbability(setup: Setup): boolean {
+  return "problem" in setup && setup.problem.observable.kind === "probability";
+}
+
+export function isExtrapolated({ scheme = "euler" }: Setup): boolean {
+  return "extrapolated" in SCHEMES[scheme];
+}
