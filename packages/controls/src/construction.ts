@@ -90,3 +90,23 @@ export interface Construction {
   readonly refusal: (problem: Problem) => string | undefined;
   readonly build: (problem: Problem, options: BuildOptions) => Sliced<Built>;
 }
+
+/** What the choice of a control, and the checks of a result, must know of a construction. */
+export interface Traits {
+  /** Its place among those that `auto` tries, the lowest first. Absent for the problem file's own control. */
+  readonly rank?: (problem: Problem) => number;
+  /** Whether its shifts are functions of time alone, as a complete measure change takes them. */
+  readonly isOpenLoop?: boolean;
+  /** The factor within which its prediction should hold, unless that is only a rate. */
+  readonly trustedWithin?: number;
+}
+
+/** A construction that declares its traits. */
+export interface Method extends Construction {
+  readonly traits: Traits;
+}
+
+/** Counts the particle-steps that a build simulates. */
+export interface Meter {
+  work: number;
+}

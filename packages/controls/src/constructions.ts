@@ -1,17 +1,66 @@
-import type { Construction } from "./construction.js";
-import { instanton, instanton2 } from "./methods/instanton/instanton.js";
-import { given } from "./methods/given/given.js";
-import { lq } from "./methods/lq/lq.js";
-import { meanField } from "./methods/mean-field/mean-field.js";
-import { pdePlane } from "./methods/pde/plane/pde-plane.js";
-import { pde as pdeLine } from "./methods/pde/pde.js";
+import type { Problem } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import { forFewBodies } from "./adapters/few-bodies.js";
+import { atHittingTimes } from "./adapters/hitting/hitting.js";
+import { forOneParticle } from "./adapters/one-particle.js";
+import type { Built, Construction, Method, Prediction } from "./construction.js";
+import { givenMethod } from "./methods/given/given.js";
+import type { InstantonOptions } from "./methods/instanton/find.js";
+import { instantonMethod, likelyPaths } from "./methods/instanton/instanton.js";
+import { lqMethod } from "./methods/lq/lq.js";
+import { meanFieldMethod } from "./methods/mean-field/mean-field.js";
+import { pdeMethod } from "./methods/pde/pde.js";
+
+/** An instanton aims one path at the horizon. The adapters extend it to `ever` and to finite systems. */
+function extended(method: Method): Method {
+  return forFewBodies(method, forOneParticle(atHittingTimes(method), likelyPaths), likelyPaths);
+}
+
+const byKey = {
+  given: givenMethod,
+  lq: lqMethod,
+  meanField: meanFieldMethod,
+  pde: forOneParticle(pdeMethod, likelyPaths),
+  instanton2: extended(instantonMethod(2)),
+  instanton: extended(instantonMethod(1)),
+};
+const methods = Object.values(byKey);
+
+/** Every construction. Those whose `refusal` is `undefined` can serve a problem. */
+export const constructions: readonly Construction[] = methods;
+
+/** The problem's own `control`, or the shifts σᵀ∂V/∂xᵢ of its `guide` V. */
+export const given: Construction = byKey.given;
+
+/** The control of a linear-quadratic system of N particles, and its exact value. */
+export const lq: Construction = byKey.lq;
+
+/** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */
+export const meanField: Construction = byKey.meanField;
 
 /** The control from the backward equation, on a line for one state and on a plane for two. */
-export const pde: Construction = {
-  name: pdeLine.name,
-  refusal: (problem) => (problem.states.length > 1 ? pdePlane : pdeLine).refusal(problem),
-  build: (problem, options) => (problem.states.length > 1 ? pdePlane : pdeLine).build(problem, options),
-};
+export const pde: Construction = byKey.pde;
 
-/** Every construction, in the order to try them. Those whose `refusal` is `undefined` can serve a problem. */
-export const constructions: readonly Construction[] = [given, lq, meanField, pde, instanton2, instanton];
+/** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
+export const instanton: Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } =
+  byKey.instanton;
+
+/** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
+export const instanton2: Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } =
+  byKey.instanton2;
+
+/** What `auto` tries, in order. A complete measure change is the paper's, with its open-loop control. */
+export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Construction[] {
+  const tried = methods.filter(({ traits }) => traits.rank && (traits.isOpenLoop || !isComplete));
+  return problem ? tried.sort((a, b) => a.traits.rank!(problem) - b.traits.rank!(problem)) : tried;
+}
+
+/** The construction that takes the problem file's own control, if the file has one. */
+export function ownControl(problem: Problem): Construction | undefined {
+  return methods.find(({ traits, refusal }) => !traits.rank && !refusal(problem));
+}
+
+/** The factor within which a prediction should hold, if there is one. */
+export function trustedWithin({ source, rateOnly }: Prediction): number | undefined {
+  return rateOnly ? undefined : methods.find(({ name }) => name === source)?.traits.trustedWithin;
+}

@@ -1,2 +1,2 @@
 // What sibling packages need. Not public: any release may change it.
-export {};
+export { autoOrder, ownControl, trustedWithin } from "./constructions.js";

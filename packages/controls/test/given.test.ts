@@ -1,7 +1,7 @@
 import { parseProblem, type Problem, type ProblemFile } from "@girsanov/model";
 import { complete } from "@girsanov/sde";
 import { assert, describe, expect, test } from "vitest";
-import { given, type SubsolutionDefect, subsolutionDefect } from "../src/methods/given/index.js";
+import { given, type SubsolutionDefect, subsolutionDefect } from "../src/index.js";
 import { logTail, sample, SAMPLES, type Summary } from "./sampling.js";
 
 const key = [1, 0, 0, 0] as const;

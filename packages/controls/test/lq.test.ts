@@ -2,7 +2,7 @@ import { parseProblem, type Problem, type ProblemFile } from "@girsanov/model";
 import { compile, complete } from "@girsanov/sde";
 import { assert, describe, expect, test } from "vitest";
 import type { Built } from "../src/construction.js";
-import { lq } from "../src/methods/lq/lq.js";
+import { lq } from "../src/index.js";
 import { summarize, type Summary } from "./sampling.js";
 
 type Ok = Extract<Built, { status: "ok" }>;

@@ -2,7 +2,7 @@ import type { Problem } from "@girsanov/model";
 import { compile, complete } from "@girsanov/sde";
 import { assert, expect } from "vitest";
 import type { Built } from "../src/construction.js";
-import { meanField } from "../src/methods/mean-field/mean-field.js";
+import { meanField } from "../src/index.js";
 import { problemOf, type Sketch, summarize } from "./sampling.js";
 
 type Served = Extract<Built, { status: "ok" }>;

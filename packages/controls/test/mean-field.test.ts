@@ -1,7 +1,7 @@
 import { parseProblem } from "@girsanov/model";
 import { normalCdf } from "@girsanov/rng";
 import { assert, describe, expect, test } from "vitest";
-import { meanField } from "../src/methods/mean-field/mean-field.js";
+import { meanField } from "../src/index.js";
 import { attempt, check, logBinomialTail, served } from "./mean-field-checks.js";
 import { logTail, problemOf, type Sketch } from "./sampling.js";
 

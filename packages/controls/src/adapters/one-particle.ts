@@ -1,13 +1,16 @@
 import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw } from "@girsanov/sde";
-import type { Built, Construction } from "../construction.js";
-import { isMean, ownNodes } from "../analysis/formulas.js";
+import type { PathSearch } from "../analysis/bodies.js";
 import { heldAtHorizon } from "../analysis/first-hit.js";
-import { LONE_PARTICLE, solveReduced } from "../methods/instanton/others.js";
-import { meansAskedAbout, usesIndex } from "../methods/instanton/reduction.js";
+import { isMean, ownNodes } from "../analysis/formulas.js";
+import type { Built, Method } from "../construction.js";
+import { ANY_OTHER, roleOfOthers } from "./other-particles.js";
+import { meansAskedAbout, remembered, usesIndex } from "./reduction.js";
 
 /** Samples that leave the others alone seldom follow a route that spends more than this on them. */
 const MOST_OTHERS_ACTION = 2;
+
+const limitOf = remembered((problem): Problem => ({ ...problem, particles: null }));
 
 function systemRefusal(problem: Problem): string | undefined {
   if (meansAskedAbout(problem).length > 0)
@@ -38,33 +41,27 @@ function onlyFirst(control: Control, { draws }: Problem): Control {
  * Extends a construction for one path to questions about the first particle of a finite system.
  * That particle gets the control of the McKean–Vlasov limit, and the others none.
  */
-export function forOneParticle<C extends Construction>(construction: C): C {
-  const refusal = (problem: Problem): string | undefined => {
-    return (
-      (problem.particles === null ? undefined : systemRefusal(problem)) ??
-      construction.refusal({ ...problem, particles: null })
-    );
-  };
-  const limits = new WeakMap<Problem, Problem>();
+export function forOneParticle(method: Method, search: PathSearch): Method {
+  const refusal = (problem: Problem): string | undefined =>
+    (problem.particles === null ? undefined : systemRefusal(problem)) ?? method.refusal(limitOf(problem));
   return {
-    ...construction,
+    ...method,
     refusal,
     *build(problem, options) {
       const meter = { work: 0 };
       const failure = (reason: string): Built => ({
         status: "failed",
-        message: `The ${construction.name} control does not apply: ${reason}. Choose another control, or none.`,
+        message: `The ${method.name} control does not apply: ${reason}. Choose another control, or none.`,
         work: meter.work,
       });
       const reason = refusal(problem);
       if (reason) return failure(reason);
-      if (problem.particles === null) return yield* construction.build(problem, options);
-      const solved = yield* solveReduced(heldAtHorizon(problem) ?? problem, options, meter);
-      if (solved === LONE_PARTICLE) return failure(LONE_PARTICLE);
-      if (solved && solved.othersAction > MOST_OTHERS_ACTION)
+      if (problem.particles === null) return yield* method.build(problem, options);
+      const others = yield* roleOfOthers(heldAtHorizon(problem) ?? problem, search, options, meter);
+      if (others.code === "any-other") return failure(ANY_OTHER);
+      if (others.code === "solved" && others.action > MOST_OTHERS_ACTION)
         return failure("it steers one particle, and a likely way to the event needs the others to move too");
-      if (!limits.has(problem)) limits.set(problem, { ...problem, particles: null });
-      const built = yield* construction.build(limits.get(problem)!, options);
+      const built = yield* method.build(limitOf(problem), options);
       if (built.status !== "ok") return built;
       // The limit's value leaves out how the finite population fluctuates.
       return {

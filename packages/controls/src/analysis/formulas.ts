@@ -1,4 +1,13 @@
-import { apply, type Expr, number, type Problem, variable } from "@girsanov/model/formula";
+import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
+
+export const COMPARISONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge"]);
+/** The operators that jump, which their derivatives do not show. */
+export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign"]);
+
+/** What is positive where the comparison holds, or else where it fails. */
+export function marginOf(op: Expr["op"], [a, b]: readonly Expr[], holds = true): Expr {
+  return (op === "gt" || op === "ge") === holds ? apply("sub", a, b) : apply("sub", b, a);
+}
 
 export function isZero(formula: Expr): boolean {
   return formula.op === "number" && formula.value === 0;
@@ -11,6 +20,25 @@ export function sum(terms: readonly Expr[]): Expr {
 /** Σ weights[i]·names[i]. */
 export function combination(weights: readonly number[], names: readonly string[]): Expr {
   return sum(names.flatMap((name, i) => (weights[i] === 0 ? [] : [apply("mul", weights[i], variable(name))])));
+}
+
+/** The formula, held within ±limit. */
+export function clipped(formula: Expr, limit: Expr | number): Expr {
+  return apply("max", apply("min", formula, limit), typeof limit === "number" ? -limit : apply("neg", limit));
+}
+
+export function atTime(formula: Expr, t: number): Expr {
+  return substitute(formula, new Map([["t", number(t)]]));
+}
+
+/** The formula with each random parameter written out in the standard normal draws. */
+export function inDraws(formula: Expr, { randomParameters }: Problem): Expr {
+  return substitute(formula, new Map(randomParameters.map(({ name, value }) => [name, value])));
+}
+
+/** Every drift and noise coefficient. */
+export function dynamicsOf({ states }: Problem): Expr[] {
+  return states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
 }
 
 /** The distinct nodes that are read at the particle itself. A `mean` is among them, but not what it averages. */
@@ -32,12 +60,12 @@ export function isMean({ op }: Expr): boolean {
 
 /** The formula with some of its nodes replaced. */
 export function replaceNodes(formula: Expr, replacements: ReadonlyMap<Expr, Expr>): Expr {
-  const done = new Map(replacements);
-  const visit = (node: Expr): Expr => {
-    if (!done.has(node)) done.set(node, "args" in node ? { ...node, args: node.args.map(visit) } : node);
-    return done.get(node)!;
-  };
-  return replacements.size === 0 ? formula : visit(formula);
+  return replacements.size === 0 ? formula : mapNodes(formula, (node) => node, new Map(replacements));
+}
+
+/** Rebuilds the formula from its leaves up, with each node changed. `memo` holds the nodes that are already done. */
+export function mapNodes(formula: Expr, change: (node: Expr) => Expr, memo?: Map<Expr, Expr>): Expr {
+  return fold<Expr>(formula, (node, args) => change("args" in node ? { ...node, args } : node), { memo });
 }
 
 export function hasNoise({ states }: Problem): boolean {

@@ -1,6 +1,7 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
 import { FrozenFormulas, type Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../construction.js";
+import type { BuildOptions, Meter } from "../construction.js";
+import { dynamicsOf } from "./formulas.js";
 
 const STEPS = [64, 512, 4096];
 const PARTICLES = 4096;
@@ -13,9 +14,9 @@ export function* freeze(
   problem: Problem,
   formulas: readonly Expr[],
   { key, law }: BuildOptions,
-  meter: { work: number },
+  meter: Meter,
 ): Sliced<FrozenFormulas | undefined> {
-  const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const dynamics = dynamicsOf(problem);
   const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");
   const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
   const attempts = STEPS.map((steps, attempt) => ({

@@ -1,6 +1,6 @@
-import { type Expr, namesIn, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
+import { type Expr, namesIn, type Problem, simplify } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { isZero } from "./formulas.js";
+import { atTime, dynamicsOf, isZero } from "./formulas.js";
 
 /** How hard a control steers: its move of the start and its shifts, as vectors whose squares are twice their entropy. */
 export interface Effort {
@@ -58,10 +58,11 @@ type Covered<T> = (Solved<T> & { readonly time: number })[] | string;
 
 /** Solutions at increasing times that cover those at which the condition is likely to hold first, or why there are none. */
 export function* searchTimes<T>(
-  { horizon, states }: Problem,
+  problem: Problem,
   condition: Expr,
   solveAt: (time: number) => Sliced<Solved<T> | string | undefined>,
 ): Sliced<Covered<T>> {
+  const { horizon } = problem;
   const trials: Trial<T>[] = [];
   const leastGap = LEAST_GAP * horizon;
   function* tryAt(time: number): Sliced<void> {
@@ -78,7 +79,7 @@ export function* searchTimes<T>(
       }))
       .reduce((a, b) => (b.need > a.need ? b : a));
 
-  const formulas = [condition, ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])];
+  const formulas = [condition, ...dynamicsOf(problem)];
   const count = formulas.some((formula) => namesIn(formula).has("t")) ? FIRST_TRIALS_WITH_TIME : FIRST_TRIALS;
   for (let i = count; i > 0; i--) yield* tryAt(horizon * (i / count));
   while (bestLog() === -Infinity && trials[0].time > 2 * leastGap) yield* tryAt(trials[0].time / 2);
@@ -100,7 +101,7 @@ export function coverTimes<T>(
   solve: (problem: Problem) => Sliced<Solved<T> | string | undefined>,
 ): Sliced<Covered<T>> {
   return searchTimes(held, held.observable.formula, function* (time) {
-    const formula = simplify(substitute(held.observable.formula, new Map([["t", number(time)]])));
+    const formula = simplify(atTime(held.observable.formula, time));
     if (isZero(formula)) return undefined;
     return yield* solve({ ...held, horizon: time, observable: { ...held.observable, formula } });
   });

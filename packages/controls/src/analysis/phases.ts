@@ -20,13 +20,20 @@ export interface Phase {
   readonly formula: Expr;
 }
 
+/** The observable for each set of flags, where flag k is set in the sets whose number has bit k. */
+export function observableByFlags({ flags, observable }: Problem): Expr[] {
+  return Array.from({ length: 2 ** flags.length }, (_, set) =>
+    simplify(substitute(observable.formula, new Map(flags.map(({ name }, k) => [name, number((set >> k) & 1)])))),
+  );
+}
+
 /** The phases, less those whose further hits change nothing. */
-export function phasesOf({ flags, observable }: Problem): Phase[] {
+export function phasesOf(problem: Problem): Phase[] {
   const ids = new ExprIds();
-  const all = Array.from({ length: 2 ** flags.length }, (_, set) => {
-    const values = new Map(flags.map(({ name }, k) => [name, number((set >> k) & 1)]));
-    return { hits: flags.filter((_, k) => (set >> k) & 1), formula: simplify(substitute(observable.formula, values)) };
-  });
+  const all = observableByFlags(problem).map((formula, set) => ({
+    hits: problem.flags.filter((_, k) => (set >> k) & 1),
+    formula,
+  }));
   const isImplied = (set: number): boolean =>
     all.some(
       ({ formula }, part) => part < set && (part & set) === part && ids.of(formula) === ids.of(all[set].formula),

@@ -1,5 +1,5 @@
 import { apply, type Expr, logMagnitude, number, simplify } from "@girsanov/model/formula";
-import { isZero, replaceNodes } from "./formulas.js";
+import { COMPARISONS, isZero, marginOf, replaceNodes } from "./formulas.js";
 
 /** A part of the observable that is smooth inside a region: exp(`logWeight`) where every constraint is positive. */
 export interface Piece {
@@ -14,7 +14,7 @@ interface Factor {
   readonly constraints: readonly Expr[];
 }
 
-const CONDITIONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not"]);
+const CONDITIONS = new Set<Expr["op"]>([...COMPARISONS, "and", "or", "not"]);
 const ONE = number(1);
 
 function limited(factors: Factor[]): Factor[] {
@@ -86,7 +86,7 @@ function where(condition: Expr, holds: boolean): Factor[] {
     case "ge":
     case "lt":
     case "le":
-      return positiveOrWhole(condition.op.startsWith("g") === holds ? apply("sub", a, b) : apply("sub", b, a));
+      return positiveOrWhole(marginOf(condition.op, condition.args, holds));
     default:
       // A number that stands for a condition has no boundary to aim at.
       return [{ value: ONE, constraints: [] }];

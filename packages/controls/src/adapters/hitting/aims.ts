@@ -1,27 +1,22 @@
 import { apply, type Expr, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { ControlComponent, Sliced } from "@girsanov/sde";
-import type { BuildOptions, Built, Construction } from "../../construction.js";
+import { untilEvent } from "../../analysis/first-hit.js";
 import { isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
-import { effortOf } from "./effort.js";
-import { untilEvent } from "../../analysis/first-hit.js";
-import type { Aim } from "./mixture.js";
-import { atTimes, type Phase, phasesOf } from "../../analysis/phases.js";
 import { coverTimes, NEGLIGIBLE_LOG, searchTimes, type Solved } from "../../analysis/hitting-times.js";
+import { atTimes, type Phase, phasesOf } from "../../analysis/phases.js";
+import type { BuildOptions, Built, Construction, Meter } from "../../construction.js";
+import { remembered } from "../reduction.js";
+import { effortOf } from "./effort.js";
+import type { Aim } from "./mixture.js";
 
 type Solver = (key: string, problem: Problem) => Sliced<Solved<Extract<Built, { status: "ok" }>> | string | undefined>;
 
 /** The problems at each time, so that constructions that remember their searches can share them. */
-const derived = new WeakMap<Problem, Map<string, Problem>>();
+const derivedFrom = remembered(() => new Map<string, Problem>());
 
-export function solverOf(
-  construction: Construction,
-  of: Problem,
-  options: BuildOptions,
-  meter: { work: number },
-): Solver {
-  const known = derived.get(of) ?? new Map<string, Problem>();
-  derived.set(of, known);
+export function solverOf(construction: Construction, of: Problem, options: BuildOptions, meter: Meter): Solver {
+  const known = derivedFrom(of);
   return function* (key, given) {
     const problem = known.get(key) ?? given;
     known.set(key, problem);
@@ -45,7 +40,7 @@ function withShifts(component: ControlComponent, change: (shift: Expr) => Expr):
  * shifts in between. A path that hits later still is weighed by the later aims, and one that never does keeps a fair chance.
  */
 export function* firstHitAims(problem: Problem, held: Problem, solve: Solver): Sliced<Aim[] | string> {
-  const covered = yield* coverTimes(held, (atTime) => solve(`until ${atTime.horizon}`, atTime));
+  const covered = yield* coverTimes(held, (shorter) => solve(`until ${shorter.horizon}`, shorter));
   if (typeof covered === "string") return covered;
   const t = variable("t");
   return covered.map(({ time, log, value }, k) => {

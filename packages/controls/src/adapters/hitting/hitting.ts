@@ -1,10 +1,10 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions, Built, Construction } from "../../construction.js";
-import { firstHitAims, phaseAims, solverOf } from "./aims.js";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
-import { mixtureOf } from "./mixture.js";
 import { MOST_FLAGS, MOST_HITS, phasesOf } from "../../analysis/phases.js";
+import type { BuildOptions, Built, Construction, Method } from "../../construction.js";
+import { firstHitAims, phaseAims, solverOf } from "./aims.js";
+import { mixtureOf } from "./mixture.js";
 
 /** Every path evaluates every aim's control. */
 const MOST_AIMS = 64;
@@ -32,11 +32,12 @@ function barrierRefusal(problem: Problem, hasFeedback: boolean): string | undefi
 }
 
 /** Extends an instanton, which aims at the horizon, to questions with `ever`. */
-export function atHittingTimes<C extends Construction>(construction: C, hasFeedback: boolean): C {
+export function atHittingTimes(method: Method): Method {
   return {
-    ...construction,
-    refusal: (problem) => barrierRefusal(problem, hasFeedback) ?? construction.refusal({ ...problem, flags: [] }),
+    ...method,
+    refusal: (problem) =>
+      barrierRefusal(problem, !method.traits.isOpenLoop) ?? method.refusal({ ...problem, flags: [] }),
     build: (problem, options) =>
-      problem.flags.length > 0 ? build(construction, problem, options) : construction.build(problem, options),
+      problem.flags.length > 0 ? build(method, problem, options) : method.build(problem, options),
   };
 }

@@ -1,5 +1,6 @@
 import type { Expr } from "@girsanov/model/formula";
 import type { ControlComponent, Table } from "@girsanov/sde";
+import { mapNodes } from "../../analysis/formulas.js";
 import type { Built } from "../../construction.js";
 
 type Made = Extract<Built, { status: "ok" }>;
@@ -17,18 +18,7 @@ export interface Aim {
 const EVEN_SHARE = 0.3;
 
 function withTables(formula: Expr, rename: (table: string) => string): Expr {
-  const done = new Map<Expr, Expr>();
-  const visit = (node: Expr): Expr => {
-    if (!("args" in node)) return node;
-    if (!done.has(node))
-      done.set(node, {
-        ...node,
-        args: node.args.map(visit),
-        ...(node.op === "lookup" && { table: rename(node.table) }),
-      });
-    return done.get(node)!;
-  };
-  return visit(formula);
+  return mapNodes(formula, (node) => (node.op === "lookup" ? { ...node, table: rename(node.table) } : node));
 }
 
 export function mixtureOf(aims: readonly Aim[]): Omit<Made, "work"> {

@@ -1,12 +1,13 @@
 import type { Sliced } from "@girsanov/sde";
-import type { Built, Construction } from "../../construction.js";
+import type { Built, Method } from "../../construction.js";
 import { givenShifts } from "./shifts.js";
 
 const NOTHING_GIVEN = "the problem has neither `control` nor `guide`";
 
 /** The problem's own `control`, or the shifts σᵀ∂V/∂xᵢ of its `guide` V. */
-export const given: Construction = {
+export const givenMethod: Method = {
   name: "given",
+  traits: {},
   refusal: ({ control, guide }) => (control || guide ? undefined : NOTHING_GIVEN),
   *build(problem): Sliced<Built> {
     const shifts = givenShifts(problem);

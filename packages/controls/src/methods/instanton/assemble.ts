@@ -1,8 +1,8 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
-import { norm } from "../../math/vectors.js";
-import { combination, sum } from "../../analysis/formulas.js";
+import { clipped, combination, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
+import { norm } from "../../math/vectors.js";
 import type { Route } from "./route.js";
 import { type Series, seriesOn, timeAxis } from "./series.js";
 import type { System } from "./system.js";
@@ -142,13 +142,7 @@ function componentOf(system: System, part: Part, tables: Tables, scales: Float64
       feedbackOf(system, route, series, scales),
       ...(walled ? wallShifts(walled, series, tables) : []),
     ];
-    shifts = shifts.map((shift, k) =>
-      apply(
-        "add",
-        shift,
-        apply("max", apply("min", sum(feedbacks.map((each) => each[k])), limit), apply("neg", limit)),
-      ),
-    );
+    shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
   }
   if (dimension === states) return { share, shifts };
   const lower = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;

@@ -1,10 +1,10 @@
 import { apply, namesIn } from "@girsanov/model/formula";
 import { fillNormals } from "@girsanov/rng";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
-import type { BuildOptions } from "../../construction.js";
-import { dot, norm } from "../../math/vectors.js";
 import { sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
+import type { BuildOptions, Meter } from "../../construction.js";
+import { dot, norm } from "../../math/vectors.js";
 import { tiltOf } from "./assemble.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
@@ -93,7 +93,7 @@ export function* continuumOf(
   chain: Chain,
   optimum: Optimum,
   options: BuildOptions,
-  meter: { work: number },
+  meter: Meter,
 ): Sliced<Continuum | undefined> {
   if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
   let best: Continuum | undefined;

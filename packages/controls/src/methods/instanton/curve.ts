@@ -1,6 +1,7 @@
-import { type Expr, number, substitute } from "@girsanov/model/formula";
+import type { Expr } from "@girsanov/model/formula";
+import type { Derivatives } from "../../analysis/derivatives.js";
+import { atTime } from "../../analysis/formulas.js";
 import { norm } from "../../math/vectors.js";
-import type { Jets } from "./jets.js";
 import type { System } from "./system.js";
 import { addTo, unit } from "./vectors.js";
 
@@ -15,14 +16,14 @@ export class Level {
 
   constructor(
     readonly system: System,
-    private readonly jets: Jets,
+    private readonly jets: Derivatives,
     readonly term: number,
   ) {
     this.weights = unit(jets.formulas[0].length, term);
   }
 
   get formula(): Expr {
-    return substitute(this.jets.formulas[0][this.term], new Map([["t", number(this.system.horizon)]]));
+    return atTime(this.jets.formulas[0][this.term], this.system.horizon);
   }
 
   get isLinear(): boolean {

@@ -1,13 +1,13 @@
 import { logNormalCdf } from "@girsanov/rng";
+import type { Derivatives } from "../../analysis/derivatives.js";
+import { minimise } from "../../math/minimise.js";
 import { dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
-import type { Jets } from "./jets.js";
-import { minimise } from "../../math/minimise.js";
 import { addTo, unit } from "./vectors.js";
 
 /** A local optimum of one piece of the observable, in the chain's draws. */
 export interface Optimum {
-  readonly piece: Jets;
+  readonly piece: Derivatives;
   readonly w: Float64Array;
   /** The weight of each of the piece's functions in the last momentum: that of the log weight, then the multipliers. */
   readonly multipliers: Float64Array;
@@ -32,12 +32,12 @@ const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
 const FEASIBLE = 1e-3;
 
 /** The gradient in w of Σ weights·(the piece's functions), at the chain's latest run. */
-function pullOf(chain: Chain, piece: Jets, w: Float64Array, weights: Float64Array): Float64Array {
+function pullOf(chain: Chain, piece: Derivatives, w: Float64Array, weights: Float64Array): Float64Array {
   const { horizon, dimension } = chain.system;
   return chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.path[chain.steps], weights));
 }
 
-function measure(chain: Chain, piece: Jets, w: Float64Array): Pick<Optimum, "values" | "spreads"> {
+function measure(chain: Chain, piece: Derivatives, w: Float64Array): Pick<Optimum, "values" | "spreads"> {
   const values = piece.values(chain.system.horizon, chain.run(w)).slice();
   return {
     values,
@@ -46,7 +46,7 @@ function measure(chain: Chain, piece: Jets, w: Float64Array): Pick<Optimum, "val
 }
 
 /** If w lies on the boundary of a piece of constant weight: the optimum of the tangent plane there. */
-export function onBoundary(chain: Chain, piece: Jets, w: Float64Array, offset = w): Optimum | undefined {
+export function onBoundary(chain: Chain, piece: Derivatives, w: Float64Array, offset = w): Optimum | undefined {
   if (piece.moves(0)) return undefined;
   const { values, spreads } = measure(chain, piece, w);
   const nearest = values.findIndex((value, j) => j > 0 && Math.abs(value) < 0.1 * spreads[j]);
@@ -57,7 +57,7 @@ export function onBoundary(chain: Chain, piece: Jets, w: Float64Array, offset = 
 }
 
 /** A point as a route of its own, whose draws are the control. */
-export function witnessAt(chain: Chain, piece: Jets, w: Float64Array): Optimum {
+export function witnessAt(chain: Chain, piece: Derivatives, w: Float64Array): Optimum {
   const measured = measure(chain, piece, w);
   return { piece, w, multipliers: unit(measured.values.length, 0), ...measured, isWitness: true };
 }
@@ -65,7 +65,7 @@ export function witnessAt(chain: Chain, piece: Jets, w: Float64Array): Optimum {
 /** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */
 function constrained(
   chain: Chain,
-  piece: Jets,
+  piece: Derivatives,
   start: Float64Array,
   { power, centre }: Aim,
   margin: number,
@@ -119,7 +119,12 @@ function constrained(
 }
 
 /** Descends from `start` to a local optimum; `undefined` if the piece cannot be reached from there. */
-export function descend(chain: Chain, piece: Jets, start: Float64Array, aim: Aim = { power: 1 }): Optimum | undefined {
+export function descend(
+  chain: Chain,
+  piece: Derivatives,
+  start: Float64Array,
+  aim: Aim = { power: 1 },
+): Optimum | undefined {
   const { horizon } = chain.system;
   const [logWeight, ...constraints] = piece.values(horizon, chain.run(start));
   // A weight such as max(x − K, 0) means nothing until the path is inside the region.

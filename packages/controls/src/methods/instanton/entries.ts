@@ -2,7 +2,7 @@ import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../../math/vectors.js";
 import { type Field, peaksOf } from "../../math/peaks.js";
 import type { Chain } from "./chain.js";
-import type { Jets } from "./jets.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
 import type { Spot } from "./scatter.js";
 import { addTo, unit } from "./vectors.js";
 
@@ -13,7 +13,7 @@ const MOST_READ = 8;
  * Where a curved piece of several coordinates would have its routes if the end were linear in the draws, with the scores
  * that they would then have. The best comes first.
  */
-export function* entriesOf(chain: Chain, piece: Jets, reach: number): Sliced<Spot[]> {
+export function* entriesOf(chain: Chain, piece: Derivatives, reach: number): Sliced<Spot[]> {
   const { dimension, horizon } = chain.system;
   const read = new Set(piece.firstOf.map(({ j }) => j));
   if (piece.isLinear || read.size < 2 || read.size > MOST_READ) return [];

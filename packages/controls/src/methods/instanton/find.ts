@@ -1,13 +1,13 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../../construction.js";
+import { problemOfBodies, taggedAndRest, taggedPart } from "../../analysis/bodies.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
 import { hasNoise } from "../../analysis/formulas.js";
+import type { BuildOptions, Meter } from "../../construction.js";
 import { assemble } from "./assemble.js";
-import { problemOfBodies, taggedAndRest, taggedPart } from "./bodies.js";
 import { Chain } from "./chain.js";
 import { collocate } from "./collocation.js";
 import { type Continuum, continuumOf } from "./continuum.js";
-import type { Jets } from "./jets.js";
 import { type Route, routeOf } from "./route.js";
 import { MOST_ROUTES, Search } from "./search.js";
 import { System } from "./system.js";
@@ -29,7 +29,7 @@ export interface Found {
   /** The largest first. */
   readonly routes: readonly Route[];
   /** Feedbacks that stand for the other routes of a piece. */
-  readonly continua: ReadonlyMap<Jets, Continuum>;
+  readonly continua: ReadonlyMap<Derivatives, Continuum>;
   readonly optimalityGap: number;
 }
 
@@ -47,7 +47,7 @@ const UNREACHED =
 const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled one by one. Only instanton-2 has a feedback for a continuum, where one function of the states describes it. Reduce the model by its symmetry, or try another control.`;
 
 /** The instantons that matter, or why there are none. */
-function* find(problem: Problem, options: FindOptions, meter: { work: number }): Sliced<Found | string> {
+function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Found | string> {
   const system = yield* System.create(
     options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem,
     options,
@@ -112,7 +112,7 @@ export function refusal(problem: Problem): string | undefined {
 const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
 
 /** `find`, remembered for each problem. */
-export function* findOnce(problem: Problem, options: FindOptions, meter: { work: number }): Sliced<Found | string> {
+export function* findOnce(problem: Problem, options: FindOptions, meter: Meter): Sliced<Found | string> {
   const [known, identity] = [searches.get(problem), JSON.stringify(options)];
   if (known?.options === identity) return known.found;
   const reason = refusal(problem);

@@ -1,10 +1,10 @@
 import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
 import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
-import type { Built, Construction, Instanton, Route as BriefRoute } from "../../construction.js";
+import type { PathSearch } from "../../analysis/bodies.js";
 import { Tables } from "../../assembly/tables.js";
+import type { Built, Instanton, Method, Route as BriefRoute } from "../../construction.js";
 import { assemble, type Part } from "./assemble.js";
 import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
-import { forFiniteSystem } from "./finite.js";
 import type { Route } from "./route.js";
 import { logMeanExp } from "./vectors.js";
 import { type Walled, walledOf } from "./walls.js";
@@ -157,20 +157,28 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   };
 }
 
-function ofOrder(
-  order: 1 | 2,
-): Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } {
-  return forFiniteSystem(
-    { name: NAMES[order], refusal, build: (problem, options) => build(order, problem, options) },
-    order === 2,
-  );
+export function instantonMethod(order: 1 | 2): Method {
+  return {
+    name: NAMES[order],
+    // The prediction is asymptotic.
+    traits: { rank: () => (order === 2 ? 4 : 6), isOpenLoop: order === 1, trustedWithin: 10 },
+    refusal,
+    build: (problem, options) => build(order, problem, options),
+  };
 }
 
-/** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
-export const instanton = ofOrder(1);
-
-/** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
-export const instanton2 = ofOrder(2);
+/** The instantons alone, for the adapters to judge which particles take part in an event. */
+export const likelyPaths: PathSearch = function* (problem, options, meter) {
+  const found = yield* findOnce(problem, options, meter);
+  if (typeof found === "string") return undefined;
+  const { system, chain } = found;
+  return found.routes.map(({ logValue, optimum, trajectory }) => ({
+    log: logValue,
+    draws: optimum.w,
+    end: trajectory(system.horizon).subarray(0, system.states),
+    deviations: chain.deviations,
+  }));
+};
 
 /** Both forms of the weight, Ferré's (7) and (8), on paths under the control of the largest route. */
 export function* instantonWeights(

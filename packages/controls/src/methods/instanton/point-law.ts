@@ -1,9 +1,7 @@
 import { compileFormulas, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
 import type { FrozenFormulas } from "@girsanov/sde";
+import type { PointFunction } from "../../analysis/derivatives.js";
 import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
-
-/** Values that last until the next call. */
-export type PointFunction = (t: number, y: ArrayLike<number>) => Float64Array;
 
 /** The law is read at this many intervals, which smooths its noise. */
 const INTERVALS = 32;

@@ -1,9 +1,9 @@
 import { apply, differentiate, type Expr } from "@girsanov/model/formula";
 import { fillNormals, logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../../construction.js";
-import { dot, norm } from "../../math/vectors.js";
 import { combination, sum } from "../../analysis/formulas.js";
+import type { BuildOptions, Meter } from "../../construction.js";
+import { dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import { chainTrajectory } from "./collocation.js";
 import { curveAlong, Level } from "./curve.js";
@@ -32,15 +32,10 @@ export type Reaction = (
   chain: Chain,
   optimum: Optimum,
   options: BuildOptions,
-  meter: { work: number },
+  meter: Meter,
 ) => Sliced<(Solution | undefined)[]>;
 
-function* levelOf(
-  { problem }: System,
-  formula: Expr,
-  options: BuildOptions,
-  meter: { work: number },
-): Sliced<Level | undefined> {
+function* levelOf({ problem }: System, formula: Expr, options: BuildOptions, meter: Meter): Sliced<Level | undefined> {
   const observable = { kind: "expectation", formula: apply("exp", formula) } as const;
   const system = yield* System.create({ ...problem, observable }, options, meter);
   return system && new Level(system, system.pieces[0], 0);
@@ -95,7 +90,7 @@ function* onRate(
   { multipliers }: Optimum,
   path: readonly Float64Array[],
   options: BuildOptions,
-  meter: { work: number },
+  meter: Meter,
 ): Sliced<Solution | undefined> {
   const { system } = level;
   const rate = sum(

@@ -3,7 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import type { Jets } from "./jets.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
 import { addTo, unit } from "./vectors.js";
 
 const [MOST_DRAWS, MOST_PUSHES] = [12, 6];
@@ -19,7 +19,7 @@ export interface Spot {
 
 export const spotOf = ({ values, w }: Optimum): Spot => ({ w, score: values[0] - norm(w) ** 2 / 2 });
 
-export function spotAt(chain: Chain, piece: Jets, w: Float64Array): Spot {
+export function spotAt(chain: Chain, piece: Derivatives, w: Float64Array): Spot {
   const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(w));
   return {
     w,
@@ -49,7 +49,7 @@ function basisOf(chain: Chain): Float64Array[] {
  */
 export function* scatter(
   chain: Chain,
-  piece: Jets,
+  piece: Derivatives,
   reach: number,
   key: Key,
   isNew: (spot: Spot) => boolean,

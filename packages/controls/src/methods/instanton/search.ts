@@ -5,7 +5,7 @@ import type { Chain } from "./chain.js";
 import type { Continuum } from "./continuum.js";
 import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
 import { entriesOf } from "./entries.js";
-import type { Jets } from "./jets.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
 import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
 import { GOOD_MOMENT } from "./trial.js";
 import { addTo, distance, unit } from "./vectors.js";
@@ -35,10 +35,10 @@ export class Search {
   /** Whether the chain's steps are too long for a route. */
   isTooCoarse = false;
   /** The pieces that some path was found to enter. */
-  readonly reached = new Set<Jets>();
+  readonly reached = new Set<Derivatives>();
   /** Feedbacks that stand for a piece's routes. Of those that one serves, only the best is listed. */
-  readonly continua = new Map<Jets, Continuum>();
-  private readonly tried = new Map<Jets, Continuum | undefined>();
+  readonly continua = new Map<Derivatives, Continuum>();
+  private readonly tried = new Map<Derivatives, Continuum | undefined>();
   private starts = 0;
 
   constructor(
@@ -74,7 +74,7 @@ export class Search {
   }
 
   /** Takes a feedback for the piece if its trial's moment is below this. It replaces the routes that it serves. */
-  *tryContinuum(piece: Jets, mostMoment: number): Sliced<void> {
+  *tryContinuum(piece: Derivatives, mostMoment: number): Sliced<void> {
     const family = this.optima.filter((optimum) => optimum.piece === piece);
     const leader = family.find(({ isWitness }) => !isWitness) ?? family[0];
     if (!leader || !this.continuumOf || this.continua.has(piece)) return;
@@ -103,7 +103,7 @@ export class Search {
     return gap;
   }
 
-  private *explore(piece: Jets): Sliced<void> {
+  private *explore(piece: Derivatives): Sliced<void> {
     const { chain } = this;
     const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
     const axes = Math.min(chain.system.dimension, MOST_AXES);
@@ -132,7 +132,7 @@ export class Search {
   }
 
   /** Random starts may all miss one of many routes, so each entry that no route is near gets a descent of its own. */
-  private *visitEntries(piece: Jets): Sliced<void> {
+  private *visitEntries(piece: Derivatives): Sliced<void> {
     if (this.isTooCoarse || this.exhausted) return;
     const { chain } = this;
     let descents = 0;
@@ -169,7 +169,7 @@ export class Search {
    * The best point of the piece on a ray, away from the origin. Values alone find it, so this sees routes that no
    * gradient at the origin points to. A ray that misses the piece gives a point about as far out as the best route.
    */
-  private startAlong(piece: Jets, direction: Float64Array): Float64Array {
+  private startAlong(piece: Derivatives, direction: Float64Array): Float64Array {
     const { chain } = this;
     const at = (reach: number): Float64Array => direction.map((value) => value * reach);
     const score = (reach: number): number => spotAt(chain, piece, at(reach)).score;

@@ -1,10 +1,10 @@
-import { type Expr, hasInteraction, type Problem, substitute, variable } from "@girsanov/model/formula";
+import { type Expr, hasInteraction, type Problem, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../../construction.js";
-import { isZero } from "../../analysis/formulas.js";
+import { Derivatives } from "../../analysis/derivatives.js";
+import { inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
-import { Jets } from "./jets.js";
 import { piecesOf } from "../../analysis/pieces.js";
+import type { BuildOptions, Meter } from "../../construction.js";
 import { PointLaw } from "./point-law.js";
 
 /** The second derivatives of H, and of the shift; all row-major. */
@@ -41,20 +41,23 @@ export class System {
   readonly noises: number;
   readonly horizon: number;
   /** y(0), as a function of the draws. */
-  readonly start: Jets;
+  readonly start: Derivatives;
   /** For each piece of the observable: its log weight, then its constraints. */
-  readonly pieces: readonly Jets[];
+  readonly pieces: readonly Derivatives[];
   /** The entries of b and σ that are not zero. The drift's noise is −1. */
   private readonly entries: readonly { readonly state: number; readonly noise: number }[];
   /** The entries of each noise. */
   private readonly columns: readonly (readonly number[])[];
-  private readonly coefficients: Jets;
+  private readonly coefficients: Derivatives;
   private readonly weights: Float64Array;
 
   private constructor(readonly problem: Problem) {
     const { states, draws } = problem;
-    const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
-    const inDraws = (formula: Expr): Expr => substitute(formula, parameters);
+    const derivativesOf = (terms: readonly Expr[]): Derivatives =>
+      new Derivatives(
+        terms.map((term) => inDraws(term, problem)),
+        coordinates,
+      );
     const coordinates = [...states.map(({ name }) => name), ...draws];
     const entries = states
       .flatMap(({ drift, diffusion }, state) =>
@@ -69,18 +72,14 @@ export class System {
     this.entries = entries;
     this.columns = problem.noises.map((_, k) => [...entries.keys()].filter((e) => entries[e].noise === k));
     this.weights = new Float64Array(entries.length);
-    this.coefficients = new Jets(
-      entries.map(({ formula }) => inDraws(formula)),
-      coordinates,
-    );
-    this.start = new Jets([...states.map(({ initial }) => inDraws(initial)), ...draws.map(variable)], coordinates);
-    this.pieces = piecesOf(problem.observable.formula).map(
-      ({ logWeight, constraints }) => new Jets([logWeight, ...constraints].map(inDraws), coordinates),
-    );
+    this.coefficients = derivativesOf(entries.map(({ formula }) => formula));
+    this.start = derivativesOf([...states.map(({ initial }) => initial), ...draws.map(variable)]);
+    const pieces = piecesOf(problem.observable.formula);
+    this.pieces = pieces.map(({ logWeight, constraints }) => derivativesOf([logWeight, ...constraints]));
   }
 
   /** `undefined` if the law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<System | undefined> {
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<System | undefined> {
     const system = new System(problem);
     const all = [system.coefficients, system.start, ...system.pieces];
     const written = all.flatMap(({ formulas }) => formulas.flat());
@@ -105,7 +104,7 @@ export class System {
   }
 
   /** Whether the piece's functions are quadratic in the draws, if need be through integrals of squares. */
-  isQuadratic(piece: Jets): boolean {
+  isQuadratic(piece: Derivatives): boolean {
     if (this.isLinear) return piece.isQuadratic;
     const { coefficients, entries } = this;
     const read = new Set(coefficients.firstOf.map(({ j }) => j));

@@ -1,5 +1,6 @@
 import type { Key } from "@girsanov/rng";
 import { compile, type Control, type Sliced } from "@girsanov/sde";
+import type { Meter } from "../../construction.js";
 import { dot } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
@@ -18,13 +19,7 @@ export interface Trial {
 }
 
 /** Samples a few paths under a control for this route, on a grid on which one step's shift is about its noise at most. */
-export function* trialOf(
-  chain: Chain,
-  { w }: Optimum,
-  control: Control,
-  key: Key,
-  meter: { work: number },
-): Sliced<Trial> {
+export function* trialOf(chain: Chain, { w }: Optimum, control: Control, key: Key, meter: Meter): Sliced<Trial> {
   const simulator = compile(chain.system.problem, control);
   const steps = Math.min(Math.max(2 * chain.steps, Math.ceil(dot(w, w))), MOST_STEPS);
   const law = yield* lawFor(simulator, key, steps);

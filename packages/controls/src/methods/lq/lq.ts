@@ -1,8 +1,9 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { Built, Construction } from "../../construction.js";
 import { Tables } from "../../assembly/tables.js";
+import type { Built, Method } from "../../construction.js";
 import { recognise } from "./recognise.js";
+import type { Failure } from "./riccati.js";
 import { shiftsOf } from "./shifts.js";
 import { tiltsOf } from "./tilts.js";
 import { solveValue } from "./value.js";
@@ -15,12 +16,12 @@ function agree(a: number, b: number): boolean {
   return Math.abs(a - b) <= 1e4 * TOLERANCE.coarse * Math.max(1, Math.abs(b));
 }
 
-function failed(clause: string): Built {
-  const mayBeInfinite = /the expectation (is|may be) infinite/.test(clause);
+function failed({ code, message }: Failure): Built {
+  const mayBeInfinite = code === "infinite";
   const cure = mayBeInfinite
     ? "Check the observable's signs, or shorten the horizon."
     : "Try the control mean-field, or none.";
-  return { status: "failed", message: `Here ${clause}. ${cure}`, mayBeInfinite, work: 0 };
+  return { status: "failed", message: `Here ${message}. ${cure}`, mayBeInfinite, work: 0 };
 }
 
 function refusal(problem: Problem): string | undefined {
@@ -30,15 +31,16 @@ function refusal(problem: Problem): string | undefined {
 
 function* build(problem: Problem): Sliced<Built> {
   const system = recognise(problem);
-  if (typeof system === "string") return failed(system);
+  if (typeof system === "string") return failed({ code: "unsolved", message: system });
   const { draws, states } = problem;
   const solution = solveValue(system, draws.length, TOLERANCE.fine);
-  if ("message" in solution) return failed(solution.message);
+  if ("message" in solution) return failed(solution);
   yield;
   // A pole at t = 0 itself is missed by the solver's error, and leaves a finite value that depends on the tolerance.
   const check = solveValue(system, draws.length, TOLERANCE.coarse);
   if ("message" in check || !MODES.every((mode) => agree(check[mode].perFreedom, solution[mode].perFreedom))) {
-    return failed("the Riccati solution changes with its tolerance, so the expectation may be infinite");
+    const message = "the Riccati solution changes with its tolerance, so the expectation may be infinite";
+    return failed({ code: "infinite", message });
   }
   yield;
 
@@ -59,4 +61,4 @@ function* build(problem: Problem): Sliced<Built> {
  * The control of a linear-quadratic system of N particles, and its exact value: Bezemek and Heldman, eqs. (44) to (46),
  * (50) and (51). From fixed starts, its only variance comes from the time step.
  */
-export const lq: Construction = { name: "lq", refusal, build };
+export const lqMethod: Method = { name: "lq", traits: { rank: () => 1, trustedWithin: 1.02 }, refusal, build };

@@ -2,16 +2,18 @@ import {
   apply,
   evaluate,
   type Expr,
+  INDEX,
   logMagnitude,
   namesIn,
   number,
   type Problem,
   simplify,
   type State,
+  subformulas,
   substitute,
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { isZero } from "../../analysis/formulas.js";
+import { atTime, dynamicsOf, isZero } from "../../analysis/formulas.js";
 import { expander, type Expander } from "./expand.js";
 import {
   average,
@@ -114,17 +116,11 @@ function checkFeatures(problem: Problem): void {
   if (problem.flags.length > 0) refuse("`ever` is not linear-quadratic");
   if (problem.common.length > 0)
     refuse("it needs each particle to have its own noises and draws, with nothing `common`");
-  const moving = [observable.formula, ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])];
-  const nodes = new Set([
-    ...moving,
-    ...states.map(({ initial }) => initial),
-    ...randomParameters.map(({ value }) => value),
-  ]);
-  for (const node of nodes) {
+  const moving = [observable.formula, ...dynamicsOf(problem)];
+  const fixed = [...states.map(({ initial }) => initial), ...randomParameters.map(({ value }) => value)];
+  for (const node of subformulas([...moving, ...fixed])) {
     if (node.op === "round") refuse("`count` is not linear-quadratic");
-    if (node.op === "name" && node.name === "index()")
-      refuse("it needs particles that are all alike, with no `index()`");
-    if ("args" in node) for (const arg of node.args) nodes.add(arg);
+    if (node.op === "name" && node.name === INDEX) refuse("it needs particles that are all alike, with no `index()`");
   }
   const named = new Set(moving.flatMap((formula) => [...namesIn(formula)]));
   for (const name of [...randomParameters.map((parameter) => parameter.name), ...problem.draws]) {
@@ -161,7 +157,7 @@ function stateExpander(states: readonly State[], starts: readonly Polynomial[]):
 }
 
 function readObservable({ observable, horizon }: Problem, expand: Expander): Polynomial {
-  const { log, sign } = logMagnitude(simplify(substitute(observable.formula, new Map([["t", number(horizon)]]))));
+  const { log, sign } = logMagnitude(simplify(atTime(observable.formula, horizon)));
   const [terminal, signs] = [expand(log), expand(sign)];
   if (!terminal || !signs || degree(signs) > 0) {
     refuse("the observable's logarithm is not a mean of a quadratic plus a quadratic of the means");

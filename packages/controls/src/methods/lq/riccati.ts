@@ -16,6 +16,8 @@ export interface Mode {
 }
 
 export interface Failure {
+  /** `infinite` where the expectation itself is, or may be. */
+  readonly code: "infinite" | "unsolved";
   readonly message: string;
 }
 
@@ -113,19 +115,23 @@ export function solveMode(system: LinearQuadratic, mode: "spread" | "mean", rela
     at(t, k);
     return covariance(a.fill(0), t).reduce((total, value, i) => total + value * k[i], 0);
   };
-  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : { message: explain(solution, mode, trace) };
+  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, mode, trace);
 }
 
-function explain(solution: IvpResult, mode: "spread" | "mean", trace: (t: number) => number): string {
+function explain(solution: IvpResult, mode: "spread" | "mean", trace: (t: number) => number): Failure {
   const { status, reached, blowUpTime = reached } = solution;
   const equation = `the Riccati equation of the particles' ${mode}`;
   const time = Number(blowUpTime.toPrecision(4));
-  if (status === "non-finite") return `a coefficient or the solution of ${equation} is not finite at t = ${time}`;
-  if (status === "step-limit") return `${equation} is too stiff to solve beyond t = ${time}`;
+  if (status === "non-finite")
+    return { code: "unsolved", message: `a coefficient or the solution of ${equation} is not finite at t = ${time}` };
+  if (status === "step-limit")
+    return { code: "unsolved", message: `${equation} is too stiff to solve beyond t = ${time}` };
   // At a pole of the quadratic term, the trace times the distance is at least 1. Any other pole is a coefficient's.
-  return trace(reached) * (reached - blowUpTime) > 0.5
-    ? `the expectation is infinite: ${equation} blows up at t = ${time}, on its way back from the horizon`
-    : `${equation} is singular at t = ${time}, so the expectation may be infinite`;
+  const message =
+    trace(reached) * (reached - blowUpTime) > 0.5
+      ? `the expectation is infinite: ${equation} blows up at t = ${time}, on its way back from the horizon`
+      : `${equation} is singular at t = ${time}, so the expectation may be infinite`;
+  return { code: "infinite", message };
 }
 
 /** The integral over the solver's own steps, which are short wherever the solution or σ changes fast. */

@@ -45,13 +45,15 @@ function weigh(mode: Mode | Failure, vectors: Matrix): WeighedMode | Failure {
   const flat = mode.at(0);
   const hessian = tabulate(size, size, (i, j) => flat[i * size + j]);
   const form = restrict(hessian, vectors);
-  if (!form.flat().every(Number.isFinite)) return { message: "a start, or the value there, is not finite" };
+  if (!form.flat().every(Number.isFinite))
+    return { code: "unsolved", message: "a start, or the value there, is not finite" };
   const [atMean, ...slope] = form[0];
   const precision = tabulate(draws, draws, (i, j) => Number(i === j) - form[i + 1][j + 1]);
   const { values, vectors: axes } = eigen(precision);
   if (values.some((value) => value < LEAST_PRECISION)) {
     const verdict = Math.min(...values) < -LEAST_PRECISION ? "infinite" : "infinite, or too nearly so to tell";
-    return { message: `the expectation is ${verdict}: the observable outgrows the tails of the Gaussian start` };
+    const message = `the expectation is ${verdict}: the observable outgrows the tails of the Gaussian start`;
+    return { code: "infinite", message };
   }
   const along = axes.map((axis, k) => dot(axis, slope) / values[k]);
   const centre = combine(along, axes);

@@ -1,8 +1,8 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, ControlComponent } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
-import { combination, isZero, sum } from "../../analysis/formulas.js";
+import { clipped, combination, isZero, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import { dot } from "../../math/vectors.js";
 import type { Feedback } from "./feedback.js";
 import type { Chart } from "./grid.js";
 import { lasting, nodeAxes } from "./kinds.js";
@@ -103,7 +103,7 @@ export function componentsOf(
     const reading = sum([apply("mean", field("sensor", stepwise, sensors)), ...accrued]);
     const reference = apply("add", series("offset", offsets), apply("mul", series("slope", slopes), t));
     const limit = MOST_DEVIATION / Math.sqrt(particles);
-    const deviation = apply("min", apply("max", apply("sub", reading, reference), -limit), limit);
+    const deviation = clipped(apply("sub", reading, reference), limit);
     return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
   });
   const openLoop = field("gradient", smoothly, gradients(sweep.first));

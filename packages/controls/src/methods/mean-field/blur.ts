@@ -1,6 +1,5 @@
 import { apply, differentiate, type Expr, namesIn, variable } from "@girsanov/model/formula";
-import { isZero } from "../../analysis/formulas.js";
-import { JUMPS } from "./traits.js";
+import { isZero, JUMPS, marginOf } from "../../analysis/formulas.js";
 
 /** The name of the distance between a grid's points, in units of the state. */
 export const CELL = "cell width";
@@ -20,7 +19,7 @@ export function blurred(formula: Expr, state: string, moments: readonly string[]
     const args = node.args.map(visit);
     const [a, b, c] = args;
     if (JUMPS.has(node.op)) {
-      const margin = node.op === "sign" ? a : node.op.startsWith("g") ? apply("sub", a, b) : apply("sub", b, a);
+      const margin = node.op === "sign" ? a : marginOf(node.op, args);
       const slope = differentiate(margin, state);
       if (isZero(slope)) return node;
       const width = apply("mul", apply("add", apply("abs", slope), 1e-30), apply("mul", WIDTH, variable(CELL)));

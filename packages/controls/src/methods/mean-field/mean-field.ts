@@ -1,12 +1,12 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions, Built, Construction } from "../../construction.js";
 import { untilEvent } from "../../analysis/first-hit.js";
 import { Tables } from "../../assembly/tables.js";
+import type { BuildOptions, Built, Method } from "../../construction.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
 import { smoothPieces } from "./goals.js";
-import { systemHeldAtHorizon, hittingRoutes } from "./hitting.js";
+import { hittingRoutes, systemHeldAtHorizon } from "./hitting.js";
 import { type Population, populationOf } from "./population.js";
 import type { Route } from "./search.js";
 import { roughRoutes, steeredRoutes } from "./solve.js";
@@ -84,4 +84,4 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
 }
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */
-export const meanField: Construction = { name: NAME, refusal, build };
+export const meanFieldMethod: Method = { name: NAME, traits: { rank: () => 2 }, refusal, build };

@@ -13,10 +13,20 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { isZero, ownNames, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
+import {
+  atTime,
+  inDraws,
+  isZero,
+  JUMPS,
+  mapNodes,
+  ownNames,
+  ownNodes,
+  replaceNodes,
+  sum,
+} from "../../analysis/formulas.js";
 import { blurred, CELL } from "./blur.js";
 import { kindCount, LEAST_ORDER, MOST_KINDS } from "./kinds.js";
-import { JUMPS, type Trait, traitOf } from "./traits.js";
+import { type Trait, traitOf } from "./traits.js";
 
 /** A mean, or the mean of an integral: a number of the whole population that the observable may read. */
 export interface Output {
@@ -77,14 +87,7 @@ function withIntegralsOutside(observable: Expr, integrals: readonly string[]): E
 
 /** `count` rounds only to be exact, and has the slope of what it rounds. */
 export function withoutRounding(formula: Expr): Expr {
-  const done = new Map<Expr, Expr>();
-  const visit = (node: Expr): Expr => {
-    if (!("args" in node)) return node;
-    if (!done.has(node))
-      done.set(node, node.op === "round" ? visit(node.args[0]) : { ...node, args: node.args.map(visit) });
-    return done.get(node)!;
-  };
-  return visit(formula);
+  return mapNodes(formula, (node) => (node.op === "round" ? node.args[0] : node));
 }
 
 /** How the particles differ, given the start and the formulas that are read after it, or why they differ too much. */
@@ -125,12 +128,11 @@ export function populationOf(problem: Problem): Population | string {
     return "an `ever` of means is only a part of the observable";
   if (separate(margins).interactions.length > 0) return "an `ever` compares a particle with a mean";
 
-  const parameters = new Map(randomParameters.map(({ name, value }) => [name, value]));
-  const ofTraits = (formula: Expr): Expr => substitute(formula, parameters);
+  const ofTraits = (formula: Expr): Expr => inDraws(formula, problem);
   const start = ofTraits(state.initial);
   if (separate([start]).interactions.length > 0) return "the start depends on a mean";
 
-  const own = [state.name, ...flagNames, ...parameters.keys(), ...problem.draws, INDEX];
+  const own = [state.name, ...flagNames, ...randomParameters.map(({ name }) => name), ...problem.draws, INDEX];
   const isOwn = (formula: Expr): boolean =>
     ownNodes([formula]).some(({ op }) => op === "pairMean") || own.some((name) => ownNames([formula]).has(name));
   const tagged = [...own, ...integralNames.filter((_, i) => isOwn(rates[i]))];
@@ -187,7 +189,7 @@ export function populationOf(problem: Problem): Population | string {
       formula: running[2 + i],
       label: `integral(${printFormula(meanRates[i])})`,
     })),
-    observable: substitute(observable, new Map([["t", number(problem.horizon)]])),
+    observable: atTime(observable, problem.horizon),
   };
 }
 

@@ -1,12 +1,11 @@
 import { compileFormulas, type Expr, INDEX, namesIn, number, subformulas } from "@girsanov/model/formula";
 import { normalCdf, normalQuantile } from "@girsanov/rng";
 import type { Axis } from "@girsanov/sde";
-import { replaceNodes } from "../../analysis/formulas.js";
+import { JUMPS, replaceNodes } from "../../analysis/formulas.js";
 
 /** A standard normal draw, finely resolved. */
 export const DRAWS = Float64Array.from({ length: 1025 }, (_, i) => (i - 512) / 64);
 export const DRAW_MASSES = DRAWS.map((z) => Math.exp(-0.5 * z * z) / (64 * Math.sqrt(2 * Math.PI)));
-export const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
 
 /** A larger system is looked at in this many evenly spaced particles. */
 const MOST_INDICES = 1 << 14;

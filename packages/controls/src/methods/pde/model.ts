@@ -7,14 +7,13 @@ import {
   number,
   type Problem,
   simplify,
-  substitute,
   variable,
 } from "@girsanov/model/formula";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../../construction.js";
 import { type Chart, LINEAR, logarithmic } from "../../analysis/chart.js";
-import { isMean, ownNames, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
+import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
+import type { BuildOptions } from "../../construction.js";
 import type { Meter } from "./meter.js";
 
 type Compiled = (values: ArrayLike<number>) => number;
@@ -69,7 +68,7 @@ export class Model {
     const inDynamics = ownNames([drift, ...diffusion]);
     const inObservable = ownNames([observable.formula, ...flags.map(({ margin }) => margin)]);
     const parameters = randomParameters.filter(({ name }) => inDynamics.has(name) || inObservable.has(name));
-    const start = substitute(initial, new Map(randomParameters.map(({ name, value }) => [name, value])));
+    const start = inDraws(initial, problem);
     const inParameters = new Set(parameters.flatMap(({ value }) => [...namesIn(value)]));
     const inStart = namesIn(start);
 

@@ -1,16 +1,16 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import type { BuildOptions, Built, Construction } from "../../construction.js";
-import { forOneParticle } from "../../adapters/one-particle.js";
+import { hasNoise } from "../../analysis/formulas.js";
+import type { BuildOptions, Built, Method } from "../../construction.js";
+import { evenlySpaced, greatest } from "../../math/numbers.js";
 import { assemble } from "./assemble.js";
 import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
-import { hasNoise } from "../../analysis/formulas.js";
 import { Meter } from "./meter.js";
 import { Model } from "./model.js";
-import { evenlySpaced, greatest } from "../../math/numbers.js";
+import { pdePlane } from "./plane/pde-plane.js";
 import { scout } from "./scout.js";
 import { buildShifts } from "./shift.js";
-import { solve, type Solution } from "./solve.js";
+import { type Solution, solve } from "./solve.js";
 
 const NAME = "pde";
 /** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
@@ -82,4 +82,10 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
 }
 
 /** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
-export const pde: Construction = forOneParticle({ name: NAME, refusal, build });
+export const pdeMethod: Method = {
+  name: NAME,
+  // The grid of two states costs more than a second-order instanton. Its prediction is of one sampled law.
+  traits: { rank: ({ states }) => (states.length === 1 ? 3 : 5), trustedWithin: 2 },
+  refusal: (problem) => (problem.states.length > 1 ? pdePlane.refusal(problem) : refusal(problem)),
+  build: (problem, options) => (problem.states.length > 1 ? pdePlane.build : build)(problem, options),
+};

@@ -1,13 +1,13 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, Table } from "@girsanov/sde";
+import { clipped, combination, hasNoise, isZero, sum } from "../../analysis/formulas.js";
+import type { Tables } from "../../assembly/tables.js";
+import { clamp, evenlySpaced, greatest } from "../../math/numbers.js";
 import { displacement, gradientIn } from "./alignment.js";
-import { combination, hasNoise, isZero, sum } from "../../analysis/formulas.js";
 import { between, FRAME_STEPS } from "./frame.js";
 import { layerAxes, layerPosition } from "./layer-axis.js";
-import { clamp, evenlySpaced, greatest } from "../../math/numbers.js";
 import { spacingOf } from "./slice.js";
 import type { Solution } from "./solve.js";
-import type { Tables } from "../../assembly/tables.js";
 
 /** The table extends the grid by at most this share at each end, to hold layers that are displaced. */
 const MOST_EXTENSION = 0.15;
@@ -101,6 +101,6 @@ export function buildShifts(solution: Solution, tables: Tables): Expr[] {
   const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.timeLeft));
   return diffusion.map((sigma) => {
     if (isZero(sigma)) return sigma;
-    return apply("max", apply("min", apply("mul", chart.noise(sigma, x), gradient), cap), apply("neg", cap));
+    return clipped(apply("mul", chart.noise(sigma, x), gradient), cap);
   });
 }

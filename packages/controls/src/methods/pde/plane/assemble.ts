@@ -1,9 +1,9 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { gradient2d } from "@girsanov/pde-fd";
 import type { Axis, Control, ControlComponent } from "@girsanov/sde";
-import { isZero, sum } from "../../../analysis/formulas.js";
-import { evenlySpaced, greatest, indexAmong } from "../../../math/numbers.js";
+import { clipped, isZero, sum } from "../../../analysis/formulas.js";
 import { Tables } from "../../../assembly/tables.js";
+import { evenlySpaced, greatest, indexAmong } from "../../../math/numbers.js";
 import { type Frame, gridOf } from "./frames.js";
 import type { Stage } from "./pass.js";
 import type { Route } from "./routes.js";
@@ -62,7 +62,7 @@ function shiftsOf({ times, plane }: Stage, route: Route, { axis, level, timeLeft
   const cap = apply("div", 8 + 4 * Math.sqrt(2 * route.action), apply("sqrt", timeLeft));
   return problem.noises.map((_, k) => {
     const shift = apply("div", sum(terms.map((term) => term[k]).filter((term) => !isZero(term))), timeLeft);
-    return apply("max", apply("min", shift, cap), apply("neg", cap));
+    return clipped(shift, cap);
   });
 }
 

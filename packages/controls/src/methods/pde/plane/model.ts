@@ -7,15 +7,14 @@ import {
   number,
   type Problem,
   simplify,
-  substitute,
 } from "@girsanov/model/formula";
 import type { CoefficientArrays2d } from "@girsanov/pde-fd";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
-import type { BuildOptions } from "../../../construction.js";
-import { ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
-import { piecesOf } from "../../../analysis/pieces.js";
-import { freeze } from "../../../analysis/frozen-law.js";
 import { type Chart, LINEAR, logarithmic } from "../../../analysis/chart.js";
+import { inDraws, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import { freeze } from "../../../analysis/frozen-law.js";
+import { piecesOf } from "../../../analysis/pieces.js";
+import type { BuildOptions } from "../../../construction.js";
 
 export type Pair<T> = readonly [T, T];
 export type PointFunction = (x: number, y: number) => number;
@@ -34,11 +33,10 @@ export class Plane {
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
   ) {
-    const { states, draws, randomParameters, observable, horizon } = problem;
-    const parameters = new Map(randomParameters.map(({ name, value }) => [name, value]));
+    const { states, draws, observable, horizon } = problem;
     this.horizon = horizon;
     this.initial = compileFormulas(
-      states.map(({ initial }) => substitute(initial, parameters)),
+      states.map(({ initial }) => inDraws(initial, problem)),
       draws,
     );
     const [first, second] = (this.charts = [this.chooseChart(0), this.chooseChart(1)]);

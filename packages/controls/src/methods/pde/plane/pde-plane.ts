@@ -1,9 +1,8 @@
 import type { Problem } from "@girsanov/model/formula";
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import type { BuildOptions, Built, Construction } from "../../../construction.js";
-import { hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
-import { forOneParticle } from "../../../adapters/one-particle.js";
 import { greatest } from "../../../math/numbers.js";
 import { assemble } from "./assemble.js";
 import type { Frame } from "./frames.js";
@@ -48,7 +47,7 @@ function refusal(problem: Problem): string | undefined {
   if (states.length !== 2) return `it solves for one or two states, and the problem has ${states.length}`;
   if (problem.flags.length > 0) return "it serves `ever` for one state only";
   if (!hasNoise(problem)) return "with two states it needs noise, and the problem has none";
-  const read = ownNames([observable.formula, ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion])]);
+  const read = ownNames([observable.formula, ...dynamicsOf(problem)]);
   const parameter = randomParameters.find(({ name }) => read.has(name));
   if (parameter) return `it solves for two states, and the random parameter \`${parameter.name}\` would be a third`;
   const hasPairs = ownNodes([observable.formula]).some(({ op }) => op === "pairMean");
@@ -115,4 +114,4 @@ function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
 }
 
 /** The control σᵀ∇log v of Ben Rached et al. (2024), eqs. (36)–(37), for two states. */
-export const pdePlane: Construction = forOneParticle({ name: NAME, refusal, build });
+export const pdePlane: Construction = { name: NAME, refusal, build };

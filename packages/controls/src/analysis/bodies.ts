@@ -1,5 +1,7 @@
-import { apply, type Expr, INDEX, number, type Problem, simplify, substitute, variable } from "@girsanov/model/formula";
-import { sum } from "../../analysis/formulas.js";
+import { apply, type Expr, INDEX, number, type Problem, simplify, variable } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import type { BuildOptions, Meter } from "../construction.js";
+import { inDraws, sum } from "./formulas.js";
 
 /** Particles with consecutive numbers, which move as one. */
 export interface Body {
@@ -11,12 +13,8 @@ export interface Body {
 
 const TAGGED: Body = { first: 1, size: 1, nameOf: (name) => name };
 
-/** The two bodies of dos Reis, Smith and Tankov, eq. (4.21): one tagged particle, and the other N − 1. */
-export function taggedAndRest(particles: number): Body[] {
-  return singlesAndRest(1, particles);
-}
-
-export function singlesAndRest(singles: number, particles: number): Body[] {
+/** The two bodies of dos Reis, Smith and Tankov, eq. (4.21): one tagged particle, and the other N − 1. More may be tagged. */
+export function taggedAndRest(particles: number, singles = 1): Body[] {
   const rest: Body = { first: singles + 1, size: particles - singles, nameOf: (name) => `${name} of the rest` };
   return [...eachParticle(singles), rest];
 }
@@ -32,7 +30,6 @@ export function eachParticle(particles: number): Body[] {
  * A body's own noises and draws are divided by the root of its size.
  */
 export function problemOfBodies(problem: Problem, bodies: readonly Body[]): Problem {
-  const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
   const particles = bodies.reduce((total, { size }) => total + size, 0);
   const damped = (formula: Expr, { size }: Body): Expr => apply("mul", 1 / Math.sqrt(Math.max(size, 1)), formula);
   const average = (term: (each: Body) => Expr): Expr =>
@@ -50,7 +47,7 @@ export function problemOfBodies(problem: Problem, bodies: readonly Body[]): Prob
     if (formula.op === "other") return read(formula.args[0], other, other);
     return apply(formula.op, ...formula.args.map((arg) => read(arg, body, other)));
   };
-  const at = (formula: Expr, body: Body): Expr => simplify(read(substitute(formula, parameters), body, body));
+  const at = (formula: Expr, body: Body): Expr => simplify(read(inDraws(formula, problem), body, body));
   const isCommon = (noise: string): boolean => problem.common.includes(noise);
   const noises = [
     ...bodies.flatMap((body) => problem.noises.filter((noise) => !isCommon(noise)).map(body.nameOf)),
@@ -90,3 +87,17 @@ export function taggedPart(w: Float64Array, reduced: Problem, draws: number, noi
   const initial = reduced.draws.length;
   return w.map((value, i) => ((i < initial ? i < draws : (i - initial) % reduced.noises.length < noises) ? value : 0));
 }
+
+/** A locally most likely path to the event. */
+export interface LikelyPath {
+  /** The log of its part of the answer. */
+  readonly log: number;
+  /** The standard normal draws that make it: the initial ones, then each time step's noises. */
+  readonly draws: Float64Array;
+  /** The states at the horizon, and a rough standard deviation of each. */
+  readonly end: Float64Array;
+  readonly deviations: Float64Array;
+}
+
+/** Finds the likely paths of a problem without particles, the likeliest first, if it can. */
+export type PathSearch = (problem: Problem, options: BuildOptions, meter: Meter) => Sliced<LikelyPath[] | undefined>;

@@ -1,13 +1,12 @@
 import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { isMean, ownNames, ownNodes } from "../../analysis/formulas.js";
-import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "./bodies.js";
-import { Jets } from "./jets.js";
+import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "../analysis/bodies.js";
+import { Derivatives } from "../analysis/derivatives.js";
+import { COMPARISONS, inDraws, isMean, ownNames, ownNodes } from "../analysis/formulas.js";
 
 /** A system within both bounds is written out, particle by particle. */
 const MOST_PARTICLES = 8;
 const MOST_COORDINATES = 32;
-const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 
 /** A finite system as an ordinary SDE of a few bodies. */
 export interface Reduction {
@@ -41,11 +40,10 @@ function coordinatesOf({ states, draws }: Problem): string[] {
 
 /** Whether the formulas are affine in the particle's coordinates and their means. */
 function areAffine(written: readonly Expr[], problem: Problem): boolean {
-  const parameters = new Map(problem.randomParameters.map(({ name, value }) => [name, value]));
-  const { formulas, interactions } = separate(written.map((formula) => substitute(formula, parameters)));
+  const { formulas, interactions } = separate(written.map((formula) => inDraws(formula, problem)));
   const summands = interactions.flatMap((each) => (each.kind === "moment" ? [each.summand] : []));
   const names = [...coordinatesOf(problem), ...interactions.map(({ name }) => name)];
-  return summands.length === interactions.length && new Jets([...formulas, ...summands], names).isLinear;
+  return summands.length === interactions.length && new Derivatives([...formulas, ...summands], names).isLinear;
 }
 
 /** Whether the first particle and the others' average obey an SDE of their own. */
@@ -91,18 +89,16 @@ function bodiesFor(problem: Problem): Body[][] {
   ];
 }
 
-/** Kept, so that the constructions share their searches. */
-const reductions = new WeakMap<Problem, readonly Reduction[]>();
-
-export function reductionsOf(problem: Problem): readonly Reduction[] {
-  if (!reductions.has(problem))
-    reductions.set(
-      problem,
-      bodiesFor(problem).map((bodies) => ({
-        bodies,
-        reduced: problemOfBodies(problem, bodies),
-        isExact: bodies.length === problem.particles || closesInTwoBodies(problem),
-      })),
-    );
-  return reductions.get(problem)!;
+/** Derives something from each problem only once, so that constructions can share their searches of it. */
+export function remembered<T>(derive: (problem: Problem) => T): (problem: Problem) => T {
+  const known = new WeakMap<Problem, T>();
+  return (problem) => known.get(problem) ?? known.set(problem, derive(problem)).get(problem)!;
 }
+
+export const reductionsOf = remembered((problem): readonly Reduction[] =>
+  bodiesFor(problem).map((bodies) => ({
+    bodies,
+    reduced: problemOfBodies(problem, bodies),
+    isExact: bodies.length === problem.particles || closesInTwoBodies(problem),
+  })),
+);

@@ -1,11 +1,11 @@
 import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
-import { isZero, ownNames, ownNodes } from "../../analysis/formulas.js";
-import type { PointFunction } from "./point-law.js";
+import { isZero, JUMPS, ownNames, ownNodes } from "./formulas.js";
 
-const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+/** Values that last until the next call. */
+export type PointFunction = (t: number, y: ArrayLike<number>) => Float64Array;
 
 /** Functions of the coordinates, with those of their first and second derivatives that are not zero. */
-export class Jets {
+export class Derivatives {
   /** Which function each first derivative is of, and by which coordinate. */
   readonly firstOf: { readonly term: number; readonly j: number }[] = [];
   /** The same for second derivatives, with j ≤ l. */

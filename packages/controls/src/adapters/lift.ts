@@ -1,7 +1,7 @@
 import { apply, evaluate, type Expr, INDEX, number, type Problem, substitute, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw, type Tilt } from "@girsanov/sde";
-import { sum } from "../../analysis/formulas.js";
-import type { Body } from "./bodies.js";
+import { sum } from "../analysis/formulas.js";
+import type { Body } from "../analysis/bodies.js";
 
 /** The value for the body that a particle belongs to. */
 function byBody(bodies: readonly Body[], valueOf: (body: Body) => Expr): Expr {

@@ -1,2 +1,0 @@
-export { type SubsolutionDefect, subsolutionDefect } from "./defect.js";
-export { given } from "./given.js";
