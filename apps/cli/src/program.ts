@@ -75,8 +75,8 @@ export async function main(argv: readonly string[]): Promise<number> {
       complain(error.message);
       return EXIT.badInput;
     }
-    // By name, since the queue's package is loaded only when it is used.
-    if (error instanceof Error && error.name === "QueueError") {
+    // The queue's package is slow to load, so a run that neither uses it nor fails never does.
+    if (error instanceof (await import("@girsanov/cluster")).QueueError) {
       complain(error.message);
       return EXIT.internal;
     }

@@ -10,7 +10,9 @@ test("the main example prints its answer, its choices and its gain", () => {
   expect([status, stderr]).toEqual([0, ""]);
   const [, value, error] = /^P\(x > K\) = (\S+) ± (\S+)% \(converged\)/.exec(stdout);
   expect(Math.abs(2.35262e-4 / value - 1)).toBeLessThan((2 * error) / 100);
-  expect(stdout).toMatch(/double-loop, pde control.*Plain sampling would need about [\d,]+ times/s);
+  expect(stdout).toMatch(
+    /double-loop, pde control.*Plain sampling would need about [\d,]+ times as many particle-steps\./s,
+  );
 });
 
 test("check explains the model and the plan", () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { digitsFor, duration, fromLog } from "../src/display/numbers.js";
+import { digitsFor, fromLog } from "../src/display/numbers.js";
 
 test.each([
   [Math.log10(2.3526e-4), 1, "2.35e-4"],
@@ -10,7 +10,6 @@ test.each([
   expect(fromLog(log10, sign, 3)).toBe(text);
 });
 
-test("digits follow the error, and units the time", () => {
+test("digits follow the error", () => {
   expect([0.05, 0.001, 0, null].map(digitsFor)).toEqual([3, 5, 13, 3]);
-  expect([0.123, 600, 7200, 864_000].map(duration)).toEqual(["0.12 s", "10 min", "2 h", "10 days"]);
 });

@@ -32,8 +32,3 @@ export const amount = (count: number): string =>
   count < 1e7 ? Math.round(count).toLocaleString("en-US") : brief(count, 2);
 
 export const counted = (count: number, noun: string): string => `${amount(count)} ${noun}${count === 1 ? "" : "s"}`;
-
-export function timeSpan(seconds: number): string {
-  if (seconds < 100) return `${brief(seconds, 2)} s`;
-  return seconds < 6000 ? `${brief(seconds / 60, 2)} min` : `${brief(seconds / 3600, 2)} h`;
-}

@@ -1,7 +1,8 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
+import { duration } from "@girsanov/model/internal";
 import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "../display/layout.js";
-import { duration, fromLog, percent, whole } from "../display/numbers.js";
+import { fromLog, percent, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
@@ -25,13 +26,12 @@ function describeKind(problem: Problem): string {
 /** The model as it was understood, with constants written out. */
 function modelRows(problem: Problem): string[] {
   const equations = problem.states.flatMap(({ name, initial, drift, diffusion }) => {
-    const terms = [drift, ...diffusion].map(
-      (factor, k) => `(${printFormula(factor)}) * ${k === 0 ? "dt" : problem.noises[k - 1]}`,
+    const terms = [drift, ...diffusion].flatMap((factor, k) =>
+      factor.op === "number" && factor.value === 0
+        ? []
+        : `(${printFormula(factor)}) * ${k === 0 ? "dt" : problem.noises[k - 1]}`,
     );
-    return [
-      `d${name} = ${terms.filter((term) => !term.startsWith("(0) ")).join(" + ") || 0}`,
-      `${name}(0) = ${printFormula(initial)}`,
-    ];
+    return [`d${name} = ${terms.join(" + ") || 0}`, `${name}(0) = ${printFormula(initial)}`];
   });
   const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${printFormula(value)}`);
   const legend = problem.draws.length > 0 ? ["Each z(…) is a standard normal draw of each particle's own."] : [];

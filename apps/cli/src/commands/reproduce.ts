@@ -1,6 +1,6 @@
 import { InputError, plan } from "@girsanov/estimators";
+import { duration } from "@girsanov/model/internal";
 import { version } from "../../package.json";
-import { duration } from "../display/numbers.js";
 import { clearProgress, describeProgress, interactively } from "../display/progress.js";
 import { exampleText } from "../example-files.js";
 import { EXIT, UsageError } from "../failure.js";

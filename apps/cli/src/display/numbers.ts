@@ -18,9 +18,3 @@ export function percent(fraction: number): string {
 export function whole(count: number): string {
   return count < 1e7 ? String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ",") : fromLog(Math.log10(count), 1, 2);
 }
-
-export function duration(seconds: number): string {
-  const [size, unit] =
-    seconds < 100 ? [1, "s"] : seconds < 6000 ? [60, "min"] : seconds < 172_800 ? [3600, "h"] : [86_400, "days"];
-  return `${Number((seconds / size).toPrecision(2))} ${unit}`;
-}

@@ -1,5 +1,6 @@
 import type { Progress, RunOptions } from "@girsanov/estimators";
-import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
+import { duration } from "@girsanov/model/internal";
+import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
 const BAR_WIDTH = 24;
 

@@ -1,7 +1,8 @@
 import type { Result } from "@girsanov/estimators";
+import { duration } from "@girsanov/model/internal";
 import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
-import { digitsFor, duration, fromLog, percent, whole } from "./numbers.js";
+import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
 function headline({ status, log10, sign, relativeError, upperBound, confidence, estimate, problem }: Result): string {
   const question = describeQuestion(problem);
@@ -33,15 +34,15 @@ function intervalRows({ status, log10, sign, relativeError, errors, confidence, 
   ];
 }
 
+/** The ratio is one of particle-steps, and not of times: a controlled step costs more, and so does building the control. */
+function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: Result): string[] {
+  if (status === "unreliable" || log10 === null || log10 <= Math.log10(2)) return [];
+  const ratio = log10 < 7 ? whole(Number((10 ** log10).toPrecision(2))) : fromLog(log10, 1, 1);
+  return [row("", `Plain sampling would need about ${ratio} times as many particle-steps.`)];
+}
+
 export function describeResult(result: Result): string {
   const { samples, steps, laws, lawParticles, seconds, status, diagnostics } = result;
-  const gain = status === "unreliable" ? null : diagnostics.log10PlainWorkRatio;
-  const gainText =
-    gain !== null && gain > Math.log10(2)
-      ? gain < 7
-        ? whole(Number((10 ** gain).toPrecision(2)))
-        : fromLog(gain, 1, 1)
-      : undefined;
   const explained =
     status === "unreliable" || status === "unconverged" || result.control === "none" ? result.choices : [];
   return [
@@ -56,7 +57,7 @@ export function describeResult(result: Result): string {
       : [row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles))]),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
-    ...(gainText ? [row("", `Plain sampling would need about ${gainText} times as much.`)] : []),
+    ...plainWorkRows(result),
     row("seed", result.seed),
     ...warningRows(result.warnings),
   ].join("\n");

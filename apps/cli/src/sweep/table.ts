@@ -1,6 +1,7 @@
 import type { SweepRow, Vary } from "@girsanov/estimators";
+import { duration } from "@girsanov/model/internal";
 import { row } from "../display/layout.js";
-import { digitsFor, duration, fromLog, percent } from "../display/numbers.js";
+import { digitsFor, fromLog, percent } from "../display/numbers.js";
 
 const COLUMNS = { estimate: 14, error: 9, status: 11, method: 11, control: 11, time: 0 };
 

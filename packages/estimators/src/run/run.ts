@@ -1,3 +1,4 @@
+import { duration } from "@girsanov/model/internal";
 import type { Details, TracePoint } from "../contract/details.js";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Result, Warning } from "../contract/result.js";
@@ -12,7 +13,6 @@ import { picturesOf } from "../output/details/pictures.js";
 import { type Outcome, resultOf, valueOf } from "../output/result.js";
 import type { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
-import { duration } from "../runtime/words.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
 import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
 

@@ -1,3 +1,4 @@
+import { duration } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#platform";
 import type { Job } from "../contract/job.js";
@@ -10,7 +11,6 @@ import type { Entry, Journal } from "./checkpoint/journal.js";
 import { checked } from "./executors/checked.js";
 import type { OpenExecutor } from "./executors/executor.js";
 import { runInSlices } from "./executors/slices.js";
-import { duration } from "./words.js";
 
 /** Thrown out of planning when the session stops, and caught where a partial answer is made. */
 export class Stopped extends Error {}

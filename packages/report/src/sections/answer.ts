@@ -1,7 +1,8 @@
 import type { Result } from "@girsanov/estimators";
+import { duration } from "@girsanov/model/internal";
 import { type Markup, markup } from "../html.js";
 import { operator, typesetQuestion } from "../math/typeset.js";
-import { amount, counted, percentage, scientific, timeSpan } from "../numbers.js";
+import { amount, counted, percentage, scientific } from "../numbers.js";
 import { facts, note } from "../page.js";
 import { badge, statementOf, toneOf, warningBox } from "../verdict.js";
 
@@ -21,7 +22,7 @@ export function answerSection(result: Result): Markup {
   const parts = Object.entries({ sampling: errors.sampling, "time step": errors.step, law: errors.law }).flatMap(
     ([name, part]) => (part === null ? [] : `${name} ${percentage(part)}`),
   );
-  const gain = interval ? (diagnostics.log10PlainWorkRatio ?? 0) : 0;
+  const log10WorkRatio = interval ? (diagnostics.log10PlainWorkRatio ?? 0) : 0;
   const question = typesetQuestion(result.problem, RELATIONS[kind] && operator(RELATIONS[kind]));
   return markup`<section class="answer ${tone}">
 <p class="verdict">${badge(tone, status)} ${VERDICTS[status]}${status !== "unreliable" && warnings.length > 0 && " Read the warnings below."}</p>
@@ -33,8 +34,9 @@ ${warnings.map(({ code, message }) => warningBox(tone === "bad" ? tone : "doubt"
 ${facts({
   Method: `${result.method}, ${result.control === "none" ? "no" : result.control} control`,
   Work: `${amount(result.work)} particle-steps`,
-  Time: timeSpan(seconds.setup + seconds.sampling),
-  "Plain sampling would need": gain > Math.log10(2) && `${scientific(gain, 1, 2)} times the work`,
+  Time: duration(seconds.setup + seconds.sampling),
+  "Plain sampling would need":
+    log10WorkRatio > Math.log10(2) && `${scientific(log10WorkRatio, 1, 2)} times the particle-steps`,
 })}
 </section>`;
 }

@@ -1,9 +1,10 @@
 import type { Sweep, SweepRow } from "@girsanov/estimators";
+import { duration } from "@girsanov/model/internal";
 import { figures } from "../charts/chart.js";
 import { type ReportOptions, repeatSection } from "../command.js";
 import { type Content, joined, type Markup, markup } from "../html.js";
 import { typeset, typesetQuestion } from "../math/typeset.js";
-import { amount, counted, timeSpan } from "../numbers.js";
+import { amount, counted } from "../numbers.js";
 import { note, page, section, table } from "../page.js";
 import { modelSection } from "../sections/model.js";
 import { badge, statementOf, toneOf, warningBox } from "../verdict.js";
@@ -19,7 +20,7 @@ function cellsOf(row: SweepRow): Content[] {
   const status = badge(toneOf(result), statusOf(row));
   if (!result) return ["–", "", status, "", "", ""];
   const { kind, value, error, interval } = statementOf(result);
-  const time = timeSpan(result.seconds.setup + result.seconds.sampling);
+  const time = duration(result.seconds.setup + result.seconds.sampling);
   return [PREFIXES[kind] + value, error, status, interval, `${result.method}, ${result.control}`, time];
 }
 
