@@ -1,8 +1,15 @@
 // For girsanov's own packages; its values need Node. Nothing here is kept from one release to the next.
 export type { Boundary, PathPanel, Paths, Shifts, Tail, TracePoint } from "./contract/details.js";
-export type { OpenExecutor } from "./runtime/executors/executor.js";
-export type { Task } from "./runtime/executors/queue.js";
+export type { OpenJob as Job } from "./contract/job.js";
+export type { MeanSampler, Sampler } from "./contract/sampler.js";
+export { addMethod } from "./library/methods.js";
+export { chunkInSlices } from "./library/samplers.js";
+export type { Estimator } from "./run/estimator.js";
+export { SingleRounds } from "./run/rounds.js";
+export type { OpenExecutor, Task } from "./runtime/executors/executor.js";
 export { fileStore, identityOf } from "./runtime/platform/files.js";
-export { runChunk } from "./sampling/chunk.js";
-export type { Job } from "./contract/job.js";
-export type { ChunkSummary } from "./contract/sums.js";
+export { summarise } from "./sampling/summarise.js";
+export { questionOf } from "./setup/question.js";
+export { simulatorOf } from "./setup/simulator.js";
+export { Largest } from "./statistics/tail.js";
+export { addChunk, EMPTY_TOTALS } from "./statistics/totals.js";

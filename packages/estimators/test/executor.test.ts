@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { estimate, InputError, runChunk } from "../src/index.js";
-import { runChunk as chunkInSlices } from "../src/sampling/chunk.js";
+import { chunkInSlices } from "../src/library/samplers.js";
 import { brownian } from "./problems.js";
 
 const problem = brownian({ probability: "x > 1" });

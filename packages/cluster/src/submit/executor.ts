@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Executor } from "@girsanov/estimators";
-import type { ChunkSummary, Job, OpenExecutor, Task } from "@girsanov/estimators/internal";
+import type { Job, OpenExecutor, Task } from "@girsanov/estimators/internal";
 import { InputError } from "@girsanov/model/formula";
 import { version } from "../../package.json";
 import { type Address, parseAddress } from "../address.js";
@@ -63,7 +63,7 @@ class Submitter implements OpenExecutor {
     if (this.failure) throw this.failure;
   }
 
-  execute(job: Job, index: number, signal: AbortSignal): Promise<ChunkSummary> {
+  execute(job: Job, index: number, signal: AbortSignal): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
       signal.throwIfAborted();
@@ -151,7 +151,7 @@ class Submitter implements OpenExecutor {
     this.schedule();
     switch (outcome.kind) {
       case "done": {
-        const summaries = decode(body) as ChunkSummary[];
+        const summaries = decode(body) as unknown[];
         summaries.forEach((summary, k) => batch.tasks[k].resolve(summary));
         this.backlog.time(batch.tasks[0].job, summaries.length, outcome.seconds);
         this.backlog.putBack(batch.tasks.slice(summaries.length));

@@ -11,6 +11,7 @@ const isSeed = (value: unknown): boolean =>
 
 /** A job's own fields. Only these are sent, and only these are accepted. */
 export const JOB_FIELDS: Fields<Omit<Job, "setup">> = {
+  sampler: name,
   seed: satisfying(isSeed, "a decimal string below 2^64"),
   stream: whole(0, 2 ** 32 - 2),
   first: whole(0),

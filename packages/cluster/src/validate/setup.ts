@@ -20,7 +20,7 @@ import {
 } from "./checks.js";
 import { formulaCheck } from "./formulas.js";
 
-type Setup = Extract<Job["setup"], { problem: Problem }>;
+type Setup = Omit<Extract<Job["setup"], { problem: Problem }>, "model">;
 
 export const MAX_PARTICLES = 2 ** 26;
 /** Of states, noises, draws, flags, parameters, components or tables. */

@@ -1,6 +1,6 @@
 // The entry of a worker's threads. They compute, so that the main thread is free to renew the jobs' locks.
 import { parentPort, workerData } from "node:worker_threads";
-import { type ChunkSummary, type Job, runChunk } from "@girsanov/estimators/internal";
+import { chunkInSlices, type Job } from "@girsanov/estimators/internal";
 import { InputError } from "@girsanov/model/formula";
 import { decode, encode } from "../codec.js";
 import { type Answer, BATCH_SECONDS, digestOf, type Order, type Outcome } from "../protocol.js";
@@ -28,8 +28,8 @@ function load(digest: string, bytes: Uint8Array): Job["setup"] {
   return setups.set(digest, setup);
 }
 
-function summaryOf(job: Job, index: number): ChunkSummary | undefined {
-  const slices = runChunk(job, index);
+function summaryOf(job: Job, index: number): unknown {
+  const slices = chunkInSlices(job, index);
   while (Atomics.load(cancelled, 0) === 0) {
     const slice = slices.next();
     if (slice.done) return slice.value;
@@ -47,7 +47,7 @@ function faultOf(error: unknown): Outcome {
 function answer({ order, setup: bytes }: Request): Answer {
   const start = performance.now();
   const seconds = (): number => (performance.now() - start) / 1000;
-  const summaries: ChunkSummary[] = [];
+  const summaries: unknown[] = [];
   try {
     const setup = bytes ? load(order.setup, bytes) : setups.get(order.setup);
     if (!setup) return { outcome: { kind: "no-setup" } };

@@ -14,6 +14,17 @@ export function flag(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
+/** Refuses the first of these options that is given. `why` goes on from "does not apply". */
+export function refuseGiven(
+  options: PlanOptions,
+  names: readonly (keyof PlanOptions)[],
+  why: string,
+  cure: string,
+): void {
+  const given = names.find((name) => options[name] !== undefined);
+  if (given) refuse(given, `${flag(given)} does not apply${why}`, cure);
+}
+
 function shown(value: unknown): string {
   return typeof value === "object" && value !== null ? "an object" : `\`${String(value)}\``;
 }
@@ -45,7 +56,7 @@ function isSeed(value: unknown): boolean {
   return /^\d{1,20}$/.test(text) && BigInt(text) < 1n << 64n;
 }
 
-function oneOf(...names: readonly string[]): Check {
+export function oneOf(...names: readonly string[]): Check {
   return expecting((value) => names.includes(value as string), `use one of ${names.join(", ")}`);
 }
 
@@ -95,7 +106,8 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   samples: count(),
   laws: count(2 ** 31),
   lawParticles: count(MAX_LAW_PARTICLES),
-  method: oneOf("auto", "single", "double-loop", "multilevel", "complete"),
+  // The list of methods checks it, when the method is looked up.
+  method: () => undefined,
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
   set: expectingObject,
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
@@ -149,6 +161,6 @@ export function recorded(options: PlanOptions, { seed, setup }: Pick<Question, "
   const isData = ([name, value]: [string, unknown]): boolean =>
     Object.hasOwn(PLAN_CHECKS, name) &&
     value !== undefined &&
-    (name !== "control" || typeof value === "string" || "problem" in setup);
+    (name !== "control" || typeof value === "string" || setup.problem !== undefined);
   return { ...Object.fromEntries(Object.entries(options).filter(isData)), seed };
 }

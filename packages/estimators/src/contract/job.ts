@@ -43,3 +43,8 @@ export interface Job extends Level {
   /** A wish, which changes no bit. */
   readonly backend?: "native";
 }
+
+/** A job on its way to an executor, which finds its sampler by this name. */
+export interface OpenJob extends Job {
+  readonly sampler: string;
+}

@@ -30,7 +30,7 @@ export function openPlan(plan: Plan): OpenPlan {
     refuse("plan", "the plan has no `internal` field, which `girsanov check --json` leaves out", CURE);
   if (!isWhole(given)) refuse("plan", "the plan is damaged", CURE);
   const { setup } = (plan as OpenPlan).internal;
-  if ("model" in setup && typeof setup.model.drift !== "function")
+  if (setup.model && typeof setup.model.drift !== "function")
     refuse(
       "plan",
       "the plan's model has lost its functions, as it does in JSON",

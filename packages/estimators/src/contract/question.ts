@@ -22,8 +22,7 @@ export interface Question {
   readonly setup: Setup;
   readonly seed: string;
   readonly target: Target;
-  /** As asked for, which may be `auto`. */
-  readonly method: string;
+  readonly options: PlanOptions;
   /** The highest order of the step's bias that the pilots may conclude. */
   readonly order: number;
   /** A free grid has a multiple of this many steps. */

@@ -17,6 +17,7 @@ export type SchemeName = keyof typeof SCHEMES;
 export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & (
   | {
       readonly problem: Problem;
+      readonly model?: undefined;
       readonly control?: Control;
       /** A complete measure change: the laws are controlled and weighted, and their own particles are the samples. */
       readonly complete?: boolean;
@@ -26,11 +27,11 @@ export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & 
       /** The law is solved for on this many Gauss nodes, and not simulated. */
       readonly nodes?: number;
     }
-  | { readonly model: FunctionModel; readonly control?: FunctionControl }
+  | { readonly model: FunctionModel; readonly problem?: undefined; readonly control?: FunctionControl }
 );
 
 export function isProbability(setup: Setup): boolean {
-  return "problem" in setup && setup.problem.observable.kind === "probability";
+  return setup.problem?.observable.kind === "probability";
 }
 
 export function isExtrapolated({ scheme = "euler" }: Setup): boolean {

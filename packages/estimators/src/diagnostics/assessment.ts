@@ -28,7 +28,7 @@ export interface Assessment {
   readonly influentialShape: number;
   readonly lawWeights?: LawWeights;
   /** Reasons to reject the interval. */
-  readonly faults: readonly Warning[];
+  readonly rejections: readonly Warning[];
 }
 
 /** The probability of an outcome that these many samples might all have missed. */
@@ -44,7 +44,7 @@ export function samplingError({ internal: { setup, target } }: OpenPlan, stats: 
   return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, stats.samples)) : scatter;
 }
 
-function faultOf(
+function rejectionOf(
   setup: Setup,
   { fixed }: Pick<Question, "fixed">,
   stats: Statistics,
@@ -82,9 +82,9 @@ function faultOf(
   return undefined;
 }
 
-export function faultsOf(setup: Setup, question: Pick<Question, "fixed">, stats: Statistics, shape = 0): Warning[] {
-  const fault = faultOf(setup, question, stats, shape);
-  return fault ? [fault] : [];
+export function rejectionsOf(setup: Setup, question: Pick<Question, "fixed">, stats: Statistics, shape = 0): Warning[] {
+  const rejection = rejectionOf(setup, question, stats, shape);
+  return rejection ? [rejection] : [];
 }
 
 /** In a multilevel sum, `totals` are the lowest level's. */
@@ -103,9 +103,9 @@ export function assess(
     level.influentialShape > worst.influentialShape ? level : worst,
   );
   const unseenError = Math.sqrt(tails.reduce((sum, level) => sum + level.unseenError * level.unseenError, 0));
-  const faults = [
+  const rejections = [
     ...collapseOf(totals, !plan.sizes),
-    ...faultsOf(plan.internal.setup, plan.internal, stats, influentialShape),
+    ...rejectionsOf(plan.internal.setup, plan.internal, stats, influentialShape),
   ];
   return {
     stats,
@@ -115,6 +115,6 @@ export function assess(
     tail,
     influentialShape,
     lawWeights: lawWeightsOf(totals),
-    faults,
+    rejections,
   };
 }

@@ -6,14 +6,14 @@ import type { OpenPlan, Plan } from "../contract/plan.js";
 import type { ProblemSource } from "../contract/question.js";
 import type { Result } from "../contract/result.js";
 import type { EstimateOptions, RunOptions } from "../contract/run-options.js";
-import { makePlan } from "../methods/importance/plan.js";
+import { makePlan } from "../run/plan.js";
 import { runPlan } from "../run/run.js";
 import { withCheckpoint } from "../runtime/checkpoint/checkpoint.js";
 import type { Journal } from "../runtime/checkpoint/journal.js";
 import { subjectOf } from "../runtime/checkpoint/subject.js";
 import { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
-import { questionOf } from "../setup/question.js";
+import { methodNamed, pose } from "./methods.js";
 
 async function withPlan<T>(
   source: ProblemSource,
@@ -22,10 +22,10 @@ async function withPlan<T>(
   journal?: Journal,
 ): Promise<T> {
   const started = performance.now();
-  const question = questionOf(source, options);
-  return Session.use({ ...options, journal }, "problem" in question.setup, async (session) => {
+  const question = pose(source, options);
+  return Session.use({ ...options, journal }, question.setup, async (session) => {
     const kept = journal?.plan;
-    const made = kept ?? (await makePlan(session, question, options, started));
+    const made = kept ?? (await makePlan(methodNamed(options.method), question, session, started));
     if (!kept && !session.stopped) journal?.keepPlan(made);
     if (!made.stopped) options.onPlan?.(made);
     return use(session, made);
@@ -39,7 +39,7 @@ export async function plan(problem: ProblemSource, options: Omit<EstimateOptions
     refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
   return withPlan(problem, options, async (session, made) => {
     const { setup } = made.internal;
-    if (!("problem" in setup) || !setup.problem.guide) return made;
+    if (!setup.problem?.guide) return made;
     const key = streamKey(BigInt(made.seed), streamOf("control", 1));
     const guideDefect = await session.computeOrStop(subsolutionDefect(setup.problem, { key }));
     return { ...made, guideDefect, stopped: made.stopped || guideDefect === undefined };
@@ -50,12 +50,19 @@ export async function plan(problem: ProblemSource, options: Omit<EstimateOptions
 export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
   checkOptions(options, RUN_CHECKS);
   const open = openPlan(made);
-  return Session.use(options, "problem" in open.internal.setup, (session) => runPlan(session, open, options));
+  return Session.use(options, open.internal.setup, (session) =>
+    runPlan(methodNamed(open.method), session, open, options),
+  );
 }
 
 /** For options that have been checked. */
 export function estimateWith(problem: ProblemSource, options: EstimateOptions, journal?: Journal): Promise<Result> {
-  return withPlan(problem, options, (session, made) => runPlan(session, made, options), journal);
+  return withPlan(
+    problem,
+    options,
+    (session, made) => runPlan(methodNamed(made.method), session, made, options),
+    journal,
+  );
 }
 
 /**
@@ -66,7 +73,7 @@ export async function estimate(problem: ProblemSource, options: EstimateOptions 
   checkOptions(options, ESTIMATE_CHECKS);
   return withCheckpoint(
     options,
-    () => subjectOf(questionOf(problem, options).setup, options),
+    () => subjectOf(pose(problem, options).setup, options),
     (seed, checkpoint) => estimateWith(problem, { ...options, seed }, checkpoint?.journal(0)),
   );
 }

@@ -61,7 +61,7 @@ export async function simulate(problem: ProblemSource, options: SimulateOptions 
   const seed = seedOf(options);
   const steps = stepsOf(plain, options, notes.warnings) ?? 100;
   const { samples = 10, lawParticles = 1000, lawSteps = steps } = options;
-  const { horizon, states } = "problem" in plain ? plain.problem : plain.model;
+  const { horizon, states } = plain.problem ?? plain.model;
   const names =
     typeof states === "number" ? Array.from({ length: states }, (_, i) => `x${i}`) : states.map(({ name }) => name);
   const particles = simulatorOf(plain).particles ?? 1;
@@ -69,7 +69,7 @@ export async function simulate(problem: ProblemSource, options: SimulateOptions 
     refuse("samples", "these paths would take over 1 GB", "ask for fewer samples or steps");
   if (simulatorOf(plain).needsLaw) checkLawSize(plain, lawParticles, lawSteps);
 
-  return Session.use({ signal: options.signal, backend: options.backend }, false, async (session) => {
+  return Session.use({ signal: options.signal, backend: options.backend, threads: 1 }, plain, async (session) => {
     const { setup } = await firstCandidate(session, plain, seed, { control: options.control ?? "none" }, notes);
     const simulator = simulatorOf(setup);
     await session.backend.beginRun(setup, 0, 0);

@@ -1,24 +1,21 @@
+// The entry of the pool's threads.
+import { on } from "node:events";
 import { parentPort } from "node:worker_threads";
 import { complete } from "@girsanov/sde";
-import type { Job } from "../contract/job.js";
+import type { Sampler } from "../contract/sampler.js";
 import type { Setup } from "../contract/setup.js";
-import type { ChunkSummary } from "../contract/sums.js";
-import { runChunk } from "../sampling/chunk.js";
-
-export interface Request {
-  readonly job: Omit<Job, "setup">;
-  readonly index: number;
-  /** Absent if it is that of the request before. */
-  readonly setup?: Setup;
-}
-
-export type Reply = "ready" | ChunkSummary;
+import { sampleChunk } from "../runtime/executors/executor.js";
+import type { Reply, Request } from "../runtime/executors/messages.js";
+import { samplerNamed } from "./samplers.js";
 
 const reply = (message: Reply): void => parentPort!.postMessage(message);
-let current: Setup;
+const requests = on(parentPort!, "message") as AsyncIterable<[Request]>;
+let setup!: Setup;
 
-parentPort!.on("message", ({ job, index, setup = current }: Request) => {
-  current = setup;
-  reply(complete(runChunk({ ...job, setup }, index)));
-});
 reply("ready");
+for await (const [request] of requests) {
+  const { job, index, module } = request;
+  setup = request.setup ?? setup;
+  const sampler = module ? ((await import(module)) as { sampler: Sampler }).sampler : samplerNamed(job.sampler);
+  reply({ summary: complete(sampleChunk(sampler, { ...job, setup }, index)) });
+}

@@ -1,7 +1,7 @@
 import type { Instanton } from "@girsanov/controls";
 import type { Control } from "@girsanov/sde";
-import type { Plan } from "../contract/plan.js";
 import { openPlan } from "../contract/open-plan.js";
+import type { Plan } from "../contract/plan.js";
 
 /** What `--save-control` writes. */
 export interface ControlFile {
@@ -13,5 +13,5 @@ export interface ControlFile {
 
 export function controlFileOf(plan: Plan): ControlFile {
   const { setup, instantons = [] } = openPlan(plan).internal;
-  return { format: 1, control: ("problem" in setup && setup.control) || null, instantons };
+  return { format: 1, control: (setup.problem && setup.control) ?? null, instantons };
 }

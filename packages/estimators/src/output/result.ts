@@ -5,7 +5,8 @@ import type { OpenPlan } from "../contract/plan.js";
 import type { LevelTable, Result, Warning } from "../contract/result.js";
 import { isProbability } from "../contract/setup.js";
 import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
-import { isComplete, simulatorOf } from "../setup/simulator.js";
+import { measureChangeOf } from "../sampling/measure-change.js";
+import { simulatorOf } from "../setup/simulator.js";
 import type { Statistics } from "../statistics/totals.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
@@ -102,7 +103,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     backend: outcome.backend,
     seed: plan.seed,
     confidence: target.confidence,
-    samples: isComplete(setup) ? stats.laws : stats.samples / Math.max(1, stats.laws),
+    samples: measureChangeOf(setup).countOf(stats),
     steps: sizes.steps,
     laws: sizes.laws ? Math.max(stats.laws, Math.sign(stats.samples)) : null,
     lawParticles: sizes.laws?.particles ?? null,
@@ -123,7 +124,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     },
     warnings: outcome.warnings,
     choices: plan.choices,
-    problem: "problem" in setup ? setup.problem.file : null,
+    problem: setup.problem?.file ?? null,
     options,
   };
 }

@@ -1,35 +1,11 @@
-import type { Level, Sizes } from "../contract/job.js";
+import type { Sizes } from "../contract/job.js";
 import { MAX_LAW_NUMBERS } from "../contract/limits.js";
 import type { OpenPlan } from "../contract/plan.js";
-import type { LevelTable } from "../contract/result.js";
-import type { Totals } from "../contract/sums.js";
 import { assess, type Assessment } from "../diagnostics/assessment.js";
-import { enlarged } from "../methods/importance/pilots.js";
+import { enlarged } from "../sampling/sizes.js";
 import { simulatorOf } from "../setup/simulator.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../statistics/totals.js";
-
-/** More samples for one level. Those of one stream must follow on from each other. */
-export interface Batch {
-  readonly sizes: Level;
-  readonly stream: number;
-  readonly first: number;
-  /** The level's totals, which the run replaces as chunks come in. */
-  readonly tally: { totals: Totals };
-}
-
-/** What a final run samples in each of its rounds, and what that shows. */
-export interface Rounds {
-  readonly sizes: Sizes;
-  readonly bias: OpenPlan["bias"];
-  first(): Batch[];
-  /** Enough to divide the variance by this factor. */
-  grow(factor: number): Batch[];
-  /** Further levels, if the finest shows more bias than this error leaves room for. */
-  deepen?(allowedError: number): Batch[];
-  statistics(): Statistics;
-  assess(): Assessment;
-  table?(): LevelTable;
-}
+import type { Batch, Rounds } from "./estimator.js";
 
 /** One grid, and one size of law. */
 export class SingleRounds implements Rounds {

@@ -6,18 +6,16 @@ import type { Progress, RunOptions } from "../contract/run-options.js";
 import type { Totals } from "../contract/sums.js";
 import { assess, type Assessment, samplingError } from "../diagnostics/assessment.js";
 import { disagreementOf } from "../diagnostics/prediction.js";
-import { AIM } from "../methods/importance/design.js";
-import { LevelRounds } from "../methods/importance/multilevel/rounds.js";
-import { allowedError, costOf } from "../methods/importance/pilots.js";
 import { picturesOf } from "../output/details/pictures.js";
 import { type Outcome, resultOf, valueOf } from "../output/result.js";
 import type { Session } from "../runtime/session.js";
-import { streamOf } from "../runtime/streams.js";
+import { AIM, allowedError } from "../statistics/tolerance.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
-import { type Batch, type Rounds, SingleRounds } from "./rounds.js";
+import type { Batch, Estimator, Rounds } from "./estimator.js";
+import { finalJob } from "./plan.js";
 
-/** A fault often clears with more samples. They are quadrupled at most this often for it. */
-const FAULT_ROUNDS = 2;
+/** A reason to reject the interval often clears with more samples. They are quadrupled at most this often for it. */
+const REJECTED_ROUNDS = 2;
 /** A variance that keeps outrunning its samples for this many rounds is not finite. */
 const MOST_ROUNDS = 14;
 const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
@@ -49,8 +47,8 @@ function outOfReach(error: number, allowed: number): Warning {
   return { code: "out-of-reach", message };
 }
 
-function tailWarnings({ influentialShape, sampling, scatter, faults }: Assessment): Warning[] {
-  if (influentialShape <= DOUBTFUL_SHAPE || faults.length > 0) return [];
+function tailWarnings({ influentialShape, sampling, scatter, rejections }: Assessment): Warning[] {
+  if (influentialShape <= DOUBTFUL_SHAPE || rejections.length > 0) return [];
   const message = `The weighted samples have a Pareto tail of shape ${influentialShape.toFixed(2)}, above ${DOUBTFUL_SHAPE}. The sampling error was multiplied by ${(sampling / scatter).toFixed(1)} for samples not yet seen, and may still be too small. Confirm it with more samples or another --control.`;
   return [{ code: "doubtful-tail", message }];
 }
@@ -64,6 +62,7 @@ class Run {
   private tail: Details["tail"] = { samples: 0, log10Largest: [] };
 
   constructor(
+    private readonly estimator: Estimator,
     private readonly session: Session,
     private readonly plan: OpenPlan,
   ) {
@@ -82,21 +81,21 @@ class Run {
     await session.backend.beginRun(setup, pilotOperations, operations);
     [this.compilingSeconds, this.started] = [this.seconds, performance.now()];
     if (!plan.sizes) return this.fromPilot();
-    const rounds: Rounds = levels ? new LevelRounds(plan, levels) : new SingleRounds(plan, plan.sizes);
+    const rounds = this.estimator.rounds(plan, plan.sizes);
     await this.sample(rounds, rounds.first());
-    for (let round = 1, faultRounds = 0; ; round++) {
+    for (let round = 1, rejectedRounds = 0; ; round++) {
       const assessment = rounds.assess();
-      const { stats, sampling, scatter, faults } = assessment;
+      const { stats, sampling, scatter, rejections } = assessment;
       const conclude = (status: Outcome["status"], warnings: readonly Warning[]): Result =>
         this.conclude(status, assessment, rounds, warnings);
       if (stats.diverged > 0) return conclude("unreliable", []);
       if (session.stopped) {
         const { laws } = rounds.sizes;
         const usable =
-          stats.degrees >= 1 && faults.length === 0 && (!laws || stats.laws >= Math.min(4, laws.count - 1));
+          stats.degrees >= 1 && rejections.length === 0 && (!laws || stats.laws >= Math.min(4, laws.count - 1));
         return usable || !plan.internal.pilot ? conclude("unconverged", [this.stopped]) : this.fromPilot();
       }
-      if (fixed.samples !== undefined || faults.some(({ code }) => code === "law-collapsed"))
+      if (fixed.samples !== undefined || rejections.some(({ code }) => code === "law-collapsed"))
         return conclude("completed", tailWarnings(assessment));
 
       const allowed = allowedError(target, stats);
@@ -108,10 +107,10 @@ class Run {
       const room = allowed - biasOf(rounds);
       const shortfallOf = (error: number): number => (error / (AIM * room)) * (error / (AIM * room));
       const shortfall = Math.max(shortfallOf(scatter), Math.min(shortfallOf(sampling), MOST_TAIL_GROWTH));
-      const retry = faults.length > 0 && faultRounds < FAULT_ROUNDS;
-      // A round that the tolerance asks for anyway does not use up a fault's chances.
-      if (retry && (shortfall < 4 || !levels || round > FAULT_ROUNDS)) faultRounds++;
-      if (!retry && (sampling <= room || faults.length > 0)) return conclude("converged", tailWarnings(assessment));
+      const retry = rejections.length > 0 && rejectedRounds < REJECTED_ROUNDS;
+      // A round that the tolerance asks for anyway does not use up a rejection's chances.
+      if (retry && (shortfall < 4 || !levels || round > REJECTED_ROUNDS)) rejectedRounds++;
+      if (!retry && (sampling <= room || rejections.length > 0)) return conclude("converged", tailWarnings(assessment));
       if (room <= 0 || round >= MOST_ROUNDS)
         return conclude("unconverged", [outOfReach(sampling + biasOf(rounds), allowed)]);
       await this.sample(rounds, rounds.grow(Math.min(Math.max(shortfall, retry ? 4 : LEAST_GROWTH), MOST_GROWTH)));
@@ -121,11 +120,13 @@ class Run {
   private async sample(rounds: Rounds, batches: readonly Batch[]): Promise<void> {
     const { session, plan } = this;
     const { setup, fixed, operations } = plan.internal;
+    const { sampler } = this.estimator;
+    const jobs = batches.map((batch) => finalJob({ setup, seed: plan.seed }, batch));
     const goal = Math.max(
       operations,
-      this.operations + batches.reduce((sum, { sizes }) => sum + costOf(setup, sizes), 0),
+      this.operations + jobs.reduce((sum, job) => sum + sampler.cost(job).operations, 0),
     );
-    for (const { sizes, stream, first, tally } of batches) {
+    for (const [k, { tally }] of batches.entries()) {
       const proceed = (totals: Totals): boolean => {
         tally.totals = totals;
         this.extendTrace(rounds);
@@ -133,8 +134,7 @@ class Run {
         // One diverged path decides the verdict. Fixed samples are run all the same, to give the count.
         return totals.closed.diverged + totals.open.diverged === 0 || fixed.samples !== undefined;
       };
-      const job = { ...sizes, setup, seed: plan.seed, stream: streamOf("final", stream), first };
-      await session.sample(job, tally.totals, proceed);
+      await session.sample(sampler, jobs[k], tally.totals, proceed);
     }
   }
 
@@ -189,7 +189,7 @@ class Run {
     // If the pilot had a coarse companion, this bounds its step's bias at the slowest rate, ½.
     const step = (Math.abs(difference) + 2 * differenceError) / (Math.SQRT2 - 1);
     const unexplained =
-      assessment.faults.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
+      assessment.rejections.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
     const warnings = [
       ...(this.session.stopped || this.plan.stopped || unexplained ? [this.stopped] : []),
       ...(hits > 0 && diverged === 0 ? [FROM_PILOT] : []),
@@ -211,8 +211,8 @@ class Run {
     const unbounded = plan.warnings.some(
       ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
     );
-    const isRejected = assessment.faults.length > 0 || unbounded;
-    const isNew = ({ code }: Warning): boolean => !assessment.faults.some((fault) => fault.code === code);
+    const isRejected = assessment.rejections.length > 0 || unbounded;
+    const isNew = ({ code }: Warning): boolean => !assessment.rejections.some((each) => each.code === code);
     const isFinal = status !== "unconverged" && !isRejected && plan.internal.fixed.laws !== 1;
     return resultOf(plan, {
       status: isRejected ? "unreliable" : status,
@@ -221,7 +221,7 @@ class Run {
       bias: rounds.bias,
       table: rounds.table?.(),
       warnings: [
-        ...assessment.faults,
+        ...assessment.rejections,
         ...plan.warnings.filter(isNew),
         ...more,
         ...(isFinal ? disagreementOf(plan, assessment.stats, assessment.sampling + biasOf(rounds)) : []),
@@ -234,8 +234,13 @@ class Run {
   }
 }
 
-export async function runPlan(session: Session, plan: OpenPlan, { details }: RunOptions): Promise<Result> {
-  const run = new Run(session, plan);
+export async function runPlan(
+  estimator: Estimator,
+  session: Session,
+  plan: OpenPlan,
+  { details }: RunOptions,
+): Promise<Result> {
+  const run = new Run(estimator, session, plan);
   const result = await run.finish();
   return details ? { ...result, details: { ...run.details, ...picturesOf(plan, result) } } : result;
 }

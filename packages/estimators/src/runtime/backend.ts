@@ -2,7 +2,6 @@ import { NativeError } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { Job } from "../contract/job.js";
 import type { Setup } from "../contract/setup.js";
-import { operationsOf, totalOf } from "../sampling/cost.js";
 import { simulatorOf } from "../setup/simulator.js";
 
 /** The operations from which native code repays its compiling: about a second's, and more for each instruction. */
@@ -27,7 +26,7 @@ export class BackendChoice {
   }
 
   nameOf(setup: Setup): string {
-    return !("problem" in setup) ? "functions" : this.native.has(setup) ? "native" : "wasm";
+    return setup.model ? "functions" : this.native.has(setup) ? "native" : "wasm";
   }
 
   /** Starts the count again for a final run, from the pilots' operations, and compiles if the planned ones repay it. */
@@ -37,9 +36,9 @@ export class BackendChoice {
   }
 
   /** The job with its back end. Throws an `InputError` if `native` was asked for and cannot be had. */
-  async assign(job: Job): Promise<Job> {
+  async assign<J extends Job>(job: J, operations: number): Promise<J> {
     const { setup } = job;
-    this.operations.set(setup, this.operationsOn(setup) + totalOf(operationsOf(setup, job), job));
+    this.operations.set(setup, this.operationsOn(setup) + operations);
     await this.consider(setup, this.operationsOn(setup));
     return this.native.has(setup) ? { ...job, backend: "native" } : job;
   }

@@ -3,9 +3,8 @@ import type { Sliced } from "@girsanov/sde";
 import { createExecutor } from "#platform";
 import type { Job } from "../contract/job.js";
 import type { Progress, RunOptions } from "../contract/run-options.js";
-import type { ChunkSummary, Totals } from "../contract/sums.js";
-import { chunksOf, type Effort, operationsOf, workOf } from "../sampling/cost.js";
-import { addChunk, EMPTY_TOTALS } from "../statistics/totals.js";
+import type { Sampler } from "../contract/sampler.js";
+import type { Setup } from "../contract/setup.js";
 import { BackendChoice } from "./backend.js";
 import type { Entry, Journal } from "./checkpoint/journal.js";
 import { checked } from "./executors/checked.js";
@@ -16,10 +15,12 @@ import { runInSlices } from "./executors/slices.js";
 export class Stopped extends Error {}
 
 const PROGRESS_MILLISECONDS = 100;
-/** A run is announced if it will take this long, by the pace of at least the second time. */
-const [LONG_SECONDS, TELLING_SECONDS] = [300, 0.2];
+/** A run is announced if it will take this long. */
+const LONG_SECONDS = 300;
+/** A pace is believed once it has been measured for this long. */
+const MEASURED_SECONDS = 0.2;
 /** Other machines take a while to join, to fetch a job and to compile it. */
-const REMOTE_TELLING_SECONDS = 5;
+const REMOTE_MEASURED_SECONDS = 5;
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** Runs `body` with a controller that aborts on the options' signal, at their time limit, and at the end. */
@@ -71,8 +72,9 @@ export class Session {
     this.backend = new BackendChoice(options.backend, this.isRemote, stopper.signal);
   }
 
-  /** `portable` says whether jobs are plain data, which other threads can take. */
-  static async use<T>(options: SessionOptions, portable: boolean, body: (session: Session) => Promise<T>): Promise<T> {
+  static async use<T>(options: SessionOptions, setup: Setup, body: (session: Session) => Promise<T>): Promise<T> {
+    // Only a model of formulas is plain data, which other threads can take.
+    const portable = setup.problem !== undefined;
     const given = portable && options.executor ? checked(options.executor) : undefined;
     const own = createExecutor(portable && !given && !options.signal?.aborted ? options.threads : 1);
     try {
@@ -102,7 +104,7 @@ export class Session {
 
   /** Notes how long the rest will take, by the pace of the `measured` seconds, and announces a long run once. */
   forecast(seconds: number, measured: number): void {
-    if (measured < (this.isRemote ? REMOTE_TELLING_SECONDS : TELLING_SECONDS) || !Number.isFinite(seconds)) return;
+    if (measured < (this.isRemote ? REMOTE_MEASURED_SECONDS : MEASURED_SECONDS) || !Number.isFinite(seconds)) return;
     this.secondsLeft = seconds;
     if (this.announced || seconds < LONG_SECONDS) return;
     this.announced = true;
@@ -136,11 +138,15 @@ export class Session {
   }
 
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
-  async sample(batch: Job, totals = EMPTY_TOTALS, proceed?: (totals: Totals) => boolean): Promise<Totals> {
-    const job = await this.backend.assign(batch);
-    const chunks = chunksOf(job);
-    const [work, operations] = [workOf(job.setup, job), operationsOf(job.setup, job)];
-    const record = this.stopped ? undefined : this.journal?.open(job);
+  async sample<J extends Job, S, T>(
+    sampler: Sampler<J, S, T>,
+    batch: J,
+    totals = sampler.empty,
+    proceed?: (totals: T) => boolean,
+  ): Promise<T> {
+    const job = await this.backend.assign({ ...batch, sampler: sampler.name }, sampler.cost(batch).operations);
+    const chunks = sampler.chunks(job);
+    const record = this.stopped ? undefined : this.journal?.open<T>(job, sampler.identity(job));
     let done = record?.known ?? { chunks: 0, totals, work: 0, operations: 0, seconds: 0 };
     this.count(done);
     this.replayedSeconds += done.seconds;
@@ -150,18 +156,18 @@ export class Session {
     let wake: (nothing?: undefined) => void = () => undefined;
     const stop = (): void => wake();
     this.stopper.signal.addEventListener("abort", stop);
-    const pending: Promise<ChunkSummary>[] = [];
+    const pending: Promise<S>[] = [];
     try {
       for (let index = done.chunks; index < chunks.count && !this.stopped; index++) {
         // A capacity may fall during the run, and the next chunk is needed whatever it says.
         const wanted = Math.min(Math.max(this.executor.capacity || 1, 1), chunks.count - index);
         while (pending.length < wanted) {
-          const promise = this.executor.execute(job, index + pending.length, ended.signal);
+          const promise = this.executor.execute(job, index + pending.length, ended.signal, sampler) as Promise<S>;
           // A failure is thrown when its turn comes.
           promise.catch(() => undefined);
           pending.push(promise);
         }
-        const summary = await new Promise<ChunkSummary | undefined>((resolve, reject) => {
+        const summary = await new Promise<S | undefined>((resolve, reject) => {
           wake = resolve;
           // The executor itself may have stopped the session.
           if (this.stopped) wake();
@@ -169,14 +175,12 @@ export class Session {
         });
         // Only the stop gives none: our executors resolve to summaries, and a caller's is checked.
         if (!summary) break;
-        const { laws, samples, firstSample } = chunks.at(index);
-        const spent = ({ law, sample }: Effort): number => laws * (samples * sample + (firstSample === 0 ? law : 0));
-        const cost = { work: spent(work), operations: spent(operations), seconds: (performance.now() - clock) / 1000 };
+        const cost = { ...chunks.cost(index), seconds: (performance.now() - clock) / 1000 };
         clock = performance.now();
         this.count(cost);
         done = {
           chunks: index + 1,
-          totals: addChunk(done.totals, summary, job),
+          totals: sampler.merge(done.totals, summary, job),
           work: done.work + cost.work,
           operations: done.operations + cost.operations,
           seconds: done.seconds + cost.seconds,

@@ -8,7 +8,7 @@ import type { Notes } from "../contract/plan.js";
 import type { Setup } from "../contract/setup.js";
 import type { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
-import { isComplete, simulatorOf } from "../setup/simulator.js";
+import { simulatorOf } from "../setup/simulator.js";
 
 export interface Candidate extends Pick<
   Built & { status: "ok" },
@@ -26,7 +26,7 @@ export function controlName({ control }: Setup): string {
 }
 
 function refusalOf(construction: Construction, setup: Setup): string | undefined {
-  return "problem" in setup ? construction.refusal(setup.problem) : "it needs formulas, and the model is functions";
+  return setup.problem ? construction.refusal(setup.problem) : "it needs formulas, and the model is functions";
 }
 
 /** The construction of this name, or a refusal that lists those that can serve. */
@@ -45,7 +45,7 @@ export function constructionNamed(name: string, setup: Setup): Construction {
 }
 
 function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
-  if ("shift" in control === "problem" in setup) {
+  if ("shift" in control === !setup.model) {
     refuse(
       "control",
       "the control and the model are not of one kind",
@@ -60,7 +60,7 @@ function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
 
 /** `auto` takes the file's own control where it has one. */
 export function wantedControl(setup: Setup, control: PlanOptions["control"] = "auto"): PlanOptions["control"] {
-  return control === "auto" && "problem" in setup && (setup.problem.control ?? setup.problem.guide) ? "given" : control;
+  return control === "auto" && setup.problem && (setup.problem.control ?? setup.problem.guide) ? "given" : control;
 }
 
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
@@ -68,7 +68,7 @@ const USUAL_PARTICLES = 10_000;
 
 /** The constructions in the order that `auto` tries them. The grid of two states costs more than an instanton. */
 function inOrder(setup: Setup): readonly Construction[] {
-  if (!("problem" in setup) || setup.problem.states.length === 1) return constructions;
+  if (!setup.problem || setup.problem.states.length === 1) return constructions;
   const grid = constructions.filter(({ name }) => name === "pde");
   return constructions.flatMap((each) =>
     each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each,
@@ -86,13 +86,15 @@ export async function* candidatesOf(
   if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
   if (typeof wanted !== "string" || wanted === "none") return;
   // A complete measure change is the paper's, with its open-loop control, unless another is named.
-  const automatic = inOrder(setup).filter(({ name }) => (isComplete(setup) ? name === "instanton" : name !== "given"));
+  const automatic = inOrder(setup).filter(({ name }) =>
+    setup.problem && setup.complete ? name === "instanton" : name !== "given",
+  );
   const [reasons, refusals] = [new Set<string>(), new Array<string>()];
   let served = false;
   for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
     const { name } = construction;
     const refusal = refusalOf(construction, setup);
-    if (refusal || !("problem" in setup)) {
+    if (refusal || !setup.problem) {
       if (reasons.size < reasons.add(refusal!).size) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
       continue;
     }

@@ -2,7 +2,7 @@ import type { Coupling } from "../contract/job.js";
 import { isExtrapolated, type Setup } from "../contract/setup.js";
 
 /** One of the paths that make up a sample, and its weights in the sample's value and in fine less coarse. */
-export interface Member {
+export interface CoupledPath {
   readonly ratio: number;
   /** The half-system that is its law, if it is not the whole. */
   readonly half?: number;
@@ -12,9 +12,13 @@ export interface Member {
 }
 
 /** The first is the finest, which draws the noise. */
-export function membersOf(setup: Setup, coarse?: Coupling): Member[] {
+export function membersOf(setup: Setup, coarse?: Coupling): CoupledPath[] {
   const terms = isExtrapolated(setup) ? [2, -1] : [1];
-  const members = terms.map((weight, k): Member => ({ ratio: k + 1, value: weight, difference: coarse ? weight : 0 }));
+  const members = terms.map((weight, k): CoupledPath => ({
+    ratio: k + 1,
+    value: weight,
+    difference: coarse ? weight : 0,
+  }));
   const halves = !coarse ? [] : coarse.halves ? [0, 1] : [undefined];
   for (const half of halves) {
     terms.forEach((weight, k) => {

@@ -4,7 +4,7 @@ import type { Group, Tally } from "../contract/sums.js";
 import { NO_PROBES, probeSums } from "../statistics/probes.js";
 import type { Largest } from "../statistics/tail.js";
 import { EMPTY_TALLY, tallyOf } from "../statistics/tally.js";
-import type { Member } from "./members.js";
+import type { CoupledPath } from "./members.js";
 
 /** One member's weighted observable, in units of exp(`scale`). It is NaN where the member diverged. */
 interface Scaled {
@@ -62,7 +62,7 @@ export function tallyOfLogs(logs: Float64Array): Tally {
 }
 
 export interface SummaryOptions {
-  readonly members: readonly Member[];
+  readonly members: readonly CoupledPath[];
   readonly isProbability: boolean;
   /** Gets the values' sizes. */
   readonly largest: Largest;

@@ -1,6 +1,6 @@
 import { evaluateConstant, InputError, parseProblem } from "@girsanov/model";
-import { type FunctionModel, SolvedSimulator } from "@girsanov/sde";
-import { flag, fractionOf, refuse, seedOf } from "../contract/checks.js";
+import type { FunctionModel } from "@girsanov/sde";
+import { fractionOf, refuse, refuseGiven, seedOf } from "../contract/checks.js";
 import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/limits.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import { DEFAULT_TARGET, type ProblemSource, type Question } from "../contract/question.js";
@@ -20,7 +20,7 @@ export function setupOf(source: ProblemSource, { set }: Pick<PlanOptions, "set">
 }
 
 function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
-  if (typeof dt !== "string" || !("problem" in setup)) return Number(dt);
+  if (typeof dt !== "string" || !setup.problem) return Number(dt);
   try {
     return evaluateConstant(dt, setup.problem.file, { set });
   } catch (error) {
@@ -33,7 +33,7 @@ function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
 export function stepsOf(setup: Setup, options: PlanOptions, warnings: Warning[] = []): number | undefined {
   if (options.dt === undefined) return options.steps;
   if (options.steps !== undefined) refuse("dt", "--steps and --dt both fix the grid", "give only one");
-  const { horizon } = "problem" in setup ? setup.problem : setup.model;
+  const { horizon } = setup.problem ?? setup.model;
   const dt = stepOf(setup, options);
   const steps = Math.ceil((horizon / dt) * (1 - 1e-9));
   if (!(steps >= 1 && steps <= MAX_STEPS))
@@ -56,92 +56,42 @@ export function checkLawSize(setup: Setup, particles: number, steps: number): vo
   );
 }
 
-function forMethod(setup: Setup, options: PlanOptions): Setup {
-  if (options.method !== "complete") return setup;
-  if (!("problem" in setup))
-    refuse("method", "the method `complete` needs formulas, whose means it can weigh", "use double-loop or auto");
-  for (const option of ["laws", "lawSteps"] as const) {
-    if (options[option] !== undefined)
-      refuse(
-        option,
-        `${flag(option)} does not apply to the method \`complete\`, which has no separate law`,
-        "--samples counts its systems, and --law-particles their particles",
-      );
-  }
-  if (options.samples === 1)
-    refuse("samples", "the method `complete` takes its error from independent systems", "give --samples at least 2");
-  return { ...setup, complete: true };
+/** Why the problem has no law to simulate, as a clause; `undefined` for a McKean–Vlasov limit. */
+export function whyNoLaw(setup: Setup): string | undefined {
+  const { needsLaw, particles } = simulatorOf(setup);
+  const cause = particles === null ? "no `mean`" : "a fixed number of `particles`";
+  return needsLaw ? undefined : `this problem has no law to simulate, since it has ${cause}`;
 }
 
-function checkLevels(options: PlanOptions, steps: number | undefined, isExtrapolated: boolean): void {
-  for (const option of ["samples", "laws", "lawSteps"] as const) {
-    if (options[option] !== undefined)
-      refuse(
-        option,
-        `${flag(option)} does not apply to the method \`multilevel\`, which sizes each level for a tolerance`,
-        "leave it out, or use another method",
-      );
-  }
-  const multiple = isExtrapolated ? 16 : 8;
-  if (steps !== undefined && steps % multiple !== 0)
-    refuse(
-      "steps",
-      `the method \`multilevel\` halves the grid several times, and ${steps} steps do not allow that`,
-      `give a multiple of ${multiple}`,
-    );
-}
-
-/** Why the law of a McKean–Vlasov limit must be simulated, as a clause. */
-export function solvingRefusal({ setup, fixed }: Pick<Question, "setup" | "fixed">): string | undefined {
-  if (!("problem" in setup)) return "the model is functions";
-  return Object.values(fixed).some((size) => size !== undefined)
-    ? "the options fix its grid, samples or laws"
-    : SolvedSimulator.refusal(setup.problem);
-}
-
-export function questionOf(source: ProblemSource, options: PlanOptions): Question {
-  const plain = forMethod(setupOf(source, options), options);
+/** Chooses the scheme, and makes the checks that hold for every method. */
+export function questionOf(plain: Setup, options: PlanOptions): Question {
   const warnings: Warning[] = [];
   const steps = stepsOf(plain, options, warnings);
-  const { lawSteps, samples, lawParticles, method = "auto" } = options;
+  const { lawSteps, samples, laws, lawParticles } = options;
   const { setup: stepped, order, gridUnit, reason } = chooseScheme(plain, options, steps !== undefined);
   // Whoever fixes the particles may want the papers' independent ones.
-  const setup = "problem" in stepped && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
+  const setup = stepped.problem && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
   if (isExtrapolated(setup) && [steps, lawSteps].some((count = 0) => count % 2 !== 0))
     refuse("steps", "an extrapolated scheme also runs on half the steps", "give an even number of them");
-  if (method === "multilevel") checkLevels(options, steps, isExtrapolated(setup));
-  const laws = method === "complete" ? samples : options.laws;
-  const fixed = { steps, lawSteps, samples, laws, lawParticles };
-
-  if (simulatorOf(setup).needsLaw) {
-    const unsolvable = method === "single" && solvingRefusal({ setup, fixed });
-    if (unsolvable)
-      refuse(
-        "method",
-        `the method \`single\` cannot serve this McKean–Vlasov limit, whose law must be simulated since ${unsolvable}`,
-        "use double-loop, multilevel or auto, or add `particles` to the problem",
-      );
+  const why = whyNoLaw(setup);
+  if (why) {
+    refuseGiven(options, ["laws", "lawParticles", "lawSteps"], `: ${why}`, "leave it out");
+  } else {
     if (lawSteps !== undefined && steps === undefined)
       refuse("lawSteps", "--law-steps needs a fixed grid for the paths too", "add --steps or --dt");
     checkLawSize(setup, lawParticles ?? 1, lawSteps ?? steps ?? 1);
-  } else {
-    const why = `this problem has no law to simulate, since it has ${simulatorOf(setup).particles === null ? "no `mean`" : "a fixed number of `particles`"}`;
-    if (method === "double-loop" || method === "complete")
-      refuse("method", `the method \`${method}\` cannot serve: ${why}`, "use single, multilevel or auto");
-    for (const option of ["laws", "lawParticles", "lawSteps"] as const) {
-      if (options[option] !== undefined) refuse(option, `${flag(option)} does not apply: ${why}`, "leave it out");
-    }
   }
   const target = {
     tol: fractionOf(options.tol ?? DEFAULT_TARGET.tol),
     absTol: options.absTol ?? DEFAULT_TARGET.absTol,
     confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
   };
+  const fixed = { steps, lawSteps, samples, laws, lawParticles };
   return {
     setup,
     seed: seedOf(options),
     target,
-    method,
+    options,
     order,
     gridUnit,
     fixed,

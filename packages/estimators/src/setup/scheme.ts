@@ -2,7 +2,6 @@ import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import { type SchemeName, SCHEMES, type Setup } from "../contract/setup.js";
-import { isComplete } from "./simulator.js";
 
 /** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
 export interface SchemeChoice {
@@ -16,9 +15,9 @@ export interface SchemeChoice {
 
 /** Nothing is known of functions, and the states of a complete measure change include its likelihood. */
 function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
-  if ("problem" in setup && !isComplete(setup)) return adviseScheme(setup.problem);
-  const why = "model" in setup ? "it needs formulas, and the model is functions" : "the method is `complete`";
-  const advice = "problem" in setup ? adviseScheme(setup.problem) : undefined;
+  if (setup.problem && !setup.complete) return adviseScheme(setup.problem);
+  const why = setup.model ? "it needs formulas, and the model is functions" : "the method is `complete`";
+  const advice = setup.problem && adviseScheme(setup.problem);
   const smooth = advice?.smooth === true && advice.gridUnit === 1;
   return { heunRefusal: why, untamable: why, smooth, gridUnit: 1, superlinear: false, smoothable: false };
 }

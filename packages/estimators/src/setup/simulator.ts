@@ -4,16 +4,8 @@ import { weightedSystem } from "./weighted.js";
 
 const simulators = new WeakMap<Setup, Simulator>();
 
-export function isComplete(setup: Setup): boolean {
-  return "problem" in setup && setup.complete === true;
-}
-
-export function isSolved(setup: Setup): boolean {
-  return "problem" in setup && setup.nodes !== undefined;
-}
-
 function newSimulator(setup: Setup): Simulator {
-  if ("model" in setup) return fromFunctions(setup.model, setup.control);
+  if (setup.model) return fromFunctions(setup.model, setup.control);
   const { problem, control } = setup.complete && setup.control ? weightedSystem(setup.problem, setup.control) : setup;
   const { scheme = "euler", smoothed, balanced, nodes } = setup;
   const options = { ...SCHEMES[scheme], smoothed: smoothed && control !== undefined, balanced };
@@ -25,9 +17,10 @@ export function simulatorOf(setup: Setup): Simulator {
   return simulators.get(setup)!;
 }
 
-/** The simulator of a setup that `isSolved`. */
-export function solverOf(setup: Setup): SolvedSimulator {
-  return simulatorOf(setup) as SolvedSimulator;
+/** `undefined` where the law is simulated, or there is none. */
+export function solverOf(setup: Setup): SolvedSimulator | undefined {
+  const simulator = simulatorOf(setup);
+  return simulator instanceof SolvedSimulator ? simulator : undefined;
 }
 
 const withoutNative = new WeakSet<Setup>();

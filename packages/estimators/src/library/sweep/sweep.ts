@@ -8,8 +8,8 @@ import type { Setup } from "../../contract/setup.js";
 import { type Checkpoint, withCheckpoint } from "../../runtime/checkpoint/checkpoint.js";
 import { subjectOf } from "../../runtime/checkpoint/subject.js";
 import { withDeadline } from "../../runtime/session.js";
-import { questionOf } from "../../setup/question.js";
 import { estimateWith } from "../estimate.js";
+import { pose } from "../methods.js";
 import { type Point, pointsOf, type Vary } from "./grid.js";
 import { unreachedResult } from "./unreached.js";
 
@@ -50,7 +50,7 @@ function firstValid(problem: ProblemSource, points: readonly Point[], options: E
   let first: unknown;
   for (const values of points) {
     try {
-      return questionOf(problem, at(values, options)).setup;
+      return pose(problem, at(values, options)).setup;
     } catch (error) {
       first ??= error;
     }

@@ -51,7 +51,7 @@ export function unreachedResult(setup: Setup, options: PlanOptions, seed: string
       },
     ],
     choices: [],
-    problem: "problem" in setup ? setup.problem.file : null,
+    problem: setup.problem?.file ?? null,
     options: recorded(options, { seed, setup }),
   };
 }

@@ -4,6 +4,7 @@ import { refuse } from "../../contract/checks.js";
 import type { ProblemSource } from "../../contract/question.js";
 import { Stopped } from "../../runtime/session.js";
 import { constructionNamed } from "../../sampling/controls.js";
+import { importanceSampler } from "../../sampling/sampler.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/totals.js";
 import {
   type CommonOptions,
@@ -31,7 +32,7 @@ export function doubleLoopWithLawControls(
     constructionNamed(pde.name, setup);
     const job = loops.job(sizesOf({ ...options, laws: 1 }));
     let totals = EMPTY_TOTALS;
-    for (let first = 0; first < options.laws && "problem" in setup; first++) {
+    for (let first = 0; first < options.laws && setup.problem; first++) {
       // The key and the sizes are those of the job's law, so the control is solved in the very law that it serves.
       const built = await session.compute(
         pde.build(setup.problem, { key: streamKey(BigInt(job.seed), job.stream + 1, first), law: job.laws }),
@@ -43,7 +44,11 @@ export function doubleLoopWithLawControls(
           message: `Law ${first + 1} was sampled with no control: ${built.message}`,
         });
       const control = built.status === "ok" ? built.control : undefined;
-      totals = await session.sample({ ...job, first, setup: { problem: setup.problem, control } }, totals);
+      totals = await session.sample(
+        importanceSampler,
+        { ...job, first, setup: { problem: setup.problem, control } },
+        totals,
+      );
       if (session.stopped) throw new Stopped();
     }
     return { ...loops.result(statisticsOf(totals)), control: pde.name };

@@ -1,3 +1,4 @@
+import { pde } from "@girsanov/controls";
 import { type Check, checkOptions, checksOf, refuse, seedOf } from "../../contract/checks.js";
 import type { Job, Sizes } from "../../contract/job.js";
 import type { Notes } from "../../contract/plan.js";
@@ -9,6 +10,7 @@ import { valueOf } from "../../output/result.js";
 import { Session, Stopped } from "../../runtime/session.js";
 import { streamOf } from "../../runtime/streams.js";
 import { controlName, firstCandidate } from "../../sampling/controls.js";
+import { importanceSampler } from "../../sampling/sampler.js";
 import { checkLawSize, setupOf } from "../../setup/question.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { type Statistics, statisticsOf } from "../../statistics/totals.js";
@@ -70,15 +72,15 @@ export class Loops {
     const setup = setupOf(source, options);
     if (!simulatorOf(setup).needsLaw)
       refuse("problem", "a double loop needs a McKean–Vlasov limit: a `mean`, and no `particles`", "use estimate()");
-    return Session.use(options, "problem" in setup, (session) =>
-      body(new Loops(session, setup, seedOf(options))),
-    ).catch((error: unknown) => {
-      throw error instanceof Stopped ? options.signal?.reason : error;
-    });
+    return Session.use(options, setup, (session) => body(new Loops(session, setup, seedOf(options)))).catch(
+      (error: unknown) => {
+        throw error instanceof Stopped ? options.signal?.reason : error;
+      },
+    );
   }
 
   /** The paper's offline step. */
-  async buildControl(control: CommonOptions["control"] = "problem" in this.setup ? "pde" : "none"): Promise<void> {
+  async buildControl(control: CommonOptions["control"] = this.setup.problem ? pde.name : "none"): Promise<void> {
     this.setup = (await firstCandidate(this.session, this.setup, this.seed, { control }, this.notes)).setup;
   }
 
@@ -88,7 +90,7 @@ export class Loops {
   }
 
   async run(sizes: Sizes, coarse?: Job["coarse"]): Promise<Statistics> {
-    const totals = await this.session.sample(this.job(sizes, coarse));
+    const totals = await this.session.sample(importanceSampler, this.job(sizes, coarse));
     if (this.session.stopped) throw new Stopped();
     return statisticsOf(totals);
   }

@@ -4,13 +4,13 @@ import { isProbability } from "../../contract/setup.js";
 import { type Candidate, controlName } from "../../sampling/controls.js";
 import { operationsOf, totalOf } from "../../sampling/cost.js";
 import { boundOf } from "./bound.js";
-import { sharpen } from "./finer-grid.js";
-import { firstPilot, retryOnFineGrid, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
+import { refineForVariance } from "./finer-grid.js";
+import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "./first-pilot.js";
 import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;
-const TRIAL_OPERATIONS = SCOUTING_OPERATIONS / 64;
+const TRIAL_OPERATIONS = PILOT_OPERATIONS / 64;
 
 export interface Trial {
   readonly candidate: Candidate;
@@ -21,7 +21,7 @@ export interface Trial {
 function inefficiency(pilot: Pilot, variance?: number): number {
   const { job, stats } = pilot;
   variance ??= stats.innerVariance * tailPenalty(pilot);
-  if (stats.diverged > 0 || !seesVariance(stats)) return Infinity;
+  if (stats.diverged > 0 || !knowsVariance(stats)) return Infinity;
   return (
     (variance * totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } })) /
     job.samples
@@ -39,12 +39,12 @@ function fallsShort(pilot: Pilot, other: Pilot): boolean {
 
 function isGood(pilot: Pilot): boolean {
   const { stats } = pilot;
-  return stats.diverged === 0 && seesVariance(stats) && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
+  return stats.diverged === 0 && knowsVariance(stats) && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
 }
 
 async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
-  const pilot = await scout(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
-  return { candidate, pilot: await sharpen(pilots, pilot, 8 * TRIAL_OPERATIONS) };
+  const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
+  return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS) };
 }
 
 /** Plain sampling's trial, if it is the better. */
@@ -67,7 +67,7 @@ async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undef
  */
 async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
   const { setup } = pilots.question;
-  if (!("problem" in setup) || setup.problem.particles === null || isProbability(setup)) return undefined;
+  if (!setup.problem || setup.problem.particles === null || isProbability(setup)) return undefined;
   const bound = boundOf(setup.problem.observable.formula);
   if (bound === Infinity) return undefined;
   const pilot = await firstPilot(pilots, setup);
@@ -85,15 +85,15 @@ export async function chooseControl(
   const enough = automatic ? await plainIfEnough(pilots) : undefined;
   if (enough) {
     notes.choices.push("The observable is bounded, and its mean is near the bound, so it needs no control.");
-    return { ...enough, pilot: await scout(pilots, enough.pilot, SCOUTING_OPERATIONS) };
+    return { ...enough, pilot: await growPilot(pilots, enough.pilot, PILOT_OPERATIONS) };
   }
   const trials: Trial[] = [];
   for await (const candidate of candidates) {
     trials.push(await tryOut(pilots, candidate));
     if (isGood(trials[trials.length - 1].pilot)) break;
   }
-  const seeing = trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
-  const whole = seeing.filter((trial) => !seeing.some((other) => fallsShort(trial.pilot, other.pilot)));
+  const informative = trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
+  const whole = informative.filter((trial) => !informative.some((other) => fallsShort(trial.pilot, other.pilot)));
   let best = whole.reduce((a, b) => (inefficiency(b.pilot) < inefficiency(a.pilot) ? b : a), whole[0] ?? trials[0]);
   if (trials.length === 0) {
     best = await tryOut(pilots, { setup: pilots.question.setup });
@@ -112,6 +112,8 @@ export async function chooseControl(
         candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
       };
   }
-  const sharp = seesVariance(best.pilot.stats) ? best.pilot : await sharpen(pilots, best.pilot, SCOUTING_OPERATIONS);
-  return { ...best, pilot: await retryOnFineGrid(pilots, await scout(pilots, sharp, SCOUTING_OPERATIONS)) };
+  const refined = knowsVariance(best.pilot.stats)
+    ? best.pilot
+    : await refineForVariance(pilots, best.pilot, PILOT_OPERATIONS);
+  return { ...best, pilot: await retryOnFineGrid(pilots, await growPilot(pilots, refined, PILOT_OPERATIONS)) };
 }

@@ -1,32 +1,34 @@
 import { portableExp } from "@girsanov/rng";
 import type { Job, Sizes } from "../../contract/job.js";
 import type { Setup } from "../../contract/setup.js";
+import { costOf } from "../../sampling/cost.js";
+import { enlarged } from "../../sampling/sizes.js";
 import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
-import { seesVariance } from "./first-pilot.js";
-import { costOf, enlarged, type Pilot, type Pilots, power, slope } from "./pilots.js";
-import { Profile, type Rung } from "./variance-model.js";
+import { knowsVariance } from "./first-pilot.js";
+import { type Pilot, type Pilots, power, slope } from "./pilots.js";
+import { type Resolution, VarianceModel } from "./variance-model.js";
 
-/** Rungs this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
+/** Resolutions this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
 const SPACING = 4;
-/** A bias of order 1 or 2 is extrapolated to at most this many times the top rung's size. */
+/** A bias of order 1 or 2 is extrapolated to at most this many times the finest resolution's size. */
 const [REACH, SECOND_ORDER_REACH] = [32, 8];
 /** A larger relative difference is outside the range where errors follow a power of the size. */
 const LARGEST_DIFFERENCE = 0.15;
-/** A lower rung with a larger one is so far outside that range that it shows no rate. */
+/** A lower resolution with a larger one is so far outside that range that it shows no rate. */
 const LARGEST_LOWER_DIFFERENCE = 2;
 const SLOWEST_RATE = 0.5;
 /** A term of first order may hide under one of second, so no faster rate is trusted. */
 const FASTEST_RATE = 1.75;
-/** The rate 1 is taken once the rungs rule out the slowest, and do not rule out this one. */
+/** The rate 1 is taken once the resolutions rule out the slowest, and do not rule out this one. */
 const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
-/** The effective sample size that a rung needs to see that its difference is large. */
-const ROUGH_SIZE = 400;
+/** The effective sample size that a resolution needs to see that its difference is large. */
+const ROUGH_EFFECTIVE_SIZE = 400;
 
 /** The bias at a size, in the unit of `Statistics`. */
 export type BiasBound = (size: number) => number;
 
-/** The size of a rung's mean difference, and its standard error. Both are Infinity if the rung is of no use. */
-function measure({ pilot: { stats } }: Rung): { gap: number; error: number } {
+/** The size of a pilot's mean difference, and its standard error. Both are Infinity if the pilot is of no use. */
+function measure({ pilot: { stats } }: Resolution): { gap: number; error: number } {
   const { difference, differenceError, effectiveSampleSize, innerVariance } = stats;
   if (stats.diverged + stats.coarseDiverged > 0 || stats.hits === 0 || !Number.isFinite(difference + differenceError))
     return { gap: Infinity, error: Infinity };
@@ -39,43 +41,46 @@ function measure({ pilot: { stats } }: Rung): { gap: number; error: number } {
 
 /**
  * Bounds the bias of one size, the steps or the law's particles, from coupled runs at that size and at half of it:
- * Ben Rached et al. (2024), eq. (61). Two rungs give the rate, since one may be small by accident.
+ * Ben Rached et al. (2024), eq. (61). If the bias at size n is c·n^−α, then the gap E[G(n) − G(n/2)] has the size
+ * (2^α − 1)·c·n^−α. Gaps at two resolutions give the rate α, and guard against one that is small by accident.
  */
-export class Ladder {
-  private readonly rungs: Rung[] = [];
+export class ConvergenceStudy {
+  private readonly resolutions: Resolution[] = [];
   private least = 0;
 
   constructor(
     private readonly pilots: Pilots,
     private readonly setup: Setup,
-    /** A pilot's sizes on the rung of this size. */
+    /** A pilot's sizes at this resolution. */
     private readonly resize: (sizes: Sizes, size: number) => Sizes,
     private readonly coarse: Job["coarse"],
     /** 2 where theory promises that order, and so at least the first, on fine grids. */
     private readonly order = 1,
   ) {}
 
-  private get lower(): Rung {
-    return this.rungs[this.rungs.length - 2];
+  private get lower(): Resolution {
+    return this.resolutions[this.resolutions.length - 2];
   }
 
-  private get upper(): Rung {
-    return this.rungs[this.rungs.length - 1];
+  private get upper(): Resolution {
+    return this.resolutions[this.resolutions.length - 1];
   }
 
   /** The largest size whose bias is bounded. */
-  get reach(): number {
+  get largest(): number {
     return this.size * (this.order === 2 ? SECOND_ORDER_REACH : REACH);
   }
 
-  /** The variances from the lowest rung on which, like all above it, a level could be run. */
-  profile(): Profile {
-    const isUnfit = ({ pilot }: Rung): boolean =>
+  /** The variances from the lowest resolution on which, like all above it, a level could be run. */
+  varianceModel(): VarianceModel {
+    const isUnfit = ({ pilot }: Resolution): boolean =>
       pilot.stats.diverged + pilot.stats.coarseDiverged > 0 ||
-      !seesVariance(pilot.stats) ||
+      !knowsVariance(pilot.stats) ||
       !(pilot.stats.gridsAgree || this.coarse?.halves) ||
       (fitTail(pilot.totals.largest, pilot.stats.samples)?.shape ?? 0) > REJECTED_SHAPE;
-    return new Profile(this.rungs.slice(Math.min(this.rungs.findLastIndex(isUnfit) + 1, this.rungs.length - 1)));
+    return new VarianceModel(
+      this.resolutions.slice(Math.min(this.resolutions.findLastIndex(isUnfit) + 1, this.resolutions.length - 1)),
+    );
   }
 
   get top(): Pilot {
@@ -91,11 +96,11 @@ export class Ladder {
     return Math.max(this.least, this.lower.size);
   }
 
-  /** `top` is a pilot that can serve as the first upper rung. */
+  /** `top` is a pilot that can serve as the first upper resolution. */
   async start(sizes: Sizes, size: number, top?: Pilot): Promise<this> {
     this.least = size;
-    this.rungs.push(await this.rung(sizes, size / SPACING));
-    this.rungs.push(top ? { size, pilot: top } : await this.rung(sizes, size));
+    this.resolutions.push(await this.resolution(sizes, size / SPACING));
+    this.resolutions.push(top ? { size, pilot: top } : await this.resolution(sizes, size));
     return this;
   }
 
@@ -107,7 +112,7 @@ export class Ladder {
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
 
-  /** A cautious bound: two standard errors are added, and the rate is only as fast as the rungs or theory show. */
+  /** A cautious bound: two standard errors are added, and the rate is only as fast as the resolutions or theory show. */
   bound(): BiasBound {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
     const turns = this.lower.pilot.stats.difference * this.top.stats.difference <= 0;
@@ -124,7 +129,7 @@ export class Ladder {
   }
 
   /** What the bound might become with more pilots. */
-  hope(): BiasBound {
+  bestCaseBound(): BiasBound {
     const { gap, error } = measure(this.upper);
     return this.extrapolate(Math.max(gap - error / 2, 0), this.fastest);
   }
@@ -134,43 +139,46 @@ export class Ladder {
     return SPACING * costOf(this.setup, this.top.job);
   }
 
-  /** Adds samples while the differences are lost in noise, and a rung once they stand out. */
+  /** Adds samples while the differences are lost in noise, and a resolution once they stand out. */
   async improve(): Promise<void> {
     const { gap, error } = measure(this.upper);
-    // A higher rung of laws has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
+    // A larger law has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
-    // More samples cannot lower a bound that the lower rung sets.
-    const isHeldUp =
+    // More samples cannot lower a bound that the lower resolution sets.
+    const isSetByLower =
       this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
     if (
       !noisy ||
-      isHeldUp ||
+      isSetByLower ||
       !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
       measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
     )
-      return this.climb();
-    for (const at of [this.rungs.length - 2, this.rungs.length - 1])
-      this.rungs[at] = { ...this.rungs[at], pilot: await this.pilots.extend(this.rungs[at].pilot, SPACING) };
+      return this.addResolution();
+    for (const at of [this.resolutions.length - 2, this.resolutions.length - 1])
+      this.resolutions[at] = {
+        ...this.resolutions[at],
+        pilot: await this.pilots.extend(this.resolutions[at].pilot, SPACING),
+      };
   }
 
-  async climb(): Promise<void> {
+  async addResolution(): Promise<void> {
     const { job, stats } = this.top;
     // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
     const spare =
-      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? stats.effectiveSampleSize / ROUGH_SIZE : 1;
-    this.rungs.push(await this.rung(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
+      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? stats.effectiveSampleSize / ROUGH_EFFECTIVE_SIZE : 1;
+    this.resolutions.push(await this.resolution(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
   }
 
   /** Gives up this size and all below it. */
   async rejectUpTo(size: number): Promise<void> {
-    while (this.size <= size) await this.climb();
+    while (this.size <= size) await this.addResolution();
     this.least = this.size;
   }
 
   /**
-   * What the lower rung implies for the upper one's gap, which may be small by accident, or because the control hardly
-   * samples the pairs in which only the coarse path hits. The rungs' own estimates, two halvings apart, then show it.
+   * What the lower resolution implies for the upper one's gap. That may be small by accident, or because the control
+   * hardly samples the pairs in which only the coarse path hits. The two estimates themselves then show it.
    */
   private leastGap(rate: number): number {
     const [lower, upper] = [this.lower.pilot.stats, this.top.stats];
@@ -199,7 +207,7 @@ export class Ladder {
     return (size) => bias * power(top / size, size < top ? this.order : rate);
   }
 
-  private async rung(sizes: Sizes, size: number): Promise<Rung> {
+  private async resolution(sizes: Sizes, size: number): Promise<Resolution> {
     return { size, pilot: await this.pilots.run(this.setup, this.resize(sizes, size), this.coarse) };
   }
 }

@@ -3,20 +3,20 @@ import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/limits.js";
 import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
 import { operationsOf, totalOf } from "../../sampling/cost.js";
-import { isComplete, simulatorOf } from "../../setup/simulator.js";
+import { type MeasureChange, measureChangeOf } from "../../sampling/measure-change.js";
+import { simulatorOf } from "../../setup/simulator.js";
 import { studentQuantile } from "../../statistics/student.js";
+import { AIM } from "../../statistics/tolerance.js";
 import type { BiasBound } from "./convergence.js";
 
 /** Enough laws for their scatter to give an honest error. */
 export const LEAST_LAWS = 32;
 /** A larger law leaves the cache, so more laws are preferred to it. */
-const COMFORTABLE_LAW = 2 ** 15;
+const CACHED_LAW = 2 ** 15;
 export const LARGEST_LAW = 2 ** 20;
-/** The part of the allowed sampling error that a run aims at, so that it seldom needs a second round. */
-export const AIM = 0.93;
 
 /** What the pilots found, in the unit of a `Statistics`. */
-export interface Findings {
+export interface PilotEstimates {
   readonly allowedError: number;
   readonly innerVariance: number;
   /** The variance over laws, times their particles. */
@@ -48,12 +48,14 @@ function range(least: number, most: number, multiple: number): number[] {
 /** Chooses the sizes that the user left free, at the least counted cost: Ben Rached et al. (2024), eqs. (58) and (63). */
 export class Designer {
   private readonly quantile: number;
+  private readonly change: MeasureChange;
 
   constructor(
     private readonly question: Question,
     private readonly setup: Setup,
   ) {
     const { laws = LEAST_LAWS } = question.fixed;
+    this.change = measureChangeOf(setup);
     this.quantile = studentQuantile(
       question.target.confidence,
       simulatorOf(setup).needsLaw && laws > 1 ? laws - 1 : Infinity,
@@ -61,23 +63,23 @@ export class Designer {
   }
 
   /** `undefined` if no sizes within the limits meet the target. */
-  cheapest(findings: Findings): Design | undefined {
+  cheapest(estimates: PilotEstimates): Design | undefined {
     const { fixed } = this.question;
     const simulator = simulatorOf(this.setup);
     const lawSizes = !simulator.needsLaw
       ? [0]
       : fixed.lawParticles
         ? [fixed.lawParticles]
-        : range(findings.leastParticles, LARGEST_LAW, 16);
+        : range(estimates.leastParticles, LARGEST_LAW, 16);
     let best: Design | undefined;
     for (const steps of fixed.steps
       ? [fixed.steps]
-      : range(findings.leastSteps, MAX_STEPS, 2 * this.question.gridUnit)) {
-      if (fixed.samples === undefined && (findings.stepBias?.(steps) ?? 0) >= findings.allowedError) continue;
+      : range(estimates.leastSteps, MAX_STEPS, 2 * this.question.gridUnit)) {
+      if (fixed.samples === undefined && (estimates.stepBias?.(steps) ?? 0) >= estimates.allowedError) continue;
       for (const particles of lawSizes) {
-        if (best && this.leastCost(findings, steps, particles) >= best.operations) break;
+        if (best && this.leastCost(estimates, steps, particles) >= best.operations) break;
         if (simulator.lawSize(particles, fixed.lawSteps ?? steps) > MAX_LAW_NUMBERS) break;
-        const design = this.design(findings, steps, particles);
+        const design = this.design(estimates, steps, particles);
         if (design && design.operations < (best?.operations ?? Infinity)) best = design;
       }
     }
@@ -85,53 +87,59 @@ export class Designer {
   }
 
   /** No design of this grid and law, or of larger ones, costs less. */
-  private leastCost({ leastSamples }: Findings, steps: number, particles: number): number {
+  private leastCost({ leastSamples }: PilotEstimates, steps: number, particles: number): number {
     const { lawSteps = steps, laws = LEAST_LAWS, samples = 0 } = this.question.fixed;
     const law = particles > 0 ? { count: laws, particles, steps: lawSteps } : undefined;
     const effort = operationsOf(this.setup, { steps, laws: law });
-    return laws * effort.law + (isComplete(this.setup) ? 0 : samples || leastSamples) * effort.sample;
+    return laws * effort.law + (this.change.hasOwnPaths ? samples || leastSamples : 0) * effort.sample;
   }
 
-  private design(findings: Findings, steps: number, particles: number): Design | undefined {
+  private design(estimates: PilotEstimates, steps: number, particles: number): Design | undefined {
     const { fixed } = this.question;
-    const bias = { step: findings.stepBias?.(steps) ?? null, law: findings.lawBias?.(particles) ?? null };
+    const bias = { step: estimates.stepBias?.(steps) ?? null, law: estimates.lawBias?.(particles) ?? null };
     const law = particles > 0 ? { count: 1, particles, steps: fixed.lawSteps ?? steps } : undefined;
     const effort = operationsOf(this.setup, { steps, laws: law });
-    const cost = { ...effort, law: effort.law * (particles > COMFORTABLE_LAW ? 2 : 1) };
-    // A complete measure change has no paths beside its particles, so all its variance is between systems.
-    const complete = isComplete(this.setup);
-    const inner = complete ? 0 : findings.innerVariance;
-    const outer = law ? (findings.lawVariance + (complete ? findings.innerVariance : 0)) / particles : 0;
+    const cost = { ...effort, law: effort.law * (particles > CACHED_LAW ? 2 : 1) };
+    // With no paths beside the law's particles, all the variance is between laws.
+    const { hasOwnPaths } = this.change;
+    const [inner, perLaw] = hasOwnPaths
+      ? [estimates.innerVariance, estimates.lawVariance]
+      : [0, estimates.lawVariance + estimates.innerVariance];
+    const outer = law ? perLaw / particles : 0;
     let laws = law ? (fixed.laws ?? LEAST_LAWS) : 1;
     let samples = fixed.samples;
 
     if (samples !== undefined) {
       // Each bias stays below half the sampling error. Laws grow until their noise, or else their cost, matches the paths'.
-      const error = this.quantile * Math.sqrt((outer + inner / samples) / laws) || findings.allowedError;
+      const error = this.quantile * Math.sqrt((outer + inner / samples) / laws) || estimates.allowedError;
       if ((bias.step ?? 0) > error / 2) return undefined;
       const mayGrow = law && !fixed.lawParticles;
       if (mayGrow && (bias.law ?? 0) > error / 2) return undefined;
       if (
         mayGrow &&
-        !complete &&
+        hasOwnPaths &&
         outer > inner / samples &&
         cost.law < samples * cost.sample &&
-        particles < COMFORTABLE_LAW / 2
+        particles < CACHED_LAW / 2
       )
         return undefined;
     } else {
-      const room = (AIM * (findings.allowedError - (bias.step ?? 0) - (bias.law ?? 0))) / this.quantile;
+      const room = (AIM * (estimates.allowedError - (bias.step ?? 0) - (bias.law ?? 0))) / this.quantile;
       if (!(room > 0)) return undefined;
       const variance = room * room;
       if (law && !fixed.laws && outer > 0) {
-        const balanced = complete ? 1 : Math.max(16, Math.sqrt((inner * cost.law) / (outer * cost.sample)));
+        const balanced = Math.max(16, Math.sqrt((inner * cost.law) / (outer * cost.sample)));
         laws = Math.max(laws, Math.ceil((outer + inner / balanced) / variance));
       }
       if (laws * variance < outer || laws >= 2 ** 31) return undefined;
-      samples = Math.ceil(Math.max(inner && inner / (laws * variance - outer), findings.leastSamples / laws));
+      samples = Math.ceil(Math.max(inner && inner / (laws * variance - outer), estimates.leastSamples / laws));
       if (law) samples = 16 * Math.ceil(samples / 16);
     }
-    const sizes = { steps, samples: complete ? particles : samples, laws: law && { ...law, count: laws } };
+    const sizes = {
+      steps,
+      samples: this.change.samplesPerLaw(samples, particles),
+      laws: law && { ...law, count: laws },
+    };
     const sampling = this.quantile * Math.sqrt((outer + inner / samples) / laws);
     return { sizes, bias, sampling, operations: totalOf(cost, sizes) };
   }

@@ -1,10 +1,12 @@
 import { MAX_STEPS } from "../../contract/limits.js";
-import { costOf, type Pilot, type Pilots, tailPenalty, withSteps } from "./pilots.js";
+import { costOf } from "../../sampling/cost.js";
+import { withSteps } from "../../sampling/sizes.js";
+import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 
 /** Below this relative variance, four times the steps could not pay. */
-const SHARP_VARIANCE = 8;
+const LOW_VARIANCE = 8;
 /** A smaller effective sample size may be any fraction of the pilot, so it says nothing of the trend. */
-const TELLING_SIZE = 20;
+const LEAST_INFORMATIVE_SIZE = 20;
 
 function effectivePart(pilot: Pilot): number {
   return pilot.stats.effectiveSampleSize / pilot.stats.samples / tailPenalty(pilot);
@@ -14,20 +16,20 @@ function effectivePart(pilot: Pilot): number {
  * A shift is held over a step, so a control is sharper on a finer grid: by far, where many particles each add their
  * part. This refines a free grid while the variance falls faster than the cost grows, within a budget of operations.
  */
-export async function sharpen(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
+export async function refineForVariance(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
   const { setup, coarse } = pilot.job;
   if (!setup.control || pilots.question.fixed.steps !== undefined) return pilot;
-  const merit = (each: Pilot): number => effectivePart(each) / each.job.steps;
-  const tells = ({ stats }: Pilot): boolean => stats.effectiveSampleSize >= TELLING_SIZE;
+  const efficiency = (each: Pilot): number => effectivePart(each) / each.job.steps;
+  const isInformative = ({ stats }: Pilot): boolean => stats.effectiveSampleSize >= LEAST_INFORMATIVE_SIZE;
   let [best, latest] = [pilot, pilot];
-  while (latest.stats.diverged === 0 && 1 / effectivePart(latest) > 1 + SHARP_VARIANCE) {
+  while (latest.stats.diverged === 0 && 1 / effectivePart(latest) > 1 + LOW_VARIANCE) {
     const sizes = withSteps(latest.job, 4 * latest.job.steps);
     if (sizes.steps > MAX_STEPS / 64 || costOf(setup, { ...sizes, coarse }) > budget) break;
     latest = await pilots.run(setup, sizes, coarse);
-    // A finer grid has less bias too, and a pilot that tells little overstates its merit.
-    const isBetter = tells(latest) && merit(latest) > merit(best) / (tells(best) ? 1.3 : 4);
+    // A finer grid has less bias too, and a pilot that tells little overstates its efficiency.
+    const isBetter = isInformative(latest) && efficiency(latest) > efficiency(best) / (isInformative(best) ? 1.3 : 4);
     if (isBetter && latest.stats.diverged === 0) best = latest;
-    else if (tells(latest) || tells(best)) break;
+    else if (isInformative(latest) || isInformative(best)) break;
   }
   return best;
 }

@@ -3,11 +3,15 @@ import { MAX_LAW_NUMBERS } from "../../contract/limits.js";
 import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
+import { costOf } from "../../sampling/cost.js";
+import { measureChangeOf } from "../../sampling/measure-change.js";
+import { enlarged, withSteps } from "../../sampling/sizes.js";
 import { resolvingSteps } from "../../setup/forcing.js";
-import { isComplete, simulatorOf } from "../../setup/simulator.js";
+import { simulatorOf } from "../../setup/simulator.js";
+import { allowedError } from "../../statistics/tolerance.js";
 import type { Statistics } from "../../statistics/totals.js";
 import { LEAST_LAWS } from "./design.js";
-import { allowedError, costOf, enlarged, type Pilot, type Pilots, withSteps } from "./pilots.js";
+import type { Pilot, Pilots } from "./pilots.js";
 
 const FIRST_STEPS = 32;
 /** A smaller law costs little less, since each step has a cost of its own, unless its kernel is O(P²). */
@@ -23,9 +27,9 @@ const LEAST_PILOT_SIZE = 50;
 /** Above this relative variance the laws' means are skewed, and the pilot's laws too small to learn from. */
 const MOST_LAW_VARIANCE = 0.25;
 /** Several seconds. What shows no hit by then would take hours to reach a few percent. */
-export const SCOUTING_OPERATIONS = 6e10;
+export const PILOT_OPERATIONS = 6e10;
 
-/** The first grid of at least these steps on which every halving that a ladder makes still meets the switches in time. */
+/** The first grid of at least these steps that still meets the switches in time after three halvings. */
 function aligned({ gridUnit }: Question, least: number): number {
   let steps = 8 * gridUnit;
   while (steps < least) steps *= 2;
@@ -35,10 +39,8 @@ function aligned({ gridUnit }: Question, least: number): number {
 function firstSizes({ question }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
   const first = aligned(question, FIRST_STEPS);
-  const {
-    steps = "problem" in setup ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first,
-    lawSteps = steps,
-  } = question.fixed;
+  const { steps = setup.problem ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first, lawSteps = steps } =
+    question.fixed;
   const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
   if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
   const lawParticles = costs.pair > 0 ? FIRST_PAIRWISE_PARTICLES : FIRST_PARTICLES;
@@ -59,7 +61,7 @@ async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
   let pilot = first;
   while ((pilot.stats.diverged > 0 || !pilot.stats.gridsAgree) && pilots.question.fixed.steps === undefined) {
     const sizes = withSteps(first.job, 4 * pilot.job.steps);
-    if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > SCOUTING_OPERATIONS / 4) break;
+    if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > PILOT_OPERATIONS / 4) break;
     // Where many paths diverge, a few show whether they still do.
     const isCommon = pilot.stats.diverged > pilot.stats.samples / 8 && pilot.stats.samples >= 64;
     const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.stats.samples)) : undefined;
@@ -70,12 +72,12 @@ async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
 }
 
 /** Whether the variance is known well enough to plan with. */
-export function seesVariance(stats: Statistics): boolean {
+export function knowsVariance(stats: Statistics): boolean {
   return stats.effectiveSampleSize >= Math.min(LEAST_PILOT_SIZE, stats.samples / 4);
 }
 
 /** Whether the error that the target allows is known, which a relative one is not while the mean may be zero. */
-export function seesTarget({ question }: Pilots, stats: Statistics): boolean {
+export function knowsTarget({ question }: Pilots, stats: Statistics): boolean {
   if (question.fixed.samples !== undefined || question.target.absTol > 0) return true;
   return 5 * stats.standardError <= allowedError(question.target, stats) / question.target.tol && stats.mean !== 0;
 }
@@ -90,17 +92,18 @@ export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pil
     withSteps(firstSizes(pilots, job.setup), aligned(pilots.question, FINE_STEPS)),
     HALF_THE_STEPS,
   );
-  return fine.stats.hits > 0 ? scout(pilots, fine, SCOUTING_OPERATIONS) : pilot;
+  return fine.stats.hits > 0 ? growPilot(pilots, fine, PILOT_OPERATIONS) : pilot;
 }
 
 /** Grows a pilot until it shows the answer's size and variance, diverges, or has cost `budget` operations. */
-export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
+export async function growPilot(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
   const { fixed } = pilots.question;
   const { setup } = pilot.job;
+  const change = measureChangeOf(setup);
   const mostSamples =
     fixed.samples === undefined
       ? Infinity
-      : (isComplete(setup) ? (fixed.lawParticles ?? FIRST_PARTICLES) : fixed.samples) *
+      : change.samplesPerLaw(fixed.samples, fixed.lawParticles ?? FIRST_PARTICLES) *
         (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
   for (;;) {
     pilots.best = pilot = await stabilise(pilots, pilot);
@@ -116,7 +119,7 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
     ) {
       pilot = await pilots.run(setup, larger, job.coarse);
     } else if (
-      (seesVariance(stats) && seesTarget(pilots, stats)) ||
+      (knowsVariance(stats) && knowsTarget(pilots, stats)) ||
       stats.samples >= mostSamples ||
       4 * costOf(setup, job) > budget
     ) {
@@ -124,7 +127,7 @@ export async function scout(pilots: Pilots, pilot: Pilot, budget: number): Promi
     } else {
       // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
       pilot =
-        job.laws && !isComplete(setup)
+        job.laws && change.hasOwnPaths
           ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
           : await pilots.extend(pilot, 4);
     }

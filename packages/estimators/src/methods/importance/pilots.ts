@@ -1,15 +1,18 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Job, Sizes } from "../../contract/job.js";
-import type { Question, Target } from "../../contract/question.js";
+import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
 import type { Totals } from "../../contract/sums.js";
 import { type Session, Stopped } from "../../runtime/session.js";
 import { streamOf } from "../../runtime/streams.js";
-import { operationsOf, totalOf } from "../../sampling/cost.js";
+import { measureChangeOf } from "../../sampling/measure-change.js";
 import { membersOf } from "../../sampling/members.js";
-import { isComplete, isSolved, solverOf } from "../../setup/simulator.js";
+import { importanceSampler } from "../../sampling/sampler.js";
+import { enlarged } from "../../sampling/sizes.js";
+import { solverOf } from "../../setup/simulator.js";
 import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../../statistics/tail.js";
 import { type Statistics, statisticsOf } from "../../statistics/totals.js";
+import type { Strategy } from "./strategy.js";
 
 /** A job that has run. */
 export interface Pilot {
@@ -27,37 +30,19 @@ export function slope(lower: number, upper: number, factor: number): number {
   return portableLog(lower / upper) / portableLog(factor);
 }
 
-/** A heavy tail hides variance from a pilot, and makes the final run take more samples. */
+/**
+ * A heavy tail hides variance from a pilot, and makes the final run take more samples. The factors only rank pilots:
+ * a suspect tail must have a far smaller variance to win, and a rejected one is the last resort.
+ */
 export function tailPenalty({ totals, stats }: Pilot): number {
   const shape = fitTail(totals.largest, stats.samples)?.shape ?? 0;
   return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
-}
-
-/** The error that the target allows, in the unit of the statistics. */
-export function allowedError({ tol, absTol }: Target, { mean, logUnit }: Statistics): number {
-  return Math.max(tol * Math.abs(mean), portableExp(portableLog(absTol) - logUnit));
 }
 
 /** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
 export function lawVarianceOf({ job, stats }: Pilot): number {
   const noise = (stats.innerVariance / job.samples) * Math.sqrt(2 / stats.laws);
   return job.laws ? Math.max(stats.outerVariance, noise) * job.laws.particles : 0;
-}
-
-export function costOf(setup: Setup, sizes: Sizes & Pick<Job, "coarse">): number {
-  return totalOf(operationsOf(setup, sizes), sizes);
-}
-
-/** The sizes on another grid, which the laws follow. */
-export function withSteps(sizes: Sizes, steps: number): Sizes {
-  return { samples: sizes.samples, steps, laws: sizes.laws && { ...sizes.laws, steps } };
-}
-
-/** The sizes with this many times the laws, or the samples where there are none. */
-export function enlarged({ steps, samples, laws }: Sizes, factor: number): Sizes {
-  return laws
-    ? { steps, samples, laws: { ...laws, count: Math.ceil(laws.count * factor) } }
-    : { steps, samples: Math.ceil(samples * factor) };
 }
 
 /** Runs pilots, each on draws of its own. Its methods throw `Stopped` when the session stops. */
@@ -72,13 +57,14 @@ export class Pilots {
   constructor(
     readonly session: Session,
     readonly question: Question,
+    readonly strategy: Strategy,
   ) {}
 
   run(setup: Setup, { steps, samples, laws }: Sizes, coarse?: Job["coarse"]): Promise<Pilot> {
     return this.sample({
       setup,
       steps,
-      samples: isComplete(setup) ? laws!.particles : samples,
+      samples: measureChangeOf(setup).samplesPerLaw(samples, laws?.particles ?? 0),
       laws,
       coarse,
       seed: this.question.seed,
@@ -99,8 +85,8 @@ export class Pilots {
 
   /** Adds the work of the solved laws that these samples need, once for each law. */
   countSolves(setup: Setup, { steps, coarse }: Pick<Job, "steps" | "coarse">): void {
-    if (!isSolved(setup)) return;
     const solver = solverOf(setup);
+    if (!solver) return;
     for (const { ratio, nodes = solver.nodes } of membersOf(setup, coarse)) {
       if (this.solves.size < this.solves.add(`${steps / ratio} ${nodes}`).size)
         this.session.work += (steps / ratio) * solver.stepEffort(nodes).work;
@@ -109,7 +95,7 @@ export class Pilots {
 
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
     this.countSolves(job.setup, job);
-    const totals = await this.session.sample(job, before, () => {
+    const totals = await this.session.sample(importanceSampler, job, before, () => {
       this.session.report(() => ({ phase: "planning" }));
       this.session.expect();
       return true;

@@ -1,26 +1,25 @@
-import { version } from "../../../package.json";
-import { recorded } from "../../contract/checks.js";
 import type { Sizes } from "../../contract/job.js";
-import type { PlanOptions } from "../../contract/plan-options.js";
-import type { Notes, OpenPlan } from "../../contract/plan.js";
+import type { Notes } from "../../contract/plan.js";
 import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
-import { faultsOf } from "../../diagnostics/assessment.js";
+import { rejectionsOf } from "../../diagnostics/assessment.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
-import { type Session, Stopped } from "../../runtime/session.js";
-import { type Candidate, candidatesOf, controlName, firstCandidate, wantedControl } from "../../sampling/controls.js";
-import { totalOf, workOf } from "../../sampling/cost.js";
-import { isComplete, simulatorOf } from "../../setup/simulator.js";
-import { Refiner } from "./bias.js";
+import type { Draft } from "../../run/estimator.js";
+import { Stopped } from "../../runtime/session.js";
+import { type Candidate, candidatesOf, firstCandidate, wantedControl } from "../../sampling/controls.js";
+import { measureChangeOf } from "../../sampling/measure-change.js";
+import { simulatorOf } from "../../setup/simulator.js";
+import { BiasPlanner } from "./bias.js";
 import { chooseControl } from "./choose-control.js";
 import { type Design, LEAST_LAWS } from "./design.js";
-import { seesTarget, seesVariance } from "./first-pilot.js";
-import { costOf, type Pilot, Pilots } from "./pilots.js";
+import { knowsTarget, knowsVariance } from "./first-pilot.js";
+import type { Pilot, Pilots } from "./pilots.js";
 import { planSolvedLaw } from "./solved-law.js";
 
-type Outline = Pick<Design, "sizes" | "bias" | "levels"> & {
-  /** Where it is not the pilot's. */ readonly setup?: Setup;
-};
+interface FinalRun extends Pick<Design, "sizes" | "bias" | "levels"> {
+  /** Where it is not the pilot's. */
+  readonly setup?: Setup;
+}
 
 const NEAR_ZERO = {
   code: "near-zero",
@@ -43,7 +42,7 @@ const NO_BIAS = { step: null, law: null };
 function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
   return {
     steps,
-    samples: isComplete(setup) ? (fixed.lawParticles ?? laws!.particles) : fixed.samples!,
+    samples: measureChangeOf(setup).samplesPerLaw(fixed.samples!, fixed.lawParticles ?? laws?.particles ?? 0),
     laws: laws && {
       count: fixed.laws ?? LEAST_LAWS,
       particles: fixed.lawParticles ?? laws.particles,
@@ -61,22 +60,22 @@ function sizesWithoutPilots({ fixed, setup }: Question): Sizes | undefined {
   return { steps, samples, laws: { count: 1, particles: lawParticles, steps: lawSteps ?? steps } };
 }
 
-async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<Outline | undefined> {
+async function designOf(pilots: Pilots, pilot: Pilot, notes: Notes): Promise<FinalRun | undefined> {
   const { question } = pilots;
-  const { stats, job } = scouted;
-  const [collapse] = collapseOf(scouted.totals, true);
+  const { stats, job } = pilot;
+  const [collapse] = collapseOf(pilot.totals, true);
   if (collapse || notes.warnings.some(({ code }) => code === "infinite")) {
     if (collapse) notes.warnings.push(collapse);
-  } else if (stats.diverged === 0 && seesVariance(stats)) {
-    if (!seesTarget(pilots, stats)) {
+  } else if (stats.diverged === 0 && knowsVariance(stats)) {
+    if (!knowsTarget(pilots, stats)) {
       notes.warnings.push(Math.abs(stats.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
     }
-    const solved = await planSolvedLaw(pilots, scouted, notes);
+    const solved = await planSolvedLaw(pilots, pilot, notes);
     if (solved) return { ...solved.design, setup: solved.setup };
-    const refinement = await new Refiner(pilots, scouted).refine();
-    if ("design" in refinement) return refinement.design;
-    notes.warnings.push(refinement.obstacle);
+    const outcome = await new BiasPlanner(pilots, pilot).plan();
+    if ("design" in outcome) return outcome.design;
+    notes.warnings.push(outcome.obstacle);
   } else if (stats.diverged === 0 && !stats.gridsAgree) {
     notes.warnings.push(GRID_UNSETTLED);
   } else if (stats.diverged === 0 && stats.hits > 0) {
@@ -91,20 +90,14 @@ async function designOf(pilots: Pilots, scouted: Pilot, notes: Notes): Promise<O
 }
 
 /** Builds the controls, runs the pilots and chooses the sizes. */
-export async function makePlan(
-  session: Session,
-  question: Question,
-  options: PlanOptions,
-  started: number,
-): Promise<OpenPlan> {
-  const { seed, target, fixed } = question;
+export async function planImportance(pilots: Pilots): Promise<Draft> {
+  const { session, question, strategy } = pilots;
+  const { seed, options } = question;
   const notes: Notes = { choices: [...question.choices], warnings: [...question.warnings] };
-  const pilots = new Pilots(session, question);
   let chosen: Candidate = { setup: question.setup };
-  let design: Outline | undefined;
+  let design: FinalRun | undefined;
   let stopped = false;
   try {
-    session.report(() => ({ phase: "planning" }));
     const sizes = sizesWithoutPilots(question);
     const wanted = { ...options, control: wantedControl(question.setup, options.control) };
     const automatic = wanted.control === "auto";
@@ -127,54 +120,27 @@ export async function makePlan(
     stopped = true;
     if (pilots.best && pilots.best.job.setup !== chosen.setup) chosen = { setup: pilots.best.job.setup };
   }
-  const { setup, prediction, rate, routes, instantons, diagnostics } = chosen;
+  const { setup } = chosen;
   const { best } = pilots;
-  if (best && !design) notes.warnings.unshift(...faultsOf(setup, question, best.stats));
+  if (best && !design) notes.warnings.unshift(...rejectionsOf(setup, question, best.stats));
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
     totals: best.totals,
     lawBias: best.job.laws && pilots.lawBias?.(best.job.laws.particles),
   };
   const levels = design?.levels;
-  const batches = levels ?? (design ? [design.sizes] : []);
-  const operations = batches.reduce((sum, batch) => sum + costOf(setup, batch), 0);
-  if (levels && question.method === "auto") notes.choices.push(`A sum of ${levels.length} levels costs less than one.`);
+  if (levels && strategy.levels === "if-cheaper")
+    notes.choices.push(`A sum of ${levels.length} levels costs less than one.`);
+  const oneLevel = simulatorOf(setup).needsLaw ? measureChangeOf(setup).method : "single";
+  const method = levels || strategy.levels === "always" ? "multilevel" : oneLevel;
   return {
-    format: 1,
-    version,
     stopped,
-    method:
-      levels || question.method === "multilevel"
-        ? "multilevel"
-        : isComplete(setup)
-          ? "complete"
-          : simulatorOf(setup).needsLaw
-            ? "double-loop"
-            : "single",
-    control: controlName(setup),
-    scheme: setup.scheme ?? "euler",
-    seed,
+    method,
     sizes: design?.sizes ?? null,
-    plannedWork: batches.reduce((sum, batch) => sum + totalOf(workOf(setup, batch), batch), 0),
-    plannedSeconds: session.operations > 0 ? session.secondsFor(operations) : null,
     bias: design?.bias ?? NO_BIAS,
-    prediction,
-    rate,
-    routes,
-    diagnostics,
+    ...chosen,
     ...notes,
-    work: session.work,
-    seconds: (performance.now() - started) / 1000,
-    internal: {
-      setup,
-      target,
-      fixed,
-      options: recorded(options, question),
-      levels,
-      operations,
-      pilotOperations: session.backend.operationsOn(setup),
-      pilot,
-      instantons,
-    },
+    levels,
+    pilot,
   };
 }

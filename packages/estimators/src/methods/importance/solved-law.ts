@@ -1,12 +1,15 @@
 import { portableExp } from "@girsanov/rng";
+import { SolvedSimulator } from "@girsanov/sde";
 import type { Notes } from "../../contract/plan.js";
+import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
-import { solvingRefusal } from "../../setup/question.js";
+import { costOf } from "../../sampling/cost.js";
 import { simulatorOf, solverOf } from "../../setup/simulator.js";
-import { Refiner } from "./bias.js";
+import { allowedError } from "../../statistics/tolerance.js";
+import { BiasPlanner } from "./bias.js";
 import { type Design, Designer } from "./design.js";
-import { HALF_THE_STEPS, scout, SCOUTING_OPERATIONS, seesVariance } from "./first-pilot.js";
-import { allowedError, costOf, lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
+import { growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "./first-pilot.js";
+import { lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
 
 /** The sizes to try. The first is only for a kernel that does not separate, whose paths pay for each node. */
 const NODES = [12, 16, 24, 32];
@@ -30,7 +33,15 @@ const LEAST_SAMPLES = 2048;
 /** The pilot in simulated laws has few of them, and the bias of their size. */
 const AGREEING_ERRORS = 5;
 
-export interface Solved {
+/** Why the law of a McKean–Vlasov limit must be simulated, as a clause. */
+export function solvingRefusal({ setup, fixed }: Pick<Question, "setup" | "fixed">): string | undefined {
+  if (!setup.problem) return "the model is functions";
+  return Object.values(fixed).some((size) => size !== undefined)
+    ? "the options fix its grid, samples or laws"
+    : SolvedSimulator.refusal(setup.problem);
+}
+
+export interface SolvedDesign {
   readonly setup: Setup;
   readonly design: Design;
 }
@@ -38,7 +49,7 @@ export interface Solved {
 /** Plans a run in a solved law. Where it cannot, its methods return the reason, as a clause. */
 class SolvedPlanner {
   /** About what simulated laws would cost, before any pilot of their bias: a run on the pilot's grid. */
-  private readonly rival: number;
+  private readonly simulatedCost: number;
 
   constructor(
     private readonly pilots: Pilots,
@@ -53,19 +64,19 @@ class SolvedPlanner {
       leastSteps: job.steps,
       leastParticles: job.laws!.particles,
     });
-    this.rival = (design?.operations ?? Infinity) + 2 * costOf(job.setup, job);
+    this.simulatedCost = (design?.operations ?? Infinity) + 2 * costOf(job.setup, job);
   }
 
   /** `undefined` if it is not worth trying. */
-  async plan(): Promise<Solved | string | undefined> {
+  async plan(): Promise<SolvedDesign | string | undefined> {
     const { setup: plain } = this.simulated.job;
-    const isAsked = this.pilots.question.method === "single";
-    if (!isAsked && this.rival < GAIN * OVERHEAD) return undefined;
+    const isAsked = this.pilots.strategy.solvedLaw === "always";
+    if (!isAsked && this.simulatedCost < GAIN * OVERHEAD) return undefined;
     const sizes = NODES.slice(simulatorOf(plain).costs.pair > 0 ? 0 : 1);
     for (const nodes of sizes) {
       const setup = { ...plain, nodes };
-      const cost = OVERHEAD + solverOf(setup).stepEffort().operations * (USUAL_STEPS + 8 * this.simulated.job.steps);
-      if (cost > (isAsked ? 8 * SCOUTING_OPERATIONS : this.rival / GAIN))
+      const cost = OVERHEAD + solverOf(setup)!.stepEffort().operations * (USUAL_STEPS + 8 * this.simulated.job.steps);
+      if (cost > (isAsked ? 8 * PILOT_OPERATIONS : this.simulatedCost / GAIN))
         return isAsked || nodes > sizes[0] ? `it would need ${nodes} nodes or more, which cost too much` : undefined;
       const outcome = await this.planWith(setup);
       if (outcome !== undefined) return outcome;
@@ -74,7 +85,7 @@ class SolvedPlanner {
   }
 
   /** `undefined` if the nodes are too few. */
-  private async planWith(setup: Setup): Promise<Solved | string | undefined> {
+  private async planWith(setup: Setup): Promise<SolvedDesign | string | undefined> {
     const { pilots, simulated } = this;
     const { steps } = simulated.job;
     const compared = Math.max(LEAST_COMPARED_STEPS, 2 * steps);
@@ -83,16 +94,16 @@ class SolvedPlanner {
     const sizes = { steps, samples: Math.max(LEAST_SAMPLES, simulated.stats.samples) };
     const pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
     if (!this.agrees(pilot)) return "its pilot disagreed with the one in simulated laws";
-    const scouted = await scout(pilots, pilot, SCOUTING_OPERATIONS);
-    const refinement = await new Refiner(pilots, scouted, error).refine();
-    if (!("design" in refinement)) return "the pilots found no grid for it";
-    const { design } = refinement;
+    const grown = await growPilot(pilots, pilot, PILOT_OPERATIONS);
+    const outcome = await new BiasPlanner(pilots, grown, error).plan();
+    if (!("design" in outcome)) return "the pilots found no grid for it";
+    const { design } = outcome;
     for (const level of design.levels ?? [design.sizes]) pilots.countSolves(setup, level);
     return (await this.faultOn(setup, design.sizes.steps)) ?? { setup, design };
   }
 
   private async faultOn(setup: Setup, steps: number): Promise<string | undefined> {
-    const solver = solverOf(setup);
+    const solver = solverOf(setup)!;
     const { diverged, reach } = await this.pilots.session.compute(solver.law(steps));
     this.pilots.countSolves(setup, { steps });
     if (diverged > 0) return "its nodes turned NaN or infinite";
@@ -105,7 +116,7 @@ class SolvedPlanner {
     const [gap, error] = [unit * stats.mean - other.mean, unit * stats.standardError];
     const scatter = Math.sqrt(error * error + other.standardError * other.standardError);
     return (
-      stats.diverged === 0 && seesVariance(stats) && Math.abs(gap) <= AGREEING_ERRORS * scatter + other.outerVariance
+      stats.diverged === 0 && knowsVariance(stats) && Math.abs(gap) <= AGREEING_ERRORS * scatter + other.outerVariance
     );
   }
 
@@ -115,9 +126,9 @@ class SolvedPlanner {
     const allowed = SHARE * allowedError(pilots.question.target, simulated.stats);
     const samples = Math.ceil((COMPARED_SIZE * simulated.stats.samples) / simulated.stats.effectiveSampleSize);
     // Pairs that all agree do not show that the next one would, unless the samples are smooth in the law.
-    const isSmooth = "problem" in setup && setup.smoothed && setup.control;
+    const isSmooth = setup.problem && setup.smoothed && setup.control;
     let bound = 0;
-    const own = solverOf(setup).nodes;
+    const own = solverOf(setup)!.nodes;
     for (const nodes of COARSER.map((part) => Math.ceil(part * own))) {
       // This holds even if the error falls only as 1/nodes.
       const factor = nodes / (own - nodes);
@@ -133,7 +144,7 @@ class SolvedPlanner {
         }
         if (
           !(gap - error <= allowed) ||
-          costOf(setup, pilot.job) > Math.min(this.rival / 4, SCOUTING_OPERATIONS) + 2 * OVERHEAD
+          costOf(setup, pilot.job) > Math.min(this.simulatedCost / 4, PILOT_OPERATIONS) + 2 * OVERHEAD
         )
           return undefined;
         pilot = await pilots.extend(pilot, 2);
@@ -144,9 +155,9 @@ class SolvedPlanner {
 }
 
 /** A run in a solved law, if the options allow one, and it is accurate and pays. `simulated` shows the variance. */
-export async function planSolvedLaw(pilots: Pilots, simulated: Pilot, notes: Notes): Promise<Solved | undefined> {
+export async function planSolvedLaw(pilots: Pilots, simulated: Pilot, notes: Notes): Promise<SolvedDesign | undefined> {
   const { question } = pilots;
-  if (!simulatorOf(question.setup).needsLaw || !["auto", "single"].includes(question.method)) return undefined;
+  if (!simulatorOf(question.setup).needsLaw || pilots.strategy.solvedLaw === "never") return undefined;
   if (solvingRefusal(question)) return undefined;
   const outcome = await new SolvedPlanner(pilots, simulated).plan();
   if (outcome === undefined) return undefined;
@@ -155,7 +166,7 @@ export async function planSolvedLaw(pilots: Pilots, simulated: Pilot, notes: Not
     notes.choices.push(`The law is simulated. Solving for it was tried, but ${outcome}.`);
     return undefined;
   }
-  const { nodes } = solverOf(outcome.setup);
+  const { nodes } = solverOf(outcome.setup)!;
   notes.choices.push(`The law is solved for on ${nodes} Gauss nodes, and a pilot in simulated laws agrees with it.`);
   return outcome;
 }

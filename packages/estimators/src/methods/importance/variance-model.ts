@@ -8,18 +8,18 @@ export interface Variances {
 }
 
 /** A pilot at one size, coupled to the same at half of it. */
-export interface Rung {
+export interface Resolution {
   readonly size: number;
   readonly pilot: Pilot;
 }
 
-/** How variances depend on a size, from a ladder's rungs: between two as a power, and beyond them cautiously. */
-export class Profile {
-  /** The rungs rise in size. */
-  constructor(private readonly rungs: readonly Rung[]) {}
+/** How variances depend on a size, from pilots at a few: between two as a power, and beyond them cautiously. */
+export class VarianceModel {
+  /** The resolutions rise in size. */
+  constructor(private readonly resolutions: readonly Resolution[]) {}
 
   get smallest(): number {
-    return this.rungs[0].size;
+    return this.resolutions[0].size;
   }
 
   innerVariance(size: number): number {
@@ -39,16 +39,16 @@ export class Profile {
     };
   }
 
-  /** The square of the differences that carry that variance, which for an indicator are few and large. */
-  telling(size: number): number {
+  /** E[D⁴]/E[D²] of fine less coarse: the square of a typical difference, which for an indicator is rare and large. */
+  kurtosisTimesVariance(size: number): number {
     const seen = this.at(size, ({ stats }) => stats.differenceKurtosis * stats.differenceVariance.inner || 0, 0, 1);
-    return seen > 0 ? seen : unseenPairSquare(this.rungs[0].pilot.stats);
+    return seen > 0 ? seen : unseenPairSquare(this.resolutions[0].pilot.stats);
   }
 
   private at(size: number, valueOf: (pilot: Pilot) => number, slowest: number, fastest: number): number {
-    const above = this.rungs.findIndex((rung) => rung.size >= size);
-    const index = above < 0 ? this.rungs.length - 1 : Math.min(Math.max(above, 1), this.rungs.length - 1);
-    const [lower, upper] = [this.rungs[Math.max(index - 1, 0)], this.rungs[index]];
+    const above = this.resolutions.findIndex((resolution) => resolution.size >= size);
+    const index = above < 0 ? this.resolutions.length - 1 : Math.min(Math.max(above, 1), this.resolutions.length - 1);
+    const [lower, upper] = [this.resolutions[Math.max(index - 1, 0)], this.resolutions[index]];
     const measured = slope(valueOf(lower.pilot), valueOf(upper.pilot), upper.size / lower.size);
     const rate = !Number.isFinite(measured)
       ? slowest

@@ -60,7 +60,7 @@ function pushesIn(footage: Footage, state: string, noises: readonly string[], of
   );
 }
 
-function* ofFormulas(plan: OpenPlan, result: Result, setup: Extract<Setup, { problem: unknown }>): Sliced<Pictures> {
+function* ofFormulas(plan: OpenPlan, result: Result, setup: Extract<Setup, { problem: object }>): Sliced<Pictures> {
   const { problem, control } = setup;
   const formulas = [
     ...problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
@@ -83,7 +83,7 @@ function* ofFormulas(plan: OpenPlan, result: Result, setup: Extract<Setup, { pro
   return { paths, ...(shifts && { shifts }) };
 }
 
-function* ofFunctions(plan: OpenPlan, result: Result, setup: Extract<Setup, { model: unknown }>): Sliced<Pictures> {
+function* ofFunctions(plan: OpenPlan, result: Result, setup: Extract<Setup, { model: object }>): Sliced<Pictures> {
   const { model, control } = setup;
   const pushes: Push[] = [];
   const watched: FunctionControl | undefined = control && {
@@ -107,7 +107,7 @@ function* ofFunctions(plan: OpenPlan, result: Result, setup: Extract<Setup, { mo
 export function picturesOf(plan: OpenPlan, result: Result): Pictures {
   const { setup } = plan.internal;
   const deadline = performance.now() + MOST_MILLISECONDS;
-  const drawing = "problem" in setup ? ofFormulas(plan, result, setup) : ofFunctions(plan, result, setup);
+  const drawing = setup.problem ? ofFormulas(plan, result, setup) : ofFunctions(plan, result, setup);
   try {
     while (performance.now() < deadline) {
       const { done, value } = drawing.next();

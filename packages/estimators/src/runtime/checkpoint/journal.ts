@@ -2,17 +2,14 @@ import { version } from "../../../package.json";
 import type { TracePoint } from "../../contract/details.js";
 import type { Job } from "../../contract/job.js";
 import type { OpenPlan } from "../../contract/plan.js";
+import type { Cost } from "../../contract/sampler.js";
 import type { Setup } from "../../contract/setup.js";
-import type { Totals } from "../../contract/sums.js";
-import { chunksOf } from "../../sampling/cost.js";
 import { digestOf, toExactJson } from "./exact-json.js";
 
 /** How far a job got. */
-export interface Entry {
+export interface Entry<T = unknown> extends Cost {
   readonly chunks: number;
-  readonly totals: Totals;
-  readonly work: number;
-  readonly operations: number;
+  readonly totals: T;
   readonly seconds: number;
 }
 
@@ -43,16 +40,19 @@ export class Journal {
   }
 
   /** What is known of the next job, and how to note more. Another job than the one on record voids all that follow. */
-  open(job: Job): { readonly known?: Entry; readonly note: (entry: Entry) => void } {
+  open<T>(
+    job: Job,
+    identity: readonly unknown[],
+  ): { readonly known?: Entry<T>; readonly note: (entry: Entry<T>) => void } {
     const { jobs } = this.state;
-    const digest = this.digestOf(job);
+    const digest = this.digestOf(job, identity);
     if (jobs[this.position]?.digest !== digest) jobs.splice(this.position, Infinity, { digest });
     const record = jobs[this.position++];
     const note = (entry: Entry): void => {
       record.entry = entry;
       this.onChange();
     };
-    return { known: record.entry, note };
+    return { known: record.entry as Entry<T> | undefined, note };
   }
 
   keepPlan(plan: OpenPlan): void {
@@ -61,13 +61,11 @@ export class Journal {
     this.onChange();
   }
 
-  private digestOf(job: Job): string {
-    const { setup, seed, stream, first, steps, samples, laws, coarse } = job;
+  private digestOf({ setup, seed, stream, first, steps, samples }: Job, identity: readonly unknown[]): string {
     // Once there is a plan, it is the only setup.
     if (!this.setups.has(setup) && !this.state.plan) this.setups.set(setup, digestOf(toExactJson(setup)));
-    const chunks = chunksOf(job);
-    const { laws: chunkLaws, samples: chunkSamples } = chunks.at(0);
-    const shape = [laws?.count, laws?.particles, laws?.steps, coarse?.ratio, coarse?.halves, chunkLaws, chunkSamples];
-    return digestOf([this.state.plan ? "" : this.setups.get(setup), seed, stream, first, steps, samples, shape].join());
+    return digestOf(
+      [this.state.plan ? "" : this.setups.get(setup), seed, stream, first, steps, samples, identity].join(),
+    );
   }
 }

@@ -20,7 +20,7 @@ function normalised(option: string, value: unknown): unknown {
 
 /** `vary` is a sweep's. */
 export function subjectOf(setup: Setup, options: PlanOptions, vary?: object): Subject {
-  if (!("problem" in setup))
+  if (!setup.problem)
     refuse("checkpoint", "a checkpoint cannot tell one model of functions from another", "write the model as formulas");
   const names = Object.keys(PLAN_CHECKS) as (keyof PlanOptions)[];
   return {

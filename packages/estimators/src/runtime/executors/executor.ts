@@ -1,12 +1,30 @@
-import type { Job } from "../../contract/job.js";
-import type { ChunkSummary } from "../../contract/sums.js";
+import type { Sliced } from "@girsanov/sde";
+import type { Job, OpenJob } from "../../contract/job.js";
+import type { Sampler } from "../../contract/sampler.js";
+import { useBackend } from "../../setup/simulator.js";
 
-/** An `Executor` as our own code sees it, with the insides of its jobs and summaries. */
+/** An `Executor` as our own code sees it, with the insides of its jobs. */
 export interface OpenExecutor {
   readonly capacity: number;
-  execute(job: Job, index: number, signal: AbortSignal): Promise<ChunkSummary>;
+  /** Resolves to the chunk's summary. `sampler` is the one that the job names, for an executor in this process. */
+  execute(job: OpenJob, index: number, signal: AbortSignal, sampler: Sampler): Promise<unknown>;
 }
 
 export interface OwnedExecutor extends OpenExecutor {
   close(): void;
+}
+
+/** A chunk that waits its turn. */
+export interface Task {
+  readonly job: OpenJob;
+  readonly index: number;
+  readonly signal: AbortSignal;
+  readonly resolve: (summary: unknown) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Samples one chunk on this thread, on the back end that the job wishes for. */
+export function* sampleChunk(sampler: Sampler, job: Job, index: number): Sliced<unknown> {
+  useBackend(job.setup, job.backend);
+  return yield* sampler.chunk(job, index);
 }

@@ -30,7 +30,7 @@ export function takeWorker(): { worker: Worker; ready: boolean } {
 }
 
 /** Keeps a worker that has nothing to do, without keeping the process alive. */
-export function shelveWorker(worker: Worker): void {
+export function keepIdle(worker: Worker): void {
   worker.unref();
   const timer = setTimeout(() => {
     retire(worker);

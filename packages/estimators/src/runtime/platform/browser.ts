@@ -1,7 +1,7 @@
 import { refuse } from "../../contract/checks.js";
 import type { CheckpointStore } from "../../contract/run-options.js";
 import type { OwnedExecutor } from "../executors/executor.js";
-import { LocalExecutor } from "../executors/queue.js";
+import { LocalExecutor } from "../executors/local.js";
 
 /** Outside Node everything runs on the calling thread, whatever number of threads is asked for. */
 export const createExecutor: (threads?: number) => OwnedExecutor = () => new LocalExecutor();

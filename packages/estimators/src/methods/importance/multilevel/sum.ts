@@ -4,7 +4,7 @@ import { type Statistics, statisticsOf } from "../../../statistics/totals.js";
 
 /** A correction's variance is taken to fall by no more than this from one level to the next. */
 const FASTEST_FALL = 32;
-const TELLING_PAIRS = 10;
+const LEAST_DIFFERING_PAIRS = 10;
 
 /** One level's part of a multilevel sum, in the unit of the lowest level's statistics. */
 export interface Term {
@@ -31,7 +31,7 @@ export function termsOf(levels: readonly Totals[]): Term[] {
   );
   // The square of the pairs that carry a correction's variance.
   const pairs = statistics.map(({ hits, kurtosis }, l) =>
-    l === 0 ? 0 : hits >= TELLING_PAIRS ? kurtosis * variances[l] || 0 : unseenPairSquare(base),
+    l === 0 ? 0 : hits >= LEAST_DIFFERING_PAIRS ? kurtosis * variances[l] || 0 : unseenPairSquare(base),
   );
   return statistics.map((stats, l) => {
     const { samples, standardError, mean } = stats;

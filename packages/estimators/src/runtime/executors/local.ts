@@ -1,26 +1,21 @@
-import type { Job } from "../../contract/job.js";
-import type { ChunkSummary } from "../../contract/sums.js";
-import { runChunk } from "../../sampling/chunk.js";
-import type { OwnedExecutor } from "./executor.js";
+import type { OpenJob } from "../../contract/job.js";
+import type { Sampler } from "../../contract/sampler.js";
+import { type OwnedExecutor, sampleChunk, type Task } from "./executor.js";
 import { runInSlices } from "./slices.js";
 
-export interface Task {
-  readonly job: Job;
-  readonly index: number;
-  readonly signal: AbortSignal;
-  readonly resolve: (summary: ChunkSummary) => void;
-  readonly reject: (error: unknown) => void;
+export interface LocalTask extends Task {
+  readonly sampler: Sampler;
 }
 
 /** A queue of chunks that the calling thread works off. */
 export class LocalExecutor implements OwnedExecutor {
   readonly capacity: number = 1;
-  protected readonly queue: Task[] = [];
+  protected readonly queue: LocalTask[] = [];
   private working = false;
 
-  execute(job: Job, index: number, signal: AbortSignal): Promise<ChunkSummary> {
+  execute(job: OpenJob, index: number, signal: AbortSignal, sampler: Sampler): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.queue.push({ job, index, signal, resolve, reject });
+      this.queue.push({ job, index, signal, sampler, resolve, reject });
       // Waiting lets the caller queue more first, so that other threads get theirs before this one is busy.
       queueMicrotask(() => this.distribute());
     });
@@ -35,7 +30,7 @@ export class LocalExecutor implements OwnedExecutor {
     if (!task) return;
     this.working = true;
     void Promise.resolve()
-      .then(() => runInSlices(runChunk(task.job, task.index), task.signal))
+      .then(() => runInSlices(sampleChunk(task.sampler, task.job, task.index), task.signal))
       .then((summary) => summary && task.resolve(summary), task.reject)
       .finally(() => {
         this.working = false;

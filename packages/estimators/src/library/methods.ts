@@ -1,0 +1,24 @@
+import { oneOf } from "../contract/checks.js";
+import type { PlanOptions } from "../contract/plan-options.js";
+import type { ProblemSource, Question } from "../contract/question.js";
+import { auto, complete, doubleLoop, multilevel, single } from "../methods/importance/index.js";
+import type { Estimator } from "../run/estimator.js";
+import { setupOf } from "../setup/question.js";
+import { addSampler } from "./samplers.js";
+
+const methods = new Map([auto, single, doubleLoop, multilevel, complete].map((each) => [each.name, each]));
+
+/** Lets the option `method` name this one too. */
+export function addMethod(estimator: Estimator): void {
+  methods.set(estimator.name, estimator);
+  addSampler(estimator.sampler);
+}
+
+export function methodNamed(name = auto.name): Estimator {
+  oneOf(...methods.keys())(name, "method");
+  return methods.get(name)!;
+}
+
+export function pose(source: ProblemSource, options: PlanOptions): Question {
+  return methodNamed(options.method).pose(setupOf(source, options), options);
+}
