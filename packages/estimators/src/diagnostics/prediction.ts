@@ -1,14 +1,12 @@
+import { trustedWithin } from "@girsanov/controls/internal";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Warning } from "../contract/result.js";
 import type { Statistics } from "../statistics/totals.js";
 
-/** The factor within which each source's prediction should hold: exact, solved on a grid in a sampled law, or asymptotic. */
-const TRUSTED_WITHIN: Readonly<Record<string, number>> = { lq: 1.02, pde: 2, instanton: 10 };
-
 /** A warning if the samples and the control's own answer disagree by more than both their errors. */
 export function disagreementOf({ prediction, internal }: OpenPlan, stats: Statistics, error: number): Warning[] {
-  const factor = prediction && !prediction.rateOnly ? TRUSTED_WITHIN[prediction.source] : undefined;
+  const factor = prediction && trustedWithin(prediction);
   // A prediction is about continuous time, which a fixed grid need not be near.
   if (!factor || internal.fixed.steps !== undefined || stats.hits === 0 || stats.diverged > 0) return [];
   // It is also of the observable's size, which is the unit of the statistics if the sign changes.

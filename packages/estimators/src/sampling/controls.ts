@@ -1,4 +1,5 @@
 import { type Built, type Construction, constructions } from "@girsanov/controls";
+import { autoOrder, ownControl } from "@girsanov/controls/internal";
 import { suggest } from "@girsanov/model";
 import { streamKey } from "@girsanov/rng";
 import type { Control, FunctionControl } from "@girsanov/sde";
@@ -60,20 +61,11 @@ function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
 
 /** `auto` takes the file's own control where it has one. */
 export function wantedControl(setup: Setup, control: PlanOptions["control"] = "auto"): PlanOptions["control"] {
-  return control === "auto" && setup.problem && (setup.problem.control ?? setup.problem.guide) ? "given" : control;
+  return (control === "auto" && setup.problem && ownControl(setup.problem)?.name) || control;
 }
 
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
 const USUAL_PARTICLES = 10_000;
-
-/** The constructions in the order that `auto` tries them. The grid of two states costs more than an instanton. */
-function inOrder(setup: Setup): readonly Construction[] {
-  if (!setup.problem || setup.problem.states.length === 1) return constructions;
-  const grid = constructions.filter(({ name }) => name === "pde");
-  return constructions.flatMap((each) =>
-    each === grid[0] ? [] : each.name === "instanton-2" ? [each, ...grid] : each,
-  );
-}
 
 /** The controls that can be built, one by one, for as long as they are asked for. There may be none. */
 export async function* candidatesOf(
@@ -85,10 +77,8 @@ export async function* candidatesOf(
 ): AsyncGenerator<Candidate, void> {
   if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
   if (typeof wanted !== "string" || wanted === "none") return;
-  // A complete measure change is the paper's, with its open-loop control, unless another is named.
-  const automatic = inOrder(setup).filter(({ name }) =>
-    setup.problem && setup.complete ? name === "instanton" : name !== "given",
-  );
+  const isComplete = setup.problem !== undefined && setup.complete === true;
+  const automatic = autoOrder(setup.problem, isComplete);
   const [reasons, refusals] = [new Set<string>(), new Array<string>()];
   let served = false;
   for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
@@ -100,7 +90,7 @@ export async function* candidatesOf(
     }
     const options = {
       key: streamKey(BigInt(seed), streamOf("control")),
-      particles: setup.complete ? lawParticles : undefined,
+      particles: isComplete ? lawParticles : undefined,
     };
     const built = await session.compute(construction.build(setup.problem, options));
     session.work += built.work;
