@@ -12,7 +12,8 @@ const OWN_URL = `"use strict";\nconst __moduleUrl = require("node:url").pathToFi
  * A thread's entry needs no translation: a Worker loads an ES module from either format.
  */
 export async function writeCommonJs(manifest, esmOnly) {
-  const files = new Set(targetsOf(manifest, ".cjs").map((target) => basename(target, ".cjs")));
+  const built = targetsOf(manifest, ".cjs").filter((target) => target.startsWith("./dist/"));
+  const files = new Set(built.map((target) => basename(target, ".cjs")));
   const inputs = [];
   const resolveImport = ({ path, importer, kind }) => {
     if (kind === "entry-point" || !importer.startsWith(join(process.cwd(), "dist"))) return undefined;

@@ -1,2 +1,2 @@
 // What sibling packages need. Not public: any release may change it.
-export { hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";
+export { Condenser, hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";

@@ -1,7 +1,7 @@
-import { apply, evaluate, type Expr, INDEX, number, type Problem, substitute, variable } from "@girsanov/model/formula";
-import { type Control, rawDraw, type Tilt } from "@girsanov/sde";
-import { sum } from "../analysis/formulas.js";
+import { apply, type Expr, INDEX, number, type Problem, substitute, variable } from "@girsanov/model/formula";
+import type { Control, Tilt } from "@girsanov/sde";
 import type { Body } from "../analysis/bodies.js";
+import { centreOf, translation } from "../assembly/tilts.js";
 
 /** The value for the body that a particle belongs to. */
 function byBody(bodies: readonly Body[], valueOf: (body: Body) => Expr): Expr {
@@ -30,18 +30,10 @@ function coordinatesOf({ states, draws, particles }: Problem, bodies: readonly B
 /** Particles draw independently, so only the tilt's centre carries over. */
 function liftTilt(tilt: Tilt, { draws }: Problem, bodies: readonly Body[]): Tilt {
   const all = bodies.flatMap(({ nameOf }) => draws.map(nameOf));
-  const origin = new Map(all.map((name) => [rawDraw(name), 0]));
-  const centres = draws.map((name) =>
-    byBody(bodies, ({ size, nameOf }) =>
-      number(evaluate(tilt.draws[all.indexOf(nameOf(name))], origin) / Math.sqrt(size) + 0),
-    ),
-  );
-  return {
-    draws: draws.map((name, j) => apply("add", centres[j], variable(rawDraw(name)))),
-    logRatio: sum(
-      draws.map((name, j) => apply("mul", centres[j], apply("sub", variable(name), apply("mul", 0.5, centres[j])))),
-    ),
-  };
+  const centre = centreOf(tilt, all);
+  const ofDraw = (name: string): Expr =>
+    byBody(bodies, ({ size, nameOf }) => number(centre[all.indexOf(nameOf(name))] / Math.sqrt(size) + 0));
+  return translation(draws, draws.map(ofDraw));
 }
 
 /** Turns a control of the bodies, whose noises are `noises`, into one of the system's particles. */

@@ -18,7 +18,7 @@ export function sum(terms: readonly Expr[]): Expr {
 }
 
 /** Σ weights[i]·names[i]. */
-export function combination(weights: readonly number[], names: readonly string[]): Expr {
+export function combination(weights: ArrayLike<number>, names: readonly string[]): Expr {
   return sum(names.flatMap((name, i) => (weights[i] === 0 ? [] : [apply("mul", weights[i], variable(name))])));
 }
 

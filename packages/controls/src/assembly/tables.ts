@@ -1,10 +1,21 @@
 import { type Expr, lookup } from "@girsanov/model/formula";
-import type { Axis, Table } from "@girsanov/sde";
+import type { Axis, Control, ControlComponent, Table } from "@girsanov/sde";
+import type { Range } from "../math/numbers.js";
+
+/** Evenly spaced nodes over a range. */
+export function axisOver({ min, max }: Range, points: number, interpolation: Axis["interpolation"] = "linear"): Axis {
+  return { min, max, points, interpolation };
+}
+
+/** The nodes 0, 1, 2, …, `points` − 1. */
+export function indexAxis(points: number, interpolation?: Axis["interpolation"]): Axis {
+  return axisOver({ min: 0, max: points - 1 }, points, interpolation);
+}
 
 /** Collects a control's tables and per-particle parameters under names that do not clash. */
 export class Tables {
-  readonly tables: Record<string, Table> = {};
-  readonly parameters: { name: string; value: Expr }[] = [];
+  private readonly tables: Record<string, Table> = {};
+  private readonly parameters: { name: string; value: Expr }[] = [];
 
   /** Adds a table, and returns the formula that reads it. */
   add(label: string, axes: readonly Axis[], values: readonly number[]): (...args: Expr[]) => Expr {
@@ -19,5 +30,10 @@ export class Tables {
     const name = `${label} ${this.parameters.length}`;
     this.parameters.push({ name, value });
     return { op: "name", name };
+  }
+
+  /** The control whose components read these tables. */
+  control(name: string, components: readonly ControlComponent[]): Control {
+    return { name, components, tables: this.tables, parameters: this.parameters };
   }
 }

@@ -22,17 +22,6 @@ export function evenlySpaced({ min, max }: Range, count: number): number[] {
   return Array.from({ length: count }, (_, i) => min + ((max - min) * i) / (count - 1));
 }
 
-/** a + factor·b. */
-export function moved(a: readonly number[], factor: number, b: readonly number[]): number[] {
-  return a.map((value, i) => value + factor * b[i]);
-}
-
-/** The vector at length 1, or `undefined` if it has no direction. */
-export function unit(vector: readonly number[]): number[] | undefined {
-  const length = Math.hypot(...vector);
-  return length > 0 && length < Infinity ? vector.map((value) => value / length) : undefined;
-}
-
 /** The values at a fractional index, which is held to their range. */
 export function linearAt(values: ArrayLike<number>, index: number): number {
   const position = clamp(index, 0, values.length - 1);

@@ -1,8 +1,7 @@
 import { fillNormals, streamKey } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "./vectors.js";
 import { minimise } from "./minimise.js";
-import { addTo, distance } from "../methods/instanton/vectors.js";
+import { addScaled, distance, dot, norm } from "./vectors.js";
 
 export interface Field {
   readonly value: (point: Float64Array) => number;
@@ -35,7 +34,7 @@ const RIDGE_STEP = 2.5;
 const [FIRST_FALL, LATER_FALL] = [1, 2.5];
 
 export function pointAt({ origin, axes }: Gaussian, z: Float64Array): Float64Array {
-  return axes.reduce((point, axis, r) => addTo(point, z[r], axis), origin.slice());
+  return axes.reduce((point, axis, r) => addScaled(point, z[r], axis), origin.slice());
 }
 
 /** Newton's steps across the boundary that is furthest off, until the point is inside them all. */
@@ -49,7 +48,7 @@ function entered(constraints: readonly Field[], start: Float64Array): Float64Arr
     const worst = gaps.indexOf(Math.max(...gaps));
     if (worst < 0) break;
     const length = Math.min(gaps[worst] + 1e-3, (1 + norm(z) / 4) * 0.97 ** step);
-    addTo(z, length / norm(normals[worst]), normals[worst]);
+    addScaled(z, length / norm(normals[worst]), normals[worst]);
   }
   return undefined;
 }
@@ -64,8 +63,8 @@ function climbed(logWeight: Field, constraints: readonly Field[], inside: Float6
       value: (x: Float64Array) => (dot(x, x) + PENALTY * norm(gaps(x)) ** 2) / 2 - logWeight.value(x),
       gradient(x: Float64Array): Float64Array {
         const slope = x.slice();
-        addTo(slope, -1, logWeight.gradient(x));
-        gaps(x).forEach((gap, l) => addTo(slope, (-PENALTY * gap) / widths[l], constraints[l].gradient(x)));
+        addScaled(slope, -1, logWeight.gradient(x));
+        gaps(x).forEach((gap, l) => addScaled(slope, (-PENALTY * gap) / widths[l], constraints[l].gradient(x)));
         return slope;
       },
     };
@@ -89,7 +88,7 @@ function standardised(gaussian: Gaussian, fields: readonly Field[]): Field[] {
 function peakFrom(fields: readonly Field[], centre: Float64Array, length: number, sample: number): Peak | undefined {
   const [logWeight, ...constraints] = fields;
   const direction = fillNormals(new Float64Array(centre.length), streamKey(0), { sample });
-  const inside = entered(constraints, addTo(centre.slice(), length / norm(direction), direction));
+  const inside = entered(constraints, addScaled(centre.slice(), length / norm(direction), direction));
   if (!inside) return undefined;
   const z = climbed(logWeight, constraints, inside);
   const log = logWeight.value(z) - dot(z, z) / 2;
@@ -134,7 +133,7 @@ export function* ridgesOf(
   const apart: Field = {
     value: (z) => distance(z, nearest(z).z) - RIDGE_STEP,
     gradient(z) {
-      const away = addTo(z.slice(), -1, nearest(z).z);
+      const away = addScaled(z.slice(), -1, nearest(z).z);
       const size = norm(away);
       return away.map((value) => value / size);
     },

@@ -5,6 +5,61 @@ export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
   return sum;
 }
 
+/** Σ weights·a·b. */
+export function weightedDot(weights: ArrayLike<number>, a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < weights.length; i++) total += weights[i] * a[i] * b[i];
+  return total;
+}
+
 export function norm(a: ArrayLike<number>): number {
   return Math.sqrt(dot(a, a));
+}
+
+export function distance(a: Float64Array, b: ArrayLike<number>): number {
+  return norm(addScaled(a.slice(), -1, b));
+}
+
+/** Adds factor·b to a, over the length of a, and returns a. */
+export function addScaled(a: Float64Array, factor: number, b: ArrayLike<number>): Float64Array {
+  for (let i = 0; i < a.length; i++) a[i] += factor * b[i];
+  return a;
+}
+
+/** a + factor·b, as a new list. */
+export function moved(a: readonly number[], factor: number, b: ArrayLike<number>): number[] {
+  return a.map((value, i) => value + factor * b[i]);
+}
+
+/** Σ weights[i]·vectors[i]. */
+export function combine(
+  weights: ArrayLike<number>,
+  vectors: readonly ArrayLike<number>[],
+  length = vectors[0]?.length ?? 0,
+): Float64Array {
+  return vectors.reduce<Float64Array>(
+    (total, vector, i) => addScaled(total, weights[i], vector),
+    new Float64Array(length),
+  );
+}
+
+export function basisVector(length: number, index: number): Float64Array {
+  return new Float64Array(length).fill(1, index, index + 1);
+}
+
+/** The vector at length 1, or `undefined` if it has no direction. */
+export function normalised(vector: readonly number[]): number[] | undefined {
+  const length = Math.hypot(...vector);
+  return length > 0 && length < Infinity ? vector.map((value) => value / length) : undefined;
+}
+
+/** An orthonormal basis, by Gram and Schmidt. A vector that the earlier ones nearly span adds nothing to it. */
+export function orthonormalBasis(vectors: Iterable<Float64Array>): Float64Array[] {
+  const basis: Float64Array[] = [];
+  for (const vector of vectors) {
+    const rest = basis.reduce((left, earlier) => addScaled(left, -dot(left, earlier), earlier), vector.slice());
+    const size = norm(rest);
+    if (size > 1e-6 * norm(vector)) basis.push(rest.map((value) => value / size));
+  }
+  return basis;
 }

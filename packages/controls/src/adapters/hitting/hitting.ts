@@ -4,7 +4,7 @@ import { heldAtHorizon } from "../../analysis/first-hit.js";
 import { MOST_FLAGS, MOST_HITS, phasesOf } from "../../analysis/phases.js";
 import type { BuildOptions, Built, Construction, Method } from "../../construction.js";
 import { firstHitAims, phaseAims, solverOf } from "./aims.js";
-import { mixtureOf } from "./mixture.js";
+import { combined } from "./mixture.js";
 
 /** Every path evaluates every aim's control. */
 const MOST_AIMS = 64;
@@ -14,7 +14,7 @@ function* build(construction: Construction, problem: Problem, options: BuildOpti
   const solve = solverOf(construction, problem, options, meter);
   const held = heldAtHorizon(problem);
   const aims = yield* held ? firstHitAims(problem, held, solve) : phaseAims(problem, solve);
-  if (typeof aims !== "string" && aims.length <= MOST_AIMS) return { ...mixtureOf(aims), ...meter };
+  if (typeof aims !== "string" && aims.length <= MOST_AIMS) return { ...combined(aims), ...meter };
   const reason = typeof aims === "string" ? aims.replace(/\.$/, "") : `it would take more than ${MOST_AIMS}`;
   const message = `No instantons cover the hitting times: ${reason}. Try another control, or a shorter horizon.`;
   return { status: "failed", message, ...meter };

@@ -1,6 +1,7 @@
 import type { Expr } from "@girsanov/model/formula";
-import type { ControlComponent, Table } from "@girsanov/sde";
+import type { ControlComponent } from "@girsanov/sde";
 import { mapNodes } from "../../analysis/formulas.js";
+import { mixtureOf } from "../../assembly/mixture.js";
 import type { Built } from "../../construction.js";
 
 type Made = Extract<Built, { status: "ok" }>;
@@ -17,21 +18,16 @@ export interface Aim {
 /** The part of the samples that the aims share evenly, since the chance of being there is not that of arriving. */
 const EVEN_SHARE = 0.3;
 
-function withTables(formula: Expr, rename: (table: string) => string): Expr {
-  return mapNodes(formula, (node) => (node.op === "lookup" ? { ...node, table: rename(node.table) } : node));
-}
-
-export function mixtureOf(aims: readonly Aim[]): Omit<Made, "work"> {
-  const top = Math.max(...aims.map(({ log }) => log));
-  const sizes = aims.map(({ log }) => Math.exp(log - top));
-  const total = sizes.reduce((a, b) => a + b);
-  const shares = sizes.map((size) => ((1 - EVEN_SHARE) * size) / total + EVEN_SHARE / aims.length);
-  const tables: Record<string, Table> = {};
-  const components = aims.flatMap(({ built: { control }, adapt }, k) => {
-    const rename = (table: string): string => `${table} of aim ${k}`;
-    for (const [name, table] of Object.entries(control.tables ?? {})) tables[rename(name)] = table;
-    return control.components.map(({ share, shifts, ...rest }) =>
-      adapt({ ...rest, share: shares[k] * share, shifts: shifts.map((shift) => withTables(shift, rename)) }),
+export function combined(aims: readonly Aim[]): Omit<Made, "work"> {
+  const logs = aims.map(({ log }) => log);
+  const { control, shares } = mixtureOf(aims[0].built.control.name, logs, EVEN_SHARE, (k, tables) => {
+    const { components, tables: own = {} } = aims[k].built.control;
+    const readers = new Map(
+      Object.entries(own).map(([name, { axes, values }]) => [name, tables.add(name, axes, values)]),
+    );
+    const reread = (node: Expr): Expr => (node.op === "lookup" ? readers.get(node.table)!(...node.args) : node);
+    return components.map((each) =>
+      aims[k].adapt({ ...each, shifts: each.shifts.map((shift) => mapNodes(shift, reread)) }),
     );
   });
   const routes = aims.flatMap(({ times, built }, k) =>
@@ -46,8 +42,8 @@ export function mixtureOf(aims: readonly Aim[]): Omit<Made, "work"> {
   );
   return {
     status: "ok",
-    control: { name: aims[0].built.control.name, components, tables },
-    prediction: { log10: top / Math.LN10, source: "instanton", rateOnly: true },
+    control,
+    prediction: { log10: Math.max(...logs) / Math.LN10, source: "instanton", rateOnly: true },
     routes: routes.sort((a, b) => b.log10 - a.log10),
     instantons: instantons.sort((a, b) => b.log10 - a.log10),
   };

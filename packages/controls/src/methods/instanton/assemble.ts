@@ -1,12 +1,13 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
-import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
-import { clipped, combination, sum } from "../../analysis/formulas.js";
+import type { Control, ControlComponent } from "@girsanov/sde";
+import { clipped, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
-import { norm } from "../../math/vectors.js";
+import { gaussianTilt, translation } from "../../assembly/tilts.js";
+import { type Series, seriesOn } from "../../assembly/time-axis.js";
+import { addScaled, norm } from "../../math/vectors.js";
+import { Chain } from "./chain.js";
 import type { Route } from "./route.js";
-import { type Series, seriesOn, timeAxis } from "./series.js";
 import type { System } from "./system.js";
-import { addTo } from "./vectors.js";
 import { type Walled, wallShifts } from "./walls.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
@@ -39,7 +40,7 @@ function gainAt(
   sigma.forEach((entry, at) => {
     const [noise, j] = [Math.floor(at / dimension), at % dimension];
     if (entry !== 0)
-      addTo(gain.subarray(noise * dimension, (noise + 1) * dimension), entry, hessian.subarray(j * dimension));
+      addScaled(gain.subarray(noise * dimension, (noise + 1) * dimension), entry, hessian.subarray(j * dimension));
   });
   return gain;
 }
@@ -62,7 +63,7 @@ function factorise(
     const column = new Float64Array(gain.length / length).map(
       (_, k) => gain[k * length + (pivot % length)] / gain[pivot],
     );
-    column.forEach((factor, k) => addTo(gain.subarray(k * length, (k + 1) * length), -factor, row));
+    column.forEach((factor, k) => addScaled(gain.subarray(k * length, (k + 1) * length), -factor, row));
     factors.push({ column, row });
   }
   return factors;
@@ -70,7 +71,7 @@ function factorise(
 
 function feedbackOf(system: System, route: Route, series: Series, scales: Float64Array): Expr[] {
   const { dimension, noises, coordinates } = system;
-  const times = [...route.clock.times];
+  const { times } = route.clock;
   const points = times.map(route.trajectory);
   const deviations = coordinates.map((name, j) =>
     apply("sub", variable(name), series(points.map((point) => point[j]))),
@@ -96,48 +97,24 @@ function feedbackOf(system: System, route: Route, series: Series, scales: Float6
   return each.map((k) => weighted(modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0), "step"));
 }
 
-/** z = centre + L⁻ᵀξ, for the precision LLᵀ; only a shift where there is no L. */
-export function tiltOf(names: readonly string[], centre: Float64Array, lower?: Float64Array): Tilt {
-  const size = names.length;
-  const entry = (i: number, j: number): number => (lower ? lower[i * size + j] : Number(i === j));
-  const inverse = names.map((_, i) => names.map((_, j) => Number(i === j)));
-  for (let i = size - 1; i >= 0; i--) {
-    for (let k = i + 1; k < size; k++)
-      if (entry(k, i) !== 0) inverse[i] = inverse[i].map((value, j) => value - entry(k, i) * inverse[k][j]);
-    inverse[i] = inverse[i].map((value) => value / entry(i, i));
-  }
-  const terms = names.map((name, j) => {
-    const column = names.map((_, i) => entry(i, j));
-    const standard = apply(
-      "sub",
-      combination(column, names),
-      column.reduce((total, weight, i) => total + weight * centre[i], 0),
-    );
-    return apply(
-      "add",
-      apply("mul", 0.5, apply("sub", apply("pow", variable(name), 2), apply("pow", standard, 2))),
-      Math.log(entry(j, j)),
-    );
-  });
-  return {
-    draws: inverse.map((row, i) => apply("add", centre[i] + 0, combination(row, names.map(rawDraw)))),
-    logRatio: sum(terms),
-  };
-}
-
-function componentOf(system: System, part: Part, tables: Tables, scales: Float64Array): ControlComponent {
+/** σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
+export function componentOf(system: System, part: Part, tables: Tables, scales: Float64Array): ControlComponent {
   const { dimension, states, problem } = system;
   const { order, share, walled } = part;
   const { route } = walled ?? part;
   const { trajectory, clock } = route;
-  const [series, { left }] = [seriesOn(clock, tables), timeAxis(clock)];
+  const series = seriesOn(clock, tables);
 
   // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
   const along = Array.from(clock.times, route.shift);
   let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
-    const limit = apply("add", 2 * Math.max(...along.map(norm)), apply("div", FEEDBACK_LIMIT, apply("sqrt", left)));
+    const limit = apply(
+      "add",
+      2 * Math.max(...along.map(norm)),
+      apply("div", FEEDBACK_LIMIT, apply("sqrt", clock.timeLeft)),
+    );
     const feedbacks = [
       feedbackOf(system, route, series, scales),
       ...(walled ? wallShifts(walled, series, tables) : []),
@@ -145,17 +122,13 @@ function componentOf(system: System, part: Part, tables: Tables, scales: Float64
     shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
   }
   if (dimension === states) return { share, shifts };
-  const lower = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;
-  return { share, shifts, tilt: tiltOf(problem.draws, trajectory(0).subarray(states, dimension), lower) };
+  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;
+  const centre = trajectory(0).subarray(states, dimension);
+  return { share, shifts, tilt: root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre) };
 }
 
-/** The mixture of the routes' controls: σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
-export function assemble(
-  name: string,
-  system: System,
-  parts: readonly Part[],
-  scales: Float64Array,
-  tables = new Tables(),
-): Control {
-  return { name, components: parts.map((part) => componentOf(system, part, tables, scales)), tables: tables.tables };
+/** The control of one route alone. */
+export function controlOf({ system, deviations }: Chain, route: Route, order: 1 | 2): Control {
+  const tables = new Tables();
+  return tables.control("trial", [componentOf(system, { route, order, share: 1 }, tables, deviations)]);
 }

@@ -1,6 +1,7 @@
 import { fillNormals, streamKey } from "@girsanov/rng";
+import { zeros } from "../../math/matrices.js";
+import { addScaled } from "../../math/vectors.js";
 import type { System } from "./system.js";
-import { addTo } from "./vectors.js";
 
 const [LEAST_STEPS, MOST_STEPS] = [48, 3072];
 /** Steps for each of the drift's fastest time scales. */
@@ -29,9 +30,7 @@ export class Chain {
     this.dt = system.horizon / steps;
     this.draws = system.dimension - system.states;
     this.size = this.draws + steps * system.noises;
-    [this.path, this.momenta] = [0, 1].map(() =>
-      Array.from({ length: steps + 1 }, () => new Float64Array(system.dimension)),
-    );
+    [this.path, this.momenta] = [0, 1].map(() => zeros(steps + 1, system.dimension));
   }
 
   /** The coarsest chain that resolves the drift along the uncontrolled path. */
@@ -75,7 +74,7 @@ export class Chain {
     for (let step = 0; step < this.steps; step++) {
       system.velocity(velocity, step * dt, path[step], this.shiftOf(shift, w, step));
       path[step + 1].set(path[step]);
-      addTo(path[step + 1], dt, velocity);
+      addScaled(path[step + 1], dt, velocity);
     }
     this.evaluations += this.steps;
     return path[this.steps];

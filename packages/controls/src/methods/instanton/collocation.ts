@@ -1,10 +1,9 @@
 import { type BvpProblem, type BvpResult, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
-import { norm } from "../../math/vectors.js";
+import { addScaled, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
 import type { System } from "./system.js";
-import { addTo } from "./vectors.js";
 
 /** The coordinates and then the momenta, at any time. */
 export type Trajectory = (t: number) => Float64Array;
@@ -121,7 +120,7 @@ class Scaled {
           this.physical(last, point),
           this.multipliers(unknowns),
         );
-        addTo(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
+        addScaled(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
         const values = piece.values(horizon, point);
         active.forEach((j, i) => (out[size + i] = values[j] / spreads[j]));
       },

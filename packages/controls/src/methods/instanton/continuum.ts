@@ -3,15 +3,16 @@ import { fillNormals } from "@girsanov/rng";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
 import { sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
+import { gaussianTilt } from "../../assembly/tilts.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { dot, norm } from "../../math/vectors.js";
-import { tiltOf } from "./assemble.js";
+import { softmax } from "../../math/logs.js";
+import { diagonal } from "../../math/matrices.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
 import { byEachMargin, byMargin, byMomentum, type Solution } from "./reactions.js";
 import { type Spot, spotOf } from "./scatter.js";
 import { GOOD_MOMENT, type Trial, trialOf } from "./trial.js";
-import { addTo, logMeanExp } from "./vectors.js";
 
 const MOST_DIMENSIONS = 64;
 const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
@@ -24,8 +25,7 @@ const GENTLE = { share: 0.2, strength: 0.8 };
 
 /** One feedback that serves a whole family of routes. */
 export interface Continuum extends Trial {
-  /** Their shares sum to `share`. */
-  readonly components: (tables: Tables, share: number) => ControlComponent[];
+  readonly components: (tables: Tables) => ControlComponent[];
   /** Whether it samples these draws about as well as its own route's. */
   readonly serves: (spot: Spot) => boolean;
 }
@@ -52,20 +52,16 @@ function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildO
       );
       return { z, log: log + (dot(raw, raw) - dot(z, z)) / 2 };
     });
-    const logTotal = logMeanExp(draws.map(({ log }) => log)) + Math.log(TILT_POINTS);
+    const weights = softmax(draws.map(({ log }) => log));
     const moment = (f: (z: number) => number): Float64Array<ArrayBuffer> =>
-      centre.map((_, j) => draws.reduce((total, { z, log }) => total + Math.exp(log - logTotal) * f(z[j]), 0));
+      centre.map((_, j) => draws.reduce((total, { z }, i) => total + weights[i] * f(z[j]), 0));
     // Early rounds see few of the family's members, so they widen the law and do not move it.
     if (round >= TILT_ROUNDS - 2) centre = moment((z) => z);
     spread = moment((z) => z * z).map((square, j) => Math.sqrt(Math.max(square - centre[j] ** 2, 1)));
   }
-  const lower = new Float64Array(count * count);
-  spread.forEach((size, j) => (lower[j * (count + 1)] = seen.has(j) ? 1 / size : 1));
-  return tiltOf(
-    problem.draws,
-    centre.map((mean, j) => (seen.has(j) ? mean : w[j])),
-    lower,
-  );
+  const root = diagonal(spread.map((size, j) => (seen.has(j) ? 1 / size : 1)));
+  centre = centre.map((mean, j) => (seen.has(j) ? mean : w[j]));
+  return gaussianTilt(problem.draws, centre, root);
 }
 
 /** The log of a route's part of the second moment under the feedback, up to a constant. */
@@ -77,7 +73,7 @@ function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, scor
     .map((y, step) =>
       norm(
         solutions.reduce(
-          (gap, { projection, value }) => addTo(gap, -1, projection.shiftAt(value, step * dt, y)),
+          (gap, { projection, value }) => addScaled(gap, -1, projection.shiftAt(value, step * dt, y)),
           chain.shiftAt(w, (step + 0.5) * dt),
         ),
       ),
@@ -102,16 +98,16 @@ export function* continuumOf(
     yield;
     if (solutions.length === 0 || !solutions.every((each) => each !== undefined)) continue;
     const tilt = tiltFor(solutions, optimum, options);
-    const components: Continuum["components"] = (tables, share) => {
+    const components: Continuum["components"] = (tables) => {
       const parts = solutions.map(({ projection, value, gaps }) => projection.shifts(value, tables, gaps));
       const shifts = parts[0].map((_, k) => sum(parts.map((part) => part[k])));
       return [
-        { share: share * (1 - GENTLE.share), shifts },
-        { share: share * GENTLE.share, shifts: shifts.map((shift) => apply("mul", GENTLE.strength, shift)) },
+        { share: 1 - GENTLE.share, shifts },
+        { share: GENTLE.share, shifts: shifts.map((shift) => apply("mul", GENTLE.strength, shift)) },
       ].map((component) => ({ ...component, ...(tilt && { tilt }) }));
     };
     const tables = new Tables();
-    const control = { name: "trial", components: components(tables, 1), tables: tables.tables };
+    const control = tables.control("trial", components(tables));
     const trial = yield* trialOf(chain, optimum, control, options.key, meter);
     if (trial.moment > (best?.moment ?? MOST_MOMENT)) continue;
     const limit = logSecondMoment(solutions, chain, spotOf(optimum)) + SERVED_LOG;

@@ -1,9 +1,8 @@
 import type { Expr } from "@girsanov/model/formula";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { atTime } from "../../analysis/formulas.js";
-import { norm } from "../../math/vectors.js";
+import { addScaled, basisVector, norm } from "../../math/vectors.js";
 import type { System } from "./system.js";
-import { addTo, unit } from "./vectors.js";
 
 const NODES = 300;
 /** The curve goes this many of the noise's deviations over the horizon beyond each end of the route. */
@@ -19,7 +18,7 @@ export class Level {
     private readonly jets: Derivatives,
     readonly term: number,
   ) {
-    this.weights = unit(jets.formulas[0].length, term);
+    this.weights = basisVector(jets.formulas[0].length, term);
   }
 
   get formula(): Expr {
@@ -64,9 +63,9 @@ function flow(level: Level, from: Float64Array, sign: number): { points: Float64
   let [y, step, halvings] = [from, (REACH * Math.sqrt(system.horizon)) / FLOW_STEPS, 0];
   while (points.length < FLOW_STEPS && halvings < MOST_HALVINGS) {
     const [pushed, free, noise] = [new Float64Array(y.length), new Float64Array(y.length), level.noise(y)];
-    system.velocity(pushed, system.horizon, y, addTo(still.slice(), 1 / norm(noise), noise));
+    system.velocity(pushed, system.horizon, y, addScaled(still.slice(), 1 / norm(noise), noise));
     system.velocity(free, system.horizon, y, still);
-    const next = addTo(y.slice(), sign * step, addTo(pushed, -1, free));
+    const next = addScaled(y.slice(), sign * step, addScaled(pushed, -1, free));
     const gain = sign * (level.at(next) - level.at(y));
     if (gain > 0.6 * step * norm(noise) && isRegular(level, next)) points.push((y = next));
     else [step, halvings] = [step / 2, halvings + 1];

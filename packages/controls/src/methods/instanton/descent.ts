@@ -1,9 +1,8 @@
 import { logNormalCdf } from "@girsanov/rng";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { minimise } from "../../math/minimise.js";
-import { dot, norm } from "../../math/vectors.js";
+import { addScaled, basisVector, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
-import { addTo, unit } from "./vectors.js";
 
 /** A local optimum of one piece of the observable, in the chain's draws. */
 export interface Optimum {
@@ -41,7 +40,7 @@ function measure(chain: Chain, piece: Derivatives, w: Float64Array): Pick<Optimu
   const values = piece.values(chain.system.horizon, chain.run(w)).slice();
   return {
     values,
-    spreads: values.map((_, j) => (j === 0 ? 0 : norm(pullOf(chain, piece, w, unit(values.length, j))))),
+    spreads: values.map((_, j) => (j === 0 ? 0 : norm(pullOf(chain, piece, w, basisVector(values.length, j))))),
   };
 }
 
@@ -51,15 +50,16 @@ export function onBoundary(chain: Chain, piece: Derivatives, w: Float64Array, of
   const { values, spreads } = measure(chain, piece, w);
   const nearest = values.findIndex((value, j) => j > 0 && Math.abs(value) < 0.1 * spreads[j]);
   if (nearest < 0) return undefined;
-  const multipliers = unit(values.length, 0);
-  multipliers[nearest] = dot(offset, pullOf(chain, piece, w, unit(values.length, nearest))) / spreads[nearest] ** 2;
+  const multipliers = basisVector(values.length, 0);
+  multipliers[nearest] =
+    dot(offset, pullOf(chain, piece, w, basisVector(values.length, nearest))) / spreads[nearest] ** 2;
   return multipliers[nearest] > 0 ? { piece, w, multipliers, spreads, values, isWitness: true } : undefined;
 }
 
 /** A point as a route of its own, whose draws are the control. */
 export function witnessAt(chain: Chain, piece: Derivatives, w: Float64Array): Optimum {
   const measured = measure(chain, piece, w);
-  return { piece, w, multipliers: unit(measured.values.length, 0), ...measured, isWitness: true };
+  return { piece, w, multipliers: basisVector(measured.values.length, 0), ...measured, isWitness: true };
 }
 
 /** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */
@@ -74,8 +74,8 @@ function constrained(
   const count = piece.formulas[0].length;
   const end = chain.path[chain.steps];
   const pull = (w: Float64Array, weights: Float64Array): Float64Array => pullOf(chain, piece, w, weights);
-  const offset = (w: Float64Array): Float64Array => (centre ? addTo(w.slice(), -1, centre) : w.slice());
-  let multipliers: Float64Array = unit(count, 0).map((one) => one * power);
+  const offset = (w: Float64Array): Float64Array => (centre ? addScaled(w.slice(), -1, centre) : w.slice());
+  let multipliers: Float64Array = basisVector(count, 0).map((one) => one * power);
   let [w, penalty, violation, settled] = [start, FIRST_PENALTY, Infinity, false];
   for (let round = 0; round <= MOST_ROUNDS; round++) {
     const { values, spreads } = measure(chain, piece, w);
@@ -107,13 +107,13 @@ function constrained(
         );
         return dot(offset(x), offset(x)) / 2 - (power > 0 ? power * logWeight : 0) + penalties;
       },
-      gradient: (x: Float64Array) => addTo(offset(x), -1, pull(x, pulls())),
+      gradient: (x: Float64Array) => addScaled(offset(x), -1, pull(x, pulls())),
     };
     w = minimise(objective, w, 1e-3);
     chain.run(w);
     multipliers = pulls();
     // A descent that is still steep has run away, as it does where the expectation is infinite. A kink leaves some slope.
-    settled = norm(addTo(offset(w), -1, pull(w, multipliers))) < 1 + 0.5 * norm(offset(w));
+    settled = norm(addScaled(offset(w), -1, pull(w, multipliers))) < 1 + 0.5 * norm(offset(w));
   }
   return undefined;
 }

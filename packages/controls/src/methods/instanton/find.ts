@@ -4,7 +4,7 @@ import { problemOfBodies, taggedAndRest, taggedPart } from "../../analysis/bodie
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { assemble } from "./assemble.js";
+import { controlOf } from "./assemble.js";
 import { Chain } from "./chain.js";
 import { collocate } from "./collocation.js";
 import { type Continuum, continuumOf } from "./continuum.js";
@@ -87,7 +87,7 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Fou
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
   if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_TRIAL_DIMENSIONS) {
-    const control = assemble("trial", system, [{ route: routes[0], order: 2, share: 1 }], chain.deviations);
+    const control = controlOf(chain, routes[0], 2);
     const { moment } = yield* trialOf(chain, optimum, control, options.key, meter);
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }

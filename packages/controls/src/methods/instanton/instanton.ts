@@ -1,12 +1,13 @@
-import { type Expr, number, type Problem, simplify, substitute } from "@girsanov/model/formula";
-import { type Control, rawDraw, type Sliced } from "@girsanov/sde";
+import type { Problem } from "@girsanov/model/formula";
+import type { Control, Sliced } from "@girsanov/sde";
 import type { PathSearch } from "../../analysis/bodies.js";
-import { Tables } from "../../assembly/tables.js";
+import { mixtureOf } from "../../assembly/mixture.js";
+import { centreOf, translation } from "../../assembly/tilts.js";
 import type { Built, Instanton, Method, Route as BriefRoute } from "../../construction.js";
-import { assemble, type Part } from "./assemble.js";
+import { logMeanExp, logSumExp } from "../../math/logs.js";
+import { componentOf, controlOf, type Part } from "./assemble.js";
 import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
 import type { Route } from "./route.js";
-import { logMeanExp } from "./vectors.js";
 import { type Walled, walledOf } from "./walls.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
@@ -46,48 +47,39 @@ function inBrief({ share, log10, action, path }: Instanton, { states }: Problem)
 
 /** The tagged particle's part of an open-loop control of two bodies. */
 function forTagged(control: Control, { draws, noises }: Problem, all: readonly string[]): Control {
-  const components = control.components.map(({ share, shifts, tilt }) => {
-    if (!tilt) return { share, shifts: shifts.slice(0, noises.length) };
-    // The ratio is a sum over the draws, and a draw halfway to its new centre adds nothing to it.
-    const centreOf = (draw: Expr): Expr =>
-      simplify(substitute(draw, new Map(all.map((name) => [rawDraw(name), number(0)]))));
-    const halfway = new Map(
-      all
-        .slice(draws.length)
-        .map((name, i): [string, Expr] => [
-          name,
-          { op: "div", args: [centreOf(tilt.draws[draws.length + i]), number(2)] },
-        ]),
-    );
-    return {
-      share,
-      shifts: shifts.slice(0, noises.length),
-      tilt: { draws: tilt.draws.slice(0, draws.length), logRatio: substitute(tilt.logRatio, halfway) },
-    };
-  });
+  const components = control.components.map(({ share, shifts, tilt }) => ({
+    share,
+    shifts: shifts.slice(0, noises.length),
+    ...(tilt && { tilt: translation(draws, centreOf(tilt, all)) }),
+  }));
   return { ...control, components };
 }
 
 function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options: WeightOptions): Sliced<PathWeights> {
-  return weighPaths(
-    system,
-    route,
-    assemble(NAMES[order], system, [{ route, order, share: 1 }], chain.deviations),
-    order,
-    options,
-  );
+  return weighPaths(system, route, controlOf(chain, route, order), order, options);
 }
 
-const logSum = (logs: readonly number[]): number => logMeanExp(logs) + Math.log(logs.length);
-
-/** The shares of the routes, and then of the continua. */
-function sharesOf({ routes, continua }: Found): number[] {
+/** The mixture of the routes, and then of the continua. */
+function* assemble({ system, chain, routes, continua }: Found, order: 1 | 2): Sliced<ReturnType<typeof mixtureOf>> {
   // In a flat valley a route's predicted part can be far too large.
   const logs = routes.map(({ logValue, optimum }) =>
     Math.min(logValue, (continua.get(optimum.piece)?.logValue ?? Infinity) + Math.log(BESIDE_CONTINUUM)),
   );
-  logs.push(...Array.from(continua.values(), ({ logValue }) => logValue));
-  return logs.map((log) => (1 - EVEN_SHARE) * Math.exp(log - logSum(logs)) + EVEN_SHARE / logs.length);
+  const families = [...continua.values()];
+  const walled: (Walled | undefined)[] = [];
+  for (const route of order === 2 ? routes : []) walled.push(yield* walledOf(chain, route));
+  return mixtureOf(NAMES[order], [...logs, ...families.map(({ logValue }) => logValue)], EVEN_SHARE, (k, tables) => {
+    if (k >= routes.length) return families[k - routes.length].components(tables);
+    const route = routes[k];
+    const parts: Part[] =
+      order === 2 && route.expansion && route.multipliers.length > 1
+        ? [
+            { route, order, share: 1 - OPEN_LOOP_SHARE, walled: walled[k] },
+            { route, order: 1, share: OPEN_LOOP_SHARE },
+          ]
+        : [{ route, order, share: 1 }];
+    return parts.map((part) => componentOf(system, part, tables, chain.deviations));
+  });
 }
 
 function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {
@@ -100,24 +92,8 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     found = yield* findOnce(problem, { ...options, discrete: true }, meter);
   if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
   const { system, chain, routes, continua, optimalityGap } = found;
-  const logTotal = logSum(routes.map(({ logValue }) => logValue));
-  const shares = sharesOf(found);
-  const walled: (Walled | undefined)[] = [];
-  for (const route of order === 2 ? routes : []) walled.push(yield* walledOf(chain, route));
-  const parts = routes.flatMap((route, k): Part[] =>
-    order === 2 && route.expansion && route.multipliers.length > 1
-      ? [
-          { route, order, share: shares[k] * (1 - OPEN_LOOP_SHARE), walled: walled[k] },
-          { route, order: 1, share: shares[k] * OPEN_LOOP_SHARE },
-        ]
-      : [{ route, order, share: shares[k] }],
-  );
-  const tables = new Tables();
-  const feedbacks = [...continua.values()].flatMap(({ components }, k) =>
-    components(tables, shares[routes.length + k]),
-  );
-  const ofRoutes = assemble(NAMES[order], system, parts, chain.deviations, tables);
-  const control = { ...ofRoutes, components: [...ofRoutes.components, ...feedbacks] };
+  const logTotal = logSumExp(routes.map(({ logValue }) => logValue));
+  const { control, shares } = yield* assemble(found, order);
 
   const { running, terminal, work } = yield* weigh(found, order, {
     key: options.key,

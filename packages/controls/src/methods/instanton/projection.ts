@@ -1,12 +1,11 @@
 import { apply, differentiate, type Expr, simplify } from "@girsanov/model/formula";
 import { gradient1d, interpolate1d, solveHjb1d } from "@girsanov/pde-fd";
 import type { Axis } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
 import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import { logTimes } from "../../assembly/time-axis.js";
+import { dot, norm } from "../../math/vectors.js";
 import type { Curve, Level } from "./curve.js";
-import { clockOf } from "./route.js";
-import { timeAxis } from "./series.js";
 
 const LEVELS = 65;
 /** The last levels are this part of the horizon apart. */
@@ -52,7 +51,7 @@ export class Projection {
   ) {
     const { system } = level;
     const { points, spacing, turns } = curve;
-    this.clock = clockOf(system.horizon, LAYER * system.horizon, LEVELS);
+    this.clock = logTimes(system.horizon, LAYER * system.horizon, LEVELS);
     this.levels = points.map((y) => level.at(y));
     const units = Float64Array.from(points, (y) => norm(level.noise(y)));
     const unitSlopes = gradient1d({ min: 0, max: (points.length - 1) * spacing, nodes: points.length }, units);
@@ -131,7 +130,7 @@ export class Projection {
   /** `shiftAt` as formulas. */
   shifts(value: Value, tables: Tables, gaps?: Gaps): Expr[] {
     const { level, levels, curve, clock } = this;
-    const [{ problem }, g, time] = [level.system, level.formula, timeAxis(clock)];
+    const [{ problem }, g] = [level.system, level.formula];
     const gradient = problem.states.map(({ name }) => differentiate(g, name));
     const noise = problem.noises.map((_, k) =>
       simplify(sum(problem.states.map(({ diffusion }, j) => apply("mul", diffusion[k], gradient[j])))),
@@ -150,7 +149,7 @@ export class Projection {
     const strides = gaps ? COARSE : { time: 1, node: 1 };
     const [rows, nodes] = [Math.ceil(LEVELS / strides.time), Math.ceil(levels.length / strides.node)];
     const axes: Axis[] = [
-      { ...time.axis, points: rows },
+      { ...clock.axis, points: rows },
       { min: 0, max: (nodes - 1) * strides.node * curve.spacing, points: nodes, interpolation: "linear" },
     ];
     const pushes = Array.from({ length: rows * nodes }, (_, at) => {
@@ -160,8 +159,8 @@ export class Projection {
       );
     }).flat();
     const push = gaps
-      ? tables.add("projection", [...axes, gaps.axis], pushes)(time.argument, rho, gaps.argument)
-      : tables.add("projection", axes, pushes)(time.argument, rho);
+      ? tables.add("projection", [...axes, gaps.axis], pushes)(clock.argument, rho, gaps.argument)
+      : tables.add("projection", axes, pushes)(clock.argument, rho);
     const size = apply("div", push, apply("sqrt", sum(noise.map((part) => apply("mul", part, part)))));
     return noise.map((part) => simplify(apply("mul", size, part)));
   }

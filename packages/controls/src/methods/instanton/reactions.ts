@@ -3,14 +3,14 @@ import { fillNormals, logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { combination, sum } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { dot, norm } from "../../math/vectors.js";
+import { softmax } from "../../math/logs.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import { chainTrajectory } from "./collocation.js";
 import { curveAlong, Level } from "./curve.js";
 import type { Optimum } from "./descent.js";
 import { type Gaps, type Payoff, Projection, type Value } from "./projection.js";
 import { System } from "./system.js";
-import { addTo, logMeanExp } from "./vectors.js";
 
 const START_POINTS = 16;
 const MOST_MARGINS = 6;
@@ -116,11 +116,8 @@ function* onRate(
   const { value } = tilts[bounds.indexOf(Math.min(...bounds))];
   if (level.term === 0 || !(whole > 0)) return { projection, value };
   const slopeAt = (k: number, i: number, gap: number): number => {
-    const logs = tilts.map(({ multiplier, value }) => multiplier * gap - value.logs[k][i]);
-    const logMean = logMeanExp(logs);
-    return (
-      tilts.reduce((total, { value }, m) => total + Math.exp(logs[m] - logMean) * value.slopes[k][i], 0) / tilts.length
-    );
+    const weights = softmax(tilts.map(({ multiplier, value }) => multiplier * gap - value.logs[k][i]));
+    return tilts.reduce((total, { value }, m) => total + weights[m] * value.slopes[k][i], 0);
   };
   const gaps: Gaps = {
     axis: { min: 0, max: 1, points: GAPS, interpolation: "linear" },
@@ -173,7 +170,7 @@ export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
   const own = chain.pullBack(free, level.gradient(end));
   const blurs = optimum.values.map((_, j) => {
     const push = chain.pullBack(free, new Level(system, optimum.piece, j).gradient(end));
-    return norm(addTo(push, -dot(push, own) / dot(own, own), own)) || 0;
+    return norm(addScaled(push, -dot(push, own) / dot(own, own), own)) || 0;
   });
   return [onLevel(level, optimum, chain.pathOf(optimum.w), blurs)];
 };

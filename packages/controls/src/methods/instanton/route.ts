@@ -1,10 +1,11 @@
 import { solveRiccatiInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
+import { type GradedAxis, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
+import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
+import { basisVector, dot, norm } from "../../math/vectors.js";
 import type { Solved, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import type { System } from "./system.js";
-import { times, unit } from "./vectors.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
@@ -15,26 +16,20 @@ const SOFTNESS = 2.5;
 const MOST_INFLATION = 30;
 const [SHORTEST_LAYER, WALL_LAYER] = [1e-5, 2e-3];
 
-/** Times that crowd towards the horizon: log(horizon − t + layer) is evenly spaced, from the horizon back to 0. */
-export interface Clock {
-  readonly layer: number;
-  readonly times: Float64Array;
-}
-
 /** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
 export interface Expansion {
   /** K, row-major. */
   readonly hessian: (t: number) => Float64Array;
   /** ½∫a:K from each of the clock's times to the horizon. */
   readonly trace: Float64Array;
-  /** The lower Cholesky factor of the precision of the initial draws under the optimal change of measure. */
-  readonly precision: Float64Array;
+  /** R, where RᵀR is the precision of the initial draws under the optimal change of measure. */
+  readonly precision: Rows;
 }
 
 /** One instanton, with its part of the answer. */
 export interface Route extends Solved {
   readonly optimum: Optimum;
-  readonly clock: Clock;
+  readonly clock: GradedAxis;
   /** ½∫|σᵀθ|² from each of the clock's times to the horizon. */
   readonly remaining: Float64Array;
   /** That from time 0, plus ½|z|². */
@@ -46,16 +41,8 @@ export interface Route extends Solved {
   readonly logValue: number;
 }
 
-export function clockOf(horizon: number, layer: number, points: number): Clock {
-  const times = Float64Array.from(
-    { length: points },
-    (_, i) => horizon + layer - layer * (1 + horizon / layer) ** (i / (points - 1)),
-  );
-  return { layer, times: times.fill(0, -1) };
-}
-
 /** The integral of f from each of the clock's times to the horizon, by Simpson's rule. */
-function* integrate({ times }: Clock, f: (t: number) => number): Sliced<Float64Array> {
+function* integrate({ times }: TimeAxis, f: (t: number) => number): Sliced<Float64Array> {
   const sums = new Float64Array(times.length);
   for (let i = 1, later = f(times[0]); i < times.length; i++) {
     const [middle, earlier] = [f((times[i - 1] + times[i]) / 2), f(times[i])];
@@ -66,40 +53,25 @@ function* integrate({ times }: Clock, f: (t: number) => number): Sliced<Float64A
   return sums;
 }
 
-/** `undefined` unless the matrix is positive definite. */
-function cholesky(matrix: Float64Array, size: number): Float64Array | undefined {
-  const lower = new Float64Array(size * size);
-  for (let i = 0; i < size; i++) {
-    for (let j = 0; j <= i; j++) {
-      const rest = matrix[i * size + j] - dot(lower.subarray(i * size, i * size + j), lower.subarray(j * size));
-      if (i === j && !(rest > 0)) return undefined;
-      lower[i * size + j] = i === j ? Math.sqrt(rest) : rest / lower[j * size + j];
-    }
-  }
-  return lower;
-}
-
 /** The identity, less the Hessian in the draws of V(0, y(0)). */
-function precisionOf(system: System, point: Float64Array, hessian: Float64Array): Float64Array | undefined {
+function precisionOf(system: System, point: Float64Array, hessian: Float64Array): Rows | undefined {
   const { dimension, states, start } = system;
   const draws = dimension - states;
   const curved = start.addHessian(new Float64Array(dimension * dimension), 0, point, point.subarray(dimension));
   const slopes = start.first(0, point);
-  const columns = Array.from({ length: draws }, () => new Float64Array(dimension));
+  const columns = zeros(draws, dimension);
   start.firstOf.forEach(({ term, j }, e) => (columns[j - states][term] = slopes[e]));
   const images = columns.map((column) => times(hessian, column));
-  const matrix = new Float64Array(draws * draws).map((_, at) => {
-    const [i, j] = [Math.floor(at / draws), at % draws];
-    return Number(i === j) - dot(columns[i], images[j]) - curved[(states + i) * dimension + states + j];
-  });
-  return cholesky(matrix, draws);
+  const curvature = (i: number, j: number): number =>
+    dot(columns[i], images[j]) + curved[(states + i) * dimension + states + j];
+  return choleskyRoot(tabulate(draws, draws, (i, j) => Number(i === j) - curvature(i, j)));
 }
 
 function* expand(
   system: System,
   trajectory: Trajectory,
   last: Float64Array,
-  clock: Clock,
+  clock: TimeAxis,
   scales: Float64Array,
   mostInflation: number,
 ): Sliced<Expansion | undefined> {
@@ -171,7 +143,7 @@ export function* softened(
   let logSoftening = 0;
   multipliers.forEach((multiplier, j) => {
     if (j === 0 || multiplier === 0) return;
-    const normal = piece.addGradient(new Float64Array(dimension), horizon, end, unit(multipliers.length, j));
+    const normal = piece.addGradient(new Float64Array(dimension), horizon, end, basisVector(multipliers.length, j));
     const curvature = (multiplier / softness) ** 2;
     last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
     logSoftening -= Math.log1p(curvature * spreads[j] ** 2) / 2;
@@ -182,7 +154,7 @@ export function* softened(
   );
   const least = softness === Infinity ? 1 / WALL_LAYER : 1 + spreads.length;
   const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
-  const clock = clockOf(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
+  const clock = logTimes(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
   const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
@@ -192,10 +164,7 @@ export function* softened(
     last.every(Number.isFinite) && !optimum.isWitness
       ? yield* expand(system, trajectory, last, clock, scales, isExact ? Infinity : MOST_INFLATION)
       : undefined;
-  const logDeterminant = draws.reduce(
-    (sum, _, i) => sum + Math.log(expansion?.precision[i * (draws.length + 1)] ?? 1),
-    0,
-  );
+  const logDeterminant = expansion?.precision.reduce((sum, row, i) => sum + Math.log(row[i]), 0) ?? 0;
   const correction = expansion ? expansion.trace.at(-1)! - logDeterminant - logSoftening : 0;
   const logValue = values[0] - action + correction + logRegionFactor({ multipliers, spreads, values });
   return { ...solved, optimum, clock, remaining, action, logWeight: values[0], expansion, logValue };

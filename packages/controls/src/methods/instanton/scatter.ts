@@ -1,10 +1,9 @@
 import { fillNormals, fillUniforms, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
+import { addScaled, basisVector, dot, norm, orthonormalBasis } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import type { Derivatives } from "../../analysis/derivatives.js";
-import { addTo, unit } from "./vectors.js";
 
 const [MOST_DRAWS, MOST_PUSHES] = [12, 6];
 /** Fewer points are tried where one costs more: this many steps of one coordinate in all. */
@@ -31,16 +30,13 @@ export function spotAt(chain: Chain, piece: Derivatives, w: Float64Array): Spot 
 function basisOf(chain: Chain): Float64Array[] {
   const { dimension, states } = chain.system;
   const origin = new Float64Array(chain.size);
-  const basis = Array.from({ length: Math.min(dimension - states, MOST_DRAWS) }, (_, j) => unit(chain.size, j));
   chain.run(origin);
-  for (let state = 0; state < Math.min(states, MOST_PUSHES); state++) {
-    const push = chain.pullBack(origin, unit(dimension, state));
-    const size = norm(push);
-    for (const earlier of basis) addTo(push, -dot(push, earlier), earlier);
-    const rest = norm(push);
-    if (rest > 1e-6 * size) basis.push(push.map((value) => value / rest));
-  }
-  return basis;
+  return orthonormalBasis([
+    ...Array.from({ length: Math.min(dimension - states, MOST_DRAWS) }, (_, j) => basisVector(chain.size, j)),
+    ...Array.from({ length: Math.min(states, MOST_PUSHES) }, (_, j) =>
+      chain.pullBack(origin, basisVector(dimension, j)),
+    ),
+  ]);
 }
 
 /**
@@ -64,7 +60,7 @@ export function* scatter(
     );
     const steps = fillNormals(new Float64Array(basis.length), key, address);
     const w = basis.reduce(
-      (sum, direction, j) => addTo(sum, (kept[j] * steps[j] * length) / (norm(kept) || 1), direction),
+      (sum, direction, j) => addScaled(sum, (kept[j] * steps[j] * length) / (norm(kept) || 1), direction),
       from.slice(),
     );
     return spotAt(chain, piece, w);

@@ -1,14 +1,13 @@
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { norm } from "../../math/vectors.js";
+import type { Derivatives } from "../../analysis/derivatives.js";
+import { addScaled, basisVector, distance, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Continuum } from "./continuum.js";
 import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
 import { entriesOf } from "./entries.js";
-import type { Derivatives } from "../../analysis/derivatives.js";
 import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
 import { GOOD_MOMENT } from "./trial.js";
-import { addTo, distance, unit } from "./vectors.js";
 
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
@@ -91,7 +90,7 @@ export class Search {
   /** L(h) of dos Reis, Smith and Tankov, eq. (4.6), less its value at the optimum: 0 where eq. (4.8) holds. */
   *optimalityGap(optimum: Optimum, shift = optimum.w): Sliced<number> {
     const centre = shift.map((value) => -value);
-    const rate = ({ values, w }: Optimum): number => 2 * values[0] - norm(addTo(w.slice(), 1, shift)) ** 2 / 2;
+    const rate = ({ values, w }: Optimum): number => 2 * values[0] - norm(addScaled(w.slice(), 1, shift)) ** 2 / 2;
     let gap = 0;
     for (const { piece, w } of this.optima.slice(0, 4)) {
       for (const start of [w, centre]) {
@@ -156,13 +155,13 @@ export class Search {
     // Each coordinate's push is normalised, so that their units do not matter.
     const weights = axis === undefined ? fillNormals(new Float64Array(Math.min(dimension, 6)), key, { sample }) : [1];
     weights.forEach((weight, i) => {
-      const push = chain.pullBack(origin, unit(dimension, axis ?? (sample * weights.length + i) % dimension));
-      if (norm(push) > 0) addTo(direction, weight / norm(push), push);
+      const push = chain.pullBack(origin, basisVector(dimension, axis ?? (sample * weights.length + i) % dimension));
+      if (norm(push) > 0) addScaled(direction, weight / norm(push), push);
     });
     // A little of every draw breaks symmetries that the end alone does not show.
     const jitter = fillNormals(new Float64Array(chain.size), key, { sample, particle: 1 });
-    addTo(direction, (0.2 * norm(direction) || 1) / norm(jitter), jitter);
-    return addTo(origin, 1 / norm(direction), direction);
+    addScaled(direction, (0.2 * norm(direction) || 1) / norm(jitter), jitter);
+    return addScaled(origin, 1 / norm(direction), direction);
   }
 
   /**

@@ -1,10 +1,10 @@
 import type { Key } from "@girsanov/rng";
 import { compile, type Control, type Sliced } from "@girsanov/sde";
 import type { Meter } from "../../construction.js";
+import { logMeanExp } from "../../math/logs.js";
 import { dot } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import { logMeanExp } from "./vectors.js";
 import { lawFor } from "./weights.js";
 
 /** A control with a `moment` below this is not worth improving. */

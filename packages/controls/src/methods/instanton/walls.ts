@@ -1,14 +1,14 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
 import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import type { Series } from "../../assembly/time-axis.js";
+import { times } from "../../math/matrices.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import { Level } from "./curve.js";
 import { type Route, softened } from "./route.js";
-import { type Series, timeAxis } from "./series.js";
-import { addTo, times } from "./vectors.js";
 
 /** A boundary within this many standard deviations of the route's end is a wall. */
 const NEAR = 3;
@@ -77,7 +77,7 @@ export function* walledOf(chain: Chain, soft: Route): Sliced<Walled | undefined>
     return all.map((p) => {
       const push = times(diffusion, p);
       const slope = times(hessian, push);
-      p.forEach((factor, i) => addTo(slope, factor, mixed.subarray(i * dimension)));
+      p.forEach((factor, i) => addScaled(slope, factor, mixed.subarray(i * dimension)));
       return { slope, variance: dot(p, push) };
     });
   };
@@ -90,9 +90,9 @@ export function* walledOf(chain: Chain, soft: Route): Sliced<Walled | undefined>
     const parts = Math.ceil(((clock[i - 1] - clock[i]) * chain.steps) / horizon);
     for (let part = 0, h = (clock[i - 1] - clock[i]) / parts; part < parts; part++) {
       const t = clock[i - 1] - part * h;
-      const halfway = ratesAt(t, slopes).map(({ slope }, k) => addTo(slopes[k].slice(), h / 2, slope));
+      const halfway = ratesAt(t, slopes).map(({ slope }, k) => addScaled(slopes[k].slice(), h / 2, slope));
       ratesAt(t - h / 2, halfway).forEach(({ slope, variance }, k) => {
-        addTo(slopes[k], h, slope);
+        addScaled(slopes[k], h, slope);
         variances[k] += h * variance;
       });
     }
@@ -132,7 +132,7 @@ function pullOf(
     );
     target = apply("add", apply("max", centre, 0), apply("mul", deviation, read(apply("div", centre, deviation))));
   } else {
-    const { axis, argument } = timeAxis(route.clock);
+    const { axis, argument } = route.clock;
     const rows = Array.from({ length: TABLE_TIMES }, (_, k) =>
       Math.max(Math.round((k * (variances.length - 1)) / (TABLE_TIMES - 1)), 1),
     );
@@ -150,7 +150,7 @@ function pullOf(
 
 /** Each noise's shift for the walls, each taken as independent of the others, with a margin whose end is normal. */
 export function wallShifts({ route, walls }: Walled, series: Series, tables: Tables): Expr[][] {
-  const clock = [...route.clock.times];
+  const clock = route.clock.times;
   return walls.map((wall) => {
     const { level, slopes, variances } = wall;
     const { system } = level;
@@ -158,7 +158,7 @@ export function wallShifts({ route, walls }: Walled, series: Series, tables: Tab
     // Near the end the margin itself takes over from its tangent, so that a curved window is not missed.
     const blend = variances.map((variance) => (level.isLinear ? 0 : (1 - variance / variances.at(-1)!) ** 2));
     const usable = points.map((y, i) => blend[i] > 0 && Number.isFinite(level.at(y) + norm(level.gradient(y))));
-    const linear = slopes.map((p, i) => (usable[i] ? addTo(p.slice(), -blend[i], level.gradient(points[i])) : p));
+    const linear = slopes.map((p, i) => (usable[i] ? addScaled(p.slice(), -blend[i], level.gradient(points[i])) : p));
     const offsets = points.map((y, i) => level.at(points[0]) - (usable[i] ? blend[i] * level.at(y) : 0));
     const term = (values: number[], factor: () => Expr): Expr[] =>
       values.some((value) => value !== 0) ? [apply("mul", series(values), factor())] : [];

@@ -1,10 +1,10 @@
 import { compileFormula, number, type Problem, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
+import { times } from "../../math/matrices.js";
+import { addScaled, dot } from "../../math/vectors.js";
 import type { Route } from "./route.js";
 import type { System } from "./system.js";
-import { addTo, times } from "./vectors.js";
 
 /** For each sampled path, in logs. */
 export interface PathWeights {
@@ -56,7 +56,7 @@ class Guide {
 
     const [before, after] = [Math.max(t - 1e-6 * horizon, 0), Math.min(t + 1e-6 * horizon, horizon)];
     const rate = (f: (time: number) => Float64Array): Float64Array =>
-      addTo(f(after), -1, f(before)).map((change) => change / (after - before));
+      addScaled(f(after), -1, f(before)).map((change) => change / (after - before));
     const momentum = this.point.subarray(dimension);
     const { diffusion } = system.curvatures(system.newCurvatures(), t, this.point, momentum);
     const level = (dot(momentum, times(diffusion, momentum)) - (this.hessian ? dot(diffusion, this.hessian) : 0)) / 2;
@@ -67,8 +67,8 @@ class Guide {
   at(y: Float64Array): { value: number; residual: number } {
     const { system, point, hessian, rates, t } = this;
     const { dimension, noises } = system;
-    const [deviation, momentum] = [addTo(y.slice(), -1, point), point.subarray(dimension)];
-    const gradient = hessian ? addTo(times(hessian, deviation), 1, momentum) : momentum;
+    const [deviation, momentum] = [addScaled(y.slice(), -1, point), point.subarray(dimension)];
+    const gradient = hessian ? addScaled(times(hessian, deviation), 1, momentum) : momentum;
     const [shift, velocity] = [system.shift(new Float64Array(noises), t, y, gradient), new Float64Array(dimension)];
     system.velocity(
       velocity,
@@ -77,7 +77,9 @@ class Guide {
       shift.map((u) => u / 2),
     );
     let residual =
-      rates.level + dot(deviation, rates.point.subarray(dimension)) + dot(gradient, addTo(velocity, -1, rates.point));
+      rates.level +
+      dot(deviation, rates.point.subarray(dimension)) +
+      dot(gradient, addScaled(velocity, -1, rates.point));
     if (hessian && rates.hessian)
       residual += (dot(deviation, times(rates.hessian, deviation)) + system.trace(t, y, hessian)) / 2;
     return { value: this.level + (dot(deviation, momentum) + dot(deviation, gradient)) / 2, residual };

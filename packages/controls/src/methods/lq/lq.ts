@@ -48,7 +48,7 @@ function* build(problem: Problem): Sliced<Built> {
   const names = states.map(({ name }) => name);
   const shifts = shiftsOf(system, solution, names, tables);
   const components = tiltsOf(solution, draws, system.particles).map((part) => ({ ...part, shifts }));
-  const control = { name: "lq", components, tables: tables.tables };
+  const control = tables.control("lq", components);
   const { log, rounding, rate } = solution;
   // Where large terms cancel, the value is lost long before the control is.
   if (!agree(check.log, log) || !agree(log + rounding, log)) return { status: "ok", work: 0, control };

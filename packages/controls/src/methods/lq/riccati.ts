@@ -1,5 +1,6 @@
 import { compileFormulas, namesIn } from "@girsanov/model/formula";
 import { type IvpResult, solveRiccati } from "@girsanov/odesolve";
+import { legendreRule } from "@girsanov/sde/internal";
 import type { Factor, Polynomial } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
 
@@ -26,12 +27,6 @@ const ABSOLUTE_TOLERANCES = [1e-24, 1e-13, 1e-10];
 /** Coefficients in t are read at least this finely, so that a step does not pass over a pulse. */
 const LEAST_STEPS = { varying: 512, constant: 16 };
 const MAX_STEPS = 20_000;
-/** Gauss and Legendre's three nodes on [0, 1], with their weights. */
-const QUADRATURE = [
-  [0.5 - Math.sqrt(0.15), 5 / 18],
-  [0.5, 8 / 18],
-  [0.5 + Math.sqrt(0.15), 5 / 18],
-];
 
 type Writer = (out: Float64Array, t: number) => Float64Array;
 
@@ -136,10 +131,11 @@ function explain(solution: IvpResult, mode: "spread" | "mean", trace: (t: number
 
 /** The integral over the solver's own steps, which are short wherever the solution or σ changes fast. */
 function integrate(integrand: (t: number) => number, times: Float64Array): number {
+  const { points, weights } = legendreRule(3);
   let total = 0;
   for (let step = 1; step < times.length; step++) {
     const length = times[step - 1] - times[step];
-    for (const [node, weight] of QUADRATURE) total += weight * length * integrand(times[step] + node * length);
+    points.forEach((point, i) => (total += weights[i] * length * integrand(times[step] + point * length)));
   }
   return total;
 }

@@ -1,6 +1,7 @@
 import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
 import { isZero, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import { rootTimes, seriesOn, type TimeAxis } from "../../assembly/time-axis.js";
 import { constantPart } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
 import type { Solution } from "./value.js";
@@ -46,11 +47,9 @@ function gainsOf({ diffusions, starts }: LinearQuadratic, names: readonly string
   );
 }
 
-/** Nodes are even in √(1 − t/T), since a steep observable makes a thin layer at the horizon. */
-function sample(gains: readonly Gain[], { spread, mean }: Solution, horizon: number, cells: number): Sampled[] {
+function sample(gains: readonly Gain[], { spread, mean }: Solution, { times }: TimeAxis): Sampled[] {
   const sampled = gains.map((gain): Sampled => ({ ...gain, values: [], scale: 0 }));
-  for (let node = 0; node <= cells; node++) {
-    const t = horizon * (1 - (node / cells) ** 2);
+  for (const t of times) {
     const [k, m] = [spread.at(t), mean.at(t)];
     for (const gain of sampled) {
       const [first, second] = [gain.ofSpread * k[gain.entry], gain.ofMean * m[gain.entry]];
@@ -77,19 +76,19 @@ export function shiftsOf(
 ): Expr[] {
   const { horizon, diffusions } = system;
   const gains = gainsOf(system, names);
-  let cells = CELLS.least;
-  let sampled = sample(gains, solution, horizon, cells);
-  while (cells < CELLS.most && 2 * cells * gains.length <= MAX_VALUES && !sampled.every(isResolved)) {
-    cells *= 2;
-    sampled = sample(gains, solution, horizon, cells);
+  // A steep observable makes a thin layer at the horizon.
+  let time = rootTimes([horizon], CELLS.least);
+  let sampled = sample(gains, solution, time);
+  for (let cells = 2 * CELLS.least; cells <= CELLS.most && cells * gains.length <= MAX_VALUES; cells *= 2) {
+    if (sampled.every(isResolved)) break;
+    time = rootTimes([horizon], cells);
+    sampled = sample(gains, solution, time);
   }
 
-  const clock = apply("sqrt", apply("max", 0, apply("sub", 1, apply("div", variable("t"), horizon))));
+  const series = seriesOn(time, tables);
   const formulaOf = ({ values, scale }: Sampled): Expr => {
     const isNear = (level: number): boolean => values.every((value) => Math.abs(value - level) <= FLAT * scale);
-    if (isNear(0)) return number(0);
-    if (isNear(values[0])) return number(values[0]);
-    return tables.add("gain", [{ min: 0, max: 1, points: cells + 1, interpolation: "linear" }], values)(clock);
+    return isNear(0) ? number(0) : isNear(values.at(-1)!) ? number(values.at(-1)!) : series(values);
   };
   const gradient = names.map((_, i) =>
     sum(sampled.filter(({ row }) => row === i).map((gain) => apply("mul", formulaOf(gain), gain.operand))),

@@ -1,8 +1,8 @@
-import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
-import { rawDraw, type Tilt } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
-import { combination, sum } from "../../analysis/formulas.js";
-import { combine, eigen, restrict } from "./matrices.js";
+import type { Tilt } from "@girsanov/sde";
+import { gaussianTilt } from "../../assembly/tilts.js";
+import { softmax } from "../../math/logs.js";
+import { inBasis, spectrumOf } from "../../math/matrices.js";
+import { combine } from "../../math/vectors.js";
 import type { Solution } from "./value.js";
 
 /** A proposal has at most this times its target's precision, which leaves the weights four finite moments. */
@@ -52,9 +52,8 @@ function propose(ratio: number, particles: number, room: number): Proposal {
   const half = Math.ceil(REACH / spacing - 1e-9);
   const deviation = Math.sqrt((1 / ratio - 1 / precision) / particles);
   const nodes = Array.from({ length: 2 * half + 1 }, (_, i) => (i - half) * spacing);
-  const weights = nodes.map((node) => Math.exp(-(node ** 2) / 2));
-  const total = weights.reduce((a, b) => a + b);
-  return { precision, offsets: nodes.map((node, i) => ({ share: weights[i] / total, offset: node * deviation })) };
+  const shares = softmax(nodes.map((node) => -(node ** 2) / 2));
+  return { precision, offsets: nodes.map((node, i) => ({ share: shares[i], offset: node * deviation })) };
 }
 
 /**
@@ -67,43 +66,21 @@ export function tiltsOf(
   particles: number,
 ): { share: number; tilt?: Tilt }[] {
   if (draws.length === 0) return [{ share: 1 }];
-  const { values, vectors } = eigen(spread.precision);
+  const { values, vectors } = spectrumOf(spread.precision);
   const whitened = vectors.map((vector, k) => vector.map((entry) => entry / Math.sqrt(values[k])));
-  const { values: ratios, vectors: turns } = eigen(restrict(mean.precision, whitened));
+  const { values: ratios, vectors: turns } = spectrumOf(inBasis(mean.precision, whitened));
   const directions = turns
     .map((turn, k) => ({ ratio: ratios[k], axis: combine(turn, whitened) }))
     .sort((a, b) => a.ratio - b.ratio);
 
   let components = [{ share: 1, centre: mean.centre }];
-  const axes: number[][] = [];
-  const duals: number[][] = [];
-  let logDeterminant = values.reduce((total, value) => total + Math.log(value), 0);
+  const root: Float64Array[] = [];
   for (const { ratio, axis } of directions) {
     const { precision, offsets } = propose(ratio, particles, Math.floor(MAX_COMPONENTS / components.length));
     components = components.flatMap(({ share, centre }) =>
       offsets.map((part) => ({ share: share * part.share, centre: centre.map((at, i) => at + part.offset * axis[i]) })),
     );
-    axes.push(axis.map((entry) => entry / Math.sqrt(precision)));
-    duals.push(spread.precision.map((row) => dot(row, axis) * Math.sqrt(precision)));
-    logDeterminant += Math.log(precision);
+    root.push(combine(axis, spread.precision).map((entry) => entry * Math.sqrt(precision)));
   }
-
-  const halfSquares = (terms: readonly Expr[]): Expr => apply("mul", 0.5, sum(terms.map((z) => apply("mul", z, z))));
-  const scatter = draws.map((_, i) =>
-    combination(
-      axes.map((axis) => axis[i]),
-      draws.map(rawDraw),
-    ),
-  );
-  const base = apply("add", halfSquares(draws.map(variable)), logDeterminant / 2);
-  return components.map(({ share, centre }) => {
-    const standardised = duals.map((dual) => apply("sub", combination(dual, draws), dot(dual, centre)));
-    return {
-      share,
-      tilt: {
-        draws: scatter.map((formula, i) => simplify(apply("add", formula, number(centre[i])))),
-        logRatio: simplify(apply("sub", base, halfSquares(standardised))),
-      },
-    };
-  });
+  return components.map(({ share, centre }) => ({ share, tilt: gaussianTilt(draws, centre, root) }));
 }

@@ -1,13 +1,13 @@
 import { evaluate } from "@girsanov/model/formula";
-import { dot } from "../../math/vectors.js";
-import { combine, eigen, type Matrix, restrict, tabulate } from "./matrices.js";
+import { inBasis, type Rows, rowsOf, spectrumOf, tabulate } from "../../math/matrices.js";
+import { combine, dot } from "../../math/vectors.js";
 import type { LinearQuadratic } from "./recognise.js";
 import { type Failure, type Mode, solveMode } from "./riccati.js";
 
 /** A mode, and the Gaussian law that it makes of the initial draws. */
 export interface WeighedMode extends Mode {
-  readonly precision: Matrix;
-  readonly centre: readonly number[];
+  readonly precision: Rows;
+  readonly centre: Float64Array;
   /** The mode's part of the log value, for each particle and for each of its degrees of freedom. */
   readonly perParticle: number;
   readonly perFreedom: number;
@@ -28,7 +28,7 @@ export interface Solution {
 const LEAST_PRECISION = 1e-8;
 
 /** The origin (0, 1), then the starts' slope in each draw, with a last entry for the constant coordinate. */
-function startVectors({ starts }: LinearQuadratic, draws: number): number[][] {
+function startVectors({ starts }: LinearQuadratic, draws: number): Rows {
   const vectors = tabulate(draws + 1, starts.length + 1, (k, i) => Number(k === 0 && i === starts.length));
   starts.forEach((start, i) => {
     for (const { factors, coefficient } of start) {
@@ -39,17 +39,15 @@ function startVectors({ starts }: LinearQuadratic, draws: number): number[][] {
 }
 
 /** Integrates the mode's exponential at t = 0 over the standard normal draws. */
-function weigh(mode: Mode | Failure, vectors: Matrix): WeighedMode | Failure {
+function weigh(mode: Mode | Failure, vectors: Rows): WeighedMode | Failure {
   if ("message" in mode) return mode;
   const [size, draws] = [vectors[0].length, vectors.length - 1];
-  const flat = mode.at(0);
-  const hessian = tabulate(size, size, (i, j) => flat[i * size + j]);
-  const form = restrict(hessian, vectors);
-  if (!form.flat().every(Number.isFinite))
+  const form = inBasis(rowsOf(mode.at(0), size), vectors);
+  if (!form.every((row) => row.every(Number.isFinite)))
     return { code: "unsolved", message: "a start, or the value there, is not finite" };
   const [atMean, ...slope] = form[0];
   const precision = tabulate(draws, draws, (i, j) => Number(i === j) - form[i + 1][j + 1]);
-  const { values, vectors: axes } = eigen(precision);
+  const { values, vectors: axes } = spectrumOf(precision);
   if (values.some((value) => value < LEAST_PRECISION)) {
     const verdict = Math.min(...values) < -LEAST_PRECISION ? "infinite" : "infinite, or too nearly so to tell";
     const message = `the expectation is ${verdict}: the observable outgrows the tails of the Gaussian start`;

@@ -1,10 +1,9 @@
 import { compileFormulas } from "@girsanov/model/formula";
-import { dot } from "../../math/vectors.js";
+import { dot, weightedDot } from "../../math/vectors.js";
 import { fromChart, type Grid, widened } from "./grid.js";
 import { choices, kindsOf, lasting, type Node } from "./kinds.js";
 import type { Route } from "./search.js";
 import type { Sweep } from "./sweep.js";
-import { weightedDot } from "./vectors.js";
 
 /** The mass that may lie on the last nodes of a grid. */
 const EDGE_MASS = 1e-6;

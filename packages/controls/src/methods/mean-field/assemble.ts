@@ -1,7 +1,8 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, ControlComponent } from "@girsanov/sde";
 import { clipped, combination, isZero, sum } from "../../analysis/formulas.js";
-import type { Tables } from "../../assembly/tables.js";
+import { indexAxis, type Tables } from "../../assembly/tables.js";
+import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
 import { dot } from "../../math/vectors.js";
 import type { Feedback } from "./feedback.js";
 import type { Chart } from "./grid.js";
@@ -50,13 +51,7 @@ function references(route: Route, sensors: readonly Float64Array[]): { offsets: 
  * The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path.
  * `openShare` is the part of the route's samples that get no feedback.
  */
-export function componentsOf(
-  route: Route,
-  feedback: Feedback,
-  share: number,
-  openShare: number,
-  tables: Tables,
-): ControlComponent[] {
+export function componentsOf(route: Route, feedback: Feedback, openShare: number, tables: Tables): ControlComponent[] {
   const { sweep } = route;
   const { grid, kernel, population } = sweep;
   const { flags, problem, state, integrals, particles } = population;
@@ -67,7 +62,7 @@ export function componentsOf(
     flags.map((_, f) => 1 << f),
     flags.map(({ name }) => name),
   );
-  const layerAxes: Axis[] = layers > 1 ? [{ min: 0, max: layers - 1, points: layers, interpolation: "step" }] : [];
+  const layerAxes: Axis[] = layers > 1 ? [indexAxis(layers, "step")] : [];
   const max = grid.min + (grid.points - 1) * grid.spacing;
   const kindAxes = lasting(grid.kinds.rules).flatMap((rule) => nodeAxes(rule, tables));
   const kind = kindAxes.map(({ place }) => tables.perParticle("kind", place()));
@@ -76,16 +71,16 @@ export function componentsOf(
     ...layerAxes,
     { min: grid.min, max, points: grid.points, interpolation: "linear" },
   ];
-  const smoothly: Axis = { min: 0, max: problem.horizon - kernel.dt, points: grid.steps, interpolation: "linear" };
+  const time = evenTimes(problem.horizon - kernel.dt, grid.steps);
   // Modes change sign and order from step to step, so they cannot be blended in time.
-  const stepwise: Axis = { ...smoothly, interpolation: "step" };
-  const field = (label: string, time: Axis, rows: readonly Float64Array[]): Expr =>
+  const stepwise: Axis = { ...time.axis, interpolation: "step" };
+  const field = (label: string, axis: Axis, rows: readonly Float64Array[]): Expr =>
     tables.add(
       label,
-      [time, ...space],
+      [axis, ...space],
       rows.flatMap((row) => Array.from(row.subarray(0, kernel.sites), (value) => (Number.isFinite(value) ? value : 0))),
     )(t, ...kind, ...layerAxes.map(() => layer), xi);
-  const series = (label: string, values: readonly number[]): Expr => tables.add(label, [stepwise], values)(t);
+  const series = seriesOn({ ...time, axis: stepwise }, tables);
   /** Derivatives along ξ, from the mean noises that they cause. */
   const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
     noises
@@ -98,22 +93,22 @@ export function componentsOf(
     const { offsets, slopes } = references(route, sensors);
     const accrued = integrals.map(({ name }, i) => {
       const weights = sensors.map((sensor) => sensor[kernel.sites + i]);
-      return apply("mul", series("weight", weights), apply("mean", variable(name)));
+      return apply("mul", series(weights), apply("mean", variable(name)));
     });
     const reading = sum([apply("mean", field("sensor", stepwise, sensors)), ...accrued]);
-    const reference = apply("add", series("offset", offsets), apply("mul", series("slope", slopes), t));
+    const reference = apply("add", series(offsets), apply("mul", series(slopes), t));
     const limit = MOST_DEVIATION / Math.sqrt(particles);
     const deviation = clipped(apply("sub", reading, reference), limit);
     return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
   });
-  const openLoop = field("gradient", smoothly, gradients(sweep.first));
+  const openLoop = field("gradient", time.axis, gradients(sweep.first));
   const tilt = startTilt(sweep, tables);
   const componentOf = (part: number, alongChart: Expr): ControlComponent => {
     const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
     const shifts = problem.states[0].diffusion.map((sigma) =>
       isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
     );
-    return { share: part * share, shifts, ...(tilt && { tilt }) };
+    return { share: part, shifts, ...(tilt && { tilt }) };
   };
   const closedLoop = sum([openLoop, ...corrections]);
   return corrections.length === 0 || openShare === 0

@@ -1,13 +1,13 @@
 import { apply, differentiate, namesIn, number, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
 import { combination } from "../../analysis/formulas.js";
 import type { Piece } from "../../analysis/pieces.js";
+import { spectrumOf } from "../../math/matrices.js";
 import { areLevel, type Field, type Gaussian, type Peak, peaksOf, pointAt, ridgesOf } from "../../math/peaks.js";
+import { combine, dot, norm } from "../../math/vectors.js";
 import { type Goal, smooth } from "./goals.js";
 import { outputNames } from "./population.js";
 import type { Solution, Solver } from "./solver.js";
-import { combine, spectrumOf } from "./symmetric.js";
 
 /** A place where a goal would have a route if the outputs were Gaussian. */
 export interface Entry {

@@ -1,8 +1,8 @@
 import { differentiate, type Expr } from "@girsanov/model/formula";
-import { dot } from "../../math/vectors.js";
+import { zeros } from "../../math/matrices.js";
+import { addScaled, dot } from "../../math/vectors.js";
 import type { Columns } from "./columns.js";
 import { PARTS, type Path, type Sweep } from "./sweep.js";
-import { addScaled, zeros } from "./vectors.js";
 
 /** How one step depends on the moments. A function has a value at each site, then a weight for each integral. */
 export interface Terms {

@@ -1,9 +1,8 @@
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
+import { rowsOf, spectrumOf } from "../../math/matrices.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
 import { feedbackModes, type Mode } from "./riccati.js";
 import type { Route } from "./search.js";
-import { spectrumOf } from "./symmetric.js";
-import { addScaled } from "./vectors.js";
 
 /** By mode, then step. */
 export type Feedback = readonly (readonly (Mode | undefined)[])[];
@@ -45,7 +44,7 @@ function endHessian(route: Route, scales: Float64Array, stiffening: number): Flo
   const { goal, multipliers, response, sweep } = route;
   const y = response.outputs;
   const flat = goal.gain.hessian(y);
-  const rows = Array.from(y, (_, i) => flat.subarray(i * y.length, (i + 1) * y.length));
+  const rows = rowsOf(flat, y.length);
   if (stiffening <= 1) flatten(rows, route, scales);
   goal.constraints.forEach((constraint, l) => {
     const normal = constraint.gradient(y);

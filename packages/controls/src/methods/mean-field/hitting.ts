@@ -1,12 +1,11 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
 import { coverTimes, type Effort, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
+import { dot, weightedDot } from "../../math/vectors.js";
 import type { Route } from "./search.js";
 import { roughRoutes } from "./solve.js";
-import { weightedDot } from "./vectors.js";
 
 /** `heldAtHorizon`, for a condition on the whole system. */
 export function systemHeldAtHorizon(problem: Problem): Problem | undefined {

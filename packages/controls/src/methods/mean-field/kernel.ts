@@ -1,10 +1,10 @@
 import { differentiate } from "@girsanov/model/formula";
+import { zeros } from "../../math/matrices.js";
 import { CELL } from "./blur.js";
 import { type Columns, compileColumns } from "./columns.js";
 import { chartSlope, fromChart, type Grid } from "./grid.js";
 import { choices, lasting, nodeValue } from "./kinds.js";
 import type { Population } from "./population.js";
-import { zeros } from "./vectors.js";
 
 /** A step's standard deviation, in nodes. Below the least, a sampled Gaussian loses its mean and variance. */
 const [LEAST_SD, MOST_SD] = [0.65, 24];

@@ -1,9 +1,8 @@
 import { type Expr, variable } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
-import type { Tables } from "../../assembly/tables.js";
-import { spectrumOf } from "./symmetric.js";
+import { Condenser } from "@girsanov/sde/internal";
+import { indexAxis, type Tables } from "../../assembly/tables.js";
 import type { Group, Trait } from "./traits.js";
-import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** One value of a trait that stands for those around it. */
 export interface Node {
@@ -31,31 +30,16 @@ export const LEAST_ORDER = 3;
 /** A trait that only the start reads costs no copy of h, and gets this many nodes if there are at most two such. */
 const START_ORDER = 12;
 
-/** Gauss's rule for the group's masses, from the Lanczos recurrence (Golub and Welsch). */
+/** Gauss's rule for the group's masses. */
 function gaussNodes(trait: Trait, group: Group, order: number): Node[] {
   const [masses, coordinates] = [trait.masses, trait.coordinates].map((all) =>
     Float64Array.from(group.points, (i) => all[i]),
   );
-  if (!group.varies) {
-    const weight = masses.reduce((a, b) => a + b);
-    return [{ coordinate: coordinates[coordinates.length >> 1], weight, group }];
-  }
-  const size = Math.min(order, masses.length);
-  const jacobi = zeros(size, size);
   const total = masses.reduce((a, b) => a + b);
-  let [previous, current] = [masses.map(() => 0), masses.map(() => 1 / Math.sqrt(total))];
-  for (let k = 0; k < size; k++) {
-    const next = current.map((value, i) => value * coordinates[i]);
-    jacobi[k][k] = weightedDot(masses, next, current);
-    if (k === size - 1) break;
-    addScaled(next, -jacobi[k][k], current);
-    if (k > 0) addScaled(next, -jacobi[k][k - 1], previous);
-    const length = (jacobi[k][k + 1] = jacobi[k + 1][k] = Math.sqrt(weightedDot(masses, next, next)));
-    [previous, current] = [current, next.map((value) => value / length || 0)];
-  }
-  const { values, vectors } = spectrumOf(jacobi);
-  return values
-    .map((coordinate, r) => ({ coordinate, weight: total * vectors[r][0] ** 2, group }))
+  if (!group.varies) return [{ coordinate: coordinates[coordinates.length >> 1], weight: total, group }];
+  const rule = new Condenser(Math.min(order, masses.length), masses.length);
+  rule.condense({ points: coordinates, weights: masses.map((mass) => mass / total) });
+  return Array.from(rule.points, (coordinate, r) => ({ coordinate, weight: total * rule.weights[r], group }))
     .filter(({ weight }) => weight > 0)
     .sort((a, b) => a.coordinate - b.coordinate);
 }
@@ -138,10 +122,5 @@ export function nodeAxes(rule: Rule, tables: Tables): NodeAxis[] {
   });
   const read = tables.add("place", [trait.axis], [...places, places[places.length - 1]]);
   const interpolation = trait.groups.some(({ varies }) => varies) ? "linear" : "step";
-  return [
-    {
-      axis: { min: 0, max: nodes.length - 1, points: nodes.length, interpolation },
-      place: (value = variable(trait.name)) => read(value),
-    },
-  ];
+  return [{ axis: indexAxis(nodes.length, interpolation), place: (value = variable(trait.name)) => read(value) }];
 }

@@ -1,8 +1,9 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { untilEvent } from "../../analysis/first-hit.js";
-import { Tables } from "../../assembly/tables.js";
+import { mixtureOf } from "../../assembly/mixture.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
+import { logSumExp } from "../../math/logs.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
 import { smoothPieces } from "./goals.js";
@@ -40,24 +41,21 @@ function meansAt({ moments }: Population, values: Float64Array): Record<string, 
 
 function assembled(problem: Problem, isHitting: boolean, found: readonly [Route, Feedback][], work: number): Built {
   const routes = found.map(([route]) => route);
-  const top = Math.max(...routes.map(({ log }) => log));
-  const sizes = routes.map(({ log }) => Math.exp(log - top));
-  const total = sizes.reduce((a, b) => a + b);
-  const shares = sizes.map((size) => ((1 - EVEN_SHARE) * size) / total + EVEN_SHARE / routes.length);
-  const tables = new Tables();
+  const logs = routes.map(({ log }) => log);
   const openShare = found.length <= MOST_GUARDED_ROUTES ? OPEN_SHARE : 0;
-  const components = found.flatMap(([route, feedback], i) => {
+  const { control, shares } = mixtureOf(NAME, logs, EVEN_SHARE, (k, tables) => {
+    const [route, feedback] = found[k];
     // Routes that could not be refined may share a sweep.
     route.sweep.run(route.path);
-    const own = componentsOf(route, feedback, shares[i], openShare, tables);
+    const own = componentsOf(route, feedback, openShare, tables);
     return isHitting ? own.map((component) => untilEvent(component, problem)) : own;
   });
   return {
     status: "ok",
     work,
-    control: { name: NAME, components, tables: tables.tables, parameters: tables.parameters },
-    prediction: { log10: (top + Math.log(total)) / Math.LN10, source: NAME, rateOnly: true },
-    rate: 0 - top / routes[0].sweep.population.particles,
+    control,
+    prediction: { log10: logSumExp(logs) / Math.LN10, source: NAME, rateOnly: true },
+    rate: 0 - Math.max(...logs) / routes[0].sweep.population.particles,
     routes: routes.map(({ log, response: { action, m }, sweep: { population } }, i) => ({
       share: shares[i],
       log10: log / Math.LN10,

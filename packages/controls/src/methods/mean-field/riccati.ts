@@ -1,9 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
+import { diagonal, inBasis, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
+import { addScaled, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
 import type { Path, Sweep } from "./sweep.js";
-import { combine, leadingModes, projected, type Spectrum, spectrumOf } from "./symmetric.js";
-import { addScaled, weightedDot, zeros } from "./vectors.js";
+import { leadingModes } from "./symmetric.js";
 
 /** One term of a step's feedback: it measures the mean of a function, and shifts in proportion to the deviation. */
 export interface Mode {
@@ -56,14 +56,14 @@ function stepMoments(
 }
 
 /** (S⁻¹ − C)⁻¹ for a diagonal S: the form before noise of covariance C. `undefined` where its exponential has no mean. */
-function beforeNoise(diagonal: readonly number[], covariance: readonly Float64Array[]): Float64Array[] | undefined {
-  const form = diagonal.map((value, i) => Float64Array.from(diagonal, (_, j) => (i === j ? value : 0)));
+function beforeNoise(entries: readonly number[], covariance: readonly Float64Array[]): Float64Array[] | undefined {
+  const form = diagonal(entries);
   const noise = spectrumOf(covariance);
   const roots = noise.vectors.map((vector, r) => vector.map((v) => v * Math.sqrt(Math.max(noise.values[r], 0))));
-  const { values, vectors } = spectrumOf(projected(form, roots));
+  const { values, vectors } = spectrumOf(inBasis(form, roots));
   if (!values.every((value) => value < 1)) return undefined;
   vectors.forEach((vector, r) => {
-    const image = combine(vector, roots).map((value, i) => value * diagonal[i]);
+    const image = combine(vector, roots).map((value, i) => value * entries[i]);
     form.forEach((row, i) => addScaled(row, image[i] / (1 - values[r]), image));
   });
   return form;

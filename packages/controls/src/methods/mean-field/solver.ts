@@ -1,6 +1,7 @@
 import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
+import { zeros } from "../../math/matrices.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
 import { betterGrid } from "./adequacy.js";
 import { type Goal, smooth } from "./goals.js";
 import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
@@ -8,7 +9,6 @@ import type { Kinds } from "./kinds.js";
 import { findRoot, nextOnCurve } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
 import { type Path, type Response, Sweep } from "./sweep.js";
-import { addScaled, zeros } from "./vectors.js";
 
 /** A path that the particles' response reproduces, with a multiplier for each of its goal's constraints. */
 export interface Solution {

@@ -3,6 +3,8 @@ import { normalCdf } from "@girsanov/rng";
 import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
 import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import { halfSquares, piecewiseLinear, quantiles } from "../../assembly/tilts.js";
+import { logSumExp, softmax } from "../../math/logs.js";
 import { interpolated, nodeAxes } from "./kinds.js";
 import type { Sweep } from "./sweep.js";
 import { DRAW_MASSES, DRAWS } from "./traits.js";
@@ -12,22 +14,14 @@ const [REACH, SPACING] = [4, 1 / 8];
 const KNOTS = Array.from({ length: (2 * REACH) / SPACING + 1 }, (_, i) => i * SPACING - REACH);
 const KNOT_AXIS: Axis = { min: -REACH, max: REACH, points: KNOTS.length, interpolation: "linear" };
 
-function logMean(logs: readonly number[], weights: ArrayLike<number>): number {
-  const top = Math.max(...logs);
-  return top + Math.log(logs.reduce((total, log, i) => total + weights[i] * Math.exp(log - top), 0));
-}
-
 /** Where the normal law, tilted by exp(`logs`) at `DRAWS`, has the quantiles of `KNOTS`. */
 function tiltedKnots(logs: readonly number[]): number[] {
-  const level = logMean(logs, DRAW_MASSES);
-  const masses = logs.map((log, i) => Math.exp(log - level) * DRAW_MASSES[i]);
-  const below = [0];
-  for (let i = 1; i < logs.length; i++) below.push(below[i - 1] + masses[i - 1] + masses[i]);
-  return KNOTS.map((knot) => {
-    const mass = normalCdf(knot) * below[below.length - 1];
-    const i = below.findIndex((value) => value >= mass);
-    return DRAWS[i] - ((below[i] - mass) / (below[i] - below[i - 1])) * (DRAWS[i] - DRAWS[i - 1]);
-  });
+  const density = softmax(logs).map((weight, i) => weight * DRAW_MASSES[i]);
+  return quantiles(
+    DRAWS,
+    density,
+    KNOTS.map((knot) => normalCdf(knot)),
+  );
 }
 
 /** By origin, log h at the start: at each of `DRAWS` if the start has a draw of its own. */
@@ -46,7 +40,7 @@ function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
   const { draw } = sweep.population;
   const atStart = startLogs(sweep);
   const result = new Map(draw ? [[draw, atStart]] : []);
-  let logs = atStart.map((row) => (draw ? logMean(row, DRAW_MASSES) : row[0]));
+  let logs = atStart.map((row) => (draw ? logSumExp(row, DRAW_MASSES) : row[0]));
   for (const rule of [...sweep.grid.kinds.rules].reverse().filter(({ trait }) => trait.name !== INDEX)) {
     const weights = rule.nodes.map(({ weight }) => weight);
     const size = weights.length;
@@ -55,7 +49,7 @@ function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
       rule.trait.name,
       rows.map((row) => interpolated(rule, row)),
     );
-    logs = rows.map((row) => logMean(row, weights));
+    logs = rows.map((row) => logSumExp(row, weights));
   }
   return result;
 }
@@ -68,8 +62,7 @@ function logRatioAt(z: Expr, map: Reader, slope: Reader): Expr {
   for (let width = REACH; width >= SPACING; width /= 2)
     knot = apply("add", knot, apply("mul", width, apply("ge", z, map(apply("add", knot, width)))));
   const raw = apply("add", knot, apply("div", apply("sub", z, map(knot)), slope(knot)));
-  const halfSquares = apply("mul", apply("mul", 0.5, apply("sub", z, raw)), apply("add", z, raw));
-  return apply("sub", halfSquares, apply("log", slope(knot)));
+  return apply("sub", halfSquares(z, raw), apply("log", slope(knot)));
 }
 
 /**
@@ -88,13 +81,7 @@ export function startTilt(sweep: Sweep, tables: Tables): Tilt | undefined {
     if (!knots) return;
     const given = byTrait.slice(0, r).flatMap((axes, i) => axes.map((axis) => ({ ...axis, name: traits[i].name })));
     const axes = given.map(({ axis }) => axis);
-    const slopes = knots.flatMap((row) =>
-      row.map((_, i) => Math.min(i, row.length - 2)).map((i) => (row[i + 1] - row[i]) / SPACING),
-    );
-    const readers = [
-      tables.add("map", [...axes, KNOT_AXIS], knots.flat()),
-      tables.add("slope", [...axes, { ...KNOT_AXIS, interpolation: "step" }], slopes),
-    ];
+    const readers = piecewiseLinear(knots, axes, KNOT_AXIS, tables);
     const at = (places: readonly Expr[]): Reader[] => readers.map((read) => (raw) => read(...places, raw));
     const raw = variable(rawDraw(name));
     const [map, slope] = at(given.map(({ place, name }) => place(tilted.get(name))));

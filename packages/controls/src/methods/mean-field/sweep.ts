@@ -1,12 +1,12 @@
 import { apply, compileFormulas, differentiate, type Expr, variable } from "@girsanov/model/formula";
-import { dot } from "../../math/vectors.js";
 import { sum } from "../../analysis/formulas.js";
+import { zeros } from "../../math/matrices.js";
+import { addScaled, dot, weightedDot } from "../../math/vectors.js";
 import { type Columns, compileColumns } from "./columns.js";
 import type { Grid } from "./grid.js";
 import { Kernel, siteValues } from "./kernel.js";
 import type { Population } from "./population.js";
 import { type Cohort, cohortsOf, type Origin, originsOf } from "./start.js";
-import { addScaled, weightedDot, zeros } from "./vectors.js";
 
 /** The points to a cell at the horizon, where the features may jump. */
 export const PARTS = 8;

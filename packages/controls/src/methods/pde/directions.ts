@@ -1,8 +1,8 @@
 import type { Sliced } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
+import { greatest } from "../../math/numbers.js";
+import { dot, moved, normalised } from "../../math/vectors.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { greatest, moved, unit } from "../../math/numbers.js";
 import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./probes.js";
 import type { Family } from "./slice.js";
 import type { Survey } from "./survey.js";
@@ -50,8 +50,8 @@ function gradientAt(f: (draws: number[]) => number, at: readonly number[], posit
 /** The direction in which the start's own draws move it fastest near `at`; `undefined` if it has none. */
 export function startDirection(model: Model, at = offOrigin(model, model.startDraws)): number[] | undefined {
   if (model.startDraws.length === 0) return undefined;
-  const steepest = model.startDraws.length > 1 && unit(gradientAt(model.startAt, at, model.startDraws));
-  return steepest || unit(offOrigin(model, model.startDraws));
+  const steepest = model.startDraws.length > 1 && normalised(gradientAt(model.startAt, at, model.startDraws));
+  return steepest || normalised(offOrigin(model, model.startDraws));
 }
 
 /** The direction of ∇ log v in the parameters' draws. */
@@ -61,7 +61,7 @@ function ascent({ slice, grid, times }: Survey): number[] | undefined {
     const logValues = nudged.backward(grid, times);
     return logValues ? nudged.startDensity(grid, logValues[0]).logMean : -Infinity;
   };
-  return unit(gradientAt(logMean, slice.draws, slice.model.parameterDraws));
+  return normalised(gradientAt(logMean, slice.draws, slice.model.parameterDraws));
 }
 
 /** Turns a line through the origin until, at its peak of v·φ, it points along ∇ log v. */
@@ -77,7 +77,7 @@ function* climb(family: Family, from: readonly number[]): Sliced<Mode> {
     const next = there && at > 0.5 ? ascent(there) : undefined;
     if (!next || dot(next, direction) > ALIGNED) break;
     // Half a turn, since a whole one overshoots where a parameter is bounded.
-    direction = unit(moved(direction, 1, next)) ?? next;
+    direction = normalised(moved(direction, 1, next)) ?? next;
   }
   return highest(modes);
 }
@@ -93,7 +93,7 @@ function* findModes(family: Family, from: readonly number[]): Sliced<Mode[]> {
   for (const draws of [from, ...outposts]) {
     if (searches === MOST_SEARCHES) break;
     const found = yield* explore(family.slice(draws));
-    const direction = (found && ascent(found)) ?? (modes.length === 0 || !found ? unit(draws) : undefined);
+    const direction = (found && ascent(found)) ?? (modes.length === 0 || !found ? normalised(draws) : undefined);
     if (!direction || tried.some((earlier) => dot(earlier, direction) > SAME_BASIN)) continue;
     const mode = yield* climb(family, direction);
     const peaks = [mode, ...opposite(mode)];
@@ -120,7 +120,7 @@ function distanceToRay({ direction, at }: Mode, ray: Line): number {
 export function* parameterLines(family: Family): Sliced<Line[]> {
   const from = offOrigin(family.model, family.model.parameterDraws);
   if (family.model.parameterDraws.length === 1) {
-    const direction = unit(from)!;
+    const direction = normalised(from)!;
     return [{ direction, probes: yield* probeLine(family, direction) }];
   }
   const modes = yield* findModes(family, from);

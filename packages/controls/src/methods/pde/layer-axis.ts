@@ -1,14 +1,14 @@
 import type { Expr } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
+import { indexAxis, type Tables } from "../../assembly/tables.js";
 import { evenlySpaced, indexAmong } from "../../math/numbers.js";
 import type { Layer } from "./stack.js";
-import type { Tables } from "../../assembly/tables.js";
 
 const POINTS = 513;
 
 /** The axis of a table that has one entry for each layer. A single layer needs none. */
 export function layerAxes(layers: readonly Layer[]): Axis[] {
-  return layers.length > 1 ? [{ min: 0, max: layers.length - 1, points: layers.length, interpolation: "linear" }] : [];
+  return layers.length > 1 ? [indexAxis(layers.length)] : [];
 }
 
 /** The position of the parameter index `s` on that axis. The layers are unevenly spaced, so it takes a table. */

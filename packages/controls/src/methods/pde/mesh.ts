@@ -1,8 +1,8 @@
-import { apply, type Expr, variable } from "@girsanov/model/formula";
 import type { Grid1d } from "@girsanov/pde-fd";
-import type { Axis } from "@girsanov/sde";
+import { axisOver } from "../../assembly/tables.js";
+import { type GradedAxis, logTimes } from "../../assembly/time-axis.js";
+import { clamp, hull } from "../../math/numbers.js";
 import { domainOf } from "./domain.js";
-import { bisect, clamp, evenlySpaced, hull } from "../../math/numbers.js";
 import { spacingOf } from "./slice.js";
 import type { Survey } from "./survey.js";
 
@@ -21,10 +21,7 @@ export interface Mesh {
   readonly grid: Grid1d;
   /** Increasing, to the horizon. The table has a row for each but the last, latest first. */
   readonly times: readonly number[];
-  readonly clockAxis: Axis;
-  /** The time left, but no less than the grid resolves. */
-  readonly timeLeft: Expr;
-  readonly clock: Expr;
+  readonly clock: GradedAxis;
   readonly mostSlices: number;
 }
 
@@ -52,32 +49,15 @@ export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: num
   const resolved = (0.3 * spacing * Math.min(spacing, 1 / steepness)) / finalDiffusion;
   const shortest = clamp(resolved, 1e-6 * horizon, 0.3 * horizon);
 
-  const clockAt = (left: number): number => Math.log(left / horizon) + (EVEN_PART * left) / horizon;
-  const ticks = evenlySpaced({ min: clockAt(shortest), max: EVEN_PART }, levels);
-  const lefts = ticks.map((tick) => bisect((left) => clockAt(left) < tick, shortest, horizon));
+  const clock = logTimes(horizon - shortest, shortest, levels, EVEN_PART / horizon);
   const isHeld = action < HELD_ACTION && !namesTime && slices > 1;
   // A held row serves the times on both sides of its own.
-  const lead = isHeld ? 0.5 * (ticks[1] - ticks[0]) : 0;
-  const timeLeft = apply("max", apply("sub", horizon, variable("t")), shortest);
-  const share = apply("div", timeLeft, horizon);
+  const lead = (0.5 * (clock.axis.max - clock.axis.min)) / (levels - 1);
+  const held = axisOver({ min: clock.axis.min - lead, max: clock.axis.max - lead }, levels, "step");
   return {
     grid,
-    times: [
-      0,
-      ...lefts
-        .reverse()
-        .slice(1)
-        .map((left) => horizon - left),
-      horizon,
-    ],
-    clockAxis: {
-      min: ticks[0] - lead,
-      max: EVEN_PART - lead,
-      points: levels,
-      interpolation: isHeld ? "step" : "linear",
-    },
-    timeLeft,
-    clock: apply("add", apply("log", share), apply("mul", EVEN_PART, share)),
+    times: [horizon, ...clock.times].reverse(),
+    clock: isHeld ? { ...clock, axis: held } : clock,
     mostSlices: Math.floor(entries / (levels * grid.nodes)),
   };
 }

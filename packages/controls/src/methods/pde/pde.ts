@@ -2,6 +2,7 @@ import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
+import { logSumExp } from "../../math/logs.js";
 import { evenlySpaced, greatest } from "../../math/numbers.js";
 import { assemble } from "./assemble.js";
 import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
@@ -56,7 +57,7 @@ function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced
   if (!hasNoise(problem) && !(top > slice.terminal.ceiling(grid) - UNREACHABLE)) return failed(NOTHING_FOUND);
   if (solutions.length === 0) return failed(UNSOLVED);
 
-  const logMean = top + Math.log(solutions.reduce((sum, { logMean }) => sum + Math.exp(logMean - top), 0));
+  const logMean = logSumExp(solutions.map(({ logMean }) => logMean));
   return {
     status: "ok",
     control: assemble(NAME, solutions, buildShifts),

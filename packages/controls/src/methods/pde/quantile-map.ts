@@ -1,6 +1,7 @@
 import type { Axis } from "@girsanov/sde";
-import { type Density, logHeights } from "./density.js";
+import { cumulative, quantiles } from "../../assembly/tilts.js";
 import { evenlySpaced, greatest } from "../../math/numbers.js";
+import { type Density, logHeights } from "./density.js";
 
 /** The untilted draws at which a map is tabulated. They lie within ±6.34. */
 export const RAW_AXIS: Axis = { min: -6.5, max: 6.5, points: 417, interpolation: "linear" };
@@ -71,36 +72,16 @@ function defended(density: Density): [nodes: number[], values: number[]] {
   return [nodes, values];
 }
 
-/** The share of the integral that lies below each node, by the trapezoidal rule. */
-function sharesBelow(nodes: readonly number[], values: readonly number[]): number[] {
-  const sums = [0];
-  for (let i = 1; i < nodes.length; i++)
-    sums.push(sums[i - 1] + (values[i - 1] + values[i]) * (nodes[i] - nodes[i - 1]));
-  return sums.map((sum) => sum / sums[nodes.length - 1]);
-}
-
 /** Φ at the raw nodes, kept off 0 and 1. It need not be exact, since the ratio comes from the map itself. */
-const RAW_SHARES = sharesBelow(
+const RAW_SHARES = cumulative(
   RAW_NODES,
   RAW_NODES.map((z) => Math.exp(-0.5 * z * z)),
-).map((share) => 4e-11 + (1 - 8e-11) * share);
+).map((mass, _, below) => 4e-11 + ((1 - 8e-11) * mass) / below.at(-1)!);
 
 /** The increasing map, at the nodes of `RAW_AXIS`, that takes a standard normal draw to about the density. */
 export function quantileMap(density: Density): number[] {
-  const [nodes, values] = defended(density);
-  const shares = sharesBelow(nodes, values);
-  let i = 1;
   let previous = -Infinity;
-  return RAW_SHARES.map((share) => {
-    while (shares[i] < share) i++;
-    const quantile = nodes[i] - ((shares[i] - share) / (shares[i] - shares[i - 1])) * (nodes[i] - nodes[i - 1]);
-    return (previous = Math.max(quantile, previous + 1e-8));
-  });
-}
-
-/** The map's slope on the interval that starts at each node. The last node repeats the one before. */
-export function slopesOf(map: readonly number[]): number[] {
-  const spacing = (RAW_AXIS.max - RAW_AXIS.min) / (RAW_AXIS.points - 1);
-  const slopes = map.slice(1).map((value, i) => (value - map[i]) / spacing);
-  return [...slopes, slopes[slopes.length - 1]];
+  return quantiles(...defended(density), RAW_SHARES).map(
+    (quantile) => (previous = Math.max(quantile, previous + 1e-8)),
+  );
 }

@@ -1,10 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
+import { dot, moved } from "../../math/vectors.js";
 import { modeOf } from "./density.js";
 import { type Line, parameterLines, startDirection } from "./directions.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { moved } from "../../math/numbers.js";
 import { highest } from "./probes.js";
 import { Family } from "./slice.js";
 import type { Survey } from "./survey.js";

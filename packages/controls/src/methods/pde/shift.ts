@@ -2,6 +2,7 @@ import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, Table } from "@girsanov/sde";
 import { clipped, combination, hasNoise, isZero, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
+import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
 import { clamp, evenlySpaced, greatest } from "../../math/numbers.js";
 import { displacement, gradientIn } from "./alignment.js";
 import { between, FRAME_STEPS } from "./frame.js";
@@ -52,7 +53,7 @@ function gradientTable(solution: Solution): Table {
       values.push(...rounded(nodes.map((y) => timeLeft * gradient(y + moved))));
     }
   }
-  return { axes: [mesh.clockAxis, ...layerAxes(layers), axis], values };
+  return { axes: [mesh.clock.axis, ...layerAxes(layers), axis], values };
 }
 
 /** The table's coordinate of a state, and its derivative by the chart's. */
@@ -61,23 +62,16 @@ function coordinate({ layers, mesh, alignment, frame }: Solution, x: Expr, table
   let y = chart.formula(x);
   let stretch = number(1);
   if (frame) {
-    const axis: Axis = { min: 0, max: horizon, points: FRAME_STEPS + 1, interpolation: "linear" };
-    const times = evenlySpaced(axis, axis.points);
-    const ofTime = (label: string, f: (t: number) => number): Expr =>
-      tables.add(label, [axis], times.map(f))(variable("t"));
-    stretch = ofTime("frame stretch", (t) => 1 / frame.poseAt(t).scale);
-    const offCentre = apply(
-      "sub",
-      y,
-      ofTime("frame centre", (t) => frame.centreAt(t)),
-    );
+    const time = evenTimes(horizon, FRAME_STEPS + 1);
+    const series = seriesOn(time, tables);
+    stretch = series(time.times.map((t) => 1 / frame.poseAt(t).scale));
+    const offCentre = apply("sub", y, series(time.times.map((t) => frame.centreAt(t))));
     y = apply("add", apply("mul", offCentre, stretch), frame.centreAt(horizon));
   }
   if (!alignment) return { y, stretch };
   const displacements = alignment.rates.map((rate, k) => {
-    const rateAt = tables.add("rate", [mesh.clockAxis], rounded(rate).reverse());
     const change = apply("sub", variable(parameterNames[k]), alignment.reference[k]);
-    return apply("mul", rateAt(mesh.clock), change);
+    return apply("mul", seriesOn(mesh.clock, tables)(rounded(rate).reverse()), change);
   });
   return { y: apply("sub", y, sum(displacements)), stretch };
 }
@@ -95,10 +89,10 @@ export function buildShifts(solution: Solution, tables: Tables): Expr[] {
   const { y, stretch } = coordinate(solution, x, tables);
   const s = index && combination(index.direction, problem.draws);
   const layer = s ? [tables.perParticle("layer", layerPosition(layers, s, tables))] : [];
-  const scaled = tables.add("gradient", table.axes, table.values)(mesh.clock, ...layer, y);
-  const gradient = apply("mul", scaled, apply("div", stretch, mesh.timeLeft));
+  const scaled = tables.add("gradient", table.axes, table.values)(mesh.clock.argument, ...layer, y);
+  const gradient = apply("mul", scaled, apply("div", stretch, mesh.clock.timeLeft));
   // Several times the shift that would spend the whole action in the time left.
-  const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.timeLeft));
+  const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.clock.timeLeft));
   return diffusion.map((sigma) => {
     if (isZero(sigma)) return sigma;
     return clipped(apply("mul", chart.noise(sigma, x), gradient), cap);

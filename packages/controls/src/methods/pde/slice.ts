@@ -7,10 +7,11 @@ import {
   solveHjb1d,
 } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
+import { clamp, evenlySpaced } from "../../math/numbers.js";
+import { moved } from "../../math/vectors.js";
 import { type Density, DRAW_MESH, sampleDensity } from "./density.js";
 import { Frame, poseOf } from "./frame.js";
 import type { Model } from "./model.js";
-import { clamp, evenlySpaced, moved } from "../../math/numbers.js";
 import type { Survey } from "./survey.js";
 import { Terminal } from "./terminal.js";
 

@@ -1,12 +1,12 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
-import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
-import { dot } from "../../math/vectors.js";
-import type { Density } from "./density.js";
+import { rawDraw, type Tilt } from "@girsanov/sde";
 import { combination, sum } from "../../analysis/formulas.js";
-import { layerAxes, layerPosition } from "./layer-axis.js";
-import { identityMap, quantileMap, RAW_AXIS, relativeVariance, slopesOf } from "./quantile-map.js";
-import type { Layer } from "./stack.js";
 import type { Tables } from "../../assembly/tables.js";
+import { halfSquares, piecewiseLinear } from "../../assembly/tilts.js";
+import type { Density } from "./density.js";
+import { layerAxes, layerPosition } from "./layer-axis.js";
+import { identityMap, quantileMap, RAW_AXIS, relativeVariance } from "./quantile-map.js";
+import type { Layer } from "./stack.js";
 
 /** An index is left alone if it causes less relative variance than the tilt's safeguards would. */
 const LEAST_VARIANCE = 0.08;
@@ -41,15 +41,12 @@ export function transportTilt(
 
   /** Maps the draws' component along `direction`, with one map for each layer if a layer is `given`. */
   const transport = (direction: readonly number[], maps: number[][], given: Expr[]): Expr => {
-    const axes = given.length > 0 ? layerAxes(layers) : [];
-    const stepAxis: Axis = { ...RAW_AXIS, interpolation: "step" };
     const raw = combination(direction, rawNames);
-    const mapped = tables.add("map", [...axes, RAW_AXIS], maps.flat())(...given, raw);
-    const slope = tables.add("slope", [...axes, stepAxis], maps.flatMap(slopesOf))(...given, raw);
+    const readers = piecewiseLinear(maps, given.length > 0 ? layerAxes(layers) : [], RAW_AXIS, tables);
+    const [mapped, slope] = readers.map((read) => read(...given, raw));
     const move = apply("sub", mapped, raw);
     direction.forEach((weight, i) => weight !== 0 && terms[i].push(apply("mul", weight, move)));
-    const halfSquares = apply("mul", apply("mul", 0.5, move), apply("add", mapped, raw));
-    logRatios.push(apply("sub", halfSquares, apply("log", slope)));
+    logRatios.push(apply("sub", halfSquares(mapped, raw), apply("log", slope)));
     return mapped;
   };
 
@@ -61,14 +58,4 @@ export function transportTilt(
     transport(startDirection, startMaps(layers), s ? [layerPosition(layers, s, tables)] : []);
   }
   return logRatios.length > 0 ? { draws: terms.map(sum), logRatio: sum(logRatios) } : undefined;
-}
-
-/** Moves the draws' mean to `centre`. Returns `undefined` if that is the origin. */
-export function translation(names: readonly string[], centre: readonly number[]): Tilt | undefined {
-  const square = dot(centre, centre);
-  if (square === 0) return undefined;
-  return {
-    draws: names.map((name, i) => apply("add", variable(rawDraw(name)), centre[i] + 0)),
-    logRatio: apply("sub", combination(centre, names), 0.5 * square),
-  };
 }

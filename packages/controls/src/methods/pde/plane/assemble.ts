@@ -2,45 +2,24 @@ import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { gradient2d } from "@girsanov/pde-fd";
 import type { Axis, Control, ControlComponent } from "@girsanov/sde";
 import { clipped, isZero, sum } from "../../../analysis/formulas.js";
+import { mixtureOf } from "../../../assembly/mixture.js";
 import { Tables } from "../../../assembly/tables.js";
-import { evenlySpaced, greatest, indexAmong } from "../../../math/numbers.js";
+import { givenTimes, type GradedAxis, seriesOn } from "../../../assembly/time-axis.js";
 import { type Frame, gridOf } from "./frames.js";
 import type { Stage } from "./pass.js";
 import type { Route } from "./routes.js";
 import { tiltOf } from "./start.js";
 
-/** Each component gets at least about this share of the samples, in case its weight is misjudged. */
+/** Each component gets at least this share of the samples, in case its weight is misjudged. */
 const LEAST_SHARE = 0.05;
-const CLOCK_POINTS = 1025;
-
-/** The time as the tables read it. They have a row for each level but the last. */
-interface Clock {
-  readonly axis: Axis;
-  readonly level: Expr;
-  /** The time left, but no less than the last step. */
-  readonly timeLeft: Expr;
-}
-
-function clockOf({ times, plane: { horizon } }: Stage, tables: Tables): Clock {
-  const rows = times.slice(0, -1);
-  const shortest = horizon - rows.at(-1)!;
-  const timeLeft = apply("max", apply("sub", horizon, variable("t")), shortest);
-  const logs: Axis = { min: Math.log(shortest), max: Math.log(horizon), points: CLOCK_POINTS, interpolation: "linear" };
-  const levels = evenlySpaced(logs, CLOCK_POINTS).map((log) => indexAmong(rows, horizon - Math.exp(log)));
-  const axis: Axis = { min: 0, max: rows.length - 1, points: rows.length, interpolation: "linear" };
-  return { axis, level: tables.add("level", [logs], levels)(apply("log", timeLeft)), timeLeft };
-}
 
 /** The shifts σᵀ∇V, from tables of (time left)·∇V, which changes slowly with time where V is sharp. */
-function shiftsOf({ times, plane }: Stage, route: Route, { axis, level, timeLeft }: Clock, tables: Tables): Expr[] {
+function shiftsOf({ times, plane }: Stage, route: Route, clock: GradedAxis, tables: Tables): Expr[] {
   const { problem, charts, horizon } = plane;
   const frames = route.frames.slice(0, -1);
-  const ofFrame = (key: keyof Frame): Expr =>
-    tables.add(
-      `frame ${key}`,
-      [axis],
-      frames.map((frame) => frame[key]),
-    )(level);
+  const { axis, argument: level, timeLeft } = clock;
+  const series = seriesOn(clock, tables);
+  const ofFrame = (key: keyof Frame): Expr => series(frames.map((frame) => frame[key]));
   const states = problem.states.map(({ name }) => variable(name));
   const offX = apply("sub", charts[0].formula(states[0]), ofFrame("x"));
   const offY = apply(
@@ -69,13 +48,11 @@ function shiftsOf({ times, plane }: Stage, route: Route, { axis, level, timeLeft
 /** One component for each route. */
 export function assemble(name: string, stage: Stage, routes: readonly Route[]): Control {
   const tables = new Tables();
-  const clock = clockOf(stage, tables);
-  const top = greatest(routes.map(({ start }) => start.logMean));
-  const weights = routes.map(({ start }) => Math.exp(start.logMean - top) + LEAST_SHARE);
-  const total = weights.reduce((sum, weight) => sum + weight);
-  const components = routes.map((route, k): ControlComponent => {
-    const tilt = tiltOf(stage.plane.problem.draws, route.start);
-    return { share: weights[k] / total, shifts: shiftsOf(stage, route, clock, tables), ...(tilt && { tilt }) };
-  });
-  return { name, components, tables: tables.tables };
+  const clock = givenTimes(stage.times.slice(0, -1), stage.plane.horizon, tables);
+  const logs = routes.map(({ start }) => start.logMean);
+  const componentsOf = (k: number): ControlComponent[] => {
+    const tilt = tiltOf(stage.plane.problem.draws, routes[k].start);
+    return [{ share: 1, shifts: shiftsOf(stage, routes[k], clock, tables), ...(tilt && { tilt }) }];
+  };
+  return mixtureOf(name, logs, LEAST_SHARE * logs.length, componentsOf, tables).control;
 }

@@ -3,6 +3,7 @@ import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import type { BuildOptions, Built, Construction } from "../../../construction.js";
+import { logSumExp } from "../../../math/logs.js";
 import { greatest } from "../../../math/numbers.js";
 import { assemble } from "./assemble.js";
 import type { Frame } from "./frames.js";
@@ -94,8 +95,7 @@ function* attempt(problem: Problem, options: BuildOptions, meter: { work: number
   const routes = yield* findRoutes(set.stage, set.bulk, set.nodes);
   if (typeof routes === "string") return failed(routes);
 
-  const top = greatest(routes.map(({ start }) => start.logMean));
-  const logMean = top + Math.log(routes.reduce((sum, { start }) => sum + Math.exp(start.logMean - top), 0));
+  const logMean = logSumExp(routes.map(({ start }) => start.logMean));
   const rateOnly = routes.some((route) => isRough(set.stage, route));
   const prediction = { log10: logMean / Math.LN10, source: NAME, rateOnly };
   return { status: "ok", control: assemble(NAME, set.stage, routes), prediction, ...meter };

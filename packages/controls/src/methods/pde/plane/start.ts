@@ -1,7 +1,7 @@
-import { apply, variable } from "@girsanov/model/formula";
-import { rawDraw, type Tilt } from "@girsanov/sde";
-import { sum } from "../../../analysis/formulas.js";
-import { greatest } from "../../../math/numbers.js";
+import type { Tilt } from "@girsanov/sde";
+import { gaussianTilt } from "../../../assembly/tilts.js";
+import { logMeanExp, softmax } from "../../../math/logs.js";
+import { diagonal } from "../../../math/matrices.js";
 import type { Cloud } from "./frames.js";
 import type { Plane } from "./model.js";
 import { PATHS } from "./pilot.js";
@@ -49,9 +49,7 @@ export function fitStart(plane: Plane, logValue: (x: number, y: number) => numbe
       const log = logRatios.reduce((total, term) => total + term, logValue(...points[n]));
       return Number.isFinite(log + points[n][0] + points[n][1]) ? log : -Infinity;
     });
-    const top = greatest(logs);
-    const total = logs.reduce((total, log) => total + Math.exp(log - top), 0);
-    const weights = logs.map((log) => Math.exp(log - top) / total);
+    const weights = softmax(logs);
     const average = (f: (z: readonly number[]) => number): number =>
       weights.reduce((mean, weight, n) => mean + weight * f(candidates[n]), 0);
     const before = centre;
@@ -59,7 +57,7 @@ export function fitStart(plane: Plane, logValue: (x: number, y: number) => numbe
     sd = centre.map((mean, j) => Math.sqrt(average((z) => (z[j] - mean) ** 2)));
     const isMoving = centre.some((mean, j) => Math.abs(mean - before[j]) > 0.5 * widths[j] || sd[j] > widths[j]);
     if (!isMoving || round === MOST_ROUNDS) {
-      return { logMean: top + Math.log(total / count), centre, sd, cloud: resampled(points, weights) };
+      return { logMean: logMeanExp(logs), centre, sd, cloud: resampled(points, weights) };
     }
   }
 }
@@ -69,13 +67,5 @@ export function tiltOf(names: readonly string[], start: Start): Tilt | undefined
   const centre = start.centre.map((mean) => (Math.abs(mean) < 0.1 ? 0 : mean));
   const sd = start.sd.map((value) => (Math.abs(value - 1) < 0.1 ? 1 : Math.max(value, LEAST_SD)));
   if (centre.every((mean, j) => mean === 0 && sd[j] === 1)) return undefined;
-  const logRatios = names.map((name, j) => {
-    const z = variable(name);
-    const raw = apply("div", apply("sub", z, centre[j]), sd[j]);
-    return apply("sub", apply("mul", 0.5, apply("mul", apply("sub", z, raw), apply("add", z, raw))), Math.log(sd[j]));
-  });
-  return {
-    draws: names.map((name, j) => apply("add", centre[j], apply("mul", sd[j], variable(rawDraw(name))))),
-    logRatio: sum(logRatios),
-  };
+  return gaussianTilt(names, centre, diagonal(sd.map((value) => 1 / value)));
 }

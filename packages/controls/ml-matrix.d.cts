@@ -1,0 +1,1 @@
+export function loadMatrices(): typeof import("ml-matrix");

@@ -1,0 +1,82 @@
+// A control is steep near the horizon, where V = log v tends to log|G|, so the rows of its tables crowd there.
+
+import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import type { Axis } from "@girsanov/sde";
+import { sum } from "../analysis/formulas.js";
+import { bisect, evenlySpaced, indexAmong } from "../math/numbers.js";
+import { axisOver, indexAxis, Tables } from "./tables.js";
+
+/** The times of a table's rows, which are evenly spaced in some function of `t`. */
+export interface TimeAxis {
+  readonly times: readonly number[];
+  readonly axis: Axis;
+  /** That function, at which to read the table. */
+  readonly argument: Expr;
+}
+
+export interface GradedAxis extends TimeAxis {
+  /** The time that is left, but no less than the rows resolve. */
+  readonly timeLeft: Expr;
+}
+
+const t = variable("t");
+const LOOKUP_POINTS = 1025;
+
+/** From 0 to `last`, even in t. */
+export function evenTimes(last: number, points: number): TimeAxis {
+  const axis = axisOver({ min: 0, max: last }, points);
+  return { times: evenlySpaced(axis, points), axis, argument: t };
+}
+
+/** From `last` back to 0, even in log s + weight·s, where s = last + layer − t. The weight keeps early rows closer. */
+export function logTimes(last: number, layer: number, points: number, weight = 0): GradedAxis {
+  const end = last + layer;
+  const graded = (s: number): number => Math.log(s) + weight * s;
+  const axis = axisOver({ min: graded(layer), max: graded(end) }, points);
+  const times = evenlySpaced(axis, points).map(
+    (node) => end - (weight ? bisect((s) => graded(s) < node, layer, end) : Math.exp(node)),
+  );
+  const timeLeft = apply("max", apply("sub", end, t), layer);
+  const argument = sum([apply("log", timeLeft), ...(weight ? [apply("mul", weight, timeLeft)] : [])]);
+  return { times: times.fill(last, 0, 1).fill(0, -1), axis, argument, timeLeft };
+}
+
+/** From 0 to the last deadline, with `count` cells before each that are even in the root of the time left until it. */
+export function rootTimes(deadlines: readonly number[], count: number): GradedAxis {
+  const spans = deadlines.map((end, k) => ({ end, length: end - (deadlines[k - 1] ?? 0), row: (k + 1) * count }));
+  const bySpan = (value: (span: (typeof spans)[number]) => Expr): Expr =>
+    spans.map(value).reduceRight((later, own, k) => apply("if", apply("lt", t, deadlines[k]), own, later));
+  const left = (end: number, least: number): Expr => apply("max", apply("sub", end, t), least);
+  const times = spans.flatMap(({ end, length }) =>
+    Array.from({ length: count }, (_, j) => end - length * (1 - j / count) ** 2),
+  );
+  return {
+    times: [...times, deadlines.at(-1)!],
+    axis: indexAxis(times.length + 1),
+    argument: bySpan(({ end, length, row }) =>
+      apply("sub", row, apply("mul", count / Math.sqrt(length), apply("sqrt", left(end, 0)))),
+    ),
+    timeLeft: bySpan(({ end, length }) => left(end, length / count ** 2)),
+  };
+}
+
+/** Any increasing times before the horizon. It costs a lookup to find a time's place among them. */
+export function givenTimes(times: readonly number[], horizon: number, tables: Tables): GradedAxis {
+  const fine = logTimes(times.at(-1)!, horizon - times.at(-1)!, LOOKUP_POINTS);
+  const places = fine.times.map((time) => indexAmong(times, time));
+  return { times, axis: indexAxis(times.length), argument: seriesOn(fine, tables)(places), timeLeft: fine.timeLeft };
+}
+
+/** The formula of `t` that takes these values at an axis's times. */
+export type Series = (values: readonly number[], interpolation?: Axis["interpolation"]) => Expr;
+
+/** Equal values share one table, which a step then reads once. */
+export function seriesOn({ axis, argument }: TimeAxis, tables: Tables): Series {
+  const known = new Map<string, Expr>();
+  return (values, interpolation = axis.interpolation) => {
+    if (values.every((value) => value === values[0])) return number(values[0] + 0);
+    const identity = interpolation + values.join();
+    if (!known.has(identity)) known.set(identity, tables.add("series", [{ ...axis, interpolation }], values)(argument));
+    return known.get(identity)!;
+  };
+}
