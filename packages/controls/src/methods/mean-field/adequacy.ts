@@ -1,9 +1,9 @@
 import { compileFormulas } from "@girsanov/model/formula";
 import { dot, weightedDot } from "../../math/vectors.js";
+import type { Goal } from "./goals.js";
 import { fromChart, type Grid, widened } from "./grid.js";
 import { choices, kindsOf, lasting, type Node } from "./kinds.js";
-import type { Route } from "./search.js";
-import type { Sweep } from "./sweep.js";
+import type { Path, Response, Sweep } from "./sweep.js";
 
 /** The mass that may lie on the last nodes of a grid. */
 const EDGE_MASS = 1e-6;
@@ -86,7 +86,7 @@ export function betterGrid(sweep: Sweep): Grid | undefined {
  * Whether one particle far beyond the grid could rival the whole population's move, as it can where a mean has a heavy
  * tail. The log density at the horizon is continued as a parabola, and must not rise again once it is weighted.
  */
-export function farParticlesMatter({ sweep, path: { m, p }, response, goal }: Route): boolean {
+export function farParticlesMatter(sweep: Sweep, { m, p }: Path, response: Response, goal: Goal): boolean {
   const { grid, population, kernel } = sweep;
   const { state, moments, particles, problem } = population;
   const { steps, points } = grid;

@@ -51,7 +51,7 @@ export function* steeredRoutes(routes: readonly Route[], horizon: number): Slice
   for (const rough of routes) {
     const solver = new Solver(rough.sweep.population);
     const route = yield* sharpened(rough, solver, routes.length > 4 ? 2 : 4);
-    if (farParticlesMatter(route) || farKindsMatter(route.sweep))
+    if (farParticlesMatter(route.sweep, route.path, route.response, route.goal) || farKindsMatter(route.sweep))
       return "a mean has so heavy a tail that a few far particles may carry the event";
     const feedback = yield* feedbackOf(route, solver.scales(route), route.sweep.population.problem.horizon < horizon);
     if (feedback) {
