@@ -24,7 +24,8 @@ export interface Outcome {
   readonly seconds: Result["seconds"];
 }
 
-function known(value: number): number | null {
+/** A result has `null` for a number that is not known. */
+export function known(value: number): number | null {
   return Number.isFinite(value) ? value : null;
 }
 

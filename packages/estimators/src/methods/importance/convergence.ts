@@ -4,6 +4,7 @@ import type { Setup } from "../../contract/setup.js";
 import { costOf } from "../../sampling/cost.js";
 import { enlarged } from "../../sampling/sizes.js";
 import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
+import type { BiasBound } from "./design.js";
 import { knowsVariance } from "./first-pilot.js";
 import { type Pilot, type Pilots, power, slope } from "./pilots.js";
 import { type Resolution, VarianceModel } from "./variance-model.js";
@@ -23,9 +24,6 @@ const FASTEST_RATE = 1.75;
 const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 /** The effective sample size that a resolution needs to see that its difference is large. */
 const ROUGH_EFFECTIVE_SIZE = 400;
-
-/** The bias at a size, in the unit of `Statistics`. */
-export type BiasBound = (size: number) => number;
 
 /** The size of a pilot's mean difference, and its standard error. Both are Infinity if the pilot is of no use. */
 function measure({ pilot: { stats } }: Resolution): { gap: number; error: number } {

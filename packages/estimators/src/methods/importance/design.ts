@@ -7,13 +7,15 @@ import { type MeasureChange, measureChangeOf } from "../../sampling/measure-chan
 import { simulatorOf } from "../../setup/simulator.js";
 import { studentQuantile } from "../../statistics/student.js";
 import { AIM } from "../../statistics/tolerance.js";
-import type { BiasBound } from "./convergence.js";
 
 /** Enough laws for their scatter to give an honest error. */
 export const LEAST_LAWS = 32;
 /** A larger law leaves the cache, so more laws are preferred to it. */
 const CACHED_LAW = 2 ** 15;
 export const LARGEST_LAW = 2 ** 20;
+
+/** The bias at a size, in the unit of `Statistics`. */
+export type BiasBound = (size: number) => number;
 
 /** What the pilots found, in the unit of a `Statistics`. */
 export interface PilotEstimates {

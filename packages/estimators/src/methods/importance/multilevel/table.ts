@@ -2,6 +2,7 @@ import { portableLog } from "@girsanov/rng";
 import type { Level } from "../../../contract/job.js";
 import type { LevelTable } from "../../../contract/result.js";
 import type { Setup } from "../../../contract/setup.js";
+import { known } from "../../../output/result.js";
 import { operationsOf, totalOf, workOf } from "../../../sampling/cost.js";
 import type { Term } from "./sum.js";
 
@@ -13,7 +14,6 @@ function slopeOf(values: readonly number[]): number | null {
   return points.length < 2 ? null : covariance / points.reduce((sum, { l }) => sum + (l - centre) * (l - centre), 0);
 }
 
-const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
 const negated = (slope: number | null): number | null => slope && -slope;
 
 /** `levels` hold the sizes that were run. */
