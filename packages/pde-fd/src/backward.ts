@@ -1,10 +1,11 @@
 import { BandedSystem } from "./banded.js";
+import { isBounded, readBoundary, type End } from "./boundary.js";
 import { cellAverages, hasCorner } from "./cell-averages.js";
 import { coefficientsAt, diverged, evaluate, vectorise, type Interval } from "./coefficients.js";
 import { allFinite, atNodes, checkedData, nodesOf, spacingOf } from "./grid.js";
 import type { HjbProblem1d } from "./hjb.js";
+import { checkProblem1d } from "./keys.js";
 import { knotsOf } from "./pieces.js";
-import { checkMemory } from "./memory.js";
 import { nextStop, resolveLevels, stepWeights } from "./time-levels.js";
 import type { Data1d, Solution1d, Status } from "./types.js";
 
@@ -32,7 +33,8 @@ interface LinearState {
  * The error is absolute; `solveHjb1d` is the solver for small values.
  */
 export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d {
-  checkMemory([problem.grid.nodes], problem.times);
+  checkProblem1d(problem, ["terminal", "breakpoints"]);
+  const ends = readBoundary(problem.boundary, "linear");
   const { grid, terminal } = problem;
   const x = nodesOf(grid);
   const fill = vectorise(problem.coefficients);
@@ -40,7 +42,8 @@ export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d 
   const given = atNodes(terminal, at, x);
   const knots = knotsOf(x, problem.breakpoints);
   const averaged = typeof terminal === "function" ? cellAverages(at, x, knots) : given;
-  const singular = hasCorner(averaged);
+  // The data seldom meet a condition at the ends, which makes a corner there.
+  const singular = isBounded(ends) || hasCorner(averaged);
   const times = resolveLevels(problem.times, singular ? "end" : undefined);
   const end = times[times.length - 1];
 
@@ -60,7 +63,8 @@ export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d 
     while (state.time < interval.end) {
       // The first step is backward Euler, so it is short; BDF2 is stable while steps at most double.
       const longest = state.lastStep > 0 ? 2 * state.lastStep : interval.end / 8;
-      state = step(state, interval, nextStop(state.time, interval.end, longest), system, spacingOf(grid));
+      const time = nextStop(state.time, interval.end, longest);
+      state = step(state, interval, time, system, spacingOf(grid), ends, times[k] + (interval.end - time));
     }
     if (!allFinite(state.values)) return finish(diverged(times[k]));
     values.push(state.values);
@@ -69,8 +73,16 @@ export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d 
   return finish({ status: "ok" });
 }
 
-/** One step of BDF2. The potential enters as an integrating factor, so it cannot make the system singular. */
-function step(state: LinearState, interval: Interval, time: number, system: BandedSystem, dx: number): LinearState {
+/** One step of BDF2, to `time` before the data, which is `t`. The potential enters as an integrating factor, so it cannot make the system singular. */
+function step(
+  state: LinearState,
+  interval: Interval,
+  time: number,
+  system: BandedSystem,
+  dx: number,
+  ends: readonly End[],
+  t: number,
+): LinearState {
   const lastStep = time - state.time;
   const { gamma, omega } = stepWeights(lastStep, state.lastStep, Infinity);
   const { drift, diffusion } = coefficientsAt(interval, time);
@@ -85,9 +97,12 @@ function step(state: LinearState, interval: Interval, time: number, system: Band
     const history = earlier[i] + omega * (earlier[i] - growth * state.earlier[i]);
     system.setRow(i, 0, flow - spread, 1 + 2 * spread, -flow - spread, 0, history);
   }
-  // v continues as a straight line beyond each edge.
-  system.foldGhost(-1, 1, 0);
-  system.foldGhost(1, 1, 0);
+  ends.forEach((end, k) => {
+    // Beyond a reflecting end v is its mirror image, and beyond an unbounded one a straight line.
+    if (end === "reflecting" || end === "unbounded")
+      system.foldGhost(k === 0 ? -1 : 1, end === "reflecting" ? -1 : 1, 0);
+    else system.setRow(k * (drift.length - 1), 0, 0, 1, 0, 0, end === "absorbing" ? 0 : end(t));
+  });
   const values = new Float64Array(drift.length);
   system.solve(values);
   return { time, lastStep, values, earlier };

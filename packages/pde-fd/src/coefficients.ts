@@ -1,3 +1,4 @@
+import { checkKeys } from "./keys.js";
 import type { CoefficientArrays1d, Failure, FillCoefficients1d, ScalarCoefficients1d } from "./types.js";
 
 const NAMES = ["drift", "diffusion", "potential"] as const;
@@ -12,10 +13,8 @@ export function vectorise(coefficients: FillCoefficients1d | ScalarCoefficients1
   if (coefficients?.diffusion === undefined) {
     throw new TypeError("coefficients has no diffusion. Give { drift, diffusion }, or a function (t, x, out).");
   }
+  checkKeys("coefficients", { ...coefficients }, NAMES);
   for (const [name, value] of Object.entries(coefficients)) {
-    if (!NAMES.some((known) => known === name)) {
-      throw new TypeError(`coefficients.${name} is unknown. Use ${NAMES.join(", ")}.`);
-    }
     if (!["number", "function", "undefined"].includes(typeof value)) {
       throw new TypeError(`coefficients.${name} is of type ${typeof value}. Give a number, or a function (t, x).`);
     }

@@ -1,9 +1,11 @@
+import { isBounded, isSource, readBoundary, type Boundary1d, type End } from "./boundary.js";
+import { BoundedMarch } from "./chain/bounded.js";
 import { blend, diverged, evaluate, vectorise, zeroCoefficients } from "./coefficients.js";
 import { nodesOf, shifted, spacingOf } from "./grid.js";
+import { checkKeys, checkProblem1d } from "./keys.js";
 import { emptyData, pointMassData, readLogData, type LogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
 import { balance, logIntegral, openingBalance, projectOnNodes, sealingRises, type MassBalance } from "./mass.js";
-import { checkMemory } from "./memory.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   CoefficientArrays1d,
@@ -24,10 +26,11 @@ export interface FokkerPlanckProblem1d {
   /** A unit mass at one point, or a log density, which is not normalised for you. */
   readonly initial:
     { readonly pointMass: number } | { readonly logDensity: Data1d; readonly breakpoints?: readonly number[] };
+  readonly boundary?: Boundary1d;
 }
 
 export type FokkerPlanckSolution1d = Solution1d & {
-  /** `logDensities[k][i]` is log ρ(times[k], x[i]). Finite, except in the initial data. */
+  /** `logDensities[k][i]` is log ρ(times[k], x[i]). Without a boundary it is finite, except in the initial data. */
   readonly logDensities: readonly Float64Array[];
   /** The log of the mass on the grid at each level. It falls as mass leaves through the edges. */
   readonly logMasses: Float64Array;
@@ -36,90 +39,124 @@ export type FokkerPlanckSolution1d = Solution1d & {
 };
 
 interface Level {
-  readonly coefficients: CoefficientArrays1d;
-  readonly adjoint: CoefficientArrays1d;
-  readonly state: LogState;
-  readonly mass: MassBalance;
+  readonly logDensity: Float64Array;
+  readonly logMass: number;
+  readonly firstOrderSteps: number;
+  readonly advance: Advance;
 }
+
+/** The next level, given its coefficients and its time since the start. It changes nothing, so it can be a trial. */
+type Advance = (coefficients: CoefficientArrays1d, time: number) => Level | undefined;
 
 /** Coefficients are extrapolated over at most this many of their last interval. */
 const LONGEST_EXTRAPOLATION = 4;
 
 /**
  * Solves ∂ₜρ = −(b·ρ)ₓ + ½(a·ρ)ₓₓ forward in time, for log ρ. The coefficients may depend on ρ (McKean–Vlasov).
- * Second order in space and time. The edges stand for an unbounded line.
+ * Second order in space and time. An end without a boundary condition stands for an unbounded line.
  */
 export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanckSolution1d {
-  checkMemory([problem.grid.nodes], problem.times);
+  checkProblem1d(problem, ["initial"]);
+  const ends = readBoundary(problem.boundary, "log");
   const { grid } = problem;
   const x = nodesOf(grid);
   const spacing = spacingOf(grid);
   let times = resolveLevels(problem.times);
   const fill = densityFill(problem.coefficients);
-  const data = readInitial(problem);
+  const data = readInitial(problem, ends);
   const start = times[0];
 
   const projected = projectOnNodes(grid, data);
   const logMass = logIntegral(projected, spacing);
-  const restore = (values: Float64Array, correction: number): Float64Array => shifted(values, correction + data.offset);
-  const logDensities = [data.given.some(Number.isFinite) ? data.given : restore(projected, 0)];
+  const logDensities = [data.given.some(Number.isFinite) ? data.given : shifted(projected, data.offset)];
   const logMasses = [logMass + data.offset];
   let firstOrderSteps = 0;
   const finish = (status: Status): FokkerPlanckSolution1d => {
     const reached = times.slice(0, logDensities.length);
     return { ...status, x, times: reached, logDensities, logMasses: Float64Array.from(logMasses), firstOrderSteps };
   };
-  if (data.pieces?.length === 0) return finish(emptyData("initial.logDensity"));
+  if (data.pieces?.length === 0 && !ends.some(isSource)) return finish(emptyData("initial.logDensity"));
 
   const coefficientsAt = (t: number, logDensity: () => Float64Array): CoefficientArrays1d | Failure => {
     let density: Float64Array | undefined;
     return evaluate((t, x, out) => fill(t, x, out, () => (density ??= logDensity().map(Math.exp))), t, x);
   };
-  const first = coefficientsAt(start, () => restore(projected, 0));
+  const first = coefficientsAt(start, () => shifted(projected, data.offset));
   if ("status" in first) return finish(first);
-  const age = ageOf(grid, data, first);
+  const age = isBounded(ends) ? 0 : ageOf(grid, data, first);
   if (needsGrading(age, times)) times = resolveLevels(problem.times, "start");
-  const march = new LogMarch(grid, data, age, times);
 
-  const advance = (level: Level, coefficients: CoefficientArrays1d, t: number): Level | undefined => {
-    const adjoint = adjointOf(coefficients, spacing);
-    const riseLimits = sealingRises(level.mass, coefficients, spacing);
-    const interval = { start: level.state.time, end: t - start, from: level.adjoint, to: adjoint, riseLimits };
-    const state = march.advance(level.state, interval);
-    if (state === undefined) return undefined;
-    const mass = balance(level.mass, interval.end - interval.start, state.values, coefficients, spacing);
-    return Number.isFinite(mass.logMass) ? { coefficients, adjoint, state, mass } : undefined;
-  };
-
-  const adjoint = adjointOf(first, spacing);
-  const mass = openingBalance(data, logMass);
-  let level: Level = { coefficients: first, adjoint, state: march.start(adjoint), mass };
-  let older = first;
+  let advance = isBounded(ends)
+    ? withBoundary(new BoundedMarch(grid, [data], ends, [], times, "forward"), first, spacing)
+    : onWholeLine(new LogMarch(grid, data, age, times), first, spacing, data, logMass);
+  let [older, last] = [first, first];
   for (let k = 1; k < times.length; k++) {
     // The callback sees a trial step under extrapolated coefficients, whose error is of third order.
     const coefficients = coefficientsAt(times[k], () => {
       const ratio = k > 1 ? (times[k] - times[k - 1]) / (times[k - 1] - times[k - 2]) : 0;
-      const guess = blend(older, level.coefficients, 1 + Math.min(ratio, LONGEST_EXTRAPOLATION));
-      const trial = advance(level, guess, times[k]);
-      return trial ? restore(trial.state.values, trial.mass.correction) : logDensities[k - 1];
+      const guess = blend(older, last, 1 + Math.min(ratio, LONGEST_EXTRAPOLATION));
+      return advance(guess, times[k] - start)?.logDensity ?? logDensities[k - 1];
     });
     if ("status" in coefficients) return finish(coefficients);
-    const next = advance(level, coefficients, times[k]);
+    const next = advance(coefficients, times[k] - start);
     if (next === undefined) return finish(diverged(times[k]));
-    logDensities.push(restore(next.state.values, next.mass.correction));
-    logMasses.push(Math.min(next.mass.logMass, next.mass.logTotal) + data.offset);
-    firstOrderSteps = next.state.firstOrderSteps;
-    older = level.coefficients;
-    level = next;
+    logDensities.push(next.logDensity);
+    logMasses.push(next.logMass);
+    firstOrderSteps = next.firstOrderSteps;
+    [older, last, advance] = [last, coefficients, next.advance];
   }
   return finish({ status: "ok" });
 }
 
-function readInitial({ initial, grid }: FokkerPlanckProblem1d): LogData {
+/** On the whole line, log ρ solves the adjoint equation, and its mass is balanced after each level. */
+function onWholeLine(
+  march: LogMarch,
+  first: CoefficientArrays1d,
+  spacing: number,
+  data: LogData,
+  logMass: number,
+): Advance {
+  const from =
+    (before: LogState, adjoint: CoefficientArrays1d, massBefore: MassBalance): Advance =>
+    (coefficients, end) => {
+      const to = adjointOf(coefficients, spacing);
+      const riseLimits = sealingRises(massBefore, coefficients, spacing);
+      const state = march.advance(before, { start: before.time, end, from: adjoint, to, riseLimits });
+      const mass = state && balance(massBefore, end - before.time, state.values, coefficients, spacing);
+      if (!state || !mass || !Number.isFinite(mass.logMass)) return undefined;
+      return {
+        logDensity: shifted(state.values, mass.correction + data.offset),
+        logMass: Math.min(mass.logMass, mass.logTotal) + data.offset,
+        firstOrderSteps: state.firstOrderSteps,
+        advance: from(state, to, mass),
+      };
+    };
+  const adjoint = adjointOf(first, spacing);
+  return from(march.start(adjoint), adjoint, openingBalance(data, logMass));
+}
+
+/** With a boundary, the chain moves mass from node to node, and so needs no balance. */
+function withBoundary(
+  march: BoundedMarch,
+  from: CoefficientArrays1d,
+  spacing: number,
+  before = march.start(),
+): Advance {
+  return (to, end) => {
+    const state = march.advance(before, { start: before.time, end, from, to });
+    if (state === undefined) return undefined;
+    const { values, firstOrderSteps } = state;
+    const advance = withBoundary(march, to, spacing, state);
+    return { logDensity: values, logMass: logIntegral(values, spacing), firstOrderSteps, advance };
+  };
+}
+
+function readInitial({ initial, grid }: FokkerPlanckProblem1d, ends: readonly End[]): LogData {
+  checkKeys("initial", initial, ["pointMass", "logDensity", "breakpoints"]);
   if (typeof initial !== "object" || initial === null || "pointMass" in initial === "logDensity" in initial) {
     throw new TypeError("initial must name one law. Give either { pointMass: x } or { logDensity }.");
   }
-  if ("pointMass" in initial) return pointMassData(initial.pointMass, grid);
+  if ("pointMass" in initial) return pointMassData(initial.pointMass, grid, ends);
   return readLogData("initial.logDensity", initial.logDensity, grid, initial.breakpoints);
 }
 
@@ -130,7 +167,7 @@ function densityFill(
     return (t, x, { drift, diffusion }, density) => coefficients(t, x, { drift, diffusion }, density);
   }
   const fill = vectorise(coefficients);
-  if ("potential" in coefficients) {
+  if ("potential" in coefficients && coefficients.potential !== undefined) {
     throw new TypeError("The Fokker–Planck equation conserves mass and takes no potential. Remove it.");
   }
   return fill;

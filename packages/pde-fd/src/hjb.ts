@@ -1,10 +1,13 @@
-import { diverged, evaluate, vectorise } from "./coefficients.js";
+import { isBounded, isSource, readBoundary, type Boundary1d } from "./boundary.js";
+import { BoundedMarch, type Margin } from "./chain/bounded.js";
+import { diverged, evaluate, vectorise, type Interval } from "./coefficients.js";
 import { nodesOf, shifted } from "./grid.js";
+import { checkProblem1d } from "./keys.js";
 import { emptyData, readLogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading } from "./log-march.js";
-import { checkMemory } from "./memory.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
+  CoefficientArrays1d,
   Data1d,
   FillCoefficients1d,
   Grid1d,
@@ -22,10 +25,11 @@ export interface HjbProblem1d {
   readonly logTerminal: Data1d;
   /** Where `logTerminal` jumps. Needed only for a window much narrower than a cell. */
   readonly breakpoints?: readonly number[];
+  readonly boundary?: Boundary1d;
 }
 
 export type HjbSolution1d = Solution1d & {
-  /** `logValues[k][i]` is V(times[k], x[i]). Finite, except in the terminal data. */
+  /** `logValues[k][i]` is V(times[k], x[i]). Without a boundary it is finite, except in the terminal data. */
   readonly logValues: readonly Float64Array[];
   /** Steps that fell back on the first-order scheme. Many of them mean that the grid is too coarse. */
   readonly firstOrderSteps: number;
@@ -34,15 +38,26 @@ export type HjbSolution1d = Solution1d & {
 /**
  * Solves ∂ₜV + b·Vₓ + ½a·(Vₓₓ + Vₓ²) + c = 0 backward in time, so that V = log E[|G(X(T))|·exp(∫c dt) | X(t) = x].
  * This is the log of eq. (36) of Ben Rached et al. (2024), and σ·Vₓ is their control (37).
- * Second order in space and time. The edges stand for an unbounded line.
+ * Second order in space and time. An end without a boundary condition stands for an unbounded line.
  */
 export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
-  checkMemory([problem.grid.nodes], problem.times);
+  checkProblem1d(problem, ["logTerminal", "breakpoints"]);
+  return solveInLogs(problem, [problem.logTerminal], []);
+}
+
+/** V before any barrier is crossed, from the terminal data of each phase. */
+export function solveInLogs(
+  problem: Omit<HjbProblem1d, "logTerminal">,
+  logTerminals: readonly Data1d[],
+  margins: readonly Margin[],
+): HjbSolution1d {
   const { grid } = problem;
+  const ends = readBoundary(problem.boundary, "log");
   const x = nodesOf(grid);
   let times = resolveLevels(problem.times);
   const fill = vectorise(problem.coefficients);
-  const data = readLogData("logTerminal", problem.logTerminal, grid, problem.breakpoints);
+  const phases = logTerminals.map((terminal) => readLogData("logTerminal", terminal, grid, problem.breakpoints));
+  const [data] = phases;
   const end = times[times.length - 1];
 
   const logValues = [data.given];
@@ -50,24 +65,35 @@ export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
   const finish = (status: Status): HjbSolution1d => {
     return { ...status, x, times: times.slice(-logValues.length), logValues: logValues.reverse(), firstOrderSteps };
   };
-  if (data.pieces?.length === 0) return finish(emptyData("logTerminal"));
+  if (phases.every(({ pieces }) => pieces?.length === 0) && !ends.some(isSource))
+    return finish(emptyData("logTerminal"));
 
   let from = evaluate(fill, end, x);
   if ("status" in from) return finish(from);
-  const age = ageOf(grid, data, from);
+  const hasWalls = isBounded(ends) || margins.length > 0;
+  const age = hasWalls ? 0 : ageOf(grid, data, from);
   if (needsGrading(age, times)) times = resolveLevels(problem.times, "end");
-  const march = new LogMarch(grid, data, age, times);
-  let state = march.start(from);
+  const advance = hasWalls
+    ? follow(new BoundedMarch(grid, phases, ends, margins, times, "backward"), from)
+    : follow(new LogMarch(grid, data, age, times), from);
 
   for (let k = times.length - 2; k >= 0; k--) {
     const to = evaluate(fill, times[k], x);
     if ("status" in to) return finish(to);
-    const next = march.advance(state, { start: state.time, end: end - times[k], from, to });
+    const next = advance({ start: end - times[k + 1], end: end - times[k], from, to });
     if (next === undefined) return finish(diverged(times[k]));
-    logValues.push(shifted(next.values, data.offset));
+    logValues.push(hasWalls ? next.values : shifted(next.values, data.offset));
     firstOrderSteps = next.firstOrderSteps;
-    state = next;
     from = to;
   }
   return finish({ status: "ok" });
+}
+
+/** A march as a function that takes it over one interval after another. */
+function follow<State>(
+  march: { start(first: CoefficientArrays1d): State; advance(state: State, interval: Interval): State | undefined },
+  first: CoefficientArrays1d,
+): (interval: Interval) => State | undefined {
+  let state: State | undefined = march.start(first);
+  return (interval) => (state &&= march.advance(state, interval));
 }

@@ -1,4 +1,6 @@
 export { solveBackward1d, type BackwardProblem1d, type BackwardSolution1d } from "./backward.js";
+export { solveBarriers1d, type Barrier1d, type BarrierProblem1d } from "./barriers.js";
+export type { Boundary1d, BoundaryCondition } from "./boundary.js";
 export { solveFokkerPlanck1d, type FokkerPlanckProblem1d, type FokkerPlanckSolution1d } from "./fokker-planck.js";
 export { gradient1d, interpolate1d } from "./grid.js";
 export { solveHjb1d, type HjbProblem1d, type HjbSolution1d } from "./hjb.js";

@@ -1,5 +1,6 @@
+import type { End } from "./boundary.js";
 import { riseLimit } from "./edges.js";
-import { atNodes, cellCurvature, checkedData, nodesOf, spacingOf } from "./grid.js";
+import { atNodes, cellCurvature, checkedData, greatest, nodesOf, spacingOf } from "./grid.js";
 import { knotsOf, linearPieces, type Piece } from "./pieces.js";
 import { shapeOf, type Shape } from "./shape.js";
 import type { Data1d, Failure, Grid1d } from "./types.js";
@@ -34,12 +35,14 @@ export function readLogData(name: string, data: Data1d, grid: Grid1d, breakpoint
   return describe(grid, given, pieces.length > 0 ? pieces : linearPieces(at, knots, LAST_SEARCH_DEPTH));
 }
 
-export function pointMassData(point: number, grid: Grid1d): LogData {
-  if (typeof point !== "number" || !(point > grid.min && point < grid.max)) {
+/** A unit mass inside the grid, or on an end that reflects. */
+export function pointMassData(point: number, grid: Grid1d, ends: readonly End[]): LogData {
+  const isOnWall = [grid.min, grid.max].some((edge, k) => point === edge && ends[k] === "reflecting");
+  if (typeof point !== "number" || !(isOnWall || (point > grid.min && point < grid.max))) {
     throw new RangeError(`initial.pointMass is ${point}. Give a point inside the grid, (${grid.min}, ${grid.max}).`);
   }
   const half = Math.max(0.5 * POINT_WIDTH * spacingOf(grid), 1e-14 * Math.abs(point));
-  const [from, to] = [point - half, point + half];
+  const [from, to] = [point === grid.min ? point : point - half, point === grid.max ? point : point + half];
   const height = -Math.log(to - from);
   return describe(grid, new Float64Array(grid.nodes).fill(-Infinity), [{ from, to, atFrom: height, atTo: height }]);
 }
@@ -66,7 +69,7 @@ function describe(grid: Grid1d, given: Float64Array, pieces: readonly Piece[] | 
   const spacing = spacingOf(grid);
   const last = grid.nodes - 1;
   const outline = pieces === undefined ? given : outlineOf(pieces, grid);
-  const offset = outline.reduce((most, value) => Math.max(most, value), -Infinity);
+  const offset = greatest(outline);
   const values = given.map((value) => value - offset);
 
   const slopeOf = (piece?: Piece): number => (piece ? (piece.atTo - piece.atFrom) / (piece.to - piece.from) : 0);

@@ -1,4 +1,4 @@
-import { nodesOf, spacingOf } from "./grid.js";
+import { greatest, nodesOf, spacingOf } from "./grid.js";
 import type { LogData } from "./log-data.js";
 import type { CoefficientArrays1d, Grid1d } from "./types.js";
 
@@ -8,15 +8,9 @@ const CONTAINED = 7;
 const TOLERATED_EXCESS = 0.02;
 const SIDES = [-1, 1] as const;
 
-function highest(values: Float64Array): number {
-  let most = -Infinity;
-  for (let i = 0; i < values.length; i++) most = Math.max(most, values[i]);
-  return most;
-}
-
 /** The log of the trapezoidal integral of exp(values). */
 export function logIntegral(values: Float64Array, spacing: number): number {
-  const peak = highest(values);
+  const peak = greatest(values);
   if (peak === -Infinity) return peak;
   let sum = -0.5 * (Math.exp(values[0] - peak) + Math.exp(values[values.length - 1] - peak));
   for (let i = 0; i < values.length; i++) sum += Math.exp(values[i] - peak);
@@ -104,7 +98,7 @@ export function balance(
     const { edge, velocity, spread } = edgeFlux(coefficients, side, spacing);
     leakRate += (velocity - spread * outwardRise(values, side)) * Math.exp(values[edge] - marched);
   }
-  const contained = before.contained && Math.max(values[0], values[values.length - 1]) < highest(values) - CONTAINED;
+  const contained = before.contained && Math.max(values[0], values[values.length - 1]) < greatest(values) - CONTAINED;
   const logMass = contained ? before.logMass - 0.5 * step * (before.leakRate + leakRate) : marched;
   return { logTotal, logMass, leakRate, correction: Math.min(logMass, logTotal) - marched, contained };
 }

@@ -1,5 +1,13 @@
 import { describe, expect, test } from "vitest";
-import { gradient1d, interpolate1d, solveBackward1d, solveFokkerPlanck1d, solveHjb1d } from "../src/index.js";
+import {
+  gradient1d,
+  interpolate1d,
+  solveBackward1d,
+  solveBarriers1d,
+  solveFokkerPlanck1d,
+  solveHjb1d,
+  solveHjb2d,
+} from "../src/index.js";
 import { worst } from "./exact.js";
 
 const grid = { min: -2, max: 2, nodes: 21 };
@@ -26,9 +34,39 @@ describe.each(solvers)("$name", ({ solve }) => {
     [{ times: [0, 1, 1] }, /each greater/],
     [{ coefficients: { drift: 1 } }, /no diffusion/],
     [{ coefficients: { diffusion: 1, drfit: 1 } }, /drfit is unknown/],
+    [{ boundaries: { left: "absorbing" } }, /problem.boundaries is unknown. Did you mean boundary\?/],
+    [{ scheme: "implicit" }, /problem.scheme is unknown. Remove it; the keys are grid, times, coefficients/],
+    [{ barriers: [{ below: 0 }] }, /problem.barriers is unknown/],
+    [{ grid: { ...grid, periodic: true } }, /grid.periodic is unknown/],
+    [{ times: { strat: 0.5, end: 1, steps: 4 } }, /times.strat is unknown. Did you mean start\?/],
+    [{ boundary: "absorbing" }, /Give { left, right }/],
+    [{ boundary: { lower: "absorbing" } }, /boundary.lower is unknown. Remove it; the keys are left, right/],
+    [{ boundary: { left: "periodic" } }, /boundary.left is "periodic". Give "absorbing"/],
+    [{ boundary: { left: { value: 1, slope: 0 } } }, /boundary.left.slope is unknown/],
+    [{ boundary: { left: { value: 1, logValue: 0 } } }, /must name one value/],
+    [{ boundary: { right: { value: () => NaN } } }, /boundary.right is NaN at t = /],
     [{ coefficients: { diffusion: "1" } }, /Give a number/],
     [{ coefficients: { diffusion: -1 } }, /not σ/],
   ])("refuses %j", (change, message) => expect(() => solve(change)).toThrow(message));
+
+  test("takes another solver's data, a solution's fields, and keys that are undefined", () => {
+    const times = [0, 0.5, 1];
+    const plain = solve({ times });
+    const data = { terminal: Math.sin, logTerminal: (x: number) => x, initial: { pointMass: 0 }, breakpoints: [] };
+    const others = Object.assign({}, ...solvers.map((other) => other.solve({ times }))) as object;
+    expect(solve({ ...others, ...data, boundary: undefined, label: undefined })).toEqual(plain);
+    expect(solve({ times, boundary: {} })).toEqual(plain);
+  });
+
+  test("lets an instance of a class have its own fields, but no misspelt key", () => {
+    class Times {
+      readonly end = 1;
+      readonly steps = 4;
+      readonly step = 0.25;
+    }
+    expect(solve({ times: new Times() })).toEqual(solve({}));
+    expect(() => solve({ times: Object.assign(new Times(), { Start: 0.5 }) })).toThrow(/Did you mean start/);
+  });
 
   test("calls back once per level", () => {
     const seen: number[] = [];
@@ -63,6 +101,33 @@ test("bad data are refused", () => {
   expect(() => forward({ initial: { pointMass: 3 } })).toThrow(/inside the grid/);
   expect(() => forward({ initial: {} })).toThrow(/either/);
   expect(() => forward({ coefficients: { diffusion: 1, potential: 1 } })).toThrow(/no potential/);
+});
+
+test("a solver in logs refuses a boundary value that could be a log, or has none", () => {
+  for (const solve of [hjb, forward]) {
+    expect(() => solve({ boundary: { left: 0 } })).toThrow(/whether it is a value or its log/);
+    expect(() => solve({ boundary: { left: { value: -1 } } })).toThrow(/not negative/);
+  }
+  expect(() => forward({ initial: { pointMass: 0, weight: 2 } })).toThrow(/initial.weight is unknown/);
+});
+
+test("bad barriers are refused", () => {
+  const solve = (barriers: unknown): unknown =>
+    solveBarriers1d({ ...base, logTerminal: () => 0, barriers: barriers as [] });
+  expect(() => solve({ below: 1 })).toThrow(/must be an array/);
+  expect(() => solve([1])).toThrow(/barriers\[0\] must name one side/);
+  expect(() => solve([{ below: 0, rebate: 3 }])).toThrow(/barriers\[0\].rebate is unknown/);
+  expect(() => solve([{ below: 0 }, { above: NaN }])).toThrow(/barriers\[1\] is NaN at t = 1/);
+});
+
+test.each([
+  [{ boundary: { left: "absorbing" } }, /takes no boundary/],
+  [{ potential: 1 }, /problem.potential is unknown/],
+  [{ grid: { x: grid, y: grid, sheer: 1 } }, /Did you mean shear/],
+  [{ grid: () => ({ x: grid, y: { ...grid, shear: 1 } }) }, /grid.y.shear is unknown/],
+])("the solver on the plane refuses %j", (change, message) => {
+  const problem = { ...base, grid: { x: grid, y: grid }, coefficients: { diffusionXX: 1 }, logTerminal: () => 0 };
+  expect(() => solveHjb2d({ ...problem, ...change })).toThrow(message);
 });
 
 test("data that are zero everywhere are reported", () => {

@@ -152,7 +152,7 @@ describe("trouble", () => {
     [{ times: { end: 1, steps: 1e12 } }, /too many/],
     [{ grid: (t) => gridOf([-1, 1, -1, 1], t < 1 ? 5 : 9) }, /other numbers of nodes/],
     [{ coefficients: { ...INDEPENDENT, diffusionXY: 2 } }, /no covariance/],
-    [{ coefficients: { drift: 1 } as never }, /no coefficient drift/],
+    [{ coefficients: { drift: 1 } as never }, /drift is unknown. Did you mean driftX/],
     [{ logTerminal: () => NaN }, /logTerminal is NaN/],
   ])("bad input %# throws", (change, message) => {
     expect(() => solveHjb2d({ ...plain, ...change })).toThrow(message);

@@ -1,4 +1,5 @@
 import { allFinite } from "../grid.js";
+import { checkKeys } from "../keys.js";
 import type { Lattice, Points } from "./lattice.js";
 import type { CoefficientArrays2d, FillCoefficients2d, ScalarCoefficients2d } from "./types.js";
 
@@ -8,8 +9,7 @@ const MOST_SUBSTEPS = 8;
 function vectorise(coefficients: ScalarCoefficients2d): FillCoefficients2d {
   const known = `Give a function, or an object with some of ${NAMES.join(", ")}.`;
   if (typeof coefficients !== "object" || coefficients === null) throw new TypeError(`No coefficients. ${known}`);
-  const stray = Object.keys(coefficients).find((key) => !NAMES.some((name) => name === key));
-  if (stray) throw new TypeError(`There is no coefficient ${stray}. ${known}`);
+  checkKeys("coefficients", { ...coefficients }, NAMES);
   return (t, x, y, out) => {
     for (const name of NAMES) {
       const [given = 0, values] = [coefficients[name], out[name]];

@@ -1,5 +1,6 @@
 import { diverged } from "../coefficients.js";
-import { allFinite, shifted } from "../grid.js";
+import { allFinite, greatest, shifted } from "../grid.js";
+import { checkKeys, checkProblemKeys, GRID_KEYS } from "../keys.js";
 import { checkMemory } from "../memory.js";
 import { resolveLevels } from "../time-levels.js";
 import type { Status, TimeLevels } from "../types.js";
@@ -29,8 +30,17 @@ export type HjbSolution2d = Status & {
 
 /** `solveHjb2d` as a generator that pauses often, for callers that must stay responsive. */
 export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbSolution2d> {
-  const { grid } = problem;
-  const gridAt = typeof grid === "function" ? grid : () => grid;
+  if ("boundary" in problem && problem.boundary !== undefined) {
+    throw new TypeError("solveHjb2d takes no boundary: its edges stand for the whole plane. Remove the key.");
+  }
+  checkProblemKeys(problem, ["logTerminal"]);
+  const gridOfTime = problem.grid;
+  const gridAt = (t: number): Grid2d => {
+    const grid = typeof gridOfTime === "function" ? gridOfTime(t) : gridOfTime;
+    checkKeys("grid", grid, ["x", "y", "shear"]);
+    for (const axis of ["x", "y"] as const) checkKeys(`grid.${axis}`, grid[axis], GRID_KEYS);
+    return grid;
+  };
   const given = problem.times;
   const end = given && typeof given === "object" && "end" in given ? given.end : resolveLevels(given).at(-1)!;
   const grids = [gridAt(end)];
@@ -45,7 +55,7 @@ export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbS
     const count = logValues.length;
     return { ...status, times: times.slice(-count), grids: grids.reverse(), logValues: logValues.reverse() };
   };
-  const offset = logValues[0].reduce((most, value) => Math.max(most, value));
+  const offset = greatest(logValues[0]);
   if (offset === -Infinity) {
     const message =
       "logTerminal is -Infinity at every point sampled. Move the grid to where G is not zero, or refine it.";

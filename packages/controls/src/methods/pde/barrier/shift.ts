@@ -5,9 +5,7 @@ import type { Tables } from "../../../assembly/tables.js";
 import { layerAxes, layerPosition } from "../layer-axis.js";
 import { clamp, evenlySpaced, linearAt } from "../../../math/numbers.js";
 import { rounded } from "../shift.js";
-import { spacingOf } from "../slice.js";
 import type { BarrierSolution } from "./barrier.js";
-import { slopesOf } from "./march.js";
 import type { BarrierFamily, BarrierSlice } from "./slice.js";
 
 const MOST_ENTRIES = 105_000;
@@ -57,7 +55,7 @@ function gradientTable({ layers, grid, times }: BarrierSolution, open: readonly 
       .map((next, level) => chainsAt(times[level] + (next - times[level]) / (2 * slice.family.substeps)));
     return open.flatMap((phase, k) =>
       chains.flatMap((chain, level) => {
-        const slopes = continued(slopesOf(slice.logValues[level][phase], chain[k], spacingOf(grid)));
+        const slopes = continued(chain[k].slopes(slice.logValues[level][phase]));
         return rounded(positions.map((position) => linearAt(slopes, position)));
       }),
     );

@@ -1,4 +1,5 @@
 import type { Grid1d } from "@girsanov/pde-fd";
+import { Chain, type ChainsAt, marchBack, marchForward, type PhaseLevels } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
 import { type Density, sampleDensity } from "../density.js";
 import { startDirection } from "../directions.js";
@@ -8,9 +9,7 @@ import { evenlySpaced, greatest } from "../../../math/numbers.js";
 import { Family, type Levels, Slice, spacingOf } from "../slice.js";
 import type { Survey } from "../survey.js";
 import { Terminal } from "../terminal.js";
-import { Chain } from "./chain.js";
 import { exploreBarriers } from "./domain.js";
-import { type ChainsAt, marchBack, marchForward, type PhaseLevels } from "./march.js";
 import { deadlinesOf, type Prospect, prospectsOf } from "./phases.js";
 
 /** The slices of a problem with `ever`. Their frames stand still. */

@@ -1,8 +1,6 @@
 import { logHeights } from "../density.js";
 import { evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
-import { spacingOf } from "../slice.js";
 import { type Survey, tolerance } from "../survey.js";
-import { slopesOf } from "./march.js";
 import { levelsBefore } from "./phases.js";
 import type { BarrierSlice } from "./slice.js";
 
@@ -61,7 +59,7 @@ export function surveyBarriers(slice: BarrierSlice, range: Range): Survey | unde
     const least = Math.min(peak, start.logMean) - tolerance(action);
     if (peak < start.logMean - 2 * tolerance(action) - action / 2) continue;
     chains.forEach((chain, k) => {
-      const slopes = slopesOf(slice.logValues[level][chain.phase], chain, spacingOf(grid));
+      const slopes = chain.slopes(slice.logValues[level][chain.phase]);
       occupations[k].forEach((log, i) => {
         if (!(log > Math.max(least, peak - 2 * tolerance(action)))) return;
         points.push(y[i]);

@@ -1,0 +1,4 @@
+/** For girsanov's own packages. Nothing here is promised to last. */
+export { Chain } from "./chain/chain.js";
+export { marchBack, marchForward, type ChainsAt, type PhaseLevels } from "./chain/march.js";
+export { spacingOf } from "./grid.js";
