@@ -1,6 +1,6 @@
 import { solveBvp } from "../packages/odesolve/dist/index.js";
 import * as known from "../packages/odesolve/test/problems.js";
-import { figure, median, startPeer } from "./support.js";
+import { figure, median, notRun, startPeer } from "./support.js";
 
 const ROUNDS = 5;
 const ERRORS = [1e-4, 1e-8];
@@ -101,6 +101,7 @@ export async function bvp() {
   console.log("  SciPy is given analytic Jacobians of the equations; we take differences");
   const peer = await startPeer("bvp_scipy.py", ["scipy"]);
   if (peer) for (const error of ERRORS) await compare(peer, error);
+  else notRun("SciPy");
   peer?.close();
 
   // Ten small solves stand against one large one, so that both meet as much garbage collection.

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { end, SERVER_PROGRAM, startServer, written } from "../packages/cluster/test/server.js";
-import { example, figure, fromRoot } from "./support.js";
+import { example, figure, fromRoot, notRun } from "./support.js";
 
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 30);
 const TICKS_PER_SECOND = 100;
@@ -44,7 +44,7 @@ async function localRun() {
 
 export async function cluster() {
   console.log("Two one-thread queue workers against two local threads, from start to exit");
-  if (!SERVER_PROGRAM) return console.log("  Skipped: neither redis-server nor valkey-server is on PATH.");
+  if (!SERVER_PROGRAM) return notRun("No redis-server or valkey-server is on PATH");
   const local = await localRun();
   const server = await startServer();
   const workers = [1, 2].map(() => command("worker", "--queue", server.url, "--threads", "1"));

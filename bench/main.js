@@ -1,16 +1,22 @@
-// npm run bench [-- NAME ...]. Run it on an idle machine, and trust only ratios from one run.
+// npm run bench [-- NAME ... --peers LIST --with CHECKOUT]. Run it on an idle machine, and trust only ratios from one run.
+import { existsSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
+import { resolve } from "node:path";
+import { parseArgs } from "node:util";
 import { bvp } from "./bvp.js";
 import { cluster } from "./cluster.js";
+import { compare } from "./compare.js";
 import { coverage } from "./coverage.js";
 import { general } from "./general.js";
 import { instanton } from "./instanton.js";
 import { mainExample } from "./main-example.js";
 import { peers } from "./peers.js";
+import { PEERS } from "./peers/start.js";
 import { population } from "./population.js";
 import { random } from "./random.js";
 import { scaling } from "./scaling.js";
 import { start } from "./start.js";
+import { commandOf } from "./support.js";
 import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
 
@@ -26,15 +32,37 @@ const USUAL = {
   tolerance,
   general,
 };
-const ALL = { ...USUAL, cluster, coverage, random };
-const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
-if (!wanted.every((name) => Object.hasOwn(ALL, name))) {
-  console.error(`The benchmarks are ${Object.keys(ALL).join(", ")}.`);
+const ALL = { ...USUAL, cluster, compare, coverage, random };
+
+function readArguments() {
+  const options = { peers: { type: "string" }, with: { type: "string" } };
+  const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  const wanted = positionals.length > 0 ? positionals : Object.keys(USUAL);
+  const peerNames = values.peers?.split(",") ?? Object.keys(PEERS);
+  // npm runs scripts in the root, but a path is relative to where the command was typed.
+  const other = values.with && resolve(process.env.INIT_CWD ?? "", values.with);
+  for (const [what, names, known] of [
+    ["benchmarks", wanted, ALL],
+    ["peers", peerNames, PEERS],
+  ]) {
+    if (!names.every((name) => Object.hasOwn(known, name)))
+      throw new Error(`The ${what} are ${Object.keys(known).join(", ")}.`);
+  }
+  if (wanted.includes("compare") && !(other && existsSync(commandOf(other))))
+    throw new Error("compare needs --with and the path of another checkout, in which `npm run build` has been run.");
+  return { wanted, peerNames, other };
+}
+
+let request;
+try {
+  request = readArguments();
+} catch (error) {
+  console.error(error.message);
   process.exit(2);
 }
 
 console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.versions.node}`);
-for (const name of wanted) {
+for (const name of request.wanted) {
   console.log();
-  await ALL[name]();
+  await ALL[name](request);
 }

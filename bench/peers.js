@@ -1,50 +1,16 @@
-// Us beside Numba, NumPy, JAX, Diffrax and C++. Each side is a process that answers "WORKLOAD SAMPLES" with
-// "SECONDS CPU-SECONDS SAMPLES MEAN STANDARD-ERROR"; it may round the samples up to whole batches.
-// On a busy machine, BENCH_CLOCK=cpu compares processor time instead of wall time.
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { launcher, startCompiled, startSides } from "./peers/start.js";
-import { shiftTable, WORKLOADS } from "./peers/workloads.js";
+// Us beside C++, Numba, NumPy, JAX and Diffrax. On a busy machine, BENCH_CLOCK=cpu compares processor time.
+import { existsSync, readFileSync } from "node:fs";
+import { PEERS, startCompiled, startSides } from "./peers/start.js";
+import { calibrate, checkAnswers, pooled, run, time, withTable } from "./peers/timing.js";
+import { WORKLOADS } from "./peers/workloads.js";
 import { figure, median } from "./support.js";
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 /** The length of a timed run. Ours is longer, since each call parses, builds a control and loads its kernels. */
-const SECONDS = { wasm: 3, native: 3, peer: 0.4, ceiling: 0.4 };
-const USES_CPU_TIME = process.env.BENCH_CLOCK === "cpu";
+const SECONDS = { ours: 3, peer: 0.4 };
+const EVERYDAY_PEERS = Object.values(PEERS).filter(({ role }) => role === "everyday").length;
 
-async function run(side, workload, wanted) {
-  const [wall, cpu, samples, mean, error] = (await side.ask(`${workload} ${wanted}`)).split(" ").map(Number);
-  const seconds = USES_CPU_TIME ? cpu : wall;
-  return { seconds, samples, mean, error, nanoseconds: (seconds * 1e9) / (samples * WORKLOADS[workload].units) };
-}
-
-/** Warms a side up, which fills our cache of kernels and lets V8 finish compiling, and finds its number of samples. */
-async function calibrate(side, workload) {
-  const target = SECONDS[side.role];
-  let last = await run(side, workload, Math.max(8, Math.ceil(1e6 / WORKLOADS[workload].units)));
-  do last = await run(side, workload, Math.ceil(last.samples * Math.min(8, target / last.seconds)));
-  while (last.seconds < 0.6 * target);
-  return Math.ceil((last.samples * target) / last.seconds);
-}
-
-/** A side's rounds have equal sizes. */
-function pooled(runs) {
-  const mean = runs.reduce((sum, run) => sum + run.mean, 0) / runs.length;
-  return { mean, error: Math.hypot(...runs.map(({ error }) => error)) / runs.length };
-}
-
-/** Five standard errors leave room for all the comparisons. An error above 5% would let a wrong answer through. */
-function checkAnswers(sides) {
-  const answers = sides.map(({ name, runs }) => ({ name, ...pooled(runs) }));
-  for (const a of answers) {
-    if (!(a.error < 0.05 * a.mean)) throw new Error(`${a.name} found only ${a.mean} ± ${a.error}.`);
-    const b = answers.find(({ mean, error }) => Math.abs(a.mean - mean) > 5 * Math.hypot(a.error, error));
-    if (b) throw new Error(`${a.name} found ${a.mean} ± ${a.error}, but ${b.name} ${b.mean} ± ${b.error}.`);
-  }
-}
-
-const time = ({ runs }) => median(runs.map(({ nanoseconds }) => nanoseconds));
+const isOurs = ({ role }) => role === "wasm" || role === "native";
 const speedOver = (side, other) => median(side.runs.map((run, i) => other.runs[i].nanoseconds / run.nanoseconds));
 
 function kuramotoGoals() {
@@ -67,6 +33,14 @@ function otherGoals(peer, { simple, divisions }, limits) {
   return { native: part >= 0.5 ? [1, ", since the peer is at half the limit"] : [2, ""] };
 }
 
+function printSpeeds(sides, peer, goals) {
+  for (const side of sides.filter(isOurs)) {
+    const [ratio, [goal, reason] = []] = [speedOver(side, peer), goals[side.role]];
+    const verdict = goal ? [ratio >= goal, `at least ${goal}${reason}`] : [];
+    figure(`${side.name} over ${peer.name}`, ratio.toFixed(2), ...verdict);
+  }
+}
+
 function report(sides, { operations }, limits) {
   for (const side of sides) {
     const { mean, error } = pooled(side.runs);
@@ -76,22 +50,23 @@ function report(sides, { operations }, limits) {
     );
   }
   checkAnswers(sides);
-  const [fastest] = sides.filter(({ role }) => role === "peer").sort((a, b) => time(a) - time(b));
-  if (!fastest) return;
-  const goals = operations ? otherGoals(fastest, operations, limits) : kuramotoGoals();
-  for (const side of sides.filter(({ role }) => role !== "peer")) {
-    const [ratio, [goal, reason] = []] = [speedOver(side, fastest), goals[side.role]];
-    const verdict = goal ? [ratio >= goal, `at least ${goal}${reason}`] : [];
-    figure(`${side.name} over ${fastest.name}`, ratio.toFixed(2), ...verdict);
-  }
+  const expert = sides.find(({ role }) => role === "expert");
+  if (expert) printSpeeds(sides, expert, { native: [1, ""] });
+  const everyday = sides.filter(({ role }) => role === "everyday").sort((a, b) => time(a) - time(b));
+  if (everyday.length === 0) return;
+  // The goals are set against the fastest of them all, so a run of some of them cannot judge those.
+  const goals =
+    everyday.length < EVERYDAY_PEERS ? {} : operations ? otherGoals(everyday[0], operations, limits) : kuramotoGoals();
+  printSpeeds(sides, everyday[0], goals);
 }
 
 async function compare(name, started, meter) {
   const workload = WORKLOADS[name];
-  console.log(`${workload.title}: time for a ${workload.unit}, and the answer`);
+  console.log(`${workload.title}: time for a ${workload.unit}, the answer, and our speed over the peers'`);
   const [sides, limits] = [[], []];
-  for (const side of started.filter(({ role }) => role !== "ceiling" || name === "kuramoto")) {
-    sides.push({ ...side, samples: await calibrate(side, name), runs: [] });
+  for (const side of started.filter(({ only = name }) => only === name)) {
+    const samples = await calibrate(side, name, isOurs(side) ? SECONDS.ours : SECONDS.peer);
+    sides.push({ ...side, samples, runs: [] });
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (const side of sides) side.runs.push(await run(side, name, side.samples));
@@ -100,25 +75,14 @@ async function compare(name, started, meter) {
   report(sides, workload, limits);
 }
 
-export async function peers() {
+export async function peers({ peerNames }) {
   console.log(`Beside other simulators, in double precision; medians of ${ROUNDS} interleaved rounds`);
-  console.log(
-    launcher.length > 0
-      ? `  Every side, ours too, is a warmed-up process pinned to core ${launcher.at(-1)}`
-      : "  Without taskset, every side is asked for one thread but is not pinned",
-  );
-  if (USES_CPU_TIME) console.log("  Times are processor time");
-  const directory = mkdtempSync(join(tmpdir(), "girsanov-peers-"));
-  try {
-    const table = join(directory, "shifts");
-    writeFileSync(table, shiftTable());
-    const [meter, sides] = [await startCompiled("limits.c", directory), await startSides(directory, table)];
+  await withTable(async (directory, table) => {
+    const [meter, sides] = [await startCompiled("limits.c", directory), await startSides(peerNames, directory, table)];
     try {
       for (const name of Object.keys(WORKLOADS)) await compare(name, sides, meter);
     } finally {
       for (const side of [meter, ...sides]) side?.close();
     }
-  } finally {
-    rmSync(directory, { recursive: true });
-  }
+  });
 }

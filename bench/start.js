@@ -1,23 +1,7 @@
-import { spawnSync } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { example, figure, fromRoot, median } from "./support.js";
+import { commandOf, example, figure, fromRoot, median, secondsFromStart } from "./support.js";
 
 const SEEDS = [1, 2, 3, 4, 5, 6, 7];
 const DECOUPLED = "--dt 0.02 --control instanton --laws 1 --law-particles 100000 --samples 100000";
-
-/** Each run has an empty cache of native code, as a user's first has. */
-function seconds(args) {
-  const cache = mkdtempSync(join(tmpdir(), "girsanov-"));
-  const env = { ...process.env, GIRSANOV_CACHE: cache };
-  const start = performance.now();
-  const { status, stderr } = spawnSync(process.execPath, [fromRoot("apps/cli/dist/main.js"), ...args], { env });
-  const elapsed = (performance.now() - start) / 1000;
-  rmSync(cache, { recursive: true });
-  if (status !== 0) throw new Error(`girsanov ${args.join(" ")} ended with code ${status}: ${stderr}`);
-  return elapsed;
-}
 
 const run = (name, options) => (seed) => [
   "estimate",
@@ -33,7 +17,7 @@ export function start() {
     ["dos Reis et al.'s decoupled run of 100,000", run("pinned-exp", DECOUPLED), 1],
     ["girsanov --help", () => ["--help"], 0.15],
   ]) {
-    const times = SEEDS.map((seed) => seconds(argsOf(seed)));
+    const times = SEEDS.map((seed) => secondsFromStart([commandOf(fromRoot("")), ...argsOf(seed)]));
     const text = `${median(times).toFixed(2)} s, ${Math.max(...times).toFixed(2)} s`;
     figure(label, text, median(times) < goal, `a median under ${goal} s`);
   }

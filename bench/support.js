@@ -1,10 +1,15 @@
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 
 export const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 export const example = (name) => fromRoot(`apps/cli/examples/${name}.yaml`);
+
+export const commandOf = (checkout) => join(checkout, "apps/cli/dist/main.js");
+export const libraryOf = (checkout) => pathToFileURL(join(checkout, "apps/cli/dist/index.js")).href;
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -12,6 +17,20 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 export function figure(label, text, met, goal) {
   console.log(`  ${label.padEnd(46)}${text.padEnd(20)}${goal ? `${met ? "meets" : "MISSES"} ${goal}` : ""}`.trimEnd());
   if (met === false) process.exitCode = 1;
+}
+
+/** A goal that could not be checked is not met. */
+export const notRun = (label) => figure(label, "did not run", false, "that it runs");
+
+/** The wall time of a new Node process. It has an empty cache of native code, as a user's first run has. */
+export function secondsFromStart(args) {
+  const cache = mkdtempSync(join(tmpdir(), "girsanov-"));
+  const start = performance.now();
+  const { status, stderr } = spawnSync(process.execPath, args, { env: { ...process.env, GIRSANOV_CACHE: cache } });
+  const elapsed = (performance.now() - start) / 1000;
+  rmSync(cache, { recursive: true });
+  if (status !== 0) throw new Error(`node ${args.join(" ")} ended with code ${status}: ${stderr}`);
+  return elapsed;
 }
 
 const REPORT_MEMORY = `data:text/javascript,import{isMainThread}from"node:worker_threads";

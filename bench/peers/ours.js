@@ -1,10 +1,11 @@
-// Our side, as one more peer: node ours.js BACKEND TABLE. Whole calls of `estimate` are timed.
+// Our side, as one more peer: node ours.js BACKEND TABLE [CHECKOUT]. Whole calls of `estimate` are timed.
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { estimate } from "../../apps/cli/dist/index.js";
+import { fromRoot, libraryOf } from "../support.js";
 import { WORKLOADS } from "./workloads.js";
 
-const [backend, tablePath] = process.argv.slice(2);
+const [backend, tablePath, checkout = fromRoot("")] = process.argv.slice(2);
+const { estimate } = await import(libraryOf(checkout));
 const table = new Float64Array(new Uint8Array(readFileSync(tablePath)).buffer);
 let seed = 0;
 

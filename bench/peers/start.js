@@ -1,9 +1,9 @@
-// Builds and starts the processes that ../peers.js compares, all on one core.
+// Builds and starts the processes that ../peers.js and ../compare.js time, all on one core.
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { estimate } from "../../apps/cli/dist/index.js";
-import { fromRoot, startPeer, startProcess } from "../support.js";
+import { fromRoot, notRun, startPeer, startProcess } from "../support.js";
 import { WORKLOADS } from "./workloads.js";
 
 function pinning() {
@@ -40,7 +40,8 @@ export async function startCompiled(source, directory, args = []) {
   return undefined;
 }
 
-async function startOurs(backend, table) {
+/** Starts our side, from this checkout or another. Gives `undefined`, and says why, if it cannot compile native code. */
+export async function startOurs(backend, table, checkout = fromRoot("")) {
   try {
     await estimate(WORKLOADS.kuramoto.problem, { control: "none", steps: 1, samples: 2, threads: 1, backend });
   } catch (error) {
@@ -48,23 +49,36 @@ async function startOurs(backend, table) {
     console.log(`  Skipped the native back end: ${error.message}`);
     return undefined;
   }
-  return startProcess([...launcher, process.execPath, fromRoot("bench/peers/ours.js"), backend, table]);
+  return startProcess([...launcher, process.execPath, fromRoot("bench/peers/ours.js"), backend, table, checkout]);
 }
 
-/** Starts every side that can run here. Its `role` is `wasm`, `native`, `peer` or `ceiling`. */
-export async function startSides(directory, table) {
-  const options = { launcher, args: [table], variables: ONE_THREAD };
-  const python = (name, ...others) => startPeer(`peers/with_${name}.py`, [name, ...others], options);
-  const starting = [
-    ["wasm", startOurs("wasm", table)],
-    ["native", startOurs("native", table)],
-    ["peer", python("numba")],
-    ["peer", python("numpy")],
-    ["peer", python("jax")],
-    ["peer", python("diffrax", "jax")],
-    ["peer", startCompiled("ordinary.cpp", directory, [table])],
-    ["ceiling", startCompiled("ceiling.c", directory)],
-  ];
-  const sides = await Promise.all(starting.map(async ([role, side]) => ({ role, ...(await side) })));
-  return sides.filter(({ name }) => name !== undefined);
+const compiled = (source) => (directory, table) => startCompiled(source, directory, [table]);
+const python =
+  (name, ...others) =>
+  (_, table) =>
+    startPeer(`peers/with_${name}.py`, [name, ...others], { launcher, args: [table], variables: ONE_THREAD });
+
+/** An `everyday` peer takes its normals from its language's usual library. A `reference` has no goal set against it. */
+export const PEERS = {
+  expert: { role: "expert", start: compiled("expert.cpp") },
+  ordinary: { role: "everyday", start: compiled("ordinary.cpp") },
+  numba: { role: "everyday", start: python("numba") },
+  numpy: { role: "everyday", start: python("numpy") },
+  jax: { role: "everyday", start: python("jax") },
+  diffrax: { role: "everyday", start: python("diffrax", "jax") },
+  "by-hand": { role: "reference", start: compiled("by-hand.c"), only: "kuramoto" },
+};
+
+/** Starts our two back ends, whose roles are `wasm` and `native`, and the named peers. One that cannot run is a miss. */
+export async function startSides(names, directory, table) {
+  const ours = ["wasm", "native"].map((role) => [role, { role, start: () => startOurs(role, table) }]);
+  const wanted = [...ours, ...names.map((name) => [name, PEERS[name]])];
+  const sides = await Promise.all(
+    wanted.map(async ([name, { start, ...kind }]) => {
+      const side = await start(directory, table);
+      if (!side) notRun(name);
+      return side && { ...kind, ...side };
+    }),
+  );
+  return sides.filter(Boolean);
 }

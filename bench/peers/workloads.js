@@ -1,4 +1,4 @@
-// The four workloads as we state them. common.py and ordinary.cpp state them again for the peers.
+// The four workloads as we state them. common.py and workloads.h state them again for the peers.
 import { readFileSync } from "node:fs";
 import { example } from "../support.js";
 
@@ -47,7 +47,7 @@ const text = (name) => readFileSync(example(name), "utf8");
 
 /**
  * `units` counts the particle-steps or ordered pairs of a sample. `operations` is the arithmetic that a unit needs, as
- * in ordinary.cpp: a fused multiply-add counts as two, and drawing the noise is left out.
+ * in workloads.h: a fused multiply-add counts as two, and drawing the noise is left out.
  */
 export const WORKLOADS = {
   kuramoto: {

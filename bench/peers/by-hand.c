@@ -1,4 +1,4 @@
-// The ceiling: the Kuramoto workload alone, vectorised by hand with fused multiply-adds. Like us it takes one word of
+// Our own algorithm on the Kuramoto workload, vectorised by hand with fused multiply-adds. Like us it takes one word of
 // Threefry4x32-20 for each normal, inverts the distribution function by piecewise cubics, and has sines to the last bits.
 #include <stdint.h>
 
@@ -165,5 +165,5 @@ static int sample(const char *workload, double *value) {
 
 int main(void) {
   fitCubics();
-  serve("C, vectorised by hand", sample);
+  serve("C, our algorithm by hand", sample);
 }
