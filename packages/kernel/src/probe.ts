@@ -1,7 +1,8 @@
+import type { Words } from "@girsanov/rng";
 import { Builder, type Value } from "./builder.js";
-import type { Kernel } from "./kernel.js";
 import { normal } from "./math/gaussian.js";
-import type { Program } from "./program.js";
+import type { Memory } from "./memory.js";
+import type { Program, Slot } from "./program.js";
 
 // Every native library carries this program, and must give WebAssembly's bits on it before it is used. That catches a
 // compiler, a flag or an instruction set that treats one of the primitives in its own way.
@@ -35,8 +36,15 @@ export function probe(): Program {
   return (built ??= build());
 }
 
+/** What the probe needs of a kernel. */
+interface Runner {
+  readonly memory: Memory;
+  prepare(program: Program): { bind(slot: Slot, offset: number): void; run(rows: number, lanes: number): void };
+  randomWords(key: Words, counters: readonly number[], block: number, words: readonly number[], cells: number): void;
+}
+
 /** The probe's results and its random words, on the kernel's present back end. */
-export function runProbe(kernel: Kernel): number[] {
+export function runProbe(kernel: Runner): number[] {
   const { memory } = kernel;
   const start = memory.allocate(0);
   const allocate = (count: number): number[] => Array.from({ length: count }, () => memory.allocate(CELLS));

@@ -1,5 +1,5 @@
 export { NativeError } from "@girsanov/kernel";
-export { compile } from "./compiled/engine.js";
+export { compile } from "./compiled/compile.js";
 export { FrozenFormulas } from "./compiled/frozen.js";
 export { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "./contract/control.js";
 export type { Backend, Observations, StepCosts } from "./contract/engine.js";

@@ -1,2 +1,9 @@
 // What sibling packages need. Not public: any release may change it.
+export { compilePaths } from "./compiled/compile.js";
+export type { PathFeatures, RunningIntegral } from "./contract/features.js";
+export { isInStep } from "./contract/fault.js";
+export type { PathOptions, Paths } from "./contract/paths.js";
+export { mixtureLogWeights } from "./paths/block.js";
+export type { PathSimulator } from "./paths/paths.js";
+export { pathsFromFunctions } from "./plain/from-functions.js";
 export { Condenser, hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";

@@ -63,8 +63,8 @@ export class ClauseSplitter {
       case "ge":
       case "lt":
       case "le": {
-        const [high, low] = condition.op.startsWith("g") === holds ? [a, b] : [b, a];
-        return this.#compare({ high, low, isStrict: condition.op.endsWith("t") === holds });
+        const [high, low] = (condition.op === "gt" || condition.op === "ge") === holds ? [a, b] : [b, a];
+        return this.#compare({ high, low, isStrict: (condition.op === "gt" || condition.op === "lt") === holds });
       }
       default: {
         const shown = sizeOf(condition) < 100 ? quote(printFormula(condition)) : "a number";

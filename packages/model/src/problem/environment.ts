@@ -27,10 +27,6 @@ export const Context = {
 } as const;
 export type Context = (typeof Context)[keyof typeof Context];
 
-export function isDraw(name: string): boolean {
-  return name.startsWith("z(");
-}
-
 const NOT_IN_DYNAMICS = "which can be used only in the observable, `control` and `guide`";
 const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
 
@@ -39,6 +35,8 @@ export class Environment {
   readonly algebra = new Algebra();
   /** Each as a formula of the draws and `index()` alone. */
   readonly randomParameters = new Map<string, Expr>();
+  /** The names of the draws in all that was read. */
+  readonly draws = new Set<string>();
   /** Where each node stands in its own field's text. */
   readonly positions = new Map<Expr, number>();
   readonly #values = new Map<string, Expr>();
@@ -65,7 +63,11 @@ export class Environment {
   /** The formula as written, not yet simplified. */
   read(field: Field, context: Context): Expr {
     let draws = 0;
-    const newDraw = (): Expr => variable(++draws === 1 ? `z(${field.name})` : `z(${field.name}, ${draws})`);
+    const newDraw = (): Expr => {
+      const name = ++draws === 1 ? `z(${field.name})` : `z(${field.name}, ${draws})`;
+      this.draws.add(name);
+      return variable(name);
+    };
     return parseTokens(tokenize(field.text, field.blame), {
       blame: field.blame,
       positions: this.positions,

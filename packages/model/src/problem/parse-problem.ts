@@ -11,7 +11,7 @@ import { checkDepth, checkSize, isEvent, sizeOf } from "./checks.js";
 import { readCommon, undeclaredCommonNoise } from "./common.js";
 import { toShifts, type Written } from "./control.js";
 import { type Coefficients, splitDifferential } from "./differential.js";
-import { Context, Environment, isDraw } from "./environment.js";
+import { Context, Environment } from "./environment.js";
 import { History } from "./history.js";
 import { declareNames, isNoise } from "./names.js";
 import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
@@ -94,7 +94,7 @@ function randomness(formulas: readonly Expr[], environment: Environment): Pick<P
     return value ? [{ name, value }] : [];
   });
   const names = usedIn([...formulas, ...randomParameters.map(({ value }) => value)]);
-  return { draws: names.filter(isDraw), randomParameters };
+  return { draws: names.filter((name) => environment.draws.has(name)), randomParameters };
 }
 
 /**

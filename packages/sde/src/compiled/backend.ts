@@ -5,7 +5,7 @@ import { once } from "./once.js";
 import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */
-function busyPasses({ start, draw, follow, advance, correct, observe, flags, stepStages }: Passes): Pass[] {
+function busyPasses({ start, draw, follow, advance, correct, observe, outputs, flags, stepStages }: Passes): Pass[] {
   const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPass, dividePass, ring }) => [
     momentPass,
     ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
@@ -17,6 +17,7 @@ function busyPasses({ start, draw, follow, advance, correct, observe, flags, ste
     advance,
     correct,
     observe(),
+    ...outputs(),
     flags?.lead,
     flags?.follow,
     flags?.watch,

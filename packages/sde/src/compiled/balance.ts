@@ -25,12 +25,13 @@ export function spreadArray(cells: Cells, draw: number): number {
   return cells.lasting(`spread words ${draw}`, cells.count / 2);
 }
 
-/** Sets the words of one initial draw. */
-export function spreadWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): void {
+/** Sets the words of one initial draw, and returns their offset. */
+export function spreadWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): number {
   const offset = spreadArray(cells, draw);
   const start = (2 ** 32 * uniformAt(key, { draw: FIRST_INITIAL_DRAW + draw })) | 0;
   const [{ words }, stride] = [cells.kernel.memory, strideOf(draw)];
   for (let i = 0; i < particles; i++) words[2 * offset + i] = start + Math.imul((firstParticle + i) >>> 1, stride);
+  return offset;
 }
 
 export function setMirrors(cells: Cells, { firstParticle, particles }: EnsembleSpec): void {

@@ -1,13 +1,9 @@
 import { Kernel } from "@girsanov/kernel";
-import { InputError, type Problem } from "@girsanov/model/formula";
-import { checkControl, type Control } from "../contract/control.js";
-import type { Engine, EnsembleSpec, StepCosts } from "../contract/engine.js";
+import type { Control } from "../contract/control.js";
+import type { Engine, EnsembleSpec, PathEngine, PathSpec, StepCosts } from "../contract/engine.js";
 import { Cells, isReplicated } from "../passes/cells.js";
 import { type Pass, tableName } from "../passes/pass.js";
-import { Simulator } from "../paths/simulator.js";
-import { adviseScheme } from "../schemes/advice.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
-import type { SchemeOptions } from "../schemes/options.js";
 import { KernelBackend } from "./backend.js";
 import { CompiledEnsemble } from "./ensemble.js";
 import { once } from "./once.js";
@@ -31,7 +27,7 @@ function operations(passes: readonly (Pass | undefined)[]): number {
 
 function costsOf(programs: Programs, frozen: boolean): StepCosts {
   const { noises, flags: barriers } = programs.problem;
-  const stages = programs.options.scheme === "heun" ? 2 : 1;
+  const stages = programs.step.second ? 2 : 1;
   const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
     ({ draw, advance, correct, stepStages, flags }) =>
       WORD_COST * (noises.length + barriers.length) +
@@ -47,7 +43,9 @@ function shapeOf({ samples, firstParticle, particles, steps, controlled, law, ob
   return `${samples} ${firstParticle} ${particles} ${steps} ${controlled} ${law?.particles} ${observed}`;
 }
 
-export class CompiledEngine implements Engine<CompiledEnsemble> {
+export class CompiledEngine implements PathEngine {
+  readonly outputs: number;
+  readonly normals: PathEngine["normals"];
   readonly states: number;
   readonly lawShape: Engine["lawShape"];
   readonly shares: readonly number[];
@@ -65,9 +63,11 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     const { problem, means } = programs;
     const particles = problem.particles ?? 1;
     this.states = problem.states.length;
+    this.outputs = programs.outputs.length;
+    this.normals = programs.normals;
     this.lawShape = { moments: means.moments.length, others: means.others.length };
     this.shares = control?.components.map(({ share }) => share) ?? [];
-    const fitting = BLOCK_NUMBERS / (this.states + problem.noises.length);
+    const fitting = BLOCK_NUMBERS / (programs.dynamics.names.length + problem.noises.length);
     const cells = Math.min(Math.max(fitting, LEAST_BLOCK_CELLS), MOST_BLOCK_CELLS);
     this.blockSamples = isReplicated(particles) ? 16 * Math.ceil(cells / (16 * particles)) : 1;
     for (const [name, { values }] of Object.entries(control?.tables ?? {}))
@@ -97,7 +97,11 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     return new Cells(this.kernel, 1, particles, false, this.stepSizes(steps, steps), this.tables);
   }
 
-  start(specs: readonly EnsembleSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
+  start(specs: readonly PathSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
+    if (specs[0].controlled && this.programs.supplied !== (specs[0].normals !== undefined))
+      throw new RangeError(
+        "The draws do not fit the simulator. Give `normals` if it was compiled with `supplied`, and only then.",
+      );
     const shape = specs[0].onFault ? undefined : [this.backend.name, ...specs.map(shapeOf)].join(";");
     const { thing: ensembles, release } = this.pool.lend(shape, () =>
       specs.map((spec) => this.ensemble(spec, specs[0])),
@@ -119,7 +123,7 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
     ]);
   }
 
-  private ensemble(spec: EnsembleSpec, leader: EnsembleSpec): CompiledEnsemble {
+  private ensemble(spec: PathSpec, leader: EnsembleSpec): CompiledEnsemble {
     const replicated = spec.controlled && isReplicated(this.programs.problem.particles);
     const cells = new Cells(
       this.kernel,
@@ -129,30 +133,6 @@ export class CompiledEngine implements Engine<CompiledEnsemble> {
       this.stepSizes(spec.steps, leader.steps),
       this.tables,
     );
-    return new CompiledEnsemble(this.programs, cells, spec, this.shares.length);
+    return new CompiledEnsemble(this.programs, cells, spec);
   }
-}
-
-export function checkSetup(problem: Problem, control: Control | undefined, { scheme, smoothed }: SchemeOptions): void {
-  if (control) checkControl(control, problem);
-  if (scheme !== "heun" && !smoothed) return;
-  const { heunRefusal, smoothable } = adviseScheme(problem);
-  if (heunRefusal)
-    throw new InputError(`the scheme \`heun\` cannot serve this problem: ${heunRefusal}`, "use another", {
-      key: "scheme",
-    });
-  if (smoothed && !(smoothable && scheme === "heun"))
-    throw new InputError(
-      "smoothing needs `heun`, and one barrier or additive noise and one linear condition",
-      "leave it out",
-      {
-        key: "smoothed",
-      },
-    );
-}
-
-/** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
-export function compile(problem: Problem, control?: Control, options: SchemeOptions = {}): Simulator {
-  checkSetup(problem, control, options);
-  return new Simulator(new CompiledEngine(new Programs(problem, control, options), control), problem.particles);
 }

@@ -1,137 +1,103 @@
 import { INDEX } from "@girsanov/model/formula";
-import {
-  COMPONENT_DRAW,
-  type Ensemble,
-  type EnsembleSpec,
-  FIRST_INITIAL_DRAW,
-  type Observations,
-} from "../contract/engine.js";
+import type { Observations, PathEnsemble, PathSpec } from "../contract/engine.js";
 import { type Law, lawStepAt } from "../contract/law.js";
 import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
 import { BoundPass, type Cells } from "../passes/cells.js";
+import type { Pass } from "../passes/pass.js";
 import { incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/step.js";
-import { setMirrors, spreadArray, spreadWords } from "./balance.js";
-import { Marker } from "./flags.js";
+import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
+import { FlagKeeper } from "./flags.js";
 import { Inspector } from "./inspector.js";
-import { Noise } from "./noise.js";
-import { COMPONENT, leaderName, LOG, probeName, type Programs, ratioName, SIGN, wordName } from "./programs.js";
+import { once } from "./once.js";
+import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, ratioName, SIGN } from "./programs.js";
 
 const ALL_STATES = "all states";
 
-/** A scheme's own names for a state end in the state's. */
-function equationOf(name: string): string {
-  return name.includes("integral#") ? "an integral" : `d${name.split(" ").at(-1)}`;
-}
-
 /** Particles stepped by the vector kernel. It allocates only in its constructor, and serves one simulation after another. */
-export class CompiledEnsemble implements Ensemble {
-  /** The source of each noise. */
-  private readonly noises: readonly Noise[];
-  private readonly draws: readonly Noise[];
-  /** What picks each sample's component of a mixture. */
-  private readonly picker: Noise | undefined;
-  private readonly balanced: boolean;
-  private readonly marker: Marker | undefined;
+export class CompiledEnsemble implements PathEnsemble {
+  private readonly draws: Draws;
+  private readonly flags: FlagKeeper | undefined;
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"start" | "draw" | "follow" | "advance", BoundPass>>;
   private readonly observer: BoundPass | undefined;
+  private readonly outputs: readonly BoundPass[];
   private readonly correct: BoundPass | undefined;
   private readonly increments: readonly number[];
   /** The step that is taken without noise, if samples are smoothed, and the arrays that keep its increments. */
   private readonly smoothing: { readonly step: number; readonly known: readonly number[] } | undefined;
   private readonly inspector: Inspector | undefined;
-  private readonly words: readonly string[];
+  private readonly drawNames: readonly string[];
   private readonly leaders: readonly string[];
+  private readonly places: () => Int32Array;
+  /** The step of the latest means. */
+  private step = 0;
 
   constructor(
     private readonly programs: Programs,
     private readonly cells: Cells,
-    private spec: EnsembleSpec,
-    private readonly components: number,
+    private spec: PathSpec,
   ) {
-    const { draws, noises, common } = programs.problem;
+    const { noises } = programs.problem;
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
-    this.balanced = programs.options.balanced === true && !spec.controlled;
-    const span = Math.max(draws.length, noises.length);
-    const [own, shared] = [
-      new Noise(cells, spec, span, this.balanced ? 2 : 1),
-      common.length > 0 ? new Noise(cells, spec, span, Infinity) : undefined,
-    ];
-    const sourceOf = (name: string): Noise => (common.includes(name) ? shared! : own);
-    this.noises = noises.map(sourceOf);
-    this.draws = draws.map(sourceOf);
-    const start = passes.start();
-    this.picker = start.slots.has(COMPONENT) ? new Noise(cells, spec, 1, Infinity) : undefined;
-    this.marker = passes.flags && new Marker(programs.flags, passes.flags, programs.means, cells, spec);
+    const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
+    this.draws = (spec.normals ? suppliedDraws : keyedDraws)(programs, cells, spec);
+    this.flags = passes.flags && new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
-    this.words = noises.map((_, k) => wordName(k));
+    this.drawNames = noises.map((_, k) => drawName(k));
     this.leaders = noises.map((_, k) => leaderName(k));
     this.passes = {
-      start: new BoundPass(start, cells, (name) => start.slots.get(name)?.kind === "word"),
-      draw: new BoundPass(passes.draw, cells, (name) => this.words.includes(name)),
-      follow: new BoundPass(passes.follow, cells, (name) => this.leaders.includes(name)),
-      advance: new BoundPass(passes.advance, cells),
+      start: bound(passes.start()),
+      draw: bound(passes.draw),
+      follow: bound(passes.follow),
+      advance: bound(passes.advance),
     };
-    this.observer = spec.observed ? new BoundPass(passes.observe(), cells) : undefined;
-    this.correct = passes.correct && new BoundPass(passes.correct, cells);
+    // These hold only what was last read, so a copy does without them.
+    const results = spec.observed ? [passes.observe(), ...passes.outputs()] : [];
+    for (const name of results.flatMap(({ stored }) => stored)) cells.lasting(name);
+    [this.observer, ...this.outputs] = results.map(bound);
+    this.correct = passes.correct && bound(passes.correct);
     if (programs.skipsLastNoise && spec.controlled)
       this.smoothing = { step: spec.steps - 1, known: noises.map((_, k) => cells.array(knownName(k))) };
 
     cells.lasting(ALL_STATES, cells.count * programs.problem.states.length);
-    if (this.balanced) {
-      draws.forEach((_, j) => this.passes.start.bind(wordName(j), spreadArray(cells, j)));
-      setMirrors(cells, spec);
-    }
     if (programs.problem.particles !== null) {
       const [first, { doubles }] = [cells.lasting(INDEX), cells.kernel.memory];
       for (let cell = 0; cell < cells.count; cell++)
         doubles[first + cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
     }
-    this.inspector = spec.onFault && new Inspector(cells, spec, programs.means.interactions);
+    this.places = once(() => cells.placesOfSample());
+    this.inspector = spec.onFault && new Inspector(cells, spec, programs);
   }
 
-  /** Puts the particles at time 0. The spec may differ from the first in its key, its first sample and its law's values. */
-  begin(spec: EnsembleSpec): void {
-    const { cells, draws, picker } = this;
-    const { start } = this.passes;
+  /** Puts the particles at time 0. The spec may differ from the first in its draws and its law's values. */
+  begin(spec: PathSpec): void {
+    const { draws, passes } = this;
+    const { problem, components } = this.programs;
     this.spec = spec;
-    this.stepMeans.law = this.finalMeans.law = spec.law;
-    cells.clear();
-    for (const noise of new Set([...this.noises, ...draws, picker])) noise?.address(spec.key, spec.firstSample);
-    this.marker?.begin(spec);
-    draws.forEach((noise, j) =>
-      this.balanced ? spreadWords(cells, spec, j) : start.bind(wordName(j), noise.words(FIRST_INITIAL_DRAW + j)),
-    );
-    if (picker) start.bind(wordName(draws.length), picker.words(COMPONENT_DRAW));
-    start.run(0);
-    if (!this.inspector) return;
-    const { randomParameters, states } = this.programs.problem;
-    this.inspector.check(
-      randomParameters.map(({ name, value }) => [name, value]),
-      0,
-      (name) => name,
-    );
-    this.inspector.check(
-      states.map(({ name, initial }) => [name, initial]),
-      0,
-      (name) => `${name}(0)`,
-    );
+    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means]) if (means) means.law = spec.law;
+    this.cells.clear();
+    draws.begin(spec);
+    problem.draws.forEach((_, j) => passes.start.bind(drawName(j), draws.initial(j)));
+    if (spec.controlled && components.length > 1) passes.start.bind(drawName(problem.draws.length), draws.component());
+    passes.start.run(0);
+    this.inspector?.checkStart();
   }
 
   watch(leader: this): void {
-    this.marker?.watch(leader.marker!);
+    this.flags?.watch(leader.flags!);
   }
 
   interact(step: number): Sliced<void> | void {
     const [time, lawStep] = [this.time(step), this.lawStep(step)];
     const means = step < this.spec.steps ? this.stepMeans : this.finalMeans;
-    if (!this.marker) return means.begin(time, lawStep);
-    return after(this.marker.mark(step, time, lawStep), () => means.begin(time, lawStep));
+    this.step = step;
+    if (!this.flags) return means.begin(time, lawStep);
+    return after(this.flags.mark(step, time, lawStep), () => means.begin(time, lawStep));
   }
 
   record(law: Law, step: number): void {
@@ -140,10 +106,10 @@ export class CompiledEnsemble implements Ensemble {
 
   draw(step: number): void {
     if (step === this.smoothing?.step) return this.clearIncrements();
-    const { words } = this;
-    for (let k = 0; k < words.length; k++)
-      this.passes.draw.bind(words[k], this.noises[k].words(step * words.length + k));
+    const { drawNames } = this;
+    for (let k = 0; k < drawNames.length; k++) this.passes.draw.bind(drawNames[k], this.draws.noise(step, k));
     this.passes.draw.run(this.time(step));
+    this.flags?.hearCompanions();
   }
 
   follow(leader: this, restart: boolean): void {
@@ -169,14 +135,7 @@ export class CompiledEnsemble implements Ensemble {
     const { states } = this.programs.problem;
     if (states.length === 1 && !this.cells.replicated) return this.cells.view(states[0].name, samples * particles);
     const all = this.cells.view(ALL_STATES, samples * particles * states.length);
-    states.forEach(({ name }, i) => {
-      const values = this.cells.view(name);
-      for (let sample = 0, at = i; sample < samples; sample++) {
-        for (let particle = 0; particle < particles; particle++, at += states.length) {
-          all[at] = values[this.cells.cellOf(sample, particle)];
-        }
-      }
-    });
+    states.forEach(({ name }, i) => this.cells.gather(name, particles, all.subarray(i), states.length));
     return all;
   }
 
@@ -184,11 +143,7 @@ export class CompiledEnsemble implements Ensemble {
     this.observer!.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
     const count = this.spec.controlled ? this.spec.samples : this.spec.particles;
-    this.inspector?.checkObservable(
-      this.programs.observable,
-      this.cells.view(LOG, count),
-      this.programs.problem.horizon,
-    );
+    this.inspector?.checkObservable(this.cells.view(LOG, count));
     const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
       this.programs.probes[kind].map((_, k) => this.cells.view(probeName(kind, k), count)),
     );
@@ -197,20 +152,40 @@ export class CompiledEnsemble implements Ensemble {
 
   logRatios(): Float64Array[] {
     const { samples, particles } = this.spec;
-    return Array.from({ length: this.components }, (_, k) => {
+    return this.programs.components.map((_, k) => {
       const values = this.cells.view(ratioName(k));
-      for (let sample = 0; sample < samples; sample++) {
-        for (let particle = 1; particle < particles; particle++)
-          values[sample] += values[this.cells.cellOf(sample, particle)];
-      }
-      return values;
+      const sums = values.slice(0, samples);
+      for (let particle = 1; particle < particles; particle++)
+        for (let sample = 0; sample < samples; sample++) sums[sample] += values[this.cells.cellOf(sample, particle)];
+      return sums;
     });
+  }
+
+  read(output: number, particles: number): Float64Array {
+    this.outputs[output].run(this.time(this.step));
+    return this.cells.gather(OUTPUT, particles, new Float64Array(this.spec.samples * particles));
+  }
+
+  get recordSize(): number {
+    return this.places().length;
+  }
+
+  save(sample: number, records: Float64Array, at: number): void {
+    const places = this.places();
+    const { doubles } = this.cells.kernel.memory;
+    for (let i = 0; i < places.length; i++) records[at + i] = doubles[places[i] + sample];
+  }
+
+  load(sample: number, records: Float64Array, at: number): void {
+    const places = this.places();
+    const { doubles } = this.cells.kernel.memory;
+    for (let i = 0; i < places.length; i++) doubles[places[i] + sample] = records[at + i];
   }
 
   private assign(pass: BoundPass, assignments: Assignments, time: number): void {
     this.inspector?.remember(assignments);
     pass.run(time);
-    this.inspector?.check(assignments, time, equationOf);
+    this.inspector?.checkStep(assignments, time);
   }
 
   private clearIncrements(keepIn?: readonly number[]): void {

@@ -21,14 +21,14 @@ export class FrozenFormulas {
     readonly law: Law | undefined,
   ) {
     const writer = programs.means.writer();
-    programs.extra.forEach((formula, i) => writer.store(`result ${i}`, writer.formula(formula)));
+    programs.outputs.forEach((formula, i) => writer.store(`result ${i}`, writer.formula(formula)));
     this.pass = writer.finish();
-    this.stages = programs.means.stages(programs.extra, true);
+    this.stages = programs.means.stages(programs.outputs, true);
   }
 
   /** Simulates the law, if the problem or the formulas have means. */
   static *create(problem: Problem, formulas: readonly Expr[], options: LawOptions): Sliced<FrozenFormulas> {
-    const programs = new Programs({ ...problem, particles: null }, undefined, {}, formulas);
+    const programs = new Programs({ ...problem, particles: null }, undefined, {}, { outputs: formulas });
     const engine = new CompiledEngine(programs);
     const simulator = new Simulator(engine, null);
     const [law] = simulator.needsLaw ? yield* simulator.laws(options) : [];
@@ -37,7 +37,7 @@ export class FrozenFormulas {
 
   /** The formulas with names in place of their means, and what those stand for, to evaluate them by other means. */
   get separated(): { readonly formulas: readonly Expr[]; readonly interactions: readonly Interaction[] } {
-    return { formulas: this.programs.extra, interactions: this.programs.means.interactions };
+    return { formulas: this.programs.outputs, interactions: this.programs.means.interactions };
   }
 
   /** The law at one of its steps, by name: each moment, and each particle's values that pair kernels read. */
@@ -70,7 +70,7 @@ export class FrozenFormulas {
         new Averager(cells, programs.means, this.stages, law).run(t, Math.max(0, Math.min(step, law.steps)));
       }
       new BoundPass(this.pass, cells).run(t);
-      return programs.extra.map((_, i) => cells.view(`result ${i}`).slice(0, count));
+      return programs.outputs.map((_, i) => cells.view(`result ${i}`).slice(0, count));
     } finally {
       kernel.memory.release(mark);
     }

@@ -10,10 +10,12 @@ import {
   subformulas,
   substitute,
 } from "@girsanov/model/formula";
+import { namesOf } from "../contract/control.js";
 import type { EnsembleSpec } from "../contract/engine.js";
-import type { Fault } from "../contract/fault.js";
+import { equationOf, type Fault } from "../contract/fault.js";
 import type { Cells } from "../passes/cells.js";
 import type { Assignments } from "../schemes/step.js";
+import type { Programs } from "./programs.js";
 
 /** A finite argument this large has already blown up, whatever then fails. */
 const HUGE = 1e30;
@@ -35,9 +37,9 @@ export class Inspector {
   constructor(
     private readonly cells: Cells,
     private readonly spec: EnsembleSpec,
-    interactions: readonly Interaction[],
+    private readonly programs: Programs,
   ) {
-    this.interactions = new Map(interactions.map((interaction) => [interaction.name, interaction]));
+    this.interactions = new Map(programs.means.interactions.map((interaction) => [interaction.name, interaction]));
   }
 
   /** Keeps what these assignments are about to overwrite. */
@@ -45,27 +47,39 @@ export class Inspector {
     if (!this.found) this.before = new Map(assignments.map(([name]) => [name, this.cells.view(name).slice()]));
   }
 
-  /** Reports the first of the values just assigned that is not finite. */
-  check(assignments: Assignments, time: number, placeOf: (name: string) => string): void {
-    for (const [name, formula] of this.found ? [] : assignments) {
-      const values = this.cells.view(name);
-      const cell = this.findCell((at) => !Number.isFinite(values[at]));
-      if (cell !== undefined) return this.report(formula, cell, time, placeOf(name));
-    }
+  checkStart(): void {
+    const { randomParameters, states } = this.programs.problem;
+    for (const { name, value } of randomParameters) this.check(name, value, 0, name);
+    for (const { name, initial } of states) this.check(name, initial, 0, `${name}(0)`);
+  }
+
+  checkStep(assignments: Assignments, time: number): void {
+    const { integrals } = this.programs.dynamics;
+    for (const [name, formula, state] of assignments)
+      this.check(name, formula, time, integrals.has(state) ? "an integral" : equationOf(state));
     this.before.clear();
   }
 
   /** `logs` are those of the observable, for the first cells. */
-  checkObservable(observable: Expr, logs: Float64Array, time: number): void {
+  checkObservable(logs: Float64Array): void {
+    const { observable, problem } = this.programs;
     const cell = logs.findIndex((log) => !(log < Infinity));
-    if (cell >= 0 && !this.found) this.report(observable, cell, time, "the observable");
+    if (cell >= 0 && !this.found) this.report(observable, cell, problem.horizon, "the observable");
+  }
+
+  /** Reports the first of the values just assigned that is not finite, unless a fault is already found. */
+  private check(name: string, formula: Expr, time: number, place: string): void {
+    const values = this.cells.view(name);
+    const cell = this.found ? undefined : this.findCell((at) => !Number.isFinite(values[at]));
+    if (cell !== undefined) this.report(formula, cell, time, place);
   }
 
   private report(formula: Expr, cell: number, time: number, place: string): void {
     const { node, ...culprit } = this.culpritIn(formula, cell, time);
     const written = this.withMeans(node);
-    // The scheme's own values have a space in their names, and mean nothing to the user.
-    const isUsers = ![...namesIn(written)].some((name) => name.includes(" "));
+    // The scheme's own values mean nothing to the user.
+    const users = namesOf(this.programs.problem);
+    const isUsers = [...namesIn(written)].every((name) => users.includes(name));
     this.found = true;
     this.spec.onFault!({ time, place, ...culprit, formula: isUsers ? printFormula(written) : null });
   }

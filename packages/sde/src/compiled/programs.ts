@@ -1,6 +1,17 @@
-import { type Builder, math, type Operand } from "@girsanov/kernel";
-import { type Expr, type Flag, logMagnitude, type Problem, separate, simplify } from "@girsanov/model/formula";
+import type { Builder, Operand } from "@girsanov/kernel";
+import {
+  type Expr,
+  type Flag,
+  logMagnitude,
+  number,
+  type Problem,
+  separate,
+  simplify,
+  type State,
+} from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw } from "../contract/control.js";
+import type { PathEngine } from "../contract/engine.js";
+import type { PathFeatures } from "../contract/features.js";
 import { Means, type Stage } from "../means/means.js";
 import { isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
@@ -8,7 +19,7 @@ import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
-import { type Assignments, type Step, stepOf } from "../schemes/step.js";
+import { type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { MIRROR } from "./balance.js";
 import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
@@ -18,7 +29,8 @@ import { probesOf } from "./probes.js";
 export const COMPONENT = "chosen component";
 export const [LOG, SIGN] = ["observable log", "observable sign"];
 export const probeName = (kind: string, index: number): string => `${kind} ${index}`;
-export const wordName = (index: number): string => `word ${index}`;
+export const OUTPUT = "latest output";
+export const drawName = (index: number): string => `draw ${index}`;
 export const leaderName = (noise: number): string => `leader's increment ${noise}`;
 export const ratioName = (component: number): string => `log ratio ${component}`;
 
@@ -35,13 +47,14 @@ export interface Passes {
   /** The second half of a step that has one. */
   readonly correct?: Pass;
   readonly observe: () => Pass;
+  readonly outputs: () => readonly Pass[];
 }
 
 function total(b: Builder, terms: readonly Operand[]): Operand {
   return terms.length === 0 ? 0 : terms.reduce((sum, term) => b.add(sum, term));
 }
 
-function assignmentPass(assignments: Assignments, writer: PassWriter): Pass {
+function assignmentPass(assignments: readonly (readonly [string, Expr, string?])[], writer: PassWriter): Pass {
   for (const [name, value] of assignments) writer.store(name, writer.formula(value));
   return writer.finish();
 }
@@ -49,12 +62,16 @@ function assignmentPass(assignments: Assignments, writer: PassWriter): Pass {
 /** Turns a problem and a control into passes. */
 export class Programs {
   readonly means: Means;
-  /** The `extra` formulas with their means separated. Laws record those means too. */
-  readonly extra: readonly Expr[];
+  /** With their means separated. Laws record those means too. */
+  readonly outputs: readonly Expr[];
+  readonly integrals: readonly State[];
+  readonly supplied: boolean;
+  readonly normals: PathEngine["normals"];
   readonly probes: ReturnType<typeof probesOf>;
   readonly flags: readonly Flag[];
+  readonly dynamics: Dynamics;
   readonly step: Step;
-  private readonly components: readonly ControlComponent[];
+  readonly components: readonly ControlComponent[];
   readonly observable: Expr;
   /** Whether the observable has averaged over the last step's noise. */
   readonly skipsLastNoise: boolean;
@@ -65,17 +82,30 @@ export class Programs {
     readonly problem: Problem,
     private readonly control?: Control,
     readonly options: SchemeOptions = {},
-    extra: readonly Expr[] = [],
+    { outputs = [], integrals = [], supplied = false }: PathFeatures = {},
   ) {
-    const { states, noises } = problem;
+    const { draws, noises } = problem;
     const components = control?.components ?? [];
+    const zero = number(0);
+    this.integrals = integrals.map(({ name, initial = zero, drift = zero, diffusion = noises.map(() => zero) }) => ({
+      name,
+      initial,
+      drift,
+      diffusion,
+    }));
+    this.supplied = supplied;
+    this.normals = {
+      atStart: draws.length + Number(components.length > 1),
+      perStep: noises.length + problem.flags.length,
+    };
+    const stepped = [...problem.states, ...this.integrals];
     const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
     const { formulas, interactions } = separate([
       smoothed?.observable ?? problem.observable.formula,
       smoothed?.condition ?? problem.observable.formula,
-      ...extra,
-      ...states.map(({ drift }) => drift),
-      ...states.flatMap(({ diffusion }) => diffusion),
+      ...outputs,
+      ...stepped.map(({ drift }) => drift),
+      ...stepped.flatMap(({ diffusion }) => diffusion),
       ...components.flatMap(({ shifts }) => shifts),
       ...problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
     ]);
@@ -90,12 +120,18 @@ export class Programs {
     this.observable = formulas.shift()!;
     this.probes = probesOf(
       formulas.shift()!,
-      states.map(({ name }) => name),
+      stepped.map(({ name }) => name),
       [...interactions, ...this.flags].map(({ name }) => name),
     );
     this.stepFormulas = [...formulas];
-    this.extra = formulas.splice(0, extra.length);
-    this.step = stepOf(Dynamics.from(problem, formulas, interactions), options);
+    this.outputs = formulas.splice(0, outputs.length);
+    this.dynamics = Dynamics.from(
+      problem,
+      formulas,
+      interactions,
+      integrals.map(({ name }) => name),
+    );
+    this.step = stepOf(this.dynamics, options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
     this.means = new Means(interactions, this.stepFormulas, control?.tables);
   }
@@ -106,17 +142,18 @@ export class Programs {
     if (passes) return passes;
     const components = controlled ? this.components : [];
     const smoothsCrossing = controlled && this.options.smoothed === true && this.flags.length > 0;
+    const supplied = controlled && this.supplied;
     const replicated = controlled && isReplicated(this.problem.particles);
     const [means, stepWriter] = [this.means, (): PassWriter => this.means.writer(replicated, !frozen)];
     passes = {
-      start: once(() => this.start(components)),
+      start: once(() => this.start(components, supplied)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
-      finalStages: once(() => means.stages([this.observable, ...this.extra], frozen, replicated)),
+      finalStages: once(() => means.stages([this.observable, ...this.outputs], frozen, replicated)),
       flags:
         this.flags.length > 0
-          ? flagPasses(this.flags, means, { controlled, frozen, replicated }, smoothsCrossing)
+          ? flagPasses(this.flags, means, { controlled, frozen, replicated, supplied }, smoothsCrossing)
           : undefined,
-      draw: this.draw(components, stepWriter(), !controlled && this.options.balanced),
+      draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, stepWriter()),
       correct: this.step.second && assignmentPass(this.step.second, stepWriter()),
@@ -126,6 +163,7 @@ export class Programs {
           means.writer(replicated),
         ),
       ),
+      outputs: once(() => this.outputs.map((output) => assignmentPass([[OUTPUT, output]], means.writer(replicated)))),
     };
     this.made.set(kind, passes);
     return passes;
@@ -140,15 +178,15 @@ export class Programs {
     });
   }
 
-  private start(components: readonly ControlComponent[]): Pass {
+  private start(components: readonly ControlComponent[], supplied: boolean): Pass {
     const { draws, randomParameters, states } = this.problem;
     const writer = this.means.writer();
     const assign = (name: string, value: Operand): void => {
       writer.define(name, value);
       writer.store(name, value);
     };
-    if (components.length > 1) assign(COMPONENT, math.uniform(writer.b, writer.word(wordName(draws.length))));
-    draws.forEach((name, j) => writer.define(rawDraw(name), math.normal(writer.b, writer.word(wordName(j)))));
+    if (components.length > 1) assign(COMPONENT, writer.uniform(drawName(draws.length), supplied));
+    draws.forEach((name, j) => writer.define(rawDraw(name), writer.normal(drawName(j), supplied)));
     draws.forEach((name, j) => {
       const raw = writer.read(rawDraw(name));
       const tilted = components.map(({ tilt }) => (tilt ? writer.formula(tilt.draws[j]) : raw));
@@ -157,18 +195,18 @@ export class Programs {
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
     for (const { name, value } of [...randomParameters, ...(this.control?.parameters ?? [])])
       assign(name, writer.formula(value));
-    for (const { name, initial } of states) writer.store(name, writer.formula(initial));
+    for (const { name, initial } of [...states, ...this.integrals]) writer.store(name, writer.formula(initial));
     return writer.finish();
   }
 
   /** ΔW = √dt·z + u·dt, and each component's log density gains u·(ΔW − ½u·dt): Ben Rached et al. (2024), eq. (44). */
-  private draw(components: readonly ControlComponent[], writer: PassWriter, mirrored = false): Pass {
+  private draw(components: readonly ControlComponent[], writer: PassWriter, supplied: boolean, mirrored = false): Pass {
     const { b } = writer;
     const dt = writer.read(STEP);
     shareFlags(writer, components.length > 0 ? this.flags.map(({ name }) => name) : []);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
     this.problem.noises.forEach((name, noise) => {
-      let increment = b.mul(b.sqrt(dt), math.normal(b, writer.word(wordName(noise))));
+      let increment = b.mul(b.sqrt(dt), writer.normal(drawName(noise), supplied));
       if (mirrored) increment = b.mul(increment, writer.read(MIRROR));
       if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
         const shifts = components
@@ -192,7 +230,7 @@ export class Programs {
     this.problem.noises.forEach((_, noise) => {
       writer.store(
         incrementName(noise),
-        writer.b.add(writer.read(incrementName(noise)), writer.read(leaderName(noise))),
+        writer.b.add(writer.read(incrementName(noise)), writer.borrow(leaderName(noise))),
       );
     });
     return writer.finish();

@@ -53,6 +53,16 @@ export function rawDraw(name: string): string {
   return `raw ${name}`;
 }
 
+/** The names that have a value before a particle starts. */
+export function drawnNames({ particles, draws, randomParameters }: Problem): string[] {
+  return [...(particles === null ? [] : [INDEX]), ...draws, ...randomParameters.map(({ name }) => name)];
+}
+
+/** The names that a particle's formulas may read. */
+export function namesOf(problem: Problem): string[] {
+  return ["t", ...[...problem.states, ...problem.flags].map(({ name }) => name), ...drawnNames(problem)];
+}
+
 function need(condition: boolean, reason: string, cure: string): void {
   if (!condition) throw new InputError(`the control ${reason}`, cure, { key: "control" });
 }
@@ -113,20 +123,18 @@ export function checkControl(control: Control, problem: Problem): void {
 
   const { draws, noises } = problem;
   const numbered = problem.particles === null ? [] : [INDEX];
-  const drawn = [...numbered, ...draws, ...problem.randomParameters.map(({ name }) => name)];
   checkNames(
     parameters.map(({ value }) => value),
-    drawn,
+    drawnNames(problem),
     "a parameter",
   );
-  const own = [...parameters, ...problem.states, ...problem.flags].map(({ name }) => name);
   for (const { shifts, tilt } of components) {
     need(
       shifts.length === noises.length,
       `has ${shifts.length} shifts`,
       `give one for each noise: ${noises.join(", ")}`,
     );
-    checkNames(shifts, ["t", ...own, ...drawn], "a shift");
+    checkNames(shifts, [...namesOf(problem), ...parameters.map(({ name }) => name)], "a shift");
     const varies = noises.filter((noise, k) => problem.common.includes(noise) && differsByParticle(shifts[k], problem));
     need(
       varies.length === 0,

@@ -20,6 +20,11 @@ export interface EnsembleSpec {
   readonly onFault?: (fault: Fault) => void;
 }
 
+export interface PathSpec extends EnsembleSpec {
+  /** Each sample's standard normals, in place of the key's. */
+  readonly normals?: readonly ArrayLike<number>[];
+}
+
 /** The observable of each sample, as sign·exp(log). `log` is NaN for a sample that diverged. */
 export interface Observations {
   readonly log: Float64Array;
@@ -34,7 +39,7 @@ export interface Observations {
 /**
  * Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`.
  * The first and the last may instead return their work, which can be long where each particle meets every other.
- * The arrays that it returns are its own, and last until it is released.
+ * `states` and `observe` return its own arrays, which last until it next changes or any ensemble starts.
  */
 export interface Ensemble {
   /** Lets a companion see its leader's latest step. It comes before the companion's own `interact`. */
@@ -52,8 +57,18 @@ export interface Ensemble {
   states(): Float64Array;
   /** The observable at each sample's first particle, or at every particle of a law. */
   observe(): Required<Observations>;
-  /** For each component of the control, each sample's log density over the uncontrolled one. Call it once, last. */
+  /** For each component of the control, each sample's log density over the uncontrolled one. */
   logRatios(): Float64Array[];
+}
+
+/** An ensemble that can be read and copied after any `interact`. */
+export interface PathEnsemble extends Ensemble {
+  /** An output at each sample's first `particles` particles. */
+  read(output: number, particles: number): Float64Array;
+  /** How many numbers one sample carries into the next step. Its noise is not among them. */
+  readonly recordSize: number;
+  save(sample: number, records: Float64Array, at: number): void;
+  load(sample: number, records: Float64Array, at: number): void;
 }
 
 /** Rough counts of arithmetic operations. They steer choices, where seconds would not repeat. */
@@ -90,6 +105,13 @@ export interface Engine<E extends Ensemble = Ensemble> {
   readonly backend?: Backend;
   /** Ensembles at time 0, and a function that frees them. */
   start(specs: readonly EnsembleSpec[]): { ensembles: E[]; release: () => void };
+}
+
+export interface PathEngine extends Engine<PathEnsemble> {
+  readonly outputs: number;
+  /** How many standard normals one particle takes. */
+  readonly normals: { readonly atStart: number; readonly perStep: number };
+  start(specs: readonly PathSpec[]): ReturnType<Engine<PathEnsemble>["start"]>;
 }
 
 // A particle's draws are numbered: noise k of step n is draw n·noises + k, and the others lie far beyond those.

@@ -1,3 +1,5 @@
+import type { Problem } from "@girsanov/model/formula";
+
 /** Where a path first turned NaN or infinite. */
 export interface Fault {
   readonly time: number;
@@ -9,4 +11,12 @@ export interface Fault {
   readonly formula: string | null;
   /** The argument that it failed on, where there is one. */
   readonly argument: number | null;
+}
+
+/** The `place` of a fault in the step of this state. */
+export const equationOf = (state: string): string => `d${state}`;
+
+/** Whether the fault arose in the step of one of the problem's states, where the step's size may be to blame. */
+export function isInStep({ place }: Fault, { states }: Problem): boolean {
+  return states.some(({ name }) => place === equationOf(name));
 }

@@ -42,8 +42,11 @@ export class Averager {
     /** It may be replaced by another of as many particles. */
     public law?: Law,
   ) {
-    this.moments = means.moments.map((name) => cells.array(name, cells.lanes));
-    this.others = means.others.map((name) => (law ? cells.array(otherName(name), law.particles) : cells.array(name)));
+    // What is loaded from a law belongs to no sample.
+    this.moments = means.moments.map((name) =>
+      law ? cells.lasting(name, cells.lanes) : cells.array(name, cells.lanes),
+    );
+    this.others = means.others.map((name) => (law ? cells.lasting(otherName(name), law.particles) : cells.array(name)));
     const population = law?.particles ?? cells.particles;
     this.parts = stages.flatMap((stage) => [
       ...momentParts(cells, stage),

@@ -22,7 +22,7 @@ export class BoundPass {
   constructor(
     private readonly pass: Pass,
     private readonly cells: Cells,
-    /** Arrays that the caller binds itself. */
+    /** Further arrays that the caller binds itself. */
     isLeftOut: (name: string) => boolean = () => false,
   ) {
     this.call = cells.kernel.prepare(pass.program);
@@ -30,7 +30,8 @@ export class BoundPass {
     for (const [name, { slot, kind }] of pass.slots) {
       if (kind === "uniform") this.call.set(slot, cells.constants.get(name) ?? NaN);
       else if (kind === "mean") this.means.push({ slot, offset: cells.array(name, cells.lanes) });
-      else if (!isLeftOut(name)) this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
+      else if (kind !== "draw" && kind !== "borrowed" && !isLeftOut(name))
+        this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
     }
   }
 
@@ -91,11 +92,28 @@ export class Cells {
     return offset;
   }
 
-  /** Like `array`, for one that `clear` leaves alone. */
+  /** Like `array`, for one that `clear` leaves alone, and that is no part of a sample. */
   lasting(name: string, length = this.count): number {
     const offset = this.array(name, length);
     this.changing.delete(name);
     return offset;
+  }
+
+  /** Where the first sample's numbers lie in the arrays that change. Each next sample's lie one place on. */
+  placesOfSample(): Int32Array {
+    const stride = this.replicated ? this.lanes : this.particles === 1 ? this.count : 1;
+    const places: number[] = [];
+    for (const { start, end } of this.changing.values()) for (let at = start; at < end; at += stride) places.push(at);
+    return Int32Array.from(places);
+  }
+
+  /** Writes the named array's values at each sample's first `particles` particles to every `stride`-th place of `out`. */
+  gather(name: string, particles: number, out: Float64Array, stride = 1): Float64Array {
+    const values = this.view(name);
+    for (let sample = 0, at = 0; sample < this.samples; sample++)
+      for (let particle = 0; particle < particles; particle++, at += stride)
+        out[at] = values[this.cellOf(sample, particle)];
+    return out;
   }
 
   /** Leaves the arrays as they were allocated. */

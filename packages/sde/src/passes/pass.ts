@@ -1,4 +1,4 @@
-import { Builder, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
+import { Builder, math, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
 import { type Expr, InputError } from "@girsanov/model/formula";
 import type { Table } from "../contract/control.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
@@ -7,12 +7,15 @@ import { OPERATORS } from "./operators.js";
 
 /** A `mean` is one number for all cells, which each run takes from the start of its array. */
 export type Reading = Shape | "diagonal" | "mean";
-type Kind = Reading | "word" | "table";
+/** The caller binds a `draw`, and an array that is `borrowed` from other cells. */
+type Kind = Reading | "draw" | "borrowed" | "table";
 
 /** A program whose arguments have names. Names that are not the user's contain a space, so that none can clash. */
 export interface Pass {
   readonly program: Program;
   readonly slots: ReadonlyMap<string, { readonly slot: Slot; readonly kind: Kind }>;
+  /** The arrays that it overwrites. */
+  readonly stored: readonly string[];
 }
 
 export const TIME = "t";
@@ -27,6 +30,7 @@ export const otherName = (name: string): string => `other ${name}`;
 export class PassWriter {
   readonly b = new Builder();
   private readonly slots = new Map<string, { slot: Slot; kind: Kind }>();
+  private readonly stored: string[] = [];
   private readonly defined = new Map<string, Operand>();
   private readonly translated = new Map<Expr, Operand>();
 
@@ -42,8 +46,19 @@ export class PassWriter {
     return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape === "mean" ? "uniform" : shape);
   }
 
-  word(name: string): Value {
-    return this.b.word(this.slot(name, "word"));
+  borrow(name: string): Value {
+    return this.b.load(this.slot(name, "borrowed"), "cell");
+  }
+
+  /** A standard normal: made from a random word, which reaches 6.3σ, or as the caller supplied it. */
+  normal(name: string, isSupplied: boolean): Value {
+    const slot = this.slot(name, "draw");
+    return isSupplied ? this.b.load(slot, "cell") : math.normal(this.b, this.b.word(slot));
+  }
+
+  uniform(name: string, isSupplied: boolean): Value {
+    if (isSupplied) return math.normalCdf(this.b, this.normal(name, true));
+    return math.uniform(this.b, this.b.word(this.slot(name, "draw")));
   }
 
   /** Gives a name a value, for the formulas that follow. */
@@ -52,6 +67,7 @@ export class PassWriter {
   }
 
   store(name: string, value: Operand): void {
+    this.stored.push(name);
     this.b.store(this.slot(name, "cell"), value);
   }
 
@@ -70,7 +86,7 @@ export class PassWriter {
   }
 
   finish(): Pass {
-    return { program: this.b.finish(), slots: this.slots };
+    return { program: this.b.finish(), slots: this.slots, stored: this.stored };
   }
 
   private translate(expr: Expr): Operand {

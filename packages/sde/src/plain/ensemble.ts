@@ -1,13 +1,14 @@
 import { fillNormals, portableLog } from "@girsanov/rng";
-import { type Ensemble, type EnsembleSpec, FIRST_INITIAL_DRAW, type Observations } from "../contract/engine.js";
+import { FIRST_INITIAL_DRAW, type Observations, type PathEnsemble, type PathSpec } from "../contract/engine.js";
 import { type Law, lawStepAt } from "../contract/law.js";
-import type { FunctionControl, FunctionModel, Particle } from "./model.js";
+import type { FunctionControl, FunctionModel, FunctionOutputs, Particle } from "./model.js";
 
 interface Member extends Particle {
   t: number;
   readonly address: { readonly sample: number; readonly particle: number };
   readonly increments: Float64Array;
-  logRatio: number;
+  /** The log density of the control, and then the running integrals. */
+  readonly sums: number[];
 }
 
 /** Writes to `mean` the average of what `term` gives for each item. */
@@ -22,7 +23,8 @@ function average<T>(mean: Float64Array, items: readonly T[], term: (out: Float64
 }
 
 /** Particles stepped one at a time by a caller's functions, with the draws that the compiled kernel would use. */
-export class PlainEnsemble implements Ensemble {
+export class PlainEnsemble implements PathEnsemble {
+  readonly recordSize: number;
   private readonly systems: Member[][];
   private readonly members: Member[];
   private readonly dt: number;
@@ -30,32 +32,31 @@ export class PlainEnsemble implements Ensemble {
   constructor(
     private readonly model: FunctionModel,
     private readonly control: FunctionControl | undefined,
-    private readonly spec: EnsembleSpec,
+    private readonly spec: PathSpec,
+    private readonly readout: FunctionOutputs,
   ) {
     this.dt = model.horizon / spec.steps;
     this.systems = Array.from({ length: spec.samples }, (_, sample) => {
       const moments = new Float64Array(model.moments?.count ?? 0);
       return Array.from({ length: spec.particles }, (_, particle) => {
         const address = { sample: spec.firstSample + sample, particle: spec.firstParticle + particle };
-        const draws = fillNormals(new Float64Array(model.draws ?? 0), spec.key, {
-          ...address,
-          draw: FIRST_INITIAL_DRAW,
-        });
-        const logRatio = control?.tilt?.(draws) ?? 0;
+        const draws = this.fill(new Float64Array(model.draws ?? 0), address, FIRST_INITIAL_DRAW, 0);
+        const sums = [control?.tilt?.(draws) ?? 0, ...(readout.integrals?.map(() => 0) ?? [])];
         const x = new Float64Array(model.states);
         model.initial(x, draws);
         const interactions = new Float64Array(model.interaction?.count ?? 0);
-        return { t: 0, x, draws, moments, interactions, address, increments: new Float64Array(model.noises), logRatio };
+        return { t: 0, x, draws, moments, interactions, address, increments: new Float64Array(model.noises), sums };
       });
     });
     this.members = this.systems.flat();
+    this.recordSize = this.carried(0).reduce((size, { length }) => size + length, 0);
   }
 
   interact(step: number): void {
     const { moments, interaction } = this.model;
     const { law, steps } = this.spec;
     for (const member of this.members) member.t = (this.model.horizon * step) / steps;
-    const frozen = law && this.read(law, lawStepAt(law, step, steps));
+    const frozen = law && this.lawAt(law, lawStepAt(law, step, steps));
     for (const system of this.systems) {
       if (frozen) system[0].moments.set(frozen.moments);
       else if (moments) average(system[0].moments, system, moments.features);
@@ -66,7 +67,7 @@ export class PlainEnsemble implements Ensemble {
   }
 
   record(law: Law, step: number): void {
-    const { moments, others } = this.read(law, step);
+    const { moments, others } = this.lawAt(law, step);
     moments.set(this.members[0].moments);
     others.forEach(({ x, draws }, particle) => {
       x.set(this.members[particle].x);
@@ -75,15 +76,15 @@ export class PlainEnsemble implements Ensemble {
   }
 
   draw(step: number): void {
-    const { noises } = this.model;
+    const { noises, draws = 0 } = this.model;
     const shift = new Float64Array(noises);
     for (const member of this.members) {
-      const increments = fillNormals(member.increments, this.spec.key, { ...member.address, draw: step * noises });
+      const increments = this.fill(member.increments, member.address, step * noises, draws + step * noises);
       this.control?.shift(shift.fill(0), member);
       for (let k = 0; k < noises; k++) {
         const u = Number.isFinite(shift[k]) ? shift[k] : 0;
         increments[k] = Math.sqrt(this.dt) * increments[k] + u * this.dt;
-        member.logRatio += u * (increments[k] - 0.5 * u * this.dt);
+        member.sums[0] += u * (increments[k] - 0.5 * u * this.dt);
       }
     }
   }
@@ -99,6 +100,9 @@ export class PlainEnsemble implements Ensemble {
     const { states, noises } = this.model;
     const [drift, diffusion] = [new Float64Array(states), new Float64Array(states * noises)];
     for (const member of this.members) {
+      this.readout.integrals?.forEach(
+        (change, k) => (member.sums[1 + k] += change(member, this.dt, member.increments)),
+      );
       this.model.drift(drift.fill(0), member);
       this.model.diffusion(diffusion.fill(0), member);
       for (let i = 0; i < states; i++) {
@@ -127,11 +131,41 @@ export class PlainEnsemble implements Ensemble {
   }
 
   logRatios(): Float64Array[] {
-    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { logRatio }) => sum + logRatio, 0))];
+    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { sums }) => sum + sums[0], 0))];
+  }
+
+  read(output: number, particles: number): Float64Array {
+    const members = this.systems.flatMap((system) => system.slice(0, particles));
+    return Float64Array.from(members, (member) => this.readout.outputs![output](member, member.sums.slice(1)));
+  }
+
+  save(sample: number, records: Float64Array, at: number): void {
+    for (const part of this.carried(sample)) for (const value of part) records[at++] = value;
+  }
+
+  load(sample: number, records: Float64Array, at: number): void {
+    for (const part of this.carried(sample)) for (let i = 0; i < part.length; i++) part[i] = records[at++];
+  }
+
+  private carried(sample: number): (Float64Array | number[])[] {
+    const system = this.systems[sample];
+    return [
+      system[0].moments,
+      ...system.flatMap((each) => [each.x, each.draws, each.interactions, each.increments, each.sums]),
+    ];
+  }
+
+  /** A particle's normals from the key's number `draw` on, or the supplied ones from `coordinate` on. */
+  private fill(out: Float64Array, address: Member["address"], draw: number, coordinate: number): Float64Array {
+    const { key, normals, firstSample, particles } = this.spec;
+    if (!normals) return fillNormals(out, key, { ...address, draw });
+    for (let i = 0; i < out.length; i++)
+      out[i] = normals[address.sample - firstSample][(coordinate + i) * particles + address.particle];
+    return out;
   }
 
   /** Views of one time of a law. */
-  private read(law: Law, step: number): { moments: Float64Array; others: Pick<Particle, "x" | "draws">[] } {
+  private lawAt(law: Law, step: number): { moments: Float64Array; others: Pick<Particle, "x" | "draws">[] } {
     const { states, draws = 0, moments, interaction } = this.model;
     const count = moments?.count ?? 0;
     const others = Array.from({ length: interaction ? law.particles : 0 }, (_, particle) => {

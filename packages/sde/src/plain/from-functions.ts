@@ -1,7 +1,8 @@
 import { InputError } from "@girsanov/model/formula";
-import { Simulator } from "../paths/simulator.js";
+import { PathSimulator } from "../paths/paths.js";
+import type { Simulator } from "../paths/simulator.js";
 import { PlainEnsemble } from "./ensemble.js";
-import type { FunctionControl, FunctionModel } from "./model.js";
+import type { FunctionControl, FunctionModel, FunctionOutputs } from "./model.js";
 
 /** What a call of a user's function is taken to cost. Only the ratios of costs matter. */
 const CALL_COST = 200;
@@ -30,9 +31,19 @@ function checkModel(model: FunctionModel): void {
 
 /** A simulator of a model given as plain functions. It draws the same noise as a compiled one. */
 export function fromFunctions(model: FunctionModel, control?: FunctionControl): Simulator {
+  return pathsFromFunctions(model, control);
+}
+
+export function pathsFromFunctions(
+  model: FunctionModel,
+  control?: FunctionControl,
+  readout: FunctionOutputs = {},
+): PathSimulator {
   checkModel(model);
-  return new Simulator(
+  return new PathSimulator(
     {
+      outputs: readout.outputs?.length ?? 0,
+      normals: { atStart: model.draws ?? 0, perStep: model.noises },
       states: model.states,
       lawShape: {
         moments: model.moments?.count ?? 0,
@@ -42,7 +53,7 @@ export function fromFunctions(model: FunctionModel, control?: FunctionControl): 
       costs: { law: 4 * CALL_COST, sample: 4 * CALL_COST, pair: model.interaction ? CALL_COST : 0 },
       blockSamples: Math.ceil(256 / (model.particles ?? 1)),
       start: (specs) => ({
-        ensembles: specs.map((spec) => new PlainEnsemble(model, spec.controlled ? control : undefined, spec)),
+        ensembles: specs.map((spec) => new PlainEnsemble(model, spec.controlled ? control : undefined, spec, readout)),
         release: () => undefined,
       }),
     },

@@ -48,3 +48,10 @@ export interface FunctionControl {
   /** Changes a particle's draws in place, and returns the log of their new density over the standard normal one. */
   readonly tilt?: (draws: Float64Array) => number;
 }
+
+/** What paths of plain functions can be asked at any step. */
+export interface FunctionOutputs {
+  readonly outputs?: readonly ((particle: Particle, integrals: readonly number[]) => number)[];
+  /** Each gives the change of a running integral over the step that starts here. */
+  readonly integrals?: readonly ((particle: Particle, dt: number, dW: Float64Array) => number)[];
+}

@@ -7,6 +7,7 @@ import {
   type Problem,
   separate,
 } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
 import { isBounded } from "./regularity.js";
 import { areEqual, dot, isZero, namesAny, product, sum } from "./terms.js";
 
@@ -20,6 +21,8 @@ export class Dynamics {
     /** By state, then noise. */
     readonly diffusion: readonly (readonly Expr[])[],
     readonly interactions: readonly Interaction[],
+    /** The names that only accumulate along the path. */
+    readonly integrals: ReadonlySet<string>,
   ) {
     this.states = new Set(names);
   }
@@ -32,16 +35,17 @@ export class Dynamics {
     return Dynamics.from(problem, formulas, interactions);
   }
 
-  /** Takes the drifts, and then the diffusions, off the front of separated formulas. */
-  static from({ states, noises }: Problem, formulas: Expr[], interactions: readonly Interaction[]): Dynamics {
-    const drift = formulas.splice(0, states.length);
-    const diffusion = states.map(() => formulas.splice(0, noises.length));
-    return new Dynamics(
-      states.map(({ name }) => name),
-      drift,
-      diffusion,
-      interactions,
-    );
+  /** Takes the drifts, and then the diffusions, off the front of separated formulas. Running integrals follow the states. */
+  static from(
+    { states, noises }: Problem,
+    formulas: Expr[],
+    interactions: readonly Interaction[],
+    integrals: readonly string[] = [],
+  ): Dynamics {
+    const names = [...states.map(({ name }) => name), ...integrals];
+    const drift = formulas.splice(0, names.length);
+    const diffusion = names.map(() => formulas.splice(0, noises.length));
+    return new Dynamics(names, drift, diffusion, interactions, new Set([...names.filter(isIntegral), ...integrals]));
   }
 
   /** Whether the diffusion names a mean of this kind, or of any. */

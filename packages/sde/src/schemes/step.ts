@@ -1,13 +1,12 @@
 import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
 import type { Dynamics } from "./dynamics.js";
 import { incrementName, STEP } from "./names.js";
 import type { SchemeOptions } from "./options.js";
 import { withJumpsAt } from "./switches.js";
 import { dot, namesAny, product, sum } from "./terms.js";
 
-/** New values by name, all computed from the old ones. */
-export type Assignments = readonly (readonly [name: string, value: Expr])[];
+/** New values by name, all computed from the old ones, and the state whose step each is a part of. */
+export type Assignments = readonly (readonly [name: string, value: Expr, state: string])[];
 
 /** One step as formulas. `second` is read at the step's end, with the means of the states that `first` gave. */
 export interface Step {
@@ -21,8 +20,8 @@ const partialName = (state: string): string => `partial step of ${state}`;
 const startName = (state: string): string => `start of ${state}`;
 
 /** b/(1 + h|b|), of Hutzenthaler, Jentzen and Kloeden (2012). An `integral` is not a part of the state. */
-function tamed({ names, drift }: Dynamics): Expr[] {
-  const isState = names.map((name) => !isIntegral(name));
+function tamed({ names, drift, integrals }: Dynamics): Expr[] {
+  const isState = names.map((name) => !integrals.has(name));
   const own = drift.filter((_, i) => isState[i]);
   const size = own.length === 1 ? apply("abs", own[0]) : apply("sqrt", dot(own, own));
   const divisor = apply("add", 1, product(h, size));
@@ -68,10 +67,10 @@ function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments
   return {
     first: [
       ...predictor,
-      ...halves.map(({ name, early }) => [partialName(name), apply("add", variable(name), early)] as const),
-      ...names.filter((name) => remembered.has(name)).map((name) => [startName(name), variable(name)] as const),
+      ...halves.map(({ name, early }) => [partialName(name), apply("add", variable(name), early), name] as const),
+      ...names.filter((name) => remembered.has(name)).map((name) => [startName(name), variable(name), name] as const),
     ],
-    second: halves.map(({ name, late }) => [name, apply("add", variable(partialName(name)), late)]),
+    second: halves.map(({ name, late }) => [name, apply("add", variable(partialName(name)), late), name]),
   };
 }
 
@@ -83,11 +82,15 @@ export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
       product(drift[i], h),
       ...dynamics.diffusion[i].map((sigma, k) => product(sigma, increment(k))),
     ]);
-    return [name, apply("add", variable(name), change)] as const;
+    return [name, apply("add", variable(name), change), name] as const;
   });
   if (options.scheme !== "heun") return { first: euler };
   const { first, second } = heun(dynamics, drift, euler);
   const centred = (assignments: Assignments, offset: number): Assignments =>
-    assignments.map(([name, value]) => [name, withJumpsAt(value, apply("add", variable("t"), product(offset, h)))]);
+    assignments.map(([name, value, state]) => [
+      name,
+      withJumpsAt(value, apply("add", variable("t"), product(offset, h))),
+      state,
+    ]);
   return { first: centred(first, 0.5), second: centred(second, -0.5) };
 }

@@ -1,5 +1,6 @@
 import { InputError, type Problem } from "@girsanov/model/formula";
-import { checkSetup, CompiledEngine } from "../compiled/engine.js";
+import { checkSetup } from "../compiled/compile.js";
+import { CompiledEngine } from "../compiled/engine.js";
 import type { Control } from "../contract/control.js";
 import type { StepCosts } from "../contract/engine.js";
 import type { Sliced } from "../contract/sliced.js";

@@ -1,5 +1,6 @@
-import { apply, type Expr, itoDrift, logMagnitude, number, type Problem } from "@girsanov/model/formula";
-import { compile, type Simulator, type Sliced } from "@girsanov/sde";
+import { apply, type Expr, itoDrift, logMagnitude, type Problem, variable } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
 import type { BuildOptions } from "../../construction.js";
 import { sum } from "../../analysis/formulas.js";
 import { guidedShifts } from "./shifts.js";
@@ -34,18 +35,19 @@ function residual(problem: Problem, guide: Expr, shifts: readonly Expr[]): Expr 
   return apply("add", itoDrift(guide, problem), apply("mul", 0.5, sum(squares)));
 }
 
-/** The problem with a last state that integrates the residual's positive part, and the terminal defect as log G. */
-function instrumented(problem: Problem, guide: Expr, shifts: readonly Expr[]): Problem {
-  const zero = number(0);
-  const drift = apply("max", residual(problem, guide, shifts), 0);
+/** Paths under the guide's control. Their output integrates the residual's positive part, and log G is the terminal defect. */
+function simulatorOf(problem: Problem, guide: Expr): PathSimulator {
+  const shifts = guidedShifts(problem, guide);
+  const integral = { name: "running defect", drift: apply("max", residual(problem, guide, shifts), 0) };
   const { log } = logMagnitude(problem.observable.formula);
   // Unlike max(log − V, 0), this is 0 where both are −∞.
   const excess = apply("if", apply("gt", log, guide), apply("sub", log, guide), 0);
-  return {
-    ...problem,
-    states: [...problem.states, { name: "defect#1", initial: zero, drift, diffusion: shifts.map(() => zero) }],
-    observable: { kind: "expectation", formula: apply("exp", excess) },
-  };
+  return compilePaths(
+    { ...problem, observable: { kind: "expectation", formula: apply("exp", excess) } },
+    { name: "given", components: [{ share: 1, shifts }] },
+    {},
+    { outputs: [variable(integral.name)], integrals: [integral] },
+  );
 }
 
 function average(values: Float64Array): number {
@@ -53,8 +55,7 @@ function average(values: Float64Array): number {
 }
 
 function* measure(
-  simulator: Simulator,
-  states: number,
+  simulator: PathSimulator,
   key: BuildOptions["key"],
   steps: number,
 ): Sliced<SubsolutionDefect | undefined> {
@@ -65,16 +66,13 @@ function* measure(
   const lawParticles = isPairwise ? PAIRWISE_LAW_PARTICLES : LAW_PARTICLES;
   const [law] = simulator.needsLaw ? yield* simulator.laws({ key, particles: lawParticles, steps }) : [];
 
-  const integrals = new Float64Array(samples);
-  const stride = particles * states;
-  const onStep = (step: number, values: Float64Array, first: number): void => {
-    if (step < steps) return;
-    for (let i = 0; i < values.length / stride; i++) integrals[first + i] = values[i * stride + states - 1];
-  };
-  const pathKey = [key[0], key[1], key[2], (key[3] + 1) >>> 0] as const;
-  const { log } = yield* simulator.samples({ key: pathKey, samples, steps, law, onStep });
-  // A path that diverged may have kept a finite integral.
-  const running = integrals.map((integral, i) => (law?.diverged || Number.isNaN(log[i]) ? NaN : integral));
+  const paths = yield* simulator.paths({ key: [key[0], key[1], key[2], (key[3] + 1) >>> 0], samples, steps, law });
+  yield* paths.advance(steps);
+  const [integrals, observed] = [paths.read(0), paths.observe().log];
+  paths.release();
+  // Either part may stay finite on a path where the other has no value.
+  const log = observed.map((size, i) => (Number.isFinite(integrals[i]) ? size : NaN));
+  const running = integrals.map((integral, i) => (Number.isNaN(log[i]) ? NaN : integral));
   return {
     mean: average(running),
     worst: Math.max(...running),
@@ -101,12 +99,10 @@ export function* subsolutionDefect(
 ): Sliced<SubsolutionDefect | undefined> {
   const { guide } = problem;
   if (!guide) return undefined;
-  const shifts = guidedShifts(problem, guide);
-  const copy = instrumented(problem, guide, shifts);
-  const simulator = compile(copy, { name: "given", components: [{ share: 1, shifts }] });
+  const simulator = simulatorOf(problem, guide);
   let defect: SubsolutionDefect | undefined;
   for (const steps of STEPS) {
-    const next = yield* measure(simulator, copy.states.length, key, steps);
+    const next = yield* measure(simulator, key, steps);
     if (next) defect = { ...next, work: next.work + (defect?.work ?? 0) };
     if (!Number.isNaN(defect?.mean)) break;
   }

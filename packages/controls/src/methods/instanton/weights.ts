@@ -1,6 +1,7 @@
-import { compileFormula, number, type Problem, variable } from "@girsanov/model/formula";
+import { compileFormula, number, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
+import type { Control, Law, Simulator, Sliced } from "@girsanov/sde";
+import { compilePaths } from "@girsanov/sde/internal";
 import { times } from "../../math/matrices.js";
 import { addScaled, dot } from "../../math/vectors.js";
 import type { Route } from "./route.js";
@@ -86,18 +87,6 @@ class Guide {
   }
 }
 
-/** The problem with its draws as further states, so that paths show all the coordinates. */
-function showingDraws(problem: Problem): Problem {
-  const still = { drift: number(0), diffusion: problem.noises.map(() => number(0)) };
-  return {
-    ...problem,
-    states: [
-      ...problem.states,
-      ...problem.draws.map((draw) => ({ name: `shown ${draw}`, initial: variable(draw), ...still })),
-    ],
-  };
-}
-
 /** A small law for trial paths, if they need one. */
 export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
   if (!simulator.needsLaw) return undefined;
@@ -112,22 +101,26 @@ export function* weighPaths(
   order: 1 | 2,
   { key, samples, steps }: WeightOptions,
 ): Sliced<PathWeights> {
-  const { problem, dimension, states, horizon } = system;
-  const simulator = compile(showingDraws(problem), control);
+  const { problem, states, horizon } = system;
+  const simulator = compilePaths(problem, control, {}, { outputs: problem.draws.map(variable) });
   const law = yield* lawFor(simulator, key, steps);
   const logRatio = compileFormula(control.components[0].tilt?.logRatio ?? number(0), problem.draws);
   const [first, running, last] = [0, 1, 2].map(() => new Float64Array(samples));
-  const onStep = (step: number, all: Float64Array, from: number): void => {
-    const guide = new Guide(system, route, order, (step * horizon) / steps);
-    for (let i = 0; i * dimension < all.length; i++) {
-      const y = all.subarray(i * dimension, (i + 1) * dimension);
+  const paths = yield* simulator.paths({ key, samples, steps, law });
+  const draws = problem.draws.map((_, j) => paths.read(j));
+  const y = new Float64Array(system.dimension);
+  for (let step = 0; step <= steps; step++) {
+    yield* paths.advance(step);
+    const [all, guide] = [paths.states(), new Guide(system, route, order, (step * horizon) / steps)];
+    for (let i = 0; i < samples; i++) {
+      for (let j = 0; j < y.length; j++) y[j] = j < states ? all[i * states + j] : draws[j - states][i];
       const { value, residual } = guide.at(y);
-      running[from + i] += ((step % steps === 0 ? 0.5 : 1) * residual * horizon) / steps;
-      if (step === 0) first[from + i] = value - logRatio(y.subarray(states));
-      last[from + i] = value;
+      running[i] += ((step % steps === 0 ? 0.5 : 1) * residual * horizon) / steps;
+      if (step === 0) first[i] = value - logRatio(y.subarray(states));
+      last[i] = value;
     }
-  };
-  const { log, logWeight } = yield* simulator.samples({ key, samples, steps, law, onStep });
+  }
+  const [{ log }, logWeight] = [paths.observe(), paths.logWeights()];
   const terminal = log.map((size, i) => size - last[i]);
   return {
     girsanov: log.map((size, i) => size + logWeight[i]),

@@ -5,7 +5,7 @@ import type { Cells } from "../passes/cells.js";
 const WORD_COUNT = 0x100000000;
 
 /** The random words of each cell's draws. One Threefry block serves four draws, so recent blocks are kept. */
-export class Noise {
+export class RandomWords {
   private key: Key = [0, 0, 0, 0];
   /** The sample's lower and upper word, and the particle. */
   private readonly counters: readonly number[];

@@ -1,0 +1,43 @@
+import { InputError, type Problem } from "@girsanov/model/formula";
+import { checkControl, type Control } from "../contract/control.js";
+import { checkFeatures, type PathFeatures } from "../contract/features.js";
+import { PathSimulator } from "../paths/paths.js";
+import type { Simulator } from "../paths/simulator.js";
+import { adviseScheme } from "../schemes/advice.js";
+import type { SchemeOptions } from "../schemes/options.js";
+import { CompiledEngine } from "./engine.js";
+import { Programs } from "./programs.js";
+
+export function checkSetup(problem: Problem, control: Control | undefined, { scheme, smoothed }: SchemeOptions): void {
+  if (control) checkControl(control, problem);
+  if (scheme !== "heun" && !smoothed) return;
+  const { heunRefusal, smoothable } = adviseScheme(problem);
+  if (heunRefusal)
+    throw new InputError(`the scheme \`heun\` cannot serve this problem: ${heunRefusal}`, "use another", {
+      key: "scheme",
+    });
+  if (smoothed && !(smoothable && scheme === "heun"))
+    throw new InputError(
+      "smoothing needs `heun`, and one barrier or additive noise and one linear condition",
+      "leave it out",
+      { key: "smoothed" },
+    );
+}
+
+/** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
+export function compile(problem: Problem, control?: Control, options: SchemeOptions = {}): Simulator {
+  return compilePaths(problem, control, options);
+}
+
+/** The same, for callers that read or copy paths on their way. */
+export function compilePaths(
+  problem: Problem,
+  control?: Control,
+  options: SchemeOptions = {},
+  features: PathFeatures = {},
+): PathSimulator {
+  checkSetup(problem, control, options);
+  checkFeatures(features, problem);
+  const programs = new Programs(problem, control, options, features);
+  return new PathSimulator(new CompiledEngine(programs, control), problem.particles);
+}

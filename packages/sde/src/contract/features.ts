@@ -1,0 +1,42 @@
+import { type Expr, InputError, namesIn, type Problem, type State } from "@girsanov/model/formula";
+import { drawnNames, namesOf } from "./control.js";
+
+/** ∫(drift·dt + Σ diffusion[k]·dW[k]) along each particle's path, from `initial`. What is left out is 0. */
+export type RunningIntegral = Pick<State, "name"> & Partial<State>;
+
+/** What paths of formulas can be asked at any step, and what they are given. */
+export interface PathFeatures {
+  /** Formulas like the observable, which may also name the integrals. Their means are computed at every step. */
+  readonly outputs?: readonly Expr[];
+  /** The scheme steps them with the states, on the shifted noise. Any formula may name them. */
+  readonly integrals?: readonly RunningIntegral[];
+  /** Whether samples take the caller's standard normals. Laws never do. */
+  readonly supplied?: boolean;
+}
+
+function checkNames(formulas: readonly Expr[], allowed: readonly string[], part: string): void {
+  const unknown = formulas.flatMap((formula) => [...namesIn(formula)]).find((name) => !allowed.includes(name));
+  if (unknown !== undefined)
+    throw new InputError(
+      `${part} names \`${unknown}\``,
+      `use numbers and these names only: ${allowed.join(", ") || "none"}`,
+    );
+}
+
+/** Throws an `InputError` unless the outputs and integrals fit the problem. */
+export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, problem: Problem): void {
+  const names = namesOf(problem);
+  for (const { name, initial, diffusion = problem.noises } of integrals) {
+    if (names.includes(name)) throw new InputError(`an integral's name \`${name}\` is taken`, "give it another");
+    if (diffusion.length !== problem.noises.length)
+      throw new InputError(`the integral \`${name}\` does not fit the noises`, "give it one diffusion for each");
+    checkNames(initial ? [initial] : [], drawnNames(problem), "an integral's start");
+    names.push(name);
+  }
+  checkNames(
+    integrals.flatMap(({ drift = [], diffusion = [] }) => [drift, diffusion].flat()),
+    names,
+    "an integral",
+  );
+  checkNames(outputs, names, "an output");
+}
