@@ -332,6 +332,7 @@ test("misuse is refused with its cure", () => {
   expect(withFeatures({ integrals: [{ name: "x" }] })).toThrow(/is taken/);
   expect(withFeatures({ integrals: [{ name: "a", initial: variable("x") }] })).toThrow(/start names `x`/);
   expect(withFeatures({ integrals: [{ name: "a", diffusion: [] }] })).toThrow(/one diffusion for each/);
+  expect(() => compilePaths(problem, undefined, { scheme: "milstein" })).toThrow(/one of euler, tamed, heun/);
   const [keyed, supplied] = [false, true].map((supplied) => withFeatures({ outputs: formulas("x"), supplied })());
   expect(() => start(keyed, { steps: 1, normals: [[1]] })).toThrow(/compiled with `supplied`/);
   expect(() => start(supplied, { steps: 1, key, samples: 1 })).toThrow(/Give `normals`/);

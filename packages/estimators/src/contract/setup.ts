@@ -1,5 +1,6 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Control, FunctionControl, FunctionModel, SchemeOptions } from "@girsanov/sde";
+import { type SchemeTraits, traitsOf } from "@girsanov/sde/internal";
 
 /** An extrapolated sample is twice that of a path, less that of the same path on half the steps. */
 export const SCHEMES = {
@@ -12,6 +13,14 @@ export const SCHEMES = {
 } as const satisfies Record<string, SchemeOptions & { extrapolated?: true }>;
 
 export type SchemeName = keyof typeof SCHEMES;
+
+/** The traits of the scheme's step, and the options that ask sde for it. Extrapolation gains one order. */
+export function schemeTraits(
+  name: SchemeName = "euler",
+): SchemeTraits & { options: SchemeOptions; extrapolated: boolean } {
+  const { extrapolated = false, ...options }: SchemeOptions & { extrapolated?: boolean } = SCHEMES[name];
+  return { ...traitsOf(options), ...(extrapolated && { order: 2 }), options, extrapolated };
+}
 
 /** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
 export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & (
@@ -34,6 +43,6 @@ export function isProbability(setup: Setup): boolean {
   return setup.problem?.observable.kind === "probability";
 }
 
-export function isExtrapolated({ scheme = "euler" }: Setup): boolean {
-  return "extrapolated" in SCHEMES[scheme];
+export function isExtrapolated({ scheme }: Setup): boolean {
+  return schemeTraits(scheme).extrapolated;
 }

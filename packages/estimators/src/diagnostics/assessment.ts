@@ -54,7 +54,7 @@ function rejectionOf(
   const moreOrBetter = !setup.control
     ? "Use a control, or far more --samples."
     : "Try another --control, or far more --samples.";
-  if (diverged > 0) return divergenceOf(stats, fixed.steps !== undefined);
+  if (diverged > 0) return divergenceOf(stats, fixed.steps !== undefined, setup.problem);
   if (samples === 0) return undefined;
   if (hits === 0) {
     const what = isProbability(setup) ? "hit the event" : "had an observable other than zero";

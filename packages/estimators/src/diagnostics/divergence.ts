@@ -1,4 +1,6 @@
+import type { Problem } from "@girsanov/model/formula";
 import type { Fault } from "@girsanov/sde";
+import { isInStep } from "@girsanov/sde/internal";
 import type { Warning } from "../contract/result.js";
 import type { Statistics } from "../statistics/totals.js";
 
@@ -17,8 +19,8 @@ function causeOf({ time, place, kind, formula, argument }: Fault): string {
   return `One did so at t = ${short(time)}, where ${part} ${failure}.`;
 }
 
-function cureOf(fault: Fault | undefined, isGridFixed: boolean): string {
-  const inStep = fault?.place.startsWith("d") && !fault.place.endsWith(")");
+function cureOf(fault: Fault | undefined, isGridFixed: boolean, problem?: Problem): string {
+  const inStep = fault && problem && isInStep(fault, problem);
   const smaller = isGridFixed && inStep ? " If the true path stays clear of that, a smaller step may do." : "";
   if (fault?.kind === "pole") return `Keep that argument away from zero, as in 1 / max(x, 1e-9).${smaller}`;
   if (fault?.kind === "domain")
@@ -33,10 +35,14 @@ function cureOf(fault: Fault | undefined, isGridFixed: boolean): string {
   return fault ? overflow : `${overflow} Guard roots and logarithms, as in sqrt(max(x, 0)).`;
 }
 
-export function divergenceOf({ diverged, samples, fault }: Statistics, isGridFixed: boolean): Warning {
+export function divergenceOf(
+  { diverged, samples, fault }: Statistics,
+  isGridFixed: boolean,
+  problem?: Problem,
+): Warning {
   const count = `${diverged} of ${Math.max(samples, diverged)} samples turned NaN or infinite, so there is no estimate.`;
   return {
     code: "diverged",
-    message: [count, ...(fault ? [causeOf(fault)] : []), cureOf(fault, isGridFixed)].join(" "),
+    message: [count, ...(fault ? [causeOf(fault)] : []), cureOf(fault, isGridFixed, problem)].join(" "),
   };
 }

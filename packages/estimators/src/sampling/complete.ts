@@ -1,4 +1,5 @@
 import type { Sliced } from "@girsanov/sde";
+import type { PathSimulator } from "@girsanov/sde/internal";
 import type { Job } from "../contract/job.js";
 import type { Group } from "../contract/sums.js";
 import { simulatorOf } from "../setup/simulator.js";
@@ -11,12 +12,13 @@ import { summarise, tallyOfLogs } from "./summarise.js";
 export function* weightedParticles(job: Job, _: Chunk, number: number, gathered: Gathered): Sliced<Group> {
   const { setup } = job;
   const shares = (setup.problem && setup.control?.components.map(({ share }) => share)) ?? [];
+  const simulator = simulatorOf(setup) as PathSimulator;
   const [options, companions] = lawOptionsOf(job, number);
-  const samples = yield* systemSamples(simulatorOf(setup), shares, options, companions);
+  const samples = yield* systemSamples(simulator, shares, options, companions);
   const group = summarise(samples, summaryOptionsOf(job, gathered.largest, new Float64Array(job.samples)));
   if (group.diverged > 0)
     gathered.fault ??= yield* faultIn((onFault) =>
-      systemSamples(simulatorOf(setup), shares, { ...options, onFault }, companions),
+      systemSamples(simulator, shares, { ...options, onFault }, companions),
     );
   (gathered.largestWeights ??= new Largest()).add(samples.logWeight);
   return { ...group, weights: tallyOfLogs(samples.logWeight) };

@@ -1,7 +1,7 @@
 import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
-import { type SchemeName, SCHEMES, type Setup } from "../contract/setup.js";
+import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../contract/setup.js";
 
 /** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
 export interface SchemeChoice {
@@ -13,7 +13,7 @@ export interface SchemeChoice {
   readonly reason?: string;
 }
 
-/** Nothing is known of functions, and the states of a complete measure change include its likelihood. */
+/** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
 function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
   if (setup.problem && !setup.complete) return adviseScheme(setup.problem);
   const why = setup.model ? "it needs formulas, and the model is functions" : "the method is `complete`";
@@ -23,15 +23,20 @@ function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string }
 }
 
 function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): string | undefined {
-  return (name.endsWith("heun") && advice.heunRefusal) || (name.startsWith("tamed") ? advice.untamable : undefined);
+  const { trapezoidal, weakensDrift } = schemeTraits(name);
+  return (trapezoidal && advice.heunRefusal) || (weakensDrift ? advice.untamable : undefined);
+}
+
+function bestScheme({ heunRefusal, superlinear }: SchemeAdvice): SchemeName {
+  if (heunRefusal) return superlinear ? "tamed-extrapolated" : "extrapolated";
+  return superlinear ? "tamed-heun" : "heun";
 }
 
 /** A fixed grid takes Euler's scheme, and a free one the second order, unless the options name another. */
 export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isGridFixed: boolean): SchemeChoice {
   if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1, gridUnit: 1 };
   const advice = adviceFor(setup);
-  const family = advice.heunRefusal ? "extrapolated" : "heun";
-  const name = (scheme !== "auto" ? scheme : advice.superlinear ? `tamed-${family}` : family) as SchemeName;
+  const name = scheme === "auto" ? bestScheme(advice) : (scheme as SchemeName);
   const refusal = refusalOf(name, advice);
   if (refusal) {
     const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((each) => !refusalOf(each, advice));
@@ -41,11 +46,12 @@ export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isG
       `use one of ${serving.join(", ")}`,
     );
   }
-  const smoothed = advice.smoothable && name.endsWith("heun") && !isGridFixed;
+  const { order, trapezoidal } = schemeTraits(name);
+  const smoothed = advice.smoothable && trapezoidal && !isGridFixed;
   return {
     setup: { ...setup, scheme: name, ...(smoothed && { smoothed }) },
     // Only Heun's steps read a switch in time from the right side at both their ends.
-    order: name !== "tamed" && advice.smooth && (advice.gridUnit === 1 || name.endsWith("heun")) ? 2 : 1,
+    order: advice.smooth && (advice.gridUnit === 1 || trapezoidal) ? order : 1,
     gridUnit: advice.gridUnit,
     reason:
       scheme === "auto" && advice.heunRefusal

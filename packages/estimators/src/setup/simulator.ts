@@ -1,15 +1,18 @@
-import { compile, fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
-import { SCHEMES, type Setup } from "../contract/setup.js";
-import { weightedSystem } from "./weighted.js";
+import { fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
+import { compilePaths } from "@girsanov/sde/internal";
+import { schemeTraits, type Setup } from "../contract/setup.js";
+import { weightedSimulator } from "./weighted.js";
 
 const simulators = new WeakMap<Setup, Simulator>();
 
 function newSimulator(setup: Setup): Simulator {
   if (setup.model) return fromFunctions(setup.model, setup.control);
-  const { problem, control } = setup.complete && setup.control ? weightedSystem(setup.problem, setup.control) : setup;
-  const { scheme = "euler", smoothed, balanced, nodes } = setup;
-  const options = { ...SCHEMES[scheme], smoothed: smoothed && control !== undefined, balanced };
-  return nodes ? SolvedSimulator.compile(problem, nodes, control, options) : compile(problem, control, options);
+  const { problem, control, scheme, smoothed, balanced, nodes } = setup;
+  const options = { ...schemeTraits(scheme).options, smoothed: smoothed && control !== undefined, balanced };
+  if (nodes) return SolvedSimulator.compile(problem, nodes, control, options);
+  return setup.complete && control
+    ? weightedSimulator(problem, control, options)
+    : compilePaths(problem, control, options);
 }
 
 export function simulatorOf(setup: Setup): Simulator {

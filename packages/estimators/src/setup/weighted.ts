@@ -1,18 +1,18 @@
 import { apply, type Expr, number, type Problem, variable } from "@girsanov/model/formula";
-import { portableExp, portableLog } from "@girsanov/rng";
+import { portableLog } from "@girsanov/rng";
 import {
   type Control,
   type LawCompanion,
   type LawOptions,
-  type Observations,
   rawDraw,
   type Samples,
-  type Simulator,
+  type SchemeOptions,
   type Sliced,
 } from "@girsanov/sde";
+import { compilePaths, forEachDiverged, mixtureLogWeights, type PathSimulator } from "@girsanov/sde/internal";
 
 // The complete measure change of dos Reis, Smith and Tankov, section 3.2: one controlled system, whose means weigh
-// each particle by its likelihood Z. Written out, that is an uncontrolled system with log Z among its states.
+// each particle by its likelihood Z. Written out, that is an uncontrolled system whose means read log Z, a running integral.
 
 const CHOICE = "component draw";
 const ratioName = (component: number): string => `log density ${component}`;
@@ -29,8 +29,8 @@ function weighMeans(formula: Expr, weight: Expr, done = new Map<Expr, Expr>()): 
   return done.get(formula)!;
 }
 
-/** The system whose last states are each component's log density, and a control that only carries the tables. */
-export function weightedSystem(problem: Problem, control: Control): { problem: Problem; control: Control } {
+/** Its outputs are the components' log densities. Its own control shifts nothing, and only carries the tables. */
+export function weightedSimulator(problem: Problem, control: Control, options: SchemeOptions): PathSimulator {
   const { components } = control;
   const { draws, noises } = problem;
   const weight =
@@ -62,7 +62,7 @@ export function weightedSystem(problem: Problem, control: Control): { problem: P
   // dZ = −u·Z·dW, with the sign that the paper's algorithm box lacks.
   const densities = components.map(({ tilt }, c) => ({
     name: ratioName(c),
-    initial: tilt?.logRatio ?? number(0),
+    initial: tilt?.logRatio,
     drift: sum(shifts[c].map((u, k) => apply("mul", u, apply("sub", chosen[k], apply("div", u, 2))))),
     diffusion: shifts[c],
   }));
@@ -70,12 +70,12 @@ export function weightedSystem(problem: Problem, control: Control): { problem: P
     name,
     value: choose(components.map(({ tilt }) => tilt?.draws[j] ?? variable(rawDraw(name)))),
   }));
-  return {
-    problem: {
+  return compilePaths(
+    {
       ...problem,
       draws: [...draws.map(rawDraw), ...(components.length > 1 ? [CHOICE] : [])],
       randomParameters: [...tilted, ...problem.randomParameters, ...(control.parameters ?? [])],
-      states: [...states, ...densities],
+      states,
       flags: problem.flags.map((flag) => ({
         ...flag,
         condition: weighed(flag.condition),
@@ -84,35 +84,33 @@ export function weightedSystem(problem: Problem, control: Control): { problem: P
       })),
       observable: { ...problem.observable, formula: weighed(problem.observable.formula) },
     },
-    control: {
-      name: control.name,
-      tables: control.tables,
-      components: [{ share: 1, shifts: noises.map(() => number(0)) }],
-    },
-  };
+    { name: control.name, tables: control.tables, components: [{ share: 1, shifts: noises.map(() => number(0)) }] },
+    options,
+    { integrals: densities, outputs: densities.map(({ name }) => variable(name)) },
+  );
 }
 
 /** Simulates one weighted system, and returns its particles as samples. `shares` is empty with no control. */
 export function* systemSamples(
-  simulator: Simulator,
+  simulator: PathSimulator,
   shares: readonly number[],
   options: LawOptions,
   companions: readonly LawCompanion[],
 ): Sliced<Samples> {
-  const members: (Observations & { logWeight: Float64Array })[] = [];
-  const onEnd = (member: number, states: Float64Array, observations: Observations): void => {
-    const size = states.length / observations.log.length;
-    const logWeight = observations.log.map((_, particle) => {
-      const own = states.subarray(particle * size, (particle + 1) * size);
-      if (!own.every(Number.isFinite)) return NaN;
-      const ratios = own.subarray(size - shares.length);
-      if (shares.length <= 1) return 0 - (ratios[0] ?? 0);
-      const top = Math.max(...ratios);
-      return -top - portableLog(shares.reduce((total, share, k) => total + share * portableExp(ratios[k] - top), 0));
+  const system = yield* simulator.system(options, companions);
+  let members;
+  try {
+    yield* system.advance(options.steps);
+    members = [options, ...companions].map(({ particles }, member) => {
+      const [states, ratios] = [system.states(member), shares.map((_, k) => system.readParticles(k, member))];
+      const logWeight = mixtureLogWeights(particles, shares, ratios);
+      for (const values of [states, ...ratios])
+        forEachDiverged(values, values.length / particles, (i) => (logWeight[i] = NaN));
+      return { ...system.observe(member), logWeight };
     });
-    members[member] = { ...observations, logWeight };
-  };
-  yield* simulator.laws({ ...options, onEnd }, companions);
+  } finally {
+    system.release();
+  }
   const [fine, ...coarse] = members;
   // A companion has a likelihood of its own, which goes into its values. A half-system stands for twice its particles.
   const observed = coarse.map((part, k) => {

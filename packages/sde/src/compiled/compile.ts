@@ -4,19 +4,20 @@ import { checkFeatures, type PathFeatures } from "../contract/features.js";
 import { PathSimulator } from "../paths/paths.js";
 import type { Simulator } from "../paths/simulator.js";
 import { adviseScheme } from "../schemes/advice.js";
-import type { SchemeOptions } from "../schemes/options.js";
+import { type SchemeOptions, traitsOf } from "../schemes/options.js";
 import { CompiledEngine } from "./engine.js";
 import { Programs } from "./programs.js";
 
-export function checkSetup(problem: Problem, control: Control | undefined, { scheme, smoothed }: SchemeOptions): void {
+export function checkSetup(problem: Problem, control: Control | undefined, options: SchemeOptions): void {
   if (control) checkControl(control, problem);
-  if (scheme !== "heun" && !smoothed) return;
+  const [{ trapezoidal }, { smoothed }] = [traitsOf(options), options];
+  if (!trapezoidal && !smoothed) return;
   const { heunRefusal, smoothable } = adviseScheme(problem);
   if (heunRefusal)
     throw new InputError(`the scheme \`heun\` cannot serve this problem: ${heunRefusal}`, "use another", {
       key: "scheme",
     });
-  if (smoothed && !(smoothable && scheme === "heun"))
+  if (smoothed && !(smoothable && trapezoidal))
     throw new InputError(
       "smoothing needs `heun`, and one barrier or additive noise and one linear condition",
       "leave it out",

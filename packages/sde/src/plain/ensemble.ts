@@ -7,8 +7,9 @@ interface Member extends Particle {
   t: number;
   readonly address: { readonly sample: number; readonly particle: number };
   readonly increments: Float64Array;
-  /** The log density of the control, and then the running integrals. */
-  readonly sums: number[];
+  readonly integrals: number[];
+  /** In an array, so that it is copied with the others. */
+  readonly logRatio: [number];
 }
 
 /** Writes to `mean` the average of what `term` gives for each item. */
@@ -41,11 +42,12 @@ export class PlainEnsemble implements PathEnsemble {
       return Array.from({ length: spec.particles }, (_, particle) => {
         const address = { sample: spec.firstSample + sample, particle: spec.firstParticle + particle };
         const draws = this.fill(new Float64Array(model.draws ?? 0), address, FIRST_INITIAL_DRAW, 0);
-        const sums = [control?.tilt?.(draws) ?? 0, ...(readout.integrals?.map(() => 0) ?? [])];
+        const logRatio: [number] = [control?.tilt?.(draws) ?? 0];
         const x = new Float64Array(model.states);
         model.initial(x, draws);
         const interactions = new Float64Array(model.interaction?.count ?? 0);
-        return { t: 0, x, draws, moments, interactions, address, increments: new Float64Array(model.noises), sums };
+        const [increments, integrals] = [new Float64Array(model.noises), readout.integrals?.map(() => 0) ?? []];
+        return { t: 0, x, draws, moments, interactions, address, increments, integrals, logRatio };
       });
     });
     this.members = this.systems.flat();
@@ -84,7 +86,7 @@ export class PlainEnsemble implements PathEnsemble {
       for (let k = 0; k < noises; k++) {
         const u = Number.isFinite(shift[k]) ? shift[k] : 0;
         increments[k] = Math.sqrt(this.dt) * increments[k] + u * this.dt;
-        member.sums[0] += u * (increments[k] - 0.5 * u * this.dt);
+        member.logRatio[0] += u * (increments[k] - 0.5 * u * this.dt);
       }
     }
   }
@@ -101,7 +103,7 @@ export class PlainEnsemble implements PathEnsemble {
     const [drift, diffusion] = [new Float64Array(states), new Float64Array(states * noises)];
     for (const member of this.members) {
       this.readout.integrals?.forEach(
-        (change, k) => (member.sums[1 + k] += change(member, this.dt, member.increments)),
+        (change, k) => (member.integrals[k] += change(member, this.dt, member.increments)),
       );
       this.model.drift(drift.fill(0), member);
       this.model.diffusion(diffusion.fill(0), member);
@@ -131,12 +133,12 @@ export class PlainEnsemble implements PathEnsemble {
   }
 
   logRatios(): Float64Array[] {
-    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { sums }) => sum + sums[0], 0))];
+    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { logRatio }) => sum + logRatio[0], 0))];
   }
 
   read(output: number, particles: number): Float64Array {
     const members = this.systems.flatMap((system) => system.slice(0, particles));
-    return Float64Array.from(members, (member) => this.readout.outputs![output](member, member.sums.slice(1)));
+    return Float64Array.from(members, (member) => this.readout.outputs![output](member, member.integrals));
   }
 
   save(sample: number, records: Float64Array, at: number): void {
@@ -151,7 +153,14 @@ export class PlainEnsemble implements PathEnsemble {
     const system = this.systems[sample];
     return [
       system[0].moments,
-      ...system.flatMap((each) => [each.x, each.draws, each.interactions, each.increments, each.sums]),
+      ...system.flatMap((each) => [
+        each.x,
+        each.draws,
+        each.interactions,
+        each.increments,
+        each.integrals,
+        each.logRatio,
+      ]),
     ];
   }
 

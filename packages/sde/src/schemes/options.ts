@@ -1,3 +1,5 @@
+import { InputError } from "@girsanov/model/formula";
+
 /** How a problem is simulated. The default is Euler's scheme, with independent particles. */
 export interface SchemeOptions {
   /** `tamed` is Euler's with the drift b/(1 + h|b|). `heun` has weak order 2. */
@@ -8,4 +10,27 @@ export interface SchemeOptions {
   readonly smoothed?: boolean;
   /** A law's particles come in pairs with opposite noise, whose starts are spread evenly. */
   readonly balanced?: boolean;
+}
+
+export interface SchemeTraits {
+  /** The weak order, for smooth dynamics. */
+  readonly order: 1 | 2;
+  /** Whether a step averages its two ends. That takes derivatives of the noise, and allows `smoothed`. */
+  readonly trapezoidal: boolean;
+  /** How a strong drift is kept from overshooting, if it is. */
+  readonly weakensDrift?: "tamed" | "damped";
+}
+
+const TRAITS: Readonly<Record<Required<SchemeOptions>["scheme"], SchemeTraits>> = {
+  euler: { order: 1, trapezoidal: false },
+  tamed: { order: 1, trapezoidal: false, weakensDrift: "tamed" },
+  heun: { order: 2, trapezoidal: true },
+};
+
+export function traitsOf({ scheme = "euler", damped }: SchemeOptions): SchemeTraits {
+  if (!Object.hasOwn(TRAITS, scheme))
+    throw new InputError(`there is no scheme \`${scheme}\``, `use one of ${Object.keys(TRAITS).join(", ")}`, {
+      key: "scheme",
+    });
+  return { ...(damped && { weakensDrift: "damped" }), ...TRAITS[scheme] };
 }

@@ -1,7 +1,7 @@
 import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model/formula";
 import type { Dynamics } from "./dynamics.js";
 import { incrementName, STEP } from "./names.js";
-import type { SchemeOptions } from "./options.js";
+import { type SchemeOptions, traitsOf } from "./options.js";
 import { withJumpsAt } from "./switches.js";
 import { dot, namesAny, product, sum } from "./terms.js";
 
@@ -76,7 +76,8 @@ function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments
 
 /** A state that is NaN or infinite stays so in every scheme, since it is a term of its own sum. */
 export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
-  const drift = options.scheme === "tamed" ? tamed(dynamics) : options.damped ? damped(dynamics) : dynamics.drift;
+  const { weakensDrift, trapezoidal } = traitsOf(options);
+  const drift = weakensDrift ? { tamed, damped }[weakensDrift](dynamics) : dynamics.drift;
   const euler = dynamics.names.map((name, i) => {
     const change = sum([
       product(drift[i], h),
@@ -84,7 +85,7 @@ export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
     ]);
     return [name, apply("add", variable(name), change), name] as const;
   });
-  if (options.scheme !== "heun") return { first: euler };
+  if (!trapezoidal) return { first: euler };
   const { first, second } = heun(dynamics, drift, euler);
   const centred = (assignments: Assignments, offset: number): Assignments =>
     assignments.map(([name, value, state]) => [

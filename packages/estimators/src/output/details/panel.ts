@@ -1,46 +1,63 @@
 import type { Instanton } from "@girsanov/controls";
-import { type Expr, subformulas } from "@girsanov/model/formula";
+import { compileFormula, type Expr, fold, namesIn, subformulas } from "@girsanov/model/formula";
 import type { PathPanel, Paths } from "../../contract/details.js";
-import type { Film } from "./film.js";
 import type { Quantity } from "./quantities.js";
-import { type Reader, readerOf, type Rows } from "./reader.js";
+import type { Recording } from "./recording.js";
 import { average, range, seriesOf } from "./series.js";
 
 const [MOST_PANELS, MOST_PATHS, MOST_INSTANTONS] = [4, 20, 6];
+/** Longer formulas make poor titles. */
+const MOST_NODES = 100;
 
-/** Films of the same noise, without the control and with it. */
-export interface Footage {
+/** Recordings of the same noise, without the control and with it. Their first outputs are the panels' quantities. */
+export interface Recordings {
   readonly steps: number;
   readonly times: readonly number[];
-  readonly columns: readonly string[];
   readonly particles: number | null;
-  readonly typical: Film;
-  readonly controlled?: Film;
+  readonly typical: Recording;
+  readonly controlled?: Recording;
 }
 
-/** A frame's rows, with those that their means are over: each system's own, or the typical paths, as a law. */
-export function groupsOf(
-  { particles, typical }: Footage,
-  frame: number,
-  rows: Rows,
-): { rows: Rows; population: Rows }[] {
-  if (particles === null) return [{ rows, population: typical.frames[frame] }];
-  return range(rows.length / particles).map((sample) => {
-    const system = rows.slice(sample * particles, (sample + 1) * particles);
-    return { rows: system, population: system };
-  });
+const has = (formula: Expr, wanted: Expr["op"]): boolean => [...subformulas([formula])].some(({ op }) => op === wanted);
+
+/** Means over pairs would cost too much at every step. */
+function isDrawable(formula: Expr): boolean {
+  const size = fold<number>(formula, (_, sizes) => sizes.reduce((sum, part) => sum + part, 1));
+  return size <= MOST_NODES && !has(formula, "pairMean");
+}
+
+/** Those that get a panel. */
+export function drawn(quantities: readonly Quantity[]): Quantity[] {
+  return quantities.filter(({ formula }) => isDrawable(formula)).slice(0, MOST_PANELS);
+}
+
+/** The formula along one path of these names; `undefined` if it reads more than they hold. */
+function along(
+  formula: Expr,
+  times: ArrayLike<number>,
+  names: readonly string[] = [],
+  path: readonly ArrayLike<number>[] = [],
+): number[] | undefined {
+  const known = ["t", ...names];
+  if (!isDrawable(formula) || has(formula, "mean") || [...namesIn(formula)].some((name) => !known.includes(name)))
+    return undefined;
+  const compute = compileFormula(formula, known);
+  return Array.from(times, (t, k) => compute([t, ...path.map((coordinate) => coordinate[k])]));
 }
 
 /** Each sample's path; or each particle's, in the first system that hit, if any did. */
-function pathsIn(footage: Footage, film: Film, reader: Reader, ofParticles: boolean): number[][] {
-  const shown = film === footage.typical ? 0 : Math.max(0, film.log.findIndex(Number.isFinite));
-  const byFrame = film.frames.map((all, frame) => {
-    const groups = groupsOf(footage, frame, all);
-    return (ofParticles ? [groups[shown]] : groups).flatMap(({ rows, population }) =>
-      (ofParticles || footage.particles === null ? rows : [rows[0]]).map(reader(footage.times[frame], population)),
-    );
-  });
-  return byFrame[0].map((_, path) => byFrame.map((values) => values[path]));
+function pathsIn(
+  { particles, typical }: Recordings,
+  recording: Recording,
+  output: number,
+  ofParticles: boolean,
+): number[][] {
+  const size = particles ?? 1;
+  const shown = recording === typical ? 0 : Math.max(0, recording.log.findIndex(Number.isFinite));
+  const rows = ofParticles
+    ? range(size).map((i) => shown * size + i)
+    : range(recording.log.length).map((i) => i * size);
+  return rows.map((row) => recording.outputs[output].map((values) => values[row]));
 }
 
 /** Paths that part ways have a mean that none of them follows, and that one is not drawn. */
@@ -52,50 +69,49 @@ function meanOf(paths: readonly number[][], times: readonly number[]): PathPanel
   return isFollowed && paths.length > 1 ? [{ kind: "mean", times: seriesOf(times), values: seriesOf(values) }] : [];
 }
 
-function along(instantons: readonly Instanton[], formula: Expr): PathPanel["centres"] {
-  if ([...subformulas([formula])].some(({ op }) => op === "mean")) return [];
+function routesOf(instantons: readonly Instanton[], formula: Expr): PathPanel["centres"] {
   return instantons.slice(0, MOST_INSTANTONS).flatMap(({ coordinates, times, path }) => {
-    const reader = readerOf(formula, coordinates);
-    if (!reader) return [];
-    const values = times.map((t, k) => reader(t, [])(Float64Array.from(path, (coordinate) => coordinate[k])));
-    return [{ kind: "instanton" as const, times: seriesOf(times), values: seriesOf(values) }];
+    const values = along(formula, times, coordinates, path);
+    return values ? [{ kind: "instanton" as const, times: seriesOf(times), values: seriesOf(values) }] : [];
   });
 }
 
 export function pathsOf(
-  footage: Footage,
+  recordings: Recordings,
   quantities: readonly Quantity[],
   labelOf: (formula: Expr) => string,
   instantons: readonly Instanton[] = [],
 ): Paths {
-  const { steps, times, columns, typical, controlled } = footage;
-  const panels: PathPanel[] = [];
-  for (const { formula, ofParticles, boundaries } of quantities) {
-    const reader = panels.length < MOST_PANELS && readerOf(formula, columns);
-    if (!reader) continue;
-    const [plain, steered] = [typical, controlled].map((film) => film && pathsIn(footage, film, reader, ofParticles));
-    const firstOf = (paths: readonly number[][] = [], film?: Film): PathPanel["typical"] => {
+  const { steps, times, typical, controlled } = recordings;
+  const panels = quantities.map(({ formula, ofParticles, boundaries }, output): PathPanel => {
+    const [plain, shifted] = [typical, controlled].map(
+      (each) => each && pathsIn(recordings, each, output, ofParticles),
+    );
+    const firstOf = (paths: readonly number[][] = [], recording?: Recording): PathPanel["typical"] => {
       // Particles may come in groups by number, so they are taken evenly.
       const stride = Math.ceil(ofParticles ? paths.length / MOST_PATHS : 1);
       return paths
         .filter((_, k) => k % stride === 0)
         .slice(0, MOST_PATHS)
-        .map((path, k) => ({ values: seriesOf(path), ...(!ofParticles && { hit: Number.isFinite(film!.log[k]) }) }));
+        .map((path, k) => ({
+          values: seriesOf(path),
+          ...(!ofParticles && { hit: Number.isFinite(recording!.log[k]) }),
+        }));
     };
-    const routes = footage.particles === null ? along(instantons, formula) : [];
-    panels.push({
+    const routes = recordings.particles === null ? routesOf(instantons, formula) : [];
+    return {
       formula: labelOf(formula),
       ofParticles,
       boundaries: boundaries.flatMap(({ level, ...rest }) => {
-        const levelAt = readerOf(level, []);
-        return levelAt ? [{ ...rest, values: seriesOf(times.map((t) => levelAt(t, [])(new Float64Array()))) }] : [];
+        const values = along(level, times);
+        return values ? [{ ...rest, values: seriesOf(values) }] : [];
       }),
       typical: firstOf(plain, typical),
-      controlled: firstOf(steered, controlled),
-      centres: routes.length > 0 ? routes : meanOf(steered ?? plain!, times),
-    });
-  }
-  const hitsIn = ({ log }: Film): number => log.filter(Number.isFinite).length;
+      controlled: firstOf(shifted, controlled),
+      centres: routes.length > 0 ? routes : meanOf(shifted ?? plain!, times),
+    };
+  });
+  const hitsIn = ({ log }: Recording): number => log.filter(Number.isFinite).length;
   const hits = { typical: hitsIn(typical), controlled: controlled ? hitsIn(controlled) : null };
   return { steps, times, samples: typical.log.length, hits, panels };
 }

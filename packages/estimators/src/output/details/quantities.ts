@@ -26,26 +26,28 @@ type Comparison = keyof typeof MIRRORED;
 
 const isLevel = (formula: Expr): boolean => [...namesIn(formula)].every((name) => name === "t");
 
+const integrandOf = (name: string, states: Problem["states"]): Expr | undefined =>
+  isIntegral(name) ? states.find((state) => state.name === name)?.drift : undefined;
+
 /** The file's states that the observable reads, also through `ever` and `integral`; the first state if it reads none. */
 export function statesRead({ observable, states, flags }: Problem): string[] {
   const names = namesIn(observable.formula);
-  const isOwn = (name: string): boolean => !name.includes("#");
   for (const name of names) {
-    const inner = flags.find((flag) => flag.name === name)?.condition ?? states.find((s) => s.name === name)?.drift;
-    if (inner && !isOwn(name)) for (const further of namesIn(inner)) names.add(further);
+    const inner = flags.find((flag) => flag.name === name)?.condition ?? integrandOf(name, states);
+    if (inner) for (const further of namesIn(inner)) names.add(further);
   }
-  const read = [...names].filter((name) => isOwn(name) && states.some((state) => state.name === name));
+  const read = [...names].filter((name) => !isIntegral(name) && states.some((state) => state.name === name));
   return read.length > 0 ? read : [states[0].name];
 }
 
 /** A comparison as a quantity and a level. Where neither side is a level, the quantity is their difference. */
-function sidesOf(op: string, [left, right]: readonly Expr[]): [quantity: Expr, level: Expr, isAbove: boolean] {
-  const isAbove = op.startsWith("g");
+function sidesOf(op: Expr["op"], [left, right]: readonly Expr[]): [quantity: Expr, level: Expr, isAbove: boolean] {
+  const isAbove = op === "gt" || op === "ge";
   if (isLevel(right)) return [left, right, isAbove];
   return isLevel(left) ? [right, left, !isAbove] : [apply("sub", left, right), number(0), isAbove];
 }
 
-/** What to draw, the most telling first: what the observable compares, the means that it reads, and its states. */
+/** What to draw, the most important first: what the observable compares, the means that it reads, and its states. */
 export function quantitiesOf(problem: Problem): Quantity[] {
   const { observable, flags, particles } = problem;
   const [ids, found, seen] = [new ExprIds(), new Map<string, Quantity>(), new Set<string>()];
@@ -110,8 +112,8 @@ export function labelOf(formula: Expr, problem: Problem): string {
     if (node.op === "number") return number(Number(node.value.toPrecision(6)));
     if (node.op === "name") {
       const flag = problem.flags.find(({ name }) => name === node.name);
-      const integral = node.name.includes("#") && problem.states.find(({ name }) => name === node.name);
-      return flag ? call("ever", flag.condition) : integral ? call("integral", integral.drift) : node;
+      const integrand = integrandOf(node.name, problem.states);
+      return flag ? call("ever", flag.condition) : integrand ? call("integral", integrand) : node;
     }
     if (node.op in MIRRORED && args[0].op === "number") return apply(MIRRORED[node.op as Comparison], args[1], args[0]);
     const counted = node.op === "round" && [...subformulas(args)].find(({ op }) => op === "mean");

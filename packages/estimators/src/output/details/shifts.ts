@@ -2,34 +2,34 @@ import type { Shifts } from "../../contract/details.js";
 import { average, range, seriesOf } from "./series.js";
 
 /** One particle's shifts over a short time from `t`, where its state was `x`. */
-export interface Push {
+export interface ShiftPoint {
   readonly t: number;
   readonly x: number;
   readonly shifts: readonly number[];
 }
 
 const [MOST_SPANS, STATE_SPANS, MOST_NOISES] = [32, 24, 4];
-/** A few strays at each end are left off the map, so that they do not squeeze the rest. */
-const STRAYS = 0.001;
+/** A few outliers at each end are left off the map, so that they do not squeeze the rest. */
+const OUTLIERS = 0.001;
 
 const quantile = (sorted: Float64Array, level: number): number => sorted[Math.round(level * (sorted.length - 1))];
 
 export function shiftsOf(
-  all: readonly Push[],
+  all: readonly ShiftPoint[],
   names: { readonly state: string; readonly noises: readonly string[] },
   horizon: number,
   steps: number,
 ): Shifts | undefined {
-  const pushes = all.filter(({ x, shifts }) => Number.isFinite(x) && shifts.every(Number.isFinite));
+  const points = all.filter(({ x, shifts }) => Number.isFinite(x) && shifts.every(Number.isFinite));
   const ranked = names.noises
-    .map((name, k) => ({ name, k, energy: average(pushes.map(({ shifts }) => shifts[k] ** 2)) }))
+    .map((name, k) => ({ name, k, energy: average(points.map(({ shifts }) => shifts[k] ** 2)) }))
     .filter(({ energy }) => energy > 0)
     .sort((a, b) => b.energy - a.energy);
   if (ranked.length === 0) return undefined;
 
   const count = Math.min(steps, MOST_SPANS);
-  const spans = range(count).map((): Push[] => []);
-  for (const push of pushes) spans[Math.min(Math.floor((push.t / horizon) * count + 1e-9), count - 1)].push(push);
+  const spans = range(count).map((): ShiftPoint[] => []);
+  for (const point of points) spans[Math.min(Math.floor((point.t / horizon) * count + 1e-9), count - 1)].push(point);
   const noises = ranked.slice(0, MOST_NOISES).map(({ name, k }) => {
     const values = spans.map((span) => span.map(({ shifts }) => shifts[k]));
     const sorted = values.map((each) => Float64Array.from(each).sort());
@@ -37,8 +37,8 @@ export function shiftsOf(
     return { name, mean: seriesOf(values.map(average)), low, high };
   });
 
-  const states = Float64Array.from(pushes, ({ x }) => x).sort();
-  const [min, top] = [quantile(states, STRAYS) + 0, quantile(states, 1 - STRAYS) + 0];
+  const states = Float64Array.from(points, ({ x }) => x).sort();
+  const [min, top] = [quantile(states, OUTLIERS) + 0, quantile(states, 1 - OUTLIERS) + 0];
   const max = top > min ? top : min + (Math.abs(min) || 1);
   const cells = spans.map((span) => {
     const met = range(STATE_SPANS).map((): number[] => []);

@@ -1,26 +1,26 @@
 import { streamKey } from "@girsanov/rng";
 import type { Simulator, Sliced } from "@girsanov/sde";
+import type { PathSimulator } from "@girsanov/sde/internal";
 import { streamOf } from "../../runtime/streams.js";
-import type { Rows } from "./reader.js";
 import { range } from "./series.js";
 
-export interface FilmSizes {
+export interface RecordingSizes {
   readonly steps: number;
   readonly samples: number;
   readonly lawParticles: number;
 }
 
-/** Samples, seen at some of their steps. */
-export interface Film {
-  /** By frame; the rows go by sample, and then by particle. */
-  readonly frames: readonly Rows[];
+/** Samples, seen at some of their steps, which are called frames. */
+export interface Recording {
+  /** By output, then frame; the values go by sample, then particle. */
+  readonly outputs: readonly (readonly Float64Array[])[];
   /** The log of each sample's observable. */
   readonly log: Float64Array;
 }
 
 const [MOST_FRAMES, MOST_SAMPLES, ENOUGH_SAMPLES] = [128, 256, 8];
-/** For one film: the kernel's operations, the numbers that pass through `onStep`, and the rows and numbers kept. */
-const BUDGET = { operations: 4e8, copied: 8e6, rows: 2e5, kept: 2e6 };
+/** For one recording: the kernel's operations, the particles in all frames, and the numbers kept. */
+const BUDGET = { operations: 4e8, rows: 2e5, kept: 2e6 };
 const LAW_PARTICLES = [2048, 512, 128, 32];
 /** What a step costs however few its particles, in operations. */
 const STEP_OVERHEAD = 20_000;
@@ -34,10 +34,10 @@ export function framesOf(steps: number): number[] {
 /** The sizes on the first of these grids that leaves enough samples, or else on the last, if it leaves any. */
 export function affordable(
   simulator: Simulator,
-  columns: number,
+  outputs: number,
   grids: readonly number[],
   share: number,
-): FilmSizes | undefined {
+): RecordingSizes | undefined {
   const { law, sample, pair } = simulator.costs;
   const particles = simulator.particles ?? 1;
   const sizes = grids.flatMap((steps) => {
@@ -50,25 +50,29 @@ export function affordable(
     const samples = Math.min(
       MOST_SAMPLES,
       operations / (particles * (sample + pair * lawParticles)),
-      BUDGET.copied / (particles * columns * steps),
       BUDGET.rows / rows,
-      BUDGET.kept / (rows * columns),
+      BUDGET.kept / (rows * outputs),
     );
     return samples >= 1 ? [{ steps, samples: Math.floor(samples), lawParticles }] : [];
   });
   return sizes.find(({ samples }) => samples >= ENOUGH_SAMPLES) ?? sizes.at(-1);
 }
 
-/** Films of one seed and size share their noise, which no sample of the run has used. */
-export function* filmOf(simulator: Simulator, columns: number, seed: string, sizes: FilmSizes): Sliced<Film> {
+/** Recordings of one seed and size share their noise, which no sample of the run has used. */
+export function* record(
+  simulator: PathSimulator,
+  count: number,
+  seed: string,
+  sizes: RecordingSizes,
+): Sliced<Recording> {
   const { steps, samples, lawParticles } = sizes;
   const [key, lawKey] = [0, 1].map((offset) => streamKey(BigInt(seed), streamOf("control", 2) + offset));
   const [law] = simulator.needsLaw ? yield* simulator.laws({ key: lawKey, particles: lawParticles, steps }) : [];
-  const frames = new Map(framesOf(steps).map((step): [number, Float64Array[]] => [step, []]));
-  const onStep = (step: number, states: Float64Array): void => {
-    const rows = frames.get(step);
-    for (let at = 0; rows && at < states.length; at += columns) rows.push(states.subarray(at, at + columns));
-  };
-  const { log } = yield* simulator.samples({ key, samples, steps, law, onStep });
-  return { frames: [...frames.values()], log };
+  const paths = yield* simulator.paths({ key, samples, steps, law });
+  const outputs = range(count).map((): Float64Array[] => []);
+  for (const step of framesOf(steps)) {
+    yield* paths.advance(step);
+    outputs.forEach((frames, k) => frames.push(paths.readParticles(k)));
+  }
+  return { outputs, log: paths.observe().log };
 }
