@@ -59,12 +59,16 @@ export class Derivatives {
     return isSmooth && !this.hasJumps && !this.formulas[2].some((curvature) => this.namesCoordinate(curvature));
   }
 
+  private zeros(order: number): Float64Array {
+    return new Float64Array(this.coordinates.length ** order);
+  }
+
   private namesCoordinate(formula: Expr): boolean {
     return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
   }
 
-  /** Adds Σ weights[term]·∇term to `out`. A term of weight 0 is harmless even where it is not finite. */
-  addGradient(out: Float64Array, t: number, y: ArrayLike<number>, weights: ArrayLike<number>): Float64Array {
+  /** Σ weights[term]·∇term, added to `out`. A term of weight 0 is harmless even where it is not finite. */
+  gradient(t: number, y: ArrayLike<number>, weights: ArrayLike<number>, out = this.zeros(1)): Float64Array {
     const slopes = this.first(t, y);
     for (let e = 0; e < slopes.length; e++) {
       const { term, j } = this.firstOf[e];
@@ -73,8 +77,8 @@ export class Derivatives {
     return out;
   }
 
-  /** Adds Σ weights[term]·∇²term to the row-major matrix `out`. */
-  addHessian(out: Float64Array, t: number, y: ArrayLike<number>, weights: ArrayLike<number>): Float64Array {
+  /** Σ weights[term]·∇²term, added to the row-major matrix `out`. */
+  hessian(t: number, y: ArrayLike<number>, weights: ArrayLike<number>, out = this.zeros(2)): Float64Array {
     const dimension = this.coordinates.length;
     const curvatures = this.second(t, y);
     for (let e = 0; e < curvatures.length; e++) {

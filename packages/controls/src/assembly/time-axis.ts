@@ -80,3 +80,10 @@ export function seriesOn({ axis, argument }: TimeAxis, tables: Tables): Series {
     return known.get(identity)!;
   };
 }
+
+/** Σ wⱼ(t)·terms[j], where `weights(j)` has wⱼ at an axis's times. A term whose weight is always 0 is left out. */
+export function weightedSum(series: Series, terms: readonly Expr[], weights: (j: number) => readonly number[]): Expr {
+  return sum(
+    terms.flatMap((term, j) => (weights(j).some((w) => w !== 0) ? [apply("mul", series(weights(j)), term)] : [])),
+  );
+}

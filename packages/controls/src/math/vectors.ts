@@ -1,3 +1,5 @@
+import { clamp } from "./numbers.js";
+
 /** Over the length of `a`. */
 export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
   let sum = 0;
@@ -41,6 +43,13 @@ export function combine(
     (total, vector, i) => addScaled(total, weights[i], vector),
     new Float64Array(length),
   );
+}
+
+/** The vector at a fractional index, which is held to their range. */
+export function vectorAt(vectors: readonly Float64Array[], index: number): Float64Array {
+  const position = clamp(index, 0, vectors.length - 1);
+  const i = Math.min(Math.floor(position), vectors.length - 2);
+  return vectors[i].map((value, j) => value + (position - i) * (vectors[i + 1][j] - value));
 }
 
 export function basisVector(length: number, index: number): Float64Array {

@@ -3,11 +3,12 @@ import type { Control, ControlComponent } from "@girsanov/sde";
 import { clipped, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt, translation } from "../../assembly/tilts.js";
-import { type Series, seriesOn } from "../../assembly/time-axis.js";
+import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
+import { rowsOf } from "../../math/matrices.js";
 import { addScaled, norm } from "../../math/vectors.js";
 import { Chain } from "./chain.js";
 import type { Route } from "./route.js";
-import type { System } from "./system.js";
+import type { Curvatures, System } from "./system.js";
 import { type Walled, wallShifts } from "./walls.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
@@ -27,21 +28,13 @@ export interface Part {
 }
 
 /** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
-function gainAt(
-  system: System,
-  { trajectory, expansion }: Route,
-  t: number,
-  curvatures = system.newCurvatures(),
-): Float64Array {
-  const { dimension } = system;
-  const [point, hessian] = [trajectory(t), expansion!.hessian(t)];
-  const { sigma, shiftSlope } = system.curvatures(curvatures, t, point, point.subarray(dimension));
-  const gain = shiftSlope.slice();
-  sigma.forEach((entry, at) => {
-    const [noise, j] = [Math.floor(at / dimension), at % dimension];
-    if (entry !== 0)
-      addScaled(gain.subarray(noise * dimension, (noise + 1) * dimension), entry, hessian.subarray(j * dimension));
-  });
+function gainAt(system: System, { trajectory, expansion }: Route, t: number, curvatures: Curvatures): Float64Array {
+  const { sigma, shiftSlope } = system.curvatures(t, trajectory(t), curvatures);
+  const [gain, hessian] = [shiftSlope.slice(), rowsOf(expansion!.hessian(t), system.dimension)];
+  const rows = rowsOf(gain, system.dimension);
+  rowsOf(sigma, system.dimension).forEach((row, k) =>
+    row.forEach((entry, j) => entry && addScaled(rows[k], entry, hessian[j])),
+  );
   return gain;
 }
 
@@ -73,28 +66,21 @@ function feedbackOf(system: System, route: Route, series: Series, scales: Float6
   const { dimension, noises, coordinates } = system;
   const { times } = route.clock;
   const points = times.map(route.trajectory);
-  const deviations = coordinates.map((name, j) =>
-    apply("sub", variable(name), series(points.map((point) => point[j]))),
-  );
+  const deviations = coordinates.map((name, j) => apply("sub", variable(name), series(points.map((y) => y[j]))));
   const curvatures = system.newCurvatures();
   const gains = times.map((t) => gainAt(system, route, t, curvatures));
-  const weighted = (terms: readonly Expr[], weights: (j: number) => number[], interpolation?: "step"): Expr =>
-    sum(
-      terms.flatMap((term, j) =>
-        weights(j).some((weight) => weight !== 0) ? [apply("mul", series(weights(j), interpolation), term)] : [],
-      ),
-    );
   const each = Array.from({ length: noises }, (_, k) => k);
   if (noises * dimension <= MOST_GAINS / 2)
-    return each.map((k) => weighted(deviations, (j) => gains.map((gain) => gain[k * dimension + j])));
+    return each.map((k) => weightedSum(series, deviations, (j) => gains.map((gain) => gain[k * dimension + j])));
 
   // Factors need not be continuous in time, so each is held over an interval: that of its earlier, weaker end.
   const factored = gains.map((gain) => factorise(gain, scales, Math.ceil(MOST_GAINS / (noises + dimension))));
   const held = factored.map((factors, i) => factored[i + 1] ?? factors);
+  const stepwise: Series = (values) => series(values, "step");
   const modes = Array.from({ length: Math.max(...held.map(({ length }) => length)) }, (_, r) =>
-    weighted(deviations, (j) => held.map((factors) => factors[r]?.row[j] ?? 0), "step"),
+    weightedSum(stepwise, deviations, (j) => held.map((factors) => factors[r]?.row[j] ?? 0)),
   );
-  return each.map((k) => weighted(modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0), "step"));
+  return each.map((k) => weightedSum(stepwise, modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0)));
 }
 
 /** σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */

@@ -1,5 +1,6 @@
 import { fillNormals, streamKey } from "@girsanov/rng";
 import { zeros } from "../../math/matrices.js";
+import { clamp } from "../../math/numbers.js";
 import { addScaled } from "../../math/vectors.js";
 import type { System } from "./system.js";
 
@@ -93,25 +94,19 @@ export class Chain {
     const root = Math.sqrt(dt);
     momenta[this.steps].set(endGradient);
     for (let step = this.steps - 1; step >= 0; step--) {
-      system.shift(shift, step * dt, path[step], momenta[step + 1]);
+      system.shift(step * dt, path[step], momenta[step + 1], shift);
       for (let k = 0; k < shift.length; k++) gradient[this.draws + step * shift.length + k] = root * shift[k];
       momenta[step].set(momenta[step + 1]);
       system.addForce(momenta[step], dt, step * dt, path[step], momenta[step + 1], this.shiftOf(shift, w, step));
     }
-    gradient.set(
-      system.start.addGradient(new Float64Array(system.dimension), 0, path[0], momenta[0]).subarray(system.states),
-    );
+    gradient.set(system.start.gradient(0, path[0], momenta[0]).subarray(system.states));
     this.evaluations += 2 * this.steps;
     return gradient;
   }
 
   /** The shift that these draws stand for at a time. */
   shiftAt(w: Float64Array, t: number): Float64Array {
-    return this.shiftOf(
-      new Float64Array(this.system.noises),
-      w,
-      Math.max(0, Math.min(Math.floor(t / this.dt), this.steps - 1)),
-    );
+    return this.shiftOf(new Float64Array(this.system.noises), w, clamp(Math.floor(t / this.dt), 0, this.steps - 1));
   }
 
   private shiftOf(out: Float64Array, w: Float64Array, step: number): Float64Array {

@@ -1,6 +1,7 @@
-import { type BvpProblem, type BvpResult, solveBvpInSlices } from "@girsanov/odesolve";
+import { type BvpProblem, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
-import { addScaled, norm } from "../../math/vectors.js";
+import { clamp } from "../../math/numbers.js";
+import { addScaled, norm, vectorAt } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
 import type { System } from "./system.js";
@@ -19,18 +20,11 @@ export interface Solved {
 }
 
 /** The chain's own path and adjoint at an optimum: first order in its step, and the guess for collocation. */
-export function chainTrajectory(
-  chain: Chain,
-  { piece, w, multipliers }: Pick<Optimum, "piece" | "w" | "multipliers">,
-): Trajectory {
-  const { horizon, dimension } = chain.system;
-  chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.run(w), multipliers));
+export function chainTrajectory(chain: Chain, { piece, w, multipliers }: Optimum): Trajectory {
+  const { horizon } = chain.system;
+  chain.pullBack(w, piece.gradient(horizon, chain.run(w), multipliers));
   const rows = chain.path.map((y, step) => Float64Array.of(...y, ...chain.momenta[step]));
-  return (t) => {
-    const position = Math.min(Math.max((t / horizon) * chain.steps, 0), chain.steps);
-    const step = Math.min(Math.floor(position), chain.steps - 1);
-    return rows[step].map((value, j) => value + (position - step) * (rows[step + 1][j] - value));
-  };
+  return (t) => vectorAt(rows, (t / horizon) * chain.steps);
 }
 
 /** Hamilton's equations (Ferré, eq. 21; dos Reis et al., eq. 4.20), in units in which the guess is of size 1. */
@@ -73,28 +67,24 @@ class Scaled {
     const { piece, spreads } = this.optimum;
     const { dimension, states, horizon } = system;
     const size = 2 * dimension;
-    const [point, shift, curvatures] = [
-      new Float64Array(size),
-      new Float64Array(system.noises),
-      system.newCurvatures(),
-    ];
+    const [point, shift] = [new Float64Array(size), new Float64Array(system.noises)];
+    const curvatures = system.newCurvatures();
     const momentum = point.subarray(dimension);
     return {
       mesh: Float64Array.from({ length: nodes }, (_, i) => i / (nodes - 1)),
       guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
       parameters: active.map(() => 1),
       equations: (out, s, scaled) => {
-        system.shift(shift, s * horizon, this.physical(scaled, point), momentum);
+        system.shift(s * horizon, this.physical(scaled, point), momentum, shift);
         system.velocity(out, s * horizon, point, shift);
         system.addForce(out.subarray(dimension).fill(0), -1, s * horizon, point, momentum, shift);
         for (let j = 0; j < size; j++) out[j] *= horizon / unit[j];
       },
       jacobian: (out, _, s, scaled) => {
         const { mixed, potential, diffusion } = system.curvatures(
-          curvatures,
           s * horizon,
           this.physical(scaled, point),
-          momentum,
+          curvatures,
         );
         const put = (row: number, column: number, value: number): number =>
           (out[row * size + column] = (value * horizon * unit[column]) / unit[row]);
@@ -109,17 +99,10 @@ class Scaled {
       },
       boundary: (out, first, last, unknowns) => {
         // A free start pays ½|z|², so z is the gradient of V in it.
-        const [start, draws] = [
-          system.start.values(0, this.physical(first, point)),
-          system.start.addGradient(new Float64Array(dimension), 0, point, momentum),
-        ];
+        const start = system.start.values(0, this.physical(first, point));
+        const draws = system.start.gradient(0, point, momentum);
         for (let j = 0; j < dimension; j++) out[j] = (point[j] - (j < states ? start[j] : draws[j])) / unit[j];
-        const wanted = piece.addGradient(
-          new Float64Array(dimension),
-          horizon,
-          this.physical(last, point),
-          this.multipliers(unknowns),
-        );
+        const wanted = piece.gradient(horizon, this.physical(last, point), this.multipliers(unknowns));
         addScaled(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
         const values = piece.values(horizon, point);
         active.forEach((j, i) => (out[size + i] = values[j] / spreads[j]));
@@ -147,7 +130,7 @@ export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): S
   const guess = chainTrajectory(chain, optimum);
   const shiftAlong = (trajectory: Trajectory) => (t: number) => {
     const point = trajectory(t);
-    return system.shift(new Float64Array(system.noises), t, point, point.subarray(dimension));
+    return system.shift(t, point, point.subarray(dimension));
   };
   const own = { trajectory: guess, shift: shiftAlong(guess), multipliers: optimum.multipliers, nodes: 0 };
   if (optimum.isWitness) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
@@ -159,23 +142,12 @@ export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): S
     retries: 0,
     maxNodes: Math.max(2 * nodes, Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000)),
   };
-  const trajectoryOf =
-    (solution: BvpResult): Trajectory =>
-    (t) =>
-      scaled.physical(solution.at(Math.min(Math.max(t / horizon, 0), 1)));
-
   const solution = yield* solveBvpInSlices(scaled.problem(guess, nodes), options);
   const multipliers = scaled.multipliers(solution.parameters);
+  const trajectory: Trajectory = (t) => scaled.physical(solution.at(clamp(t / horizon, 0, 1)));
   // Newton's method may also land on another route, or on a saddle.
-  const isSame = (trajectory: Trajectory): boolean =>
-    [0.25, 0.5, 0.75, 1].every((part) => scaled.distance(trajectory(part * horizon), guess(part * horizon)) < 0.5);
-  if (solution.status === "ok" && multipliers.every((weight) => weight >= 0) && isSame(trajectoryOf(solution))) {
-    return {
-      trajectory: trajectoryOf(solution),
-      shift: shiftAlong(trajectoryOf(solution)),
-      multipliers,
-      nodes: solution.mesh.length,
-    };
-  }
-  return own;
+  const isNear = (part: number): boolean => scaled.distance(trajectory(part * horizon), guess(part * horizon)) < 0.5;
+  const isSame =
+    solution.status === "ok" && multipliers.every((weight) => weight >= 0) && [0.25, 0.5, 0.75, 1].every(isNear);
+  return isSame ? { trajectory, shift: shiftAlong(trajectory), multipliers, nodes: solution.mesh.length } : own;
 }

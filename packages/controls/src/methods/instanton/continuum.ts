@@ -47,7 +47,7 @@ function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildO
       point.set(z, states);
       const y = start.values(0, point);
       const log = solutions.reduce(
-        (total, { projection, value }) => total + value.start(projection.rhoOf(projection.level.at(y))),
+        (total, { projection, value }) => total + value.start(projection.rhoOf(projection.level.value(y))),
         0,
       );
       return { z, log: log + (dot(raw, raw) - dot(z, z)) / 2 };
@@ -67,17 +67,12 @@ function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildO
 /** The log of a route's part of the second moment under the feedback, up to a constant. */
 function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, score }: Spot): number {
   const dt = chain.system.horizon / chain.steps;
-  const mismatch = chain
-    .pathOf(w)
-    .slice(0, -1)
-    .map((y, step) =>
-      norm(
-        solutions.reduce(
-          (gap, { projection, value }) => addScaled(gap, -1, projection.shiftAt(value, step * dt, y)),
-          chain.shiftAt(w, (step + 0.5) * dt),
-        ),
-      ),
-    );
+  const path = chain.pathOf(w).slice(0, -1);
+  const mismatch = path.map((y, step) => {
+    const gap = chain.shiftAt(w, (step + 0.5) * dt);
+    for (const { projection, value } of solutions) addScaled(gap, -1, projection.shiftAt(value, step * dt, y));
+    return norm(gap);
+  });
   return 2 * score + (dot(mismatch, mismatch) * dt) / 2;
 }
 

@@ -1,51 +1,11 @@
-import type { Expr } from "@girsanov/model/formula";
-import type { Derivatives } from "../../analysis/derivatives.js";
-import { atTime } from "../../analysis/formulas.js";
-import { addScaled, basisVector, norm } from "../../math/vectors.js";
-import type { System } from "./system.js";
+import { indexAmong } from "../../math/numbers.js";
+import { addScaled, norm, vectorAt } from "../../math/vectors.js";
+import { Level } from "./level-function.js";
 
 const NODES = 300;
 /** The curve goes this many of the noise's deviations over the horizon beyond each end of the route. */
 const REACH = 3;
 const [FLOW_STEPS, MOST_HALVINGS] = [200, 10];
-
-/** A function g of the coordinates: one term of some jets. */
-export class Level {
-  private readonly weights: Float64Array;
-
-  constructor(
-    readonly system: System,
-    private readonly jets: Derivatives,
-    readonly term: number,
-  ) {
-    this.weights = basisVector(jets.formulas[0].length, term);
-  }
-
-  get formula(): Expr {
-    return atTime(this.jets.formulas[0][this.term], this.system.horizon);
-  }
-
-  get isLinear(): boolean {
-    return !this.jets.secondOf.some(({ term }) => term === this.term);
-  }
-
-  at(y: Float64Array): number {
-    return this.jets.values(this.system.horizon, y)[this.term];
-  }
-
-  gradient(y: Float64Array): Float64Array {
-    return this.jets.addGradient(new Float64Array(y.length), this.system.horizon, y, this.weights);
-  }
-
-  hessian(y: Float64Array): Float64Array {
-    return this.jets.addHessian(new Float64Array(y.length ** 2), this.system.horizon, y, this.weights);
-  }
-
-  /** σᵀ∇g. */
-  noise(y: Float64Array, t = this.system.horizon, gradient = this.gradient(y)): Float64Array {
-    return this.system.shift(new Float64Array(this.system.noises), t, y, gradient);
-  }
-}
 
 /** One point for each value of g, evenly spaced in Lamperti's coordinate ρ, in which g's noise is 1. */
 export interface Curve {
@@ -66,7 +26,7 @@ function flow(level: Level, from: Float64Array, sign: number): { points: Float64
     system.velocity(pushed, system.horizon, y, addScaled(still.slice(), 1 / norm(noise), noise));
     system.velocity(free, system.horizon, y, still);
     const next = addScaled(y.slice(), sign * step, addScaled(pushed, -1, free));
-    const gain = sign * (level.at(next) - level.at(y));
+    const gain = sign * (level.value(next) - level.value(y));
     if (gain > 0.6 * step * norm(noise) && isRegular(level, next)) points.push((y = next));
     else [step, halvings] = [step / 2, halvings + 1];
   }
@@ -82,23 +42,20 @@ function isRegular(level: Level, y: Float64Array): boolean {
 export function curveAlong(level: Level, whole: readonly Float64Array[]): Curve | undefined {
   const path = whole.filter((y) => isRegular(level, y));
   if (path.length === 0) return undefined;
-  const peak = path.reduce((best, y, i) => (level.at(y) >= level.at(path[best]) ? i : best), 0);
+  const peak = path.reduce((best, y, i) => (level.value(y) >= level.value(path[best]) ? i : best), 0);
   const rise = [path[peak]];
-  for (const y of path.slice(0, peak).reverse()) if (level.at(y) < level.at(rise[0])) rise.unshift(y);
+  for (const y of path.slice(0, peak).reverse()) if (level.value(y) < level.value(rise[0])) rise.unshift(y);
   const [below, above] = [flow(level, rise[0], -1), flow(level, path[peak], 1)];
   const line = [...below.points.reverse(), ...rise, ...above.points];
   const lengths = [0];
   for (let i = 1; i < line.length; i++) {
     const noise = (norm(level.noise(line[i])) + norm(level.noise(line[i - 1]))) / 2;
-    lengths.push(lengths[i - 1] + (level.at(line[i]) - level.at(line[i - 1])) / noise);
+    lengths.push(lengths[i - 1] + (level.value(line[i]) - level.value(line[i - 1])) / noise);
   }
   const spacing = lengths.at(-1)! / NODES;
   if (!(spacing > 0 && spacing < Infinity)) return undefined;
-  const points = Array.from({ length: NODES }, (_, node) => {
-    const rho = (node + 0.5) * spacing;
-    const i = lengths.findIndex((length) => length > rho);
-    const part = (rho - lengths[i - 1]) / (lengths[i] - lengths[i - 1]);
-    return line[i - 1].map((value, j) => value + part * (line[i][j] - value));
-  });
+  const points = Array.from({ length: NODES }, (_, node) =>
+    vectorAt(line, indexAmong(lengths, (node + 0.5) * spacing)),
+  );
   return { points, spacing, turns: [below.turns, above.turns] };
 }

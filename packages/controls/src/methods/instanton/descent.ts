@@ -32,8 +32,7 @@ const FEASIBLE = 1e-3;
 
 /** The gradient in w of Σ weights·(the piece's functions), at the chain's latest run. */
 function pullOf(chain: Chain, piece: Derivatives, w: Float64Array, weights: Float64Array): Float64Array {
-  const { horizon, dimension } = chain.system;
-  return chain.pullBack(w, piece.addGradient(new Float64Array(dimension), horizon, chain.path[chain.steps], weights));
+  return chain.pullBack(w, piece.gradient(chain.system.horizon, chain.path[chain.steps], weights));
 }
 
 function measure(chain: Chain, piece: Derivatives, w: Float64Array): Pick<Optimum, "values" | "spreads"> {
@@ -139,11 +138,8 @@ export function logBoundaryFactor(beta: number): number {
 }
 
 /** The log of what the constraints leave of the Gaussian around an optimum, each taken as flat and independent. */
-export function logRegionFactor({
-  multipliers,
-  spreads,
-  values,
-}: Pick<Optimum, "multipliers" | "spreads" | "values">): number {
+export function logRegionFactor(optimum: Pick<Optimum, "multipliers" | "spreads" | "values">): number {
+  const { multipliers, spreads, values } = optimum;
   return spreads.reduce((sum, spread, j) => {
     if (j === 0 || spread === 0) return sum;
     return sum + (multipliers[j] > 0 ? logBoundaryFactor(multipliers[j] * spread) : logNormalCdf(values[j] / spread));

@@ -1,8 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
 import type { Derivatives } from "../../analysis/derivatives.js";
-import { type Field, peaksOf } from "../../math/peaks.js";
+import { peaksOf } from "../../math/peaks.js";
 import { basisVector, combine, dot, orthonormalBasis } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
+import { Level } from "./level-function.js";
 import type { Spot } from "./scatter.js";
 
 /** Beyond this, the starts are too few for the orthants. */
@@ -13,7 +14,7 @@ const MOST_READ = 8;
  * that they would then have. The best comes first.
  */
 export function* entriesOf(chain: Chain, piece: Derivatives, reach: number): Sliced<Spot[]> {
-  const { dimension, horizon } = chain.system;
+  const { dimension } = chain.system;
   const read = new Set(piece.firstOf.map(({ j }) => j));
   if (piece.isLinear || read.size < 2 || read.size > MOST_READ) return [];
   const free = new Float64Array(chain.size);
@@ -21,10 +22,7 @@ export function* entriesOf(chain: Chain, piece: Derivatives, reach: number): Sli
   const pushes = new Map(Array.from(read, (j) => [j, chain.pullBack(free, basisVector(dimension, j))]));
   const basis = orthonormalBasis(pushes.values());
   const axes = basis.map((direction) => origin.map((_, j) => (read.has(j) ? dot(pushes.get(j)!, direction) : 0)));
-  const fields = piece.formulas[0].map((_, term, { length }): Field => ({
-    value: (y) => piece.values(horizon, y)[term],
-    gradient: (y) => piece.addGradient(new Float64Array(dimension), horizon, y, basisVector(length, term)),
-  }));
+  const fields = piece.formulas[0].map((_, term) => new Level(chain.system, piece, term));
   const peaks = yield* peaksOf({ origin, axes }, fields, reach);
   return peaks.map(({ z, log }) => ({ w: combine(z, basis, chain.size), score: log }));
 }

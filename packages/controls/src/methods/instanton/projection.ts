@@ -5,7 +5,8 @@ import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { logTimes } from "../../assembly/time-axis.js";
 import { dot, norm } from "../../math/vectors.js";
-import type { Curve, Level } from "./curve.js";
+import type { Curve } from "./curve.js";
+import { Level } from "./level-function.js";
 
 const LEVELS = 65;
 /** The last levels are this part of the horizon apart. */
@@ -52,7 +53,7 @@ export class Projection {
     const { system } = level;
     const { points, spacing, turns } = curve;
     this.clock = logTimes(system.horizon, LAYER * system.horizon, LEVELS);
-    this.levels = points.map((y) => level.at(y));
+    this.levels = points.map((y) => level.value(y));
     const units = Float64Array.from(points, (y) => norm(level.noise(y)));
     const unitSlopes = gradient1d({ min: 0, max: (points.length - 1) * spacing, nodes: points.length }, units);
     const [velocity, still] = [new Float64Array(system.dimension), new Float64Array(system.noises)];
@@ -121,7 +122,7 @@ export class Projection {
   /** The shift of each noise at one point: ∂V/∂ρ, in the direction that moves g there. */
   shiftAt({ slopes }: Value, t: number, y: Float64Array): Float64Array {
     const noise = this.level.noise(y, t);
-    const node = Math.round(this.rhoOf(this.level.at(y)) / this.curve.spacing);
+    const node = Math.round(this.rhoOf(this.level.value(y)) / this.curve.spacing);
     const k = this.clock.times.findIndex((time) => time <= t);
     const size = (slopes[k][node] * Math.sqrt(this.coefficients[k].diffusion[node])) / norm(noise);
     return noise.map((part) => size * part || 0);

@@ -7,8 +7,9 @@ import { softmax } from "../../math/logs.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
 import { chainTrajectory } from "./collocation.js";
-import { curveAlong, Level } from "./curve.js";
+import { curveAlong } from "./curve.js";
 import type { Optimum } from "./descent.js";
+import { Level } from "./level-function.js";
 import { type Gaps, type Payoff, Projection, type Value } from "./projection.js";
 import { System } from "./system.js";
 
@@ -100,9 +101,9 @@ function* onRate(
   const curve = integrand && curveAlong(integrand, path);
   if (!curve) return undefined;
   const projection = new Projection(integrand, curve);
-  const [first, most] = [integrand.at(path[0]), Math.max(...path.map((y) => integrand.at(y)))];
+  const [first, most] = [integrand.value(path[0]), Math.max(...path.map((y) => integrand.value(y)))];
   const cap = first + COST_CAP * (most - first);
-  const costs = new Map(curve.points.map((y) => [y, Math.min(integrand.at(y), cap)]));
+  const costs = new Map(curve.points.map((y) => [y, Math.min(integrand.value(y), cap)]));
   const tilts: { multiplier: number; value: Value }[] = [];
   for (const multiple of level.term > 0 ? MULTIPLES : [1]) {
     const multiplier = multiple * multipliers[level.term];
@@ -111,7 +112,7 @@ function* onRate(
     yield;
   }
   if (tilts.length === 0) return undefined;
-  const whole = -level.at(path[0]);
+  const whole = -level.value(path[0]);
   const bounds = tilts.map(({ multiplier, value }) => value.start(projection.rhoOf(first)) - multiplier * whole);
   const { value } = tilts[bounds.indexOf(Math.min(...bounds))];
   if (level.term === 0 || !(whole > 0)) return { projection, value };
@@ -146,7 +147,7 @@ export const byEachMargin: Reaction = function* (chain, optimum) {
   const solutions = [];
   for (const term of terms) {
     const level = new Level(chain.system, piece, term);
-    solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.at(y) > 0 ? 0 : -Infinity)));
+    solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.value(y) > 0 ? 0 : -Infinity)));
     yield;
   }
   return solutions;

@@ -2,10 +2,11 @@ import { solveRiccatiInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
 import { type GradedAxis, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
+import { clamp } from "../../math/numbers.js";
 import { basisVector, dot, norm } from "../../math/vectors.js";
 import type { Solved, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
-import type { System } from "./system.js";
+import type { Curvatures, System } from "./system.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
@@ -57,7 +58,7 @@ function* integrate({ times }: TimeAxis, f: (t: number) => number): Sliced<Float
 function precisionOf(system: System, point: Float64Array, hessian: Float64Array): Rows | undefined {
   const { dimension, states, start } = system;
   const draws = dimension - states;
-  const curved = start.addHessian(new Float64Array(dimension * dimension), 0, point, point.subarray(dimension));
+  const curved = start.hessian(0, point, point.subarray(dimension));
   const slopes = start.first(0, point);
   const columns = zeros(draws, dimension);
   start.firstOf.forEach(({ term, j }, e) => (columns[j - states][term] = slopes[e]));
@@ -77,15 +78,10 @@ function* expand(
 ): Sliced<Expansion | undefined> {
   const { dimension, horizon } = system;
   const curvatures = system.newCurvatures();
-  const at = (t: number): typeof curvatures => {
-    const point = trajectory(t);
-    return system.curvatures(curvatures, t, point, point.subarray(dimension));
-  };
+  const at = (t: number): Curvatures => system.curvatures(t, trajectory(t), curvatures);
   // In units of the coordinates' deviations K is of order 1, which the solver's tolerances assume.
-  const [rows, columns] = [
-    last.map((_, k) => scales[Math.floor(k / dimension)]),
-    last.map((_, k) => scales[k % dimension]),
-  ];
+  const rows = last.map((_, k) => scales[Math.floor(k / dimension)]);
+  const columns = last.map((_, k) => scales[k % dimension]);
   const solution = yield* solveRiccatiInSlices(
     {
       from: horizon,
@@ -104,15 +100,14 @@ function* expand(
   );
   if (solution.status !== "ok") return undefined;
   const hessian = (t: number): Float64Array => {
-    const matrix = solution.at(Math.min(Math.max(t, 0), horizon));
+    const matrix = solution.at(clamp(t, 0, horizon));
     for (let k = 0; k < matrix.length; k++) matrix[k] /= rows[k] * columns[k];
     return matrix;
   };
   if (dot(at(0).diffusion, hessian(0)) * horizon > mostInflation) return undefined;
   const precision = precisionOf(system, trajectory(0), hessian(0));
-  return (
-    precision && { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) }
-  );
+  if (!precision) return undefined;
+  return { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
@@ -139,22 +134,20 @@ export function* softened(
   const end = trajectory(horizon);
   const values = piece.values(horizon, end).slice();
 
-  const last = piece.addHessian(new Float64Array(dimension * dimension), horizon, end, multipliers);
+  const last = piece.hessian(horizon, end, multipliers);
   let logSoftening = 0;
   multipliers.forEach((multiplier, j) => {
     if (j === 0 || multiplier === 0) return;
-    const normal = piece.addGradient(new Float64Array(dimension), horizon, end, basisVector(multipliers.length, j));
+    const normal = piece.gradient(horizon, end, basisVector(multipliers.length, j));
     const curvature = (multiplier / softness) ** 2;
     last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
     logSoftening -= Math.log1p(curvature * spreads[j] ** 2) / 2;
   });
 
-  const rate = Math.abs(
-    dot(system.curvatures(system.newCurvatures(), horizon, end, end.subarray(dimension)).diffusion, last),
-  );
+  const rate = Math.abs(dot(system.curvatures(horizon, end).diffusion, last));
   const least = softness === Infinity ? 1 / WALL_LAYER : 1 + spreads.length;
   const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
-  const clock = logTimes(horizon, layer, dimension > 20 ? 97 : Math.min(Math.max(257, 8 * solved.nodes), 1025));
+  const clock = logTimes(horizon, layer, dimension > 20 ? 97 : clamp(8 * solved.nodes, 257, 1025));
   const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;

@@ -5,6 +5,7 @@ import { inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
 import { piecesOf } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
+import { rowsOf } from "../../math/matrices.js";
 import { PointLaw } from "./point-law.js";
 
 /** The second derivatives of H, and of the shift; all row-major. */
@@ -126,8 +127,13 @@ export class System {
     }
   }
 
-  /** Writes σᵀθ to `out`. */
-  shift(out: Float64Array, t: number, y: ArrayLike<number>, momentum: ArrayLike<number>): Float64Array {
+  /** σᵀθ. */
+  shift(
+    t: number,
+    y: ArrayLike<number>,
+    momentum: ArrayLike<number>,
+    out = new Float64Array(this.noises),
+  ): Float64Array {
     const values = this.coefficients.values(t, y);
     out.fill(0);
     for (let e = 0; e < values.length; e++) {
@@ -146,19 +152,14 @@ export class System {
     momentum: ArrayLike<number>,
     shift: ArrayLike<number>,
   ): void {
-    this.coefficients.addGradient(out, t, y, this.weigh(factor, momentum, shift));
+    this.coefficients.gradient(t, y, this.weigh(factor, momentum, shift), out);
   }
 
   /** The fastest rate of the drift: a state's own, or that at which two states exchange. Neither depends on their units. */
-  stiffness(t: number, y: ArrayLike<number>): number {
-    const { dimension } = this;
-    const { mixed } = this.curvatures(this.newCurvatures(), t, y, new Float64Array(dimension));
+  stiffness(t: number, y: Float64Array): number {
+    const slopes = rowsOf(this.curvatures(t, Float64Array.of(...y, ...y.map(() => 0))).mixed, this.dimension);
     return Math.sqrt(
-      mixed.reduce(
-        (most, slope, at) =>
-          Math.max(most, Math.abs(slope * mixed[(at % dimension) * dimension + Math.floor(at / dimension)])),
-        0,
-      ),
+      Math.max(...slopes.map((row, i) => Math.max(...row.map((slope, j) => Math.abs(slope * slopes[j][i]))))),
     );
   }
 
@@ -180,11 +181,13 @@ export class System {
     return { mixed, potential, diffusion, sigma: matrix(this.noises), shiftSlope: matrix(this.noises) };
   }
 
-  curvatures(out: Curvatures, t: number, y: ArrayLike<number>, momentum: ArrayLike<number>): Curvatures {
+  /** At the point (y, θ). */
+  curvatures(t: number, y: Float64Array, out = this.newCurvatures()): Curvatures {
     const { dimension, noises, coefficients } = this;
+    const momentum = y.subarray(dimension);
     const { mixed, potential, diffusion, sigma, shiftSlope } = out;
     for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);
-    const shift = this.shift(new Float64Array(noises), t, y, momentum);
+    const shift = this.shift(t, y, momentum);
     const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
     this.entries.forEach(({ state, noise }, e) => noise >= 0 && (sigma[noise * dimension + state] = values[e]));
     coefficients.firstOf.forEach(({ term, j }, e) => {
@@ -192,7 +195,7 @@ export class System {
       mixed[state * dimension + j] += noise < 0 ? slopes[e] : slopes[e] * shift[noise];
       if (noise >= 0) shiftSlope[noise * dimension + j] += momentum[state] * slopes[e];
     });
-    coefficients.addHessian(potential, t, y, this.weigh(1, momentum, shift));
+    coefficients.hessian(t, y, this.weigh(1, momentum, shift), potential);
     addProduct(mixed, sigma, shiftSlope, noises, dimension);
     addProduct(potential, shiftSlope, shiftSlope, noises, dimension);
     addProduct(diffusion, sigma, sigma, noises, dimension);

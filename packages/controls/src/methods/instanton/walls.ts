@@ -1,13 +1,14 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
+import { solveIvp } from "@girsanov/odesolve";
 import { logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
-import type { Series } from "../../assembly/time-axis.js";
-import { times } from "../../math/matrices.js";
-import { addScaled, dot, norm } from "../../math/vectors.js";
+import { type Series, weightedSum } from "../../assembly/time-axis.js";
+import { rowsOf, times } from "../../math/matrices.js";
+import { evenlySpaced } from "../../math/numbers.js";
+import { addScaled, combine, dot, norm } from "../../math/vectors.js";
 import type { Chain } from "./chain.js";
-import { Level } from "./curve.js";
+import { Level } from "./level-function.js";
 import { type Route, softened } from "./route.js";
 
 /** A boundary within this many standard deviations of the route's end is a wall. */
@@ -17,21 +18,28 @@ const MOST_DIMENSIONS = 32;
 /** The distances from a wall at which its pull is tabulated, in deviations; negative outside. */
 const DISTANCES = { min: -24, max: 4, points: 113, interpolation: "linear" } as const;
 const TABLE_TIMES = 33;
+/** Of each step of the equations for p and s². It is that of K, which they read. */
+const TOLERANCE = 1e-4;
 
 /** A boundary g = 0 near a route's end, and the window 0 < g < `width` if another one faces it. */
 interface Wall {
   readonly level: Level;
   readonly width: number;
   readonly multiplier: number;
-  /** At each of the clock's times: the slope p of g's expected end in y, and the variance s² that is left of it. */
-  readonly slopes: Float64Array[];
-  readonly variances: number[];
+  /** ∇g at the route's end. */
+  readonly normal: Float64Array;
+}
+
+/** A boundary, with p and s² at each of the route's times. */
+interface CarriedWall extends Wall {
+  readonly slopes: readonly Float64Array[];
+  readonly variances: readonly number[];
 }
 
 /** A route whose expansion leaves out the boundaries, and those boundaries. */
 export interface Walled {
   readonly route: Route;
-  readonly walls: readonly Wall[];
+  readonly walls: readonly CarriedWall[];
 }
 
 /** The walls at the end of a route, before they are carried back. */
@@ -45,62 +53,66 @@ function wallsAt({ system, deviations }: Chain, { optimum, multipliers, trajecto
   const scaled = (slope: Float64Array): Float64Array => slope.map((value, j) => value * deviations[j]);
   for (const j of near) {
     const level = new Level(system, piece, j);
-    const slope = level.gradient(end);
-    const own = scaled(slope);
-    const cosine = ({ slopes }: Wall): number => dot(own, scaled(slopes[0])) / (norm(own) * norm(scaled(slopes[0])));
+    const normal = level.gradient(end);
+    const own = scaled(normal);
+    if (!(norm(own) > 0 && norm(own) < Infinity)) continue;
+    const cosine = (wall: Wall): number => dot(own, scaled(wall.normal)) / (norm(own) * norm(scaled(wall.normal)));
     const twin = walls.findIndex((wall) => Math.abs(cosine(wall)) > 1 - 1e-4);
-    if (twin < 0) walls.push({ level, width: Infinity, multiplier: multipliers[j], slopes: [slope], variances: [0] });
+    if (twin < 0) walls.push({ level, width: Infinity, multiplier: multipliers[j], normal });
     else if (cosine(walls[twin]) < 0) {
-      const { level: first, slopes, width } = walls[twin];
-      const reach = first.at(end) + (level.at(end) * norm(scaled(slopes[0]))) / norm(own);
+      const { level: first, normal, width } = walls[twin];
+      const reach = first.value(end) + (level.value(end) * norm(scaled(normal))) / norm(own);
       walls[twin] = { ...walls[twin], width: Math.min(width, reach) };
     }
   }
   return walls;
 }
 
+/** Solves for p and s² of all the boundaries, backward from the horizon. `undefined` if the solver fails. */
+function carriedBack(
+  { system, deviations, steps }: Chain,
+  route: Route,
+  walls: readonly Wall[],
+): CarriedWall[] | undefined {
+  const { dimension, horizon } = system;
+  const curvatures = system.newCurvatures();
+  // Each boundary has a row (p, s²) of the unknowns.
+  const equations = (out: Float64Array, t: number, unknowns: Float64Array): void => {
+    const { mixed, diffusion } = system.curvatures(t, route.trajectory(t), curvatures);
+    const [hessian, rates] = [route.expansion!.hessian(t), rowsOf(out, dimension + 1)];
+    rowsOf(unknowns, dimension + 1).forEach((row, k) => {
+      const ap = times(diffusion, row.subarray(0, dimension));
+      rates[k].set(addScaled(times(hessian, ap), 1, combine(row, rowsOf(mixed, dimension))).map((rate) => -rate));
+      rates[k][dimension] = -dot(ap, row);
+    });
+  };
+  const absoluteTolerance = walls.flatMap(({ normal }) => {
+    const size = 1e-2 * norm(normal.map((slope, j) => slope * deviations[j]));
+    return [...deviations.map((deviation) => size / deviation), size * size].map((unit) => TOLERANCE * unit);
+  });
+  const { status, at } = solveIvp(
+    { equations, from: horizon, to: 0, initial: walls.flatMap(({ normal }) => [...normal, 0]) },
+    { relativeTolerance: TOLERANCE, absoluteTolerance, maxStep: horizon / 8, maxSteps: 4 * steps },
+  );
+  if (status !== "ok") return undefined;
+  const rows = route.clock.times.map((t) => rowsOf(at(t), dimension + 1));
+  return walls.map((wall, k) => ({
+    ...wall,
+    slopes: rows.map((row) => row[k].slice(0, dimension)),
+    variances: rows.map((row) => Math.max(row[k][dimension], 0)),
+  }));
+}
+
 /** `undefined` where the route has no walls, or is an optimum only among the paths that end on them. */
 export function* walledOf(chain: Chain, soft: Route): Sliced<Walled | undefined> {
   const { system } = chain;
-  const { dimension, horizon } = system;
-  if (!soft.expansion || dimension > MOST_DIMENSIONS) return undefined;
+  if (!soft.expansion || system.dimension > MOST_DIMENSIONS) return undefined;
   const walls = wallsAt(chain, soft);
   if (walls.length === 0 || walls.length > MOST_WALLS || walls.some(({ width }) => !(width > 0))) return undefined;
   const route = yield* softened(system, soft.optimum, soft, chain.deviations, Infinity);
-  if (!route.expansion) return undefined;
-
-  // −p′ = (H_θy + aK)ᵀp and −(s²)′ = pᵀap, by the midpoint rule.
-  const curvatures = system.newCurvatures();
-  const ratesAt = (t: number, all: readonly Float64Array[]): { slope: Float64Array; variance: number }[] => {
-    const [point, hessian] = [route.trajectory(t), route.expansion!.hessian(t)];
-    const { mixed, diffusion } = system.curvatures(curvatures, t, point, point.subarray(dimension));
-    return all.map((p) => {
-      const push = times(diffusion, p);
-      const slope = times(hessian, push);
-      p.forEach((factor, i) => addScaled(slope, factor, mixed.subarray(i * dimension)));
-      return { slope, variance: dot(p, push) };
-    });
-  };
-  const clock = route.clock.times;
-  for (let i = 1; i < clock.length; i++) {
-    const [slopes, variances] = [
-      walls.map((wall) => wall.slopes[i - 1].slice()),
-      walls.map((wall) => wall.variances[i - 1]),
-    ];
-    const parts = Math.ceil(((clock[i - 1] - clock[i]) * chain.steps) / horizon);
-    for (let part = 0, h = (clock[i - 1] - clock[i]) / parts; part < parts; part++) {
-      const t = clock[i - 1] - part * h;
-      const halfway = ratesAt(t, slopes).map(({ slope }, k) => addScaled(slopes[k].slice(), h / 2, slope));
-      ratesAt(t - h / 2, halfway).forEach(({ slope, variance }, k) => {
-        addScaled(slopes[k], h, slope);
-        variances[k] += h * variance;
-      });
-    }
-    walls.forEach((wall, k) => (wall.slopes.push(slopes[k]), wall.variances.push(variances[k])));
-    yield;
-  }
+  const carried = route.expansion && carriedBack(chain, route, walls);
   // A wall that only the initial draws move takes no feedback.
-  return { route, walls: walls.filter(({ variances }) => variances.at(-1)! > 0 && variances.at(-1)! < Infinity) };
+  return carried && { route, walls: carried.filter(({ variances }) => variances.at(-1)! > 0) };
 }
 
 /** For a standard normal about d, kept between 0 and `width`: its mean, less the nearest point to d of the half-line. */
@@ -112,35 +124,24 @@ function inset(d: number, width: number): number {
 }
 
 /** ∂/∂m of log E[exp(−λg); 0 < g < width], for a normal g of mean m and variance s². */
-function pullOf(
-  { width, multiplier, variances }: Wall,
-  mean: Expr,
-  route: Route,
-  series: Series,
-  tables: Tables,
-): Expr {
+function pullOf(wall: CarriedWall, mean: Expr, route: Route, series: Series, tables: Tables): Expr {
+  const { width, multiplier, variances } = wall;
   const variance = series(variances);
   const deviation = apply("sqrt", variance);
   const centre = apply("sub", mean, apply("mul", multiplier, variance));
-  const distances = Array.from({ length: DISTANCES.points }, (_, i) => DISTANCES.min + i / 4);
+  const distances = evenlySpaced(DISTANCES, DISTANCES.points);
+  const insets = (window: number): number[] => distances.map((d) => inset(d, window));
   let target: Expr;
   if (width === Infinity) {
-    const read = tables.add(
-      "wall",
-      [DISTANCES],
-      distances.map((d) => inset(d, width)),
-    );
+    const read = tables.add("boundary", [DISTANCES], insets(width));
     target = apply("add", apply("max", centre, 0), apply("mul", deviation, read(apply("div", centre, deviation))));
   } else {
     const { axis, argument } = route.clock;
     const rows = Array.from({ length: TABLE_TIMES }, (_, k) =>
       Math.max(Math.round((k * (variances.length - 1)) / (TABLE_TIMES - 1)), 1),
     );
-    const read = tables.add(
-      "window",
-      [{ ...axis, points: TABLE_TIMES }, DISTANCES],
-      rows.flatMap((i) => distances.map((d) => inset(d, width / Math.sqrt(variances[i])))),
-    );
+    const values = rows.flatMap((i) => insets(width / Math.sqrt(variances[i])));
+    const read = tables.add("window", [{ ...axis, points: TABLE_TIMES }, DISTANCES], values);
     const distance = apply("div", apply("min", centre, apply("sub", width, centre)), deviation);
     const inward = apply("mul", apply("sign", apply("sub", width / 2, centre)), deviation);
     target = apply("add", apply("min", apply("max", centre, 0), width), apply("mul", inward, read(argument, distance)));
@@ -157,33 +158,21 @@ export function wallShifts({ route, walls }: Walled, series: Series, tables: Tab
     const points = clock.map((t) => route.trajectory(t).slice(0, system.dimension));
     // Near the end the margin itself takes over from its tangent, so that a curved window is not missed.
     const blend = variances.map((variance) => (level.isLinear ? 0 : (1 - variance / variances.at(-1)!) ** 2));
-    const usable = points.map((y, i) => blend[i] > 0 && Number.isFinite(level.at(y) + norm(level.gradient(y))));
+    const usable = points.map((y, i) => blend[i] > 0 && Number.isFinite(level.value(y) + norm(level.gradient(y))));
     const linear = slopes.map((p, i) => (usable[i] ? addScaled(p.slice(), -blend[i], level.gradient(points[i])) : p));
-    const offsets = points.map((y, i) => level.at(points[0]) - (usable[i] ? blend[i] * level.at(y) : 0));
-    const term = (values: number[], factor: () => Expr): Expr[] =>
-      values.some((value) => value !== 0) ? [apply("mul", series(values), factor())] : [];
-    const mean = sum([
-      series(offsets),
-      ...term(
-        blend.map((part, i) => (usable[i] ? part : 0)),
-        () => level.formula,
-      ),
-      ...system.coordinates.flatMap((name, j) =>
-        term(
-          linear.map((p) => p[j]),
-          () => apply("sub", variable(name), series(points.map((y) => y[j]))),
-        ),
-      ),
-    ]);
-    const pull = pullOf(wall, mean, route, series, tables);
-    const pushes = slopes.map((p, i) => system.shift(new Float64Array(system.noises), clock[i], points[i], p));
-    return system.problem.noises.map((_, k) =>
-      sum(
-        term(
-          pushes.map((push) => push[k]),
-          () => pull,
-        ),
-      ),
+    const offsets = points.map((y, i) => level.value(points[0]) - (usable[i] ? blend[i] * level.value(y) : 0));
+    const blended = blend.map((part, i) => (usable[i] ? part : 0));
+    const deviations = system.coordinates.map((name, j) =>
+      apply("sub", variable(name), series(points.map((y) => y[j]))),
     );
+    const weights = [blended, ...deviations.map((_, j) => linear.map((p) => p[j]))];
+    const mean = apply(
+      "add",
+      series(offsets),
+      weightedSum(series, [level.formula, ...deviations], (j) => weights[j]),
+    );
+    const pull = pullOf(wall, mean, route, series, tables);
+    const pushes = slopes.map((p, i) => system.shift(clock[i], points[i], p));
+    return system.problem.noises.map((_, k) => weightedSum(series, [pull], () => pushes.map((push) => push[k])));
   });
 }

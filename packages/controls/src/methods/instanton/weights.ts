@@ -59,7 +59,7 @@ class Guide {
     const rate = (f: (time: number) => Float64Array): Float64Array =>
       addScaled(f(after), -1, f(before)).map((change) => change / (after - before));
     const momentum = this.point.subarray(dimension);
-    const { diffusion } = system.curvatures(system.newCurvatures(), t, this.point, momentum);
+    const { diffusion } = system.curvatures(t, this.point);
     const level = (dot(momentum, times(diffusion, momentum)) - (this.hessian ? dot(diffusion, this.hessian) : 0)) / 2;
     this.rates = { level, point: rate(route.trajectory), hessian: expansion && rate(expansion.hessian) };
   }
@@ -70,7 +70,7 @@ class Guide {
     const { dimension, noises } = system;
     const [deviation, momentum] = [addScaled(y.slice(), -1, point), point.subarray(dimension)];
     const gradient = hessian ? addScaled(times(hessian, deviation), 1, momentum) : momentum;
-    const [shift, velocity] = [system.shift(new Float64Array(noises), t, y, gradient), new Float64Array(dimension)];
+    const [shift, velocity] = [system.shift(t, y, gradient), new Float64Array(dimension)];
     system.velocity(
       velocity,
       t,
