@@ -12,8 +12,8 @@ const NOT_FOUND =
   "No few paths of the system were found that lead to the event. Check that it is possible, or give a control of your own.";
 
 /**
- * Extends a construction for one path to finite systems. It steers a few bodies that stand for all the particles.
- * Where the system is large and the others hardly help, it leaves the problem to `inLimit`, which steers only the first.
+ * Extends a construction for one path to finite systems. It steers a few bodies that stand for all the particles. Where
+ * the system is large and the others hardly help, it leaves the problem to `inLimit`, which steers only the first.
  */
 export function forFewBodies(method: Method, inLimit: Construction, search: PathSearch): Method {
   return {

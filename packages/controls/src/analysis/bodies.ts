@@ -13,7 +13,7 @@ export interface Body {
 
 const TAGGED: Body = { first: 1, size: 1, nameOf: (name) => name };
 
-/** The two bodies of dos Reis, Smith and Tankov, eq. (4.21): one tagged particle, and the other N − 1. More may be tagged. */
+/** The two bodies of dos Reis, Smith and Tankov, eq. (4.21): one tagged particle, and the other N − 1. */
 export function taggedAndRest(particles: number, singles = 1): Body[] {
   const rest: Body = { first: singles + 1, size: particles - singles, nameOf: (name) => `${name} of the rest` };
   return [...eachParticle(singles), rest];

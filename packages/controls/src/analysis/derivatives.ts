@@ -2,7 +2,7 @@ import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
 import { isZero, JUMPS, ownNames, ownNodes } from "./formulas.js";
 
 /** Values that last until the next call. */
-export type PointFunction = (t: number, y: ArrayLike<number>) => Float64Array;
+export type Evaluator = (t: number, y: ArrayLike<number>) => Float64Array;
 
 /** Functions of the coordinates, with those of their first and second derivatives that are not zero. */
 export class Derivatives {
@@ -12,9 +12,9 @@ export class Derivatives {
   readonly secondOf: { readonly term: number; readonly j: number; readonly l: number }[] = [];
   /** The functions, their first derivatives, and their second. */
   readonly formulas: readonly (readonly Expr[])[];
-  values!: PointFunction;
-  first!: PointFunction;
-  second!: PointFunction;
+  values!: Evaluator;
+  first!: Evaluator;
+  second!: Evaluator;
 
   constructor(
     terms: readonly Expr[],

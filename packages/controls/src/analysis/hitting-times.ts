@@ -2,8 +2,8 @@ import { type Expr, namesIn, type Problem, simplify } from "@girsanov/model/form
 import type { Sliced } from "@girsanov/sde";
 import { atTime, dynamicsOf, isZero } from "./formulas.js";
 
-/** How hard a control steers: its move of the start and its shifts, as vectors whose squares are twice their entropy. */
-export interface Effort {
+/** An open-loop control's move of the start, and its shifts. Half their squares add up to its relative entropy. */
+export interface ShiftProfile {
   readonly start: readonly number[];
   readonly at: (time: number) => readonly number[];
 }
@@ -12,18 +12,18 @@ export interface Effort {
 export interface Solved<T> {
   readonly value: T;
   readonly log: number;
-  readonly effort: Effort;
+  readonly profile: ShiftProfile;
 }
 
 /** A time at which the condition cannot hold has no solution and no failure. */
-interface Trial<T> extends Partial<Solved<T>> {
+interface Attempt<T> extends Partial<Solved<T>> {
   readonly time: number;
   readonly log: number;
   readonly failure?: string;
 }
 
 /** The evenly spaced times that are tried first. A model that reads `t` may favour a short spell, and gets more. */
-const [FIRST_TRIALS, FIRST_TRIALS_WITH_TIME, MOST_TRIALS] = [4, 12, 36];
+const [FIRST_TIMES, FIRST_TIMES_IF_VARYING, MOST_TIMES] = [4, 12, 36];
 /** The shortest gap beside a time that has no route, as a part of the horizon. */
 const LEAST_GAP = 1 / 100;
 /** A time is left out if its log falls this far below the best. */
@@ -37,21 +37,26 @@ function squaredGap(a: readonly number[], b: readonly number[]): number {
 }
 
 /** About the variance of the log of the ratio of two controls' likelihoods, up to a time. */
-function squaredDistance(a: Effort, b: Effort, until: number): number {
+function squaredDistance(a: ShiftProfile, b: ShiftProfile, until: number): number {
   const dt = until / INSTANTS;
   let total = squaredGap(a.start, b.start);
   for (let i = 0.5; i < INSTANTS; i++) total += squaredGap(a.at(i * dt), b.at(i * dt)) * dt;
   return total;
 }
 
-/** How badly the gap before a trial needs another: more than `NEAR` if it does. */
-function needOf(earlier: Trial<unknown> | undefined, later: Trial<unknown>, best: number, leastGap: number): number {
+/** The squared distance across the gap before a time. Above `NEAR`, the gap needs another time. */
+function gapSize(
+  earlier: Attempt<unknown> | undefined,
+  later: Attempt<unknown>,
+  best: number,
+  leastGap: number,
+): number {
   const shortfall = best - Math.max(earlier?.log ?? -Infinity, later.log);
   if (shortfall > NEGLIGIBLE_LOG) return 0;
-  const before = earlier ? earlier.effort : later.effort && { start: later.effort.start, at: () => [] };
-  if (!before || !later.effort) return later.time - (earlier?.time ?? 0) > leastGap ? 2 * NEAR : 0;
+  const before = earlier ? earlier.profile : later.profile && { start: later.profile.start, at: () => [] };
+  if (!before || !later.profile) return later.time - (earlier?.time ?? 0) > leastGap ? 2 * NEAR : 0;
   // A gap that matters less may be covered less well.
-  return squaredDistance(before, later.effort, later.time) / (1 + shortfall / 2);
+  return squaredDistance(before, later.profile, later.time) / (1 + shortfall / 2);
 }
 
 type Covered<T> = (Solved<T> & { readonly time: number })[] | string;
@@ -63,36 +68,36 @@ export function* searchTimes<T>(
   solveAt: (time: number) => Sliced<Solved<T> | string | undefined>,
 ): Sliced<Covered<T>> {
   const { horizon } = problem;
-  const trials: Trial<T>[] = [];
+  const attempts: Attempt<T>[] = [];
   const leastGap = LEAST_GAP * horizon;
   function* tryAt(time: number): Sliced<void> {
     const found = yield* solveAt(time);
-    trials.push(typeof found === "object" ? { time, ...found } : { time, log: -Infinity, failure: found });
-    trials.sort((a, b) => a.time - b.time);
+    attempts.push(typeof found === "object" ? { time, ...found } : { time, log: -Infinity, failure: found });
+    attempts.sort((a, b) => a.time - b.time);
   }
-  const bestLog = (): number => Math.max(...trials.map(({ log }) => log));
-  const worstGap = (): { need: number; middle: number } =>
-    trials
+  const bestLog = (): number => Math.max(...attempts.map(({ log }) => log));
+  const worstGap = (): { size: number; middle: number } =>
+    attempts
       .map((later, i) => ({
-        need: needOf(trials[i - 1], later, bestLog(), leastGap),
-        middle: (later.time + (trials[i - 1]?.time ?? 0)) / 2,
+        size: gapSize(attempts[i - 1], later, bestLog(), leastGap),
+        middle: (later.time + (attempts[i - 1]?.time ?? 0)) / 2,
       }))
-      .reduce((a, b) => (b.need > a.need ? b : a));
+      .reduce((a, b) => (b.size > a.size ? b : a));
 
   const formulas = [condition, ...dynamicsOf(problem)];
-  const count = formulas.some((formula) => namesIn(formula).has("t")) ? FIRST_TRIALS_WITH_TIME : FIRST_TRIALS;
+  const count = formulas.some((formula) => namesIn(formula).has("t")) ? FIRST_TIMES_IF_VARYING : FIRST_TIMES;
   for (let i = count; i > 0; i--) yield* tryAt(horizon * (i / count));
-  while (bestLog() === -Infinity && trials[0].time > 2 * leastGap) yield* tryAt(trials[0].time / 2);
-  while (bestLog() > -Infinity && trials.length < MOST_TRIALS && worstGap().need > NEAR)
+  while (bestLog() === -Infinity && attempts[0].time > 2 * leastGap) yield* tryAt(attempts[0].time / 2);
+  while (bestLog() > -Infinity && attempts.length < MOST_TIMES && worstGap().size > NEAR)
     yield* tryAt(worstGap().middle);
 
   const least = bestLog() - NEGLIGIBLE_LOG;
-  const besideLikely = (i: number): boolean => [i - 1, i + 1].some((j) => trials[j]?.log >= least);
-  const failure = trials.find(({ failure }, i) => failure && besideLikely(i))?.failure;
+  const besideLikely = (i: number): boolean => [i - 1, i + 1].some((j) => attempts[j]?.log >= least);
+  const failure = attempts.find(({ failure }, i) => failure && besideLikely(i))?.failure;
   if (failure) return failure;
   if (least === -Infinity) return "the condition holds at none of the times that were tried";
-  if (worstGap().need > FAR) return "the event is about as likely at too many different times";
-  return trials.filter((trial): trial is Trial<T> & Solved<T> => trial.log >= least);
+  if (worstGap().size > FAR) return "the event is about as likely at too many different times";
+  return attempts.filter((attempt): attempt is Attempt<T> & Solved<T> => attempt.log >= least);
 }
 
 /** The same, where the whole event is that the observable of `held` ever holds, so that each problem ends at its time. */

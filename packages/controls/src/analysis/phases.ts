@@ -14,7 +14,7 @@ import { isZero } from "./formulas.js";
 
 export const [MOST_FLAGS, MOST_HITS] = [8, 2];
 
-/** One way for the observable to be other than zero: the barriers that are hit, and what it is then. */
+/** One way for an observable with `ever` to be other than zero: the barriers that are hit, and what it is then. */
 export interface Phase {
   readonly hits: readonly Flag[];
   readonly formula: Expr;
@@ -47,7 +47,10 @@ export interface Timed {
   readonly originals: ReadonlyMap<string, Expr>;
 }
 
-/** The phase with each barrier's condition holding at a given time. It is read from copies of the states that stop then. */
+/**
+ * The phase with each barrier's condition holding at a given time. This is the usual augmentation of the state: the
+ * condition is read at the horizon, from copies of the states that stop at that time.
+ */
 export function atTimes(problem: Problem, { hits, formula }: Phase, times: readonly number[]): Timed {
   const states = [...problem.states];
   const originals = new Map<string, Expr>();

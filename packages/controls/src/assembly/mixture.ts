@@ -4,8 +4,8 @@ import { Tables } from "./tables.js";
 
 /**
  * The defensive mixture of the controls for several routes, whose parts of the answer have these logs. Route k gets the
- * share (1 − e)·pₖ + e/n of the samples, where pₖ is its predicted part. The `evenShare` e bounds the harm of a wrong pₖ.
- * `componentsOf` gives one route's components, with shares that sum to 1.
+ * share (1 − e)·pₖ + e/n of the samples, where pₖ is its predicted part. The `evenShare` e bounds the harm of a wrong
+ * pₖ. `componentsOf` gives one route's components, with shares that sum to 1.
  */
 export function mixtureOf(
   name: string,

@@ -1,21 +1,28 @@
+// The likeliest way for a condition to hold at some time is that for it to hold at τ, for the best τ:
+//
+//     log P(ever C) ≈ max over τ ≤ T of log P(C at τ).
+//
+// The control is a mixture of the controls for enough times τ to cover those that matter.
+
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
 import { MOST_FLAGS, MOST_HITS, phasesOf } from "../../analysis/phases.js";
 import type { BuildOptions, Built, Construction, Method } from "../../construction.js";
-import { firstHitAims, phaseAims, solverOf } from "./aims.js";
 import { combined } from "./mixture.js";
+import { cachedBuildOf, firstHitControls, phaseControls } from "./timed-controls.js";
 
-/** Every path evaluates every aim's control. */
-const MOST_AIMS = 64;
+/** Every path evaluates every one of these controls. */
+const MOST_CONTROLS = 64;
 
 function* build(construction: Construction, problem: Problem, options: BuildOptions): Sliced<Built> {
   const meter = { work: 0 };
-  const solve = solverOf(construction, problem, options, meter);
+  const solve = cachedBuildOf(construction, problem, options, meter);
   const held = heldAtHorizon(problem);
-  const aims = yield* held ? firstHitAims(problem, held, solve) : phaseAims(problem, solve);
-  if (typeof aims !== "string" && aims.length <= MOST_AIMS) return { ...combined(aims), ...meter };
-  const reason = typeof aims === "string" ? aims.replace(/\.$/, "") : `it would take more than ${MOST_AIMS}`;
+  const controls = yield* held ? firstHitControls(problem, held, solve) : phaseControls(problem, solve);
+  if (typeof controls !== "string" && controls.length <= MOST_CONTROLS) return { ...combined(controls), ...meter };
+  const reason =
+    typeof controls === "string" ? controls.replace(/\.$/, "") : `it would take more than ${MOST_CONTROLS}`;
   const message = `No instantons cover the hitting times: ${reason}. Try another control, or a shorter horizon.`;
   return { status: "failed", message, ...meter };
 }

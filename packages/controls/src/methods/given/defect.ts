@@ -1,8 +1,8 @@
 import { apply, type Expr, itoDrift, logMagnitude, type Problem, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
-import type { BuildOptions } from "../../construction.js";
 import { sum } from "../../analysis/formulas.js";
+import type { BuildOptions } from "../../construction.js";
 import { guidedShifts } from "./shifts.js";
 
 /** How far a guide is from a subsolution, in units of log|G|. A subsolution has 0 in all three. */

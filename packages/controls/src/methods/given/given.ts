@@ -1,10 +1,13 @@
+// The problem file's own control. A `control` gives each noise's shift u as it is. A `guide` is an approximation V of
+// log E[|G| given the states], and gives particle i the shift u = σᵀ∂V/∂xᵢ. A common noise gets the sum over the
+// particles.
+
 import type { Sliced } from "@girsanov/sde";
 import type { Built, Method } from "../../construction.js";
 import { givenShifts } from "./shifts.js";
 
 const NOTHING_GIVEN = "the problem has neither `control` nor `guide`";
 
-/** The problem's own `control`, or the shifts σᵀ∂V/∂xᵢ of its `guide` V. */
 export const givenMethod: Method = {
   name: "given",
   traits: {},

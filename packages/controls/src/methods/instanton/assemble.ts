@@ -6,10 +6,10 @@ import { gaussianTilt, translation } from "../../assembly/tilts.js";
 import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
 import { rowsOf } from "../../math/matrices.js";
 import { addScaled, norm } from "../../math/vectors.js";
-import { Chain } from "./chain.js";
-import type { Route } from "./route.js";
-import type { Curvatures, System } from "./system.js";
-import { type Walled, wallShifts } from "./walls.js";
+import { boundaryShifts, type Conditioned } from "./boundaries.js";
+import { EulerChain } from "./euler-chain.js";
+import type { Extremal } from "./expansion.js";
+import type { Curvatures, Hamiltonian } from "./hamiltonian.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
 const MOST_GAINS = 1200;
@@ -19,16 +19,21 @@ const MOST_CORRELATED_DRAWS = 24;
 /** The feedback may undo this many of the noise's deviations over the time that is left. */
 const FEEDBACK_LIMIT = 8;
 
-export interface Part {
-  readonly route: Route;
+export interface ComponentPlan {
+  readonly route: Extremal;
   readonly order: 1 | 2;
   readonly share: number;
   /** Steers by the boundaries themselves, and not by their Gaussian likeness. */
-  readonly walled?: Walled;
+  readonly conditioned?: Conditioned;
 }
 
 /** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
-function gainAt(system: System, { trajectory, expansion }: Route, t: number, curvatures: Curvatures): Float64Array {
+function gainAt(
+  system: Hamiltonian,
+  { trajectory, expansion }: Extremal,
+  t: number,
+  curvatures: Curvatures,
+): Float64Array {
   const { sigma, shiftSlope } = system.curvatures(t, trajectory(t), curvatures);
   const [gain, hessian] = [shiftSlope.slice(), rowsOf(expansion!.hessian(t), system.dimension)];
   const rows = rowsOf(gain, system.dimension);
@@ -62,9 +67,9 @@ function factorise(
   return factors;
 }
 
-function feedbackOf(system: System, route: Route, series: Series, scales: Float64Array): Expr[] {
+function feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales: Float64Array): Expr[] {
   const { dimension, noises, coordinates } = system;
-  const { times } = route.clock;
+  const { times } = route.timeAxis;
   const points = times.map(route.trajectory);
   const deviations = coordinates.map((name, j) => apply("sub", variable(name), series(points.map((y) => y[j]))));
   const curvatures = system.newCurvatures();
@@ -84,37 +89,37 @@ function feedbackOf(system: System, route: Route, series: Series, scales: Float6
 }
 
 /** σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
-export function componentOf(system: System, part: Part, tables: Tables, scales: Float64Array): ControlComponent {
+export function componentOf({ system, deviations }: EulerChain, plan: ComponentPlan, tables: Tables): ControlComponent {
   const { dimension, states, problem } = system;
-  const { order, share, walled } = part;
-  const { route } = walled ?? part;
-  const { trajectory, clock } = route;
-  const series = seriesOn(clock, tables);
+  const { order, share, conditioned } = plan;
+  const { route } = conditioned ?? plan;
+  const { trajectory, timeAxis } = route;
+  const series = seriesOn(timeAxis, tables);
 
   // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
-  const along = Array.from(clock.times, route.shift);
+  const along = Array.from(timeAxis.times, route.shift);
   let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
     const limit = apply(
       "add",
       2 * Math.max(...along.map(norm)),
-      apply("div", FEEDBACK_LIMIT, apply("sqrt", clock.timeLeft)),
+      apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft)),
     );
     const feedbacks = [
-      feedbackOf(system, route, series, scales),
-      ...(walled ? wallShifts(walled, series, tables) : []),
+      feedbackOf(system, route, series, deviations),
+      ...(conditioned ? boundaryShifts(conditioned, series, tables) : []),
     ];
     shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
   }
   if (dimension === states) return { share, shifts };
-  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? part.route.expansion?.precision : undefined;
+  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? plan.route.expansion?.precision : undefined;
   const centre = trajectory(0).subarray(states, dimension);
   return { share, shifts, tilt: root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre) };
 }
 
 /** The control of one route alone. */
-export function controlOf({ system, deviations }: Chain, route: Route, order: 1 | 2): Control {
+export function controlOf(chain: EulerChain, route: Extremal, order: 1 | 2): Control {
   const tables = new Tables();
-  return tables.control("trial", [componentOf(system, { route, order, share: 1 }, tables, deviations)]);
+  return tables.control("pilot", [componentOf(chain, { route, order, share: 1 }, tables)]);
 }

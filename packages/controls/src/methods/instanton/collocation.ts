@@ -2,16 +2,16 @@ import { type BvpProblem, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
 import { clamp } from "../../math/numbers.js";
 import { addScaled, norm, vectorAt } from "../../math/vectors.js";
-import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import type { System } from "./system.js";
+import type { EulerChain } from "./euler-chain.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 /** The coordinates and then the momenta, at any time. */
 export type Trajectory = (t: number) => Float64Array;
 
-export interface Solved {
+export interface HamiltonPath {
   readonly trajectory: Trajectory;
-  /** The shift of each noise at any time: σᵀθ, or a witness's own draws. */
+  /** The shift of each noise at any time: σᵀθ, or an auxiliary route's own draws. */
   readonly shift: (t: number) => Float64Array;
   /** As in `Optimum`. */
   readonly multipliers: Float64Array;
@@ -20,7 +20,7 @@ export interface Solved {
 }
 
 /** The chain's own path and adjoint at an optimum: first order in its step, and the guess for collocation. */
-export function chainTrajectory(chain: Chain, { piece, w, multipliers }: Optimum): Trajectory {
+export function chainTrajectory(chain: EulerChain, { piece, w, multipliers }: Optimum): Trajectory {
   const { horizon } = chain.system;
   chain.pullBack(w, piece.gradient(horizon, chain.run(w), multipliers));
   const rows = chain.path.map((y, step) => Float64Array.of(...y, ...chain.momenta[step]));
@@ -28,14 +28,14 @@ export function chainTrajectory(chain: Chain, { piece, w, multipliers }: Optimum
 }
 
 /** Hamilton's equations (Ferré, eq. 21; dos Reis et al., eq. 4.20), in units in which the guess is of size 1. */
-class Scaled {
+class ScaledEquations {
   /** The functions whose multipliers are unknowns: the constraints that are met exactly. */
   private readonly active: number[];
   private readonly origin: Float64Array;
   private readonly unit: Float64Array;
 
   constructor(
-    private readonly system: System,
+    private readonly system: Hamiltonian,
     private readonly optimum: Optimum,
     guess: Trajectory,
     scales: Float64Array,
@@ -64,7 +64,7 @@ class Scaled {
 
   problem(guess: Trajectory, nodes: number): BvpProblem {
     const { system, unit, origin, active } = this;
-    const { piece, spreads } = this.optimum;
+    const { piece, sds } = this.optimum;
     const { dimension, states, horizon } = system;
     const size = 2 * dimension;
     const [point, shift] = [new Float64Array(size), new Float64Array(system.noises)];
@@ -105,7 +105,7 @@ class Scaled {
         const wanted = piece.gradient(horizon, this.physical(last, point), this.multipliers(unknowns));
         addScaled(wanted, -1, momentum).forEach((gap, j) => (out[dimension + j] = gap / unit[dimension + j]));
         const values = piece.values(horizon, point);
-        active.forEach((j, i) => (out[size + i] = values[j] / spreads[j]));
+        active.forEach((j, i) => (out[size + i] = values[j] / sds[j]));
       },
     };
   }
@@ -124,7 +124,7 @@ const MOST_OPERATIONS = 4e8;
  * Solves for the instanton near an optimum of the chain: by Newton's method from that optimum.
  * Where that fails, as at a kink, the chain's own path serves, since it costs only variance.
  */
-export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): Sliced<Solved> {
+export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: number): Sliced<HamiltonPath> {
   const { system } = chain;
   const { horizon, dimension } = system;
   const guess = chainTrajectory(chain, optimum);
@@ -133,8 +133,8 @@ export function* collocate(chain: Chain, optimum: Optimum, tolerance: number): S
     return system.shift(t, point, point.subarray(dimension));
   };
   const own = { trajectory: guess, shift: shiftAlong(guess), multipliers: optimum.multipliers, nodes: 0 };
-  if (optimum.isWitness) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
-  const scaled = new Scaled(system, optimum, guess, chain.deviations);
+  if (optimum.isAuxiliary) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
+  const scaled = new ScaledEquations(system, optimum, guess, chain.deviations);
   const nodes = Math.ceil(chain.steps / (dimension > 20 ? 4 : 2)) + 1;
   const options = {
     tolerance,

@@ -8,30 +8,30 @@ import type { BuildOptions, Meter } from "../../construction.js";
 import { softmax } from "../../math/logs.js";
 import { diagonal } from "../../math/matrices.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
-import type { Chain } from "./chain.js";
 import type { Optimum } from "./descent.js";
-import { byEachMargin, byMargin, byMomentum, type Solution } from "./reactions.js";
-import { type Spot, spotOf } from "./scatter.js";
-import { GOOD_MOMENT, type Trial, trialOf } from "./trial.js";
+import type { EulerChain } from "./euler-chain.js";
+import { GOOD_MOMENT, type Pilot, pilotOf } from "./pilot.js";
+import { scored, type ScoredDraws } from "./random-search.js";
+import { byEachMargin, byMargin, byMomentum, type ReducedSolution } from "./reaction-coordinates.js";
 
 const MOST_DIMENSIONS = 64;
 const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
-/** A trial's second moment may be this many times its squared mean. */
+/** A pilot's second moment may be this many times its squared mean. */
 const MOST_MOMENT = 80;
 /** A route is served if its part of the second moment is at most this many times the best route's. */
 const SERVED_LOG = Math.log(5);
-/** Some samples are pushed more gently, for the paths that have an easier way than the curve's. */
-const GENTLE = { share: 0.2, strength: 0.8 };
+/** Some samples get a weaker shift, for the paths that have an easier way than the curve's. */
+const WEAKER = { share: 0.2, strength: 0.8 };
 
 /** One feedback that serves a whole family of routes. */
-export interface Continuum extends Trial {
+export interface Continuum extends Pilot {
   readonly components: (tables: Tables) => ControlComponent[];
   /** Whether it samples these draws about as well as its own route's. */
-  readonly serves: (spot: Spot) => boolean;
+  readonly serves: (point: ScoredDraws) => boolean;
 }
 
 /** Independent normal laws fitted to the initial draws under exp V(0). A draw that g does not see moves as on the route. */
-function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
+function tiltFor(solutions: readonly ReducedSolution[], { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
   const levels = solutions.map(({ projection }) => projection.level);
   const { problem, states, start, dimension, coordinates } = levels[0].system;
   const count = dimension - states;
@@ -65,7 +65,7 @@ function tiltFor(solutions: readonly Solution[], { w }: Optimum, { key }: BuildO
 }
 
 /** The log of a route's part of the second moment under the feedback, up to a constant. */
-function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, score }: Spot): number {
+function logSecondMoment(solutions: readonly ReducedSolution[], chain: EulerChain, { w, score }: ScoredDraws): number {
   const dt = chain.system.horizon / chain.steps;
   const path = chain.pathOf(w).slice(0, -1);
   const mismatch = path.map((y, step) => {
@@ -78,36 +78,36 @@ function logSecondMoment(solutions: readonly Solution[], chain: Chain, { w, scor
 
 /**
  * A feedback for the family of a route. It pushes each path in the direction that raises one function of the state from
- * where that path is, as hard as a problem of that one state says. `undefined` unless a trial shows that it works.
+ * where that path is, as hard as a problem of that one state says. `undefined` unless a pilot shows that it works.
  */
 export function* continuumOf(
-  chain: Chain,
+  chain: EulerChain,
   optimum: Optimum,
   options: BuildOptions,
   meter: Meter,
 ): Sliced<Continuum | undefined> {
   if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
   let best: Continuum | undefined;
-  for (const reaction of [byMargin, byEachMargin, byMomentum]) {
-    const solutions = yield* reaction(chain, optimum, options, meter);
+  for (const choice of [byMargin, byEachMargin, byMomentum]) {
+    const solutions = yield* choice(chain, optimum, options, meter);
     yield;
     if (solutions.length === 0 || !solutions.every((each) => each !== undefined)) continue;
     const tilt = tiltFor(solutions, optimum, options);
     const components: Continuum["components"] = (tables) => {
-      const parts = solutions.map(({ projection, value, gaps }) => projection.shifts(value, tables, gaps));
+      const parts = solutions.map(({ projection, value, remainder }) => projection.shifts(value, tables, remainder));
       const shifts = parts[0].map((_, k) => sum(parts.map((part) => part[k])));
       return [
-        { share: 1 - GENTLE.share, shifts },
-        { share: GENTLE.share, shifts: shifts.map((shift) => apply("mul", GENTLE.strength, shift)) },
+        { share: 1 - WEAKER.share, shifts },
+        { share: WEAKER.share, shifts: shifts.map((shift) => apply("mul", WEAKER.strength, shift)) },
       ].map((component) => ({ ...component, ...(tilt && { tilt }) }));
     };
     const tables = new Tables();
-    const control = tables.control("trial", components(tables));
-    const trial = yield* trialOf(chain, optimum, control, options.key, meter);
-    if (trial.moment > (best?.moment ?? MOST_MOMENT)) continue;
-    const limit = logSecondMoment(solutions, chain, spotOf(optimum)) + SERVED_LOG;
-    best = { ...trial, components, serves: (spot) => logSecondMoment(solutions, chain, spot) < limit };
-    if (trial.moment < GOOD_MOMENT) break;
+    const control = tables.control("pilot", components(tables));
+    const pilot = yield* pilotOf(chain, optimum, control, options.key, meter);
+    if (pilot.moment > (best?.moment ?? MOST_MOMENT)) continue;
+    const limit = logSecondMoment(solutions, chain, scored(optimum)) + SERVED_LOG;
+    best = { ...pilot, components, serves: (point) => logSecondMoment(solutions, chain, point) < limit };
+    if (pilot.moment < GOOD_MOMENT) break;
   }
   return best;
 }

@@ -1,6 +1,6 @@
 import { indexAmong } from "../../math/numbers.js";
 import { addScaled, norm, vectorAt } from "../../math/vectors.js";
-import { Level } from "./level-function.js";
+import { LevelFunction } from "./level-function.js";
 
 const NODES = 300;
 /** The curve goes this many of the noise's deviations over the horizon beyond each end of the route. */
@@ -16,7 +16,7 @@ export interface Curve {
 }
 
 /** Follows the noise that moves g, up (sign 1) or down, until g turns. */
-function flow(level: Level, from: Float64Array, sign: number): { points: Float64Array[]; turns: boolean } {
+function flow(level: LevelFunction, from: Float64Array, sign: number): { points: Float64Array[]; turns: boolean } {
   const { system } = level;
   const points: Float64Array[] = [];
   const still = new Float64Array(system.noises);
@@ -33,13 +33,13 @@ function flow(level: Level, from: Float64Array, sign: number): { points: Float64
   return { points, turns: halvings > 0 };
 }
 
-function isRegular(level: Level, y: Float64Array): boolean {
+function isRegular(level: LevelFunction, y: Float64Array): boolean {
   const size = norm(level.noise(y));
   return size > 0 && size < Infinity;
 }
 
 /** The curve along a path's last rise in g, and beyond its ends; `undefined` where g has no noise of its own. */
-export function curveAlong(level: Level, whole: readonly Float64Array[]): Curve | undefined {
+export function curveAlong(level: LevelFunction, whole: readonly Float64Array[]): Curve | undefined {
   const path = whole.filter((y) => isRegular(level, y));
   if (path.length === 0) return undefined;
   const peak = path.reduce((best, y, i) => (level.value(y) >= level.value(path[best]) ? i : best), 0);

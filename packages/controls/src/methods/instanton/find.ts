@@ -5,13 +5,13 @@ import type { Derivatives } from "../../analysis/derivatives.js";
 import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { controlOf } from "./assemble.js";
-import { Chain } from "./chain.js";
 import { collocate } from "./collocation.js";
 import { type Continuum, continuumOf } from "./continuum.js";
-import { type Route, routeOf } from "./route.js";
+import { EulerChain } from "./euler-chain.js";
+import { type Extremal, extremalOf } from "./expansion.js";
+import { Hamiltonian } from "./hamiltonian.js";
+import { GOOD_MOMENT, pilotOf } from "./pilot.js";
 import { MOST_ROUTES, Search } from "./search.js";
-import { System } from "./system.js";
-import { GOOD_MOMENT, trialOf } from "./trial.js";
 
 export interface InstantonOptions extends BuildOptions {
   /** Of the collocation's residual. Default 1e-6, or 1e-4 in a simulated law or above 20 dimensions. */
@@ -23,11 +23,11 @@ export interface FindOptions extends InstantonOptions {
   readonly discrete?: boolean;
 }
 
-export interface Found {
-  readonly system: System;
-  readonly chain: Chain;
+export interface Instantons {
+  readonly system: Hamiltonian;
+  readonly chain: EulerChain;
   /** The largest first. */
-  readonly routes: readonly Route[];
+  readonly routes: readonly Extremal[];
   /** Feedbacks that stand for the other routes of a piece. */
   readonly continua: ReadonlyMap<Derivatives, Continuum>;
   readonly optimalityGap: number;
@@ -35,7 +35,7 @@ export interface Found {
 
 const MOST_COORDINATES = 256;
 const MOST_REFINEMENTS = 3;
-const MOST_TRIAL_DIMENSIONS = 24;
+const MOST_PILOT_DIMENSIONS = 24;
 
 const DIVERGES =
   "The uncontrolled model turns NaN or infinite. Check that its drift and noise are defined wherever a path can go.";
@@ -47,36 +47,36 @@ const UNREACHED =
 const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled one by one. Only instanton-2 has a feedback for a continuum, where one function of the states describes it. Reduce the model by its symmetry, or try another control.`;
 
 /** The instantons that matter, or why there are none. */
-function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Found | string> {
-  const system = yield* System.create(
+function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
+  const system = yield* Hamiltonian.create(
     options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem,
     options,
     meter,
   );
-  const coarsest = system && Chain.resolving(system);
+  const coarsest = system && EulerChain.resolving(system);
   if (!system || !coarsest) return DIVERGES;
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const isDiscrete = options.discrete || options.particles !== undefined;
-  const searchOn = (chain: Chain, round: number): Sliced<Search> =>
+  const searchOn = (chain: EulerChain, round: number): Sliced<Search> =>
     new Search(
       chain,
       options.key,
       round === MOST_REFINEMENTS,
-      isDiscrete ? undefined : (leader) => continuumOf(chain, leader, options, meter),
+      isDiscrete ? undefined : (best) => continuumOf(chain, best, options, meter),
     ).run();
   let [chain, search] = [coarsest, yield* searchOn(coarsest, 0)];
   // The drift may be far stiffer on the way to the event than at rest.
   for (let round = 1; search.isTooCoarse; round++) {
-    chain = new Chain(system, 4 * chain.steps);
+    chain = new EulerChain(system, 4 * chain.steps);
     search = yield* searchOn(chain, round);
   }
   if (search.optima.length === 0) return NOT_FOUND;
   if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;
   if (search.exhausted) return TOO_MANY;
 
-  const routes: Route[] = [];
+  const routes: Extremal[] = [];
   for (const optimum of search.optima) {
-    const route = yield* routeOf(system, optimum, yield* collocate(chain, optimum, tolerance), chain.deviations);
+    const route = yield* extremalOf(chain, optimum, yield* collocate(chain, optimum, tolerance));
     if (Number.isFinite(route.logValue)) routes.push(route);
     yield;
   }
@@ -86,9 +86,9 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Fou
   const { piece } = optimum;
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
-  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_TRIAL_DIMENSIONS) {
+  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
     const control = controlOf(chain, routes[0], 2);
-    const { moment } = yield* trialOf(chain, optimum, control, options.key, meter);
+    const { moment } = yield* pilotOf(chain, optimum, control, options.key, meter);
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }
   const optimalityGap = yield* search.optimalityGap(
@@ -109,10 +109,10 @@ export function refusal(problem: Problem): string | undefined {
 }
 
 /** The two orders share one search. */
-const searches = new WeakMap<Problem, { readonly options: string; readonly found: Found | string }>();
+const searches = new WeakMap<Problem, { readonly options: string; readonly found: Instantons | string }>();
 
 /** `find`, remembered for each problem. */
-export function* findOnce(problem: Problem, options: FindOptions, meter: Meter): Sliced<Found | string> {
+export function* findOnce(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
   const [known, identity] = [searches.get(problem), JSON.stringify(options)];
   if (known?.options === identity) return known.found;
   const reason = refusal(problem);

@@ -1,14 +1,29 @@
+// Controls from the most likely paths to an event: Ferré (2021); dos Reis, Smith and Tankov.
+//
+// For dy = b dt + σ dW, with a = σσᵀ and H(y, θ) = θ·b + ½θᵀaθ, an instanton φ and its momentum θ solve
+//
+//     φ′ = H_θ,    θ′ = −H_y,    θ(T) = ∇f + Σ λⱼ∇gⱼ,    λⱼ ≥ 0,    λⱼgⱼ(φ(T)) = 0,
+//
+// where |G| = exp f on a piece {gⱼ > 0} of the event (Ferré, eq. 21; dos Reis et al., eq. 4.20). The coordinates y are
+// the states and the initial normal draws z, which start where ½|z|² − V(0, y(0)) is least. About φ, V = log E[|G|
+// given y] has the gradient θ + K(y − φ), where (Ferré, eqs. 31 and 32, for additive noise)
+//
+//     −K′ = H_yy + H_yθK + KH_θy + KaK.
+//
+// The first order shifts the noise by σᵀθ, and the second by σᵀ∇V, linearised. search.ts finds the local optima on a
+// coarse Euler chain, collocation.ts refines each, and expansion.ts solves for K. The control is the mixture over them.
+
 import type { Problem } from "@girsanov/model/formula";
 import type { Control, Sliced } from "@girsanov/sde";
 import type { PathSearch } from "../../analysis/bodies.js";
 import { mixtureOf } from "../../assembly/mixture.js";
 import { centreOf, translation } from "../../assembly/tilts.js";
-import type { Built, Instanton, Method, Route as BriefRoute } from "../../construction.js";
+import type { Built, Instanton, Method, Route } from "../../construction.js";
 import { logMeanExp, logSumExp } from "../../math/logs.js";
-import { componentOf, controlOf, type Part } from "./assemble.js";
-import { findOnce, type Found, type InstantonOptions, refusal } from "./find.js";
-import type { Route } from "./route.js";
-import { type Walled, walledOf } from "./walls.js";
+import { componentOf, type ComponentPlan, controlOf } from "./assemble.js";
+import { type Conditioned, conditionedOn } from "./boundaries.js";
+import type { Extremal } from "./expansion.js";
+import { findOnce, type InstantonOptions, type Instantons, refusal } from "./find.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
 const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
@@ -20,9 +35,9 @@ const OPEN_LOOP_SHARE = 0.25;
 const BESIDE_CONTINUUM = 0.15;
 const RESIDUAL_SAMPLES = 32;
 
-function describe({ system }: Found, route: Route, share: number): Instanton {
+function describe({ system }: Instantons, route: Extremal, share: number): Instanton {
   const { coordinates, dimension, horizon } = system;
-  const times = [...route.clock.times].reverse();
+  const times = [...route.timeAxis.times].reverse();
   const points = times.map(route.trajectory);
   const columns = (offset: number): number[][] =>
     coordinates.map((_, j) => points.map((point) => point[offset + j] + 0));
@@ -39,9 +54,8 @@ function describe({ system }: Found, route: Route, share: number): Instanton {
   };
 }
 
-function inBrief({ share, log10, action, path }: Instanton, { states }: Problem): BriefRoute {
-  const at = (time: number): BriefRoute["end"] =>
-    Object.fromEntries(states.map(({ name }, j) => [name, path[j].at(time)!]));
+function inBrief({ share, log10, action, path }: Instanton, { states }: Problem): Route {
+  const at = (time: number): Route["end"] => Object.fromEntries(states.map(({ name }, j) => [name, path[j].at(time)!]));
   return { share, log10, action, start: at(0), end: at(-1) };
 }
 
@@ -55,30 +69,34 @@ function forTagged(control: Control, { draws, noises }: Problem, all: readonly s
   return { ...control, components };
 }
 
-function weigh({ system, chain, routes: [route] }: Found, order: 1 | 2, options: WeightOptions): Sliced<PathWeights> {
+function weigh(
+  { system, chain, routes: [route] }: Instantons,
+  order: 1 | 2,
+  options: WeightOptions,
+): Sliced<PathWeights> {
   return weighPaths(system, route, controlOf(chain, route, order), order, options);
 }
 
 /** The mixture of the routes, and then of the continua. */
-function* assemble({ system, chain, routes, continua }: Found, order: 1 | 2): Sliced<ReturnType<typeof mixtureOf>> {
+function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Sliced<ReturnType<typeof mixtureOf>> {
   // In a flat valley a route's predicted part can be far too large.
   const logs = routes.map(({ logValue, optimum }) =>
     Math.min(logValue, (continua.get(optimum.piece)?.logValue ?? Infinity) + Math.log(BESIDE_CONTINUUM)),
   );
   const families = [...continua.values()];
-  const walled: (Walled | undefined)[] = [];
-  for (const route of order === 2 ? routes : []) walled.push(yield* walledOf(chain, route));
+  const conditioned: (Conditioned | undefined)[] = [];
+  for (const route of order === 2 ? routes : []) conditioned.push(yield* conditionedOn(chain, route));
   return mixtureOf(NAMES[order], [...logs, ...families.map(({ logValue }) => logValue)], EVEN_SHARE, (k, tables) => {
     if (k >= routes.length) return families[k - routes.length].components(tables);
     const route = routes[k];
-    const parts: Part[] =
+    const parts: ComponentPlan[] =
       order === 2 && route.expansion && route.multipliers.length > 1
         ? [
-            { route, order, share: 1 - OPEN_LOOP_SHARE, walled: walled[k] },
+            { route, order, share: 1 - OPEN_LOOP_SHARE, conditioned: conditioned[k] },
             { route, order: 1, share: OPEN_LOOP_SHARE },
           ]
         : [{ route, order, share: 1 }];
-    return parts.map((part) => componentOf(system, part, tables, chain.deviations));
+    return parts.map((part) => componentOf(chain, part, tables));
   });
 }
 
@@ -112,8 +130,8 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     reported[Math.max(best, 0)] += shares[routes.length + k];
   });
   const instantons = routes.map((route, k) => describe(found, route, reported[k]));
-  const isRough = ({ expansion, nodes, multipliers, optimum: { spreads, values } }: Route): boolean => {
-    const near = [...spreads.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * spreads[j]);
+  const isRough = ({ expansion, nodes, multipliers, optimum: { sds, values } }: Extremal): boolean => {
+    const near = [...sds.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * sds[j]);
     return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
   };
   return {

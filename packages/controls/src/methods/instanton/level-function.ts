@@ -3,14 +3,14 @@ import { Derivatives } from "../../analysis/derivatives.js";
 import { atTime } from "../../analysis/formulas.js";
 import type { Field } from "../../math/peaks.js";
 import { basisVector } from "../../math/vectors.js";
-import { System } from "./system.js";
+import { Hamiltonian } from "./hamiltonian.js";
 
 /** A function g of the coordinates at the horizon: a piece's log weight or margin, or a reaction coordinate. */
-export class Level implements Field {
+export class LevelFunction implements Field {
   private readonly weights: Float64Array;
 
   constructor(
-    readonly system: System,
+    readonly system: Hamiltonian,
     private readonly functions: Derivatives,
     readonly term: number,
   ) {

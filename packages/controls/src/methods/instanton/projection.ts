@@ -6,7 +6,7 @@ import type { Tables } from "../../assembly/tables.js";
 import { logTimes } from "../../assembly/time-axis.js";
 import { dot, norm } from "../../math/vectors.js";
 import type { Curve } from "./curve.js";
-import { Level } from "./level-function.js";
+import { LevelFunction } from "./level-function.js";
 
 const LEVELS = 65;
 /** The last levels are this part of the horizon apart. */
@@ -24,16 +24,16 @@ export interface Payoff {
 }
 
 /** V = log E[|G| given g], as if all the points with one value of g moved like the curve's. */
-export interface Value {
+export interface ProjectedValue {
   /** V(0, ρ). */
   readonly start: (rho: number) => number;
-  /** V and ∂V/∂ρ at each node, for each of the clock's times. */
+  /** V and ∂V/∂ρ at each node, for each of the table's times. */
   readonly logs: readonly Float64Array[];
   readonly slopes: readonly Float64Array[];
 }
 
 /** A slope that also depends on how much of an integral is still missing. */
-export interface Gaps {
+export interface Remainder {
   readonly axis: Axis;
   readonly argument: Expr;
   readonly slopesAt: (time: number, node: number) => number[];
@@ -41,28 +41,28 @@ export interface Gaps {
 
 /** The diffusion of one function g of the coordinates, with its coefficients read along a curve. */
 export class Projection {
-  private readonly clock;
+  private readonly timeAxis;
   private readonly levels: readonly number[];
-  /** The drift and the variance of ρ at each node, for each of the clock's times. */
+  /** The drift and the variance of ρ at each node, for each of the table's times. */
   private readonly coefficients: readonly { drift: number[]; diffusion: number[] }[];
 
   constructor(
-    readonly level: Level,
+    readonly level: LevelFunction,
     readonly curve: Curve,
   ) {
     const { system } = level;
     const { points, spacing, turns } = curve;
-    this.clock = logTimes(system.horizon, LAYER * system.horizon, LEVELS);
+    this.timeAxis = logTimes(system.horizon, LAYER * system.horizon, LEVELS);
     this.levels = points.map((y) => level.value(y));
     const units = Float64Array.from(points, (y) => norm(level.noise(y)));
     const unitSlopes = gradient1d({ min: 0, max: (points.length - 1) * spacing, nodes: points.length }, units);
     const [velocity, still] = [new Float64Array(system.dimension), new Float64Array(system.noises)];
-    this.coefficients = Array.from(this.clock.times, () => ({ drift: [], diffusion: [] }));
+    this.coefficients = Array.from(this.timeAxis.times, () => ({ drift: [], diffusion: [] }));
     points.forEach((y, i) => {
       const [gradient, hessian] = [level.gradient(y), level.hessian(y)];
       // A radius has an infinite drift at the centre, which no grid resolves.
       const clearance = Math.min(turns[0] ? i + 0.5 : Infinity, turns[1] ? points.length - i - 0.5 : Infinity);
-      this.clock.times.forEach((t, k) => {
+      this.timeAxis.times.forEach((t, k) => {
         system.velocity(velocity, t, y, still);
         const variance = (norm(level.noise(y, t, gradient)) / units[i]) ** 2;
         const rate = dot(velocity, gradient) + system.trace(t, y, hessian) / 2 - (variance * unitSlopes[i]) / 2;
@@ -80,9 +80,9 @@ export class Projection {
     return node * this.curve.spacing;
   }
 
-  solve({ logTerminal, potential }: Payoff): Value | undefined {
+  solve({ logTerminal, potential }: Payoff): ProjectedValue | undefined {
     const { points, spacing, turns } = this.curve;
-    const { times } = this.clock;
+    const { times } = this.timeAxis;
     const last = points.length - 1;
     const [before, after] = turns.map((turn) => (turn ? MIRRORED : 0));
     const grid = { min: -before * spacing, max: (last + after) * spacing, nodes: before + last + 1 + after };
@@ -120,17 +120,17 @@ export class Projection {
   }
 
   /** The shift of each noise at one point: ∂V/∂ρ, in the direction that moves g there. */
-  shiftAt({ slopes }: Value, t: number, y: Float64Array): Float64Array {
+  shiftAt({ slopes }: ProjectedValue, t: number, y: Float64Array): Float64Array {
     const noise = this.level.noise(y, t);
     const node = Math.round(this.rhoOf(this.level.value(y)) / this.curve.spacing);
-    const k = this.clock.times.findIndex((time) => time <= t);
+    const k = this.timeAxis.times.findIndex((time) => time <= t);
     const size = (slopes[k][node] * Math.sqrt(this.coefficients[k].diffusion[node])) / norm(noise);
     return noise.map((part) => size * part || 0);
   }
 
   /** `shiftAt` as formulas. */
-  shifts(value: Value, tables: Tables, gaps?: Gaps): Expr[] {
-    const { level, levels, curve, clock } = this;
+  shifts(value: ProjectedValue, tables: Tables, remainder?: Remainder): Expr[] {
+    const { level, levels, curve, timeAxis } = this;
     const [{ problem }, g] = [level.system, level.formula];
     const gradient = problem.states.map(({ name }) => differentiate(g, name));
     const noise = problem.noises.map((_, k) =>
@@ -147,21 +147,21 @@ export class Projection {
         this.rhoOf(anchor + sign * ((i * span) / (CHART_POINTS - 1)) ** 2),
       ),
     )(apply("sqrt", apply("mul", sign, apply("sub", g, anchor))));
-    const strides = gaps ? COARSE : { time: 1, node: 1 };
+    const strides = remainder ? COARSE : { time: 1, node: 1 };
     const [rows, nodes] = [Math.ceil(LEVELS / strides.time), Math.ceil(levels.length / strides.node)];
     const axes: Axis[] = [
-      { ...clock.axis, points: rows },
+      { ...timeAxis.axis, points: rows },
       { min: 0, max: (nodes - 1) * strides.node * curve.spacing, points: nodes, interpolation: "linear" },
     ];
     const pushes = Array.from({ length: rows * nodes }, (_, at) => {
       const [k, i] = [Math.floor(at / nodes) * strides.time, (at % nodes) * strides.node];
-      return (gaps ? gaps.slopesAt(k, i) : [value.slopes[k][i]]).map(
+      return (remainder ? remainder.slopesAt(k, i) : [value.slopes[k][i]]).map(
         (slope) => slope * Math.sqrt(this.coefficients[k].diffusion[i]),
       );
     }).flat();
-    const push = gaps
-      ? tables.add("projection", [...axes, gaps.axis], pushes)(clock.argument, rho, gaps.argument)
-      : tables.add("projection", axes, pushes)(clock.argument, rho);
+    const push = remainder
+      ? tables.add("projection", [...axes, remainder.axis], pushes)(timeAxis.argument, rho, remainder.argument)
+      : tables.add("projection", axes, pushes)(timeAxis.argument, rho);
     const size = apply("div", push, apply("sqrt", sum(noise.map((part) => apply("mul", part, part)))));
     return noise.map((part) => simplify(apply("mul", size, part)));
   }

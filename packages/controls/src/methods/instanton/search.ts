@@ -2,12 +2,12 @@ import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { addScaled, basisVector, distance, norm } from "../../math/vectors.js";
-import type { Chain } from "./chain.js";
 import type { Continuum } from "./continuum.js";
-import { descend, onBoundary, type Optimum, roughLog, witnessAt } from "./descent.js";
-import { entriesOf } from "./entries.js";
-import { scatter, type Spot, spotAt, spotOf } from "./scatter.js";
-import { GOOD_MOMENT } from "./trial.js";
+import { auxiliaryAt, descend, onBoundary, type Optimum, roughLog } from "./descent.js";
+import type { EulerChain } from "./euler-chain.js";
+import { linearisedPeaks } from "./linearised-search.js";
+import { GOOD_MOMENT } from "./pilot.js";
+import { randomSearch, scored, scoredAt, type ScoredDraws } from "./random-search.js";
 
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
@@ -16,7 +16,7 @@ const NEGLIGIBLE_LOG = Math.log(1e-7);
 const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
 const PATIENCE = 8;
-const [WITNESS_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
+const [AUXILIARY_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
 /** A piece with more routes than this may have a continuum of them. */
 const FEW_ROUTES = 2;
 const MOST_CONTINUA = 4;
@@ -41,11 +41,11 @@ export class Search {
   private starts = 0;
 
   constructor(
-    private readonly chain: Chain,
+    private readonly chain: EulerChain,
     private readonly key: Key,
     /** Unless it is the last, the search ends as soon as the chain proves too coarse for a route. */
     private readonly isLast: boolean,
-    private readonly continuumOf?: (leader: Optimum) => Sliced<Continuum | undefined>,
+    private readonly continuumOf?: (best: Optimum) => Sliced<Continuum | undefined>,
   ) {}
 
   *run(): Sliced<this> {
@@ -57,33 +57,27 @@ export class Search {
     // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
     const curved = chain.system.pieces.filter((piece) => !(chain.system.isLinear && piece.isLinear));
     for (const piece of curved) yield* this.explore(piece);
-    for (const piece of curved) yield* this.visitEntries(piece);
+    for (const piece of curved) yield* this.descendFromPeaks(piece);
     for (const piece of this.isTooCoarse ? [] : curved) {
-      for (const spot of yield* scatter(
-        chain,
-        piece,
-        this.usualReach,
-        this.key,
-        (each) => this.excess(each) > UNCOVERED_LOG && !this.continua.get(piece)?.serves(each),
-      )) {
-        if (this.isUncovered(spot)) this.offer(witnessAt(chain, piece, spot.w));
-      }
+      const isNew = (point: ScoredDraws): boolean =>
+        this.excess(point) > UNCOVERED_LOG && !this.continua.get(piece)?.serves(point);
+      for (const point of yield* randomSearch(chain, piece, this.usualRadius, this.key, isNew))
+        if (this.isUncovered(point)) this.offer(auxiliaryAt(chain, piece, point.w));
     }
     return this;
   }
 
-  /** Takes a feedback for the piece if its trial's moment is below this. It replaces the routes that it serves. */
+  /** Takes a feedback for the piece if its pilot's moment is below this. It replaces the routes that it serves. */
   *tryContinuum(piece: Derivatives, mostMoment: number): Sliced<void> {
     const family = this.optima.filter((optimum) => optimum.piece === piece);
-    const leader = family.find(({ isWitness }) => !isWitness) ?? family[0];
-    if (!leader || !this.continuumOf || this.continua.has(piece)) return;
-    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA)
-      this.tried.set(piece, yield* this.continuumOf(leader));
+    const best = family.find(({ isAuxiliary }) => !isAuxiliary) ?? family[0];
+    if (!best || !this.continuumOf || this.continua.has(piece)) return;
+    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA) this.tried.set(piece, yield* this.continuumOf(best));
     const continuum = this.tried.get(piece);
     if (!continuum || continuum.moment >= mostMoment) return;
     this.continua.set(piece, continuum);
     this.optima = this.optima.filter(
-      (each) => each === leader || each.piece !== piece || !continuum.serves(spotOf(each)),
+      (each) => each === best || each.piece !== piece || !continuum.serves(scored(each)),
     );
   }
 
@@ -121,24 +115,24 @@ export class Search {
           direction.map((value) => sign * value),
         );
         const found = this.offer(descend(chain, piece, start));
-        const witness = onBoundary(chain, piece, start);
-        const isInside = witness?.values.every((value, j) => j === 0 || value > -0.1 * witness.spreads[j]);
-        const isNew = (witness && isInside && this.isUncovered(spotOf(witness)) && this.offer(witness)) || found;
+        const auxiliary = onBoundary(chain, piece, start);
+        const isInside = auxiliary?.values.every((value, j) => j === 0 || value > -0.1 * auxiliary.sds[j]);
+        const isNew = (auxiliary && isInside && this.isUncovered(scored(auxiliary)) && this.offer(auxiliary)) || found;
         idle = isNew || attempt < axes ? 0 : idle + 1;
         yield;
       }
     }
   }
 
-  /** Random starts may all miss one of many routes, so each entry that no route is near gets a descent of its own. */
-  private *visitEntries(piece: Derivatives): Sliced<void> {
+  /** Random starts may all miss one of many routes, so each linearised peak with no route near it gets a descent. */
+  private *descendFromPeaks(piece: Derivatives): Sliced<void> {
     if (this.isTooCoarse || this.exhausted) return;
     const { chain } = this;
     let descents = 0;
-    for (const entry of yield* entriesOf(chain, piece, this.usualReach)) {
-      const isNear = this.optima.some(({ w }) => distance(w, entry.w) ** 2 / 2 < UNCOVERED_LOG);
-      if (isNear || this.continua.get(piece)?.serves(entry)) continue;
-      const isNew = this.offer(descend(chain, piece, entry.w));
+    for (const peak of yield* linearisedPeaks(chain, piece, this.usualRadius)) {
+      const isNear = this.optima.some(({ w }) => distance(w, peak.w) ** 2 / 2 < UNCOVERED_LOG);
+      if (isNear || this.continua.get(piece)?.serves(peak)) continue;
+      const isNew = this.offer(descend(chain, piece, peak.w));
       this.exhausted ||= isNew && this.optima.length > MOST_ROUTES;
       if (this.exhausted || this.isTooCoarse || ++descents > 2 * MOST_ROUTES) return;
       yield;
@@ -170,15 +164,15 @@ export class Search {
    */
   private startAlong(piece: Derivatives, direction: Float64Array): Float64Array {
     const { chain } = this;
-    const at = (reach: number): Float64Array => direction.map((value) => value * reach);
-    const score = (reach: number): number => spotAt(chain, piece, at(reach)).score;
-    const usual = this.usualReach;
-    const reaches = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
-    const scores = reaches.map(score);
+    const at = (radius: number): Float64Array => direction.map((value) => value * radius);
+    const score = (radius: number): number => scoredAt(chain, piece, at(radius)).score;
+    const usual = this.usualRadius;
+    const radii = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
+    const scores = radii.map(score);
     // The last peak is the one that descent from the origin is least likely to have found.
     const peak = scores.findLastIndex((value, i) => i > 0 && value > scores[i - 1] && !(scores[i + 1] > value));
     if (peak < 0) return at(usual * [1, 1.5, 0.6, this.optima.length > 0 ? 2.5 : 10][this.starts % 4]);
-    let [outside, inside] = [reaches[peak - 1], reaches[peak]];
+    let [outside, inside] = [radii[peak - 1], radii[peak]];
     for (let halving = 0; halving < 8 && scores[peak - 1] === -Infinity && !piece.moves(0); halving++) {
       const middle = (outside + inside) / 2;
       if (score(middle) > -Infinity) inside = middle;
@@ -188,21 +182,21 @@ export class Search {
   }
 
   /** Whether the point is likely enough to matter, and yet would get a far larger weight than the routes' own ends. */
-  private isUncovered(spot: Spot): boolean {
-    const matters = this.optima.length === 0 || spot.score > spotOf(this.optima[0]).score + WITNESS_LOG;
-    return matters && this.excess(spot) > UNCOVERED_LOG;
+  private isUncovered(point: ScoredDraws): boolean {
+    const matters = this.optima.length === 0 || point.score > scored(this.optima[0]).score + AUXILIARY_LOG;
+    return matters && this.excess(point) > UNCOVERED_LOG;
   }
 
   /** The log of the point's weight over that of the end of the route that serves it best. */
-  private excess({ w, score }: Spot): number {
-    return Math.min(...this.optima.map((route) => score - spotOf(route).score + distance(w, route.w) ** 2 / 2));
+  private excess({ w, score }: ScoredDraws): number {
+    return Math.min(...this.optima.map((route) => score - scored(route).score + distance(w, route.w) ** 2 / 2));
   }
 
   private get isFull(): boolean {
     return this.optima.length >= MOST_ROUTES || this.chain.evaluations * this.chain.system.dimension > MOST_EVALUATIONS;
   }
 
-  private get usualReach(): number {
+  private get usualRadius(): number {
     return Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
   }
 
@@ -210,9 +204,9 @@ export class Search {
   private offer(optimum: Optimum | undefined): boolean {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
     this.reached.add(optimum.piece);
-    if (this.continua.get(optimum.piece)?.serves(spotOf(optimum))) return false;
+    if (this.continua.get(optimum.piece)?.serves(scored(optimum))) return false;
     const near = this.optima.filter(({ w }) => distance(w, optimum.w) < SAME_ROUTE);
-    if (near.some(({ isWitness }) => optimum.isWitness || !isWitness)) return false;
+    if (near.some(({ isAuxiliary }) => optimum.isAuxiliary || !isAuxiliary)) return false;
     const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
       (a, b) => roughLog(b) - roughLog(a),
     );

@@ -4,8 +4,8 @@ import type { Control, Law, Simulator, Sliced } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
 import { times } from "../../math/matrices.js";
 import { addScaled, dot } from "../../math/vectors.js";
-import type { Route } from "./route.js";
-import type { System } from "./system.js";
+import type { Extremal } from "./expansion.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 /** For each sampled path, in logs. */
 export interface PathWeights {
@@ -29,7 +29,7 @@ export interface WeightOptions {
 const LAW_PARTICLES = 256;
 
 /** The expansion of V at one time, to first or second order: eqs. (22) and (31). */
-class Guide {
+class ExpandedValue {
   private readonly point: Float64Array;
   private readonly hessian?: Float64Array;
   private readonly level: number;
@@ -37,19 +37,16 @@ class Guide {
   private readonly rates: { level: number; point: Float64Array; hessian?: Float64Array };
 
   constructor(
-    private readonly system: System,
-    route: Route,
+    private readonly system: Hamiltonian,
+    route: Extremal,
     order: 1 | 2,
     private readonly t: number,
   ) {
     const { horizon, dimension } = system;
     const expansion = order === 2 ? route.expansion : undefined;
-    const { times: clock } = route.clock;
-    const i = Math.max(
-      1,
-      clock.findIndex((time) => time <= t),
-    );
-    const share = (clock[i - 1] - t) / (clock[i - 1] - clock[i]);
+    const rows = route.timeAxis.times;
+    const i = rows.findIndex((time, k) => k > 0 && time <= t);
+    const share = (rows[i - 1] - t) / (rows[i - 1] - rows[i]);
     const levelAt = (k: number): number => route.logWeight - route.remaining[k] + (expansion?.trace[k] ?? 0);
     this.point = route.trajectory(t);
     this.hessian = expansion?.hessian(t);
@@ -67,16 +64,11 @@ class Guide {
   /** V, and ∂ₜV + b·∇V + ½a:∇²V + ½|σᵀ∇V|². */
   at(y: Float64Array): { value: number; residual: number } {
     const { system, point, hessian, rates, t } = this;
-    const { dimension, noises } = system;
+    const { dimension } = system;
     const [deviation, momentum] = [addScaled(y.slice(), -1, point), point.subarray(dimension)];
     const gradient = hessian ? addScaled(times(hessian, deviation), 1, momentum) : momentum;
-    const [shift, velocity] = [system.shift(t, y, gradient), new Float64Array(dimension)];
-    system.velocity(
-      velocity,
-      t,
-      y,
-      shift.map((u) => u / 2),
-    );
+    const [halfShift, velocity] = [system.shift(t, y, gradient).map((u) => u / 2), new Float64Array(dimension)];
+    system.velocity(velocity, t, y, halfShift);
     let residual =
       rates.level +
       dot(deviation, rates.point.subarray(dimension)) +
@@ -87,7 +79,7 @@ class Guide {
   }
 }
 
-/** A small law for trial paths, if they need one. */
+/** A small law for pilot paths, if they need one. */
 export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
   if (!simulator.needsLaw) return undefined;
   return (yield* simulator.laws({ key: [key[0], key[1], key[2] + 1, key[3]], particles: LAW_PARTICLES, steps }))[0];
@@ -95,8 +87,8 @@ export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<L
 
 /** Samples paths under one route's control, and weighs them in both of Ferré's ways. */
 export function* weighPaths(
-  system: System,
-  route: Route,
+  system: Hamiltonian,
+  route: Extremal,
   control: Control,
   order: 1 | 2,
   { key, samples, steps }: WeightOptions,
@@ -111,7 +103,7 @@ export function* weighPaths(
   const y = new Float64Array(system.dimension);
   for (let step = 0; step <= steps; step++) {
     yield* paths.advance(step);
-    const [all, guide] = [paths.states(), new Guide(system, route, order, (step * horizon) / steps)];
+    const [all, guide] = [paths.states(), new ExpandedValue(system, route, order, (step * horizon) / steps)];
     for (let i = 0; i < samples; i++) {
       for (let j = 0; j < y.length; j++) y[j] = j < states ? all[i * states + j] : draws[j - states][i];
       const { value, residual } = guide.at(y);

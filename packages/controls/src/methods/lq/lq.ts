@@ -1,3 +1,12 @@
+// The optimal control of a linear-quadratic system of N particles, and its exact value: Bezemek and Heldman, eqs. (44)
+// to (46), (50) and (51). Particle i follows dxᵢ = (b₀ + Bxᵢ + B̄m)dt + σ dWᵢ, where m is the mean of the states, and
+// log|G| is quadratic. With yᵢ = xᵢ − m and a = σσᵀ, V = log E[|G| given the states] is
+//
+//     V = ½ Σ yᵢᵀKyᵢ + ½N (m, 1)ᵀM(m, 1) + ½ ∫ₜᵀ ((N − 1) tr aK + tr aM) ds,    −K′ = Q + BᵀK + KB + KaK,
+//
+// where Q is the running cost's Hessian and K(T) the observable's. M solves the same equation with B + B̄, bordered by
+// b₀. Particle i is shifted by σᵀ∂V/∂xᵢ. From fixed starts, the only variance comes from the time step.
+
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { Tables } from "../../assembly/tables.js";
@@ -9,7 +18,7 @@ import { tiltsOf } from "./tilts.js";
 import { solveValue } from "./value.js";
 
 const TOLERANCE = { fine: 1e-11, coarse: 1e-9 };
-const MODES = ["spread", "mean"] as const;
+const PARTS = ["spread", "mean"] as const;
 
 /** Whether two logarithms are as close as the coarse tolerance allows, with room for 10,000 steps. */
 function agree(a: number, b: number): boolean {
@@ -38,7 +47,7 @@ function* build(problem: Problem): Sliced<Built> {
   yield;
   // A pole at t = 0 itself is missed by the solver's error, and leaves a finite value that depends on the tolerance.
   const check = solveValue(system, draws.length, TOLERANCE.coarse);
-  if ("message" in check || !MODES.every((mode) => agree(check[mode].perFreedom, solution[mode].perFreedom))) {
+  if ("message" in check || !PARTS.every((part) => agree(check[part].perFreedom, solution[part].perFreedom))) {
     const message = "the Riccati solution changes with its tolerance, so the expectation may be infinite";
     return failed({ code: "infinite", message });
   }
@@ -57,8 +66,4 @@ function* build(problem: Problem): Sliced<Built> {
   return { status: "ok", work: 0, control, prediction, ...(rate !== undefined && { rate: rate + 0 }) };
 }
 
-/**
- * The control of a linear-quadratic system of N particles, and its exact value: Bezemek and Heldman, eqs. (44) to (46),
- * (50) and (51). From fixed starts, its only variance comes from the time step.
- */
 export const lqMethod: Method = { name: "lq", traits: { rank: () => 1, trustedWithin: 1.02 }, refusal, build };

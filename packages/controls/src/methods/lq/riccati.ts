@@ -5,11 +5,10 @@ import type { Factor, Polynomial } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
 
 /**
- * One half of Bezemek and Heldman's eqs. (45) and (51). With deviations yᵢ = xᵢ − m from the mean m,
- * log E[observable | states] = ½Σ yᵢᵀKyᵢ + ½N·(m, 1)ᵀM(m, 1) + (N − 1)·noise of K + noise of M.
- * K is their −2Λ. M has −2Γ, bordered by −γ and by −2χ without its terms in σᵀΛσ and σᵀΓσ.
+ * The part of V in the particles' deviations from their mean, or that in the mean: Bezemek and Heldman, eqs. (45),
+ * (51). K is their −2Λ. M has −2Γ, bordered by −γ and by −2χ without its terms in σᵀΛσ and σᵀΓσ.
  */
-export interface Mode {
+export interface QuadraticPart {
   /** K or M, row-major, with one more row and column than there are states. K's are zero. */
   readonly at: (t: number) => Float64Array;
   /** ½∫tr(σσᵀK)dt or ½∫tr(σσᵀM)dt over the whole time. */
@@ -71,21 +70,25 @@ function variesInTime({ drifts, running, diffusions }: LinearQuadratic): boolean
   return formulas.some((formula) => namesIn(formula).has("t"));
 }
 
-/** Solves for K, which is the mode `spread`, or for M, backward from the horizon. */
-export function solveMode(system: LinearQuadratic, mode: "spread" | "mean", relativeTolerance: number): Mode | Failure {
+/** Solves for K, which is the part `spread`, or for M, backward from the horizon. */
+export function solvePart(
+  system: LinearQuadratic,
+  part: "spread" | "mean",
+  relativeTolerance: number,
+): QuadraticPart | Failure {
   const { drifts, horizon, particles } = system;
   const size = drifts.length + 1;
-  const ofMode = (polynomial: Polynomial): Polynomial =>
-    polynomial.filter(({ factors }) => factors.every(({ kind }) => kind === "mean") === (mode === "mean"));
+  const ofPart = (polynomial: Polynomial): Polynomial =>
+    polynomial.filter(({ factors }) => factors.every(({ kind }) => kind === "mean") === (part === "mean"));
   // A missing factor is the constant 1, the last coordinate.
   const indexOf = (factor?: Factor): number => factor?.index ?? size - 1;
   const hessian = (polynomial: Polynomial): Writer =>
-    writer([ofMode(polynomial)], 1 / particles, ([a, b]) => [
+    writer([ofPart(polynomial)], 1 / particles, ([a, b]) => [
       indexOf(a) * size + indexOf(b),
       indexOf(b) * size + indexOf(a),
     ]);
   const cost = hessian(system.running);
-  const drift = writer(drifts.map(ofMode), 1, ([factor], row) => [row * size + indexOf(factor)]);
+  const drift = writer(drifts.map(ofPart), 1, ([factor], row) => [row * size + indexOf(factor)]);
   const covariance = covarianceWriter(system, size);
   const initial = hessian(system.terminal)(new Float64Array(size * size), horizon);
   const coefficients = (q: Float64Array, a: Float64Array, r: Float64Array, t: number): void => {
@@ -110,12 +113,12 @@ export function solveMode(system: LinearQuadratic, mode: "spread" | "mean", rela
     at(t, k);
     return covariance(a.fill(0), t).reduce((total, value, i) => total + value * k[i], 0);
   };
-  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, mode, trace);
+  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, part, trace);
 }
 
-function explain(solution: IvpResult, mode: "spread" | "mean", trace: (t: number) => number): Failure {
+function explain(solution: IvpResult, part: "spread" | "mean", trace: (t: number) => number): Failure {
   const { status, reached, blowUpTime = reached } = solution;
-  const equation = `the Riccati equation of the particles' ${mode}`;
+  const equation = `the Riccati equation of the particles' ${part}`;
   const time = Number(blowUpTime.toPrecision(4));
   if (status === "non-finite")
     return { code: "unsolved", message: `a coefficient or the solution of ${equation} is not finite at t = ${time}` };

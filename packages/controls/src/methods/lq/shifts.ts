@@ -4,7 +4,7 @@ import type { Tables } from "../../assembly/tables.js";
 import { rootTimes, seriesOn, type TimeAxis } from "../../assembly/time-axis.js";
 import { constantPart } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
-import type { Solution } from "./value.js";
+import type { ValueFunction } from "./value.js";
 
 /** The interpolation error that is sought, relative to a gain's size. */
 const TABLE_TOLERANCE = 1e-6;
@@ -47,7 +47,7 @@ function gainsOf({ diffusions, starts }: LinearQuadratic, names: readonly string
   );
 }
 
-function sample(gains: readonly Gain[], { spread, mean }: Solution, { times }: TimeAxis): Sampled[] {
+function sample(gains: readonly Gain[], { spread, mean }: ValueFunction, { times }: TimeAxis): Sampled[] {
   const sampled = gains.map((gain): Sampled => ({ ...gain, values: [], scale: 0 }));
   for (const t of times) {
     const [k, m] = [spread.at(t), mean.at(t)];
@@ -70,7 +70,7 @@ function isResolved({ values, scale }: Sampled): boolean {
 /** The shift of each noise, eq. (46). σ stays a formula, so that its jumps are not blurred. */
 export function shiftsOf(
   system: LinearQuadratic,
-  solution: Solution,
+  solution: ValueFunction,
   names: readonly string[],
   tables: Tables,
 ): Expr[] {

@@ -3,7 +3,7 @@ import { gaussianTilt } from "../../assembly/tilts.js";
 import { softmax } from "../../math/logs.js";
 import { inBasis, spectrumOf } from "../../math/matrices.js";
 import { combine } from "../../math/vectors.js";
-import type { Solution } from "./value.js";
+import type { ValueFunction } from "./value.js";
 
 /** A proposal has at most this times its target's precision, which leaves the weights four finite moments. */
 const NARROWEST = 1.25;
@@ -21,13 +21,14 @@ interface Proposal {
 }
 
 /** The log second moment of the weights, for one Gaussian degree of freedom. */
-function loss(target: number, proposal: number): number {
+function logSecondMoment(target: number, proposal: number): number {
   return Math.log(target) - Math.log(proposal * (2 * target - proposal)) / 2;
 }
 
-/** The best precision for independent draws, whose mean should have the precision `ratio`. The loss is convex. */
+/** The best precision for independent draws, whose mean should have the precision `ratio`. The sum is convex. */
 function independent(ratio: number, particles: number): Proposal {
-  const total = (precision: number): number => (particles - 1) * loss(1, precision) + loss(ratio, precision);
+  const total = (precision: number): number =>
+    (particles - 1) * logSecondMoment(1, precision) + logSecondMoment(ratio, precision);
   let low = Math.min(1, ratio);
   let high = Math.min(NARROWEST * low, Math.max(1, ratio));
   while (high - low > 1e-6 * low) {
@@ -45,7 +46,7 @@ function independent(ratio: number, particles: number): Proposal {
 function propose(ratio: number, particles: number, room: number): Proposal {
   const plain = independent(ratio, particles);
   const precision = Math.min(1, ratio * ((2 * Math.floor((room - 1) / 2)) / REACH) ** 2);
-  const saved = (particles - 1) * (loss(1, plain.precision) - loss(1, precision));
+  const saved = (particles - 1) * (logSecondMoment(1, plain.precision) - logSecondMoment(1, precision));
   if (precision <= NARROWEST * ratio || saved < Math.log(TOLERATED_LOSS)) return plain;
   // In deviations of the offset. At this spacing the mixture's density ripples by 1.4%.
   const spacing = 2 * Math.sqrt(ratio / precision);
@@ -61,7 +62,7 @@ function propose(ratio: number, particles: number, room: number): Proposal {
  * spread have different precisions, so the directions that diagonalise both are treated one by one.
  */
 export function tiltsOf(
-  { spread, mean }: Solution,
+  { spread, mean }: ValueFunction,
   draws: readonly string[],
   particles: number,
 ): { share: number; tilt?: Tilt }[] {

@@ -2,20 +2,20 @@ import { evaluate } from "@girsanov/model/formula";
 import { inBasis, type Rows, rowsOf, spectrumOf, tabulate } from "../../math/matrices.js";
 import { combine, dot } from "../../math/vectors.js";
 import type { LinearQuadratic } from "./recognise.js";
-import { type Failure, type Mode, solveMode } from "./riccati.js";
+import { type Failure, type QuadraticPart, solvePart } from "./riccati.js";
 
-/** A mode, and the Gaussian law that it makes of the initial draws. */
-export interface WeighedMode extends Mode {
+/** A part of V, and the Gaussian law that it makes of the initial draws. */
+export interface AveragedPart extends QuadraticPart {
   readonly precision: Rows;
   readonly centre: Float64Array;
-  /** The mode's part of the log value, for each particle and for each of its degrees of freedom. */
+  /** What it adds to the log value, for each particle and for each of its degrees of freedom. */
   readonly perParticle: number;
   readonly perFreedom: number;
 }
 
-export interface Solution {
-  readonly spread: WeighedMode;
-  readonly mean: WeighedMode;
+export interface ValueFunction {
+  readonly spread: AveragedPart;
+  readonly mean: AveragedPart;
   /** log E|observable|, in continuous time. */
   readonly log: number;
   /** What rounding may cost `log`, whose terms can be far larger than itself. */
@@ -38,11 +38,11 @@ function startVectors({ starts }: LinearQuadratic, draws: number): Rows {
   return vectors;
 }
 
-/** Integrates the mode's exponential at t = 0 over the standard normal draws. */
-function weigh(mode: Mode | Failure, vectors: Rows): WeighedMode | Failure {
-  if ("message" in mode) return mode;
+/** Integrates the part's exponential at t = 0 over the standard normal draws. */
+function averaged(part: QuadraticPart | Failure, vectors: Rows): AveragedPart | Failure {
+  if ("message" in part) return part;
   const [size, draws] = [vectors[0].length, vectors.length - 1];
-  const form = inBasis(rowsOf(mode.at(0), size), vectors);
+  const form = inBasis(rowsOf(part.at(0), size), vectors);
   if (!form.every((row) => row.every(Number.isFinite)))
     return { code: "unsolved", message: "a start, or the value there, is not finite" };
   const [atMean, ...slope] = form[0];
@@ -56,21 +56,21 @@ function weigh(mode: Mode | Failure, vectors: Rows): WeighedMode | Failure {
   const along = axes.map((axis, k) => dot(axis, slope) / values[k]);
   const centre = combine(along, axes);
   return {
-    ...mode,
+    ...part,
     precision,
     centre,
     perParticle: (atMean + dot(centre, slope)) / 2,
-    perFreedom: values.reduce((total, value) => total - Math.log(value) / 2, mode.noise),
+    perFreedom: values.reduce((total, value) => total - Math.log(value) / 2, part.noise),
   };
 }
 
 /** Bezemek and Heldman's eq. (50), averaged over the starts. The mean has one degree of freedom, the spread N − 1. */
-export function solveValue(system: LinearQuadratic, draws: number, tolerance: number): Solution | Failure {
+export function solveValue(system: LinearQuadratic, draws: number, tolerance: number): ValueFunction | Failure {
   const { particles } = system;
   const vectors = startVectors(system, draws);
-  const mean = weigh(solveMode(system, "mean", tolerance), vectors);
+  const mean = averaged(solvePart(system, "mean", tolerance), vectors);
   if ("message" in mean) return mean;
-  const spread = weigh(solveMode(system, "spread", tolerance), vectors);
+  const spread = averaged(solvePart(system, "spread", tolerance), vectors);
   const log = particles * mean.perParticle + mean.perFreedom;
   const largest = Math.max(...[0, 0.5, 1].map((part) => Math.abs(mean.at(part * system.horizon).at(-1)!)));
   const rounding = 16 * Number.EPSILON * particles * largest;

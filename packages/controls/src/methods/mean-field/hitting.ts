@@ -2,7 +2,7 @@ import type { Problem } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
-import { coverTimes, type Effort, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
+import { coverTimes, type ShiftProfile, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
 import { dot, weightedDot } from "../../math/vectors.js";
 import type { Route } from "./search.js";
 import { roughRoutes } from "./solve.js";
@@ -13,7 +13,7 @@ export function systemHeldAtHorizon(problem: Problem): Problem | undefined {
 }
 
 /** Past its horizon, a route keeps its last shifts. */
-function effortOf({ sweep, path }: Route): Effort {
+function profileOf({ sweep, path }: Route): ShiftProfile {
   sweep.run(path);
   const { first, law, kernel, cohorts, h, population } = sweep;
   const rates = first.map((z, k) => Math.sqrt((population.particles * weightedDot(law[k], z, z)) / kernel.dt));
@@ -33,7 +33,7 @@ export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: Route[
     work += found.work;
     if (typeof found.routes === "string") return found.routes;
     const best = found.routes.at(0);
-    return best && { value: found.routes, log: best.log, effort: effortOf(best) };
+    return best && { value: found.routes, log: best.log, profile: profileOf(best) };
   });
   if (typeof covered === "string") return { routes: covered, work };
   const routes = covered.flatMap(({ value }) => value).sort((a, b) => b.log - a.log);

@@ -1,6 +1,6 @@
 import { compileFormulas, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
 import type { FrozenFormulas } from "@girsanov/sde";
-import type { PointFunction } from "../../analysis/derivatives.js";
+import type { Evaluator } from "../../analysis/derivatives.js";
 import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
 
 /** The law is read at this many intervals, which smooths its noise. */
@@ -11,7 +11,7 @@ const MOST_OTHERS = 48;
 const otherName = (name: string): string => `other ${name}`;
 
 /** Evaluates formulas at one point, with their means in a frozen law that is made smooth in time for the solvers. */
-export class PointLaw {
+export class SmoothedLaw {
   private readonly names: string[];
   private readonly pairs: readonly (Interaction & { kind: "pair" })[];
   /** At each time: the moments, then the values of each other particle. */
@@ -46,7 +46,7 @@ export class PointLaw {
   }
 
   /** The formulas must be separated ones of the law. */
-  compile(formulas: readonly Expr[]): PointFunction {
+  compile(formulas: readonly Expr[]): Evaluator {
     const { names, current, momentCount, otherCount } = this;
     const dimension = this.coordinates.length;
     const needed = new Set(formulas.flatMap((formula) => [...namesIn(formula)]));

@@ -5,13 +5,13 @@ import { combination, sum } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { softmax } from "../../math/logs.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
-import type { Chain } from "./chain.js";
 import { chainTrajectory } from "./collocation.js";
 import { curveAlong } from "./curve.js";
 import type { Optimum } from "./descent.js";
-import { Level } from "./level-function.js";
-import { type Gaps, type Payoff, Projection, type Value } from "./projection.js";
-import { System } from "./system.js";
+import type { EulerChain } from "./euler-chain.js";
+import { Hamiltonian } from "./hamiltonian.js";
+import { LevelFunction } from "./level-function.js";
+import { type Payoff, type ProjectedValue, Projection, type Remainder } from "./projection.js";
 
 const START_POINTS = 16;
 const MOST_MARGINS = 6;
@@ -19,31 +19,36 @@ const MOST_MARGINS = 6;
 const COST_CAP = 2;
 /** Of the route's multiplier. They crowd below 1, where V grows fastest in them. */
 const MULTIPLES = [0, 0.4, 0.65, 0.8, 0.9, 0.96, 1.02, 1.1, 1.25, 1.6, 2.2, 3.5];
-const GAPS = 17;
+const REMAINDERS = 17;
 
-/** A problem of one state that stands for the whole, solved. */
-export interface Solution {
+/** The problem of one reaction coordinate, which stands for the whole, solved. */
+export interface ReducedSolution {
   readonly projection: Projection;
-  readonly value: Value;
-  readonly gaps?: Gaps;
+  readonly value: ProjectedValue;
+  readonly remainder?: Remainder;
 }
 
-/** A way to choose that state from a route, or several whose values V add up. Any that is `undefined` spoils it. */
-export type Reaction = (
-  chain: Chain,
+/** A way to choose a reaction coordinate from a route, or several whose values V add up. An `undefined` spoils it. */
+export type CoordinateChoice = (
+  chain: EulerChain,
   optimum: Optimum,
   options: BuildOptions,
   meter: Meter,
-) => Sliced<(Solution | undefined)[]>;
+) => Sliced<(ReducedSolution | undefined)[]>;
 
-function* levelOf({ problem }: System, formula: Expr, options: BuildOptions, meter: Meter): Sliced<Level | undefined> {
+function* levelOf(
+  { problem }: Hamiltonian,
+  formula: Expr,
+  options: BuildOptions,
+  meter: Meter,
+): Sliced<LevelFunction | undefined> {
   const observable = { kind: "expectation", formula: apply("exp", formula) } as const;
-  const system = yield* System.create({ ...problem, observable }, options, meter);
-  return system && new Level(system, system.pieces[0], 0);
+  const system = yield* Hamiltonian.create({ ...problem, observable }, options, meter);
+  return system && new LevelFunction(system, system.pieces[0], 0);
 }
 
 /** The starts on the way from the likeliest draws to these. */
-function startsOf({ start, states, dimension }: System, w: Float64Array): Float64Array[] {
+function startsOf({ start, states, dimension }: Hamiltonian, w: Float64Array): Float64Array[] {
   const point = new Float64Array(dimension);
   return Array.from({ length: dimension > states ? START_POINTS : 0 }, (_, i) => {
     for (let j = states; j < dimension; j++) point[j] = (w[j - states] * i) / START_POINTS;
@@ -51,48 +56,48 @@ function startsOf({ start, states, dimension }: System, w: Float64Array): Float6
   });
 }
 
-/** The margin of the boundary that the route presses on most, or else lies nearest to; without one, the log weight. */
-function leadingTerm({ multipliers, spreads, values }: Optimum): number {
-  const pressure = (j: number): number => multipliers[j] * spreads[j] || -Math.abs(values[j]) / spreads[j];
-  return [...values.keys()].reduce((best, j) => (best === 0 || pressure(j) > pressure(best) ? j : best), 0);
+/** The margin of the boundary with the largest scaled multiplier, or else of the nearest; without one, the log weight. */
+function leadingTerm({ multipliers, sds, values }: Optimum): number {
+  const activity = (j: number): number => multipliers[j] * sds[j] || -Math.abs(values[j]) / sds[j];
+  return [...values.keys()].reduce((best, j) => (best === 0 || activity(j) > activity(best) ? j : best), 0);
 }
 
 function solvedOn(
-  level: Level,
+  level: LevelFunction,
   w: Float64Array,
   path: readonly Float64Array[],
   logTerminal: Payoff["logTerminal"],
-): Solution | undefined {
+): ReducedSolution | undefined {
   const curve = curveAlong(level, [...startsOf(level.system, w), ...path]);
   const projection = curve && new Projection(level, curve);
   const value = projection?.solve({ logTerminal });
   return projection && value && { projection, value };
 }
 
-/** `blurs` are the deviations of the piece's margins among the points that share a value of the level. */
+/** `residualSds` are the deviations of the piece's margins among the points that share a value of the level. */
 function onLevel(
-  level: Level,
+  level: LevelFunction,
   { piece, w }: Optimum,
   path: readonly Float64Array[],
-  blurs?: Float64Array,
-): Solution | undefined {
+  residualSds?: Float64Array,
+): ReducedSolution | undefined {
   return solvedOn(level, w, path, (y) => {
     const [logWeight, ...constraints] = piece.values(level.system.horizon, y);
-    return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (blurs?.[j + 1] ?? 0)), logWeight);
+    return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (residualSds?.[j + 1] ?? 0)), logWeight);
   });
 }
 
 /**
- * An integral has no noise, so its integrand is projected, with λ times it as a potential. For an event, each point takes
- * the λ with the least Chernoff bound on what is still missing of the integral, by a soft minimum.
+ * An integral has no noise, so its integrand is projected, with λ times it as a potential. For an event, each point
+ * takes the λ with the least Chernoff bound on what is still missing of the integral, by a soft minimum.
  */
-function* onRate(
-  level: Level,
+function* onIntegrand(
+  level: LevelFunction,
   { multipliers }: Optimum,
   path: readonly Float64Array[],
   options: BuildOptions,
   meter: Meter,
-): Sliced<Solution | undefined> {
+): Sliced<ReducedSolution | undefined> {
   const { system } = level;
   const rate = sum(
     system.problem.states.map(({ name, drift }) => apply("mul", drift, differentiate(level.formula, name))),
@@ -104,7 +109,7 @@ function* onRate(
   const [first, most] = [integrand.value(path[0]), Math.max(...path.map((y) => integrand.value(y)))];
   const cap = first + COST_CAP * (most - first);
   const costs = new Map(curve.points.map((y) => [y, Math.min(integrand.value(y), cap)]));
-  const tilts: { multiplier: number; value: Value }[] = [];
+  const tilts: { multiplier: number; value: ProjectedValue }[] = [];
   for (const multiple of level.term > 0 ? MULTIPLES : [1]) {
     const multiplier = multiple * multipliers[level.term];
     const value = projection.solve({ logTerminal: () => 0, potential: (y) => multiplier * costs.get(y)! });
@@ -120,33 +125,34 @@ function* onRate(
     const weights = softmax(tilts.map(({ multiplier, value }) => multiplier * gap - value.logs[k][i]));
     return tilts.reduce((total, { value }, m) => total + weights[m] * value.slopes[k][i], 0);
   };
-  const gaps: Gaps = {
-    axis: { min: 0, max: 1, points: GAPS, interpolation: "linear" },
+  const remainder: Remainder = {
+    axis: { min: 0, max: 1, points: REMAINDERS, interpolation: "linear" },
     argument: apply("sqrt", apply("div", level.formula, -whole)),
-    slopesAt: (k, i) => Array.from({ length: GAPS }, (_, j) => slopeAt(k, i, whole * (j / (GAPS - 1)) ** 2)),
+    slopesAt: (k, i) =>
+      Array.from({ length: REMAINDERS }, (_, j) => slopeAt(k, i, whole * (j / (REMAINDERS - 1)) ** 2)),
   };
-  return { projection, value, gaps };
+  return { projection, value, remainder };
 }
 
 /** The event's margin, or the log weight. It serves a symmetry, since it does not change along the family. */
-export const byMargin: Reaction = function* (chain, optimum, options, meter) {
-  const level = new Level(chain.system, optimum.piece, leadingTerm(optimum));
+export const byMargin: CoordinateChoice = function* (chain, optimum, options, meter) {
+  const level = new LevelFunction(chain.system, optimum.piece, leadingTerm(optimum));
   // A route that stays at the centre of a ball shows no direction, so any will do.
   const w =
     norm(optimum.w) > 0 ? optimum.w : fillNormals(optimum.w.slice(), options.key, { particle: 4 }).map((z) => z / 100);
   const path = chain.pathOf(w);
   const isIntegral = level.isLinear && norm(level.noise(path.at(-1)!)) === 0;
-  return [isIntegral ? yield* onRate(level, optimum, path, options, meter) : onLevel(level, optimum, path)];
+  return [isIntegral ? yield* onIntegrand(level, optimum, path, options, meter) : onLevel(level, optimum, path)];
 };
 
-/** Each margin that the route presses on, as if they were independent. It serves conditions joined by `and`. */
-export const byEachMargin: Reaction = function* (chain, optimum) {
+/** Each margin whose constraint is active, as if they were independent. It serves conditions joined by `and`. */
+export const byEachMargin: CoordinateChoice = function* (chain, optimum) {
   const { piece, multipliers, w } = optimum;
   const terms = [...multipliers.keys()].filter((j) => j > 0 && multipliers[j] > 0);
   if (terms.length < 2 || terms.length > MOST_MARGINS) return [];
   const solutions = [];
   for (const term of terms) {
-    const level = new Level(chain.system, piece, term);
+    const level = new LevelFunction(chain.system, piece, term);
     solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.value(y) > 0 ? 0 : -Infinity)));
     yield;
   }
@@ -154,7 +160,7 @@ export const byEachMargin: Reaction = function* (chain, optimum) {
 };
 
 /** θ·y, for the momentum θ where the route has paid half its action. It serves a barrier that may be crossed at any time. */
-export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
+export const byMomentum: CoordinateChoice = function* (chain, optimum, options, meter) {
   const { system, steps } = chain;
   const { horizon, dimension, states, coordinates } = system;
   if (system.isLinear) return [];
@@ -169,9 +175,9 @@ export const byMomentum: Reaction = function* (chain, optimum, options, meter) {
   const free = new Float64Array(chain.size);
   const end = chain.run(free);
   const own = chain.pullBack(free, level.gradient(end));
-  const blurs = optimum.values.map((_, j) => {
-    const push = chain.pullBack(free, new Level(system, optimum.piece, j).gradient(end));
+  const residualSds = optimum.values.map((_, j) => {
+    const push = chain.pullBack(free, new LevelFunction(system, optimum.piece, j).gradient(end));
     return norm(addScaled(push, -dot(push, own) / dot(own, own), own)) || 0;
   });
-  return [onLevel(level, optimum, chain.pathOf(optimum.w), blurs)];
+  return [onLevel(level, optimum, chain.pathOf(optimum.w), residualSds)];
 };

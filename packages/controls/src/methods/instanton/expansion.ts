@@ -4,9 +4,10 @@ import { type GradedAxis, logTimes, type TimeAxis } from "../../assembly/time-ax
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
 import { clamp } from "../../math/numbers.js";
 import { basisVector, dot, norm } from "../../math/vectors.js";
-import type { Solved, Trajectory } from "./collocation.js";
+import type { HamiltonPath, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
-import type { Curvatures, System } from "./system.js";
+import { EulerChain } from "./euler-chain.js";
+import type { Curvatures, Hamiltonian } from "./hamiltonian.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
@@ -15,23 +16,23 @@ import type { Curvatures, System } from "./system.js";
 const SOFTNESS = 2.5;
 /** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
 const MOST_INFLATION = 30;
-const [SHORTEST_LAYER, WALL_LAYER] = [1e-5, 2e-3];
+const [SHORTEST_LAYER, BOUNDARY_LAYER] = [1e-5, 2e-3];
 
 /** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
 export interface Expansion {
   /** K, row-major. */
   readonly hessian: (t: number) => Float64Array;
-  /** ½∫a:K from each of the clock's times to the horizon. */
+  /** ½∫a:K from each of the axis's times to the horizon. */
   readonly trace: Float64Array;
   /** R, where RᵀR is the precision of the initial draws under the optimal change of measure. */
   readonly precision: Rows;
 }
 
-/** One instanton, with its part of the answer. */
-export interface Route extends Solved {
+/** A solution of Hamilton's equations, which is one route to the event, with its part of the answer. */
+export interface Extremal extends HamiltonPath {
   readonly optimum: Optimum;
-  readonly clock: GradedAxis;
-  /** ½∫|σᵀθ|² from each of the clock's times to the horizon. */
+  readonly timeAxis: GradedAxis;
+  /** ½∫|σᵀθ|² from each of the axis's times to the horizon. */
   readonly remaining: Float64Array;
   /** That from time 0, plus ½|z|². */
   readonly action: number;
@@ -42,7 +43,7 @@ export interface Route extends Solved {
   readonly logValue: number;
 }
 
-/** The integral of f from each of the clock's times to the horizon, by Simpson's rule. */
+/** The integral of f from each of the axis's times to the horizon, by Simpson's rule. */
 function* integrate({ times }: TimeAxis, f: (t: number) => number): Sliced<Float64Array> {
   const sums = new Float64Array(times.length);
   for (let i = 1, later = f(times[0]); i < times.length; i++) {
@@ -55,7 +56,7 @@ function* integrate({ times }: TimeAxis, f: (t: number) => number): Sliced<Float
 }
 
 /** The identity, less the Hessian in the draws of V(0, y(0)). */
-function precisionOf(system: System, point: Float64Array, hessian: Float64Array): Rows | undefined {
+function precisionOf(system: Hamiltonian, point: Float64Array, hessian: Float64Array): Rows | undefined {
   const { dimension, states, start } = system;
   const draws = dimension - states;
   const curved = start.hessian(0, point, point.subarray(dimension));
@@ -69,11 +70,10 @@ function precisionOf(system: System, point: Float64Array, hessian: Float64Array)
 }
 
 function* expand(
-  system: System,
+  { system, deviations: scales }: EulerChain,
   trajectory: Trajectory,
   last: Float64Array,
-  clock: TimeAxis,
-  scales: Float64Array,
+  timeAxis: TimeAxis,
   mostInflation: number,
 ): Sliced<Expansion | undefined> {
   const { dimension, horizon } = system;
@@ -107,30 +107,25 @@ function* expand(
   if (dot(at(0).diffusion, hessian(0)) * horizon > mostInflation) return undefined;
   const precision = precisionOf(system, trajectory(0), hessian(0));
   if (!precision) return undefined;
-  return { hessian, precision, trace: yield* integrate(clock, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
+  return { hessian, precision, trace: yield* integrate(timeAxis, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
-export function* routeOf(system: System, optimum: Optimum, solved: Solved, scales: Float64Array): Sliced<Route> {
-  const softest = yield* softened(system, optimum, solved, scales, SOFTNESS);
-  if (softest.expansion || optimum.isWitness || !solved.multipliers.some((weight, j) => j > 0 && weight > 0))
+export function* extremalOf(chain: EulerChain, optimum: Optimum, path: HamiltonPath): Sliced<Extremal> {
+  const softest = yield* softened(chain, optimum, path, SOFTNESS);
+  if (softest.expansion || optimum.isAuxiliary || !path.multipliers.some((weight, j) => j > 0 && weight > 0))
     return softest;
   // A path may be an optimum only among those that end on the boundary, and then needs a stiffer one.
-  const stiffer = yield* softened(system, optimum, solved, scales, SOFTNESS / 4);
+  const stiffer = yield* softened(chain, optimum, path, SOFTNESS / 4);
   return stiffer.expansion ? stiffer : softest;
 }
 
 /** With an infinite softness, the expansion leaves the boundaries out. */
-export function* softened(
-  system: System,
-  optimum: Optimum,
-  solved: Solved,
-  scales: Float64Array,
-  softness: number,
-): Sliced<Route> {
+export function* softened(chain: EulerChain, optimum: Optimum, path: HamiltonPath, softness: number): Sliced<Extremal> {
+  const { system } = chain;
   const { dimension, states, horizon } = system;
-  const { piece, spreads } = optimum;
-  const { trajectory, multipliers } = solved;
+  const { piece, sds } = optimum;
+  const { trajectory, multipliers } = path;
   const end = trajectory(horizon);
   const values = piece.values(horizon, end).slice();
 
@@ -141,24 +136,24 @@ export function* softened(
     const normal = piece.gradient(horizon, end, basisVector(multipliers.length, j));
     const curvature = (multiplier / softness) ** 2;
     last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
-    logSoftening -= Math.log1p(curvature * spreads[j] ** 2) / 2;
+    logSoftening -= Math.log1p(curvature * sds[j] ** 2) / 2;
   });
 
   const rate = Math.abs(dot(system.curvatures(horizon, end).diffusion, last));
-  const least = softness === Infinity ? 1 / WALL_LAYER : 1 + spreads.length;
+  const least = softness === Infinity ? 1 / BOUNDARY_LAYER : 1 + sds.length;
   const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
-  const clock = logTimes(horizon, layer, dimension > 20 ? 97 : clamp(8 * solved.nodes, 257, 1025));
-  const remaining = yield* integrate(clock, (t) => norm(solved.shift(t)) ** 2 / 2);
+  const timeAxis = logTimes(horizon, layer, dimension > 20 ? 97 : clamp(8 * path.nodes, 257, 1025));
+  const remaining = yield* integrate(timeAxis, (t) => norm(path.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;
 
   const isExact = system.isQuadratic(piece) && multipliers.length === 1;
   const expansion =
-    last.every(Number.isFinite) && !optimum.isWitness
-      ? yield* expand(system, trajectory, last, clock, scales, isExact ? Infinity : MOST_INFLATION)
+    last.every(Number.isFinite) && !optimum.isAuxiliary
+      ? yield* expand(chain, trajectory, last, timeAxis, isExact ? Infinity : MOST_INFLATION)
       : undefined;
   const logDeterminant = expansion?.precision.reduce((sum, row, i) => sum + Math.log(row[i]), 0) ?? 0;
   const correction = expansion ? expansion.trace.at(-1)! - logDeterminant - logSoftening : 0;
-  const logValue = values[0] - action + correction + logRegionFactor({ multipliers, spreads, values });
-  return { ...solved, optimum, clock, remaining, action, logWeight: values[0], expansion, logValue };
+  const logValue = values[0] - action + correction + logRegionFactor({ multipliers, sds, values });
+  return { ...path, optimum, timeAxis, remaining, action, logWeight: values[0], expansion, logValue };
 }

@@ -6,7 +6,7 @@ import { freeze } from "../../analysis/frozen-law.js";
 import { piecesOf } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { rowsOf } from "../../math/matrices.js";
-import { PointLaw } from "./point-law.js";
+import { SmoothedLaw } from "./smoothed-law.js";
 
 /** The second derivatives of H, and of the shift; all row-major. */
 export interface Curvatures {
@@ -35,7 +35,7 @@ function addProduct(out: Float64Array, a: Float64Array, b: Float64Array, rows: n
  * A problem as a Hamiltonian system, H = θ·b + ½|σᵀθ|², in a frozen law. Its coordinates y are the states and then
  * the initial draws, which never move. All derivatives come from the formulas.
  */
-export class System {
+export class Hamiltonian {
   readonly coordinates: readonly string[];
   readonly dimension: number;
   readonly states: number;
@@ -80,13 +80,13 @@ export class System {
   }
 
   /** `undefined` if the law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<System | undefined> {
-    const system = new System(problem);
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Hamiltonian | undefined> {
+    const system = new Hamiltonian(problem);
     const all = [system.coefficients, system.start, ...system.pieces];
     const written = all.flatMap(({ formulas }) => formulas.flat());
     const frozen = hasInteraction(problem) ? yield* freeze(problem, written, options, meter) : null;
     if (frozen === undefined) return undefined;
-    const law = new PointLaw(system.coordinates, problem.horizon, frozen ?? undefined);
+    const law = new SmoothedLaw(system.coordinates, problem.horizon, frozen ?? undefined);
     const separated = [...(frozen?.separated.formulas ?? written)];
     for (const jets of all)
       [jets.values, jets.first, jets.second] = jets.formulas.map(({ length }) =>

@@ -1,13 +1,13 @@
 import { compileFormula, type Problem } from "@girsanov/model/formula";
 import type { FrozenFormulas } from "@girsanov/sde";
+import type { ShiftProfile } from "../../analysis/hitting-times.js";
 import type { Instanton } from "../../construction.js";
 import { indexAmong, linearAt } from "../../math/numbers.js";
-import type { Effort } from "../../analysis/hitting-times.js";
 
 const POINTS = 33;
 
 /** The shifts σᵀθ along an instanton, of which the last are kept. `sigma` evaluates σ, by state and then noise. */
-export function effortOf({ times, path, momentum }: Instanton, problem: Problem, sigma: FrozenFormulas): Effort {
+export function profileOf({ times, path, momentum }: Instanton, problem: Problem, sigma: FrozenFormulas): ShiftProfile {
   const { states, noises, draws, randomParameters } = problem;
   const start = draws.map((_, j) => path[states.length + j][0]);
   const parameters = randomParameters.map(({ name, value }) => [name, compileFormula(value, draws)(start)] as const);

@@ -2,7 +2,7 @@ import { fillNormals, streamKey } from "@girsanov/rng";
 import { zeros } from "../../math/matrices.js";
 import { clamp } from "../../math/numbers.js";
 import { addScaled } from "../../math/vectors.js";
-import type { System } from "./system.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 const [LEAST_STEPS, MOST_STEPS] = [48, 3072];
 /** Steps for each of the drift's fastest time scales. */
@@ -12,7 +12,7 @@ const RESOLUTION = 4;
  * Euler's chain as a function of all its standard normal draws w: the initial ones, then each step's noise.
  * An instanton's action is then ½|w|², and its momentum is the adjoint of this map.
  */
-export class Chain {
+export class EulerChain {
   /** The number of draws. */
   readonly size: number;
   /** The coordinates at each step of the latest `run`, and the momenta of the latest `pullBack`. */
@@ -25,7 +25,7 @@ export class Chain {
   private readonly draws: number;
 
   constructor(
-    readonly system: System,
+    readonly system: Hamiltonian,
     readonly steps: number,
   ) {
     this.dt = system.horizon / steps;
@@ -35,9 +35,9 @@ export class Chain {
   }
 
   /** The coarsest chain that resolves the drift along the uncontrolled path. */
-  static resolving(system: System): Chain | undefined {
+  static resolving(system: Hamiltonian): EulerChain | undefined {
     for (let steps = LEAST_STEPS; steps <= MOST_STEPS; steps *= 2) {
-      const chain = new Chain(system, steps);
+      const chain = new EulerChain(system, steps);
       const free = new Float64Array(chain.size);
       if (chain.run(free).every(Number.isFinite) && chain.resolves([free])) return chain;
     }

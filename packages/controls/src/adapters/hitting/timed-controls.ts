@@ -7,15 +7,23 @@ import { coverTimes, NEGLIGIBLE_LOG, searchTimes, type Solved } from "../../anal
 import { atTimes, type Phase, phasesOf } from "../../analysis/phases.js";
 import type { BuildOptions, Built, Construction, Meter } from "../../construction.js";
 import { remembered } from "../reduction.js";
-import { effortOf } from "./effort.js";
-import type { Aim } from "./mixture.js";
+import type { TimedControl } from "./mixture.js";
+import { profileOf } from "./shift-profile.js";
 
-type Solver = (key: string, problem: Problem) => Sliced<Solved<Extract<Built, { status: "ok" }>> | string | undefined>;
+type CachedBuild = (
+  key: string,
+  problem: Problem,
+) => Sliced<Solved<Extract<Built, { status: "ok" }>> | string | undefined>;
 
 /** The problems at each time, so that constructions that remember their searches can share them. */
 const derivedFrom = remembered(() => new Map<string, Problem>());
 
-export function solverOf(construction: Construction, of: Problem, options: BuildOptions, meter: Meter): Solver {
+export function cachedBuildOf(
+  construction: Construction,
+  of: Problem,
+  options: BuildOptions,
+  meter: Meter,
+): CachedBuild {
   const known = derivedFrom(of);
   return function* (key, given) {
     const problem = known.get(key) ?? given;
@@ -27,7 +35,7 @@ export function solverOf(construction: Construction, of: Problem, options: Build
     const sigma = yield* freeze(problem, diffusions, options, meter);
     if (!sigma) return "the reference law turns NaN or infinite";
     const [leader] = built.instantons ?? [];
-    return leader && { value: built, log: leader.log10 * Math.LN10, effort: effortOf(leader, problem, sigma) };
+    return leader && { value: built, log: leader.log10 * Math.LN10, profile: profileOf(leader, problem, sigma) };
   };
 }
 
@@ -36,10 +44,14 @@ function withShifts(component: ControlComponent, change: (shift: Expr) => Expr):
 }
 
 /**
- * For the event that `held` ever holds. Each aim steers until the event, or until the next aim's time, and keeps its last
- * shifts in between. A path that hits later still is weighed by the later aims, and one that never does keeps a fair chance.
+ * For the event that `held` ever holds. Each control steers until the event, or until the next one's time, and keeps
+ * its last shifts in between. A path that hits later still is covered by the later controls.
  */
-export function* firstHitAims(problem: Problem, held: Problem, solve: Solver): Sliced<Aim[] | string> {
+export function* firstHitControls(
+  problem: Problem,
+  held: Problem,
+  solve: CachedBuild,
+): Sliced<TimedControl[] | string> {
   const covered = yield* coverTimes(held, (shorter) => solve(`until ${shorter.horizon}`, shorter));
   if (typeof covered === "string") return covered;
   const t = variable("t");
@@ -47,7 +59,7 @@ export function* firstHitAims(problem: Problem, held: Problem, solve: Solver): S
     const until = covered[k + 1]?.time ?? 2 * time - (covered[k - 1]?.time ?? 0);
     const stopped = new Map([["t", apply("min", t, time)]]);
     const steer = (shift: Expr): Expr => apply("if", apply("lt", t, until), substitute(shift, stopped), 0);
-    const adapt: Aim["adapt"] = (component) => untilEvent(withShifts(component, steer), problem);
+    const adapt: TimedControl["adapt"] = (component) => untilEvent(withShifts(component, steer), problem);
     return { built: value, log, times: { t: time }, adapt };
   });
 }
@@ -64,17 +76,17 @@ function clockOf({ hits }: Phase, times: readonly number[], horizon: number): Ex
   }, variable("t"));
 }
 
-/** The aims of a phase whose first hits are at these times, over the times of its other hits. */
-function* aimsAfter(
+/** The controls of a phase whose first hits are at these times, over the times of its other hits. */
+function* controlsAfter(
   problem: Problem,
   phase: Phase,
   times: readonly number[],
-  solve: Solver,
-): Sliced<Solved<Aim[]> | string | undefined> {
+  solve: CachedBuild,
+): Sliced<Solved<TimedControl[]> | string | undefined> {
   if (times.length < phase.hits.length) {
     const { condition } = phase.hits[times.length];
     const covered = yield* searchTimes(problem, condition, (time) =>
-      aimsAfter(problem, phase, [...times, time], solve),
+      controlsAfter(problem, phase, [...times, time], solve),
     );
     if (typeof covered === "string") return covered;
     return { ...covered.reduce((a, b) => (b.log > a.log ? b : a)), value: covered.flatMap(({ value }) => value) };
@@ -84,19 +96,19 @@ function* aimsAfter(
   const solved = yield* solve(`${phase.hits.map(({ name }) => name).join()} at ${times.join()}`, timed.problem);
   if (typeof solved !== "object") return solved;
   const read = new Map([...timed.originals, ["t", clockOf(phase, times, problem.horizon)]]);
-  const adapt: Aim["adapt"] = (component) => withShifts(component, (shift) => substitute(shift, read));
+  const adapt: TimedControl["adapt"] = (component) => withShifts(component, (shift) => substitute(shift, read));
   const named = Object.fromEntries(times.map((time, k) => [`t of hit ${k + 1}`, time]));
   return { ...solved, value: [{ built: solved.value, log: solved.log, times: named, adapt }] };
 }
 
 /** For any other observable with `ever`. A barrier that must be avoided steers nothing. */
-export function* phaseAims(problem: Problem, solve: Solver): Sliced<Aim[] | string> {
-  const aims: Aim[] = [];
+export function* phaseControls(problem: Problem, solve: CachedBuild): Sliced<TimedControl[] | string> {
+  const controls: TimedControl[] = [];
   for (const phase of phasesOf(problem)) {
-    const solved = yield* aimsAfter(problem, phase, [], solve);
+    const solved = yield* controlsAfter(problem, phase, [], solve);
     if (typeof solved === "string") return solved;
     // A phase without hits may owe its value to paths that a barrier stops, so it makes no other negligible.
-    aims.push(...(solved?.value ?? []).filter(({ log }) => log >= solved!.log - NEGLIGIBLE_LOG));
+    controls.push(...(solved?.value ?? []).filter(({ log }) => log >= solved!.log - NEGLIGIBLE_LOG));
   }
-  return aims.length > 0 ? aims : "the observable is zero whichever barriers are hit";
+  return controls.length > 0 ? controls : "the observable is zero whichever barriers are hit";
 }

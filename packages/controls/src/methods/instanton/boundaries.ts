@@ -1,0 +1,188 @@
+// The feedback of a hard boundary g = 0. Under the expansion that leaves the boundary out, g(y(T)) given y(t) is about
+// normal, with the mean g(φ(T)) + p·(y − φ) and the variance s², where
+//
+//     −p′ = (H_θy + aK)ᵀp,    p(T) = ∇g,        −(s²)′ = pᵀap,    s²(T) = 0.
+//
+// So V gains log E[exp(−λg); g > 0], for the multiplier λ, and the shift gains σᵀp times its slope in that mean.
+
+import { apply, type Expr, variable } from "@girsanov/model/formula";
+import { solveIvp } from "@girsanov/odesolve";
+import { logNormalCdf } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import { dynamicsOf } from "../../analysis/formulas.js";
+import { switchTimes } from "../../analysis/switches.js";
+import type { Tables } from "../../assembly/tables.js";
+import { type Series, weightedSum } from "../../assembly/time-axis.js";
+import { rowsOf, times } from "../../math/matrices.js";
+import { evenlySpaced } from "../../math/numbers.js";
+import { addScaled, combine, dot, norm } from "../../math/vectors.js";
+import type { EulerChain } from "./euler-chain.js";
+import { type Extremal, softened } from "./expansion.js";
+import { LevelFunction } from "./level-function.js";
+
+/** A boundary within this many standard deviations of the route's end steers the paths. */
+const NEAR = 3;
+const MOST_BOUNDARIES = 12;
+const MOST_DIMENSIONS = 32;
+/** The distances from a boundary at which its feedback is tabulated, in deviations; negative outside. */
+const DISTANCES = { min: -24, max: 4, points: 113, interpolation: "linear" } as const;
+const TABLE_TIMES = 33;
+/** Of each step of the equations for p and s². It is that of K, which they read. */
+const TOLERANCE = 1e-4;
+
+/** A boundary g = 0 near a route's end, and the window 0 < g < `width` if another one faces it. */
+interface Boundary {
+  readonly level: LevelFunction;
+  readonly width: number;
+  readonly multiplier: number;
+  /** ∇g at the route's end. */
+  readonly normal: Float64Array;
+}
+
+/** A boundary, with p and s² at each of the route's times. */
+interface PropagatedBoundary extends Boundary {
+  readonly slopes: readonly Float64Array[];
+  readonly variances: readonly number[];
+}
+
+/** A route whose expansion leaves out the boundaries, and those boundaries. */
+export interface Conditioned {
+  readonly route: Extremal;
+  readonly boundaries: readonly PropagatedBoundary[];
+}
+
+/** The boundaries near the end of a route. Two that face each other count as one. */
+function boundariesAt({ system, deviations }: EulerChain, { optimum, multipliers, trajectory }: Extremal): Boundary[] {
+  const { piece, sds, values } = optimum;
+  const end = trajectory(system.horizon).slice(0, system.dimension);
+  const near = [...sds.keys()]
+    .filter((j) => j > 0 && values[j] < NEAR * sds[j])
+    .sort((i, j) => values[i] / sds[i] - values[j] / sds[j]);
+  const boundaries: Boundary[] = [];
+  const scaled = (slope: Float64Array): Float64Array => slope.map((value, j) => value * deviations[j]);
+  for (const j of near) {
+    const level = new LevelFunction(system, piece, j);
+    const normal = level.gradient(end);
+    const own = scaled(normal);
+    if (!(norm(own) > 0 && norm(own) < Infinity)) continue;
+    const cosine = (boundary: Boundary): number =>
+      dot(own, scaled(boundary.normal)) / (norm(own) * norm(scaled(boundary.normal)));
+    const parallel = boundaries.findIndex((boundary) => Math.abs(cosine(boundary)) > 1 - 1e-4);
+    if (parallel < 0) boundaries.push({ level, width: Infinity, multiplier: multipliers[j], normal });
+    else if (cosine(boundaries[parallel]) < 0) {
+      const { level: first, normal, width } = boundaries[parallel];
+      const far = first.value(end) + (level.value(end) * norm(scaled(normal))) / norm(own);
+      boundaries[parallel] = { ...boundaries[parallel], width: Math.min(width, far) };
+    }
+  }
+  return boundaries;
+}
+
+/** Solves for p and s² of all the boundaries, backward from the horizon. `undefined` if the solver fails. */
+function propagated(
+  { system, deviations, steps }: EulerChain,
+  route: Extremal,
+  boundaries: readonly Boundary[],
+): PropagatedBoundary[] | undefined {
+  const { dimension, horizon } = system;
+  const curvatures = system.newCurvatures();
+  // Each boundary has a row (p, s²) of the unknowns.
+  const equations = (out: Float64Array, t: number, unknowns: Float64Array): void => {
+    const { mixed, diffusion } = system.curvatures(t, route.trajectory(t), curvatures);
+    const [hessian, rates] = [route.expansion!.hessian(t), rowsOf(out, dimension + 1)];
+    rowsOf(unknowns, dimension + 1).forEach((row, k) => {
+      const ap = times(diffusion, row.subarray(0, dimension));
+      rates[k].set(addScaled(times(hessian, ap), 1, combine(row, rowsOf(mixed, dimension))).map((rate) => -rate));
+      rates[k][dimension] = -dot(ap, row);
+    });
+  };
+  const absoluteTolerance = boundaries.flatMap(({ normal }) => {
+    const size = 1e-2 * norm(normal.map((slope, j) => slope * deviations[j]));
+    return [...deviations.map((deviation) => size / deviation), size * size].map((unit) => TOLERANCE * unit);
+  });
+  // A step must pass over neither a jump of the coefficients in time nor a short pulse.
+  const limits = { breakpoints: switchTimes(dynamicsOf(system.problem), horizon), maxStep: horizon / 8 };
+  const { status, at } = solveIvp(
+    { equations, from: horizon, to: 0, initial: boundaries.flatMap(({ normal }) => [...normal, 0]) },
+    { relativeTolerance: TOLERANCE, absoluteTolerance, maxSteps: 4 * steps, ...limits },
+  );
+  if (status !== "ok") return undefined;
+  const rows = route.timeAxis.times.map((t) => rowsOf(at(t), dimension + 1));
+  return boundaries.map((boundary, k) => ({
+    ...boundary,
+    slopes: rows.map((row) => row[k].slice(0, dimension)),
+    variances: rows.map((row) => Math.max(row[k][dimension], 0)),
+  }));
+}
+
+/** `undefined` where the route ends near no boundary, or is an optimum only among the paths that end on one. */
+export function* conditionedOn(chain: EulerChain, soft: Extremal): Sliced<Conditioned | undefined> {
+  if (!soft.expansion || chain.system.dimension > MOST_DIMENSIONS) return undefined;
+  const boundaries = boundariesAt(chain, soft);
+  if (boundaries.length === 0 || boundaries.length > MOST_BOUNDARIES || boundaries.some(({ width }) => !(width > 0)))
+    return undefined;
+  const route = yield* softened(chain, soft.optimum, soft, Infinity);
+  const solved = route.expansion && propagated(chain, route, boundaries);
+  // A boundary that only the initial draws move takes no feedback.
+  return solved && { route, boundaries: solved.filter(({ variances }) => variances.at(-1)! > 0) };
+}
+
+/** For a standard normal about d, kept between 0 and `width`: its mean, less the nearest point to d of the half-line. */
+function truncatedMean(d: number, width: number): number {
+  const at = Math.min(d, width / 2);
+  const [logNear, logFar] = [logNormalCdf(at), width < Infinity ? logNormalCdf(at - width) : -Infinity];
+  const hazard = Math.exp(-(at * at) / 2 - logNear) / Math.sqrt(2 * Math.PI);
+  return Math.min(at, 0) + (hazard * Math.expm1(width * (at - width / 2))) / Math.expm1(logFar - logNear) || 0;
+}
+
+/** ∂/∂m of log E[exp(−λg); 0 < g < width], for a normal g of mean m and variance s². */
+function logSlopeOf(boundary: PropagatedBoundary, mean: Expr, route: Extremal, series: Series, tables: Tables): Expr {
+  const { width, multiplier, variances } = boundary;
+  const variance = series(variances);
+  const deviation = apply("sqrt", variance);
+  const centre = apply("sub", mean, apply("mul", multiplier, variance));
+  const distances = evenlySpaced(DISTANCES, DISTANCES.points);
+  const truncatedMeans = (window: number): number[] => distances.map((d) => truncatedMean(d, window));
+  let target: Expr;
+  if (width === Infinity) {
+    const read = tables.add("boundary", [DISTANCES], truncatedMeans(width));
+    target = apply("add", apply("max", centre, 0), apply("mul", deviation, read(apply("div", centre, deviation))));
+  } else {
+    const { axis, argument } = route.timeAxis;
+    const rows = Array.from({ length: TABLE_TIMES }, (_, k) =>
+      Math.max(Math.round((k * (variances.length - 1)) / (TABLE_TIMES - 1)), 1),
+    );
+    const values = rows.flatMap((i) => truncatedMeans(width / Math.sqrt(variances[i])));
+    const read = tables.add("window", [{ ...axis, points: TABLE_TIMES }, DISTANCES], values);
+    const distance = apply("div", apply("min", centre, apply("sub", width, centre)), deviation);
+    const inward = apply("mul", apply("sign", apply("sub", width / 2, centre)), deviation);
+    target = apply("add", apply("min", apply("max", centre, 0), width), apply("mul", inward, read(argument, distance)));
+  }
+  return apply("div", apply("sub", target, mean), variance);
+}
+
+/** Each noise's shift for the boundaries, each taken as independent of the others, with a margin whose end is normal. */
+export function boundaryShifts({ route, boundaries }: Conditioned, series: Series, tables: Tables): Expr[][] {
+  const { times } = route.timeAxis;
+  return boundaries.map((boundary) => {
+    const { level, slopes, variances } = boundary;
+    const { system } = level;
+    const points = times.map((t) => route.trajectory(t).slice(0, system.dimension));
+    // Near the end, the margin itself takes over from its tangent, so that a curved window is not missed.
+    const blend = variances.map((variance) => (level.isLinear ? 0 : (1 - variance / variances.at(-1)!) ** 2));
+    const usable = points.map((y, i) => blend[i] > 0 && Number.isFinite(level.value(y) + norm(level.gradient(y))));
+    const linear = slopes.map((p, i) => (usable[i] ? addScaled(p.slice(), -blend[i], level.gradient(points[i])) : p));
+    const offsets = points.map((y, i) => level.value(points[0]) - (usable[i] ? blend[i] * level.value(y) : 0));
+    const blended = blend.map((part, i) => (usable[i] ? part : 0));
+    const deviations = system.coordinates.map((name, j) =>
+      apply("sub", variable(name), series(points.map((y) => y[j]))),
+    );
+    const weights = [blended, ...deviations.map((_, j) => linear.map((p) => p[j]))];
+    const change = weightedSum(series, [level.formula, ...deviations], (j) => weights[j]);
+    const logSlope = logSlopeOf(boundary, apply("add", series(offsets), change), route, series, tables);
+    const directions = slopes.map((p, i) => system.shift(times[i], points[i], p));
+    return system.problem.noises.map((_, k) =>
+      weightedSum(series, [logSlope], () => directions.map((direction) => direction[k])),
+    );
+  });
+}
