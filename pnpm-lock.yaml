@@ -74,6 +74,9 @@ importers:
       '@girsanov/report':
         specifier: workspace:*
         version: link:../../packages/report
+      '@girsanov/reproduce':
+        specifier: workspace:*
+        version: link:../../packages/reproduce
     devDependencies:
       commander:
         specifier: ^14.0.3
@@ -182,6 +185,15 @@ importers:
       linkedom:
         specifier: ^0.18.15
         version: 0.18.15
+
+  packages/reproduce:
+    dependencies:
+      '@girsanov/estimators':
+        specifier: workspace:*
+        version: link:../estimators
+      '@girsanov/model':
+        specifier: workspace:*
+        version: link:../model
 
   packages/rng: {}
 

@@ -44,6 +44,10 @@ export function testCommand(command: string, folder: string): void {
     expect(stdout).toBe(readFileSync(join(folder, "model.yaml"), "utf8"));
   });
 
+  test("knows the papers", async () => {
+    await expect(execute(command, ["reproduce", "ferer"], folder)).rejects.toThrow(/did you mean `ferre`/);
+  });
+
   test("runs the main job on threads", async () => {
     writeModel(folder);
     const { stdout, stderr } = await execute(command, [...MAIN_JOB, "--threads", "2"], folder, WATCH_THREADS);

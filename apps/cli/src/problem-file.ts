@@ -5,7 +5,7 @@ import { UsageError } from "./failure.js";
 /** Beyond the largest file that the parser takes, in any encoding. An endless stream stops here. */
 const MOST_BYTES = 8 << 20;
 
-const READ_FAULTS: Readonly<Record<string, string>> = {
+const READ_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file; check the path, or make one with `girsanov examples kuramoto > model.yaml`",
   EISDIR: "this is a folder; name a problem file in it",
   EACCES: "you may not read this file; check its permissions",
@@ -29,7 +29,7 @@ async function readBytes(file: string): Promise<Uint8Array> {
     }
   } catch (error) {
     const { code = "", message } = error as NodeJS.ErrnoException;
-    throw new UsageError(`${nameOf(file)}: ${READ_FAULTS[code] ?? `it cannot be read (${message})`}`);
+    throw new UsageError(`${nameOf(file)}: ${READ_ERRORS[code] ?? `it cannot be read (${message})`}`);
   }
   if (size > MOST_BYTES)
     throw new UsageError(`${nameOf(file)}: the file is over the limit of 8 MB; check that it is a problem file`);
@@ -44,7 +44,7 @@ function excerpt(bytes: Uint8Array, line: number, column = 1): string {
     : `\n  ${text}\n  ${" ".repeat(column - 1)}^`;
 }
 
-/** Reads the file and uses it. A fault in it, or in an option, becomes a message with its place. */
+/** Reads the file and uses it. An error in it, or in an option, becomes a message with its place. */
 export async function withProblemFile<T>(file: string, use: (bytes: Uint8Array) => Promise<T>): Promise<T> {
   const bytes = await readBytes(file);
   try {

@@ -12,8 +12,8 @@ To begin:
 
 Exit codes: 0 converged or completed, 3 unconverged or unreliable, 2 bad input, 1 anything else.`;
 
-/** A queue's URL may be typed in the wrong place, and then be quoted back. */
-function complain(message: string): void {
+/** Hides passwords, since a queue's URL may be typed in the wrong place and then be quoted back. */
+function printError(message: string): void {
   console.error(message.replace(/(:\/\/[^\s:/@]*:)\S*@/g, "$1***@").trimEnd());
 }
 
@@ -24,7 +24,7 @@ export async function main(argv: readonly string[]): Promise<number> {
     .description("Rare-event probabilities and expectations of stochastic models that are written as formulas.")
     .version(version)
     .addHelpText("after", FIRST_STEPS)
-    .configureOutput({ outputError: complain })
+    .configureOutput({ outputError: printError })
     .exitOverride();
   withEstimateFlags(
     program.command("estimate").description("estimate the problem's probability or expectation"),
@@ -72,15 +72,15 @@ export async function main(argv: readonly string[]): Promise<number> {
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.trusted : EXIT.badInput;
     if (error instanceof UsageError) {
-      complain(error.message);
+      printError(error.message);
       return EXIT.badInput;
     }
     // The queue's package is slow to load, so a run that neither uses it nor fails never does.
     if (error instanceof (await import("@girsanov/cluster")).QueueError) {
-      complain(error.message);
+      printError(error.message);
       return EXIT.internal;
     }
-    complain(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
+    printError(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
     if (process.env.GIRSANOV_TRACE) console.error(error);
     return EXIT.internal;
   }

@@ -3,7 +3,7 @@ import { type ReportOptions, repeatSection } from "./command.js";
 import { page } from "./page.js";
 import { answerSection } from "./sections/answer.js";
 import { controlSection } from "./sections/control.js";
-import { evidenceSection } from "./sections/evidence.js";
+import { diagnosticsSection } from "./sections/diagnostics.js";
 import { levelsSection } from "./sections/levels.js";
 import { methodSection } from "./sections/method.js";
 import { modelSection } from "./sections/model.js";
@@ -16,7 +16,7 @@ export function renderReport(result: Result, options: ReportOptions = {}): strin
     modelSection(result),
     pathsSection(result),
     controlSection(result),
-    evidenceSection(result),
+    diagnosticsSection(result),
     levelsSection(result),
     methodSection(result),
     repeatSection(result, options),

@@ -1,8 +1,8 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
 import { duration } from "@girsanov/model/internal";
-import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "../display/layout.js";
-import { fromLog, percent, whole } from "../display/numbers.js";
+import { describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "../display/layout.js";
+import { fromLog, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
@@ -34,14 +34,12 @@ function modelRows(problem: Problem): string[] {
     return [`d${name} = ${terms.join(" + ") || 0}`, `${name}(0) = ${printFormula(initial)}`];
   });
   const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${printFormula(value)}`);
+  const { kind, formula } = problem.observable;
   const legend = problem.draws.length > 0 ? ["Each z(…) is a standard normal draw of each particle's own."] : [];
   return [
     row("model", describeKind(problem)),
     ...[...equations, ...parameters, ...legend].map((line) => row("", line)),
-    row(
-      "question",
-      `${describeQuestion({ [problem.observable.kind]: printFormula(problem.observable.formula) })} at t = ${problem.horizon}`,
-    ),
+    row("question", `${describeQuestion({ [kind]: printFormula(formula) })} at t = ${problem.horizon}`),
   ];
 }
 
@@ -52,42 +50,30 @@ function describeDefect({ mean, worst, terminal }: NonNullable<Plan["guideDefect
 
 const STOPPED = row("stopped", "planning was stopped before it was done; allow more time for the whole plan");
 
+function sizeRows({ method, sizes, plannedWork, plannedSeconds, work }: Plan): string[] {
+  if (!sizes) return [row("sizes", "none: no run would give an answer that can be trusted")];
+  const [laws, lawParticles] = [sizes.laws?.count ?? null, sizes.laws?.particles ?? null];
+  const time = (plannedSeconds ?? 0) >= 1 ? ` in about ${duration(plannedSeconds!)}` : "";
+  return [
+    row("sizes", describeSizes({ ...sizes, method, laws, lawParticles })),
+    row("work", `${whole(plannedWork)} particle-steps${time}, after ${whole(work)} of pilots`),
+  ];
+}
+
+function describePrediction({ log10, source }: NonNullable<Plan["prediction"]>): string {
+  return `a magnitude of about ${fromLog(log10, 1, 2)}, from ${source}; this is not an estimate`;
+}
+
 function planRows(made: Plan): string[] {
   const { sizes, bias, prediction, stopped } = made;
   // The method and the control are then only the ones that were being tried.
   if (stopped && !sizes) return [STOPPED, row("seed", made.seed)];
-  const time = (made.plannedSeconds ?? 0) >= 1 ? ` in about ${duration(made.plannedSeconds!)}` : "";
-  const biases = Object.entries({ "time step": bias.step, law: bias.law }).flatMap(([name, part]) =>
-    part === null ? [] : `${name} at most ${percent(part)}`,
-  );
+  const biases = describeErrors({ ...bias, sampling: null }, " at most");
   return [
-    row("method", describeMethod(made)),
-    ...made.choices.map((choice) => row("", choice)),
-    ...routeRows(made.routes),
-    ...(sizes
-      ? [
-          row(
-            "sizes",
-            describeSizes(
-              made.method,
-              sizes.samples,
-              sizes.steps,
-              sizes.laws?.count ?? null,
-              sizes.laws?.particles ?? null,
-            ),
-          ),
-          row("work", `${whole(made.plannedWork)} particle-steps${time}, after ${whole(made.work)} of pilots`),
-        ]
-      : [row("sizes", "none: no run would give an answer that can be trusted")]),
-    ...(biases.length > 0 ? [row("bias", biases.join(", "))] : []),
-    ...(prediction
-      ? [
-          row(
-            "prediction",
-            `a size of about ${fromLog(prediction.log10, 1, 2)}, from ${prediction.source}; this is not an estimate`,
-          ),
-        ]
-      : []),
+    ...methodRows(made),
+    ...sizeRows(made),
+    ...(biases ? [row("bias", biases)] : []),
+    ...(prediction ? [row("prediction", describePrediction(prediction))] : []),
     ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
     ...(stopped ? [STOPPED] : []),
     row("seed", made.seed),

@@ -1,6 +1,20 @@
+import { readdirSync, readFileSync } from "node:fs";
 import { suggest } from "@girsanov/model/formula";
-import { exampleNames, exampleText } from "../example-files.js";
 import { UsageError } from "../failure.js";
+
+/** Relative to the built file, in dist. */
+const FOLDER = new URL("../examples/", import.meta.url);
+
+function exampleNames(): string[] {
+  return readdirSync(FOLDER)
+    .filter((file) => file.endsWith(".yaml"))
+    .map((file) => file.slice(0, -".yaml".length))
+    .sort();
+}
+
+function exampleText(name: string): string {
+  return readFileSync(new URL(`${name}.yaml`, FOLDER), "utf8");
+}
 
 export function examplesCommand(name?: string): void {
   const names = exampleNames();

@@ -1,4 +1,4 @@
-import type { Route, Warning } from "@girsanov/estimators";
+import type { Result, Route, Warning } from "@girsanov/estimators";
 import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
@@ -17,13 +17,9 @@ export function warningRows(warnings: readonly Warning[]): string[] {
   return warnings.map(({ message }) => row("warning", message));
 }
 
-export function describeSizes(
-  method: string,
-  samples: number,
-  steps: number,
-  laws: number | null,
-  lawParticles: number | null,
-): string {
+type Sizes = Pick<Result, "method" | "samples" | "steps" | "laws" | "lawParticles">;
+
+export function describeSizes({ method, samples, steps, laws, lawParticles }: Sizes): string {
   const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
   const population = (noun: string): string =>
     `${counted(laws ?? 0, noun)} of ${counted(lawParticles ?? 0, "particle")}`;
@@ -38,10 +34,16 @@ export function describeSizes(
   return `${drawn}, ${counted(steps, "step")}`;
 }
 
+/** The parts of an error that were estimated. */
+export function describeErrors({ sampling, step, law }: Result["errors"], bound = ""): string {
+  const parts = Object.entries({ sampling, "time step": step, law });
+  return parts.flatMap(([name, part]) => (part === null ? [] : `${name}${bound} ${percent(part)}`)).join(", ");
+}
+
 const [MOST_ROUTES, MOST_STATES] = [6, 4];
 
 /** Where there are several: each one's part of the samples, and its end. */
-export function routeRows(routes: readonly Route[] = []): string[] {
+function routeRows(routes: readonly Route[] = []): string[] {
   const lines = routes.slice(0, MOST_ROUTES).map(({ share, end }) => {
     const states = Object.entries(end).map(([name, value]) => `${name} = ${Number(value.toPrecision(3))}`);
     return `${percent(share)} to ${states.slice(0, MOST_STATES).join(", ")}${states.length > MOST_STATES ? ", …" : ""}`;
@@ -50,21 +52,13 @@ export function routeRows(routes: readonly Route[] = []): string[] {
   return routes.length > 1 ? lines.map((line, i) => row(i === 0 ? "routes" : "", line)) : [];
 }
 
-export function describeMethod({
-  method,
-  control,
-  scheme,
-}: {
-  method: string;
-  control: string;
-  scheme: string;
-}): string {
-  return `${method}, ${control === "none" ? "no" : control} control, ${scheme} scheme`;
+export function methodRows(used: Pick<Result, "method" | "control" | "scheme" | "choices" | "routes">): string[] {
+  const { method, control, scheme, choices, routes } = used;
+  const summary = `${method}, ${control === "none" ? "no" : control} control, ${scheme} scheme`;
+  return [row("method", summary), ...choices.map((choice) => row("", choice)), ...routeRows(routes)];
 }
 
 export function describeQuestion(problem: { probability?: string; expectation?: string | number } | null): string {
-  return (problem?.probability === undefined ? `E[${problem?.expectation}]` : `P(${problem.probability})`).replace(
-    /\s+/g,
-    " ",
-  );
+  const text = problem?.probability === undefined ? `E[${problem?.expectation}]` : `P(${problem.probability})`;
+  return text.replace(/\s+/g, " ");
 }

@@ -4,15 +4,8 @@ import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
 const BAR_WIDTH = 24;
 
-export function describeProgress({
-  phase,
-  work,
-  fraction = 0,
-  secondsLeft,
-  log10,
-  sign = 1,
-  relativeError = null,
-}: Progress): string {
+export function describeProgress(progress: Progress): string {
+  const { phase, work, fraction = 0, secondsLeft, log10, sign = 1, relativeError = null } = progress;
   if (phase === "planning") return `planning: ${whole(work)} particle-steps of pilots`;
   const bar = "█".repeat(Math.round(BAR_WIDTH * Math.min(fraction, 1))).padEnd(BAR_WIDTH, "░");
   const value = typeof log10 === "number" ? fromLog(log10, sign, digitsFor(relativeError)) : "no estimate yet";
@@ -23,16 +16,18 @@ export function describeProgress({
   return [...parts, ...(secondsLeft === undefined ? [] : [`${duration(secondsLeft)} left`])].join("  ");
 }
 
-export function clearProgress(): void {
-  if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
+/** Replaces the progress line, if standard error is a terminal. */
+export function drawProgress(text: string): void {
+  const { stderr } = process;
+  if (stderr.isTTY) stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);
 }
+
+export const clearProgress = (): void => drawProgress("");
 
 /** Runs with a progress line on standard error if that is a terminal, and with Ctrl-C or SIGTERM as the signal to stop. */
 export async function interactively<T>(
   body: (hooks: Pick<RunOptions, "signal" | "onProgress" | "onNotice">) => Promise<T>,
 ): Promise<T> {
-  const { stderr } = process;
-  const draw = (text: string): void => void stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);
   const stopper = new AbortController();
   // It stays after the first signal, since `npm start` passes the terminal's Ctrl-C on a second time.
   const stop = (): void => stopper.abort();
@@ -40,7 +35,7 @@ export async function interactively<T>(
   try {
     return await body({
       signal: stopper.signal,
-      onProgress: stderr.isTTY ? (progress) => draw(describeProgress(progress)) : undefined,
+      onProgress: process.stderr.isTTY ? (progress) => drawProgress(describeProgress(progress)) : undefined,
       onNotice: ({ message }) => {
         clearProgress();
         console.error(message);

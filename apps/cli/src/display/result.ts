@@ -1,6 +1,6 @@
 import type { Result } from "@girsanov/estimators";
 import { duration } from "@girsanov/model/internal";
-import { describeMethod, describeQuestion, describeSizes, routeRows, row, warningRows } from "./layout.js";
+import { describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
@@ -22,15 +22,9 @@ function intervalRows({ status, log10, sign, relativeError, errors, confidence, 
     const size = Math.min(log10 + Math.log10(Math.abs(factor)), problem?.probability === undefined ? Infinity : 0);
     return factor === 0 ? "0" : fromLog(size, sign * Math.sign(factor), digitsFor(relativeError));
   });
-  const parts = { sampling: errors.sampling, "time step": errors.step, law: errors.law };
   return [
     row("interval", `${(sign > 0 ? ends : ends.reverse()).join(" to ")}, at ${100 * confidence}% confidence`),
-    row(
-      "error",
-      Object.entries(parts)
-        .flatMap(([name, part]) => (part === null ? [] : `${name} ${percent(part)}`))
-        .join(", "),
-    ),
+    row("error", describeErrors(errors)),
   ];
 }
 
@@ -42,19 +36,14 @@ function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: 
 }
 
 export function describeResult(result: Result): string {
-  const { samples, steps, laws, lawParticles, seconds, status, diagnostics } = result;
-  const explained =
-    status === "unreliable" || status === "unconverged" || result.control === "none" ? result.choices : [];
+  const { seconds, status, diagnostics } = result;
+  const needsReasons = status === "unreliable" || status === "unconverged" || result.control === "none";
   return [
     headline(result),
     ...intervalRows(result),
-    row("method", describeMethod(result)),
-    ...explained.map((choice) => row("", choice)),
-    ...routeRows(result.routes),
+    ...methodRows({ ...result, choices: needsReasons ? result.choices : [] }),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
-    ...(result.levels
-      ? levelRows(result)
-      : [row("sizes", describeSizes(result.method, samples, steps, laws, lawParticles))]),
+    ...(result.levels ? levelRows(result) : [row("sizes", describeSizes(result))]),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
     ...plainWorkRows(result),

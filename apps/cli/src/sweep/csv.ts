@@ -21,12 +21,12 @@ const COLUMNS: Readonly<Record<string, (result: Result) => Cell>> = {
   seconds: ({ seconds }) => Number((seconds.setup + seconds.sampling).toFixed(3)),
 };
 
-function written(cell: Cell): string {
+function quoted(cell: Cell): string {
   if (typeof cell !== "string") return String(cell ?? "");
   // A spreadsheet runs a text that starts like a formula, and one set to other separators splits a text at them.
   const flat = cell.replace(/\s+/g, " ").trim();
-  const inert = flat.replace(/(^|;) ?(?=["=+\-@＝＋－＠])/g, "$&'");
-  return /[",;]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+  const escaped = flat.replace(/(^|;) ?(?=["=+\-@＝＋－＠])/g, "$&'");
+  return /[",;]/.test(escaped) ? `"${escaped.replaceAll('"', '""')}"` : escaped;
 }
 
 /** RFC 4180. A value that is not known, or does not fit in a double, is an empty cell. */
@@ -39,5 +39,5 @@ export function csvOf(rows: readonly SweepRow[]): string {
     ...Object.values(COLUMNS).map((column) => result && column(result)),
     error?.message ?? result?.warnings.map(({ message }) => message).join(" "),
   ]);
-  return [[...parameters, ...own], ...lines].map((cells) => `${cells.map(written).join(",")}\r\n`).join("");
+  return [[...parameters, ...own], ...lines].map((cells) => `${cells.map(quoted).join(",")}\r\n`).join("");
 }

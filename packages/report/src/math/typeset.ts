@@ -6,11 +6,11 @@ import { callOf, parseWritten } from "./parse.js";
 /** MathML does not break lines, so a formula is a list of pieces, and a line may end after any of them. */
 interface Typeset {
   readonly pieces: readonly Content[];
-  readonly binding: number;
+  readonly precedence: number;
 }
 
 const [OR, AND, NOT, COMPARISON, SUM, PRODUCT, FRACTION, POWER, ATOM] = [1, 2, 3, 4, 5, 6, 7, 8, 9];
-const INFIX: Partial<Record<Expr["op"], readonly [symbol: string, binding: number]>> = {
+const INFIX: Partial<Record<Expr["op"], readonly [symbol: string, precedence: number]>> = {
   or: ["or", OR],
   and: ["and", AND],
   lt: ["<", COMPARISON],
@@ -35,7 +35,7 @@ export const operator = (symbol: string): Markup =>
   markup`<mo form="infix" lspace="0.28em" rspace="0.28em">${symbol}</mo>`;
 const tight = (symbol: string): Markup => markup`<mo stretchy="false" lspace="0" rspace="0">${symbol}</mo>`;
 const whole = ({ pieces }: Typeset): Markup => markup`<mrow>${pieces}</mrow>`;
-const atom = (content: Content, binding = ATOM): Typeset => ({ pieces: [content], binding });
+const atom = (content: Content, precedence = ATOM): Typeset => ({ pieces: [content], precedence });
 
 /** Puts lists of pieces side by side, with no break where they meet. */
 function glued(...lists: readonly (readonly Content[])[]): Content[] {
@@ -49,9 +49,9 @@ function fenced(pieces: readonly Content[], open = "(", close = ")"): Content[] 
   return glued([tight(open)], isShort ? [pieces] : pieces, [tight(close)]);
 }
 
-function operand(node: Expr, binding: number): Typeset {
+function operand(node: Expr, precedence: number): Typeset {
   const inner = typesetNode(node);
-  return inner.binding >= binding ? inner : { pieces: fenced(inner.pieces), binding: ATOM };
+  return inner.precedence >= precedence ? inner : { pieces: fenced(inner.pieces), precedence: ATOM };
 }
 
 function numeral(value: number): Typeset {
@@ -67,13 +67,13 @@ function product(left: Expr, right: Expr): Typeset {
   // Without a dot, 2·3 would read as 23, and 2·½ as two and a half.
   const needsDot = /^(<m(row|sup|frac)>)*<mn>/.test(markup`${b.pieces}`.text);
   const pieces = glued(a.pieces, [needsDot ? operator("·") : THIN_SPACE], b.pieces);
-  return { pieces, binding: Math.min(a.binding, PRODUCT) };
+  return { pieces, precedence: Math.min(a.precedence, PRODUCT) };
 }
 
 function call(name: string, args: readonly Expr[]): Typeset {
   const parts = args.map(typesetNode);
   if (name === "sqrt") return atom(markup`<msqrt>${parts[0].pieces}</msqrt>`, POWER);
-  if (name === "abs") return { pieces: fenced(parts[0].pieces, "|", "|"), binding: ATOM };
+  if (name === "abs") return { pieces: fenced(parts[0].pieces, "|", "|"), precedence: ATOM };
   if (name === "integral") {
     const integrand = whole(operand(args[0], PRODUCT));
     const sign = markup`<msubsup><mo>∫</mo><mn>0</mn><mi>t</mi></msubsup>`;
@@ -90,7 +90,7 @@ function call(name: string, args: readonly Expr[]): Typeset {
   }
   const title = name === "pairMean" ? "mean" : name === "normcdf" ? "Φ" : (DISTRIBUTIONS.get(name) ?? name);
   const list = parts.length === 1 ? parts[0].pieces : [joined(parts.map(whole), markup`<mo>,</mo>`)];
-  return { pieces: glued([markup`<mi mathvariant="normal">${title}</mi>`], fenced(list)), binding: ATOM };
+  return { pieces: glued([markup`<mi mathvariant="normal">${title}</mi>`], fenced(list)), precedence: ATOM };
 }
 
 /** The parser gives both halves of 1 < x < 2 the very same x. */
@@ -107,13 +107,13 @@ function typesetNode(node: Expr): Typeset {
   const [a, b] = node.args;
   const infix = INFIX[node.op];
   if (infix) {
-    const [symbol, binding] = infix;
+    const [symbol, precedence] = infix;
     if (isChain(node) && "args" in b) {
       const last = glued([operator(INFIX[b.op]![0])], operand(b.args[1], SUM).pieces);
-      return { pieces: [...typesetNode(a).pieces, ...last], binding: COMPARISON };
+      return { pieces: [...typesetNode(a).pieces, ...last], precedence: COMPARISON };
     }
-    const left = operand(a, binding === COMPARISON ? SUM : binding).pieces;
-    return { pieces: [...left, ...glued([operator(symbol)], operand(b, binding + 1).pieces)], binding };
+    const left = operand(a, precedence === COMPARISON ? SUM : precedence).pieces;
+    return { pieces: [...left, ...glued([operator(symbol)], operand(b, precedence + 1).pieces)], precedence };
   }
   switch (node.op) {
     case "mul":
@@ -123,9 +123,9 @@ function typesetNode(node: Expr): Typeset {
     case "pow":
       return atom(markup`<msup>${whole(operand(a, ATOM))}${whole(typesetNode(b))}</msup>`, POWER);
     case "neg":
-      return { pieces: glued([tight("−")], operand(a, PRODUCT).pieces), binding: SUM };
+      return { pieces: glued([tight("−")], operand(a, PRODUCT).pieces), precedence: SUM };
     case "not":
-      return { pieces: glued([operator("not")], operand(a, ATOM).pieces), binding: NOT };
+      return { pieces: glued([operator("not")], operand(a, ATOM).pieces), precedence: NOT };
     case "other":
       return atom([whole(operand(a, ATOM)), tight("′")]);
     default: {

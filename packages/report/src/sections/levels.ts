@@ -40,11 +40,11 @@ export function levelsSection({ levels, levelRates }: Result): Content {
   return section(
     "Levels",
     figures(
-      levelFigure(levels, "What each level adds", "relative to the estimate", {
-        "size of the mean": ({ mean }) => mean,
+      levelFigure(levels, "Mean and variance by level", "relative to the estimate", {
+        "absolute mean": ({ mean }) => mean,
         "variance of a sample": ({ variance }) => variance,
       }),
-      levelFigure(levels, "What each level takes", "count", {
+      levelFigure(levels, "Samples and work by level", "count", {
         samples: ({ samples }) => samples,
         "particle-steps": ({ work }) => work,
       }),

@@ -5,7 +5,7 @@ import { facts, note, section, table } from "../page.js";
 
 const [MOST_ROUTES, MOST_STATES] = [12, 4];
 
-function place(states: Route["end"]): string {
+function describeStates(states: Route["end"]): string {
   const parts = Object.entries(states).map(([name, value]) => `${name} = ${brief(value)}`);
   return [...parts.slice(0, MOST_STATES), ...(parts.length > MOST_STATES ? ["…"] : [])].join(", ");
 }
@@ -18,11 +18,11 @@ function routeTable(routes: readonly Route[]): Content {
       percentage(share),
       Number.isFinite(log10) ? scientific(log10, 1, 2) : "–",
       brief(action),
-      place(start),
-      place(end),
+      describeStates(start),
+      describeStates(end),
     ]);
   return [
-    table(["Route", "Samples", "Predicted part", "Action", "From", "To"], rows),
+    table(["Route", "Samples", "Predicted contribution", "Action", "From", "To"], rows),
     routes.length > MOST_ROUTES && note(`There are ${routes.length - MOST_ROUTES} more, smaller routes.`),
   ];
 }

@@ -30,7 +30,7 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
     [...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values),
     0.07,
   );
-  const bundle = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
+  const pathMarks = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
     ...paths.map(({ values }) =>
       curve(times, clamped(values, domain), { stroke, strokeWidth: 1, strokeOpacity: 0.55 }),
     ),
@@ -51,9 +51,9 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
       domain,
     ),
     marks: () => [
-      ...bundle(typical, TYPICAL),
+      ...pathMarks(typical, TYPICAL),
       ...boundaries.flatMap((boundary) => boundaryMarks(boundary, times, domain)),
-      ...bundle(controlled, CONTROLLED),
+      ...pathMarks(controlled, CONTROLLED),
       ...centres.map((centre) =>
         curve(centre.times, clamped(centre.values, domain), {
           stroke: INK,
@@ -82,7 +82,7 @@ export function pathsSection({ details, problem }: Result): Content {
     boundaries.some(({ ever }) => ever) && [lineKey(EVENT), "barrier at any time"],
     isEvent && [glyphKey("●", isControlled ? CONTROLLED : TYPICAL), "hit the event"],
   );
-  const tally = isControlled
+  const hitCounts = isControlled
     ? `${amount(hits.typical)} hit the event without the control, and ${amount(hits.controlled)} with it`
     : `${amount(hits.typical)} hit the event`;
   const isFull = (k: number): boolean => k === 0 && panels.length % 2 === 1;
@@ -91,7 +91,7 @@ export function pathsSection({ details, problem }: Result): Content {
     keys,
     figures(panels.map((panel, k) => panelFigure(panel, paths, isEvent, isFull(k)))),
     note([
-      isEvent && `Of ${counted(samples, "sample")}, ${tally}. `,
+      isEvent && `Of ${counted(samples, "sample")}, ${hitCounts}. `,
       `These paths are an illustration on ${counted(steps, "step")}, and no part of the estimate.`,
       isControlled && " The estimate weighs each controlled path by its likelihood ratio.",
     ]),

@@ -11,7 +11,7 @@ import { toneOf } from "../verdict.js";
 /** Each kind of point: its glyph in the legend, its meaning, and how it is drawn. */
 const KINDS = {
   positive: { glyph: "●", meaning: "estimate", symbol: "circle", isFilled: true },
-  negative: { glyph: "■", meaning: "negative, drawn by its size", symbol: "square", isFilled: true },
+  negative: { glyph: "■", meaning: "negative, drawn by its magnitude", symbol: "square", isFilled: true },
   doubtful: { glyph: "○", meaning: "unconverged, or with a warning", symbol: "circle", isFilled: false },
   doubtfulNegative: {
     glyph: "□",
@@ -96,7 +96,7 @@ export function sweepFigure({ vary, rows }: Sweep, question: Content): Markup {
     0.08,
     0.5,
   );
-  const yAxis = logAxis([all.some(({ branch }) => branch === -1) && "size of ", question], domain);
+  const yAxis = logAxis([all.some(({ branch }) => branch === -1) && "magnitude of ", question], domain);
   const confidence = rows.find(({ result }) => result)?.result?.confidence;
   return figure({
     label: "The estimates against the parameter, on a log scale",
@@ -124,6 +124,6 @@ export function sweepFigure({ vary, rows }: Sweep, question: Content): Markup {
     ],
     caption:
       confidence &&
-      `Bars are ${percentage(confidence, 12)} intervals, and may be smaller than their points. One that reaches the axis holds zero. The points share a seed, so their errors are alike.`,
+      `Bars are ${percentage(confidence, 12)} intervals, and may be smaller than their points. One that reaches the axis holds zero. The points share a seed, so their errors are correlated.`,
   });
 }

@@ -12,23 +12,23 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   const { work, log10, sign, relativeError, status, confidence } = result;
   if (log10 === null || work === 0) return undefined;
   const points = [...trace.filter((point) => point.work < work), { work, log10, sign, relativeError }];
-  const isTrusted = status !== "unreliable";
+  const isReliable = status !== "unreliable";
   const unit = Math.abs(log10) < 3 ? 0 : Math.floor(log10);
   const values = points.map((point) => point.sign * 10 ** (point.log10 - unit));
   const [lows, highs] = [-1, 1].map((side) =>
     points.map(({ relativeError: error }, k) =>
-      isTrusted && error !== null ? values[k] + side * error * Math.abs(values[k]) : null,
+      isReliable && error !== null ? values[k] + side * error * Math.abs(values[k]) : null,
     ),
   );
   // The first intervals may be so wide that they would flatten the rest.
   const later = Math.floor(points.length / 4);
   // With no band, a narrow axis would suggest a precision that is not there.
-  const domain = extent([isTrusted ? null : 0, ...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
+  const domain = extent([isReliable ? null : 0, ...values, ...lows.slice(later), ...highs.slice(later)], 0.15);
   // Where pilots took most of the work, the range is too short for a log scale.
   const isLong = work > 8 * points[0].work;
   const workUnit = Math.floor(Math.log10(work));
   const works = points.map((point) => (isLong ? Math.log10(point.work) : point.work / 10 ** workUnit));
-  const stroke = isTrusted ? colour(0) : "var(--bad)";
+  const stroke = isReliable ? colour(0) : "var(--bad)";
   const [low, high] = [lows, highs].map((ends) => clamped(ends, domain));
   return figure({
     label: "The estimate against work",
@@ -46,38 +46,38 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
     ],
     legend: legend(
       [lineKey(stroke), "estimate"],
-      isTrusted && [areaKey(stroke), `${percentage(confidence, 12)} interval`],
+      isReliable && [areaKey(stroke), `${percentage(confidence, 12)} interval`],
     ),
-    caption: !isTrusted
+    caption: !isReliable
       ? "No interval is drawn, since the diagnostics reject it."
       : points.length === 1
         ? "The run was so short that it has only its last point."
-        : "A sound estimate settles inside a narrowing band. A late jump means that a few samples carry it.",
+        : "A sound estimate settles inside a narrowing band. A late jump means that a few samples dominate it.",
   });
 }
 
 function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Content {
   // Of a short run nearly all samples are kept, and the small ones are no part of a tail.
-  const sizes = log10Largest.filter((size, rank) => rank < samples / 5 && size > -1);
-  if (sizes.length < 2) return undefined;
-  const shares = sizes.map((_, rank) => Math.log10((rank + 1) / samples));
-  const [start, top] = [sizes.at(-1)!, shares.at(-1)!];
-  const fall = top - shares[0];
-  const isFlat = sizes[0] - start < 1e-9;
+  const logSamples = log10Largest.filter((size, rank) => rank < samples / 5 && size > -1);
+  if (logSamples.length < 2) return undefined;
+  const logSurvival = logSamples.map((_, rank) => Math.log10((rank + 1) / samples));
+  const [start, top] = [logSamples.at(-1)!, logSurvival.at(-1)!];
+  const decades = top - logSurvival[0];
+  const isFlat = logSamples[0] - start < 1e-9;
   return figure({
     label: "The tail of the weighted samples",
     title: "The weights' tail",
-    x: logAxis("weighted sample, over the mean size", extent([...sizes, start + fall / 2], 0.05)),
-    y: logAxis("share of samples that are as large", extent(shares, 0.05)),
+    x: logAxis("weighted sample, over the mean absolute value", extent([...logSamples, start + decades / 2], 0.05)),
+    y: logAxis("fraction of samples that are as large", extent(logSurvival, 0.05)),
     marks: () => [
-      curve([start, start + fall / 2], [top, shares[0]], { stroke: "var(--event)", strokeDasharray: "5 4" }),
+      curve([start, start + decades / 2], [top, logSurvival[0]], { stroke: "var(--event)", strokeDasharray: "5 4" }),
       Plot.dot(
-        sizes.map((size, k) => [size, shares[k]]).filter((_, rank) => rank < 100 || rank % 8 === 7),
+        logSamples.map((size, k) => [size, logSurvival[k]]).filter((_, rank) => rank < 100 || rank % 8 === 7),
         { fill: colour(0), r: 2.4 },
       ),
     ],
     legend: legend(
-      [glyphKey("●", colour(0)), `the ${amount(sizes.length)} largest${levels ? " of the lowest level" : ""}`],
+      [glyphKey("●", colour(0)), `the ${amount(logSamples.length)} largest${levels ? " of the lowest level" : ""}`],
       [lineKey("var(--event)", 2, "5 4"), "slope of infinite variance"],
     ),
     caption: isFlat
@@ -86,7 +86,7 @@ function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Conten
   });
 }
 
-export function evidenceSection(result: Result): Markup {
+export function diagnosticsSection(result: Result): Markup {
   const { details, diagnostics, prediction, relativeSd } = result;
   return section(
     "Diagnostics",
@@ -102,7 +102,7 @@ export function evidenceSection(result: Result): Markup {
     }),
     prediction &&
       note(
-        `A second opinion, from ${prediction.source}: a size of ${
+        `The control ${prediction.source} predicts a magnitude of ${
           prediction.rateOnly
             ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor`
             : scientific(prediction.log10, 1, 3)

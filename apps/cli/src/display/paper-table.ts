@@ -1,5 +1,5 @@
-import { digitsFor, fromLog, percent, whole } from "../display/numbers.js";
-import type { Cell, Table } from "./experiment.js";
+import type { Cell, Table } from "@girsanov/reproduce";
+import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
 const WIDTH = 100;
 

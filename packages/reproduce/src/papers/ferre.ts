@@ -1,7 +1,7 @@
 import { controlFileOf, plan, type Result } from "@girsanov/estimators";
-import { exampleText } from "../example-files.js";
-import type { Bench, Experiment, Measured, Paper } from "./experiment.js";
-import { averageOf, measured, runOn, slopeOf, withExpectation } from "./measure.js";
+import type { Context, Experiment, SampledValue, Paper } from "../experiment.js";
+import { averageOf, sampledValue, estimateOrThrow, slopeOf } from "../measure.js";
+import { PROBLEMS } from "../problems.js";
 
 const EXAMPLE = "small-noise";
 const [HORIZON, DT] = [5, 0.005];
@@ -34,11 +34,11 @@ const instanton: Experiment = {
   notes: () => [
     "The paper draws these curves and prints no values. The times are nodes of our solver, and K is solved to an absolute error near 1e-6.",
   ],
-  async *rows(bench) {
-    const common = bench.next();
+  async *rows(context) {
+    const common = context.nextRun();
     // At ε = 1 our θ and K are the paper's; otherwise they are divided by ε.
     const options = { ...common, control: "instanton-2", dt: DT, samples: 2, set: { eps: 1 } };
-    const { instantons, control } = controlFileOf(await plan(exampleText(EXAMPLE), options));
+    const { instantons, control } = controlFileOf(await plan(PROBLEMS[EXAMPLE], options));
     common.signal?.throwIfAborted();
     const [{ times, path, momentum }] = instantons;
     // The control's feedback gain is K, on the instanton's nodes from the horizon back.
@@ -60,49 +60,55 @@ const SCALES = [1, 2, 4, 8, 16, 32, 64];
 const EXACT_PLAIN = [1.245815, 1.036499, 0.929954, 0.876124, 0.849056, 0.835482, 0.828685];
 
 /** R(ε) of eq. (11), from the weighted samples' own variance. */
-async function sampled(bench: Bench, eps: number, name: string, finer = 1): Promise<Measured> {
-  const samples = (bench.full ? PAPER_SAMPLES : SAMPLES) / finer / BATCHES;
+async function fromSampleVariance(context: Context, eps: number, name: string, finer = 1): Promise<SampledValue> {
+  const samples = (context.full ? PAPER_SAMPLES : SAMPLES) / finer / BATCHES;
   const options = { samples, dt: DT / finer, set: { eps } };
-  const { control } = controlFileOf(await plan(exampleText(EXAMPLE), { ...options, ...bench.next(), control: name }));
+  const { control } = controlFileOf(await plan(PROBLEMS[EXAMPLE], { ...options, ...context.nextRun(), control: name }));
   const results: Result[] = [];
   while (results.length < BATCHES)
-    results.push(await runOn(bench, exampleText(EXAMPLE), { ...options, control: control ?? name }));
+    results.push(await estimateOrThrow(context, PROBLEMS[EXAMPLE], { ...options, control: control ?? name }));
   const { value, relativeError } = averageOf(
     results.map(({ relativeSd }) => eps * Math.log1p((relativeSd ?? NaN) ** 2)),
   );
-  return measured(
-    value,
-    relativeError,
-    results.some(({ status }) => status === "unreliable"),
-  );
+  const isUnreliable = results.some(({ status }) => status === "unreliable");
+  return sampledValue(value, relativeError, isUnreliable);
 }
 
 /** R(ε) of plain sampling, from controlled estimates of its two moments. */
-async function fromMoments(bench: Bench, eps: number): Promise<Measured> {
+async function fromMoments(context: Context, eps: number): Promise<SampledValue> {
   const options = { control: "instanton", samples: SAMPLES / 4, dt: DT, set: { eps } };
-  const first = await runOn(bench, exampleText(EXAMPLE), options);
-  const second = await runOn(bench, withExpectation(EXAMPLE, "exp(-(x - 2)^4 / (2 * eps))"), options);
+  const first = await estimateOrThrow(context, PROBLEMS[EXAMPLE], options);
+  const second = await estimateOrThrow(
+    context,
+    { ...PROBLEMS[EXAMPLE], expectation: "exp(-(x - 2)^4 / (2 * eps))" },
+    options,
+  );
   const logRho = Math.LN10 * (second.log10! - 2 * first.log10!);
   const error = Math.hypot(second.relativeError!, 2 * first.relativeError!);
-  return measured(eps * logRho, error / logRho, [first.status, second.status].includes("unreliable"));
+  return sampledValue(eps * logRho, error / logRho, [first.status, second.status].includes("unreliable"));
 }
 
 interface Curve {
   readonly control: string;
   readonly printedSlope: string;
   readonly exact?: readonly number[];
-  readonly at: (bench: Bench, eps: number) => Promise<Measured>;
+  readonly at: (context: Context, eps: number) => Promise<SampledValue>;
 }
 
 const CURVES: readonly Curve[] = [
-  { control: "none", printedSlope: "0", exact: EXACT_PLAIN, at: (bench, eps) => sampled(bench, eps, "none") },
+  {
+    control: "none",
+    printedSlope: "0",
+    exact: EXACT_PLAIN,
+    at: (context, eps) => fromSampleVariance(context, eps, "none"),
+  },
   { control: "none, by moments", printedSlope: "0", exact: EXACT_PLAIN, at: fromMoments },
-  { control: "first order", printedSlope: "1", at: (bench, eps) => sampled(bench, eps, "instanton") },
-  { control: "second order", printedSlope: "2", at: (bench, eps) => sampled(bench, eps, "instanton-2") },
+  { control: "first order", printedSlope: "1", at: (context, eps) => fromSampleVariance(context, eps, "instanton") },
+  { control: "second order", printedSlope: "2", at: (context, eps) => fromSampleVariance(context, eps, "instanton-2") },
   {
     control: `second order, dt/${FINER}`,
     printedSlope: "2",
-    at: (bench, eps) => sampled(bench, eps, "instanton-2", FINER),
+    at: (context, eps) => fromSampleVariance(context, eps, "instanton-2", FINER),
   },
 ];
 
@@ -125,11 +131,11 @@ const efficiency: Experiment = {
     "The time step adds about 0.008 to the second order's relative variance, which bends its slope from 2 towards " +
       `1 as ε falls. A step ${FINER} times as fine, with as many times fewer paths, puts that off.`,
   ],
-  async *rows(bench) {
+  async *rows(context) {
     for (const { control, printedSlope, exact, at } of CURVES) {
-      const points: [number, Measured][] = [];
+      const points: [number, SampledValue][] = [];
       for (const [i, scale] of SCALES.entries()) {
-        const ours = await at(bench, 1 / scale);
+        const ours = await at(context, 1 / scale);
         points.push([1 / scale, ours]);
         const slopes = i >= 2 && { printedSlope, slope: slopeOf(points.slice(-3)) };
         yield { control, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i], ...slopes };

@@ -1,17 +1,17 @@
 import { benRached } from "@girsanov/estimators";
-import { exampleText } from "../example-files.js";
 import { adaptiveEstimateOf, biasRates, complexity, costOf, varianceError, varianceRates } from "./ben-rached-rates.js";
-import type { Experiment, Measured, Paper } from "./experiment.js";
-import { loopValueOf, measured, slopeOf, Z } from "./measure.js";
+import type { Experiment, SampledValue, Paper } from "../experiment.js";
+import { doubleLoopValueOf, sampledValue, slopeOf, Z } from "../measure.js";
+import { PROBLEMS } from "../problems.js";
 
 const EXAMPLE = "kuramoto";
 /** The threshold at which the printed model has the rarity that the paper gives for K = 2. */
-const RARE = 2.75;
-const OTHER_MODEL =
+const RARE_K = 2.75;
+const MODEL_MISMATCH =
   "The printed probabilities are not those of the printed model, and we know no reading of it that gives them. " +
-  `K = ${RARE} has the rarity that the paper reports for K = 2`;
+  `K = ${RARE_K} has the rarity that the paper reports for K = 2`;
 
-const reduction: Experiment = {
+const varianceReduction: Experiment = {
   id: "figure-4",
   title: `Figure 4: how much the control cuts the relative variance of P(x > K) (example ${EXAMPLE})`,
   columns: [
@@ -23,40 +23,44 @@ const reduction: Experiment = {
     { key: "ratio", heading: "our ratio" },
   ],
   notes: () => [
-    `${OTHER_MODEL}, so the printed ratios stand in its rows. Unlike the paper, we tilt the initial draws too.`,
+    `${MODEL_MISMATCH}, so the printed ratios stand in its rows. Unlike the paper, we tilt the initial draws too.`,
     "(a) is one path in a fixed law of 200 particles. (b) is the mean of M₂ paths, over 1,000 laws of 100. Its ratio " +
       "falls as M₂ grows, since no control reduces the law's noise; the paper does not say at which M₂ it is 1000.",
     "In (b) plain paths would hit too seldom, so their variance is that of an indicator with our probability.",
   ],
-  async *rows(bench) {
-    for (const K of [2, RARE]) {
+  async *rows(context) {
+    for (const K of [2, RARE_K]) {
       const common = { steps: 32, set: { K } };
       // One seed gives both runs the same law.
-      const shared = bench.next();
-      const inLaw = { ...common, ...shared, lawParticles: 200, laws: 1 };
-      const free = await benRached.variances(exampleText(EXAMPLE), { ...inLaw, samples: 2e6, control: "none" });
-      const steered = await benRached.variances(exampleText(EXAMPLE), { ...inLaw, samples: 1e5 });
-      const error = Z * (free.relativeStandardError ?? NaN);
+      const shared = context.nextRun();
+      const inFixedLaw = { ...common, ...shared, lawParticles: 200, laws: 1 };
+      const uncontrolled = await benRached.variances(PROBLEMS[EXAMPLE], {
+        ...inFixedLaw,
+        samples: 2e6,
+        control: "none",
+      });
+      const controlled = await benRached.variances(PROBLEMS[EXAMPLE], { ...inFixedLaw, samples: 1e5 });
+      const error = Z * (uncontrolled.relativeStandardError ?? NaN);
       yield {
         K: String(K),
         estimator: "(a)",
-        plain: loopValueOf(free, free.pathVariance, error),
-        controlled: loopValueOf(steered, steered.pathVariance),
-        printed: K === RARE ? "6000" : null,
-        ratio: loopValueOf(free, free.pathVariance / steered.pathVariance, error),
+        plain: doubleLoopValueOf(uncontrolled, uncontrolled.pathVariance, error),
+        controlled: doubleLoopValueOf(controlled, controlled.pathVariance),
+        printed: K === RARE_K ? "6000" : null,
+        ratio: doubleLoopValueOf(uncontrolled, uncontrolled.pathVariance / controlled.pathVariance, error),
       };
       for (const samples of [10, 100, 1000]) {
         const sizes = { lawParticles: 100, laws: 1000, samples };
-        const result = await benRached.variances(exampleText(EXAMPLE), { ...common, ...bench.next(), ...sizes });
+        const result = await benRached.variances(PROBLEMS[EXAMPLE], { ...common, ...context.nextRun(), ...sizes });
         const { estimate, lawVariance, pathVariance } = result;
         const plain = lawVariance + (1 / estimate! - 1 - pathVariance) / samples;
         yield {
           K: String(K),
           estimator: `(b) M₂ = ${samples}`,
-          plain: loopValueOf(result, plain),
-          controlled: loopValueOf(result, lawVariance, varianceError(sizes.laws)),
-          printed: K === RARE ? "1000" : null,
-          ratio: loopValueOf(result, plain / lawVariance, varianceError(sizes.laws)),
+          plain: doubleLoopValueOf(result, plain),
+          controlled: doubleLoopValueOf(result, lawVariance, varianceError(sizes.laws)),
+          printed: K === RARE_K ? "1000" : null,
+          ratio: doubleLoopValueOf(result, plain / lawVariance, varianceError(sizes.laws)),
         };
       }
     }
@@ -65,7 +69,7 @@ const reduction: Experiment = {
 
 const TOLERANCES = [20, 10, 5];
 /** By tolerance: the level, M₁ and M₂ with the control, and M₁ and M₂ without. */
-const RAREST = {
+const PRINTED_AT_K_2 = {
   printed: "2.53e-4",
   sizes: [
     [5, 17, 48, 477, 3629],
@@ -95,8 +99,8 @@ const TABLE_1 = [
       [6, 105, 102, 662, 1491],
     ],
   },
-  { K: 2, exact: 0.01476, ...RAREST },
-  { K: RARE, exact: 2.35262e-4, ...RAREST },
+  { K: 2, exact: 0.01476, ...PRINTED_AT_K_2 },
+  { K: RARE_K, exact: 2.35262e-4, ...PRINTED_AT_K_2 },
 ];
 
 /** The samples that eq. (63) asks for with no control, where a path's relative variance is that of an indicator. */
@@ -123,16 +127,16 @@ const table1: Experiment = {
     { key: "plainSamples", heading: "plain M₂" },
   ],
   notes: () => [
-    `${OTHER_MODEL}, so those printed rows stand beside it again. The levels and sizes differ with the model.`,
+    `${MODEL_MISMATCH}, so those printed rows stand beside it again. The levels and sizes differ with the model.`,
     "The paper averages its sizes over runs, and ours are from one. Our plain sizes are what eq. (63) asks for at " +
       "the same level; those runs are not made. Our ± includes the algorithm's own estimate of its bias.",
     "Where ℓ is 0 that estimate can be too low, as in Figure 3. `girsanov estimate` bounds the two biases apart.",
   ],
-  async *rows(bench) {
+  async *rows(context) {
     for (const { K, exact, printed, sizes } of TABLE_1) {
       for (const [i, percent] of TOLERANCES.entries()) {
         const tol = percent / 100;
-        const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), { ...bench.next(), tol, set: { K } });
+        const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], { ...context.nextRun(), tol, set: { K } });
         const place = { K: String(K), tol: `${percent}%` };
         const [level, laws, samples, plainLaws, plainSamples] = sizes[i];
         yield { ...place, source: "printed", probability: printed, level, laws, samples, plainLaws, plainSamples };
@@ -145,9 +149,9 @@ const table1: Experiment = {
   },
 };
 
-const savings: Experiment = {
+const costReduction: Experiment = {
   id: "figure-5",
-  title: `Figure 5: the cost of Algorithm 3 by eq. (57) as the tolerance falls, at K = ${RARE}`,
+  title: `Figure 5: the cost of Algorithm 3 by eq. (57) as the tolerance falls, at K = ${RARE_K}`,
   columns: [
     { key: "tol", heading: "tolerance" },
     { key: "ours", heading: "ours" },
@@ -159,19 +163,19 @@ const savings: Experiment = {
     "The exact value is 2.3526e-4. As in the paper, the cost with no control is worked out and not run. The paper " +
       "gives the ratio as three orders of magnitude. Whole levels make the slopes uneven.",
   ],
-  async *rows(bench) {
-    const costs: [number, Measured][] = [];
-    const plainCosts: [number, Measured][] = [];
-    for (const percent of bench.full ? [40, 20, 10, 5, 2.5, 1.5] : [40, 20, 10, 5]) {
+  async *rows(context) {
+    const costs: [number, SampledValue][] = [];
+    const plainCosts: [number, SampledValue][] = [];
+    for (const percent of context.full ? [40, 20, 10, 5, 2.5, 1.5] : [40, 20, 10, 5]) {
       const tol = percent / 100;
-      const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), {
-        ...bench.next(),
+      const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], {
+        ...context.nextRun(),
         tol,
-        set: { K: RARE },
+        set: { K: RARE_K },
       });
       const last = result.levels.at(-1)!;
-      const [steered, free] = [costOf(last), costOf(withoutControl(last, result.estimate!, tol))];
-      const [cost, plainCost] = [measured(steered, null), measured(free, null)];
+      const [controlled, uncontrolled] = [costOf(last), costOf(withoutControl(last, result.estimate!, tol))];
+      const [cost, plainCost] = [sampledValue(controlled, null), sampledValue(uncontrolled, null)];
       costs.push([tol, cost]);
       plainCosts.push([tol, plainCost]);
       yield {
@@ -179,7 +183,7 @@ const savings: Experiment = {
         ours: adaptiveEstimateOf(result),
         cost,
         plainCost,
-        saving: measured(free / steered, null),
+        saving: sampledValue(uncontrolled / controlled, null),
       };
     }
     yield { tol: "slope", cost: slopeOf(costs), plainCost: slopeOf(plainCosts) };
@@ -194,5 +198,5 @@ export const benRachedPaper: Paper = {
     "Ben Rached, Haji-Ali, Subbiah Pillai and Tempone, Double-loop importance sampling for McKean–Vlasov " +
     "stochastic differential equation",
   fullSeconds: 2000,
-  experiments: [biasRates, varianceRates, complexity, reduction, savings, table1],
+  experiments: [biasRates, varianceRates, complexity, varianceReduction, costReduction, table1],
 };

@@ -1,7 +1,7 @@
 import type { PlanOptions, Result } from "@girsanov/estimators";
-import { exampleText } from "../example-files.js";
-import type { Experiment, Measured, Paper } from "./experiment.js";
-import { estimateOf, measured, runOn, statisticOf, STUDENT } from "./measure.js";
+import type { Experiment, SampledValue, Paper } from "../experiment.js";
+import { estimateOf, sampledValue, estimateOrThrow, statisticOf, STUDENT } from "../measure.js";
+import { PROBLEMS } from "../problems.js";
 
 const METHODS = ["plain", "decoupled", "complete"] as const;
 type Method = (typeof METHODS)[number];
@@ -35,20 +35,20 @@ function optionsOf(method: Method, N: number, repeats: number): PlanOptions {
 }
 
 /** The paper's error of one run, which takes its N paths to be independent. */
-function naiveError(result: Result, N: number): Measured {
+function iidStandardError(result: Result, N: number): SampledValue {
   const { estimate, relativeSd } = result;
   return statisticOf(result, estimate === null || relativeSd === null ? null : (estimate * relativeSd) / Math.sqrt(N));
 }
 
 /** The standard deviation of one run, read back from the interval of their mean. */
-function scatter(result: Result, repeats: keyof typeof STUDENT): Measured | null {
+function sdBetweenRuns(result: Result, repeats: keyof typeof STUDENT): SampledValue | null {
   const { estimate, errors, status } = result;
   if (status === "unreliable" || estimate === null || errors.sampling === null) return null;
-  return measured((estimate * errors.sampling * Math.sqrt(repeats)) / STUDENT[repeats], null);
+  return sampledValue((estimate * errors.sampling * Math.sqrt(repeats)) / STUDENT[repeats], null);
 }
 
 interface Comparison extends Pick<Experiment, "id" | "title"> {
-  readonly example: string;
+  readonly example: keyof typeof PROBLEMS;
   readonly printed: Printed;
   /** The power of ten that the table leaves out of its entries. */
   readonly suffix: string;
@@ -75,12 +75,12 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
         "Both errors are one run's by the paper's formula, and `scatter` is roughly how much our runs really differ.",
       ...remarks,
     ],
-    async *rows(bench) {
-      const repeats = repeatsOf(bench.full);
+    async *rows(context) {
+      const repeats = repeatsOf(context.full);
       for (const method of METHODS) {
         const [payoffs, errors] = printed[method].map((column) => column.split(" "));
         for (const [i, N] of PARTICLES.entries()) {
-          const result = await runOn(bench, exampleText(example), optionsOf(method, N, repeats));
+          const result = await estimateOrThrow(context, PROBLEMS[example], optionsOf(method, N, repeats));
           yield {
             method,
             N,
@@ -88,8 +88,8 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
             ours: estimateOf(result),
             exact,
             printedError: errors[i] + suffix,
-            error: result.status === "unreliable" ? null : naiveError(result, N),
-            scatter: method === "plain" ? null : scatter(result, repeats),
+            error: result.status === "unreliable" ? null : iidStandardError(result, N),
+            scatter: method === "plain" ? null : sdBetweenRuns(result, repeats),
           };
         }
       }
@@ -111,11 +111,11 @@ const chaos: Experiment = {
       "is lost in it. The paper concludes the same from a decoupled run, where we have the exact limit.",
     "The paper averages the systems' standard errors. We pool their variances, which gives a little more.",
   ],
-  async *rows(bench) {
+  async *rows(context) {
     const N = 5000;
-    const result = await runOn(bench, exampleText("pinned-exp"), optionsOf("plain", N, 1000));
+    const result = await estimateOrThrow(context, PROBLEMS["pinned-exp"], optionsOf("plain", N, 1000));
     yield { quantity: "mean", printed: "1.5772", ours: estimateOf(result), exact: EXACT_EXP };
-    yield { quantity: "one system's standard error", printed: "0.06533", ours: naiveError(result, N) };
+    yield { quantity: "one system's standard error", printed: "0.06533", ours: iidStandardError(result, N) };
   },
 };
 

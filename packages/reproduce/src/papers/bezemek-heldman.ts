@@ -1,14 +1,14 @@
 import { plan, type ProblemSource, simulate } from "@girsanov/estimators";
-import { exampleText } from "../example-files.js";
-import type { Bench, Experiment, Paper } from "./experiment.js";
-import { averageOf, estimateOf, runOn, statisticOf, withExpectation } from "./measure.js";
+import type { Context, Experiment, Paper } from "../experiment.js";
+import { averageOf, estimateOf, estimateOrThrow, statisticOf } from "../measure.js";
+import { PROBLEMS } from "../problems.js";
 
 /** N; the printed estimate and ρ with the control, and without; and the exact value of Euler's scheme. */
-type Line = readonly [number, string, string, string, string, number];
+type PrintedRow = readonly [number, string, string, string, string, number];
 
 // The scheme's end state is Gaussian. The exact values are closed forms in it, or for Table 3 a quadrature over the
 // particles' common factor.
-const TABLE_1: readonly Line[] = [
+const TABLE_1: readonly PrintedRow[] = [
   [5, "2.3816e-1", "3.4601e-2", "2.3807e-1", "1.0380", 2.37617e-1],
   [10, "8.2550e-2", "2.7101e-2", "8.2551e-2", "1.5721", 8.24216e-2],
   [15, "2.8641e-2", "2.4001e-2", "2.8661e-2", "2.1957", 2.86002e-2],
@@ -19,7 +19,7 @@ const TABLE_1: readonly Line[] = [
   [80, "3.0339e-8", "1.8003e-2", "3.2426e-8", "74.1871", 3.03081e-8],
 ];
 const PRINTED_EXACT = "2.3747e-1 8.2412e-2 2.8600e-2 9.9254e-3 3.4445e-3 1.1954e-3 1.7339e-5 3.0289e-8".split(" ");
-const TABLE_2: readonly Line[] = [
+const TABLE_2: readonly PrintedRow[] = [
   [5, "2.6644e-2", "3.7070e-1", "2.6653e-2", "2.9930", 2.65455e-2],
   [10, "9.0804e-4", "3.1427e-1", "9.2009e-4", "12.8032", 9.0574e-4],
   [15, "3.0269e-5", "2.6350e-1", "3.0645e-5", "53.9410", 3.01969e-5],
@@ -27,7 +27,7 @@ const TABLE_2: readonly Line[] = [
   [25, "3.2471e-8", "1.8900e-1", "3.5791e-8", "561.9164", 3.24101e-8],
   [30, "1.0537e-9", "1.6154e-1", "1.2253e-9", "1016.1656", 1.05188e-9],
 ];
-const TABLE_3: readonly Line[] = [
+const TABLE_3: readonly PrintedRow[] = [
   [5, "2.1355e-2", "4.7870e-1", "2.1382e-2", "2.3263", 2.12773e-2],
   [10, "5.6703e-4", "6.0605e-1", "5.6806e-4", "6.6374", 5.65001e-4],
   [15, "1.5087e-5", "7.2452e-1", "1.5040e-5", "17.3337", 1.50309e-5],
@@ -47,13 +47,13 @@ function samplesFor(N: number, control: string): number {
 }
 
 interface Comparison extends Pick<Experiment, "id" | "title"> {
-  readonly example: string;
+  readonly example: keyof typeof PROBLEMS;
   readonly control: string;
-  readonly lines: readonly Line[];
+  readonly lines: readonly PrintedRow[];
   readonly remark: string;
 }
 
-function comparison({ id, title, example, control: steering, lines, remark }: Comparison): Experiment {
+function comparison({ id, title, example, control: controlName, lines, remark }: Comparison): Experiment {
   return {
     id,
     title: `${title} (example ${example})`,
@@ -72,12 +72,12 @@ function comparison({ id, title, example, control: steering, lines, remark }: Co
         (full ? "" : " The paper has 1e7 samples a row. With our fewer, plain sampling fails at a smaller N."),
       remark,
     ],
-    async *rows(bench) {
-      for (const control of [steering, "none"]) {
-        for (const [N, steered, steeredRho, plain, plainRho, exact] of lines) {
-          const [printed, printedRho] = control === "none" ? [plain, plainRho] : [steered, steeredRho];
-          const samples = bench.full ? PAPER_SAMPLES : samplesFor(N, control);
-          const result = await runOn(bench, exampleText(example), { control, samples, dt: DT, set: { N } });
+    async *rows(context) {
+      for (const control of [controlName, "none"]) {
+        for (const [N, controlled, controlledRho, plain, plainRho, exact] of lines) {
+          const [printed, printedRho] = control === "none" ? [plain, plainRho] : [controlled, controlledRho];
+          const samples = context.full ? PAPER_SAMPLES : samplesFor(N, control);
+          const result = await estimateOrThrow(context, PROBLEMS[example], { control, samples, dt: DT, set: { N } });
           const [ours, rho] = [estimateOf(result), statisticOf(result, result.relativeSd)];
           yield { control, N, samples, printed, ours, exact, printedRho, rho };
         }
@@ -101,26 +101,30 @@ const trajectories: Experiment = {
     "The paper draws these curves and prints no values. Both sets of systems share their noise, and the control " +
       "aims at T = 1.5. The mean of a finite system wanders, which on average adds 0.045 to the limit's last value.",
   ],
-  async *rows(bench) {
-    const { seed, signal } = bench.next();
+  async *rows(context) {
+    const { seed, signal } = context.nextRun();
     const options = { seed, signal, samples: 5, dt: DT, set: { N: 50, T: 1.5 } };
-    const plain = await simulate(exampleText(SQUARE), options);
-    const controlled = await simulate(exampleText(SQUARE), { ...options, control: "lq" });
+    const plain = await simulate(PROBLEMS[SQUARE], options);
+    const controlled = await simulate(PROBLEMS[SQUARE], { ...options, control: "lq" });
     for (let sixth = 1; sixth <= 6; sixth++) {
       const step = (sixth * (plain.times.length - 1)) / 6;
-      const [free, steered] = [plain, controlled].map(({ paths }) =>
+      const [plainMean, controlledMean] = [plain, controlled].map(({ paths }) =>
         averageOf(paths.map((system) => system.reduce((sum, [x]) => sum + x[step] ** 2, 0) / system.length)),
       );
       const t = plain.times[step];
       const limit = 0.2 ** 2 * Math.exp(2 * t) + (0.5 ** 2 / 2) * (1 - Math.exp(-2 * t));
-      yield { t, limit, plain: free, controlled: steered };
+      yield { t, limit, plain: plainMean, controlled: controlledMean };
     }
   },
 };
 
 /** The value and its rate from the Riccati equations, eqs. (50) and (51). Nothing is sampled. */
-async function solved(bench: Bench, problem: ProblemSource, N: number): Promise<{ log10: number; rate: number }> {
-  const common = bench.next();
+async function riccatiValue(
+  context: Context,
+  problem: ProblemSource,
+  N: number,
+): Promise<{ log10: number; rate: number }> {
+  const common = context.nextRun();
   const { prediction, rate } = await plan(problem, { ...common, control: "lq", steps: 1, samples: 2, set: { N } });
   common.signal?.throwIfAborted();
   return { log10: prediction!.log10, rate: rate! };
@@ -141,11 +145,14 @@ const growth: Experiment = {
       "ones of Table 1, and so scatter more as N grows.",
     "The paper's exact values are up to 0.12% too low. Ours agree with the Gaussian integral in closed form.",
   ],
-  async *rows(bench) {
-    const squared = withExpectation(SQUARE, "exp(-2 * N * mean(x^2))");
+  async *rows(context) {
+    const squared = { ...PROBLEMS[SQUARE], expectation: "exp(-2 * N * mean(x^2))" };
     let exponent = NaN;
     for (const [i, N] of [...TABLE_1.map(([size]) => size), 200].entries()) {
-      const [first, second] = [await solved(bench, exampleText(SQUARE), N), await solved(bench, squared, N)];
+      const [first, second] = [
+        await riccatiValue(context, PROBLEMS[SQUARE], N),
+        await riccatiValue(context, squared, N),
+      ];
       const rho = Math.sqrt(10 ** (second.log10 - 2 * first.log10) - 1);
       yield { N, printed: PRINTED_EXACT[i], ours: 10 ** first.log10, printedRho: TABLE_1[i]?.[4], rho };
       exponent = first.rate - second.rate / 2;

@@ -1,7 +1,7 @@
 import type { RunOptions } from "@girsanov/estimators";
 
 /** A sampled number. */
-export interface Measured {
+export interface SampledValue {
   readonly value: number | null;
   /** Half the width of its 95% interval, over its size; `null` where there is none. */
   readonly relativeError: number | null;
@@ -10,7 +10,7 @@ export interface Measured {
 }
 
 /** A value from a paper is text, which keeps its digits as printed. */
-export type Cell = string | number | Measured | null;
+export type Cell = string | number | SampledValue | null;
 export type Row = Readonly<Partial<Record<string, Cell>>>;
 
 export interface Column {
@@ -21,28 +21,25 @@ export interface Column {
 }
 
 /** What an experiment needs from its caller. */
-export interface Bench {
+export interface Context {
   /** Whether to use the paper's sample sizes. */
   readonly full: boolean;
   /** The options of one run. Each call gives a new seed, so that runs are independent. */
-  next(): Pick<RunOptions, "threads" | "signal"> & { readonly seed: bigint };
+  nextRun(): Pick<RunOptions, "threads" | "signal"> & { readonly seed: bigint };
   readonly onProgress?: RunOptions["onProgress"];
 }
 
-/** One table or figure of a paper. */
-export interface Experiment {
-  readonly id: string;
-  readonly title: string;
-  readonly columns: readonly Column[];
+/** How to compute one table. */
+export interface Experiment extends Pick<Table, "id" | "title" | "columns"> {
   /** The sizes, and the known differences. */
   notes(full: boolean): string[];
   /** Throws the signal's reason if it is stopped. */
-  rows(bench: Bench): AsyncIterable<Row>;
+  rows(context: Context): AsyncIterable<Row>;
 }
 
 export interface Paper {
   readonly name: string;
-  /** Other names for it on the command line. */
+  /** Other names for it that users may give. */
   readonly aliases: readonly string[];
   readonly citation: string;
   /** Roughly how long its own sample sizes take on one core. */
@@ -50,7 +47,11 @@ export interface Paper {
   readonly experiments: readonly Experiment[];
 }
 
-export interface Table extends Pick<Experiment, "id" | "title" | "columns"> {
+/** A table or figure of a paper, as computed. A figure is given as the table of its points. */
+export interface Table {
+  readonly id: string;
+  readonly title: string;
+  readonly columns: readonly Column[];
   readonly rows: readonly Row[];
   readonly notes: readonly string[];
   /** False if the run was stopped before the last row. */

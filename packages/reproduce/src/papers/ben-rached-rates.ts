@@ -1,7 +1,7 @@
 import { benRached } from "@girsanov/estimators";
-import { exampleText } from "../example-files.js";
-import type { Bench, Experiment, Measured, Row } from "./experiment.js";
-import { averageOf, loopValueOf, measured, slopeOf, Z } from "./measure.js";
+import type { Context, Experiment, SampledValue, Row } from "../experiment.js";
+import { averageOf, doubleLoopValueOf, sampledValue, slopeOf, Z } from "../measure.js";
+import { PROBLEMS } from "../problems.js";
 
 // Section 5.1 of Ben Rached et al.: the observable cos x, with no control.
 const EXAMPLE = "kuramoto-cos";
@@ -49,14 +49,14 @@ const REFINEMENTS: readonly Refinement[] = [
 ];
 
 /** The change of the estimate at each doubling. A repeat keeps one seed for all sizes, which cancels much noise. */
-async function changesOf(bench: Bench, { values, sizes }: Refinement): Promise<[number, Measured][]> {
+async function changesOf(context: Context, { values, sizes }: Refinement): Promise<[number, SampledValue][]> {
   const repeats: number[][] = [];
   while (repeats.length < REPEATS) {
-    const common = { ...bench.next(), control: "none" };
+    const common = { ...context.nextRun(), control: "none" };
     const estimates: number[] = [];
     for (const value of values)
       estimates.push(
-        (await benRached.doubleLoop(exampleText(EXAMPLE), { ...common, ...sizes(value, bench.full) })).estimate!,
+        (await benRached.doubleLoop(PROBLEMS[EXAMPLE], { ...common, ...sizes(value, context.full) })).estimate!,
       );
     repeats.push(estimates);
   }
@@ -81,26 +81,26 @@ export const biasRates: Experiment = {
       "we hold the law between its steps, where the paper extends it by eq. (39)." +
       (full ? "" : " The paths of (a) and (b) have an eighth of the paper's steps."),
   ],
-  async *rows(bench) {
-    const rowsOf = (doubled: string, changes: [number, Measured][]): Row[] =>
+  async *rows(context) {
+    const rowsOf = (doubled: string, changes: [number, SampledValue][]): Row[] =>
       changes.map(([from, change], i) => ({
         doubled,
         from,
         change,
         ...(i === changes.length - 1 && { printedSlope: "-1", slope: slopeOf(changes.slice(-3)) }),
       }));
-    for (const refinement of REFINEMENTS) yield* rowsOf(refinement.panel, await changesOf(bench, refinement));
-    const changes: [number, Measured][] = [];
+    for (const refinement of REFINEMENTS) yield* rowsOf(refinement.panel, await changesOf(context, refinement));
+    const changes: [number, SampledValue][] = [];
     for (const from of [5, 10, 20, 40, 80]) {
-      const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: bench.full ? 5000 : 500, samples: 100 };
-      const result = await benRached.levelDifference(exampleText(EXAMPLE), {
-        ...bench.next(),
+      const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: context.full ? 5000 : 500, samples: 100 };
+      const result = await benRached.levelDifference(PROBLEMS[EXAMPLE], {
+        ...context.nextRun(),
         ...sizes,
         control: "none",
       });
       const { estimate, relativeDifference, differenceError } = result;
       const error = (Z * differenceError) / Math.abs(relativeDifference);
-      changes.push([from, loopValueOf(result, relativeDifference * estimate!, error)]);
+      changes.push([from, doubleLoopValueOf(result, relativeDifference * estimate!, error)]);
     }
     yield* rowsOf("P, with N = 0.8P", changes);
   },
@@ -122,24 +122,24 @@ export const varianceRates: Experiment = {
     `100 laws of 10,000 paths, on ${full ? "128 steps for V₁ and 256 for V₂" : "32 steps where the paper has 128 and 256"}. ` +
       "We take the paths' share, V₂/10,000, out of V₁, whose error treats the laws' means as normal.",
   ],
-  async *rows(bench) {
-    const between: [number, Measured][] = [];
-    const within: [number, Measured][] = [];
+  async *rows(context) {
+    const between: [number, SampledValue][] = [];
+    const within: [number, SampledValue][] = [];
     for (const P of [5, 10, 20, 40, 80]) {
       const on = (steps: number): ReturnType<typeof benRached.variances> =>
-        benRached.variances(exampleText(EXAMPLE), {
-          ...bench.next(),
+        benRached.variances(PROBLEMS[EXAMPLE], {
+          ...context.nextRun(),
           ...VARIANCE_SIZES,
           lawParticles: P,
           steps,
           control: "none",
         });
-      const outer = await on(bench.full ? 128 : 32);
-      const inner = bench.full ? await on(256) : outer;
+      const outer = await on(context.full ? 128 : 32);
+      const inner = context.full ? await on(256) : outer;
       const ofLaws = outer.lawVariance - outer.pathVariance / VARIANCE_SIZES.samples;
       const error = (varianceError(VARIANCE_SIZES.laws) * outer.lawVariance) / Math.abs(ofLaws);
-      const lawVariance = loopValueOf(outer, ofLaws * outer.estimate! ** 2, error);
-      const pathVariance = loopValueOf(inner, inner.pathVariance * inner.estimate! ** 2);
+      const lawVariance = doubleLoopValueOf(outer, ofLaws * outer.estimate! ** 2, error);
+      const pathVariance = doubleLoopValueOf(inner, inner.pathVariance * inner.estimate! ** 2);
       between.push([P, lawVariance]);
       within.push([P, pathVariance]);
       yield { P, lawVariance, pathVariance };
@@ -150,9 +150,9 @@ export const varianceRates: Experiment = {
 };
 
 /** The estimate of Algorithm 3, whose error is that of sampling plus its own estimate of the bias. */
-export function adaptiveEstimateOf(result: benRached.AdaptiveResult): Measured {
+export function adaptiveEstimateOf(result: benRached.AdaptiveResult): SampledValue {
   const { estimate, relativeStandardError, levels } = result;
-  return loopValueOf(result, estimate, Z * (relativeStandardError ?? NaN) + (levels.at(-1)?.bias ?? NaN));
+  return doubleLoopValueOf(result, estimate, Z * (relativeStandardError ?? NaN) + (levels.at(-1)?.bias ?? NaN));
 }
 
 /** Eq. (57), which charges every evaluation of the kernel with P operations. */
@@ -186,15 +186,15 @@ export const complexity: Experiment = {
     "Our tolerance is relative, and the paper's absolute. It plots running time, but our kernel costs P a step " +
       "instead of P², so the cost is its count of operations, eq. (57). Whole levels make the slope uneven.",
   ],
-  async *rows(bench) {
-    const percents = bench.full ? [4, 2, 1, 0.5, 0.25, 0.125] : [4, 2, 1, 0.5];
+  async *rows(context) {
+    const percents = context.full ? [4, 2, 1, 0.5, 0.25, 0.125] : [4, 2, 1, 0.5];
     for (const first of STARTS) {
-      const costs: [number, Measured][] = [];
+      const costs: [number, SampledValue][] = [];
       for (const percent of percents) {
-        const options = { ...bench.next(), ...first, tol: percent / 100, control: "none" };
-        const result = await benRached.adaptiveDoubleLoop(exampleText(EXAMPLE), options);
+        const options = { ...context.nextRun(), ...first, tol: percent / 100, control: "none" };
+        const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], options);
         const last = result.levels.at(-1)!;
-        const [ours, cost] = [adaptiveEstimateOf(result), measured(costOf(last), null)];
+        const [ours, cost] = [adaptiveEstimateOf(result), sampledValue(costOf(last), null)];
         costs.push([percent, cost]);
         const slopes = costs.length === percents.length && { printedSlope: "-4", slope: slopeOf(costs) };
         const start = `${first.lawParticles}, ${first.steps}`;
