@@ -40,9 +40,10 @@ const instanton: Experiment = {
     const options = { ...common, control: "instanton-2", dt: DT, samples: 2, set: { eps: 1 } };
     const { instantons, control } = controlFileOf(await plan(PROBLEMS[EXAMPLE], options));
     common.signal?.throwIfAborted();
-    const [{ times, path, momentum }] = instantons;
-    // The control's feedback gain is K, on the instanton's nodes from the horizon back.
-    const gains = [...control!.tables!["instanton 2"].values].reverse();
+    const [{ times, path, momentum, endHessian }] = instantons;
+    // The control's tables run from the horizon back on the instanton's nodes. The feedback gain K starts at K(T).
+    const gain = Object.values(control!.tables!).find(({ values }) => Math.abs(values[0] / endHessian![0] - 1) < 1e-6);
+    const gains = [...gain!.values].reverse();
     for (const wanted of [0, 1, 2, 3, 4, 4.5, HORIZON]) {
       const i = times.findIndex((t) => t >= wanted - 1e-9);
       yield { t: times[i], path: path[0][i], momentum: momentum[0][i], riccati: gains[i], ...exactAt(times[i]) };
