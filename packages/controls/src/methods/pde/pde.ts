@@ -4,14 +4,14 @@ import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
 import { evenlySpaced, greatest } from "../../math/numbers.js";
-import { assemble } from "./assemble.js";
+import { assemble } from "./line/components.js";
 import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
 import { Meter } from "./meter.js";
-import { Model } from "./model.js";
-import { pdePlane } from "./plane/pde-plane.js";
-import { scout } from "./scout.js";
-import { buildShifts } from "./shift.js";
-import { type Solution, solve } from "./solve.js";
+import { Model } from "./line/model.js";
+import { pdePlane } from "./plane/plane.js";
+import { scout } from "./line/search.js";
+import { buildShifts } from "./line/shift.js";
+import { type Solution, solve } from "./line/solve.js";
 
 const NAME = "pde";
 /** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */

@@ -1,11 +1,11 @@
 import type { Sliced } from "@girsanov/sde";
-import { crowding, domainOf, firstGuess, isUsable, widened } from "../domain.js";
+import { crowding, domainOf, firstGuess, isUsable, widened } from "../line/domain.js";
 import { evenlySpaced, greatest, hull, type Range } from "../../../math/numbers.js";
-import { type Survey, tolerance } from "../survey.js";
-import { outwardDistances } from "../terminal.js";
+import { type Survey, tolerance } from "../line/coarse.js";
+import { outwardDistances } from "../line/terminal.js";
 import { levelsBefore } from "./phases.js";
-import type { BarrierSlice } from "./slice.js";
-import { surveyBarriers } from "./survey.js";
+import type { BarrierSlice } from "./equation.js";
+import { surveyBarriers } from "./coarse.js";
 
 const MOST_ROUNDS = 30;
 const MOST_ZOOMS = 6;

@@ -7,7 +7,7 @@ import {
   simplify,
   substitute,
 } from "@girsanov/model/formula";
-import { switchesOf } from "../model.js";
+import { switchesOf } from "../line/model.js";
 import { bisect, evenlySpaced } from "../../../math/numbers.js";
 
 const TIME_SCAN = 1025;

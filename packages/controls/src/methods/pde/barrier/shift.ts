@@ -2,11 +2,11 @@ import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
 import { combination, isZero } from "../../../analysis/formulas.js";
 import type { Tables } from "../../../assembly/tables.js";
-import { layerAxes, layerPosition } from "../layer-axis.js";
+import { layerAxes, layerPosition } from "../line/parameter-axis.js";
 import { clamp, evenlySpaced, linearAt } from "../../../math/numbers.js";
-import { rounded } from "../shift.js";
+import { rounded } from "../line/shift.js";
 import type { BarrierSolution } from "./barrier.js";
-import type { BarrierFamily, BarrierSlice } from "./slice.js";
+import type { BarrierFamily, BarrierSlice } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_POINTS = 48;

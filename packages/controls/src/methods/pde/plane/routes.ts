@@ -1,10 +1,10 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest } from "../../../math/numbers.js";
-import { type Cloud, type Frame, meanOf, reachOf, scaled, within } from "./frames.js";
+import { type Cloud, type Frame, meanOf, reachOf, scaled, within } from "./parallelogram.js";
 import type { PointFunction } from "./model.js";
-import { type Pass, solvePass, type Stage } from "./pass.js";
-import { framesOf } from "./pilot.js";
-import { missesPiece } from "./specks.js";
+import { type Pass, solvePass, type Stage } from "./solve.js";
+import { framesOf } from "./paths.js";
+import { missesPiece } from "./small-pieces.js";
 
 const COARSE_NODES = 36;
 /** Surveys widen the uncontrolled paths' frames by these factors. The wide ones need more nodes to see those paths. */

@@ -2,9 +2,9 @@ import type { Tilt } from "@girsanov/sde";
 import { gaussianTilt } from "../../../assembly/tilts.js";
 import { logMeanExp, softmax } from "../../../math/logs.js";
 import { diagonal } from "../../../math/matrices.js";
-import type { Cloud } from "./frames.js";
+import type { Cloud } from "./parallelogram.js";
 import type { Plane } from "./model.js";
-import { PATHS } from "./pilot.js";
+import { PATHS } from "./paths.js";
 
 export const CANDIDATES = 2000;
 const MOST_ROUNDS = 30;

@@ -1,11 +1,11 @@
 import { gradient1d } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
-import { between, type Frame } from "./frame.js";
+import { between, type Frame } from "./moving-frame.js";
 import type { Mesh } from "./mesh.js";
-import { evenlySpaced, greatest, linearAt } from "../../math/numbers.js";
-import { type Slice, spacingOf } from "./slice.js";
-import type { Layer } from "./stack.js";
-import { logOccupation } from "./survey.js";
+import { evenlySpaced, greatest, linearAt } from "../../../math/numbers.js";
+import { type Slice, spacingOf } from "./equation.js";
+import type { Layer } from "./fine.js";
+import { logOccupation } from "./coarse.js";
 
 /** A parameter is nudged by as much as this change of its draws would move it. */
 const NUDGE = 0.05;

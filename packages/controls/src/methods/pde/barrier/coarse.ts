@@ -1,8 +1,8 @@
-import { logHeights } from "../density.js";
+import { logHeights } from "../line/posterior.js";
 import { evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
-import { type Survey, tolerance } from "../survey.js";
+import { type Survey, tolerance } from "../line/coarse.js";
 import { levelsBefore } from "./phases.js";
-import type { BarrierSlice } from "./slice.js";
+import type { BarrierSlice } from "./equation.js";
 
 /** A survey with more steps has more nodes too. */
 const NODES_PER_SUBSTEP = 64;

@@ -1,8 +1,8 @@
 import type { Sliced } from "@girsanov/sde";
 import { explore } from "./domain.js";
-import { greatest } from "../../math/numbers.js";
-import type { Family } from "./slice.js";
-import type { Survey } from "./survey.js";
+import { greatest } from "../../../math/numbers.js";
+import type { Family } from "./equation.js";
+import type { Survey } from "./coarse.js";
 
 /** A survey at the draws s·direction. s is the parameter index. */
 export interface Probe {

@@ -1,7 +1,7 @@
 import type { Axis } from "@girsanov/sde";
-import { cumulative, quantiles } from "../../assembly/tilts.js";
-import { evenlySpaced, greatest } from "../../math/numbers.js";
-import { type Density, logHeights } from "./density.js";
+import { cumulative, quantiles } from "../../../assembly/tilts.js";
+import { evenlySpaced, greatest } from "../../../math/numbers.js";
+import { type Density, logHeights } from "./posterior.js";
 
 /** The untilted draws at which a map is tabulated. They lie within ±6.34. */
 export const RAW_AXIS: Axis = { min: -6.5, max: 6.5, points: 417, interpolation: "linear" };

@@ -1,18 +1,18 @@
 import type { Sliced } from "@girsanov/sde";
 import { align, type Alignment } from "./alignment.js";
-import { modeOf } from "./density.js";
+import { modeOf } from "./posterior.js";
 import { type Line, parameterLines } from "./directions.js";
 import { explore } from "./domain.js";
-import { hasNoise } from "../../analysis/formulas.js";
-import type { Frame } from "./frame.js";
+import { hasNoise } from "../../../analysis/formulas.js";
+import type { Frame } from "./moving-frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
-import type { Range } from "../../math/numbers.js";
-import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./probes.js";
+import type { Range } from "../../../math/numbers.js";
+import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./line-search.js";
 import { routesOf } from "./routes.js";
-import type { Overview } from "./scout.js";
-import type { Family, Slice } from "./slice.js";
-import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./stack.js";
-import type { Survey } from "./survey.js";
+import type { Overview } from "./search.js";
+import type { Family, Slice } from "./equation.js";
+import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./fine.js";
+import type { Survey } from "./coarse.js";
 import type { ParameterIndex } from "./tilt.js";
 
 /** The layers to leave room for, in each range of the parameter index that carries mass. */

@@ -1,14 +1,14 @@
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchBack, marchForward, type PhaseLevels } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
-import { type Density, sampleDensity } from "../density.js";
-import { startDirection } from "../directions.js";
+import { type Density, sampleDensity } from "../line/posterior.js";
+import { startDirection } from "../line/directions.js";
 import { ownNames, ownNodes, isMean } from "../../../analysis/formulas.js";
-import type { Model } from "../model.js";
+import type { Model } from "../line/model.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
-import { Family, type Levels, Slice, spacingOf } from "../slice.js";
-import type { Survey } from "../survey.js";
-import { Terminal } from "../terminal.js";
+import { Family, type Levels, Slice, spacingOf } from "../line/equation.js";
+import type { Survey } from "../line/coarse.js";
+import { Terminal } from "../line/terminal.js";
 import { exploreBarriers } from "./domain.js";
 import { deadlinesOf, type Prospect, prospectsOf } from "./phases.js";
 

@@ -1,7 +1,7 @@
 import { interpolant2d } from "@girsanov/pde-fd";
-import { type Frame, gridOf } from "./frames.js";
+import { type Frame, gridOf } from "./parallelogram.js";
 import type { Pair, Plane, PointFunction } from "./model.js";
-import type { Pass } from "./pass.js";
+import type { Pass } from "./solve.js";
 
 const MOST_PROJECTIONS = 60;
 /** In half-widths of the frame: the step of a derivative, and how far a projection goes past the boundary. */

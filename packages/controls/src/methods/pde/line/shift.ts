@@ -1,13 +1,13 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, Table } from "@girsanov/sde";
-import { clipped, combination, hasNoise, isZero, sum } from "../../analysis/formulas.js";
-import type { Tables } from "../../assembly/tables.js";
-import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
-import { clamp, evenlySpaced, greatest } from "../../math/numbers.js";
+import { clipped, combination, hasNoise, isZero, sum } from "../../../analysis/formulas.js";
+import type { Tables } from "../../../assembly/tables.js";
+import { evenTimes, seriesOn } from "../../../assembly/time-axis.js";
+import { clamp, evenlySpaced, greatest } from "../../../math/numbers.js";
 import { displacement, gradientIn } from "./alignment.js";
-import { between, FRAME_STEPS } from "./frame.js";
-import { layerAxes, layerPosition } from "./layer-axis.js";
-import { spacingOf } from "./slice.js";
+import { between, FRAME_STEPS } from "./moving-frame.js";
+import { layerAxes, layerPosition } from "./parameter-axis.js";
+import { spacingOf } from "./equation.js";
 import type { Solution } from "./solve.js";
 
 /** The table extends the grid by at most this share at each end, to hold layers that are displaced. */

@@ -7,12 +7,12 @@ import {
   solveHjb1d,
 } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
-import { clamp, evenlySpaced } from "../../math/numbers.js";
-import { moved } from "../../math/vectors.js";
-import { type Density, DRAW_MESH, sampleDensity } from "./density.js";
-import { Frame, poseOf } from "./frame.js";
+import { clamp, evenlySpaced } from "../../../math/numbers.js";
+import { moved } from "../../../math/vectors.js";
+import { type Density, DRAW_MESH, sampleDensity } from "./posterior.js";
+import { Frame, poseOf } from "./moving-frame.js";
 import type { Model } from "./model.js";
-import type { Survey } from "./survey.js";
+import type { Survey } from "./coarse.js";
 import { Terminal } from "./terminal.js";
 
 /** The noise spreads over at least this many cells by the horizon. A front that the grid cannot hold is blurred. */

@@ -1,12 +1,12 @@
 import type { Sliced } from "@girsanov/sde";
-import { dot, moved } from "../../math/vectors.js";
-import { modeOf } from "./density.js";
+import { dot, moved } from "../../../math/vectors.js";
+import { modeOf } from "./posterior.js";
 import { type Line, parameterLines, startDirection } from "./directions.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { highest } from "./probes.js";
-import { Family } from "./slice.js";
-import type { Survey } from "./survey.js";
+import { highest } from "./line-search.js";
+import { Family } from "./equation.js";
+import type { Survey } from "./coarse.js";
 
 /** The solver keeps up with a front that the drift moves by this many widths. */
 const EASY_TRAVEL = 6;

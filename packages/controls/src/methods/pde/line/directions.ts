@@ -1,11 +1,11 @@
 import type { Sliced } from "@girsanov/sde";
-import { greatest } from "../../math/numbers.js";
-import { dot, moved, normalised } from "../../math/vectors.js";
+import { greatest } from "../../../math/numbers.js";
+import { dot, moved, normalised } from "../../../math/vectors.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./probes.js";
-import type { Family } from "./slice.js";
-import type { Survey } from "./survey.js";
+import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./line-search.js";
+import type { Family } from "./equation.js";
+import type { Survey } from "./coarse.js";
 
 const DIFFERENCE = 0.1;
 const MOST_TURNS = 5;

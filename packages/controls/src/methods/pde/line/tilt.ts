@@ -1,12 +1,12 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { rawDraw, type Tilt } from "@girsanov/sde";
-import { combination, sum } from "../../analysis/formulas.js";
-import type { Tables } from "../../assembly/tables.js";
-import { halfSquares, piecewiseLinear } from "../../assembly/tilts.js";
-import type { Density } from "./density.js";
-import { layerAxes, layerPosition } from "./layer-axis.js";
+import { combination, sum } from "../../../analysis/formulas.js";
+import type { Tables } from "../../../assembly/tables.js";
+import { halfSquares, piecewiseLinear } from "../../../assembly/tilts.js";
+import type { Density } from "./posterior.js";
+import { layerAxes, layerPosition } from "./parameter-axis.js";
 import { identityMap, quantileMap, RAW_AXIS, relativeVariance } from "./quantile-map.js";
-import type { Layer } from "./stack.js";
+import type { Layer } from "./fine.js";
 
 /** An index is left alone if it causes less relative variance than the tilt's safeguards would. */
 const LEAST_VARIANCE = 0.08;

@@ -1,7 +1,7 @@
 import type { Sliced } from "@girsanov/sde";
-import { greatest, hull, type Range } from "../../math/numbers.js";
-import { type Slice, spacingOf } from "./slice.js";
-import { type Survey, survey, tolerance } from "./survey.js";
+import { greatest, hull, type Range } from "../../../math/numbers.js";
+import { type Slice, spacingOf } from "./equation.js";
+import { type Survey, survey, tolerance } from "./coarse.js";
 
 const MOST_WIDENINGS = 24;
 const MOST_ZOOMS = 6;

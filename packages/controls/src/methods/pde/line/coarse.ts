@@ -1,7 +1,7 @@
 import type { Grid1d } from "@girsanov/pde-fd";
-import { type Density, logHeights } from "./density.js";
-import { clamp, evenlySpaced, greatest, type Range } from "../../math/numbers.js";
-import { type Levels, type Slice, spacingOf } from "./slice.js";
+import { type Density, logHeights } from "./posterior.js";
+import { clamp, evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
+import { type Levels, type Slice, spacingOf } from "./equation.js";
 
 const LEVELS = 11;
 const LEVELS_IF_TIME_DEPENDENT = 33;

@@ -1,4 +1,4 @@
-import { greatest } from "../../math/numbers.js";
+import { greatest } from "../../../math/numbers.js";
 
 /** A function v of a standard normal draw, with log v linear between nodes. It stands for the density v·φ. */
 export interface Density {

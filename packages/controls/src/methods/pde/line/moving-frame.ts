@@ -1,5 +1,5 @@
 import type { Model } from "./model.js";
-import { linearAt } from "../../math/numbers.js";
+import { linearAt } from "../../../math/numbers.js";
 
 export const FRAME_STEPS = 96;
 /** A frame stretches by at most this much, in logs. */

@@ -1,8 +1,8 @@
 import type { Expr } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
-import { indexAxis, type Tables } from "../../assembly/tables.js";
-import { evenlySpaced, indexAmong } from "../../math/numbers.js";
-import type { Layer } from "./stack.js";
+import { indexAxis, type Tables } from "../../../assembly/tables.js";
+import { evenlySpaced, indexAmong } from "../../../math/numbers.js";
+import type { Layer } from "./fine.js";
 
 const POINTS = 513;
 

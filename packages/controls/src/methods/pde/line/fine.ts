@@ -1,9 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
-import { type Density, logBound, sampleDensity } from "./density.js";
+import { type Density, logBound, sampleDensity } from "./posterior.js";
 import type { Mesh } from "./mesh.js";
-import { evenlySpaced, greatest, indexAmong, linearAt, type Range } from "../../math/numbers.js";
-import { NEGLIGIBLE_HEIGHT, type Probe } from "./probes.js";
-import type { Levels, Slice } from "./slice.js";
+import { evenlySpaced, greatest, indexAmong, linearAt, type Range } from "../../../math/numbers.js";
+import { NEGLIGIBLE_HEIGHT, type Probe } from "./line-search.js";
+import type { Levels, Slice } from "./equation.js";
 
 const MOST_SLICES = 33;
 /** An interval is halved if its share of the mass, times its squared error in logs, may exceed this. */

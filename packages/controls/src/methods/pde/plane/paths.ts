@@ -1,6 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { clamp, greatest } from "../../../math/numbers.js";
-import { type Cloud, type Frame, frameAround, leastHalves, meanOf, shearOf } from "./frames.js";
+import { type Cloud, type Frame, frameAround, leastHalves, meanOf, shearOf } from "./parallelogram.js";
 import type { Pair, Plane } from "./model.js";
 
 export const PATHS = 400;

@@ -1,4 +1,4 @@
-import { bisect, evenlySpaced, type Range } from "../../math/numbers.js";
+import { bisect, evenlySpaced, type Range } from "../../../math/numbers.js";
 
 /** The outward scan multiplies the distance by this ratio, until it is this many times the range's width. */
 const SCAN_RATIO = 1.15;

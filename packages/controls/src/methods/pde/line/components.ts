@@ -1,10 +1,10 @@
 import type { Expr } from "@girsanov/model/formula";
 import type { Control, Tilt } from "@girsanov/sde";
-import { mixtureOf } from "../../assembly/mixture.js";
-import { Tables } from "../../assembly/tables.js";
-import { translation } from "../../assembly/tilts.js";
-import { moved, norm } from "../../math/vectors.js";
-import { modeOf } from "./density.js";
+import { mixtureOf } from "../../../assembly/mixture.js";
+import { Tables } from "../../../assembly/tables.js";
+import { translation } from "../../../assembly/tilts.js";
+import { moved, norm } from "../../../math/vectors.js";
+import { modeOf } from "./posterior.js";
 import type { Solution } from "./solve.js";
 import { transportTilt } from "./tilt.js";
 

@@ -5,11 +5,11 @@ import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/form
 import type { BuildOptions, Built, Construction } from "../../../construction.js";
 import { logSumExp } from "../../../math/logs.js";
 import { greatest } from "../../../math/numbers.js";
-import { assemble } from "./assemble.js";
-import type { Frame } from "./frames.js";
+import { assemble } from "./shift.js";
+import type { Frame } from "./parallelogram.js";
 import { Plane } from "./model.js";
-import type { Stage } from "./pass.js";
-import { framesOf, levelsOf, PATHS, runPaths, stiffness } from "./pilot.js";
+import type { Stage } from "./solve.js";
+import { framesOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
 import { findRoutes, type Route } from "./routes.js";
 import { CANDIDATES, fitStart } from "./start.js";
 

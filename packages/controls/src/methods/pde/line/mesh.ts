@@ -1,10 +1,10 @@
 import type { Grid1d } from "@girsanov/pde-fd";
-import { axisOver } from "../../assembly/tables.js";
-import { type GradedAxis, logTimes } from "../../assembly/time-axis.js";
-import { clamp, hull } from "../../math/numbers.js";
+import { axisOver } from "../../../assembly/tables.js";
+import { type GradedAxis, logTimes } from "../../../assembly/time-axis.js";
+import { clamp, hull } from "../../../math/numbers.js";
 import { domainOf } from "./domain.js";
-import { spacingOf } from "./slice.js";
-import type { Survey } from "./survey.js";
+import { spacingOf } from "./equation.js";
+import type { Survey } from "./coarse.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_NODES = 96;

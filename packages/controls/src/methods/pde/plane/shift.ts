@@ -5,8 +5,8 @@ import { clipped, isZero, sum } from "../../../analysis/formulas.js";
 import { mixtureOf } from "../../../assembly/mixture.js";
 import { Tables } from "../../../assembly/tables.js";
 import { givenTimes, type GradedAxis, seriesOn } from "../../../assembly/time-axis.js";
-import { type Frame, gridOf } from "./frames.js";
-import type { Stage } from "./pass.js";
+import { type Frame, gridOf } from "./parallelogram.js";
+import type { Stage } from "./solve.js";
 import type { Route } from "./routes.js";
 import { tiltOf } from "./start.js";
 

@@ -1,8 +1,8 @@
 import { interpolant2d, solveHjb2dInSlices } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
-import { type Cloud, type Frame, frameAt, gridOf } from "./frames.js";
+import { type Cloud, type Frame, frameAt, gridOf } from "./parallelogram.js";
 import type { PointFunction, Plane } from "./model.js";
-import { type Gradient, type Paths, runPaths } from "./pilot.js";
+import { type Gradient, type Paths, runPaths } from "./paths.js";
 import { fitStart, type Start } from "./start.js";
 
 /** The variance, in cells squared, by which the solver blurs the edge of an event. */

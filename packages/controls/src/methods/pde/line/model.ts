@@ -10,11 +10,11 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
-import { type Chart, LINEAR, logarithmic } from "../../analysis/chart.js";
-import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
-import { freeze } from "../../analysis/frozen-law.js";
-import type { BuildOptions } from "../../construction.js";
-import type { Meter } from "./meter.js";
+import { type Chart, LINEAR, logarithmic } from "../../../analysis/chart.js";
+import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import { freeze } from "../../../analysis/frozen-law.js";
+import type { BuildOptions } from "../../../construction.js";
+import type { Meter } from "../meter.js";
 
 type Compiled = (values: ArrayLike<number>) => number;
 
