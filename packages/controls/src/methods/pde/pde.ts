@@ -1,92 +1,58 @@
+// The control from the backward Kolmogorov equation. For dX = b dt + σ dW, with a = σσᵀ and the observable G,
+//
+//     v(t, x) = E[|G(X(T))| given X(t) = x]    solves    ∂ₜv + b·∇v + ½a:∇²v = 0,    v(T, ·) = |G|.
+//
+// A sample has no variance if the noise is shifted by u = σᵀ∇log v, Ben Rached et al. (2024), eqs. (36)–(37), and the
+// start is drawn in proportion to v(0, ·) times its own density. Means in b, σ and G are frozen in a reference law.
+// `line` solves for one state, `barrier` for one state with `ever`, and `plane` for two states.
+
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { hasNoise } from "../../analysis/formulas.js";
+import { mixtureOf } from "../../assembly/mixture.js";
+import { Tables } from "../../assembly/tables.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
-import { evenlySpaced, greatest } from "../../math/numbers.js";
-import { assemble } from "./line/components.js";
-import { barrierControl, barrierRefusal } from "./barrier/barrier.js";
-import { Meter } from "./meter.js";
-import { Model } from "./line/model.js";
-import { pdePlane } from "./plane/plane.js";
-import { scout } from "./line/search.js";
-import { buildShifts } from "./line/shift.js";
-import { type Solution, solve } from "./line/solve.js";
+import { barrierRefusal, solveWithBarriers } from "./barrier/barrier.js";
+import { solveOnLine } from "./line/line.js";
+import { planeRefusal, solveOnPlane } from "./plane/plane.js";
 
 const NAME = "pde";
-/** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
-const UNREACHABLE = 7000;
-
-const DIVERGED =
-  "The particles of the reference law turned NaN or infinite, on the finest grid too. " +
-  "Check that the drift and noise are defined wherever a path can go, and that paths cannot blow up.";
-const NOTHING_FOUND =
-  "The observable is zero everywhere that a path was seen to reach. " +
-  "Check that the event can happen, and that the start and the observable have finite values.";
-const UNSOLVED =
-  "The backward equation has no finite solution on the domain that was found. " +
-  "Check that the expectation is finite, or choose another control.";
+/** Each route gets at least this share of the samples, in case its weight is misjudged. */
+const LEAST_SHARE = 0.05;
 
 function refusal(problem: Problem): string | undefined {
-  if (problem.states.length !== 1) return `it solves for one state, and the problem has ${problem.states.length}`;
+  const { length } = problem.states;
+  if (length === 2) return planeRefusal(problem);
+  if (length !== 1) return `it solves for one or two states, and the problem has ${length}`;
   if (!hasNoise(problem) && problem.draws.length === 0) return "the problem has no noise and no random draw to change";
   return problem.flags.length > 0 ? barrierRefusal(problem) : undefined;
 }
 
-/** Whether the solution may miss a factor: the spread across an index of several draws, or a blur where a vanishes. */
-function isRough({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
-  const { parameterDraws, startDraws, horizon } = slice.model;
-  if (parameterDraws.length > 1 || startDraws.length > 1) return true;
-  return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(horizon, y).diffusion <= slice.leastDiffusion(grid));
-}
-
-function* attempt(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Built> {
-  const failed = (message: string): Built => ({ status: "failed", message, work: meter.work });
-
-  const model = yield* Model.create(problem, options, meter);
-  if (!model) return failed(DIVERGED);
-  if (problem.flags.length > 0) {
-    const solved = yield* barrierControl(NAME, model);
-    return typeof solved === "string" ? failed(solved) : { status: "ok", ...solved, work: meter.work };
-  }
-  const found = yield* scout(model);
-  if (!found) return failed(NOTHING_FOUND);
-  const solutions = yield* solve(found);
-  const top = greatest(solutions.map(({ logMean }) => logMean));
-  const { slice, grid } = found.main;
-  if (!hasNoise(problem) && !(top > slice.terminal.ceiling(grid) - UNREACHABLE)) return failed(NOTHING_FOUND);
-  if (solutions.length === 0) return failed(UNSOLVED);
-
-  const logMean = logSumExp(solutions.map(({ logMean }) => logMean));
-  return {
-    status: "ok",
-    control: assemble(NAME, solutions, buildShifts),
-    prediction: { log10: logMean / Math.LN10, source: NAME, rateOnly: solutions.some(isRough) },
-    work: meter.work,
-  };
-}
-
 function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
-  const meter = new Meter();
+  const [meter, tables] = [{ work: 0 }, new Tables()];
+  const solve = problem.states.length > 1 ? solveOnPlane : problem.flags.length > 0 ? solveWithBarriers : solveOnLine;
   try {
-    return yield* attempt(problem, options, meter);
+    const routes = yield* solve(problem, options, meter, tables);
+    if (typeof routes === "string") return { status: "failed", message: routes, ...meter };
+    const logs = routes.map(({ logMean }) => logMean);
+    const components = routes.map(({ shifts, tilt }) => [{ share: 1, shifts, ...(tilt && { tilt }) }]);
+    const { control } = mixtureOf(NAME, logs, LEAST_SHARE * logs.length, (k) => components[k], tables);
+    const rateOnly = routes.some((route) => route.rateOnly);
+    const prediction = { log10: logSumExp(logs) / Math.LN10, source: NAME, rateOnly };
+    return { status: "ok", control, prediction, ...meter };
   } catch (error) {
-    // The solvers refuse a grid that rounding has spoilt, and the meter a search that runs on.
+    // Thrown for a grid that rounding has spoilt, a search that runs on, or an event of very many pieces.
     if (!(error instanceof RangeError)) throw error;
     const cure = "Check that the expectation is finite, rescale the state, or choose another control.";
-    return {
-      status: "failed",
-      message: `The pde control could not be built. ${error.message} ${cure}`,
-      work: meter.work,
-    };
+    return { status: "failed", message: `The backward equation was not solved. ${error.message} ${cure}`, ...meter };
   }
 }
 
-/** The control σ·∂ₓlog v of Ben Rached et al. (2024), eqs. (36)–(37), with a tilt of the initial draws. */
 export const pdeMethod: Method = {
   name: NAME,
   // The grid of two states costs more than a second-order instanton. Its prediction is of one sampled law.
   traits: { rank: ({ states }) => (states.length === 1 ? 3 : 5), trustedWithin: 2 },
-  refusal: (problem) => (problem.states.length > 1 ? pdePlane.refusal(problem) : refusal(problem)),
-  build: (problem, options) => (problem.states.length > 1 ? pdePlane.build : build)(problem, options),
+  refusal,
+  build,
 };

@@ -1,22 +1,28 @@
+// One state, and a question with `ever`. A phase S is the set of barriers that the path has hit, and each has its own
+//
+//     ∂ₜv_S + b·∂v_S + ½a·∂²v_S = 0,    v_S(T, ·) = |G(·, S)|,    v_S = v_{S ∪ {j}} on and beyond a further barrier j.
+//
+// The shift is σ·∂log v_S in the path's own phase. The equations are solved by the birth–death chain of pde-fd. Random
+// parameters and starts are treated as in `line`, whose searches run on these equations too.
+
+import { rootTimes } from "../../../assembly/time-axis.js";
+import { tiltOf } from "../line/tilt.js";
+import { DIVERGED, type Solver } from "../solver.js";
+import { exploreBarriers } from "./domain.js";
 import type { Problem } from "@girsanov/model/formula";
-import type { Grid1d } from "@girsanov/pde-fd";
-import type { Control, Sliced } from "@girsanov/sde";
-import type { Prediction } from "../../../construction.js";
+import type { Sliced } from "@girsanov/sde";
 import { hasNoise } from "../../../analysis/formulas.js";
-import { assemble } from "../line/components.js";
 import { modeOf } from "../line/posterior.js";
 import type { Line } from "../line/directions.js";
 import { domainOf } from "../line/domain.js";
-import type { Model } from "../line/model.js";
-import { clamp, greatest, hull } from "../../../math/numbers.js";
-import { highest } from "../line/line-search.js";
+import { Model } from "../line/model.js";
+import { clamp, hull } from "../../../math/numbers.js";
+import { drawsAt, highest } from "../line/line-search.js";
 import { overview } from "../line/search.js";
-import type { Slice } from "../line/equation.js";
-import { type Solution, surveysAlong } from "../line/solve.js";
+import type { Slice, Survey } from "../line/equation.js";
+import { surveysAlong } from "../line/solve.js";
 import { indexDensity, occupiedRanges, solveLayer, solveStack } from "../line/fine.js";
-import type { Survey } from "../line/coarse.js";
-import { levelsBefore } from "./phases.js";
-import { barrierShifts } from "./shift.js";
+import { barrierShifts, type BarrierSolution } from "./shift.js";
 import { BarrierFamily } from "./equation.js";
 
 const MOST_FLAGS = 2;
@@ -37,15 +43,6 @@ const NOT_FOUND =
   "Check that the event can happen, or choose another control.";
 const UNRESOLVED = "The event is too rare, or the drift too strong, for the finest grid. Choose another control.";
 
-/** v in every phase, along one way to the event. */
-export interface BarrierSolution extends Pick<Solution, "layers" | "index" | "logMean"> {
-  readonly grid: Grid1d;
-  readonly times: readonly number[];
-  readonly typicalShift: number;
-  /** How far log v moves at half the nodes and steps. */
-  readonly change: number;
-}
-
 export function barrierRefusal(problem: Problem): string | undefined {
   const { length } = problem.flags;
   if (length > MOST_FLAGS) return `it watches up to ${MOST_FLAGS} barriers, and the question has ${length}`;
@@ -60,7 +57,8 @@ function* solveFinely(model: Model, main: Survey, line?: Line): Sliced<BarrierSo
   const { deadlines, barriersMove } = main.slice.family as BarrierFamily;
 
   const wantedLevels = (model.namesTime || barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / (line ? 2 : 1);
-  const times = levelsBefore(deadlines, Math.max(Math.ceil(wantedLevels / deadlines.length), LEAST_LEVELS));
+  const clock = rootTimes(deadlines, Math.max(Math.ceil(wantedLevels / deadlines.length), LEAST_LEVELS));
+  const { times } = clock;
   // log v errs by about the action times the square of its change over a cell or a step.
   const fineness = Math.sqrt(4 + action / 2);
   const driftOverNoise = travel / Math.sqrt(diffusion * model.horizon) || 0;
@@ -74,8 +72,8 @@ function* solveFinely(model: Model, main: Survey, line?: Line): Sliced<BarrierSo
   const grid = { min, max, nodes: Math.ceil(Math.max(wantedNodes / excess, LEAST_NODES)) };
   const halfSubsteps = Math.ceil(Math.min(wantedSteps / excess, MOST_CELLS / grid.nodes) / (2 * times.length));
 
-  const family = new BarrierFamily(model, 2 * halfSubsteps);
-  const sliceAt = (s: number): Slice => family.slice(line?.direction.map((weight) => s * weight) ?? main.slice.draws);
+  const family = new BarrierFamily(model, exploreBarriers, 2 * halfSubsteps);
+  const sliceAt = (s: number): Slice => family.slice(line ? drawsAt(s, line.direction) : main.slice.draws);
   const mesh = { grid, times, mostSlices: MOST_SLICES };
   const layers = line ? yield* solveStack(sliceAt, ranges, FIRST_SLICES, mesh) : [solveLayer(sliceAt(0), 0, mesh)];
   const index = line && { direction: line.direction, density: indexDensity(layers) };
@@ -83,7 +81,7 @@ function* solveFinely(model: Model, main: Survey, line?: Line): Sliced<BarrierSo
 
   const mode = index ? modeOf(index.density) : 0;
   const centre = layers.reduce((best, layer) => (Math.abs(layer.s - mode) < Math.abs(best.s - mode) ? layer : best));
-  const halved = new BarrierFamily(model, halfSubsteps).slice(centre.slice.draws);
+  const halved = new BarrierFamily(model, exploreBarriers, halfSubsteps).slice(centre.slice.draws);
   const rough = solveLayer(halved, centre.s, { grid: { min, max, nodes: grid.nodes >> 1 }, times });
   const change = centre.logMean - rough.logMean;
   const isResolved = Math.abs(change) < MOST_CHANGE;
@@ -93,7 +91,7 @@ function* solveFinely(model: Model, main: Survey, line?: Line): Sliced<BarrierSo
     // Richardson's extrapolation, for an error of second order.
     logMean: (index?.density.logMean ?? centre.logMean) + (isResolved ? change / 3 : 0),
     grid,
-    times,
+    clock,
     typicalShift: steepness * Math.sqrt(diffusion),
     change: Math.abs(change),
   };
@@ -101,31 +99,24 @@ function* solveFinely(model: Model, main: Survey, line?: Line): Sliced<BarrierSo
 
 /** The solution along each way to the event, or none. */
 function* solveAll(model: Model, substeps: number): Sliced<BarrierSolution[]> {
-  const found = yield* overview(new BarrierFamily(model, substeps));
+  const found = yield* overview(new BarrierFamily(model, exploreBarriers, substeps));
   if (!found) return [];
   const solutions = found.lines.length === 0 ? [yield* solveFinely(model, found.main)] : [];
   for (const line of found.lines) solutions.push(yield* solveFinely(model, highest(line.probes).survey!, line));
   return solutions.every(({ logMean }) => Number.isFinite(logMean)) ? solutions : [];
 }
 
-/** The control σ·∂ₓlog v for a question with `ever`, where v also depends on the flags; or why there is none. */
-export function* barrierControl(
-  name: string,
-  model: Model,
-): Sliced<{ control: Control; prediction: Prediction } | string> {
-  let solutions = yield* solveAll(model, SURVEY_SUBSTEPS[0]);
-  if (solutions.length === 0) solutions = yield* solveAll(model, SURVEY_SUBSTEPS[1]);
-  if (solutions.length === 0) return NOT_FOUND;
-  if (solutions.some(({ change }) => change > HOPELESS_CHANGE)) return UNRESOLVED;
-
-  const top = greatest(solutions.map(({ logMean }) => logMean));
-  const logMean = top + Math.log(solutions.reduce((sum, { logMean }) => sum + Math.exp(logMean - top), 0));
-  const rateOnly =
-    model.parameterDraws.length > 1 ||
-    model.startDraws.length > 1 ||
-    solutions.some(({ change }) => !(change < MOST_CHANGE));
-  return {
-    control: assemble(name, solutions, barrierShifts),
-    prediction: { log10: logMean / Math.LN10, source: name, rateOnly },
-  };
-}
+export const solveWithBarriers: Solver = function* (problem, options, meter, tables) {
+  const model = yield* Model.create(problem, options, meter);
+  if (!model) return DIVERGED;
+  let routes = yield* solveAll(model, SURVEY_SUBSTEPS[0]);
+  if (routes.length === 0) routes = yield* solveAll(model, SURVEY_SUBSTEPS[1]);
+  if (routes.length === 0) return NOT_FOUND;
+  if (routes.some(({ change }) => change > HOPELESS_CHANGE)) return UNRESOLVED;
+  return routes.map((route) => ({
+    logMean: route.logMean,
+    rateOnly: model.dropsDraws || !(route.change < MOST_CHANGE),
+    tilt: tiltOf(route, routes.length, tables),
+    shifts: barrierShifts(route, tables),
+  }));
+};

@@ -1,7 +1,8 @@
+import { rootTimes } from "../../../assembly/time-axis.js";
+import type { Survey } from "../line/equation.js";
 import { logHeights } from "../line/posterior.js";
 import { evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
-import { type Survey, tolerance } from "../line/coarse.js";
-import { levelsBefore } from "./phases.js";
+import { tolerance } from "../line/coarse.js";
 import type { BarrierSlice } from "./equation.js";
 
 /** A survey with more steps has more nodes too. */
@@ -34,8 +35,8 @@ export function surveyBarriers(slice: BarrierSlice, range: Range): Survey | unde
   const { model, family } = slice;
   const grid = { min: range.min, max: range.max, nodes: NODES_PER_SUBSTEP * family.substeps };
   const count = (model.namesTime || family.barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / family.deadlines.length;
-  const times = levelsBefore(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS));
-  model.meter.survey(RELATIVE_COST * grid.nodes * times.length);
+  const { times } = rootTimes(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS));
+  model.countCoarseCells(RELATIVE_COST * grid.nodes * times.length);
   const logValues = slice.backward(grid, times);
   const start = slice.startDensity(grid, logValues[0]);
   const masses = Number.isFinite(start.logMean) && slice.masses(grid, times, 2 * family.substeps);

@@ -1,9 +1,10 @@
+import { rootTimes } from "../../../assembly/time-axis.js";
+import type { Slice, Survey } from "../line/equation.js";
 import type { Sliced } from "@girsanov/sde";
 import { crowding, domainOf, firstGuess, isUsable, widened } from "../line/domain.js";
 import { evenlySpaced, greatest, hull, type Range } from "../../../math/numbers.js";
-import { type Survey, tolerance } from "../line/coarse.js";
+import { tolerance } from "../line/coarse.js";
 import { outwardDistances } from "../line/terminal.js";
-import { levelsBefore } from "./phases.js";
 import type { BarrierSlice } from "./equation.js";
 import { surveyBarriers } from "./coarse.js";
 
@@ -19,7 +20,7 @@ const NEAREST = 1e-4;
 function landmarksOf(slice: BarrierSlice, guess: Range): number[] {
   const { model, family, parameters } = slice;
   const [centre, width] = [slice.startAt(0), guess.max - guess.min];
-  const levels = levelsBefore(family.deadlines, SCANNED_TIMES);
+  const levels = rootTimes(family.deadlines, SCANNED_TIMES).times;
   const times = family.barriersMove ? levels.slice(1).map((t, k) => (t + levels[k]) / 2) : [0];
   const distances = [0, ...outwardDistances(NEAREST * width)];
   const barriers = [-1, 1].flatMap((side) => {
@@ -70,7 +71,8 @@ function* firstSurvey(slice: BarrierSlice, guess: Range, landmarks: readonly num
 }
 
 /** Finds where the paths that carry E|G| run while their phase is open: widens a domain, then zooms in. */
-export function* exploreBarriers(slice: BarrierSlice, near?: Survey): Sliced<Survey | undefined> {
+export function* exploreBarriers(given: Slice, near?: Survey): Sliced<Survey | undefined> {
+  const slice = given as BarrierSlice;
   const guess = firstGuess(slice);
   if (!guess || !isUsable(guess)) return undefined;
   const landmarks = landmarksOf(slice, guess);

@@ -1,15 +1,13 @@
+import { logSumExp } from "../../../math/logs.js";
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchBack, marchForward, type PhaseLevels } from "@girsanov/pde-fd/internal";
-import type { Sliced } from "@girsanov/sde";
 import { type Density, sampleDensity } from "../line/posterior.js";
 import { startDirection } from "../line/directions.js";
 import { ownNames, ownNodes, isMean } from "../../../analysis/formulas.js";
 import type { Model } from "../line/model.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
-import { Family, type Levels, Slice, spacingOf } from "../line/equation.js";
-import type { Survey } from "../line/coarse.js";
+import { type DomainSearch, Family, type Levels, Slice, spacingOf } from "../line/equation.js";
 import { Terminal } from "../line/terminal.js";
-import { exploreBarriers } from "./domain.js";
 import { deadlinesOf, type Prospect, prospectsOf } from "./phases.js";
 
 /** The slices of a problem with `ever`. Their frames stand still. */
@@ -20,10 +18,11 @@ export class BarrierFamily extends Family {
 
   constructor(
     model: Model,
+    search: DomainSearch,
     /** The solver's steps between two levels. */
     readonly substeps: number,
   ) {
-    super(model, startDirection(model), undefined);
+    super(model, search, startDirection(model), undefined);
     const margins = model.problem.flags.map(({ margin }) => margin);
     this.prospects = prospectsOf(model.problem);
     this.deadlines = deadlinesOf(model.problem);
@@ -45,8 +44,7 @@ function cellLogs(terminal: Terminal, grid: Grid1d): Float64Array {
     if (inside.length === 0) return terminal.logAt(y);
     const cuts = [y - spacing / 2, ...inside, y + spacing / 2];
     const logs = cuts.slice(1).map((to, k) => terminal.logAt((cuts[k] + to) / 2) + Math.log((to - cuts[k]) / spacing));
-    const top = greatest(logs);
-    return top === -Infinity ? top : top + Math.log(logs.reduce((sum, log) => sum + Math.exp(log - top), 0));
+    return logSumExp(logs);
   });
 }
 
@@ -65,10 +63,6 @@ export class BarrierSlice extends Slice {
     const highest = (y: number): number => greatest(observables.map(([log]) => log(y)));
     super(family, draws, parameters, new Terminal([highest, ...observables.flatMap((each) => each.slice(1))]));
     this.terminals = observables.map((each) => new Terminal(each));
-  }
-
-  override explore(near?: Survey): Sliced<Survey | undefined> {
-    return exploreBarriers(this, near);
   }
 
   chainsOn(grid: Grid1d): ChainsAt {
@@ -124,7 +118,7 @@ export class BarrierSlice extends Slice {
       const top = Math.max(left, right);
       if (top > -Infinity && Math.min(left, right) === -Infinity && !Number.isNaN(gapAfter(node)))
         return top + Math.log(Math.max((part - gapAfter(node)) / (Number(right > left) - gapAfter(node)) || 0, 0));
-      return top === -Infinity ? top : top + Math.log((1 - part) * Math.exp(left - top) + part * Math.exp(right - top));
+      return logSumExp([left, right], [1 - part, part]);
     };
     return this.family.startDirection ? sampleDensity(at) : { nodes: [0], logValues: [at(0)], logMean: at(0) };
   }

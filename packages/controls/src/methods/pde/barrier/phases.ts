@@ -1,12 +1,5 @@
-import {
-  compileFormula,
-  type Expr,
-  namesIn,
-  number,
-  type Problem,
-  simplify,
-  substitute,
-} from "@girsanov/model/formula";
+import { compileFormula, namesIn, type Problem } from "@girsanov/model/formula";
+import { observableByFlags } from "../../../analysis/phases.js";
 import { switchesOf } from "../line/model.js";
 import { bisect, evenlySpaced } from "../../../math/numbers.js";
 
@@ -19,12 +12,8 @@ const MOST_DEADLINES = 6;
  */
 export type Prospect = "open" | "won" | "lost";
 
-export function prospectsOf({ flags, observable }: Problem): Prospect[] {
-  const values = Array.from({ length: 1 << flags.length }, (_, phase) => {
-    const set = new Map(flags.map(({ name }, f): [string, Expr] => [name, number((phase >> f) & 1)]));
-    const formula = simplify(substitute(observable.formula, set));
-    return formula.op === "number" ? formula.value : NaN;
-  });
+export function prospectsOf(problem: Problem): Prospect[] {
+  const values = observableByFlags(problem).map((formula) => (formula.op === "number" ? formula.value : NaN));
   return values.map((value, phase) => {
     const isSettled = phase > 0 && values.every((later, next) => (next & phase) !== phase || later === value);
     return isSettled ? (value === 0 ? "lost" : "won") : "open";
@@ -49,12 +38,4 @@ export function deadlinesOf({ flags, horizon }: Problem): number[] {
   const least = 1e-6 * horizon;
   const distinct = zeros.filter((t, i) => t - (zeros[i - 1] ?? 0) > least && horizon - t > least);
   return [...(distinct.length > MOST_DEADLINES ? [] : distinct), horizon];
-}
-
-/** `count` levels in each spell before a deadline, evenly spaced in the root of the time left, and then the horizon. */
-export function levelsBefore(deadlines: readonly number[], count: number): number[] {
-  const spells = deadlines.flatMap((end, k) =>
-    Array.from({ length: count }, (_, j) => end - (end - (deadlines[k - 1] ?? 0)) * (1 - j / count) ** 2),
-  );
-  return [...spells, deadlines[deadlines.length - 1]];
 }

@@ -1,17 +1,27 @@
+import type { Grid1d } from "@girsanov/pde-fd";
+import type { GradedAxis } from "../../../assembly/time-axis.js";
+import type { Way } from "../line/fine.js";
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
-import type { Axis } from "@girsanov/sde";
-import { combination, isZero } from "../../../analysis/formulas.js";
-import type { Tables } from "../../../assembly/tables.js";
-import { layerAxes, layerPosition } from "../line/parameter-axis.js";
+import { clipped, isZero } from "../../../analysis/formulas.js";
+import { axisOver, indexAxis, type Tables } from "../../../assembly/tables.js";
+import { layerArguments, layerAxes } from "../line/parameter-axis.js";
 import { clamp, evenlySpaced, linearAt } from "../../../math/numbers.js";
 import { rounded } from "../line/shift.js";
-import type { BarrierSolution } from "./barrier.js";
 import type { BarrierFamily, BarrierSlice } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_POINTS = 48;
 /** The shift is capped at this multiple of its typical size, plus this one of 1/√(time left). */
 const [CAP_OF_TYPICAL, CAP_OF_TIME] = [2, 3];
+
+/** v in every phase, along one route to the event. */
+export interface BarrierSolution extends Way {
+  readonly grid: Grid1d;
+  readonly clock: GradedAxis;
+  readonly typicalShift: number;
+  /** How far log v moves at half the nodes and steps. */
+  readonly change: number;
+}
 
 /** Gives each node without a slope the nearest one, so that interpolation holds up to a barrier. */
 function continued(slopes: Float64Array): Float64Array {
@@ -31,20 +41,8 @@ function ofPhase(flags: readonly Expr[], byPhase: readonly number[]): Expr {
   return apply("if", flags[rest.length], ofPhase(rest, byPhase.slice(half)), ofPhase(rest, byPhase.slice(0, half)));
 }
 
-/** The position of `t` among the levels of `levelsBefore`, and the root of the time to the next deadline. */
-function clockOf(deadlines: readonly number[], count: number): Expr[] {
-  const t = variable("t");
-  return deadlines
-    .map((end, k) => {
-      const length = end - (deadlines[k - 1] ?? 0);
-      const root = apply("sqrt", apply("max", apply("sub", end, t), length / count ** 2));
-      return [apply("sub", (k + 1) * count, apply("mul", count / Math.sqrt(length), root)), root];
-    })
-    .reduceRight((later, own, k) => own.map((value, j) => apply("if", apply("lt", t, deadlines[k]), value, later[j])));
-}
-
 /** The table of ∂ log v, by layer, open phase, level and state. */
-function gradientTable({ layers, grid, times }: BarrierSolution, open: readonly number[], points: number): number[] {
+function gradientTable({ layers, grid, clock: { times } }: BarrierSolution, open: readonly number[], points: number): number[] {
   const positions = evenlySpaced({ min: 0, max: grid.nodes - 1 }, points);
   return layers.flatMap((layer) => {
     const slice = layer.slice as BarrierSlice;
@@ -67,44 +65,28 @@ function gradientTable({ layers, grid, times }: BarrierSolution, open: readonly 
  * it had not, since its partner on a coarser time grid may still be alive.
  */
 export function barrierShifts(solution: BarrierSolution, tables: Tables): Expr[] {
-  const { layers, grid, times, index, typicalShift } = solution;
-  const { model, prospects, deadlines } = layers[0].slice.family as BarrierFamily;
+  const { layers, grid, clock, typicalShift } = solution;
+  const { model, prospects } = layers[0].slice.family as BarrierFamily;
   const { problem, chart } = model;
   const [{ name, diffusion }] = problem.states;
   const open = [...prospects.keys()].filter((phase) => prospects[phase] === "open");
-  const levels = times.length - 1;
+  const levels = clock.times.length - 1;
   const points = Math.floor(clamp(MOST_ENTRIES / (layers.length * open.length * levels), LEAST_POINTS, grid.nodes));
-  const counted = (points: number, interpolation: Axis["interpolation"]): Axis[] =>
-    points > 1 ? [{ min: 0, max: points - 1, points, interpolation }] : [];
-  const axes: Axis[] = [
+  const axes = [
     ...layerAxes(layers),
-    ...counted(open.length, "step"),
-    ...counted(levels, "linear"),
-    { min: grid.min, max: grid.max, points, interpolation: "linear" },
+    ...(open.length > 1 ? [indexAxis(open.length, "step")] : []),
+    indexAxis(levels),
+    axisOver(grid, points),
   ];
 
   const flags = problem.flags.map(({ name }) => variable(name));
   const slots = prospects.map((_, phase) => open.filter((earlier) => (earlier & phase) === earlier).at(-1)!);
-  const slot =
-    open.length > 1
-      ? [
-          ofPhase(
-            flags,
-            slots.map((phase) => open.indexOf(phase)),
-          ),
-        ]
-      : [];
-  const s = index && combination(index.direction, problem.draws);
-  const layer = s && layers.length > 1 ? [tables.perParticle("layer", layerPosition(layers, s, tables))] : [];
-  const [clock, rootLeft] = clockOf(deadlines, levels / deadlines.length);
+  const positions = slots.map((phase) => open.indexOf(phase));
+  const slot = open.length > 1 ? [ofPhase(flags, positions)] : [];
   const x = variable(name);
-  const gradient = tables.add("gradient", axes, gradientTable(solution, open, points))(
-    ...layer,
-    ...slot,
-    clock,
-    chart.formula(x),
-  );
-  const cap = apply("add", CAP_OF_TYPICAL * typicalShift, apply("div", CAP_OF_TIME, rootLeft));
+  const place = [...layerArguments(solution, tables), ...slot, clock.argument, chart.formula(x)];
+  const gradient = tables.add("gradient", axes, gradientTable(solution, open, points))(...place);
+  const limit = apply("add", CAP_OF_TYPICAL * typicalShift, apply("div", CAP_OF_TIME, apply("sqrt", clock.timeLeft)));
   const isSteered = ofPhase(
     flags,
     prospects.map((prospect) => Number(prospect !== "won")),
@@ -112,6 +94,6 @@ export function barrierShifts(solution: BarrierSolution, tables: Tables): Expr[]
   return diffusion.map((sigma) => {
     if (isZero(sigma)) return sigma;
     const shift = apply("mul", chart.noise(sigma, x), gradient);
-    return apply("mul", isSteered, apply("max", apply("min", shift, cap), apply("neg", cap)));
+    return apply("mul", isSteered, clipped(shift, limit));
   });
 }

@@ -1,38 +1,15 @@
-import type { Grid1d } from "@girsanov/pde-fd";
-import { type Density, logHeights } from "./posterior.js";
+import { logHeights } from "./posterior.js";
 import { clamp, evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
-import { type Levels, type Slice, spacingOf } from "./equation.js";
+import { type Slice, spacingOf, type Survey } from "./equation.js";
 
 const LEVELS = 11;
 const LEVELS_IF_TIME_DEPENDENT = 33;
 const LEAST_NODES = 48;
 const MOST_NODES = 256;
 /** Paths this far below the likeliest, in logs, do not matter. */
-export const NEGLIGIBLE = 12;
+const NEGLIGIBLE = 12;
 /** A coarse solve misjudges a route's action by up to this share. */
 const ACTION_ERROR = 0.03;
-
-/** A coarse solution in both directions of time, which tells where the paths that matter run. */
-export interface Survey {
-  readonly slice: Slice;
-  readonly grid: Grid1d;
-  readonly times: readonly number[];
-  readonly logDensities: Levels;
-  readonly logValues: Levels;
-  readonly start: Density;
-  /** Where p·v is not negligible at some time. */
-  readonly occupied: Range;
-  /** Where those paths most likely end. */
-  readonly end: number;
-  /** −log of the uncontrolled density there, relative to its peak. */
-  readonly action: number;
-  /** How steeply that density falls there. */
-  readonly steepness: number;
-  /** The mean of a along the likeliest path. */
-  readonly diffusion: number;
-  /** How far the drift moves that path, in widths of the noise. */
-  readonly travel: number;
-}
 
 /** p·v at one level, in logs. */
 export function logOccupation(
@@ -59,7 +36,7 @@ export function survey(slice: Slice, { min, max }: Range, diffusion: number): Su
   );
   const grid = { min, max, nodes };
   const times = levelsOf(slice);
-  slice.model.meter.survey(nodes * times.length);
+  slice.model.countCoarseCells(nodes * times.length);
   const logValues = slice.backward(grid, times);
   const logDensities = logValues && slice.forward(grid, times);
   if (!logValues || !logDensities) return undefined;

@@ -1,11 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest } from "../../../math/numbers.js";
 import { dot, moved, normalised } from "../../../math/vectors.js";
-import { explore } from "./domain.js";
 import type { Model } from "./model.js";
-import { highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./line-search.js";
-import type { Family } from "./equation.js";
-import type { Survey } from "./coarse.js";
+import { drawsAt, highest, NEGLIGIBLE_HEIGHT, peakNear, type Probe, probeLine } from "./line-search.js";
+import type { Family, Survey } from "./equation.js";
 
 const DIFFERENCE = 0.1;
 const MOST_TURNS = 5;
@@ -73,7 +71,7 @@ function* climb(family: Family, from: readonly number[]): Sliced<Mode> {
     const { s, survey } = highest(probes.filter(({ s }) => s >= 0));
     const { at, height } = peakNear(probes, s);
     modes.push({ direction, probes, at, height });
-    const there = at === s ? survey : yield* explore(family.slice(direction.map((weight) => at * weight)), survey);
+    const there = at === s ? survey : yield* family.explore(drawsAt(at, direction), survey);
     const next = there && at > 0.5 ? ascent(there) : undefined;
     if (!next || dot(next, direction) > ALIGNED) break;
     // Half a turn, since a whole one overshoots where a parameter is bounded.
@@ -92,7 +90,7 @@ function* findModes(family: Family, from: readonly number[]): Sliced<Mode[]> {
   let searches = 0;
   for (const draws of [from, ...outposts]) {
     if (searches === MOST_SEARCHES) break;
-    const found = yield* explore(family.slice(draws));
+    const found = yield* family.explore(draws);
     const direction = (found && ascent(found)) ?? (modes.length === 0 || !found ? normalised(draws) : undefined);
     if (!direction || tried.some((earlier) => dot(earlier, direction) > SAME_BASIN)) continue;
     const mode = yield* climb(family, direction);
@@ -109,7 +107,7 @@ function* findModes(family: Family, from: readonly number[]): Sliced<Mode[]> {
 function opposite(mode: Mode): Mode[] {
   const probes = mode.probes.map((probe) => ({ ...probe, s: -probe.s })).reverse();
   const { s } = highest(probes.filter(({ s }) => s >= 0));
-  return s > 0 ? [{ direction: mode.direction.map((weight) => -weight), probes, ...peakNear(probes, s) }] : [];
+  return s > 0 ? [{ direction: drawsAt(-1, mode.direction), probes, ...peakNear(probes, s) }] : [];
 }
 
 function distanceToRay({ direction, at }: Mode, ray: Line): number {

@@ -1,7 +1,7 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest, hull, type Range } from "../../../math/numbers.js";
-import { type Slice, spacingOf } from "./equation.js";
-import { type Survey, survey, tolerance } from "./coarse.js";
+import { type Slice, spacingOf, type Survey } from "./equation.js";
+import { survey, tolerance } from "./coarse.js";
 
 const MOST_WIDENINGS = 24;
 const MOST_ZOOMS = 6;
@@ -78,12 +78,8 @@ function attraction(found: Survey, side: Side): number {
   return target ? Math.min(target.distance + 0.4 * width, 1.5 * width) : 0;
 }
 
-/**
- * Finds where the paths that carry E|G| run: widens a domain until nothing outside can matter, then zooms in.
- * `near` is the survey of a similar slice. Returns `undefined` if G is zero wherever it was seen, or nothing solves.
- */
+/** Widens a domain until nothing outside can matter, and then shrinks it onto the paths. */
 export function* explore(slice: Slice, near?: Survey): Sliced<Survey | undefined> {
-  if (slice.explore) return yield* slice.explore(near);
   const guess = firstGuess(slice);
   if (!guess || !isUsable(guess)) return undefined;
   const borrowed = near && domainOf(near);

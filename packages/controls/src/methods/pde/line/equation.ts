@@ -7,12 +7,11 @@ import {
   solveHjb1d,
 } from "@girsanov/pde-fd";
 import type { Sliced } from "@girsanov/sde";
-import { clamp, evenlySpaced } from "../../../math/numbers.js";
+import { clamp, evenlySpaced, type Range } from "../../../math/numbers.js";
 import { moved } from "../../../math/vectors.js";
 import { type Density, DRAW_MESH, sampleDensity } from "./posterior.js";
 import { Frame, poseOf } from "./moving-frame.js";
 import type { Model } from "./model.js";
-import type { Survey } from "./coarse.js";
 import { Terminal } from "./terminal.js";
 
 /** The noise spreads over at least this many cells by the horizon. A front that the grid cannot hold is blurred. */
@@ -26,12 +25,41 @@ export function spacingOf({ min, max, nodes }: Grid1d): number {
   return (max - min) / (nodes - 1);
 }
 
+/** A coarse solution in both directions of time, which tells where the paths that matter run. */
+export interface Survey {
+  readonly slice: Slice;
+  readonly grid: Grid1d;
+  readonly times: readonly number[];
+  readonly logDensities: Levels;
+  readonly logValues: Levels;
+  readonly start: Density;
+  /** Where p·v is not negligible at some time. */
+  readonly occupied: Range;
+  /** Where those paths most likely end. */
+  readonly end: number;
+  /** −log of the uncontrolled density there, relative to its peak. */
+  readonly action: number;
+  /** How steeply that density falls there. */
+  readonly steepness: number;
+  /** The mean of a along the likeliest path. */
+  readonly diffusion: number;
+  /** How far the drift moves that path, in widths of the noise. */
+  readonly travel: number;
+}
+
+/**
+ * Finds where the paths that carry E|G| run, and solves coarsely there. `near` is the result for similar parameters.
+ * Gives `undefined` if G is zero wherever it was seen, or nothing solves.
+ */
+export type DomainSearch = (slice: Slice, near?: Survey) => Sliced<Survey | undefined>;
+
 /** What all slices of a problem share. */
 export class Family {
   private sharedTerminal?: Terminal;
 
   constructor(
     readonly model: Model,
+    private readonly search: DomainSearch,
     /** The unit vector along which the start's own draws move. Its coefficient is the start index r. */
     readonly startDirection: readonly number[] | undefined,
     /** The start index whose flow the frames follow. `undefined` if they stand still. */
@@ -41,13 +69,17 @@ export class Family {
 
   /** The family in which G is 0 on the other side of `cut`. */
   oneSide(cut: number, side: -1 | 1): Family {
-    return new Family(this.model, this.startDirection, this.anchor, (terminal) => terminal.oneSide(cut, side));
+    return new Family(this.model, this.search, this.startDirection, this.anchor, (terminal) => terminal.oneSide(cut, side));
   }
 
   slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): Slice {
     const terminal = this.sharedTerminal ?? this.restrict(new Terminal(this.model.observablesAt(parameters)));
     if (!this.model.observableHasParameters) this.sharedTerminal = terminal;
     return new Slice(this, draws, parameters, terminal);
+  }
+
+  explore(draws: readonly number[], near?: Survey): Sliced<Survey | undefined> {
+    return this.search(this.slice(draws), near);
   }
 }
 
@@ -69,9 +101,6 @@ export class Slice {
     const spread = Math.abs(this.chartStartAt(anchor + 0.5) - this.chartStartAt(anchor - 0.5));
     this.frame = Frame.following(model, parameters, this.chartStartAt(anchor), spread);
   }
-
-  /** A search for the domain that replaces the usual one, for equations of another kind. */
-  explore?(near?: Survey): Sliced<Survey | undefined>;
 
   /** y at time 0, for the start index r. */
   startAt(r: number): number {

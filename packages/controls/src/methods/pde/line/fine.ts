@@ -19,6 +19,21 @@ export interface Layer {
   readonly logMean: number;
 }
 
+/** The parameter index, and v as a function of it. */
+export interface ParameterIndex {
+  readonly direction: readonly number[];
+  readonly density: Density;
+}
+
+/** v along one route to the event. */
+export interface Way {
+  /** One for each value of the parameter index, in order. */
+  readonly layers: readonly Layer[];
+  readonly index?: ParameterIndex;
+  /** The log of the route's part of E|G|. */
+  readonly logMean: number;
+}
+
 export function solveLayer(slice: Slice, s: number, { grid, times }: Pick<Mesh, "grid" | "times">): Layer {
   const logValues = slice.backward(grid, times);
   const start = logValues && slice.startDensity(grid, logValues[0]);

@@ -1,8 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
-import { explore } from "./domain.js";
 import { greatest } from "../../../math/numbers.js";
-import type { Family } from "./equation.js";
-import type { Survey } from "./coarse.js";
+import type { Family, Survey } from "./equation.js";
 
 /** A survey at the draws s·direction. s is the parameter index. */
 export interface Probe {
@@ -21,11 +19,15 @@ const PEAK_ROUNDS = 6;
 const WIDEST_GAP = 4;
 const NARROWEST_GAP = 0.1;
 
+export function drawsAt(s: number, direction: readonly number[]): number[] {
+  return direction.map((weight) => s * weight);
+}
+
 /** Surveys along a unit vector, in order of s, until every peak of v·φ is bracketed. */
 export function* probeLine(family: Family, direction: readonly number[]): Sliced<Probe[]> {
   const probes: Probe[] = [];
   function* add(s: number, near?: Survey): Sliced<Probe> {
-    const survey = yield* explore(family.slice(direction.map((weight) => s * weight)), near);
+    const survey = yield* family.explore(drawsAt(s, direction), near);
     const probe = { s, survey, height: (survey?.start.logMean ?? -Infinity) - 0.5 * s * s };
     probes.push(probe);
     probes.sort((a, b) => a.s - b.s);

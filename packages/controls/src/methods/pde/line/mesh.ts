@@ -3,8 +3,7 @@ import { axisOver } from "../../../assembly/tables.js";
 import { type GradedAxis, logTimes } from "../../../assembly/time-axis.js";
 import { clamp, hull } from "../../../math/numbers.js";
 import { domainOf } from "./domain.js";
-import { spacingOf } from "./equation.js";
-import type { Survey } from "./coarse.js";
+import { spacingOf, type Survey } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_NODES = 96;

@@ -1,3 +1,4 @@
+import { chooseChart } from "../coordinates.js";
 import {
   apply,
   compileFormula,
@@ -10,11 +11,13 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
-import { type Chart, LINEAR, logarithmic } from "../../../analysis/chart.js";
-import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import type { Chart } from "../../../analysis/chart.js";
+import { COMPARISONS, inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
 import { freeze } from "../../../analysis/frozen-law.js";
-import type { BuildOptions } from "../../../construction.js";
-import type { Meter } from "../meter.js";
+import type { BuildOptions, Meter } from "../../../construction.js";
+
+/** Some thousands of coarse solutions. */
+const MOST_COARSE_CELLS = 2.5e6;
 
 type Compiled = (values: ArrayLike<number>) => number;
 
@@ -24,7 +27,7 @@ export function switchesOf(observable: Expr): Expr[] {
     .reverse()
     .flatMap((node) => {
       if (!("args" in node)) return [];
-      if (["lt", "le", "gt", "ge", "min", "max"].includes(node.op)) return [apply("sub", ...node.args)];
+      if (COMPARISONS.has(node.op) || node.op === "min" || node.op === "max") return [apply("sub", ...node.args)];
       return ["abs", "sign", "pow"].includes(node.op) ? [node.args[0]] : [];
     });
 }
@@ -56,10 +59,10 @@ export class Model {
   private readonly observables: readonly Compiled[];
   /** The positions, among the observable's means, of those that depend on the particle. */
   private readonly pairMeans: readonly number[];
+  private coarseCells = 0;
 
   private constructor(
     readonly problem: Problem,
-    readonly meter: Meter,
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
   ) {
@@ -91,7 +94,12 @@ export class Model {
     const names = [name, "t", ...this.parameterNames, ...meanNames, ...flags.map(({ name }) => name)];
     const switches = switchesOf(pointwise).filter((formula) => ownNames([formula]).size > 0);
     this.observables = [logMagnitude(simplify(pointwise)).log, ...switches].map((f) => compileFormula(f, names));
-    this.chart = this.chooseChart();
+    // σ must vanish linearly at 0, and the drift may push away from 0 but not cross it.
+    this.chart = chooseChart(problem, this.startAt, (t, x) => {
+      const [b, a] = this.evaluate(t, x, this.parametersAt(origin));
+      const [near, nearer] = x.map((x, i) => a[i] / x / x);
+      return near > 0 && nearer < 2 * near && b[1] / x[1] >= -2 * Math.abs(b[0] / x[0]);
+    });
   }
 
   /** `undefined` if the reference law diverges. */
@@ -103,7 +111,18 @@ export class Model {
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
     const margins = problem.flags.map(({ margin }) => margin);
     const frozen = yield* freeze(problem, [drift, variance, ...means, ...margins], options, meter);
-    return frozen && new Model(problem, meter, frozen, means);
+    return frozen && new Model(problem, frozen, means);
+  }
+
+  /** Whether an index stands for several draws, so that their spread across it is left out. */
+  get dropsDraws(): boolean {
+    return this.parameterDraws.length > 1 || this.startDraws.length > 1;
+  }
+
+  /** Ends a search that runs on, with a `RangeError`, once its solutions have had too many nodes and levels. */
+  countCoarseCells(cells: number): void {
+    this.coarseCells += cells;
+    if (this.coarseCells > MOST_COARSE_CELLS) throw new RangeError("The search for a domain did not settle.");
   }
 
   parametersAt(draws: readonly number[]): number[] {
@@ -145,21 +164,5 @@ export class Model {
       }
       return observable(values);
     });
-  }
-
-  /** Logs where paths keep their sign: they start on one side, σ vanishes linearly at 0, and no drift crosses it. */
-  private chooseChart(): Chart {
-    const origin = this.problem.draws.map(() => 0);
-    const centre = this.startAt(origin);
-    const sign = Math.sign(centre);
-    const starts = origin.flatMap((_, i) => [-5, 5].map((z) => this.startAt(origin.map((_, j) => (i === j ? z : 0)))));
-    if (![centre, ...starts].every((x) => sign * x > 0)) return LINEAR;
-    const x = [1e-6 * centre, 1e-9 * centre];
-    const isGeometric = [0.13, 0.57, 1].every((share) => {
-      const [drift, a] = this.evaluate(share * this.horizon, x, this.parametersAt(origin));
-      const [near, nearer] = x.map((x, i) => a[i] / x / x);
-      return near > 0 && nearer < 2 * near && drift[1] / x[1] >= -2 * Math.abs(drift[0] / x[0]);
-    });
-    return isGeometric ? logarithmic(sign) : LINEAR;
   }
 }

@@ -1,11 +1,11 @@
-import type { Axis } from "@girsanov/sde";
+import { axisOver } from "../../../assembly/tables.js";
 import { cumulative, quantiles } from "../../../assembly/tilts.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
 import { type Density, logHeights } from "./posterior.js";
 
 /** The untilted draws at which a map is tabulated. They lie within ±6.34. */
-export const RAW_AXIS: Axis = { min: -6.5, max: 6.5, points: 417, interpolation: "linear" };
-const RAW_NODES = evenlySpaced(RAW_AXIS, RAW_AXIS.points);
+export const RAW_AXIS = axisOver({ min: -6.5, max: 6.5 }, 417);
+export const RAW_NODES: readonly number[] = evenlySpaced(RAW_AXIS, RAW_AXIS.points);
 
 /** The share of draws that stay untilted. */
 const NOMINAL_SHARE = 0.02;
@@ -16,11 +16,6 @@ const NOMINAL_SHARE = 0.02;
 const SHOULDER_MASS = 0.005;
 /** Shoulders fade like φ beyond the origin and the draws at which the density is within this factor of its peak. */
 const CORE = 1e-3;
-
-/** The untilted map. */
-export function identityMap(): number[] {
-  return [...RAW_NODES];
-}
 
 /** E(v²)/(E v)² − 1: the relative variance that a tilt could remove. */
 export function relativeVariance({ nodes, logValues, logMean }: Density): number {

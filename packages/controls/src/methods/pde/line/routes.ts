@@ -1,8 +1,8 @@
 import { modeOf } from "./posterior.js";
 import { hasNoise } from "../../../analysis/formulas.js";
 import { greatest } from "../../../math/numbers.js";
-import { type Family, spacingOf } from "./equation.js";
-import { logOccupation, type Survey, tolerance } from "./coarse.js";
+import { type Family, spacingOf, type Survey } from "./equation.js";
+import { logOccupation, tolerance } from "./coarse.js";
 
 /** Below this action, one step cannot lose much by hesitating between routes. */
 const LEAST_ACTION = 4;

@@ -1,3 +1,4 @@
+import { extremeDraws } from "../coordinates.js";
 import type { Sliced } from "@girsanov/sde";
 import { dot, moved } from "../../../math/vectors.js";
 import { modeOf } from "./posterior.js";
@@ -5,8 +6,7 @@ import { type Line, parameterLines, startDirection } from "./directions.js";
 import { explore } from "./domain.js";
 import type { Model } from "./model.js";
 import { highest } from "./line-search.js";
-import { Family } from "./equation.js";
-import type { Survey } from "./coarse.js";
+import { Family, type Survey } from "./equation.js";
 
 /** The solver keeps up with a front that the drift moves by this many widths. */
 const EASY_TRAVEL = 6;
@@ -22,9 +22,7 @@ export interface Overview {
 
 /** Whether the drift outruns the noise at the start, for draws up to 5 standard deviations out. */
 function isSwept(model: Model): boolean {
-  const origin = model.problem.draws.map(() => 0);
-  const points = origin.flatMap((_, i) => [-5, 5].map((z) => origin.map((_, j) => (i === j ? z : 0))));
-  return [origin, ...points].some((draws) => {
+  return extremeDraws(model.problem).some((draws) => {
     const y = model.chart.toY(model.startAt(draws));
     const [[drift], [diffusion]] = model.coefficients(0.4 * model.horizon, [y], model.parametersAt(draws));
     return drift * drift * model.horizon > EASY_TRAVEL ** 2 * diffusion;
@@ -38,7 +36,7 @@ export function* overview(family: Family): Sliced<Overview | undefined> {
     const main = lines.length > 0 ? highest(lines[0].probes).survey : undefined;
     return main && { main, lines };
   }
-  const main = yield* explore(family.slice(model.problem.draws.map(() => 0)));
+  const main = yield* family.explore(model.problem.draws.map(() => 0));
   return main && { main, lines: [] };
 }
 
@@ -55,12 +53,12 @@ function improved({ main }: Overview): Family | undefined {
   const hasTurned = direction && turned && dot(direction, turned) < 0.999;
   const mustMove = main.travel > EASY_TRAVEL && (anchor === undefined || Math.abs(r - anchor) > 0.1);
   if (!hasTurned && !mustMove) return undefined;
-  return new Family(model, turned, mustMove || anchor !== undefined ? r : undefined);
+  return new Family(model, explore, turned, mustMove || anchor !== undefined ? r : undefined);
 }
 
 /** Surveys the problem until the coordinates suit what it finds. `undefined` if it finds nothing. */
 export function* scout(model: Model): Sliced<Overview | undefined> {
-  let found = yield* overview(new Family(model, startDirection(model), isSwept(model) ? 0 : undefined));
+  let found = yield* overview(new Family(model, explore, startDirection(model), isSwept(model) ? 0 : undefined));
   for (let pass = 1; found && pass < MOST_PASSES; pass++) {
     const family = improved(found);
     const next = family && (yield* overview(family));

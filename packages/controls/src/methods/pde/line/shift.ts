@@ -1,12 +1,13 @@
+import { shiftLimit } from "../solver.js";
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, Table } from "@girsanov/sde";
-import { clipped, combination, hasNoise, isZero, sum } from "../../../analysis/formulas.js";
-import type { Tables } from "../../../assembly/tables.js";
+import { clipped, hasNoise, isZero, sum } from "../../../analysis/formulas.js";
+import { axisOver, type Tables } from "../../../assembly/tables.js";
 import { evenTimes, seriesOn } from "../../../assembly/time-axis.js";
 import { clamp, evenlySpaced, greatest } from "../../../math/numbers.js";
 import { displacement, gradientIn } from "./alignment.js";
 import { between, FRAME_STEPS } from "./moving-frame.js";
-import { layerAxes, layerPosition } from "./parameter-axis.js";
+import { layerArguments, layerAxes } from "./parameter-axis.js";
 import { spacingOf } from "./equation.js";
 import type { Solution } from "./solve.js";
 
@@ -35,7 +36,7 @@ function stateAxis({ layers, mesh: { grid, times }, alignment, frame }: Solution
     Math.round(clamp(greatest(overhangs.map((ends) => ends[end])) / spacing, 0, MOST_EXTENSION * grid.nodes)),
   );
   const points = grid.nodes + below + above;
-  return { min: grid.min - below * spacing, max: grid.max + above * spacing, points, interpolation: "linear" };
+  return axisOver({ min: grid.min - below * spacing, max: grid.max + above * spacing }, points);
 }
 
 /** The table of (time left)·∂V, which changes slowly with time where V is sharp. */
@@ -78,7 +79,7 @@ function coordinate({ layers, mesh, alignment, frame }: Solution, x: Expr, table
 
 /** The shifts σₖ·∂V of Ben Rached et al. (2024), eq. (37). */
 export function buildShifts(solution: Solution, tables: Tables): Expr[] {
-  const { layers, mesh, action, index } = solution;
+  const { layers, mesh, action } = solution;
   const { problem, chart } = layers[0].slice.model;
   const [{ name, diffusion }] = problem.states;
   const table = hasNoise(problem) ? gradientTable(solution) : undefined;
@@ -87,14 +88,9 @@ export function buildShifts(solution: Solution, tables: Tables): Expr[] {
 
   const x = variable(name);
   const { y, stretch } = coordinate(solution, x, tables);
-  const s = index && combination(index.direction, problem.draws);
-  const layer = s ? [tables.perParticle("layer", layerPosition(layers, s, tables))] : [];
+  const layer = layerArguments(solution, tables);
   const scaled = tables.add("gradient", table.axes, table.values)(mesh.clock.argument, ...layer, y);
   const gradient = apply("mul", scaled, apply("div", stretch, mesh.clock.timeLeft));
-  // Several times the shift that would spend the whole action in the time left.
-  const cap = apply("div", 8 + 4 * Math.sqrt(2 * Math.max(action, 0)), apply("sqrt", mesh.clock.timeLeft));
-  return diffusion.map((sigma) => {
-    if (isZero(sigma)) return sigma;
-    return clipped(apply("mul", chart.noise(sigma, x), gradient), cap);
-  });
+  const limit = shiftLimit(action, mesh.clock.timeLeft);
+  return diffusion.map((sigma) => (isZero(sigma) ? sigma : clipped(apply("mul", chart.noise(sigma, x), gradient), limit)));
 }

@@ -2,18 +2,15 @@ import type { Sliced } from "@girsanov/sde";
 import { align, type Alignment } from "./alignment.js";
 import { modeOf } from "./posterior.js";
 import { type Line, parameterLines } from "./directions.js";
-import { explore } from "./domain.js";
 import { hasNoise } from "../../../analysis/formulas.js";
 import type { Frame } from "./moving-frame.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
 import type { Range } from "../../../math/numbers.js";
-import { highest, NEGLIGIBLE_HEIGHT, peakNear } from "./line-search.js";
+import { drawsAt, highest, NEGLIGIBLE_HEIGHT, peakNear } from "./line-search.js";
 import { routesOf } from "./routes.js";
 import type { Overview } from "./search.js";
-import type { Family, Slice } from "./equation.js";
-import { indexDensity, type Layer, occupiedRanges, solveLayer, solveStack } from "./fine.js";
-import type { Survey } from "./coarse.js";
-import type { ParameterIndex } from "./tilt.js";
+import type { Family, Slice, Survey } from "./equation.js";
+import { indexDensity, occupiedRanges, solveLayer, solveStack, type Way } from "./fine.js";
 
 /** The layers to leave room for, in each range of the parameter index that carries mass. */
 const PLANNED_LAYERS = 11;
@@ -22,16 +19,11 @@ const NEAR_END = 1;
 /** A lone parameter of the dynamics needs no alignment if the event shifts its draw by less than this. */
 const WEAK_SHIFT = 1.5;
 
-/** v along one way to the event. */
-export interface Solution {
+export interface Solution extends Way {
   readonly mesh: Mesh;
-  readonly layers: readonly Layer[];
-  /** The log of this way's part of E|G|. */
-  readonly logMean: number;
   readonly action: number;
   /** The frame of the shift's table. */
   readonly frame: Frame | undefined;
-  readonly index?: ParameterIndex;
   readonly alignment?: Alignment;
 }
 
@@ -51,14 +43,12 @@ function* solveFixed(main: Survey, routes: readonly Family[]): Sliced<Solution[]
 export function* surveysAlong({ direction, probes }: Line, ranges: readonly Range[]): Sliced<Survey[]> {
   const peak = highest(probes);
   const main = peak.survey!;
-  const { family } = main.slice;
   const surveys = probes.flatMap(({ s, survey }) =>
     survey && (survey === main || ranges.some(({ min, max }) => s >= min && s <= max)) ? [survey] : [],
   );
-  const sliceAt = (s: number): Slice => family.slice(direction.map((weight) => s * weight));
   for (const end of ranges.flatMap(({ min, max }) => [min, max])) {
     if (probes.some(({ s, survey }) => Math.abs(s - end) < NEAR_END && survey && surveys.includes(survey))) continue;
-    const survey = yield* explore(sliceAt(end), main);
+    const survey = yield* main.slice.family.explore(drawsAt(end, direction), main);
     if (survey && survey.start.logMean - 0.5 * end * end > peak.height - 2 * NEGLIGIBLE_HEIGHT) surveys.push(survey);
   }
   return surveys;
@@ -70,7 +60,7 @@ function* solveIndexed({ direction, probes }: Line, lineCount: number): Sliced<S
   const { family, model } = main.slice;
   const ranges = occupiedRanges(probes);
   const surveys = yield* surveysAlong({ direction, probes }, ranges);
-  const sliceAt = (s: number): Slice => family.slice(direction.map((weight) => s * weight));
+  const sliceAt = (s: number): Slice => family.slice(drawsAt(s, direction));
   const mesh = chooseMesh(main, surveys, PLANNED_LAYERS * Math.min(ranges.length, 2), lineCount);
 
   const { at } = peakNear(probes, peak.s);

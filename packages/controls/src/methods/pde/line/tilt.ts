@@ -1,27 +1,23 @@
+import { drawsAt } from "./line-search.js";
+import { moved, norm } from "../../../math/vectors.js";
 import { apply, type Expr, variable } from "@girsanov/model/formula";
 import { rawDraw, type Tilt } from "@girsanov/sde";
 import { combination, sum } from "../../../analysis/formulas.js";
 import type { Tables } from "../../../assembly/tables.js";
-import { halfSquares, piecewiseLinear } from "../../../assembly/tilts.js";
-import type { Density } from "./posterior.js";
+import { halfSquares, piecewiseLinear, translation } from "../../../assembly/tilts.js";
+import { modeOf } from "./posterior.js";
 import { layerAxes, layerPosition } from "./parameter-axis.js";
-import { identityMap, quantileMap, RAW_AXIS, relativeVariance } from "./quantile-map.js";
-import type { Layer } from "./fine.js";
+import { quantileMap, RAW_AXIS, RAW_NODES, relativeVariance } from "./quantile-map.js";
+import type { Layer, Way } from "./fine.js";
 
 /** An index is left alone if it causes less relative variance than the tilt's safeguards would. */
 const LEAST_VARIANCE = 0.08;
-
-/** The parameter index, and v as a function of it. */
-export interface ParameterIndex {
-  readonly direction: readonly number[];
-  readonly density: Density;
-}
 
 /** Each layer's map of the start index. A layer where v is zero borrows the nearest one's. */
 function startMaps(layers: readonly Layer[]): number[][] {
   const maps = layers.map(({ start, logMean }) => (start && logMean > -Infinity ? quantileMap(start) : undefined));
   const known = [...maps.keys()].filter((i) => maps[i]);
-  return maps.map((map, i) => map ?? maps[known.sort((a, b) => Math.abs(a - i) - Math.abs(b - i))[0]] ?? identityMap());
+  return maps.map((map, i) => map ?? maps[known.sort((a, b) => Math.abs(a - i) - Math.abs(b - i))[0]] ?? [...RAW_NODES]);
 }
 
 /**
@@ -29,11 +25,7 @@ function startMaps(layers: readonly Layer[]): number[][] {
  * then the start index given it. The maps are piecewise linear and their slopes are tabulated, so the ratio is exact.
  * Returns `undefined` if no draw matters.
  */
-export function transportTilt(
-  layers: readonly Layer[],
-  index: ParameterIndex | undefined,
-  tables: Tables,
-): Tilt | undefined {
+function transportTilt({ layers, index }: Way, tables: Tables): Tilt | undefined {
   const { model, startDirection } = layers[0].slice.family;
   const rawNames = model.problem.draws.map(rawDraw);
   const terms: Expr[][] = rawNames.map((name) => [variable(name)]);
@@ -58,4 +50,21 @@ export function transportTilt(
     transport(startDirection, startMaps(layers), s ? [layerPosition(layers, s, tables)] : []);
   }
   return logRatios.length > 0 ? { draws: terms.map(sum), logRatio: sum(logRatios) } : undefined;
+}
+
+/** Moves the draws' mean to where v·φ peaks, unless that is the origin. */
+function towardsMode({ layers, index }: Way): Tilt | undefined {
+  const s = index ? modeOf(index.density) : 0;
+  const { slice, start } = layers.reduce((best, layer) =>
+    layer.start && (!best.start || Math.abs(layer.s - s) < Math.abs(best.s - s)) ? layer : best,
+  );
+  const draws = index ? drawsAt(s, index.direction) : slice.draws;
+  const { startDirection } = slice.family;
+  const centre = startDirection && start ? moved(draws, modeOf(start), startDirection) : draws;
+  return norm(centre) === 0 ? undefined : translation(slice.model.problem.draws, centre);
+}
+
+/** A mixture reads each tilt's ratio at the other components' draws too, which a tabulated map cannot tell. */
+export function tiltOf(route: Way, routeCount: number, tables: Tables): Tilt | undefined {
+  return routeCount === 1 ? transportTilt(route, tables) : towardsMode(route);
 }

@@ -1,3 +1,4 @@
+import { chooseChart } from "../coordinates.js";
 import {
   apply,
   compileFormula,
@@ -10,11 +11,11 @@ import {
 } from "@girsanov/model/formula";
 import type { CoefficientArrays2d } from "@girsanov/pde-fd";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
-import { type Chart, LINEAR, logarithmic } from "../../../analysis/chart.js";
+import { type Chart, LINEAR } from "../../../analysis/chart.js";
 import { inDraws, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
 import { freeze } from "../../../analysis/frozen-law.js";
 import { piecesOf } from "../../../analysis/pieces.js";
-import type { BuildOptions } from "../../../construction.js";
+import type { BuildOptions, Meter } from "../../../construction.js";
 
 export type Pair<T> = readonly [T, T];
 export type PointFunction = (x: number, y: number) => number;
@@ -39,7 +40,7 @@ export class Plane {
       states.map(({ initial }) => inDraws(initial, problem)),
       draws,
     );
-    const [first, second] = (this.charts = [this.chooseChart(0), this.chooseChart(1)]);
+    const [first, second] = (this.charts = [this.chartOf(0), this.chartOf(1)]);
 
     const meanValues = this.evaluate(horizon, [[0], [0]]).slice(5);
     const pointwise = replaceNodes(observable.formula, new Map(means.map((m, i) => [m, number(meanValues[i][0])])));
@@ -61,7 +62,7 @@ export class Plane {
   }
 
   /** `undefined` if the reference law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<Plane | undefined> {
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Plane | undefined> {
     const { states, noises, observable } = problem;
     const means = ownNodes([observable.formula]).filter(({ op }) => op === "mean");
     const a = (i: number, j: number): Expr =>
@@ -108,22 +109,15 @@ export class Plane {
     return this.frozen.evaluate(t, states[0].length, values);
   }
 
-  /** Logs where a state keeps its sign: it starts on one side, and its noise and drift vanish linearly at 0. */
-  private chooseChart(state: number): Chart {
-    const origin = this.problem.draws.map(() => 0);
-    const centre = [...this.initial(origin)];
-    const sign = Math.sign(centre[state]);
-    const outer = origin.flatMap((_, i) => [-5, 5].map((z) => origin.map((_, j) => (i === j ? z : 0))));
-    if (![origin, ...outer].every((draws) => sign * this.initial(draws)[state] > 0)) return LINEAR;
-    const x = [1e-6 * centre[state], 1e-9 * centre[state]];
-    const other = 1.1 * centre[1 - state] || 0.37;
-    const states = state === 0 ? [x, [other, other]] : [[other, other], x];
-    const isGeometric = [0.13, 0.57, 1].every((share) => {
-      const values = this.evaluate(share * this.horizon, states);
+  /** A state is solved in logs if both its noise and its drift vanish linearly at 0. */
+  private chartOf(state: number): Chart {
+    const other = 1.1 * this.initial(this.problem.draws.map(() => 0))[1 - state] || 0.37;
+    const startAt = (draws: number[]): number => this.initial(draws)[state];
+    return chooseChart(this.problem, startAt, (t, x) => {
+      const values = this.evaluate(t, [0, 1].map((i) => (i === state ? x : [other, other])));
       const [rate, nearerRate] = x.map((x, n) => Math.abs(values[state][n] / x));
       const [variance, nearerVariance] = x.map((x, n) => values[2 + state][n] / x / x);
       return rate + variance > 0 && nearerVariance <= 2 * variance && nearerRate <= 10 * (rate + variance);
     });
-    return isGeometric ? logarithmic(sign) : LINEAR;
   }
 }

@@ -1,19 +1,26 @@
+// Two states, (x, y), each of which may be the log of the problem's. V = log v solves
+//
+//     ∂ₜV + b·∇V + ½a:(∇²V + ∇V∇Vᵀ) = 0,    V(T, ·) = log|G|,    and the shift is σᵀ∇V.
+//
+// No one grid could resolve all of the plane that matters. So each time level has its own parallelogram, fitted around
+// pilot paths that the last solution steers, and the equation is solved again until the parallelograms settle. Each
+// route to the event has its own parallelograms, and its own component of the control.
+
+import { givenTimes } from "../../../assembly/time-axis.js";
+import { DIVERGED, type Solver, UNSEEN, UNSOLVED } from "../solver.js";
 import type { Problem } from "@girsanov/model/formula";
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
-import type { BuildOptions, Built, Construction } from "../../../construction.js";
-import { logSumExp } from "../../../math/logs.js";
 import { greatest } from "../../../math/numbers.js";
-import { assemble } from "./shift.js";
+import { shiftsOf } from "./shift.js";
 import type { Frame } from "./parallelogram.js";
 import { Plane } from "./model.js";
 import type { Stage } from "./solve.js";
 import { framesOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
 import { findRoutes, type Route } from "./routes.js";
-import { CANDIDATES, fitStart } from "./start.js";
+import { CANDIDATES, fitStart, tiltOf } from "./start.js";
 
-const NAME = "pde";
 /** A stiffer drift takes more steps, and then fewer nodes keep the tables small. */
 const SIZES = [
   { steps: 24, nodes: 64 },
@@ -29,23 +36,15 @@ const SETTLED = 0.9;
 const MOST_ACTION_IN_LAW = 30;
 
 const FAILURES = {
-  diverged:
-    "The particles of the reference law turned NaN or infinite, on the finest grid too. " +
-    "Check that the drift and noise are defined wherever a path can go, and that paths cannot blow up.",
   stiff: "The drift is too fast for the grid of two states, or paths blow up. Choose another control.",
-  unseen:
-    "The observable is zero everywhere that a path was seen to reach. " +
-    "Check that the event can happen. If it is very small in both states, choose another control.",
-  unsolved:
-    "The backward equation has no finite solution on the domain that was found. " +
-    "Check that the expectation is finite, or choose another control.",
-  speck: "A piece of the event is too small for the grid of two states to see. Choose another control.",
+  unseen: `${UNSEEN}. If it is very small in both states, choose another control.`,
+  unsolved: UNSOLVED,
+  small: "A piece of the event is too small for the grid of two states to see. Choose another control.",
   many: "The event has more separate routes than the grids of two states can hold. Choose another control.",
 };
 
-function refusal(problem: Problem): string | undefined {
-  const { states, observable, randomParameters } = problem;
-  if (states.length !== 2) return `it solves for one or two states, and the problem has ${states.length}`;
+export function planeRefusal(problem: Problem): string | undefined {
+  const { observable, randomParameters } = problem;
   if (problem.flags.length > 0) return "it serves `ever` for one state only";
   if (!hasNoise(problem)) return "with two states it needs noise, and the problem has none";
   const read = ownNames([observable.formula, ...dynamicsOf(problem)]);
@@ -86,32 +85,18 @@ function isRough({ plane, times }: Stage, { change, clouds, start, action }: Rou
   return isUneven || !(change / SETTLED + (plane.hasLaw ? spent / MOST_ACTION_IN_LAW : 0) < 1);
 }
 
-function* attempt(problem: Problem, options: BuildOptions, meter: { work: number }): Sliced<Built> {
-  const failed = (cause: keyof typeof FAILURES): Built => ({ status: "failed", message: FAILURES[cause], ...meter });
+export const solveOnPlane: Solver = function* (problem, options, meter, tables) {
   const plane = yield* Plane.create(problem, options, meter);
-  if (!plane) return failed("diverged");
+  if (!plane) return DIVERGED;
   const set = yield* setStage(plane, options.key);
-  if (!set) return failed("stiff");
+  if (!set) return FAILURES.stiff;
   const routes = yield* findRoutes(set.stage, set.bulk, set.nodes);
-  if (typeof routes === "string") return failed(routes);
-
-  const logMean = logSumExp(routes.map(({ start }) => start.logMean));
-  const rateOnly = routes.some((route) => isRough(set.stage, route));
-  const prediction = { log10: logMean / Math.LN10, source: NAME, rateOnly };
-  return { status: "ok", control: assemble(NAME, set.stage, routes), prediction, ...meter };
-}
-
-function* build(problem: Problem, options: BuildOptions): Sliced<Built> {
-  const meter = { work: 0 };
-  try {
-    return yield* attempt(problem, options, meter);
-  } catch (error) {
-    // The solver refuses a grid that rounding or overflow has spoilt, and `piecesOf` an event of very many parts.
-    if (!(error instanceof RangeError)) throw error;
-    const cure = "Check that the expectation is finite, or choose another control.";
-    return { status: "failed", message: `The grid of two states failed. ${error.message} ${cure}`, ...meter };
-  }
-}
-
-/** The control σᵀ∇log v of Ben Rached et al. (2024), eqs. (36)–(37), for two states. */
-export const pdePlane: Construction = { name: NAME, refusal, build };
+  if (typeof routes === "string") return FAILURES[routes];
+  const clock = givenTimes(set.stage.times.slice(0, -1), plane.horizon, tables);
+  return routes.map((route) => ({
+    logMean: route.start.logMean,
+    rateOnly: isRough(set.stage, route),
+    tilt: tiltOf(problem.draws, route.start),
+    shifts: shiftsOf(plane, route, clock, tables),
+  }));
+};

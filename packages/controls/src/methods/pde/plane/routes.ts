@@ -145,11 +145,11 @@ export function* findRoutes(
   stage: Stage,
   bulk: readonly Frame[],
   nodes: number,
-): Sliced<Route[] | "unseen" | "speck" | "unsolved" | "many"> {
+): Sliced<Route[] | "unseen" | "small" | "unsolved" | "many"> {
   const { logTerminal } = stage.plane;
   const whole = yield* survey(stage, bulk);
   if (!whole) return "unseen";
-  if (missesPiece(stage.plane, whole)) return "speck";
+  if (missesPiece(stage.plane, whole)) return "small";
   // Where in its cell an edge lies changes a survey's value by about this much.
   const blur = 0.5 * Math.sqrt(2 * whole.action);
   const routes: Route[] = [];

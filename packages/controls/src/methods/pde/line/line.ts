@@ -1,0 +1,46 @@
+// One state, y, which is x or log|x|, perhaps in a frame that moves with the drift. At fixed random parameters,
+//
+//     ∂ₜV + b·∂V + ½a·(∂²V + (∂V)²) = 0,    V(T, ·) = log|G|     gives V = log v, and the shift σ·∂V;
+//     ∂ₜp = −∂(b·p) + ½∂²(a·p)                                   gives the density p of uncontrolled paths.
+//
+// Paths that are weighted by |G| have a density in proportion to p·v, so coarse solutions of both equations tell where
+// the grid must lie. The initial draws are standard normals, with the density φ. Those behind the parameters are reduced
+// to one coordinate s, the parameter index, and the start's own to another, the start index r. The first equation is
+// then solved finely at several s, and (s, r) is drawn from about its posterior, v(0, ·)·φ.
+
+import { hasNoise } from "../../../analysis/formulas.js";
+import { evenlySpaced } from "../../../math/numbers.js";
+import { DIVERGED, type Solver, UNSEEN, UNSOLVED } from "../solver.js";
+import { Model } from "./model.js";
+import { scout } from "./search.js";
+import { buildShifts } from "./shift.js";
+import { type Solution, solve } from "./solve.js";
+import { tiltOf } from "./tilt.js";
+
+/** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
+const UNREACHABLE = 7000;
+const NOTHING_FOUND = `${UNSEEN}, and that the start and the observable have finite values.`;
+
+/** Whether a was raised somewhere, to what the grid can resolve. */
+function isBlurred({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
+  const least = slice.leastDiffusion(grid);
+  return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(slice.model.horizon, y).diffusion <= least);
+}
+
+export const solveOnLine: Solver = function* (problem, options, meter, tables) {
+  const model = yield* Model.create(problem, options, meter);
+  if (!model) return DIVERGED;
+  const found = yield* scout(model);
+  if (!found) return NOTHING_FOUND;
+  const routes = yield* solve(found);
+  const { slice, grid } = found.main;
+  const isReached = ({ logMean }: Solution): boolean => logMean > slice.terminal.ceiling(grid) - UNREACHABLE;
+  if (!hasNoise(problem) && !routes.some(isReached)) return NOTHING_FOUND;
+  if (routes.length === 0) return UNSOLVED;
+  return routes.map((route) => ({
+    logMean: route.logMean,
+    rateOnly: model.dropsDraws || isBlurred(route),
+    tilt: tiltOf(route, routes.length, tables),
+    shifts: buildShifts(route, tables),
+  }));
+};
