@@ -63,7 +63,7 @@ test("says what it cannot serve", { timeout: 60_000 }, () => {
   });
 });
 
-test("fails rather than miss a speck that holds most of the answer", () => {
+test("fails rather than miss a tiny piece that holds most of the answer", () => {
   const problem = planar({ probability: "x > 6 or (-1.001 < x < -1 and 1 < y < 1.001)" });
   expect(attempt(problem)).toMatchObject({ status: "failed", message: expect.stringMatching(/too small/) });
 });

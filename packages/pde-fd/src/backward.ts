@@ -73,7 +73,7 @@ export function solveBackward1d(problem: BackwardProblem1d): BackwardSolution1d 
   return finish({ status: "ok" });
 }
 
-/** One step of BDF2, to `time` before the data, which is `t`. The potential enters as an integrating factor, so it cannot make the system singular. */
+/** One step of BDF2, back to `t`. The potential enters as an integrating factor, so it cannot make the system singular. */
 function step(
   state: LinearState,
   interval: Interval,

@@ -13,12 +13,18 @@ export interface RouteControl {
 }
 
 /** Gives a control for each route, which reads `tables`; or else the cause of its failure, with a cure. */
-export type Solver = (problem: Problem, options: BuildOptions, meter: Meter, tables: Tables) => Sliced<RouteControl[] | string>;
+export type GridSolver = (
+  problem: Problem,
+  options: BuildOptions,
+  meter: Meter,
+  tables: Tables,
+) => Sliced<RouteControl[] | string>;
 
 export const DIVERGED =
   "The particles of the reference law turned NaN or infinite, on the finest grid too. " +
   "Check that the drift and noise are defined wherever a path can go, and that paths cannot blow up.";
-export const UNSEEN = "The observable is zero everywhere that a path was seen to reach. Check that the event can happen";
+export const UNSEEN =
+  "The observable is zero everywhere that a path was seen to reach. Check that the event can happen";
 export const UNSOLVED =
   "The backward equation has no finite solution on the domain that was found. " +
   "Check that the expectation is finite, or choose another control.";

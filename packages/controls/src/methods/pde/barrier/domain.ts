@@ -1,25 +1,22 @@
-import { rootTimes } from "../../../assembly/time-axis.js";
-import type { Slice, Survey } from "../line/equation.js";
 import type { Sliced } from "@girsanov/sde";
-import { crowding, domainOf, firstGuess, isUsable, widened } from "../line/domain.js";
+import { rootTimes } from "../../../assembly/time-axis.js";
 import { evenlySpaced, greatest, hull, type Range } from "../../../math/numbers.js";
 import { tolerance } from "../line/coarse.js";
+import { adaptDomain, firstGuess, isUsable, widened } from "../line/domain.js";
+import type { CoarseSolution, DomainSearch } from "../line/equation.js";
 import { outwardDistances } from "../line/terminal.js";
-import type { BarrierSlice } from "./equation.js";
-import { surveyBarriers } from "./coarse.js";
+import { solveBarriersCoarsely } from "./coarse.js";
+import type { BarrierEquation } from "./equation.js";
 
-const MOST_ROUNDS = 30;
-const MOST_ZOOMS = 6;
-/** The domain is surveyed again if the paths use less than this share of it. */
-const ZOOM_BELOW = 0.5;
+const MOST_EXTENSIONS = 6;
 const SCANNED_TIMES = 8;
 /** The scan for barriers begins this near the start, as a part of the first guess of a domain. */
 const NEAREST = 1e-4;
 
 /** Points just beyond each barrier as seen from the start, at several times, and the breakpoints of G. */
-function landmarksOf(slice: BarrierSlice, guess: Range): number[] {
-  const { model, family, parameters } = slice;
-  const [centre, width] = [slice.startAt(0), guess.max - guess.min];
+function keyPointsOf(equation: BarrierEquation, guess: Range): number[] {
+  const { model, family, parameters } = equation;
+  const [centre, width] = [equation.startAt(0), guess.max - guess.min];
   const levels = rootTimes(family.deadlines, SCANNED_TIMES).times;
   const times = family.barriersMove ? levels.slice(1).map((t, k) => (t + levels[k]) / 2) : [0];
   const distances = [0, ...outwardDistances(NEAREST * width)];
@@ -29,69 +26,59 @@ function landmarksOf(slice: BarrierSlice, guess: Range): number[] {
       .flatMap((t) => model.margins(t, y, parameters))
       .flatMap((margin) => y.filter((_, i) => i > 0 && margin[i] > 0 !== margin[i - 1] > 0));
   });
-  return [...barriers, ...slice.terminal.breakpoints(guess)];
+  return [...barriers, ...equation.terminal.breakpoints(guess)];
 }
 
-/** The distance from an edge to the nearest landmark beyond it, or Infinity. */
-function distanceBeyond({ min, max }: Range, side: -1 | 1, landmarks: readonly number[]): number {
-  return -greatest(landmarks.map((y) => (side < 0 ? y - min : max - y)).filter((distance) => distance < 0));
+/** The distance from an edge to the nearest key point beyond it, or Infinity. */
+function distanceBeyond({ min, max }: Range, side: -1 | 1, keyPoints: readonly number[]): number {
+  return -greatest(keyPoints.map((y) => (side < 0 ? y - min : max - y)).filter((distance) => distance < 0));
 }
 
-/** How much further the domain must go because a landmark beyond the edge, times the chance of getting there, could matter. */
-function attraction(
-  { grid, slice, logDensities, start, action }: Survey,
+/** How much further the domain must go if G beyond the next key point, times the chance of getting there, matters. */
+function extensionForData(
+  { grid, equation, logDensities, start, action }: CoarseSolution,
   side: -1 | 1,
-  landmarks: readonly number[],
+  keyPoints: readonly number[],
 ): number {
-  const distance = distanceBeyond(grid, side, landmarks);
+  const distance = distanceBeyond(grid, side, keyPoints);
   if (distance === Infinity) return 0;
   const width = grid.max - grid.min;
   const extra = Math.min(distance + 0.1 * width, width);
   const logReach = greatest(logDensities.map((logs) => logs[side < 0 ? 0 : grid.nodes - 1]));
   const reach = distance + 0.1 * width;
   const beyond = evenlySpaced(side < 0 ? widened(grid, reach, 0) : widened(grid, 0, reach), 65);
-  return logReach + greatest(beyond.map(slice.terminal.logAt)) > start.logMean - tolerance(action) ? extra : 0;
+  return logReach + greatest(beyond.map(equation.terminal.logAt)) > start.logMean - tolerance(action) ? extra : 0;
 }
 
-/** The first survey in which v is not 0: of the guess, of a corridor too narrow for that, or out to further landmarks. */
-function* firstSurvey(slice: BarrierSlice, guess: Range, landmarks: readonly number[]): Sliced<Survey | undefined> {
-  const start = { min: slice.startAt(0), max: slice.startAt(0) };
-  const corridor = widened(start, distanceBeyond(start, -1, landmarks), distanceBeyond(start, 1, landmarks));
-  let found = surveyBarriers(slice, guess);
-  if (!found && isUsable(corridor)) found = surveyBarriers(slice, corridor);
-  for (let round = 0, range = guess; !found && round < MOST_ZOOMS; round++) {
+/** The first solution with v above 0: on the guess, on a corridor too narrow for that, or out to further key points. */
+function* firstSolution(
+  equation: BarrierEquation,
+  guess: Range,
+  keyPoints: readonly number[],
+): Sliced<CoarseSolution | undefined> {
+  const start = { min: equation.startAt(0), max: equation.startAt(0) };
+  const corridor = widened(start, distanceBeyond(start, -1, keyPoints), distanceBeyond(start, 1, keyPoints));
+  let found = solveBarriersCoarsely(equation, guess);
+  if (!found && isUsable(corridor)) found = solveBarriersCoarsely(equation, corridor);
+  for (let round = 0, range = guess; !found && round < MOST_EXTENSIONS; round++) {
     yield;
-    const [below, above] = [distanceBeyond(range, -1, landmarks), distanceBeyond(range, 1, landmarks)];
+    const [below, above] = [distanceBeyond(range, -1, keyPoints), distanceBeyond(range, 1, keyPoints)];
     const extra = 1.1 * Math.min(below, above) + 0.1 * (range.max - range.min);
     range = below < above ? widened(range, extra, 0) : widened(range, 0, extra);
     if (!isUsable(range)) break;
-    found = surveyBarriers(slice, range);
+    found = solveBarriersCoarsely(equation, range);
   }
   return found;
 }
 
-/** Finds where the paths that carry E|G| run while their phase is open: widens a domain, then zooms in. */
-export function* exploreBarriers(given: Slice, near?: Survey): Sliced<Survey | undefined> {
-  const slice = given as BarrierSlice;
-  const guess = firstGuess(slice);
+/** Finds where the paths that carry E|G| run while their phase is open. */
+export const findBarrierDomain: DomainSearch = function* (given, near) {
+  const equation = given as BarrierEquation;
+  const guess = firstGuess(equation);
   if (!guess || !isUsable(guess)) return undefined;
-  const landmarks = landmarksOf(slice, guess);
-  let found =
-    (near && surveyBarriers(slice, hull([guess, near.grid]))) ?? (yield* firstSurvey(slice, guess, landmarks));
-  for (let round = 0, zooms = 0; found && round < MOST_ROUNDS; round++) {
-    yield;
-    const last: Survey = found;
-    const [below, above] = ([-1, 1] as const).map((side) =>
-      Math.max(crowding(last, side), zooms === 0 ? attraction(last, side, landmarks) : 0),
-    );
-    const used = domainOf(last);
-    const width = used.max - used.min;
-    const isTight = width > ZOOM_BELOW * (last.grid.max - last.grid.min);
-    if (below + above === 0 && (isTight || zooms++ === MOST_ZOOMS)) break;
-    const range = below + above > 0 ? widened(last.grid, below, above) : widened(used, 0.1 * width, 0.1 * width);
-    const next = isUsable(range) ? surveyBarriers(slice, range) : undefined;
-    if (!next) break;
-    found = next;
-  }
-  return found;
-}
+  const keyPoints = keyPointsOf(equation, guess);
+  const solveOn = (range: Range): CoarseSolution | undefined => solveBarriersCoarsely(equation, range);
+  const first = (near && solveOn(hull([guess, near.grid]))) ?? (yield* firstSolution(equation, guess, keyPoints));
+  const forData = (last: CoarseSolution, side: -1 | 1): number => extensionForData(last, side, keyPoints);
+  return first && (yield* adaptDomain(first, { solveOn, extensionForData: forData, shrinkBelow: 0.5, margin: 0.1 }));
+};

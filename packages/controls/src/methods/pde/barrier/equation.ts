@@ -1,37 +1,37 @@
-import { logSumExp } from "../../../math/logs.js";
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchBack, marchForward, type PhaseLevels } from "@girsanov/pde-fd/internal";
-import { type Density, sampleDensity } from "../line/posterior.js";
-import { startDirection } from "../line/directions.js";
-import { ownNames, ownNodes, isMean } from "../../../analysis/formulas.js";
-import type { Model } from "../line/model.js";
+import { isMean, ownNames, ownNodes } from "../../../analysis/formulas.js";
+import { logSumExp } from "../../../math/logs.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
-import { type DomainSearch, Family, type Levels, Slice, spacingOf } from "../line/equation.js";
+import { startDirection } from "../line/directions.js";
+import { type DomainSearch, Equation, EquationFamily, type Levels, spacingOf } from "../line/equation.js";
+import type { LineModel } from "../line/model.js";
+import { type Posterior, samplePosterior } from "../line/posterior.js";
 import { Terminal } from "../line/terminal.js";
-import { deadlinesOf, type Prospect, prospectsOf } from "./phases.js";
+import { deadlinesOf, type PhaseKind, phaseKindsOf } from "./phases.js";
 
-/** The slices of a problem with `ever`. Their frames stand still. */
-export class BarrierFamily extends Family {
-  readonly prospects: readonly Prospect[];
+/** The equations of a problem with `ever`. They have no moving frame. */
+export class BarrierFamily extends EquationFamily {
+  readonly kinds: readonly PhaseKind[];
   readonly deadlines: readonly number[];
   readonly barriersMove: boolean;
 
   constructor(
-    model: Model,
+    model: LineModel,
     search: DomainSearch,
     /** The solver's steps between two levels. */
     readonly substeps: number,
   ) {
     super(model, search, startDirection(model), undefined);
     const margins = model.problem.flags.map(({ margin }) => margin);
-    this.prospects = prospectsOf(model.problem);
+    this.kinds = phaseKindsOf(model.problem);
     this.deadlines = deadlinesOf(model.problem);
     this.barriersMove = ownNames(margins).has("t") || ownNodes(margins).some(isMean);
   }
 
-  override slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): BarrierSlice {
-    const observables = this.prospects.map((_, phase) => this.model.observablesAt(parameters, phase));
-    return new BarrierSlice(this, draws, parameters, observables);
+  override equationAt(draws: readonly number[], parameters = this.model.parametersAt(draws)): BarrierEquation {
+    const observables = this.kinds.map((_, phase) => this.model.observablesAt(parameters, phase));
+    return new BarrierEquation(this, draws, parameters, observables);
   }
 }
 
@@ -49,7 +49,7 @@ function cellLogs(terminal: Terminal, grid: Grid1d): Float64Array {
 }
 
 /** The equations of all phases at fixed parameters. Its `terminal` is the greatest G of any phase. */
-export class BarrierSlice extends Slice {
+export class BarrierEquation extends Equation {
   /** The latest backward solution. */
   logValues: PhaseLevels = [];
   private readonly terminals: readonly Terminal[];
@@ -70,7 +70,7 @@ export class BarrierSlice extends Slice {
     const y = evenlySpaced(grid, grid.nodes);
     const fill = this.filler(grid);
     const [nodes, drift, diffusion, potential] = [0, 1, 2, 3].map(() => Float64Array.from(y));
-    const open = [...family.prospects.keys()].filter((phase) => family.prospects[phase] === "open");
+    const open = [...family.kinds.keys()].filter((phase) => family.kinds[phase] === "open");
     let margins: Float64Array[] | undefined;
     let chains: Chain[] | undefined;
     return (t) => {
@@ -93,7 +93,7 @@ export class BarrierSlice extends Slice {
   masses(grid: Grid1d, times: readonly number[], substeps: number): PhaseLevels | undefined {
     const initial = this.initialLaw(grid);
     if (!initial) return undefined;
-    const logs = this.family.prospects.map(() => new Float64Array(grid.nodes).fill(-Infinity));
+    const logs = this.family.kinds.map(() => new Float64Array(grid.nodes).fill(-Infinity));
     if ("logDensity" in initial) {
       logs[0] = Float64Array.from(initial.logDensity as Float64Array, (log) => log + Math.log(spacingOf(grid)));
     } else {
@@ -104,7 +104,7 @@ export class BarrierSlice extends Slice {
   }
 
   /** v is interpolated, and not its log, since it falls linearly to 0 at a barrier that knocks out. */
-  override startDensity(grid: Grid1d, logValues: Float64Array): Density {
+  override startPosterior(grid: Grid1d, logValues: Float64Array): Posterior {
     const gaps = new Map<number, number>();
     const gapAfter = (node: number): number => {
       if (!gaps.has(node)) gaps.set(node, this.barrierInCell(grid, node));
@@ -120,7 +120,7 @@ export class BarrierSlice extends Slice {
         return top + Math.log(Math.max((part - gapAfter(node)) / (Number(right > left) - gapAfter(node)) || 0, 0));
       return logSumExp([left, right], [1 - part, part]);
     };
-    return this.family.startDirection ? sampleDensity(at) : { nodes: [0], logValues: [at(0)], logMean: at(0) };
+    return this.family.startDirection ? samplePosterior(at) : { nodes: [0], logValues: [at(0)], logMean: at(0) };
   }
 
   /** Where a barrier cuts the cell after a node at time 0, as a part of it; NaN if none does. */

@@ -1,22 +1,22 @@
 import { compileFormula, namesIn, type Problem } from "@girsanov/model/formula";
 import { observableByFlags } from "../../../analysis/phases.js";
-import { switchesOf } from "../line/model.js";
 import { bisect, evenlySpaced } from "../../../math/numbers.js";
+import { switchesOf } from "../line/model.js";
 
 const TIME_SCAN = 1025;
 const MOST_DEADLINES = 6;
 
 /**
  * A phase is a combination of flags, with a bit for each. It is `open` while the path can still change G,
- * and then `lost` if G is sure to be 0, or else `won`.
+ * and then `zero` if G is sure to be 0, or else `constant`.
  */
-export type Prospect = "open" | "won" | "lost";
+export type PhaseKind = "open" | "constant" | "zero";
 
-export function prospectsOf(problem: Problem): Prospect[] {
+export function phaseKindsOf(problem: Problem): PhaseKind[] {
   const values = observableByFlags(problem).map((formula) => (formula.op === "number" ? formula.value : NaN));
   return values.map((value, phase) => {
     const isSettled = phase > 0 && values.every((later, next) => (next & phase) !== phase || later === value);
-    return isSettled ? (value === 0 ? "lost" : "won") : "open";
+    return isSettled ? (value === 0 ? "zero" : "constant") : "open";
   });
 }
 

@@ -1,23 +1,23 @@
-import type { Grid1d } from "@girsanov/pde-fd";
-import type { GradedAxis } from "../../../assembly/time-axis.js";
-import type { Way } from "../line/fine.js";
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
+import type { Grid1d } from "@girsanov/pde-fd";
 import { clipped, isZero } from "../../../analysis/formulas.js";
 import { axisOver, indexAxis, type Tables } from "../../../assembly/tables.js";
-import { layerArguments, layerAxes } from "../line/parameter-axis.js";
+import type { GradedAxis } from "../../../assembly/time-axis.js";
 import { clamp, evenlySpaced, linearAt } from "../../../math/numbers.js";
+import type { RouteSolution } from "../line/fine.js";
+import { indexArguments, indexAxes } from "../line/index-axis.js";
 import { rounded } from "../line/shift.js";
-import type { BarrierFamily, BarrierSlice } from "./equation.js";
+import type { BarrierEquation, BarrierFamily } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_POINTS = 48;
-/** The shift is capped at this multiple of its typical size, plus this one of 1/√(time left). */
-const [CAP_OF_TYPICAL, CAP_OF_TIME] = [2, 3];
+/** The shift is limited to this multiple of its typical size, plus this one of 1/√(time left). */
+const [LIMIT_OF_TYPICAL, LIMIT_OF_TIME] = [2, 3];
 
 /** v in every phase, along one route to the event. */
-export interface BarrierSolution extends Way {
+export interface BarrierRoute extends RouteSolution {
   readonly grid: Grid1d;
-  readonly clock: GradedAxis;
+  readonly timeAxis: GradedAxis;
   readonly typicalShift: number;
   /** How far log v moves at half the nodes and steps. */
   readonly change: number;
@@ -41,19 +41,23 @@ function ofPhase(flags: readonly Expr[], byPhase: readonly number[]): Expr {
   return apply("if", flags[rest.length], ofPhase(rest, byPhase.slice(half)), ofPhase(rest, byPhase.slice(0, half)));
 }
 
-/** The table of ∂ log v, by layer, open phase, level and state. */
-function gradientTable({ layers, grid, clock: { times } }: BarrierSolution, open: readonly number[], points: number): number[] {
+/** The table of ∂ log v, by parameter index, open phase, level and state. */
+function gradientTable(
+  { solutions, grid, timeAxis: { times } }: BarrierRoute,
+  open: readonly number[],
+  points: number,
+): number[] {
   const positions = evenlySpaced({ min: 0, max: grid.nodes - 1 }, points);
-  return layers.flatMap((layer) => {
-    const slice = layer.slice as BarrierSlice;
-    const chainsAt = slice.chainsOn(grid);
+  return solutions.flatMap((solution) => {
+    const equation = solution.equation as BarrierEquation;
+    const chainsAt = equation.chainsOn(grid);
     // The margins of the solver's step that ended on each level.
     const chains = times
       .slice(1)
-      .map((next, level) => chainsAt(times[level] + (next - times[level]) / (2 * slice.family.substeps)));
+      .map((next, level) => chainsAt(times[level] + (next - times[level]) / (2 * equation.family.substeps)));
     return open.flatMap((phase, k) =>
       chains.flatMap((chain, level) => {
-        const slopes = continued(chain[k].slopes(slice.logValues[level][phase]));
+        const slopes = continued(chain[k].slopes(equation.logValues[level][phase]));
         return rounded(positions.map((position) => linearAt(slopes, position)));
       }),
     );
@@ -61,35 +65,39 @@ function gradientTable({ layers, grid, clock: { times } }: BarrierSolution, open
 }
 
 /**
- * The shifts σₖ·∂ log v in the path's phase. A path that has won is left alone. One that has lost is steered as if
- * it had not, since its partner on a coarser time grid may still be alive.
+ * The shifts σₖ·∂ log v in the path's phase. Once G is sure to be a constant, the path is left alone. If that is 0
+ * it is steered on, since its partner on a coarser time grid may still be alive.
  */
-export function barrierShifts(solution: BarrierSolution, tables: Tables): Expr[] {
-  const { layers, grid, clock, typicalShift } = solution;
-  const { model, prospects } = layers[0].slice.family as BarrierFamily;
+export function barrierShifts(route: BarrierRoute, tables: Tables): Expr[] {
+  const { solutions, grid, timeAxis, typicalShift } = route;
+  const { model, kinds } = solutions[0].equation.family as BarrierFamily;
   const { problem, chart } = model;
   const [{ name, diffusion }] = problem.states;
-  const open = [...prospects.keys()].filter((phase) => prospects[phase] === "open");
-  const levels = clock.times.length - 1;
-  const points = Math.floor(clamp(MOST_ENTRIES / (layers.length * open.length * levels), LEAST_POINTS, grid.nodes));
+  const open = [...kinds.keys()].filter((phase) => kinds[phase] === "open");
+  const levels = timeAxis.times.length - 1;
+  const points = Math.floor(clamp(MOST_ENTRIES / (solutions.length * open.length * levels), LEAST_POINTS, grid.nodes));
   const axes = [
-    ...layerAxes(layers),
+    ...indexAxes(solutions),
     ...(open.length > 1 ? [indexAxis(open.length, "step")] : []),
     indexAxis(levels),
     axisOver(grid, points),
   ];
 
   const flags = problem.flags.map(({ name }) => variable(name));
-  const slots = prospects.map((_, phase) => open.filter((earlier) => (earlier & phase) === earlier).at(-1)!);
+  const slots = kinds.map((_, phase) => open.filter((earlier) => (earlier & phase) === earlier).at(-1)!);
   const positions = slots.map((phase) => open.indexOf(phase));
   const slot = open.length > 1 ? [ofPhase(flags, positions)] : [];
   const x = variable(name);
-  const place = [...layerArguments(solution, tables), ...slot, clock.argument, chart.formula(x)];
-  const gradient = tables.add("gradient", axes, gradientTable(solution, open, points))(...place);
-  const limit = apply("add", CAP_OF_TYPICAL * typicalShift, apply("div", CAP_OF_TIME, apply("sqrt", clock.timeLeft)));
+  const place = [...indexArguments(route, tables), ...slot, timeAxis.argument, chart.formula(x)];
+  const gradient = tables.add("gradient", axes, gradientTable(route, open, points))(...place);
+  const limit = apply(
+    "add",
+    LIMIT_OF_TYPICAL * typicalShift,
+    apply("div", LIMIT_OF_TIME, apply("sqrt", timeAxis.timeLeft)),
+  );
   const isSteered = ofPhase(
     flags,
-    prospects.map((prospect) => Number(prospect !== "won")),
+    kinds.map((kind) => Number(kind !== "constant")),
   );
   return diffusion.map((sigma) => {
     if (isZero(sigma)) return sigma;

@@ -9,9 +9,9 @@ import {
 import type { Sliced } from "@girsanov/sde";
 import { clamp, evenlySpaced, type Range } from "../../../math/numbers.js";
 import { moved } from "../../../math/vectors.js";
-import { type Density, DRAW_MESH, sampleDensity } from "./posterior.js";
-import { Frame, poseOf } from "./moving-frame.js";
-import type { Model } from "./model.js";
+import type { LineModel } from "./model.js";
+import { mapOf, MovingFrame } from "./moving-frame.js";
+import { DRAW_MESH, type Posterior, samplePosterior } from "./posterior.js";
 import { Terminal } from "./terminal.js";
 
 /** The noise spreads over at least this many cells by the horizon. A front that the grid cannot hold is blurred. */
@@ -26,13 +26,13 @@ export function spacingOf({ min, max, nodes }: Grid1d): number {
 }
 
 /** A coarse solution in both directions of time, which tells where the paths that matter run. */
-export interface Survey {
-  readonly slice: Slice;
+export interface CoarseSolution {
+  readonly equation: Equation;
   readonly grid: Grid1d;
   readonly times: readonly number[];
   readonly logDensities: Levels;
   readonly logValues: Levels;
-  readonly start: Density;
+  readonly start: Posterior;
   /** Where p·v is not negligible at some time. */
   readonly occupied: Range;
   /** Where those paths most likely end. */
@@ -44,67 +44,69 @@ export interface Survey {
   /** The mean of a along the likeliest path. */
   readonly diffusion: number;
   /** How far the drift moves that path, in widths of the noise. */
-  readonly travel: number;
+  readonly advection: number;
 }
 
 /**
  * Finds where the paths that carry E|G| run, and solves coarsely there. `near` is the result for similar parameters.
  * Gives `undefined` if G is zero wherever it was seen, or nothing solves.
  */
-export type DomainSearch = (slice: Slice, near?: Survey) => Sliced<Survey | undefined>;
+export type DomainSearch = (equation: Equation, near?: CoarseSolution) => Sliced<CoarseSolution | undefined>;
 
-/** What all slices of a problem share. */
-export class Family {
+/** What the equations of a problem, at all values of its parameters, share. */
+export class EquationFamily {
   private sharedTerminal?: Terminal;
 
   constructor(
-    readonly model: Model,
+    readonly model: LineModel,
     private readonly search: DomainSearch,
     /** The unit vector along which the start's own draws move. Its coefficient is the start index r. */
     readonly startDirection: readonly number[] | undefined,
     /** The start index whose flow the frames follow. `undefined` if they stand still. */
-    readonly anchor: number | undefined,
+    readonly followedStart: number | undefined,
     private readonly restrict = (terminal: Terminal): Terminal => terminal,
   ) {}
 
   /** The family in which G is 0 on the other side of `cut`. */
-  oneSide(cut: number, side: -1 | 1): Family {
-    return new Family(this.model, this.search, this.startDirection, this.anchor, (terminal) => terminal.oneSide(cut, side));
+  oneSide(cut: number, side: -1 | 1): EquationFamily {
+    return new EquationFamily(this.model, this.search, this.startDirection, this.followedStart, (terminal) =>
+      terminal.oneSide(cut, side),
+    );
   }
 
-  slice(draws: readonly number[], parameters = this.model.parametersAt(draws)): Slice {
+  equationAt(draws: readonly number[], parameters = this.model.parametersAt(draws)): Equation {
     const terminal = this.sharedTerminal ?? this.restrict(new Terminal(this.model.observablesAt(parameters)));
     if (!this.model.observableHasParameters) this.sharedTerminal = terminal;
-    return new Slice(this, draws, parameters, terminal);
+    return new Equation(this, draws, parameters, terminal);
   }
 
-  explore(draws: readonly number[], near?: Survey): Sliced<Survey | undefined> {
-    return this.search(this.slice(draws), near);
+  findDomain(draws: readonly number[], near?: CoarseSolution): Sliced<CoarseSolution | undefined> {
+    return this.search(this.equationAt(draws), near);
   }
 }
 
 /** The equations of a particle with fixed parameters. */
-export class Slice {
-  readonly model: Model;
-  readonly frame: Frame | undefined;
+export class Equation {
+  readonly model: LineModel;
+  readonly frame: MovingFrame | undefined;
   private cache?: { grid: Grid1d; y: readonly number[]; byTime: Map<number, Float64Array[]> };
 
   constructor(
-    readonly family: Family,
+    readonly family: EquationFamily,
     readonly draws: readonly number[],
     readonly parameters: readonly number[],
     readonly terminal: Terminal,
   ) {
-    const { model, anchor } = family;
+    const { model, followedStart } = family;
     this.model = model;
-    if (anchor === undefined) return;
-    const spread = Math.abs(this.chartStartAt(anchor + 0.5) - this.chartStartAt(anchor - 0.5));
-    this.frame = Frame.following(model, parameters, this.chartStartAt(anchor), spread);
+    if (followedStart === undefined) return;
+    const spread = Math.abs(this.chartStartAt(followedStart + 0.5) - this.chartStartAt(followedStart - 0.5));
+    this.frame = MovingFrame.following(model, parameters, this.chartStartAt(followedStart), spread);
   }
 
   /** y at time 0, for the start index r. */
   startAt(r: number): number {
-    const { offset, scale } = poseOf(this.frame, 0);
+    const { offset, scale } = mapOf(this.frame, 0);
     return (this.chartStartAt(r) - offset) / scale;
   }
 
@@ -143,12 +145,12 @@ export class Slice {
   }
 
   /** v(0, ·) as a function of the start index. Starts off the grid count as 0. */
-  startDensity(grid: Grid1d, logValues: Float64Array): Density {
+  startPosterior(grid: Grid1d, logValues: Float64Array): Posterior {
     const at = (r: number): number => {
       const y = this.startAt(r);
       return y >= grid.min && y <= grid.max ? interpolate1d(grid, logValues, y) : -Infinity;
     };
-    if (this.family.startDirection) return sampleDensity(at);
+    if (this.family.startDirection) return samplePosterior(at);
     return { nodes: [0], logValues: [at(0)], logMean: at(0) };
   }
 
@@ -160,7 +162,7 @@ export class Slice {
   private evaluate(t: number, y: readonly number[]): Float64Array[] {
     const { model, frame, parameters } = this;
     if (!frame) return model.coefficients(t, y, parameters);
-    const { offset, scale } = frame.poseAt(t);
+    const { offset, scale } = frame.mapAt(t);
     const [centre, rate] = [frame.centreAt(t), frame.rateAt(t)];
     const points = [...y.map((value) => offset + scale * value), centre];
     const [drift, diffusion] = model.coefficients(t, points, parameters);

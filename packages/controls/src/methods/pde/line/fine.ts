@@ -1,43 +1,47 @@
 import type { Sliced } from "@girsanov/sde";
-import { type Density, logBound, sampleDensity } from "./posterior.js";
-import type { Mesh } from "./mesh.js";
 import { evenlySpaced, greatest, indexAmong, linearAt, type Range } from "../../../math/numbers.js";
-import { NEGLIGIBLE_HEIGHT, type Probe } from "./line-search.js";
-import type { Levels, Slice } from "./equation.js";
+import type { Equation, Levels } from "./equation.js";
+import { type LinePoint, NEGLIGIBLE_JOINT } from "./line-search.js";
+import type { Mesh } from "./mesh.js";
+import { logBound, type Posterior, samplePosterior } from "./posterior.js";
 
-const MOST_SLICES = 33;
+const MOST_INDEX_NODES = 33;
 /** An interval is halved if its share of the mass, times its squared error in logs, may exceed this. */
 const LARGEST_LOSS = 0.03;
 
 /** A fine solution at one value of the parameter index. */
-export interface Layer {
+export interface FineSolution {
   readonly s: number;
-  readonly slice: Slice;
+  readonly equation: Equation;
   /** `undefined` where v is zero. */
   readonly logValues: Levels | undefined;
-  readonly start: Density | undefined;
+  readonly start: Posterior | undefined;
   readonly logMean: number;
 }
 
 /** The parameter index, and v as a function of it. */
 export interface ParameterIndex {
   readonly direction: readonly number[];
-  readonly density: Density;
+  readonly posterior: Posterior;
 }
 
 /** v along one route to the event. */
-export interface Way {
+export interface RouteSolution {
   /** One for each value of the parameter index, in order. */
-  readonly layers: readonly Layer[];
+  readonly solutions: readonly FineSolution[];
   readonly index?: ParameterIndex;
   /** The log of the route's part of E|G|. */
   readonly logMean: number;
 }
 
-export function solveLayer(slice: Slice, s: number, { grid, times }: Pick<Mesh, "grid" | "times">): Layer {
-  const logValues = slice.backward(grid, times);
-  const start = logValues && slice.startDensity(grid, logValues[0]);
-  return { s, slice, logValues, start, logMean: start?.logMean ?? -Infinity };
+export function solveFinely(
+  equation: Equation,
+  s: number,
+  { grid, times }: Pick<Mesh, "grid" | "times">,
+): FineSolution {
+  const logValues = equation.backward(grid, times);
+  const start = logValues && equation.startPosterior(grid, logValues[0]);
+  return { s, equation, logValues, start, logMean: start?.logMean ?? -Infinity };
 }
 
 /** Monotone between the nodes, and a parabola where both ends bend down. Outside it goes on falling, or stays level. */
@@ -60,24 +64,24 @@ function interpolateLog(nodes: readonly number[], logs: readonly number[], s: nu
 }
 
 /** v as a function of the parameter index. */
-export function indexDensity(layers: readonly Layer[]): Density {
-  const nodes = layers.map(({ s }) => s);
-  const logs = layers.map(({ logMean }) => logMean);
-  return sampleDensity((s) => interpolateLog(nodes, logs, s), nodes);
+export function indexPosterior(solutions: readonly FineSolution[]): Posterior {
+  const nodes = solutions.map(({ s }) => s);
+  const logs = solutions.map(({ logMean }) => logMean);
+  return samplePosterior((s) => interpolateLog(nodes, logs, s), nodes);
 }
 
 /** The ranges of the parameter index that carry mass. */
-export function occupiedRanges(probes: readonly Probe[]): Range[] {
-  const least = greatest(probes.map(({ height }) => height)) - NEGLIGIBLE_HEIGHT;
+export function occupiedRanges(points: readonly LinePoint[]): Range[] {
+  const least = greatest(points.map(({ logJoint }) => logJoint)) - NEGLIGIBLE_JOINT;
   const ranges: Range[] = [];
-  probes.slice(1).forEach((right, i) => {
-    const left = probes[i];
-    if (Math.max(left.height, right.height) < least) return;
-    // Where a parabola of φ's curvature through both probes falls to `least`.
+  points.slice(1).forEach((right, i) => {
+    const left = points[i];
+    if (Math.max(left.logJoint, right.logJoint) < least) return;
+    // Where a parabola of φ's curvature through both points falls to `least`.
     const width = right.s - left.s;
-    const top = 0.5 * (left.s + right.s) + (right.height - left.height) / width;
-    const radius = Math.sqrt((top - left.s) ** 2 + 2 * (left.height - least));
-    const isSmooth = Math.abs(right.height - left.height) < 3 * NEGLIGIBLE_HEIGHT;
+    const top = 0.5 * (left.s + right.s) + (right.logJoint - left.logJoint) / width;
+    const radius = Math.sqrt((top - left.s) ** 2 + 2 * (left.logJoint - least));
+    const isSmooth = Math.abs(right.logJoint - left.logJoint) < 3 * NEGLIGIBLE_JOINT;
     const min = isSmooth ? Math.max(left.s, top - radius) : left.s;
     const max = isSmooth ? Math.min(right.s, top + radius) : right.s;
     ranges.push({ min: ranges.at(-1)?.max === min ? ranges.pop()!.min : min, max });
@@ -85,45 +89,47 @@ export function occupiedRanges(probes: readonly Probe[]): Range[] {
   return ranges;
 }
 
-/** For each interval between layers, a bound on its mass times the squared error of interpolating across it. */
-function losses(layers: readonly Layer[]): number[] {
-  const heights = layers.map(({ s, logMean }) => logMean - 0.5 * s * s);
-  const peak = greatest(heights);
-  const slopes = layers.slice(1).map((right, i) => (right.logMean - layers[i].logMean) / (right.s - layers[i].s));
+/** For each interval between fine solutions, a bound on its mass times the squared error of interpolating across it. */
+function losses(solutions: readonly FineSolution[]): number[] {
+  const logJoints = solutions.map(({ s, logMean }) => logMean - 0.5 * s * s);
+  const peak = greatest(logJoints);
+  const slopes = solutions
+    .slice(1)
+    .map((right, i) => (right.logMean - solutions[i].logMean) / (right.s - solutions[i].s));
   return slopes.map((slope, i) => {
-    const [left, right] = [layers[i], layers[i + 1]];
+    const [left, right] = [solutions[i], solutions[i + 1]];
     const width = right.s - left.s;
     const bend = Math.max(Math.abs(slope - (slopes[i - 1] ?? slope)), Math.abs(slope - (slopes[i + 1] ?? slope)));
     const error = Number.isFinite(bend) ? (bend * width) / 8 : Infinity;
     const bound = Math.min(
       logBound(left.s, right.s, left.logMean, right.logMean),
-      Math.max(heights[i], heights[i + 1]) + width ** 2 / 8 + error,
+      Math.max(logJoints[i], logJoints[i + 1]) + width ** 2 / 8 + error,
     );
     return Math.min(0.4 * width * Math.exp(bound - peak), 10) * Math.min(error * error, 10) || 0;
   });
 }
 
 /** Solves at `firstCount` values of the parameter index across each range, and between them where v bends. */
-export function* solveStack(
-  sliceAt: (s: number) => Slice,
+export function* solveAlongIndex(
+  atIndex: (s: number) => Equation,
   ranges: readonly Range[],
   firstCount: number,
-  mesh: Pick<Mesh, "grid" | "times" | "mostSlices">,
-): Sliced<Layer[]> {
-  const solve = (s: number): Layer => solveLayer(sliceAt(s), s, mesh);
-  const layers: Layer[] = [];
-  const most = Math.min(mesh.mostSlices, MOST_SLICES);
+  mesh: Pick<Mesh, "grid" | "times" | "mostIndexNodes">,
+): Sliced<FineSolution[]> {
+  const solveAt = (s: number): FineSolution => solveFinely(atIndex(s), s, mesh);
+  const solutions: FineSolution[] = [];
+  const most = Math.min(mesh.mostIndexNodes, MOST_INDEX_NODES);
   const each = Math.max(Math.min(firstCount, Math.floor(most / ranges.length)), 2);
   for (const s of ranges.flatMap((range) => evenlySpaced(range, each))) {
-    layers.push(solve(s));
+    solutions.push(solveAt(s));
     yield;
   }
-  while (layers.length < most) {
-    const loss = losses(layers);
+  while (solutions.length < most) {
+    const loss = losses(solutions);
     const worst = loss.indexOf(greatest(loss));
     if (!(loss[worst] > LARGEST_LOSS)) break;
-    layers.splice(worst + 1, 0, solve(0.5 * (layers[worst].s + layers[worst + 1].s)));
+    solutions.splice(worst + 1, 0, solveAt(0.5 * (solutions[worst].s + solutions[worst + 1].s)));
     yield;
   }
-  return layers;
+  return solutions;
 }

@@ -10,11 +10,11 @@
 
 import { hasNoise } from "../../../analysis/formulas.js";
 import { evenlySpaced } from "../../../math/numbers.js";
-import { DIVERGED, type Solver, UNSEEN, UNSOLVED } from "../solver.js";
-import { Model } from "./model.js";
-import { scout } from "./search.js";
-import { buildShifts } from "./shift.js";
-import { type Solution, solve } from "./solve.js";
+import { DIVERGED, type GridSolver, UNSEEN, UNSOLVED } from "../solver.js";
+import { LineModel } from "./model.js";
+import { searchCoarsely } from "./search.js";
+import { lineShifts } from "./shift.js";
+import { type LineRoute, solveRoutes } from "./solve.js";
 import { tiltOf } from "./tilt.js";
 
 /** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
@@ -22,25 +22,25 @@ const UNREACHABLE = 7000;
 const NOTHING_FOUND = `${UNSEEN}, and that the start and the observable have finite values.`;
 
 /** Whether a was raised somewhere, to what the grid can resolve. */
-function isBlurred({ layers: [{ slice }], mesh: { grid } }: Solution): boolean {
-  const least = slice.leastDiffusion(grid);
-  return evenlySpaced(grid, 9).some((y) => slice.coefficientsAt(slice.model.horizon, y).diffusion <= least);
+function isBlurred({ solutions: [{ equation }], mesh: { grid } }: LineRoute): boolean {
+  const least = equation.leastDiffusion(grid);
+  return evenlySpaced(grid, 9).some((y) => equation.coefficientsAt(equation.model.horizon, y).diffusion <= least);
 }
 
-export const solveOnLine: Solver = function* (problem, options, meter, tables) {
-  const model = yield* Model.create(problem, options, meter);
+export const solveOnLine: GridSolver = function* (problem, options, meter, tables) {
+  const model = yield* LineModel.create(problem, options, meter);
   if (!model) return DIVERGED;
-  const found = yield* scout(model);
+  const found = yield* searchCoarsely(model);
   if (!found) return NOTHING_FOUND;
-  const routes = yield* solve(found);
-  const { slice, grid } = found.main;
-  const isReached = ({ logMean }: Solution): boolean => logMean > slice.terminal.ceiling(grid) - UNREACHABLE;
+  const routes = yield* solveRoutes(found);
+  const { equation, grid } = found.main;
+  const isReached = ({ logMean }: LineRoute): boolean => logMean > equation.terminal.greatestLog(grid) - UNREACHABLE;
   if (!hasNoise(problem) && !routes.some(isReached)) return NOTHING_FOUND;
   if (routes.length === 0) return UNSOLVED;
   return routes.map((route) => ({
     logMean: route.logMean,
     rateOnly: model.dropsDraws || isBlurred(route),
     tilt: tiltOf(route, routes.length, tables),
-    shifts: buildShifts(route, tables),
+    shifts: lineShifts(route, tables),
   }));
 };

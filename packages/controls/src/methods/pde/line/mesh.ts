@@ -3,7 +3,7 @@ import { axisOver } from "../../../assembly/tables.js";
 import { type GradedAxis, logTimes } from "../../../assembly/time-axis.js";
 import { clamp, hull } from "../../../math/numbers.js";
 import { domainOf } from "./domain.js";
-import { spacingOf, type Survey } from "./equation.js";
+import { type CoarseSolution, spacingOf } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
 const LEAST_NODES = 96;
@@ -12,7 +12,7 @@ const LEAST_LEVELS = 22;
 const MOST_LEVELS = 160;
 /** Up to this action, holding the shift between levels costs little variance, and it halves the cost of a lookup. */
 const HELD_ACTION = 30;
-/** The weight of the time left against its log in the clock. */
+/** The weight of the time left against its log on the time axis. */
 const EVEN_PART = 6;
 
 /** Where the fine equations are solved and the shift is tabulated. */
@@ -20,43 +20,51 @@ export interface Mesh {
   readonly grid: Grid1d;
   /** Increasing, to the horizon. The table has a row for each but the last, latest first. */
   readonly times: readonly number[];
-  readonly clock: GradedAxis;
-  readonly mostSlices: number;
+  readonly timeAxis: GradedAxis;
+  readonly mostIndexNodes: number;
 }
 
-/** A mesh that holds all the surveys' paths, resolves those of `main`, and leaves room for `slices` layers in each of `parts` tables. */
-export function chooseMesh(main: Survey, surveys: readonly Survey[], slices: number, parts: number): Mesh {
+/**
+ * A mesh that holds the paths of all the coarse solutions, resolves those of `main`, and leaves room for `indexNodes`
+ * values of the parameter index in each of `parts` tables.
+ */
+export function chooseMesh(
+  main: CoarseSolution,
+  covering: readonly CoarseSolution[],
+  indexNodes: number,
+  parts: number,
+): Mesh {
   const entries = MOST_ENTRIES / parts;
-  const { horizon, namesTime } = main.slice.model;
-  const { action, steepness, diffusion, travel } = main;
-  const { min, max } = hull(surveys.map(domainOf));
+  const { horizon, readsTime } = main.equation.model;
+  const { action, steepness, diffusion, advection } = main;
+  const { min, max } = hull(covering.map(domainOf));
 
   const wantedSpacing = Math.min(Math.sqrt(diffusion * horizon) / 8, 0.5 / steepness);
-  const wantedNodes = clamp((max - min) / wantedSpacing, slices > 1 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
+  const wantedNodes = clamp((max - min) / wantedSpacing, indexNodes > 1 ? LEAST_NODES : 3 * LEAST_NODES, MOST_NODES);
   const wantedLevels = clamp(
-    (namesTime ? 100 : slices === 1 ? 50 : 0) + 5 * Math.sqrt(action) + 2 * travel,
+    (readsTime ? 100 : indexNodes === 1 ? 50 : 0) + 5 * Math.sqrt(action) + 2 * advection,
     LEAST_LEVELS,
     MOST_LEVELS,
   );
-  const excess = Math.max((wantedNodes * wantedLevels * slices) / entries, 1);
+  const excess = Math.max((wantedNodes * wantedLevels * indexNodes) / entries, 1);
   const levels = Math.ceil(Math.max(wantedLevels / Math.sqrt(excess), LEAST_LEVELS));
-  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, entries / (levels * slices))) };
+  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, entries / (levels * indexNodes))) };
 
   // Nearer the horizon than this, the edge of the event is sharper than a cell.
   const spacing = spacingOf(grid);
-  const finalDiffusion = main.slice.coefficientsAt(horizon, main.end).diffusion;
+  const finalDiffusion = main.equation.coefficientsAt(horizon, main.end).diffusion;
   const resolved = (0.3 * spacing * Math.min(spacing, 1 / steepness)) / finalDiffusion;
   const shortest = clamp(resolved, 1e-6 * horizon, 0.3 * horizon);
 
-  const clock = logTimes(horizon - shortest, shortest, levels, EVEN_PART / horizon);
-  const isHeld = action < HELD_ACTION && !namesTime && slices > 1;
+  const timeAxis = logTimes(horizon - shortest, shortest, levels, EVEN_PART / horizon);
+  const isHeld = action < HELD_ACTION && !readsTime && indexNodes > 1;
   // A held row serves the times on both sides of its own.
-  const lead = (0.5 * (clock.axis.max - clock.axis.min)) / (levels - 1);
-  const held = axisOver({ min: clock.axis.min - lead, max: clock.axis.max - lead }, levels, "step");
+  const lead = (0.5 * (timeAxis.axis.max - timeAxis.axis.min)) / (levels - 1);
+  const held = axisOver({ min: timeAxis.axis.min - lead, max: timeAxis.axis.max - lead }, levels, "step");
   return {
     grid,
-    times: [horizon, ...clock.times].reverse(),
-    clock: isHeld ? { ...clock, axis: held } : clock,
-    mostSlices: Math.floor(entries / (levels * grid.nodes)),
+    times: [horizon, ...timeAxis.times].reverse(),
+    timeAxis: isHeld ? { ...timeAxis, axis: held } : timeAxis,
+    mostIndexNodes: Math.floor(entries / (levels * grid.nodes)),
   };
 }

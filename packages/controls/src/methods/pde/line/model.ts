@@ -1,4 +1,3 @@
-import { chooseChart } from "../coordinates.js";
 import {
   apply,
   compileFormula,
@@ -15,13 +14,14 @@ import type { Chart } from "../../../analysis/chart.js";
 import { COMPARISONS, inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
 import { freeze } from "../../../analysis/frozen-law.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
+import { chooseChart } from "../coordinates.js";
 
 /** Some thousands of coarse solutions. */
 const MOST_COARSE_CELLS = 2.5e6;
 
 type Compiled = (values: ArrayLike<number>) => number;
 
-/** Formulas at whose zeros G may jump, bend or peak, inner ones first. */
+/** The switching functions, at whose zeros G may jump, bend or peak, inner ones first. */
 export function switchesOf(observable: Expr): Expr[] {
   return ownNodes([observable])
     .reverse()
@@ -33,7 +33,7 @@ export function switchesOf(observable: Expr): Expr[] {
 }
 
 /** Replaces each value that is not finite by the finite one before it, or else by the first. */
-function mend(values: Float64Array): void {
+function fillGaps(values: Float64Array): void {
   let last = values.find(Number.isFinite) ?? 0;
   for (let i = 0; i < values.length; i++) {
     if (Number.isFinite(values[i])) last = values[i];
@@ -42,7 +42,7 @@ function mend(values: Float64Array): void {
 }
 
 /** A problem of one state in a frozen law, as functions of numbers. Draws are vectors in the problem's order. */
-export class Model {
+export class LineModel {
   readonly horizon: number;
   readonly chart: Chart;
   /** The random parameters that a path's own dynamics or observable read. */
@@ -51,7 +51,7 @@ export class Model {
   readonly parameterDraws: readonly number[];
   readonly startDraws: readonly number[];
   readonly observableHasParameters: boolean;
-  readonly namesTime: boolean;
+  readonly readsTime: boolean;
   readonly isAutonomous: boolean;
   readonly startAt: Compiled;
 
@@ -80,8 +80,8 @@ export class Model {
     this.parameterDraws = draws.flatMap((draw, i) => (inParameters.has(draw) ? [i] : []));
     this.startDraws = draws.flatMap((draw, i) => (inStart.has(draw) && !inParameters.has(draw) ? [i] : []));
     this.observableHasParameters = parameters.some(({ name }) => inObservable.has(name));
-    this.namesTime = inDynamics.has("t");
-    this.isAutonomous = !this.namesTime && !ownNodes([drift, ...diffusion]).some(isMean);
+    this.readsTime = inDynamics.has("t");
+    this.isAutonomous = !this.readsTime && !ownNodes([drift, ...diffusion]).some(isMean);
     this.startAt = compileFormula(start, draws);
     this.parameterFunctions = parameters.map(({ value }) => compileFormula(value, draws));
 
@@ -103,7 +103,7 @@ export class Model {
   }
 
   /** `undefined` if the reference law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Model | undefined> {
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<LineModel | undefined> {
     const [{ drift, diffusion }] = problem.states;
     const own = ownNodes([problem.observable.formula]);
     const nested = new Set(ownNodes(own.flatMap((node) => (node.op === "pairMean" ? node.args : []))));
@@ -111,7 +111,7 @@ export class Model {
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
     const margins = problem.flags.map(({ margin }) => margin);
     const frozen = yield* freeze(problem, [drift, variance, ...means, ...margins], options, meter);
-    return frozen && new Model(problem, frozen, means);
+    return frozen && new LineModel(problem, frozen, means);
   }
 
   /** Whether an index stands for several draws, so that their spread across it is left out. */
@@ -134,8 +134,8 @@ export class Model {
     const x = y.map(this.chart.toX);
     const [drift, diffusion] = this.evaluate(t, x, parameters);
     this.chart.transform(x, drift, diffusion);
-    mend(drift);
-    mend(diffusion);
+    fillGaps(drift);
+    fillGaps(diffusion);
     return [drift, diffusion];
   }
 
@@ -151,7 +151,7 @@ export class Model {
     return this.frozen.evaluate(t, x.length, values);
   }
 
-  /** log|G|, then each of G's switches, as functions of y. `phase` has a bit for each flag that is set. */
+  /** log|G|, then each of G's switching functions, as functions of y. `phase` has a bit for each flag that is set. */
   observablesAt(parameters: readonly number[], phase = 0): ((y: number) => number)[] {
     const { chart, horizon, pairMeans } = this;
     const flags = this.problem.flags.map((_, f) => (phase >> f) & 1);

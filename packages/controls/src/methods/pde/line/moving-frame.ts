@@ -1,12 +1,12 @@
-import type { Model } from "./model.js";
 import { linearAt } from "../../../math/numbers.js";
+import type { LineModel } from "./model.js";
 
 export const FRAME_STEPS = 96;
 /** A frame stretches by at most this much, in logs. */
 const MOST_STRETCH = 12;
 
 /** At one time, y stands for the chart's coordinate `offset + scale·y`. */
-export interface Pose {
+export interface AffineMap {
   readonly offset: number;
   readonly scale: number;
 }
@@ -15,7 +15,7 @@ export interface Pose {
  * A coordinate that follows the noiseless flow from one start, and equals the chart's at the horizon.
  * The solver lags behind a front that the drift moves by many widths. In this frame the front stands still.
  */
-export class Frame {
+export class MovingFrame {
   private constructor(
     private readonly horizon: number,
     private readonly path: readonly number[],
@@ -29,7 +29,12 @@ export class Frame {
    * with the flow, to the extent that the paths' variance comes from the `spread` of the start and not from noise.
    * Returns `undefined` if the flow blows up.
    */
-  static following(model: Model, parameters: readonly number[], start: number, spread: number): Frame | undefined {
+  static following(
+    model: LineModel,
+    parameters: readonly number[],
+    start: number,
+    spread: number,
+  ): MovingFrame | undefined {
     const dt = model.horizon / FRAME_STEPS;
     const path = [start];
     const logScales = [0];
@@ -38,18 +43,18 @@ export class Frame {
     let fromNoise = 0;
     for (let step = 0; step < FRAME_STEPS; step++) {
       const at = path[step];
-      const nudge = 1e-3 * Math.sqrt(fromStart + fromNoise) + 1e-7 * Math.abs(at) || 1e-100;
-      const [drift, diffusion] = model.coefficients((step + 0.5) * dt, [at - nudge, at, at + nudge], parameters);
-      const slope = (drift[2] - drift[0]) / (2 * nudge);
-      const lapse = (rate: number): number => Math.expm1(rate * dt) / rate || dt;
-      path.push(at + drift[1] * lapse(slope));
+      const delta = 1e-3 * Math.sqrt(fromStart + fromNoise) + 1e-7 * Math.abs(at) || 1e-100;
+      const [drift, diffusion] = model.coefficients((step + 0.5) * dt, [at - delta, at, at + delta], parameters);
+      const slope = (drift[2] - drift[0]) / (2 * delta);
+      const growthIntegral = (rate: number): number => Math.expm1(rate * dt) / rate || dt;
+      path.push(at + drift[1] * growthIntegral(slope));
       fromStart *= Math.exp(2 * slope * dt);
-      fromNoise = fromNoise * Math.exp(2 * slope * dt) + diffusion[1] * lapse(2 * slope);
+      fromNoise = fromNoise * Math.exp(2 * slope * dt) + diffusion[1] * growthIntegral(2 * slope);
       const rate = (slope * fromStart) / (fromStart + fromNoise);
       rates.push(Math.abs(logScales[step] + rate * dt) < MOST_STRETCH ? rate : 0);
       logScales.push(logScales[step] + rates[step] * dt);
     }
-    return path.every(Number.isFinite) ? new Frame(model.horizon, path, logScales, rates) : undefined;
+    return path.every(Number.isFinite) ? new MovingFrame(model.horizon, path, logScales, rates) : undefined;
   }
 
   /** The chart's coordinate of the path that the frame follows. */
@@ -61,20 +66,20 @@ export class Frame {
     return linearAt(this.rates, (FRAME_STEPS * t) / this.horizon - 0.5);
   }
 
-  poseAt(t: number): Pose {
+  mapAt(t: number): AffineMap {
     const scale = Math.exp(linearAt(this.logScales, (FRAME_STEPS * t) / this.horizon) - this.logScales[FRAME_STEPS]);
     return { offset: this.centreAt(t) - scale * this.path[FRAME_STEPS], scale };
   }
 }
 
-const STILL: Pose = { offset: 0, scale: 1 };
+const IDENTITY: AffineMap = { offset: 0, scale: 1 };
 
-export function poseOf(frame: Frame | undefined, t: number): Pose {
-  return frame?.poseAt(t) ?? STILL;
+export function mapOf(frame: MovingFrame | undefined, t: number): AffineMap {
+  return frame?.mapAt(t) ?? IDENTITY;
 }
 
-/** The pose that takes y in the frame `from` to y in the frame `to`. */
-export function between(from: Frame | undefined, to: Frame | undefined, t: number): Pose {
-  const [source, target] = [poseOf(from, t), poseOf(to, t)];
+/** The map that takes y in the frame `from` to y in the frame `to`. */
+export function changeOfFrame(from: MovingFrame | undefined, to: MovingFrame | undefined, t: number): AffineMap {
+  const [source, target] = [mapOf(from, t), mapOf(to, t)];
   return { offset: (source.offset - target.offset) / target.scale, scale: source.scale / target.scale };
 }

@@ -1,7 +1,10 @@
 import { greatest } from "../../../math/numbers.js";
 
-/** A function v of a standard normal draw, with log v linear between nodes. It stands for the density v·φ. */
-export interface Density {
+/**
+ * A function v of a standard normal draw, with log v linear between nodes. The joint density v·φ, normalised, is the
+ * posterior: the law of the draw on paths that are weighted by |G|.
+ */
+export interface Posterior {
   readonly nodes: readonly number[];
   readonly logValues: readonly number[];
   /** log E v. */
@@ -19,7 +22,7 @@ const MOST_NODES = 1500;
 const LOG_SQRT_2PI = 0.5 * Math.log(2 * Math.PI);
 
 /** log(v·φ) at each node, but for a constant. */
-export function logHeights({ nodes, logValues }: Omit<Density, "logMean">): number[] {
+export function logJointOf({ nodes, logValues }: Omit<Posterior, "logMean">): number[] {
   return nodes.map((z, i) => logValues[i] - 0.5 * z * z);
 }
 
@@ -29,16 +32,16 @@ export function logBound(from: number, to: number, logFrom: number, logTo: numbe
 }
 
 /** Samples log v on a mesh that is refined wherever v·φ has mass and changes fast. */
-export function sampleDensity(logValueAt: (z: number) => number, seeds: readonly number[] = []): Density {
+export function samplePosterior(logValueAt: (z: number) => number, seeds: readonly number[] = []): Posterior {
   let nodes = seeds.length > 0 ? [...new Set([...DRAW_MESH, ...seeds])].sort((a, b) => a - b) : DRAW_MESH;
   let logValues = nodes.map((z) => logValueAt(z));
-  let heights = logHeights({ nodes, logValues });
+  let logJoints = logJointOf({ nodes, logValues });
   for (let halving = 0; halving < HALVINGS && nodes.length < MOST_NODES; halving++) {
-    const least = greatest(heights) - NEGLIGIBLE;
+    const least = greatest(logJoints) - NEGLIGIBLE;
     const finerNodes = [nodes[0]];
     const finerValues = [logValues[0]];
     for (let i = 1; i < nodes.length; i++) {
-      const isSteep = Math.abs(heights[i] - heights[i - 1]) > LARGEST_CHANGE || nodes[i] - nodes[i - 1] > 0.5;
+      const isSteep = Math.abs(logJoints[i] - logJoints[i - 1]) > LARGEST_CHANGE || nodes[i] - nodes[i - 1] > 0.5;
       if (isSteep && logBound(nodes[i - 1], nodes[i], logValues[i - 1], logValues[i]) > least) {
         const middle = 0.5 * (nodes[i - 1] + nodes[i]);
         finerNodes.push(middle);
@@ -50,9 +53,9 @@ export function sampleDensity(logValueAt: (z: number) => number, seeds: readonly
     if (finerNodes.length === nodes.length) break;
     nodes = finerNodes;
     logValues = finerValues;
-    heights = logHeights({ nodes, logValues });
+    logJoints = logJointOf({ nodes, logValues });
   }
-  return { nodes, logValues, logMean: logIntegral(nodes, heights) - LOG_SQRT_2PI };
+  return { nodes, logValues, logMean: logIntegral(nodes, logJoints) - LOG_SQRT_2PI };
 }
 
 /** log ∫ exp(f), for f linear between nodes. */
@@ -70,7 +73,7 @@ function logIntegral(nodes: readonly number[], logs: readonly number[]): number 
 }
 
 /** The draw at which v·φ is greatest. */
-export function modeOf(density: Density): number {
-  const heights = logHeights(density);
-  return density.nodes[heights.indexOf(greatest(heights))];
+export function modeOf(posterior: Posterior): number {
+  const logJoints = logJointOf(posterior);
+  return posterior.nodes[logJoints.indexOf(greatest(logJoints))];
 }

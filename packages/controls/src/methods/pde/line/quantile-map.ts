@@ -1,24 +1,24 @@
 import { axisOver } from "../../../assembly/tables.js";
 import { cumulative, quantiles } from "../../../assembly/tilts.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
-import { type Density, logHeights } from "./posterior.js";
+import { logJointOf, type Posterior } from "./posterior.js";
 
 /** The untilted draws at which a map is tabulated. They lie within ±6.34. */
 export const RAW_AXIS = axisOver({ min: -6.5, max: 6.5 }, 417);
 export const RAW_NODES: readonly number[] = evenlySpaced(RAW_AXIS, RAW_AXIS.points);
 
 /** The share of draws that stay untilted. */
-const NOMINAL_SHARE = 0.02;
+const UNTILTED_SHARE = 0.02;
 /**
- * The density falls by at most a factor e across this much mass. That gives every edge of v a shoulder that falls
+ * The density falls by at most a factor e across this much mass. That gives every edge of v a tail that falls
  * like 1/distance, whatever its scale, so the weights stay moderate where the edge is misplaced.
  */
-const SHOULDER_MASS = 0.005;
-/** Shoulders fade like φ beyond the origin and the draws at which the density is within this factor of its peak. */
+const TAIL_MASS = 0.005;
+/** Those tails fade like φ beyond the origin and the draws at which the density is within this factor of its peak. */
 const CORE = 1e-3;
 
 /** E(v²)/(E v)² − 1: the relative variance that a tilt could remove. */
-export function relativeVariance({ nodes, logValues, logMean }: Density): number {
+export function relativeVariance({ nodes, logValues, logMean }: Posterior): number {
   let total = 0;
   for (let i = 1; i < nodes.length - 1; i++) {
     total += 0.5 * (nodes[i + 1] - nodes[i - 1]) * Math.exp(2 * (logValues[i] - logMean) - 0.5 * nodes[i] ** 2);
@@ -26,10 +26,10 @@ export function relativeVariance({ nodes, logValues, logMean }: Density): number
   return total / Math.sqrt(2 * Math.PI) - 1;
 }
 
-/** Adds nodes until no interval is more than twice as long as its neighbour, so that shoulders are resolved. */
-function graded(nodes: readonly number[], heights: readonly number[]): [number[], number[]] {
+/** Adds nodes until no interval is more than twice as long as its neighbour, so that the tails are resolved. */
+function graded(nodes: readonly number[], logJoints: readonly number[]): [number[], number[]] {
   const finer = [nodes[0]];
-  const finerHeights = [heights[0]];
+  const finerLogs = [logJoints[0]];
   for (let i = 1; i < nodes.length; i++) {
     const width = nodes[i] - nodes[i - 1];
     const cuts = [];
@@ -37,32 +37,32 @@ function graded(nodes: readonly number[], heights: readonly number[]): [number[]
     for (let d = 2 * (nodes[i + 1] - nodes[i]); d < 0.5 * width; d *= 2) cuts.push(width - d);
     for (const cut of cuts.sort((a, b) => a - b)) {
       finer.push(nodes[i - 1] + cut);
-      finerHeights.push((1 - cut / width) * heights[i - 1] + (cut / width) * heights[i]);
+      finerLogs.push((1 - cut / width) * logJoints[i - 1] + (cut / width) * logJoints[i]);
     }
     finer.push(nodes[i]);
-    finerHeights.push(heights[i]);
+    finerLogs.push(logJoints[i]);
   }
-  return [finer, finerHeights];
+  return [finer, finerLogs];
 }
 
-/** The density v·φ with its shoulders and the nominal share, at its nodes. */
-function defended(density: Density): [nodes: number[], values: number[]] {
-  const [nodes, heights] = graded(density.nodes, logHeights(density));
+/** The density v·φ with those tails and the untilted share, at its nodes. */
+function defensiveDensity(posterior: Posterior): [nodes: number[], values: number[]] {
+  const [nodes, logJoints] = graded(posterior.nodes, logJointOf(posterior));
   const normaliser = 1 / Math.sqrt(2 * Math.PI);
-  const target = heights.map((height) => normaliser * Math.exp(height - density.logMean));
+  const target = logJoints.map((logJoint) => normaliser * Math.exp(logJoint - posterior.logMean));
   const inverse = target.map((value) => 1 / value);
   for (let i = 1; i < nodes.length; i++) {
-    inverse[i] = Math.min(inverse[i], inverse[i - 1] + (nodes[i] - nodes[i - 1]) / SHOULDER_MASS);
+    inverse[i] = Math.min(inverse[i], inverse[i - 1] + (nodes[i] - nodes[i - 1]) / TAIL_MASS);
   }
   for (let i = nodes.length - 2; i >= 0; i--) {
-    inverse[i] = Math.min(inverse[i], inverse[i + 1] + (nodes[i + 1] - nodes[i]) / SHOULDER_MASS);
+    inverse[i] = Math.min(inverse[i], inverse[i + 1] + (nodes[i + 1] - nodes[i]) / TAIL_MASS);
   }
   const least = CORE * greatest(target);
   const core = nodes.filter((_, i) => target[i] > least);
   const [min, max] = [Math.min(core[0], 0), Math.max(core[core.length - 1], 0)];
   const values = nodes.map((z, i) => {
-    const shoulder = Math.exp(-0.5 * Math.max(min - z, z - max, 0) ** 2) / inverse[i];
-    return Math.max(target[i], shoulder) + NOMINAL_SHARE * normaliser * Math.exp(-0.5 * z * z);
+    const tail = Math.exp(-0.5 * Math.max(min - z, z - max, 0) ** 2) / inverse[i];
+    return Math.max(target[i], tail) + UNTILTED_SHARE * normaliser * Math.exp(-0.5 * z * z);
   });
   return [nodes, values];
 }
@@ -74,9 +74,9 @@ const RAW_SHARES = cumulative(
 ).map((mass, _, below) => 4e-11 + ((1 - 8e-11) * mass) / below.at(-1)!);
 
 /** The increasing map, at the nodes of `RAW_AXIS`, that takes a standard normal draw to about the density. */
-export function quantileMap(density: Density): number[] {
+export function quantileMap(posterior: Posterior): number[] {
   let previous = -Infinity;
-  return quantiles(...defended(density), RAW_SHARES).map(
+  return quantiles(...defensiveDensity(posterior), RAW_SHARES).map(
     (quantile) => (previous = Math.max(quantile, previous + 1e-8)),
   );
 }

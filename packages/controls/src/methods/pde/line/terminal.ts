@@ -7,7 +7,7 @@ const INNER_POINTS = 65;
 const MOST_BREAKPOINTS = 64;
 
 /** A point beyond a range, and log|G| there. */
-export interface Sighting {
+export interface OuterSample {
   readonly distance: number;
   readonly log: number;
 }
@@ -39,7 +39,7 @@ export class Terminal {
     return new Terminal([log, ...this.switches, (y) => y - cut]);
   }
 
-  /** The zeros of the switches, in the range and far around it. Each one found helps to bracket the next. */
+  /** The zeros of the switching functions, in the range and far around it. Each one found helps to bracket the next. */
   breakpoints(range: Range): readonly number[] {
     const width = range.max - range.min;
     if (this.known) {
@@ -67,23 +67,23 @@ export class Terminal {
   }
 
   /** The greatest log|G| seen in the range. */
-  ceiling(range: Range): number {
-    const inside = this.landmarks(range).filter((y) => y > range.min && y < range.max);
+  greatestLog(range: Range): number {
+    const inside = this.keyPoints(range).filter((y) => y > range.min && y < range.max);
     return Math.max(...[...evenlySpaced(range, INNER_POINTS), ...inside].map(this.logAt));
   }
 
   /** log|G| from one edge outwards, nearest first. */
-  beyond(range: Range, side: -1 | 1): Sighting[] {
+  beyond(range: Range, side: -1 | 1): OuterSample[] {
     const edge = side < 0 ? range.min : range.max;
-    const landmarks = this.landmarks(range).map((y) => side * (y - edge));
-    return [0, ...outwardDistances(range.max - range.min), ...landmarks.filter((distance) => distance > 0)]
+    const keyPoints = this.keyPoints(range).map((y) => side * (y - edge));
+    return [0, ...outwardDistances(range.max - range.min), ...keyPoints.filter((distance) => distance > 0)]
       .sort((a, b) => a - b)
       .map((distance) => ({ distance, log: this.logAt(edge + side * distance) }));
   }
 
   /** Points on both sides of each breakpoint, and between each two. */
-  private landmarks(range: Range): number[] {
-    const nudge = 1e-3 * (range.max - range.min);
-    return this.breakpoints(range).flatMap((y, i, all) => [y - nudge, y + nudge, 0.5 * (y + (all[i + 1] ?? y))]);
+  private keyPoints(range: Range): number[] {
+    const delta = 1e-3 * (range.max - range.min);
+    return this.breakpoints(range).flatMap((y, i, all) => [y - delta, y + delta, 0.5 * (y + (all[i + 1] ?? y))]);
   }
 }

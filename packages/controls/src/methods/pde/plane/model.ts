@@ -1,4 +1,3 @@
-import { chooseChart } from "../coordinates.js";
 import {
   apply,
   compileFormula,
@@ -16,17 +15,18 @@ import { inDraws, ownNodes, replaceNodes, sum } from "../../../analysis/formulas
 import { freeze } from "../../../analysis/frozen-law.js";
 import { piecesOf } from "../../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
+import { chooseChart } from "../coordinates.js";
 
 export type Pair<T> = readonly [T, T];
-export type PointFunction = (x: number, y: number) => number;
+export type PlaneFunction = (x: number, y: number) => number;
 
 /** A problem of two states in a frozen law, as functions of the coordinates (x, y) of its charts. */
-export class Plane {
+export class PlaneModel {
   readonly horizon: number;
   readonly charts: Pair<Chart>;
-  readonly logTerminal: PointFunction;
+  readonly logTerminal: PlaneFunction;
   /** For each way into the event, the functions that are positive there. */
-  readonly pieces: readonly (readonly PointFunction[])[];
+  readonly pieces: readonly (readonly PlaneFunction[])[];
   private readonly initial: (draws: ArrayLike<number>) => Float64Array;
 
   private constructor(
@@ -44,7 +44,7 @@ export class Plane {
 
     const meanValues = this.evaluate(horizon, [[0], [0]]).slice(5);
     const pointwise = replaceNodes(observable.formula, new Map(means.map((m, i) => [m, number(meanValues[i][0])])));
-    const inCharts = (formula: Expr): PointFunction => {
+    const inCharts = (formula: Expr): PlaneFunction => {
       const compiled = compileFormula(formula, [...states.map(({ name }) => name), "t"]);
       const values = Float64Array.of(0, 0, horizon);
       return (x, y) => {
@@ -62,14 +62,14 @@ export class Plane {
   }
 
   /** `undefined` if the reference law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Plane | undefined> {
+  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<PlaneModel | undefined> {
     const { states, noises, observable } = problem;
     const means = ownNodes([observable.formula]).filter(({ op }) => op === "mean");
     const a = (i: number, j: number): Expr =>
       sum(noises.map((_, k) => apply("mul", states[i].diffusion[k], states[j].diffusion[k])));
     const formulas = [states[0].drift, states[1].drift, a(0, 0), a(1, 1), a(0, 1), ...means];
     const frozen = yield* freeze(problem, formulas, options, meter);
-    return frozen && new Plane(problem, frozen, means);
+    return frozen && new PlaneModel(problem, frozen, means);
   }
 
   get hasLaw(): boolean {
@@ -114,7 +114,10 @@ export class Plane {
     const other = 1.1 * this.initial(this.problem.draws.map(() => 0))[1 - state] || 0.37;
     const startAt = (draws: number[]): number => this.initial(draws)[state];
     return chooseChart(this.problem, startAt, (t, x) => {
-      const values = this.evaluate(t, [0, 1].map((i) => (i === state ? x : [other, other])));
+      const values = this.evaluate(
+        t,
+        [0, 1].map((i) => (i === state ? x : [other, other])),
+      );
       const [rate, nearerRate] = x.map((x, n) => Math.abs(values[state][n] / x));
       const [variance, nearerVariance] = x.map((x, n) => values[2 + state][n] / x / x);
       return rate + variance > 0 && nearerVariance <= 2 * variance && nearerRate <= 10 * (rate + variance);

@@ -6,7 +6,7 @@ import type { Pair } from "./model.js";
 export type Cloud = Pair<Float64Array>;
 
 /** A parallelogram: x within `halfX` of its centre, and y within `halfY` of the line of slope `shear` through it. */
-export interface Frame {
+export interface Parallelogram {
   readonly x: number;
   readonly y: number;
   readonly shear: number;
@@ -14,9 +14,9 @@ export interface Frame {
   readonly halfY: number;
 }
 
-/** A frame is this many times as wide as the points that it was fitted to. */
-const ROOM = 1.7;
-/** Points on one line still get a frame this thick, relative to its height. */
+/** A parallelogram is this many times as wide as the points that it was fitted to. */
+const MARGIN = 1.7;
+/** Points on one line still get a parallelogram this thick, relative to its height. */
 const THINNEST = 0.01;
 
 export function meanOf(values: Float64Array): number {
@@ -46,17 +46,17 @@ export function shearOf(clouds: readonly Cloud[], least: Pair<number>): number {
   return (squaredCorrelation * xy * least[1]) / (xx + 1) / least[0];
 }
 
-/** A frame around the clouds, with at least the `least` half-widths. */
-export function frameAround(clouds: readonly Cloud[], shear: number, least: Pair<number>): Frame {
+/** A parallelogram around the clouds, with at least the `least` half-widths. */
+export function parallelogramAround(clouds: readonly Cloud[], shear: number, least: Pair<number>): Parallelogram {
   const [xs, ys] = [joined(clouds, 0), joined(clouds, 1)];
   const [x, halfX] = middleAndHalf(xs);
   const [y, halfY] = middleAndHalf(ys.map((value, n) => value - shear * (xs[n] - x)));
   const thinnest = Math.max(THINNEST * Math.abs(shear) * halfX, least[1]);
-  return { x, y, shear, halfX: ROOM * Math.max(halfX, least[0]), halfY: ROOM * Math.max(halfY, thinnest) };
+  return { x, y, shear, halfX: MARGIN * Math.max(halfX, least[0]), halfY: MARGIN * Math.max(halfY, thinnest) };
 }
 
 /** Half-widths far below the spread that each state ever has, or else below its size, for states that do not spread. */
-export function leastHalves(clouds: readonly Cloud[]): Pair<number> {
+export function leastHalfWidths(clouds: readonly Cloud[]): Pair<number> {
   const [x, y] = [0, 1].map((axis) => {
     const spread = greatest(clouds.map((cloud) => middleAndHalf(cloud[axis])[1]));
     const size = greatest(clouds.map((cloud) => Math.abs(cloud[axis][0])));
@@ -65,28 +65,29 @@ export function leastHalves(clouds: readonly Cloud[]): Pair<number> {
   return [x, y];
 }
 
-export function scaled(frame: Frame, factor: number): Frame {
-  return { ...frame, halfX: factor * frame.halfX, halfY: factor * frame.halfY };
+export function scaled(domain: Parallelogram, factor: number): Parallelogram {
+  return { ...domain, halfX: factor * domain.halfX, halfY: factor * domain.halfY };
 }
 
-/** A point in the frame's own coordinates, which run from −1 to 1. */
-export function within(frame: Frame, x: number, y: number): Pair<number> {
-  return [(x - frame.x) / frame.halfX, (y - frame.y - frame.shear * (x - frame.x)) / frame.halfY];
+/** A point in the parallelogram's own coordinates, which run from −1 to 1. */
+export function toLocal(domain: Parallelogram, x: number, y: number): Pair<number> {
+  return [(x - domain.x) / domain.halfX, (y - domain.y - domain.shear * (x - domain.x)) / domain.halfY];
 }
 
-/** How far out the farthest point lies, where 1 is the frame's edge. */
-export function reachOf(frame: Frame, [x, y]: Cloud): number {
-  return greatest(x.map((_, n) => Math.max(...within(frame, x[n], y[n]).map(Math.abs))));
+/** How far out the farthest point lies, where 1 is the parallelogram's edge. */
+export function extentOf(domain: Parallelogram, [x, y]: Cloud): number {
+  return greatest(x.map((_, n) => Math.max(...toLocal(domain, x[n], y[n]).map(Math.abs))));
 }
 
-export function gridOf({ x, y, shear, halfX, halfY }: Frame, nodes: number): Grid2d {
+export function gridOf({ x, y, shear, halfX, halfY }: Parallelogram, nodes: number): Grid2d {
   return { x: { min: x - halfX, max: x + halfX, nodes }, y: { min: y - halfY, max: y + halfY, nodes }, shear };
 }
 
-/** The frame at any time, linear between those of the levels. */
-export function frameAt(frames: readonly Frame[], times: readonly number[], t: number): Frame {
+/** The parallelogram at any time, linear between those of the levels. */
+export function domainAt(domains: readonly Parallelogram[], times: readonly number[], t: number): Parallelogram {
   const position = indexAmong(times, t);
   const k = Math.min(Math.floor(position), times.length - 2);
-  const mixed = (key: keyof Frame): number => frames[k][key] + (position - k) * (frames[k + 1][key] - frames[k][key]);
+  const mixed = (key: keyof Parallelogram): number =>
+    domains[k][key] + (position - k) * (domains[k + 1][key] - domains[k][key]);
   return { x: mixed("x"), y: mixed("y"), shear: mixed("shear"), halfX: mixed("halfX"), halfY: mixed("halfY") };
 }

@@ -1,7 +1,14 @@
 import type { Sliced } from "@girsanov/sde";
 import { clamp, greatest } from "../../../math/numbers.js";
-import { type Cloud, type Frame, frameAround, leastHalves, meanOf, shearOf } from "./parallelogram.js";
-import type { Pair, Plane } from "./model.js";
+import type { Pair, PlaneModel } from "./model.js";
+import {
+  type Cloud,
+  leastHalfWidths,
+  meanOf,
+  type Parallelogram,
+  parallelogramAround,
+  shearOf,
+} from "./parallelogram.js";
 
 export const PATHS = 400;
 /** The last step, as a share of the horizon. Back from there, each step is at most `GROWTH` times the time left. */
@@ -11,7 +18,7 @@ const GROWTH = 0.4;
 export type Gradient = (x: number, y: number) => Pair<number>;
 
 /** A few paths, which show where the grid must lie. */
-export interface Paths {
+export interface PilotPaths {
   /** By level. */
   readonly clouds: readonly Cloud[];
   /** The mean of ½∫|u|²dt. */
@@ -28,9 +35,9 @@ export function levelsOf(horizon: number, steps: number): number[] {
   return [0, ...lefts.reverse().map((share) => horizon * (1 - share))];
 }
 
-function flow(plane: Plane, [x, y]: Cloud, t: number, h: number): Cloud {
+function flow(model: PlaneModel, [x, y]: Cloud, t: number, h: number): Cloud {
   const along = (at: Cloud, time: number, length: number): Cloud => {
-    const { driftX, driftY } = plane.coefficients(time, ...at);
+    const { driftX, driftY } = model.coefficients(time, ...at);
     return [x.map((value, n) => value + length * driftX[n]), y.map((value, n) => value + length * driftY[n])];
   };
   return along(along([x, y], t, 0.5 * h), t + 0.5 * h, h);
@@ -38,18 +45,18 @@ function flow(plane: Plane, [x, y]: Cloud, t: number, h: number): Cloud {
 
 /** Paths from `starts`, split as the solver splits its steps, and steered by a·∇V where `gradients` gives it by level. */
 export function* runPaths(
-  plane: Plane,
+  model: PlaneModel,
   times: readonly number[],
   starts: Cloud,
   normals: Float64Array,
   gradients: readonly Gradient[] = [],
-): Sliced<Paths> {
+): Sliced<PilotPaths> {
   const clouds = [starts];
   let action = 0;
   for (let k = 0; k < times.length - 1; k++) {
     const dt = times[k + 1] - times[k];
-    const [x, y] = flow(plane, clouds[k], times[k], 0.5 * dt);
-    const { diffusionXX, diffusionXY, diffusionYY } = plane.coefficients(times[k] + 0.5 * dt, x, y);
+    const [x, y] = flow(model, clouds[k], times[k], 0.5 * dt);
+    const { diffusionXX, diffusionXY, diffusionYY } = model.coefficients(times[k] + 0.5 * dt, x, y);
     for (let n = 0; n < PATHS; n++) {
       const xx = Math.sqrt(diffusionXX[n] * dt);
       const yx = xx > 0 ? (diffusionXY[n] * dt) / xx : 0;
@@ -61,18 +68,18 @@ export function* runPaths(
       y[n] += yx * (first + normals[at]) + yy * (second + normals[at + 1]);
       action += (0.5 * (first * first + second * second)) / PATHS;
     }
-    clouds.push(flow(plane, [x, y], times[k] + 0.5 * dt, 0.5 * dt));
+    clouds.push(flow(model, [x, y], times[k] + 0.5 * dt, 0.5 * dt));
     if (k % 16 === 15) yield;
   }
   return { clouds, action };
 }
 
 /** The greatest rate, over the levels, at which the drift's Jacobian at one of the paths turns or stretches. */
-export function stiffness(plane: Plane, times: readonly number[], clouds: readonly Cloud[]): number {
-  const [dx, dy] = leastHalves(clouds);
+export function stiffness(model: PlaneModel, times: readonly number[], clouds: readonly Cloud[]): number {
+  const [dx, dy] = leastHalfWidths(clouds);
   const rates = clouds.map(([[x], [y]], k) => {
     const points: Cloud = [Float64Array.of(x, x + dx, x), Float64Array.of(y, y, y + dy)];
-    const { driftX: f, driftY: g } = plane.coefficients(times[k], ...points);
+    const { driftX: f, driftY: g } = model.coefficients(times[k], ...points);
     const cross = Math.abs(((f[2] - f[0]) / dy) * ((g[1] - g[0]) / dx));
     return Math.max(Math.abs(f[1] - f[0]) / dx, Math.abs(g[2] - g[0]) / dy) + Math.sqrt(cross);
   });
@@ -80,20 +87,25 @@ export function stiffness(plane: Plane, times: readonly number[], clouds: readon
 }
 
 /**
- * A frame for each level. The noise of a step acts on one grid, so each frame also holds the paths of the levels
- * beside it, less their drift. `shortfall` is how far the paths end from the event, which the frames lean towards.
+ * A domain for each level. The noise of a step acts on one grid, so each domain also holds the paths of the levels
+ * beside it, less their drift. `shortfall` is how far the paths end from the event, which the domains lean towards.
  */
-export function framesOf(plane: Plane, times: readonly number[], clouds: readonly Cloud[], shortfall?: Cloud): Frame[] {
-  const least = leastHalves(clouds);
+export function domainsOf(
+  model: PlaneModel,
+  times: readonly number[],
+  clouds: readonly Cloud[],
+  shortfall?: Cloud,
+): Parallelogram[] {
+  const least = leastHalfWidths(clouds);
   return clouds.map((cloud, k) => {
-    const drift = plane.coefficients(times[k], ...cloud);
+    const drift = model.coefficients(times[k], ...cloud);
     const [driftX, driftY] = [meanOf(drift.driftX), meanOf(drift.driftY)];
     const near = clouds.flatMap(([x, y], j): Cloud[] => {
-      const lapse = times[j] - times[k];
-      return Math.abs(j - k) > 1 ? [] : [[x.map((v) => v - lapse * driftX), y.map((v) => v - lapse * driftY)]];
+      const elapsed = times[j] - times[k];
+      return Math.abs(j - k) > 1 ? [] : [[x.map((v) => v - elapsed * driftX), y.map((v) => v - elapsed * driftY)]];
     });
-    const share = times[k] / plane.horizon;
-    const leaning = shortfall && cloud.map((values, axis) => values.map((v, n) => v + share * shortfall[axis][n]));
-    return frameAround(leaning ? [...near, [leaning[0], leaning[1]]] : near, shearOf(near, least), least);
+    const share = times[k] / model.horizon;
+    const extended = shortfall && cloud.map((values, axis) => values.map((v, n) => v + share * shortfall[axis][n]));
+    return parallelogramAround(extended ? [...near, [extended[0], extended[1]]] : near, shearOf(near, least), least);
   });
 }

@@ -6,19 +6,19 @@
 // pilot paths that the last solution steers, and the equation is solved again until the parallelograms settle. Each
 // route to the event has its own parallelograms, and its own component of the control.
 
-import { givenTimes } from "../../../assembly/time-axis.js";
-import { DIVERGED, type Solver, UNSEEN, UNSOLVED } from "../solver.js";
 import type { Problem } from "@girsanov/model/formula";
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
+import { givenTimes } from "../../../assembly/time-axis.js";
 import { greatest } from "../../../math/numbers.js";
-import { shiftsOf } from "./shift.js";
-import type { Frame } from "./parallelogram.js";
-import { Plane } from "./model.js";
-import type { Stage } from "./solve.js";
-import { framesOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
-import { findRoutes, type Route } from "./routes.js";
+import { DIVERGED, type GridSolver, UNSEEN, UNSOLVED } from "../solver.js";
+import { PlaneModel } from "./model.js";
+import type { Parallelogram } from "./parallelogram.js";
+import { domainsOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
+import { findRoutes, type PlaneRoute } from "./routes.js";
+import { planeShifts } from "./shift.js";
+import type { Discretisation } from "./solve.js";
 import { CANDIDATES, fitStart, tiltOf } from "./start.js";
 
 /** A stiffer drift takes more steps, and then fewer nodes keep the tables small. */
@@ -31,7 +31,7 @@ const SIZES = [
 const WANTED_STIFFNESS = 0.6;
 const MOST_STIFFNESS = 3;
 /** A prediction is trusted if the fine grid changed its log by less than this, which is about twice its own error. */
-const SETTLED = 0.9;
+const TRUSTED_CHANGE = 0.9;
 /** Above this −log P, the noise of a sampled law alone may change the answer by a factor of 2. */
 const MOST_ACTION_IN_LAW = 30;
 
@@ -54,49 +54,53 @@ export function planeRefusal(problem: Problem): string | undefined {
   return hasPairs ? "with two states it cannot read a mean over pairs in the observable" : undefined;
 }
 
-/** The levels that the drift needs, and the frames of uncontrolled paths. */
-function* setStage(
-  plane: Plane,
+/** The levels that the drift needs, and the domains of uncontrolled paths. */
+function* discretise(
+  model: PlaneModel,
   [a, b, c, d]: Key,
-): Sliced<{ stage: Stage; bulk: Frame[]; nodes: number } | undefined> {
+): Sliced<{ scheme: Discretisation; uncontrolled: Parallelogram[]; nodes: number } | undefined> {
   // The reference law has the key itself.
   const key: Key = [a, b, c, (d + 1) >>> 0];
-  const startNormals = fillNormals(new Float64Array(CANDIDATES * plane.problem.draws.length), key);
-  const { cloud } = fitStart(plane, () => 0, startNormals);
+  const startNormals = fillNormals(new Float64Array(CANDIDATES * model.problem.draws.length), key);
+  const { cloud } = fitStart(model, () => 0, startNormals);
   for (const { steps, nodes } of SIZES) {
-    const times = levelsOf(plane.horizon, steps);
+    const times = levelsOf(model.horizon, steps);
     const pathNormals = fillNormals(new Float64Array(2 * PATHS * times.length), key, { sample: 1 });
-    const { clouds } = yield* runPaths(plane, times, cloud, pathNormals);
+    const { clouds } = yield* runPaths(model, times, cloud, pathNormals);
     const most = steps === SIZES.at(-1)!.steps ? MOST_STIFFNESS : WANTED_STIFFNESS;
     const isFinite = clouds.at(-1)!.every((values) => values.every(Number.isFinite));
-    if (isFinite && stiffness(plane, times, clouds) * plane.horizon <= most * steps) {
-      return { stage: { plane, times, startNormals, pathNormals }, bulk: framesOf(plane, times, clouds), nodes };
+    if (isFinite && stiffness(model, times, clouds) * model.horizon <= most * steps) {
+      return {
+        scheme: { model, times, startNormals, pathNormals },
+        uncontrolled: domainsOf(model, times, clouds),
+        nodes,
+      };
     }
   }
   return undefined;
 }
 
 /** Whether a route's value may be off by a factor. Both grids share their steps, whose error is small only for even noise. */
-function isRough({ plane, times }: Stage, { change, clouds, start, action }: Route): boolean {
-  const k = times.findIndex((t) => t > 0.5 * plane.horizon);
-  const { diffusionXX, diffusionYY } = plane.coefficients(times[k], ...clouds[k]);
+function isRateOnly({ model, times }: Discretisation, { change, clouds, start, action }: PlaneRoute): boolean {
+  const k = times.findIndex((t) => t > 0.5 * model.horizon);
+  const { diffusionXX, diffusionYY } = model.coefficients(times[k], ...clouds[k]);
   const isUneven = [diffusionXX, diffusionYY].some((a) => a.some((value) => value < 0.99 * greatest(a)));
   const spent = action + 0.5 * Math.hypot(...start.centre) ** 2;
-  return isUneven || !(change / SETTLED + (plane.hasLaw ? spent / MOST_ACTION_IN_LAW : 0) < 1);
+  return isUneven || !(change / TRUSTED_CHANGE + (model.hasLaw ? spent / MOST_ACTION_IN_LAW : 0) < 1);
 }
 
-export const solveOnPlane: Solver = function* (problem, options, meter, tables) {
-  const plane = yield* Plane.create(problem, options, meter);
-  if (!plane) return DIVERGED;
-  const set = yield* setStage(plane, options.key);
-  if (!set) return FAILURES.stiff;
-  const routes = yield* findRoutes(set.stage, set.bulk, set.nodes);
+export const solveOnPlane: GridSolver = function* (problem, options, meter, tables) {
+  const model = yield* PlaneModel.create(problem, options, meter);
+  if (!model) return DIVERGED;
+  const prepared = yield* discretise(model, options.key);
+  if (!prepared) return FAILURES.stiff;
+  const routes = yield* findRoutes(prepared.scheme, prepared.uncontrolled, prepared.nodes);
   if (typeof routes === "string") return FAILURES[routes];
-  const clock = givenTimes(set.stage.times.slice(0, -1), plane.horizon, tables);
+  const timeAxis = givenTimes(prepared.scheme.times.slice(0, -1), model.horizon, tables);
   return routes.map((route) => ({
     logMean: route.start.logMean,
-    rateOnly: isRough(set.stage, route),
+    rateOnly: isRateOnly(prepared.scheme, route),
     tilt: tiltOf(problem.draws, route.start),
-    shifts: shiftsOf(plane, route, clock, tables),
+    shifts: planeShifts(model, route, timeAxis, tables),
   }));
 };

@@ -1,11 +1,11 @@
 import { interpolant2d } from "@girsanov/pde-fd";
-import { type Frame, gridOf } from "./parallelogram.js";
-import type { Pair, Plane, PointFunction } from "./model.js";
-import type { Pass } from "./solve.js";
+import type { Pair, PlaneModel, PlaneFunction } from "./model.js";
+import { gridOf, type Parallelogram } from "./parallelogram.js";
+import type { GridSolution } from "./solve.js";
 
 const MOST_PROJECTIONS = 60;
-/** In half-widths of the frame: the step of a derivative, and how far a projection goes past the boundary. */
-const NUDGE = 1e-6;
+/** In half-widths of the domain: the step of a derivative, and how far a projection goes past the boundary. */
+const DELTA = 1e-6;
 /** Where the solver's data are this far below G, in logs, it has seen nothing within a few cells. */
 const UNSEEN = 15;
 /** Off every axis of symmetry. */
@@ -16,35 +16,35 @@ const STARTS: readonly Pair<number>[] = [
   [-0.009, -0.014],
 ];
 
-/** A point of the frame at which all the constraints are positive, by Newton steps on one that is not. */
+/** A point of the domain at which all the constraints are positive, by Newton steps on one that is not. */
 function pointInside(
-  constraints: readonly PointFunction[],
-  frame: Frame,
+  constraints: readonly PlaneFunction[],
+  domain: Parallelogram,
   [u, v]: Pair<number>,
 ): Pair<number> | undefined {
   const place = (u: number, v: number): Pair<number> => [
-    frame.x + u * frame.halfX,
-    frame.y + v * frame.halfY + frame.shear * u * frame.halfX,
+    domain.x + u * domain.halfX,
+    domain.y + v * domain.halfY + domain.shear * u * domain.halfX,
   ];
   for (let step = 0; step < MOST_PROJECTIONS; step++) {
     const broken = constraints.find((constraint) => !(constraint(...place(u, v)) > 0));
     if (!broken) return Math.max(Math.abs(u), Math.abs(v)) < 1 ? place(u, v) : undefined;
     const value = broken(...place(u, v));
-    const [byU, byV] = [place(u + NUDGE, v), place(u, v + NUDGE)].map((point) => (broken(...point) - value) / NUDGE);
+    const [byU, byV] = [place(u + DELTA, v), place(u, v + DELTA)].map((point) => (broken(...point) - value) / DELTA);
     const slope = Math.hypot(byU, byV);
-    const length = Math.min(NUDGE - value / slope, 0.5);
+    const length = Math.min(DELTA - value / slope, 0.5);
     [u, v] = [u + (length * byU) / slope, v + (length * byV) / slope];
   }
   return undefined;
 }
 
-/** Whether the survey overlooked a piece of G that is much smaller than its cells. No path would be sent there. */
-export function missesPiece({ pieces, logTerminal }: Plane, { frames, nodes, logValues }: Pass): boolean {
-  const frame = frames.at(-1)!;
-  const seen = interpolant2d(gridOf(frame, nodes), logValues.at(-1)!);
+/** Whether the wide solution overlooked a piece of G that is much smaller than its cells. No path would be sent there. */
+export function missesPiece({ pieces, logTerminal }: PlaneModel, { domains, nodes, logValues }: GridSolution): boolean {
+  const domain = domains.at(-1)!;
+  const seen = interpolant2d(gridOf(domain, nodes), logValues.at(-1)!);
   return pieces.some((constraints) =>
     STARTS.some((start) => {
-      const point = pointInside(constraints, frame, start);
+      const point = pointInside(constraints, domain, start);
       return point !== undefined && seen(...point) < logTerminal(...point) - UNSEEN;
     }),
   );

@@ -2,8 +2,8 @@ import type { Tilt } from "@girsanov/sde";
 import { gaussianTilt } from "../../../assembly/tilts.js";
 import { logMeanExp, softmax } from "../../../math/logs.js";
 import { diagonal } from "../../../math/matrices.js";
+import type { PlaneModel } from "./model.js";
 import type { Cloud } from "./parallelogram.js";
-import type { Plane } from "./model.js";
 import { PATHS } from "./paths.js";
 
 export const CANDIDATES = 2000;
@@ -14,7 +14,7 @@ const WIDER = 1.5;
 const LEAST_SD = 0.85;
 
 /** The initial draws, given the event: their density is v(0, ·) times their own. */
-export interface Start {
+export interface StartFit {
   /** log E v(0, ·). */
   readonly logMean: number;
   readonly centre: readonly number[];
@@ -33,8 +33,12 @@ function resampled(points: readonly (readonly number[])[], weights: readonly num
 }
 
 /** Fits independent normals to the draws by rounds of importance sampling, each from the fit before. */
-export function fitStart(plane: Plane, logValue: (x: number, y: number) => number, normals: Float64Array): Start {
-  const { draws } = plane.problem;
+export function fitStart(
+  model: PlaneModel,
+  logValue: (x: number, y: number) => number,
+  normals: Float64Array,
+): StartFit {
+  const { draws } = model.problem;
   const count = draws.length > 0 ? CANDIDATES : 1;
   let centre = draws.map(() => 0);
   let sd = draws.map(() => 1);
@@ -43,7 +47,7 @@ export function fitStart(plane: Plane, logValue: (x: number, y: number) => numbe
     const candidates = Array.from({ length: count }, (_, n) =>
       centre.map((mean, j) => mean + widths[j] * normals[n * draws.length + j]),
     );
-    const points = candidates.map((z) => plane.startAt(z));
+    const points = candidates.map((z) => model.startAt(z));
     const logs = candidates.map((z, n) => {
       const logRatios = z.map((value, j) => 0.5 * (normals[n * z.length + j] ** 2 - value ** 2) + Math.log(widths[j]));
       const log = logRatios.reduce((total, term) => total + term, logValue(...points[n]));
@@ -63,7 +67,7 @@ export function fitStart(plane: Plane, logValue: (x: number, y: number) => numbe
 }
 
 /** The tilt to the fitted normals. `undefined` if they differ from the draws' own by no more than the fit's noise. */
-export function tiltOf(names: readonly string[], start: Start): Tilt | undefined {
+export function tiltOf(names: readonly string[], start: StartFit): Tilt | undefined {
   const centre = start.centre.map((mean) => (Math.abs(mean) < 0.1 ? 0 : mean));
   const sd = start.sd.map((value) => (Math.abs(value - 1) < 0.1 ? 1 : Math.max(value, LEAST_SD)));
   if (centre.every((mean, j) => mean === 0 && sd[j] === 1)) return undefined;
