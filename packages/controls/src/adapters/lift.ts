@@ -32,7 +32,7 @@ function liftTilt(tilt: Tilt, { draws }: Problem, bodies: readonly Body[]): Tilt
   const all = bodies.flatMap(({ nameOf }) => draws.map(nameOf));
   const centre = centreOf(tilt, all);
   const ofDraw = (name: string): Expr =>
-    byBody(bodies, ({ size, nameOf }) => number(centre[all.indexOf(nameOf(name))] / Math.sqrt(size) + 0));
+    byBody(bodies, ({ size, nameOf }) => number(centre[all.indexOf(nameOf(name))] / Math.sqrt(size)));
   return translation(draws, draws.map(ofDraw));
 }
 

@@ -40,7 +40,7 @@ export function gaussianTilt(names: readonly string[], centre: ArrayLike<number>
 /** The mean of the draws under either of these tilts. */
 export function centreOf({ draws }: Tilt, names: readonly string[]): number[] {
   const origin = new Map(names.map((name) => [rawDraw(name), 0]));
-  return draws.map((draw) => evaluate(draw, origin));
+  return draws.map((draw) => evaluate(draw, origin) + 0);
 }
 
 /** Twice the mass below each node, by the trapezoidal rule. */

@@ -47,9 +47,8 @@ export function rootTimes(deadlines: readonly number[], count: number): GradedAx
   const bySpan = (value: (span: (typeof spans)[number]) => Expr): Expr =>
     spans.map(value).reduceRight((later, own, k) => apply("if", apply("lt", t, deadlines[k]), own, later));
   const left = (end: number, least: number): Expr => apply("max", apply("sub", end, t), least);
-  const times = spans.flatMap(({ end, length }) =>
-    Array.from({ length: count }, (_, j) => end - length * (1 - j / count) ** 2),
-  );
+  const parts = Array.from({ length: count }, (_, j) => 1 - (1 - j / count) ** 2);
+  const times = spans.flatMap(({ length }, k) => parts.map((part) => (deadlines[k - 1] ?? 0) + part * length));
   return {
     times: [...times, deadlines.at(-1)!],
     axis: indexAxis(times.length + 1),
