@@ -1,5 +1,5 @@
 import { InputError, suggest } from "@girsanov/model";
-import { MAX_LAW_PARTICLES, MAX_STEPS } from "./limits.js";
+import { MAX_LAW_PARTICLES, MAX_STEPS } from "./job.js";
 import type { PlanOptions } from "./plan-options.js";
 import type { Question } from "./question.js";
 import type { EstimateOptions, RunOptions } from "./run-options.js";

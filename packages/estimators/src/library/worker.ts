@@ -4,8 +4,7 @@ import { parentPort } from "node:worker_threads";
 import { complete } from "@girsanov/sde";
 import type { Sampler } from "../contract/sampler.js";
 import type { Setup } from "../contract/setup.js";
-import { sampleChunk } from "../runtime/executors/executor.js";
-import type { Reply, Request } from "../runtime/executors/messages.js";
+import { type Reply, type Request, sampleChunk } from "../runtime/executors/executor.js";
 import { samplerNamed } from "./samplers.js";
 
 const reply = (message: Reply): void => parentPort!.postMessage(message);

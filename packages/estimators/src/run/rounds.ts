@@ -1,8 +1,7 @@
-import type { Sizes } from "../contract/job.js";
-import { MAX_LAW_NUMBERS } from "../contract/limits.js";
+import { MAX_LAW_NUMBERS, type Sizes } from "../contract/job.js";
 import type { OpenPlan } from "../contract/plan.js";
 import { assess, type Assessment } from "../diagnostics/assessment.js";
-import { enlarged } from "../sampling/sizes.js";
+import { enlarged } from "../sampling/cost.js";
 import { simulatorOf } from "../setup/simulator.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../statistics/totals.js";
 import type { Batch, Rounds } from "./estimator.js";

@@ -1,7 +1,7 @@
 import { evaluateConstant, InputError, parseProblem } from "@girsanov/model";
 import type { FunctionModel } from "@girsanov/sde";
 import { fractionOf, refuse, refuseGiven, seedOf } from "../contract/checks.js";
-import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/limits.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/job.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import { DEFAULT_TARGET, type ProblemSource, type Question } from "../contract/question.js";
 import type { Warning } from "../contract/result.js";

@@ -1,8 +1,7 @@
-import type { Sizes } from "../../contract/job.js";
-import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/limits.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../../contract/job.js";
 import type { Warning } from "../../contract/result.js";
 import { isExtrapolated } from "../../contract/setup.js";
-import { withSteps } from "../../sampling/sizes.js";
+import { withSteps } from "../../sampling/cost.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { allowedError } from "../../statistics/tolerance.js";
 import { ConvergenceStudy } from "./convergence.js";

@@ -1,8 +1,7 @@
 import { portableExp } from "@girsanov/rng";
 import type { Job, Sizes } from "../../contract/job.js";
 import type { Setup } from "../../contract/setup.js";
-import { costOf } from "../../sampling/cost.js";
-import { enlarged } from "../../sampling/sizes.js";
+import { costOf, enlarged } from "../../sampling/cost.js";
 import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
 import type { BiasBound } from "./design.js";
 import { knowsVariance } from "./first-pilot.js";

@@ -1,5 +1,4 @@
-import type { Level, Sizes } from "../../contract/job.js";
-import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/limits.js";
+import { type Level, MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../../contract/job.js";
 import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
 import { operationsOf, totalOf } from "../../sampling/cost.js";

@@ -1,6 +1,5 @@
-import { MAX_STEPS } from "../../contract/limits.js";
-import { costOf } from "../../sampling/cost.js";
-import { withSteps } from "../../sampling/sizes.js";
+import { MAX_STEPS } from "../../contract/job.js";
+import { costOf, withSteps } from "../../sampling/cost.js";
 import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
 
 /** Below this relative variance, four times the steps could not pay. */

@@ -1,11 +1,9 @@
-import type { Sizes } from "../../contract/job.js";
-import { MAX_LAW_NUMBERS } from "../../contract/limits.js";
+import { MAX_LAW_NUMBERS, type Sizes } from "../../contract/job.js";
 import type { Question } from "../../contract/question.js";
 import type { Setup } from "../../contract/setup.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
-import { costOf } from "../../sampling/cost.js";
+import { costOf, enlarged, withSteps } from "../../sampling/cost.js";
 import { measureChangeOf } from "../../sampling/measure-change.js";
-import { enlarged, withSteps } from "../../sampling/sizes.js";
 import { resolvingSteps } from "../../setup/forcing.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { allowedError } from "../../statistics/tolerance.js";

@@ -8,10 +8,9 @@ import { importanceSampler } from "../../sampling/sampler.js";
 import { questionOf, whyNoLaw } from "../../setup/question.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { LevelRounds } from "./multilevel/rounds.js";
-import { Pilots } from "./pilots.js";
+import { Pilots, type Strategy } from "./pilots.js";
 import { planImportance } from "./plan.js";
 import { solvingRefusal } from "./solved-law.js";
-import type { Strategy } from "./strategy.js";
 
 function importance(name: string, strategy: Strategy, pose: Estimator["pose"]): Estimator {
   return {

@@ -5,14 +5,24 @@ import type { Setup } from "../../contract/setup.js";
 import type { Totals } from "../../contract/sums.js";
 import { type Session, Stopped } from "../../runtime/session.js";
 import { streamOf } from "../../runtime/streams.js";
+import { enlarged } from "../../sampling/cost.js";
 import { measureChangeOf } from "../../sampling/measure-change.js";
 import { membersOf } from "../../sampling/members.js";
 import { importanceSampler } from "../../sampling/sampler.js";
-import { enlarged } from "../../sampling/sizes.js";
 import { solverOf } from "../../setup/simulator.js";
 import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../../statistics/tail.js";
 import { type Statistics, statisticsOf } from "../../statistics/totals.js";
-import type { Strategy } from "./strategy.js";
+
+/** Whether a method uses a technique: never, where it saves work, or wherever it can. */
+export type Use = "never" | "if-cheaper" | "always";
+
+/** What isInformative the methods of importance sampling apart while they plan. */
+export interface Strategy {
+  /** A multilevel sum, in place of one grid and one size of law. */
+  readonly levels: Use;
+  /** A law that is solved for on Gauss nodes, in place of simulated ones. */
+  readonly solvedLaw: Use;
+}
 
 /** A job that has run. */
 export interface Pilot {
@@ -40,9 +50,12 @@ export function tailPenalty({ totals, stats }: Pilot): number {
 }
 
 /** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
-export function lawVarianceOf({ job, stats }: Pilot): number {
-  const noise = (stats.innerVariance / job.samples) * Math.sqrt(2 / stats.laws);
-  return job.laws ? Math.max(stats.outerVariance, noise) * job.laws.particles : 0;
+export function lawVarianceOf(
+  { job, stats }: Pilot,
+  parts = { inner: stats.innerVariance, outer: stats.outerVariance },
+): number {
+  const noise = (parts.inner / job.samples) * Math.sqrt(2 / stats.laws);
+  return job.laws ? Math.max(parts.outer, noise) * job.laws.particles : 0;
 }
 
 /** Runs pilots, each on draws of its own. Its methods throw `Stopped` when the session stops. */

@@ -1,5 +1,5 @@
 import { unseenPairSquare } from "./multilevel/sum.js";
-import { type Pilot, power, slope } from "./pilots.js";
+import { lawVarianceOf, type Pilot, power, slope } from "./pilots.js";
 
 /** Of one sample given its law, and of a law's mean times its particles. */
 export interface Variances {
@@ -28,14 +28,9 @@ export class VarianceModel {
 
   /** Of fine less coarse. */
   difference(size: number): Variances {
-    const perLaw = ({ job, stats }: Pilot): number => {
-      const { inner, outer } = stats.differenceVariance;
-      // The scatter of the laws' means shows no variance below its own noise.
-      return job.laws ? Math.max(outer, (inner / job.samples) * Math.sqrt(2 / stats.laws)) * job.laws.particles : 0;
-    };
     return {
       inner: this.at(size, ({ stats }) => stats.differenceVariance.inner, 0.5, 2),
-      perLaw: this.at(size, perLaw, 0, 2),
+      perLaw: this.at(size, (pilot) => lawVarianceOf(pilot, pilot.stats.differenceVariance), 0, 2),
     };
   }
 

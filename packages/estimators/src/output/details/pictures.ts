@@ -1,12 +1,12 @@
 import { type Expr, number, printFormula, subformulas, variable } from "@girsanov/model/formula";
 import type { Control, FunctionControl, Particle, Sliced } from "@girsanov/sde";
-import { compilePaths, type PathSimulator, pathsFromFunctions } from "@girsanov/sde/internal";
+import { compilePaths, pathsFromFunctions, type PathSimulator } from "@girsanov/sde/internal";
 import type { Details } from "../../contract/details.js";
 import type { OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
 import { schemeTraits, type Setup } from "../../contract/setup.js";
 import { drawn, pathsOf, type Recordings } from "./panel.js";
-import { labelOf, type Quantity, quantitiesOf, readsPopulation, statesRead } from "./quantities.js";
+import { labelOf, quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
 import { affordable, framesOf, record } from "./recording.js";
 import { range } from "./series.js";
 import { type ShiftPoint, shiftsOf } from "./shifts.js";

@@ -1,6 +1,7 @@
 import type { Sliced } from "@girsanov/sde";
 import type { Job, OpenJob } from "../../contract/job.js";
 import type { Sampler } from "../../contract/sampler.js";
+import type { Setup } from "../../contract/setup.js";
 import { useBackend } from "../../setup/simulator.js";
 
 /** An `Executor` as our own code sees it, with the insides of its jobs. */
@@ -28,3 +29,15 @@ export function* sampleChunk(sampler: Sampler, job: Job, index: number): Sliced<
   useBackend(job.setup, job.backend);
   return yield* sampler.chunk(job, index);
 }
+
+/** What the pool asks of a worker thread. */
+export interface Request {
+  readonly job: Omit<OpenJob, "setup">;
+  readonly index: number;
+  /** Absent if it is that of the request before. */
+  readonly setup?: Setup;
+  /** The sampler's `module`. */
+  readonly module?: string;
+}
+
+export type Reply = "ready" | { readonly summary: unknown };

@@ -3,9 +3,8 @@ import type { Worker } from "node:worker_threads";
 import type { Job, OpenJob } from "../../contract/job.js";
 import type { Sampler } from "../../contract/sampler.js";
 import type { Setup } from "../../contract/setup.js";
-import type { OwnedExecutor } from "./executor.js";
+import type { OwnedExecutor, Reply, Request } from "./executor.js";
 import { LocalExecutor, type LocalTask } from "./local.js";
-import type { Reply, Request } from "./messages.js";
 import { hasIdleWorker, keepIdle, takeWorker } from "./workers.js";
 
 /** A worker holds a second chunk, so that it does not wait while the calling thread is busy with its own. */

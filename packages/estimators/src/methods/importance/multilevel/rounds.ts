@@ -1,5 +1,4 @@
-import type { Level, Sizes } from "../../../contract/job.js";
-import { MAX_LAW_NUMBERS, MAX_STEPS } from "../../../contract/limits.js";
+import { type Level, MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../../../contract/job.js";
 import type { OpenPlan } from "../../../contract/plan.js";
 import type { LevelTable } from "../../../contract/result.js";
 import type { Totals } from "../../../contract/sums.js";
