@@ -330,7 +330,7 @@ test("misuse is refused with its cure", () => {
   const withFeatures = (features) => () => compilePaths(problem, undefined, {}, features);
   expect(withFeatures({ outputs: formulas("y") })).toThrow(/names `y`.*t, x/s);
   expect(withFeatures({ integrals: [{ name: "x" }] })).toThrow(/is taken/);
-  expect(withFeatures({ integrals: [{ name: "a", initial: variable("x") }] })).toThrow(/start names `x`/);
+  expect(withFeatures({ integrals: [{ name: "a", initial: variable("x") }] })).toThrow(/`x` in its start/);
   expect(withFeatures({ integrals: [{ name: "a", diffusion: [] }] })).toThrow(/one diffusion for each/);
   expect(() => compilePaths(problem, undefined, { scheme: "milstein" })).toThrow(/one of euler, tamed, heun/);
   const [keyed, supplied] = [false, true].map((supplied) => withFeatures({ outputs: formulas("x"), supplied })());

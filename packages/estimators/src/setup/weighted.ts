@@ -103,7 +103,7 @@ export function* systemSamples(
     yield* system.advance(options.steps);
     members = [options, ...companions].map(({ particles }, member) => {
       const [states, ratios] = [system.states(member), shares.map((_, k) => system.readParticles(k, member))];
-      const logWeight = mixtureLogWeights(particles, shares, ratios);
+      const logWeight = mixtureLogWeights(new Float64Array(particles), shares, ratios);
       for (const values of [states, ...ratios])
         forEachDiverged(values, values.length / particles, (i) => (logWeight[i] = NaN));
       return { ...system.observe(member), logWeight };

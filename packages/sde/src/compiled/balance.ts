@@ -7,7 +7,7 @@ import type { Cells } from "../passes/cells.js";
 // pairs is distributed like any other of its length, as the half-systems of a multilevel sum must be.
 
 /** +1 or −1, for each particle's noise. */
-export const MIRROR = "sign of noise";
+export const ANTITHETIC_SIGN = "sign of noise";
 
 /** The fractional parts of the golden ratio and of roots of primes, as words. */
 function strideOf(draw: number): number {
@@ -21,20 +21,20 @@ function strideOf(draw: number): number {
   return Math.floor(((draw === 0 ? (Math.sqrt(5) - 1) / 2 : Math.sqrt(prime)) % 1) * 2 ** 32) | 1;
 }
 
-export function spreadArray(cells: Cells, draw: number): number {
-  return cells.lasting(`spread words ${draw}`, cells.count / 2);
+export function kroneckerArray(cells: Cells, draw: number): number {
+  return cells.persistent(`Kronecker words ${draw}`, cells.count / 2);
 }
 
 /** Sets the words of one initial draw, and returns their offset. */
-export function spreadWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): number {
-  const offset = spreadArray(cells, draw);
+export function kroneckerWords(cells: Cells, { key, firstParticle, particles }: EnsembleSpec, draw: number): number {
+  const offset = kroneckerArray(cells, draw);
   const start = (2 ** 32 * uniformAt(key, { draw: FIRST_INITIAL_DRAW + draw })) | 0;
   const [{ words }, stride] = [cells.kernel.memory, strideOf(draw)];
   for (let i = 0; i < particles; i++) words[2 * offset + i] = start + Math.imul((firstParticle + i) >>> 1, stride);
   return offset;
 }
 
-export function setMirrors(cells: Cells, { firstParticle, particles }: EnsembleSpec): void {
-  const [first, { doubles }] = [cells.lasting(MIRROR), cells.kernel.memory];
+export function setAntitheticSigns(cells: Cells, { firstParticle, particles }: EnsembleSpec): void {
+  const [first, { doubles }] = [cells.persistent(ANTITHETIC_SIGN), cells.kernel.memory];
   for (let i = 0; i < particles; i++) doubles[first + i] = 1 - 2 * ((firstParticle + i) & 1);
 }

@@ -1,6 +1,6 @@
 import { COMPONENT_DRAW, FIRST_INITIAL_DRAW, type PathSpec } from "../contract/engine.js";
 import type { Cells } from "../passes/cells.js";
-import { setMirrors, spreadArray, spreadWords } from "./balance.js";
+import { setAntitheticSigns, kroneckerArray, kroneckerWords } from "./balance.js";
 import type { Programs } from "./programs.js";
 import { RandomWords } from "./words.js";
 
@@ -35,8 +35,8 @@ export function keyedDraws({ problem, options, components }: Programs, cells: Ce
       : undefined,
   );
   if (balanced) {
-    draws.forEach((_, j) => spreadArray(cells, j));
-    setMirrors(cells, spec);
+    draws.forEach((_, j) => kroneckerArray(cells, j));
+    setAntitheticSigns(cells, spec);
   }
   return {
     begin(next) {
@@ -45,7 +45,7 @@ export function keyedDraws({ problem, options, components }: Programs, cells: Ce
       for (const source of bridges)
         source?.address([key[0], key[1], (key[2] ^ BRIDGE_STREAM) >>> 0, key[3]], firstSample);
     },
-    initial: (j) => (balanced ? spreadWords(cells, spec, j) : ofDraws[j].words(FIRST_INITIAL_DRAW + j)),
+    initial: (j) => (balanced ? kroneckerWords(cells, spec, j) : ofDraws[j].words(FIRST_INITIAL_DRAW + j)),
     component: () => picker!.words(COMPONENT_DRAW),
     noise: (step, k) => ofNoises[k].words(step * noises.length + k),
     bridge: (step, k) => bridges[Number(flags[k].shared)]!.words(step * flags.length + k),

@@ -58,15 +58,15 @@ export class CompiledEnsemble implements PathEnsemble {
     };
     // These hold only what was last read, so a copy does without them.
     const results = spec.observed ? [passes.observe(), ...passes.outputs()] : [];
-    for (const name of results.flatMap(({ stored }) => stored)) cells.lasting(name);
+    for (const name of results.flatMap(({ stored }) => stored)) cells.persistent(name);
     [this.observer, ...this.outputs] = results.map(bound);
     this.correct = passes.correct && bound(passes.correct);
     if (programs.skipsLastNoise && spec.controlled)
       this.smoothing = { step: spec.steps - 1, known: noises.map((_, k) => cells.array(knownName(k))) };
 
-    cells.lasting(ALL_STATES, cells.count * programs.problem.states.length);
+    cells.persistent(ALL_STATES, cells.count * programs.problem.states.length);
     if (programs.problem.particles !== null) {
-      const [first, { doubles }] = [cells.lasting(INDEX), cells.kernel.memory];
+      const [first, { doubles }] = [cells.persistent(INDEX), cells.kernel.memory];
       for (let cell = 0; cell < cells.count; cell++)
         doubles[first + cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
     }
@@ -154,7 +154,7 @@ export class CompiledEnsemble implements PathEnsemble {
     const { samples, particles } = this.spec;
     return this.programs.components.map((_, k) => {
       const values = this.cells.view(ratioName(k));
-      const sums = values.slice(0, samples);
+      const sums = particles === 1 ? values : values.slice(0, samples);
       for (let particle = 1; particle < particles; particle++)
         for (let sample = 0; sample < samples; sample++) sums[sample] += values[this.cells.cellOf(sample, particle)];
       return sums;
@@ -163,6 +163,7 @@ export class CompiledEnsemble implements PathEnsemble {
 
   read(output: number, particles: number): Float64Array {
     this.outputs[output].run(this.time(this.step));
+    if (particles === 1) return this.cells.view(OUTPUT, this.spec.samples);
     return this.cells.gather(OUTPUT, particles, new Float64Array(this.spec.samples * particles));
   }
 

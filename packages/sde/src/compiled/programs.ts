@@ -21,7 +21,7 @@ import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
-import { MIRROR } from "./balance.js";
+import { ANTITHETIC_SIGN } from "./balance.js";
 import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
@@ -125,12 +125,7 @@ export class Programs {
     );
     this.stepFormulas = [...formulas];
     this.outputs = formulas.splice(0, outputs.length);
-    this.dynamics = Dynamics.from(
-      problem,
-      formulas,
-      interactions,
-      integrals.map(({ name }) => name),
-    );
+    this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(this.dynamics, options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
     this.means = new Means(interactions, this.stepFormulas, control?.tables);
@@ -200,14 +195,19 @@ export class Programs {
   }
 
   /** ΔW = √dt·z + u·dt, and each component's log density gains u·(ΔW − ½u·dt): Ben Rached et al. (2024), eq. (44). */
-  private draw(components: readonly ControlComponent[], writer: PassWriter, supplied: boolean, mirrored = false): Pass {
+  private draw(
+    components: readonly ControlComponent[],
+    writer: PassWriter,
+    supplied: boolean,
+    antithetic = false,
+  ): Pass {
     const { b } = writer;
     const dt = writer.read(STEP);
     shareFlags(writer, components.length > 0 ? this.flags.map(({ name }) => name) : []);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
     this.problem.noises.forEach((name, noise) => {
       let increment = b.mul(b.sqrt(dt), writer.normal(drawName(noise), supplied));
-      if (mirrored) increment = b.mul(increment, writer.read(MIRROR));
+      if (antithetic) increment = b.mul(increment, writer.read(ANTITHETIC_SIGN));
       if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
         const shifts = components
           .map(({ shifts }) => writer.formula(shifts[noise]))

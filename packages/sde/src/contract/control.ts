@@ -83,14 +83,17 @@ function checkTable(name: string, { axes, values }: Table): void {
   );
 }
 
-function checkNames(formulas: readonly Expr[], allowed: readonly string[], part: string): void {
-  for (const name of formulas.flatMap((formula) => [...namesIn(formula)])) {
-    need(
-      allowed.includes(name),
-      `names \`${name}\` in ${part}`,
-      `use numbers and these names only: ${allowed.join(", ") || "none"}`,
-    );
-  }
+/** `part` says where the formulas stand, and `subject` whose part that is. */
+export function checkNames(
+  formulas: readonly Expr[],
+  allowed: readonly string[],
+  part: string,
+  subject = "control",
+): void {
+  const unknown = formulas.flatMap((formula) => [...namesIn(formula)]).find((name) => !allowed.includes(name));
+  if (unknown === undefined) return;
+  const cure = `use numbers and these names only: ${allowed.join(", ") || "none"}`;
+  throw new InputError(`the ${subject} names \`${unknown}\` in ${part}`, cure, { key: subject });
 }
 
 function differsByParticle(formula: Expr, problem: Problem): boolean {

@@ -39,7 +39,7 @@ export interface Observations {
 /**
  * Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`.
  * The first and the last may instead return their work, which can be long where each particle meets every other.
- * `states` and `observe` return its own arrays, which last until it next changes or any ensemble starts.
+ * The arrays that it returns may be its own, and last until it is next used or any ensemble starts.
  */
 export interface Ensemble {
   /** Lets a companion see its leader's latest step. It comes before the companion's own `interact`. */

@@ -1,5 +1,5 @@
-import { type Expr, InputError, namesIn, type Problem, type State } from "@girsanov/model/formula";
-import { drawnNames, namesOf } from "./control.js";
+import { type Expr, InputError, type Problem, type State } from "@girsanov/model/formula";
+import { checkNames, drawnNames, namesOf } from "./control.js";
 
 /** ∫(drift·dt + Σ diffusion[k]·dW[k]) along each particle's path, from `initial`. What is left out is 0. */
 export type RunningIntegral = Pick<State, "name"> & Partial<State>;
@@ -14,15 +14,6 @@ export interface PathFeatures {
   readonly supplied?: boolean;
 }
 
-function checkNames(formulas: readonly Expr[], allowed: readonly string[], part: string): void {
-  const unknown = formulas.flatMap((formula) => [...namesIn(formula)]).find((name) => !allowed.includes(name));
-  if (unknown !== undefined)
-    throw new InputError(
-      `${part} names \`${unknown}\``,
-      `use numbers and these names only: ${allowed.join(", ") || "none"}`,
-    );
-}
-
 /** Throws an `InputError` unless the outputs and integrals fit the problem. */
 export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, problem: Problem): void {
   const names = namesOf(problem);
@@ -30,13 +21,10 @@ export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, pr
     if (names.includes(name)) throw new InputError(`an integral's name \`${name}\` is taken`, "give it another");
     if (diffusion.length !== problem.noises.length)
       throw new InputError(`the integral \`${name}\` does not fit the noises`, "give it one diffusion for each");
-    checkNames(initial ? [initial] : [], drawnNames(problem), "an integral's start");
+    checkNames(initial ? [initial] : [], drawnNames(problem), "its start", "integral");
     names.push(name);
   }
-  checkNames(
-    integrals.flatMap(({ drift = [], diffusion = [] }) => [drift, diffusion].flat()),
-    names,
-    "an integral",
-  );
-  checkNames(outputs, names, "an output");
+  const terms = integrals.flatMap(({ drift = [], diffusion = [] }) => [drift, diffusion].flat());
+  checkNames(terms, names, "its integrand", "integral");
+  checkNames(outputs, names, "its formula", "output");
 }

@@ -44,9 +44,11 @@ export class Averager {
   ) {
     // What is loaded from a law belongs to no sample.
     this.moments = means.moments.map((name) =>
-      law ? cells.lasting(name, cells.lanes) : cells.array(name, cells.lanes),
+      law ? cells.persistent(name, cells.lanes) : cells.array(name, cells.lanes),
     );
-    this.others = means.others.map((name) => (law ? cells.lasting(otherName(name), law.particles) : cells.array(name)));
+    this.others = means.others.map((name) =>
+      law ? cells.persistent(otherName(name), law.particles) : cells.array(name),
+    );
     const population = law?.particles ?? cells.particles;
     this.parts = stages.flatMap((stage) => [
       ...momentParts(cells, stage),
@@ -54,7 +56,7 @@ export class Averager {
     ]);
     this.pauses = stages.some(({ pairs }) => pairs.length > 0) && cells.count * population > PAIRS_BETWEEN_PAUSES;
     if (!cells.replicated && stages.some(({ moments, ring }) => moments.length > 0 || ring)) {
-      const first = 2 * cells.lasting(IS_PARTICLE);
+      const first = 2 * cells.persistent(IS_PARTICLE);
       cells.kernel.memory.words.fill(0xffffffff, first, first + 2 * cells.particles);
     }
   }

@@ -93,7 +93,7 @@ export class Cells {
   }
 
   /** Like `array`, for one that `clear` leaves alone, and that is no part of a sample. */
-  lasting(name: string, length = this.count): number {
+  persistent(name: string, length = this.count): number {
     const offset = this.array(name, length);
     this.changing.delete(name);
     return offset;

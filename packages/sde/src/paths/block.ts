@@ -33,14 +33,13 @@ export function forEachDiverged(states: Float64Array, size: number, found: (grou
   }
 }
 
-/** −log Σ αₖ exp(ℓₖ) for each sample, from the mixture's shares α and its components' log densities ℓ. */
+/** Writes −log Σ αₖ exp(ℓₖ) for each sample over zeros, from the mixture's shares α and its components' log densities ℓ. */
 export function mixtureLogWeights(
-  samples: number,
+  logWeight: Float64Array,
   shares: readonly number[],
   logRatios: readonly Float64Array[],
 ): Float64Array {
-  const logWeight = new Float64Array(samples);
-  for (let sample = 0; shares.length > 0 && sample < samples; sample++) {
+  for (let sample = 0; shares.length > 0 && sample < logWeight.length; sample++) {
     let largest = -Infinity;
     for (const ratios of logRatios) largest = Math.max(largest, ratios[sample]);
     logWeight[sample] = -largest;
@@ -107,9 +106,7 @@ export class Block<E extends Ensemble = Ensemble> {
     return part;
   }
 
-  logWeights(): Float64Array {
-    const [{ samples, controlled }] = this.specs;
-    if (!controlled) return new Float64Array(samples);
-    return mixtureLogWeights(samples, this.engine.shares, this.members[0].logRatios());
+  logWeights(zeros = new Float64Array(this.specs[0].samples)): Float64Array {
+    return this.specs[0].controlled ? mixtureLogWeights(zeros, this.engine.shares, this.members[0].logRatios()) : zeros;
   }
 }

@@ -96,20 +96,23 @@ class BlockedPaths implements Paths {
       throw new RangeError(`There are ${parents.length} parents. Give one for each of the ${this.samples} samples.`);
     const children: number[] = [];
     for (let child = 0; child < parents.length; child++) {
-      checkRange("parent", parents[child], -1, among.samples - 1);
-      if (parents[child] >= 0 && (among !== this || parents[child] !== child)) children.push(child);
+      const parent = parents[child];
+      if (parent === -1 || (parent === child && among === this)) continue;
+      checkRange("parent", parent, -1, among.samples - 1);
+      children.push(child);
     }
     const { blockSamples } = this.engine;
     this.blocks[0].members.forEach(({ recordSize }, member) => {
       if (this.records.length < children.length * recordSize)
         this.records = new Float64Array(children.length * recordSize);
-      const ensembleOf = ({ blocks }: BlockedPaths, i: number): PathEnsemble =>
-        blocks[Math.floor(i / blockSamples)].members[member];
+      const [from, to] = [among, this].map(({ blocks }) => blocks.map(({ members }) => members[member]));
       // All are saved before any is loaded, since a parent may itself be replaced.
-      children.forEach((i, k) =>
-        ensembleOf(among, parents[i]).save(parents[i] % blockSamples, this.records, k * recordSize),
-      );
-      children.forEach((i, k) => ensembleOf(this, i).load(i % blockSamples, this.records, k * recordSize));
+      for (let k = 0; k < children.length; k++) {
+        const parent = parents[children[k]];
+        from[Math.floor(parent / blockSamples)].save(parent % blockSamples, this.records, k * recordSize);
+      }
+      for (let k = 0; k < children.length; k++)
+        to[Math.floor(children[k] / blockSamples)].load(children[k] % blockSamples, this.records, k * recordSize);
     });
   }
 

@@ -133,7 +133,8 @@ export class Simulator {
   }
 
   /** Simulates an uncontrolled particle system. Returns its law, then each companion's. */
-  *laws({ onEnd, ...options }: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
+  *laws(options: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
+    const { steps, onEnd } = options;
     const { moments, others } = this.engine.lawShape;
     const block = new Block(this.engine, lawSpecs(options, companions, onEnd !== undefined));
     try {
@@ -144,7 +145,7 @@ export class Simulator {
         moments: new Float64Array((steps + 1) * moments),
         others: new Float64Array((steps + 1) * others * particles),
       }));
-      yield* block.advance(options.steps, (member, step) => block.members[member].record(laws[member], step));
+      yield* block.advance(steps, (member, step) => block.members[member].record(laws[member], step));
       for (const [member, ensemble] of block.members.entries()) {
         forEachDiverged(ensemble.states(), this.engine.states, () => laws[member].diverged++);
         if (!onEnd) continue;
@@ -167,16 +168,13 @@ export class Simulator {
     for (const specs of blocks) {
       const block = new Block(this.engine, specs);
       try {
-        const [leader] = block.members;
-        yield* block.advance(
-          steps,
-          onStep && ((member, step) => member === 0 && onStep(step, leader.states().slice(), first)),
-        );
+        const show = (step: number): void => onStep?.(step, block.members[0].states().slice(), first);
+        yield* block.advance(steps, (member, step) => member === 0 && show(step));
         specs.forEach((_, member) => {
           const part = block.observe(member);
           copyInto((observed[member] ??= blankLike(part, samples, companions.length > 0)), part, first);
         });
-        logWeight.set(block.logWeights(), first);
+        block.logWeights(logWeight.subarray(first, first + specs[0].samples));
         first += specs[0].samples;
       } finally {
         block.release();

@@ -50,7 +50,7 @@ export function adviseScheme(problem: Problem): SchemeAdvice {
     // A bridge holds the noise of a barrier constant over the step, which errs to first order if it is not.
     smooth: smooth && flags.every(({ variance }) => variance.op === "number"),
     gridUnit: unit,
-    superlinear: dynamics.unboundedPulls.some((pull) => pull !== undefined),
+    superlinear: dynamics.unboundedContractions.some((rate) => rate !== undefined),
     smoothable:
       !refusal && smooth && (hasOneBarrier(problem) || (dynamics.isAdditive && smoothedEvent(problem) !== undefined)),
   };

@@ -6,6 +6,7 @@ import {
   namesIn,
   type Problem,
   separate,
+  type State,
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
 import { isBounded } from "./regularity.js";
@@ -40,12 +41,13 @@ export class Dynamics {
     { states, noises }: Problem,
     formulas: Expr[],
     interactions: readonly Interaction[],
-    integrals: readonly string[] = [],
+    running: readonly State[] = [],
   ): Dynamics {
-    const names = [...states.map(({ name }) => name), ...integrals];
+    const names = [...states, ...running].map(({ name }) => name);
+    const integrals = new Set(names.filter((name, i) => i >= states.length || isIntegral(name)));
     const drift = formulas.splice(0, names.length);
     const diffusion = names.map(() => formulas.splice(0, noises.length));
-    return new Dynamics(names, drift, diffusion, interactions, new Set([...names.filter(isIntegral), ...integrals]));
+    return new Dynamics(names, drift, diffusion, interactions, integrals);
   }
 
   /** Whether the diffusion names a mean of this kind, or of any. */
@@ -106,8 +108,8 @@ export class Dynamics {
     });
   }
 
-  /** How fast each state's drift pulls it back, max(0, −∂bᵢ/∂xᵢ), where that has no bound. */
-  get unboundedPulls(): (Expr | undefined)[] {
+  /** Each state's rate of contraction, max(0, −∂bᵢ/∂xᵢ), where that has no bound. */
+  get unboundedContractions(): (Expr | undefined)[] {
     return this.drift.map((drift, i) => {
       const slope = differentiate(drift, this.names[i]);
       return isBounded(slope, this.states) ? undefined : apply("max", 0, apply("neg", slope));

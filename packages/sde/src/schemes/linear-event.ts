@@ -8,7 +8,7 @@ interface Sides {
   readonly join: "and" | "or";
 }
 
-/** An event on one linear reading of the states: a half-line, a window, or both tails. */
+/** An event on one linear function of the states: a half-line, a window, or both tails. */
 export interface LinearEvent extends Sides {
   /** The first margin's gradient. The second's is its negative. */
   readonly normal: readonly Expr[];

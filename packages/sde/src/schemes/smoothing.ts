@@ -38,13 +38,15 @@ export function smoothedEvent(problem: Problem): { observable: Expr; condition: 
   const response = states.map(({ name }, i) =>
     sum([event.normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
   );
-  const loads = noises.map((_, k) => sum(states.map(({ diffusion }, i) => product(response[i], diffusion[k]))));
-  if (loads.every(isZero)) return undefined;
-  const known = overParticles(sum(loads.map((load, k) => product(load, variable(knownName(k))))));
+  const loadings = noises.map((_, k) => sum(states.map(({ diffusion }, i) => product(response[i], diffusion[k]))));
+  if (loadings.every(isZero)) return undefined;
+  const known = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));
   const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, known));
-  const square = (load: Expr): Expr => product(load, load);
+  const square = (loading: Expr): Expr => product(loading, loading);
   const variance = sum(
-    loads.map((load, k) => (common.includes(noises[k]) ? square(overParticles(load)) : overParticles(square(load)))),
+    loadings.map((loading, k) =>
+      common.includes(noises[k]) ? square(overParticles(loading)) : overParticles(square(loading)),
+    ),
   );
   const sd = apply("sqrt", product(variance, variable(FINEST_STEP)));
   const [first, second] = centres.map((centre) => apply("div", centre, sd));

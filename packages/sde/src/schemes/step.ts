@@ -28,11 +28,11 @@ function tamed({ names, drift, integrals }: Dynamics): Expr[] {
   return drift.map((entry, i) => (isState[i] ? apply("div", entry, divisor) : entry));
 }
 
-/** b/(1 + (hλ)⁴)^¼ for a pull λ. It has no units, keeps the order, and does not hide a true explosion. */
+/** b/(1 + (hλ)⁴)^¼ for a rate of contraction λ. It has no units, keeps the order, and does not hide a true explosion. */
 function damped(dynamics: Dynamics): Expr[] {
-  return dynamics.unboundedPulls.map((pull, i) => {
-    if (!pull) return dynamics.drift[i];
-    const divisor = apply("sqrt", apply("sqrt", apply("add", 1, apply("pow", product(h, pull), 4))));
+  return dynamics.unboundedContractions.map((rate, i) => {
+    if (!rate) return dynamics.drift[i];
+    const divisor = apply("sqrt", apply("sqrt", apply("add", 1, apply("pow", product(h, rate), 4))));
     return apply("div", dynamics.drift[i], divisor);
   });
 }
@@ -50,14 +50,14 @@ function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
 /** The trapezoidal rule for the drift, and for the diffusion's dependence on time and law, with Euler's predictor. */
 function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Required<Step> {
   const { names, diffusion, interactions } = dynamics;
-  const passing = new Set(["t", ...interactions.map(({ name }) => name)]);
+  const timeAndMeans = new Set(["t", ...interactions.map(({ name }) => name)]);
   const atStart = new Map(names.map((name) => [name, variable(startName(name))]));
   const remembered = new Set<string>();
   const halves = names.map((name, i) => {
     const half = product(drift[i], product(0.5, h));
     const [early, late] = [[half, ...taylorTerms(dynamics, i)], [half]];
     diffusion[i].forEach((sigma, k) => {
-      if (!namesAny(sigma, passing)) return void early.push(product(sigma, increment(k)));
+      if (!namesAny(sigma, timeAndMeans)) return void early.push(product(sigma, increment(k)));
       namesIn(sigma).forEach((named) => remembered.add(named));
       early.push(product(0.5, sigma, increment(k)));
       late.push(product(0.5, substitute(sigma, atStart), increment(k)));

@@ -6,7 +6,7 @@ import type { StepCosts } from "../contract/engine.js";
 import type { Sliced } from "../contract/sliced.js";
 import { type SampleCompanion, type SampleOptions, type Samples, Simulator } from "../paths/simulator.js";
 import type { SchemeOptions } from "../schemes/options.js";
-import { outlineOf } from "./outline.js";
+import { randomInputsOf } from "./random-inputs.js";
 import { LawSolver, type SolvedLaw, WeightedPrograms } from "./solver.js";
 
 /** Enough for all the grids of a multilevel sum. */
@@ -31,19 +31,19 @@ export class SolvedSimulator extends Simulator {
 
   /** Why the law of this McKean–Vlasov limit cannot be solved for, as a clause. */
   static refusal(problem: Problem): string | undefined {
-    const outline = outlineOf(problem);
-    return typeof outline === "string" ? outline : undefined;
+    const inputs = randomInputsOf(problem);
+    return typeof inputs === "string" ? inputs : undefined;
   }
 
   /** The law has `nodes` Gauss nodes, at each of half as many values of each random parameter. */
   static compile(problem: Problem, nodes: number, control?: Control, options: SchemeOptions = {}): SolvedSimulator {
     checkSetup(problem, control, options);
-    const outline = problem.particles === null ? outlineOf(problem) : "it has `particles`";
-    if (typeof outline === "string")
-      throw new InputError(`the law cannot be solved for: ${outline}`, "simulate it, with `compile`");
+    const inputs = problem.particles === null ? randomInputsOf(problem) : "it has `particles`";
+    if (typeof inputs === "string")
+      throw new InputError(`the law cannot be solved for: ${inputs}`, "simulate it, with `compile`");
     const programs = new WeightedPrograms(problem, control, options);
     const engine = new CompiledEngine(programs, control);
-    return new SolvedSimulator(engine, new LawSolver(programs, engine, outline), nodes);
+    return new SolvedSimulator(engine, new LawSolver(programs, engine, inputs), nodes);
   }
 
   override get needsLaw(): boolean {
@@ -64,7 +64,7 @@ export class SolvedSimulator extends Simulator {
     return this.paths.lawSize(this.solver.size(this.nodes), steps);
   }
 
-  /** A law of another number of nodes is for comparison, so its nodes rove through the gaps of this one's. */
+  /** A law of another number of nodes is for comparison, so its nodes are jittered through the gaps of this one's. */
   *law(steps: number, nodes = this.nodes): Sliced<SolvedLaw> {
     const name = `${steps} ${nodes}`;
     const law = this.solved.get(name) ?? (yield* this.solver.solve(nodes, steps, nodes !== this.nodes));

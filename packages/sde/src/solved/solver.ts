@@ -12,7 +12,7 @@ import type { Pass } from "../passes/pass.js";
 import { incrementName } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { Condenser, hermiteRule, legendreRule, type Rule } from "./gauss.js";
-import type { Draw, Outline } from "./outline.js";
+import type { Draw, RandomInputs } from "./random-inputs.js";
 
 // The Fokker–Planck equation in weak form, by the quadrature method of moments (McGraw 1997). Each node branches over
 // a step's noise, the scheme moves the branches as one weighted system, and they are condensed into Gauss nodes again.
@@ -69,7 +69,7 @@ export class LawSolver {
   constructor(
     private readonly programs: WeightedPrograms,
     private readonly engine: CompiledEngine,
-    private readonly outline: Outline,
+    private readonly inputs: RandomInputs,
   ) {
     const { problem, means } = programs;
     const writer = means.writer();
@@ -85,26 +85,26 @@ export class LawSolver {
 
   /** The weighted particles of a law. */
   size(nodes: number): number {
-    return this.outline.lasting.reduce((size) => size * Math.ceil(nodes / 2), nodes);
+    return this.inputs.ofParameters.reduce((size) => size * Math.ceil(nodes / 2), nodes);
   }
 
   /** What one step takes, in particle-steps and in operations. */
   effort(nodes: number): { work: number; operations: number } {
     const { law, pair } = this.engine.costs;
-    const work = this.outline.noises.reduce((size) => size * NOISE_POINTS, this.size(nodes));
+    const work = this.inputs.noises.reduce((size) => size * NOISE_POINTS, this.size(nodes));
     return { work, operations: work * (law + pair * work) + CONDENSING_COST * nodes * this.size(nodes) };
   }
 
-  /** `roving` nodes move at each step, so that they meet a narrow feature that Gauss nodes would all miss. */
-  *solve(nodes: number, steps: number, roving: boolean): Sliced<SolvedLaw> {
-    const { programs, engine, outline } = this;
+  /** `jittered` nodes move at each step, so that they meet a narrow feature that Gauss nodes would all miss. */
+  *solve(nodes: number, steps: number, jittered: boolean): Sliced<SolvedLaw> {
+    const { programs, engine, inputs } = this;
     const { horizon, states } = programs.problem;
     const [state, passes] = [states[0].name, programs.passes(false, false)];
-    const slices = pointsOf(outline.lasting, Math.ceil(nodes / 2));
-    const starts = pointsOf(outline.starting, nodes);
+    const slices = pointsOf(inputs.ofParameters, Math.ceil(nodes / 2));
+    const starts = pointsOf(inputs.ofStart, nodes);
     const noise = hermiteRule(NOISE_POINTS);
     const increments = { ...noise, points: noise.points.map((z) => z * Math.sqrt(horizon / steps)) };
-    const forks = productOf(outline.noises.map((k) => [incrementName(k), increments]));
+    const noises = productOf(inputs.noises.map((k) => [incrementName(k), increments]));
     const times = (points: readonly Point[]): Point[] => Array.from({ length: nodes }, () => points).flat();
 
     const particles = this.size(nodes);
@@ -118,7 +118,7 @@ export class LawSolver {
     };
     const release = engine.reserve();
     try {
-      const [first, kept, branches] = [starts, times(productOf([])), times(forks)].map((points) =>
+      const [first, kept, branches] = [starts, times(productOf([])), times(noises)].map((points) =>
         this.cellsOf(slices, points, steps),
       );
       const [keptMeans, branchMeans] = [
@@ -126,10 +126,10 @@ export class LawSolver {
         new Averager(branches, programs.means, passes.stepStages),
       ];
       const stages = [passes.advance, passes.correct].flatMap((pass) => (pass ? [new BoundPass(pass, branches)] : []));
-      const rule = new Condenser(nodes, Math.max(starts.length, nodes * forks.length));
+      const rule = new Condenser(nodes, Math.max(starts.length, nodes * noises.length));
       // Each slice's weights are kept given its parameters, so that they sum to 1.
       let given = slices.map(() => Float64Array.from(starts, ({ weight }) => weight));
-      const next = slices.map(() => new Float64Array(nodes * forks.length));
+      const next = slices.map(() => new Float64Array(nodes * noises.length));
       for (let step = 0; step <= steps; step++) {
         const source = (step === 0 ? first : branches).view(state);
         const [keptStates, keptWeights] = [kept.view(state), kept.view(WEIGHT)];
@@ -137,15 +137,18 @@ export class LawSolver {
         for (let slice = 0; slice < slices.length; slice++) {
           const weights = given[slice];
           const points = source.subarray(slice * weights.length, (slice + 1) * weights.length);
-          law.reach = Math.max(law.reach, rule.condense({ points, weights }, roving ? (step * GOLDEN) % 1 : undefined));
+          law.reach = Math.max(
+            law.reach,
+            rule.condense({ points, weights }, jittered ? (step * GOLDEN) % 1 : undefined),
+          );
           if (Number.isNaN(law.reach)) return { ...law, diverged: particles };
           for (let i = 0, at = slice * nodes; i < nodes; i++, at++) {
             keptStates[at] = rule.points[i];
             keptWeights[at] = particles * slices[slice].weight * rule.weights[i];
-            for (let k = 0; k < forks.length; k++) {
-              next[slice][i * forks.length + k] = rule.weights[i] * forks[k].weight;
-              branchStates[at * forks.length + k] = rule.points[i];
-              branchWeights[at * forks.length + k] = keptWeights[at] * forks.length * forks[k].weight;
+            for (let k = 0; k < noises.length; k++) {
+              next[slice][i * noises.length + k] = rule.weights[i] * noises[k].weight;
+              branchStates[at * noises.length + k] = rule.points[i];
+              branchWeights[at * noises.length + k] = keptWeights[at] * noises.length * noises[k].weight;
             }
           }
         }

@@ -23,7 +23,7 @@ const REACH = 4;
 const [USUAL_STEPS, OVERHEAD] = [2000, 3e8];
 /** Simulated laws must cost this many times as much as solving. */
 const GAIN = 2;
-/** The nodes' error hardly depends on the grid, but roving nodes need this many steps to search the gaps. */
+/** The nodes' error hardly depends on the grid, but jittered nodes need this many steps to search the gaps. */
 const LEAST_COMPARED_STEPS = 256;
 /** The effective sample size that a comparison starts with. */
 const COMPARED_SIZE = 200;

@@ -19,22 +19,18 @@ const COARSER_GRIDS = [4096, 1024, 128, 32];
 /** A larger model or control takes too long to compile again. */
 const MOST_NODES = 20_000;
 const [MOST_NOISES, MOST_SHIFT_POINTS] = [8, 40_000];
+/** The part of the budget of operations that a model of functions gets. */
+const SHARE_OF_FUNCTIONS = 0.05;
 /** Operations are counted beforehand. This is for what they cannot foresee, such as a user's slow functions. */
 const MOST_MILLISECONDS = 3000;
 
 /** What to draw. The simulators' outputs are the quantities, then the state, and then the sum of each noise. */
 interface Subject {
   readonly quantities: readonly Quantity[];
-  readonly label: (formula: Expr) => string;
   /** The state that the shifts are mapped against. */
   readonly state: string;
   readonly noises: readonly string[];
-  /** Whether the shifts of all particles count, or only those of each system's first. */
-  readonly ofAll: boolean;
-  readonly horizon: number;
   readonly simulators: readonly [typical: PathSimulator, controlled: PathSimulator | undefined];
-  /** Its part of the usual budget of operations. */
-  readonly share: number;
 }
 
 function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undefined {
@@ -63,18 +59,7 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
   const { options, trapezoidal } = schemeTraits(setup.scheme);
   const under = (each?: Control): PathSimulator =>
     compilePaths(problem, each, trapezoidal ? { damped: options.damped } : options, { outputs, integrals });
-  const simulators = [under(), control && under(control)] as const;
-  const label = (formula: Expr): string => labelOf(formula, problem);
-  return {
-    quantities,
-    label,
-    state,
-    noises,
-    ofAll: readsPopulation(problem),
-    horizon: problem.horizon,
-    simulators,
-    share: 1,
-  };
+  return { quantities, state, noises, simulators: [under(), control && under(control)] };
 }
 
 function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Subject {
@@ -90,29 +75,14 @@ function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Sub
       ],
       integrals: noises.map((_, k) => (_particle, _dt, dW) => dW[k]),
     });
-  const simulators = [under(), control && under(control)] as const;
-  return {
-    quantities,
-    label: printFormula,
-    state: "x0",
-    noises,
-    ofAll: true,
-    horizon: model.horizon,
-    simulators,
-    share: 0.05,
-  };
+  return { quantities, state: "x0", noises, simulators: [under(), control && under(control)] };
 }
 
 /** The two recordings share their draws, so their sums of a noise differ by the integral of its shift. */
-function shiftPoints(
-  { times, typical, controlled, particles }: Recordings,
-  { quantities, ofAll }: Subject,
-): ShiftPoint[] {
+function shiftPoints({ times, typical, controlled }: Recordings, panels: number, rowStride: number): ShiftPoint[] {
   if (!controlled) return [];
-  const [[, ...plain], [states, ...shifted]] = [typical, controlled].map(({ outputs }) =>
-    outputs.slice(quantities.length),
-  );
-  const rows = range(states[0].length).filter((row) => ofAll || row % (particles ?? 1) === 0);
+  const [[, ...plain], [states, ...shifted]] = [typical, controlled].map(({ outputs }) => outputs.slice(panels));
+  const rows = range(states[0].length).filter((row) => row % rowStride === 0);
   const stride = Math.ceil((rows.length * times.length) / MOST_SHIFT_POINTS);
   const kept = rows.filter((_, k) => k % stride === 0);
   const gap = (frame: number, row: number, k: number): number => shifted[k][frame][row] - plain[k][frame][row];
@@ -128,11 +98,12 @@ function shiftPoints(
 function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
   const subject = internal.setup.problem ? ofFormulas(internal.setup) : ofFunctions(internal.setup);
   if (!subject) return {};
-  const { quantities, noises, horizon, simulators } = subject;
+  const [{ quantities, noises, simulators }, { problem, model }] = [subject, internal.setup];
+  const { horizon } = problem ?? model;
   const [[plain, shifted], outputs] = [simulators, quantities.length + 1 + noises.length];
   const finest = internal.fixed.steps ?? Math.max(result.steps, SMOOTH_STEPS);
   const grids = [finest, ...COARSER_GRIDS.filter((steps) => steps < finest)];
-  const sizes = affordable(shifted ?? plain, outputs, grids, subject.share);
+  const sizes = affordable(shifted ?? plain, outputs, grids, problem ? 1 : SHARE_OF_FUNCTIONS);
   if (!sizes) return {};
   const typical = yield* record(plain, outputs, seed, sizes);
   const controlled = shifted && (yield* record(shifted, outputs, seed, sizes));
@@ -141,8 +112,11 @@ function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
   const { steps } = sizes;
   const times = framesOf(steps).map((step) => (horizon * step) / steps);
   const recordings = { steps, times, particles: plain.particles, typical, controlled };
-  const shifts = shiftsOf(shiftPoints(recordings, subject), subject, horizon, steps);
-  return { paths: pathsOf(recordings, quantities, subject.label, internal.instantons), ...(shifts && { shifts }) };
+  // The shifts of all particles count, unless the question is about each system's first.
+  const rowStride = problem && !readsPopulation(problem) ? (problem.particles ?? 1) : 1;
+  const label = (formula: Expr): string => (problem ? labelOf(formula, problem) : printFormula(formula));
+  const shifts = shiftsOf(shiftPoints(recordings, quantities.length, rowStride), subject, horizon, steps);
+  return { paths: pathsOf(recordings, quantities, label, internal.instantons), ...(shifts && { shifts }) };
 }
 
 /** Draws a few fresh paths, outside the session, so that they count as no work and a stopped run has them too. */

@@ -14,11 +14,11 @@ export interface Draw {
 }
 
 /** The randomness that a law of one state has to be integrated over. */
-export interface Outline {
+export interface RandomInputs {
   /** Those of the parameters that the dynamics or the means read. Each of their values has a density of its own. */
-  readonly lasting: readonly Draw[];
+  readonly ofParameters: readonly Draw[];
   /** Those that only the start reads. */
-  readonly starting: readonly Draw[];
+  readonly ofStart: readonly Draw[];
   /** The numbers of the noises that move the state. */
   readonly noises: readonly number[];
 }
@@ -29,8 +29,8 @@ function drawOf(name: string, formulas: readonly Expr[]): Draw {
   return { name, isUniform: !formulas.some(isDraw) && readers.every(({ op }) => op === "normcdf") };
 }
 
-/** The outline of a McKean–Vlasov limit, or why its law cannot be solved for, as a clause. */
-export function outlineOf({ states, flags, observable, randomParameters, draws }: Problem): Outline | string {
+/** Those of a McKean–Vlasov limit, or why its law cannot be solved for, as a clause. */
+export function randomInputsOf({ states, flags, observable, randomParameters, draws }: Problem): RandomInputs | string {
   const [{ name, initial, drift, diffusion }, ...rest] = states;
   if (rest.some((state) => !isIntegral(state.name))) return "it has more than one state";
   const { formulas, interactions } = separate([
@@ -50,18 +50,18 @@ export function outlineOf({ states, flags, observable, randomParameters, draws }
     const isRead = (draw: string): boolean => named.has(draw) || values.some((value) => namesIn(value).has(draw));
     return { values, names: draws.filter(isRead) };
   };
-  const [lasting, all] = [drawsOf(integrands), drawsOf([...integrands, initial])];
+  const [ofParameters, all] = [drawsOf(integrands), drawsOf([...integrands, initial])];
   const ofDraws = [initial, ...all.values];
   const own = [...randomParameters, ...interactions.filter(({ kind }) => kind === "pair")].map((each) => each.name);
   if (!isSmooth([...integrands, ...ofDraws], new Set([name, ...own, ...draws])))
     return "its dynamics, start or means have a kink, a root or a pole";
 
-  const outline = {
-    lasting: lasting.names.map((draw) => drawOf(draw, ofDraws)),
-    starting: all.names.filter((draw) => !lasting.names.includes(draw)).map((draw) => drawOf(draw, ofDraws)),
+  const inputs = {
+    ofParameters: ofParameters.names.map((draw) => drawOf(draw, ofDraws)),
+    ofStart: all.names.filter((draw) => !ofParameters.names.includes(draw)).map((draw) => drawOf(draw, ofDraws)),
     noises: [...diffusion.keys()].filter((k) => !isZero(diffusion[k])),
   };
-  return Object.values(outline).some(({ length }) => length > MOST_VARIABLES)
+  return Object.values(inputs).some(({ length }) => length > MOST_VARIABLES)
     ? `it has more than ${MOST_VARIABLES} noises, random parameters or draws in its start`
-    : outline;
+    : inputs;
 }
