@@ -1,9 +1,7 @@
-import { compileFormula, namesIn, type Problem } from "@girsanov/model/formula";
+import type { Problem } from "@girsanov/model/formula";
 import { observableByFlags } from "../../../analysis/phases.js";
-import { bisect, evenlySpaced } from "../../../math/numbers.js";
-import { switchesOf } from "../line/model.js";
+import { switchTimes } from "../../../analysis/switches.js";
 
-const TIME_SCAN = 1025;
 const MOST_DEADLINES = 6;
 
 /**
@@ -22,20 +20,7 @@ export function phaseKindsOf(problem: Problem): PhaseKind[] {
 
 /** The times at which a condition on `t` alone opens or closes a barrier, and then the horizon. v is sharp before each. */
 export function deadlinesOf({ flags, horizon }: Problem): number[] {
-  const scan = evenlySpaced({ min: 0, max: horizon }, TIME_SCAN);
-  const zeros = flags
-    .flatMap(({ condition }) => switchesOf(condition))
-    .filter((formula) => [...namesIn(formula)].join() === "t")
-    .flatMap((formula) => {
-      const compiled = compileFormula(formula, ["t"]);
-      const isBelow = (t: number): boolean => compiled([t]) < 0;
-      return scan.slice(1).flatMap((to, i) => {
-        const before = isBelow(scan[i]);
-        return isBelow(to) === before ? [] : [bisect((t) => isBelow(t) === before, scan[i], to)];
-      });
-    })
-    .sort((a, b) => a - b);
-  const least = 1e-6 * horizon;
-  const distinct = zeros.filter((t, i) => t - (zeros[i - 1] ?? 0) > least && horizon - t > least);
-  return [...(distinct.length > MOST_DEADLINES ? [] : distinct), horizon];
+  const conditions = flags.map(({ condition }) => condition);
+  const times = switchTimes(conditions, horizon);
+  return [...(times.length > MOST_DEADLINES ? [] : times), horizon];
 }

@@ -11,8 +11,9 @@ import {
 } from "@girsanov/model/formula";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
 import type { Chart } from "../../../analysis/chart.js";
-import { COMPARISONS, inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
 import { freeze } from "../../../analysis/frozen-law.js";
+import { switchesOf } from "../../../analysis/switches.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
 import { chooseChart } from "../coordinates.js";
 
@@ -20,17 +21,6 @@ import { chooseChart } from "../coordinates.js";
 const MOST_COARSE_CELLS = 2.5e6;
 
 type Compiled = (values: ArrayLike<number>) => number;
-
-/** The switching functions, at whose zeros G may jump, bend or peak, inner ones first. */
-export function switchesOf(observable: Expr): Expr[] {
-  return ownNodes([observable])
-    .reverse()
-    .flatMap((node) => {
-      if (!("args" in node)) return [];
-      if (COMPARISONS.has(node.op) || node.op === "min" || node.op === "max") return [apply("sub", ...node.args)];
-      return ["abs", "sign", "pow"].includes(node.op) ? [node.args[0]] : [];
-    });
-}
 
 /** Replaces each value that is not finite by the finite one before it, or else by the first. */
 function fillGaps(values: Float64Array): void {
@@ -92,7 +82,7 @@ export class LineModel {
     const pointwise = replaceNodes(observable.formula, new Map(means.map((mean, i) => [mean, standIns[i]])));
     const meanNames = this.pairMeans.map((i) => `mean ${i}`);
     const names = [name, "t", ...this.parameterNames, ...meanNames, ...flags.map(({ name }) => name)];
-    const switches = switchesOf(pointwise).filter((formula) => ownNames([formula]).size > 0);
+    const switches = switchesOf([pointwise]).filter((formula) => ownNames([formula]).size > 0);
     this.observables = [logMagnitude(simplify(pointwise)).log, ...switches].map((f) => compileFormula(f, names));
     // σ must vanish linearly at 0, and the drift may push away from 0 but not cross it.
     this.chart = chooseChart(problem, this.startAt, (t, x) => {
