@@ -1,3 +1,4 @@
+import type { OfTime } from "./boundary.js";
 import type { Margin } from "./chain/bounded.js";
 import { spacingOf } from "./grid.js";
 import { solveInLogs, type HjbProblem1d, type HjbSolution1d } from "./hjb.js";
@@ -10,8 +11,7 @@ const MOST_BARRIERS = 6;
 const ROUNDING = 1e-9;
 
 /** A level that a path hits by reaching it, or by lying beyond it. While it is infinite and out of reach, it is off. */
-export type Barrier1d =
-  { readonly above: number | ((t: number) => number) } | { readonly below: number | ((t: number) => number) };
+export type Barrier1d = { readonly above: OfTime } | { readonly below: OfTime };
 
 export interface BarrierProblem1d extends Omit<HjbProblem1d, "logTerminal"> {
   /** They may lie between nodes, and move. A path goes on after it has hit one. */
@@ -43,7 +43,7 @@ export function solveBarriers1d(problem: BarrierProblem1d): HjbSolution1d {
 }
 
 function marginOf(name: string, barrier: Barrier1d, slack: number): Margin {
-  const { above, below, ...rest }: { above?: unknown; below?: unknown } = { ...barrier };
+  const { above, below, ...rest }: { above?: OfTime; below?: OfTime } = { ...barrier };
   checkKeys(name, rest, ["above", "below"]);
   if ((above === undefined) === (below === undefined)) {
     throw new TypeError(`${name} must name one side. Give { above } or { below }, a number or a function of t.`);

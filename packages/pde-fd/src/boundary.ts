@@ -1,6 +1,6 @@
 import { checkKeys } from "./keys.js";
 
-type OfTime = number | ((t: number) => number);
+export type OfTime = number | ((t: number) => number);
 
 /**
  * What holds at one end of the grid. At an absorbing end v or ρ is 0. At a reflecting end vₓ is 0, or no mass passes.

@@ -137,6 +137,10 @@ test("data that are zero everywhere are reported", () => {
 
 test("overflow is reported", () => {
   expect(backward({ coefficients: { diffusion: 1, potential: 1000 } }).status).toBe("diverged");
+  for (const potential of [-1e6, 1e6])
+    expect(hjb({ coefficients: { diffusion: 1, potential }, boundary: { left: "reflecting" } }).status).toBe(
+      "diverged",
+    );
   expect(hjb({ logTerminal: (x: number) => 1e200 * x }).status).toBe("diverged");
 });
 

@@ -1,6 +1,6 @@
 import { isSource, type End } from "../boundary.js";
 import { coefficientsAt, type Interval } from "../coefficients.js";
-import { spacingOf } from "../grid.js";
+import { greatest, spacingOf } from "../grid.js";
 import type { LogData } from "../log-data.js";
 import { projectOnNodes } from "../mass.js";
 import { nextStop } from "../time-levels.js";
@@ -11,6 +11,8 @@ import { ChainValues, type Direction } from "./march.js";
 /** The first step, as a share of an equal one. */
 const FIRST_STEP = 1e-2;
 const MOST_SUBSTEPS = 8;
+/** A potential that lowers the log by more than this in one step would make all values underflow. */
+const MOST_DECAY = 300;
 /** A step's coefficients are read this share of it before its end, so a barrier that opens there is not yet open. */
 const INSIDE = 1e-9;
 
@@ -70,13 +72,14 @@ export class BoundedMarch {
     return { time: 0, logs, values: this.onGrid(logs[0]), firstOrderSteps: 0 };
   }
 
-  /** The state at the end of the interval, or undefined if it overflows. */
+  /** The state at the end of the interval, or undefined if it leaves the range of floating point. */
   advance(state: BoundedState, interval: Interval): BoundedState | undefined {
     const steps = this.times.length - 1;
     const shortest = (FIRST_STEP * (this.times[steps] - this.times[0])) / steps;
     const marched = new ChainValues(state.logs, this.direction);
     // With a step for each cell, a path that crosses the grid errs no more in time than in space.
     const longest = (interval.end - interval.start) / Math.min(Math.ceil((this.grid.nodes - 1) / steps), MOST_SUBSTEPS);
+    if (greatest(interval.to.potential) * longest < -MOST_DECAY) return undefined;
     for (let time = state.time; time < interval.end;) {
       // Second order from a singularity needs each step to be a share of the time since, which falls like 1 / steps.
       const graded = Math.max(Math.min(0.25, 10 / steps) * time, shortest);
