@@ -12,7 +12,7 @@ export interface Draws {
   component(): number;
   noise(step: number, noise: number): number;
   /** What gives the peak of a flag's bridge over the step that ends here. Flags on parallel barriers share it. */
-  bridge(step: number, flag: number): number;
+  readonly bridge: (step: number, flag: number) => number;
 }
 
 /** The bridges' uniforms have a stream of their own, so that a flag changes no path. */

@@ -44,7 +44,8 @@ export class CompiledEnsemble implements PathEnsemble {
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
     const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
     this.draws = (spec.normals ? suppliedDraws : keyedDraws)(programs, cells, spec);
-    this.flags = passes.flags && new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws);
+    this.flags =
+      passes.flags && new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));

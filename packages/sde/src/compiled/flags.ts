@@ -8,7 +8,6 @@ import { BoundPass, type Cells } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import { logChanceName, STEP } from "../schemes/names.js";
 import { parallelBarriers } from "./barriers.js";
-import type { Draws } from "./draws.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
 // A coarse companion takes the uniform that its leader's own peak over the same time implies, so the two stay coupled.
@@ -140,7 +139,8 @@ export class FlagKeeper {
     means: Means,
     private readonly cells: Cells,
     private readonly spec: EnsembleSpec,
-    private readonly draws: Draws,
+    /** The offset of the draws for the bridge that ends at this step. */
+    private readonly bridgeDraws: (step: number, flag: number) => number,
   ) {
     // `watch` binds these later, when an ensemble may no longer allocate.
     for (const { name } of flags) for (const part of [TOLD, SEEN]) cells.array(partOf(name, part));
@@ -179,7 +179,7 @@ export class FlagKeeper {
   private cross(step: number, time: number): void {
     const { passes, barriers } = this;
     if (this.following) return passes.follow.run(time);
-    for (let k = 0; k < barriers.length; k++) passes.lead.bind(this.drawNames[k], this.draws.bridge(step, barriers[k]));
+    for (let k = 0; k < barriers.length; k++) passes.lead.bind(this.drawNames[k], this.bridgeDraws(step, barriers[k]));
     passes.lead.run(time);
   }
 }

@@ -133,10 +133,12 @@ export class Simulator {
   }
 
   /** Simulates an uncontrolled particle system. Returns its law, then each companion's. */
-  *laws(options: LawOptions, companions: readonly LawCompanion[] = []): Sliced<Law[]> {
-    const { steps, onEnd } = options;
+  *laws(
+    { key, particles, steps, onEnd, onFault }: LawOptions,
+    companions: readonly LawCompanion[] = [],
+  ): Sliced<Law[]> {
     const { moments, others } = this.engine.lawShape;
-    const block = new Block(this.engine, lawSpecs(options, companions, onEnd !== undefined));
+    const block = new Block(this.engine, lawSpecs({ key, particles, steps, onFault }, companions, onEnd !== undefined));
     try {
       const laws = block.specs.map(({ particles, steps }) => ({
         particles,
