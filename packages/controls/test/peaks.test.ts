@@ -1,8 +1,8 @@
 import { parseProblem } from "@girsanov/model";
 import { complete } from "@girsanov/sde";
 import { assert, describe, expect, test } from "vitest";
-import { smooth } from "../src/methods/mean-field/goals.js";
-import { roughRoutes, steeredRoutes } from "../src/methods/mean-field/solve.js";
+import { smooth } from "../src/methods/mean-field/subproblems.js";
+import { coarseRoutes, routesWithFeedback } from "../src/methods/mean-field/routes.js";
 import { peaksOf } from "../src/math/peaks.js";
 import { attempt } from "./mean-field-checks.js";
 import { problemOf } from "./sampling.js";
@@ -55,16 +55,16 @@ describe("mean-field leaves out no likely route", () => {
 
   test("a saddle is refused if it rivals the only peak, and else sampled without feedback", () => {
     const { routes } = complete(
-      roughRoutes(problemOf({ particles: 20, expectation: "exp(20 * mean(x))" }), [1, 0, 0, 0]),
+      coarseRoutes(problemOf({ particles: 20, expectation: "exp(20 * mean(x))" }), [1, 0, 0, 0]),
     );
     assert(typeof routes !== "string");
     const [best] = routes;
     // The action's curvature is 1, so a gain whose curvature is 5 has no maximum here.
     const goal = { ...best.goal, gain: { ...best.goal.gain, hessian: () => Float64Array.of(5) } };
-    const beside = (fall: number) => complete(steeredRoutes([best, { ...best, goal, log: best.log - fall }], 1));
+    const beside = (fall: number) => complete(routesWithFeedback([best, { ...best, goal, log: best.log - fall }], 1));
     expect(beside(1)).toContain("as likely");
     expect(beside(4)[1][1]).toEqual([]);
-    const betweenTwo = complete(steeredRoutes([best, best, { ...best, goal, log: best.log - 1 }], 1));
+    const betweenTwo = complete(routesWithFeedback([best, best, { ...best, goal, log: best.log - 1 }], 1));
     expect(betweenTwo[2][1]).toEqual([]);
   });
 });

@@ -5,28 +5,28 @@ import { indexAxis, type Tables } from "../../assembly/tables.js";
 import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
 import { dot } from "../../math/vectors.js";
 import type { Feedback } from "./feedback.js";
-import type { Chart } from "./grid.js";
-import { lasting, nodeAxes } from "./kinds.js";
-import type { Route } from "./search.js";
-import { startTilt } from "./start-tilt.js";
+import type { SinhChart } from "./grid.js";
+import { persistent, nodeAxes } from "./particle-types.js";
+import type { SystemRoute } from "./search.js";
+import { initialTilt } from "./initial-tilt.js";
 import type { Sweep } from "./sweep.js";
 
 /** Feedback is linear, so it answers no deviation beyond this many standard errors of a mean. */
 const MOST_DEVIATION = 3;
 
 /** ξ and dξ/dx as formulas of the state. */
-function chartFormulas({ centre, width }: Chart, x: Expr): { xi: Expr; slope?: Expr } {
+function chartFormulas({ centre, width }: SinhChart, x: Expr): { xi: Expr; slope?: Expr } {
   if (width === Infinity) return { xi: x };
   const y = apply("div", apply("sub", x, centre + 0), width);
   const root = apply("sqrt", apply("add", 1, apply("mul", y, y)));
   return { xi: apply("mul", width, apply("log", apply("add", y, root))), slope: apply("div", 1, root) };
 }
 
-/** No particle is where its flag should be set and is not, but interpolation reads those sites. */
-function continuedPastBarriers({ kernel, grid }: Sweep, step: number, values: Float64Array): Float64Array {
+/** Fills in the sites beyond a barrier whose flag is not set. No particle is there, but interpolation reads them. */
+function continuedPastBarriers({ chain, grid }: Sweep, step: number, values: Float64Array): Float64Array {
   const result = values.slice();
-  const distances = values.map((_, s) => (kernel.settle(step, s) === s ? 0 : Infinity));
-  for (let base = 0; base < kernel.sites; base += grid.points) {
+  const distances = values.map((_, s) => (chain.withFlags(step, s) === s ? 0 : Infinity));
+  for (let base = 0; base < chain.sites; base += grid.points) {
     for (const side of [1, -1]) {
       for (let i = 1, s = side > 0 ? base + 1 : base + grid.points - 2; i < grid.points; i++, s += side) {
         if (distances[s - side] + 1 >= distances[s]) continue;
@@ -38,22 +38,35 @@ function continuedPastBarriers({ kernel, grid }: Sweep, step: number, values: Fl
   return result;
 }
 
-/** What the mode's sensor reads on the optimal path, as offset + slope·t within each step. */
-function references(route: Route, sensors: readonly Float64Array[]): { offsets: number[]; slopes: number[] } {
-  const { law, kernel } = route.sweep;
-  const reading = (sensor: Float64Array, k: number): number =>
-    dot(law[k], sensor) + dot(route.response.integrals[k], sensor.subarray(kernel.sites));
-  const slopes = sensors.map((sensor, k) => (reading(sensor, k + 1) - reading(sensor, k)) / kernel.dt);
-  return { slopes, offsets: sensors.map((sensor, k) => reading(sensor, k) - slopes[k] * k * kernel.dt) };
+/** The mean of a mode's test function on the optimal path, as offset + slope·t within each step. */
+function references(
+  route: SystemRoute,
+  testFunctions: readonly Float64Array[],
+): { offsets: number[]; slopes: number[] } {
+  const { law, chain } = route.sweep;
+  const reading = (testFunction: Float64Array, k: number): number =>
+    dot(law[k], testFunction) + dot(route.response.integrals[k], testFunction.subarray(chain.sites));
+  const slopes = testFunctions.map(
+    (testFunction, k) => (reading(testFunction, k + 1) - reading(testFunction, k)) / chain.dt,
+  );
+  return {
+    slopes,
+    offsets: testFunctions.map((testFunction, k) => reading(testFunction, k) - slopes[k] * k * chain.dt),
+  };
 }
 
 /**
  * The shifts σᵀ∇log h with their feedback, and the tilt of the start. The route's sweep was last run on its path.
- * `openShare` is the part of the route's samples that get no feedback.
+ * `openLoopShare` is the part of the route's samples that get no feedback.
  */
-export function componentsOf(route: Route, feedback: Feedback, openShare: number, tables: Tables): ControlComponent[] {
+export function componentsOf(
+  route: SystemRoute,
+  feedback: Feedback,
+  openLoopShare: number,
+  tables: Tables,
+): ControlComponent[] {
   const { sweep } = route;
-  const { grid, kernel, population } = sweep;
+  const { grid, chain, population } = sweep;
   const { flags, problem, state, integrals, particles } = population;
   const t = variable("t");
   const { xi, slope } = chartFormulas(grid.chart, variable(state));
@@ -64,45 +77,45 @@ export function componentsOf(route: Route, feedback: Feedback, openShare: number
   );
   const layerAxes: Axis[] = layers > 1 ? [indexAxis(layers, "step")] : [];
   const max = grid.min + (grid.points - 1) * grid.spacing;
-  const kindAxes = lasting(grid.kinds.rules).flatMap((rule) => nodeAxes(rule, tables));
-  const kind = kindAxes.map(({ place }) => tables.perParticle("kind", place()));
+  const typeAxes = persistent(grid.types.rules).flatMap((rule) => nodeAxes(rule, tables));
+  const type = typeAxes.map(({ place }) => tables.perParticle("type", place()));
   const space: Axis[] = [
-    ...kindAxes.map(({ axis }) => axis),
+    ...typeAxes.map(({ axis }) => axis),
     ...layerAxes,
     { min: grid.min, max, points: grid.points, interpolation: "linear" },
   ];
-  const time = evenTimes(problem.horizon - kernel.dt, grid.steps);
+  const time = evenTimes(problem.horizon - chain.dt, grid.steps);
   // Modes change sign and order from step to step, so they cannot be blended in time.
   const stepwise: Axis = { ...time.axis, interpolation: "step" };
   const field = (label: string, axis: Axis, rows: readonly Float64Array[]): Expr =>
     tables.add(
       label,
       [axis, ...space],
-      rows.flatMap((row) => Array.from(row.subarray(0, kernel.sites), (value) => (Number.isFinite(value) ? value : 0))),
-    )(t, ...kind, ...layerAxes.map(() => layer), xi);
+      rows.flatMap((row) => Array.from(row.subarray(0, chain.sites), (value) => (Number.isFinite(value) ? value : 0))),
+    )(t, ...type, ...layerAxes.map(() => layer), xi);
   const series = seriesOn({ ...time, axis: stepwise }, tables);
   /** Derivatives along ξ, from the mean noises that they cause. */
   const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
     noises
-      .map((row, k) => row.map((z, s) => z / (kernel.sd[k][s] * grid.spacing)))
+      .map((row, k) => row.map((z, s) => z / (chain.sd[k][s] * grid.spacing)))
       .map((row, k) => continuedPastBarriers(sweep, k, row));
 
   const corrections = feedback.map((mode) => {
-    const sensors = mode.map((term) => term?.sensor ?? new Float64Array(kernel.sites + integrals.length));
-    const noises = mode.map((term) => term?.noises ?? new Float64Array(kernel.sites));
-    const { offsets, slopes } = references(route, sensors);
+    const testFunctions = mode.map((term) => term?.testFunction ?? new Float64Array(chain.sites + integrals.length));
+    const noises = mode.map((term) => term?.noises ?? new Float64Array(chain.sites));
+    const { offsets, slopes } = references(route, testFunctions);
     const accrued = integrals.map(({ name }, i) => {
-      const weights = sensors.map((sensor) => sensor[kernel.sites + i]);
+      const weights = testFunctions.map((testFunction) => testFunction[chain.sites + i]);
       return apply("mul", series(weights), apply("mean", variable(name)));
     });
-    const reading = sum([apply("mean", field("sensor", stepwise, sensors)), ...accrued]);
+    const reading = sum([apply("mean", field("testFunction", stepwise, testFunctions)), ...accrued]);
     const reference = apply("add", series(offsets), apply("mul", series(slopes), t));
     const limit = MOST_DEVIATION / Math.sqrt(particles);
     const deviation = clipped(apply("sub", reading, reference), limit);
     return apply("mul", deviation, field("gain", stepwise, gradients(noises)));
   });
-  const openLoop = field("gradient", time.axis, gradients(sweep.first));
-  const tilt = startTilt(sweep, tables);
+  const openLoop = field("gradient", time.axis, gradients(sweep.meanNoise));
+  const tilt = initialTilt(sweep, tables);
   const componentOf = (part: number, alongChart: Expr): ControlComponent => {
     const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
     const shifts = problem.states[0].diffusion.map((sigma) =>
@@ -111,7 +124,7 @@ export function componentsOf(route: Route, feedback: Feedback, openShare: number
     return { share: part, shifts, ...(tilt && { tilt }) };
   };
   const closedLoop = sum([openLoop, ...corrections]);
-  return corrections.length === 0 || openShare === 0
+  return corrections.length === 0 || openLoopShare === 0
     ? [componentOf(1, closedLoop)]
-    : [componentOf(1 - openShare, closedLoop), componentOf(openShare, openLoop)];
+    : [componentOf(1 - openLoopShare, closedLoop), componentOf(openLoopShare, openLoop)];
 }

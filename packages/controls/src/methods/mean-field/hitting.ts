@@ -4,8 +4,8 @@ import type { Sliced } from "@girsanov/sde";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
 import { coverTimes, type ShiftProfile, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
 import { dot, weightedDot } from "../../math/vectors.js";
-import type { Route } from "./search.js";
-import { roughRoutes } from "./solve.js";
+import type { SystemRoute } from "./search.js";
+import { coarseRoutes } from "./routes.js";
 
 /** `heldAtHorizon`, for a condition on the whole system. */
 export function systemHeldAtHorizon(problem: Problem): Problem | undefined {
@@ -13,23 +13,26 @@ export function systemHeldAtHorizon(problem: Problem): Problem | undefined {
 }
 
 /** Past its horizon, a route keeps its last shifts. */
-function profileOf({ sweep, path }: Route): ShiftProfile {
+function profileOf({ sweep, path }: SystemRoute): ShiftProfile {
   sweep.run(path);
-  const { first, law, kernel, cohorts, h, population } = sweep;
-  const rates = first.map((z, k) => Math.sqrt((population.particles * weightedDot(law[k], z, z)) / kernel.dt));
-  const logMean = cohorts.reduce((total, cohort) => total + cohort.share * Math.log(dot(cohort.law, h[0])), 0);
+  const { meanNoise, law, chain, indexClasses, h, population } = sweep;
+  const rates = meanNoise.map((z, k) => Math.sqrt((population.particles * weightedDot(law[k], z, z)) / chain.dt));
+  const logMean = indexClasses.reduce(
+    (total, indexClass) => total + indexClass.share * Math.log(dot(indexClass.law, h[0])),
+    0,
+  );
   const entropy = Math.max(dot(law[0], h[0].map(Math.log)) - logMean, 0);
   return {
     start: [Math.sqrt(2 * population.particles * entropy)],
-    at: (time) => [rates[Math.min(Math.floor(time / kernel.dt), rates.length - 1)]],
+    at: (time) => [rates[Math.min(Math.floor(time / chain.dt), rates.length - 1)]],
   };
 }
 
 /** Routes that together cover the times at which the condition is likely to hold first. The likeliest leads. */
-export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: Route[] | string; work: number }> {
+export function* hittingRoutes(held: Problem, key: Key): Sliced<{ routes: SystemRoute[] | string; work: number }> {
   let work = 0;
   const covered = yield* coverTimes(held, function* (problem) {
-    const found = yield* roughRoutes(problem, key);
+    const found = yield* coarseRoutes(problem, key);
     work += found.work;
     if (typeof found.routes === "string") return found.routes;
     const best = found.routes.at(0);

@@ -1,3 +1,17 @@
+// The optimal control of N particles dX = b(t, X, m) dt + σ(t, X, m) dW, with a = σ², as N → ∞. The moments m(t) are
+// the means of a few features φ(X). On a smooth piece of the observable, G = exp(N·g(y)) where c(y) ≥ 0, for the
+// outputs y: the moments at the horizon T, and any integrals. By Laplace's principle (1/N)·log E[G] tends to the
+// greatest g(y) − A, where the action A is the relative entropy of one controlled particle. With costates p(t) and q
+// of the moments, the stationary points solve
+//
+//   ∂ₜh + b·∂ₓh + ½a·∂ₓ²h + (p·φ)h = 0,            h(T, ·) = exp(q·φ),
+//   ∂ₜρ + ∂ₓ((b + a·∂ₓ log h)ρ) = ½∂ₓ²(aρ),        ρ(0, ·) ∝ h(0, ·)ρ₀,
+//   m = ∫φρ dx,    p = ∫(∂b/∂m·∂ₓh + ½·∂a/∂m·∂ₓ²h)/h·ρ dx,
+//   q = ∇g + λ·∇c,    with λ ≥ 0, c ≥ 0 and λ·c = 0.
+//
+// sweep.ts solves the first two lines for given (m, p, q), continuation.ts the last two, and search.ts looks for all the
+// solutions that matter. Each is a route, with the control u = σ·∂ₓ log h plus the linear feedback of riccati.ts.
+
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { untilEvent } from "../../analysis/first-hit.js";
@@ -6,11 +20,11 @@ import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
-import { smoothPieces } from "./goals.js";
+import { smoothPieces } from "./subproblems.js";
 import { hittingRoutes, systemHeldAtHorizon } from "./hitting.js";
 import { type Population, populationOf } from "./population.js";
-import type { Route } from "./search.js";
-import { roughRoutes, steeredRoutes } from "./solve.js";
+import type { SystemRoute } from "./search.js";
+import { coarseRoutes, routesWithFeedback } from "./routes.js";
 
 const NAME = "mean-field";
 const MOST_PIECES = 12;
@@ -20,9 +34,9 @@ const EVEN_SHARE = 0.3;
  * Feedback takes the system's deviations to be Gaussian, which they are not where a few particles carry the event.
  * This part of the samples goes without it, which bounds each weight by a multiple of theirs.
  */
-const OPEN_SHARE = 0.15;
-/** More routes than this overlap, and so guard one another. */
-const MOST_GUARDED_ROUTES = 4;
+const OPEN_LOOP_SHARE = 0.15;
+/** More routes than this overlap, and so need no open-loop samples. */
+const MOST_SEPARATE_ROUTES = 4;
 
 function refusal(problem: Problem): string | undefined {
   const population = populationOf(systemHeldAtHorizon(problem) ?? problem);
@@ -39,15 +53,20 @@ function meansAt({ moments }: Population, values: Float64Array): Record<string, 
   return Object.fromEntries(moments.map(({ label }, j) => [label, values[j] + 0]));
 }
 
-function assembled(problem: Problem, isHitting: boolean, found: readonly [Route, Feedback][], work: number): Built {
+function assembled(
+  problem: Problem,
+  isHitting: boolean,
+  found: readonly [SystemRoute, Feedback][],
+  work: number,
+): Built {
   const routes = found.map(([route]) => route);
   const logs = routes.map(({ log }) => log);
-  const openShare = found.length <= MOST_GUARDED_ROUTES ? OPEN_SHARE : 0;
+  const openLoopShare = found.length <= MOST_SEPARATE_ROUTES ? OPEN_LOOP_SHARE : 0;
   const { control, shares } = mixtureOf(NAME, logs, EVEN_SHARE, (k, tables) => {
     const [route, feedback] = found[k];
     // Routes that could not be refined may share a sweep.
     route.sweep.run(route.path);
-    const own = componentsOf(route, feedback, openShare, tables);
+    const own = componentsOf(route, feedback, openLoopShare, tables);
     return isHitting ? own.map((component) => untilEvent(component, problem)) : own;
   });
   return {
@@ -71,8 +90,8 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
   const refused = refusal(problem);
   const { routes, work } = refused
     ? { routes: refused, work: 0 }
-    : yield* held ? hittingRoutes(held, key) : roughRoutes(problem, key);
-  const found = typeof routes === "string" ? routes : yield* steeredRoutes(routes, problem.horizon);
+    : yield* held ? hittingRoutes(held, key) : coarseRoutes(problem, key);
+  const found = typeof routes === "string" ? routes : yield* routesWithFeedback(routes, problem.horizon);
   if (typeof found !== "string") return assembled(problem, held !== undefined, found, work);
   return {
     status: "failed",

@@ -15,7 +15,7 @@ export function* findRoot(residual: Residual, guess: Float64Array, tolerance: nu
   return root.status === "ok" ? root : undefined;
 }
 
-/** A root `length` past two others, along the curve of roots of a residual that has one unknown to spare. */
+/** Pseudo-arclength continuation, with one unknown to spare: the root `length` further along the chord of two others. */
 export function* nextOnCurve(
   residual: Residual,
   before: Float64Array,

@@ -16,6 +16,7 @@ import { isIntegral } from "@girsanov/model/internal";
 import {
   atTime,
   inDraws,
+  isMean,
   isZero,
   JUMPS,
   mapNodes,
@@ -24,9 +25,9 @@ import {
   replaceNodes,
   sum,
 } from "../../analysis/formulas.js";
-import { blurred, CELL } from "./blur.js";
-import { kindCount, LEAST_ORDER, MOST_KINDS } from "./kinds.js";
-import { type Trait, traitOf } from "./traits.js";
+import { mollified, CELL } from "./mollify.js";
+import { typeCount, LEAST_ORDER, MOST_TYPES } from "./particle-types.js";
+import { type Mark, markOf } from "./marks.js";
 
 /** A mean, or the mean of an integral: a number of the whole population that the observable may read. */
 export interface Output {
@@ -36,16 +37,16 @@ export interface Output {
   readonly label: string;
 }
 
-/** A system of scalar particles that feel one another through a few moments. */
+/** A system of scalar particles that interact through a few moments. */
 export interface Population {
   readonly problem: Problem;
   readonly particles: number;
   readonly state: string;
-  /** A formula of the traits and `draw`. */
+  /** A formula of the marks and `draw`. */
   readonly start: Expr;
   /** `index()` first. */
-  readonly traits: readonly Trait[];
-  /** A draw that only the start reads. It needs no nodes, so it is not among the traits. */
+  readonly marks: readonly Mark[];
+  /** A draw that only the start reads. It needs no nodes, so it is not among the marks. */
   readonly draw: string | undefined;
   readonly drift: Expr;
   /** The sum of the squared diffusions. */
@@ -71,11 +72,11 @@ function withIntegralsOutside(observable: Expr, integrals: readonly string[]): E
   const zeros = new Map(integrals.map((name) => [name, number(0)]));
   const replacements = new Map<Expr, Expr>();
   for (const node of ownNodes([observable])) {
-    if ((node.op !== "mean" && node.op !== "pairMean") || !reads([node], integrals)) continue;
+    if (!("args" in node && isMean(node)) || !reads([node], integrals)) continue;
     const [summand] = node.args;
     const slopes = integrals.map((name) => differentiate(summand, name));
     const isHidden = (inner: Expr): boolean =>
-      (JUMPS.has(inner.op) || ["mean", "pairMean", "round"].includes(inner.op)) && reads([inner], integrals);
+      (JUMPS.has(inner.op) || isMean(inner) || inner.op === "round") && reads([inner], integrals);
     if (node.op === "pairMean" || slopes.some(({ op }) => op !== "number") || ownNodes([summand]).some(isHidden))
       return undefined;
     const rest = simplify(substitute(summand, zeros));
@@ -96,14 +97,14 @@ function differences(
   particles: number,
   start: Expr,
   later: readonly Expr[],
-): Pick<Population, "traits" | "draw"> | string {
+): Pick<Population, "marks" | "draw"> | string {
   const draw = draws.filter((name) => reads([start], [name]) && !reads(later, [name])).at(-1);
   const names = [INDEX, ...draws].filter((name) => name !== draw && reads([start, ...later], [name]));
   const tooMany = "the particles differ in too many ways, by their draws and `index()`";
   if (names.length > MOST_TRAITS) return tooMany;
-  const traits = names.map((name) => traitOf(name, reads(later, [name]), [start, ...later], particles));
-  const hasManyGroups = traits.some(({ groups }) => groups.length > MOST_KINDS);
-  return hasManyGroups || kindCount(traits, LEAST_ORDER) > MOST_KINDS ? tooMany : { traits, draw };
+  const marks = names.map((name) => markOf(name, reads(later, [name]), [start, ...later], particles));
+  const hasManyGroups = marks.some(({ groups }) => groups.length > MOST_TYPES);
+  return hasManyGroups || typeCount(marks, LEAST_ORDER) > MOST_TYPES ? tooMany : { marks, draw };
 }
 
 /** The problem as a population, or why it is not one, as a clause. */
@@ -128,8 +129,8 @@ export function populationOf(problem: Problem): Population | string {
     return "an `ever` of means is only a part of the observable";
   if (separate(margins).interactions.length > 0) return "an `ever` compares a particle with a mean";
 
-  const ofTraits = (formula: Expr): Expr => inDraws(formula, problem);
-  const start = ofTraits(state.initial);
+  const ofMarks = (formula: Expr): Expr => inDraws(formula, problem);
+  const start = ofMarks(state.initial);
   if (separate([start]).interactions.length > 0) return "the start depends on a mean";
 
   const own = [state.name, ...flagNames, ...randomParameters.map(({ name }) => name), ...problem.draws, INDEX];
@@ -148,7 +149,7 @@ export function populationOf(problem: Problem): Population | string {
     ...[state.drift, variance, ...meanRates, ...flags.map((flag) => flag.variance)].map(withoutRounding),
   ]);
   const momentNames = interactions.map(({ name }) => name);
-  const onGrid = (formula: Expr): Expr => blurred(ofTraits(formula), state.name, momentNames);
+  const onGrid = (formula: Expr): Expr => mollified(ofMarks(formula), state.name, momentNames);
   const moments: Output[] = [];
   const written = new Map<string, Expr>();
   for (const interaction of interactions) {
@@ -166,7 +167,7 @@ export function populationOf(problem: Problem): Population | string {
   // Near the horizon such a count hangs on where the mean ends, more sharply than linear feedback can follow.
   if (moments.some(({ name, formula }) => reads([formula], [CELL]) && reads([observable], [name])))
     return "a count or mean in the observable has a condition that depends on a mean";
-  const later = [...running, ...moments.map(({ formula }) => formula), ...margins.map(ofTraits)];
+  const later = [...running, ...moments.map(({ formula }) => formula), ...margins.map(ofMarks)];
   const differing = differences(problem, particles, start, later);
   if (typeof differing === "string") return differing;
 
@@ -180,7 +181,7 @@ export function populationOf(problem: Problem): Population | string {
     variance: running[1],
     flags: flags.map((flag, f) => ({
       ...flag,
-      margin: ofTraits(flag.margin),
+      margin: ofMarks(flag.margin),
       variance: running[2 + integrals.length + f],
     })),
     moments,

@@ -1,18 +1,18 @@
 import type { Sliced } from "@girsanov/sde";
 import { diagonal, inBasis, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
-import { addScaled, combine, dot, weightedDot } from "../../math/vectors.js";
+import { addScaled, basisVector, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
-import type { Path, Sweep } from "./sweep.js";
-import { leadingModes } from "./symmetric.js";
+import type { MomentPath, Sweep } from "./sweep.js";
+import { leadingModes } from "./low-rank.js";
 
 /** One term of a step's feedback: it measures the mean of a function, and shifts in proportion to the deviation. */
-export interface Mode {
+export interface FeedbackMode {
   /** A value at each site, of about unit variance, then a weight for each integral. */
-  readonly sensor: Float64Array;
+  readonly testFunction: Float64Array;
   /** By site, the mean standardised noise for a unit of deviation. */
   readonly noises: Float64Array;
   /** Twice the relative entropy that this costs, at a typical deviation. */
-  readonly effort: number;
+  readonly energy: number;
 }
 
 /** The modes that the value keeps from step to step. */
@@ -24,14 +24,14 @@ function stepMoments(
   step: number,
   functions: readonly Float64Array[],
 ): Record<"means" | "linear" | "square" | "covariance", Float64Array[]> {
-  const { kernel } = sweep;
-  const { sites, targets, weights, noises } = kernel;
-  const [h, ahead] = [sweep.h[step + 1], sweep.ahead[step]];
+  const { chain } = sweep;
+  const { sites, targets, weights, noises } = chain;
+  const [h, expectedH] = [sweep.h[step + 1], sweep.expectedH[step]];
   const means = functions.map((values) => values.slice());
   const [linear, square] = [0, 1].map(() => zeros(functions.length, sites));
   for (let s = 0; s < sites; s++) {
-    const count = kernel.row(step, s);
-    for (let i = 0; i < count; i++) weights[i] *= h[targets[i]] / ahead[s];
+    const count = chain.row(step, s);
+    for (let i = 0; i < count; i++) weights[i] *= h[targets[i]] / expectedH[s];
     for (let r = 0; r < functions.length; r++) {
       const values = functions[r];
       let mean = 0;
@@ -44,8 +44,8 @@ function stepMoments(
         withSquare += term * noises[i] * noises[i];
       }
       means[r][s] = mean;
-      linear[r][s] = withNoise - mean * sweep.first[step][s];
-      square[r][s] = withSquare - mean * (sweep.second[step][s] + 1);
+      linear[r][s] = withNoise - mean * sweep.meanNoise[step][s];
+      square[r][s] = withSquare - mean * (sweep.meanExcessSquare[step][s] + 1);
     }
   }
   const [before, after] = [sweep.law[step], sweep.law[step + 1]];
@@ -76,13 +76,13 @@ function beforeNoise(entries: readonly number[], covariance: readonly Float64Arr
  */
 export function* feedbackModes(
   sweep: Sweep,
-  path: Path,
+  path: MomentPath,
   endHessian: readonly Float64Array[],
   integralScales: Float64Array,
   most: number,
-): Sliced<Mode[][] | undefined> {
+): Sliced<FeedbackMode[][] | undefined> {
   const { steps } = sweep.grid;
-  const { sites, dt, density, bend } = sweep.kernel;
+  const { sites, dt, nodesPerUnit, chartCurvature } = sweep.chain;
   const termsAt = expansionOf(sweep, path);
   // Some weight lies wherever the law ever is, so that a narrow law does not make the modes huge elsewhere.
   const everywhere = combine(new Float64Array(steps + 1).fill(0.1 / (steps + 1)), sweep.law);
@@ -92,7 +92,7 @@ export function* feedbackModes(
     sites,
   );
 
-  /** A constant does not see the measure change. */
+  /** Subtracts each function's mean, since a constant has the same mean under every measure. */
   function centre(step: number, functions: readonly Float64Array[]): void {
     const masses = weights.subarray(0, sites);
     masses.set(everywhere);
@@ -105,7 +105,7 @@ export function* feedbackModes(
 
   /** The form on the centred `functions`, plus the step's own dependence on the moments. */
   function withTerms(functions: readonly Float64Array[], form: readonly Float64Array[], terms: Terms): Spectrum {
-    const basis = [...functions, ...terms.features, ...terms.prices];
+    const basis = [...functions, ...terms.features, ...terms.costates];
     const matrix = zeros(basis.length, basis.length);
     const [first, count] = [functions.length, terms.features.length];
     form.forEach((row, i) => matrix[i].set(row));
@@ -118,39 +118,39 @@ export function* feedbackModes(
   }
 
   const end = termsAt(steps);
-  centre(steps, [...end.features, ...end.prices]);
-  const integrals = Array.from(integralScales, (_, i) => weights.map((_, s) => Number(s === sites + i)));
+  centre(steps, [...end.features, ...end.costates]);
+  const integrals = Array.from(integralScales, (_, i) => basisVector(weights.length, sites + i));
   let value = withTerms([...end.features, ...integrals], endHessian, end);
-  const modes: Mode[][] = [];
+  const modes: FeedbackMode[][] = [];
   for (let k = steps - 1; k >= 0; k--) {
     const terms = termsAt(k);
     const { means, linear, square, covariance } = stepMoments(sweep, k, value.vectors);
     const form = beforeNoise(value.values, covariance);
     if (!form) return undefined;
-    const [law, sd] = [sweep.law[k], sweep.kernel.sd[k]];
+    const [law, sd] = [sweep.law[k], sweep.chain.sd[k]];
     means.forEach((mean, r) =>
       terms.features.forEach((feature, j) => {
         const [b, a] = [terms.driftSlopes[j], terms.varianceSlopes[j]];
         let pull = dot(terms.rateSlopes[j], mean.subarray(sites));
         for (let s = 0; s < sites; s++) {
-          const perState = density[s] / sd[s];
-          const byVariance = 0.5 * a[s] * (bend[s] * linear[r][s] + perState * square[r][s]);
+          const perState = nodesPerUnit[s] / sd[s];
+          const byVariance = 0.5 * a[s] * (chartCurvature[s] * linear[r][s] + perState * square[r][s]);
           pull += law[s] * perState * (b[s] * linear[r][s] + byVariance);
         }
         addScaled(mean, pull * dt, feature);
       }),
     );
-    centre(k, [...means, ...terms.features, ...terms.prices]);
+    centre(k, [...means, ...terms.features, ...terms.costates]);
     const leading = leadingModes(means, form, weights, most);
     modes[k] = leading.vectors.map((vector, r) => {
       const noises = combine(vector, linear).map((noise) => noise * leading.values[r]);
-      return { sensor: combine(vector, means), noises, effort: weightedDot(law, noises, noises) };
+      return { testFunction: combine(vector, means), noises, energy: weightedDot(law, noises, noises) };
     });
     value = withTerms(means, form, terms);
     if (k % 16 === 0) yield;
   }
   const atStart = zeros(value.vectors.length, value.vectors.length);
-  for (const { share, law: untilted } of sweep.cohorts) {
+  for (const { share, law: untilted } of sweep.indexClasses) {
     const total = dot(untilted, sweep.h[0]);
     const law = untilted.map((mass, s) => (mass * sweep.h[0][s]) / total);
     value.vectors.forEach((a, i) =>

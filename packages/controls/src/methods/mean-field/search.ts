@@ -2,183 +2,214 @@ import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { dot, norm } from "../../math/vectors.js";
 import type { Piece } from "../../analysis/pieces.js";
-import { directionsOf, pushedStarts } from "./detours.js";
-import { entriesOf, ENTRY_LOG, type Frame, frameOf, isTangled, MOST_ENTRIES } from "./entries.js";
-import { type Goal, type Smooth, smooth, withSoftLogs } from "./goals.js";
+import { directionsOf, pushedStarts } from "./axis-search.js";
+import {
+  candidatesOf,
+  CANDIDATE_LOG,
+  type GaussianOutputs,
+  gaussianOutputsOf,
+  isCurvedInSeveral,
+  MOST_CANDIDATES,
+} from "./gaussian-search.js";
+import { type Subproblem, type Smooth, smooth, withSoftLogs } from "./subproblems.js";
 import { outputNames } from "./population.js";
-import type { ReachOptions, Shortfall, Solution, Solver } from "./solver.js";
-import type { Response } from "./sweep.js";
+import type { ReachOptions, Unreached, FixedPoint, Continuation } from "./continuation.js";
+import type { SweepResponse } from "./sweep.js";
 
-/** A stationary way to the event. */
-export interface Route extends Solution {
-  readonly goal: Goal;
+/** A stationary point of a subproblem. */
+export interface SystemRoute extends FixedPoint {
+  readonly subproblem: Subproblem;
   /** The log of its part of the observable's mean, without a prefactor. */
   readonly log: number;
-  /** Whether other routes line a ridge of its goal, so that it may be a saddle there without harm. */
+  /** Whether other routes line a ridge of its subproblem, so that it may be a saddle there without harm. */
   readonly isOnRidge?: boolean;
 }
 
 /** A route is dropped if its log falls this far below the best, plus a part of the best's action for the grid's error. */
-const [NEGLIGIBLE_LOG, GRID_ERROR] = [10, 0.1];
-/** What the sweeps of the whole search may cost, and the sweeps for each stage of a detour. */
-const [BUDGET, DETOUR_SWEEPS] = [6e7, 1000];
-/** A guess that leads to no route spoils the search if its own log is this near the best. */
-export const RIVAL_LOG = 2;
+const [LOG_MARGIN, GRID_ERROR] = [10, 0.1];
+/** What the sweeps of the whole search may cost, and the sweeps for each push of an output. */
+const [BUDGET, PUSH_SWEEPS] = [6e7, 1000];
+/** A start that leads to no route spoils the search if its own log is this near the best. */
+export const COMPARABLE_LOG = 2;
 const OVER_BUDGET = "the search for routes ran out of its budget";
-const TOO_MANY = `the observable needs more than ${MOST_ENTRIES} routes, as a continuum of them may`;
+const TOO_MANY = `the observable needs more than ${MOST_CANDIDATES} routes, as a continuum of them may`;
 
-export function routeOf(goal: Goal, solution: Solution): Route {
+export function routeOf(subproblem: Subproblem, solution: FixedPoint): SystemRoute {
   const { outputs, action } = solution.response;
-  return { ...solution, goal, log: solution.sweep.population.particles * (goal.gain.value(outputs) - action) };
+  return {
+    ...solution,
+    subproblem,
+    log: solution.sweep.population.particles * (subproblem.reward.value(outputs) - action),
+  };
 }
 
-/** The log of any solution that ends inside the goal, and −∞ for one that does not. */
-function logInside(goal: Goal, solution: Solution): number {
-  const { log } = routeOf(goal, solution);
-  const isInside = goal.constraints.every(({ value }) => value(solution.response.outputs) >= 0);
+/** The log of any solution that meets the constraints, and −∞ for one that does not. */
+function logInside(subproblem: Subproblem, solution: FixedPoint): number {
+  const { log } = routeOf(subproblem, solution);
+  const isInside = subproblem.constraints.every(({ value }) => value(solution.response.outputs) >= 0);
   return isInside && Number.isFinite(log) ? log : -Infinity;
 }
 
-function isSame(a: Solution, b: Solution, scales: Float64Array): boolean {
+function isSame(a: FixedPoint, b: FixedPoint, scales: Float64Array): boolean {
   const close = (x: Float64Array, y: Float64Array): boolean => x.every((v, j) => Math.abs(v - y[j]) < 0.02 * scales[j]);
   return close(a.response.outputs, b.response.outputs) && a.path.m.every((m, k) => close(m, b.path.m[k]));
 }
 
-/** Whether the route only touches the edge of another goal, which is as good there and leads on to a better route. */
-function isOutdone(route: Route, others: readonly Route[], scales: Float64Array): boolean {
+/** Whether the route only touches the edge of another subproblem, which is as good there and has a better route. */
+function isDominated(route: SystemRoute, others: readonly SystemRoute[], scales: Float64Array): boolean {
   const y = route.response.outputs;
   const slack = ({ gradient }: Smooth): number => 1e-3 * norm(gradient(y).map((value, i) => value * scales[i]));
   return others.some(
-    ({ goal, log }) =>
-      goal !== route.goal &&
+    ({ subproblem, log }) =>
+      subproblem !== route.subproblem &&
       log > route.log &&
-      goal.constraints.every((constraint) => constraint.value(y) >= -slack(constraint)) &&
-      goal.gain.value(y) >= route.goal.gain.value(y) - 2 * slack(goal.gain) &&
-      !others.some((other) => other.goal === goal && isSame(other, route, scales)),
+      subproblem.constraints.every((constraint) => constraint.value(y) >= -slack(constraint)) &&
+      subproblem.reward.value(y) >= route.subproblem.reward.value(y) - 2 * slack(subproblem.reward) &&
+      !others.some((other) => other.subproblem === subproblem && isSame(other, route, scales)),
   );
 }
 
 /** The log below which a route does not matter beside the best. */
-function leastLog(best: Route): number {
-  return best.log - NEGLIGIBLE_LOG - GRID_ERROR * best.sweep.population.particles * best.response.action;
+function leastLog(best: SystemRoute): number {
+  return best.log - LOG_MARGIN - GRID_ERROR * best.sweep.population.particles * best.response.action;
 }
 
-/** Whether a path that has come this far into a goal can no longer matter. */
-function isHopeless(goal: Goal, isLevel: boolean, { outputs, action }: Response, best: Route | undefined): boolean {
+/** Whether a path that has come this far into a subproblem can no longer matter. */
+function isNegligible(
+  subproblem: Subproblem,
+  isEvent: boolean,
+  { outputs, action }: SweepResponse,
+  best: SystemRoute | undefined,
+): boolean {
   if (!best) return false;
   const { particles } = best.sweep.population;
-  const gain = goal.gain.value(outputs);
-  if (isLevel) return particles * (gain - action) < leastLog(best);
+  const reward = subproblem.reward.value(outputs);
+  if (isEvent) return particles * (reward - action) < leastLog(best);
   // A weight may still grow further on, so the action must be far greater too.
-  const bestGain = best.goal.gain.value(best.response.outputs);
+  const bestReward = best.subproblem.reward.value(best.response.outputs);
   return (
-    action > 4 * best.response.action + 1 && particles * ((gain > bestGain ? gain : bestGain) - action) < leastLog(best)
+    action > 4 * best.response.action + 1 &&
+    particles * ((reward > bestReward ? reward : bestReward) - action) < leastLog(best)
   );
 }
 
 /** The routes that matter, likeliest first, or why a part of the observable that may matter has none. */
-export function* findRoutes(pieces: readonly Piece[], solver: Solver, free: Solution): Sliced<Route[] | string> {
+export function* findRoutes(
+  pieces: readonly Piece[],
+  solver: Continuation,
+  uncontrolled: FixedPoint,
+): Sliced<SystemRoute[] | string> {
   const { particles } = solver.population;
   const names = outputNames(solver.population);
-  const [origin, scales] = [free.response.outputs, solver.scales(free)];
+  const [origin, scales] = [uncontrolled.response.outputs, solver.scales(uncontrolled)];
   const none = smooth(number(0), names);
   const width = ({ gradient }: Smooth): number => norm(gradient(origin).map((value, i) => value * scales[i]));
   const softness = (argument: Expr): number => (0.2 * width(smooth(argument, names))) / Math.sqrt(particles);
   const parts = pieces.map((piece) => {
     const constraints = piece.constraints.map((constraint) => smooth(constraint, names));
-    const gain = smooth(apply("div", withSoftLogs(piece.logWeight, softness), particles), names);
+    const reward = smooth(apply("div", withSoftLogs(piece.logWeight, softness), particles), names);
     const distance = Math.max(0, ...constraints.map((c) => Math.min(-c.value(origin) / width(c), 1e9) || 0));
-    return { piece, goal: { gain, constraints }, distance, isLevel: namesIn(piece.logWeight).size === 0 };
+    // An event is a piece of constant weight.
+    return { piece, subproblem: { reward, constraints }, distance, isEvent: namesIn(piece.logWeight).size === 0 };
   });
 
-  const routes: Route[] = [];
+  const routes: SystemRoute[] = [];
   let abandoned = -Infinity;
-  /** Paths to the points of a goal's ridges, which are not stationary. */
-  const posts: { post: Route; goal: Goal }[] = [];
-  let frame: Frame | undefined;
-  /** The log of the likeliest entry that was left without a route. */
+  /** Paths to the points of a subproblem's ridges, which are not stationary. */
+  const ridgeRoutes: { route: SystemRoute; subproblem: Subproblem }[] = [];
+  let gaussian: GaussianOutputs | undefined;
+  /** The log of the likeliest candidate that was left without a route. */
   let unserved = -Infinity;
-  const misses: (Shortfall & { goal: Goal; isLevel: boolean })[] = [];
-  for (const { piece, goal, isLevel } of parts.sort((a, b) => a.distance - b.distance)) {
-    if (isLevel && goal.gain.value(origin) === -Infinity) continue;
+  const misses: (Unreached & { subproblem: Subproblem; isEvent: boolean })[] = [];
+  for (const { piece, subproblem, isEvent } of parts.sort((a, b) => a.distance - b.distance)) {
+    if (isEvent && subproblem.reward.value(origin) === -Infinity) continue;
     // The weight may have no value outside the piece, so the path enters first.
-    const stages = goal.constraints.length > 0 && !isLevel ? [{ ...goal, gain: none }, goal] : [goal];
-    const budget = DETOUR_SWEEPS * free.sweep.cost;
-    /** Solves the goal from a start, and keeps the route if it is new. */
-    const seek = function* (start: Solution, options: ReachOptions): Sliced<Route | Shortfall> {
-      let solution: Solution | Shortfall = start;
-      for (const stage of logInside(goal, start) > -Infinity && start !== free ? [goal] : stages) {
+    const stages =
+      subproblem.constraints.length > 0 && !isEvent ? [{ ...subproblem, reward: none }, subproblem] : [subproblem];
+    const budget = PUSH_SWEEPS * uncontrolled.sweep.cost;
+    /** Solves the subproblem from a start, and keeps the route if it is new. */
+    const seek = function* (start: FixedPoint, options: ReachOptions): Sliced<SystemRoute | Unreached> {
+      let solution: FixedPoint | Unreached = start;
+      for (const stage of logInside(subproblem, start) > -Infinity && start !== uncontrolled ? [subproblem] : stages) {
         if (!("cause" in solution)) solution = yield* solver.reach(stage, solution, options);
       }
       if ("cause" in solution) return solution;
-      const route = routeOf(goal, solution);
-      const isKnown = routes.some((other) => other.goal === goal && isSame(route, other, scales));
+      const route = routeOf(subproblem, solution);
+      const isKnown = routes.some((other) => other.subproblem === subproblem && isSame(route, other, scales));
       if (Number.isFinite(route.log) && !isKnown) routes.push(route);
       routes.sort((a, b) => b.log - a.log);
       return route;
     };
-    const unlessHopeless: ReachOptions = { isHopeless: (response) => isHopeless(goal, isLevel, response, routes[0]) };
+    const unlessNegligible: ReachOptions = {
+      isNegligible: (response) => isNegligible(subproblem, isEvent, response, routes[0]),
+    };
 
-    const entries = isTangled(piece, names)
-      ? yield* entriesOf(goal, (frame ??= yield* frameOf(solver, free)), solver)
+    const candidates = isCurvedInSeveral(piece, names)
+      ? yield* candidatesOf(subproblem, (gaussian ??= yield* gaussianOutputsOf(solver, uncontrolled)), solver)
       : [];
-    if (entries.length > MOST_ENTRIES) {
-      const [first, ...rest] = entries.map(({ log }) => log);
-      if (Math.max(...rest.slice(MOST_ENTRIES - 1)) > Math.max(first, routes[0]?.log ?? first) - ENTRY_LOG)
+    if (candidates.length > MOST_CANDIDATES) {
+      const [first, ...rest] = candidates.map(({ log }) => log);
+      if (Math.max(...rest.slice(MOST_CANDIDATES - 1)) > Math.max(first, routes[0]?.log ?? first) - CANDIDATE_LOG)
         return TOO_MANY;
     }
-    for (const { push, log, isPeak } of entries.slice(0, MOST_ENTRIES)) {
+    for (const { push, log, isPeak } of candidates.slice(0, MOST_CANDIDATES)) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      const isLost = (response: Response): boolean => isHopeless(isLevel ? goal : push, isLevel, response, routes[0]);
-      const pushed = yield* solver.reach(push, free, { isHopeless: isLost, budget });
+      const isLost = (response: SweepResponse): boolean =>
+        isNegligible(isEvent ? subproblem : push, isEvent, response, routes[0]);
+      const pushed = yield* solver.reach(push, uncontrolled, { isNegligible: isLost, budget });
       const start = routeOf(push, "cause" in pushed ? pushed.last : pushed);
       if (isLost(start.response)) continue;
-      if (!isPeak && !("cause" in pushed)) posts.push({ post: start, goal });
+      if (!isPeak && !("cause" in pushed)) ridgeRoutes.push({ route: start, subproblem });
       else if (!isPeak || "cause" in (yield* seek(start, { budget })))
         // A push that broke off bounds the log, which is otherwise known only as it was foreseen.
         unserved = Math.max(unserved, "cause" in pushed ? Math.min(log, start.log) : start.log);
     }
 
     const directions = directionsOf(piece, solver);
-    // Without interaction the entries leave little to find, so the other guesses are followed only while they are likely.
-    const isMapped =
-      entries.length > 0 &&
-      routes.some((route) => route.goal === goal) &&
+    // Without interaction the candidates leave little to find, so other starts are followed only while likely.
+    const isCovered =
+      candidates.length > 0 &&
+      routes.some((route) => route.subproblem === subproblem) &&
       !directions.some(({ interacts }) => interacts);
-    const options = isMapped ? { ...unlessHopeless, budget } : { budget };
-    const starts = [free];
+    const options = isCovered ? { ...unlessNegligible, budget } : { budget };
+    const starts = [uncontrolled];
     for (const direction of directions) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      const pushed = yield* pushedStarts(goal, isLevel, direction, { solver, free, options });
-      starts.push(...pushed.starts.filter((start) => !isMapped || logInside(goal, start) >= leastLog(routes[0])));
-      if (pushed.miss) misses.push({ ...pushed.miss, goal, isLevel });
+      const pushed = yield* pushedStarts(subproblem, isEvent, direction, { solver, uncontrolled, options });
+      starts.push(
+        ...pushed.starts.filter((start) => !isCovered || logInside(subproblem, start) >= leastLog(routes[0])),
+      );
+      if (pushed.miss) misses.push({ ...pushed.miss, subproblem, isEvent });
     }
-    let miss: Shortfall | undefined;
+    let miss: Unreached | undefined;
     for (const start of starts) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
       const found = yield* seek(
         start,
-        start === free ? { ...unlessHopeless, ...(isMapped && { budget: budget / 10 }) } : { budget },
+        start === uncontrolled ? { ...unlessNegligible, ...(isCovered && { budget: budget / 10 }) } : { budget },
       );
       if (!("cause" in found)) continue;
-      if (start === free) miss = found;
-      else abandoned = Math.max(abandoned, logInside(goal, start));
+      if (start === uncontrolled) miss = found;
+      else abandoned = Math.max(abandoned, logInside(subproblem, start));
     }
-    if (miss && !routes.some((route) => route.goal === goal)) misses.push({ ...miss, goal, isLevel });
+    if (miss && !routes.some((route) => route.subproblem === subproblem)) misses.push({ ...miss, subproblem, isEvent });
   }
   // A mixture that lacks a route gives a part of the answer, with a small error bar.
-  const open = misses.find(({ goal, isLevel, last }) => !isHopeless(goal, isLevel, last.response, routes[0]));
+  const open = misses.find(
+    ({ subproblem, isEvent, last }) => !isNegligible(subproblem, isEvent, last.response, routes[0]),
+  );
   if (open) return open.cause;
   if (routes.length === 0) return "the observable is 0 wherever the search went";
-  if (abandoned > routes[0].log - RIVAL_LOG) return "a path about as likely as the best route did not converge";
-  if (unserved > routes[0].log - ENTRY_LOG) return "the observable has a likely part to which no route was found";
-  // Two goals meet on a kink. Feedback must suit the side on which the weight falls more slowly.
-  const pressure = ({ goal, multipliers }: Route): number => dot(multipliers, goal.constraints.map(width));
+  if (abandoned > routes[0].log - COMPARABLE_LOG) return "a path about as likely as the best route did not converge";
+  if (unserved > routes[0].log - CANDIDATE_LOG) return "the observable has a likely part to which no route was found";
+  // Two subproblems meet on a kink. Feedback must suit the side on which the weight falls more slowly.
+  const multiplierSize = ({ subproblem, multipliers }: SystemRoute): number =>
+    dot(multipliers, subproblem.constraints.map(width));
   const stationary = routes
-    .filter((route) => route.log >= leastLog(routes[0]) && !isOutdone(route, routes, scales))
-    .sort((a, b) => pressure(a) - pressure(b))
+    .filter((route) => route.log >= leastLog(routes[0]) && !isDominated(route, routes, scales))
+    .sort((a, b) => multiplierSize(a) - multiplierSize(b))
     .filter((route, i, kept) => !kept.slice(0, i).some((other) => isSame(route, other, scales)))
-    .map((route) => ({ ...route, isOnRidge: posts.some(({ goal }) => goal === route.goal) }));
-  const beside = posts.map(({ post }) => post).filter(({ log }) => log >= leastLog(routes[0]));
+    .map((route) => ({ ...route, isOnRidge: ridgeRoutes.some(({ subproblem }) => subproblem === route.subproblem) }));
+  const beside = ridgeRoutes.map(({ route }) => route).filter(({ log }) => log >= leastLog(routes[0]));
   return [...stationary, ...beside].sort((a, b) => b.log - a.log);
 }

@@ -2,26 +2,26 @@ import { apply, compileFormulas, differentiate, type Expr, variable } from "@gir
 import { sum } from "../../analysis/formulas.js";
 import { zeros } from "../../math/matrices.js";
 import { addScaled, dot, weightedDot } from "../../math/vectors.js";
-import { type Columns, compileColumns } from "./columns.js";
+import { type GridFormulas, compileOnGrid } from "./grid-formulas.js";
 import type { Grid } from "./grid.js";
-import { Kernel, siteValues } from "./kernel.js";
+import { MarkovChain, siteValues } from "./markov-chain.js";
 import type { Population } from "./population.js";
-import { type Cohort, cohortsOf, type Origin, originsOf } from "./start.js";
+import { type IndexClass, indexClassesOf, type InitialPoint, initialPointsOf } from "./initial-law.js";
 
 /** The points to a cell at the horizon, where the features may jump. */
-export const PARTS = 8;
+export const SUBCELLS = 8;
 /** A mass that moves nothing. */
 const NEGLIGIBLE = 1e-200;
 
-/** The moments m and their prices p by step, and the prices q of the outputs at the horizon. */
-export interface Path {
+/** The moments m and their costates p by step, and the costates q of the outputs at the horizon. */
+export interface MomentPath {
   readonly m: readonly Float64Array[];
   readonly p: readonly Float64Array[];
   readonly q: Float64Array;
 }
 
 /** What the particles do when they are tilted by exp(Σ p·φ) in the field m. */
-export interface Response {
+export interface SweepResponse {
   readonly m: readonly Float64Array[];
   readonly p: readonly Float64Array[];
   /** The moments at the horizon, then the integrals. */
@@ -35,22 +35,22 @@ export interface Response {
 }
 
 /**
- * The linear half of the problem: h backward, then the tilted law forward. The price of a moment is the mean of ∂H/∂m,
- * where H = b·∇h/h + ½a·∇²h/h + p·φ + q·(the integrals' rates), over one step.
+ * The forward–backward sweep on the Markov chain: h backward, then the law of its h-transform forward. The costate of a
+ * moment is the mean of ∂H/∂m, for the Hamiltonian H = b·∇h/h + ½a·∇²h/h + p·φ + q·(the integrals' rates) of one step.
  */
 export class Sweep {
-  readonly kernel: Kernel;
-  readonly origins: readonly Origin[];
-  readonly cohorts: readonly Cohort[];
+  readonly chain: MarkovChain;
+  readonly initialPoints: readonly InitialPoint[];
+  readonly indexClasses: readonly IndexClass[];
   /** By step and site, each step up to a factor. */
   readonly h: Float64Array[];
   readonly law: Float64Array[];
-  /** The law at the horizon, at `PARTS` points to a cell. */
+  /** The law at the horizon, at `SUBCELLS` points to a cell. */
   readonly endLaw: Float64Array;
   /** By step and site: the mean of h after the step, and the tilted means of its noise z and of z² − 1. */
-  readonly ahead: Float64Array[];
-  readonly first: Float64Array[];
-  readonly second: Float64Array[];
+  readonly expectedH: Float64Array[];
+  readonly meanNoise: Float64Array[];
+  readonly meanExcessSquare: Float64Array[];
   /** H during a step, and at the horizon. */
   readonly hamiltonians: readonly [Expr, Expr];
   private readonly slope: Float64Array;
@@ -58,8 +58,8 @@ export class Sweep {
   private readonly endValues: ReadonlyMap<string, Float64Array>;
   private readonly names: readonly string[];
   private readonly scalars: Float64Array;
-  private readonly features: readonly Columns[];
-  private readonly prices: readonly Columns[];
+  private readonly features: readonly GridFormulas[];
+  private readonly costates: readonly GridFormulas[];
   private readonly rates: (values: ArrayLike<number>) => Float64Array;
 
   constructor(
@@ -67,18 +67,18 @@ export class Sweep {
     readonly grid: Grid,
   ) {
     const { moments, integrals, drift, variance } = population;
-    const { sites, dt } = (this.kernel = new Kernel(population, grid));
+    const { sites, dt } = (this.chain = new MarkovChain(population, grid));
     [this.h, this.law] = [0, 1].map(() => zeros(grid.steps + 1, sites));
-    [this.ahead, this.first, this.second] = [0, 1, 2].map(() => zeros(grid.steps, sites));
+    [this.expectedH, this.meanNoise, this.meanExcessSquare] = [0, 1, 2].map(() => zeros(grid.steps, sites));
     [this.slope, this.curvature] = zeros(2, sites);
-    this.endLaw = new Float64Array(sites * PARTS);
-    this.endValues = siteValues(population, grid, PARTS);
-    this.origins = originsOf(this.kernel);
-    this.cohorts = cohortsOf(this.kernel, this.origins);
-    const priced = [...moments, ...integrals];
-    this.names = ["t", ...moments.map(({ name }) => name), ...priced.map(({ name }) => `price of ${name}`)];
+    this.endLaw = new Float64Array(sites * SUBCELLS);
+    this.endValues = siteValues(population, grid, SUBCELLS);
+    this.initialPoints = initialPointsOf(this.chain);
+    this.indexClasses = indexClassesOf(this.chain, this.initialPoints);
+    const outputs = [...moments, ...integrals];
+    this.names = ["t", ...moments.map(({ name }) => name), ...outputs.map(({ name }) => `costate of ${name}`)];
     this.scalars = new Float64Array(this.names.length);
-    const terms = priced.map(({ name, formula }) => apply("mul", variable(`price of ${name}`), formula));
+    const terms = outputs.map(({ name, formula }) => apply("mul", variable(`costate of ${name}`), formula));
     const own = terms.slice(0, moments.length);
     this.hamiltonians = [
       sum([
@@ -90,9 +90,9 @@ export class Sweep {
       sum(own),
     ];
     const features = moments.map(({ formula }) => formula);
-    this.features = [false, true].map((atEnd) => this.columns(features, atEnd));
-    this.prices = this.hamiltonians.map((hamiltonian, i) =>
-      this.columns(
+    this.features = [false, true].map((atEnd) => this.compile(features, atEnd));
+    this.costates = this.hamiltonians.map((hamiltonian, i) =>
+      this.compile(
         moments.map(({ name }) => differentiate(hamiltonian, name)),
         i === 1,
       ),
@@ -103,24 +103,24 @@ export class Sweep {
     );
   }
 
-  /** The sites times steps of a run. More kinds need no fewer runs, so they count only by their square root. */
+  /** The sites times steps of a run. More types need no fewer runs, so they count only by their square root. */
   get cost(): number {
-    return (this.grid.steps * this.kernel.sites) / Math.sqrt(this.grid.kinds.count);
+    return (this.grid.steps * this.chain.sites) / Math.sqrt(this.grid.types.count);
   }
 
   /** Compiles formulas for the sites, or for the finer points of the horizon. Call them with `scalarsAt`. */
-  columns(formulas: readonly Expr[], atEnd: boolean): Columns {
+  compile(formulas: readonly Expr[], atEnd: boolean): GridFormulas {
     const changing = new Map([
       ["h slope", this.slope],
       ["h curvature", this.curvature],
     ]);
-    const [size, fixed] = atEnd ? [this.endLaw.length, this.endValues] : [this.kernel.sites, this.kernel.values];
-    return compileColumns(formulas, { size, fixed, changing, scalars: this.names });
+    const [size, fixed] = atEnd ? [this.endLaw.length, this.endValues] : [this.chain.sites, this.chain.values];
+    return compileOnGrid(formulas, { size, fixed, changing, scalars: this.names });
   }
 
-  scalarsAt({ m, p, q }: Path, step: number): Float64Array {
+  scalarsAt({ m, p, q }: MomentPath, step: number): Float64Array {
     const count = m[0].length;
-    this.scalars[0] = step * this.kernel.dt;
+    this.scalars[0] = step * this.chain.dt;
     this.scalars.set(q, 1 + count);
     this.scalars.set(m[step], 1);
     this.scalars.set(p[step], 1 + count);
@@ -129,16 +129,16 @@ export class Sweep {
 
   /** Sets the derivatives of h that the step's H reads. */
   loadDerivatives(step: number): void {
-    const { density, bend, dt, sites } = this.kernel;
-    const [sd, first, second] = [this.kernel.sd[step], this.first[step], this.second[step]];
+    const { nodesPerUnit, chartCurvature, dt, sites } = this.chain;
+    const [sd, meanNoise, meanExcessSquare] = [this.chain.sd[step], this.meanNoise[step], this.meanExcessSquare[step]];
     for (let s = 0; s < sites; s++) {
-      const perState = density[s] / sd[s];
-      this.slope[s] = first[s] * perState * dt;
-      this.curvature[s] = 0.5 * (second[s] * perState * perState * dt + bend[s] * this.slope[s]);
+      const perState = nodesPerUnit[s] / sd[s];
+      this.slope[s] = meanNoise[s] * perState * dt;
+      this.curvature[s] = 0.5 * (meanExcessSquare[s] * perState * perState * dt + chartCurvature[s] * this.slope[s]);
     }
   }
 
-  run(path: Path): Response {
+  run(path: MomentPath): SweepResponse {
     const logMean = this.backward(path);
     const { steps } = this.grid;
     const count = this.population.moments.length;
@@ -155,32 +155,32 @@ export class Sweep {
         m[k][j] = dot(law, feature);
         spreads[j] = Math.max(spreads[j], Math.sqrt(Math.max(weightedDot(law, feature, feature) - m[k][j] ** 2, 0)));
       });
-      this.prices[end](scalars).forEach((price, j) => (p[k][j] = dot(law, price) + end * path.q[j]));
+      this.costates[end](scalars).forEach((costate, j) => (p[k][j] = dot(law, costate) + end * path.q[j]));
       action += dot(path.p[k], m[k]);
       if (end) break;
       scalars.set(m[k], 1);
       integrals[k + 1].set(integrals[k]);
-      addScaled(integrals[k + 1], this.kernel.dt, this.rates(scalars));
+      addScaled(integrals[k + 1], this.chain.dt, this.rates(scalars));
       this.advance(k);
     }
     const outputs = Float64Array.of(...m[steps], ...integrals[steps]);
     return { m, p, outputs, integrals, spreads, action };
   }
 
-  /** Overwrites the moments of a path that has no prices with those of the uncontrolled system. */
-  relax(path: Path): void {
-    for (const column of [...this.h, ...this.ahead]) column.fill(1);
+  /** Overwrites the moments of a path that has no costates with those of the uncontrolled system. */
+  solveUncontrolled(path: MomentPath): void {
+    for (const column of [...this.h, ...this.expectedH]) column.fill(1);
     this.begin();
     path.m.forEach((m, k) => {
       for (let j = 0; j < m.length; j++) m[j] = dot(this.law[k], this.features[0](this.scalarsAt(path, k))[j]);
       if (k === this.grid.steps) return;
-      this.kernel.prepare(k, this.scalarsAt(path, k));
+      this.chain.prepare(k, this.scalarsAt(path, k));
       this.advance(k);
     });
   }
 
   /** Writes exp(p·φ) over its greatest value, and returns the log of that value. */
-  private tilt(path: Path, step: number, out: Float64Array): number {
+  private tilt(path: MomentPath, step: number, out: Float64Array): number {
     const features = this.features[Number(step === this.grid.steps)](this.scalarsAt(path, step));
     out.fill(0);
     features.forEach((feature, j) => addScaled(out, path.p[step][j], feature));
@@ -191,20 +191,26 @@ export class Sweep {
   }
 
   /** Solves for h, tilts the start, and returns log E exp(Σ p·φ). */
-  private backward(path: Path): number {
-    const { kernel, h, endLaw } = this;
-    const { sites, targets, weights, noises } = kernel;
+  private backward(path: MomentPath): number {
+    const { chain, h, endLaw } = this;
+    const { sites, targets, weights, noises } = chain;
     const { steps } = this.grid;
     let logScale = this.tilt(path, steps, endLaw);
     h[steps].fill(0);
-    for (let i = 0; i < endLaw.length; i++) h[steps][Math.floor(i / PARTS)] += endLaw[i] / PARTS;
+    for (let i = 0; i < endLaw.length; i++) h[steps][Math.floor(i / SUBCELLS)] += endLaw[i] / SUBCELLS;
     for (let k = steps - 1; k >= 0; k--) {
-      const [now, next, ahead, first, second] = [h[k], h[k + 1], this.ahead[k], this.first[k], this.second[k]];
+      const [now, next, expectedH, meanNoise, meanExcessSquare] = [
+        h[k],
+        h[k + 1],
+        this.expectedH[k],
+        this.meanNoise[k],
+        this.meanExcessSquare[k],
+      ];
       logScale += this.tilt(path, k, now);
-      kernel.prepare(k, this.scalarsAt(path, k));
+      chain.prepare(k, this.scalarsAt(path, k));
       let top = 0;
       for (let s = 0; s < sites; s++) {
-        const count = kernel.row(k, s);
+        const count = chain.row(k, s);
         let total = 0;
         let linear = 0;
         let square = 0;
@@ -214,9 +220,9 @@ export class Sweep {
           linear += term * noises[i];
           square += term * noises[i] * noises[i];
         }
-        ahead[s] = total;
-        first[s] = linear / total;
-        second[s] = square / total - 1;
+        expectedH[s] = total;
+        meanNoise[s] = linear / total;
+        meanExcessSquare[s] = square / total - 1;
         top = Math.max(top, (now[s] *= total));
       }
       for (let s = 0; s < sites; s++) now[s] = Math.max(now[s] / top, 1e-280);
@@ -225,11 +231,11 @@ export class Sweep {
     return logScale + this.begin();
   }
 
-  /** Tilts each cohort's start by h, and returns the mean over the particles of log E h. */
+  /** Tilts each index class's start by h, and returns the mean over the particles of log E h. */
   private begin(): number {
     const [start, h] = [this.law[0].fill(0), this.h[0]];
     let logMean = 0;
-    for (const { share, law } of this.cohorts) {
+    for (const { share, law } of this.indexClasses) {
       const mean = dot(law, h);
       for (let s = 0; s < start.length; s++) start[s] += (share * law[s] * h[s]) / mean;
       logMean += share * Math.log(mean);
@@ -238,13 +244,18 @@ export class Sweep {
   }
 
   private advance(step: number): void {
-    const { kernel } = this;
-    const { sites, targets, weights } = kernel;
-    const [now, next, h, ahead] = [this.law[step], this.law[step + 1].fill(0), this.h[step + 1], this.ahead[step]];
+    const { chain } = this;
+    const { sites, targets, weights } = chain;
+    const [now, next, h, expectedH] = [
+      this.law[step],
+      this.law[step + 1].fill(0),
+      this.h[step + 1],
+      this.expectedH[step],
+    ];
     for (let s = 0; s < sites; s++) {
       if (now[s] < NEGLIGIBLE) continue;
-      const count = kernel.row(step, s);
-      const mass = now[s] / ahead[s];
+      const count = chain.row(step, s);
+      const mass = now[s] / expectedH[s];
       for (let i = 0; i < count; i++) next[targets[i]] += mass * weights[i];
     }
     for (let s = 0; s < sites; s++) next[s] *= h[s];
@@ -254,8 +265,8 @@ export class Sweep {
   private spreadEndLaw(): Float64Array {
     const [law, h] = [this.law[this.grid.steps], this.h[this.grid.steps]];
     for (let i = 0; i < this.endLaw.length; i++) {
-      const s = Math.floor(i / PARTS);
-      this.endLaw[i] *= law[s] / (PARTS * h[s]);
+      const s = Math.floor(i / SUBCELLS);
+      this.endLaw[i] *= law[s] / (SUBCELLS * h[s]);
     }
     return this.endLaw;
   }

@@ -2,38 +2,42 @@ import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model
 import type { Sliced } from "@girsanov/sde";
 import { zeros } from "../../math/matrices.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
-import { betterGrid } from "./adequacy.js";
-import { type Goal, smooth } from "./goals.js";
+import { betterGrid } from "./truncation.js";
+import { type Subproblem, smooth } from "./subproblems.js";
 import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
-import type { Kinds } from "./kinds.js";
+import type { ParticleTypes } from "./particle-types.js";
 import { findRoot, nextOnCurve } from "./newton.js";
 import { outputNames, type Population } from "./population.js";
-import { type Path, type Response, Sweep } from "./sweep.js";
+import { type MomentPath, type SweepResponse, Sweep } from "./sweep.js";
 
-/** A path that the particles' response reproduces, with a multiplier for each of its goal's constraints. */
-export interface Solution {
+/** A path that the particles' response reproduces, with a multiplier for each of its subproblem's constraints. */
+export interface FixedPoint {
   readonly sweep: Sweep;
-  readonly path: Path;
+  readonly path: MomentPath;
   readonly multipliers: Float64Array;
-  readonly response: Response;
+  readonly response: SweepResponse;
 }
 
-/** A goal, eased so that a known solution meets it when `remaining` is 1. */
-interface Eased {
-  readonly goal: Goal;
+/**
+ * A deformation that a known solution meets at r = `remaining` = 1, and that is the subproblem at r = 0:
+ * q = ∇g + λ·∇c + r·costateGap, and c ≥ r·violations.
+ */
+interface Homotopy {
+  readonly subproblem: Subproblem;
   readonly remaining: number;
-  readonly shortfalls: readonly number[];
-  readonly imbalance: Float64Array;
+  readonly violations: readonly number[];
+  readonly costateGap: Float64Array;
 }
 
-interface Waypoint {
-  readonly solution: Solution;
+interface HomotopyPoint {
+  readonly solution: FixedPoint;
   readonly remaining: number;
 }
 
+/** Newton's tolerances along the homotopy, and at its end. */
 const [ROUGH, FINE] = [1e-2, 1e-4];
 const [MOST_REGRIDS, MOST_FAILURES] = [7, 8];
-/** In the scaled unknowns. */
+/** The longest step along the curve of solutions, in the scaled unknowns. */
 const LONGEST_ARC = 0.5;
 const [LEAST_PROGRESS, MOST_IDLE] = [2e-3, 4];
 /** What the sweeps of one solve may cost, unless its caller says otherwise. */
@@ -47,17 +51,17 @@ export interface ReachOptions {
   /** In the unit of `Sweep.cost`. */
   readonly budget?: number;
   /** Whether to give up at a solution on the way. */
-  readonly isHopeless?: (response: Response) => boolean;
+  readonly isNegligible?: (response: SweepResponse) => boolean;
 }
 
-/** Why a goal was not reached, and the last solution on the way. */
-export interface Shortfall {
+/** Why a subproblem was not reached, and the last solution on the way. */
+export interface Unreached {
   readonly cause: string;
-  readonly last: Solution;
+  readonly last: FixedPoint;
 }
 
-/** Solves the closed loop between the means and the particles, by continuation from a known solution. */
-export class Solver {
+/** Finds fixed points of the sweep, by Newton–GMRES along a homotopy from a known one. */
+export class Continuation {
   /** The cost of all sweeps so far. */
   spent = 0;
   private limit = 0;
@@ -74,7 +78,7 @@ export class Solver {
   }
 
   /** The change in each output that is large for one particle. */
-  scales({ response }: Solution): Float64Array {
+  scales({ response }: FixedPoint): Float64Array {
     const { m, spreads, outputs } = response;
     const scales = new Float64Array(outputs.length);
     spreads.forEach((spread, j) => (scales[j] = Math.max(spread, 1e-7 * Math.abs(outputs[j])) || 1));
@@ -88,59 +92,65 @@ export class Solver {
   }
 
   /** The uncontrolled system, on a grid that is wide enough to see every feature vary, if a few widenings suffice. */
-  *free(grid: Grid, widenings = 0): Sliced<Solution | Shortfall> {
+  *uncontrolled(grid: Grid, widenings = 0): Sliced<FixedPoint | Unreached> {
     const names = outputNames(this.population);
     const [m, p] = [0, 1].map(() => zeros(grid.steps + 1, this.population.moments.length));
     const sweep = new Sweep(this.population, grid);
     const path = { m, p, q: new Float64Array(names.length) };
-    sweep.relax(path);
+    sweep.solveUncontrolled(path);
     const response = sweep.run(path);
     const start = { sweep, path, multipliers: new Float64Array(0), response };
     if (response.spreads.includes(0)) {
       const wider = widened(grid, true, true);
-      if (widenings < 2 && wider.points <= MOST_POINTS) return yield* this.free(wider, widenings + 1);
-      const watched = namesIn(this.population.observable);
-      if (response.spreads.some((spread, j) => spread === 0 && watched.has(names[j])))
+      if (widenings < 2 && wider.points <= MOST_POINTS) return yield* this.uncontrolled(wider, widenings + 1);
+      const observed = namesIn(this.population.observable);
+      if (response.spreads.some((spread, j) => spread === 0 && observed.has(names[j])))
         return { cause: "a mean in the observable is constant wherever the grid reaches", last: start };
     }
-    return yield* this.reach({ gain: smooth(number(0), names), constraints: [] }, start);
+    return yield* this.reach({ reward: smooth(number(0), names), constraints: [] }, start);
   }
 
-  /** Deforms a solution into one of the goal, or says why it could not. */
-  *reach(goal: Goal, from: Solution, { budget = BUDGET, isHopeless }: ReachOptions = {}): Sliced<Solution | Shortfall> {
+  /** Deforms a solution into one of the subproblem, or says why it could not. */
+  *reach(
+    subproblem: Subproblem,
+    from: FixedPoint,
+    { budget = BUDGET, isNegligible }: ReachOptions = {},
+  ): Sliced<FixedPoint | Unreached> {
     this.limit = this.spent + budget;
     const y = from.response.outputs;
     const scales = this.scales(from);
-    const imbalance = from.path.q.slice();
-    addScaled(imbalance, -1, goal.gain.gradient(y));
-    const multipliers = Float64Array.from(goal.constraints, (constraint) => {
+    const costateGap = from.path.q.slice();
+    addScaled(costateGap, -1, subproblem.reward.gradient(y));
+    const multipliers = Float64Array.from(subproblem.constraints, (constraint) => {
       const normal = constraint.gradient(y);
       const scaled = normal.map((value, i) => value * scales[i] ** 2);
       const isActive = constraint.value(y) < ROUGH * Math.sqrt(dot(normal, scaled));
-      const multiplier = isActive ? Math.max(dot(imbalance, scaled) / dot(normal, scaled), 0) || 0 : 0;
-      addScaled(imbalance, -multiplier, normal);
+      const multiplier = isActive ? Math.max(dot(costateGap, scaled) / dot(normal, scaled), 0) || 0 : 0;
+      addScaled(costateGap, -multiplier, normal);
       return multiplier;
     });
-    const shortfalls = goal.constraints.map((constraint) => Math.min(constraint.value(y), 0));
-    const distances = goal.constraints.map((c, l) => -shortfalls[l] / norm(c.gradient(y).map((v, i) => v * scales[i])));
-    let current: Solution = { ...from, multipliers };
-    const short = (cause: string): Shortfall => ({ cause, last: current });
-    if (![...imbalance, ...shortfalls].every(Number.isFinite)) return short(STALLED);
+    const violations = subproblem.constraints.map((constraint) => Math.min(constraint.value(y), 0));
+    const distances = subproblem.constraints.map(
+      (c, l) => -violations[l] / norm(c.gradient(y).map((v, i) => v * scales[i])),
+    );
+    let current: FixedPoint = { ...from, multipliers };
+    const short = (cause: string): Unreached => ({ cause, last: current });
+    if (![...costateGap, ...violations].every(Number.isFinite)) return short(STALLED);
     // No slope leads in, as at the centre of a ring.
     if (distances.some((distance) => distance > 1e12)) return short(STALLED);
 
     let [regrids, idle] = [0, 0];
     let remaining = 1;
     let stride =
-      1 / Math.min(Math.max(1, norm(imbalance.map((v, i) => v * scales[i])), ...distances.map((d) => d || 0)), 8);
-    let previous: Waypoint | undefined;
+      1 / Math.min(Math.max(1, norm(costateGap.map((v, i) => v * scales[i])), ...distances.map((d) => d || 0)), 8);
+    let previous: HomotopyPoint | undefined;
     let arc = LONGEST_ARC / 2;
     for (let failures = 0; failures < MOST_FAILURES && remaining < 2;) {
       if (this.exhausted) return short(EXHAUSTED);
       // Repeated failures suggest a fold, which only steps along the curve of solutions can round.
       const along = failures >= 2 && previous && remaining > 0 ? { previous, length: arc } : undefined;
       const next = along ? remaining : stride > 0.8 * remaining ? 0 : remaining - stride;
-      const found = yield* this.correct({ goal, remaining: next, shortfalls, imbalance }, current, along);
+      const found = yield* this.correct({ subproblem, remaining: next, violations, costateGap }, current, along);
       if (!found) {
         if (along) arc /= 3;
         else stride = (remaining - next) / 4;
@@ -159,13 +169,18 @@ export class Solver {
         if (++regrids > MOST_REGRIDS || grid.points > MOST_POINTS) return short(OUTGROWN);
         current = { ...current, sweep: new Sweep(this.population, grid) };
       } else if (remaining === 0) return current;
-      else if (isHopeless?.(current.response)) break;
+      else if (isNegligible?.(current.response)) break;
     }
     return short(regrids > 1 ? OUTGROWN : STALLED);
   }
 
-  /** The goal's solution on a grid with `factor` times the steps, and these kinds. */
-  *refine(goal: Goal, from: Solution, factor: number, kinds: Kinds): Sliced<Solution | undefined> {
+  /** The subproblem's solution on a grid with `factor` times the steps, and these types. */
+  *refine(
+    subproblem: Subproblem,
+    from: FixedPoint,
+    factor: number,
+    types: ParticleTypes,
+  ): Sliced<FixedPoint | undefined> {
     const { steps } = from.sweep.grid;
     const stretched = (rows: readonly Float64Array[], last: number, scale: number): Float64Array[] => [
       ...Array.from({ length: steps * factor }, (_, k) => {
@@ -176,26 +191,32 @@ export class Solver {
     ];
     const { m, p, q } = from.path;
     const path = { m: stretched(m, steps, 1), p: stretched(p, steps - 1, 1 / factor), q };
-    const sweep = new Sweep(this.population, { ...refined(from.sweep.grid, factor), kinds });
-    const eased = { goal, remaining: 0, shortfalls: goal.constraints.map(() => 0), imbalance: q.map(() => 0) };
+    const sweep = new Sweep(this.population, { ...refined(from.sweep.grid, factor), types });
+    const homotopy = {
+      subproblem,
+      remaining: 0,
+      violations: subproblem.constraints.map(() => 0),
+      costateGap: q.map(() => 0),
+    };
     this.limit = this.spent + BUDGET;
-    return (yield* this.correct(eased, { ...from, path, sweep }))?.solution;
+    return (yield* this.correct(homotopy, { ...from, path, sweep }))?.solution;
   }
 
+  /** Newton's corrector: at the homotopy's own `remaining`, or a step of pseudo-arclength `along` the curve. */
   private *correct(
-    eased: Eased,
-    from: Solution,
-    along?: { previous: Waypoint; length: number },
-  ): Sliced<(Waypoint & { iterations: number }) | undefined> {
-    const { goal, shortfalls, imbalance } = eased;
+    homotopy: Homotopy,
+    from: FixedPoint,
+    along?: { previous: HomotopyPoint; length: number },
+  ): Sliced<(HomotopyPoint & { iterations: number }) | undefined> {
+    const { subproblem, violations, costateGap } = homotopy;
     const { sweep } = from;
     const { steps } = sweep.grid;
     const scales = this.scales(from);
-    const widths = goal.constraints.map(
+    const widths = subproblem.constraints.map(
       (constraint) => norm(constraint.gradient(from.response.outputs).map((value, i) => value * scales[i])) || 1,
     );
     const count = this.population.moments.length;
-    const flatten = ({ m, p, q }: Path, multipliers: Float64Array): Float64Array => {
+    const flatten = ({ m, p, q }: MomentPath, multipliers: Float64Array): Float64Array => {
       const flat = new Float64Array(2 * (steps + 1) * count + q.length + multipliers.length);
       [...m, ...p, q, multipliers].reduce((at, part) => (flat.set(part, at), at + part.length), 0);
       return flat;
@@ -223,31 +244,31 @@ export class Solver {
       const response = sweep.run(path);
       solution = { sweep, path, multipliers, response };
       const y = response.outputs;
-      const q = goal.gain.gradient(y);
-      addScaled(q, remaining, imbalance);
+      const q = subproblem.reward.gradient(y);
+      addScaled(q, remaining, costateGap);
       const updated = multipliers.map((multiplier, l) => {
-        addScaled(q, multiplier, goal.constraints[l].gradient(y));
-        const slack = goal.constraints[l].value(y) - remaining * shortfalls[l];
+        addScaled(q, multiplier, subproblem.constraints[l].gradient(y));
+        const slack = subproblem.constraints[l].value(y) - remaining * violations[l];
         return Math.max(multiplier - slack / widths[l] ** 2, 0);
       });
       return flatten({ m: response.m, p: response.p, q }, updated).map((value, i) => z[i] - value / units[i]);
     };
-    const scaled = ({ path, multipliers }: Solution): Float64Array =>
+    const scaled = ({ path, multipliers }: FixedPoint): Float64Array =>
       flatten(path, multipliers).map((value, i) => value / units[i]);
     if (!along) {
       const root = yield* findRoot(
-        (z) => residual(z, eased.remaining),
+        (z) => residual(z, homotopy.remaining),
         scaled(from),
-        eased.remaining > 0 ? ROUGH : FINE,
+        homotopy.remaining > 0 ? ROUGH : FINE,
       );
-      return root && { solution, remaining: eased.remaining, iterations: root.iterations };
+      return root && { solution, remaining: homotopy.remaining, iterations: root.iterations };
     }
-    const [before, here] = [along.previous, { solution: from, remaining: eased.remaining }].map((point) =>
+    const [before, here] = [along.previous, { solution: from, remaining: homotopy.remaining }].map((point) =>
       Float64Array.of(...scaled(point.solution), point.remaining),
     );
     const last = units.length;
     const root = yield* nextOnCurve((z) => residual(z.subarray(0, last), z[last]), before, here, along.length);
-    if (root && root.x[last] <= 0) return yield* this.correct({ ...eased, remaining: 0 }, solution);
+    if (root && root.x[last] <= 0) return yield* this.correct({ ...homotopy, remaining: 0 }, solution);
     return root && { solution, remaining: root.x[last], iterations: root.iterations };
   }
 }

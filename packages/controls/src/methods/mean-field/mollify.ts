@@ -3,18 +3,18 @@ import { isZero, JUMPS, marginOf } from "../../analysis/formulas.js";
 
 /** The name of the distance between a grid's points, in units of the state. */
 export const CELL = "cell width";
-/** In cells. A narrower blur would have a slope that the grid misses. */
+/** In cells. A narrower mollifier would have a slope that the grid misses. */
 const WIDTH = 0.7;
 
 /**
- * Spreads each condition that compares the state with the moments over about a cell, so that the formula has a slope
- * in them. A condition on the moments alone stays sharp.
+ * Replaces each indicator that compares the state with the moments by a normal distribution function about a cell
+ * wide, so that the formula has a slope in them. A condition on the moments alone stays sharp.
  */
-export function blurred(formula: Expr, state: string, moments: readonly string[]): Expr {
+export function mollified(formula: Expr, state: string, moments: readonly string[]): Expr {
   const done = new Map<Expr, Expr>();
   const not = (chance: Expr): Expr => apply("sub", 1, chance);
 
-  function blur(node: Expr): Expr {
+  function mollify(node: Expr): Expr {
     if (!("args" in node) || !moments.some((name) => namesIn(node).has(name))) return node;
     const args = node.args.map(visit);
     const [a, b, c] = args;
@@ -35,7 +35,7 @@ export function blurred(formula: Expr, state: string, moments: readonly string[]
   }
 
   function visit(node: Expr): Expr {
-    if (!done.has(node)) done.set(node, blur(node));
+    if (!done.has(node)) done.set(node, mollify(node));
     return done.get(node)!;
   }
   return visit(formula);

@@ -5,9 +5,9 @@ import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { halfSquares, piecewiseLinear, quantiles } from "../../assembly/tilts.js";
 import { logSumExp, softmax } from "../../math/logs.js";
-import { interpolated, nodeAxes } from "./kinds.js";
+import { interpolated, nodeAxes } from "./particle-types.js";
 import type { Sweep } from "./sweep.js";
-import { DRAW_MASSES, DRAWS } from "./traits.js";
+import { DRAW_MASSES, DRAWS } from "./marks.js";
 
 /** The untilted draws at which a map bends. Their spacing is a power of two, so that a bisection meets them exactly. */
 const [REACH, SPACING] = [4, 1 / 8];
@@ -24,10 +24,10 @@ function tiltedKnots(logs: readonly number[]): number[] {
   );
 }
 
-/** By origin, log h at the start: at each of `DRAWS` if the start has a draw of its own. */
-function startLogs({ kernel, h, grid, origins }: Sweep): number[][] {
-  return origins.map(({ base, positions }) => {
-    const logH = (node: number): number => Math.log(h[0][kernel.settle(0, base + node)]);
+/** By initial point, log h at the start: at each of `DRAWS` if the start has a draw of its own. */
+function startLogs({ chain, h, grid, initialPoints }: Sweep): number[][] {
+  return initialPoints.map(({ base, positions }) => {
+    const logH = (node: number): number => Math.log(h[0][chain.withFlags(0, base + node)]);
     return Array.from(positions, (position) => {
       const node = Math.min(Math.floor(position), grid.points - 2);
       return logH(node) + (position - node) * (logH(node + 1) - logH(node));
@@ -35,18 +35,18 @@ function startLogs({ kernel, h, grid, origins }: Sweep): number[][] {
   });
 }
 
-/** For each draw, and each choice of nodes of the traits before it, the log of the mean of h(0, ·) at `DRAWS`. */
+/** For each draw, and each tuple of nodes of the marks before it, the log of the mean of h(0, ·) at `DRAWS`. */
 function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
   const { draw } = sweep.population;
   const atStart = startLogs(sweep);
   const result = new Map(draw ? [[draw, atStart]] : []);
   let logs = atStart.map((row) => (draw ? logSumExp(row, DRAW_MASSES) : row[0]));
-  for (const rule of [...sweep.grid.kinds.rules].reverse().filter(({ trait }) => trait.name !== INDEX)) {
+  for (const rule of [...sweep.grid.types.rules].reverse().filter(({ mark }) => mark.name !== INDEX)) {
     const weights = rule.nodes.map(({ weight }) => weight);
     const size = weights.length;
     const rows = Array.from({ length: logs.length / size }, (_, i) => logs.slice(i * size, (i + 1) * size));
     result.set(
-      rule.trait.name,
+      rule.mark.name,
       rows.map((row) => interpolated(rule, row)),
     );
     logs = rows.map((row) => logSumExp(row, weights));
@@ -56,7 +56,7 @@ function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
 
 type Reader = (raw: Expr) => Expr;
 
-/** The log of the density ratio of a broken line's image, from the image alone, as a mixture requires. */
+/** The log of the density ratio of a piecewise linear map's image, from the image alone, as a mixture requires. */
 function logRatioAt(z: Expr, map: Reader, slope: Reader): Expr {
   let knot = number(-REACH);
   for (let width = REACH; width >= SPACING; width /= 2)
@@ -66,20 +66,20 @@ function logRatioAt(z: Expr, map: Reader, slope: Reader): Expr {
 }
 
 /**
- * Tilts a particle's draws towards h(0, ·) times their density: each by a broken line that depends on the traits
- * before it (a Knothe–Rosenblatt map). Blends of broken lines are broken lines, so the ratio is exact.
+ * Tilts a particle's draws towards h(0, ·) times their density: each by a piecewise linear map that depends on the
+ * marks before it (a Knothe–Rosenblatt map). Interpolation keeps the maps piecewise linear, so the ratio is exact.
  */
-export function startTilt(sweep: Sweep, tables: Tables): Tilt | undefined {
-  const { problem, traits, draw } = sweep.population;
+export function initialTilt(sweep: Sweep, tables: Tables): Tilt | undefined {
+  const { problem, marks, draw } = sweep.population;
   const logsByDraw = conditionalLogs(sweep);
   if (logsByDraw.size === 0) return undefined;
-  const byTrait = sweep.grid.kinds.rules.map((rule) => nodeAxes(rule, tables));
+  const byMark = sweep.grid.types.rules.map((rule) => nodeAxes(rule, tables));
   const tilted = new Map<string, Expr>();
   const logRatios: Expr[] = [];
-  [...traits.map(({ name }) => name), ...(draw ? [draw] : [])].forEach((name, r) => {
+  [...marks.map(({ name }) => name), ...(draw ? [draw] : [])].forEach((name, r) => {
     const knots = logsByDraw.get(name)?.map(tiltedKnots);
     if (!knots) return;
-    const given = byTrait.slice(0, r).flatMap((axes, i) => axes.map((axis) => ({ ...axis, name: traits[i].name })));
+    const given = byMark.slice(0, r).flatMap((axes, i) => axes.map((axis) => ({ ...axis, name: marks[i].name })));
     const axes = given.map(({ axis }) => axis);
     const readers = piecewiseLinear(knots, axes, KNOT_AXIS, tables);
     const at = (places: readonly Expr[]): Reader[] => readers.map((read) => (raw) => read(...places, raw));

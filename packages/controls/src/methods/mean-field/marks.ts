@@ -10,18 +10,18 @@ export const DRAW_MASSES = DRAWS.map((z) => Math.exp(-0.5 * z * z) / (64 * Math.
 /** A larger system is looked at in this many evenly spaced particles. */
 const MOST_INDICES = 1 << 14;
 
-/** The points of a trait on which every condition on it has one outcome. */
+/** The points of a mark on which every condition on it has one outcome. */
 export interface Group {
   readonly points: readonly number[];
   /** Whether the particles in it still differ. */
   readonly varies: boolean;
 }
 
-/** What sets a particle apart from the start: one of its draws, or its `index()`. */
-export interface Trait {
+/** A variable that a particle carries unchanged from time 0: one of its initial draws, or its `index()`. */
+export interface Mark {
   readonly name: string;
   /** Whether anything but the start reads it, so that each of its values needs an h of its own. */
-  readonly lasts: boolean;
+  readonly isPersistent: boolean;
   /** Finds the point nearest to a value. */
   readonly axis: Axis;
   /** By point: the mass, and the coordinate in which the model is smoothest. */
@@ -58,8 +58,8 @@ function isUniform(name: string, formulas: readonly Expr[]): boolean {
   });
 }
 
-/** The trait as the formulas read it. */
-export function traitOf(name: string, lasts: boolean, formulas: readonly Expr[], particles: number): Trait {
+/** The mark as the formulas read it. */
+export function markOf(name: string, isPersistent: boolean, formulas: readonly Expr[], particles: number): Mark {
   const count = Math.min(particles, MOST_INDICES);
   const stride = name === INDEX ? particles / count : DRAWS[1] - DRAWS[0];
   const values = name === INDEX ? Float64Array.from({ length: count }, (_, i) => Math.ceil((i + 0.5) * stride)) : DRAWS;
@@ -67,7 +67,7 @@ export function traitOf(name: string, lasts: boolean, formulas: readonly Expr[],
   const uniform = name !== INDEX && isUniform(name, formulas);
   return {
     name,
-    lasts,
+    isPersistent,
     axis: { min, max: min + values.length * stride, points: values.length + 1, interpolation: "step" },
     masses: name === INDEX ? values.map(() => 1 / count) : DRAW_MASSES,
     coordinates: uniform ? values.map((z) => normalCdf(z)) : values,

@@ -11,9 +11,9 @@ export interface Smooth {
   readonly hessian: (outputs: ArrayLike<number>) => Float64Array;
 }
 
-/** Maximise `gain` less the action of a particle, where no constraint is negative. */
-export interface Goal {
-  readonly gain: Smooth;
+/** Maximise the reward g(y) = log(G)/N less the action of a particle, subject to the constraints c(y) ≥ 0. */
+export interface Subproblem {
+  readonly reward: Smooth;
   readonly constraints: readonly Smooth[];
 }
 

@@ -1,9 +1,9 @@
 import { apply, compileFormula, type Expr, ExprIds, type Operator, variable } from "@girsanov/model/formula";
 
 /** The formulas' values at every point, given the scalars. They last until the next call. */
-export type Columns = (scalars: ArrayLike<number>) => readonly Float64Array[];
+export type GridFormulas = (scalars: ArrayLike<number>) => readonly Float64Array[];
 
-export interface ColumnInputs {
+export interface GridInputs {
   readonly size: number;
   /** Values at each point that never change. What depends on them alone is computed once. */
   readonly fixed?: ReadonlyMap<string, Float64Array>;
@@ -56,7 +56,7 @@ function operation(op: Operator, out: Float64Array, args: readonly Float64Array[
 }
 
 /** Compiles formulas for a whole grid. A grid reaches where a formula may have no finite value, and there it gives 0. */
-export function compileColumns(formulas: readonly Expr[], { size, fixed, changing, scalars }: ColumnInputs): Columns {
+export function compileOnGrid(formulas: readonly Expr[], { size, fixed, changing, scalars }: GridInputs): GridFormulas {
   const ids = new ExprIds();
   const slots = new Map<number, Slot>();
   const inputs = scalars.map(() => new Float64Array(1));

@@ -1,9 +1,10 @@
 import { differentiate } from "@girsanov/model/formula";
 import { zeros } from "../../math/matrices.js";
-import { CELL } from "./blur.js";
-import { type Columns, compileColumns } from "./columns.js";
+import { clamp } from "../../math/numbers.js";
+import { CELL } from "./mollify.js";
+import { type GridFormulas, compileOnGrid } from "./grid-formulas.js";
 import { chartSlope, fromChart, type Grid } from "./grid.js";
-import { choices, lasting, nodeValue } from "./kinds.js";
+import { nodeTuples, persistent, nodeValue } from "./particle-types.js";
 import type { Population } from "./population.js";
 
 /** A step's standard deviation, in nodes. Below the least, a sampled Gaussian loses its mean and variance. */
@@ -12,15 +13,15 @@ const [LEAST_SD, MOST_SD] = [0.65, 24];
 const REACH = 6;
 
 /**
- * The state, the cell's width, the flags and the lasting traits at `parts` points of each cell. A site is a node in one layer, and a
- * layer's number holds the flags in its low bits and the kind above them.
+ * The state, the cell's width, the flags and the persistent marks at `parts` points of each cell. A site, or state of
+ * the chain, is a node in one layer: a copy of the grid, whose number has the flags in its low bits and the type above.
  */
 export function siteValues({ state, flags }: Population, grid: Grid, parts = 1): Map<string, Float64Array> {
   const perLayer = grid.points * parts;
-  const rules = lasting(grid.kinds.rules);
-  const kinds = choices(rules).map((choice) => rules.map((rule, r) => nodeValue(rule, choice[r])));
+  const rules = persistent(grid.types.rules);
+  const types = nodeTuples(rules).map((tuple) => rules.map((rule, r) => nodeValue(rule, tuple[r])));
   const column = (value: (layer: number, i: number) => number): Float64Array =>
-    Float64Array.from({ length: (kinds.length * perLayer) << flags.length }, (_, s) =>
+    Float64Array.from({ length: (types.length * perLayer) << flags.length }, (_, s) =>
       value(Math.floor(s / perLayer), s % perLayer),
     );
   const x = column((_, i) => fromChart(grid.chart, grid.min + ((i + 0.5) / parts - 0.5) * grid.spacing));
@@ -28,28 +29,28 @@ export function siteValues({ state, flags }: Population, grid: Grid, parts = 1):
     [state, x],
     [CELL, x.map((value) => grid.spacing / (parts * chartSlope(grid.chart, value)))],
     ...flags.map(({ name }, f) => [name, column((layer) => (layer >> f) & 1)] as const),
-    ...rules.map(({ trait }, r) => [trait.name, column((layer) => kinds[layer >> flags.length][r])] as const),
+    ...rules.map(({ mark }, r) => [mark.name, column((layer) => types[layer >> flags.length][r])] as const),
   ]);
 }
 
 /** One particle's uncontrolled Euler step, as a Markov chain on the sites. It is positive, and adds no diffusion. */
-export class Kernel {
+export class MarkovChain {
   readonly sites: number;
   readonly dt: number;
   readonly values: ReadonlyMap<string, Float64Array>;
   /** At each site, the nodes to a unit of the state, and ξ″/ξ′. */
-  readonly density: Float64Array;
-  readonly bend: Float64Array;
+  readonly nodesPerUnit: Float64Array;
+  readonly chartCurvature: Float64Array;
   /** By step and site, in nodes. */
   readonly sd: Float64Array[];
   /** By step and site, the variance that the model asks for, before `sd` is bounded. */
   readonly trueVariance: Float64Array[];
-  /** What `row` writes: where a step may end, its probability, and its standardised noise. */
+  /** What `row` writes of the transition matrix: where a step may end, its probability, and its standardised noise. */
   readonly targets: Int32Array;
   readonly weights: Float64Array;
   readonly noises: Float64Array;
   private readonly mean: Float64Array[];
-  private readonly coefficients: Columns;
+  private readonly coefficients: GridFormulas;
   /** By flag, step and site. */
   private readonly margins: Float64Array[][];
   private readonly marginVariances: Float64Array[][];
@@ -59,19 +60,19 @@ export class Kernel {
     readonly grid: Grid,
   ) {
     const { state, flags, moments, drift, variance } = population;
-    const { chart, points, steps, spacing, kinds } = grid;
-    const size = (this.sites = (kinds.count * points) << flags.length);
+    const { chart, points, steps, spacing, types } = grid;
+    const size = (this.sites = (types.count * points) << flags.length);
     this.dt = population.problem.horizon / steps;
     const fixed = (this.values = siteValues(population, grid));
     const x = fixed.get(state)!;
-    this.density = x.map((value) => chartSlope(chart, value) / spacing);
-    this.bend = x.map((value) => (chart.centre - value) / (chart.width ** 2 + (value - chart.centre) ** 2));
+    this.nodesPerUnit = x.map((value) => chartSlope(chart, value) / spacing);
+    this.chartCurvature = x.map((value) => (chart.centre - value) / (chart.width ** 2 + (value - chart.centre) ** 2));
     [this.mean, this.sd, this.trueVariance] = [0, 1, 2].map(() => zeros(steps, size));
     const scalars = ["t", ...moments.map(({ name }) => name)];
     const formulas = [drift, variance, differentiate(drift, state), ...flags.map((flag) => flag.variance)];
-    this.coefficients = compileColumns(formulas, { size, fixed, scalars });
+    this.coefficients = compileOnGrid(formulas, { size, fixed, scalars });
     this.margins = flags.map(({ margin }) => {
-      const column = compileColumns([margin], { size, fixed, scalars: ["t"] });
+      const column = compileOnGrid([margin], { size, fixed, scalars: ["t"] });
       return Array.from({ length: steps + 1 }, (_, k) => column([k * this.dt])[0].slice());
     });
     this.marginVariances = flags.map(() => zeros(steps, size));
@@ -82,7 +83,7 @@ export class Kernel {
   }
 
   /** The site, with the flags that being there at the step sets. */
-  settle(step: number, site: number): number {
+  withFlags(step: number, site: number): number {
     const { points } = this.grid;
     const node = site % points;
     let layer = (site - node) / points;
@@ -92,15 +93,15 @@ export class Kernel {
 
   /** Sets the step's coefficients, from the time and the moments. */
   prepare(step: number, scalars: ArrayLike<number>): void {
-    const { dt, density, bend } = this;
+    const { dt, nodesPerUnit, chartCurvature } = this;
     const [b, a, slope, ...marginVariances] = this.coefficients(scalars);
     const [mean, sd, variance] = [this.mean[step], this.sd[step], this.trueVariance[step]];
     for (let s = 0; s < this.sites; s++) {
       // Tamed, since the grid reaches where Euler's step would overshoot.
-      const move = (b[s] / Math.max(1, -slope[s] * dt) + 0.5 * a[s] * bend[s]) * dt * density[s];
-      mean[s] = (s % this.grid.points) + Math.min(Math.max(move, -1e6), 1e6);
-      variance[s] = a[s] * dt * density[s] * density[s];
-      sd[s] = Math.min(Math.max(Math.sqrt(variance[s]), LEAST_SD), MOST_SD);
+      const move = (b[s] / Math.max(1, -slope[s] * dt) + 0.5 * a[s] * chartCurvature[s]) * dt * nodesPerUnit[s];
+      mean[s] = (s % this.grid.points) + clamp(move, -1e6, 1e6);
+      variance[s] = a[s] * dt * nodesPerUnit[s] * nodesPerUnit[s];
+      sd[s] = clamp(Math.sqrt(variance[s]), LEAST_SD, MOST_SD);
     }
     marginVariances.forEach((column, f) => this.marginVariances[f][step].set(column));
   }
