@@ -59,12 +59,13 @@ describe("mean-field leaves out no likely route", () => {
     );
     assert(typeof routes !== "string");
     const [best] = routes;
-    // The action's curvature is 1, so a gain whose curvature is 5 has no maximum here.
-    const goal = { ...best.goal, gain: { ...best.goal.gain, hessian: () => Float64Array.of(5) } };
-    const beside = (fall: number) => complete(routesWithFeedback([best, { ...best, goal, log: best.log - fall }], 1));
+    // The action's curvature is 1, so a reward whose curvature is 5 has no maximum here.
+    const subproblem = { ...best.subproblem, reward: { ...best.subproblem.reward, hessian: () => Float64Array.of(5) } };
+    const beside = (fall: number) =>
+      complete(routesWithFeedback([best, { ...best, subproblem, log: best.log - fall }], 1));
     expect(beside(1)).toContain("as likely");
     expect(beside(4)[1][1]).toEqual([]);
-    const betweenTwo = complete(routesWithFeedback([best, best, { ...best, goal, log: best.log - 1 }], 1));
+    const betweenTwo = complete(routesWithFeedback([best, best, { ...best, subproblem, log: best.log - 1 }], 1));
     expect(betweenTwo[2][1]).toEqual([]);
   });
 });

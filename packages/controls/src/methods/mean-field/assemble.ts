@@ -6,9 +6,9 @@ import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
 import { dot } from "../../math/vectors.js";
 import type { Feedback } from "./feedback.js";
 import type { SinhChart } from "./grid.js";
-import { persistent, nodeAxes } from "./particle-types.js";
-import type { SystemRoute } from "./search.js";
 import { initialTilt } from "./initial-tilt.js";
+import { nodeAxes, persistent } from "./particle-types.js";
+import type { SystemRoute } from "./search.js";
 import type { Sweep } from "./sweep.js";
 
 /** Feedback is linear, so it answers no deviation beyond this many standard errors of a mean. */
@@ -38,21 +38,13 @@ function continuedPastBarriers({ chain, grid }: Sweep, step: number, values: Flo
   return result;
 }
 
-/** The mean of a mode's test function on the optimal path, as offset + slope·t within each step. */
-function references(
-  route: SystemRoute,
-  testFunctions: readonly Float64Array[],
-): { offsets: number[]; slopes: number[] } {
+/** The mean of a mode's test function ψ on the optimal path, as offset + slope·t within each step. */
+function references(route: SystemRoute, psis: readonly Float64Array[]): { offsets: number[]; slopes: number[] } {
   const { law, chain } = route.sweep;
-  const reading = (testFunction: Float64Array, k: number): number =>
-    dot(law[k], testFunction) + dot(route.response.integrals[k], testFunction.subarray(chain.sites));
-  const slopes = testFunctions.map(
-    (testFunction, k) => (reading(testFunction, k + 1) - reading(testFunction, k)) / chain.dt,
-  );
-  return {
-    slopes,
-    offsets: testFunctions.map((testFunction, k) => reading(testFunction, k) - slopes[k] * k * chain.dt),
-  };
+  const reading = (psi: Float64Array, k: number): number =>
+    dot(law[k], psi) + dot(route.response.integrals[k], psi.subarray(chain.sites));
+  const slopes = psis.map((psi, k) => (reading(psi, k + 1) - reading(psi, k)) / chain.dt);
+  return { slopes, offsets: psis.map((psi, k) => reading(psi, k) - slopes[k] * k * chain.dt) };
 }
 
 /**
@@ -101,14 +93,14 @@ export function componentsOf(
       .map((row, k) => continuedPastBarriers(sweep, k, row));
 
   const corrections = feedback.map((mode) => {
-    const testFunctions = mode.map((term) => term?.testFunction ?? new Float64Array(chain.sites + integrals.length));
+    const psis = mode.map((term) => term?.psi ?? new Float64Array(chain.sites + integrals.length));
     const noises = mode.map((term) => term?.noises ?? new Float64Array(chain.sites));
-    const { offsets, slopes } = references(route, testFunctions);
+    const { offsets, slopes } = references(route, psis);
     const accrued = integrals.map(({ name }, i) => {
-      const weights = testFunctions.map((testFunction) => testFunction[chain.sites + i]);
+      const weights = psis.map((psi) => psi[chain.sites + i]);
       return apply("mul", series(weights), apply("mean", variable(name)));
     });
-    const reading = sum([apply("mean", field("testFunction", stepwise, testFunctions)), ...accrued]);
+    const reading = sum([apply("mean", field("test function", stepwise, psis)), ...accrued]);
     const reference = apply("add", series(offsets), apply("mul", series(slopes), t));
     const limit = MOST_DEVIATION / Math.sqrt(particles);
     const deviation = clipped(apply("sub", reading, reference), limit);

@@ -4,9 +4,9 @@
 import { apply, differentiate, namesIn, number, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import type { Piece } from "../../analysis/pieces.js";
-import { type Subproblem, smooth } from "./subproblems.js";
+import type { Continuation, FixedPoint, ReachOptions, Unreached } from "./continuation.js";
 import { outputNames } from "./population.js";
-import type { ReachOptions, Unreached, FixedPoint, Continuation } from "./continuation.js";
+import { isFeasible, smooth, type Subproblem } from "./subproblems.js";
 
 /** One output, constrained to lie above or below its uncontrolled value. */
 export interface Direction {
@@ -74,13 +74,10 @@ export function* pushedStarts(
     const slope = isEvent ? 0 : Math.abs(subproblem.reward.gradient(outputs)[index]) || 0;
     if (multipliers[0] * Math.abs(step) > STEEP && multipliers[0] > STEEP * slope) return false;
     if (isEvent) return entry !== undefined;
+    const toBeat = Math.max(highest, subproblem.reward.value(outputs) - action);
     return LENGTHS.some((length) => {
       const point = outputs.map((value, i) => value + (i === index ? length * step : 0));
-      const isInside = subproblem.constraints.every(({ value }) => value(point) >= 0);
-      return (
-        isInside &&
-        subproblem.reward.value(point) - action > Math.max(highest, subproblem.reward.value(outputs) - action)
-      );
+      return isFeasible(subproblem, point) && subproblem.reward.value(point) - action > toBeat;
     });
   };
   let miss: Unreached | undefined;

@@ -2,20 +2,17 @@ import { compileFormulas, differentiate, namesIn, number } from "@girsanov/model
 import type { Sliced } from "@girsanov/sde";
 import { zeros } from "../../math/matrices.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
-import { betterGrid } from "./truncation.js";
-import { type Subproblem, smooth } from "./subproblems.js";
 import { type Grid, MOST_POINTS, refined, widened } from "./grid.js";
-import type { ParticleTypes } from "./particle-types.js";
 import { findRoot, nextOnCurve } from "./newton.js";
+import type { ParticleTypes } from "./particle-types.js";
 import { outputNames, type Population } from "./population.js";
-import { type MomentPath, type SweepResponse, Sweep } from "./sweep.js";
+import { scaleOf, smooth, type Subproblem } from "./subproblems.js";
+import { type MomentPath, Sweep, type SweepResponse, type SweptPath } from "./sweep.js";
+import { betterGrid } from "./truncation.js";
 
 /** A path that the particles' response reproduces, with a multiplier for each of its subproblem's constraints. */
-export interface FixedPoint {
-  readonly sweep: Sweep;
-  readonly path: MomentPath;
+export interface FixedPoint extends SweptPath {
   readonly multipliers: Float64Array;
-  readonly response: SweepResponse;
 }
 
 /**
@@ -119,8 +116,7 @@ export class Continuation {
     this.limit = this.spent + budget;
     const y = from.response.outputs;
     const scales = this.scales(from);
-    const costateGap = from.path.q.slice();
-    addScaled(costateGap, -1, subproblem.reward.gradient(y));
+    const costateGap = addScaled(from.path.q.slice(), -1, subproblem.reward.gradient(y));
     const multipliers = Float64Array.from(subproblem.constraints, (constraint) => {
       const normal = constraint.gradient(y);
       const scaled = normal.map((value, i) => value * scales[i] ** 2);
@@ -130,9 +126,7 @@ export class Continuation {
       return multiplier;
     });
     const violations = subproblem.constraints.map((constraint) => Math.min(constraint.value(y), 0));
-    const distances = subproblem.constraints.map(
-      (c, l) => -violations[l] / norm(c.gradient(y).map((v, i) => v * scales[i])),
-    );
+    const distances = subproblem.constraints.map((c, l) => -violations[l] / scaleOf(c, y, scales));
     let current: FixedPoint = { ...from, multipliers };
     const short = (cause: string): Unreached => ({ cause, last: current });
     if (![...costateGap, ...violations].every(Number.isFinite)) return short(STALLED);
@@ -192,12 +186,8 @@ export class Continuation {
     const { m, p, q } = from.path;
     const path = { m: stretched(m, steps, 1), p: stretched(p, steps - 1, 1 / factor), q };
     const sweep = new Sweep(this.population, { ...refined(from.sweep.grid, factor), types });
-    const homotopy = {
-      subproblem,
-      remaining: 0,
-      violations: subproblem.constraints.map(() => 0),
-      costateGap: q.map(() => 0),
-    };
+    const violations = subproblem.constraints.map(() => 0);
+    const homotopy = { subproblem, remaining: 0, violations, costateGap: q.map(() => 0) };
     this.limit = this.spent + BUDGET;
     return (yield* this.correct(homotopy, { ...from, path, sweep }))?.solution;
   }
@@ -208,13 +198,11 @@ export class Continuation {
     from: FixedPoint,
     along?: { previous: HomotopyPoint; length: number },
   ): Sliced<(HomotopyPoint & { iterations: number }) | undefined> {
-    const { subproblem, violations, costateGap } = homotopy;
+    const { subproblem, remaining, violations, costateGap } = homotopy;
     const { sweep } = from;
     const { steps } = sweep.grid;
     const scales = this.scales(from);
-    const widths = subproblem.constraints.map(
-      (constraint) => norm(constraint.gradient(from.response.outputs).map((value, i) => value * scales[i])) || 1,
-    );
+    const widths = subproblem.constraints.map((c) => scaleOf(c, from.response.outputs, scales) || 1);
     const count = this.population.moments.length;
     const flatten = ({ m, p, q }: MomentPath, multipliers: Float64Array): Float64Array => {
       const flat = new Float64Array(2 * (steps + 1) * count + q.length + multipliers.length);
@@ -233,7 +221,7 @@ export class Continuation {
     );
 
     let solution = from;
-    const residual = (z: Float64Array, remaining: number): Float64Array => {
+    const residual = (z: Float64Array, r: number): Float64Array => {
       const flat = z.map((value, i) => value * units[i]);
       let at = 0;
       const take = (length: number): Float64Array => flat.subarray(at, (at += length));
@@ -244,11 +232,10 @@ export class Continuation {
       const response = sweep.run(path);
       solution = { sweep, path, multipliers, response };
       const y = response.outputs;
-      const q = subproblem.reward.gradient(y);
-      addScaled(q, remaining, costateGap);
+      const q = addScaled(subproblem.reward.gradient(y), r, costateGap);
       const updated = multipliers.map((multiplier, l) => {
         addScaled(q, multiplier, subproblem.constraints[l].gradient(y));
-        const slack = subproblem.constraints[l].value(y) - remaining * violations[l];
+        const slack = subproblem.constraints[l].value(y) - r * violations[l];
         return Math.max(multiplier - slack / widths[l] ** 2, 0);
       });
       return flatten({ m: response.m, p: response.p, q }, updated).map((value, i) => z[i] - value / units[i]);
@@ -256,14 +243,10 @@ export class Continuation {
     const scaled = ({ path, multipliers }: FixedPoint): Float64Array =>
       flatten(path, multipliers).map((value, i) => value / units[i]);
     if (!along) {
-      const root = yield* findRoot(
-        (z) => residual(z, homotopy.remaining),
-        scaled(from),
-        homotopy.remaining > 0 ? ROUGH : FINE,
-      );
-      return root && { solution, remaining: homotopy.remaining, iterations: root.iterations };
+      const root = yield* findRoot((z) => residual(z, remaining), scaled(from), remaining > 0 ? ROUGH : FINE);
+      return root && { solution, remaining, iterations: root.iterations };
     }
-    const [before, here] = [along.previous, { solution: from, remaining: homotopy.remaining }].map((point) =>
+    const [before, here] = [along.previous, { solution: from, remaining }].map((point) =>
       Float64Array.of(...scaled(point.solution), point.remaining),
     );
     const last = units.length;

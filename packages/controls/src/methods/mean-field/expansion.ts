@@ -2,7 +2,7 @@ import { differentiate, type Expr } from "@girsanov/model/formula";
 import { zeros } from "../../math/matrices.js";
 import { addScaled, dot } from "../../math/vectors.js";
 import type { GridFormulas } from "./grid-formulas.js";
-import { SUBCELLS, type MomentPath, type Sweep } from "./sweep.js";
+import { type MomentPath, SUBCELLS, type Sweep } from "./sweep.js";
 
 /** How one step depends on the moments. A function has a value at each site, then a weight for each integral. */
 export interface Terms {

@@ -1,8 +1,9 @@
 import type { Sliced } from "@girsanov/sde";
-import { rowsOf, spectrumOf } from "../../math/matrices.js";
-import { addScaled, dot, norm } from "../../math/vectors.js";
-import { feedbackModes, type FeedbackMode } from "./riccati.js";
+import { type Rows, rowsOf, spectrumOf } from "../../math/matrices.js";
+import { addScaled, dot } from "../../math/vectors.js";
+import { type FeedbackMode, feedbackModes } from "./riccati.js";
 import type { SystemRoute } from "./search.js";
+import { scaleOf } from "./subproblems.js";
 
 /** By mode, then step. */
 export type Feedback = readonly (readonly (FeedbackMode | undefined)[])[];
@@ -22,11 +23,7 @@ const LATE_STIFFENING = 0.1;
  * Flattens the reward's Hessian wherever the reward falls more slowly than its parabola, as a payoff's logarithm does.
  * Feedback by the parabola would sample that side too thinly.
  */
-function flatten(
-  rows: readonly Float64Array[],
-  { subproblem, response, sweep }: SystemRoute,
-  scales: Float64Array,
-): void {
+function flatten(rows: Rows, { subproblem, response, sweep }: SystemRoute, scales: Float64Array): void {
   const y = response.outputs;
   const [level, gradient] = [subproblem.reward.value(y), subproblem.reward.gradient(y)];
   const { values, vectors } = spectrumOf(rows.map((row, i) => row.map((value, j) => value * scales[i] * scales[j])));
@@ -35,9 +32,8 @@ function flatten(
     const reach = 5 / Math.sqrt(sweep.population.particles * (1 - curvature));
     const secants = [reach, -reach].map((length) => {
       const move = vectors[r].map((value, i) => length * value * scales[i]);
-      return (
-        (2 * (subproblem.reward.value(move.map((value, i) => y[i] + value)) - level - dot(gradient, move))) / reach ** 2
-      );
+      const there = subproblem.reward.value(addScaled(y.slice(), 1, move));
+      return (2 * (there - level - dot(gradient, move))) / reach ** 2;
     });
     const flattest = Math.min(Math.max(curvature, ...secants.filter(Number.isFinite)), 0);
     const dual = vectors[r].map((value, i) => value / scales[i]);
@@ -54,7 +50,7 @@ function endHessian(route: SystemRoute, scales: Float64Array, stiffening: number
   if (stiffening <= 1) flatten(rows, route, scales);
   subproblem.constraints.forEach((constraint, l) => {
     const normal = constraint.gradient(y);
-    const width = norm(normal.map((value, i) => value * scales[i]));
+    const width = scaleOf(constraint, y, scales);
     if (!(multipliers[l] * width > 1e-3)) return;
     addScaled(flat, multipliers[l], constraint.hessian(y));
     // The systems that matter overshoot by about 1/(N·multiplier).

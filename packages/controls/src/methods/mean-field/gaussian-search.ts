@@ -7,9 +7,9 @@ import type { Piece } from "../../analysis/pieces.js";
 import { spectrumOf } from "../../math/matrices.js";
 import { areLevel, type Field, type Gaussian, type Peak, peaksOf, pointAt, ridgesOf } from "../../math/peaks.js";
 import { basisVector, combine, dot, norm } from "../../math/vectors.js";
-import { type Subproblem, smooth } from "./subproblems.js";
+import type { Continuation, FixedPoint } from "./continuation.js";
 import { outputNames } from "./population.js";
-import type { FixedPoint, Continuation } from "./continuation.js";
+import { smooth, type Subproblem } from "./subproblems.js";
 
 /** A place where a subproblem would have a route if the outputs were Gaussian. */
 export interface Candidate {

@@ -1,9 +1,9 @@
 import { apply, compileFormula, differentiate, INDEX, namesIn } from "@girsanov/model/formula";
-import { normalQuantile, threefry4x32, type Key, normalFromWord } from "@girsanov/rng";
+import { type Key, normalFromWord, normalQuantile, threefry4x32 } from "@girsanov/rng";
 import { sum } from "../../analysis/formulas.js";
 import { clamp } from "../../math/numbers.js";
-import { CELL } from "./mollify.js";
 import { compileOnGrid } from "./grid-formulas.js";
+import { CELL } from "./mollify.js";
 import { type ParticleTypes, typesOf } from "./particle-types.js";
 import type { Population } from "./population.js";
 

@@ -2,10 +2,10 @@ import type { Problem } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { heldAtHorizon } from "../../analysis/first-hit.js";
-import { coverTimes, type ShiftProfile, NEGLIGIBLE_LOG } from "../../analysis/hitting-times.js";
+import { coverTimes, NEGLIGIBLE_LOG, type ShiftProfile } from "../../analysis/hitting-times.js";
 import { dot, weightedDot } from "../../math/vectors.js";
-import type { SystemRoute } from "./search.js";
 import { coarseRoutes } from "./routes.js";
+import type { SystemRoute } from "./search.js";
 
 /** `heldAtHorizon`, for a condition on the whole system. */
 export function systemHeldAtHorizon(problem: Problem): Problem | undefined {
@@ -17,10 +17,7 @@ function profileOf({ sweep, path }: SystemRoute): ShiftProfile {
   sweep.run(path);
   const { meanNoise, law, chain, indexClasses, h, population } = sweep;
   const rates = meanNoise.map((z, k) => Math.sqrt((population.particles * weightedDot(law[k], z, z)) / chain.dt));
-  const logMean = indexClasses.reduce(
-    (total, indexClass) => total + indexClass.share * Math.log(dot(indexClass.law, h[0])),
-    0,
-  );
+  const logMean = indexClasses.reduce((total, each) => total + each.share * Math.log(dot(each.law, h[0])), 0);
   const entropy = Math.max(dot(law[0], h[0].map(Math.log)) - logMean, 0);
   return {
     start: [Math.sqrt(2 * population.particles * entropy)],

@@ -2,8 +2,8 @@ import { compileFormula, INDEX } from "@girsanov/model/formula";
 import { clamp } from "../../math/numbers.js";
 import { toChart } from "./grid.js";
 import type { MarkovChain } from "./markov-chain.js";
-import { nodeTuples, nodeValue } from "./particle-types.js";
 import { DRAW_MASSES, DRAWS } from "./marks.js";
+import { nodeTuples, nodeValue } from "./particle-types.js";
 
 /** The particles that have one node of each mark. */
 export interface InitialPoint {

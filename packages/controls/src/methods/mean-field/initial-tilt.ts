@@ -5,9 +5,9 @@ import { sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { halfSquares, piecewiseLinear, quantiles } from "../../assembly/tilts.js";
 import { logSumExp, softmax } from "../../math/logs.js";
+import { DRAW_MASSES, DRAWS } from "./marks.js";
 import { interpolated, nodeAxes } from "./particle-types.js";
 import type { Sweep } from "./sweep.js";
-import { DRAW_MASSES, DRAWS } from "./marks.js";
 
 /** The untilted draws at which a map bends. Their spacing is a power of two, so that a bisection meets them exactly. */
 const [REACH, SPACING] = [4, 1 / 8];

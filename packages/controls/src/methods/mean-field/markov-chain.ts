@@ -1,10 +1,10 @@
 import { differentiate } from "@girsanov/model/formula";
 import { zeros } from "../../math/matrices.js";
 import { clamp } from "../../math/numbers.js";
-import { CELL } from "./mollify.js";
-import { type GridFormulas, compileOnGrid } from "./grid-formulas.js";
 import { chartSlope, fromChart, type Grid } from "./grid.js";
-import { nodeTuples, persistent, nodeValue } from "./particle-types.js";
+import { compileOnGrid, type GridFormulas } from "./grid-formulas.js";
+import { CELL } from "./mollify.js";
+import { nodeTuples, nodeValue, persistent } from "./particle-types.js";
 import type { Population } from "./population.js";
 
 /** A step's standard deviation, in nodes. Below the least, a sampled Gaussian loses its mean and variance. */

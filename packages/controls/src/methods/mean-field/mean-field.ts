@@ -20,11 +20,11 @@ import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
-import { smoothPieces } from "./subproblems.js";
 import { hittingRoutes, systemHeldAtHorizon } from "./hitting.js";
 import { type Population, populationOf } from "./population.js";
-import type { SystemRoute } from "./search.js";
 import { coarseRoutes, routesWithFeedback } from "./routes.js";
+import type { SystemRoute } from "./search.js";
+import { smoothPieces } from "./subproblems.js";
 
 const NAME = "mean-field";
 const MOST_PIECES = 12;

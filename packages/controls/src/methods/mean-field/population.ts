@@ -25,9 +25,9 @@ import {
   replaceNodes,
   sum,
 } from "../../analysis/formulas.js";
-import { mollified, CELL } from "./mollify.js";
-import { typeCount, LEAST_ORDER, MOST_TYPES } from "./particle-types.js";
 import { type Mark, markOf } from "./marks.js";
+import { CELL, mollified } from "./mollify.js";
+import { LEAST_ORDER, MOST_TYPES, typeCount } from "./particle-types.js";
 
 /** A mean, or the mean of an integral: a number of the whole population that the observable may read. */
 export interface Output {

@@ -2,13 +2,13 @@ import type { Sliced } from "@girsanov/sde";
 import { diagonal, inBasis, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
 import { addScaled, basisVector, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
-import type { MomentPath, Sweep } from "./sweep.js";
 import { leadingModes } from "./low-rank.js";
+import type { MomentPath, Sweep } from "./sweep.js";
 
-/** One term of a step's feedback: it measures the mean of a function, and shifts in proportion to the deviation. */
+/** One term of a step's feedback: it takes the empirical mean of ψ, and shifts in proportion to the deviation. */
 export interface FeedbackMode {
-  /** A value at each site, of about unit variance, then a weight for each integral. */
-  readonly testFunction: Float64Array;
+  /** The test function ψ: a value at each site, of about unit variance, then a weight for each integral. */
+  readonly psi: Float64Array;
   /** By site, the mean standardised noise for a unit of deviation. */
   readonly noises: Float64Array;
   /** Twice the relative entropy that this costs, at a typical deviation. */
@@ -45,7 +45,7 @@ function stepMoments(
       }
       means[r][s] = mean;
       linear[r][s] = withNoise - mean * sweep.meanNoise[step][s];
-      square[r][s] = withSquare - mean * (sweep.meanExcessSquare[step][s] + 1);
+      square[r][s] = withSquare - mean * (sweep.meanHermite[step][s] + 1);
     }
   }
   const [before, after] = [sweep.law[step], sweep.law[step + 1]];
@@ -144,7 +144,7 @@ export function* feedbackModes(
     const leading = leadingModes(means, form, weights, most);
     modes[k] = leading.vectors.map((vector, r) => {
       const noises = combine(vector, linear).map((noise) => noise * leading.values[r]);
-      return { testFunction: combine(vector, means), noises, energy: weightedDot(law, noises, noises) };
+      return { psi: combine(vector, means), noises, energy: weightedDot(law, noises, noises) };
     });
     value = withTerms(means, form, terms);
     if (k % 16 === 0) yield;

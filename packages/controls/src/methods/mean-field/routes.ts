@@ -1,14 +1,14 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { farMarksMatter, farParticlesMatter } from "./truncation.js";
+import { Continuation } from "./continuation.js";
 import { type Feedback, feedbackOf } from "./feedback.js";
-import { smoothPieces } from "./subproblems.js";
 import { firstGrid } from "./grid.js";
 import { typesOf } from "./particle-types.js";
 import { populationOf } from "./population.js";
-import { findRoutes, COMPARABLE_LOG, type SystemRoute, routeOf } from "./search.js";
-import { Continuation } from "./continuation.js";
+import { COMPARABLE_LOG, findRoutes, routeOf, type SystemRoute } from "./search.js";
+import { smoothPieces } from "./subproblems.js";
+import { farMarksMatter, farParticlesMatter } from "./truncation.js";
 
 /** The greatest cost of a sweep on a refined grid. */
 const MOST_COST = 60_000;
@@ -54,7 +54,7 @@ export function* routesWithFeedback(
   for (const coarse of routes) {
     const solver = new Continuation(coarse.sweep.population);
     const route = yield* refinedRoute(coarse, solver, routes.length > 4 ? 2 : 4);
-    if (farParticlesMatter(route.sweep, route.path, route.response, route.subproblem) || farMarksMatter(route.sweep))
+    if (farParticlesMatter(route, route.subproblem) || farMarksMatter(route.sweep))
       return "a mean has so heavy a tail that a few far particles may carry the event";
     const feedback = yield* feedbackOf(route, solver.scales(route), route.sweep.population.problem.horizon < horizon);
     if (feedback) {

@@ -1,19 +1,19 @@
 import { apply, type Expr, namesIn, number } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { dot, norm } from "../../math/vectors.js";
 import type { Piece } from "../../analysis/pieces.js";
+import { dot } from "../../math/vectors.js";
 import { directionsOf, pushedStarts } from "./axis-search.js";
+import type { Continuation, FixedPoint, ReachOptions, Unreached } from "./continuation.js";
 import {
-  candidatesOf,
   CANDIDATE_LOG,
+  candidatesOf,
   type GaussianOutputs,
   gaussianOutputsOf,
   isCurvedInSeveral,
   MOST_CANDIDATES,
 } from "./gaussian-search.js";
-import { type Subproblem, type Smooth, smooth, withSoftLogs } from "./subproblems.js";
 import { outputNames } from "./population.js";
-import type { ReachOptions, Unreached, FixedPoint, Continuation } from "./continuation.js";
+import { isFeasible, scaleOf, type Smooth, smooth, type Subproblem, withSoftLogs } from "./subproblems.js";
 import type { SweepResponse } from "./sweep.js";
 
 /** A stationary point of a subproblem. */
@@ -36,18 +36,14 @@ const TOO_MANY = `the observable needs more than ${MOST_CANDIDATES} routes, as a
 
 export function routeOf(subproblem: Subproblem, solution: FixedPoint): SystemRoute {
   const { outputs, action } = solution.response;
-  return {
-    ...solution,
-    subproblem,
-    log: solution.sweep.population.particles * (subproblem.reward.value(outputs) - action),
-  };
+  const log = solution.sweep.population.particles * (subproblem.reward.value(outputs) - action);
+  return { ...solution, subproblem, log };
 }
 
 /** The log of any solution that meets the constraints, and −∞ for one that does not. */
 function logInside(subproblem: Subproblem, solution: FixedPoint): number {
   const { log } = routeOf(subproblem, solution);
-  const isInside = subproblem.constraints.every(({ value }) => value(solution.response.outputs) >= 0);
-  return isInside && Number.isFinite(log) ? log : -Infinity;
+  return isFeasible(subproblem, solution.response.outputs) && Number.isFinite(log) ? log : -Infinity;
 }
 
 function isSame(a: FixedPoint, b: FixedPoint, scales: Float64Array): boolean {
@@ -58,7 +54,7 @@ function isSame(a: FixedPoint, b: FixedPoint, scales: Float64Array): boolean {
 /** Whether the route only touches the edge of another subproblem, which is as good there and has a better route. */
 function isDominated(route: SystemRoute, others: readonly SystemRoute[], scales: Float64Array): boolean {
   const y = route.response.outputs;
-  const slack = ({ gradient }: Smooth): number => 1e-3 * norm(gradient(y).map((value, i) => value * scales[i]));
+  const slack = (formula: Smooth): number => 1e-3 * scaleOf(formula, y, scales);
   return others.some(
     ({ subproblem, log }) =>
       subproblem !== route.subproblem &&
@@ -87,10 +83,8 @@ function isNegligible(
   if (isEvent) return particles * (reward - action) < leastLog(best);
   // A weight may still grow further on, so the action must be far greater too.
   const bestReward = best.subproblem.reward.value(best.response.outputs);
-  return (
-    action > 4 * best.response.action + 1 &&
-    particles * ((reward > bestReward ? reward : bestReward) - action) < leastLog(best)
-  );
+  const mostLog = particles * ((reward > bestReward ? reward : bestReward) - action);
+  return action > 4 * best.response.action + 1 && mostLog < leastLog(best);
 }
 
 /** The routes that matter, likeliest first, or why a part of the observable that may matter has none. */
@@ -103,7 +97,7 @@ export function* findRoutes(
   const names = outputNames(solver.population);
   const [origin, scales] = [uncontrolled.response.outputs, solver.scales(uncontrolled)];
   const none = smooth(number(0), names);
-  const width = ({ gradient }: Smooth): number => norm(gradient(origin).map((value, i) => value * scales[i]));
+  const width = (formula: Smooth): number => scaleOf(formula, origin, scales);
   const softness = (argument: Expr): number => (0.2 * width(smooth(argument, names))) / Math.sqrt(particles);
   const parts = pieces.map((piece) => {
     const constraints = piece.constraints.map((constraint) => smooth(constraint, names));

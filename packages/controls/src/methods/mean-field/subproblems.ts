@@ -1,6 +1,7 @@
 import { apply, compileFormulas, differentiate, type Expr, number, simplify } from "@girsanov/model/formula";
 import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
 import { MOST_PIECES, type Piece, piecesOf } from "../../analysis/pieces.js";
+import { norm } from "../../math/vectors.js";
 import { withoutRounding } from "./population.js";
 
 /** A formula of the outputs, with its derivatives. */
@@ -15,6 +16,15 @@ export interface Smooth {
 export interface Subproblem {
   readonly reward: Smooth;
   readonly constraints: readonly Smooth[];
+}
+
+export function isFeasible({ constraints }: Subproblem, y: Float64Array): boolean {
+  return constraints.every(({ value }) => value(y) >= 0);
+}
+
+/** The change in a formula that is large for one particle, given that change in each output. */
+export function scaleOf({ gradient }: Smooth, y: Float64Array, scales: Float64Array): number {
+  return norm(gradient(y).map((value, i) => value * scales[i]));
 }
 
 export function smooth(formula: Expr, names: readonly string[]): Smooth {

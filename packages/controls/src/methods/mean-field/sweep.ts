@@ -2,11 +2,11 @@ import { apply, compileFormulas, differentiate, type Expr, variable } from "@gir
 import { sum } from "../../analysis/formulas.js";
 import { zeros } from "../../math/matrices.js";
 import { addScaled, dot, weightedDot } from "../../math/vectors.js";
-import { type GridFormulas, compileOnGrid } from "./grid-formulas.js";
 import type { Grid } from "./grid.js";
+import { compileOnGrid, type GridFormulas } from "./grid-formulas.js";
+import { type IndexClass, indexClassesOf, type InitialPoint, initialPointsOf } from "./initial-law.js";
 import { MarkovChain, siteValues } from "./markov-chain.js";
 import type { Population } from "./population.js";
-import { type IndexClass, indexClassesOf, type InitialPoint, initialPointsOf } from "./initial-law.js";
 
 /** The points to a cell at the horizon, where the features may jump. */
 export const SUBCELLS = 8;
@@ -34,6 +34,12 @@ export interface SweepResponse {
   readonly action: number;
 }
 
+export interface SweptPath {
+  readonly sweep: Sweep;
+  readonly path: MomentPath;
+  readonly response: SweepResponse;
+}
+
 /**
  * The forward–backward sweep on the Markov chain: h backward, then the law of its h-transform forward. The costate of a
  * moment is the mean of ∂H/∂m, for the Hamiltonian H = b·∇h/h + ½a·∇²h/h + p·φ + q·(the integrals' rates) of one step.
@@ -47,10 +53,10 @@ export class Sweep {
   readonly law: Float64Array[];
   /** The law at the horizon, at `SUBCELLS` points to a cell. */
   readonly endLaw: Float64Array;
-  /** By step and site: the mean of h after the step, and the tilted means of its noise z and of z² − 1. */
+  /** By step and site: the mean of h after the step, and the tilted means of its noise z and of Hermite's z² − 1. */
   readonly expectedH: Float64Array[];
   readonly meanNoise: Float64Array[];
-  readonly meanExcessSquare: Float64Array[];
+  readonly meanHermite: Float64Array[];
   /** H during a step, and at the horizon. */
   readonly hamiltonians: readonly [Expr, Expr];
   private readonly slope: Float64Array;
@@ -69,7 +75,7 @@ export class Sweep {
     const { moments, integrals, drift, variance } = population;
     const { sites, dt } = (this.chain = new MarkovChain(population, grid));
     [this.h, this.law] = [0, 1].map(() => zeros(grid.steps + 1, sites));
-    [this.expectedH, this.meanNoise, this.meanExcessSquare] = [0, 1, 2].map(() => zeros(grid.steps, sites));
+    [this.expectedH, this.meanNoise, this.meanHermite] = [0, 1, 2].map(() => zeros(grid.steps, sites));
     [this.slope, this.curvature] = zeros(2, sites);
     this.endLaw = new Float64Array(sites * SUBCELLS);
     this.endValues = siteValues(population, grid, SUBCELLS);
@@ -130,11 +136,11 @@ export class Sweep {
   /** Sets the derivatives of h that the step's H reads. */
   loadDerivatives(step: number): void {
     const { nodesPerUnit, chartCurvature, dt, sites } = this.chain;
-    const [sd, meanNoise, meanExcessSquare] = [this.chain.sd[step], this.meanNoise[step], this.meanExcessSquare[step]];
+    const [sd, meanNoise, meanHermite] = [this.chain.sd[step], this.meanNoise[step], this.meanHermite[step]];
     for (let s = 0; s < sites; s++) {
       const perState = nodesPerUnit[s] / sd[s];
       this.slope[s] = meanNoise[s] * perState * dt;
-      this.curvature[s] = 0.5 * (meanExcessSquare[s] * perState * perState * dt + chartCurvature[s] * this.slope[s]);
+      this.curvature[s] = 0.5 * (meanHermite[s] * perState * perState * dt + chartCurvature[s] * this.slope[s]);
     }
   }
 
@@ -199,13 +205,8 @@ export class Sweep {
     h[steps].fill(0);
     for (let i = 0; i < endLaw.length; i++) h[steps][Math.floor(i / SUBCELLS)] += endLaw[i] / SUBCELLS;
     for (let k = steps - 1; k >= 0; k--) {
-      const [now, next, expectedH, meanNoise, meanExcessSquare] = [
-        h[k],
-        h[k + 1],
-        this.expectedH[k],
-        this.meanNoise[k],
-        this.meanExcessSquare[k],
-      ];
+      const [now, next] = [h[k], h[k + 1]];
+      const [expectedH, meanNoise, meanHermite] = [this.expectedH[k], this.meanNoise[k], this.meanHermite[k]];
       logScale += this.tilt(path, k, now);
       chain.prepare(k, this.scalarsAt(path, k));
       let top = 0;
@@ -222,7 +223,7 @@ export class Sweep {
         }
         expectedH[s] = total;
         meanNoise[s] = linear / total;
-        meanExcessSquare[s] = square / total - 1;
+        meanHermite[s] = square / total - 1;
         top = Math.max(top, (now[s] *= total));
       }
       for (let s = 0; s < sites; s++) now[s] = Math.max(now[s] / top, 1e-280);
@@ -246,12 +247,8 @@ export class Sweep {
   private advance(step: number): void {
     const { chain } = this;
     const { sites, targets, weights } = chain;
-    const [now, next, h, expectedH] = [
-      this.law[step],
-      this.law[step + 1].fill(0),
-      this.h[step + 1],
-      this.expectedH[step],
-    ];
+    const [now, next] = [this.law[step], this.law[step + 1].fill(0)];
+    const [h, expectedH] = [this.h[step + 1], this.expectedH[step]];
     for (let s = 0; s < sites; s++) {
       if (now[s] < NEGLIGIBLE) continue;
       const count = chain.row(step, s);

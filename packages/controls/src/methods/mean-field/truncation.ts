@@ -3,10 +3,10 @@
 import { compileFormulas } from "@girsanov/model/formula";
 import { clamp } from "../../math/numbers.js";
 import { dot, weightedDot } from "../../math/vectors.js";
-import type { Subproblem } from "./subproblems.js";
 import { fromChart, type Grid, widened } from "./grid.js";
-import { nodeTuples, typesOf, persistent, type QuadratureNode } from "./particle-types.js";
-import type { MomentPath, SweepResponse, Sweep } from "./sweep.js";
+import { nodeTuples, persistent, type QuadratureNode, typesOf } from "./particle-types.js";
+import { isFeasible, type Subproblem } from "./subproblems.js";
+import type { Sweep, SweptPath } from "./sweep.js";
 
 /** The mass that may lie on the last nodes of a grid. */
 const EDGE_MASS = 1e-6;
@@ -30,12 +30,10 @@ function edgeMasses({ law, grid, chain }: Sweep): number[] {
   );
 }
 
+type TiltedNode = QuadratureNode & { mass: number };
+
 /** For each group of a persistent mark, its nodes with their tilted masses. */
-function tiltedGroups({
-  grid,
-  law,
-  chain,
-}: Sweep): { isBounded: boolean; nodes: (QuadratureNode & { mass: number })[] }[] {
+function tiltedGroups({ grid, law, chain }: Sweep): { isBounded: boolean; nodes: TiltedNode[] }[] {
   const rules = persistent(grid.types.rules);
   const size = chain.sites / grid.types.count;
   return rules.flatMap(({ mark: { groups, isBounded }, nodes }, r) => {
@@ -93,12 +91,8 @@ export function betterGrid(sweep: Sweep): Grid | undefined {
  * Whether one particle far beyond the grid could rival the whole population's move, as it can where a mean has a heavy
  * tail. The log density at the horizon is continued as a parabola, and must not rise again once it is weighted.
  */
-export function farParticlesMatter(
-  sweep: Sweep,
-  { m, p }: MomentPath,
-  response: SweepResponse,
-  subproblem: Subproblem,
-): boolean {
+export function farParticlesMatter({ sweep, path, response }: SweptPath, subproblem: Subproblem): boolean {
+  const { m, p } = path;
   const { grid, population, chain } = sweep;
   const { state, moments, particles, problem } = population;
   const { steps, points } = grid;
@@ -113,10 +107,8 @@ export function farParticlesMatter(
     // It spares the others a part of their move, whose cost is about quadratic.
     const spared = clamp(dot(p[steps], excess), 0, 2 * total);
     const moved = response.outputs.map((value, j) => value + (excess[j] ?? 0) / particles);
-    const isInside = subproblem.constraints.every(({ value }) => value(moved) >= 0);
-    const direct = isInside
-      ? particles * (subproblem.reward.value(moved) - subproblem.reward.value(response.outputs))
-      : 0;
+    const { value } = subproblem.reward;
+    const direct = isFeasible(subproblem, moved) ? particles * (value(moved) - value(response.outputs)) : 0;
     return Math.max(spared - (spared * spared) / (4 * total) || 0, direct || 0);
   };
   const stride = Math.ceil(points / 16);
