@@ -7,5 +7,4 @@ export { solveIvp } from "./ivp/solve.js";
 export type { IvpOptions, IvpProblem, IvpResult, IvpStatus, RiccatiProblem } from "./ivp/types.js";
 export { findMinimum, findMinimumInSlices } from "./nonlinear/minimum.js";
 export { findRoot, findRootInSlices } from "./nonlinear/root.js";
-export type { MinimumOptions, MinimumProblem, MinimumResult, MinimumStatus } from "./nonlinear/types.js";
-export type { RootOptions, RootProblem, RootResult, RootStatus } from "./nonlinear/types.js";
+export type * from "./nonlinear/types.js";

@@ -1,5 +1,5 @@
 import { checkCount, checkFunction, checkPositive, complete, copyOf, refuseUnknown, type Sliced } from "../support.js";
-import type { MinimumOptions, MinimumProblem, MinimumResult, MinimumStatus } from "./types.js";
+import type { MinimumOptions, MinimumProblem, MinimumResult, NonlinearStatus } from "./types.js";
 import { addScaled, dot, norm } from "./vectors.js";
 
 const MEMORY = 12;
@@ -9,7 +9,7 @@ const SUFFICIENT_DECREASE = 1e-4;
 /** The iterations over which `leastDecrease` is measured. */
 const STALL_ITERATIONS = 8;
 
-const MESSAGES: Record<MinimumStatus, string> = {
+const MESSAGES: Record<NonlinearStatus, string> = {
   ok: "The gradient meets the tolerance.",
   stalled: "The value no longer falls. Check the gradient; at a kink or at the limit of rounding, raise tolerance.",
   "iteration-limit": "maxIterations steps did not reach the tolerance. Raise it, and check that there is a minimum.",
@@ -47,7 +47,7 @@ export function* findMinimumInSlices(problem: MinimumProblem, options: MinimumOp
   if (Number.isFinite(value)) problem.gradient(gradient, x);
   const secants: Secant[] = [];
   const earlier: number[] = [];
-  const result = (status: MinimumStatus): MinimumResult => {
+  const result = (status: NonlinearStatus): MinimumResult => {
     return { status, message: MESSAGES[status], x, value, gradient, iterations: earlier.length, evaluations };
   };
   for (;;) {

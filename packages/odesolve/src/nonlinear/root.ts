@@ -1,6 +1,6 @@
 import { checkCount, checkFunction, checkPositive, complete, copyOf, refuseUnknown, type Sliced } from "../support.js";
 import { gmres } from "./gmres.js";
-import type { RootOptions, RootProblem, RootResult, RootStatus } from "./types.js";
+import type { NonlinearStatus, RootOptions, RootProblem, RootResult } from "./types.js";
 import { addScaled, norm } from "./vectors.js";
 
 /** The part of the residual that a linear solve may leave. */
@@ -9,7 +9,7 @@ const MOST_BACKTRACKS = 8;
 /** A step is slow if it leaves more than this part of the residual. */
 const SLOW = 0.7;
 
-const MESSAGES: Record<RootStatus, string> = {
+const MESSAGES: Record<NonlinearStatus, string> = {
   ok: "The residual meets the tolerance.",
   stalled: "The residual no longer falls. There may be no root nearby; improve the guess, or raise maxDirections.",
   "iteration-limit":
@@ -46,7 +46,7 @@ export function* findRootInSlices(problem: RootProblem, options: RootOptions = {
   let x = copyOf("guess", problem.guess);
   checkPositive("differenceStep", options.differenceStep ?? 1);
   let f = evaluate(x);
-  const result = (status: RootStatus): RootResult => {
+  const result = (status: NonlinearStatus): RootResult => {
     return { status, message: MESSAGES[status], x, residual: norm(f), iterations, evaluations };
   };
   for (; ; iterations++) {

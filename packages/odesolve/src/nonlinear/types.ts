@@ -20,18 +20,21 @@ export interface RootOptions {
   readonly differenceStep?: number;
 }
 
-export type RootStatus = "ok" | "stalled" | "iteration-limit" | "non-finite";
+export type NonlinearStatus = "ok" | "stalled" | "iteration-limit" | "non-finite";
 
-export interface RootResult {
-  readonly status: RootStatus;
+export interface NonlinearResult {
+  readonly status: NonlinearStatus;
   readonly message: string;
-  /** The root if `status` is `ok`, and otherwise the point of least residual. */
+  /** The solution if `status` is `ok`, and otherwise the best point found. */
   readonly x: Float64Array;
+  readonly iterations: number;
+  /** Calls of `equations`, or of `value`. */
+  readonly evaluations: number;
+}
+
+export interface RootResult extends NonlinearResult {
   /** The Euclidean norm of F(x). */
   readonly residual: number;
-  readonly iterations: number;
-  /** Calls of `equations`. */
-  readonly evaluations: number;
 }
 
 /** A function to minimise, without constraints. Its callbacks must not change `x`. */
@@ -53,16 +56,7 @@ export interface MinimumOptions {
   readonly curvature?: number;
 }
 
-export type MinimumStatus = "ok" | "stalled" | "iteration-limit" | "non-finite";
-
-export interface MinimumResult {
-  readonly status: MinimumStatus;
-  readonly message: string;
-  /** A stationary point if `status` is `ok`, and otherwise the lowest point found. */
-  readonly x: Float64Array;
+export interface MinimumResult extends NonlinearResult {
   readonly value: number;
   readonly gradient: Float64Array;
-  readonly iterations: number;
-  /** Calls of `value`. */
-  readonly evaluations: number;
 }

@@ -20,9 +20,8 @@ import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
 import { componentsOf } from "./assemble.js";
 import type { Feedback } from "./feedback.js";
-import { hittingRoutes, systemHeldAtHorizon } from "./hitting.js";
 import { type Population, populationOf } from "./population.js";
-import { coarseRoutes, routesWithFeedback } from "./routes.js";
+import { coarseRoutes, hittingRoutes, routesWithFeedback, systemHeldAtHorizon } from "./routes.js";
 import type { SystemRoute } from "./search.js";
 import { smoothPieces } from "./subproblems.js";
 

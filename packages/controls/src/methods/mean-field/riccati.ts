@@ -2,7 +2,6 @@ import type { Sliced } from "@girsanov/sde";
 import { diagonal, inBasis, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
 import { addScaled, basisVector, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
-import { leadingModes } from "./low-rank.js";
 import type { MomentPath, Sweep } from "./sweep.js";
 
 /** One term of a step's feedback: it takes the empirical mean of ψ, and shifts in proportion to the deviation. */
@@ -17,6 +16,33 @@ export interface FeedbackMode {
 
 /** The modes that the value keeps from step to step. */
 const RANK = 5;
+
+/**
+ * The leading modes of the form Σ matrix[i][j]·basis[i]·basis[j]ᵀ, orthonormal under the weights.
+ * Each vector holds a mode's coefficients in the basis.
+ */
+function leadingModes(
+  basis: readonly Float64Array[],
+  matrix: readonly Float64Array[],
+  weights: Float64Array,
+  most: number,
+): Spectrum {
+  const sizes = basis.map((vector) => Math.sqrt(weightedDot(weights, vector, vector)) || 1);
+  const gram = zeros(basis.length, basis.length);
+  basis.forEach((a, i) => {
+    for (let j = 0; j <= i; j++) gram[i][j] = gram[j][i] = weightedDot(weights, a, basis[j]) / (sizes[i] * sizes[j]);
+  });
+  const { values, vectors } = spectrumOf(gram);
+  const kept = vectors.filter((_, r) => values[r] > 1e-9);
+  const orthonormal = kept.map((vector, r) => vector.map((value, i) => value / (sizes[i] * Math.sqrt(values[r]))));
+  const duals = kept.map((vector, r) => vector.map((value, i) => value * sizes[i] * Math.sqrt(values[r])));
+  const form = spectrumOf(inBasis(matrix, duals));
+  const count = Math.min(most, form.values.filter((value) => Math.abs(value) > 1e-6).length);
+  return {
+    values: form.values.slice(0, count),
+    vectors: form.vectors.slice(0, count).map((vector) => combine(vector, orthonormal)),
+  };
+}
 
 /** What one tilted step does to some functions: their means, their covariances with z and z², and with each other. */
 function stepMoments(
