@@ -26,21 +26,21 @@ export async function main(argv: readonly string[]): Promise<number> {
     .addHelpText("after", FIRST_STEPS)
     .configureOutput({ outputError: printError })
     .exitOverride();
-  withEstimateFlags(
-    program.command("estimate").description("estimate the problem's probability or expectation"),
-  ).action(async (file: string, flags: Flags) => {
-    code = await (await import("./commands/estimate.js")).estimateCommand(file, flags);
-  });
-  withSweepFlags(program.command("sweep").description("estimate it for several values of its parameters")).action(
-    async (file: string, flags: SweepFlags) => {
+  withEstimateFlags(program.command("estimate"))
+    .description("estimate the problem's probability or expectation")
+    .action(async (file: string, flags: Flags) => {
+      code = await (await import("./commands/estimate.js")).estimateCommand(file, flags);
+    });
+  withSweepFlags(program.command("sweep"))
+    .description("estimate it for several values of its parameters")
+    .action(async (file: string, flags: SweepFlags) => {
       code = await (await import("./commands/sweep.js")).sweepCommand(file, flags);
-    },
-  );
-  withCheckFlags(
-    program.command("check").description("validate a problem, and explain what would be run and why"),
-  ).action(async (file: string, flags: Flags) => {
-    code = await (await import("./commands/check.js")).checkCommand(file, flags);
-  });
+    });
+  withCheckFlags(program.command("check"))
+    .description("validate a problem, and explain what would be run and why")
+    .action(async (file: string, flags: Flags) => {
+      code = await (await import("./commands/check.js")).checkCommand(file, flags);
+    });
   program
     .command("examples")
     .description("list the bundled problems, or print one")

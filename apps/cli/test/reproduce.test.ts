@@ -4,7 +4,6 @@ import { readFileSync } from "node:fs";
 import { parseProblem } from "@girsanov/model";
 import { reproduce } from "@girsanov/reproduce";
 import { expect, test } from "vitest";
-import { papersNamed } from "../../../packages/reproduce/src/catalogue.js";
 import { PROBLEMS } from "../../../packages/reproduce/src/problems.js";
 import { describeTable } from "../src/display/paper-table.js";
 import { example, main } from "./support.js";
@@ -13,16 +12,18 @@ test.each(Object.keys(PROBLEMS))("the example %s is the problem that the tables 
   expect(parseProblem(PROBLEMS[name]).file).toEqual(parseProblem(readFileSync(example(name))).file);
 });
 
-test.each(papersNamed().flatMap(({ name, experiments }) => experiments.map(({ id }) => [name, id])))(
-  "%s's %s fits the page as far as its first row",
-  async (paper, table) => {
-    const stopper = new AbortController();
-    const onProgress = ({ row }) => row > 1 && stopper.abort();
-    const { papers } = await reproduce({ paper, table, signal: stopper.signal, onProgress });
-    const lines = describeTable(papers[0].tables[0]).split("\n");
-    expect(Math.max(...lines.map(({ length }) => length))).toBeLessThanOrEqual(100);
-  },
-);
+test.each([
+  ["dos-reis", "table-5.2", 7],
+  ["bezemek-heldman", "table-3", 1],
+  ["ben-rached", "table-1", 2],
+  ["ferre", "figure-1-right", 7],
+])("%s's %s, one of the widest tables, fits the page", async (paper, table, rows) => {
+  const stopper = new AbortController();
+  const onProgress = ({ row }) => row > rows && stopper.abort();
+  const { papers } = await reproduce({ paper, table, signal: stopper.signal, onProgress });
+  const lines = describeTable(papers[0].tables[0]).split("\n");
+  expect(Math.max(...lines.map(({ length }) => length))).toBeLessThanOrEqual(100);
+});
 
 test.each([
   [["ferer"], /did you mean `ferre`/],

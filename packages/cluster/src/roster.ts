@@ -20,10 +20,6 @@ export async function signIn(redis: Redis, entry: string): Promise<void> {
   );
 }
 
-export async function signOut(redis: Redis, entry: string): Promise<void> {
-  await redis.zrem(WORKERS_KEY, entry);
-}
-
 /** The threads of all living workers. */
 export async function countThreads(redis: Redis): Promise<number> {
   const entries = await redis.zrangebyscore(WORKERS_KEY, (await serverSeconds(redis)) - SILENCE_SECONDS, "+inf");

@@ -30,7 +30,9 @@ export interface Context {
 }
 
 /** How to compute one table. */
-export interface Experiment extends Pick<Table, "id" | "title" | "columns"> {
+export interface Experiment extends Pick<Table, "id" | "title"> {
+  /** By key: the heading, and the digits if they are not the default. */
+  readonly columns: Readonly<Record<string, string | readonly [heading: string, digits: number]>>;
   /** The sizes, and the known differences. */
   notes(full: boolean): string[];
   /** Throws the signal's reason if it is stopped. */

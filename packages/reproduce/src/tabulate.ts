@@ -16,7 +16,10 @@ export interface TableOptions extends Pick<RunOptions, "threads" | "signal"> {
  * Each experiment starts from the seed anew, so its digits do not depend on which others are run.
  */
 export async function tabulate(experiment: Experiment, seed: string, options: TableOptions): Promise<Table> {
-  const { id, title, columns } = experiment;
+  const { id, title } = experiment;
+  const columns = Object.entries(experiment.columns).map(([key, column]) =>
+    typeof column === "string" ? { key, heading: column } : { key, heading: column[0], digits: column[1] },
+  );
   const { full = false, threads, signal } = options;
   const rows: Row[] = [];
   const onProgress = (run?: Progress): void => options.onProgress?.({ table: id, row: rows.length + 1, run });

@@ -31,6 +31,6 @@ export async function reproduceCommand(paper: string | undefined, { json, ...fla
     if (json) console.log(JSON.stringify(result, null, 2));
     return result.complete ? EXIT.trusted : EXIT.untrusted;
   } catch (error) {
-    throw error instanceof InputError ? new UsageError(`${error.reason}; ${error.cure}`) : error;
+    throw error instanceof InputError ? new UsageError(error.message) : error;
   }
 }

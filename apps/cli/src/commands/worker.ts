@@ -1,11 +1,8 @@
-import { runWorker } from "@girsanov/cluster";
+import { runWorker, type WorkerOptions } from "@girsanov/cluster";
 import { InputError } from "@girsanov/model";
 import { EXIT, UsageError } from "../failure.js";
 
-export interface WorkerFlags {
-  readonly queue: string;
-  readonly threads?: number;
-}
+export type WorkerFlags = Pick<WorkerOptions, "threads"> & { readonly queue: string };
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 

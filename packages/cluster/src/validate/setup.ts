@@ -1,4 +1,4 @@
-import type { Job } from "@girsanov/estimators/internal";
+import { type Job, SCHEMES } from "@girsanov/estimators/internal";
 import { type Flag, INDEX, type Problem, type RandomParameter, type State } from "@girsanov/model/formula";
 import { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "@girsanov/sde";
 import {
@@ -29,15 +29,6 @@ const MAX_AXES = 8;
 
 export const gaussNodes = whole(1, 1024);
 
-const SCHEMES = Object.keys({
-  euler: 0,
-  tamed: 0,
-  heun: 0,
-  "tamed-heun": 0,
-  extrapolated: 0,
-  "tamed-extrapolated": 0,
-} satisfies Record<NonNullable<Setup["scheme"]>, 0>);
-
 const entries = (check: Check, least = 0): Check => listOf(check, MAX_ENTRIES, least);
 const named = entries(having({ name }));
 
@@ -63,7 +54,7 @@ const tables: Check = (value, path) => {
 
 /** A setup's own fields, with what the formulas may refer to. Only these are sent, and only these are accepted. */
 export const SETUP_FIELDS: Fields<Setup> = {
-  scheme: optional(oneOf(...SCHEMES)),
+  scheme: optional(oneOf(...Object.keys(SCHEMES))),
   complete: optional(boolean),
   smoothed: optional(boolean),
   balanced: optional(boolean),

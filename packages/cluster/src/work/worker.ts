@@ -1,14 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { availableParallelism } from "node:os";
-import { InputError } from "@girsanov/model/formula";
+import { ESTIMATE_CHECKS } from "@girsanov/estimators/internal";
 import { Worker } from "bullmq";
 import type { Redis } from "ioredis";
 import { version } from "../../package.json";
 import { parseAddress } from "../address.js";
 import { Link } from "../link.js";
 import { checkPatience, type QueueOptions } from "../options.js";
-import { PREFIX, QUEUE } from "../protocol.js";
-import { entryOf, signIn, signOut } from "../roster.js";
+import { PREFIX, QUEUE, WORKERS_KEY } from "../protocol.js";
+import { entryOf, signIn } from "../roster.js";
 import { within } from "../within.js";
 import { Crew } from "./crew.js";
 
@@ -18,7 +18,6 @@ export interface WorkerOptions extends QueueOptions {
 }
 
 const PATIENCE = 600;
-const MAX_THREADS = 1024;
 /**
  * The time to hand back unfinished batches, for which a thread may first have to finish compiling. Any that miss it are
  * recovered like those of a killed worker.
@@ -59,10 +58,7 @@ export async function runWorker(url: string, options: WorkerOptions = {}): Promi
   const { threads = availableParallelism(), patience = PATIENCE, signal, onNotice } = options;
   const address = parseAddress(url);
   checkPatience(options);
-  if (!Number.isInteger(threads) || threads < 1 || threads > MAX_THREADS) {
-    const cure = `give a whole number from 1 to ${MAX_THREADS}`;
-    throw new InputError(`--threads cannot be \`${String(threads)}\``, cure, { key: "threads" });
-  }
+  ESTIMATE_CHECKS.threads(threads, "threads");
   if (signal?.aborted) return;
 
   const entry = entryOf(randomUUID(), threads);
@@ -91,7 +87,7 @@ export async function runWorker(url: string, options: WorkerOptions = {}): Promi
   } finally {
     state = "stopping";
     signal?.removeEventListener("abort", stop);
-    await stopConsuming?.(signOut(link.redis, entry));
+    await stopConsuming?.(link.redis.zrem(WORKERS_KEY, entry));
     link.close();
     await crew.close();
   }

@@ -19,10 +19,8 @@ function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): 
   );
   const sizes = boxes.map(({ u }) => Math.abs(u)).sort((a, b) => b - a);
   const top = sizes[Math.floor(SATURATED * sizes.length)] || sizes[0] || 1;
-  const [fillOf, opacityOf] = [
-    (u: number): string => colour(u < 0 ? 1 : 0),
-    (u: number): number => 0.06 + 0.94 * Math.min(1, Math.abs(u) / top),
-  ];
+  const fillOf = (u: number): string => colour(u < 0 ? 1 : 0);
+  const opacityOf = (u: number): number => 0.06 + 0.94 * Math.min(1, Math.abs(u) / top);
   const [least, most] = [Math.min(...boxes.map(({ u }) => u)), Math.max(...boxes.map(({ u }) => u))];
   const keys = [-1, -0.5, 0, 0.5, 1]
     .map((part) => part * top)

@@ -23,6 +23,9 @@ function row(title: string, items: readonly Content[], oneEachLine = false): Con
 const equations = (formulas: Formulas = {}, leftOf: (name: string) => Content = typesetName): Markup[] =>
   Object.entries(formulas).map(([name, formula]) => equation(leftOf(name), formula));
 
+const differentialOf = (key: string): Markup => differential(key.slice(1));
+const startOf = (state: string): Markup => markup`${typesetName(state)}<mtext>(0)</mtext>`;
+const shiftOf = (noise: string): Markup => markup`<msub><mi>u</mi>${typesetName(noise.slice(1))}</msub>`;
 const optional = (formula?: string | number): Markup[] => (formula === undefined ? [] : [typeset(formula)]);
 
 export function modelSection({ problem, options }: Pick<Result, "problem" | "options">, vary: Vary = {}): Markup {
@@ -34,26 +37,15 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     return [equation(typesetName(name), set.get(name) ?? formula), override];
   });
   const rows = [
-    row(
-      "Dynamics",
-      equations(problem.dynamics, (name) => differential(name.slice(1))),
-      true,
-    ),
+    row("Dynamics", equations(problem.dynamics, differentialOf), true),
     row("Definitions", equations(problem.definitions), true),
-    row(
-      "Start",
-      equations(problem.initial, (name) => markup`${typesetName(name)}<mtext>(0)</mtext>`),
-    ),
+    row("Start", equations(problem.initial, startOf)),
     row("Parameters", parameters),
     row("Particles", optional(problem.particles)),
     row("Common to all", problem.common?.map((name) => typeset(name)) ?? []),
     row("Horizon", optional(problem.horizon)),
     row("Question", [typesetQuestion(problem)]),
-    row(
-      "Given shifts",
-      equations(problem.control, (name) => markup`<msub><mi>u</mi>${typesetName(name.slice(1))}</msub>`),
-      true,
-    ),
+    row("Given shifts", equations(problem.control, shiftOf), true),
     row("Guide", optional(problem.guide)),
   ];
   const text = JSON.stringify([problem.dynamics, problem.definitions, problem.probability, problem.expectation]);

@@ -26,10 +26,8 @@ function boundaryMarks(boundary: Boundary, times: readonly number[], domain: [nu
 
 function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, full: boolean): Markup {
   const { typical, controlled, centres, boundaries, ofParticles } = panel;
-  const domain = extent(
-    [...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values),
-    0.07,
-  );
+  const drawn = [...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values);
+  const domain = extent(drawn, 0.07);
   const pathMarks = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
     ...paths.map(({ values }) =>
       curve(times, clamped(values, domain), { stroke, strokeWidth: 1, strokeOpacity: 0.55 }),

@@ -48,17 +48,12 @@ function pointOf({ result }: SweepRow, x: number): Point {
 function marksOf(points: readonly Point[], index: number, floor: number): Plot.Markish[] {
   const [stroke, xs] = [colour(index), points.map(({ x }) => x)];
   const line = { stroke, strokeWidth: 1.6, strokeDasharray: dashesOf(index) };
+  const branches = [1, -1].map((sign) => points.map(({ y, branch }) => (branch === sign ? y : null)));
   const bars = points.flatMap(({ x, interval }) =>
     interval ? [{ x, low: interval[0] ?? floor, high: interval[1] }] : [],
   );
   return [
-    ...[1, -1].map((sign) =>
-      curve(
-        xs,
-        points.map(({ y, branch }) => (branch === sign ? y : null)),
-        line,
-      ),
-    ),
+    ...branches.map((ys) => curve(xs, ys, line)),
     Plot.link(bars, { x: "x", y1: "low", y2: "high", stroke, strokeWidth: 1.6, marker: "tick" }),
     ...Object.entries(KINDS).map(([kind, { symbol, isFilled }]) =>
       Plot.dot(
@@ -91,25 +86,14 @@ export function sweepFigure({ vary, rows }: Sweep, question: Content): Markup {
   }
   const lines = [...curves.values()].map((points) => points.sort((a, b) => a.x - b.x));
   const all = lines.flat();
-  const domain = extent(
-    all.flatMap(({ y, interval = [] }) => [y, ...interval]),
-    0.08,
-    0.5,
-  );
+  const [xs, ys] = [all.map(({ x }) => x), all.flatMap(({ y, interval = [] }) => [y, ...interval])];
+  const domain = extent(ys, 0.08, 0.5);
   const yAxis = logAxis([all.some(({ branch }) => branch === -1) && "magnitude of ", question], domain);
   const confidence = rows.find(({ result }) => result)?.result?.confidence;
   return figure({
     label: "The estimates against the parameter, on a log scale",
     full: true,
-    x: isNumeric
-      ? linearAxis(
-          typeset(along),
-          extent(
-            all.map(({ x }) => x),
-            0.03,
-          ),
-        )
-      : ordinalAxis(typeset(along), vary[along].map(String)),
+    x: isNumeric ? linearAxis(typeset(along), extent(xs, 0.03)) : ordinalAxis(typeset(along), vary[along].map(String)),
     y: all.some(({ y }) => y !== null) ? yAxis : { ...yAxis, ticks: () => new Map() },
     marks: () => lines.flatMap((points, k) => marksOf(points, k, domain[0])),
     legend: [

@@ -1,10 +1,11 @@
 import { benRached } from "@girsanov/estimators";
-import type { Context, Experiment, SampledValue, Row } from "../experiment.js";
+import type { Context, Experiment, Row, SampledValue } from "../experiment.js";
 import { averageOf, doubleLoopValueOf, sampledValue, slopeOf, Z } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
 // Section 5.1 of Ben Rached et al.: the observable cos x, with no control.
 const EXAMPLE = "kuramoto-cos";
+const PROBLEM = PROBLEMS[EXAMPLE];
 /** From the Fokker–Planck equation. */
 const EXACT = 0.594763;
 
@@ -55,9 +56,7 @@ async function changesOf(context: Context, { values, sizes }: Refinement): Promi
     const common = { ...context.nextRun(), control: "none" };
     const estimates: number[] = [];
     for (const value of values)
-      estimates.push(
-        (await benRached.doubleLoop(PROBLEMS[EXAMPLE], { ...common, ...sizes(value, context.full) })).estimate!,
-      );
+      estimates.push((await benRached.doubleLoop(PROBLEM, { ...common, ...sizes(value, context.full) })).estimate!);
     repeats.push(estimates);
   }
   return values.slice(0, -1).map((value, i) => [value, averageOf(repeats.map((each) => each[i + 1] - each[i]))]);
@@ -66,13 +65,13 @@ async function changesOf(context: Context, { values, sizes }: Refinement): Promi
 export const biasRates: Experiment = {
   id: "figure-1",
   title: `Figure 1: the change of E[cos x] when a size is doubled (example ${EXAMPLE})`,
-  columns: [
-    { key: "doubled", heading: "doubled" },
-    { key: "from", heading: "from" },
-    { key: "change", heading: "our change" },
-    { key: "printedSlope", heading: "printed slope" },
-    { key: "slope", heading: "our slope" },
-  ],
+  columns: {
+    doubled: "doubled",
+    from: "from",
+    change: "our change",
+    printedSlope: "printed slope",
+    slope: "our slope",
+  },
   notes: (full) => [
     "P is the law's particles, N₁ its steps, and N₂ the paths' steps. The paper couples the two runs of each " +
       "difference, but our Algorithm 4 couples only a doubling of all three, as in the last rows.",
@@ -93,11 +92,7 @@ export const biasRates: Experiment = {
     const changes: [number, SampledValue][] = [];
     for (const from of [5, 10, 20, 40, 80]) {
       const sizes = { lawParticles: 2 * from, steps: (8 * from) / 5, laws: context.full ? 5000 : 500, samples: 100 };
-      const result = await benRached.levelDifference(PROBLEMS[EXAMPLE], {
-        ...context.nextRun(),
-        ...sizes,
-        control: "none",
-      });
+      const result = await benRached.levelDifference(PROBLEM, { ...context.nextRun(), ...sizes, control: "none" });
       const { estimate, relativeDifference, differenceError } = result;
       const error = (Z * differenceError) / Math.abs(relativeDifference);
       changes.push([from, doubleLoopValueOf(result, relativeDifference * estimate!, error)]);
@@ -113,11 +108,7 @@ export const varianceError = (count: number): number => Z * Math.sqrt(2 / (count
 export const varianceRates: Experiment = {
   id: "figure-2",
   title: "Figure 2: the variances of cos x between laws, V₁, and within one, V₂, by Algorithm 5",
-  columns: [
-    { key: "P", heading: "P" },
-    { key: "lawVariance", heading: "our V₁" },
-    { key: "pathVariance", heading: "our V₂" },
-  ],
+  columns: { P: "P", lawVariance: "our V₁", pathVariance: "our V₂" },
   notes: (full) => [
     `100 laws of 10,000 paths, on ${full ? "128 steps for V₁ and 256 for V₂" : "32 steps where the paper has 128 and 256"}. ` +
       "We take the paths' share, V₂/10,000, out of V₁, whose error treats the laws' means as normal.",
@@ -126,14 +117,9 @@ export const varianceRates: Experiment = {
     const between: [number, SampledValue][] = [];
     const within: [number, SampledValue][] = [];
     for (const P of [5, 10, 20, 40, 80]) {
+      const options = { ...VARIANCE_SIZES, lawParticles: P, control: "none" };
       const on = (steps: number): ReturnType<typeof benRached.variances> =>
-        benRached.variances(PROBLEMS[EXAMPLE], {
-          ...context.nextRun(),
-          ...VARIANCE_SIZES,
-          lawParticles: P,
-          steps,
-          control: "none",
-        });
+        benRached.variances(PROBLEM, { ...context.nextRun(), ...options, steps });
       const outer = await on(context.full ? 128 : 32);
       const inner = context.full ? await on(256) : outer;
       const ofLaws = outer.lawVariance - outer.pathVariance / VARIANCE_SIZES.samples;
@@ -169,16 +155,16 @@ const STARTS = [
 export const complexity: Experiment = {
   id: "figure-3",
   title: "Figure 3: Algorithm 3 on E[cos x] as the tolerance falls",
-  columns: [
-    { key: "start", heading: "P₀, N₀" },
-    { key: "tol", heading: "tolerance" },
-    { key: "level", heading: "ℓ" },
-    { key: "ours", heading: "ours" },
-    { key: "exact", heading: "exact", digits: 5 },
-    { key: "cost", heading: "cost" },
-    { key: "printedSlope", heading: "printed slope" },
-    { key: "slope", heading: "our slope" },
-  ],
+  columns: {
+    start: "P₀, N₀",
+    tol: "tolerance",
+    level: "ℓ",
+    ours: "ours",
+    exact: ["exact", 5],
+    cost: "cost",
+    printedSlope: "printed slope",
+    slope: "our slope",
+  },
   notes: () => [
     "The paper starts from 5 particles and 4 steps. On the printed model their biases have opposite signs, and the " +
       "first two levels agree by accident (see Figure 1). Algorithm 3 then tends to stop at once, so its cost grows " +
@@ -192,7 +178,7 @@ export const complexity: Experiment = {
       const costs: [number, SampledValue][] = [];
       for (const percent of percents) {
         const options = { ...context.nextRun(), ...first, tol: percent / 100, control: "none" };
-        const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], options);
+        const result = await benRached.adaptiveDoubleLoop(PROBLEM, options);
         const last = result.levels.at(-1)!;
         const [ours, cost] = [adaptiveEstimateOf(result), sampledValue(costOf(last), null)];
         costs.push([percent, cost]);

@@ -1,10 +1,11 @@
 import { benRached } from "@girsanov/estimators";
-import { adaptiveEstimateOf, biasRates, complexity, costOf, varianceError, varianceRates } from "./ben-rached-rates.js";
-import type { Experiment, SampledValue, Paper } from "../experiment.js";
+import type { Experiment, Paper, SampledValue } from "../experiment.js";
 import { doubleLoopValueOf, sampledValue, slopeOf, Z } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
+import { adaptiveEstimateOf, biasRates, complexity, costOf, varianceError, varianceRates } from "./ben-rached-rates.js";
 
 const EXAMPLE = "kuramoto";
+const PROBLEM = PROBLEMS[EXAMPLE];
 /** The threshold at which the printed model has the rarity that the paper gives for K = 2. */
 const RARE_K = 2.75;
 const MODEL_MISMATCH =
@@ -14,14 +15,14 @@ const MODEL_MISMATCH =
 const varianceReduction: Experiment = {
   id: "figure-4",
   title: `Figure 4: how much the control cuts the relative variance of P(x > K) (example ${EXAMPLE})`,
-  columns: [
-    { key: "K", heading: "K" },
-    { key: "estimator", heading: "estimator" },
-    { key: "plain", heading: "no control" },
-    { key: "controlled", heading: "controlled" },
-    { key: "printed", heading: "printed ratio" },
-    { key: "ratio", heading: "our ratio" },
-  ],
+  columns: {
+    K: "K",
+    estimator: "estimator",
+    plain: "no control",
+    controlled: "controlled",
+    printed: "printed ratio",
+    ratio: "our ratio",
+  },
   notes: () => [
     `${MODEL_MISMATCH}, so the printed ratios stand in its rows. Unlike the paper, we tilt the initial draws too.`,
     "(a) is one path in a fixed law of 200 particles. (b) is the mean of M₂ paths, over 1,000 laws of 100. Its ratio " +
@@ -32,14 +33,9 @@ const varianceReduction: Experiment = {
     for (const K of [2, RARE_K]) {
       const common = { steps: 32, set: { K } };
       // One seed gives both runs the same law.
-      const shared = context.nextRun();
-      const inFixedLaw = { ...common, ...shared, lawParticles: 200, laws: 1 };
-      const uncontrolled = await benRached.variances(PROBLEMS[EXAMPLE], {
-        ...inFixedLaw,
-        samples: 2e6,
-        control: "none",
-      });
-      const controlled = await benRached.variances(PROBLEMS[EXAMPLE], { ...inFixedLaw, samples: 1e5 });
+      const inFixedLaw = { ...common, ...context.nextRun(), lawParticles: 200, laws: 1 };
+      const uncontrolled = await benRached.variances(PROBLEM, { ...inFixedLaw, samples: 2e6, control: "none" });
+      const controlled = await benRached.variances(PROBLEM, { ...inFixedLaw, samples: 1e5 });
       const error = Z * (uncontrolled.relativeStandardError ?? NaN);
       yield {
         K: String(K),
@@ -51,7 +47,7 @@ const varianceReduction: Experiment = {
       };
       for (const samples of [10, 100, 1000]) {
         const sizes = { lawParticles: 100, laws: 1000, samples };
-        const result = await benRached.variances(PROBLEMS[EXAMPLE], { ...common, ...context.nextRun(), ...sizes });
+        const result = await benRached.variances(PROBLEM, { ...common, ...context.nextRun(), ...sizes });
         const { estimate, lawVariance, pathVariance } = result;
         const plain = lawVariance + (1 / estimate! - 1 - pathVariance) / samples;
         yield {
@@ -114,18 +110,18 @@ function withoutControl(last: benRached.AdaptiveLevel, probability: number, tol:
 const table1: Experiment = {
   id: "table-1",
   title: "Table 1: P(x > K) by Algorithm 3, with its level ℓ and its M₁ laws × M₂ paths",
-  columns: [
-    { key: "K", heading: "K" },
-    { key: "tol", heading: "tol" },
-    { key: "source", heading: "source" },
-    { key: "probability", heading: "probability" },
-    { key: "exact", heading: "exact", digits: 5 },
-    { key: "level", heading: "ℓ" },
-    { key: "laws", heading: "M₁" },
-    { key: "samples", heading: "M₂" },
-    { key: "plainLaws", heading: "plain M₁" },
-    { key: "plainSamples", heading: "plain M₂" },
-  ],
+  columns: {
+    K: "K",
+    tol: "tol",
+    source: "source",
+    probability: "probability",
+    exact: ["exact", 5],
+    level: "ℓ",
+    laws: "M₁",
+    samples: "M₂",
+    plainLaws: "plain M₁",
+    plainSamples: "plain M₂",
+  },
   notes: () => [
     `${MODEL_MISMATCH}, so those printed rows stand beside it again. The levels and sizes differ with the model.`,
     "The paper averages its sizes over runs, and ours are from one. Our plain sizes are what eq. (63) asks for at " +
@@ -136,7 +132,7 @@ const table1: Experiment = {
     for (const { K, exact, printed, sizes } of TABLE_1) {
       for (const [i, percent] of TOLERANCES.entries()) {
         const tol = percent / 100;
-        const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], { ...context.nextRun(), tol, set: { K } });
+        const result = await benRached.adaptiveDoubleLoop(PROBLEM, { ...context.nextRun(), tol, set: { K } });
         const place = { K: String(K), tol: `${percent}%` };
         const [level, laws, samples, plainLaws, plainSamples] = sizes[i];
         yield { ...place, source: "printed", probability: printed, level, laws, samples, plainLaws, plainSamples };
@@ -152,13 +148,7 @@ const table1: Experiment = {
 const costReduction: Experiment = {
   id: "figure-5",
   title: `Figure 5: the cost of Algorithm 3 by eq. (57) as the tolerance falls, at K = ${RARE_K}`,
-  columns: [
-    { key: "tol", heading: "tolerance" },
-    { key: "ours", heading: "ours" },
-    { key: "cost", heading: "cost" },
-    { key: "plainCost", heading: "with no control" },
-    { key: "saving", heading: "ratio" },
-  ],
+  columns: { tol: "tolerance", ours: "ours", cost: "cost", plainCost: "with no control", saving: "ratio" },
   notes: () => [
     "The exact value is 2.3526e-4. As in the paper, the cost with no control is worked out and not run. The paper " +
       "gives the ratio as three orders of magnitude. Whole levels make the slopes uneven.",
@@ -168,23 +158,13 @@ const costReduction: Experiment = {
     const plainCosts: [number, SampledValue][] = [];
     for (const percent of context.full ? [40, 20, 10, 5, 2.5, 1.5] : [40, 20, 10, 5]) {
       const tol = percent / 100;
-      const result = await benRached.adaptiveDoubleLoop(PROBLEMS[EXAMPLE], {
-        ...context.nextRun(),
-        tol,
-        set: { K: RARE_K },
-      });
+      const result = await benRached.adaptiveDoubleLoop(PROBLEM, { ...context.nextRun(), tol, set: { K: RARE_K } });
       const last = result.levels.at(-1)!;
-      const [controlled, uncontrolled] = [costOf(last), costOf(withoutControl(last, result.estimate!, tol))];
-      const [cost, plainCost] = [sampledValue(controlled, null), sampledValue(uncontrolled, null)];
+      const [controlled, plain] = [costOf(last), costOf(withoutControl(last, result.estimate!, tol))];
+      const [cost, plainCost, saving] = [controlled, plain, plain / controlled].map((each) => sampledValue(each, null));
       costs.push([tol, cost]);
       plainCosts.push([tol, plainCost]);
-      yield {
-        tol: `${percent}%`,
-        ours: adaptiveEstimateOf(result),
-        cost,
-        plainCost,
-        saving: sampledValue(uncontrolled / controlled, null),
-      };
+      yield { tol: `${percent}%`, ours: adaptiveEstimateOf(result), cost, plainCost, saving };
     }
     yield { tol: "slope", cost: slopeOf(costs), plainCost: slopeOf(plainCosts) };
     yield { tol: "printed slope", cost: "-4" };

@@ -57,16 +57,16 @@ function comparison({ id, title, example, control: controlName, lines, remark }:
   return {
     id,
     title: `${title} (example ${example})`,
-    columns: [
-      { key: "control", heading: "control" },
-      { key: "N", heading: "N" },
-      { key: "samples", heading: "samples" },
-      { key: "printed", heading: "printed" },
-      { key: "ours", heading: "ours" },
-      { key: "exact", heading: "exact", digits: 5 },
-      { key: "printedRho", heading: "printed ρ" },
-      { key: "rho", heading: "our ρ" },
-    ],
+    columns: {
+      control: "control",
+      N: "N",
+      samples: "samples",
+      printed: "printed",
+      ours: "ours",
+      exact: ["exact", 5],
+      printedRho: "printed ρ",
+      rho: "our ρ",
+    },
     notes: (full) => [
       `Euler's scheme at dt = ${DT}, to which \`exact\` belongs too. ρ is one sample's relative standard deviation.` +
         (full ? "" : " The paper has 1e7 samples a row. With our fewer, plain sampling fails at a smaller N."),
@@ -91,12 +91,7 @@ const SQUARE = "linear-square";
 const trajectories: Experiment = {
   id: "figure-1a",
   title: "Figure 1(a): mean(x²) over time, averaged over five systems of 50 particles",
-  columns: [
-    { key: "t", heading: "t" },
-    { key: "limit", heading: "limit, eq. (55)" },
-    { key: "plain", heading: "ours, no control" },
-    { key: "controlled", heading: "ours, controlled" },
-  ],
+  columns: { t: "t", limit: "limit, eq. (55)", plain: "ours, no control", controlled: "ours, controlled" },
   notes: () => [
     "The paper draws these curves and prints no values. Both sets of systems share their noise, and the control " +
       "aims at T = 1.5. The mean of a finite system wanders, which on average adds 0.045 to the limit's last value.",
@@ -133,13 +128,13 @@ async function riccatiValue(
 const growth: Experiment = {
   id: "figure-1b",
   title: "Figure 1(b), and the last column of Table 1: values in continuous time, from the Riccati equations",
-  columns: [
-    { key: "N", heading: "N" },
-    { key: "printed", heading: "printed value" },
-    { key: "ours", heading: "ours", digits: 5 },
-    { key: "printedRho", heading: "printed plain ρ" },
-    { key: "rho", heading: "our plain ρ", digits: 4 },
-  ],
+  columns: {
+    N: "N",
+    printed: "printed value",
+    ours: ["ours", 5],
+    printedRho: "printed plain ρ",
+    rho: ["our plain ρ", 4],
+  },
   notes: () => [
     "The last row is the c for which plain sampling's ρ grows like exp(cN). The other printed ρ are the sampled " +
       "ones of Table 1, and so scatter more as N grows.",

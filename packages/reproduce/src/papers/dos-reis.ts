@@ -1,5 +1,5 @@
 import type { PlanOptions, Result } from "@girsanov/estimators";
-import type { Experiment, SampledValue, Paper } from "../experiment.js";
+import type { Experiment, Paper, SampledValue } from "../experiment.js";
 import { estimateOf, sampledValue, estimateOrThrow, statisticOf, STUDENT } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
@@ -60,16 +60,16 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
   return {
     id,
     title: `${title} (example ${example})`,
-    columns: [
-      { key: "method", heading: "method" },
-      { key: "N", heading: "N" },
-      { key: "printed", heading: "printed" },
-      { key: "ours", heading: "ours" },
-      { key: "exact", heading: "exact", digits: 5 },
-      { key: "printedError", heading: "printed error" },
-      { key: "error", heading: "our error", digits: 2 },
-      { key: "scatter", heading: "scatter", digits: 2 },
-    ],
+    columns: {
+      method: "method",
+      N: "N",
+      printed: "printed",
+      ours: "ours",
+      exact: ["exact", 5],
+      printedError: "printed error",
+      error: ["our error", 2],
+      scatter: ["scatter", 2],
+    },
     notes: (full) => [
       `Euler's scheme at dt = ${DT}. A printed row is one run of N particles, and ours is the mean of ${repeatsOf(full)}. ` +
         "Both errors are one run's by the paper's formula, and `scatter` is roughly how much our runs really differ.",
@@ -100,12 +100,7 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
 const chaos: Experiment = {
   id: "chaos",
   title: "Propagation of chaos: the mean of 1,000 plain systems of 5,000 particles, for Table 5.1",
-  columns: [
-    { key: "quantity", heading: "quantity" },
-    { key: "printed", heading: "printed" },
-    { key: "ours", heading: "ours" },
-    { key: "exact", heading: "exact limit", digits: 5 },
-  ],
+  columns: { quantity: "quantity", printed: "printed", ours: "ours", exact: ["exact limit", 5] },
   notes: () => [
     "The mean's interval is about a tenth of one system's standard error, and even so the bias of a finite system " +
       "is lost in it. The paper concludes the same from a decoupled run, where we have the exact limit.",

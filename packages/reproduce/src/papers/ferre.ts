@@ -1,5 +1,5 @@
 import { controlFileOf, plan, type Result } from "@girsanov/estimators";
-import type { Context, Experiment, SampledValue, Paper } from "../experiment.js";
+import type { Context, Experiment, Paper, SampledValue } from "../experiment.js";
 import { averageOf, sampledValue, estimateOrThrow, slopeOf } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
@@ -22,15 +22,15 @@ function exactAt(t: number): { exactPath: number; exactMomentum: number; exactRi
 const instanton: Experiment = {
   id: "figure-1-left",
   title: `Figure 1, left: the instanton φ, its momentum θ and the Riccati term K (example ${EXAMPLE})`,
-  columns: [
-    { key: "t", heading: "t" },
-    { key: "path", heading: "our φ", digits: 5 },
-    { key: "exactPath", heading: "exact φ", digits: 5 },
-    { key: "momentum", heading: "our θ", digits: 5 },
-    { key: "exactMomentum", heading: "exact θ", digits: 5 },
-    { key: "riccati", heading: "our K", digits: 5 },
-    { key: "exactRiccati", heading: "exact K", digits: 5 },
-  ],
+  columns: {
+    t: "t",
+    path: ["our φ", 5],
+    exactPath: ["exact φ", 5],
+    momentum: ["our θ", 5],
+    exactMomentum: ["exact θ", 5],
+    riccati: ["our K", 5],
+    exactRiccati: ["exact K", 5],
+  },
   notes: () => [
     "The paper draws these curves and prints no values. The times are nodes of our solver, and K is solved to an absolute error near 1e-6.",
   ],
@@ -90,40 +90,33 @@ async function fromMoments(context: Context, eps: number): Promise<SampledValue>
 }
 
 interface Curve {
-  readonly control: string;
+  readonly label: string;
+  /** Without one, R is found from the two moments. */
+  readonly control?: string;
+  readonly finer?: number;
   readonly printedSlope: string;
   readonly exact?: readonly number[];
-  readonly at: (context: Context, eps: number) => Promise<SampledValue>;
 }
 
 const CURVES: readonly Curve[] = [
-  {
-    control: "none",
-    printedSlope: "0",
-    exact: EXACT_PLAIN,
-    at: (context, eps) => fromSampleVariance(context, eps, "none"),
-  },
-  { control: "none, by moments", printedSlope: "0", exact: EXACT_PLAIN, at: fromMoments },
-  { control: "first order", printedSlope: "1", at: (context, eps) => fromSampleVariance(context, eps, "instanton") },
-  { control: "second order", printedSlope: "2", at: (context, eps) => fromSampleVariance(context, eps, "instanton-2") },
-  {
-    control: `second order, dt/${FINER}`,
-    printedSlope: "2",
-    at: (context, eps) => fromSampleVariance(context, eps, "instanton-2", FINER),
-  },
+  { label: "none", control: "none", printedSlope: "0", exact: EXACT_PLAIN },
+  { label: "none, by moments", printedSlope: "0", exact: EXACT_PLAIN },
+  { label: "first order", control: "instanton", printedSlope: "1" },
+  { label: "second order", control: "instanton-2", printedSlope: "2" },
+  { label: `second order, dt/${FINER}`, control: "instanton-2", finer: FINER, printedSlope: "2" },
 ];
 
 const efficiency: Experiment = {
   id: "figure-1-right",
   title: "Figure 1, right: R(ε) = ε·log(1 + relative variance), and the slope of log R against log ε",
-  columns: [
-    { key: "control", heading: "control" },
-    { key: "eps", heading: "ε" },
-    { key: "ours", heading: "our R" },
-    { key: "exact", heading: "exact", digits: 5 },
-    { key: "printedSlope", heading: "printed slope" },
-    { key: "slope", heading: "our slope" },
-  ],
+  columns: {
+    control: "control",
+    eps: "ε",
+    ours: "our R",
+    exact: ["exact", 5],
+    printedSlope: "printed slope",
+    slope: "our slope",
+  },
   notes: (full) => [
     `Euler's scheme at dt = ${DT}, with ${full ? "the paper's 5e6 paths" : "40,000 paths where the paper has 5e6"}. ` +
       "The paper states only the slopes as ε → 0. Ours are fitted to each row and the two above it.",
@@ -133,13 +126,14 @@ const efficiency: Experiment = {
       `1 as ε falls. A step ${FINER} times as fine, with as many times fewer paths, puts that off.`,
   ],
   async *rows(context) {
-    for (const { control, printedSlope, exact, at } of CURVES) {
+    for (const { label, control, finer, printedSlope, exact } of CURVES) {
       const points: [number, SampledValue][] = [];
       for (const [i, scale] of SCALES.entries()) {
-        const ours = await at(context, 1 / scale);
-        points.push([1 / scale, ours]);
+        const eps = 1 / scale;
+        const ours = await (control ? fromSampleVariance(context, eps, control, finer) : fromMoments(context, eps));
+        points.push([eps, ours]);
         const slopes = i >= 2 && { printedSlope, slope: slopeOf(points.slice(-3)) };
-        yield { control, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i], ...slopes };
+        yield { control: label, eps: scale === 1 ? "1" : `1/${scale}`, ours, exact: exact?.[i], ...slopes };
       }
     }
   },
