@@ -20,7 +20,14 @@ async function connected(url, options = {}) {
 }
 
 const never = () => new AbortController().signal;
-const jobOf = (text, sizes) => ({ setup: { problem: parseProblem(text) }, seed: "1", stream: 0, first: 0, ...sizes });
+const jobOf = (text, sizes) => ({
+  setup: { problem: parseProblem(text) },
+  sampler: "importance",
+  seed: "1",
+  stream: 0,
+  first: 0,
+  ...sizes,
+});
 const SMALL = jobOf(example("brownian"), { steps: 4, samples: 64 });
 /** One chunk that would take hours. */
 const ENDLESS = jobOf(example("kuramoto-system").replace(/^particles:.*/m, "particles: 100000"), {

@@ -18,7 +18,15 @@ const order = {
   version: "1.0.0",
   run: "a",
   setup: "0".repeat(64),
-  job: { sampler: "importance", seed: "1", stream: 0, first: 0, steps: 8, samples: 16, laws: { count: 1, particles: 4, steps: 8 } },
+  job: {
+    sampler: "importance",
+    seed: "1",
+    stream: 0,
+    first: 0,
+    steps: 8,
+    samples: 16,
+    laws: { count: 1, particles: 4, steps: 8 },
+  },
   index: 0,
   count: 1,
 };
