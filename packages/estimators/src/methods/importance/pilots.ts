@@ -16,7 +16,7 @@ import { type Statistics, statisticsOf } from "../../statistics/totals.js";
 /** Whether a method uses a technique: never, where it saves work, or wherever it can. */
 export type Use = "never" | "if-cheaper" | "always";
 
-/** What isInformative the methods of importance sampling apart while they plan. */
+/** What a method may use to save work. */
 export interface Strategy {
   /** A multilevel sum, in place of one grid and one size of law. */
   readonly levels: Use;
