@@ -34,7 +34,7 @@ function summaryOf(job: Job, index: number): unknown {
     const slice = slices.next();
     if (slice.done) return slice.value;
   }
-  slices.return(undefined as never);
+  slices.return(undefined);
   return undefined;
 }
 
