@@ -10,7 +10,7 @@ export { runChunk } from "./library/run-chunk.js";
 export type { PlanOptions } from "./contract/plan-options.js";
 export type { Plan } from "./contract/plan.js";
 export type { ProblemSource } from "./contract/question.js";
-export type { Diagnostics, LevelRow, Result, Warning } from "./contract/result.js";
+export type { Audit, Diagnostics, LevelRow, Result, Warning } from "./contract/result.js";
 export { simulate, type SimulateOptions, type Simulation } from "./library/simulate.js";
 export type { Vary } from "./library/sweep/grid.js";
 export { sweep, type Sweep, type SweepOptions, type SweepRow } from "./library/sweep/sweep.js";

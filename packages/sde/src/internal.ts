@@ -1,6 +1,8 @@
 // What sibling packages need. Not public: any release may change it.
 export { compilePaths } from "./compiled/compile.js";
-export type { PathFeatures, RunningIntegral } from "./contract/features.js";
+export { NormalSource } from "./compiled/normals.js";
+export { readsRawDraws } from "./contract/control.js";
+export { highestMargin, type PathFeatures, type RunningIntegral } from "./contract/features.js";
 export { isInStep } from "./contract/fault.js";
 export type { PathOptions, Paths } from "./contract/paths.js";
 export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";

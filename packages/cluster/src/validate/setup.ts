@@ -1,6 +1,7 @@
 import { type Job, SCHEMES } from "@girsanov/estimators/internal";
 import { type Flag, INDEX, type Problem, type RandomParameter, type State } from "@girsanov/model/formula";
 import { type Axis, type Control, type ControlComponent, rawDraw, type Table, type Tilt } from "@girsanov/sde";
+import { highestMargin } from "@girsanov/sde/internal";
 import {
   boolean,
   type Check,
@@ -26,11 +27,15 @@ export const MAX_PARTICLES = 2 ** 26;
 /** Of states, noises, draws, flags, parameters, components or tables. */
 const MAX_ENTRIES = 100_000;
 const MAX_AXES = 8;
+const [MAX_SCORES, MAX_LEVELS, MAX_CHAINS] = [64, 4095, 2 ** 22];
 
 export const gaussNodes = whole(1, 1024);
 
 const entries = (check: Check, least = 0): Check => listOf(check, MAX_ENTRIES, least);
 const named = entries(having({ name }));
+
+const step = satisfying((value) => typeof value === "number" && value > 0 && value <= 1, "above 0 and at most 1");
+const level = having({ threshold: finite, logChance: finite, step });
 
 const tableShape = having<Table>({
   axes: listOf(
@@ -56,6 +61,15 @@ const tables: Check = (value, path) => {
 export const SETUP_FIELDS: Fields<Setup> = {
   scheme: optional(oneOf(...Object.keys(SCHEMES))),
   complete: optional(boolean),
+  splitting: optional(
+    having<NonNullable<Setup["splitting"]>>({
+      formulas: listOf(satisfying(isRecord, "a formula"), MAX_SCORES, 1),
+      peaks: whole(0, MAX_SCORES),
+      isUsers: boolean,
+      climbs: listOf(having({ score: whole(0, MAX_SCORES), levels: listOf(level, MAX_LEVELS) }), MAX_SCORES, 1),
+      chains: whole(1, MAX_CHAINS),
+    }),
+  ),
   smoothed: optional(boolean),
   balanced: optional(boolean),
   nodes: optional(gaussNodes),
@@ -85,6 +99,7 @@ function problemCheck({ draws, noises }: Problem, formula: Check): Check {
     observable: having<Problem["observable"]>({ kind: oneOf("probability", "expectation"), formula }),
     control: optional(perNoise),
     guide: optional(formula),
+    score: optional(formula),
   });
 }
 
@@ -101,11 +116,21 @@ function controlCheck({ draws, noises }: Problem, formula: Check): Check {
 /** Checks all that reaches the compiler: structure, types, sizes, and that each name and table is declared. */
 export function checkSetup(data: unknown): asserts data is Setup {
   exactly(SETUP_FIELDS)(data, "setup");
-  const { problem, control } = data as Setup;
+  const { problem, control, splitting } = data as Setup;
   const { draws, randomParameters, states, flags } = problem;
   const declared = [...randomParameters, ...states, ...flags].map((entry) => entry.name);
   const names = ["t", INDEX, ...draws, ...declared];
   problemCheck(problem, formulaCheck(new Set(names), {}))(problem, "setup.problem");
+  if (splitting) {
+    const { formulas = [], climbs } = splitting;
+    const score = formulaCheck(new Set([...names, ...flags.map((flag) => highestMargin(flag.name))]), {});
+    entries(score)(formulas, "setup.splitting.formulas");
+    need(
+      climbs.every((climb) => climb.score < formulas.length),
+      "setup.splitting.climbs",
+      "climbs of its formulas",
+    );
+  }
   if (!control) return;
   const own = [...draws.map(rawDraw), ...(control.parameters ?? []).map((entry) => entry.name)];
   controlCheck(problem, formulaCheck(new Set([...names, ...own]), control.tables ?? {}))(control, "setup.control");

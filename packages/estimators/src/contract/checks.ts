@@ -109,6 +109,7 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   // The list of methods checks it, when the method is looked up.
   method: () => undefined,
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
+  audit: oneOf("auto", "on", "off"),
   set: expectingObject,
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
 };

@@ -22,6 +22,8 @@ export interface PlanOptions {
   readonly method?: string;
   /** A construction's name, or a control of your own. */
   readonly control?: string | Control | FunctionControl;
+  /** `auto`, `on` or `off`: whether paths that reach the event with no control check the result. */
+  readonly audit?: string;
   /** Overrides parameters. */
   readonly set?: Readonly<Record<string, string | number>>;
   /** From 0 to 2⁶⁴ − 1. Without it, one is drawn. */

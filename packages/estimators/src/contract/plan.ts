@@ -2,7 +2,7 @@ import type { Instanton, Prediction, Route, SubsolutionDefect } from "@girsanov/
 import type { Level, Sizes } from "./job.js";
 import type { PlanOptions } from "./plan-options.js";
 import type { Question, Target } from "./question.js";
-import type { Diagnostics, Warning } from "./result.js";
+import type { Audit, Diagnostics, Warning } from "./result.js";
 import type { Setup } from "./setup.js";
 import type { Totals } from "./sums.js";
 
@@ -28,6 +28,7 @@ export interface Plan {
   readonly rate?: number;
   readonly routes?: readonly Route[];
   readonly diagnostics?: Pick<Diagnostics, "optimalityGap" | "hjbResidual">;
+  readonly audit?: Audit;
   /** How far the problem's `guide` is from a subsolution. Only `plan()` measures it. */
   readonly guideDefect?: SubsolutionDefect;
   readonly choices: readonly string[];
@@ -37,6 +38,13 @@ export interface Plan {
   readonly seconds: number;
   /** What `run` needs. Keep it with the plan; its contents may change between releases. */
   readonly internal: unknown;
+}
+
+/** A few paths that reached the event with no control, for a report to draw. */
+export interface Examples {
+  readonly steps: number;
+  /** `isMissed` says that the first control's samples would not have seen its like. */
+  readonly paths: readonly { readonly normals: readonly number[]; readonly isMissed: boolean }[];
 }
 
 /** A plan with its insides. Checkpoints store them as they are, so they are a part of the checkpoint's format. */
@@ -52,6 +60,7 @@ export interface OpenPlan extends Plan {
     /** Those of the pilots of this setup. */
     readonly pilotOperations: number;
     readonly instantons?: readonly Instanton[];
+    readonly examples?: Examples;
     /** What to report until the run has something better. */
     readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
   };

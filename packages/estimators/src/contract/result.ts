@@ -41,6 +41,24 @@ export interface Diagnostics {
   readonly log10PlainWorkRatio: number | null;
 }
 
+/** What was learnt from paths that reached the event with no control. */
+export interface Audit {
+  /**
+   * `passed`: the control covers them. `mended`: it missed a part of the answer, which the final samples cover.
+   * `failed`: a part is missed, and the result is `unreliable`. `skipped`: there is no verdict.
+   */
+  readonly verdict: "passed" | "mended" | "failed" | "skipped";
+  readonly reason: string;
+  /** log₁₀ of its own estimate of E|observable|, which is good only to a factor of a few. */
+  readonly log10?: number | null;
+  /** The part of that which the first control's samples would not have seen, over what they would have. */
+  readonly missed?: number | null;
+  /** log₁₀ of the chance of the rarest paths that it looked at. */
+  readonly log10Depth?: number;
+  /** Particle-steps. */
+  readonly work: number;
+}
+
 /** One term of a multilevel sum: the lowest level's mean, or a correction. Values are relative to the estimate's size. */
 export interface LevelRow {
   readonly level: number;
@@ -111,6 +129,8 @@ export interface Result extends Partial<LevelTable> {
   readonly work: number;
   readonly seconds: { readonly setup: number; readonly sampling: number };
   readonly diagnostics: Diagnostics;
+  /** Absent only in results of releases that had none. */
+  readonly audit?: Audit;
   readonly warnings: readonly Warning[];
   /** Why the control and the sizes were chosen, in sentences. */
   readonly choices: readonly string[];

@@ -1,4 +1,4 @@
-import type { Problem } from "@girsanov/model/formula";
+import type { Expr, Problem } from "@girsanov/model/formula";
 import type { Control, FunctionControl, FunctionModel, SchemeOptions } from "@girsanov/sde";
 import { type SchemeTraits, traitsOf } from "@girsanov/sde/internal";
 
@@ -22,8 +22,38 @@ export function schemeTraits(
   return { ...traitsOf(options), ...(extrapolated && { order: 2 }), options, extrapolated };
 }
 
+/** The paths whose score is above a threshold. */
+export interface SplittingLevel {
+  readonly threshold: number;
+  /** The log of their chance, as a pilot foretold it. */
+  readonly logChance: number;
+  /** The ρ of the moves there. */
+  readonly step: number;
+}
+
+/** The formulas that splitting may climb. A model of functions has its own list, and no formulas. */
+export interface Scores {
+  readonly formulas?: readonly Expr[];
+  /** The last so many count where they are largest along the path, and the others at the horizon. */
+  readonly peaks: number;
+  /** Whether they are the user's `score` alone. */
+  readonly isUsers: boolean;
+}
+
+/** What one replica of splitting does. None of it can bias the replica. */
+export interface Splitting extends Scores {
+  readonly climbs: readonly { readonly score: number; readonly levels: readonly SplittingLevel[] }[];
+  /** The Markov chains of each level. */
+  readonly chains: number;
+}
+
 /** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
-export type Setup = { /** Default: `euler`. */ readonly scheme?: SchemeName } & (
+export type Setup = {
+  /** Default: `euler`. */
+  readonly scheme?: SchemeName;
+  /** Makes each sample a whole replica of splitting. There is then no control. */
+  readonly splitting?: Splitting;
+} & (
   | {
       readonly problem: Problem;
       readonly model?: undefined;

@@ -51,9 +51,11 @@ function rejectionOf(
   shape: number,
 ): Warning | undefined {
   const { samples, diverged, hits, effectiveSampleSize, laws, outerVariance } = stats;
-  const moreOrBetter = !setup.control
-    ? "Use a control, or far more --samples."
-    : "Try another --control, or far more --samples.";
+  const moreOrBetter = setup.splitting
+    ? "Give a `score` that grows on the way to the event, or use far more --samples."
+    : !setup.control
+      ? "Use a control, or far more --samples."
+      : "Try another --control, or far more --samples.";
   if (diverged > 0) return divergenceOf(stats, fixed.steps !== undefined, setup.problem);
   if (samples === 0) return undefined;
   if (hits === 0) {

@@ -2,11 +2,12 @@ import { oneOf } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import type { ProblemSource, Question } from "../contract/question.js";
 import { auto, complete, doubleLoop, multilevel, single } from "../methods/importance/index.js";
+import { splitting } from "../methods/splitting/index.js";
 import type { Estimator } from "../run/estimator.js";
 import { setupOf } from "../setup/question.js";
 import { addSampler } from "./samplers.js";
 
-const methods = new Map([auto, single, doubleLoop, multilevel, complete].map((each) => [each.name, each]));
+const methods = new Map([auto, single, doubleLoop, multilevel, complete, splitting].map((each) => [each.name, each]));
 
 /** Lets the option `method` name this one too. */
 export function addMethod(estimator: Estimator): void {

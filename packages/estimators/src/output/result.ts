@@ -5,7 +5,7 @@ import type { OpenPlan } from "../contract/plan.js";
 import type { LevelTable, Result, Warning } from "../contract/result.js";
 import { isProbability } from "../contract/setup.js";
 import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
-import { measureChangeOf } from "../sampling/measure-change.js";
+import { sampleKindOf } from "../sampling/kinds.js";
 import { simulatorOf } from "../setup/simulator.js";
 import type { Statistics } from "../statistics/totals.js";
 
@@ -85,6 +85,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     stats.hits === 0 &&
     isProbability(setup) &&
     !setup.control &&
+    !setup.splitting &&
     !plan.warnings.some(({ code }) => code === "bias-unresolved");
   return {
     format: 1,
@@ -104,7 +105,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     backend: outcome.backend,
     seed: plan.seed,
     confidence: target.confidence,
-    samples: measureChangeOf(setup).countOf(stats),
+    samples: sampleKindOf(setup).countOf(stats),
     steps: sizes.steps,
     laws: sizes.laws ? Math.max(stats.laws, Math.sign(stats.samples)) : null,
     lawParticles: sizes.laws?.particles ?? null,
@@ -123,6 +124,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
       ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),
       ...plan.diagnostics,
     },
+    audit: plan.audit ?? { verdict: "skipped", reason: "The plan was made without one.", work: 0 },
     warnings: outcome.warnings,
     choices: plan.choices,
     problem: setup.problem?.file ?? null,

@@ -16,8 +16,8 @@ export interface Draft
   extends
     Candidate,
     Notes,
-    Pick<Plan, "method" | "stopped" | "sizes" | "bias">,
-    Pick<OpenPlan["internal"], "levels" | "pilot"> {}
+    Pick<Plan, "method" | "stopped" | "sizes" | "bias" | "audit">,
+    Pick<OpenPlan["internal"], "levels" | "pilot" | "examples"> {}
 
 /** More samples for one level. Those of one stream must follow on from each other. */
 export interface Batch {

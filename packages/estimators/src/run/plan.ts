@@ -24,7 +24,7 @@ export async function makePlan(
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
   session.report(() => ({ phase: "planning" }));
-  const { setup, levels, pilot, instantons, ...draft } = await estimator.plan(question, session);
+  const { setup, levels, pilot, instantons, examples, ...draft } = await estimator.plan(question, session);
   const costs = (levels ?? (draft.sizes ? [draft.sizes] : [])).map((sizes) =>
     estimator.sampler.cost(finalJob({ setup, seed }, { sizes, stream: 0, first: 0 })),
   );
@@ -50,6 +50,7 @@ export async function makePlan(
       pilotOperations: session.backend.operationsOn(setup),
       pilot,
       instantons,
+      examples,
     },
   };
 }

@@ -133,8 +133,8 @@ export class Session {
   /** The same, but throws `Stopped`. */
   async compute<T>(computation: Sliced<T>): Promise<T> {
     const value = await this.computeOrStop(computation);
-    if (value === undefined) throw new Stopped();
-    return value;
+    if (value === undefined && this.stopped) throw new Stopped();
+    return value as T;
   }
 
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */

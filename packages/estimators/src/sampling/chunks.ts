@@ -2,7 +2,7 @@ import type { Job } from "../contract/job.js";
 import { simulatorOf } from "../setup/simulator.js";
 import type { Chunk } from "./chunk.js";
 import { operationsOf, totalOf } from "./cost.js";
-import { measureChangeOf } from "./measure-change.js";
+import { sampleKindOf } from "./kinds.js";
 
 /** From a few milliseconds to a few dozen: long beside a message and a summary, and short beside the job. */
 const [LEAST_CHUNK_OPERATIONS, MOST_CHUNK_OPERATIONS, USUAL_CHUNKS] = [6e7, 4e8, 64];
@@ -23,7 +23,7 @@ export function chunksOf(job: Job): { readonly count: number; readonly at: (inde
   );
   const partOperations = Math.max(operations, laws < PART_TO_LAW ? 0 : PART_TO_LAW * cost.law);
   const lanes = (simulator.particles ?? 1) > 128 ? 1 : 16;
-  const partSamples = measureChangeOf(job.setup).hasOwnPaths
+  const partSamples = sampleKindOf(job.setup).hasOwnPaths
     ? lanes * Math.ceil(partOperations / cost.sample / lanes)
     : job.samples;
   const parts = Math.ceil(job.samples / partSamples);

@@ -1,7 +1,9 @@
 import type { Job, Level, Sizes } from "../contract/job.js";
-import type { Setup } from "../contract/setup.js";
+import type { Setup, Splitting } from "../contract/setup.js";
+import { replicaSimulator } from "../setup/scored.js";
 import { simulatorOf } from "../setup/simulator.js";
-import { measureChangeOf } from "./measure-change.js";
+import { pathsPerReplica } from "../subset/replicas.js";
+import { sampleKindOf } from "./kinds.js";
 import { membersOf } from "./members.js";
 
 /** What one law and one sample take, in particle-steps or in operations. */
@@ -13,6 +15,7 @@ export interface UnitCost {
 type Shape = Pick<Job, "steps" | "laws" | "coarse">;
 
 export function workOf(setup: Setup, { steps, laws, coarse }: Shape): UnitCost {
+  const { hasOwnPaths, paths } = sampleKindOf(setup);
   let [lawGrids, grids] = [0, 0];
   for (const { ratio, half } of membersOf(setup, coarse)) {
     grids += 1 / ratio;
@@ -20,12 +23,24 @@ export function workOf(setup: Setup, { steps, laws, coarse }: Shape): UnitCost {
   }
   return {
     law: laws ? laws.particles * laws.steps * lawGrids : 0,
-    sample: measureChangeOf(setup).hasOwnPaths ? (simulatorOf(setup).particles ?? 1) * steps * grids : 0,
+    sample: hasOwnPaths ? paths.simulated * (simulatorOf(setup).particles ?? 1) * steps * grids : 0,
   };
 }
 
 /** What the steps of a path cost is mostly the kernel's; these are the operations around it. */
 const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 12_000];
+
+/** Those of drawing one normal, moving it and handing it to the kernel. */
+const NORMAL_OPERATIONS = 60;
+
+/** What a path of splitting costs beside its steps. */
+export function moveOperations(dimension: number): number {
+  return NORMAL_OPERATIONS * dimension + SAMPLE_OVERHEAD;
+}
+
+function movesOf(setup: Setup, splitting: Splitting, steps: number): number {
+  return pathsPerReplica(splitting) * moveOperations(replicaSimulator(setup, splitting).simulator.dimension(steps));
+}
 
 export function operationsOf(setup: Setup, shape: Shape): UnitCost {
   const simulator = simulatorOf(setup);
@@ -36,7 +51,10 @@ export function operationsOf(setup: Setup, shape: Shape): UnitCost {
   const pairs = share * pair * (shape.laws?.particles ?? simulator.particles ?? 0);
   return {
     law: work.law * (law + pairs) + LAW_STEP_OVERHEAD * (shape.laws?.steps ?? 0),
-    sample: work.sample * (sample + pairs) + SAMPLE_OVERHEAD,
+    sample:
+      work.sample * (sample + pairs) +
+      SAMPLE_OVERHEAD +
+      (setup.splitting ? movesOf(setup, setup.splitting, shape.steps) : 0),
   };
 }
 

@@ -26,8 +26,14 @@ function* lawsOf(simulator: Simulator, job: Job, number: number): Sliced<readonl
   return laws;
 }
 
-/** The chunk's samples in one law. */
-export function* decoupledPaths(job: Job, chunk: Chunk, number: number, gathered: Gathered): Sliced<Group> {
+/** The chunk's samples in one law. `draw` simulates them. */
+export function* decoupledPaths(
+  job: Job,
+  chunk: Chunk,
+  number: number,
+  gathered: Gathered,
+  draw: Simulator["samples"] = (...args) => simulatorOf(job.setup).samples(...args),
+): Sliced<Group> {
   const { steps } = job;
   const summaryOptions = summaryOptionsOf(job, gathered.largest, scratch);
   const simulator = simulatorOf(job.setup);
@@ -47,7 +53,7 @@ export function* decoupledPaths(job: Job, chunk: Chunk, number: number, gathered
       firstSample: chunk.firstSample + done,
       samples: Math.min(BATCH, chunk.samples - done),
     };
-    group = mergeGroups(group, summarise(yield* simulator.samples(options, companions), summaryOptions));
+    group = mergeGroups(group, summarise(yield* draw(options, companions), summaryOptions));
     if (group.diverged === 0 || gathered.fault) continue;
     const counted = <T>(members: readonly T[]): T[] =>
       members.filter((_, k) => summaryOptions.members[k + 1].value !== 0);
@@ -55,7 +61,7 @@ export function* decoupledPaths(job: Job, chunk: Chunk, number: number, gathered
     gathered.fault = yield* faultIn((onFault) =>
       lawOptions && [law, ...counted(coarseLaws)].some(({ diverged }) => diverged > 0)
         ? simulator.laws({ ...lawOptions, onFault }, counted(lawCompanions!))
-        : simulator.samples({ ...options, onFault }, counted(companions)),
+        : draw({ ...options, onFault }, counted(companions)),
     );
   }
   return group;

@@ -7,7 +7,7 @@ import { addChunk, EMPTY_TOTALS } from "../statistics/totals.js";
 import type { Gathered } from "./chunk.js";
 import { chunksOf } from "./chunks.js";
 import { costOf, operationsOf, totalOf, type UnitCost, workOf } from "./cost.js";
-import { measureChangeOf } from "./measure-change.js";
+import { sampleKindOf } from "./kinds.js";
 
 const EMPTY_SUMMARY: ChunkSummary = { groups: [], largest: [], largestWeights: [] };
 
@@ -46,7 +46,7 @@ export const importanceSampler: MeanSampler = {
     const groups: Group[] = [];
     const gathered: Gathered = { largest: new Largest() };
     for (let law = chunk.firstLaw; law < chunk.firstLaw + chunk.laws; law++)
-      groups.push(yield* measureChangeOf(job.setup).sample(job, chunk, law, gathered));
+      groups.push(yield* sampleKindOf(job.setup).sample(job, chunk, law, gathered));
     const { largest, largestWeights, fault } = gathered;
     return { groups, largest: largest.list(), largestWeights: largestWeights?.list() ?? [], ...(fault && { fault }) };
   },

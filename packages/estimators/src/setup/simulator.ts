@@ -1,11 +1,13 @@
 import { fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
 import { schemeTraits, type Setup } from "../contract/setup.js";
+import { replicaSimulator } from "./scored.js";
 import { weightedSimulator } from "./weighted.js";
 
 const simulators = new WeakMap<Setup, Simulator>();
 
 function newSimulator(setup: Setup): Simulator {
+  if (setup.splitting) return replicaSimulator(setup, setup.splitting).simulator;
   if (setup.model) return fromFunctions(setup.model, setup.control);
   const { problem, control, scheme, smoothed, balanced, nodes } = setup;
   const options = { ...schemeTraits(scheme).options, smoothed: smoothed && control !== undefined, balanced };

@@ -24,6 +24,7 @@ export interface Outline {
   readonly common: readonly Field[];
   readonly control: ReadonlyMap<string, Field>;
   readonly guide: Field | undefined;
+  readonly score: Field | undefined;
 }
 
 const FORMAT = 1;
@@ -31,7 +32,18 @@ const LABELS = ["name", "description"];
 const MODEL = ["parameters", "definitions", "initial", "dynamics"];
 const SECTIONS = [...MODEL, "control"];
 const OBSERVABLES = ["probability", "expectation"];
-const KEYS = ["format", ...LABELS, ...MODEL, "common", "horizon", "particles", ...OBSERVABLES, "control", "guide"];
+const KEYS = [
+  "format",
+  ...LABELS,
+  ...MODEL,
+  "common",
+  "horizon",
+  "particles",
+  ...OBSERVABLES,
+  "control",
+  "guide",
+  "score",
+];
 const NEEDED = "`initial`, `dynamics`, `horizon`, and `probability` or `expectation`";
 
 function refuse({ key, location }: Entry, reason: string, cure: string): never {
@@ -136,7 +148,7 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
   required("initial", "each state's start under `initial:`, as in `x: 0`");
   required("dynamics", "each state's differential under `dynamics:`, as in `dx: -x * dt + dW`");
   const section = (key: string): ReadonlyMap<string, Field> => sections.get(key) ?? new Map();
-  const [particles, common, guide] = ["particles", "common", "guide"].map((key) => entries.get(key));
+  const [particles, common, guide, score] = ["particles", "common", "guide", "score"].map((key) => entries.get(key));
   if (guide && section("control").size > 0)
     refuse(guide, "the problem has both `control` and `guide`", "keep one: a guide is another way to write a control");
   return {
@@ -150,6 +162,7 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
     common: common ? toNames(common) : [],
     control: section("control"),
     guide: guide && toField(guide),
+    score: score && toField(score),
     file: toFile(entries, sections),
   };
 }

@@ -16,6 +16,7 @@ export interface ProblemFile {
   readonly expectation?: string | number;
   readonly control?: Readonly<Record<string, string | number>>;
   readonly guide?: string | number;
+  readonly score?: string | number;
 }
 
 /** One coordinate of dX = drift·dt + Σ diffusion[k]·dW[k]. */
@@ -67,7 +68,7 @@ export interface Problem {
   readonly randomParameters: readonly RandomParameter[];
   /** The file's states, then one for each distinct `integral`, named `integral#1` and so on. */
   readonly states: readonly State[];
-  /** What each `ever` became. Only the observable, `control` and `guide` name them. */
+  /** What each `ever` became. Only the observable, `control`, `guide` and `score` name them. */
   readonly flags: readonly Flag[];
   readonly noises: readonly string[];
   /** The names among `noises` and `draws` that all particles share. */
@@ -80,4 +81,6 @@ export interface Problem {
   readonly control?: readonly Expr[];
   /** The file's approximation of log E[observable | the state at t]. It is read like the observable. */
   readonly guide?: Expr;
+  /** The file's formula that grows on the way to the event, for splitting. It is read like the observable. */
+  readonly score?: Expr;
 }

@@ -27,7 +27,7 @@ export const Context = {
 } as const;
 export type Context = (typeof Context)[keyof typeof Context];
 
-const NOT_IN_DYNAMICS = "which can be used only in the observable, `control` and `guide`";
+const NOT_IN_DYNAMICS = "which can be used only in the observable, `control`, `guide` and `score`";
 const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
 
 /** Reads formulas against the names that a file declares, writing out constants and definitions. */

@@ -158,6 +158,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
   const shifts = [...outline.control.values()].map(read);
   const control = shifts.length > 0 ? { control: toShifts(shifts, system, sameNames, lower) } : {};
   const guide = outline.guide ? { guide: lower(read(outline.guide)) } : {};
+  const score = outline.score ? { score: lower(read(outline.score)) } : {};
 
   const { draws, randomParameters } = randomness(formulas, environment);
   return {
@@ -173,6 +174,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     observable,
     ...control,
     ...guide,
+    ...score,
   };
 }
 

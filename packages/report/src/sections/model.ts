@@ -47,6 +47,7 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     row("Question", [typesetQuestion(problem)]),
     row("Given shifts", equations(problem.control, shiftOf), true),
     row("Guide", optional(problem.guide)),
+    row("Score", optional(problem.score)),
   ];
   const text = JSON.stringify([problem.dynamics, problem.definitions, problem.probability, problem.expectation]);
   const population = problem.particles === undefined ? "the law, in the McKean–Vlasov limit" : "the particles";

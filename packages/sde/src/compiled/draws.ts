@@ -52,6 +52,16 @@ export function keyedDraws({ problem, options, components }: Programs, cells: Ce
   };
 }
 
+function copyColumn(
+  rows: readonly ArrayLike<number>[],
+  column: number,
+  out: Float64Array,
+  at: number,
+  stride: number,
+): void {
+  for (let row = 0; row < rows.length; row++) out[at + row * stride] = rows[row][column];
+}
+
 /** The caller's standard normals, in the order that `PathOptions` gives. */
 export function suppliedDraws(
   { problem, normals: { atStart, perStep } }: Programs,
@@ -59,14 +69,13 @@ export function suppliedDraws(
   spec: PathSpec,
 ): Draws {
   const { draws, noises, common, flags } = problem;
-  const { samples, particles, kernel } = cells;
+  const { particles, kernel } = cells;
   const arrays = Array.from({ length: Math.max(atStart, perStep) }, () => kernel.memory.allocate(cells.count));
   const copy = (first: number, k: number, isCommon: boolean): number => {
-    const [{ doubles }, start] = [kernel.memory, (first + k) * particles];
-    for (let sample = 0; sample < samples; sample++) {
-      const normals = spec.normals![sample];
-      for (let particle = 0; particle < particles; particle++)
-        doubles[arrays[k] + cells.cellOf(sample, particle)] = normals[start + (isCommon ? 0 : particle)];
+    const stride = cells.cellOf(1, 0);
+    for (let particle = 0; particle < particles; particle++) {
+      const coordinate = (first + k) * particles + (isCommon ? 0 : particle);
+      copyColumn(spec.normals!, coordinate, kernel.memory.doubles, arrays[k] + cells.cellOf(0, particle), stride);
     }
     return arrays[k];
   };

@@ -78,13 +78,13 @@ export class CompiledEnsemble implements PathEnsemble {
   /** Puts the particles at time 0. The spec may differ from the first in its draws and its law's values. */
   begin(spec: PathSpec): void {
     const { draws, passes } = this;
-    const { problem, components } = this.programs;
+    const { problem, picksComponent } = this.programs;
     this.spec = spec;
     for (const means of [this.stepMeans, this.finalMeans, this.flags?.means]) if (means) means.law = spec.law;
     this.cells.clear();
     draws.begin(spec);
     problem.draws.forEach((_, j) => passes.start.bind(drawName(j), draws.initial(j)));
-    if (spec.controlled && components.length > 1) passes.start.bind(drawName(problem.draws.length), draws.component());
+    if (spec.controlled && picksComponent) passes.start.bind(drawName(problem.draws.length), draws.component());
     passes.start.run(0);
     this.inspector?.checkStart();
   }

@@ -1,6 +1,7 @@
 import { math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
 import type { EnsembleSpec } from "../contract/engine.js";
+import { highestMargin } from "../contract/features.js";
 import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
 import type { Means, Stage } from "../means/means.js";
@@ -35,6 +36,7 @@ function mark(
   { name, condition, margin, variance: rate }: Flag,
   logUniform: Operand,
   keepsChance: boolean,
+  keepsHighest = false,
 ): Operand {
   const { b } = writer;
   const [before, now, variance] = [
@@ -53,6 +55,10 @@ function mark(
   if (keepsChance) {
     const ofBridge = b.min(0, b.div(b.mul(b.mul(-2, b.min(before, 0)), b.min(now, 0)), variance));
     writer.store(logChanceName(name), b.select(b.lt(0, held), 0, b.select(b.lt(0, variance), ofBridge, -Infinity)));
+  }
+  if (keepsHighest) {
+    const highest = b.max(writer.read(highestMargin(name)), b.max(peak, now));
+    writer.store(highestMargin(name), b.select(b.lt(0, writer.read("t")), highest, now));
   }
   const next = b.mul(writer.formula(rate), writer.read(STEP));
   [now, next, variance, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
@@ -78,11 +84,18 @@ export function flagPasses(
     supplied,
   }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied", boolean>>,
   keepsChance: boolean,
+  named: ReadonlySet<string>,
 ): FlagPasses {
   const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer()];
   for (const flag of flags) {
     const { name } = flag;
-    mark(lead, flag, math.log(lead.b, lead.uniform(partOf(name, "draw"), supplied)), keepsChance);
+    mark(
+      lead,
+      flag,
+      math.log(lead.b, lead.uniform(partOf(name, "draw"), supplied)),
+      keepsChance,
+      named.has(highestMargin(name)),
+    );
 
     const [top, end] = [follow.read(partOf(name, "watched peak")), follow.borrow(leaders(name, "margin"))];
     const excess = follow.b.mul(follow.b.sub(top, follow.read(partOf(name, "watched start"))), follow.b.sub(top, end));

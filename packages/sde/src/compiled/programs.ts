@@ -3,13 +3,14 @@ import {
   type Expr,
   type Flag,
   logMagnitude,
+  namesIn,
   number,
   type Problem,
   separate,
   simplify,
   type State,
 } from "@girsanov/model/formula";
-import { type Control, type ControlComponent, rawDraw } from "../contract/control.js";
+import { type Control, type ControlComponent, rawDraw, readsRawDraws } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
 import { Means, type Stage } from "../means/means.js";
@@ -22,7 +23,7 @@ import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
-import { type FlagPasses, flagPasses, shareFlags } from "./flags.js";
+import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
 
@@ -75,14 +76,19 @@ export class Programs {
   readonly observable: Expr;
   /** Whether the observable has averaged over the last step's noise. */
   readonly skipsLastNoise: boolean;
+  /** Whether a sample draws one of several components to follow. */
+  readonly picksComponent: boolean;
+  private readonly unsteered: boolean;
   private readonly stepFormulas: readonly Expr[];
+  /** The names in the outputs. */
+  private readonly named: ReadonlySet<string>;
   private readonly made = new Map<string, Passes>();
 
   constructor(
     readonly problem: Problem,
     private readonly control?: Control,
     readonly options: SchemeOptions = {},
-    { outputs = [], integrals = [], supplied = false }: PathFeatures = {},
+    { outputs = [], integrals = [], supplied = false, unsteered = false }: PathFeatures = {},
   ) {
     const { draws, noises } = problem;
     const components = control?.components ?? [];
@@ -94,8 +100,11 @@ export class Programs {
       diffusion,
     }));
     this.supplied = supplied;
+    this.unsteered = unsteered;
+    this.named = new Set(outputs.flatMap((output) => [...namesIn(output)]));
+    this.picksComponent = components.length > 1 && !unsteered;
     this.normals = {
-      atStart: draws.length + Number(components.length > 1),
+      atStart: draws.length + Number(this.picksComponent),
       perStep: noises.length + problem.flags.length,
     };
     const stepped = [...problem.states, ...this.integrals];
@@ -146,7 +155,7 @@ export class Programs {
       finalStages: once(() => means.stages([this.observable, ...this.outputs], frozen, replicated)),
       flags:
         this.flags.length > 0
-          ? flagPasses(this.flags, means, { controlled, frozen, replicated, supplied }, smoothsCrossing)
+          ? flagPasses(this.flags, means, { controlled, frozen, replicated, supplied }, smoothsCrossing, this.named)
           : undefined,
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
@@ -180,12 +189,13 @@ export class Programs {
       writer.define(name, value);
       writer.store(name, value);
     };
-    if (components.length > 1) assign(COMPONENT, writer.uniform(drawName(draws.length), supplied));
+    const tilting = this.unsteered ? components.filter((each) => readsRawDraws(each, this.problem)) : components;
+    if (tilting.length > 1) assign(COMPONENT, writer.uniform(drawName(draws.length), supplied));
     draws.forEach((name, j) => writer.define(rawDraw(name), writer.normal(drawName(j), supplied)));
     draws.forEach((name, j) => {
       const raw = writer.read(rawDraw(name));
-      const tilted = components.map(({ tilt }) => (tilt ? writer.formula(tilt.draws[j]) : raw));
-      assign(name, tilted.length > 0 ? this.choose(writer, components, tilted) : raw);
+      const tilted = tilting.map(({ tilt }) => (tilt ? writer.formula(tilt.draws[j]) : raw));
+      assign(name, tilted.length > 0 ? this.choose(writer, tilting, tilted) : raw);
     });
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
     for (const { name, value } of [...randomParameters, ...(this.control?.parameters ?? [])])
@@ -212,7 +222,7 @@ export class Programs {
         const shifts = components
           .map(({ shifts }) => writer.formula(shifts[noise]))
           .map((u) => b.and(u, b.lt(b.abs(u), Infinity)));
-        increment = b.add(increment, b.mul(this.choose(writer, components, shifts), dt));
+        if (!this.unsteered) increment = b.add(increment, b.mul(this.choose(writer, components, shifts), dt));
         const own = shifts.map((u) => b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt)))));
         // A common noise is drawn once, so each particle takes its part of the likelihood.
         own.forEach((gain, k) =>

@@ -53,6 +53,12 @@ export function rawDraw(name: string): string {
   return `raw ${name}`;
 }
 
+/** Whether the tilt's ratio cannot be told from the new draws alone. */
+export function readsRawDraws({ tilt }: ControlComponent, { draws }: Problem): boolean {
+  const names = tilt && namesIn(tilt.logRatio);
+  return draws.some((name) => names?.has(rawDraw(name)));
+}
+
 /** The names that have a value before a particle starts. */
 export function drawnNames({ particles, draws, randomParameters }: Problem): string[] {
   return [...(particles === null ? [] : [INDEX]), ...draws, ...randomParameters.map(({ name }) => name)];

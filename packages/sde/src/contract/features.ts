@@ -12,7 +12,15 @@ export interface PathFeatures {
   readonly integrals?: readonly RunningIntegral[];
   /** Whether samples take the caller's standard normals. Laws never do. */
   readonly supplied?: boolean;
+  /**
+   * Whether the control only weighs the paths, and does not move them. The likelihood ratio is then the one that it
+   * would have given them. A tilt whose ratio reads the untilted draws is applied all the same.
+   */
+  readonly unsteered?: boolean;
 }
+
+/** The name by which outputs read the largest value of a flag's margin so far, between steps too. */
+export const highestMargin = (flag: string): string => `highest margin of ${flag}`;
 
 /** Throws an `InputError` unless the outputs and integrals fit the problem. */
 export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, problem: Problem): void {
@@ -26,5 +34,5 @@ export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, pr
   }
   const terms = integrals.flatMap(({ drift = [], diffusion = [] }) => [drift, diffusion].flat());
   checkNames(terms, names, "its integrand", "integral");
-  checkNames(outputs, names, "its formula", "output");
+  checkNames(outputs, [...names, ...problem.flags.map(({ name }) => highestMargin(name))], "its formula", "output");
 }

@@ -85,7 +85,7 @@ export class PlainEnsemble implements PathEnsemble {
       this.control?.shift(shift.fill(0), member);
       for (let k = 0; k < noises; k++) {
         const u = Number.isFinite(shift[k]) ? shift[k] : 0;
-        increments[k] = Math.sqrt(this.dt) * increments[k] + u * this.dt;
+        increments[k] = Math.sqrt(this.dt) * increments[k] + (this.readout.unsteered ? 0 : u * this.dt);
         member.logRatio[0] += u * (increments[k] - 0.5 * u * this.dt);
       }
     }

@@ -39,6 +39,8 @@ export interface FunctionModel {
   readonly diffusion: (out: Float64Array, particle: Particle) => void;
   /** Read at the horizon, at a system's first particle. A boolean makes it a probability. */
   readonly observable: (particle: Particle) => number | boolean;
+  /** For splitting: a number that grows on the way to the event. It is read like the observable. */
+  readonly score?: (particle: Particle) => number;
 }
 
 /** A control as plain functions. */
@@ -54,4 +56,6 @@ export interface FunctionOutputs {
   readonly outputs?: readonly ((particle: Particle, integrals: readonly number[]) => number)[];
   /** Each gives the change of a running integral over the step that starts here. */
   readonly integrals?: readonly ((particle: Particle, dt: number, dW: Float64Array) => number)[];
+  /** Whether the shifts only weigh the paths, and do not move them. A tilt is applied all the same. */
+  readonly unsteered?: boolean;
 }

@@ -44,6 +44,7 @@ export function unreachedResult(setup: Setup, options: PlanOptions, seed: string
       fixedGrid: options.steps !== undefined || options.dt !== undefined,
       log10PlainWorkRatio: null,
     },
+    audit: { verdict: "skipped", reason: "The sweep did not reach this point.", work: 0 },
     warnings: [
       {
         code: "stopped",

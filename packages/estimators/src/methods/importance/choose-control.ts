@@ -3,10 +3,10 @@ import type { Notes } from "../../contract/plan.js";
 import { isProbability } from "../../contract/setup.js";
 import { type Candidate, controlName } from "../../sampling/controls.js";
 import { operationsOf, totalOf } from "../../sampling/cost.js";
-import { boundOf } from "./bound.js";
+import { boundOf } from "../../subset/bound.js";
 import { refineForVariance } from "./finer-grid.js";
-import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "./first-pilot.js";
-import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
+import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "../../planning/first-pilot.js";
+import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;

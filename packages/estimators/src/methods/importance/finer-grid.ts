@@ -1,6 +1,6 @@
 import { MAX_STEPS } from "../../contract/job.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
-import { type Pilot, type Pilots, tailPenalty } from "./pilots.js";
+import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
 
 /** Below this relative variance, four times the steps could not pay. */
 const LOW_VARIANCE = 8;

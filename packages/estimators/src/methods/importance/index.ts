@@ -2,22 +2,26 @@
 // dP/dQ by Girsanov's theorem. The methods differ in where a McKean–Vlasov limit's law comes from, and in their levels.
 import { refuse, refuseGiven } from "../../contract/checks.js";
 import { isExtrapolated, type Setup } from "../../contract/setup.js";
+import { draftOf } from "../../planning/draft.js";
+import { LevelRounds } from "../../planning/multilevel/rounds.js";
+import { Pilots, type Strategy } from "../../planning/pilots.js";
+import { solvingRefusal } from "../../planning/solved-law.js";
 import type { Estimator } from "../../run/estimator.js";
 import { SingleRounds } from "../../run/rounds.js";
 import { importanceSampler } from "../../sampling/sampler.js";
 import { questionOf, whyNoLaw } from "../../setup/question.js";
 import { simulatorOf } from "../../setup/simulator.js";
-import { LevelRounds } from "./multilevel/rounds.js";
-import { Pilots, type Strategy } from "./pilots.js";
-import { planImportance } from "./plan.js";
-import { solvingRefusal } from "./solved-law.js";
+import { decideImportance } from "./plan.js";
 
 function importance(name: string, strategy: Strategy, pose: Estimator["pose"]): Estimator {
   return {
     name,
     sampler: importanceSampler,
     pose,
-    plan: (question, session) => planImportance(new Pilots(session, question, strategy)),
+    plan(question, session) {
+      const pilots = new Pilots(session, question, strategy);
+      return draftOf(pilots, (decisions) => decideImportance(pilots, decisions));
+    },
     rounds: (plan, sizes) =>
       plan.internal.levels ? new LevelRounds(plan, plan.internal.levels) : new SingleRounds(plan, sizes),
   };

@@ -1,146 +1,64 @@
-import type { Sizes } from "../../contract/job.js";
-import type { Notes } from "../../contract/plan.js";
+import { audit, type Finding, unwanted } from "../../audit/audit.js";
 import type { Question } from "../../contract/question.js";
-import type { Setup } from "../../contract/setup.js";
-import { rejectionsOf } from "../../diagnostics/assessment.js";
-import { collapseOf } from "../../diagnostics/collapse.js";
-import type { Draft } from "../../run/estimator.js";
-import { Stopped } from "../../runtime/session.js";
-import { type Candidate, candidatesOf, firstCandidate, wantedControl } from "../../sampling/controls.js";
-import { measureChangeOf } from "../../sampling/measure-change.js";
-import { simulatorOf } from "../../setup/simulator.js";
-import { BiasPlanner } from "./bias.js";
+import type { Decisions } from "../../planning/draft.js";
+import { designOf, NO_BIAS, sizesWithoutPilots } from "../../planning/final-run.js";
+import { firstPilot, growPilot, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
+import type { Pilots } from "../../planning/pilots.js";
+import { decideSplitting, hasScore, SPLITTING_STRATEGY } from "../../planning/splitting.js";
+import { candidatesOf, firstCandidate, wantedControl } from "../../sampling/controls.js";
 import { chooseControl } from "./choose-control.js";
-import { type Design, LEAST_LAWS } from "./design.js";
-import { knowsTarget, knowsVariance } from "./first-pilot.js";
-import type { Pilot, Pilots } from "./pilots.js";
-import { planSolvedLaw } from "./solved-law.js";
 
-interface FinalRun extends Pick<Design, "sizes" | "bias" | "levels"> {
-  /** Where it is not the pilot's. */
-  readonly setup?: Setup;
+/** Whether the user left the method, the control and the samples to us. What they named is judged, and never replaced. */
+function mayReplace({ setup, options: { method = "auto", control, samples } }: Question): boolean {
+  return method === "auto" && samples === undefined && wantedControl(setup, control) === "auto";
 }
 
-const NEAR_ZERO = {
-  code: "near-zero",
-  message:
-    "The answer cannot be told from zero, so no relative tolerance can be met. Give --abs-tol, the absolute error that will do.",
-};
-const TOO_NOISY = {
-  code: "out-of-reach",
-  message:
-    "The pilots scatter too widely to plan a run. Check for a mean that a few particles dominate, or fix --laws, --law-particles and --samples.",
-};
-const GRID_UNSETTLED = {
-  code: "bias-unresolved",
-  message:
-    "On the finest pilot's grid, halving the steps still moves the paths far. Check the model for stiff or singular terms, or fix --steps.",
-};
-const NO_BIAS = { step: null, law: null };
-
-/** The user's fixed sizes, and the pilot's for the rest. */
-function fixedSizes({ fixed, setup }: Question, { steps, laws }: Sizes): Sizes {
-  return {
-    steps,
-    samples: measureChangeOf(setup).samplesPerLaw(fixed.samples!, fixed.lawParticles ?? laws?.particles ?? 0),
-    laws: laws && {
-      count: fixed.laws ?? LEAST_LAWS,
-      particles: fixed.lawParticles ?? laws.particles,
-      steps: laws.steps,
-    },
-  };
-}
-
-/** The sizes, if all are fixed and no bias is left to bound. That of a single law is small beside its noise, which is left out. */
-function sizesWithoutPilots({ fixed, setup }: Question): Sizes | undefined {
-  const { steps, samples, laws, lawParticles, lawSteps } = fixed;
-  if (steps === undefined || samples === undefined) return undefined;
-  if (!simulatorOf(setup).needsLaw) return { steps, samples };
-  if (laws !== 1 || lawParticles === undefined) return undefined;
-  return { steps, samples, laws: { count: 1, particles: lawParticles, steps: lawSteps ?? steps } };
-}
-
-async function designOf(pilots: Pilots, pilot: Pilot, notes: Notes): Promise<FinalRun | undefined> {
-  const { question } = pilots;
-  const { stats, job } = pilot;
-  const [collapse] = collapseOf(pilot.totals, true);
-  if (collapse || notes.warnings.some(({ code }) => code === "infinite")) {
-    if (collapse) notes.warnings.push(collapse);
-  } else if (stats.diverged === 0 && knowsVariance(stats)) {
-    if (!knowsTarget(pilots, stats)) {
-      notes.warnings.push(Math.abs(stats.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
-      return undefined;
-    }
-    const solved = await planSolvedLaw(pilots, pilot, notes);
-    if (solved) return { ...solved.design, setup: solved.setup };
-    const outcome = await new BiasPlanner(pilots, pilot).plan();
-    if ("design" in outcome) return outcome.design;
-    notes.warnings.push(outcome.obstacle);
-  } else if (stats.diverged === 0 && !stats.gridsAgree) {
-    notes.warnings.push(GRID_UNSETTLED);
-  } else if (stats.diverged === 0 && stats.hits > 0) {
-    notes.warnings.push({
-      code: "bias-unresolved",
-      message: `The pilots had an effective sample size of ${stats.effectiveSampleSize.toFixed(1)}, too few to bound the bias. Use more samples or another control.`,
-    });
+async function chooseRun(pilots: Pilots, decisions: Decisions): Promise<void> {
+  const { session, question } = pilots;
+  const { setup, seed, options } = question;
+  const sizes = sizesWithoutPilots(question);
+  const wanted = { ...options, control: wantedControl(setup, options.control) };
+  const automatic = wanted.control === "auto";
+  if (sizes && !automatic) {
+    decisions.chosen = await firstCandidate(session, setup, seed, wanted, decisions);
+  } else {
+    const trial = await chooseControl(
+      pilots,
+      candidatesOf(session, setup, seed, wanted, decisions),
+      automatic,
+      decisions,
+    );
+    decisions.chosen = trial.candidate;
+    if (!sizes) decisions.design = await designOf(pilots, trial.pilot, decisions);
   }
-  return question.fixed.samples === undefined
-    ? undefined
-    : { sizes: fixedSizes(question, pilots.best?.job ?? job), bias: NO_BIAS };
+  if (sizes) decisions.design = { sizes, bias: NO_BIAS };
 }
 
-/** Builds the controls, runs the pilots and chooses the sizes. */
-export async function planImportance(pilots: Pilots): Promise<Draft> {
-  const { session, question, strategy } = pilots;
-  const { seed, options } = question;
-  const notes: Notes = { choices: [...question.choices], warnings: [...question.warnings] };
-  let chosen: Candidate = { setup: question.setup };
-  let design: FinalRun | undefined;
-  let stopped = false;
-  try {
-    const sizes = sizesWithoutPilots(question);
-    const wanted = { ...options, control: wantedControl(question.setup, options.control) };
-    const automatic = wanted.control === "auto";
-    if (sizes && !automatic) {
-      chosen = await firstCandidate(session, question.setup, seed, wanted, notes);
-    } else {
-      const trial = await chooseControl(
-        pilots,
-        candidatesOf(session, question.setup, seed, wanted, notes),
-        automatic,
-        notes,
-      );
-      chosen = trial.candidate;
-      if (!sizes) design = await designOf(pilots, trial.pilot, notes);
-      if (design?.setup) chosen = { ...chosen, setup: design.setup };
-    }
-    if (sizes) design = { sizes, bias: NO_BIAS };
-  } catch (error) {
-    if (!(error instanceof Stopped)) throw error;
-    stopped = true;
-    if (pilots.best && pilots.best.job.setup !== chosen.setup) chosen = { setup: pilots.best.job.setup };
+/** `undefined` where the pilots have already shown that the run is of no use. */
+async function auditRun(pilots: Pilots, { chosen: { setup }, design }: Decisions): Promise<Finding | undefined> {
+  if (!design) return undefined;
+  const { stats } = (pilots.best ??= await growPilot(pilots, await firstPilot(pilots, setup), PILOT_OPERATIONS));
+  return stats.diverged > 0 || stats.hits === 0 ? undefined : audit(pilots, { setup, design, stats });
+}
+
+/** Builds the controls, chooses the sizes and audits the choice. Where a part is missed, splitting takes over. */
+export async function decideImportance(pilots: Pilots, decisions: Decisions): Promise<void> {
+  decisions.audit = unwanted(pilots.question);
+  await chooseRun(pilots, decisions);
+  const finding = decisions.audit ? undefined : await auditRun(pilots, decisions);
+  if (!finding) return;
+  const { audit, warning, missed, examples } = finding;
+  Object.assign(decisions, { audit, examples });
+  if (!warning) return;
+  // Until something covers the part, a plan that is stopped must say that it is missed.
+  decisions.warnings.push(warning);
+  if (!missed || !mayReplace(pilots.question)) {
+    if (!missed) decisions.design = undefined;
+    return;
   }
-  const { setup } = chosen;
-  const { best } = pilots;
-  if (best && !design) notes.warnings.unshift(...rejectionsOf(setup, question, best.stats));
-  const pilot = best && {
-    sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
-    totals: best.totals,
-    lawBias: best.job.laws && pilots.lawBias?.(best.job.laws.particles),
-  };
-  const levels = design?.levels;
-  if (levels && strategy.levels === "if-cheaper")
-    notes.choices.push(`A sum of ${levels.length} levels costs less than one.`);
-  const oneLevel = simulatorOf(setup).needsLaw ? measureChangeOf(setup).method : "single";
-  const method = levels || strategy.levels === "always" ? "multilevel" : oneLevel;
-  return {
-    stopped,
-    method,
-    sizes: design?.sizes ?? null,
-    bias: design?.bias ?? NO_BIAS,
-    ...chosen,
-    ...notes,
-    levels,
-    pilot,
-  };
+  pilots.strategy = SPLITTING_STRATEGY;
+  await decideSplitting(pilots, decisions, hasScore(pilots.question.setup) ? undefined : missed);
+  if (!decisions.design) return;
+  decisions.warnings.splice(decisions.warnings.indexOf(warning), 1);
+  decisions.audit = { ...audit, verdict: "mended", reason: `${audit.reason} So splitting took its place.` };
 }

@@ -5,7 +5,9 @@ import { digestOf, fromExactJson, toExactJson } from "./exact-json.js";
 import type { RunState } from "./journal.js";
 
 /** Raise it, and migrate in `stateOf`, whenever `State`, a plan's `internal` or the law of a sample changes. */
-const FORMAT = 1;
+const FORMAT = 2;
+/** Format 2 adds splitting, which a reader of format 1 would take for plain sampling. So the older is read as it is. */
+const READABLE: readonly unknown[] = [1, FORMAT];
 const KIND = "girsanov checkpoint";
 
 /** All that decides the digits. */
@@ -42,6 +44,6 @@ export function stateOf(text: string): State | string {
   if (file?.kind !== KIND) return !file && text.includes(KIND) ? "it is damaged" : "it is damaged, or is no checkpoint";
   if (typeof file.format === "number" && file.format > FORMAT)
     return `its format ${file.format} is that of a newer girsanov`;
-  const isWhole = file.format === FORMAT && file.state && file.checksum === digestOf(toExactJson(file.state));
+  const isWhole = READABLE.includes(file.format) && file.state && file.checksum === digestOf(toExactJson(file.state));
   return isWhole ? (file.state as State) : "it is damaged";
 }

@@ -1,13 +1,13 @@
-import { MAX_LAW_NUMBERS, type Sizes } from "../../contract/job.js";
-import type { Question } from "../../contract/question.js";
-import type { Setup } from "../../contract/setup.js";
-import { collapseOf } from "../../diagnostics/collapse.js";
-import { costOf, enlarged, withSteps } from "../../sampling/cost.js";
-import { measureChangeOf } from "../../sampling/measure-change.js";
-import { resolvingSteps } from "../../setup/forcing.js";
-import { simulatorOf } from "../../setup/simulator.js";
-import { allowedError } from "../../statistics/tolerance.js";
-import type { Statistics } from "../../statistics/totals.js";
+import { MAX_LAW_NUMBERS, type Sizes } from "../contract/job.js";
+import type { Question } from "../contract/question.js";
+import type { Setup } from "../contract/setup.js";
+import { collapseOf } from "../diagnostics/collapse.js";
+import { costOf, enlarged, withSteps } from "../sampling/cost.js";
+import { sampleKindOf } from "../sampling/kinds.js";
+import { resolvingSteps } from "../setup/forcing.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { allowedError } from "../statistics/tolerance.js";
+import type { Statistics } from "../statistics/totals.js";
 import { LEAST_LAWS } from "./design.js";
 import type { Pilot, Pilots } from "./pilots.js";
 
@@ -34,15 +34,20 @@ function aligned({ gridUnit }: Question, least: number): number {
   return steps;
 }
 
-function firstSizes({ question }: Pilots, setup: Setup): Sizes {
+export function firstSizes({ question }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
   const first = aligned(question, FIRST_STEPS);
   const { steps = setup.problem ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first, lawSteps = steps } =
     question.fixed;
-  const shrink = Math.max(1, ((particles ?? 1) * steps) / 1024);
+  const { simulated } = sampleKindOf(setup).paths;
+  const shrink = Math.max(1, (simulated * (particles ?? 1) * steps) / 1024);
   if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };
   const lawParticles = costs.pair > 0 ? FIRST_PAIRWISE_PARTICLES : FIRST_PARTICLES;
-  return { steps, samples: lawParticles, laws: { count: 16, particles: lawParticles, steps: lawSteps } };
+  return {
+    steps,
+    samples: Math.max(4, Math.ceil(lawParticles / simulated)),
+    laws: { count: 16, particles: lawParticles, steps: lawSteps },
+  };
 }
 
 export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
@@ -54,7 +59,7 @@ export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
 }
 
 /** Refines the grid, if it is free, until no path diverges and half the steps lead to roughly the same place. */
-async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
+export async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
   const { setup } = first.job;
   let pilot = first;
   while ((pilot.stats.diverged > 0 || !pilot.stats.gridsAgree) && pilots.question.fixed.steps === undefined) {
@@ -97,11 +102,11 @@ export async function retryOnFineGrid(pilots: Pilots, pilot: Pilot): Promise<Pil
 export async function growPilot(pilots: Pilots, pilot: Pilot, budget: number): Promise<Pilot> {
   const { fixed } = pilots.question;
   const { setup } = pilot.job;
-  const change = measureChangeOf(setup);
+  const kind = sampleKindOf(setup);
   const mostSamples =
     fixed.samples === undefined
       ? Infinity
-      : change.samplesPerLaw(fixed.samples, fixed.lawParticles ?? FIRST_PARTICLES) *
+      : kind.samplesPerLaw(fixed.samples, fixed.lawParticles ?? FIRST_PARTICLES) *
         (pilot.job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
   for (;;) {
     pilots.best = pilot = await stabilise(pilots, pilot);
@@ -125,7 +130,7 @@ export async function growPilot(pilots: Pilots, pilot: Pilot, budget: number): P
     } else {
       // More paths, not more laws: few hits are the paths' fault, and laws are the dearer.
       pilot =
-        job.laws && change.hasOwnPaths
+        job.laws && kind.hasOwnPaths
           ? await pilots.run(setup, { ...job, samples: 4 * job.samples }, job.coarse)
           : await pilots.extend(pilot, 4);
     }

@@ -1,10 +1,10 @@
-import { type Level, MAX_LAW_NUMBERS, MAX_STEPS } from "../../../contract/job.js";
-import type { Question } from "../../../contract/question.js";
-import type { Setup } from "../../../contract/setup.js";
-import { operationsOf, totalOf } from "../../../sampling/cost.js";
-import { simulatorOf } from "../../../setup/simulator.js";
-import { studentQuantile } from "../../../statistics/student.js";
-import { AIM } from "../../../statistics/tolerance.js";
+import { type Level, MAX_LAW_NUMBERS, MAX_STEPS } from "../../contract/job.js";
+import type { Question } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
+import { operationsOf, totalOf } from "../../sampling/cost.js";
+import { simulatorOf } from "../../setup/simulator.js";
+import { studentQuantile } from "../../statistics/student.js";
+import { AIM } from "../../statistics/tolerance.js";
 import { type Design, LARGEST_LAW, LEAST_LAWS, type PilotEstimates } from "../design.js";
 import type { VarianceModel, Variances } from "../variance-model.js";
 

@@ -1,11 +1,11 @@
 import { portableExp } from "@girsanov/rng";
 import { SolvedSimulator } from "@girsanov/sde";
-import type { Notes } from "../../contract/plan.js";
-import type { Question } from "../../contract/question.js";
-import type { Setup } from "../../contract/setup.js";
-import { costOf } from "../../sampling/cost.js";
-import { simulatorOf, solverOf } from "../../setup/simulator.js";
-import { allowedError } from "../../statistics/tolerance.js";
+import type { Notes } from "../contract/plan.js";
+import type { Question } from "../contract/question.js";
+import type { Setup } from "../contract/setup.js";
+import { costOf } from "../sampling/cost.js";
+import { simulatorOf, solverOf } from "../setup/simulator.js";
+import { allowedError } from "../statistics/tolerance.js";
 import { BiasPlanner } from "./bias.js";
 import { type Design, Designer } from "./design.js";
 import { growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "./first-pilot.js";

@@ -1,11 +1,11 @@
-import { type Level, MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../../contract/job.js";
-import type { Question } from "../../contract/question.js";
-import type { Setup } from "../../contract/setup.js";
-import { operationsOf, totalOf } from "../../sampling/cost.js";
-import { type MeasureChange, measureChangeOf } from "../../sampling/measure-change.js";
-import { simulatorOf } from "../../setup/simulator.js";
-import { studentQuantile } from "../../statistics/student.js";
-import { AIM } from "../../statistics/tolerance.js";
+import { type Level, MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../contract/job.js";
+import type { Question } from "../contract/question.js";
+import type { Setup } from "../contract/setup.js";
+import { operationsOf, totalOf } from "../sampling/cost.js";
+import { type SampleKind, sampleKindOf } from "../sampling/kinds.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { studentQuantile } from "../statistics/student.js";
+import { AIM } from "../statistics/tolerance.js";
 
 /** Enough laws for their scatter to give an honest error. */
 export const LEAST_LAWS = 32;
@@ -49,14 +49,14 @@ function range(least: number, most: number, multiple: number): number[] {
 /** Chooses the sizes that the user left free, at the least counted cost: Ben Rached et al. (2024), eqs. (58) and (63). */
 export class Designer {
   private readonly quantile: number;
-  private readonly change: MeasureChange;
+  private readonly kind: SampleKind;
 
   constructor(
     private readonly question: Question,
     private readonly setup: Setup,
   ) {
     const { laws = LEAST_LAWS } = question.fixed;
-    this.change = measureChangeOf(setup);
+    this.kind = sampleKindOf(setup);
     this.quantile = studentQuantile(
       question.target.confidence,
       simulatorOf(setup).needsLaw && laws > 1 ? laws - 1 : Infinity,
@@ -92,7 +92,7 @@ export class Designer {
     const { lawSteps = steps, laws = LEAST_LAWS, samples = 0 } = this.question.fixed;
     const law = particles > 0 ? { count: laws, particles, steps: lawSteps } : undefined;
     const effort = operationsOf(this.setup, { steps, laws: law });
-    return laws * effort.law + (this.change.hasOwnPaths ? samples || leastSamples : 0) * effort.sample;
+    return laws * effort.law + (this.kind.hasOwnPaths ? samples || leastSamples : 0) * effort.sample;
   }
 
   private design(estimates: PilotEstimates, steps: number, particles: number): Design | undefined {
@@ -102,7 +102,7 @@ export class Designer {
     const effort = operationsOf(this.setup, { steps, laws: law });
     const cost = { ...effort, law: effort.law * (particles > CACHED_LAW ? 2 : 1) };
     // With no paths beside the law's particles, all the variance is between laws.
-    const { hasOwnPaths } = this.change;
+    const { hasOwnPaths } = this.kind;
     const [inner, perLaw] = hasOwnPaths
       ? [estimates.innerVariance, estimates.lawVariance]
       : [0, estimates.lawVariance + estimates.innerVariance];
@@ -138,7 +138,7 @@ export class Designer {
     }
     const sizes = {
       steps,
-      samples: this.change.samplesPerLaw(samples, particles),
+      samples: this.kind.samplesPerLaw(samples, particles),
       laws: law && { ...law, count: laws },
     };
     const sampling = this.quantile * Math.sqrt((outer + inner / samples) / laws);

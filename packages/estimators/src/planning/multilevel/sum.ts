@@ -1,6 +1,6 @@
 import { portableExp } from "@girsanov/rng";
-import type { Totals } from "../../../contract/sums.js";
-import { type Statistics, statisticsOf } from "../../../statistics/totals.js";
+import type { Totals } from "../../contract/sums.js";
+import { type Statistics, statisticsOf } from "../../statistics/totals.js";
 
 /** A correction's variance is taken to fall by no more than this from one level to the next. */
 const FASTEST_FALL = 32;

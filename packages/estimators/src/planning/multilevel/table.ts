@@ -1,9 +1,9 @@
 import { portableLog } from "@girsanov/rng";
-import type { Level } from "../../../contract/job.js";
-import type { LevelTable } from "../../../contract/result.js";
-import type { Setup } from "../../../contract/setup.js";
-import { known } from "../../../output/result.js";
-import { operationsOf, totalOf, workOf } from "../../../sampling/cost.js";
+import type { Level } from "../../contract/job.js";
+import type { LevelTable } from "../../contract/result.js";
+import type { Setup } from "../../contract/setup.js";
+import { known } from "../../output/result.js";
+import { operationsOf, totalOf, workOf } from "../../sampling/cost.js";
 import type { Term } from "./sum.js";
 
 /** The least-squares slope of log₂(value) against the level; `null` without two positive values. */

@@ -1,17 +1,17 @@
-import { portableExp, portableLog } from "@girsanov/rng";
-import type { Job, Sizes } from "../../contract/job.js";
-import type { Question } from "../../contract/question.js";
-import type { Setup } from "../../contract/setup.js";
-import type { Totals } from "../../contract/sums.js";
-import { type Session, Stopped } from "../../runtime/session.js";
-import { streamOf } from "../../runtime/streams.js";
-import { enlarged } from "../../sampling/cost.js";
-import { measureChangeOf } from "../../sampling/measure-change.js";
-import { membersOf } from "../../sampling/members.js";
-import { importanceSampler } from "../../sampling/sampler.js";
-import { solverOf } from "../../setup/simulator.js";
-import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../../statistics/tail.js";
-import { type Statistics, statisticsOf } from "../../statistics/totals.js";
+import { type Key, portableExp, portableLog, streamKey } from "@girsanov/rng";
+import type { Job, LawSizes, Sizes } from "../contract/job.js";
+import type { Question } from "../contract/question.js";
+import type { Setup } from "../contract/setup.js";
+import type { Totals } from "../contract/sums.js";
+import { type Session, Stopped } from "../runtime/session.js";
+import { streamOf } from "../runtime/streams.js";
+import { enlarged } from "../sampling/cost.js";
+import { sampleKindOf } from "../sampling/kinds.js";
+import { membersOf } from "../sampling/members.js";
+import { importanceSampler } from "../sampling/sampler.js";
+import { solverOf } from "../setup/simulator.js";
+import { fitTail, REJECTED_SHAPE, SUSPECT_SHAPE } from "../statistics/tail.js";
+import { type Statistics, statisticsOf } from "../statistics/totals.js";
 
 /** Whether a method uses a technique: never, where it saves work, or wherever it can. */
 export type Use = "never" | "if-cheaper" | "always";
@@ -64,26 +64,35 @@ export class Pilots {
   best: Pilot | undefined;
   /** The bound on the bias of a law of any size, once there is one. */
   lawBias: ((particles: number) => number) | undefined;
+  /** Those of the latest pilot in simulated laws. */
+  lawSizes: LawSizes | undefined;
   private rounds = 0;
+  private explorations = 0;
   private readonly solves = new Set<string>();
 
   constructor(
     readonly session: Session,
     readonly question: Question,
-    readonly strategy: Strategy,
+    public strategy: Strategy,
   ) {}
 
   run(setup: Setup, { steps, samples, laws }: Sizes, coarse?: Job["coarse"]): Promise<Pilot> {
     return this.sample({
       setup,
       steps,
-      samples: measureChangeOf(setup).samplesPerLaw(samples, laws?.particles ?? 0),
+      samples: sampleKindOf(setup).samplesPerLaw(samples, laws?.particles ?? 0),
       laws,
       coarse,
       seed: this.question.seed,
       stream: streamOf("pilot", this.rounds++),
       first: 0,
     });
+  }
+
+  /** The keys of paths and of their law, for an exploration that shares no draw with any other. */
+  explorationKeys(): readonly [Key, Key] {
+    const [seed, stream] = [BigInt(this.question.seed), streamOf("exploration", this.explorations++)];
+    return [streamKey(seed, stream), streamKey(seed, stream + 1)];
   }
 
   /** Continues a pilot until it is `factor` times as large. */
@@ -108,6 +117,7 @@ export class Pilots {
 
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
     this.countSolves(job.setup, job);
+    this.lawSizes = job.laws ?? this.lawSizes;
     const totals = await this.session.sample(importanceSampler, job, before, () => {
       this.session.report(() => ({ phase: "planning" }));
       this.session.expect();

@@ -1,8 +1,9 @@
 import { portableExp } from "@girsanov/rng";
-import type { Job, Sizes } from "../../contract/job.js";
-import type { Setup } from "../../contract/setup.js";
-import { costOf, enlarged } from "../../sampling/cost.js";
-import { fitTail, REJECTED_SHAPE } from "../../statistics/tail.js";
+import type { Job, Sizes } from "../contract/job.js";
+import type { Setup } from "../contract/setup.js";
+import { costOf, enlarged } from "../sampling/cost.js";
+import { sampleKindOf } from "../sampling/kinds.js";
+import { fitTail, REJECTED_SHAPE } from "../statistics/tail.js";
 import type { BiasBound } from "./design.js";
 import { knowsVariance } from "./first-pilot.js";
 import { type Pilot, type Pilots, power, slope } from "./pilots.js";
@@ -25,14 +26,17 @@ const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 const ROUGH_EFFECTIVE_SIZE = 400;
 
 /** The size of a pilot's mean difference, and its standard error. Both are Infinity if the pilot is of no use. */
-function measure({ pilot: { stats } }: Resolution): { gap: number; error: number } {
+function measure({ pilot: { stats, job } }: Resolution): { gap: number; error: number } {
   const { difference, differenceError, effectiveSampleSize, innerVariance } = stats;
   if (stats.diverged + stats.coarseDiverged > 0 || stats.hits === 0 || !Number.isFinite(difference + differenceError))
     return { gap: Infinity, error: Infinity };
   // Pairs that all agree do not show that the next one would.
   return {
     gap: Math.abs(difference),
-    error: Math.max(differenceError, innerVariance > 0 ? 0.5 / effectiveSampleSize : 0),
+    error: Math.max(
+      differenceError,
+      innerVariance > 0 ? 0.5 / (effectiveSampleSize * sampleKindOf(job.setup).paths.averaged) : 0,
+    ),
   };
 }
 

@@ -1,9 +1,9 @@
-import { MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../../contract/job.js";
-import type { Warning } from "../../contract/result.js";
-import { isExtrapolated } from "../../contract/setup.js";
-import { withSteps } from "../../sampling/cost.js";
-import { simulatorOf } from "../../setup/simulator.js";
-import { allowedError } from "../../statistics/tolerance.js";
+import { MAX_LAW_NUMBERS, MAX_STEPS, type Sizes } from "../contract/job.js";
+import type { Warning } from "../contract/result.js";
+import { isExtrapolated } from "../contract/setup.js";
+import { withSteps } from "../sampling/cost.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { allowedError } from "../statistics/tolerance.js";
 import { ConvergenceStudy } from "./convergence.js";
 import { type Design, Designer, type PilotEstimates } from "./design.js";
 import { HALF_THE_STEPS, PILOT_OPERATIONS } from "./first-pilot.js";

@@ -1,4 +1,4 @@
-import { type Expr, fold } from "@girsanov/model/formula";
+import { type Expr, type Flag, fold } from "@girsanov/model/formula";
 
 const WITHIN_ONE = new Set<Expr["op"]>([
   "sin",
@@ -17,10 +17,10 @@ const WITHIN_ONE = new Set<Expr["op"]>([
 const NO_LARGER = new Set<Expr["op"]>(["neg", "abs", "min", "max", "mean", "pairMean", "other"]);
 
 /** A bound on the formula's size that its shape proves, or else Infinity. */
-export function boundOf(formula: Expr): number {
+export function boundOf(formula: Expr, flags: readonly Flag[] = []): number {
   return fold<number>(formula, (node, [first, second, third]) => {
     if (node.op === "number") return Math.abs(node.value);
-    if (WITHIN_ONE.has(node.op)) return 1;
+    if (WITHIN_ONE.has(node.op) || (node.op === "name" && flags.some(({ name }) => name === node.name))) return 1;
     if (NO_LARGER.has(node.op)) return Math.max(first, second ?? 0);
     if (node.op === "add" || node.op === "sub") return first + second;
     if (node.op === "mul") return first * second || Infinity;

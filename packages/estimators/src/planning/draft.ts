@@ -1,0 +1,64 @@
+import type { Examples, Notes } from "../contract/plan.js";
+import type { Audit } from "../contract/result.js";
+import { rejectionsOf } from "../diagnostics/assessment.js";
+import type { Draft } from "../run/estimator.js";
+import { Stopped } from "../runtime/session.js";
+import type { Candidate } from "../sampling/controls.js";
+import { sampleKindOf } from "../sampling/kinds.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { type FinalRun, NO_BIAS } from "./final-run.js";
+import type { Pilots } from "./pilots.js";
+
+/** What has been decided so far. A method fills it in, so that a plan which is stopped has what was known. */
+export interface Decisions extends Notes {
+  chosen: Candidate;
+  design?: FinalRun;
+  audit?: Audit;
+  examples?: Examples;
+}
+
+export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => Promise<void>): Promise<Draft> {
+  const { question, strategy } = pilots;
+  const decisions: Decisions = {
+    chosen: { setup: question.setup },
+    choices: [...question.choices],
+    warnings: [...question.warnings],
+  };
+  let stopped = false;
+  try {
+    await decide(decisions);
+  } catch (error) {
+    if (!(error instanceof Stopped)) throw error;
+    stopped = true;
+    decisions.design = undefined;
+    if (pilots.best && pilots.best.job.setup !== decisions.chosen.setup)
+      decisions.chosen = { setup: pilots.best.job.setup };
+  }
+  const { chosen, design, audit, ...rest } = decisions;
+  const [setup, levels, { best }] = [design?.setup ?? chosen.setup, design?.levels, pilots];
+  if (best && !design) rest.warnings.unshift(...rejectionsOf(setup, question, best.stats));
+  const pilot = best && {
+    sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
+    totals: best.totals,
+    lawBias: best.job.laws && pilots.lawBias?.(best.job.laws.particles),
+  };
+  if (levels && strategy.levels === "if-cheaper")
+    rest.choices.push(`A sum of ${levels.length} levels costs less than one.`);
+  const isMultilevel = levels !== undefined || strategy.levels === "always";
+  return {
+    stopped,
+    method: isMultilevel ? "multilevel" : sampleKindOf(setup).method(simulatorOf(setup).needsLaw),
+    sizes: design?.sizes ?? null,
+    bias: design?.bias ?? NO_BIAS,
+    ...chosen,
+    audit: audit ?? {
+      verdict: "skipped",
+      reason: stopped ? "Planning was stopped before it." : "The pilots gave no run to check.",
+      work: 0,
+    },
+    ...rest,
+    setup,
+    levels,
+    pilot,
+  };
+}

@@ -1,0 +1,143 @@
+import type { Expr, Problem } from "@girsanov/model/formula";
+import { type Key, portableLog } from "@girsanov/rng";
+import type { Law, LawOptions, Simulator, Sliced } from "@girsanov/sde";
+import { compilePaths } from "@girsanov/sde/internal";
+import type { LawSizes, Sizes } from "../contract/job.js";
+import type { Examples } from "../contract/plan.js";
+import { schemeTraits, type Scores } from "../contract/setup.js";
+import { moveOperations } from "../sampling/cost.js";
+import { scoredOf } from "../setup/scored.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { tallyOf, variance } from "../statistics/tally.js";
+import { boundOf } from "../subset/bound.js";
+import { CHAIN_LENGTH, fittingChains, type Scored } from "../subset/chains.js";
+import { type Ascent, explore, type ExploreOptions, type FoundPath } from "../subset/explore.js";
+import { scoresOf, usersScore } from "../subset/scores.js";
+import type { Pilots } from "./pilots.js";
+
+/** The plain paths that measure the spread of a margin. */
+const SPREAD_SAMPLES = 64;
+/** A law for exploring needs no more particles, or the second number where each meets every other. */
+const [MOST_PARTICLES, MOST_PAIRWISE_PARTICLES] = [4096, 256];
+/** A report draws this many paths, if they have no more normals than the second number. */
+const [EXAMPLES, MOST_EXAMPLE_NORMALS] = [8, 8192];
+
+function standardDeviation(values: Float64Array): number {
+  return Math.sqrt(variance(tallyOf(values.filter(Number.isFinite), 0)));
+}
+
+/** Each score's climb, with the explorer that made them. */
+export interface Exploration {
+  readonly explorer: Explorer;
+  readonly ascents: readonly Ascent[];
+}
+
+/** Reaches the event with no control, on one grid and in one law. */
+export class Explorer {
+  scores!: Scores;
+  scored!: Scored;
+  private readonly key: Key;
+  private readonly lawOptions: LawOptions;
+
+  private constructor(
+    private readonly pilots: Pilots,
+    readonly steps: number,
+    laws: LawSizes | undefined,
+  ) {
+    const { setup, fixed } = pilots.question;
+    const [key, lawKey] = pilots.explorationKeys();
+    const particles = Math.min(
+      laws?.particles ?? 1,
+      simulatorOf(setup).costs.pair > 0 ? MOST_PAIRWISE_PARTICLES : MOST_PARTICLES,
+    );
+    this.key = key;
+    this.lawOptions = { key: lawKey, particles, steps: fixed.lawSteps ?? steps };
+  }
+
+  /** With `isUsers`, the problem's own `score` takes the place of those that are derived. */
+  static async open(
+    pilots: Pilots,
+    { steps, laws }: Pick<Sizes, "steps" | "laws">,
+    isUsers: boolean,
+  ): Promise<Explorer> {
+    const explorer = new Explorer(pilots, steps, laws);
+    const { problem } = pilots.question.setup;
+    if (!problem) explorer.scores = { peaks: 0, isUsers };
+    else explorer.scores = isUsers ? usersScore(problem) : await pilots.session.compute(explorer.derive(problem));
+    explorer.scored = scoredOf(pilots.question.setup, explorer.scores);
+    return explorer;
+  }
+
+  /** The log of a bound on |observable|. */
+  get logBound(): number {
+    const { problem } = this.pilots.question.setup;
+    return portableLog(problem ? boundOf(problem.observable.formula, problem.flags) : Infinity);
+  }
+
+  /** The operations of one level, for each of its chains. */
+  get chainOperations(): number {
+    const { simulator } = this.scored;
+    const { sample, pair } = simulator.costs;
+    const step = (simulator.particles ?? 1) * (sample + pair * (simulator.particles ?? this.lawOptions.particles));
+    return (CHAIN_LENGTH - 1) * (this.steps * step + moveOperations(simulator.dimension(this.steps)));
+  }
+
+  async explore(options: Pick<ExploreOptions, "chains" | "levels" | "logKnown" | "kept">): Promise<Ascent[]> {
+    const [{ session }, { scored, key, steps, logBound }] = [this.pilots, this];
+    const law = await session.compute(this.lawOf(scored.simulator));
+    const chains = fittingChains(options.chains, scored.simulator.dimension(steps));
+    const { ascents, paths } = await session.compute(
+      explore(scored, { ...options, chains, key, steps, law, logBound }),
+    );
+    this.count(paths);
+    return ascents;
+  }
+
+  /** The exploration's law, as this simulator needs it. */
+  *lawOf(simulator: Simulator): Sliced<Law | undefined> {
+    if (!simulator.needsLaw) return undefined;
+    this.pilots.session.work += this.lawOptions.particles * this.lawOptions.steps;
+    return (yield* simulator.laws(this.lawOptions))[0];
+  }
+
+  /** Adds these paths to the session's work. */
+  count(paths: number): void {
+    this.pilots.session.work += paths * this.steps * (simulatorOf(this.pilots.question.setup).particles ?? 1);
+  }
+
+  /** A few of these paths, evenly through the list. */
+  examplesOf(paths: readonly (FoundPath & { readonly isMissed?: boolean })[]): Examples | undefined {
+    const shown = paths.filter((_, k) => k % Math.ceil(paths.length / EXAMPLES) === 0);
+    if (!(shown[0]?.normals.length <= MOST_EXAMPLE_NORMALS)) return undefined;
+    return {
+      steps: this.steps,
+      paths: shown.map(({ normals, isMissed = false }) => ({ normals: [...normals], isMissed })),
+    };
+  }
+
+  /** Scores that join several margins need their spreads, which a first derivation asks for and plain paths then give. */
+  private *derive(problem: Problem): Sliced<Scores> {
+    const margins: Expr[] = [];
+    const unscaled = scoresOf(problem, (margin) => (margins.push(margin), 1));
+    if (margins.length === 0) return unscaled;
+    const { options } = schemeTraits(this.pilots.question.setup.scheme);
+    const simulator = compilePaths(problem, undefined, options, { outputs: margins });
+    const { key, steps } = this;
+    const paths = yield* simulator.paths({
+      key,
+      steps,
+      samples: SPREAD_SAMPLES,
+      firstSample: 2 ** 50,
+      law: yield* this.lawOf(simulator),
+    });
+    try {
+      yield* paths.advance(steps);
+      this.count(SPREAD_SAMPLES);
+      // Rounded, so that margins which differ only by chance count alike.
+      const spreads = margins.map((_, k) => Number(standardDeviation(paths.readParticles(k)).toPrecision(2)));
+      return scoresOf(problem, () => [spreads.shift()!].find((spread) => spread > 0 && spread < Infinity) ?? 1);
+    } finally {
+      paths.release();
+    }
+  }
+}
