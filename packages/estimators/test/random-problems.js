@@ -1,29 +1,9 @@
 // Random problems with known answers: linear mean-field models, whose law is Gaussian, seen through changes of variable.
 // The answers use nothing of girsanov's.
+import { nonlinearProblem } from "./random-nonlinear.js";
+import { generatorOf, listOf, simpson } from "./random-tools.js";
 
-function generatorOf(seed) {
-  let state = Math.imul(seed + 1, 0x9e3779b1);
-  const unit = () => {
-    state = (state + 0x6d2b79f5) | 0;
-    let bits = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
-    bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
-    return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
-  };
-  return {
-    between: (low, high) => Number((low + (high - low) * unit()).toFixed(3)),
-    chance: (p) => unit() < p,
-    oneOf: (choices) => choices[Math.floor(choices.length * unit())],
-  };
-}
-
-const listOf = (length, entry) => Array.from({ length }, (_, i) => entry(i));
 const dot = (a, b) => a.reduce((sum, value, i) => sum + value * b[i], 0);
-
-function simpson(f, low, high, intervals = 4000) {
-  const h = (high - low) / intervals;
-  const weight = (i) => (i === 0 || i === intervals ? 1 : 2 + 2 * (i % 2));
-  return (h / 3) * listOf(intervals + 1, (i) => weight(i) * f(low + i * h)).reduce((a, b) => a + b);
-}
 
 /** log ∫ f(u)·φ(z + u) du over u from 0 to `width`. */
 function logBeyond(z, f = () => 1, width = Infinity, intervals = undefined) {
@@ -193,10 +173,11 @@ export function randomProblem(seed) {
   };
 }
 
-/** Runs that problem with the same seed. `miss` is the distance from the truth, in the run's own stated errors. */
-export async function solveRandom(estimate, seed, options = {}) {
-  const { problem, log10, label } = randomProblem(seed);
+/** Runs a linear or a nonlinear problem with its own seed. `miss` is the distance from the truth, in the run's own stated errors. */
+export async function solveRandom(estimate, seed, options = {}, isNonlinear = false) {
+  const { problem, log10, label } = (isNonlinear ? nonlinearProblem : randomProblem)(seed);
   const result = await estimate(problem, { ...options, seed });
   const miss = result.log10 === null ? Infinity : Math.abs(1 - 10 ** (log10 - result.log10)) / result.relativeError;
-  return { label, status: result.status, miss, seconds: result.seconds.setup + result.seconds.sampling };
+  const { status, method, audit, seconds } = result;
+  return { label, status, method, verdict: audit.verdict, miss, seconds: seconds.setup + seconds.sampling };
 }
