@@ -2,7 +2,7 @@ import type { OfTime } from "./boundary.js";
 import type { Margin } from "./chain/bounded.js";
 import { spacingOf } from "./grid.js";
 import { solveInLogs, type HjbProblem1d, type HjbSolution1d } from "./hjb.js";
-import { checkKeys, checkProblem1d } from "./keys.js";
+import { checkKeys, checkProblem1d } from "./checks.js";
 import { resolveLevels } from "./time-levels.js";
 
 /** Each barrier doubles the work. */

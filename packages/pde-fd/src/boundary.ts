@@ -1,4 +1,4 @@
-import { checkKeys } from "./keys.js";
+import { checkKeys } from "./checks.js";
 
 export type OfTime = number | ((t: number) => number);
 

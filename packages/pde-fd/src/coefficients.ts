@@ -1,4 +1,4 @@
-import { checkKeys } from "./keys.js";
+import { checkKeys } from "./checks.js";
 import type { CoefficientArrays1d, Failure, FillCoefficients1d, ScalarCoefficients1d } from "./types.js";
 
 const NAMES = ["drift", "diffusion", "potential"] as const;

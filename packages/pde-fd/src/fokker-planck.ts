@@ -1,13 +1,14 @@
 import { isBounded, isSource, readBoundary, type Boundary1d, type End } from "./boundary.js";
-import { BoundedMarch } from "./chain/bounded.js";
+import { boundedMarch } from "./chain/bounded.js";
 import { blend, diverged, evaluate, vectorise, zeroCoefficients } from "./coefficients.js";
 import { nodesOf, shifted, spacingOf } from "./grid.js";
-import { checkKeys, checkProblem1d } from "./keys.js";
+import { checkKeys, checkProblem1d } from "./checks.js";
 import { emptyData, pointMassData, readLogData, type LogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
 import { balance, logIntegral, openingBalance, projectOnNodes, sealingRises, type MassBalance } from "./mass.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
+  Advance,
   CoefficientArrays1d,
   Data1d,
   Failure,
@@ -37,16 +38,6 @@ export type FokkerPlanckSolution1d = Solution1d & {
   /** Steps that fell back on the first-order scheme. Many of them mean that the grid is too coarse. */
   readonly firstOrderSteps: number;
 };
-
-interface Level {
-  readonly logDensity: Float64Array;
-  readonly logMass: number;
-  readonly firstOrderSteps: number;
-  readonly advance: Advance;
-}
-
-/** The next level, given its coefficients and its time since the start. It changes nothing, so it can be a trial. */
-type Advance = (coefficients: CoefficientArrays1d, time: number) => Level | undefined;
 
 /** Coefficients are extrapolated over at most this many of their last interval. */
 const LONGEST_EXTRAPOLATION = 4;
@@ -86,69 +77,41 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
   const age = isBounded(ends) ? 0 : ageOf(grid, data, first);
   if (needsGrading(age, times)) times = resolveLevels(problem.times, "start");
 
+  // On the whole line, log ρ solves the adjoint equation, and its mass is balanced after each level.
+  const march = new LogMarch(grid, data, age, times);
+  const onWholeLine =
+    (before: LogState, from: CoefficientArrays1d, massBefore: MassBalance): Advance =>
+    (coefficients, end) => {
+      const to = adjointOf(coefficients, spacing);
+      const riseLimits = sealingRises(massBefore, coefficients, spacing);
+      const state = march.advance(before, { start: before.time, end, from, to, riseLimits });
+      const mass = state && balance(massBefore, end - before.time, state.values, coefficients, spacing);
+      if (!state || !mass || !Number.isFinite(mass.logMass)) return undefined;
+      const values = shifted(state.values, mass.correction + data.offset);
+      const logMass = Math.min(mass.logMass, mass.logTotal) + data.offset;
+      return { ...state, values, logMass, advance: onWholeLine(state, to, mass) };
+    };
+  const adjoint = adjointOf(first, spacing);
   let advance = isBounded(ends)
-    ? withBoundary(new BoundedMarch(grid, [data], ends, [], times, "forward"), first, spacing)
-    : onWholeLine(new LogMarch(grid, data, age, times), first, spacing, data, logMass);
+    ? boundedMarch({ grid, times, ends, margins: [] }, [data], first, "forward")
+    : onWholeLine(march.start(adjoint), adjoint, openingBalance(data, logMass));
   let [older, last] = [first, first];
   for (let k = 1; k < times.length; k++) {
     // The callback sees a trial step under extrapolated coefficients, whose error is of third order.
     const coefficients = coefficientsAt(times[k], () => {
       const ratio = k > 1 ? (times[k] - times[k - 1]) / (times[k - 1] - times[k - 2]) : 0;
       const guess = blend(older, last, 1 + Math.min(ratio, LONGEST_EXTRAPOLATION));
-      return advance(guess, times[k] - start)?.logDensity ?? logDensities[k - 1];
+      return advance(guess, times[k] - start)?.values ?? logDensities[k - 1];
     });
     if ("status" in coefficients) return finish(coefficients);
     const next = advance(coefficients, times[k] - start);
     if (next === undefined) return finish(diverged(times[k]));
-    logDensities.push(next.logDensity);
-    logMasses.push(next.logMass);
+    logDensities.push(next.values);
+    logMasses.push(next.logMass ?? logIntegral(next.values, spacing));
     firstOrderSteps = next.firstOrderSteps;
     [older, last, advance] = [last, coefficients, next.advance];
   }
   return finish({ status: "ok" });
-}
-
-/** On the whole line, log ρ solves the adjoint equation, and its mass is balanced after each level. */
-function onWholeLine(
-  march: LogMarch,
-  first: CoefficientArrays1d,
-  spacing: number,
-  data: LogData,
-  logMass: number,
-): Advance {
-  const from =
-    (before: LogState, adjoint: CoefficientArrays1d, massBefore: MassBalance): Advance =>
-    (coefficients, end) => {
-      const to = adjointOf(coefficients, spacing);
-      const riseLimits = sealingRises(massBefore, coefficients, spacing);
-      const state = march.advance(before, { start: before.time, end, from: adjoint, to, riseLimits });
-      const mass = state && balance(massBefore, end - before.time, state.values, coefficients, spacing);
-      if (!state || !mass || !Number.isFinite(mass.logMass)) return undefined;
-      return {
-        logDensity: shifted(state.values, mass.correction + data.offset),
-        logMass: Math.min(mass.logMass, mass.logTotal) + data.offset,
-        firstOrderSteps: state.firstOrderSteps,
-        advance: from(state, to, mass),
-      };
-    };
-  const adjoint = adjointOf(first, spacing);
-  return from(march.start(adjoint), adjoint, openingBalance(data, logMass));
-}
-
-/** With a boundary, the chain moves mass from node to node, and so needs no balance. */
-function withBoundary(
-  march: BoundedMarch,
-  from: CoefficientArrays1d,
-  spacing: number,
-  before = march.start(),
-): Advance {
-  return (to, end) => {
-    const state = march.advance(before, { start: before.time, end, from, to });
-    if (state === undefined) return undefined;
-    const { values, firstOrderSteps } = state;
-    const advance = withBoundary(march, to, spacing, state);
-    return { logDensity: values, logMass: logIntegral(values, spacing), firstOrderSteps, advance };
-  };
 }
 
 function readInitial({ initial, grid }: FokkerPlanckProblem1d, ends: readonly End[]): LogData {

@@ -1,12 +1,13 @@
 import { isBounded, isSource, readBoundary, type Boundary1d } from "./boundary.js";
-import { BoundedMarch, type Margin } from "./chain/bounded.js";
-import { diverged, evaluate, vectorise, type Interval } from "./coefficients.js";
+import { boundedMarch, type Margin } from "./chain/bounded.js";
+import { diverged, evaluate, vectorise } from "./coefficients.js";
 import { nodesOf, shifted } from "./grid.js";
-import { checkProblem1d } from "./keys.js";
+import { checkProblem1d } from "./checks.js";
 import { emptyData, readLogData } from "./log-data.js";
-import { ageOf, LogMarch, needsGrading } from "./log-march.js";
+import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
+  Advance,
   CoefficientArrays1d,
   Data1d,
   FillCoefficients1d,
@@ -49,7 +50,7 @@ export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
 export function solveInLogs(
   problem: Omit<HjbProblem1d, "logTerminal">,
   logTerminals: readonly Data1d[],
-  margins: readonly Margin[],
+  margins: Margin[],
 ): HjbSolution1d {
   const { grid } = problem;
   const ends = readBoundary(problem.boundary, "log");
@@ -68,32 +69,29 @@ export function solveInLogs(
   if (phases.every(({ pieces }) => pieces?.length === 0) && !ends.some(isSource))
     return finish(emptyData("logTerminal"));
 
-  let from = evaluate(fill, end, x);
-  if ("status" in from) return finish(from);
+  const first = evaluate(fill, end, x);
+  if ("status" in first) return finish(first);
   const hasWalls = isBounded(ends) || margins.length > 0;
-  const age = hasWalls ? 0 : ageOf(grid, data, from);
+  const age = hasWalls ? 0 : ageOf(grid, data, first);
   if (needsGrading(age, times)) times = resolveLevels(problem.times, "end");
-  const advance = hasWalls
-    ? follow(new BoundedMarch(grid, phases, ends, margins, times, "backward"), from)
-    : follow(new LogMarch(grid, data, age, times), from);
+  const march = new LogMarch(grid, data, age, times);
+  const onWholeLine =
+    (before: LogState, from: CoefficientArrays1d): Advance =>
+    (to, end) => {
+      const state = march.advance(before, { start: before.time, end, from, to });
+      return state && { ...state, values: shifted(state.values, data.offset), advance: onWholeLine(state, to) };
+    };
+  let advance = hasWalls
+    ? boundedMarch({ grid, times, ends, margins }, phases, first, "backward")
+    : onWholeLine(march.start(first), first);
 
   for (let k = times.length - 2; k >= 0; k--) {
-    const to = evaluate(fill, times[k], x);
-    if ("status" in to) return finish(to);
-    const next = advance({ start: end - times[k + 1], end: end - times[k], from, to });
+    const coefficients = evaluate(fill, times[k], x);
+    if ("status" in coefficients) return finish(coefficients);
+    const next = advance(coefficients, end - times[k]);
     if (next === undefined) return finish(diverged(times[k]));
-    logValues.push(hasWalls ? next.values : shifted(next.values, data.offset));
-    firstOrderSteps = next.firstOrderSteps;
-    from = to;
+    logValues.push(next.values);
+    ({ firstOrderSteps, advance } = next);
   }
   return finish({ status: "ok" });
-}
-
-/** A march as a function that takes it over one interval after another. */
-function follow<State>(
-  march: { start(first: CoefficientArrays1d): State; advance(state: State, interval: Interval): State | undefined },
-  first: CoefficientArrays1d,
-): (interval: Interval) => State | undefined {
-  let state: State | undefined = march.start(first);
-  return (interval) => (state &&= march.advance(state, interval));
 }

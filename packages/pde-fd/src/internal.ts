@@ -1,3 +1,3 @@
 /** For girsanov's own packages. Nothing here is promised to last. */
 export { Chain } from "./chain/chain.js";
-export { marchBack, marchForward, type ChainsAt, type PhaseLevels } from "./chain/march.js";
+export { marchChains, type ChainsAt, type PhaseLevels } from "./chain/march.js";

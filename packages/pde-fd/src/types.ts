@@ -62,3 +62,9 @@ export type Solution1d = Status & {
   /** Increasing. After a failure, only the levels that were computed. */
   readonly times: Float64Array;
 };
+
+/** The next level of a march in logs, given its coefficients and its time since the data. It can serve as a trial. */
+export type Advance = (
+  coefficients: CoefficientArrays1d,
+  time: number,
+) => { values: Float64Array; logMass?: number; firstOrderSteps: number; advance: Advance } | undefined;

@@ -4,7 +4,7 @@ import { greatest, spacingOf } from "../grid.js";
 import type { LogData } from "../log-data.js";
 import { projectOnNodes } from "../mass.js";
 import { nextStop } from "../time-levels.js";
-import type { Grid1d } from "../types.js";
+import type { Advance, CoefficientArrays1d, Grid1d } from "../types.js";
 import { Chain } from "./chain.js";
 import { ChainValues, type Direction } from "./march.js";
 
@@ -19,113 +19,72 @@ const INSIDE = 1e-9;
 /** At a time, a function of x that is positive beyond a barrier and crosses 0 on it. */
 export type Margin = (t: number) => (x: number) => number;
 
-/** The solution at one time since the data. Never changed, so a step can be tried and dropped. */
-export interface BoundedState {
-  readonly time: number;
-  /** The chain's logs, by phase. */
-  readonly logs: readonly Float64Array[];
-  /** log v or log ρ on the grid, in the first phase. */
-  readonly values: Float64Array;
-  /** The levels so far with a tail that the grid does not resolve. */
-  readonly firstOrderSteps: number;
-}
-
 /**
  * Marches an equation with boundaries or barriers as a birth–death chain. Beyond an unbounded end the chain goes on
  * for another width of the grid, with the coefficients of that end and the log of the data continued as a line.
  */
-export class BoundedMarch {
-  private readonly spacing: number;
+export function boundedMarch(
+  { grid, times, ends, margins }: { grid: Grid1d; times: Float64Array; ends: readonly End[]; margins: Margin[] },
+  phases: readonly LogData[],
+  first: CoefficientArrays1d,
+  direction: Direction,
+): Advance {
+  const [spacing, last, steps] = [spacingOf(grid), grid.nodes - 1, times.length - 1];
+  const [before, after] = ends.map((end) => (end === "unbounded" ? last : 0));
   /** The place of each of the chain's nodes on the grid, which may lie beyond its ends. */
-  private readonly places: Float64Array;
-  /** The log of the length, in cells, that an end node stands for in a sum of masses. */
-  private readonly logEndWeight: number;
+  const places = new Float64Array(before + grid.nodes + after).map((_, i) => i - before);
+  /** Forward, the chain holds masses, and an end node stands for half a cell. */
+  const logCell = (n: number): number => (direction === "forward" && n % (places.length - 1) === 0 ? -Math.LN2 : 0);
 
-  constructor(
-    private readonly grid: Grid1d,
-    private readonly phases: readonly LogData[],
-    private readonly ends: readonly End[],
-    private readonly margins: readonly Margin[],
-    private readonly times: Float64Array,
-    private readonly direction: Direction,
-  ) {
-    const [before, after] = ends.map((end) => (end === "unbounded" ? grid.nodes - 1 : 0));
-    this.spacing = spacingOf(grid);
-    this.places = new Float64Array(before + grid.nodes + after).map((_, i) => i - before);
-    this.logEndWeight = direction === "forward" ? -Math.LN2 : 0;
-  }
-
-  start(): BoundedState {
-    const { grid, places, spacing, ends } = this;
-    const last = grid.nodes - 1;
-    const logs = this.phases.map((data) => {
-      const inside = projectOnNodes(grid, data);
-      const row = places.map((i) => {
-        const [side, edge] = i <= 0 ? [0, 0] : [1, last];
-        if ((i > 0 && i < last) || ends[side] !== "unbounded") return inside[i] + data.offset;
-        if (i !== edge) return data.given[edge] + data.edgeSlopes[side] * Math.abs(i - edge) * spacing;
-        // The projection onto an end node covers only the inner half of its cell.
-        return data.offset + Math.log(0.5 * (Math.exp(inside[i]) + (Math.exp(data.values[i]) || 0)));
-      });
-      return this.weighEnds(row, 1);
+  const logsOf = (data: LogData): Float64Array => {
+    const inside = projectOnNodes(grid, data);
+    const logs = places.map((i) => {
+      const [side, edge] = i <= 0 ? [0, 0] : [1, last];
+      if ((i > 0 && i < last) || ends[side] !== "unbounded") return inside[i] + data.offset;
+      if (i !== edge) return data.given[edge] + data.edgeSlopes[side] * Math.abs(i - edge) * spacing;
+      // The projection onto an end node covers only the inner half of its cell.
+      return data.offset + Math.log(0.5 * (Math.exp(inside[i]) + (Math.exp(data.values[i]) || 0)));
     });
-    return { time: 0, logs, values: this.onGrid(logs[0]), firstOrderSteps: 0 };
-  }
+    return logs.map((log, n) => log + logCell(n));
+  };
 
-  /** The state at the end of the interval, or undefined if it leaves the range of floating point. */
-  advance(state: BoundedState, interval: Interval): BoundedState | undefined {
-    const steps = this.times.length - 1;
-    const shortest = (FIRST_STEP * (this.times[steps] - this.times[0])) / steps;
-    const marched = new ChainValues(state.logs, this.direction);
-    // With a step for each cell, a path that crosses the grid errs no more in time than in space.
-    const longest = (interval.end - interval.start) / Math.min(Math.ceil((this.grid.nodes - 1) / steps), MOST_SUBSTEPS);
-    if (greatest(interval.to.potential) * longest < -MOST_DECAY) return undefined;
-    for (let time = state.time; time < interval.end;) {
-      // Second order from a singularity needs each step to be a share of the time since, which falls like 1 / steps.
-      const graded = Math.max(Math.min(0.25, 10 / steps) * time, shortest);
-      const stop = nextStop(time, interval.end, Math.min(graded, longest));
-      const [halfway, chains] = [0.5, 1 - INSIDE].map((share) => this.chainsAt(interval, time + share * (stop - time)));
-      marched.step(halfway, chains, stop - time);
-      time = stop;
-    }
-    const logs = marched.logs();
-    const values = this.onGrid(logs[0]);
-    if (!values.every((log) => log < Infinity)) return undefined;
-    return { time: interval.end, logs, values, firstOrderSteps: state.firstOrderSteps + Number(isSteep(values)) };
-  }
-
-  private chainsAt(interval: Interval, time: number): Chain[] {
-    const { grid, places, spacing, times } = this;
-    const t = this.direction === "forward" ? times[0] + time : times[times.length - 1] - time;
+  const chainsAt = (interval: Interval, time: number): Chain[] => {
+    const t = direction === "forward" ? times[0] + time : times[steps] - time;
     const now = coefficientsAt(interval, time);
     const [drift, diffusion, potential] = [now.drift, now.diffusion, now.potential].map((values) => {
-      const extended = new Float64Array(places.length).fill(values[0]).fill(values[grid.nodes - 1], -places[0]);
-      extended.set(values, -places[0]);
+      const extended = new Float64Array(places.length).fill(values[0]).fill(values[last], before);
+      extended.set(values, before);
       return extended;
     });
-    const margins = this.margins.map((margin) => places.map((i) => grid.min + i * spacing).map(margin(t)));
-    const logEnds = this.ends.map((end) =>
-      isSource(end) ? end(t) + this.logEndWeight : end === "absorbing" ? -Infinity : undefined,
-    );
-    const coefficients = {
-      drift,
-      diffusion,
-      margins,
-      logEnds,
-      potential: potential.some(Boolean) ? potential : undefined,
+    const beyond = margins.map((margin) => places.map((i) => grid.min + i * spacing).map(margin(t)));
+    const held = ends.map((end) => (isSource(end) ? end(t) + logCell(0) : end === "absorbing" ? -Infinity : undefined));
+    const coefficients = { drift, diffusion, potential, margins: beyond, logEnds: held };
+    return phases.map((_, phase) => new Chain(phase, coefficients, spacing));
+  };
+
+  const shortest = (FIRST_STEP * (times[steps] - times[0])) / steps;
+  const onwards =
+    (logs: Float64Array[], from: CoefficientArrays1d, start: number, steepLevels: number): Advance =>
+    (to, end) => {
+      // With a step for each cell, a path that crosses the grid errs no more in time than in space.
+      const longest = (end - start) / Math.min(Math.ceil(last / steps), MOST_SUBSTEPS);
+      if (greatest(to.potential) * longest < -MOST_DECAY) return undefined;
+      const [marched, interval] = [new ChainValues(logs, direction), { start, end, from, to }];
+      for (let time = start; time < end;) {
+        // Second order from a singularity needs each step to be a share of the time since, which falls like 1 / steps.
+        const graded = Math.max(Math.min(0.25, 10 / steps) * time, shortest);
+        const stop = nextStop(time, end, Math.min(graded, longest));
+        const [halfway, chains] = [0.5, 1 - INSIDE].map((share) => chainsAt(interval, time + share * (stop - time)));
+        marched.step(halfway, chains, stop - time);
+        time = stop;
+      }
+      const next = marched.logs();
+      const values = next[0].map((log, n) => log - logCell(n)).slice(before, before + grid.nodes);
+      if (!values.every((log) => log < Infinity)) return undefined;
+      const firstOrderSteps = steepLevels + Number(isSteep(values));
+      return { values, firstOrderSteps, advance: onwards(next, to, end, firstOrderSteps) };
     };
-    return this.phases.map((_, phase) => new Chain(phase, coefficients, spacing));
-  }
-
-  private onGrid(logs: Float64Array): Float64Array {
-    return this.weighEnds(logs.slice(), -1).slice(-this.places[0], this.grid.nodes - this.places[0]);
-  }
-
-  /** Turns a log density into log masses (sign +1) or back (sign −1), in place. */
-  private weighEnds(logs: Float64Array, sign: -1 | 1): Float64Array {
-    for (const i of [0, logs.length - 1]) logs[i] += sign * this.logEndWeight;
-    return logs;
-  }
+  return onwards(phases.map(logsOf), first, 0, 0);
 }
 
 /** Whether a log changes by more than 1 over two cells in a row. Over one, it may do so beside any barrier. */

@@ -54,7 +54,7 @@ export class Chain {
   ) {
     const { length } = drift;
     this.logEnds = logEnds;
-    this.potential = potential;
+    this.potential = potential?.some(Boolean) ? potential : undefined;
     const leadsTo = (this.leadsTo = new Uint8Array(length).fill(phase));
     margins.forEach((margin, f) => {
       for (let i = 0; i < length; i++) if (margin[i] > 0) leadsTo[i] |= 1 << f;

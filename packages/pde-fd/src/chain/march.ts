@@ -16,7 +16,7 @@ export type PhaseLevels = readonly (readonly Float64Array[])[];
 
 /** v, or the nodes' masses, in all phases. They share one unit, which follows the greatest of them. */
 export class ChainValues {
-  readonly values: Float64Array[];
+  private readonly values: Float64Array[];
   private readonly coarse: Float64Array[];
   private logUnit: number;
 
@@ -29,10 +29,11 @@ export class ChainValues {
     this.coarse = logs.map((row) => row.slice());
   }
 
-  /** One step of the implicit Euler method. */
+  /** One step of the implicit Euler method, which empties the phases without a chain. */
   eulerStep(chains: readonly Chain[], dt: number): void {
     this.rescale(chains);
     this.solve(this.values, chains, dt);
+    this.values.forEach((row, phase) => chains.some((chain) => chain.phase === phase) || row.fill(0));
   }
 
   /**
@@ -89,43 +90,28 @@ export class ChainValues {
   }
 }
 
-/** log v at each level, from log|G| in each phase, in equal steps with the chains of their midpoints. */
-export function marchBack(
-  logTerminal: readonly Float64Array[],
+/**
+ * The logs at each level, in equal steps with the chains of their midpoints. Backward they are of v, to second order.
+ * Forward they are of the masses, to first order, and mass that enters a phase without a chain is dropped.
+ */
+export function marchChains(
+  data: readonly Float64Array[],
+  direction: Direction,
   times: readonly number[],
   substeps: number,
   chainsAt: ChainsAt,
 ): PhaseLevels {
-  const state = new ChainValues(logTerminal, "backward");
+  const state = new ChainValues(data, direction);
+  const stops = direction === "forward" ? times : [...times].reverse();
   const levels = [state.logs()];
-  for (let level = times.length - 1; level > 0; level--) {
-    const dt = (times[level] - times[level - 1]) / substeps;
+  for (let level = 1; level < stops.length; level++) {
+    const dt = (stops[level] - stops[level - 1]) / substeps;
     for (let step = 0.5; step < substeps; step++) {
-      const chains = chainsAt(times[level] - step * dt);
-      state.step(chains, chains, dt);
+      const chains = chainsAt(stops[level - 1] + step * dt);
+      if (direction === "forward") state.eulerStep(chains, dt);
+      else state.step(chains, chains, -dt);
     }
     levels.push(state.logs());
   }
-  return levels.reverse();
-}
-
-/** The log masses at each level, to first order. Mass that enters a phase without a chain is dropped. */
-export function marchForward(
-  logInitial: readonly Float64Array[],
-  times: readonly number[],
-  substeps: number,
-  chainsAt: ChainsAt,
-): PhaseLevels {
-  const state = new ChainValues(logInitial, "forward");
-  const levels = [state.logs()];
-  for (let level = 1; level < times.length; level++) {
-    const dt = (times[level] - times[level - 1]) / substeps;
-    for (let step = 0.5; step < substeps; step++) {
-      const chains = chainsAt(times[level - 1] + step * dt);
-      state.eulerStep(chains, dt);
-      state.values.forEach((row, phase) => chains.some((chain) => chain.phase === phase) || row.fill(0));
-    }
-    levels.push(state.logs());
-  }
-  return levels;
+  return direction === "forward" ? levels : levels.reverse();
 }

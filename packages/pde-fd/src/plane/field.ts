@@ -1,5 +1,5 @@
 import { allFinite } from "../grid.js";
-import { checkKeys } from "../keys.js";
+import { checkKeys } from "../checks.js";
 import type { Lattice, Points } from "./lattice.js";
 import type { CoefficientArrays2d, FillCoefficients2d, ScalarCoefficients2d } from "./types.js";
 

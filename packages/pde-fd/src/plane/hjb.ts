@@ -1,7 +1,6 @@
 import { diverged } from "../coefficients.js";
 import { allFinite, greatest, shifted } from "../grid.js";
-import { checkKeys, checkProblemKeys, GRID_KEYS } from "../keys.js";
-import { checkMemory } from "../memory.js";
+import { checkKeys, checkMemory, checkProblemKeys, GRID_KEYS } from "../checks.js";
 import { resolveLevels } from "../time-levels.js";
 import type { Status, TimeLevels } from "../types.js";
 import { Field } from "./field.js";

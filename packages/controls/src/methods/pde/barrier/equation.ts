@@ -1,14 +1,38 @@
+import type { Problem } from "@girsanov/model/formula";
 import type { Grid1d } from "@girsanov/pde-fd";
-import { Chain, type ChainsAt, marchBack, marchForward, type PhaseLevels } from "@girsanov/pde-fd/internal";
+import { Chain, type ChainsAt, marchChains, type PhaseLevels } from "@girsanov/pde-fd/internal";
 import { isMean, ownNames, ownNodes } from "../../../analysis/formulas.js";
+import { observableByFlags } from "../../../analysis/phases.js";
+import { switchTimes } from "../../../analysis/switches.js";
 import { logSumExp } from "../../../math/logs.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
 import { startDirection } from "../line/directions.js";
 import { type DomainSearch, Equation, EquationFamily, type Levels, spacingOf } from "../line/equation.js";
 import type { LineModel } from "../line/model.js";
-import { type Posterior, samplePosterior } from "../line/posterior.js";
 import { Terminal } from "../line/terminal.js";
-import { deadlinesOf, type PhaseKind, phaseKindsOf } from "./phases.js";
+
+const MOST_DEADLINES = 6;
+
+/**
+ * A phase is a combination of flags, with a bit for each. It is `open` while the path can still change G,
+ * and then `zero` if G is sure to be 0, or else `constant`.
+ */
+type PhaseKind = "open" | "constant" | "zero";
+
+function phaseKindsOf(problem: Problem): PhaseKind[] {
+  const values = observableByFlags(problem).map((formula) => (formula.op === "number" ? formula.value : NaN));
+  return values.map((value, phase) => {
+    const isSettled = phase > 0 && values.every((later, next) => (next & phase) !== phase || later === value);
+    return isSettled ? (value === 0 ? "zero" : "constant") : "open";
+  });
+}
+
+/** The times at which a condition on `t` alone opens or closes a barrier, and then the horizon. v is sharp before each. */
+function deadlinesOf({ flags, horizon }: Problem): number[] {
+  const conditions = flags.map(({ condition }) => condition);
+  const times = switchTimes(conditions, horizon);
+  return [...(times.length > MOST_DEADLINES ? [] : times), horizon];
+}
 
 /** The equations of a problem with `ever`. They have no moving frame. */
 export class BarrierFamily extends EquationFamily {
@@ -85,7 +109,7 @@ export class BarrierEquation extends Equation {
   /** log v before any flag is set. */
   override backward(grid: Grid1d, times: readonly number[]): Levels {
     const logTerminal = this.terminals.map((terminal) => cellLogs(terminal, grid));
-    this.logValues = marchBack(logTerminal, times, this.family.substeps, this.chainsOn(grid));
+    this.logValues = marchChains(logTerminal, "backward", times, this.family.substeps, this.chainsOn(grid));
     return this.logValues.map(([first]) => first);
   }
 
@@ -100,19 +124,17 @@ export class BarrierEquation extends Equation {
       const { node, part } = cellOf(grid, this.startAt(0));
       logs[0].set([Math.log(1 - part), Math.log(part)], node);
     }
-    return marchForward(logs, times, substeps, this.chainsOn(grid));
+    return marchChains(logs, "forward", times, substeps, this.chainsOn(grid));
   }
 
   /** v is interpolated, and not its log, since it falls linearly to 0 at a barrier that knocks out. */
-  override startPosterior(grid: Grid1d, logValues: Float64Array): Posterior {
+  protected override interpolant(grid: Grid1d, logValues: Float64Array): (y: number) => number {
     const gaps = new Map<number, number>();
     const gapAfter = (node: number): number => {
       if (!gaps.has(node)) gaps.set(node, this.barrierInCell(grid, node));
       return gaps.get(node)!;
     };
-    const at = (r: number): number => {
-      const y = this.startAt(r);
-      if (!(y >= grid.min && y <= grid.max)) return -Infinity;
+    return (y) => {
       const { node, part } = cellOf(grid, y);
       const [left, right] = [logValues[node], logValues[node + 1]];
       const top = Math.max(left, right);
@@ -120,7 +142,6 @@ export class BarrierEquation extends Equation {
         return top + Math.log(Math.max((part - gapAfter(node)) / (Number(right > left) - gapAfter(node)) || 0, 0));
       return logSumExp([left, right], [1 - part, part]);
     };
-    return this.family.startDirection ? samplePosterior(at) : { nodes: [0], logValues: [at(0)], logMean: at(0) };
   }
 
   /** Where a barrier cuts the cell after a node at time 0, as a part of it; NaN if none does. */

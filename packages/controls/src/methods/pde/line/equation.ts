@@ -146,12 +146,17 @@ export class Equation {
 
   /** v(0, ·) as a function of the start index. Starts off the grid count as 0. */
   startPosterior(grid: Grid1d, logValues: Float64Array): Posterior {
+    const logValueAt = this.interpolant(grid, logValues);
     const at = (r: number): number => {
       const y = this.startAt(r);
-      return y >= grid.min && y <= grid.max ? interpolate1d(grid, logValues, y) : -Infinity;
+      return y >= grid.min && y <= grid.max ? logValueAt(y) : -Infinity;
     };
     if (this.family.startDirection) return samplePosterior(at);
     return { nodes: [0], logValues: [at(0)], logMean: at(0) };
+  }
+
+  protected interpolant(grid: Grid1d, logValues: Float64Array): (y: number) => number {
+    return (y) => interpolate1d(grid, logValues, y);
   }
 
   private chartStartAt(r: number): number {

@@ -1,15 +1,15 @@
 import type { Sliced } from "@girsanov/sde";
 import { hasNoise } from "../../../analysis/formulas.js";
-import type { Range } from "../../../math/numbers.js";
+import { greatest, type Range } from "../../../math/numbers.js";
 import { align, type Alignment } from "./alignment.js";
+import { logOccupation, tolerance } from "./coarse.js";
 import { type ParameterLine, parameterLines } from "./directions.js";
-import type { CoarseSolution, Equation, EquationFamily } from "./equation.js";
+import { type CoarseSolution, type Equation, type EquationFamily, spacingOf } from "./equation.js";
 import { indexPosterior, occupiedRanges, type RouteSolution, solveAlongIndex, solveFinely } from "./fine.js";
 import { drawsAt, highest, NEGLIGIBLE_JOINT, peakNear } from "./line-search.js";
 import { chooseMesh, type Mesh } from "./mesh.js";
 import type { MovingFrame } from "./moving-frame.js";
 import { modeOf } from "./posterior.js";
-import { splitByRoute } from "./routes.js";
 import type { SearchResult } from "./search.js";
 
 /** The fine solutions to leave room for, in each range of the parameter index that carries mass. */
@@ -18,6 +18,12 @@ const PLANNED_INDEX_NODES = 11;
 const NEAR_END = 1;
 /** A lone parameter of the dynamics needs no alignment if the event shifts its draw by less than this. */
 const WEAK_SHIFT = 1.5;
+/** Below this action, one step cannot lose much by hesitating between routes. */
+const LEAST_ACTION = 4;
+/** Two routes are apart if p·v falls this far between them, in logs. */
+const LEAST_DEPTH = 4;
+/** A start that the event shifts by this many standard deviations chooses the route itself. */
+const DECISIVE_START = 2.5;
 
 export interface LineRoute extends RouteSolution {
   readonly mesh: Mesh;
@@ -76,6 +82,29 @@ function* solveIndexed({ direction, points }: ParameterLine, lineCount: number):
   const action = Math.max(...covering.map(({ action }) => action));
   const index = { direction, posterior };
   return { mesh, solutions, logMean: posterior.logMean, action, frame: centre.frame, alignment, index };
+}
+
+/** A y that parts the ends of two routes that both matter, if there is one. */
+function separatingPoint(found: CoarseSolution): number | undefined {
+  if (found.action < LEAST_ACTION) return undefined;
+  // The level before the last also sees windows that lie between nodes.
+  const logs = logOccupation(found, found.times.length - 2);
+  const least = greatest(logs) - tolerance(found.action);
+  const lowerPeaks = logs.map((_, i) => Math.min(greatest(logs.subarray(0, i)), greatest(logs.subarray(i + 1))));
+  const depths = lowerPeaks.map((lowerPeak, i) => (lowerPeak > least ? lowerPeak - logs[i] : 0));
+  const deepest = greatest(depths);
+  return deepest > LEAST_DEPTH ? found.grid.min + spacingOf(found.grid) * depths.indexOf(deepest) : undefined;
+}
+
+/**
+ * The family, with G split in two if there are two routes. Between them the joint ∂V is 0 and one Gaussian
+ * step can follow neither, so on a coarse time grid their mixture has far lighter tails.
+ */
+function splitByRoute(found: CoarseSolution): EquationFamily[] {
+  const { family, model } = found.equation;
+  const isUndecided = hasNoise(model.problem) && Math.abs(modeOf(found.start)) < DECISIVE_START;
+  const cut = isUndecided ? separatingPoint(found) : undefined;
+  return cut === undefined ? [family] : [family.oneSide(cut, -1), family.oneSide(cut, 1)];
 }
 
 /** The solutions for all the routes or lines, or none: a control that lacks one would miss its part of the answer. */

@@ -1,5 +1,5 @@
 import type { Grid2d } from "@girsanov/pde-fd";
-import { greatest, indexAmong } from "../../../math/numbers.js";
+import { greatest, indexAmong, linearAt } from "../../../math/numbers.js";
 import type { Pair } from "./model.js";
 
 /** The x and y of some points. */
@@ -87,7 +87,6 @@ export function gridOf({ x, y, shear, halfX, halfY }: Parallelogram, nodes: numb
 export function domainAt(domains: readonly Parallelogram[], times: readonly number[], t: number): Parallelogram {
   const position = indexAmong(times, t);
   const k = Math.min(Math.floor(position), times.length - 2);
-  const mixed = (key: keyof Parallelogram): number =>
-    domains[k][key] + (position - k) * (domains[k + 1][key] - domains[k][key]);
+  const mixed = (key: keyof Parallelogram): number => linearAt([domains[k][key], domains[k + 1][key]], position - k);
   return { x: mixed("x"), y: mixed("y"), shear: mixed("shear"), halfX: mixed("halfX"), halfY: mixed("halfY") };
 }

@@ -12,7 +12,7 @@ import type { Sliced } from "@girsanov/sde";
 import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import { givenTimes } from "../../../assembly/time-axis.js";
 import { greatest } from "../../../math/numbers.js";
-import { DIVERGED, type GridSolver, UNSEEN, UNSOLVED } from "../solver.js";
+import { DIVERGED, type GridSolver } from "../solver.js";
 import { PlaneModel } from "./model.js";
 import type { Parallelogram } from "./parallelogram.js";
 import { domainsOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
@@ -34,14 +34,7 @@ const MOST_STIFFNESS = 3;
 const TRUSTED_CHANGE = 0.9;
 /** Above this −log P, the noise of a sampled law alone may change the answer by a factor of 2. */
 const MOST_ACTION_IN_LAW = 30;
-
-const FAILURES = {
-  stiff: "The drift is too fast for the grid of two states, or paths blow up. Choose another control.",
-  unseen: `${UNSEEN}. If it is very small in both states, choose another control.`,
-  unsolved: UNSOLVED,
-  small: "A piece of the event is too small for the grid of two states to see. Choose another control.",
-  many: "The event has more separate routes than the grids of two states can hold. Choose another control.",
-};
+const TOO_STIFF = "The drift is too fast for the grid of two states, or paths blow up. Choose another control.";
 
 export function planeRefusal(problem: Problem): string | undefined {
   const { observable, randomParameters } = problem;
@@ -93,9 +86,9 @@ export const solveOnPlane: GridSolver = function* (problem, options, meter, tabl
   const model = yield* PlaneModel.create(problem, options, meter);
   if (!model) return DIVERGED;
   const prepared = yield* discretise(model, options.key);
-  if (!prepared) return FAILURES.stiff;
+  if (!prepared) return TOO_STIFF;
   const routes = yield* findRoutes(prepared.scheme, prepared.uncontrolled, prepared.nodes);
-  if (typeof routes === "string") return FAILURES[routes];
+  if (typeof routes === "string") return routes;
   const timeAxis = givenTimes(prepared.scheme.times.slice(0, -1), model.horizon, tables);
   return routes.map((route) => ({
     logMean: route.start.logMean,

@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { greatest } from "../../../math/numbers.js";
+import { UNSEEN, UNSOLVED } from "../solver.js";
 import type { PlaneFunction } from "./model.js";
 import { type Cloud, extentOf, toLocal, meanOf, type Parallelogram, scaled } from "./parallelogram.js";
 import { domainsOf } from "./paths.js";
@@ -28,6 +29,8 @@ const TIGHTER = 0.75;
 const FINER = 1.4;
 /** Paths that stop more cells than this short of the event would never hit it. */
 const MOST_SHORTFALL = 3;
+const TOO_SMALL = "A piece of the event is too small for the grid of two states to see. Choose another control.";
+const TOO_MANY = "The event has more separate routes than the grids of two states can hold. Choose another control.";
 
 /** The fine solution for one part of G. */
 export interface PlaneRoute extends GridSolution {
@@ -154,11 +157,11 @@ export function* findRoutes(
   scheme: Discretisation,
   uncontrolled: readonly Parallelogram[],
   nodes: number,
-): Sliced<PlaneRoute[] | "unseen" | "small" | "unsolved" | "many"> {
+): Sliced<PlaneRoute[] | string> {
   const { logTerminal } = scheme.model;
   const whole = yield* solveWidely(scheme, uncontrolled);
-  if (!whole) return "unseen";
-  if (missesPiece(scheme.model, whole)) return "small";
+  if (!whole) return `${UNSEEN}. If it is very small in both states, choose another control.`;
+  if (missesPiece(scheme.model, whole)) return TOO_SMALL;
   // Where in its cell an edge lies changes a wide solution's value by about this much.
   const blur = 0.5 * Math.sqrt(2 * whole.action);
   const routes: PlaneRoute[] = [];
@@ -166,9 +169,9 @@ export function* findRoutes(
   while (next && next.start.logMean > whole.start.logMean - NEGLIGIBLE - blur) {
     const least = greatest(routes.map(({ start }) => start.logMean)) - NEGLIGIBLE;
     const route = yield* refine(scheme, remainder(logTerminal, routes, whole, 0), next, nodes, least);
-    if (!route) return "unsolved";
+    if (!route) return UNSOLVED;
     if (route.start.logMean < least) break;
-    if (routes.push(route) > MOST_ROUTES) return "many";
+    if (routes.push(route) > MOST_ROUTES) return TOO_MANY;
     next = yield* solveOnGrids(scheme, remainder(logTerminal, routes, whole, 0.5 * GAP), whole.domains, whole.nodes);
   }
   return routes;

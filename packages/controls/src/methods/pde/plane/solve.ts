@@ -34,24 +34,6 @@ function gradientIn({ halfX, halfY, shear }: Parallelogram, nodes: number, logVa
   };
 }
 
-function shortfallOf(
-  [x, y]: Cloud,
-  domain: Parallelogram,
-  nodes: number,
-  gradient: Gradient,
-  logTerminal: PlaneFunction,
-): Cloud {
-  const [dx, dy] = [(2 * domain.halfX) / (nodes - 1), (2 * domain.halfY) / (nodes - 1)];
-  const shortfall: Cloud = [new Float64Array(x.length), new Float64Array(x.length)];
-  for (let n = 0; n < x.length; n++) {
-    if (logTerminal(x[n], y[n]) > -Infinity) continue;
-    const [byX, byY] = gradient(x[n], y[n]);
-    shortfall[0][n] = BLUR * dx * dx * (byX + domain.shear * byY);
-    shortfall[1][n] = BLUR * dy * dy * byY + domain.shear * shortfall[0][n];
-  }
-  return shortfall;
-}
-
 /** `undefined` if G is zero all over the last domain, or the solver or the paths fail. */
 export function* solveOnGrids(
   { model, times, startNormals, pathNormals }: Discretisation,
@@ -74,8 +56,16 @@ export function* solveOnGrids(
   const start = fitStart(model, levels[0], startNormals);
   const { clouds, action } = yield* runPaths(model, times, start.cloud, pathNormals, gradients);
   const last = times.length - 1;
-  if (!Number.isFinite(start.logMean) || !clouds[last].every((values) => values.every(Number.isFinite)))
-    return undefined;
-  const shortfall = shortfallOf(clouds[last], domains[last], nodes, gradients[last], logTerminal);
+  const [[x, y], domain] = [clouds[last], domains[last]];
+  if (![[start.logMean], x, y].every((values) => values.every(Number.isFinite))) return undefined;
+
+  const [dx, dy] = [(2 * domain.halfX) / (nodes - 1), (2 * domain.halfY) / (nodes - 1)];
+  const shortfall: Cloud = [new Float64Array(x.length), new Float64Array(x.length)];
+  for (let n = 0; n < x.length; n++) {
+    if (logTerminal(x[n], y[n]) > -Infinity) continue;
+    const [byX, byY] = gradients[last](x[n], y[n]);
+    shortfall[0][n] = BLUR * dx * dx * (byX + domain.shear * byY);
+    shortfall[1][n] = BLUR * dy * dy * byY + domain.shear * shortfall[0][n];
+  }
   return { domains, nodes, logValues, start, clouds, action, shortfall };
 }

@@ -1,6 +1,8 @@
-import { checkMemory } from "./memory.js";
 import type { Grid1d, TimeLevels } from "./types.js";
 
+const MOST_NODES = 1_000_000;
+/** 400 MB. */
+const MOST_VALUES = 50_000_000;
 export const GRID_KEYS = ["min", "max", "nodes"];
 /** What one object may hold beside a solver's own keys: the data of another solver, or a solution's fields. */
 const SHARED_KEYS = [
@@ -30,6 +32,18 @@ export function checkKeys(name: string, object: unknown, keys: readonly string[]
     const near = keys.find((known) => Reflect.get(object, known) === undefined && isNear(key, known));
     if (near) throw new TypeError(`${name}.${key} is unknown. Did you mean ${near}?`);
     if (!isInstance) throw new TypeError(`${name}.${key} is unknown. Remove it; the keys are ${keys.join(", ")}.`);
+  }
+}
+
+/** Refuses, before anything is allocated, a grid with these nodes along its axes that would not fit. */
+export function checkMemory(axes: readonly number[], times: TimeLevels): void {
+  const nodes = axes.reduce((a, b) => a * b);
+  const levels = typeof times !== "object" || !times ? 1 : "length" in times ? times.length : times.steps + 1;
+  if (nodes > MOST_NODES || nodes * levels > MOST_VALUES) {
+    const limits = `The limits are ${MOST_NODES} nodes and ${MOST_VALUES} values in all`;
+    throw new RangeError(
+      `${axes.join(" × ")} nodes at ${levels} levels are too many. ${limits}; use fewer nodes or steps.`,
+    );
   }
 }
 
