@@ -1,5 +1,5 @@
 import type { Examples, Notes } from "../contract/plan.js";
-import type { Audit } from "../contract/result.js";
+import type { Audit, Warning } from "../contract/result.js";
 import { rejectionsOf } from "../diagnostics/assessment.js";
 import type { Draft } from "../run/estimator.js";
 import { Stopped } from "../runtime/session.js";
@@ -14,6 +14,8 @@ export interface Decisions extends Notes {
   chosen: Candidate;
   design?: FinalRun;
   audit?: Audit;
+  /** The audit's warning, while it stands. */
+  rejection?: Warning;
   examples?: Examples;
 }
 
@@ -34,8 +36,9 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
     if (pilots.best && pilots.best.job.setup !== decisions.chosen.setup)
       decisions.chosen = { setup: pilots.best.job.setup };
   }
-  const { chosen, design, audit, ...rest } = decisions;
+  const { chosen, design, audit, rejection, ...rest } = decisions;
   const [setup, levels, { best }] = [design?.setup ?? chosen.setup, design?.levels, pilots];
+  if (rejection) rest.warnings.unshift(rejection);
   if (best && !design) rest.warnings.unshift(...rejectionsOf(setup, question, best.stats));
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },

@@ -1,5 +1,5 @@
 import { type Key, portableExp, portableLog, streamKey } from "@girsanov/rng";
-import type { Job, LawSizes, Sizes } from "../contract/job.js";
+import type { Job, Sizes } from "../contract/job.js";
 import type { Question } from "../contract/question.js";
 import type { Setup } from "../contract/setup.js";
 import type { Totals } from "../contract/sums.js";
@@ -49,6 +49,10 @@ export function tailPenalty({ totals, stats }: Pilot): number {
   return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
 }
 
+export function isHeavyTailed({ totals, stats }: Pilot): boolean {
+  return (fitTail(totals.largest, stats.samples)?.shape ?? 0) > REJECTED_SHAPE;
+}
+
 /** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */
 export function lawVarianceOf(
   { job, stats }: Pilot,
@@ -58,14 +62,15 @@ export function lawVarianceOf(
   return job.laws ? Math.max(parts.outer, noise) * job.laws.particles : 0;
 }
 
+/** More than one plan ever runs. */
+const ASIDE_ROUNDS = 2 ** 14;
+
 /** Runs pilots, each on draws of its own. Its methods throw `Stopped` when the session stops. */
 export class Pilots {
   /** What to report if there is never a final run. */
   best: Pilot | undefined;
   /** The bound on the bias of a law of any size, once there is one. */
   lawBias: ((particles: number) => number) | undefined;
-  /** Those of the latest pilot in simulated laws. */
-  lawSizes: LawSizes | undefined;
   private rounds = 0;
   private explorations = 0;
   private readonly solves = new Set<string>();
@@ -87,6 +92,13 @@ export class Pilots {
       stream: streamOf("pilot", this.rounds++),
       first: 0,
     });
+  }
+
+  /** Pilots on streams of their own, so that running them changes no draw of these. */
+  aside(): Pilots {
+    const other = new Pilots(this.session, this.question, this.strategy);
+    other.rounds = ASIDE_ROUNDS * (1 + this.explorations++);
+    return other;
   }
 
   /** The keys of paths and of their law, for an exploration that shares no draw with any other. */
@@ -117,7 +129,6 @@ export class Pilots {
 
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
     this.countSolves(job.setup, job);
-    this.lawSizes = job.laws ?? this.lawSizes;
     const totals = await this.session.sample(importanceSampler, job, before, () => {
       this.session.report(() => ({ phase: "planning" }));
       this.session.expect();

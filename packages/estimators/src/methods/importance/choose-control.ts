@@ -42,7 +42,7 @@ function isGood(pilot: Pilot): boolean {
   return stats.diverged === 0 && knowsVariance(stats) && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
 }
 
-async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
+export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
   const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS) };
 }
@@ -85,7 +85,7 @@ export async function chooseControl(
   const enough = automatic ? await plainIfEnough(pilots) : undefined;
   if (enough) {
     notes.choices.push("The observable is bounded, and its mean is near the bound, so it needs no control.");
-    return { ...enough, pilot: await growPilot(pilots, enough.pilot, PILOT_OPERATIONS) };
+    return enough;
   }
   const trials: Trial[] = [];
   for await (const candidate of candidates) {
@@ -112,8 +112,11 @@ export async function chooseControl(
         candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
       };
   }
-  const refined = knowsVariance(best.pilot.stats)
-    ? best.pilot
-    : await refineForVariance(pilots, best.pilot, PILOT_OPERATIONS);
-  return { ...best, pilot: await retryOnFineGrid(pilots, await growPilot(pilots, refined, PILOT_OPERATIONS)) };
+  return best;
+}
+
+/** Grows a trial's pilot until it can be planned with, if it ever can. */
+export async function finishTrial(pilots: Pilots, pilot: Pilot): Promise<Pilot> {
+  const refined = knowsVariance(pilot.stats) ? pilot : await refineForVariance(pilots, pilot, PILOT_OPERATIONS);
+  return retryOnFineGrid(pilots, await growPilot(pilots, refined, PILOT_OPERATIONS));
 }

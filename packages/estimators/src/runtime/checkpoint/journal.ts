@@ -39,15 +39,19 @@ export class Journal {
     return this.state.plan && { ...this.state.plan, version };
   }
 
-  /** What is known of the next job, and how to note more. Another job than the one on record voids all that follow. */
+  /**
+   * What is known of the next job, and how to note more. A job that is not on record leaves the others in
+   * place, since a later release may sample more between them.
+   */
   open<T>(
     job: Job,
     identity: readonly unknown[],
   ): { readonly known?: Entry<T>; readonly note: (entry: Entry<T>) => void } {
     const { jobs } = this.state;
     const digest = this.digestOf(job, identity);
-    if (jobs[this.position]?.digest !== digest) jobs.splice(this.position, Infinity, { digest });
-    const record = jobs[this.position++];
+    const found = jobs.findIndex((each, at) => at >= this.position && each.digest === digest);
+    const record = found < 0 ? { digest } : jobs.splice(found, 1)[0];
+    jobs.splice(this.position++, 0, record);
     const note = (entry: Entry): void => {
       record.entry = entry;
       this.onChange();

@@ -1,0 +1,29 @@
+import type { Sizes } from "../contract/job.js";
+import { divergenceOf } from "../diagnostics/divergence.js";
+import { HALF_THE_STEPS, stabilise } from "../planning/first-pilot.js";
+import type { Pilots } from "../planning/pilots.js";
+import { simulatorOf } from "../setup/simulator.js";
+import { failed, type Finding } from "./finding.js";
+
+const BLOW_UP_SAMPLES = 512;
+
+/** A control may steer clear of an explosion that plain paths meet, on every grid. The problem then has no answer. */
+export async function blowUpOf(pilots: Pilots, { steps, laws }: Sizes): Promise<Finding | undefined> {
+  const { setup, fixed } = pilots.question;
+  const samples = Math.max(16, Math.floor(BLOW_UP_SAMPLES / (simulatorOf(setup).particles ?? 1)));
+  const sizes = { steps, samples, laws: laws && { ...laws, count: 1, particles: Math.min(laws.particles, 256) } };
+  // A complete measure change has no plain paths of its own.
+  const plain = setup.problem && setup.complete ? { ...setup, complete: false } : setup;
+  const aside = pilots.aside();
+  const { stats, job } = await stabilise(
+    aside,
+    await aside.run(plain, sizes, fixed.steps === undefined ? HALF_THE_STEPS : undefined),
+  );
+  if (stats.diverged > 0) {
+    const reason = "Paths with no control turn NaN or infinite, although the controlled ones do not.";
+    return failed(reason, "audit-failed", divergenceOf(stats, fixed.steps !== undefined, setup.problem).message);
+  }
+  if (stats.gridsAgree) return undefined;
+  const reason = `Paths with no control still move far when ${job.steps} steps are halved, although the controlled ones do not.`;
+  return failed(reason, "audit-failed", "They seem to blow up before the horizon. Shorten it, or bound the drift.");
+}
