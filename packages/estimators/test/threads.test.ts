@@ -26,6 +26,7 @@ test.each([
   ["an adaptive double loop", kuramoto, { tol: 0.003, method: "double-loop" }],
   ["paths in a solved law", kuramoto, { tol: 0.002, method: "single" }],
   ["the paths of one law", kuramoto, { laws: 1, lawParticles: 500, samples: 600_001, steps: 32 }],
+  ["splitting", brownian({ probability: "ever(x > 4)" }), { method: "splitting", samples: 1500, steps: 16 }],
   ["small systems", brownian({ probability: "mean(x) > 1" }, { particles: 3 }), { samples: 300_000, steps: 40 }],
 ])("threads change no digit of %s", (_, problem, options) => {
   const [one, ...others] = resultsOn([1, 2, 5], problem, { ...options, seed: "18446744073709551615" });
