@@ -29,13 +29,12 @@ function prepare(programs: readonly Program[]): { compiler: Compiler; source: st
 }
 
 /** Any other fault, such as a full disk or a folder that may hold no programs, also just rules the back end out. */
-function asNativeError(error: unknown): NativeError {
-  return error instanceof NativeError
-    ? error
-    : new NativeError(
-        `the compiled kernel cannot be stored or loaded (${(error as Error).message})`,
-        "name another folder in the variable GIRSANOV_CACHE",
-      );
+function throwAsNative(error: unknown): never {
+  if (error instanceof NativeError) throw error;
+  throw new NativeError(
+    `the compiled kernel cannot be stored or loaded (${(error as Error).message})`,
+    "name another folder in the variable GIRSANOV_CACHE",
+  );
 }
 
 async function build(programs: readonly Program[], signal?: AbortSignal): Promise<void> {
@@ -72,17 +71,14 @@ function open(path: string, count: number): NativeLibrary {
 }
 
 export const native: NativePlatform = {
-  build: (programs, signal) =>
-    build(programs, signal).catch((error: unknown) => {
-      throw asNativeError(error);
-    }),
+  build: (programs, signal) => build(programs, signal).catch(throwAsNative),
   load(programs) {
     try {
       const path = pathOf(programs);
       if (!libraries.has(path)) libraries.set(path, open(path, programs.length));
       return libraries.get(path)!;
     } catch (error) {
-      throw asNativeError(error);
+      throwAsNative(error);
     }
   },
 };

@@ -67,16 +67,7 @@ class Loops implements Addresses {
   emit(): void {
     const { code, program } = this;
     for (const count of [ARGUMENTS, ROWS, LANES]) code.get(count).i32(3).op(OP.shl).set(count);
-    for (const slot of arraysOf(program))
-      this.pointers.set(
-        slot,
-        code
-          .get(ARGUMENTS)
-          .op(OP.load, 0, 8 * slot)
-          .i32(3)
-          .op(OP.shl)
-          .keep(I32),
-      );
+    for (const slot of arraysOf(program)) this.pointers.set(slot, code.pointer(ARGUMENTS, slot));
     this.emitShape("uniform");
     if (hasRows(program))
       return code.repeat(this.row, 8, ROWS, () => {
@@ -97,14 +88,9 @@ class Loops implements Addresses {
   private emitTiles(code: Code): void {
     const remaining = code.keep(I32);
     code.loop(() => {
-      code
-        .get(remaining)
-        .i32(this.tileBytes)
-        .get(remaining)
-        .i32(this.tileBytes)
-        .op(OP.ltU)
-        .op(OP.select)
-        .set(this.length);
+      // The tile's length is the lesser of the two.
+      code.get(remaining).i32(this.tileBytes);
+      code.get(remaining).i32(this.tileBytes).op(OP.ltU).op(OP.select).set(this.length);
       this.stages.forEach((stage) => this.emitStage(stage));
       code.address(this.firstCell, this.length).set(this.firstCell);
       code.get(this.lane).set(this.firstLane);
@@ -151,15 +137,9 @@ const encodedRoutines = new WeakMap<Routine, Code>();
 
 function emitRoutine(routine: Routine): Code {
   const { nodes, results } = routine;
-  let code = encodedRoutines.get(routine);
-  if (code) return code;
-  encodedRoutines.set(
-    routine,
-    (code = new Code(
-      [V128],
-      results.map(() => V128),
-    )),
-  );
+  if (encodedRoutines.has(routine)) return encodedRoutines.get(routine)!;
+  const code = new Code([V128], Array<number>(results.length).fill(V128));
+  encodedRoutines.set(routine, code);
   const emitter = new Emitter(code, nodes, 1);
   emitter.emit([...nodes.keys()], results);
   for (const result of results) code.get(emitter.local(result, 0));

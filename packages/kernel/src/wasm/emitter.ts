@@ -74,11 +74,10 @@ export class Emitter {
   }
 
   leave(node: number, address: number, offset: number): void {
-    for (const copy of this.copiesOf(node))
-      this.code
-        .get(address)
-        .get(this.local(node, copy))
-        .memory(SIMD.store, offset + VECTOR_BYTES * copy);
+    for (const copy of this.copiesOf(node)) {
+      this.code.get(address).get(this.local(node, copy));
+      this.code.memory(SIMD.store, offset + VECTOR_BYTES * copy);
+    }
   }
 
   release(nodes: readonly number[]): void {
@@ -90,13 +89,10 @@ export class Emitter {
     const address = (this.target ??= this.code.local(I32));
     this.addresses!.element(slot, position).set(address);
     for (let copy = 0; copy < this.vectors; copy++) {
+      const offset = VECTOR_BYTES * copy;
       this.code.get(address).get(this.local(node, copy));
-      if (op !== "store")
-        this.code
-          .get(address)
-          .memory(SIMD.load, VECTOR_BYTES * copy)
-          .simd(SIMD.add);
-      this.code.memory(SIMD.store, VECTOR_BYTES * copy);
+      if (op !== "store") this.code.get(address).memory(SIMD.load, offset).simd(SIMD.add);
+      this.code.memory(SIMD.store, offset);
     }
   }
 
@@ -128,10 +124,8 @@ export class Emitter {
       case "diagonal":
         return addresses!.element(node.slot, "diagonal").memory(SIMD.load, VECTOR_BYTES * copy);
       case "word":
-        return addresses!
-          .element(node.slot, "word")
-          .memory(SIMD.load64Zero, 8 * copy)
-          .simd(SIMD.convertLowI32);
+        addresses!.element(node.slot, "word");
+        return code.memory(SIMD.load64Zero, 8 * copy).simd(SIMD.convertLowI32);
       case "gather":
         return this.gather(node, copy);
       case "shiftLeft":

@@ -23,6 +23,7 @@ export const OP = {
   shrU: 0x76,
 } as const;
 const NO_RESULT = 0x40;
+const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 
 /** Opcodes after the prefix 0xfd. */
 export const SIMD = {
@@ -42,7 +43,6 @@ export const SIMD = {
   xor: 0x51,
   select: 0x52,
   anyTrue: 0x53,
-  load64Lane: 0x57,
   load64Zero: 0x5d,
   floor: 0x75,
   nearest: 0x94,
@@ -143,6 +143,12 @@ export class Code {
     return this.simd(opcode, 0, offset);
   }
 
+  /** A new local with the byte address of the array that a slot points at. The local `slots` holds the slots' own. */
+  pointer(slots: number, slot: number): number {
+    this.get(slots).op(OP.load, 0, 8 * slot);
+    return this.i32(3).op(OP.shl).keep(I32);
+  }
+
   /** Pushes the sum of two locals. */
   address(base: number, offset: number): this {
     return this.get(base).get(offset).op(OP.add);
@@ -188,22 +194,11 @@ export class Code {
 /** A module that imports the memory `env.memory` and exports its first function as `run`. */
 export function encodeModule(functions: readonly Code[]): Uint8Array<ArrayBuffer> {
   const section = (id: number, items: readonly number[][]): number[] => [id].concat(sized(vector(items)));
-  return Uint8Array.from(
-    [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
-      section(
-        1,
-        functions.map((code) => [0x60, ...sized(code.parameters), ...sized(code.results)]),
-      ),
-      section(2, [[...name("env"), ...name("memory"), 0x02, 0x00, 0x00]]),
-      section(
-        3,
-        functions.map((_, index) => unsigned(index)),
-      ),
-      section(7, [[...name("run"), 0x00, 0x00]]),
-      section(
-        10,
-        functions.map((code) => code.encode()),
-      ),
-    ),
-  );
+  const types = functions.map((code) => [0x60, ...sized(code.parameters), ...sized(code.results)]);
+  const imports = [[...name("env"), ...name("memory"), 0x02, 0x00, 0x00]];
+  const typeIndices = functions.map((_, index) => unsigned(index));
+  const exported = [[...name("run"), 0x00, 0x00]];
+  const bodies = functions.map((code) => code.encode());
+  const sections = [section(1, types), section(2, imports), section(3, typeIndices), section(7, exported)];
+  return Uint8Array.from(PREAMBLE.concat(...sections, section(10, bodies)));
 }

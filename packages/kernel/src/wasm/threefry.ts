@@ -15,15 +15,8 @@ export function emitThreefry(): Uint8Array<ArrayBuffer> {
       .get(ARGUMENTS)
       .memory(SIMD.load32Splat, 8 * slot)
       .keep(V128);
-  const pointer = (slot: number): number =>
-    code
-      .get(ARGUMENTS)
-      .op(OP.load, 0, 8 * slot)
-      .i32(3)
-      .op(OP.shl)
-      .keep(I32);
-  const counters = WORDS.slice(0, 3).map((word) => pointer(RANDOM_SLOTS.counters + word));
-  const outputs = WORDS.map((word) => pointer(RANDOM_SLOTS.words + word));
+  const counters = WORDS.slice(0, 3).map((word) => code.pointer(ARGUMENTS, RANDOM_SLOTS.counters + word));
+  const outputs = WORDS.map((word) => code.pointer(ARGUMENTS, RANDOM_SLOTS.words + word));
   const block = splat(RANDOM_SLOTS.block);
   const key = WORDS.map((word) => splat(RANDOM_SLOTS.key + word));
   code.i32(THREEFRY_PARITY).simd(SIMD.i32Splat);
@@ -45,14 +38,9 @@ export function emitThreefry(): Uint8Array<ArrayBuffer> {
     states.forEach((state) => state.forEach((word, i) => add(word, subkeys[injection][i])));
   const mix = (sum: number, rotated: number, bits: number): void => {
     add(sum, rotated);
-    code
-      .get(rotated)
-      .i32(bits)
-      .simd(SIMD.i32Shl)
-      .get(rotated)
-      .i32(32 - bits)
-      .simd(SIMD.i32ShrU)
-      .simd(SIMD.or);
+    const rest = 32 - bits;
+    code.get(rotated).i32(bits).simd(SIMD.i32Shl);
+    code.get(rotated).i32(rest).simd(SIMD.i32ShrU).simd(SIMD.or);
     code.get(sum).simd(SIMD.xor).set(rotated);
   };
 
@@ -60,12 +48,8 @@ export function emitThreefry(): Uint8Array<ArrayBuffer> {
   code.get(CELLS).i32(2).op(OP.shl).set(CELLS);
   code.repeat(offset, 16 * VECTORS, CELLS, () => {
     states.forEach((state, copy) => {
-      counters.forEach((counter, word) =>
-        code
-          .address(counter, offset)
-          .memory(SIMD.load, 16 * copy)
-          .set(state[word]),
-      );
+      const ahead = 16 * copy;
+      counters.forEach((counter, word) => code.address(counter, offset).memory(SIMD.load, ahead).set(state[word]));
       code.get(block).set(state[3]);
     });
     inject(0);
@@ -78,12 +62,8 @@ export function emitThreefry(): Uint8Array<ArrayBuffer> {
       if (round % 4 === 3) inject((round + 1) / 4);
     }
     states.forEach((state, copy) => {
-      outputs.forEach((output, word) =>
-        code
-          .address(output, offset)
-          .get(state[word])
-          .memory(SIMD.store, 16 * copy),
-      );
+      const ahead = 16 * copy;
+      outputs.forEach((output, word) => code.address(output, offset).get(state[word]).memory(SIMD.store, ahead));
     });
   });
   return encodeModule([code]);
