@@ -1,3 +1,3 @@
 // What sibling packages need. Not public: any release may change it.
 export { duration } from "./duration.js";
-export { isIntegral } from "./formula/integrals.js";
+export { isIntegral } from "./formula/expr.js";

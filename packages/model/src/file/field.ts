@@ -31,7 +31,7 @@ export function toField({ key, location, value }: Entry, section?: string): Fiel
     name: key,
     text: value.text,
     location: keyLocation,
-    blame: (reason, cure, at) => new InputError(reason, cure, { ...value.locate(at), key: path }),
+    blame: (reason, cure, at = 0) => new InputError(reason, cure, { ...value.locate(at), key: path }),
   };
 }
 

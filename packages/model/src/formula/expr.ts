@@ -51,6 +51,11 @@ export type Expr =
 /** The name of a particle's number in a finite system, from 1. */
 export const INDEX = "index()";
 
+/** No name of a user's has a `#`. Stored problems hold these names, so the prefix is part of their format. */
+export const INTEGRAL_PREFIX = "integral#";
+
+export const isIntegral = (name: string): boolean => name.startsWith(INTEGRAL_PREFIX);
+
 export function number(value: number): Expr {
   return { op: "number", value };
 }

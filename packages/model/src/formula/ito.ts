@@ -4,19 +4,15 @@ import type { Expr } from "./expr.js";
 import { particleGradient } from "./gradient.js";
 import { partials } from "./partials.js";
 import { Algebra } from "./simplify.js";
-import { NoiseLoads, type System } from "./variation.js";
+import { noiseLoadsOf, type System } from "./variation.js";
 
 /** The drift of each name that has one. */
 function driftsOf({ states }: System): Map<string, Expr> {
   return new Map([["t", ONE], ...states.map(({ name, drift }): [string, Expr] => [name, drift])]);
 }
 
-function loadsOf(algebra: Algebra, system: System): NoiseLoads[] {
-  return system.noises.map((_, noise) => new NoiseLoads(algebra, system, noise));
-}
-
 function inFiniteSystem(algebra: Algebra, formula: Expr, system: System, particles: number): Expr {
-  const loads = loadsOf(algebra, system);
+  const loads = noiseLoadsOf(algebra, system);
   const gradient = (name: string): Expr => particleGradient(formula, name, particles);
   const first = [...driftsOf(system)].map(([name, drift]) => weighted(algebra, gradient(name), drift));
   const second = system.states.flatMap(({ name, diffusion }) => {
@@ -34,7 +30,7 @@ function inFiniteSystem(algebra: Algebra, formula: Expr, system: System, particl
 /** Here a mean has a drift but no noise, and the two particles of a kernel have independent noises. */
 function inLimit(algebra: Algebra, formula: Expr, system: System): Expr {
   const drifts = driftsOf(system);
-  const loads = loadsOf(algebra, system);
+  const loads = noiseLoadsOf(algebra, system);
   const names = new Set(drifts.keys());
 
   const loadOf = (input: Expr, noise: number): Expr =>

@@ -218,15 +218,14 @@ class Parser {
   }
 }
 
-export function parseTokens(tokens: readonly Token[], scope: Scope): Expr {
-  return new Parser(tokens, scope).formula();
+export function parseInScope(text: string, scope: Scope): Expr {
+  return new Parser(tokenize(text, scope.blame), scope).formula();
 }
 
 /** Reads a formula as it is written, without simplifying. A fault throws an `InputError` that has its column. */
 export function parseFormula(text: string): Expr {
-  const blame: Blame = (reason, cure, at) => new InputError(reason, cure, { column: at + 1 });
-  return parseTokens(tokenize(text, blame), {
-    blame,
+  return parseInScope(text, {
+    blame: (reason, cure, at = 0) => new InputError(reason, cure, { column: at + 1 }),
     value: (name) => (name.text === "pi" ? number(Math.PI) : variable(name.text)),
     callable: (name) => FUNCTIONS.get(name.text),
   });

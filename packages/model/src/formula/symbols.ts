@@ -18,14 +18,8 @@ const PIECE = /(?<exponent>[⁺⁻]?[⁰¹²³⁴-⁹]+)|[^]/gu;
 /** Variants of plain letters, digits and signs: µ for μ, italic 𝑥, x₁, full-width forms and wide spaces. */
 const VARIANT = /[\p{Lu}\p{Ll}₀-₉\uff01-\uff5e\p{Zs}]/u;
 
-export interface PlainText {
-  readonly text: string;
-  /** For each position in `text`, and for its end, the position in the original. */
-  readonly origins: readonly number[];
-}
-
-/** Rewrites typeset symbols as they are typed. */
-export function toPlainText(original: string): PlainText {
+/** Rewrites typeset symbols as they are typed. `origins` places each position of `text`, and its end, in the original. */
+export function toPlainText(original: string): { text: string; origins: number[] } {
   let text = "";
   const origins: number[] = [];
   for (const { 0: piece, index, groups } of original.matchAll(PIECE)) {

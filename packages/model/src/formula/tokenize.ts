@@ -9,8 +9,8 @@ export interface Token {
   readonly at: number;
 }
 
-/** Makes the error for a fault at some position in a formula. */
-export type Blame = (reason: string, cure: string | undefined, at: number) => InputError;
+/** Makes the error for a fault at some position in a formula, or else at its start. */
+export type Blame = (reason: string, cure: string | undefined, at?: number) => InputError;
 
 const NAME = /[\p{Lu}\p{Ll}\p{Lt}\p{Lo}_][\p{Lu}\p{Ll}\p{Lt}\p{Lo}\p{Mn}_0-9]*/uy;
 const PATTERNS = [

@@ -21,7 +21,7 @@ interface Response {
 }
 
 /** The coefficient of one noise in formulas that each particle reads at its own state. */
-export class NoiseLoads {
+class NoiseLoads {
   /** Its coefficient in each state that it drives. */
   readonly #loads: ReadonlyMap<string, Expr>;
   readonly #driven: ReadonlySet<string>;
@@ -138,6 +138,10 @@ export class NoiseLoads {
   }
 }
 
+export function noiseLoadsOf(algebra: Algebra, system: System): NoiseLoads[] {
+  return system.noises.map((_, noise) => new NoiseLoads(algebra, system, noise));
+}
+
 /**
  * The rate of the quadratic variation of a formula that each particle reads at its own state.
  * It is `undefined` in a finite system if the particles' own noises drive a pair mean under a prime.
@@ -145,8 +149,6 @@ export class NoiseLoads {
 export function variationRate(formula: Expr, system: System): Expr | undefined {
   const algebra = new Algebra();
   const simple = algebra.simplify(formula);
-  const rates = system.noises.map((_, noise) =>
-    new NoiseLoads(algebra, system, noise).squares(simple, system.particles),
-  );
+  const rates = noiseLoadsOf(algebra, system).map((loads) => loads.squares(simple, system.particles));
   return rates.every((rate) => rate !== undefined) ? algebra.sum(rates) : undefined;
 }

@@ -120,11 +120,7 @@ export class ClauseSplitter {
       const kink = kinks[at];
       const slope = kink && slopeIn(node, at);
       if (!kink || !slope) return undefined;
-      const around = (piece: Expr): Expr =>
-        algebra.rebuild(
-          node,
-          args.map((arg, k) => (k === at ? piece : arg)),
-        );
+      const around = (piece: Expr): Expr => algebra.rebuild(node, args.with(at, piece));
       return { isMax: kink.isMax === slope > 0, pieces: kink.pieces.map(around) };
     };
     return fold(formula, visit, { children: (node) => (LINEAR.has(node.op) ? argumentsOf(node) : []) });

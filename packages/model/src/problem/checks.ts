@@ -27,7 +27,6 @@ export function checkDepth(formula: Expr, field: Field): void {
   throw field.blame(
     `${quote(field.name)} is nested more than ${LIMITS.formulaDepth} operations deep, with its names written out`,
     "simplify it",
-    0,
   );
 }
 
@@ -37,7 +36,6 @@ export function checkSize(nodes: number, field: Field): void {
   throw field.blame(
     `with its names written out, the problem passes the limit of ${limit} operations`,
     "simplify its formulas",
-    0,
   );
 }
 
@@ -57,7 +55,7 @@ export function checkConstants(formula: Expr, field: Field, inLogs: boolean): vo
     if (inLogs && node !== formula && Number.isFinite(constantValue(logMagnitude(node).log))) return;
     const fault = dividesByZero ? "divides by zero" : Number.isNaN(value) ? "is not a number" : "is infinite";
     const reason = `${quote(printFormula(node))} in ${quote(field.name)} ${fault}`;
-    throw field.blame(reason, "check the formula and the values of the parameters in it", 0);
+    throw field.blame(reason, "check the formula and the values of the parameters in it");
   };
   fold<void>(formula, check, { children: alwaysComputed });
 }

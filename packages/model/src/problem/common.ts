@@ -19,24 +19,18 @@ function sharedBy({ name, blame }: Field, noises: readonly string[], environment
     throw blame(
       `${quote(name)} depends on \`index()\`, so the particles cannot share it`,
       "give its random part a name of its own, and list that in `common`",
-      0,
     );
   }
   if (role) {
     throw blame(
       `\`common\` lists the ${role} ${quote(name)}, but takes noises and random parameters`,
       "list the noises that drive it, and the parameters that it starts from",
-      0,
     );
   }
   const guess = didYouMean(name, [...noises, ...environment.randomParameters.keys()]);
   throw isNoise(name)
-    ? blame(`\`common\` lists ${quote(name)}, which drives no state`, guess ?? "remove it, or use it in `dynamics`", 0)
-    : blame(
-        `unknown name ${quote(name)} in \`common\``,
-        guess ?? "list noises and random parameters, as in `[dW0]`",
-        0,
-      );
+    ? blame(`\`common\` lists ${quote(name)}, which drives no state`, guess ?? "remove it, or use it in `dynamics`")
+    : blame(`unknown name ${quote(name)} in \`common\``, guess ?? "list noises and random parameters, as in `[dW0]`");
 }
 
 /** The noises and draws that the entries of `common` make all particles share. */
@@ -49,7 +43,6 @@ export function readCommon(
     throw entries[0].blame(
       "`common` needs `particles`",
       "add `particles: 100` or the size of your system, or remove `common`",
-      0,
     );
   }
   return new Set(entries.flatMap((entry) => sharedBy(entry, noises, environment)));
@@ -60,6 +53,6 @@ export function undeclaredCommonNoise(field: Field, isFinite: boolean): Error {
   return field.blame(
     "`dW0` usually means a noise that all particles share, but `common` does not list it",
     `add \`common: [dW0]\`${isFinite ? "" : " and `particles`"}; if each particle has its own, call it \`dW1\` or another number`,
-    tokenize(field.text, field.blame).find(({ text }) => text === "dW0")?.at ?? 0,
+    tokenize(field.text, field.blame).find(({ text }) => text === "dW0")?.at,
   );
 }

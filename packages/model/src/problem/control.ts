@@ -30,7 +30,6 @@ export function toShifts(
       throw field.blame(
         `all particles share ${quote(name)}, but its shift differs between them`,
         "write it with `t`, means and common parameters, as in `mean(x)` for `x`",
-        0,
       );
     }
   }

@@ -14,6 +14,7 @@ const hasDifferential = property<boolean>((node, below) =>
   node.op === "name" ? isDifferential(node.name) : below.includes(true),
 );
 
+const OWN_NOISES = "a particle is driven only by its own noises";
 const LINEAR = "each term needs exactly one factor `dt` or one noise, as in `a * dt + b * dW`";
 
 function map(coefficients: Coefficients, change: (coefficient: Expr) => Expr): Coefficients {
@@ -33,7 +34,7 @@ function productCure(a: string, b: string): string {
 /** Splits a differential, as written, into its coefficients. It refuses one that is not linear in `dt` and the noises. */
 export function splitDifferential(written: Expr, field: Field, positions: ReadonlyMap<Expr, number>): Coefficients {
   function refuse(node: Expr, reason: string, cure: string): never {
-    throw field.blame(reason, cure, positions.get(node) ?? 0);
+    throw field.blame(reason, cure, positions.get(node));
   }
 
   /** A part that is added to differentials must be one itself, or 0. */
@@ -80,20 +81,11 @@ export function splitDifferential(written: Expr, field: Field, positions: Readon
       case "mean":
       case "pairMean": {
         const noise = [...a.keys()].find((name) => name !== "dt");
-        if (noise)
-          refuse(
-            node,
-            `${quote(noise)} is inside \`mean\``,
-            "a particle is driven only by its own noises, so move it outside",
-          );
+        if (noise) refuse(node, `${quote(noise)} is inside \`mean\``, `${OWN_NOISES}, so move it outside`);
         return map(a, (coefficient) => apply(op, coefficient));
       }
       case "other":
-        return refuse(
-          node,
-          `${quote(first)} is primed`,
-          "a particle is driven only by its own noises, so remove the prime",
-        );
+        return refuse(node, `${quote(first)} is primed`, `${OWN_NOISES}, so remove the prime`);
       case "sqrt":
         return refuse(node, `${quote(first)} is inside \`sqrt\``, `a noise already has variance \`dt\`, so ${LINEAR}`);
       default:

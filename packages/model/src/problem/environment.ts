@@ -3,10 +3,10 @@ import { constantValue } from "../formula/constants.js";
 import { type Expr, INDEX, number, variable } from "../formula/expr.js";
 import { type Callable, FUNCTIONS, PROBLEM_FUNCTIONS } from "../formula/functions.js";
 import { quote } from "../formula/input-error.js";
-import { parseTokens } from "../formula/parse.js";
+import { parseInScope } from "../formula/parse.js";
 import { Algebra } from "../formula/simplify.js";
 import { didYouMean } from "../formula/suggest.js";
-import { type Token, tokenize } from "../formula/tokenize.js";
+import type { Token } from "../formula/tokenize.js";
 import { namesIn } from "../formula/walk.js";
 import { checkConstants, checkDepth } from "./checks.js";
 import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
@@ -28,6 +28,7 @@ export const Context = {
 export type Context = (typeof Context)[keyof typeof Context];
 
 const NOT_IN_DYNAMICS = "which can be used only in the observable, `control` and `guide`";
+const CONSTANT_CURE = "use numbers and constant parameters here";
 const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
 
 /** Reads formulas against the names that a file declares, writing out constants and definitions. */
@@ -68,7 +69,7 @@ export class Environment {
       this.draws.add(name);
       return variable(name);
     };
-    return parseTokens(tokenize(field.text, field.blame), {
+    return parseInScope(field.text, {
       blame: field.blame,
       positions: this.positions,
       value: (name) => this.#value(name, field, context),
@@ -83,10 +84,10 @@ export class Environment {
   }
 
   /** Simplifies a formula of `field`, and refuses it if it cannot have a value. */
-  finish(written: Expr, field: Field, options?: { readonly inLogs: boolean }): Expr {
+  finish(written: Expr, field: Field, { inLogs = false } = {}): Expr {
     const formula = this.algebra.simplify(written);
     checkDepth(formula, field);
-    checkConstants(formula, field, options?.inLogs ?? false);
+    checkConstants(formula, field, inLogs);
     return formula;
   }
 
@@ -118,7 +119,7 @@ export class Environment {
     if (random && context === Context.constant) {
       throw field.blame(
         `${quote(field.name)} must be a constant, but ${quote(name)} ${namesIn(random).has(INDEX) ? "depends on `index()`" : "is random"}`,
-        "use numbers and constant parameters here",
+        CONSTANT_CURE,
         at,
       );
     }
@@ -156,10 +157,7 @@ export class Environment {
       if (context === Context.differential)
         refuse(`the dynamics have ${quote(name)}, ${NOT_IN_DYNAMICS}`, HISTORY_CURE);
     } else if (context === Context.constant) {
-      refuse(
-        `${quote(field.name)} must be a constant, so it cannot use \`index()\``,
-        "use numbers and constant parameters here",
-      );
+      refuse(`${quote(field.name)} must be a constant, so it cannot use \`index()\``, CONSTANT_CURE);
     } else if (!this.isFinite) {
       const instead = name === "count" ? ", or use `mean` for the share of the population" : "";
       refuse(`${quote(name)} needs \`particles\``, `add \`particles: 100\` or the size of your system${instead}`);
@@ -185,9 +183,7 @@ export class Environment {
     }
     if (DISTRIBUTIONS.has(name) && context !== Context.start) {
       const cure =
-        context === Context.constant
-          ? "use numbers and constant parameters here"
-          : "give it a name in `parameters`, and use that name here";
+        context === Context.constant ? CONSTANT_CURE : "give it a name in `parameters`, and use that name here";
       throw field.blame(`${quote(name)} can be used only in \`parameters\` and \`initial\``, cure, at);
     }
     const needsPaths = name === "mean" || (PROBLEM_FUNCTIONS.has(name) && name !== "index");

@@ -1,7 +1,6 @@
 import type { Field } from "../file/field.js";
 import { ZERO } from "../formula/constants.js";
-import { type Expr, variable } from "../formula/expr.js";
-import { integralName } from "../formula/integrals.js";
+import { type Expr, INTEGRAL_PREFIX, variable } from "../formula/expr.js";
 import type { Flag, State } from "../formula/problem.js";
 import type { Algebra } from "../formula/simplify.js";
 import type { System } from "../formula/variation.js";
@@ -51,7 +50,7 @@ export class History {
 
   #integral(drift: Expr): Expr {
     const id = this.algebra.ids.of(drift);
-    const name = this.#integrals.get(id)?.name ?? integralName(this.#integrals.size + 1);
+    const name = this.#integrals.get(id)?.name ?? `${INTEGRAL_PREFIX}${this.#integrals.size + 1}`;
     this.#integrals.set(id, { name, initial: ZERO, drift, diffusion: this.system.noises.map(() => ZERO) });
     return variable(name);
   }
