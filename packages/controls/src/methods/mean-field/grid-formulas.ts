@@ -20,8 +20,8 @@ interface Slot {
 
 const ARGUMENTS = ["a", "b", "c"];
 
-function operation(op: Operator, out: Float64Array, args: readonly Float64Array[]): () => void {
-  const [a, b = a, c = a] = args;
+function operation(op: Operator, out: Float64Array, args: readonly Slot[]): () => void {
+  const [a, b = a, c = a] = args.map(({ values }) => values);
   const [da, db, dc] = [a, b, c].map(({ length }) => (length > 1 ? 1 : 0));
   const size = out.length;
   const general = compileFormula(apply(op, ...ARGUMENTS.slice(0, args.length).map(variable)), ARGUMENTS);
@@ -73,11 +73,7 @@ export function compileOnGrid(formulas: readonly Expr[], { size, fixed, changing
     const args = node.args.map(slotOf);
     const values = new Float64Array(Math.max(...args.map((arg) => arg.values.length)));
     const changes = args.some((arg) => arg.changes);
-    const step = operation(
-      node.op,
-      values,
-      args.map((arg) => arg.values),
-    );
+    const step = operation(node.op, values, args);
     if (changes) steps.push(step);
     else step();
     return { values, changes };

@@ -111,13 +111,7 @@ function pilot(population: Population, steps: number, key: Key): PilotStates {
 /** The span of the states in a chart, and the size of its weaker noise. */
 function extent(chart: SinhChart, { x, sigma }: PilotStates): { low: number; high: number; noise: number } {
   const noises = x.map((value, i) => sigma[i] * chartSlope(chart, value)).filter((noise) => noise > 0);
-  const [low, high] = [Math.min, Math.max].map((pick) =>
-    toChart(
-      chart,
-      x.reduce((a, b) => pick(a, b)),
-    ),
-  );
-  return { low, high, noise: quantile(noises, 0.1) };
+  return { low: toChart(chart, quantile(x, 0)), high: toChart(chart, quantile(x, 1)), noise: quantile(noises, 0.1) };
 }
 
 function chartsFor({ variance, state }: Population, { x, sigma }: PilotStates): SinhChart[] {

@@ -12,16 +12,13 @@ import type { Sweep } from "./sweep.js";
 /** The untilted draws at which a map bends. Their spacing is a power of two, so that a bisection meets them exactly. */
 const [REACH, SPACING] = [4, 1 / 8];
 const KNOTS = Array.from({ length: (2 * REACH) / SPACING + 1 }, (_, i) => i * SPACING - REACH);
+const KNOT_LEVELS = KNOTS.map((knot) => normalCdf(knot));
 const KNOT_AXIS: Axis = { min: -REACH, max: REACH, points: KNOTS.length, interpolation: "linear" };
 
 /** Where the normal law, tilted by exp(`logs`) at `DRAWS`, has the quantiles of `KNOTS`. */
 function tiltedKnots(logs: readonly number[]): number[] {
   const density = softmax(logs).map((weight, i) => weight * DRAW_MASSES[i]);
-  return quantiles(
-    DRAWS,
-    density,
-    KNOTS.map((knot) => normalCdf(knot)),
-  );
+  return quantiles(DRAWS, density, KNOT_LEVELS);
 }
 
 /** By initial point, log h at the start: at each of `DRAWS` if the start has a draw of its own. */

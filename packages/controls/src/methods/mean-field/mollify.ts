@@ -1,4 +1,4 @@
-import { apply, differentiate, type Expr, namesIn, variable } from "@girsanov/model/formula";
+import { apply, differentiate, type Expr, fold, namesIn, variable } from "@girsanov/model/formula";
 import { isZero, JUMPS, marginOf } from "../../analysis/formulas.js";
 
 /** The name of the distance between a grid's points, in units of the state. */
@@ -11,14 +11,11 @@ const WIDTH = 0.7;
  * wide, so that the formula has a slope in them. A condition on the moments alone stays sharp.
  */
 export function mollified(formula: Expr, state: string, moments: readonly string[]): Expr {
-  const done = new Map<Expr, Expr>();
   const not = (chance: Expr): Expr => apply("sub", 1, chance);
-
-  function mollify(node: Expr): Expr {
-    if (!("args" in node) || !moments.some((name) => namesIn(node).has(name))) return node;
-    const args = node.args.map(visit);
+  return fold<Expr>(formula, (node, args) => {
+    if (!("args" in node)) return node;
     const [a, b, c] = args;
-    if (JUMPS.has(node.op)) {
+    if (JUMPS.has(node.op) && moments.some((name) => namesIn(node).has(name))) {
       const margin = node.op === "sign" ? a : marginOf(node.op, args);
       const slope = differentiate(margin, state);
       if (isZero(slope)) return node;
@@ -32,11 +29,5 @@ export function mollified(formula: Expr, state: string, moments: readonly string
     if (node.op === "or") return not(apply("mul", not(a), not(b)));
     if (node.op === "if" && a !== node.args[0]) return apply("add", apply("mul", a, b), apply("mul", not(a), c));
     return { ...node, args };
-  }
-
-  function visit(node: Expr): Expr {
-    if (!done.has(node)) done.set(node, mollify(node));
-    return done.get(node)!;
-  }
-  return visit(formula);
+  });
 }

@@ -113,10 +113,7 @@ export function* feedbackModes(
   // Some weight lies wherever the law ever is, so that a narrow law does not make the modes huge elsewhere.
   const everywhere = combine(new Float64Array(steps + 1).fill(0.1 / (steps + 1)), sweep.law);
   const weights = new Float64Array(sites + integralScales.length);
-  weights.set(
-    integralScales.map((scale) => scale * scale),
-    sites,
-  );
+  integralScales.forEach((scale, i) => (weights[sites + i] = scale * scale));
 
   /** Subtracts each function's mean, since a constant has the same mean under every measure. */
   function centre(step: number, functions: readonly Float64Array[]): void {

@@ -1,5 +1,5 @@
 import { apply, compileFormulas, differentiate, type Expr, number, simplify } from "@girsanov/model/formula";
-import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
+import { COMPARISONS, mapNodes, ownNodes, replaceNodes } from "../../analysis/formulas.js";
 import { MOST_PIECES, type Piece, piecesOf } from "../../analysis/pieces.js";
 import { norm } from "../../math/vectors.js";
 import { withoutRounding } from "./population.js";
@@ -36,17 +36,15 @@ export function smooth(formula: Expr, names: readonly string[]): Smooth {
 
 /** Puts the boundary of each condition on a count halfway between two whole numbers. */
 function withHalfCounts(observable: Expr): Expr {
-  const replacements = new Map<Expr, Expr>();
-  for (const node of ownNodes([observable])) {
-    if (node.op !== "lt" && node.op !== "le" && node.op !== "gt" && node.op !== "ge") continue;
+  return mapNodes(observable, (node) => {
+    if (!("args" in node && COMPARISONS.has(node.op))) return node;
     const side = node.args.findIndex(({ op }) => op === "round");
     const limit = node.args[1 - side];
-    if (side < 0 || limit.op !== "number") continue;
+    if (side < 0 || limit.op !== "number") return node;
     const limitIsAbove = (node.op === "ge" || node.op === "lt") === (side === 0);
     const half = number(limitIsAbove ? Math.ceil(limit.value) - 0.5 : Math.floor(limit.value) + 0.5);
-    replacements.set(node, { ...node, args: node.args.map((arg, i) => (i === side ? arg : half)) });
-  }
-  return withoutRounding(replaceNodes(observable, replacements));
+    return { ...node, args: node.args.with(1 - side, half) };
+  });
 }
 
 /** Splits a piece at each kink of its weight. A best point on a kink is then one on a boundary. */
@@ -73,7 +71,7 @@ function withoutKinks(piece: Piece): Piece[] {
 
 /** The parts of the observable in which it is smooth. Throws a `RangeError` if there are too many. */
 export function smoothPieces(observable: Expr): Piece[] {
-  return piecesOf(withHalfCounts(observable))
+  return piecesOf(withoutRounding(withHalfCounts(observable)))
     .flatMap(withoutKinks)
     .map(({ logWeight, constraints }) => ({ logWeight, constraints: constraints.map(simplify) }));
 }

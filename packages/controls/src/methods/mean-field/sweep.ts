@@ -97,16 +97,10 @@ export class Sweep {
     ];
     const features = moments.map(({ formula }) => formula);
     this.features = [false, true].map((atEnd) => this.compile(features, atEnd));
-    this.costates = this.hamiltonians.map((hamiltonian, i) =>
-      this.compile(
-        moments.map(({ name }) => differentiate(hamiltonian, name)),
-        i === 1,
-      ),
-    );
-    this.rates = compileFormulas(
-      integrals.map(({ formula }) => formula),
-      this.names,
-    );
+    const slopes = (formula: Expr): Expr[] => moments.map(({ name }) => differentiate(formula, name));
+    this.costates = this.hamiltonians.map((hamiltonian, end) => this.compile(slopes(hamiltonian), end === 1));
+    const rates = integrals.map(({ formula }) => formula);
+    this.rates = compileFormulas(rates, this.names);
   }
 
   /** The sites times steps of a run. More types need no fewer runs, so they count only by their square root. */
