@@ -16,38 +16,32 @@ function extended(method: Method): Method {
   return forFewBodies(method, forOneParticle(atHittingTimes(method), likelyPaths), likelyPaths);
 }
 
-const byKey = {
-  given: givenMethod,
-  lq: lqMethod,
-  meanField: meanFieldMethod,
-  pde: forOneParticle(pdeMethod, likelyPaths),
-  instanton2: extended(instantonMethod(2)),
-  instanton: extended(instantonMethod(1)),
-};
-const methods = Object.values(byKey);
+const grid = forOneParticle(pdeMethod, likelyPaths);
+const [first, second] = [extended(instantonMethod(1)), extended(instantonMethod(2))];
+const methods = [givenMethod, lqMethod, meanFieldMethod, grid, second, first];
 
 /** Every construction. Those whose `refusal` is `undefined` can serve a problem. */
 export const constructions: readonly Construction[] = methods;
 
 /** The problem's own `control`, or the shifts σᵀ∂V/∂xᵢ of its `guide` V. */
-export const given: Construction = byKey.given;
+export const given: Construction = givenMethod;
 
 /** The control of a linear-quadratic system of N particles, and its exact value. */
-export const lq: Construction = byKey.lq;
+export const lq: Construction = lqMethod;
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */
-export const meanField: Construction = byKey.meanField;
+export const meanField: Construction = meanFieldMethod;
 
 /** The control from the backward equation, on a line for one state and on a plane for two. */
-export const pde: Construction = byKey.pde;
+export const pde: Construction = grid;
 
 /** Shifts by σᵀθ along each instanton: Ferré (2021), eq. (21); dos Reis, Smith and Tankov, eqs. (4.20) and (4.21). */
 export const instanton: Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } =
-  byKey.instanton;
+  first;
 
 /** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
 export const instanton2: Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } =
-  byKey.instanton2;
+  second;
 
 /** What `auto` tries, in order. A complete measure change is the paper's, with its open-loop control. */
 export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Construction[] {

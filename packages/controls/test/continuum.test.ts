@@ -116,7 +116,7 @@ describe("a continuum of routes", () => {
   });
 });
 
-describe("walls", () => {
+describe("hard boundaries", () => {
   const logWindow = (low: number, high: number): number => Math.log(Math.exp(logTail(low)) - Math.exp(logTail(high)));
 
   test("a corner of six", () => {

@@ -1,8 +1,8 @@
 import { apply, type Expr, INDEX, type Problem, variable } from "@girsanov/model/formula";
 import { type Control, rawDraw } from "@girsanov/sde";
 import type { PathSearch } from "../analysis/bodies.js";
-import { heldAtHorizon } from "../analysis/first-hit.js";
 import { isMean, ownNodes } from "../analysis/formulas.js";
+import { heldAtHorizon } from "../analysis/phases.js";
 import type { Built, Method } from "../construction.js";
 import { ANY_OTHER, roleOfOthers } from "./other-particles.js";
 import { meansAskedAbout, remembered, usesIndex } from "./reduction.js";
@@ -49,11 +49,10 @@ export function forOneParticle(method: Method, search: PathSearch): Method {
     refusal,
     *build(problem, options) {
       const meter = { work: 0 };
-      const failure = (reason: string): Built => ({
-        status: "failed",
-        message: `The ${method.name} control does not apply: ${reason}. Choose another control, or none.`,
-        work: meter.work,
-      });
+      const failure = (reason: string): Built => {
+        const message = `The ${method.name} control does not apply: ${reason}. Choose another control, or none.`;
+        return { status: "failed", message, ...meter };
+      };
       const reason = refusal(problem);
       if (reason) return failure(reason);
       if (problem.particles === null) return yield* method.build(problem, options);
@@ -64,11 +63,8 @@ export function forOneParticle(method: Method, search: PathSearch): Method {
       const built = yield* method.build(limitOf(problem), options);
       if (built.status !== "ok") return built;
       // The limit's value leaves out how the finite population fluctuates.
-      return {
-        ...built,
-        control: onlyFirst(built.control, problem),
-        prediction: built.prediction && { ...built.prediction, rateOnly: true },
-      };
+      const prediction = built.prediction && { ...built.prediction, rateOnly: true };
+      return { ...built, control: onlyFirst(built.control, problem), prediction };
     },
   };
 }

@@ -16,15 +16,11 @@ const LEAST_HELP = 10;
 
 export const ANY_OTHER = "any one of the other particles can bring the event about, and each would need a route";
 
-/** `any-other` has the meaning of `ANY_OTHER`, and `unknown` says that no reduction could be solved. */
-export type Role =
-  | { readonly code: "any-other" | "unknown" }
-  | {
-      readonly code: "solved";
-      readonly reduction: Reduction;
-      /** The most that a path spends on other noises and draws than the first particle's own. */
-      readonly action: number;
-    };
+/**
+ * `any-other` has the meaning of `ANY_OTHER`, and `unknown` says that no reduction could be solved. `action` is the most
+ * that a path spends on other noises and draws than the first particle's own.
+ */
+type Role = { code: "any-other" | "unknown" } | { code: "solved"; reduction: Reduction; action: number };
 
 /** `copies` is the number of paths that each stands for. */
 function thoseThatMatter(paths: readonly LikelyPath[], copies = 1): LikelyPath[] {

@@ -2,7 +2,7 @@ import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, subs
 import { isIntegral } from "@girsanov/model/internal";
 import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "../analysis/bodies.js";
 import { Derivatives } from "../analysis/derivatives.js";
-import { COMPARISONS, inDraws, isMean, ownNames, ownNodes } from "../analysis/formulas.js";
+import { COMPARISONS, formulasOf, inDraws, isMean, ownNames, ownNodes } from "../analysis/formulas.js";
 
 /** A system within both bounds is written out, particle by particle. */
 const MOST_PARTICLES = 8;
@@ -16,12 +16,8 @@ export interface Reduction {
   readonly isExact: boolean;
 }
 
-export function usesIndex({ observable, states, randomParameters }: Problem): boolean {
-  return [
-    observable.formula,
-    ...randomParameters.map(({ value }) => value),
-    ...states.flatMap(({ initial, drift, diffusion }) => [initial, drift, ...diffusion]),
-  ].some((formula) => namesIn(formula).has(INDEX));
+export function usesIndex(problem: Problem): boolean {
+  return formulasOf(problem).some((formula) => namesIn(formula).has(INDEX));
 }
 
 /** The observable with each `integral` replaced by its integrand, which shows whose values it reads. */
@@ -50,14 +46,8 @@ function areAffine(written: readonly Expr[], problem: Problem): boolean {
 function closesInTwoBodies(problem: Problem): boolean {
   const { states } = problem;
   const noise = states.flatMap(({ diffusion }) => diffusion.flatMap((sigma) => [...namesIn(sigma)]));
-  return (
-    !usesIndex(problem) &&
-    noise.every((name) => name === "t") &&
-    areAffine(
-      states.flatMap(({ initial, drift }) => [initial, drift]),
-      problem,
-    )
-  );
+  const moving = states.flatMap(({ initial, drift }) => [initial, drift]);
+  return !usesIndex(problem) && noise.every((name) => name === "t") && areAffine(moving, problem);
 }
 
 export function isSmall(problem: Problem): boolean {

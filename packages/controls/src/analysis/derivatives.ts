@@ -1,8 +1,9 @@
 import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
+import type { Vector } from "../math/vectors.js";
 import { isZero, JUMPS, ownNames, ownNodes } from "./formulas.js";
 
 /** Values that last until the next call. */
-export type Evaluator = (t: number, y: ArrayLike<number>) => Float64Array;
+export type Evaluator = (t: number, y: Vector) => Float64Array;
 
 /** Functions of the coordinates, with those of their first and second derivatives that are not zero. */
 export class Derivatives {
@@ -12,6 +13,7 @@ export class Derivatives {
   readonly secondOf: { readonly term: number; readonly j: number; readonly l: number }[] = [];
   /** The functions, their first derivatives, and their second. */
   readonly formulas: readonly (readonly Expr[])[];
+  private readonly size: number;
   values!: Evaluator;
   first!: Evaluator;
   second!: Evaluator;
@@ -20,6 +22,7 @@ export class Derivatives {
     terms: readonly Expr[],
     private readonly coordinates: readonly string[],
   ) {
+    this.size = coordinates.length;
     const indices = new Map(coordinates.map((name, j) => [name, j]));
     const derivatives = (formula: Expr, least: number): [number, Expr][] =>
       [...namesIn(formula)]
@@ -59,16 +62,12 @@ export class Derivatives {
     return isSmooth && !this.hasJumps && !this.formulas[2].some((curvature) => this.namesCoordinate(curvature));
   }
 
-  private zeros(order: number): Float64Array {
-    return new Float64Array(this.coordinates.length ** order);
-  }
-
   private namesCoordinate(formula: Expr): boolean {
     return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
   }
 
   /** Σ weights[term]·∇term, added to `out`. A term of weight 0 is harmless even where it is not finite. */
-  gradient(t: number, y: ArrayLike<number>, weights: ArrayLike<number>, out = this.zeros(1)): Float64Array {
+  gradient(t: number, y: Vector, weights: Vector, out: Float64Array = new Float64Array(this.size)): Float64Array {
     const slopes = this.first(t, y);
     for (let e = 0; e < slopes.length; e++) {
       const { term, j } = this.firstOf[e];
@@ -78,8 +77,8 @@ export class Derivatives {
   }
 
   /** Σ weights[term]·∇²term, added to the row-major matrix `out`. */
-  hessian(t: number, y: ArrayLike<number>, weights: ArrayLike<number>, out = this.zeros(2)): Float64Array {
-    const dimension = this.coordinates.length;
+  hessian(t: number, y: Vector, weights: Vector, out: Float64Array = new Float64Array(this.size ** 2)): Float64Array {
+    const dimension = this.size;
     const curvatures = this.second(t, y);
     for (let e = 0; e < curvatures.length; e++) {
       const { term, j, l } = this.secondOf[e];

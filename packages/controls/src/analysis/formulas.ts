@@ -41,6 +41,21 @@ export function dynamicsOf({ states }: Problem): Expr[] {
   return states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
 }
 
+/** Every formula that a path reads, from its start to its observable, but for the barriers. */
+export function formulasOf(problem: Problem): Expr[] {
+  const { observable, states, randomParameters } = problem;
+  const fixed = [...states.map(({ initial }) => initial), ...randomParameters.map(({ value }) => value)];
+  return [observable.formula, ...dynamicsOf(problem), ...fixed];
+}
+
+/** σᵀ·gradient, for σ by state and then noise. */
+export function alongNoises(sigma: readonly (readonly Expr[])[], gradient: (state: number) => Expr): Expr[] {
+  const driven = sigma.flatMap((row, j) => (row.every(isZero) ? [] : { row, slope: gradient(j) }));
+  return sigma[0].map((_, k) =>
+    sum(driven.flatMap(({ row, slope }) => (isZero(row[k]) ? [] : apply("mul", row[k], slope)))),
+  );
+}
+
 /** The distinct nodes that are read at the particle itself. A `mean` is among them, but not what it averages. */
 export function ownNodes(formulas: readonly Expr[]): Expr[] {
   const nodes = new Set(formulas);

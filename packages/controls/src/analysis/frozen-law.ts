@@ -16,13 +16,9 @@ export function* freeze(
   { key, law }: BuildOptions,
   meter: Meter,
 ): Sliced<FrozenFormulas | undefined> {
-  const dynamics = dynamicsOf(problem);
-  const isPairwise = separate(dynamics).interactions.some(({ kind }) => kind === "pair");
+  const isPairwise = separate(dynamicsOf(problem)).interactions.some(({ kind }) => kind === "pair");
   const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
-  const attempts = STEPS.map((steps, attempt) => ({
-    steps,
-    particles: Math.max(most / 4 ** attempt, LEAST_PARTICLES),
-  }));
+  const attempts = STEPS.map((steps, k) => ({ steps, particles: Math.max(most / 4 ** k, LEAST_PARTICLES) }));
   for (const { particles, steps } of law ? [law] : attempts) {
     const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });
     if (frozen.law) meter.work += particles * steps;

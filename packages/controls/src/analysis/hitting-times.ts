@@ -15,7 +15,6 @@ export interface Solved<T> {
   readonly profile: ShiftProfile;
 }
 
-/** A time at which the condition cannot hold has no solution and no failure. */
 interface Attempt<T> extends Partial<Solved<T>> {
   readonly time: number;
   readonly log: number;
@@ -44,29 +43,12 @@ function squaredDistance(a: ShiftProfile, b: ShiftProfile, until: number): numbe
   return total;
 }
 
-/** The squared distance across the gap before a time. Above `NEAR`, the gap needs another time. */
-function gapSize(
-  earlier: Attempt<unknown> | undefined,
-  later: Attempt<unknown>,
-  best: number,
-  leastGap: number,
-): number {
-  const shortfall = best - Math.max(earlier?.log ?? -Infinity, later.log);
-  if (shortfall > NEGLIGIBLE_LOG) return 0;
-  const before = earlier ? earlier.profile : later.profile && { start: later.profile.start, at: () => [] };
-  if (!before || !later.profile) return later.time - (earlier?.time ?? 0) > leastGap ? 2 * NEAR : 0;
-  // A gap that matters less may be covered less well.
-  return squaredDistance(before, later.profile, later.time) / (1 + shortfall / 2);
-}
-
-type Covered<T> = (Solved<T> & { readonly time: number })[] | string;
+/** A solution, or why there is none, or `undefined` where the condition cannot hold. */
+export type Outcome<T> = Sliced<Solved<T> | string | undefined>;
+type Covered<T> = Sliced<(Solved<T> & { readonly time: number })[] | string>;
 
 /** Solutions at increasing times that cover those at which the condition is likely to hold first, or why there are none. */
-export function* searchTimes<T>(
-  problem: Problem,
-  condition: Expr,
-  solveAt: (time: number) => Sliced<Solved<T> | string | undefined>,
-): Sliced<Covered<T>> {
+export function* searchTimes<T>(problem: Problem, condition: Expr, solveAt: (time: number) => Outcome<T>): Covered<T> {
   const { horizon } = problem;
   const attempts: Attempt<T>[] = [];
   const leastGap = LEAST_GAP * horizon;
@@ -76,12 +58,18 @@ export function* searchTimes<T>(
     attempts.sort((a, b) => a.time - b.time);
   }
   const bestLog = (): number => Math.max(...attempts.map(({ log }) => log));
+  /** The squared distance across the gap before a time. Above `NEAR`, the gap needs another time. */
+  function gapSize(later: Attempt<T>, earlier?: Attempt<T>): number {
+    const shortfall = bestLog() - Math.max(earlier?.log ?? -Infinity, later.log);
+    if (shortfall > NEGLIGIBLE_LOG) return 0;
+    const before = earlier ? earlier.profile : later.profile && { start: later.profile.start, at: () => [] };
+    if (!before || !later.profile) return later.time - (earlier?.time ?? 0) > leastGap ? 2 * NEAR : 0;
+    // A gap that matters less may be covered less well.
+    return squaredDistance(before, later.profile, later.time) / (1 + shortfall / 2);
+  }
   const worstGap = (): { size: number; middle: number } =>
     attempts
-      .map((later, i) => ({
-        size: gapSize(attempts[i - 1], later, bestLog(), leastGap),
-        middle: (later.time + (attempts[i - 1]?.time ?? 0)) / 2,
-      }))
+      .map((at, i) => ({ size: gapSize(at, attempts[i - 1]), middle: (at.time + (attempts[i - 1]?.time ?? 0)) / 2 }))
       .reduce((a, b) => (b.size > a.size ? b : a));
 
   const formulas = [condition, ...dynamicsOf(problem)];
@@ -101,10 +89,7 @@ export function* searchTimes<T>(
 }
 
 /** The same, where the whole event is that the observable of `held` ever holds, so that each problem ends at its time. */
-export function coverTimes<T>(
-  held: Problem,
-  solve: (problem: Problem) => Sliced<Solved<T> | string | undefined>,
-): Sliced<Covered<T>> {
+export function coverTimes<T>(held: Problem, solve: (problem: Problem) => Outcome<T>): Covered<T> {
   return searchTimes(held, held.observable.formula, function* (time) {
     const formula = simplify(atTime(held.observable.formula, time));
     if (isZero(formula)) return undefined;

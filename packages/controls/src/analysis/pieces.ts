@@ -9,7 +9,7 @@ export interface Piece {
 
 export const MOST_PIECES = 64;
 
-interface Factor {
+interface Summand {
   readonly value: Expr;
   readonly constraints: readonly Expr[];
 }
@@ -17,12 +17,12 @@ interface Factor {
 const CONDITIONS = new Set<Expr["op"]>([...COMPARISONS, "and", "or", "not"]);
 const ONE = number(1);
 
-function limited(factors: Factor[]): Factor[] {
-  if (factors.length > MOST_PIECES) throw new RangeError(`The event has over ${MOST_PIECES} parts.`);
-  return factors;
+function limited(terms: Summand[]): Summand[] {
+  if (terms.length > MOST_PIECES) throw new RangeError(`The event has over ${MOST_PIECES} parts.`);
+  return terms;
 }
 
-function product(first: readonly Factor[], second: readonly Factor[]): Factor[] {
+function product(first: readonly Summand[], second: readonly Summand[]): Summand[] {
   return limited(
     first.flatMap((a) =>
       second.map((b) => ({ value: apply("mul", a.value, b.value), constraints: [...a.constraints, ...b.constraints] })),
@@ -54,7 +54,7 @@ function findKink(formula: Expr, sign: number): { node: Expr; sign: number } | u
 }
 
 /** The region where the formula is positive, as a union of intersections. */
-function positive(formula: Expr): Factor[] {
+function positive(formula: Expr): Summand[] {
   const kink = findKink(formula, 1);
   if (!kink || !("args" in kink.node)) return [{ value: ONE, constraints: [formula] }];
   const [a, b = apply("neg", a)] = kink.node.args;
@@ -63,7 +63,7 @@ function positive(formula: Expr): Factor[] {
 }
 
 /** A margin with too many kinks to split at, such as a long sum of `abs`, is searched whole. */
-function positiveOrWhole(formula: Expr): Factor[] {
+function positiveOrWhole(formula: Expr): Summand[] {
   try {
     return positive(formula);
   } catch (error) {
@@ -72,7 +72,7 @@ function positiveOrWhole(formula: Expr): Factor[] {
   }
 }
 
-function where(condition: Expr, holds: boolean): Factor[] {
+function where(condition: Expr, holds: boolean): Summand[] {
   const [a, b] = "args" in condition ? condition.args : [];
   switch (condition.op) {
     case "not":
@@ -94,32 +94,32 @@ function where(condition: Expr, holds: boolean): Factor[] {
 }
 
 /** Terms whose sizes together bound the formula's. */
-function factorsOf(formula: Expr): Factor[] {
+function summandsOf(formula: Expr): Summand[] {
   const whole = [{ value: formula, constraints: [] }];
   if (isZero(formula)) return [];
   if (CONDITIONS.has(formula.op)) return where(formula, true);
   const [a, b, c] = "args" in formula ? formula.args : [];
-  const each = (inner: Expr, change: (value: Expr) => Expr): Factor[] =>
-    factorsOf(inner).map(({ value, constraints }) => ({ value: change(value), constraints }));
+  const each = (inner: Expr, change: (value: Expr) => Expr): Summand[] =>
+    summandsOf(inner).map(({ value, constraints }) => ({ value: change(value), constraints }));
   switch (formula.op) {
     case "if":
-      return limited([...product(where(a, true), factorsOf(b)), ...product(where(a, false), factorsOf(c))]);
+      return limited([...product(where(a, true), summandsOf(b)), ...product(where(a, false), summandsOf(c))]);
     case "max":
     case "min":
       if (!isZero(a) && !isZero(b)) return whole;
-      return factorsOf(apply("if", apply(formula.op === "max" ? "gt" : "lt", a, b), a, b));
+      return summandsOf(apply("if", apply(formula.op === "max" ? "gt" : "lt", a, b), a, b));
     case "mul":
-      return product(factorsOf(a), factorsOf(b));
+      return product(summandsOf(a), summandsOf(b));
     case "div":
       return each(a, (value) => apply("div", value, b));
     case "pow":
       return b.op === "number" && b.value > 0 ? each(a, (value) => apply("pow", value, b)) : whole;
     case "neg":
     case "abs":
-      return factorsOf(a);
+      return summandsOf(a);
     case "add":
     case "sub": {
-      const terms = [...factorsOf(a), ...factorsOf(b)];
+      const terms = [...summandsOf(a), ...summandsOf(b)];
       return terms.some(({ constraints }) => constraints.length > 0) ? limited(terms) : whole;
     }
     default:
@@ -129,7 +129,7 @@ function factorsOf(formula: Expr): Factor[] {
 
 /** Splits an observable at its conditions, so that each way into an event is searched. Pieces may overlap. */
 export function piecesOf(observable: Expr): Piece[] {
-  return factorsOf(observable).map(({ value, constraints }) => ({
+  return summandsOf(observable).map(({ value, constraints }) => ({
     logWeight: logMagnitude(simplify(value)).log,
     constraints: constraints.map(simplify),
   }));

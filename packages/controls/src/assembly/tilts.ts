@@ -6,8 +6,8 @@ import { type Axis, rawDraw, type Tilt } from "@girsanov/sde";
 import { combination, sum } from "../analysis/formulas.js";
 import { inverted, type Rows } from "../math/matrices.js";
 import { indexAmong, linearAt } from "../math/numbers.js";
-import { dot } from "../math/vectors.js";
-import { Tables } from "./tables.js";
+import { dot, type Vector } from "../math/vectors.js";
+import type { Tables } from "./tables.js";
 
 /** ½z² − ½ξ², in a form that loses no digits where the two are close. */
 export function halfSquares(z: Expr, raw: Expr): Expr {
@@ -19,22 +19,18 @@ export function translation(names: readonly string[], centre: ArrayLike<number |
   const terms = names.map((name, j) =>
     apply("mul", centre[j], apply("sub", variable(name), apply("mul", 0.5, centre[j]))),
   );
-  return {
-    draws: names.map((name, j) => simplify(apply("add", variable(rawDraw(name)), centre[j]))),
-    logRatio: simplify(sum(terms)),
-  };
+  const draws = names.map((name, j) => simplify(apply("add", variable(rawDraw(name)), centre[j])));
+  return { draws, logRatio: simplify(sum(terms)) };
 }
 
 /** z = centre + R⁻¹ξ, the normal law with the precision RᵀR. */
-export function gaussianTilt(names: readonly string[], centre: ArrayLike<number>, root: Rows): Tilt {
+export function gaussianTilt(names: readonly string[], centre: Vector, root: Rows): Tilt {
   const { inverse, logDeterminant } = inverted(root);
   const terms = root.map((row, j) =>
     halfSquares(variable(names[j]), apply("sub", combination(row, names), dot(row, centre))),
   );
-  return {
-    draws: inverse.map((row, j) => simplify(apply("add", combination(row, names.map(rawDraw)), centre[j]))),
-    logRatio: simplify(apply("add", sum(terms), logDeterminant)),
-  };
+  const draws = inverse.map((row, j) => simplify(apply("add", combination(row, names.map(rawDraw)), centre[j])));
+  return { draws, logRatio: simplify(apply("add", sum(terms), logDeterminant)) };
 }
 
 /** The mean of the draws under either of these tilts. */
@@ -44,7 +40,7 @@ export function centreOf({ draws }: Tilt, names: readonly string[]): number[] {
 }
 
 /** Twice the mass below each node, by the trapezoidal rule. */
-export function cumulative(nodes: ArrayLike<number>, density: ArrayLike<number>): number[] {
+export function cumulative(nodes: Vector, density: Vector): number[] {
   const sums = [0];
   for (let i = 1; i < nodes.length; i++)
     sums.push(sums[i - 1] + (density[i - 1] + density[i]) * (nodes[i] - nodes[i - 1]));
@@ -52,7 +48,7 @@ export function cumulative(nodes: ArrayLike<number>, density: ArrayLike<number>)
 }
 
 /** The quantiles, at levels between 0 and 1, of a density that is known at the nodes up to a factor. */
-export function quantiles(nodes: ArrayLike<number>, density: ArrayLike<number>, levels: readonly number[]): number[] {
+export function quantiles(nodes: Vector, density: Vector, levels: readonly number[]): number[] {
   const below = cumulative(nodes, density);
   return levels.map((level) => linearAt(nodes, indexAmong(below, level * below.at(-1)!)));
 }

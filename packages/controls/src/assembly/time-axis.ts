@@ -4,7 +4,7 @@ import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
 import { sum } from "../analysis/formulas.js";
 import { bisect, evenlySpaced, indexAmong } from "../math/numbers.js";
-import { axisOver, indexAxis, Tables } from "./tables.js";
+import { axisOver, indexAxis, type Tables } from "./tables.js";
 
 /** The times of a table's rows, which are evenly spaced in some function of `t`. */
 export interface TimeAxis {

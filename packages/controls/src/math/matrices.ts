@@ -51,10 +51,8 @@ export function spectrumOf(matrix: Rows): Spectrum {
   const { EigenvalueDecomposition, Matrix } = loadMatrices();
   const { realEigenvalues: values, eigenvectorMatrix } = new EigenvalueDecomposition(new Matrix(exact));
   const order = [...values.keys()].sort((i, j) => Math.abs(values[j]) - Math.abs(values[i]));
-  return {
-    values: order.map((r) => values[r]),
-    vectors: order.map((r) => Float64Array.from(eigenvectorMatrix.getColumn(r))),
-  };
+  const vectors = order.map((r) => Float64Array.from(eigenvectorMatrix.getColumn(r)));
+  return { values: order.map((r) => values[r]), vectors };
 }
 
 /** The upper triangular R with RᵀR = matrix, or `undefined` unless the matrix is positive definite. */

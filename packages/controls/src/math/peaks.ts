@@ -1,6 +1,6 @@
+import { findMinimum } from "@girsanov/odesolve";
 import { fillNormals, streamKey } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { minimise } from "./minimise.js";
 import { addScaled, distance, dot, norm } from "./vectors.js";
 
 export interface Field {
@@ -32,6 +32,15 @@ const SAME_PEAK = 1;
 const RIDGE_STEP = 2.5;
 /** The most that the log may fall in a ridge's first step from a peak, and in a later one. */
 const [FIRST_FALL, LATER_FALL] = [1, 2.5];
+
+/**
+ * The lowest point that L-BFGS finds, converged or not, of a function of standard normal variables, whose curvature is
+ * about 1 in most directions. Its gradient is asked for only at the point of the latest value.
+ */
+export function minimise({ value, gradient }: Field, guess: Float64Array): Float64Array {
+  const options = { tolerance: 1e-3, curvature: 1, maxIterations: 80, leastDecrease: 2e-3 };
+  return findMinimum({ value, gradient: (out, x) => out.set(gradient(x)), guess }, options).x;
+}
 
 export function pointAt({ origin, axes }: Gaussian, z: Float64Array): Float64Array {
   return axes.reduce((point, axis, r) => addScaled(point, z[r], axis), origin.slice());
@@ -68,7 +77,7 @@ function climbed(logWeight: Field, constraints: readonly Field[], inside: Float6
         return slope;
       },
     };
-    z = entered(constraints, minimise(objective, z, 1e-3)) ?? z;
+    z = entered(constraints, minimise(objective, z)) ?? z;
   }
   return z;
 }

@@ -1,48 +1,45 @@
 import { clamp } from "./numbers.js";
 
+export type Vector = ArrayLike<number>;
+
 /** Over the length of `a`. */
-export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
+export function dot(a: Vector, b: Vector): number {
   let sum = 0;
   for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
   return sum;
 }
 
 /** Σ weights·a·b. */
-export function weightedDot(weights: ArrayLike<number>, a: ArrayLike<number>, b: ArrayLike<number>): number {
+export function weightedDot(weights: Vector, a: Vector, b: Vector): number {
   let total = 0;
   for (let i = 0; i < weights.length; i++) total += weights[i] * a[i] * b[i];
   return total;
 }
 
-export function norm(a: ArrayLike<number>): number {
+export function norm(a: Vector): number {
   return Math.sqrt(dot(a, a));
 }
 
-export function distance(a: Float64Array, b: ArrayLike<number>): number {
+export function distance(a: Float64Array, b: Vector): number {
   return norm(addScaled(a.slice(), -1, b));
 }
 
 /** Adds factor·b to a, over the length of a, and returns a. */
-export function addScaled(a: Float64Array, factor: number, b: ArrayLike<number>): Float64Array {
+export function addScaled(a: Float64Array, factor: number, b: Vector): Float64Array {
   for (let i = 0; i < a.length; i++) a[i] += factor * b[i];
   return a;
 }
 
 /** a + factor·b, as a new list. */
-export function moved(a: readonly number[], factor: number, b: ArrayLike<number>): number[] {
+export function moved(a: readonly number[], factor: number, b: Vector): number[] {
   return a.map((value, i) => value + factor * b[i]);
 }
 
 /** Σ weights[i]·vectors[i]. */
-export function combine(
-  weights: ArrayLike<number>,
-  vectors: readonly ArrayLike<number>[],
-  length = vectors[0]?.length ?? 0,
-): Float64Array {
-  return vectors.reduce<Float64Array>(
-    (total, vector, i) => addScaled(total, weights[i], vector),
-    new Float64Array(length),
-  );
+export function combine(weights: Vector, vectors: readonly Vector[], length = vectors[0]?.length ?? 0): Float64Array {
+  const total = new Float64Array(length);
+  vectors.forEach((vector, i) => addScaled(total, weights[i], vector));
+  return total;
 }
 
 /** The vector at a fractional index, which is held to their range. */

@@ -1,57 +1,29 @@
 import { apply, type Expr, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { ControlComponent, Sliced } from "@girsanov/sde";
-import { untilEvent } from "../../analysis/first-hit.js";
 import { isZero } from "../../analysis/formulas.js";
-import { freeze } from "../../analysis/frozen-law.js";
-import { coverTimes, NEGLIGIBLE_LOG, searchTimes, type Solved } from "../../analysis/hitting-times.js";
-import { atTimes, type Phase, phasesOf } from "../../analysis/phases.js";
-import type { BuildOptions, Built, Construction, Meter } from "../../construction.js";
-import { remembered } from "../reduction.js";
-import type { TimedControl } from "./mixture.js";
-import { profileOf } from "./shift-profile.js";
+import { coverTimes, NEGLIGIBLE_LOG, type Outcome, searchTimes } from "../../analysis/hitting-times.js";
+import { atTimes, type Phase, phasesOf, untilEvent, withShifts } from "../../analysis/phases.js";
+import type { Built } from "../../construction.js";
 
-type CachedBuild = (
-  key: string,
-  problem: Problem,
-) => Sliced<Solved<Extract<Built, { status: "ok" }>> | string | undefined>;
+export type Success = Extract<Built, { status: "ok" }>;
 
-/** The problems at each time, so that constructions that remember their searches can share them. */
-const derivedFrom = remembered(() => new Map<string, Problem>());
+/** Builds the control of a problem without `ever`. Problems with one key are the same. */
+export type Solve = (key: string, problem: Problem) => Outcome<Success>;
 
-export function cachedBuildOf(
-  construction: Construction,
-  of: Problem,
-  options: BuildOptions,
-  meter: Meter,
-): CachedBuild {
-  const known = derivedFrom(of);
-  return function* (key, given) {
-    const problem = known.get(key) ?? given;
-    known.set(key, problem);
-    const built = yield* construction.build(problem, { ...options, particles: undefined });
-    meter.work += built.work;
-    if (built.status !== "ok") return built.message;
-    const diffusions = problem.states.flatMap(({ diffusion }) => diffusion);
-    const sigma = yield* freeze(problem, diffusions, options, meter);
-    if (!sigma) return "the reference law turns NaN or infinite";
-    const [leader] = built.instantons ?? [];
-    return leader && { value: built, log: leader.log10 * Math.LN10, profile: profileOf(leader, problem, sigma) };
-  };
-}
-
-function withShifts(component: ControlComponent, change: (shift: Expr) => Expr): ControlComponent {
-  return { ...component, shifts: component.shifts.map((shift) => (isZero(shift) ? shift : change(shift))) };
+/** The control for certain hitting times, and the log of its part of the answer. */
+export interface TimedControl {
+  readonly built: Success;
+  readonly log: number;
+  readonly times: Readonly<Record<string, number>>;
+  /** Fits one of its components to the problem with `ever`. */
+  readonly adapt: (component: ControlComponent) => ControlComponent;
 }
 
 /**
  * For the event that `held` ever holds. Each control steers until the event, or until the next one's time, and keeps
  * its last shifts in between. A path that hits later still is covered by the later controls.
  */
-export function* firstHitControls(
-  problem: Problem,
-  held: Problem,
-  solve: CachedBuild,
-): Sliced<TimedControl[] | string> {
+export function* firstHitControls(problem: Problem, held: Problem, solve: Solve): Sliced<TimedControl[] | string> {
   const covered = yield* coverTimes(held, (shorter) => solve(`until ${shorter.horizon}`, shorter));
   if (typeof covered === "string") return covered;
   const t = variable("t");
@@ -81,8 +53,8 @@ function* controlsAfter(
   problem: Problem,
   phase: Phase,
   times: readonly number[],
-  solve: CachedBuild,
-): Sliced<Solved<TimedControl[]> | string | undefined> {
+  solve: Solve,
+): Outcome<TimedControl[]> {
   if (times.length < phase.hits.length) {
     const { condition } = phase.hits[times.length];
     const covered = yield* searchTimes(problem, condition, (time) =>
@@ -102,7 +74,7 @@ function* controlsAfter(
 }
 
 /** For any other observable with `ever`. A barrier that must be avoided steers nothing. */
-export function* phaseControls(problem: Problem, solve: CachedBuild): Sliced<TimedControl[] | string> {
+export function* phaseControls(problem: Problem, solve: Solve): Sliced<TimedControl[] | string> {
   const controls: TimedControl[] = [];
   for (const phase of phasesOf(problem)) {
     const solved = yield* controlsAfter(problem, phase, [], solve);

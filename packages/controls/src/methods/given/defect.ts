@@ -3,7 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
 import { sum } from "../../analysis/formulas.js";
 import type { BuildOptions } from "../../construction.js";
-import { guidedShifts } from "./shifts.js";
+import { guidedShifts } from "./given.js";
 
 /** How far a guide is from a subsolution, in units of log|G|. A subsolution has 0 in all three. */
 export interface SubsolutionDefect {

@@ -2,11 +2,26 @@
 // log E[|G| given the states], and gives particle i the shift u = σᵀ∂V/∂xᵢ. A common noise gets the sum over the
 // particles.
 
+import { apply, type Expr, particleGradient, type Problem, simplify } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
+import { alongNoises } from "../../analysis/formulas.js";
 import type { Built, Method } from "../../construction.js";
-import { givenShifts } from "./shifts.js";
 
 const NOTHING_GIVEN = "the problem has neither `control` nor `guide`";
+
+export function guidedShifts({ states, noises, common, particles }: Problem, guide: Expr): Expr[] {
+  const sigma = states.map(({ diffusion }) => diffusion);
+  return alongNoises(sigma, (j) => particleGradient(guide, states[j].name, particles)).map((own, k) =>
+    simplify(common.includes(noises[k]) ? apply("mul", particles ?? 1, apply("mean", own)) : own),
+  );
+}
+
+function givenShifts(problem: Problem): Expr[] | undefined {
+  const { control, guide, noises, common } = problem;
+  if (guide) return guidedShifts(problem, guide);
+  // A common shift may name a state that is equal in all particles. As a mean, the simulator can see that it is common.
+  return control?.map((shift, k) => (common.includes(noises[k]) ? simplify(apply("mean", shift)) : shift));
+}
 
 export const givenMethod: Method = {
   name: "given",

@@ -4,12 +4,12 @@ import { clipped, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt, translation } from "../../assembly/tilts.js";
 import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
-import { rowsOf } from "../../math/matrices.js";
+import { type Rows, rowsOf } from "../../math/matrices.js";
 import { addScaled, norm } from "../../math/vectors.js";
 import { boundaryShifts, type Conditioned } from "./boundaries.js";
 import { EulerChain } from "./euler-chain.js";
 import type { Extremal } from "./expansion.js";
-import type { Curvatures, Hamiltonian } from "./hamiltonian.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
 const MOST_GAINS = 1200;
@@ -19,49 +19,27 @@ const MOST_CORRELATED_DRAWS = 24;
 /** The feedback may undo this many of the noise's deviations over the time that is left. */
 const FEEDBACK_LIMIT = 8;
 
-export interface ComponentPlan {
-  readonly route: Extremal;
-  readonly order: 1 | 2;
-  readonly share: number;
-  /** Steers by the boundaries themselves, and not by their Gaussian likeness. */
-  readonly conditioned?: Conditioned;
-}
-
 /** The slope of the shift in y along the route, ∂(σᵀθ)/∂y + σᵀK: noises × dimension. */
-function gainAt(
-  system: Hamiltonian,
-  { trajectory, expansion }: Extremal,
-  t: number,
-  curvatures: Curvatures,
-): Float64Array {
-  const { sigma, shiftSlope } = system.curvatures(t, trajectory(t), curvatures);
-  const [gain, hessian] = [shiftSlope.slice(), rowsOf(expansion!.hessian(t), system.dimension)];
-  const rows = rowsOf(gain, system.dimension);
-  rowsOf(sigma, system.dimension).forEach((row, k) =>
-    row.forEach((entry, j) => entry && addScaled(rows[k], entry, hessian[j])),
-  );
+function gainAt(system: Hamiltonian, { trajectory, expansion }: Extremal, t: number): Float64Array[] {
+  const { sigma, shiftSlope } = system.curvatures(t, trajectory(t));
+  const [gain, hessian] = [shiftSlope.slice(), expansion!.hessian(t)].map((flat) => rowsOf(flat, system.dimension));
+  rowsOf(sigma, system.dimension).forEach((row, k) => row.forEach((x, j) => x && addScaled(gain[k], x, hessian[j])));
   return gain;
 }
 
 /** Gaussian elimination with full pivoting, stopped early: the gain as a sum of at most `rank` products column × row. */
-function factorise(
-  gain: Float64Array,
-  scales: Float64Array,
-  rank: number,
-): { column: Float64Array; row: Float64Array }[] {
-  const { length } = scales;
+function factorise(gain: Rows, scales: Float64Array, rank: number): { column: number[]; row: Float64Array }[] {
   const factors = [];
-  const size = (at: number): number => Math.abs(gain[at]) * scales[at % length];
   for (let first = 0; factors.length < rank;) {
-    let pivot = 0;
-    for (let at = 1; at < gain.length; at++) if (size(at) > size(pivot)) pivot = at;
-    first ||= size(pivot);
-    if (!(size(pivot) > RANK_TOLERANCE * first)) break;
-    const row = gain.slice(pivot - (pivot % length), pivot - (pivot % length) + length);
-    const column = new Float64Array(gain.length / length).map(
-      (_, k) => gain[k * length + (pivot % length)] / gain[pivot],
-    );
-    column.forEach((factor, k) => addScaled(gain.subarray(k * length, (k + 1) * length), -factor, row));
+    let [k, j, size] = [0, 0, 0];
+    gain.forEach((row, i) => {
+      for (let l = 0; l < row.length; l++)
+        if (Math.abs(row[l]) * scales[l] > size) [k, j, size] = [i, l, Math.abs(row[l]) * scales[l]];
+    });
+    first ||= size;
+    if (!(size > RANK_TOLERANCE * first)) break;
+    const [row, column] = [gain[k].slice(), gain.map((each) => each[j] / gain[k][j])];
+    gain.forEach((each, i) => addScaled(each, -column[i], row));
     factors.push({ column, row });
   }
   return factors;
@@ -72,11 +50,10 @@ function feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales
   const { times } = route.timeAxis;
   const points = times.map(route.trajectory);
   const deviations = coordinates.map((name, j) => apply("sub", variable(name), series(points.map((y) => y[j]))));
-  const curvatures = system.newCurvatures();
-  const gains = times.map((t) => gainAt(system, route, t, curvatures));
-  const each = Array.from({ length: noises }, (_, k) => k);
+  const gains = times.map((t) => gainAt(system, route, t));
+  const each = [...system.problem.noises.keys()];
   if (noises * dimension <= MOST_GAINS / 2)
-    return each.map((k) => weightedSum(series, deviations, (j) => gains.map((gain) => gain[k * dimension + j])));
+    return each.map((k) => weightedSum(series, deviations, (j) => gains.map((gain) => gain[k][j])));
 
   // Factors need not be continuous in time, so each is held over an interval: that of its earlier, weaker end.
   const factored = gains.map((gain) => factorise(gain, scales, Math.ceil(MOST_GAINS / (noises + dimension))));
@@ -88,11 +65,20 @@ function feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales
   return each.map((k) => weightedSum(stepwise, modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0)));
 }
 
-/** σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. */
-export function componentOf({ system, deviations }: EulerChain, plan: ComponentPlan, tables: Tables): ControlComponent {
+/**
+ * σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. With `conditioned`, it steers by the boundaries
+ * themselves and not by their Gaussian likeness.
+ */
+export function componentOf(
+  chain: EulerChain,
+  soft: Extremal,
+  order: 1 | 2,
+  tables: Tables,
+  conditioned?: Conditioned,
+): ControlComponent {
+  const { system, deviations } = chain;
   const { dimension, states, problem } = system;
-  const { order, share, conditioned } = plan;
-  const { route } = conditioned ?? plan;
+  const route = conditioned?.route ?? soft;
   const { trajectory, timeAxis } = route;
   const series = seriesOn(timeAxis, tables);
 
@@ -101,25 +87,21 @@ export function componentOf({ system, deviations }: EulerChain, plan: ComponentP
   let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
-    const limit = apply(
-      "add",
-      2 * Math.max(...along.map(norm)),
-      apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft)),
-    );
-    const feedbacks = [
-      feedbackOf(system, route, series, deviations),
-      ...(conditioned ? boundaryShifts(conditioned, series, tables) : []),
-    ];
+    const undone = apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft));
+    const limit = apply("add", 2 * Math.max(...along.map(norm)), undone);
+    const feedbacks = [feedbackOf(system, route, series, deviations)];
+    if (conditioned) feedbacks.push(...boundaryShifts(conditioned, series, tables));
     shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
   }
-  if (dimension === states) return { share, shifts };
-  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? plan.route.expansion?.precision : undefined;
+  if (dimension === states) return { share: 1, shifts };
+  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? soft.expansion?.precision : undefined;
   const centre = trajectory(0).subarray(states, dimension);
-  return { share, shifts, tilt: root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre) };
+  const tilt = root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre);
+  return { share: 1, shifts, tilt };
 }
 
 /** The control of one route alone. */
 export function controlOf(chain: EulerChain, route: Extremal, order: 1 | 2): Control {
   const tables = new Tables();
-  return tables.control("pilot", [componentOf(chain, { route, order, share: 1 }, tables)]);
+  return tables.control("pilot", [componentOf(chain, route, order, tables)]);
 }

@@ -18,7 +18,7 @@ import { evenlySpaced } from "../../math/numbers.js";
 import { addScaled, combine, dot, norm } from "../../math/vectors.js";
 import type { EulerChain } from "./euler-chain.js";
 import { type Extremal, softened } from "./expansion.js";
-import { LevelFunction } from "./level-function.js";
+import { LevelFunction } from "./hamiltonian.js";
 
 /** A boundary within this many standard deviations of the route's end steers the paths. */
 const NEAR = 3;
@@ -79,16 +79,12 @@ function boundariesAt({ system, deviations }: EulerChain, { optimum, multipliers
 }
 
 /** Solves for p and s² of all the boundaries, backward from the horizon. `undefined` if the solver fails. */
-function propagated(
-  { system, deviations, steps }: EulerChain,
-  route: Extremal,
-  boundaries: readonly Boundary[],
-): PropagatedBoundary[] | undefined {
+function propagated(chain: EulerChain, route: Extremal, boundaries: Boundary[]): PropagatedBoundary[] | undefined {
+  const { system, deviations, steps } = chain;
   const { dimension, horizon } = system;
-  const curvatures = system.newCurvatures();
   // Each boundary has a row (p, s²) of the unknowns.
   const equations = (out: Float64Array, t: number, unknowns: Float64Array): void => {
-    const { mixed, diffusion } = system.curvatures(t, route.trajectory(t), curvatures);
+    const { mixed, diffusion } = system.curvatures(t, route.trajectory(t));
     const [hessian, rates] = [route.expansion!.hessian(t), rowsOf(out, dimension + 1)];
     rowsOf(unknowns, dimension + 1).forEach((row, k) => {
       const ap = times(diffusion, row.subarray(0, dimension));

@@ -4,15 +4,14 @@ import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
 import { sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt } from "../../assembly/tilts.js";
-import type { BuildOptions, Meter } from "../../construction.js";
 import { softmax } from "../../math/logs.js";
 import { diagonal } from "../../math/matrices.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import type { Optimum } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
-import { GOOD_MOMENT, type Pilot, pilotOf } from "./pilot.js";
-import { scored, type ScoredDraws } from "./random-search.js";
+import { scored, type ScoredDraws } from "./global-search.js";
 import { byEachMargin, byMargin, byMomentum, type ReducedSolution } from "./reaction-coordinates.js";
+import { GOOD_MOMENT, type Pilot, pilotOf } from "./weights.js";
 
 const MOST_DIMENSIONS = 64;
 const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
@@ -31,9 +30,9 @@ export interface Continuum extends Pilot {
 }
 
 /** Independent normal laws fitted to the initial draws under exp V(0). A draw that g does not see moves as on the route. */
-function tiltFor(solutions: readonly ReducedSolution[], { w }: Optimum, { key }: BuildOptions): Tilt | undefined {
+function tiltFor(solutions: readonly ReducedSolution[], { w }: Optimum): Tilt | undefined {
   const levels = solutions.map(({ projection }) => projection.level);
-  const { problem, states, start, dimension, coordinates } = levels[0].system;
+  const { problem, states, start, dimension, coordinates, options } = levels[0].system;
   const count = dimension - states;
   if (count === 0) return undefined;
   const named = namesIn(sum(levels.map(({ formula }) => formula)));
@@ -42,15 +41,12 @@ function tiltFor(solutions: readonly ReducedSolution[], { w }: Optimum, { key }:
   const point = new Float64Array(dimension);
   for (let round = 0; round < TILT_ROUNDS && seen.size > 0; round++) {
     const draws = Array.from({ length: TILT_POINTS }, (_, sample) => {
-      const raw = fillNormals(new Float64Array(count), key, { sample, particle: 5 + round });
+      const raw = fillNormals(new Float64Array(count), options.key, { sample, particle: 5 + round });
       const z = raw.map((each, j) => centre[j] + spread[j] * each);
       point.set(z, states);
       const y = start.values(0, point);
-      const log = solutions.reduce(
-        (total, { projection, value }) => total + value.start(projection.rhoOf(projection.level.value(y))),
-        0,
-      );
-      return { z, log: log + (dot(raw, raw) - dot(z, z)) / 2 };
+      const logs = solutions.map(({ projection, value }) => value.start(projection.rhoOf(projection.level.value(y))));
+      return { z, log: logs.reduce((a, b) => a + b) + (dot(raw, raw) - dot(z, z)) / 2 };
     });
     const weights = softmax(draws.map(({ log }) => log));
     const moment = (f: (z: number) => number): Float64Array<ArrayBuffer> =>
@@ -80,19 +76,14 @@ function logSecondMoment(solutions: readonly ReducedSolution[], chain: EulerChai
  * A feedback for the family of a route. It pushes each path in the direction that raises one function of the state from
  * where that path is, as hard as a problem of that one state says. `undefined` unless a pilot shows that it works.
  */
-export function* continuumOf(
-  chain: EulerChain,
-  optimum: Optimum,
-  options: BuildOptions,
-  meter: Meter,
-): Sliced<Continuum | undefined> {
+export function* continuumOf(chain: EulerChain, optimum: Optimum): Sliced<Continuum | undefined> {
   if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
   let best: Continuum | undefined;
   for (const choice of [byMargin, byEachMargin, byMomentum]) {
-    const solutions = yield* choice(chain, optimum, options, meter);
+    const solutions = yield* choice(chain, optimum);
     yield;
     if (solutions.length === 0 || !solutions.every((each) => each !== undefined)) continue;
-    const tilt = tiltFor(solutions, optimum, options);
+    const tilt = tiltFor(solutions, optimum);
     const components: Continuum["components"] = (tables) => {
       const parts = solutions.map(({ projection, value, remainder }) => projection.shifts(value, tables, remainder));
       const shifts = parts[0].map((_, k) => sum(parts.map((part) => part[k])));
@@ -103,7 +94,7 @@ export function* continuumOf(
     };
     const tables = new Tables();
     const control = tables.control("pilot", components(tables));
-    const pilot = yield* pilotOf(chain, optimum, control, options.key, meter);
+    const pilot = yield* pilotOf(chain, optimum, control);
     if (pilot.moment > (best?.moment ?? MOST_MOMENT)) continue;
     const limit = logSecondMoment(solutions, chain, scored(optimum)) + SERVED_LOG;
     best = { ...pilot, components, serves: (point) => logSecondMoment(solutions, chain, point) < limit };

@@ -1,6 +1,6 @@
 import { logNormalCdf } from "@girsanov/rng";
 import type { Derivatives } from "../../analysis/derivatives.js";
-import { minimise } from "../../math/minimise.js";
+import { minimise } from "../../math/peaks.js";
 import { addScaled, basisVector, dot, norm } from "../../math/vectors.js";
 import type { EulerChain } from "./euler-chain.js";
 
@@ -18,17 +18,13 @@ export interface Optimum {
   readonly isAuxiliary?: boolean;
 }
 
-/** What to minimise: ½|w − centre|² − power·(log weight), within the constraints. */
-export interface Functional {
-  readonly power: number;
-  readonly centre?: Float64Array;
-}
-
 const MOST_ROUNDS = 14;
 /** The penalty's curvature, beside the action's 1. */
 const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
 /** Constraints are met to this many standard deviations. */
 const FEASIBLE = 1e-3;
+/** The deviations by which a path first enters a region, where its weight has no value outside. */
+const ENTRY_MARGIN = 0.05;
 
 /** The gradient in w of Σ weights·(the piece's functions), at the chain's latest run. */
 function gradientOf(chain: EulerChain, piece: Derivatives, w: Float64Array, weights: Float64Array): Float64Array {
@@ -37,10 +33,8 @@ function gradientOf(chain: EulerChain, piece: Derivatives, w: Float64Array, weig
 
 function measure(chain: EulerChain, piece: Derivatives, w: Float64Array): Pick<Optimum, "values" | "sds"> {
   const values = piece.values(chain.system.horizon, chain.run(w)).slice();
-  return {
-    values,
-    sds: values.map((_, j) => (j === 0 ? 0 : norm(gradientOf(chain, piece, w, basisVector(values.length, j))))),
-  };
+  const sdOf = (j: number): number => norm(gradientOf(chain, piece, w, basisVector(values.length, j)));
+  return { values, sds: values.map((_, j) => j && sdOf(j)) };
 }
 
 /** If w lies on the boundary of a piece of constant weight: the optimum of the tangent plane there. */
@@ -61,20 +55,22 @@ export function auxiliaryAt(chain: EulerChain, piece: Derivatives, w: Float64Arr
   return { piece, w, multipliers: basisVector(measured.values.length, 0), ...measured, isAuxiliary: true };
 }
 
-/** The augmented Lagrangian method. Constraints must exceed `margin` standard deviations. */
+/**
+ * Minimises ½|w − centre|² − power·(log weight) within the constraints, by the augmented Lagrangian method.
+ * With the power 0 it only enters the region.
+ */
 function constrained(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
-  { power, centre }: Functional,
-  margin: number,
+  power: number,
+  centre?: Float64Array,
 ): Optimum | undefined {
+  const margin = power > 0 ? 0 : ENTRY_MARGIN;
   const { horizon } = chain.system;
-  const count = piece.formulas[0].length;
   const end = chain.path[chain.steps];
-  const gradientAt = (w: Float64Array, weights: Float64Array): Float64Array => gradientOf(chain, piece, w, weights);
   const offset = (w: Float64Array): Float64Array => (centre ? addScaled(w.slice(), -1, centre) : w.slice());
-  let multipliers: Float64Array = basisVector(count, 0).map((one) => one * power);
+  let multipliers: Float64Array = new Float64Array(piece.formulas[0].length).fill(power, 0, 1);
   let [w, penalty, violation, settled] = [start, FIRST_PENALTY, Infinity, false];
   for (let round = 0; round <= MOST_ROUNDS; round++) {
     const { values, sds } = measure(chain, piece, w);
@@ -100,19 +96,18 @@ function constrained(
     const objective = {
       value(x: Float64Array): number {
         const logWeight = piece.values(horizon, chain.run(x))[0];
-        const penalties = updatedMultipliers().reduce(
-          (sum, multiplier, j) => sum + (stiffness[j] > 0 ? (multiplier * multiplier) / (2 * stiffness[j]) : 0),
-          0,
+        const penalties = updatedMultipliers().map((each, j) => (stiffness[j] > 0 ? (each * each) / stiffness[j] : 0));
+        return (
+          dot(offset(x), offset(x)) / 2 - (power > 0 ? power * logWeight : 0) + penalties.reduce((a, b) => a + b) / 2
         );
-        return dot(offset(x), offset(x)) / 2 - (power > 0 ? power * logWeight : 0) + penalties;
       },
-      gradient: (x: Float64Array) => addScaled(offset(x), -1, gradientAt(x, updatedMultipliers())),
+      gradient: (x: Float64Array) => addScaled(offset(x), -1, gradientOf(chain, piece, x, updatedMultipliers())),
     };
-    w = minimise(objective, w, 1e-3);
+    w = minimise(objective, w);
     chain.run(w);
     multipliers = updatedMultipliers();
     // A descent that is still steep has run away, as it does where the expectation is infinite. A kink leaves some slope.
-    settled = norm(addScaled(offset(w), -1, gradientAt(w, multipliers))) < 1 + 0.5 * norm(offset(w));
+    settled = norm(addScaled(offset(w), -1, gradientOf(chain, piece, w, multipliers))) < 1 + 0.5 * norm(offset(w));
   }
   return undefined;
 }
@@ -122,19 +117,14 @@ export function descend(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
-  functional: Functional = { power: 1 },
+  power = 1,
+  centre?: Float64Array,
 ): Optimum | undefined {
-  const { horizon } = chain.system;
-  const [logWeight, ...constraints] = piece.values(horizon, chain.run(start));
+  const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(start));
   // A weight such as max(x − K, 0) means nothing until the path is inside the region.
   const enterFirst = constraints.some((value) => value <= 0) && (piece.moves(0) || !Number.isFinite(logWeight));
-  const inside = enterFirst ? constrained(chain, piece, start, { power: 0 }, 0.05)?.w : start;
-  return constrained(chain, piece, inside ?? start, functional, 0);
-}
-
-/** log(Φ(−β)·exp(β²/2)): what a boundary at which the weight falls by β per standard deviation leaves of a Gaussian. */
-export function logBoundaryFactor(beta: number): number {
-  return logNormalCdf(-beta) + (beta * beta) / 2;
+  const inside = enterFirst ? constrained(chain, piece, start, 0)?.w : start;
+  return constrained(chain, piece, inside ?? start, power, centre);
 }
 
 /** The log of what the constraints leave of the Gaussian around an optimum, each taken as flat and independent. */
@@ -142,7 +132,9 @@ export function logRegionFactor(optimum: Pick<Optimum, "multipliers" | "sds" | "
   const { multipliers, sds, values } = optimum;
   return sds.reduce((sum, sd, j) => {
     if (j === 0 || sd === 0) return sum;
-    return sum + (multipliers[j] > 0 ? logBoundaryFactor(multipliers[j] * sd) : logNormalCdf(values[j] / sd));
+    // Past an active boundary, the weight falls by β per standard deviation.
+    const beta = multipliers[j] * sd;
+    return sum + (beta > 0 ? logNormalCdf(-beta) + (beta * beta) / 2 : logNormalCdf(values[j] / sd));
   }, 0);
 }
 

@@ -39,19 +39,18 @@ export class EulerChain {
     for (let steps = LEAST_STEPS; steps <= MOST_STEPS; steps *= 2) {
       const chain = new EulerChain(system, steps);
       const free = new Float64Array(chain.size);
-      if (chain.run(free).every(Number.isFinite) && chain.resolves([free])) return chain;
+      if (chain.run(free).every(Number.isFinite) && chain.resolves(free)) return chain;
     }
     return undefined;
   }
 
-  /** Whether the steps are short enough for the drift along the paths of these draws, or as short as they may be. */
-  resolves(draws: readonly Float64Array[]): boolean {
+  /** Whether the steps are short enough for the drift along the path of these draws, or as short as they may be. */
+  resolves(w: Float64Array): boolean {
     const { system, steps, dt } = this;
     const isStiff = (step: number): boolean => RESOLUTION * dt * system.stiffness(step * dt, this.path[step]) > 1;
-    return (
-      2 * steps > MOST_STEPS ||
-      draws.every((w) => this.run(w) && ![0, 1, 2, 3, 4].some((quarter) => isStiff((quarter * steps) / 4)))
-    );
+    if (2 * steps > MOST_STEPS) return true;
+    this.run(w);
+    return ![0, 1, 2, 3, 4].some((quarter) => isStiff((quarter * steps) / 4));
   }
 
   /** A rough size of each coordinate's deviations, in its own unit: positive, also for one that has none. */

@@ -77,8 +77,7 @@ function* expand(
   mostInflation: number,
 ): Sliced<Expansion | undefined> {
   const { dimension, horizon } = system;
-  const curvatures = system.newCurvatures();
-  const at = (t: number): Curvatures => system.curvatures(t, trajectory(t), curvatures);
+  const at = (t: number): Curvatures => system.curvatures(t, trajectory(t));
   // In units of the coordinates' deviations K is of order 1, which the solver's tolerances assume.
   const rows = last.map((_, k) => scales[Math.floor(k / dimension)]);
   const columns = last.map((_, k) => scales[k % dimension]);

@@ -6,22 +6,20 @@ import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { controlOf } from "./assemble.js";
 import { collocate } from "./collocation.js";
-import { type Continuum, continuumOf } from "./continuum.js";
+import type { Continuum } from "./continuum.js";
 import { EulerChain } from "./euler-chain.js";
 import { type Extremal, extremalOf } from "./expansion.js";
 import { Hamiltonian } from "./hamiltonian.js";
-import { GOOD_MOMENT, pilotOf } from "./pilot.js";
 import { MOST_ROUTES, Search } from "./search.js";
+import { GOOD_MOMENT, pilotOf } from "./weights.js";
 
 export interface InstantonOptions extends BuildOptions {
   /** Of the collocation's residual. Default 1e-6, or 1e-4 in a simulated law or above 20 dimensions. */
   readonly tolerance?: number;
 }
 
-export interface FindOptions extends InstantonOptions {
-  /** Lists a continuum's routes one by one. */
-  readonly discrete?: boolean;
-}
+/** `discrete` lists a continuum's routes one by one. */
+type FindOptions = InstantonOptions & { readonly discrete?: boolean };
 
 export interface Instantons {
   readonly system: Hamiltonian;
@@ -48,28 +46,21 @@ const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives 
 
 /** The instantons that matter, or why there are none. */
 function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
-  const system = yield* Hamiltonian.create(
-    options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem,
-    options,
-    meter,
-  );
+  const bodies = options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem;
+  const system = yield* Hamiltonian.create(bodies, options, meter);
   const coarsest = system && EulerChain.resolving(system);
   if (!system || !coarsest) return DIVERGES;
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const isDiscrete = options.discrete || options.particles !== undefined;
-  const searchOn = (chain: EulerChain, round: number): Sliced<Search> =>
-    new Search(
-      chain,
-      options.key,
-      round === MOST_REFINEMENTS,
-      isDiscrete ? undefined : (best) => continuumOf(chain, best, options, meter),
-    ).run();
-  let [chain, search] = [coarsest, yield* searchOn(coarsest, 0)];
+  let search = yield* new Search(coarsest, false, isDiscrete).run();
   // The drift may be far stiffer on the way to the event than at rest.
-  for (let round = 1; search.isTooCoarse; round++) {
-    chain = new EulerChain(system, 4 * chain.steps);
-    search = yield* searchOn(chain, round);
-  }
+  for (let round = 1; search.isTooCoarse; round++)
+    search = yield* new Search(
+      new EulerChain(system, 4 * search.chain.steps),
+      round === MOST_REFINEMENTS,
+      isDiscrete,
+    ).run();
+  const { chain } = search;
   if (search.optima.length === 0) return NOT_FOUND;
   if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;
   if (search.exhausted) return TOO_MANY;
@@ -87,14 +78,13 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
   if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
-    const control = controlOf(chain, routes[0], 2);
-    const { moment } = yield* pilotOf(chain, optimum, control, options.key, meter);
+    const { moment } = yield* pilotOf(chain, optimum, controlOf(chain, routes[0], 2));
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }
-  const optimalityGap = yield* search.optimalityGap(
-    optimum,
-    options.particles ? taggedPart(optimum.w, system.problem, problem.draws.length, problem.noises.length) : optimum.w,
-  );
+  const shift = options.particles
+    ? taggedPart(optimum.w, bodies, problem.draws.length, problem.noises.length)
+    : optimum.w;
+  const optimalityGap = yield* search.optimalityGap(optimum, shift);
   return { system, chain, routes, continua: search.continua, optimalityGap };
 }
 

@@ -1,11 +1,13 @@
 import { type Expr, hasInteraction, type Problem, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { Derivatives } from "../../analysis/derivatives.js";
-import { inDraws, isZero } from "../../analysis/formulas.js";
+import { Derivatives, type Evaluator } from "../../analysis/derivatives.js";
+import { atTime, inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
 import { piecesOf } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { rowsOf } from "../../math/matrices.js";
+import { rowsOf, zeros } from "../../math/matrices.js";
+import type { Field } from "../../math/peaks.js";
+import { basisVector, type Vector } from "../../math/vectors.js";
 import { SmoothedLaw } from "./smoothed-law.js";
 
 /** The second derivatives of H, and of the shift; all row-major. */
@@ -21,12 +23,12 @@ export interface Curvatures {
   readonly shiftSlope: Float64Array;
 }
 
-/** Adds aᵀb to `out`, for matrices of `rows` × `size`, skipping the zeros of a. */
-function addProduct(out: Float64Array, a: Float64Array, b: Float64Array, rows: number, size: number): void {
-  for (let k = 0; k < rows; k++) {
+/** Adds aᵀb to `out`, for matrices of `size` columns, in place and skipping the zeros of a. */
+function addProduct(out: Float64Array, a: Float64Array, b: Float64Array, size: number): void {
+  for (let row = 0; row < a.length; row += size) {
     for (let i = 0; i < size; i++) {
-      const factor = a[k * size + i];
-      if (factor !== 0) for (let j = 0; j < size; j++) out[i * size + j] += factor * b[k * size + j];
+      const factor = a[row + i];
+      if (factor !== 0) for (let j = 0; j < size; j++) out[i * size + j] += factor * b[row + j];
     }
   }
 }
@@ -51,14 +53,16 @@ export class Hamiltonian {
   private readonly columns: readonly (readonly number[])[];
   private readonly coefficients: Derivatives;
   private readonly weights: Float64Array;
+  private readonly matrices: Curvatures;
 
-  private constructor(readonly problem: Problem) {
+  private constructor(
+    readonly problem: Problem,
+    readonly options: BuildOptions,
+    readonly meter: Meter,
+  ) {
     const { states, draws } = problem;
-    const derivativesOf = (terms: readonly Expr[]): Derivatives =>
-      new Derivatives(
-        terms.map((term) => inDraws(term, problem)),
-        coordinates,
-      );
+    const written = (term: Expr): Expr => inDraws(term, problem);
+    const derivativesOf = (terms: readonly Expr[]): Derivatives => new Derivatives(terms.map(written), coordinates);
     const coordinates = [...states.map(({ name }) => name), ...draws];
     const entries = states
       .flatMap(({ drift, diffusion }, state) =>
@@ -73,6 +77,9 @@ export class Hamiltonian {
     this.entries = entries;
     this.columns = problem.noises.map((_, k) => [...entries.keys()].filter((e) => entries[e].noise === k));
     this.weights = new Float64Array(entries.length);
+    const [mixed, potential, diffusion] = zeros(3, this.dimension ** 2);
+    const [sigma, shiftSlope] = zeros(2, this.noises * this.dimension);
+    this.matrices = { mixed, potential, diffusion, sigma, shiftSlope };
     this.coefficients = derivativesOf(entries.map(({ formula }) => formula));
     this.start = derivativesOf([...states.map(({ initial }) => initial), ...draws.map(variable)]);
     const pieces = piecesOf(problem.observable.formula);
@@ -81,17 +88,15 @@ export class Hamiltonian {
 
   /** `undefined` if the law diverges. */
   static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Hamiltonian | undefined> {
-    const system = new Hamiltonian(problem);
+    const system = new Hamiltonian(problem, options, meter);
     const all = [system.coefficients, system.start, ...system.pieces];
     const written = all.flatMap(({ formulas }) => formulas.flat());
     const frozen = hasInteraction(problem) ? yield* freeze(problem, written, options, meter) : null;
     if (frozen === undefined) return undefined;
     const law = new SmoothedLaw(system.coordinates, problem.horizon, frozen ?? undefined);
     const separated = [...(frozen?.separated.formulas ?? written)];
-    for (const jets of all)
-      [jets.values, jets.first, jets.second] = jets.formulas.map(({ length }) =>
-        law.compile(separated.splice(0, length)),
-      );
+    const compiled = ({ length }: readonly Expr[]): Evaluator => law.compile(separated.splice(0, length));
+    for (const each of all) [each.values, each.first, each.second] = each.formulas.map(compiled);
     return system;
   }
 
@@ -118,7 +123,7 @@ export class Hamiltonian {
   }
 
   /** Writes b + σ·shift to `out`. */
-  velocity(out: Float64Array, t: number, y: ArrayLike<number>, shift: ArrayLike<number>): void {
+  velocity(out: Float64Array, t: number, y: Vector, shift: Vector): void {
     const values = this.coefficients.values(t, y);
     for (let j = 0; j < this.dimension; j++) out[j] = 0;
     for (let e = 0; e < values.length; e++) {
@@ -128,12 +133,7 @@ export class Hamiltonian {
   }
 
   /** σᵀθ. */
-  shift(
-    t: number,
-    y: ArrayLike<number>,
-    momentum: ArrayLike<number>,
-    out = new Float64Array(this.noises),
-  ): Float64Array {
+  shift(t: number, y: Vector, momentum: Vector, out = new Float64Array(this.noises)): Float64Array {
     const values = this.coefficients.values(t, y);
     out.fill(0);
     for (let e = 0; e < values.length; e++) {
@@ -144,27 +144,19 @@ export class Hamiltonian {
   }
 
   /** Adds `factor` times the gradient in y of θ·(b + σ·shift) to `out`, which may be θ itself. */
-  addForce(
-    out: Float64Array,
-    factor: number,
-    t: number,
-    y: ArrayLike<number>,
-    momentum: ArrayLike<number>,
-    shift: ArrayLike<number>,
-  ): void {
+  addForce(out: Float64Array, factor: number, t: number, y: Vector, momentum: Vector, shift: Vector): void {
     this.coefficients.gradient(t, y, this.weigh(factor, momentum, shift), out);
   }
 
   /** The fastest rate of the drift: a state's own, or that at which two states exchange. Neither depends on their units. */
   stiffness(t: number, y: Float64Array): number {
     const slopes = rowsOf(this.curvatures(t, Float64Array.of(...y, ...y.map(() => 0))).mixed, this.dimension);
-    return Math.sqrt(
-      Math.max(...slopes.map((row, i) => Math.max(...row.map((slope, j) => Math.abs(slope * slopes[j][i]))))),
-    );
+    const exchanges = slopes.map((row, i) => Math.max(...row.map((slope, j) => Math.abs(slope * slopes[j][i]))));
+    return Math.sqrt(Math.max(...exchanges));
   }
 
   /** a:matrix, the trace of σᵀ·matrix·σ. */
-  trace(t: number, y: ArrayLike<number>, matrix: Float64Array): number {
+  trace(t: number, y: Vector, matrix: Float64Array): number {
     const values = this.coefficients.values(t, y);
     let sum = 0;
     for (const column of this.columns) {
@@ -175,17 +167,11 @@ export class Hamiltonian {
     return sum;
   }
 
-  newCurvatures(): Curvatures {
-    const matrix = (rows: number): Float64Array => new Float64Array(rows * this.dimension);
-    const [mixed, potential, diffusion] = [0, 1, 2].map(() => matrix(this.dimension));
-    return { mixed, potential, diffusion, sigma: matrix(this.noises), shiftSlope: matrix(this.noises) };
-  }
-
-  /** At the point (y, θ). */
-  curvatures(t: number, y: Float64Array, out = this.newCurvatures()): Curvatures {
-    const { dimension, noises, coefficients } = this;
+  /** At the point (y, θ). They last until the next call. */
+  curvatures(t: number, y: Float64Array): Curvatures {
+    const { dimension, coefficients } = this;
     const momentum = y.subarray(dimension);
-    const { mixed, potential, diffusion, sigma, shiftSlope } = out;
+    const { mixed, potential, diffusion, sigma, shiftSlope } = this.matrices;
     for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);
     const shift = this.shift(t, y, momentum);
     const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
@@ -196,17 +182,47 @@ export class Hamiltonian {
       if (noise >= 0) shiftSlope[noise * dimension + j] += momentum[state] * slopes[e];
     });
     coefficients.hessian(t, y, this.weigh(1, momentum, shift), potential);
-    addProduct(mixed, sigma, shiftSlope, noises, dimension);
-    addProduct(potential, shiftSlope, shiftSlope, noises, dimension);
-    addProduct(diffusion, sigma, sigma, noises, dimension);
-    return out;
+    addProduct(mixed, sigma, shiftSlope, dimension);
+    addProduct(potential, shiftSlope, shiftSlope, dimension);
+    addProduct(diffusion, sigma, sigma, dimension);
+    return this.matrices;
   }
 
-  private weigh(factor: number, momentum: ArrayLike<number>, shift: ArrayLike<number>): Float64Array {
+  private weigh(factor: number, momentum: Vector, shift: Vector): Float64Array {
     for (let e = 0; e < this.entries.length; e++) {
       const { state, noise } = this.entries[e];
       this.weights[e] = factor * momentum[state] * (noise < 0 ? 1 : shift[noise]);
     }
     return this.weights;
+  }
+}
+
+/** A function g of the coordinates at the horizon: a piece's log weight or margin, or a reaction coordinate. */
+export class LevelFunction implements Field {
+  private readonly weights: Float64Array;
+
+  constructor(
+    readonly system: Hamiltonian,
+    private readonly functions: Derivatives,
+    readonly term: number,
+  ) {
+    this.weights = basisVector(functions.formulas[0].length, term);
+  }
+
+  readonly value = (y: Float64Array): number => this.functions.values(this.system.horizon, y)[this.term];
+  readonly gradient = (y: Float64Array): Float64Array => this.functions.gradient(this.system.horizon, y, this.weights);
+  readonly hessian = (y: Float64Array): Float64Array => this.functions.hessian(this.system.horizon, y, this.weights);
+
+  get formula(): Expr {
+    return atTime(this.functions.formulas[0][this.term], this.system.horizon);
+  }
+
+  get isLinear(): boolean {
+    return !this.functions.secondOf.some(({ term }) => term === this.term);
+  }
+
+  /** σᵀ∇g. */
+  noise(y: Float64Array, t = this.system.horizon, gradient = this.gradient(y)): Float64Array {
+    return this.system.shift(t, y, gradient);
   }
 }

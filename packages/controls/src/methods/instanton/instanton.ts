@@ -5,8 +5,8 @@
 //     φ′ = H_θ,    θ′ = −H_y,    θ(T) = ∇f + Σ λⱼ∇gⱼ,    λⱼ ≥ 0,    λⱼgⱼ(φ(T)) = 0,
 //
 // where |G| = exp f on a piece {gⱼ > 0} of the event (Ferré, eq. 21; dos Reis et al., eq. 4.20). The coordinates y are
-// the states and the initial normal draws z, which start where ½|z|² − V(0, y(0)) is least. About φ, V = log E[|G|
-// given y] has the gradient θ + K(y − φ), where (Ferré, eqs. 31 and 32, for additive noise)
+// the states and the initial normal draws z, which start where ½|z|² − V(0, y(0)) is least. About φ, the function
+// V = log E[|G| given y] has the gradient θ + K(y − φ), where (Ferré, eqs. 31 and 32, for additive noise)
 //
 //     −K′ = H_yy + H_yθK + KH_θy + KaK.
 //
@@ -20,7 +20,8 @@ import { mixtureOf } from "../../assembly/mixture.js";
 import { centreOf, translation } from "../../assembly/tilts.js";
 import type { Built, Instanton, Method, Route } from "../../construction.js";
 import { logMeanExp, logSumExp } from "../../math/logs.js";
-import { componentOf, type ComponentPlan, controlOf } from "./assemble.js";
+import { dot } from "../../math/vectors.js";
+import { componentOf } from "./assemble.js";
 import { type Conditioned, conditionedOn } from "./boundaries.js";
 import type { Extremal } from "./expansion.js";
 import { findOnce, type InstantonOptions, type Instantons, refusal } from "./find.js";
@@ -69,14 +70,6 @@ function forTagged(control: Control, { draws, noises }: Problem, all: readonly s
   return { ...control, components };
 }
 
-function weigh(
-  { system, chain, routes: [route] }: Instantons,
-  order: 1 | 2,
-  options: WeightOptions,
-): Sliced<PathWeights> {
-  return weighPaths(system, route, controlOf(chain, route, order), order, options);
-}
-
 /** The mixture of the routes, and then of the continua. */
 function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Sliced<ReturnType<typeof mixtureOf>> {
   // In a flat valley a route's predicted part can be far too large.
@@ -89,14 +82,12 @@ function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Slice
   return mixtureOf(NAMES[order], [...logs, ...families.map(({ logValue }) => logValue)], EVEN_SHARE, (k, tables) => {
     if (k >= routes.length) return families[k - routes.length].components(tables);
     const route = routes[k];
-    const parts: ComponentPlan[] =
-      order === 2 && route.expansion && route.multipliers.length > 1
-        ? [
-            { route, order, share: 1 - OPEN_LOOP_SHARE, conditioned: conditioned[k] },
-            { route, order: 1, share: OPEN_LOOP_SHARE },
-          ]
-        : [{ route, order, share: 1 }];
-    return parts.map((part) => componentOf(chain, part, tables));
+    if (order === 1 || !route.expansion || route.multipliers.length === 1)
+      return [componentOf(chain, route, order, tables)];
+    return [
+      { ...componentOf(chain, route, 2, tables, conditioned[k]), share: 1 - OPEN_LOOP_SHARE },
+      { ...componentOf(chain, route, 1, tables), share: OPEN_LOOP_SHARE },
+    ];
   });
 }
 
@@ -110,17 +101,13 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     found = yield* findOnce(problem, { ...options, discrete: true }, meter);
   if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
   const { system, chain, routes, continua, optimalityGap } = found;
-  const logTotal = logSumExp(routes.map(({ logValue }) => logValue));
   const { control, shares } = yield* assemble(found, order);
 
-  const { running, terminal, work } = yield* weigh(found, order, {
-    key: options.key,
-    samples: RESIDUAL_SAMPLES,
-    steps: 2 * chain.steps,
-  });
+  const sizes = { key: options.key, samples: RESIDUAL_SAMPLES, steps: 2 * chain.steps };
+  const { running, terminal, work } = yield* weighPaths(chain, routes[0], order, sizes);
   const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
   const hjbResidual = {
-    running: known(Math.sqrt(running.reduce((sum, value) => sum + value * value, 0) / running.length)),
+    running: known(Math.sqrt(dot(running, running) / running.length)),
     logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
   };
   // A continuum's samples are reported with the best route of its piece.
@@ -134,16 +121,12 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     const near = [...sds.keys()].filter((j) => j > 0 && Math.abs(values[j]) < 3 * sds[j]);
     return !expansion || nodes === 0 || near.length > 1 || near.some((j) => multipliers[j] === 0);
   };
+  const log10 = logSumExp(routes.map(({ logValue }) => logValue)) / Math.LN10;
+  const rateOnly = options.particles !== undefined || routes.some(isRough);
   return {
     status: "ok",
     control: options.particles ? forTagged(control, problem, system.problem.draws) : control,
-    ...(continua.size === 0 && {
-      prediction: {
-        log10: logTotal / Math.LN10,
-        source: "instanton",
-        rateOnly: options.particles !== undefined || routes.some(isRough),
-      },
-    }),
+    ...(continua.size === 0 && { prediction: { log10, source: NAMES[1], rateOnly } }),
     routes: instantons.map((instanton) => inBrief(instanton, problem)),
     instantons,
     diagnostics: { optimalityGap, hjbResidual },
@@ -183,5 +166,6 @@ export function* instantonWeights(
     problem.flags.length > 0 ? "An instanton aims at the horizon, and the question has `ever`." : undefined;
   const found = reason ?? (yield* findOnce(problem, options, { work: 0 }));
   if (typeof found === "string") return { status: "failed", message: found };
-  return { status: "ok", ...(yield* weigh(found, order, { key: options.key, samples, steps })) };
+  const weights = yield* weighPaths(found.chain, found.routes[0], order, { key: options.key, samples, steps });
+  return { status: "ok", ...weights };
 }

@@ -1,14 +1,17 @@
 import { apply, differentiate, type Expr, simplify } from "@girsanov/model/formula";
 import { gradient1d, interpolate1d, solveHjb1d } from "@girsanov/pde-fd";
 import type { Axis } from "@girsanov/sde";
-import { sum } from "../../analysis/formulas.js";
-import type { Tables } from "../../assembly/tables.js";
+import { alongNoises, sum } from "../../analysis/formulas.js";
+import { axisOver, type Tables } from "../../assembly/tables.js";
 import { logTimes } from "../../assembly/time-axis.js";
-import { dot, norm } from "../../math/vectors.js";
-import type { Curve } from "./curve.js";
-import { LevelFunction } from "./level-function.js";
+import { evenlySpaced, indexAmong } from "../../math/numbers.js";
+import { addScaled, dot, norm, vectorAt } from "../../math/vectors.js";
+import { LevelFunction } from "./hamiltonian.js";
 
-const LEVELS = 65;
+const [NODES, LEVELS] = [300, 65];
+/** The curve goes this many of the noise's deviations over the horizon beyond each end of the route. */
+const REACH = 3;
+const [FLOW_STEPS, MOST_HALVINGS] = [200, 10];
 /** The last levels are this part of the horizon apart. */
 const LAYER = 2e-3;
 /** Nodes mirrored beyond a turn of the curve, which make it reflect. */
@@ -17,10 +20,55 @@ const CHART_POINTS = 1024;
 /** A table with a third axis keeps one in so many times and nodes. */
 const COARSE = { time: 2, node: 4 };
 
-/** The observable as a function of the points of the curve. */
-export interface Payoff {
-  readonly logTerminal: (y: Float64Array) => number;
-  readonly potential?: (y: Float64Array) => number;
+/** One point for each value of g, evenly spaced in Lamperti's coordinate ρ, in which g's noise is 1. */
+export interface Curve {
+  readonly points: readonly Float64Array[];
+  readonly spacing: number;
+  /** Whether g has an extreme, half a spacing beyond the first point and the last, as a radius has at the centre. */
+  readonly turns: readonly [boolean, boolean];
+}
+
+/** Follows the noise that moves g, up (sign 1) or down, until g turns. */
+function flow(level: LevelFunction, from: Float64Array, sign: number): { points: Float64Array[]; turns: boolean } {
+  const { system } = level;
+  const points: Float64Array[] = [];
+  const still = new Float64Array(system.noises);
+  let [y, step, halvings] = [from, (REACH * Math.sqrt(system.horizon)) / FLOW_STEPS, 0];
+  while (points.length < FLOW_STEPS && halvings < MOST_HALVINGS) {
+    const [pushed, free, noise] = [new Float64Array(y.length), new Float64Array(y.length), level.noise(y)];
+    system.velocity(pushed, system.horizon, y, addScaled(still.slice(), 1 / norm(noise), noise));
+    system.velocity(free, system.horizon, y, still);
+    const next = addScaled(y.slice(), sign * step, addScaled(pushed, -1, free));
+    const gain = sign * (level.value(next) - level.value(y));
+    if (gain > 0.6 * step * norm(noise) && isRegular(level, next)) points.push((y = next));
+    else [step, halvings] = [step / 2, halvings + 1];
+  }
+  return { points, turns: halvings > 0 };
+}
+
+function isRegular(level: LevelFunction, y: Float64Array): boolean {
+  const size = norm(level.noise(y));
+  return size > 0 && size < Infinity;
+}
+
+/** The curve along a path's last rise in g, and beyond its ends; `undefined` where g has no noise of its own. */
+export function curveAlong(level: LevelFunction, whole: readonly Float64Array[]): Curve | undefined {
+  const path = whole.filter((y) => isRegular(level, y));
+  if (path.length === 0) return undefined;
+  const peak = path.reduce((best, y, i) => (level.value(y) >= level.value(path[best]) ? i : best), 0);
+  const rise = [path[peak]];
+  for (const y of path.slice(0, peak).reverse()) if (level.value(y) < level.value(rise[0])) rise.unshift(y);
+  const [below, above] = [flow(level, rise[0], -1), flow(level, path[peak], 1)];
+  const line = [...below.points.reverse(), ...rise, ...above.points];
+  const lengths = [0];
+  for (let i = 1; i < line.length; i++) {
+    const noise = (norm(level.noise(line[i])) + norm(level.noise(line[i - 1]))) / 2;
+    lengths.push(lengths[i - 1] + (level.value(line[i]) - level.value(line[i - 1])) / noise);
+  }
+  const spacing = lengths.at(-1)! / NODES;
+  if (!(spacing > 0 && spacing < Infinity)) return undefined;
+  const points = Array.from({ length: NODES }, (_, i) => vectorAt(line, indexAmong(lengths, (i + 0.5) * spacing)));
+  return { points, spacing, turns: [below.turns, above.turns] };
 }
 
 /** V = log E[|G| given g], as if all the points with one value of g moved like the curve's. */
@@ -80,14 +128,14 @@ export class Projection {
     return node * this.curve.spacing;
   }
 
-  solve({ logTerminal, potential }: Payoff): ProjectedValue | undefined {
+  /** `potentials` has the rate of a running cost at each point of the curve. */
+  solve(logTerminal: (y: Float64Array) => number, potentials?: readonly number[]): ProjectedValue | undefined {
     const { points, spacing, turns } = this.curve;
     const { times } = this.timeAxis;
     const last = points.length - 1;
     const [before, after] = turns.map((turn) => (turn ? MIRRORED : 0));
     const grid = { min: -before * spacing, max: (last + after) * spacing, nodes: before + last + 1 + after };
     const folded = (node: number): number => (node < -0.5 ? -1 - node : node > last + 0.5 ? 2 * last + 1 - node : node);
-    const potentials = points.map((y) => potential?.(y) ?? 0);
     const solution = solveHjb1d({
       grid,
       times: [...times].reverse(),
@@ -97,7 +145,7 @@ export class Projection {
           const i = folded(at - before);
           out.drift[at] = (i === at - before ? 1 : -1) * this.coefficients[k].drift[i];
           out.diffusion[at] = this.coefficients[k].diffusion[i];
-          out.potential[at] = potentials[i];
+          out.potential[at] = potentials?.[i] ?? 0;
         });
       },
       logTerminal: (rho) => {
@@ -112,11 +160,8 @@ export class Projection {
     // The data may be −∞, so the level before them stands in for theirs.
     const rows = Array.from(times, (_, k) => logValues[LEVELS - 1 - Math.max(k, 1)]);
     const slopes = rows.map((row) => gradient1d(grid, row).subarray(before));
-    return {
-      logs: rows.map((row) => row.subarray(before)),
-      slopes,
-      start: (rho) => interpolate1d(grid, logValues[0], rho),
-    };
+    const logs = rows.map((row) => row.subarray(before));
+    return { logs, slopes, start: (rho) => interpolate1d(grid, logValues[0], rho) };
   }
 
   /** The shift of each noise at one point: ∂V/∂ρ, in the direction that moves g there. */
@@ -132,32 +177,24 @@ export class Projection {
   shifts(value: ProjectedValue, tables: Tables, remainder?: Remainder): Expr[] {
     const { level, levels, curve, timeAxis } = this;
     const [{ problem }, g] = [level.system, level.formula];
-    const gradient = problem.states.map(({ name }) => differentiate(g, name));
-    const noise = problem.noises.map((_, k) =>
-      simplify(sum(problem.states.map(({ diffusion }, j) => apply("mul", diffusion[k], gradient[j])))),
-    );
+    const sigma = problem.states.map(({ diffusion }) => diffusion);
+    const noise = alongNoises(sigma, (j) => differentiate(g, problem.states[j].name)).map(simplify);
 
     // Near a turn g is quadratic in ρ, so the chart is even in the root of g's distance from that end.
     const [anchor, sign] = curve.turns[1] && !curve.turns[0] ? [levels.at(-1)!, -1] : [levels[0], 1];
-    const span = Math.sqrt(levels.at(-1)! - levels[0]);
-    const rho = tables.add(
-      "projection",
-      [{ min: 0, max: span, points: CHART_POINTS, interpolation: "linear" }],
-      Array.from({ length: CHART_POINTS }, (_, i) =>
-        this.rhoOf(anchor + sign * ((i * span) / (CHART_POINTS - 1)) ** 2),
-      ),
-    )(apply("sqrt", apply("mul", sign, apply("sub", g, anchor))));
+    const roots = axisOver({ min: 0, max: Math.sqrt(levels.at(-1)! - levels[0]) }, CHART_POINTS);
+    const chart = evenlySpaced(roots, CHART_POINTS).map((root) => this.rhoOf(anchor + sign * root ** 2));
+    const rho = tables.add("projection", [roots], chart)(apply("sqrt", apply("mul", sign, apply("sub", g, anchor))));
     const strides = remainder ? COARSE : { time: 1, node: 1 };
     const [rows, nodes] = [Math.ceil(LEVELS / strides.time), Math.ceil(levels.length / strides.node)];
-    const axes: Axis[] = [
+    const axes = [
       { ...timeAxis.axis, points: rows },
-      { min: 0, max: (nodes - 1) * strides.node * curve.spacing, points: nodes, interpolation: "linear" },
+      axisOver({ min: 0, max: (nodes - 1) * strides.node * curve.spacing }, nodes),
     ];
     const pushes = Array.from({ length: rows * nodes }, (_, at) => {
       const [k, i] = [Math.floor(at / nodes) * strides.time, (at % nodes) * strides.node];
-      return (remainder ? remainder.slopesAt(k, i) : [value.slopes[k][i]]).map(
-        (slope) => slope * Math.sqrt(this.coefficients[k].diffusion[i]),
-      );
+      const slopes = remainder ? remainder.slopesAt(k, i) : [value.slopes[k][i]];
+      return slopes.map((slope) => slope * Math.sqrt(this.coefficients[k].diffusion[i]));
     }).flat();
     const push = remainder
       ? tables.add("projection", [...axes, remainder.axis], pushes)(timeAxis.argument, rho, remainder.argument)

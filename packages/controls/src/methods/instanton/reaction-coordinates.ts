@@ -1,17 +1,18 @@
 import { apply, differentiate, type Expr } from "@girsanov/model/formula";
 import { fillNormals, logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { Derivatives } from "../../analysis/derivatives.js";
 import { combination, sum } from "../../analysis/formulas.js";
-import type { BuildOptions, Meter } from "../../construction.js";
+import { axisOver } from "../../assembly/tables.js";
 import { softmax } from "../../math/logs.js";
+import { evenlySpaced } from "../../math/numbers.js";
+import type { Field } from "../../math/peaks.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import { chainTrajectory } from "./collocation.js";
-import { curveAlong } from "./curve.js";
 import type { Optimum } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
-import { Hamiltonian } from "./hamiltonian.js";
-import { LevelFunction } from "./level-function.js";
-import { type Payoff, type ProjectedValue, Projection, type Remainder } from "./projection.js";
+import { Hamiltonian, LevelFunction } from "./hamiltonian.js";
+import { curveAlong, type ProjectedValue, Projection, type Remainder } from "./projection.js";
 
 const START_POINTS = 16;
 const MOST_MARGINS = 6;
@@ -28,20 +29,12 @@ export interface ReducedSolution {
   readonly remainder?: Remainder;
 }
 
-/** A way to choose a reaction coordinate from a route, or several whose values V add up. An `undefined` spoils it. */
-export type CoordinateChoice = (
-  chain: EulerChain,
-  optimum: Optimum,
-  options: BuildOptions,
-  meter: Meter,
-) => Sliced<(ReducedSolution | undefined)[]>;
+type MaybeSolved = ReducedSolution | undefined;
 
-function* levelOf(
-  { problem }: Hamiltonian,
-  formula: Expr,
-  options: BuildOptions,
-  meter: Meter,
-): Sliced<LevelFunction | undefined> {
+/** A way to choose a reaction coordinate from a route, or several whose values V add up. An `undefined` spoils it. */
+type CoordinateChoice = (chain: EulerChain, optimum: Optimum) => Sliced<MaybeSolved[]>;
+
+function* levelOf({ problem, options, meter }: Hamiltonian, formula: Expr): Sliced<LevelFunction | undefined> {
   const observable = { kind: "expectation", formula: apply("exp", formula) } as const;
   const system = yield* Hamiltonian.create({ ...problem, observable }, options, meter);
   return system && new LevelFunction(system, system.pieces[0], 0);
@@ -62,57 +55,40 @@ function leadingTerm({ multipliers, sds, values }: Optimum): number {
   return [...values.keys()].reduce((best, j) => (best === 0 || activity(j) > activity(best) ? j : best), 0);
 }
 
-function solvedOn(
-  level: LevelFunction,
-  w: Float64Array,
-  path: readonly Float64Array[],
-  logTerminal: Payoff["logTerminal"],
-): ReducedSolution | undefined {
-  const curve = curveAlong(level, [...startsOf(level.system, w), ...path]);
+function solvedOn(level: LevelFunction, chain: EulerChain, w: Float64Array, logTerminal: Field["value"]): MaybeSolved {
+  const curve = curveAlong(level, [...startsOf(level.system, w), ...chain.pathOf(w)]);
   const projection = curve && new Projection(level, curve);
-  const value = projection?.solve({ logTerminal });
+  const value = projection?.solve(logTerminal);
   return projection && value && { projection, value };
 }
 
-/** `residualSds` are the deviations of the piece's margins among the points that share a value of the level. */
-function onLevel(
-  level: LevelFunction,
-  { piece, w }: Optimum,
-  path: readonly Float64Array[],
-  residualSds?: Float64Array,
-): ReducedSolution | undefined {
-  return solvedOn(level, w, path, (y) => {
-    const [logWeight, ...constraints] = piece.values(level.system.horizon, y);
+/** log|G|, where its margins have these deviations among the points that share a value of the reaction coordinate. */
+function logObservable({ horizon }: Hamiltonian, piece: Derivatives, residualSds?: Float64Array): Field["value"] {
+  return (y) => {
+    const [logWeight, ...constraints] = piece.values(horizon, y);
     return constraints.reduce((log, margin, j) => log + logNormalCdf(margin / (residualSds?.[j + 1] ?? 0)), logWeight);
-  });
+  };
 }
 
 /**
  * An integral has no noise, so its integrand is projected, with λ times it as a potential. For an event, each point
  * takes the λ with the least Chernoff bound on what is still missing of the integral, by a soft minimum.
  */
-function* onIntegrand(
-  level: LevelFunction,
-  { multipliers }: Optimum,
-  path: readonly Float64Array[],
-  options: BuildOptions,
-  meter: Meter,
-): Sliced<ReducedSolution | undefined> {
+function* onIntegrand(level: LevelFunction, { multipliers }: Optimum, path: Float64Array[]): Sliced<MaybeSolved> {
   const { system } = level;
-  const rate = sum(
-    system.problem.states.map(({ name, drift }) => apply("mul", drift, differentiate(level.formula, name))),
-  );
-  const integrand = yield* levelOf(system, rate, options, meter);
+  const rates = system.problem.states.map(({ name, drift }) => apply("mul", drift, differentiate(level.formula, name)));
+  const integrand = yield* levelOf(system, sum(rates));
   const curve = integrand && curveAlong(integrand, path);
   if (!curve) return undefined;
   const projection = new Projection(integrand, curve);
   const [first, most] = [integrand.value(path[0]), Math.max(...path.map((y) => integrand.value(y)))];
   const cap = first + COST_CAP * (most - first);
-  const costs = new Map(curve.points.map((y) => [y, Math.min(integrand.value(y), cap)]));
+  const costs = curve.points.map((y) => Math.min(integrand.value(y), cap));
   const tilts: { multiplier: number; value: ProjectedValue }[] = [];
   for (const multiple of level.term > 0 ? MULTIPLES : [1]) {
     const multiplier = multiple * multipliers[level.term];
-    const value = projection.solve({ logTerminal: () => 0, potential: (y) => multiplier * costs.get(y)! });
+    const potentials = costs.map((cost) => multiplier * cost);
+    const value = projection.solve(() => 0, potentials);
     if (value) tilts.push({ multiplier, value });
     yield;
   }
@@ -121,28 +97,25 @@ function* onIntegrand(
   const bounds = tilts.map(({ multiplier, value }) => value.start(projection.rhoOf(first)) - multiplier * whole);
   const { value } = tilts[bounds.indexOf(Math.min(...bounds))];
   if (level.term === 0 || !(whole > 0)) return { projection, value };
-  const slopeAt = (k: number, i: number, gap: number): number => {
-    const weights = softmax(tilts.map(({ multiplier, value }) => multiplier * gap - value.logs[k][i]));
-    return tilts.reduce((total, { value }, m) => total + weights[m] * value.slopes[k][i], 0);
-  };
-  const remainder: Remainder = {
-    axis: { min: 0, max: 1, points: REMAINDERS, interpolation: "linear" },
-    argument: apply("sqrt", apply("div", level.formula, -whole)),
-    slopesAt: (k, i) =>
-      Array.from({ length: REMAINDERS }, (_, j) => slopeAt(k, i, whole * (j / (REMAINDERS - 1)) ** 2)),
-  };
-  return { projection, value, remainder };
+  const axis = axisOver({ min: 0, max: 1 }, REMAINDERS);
+  const slopesAt: Remainder["slopesAt"] = (k, i) =>
+    evenlySpaced(axis, REMAINDERS).map((root) => {
+      const weights = softmax(tilts.map(({ multiplier, value }) => multiplier * whole * root ** 2 - value.logs[k][i]));
+      return tilts.reduce((total, { value }, m) => total + weights[m] * value.slopes[k][i], 0);
+    });
+  const argument = apply("sqrt", apply("div", level.formula, -whole));
+  return { projection, value, remainder: { axis, argument, slopesAt } };
 }
 
 /** The event's margin, or the log weight. It serves a symmetry, since it does not change along the family. */
-export const byMargin: CoordinateChoice = function* (chain, optimum, options, meter) {
+export const byMargin: CoordinateChoice = function* (chain, optimum) {
   const level = new LevelFunction(chain.system, optimum.piece, leadingTerm(optimum));
   // A route that stays at the centre of a ball shows no direction, so any will do.
-  const w =
-    norm(optimum.w) > 0 ? optimum.w : fillNormals(optimum.w.slice(), options.key, { particle: 4 }).map((z) => z / 100);
-  const path = chain.pathOf(w);
-  const isIntegral = level.isLinear && norm(level.noise(path.at(-1)!)) === 0;
-  return [isIntegral ? yield* onIntegrand(level, optimum, path, options, meter) : onLevel(level, optimum, path)];
+  const anyway = fillNormals(optimum.w.slice(), chain.system.options.key, { particle: 4 }).map((z) => z / 100);
+  const w = norm(optimum.w) > 0 ? optimum.w : anyway;
+  const isIntegral = level.isLinear && norm(level.noise(chain.run(w))) === 0;
+  if (isIntegral) return [yield* onIntegrand(level, optimum, chain.pathOf(w))];
+  return [solvedOn(level, chain, w, logObservable(chain.system, optimum.piece))];
 };
 
 /** Each margin whose constraint is active, as if they were independent. It serves conditions joined by `and`. */
@@ -153,14 +126,14 @@ export const byEachMargin: CoordinateChoice = function* (chain, optimum) {
   const solutions = [];
   for (const term of terms) {
     const level = new LevelFunction(chain.system, piece, term);
-    solutions.push(solvedOn(level, w, chain.pathOf(w), (y) => (level.value(y) > 0 ? 0 : -Infinity)));
+    solutions.push(solvedOn(level, chain, w, (y) => (level.value(y) > 0 ? 0 : -Infinity)));
     yield;
   }
   return solutions;
 };
 
 /** θ·y, for the momentum θ where the route has paid half its action. It serves a barrier that may be crossed at any time. */
-export const byMomentum: CoordinateChoice = function* (chain, optimum, options, meter) {
+export const byMomentum: CoordinateChoice = function* (chain, optimum) {
   const { system, steps } = chain;
   const { horizon, dimension, states, coordinates } = system;
   if (system.isLinear) return [];
@@ -170,7 +143,7 @@ export const byMomentum: CoordinateChoice = function* (chain, optimum, options, 
   const halfway = (paid.findIndex((part) => part >= paid[steps] / 2) * horizon) / steps;
   const momentum = [...chainTrajectory(chain, optimum)(halfway).subarray(dimension)];
   if (!(norm(momentum) > 0)) return [];
-  const level = yield* levelOf(system, combination(momentum, coordinates.slice(0, states)), options, meter);
+  const level = yield* levelOf(system, combination(momentum, coordinates.slice(0, states)));
   if (!level) return [];
   const free = new Float64Array(chain.size);
   const end = chain.run(free);
@@ -179,5 +152,5 @@ export const byMomentum: CoordinateChoice = function* (chain, optimum, options, 
     const push = chain.pullBack(free, new LevelFunction(system, optimum.piece, j).gradient(end));
     return norm(addScaled(push, -dot(push, own) / dot(own, own), own)) || 0;
   });
-  return [onLevel(level, optimum, chain.pathOf(optimum.w), residualSds)];
+  return [solvedOn(level, chain, optimum.w, logObservable(system, optimum.piece, residualSds))];
 };

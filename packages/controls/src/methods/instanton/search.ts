@@ -1,13 +1,12 @@
-import { fillNormals, type Key } from "@girsanov/rng";
+import { fillNormals } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { addScaled, basisVector, distance, norm } from "../../math/vectors.js";
-import type { Continuum } from "./continuum.js";
+import { type Continuum, continuumOf } from "./continuum.js";
 import { auxiliaryAt, descend, onBoundary, type Optimum, roughLog } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
-import { linearisedPeaks } from "./linearised-search.js";
-import { GOOD_MOMENT } from "./pilot.js";
-import { randomSearch, scored, scoredAt, type ScoredDraws } from "./random-search.js";
+import { linearisedPeaks, randomSearch, scored, scoredAt, type ScoredDraws } from "./global-search.js";
+import { GOOD_MOMENT } from "./weights.js";
 
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
@@ -41,11 +40,11 @@ export class Search {
   private starts = 0;
 
   constructor(
-    private readonly chain: EulerChain,
-    private readonly key: Key,
+    readonly chain: EulerChain,
     /** Unless it is the last, the search ends as soon as the chain proves too coarse for a route. */
     private readonly isLast: boolean,
-    private readonly continuumOf?: (best: Optimum) => Sliced<Continuum | undefined>,
+    /** Whether to list a continuum's routes one by one. */
+    private readonly isDiscrete: boolean,
   ) {}
 
   *run(): Sliced<this> {
@@ -61,7 +60,7 @@ export class Search {
     for (const piece of this.isTooCoarse ? [] : curved) {
       const isNew = (point: ScoredDraws): boolean =>
         this.excess(point) > UNCOVERED_LOG && !this.continua.get(piece)?.serves(point);
-      for (const point of yield* randomSearch(chain, piece, this.usualRadius, this.key, isNew))
+      for (const point of yield* randomSearch(chain, piece, this.usualRadius, isNew))
         if (this.isUncovered(point)) this.offer(auxiliaryAt(chain, piece, point.w));
     }
     return this;
@@ -71,8 +70,9 @@ export class Search {
   *tryContinuum(piece: Derivatives, mostMoment: number): Sliced<void> {
     const family = this.optima.filter((optimum) => optimum.piece === piece);
     const best = family.find(({ isAuxiliary }) => !isAuxiliary) ?? family[0];
-    if (!best || !this.continuumOf || this.continua.has(piece)) return;
-    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA) this.tried.set(piece, yield* this.continuumOf(best));
+    if (!best || this.isDiscrete || this.continua.has(piece)) return;
+    if (!this.tried.has(piece) && this.tried.size < MOST_CONTINUA)
+      this.tried.set(piece, yield* continuumOf(this.chain, best));
     const continuum = this.tried.get(piece);
     if (!continuum || continuum.moment >= mostMoment) return;
     this.continua.set(piece, continuum);
@@ -82,13 +82,13 @@ export class Search {
   }
 
   /** L(h) of dos Reis, Smith and Tankov, eq. (4.6), less its value at the optimum: 0 where eq. (4.8) holds. */
-  *optimalityGap(optimum: Optimum, shift = optimum.w): Sliced<number> {
+  *optimalityGap(optimum: Optimum, shift: Float64Array): Sliced<number> {
     const centre = shift.map((value) => -value);
     const rate = ({ values, w }: Optimum): number => 2 * values[0] - norm(addScaled(w.slice(), 1, shift)) ** 2 / 2;
     let gap = 0;
     for (const { piece, w } of this.optima.slice(0, 4)) {
       for (const start of [w, centre]) {
-        const rival = descend(this.chain, piece, start, { power: 2, centre });
+        const rival = descend(this.chain, piece, start, 2, centre);
         if (rival) gap = Math.max(gap, rate(rival) - rate(optimum));
         yield;
       }
@@ -110,10 +110,8 @@ export class Search {
       }
       const direction = this.direction(attempt < axes ? attempt : undefined);
       for (const sign of [1, -1]) {
-        const start = this.startAlong(
-          piece,
-          direction.map((value) => sign * value),
-        );
+        const ray = direction.map((value) => sign * value);
+        const start = this.startAlong(piece, ray);
         const found = this.offer(descend(chain, piece, start));
         const auxiliary = onBoundary(chain, piece, start);
         const isInside = auxiliary?.values.every((value, j) => j === 0 || value > -0.1 * auxiliary.sds[j]);
@@ -141,8 +139,8 @@ export class Search {
 
   /** Draws of norm 1 that push the end along one coordinate, or else in a random direction. */
   private direction(axis?: number): Float64Array {
-    const { chain, key } = this;
-    const { dimension } = chain.system;
+    const { chain } = this;
+    const [{ dimension }, { key }] = [chain.system, chain.system.options];
     const sample = this.starts++;
     const [origin, direction] = [new Float64Array(chain.size), new Float64Array(chain.size)];
     chain.run(origin);
@@ -207,12 +205,11 @@ export class Search {
     if (this.continua.get(optimum.piece)?.serves(scored(optimum))) return false;
     const near = this.optima.filter(({ w }) => distance(w, optimum.w) < SAME_ROUTE);
     if (near.some(({ isAuxiliary }) => optimum.isAuxiliary || !isAuxiliary)) return false;
-    const all = [...this.optima.filter((each) => !near.includes(each)), optimum].sort(
-      (a, b) => roughLog(b) - roughLog(a),
-    );
+    const all = [...this.optima.filter((each) => !near.includes(each)), optimum];
+    all.sort((a, b) => roughLog(b) - roughLog(a));
     this.optima = all.filter((each) => roughLog(each) > roughLog(all[0]) + NEGLIGIBLE_LOG);
     const isKept = this.optima.includes(optimum);
-    this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves([optimum.w]);
+    this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves(optimum.w);
     return isKept;
   }
 }

@@ -56,11 +56,8 @@ export class SmoothedLaw {
       .filter(({ name }) => needed.has(name))
       .map(({ name, kernel }) => {
         const primed = ownNodes([kernel]).filter(({ op }) => op === "other");
-        const plain = replaceNodes(
-          kernel,
-          new Map(primed.map((node) => [node, variable(otherName([...namesIn(node)][0]))])),
-        );
-        return { at: names.indexOf(name), kernel: compileFormulas([plain], names) };
+        const renamed = new Map(primed.map((node) => [node, variable(otherName([...namesIn(node)][0]))]));
+        return { at: names.indexOf(name), kernel: compileFormulas([replaceNodes(kernel, renamed)], names) };
       });
     const compiled = compileFormulas(formulas, names);
     const values = new Float64Array(names.length);

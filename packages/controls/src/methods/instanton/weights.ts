@@ -1,9 +1,13 @@
 import { compileFormula, number, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import type { Control, Law, Simulator, Sliced } from "@girsanov/sde";
+import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
+import { logMeanExp } from "../../math/logs.js";
 import { times } from "../../math/matrices.js";
-import { addScaled, dot } from "../../math/vectors.js";
+import { addScaled, dot, norm } from "../../math/vectors.js";
+import { controlOf } from "./assemble.js";
+import type { Optimum } from "./descent.js";
+import { EulerChain } from "./euler-chain.js";
 import type { Extremal } from "./expansion.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
@@ -27,72 +31,51 @@ export interface WeightOptions {
 }
 
 const LAW_PARTICLES = 256;
+const [SAMPLES, MOST_STEPS] = [1024, 4096];
+/** A control whose pilot has a `moment` below this is not worth improving. */
+export const GOOD_MOMENT = 12;
 
-/** The expansion of V at one time, to first or second order: eqs. (22) and (31). */
-class ExpandedValue {
-  private readonly point: Float64Array;
-  private readonly hessian?: Float64Array;
-  private readonly level: number;
-  /** ∂ₜ of the level, and of the instanton, its momentum and K. */
-  private readonly rates: { level: number; point: Float64Array; hessian?: Float64Array };
+/** The expansion of V at one time, eqs. (22) and (31), with its residual ∂ₜV + b·∇V + ½a:∇²V + ½|σᵀ∇V|². */
+function expansionAt(system: Hamiltonian, route: Extremal, order: 1 | 2, t: number): (y: Float64Array) => number[] {
+  const { horizon, dimension } = system;
+  const expansion = order === 2 ? route.expansion : undefined;
+  const rows = route.timeAxis.times;
+  const i = rows.findIndex((time, k) => k > 0 && time <= t);
+  const levelAt = (k: number): number => route.logWeight - route.remaining[k] + (expansion?.trace[k] ?? 0);
+  const level = levelAt(i - 1) + ((rows[i - 1] - t) / (rows[i - 1] - rows[i])) * (levelAt(i) - levelAt(i - 1));
+  const [point, hessian] = [route.trajectory(t), expansion?.hessian(t)];
+  const momentum = point.subarray(dimension);
 
-  constructor(
-    private readonly system: Hamiltonian,
-    route: Extremal,
-    order: 1 | 2,
-    private readonly t: number,
-  ) {
-    const { horizon, dimension } = system;
-    const expansion = order === 2 ? route.expansion : undefined;
-    const rows = route.timeAxis.times;
-    const i = rows.findIndex((time, k) => k > 0 && time <= t);
-    const share = (rows[i - 1] - t) / (rows[i - 1] - rows[i]);
-    const levelAt = (k: number): number => route.logWeight - route.remaining[k] + (expansion?.trace[k] ?? 0);
-    this.point = route.trajectory(t);
-    this.hessian = expansion?.hessian(t);
-    this.level = levelAt(i - 1) + share * (levelAt(i) - levelAt(i - 1));
-
-    const [before, after] = [Math.max(t - 1e-6 * horizon, 0), Math.min(t + 1e-6 * horizon, horizon)];
-    const rate = (f: (time: number) => Float64Array): Float64Array =>
-      addScaled(f(after), -1, f(before)).map((change) => change / (after - before));
-    const momentum = this.point.subarray(dimension);
-    const { diffusion } = system.curvatures(t, this.point);
-    const level = (dot(momentum, times(diffusion, momentum)) - (this.hessian ? dot(diffusion, this.hessian) : 0)) / 2;
-    this.rates = { level, point: rate(route.trajectory), hessian: expansion && rate(expansion.hessian) };
-  }
-
-  /** V, and ∂ₜV + b·∇V + ½a:∇²V + ½|σᵀ∇V|². */
-  at(y: Float64Array): { value: number; residual: number } {
-    const { system, point, hessian, rates, t } = this;
-    const { dimension } = system;
-    const [deviation, momentum] = [addScaled(y.slice(), -1, point), point.subarray(dimension)];
+  const [before, after] = [Math.max(t - 1e-6 * horizon, 0), Math.min(t + 1e-6 * horizon, horizon)];
+  const rate = (f: (time: number) => Float64Array): Float64Array =>
+    addScaled(f(after), -1, f(before)).map((change) => change / (after - before));
+  const [pointRate, hessianRate] = [rate(route.trajectory), expansion && rate(expansion.hessian)];
+  const levelRate = (norm(system.shift(t, point, momentum)) ** 2 - (hessian ? system.trace(t, point, hessian) : 0)) / 2;
+  return (y) => {
+    const [deviation, velocity] = [addScaled(y.slice(), -1, point), new Float64Array(dimension)];
     const gradient = hessian ? addScaled(times(hessian, deviation), 1, momentum) : momentum;
-    const [halfShift, velocity] = [system.shift(t, y, gradient).map((u) => u / 2), new Float64Array(dimension)];
+    const halfShift = system.shift(t, y, gradient).map((u) => u / 2);
     system.velocity(velocity, t, y, halfShift);
-    let residual =
-      rates.level +
-      dot(deviation, rates.point.subarray(dimension)) +
-      dot(gradient, addScaled(velocity, -1, rates.point));
-    if (hessian && rates.hessian)
-      residual += (dot(deviation, times(rates.hessian, deviation)) + system.trace(t, y, hessian)) / 2;
-    return { value: this.level + (dot(deviation, momentum) + dot(deviation, gradient)) / 2, residual };
-  }
+    const linear = dot(deviation, pointRate.subarray(dimension)) + dot(gradient, addScaled(velocity, -1, pointRate));
+    const square = hessian ? dot(deviation, times(hessianRate!, deviation)) + system.trace(t, y, hessian) : 0;
+    return [level + (dot(deviation, momentum) + dot(deviation, gradient)) / 2, levelRate + linear + square / 2];
+  };
 }
 
 /** A small law for pilot paths, if they need one. */
-export function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
+function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
   if (!simulator.needsLaw) return undefined;
   return (yield* simulator.laws({ key: [key[0], key[1], key[2] + 1, key[3]], particles: LAW_PARTICLES, steps }))[0];
 }
 
 /** Samples paths under one route's control, and weighs them in both of Ferré's ways. */
 export function* weighPaths(
-  system: Hamiltonian,
+  chain: EulerChain,
   route: Extremal,
-  control: Control,
   order: 1 | 2,
-  { key, samples, steps }: WeightOptions,
+  options: WeightOptions,
 ): Sliced<PathWeights> {
+  const [{ system }, { key, samples, steps }, control] = [chain, options, controlOf(chain, route, order)];
   const { problem, states, horizon } = system;
   const simulator = compilePaths(problem, control, {}, { outputs: problem.draws.map(variable) });
   const law = yield* lawFor(simulator, key, steps);
@@ -103,10 +86,10 @@ export function* weighPaths(
   const y = new Float64Array(system.dimension);
   for (let step = 0; step <= steps; step++) {
     yield* paths.advance(step);
-    const [all, guide] = [paths.states(), new ExpandedValue(system, route, order, (step * horizon) / steps)];
+    const [all, guide] = [paths.states(), expansionAt(system, route, order, (step * horizon) / steps)];
     for (let i = 0; i < samples; i++) {
       for (let j = 0; j < y.length; j++) y[j] = j < states ? all[i * states + j] : draws[j - states][i];
-      const { value, residual } = guide.at(y);
+      const [value, residual] = guide(y);
       running[i] += ((step % steps === 0 ? 0.5 : 1) * residual * horizon) / steps;
       if (step === 0) first[i] = value - logRatio(y.subarray(states));
       last[i] = value;
@@ -121,4 +104,23 @@ export function* weighPaths(
     terminal,
     work: steps * (samples + (law?.particles ?? 0)),
   };
+}
+
+export interface Pilot {
+  readonly logValue: number;
+  /** The second moment over the squared mean; Infinity where no sample counts, or one is NaN. */
+  readonly moment: number;
+}
+
+/** Samples a few paths under a control for this route, on a grid on which one step's shift is about its noise at most. */
+export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): Sliced<Pilot> {
+  const { problem, options, meter } = chain.system;
+  const [simulator, { key }] = [compile(problem, control), options];
+  const steps = Math.min(Math.max(2 * chain.steps, Math.ceil(dot(w, w))), MOST_STEPS);
+  const law = yield* lawFor(simulator, key, steps);
+  const { log, logWeight } = yield* simulator.samples({ key, samples: SAMPLES, steps, law });
+  meter.work += steps * (SAMPLES + (law?.particles ?? 0));
+  const logs = log.map((size, i) => size + logWeight[i]);
+  const logValue = logMeanExp(logs);
+  return { logValue, moment: Math.exp(logMeanExp(logs.map((each) => 2 * each)) - 2 * logValue) || Infinity };
 }

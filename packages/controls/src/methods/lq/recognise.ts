@@ -13,14 +13,15 @@ import {
   substitute,
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { atTime, dynamicsOf, isZero } from "../../analysis/formulas.js";
-import { expander, type Expander } from "./expand.js";
+import { atTime, dynamicsOf, formulasOf, isZero } from "../../analysis/formulas.js";
 import {
   average,
   collect,
   constant,
   constantPart,
   degree,
+  expander,
+  type Expander,
   mapCoefficients,
   monomial,
   type Polynomial,
@@ -73,9 +74,8 @@ function read(problem: Problem): LinearQuadratic {
   const diffusions = states.map(({ name, diffusion }) =>
     diffusion.map((formula) => {
       const entry = expand(formula);
-      return entry && degree(entry) === 0
-        ? constantPart(entry)
-        : refuse(`the noise of \`${name}\` is not a function of t alone`);
+      if (!entry || degree(entry) > 0) refuse(`the noise of \`${name}\` is not a function of t alone`);
+      return constantPart(entry);
     }),
   );
   const drifts = states.map((state) => expand(state.drift) ?? refuseDrift(state));
@@ -92,33 +92,22 @@ function read(problem: Problem): LinearQuadratic {
       mapCoefficients(average(drifts[i], "own"), (value) => apply("mul", coefficient, value)),
     );
   });
-  return {
-    particles,
-    horizon,
-    drifts: drifts.map((drift, i) => (costs.includes(i) ? [] : drift)),
-    diffusions,
-    starts,
-    terminal,
-    running: collect(running),
-  };
+  const affine = drifts.map((drift, i) => (costs.includes(i) ? [] : drift));
+  return { particles, horizon, drifts: affine, diffusions, starts, terminal, running: collect(running) };
 }
 
 function refuseDrift({ name }: State): never {
-  refuse(
-    isIntegral(name)
-      ? "an `integral` is not of a quadratic in the states and their means"
-      : `the drift of \`${name}\` is not affine in the states and their means`,
-  );
+  if (isIntegral(name)) refuse("an `integral` is not of a quadratic in the states and their means");
+  refuse(`the drift of \`${name}\` is not affine in the states and their means`);
 }
 
 function checkFeatures(problem: Problem): void {
-  const { states, randomParameters, observable } = problem;
+  const { randomParameters, observable } = problem;
   if (problem.flags.length > 0) refuse("`ever` is not linear-quadratic");
   if (problem.common.length > 0)
     refuse("it needs each particle to have its own noises and draws, with nothing `common`");
   const moving = [observable.formula, ...dynamicsOf(problem)];
-  const fixed = [...states.map(({ initial }) => initial), ...randomParameters.map(({ value }) => value)];
-  for (const node of subformulas([...moving, ...fixed])) {
+  for (const node of subformulas(formulasOf(problem))) {
     if (node.op === "round") refuse("`count` is not linear-quadratic");
     if (node.op === "name" && node.name === INDEX) refuse("it needs particles that are all alike, with no `index()`");
   }

@@ -1,6 +1,7 @@
 import { compileFormulas, namesIn } from "@girsanov/model/formula";
 import { type IvpResult, solveRiccati } from "@girsanov/odesolve";
 import { legendreRule } from "@girsanov/sde/internal";
+import { dot } from "../../math/vectors.js";
 import type { Factor, Polynomial } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
 
@@ -27,6 +28,7 @@ const ABSOLUTE_TOLERANCES = [1e-24, 1e-13, 1e-10];
 const LEAST_STEPS = { varying: 512, constant: 16 };
 const MAX_STEPS = 20_000;
 
+type PartName = "spread" | "mean";
 type Writer = (out: Float64Array, t: number) => Float64Array;
 
 /** Adds each term's coefficient at t, times `scale`, to the places that `placesOf` gives it. */
@@ -36,10 +38,8 @@ function writer(
   placesOf: (factors: readonly Factor[], row: number) => number[],
 ): Writer {
   const places = polynomials.flatMap((terms, row) => terms.map(({ factors }) => placesOf(factors, row)));
-  const coefficients = compileFormulas(
-    polynomials.flat().map(({ coefficient }) => coefficient),
-    ["t"],
-  );
+  const formulas = polynomials.flat().map(({ coefficient }) => coefficient);
+  const coefficients = compileFormulas(formulas, ["t"]);
   return (out, t) => {
     coefficients([t]).forEach((value, k) => {
       for (const place of places[k]) out[place] += scale * value;
@@ -71,22 +71,16 @@ function variesInTime({ drifts, running, diffusions }: LinearQuadratic): boolean
 }
 
 /** Solves for K, which is the part `spread`, or for M, backward from the horizon. */
-export function solvePart(
-  system: LinearQuadratic,
-  part: "spread" | "mean",
-  relativeTolerance: number,
-): QuadraticPart | Failure {
+export function solvePart(system: LinearQuadratic, part: PartName, relativeTolerance: number): QuadraticPart | Failure {
   const { drifts, horizon, particles } = system;
   const size = drifts.length + 1;
   const ofPart = (polynomial: Polynomial): Polynomial =>
     polynomial.filter(({ factors }) => factors.every(({ kind }) => kind === "mean") === (part === "mean"));
   // A missing factor is the constant 1, the last coordinate.
   const indexOf = (factor?: Factor): number => factor?.index ?? size - 1;
-  const hessian = (polynomial: Polynomial): Writer =>
-    writer([ofPart(polynomial)], 1 / particles, ([a, b]) => [
-      indexOf(a) * size + indexOf(b),
-      indexOf(b) * size + indexOf(a),
-    ]);
+  const place = (a?: Factor, b?: Factor): number => indexOf(a) * size + indexOf(b);
+  const hessian = (form: Polynomial): Writer =>
+    writer([ofPart(form)], 1 / particles, ([a, b]) => [place(a, b), place(b, a)]);
   const cost = hessian(system.running);
   const drift = writer(drifts.map(ofPart), 1, ([factor], row) => [row * size + indexOf(factor)]);
   const covariance = covarianceWriter(system, size);
@@ -97,11 +91,9 @@ export function solvePart(
     covariance(r, t);
   };
   const maxStep = horizon / LEAST_STEPS[variesInTime(system) ? "varying" : "constant"];
+  const problem = { coefficients, from: horizon, to: 0, initial };
   const solve = (absoluteTolerance: number): IvpResult =>
-    solveRiccati(
-      { coefficients, from: horizon, to: 0, initial },
-      { relativeTolerance, absoluteTolerance, maxStep, maxSteps: MAX_STEPS },
-    );
+    solveRiccati(problem, { relativeTolerance, absoluteTolerance, maxStep, maxSteps: MAX_STEPS });
 
   let solution = solve(ABSOLUTE_TOLERANCES[0]);
   for (const tolerance of ABSOLUTE_TOLERANCES.slice(1)) {
@@ -109,14 +101,11 @@ export function solvePart(
   }
   const { status, at, times } = solution;
   const [a, k] = [new Float64Array(size * size), new Float64Array(size * size)];
-  const trace = (t: number): number => {
-    at(t, k);
-    return covariance(a.fill(0), t).reduce((total, value, i) => total + value * k[i], 0);
-  };
+  const trace = (t: number): number => dot(covariance(a.fill(0), t), at(t, k));
   return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, part, trace);
 }
 
-function explain(solution: IvpResult, part: "spread" | "mean", trace: (t: number) => number): Failure {
+function explain(solution: IvpResult, part: PartName, trace: (t: number) => number): Failure {
   const { status, reached, blowUpTime = reached } = solution;
   const equation = `the Riccati equation of the particles' ${part}`;
   const time = Number(blowUpTime.toPrecision(4));

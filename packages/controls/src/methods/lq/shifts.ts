@@ -1,5 +1,5 @@
 import { apply, type Expr, number, simplify, variable } from "@girsanov/model/formula";
-import { isZero, sum } from "../../analysis/formulas.js";
+import { alongNoises, isZero, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { rootTimes, seriesOn, type TimeAxis } from "../../assembly/time-axis.js";
 import { constantPart } from "./polynomial.js";
@@ -34,17 +34,14 @@ interface Sampled extends Gain {
 function gainsOf({ diffusions, starts }: LinearQuadratic, names: readonly string[]): Gain[] {
   const size = names.length + 1;
   const moved = (formula: Expr, j: number): Expr => apply("sub", formula, constantPart(starts[j]));
-  return diffusions.flatMap((diffusion, row) =>
-    diffusion.every(isZero)
-      ? []
-      : [
-          ...names.flatMap((name, j) => [
-            { row, operand: moved(variable(name), j), entry: row * size + j, ofSpread: 1, ofMean: 0 },
-            { row, operand: moved(apply("mean", variable(name)), j), entry: row * size + j, ofSpread: -1, ofMean: 1 },
-          ]),
-          { row, operand: number(1), entry: row * size + size - 1, ofSpread: 0, ofMean: 1 },
-        ],
-  );
+  const noisy = [...diffusions.keys()].filter((row) => !diffusions[row].every(isZero));
+  return noisy.flatMap((row) => [
+    ...names.flatMap((name, j) => [
+      { row, operand: moved(variable(name), j), entry: row * size + j, ofSpread: 1, ofMean: 0 },
+      { row, operand: moved(apply("mean", variable(name)), j), entry: row * size + j, ofSpread: -1, ofMean: 1 },
+    ]),
+    { row, operand: number(1), entry: row * size + size - 1, ofSpread: 0, ofMean: 1 },
+  ]);
 }
 
 function sample(gains: readonly Gain[], { spread, mean }: ValueFunction, { times }: TimeAxis): Sampled[] {
@@ -62,18 +59,12 @@ function sample(gains: readonly Gain[], { spread, mean }: ValueFunction, { times
 
 /** Linear interpolation errs by an eighth of the second difference. */
 function isResolved({ values, scale }: Sampled): boolean {
-  return values
-    .slice(2)
-    .every((next, i) => Math.abs(next - 2 * values[i + 1] + values[i]) <= 8 * TABLE_TOLERANCE * scale);
+  const bends = values.slice(2).map((next, i) => next - 2 * values[i + 1] + values[i]);
+  return bends.every((bend) => Math.abs(bend) <= 8 * TABLE_TOLERANCE * scale);
 }
 
 /** The shift of each noise, eq. (46). σ stays a formula, so that its jumps are not blurred. */
-export function shiftsOf(
-  system: LinearQuadratic,
-  solution: ValueFunction,
-  names: readonly string[],
-  tables: Tables,
-): Expr[] {
+export function shiftsOf(system: LinearQuadratic, solution: ValueFunction, names: string[], tables: Tables): Expr[] {
   const { horizon, diffusions } = system;
   const gains = gainsOf(system, names);
   // A steep observable makes a thin layer at the horizon.
@@ -90,10 +81,7 @@ export function shiftsOf(
     const isNear = (level: number): boolean => values.every((value) => Math.abs(value - level) <= FLAT * scale);
     return isNear(0) ? number(0) : isNear(values.at(-1)!) ? number(values.at(-1)!) : series(values);
   };
-  const gradient = names.map((_, i) =>
-    sum(sampled.filter(({ row }) => row === i).map((gain) => apply("mul", formulaOf(gain), gain.operand))),
-  );
-  return diffusions[0].map((_, noise) =>
-    simplify(sum(diffusions.map((diffusion, i) => apply("mul", diffusion[noise], gradient[i])))),
-  );
+  const slope = (i: number): Expr =>
+    sum(sampled.filter(({ row }) => row === i).map((gain) => apply("mul", formulaOf(gain), gain.operand)));
+  return alongNoises(diffusions, slope).map(simplify);
 }

@@ -1,7 +1,8 @@
-import type { Tilt } from "@girsanov/sde";
+import type { ControlComponent } from "@girsanov/sde";
 import { gaussianTilt } from "../../assembly/tilts.js";
 import { softmax } from "../../math/logs.js";
 import { inBasis, spectrumOf } from "../../math/matrices.js";
+import { bisect } from "../../math/numbers.js";
 import { combine } from "../../math/vectors.js";
 import type { ValueFunction } from "./value.js";
 
@@ -13,6 +14,8 @@ const MAX_COMPONENTS = 128;
 /** A mixture's centres reach this many deviations of their law. */
 const REACH = 4.5;
 
+type TiltedShare = Omit<ControlComponent, "shifts">;
+
 /** How one direction of the draws is sampled, in units where the spread's ideal precision is 1. */
 interface Proposal {
   readonly precision: number;
@@ -20,23 +23,15 @@ interface Proposal {
   readonly offsets: readonly { readonly share: number; readonly offset: number }[];
 }
 
-/** The log second moment of the weights, for one Gaussian degree of freedom. */
-function logSecondMoment(target: number, proposal: number): number {
-  return Math.log(target) - Math.log(proposal * (2 * target - proposal)) / 2;
-}
+/** The log second moment of the weights, for one Gaussian degree of freedom whose target has the precision 1. */
+const logSecondMoment = (proposal: number): number => -Math.log(proposal * (2 - proposal)) / 2;
 
-/** The best precision for independent draws, whose mean should have the precision `ratio`. The sum is convex. */
+/** For independent draws, whose mean should have the precision `ratio`: where their log second moment stops falling. */
 function independent(ratio: number, particles: number): Proposal {
-  const total = (precision: number): number =>
-    (particles - 1) * logSecondMoment(1, precision) + logSecondMoment(ratio, precision);
-  let low = Math.min(1, ratio);
-  let high = Math.min(NARROWEST * low, Math.max(1, ratio));
-  while (high - low > 1e-6 * low) {
-    const third = (high - low) / 3;
-    if (total(low + third) < total(high - third)) high -= third;
-    else low += third;
-  }
-  return { precision: low, offsets: [{ share: 1, offset: 0 }] };
+  const isFalling = (p: number): boolean => ((particles - 1) * (1 - p)) / (2 - p) + (ratio - p) / (2 * ratio - p) > 0;
+  const low = Math.min(1, ratio);
+  const precision = bisect(isFalling, low, Math.min(NARROWEST * low, Math.max(1, ratio)));
+  return { precision, offsets: [{ share: 1, offset: 0 }] };
 }
 
 /**
@@ -46,7 +41,7 @@ function independent(ratio: number, particles: number): Proposal {
 function propose(ratio: number, particles: number, room: number): Proposal {
   const plain = independent(ratio, particles);
   const precision = Math.min(1, ratio * ((2 * Math.floor((room - 1) / 2)) / REACH) ** 2);
-  const saved = (particles - 1) * (logSecondMoment(1, plain.precision) - logSecondMoment(1, precision));
+  const saved = (particles - 1) * (logSecondMoment(plain.precision) - logSecondMoment(precision));
   if (precision <= NARROWEST * ratio || saved < Math.log(TOLERATED_LOSS)) return plain;
   // In deviations of the offset. At this spacing the mixture's density ripples by 1.4%.
   const spacing = 2 * Math.sqrt(ratio / precision);
@@ -61,11 +56,7 @@ function propose(ratio: number, particles: number, room: number): Proposal {
  * Tilts of each particle's draws towards their law under the zero-variance measure. There the draws' mean and their
  * spread have different precisions, so the directions that diagonalise both are treated one by one.
  */
-export function tiltsOf(
-  { spread, mean }: ValueFunction,
-  draws: readonly string[],
-  particles: number,
-): { share: number; tilt?: Tilt }[] {
+export function tiltsOf({ spread, mean }: ValueFunction, draws: readonly string[], particles: number): TiltedShare[] {
   if (draws.length === 0) return [{ share: 1 }];
   const { values, vectors } = spectrumOf(spread.precision);
   const whitened = vectors.map((vector, k) => vector.map((entry) => entry / Math.sqrt(values[k])));

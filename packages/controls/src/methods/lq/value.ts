@@ -77,7 +77,6 @@ export function solveValue(system: LinearQuadratic, draws: number, tolerance: nu
   const rate = "message" in spread ? undefined : -(mean.perParticle + spread.perFreedom);
   // A lone particle is its own mean, so its spread is free to be anything.
   if (particles === 1) return { spread: mean, mean, log, rounding, rate };
-  return "message" in spread
-    ? spread
-    : { spread, mean, log: log + (particles - 1) * spread.perFreedom, rounding, rate };
+  if ("message" in spread) return spread;
+  return { spread, mean, log: log + (particles - 1) * spread.perFreedom, rounding, rate };
 }

@@ -14,7 +14,7 @@
 
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
-import { untilEvent } from "../../analysis/first-hit.js";
+import { untilEvent } from "../../analysis/phases.js";
 import { mixtureOf } from "../../assembly/mixture.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";

@@ -1,8 +1,8 @@
+import type { Problem } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import type { Problem } from "@girsanov/model/formula";
-import { heldAtHorizon } from "../../analysis/first-hit.js";
 import { coverTimes, NEGLIGIBLE_LOG, type ShiftProfile } from "../../analysis/hitting-times.js";
+import { heldAtHorizon } from "../../analysis/phases.js";
 import { dot, weightedDot } from "../../math/vectors.js";
 import { Continuation } from "./continuation.js";
 import { type Feedback, feedbackOf } from "./feedback.js";
