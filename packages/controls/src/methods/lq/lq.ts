@@ -2,10 +2,10 @@
 // to (46), (50) and (51). Particle i follows dxᵢ = (b₀ + Bxᵢ + B̄m)dt + σ dWᵢ, where m is the mean of the states, and
 // log|G| is quadratic. With yᵢ = xᵢ − m and a = σσᵀ, V = log E[|G| given the states] is
 //
-//     V = ½ Σ yᵢᵀKyᵢ + ½N (m, 1)ᵀM(m, 1) + ½ ∫ₜᵀ ((N − 1) tr aK + tr aM) ds,    −K′ = Q + BᵀK + KB + KaK,
+//     V = ½ Σ yᵢᵀKyᵢ + ½N (m, 1)ᵀM(m, 1) + ½ ∫ ((N − 1) tr aK + tr aM) ds,    −K′ = Q + BᵀK + KB + KaK,
 //
-// where Q is the running cost's Hessian and K(T) the observable's. M solves the same equation with B + B̄, bordered by
-// b₀. Particle i is shifted by σᵀ∂V/∂xᵢ. From fixed starts, the only variance comes from the time step.
+// where the integral is from t to T, Q is the running cost's Hessian and K(T) the observable's. M solves the same
+// equation with B + B̄, bordered by b₀. Particle i is shifted by σᵀ∂V/∂xᵢ.
 
 import type { Problem } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
