@@ -2,7 +2,7 @@
 export { compilePaths } from "./compiled/compile.js";
 export type { PathFeatures, RunningIntegral } from "./contract/features.js";
 export { isInStep } from "./contract/fault.js";
-export type { PathOptions, Paths } from "./contract/paths.js";
+export type { PathOptions, Paths } from "./paths/paths.js";
 export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";
 export { pathsFromFunctions } from "./plain/from-functions.js";

@@ -38,6 +38,8 @@ function costsOf(programs: Programs, frozen: boolean): StepCosts {
   return { law, sample, pair: stages * operations(pairPasses) };
 }
 
+type Layout = Pick<EnsembleSpec, "samples" | "particles" | "steps" | "controlled">;
+
 /** All of a spec that an ensemble is built for. */
 function shapeOf({ samples, firstParticle, particles, steps, controlled, law, observed }: EnsembleSpec): string {
   return `${samples} ${firstParticle} ${particles} ${steps} ${controlled} ${law?.particles} ${observed}`;
@@ -51,9 +53,9 @@ export class CompiledEngine implements PathEngine {
   readonly shares: readonly number[];
   readonly blockSamples: number;
   readonly kernel = new Kernel();
+  readonly pool = new Pool<CompiledEnsemble[]>(this.kernel.memory);
   readonly backend: KernelBackend;
   private readonly tables = new Map<string, number>();
-  private readonly pool = new Pool<CompiledEnsemble[]>(this.kernel.memory);
   private readonly counted: () => StepCosts;
 
   constructor(
@@ -87,14 +89,15 @@ export class CompiledEngine implements PathEngine {
     return this.counted();
   }
 
-  /** Returns the function that frees what is allocated from now on. */
-  reserve(): () => void {
-    return this.pool.reserve();
-  }
-
-  /** The cells of one spread system, for a caller that steps them itself. */
-  lawCells(particles: number, steps: number): Cells {
-    return new Cells(this.kernel, 1, particles, false, this.stepSizes(steps, steps), this.tables);
+  /** The cells of an ensemble, or of a caller that steps them itself. A companion's leader has `finestSteps`. */
+  cells({ samples, particles, steps, controlled }: Layout, finestSteps = steps): Cells {
+    const { problem } = this.programs;
+    const stepSizes = new Map([
+      [STEP, problem.horizon / steps],
+      [FINEST_STEP, problem.horizon / finestSteps],
+    ]);
+    const replicated = controlled && isReplicated(problem.particles);
+    return new Cells(this.kernel, samples, particles, replicated, stepSizes, this.tables);
   }
 
   start(specs: readonly PathSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {
@@ -104,7 +107,7 @@ export class CompiledEngine implements PathEngine {
       );
     const shape = specs[0].onFault ? undefined : [this.backend.name, ...specs.map(shapeOf)].join(";");
     const { thing: ensembles, release } = this.pool.lend(shape, () =>
-      specs.map((spec) => this.ensemble(spec, specs[0])),
+      specs.map((spec) => new CompiledEnsemble(this.programs, this.cells(spec, specs[0].steps), spec)),
     );
     try {
       ensembles.forEach((ensemble, member) => ensemble.begin(specs[member]));
@@ -113,26 +116,5 @@ export class CompiledEngine implements PathEngine {
       release();
       throw error;
     }
-  }
-
-  private stepSizes(steps: number, finestSteps: number): Map<string, number> {
-    const { horizon } = this.programs.problem;
-    return new Map([
-      [STEP, horizon / steps],
-      [FINEST_STEP, horizon / finestSteps],
-    ]);
-  }
-
-  private ensemble(spec: PathSpec, leader: EnsembleSpec): CompiledEnsemble {
-    const replicated = spec.controlled && isReplicated(this.programs.problem.particles);
-    const cells = new Cells(
-      this.kernel,
-      spec.samples,
-      spec.particles,
-      replicated,
-      this.stepSizes(spec.steps, leader.steps),
-      this.tables,
-    );
-    return new CompiledEnsemble(this.programs, cells, spec);
   }
 }

@@ -7,12 +7,12 @@ import {
   namesIn,
   number,
   printFormula,
-  subformulas,
   substitute,
 } from "@girsanov/model/formula";
 import { namesOf } from "../contract/control.js";
 import type { EnsembleSpec } from "../contract/engine.js";
 import { equationOf, type Fault } from "../contract/fault.js";
+import { formulaOf } from "../means/means.js";
 import type { Cells } from "../passes/cells.js";
 import type { Assignments } from "../schemes/step.js";
 import type { Programs } from "./programs.js";
@@ -139,18 +139,11 @@ export class Inspector {
   }
 
   private withMeans(formula: Expr): Expr {
-    const means = [...subformulas([formula])].flatMap((node): [string, Expr][] => {
-      const mean = node.op === "name" ? this.interactions.get(node.name) : undefined;
-      if (!mean) return [];
-      return [
-        [
-          mean.name,
-          mean.kind === "moment"
-            ? apply("mean", this.withMeans(mean.summand))
-            : apply("pairMean", this.withMeans(mean.kernel)),
-        ],
-      ];
-    });
-    return substitute(formula, new Map(means));
+    const means = new Map<string, Expr>();
+    for (const name of namesIn(formula)) {
+      const mean = this.interactions.get(name);
+      if (mean) means.set(name, apply(mean.kind === "moment" ? "mean" : "pairMean", this.withMeans(formulaOf(mean))));
+    }
+    return substitute(formula, means);
   }
 }

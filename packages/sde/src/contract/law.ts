@@ -17,3 +17,11 @@ export interface Law {
 export function lawStepAt(law: Law, step: number, steps: number): number {
   return Math.floor((step * law.steps) / steps);
 }
+
+type LawInProgress = Law & { diverged: number };
+
+/** A law of zeros, which holds `moments` numbers at each time and `others` for each particle. */
+export function blankLaw(shape: Record<"moments" | "others", number>, particles: number, steps: number): LawInProgress {
+  const blank = (size: number): Float64Array => new Float64Array((steps + 1) * size);
+  return { particles, steps, diverged: 0, moments: blank(shape.moments), others: blank(shape.others * particles) };
+}

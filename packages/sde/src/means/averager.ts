@@ -81,10 +81,8 @@ export class Averager {
     const { moments, others } = this;
     for (let i = 0; i < moments.length; i++) law.moments[step * moments.length + i] = doubles[moments[i]];
     for (let i = 0; i < others.length; i++) {
-      law.others.set(
-        doubles.subarray(others[i], others[i] + law.particles),
-        (step * others.length + i) * law.particles,
-      );
+      const start = (step * others.length + i) * law.particles;
+      law.others.set(doubles.subarray(others[i], others[i] + law.particles), start);
     }
   }
 

@@ -1,7 +1,9 @@
 import { apply, type Expr, ExprIds, fold } from "@girsanov/model/formula";
+import { isZero } from "../schemes/terms.js";
 
 /** What a formula is multiplied by when the two particles change places; `undefined` where that is not proved. */
-export type Parity = 1 | -1 | undefined;
+type Parity = 1 | -1 | undefined;
+type Swap = { swapped: Expr; parity: Parity };
 
 const EVEN = new Set<Expr["op"]>(["abs", "cos", "cosh"]);
 const ODD = new Set<Expr["op"]>(["neg", "sin", "tan", "atan", "sinh", "tanh", "sign", "round"]);
@@ -18,34 +20,24 @@ export const OVER_NAMES = {
  */
 export function parityOf(kernel: Expr, shared: ReadonlySet<string>): Parity {
   const ids = new ExprIds();
-  return fold<{ swapped: Expr; parity: Parity }>(
+  return fold<Swap>(
     kernel,
     (node, parts) => {
       if (node.op === "other") return { swapped: node.args[0], parity: undefined };
       if (node.op === "name" && !shared.has(node.name)) return { swapped: apply("other", node), parity: undefined };
       if (!("args" in node)) return { swapped: node, parity: 1 };
       const mirrors = parts.length === 2 && ids.of(parts[0].swapped) === ids.of(node.args[1]);
-      return {
-        swapped: { ...node, args: parts.map(({ swapped }) => swapped) },
-        parity: combined(
-          node,
-          parts.map(({ parity }) => parity),
-          mirrors,
-        ),
-      };
+      const swapped = { ...node, args: parts.map((part) => part.swapped) };
+      return { swapped, parity: combined(node, parts, mirrors) };
     },
     OVER_NAMES,
   ).parity;
 }
 
 /** `mirrors` if the swap turns the first of two arguments into the second. */
-function combined(
-  { op, args }: Expr & { args: readonly Expr[] },
-  parities: readonly Parity[],
-  mirrors: boolean,
-): Parity {
+function combined({ op, args }: Expr & { args: readonly Expr[] }, parts: readonly Swap[], mirrors: boolean): Parity {
+  const parities = parts.map(({ parity }) => parity);
   const [first, second, third] = parities;
-  const isZero = (arg: Expr): boolean => arg.op === "number" && arg.value === 0;
   if (parities.every((parity) => parity === 1) || (mirrors && COMMUTING.has(op))) return 1;
   if (mirrors && op === "sub") return -1;
   if (parities.includes(undefined)) return undefined;

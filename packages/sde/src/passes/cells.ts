@@ -54,8 +54,6 @@ export class BoundPass {
 
 /** The named arrays of `samples` groups of `particles`, and where each particle lies in them. */
 export class Cells {
-  /** Whether each lane is a system and each row a particle. Otherwise the cells are one system's particles, or paths. */
-  readonly replicated: boolean;
   readonly rows: number;
   readonly lanes: number;
   readonly count: number;
@@ -67,12 +65,12 @@ export class Cells {
     readonly kernel: Kernel,
     readonly samples: number,
     readonly particles: number,
-    replicated: boolean,
+    /** Whether each lane is a system and each row a particle. Otherwise cells are one system's particles, or paths. */
+    readonly replicated: boolean,
     /** Numbers and arrays that exist already. */
     readonly constants: ReadonlyMap<string, number> = new Map(),
     arrays: ReadonlyMap<string, number> = new Map(),
   ) {
-    this.replicated = replicated;
     this.lanes = replicated ? padToLanes(samples) : LANE_MULTIPLE;
     this.rows = replicated ? particles : padToLanes(samples * particles) / LANE_MULTIPLE;
     this.count = this.rows * this.lanes;

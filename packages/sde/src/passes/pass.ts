@@ -106,12 +106,9 @@ export class PassWriter {
             { key: "control" },
           );
         }
-        return interpolate(
-          this.b,
-          this.slot(tableName(expr.table), "table"),
-          axes,
-          expr.args.map((arg) => this.formula(arg)),
-        );
+        const values = this.slot(tableName(expr.table), "table");
+        const point = expr.args.map((arg) => this.formula(arg));
+        return interpolate(this.b, values, axes, point);
       }
       case "other":
         if (expr.args[0].op === "name") return this.read(otherName(expr.args[0].name));

@@ -1,5 +1,7 @@
+import type { Key } from "@girsanov/rng";
 import type { Observations, PathEngine, PathEnsemble, PathSpec } from "../contract/engine.js";
-import type { PathOptions, Paths } from "../contract/paths.js";
+import type { Fault } from "../contract/fault.js";
+import type { Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
 import { Block } from "./block.js";
 import { blankLike, copyInto } from "./observations.js";
@@ -12,13 +14,30 @@ import {
   Simulator,
 } from "./simulator.js";
 
+/** Paths draw their noise under a key, or are a function of standard normals that the caller supplies. */
+export type PathOptions = { readonly steps: number; readonly law?: Law; readonly onFault?: (fault: Fault) => void } & (
+  | { readonly key: Key; readonly firstSample?: number; readonly samples: number }
+  | {
+      /**
+       * For each sample, `dimension(steps)` numbers, which are read when their step comes: the initial draws, one that
+       * picks a mixture's component, and then for each step the noises and one for each flag's bridge. Each of these
+       * has an entry for every particle, and the first particle's serves for what is common.
+       */
+      readonly normals: readonly ArrayLike<number>[];
+    }
+);
+
 function checkRange(name: string, value: number, least: number, most: number): void {
   if (!(Number.isInteger(value) && value >= least && value <= most))
     throw new RangeError(`${name} = ${value} is out of range. Use a whole number from ${least} to ${most}.`);
 }
 
-/** Paths in as many blocks as they need. Each block advances alone, so that its arrays stay in the cache. */
-class BlockedPaths implements Paths {
+/**
+ * Samples that advance together, and can pause at any step to be read or copied. Member 0 is the samples themselves,
+ * and member k their k-th companion, which is read at the last time of its own grid. Arrays are the caller's to keep.
+ */
+export class Paths {
+  /** As many as they need. Each advances alone, so that its arrays stay in the cache. */
   private readonly blocks: Block<PathEnsemble>[] = [];
   /** `undefined` while they advance, and once they are released. */
   private pausedAt: number | undefined = 0;
@@ -32,7 +51,7 @@ class BlockedPaths implements Paths {
   ) {}
 
   static *start(engine: PathEngine, blocks: readonly (readonly PathSpec[])[]): Sliced<Paths> {
-    const paths = new BlockedPaths(engine, blocks[0]);
+    const paths = new Paths(engine, blocks[0]);
     let isStarted = false;
     try {
       for (const specs of blocks) {
@@ -51,6 +70,7 @@ class BlockedPaths implements Paths {
     return this.checkPaused();
   }
 
+  /** Paths whose advance is abandoned halfway can only be released. */
   *advance(toStep: number): Sliced<void> {
     checkRange("toStep", toStep, this.step, this.specs[0].steps);
     this.pausedAt = undefined;
@@ -61,23 +81,28 @@ class BlockedPaths implements Paths {
     this.pausedAt = toStep;
   }
 
+  /** One of the simulator's outputs, by sample. It is read at a system's first `particles` particles. */
   read(output: number, member = 0, particles = 1): Float64Array {
     checkRange("output", output, 0, this.engine.outputs - 1);
     return this.gather(member, ({ members }) => members[member].read(output, particles));
   }
 
+  /** The same at all particles, by sample, then particle. */
   readParticles(output: number, member = 0): Float64Array {
     return this.read(output, member, this.specs[member]?.particles);
   }
 
+  /** By sample, then particle, then state. */
   states(member = 0): Float64Array {
     return this.gather(member, ({ members }) => members[member].states());
   }
 
+  /** Each sample's log likelihood ratio so far. */
   logWeights(): Float64Array {
     return this.gather(0, (block) => block.logWeights());
   }
 
+  /** The observable. It needs the paths at the horizon. */
   observe(member = 0): Observations {
     const [{ steps }] = this.specs;
     if (this.step < steps) throw new RangeError(`The observable is read at the horizon. Advance to step ${steps}.`);
@@ -87,8 +112,14 @@ class BlockedPaths implements Paths {
     return whole;
   }
 
+  /**
+   * Sample i becomes a copy of sample `parents[i]`, or stays as it is where that is −1. A copy has all of its parent's
+   * values, with its weight and companions, and goes on with the noise of place i. Only those that change cost time.
+   * Parents may be among other paths on the same grids, such as fresh starts, and at another step if the dynamics do
+   * not depend on time.
+   */
   select(parents: ArrayLike<number>, among: Paths = this): void {
-    if (!(among instanceof BlockedPaths && among.engine === this.engine && among.layout() === this.layout()))
+    if (among.engine !== this.engine || among.layout() !== this.layout())
       throw new RangeError(
         "These parents do not fit. Take them from paths of the same simulator and grids, as far into a companion's step.",
       );
@@ -116,6 +147,7 @@ class BlockedPaths implements Paths {
     });
   }
 
+  /** Frees their memory. */
   release(): void {
     this.pausedAt = undefined;
     for (const block of this.blocks.splice(0)) block.release();
@@ -173,11 +205,11 @@ export class PathSimulator extends Simulator {
       throw new RangeError(`A sample has the wrong number of normals. Give each ${dimension}.`);
     const keyed =
       "normals" in options ? { ...options, key: [0, 0, 0, 0] as const, samples: options.normals.length } : options;
-    return BlockedPaths.start(pathEngine, sampleSpecs(this, pathEngine.blockSamples, keyed, companions, normals));
+    return Paths.start(pathEngine, sampleSpecs(this, pathEngine.blockSamples, keyed, companions, normals));
   }
 
   /** What `laws` would simulate, as one sample. Its observable is read at every particle. */
   system(options: Omit<LawOptions, "onEnd">, companions: readonly LawCompanion[] = []): Sliced<Paths> {
-    return BlockedPaths.start(this.pathEngine, [lawSpecs(options, companions, true)]);
+    return Paths.start(this.pathEngine, [lawSpecs(options, companions, true)]);
   }
 }

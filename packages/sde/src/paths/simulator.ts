@@ -1,7 +1,7 @@
 import type { Key } from "@girsanov/rng";
 import type { Backend, Engine, Observations, PathSpec, StepCosts } from "../contract/engine.js";
 import type { Fault } from "../contract/fault.js";
-import type { Law } from "../contract/law.js";
+import { blankLaw, type Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
 import { Block, checkCount, forEachDiverged } from "./block.js";
 import { blankLike, copyInto } from "./observations.js";
@@ -137,16 +137,9 @@ export class Simulator {
     { key, particles, steps, onEnd, onFault }: LawOptions,
     companions: readonly LawCompanion[] = [],
   ): Sliced<Law[]> {
-    const { moments, others } = this.engine.lawShape;
     const block = new Block(this.engine, lawSpecs({ key, particles, steps, onFault }, companions, onEnd !== undefined));
     try {
-      const laws = block.specs.map(({ particles, steps }) => ({
-        particles,
-        steps,
-        diverged: 0,
-        moments: new Float64Array((steps + 1) * moments),
-        others: new Float64Array((steps + 1) * others * particles),
-      }));
+      const laws = block.specs.map((spec) => blankLaw(this.engine.lawShape, spec.particles, spec.steps));
       yield* block.advance(steps, (member, step) => block.members[member].record(laws[member], step));
       for (const [member, ensemble] of block.members.entries()) {
         forEachDiverged(ensemble.states(), this.engine.states, () => laws[member].diverged++);

@@ -1,4 +1,4 @@
-import type { Problem } from "@girsanov/model/formula";
+import type { Expr, Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
 import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
 import { hasOneBarrier, smoothedEvent } from "./smoothing.js";
@@ -20,13 +20,8 @@ export interface SchemeAdvice {
 
 const TIME = new Set(["t"]);
 
-function heunRefusal({ particles, states }: Problem, dynamics: Dynamics): string | undefined {
-  if (
-    isSingular(
-      states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
-      TIME,
-    )
-  )
+function heunRefusal({ particles }: Problem, coefficients: readonly Expr[], dynamics: Dynamics): string | undefined {
+  if (isSingular(coefficients, TIME))
     return "it reads the dynamics at the horizon too, where a division, root or logarithm of `t` may be singular";
   if (dynamics.noiseHas(particles === null ? "pair" : undefined))
     return "it cannot differentiate a noise that depends on the other particles";
@@ -38,11 +33,9 @@ function heunRefusal({ particles, states }: Problem, dynamics: Dynamics): string
 export function adviseScheme(problem: Problem): SchemeAdvice {
   const dynamics = Dynamics.of(problem);
   const { states, flags } = problem;
-  const refusal = heunRefusal(problem, dynamics);
-  const formulas = [
-    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
-    ...flags.map(({ margin }) => margin),
-  ];
+  const coefficients = states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const refusal = heunRefusal(problem, coefficients, dynamics);
+  const formulas = [...coefficients, ...flags.map(({ margin }) => margin)];
   const { unit, between } = refusal ? { unit: 1, between: formulas } : alignSwitches(formulas, problem.horizon);
   const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(between, TIME);
   return {

@@ -9,7 +9,7 @@ interface Sides {
 }
 
 /** An event on one linear function of the states: a half-line, a window, or both tails. */
-export interface LinearEvent extends Sides {
+interface LinearEvent extends Sides {
   /** The first margin's gradient. The second's is its negative. */
   readonly normal: readonly Expr[];
   /** The observable, with this in place of the event's indicator. */
@@ -49,12 +49,8 @@ function scaledSides(
   const moving = args.filter((arg) => namesAny(arg, states));
   const isMultiple = op === "mul" || op === "neg" || (op === "div" && moving[0] === args[0]);
   const isPayment = op === "if" && moving[0] === args[0] && isZero(args[2]);
-  const inner =
-    moving.length !== 1
-      ? undefined
-      : isMultiple || (isPayment && sidesOf(args[0]))
-        ? scaledSides(moving[0], states)
-        : undefined;
+  if (moving.length !== 1 || !(isMultiple || (isPayment && sidesOf(args[0])))) return undefined;
+  const inner = scaledSides(moving[0], states);
   if (!inner) return undefined;
   const observableWith = (chance: Expr): Expr =>
     isPayment
@@ -74,13 +70,7 @@ export function linearEventOf({ observable, states, particles, flags }: Problem)
   const gradientOf = (margin: Expr): Expr[] => states.map(({ name }) => particleGradient(margin, name, particles));
   const [first, second] = margins.map(gradientOf);
   if ([...first, ...(second ?? [])].some((slope) => namesAny(slope, names))) return undefined;
-  if (
-    second &&
-    !areEqual(
-      first,
-      second.map((slope) => apply("neg", slope)),
-    )
-  )
-    return undefined;
+  const opposite = second?.map((slope) => apply("neg", slope));
+  if (opposite && !areEqual(first, opposite)) return undefined;
   return { ...sides, normal: gradientOf(sides.margins[0]) };
 }

@@ -3,7 +3,7 @@ import { normalQuantile } from "@girsanov/rng";
 import type { CompiledEngine } from "../compiled/engine.js";
 import { Programs } from "../compiled/programs.js";
 import type { Control } from "../contract/control.js";
-import type { Law } from "../contract/law.js";
+import { blankLaw, type Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
 import { type Means, type Stage, WEIGHT } from "../means/means.js";
@@ -108,39 +108,28 @@ export class LawSolver {
     const times = (points: readonly Point[]): Point[] => Array.from({ length: nodes }, () => points).flat();
 
     const particles = this.size(nodes);
-    const law = {
-      particles,
-      steps,
-      moments: new Float64Array((steps + 1) * engine.lawShape.moments),
-      others: new Float64Array((steps + 1) * engine.lawShape.others * particles),
-      diverged: 0,
-      reach: 0,
-    };
-    const release = engine.reserve();
+    const law = { ...blankLaw(engine.lawShape, particles, steps), reach: 0 };
+    const release = engine.pool.reserve();
     try {
       const [first, kept, branches] = [starts, times(productOf([])), times(noises)].map((points) =>
         this.cellsOf(slices, points, steps),
       );
-      const [keptMeans, branchMeans] = [
-        new Averager(kept, programs.means, this.allMeans),
-        new Averager(branches, programs.means, passes.stepStages),
-      ];
+      const keptMeans = new Averager(kept, programs.means, this.allMeans);
+      const branchMeans = new Averager(branches, programs.means, passes.stepStages);
       const stages = [passes.advance, passes.correct].flatMap((pass) => (pass ? [new BoundPass(pass, branches)] : []));
       const rule = new Condenser(nodes, Math.max(starts.length, nodes * noises.length));
       // Each slice's weights are kept given its parameters, so that they sum to 1.
       let given = slices.map(() => Float64Array.from(starts, ({ weight }) => weight));
       const next = slices.map(() => new Float64Array(nodes * noises.length));
       for (let step = 0; step <= steps; step++) {
+        const phase = jittered ? (step * GOLDEN) % 1 : undefined;
         const source = (step === 0 ? first : branches).view(state);
         const [keptStates, keptWeights] = [kept.view(state), kept.view(WEIGHT)];
         const [branchStates, branchWeights] = [branches.view(state), branches.view(WEIGHT)];
         for (let slice = 0; slice < slices.length; slice++) {
           const weights = given[slice];
           const points = source.subarray(slice * weights.length, (slice + 1) * weights.length);
-          law.reach = Math.max(
-            law.reach,
-            rule.condense({ points, weights }, jittered ? (step * GOLDEN) % 1 : undefined),
-          );
+          law.reach = Math.max(law.reach, rule.condense({ points, weights }, phase));
           if (Number.isNaN(law.reach)) return { ...law, diverged: particles };
           for (let i = 0, at = slice * nodes; i < nodes; i++, at++) {
             keptStates[at] = rule.points[i];
@@ -170,7 +159,7 @@ export class LawSolver {
 
   /** One particle for each slice and point, with its parameters and its start. */
   private cellsOf(slices: readonly Point[], points: readonly Point[], steps: number): Cells {
-    const cells = this.engine.lawCells(slices.length * points.length, steps);
+    const cells = this.engine.cells({ samples: 1, particles: slices.length * points.length, steps, controlled: false });
     cells.array(WEIGHT);
     let cell = 0;
     for (const slice of slices) {
