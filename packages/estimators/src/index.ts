@@ -6,7 +6,7 @@ export { type ControlFile, controlFileOf } from "./output/control-file.js";
 export type { Details } from "./contract/details.js";
 export { estimate, plan, run } from "./library/estimate.js";
 export type { ChunkSummary, Executor, Job } from "./contract/executor.js";
-export { runChunk } from "./library/run-chunk.js";
+export { runChunk } from "./library/samplers.js";
 export type { PlanOptions } from "./contract/plan-options.js";
 export type { Plan } from "./contract/plan.js";
 export type { ProblemSource } from "./contract/question.js";

@@ -19,11 +19,8 @@ export interface Candidate extends Pick<
 }
 
 export function controlName({ control }: Setup): string {
-  return control === undefined
-    ? "none"
-    : "name" in control && typeof control.name === "string"
-      ? control.name
-      : "given";
+  if (control === undefined) return "none";
+  return "name" in control && typeof control.name === "string" ? control.name : "given";
 }
 
 function refusalOf(construction: Construction, setup: Setup): string | undefined {

@@ -28,11 +28,7 @@ function weigh({ log, sign }: Observations, logWeight: Float64Array, power = 1, 
 }
 
 /** Writes Σ weights[k]·parts[k] to `out`, with 0 for the samples that diverged, and counts those. */
-function combine(
-  out: Float64Array,
-  parts: readonly Scaled[],
-  weights: readonly number[],
-): { scale: number; diverged: number } {
+function combine(out: Float64Array, parts: Scaled[], weights: number[]): { scale: number; diverged: number } {
   const largest = Math.max(...parts.map((part, k) => (weights[k] === 0 ? -Infinity : part.scale)));
   const scale = largest === -Infinity ? 0 : largest;
   out.fill(0);
@@ -74,32 +70,23 @@ export interface SummaryOptions {
 export function summarise(samples: Samples, { members, isProbability, largest, buffer }: SummaryOptions): Group {
   const { logWeight, companions } = samples;
   const scratch = buffer.subarray(0, logWeight.length);
-  const coupled = members.some(({ difference }) => difference !== 0);
-  const compared = members.reduce((at, { difference }, k) => (difference < members[at].difference ? k : at), 0);
+  const [inValue, inDifference] = [members.map(({ value }) => value), members.map(({ difference }) => difference)];
+  const coupled = inDifference.some((weight) => weight !== 0);
+  const compared = inDifference.indexOf(Math.min(...inDifference));
   const probes = coupled ? probeSums(samples, companions[Math.max(compared - 1, 0)]) : NO_PROBES;
   // An indicator is its own square, smoothed or not.
   const squares = isProbability ? undefined : tallyOfPart(weigh(samples, logWeight, 2, scratch), scratch);
   const parts = [samples, ...companions].map((member) => weigh(member, logWeight));
   const plainSquares = squares ?? tallyOfPart(parts[0], scratch);
 
-  const { scale, diverged } = combine(
-    scratch,
-    parts,
-    members.map(({ value }) => value),
-  );
+  const { scale, diverged } = combine(scratch, parts, inValue);
   const values = tallyOf(scratch, scale);
   let nonZero = 0;
   for (let i = 0; i < scratch.length; i++) if ((scratch[i] = Math.abs(scratch[i])) > 0) nonZero++;
   const sizes = tallyOf(scratch, scale);
   largest.addLogsOf(scratch, scale);
 
-  const coarse = coupled
-    ? combine(
-        scratch,
-        parts,
-        members.map(({ difference }) => difference),
-      )
-    : undefined;
+  const coarse = coupled ? combine(scratch, parts, inDifference) : undefined;
   return {
     values,
     sizes,
@@ -107,7 +94,7 @@ export function summarise(samples: Samples, { members, isProbability, largest, b
     plainSquares,
     weights: EMPTY_TALLY,
     // A lone path's hit counts even where it is too small beside the others to be a double.
-    hits: members.some(({ value }) => value < 0) ? nonZero : parts[0].hits,
+    hits: inValue.some((weight) => weight < 0) ? nonZero : parts[0].hits,
     diverged,
     coarseDiverged: coarse?.diverged ?? 0,
     probes,

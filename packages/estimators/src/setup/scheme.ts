@@ -1,14 +1,11 @@
 import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
+import type { Question } from "../contract/question.js";
 import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../contract/setup.js";
 
-/** A setup with its scheme, and the highest order that the pilots may conclude from their grids. */
-export interface SchemeChoice {
-  readonly setup: Setup;
-  readonly order: 1 | 2;
-  /** A free grid has a multiple of this many steps. */
-  readonly gridUnit: number;
+/** A setup with its scheme. */
+interface SchemeChoice extends Pick<Question, "setup" | "order" | "gridUnit"> {
   /** Why `auto` took it, where that is not the usual one. */
   readonly reason?: string;
 }

@@ -1,4 +1,4 @@
-import { apply, type Expr, number, type Problem, variable } from "@girsanov/model/formula";
+import { apply, type Expr, fold, number, type Problem, variable } from "@girsanov/model/formula";
 import { portableLog } from "@girsanov/rng";
 import {
   type Control,
@@ -19,28 +19,20 @@ const ratioName = (component: number): string => `log density ${component}`;
 const sum = (terms: readonly Expr[]): Expr => terms.reduce((total, term) => apply("add", total, term), number(0));
 
 /** The weights are unnormalised and enter each kernel as it is written, before it is separated. */
-function weighMeans(formula: Expr, weight: Expr, done = new Map<Expr, Expr>()): Expr {
-  if (!("args" in formula)) return formula;
-  if (!done.has(formula)) {
-    const args = formula.args.map((arg) => weighMeans(arg, weight, done));
-    const factor = formula.op === "mean" ? weight : formula.op === "pairMean" ? apply("other", weight) : undefined;
-    done.set(formula, { ...formula, args: factor ? [apply("mul", factor, args[0])] : args });
-  }
-  return done.get(formula)!;
+function weighMeans(formula: Expr, weight: Expr): Expr {
+  return fold<Expr>(formula, (node, args) => {
+    const factor = node.op === "mean" ? weight : node.op === "pairMean" ? apply("other", weight) : undefined;
+    return "args" in node ? { ...node, args: factor ? [apply("mul", factor, args[0])] : args } : node;
+  });
 }
 
 /** Its outputs are the components' log densities. Its own control shifts nothing, and only carries the tables. */
 export function weightedSimulator(problem: Problem, control: Control, options: SchemeOptions): PathSimulator {
   const { components } = control;
   const { draws, noises } = problem;
+  const mixture = sum(components.map(({ share }, k) => apply("mul", share, apply("exp", variable(ratioName(k))))));
   const weight =
-    components.length === 1
-      ? apply("exp", apply("neg", variable(ratioName(0))))
-      : apply(
-          "div",
-          1,
-          sum(components.map(({ share }, k) => apply("mul", share, apply("exp", variable(ratioName(k)))))),
-        );
+    components.length === 1 ? apply("exp", apply("neg", variable(ratioName(0)))) : apply("div", 1, mixture);
   const weighed = (formula: Expr): Expr => weighMeans(formula, weight);
   const choose = (values: readonly Expr[]): Expr => {
     let below = 0;

@@ -4,7 +4,7 @@ import { refuse } from "../../contract/checks.js";
 export type Vary = Readonly<Record<string, readonly (number | string)[]>>;
 export type Point = Readonly<Record<string, number | string>>;
 
-export const MAX_POINTS = 10_000;
+const MAX_POINTS = 10_000;
 
 const isValue = (value: unknown): boolean =>
   Number.isFinite(value) || (typeof value === "string" && value.trim() !== "");

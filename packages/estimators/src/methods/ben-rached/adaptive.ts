@@ -1,12 +1,11 @@
 import { portableExp } from "@girsanov/rng";
 import { checksOf, count, fractionOf, PLAN_CHECKS } from "../../contract/checks.js";
-import type { Sizes } from "../../contract/job.js";
 import type { ProblemSource } from "../../contract/question.js";
 import type { EstimateOptions } from "../../contract/run-options.js";
 import { studentQuantile } from "../../statistics/student.js";
 import type { Statistics } from "../../statistics/totals.js";
 import { LEVEL_BELOW, type Variances, variancesOf } from "./fixed.js";
-import { type CommonOptions, type LoopResult, Loops, sizesOf } from "./loops.js";
+import { type CommonOptions, type LoopResult, Loops, type LoopSizes } from "./loops.js";
 
 export interface AdaptiveOptions extends CommonOptions, Pick<EstimateOptions, "tol" | "confidence"> {
   /** P₀. Default 5. */
@@ -53,8 +52,12 @@ export function adaptiveDoubleLoop(problem: ProblemSource, options: AdaptiveOpti
     const { lawParticles: firstParticles = 5, steps: firstSteps = 4, biasShare = 0.5, maxLevel = 12 } = options;
     const tol = fractionOf(options.tol ?? 0.05);
     const allowed = ((1 - biasShare) * tol) / studentQuantile(fractionOf(options.confidence ?? 0.95), Infinity);
-    const at = (level: number, laws: number, samples: number): Sizes =>
-      sizesOf({ lawParticles: firstParticles << level, steps: firstSteps << level, laws, samples });
+    const at = (level: number, laws: number, samples: number): LoopSizes => ({
+      lawParticles: firstParticles << level,
+      steps: firstSteps << level,
+      laws,
+      samples,
+    });
     const fails = ({ diverged, hits }: Statistics): boolean => diverged > 0 || hits === 0;
     await loops.buildControl(options.control);
 
@@ -88,17 +91,9 @@ export function adaptiveDoubleLoop(problem: ProblemSource, options: AdaptiveOpti
       const extrapolated =
         level > LAST_MEASURED_LEVEL ? Math.max(measuredBiases[level - 1] / 2, measuredBiases[level - 2] / 4) : 0;
       measuredBiases.push(richardson);
-      levels.push({
-        level,
-        lawParticles,
-        steps: firstSteps << level,
-        laws,
-        samples,
-        lawVariance,
-        pathVariance,
-        bias: Math.max(richardson, extrapolated),
-      });
-      if (levels[level].bias <= biasShare * tol) break;
+      const bias = Math.max(richardson, extrapolated);
+      levels.push({ level, ...at(level, laws, samples), lawVariance, pathVariance, bias });
+      if (bias <= biasShare * tol) break;
     }
     return finish(current);
   });

@@ -1,22 +1,15 @@
 import { pde } from "@girsanov/controls";
 import { streamKey } from "@girsanov/rng";
-import { refuse } from "../../contract/checks.js";
+import { checksOf, refuse } from "../../contract/checks.js";
 import type { ProblemSource } from "../../contract/question.js";
-import { Stopped } from "../../runtime/session.js";
 import { constructionNamed } from "../../sampling/controls.js";
-import { importanceSampler } from "../../sampling/sampler.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/totals.js";
-import {
-  type CommonOptions,
-  type LoopResult,
-  Loops,
-  type LoopSizes,
-  REQUIRED_SIZES,
-  SIZE_CHECKS,
-  sizesOf,
-} from "./loops.js";
+import { type CommonOptions, type LoopResult, Loops, type LoopSizes } from "./loops.js";
 
 export interface LoopOptions extends LoopSizes, CommonOptions {}
+
+const REQUIRED_SIZES = ["lawParticles", "steps", "laws", "samples"];
+const SIZE_CHECKS = checksOf(["lawParticles", "steps", "lawSteps", "laws", "samples"]);
 
 /** Algorithm 4 halves the particles and the steps together. */
 export const LEVEL_BELOW = { ratio: 2, halves: true };
@@ -30,7 +23,7 @@ export function doubleLoopWithLawControls(
     const { session, setup, notes } = loops;
     if ("control" in options) refuse("control", "this algorithm solves for its own controls", "leave `control` out");
     constructionNamed(pde.name, setup);
-    const job = loops.job(sizesOf({ ...options, laws: 1 }));
+    const job = loops.job({ ...options, laws: 1 });
     let totals = EMPTY_TOTALS;
     for (let first = 0; first < options.laws && setup.problem; first++) {
       // The key and the sizes are those of the job's law, so the control is solved in the very law that it serves.
@@ -44,12 +37,7 @@ export function doubleLoopWithLawControls(
           message: `Law ${first + 1} was sampled with no control: ${built.message}`,
         });
       const control = built.status === "ok" ? built.control : undefined;
-      totals = await session.sample(
-        importanceSampler,
-        { ...job, first, setup: { problem: setup.problem, control } },
-        totals,
-      );
-      if (session.stopped) throw new Stopped();
+      totals = await loops.sample({ ...job, first, setup: { problem: setup.problem, control } }, totals);
     }
     return { ...loops.result(statisticsOf(totals)), control: pde.name };
   });
@@ -67,7 +55,7 @@ function loop<T>(
         refuse(size, `\`${size}\` is ${options[size]}, which the level below cannot halve`, "give an even number");
     }
     await loops.buildControl(options.control);
-    const stats = await loops.run(sizesOf(options), coarse);
+    const stats = await loops.run(options, coarse);
     return { ...loops.result({ ...stats, diverged: stats.diverged + stats.coarseDiverged }), ...more(stats) };
   });
 }

@@ -1,11 +1,12 @@
 import { pde } from "@girsanov/controls";
 import { type Check, checkOptions, checksOf, refuse, seedOf } from "../../contract/checks.js";
-import type { Job, Sizes } from "../../contract/job.js";
+import type { Job } from "../../contract/job.js";
 import type { Notes } from "../../contract/plan.js";
 import type { ProblemSource } from "../../contract/question.js";
 import type { Result } from "../../contract/result.js";
 import type { EstimateOptions } from "../../contract/run-options.js";
 import type { Setup } from "../../contract/setup.js";
+import type { Totals } from "../../contract/sums.js";
 import { valueOf } from "../../output/result.js";
 import { Session, Stopped } from "../../runtime/session.js";
 import { streamOf } from "../../runtime/streams.js";
@@ -43,13 +44,6 @@ export interface LoopResult extends Pick<
   readonly relativeStandardError: number | null;
 }
 
-export const SIZE_CHECKS = checksOf(["lawParticles", "steps", "lawSteps", "laws", "samples"]);
-export const REQUIRED_SIZES = ["lawParticles", "steps", "laws", "samples"];
-
-export function sizesOf({ lawParticles, steps, lawSteps = steps, laws, samples }: LoopSizes): Sizes {
-  return { steps, samples, laws: { count: laws, particles: lawParticles, steps: lawSteps } };
-}
-
 /** Runs double loops of one problem, each on draws of its own. */
 export class Loops {
   readonly notes: Notes = { choices: [], warnings: [] };
@@ -84,15 +78,22 @@ export class Loops {
     this.setup = (await firstCandidate(this.session, this.setup, this.seed, { control }, this.notes)).setup;
   }
 
-  job(sizes: Sizes, coarse?: Job["coarse"]): Job {
-    checkLawSize(this.setup, sizes.laws!.particles, sizes.laws!.steps);
-    return { ...sizes, coarse, setup: this.setup, seed: this.seed, stream: streamOf("final", this.rounds++), first: 0 };
+  job({ lawParticles, steps, lawSteps = steps, laws, samples }: LoopSizes, coarse?: Job["coarse"]): Job {
+    const { setup, seed } = this;
+    checkLawSize(setup, lawParticles, lawSteps);
+    const sizes = { steps, samples, laws: { count: laws, particles: lawParticles, steps: lawSteps } };
+    return { ...sizes, coarse, setup, seed, stream: streamOf("final", this.rounds++), first: 0 };
   }
 
-  async run(sizes: Sizes, coarse?: Job["coarse"]): Promise<Statistics> {
-    const totals = await this.session.sample(importanceSampler, this.job(sizes, coarse));
+  /** Adds the whole job to the totals, or throws. */
+  async sample(job: Job, before?: Totals): Promise<Totals> {
+    const totals = await this.session.sample(importanceSampler, job, before);
     if (this.session.stopped) throw new Stopped();
-    return statisticsOf(totals);
+    return totals;
+  }
+
+  async run(sizes: LoopSizes, coarse?: Job["coarse"]): Promise<Statistics> {
+    return statisticsOf(await this.sample(this.job(sizes, coarse)));
   }
 
   result(stats: Statistics): LoopResult {

@@ -11,10 +11,6 @@ export interface OpenExecutor {
   execute(job: OpenJob, index: number, signal: AbortSignal, sampler: Sampler): Promise<unknown>;
 }
 
-export interface OwnedExecutor extends OpenExecutor {
-  close(): void;
-}
-
 /** A chunk that waits its turn. */
 export interface Task {
   readonly job: OpenJob;

@@ -1,6 +1,6 @@
 import type { OpenJob } from "../../contract/job.js";
 import type { Sampler } from "../../contract/sampler.js";
-import { type OwnedExecutor, sampleChunk, type Task } from "./executor.js";
+import { type OpenExecutor, sampleChunk, type Task } from "./executor.js";
 import { runInSlices } from "./slices.js";
 
 export interface LocalTask extends Task {
@@ -8,7 +8,7 @@ export interface LocalTask extends Task {
 }
 
 /** A queue of chunks that the calling thread works off. */
-export class LocalExecutor implements OwnedExecutor {
+export class LocalExecutor implements OpenExecutor {
   readonly capacity: number = 1;
   protected readonly queue: LocalTask[] = [];
   private working = false;

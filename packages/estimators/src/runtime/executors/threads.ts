@@ -3,7 +3,7 @@ import type { Worker } from "node:worker_threads";
 import type { Job, OpenJob } from "../../contract/job.js";
 import type { Sampler } from "../../contract/sampler.js";
 import type { Setup } from "../../contract/setup.js";
-import type { OwnedExecutor, Reply, Request } from "./executor.js";
+import type { Reply, Request } from "./executor.js";
 import { LocalExecutor, type LocalTask } from "./local.js";
 import { hasIdleWorker, keepIdle, takeWorker } from "./workers.js";
 
@@ -101,6 +101,6 @@ class ThreadPool extends LocalExecutor {
   }
 }
 
-export function createExecutor(threads = availableParallelism()): OwnedExecutor {
+export function createExecutor(threads = availableParallelism()): LocalExecutor {
   return threads > 1 ? new ThreadPool(threads) : new LocalExecutor();
 }

@@ -1,6 +1,5 @@
 import {
   accessSync,
-  type BigIntStats,
   constants,
   fstatSync,
   lstatSync,
@@ -31,12 +30,11 @@ const STREAMS = ["standard input", "standard output", "standard error"];
 /** Where a process's open files have names, such as /dev/fd/3. */
 const DESCRIPTOR_FOLDER = /^\/(dev|proc\/\d+(\/task\/\d+)?)\/fd$/;
 
-const identityIn = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
-
 /** The same for all the names of one file, and for its descriptors. `undefined` where there is no file. */
 export function identityOf(file: string | number): string | undefined {
   try {
-    return identityIn(typeof file === "number" ? fstatSync(file, { bigint: true }) : statSync(file, { bigint: true }));
+    const found = typeof file === "number" ? fstatSync(file, { bigint: true }) : statSync(file, { bigint: true });
+    return `${found.dev}:${found.ino}`;
   } catch {
     return undefined;
   }
