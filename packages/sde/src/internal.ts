@@ -4,7 +4,7 @@ export { NormalSource } from "./compiled/normals.js";
 export { readsRawDraws } from "./contract/control.js";
 export { highestMargin, type PathFeatures, type RunningIntegral } from "./contract/features.js";
 export { isInStep } from "./contract/fault.js";
-export type { PathOptions, Paths } from "./contract/paths.js";
+export type { PathOptions, Paths } from "./paths/paths.js";
 export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";
 export { pathsFromFunctions } from "./plain/from-functions.js";
