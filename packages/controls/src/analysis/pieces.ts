@@ -1,5 +1,5 @@
 import { apply, type Expr, logMagnitude, number, simplify } from "@girsanov/model/formula";
-import { COMPARISONS, isZero, marginOf, replaceNodes } from "./formulas.js";
+import { COMPARISONS, isZero, marginOf, ownNodes, replaceNodes } from "./formulas.js";
 
 /** A part of the observable that is smooth inside a region: exp(`logWeight`) where every constraint is positive. */
 export interface Piece {
@@ -8,6 +8,7 @@ export interface Piece {
 }
 
 export const MOST_PIECES = 64;
+const MOST_TERMS = 8;
 
 interface Summand {
   readonly value: Expr;
@@ -133,4 +134,33 @@ export function piecesOf(observable: Expr): Piece[] {
     logWeight: logMagnitude(simplify(value)).log,
     constraints: constraints.map(simplify),
   }));
+}
+
+const isExponential = (term: Expr): boolean => ownNodes([term]).some(({ op }) => op === "exp");
+
+/** The terms of a sum or a `max`, with products multiplied out. */
+function termsOf(formula: Expr): Expr[] {
+  if (!("args" in formula) || !isExponential(formula)) return [formula];
+  const [a, b] = formula.args;
+  let terms: Expr[] = [formula];
+  if (formula.op === "add" || (formula.op === "max" && isExponential(a) && isExponential(b)))
+    terms = [...termsOf(a), ...termsOf(b)];
+  else if (formula.op === "mul") terms = termsOf(b).flatMap((y) => termsOf(a).map((x) => apply("mul", x, y)));
+  else if (formula.op === "div") terms = termsOf(a).map((x) => apply("div", x, b));
+  return terms.length > MOST_TERMS ? [formula] : terms;
+}
+
+/**
+ * The pieces of each term of a sum of exponentials. The sum's own optimum shows only the term that is largest there,
+ * although another may make up for a lower peak by a wider one. Terms that may cancel are left together.
+ */
+export function piecesByTerm(observable: Expr): Piece[] {
+  const terms = termsOf(observable);
+  const isPositive = (term: Expr): boolean =>
+    summandsOf(term).every(({ value }) => {
+      const sign = simplify(logMagnitude(simplify(value)).sign);
+      return sign.op === "number" && sign.value > 0;
+    });
+  const pieces = terms.length > 1 && terms.every(isPositive) ? terms.flatMap(piecesOf) : undefined;
+  return pieces && pieces.length <= MOST_PIECES ? pieces : piecesOf(observable);
 }

@@ -14,8 +14,13 @@ export function indexAxis(points: number, interpolation?: Axis["interpolation"])
 
 /** Collects a control's tables and per-particle parameters under names that do not clash. */
 export class Tables {
-  private readonly tables: Record<string, Table> = {};
-  private readonly parameters: { name: string; value: Expr }[] = [];
+  private readonly tables: Record<string, Table>;
+  private readonly parameters: { name: string; value: Expr }[];
+
+  /** It may start from those of a control that was collected in the same way. */
+  constructor({ tables = {}, parameters = [] }: Partial<Control> = {}) {
+    [this.tables, this.parameters] = [{ ...tables }, [...parameters]];
+  }
 
   /** Adds a table, and returns the formula that reads it. */
   add(label: string, axes: readonly Axis[], values: readonly number[]): (...args: Expr[]) => Expr {

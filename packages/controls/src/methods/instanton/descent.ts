@@ -1,4 +1,4 @@
-import { logNormalCdf } from "@girsanov/rng";
+import { fillNormals, logNormalCdf } from "@girsanov/rng";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { minimise } from "../../math/peaks.js";
 import { addScaled, basisVector, dot, norm } from "../../math/vectors.js";
@@ -21,6 +21,8 @@ export interface Optimum {
 const MOST_ROUNDS = 14;
 /** The penalty's curvature, beside the action's 1. */
 const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
+const PROBES = 4;
+const PROBE_SIZE = 0.1;
 /** Constraints are met to this many standard deviations. */
 const FEASIBLE = 1e-3;
 /** The deviations by which a path first enters a region, where its weight has no value outside. */
@@ -141,4 +143,21 @@ export function logRegionFactor(optimum: Pick<Optimum, "multipliers" | "sds" | "
 /** The log of an optimum's part of the answer, without curvatures. */
 export function roughLog(optimum: Optimum): number {
   return optimum.values[0] - dot(optimum.w, optimum.w) / 2 + logRegionFactor(optimum);
+}
+
+/**
+ * Laplace's prefactor is det(1 − H)^(−1/2), for the Hessian H in w of the log weight plus Σ λⱼgⱼ. This is its log to first
+ * order, ½ tr H, by second differences in a few random directions. It grows with the number of directions that curve.
+ */
+export function logPrefactorOf(chain: EulerChain, { piece, w, multipliers, values }: Optimum): number {
+  const { horizon, options } = chain.system;
+  let rise = 0;
+  for (let sample = 0; sample < PROBES; sample++) {
+    const direction = fillNormals(new Float64Array(w.length), options.key, { sample, particle: 12 });
+    for (const size of [PROBE_SIZE, -PROBE_SIZE]) {
+      const end = chain.run(addScaled(w.slice(), size, direction));
+      rise += dot(multipliers, piece.values(horizon, end)) - dot(multipliers, values);
+    }
+  }
+  return rise / (2 * PROBES * PROBE_SIZE ** 2);
 }

@@ -3,7 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { Derivatives, type Evaluator } from "../../analysis/derivatives.js";
 import { atTime, inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
-import { piecesOf } from "../../analysis/pieces.js";
+import { piecesByTerm } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { rowsOf, zeros } from "../../math/matrices.js";
 import type { Field } from "../../math/peaks.js";
@@ -82,7 +82,7 @@ export class Hamiltonian {
     this.matrices = { mixed, potential, diffusion, sigma, shiftSlope };
     this.coefficients = derivativesOf(entries.map(({ formula }) => formula));
     this.start = derivativesOf([...states.map(({ initial }) => initial), ...draws.map(variable)]);
-    const pieces = piecesOf(problem.observable.formula);
+    const pieces = piecesByTerm(problem.observable.formula);
     this.pieces = pieces.map(({ logWeight, constraints }) => derivativesOf([logWeight, ...constraints]));
   }
 

@@ -1,9 +1,10 @@
+import { ExprIds } from "@girsanov/model/formula";
 import { fillNormals } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { addScaled, basisVector, distance, norm } from "../../math/vectors.js";
 import { type Continuum, continuumOf } from "./continuum.js";
-import { auxiliaryAt, descend, onBoundary, type Optimum, roughLog } from "./descent.js";
+import { auxiliaryAt, descend, logPrefactorOf, onBoundary, type Optimum, roughLog } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
 import { linearisedPeaks, randomSearch, scored, scoredAt, type ScoredDraws } from "./global-search.js";
 import { GOOD_MOMENT } from "./weights.js";
@@ -11,6 +12,8 @@ import { GOOD_MOMENT } from "./weights.js";
 export const MOST_ROUTES = 48;
 /** A route below this part of the largest is left out. The margin allows for the curvatures that are not yet known. */
 const NEGLIGIBLE_LOG = Math.log(1e-7);
+/** Where a route is nearly flat in some directions, the log of its prefactor is about this many times its first order. */
+const PREFACTOR_MARGIN = 2;
 /** Within this many standard deviations, one route's samples cover the other's. */
 const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
@@ -23,6 +26,9 @@ const MOST_AXES = 12;
 const RAY_POINTS = 18;
 /** A bound on the search's time, in evaluations of one coordinate. */
 const MOST_EVALUATIONS = 6e7;
+
+/** The log of the factor by which a route seems too small to matter beside the largest. */
+const shortfallOf = (route: Optimum, largest: Optimum): number => roughLog(largest) + NEGLIGIBLE_LOG - roughLog(route);
 
 /** Searches each piece of the observable from many starts. */
 export class Search {
@@ -37,6 +43,8 @@ export class Search {
   /** Feedbacks that stand for a piece's routes. Of those that one serves, only the best is listed. */
   readonly continua = new Map<Derivatives, Continuum>();
   private readonly tried = new Map<Derivatives, Continuum | undefined>();
+  private readonly prefactors = new Map<Derivatives, number>();
+  private readonly ids = new ExprIds();
   private starts = 0;
 
   constructor(
@@ -103,7 +111,8 @@ export class Search {
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.isTooCoarse) return;
       // A mediocre feedback is worse than a list of routes, but better than nothing.
-      if (routes() > FEW_ROUTES) yield* this.tryContinuum(piece, this.isFull ? Infinity : GOOD_MOMENT);
+      if (routes() > FEW_ROUTES)
+        yield* this.tryContinuum(piece, this.isFull || this.seemsNegligible(piece) ? Infinity : GOOD_MOMENT);
       if (this.isFull) {
         this.exhausted ||= routes() > 1;
         return;
@@ -190,6 +199,10 @@ export class Search {
     return Math.min(...this.optima.map((route) => score - scored(route).score + distance(w, route.w) ** 2 / 2));
   }
 
+  private seemsNegligible(piece: Derivatives): boolean {
+    return this.optima.every((route) => route.piece !== piece || shortfallOf(route, this.optima[0]) >= 0);
+  }
+
   private get isFull(): boolean {
     return this.optima.length >= MOST_ROUTES || this.chain.evaluations * this.chain.system.dimension > MOST_EVALUATIONS;
   }
@@ -198,16 +211,32 @@ export class Search {
     return Math.max(this.optima.length > 0 ? norm(this.optima[0].w) : 0, 4);
   }
 
+  /**
+   * Whether the route could be a part of the answer. One that seems negligible may have a far larger prefactor than the
+   * leading piece. Its piece then keeps just enough routes to be tried as a continuum.
+   */
+  private mayMatter(route: Optimum, all: readonly Optimum[]): boolean {
+    const [{ piece }, shortfall] = [route, shortfallOf(route, all[0])];
+    if (shortfall < 0) return true;
+    const family = all.filter((each) => each.piece === piece);
+    if (shortfallOf(family[0], all[0]) < 0 || family.indexOf(route) > FEW_ROUTES) return false;
+    if (!this.prefactors.has(piece)) this.prefactors.set(piece, logPrefactorOf(this.chain, route));
+    return shortfall < PREFACTOR_MARGIN * this.prefactors.get(piece)!;
+  }
+
   /** Keeps an optimum if it is new and matters, and says whether it was. */
   private offer(optimum: Optimum | undefined): boolean {
     if (!optimum || !Number.isFinite(roughLog(optimum))) return false;
     this.reached.add(optimum.piece);
     if (this.continua.get(optimum.piece)?.serves(scored(optimum))) return false;
-    const near = this.optima.filter(({ w }) => distance(w, optimum.w) < SAME_ROUTE);
+    const weightOf = ({ piece }: Optimum): unknown => this.ids.of(piece.formulas[0][0]);
+    const near = this.optima.filter(
+      (each) => distance(each.w, optimum.w) < SAME_ROUTE && weightOf(each) === weightOf(optimum),
+    );
     if (near.some(({ isAuxiliary }) => optimum.isAuxiliary || !isAuxiliary)) return false;
     const all = [...this.optima.filter((each) => !near.includes(each)), optimum];
     all.sort((a, b) => roughLog(b) - roughLog(a));
-    this.optima = all.filter((each) => roughLog(each) > roughLog(all[0]) + NEGLIGIBLE_LOG);
+    this.optima = all.filter((each) => this.mayMatter(each, all));
     const isKept = this.optima.includes(optimum);
     this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves(optimum.w);
     return isKept;

@@ -1,0 +1,152 @@
+// Among the shifts u = Σ θₐ(t)·φₐ, the one whose law is nearest in cross-entropy to a weighted sample of paths maximises
+// the weighted mean of ∫u·dW − ½∫|u|²dt. That is the least-squares fit of the increments dW on the features φₐ·dt.
+
+import { apply, type Expr, type Problem } from "@girsanov/model/formula";
+import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
+import { clipped, sum } from "../../analysis/formulas.js";
+import type { Tables } from "../../assembly/tables.js";
+import { gaussianTilt } from "../../assembly/tilts.js";
+import { evenTimes, rootTimes, seriesOn } from "../../assembly/time-axis.js";
+import { diagonal, zeros } from "../../math/matrices.js";
+import { clamp, indexAmong } from "../../math/numbers.js";
+import { dot } from "../../math/vectors.js";
+import type { Feature, Features } from "./features.js";
+import { sparseSolution } from "./regression.js";
+
+/** Each θₐ is a sum of this many hat functions of time. */
+const KNOTS = 8;
+/** Standardised coordinates are held within these limits, alone and in a product, so that no shift runs away. */
+const [LINEAR_LIMIT, PRODUCT_LIMIT] = [5, 2.5];
+/** The prior that a coefficient is 0 counts as this many paths. */
+const PRIOR_PATHS = 0.5;
+
+/** What paths showed at one step, by path and then particle. */
+export interface Snapshot {
+  readonly coordinates: readonly Float64Array[];
+  readonly gates: readonly Float64Array[];
+  /** Each noise's W, with its shift. */
+  readonly noises: readonly Float64Array[];
+}
+
+/** A component without its share, once it is given a place for its tables. */
+export type Fitted = (tables: Tables) => Omit<ControlComponent, "share">;
+
+interface Moments {
+  readonly mean: number;
+  readonly sd: number;
+}
+
+function momentsOf(values: Float64Array, weights: Float64Array, total: number): Moments {
+  const mean = dot(weights, values) / total;
+  const sd = Math.sqrt(
+    dot(
+      weights,
+      values.map((value) => (value - mean) ** 2),
+    ) / total,
+  );
+  return { mean, sd: sd > 1e-9 * Math.abs(mean) ? sd : 0 };
+}
+
+const scaleOf = ({ sd }: Moments): number => (sd > 0 ? 1 / sd : 0);
+const limitOf = ({ factors }: Feature): number => (factors.length > 1 ? PRODUCT_LIMIT : LINEAR_LIMIT);
+
+/** Independent normal laws that are no narrower than the draws' own, since the weights would then have a heavy tail. */
+function tiltOf({ draws, common }: Problem, moments: readonly Moments[]): Tilt | undefined {
+  if (draws.length === 0 || draws.some((draw) => common.includes(draw))) return undefined;
+  const root = diagonal(moments.map(({ sd }) => 1 / Math.max(sd, 1)));
+  return gaussianTilt(
+    draws,
+    moments.map(({ mean }) => mean),
+    root,
+  );
+}
+
+/** One feature at each cell, times the cell's weight in `roots`. */
+function columnOf(feature: Feature, at: Snapshot, moments: readonly Moments[], roots: Float64Array): Float64Array {
+  const [column, gate, limit] = [roots.slice(), at.gates[feature.gate], limitOf(feature)];
+  for (let i = 0; i < column.length; i++) column[i] *= gate[i];
+  for (const j of feature.factors) {
+    const [values, { mean }, scale] = [at.coordinates[j], moments[j], scaleOf(moments[j])];
+    for (let i = 0; i < column.length; i++) column[i] *= clamp((values[i] - mean) * scale, -limit, limit);
+  }
+  return column;
+}
+
+/** Fits a component to paths with a snapshot at every step. The weights sum to their effective number. */
+export function* fitComponent(
+  problem: Problem,
+  { coordinates, gates, groups }: Features,
+  snapshots: readonly Snapshot[],
+  pathWeights: readonly number[],
+): Sliced<Fitted> {
+  const [steps, particles] = [snapshots.length - 1, problem.particles ?? 1];
+  const dt = problem.horizon / steps;
+  const weights = Float64Array.from(
+    { length: pathWeights.length * particles },
+    (_, i) => pathWeights[Math.floor(i / particles)],
+  );
+  const [roots, total] = [weights.map(Math.sqrt), weights.reduce((a, b) => a + b)];
+  const knots = rootTimes([problem.horizon], KNOTS - 1);
+  const moments: Moments[][] = [];
+  for (const snapshot of snapshots) {
+    moments.push(snapshot.coordinates.map((values) => momentsOf(values, weights, total)));
+    yield;
+  }
+
+  const terms = problem.noises.map((): { feature: Feature; values: number[] }[] => []);
+  for (const { noises, features, isCommon } of groups) {
+    const size = features.length * KNOTS;
+    const [gram, crosses] = [zeros(size, size), zeros(noises.length, size)];
+    // Every particle repeats a common noise.
+    const count = isCommon ? 1 / particles : 1;
+    for (let step = 0; step < steps; step++) {
+      const [now, next] = [snapshots[step], snapshots[step + 1]];
+      const place = indexAmong(knots.times, step * dt);
+      const first = Math.floor(place);
+      const hats = [1 - (place - first), place - first];
+      const columns = features.map((feature) => columnOf(feature, now, moments[step], roots));
+      const increments = noises.map((k) => roots.map((root, i) => root * (next.noises[k][i] - now.noises[k][i])));
+      columns.forEach((column, a) => {
+        const at = a * KNOTS + first;
+        for (let b = 0; b <= a; b++) {
+          const [product, other] = [count * dot(column, columns[b]) * dt, b * KNOTS + first];
+          for (let p = 0; p < 2; p++)
+            for (let q = 0; q < 2; q++) {
+              gram[at + p][other + q] += product * hats[p] * hats[q];
+              if (b < a) gram[other + q][at + p] = gram[at + p][other + q];
+            }
+        }
+        increments.forEach((increment, n) => {
+          const product = count * dot(column, increment);
+          hats.forEach((hat, p) => (crosses[n][at + p] += product * hat));
+        });
+      });
+      yield;
+    }
+    gram.forEach((row, i) => (row[i] += (PRIOR_PATHS * problem.horizon) / KNOTS));
+    // A feature of no use gains a χ² of KNOTS degrees. Akaike's criterion asks twice its mean, and the best of many needs more.
+    const leastGain = 2 * (KNOTS + Math.log(features.length));
+    for (const [n, k] of noises.entries())
+      for (const [a, values] of yield* sparseSolution(gram, crosses[n], KNOTS, leastGain))
+        terms[k].push({ feature: features[a], values });
+  }
+
+  const { states, draws } = problem;
+  const tilt = tiltOf(problem, moments[0].slice(states.length, states.length + draws.length));
+  return (tables) => {
+    const [byKnot, byStep] = [seriesOn(knots, tables), seriesOn(evenTimes(problem.horizon, steps + 1), tables)];
+    const standardised = (j: number): Expr =>
+      apply(
+        "mul",
+        apply("sub", coordinates[j], byStep(moments.map((each) => each[j].mean))),
+        byStep(moments.map((each) => scaleOf(each[j]))),
+      );
+    const formulaOf = (feature: Feature, values: number[]): Expr =>
+      [
+        ...(feature.gate > 0 ? [gates[feature.gate]] : []),
+        ...feature.factors.map((j) => clipped(standardised(j), limitOf(feature))),
+      ].reduce((product, factor) => apply("mul", product, factor), byKnot(values));
+    const shifts = terms.map((own) => sum(own.map(({ feature, values }) => formulaOf(feature, values))));
+    return { shifts, ...(tilt && { tilt }) };
+  };
+}

@@ -1,0 +1,167 @@
+// A mixture Q = Σ αₖQₖ that is fitted to the optimal law |G|·dP by expectation–maximisation. The paths that Qₖ draws,
+// weighed by Y = |G|·dP/dQ, are a sample of the part of that law for which Qₖ is responsible. Each round fits Qₖ to them
+// and sets αₖ to that part's size. Where the variance stays high, a new component is fitted to the paths that cause it.
+
+import type { Problem } from "@girsanov/model/formula";
+import { type Key, normalCdf, normalQuantile } from "@girsanov/rng";
+import type { Control, Sliced } from "@girsanov/sde";
+import { mixtureOf } from "../../assembly/mixture.js";
+import { Tables } from "../../assembly/tables.js";
+import type { Meter } from "../../construction.js";
+import { logMeanExp, logSumExp, softmax } from "../../math/logs.js";
+import { bisect, clamp } from "../../math/numbers.js";
+import { dot } from "../../math/vectors.js";
+import { fitComponent, type Fitted, type Snapshot } from "./component.js";
+import { type Features, featuresOf } from "./features.js";
+import { normalsAt, spread } from "./moves.js";
+import { type Grid, Recorder, type WeightedPaths } from "./recording.js";
+
+const NAME = "mended";
+const [LEAST_ROUNDS, MOST_ROUNDS] = [3, 12];
+const MOST_COMPONENTS = 5;
+/** The second moment, over the squared mean, at which the rounds end. */
+const GOOD_MOMENT = 6;
+/** The part of the samples that is spread evenly over the components. */
+const EVEN_SHARE = 0.25;
+/** The paths that each component draws in a round: as many as have this many normals, within the limits. */
+const [BATCH_NORMALS, LEAST_BATCH, MOST_BATCH] = [1.5e6, 128, 2048];
+/** No round starts once this many normals have been drawn. */
+const MOST_NORMALS = 4e7;
+/** A component starts from this many paths. They are still related after their moves, so each counts as the second number. */
+const [START_PATHS, START_WORTH, MOVED_NORMALS] = [192, 0.5, 2e7];
+/** Weights are flattened until their effective number is this part of the paths that count. */
+const LEAST_EFFECTIVE = 0.15;
+/** A fit needs this many paths, and leaves out those whose weight is below the second number times the mean. */
+const [LEAST_PATHS, LIGHTEST] = [4, 0.05];
+
+export interface MixtureOptions extends Grid {
+  readonly key: Key;
+  /** A control that stays in the mixture as it is. Its tilts may not read the untilted draws. */
+  readonly base?: Control;
+  /** Each starts a component: paths with no control, weighted by their parts of E|G|. */
+  readonly starts: readonly WeightedPaths[];
+  /** The log of the part of E|G| that `base` is thought to cover. */
+  readonly logBase: number;
+}
+
+/** A component, and the log of the part of the answer for which it is responsible. The base is never fitted. */
+interface Part {
+  readonly fitted?: Fitted;
+  readonly log: number;
+}
+
+const effectiveNumber = (weights: readonly number[]): number => 1 / dot(weights, weights);
+
+/** Weights in proportion to the highest power of exp(logs), up to 1, that leaves enough paths. They sum to their effective number. */
+function tempered(logs: readonly number[]): number[] {
+  const at = (power: number): number[] => softmax(logs.map((log) => power * log));
+  const least = Math.max(LEAST_EFFECTIVE * logs.length, Math.min(logs.length / 2, 30));
+  const weights = at(bisect((power) => effectiveNumber(at(power)) > least, 0, 1));
+  const count = effectiveNumber(weights);
+  return weights.map((weight) => weight * count);
+}
+
+function* fitTo(
+  problem: Problem,
+  features: Features,
+  recorder: Recorder,
+  { normals, logs }: WeightedPaths,
+): Sliced<Fitted | undefined> {
+  const hits = [...logs.keys()].filter((i) => logs[i] > -Infinity);
+  if (hits.length < LEAST_PATHS) return undefined;
+  const weights = tempered(hits.map((i) => logs[i]));
+  const least = (LIGHTEST * weights.reduce((a, b) => a + b)) / weights.length;
+  const snapshots: Snapshot[] = [];
+  yield* recorder.run(
+    hits.filter((_, h) => weights[h] > least).map((i) => normals[i]),
+    snapshots,
+  );
+  return yield* fitComponent(
+    problem,
+    features,
+    snapshots,
+    weights.filter((weight) => weight > least),
+  );
+}
+
+function mixed(parts: readonly Part[], base?: Control): ReturnType<typeof mixtureOf> {
+  const logs = parts.map(({ log }) => log);
+  const componentsOf = (k: number, tables: Tables): Control["components"] => {
+    const { fitted } = parts[k];
+    return fitted ? [{ ...fitted(tables), share: 1 }] : base!.components;
+  };
+  return mixtureOf(NAME, logs, EVEN_SHARE, componentsOf, new Tables(base));
+}
+
+/** A mixture of the base and of components fitted by cross-entropy; `undefined` if no fit reaches the event. */
+export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Meter): Sliced<Control | undefined> {
+  const features = featuresOf(problem);
+  const { base } = options;
+  const plain = yield* Recorder.open(problem, undefined, features, options, meter);
+  const { dimension } = plain;
+  if (dimension * LEAST_BATCH * LEAST_ROUNDS > MOST_NORMALS) return undefined;
+  const batch = Math.round(clamp(BATCH_NORMALS / dimension, LEAST_BATCH, MOST_BATCH));
+  const picker = problem.draws.length * (problem.particles ?? 1);
+  let parts: Part[] = base ? [{ log: options.logBase }] : [];
+  for (const [k, start] of options.starts.filter(({ logs }) => logs.length > 0).entries()) {
+    const key: Key = [options.key[0], options.key[1], options.key[2], k + 1];
+    const normals = yield* spread(plain, start, {
+      key,
+      count: Math.min(START_PATHS, batch),
+      mostNormals: MOVED_NORMALS / options.starts.length,
+    });
+    const snapshots: Snapshot[] = [];
+    yield* plain.run(normals, snapshots);
+    const fitted = yield* fitComponent(
+      problem,
+      features,
+      snapshots,
+      normals.map(() => START_WORTH),
+    );
+    parts.push({ fitted, log: logSumExp(start.logs) });
+  }
+
+  let sample = 0;
+  for (let round = 1; parts.some(({ fitted }) => fitted); round++) {
+    const { control, shares } = mixed(parts, base);
+    const recorder = yield* Recorder.open(problem, control, features, options, meter);
+    const batches: WeightedPaths[] = [];
+    let below = 0;
+    for (const share of shares) {
+      const normals: Float64Array[] = [];
+      while (normals.length < batch) {
+        const row = normalsAt(options.key, [round, sample++], recorder.dimension).slice();
+        // This normal picks the component.
+        if (shares.length > 1) row[picker] = normalQuantile(below + share * normalCdf(row[picker]));
+        if (normals.push(row) % 32 === 0) yield;
+      }
+      batches.push({ normals, logs: yield* recorder.run(normals) });
+      below += share;
+    }
+    const partsOf = (power: number): number[] =>
+      batches.map(({ logs }, k) => Math.log(shares[k]) + logMeanExp(logs.map((log) => power * log)));
+    const [logMeans, logSquares] = [partsOf(1), partsOf(2)];
+    const moment = Math.exp(logSumExp(logSquares) - 2 * logSumExp(logMeans));
+    if (Number.isNaN(moment)) return undefined;
+    const isLast = round === MOST_ROUNDS || sample * dimension > MOST_NORMALS;
+    if (isLast || (round >= LEAST_ROUNDS && moment < GOOD_MOMENT))
+      return mixed(
+        parts.map((part, k) => ({ ...part, log: logMeans[k] })),
+        base,
+      ).control;
+
+    const refitted: Part[] = [];
+    for (const [k, { fitted }] of parts.entries())
+      refitted.push({
+        fitted: fitted && ((yield* fitTo(problem, features, recorder, batches[k])) ?? fitted),
+        log: logMeans[k],
+      });
+    parts = refitted;
+    if (round % LEAST_ROUNDS > 0 || parts.length >= MOST_COMPONENTS) continue;
+    const worst = logSquares.indexOf(Math.max(...logSquares));
+    const { normals, logs } = batches[worst];
+    const fitted = yield* fitTo(problem, features, recorder, { normals, logs: logs.map((log) => 2 * log) });
+    if (fitted) parts.push({ fitted, log: logMeans[worst] - Math.LN2 });
+  }
+  return undefined;
+}

@@ -1,0 +1,77 @@
+import { type Expr, number, type Problem, variable } from "@girsanov/model/formula";
+import type { Control, Law, SchemeOptions, Simulator, Sliced } from "@girsanov/sde";
+import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
+import type { Meter } from "../../construction.js";
+import type { Snapshot } from "./component.js";
+import type { Features } from "./features.js";
+
+/** Paths as their standard normals, with the logs of their weights. */
+export interface WeightedPaths {
+  readonly normals: readonly Float64Array[];
+  readonly logs: readonly number[];
+}
+
+/** How paths are simulated. */
+export interface Grid {
+  readonly steps: number;
+  readonly scheme: SchemeOptions;
+  /** The law of a McKean–Vlasov limit, as this simulator needs it. */
+  readonly lawOf: (simulator: Simulator) => Sliced<Law | undefined>;
+}
+
+/** Runs paths under one control, as functions of their normals. */
+export class Recorder {
+  private constructor(
+    private readonly simulator: PathSimulator,
+    private readonly law: Law | undefined,
+    private readonly steps: number,
+    /** How many of the outputs are coordinates, gates and noises. */
+    private readonly counts: readonly number[],
+    private readonly meter: Meter,
+  ) {}
+
+  static *open(
+    problem: Problem,
+    control: Control | undefined,
+    { coordinates, gates }: Features,
+    { steps, scheme, lawOf }: Grid,
+    meter: Meter,
+  ): Sliced<Recorder> {
+    const integrals = problem.noises.map((noise) => ({
+      name: `integral of ${noise}`,
+      diffusion: problem.noises.map((other) => number(Number(other === noise))),
+    }));
+    const kinds: (readonly Expr[])[] = [coordinates, gates, integrals.map(({ name }) => variable(name))];
+    const simulator = compilePaths(problem, control, scheme, { outputs: kinds.flat(), integrals, supplied: true });
+    const counts = kinds.map(({ length }) => length);
+    return new Recorder(simulator, yield* lawOf(simulator), steps, counts, meter);
+  }
+
+  get dimension(): number {
+    return this.simulator.dimension(this.steps);
+  }
+
+  /** The log of each path's weighted |observable|. With `snapshots`, one for each step is added to them. */
+  *run(normals: readonly Float64Array[], snapshots?: Snapshot[]): Sliced<number[]> {
+    const { simulator, law, steps, counts } = this;
+    const paths = yield* simulator.paths({ steps, law, normals });
+    try {
+      for (let step = 0; snapshots && step <= steps; step++) {
+        yield* paths.advance(step);
+        let output = 0;
+        const [coordinates, gates, noises] = counts.map((length) =>
+          Array.from({ length }, () => paths.readParticles(output++)),
+        );
+        snapshots.push({ coordinates, gates, noises });
+      }
+      yield* paths.advance(steps);
+      this.meter.work += normals.length * steps * (simulator.particles ?? 1);
+      const logWeights = paths.logWeights();
+      return Array.from(paths.observe().log, (log, i) =>
+        log + logWeights[i] < Infinity ? log + logWeights[i] : -Infinity,
+      );
+    } finally {
+      paths.release();
+    }
+  }
+}
