@@ -6,8 +6,9 @@ import { Stopped } from "../runtime/session.js";
 import type { Candidate } from "../sampling/controls.js";
 import { sampleKindOf } from "../sampling/kinds.js";
 import { simulatorOf } from "../setup/simulator.js";
-import { type FinalRun, NO_BIAS } from "./final-run.js";
+import { type FinalRun, NO_BIAS, sizesWithoutPilots } from "./final-run.js";
 import type { Pilots } from "./pilots.js";
+import { amplifies, instabilityOf } from "./stability.js";
 
 /** What has been decided so far. A method fills it in, so that a plan which is stopped has what was known. */
 export interface Decisions extends Notes {
@@ -28,7 +29,10 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
   };
   let stopped = false;
   try {
-    await decide(decisions);
+    const instability = sizesWithoutPilots(question) ? undefined : await instabilityOf(pilots);
+    if (instability) decisions.warnings.push(instability);
+    // Fixed samples are run all the same, for whoever wants to see what such laws give.
+    if (!instability || question.fixed.samples !== undefined) await decide(decisions);
   } catch (error) {
     if (!(error instanceof Stopped)) throw error;
     stopped = true;
@@ -54,6 +58,7 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
     sizes: design?.sizes ?? null,
     bias: design?.bias ?? NO_BIAS,
     ...chosen,
+    ...(amplifies(pilots) && { prediction: undefined }),
     audit: audit ?? {
       verdict: "skipped",
       reason: stopped ? "Planning was stopped before it." : "The pilots gave no run to check.",

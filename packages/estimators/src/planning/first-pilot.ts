@@ -34,9 +34,9 @@ function aligned({ gridUnit }: Question, least: number): number {
   return steps;
 }
 
-export function firstSizes({ question }: Pilots, setup: Setup): Sizes {
+export function firstSizes({ question, least }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
-  const first = aligned(question, FIRST_STEPS);
+  const first = aligned(question, Math.max(FIRST_STEPS, least.steps));
   const { steps = setup.problem ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first, lawSteps = steps } =
     question.fixed;
   const { simulated } = sampleKindOf(setup).paths;
@@ -46,7 +46,7 @@ export function firstSizes({ question }: Pilots, setup: Setup): Sizes {
   return {
     steps,
     samples: Math.max(4, Math.ceil(lawParticles / simulated)),
-    laws: { count: 16, particles: lawParticles, steps: lawSteps },
+    laws: { count: 16, particles: Math.max(lawParticles, least.particles), steps: lawSteps },
   };
 }
 

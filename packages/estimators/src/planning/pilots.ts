@@ -24,6 +24,12 @@ export interface Strategy {
   readonly solvedLaw: Use;
 }
 
+/** How fine a simulated law is. */
+export interface Fineness {
+  readonly particles: number;
+  readonly steps: number;
+}
+
 /** A job that has run. */
 export interface Pilot {
   readonly job: Job;
@@ -71,6 +77,8 @@ export class Pilots {
   best: Pilot | undefined;
   /** The bound on the bias of a law of any size, once there is one. */
   lawBias: ((particles: number) => number) | undefined;
+  /** Laws that are smaller or coarser than this leave the limit. */
+  least: Fineness = { particles: 0, steps: 0 };
   private rounds = 0;
   private explorations = 0;
   private readonly solves = new Set<string>();

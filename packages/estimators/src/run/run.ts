@@ -28,7 +28,7 @@ const DOUBTFUL_SHAPE = 0.6;
 const TRACE_SPACING = 1.08;
 
 /** Warnings of a plan that no final run can clear. */
-const REJECTING = new Set(["bias-unresolved", "law-collapsed", "infinite", "audit-failed"]);
+const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit", "infinite", "audit-failed"]);
 
 const FROM_PILOT: Warning = {
   code: "pilot-only",
