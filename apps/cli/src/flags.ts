@@ -30,7 +30,7 @@ function withProblemFlags(command: Command): Command {
     .option("--steps <n>", "time steps; the answer is then that of the discrete scheme", numeric)
     .option("--dt <step>", "the same as a step, which may be a formula such as 0.01/N")
     .option("--law-steps <n>", "time steps of the law, if they differ", numeric)
-    .option("--samples <n>", "samples (for each law, in a double loop) instead of a tolerance", numeric)
+    .option("--samples <n>", "samples or replicas (for each law, in a double loop) instead of a tolerance", numeric)
     .option("--laws <n>", "simulated laws", numeric)
     .option("--law-particles <n>", "particles in each law", numeric)
     .optionsGroup("Methods:")

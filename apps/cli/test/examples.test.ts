@@ -9,6 +9,7 @@ const KNOWN = {
   brownian: { answer: 3.167124e-5 }, // closed form
   dawson: { answer: 2.20963e-7, error: 0.02, args: ["--dt", "0.02"] }, // an independent sampler at that step
   "double-well": { answer: 5.26634e-7 }, // backward equation, differences of eighth order
+  energy: { answer: 7.69755e-7, args: ["--method", "splitting"] }, // Smirnov's integral for the law of ∫W² dt
   kuramoto: { answer: 2.35262e-4 }, // Fokker–Planck equation, differences of eighth order
   "kuramoto-cos": { answer: 0.594763 }, // the same
   "kuramoto-system": { answer: 0.594763 }, // the limit's answer, to O(1/1000)
@@ -23,6 +24,7 @@ const KNOWN = {
   "pinned-exp": { answer: 1.5410077 }, // a deterministic solver for the law
   "pinned-tanh": { answer: 3.204771e-9 }, // the same
   "small-noise": { answer: 1.04713e-51 }, // quadrature against the Gaussian law at the horizon
+  window: { answer: 1.51665e-7, args: ["--method", "splitting"] }, // the same
 };
 
 test("every example is listed with a description that fits a line", () => {

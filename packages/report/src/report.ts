@@ -2,6 +2,7 @@ import type { Result } from "@girsanov/estimators";
 import { type ReportOptions, repeatSection } from "./command.js";
 import { page } from "./page.js";
 import { answerSection } from "./sections/answer.js";
+import { auditSection } from "./sections/audit.js";
 import { controlSection } from "./sections/control.js";
 import { diagnosticsSection } from "./sections/diagnostics.js";
 import { levelsSection } from "./sections/levels.js";
@@ -15,6 +16,7 @@ export function renderReport(result: Result, options: ReportOptions = {}): strin
     answerSection(result),
     modelSection(result),
     pathsSection(result),
+    auditSection(result),
     controlSection(result),
     diagnosticsSection(result),
     levelsSection(result),

@@ -14,9 +14,17 @@ export function toneOf(result: Result | null): Tone {
 export const badge = (tone: Tone, text: string): Markup => markup`<span class="badge ${tone}">${text}</span>`;
 
 /** Messages put formulas between backticks. */
+export function withCode(message: string): Content {
+  return message.split(/`([^`]*)`/).map((part, k) => (k % 2 === 1 ? markup`<code>${part}</code>` : part));
+}
+
+/** Splitting never has a control, so that goes without saying. */
+export function describeMethod({ method, control }: Result): string {
+  return method === "splitting" ? method : `${method}, ${control === "none" ? "no" : control} control`;
+}
+
 export function warningBox(tone: Tone, label: Content, message: string): Markup {
-  const parts = message.split(/`([^`]*)`/).map((part, k) => (k % 2 === 1 ? markup`<code>${part}</code>` : part));
-  return markup`<p class="warning ${tone}"><b>${label}</b> ${parts}</p>`;
+  return markup`<p class="warning ${tone}"><b>${label}</b> ${withCode(message)}</p>`;
 }
 
 /** A result in words. It has an error and an interval only where the diagnostics accept them. */

@@ -5,10 +5,10 @@ import type { Context, SampledValue } from "./experiment.js";
 export const Z = 1.96;
 export const STUDENT = { 5: 2.776, 10: 2.262, 20: 2.093 } as const;
 
-/** Like `estimate`, but a stopped run throws, since part of a row is of no use. */
+/** Like `estimate`, but a stopped run throws, since part of a row is of no use. The papers' methods run unaudited. */
 export async function estimateOrThrow(context: Context, problem: ProblemSource, options: PlanOptions): Promise<Result> {
   const common = context.nextRun();
-  const result = await estimate(problem, { ...options, ...common, onProgress: context.onProgress });
+  const result = await estimate(problem, { ...options, ...common, audit: "off", onProgress: context.onProgress });
   common.signal?.throwIfAborted();
   return result;
 }

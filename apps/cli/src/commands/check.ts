@@ -1,7 +1,15 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
 import { duration } from "@girsanov/model/internal";
-import { describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "../display/layout.js";
+import {
+  auditRows,
+  describeErrors,
+  describeQuestion,
+  describeSizes,
+  methodRows,
+  row,
+  warningRows,
+} from "../display/layout.js";
 import { fromLog, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
 import { EXIT } from "../failure.js";
@@ -40,6 +48,7 @@ function modelRows(problem: Problem): string[] {
     row("model", describeKind(problem)),
     ...[...equations, ...parameters, ...legend].map((line) => row("", line)),
     row("question", `${describeQuestion({ [kind]: printFormula(formula) })} at t = ${problem.horizon}`),
+    ...(problem.score ? [row("score", printFormula(problem.score))] : []),
   ];
 }
 
@@ -73,6 +82,7 @@ function planRows(made: Plan): string[] {
     ...methodRows(made),
     ...sizeRows(made),
     ...(biases ? [row("bias", biases)] : []),
+    ...auditRows(made.audit),
     ...(prediction ? [row("prediction", describePrediction(prediction))] : []),
     ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
     ...(stopped ? [STOPPED] : []),

@@ -1,4 +1,4 @@
-import type { Result, Route, Warning } from "@girsanov/estimators";
+import type { Audit, Result, Route, Warning } from "@girsanov/estimators";
 import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
@@ -23,12 +23,13 @@ export function describeSizes({ method, samples, steps, laws, lawParticles }: Si
   const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
   const population = (noun: string): string =>
     `${counted(laws ?? 0, noun)} of ${counted(lawParticles ?? 0, "particle")}`;
+  const [alone, inLaw] = method === "splitting" ? ["replica", "replica"] : ["sample", "path"];
   const drawn =
     laws === null
-      ? counted(samples, "sample")
+      ? counted(samples, alone)
       : method === "complete"
         ? population("system")
-        : `${population("law")}, ${counted(samples, "path")} in each`;
+        : `${population("law")}, ${counted(samples, inLaw)} in each`;
   if (method === "multilevel")
     return `levels up to ${counted(steps, "step")}${laws === null ? "" : ` and ${counted(lawParticles ?? 0, "particle")}`}`;
   return `${drawn}, ${counted(steps, "step")}`;
@@ -54,8 +55,22 @@ function routeRows(routes: readonly Route[] = []): string[] {
 
 export function methodRows(used: Pick<Result, "method" | "control" | "scheme" | "choices" | "routes">): string[] {
   const { method, control, scheme, choices, routes } = used;
-  const summary = `${method}, ${control === "none" ? "no" : control} control, ${scheme} scheme`;
+  const steering = method === "splitting" ? "" : `, ${control === "none" ? "no" : control} control`;
+  const summary = `${method}${steering}, ${scheme} scheme`;
   return [row("method", summary), ...choices.map((choice) => row("", choice)), ...routeRows(routes)];
+}
+
+/** A pass needs no reason, and that of a failure is in its warning. A checkpoint's older result has no audit. */
+export function auditRows(audit: Audit | undefined): string[] {
+  if (!audit) return [];
+  const { verdict, reason } = audit;
+  const brief = { passed: "the samples cover the paths that it found with no control", failed: "see the warning" };
+  return [
+    row(
+      "audit",
+      verdict === "passed" || verdict === "failed" ? `${verdict}: ${brief[verdict]}` : `${verdict}. ${reason}`,
+    ),
+  ];
 }
 
 export function describeQuestion(problem: { probability?: string; expectation?: string | number } | null): string {

@@ -1,6 +1,6 @@
 import type { Result } from "@girsanov/estimators";
 import { duration } from "@girsanov/model/internal";
-import { describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
+import { auditRows, describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
@@ -45,6 +45,7 @@ export function describeResult(result: Result): string {
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
     ...(result.levels ? levelRows(result) : [row("sizes", describeSizes(result))]),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
+    ...auditRows(result.audit),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
     ...plainWorkRows(result),
     row("seed", result.seed),

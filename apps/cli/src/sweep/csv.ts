@@ -31,13 +31,14 @@ function quoted(cell: Cell): string {
 
 /** RFC 4180. A value that is not known, or does not fit in a double, is an empty cell. */
 export function csvOf(rows: readonly SweepRow[]): string {
-  const own = ["status", ...Object.keys(COLUMNS), "message"];
+  const own = ["status", ...Object.keys(COLUMNS), "message", "audit"];
   const parameters = Object.keys(rows[0].values).map((name) => (own.includes(name) ? `parameter ${name}` : name));
   const lines = rows.map(({ values, result, error }) => [
     ...Object.values(values),
     result?.status ?? "failed",
     ...Object.values(COLUMNS).map((column) => result && column(result)),
     error?.message ?? result?.warnings.map(({ message }) => message).join(" "),
+    result?.audit?.verdict,
   ]);
   return [[...parameters, ...own], ...lines].map((cells) => `${cells.map(quoted).join(",")}\r\n`).join("");
 }

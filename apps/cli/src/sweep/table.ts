@@ -3,11 +3,11 @@ import { duration } from "@girsanov/model/internal";
 import { row } from "../display/layout.js";
 import { digitsFor, fromLog, percent } from "../display/numbers.js";
 
-const COLUMNS = { estimate: 14, error: 9, status: 11, method: 11, control: 11, time: 0 };
+const COLUMNS = { estimate: 14, error: 9, status: 11, method: 11, control: 11, audit: 7, time: 0 };
 
 function cellsOf({ result }: SweepRow): string[] {
   if (!result) return ["", "", "failed"];
-  const { status, log10, sign, relativeError, upperBound, estimate, method, control, seconds } = result;
+  const { status, log10, sign, relativeError, upperBound, estimate, method, control, audit, seconds } = result;
   const error = status === "unreliable" ? null : relativeError;
   const value =
     log10 === null ? String(estimate ?? "none") : fromLog(log10, sign, error === null ? 2 : digitsFor(error));
@@ -17,6 +17,7 @@ function cellsOf({ result }: SweepRow): string[] {
     status,
     method,
     control,
+    audit?.verdict ?? "",
     duration(seconds.setup + seconds.sampling),
   ];
 }

@@ -37,6 +37,8 @@ export interface PathPanel {
   /** `hit` says whether the sample's observable is not zero. Particles have none. */
   readonly typical: readonly { readonly values: Series; readonly hit?: boolean }[];
   readonly controlled: PathPanel["typical"];
+  /** Those of `Paths.found`. `isMissed` says that the first control's samples would not have seen a path's like. */
+  readonly found?: readonly { readonly values: Series; readonly isMissed: boolean }[];
   /** The instantons; without any, the mean of the controlled paths, or of the typical ones where there is no control. */
   readonly centres: readonly { readonly kind: "instanton" | "mean"; readonly times: Series; readonly values: Series }[];
 }
@@ -48,6 +50,8 @@ export interface Paths {
   /** How many samples of each kind were drawn, and how many of them are not zero. Panels hold the first few. */
   readonly samples: number;
   readonly hits: { readonly typical: number; readonly controlled: number | null };
+  /** The grid of the paths that reached the event with no control, in the audit or in splitting's pilot. */
+  readonly found?: { readonly steps: number; readonly times: readonly number[] };
   readonly panels: readonly PathPanel[];
 }
 

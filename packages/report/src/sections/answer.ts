@@ -4,7 +4,7 @@ import { type Markup, markup } from "../html.js";
 import { operator, typesetQuestion } from "../math/typeset.js";
 import { amount, counted, percentage, scientific } from "../numbers.js";
 import { facts, note } from "../page.js";
-import { badge, statementOf, toneOf, warningBox } from "../verdict.js";
+import { badge, describeMethod, statementOf, toneOf, warningBox } from "../verdict.js";
 
 const VERDICTS: Readonly<Record<Result["status"], string>> = {
   converged: "The tolerance is met.",
@@ -32,7 +32,8 @@ ${kind === "bound" && markup`<p>No sample hit the event. This is only a bound, a
 ${diagnostics.fixedGrid && note(`The grid was fixed at ${counted(result.steps, "step")}, so this is about the discrete scheme, not continuous time.`)}
 ${warnings.map(({ code, message }) => warningBox(tone === "bad" ? tone : "doubt", code, message))}
 ${facts({
-  Method: `${result.method}, ${result.control === "none" ? "no" : result.control} control`,
+  Method: describeMethod(result),
+  Audit: result.audit?.verdict,
   Work: `${amount(result.work)} particle-steps`,
   Time: duration(seconds.setup + seconds.sampling),
   "Plain sampling would need":

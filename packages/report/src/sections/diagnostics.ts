@@ -8,6 +8,9 @@ import type { Content, Markup } from "../html.js";
 import { amount, brief, percentage, powerOfTen, scientific } from "../numbers.js";
 import { facts, note, section } from "../page.js";
 
+/** What counts as one sample. */
+const nounOf = ({ method }: Result): string => (method === "splitting" ? "replica" : "sample");
+
 function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   const { work, log10, sign, relativeError, status, confidence } = result;
   if (log10 === null || work === 0) return undefined;
@@ -52,11 +55,13 @@ function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
       ? "No interval is drawn, since the diagnostics reject it."
       : points.length === 1
         ? "The run was so short that it has only its last point."
-        : "A sound estimate settles inside a narrowing band. A late jump means that a few samples dominate it.",
+        : `A sound estimate settles inside a narrowing band. A late jump means that a few ${nounOf(result)}s dominate it.`,
   });
 }
 
-function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Content {
+function tailFigure(result: Result, { samples, log10Largest }: Tail): Content {
+  const [{ levels }, noun] = [result, nounOf(result)];
+  const value = noun === "sample" ? "weighted sample" : noun;
   // Of a short run nearly all samples are kept, and the small ones are no part of a tail.
   const logSamples = log10Largest.filter((size, rank) => rank < samples / 5 && size > -1);
   if (logSamples.length < 2) return undefined;
@@ -65,10 +70,10 @@ function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Conten
   const decades = top - logSurvival[0];
   const isFlat = logSamples[0] - start < 1e-9;
   return figure({
-    label: "The tail of the weighted samples",
-    title: "The weights' tail",
-    x: logAxis("weighted sample, over the mean absolute value", extent([...logSamples, start + decades / 2], 0.05)),
-    y: logAxis("fraction of samples that are as large", extent(logSurvival, 0.05)),
+    label: `The tail of the ${value}s`,
+    title: `The ${noun === "sample" ? "weight" : noun}s' tail`,
+    x: logAxis(`${value}, over the mean absolute value`, extent([...logSamples, start + decades / 2], 0.05)),
+    y: logAxis(`fraction of ${noun}s that are as large`, extent(logSurvival, 0.05)),
     marks: () => [
       curve([start, start + decades / 2], [top, logSurvival[0]], { stroke: "var(--event)", strokeDasharray: "5 4" }),
       Plot.dot(
@@ -81,7 +86,7 @@ function tailFigure({ levels }: Result, { samples, log10Largest }: Tail): Conten
       [lineKey("var(--event)", 2, "5 4"), "slope of infinite variance"],
     ),
     caption: isFlat
-      ? "The largest samples are all equal, so they have no tail."
+      ? `The largest ${noun}s are all equal, so they have no tail.`
       : "A light tail ends more steeply than the dashed line, a Pareto tail of shape ½.",
   });
 }
@@ -94,10 +99,10 @@ export function diagnosticsSection(result: Result): Markup {
       ? figures(traceFigure(result, details.trace), tailFigure(result, details.tail))
       : note("This result has no data for pictures. Repeat the run with --report to see its paths, control and tail."),
     facts({
-      "Samples that are not zero": amount(diagnostics.hits),
+      [`${nounOf(result) === "sample" ? "Samples" : "Replicas"} that are not zero`]: amount(diagnostics.hits),
       "Effective sample size": amount(diagnostics.effectiveSampleSize ?? 0),
       "Pareto shape of the tail": diagnostics.paretoK === null ? "no tail" : brief(diagnostics.paretoK, 2),
-      "Relative s.d. of a sample": relativeSd !== null && brief(relativeSd),
+      [`Relative s.d. of a ${nounOf(result)}`]: relativeSd !== null && brief(relativeSd),
       Diverged: diagnostics.diverged > 0 && amount(diagnostics.diverged),
     }),
     prediction &&

@@ -33,12 +33,16 @@ export function methodSection(result: Result): Markup {
     "How it was computed",
     facts({
       Scheme: `${result.scheme}, ${result.levels ? "up to " : ""}${counted(result.steps, "step")}`,
-      Samples: amount(result.diagnostics.totalSamples),
+      [method === "splitting" ? "Replicas" : "Samples"]: amount(result.diagnostics.totalSamples),
       [method === "complete" ? "Systems" : "Laws"]:
         laws !== null && !result.levels && `${amount(laws)} of ${counted(lawParticles ?? 0, "particle")}`,
       "Large-deviation rate": rate !== undefined && `${brief(rate)} for each particle`,
       Seed: result.seed,
     }),
+    method === "splitting" &&
+      note(
+        "Splitting uses no control. A replica climbs a score through levels that a pilot fixed, and regrows the paths that pass each level by Markov chains on their noise. Each replica is an unbiased estimate, and the interval comes from their scatter.",
+      ),
     choices.length > 0 && markup`<ul>${choices.map((choice) => markup`<li>${choice}</li>`)}</ul>`,
     routes.length > 0 && routeTable(routes),
   );

@@ -10,6 +10,9 @@ import { amount, counted } from "../numbers.js";
 import { note, section } from "../page.js";
 
 const [TYPICAL, CONTROLLED, EVENT, INK] = ["var(--typical)", colour(0), "var(--event)", "var(--ink)"];
+const [FOUND, MISSED] = [colour(2), colour(5)];
+/** Missed paths are dashed too, for those who cannot tell the colours apart. */
+const MISSED_DASHES = "4 2";
 
 /** An event at any time is a shaded region. One at the horizon is a bar there. */
 function boundaryMarks(boundary: Boundary, times: readonly number[], domain: [number, number]): Plot.Markish[] {
@@ -24,9 +27,9 @@ function boundaryMarks(boundary: Boundary, times: readonly number[], domain: [nu
   ];
 }
 
-function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, full: boolean): Markup {
-  const { typical, controlled, centres, boundaries, ofParticles } = panel;
-  const drawn = [...typical, ...controlled, ...centres, ...boundaries].flatMap(({ values }) => values);
+function panelFigure(panel: PathPanel, { times, found: grid }: Paths, marksHits: boolean, full: boolean): Markup {
+  const { typical, controlled, found = [], centres, boundaries, ofParticles } = panel;
+  const drawn = [...typical, ...controlled, ...found, ...centres, ...boundaries].flatMap(({ values }) => values);
   const domain = extent(drawn, 0.07);
   const pathMarks = (paths: PathPanel["typical"], stroke: string): Plot.Markish[] => [
     ...paths.map(({ values }) =>
@@ -44,7 +47,7 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
     y: linearAxis(
       [
         typeset(panel.formula),
-        ofParticles && ` of particles in one system${controlled.length > 0 ? " of each kind" : ""}`,
+        ofParticles && ` of particles in one system${controlled.length + found.length > 0 ? " of each kind" : ""}`,
       ],
       domain,
     ),
@@ -52,6 +55,13 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
       ...pathMarks(typical, TYPICAL),
       ...boundaries.flatMap((boundary) => boundaryMarks(boundary, times, domain)),
       ...pathMarks(controlled, CONTROLLED),
+      ...found.map(({ values, isMissed }) =>
+        curve(grid!.times, clamped(values, domain), {
+          stroke: isMissed ? MISSED : FOUND,
+          strokeWidth: 1.3,
+          strokeDasharray: isMissed ? MISSED_DASHES : undefined,
+        }),
+      ),
       ...centres.map((centre) =>
         curve(centre.times, clamped(centre.values, domain), {
           stroke: INK,
@@ -62,7 +72,7 @@ function panelFigure(panel: PathPanel, { times }: Paths, marksHits: boolean, ful
   });
 }
 
-export function pathsSection({ details, problem }: Result): Content {
+export function pathsSection({ details, problem, audit }: Result): Content {
   if (!details) return undefined;
   const { paths } = details;
   if (!paths) return section("Paths", note("No paths are drawn: this model's would take long, or need a finer grid."));
@@ -71,10 +81,18 @@ export function pathsSection({ details, problem }: Result): Content {
   const isControlled = hits.controlled !== null;
   const centres = new Set(panels.flatMap((panel) => panel.centres.map(({ kind }) => kind)));
   const boundaries = panels.flatMap((panel) => panel.boundaries);
+  const found = panels.flatMap((panel) => panel.found ?? []);
+  const isAudited = audit !== undefined && audit.work > 0;
+  const finder = isAudited ? "the audit" : "splitting";
   const names = { instanton: "instanton", mean: isControlled ? "controlled mean" : "mean" };
   const keys = legend(
     [lineKey(TYPICAL), "typical"],
     isControlled && [lineKey(CONTROLLED), "controlled"],
+    found.some(({ isMissed }) => !isMissed) && [lineKey(FOUND), `found by ${finder}`],
+    found.some(({ isMissed }) => isMissed) && [
+      lineKey(MISSED, 2, MISSED_DASHES),
+      `found by the audit, and missed by the ${audit?.verdict === "mended" ? "first " : ""}control`,
+    ],
     centres.size > 0 && [lineKey(INK, 3), [...centres].map((kind) => names[kind]).join(", or else ")],
     boundaries.some(({ ever }) => !ever) && [lineKey(EVENT, 2, "5 4"), "threshold at the horizon"],
     boundaries.some(({ ever }) => ever) && [lineKey(EVENT), "barrier at any time"],
@@ -89,9 +107,11 @@ export function pathsSection({ details, problem }: Result): Content {
     keys,
     figures(panels.map((panel, k) => panelFigure(panel, paths, isEvent, isFull(k)))),
     note([
-      isEvent && `Of ${counted(samples, "sample")}, ${hitCounts}. `,
+      isEvent && `Of ${counted(samples, isControlled ? "sample" : "plain sample")}, ${hitCounts}. `,
       `These paths are an illustration on ${counted(steps, "step")}, and no part of the estimate.`,
       isControlled && " The estimate weighs each controlled path by its likelihood ratio.",
+      paths.found &&
+        ` Those that ${finder} found use no control, and have ${counted(paths.found.steps, "step")}. They are rare paths of the model itself, of the kind that carries the answer.`,
     ]),
   )}</div>`;
 }

@@ -18,10 +18,18 @@ const statusOf = ({ result }: SweepRow): string => result?.status ?? "failed";
 function cellsOf(row: SweepRow): Content[] {
   const { result } = row;
   const status = badge(toneOf(result), statusOf(row));
-  if (!result) return ["–", "", status, "", "", ""];
+  if (!result) return ["–", "", status, "", "", "", ""];
   const { kind, value, error, interval } = statementOf(result);
   const time = duration(result.seconds.setup + result.seconds.sampling);
-  return [PREFIXES[kind] + value, error, status, interval, `${result.method}, ${result.control}`, time];
+  return [
+    PREFIXES[kind] + value,
+    error,
+    status,
+    interval,
+    `${result.method}, ${result.control}`,
+    result.audit?.verdict,
+    time,
+  ];
 }
 
 /** Each message once, with the points that have it. */
@@ -75,7 +83,16 @@ export function renderSweepReport(sweep: Sweep, options: ReportOptions = {}): st
     section(
       "Points",
       table(
-        [...names.map((name) => typeset(name)), "Estimate", "Error", "Status", "Interval", "Method, control", "Time"],
+        [
+          ...names.map((name) => typeset(name)),
+          "Estimate",
+          "Error",
+          "Status",
+          "Interval",
+          "Method, control",
+          "Audit",
+          "Time",
+        ],
         rows.map((row) => [...names.map((name) => row.values[name]), ...cellsOf(row)]),
       ),
     ),

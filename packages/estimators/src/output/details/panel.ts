@@ -16,6 +16,8 @@ export interface Recordings {
   readonly particles: number | null;
   readonly typical: Recording;
   readonly controlled?: Recording;
+  /** Paths that reached the event with no control, on a grid of their own. */
+  readonly found?: Recording & NonNullable<Paths["found"]> & { readonly areMissed: readonly boolean[] };
 }
 
 const has = (formula: Expr, wanted: Expr["op"]): boolean => [...subformulas([formula])].some(({ op }) => op === wanted);
@@ -45,6 +47,8 @@ function along(
   return Array.from(times, (t, k) => compute([t, ...path.map((coordinate) => coordinate[k])]));
 }
 
+const firstHit = ({ log }: Recording): number => Math.max(0, log.findIndex(Number.isFinite));
+
 /** Each sample's path; or each particle's, in the first system that hit, if any did. */
 function pathsIn(
   { particles, typical }: Recordings,
@@ -53,11 +57,17 @@ function pathsIn(
   ofParticles: boolean,
 ): number[][] {
   const size = particles ?? 1;
-  const shown = recording === typical ? 0 : Math.max(0, recording.log.findIndex(Number.isFinite));
+  const shown = recording === typical ? 0 : firstHit(recording);
   const rows = ofParticles
     ? range(size).map((i) => shown * size + i)
     : range(recording.log.length).map((i) => i * size);
   return rows.map((row) => recording.outputs[output].map((values) => values[row]));
+}
+
+/** Particles may come in groups by number, so they are taken evenly. */
+function fewOf(paths: readonly number[][], ofParticles: boolean): number[][] {
+  const stride = Math.ceil(ofParticles ? paths.length / MOST_PATHS : 1);
+  return paths.filter((_, k) => k % stride === 0).slice(0, MOST_PATHS);
 }
 
 /** Paths that part ways have a mean that none of them follows, and that one is not drawn. */
@@ -82,22 +92,16 @@ export function pathsOf(
   labelOf: (formula: Expr) => string,
   instantons: readonly Instanton[] = [],
 ): Paths {
-  const { steps, times, typical, controlled } = recordings;
+  const { steps, times, typical, controlled, found } = recordings;
   const panels = quantities.map(({ formula, ofParticles, boundaries }, output): PathPanel => {
     const [plain, shifted] = [typical, controlled].map(
       (each) => each && pathsIn(recordings, each, output, ofParticles),
     );
-    const firstOf = (paths: readonly number[][] = [], recording?: Recording): PathPanel["typical"] => {
-      // Particles may come in groups by number, so they are taken evenly.
-      const stride = Math.ceil(ofParticles ? paths.length / MOST_PATHS : 1);
-      return paths
-        .filter((_, k) => k % stride === 0)
-        .slice(0, MOST_PATHS)
-        .map((path, k) => ({
-          values: seriesOf(path),
-          ...(!ofParticles && { hit: Number.isFinite(recording!.log[k]) }),
-        }));
-    };
+    const firstOf = (paths: readonly number[][] = [], recording?: Recording): PathPanel["typical"] =>
+      fewOf(paths, ofParticles).map((path, k) => ({
+        values: seriesOf(path),
+        ...(!ofParticles && { hit: Number.isFinite(recording!.log[k]) }),
+      }));
     const routes = recordings.particles === null ? routesOf(instantons, formula) : [];
     return {
       formula: labelOf(formula),
@@ -108,10 +112,23 @@ export function pathsOf(
       }),
       typical: firstOf(plain, typical),
       controlled: firstOf(shifted, controlled),
+      ...(found && {
+        found: fewOf(pathsIn(recordings, found, output, ofParticles), ofParticles).map((path, k) => ({
+          values: seriesOf(path),
+          isMissed: found.areMissed[ofParticles ? firstHit(found) : k],
+        })),
+      }),
       centres: routes.length > 0 ? routes : meanOf(shifted ?? plain!, times),
     };
   });
   const hitsIn = ({ log }: Recording): number => log.filter(Number.isFinite).length;
   const hits = { typical: hitsIn(typical), controlled: controlled ? hitsIn(controlled) : null };
-  return { steps, times, samples: typical.log.length, hits, panels };
+  return {
+    steps,
+    times,
+    samples: typical.log.length,
+    hits,
+    ...(found && { found: { steps: found.steps, times: found.times } }),
+    panels,
+  };
 }

@@ -2,7 +2,7 @@ import { type Expr, number, printFormula, subformulas, variable } from "@girsano
 import type { Control, FunctionControl, Particle, Sliced } from "@girsanov/sde";
 import { compilePaths, pathsFromFunctions, type PathSimulator } from "@girsanov/sde/internal";
 import type { Details } from "../../contract/details.js";
-import type { OpenPlan } from "../../contract/plan.js";
+import type { Examples, OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
 import { schemeTraits, type Setup } from "../../contract/setup.js";
 import { drawn, pathsOf, type Recordings } from "./panel.js";
@@ -31,6 +31,8 @@ interface Subject {
   readonly state: string;
   readonly noises: readonly string[];
   readonly simulators: readonly [typical: PathSimulator, controlled: PathSimulator | undefined];
+  /** Makes one with no control that takes its normals from the caller, with the scheme that found them. */
+  readonly replaying: () => PathSimulator;
 }
 
 function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undefined {
@@ -59,7 +61,9 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
   const { options, trapezoidal } = schemeTraits(setup.scheme);
   const under = (each?: Control): PathSimulator =>
     compilePaths(problem, each, trapezoidal ? { damped: options.damped } : options, { outputs, integrals });
-  return { quantities, state, noises, simulators: [under(), control && under(control)] };
+  const replaying = (): PathSimulator =>
+    compilePaths(problem, undefined, { ...options, balanced: setup.balanced }, { outputs, integrals, supplied: true });
+  return { quantities, state, noises, simulators: [under(), control && under(control)], replaying };
 }
 
 function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Subject {
@@ -75,7 +79,7 @@ function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Sub
       ],
       integrals: noises.map((_, k) => (_particle, _dt, dW) => dW[k]),
     });
-  return { quantities, state: "x0", noises, simulators: [under(), control && under(control)] };
+  return { quantities, state: "x0", noises, simulators: [under(), control && under(control)], replaying: under };
 }
 
 /** The two recordings share their draws, so their sums of a noise differ by the integral of its shift. */
@@ -95,6 +99,19 @@ function shiftPoints({ times, typical, controlled }: Recordings, panels: number,
   );
 }
 
+const timesOf = (horizon: number, steps: number): number[] => framesOf(steps).map((step) => (horizon * step) / steps);
+
+/** Runs the plan's paths to the event again, from their normals. */
+function* replay(
+  { replaying, quantities }: Subject,
+  { steps, paths }: Examples,
+  { seed, horizon, lawParticles }: { seed: string; horizon: number; lawParticles: number },
+): Sliced<Recordings["found"]> {
+  const sizes = { steps, samples: paths.length, lawParticles, normals: paths.map(({ normals }) => normals) };
+  const recording = yield* record(replaying(), quantities.length, seed, sizes);
+  return { ...recording, steps, times: timesOf(horizon, steps), areMissed: paths.map(({ isMissed }) => isMissed) };
+}
+
 function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
   const subject = internal.setup.problem ? ofFormulas(internal.setup) : ofFunctions(internal.setup);
   if (!subject) return {};
@@ -109,9 +126,9 @@ function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
   const controlled = shifted && (yield* record(shifted, outputs, seed, sizes));
   // A blow-up that the run did not have comes from this grid, and would mislead.
   if (result.diagnostics.diverged === 0 && (controlled ?? typical).log.some(Number.isNaN)) return {};
-  const { steps } = sizes;
-  const times = framesOf(steps).map((step) => (horizon * step) / steps);
-  const recordings = { steps, times, particles: plain.particles, typical, controlled };
+  const { steps, lawParticles } = sizes;
+  const found = internal.examples && (yield* replay(subject, internal.examples, { seed, horizon, lawParticles }));
+  const recordings = { steps, times: timesOf(horizon, steps), particles: plain.particles, typical, controlled, found };
   // The shifts of all particles count, unless the question is about each system's first.
   const rowStride = problem && !readsPopulation(problem) ? (problem.particles ?? 1) : 1;
   const label = (formula: Expr): string => (problem ? labelOf(formula, problem) : printFormula(formula));

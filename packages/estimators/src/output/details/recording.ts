@@ -8,6 +8,8 @@ export interface RecordingSizes {
   readonly steps: number;
   readonly samples: number;
   readonly lawParticles: number;
+  /** Each sample's standard normals, in place of fresh ones. */
+  readonly normals?: readonly (readonly number[])[];
 }
 
 /** Samples, seen at some of their steps, which are called frames. */
@@ -65,10 +67,10 @@ export function* record(
   seed: string,
   sizes: RecordingSizes,
 ): Sliced<Recording> {
-  const { steps, samples, lawParticles } = sizes;
+  const { steps, samples, lawParticles, normals } = sizes;
   const [key, lawKey] = [0, 1].map((offset) => streamKey(BigInt(seed), streamOf("control", 2) + offset));
   const [law] = simulator.needsLaw ? yield* simulator.laws({ key: lawKey, particles: lawParticles, steps }) : [];
-  const paths = yield* simulator.paths({ key, samples, steps, law });
+  const paths = yield* simulator.paths({ ...(normals ? { normals } : { key, samples }), steps, law });
   const outputs = range(count).map((): Float64Array[] => []);
   for (const step of framesOf(steps)) {
     yield* paths.advance(step);
