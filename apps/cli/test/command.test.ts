@@ -11,7 +11,7 @@ test("the main example prints its answer, its choices and its gain", () => {
   const [, value, error] = /^P\(x > K\) = (\S+) ± (\S+)% \(converged\)/.exec(stdout);
   expect(Math.abs(2.35262e-4 / value - 1)).toBeLessThan((2 * error) / 100);
   expect(stdout).toMatch(
-    /double-loop, pde control.*Plain sampling would need about [\d,]+ times as many particle-steps\./s,
+    /double-loop, pde control.*audit +passed: [^\n]*\n +work.*Plain sampling would need about [\d,]+ times as many particle-steps\./s,
   );
 });
 
@@ -28,6 +28,15 @@ test("check explains the model and the plan", () => {
   ]);
   expect(status).toBe(0);
   expect(stdout).toMatch(/separates.*\(0\.5\) \* dW.*P\(x > 3\).*pde control.*laws of/s);
+});
+
+test("splitting counts replicas and says why it has no audit, and check shows its score", () => {
+  const args = [example("window"), "--method", "splitting", "--steps", "1", "--samples", "200", "--seed", "1"];
+  const sizes = /method +splitting, euler scheme.*200 replicas, 1 step.*audit +skipped\. Splitting uses no control/s;
+  expect(girsanov(["estimate", ...args]).stdout).toMatch(sizes);
+  const { stdout } = girsanov(["check", ...args]);
+  expect(stdout).toMatch(sizes);
+  expect(stdout).toMatch(/score +-abs\(x - 5\)/);
 });
 
 test("check measures a guide's defect", () => {

@@ -49,6 +49,7 @@ test("a sweep prints a table and writes CSV, past a point that fails", () => {
   expect([cell(forty, "estimate"), Math.ceil(cell(forty, "log10"))]).toEqual(["", -349]);
 
   const { rows } = JSON.parse(girsanov([...args, "--json"]).stdout);
+  expect(cell(forty, "audit")).toBe("skipped"); // beyond its reach
   expect(rows.map(({ values }) => values)).toEqual([{ K: 4 }, { K: "=cmd()" }, { K: 40 }]);
   expect(rows[0].result.estimate).toBe(Number(cell(four, "estimate")));
 });

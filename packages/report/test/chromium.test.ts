@@ -16,6 +16,7 @@ test.runIf(process.env.GIRSANOV_REQUIRE_ALL)("Chromium is there", () => expect(e
 const PAGES = {
   converged: async () => renderReport(await RESULTS.converged()),
   multilevel: async () => renderReport(await RESULTS.multilevel()),
+  missed: async () => renderReport(await RESULTS.missed()),
   tiny: async () => renderReport(await RESULTS.tiny()),
   sweep: async () => renderSweepReport(await grid()),
   markup: async () => renderReport(await withMarkup(), { file: MARKUP }),

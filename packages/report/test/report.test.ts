@@ -50,6 +50,32 @@ describe("the answer", () => {
   });
 });
 
+describe("the audit", () => {
+  test("draws paths that reach the event, and marks those on the side that the control misses", async () => {
+    const result = await RESULTS.missed();
+    const { found } = result.details.paths.panels[0];
+    expect(new Set(found.map(({ isMissed }) => isMissed)).size).toBe(2);
+    const html = renderReport(result);
+    expect(textOf(html, ".legend")).toContain("found by the audit, and missed by the control");
+    expect(textsOf(html, ".badge")).toEqual(["unreliable", "failed"]);
+    expect(textOf(html, "#command")).toContain("--audit on");
+  });
+
+  test("is left out for a result of a release that had none", async () => {
+    const html = renderReport({ ...(await RESULTS.routes()), audit: undefined });
+    expect(textOf(html, "main")).not.toMatch(/audit|undefined/i);
+  });
+});
+
+test("splitting has replicas, its score, and paths that end in the event", async () => {
+  const result = await RESULTS.splitting();
+  const ends = result.details.paths.panels[0].found.map(({ values }) => values.at(-1));
+  expect(ends.length).toBeGreaterThan(0);
+  expect(Math.min(...ends)).toBeGreaterThan(4);
+  const html = renderReport(result);
+  expect(textOf(html, "main")).toMatch(/found by splitting.*Replicas128.*--method splitting.*score: x/s);
+});
+
 test("levels and routes have a row each", async () => {
   const result = await RESULTS.multilevel();
   expect(textsOf(renderReport({ ...result, routes: [] }), "tbody tr")).toHaveLength(result.levels.length);

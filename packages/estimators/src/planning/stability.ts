@@ -20,10 +20,12 @@ const TIMES = 64;
 const PARTICLES = { cheap: { first: 128, most: 2 ** 16 }, costly: { first: 32, most: 2 ** 11 } };
 /** Paths grow with the law, so that their own noise falls too where they are chaotic. */
 const [LEAST_PATHS, MOST_PATHS] = [32, 2048];
-/** A refinement multiplies a size by this. The gap of a stable limit then falls to a half or less. */
+/** A refinement multiplies a size by this. The gap of a stable limit then falls to about a third or less. */
 const FACTORS: Fineness = { particles: 8, steps: 4 };
 /** A gap will do if it is negligible, or if it is small and a refinement has cut it to this part. */
-const [NEGLIGIBLE, SMALL, FALLEN] = [0.02, 0.2, 0.6];
+const [NEGLIGIBLE, SMALL, FALLEN] = [0.02, 0.2, 0.5];
+/** P independent particles have a gap below this over √P. That will do too, once the first law has been outgrown. */
+const NATURAL = 1.5;
 /** A gap² times the particles measures the work that the laws' scatter will take. More is too much, unless the law is solved for. */
 const MOST_VARIANCE = 200;
 /** A stable limit may need this many particles too. */
@@ -167,8 +169,10 @@ export async function instabilityOf(pilots: Pilots): Promise<Warning | undefined
       continue;
     }
     const small = { particles: Math.min(SMALL, Math.sqrt(mostVariance / sizes.particles)), steps: SMALL };
+    const natural = before.particles > 0 ? NATURAL / Math.sqrt(sizes.particles) : 0;
+    const negligible = { particles: Math.max(NEGLIGIBLE, natural), steps: NEGLIGIBLE };
     const isOpen = (size: keyof Fineness): boolean =>
-      gaps[size] > Math.max(NEGLIGIBLE, Math.min(small[size], FALLEN * before[size]));
+      gaps[size] > Math.max(negligible[size], Math.min(small[size], FALLEN * before[size]));
     if (!isOpen("particles") && !isOpen("steps")) {
       pilots.least = least;
       return fixed.lawParticles! < least.particles && amplifies(pilots)
