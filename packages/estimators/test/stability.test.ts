@@ -22,10 +22,13 @@ test("a limit that every law leaves has no estimate, and both cures give one", a
   expectUnstable(result);
   expect(result.estimate).toBeNull();
 
-  expectConverged(await estimate(herd(3, 0.5), seeded), 0);
-  // A large system settles where its mean m is 3·tanh m, so E[x²] is 1 + m² = 9.908, and its mean's variance is O(1/N).
-  const system = await estimate(herd(3, 20, { particles: 200 }), { ...seeded, control: "none" });
-  expectConverged(system, Math.log10(9.908));
+  expectConverged(await estimate(herd(3, 0.5), { ...seeded, control: "none" }), 0);
+  // A large system settles where its mean m is 3·tanh m, which is ±2.9847, with a bias of O(1/N).
+  const system = await estimate(herd(3, 20, { particles: 200, expectation: "abs(mean(x))" }), {
+    ...seeded,
+    control: "none",
+  });
+  expectConverged(system, Math.log10(2.9847));
 });
 
 test("an instability that the step's bias sets off is found, although large laws all agree", async () => {
