@@ -2,6 +2,8 @@
 const LEAST_GAP = 1e-3;
 /** Keeps the Péclet number finite where the diffusion vanishes. The rates are then upwind differences. */
 const LEAST_DIFFUSION = 1e-200;
+/** The diffusion changes abruptly if it does so by this factor over a cell. */
+const ABRUPT = 1.2;
 
 /** What a chain is made from: the equation at the nodes, at one time. */
 export interface ChainCoefficients {
@@ -41,6 +43,8 @@ export class Chain {
   private readonly leadsTo: Uint8Array;
   readonly logEnds: readonly (number | undefined)[];
   private readonly potential: Float64Array | undefined;
+  /** exp(potential·dt), by dt. */
+  private readonly factors = new Map<number, Float64Array>();
   private readonly up: Float64Array;
   private readonly down: Float64Array;
   private readonly total: Float64Array;
@@ -70,7 +74,9 @@ export class Chain {
       if (gap === 0) return;
       const own = Math.max(diffusion[i], LEAST_DIFFUSION);
       const other = Math.max(diffusion[j], LEAST_DIFFUSION);
-      const pull = (1 - gap / 2) * (drift[i] / own) + (gap / 2) * (drift[j] / other);
+      // Where a vanishes, averaging b/a would falsify the drift, and a potential would sum that error over time.
+      const share = this.potential && Math.max(own / other, other / own) > ABRUPT ? 0 : gap / 2;
+      const pull = (1 - share) * (drift[i] / own) + share * (drift[j] / other);
       const rate = (own * bernoulli(2 * pull * gap * (i - j) * spacing)) / (gap * span * spacing * spacing);
       this.total[i] += rate;
       if (leadsTo[j] === phase) rates[i] = rate;
@@ -87,10 +93,9 @@ export class Chain {
 
   /** An implicit step of v, in place and in units of exp(logUnit). The later phases must have taken theirs. */
   stepBack(values: readonly Float64Array[], dt: number, logUnit: number): void {
-    const { leadsTo, potential } = this;
+    const { leadsTo } = this;
     const own = values[this.phase];
-    // An integrating factor cannot make the system singular.
-    if (potential) for (let i = 0; i < own.length; i++) own[i] *= Math.exp(potential[i] * dt);
+    this.grow(own, dt);
     for (const { node, neighbour, gap, rate, phase } of this.exits)
       own[node] += dt * rate * ((1 - gap) * values[phase][node] + gap * values[phase][neighbour]);
     this.solve(own, dt, logUnit, 0);
@@ -108,6 +113,7 @@ export class Chain {
     }
     this.solve(own, dt, logUnit, 1);
     for (const { node, neighbour, rate, phase } of this.exits) masses[phase][neighbour] += dt * rate * own[node];
+    this.grow(own, dt);
   }
 
   /** ∂ log v at the free nodes, from free neighbours only; NaN where there is none. */
@@ -121,6 +127,14 @@ export class Chain {
       slopes[i] = (logs[to] - logs[from]) / ((to - from) * this.spacing);
     }
     return slopes;
+  }
+
+  /** Applies the potential as an integrating factor, which cannot make the system singular. */
+  private grow(x: Float64Array, dt: number): void {
+    if (!this.potential) return;
+    let factors = this.factors.get(dt);
+    if (!factors) this.factors.set(dt, (factors = this.potential.map((c) => Math.exp(c * dt))));
+    for (let i = 0; i < x.length; i++) x[i] *= factors[i];
   }
 
   /** Thomas's algorithm. With `offset` 1, a row takes its neighbours' rates, which transposes the matrix. */

@@ -1,7 +1,8 @@
-import { apply, type Expr, type Problem } from "@girsanov/model/formula";
+import { apply, type Expr } from "@girsanov/model/formula";
 import type { Sliced, Tilt } from "@girsanov/sde";
 import type { Tables } from "../../assembly/tables.js";
 import type { BuildOptions, Meter } from "../../construction.js";
+import type { WeightedProblem } from "./potential.js";
 
 /** The control for one route to the event. */
 export interface RouteControl {
@@ -14,11 +15,14 @@ export interface RouteControl {
 
 /** Gives a control for each route, which reads `tables`; or else the cause of its failure, with a cure. */
 export type GridSolver = (
-  problem: Problem,
+  problem: WeightedProblem,
   options: BuildOptions,
   meter: Meter,
   tables: Tables,
 ) => Sliced<RouteControl[] | string>;
+
+/** Thrown where ever farther paths add ever more to E|G|. */
+export class UnboundedError extends RangeError {}
 
 export const DIVERGED =
   "The particles of the reference law turned NaN or infinite, on the finest grid too. " +

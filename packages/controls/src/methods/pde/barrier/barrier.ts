@@ -1,6 +1,7 @@
-// One state, and a question with `ever`. A phase S is the set of barriers that the path has hit, and each has its own
+// One state, and a question with `ever`, or with a factor exp(∫c dt), for which these are Feynman–Kac equations with the
+// potential c. A phase S is the set of barriers that the path has hit, and each has its own
 //
-//     ∂ₜv_S + b·∂v_S + ½a·∂²v_S = 0,    v_S(T, ·) = |G(·, S)|,    v_S = v_{S ∪ {j}} beyond a further barrier j.
+//     ∂ₜv_S + b·∂v_S + ½a·∂²v_S + c·v_S = 0,    v_S(T, ·) = |G(·, S)|,    v_S = v_{S ∪ {j}} beyond a further barrier j.
 //
 // The shift is σ·∂log v_S in the path's own phase. The equations are solved by the birth–death chain of pde-fd. Random
 // parameters and starts are treated as in `line`, whose searches run on these equations too.
@@ -22,7 +23,8 @@ import { coarseSolutionsAlong } from "../line/solve.js";
 import { tiltOf } from "../line/tilt.js";
 import { DIVERGED, type GridSolver } from "../solver.js";
 import { findBarrierDomain } from "./domain.js";
-import { BarrierFamily } from "./equation.js";
+import { type BarrierEquation, BarrierFamily } from "./equation.js";
+import { refined, type Resolution } from "./resolution.js";
 import { type BarrierRoute, barrierShifts } from "./shift.js";
 
 const MOST_FLAGS = 2;
@@ -33,6 +35,11 @@ const [LEVELS, LEVELS_IF_TIME_DEPENDENT, LEAST_LEVELS] = [64, 160, 24];
 const [FIRST_INDEX_NODES, MOST_INDEX_NODES] = [7, 15];
 /** The nodes times the steps of all fine solves. */
 const MOST_CELLS = 5e6;
+/** With a potential, the resolution grows from this one until log E|G| changes by less than the tolerance. */
+const FIRST_RESOLUTION = { nodes: LEAST_NODES, substeps: 2 };
+const TOLERANCE = 0.03;
+/** If a potential moves the log by more than this, the error of a sampled law alone may change it by a factor of 2. */
+const MOST_LOG_IN_LAW = 10;
 /** A prediction is only a rate if half the nodes and steps change its log by more than this. */
 const MOST_CHANGE = 0.5;
 /** With a change beyond this, neither the rate nor the shifts can be believed. */
@@ -41,6 +48,9 @@ const UNRESOLVED_CHANGE = 20;
 const NOT_FOUND =
   "No path was seen to make the observable other than zero, with a chance above 1e-290. " +
   "Check that the event can happen, or choose another control.";
+const OUT_OF_RANGE =
+  "The observable is zero wherever a path was seen to go, or its mean varies by more than 1e290 with the state. " +
+  "Check that it can be other than zero, or choose another control.";
 const UNRESOLVED = "The event is too rare, or the drift too strong, for the finest grid. Choose another control.";
 
 export function barrierRefusal(problem: Problem): string | undefined {
@@ -49,30 +59,41 @@ export function barrierRefusal(problem: Problem): string | undefined {
   return hasNoise(problem) ? undefined : "the question has `ever`, and the path has no noise";
 }
 
+/** The resolution that the coarse solution suggests without a potential, for a budget that is shared by `solves`. */
+function resolutionFor(main: CoarseSolution, width: number, levels: number, solves: number): Resolution {
+  const { action, steepness, diffusion, advection, equation } = main;
+  // log v errs by about the action times the square of its change over a cell or a step.
+  const fineness = Math.sqrt(4 + action / 2);
+  const driftOverNoise = advection / Math.sqrt(diffusion * equation.model.horizon) || 0;
+  const wantedNodes = clamp(1.5 * fineness * Math.max(steepness, driftOverNoise) * width, LEAST_NODES, MOST_NODES);
+  const wantedSteps = 100 + fineness * (action + 4 * advection);
+  const excess = Math.sqrt(Math.max((wantedNodes * wantedSteps * solves) / MOST_CELLS, 1));
+  const nodes = Math.ceil(Math.max(wantedNodes / excess, LEAST_NODES));
+  return { nodes, substeps: 2 * Math.ceil(Math.min(wantedSteps / excess, MOST_CELLS / nodes) / (2 * levels)) };
+}
+
 function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLine): Sliced<BarrierRoute> {
   const ranges = line ? occupiedRanges(line.points) : [];
   const covering = line ? yield* coarseSolutionsAlong(line, ranges) : [main];
   const { min, max } = hull(covering.map(domainOf));
-  const { action, steepness, diffusion, advection } = main;
+  const { steepness, diffusion } = main;
+  const { potential } = model.problem;
   const { deadlines, barriersMove } = main.equation.family as BarrierFamily;
 
-  const wantedLevels = (model.readsTime || barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / (line ? 2 : 1);
+  const usualLevels = model.readsTime || barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS;
+  const wantedLevels = usualLevels * (line ? 0.5 : potential ? 2 : 1);
   const timeAxis = rootTimes(deadlines, Math.max(Math.ceil(wantedLevels / deadlines.length), LEAST_LEVELS));
   const { times } = timeAxis;
-  // log v errs by about the action times the square of its change over a cell or a step.
-  const fineness = Math.sqrt(4 + action / 2);
-  const driftOverNoise = advection / Math.sqrt(diffusion * model.horizon) || 0;
-  const wantedNodes = clamp(
-    1.5 * fineness * Math.max(steepness, driftOverNoise) * (max - min),
-    LEAST_NODES,
-    MOST_NODES,
-  );
-  const wantedSteps = 100 + fineness * (action + 4 * advection);
-  const excess = Math.sqrt(Math.max((wantedNodes * wantedSteps * (line ? MOST_INDEX_NODES : 4)) / MOST_CELLS, 1));
-  const grid = { min, max, nodes: Math.ceil(Math.max(wantedNodes / excess, LEAST_NODES)) };
-  const halfSubsteps = Math.ceil(Math.min(wantedSteps / excess, MOST_CELLS / grid.nodes) / (2 * times.length));
+  const mostCells = MOST_CELLS / (line ? MOST_INDEX_NODES : 1);
+  const { nodes, substeps } = potential
+    ? refined(main.equation as BarrierEquation, { min, max }, times, FIRST_RESOLUTION, {
+        tolerance: TOLERANCE,
+        mostCells,
+      })
+    : resolutionFor(main, max - min, times.length, line ? MOST_INDEX_NODES : 4);
+  const grid = { min, max, nodes };
 
-  const family = new BarrierFamily(model, findBarrierDomain, 2 * halfSubsteps);
+  const family = new BarrierFamily(model, findBarrierDomain, substeps);
   const atIndex = (s: number): Equation => family.equationAt(line ? drawsAt(s, line.direction) : main.equation.draws);
   const mesh = { grid, times, mostIndexNodes: MOST_INDEX_NODES };
   const solutions = line
@@ -85,10 +106,12 @@ function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLin
   const centre = solutions.reduce((best, solution) =>
     Math.abs(solution.s - mode) < Math.abs(best.s - mode) ? solution : best,
   );
-  const halved = new BarrierFamily(model, findBarrierDomain, halfSubsteps).equationAt(centre.equation.draws);
+  const halved = new BarrierFamily(model, findBarrierDomain, substeps / 2).equationAt(centre.equation.draws);
   const rough = solveFinely(halved, centre.s, { grid: { min, max, nodes: grid.nodes >> 1 }, times });
   const change = centre.logMean - rough.logMean;
-  const isResolved = Math.abs(change) < MOST_CHANGE;
+  // A potential's log grows with the horizon, and extrapolation leaves about the square of the relative change.
+  const isResolved =
+    Math.abs(change) < Math.max(MOST_CHANGE, potential ? 0.1 * Math.sqrt(Math.abs(centre.logMean)) : 0);
   return {
     solutions,
     index,
@@ -98,6 +121,7 @@ function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLin
     timeAxis,
     typicalShift: steepness * Math.sqrt(diffusion),
     change: Math.abs(change),
+    isResolved,
   };
 }
 
@@ -115,11 +139,13 @@ export const solveWithBarriers: GridSolver = function* (problem, options, meter,
   if (!model) return DIVERGED;
   let routes = yield* solveAll(model, COARSE_SUBSTEPS[0]);
   if (routes.length === 0) routes = yield* solveAll(model, COARSE_SUBSTEPS[1]);
-  if (routes.length === 0) return NOT_FOUND;
+  if (routes.length === 0) return problem.potential ? OUT_OF_RANGE : NOT_FOUND;
   if (routes.some(({ change }) => change > UNRESOLVED_CHANGE)) return UNRESOLVED;
+  const isSwayedByLaw = ({ logMean }: BarrierRoute): boolean =>
+    model.hasLaw && problem.potential !== undefined && Math.abs(logMean) > MOST_LOG_IN_LAW;
   return routes.map((route) => ({
     logMean: route.logMean,
-    rateOnly: model.dropsDraws || !(route.change < MOST_CHANGE),
+    rateOnly: model.dropsDraws || isSwayedByLaw(route) || !route.isResolved,
     tilt: tiltOf(route, routes.length, tables),
     shifts: barrierShifts(route, tables),
   }));

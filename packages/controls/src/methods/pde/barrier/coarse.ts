@@ -4,12 +4,14 @@ import { tolerance } from "../line/coarse.js";
 import type { CoarseSolution } from "../line/equation.js";
 import { logJointOf } from "../line/posterior.js";
 import type { BarrierEquation } from "./equation.js";
+import { refined } from "./resolution.js";
 
 /** A coarse solution with more steps has more nodes too. */
 const NODES_PER_SUBSTEP = 64;
 const [LEVELS, LEVELS_IF_TIME_DEPENDENT, LEAST_LEVELS] = [24, 48, 10];
 /** A level costs about this part of one of the usual solver. */
 const RELATIVE_COST = 0.2;
+const ACCURACY = { tolerance: 0.5, mostCells: 1e6 };
 
 /** One node at one level of one phase, under the optimal control. */
 interface Occupation {
@@ -20,9 +22,10 @@ interface Occupation {
   readonly slope: number;
 }
 
+const square = ({ slope, diffusion }: Occupation): number => slope * slope * diffusion;
+
 /** The |∂ log v| and a at which paths spend half their cost ∫u²dt on weaker shifts. */
-function medianByCost(occupations: readonly Occupation[]): Pick<Occupation, "slope" | "diffusion"> | undefined {
-  const square = ({ slope, diffusion }: Occupation): number => slope * slope * diffusion;
+function medianByCost(occupations: readonly Occupation[]): Occupation | undefined {
   let left = occupations.reduce((sum, occupation) => sum + occupation.time * square(occupation), 0) / 2;
   return [...occupations]
     .sort((a, b) => square(a) - square(b))
@@ -30,21 +33,37 @@ function medianByCost(occupations: readonly Occupation[]): Pick<Occupation, "slo
 }
 
 /**
+ * Where the shift is strongest. A potential may favour a hop that few paths make, and the median would not show it.
+ * The shift has no bound beside a barrier, so there only as much counts as turns the drift round.
+ */
+function strongest(occupations: readonly Occupation[], hasBarriers: boolean): Occupation | undefined {
+  const counted = occupations.map((each) => ({
+    ...each,
+    slope: Math.min(each.slope, hasBarriers ? (2 * Math.abs(each.drift)) / each.diffusion || 0 : Infinity),
+  }));
+  return counted.sort((a, b) => square(b) - square(a))[0];
+}
+
+/**
  * A coarse solution in both directions, or `undefined` if v is 0 at the start. Its `logDensities` are the masses in the
- * fullest open phase, and its `steepness` and `diffusion` are those of `medianByCost`.
+ * fullest open phase, and its `steepness` and `diffusion` are those of a typical shift.
  */
 export function solveBarriersCoarsely(equation: BarrierEquation, range: Range): CoarseSolution | undefined {
   const { model, family } = equation;
-  const grid = { min: range.min, max: range.max, nodes: NODES_PER_SUBSTEP * family.substeps };
   const count = (model.readsTime || family.barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / family.deadlines.length;
   const { times } = rootTimes(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS));
-  model.countCoarseCells(RELATIVE_COST * grid.nodes * times.length);
-  const logValues = equation.backward(grid, times);
+  const { potential } = model.problem;
+  const usual = { nodes: NODES_PER_SUBSTEP * family.substeps, substeps: family.substeps };
+  const { nodes, substeps } = potential ? refined(equation, range, times, usual, ACCURACY) : usual;
+  const grid = { min: range.min, max: range.max, nodes };
+  model.countCoarseCells((RELATIVE_COST * nodes * times.length * substeps) / family.substeps);
+  const logValues = equation.backward(grid, times, substeps);
   const start = equation.startPosterior(grid, logValues[0]);
-  const masses = Number.isFinite(start.logMean) && equation.masses(grid, times, 2 * family.substeps);
+  const masses = Number.isFinite(start.logMean) && equation.masses(grid, times, 2 * substeps);
   if (!masses) return undefined;
 
-  const action = Math.max(equation.terminal.greatestLog(grid) - start.logMean, 0);
+  const shortfall = equation.terminal.greatestLog(grid) - start.logMean;
+  const action = potential ? Math.abs(shortfall) : Math.max(shortfall, 0);
   const logJoints = logJointOf(start);
   const leastJoint = greatest(logJoints) - tolerance(action);
   const points = start.nodes.filter((_, i) => logJoints[i] > leastJoint).map((r) => equation.startAt(r));
@@ -72,7 +91,9 @@ export function solveBarriersCoarsely(equation: BarrierEquation, range: Range): 
       });
     });
   }
-  const typical = medianByCost(occupations);
+  const median = medianByCost(occupations);
+  const peak = potential && strongest(occupations, model.problem.flags.length > 0);
+  const typical = median && peak && square(peak) > square(median) ? peak : median;
   const total = (of: (occupation: Occupation) => number): number =>
     occupations.reduce((sum, occupation) => sum + occupation.time * of(occupation), 0);
   return {

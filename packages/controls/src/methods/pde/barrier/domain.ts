@@ -2,16 +2,20 @@ import type { Sliced } from "@girsanov/sde";
 import { rootTimes } from "../../../assembly/time-axis.js";
 import { evenlySpaced, greatest, hull, type Range } from "../../../math/numbers.js";
 import { tolerance } from "../line/coarse.js";
-import { adaptDomain, firstGuess, isUsable, widened } from "../line/domain.js";
+import { adaptDomain, extensionForPaths, firstGuess, isUsable, widened } from "../line/domain.js";
 import type { CoarseSolution, DomainSearch } from "../line/equation.js";
 import { outwardDistances } from "../line/terminal.js";
+import { UnboundedError } from "../solver.js";
 import { solveBarriersCoarsely } from "./coarse.js";
 import type { BarrierEquation } from "./equation.js";
+import { reachOf } from "./reach.js";
 
 const MOST_EXTENSIONS = 6;
 const SCANNED_TIMES = 8;
 /** The scan for barriers begins this near the start, as a part of the first guess of a domain. */
 const NEAREST = 1e-4;
+/** Paths whose bound is this far below the answer, in logs, do not matter. It leaves room for their prefactor. */
+const DEPTH = 20;
 
 /** Points just beyond each barrier as seen from the start, at several times, and the breakpoints of G. */
 function keyPointsOf(equation: BarrierEquation, guess: Range): number[] {
@@ -71,11 +75,41 @@ function* firstSolution(
   return found;
 }
 
+/**
+ * The domain for a potential. The grid first covers all that the bounds of `reachOf` leave open, and then shrinks onto
+ * the paths. One that fell short would give a finite and plausible answer, so that is an error.
+ */
+function* findWeightedDomain(equation: BarrierEquation, guess: Range): Sliced<CoarseSolution | undefined> {
+  const { isInfinite, rangeFor } = reachOf(equation, guess);
+  if (isInfinite === "yes") throw new UnboundedError();
+  const likely = rangeFor(DEPTH);
+  const margin = 0.1 * (likely.max - likely.min);
+  const range = isUsable(likely) ? widened(likely, margin, margin) : guess;
+  const first = yield* firstSolution(equation, range, keyPointsOf(equation, guess));
+  if (!first) return undefined;
+  let isCovered = false;
+  const found = yield* adaptDomain(first, {
+    solveOn: (range) => solveBarriersCoarsely(equation, range),
+    extensionForData({ grid, start }, side) {
+      const { min, max } = rangeFor(DEPTH, start.logMean);
+      const [gap, width] = [side < 0 ? grid.min - min : max - grid.max, grid.max - grid.min];
+      isCovered = grid.min <= min && grid.max >= max;
+      return gap > 0 ? Math.min(gap + 0.1 * width, 2 * width) : 0;
+    },
+    shrinkBelow: 0.5,
+    margin: 0.1,
+  });
+  if (isCovered && extensionForPaths(found, -1) + extensionForPaths(found, 1) === 0) return found;
+  if (isInfinite === "maybe") throw new UnboundedError();
+  throw new RangeError("The paths that matter run farther than one grid can follow them.");
+}
+
 /** Finds where the paths that carry E|G| run while their phase is open. */
 export const findBarrierDomain: DomainSearch = function* (given, near) {
   const equation = given as BarrierEquation;
   const guess = firstGuess(equation);
   if (!guess || !isUsable(guess)) return undefined;
+  if (equation.model.problem.potential) return yield* findWeightedDomain(equation, guess);
   const keyPoints = keyPointsOf(equation, guess);
   const solveOn = (range: Range): CoarseSolution | undefined => solveBarriersCoarsely(equation, range);
   const first = (near && solveOn(hull([guess, near.grid]))) ?? (yield* firstSolution(equation, guess, keyPoints));

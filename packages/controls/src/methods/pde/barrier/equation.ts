@@ -1,7 +1,6 @@
-import type { Problem } from "@girsanov/model/formula";
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchChains, type PhaseLevels } from "@girsanov/pde-fd/internal";
-import { isMean, ownNames, ownNodes } from "../../../analysis/formulas.js";
+import { isMean, JUMPS, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import { observableByFlags } from "../../../analysis/phases.js";
 import { switchTimes } from "../../../analysis/switches.js";
 import { logSumExp } from "../../../math/logs.js";
@@ -10,8 +9,11 @@ import { startDirection } from "../line/directions.js";
 import { type DomainSearch, Equation, EquationFamily, type Levels, spacingOf } from "../line/equation.js";
 import type { LineModel } from "../line/model.js";
 import { Terminal } from "../line/terminal.js";
+import type { WeightedProblem } from "../potential.js";
 
 const MOST_DEADLINES = 6;
+/** A potential that jumps is averaged over this many points of each cell. */
+const POINTS_PER_CELL = 16;
 
 /**
  * A phase is a combination of flags, with a bit for each. It is `open` while the path can still change G,
@@ -19,26 +21,28 @@ const MOST_DEADLINES = 6;
  */
 type PhaseKind = "open" | "constant" | "zero";
 
-function phaseKindsOf(problem: Problem): PhaseKind[] {
+function phaseKindsOf(problem: WeightedProblem): PhaseKind[] {
   const values = observableByFlags(problem).map((formula) => (formula.op === "number" ? formula.value : NaN));
   return values.map((value, phase) => {
     const isSettled = phase > 0 && values.every((later, next) => (next & phase) !== phase || later === value);
-    return isSettled ? (value === 0 ? "zero" : "constant") : "open";
+    if (isSettled && value === 0) return "zero";
+    return isSettled && !problem.potential ? "constant" : "open";
   });
 }
 
-/** The times at which a condition on `t` alone opens or closes a barrier, and then the horizon. v is sharp before each. */
-function deadlinesOf({ flags, horizon }: Problem): number[] {
+/** The times at which a condition on `t` alone switches a barrier or the potential, and then the horizon. v is sharp before each. */
+function deadlinesOf({ flags, horizon, potential }: WeightedProblem): number[] {
   const conditions = flags.map(({ condition }) => condition);
-  const times = switchTimes(conditions, horizon);
+  const times = switchTimes(potential ? [...conditions, potential] : conditions, horizon);
   return [...(times.length > MOST_DEADLINES ? [] : times), horizon];
 }
 
-/** The equations of a problem with `ever`. They have no moving frame. */
+/** The equations of a problem with `ever` or a potential. They have no moving frame. */
 export class BarrierFamily extends EquationFamily {
   readonly kinds: readonly PhaseKind[];
   readonly deadlines: readonly number[];
   readonly barriersMove: boolean;
+  readonly potentialJumps: boolean;
 
   constructor(
     model: LineModel,
@@ -51,6 +55,8 @@ export class BarrierFamily extends EquationFamily {
     this.kinds = phaseKindsOf(model.problem);
     this.deadlines = deadlinesOf(model.problem);
     this.barriersMove = ownNames(margins).has("t") || ownNodes(margins).some(isMean);
+    const { potential } = model.problem;
+    this.potentialJumps = potential !== undefined && ownNodes([potential]).some(({ op }) => JUMPS.has(op));
   }
 
   override equationAt(draws: readonly number[], parameters = this.model.parametersAt(draws)): BarrierEquation {
@@ -93,7 +99,7 @@ export class BarrierEquation extends Equation {
     const { model, family, parameters } = this;
     const y = evenlySpaced(grid, grid.nodes);
     const fill = this.filler(grid);
-    const [nodes, drift, diffusion, potential] = [0, 1, 2, 3].map(() => Float64Array.from(y));
+    const [nodes, drift, diffusion, potential] = [0, 1, 2, 3].map(() => new Float64Array(y.length));
     const open = [...family.kinds.keys()].filter((phase) => family.kinds[phase] === "open");
     let margins: Float64Array[] | undefined;
     let chains: Chain[] | undefined;
@@ -101,15 +107,15 @@ export class BarrierEquation extends Equation {
       if (chains && model.isAutonomous && !family.barriersMove) return chains;
       fill(t, nodes, { drift, diffusion, potential });
       if (!margins || family.barriersMove) margins = model.margins(t, y, parameters);
-      const field = { drift, diffusion, margins };
+      const field = { drift, diffusion, potential, margins };
       return (chains = open.map((phase) => new Chain(phase, field, spacingOf(grid))));
     };
   }
 
   /** log v before any flag is set. */
-  override backward(grid: Grid1d, times: readonly number[]): Levels {
+  override backward(grid: Grid1d, times: readonly number[], substeps = this.family.substeps): Levels {
     const logTerminal = this.terminals.map((terminal) => cellLogs(terminal, grid));
-    this.logValues = marchChains(logTerminal, "backward", times, this.family.substeps, this.chainsOn(grid));
+    this.logValues = marchChains(logTerminal, "backward", times, substeps, this.chainsOn(grid));
     return this.logValues.map(([first]) => first);
   }
 
@@ -125,6 +131,16 @@ export class BarrierEquation extends Equation {
       logs[0].set([Math.log(1 - part), Math.log(part)], node);
     }
     return marchChains(logs, "forward", times, substeps, this.chainsOn(grid));
+  }
+
+  protected override evaluate(t: number, y: readonly number[]): Float64Array[] {
+    const [drift, diffusion, potential] = super.evaluate(t, y);
+    if (!this.family.potentialJumps || y.length === 1) return [drift, diffusion, potential];
+    const [step, count] = [(y[1] - y[0]) / POINTS_PER_CELL, y.length * POINTS_PER_CELL];
+    const points = Array.from({ length: count }, (_, k) => y[0] + step * (k - (POINTS_PER_CELL - 1) / 2));
+    potential.fill(0);
+    super.evaluate(t, points)[2].forEach((c, k) => (potential[Math.floor(k / POINTS_PER_CELL)] += c / POINTS_PER_CELL));
+    return [drift, diffusion, potential];
   }
 
   /** v is interpolated, and not its log, since it falls linearly to 0 at a barrier that knocks out. */

@@ -21,6 +21,8 @@ export interface BarrierRoute extends RouteSolution {
   readonly typicalShift: number;
   /** How far log v moves at half the nodes and steps. */
   readonly change: number;
+  /** Whether that is little enough to trust more than the rate. */
+  readonly isResolved: boolean;
 }
 
 /** Gives each node without a slope the nearest one, so that interpolation holds up to a barrier. */

@@ -49,7 +49,7 @@ function reachingSupport(equation: Equation, range: Range): Range | undefined {
 }
 
 /** How much further the domain must go on one side because the paths that matter touch that edge. */
-function extensionForPaths({ grid, occupied }: CoarseSolution, side: Side): number {
+export function extensionForPaths({ grid, occupied }: CoarseSolution, side: Side): number {
   const gap = side < 0 ? occupied.min - grid.min : grid.max - occupied.max;
   return gap < 0.9 * spacingOf(grid) ? 0.5 * (grid.max - grid.min) : 0;
 }

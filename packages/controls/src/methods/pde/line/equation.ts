@@ -164,7 +164,7 @@ export class Equation {
     return model.chart.toY(model.startAt(family.startDirection ? moved(draws, r, family.startDirection) : draws));
   }
 
-  private evaluate(t: number, y: readonly number[]): Float64Array[] {
+  protected evaluate(t: number, y: readonly number[]): Float64Array[] {
     const { model, frame, parameters } = this;
     if (!frame) return model.coefficients(t, y, parameters);
     const { offset, scale } = frame.mapAt(t);
@@ -187,7 +187,8 @@ export class Equation {
     return (t, _, out) => {
       const time = this.model.isAutonomous && !this.frame ? 0 : t;
       if (!byTime.has(time)) byTime.set(time, this.evaluate(time, y));
-      const [drift, diffusion] = byTime.get(time)!;
+      const [drift, diffusion, potential] = byTime.get(time)!;
+      if (this.model.problem.potential) out.potential.set(potential);
       for (let i = 0; i < y.length; i++) {
         out.drift[i] = clamp(drift[i], -fastest, fastest);
         out.diffusion[i] = clamp(diffusion[i], leastDiffusion, fastest * width);

@@ -41,10 +41,12 @@ export function* lineSearch(family: EquationFamily, direction: readonly number[]
   for (const distance of OUTWARD) {
     for (const [k, { s, coarse }] of ends.entries()) {
       if (isDone[k]) continue;
-      // Further out, v is at most G's greatest value.
+      // Further out, v is at most G's greatest value. A potential leaves no such bound, and v itself stands in.
       const known = points.flatMap(({ coarse }) => coarse ?? []);
       const greatestLog = greatest(
-        (coarse ? [coarse] : known).map(({ equation, grid }) => equation.terminal.greatestLog(grid)),
+        (coarse ? [coarse] : known).map(({ equation, grid, start }) =>
+          family.model.problem.potential ? start.logMean : equation.terminal.greatestLog(grid),
+        ),
       );
       const reach = Math.abs(s) + (ends[k].logJoint < least() + 3 && coarse ? 0.5 * (distance - Math.abs(s)) : 0);
       isDone[k] = s !== 0 && known.length > 0 && greatestLog - 0.5 * reach * reach < least() + 2;

@@ -5,7 +5,6 @@ import {
   logMagnitude,
   namesIn,
   number,
-  type Problem,
   simplify,
   variable,
 } from "@girsanov/model/formula";
@@ -16,6 +15,7 @@ import { freeze } from "../../../analysis/frozen-law.js";
 import { switchesOf } from "../../../analysis/switches.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
 import { chooseChart } from "../coordinates.js";
+import type { WeightedProblem } from "../potential.js";
 
 /** Some thousands of coarse solutions. */
 const MOST_COARSE_CELLS = 2.5e6;
@@ -52,13 +52,13 @@ export class LineModel {
   private coarseCells = 0;
 
   private constructor(
-    readonly problem: Problem,
+    readonly problem: WeightedProblem,
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
   ) {
-    const { draws, randomParameters, observable, flags } = problem;
+    const { draws, randomParameters, observable, flags, potential = number(0) } = problem;
     const [{ name, initial, drift, diffusion }] = problem.states;
-    const inDynamics = ownNames([drift, ...diffusion]);
+    const inDynamics = ownNames([drift, ...diffusion, potential]);
     const inObservable = ownNames([observable.formula, ...flags.map(({ margin }) => margin)]);
     const parameters = randomParameters.filter(({ name }) => inDynamics.has(name) || inObservable.has(name));
     const start = inDraws(initial, problem);
@@ -71,18 +71,20 @@ export class LineModel {
     this.startDraws = draws.flatMap((draw, i) => (inStart.has(draw) && !inParameters.has(draw) ? [i] : []));
     this.observableHasParameters = parameters.some(({ name }) => inObservable.has(name));
     this.readsTime = inDynamics.has("t");
-    this.isAutonomous = !this.readsTime && !ownNodes([drift, ...diffusion]).some(isMean);
+    this.isAutonomous = !this.readsTime && !ownNodes([drift, ...diffusion, potential]).some(isMean);
     this.startAt = compileFormula(start, draws);
     this.parameterFunctions = parameters.map(({ value }) => compileFormula(value, draws));
 
     const origin = draws.map(() => 0);
-    const meanValues = this.evaluate(this.horizon, [0], this.parametersAt(origin)).slice(2);
+    const meanValues = this.evaluate(this.horizon, [0], this.parametersAt(origin)).slice(3);
     this.pairMeans = means.flatMap(({ op }, i) => (op === "pairMean" ? [i] : []));
     const standIns = means.map(({ op }, i) => (op === "mean" ? number(meanValues[i][0]) : variable(`mean ${i}`)));
     const pointwise = replaceNodes(observable.formula, new Map(means.map((mean, i) => [mean, standIns[i]])));
     const meanNames = this.pairMeans.map((i) => `mean ${i}`);
     const names = [name, "t", ...this.parameterNames, ...meanNames, ...flags.map(({ name }) => name)];
-    const switches = switchesOf([pointwise]).filter((formula) => ownNames([formula]).size > 0);
+    const switches = switchesOf([pointwise, potential]).filter(
+      (formula) => ownNames([formula]).size > 0 && !ownNodes([formula]).some(isMean),
+    );
     this.observables = [logMagnitude(simplify(pointwise)).log, ...switches].map((f) => compileFormula(f, names));
     // σ must vanish linearly at 0, and the drift may push away from 0 but not cross it.
     this.chart = chooseChart(problem, this.startAt, (t, x) => {
@@ -93,20 +95,25 @@ export class LineModel {
   }
 
   /** `undefined` if the reference law diverges. */
-  static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<LineModel | undefined> {
+  static *create(problem: WeightedProblem, options: BuildOptions, meter: Meter): Sliced<LineModel | undefined> {
     const [{ drift, diffusion }] = problem.states;
     const own = ownNodes([problem.observable.formula]);
     const nested = new Set(ownNodes(own.flatMap((node) => (node.op === "pairMean" ? node.args : []))));
     const means = own.filter((node) => node.op === "mean" || (isMean(node) && !nested.has(node)));
     const variance = sum(diffusion.map((sigma) => apply("mul", sigma, sigma)));
     const margins = problem.flags.map(({ margin }) => margin);
-    const frozen = yield* freeze(problem, [drift, variance, ...means, ...margins], options, meter);
+    const formulas = [drift, variance, problem.potential ?? number(0), ...means, ...margins];
+    const frozen = yield* freeze(problem, formulas, options, meter);
     return frozen && new LineModel(problem, frozen, means);
   }
 
   /** Whether an index stands for several draws, so that their spread across it is left out. */
   get dropsDraws(): boolean {
     return this.parameterDraws.length > 1 || this.startDraws.length > 1;
+  }
+
+  get hasLaw(): boolean {
+    return this.frozen.law !== undefined;
   }
 
   /** Ends a search that runs on, with a `RangeError`, once its solutions have had too many nodes and levels. */
@@ -119,22 +126,27 @@ export class LineModel {
     return this.parameterFunctions.map((parameter) => parameter(draws));
   }
 
-  /** The drift and a of the chart's coordinate, at each of its values. Where they are undefined, a neighbour's serve. */
+  /** The drift, a and the potential at each value of the chart's coordinate. Where they are undefined, a neighbour's serve. */
   coefficients(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
     const x = y.map(this.chart.toX);
-    const [drift, diffusion] = this.evaluate(t, x, parameters);
+    const [drift, diffusion, potential] = this.evaluate(t, x, parameters);
     this.chart.transform(x, drift, diffusion);
+    if (this.problem.potential) {
+      for (let i = 0; i < x.length; i++) if (!Number.isFinite(drift[i] + diffusion[i])) potential[i] = NaN;
+      fillGaps(potential);
+    }
     fillGaps(drift);
     fillGaps(diffusion);
-    return [drift, diffusion];
+    return [drift, diffusion, potential];
   }
 
   /** Each flag's margin at each value of the chart's coordinate. */
   margins(t: number, y: readonly number[], parameters: readonly number[]): Float64Array[] {
-    return this.evaluate(t, y.map(this.chart.toX), parameters).slice(-this.problem.flags.length);
+    const { length } = this.problem.flags;
+    return length === 0 ? [] : this.evaluate(t, y.map(this.chart.toX), parameters).slice(-length);
   }
 
-  /** The drift and a = Σσₖ² at each x, then the observable's means, then the flags' margins. */
+  /** The drift, a = Σσₖ² and the potential at each x, then the observable's means, then the flags' margins. */
   private evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
     const values = new Map<string, number | ArrayLike<number>>([[this.problem.states[0].name, x]]);
     this.parameterNames.forEach((name, k) => values.set(name, parameters[k]));
@@ -149,7 +161,7 @@ export class LineModel {
     return this.observables.map((observable) => (y) => {
       values[0] = chart.toX(y);
       if (pairMeans.length > 0) {
-        const means = this.evaluate(horizon, [values[0]], parameters).slice(2);
+        const means = this.evaluate(horizon, [values[0]], parameters).slice(3);
         pairMeans.forEach((mean, i) => (values[2 + parameters.length + i] = means[mean][0]));
       }
       return observable(values);
