@@ -44,7 +44,7 @@ function isGood(pilot: Pilot): boolean {
 
 export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
   const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
-  return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS) };
+  return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
 }
 
 /** Plain sampling's trial, if it is the better. */

@@ -12,6 +12,8 @@ const [LEVELS, LEVELS_IF_TIME_DEPENDENT, LEAST_LEVELS] = [24, 48, 10];
 /** A level costs about this part of one of the usual solver. */
 const RELATIVE_COST = 0.2;
 const ACCURACY = { tolerance: 0.5, mostCells: 1e6 };
+/** Long steps give the masses exponential tails, which a growing potential would take for paths that matter. */
+const FORWARD_SUBSTEPS = 16;
 
 /** One node at one level of one phase, under the optimal control. */
 interface Occupation {
@@ -59,7 +61,9 @@ export function solveBarriersCoarsely(equation: BarrierEquation, range: Range): 
   model.countCoarseCells((RELATIVE_COST * nodes * times.length * substeps) / family.substeps);
   const logValues = equation.backward(grid, times, substeps);
   const start = equation.startPosterior(grid, logValues[0]);
-  const masses = Number.isFinite(start.logMean) && equation.masses(grid, times, 2 * substeps);
+  const masses =
+    Number.isFinite(start.logMean) &&
+    equation.masses(grid, times, Math.max(2 * substeps, potential ? FORWARD_SUBSTEPS : 0));
   if (!masses) return undefined;
 
   const shortfall = equation.terminal.greatestLog(grid) - start.logMean;

@@ -81,26 +81,32 @@ function* firstSolution(
  */
 function* findWeightedDomain(equation: BarrierEquation, guess: Range): Sliced<CoarseSolution | undefined> {
   const { isInfinite, rangeFor } = reachOf(equation, guess);
-  if (isInfinite === "yes") throw new UnboundedError();
-  const likely = rangeFor(DEPTH);
-  const margin = 0.1 * (likely.max - likely.min);
-  const range = isUsable(likely) ? widened(likely, margin, margin) : guess;
-  const first = yield* firstSolution(equation, range, keyPointsOf(equation, guess));
+  if (isInfinite) throw new UnboundedError();
+  const needed = (logMean = Infinity): Range => {
+    const range = rangeFor?.(DEPTH, logMean);
+    return range && isUsable(range) ? range : guess;
+  };
+  const padded = (range: Range): Range => widened(range, 0.1 * (range.max - range.min), 0.1 * (range.max - range.min));
+  const first = yield* firstSolution(equation, padded(needed()), keyPointsOf(equation, guess));
   if (!first) return undefined;
   let isCovered = false;
   const found = yield* adaptDomain(first, {
-    solveOn: (range) => solveBarriersCoarsely(equation, range),
+    // The tails of a coarse solution are too heavy, and must not lead the grid beyond the bounds.
+    solveOn(range, { grid, start }) {
+      const most = rangeFor ? hull([padded(needed(start.logMean)), grid]) : range;
+      const [min, max] = [Math.max(range.min, most.min), Math.min(range.max, most.max)];
+      return min === grid.min && max === grid.max ? undefined : solveBarriersCoarsely(equation, { min, max });
+    },
     extensionForData({ grid, start }, side) {
-      const { min, max } = rangeFor(DEPTH, start.logMean);
+      const { min, max } = needed(start.logMean);
       const [gap, width] = [side < 0 ? grid.min - min : max - grid.max, grid.max - grid.min];
-      isCovered = grid.min <= min && grid.max >= max;
+      isCovered ||= grid.min <= min && grid.max >= max;
       return gap > 0 ? Math.min(gap + 0.1 * width, 2 * width) : 0;
     },
     shrinkBelow: 0.5,
     margin: 0.1,
   });
-  if (isCovered && extensionForPaths(found, -1) + extensionForPaths(found, 1) === 0) return found;
-  if (isInfinite === "maybe") throw new UnboundedError();
+  if (rangeFor ? isCovered : extensionForPaths(found, -1) + extensionForPaths(found, 1) === 0) return found;
   throw new RangeError("The paths that matter run farther than one grid can follow them.");
 }
 

@@ -6,7 +6,7 @@
 //
 // The least of these bounds over λ is attained. It needs no grid, only quadratures along a geometric sequence of points.
 
-import { greatest, hull, indexAmong, linearAt, type Range } from "../../../math/numbers.js";
+import { greatest, indexAmong, linearAt, type Range } from "../../../math/numbers.js";
 import type { BarrierEquation } from "./equation.js";
 
 /** The scan's distances, in widths of the first guess of a domain, and the ratio between two of them. */
@@ -106,10 +106,12 @@ function boundsAlong(equation: BarrierEquation, ray: Ray, t: number, horizon: nu
 
 /** What the bounds say of an equation with a potential. */
 export interface Reach {
-  /** Whether E|G| is infinite; `maybe` if it would be so with the coefficients of some time. */
-  readonly isInfinite: "yes" | "maybe" | "no";
-  /** The range beyond which paths add less than exp(−depth) of `logMean`, which is by default the greatest bound. */
-  readonly rangeFor: (depth: number, logMean?: number) => Range;
+  readonly isInfinite: boolean;
+  /**
+   * The range beyond which paths add less than exp(−depth) of `logMean`, or of the greatest bound if that is less.
+   * Absent if the coefficients of some time leave no such range.
+   */
+  readonly rangeFor?: (depth: number, logMean: number) => Range;
 }
 
 export function reachOf(equation: BarrierEquation, guess: Range): Reach {
@@ -127,19 +129,17 @@ export function reachOf(equation: BarrierEquation, guess: Range): Reach {
     });
   });
   const all = scans.flat();
-  const isSure =
-    all.some((scan) => scan.isSoonUnlimited) || scans.some((side) => side.every((scan) => scan.isUnlimited));
-  const isInfinite = isSure ? "yes" : all.some((scan) => scan.isUnlimited) ? "maybe" : "no";
-  return {
-    isInfinite,
-    rangeFor: (depth, logMean) =>
-      hull(
-        all.map(({ ray: { y, first }, bounds }) => {
-          if (isInfinite !== "no") return guess;
-          const least = (logMean ?? greatest(bounds)) - depth;
-          const end = y[Math.min(first + bounds.findLastIndex((bound) => bound > least) + 1, y.length - 1)];
-          return { min: Math.min(end, y[first]), max: Math.max(end, y[first]) };
-        }),
-      ),
+  if (all.some((scan) => scan.isUnlimited)) {
+    const isAlways = scans.some((side) => side.every((scan) => scan.isUnlimited));
+    return { isInfinite: isAlways || all.some((scan) => scan.isSoonUnlimited) };
+  }
+  const peak = greatest(all.map(({ bounds }) => greatest(bounds)));
+  const rangeFor = (depth: number, logMean: number): Range => {
+    const least = Math.min(logMean, peak) - depth;
+    const ends = all.map(({ ray: { y, first }, bounds }) => {
+      return y[Math.min(first + bounds.findLastIndex((bound) => bound > least) + 1, y.length - 1)];
+    });
+    return { min: Math.min(...ends), max: Math.max(...ends) };
   };
+  return { isInfinite: false, rangeFor };
 }
