@@ -16,11 +16,9 @@ const DEFAULT_PORT = 6379;
 
 /** Quotes no part of the URL, since in a malformed one any part may be the password. */
 function refuse(fault: string): never {
-  throw new InputError(
-    `the queue's URL ${fault}`,
-    "write it as redis://[user:password@]host[:port][/database], and percent-encode any of / ? # % in a password",
-    { key: "queue" },
-  );
+  const cure =
+    "write it as redis://[user:password@]host[:port][/database], and percent-encode any of / ? # % in a password";
+  throw new InputError(`the queue's URL ${fault}`, cure, { key: "queue" });
 }
 
 function unescaped(part: string): string | undefined {

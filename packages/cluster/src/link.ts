@@ -91,9 +91,8 @@ export class Link {
     const trouble = `The queue's server at ${this.address.label} ${this.reached ? "has gone" : "cannot be reached"} (${this.cause ?? "no answer"})`;
     if (this.beating || this.redis.status !== "ready" || this.cause) this.silentSeconds += BEAT_SECONDS;
     if (this.silentSeconds >= patience) {
-      this.fail(
-        `${trouble}. Gave up after ${patience} s. Check the URL, and that Redis or Valkey is running at that address.`,
-      );
+      const cure = "Check the URL, and that Redis or Valkey is running at that address.";
+      this.fail(`${trouble}. Gave up after ${patience} s. ${cure}`);
     } else if (this.silentSeconds >= NOTICE_SECONDS && !this.told) {
       this.told = true;
       onNotice?.({ code: "no-server", message: `${trouble}. Trying again ${forUpTo(patience)}.` });

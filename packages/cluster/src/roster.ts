@@ -12,12 +12,9 @@ export const entryOf = (id: string, threads: number): string => `${id}/${threads
 /** Says that a worker is alive, and strikes out those that are not. */
 export async function signIn(redis: Redis, entry: string): Promise<void> {
   const now = await serverSeconds(redis);
-  await resultsOf(
-    keepQueue(redis.pipeline())
-      .zadd(WORKERS_KEY, now, entry)
-      .zremrangebyscore(WORKERS_KEY, "-inf", now - SILENCE_SECONDS)
-      .expire(WORKERS_KEY, KEEP_SECONDS),
-  );
+  const commands = keepQueue(redis.pipeline()).zadd(WORKERS_KEY, now, entry);
+  commands.zremrangebyscore(WORKERS_KEY, "-inf", now - SILENCE_SECONDS);
+  await resultsOf(commands.expire(WORKERS_KEY, KEEP_SECONDS));
 }
 
 /** The threads of all living workers. */

@@ -5,6 +5,10 @@ import type { Context, SampledValue } from "./experiment.js";
 export const Z = 1.96;
 export const STUDENT = { 5: 2.776, 10: 2.262, 20: 2.093 } as const;
 
+/** Pairs of columns that several tables have. */
+export const VALUE_COLUMNS = { ours: "ours", exact: ["exact", 5] } as const;
+export const SLOPE_COLUMNS = { printedSlope: "printed slope", slope: "our slope" };
+
 /** Like `estimate`, but a stopped run throws, since part of a row is of no use. */
 export async function estimateOrThrow(context: Context, problem: ProblemSource, options: PlanOptions): Promise<Result> {
   const common = context.nextRun();

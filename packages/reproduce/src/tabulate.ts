@@ -24,11 +24,8 @@ export async function tabulate(experiment: Experiment, seed: string, options: Ta
   const rows: Row[] = [];
   const onProgress = (run?: Progress): void => options.onProgress?.({ table: id, row: rows.length + 1, run });
   let [runs, complete] = [0n, true];
-  const nextRun: Context["nextRun"] = () => ({
-    threads,
-    signal,
-    seed: BigInt.asUintN(64, BigInt(seed) + SEED_STRIDE * runs++),
-  });
+  const nextSeed = (): bigint => BigInt.asUintN(64, BigInt(seed) + SEED_STRIDE * runs++);
+  const nextRun: Context["nextRun"] = () => ({ threads, signal, seed: nextSeed() });
   try {
     onProgress();
     for await (const row of experiment.rows({ full, nextRun, onProgress })) {

@@ -85,12 +85,8 @@ export class Outbox {
     const order: Order = { version, run: this.run, setup: digest, job: only(JOB_FIELDS, job), index, count };
     // One connection keeps commands in order, so the job need not wait for the answer to these.
     this.track(resultsOf(before.sadd(this.keys.wanted, batch.id).expire(this.keys.wanted, SILENCE_SECONDS)));
-    this.track(
-      this.queue
-        .add("chunks", order, { jobId: batch.id })
-        .finally(() => (batch.missed = 0))
-        .then(() => resultsOf(keepQueue(this.redis.pipeline()).expire(queueKey(batch.id), KEEP_SECONDS))),
-    );
+    const added = this.queue.add("chunks", order, { jobId: batch.id }).finally(() => (batch.missed = 0));
+    this.track(added.then(() => resultsOf(keepQueue(this.redis.pipeline()).expire(queueKey(batch.id), KEEP_SECONDS))));
   }
 
   /** Forgets a batch that has been answered. Its worker removes the job. */

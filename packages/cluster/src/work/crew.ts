@@ -101,11 +101,8 @@ export class Crew {
 
   private async download({ run, setup }: Order): Promise<Buffer | null> {
     const key = `${run} ${setup}`;
-    const bytes = await (this.downloads.get(key) ??
-      this.downloads.set(
-        key,
-        this.redis.hgetBuffer(keysOf(run).setups, setup).catch(() => null),
-      ));
+    const read = (): Promise<Buffer | null> => this.redis.hgetBuffer(keysOf(run).setups, setup).catch(() => null);
+    const bytes = await (this.downloads.get(key) ?? this.downloads.set(key, read()));
     if (!bytes) this.downloads.delete(key);
     return bytes;
   }

@@ -10,10 +10,8 @@ export class Thread {
 
   async start(): Promise<Worker> {
     if (this.worker) return this.worker;
-    const worker = new Worker(new URL("./queue-thread.js", import.meta.url), {
-      execArgv: [],
-      workerData: this.cancelled,
-    });
+    const options = { execArgv: [], workerData: this.cancelled };
+    const worker = new Worker(new URL("./queue-thread.js", import.meta.url), options);
     this.worker = worker.on("error", () => (this.worker = undefined));
     await once(worker, "message");
     return worker;

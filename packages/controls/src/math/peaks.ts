@@ -71,8 +71,7 @@ function climbed(logWeight: Field, constraints: readonly Field[], inside: Float6
     const objective = {
       value: (x: Float64Array) => (dot(x, x) + PENALTY * norm(gaps(x)) ** 2) / 2 - logWeight.value(x),
       gradient(x: Float64Array): Float64Array {
-        const slope = x.slice();
-        addScaled(slope, -1, logWeight.gradient(x));
+        const slope = addScaled(x.slice(), -1, logWeight.gradient(x));
         gaps(x).forEach((gap, l) => addScaled(slope, (-PENALTY * gap) / widths[l], constraints[l].gradient(x)));
         return slope;
       },

@@ -10,6 +10,8 @@ import { simulatorOf } from "../setup/simulator.js";
 import type { Statistics } from "../statistics/totals.js";
 
 const SMALLEST_NORMAL = 2 ** -1022;
+/** What a result says beside its estimate, where that is zero or there is none. */
+export const UNMEASURED = { interval: null, log10: null, log10Interval: null, sign: 1, relativeError: null } as const;
 
 /** How a run ended. */
 export interface Outcome {
@@ -42,9 +44,8 @@ export function valueOf(
   error: number,
 ): Pick<Result, "estimate" | "interval" | "log10" | "log10Interval" | "sign" | "relativeError"> {
   const { mean, logUnit, hits, diverged, samples } = stats;
-  const unknown = { interval: null, log10: null, log10Interval: null, sign: 1, relativeError: null } as const;
-  if (diverged > 0 || samples === 0) return { estimate: null, ...unknown };
-  if (hits === 0) return { estimate: 0, ...unknown };
+  if (diverged > 0 || samples === 0) return { estimate: null, ...UNMEASURED };
+  if (hits === 0) return { estimate: 0, ...UNMEASURED };
   const size = Math.abs(mean);
   const log10Of = (value: number): number | null => known((portableLog(value) + logUnit) / Math.LN10);
   const [low, high, top] = [toDouble(mean - error, logUnit), toDouble(mean + error, logUnit), log10Of(size + error)];

@@ -37,7 +37,7 @@ export class Linearization {
     const { n, k, peaks } = system;
     system.factorizations++;
     iterate.peaks(peaks);
-    system.boundaryJacobian(this.conditions, iterate.ya, iterate.yb, iterate.parameters, iterate.boundary);
+    system.boundaryJacobian(this.conditions, iterate);
 
     const { dya, dyb } = this.conditions;
     const left: number[] = [];

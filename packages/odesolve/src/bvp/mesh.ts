@@ -11,10 +11,8 @@ const piecesFor = (residual: number, tolerance: number): number =>
 export function redistribute(mesh: Float64Array, residuals: Float64Array, tolerance: number): Float64Array {
   const wanted = residuals.map((residual) => Math.max(FEWEST_PIECES, piecesFor(residual, tolerance)));
   // A residual may be small only because its leading term changes sign, so the neighbours have a say.
-  const pieces = wanted.map((own, i) => {
-    const around = Math.min(wanted[Math.max(i - 1, 0)], wanted[Math.min(i + 1, wanted.length - 1)]);
-    return Math.max(own, around);
-  });
+  const around = (i: number): number => Math.min(wanted[i - 1] ?? wanted[i], wanted[i + 1] ?? wanted[i]);
+  const pieces = wanted.map((own, i) => Math.max(own, around(i)));
   const total = pieces.reduce((sum, count) => sum + count, 0);
   const intervals = Math.ceil(total);
   const result = new Float64Array(intervals + 1);

@@ -14,6 +14,8 @@ export interface BoundaryJacobian {
   readonly dp: Float64Array;
 }
 
+type Ends = Readonly<Record<"ya" | "yb" | "parameters" | "boundary", Float64Array>>;
+
 /** A problem's callbacks, completed by the singular term and by differences, and a count of the work done on it. */
 export class System {
   evaluations = 0;
@@ -70,13 +72,7 @@ export class System {
   }
 
   /** The derivatives of the boundary conditions, whose values are `residuals`. */
-  boundaryJacobian(
-    { dya, dyb, dp }: BoundaryJacobian,
-    ya: Float64Array,
-    yb: Float64Array,
-    parameters: Float64Array,
-    residuals: Float64Array,
-  ): void {
+  boundaryJacobian({ dya, dyb, dp }: BoundaryJacobian, { ya, yb, parameters, boundary: residuals }: Ends): void {
     const { n, k, peaks } = this;
     if (this.problem.boundaryJacobian) {
       this.problem.boundaryJacobian(dya.fill(0), dyb.fill(0), dp.fill(0), ya, yb, parameters);

@@ -1,3 +1,5 @@
+type DenseOutput = (component: number, t: number) => number;
+
 /** The part of odex 2.0.4 that we use. */
 export class Solver {
   constructor(n: number);
@@ -14,12 +16,6 @@ export class Solver {
     initial: number[],
     to: number,
     /** Called first at `from`, without `dense`. Returning false stops the solver. */
-    onStep: (
-      count: number,
-      before: number,
-      t: number,
-      y: number[],
-      dense?: (component: number, t: number) => number,
-    ) => boolean,
+    onStep: (count: number, before: number, t: number, y: number[], dense?: DenseOutput) => boolean,
   ): unknown;
 }

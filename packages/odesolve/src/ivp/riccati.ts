@@ -45,12 +45,9 @@ function* solveSegment(problem: RiccatiProblem, segment: Segment, n: number): Sl
   };
 }
 
-function* march(
-  stepper: DormandPrince,
-  trajectory: Trajectory,
-  n: number,
-  stepping: Stepping,
-): Sliced<{ status: IvpStatus; pole?: number }> {
+type Ending = { status: IvpStatus; pole?: number };
+
+function* march(stepper: DormandPrince, trajectory: Trajectory, n: number, stepping: Stepping): Sliced<Ending> {
   if (!allFinite(stepper.state) || !allFinite(stepper.slope)) return { status: "non-finite" };
   const { from, to } = stepping;
   const distance = Math.abs(to - from);
@@ -91,12 +88,8 @@ function* march(
 }
 
 /** The greatest error over its tolerance. Kᵢⱼ counts as at least √|KᵢᵢKⱼⱼ|, which has its units. */
-function errorRatio(
-  { state, trial, error }: DormandPrince,
-  diagonal: Int32Array,
-  absolute: Float64Array,
-  relative: number,
-): number {
+function errorRatio(stepper: DormandPrince, diagonal: Int32Array, absolute: Float64Array, relative: number): number {
+  const { state, trial, error } = stepper;
   const sizeOf = (entry: number): number => Math.max(Math.abs(state[entry]), Math.abs(trial[entry]));
   const roots = Float64Array.from(diagonal, (entry) => Math.sqrt(sizeOf(entry)));
   let greatest = 0;

@@ -1,6 +1,6 @@
 import { benRached } from "@girsanov/estimators";
 import type { Context, Experiment, Row, SampledValue } from "../experiment.js";
-import { averageOf, doubleLoopValueOf, sampledValue, slopeOf, Z } from "../measure.js";
+import { averageOf, doubleLoopValueOf, sampledValue, SLOPE_COLUMNS, slopeOf, VALUE_COLUMNS, Z } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
 // Section 5.1 of Ben Rached et al.: the observable cos x, with no control.
@@ -65,13 +65,7 @@ async function changesOf(context: Context, { values, sizes }: Refinement): Promi
 export const biasRates: Experiment = {
   id: "figure-1",
   title: `Figure 1: the change of E[cos x] when a size is doubled (example ${EXAMPLE})`,
-  columns: {
-    doubled: "doubled",
-    from: "from",
-    change: "our change",
-    printedSlope: "printed slope",
-    slope: "our slope",
-  },
+  columns: { doubled: "doubled", from: "from", change: "our change", ...SLOPE_COLUMNS },
   notes: (full) => [
     "P is the law's particles, N₁ its steps, and N₂ the paths' steps. The paper couples the two runs of each " +
       "difference, but our Algorithm 4 couples only a doubling of all three, as in the last rows.",
@@ -155,16 +149,7 @@ const STARTS = [
 export const complexity: Experiment = {
   id: "figure-3",
   title: "Figure 3: Algorithm 3 on E[cos x] as the tolerance falls",
-  columns: {
-    start: "P₀, N₀",
-    tol: "tolerance",
-    level: "ℓ",
-    ours: "ours",
-    exact: ["exact", 5],
-    cost: "cost",
-    printedSlope: "printed slope",
-    slope: "our slope",
-  },
+  columns: { start: "P₀, N₀", tol: "tolerance", level: "ℓ", ...VALUE_COLUMNS, cost: "cost", ...SLOPE_COLUMNS },
   notes: () => [
     "The paper starts from 5 particles and 4 steps. On the printed model their biases have opposite signs, and the " +
       "first two levels agree by accident (see Figure 1). Algorithm 3 then tends to stop at once, so its cost grows " +

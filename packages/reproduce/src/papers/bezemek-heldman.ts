@@ -1,6 +1,6 @@
 import { plan, type ProblemSource, simulate } from "@girsanov/estimators";
 import type { Context, Experiment, Paper } from "../experiment.js";
-import { averageOf, estimateOf, estimateOrThrow, statisticOf } from "../measure.js";
+import { averageOf, estimateOf, estimateOrThrow, statisticOf, VALUE_COLUMNS } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
 /** N; the printed estimate and ρ with the control, and without; and the exact value of Euler's scheme. */
@@ -62,8 +62,7 @@ function comparison({ id, title, example, control: controlName, lines, remark }:
       N: "N",
       samples: "samples",
       printed: "printed",
-      ours: "ours",
-      exact: ["exact", 5],
+      ...VALUE_COLUMNS,
       printedRho: "printed ρ",
       rho: "our ρ",
     },
@@ -113,12 +112,10 @@ const trajectories: Experiment = {
   },
 };
 
+type RiccatiValue = { log10: number; rate: number };
+
 /** The value and its rate from the Riccati equations, eqs. (50) and (51). Nothing is sampled. */
-async function riccatiValue(
-  context: Context,
-  problem: ProblemSource,
-  N: number,
-): Promise<{ log10: number; rate: number }> {
+async function riccatiValue(context: Context, problem: ProblemSource, N: number): Promise<RiccatiValue> {
   const common = context.nextRun();
   const { prediction, rate } = await plan(problem, { ...common, control: "lq", steps: 1, samples: 2, set: { N } });
   common.signal?.throwIfAborted();
@@ -144,10 +141,8 @@ const growth: Experiment = {
     const squared = { ...PROBLEMS[SQUARE], expectation: "exp(-2 * N * mean(x^2))" };
     let exponent = NaN;
     for (const [i, N] of [...TABLE_1.map(([size]) => size), 200].entries()) {
-      const [first, second] = [
-        await riccatiValue(context, PROBLEMS[SQUARE], N),
-        await riccatiValue(context, squared, N),
-      ];
+      const first = await riccatiValue(context, PROBLEMS[SQUARE], N);
+      const second = await riccatiValue(context, squared, N);
       const rho = Math.sqrt(10 ** (second.log10 - 2 * first.log10) - 1);
       yield { N, printed: PRINTED_EXACT[i], ours: 10 ** first.log10, printedRho: TABLE_1[i]?.[4], rho };
       exponent = first.rate - second.rate / 2;

@@ -1,6 +1,6 @@
 import type { PlanOptions, Result } from "@girsanov/estimators";
 import type { Experiment, Paper, SampledValue } from "../experiment.js";
-import { estimateOf, sampledValue, estimateOrThrow, statisticOf, STUDENT } from "../measure.js";
+import { estimateOf, sampledValue, estimateOrThrow, statisticOf, STUDENT, VALUE_COLUMNS } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
 const METHODS = ["plain", "decoupled", "complete"] as const;
@@ -64,8 +64,7 @@ function comparison({ id, title, example, printed, suffix, exact, remarks }: Com
       method: "method",
       N: "N",
       printed: "printed",
-      ours: "ours",
-      exact: ["exact", 5],
+      ...VALUE_COLUMNS,
       printedError: "printed error",
       error: ["our error", 2],
       scatter: ["scatter", 2],

@@ -1,6 +1,6 @@
 import { controlFileOf, plan, type Result } from "@girsanov/estimators";
 import type { Context, Experiment, Paper, SampledValue } from "../experiment.js";
-import { averageOf, sampledValue, estimateOrThrow, slopeOf } from "../measure.js";
+import { averageOf, sampledValue, estimateOrThrow, slopeOf, SLOPE_COLUMNS } from "../measure.js";
 import { PROBLEMS } from "../problems.js";
 
 const EXAMPLE = "small-noise";
@@ -68,9 +68,8 @@ async function fromSampleVariance(context: Context, eps: number, name: string, f
   const results: Result[] = [];
   while (results.length < BATCHES)
     results.push(await estimateOrThrow(context, PROBLEMS[EXAMPLE], { ...options, control: control ?? name }));
-  const { value, relativeError } = averageOf(
-    results.map(({ relativeSd }) => eps * Math.log1p((relativeSd ?? NaN) ** 2)),
-  );
+  const ofBatches = results.map(({ relativeSd }) => eps * Math.log1p((relativeSd ?? NaN) ** 2));
+  const { value, relativeError } = averageOf(ofBatches);
   const isUnreliable = results.some(({ status }) => status === "unreliable");
   return sampledValue(value, relativeError, isUnreliable);
 }
@@ -79,11 +78,8 @@ async function fromSampleVariance(context: Context, eps: number, name: string, f
 async function fromMoments(context: Context, eps: number): Promise<SampledValue> {
   const options = { control: "instanton", samples: SAMPLES / 4, dt: DT, set: { eps } };
   const first = await estimateOrThrow(context, PROBLEMS[EXAMPLE], options);
-  const second = await estimateOrThrow(
-    context,
-    { ...PROBLEMS[EXAMPLE], expectation: "exp(-(x - 2)^4 / (2 * eps))" },
-    options,
-  );
+  const squared = { ...PROBLEMS[EXAMPLE], expectation: "exp(-(x - 2)^4 / (2 * eps))" };
+  const second = await estimateOrThrow(context, squared, options);
   const logRho = Math.LN10 * (second.log10! - 2 * first.log10!);
   const error = Math.hypot(second.relativeError!, 2 * first.relativeError!);
   return sampledValue(eps * logRho, error / logRho, [first.status, second.status].includes("unreliable"));
@@ -109,14 +105,7 @@ const CURVES: readonly Curve[] = [
 const efficiency: Experiment = {
   id: "figure-1-right",
   title: "Figure 1, right: R(ε) = ε·log(1 + relative variance), and the slope of log R against log ε",
-  columns: {
-    control: "control",
-    eps: "ε",
-    ours: "our R",
-    exact: ["exact", 5],
-    printedSlope: "printed slope",
-    slope: "our slope",
-  },
+  columns: { control: "control", eps: "ε", ours: "our R", exact: ["exact", 5], ...SLOPE_COLUMNS },
   notes: (full) => [
     `Euler's scheme at dt = ${DT}, with ${full ? "the paper's 5e6 paths" : "40,000 paths where the paper has 5e6"}. ` +
       "The paper states only the slopes as ε → 0. Ours are fitted to each row and the two above it.",

@@ -57,9 +57,8 @@ function* controlsAfter(
 ): Outcome<TimedControl[]> {
   if (times.length < phase.hits.length) {
     const { condition } = phase.hits[times.length];
-    const covered = yield* searchTimes(problem, condition, (time) =>
-      controlsAfter(problem, phase, [...times, time], solve),
-    );
+    const solveAt = (time: number): Outcome<TimedControl[]> => controlsAfter(problem, phase, [...times, time], solve);
+    const covered = yield* searchTimes(problem, condition, solveAt);
     if (typeof covered === "string") return covered;
     return { ...covered.reduce((a, b) => (b.log > a.log ? b : a)), value: covered.flatMap(({ value }) => value) };
   }

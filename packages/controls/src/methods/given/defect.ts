@@ -1,4 +1,5 @@
 import { apply, type Expr, itoDrift, logMagnitude, type Problem, variable } from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
 import { sum } from "../../analysis/formulas.js";
@@ -54,11 +55,7 @@ function average(values: Float64Array): number {
   return values.reduce((total, value) => total + value, 0) / values.length;
 }
 
-function* measure(
-  simulator: PathSimulator,
-  key: BuildOptions["key"],
-  steps: number,
-): Sliced<SubsolutionDefect | undefined> {
+function* measure(simulator: PathSimulator, key: Key, steps: number): Sliced<SubsolutionDefect | undefined> {
   const particles = simulator.particles ?? 1;
   const isPairwise = simulator.costs.pair > 0;
   const samples = Math.min(PATHS, Math.floor(BUDGET / (steps * particles ** (isPairwise ? 2 : 1))));

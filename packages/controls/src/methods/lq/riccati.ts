@@ -29,14 +29,11 @@ const LEAST_STEPS = { varying: 512, constant: 16 };
 const MAX_STEPS = 20_000;
 
 type PartName = "spread" | "mean";
+type PlacesOf = (factors: readonly Factor[], row: number) => number[];
 type Writer = (out: Float64Array, t: number) => Float64Array;
 
 /** Adds each term's coefficient at t, times `scale`, to the places that `placesOf` gives it. */
-function writer(
-  polynomials: readonly Polynomial[],
-  scale: number,
-  placesOf: (factors: readonly Factor[], row: number) => number[],
-): Writer {
+function writer(polynomials: readonly Polynomial[], scale: number, placesOf: PlacesOf): Writer {
   const places = polynomials.flatMap((terms, row) => terms.map(({ factors }) => placesOf(factors, row)));
   const formulas = polynomials.flat().map(({ coefficient }) => coefficient);
   const coefficients = compileFormulas(formulas, ["t"]);

@@ -1,6 +1,6 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis, ControlComponent } from "@girsanov/sde";
-import { clipped, combination, isZero, sum } from "../../analysis/formulas.js";
+import { clipped, isZero, sum } from "../../analysis/formulas.js";
 import { indexAxis, type Tables } from "../../assembly/tables.js";
 import { evenTimes, seriesOn } from "../../assembly/time-axis.js";
 import { dot } from "../../math/vectors.js";
@@ -60,13 +60,11 @@ export function componentsOf(
   const { sweep } = route;
   const { grid, chain, population } = sweep;
   const { flags, problem, state, integrals, particles } = population;
+  const [{ diffusion }] = problem.states;
   const t = variable("t");
   const { xi, slope } = chartFormulas(grid.chart, variable(state));
   const layers = 1 << flags.length;
-  const layer = combination(
-    flags.map((_, f) => 1 << f),
-    flags.map(({ name }) => name),
-  );
+  const layer = sum(flags.map(({ name }, f) => apply("mul", 1 << f, variable(name))));
   const layerAxes: Axis[] = layers > 1 ? [indexAxis(layers, "step")] : [];
   const max = grid.min + (grid.points - 1) * grid.spacing;
   const typeAxes = persistent(grid.types.rules).flatMap((rule) => nodeAxes(rule, tables));
@@ -79,12 +77,11 @@ export function componentsOf(
   const time = evenTimes(problem.horizon - chain.dt, grid.steps);
   // Modes change sign and order from step to step, so they cannot be blended in time.
   const stepwise: Axis = { ...time.axis, interpolation: "step" };
-  const field = (label: string, axis: Axis, rows: readonly Float64Array[]): Expr =>
-    tables.add(
-      label,
-      [axis, ...space],
-      rows.flatMap((row) => Array.from(row.subarray(0, chain.sites), (value) => (Number.isFinite(value) ? value : 0))),
-    )(t, ...type, ...layerAxes.map(() => layer), xi);
+  const finite = (value: number): number => (Number.isFinite(value) ? value : 0);
+  const field = (label: string, axis: Axis, rows: readonly Float64Array[]): Expr => {
+    const values = rows.flatMap((row) => Array.from(row.subarray(0, chain.sites), finite));
+    return tables.add(label, [axis, ...space], values)(t, ...type, ...layerAxes.map(() => layer), xi);
+  };
   const series = seriesOn({ ...time, axis: stepwise }, tables);
   /** Derivatives along ξ, from the mean noises that they cause. */
   const gradients = (noises: readonly Float64Array[]): Float64Array[] =>
@@ -110,9 +107,7 @@ export function componentsOf(
   const tilt = initialTilt(sweep, tables);
   const componentOf = (part: number, alongChart: Expr): ControlComponent => {
     const gradient = slope ? apply("mul", slope, alongChart) : alongChart;
-    const shifts = problem.states[0].diffusion.map((sigma) =>
-      isZero(sigma) ? number(0) : apply("mul", sigma, gradient),
-    );
+    const shifts = diffusion.map((sigma) => (isZero(sigma) ? number(0) : apply("mul", sigma, gradient)));
     return { share: part, shifts, ...(tilt && { tilt }) };
   };
   const closedLoop = sum([openLoop, ...corrections]);

@@ -59,24 +59,20 @@ export interface Unreached {
 
 /** Unknowns and residuals are scaled, so that 1 is a large change. */
 type Residual = (z: Float64Array) => Float64Array;
+type RootSearch = Sliced<RootResult | undefined>;
 
 /** A long step may land on another branch, and a slow solve costs more than a shorter step of the continuation. */
 const NEWTON = { maxStep: 3, maxIterations: 12, maxSlowSteps: 3, differenceStep: 1e-5 };
 
 /** A root by Newton–GMRES, or `undefined`. The last call of `residual` is at the root. */
-function* findRoot(residual: Residual, guess: Float64Array, tolerance: number): Sliced<RootResult | undefined> {
+function* findRoot(residual: Residual, guess: Float64Array, tolerance: number): RootSearch {
   const equations = (out: Float64Array, z: Float64Array): void => out.set(residual(z));
   const root = yield* findRootInSlices({ equations, guess }, { ...NEWTON, tolerance });
   return root.status === "ok" ? root : undefined;
 }
 
 /** Pseudo-arclength continuation, with one unknown to spare: the root `length` further along the chord of two others. */
-function* nextOnCurve(
-  residual: Residual,
-  before: Float64Array,
-  here: Float64Array,
-  length: number,
-): ReturnType<typeof findRoot> {
+function* nextOnCurve(residual: Residual, before: Float64Array, here: Float64Array, length: number): RootSearch {
   const chord = here.map((value, i) => value - before[i]);
   const size = norm(chord);
   const tangent = chord.map((value) => value / size);
@@ -136,11 +132,8 @@ export class Continuation {
   }
 
   /** Deforms a solution into one of the subproblem, or says why it could not. */
-  *reach(
-    subproblem: Subproblem,
-    from: FixedPoint,
-    { budget = BUDGET, isNegligible }: ReachOptions = {},
-  ): Sliced<FixedPoint | Unreached> {
+  *reach(subproblem: Subproblem, from: FixedPoint, options: ReachOptions = {}): Sliced<FixedPoint | Unreached> {
+    const { budget = BUDGET, isNegligible } = options;
     this.limit = this.spent + budget;
     const y = from.response.outputs;
     const scales = this.scales(from);
@@ -239,14 +232,9 @@ export class Continuation {
     };
     // A path counts by its root mean square over time, and the horizon as much as all of it.
     const weight = (k: number): number => (k === steps ? 1 : Math.sqrt(steps));
-    const units = flatten(
-      {
-        m: from.path.m.map((row, k) => row.map((_, j) => scales[j] * weight(k))),
-        p: from.path.p.map((row, k) => row.map((_, j) => 1 / (scales[j] * weight(k)))),
-        q: scales.map((scale) => 1 / scale),
-      },
-      Float64Array.from(widths, (width) => 1 / width),
-    );
+    const ofMoments = from.path.m.map((row, k) => row.map((_, j) => scales[j] * weight(k)));
+    const inverse = (values: ArrayLike<number>): Float64Array => Float64Array.from(values, (value) => 1 / value);
+    const units = flatten({ m: ofMoments, p: ofMoments.map(inverse), q: inverse(scales) }, inverse(widths));
 
     let solution = from;
     const residual = (z: Float64Array, r: number): Float64Array => {

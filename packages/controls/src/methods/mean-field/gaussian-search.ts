@@ -48,15 +48,11 @@ export function* gaussianOutputsOf(solver: Continuation, uncontrolled: FixedPoin
   for (const [j, name] of names.entries()) {
     const reward = smooth(apply("mul", SMALL_COSTATE / scales[j], variable(name)), names);
     const perturbed = yield* solver.reach({ reward, constraints: [] }, uncontrolled);
-    responses.push(
-      "cause" in perturbed
-        ? basisVector(origin.length, j)
-        : perturbed.response.outputs.map((value, i) => (value - origin[i]) / (SMALL_COSTATE * scales[i])),
-    );
+    const perCostate = (value: number, i: number): number => (value - origin[i]) / (SMALL_COSTATE * scales[i]);
+    responses.push("cause" in perturbed ? basisVector(origin.length, j) : perturbed.response.outputs.map(perCostate));
   }
-  const { values, vectors } = spectrumOf(
-    responses.map((row, j) => row.map((value, i) => (value + responses[i][j]) / 2)),
-  );
+  const covariance = responses.map((row, j) => row.map((value, i) => (value + responses[i][j]) / 2));
+  const { values, vectors } = spectrumOf(covariance);
   // Outputs that determine one another leave directions in which nothing moves.
   const kept = [...values.keys()].filter((r) => Math.abs(values[r]) > 1e-4 * Math.min(Math.abs(values[0]), 1));
   const deviations = values.map((value) => Math.sqrt(Math.abs(value) / solver.population.particles));
@@ -84,10 +80,8 @@ export function* candidatesOf(
   const peaks: Peak[] = [];
   for (const peak of found) if (!peaks.some((other) => areLevel(peak, other))) peaks.push(peak);
   if (peaks.length === 0) return [];
-  const ridges = yield* ridgesOf(gaussian, fields, peaks, {
-    leastLog: peaks[0].log - CANDIDATE_LOG,
-    most: MOST_CANDIDATES,
-  });
+  const leastLog = peaks[0].log - CANDIDATE_LOG;
+  const ridges = yield* ridgesOf(gaussian, fields, peaks, { leastLog, most: MOST_CANDIDATES });
   // The uncontrolled system is itself the start for a peak within a deviation of it.
   return [...peaks, ...ridges]
     .filter(({ z }) => norm(z) > 1)

@@ -24,14 +24,12 @@ export interface IndexClass {
 /** In the order of `nodeTuples`. */
 export function initialPointsOf({ population, grid }: MarkovChain): InitialPoint[] {
   const { marks, draw, flags } = population;
-  const { chart, min, spacing, points, types } = grid;
+  const { chart, min, spacing, points } = grid;
+  const { rules } = grid.types;
   const start = compileFormula(population.start, [...marks.map(({ name }) => name), ...(draw ? [draw] : [])]);
-  return nodeTuples(types.rules).map((tuple) => {
-    const values = Float64Array.of(...types.rules.map((rule, r) => nodeValue(rule, tuple[r])), 0);
-    const type = types.rules.reduce(
-      (k, { mark, nodes }, r) => (mark.isPersistent ? k * nodes.length + tuple[r] : k),
-      0,
-    );
+  return nodeTuples(rules).map((tuple) => {
+    const values = Float64Array.of(...rules.map((rule, r) => nodeValue(rule, tuple[r])), 0);
+    const type = rules.reduce((k, { mark, nodes }, r) => (mark.isPersistent ? k * nodes.length + tuple[r] : k), 0);
     const positions = (draw ? DRAWS : Float64Array.of(0)).map((z) => {
       values[marks.length] = z;
       return clamp((toChart(chart, start(values)) - min) / spacing || 0, 0, points - 1);

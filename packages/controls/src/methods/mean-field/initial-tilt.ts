@@ -42,10 +42,8 @@ function conditionalLogs(sweep: Sweep): Map<string, number[][]> {
     const weights = rule.nodes.map(({ weight }) => weight);
     const size = weights.length;
     const rows = Array.from({ length: logs.length / size }, (_, i) => logs.slice(i * size, (i + 1) * size));
-    result.set(
-      rule.mark.name,
-      rows.map((row) => interpolated(rule, row)),
-    );
+    const atDraws = rows.map((row) => interpolated(rule, row));
+    result.set(rule.mark.name, atDraws);
     logs = rows.map((row) => logSumExp(row, weights));
   }
   return result;

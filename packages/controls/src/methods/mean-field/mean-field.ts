@@ -19,10 +19,8 @@ import { mixtureOf } from "../../assembly/mixture.js";
 import type { BuildOptions, Built, Method } from "../../construction.js";
 import { logSumExp } from "../../math/logs.js";
 import { componentsOf } from "./assemble.js";
-import type { Feedback } from "./feedback.js";
 import { type Population, populationOf } from "./population.js";
-import { coarseRoutes, hittingRoutes, routesWithFeedback, systemHeldAtHorizon } from "./routes.js";
-import type { SystemRoute } from "./search.js";
+import { coarseRoutes, hittingRoutes, routesWithFeedback, type SteeredRoute, systemHeldAtHorizon } from "./routes.js";
 import { smoothPieces } from "./subproblems.js";
 
 const NAME = "mean-field";
@@ -52,12 +50,7 @@ function meansAt({ moments }: Population, values: Float64Array): Record<string, 
   return Object.fromEntries(moments.map(({ label }, j) => [label, values[j] + 0]));
 }
 
-function assembled(
-  problem: Problem,
-  isHitting: boolean,
-  found: readonly [SystemRoute, Feedback][],
-  work: number,
-): Built {
+function assembled(problem: Problem, isHitting: boolean, found: readonly SteeredRoute[], work: number): Built {
   const routes = found.map(([route]) => route);
   const logs = routes.map(({ log }) => log);
   const openLoopShare = found.length <= MOST_SEPARATE_ROUTES ? OPEN_LOOP_SHARE : 0;
@@ -92,11 +85,8 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
     : yield* held ? hittingRoutes(held, key) : coarseRoutes(problem, key);
   const found = typeof routes === "string" ? routes : yield* routesWithFeedback(routes, problem.horizon);
   if (typeof found !== "string") return assembled(problem, held !== undefined, found, work);
-  return {
-    status: "failed",
-    work,
-    message: `No mean-field control was built: ${found}. Try a less extreme event or a shorter horizon, or give a \`control\` or \`guide\` in the file.`,
-  };
+  const cure = "Try a less extreme event or a shorter horizon, or give a `control` or `guide` in the file.";
+  return { status: "failed", work, message: `No mean-field control was built: ${found}. ${cure}` };
 }
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */

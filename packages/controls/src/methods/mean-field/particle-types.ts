@@ -76,11 +76,10 @@ export function nodeValue({ mark, nodes }: QuadratureRule, node: number): number
   return mark.valueAt(nodes[node].coordinate);
 }
 
+type AtPoint = (coordinate: number, own: number[], first: number) => number;
+
 /** Calls back for each point of the mark, with its group's nodes and the number of the first of them. */
-function atPoints(
-  { mark, nodes }: QuadratureRule,
-  value: (coordinate: number, own: number[], first: number) => number,
-): number[] {
+function atPoints({ mark, nodes }: QuadratureRule, value: AtPoint): number[] {
   const result = new Array<number>(mark.masses.length);
   for (const group of mark.groups) {
     const own = nodes.filter((node) => node.group === group).map(({ coordinate }) => coordinate);

@@ -59,6 +59,8 @@ export interface Population {
   readonly observable: Expr;
 }
 
+type Differences = Pick<Population, "marks" | "draw">;
+
 const MOST_MOMENTS = 12;
 const MOST_FLAGS = 2;
 const MOST_TRAITS = 4;
@@ -92,12 +94,7 @@ export function withoutRounding(formula: Expr): Expr {
 }
 
 /** How the particles differ, given the start and the formulas that are read after it, or why they differ too much. */
-function differences(
-  { draws }: Problem,
-  particles: number,
-  start: Expr,
-  later: readonly Expr[],
-): Pick<Population, "marks" | "draw"> | string {
+function differences({ draws }: Problem, particles: number, start: Expr, later: readonly Expr[]): Differences | string {
   const draw = draws.filter((name) => reads([start], [name]) && !reads(later, [name])).at(-1);
   const names = [INDEX, ...draws].filter((name) => name !== draw && reads([start, ...later], [name]));
   const tooMany = "the particles differ in too many ways, by their draws and `index()`";
@@ -170,6 +167,8 @@ export function populationOf(problem: Problem): Population | string {
   const later = [...running, ...moments.map(({ formula }) => formula), ...margins.map(ofMarks)];
   const differing = differences(problem, particles, start, later);
   if (typeof differing === "string") return differing;
+  const flagVariances = running.slice(2 + integrals.length);
+  const labels = meanRates.map((rate) => `integral(${printFormula(rate)})`);
 
   return {
     problem,
@@ -179,17 +178,9 @@ export function populationOf(problem: Problem): Population | string {
     ...differing,
     drift: running[0],
     variance: running[1],
-    flags: flags.map((flag, f) => ({
-      ...flag,
-      margin: ofMarks(flag.margin),
-      variance: running[2 + integrals.length + f],
-    })),
+    flags: flags.map((flag, f) => ({ ...flag, margin: ofMarks(flag.margin), variance: flagVariances[f] })),
     moments,
-    integrals: integralNames.map((name, i) => ({
-      name,
-      formula: running[2 + i],
-      label: `integral(${printFormula(meanRates[i])})`,
-    })),
+    integrals: integralNames.map((name, i) => ({ name, formula: running[2 + i], label: labels[i] })),
     observable: atTime(observable, problem.horizon),
   };
 }

@@ -1,5 +1,5 @@
 import type { Sliced } from "@girsanov/sde";
-import { diagonal, inBasis, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
+import { diagonal, inBasis, type Rows, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
 import { addScaled, basisVector, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
 import type { MomentPath, Sweep } from "./sweep.js";
@@ -21,12 +21,7 @@ const RANK = 5;
  * The leading modes of the form Σ matrix[i][j]·basis[i]·basis[j]ᵀ, orthonormal under the weights.
  * Each vector holds a mode's coefficients in the basis.
  */
-function leadingModes(
-  basis: readonly Float64Array[],
-  matrix: readonly Float64Array[],
-  weights: Float64Array,
-  most: number,
-): Spectrum {
+function leadingModes(basis: Rows, matrix: Rows, weights: Float64Array, most: number): Spectrum {
   const sizes = basis.map((vector) => Math.sqrt(weightedDot(weights, vector, vector)) || 1);
   const gram = zeros(basis.length, basis.length);
   basis.forEach((a, i) => {
@@ -38,18 +33,14 @@ function leadingModes(
   const duals = kept.map((vector, r) => vector.map((value, i) => value * sizes[i] * Math.sqrt(values[r])));
   const form = spectrumOf(inBasis(matrix, duals));
   const count = Math.min(most, form.values.filter((value) => Math.abs(value) > 1e-6).length);
-  return {
-    values: form.values.slice(0, count),
-    vectors: form.vectors.slice(0, count).map((vector) => combine(vector, orthonormal)),
-  };
+  const modes = form.vectors.slice(0, count).map((vector) => combine(vector, orthonormal));
+  return { values: form.values.slice(0, count), vectors: modes };
 }
 
+type StepMoments = Record<"means" | "linear" | "square" | "covariance", Float64Array[]>;
+
 /** What one tilted step does to some functions: their means, their covariances with z and z², and with each other. */
-function stepMoments(
-  sweep: Sweep,
-  step: number,
-  functions: readonly Float64Array[],
-): Record<"means" | "linear" | "square" | "covariance", Float64Array[]> {
+function stepMoments(sweep: Sweep, step: number, functions: Rows): StepMoments {
   const { chain } = sweep;
   const { sites, targets, weights, noises } = chain;
   const [h, expectedH] = [sweep.h[step + 1], sweep.expectedH[step]];
@@ -82,7 +73,7 @@ function stepMoments(
 }
 
 /** (S⁻¹ − C)⁻¹ for a diagonal S: the form before noise of covariance C. `undefined` where its exponential has no mean. */
-function beforeNoise(entries: readonly number[], covariance: readonly Float64Array[]): Float64Array[] | undefined {
+function beforeNoise(entries: readonly number[], covariance: Rows): Float64Array[] | undefined {
   const form = diagonal(entries);
   const noise = spectrumOf(covariance);
   const roots = noise.vectors.map((vector, r) => vector.map((v) => v * Math.sqrt(Math.max(noise.values[r], 0))));
@@ -103,7 +94,7 @@ function beforeNoise(entries: readonly number[], covariance: readonly Float64Arr
 export function* feedbackModes(
   sweep: Sweep,
   path: MomentPath,
-  endHessian: readonly Float64Array[],
+  endHessian: Rows,
   integralScales: Float64Array,
   most: number,
 ): Sliced<FeedbackMode[][] | undefined> {
@@ -116,7 +107,7 @@ export function* feedbackModes(
   integralScales.forEach((scale, i) => (weights[sites + i] = scale * scale));
 
   /** Subtracts each function's mean, since a constant has the same mean under every measure. */
-  function centre(step: number, functions: readonly Float64Array[]): void {
+  function centre(step: number, functions: Rows): void {
     const masses = weights.subarray(0, sites);
     masses.set(everywhere);
     addScaled(masses, 0.9, sweep.law[step]);
@@ -127,7 +118,7 @@ export function* feedbackModes(
   }
 
   /** The form on the centred `functions`, plus the step's own dependence on the moments. */
-  function withTerms(functions: readonly Float64Array[], form: readonly Float64Array[], terms: Terms): Spectrum {
+  function withTerms(functions: Rows, form: Rows, terms: Terms): Spectrum {
     const basis = [...functions, ...terms.features, ...terms.costates];
     const matrix = zeros(basis.length, basis.length);
     const [first, count] = [functions.length, terms.features.length];

@@ -13,6 +13,8 @@ import { COMPARABLE_LOG, findRoutes, routeOf, type SystemRoute } from "./search.
 import { smoothPieces } from "./subproblems.js";
 import { farMarksMatter, farParticlesMatter } from "./truncation.js";
 
+export type SteeredRoute = [SystemRoute, Feedback];
+
 /** The greatest cost of a sweep on a refined grid. */
 const MOST_COST = 60_000;
 /** The nodes of a mark there, and the types that they may make. */
@@ -48,11 +50,8 @@ function* refinedRoute(route: SystemRoute, solver: Continuation, mostFactor: num
 }
 
 /** The routes, each on a finer grid and with its feedback, or why they make no control. The first is the likeliest. */
-export function* routesWithFeedback(
-  routes: readonly SystemRoute[],
-  horizon: number,
-): Sliced<[SystemRoute, Feedback][] | string> {
-  const found: [SystemRoute, Feedback][] = [];
+export function* routesWithFeedback(routes: readonly SystemRoute[], horizon: number): Sliced<SteeredRoute[] | string> {
+  const found: SteeredRoute[] = [];
   let peaks = 0;
   for (const coarse of routes) {
     const solver = new Continuation(coarse.sweep.population);

@@ -71,13 +71,9 @@ function leastLog(best: SystemRoute): number {
 }
 
 /** Whether a path that has come this far into a subproblem can no longer matter. */
-function isNegligible(
-  subproblem: Subproblem,
-  isEvent: boolean,
-  { outputs, action }: SweepResponse,
-  best: SystemRoute | undefined,
-): boolean {
+function isNegligible(subproblem: Subproblem, isEvent: boolean, response: SweepResponse, best?: SystemRoute): boolean {
   if (!best) return false;
+  const { outputs, action } = response;
   const { particles } = best.sweep.population;
   const reward = subproblem.reward.value(outputs);
   if (isEvent) return particles * (reward - action) < leastLog(best);
@@ -170,18 +166,15 @@ export function* findRoutes(
     for (const direction of directions) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
       const pushed = yield* pushedStarts(subproblem, isEvent, direction, { solver, uncontrolled, options });
-      starts.push(
-        ...pushed.starts.filter((start) => !isCovered || logInside(subproblem, start) >= leastLog(routes[0])),
-      );
+      const likely = pushed.starts.filter((start) => !isCovered || logInside(subproblem, start) >= leastLog(routes[0]));
+      starts.push(...likely);
       if (pushed.miss) misses.push({ ...pushed.miss, subproblem, isEvent });
     }
+    const whileLikely = { ...unlessNegligible, ...(isCovered && { budget: budget / 10 }) };
     let miss: Unreached | undefined;
     for (const start of starts) {
       if (solver.spent > BUDGET) return OVER_BUDGET;
-      const found = yield* seek(
-        start,
-        start === uncontrolled ? { ...unlessNegligible, ...(isCovered && { budget: budget / 10 }) } : { budget },
-      );
+      const found = yield* seek(start, start === uncontrolled ? whileLikely : { budget });
       if (!("cause" in found)) continue;
       if (start === uncontrolled) miss = found;
       else abandoned = Math.max(abandoned, logInside(subproblem, start));
@@ -189,10 +182,8 @@ export function* findRoutes(
     if (miss && !routes.some((route) => route.subproblem === subproblem)) misses.push({ ...miss, subproblem, isEvent });
   }
   // A mixture that lacks a route gives a part of the answer, with a small error bar.
-  const open = misses.find(
-    ({ subproblem, isEvent, last }) => !isNegligible(subproblem, isEvent, last.response, routes[0]),
-  );
-  if (open) return open.cause;
+  for (const { subproblem, isEvent, last, cause } of misses)
+    if (!isNegligible(subproblem, isEvent, last.response, routes[0])) return cause;
   if (routes.length === 0) return "the observable is 0 wherever the search went";
   if (abandoned > routes[0].log - COMPARABLE_LOG) return "a path about as likely as the best route did not converge";
   if (unserved > routes[0].log - CANDIDATE_LOG) return "the observable has a likely part to which no route was found";

@@ -86,15 +86,9 @@ export class Sweep {
     this.scalars = new Float64Array(this.names.length);
     const terms = outputs.map(({ name, formula }) => apply("mul", variable(`costate of ${name}`), formula));
     const own = terms.slice(0, moments.length);
-    this.hamiltonians = [
-      sum([
-        apply("mul", drift, variable("h slope")),
-        apply("mul", variance, variable("h curvature")),
-        ...own,
-        ...terms.slice(moments.length).map((term) => apply("mul", dt, term)),
-      ]),
-      sum(own),
-    ];
+    const motion = [apply("mul", drift, variable("h slope")), apply("mul", variance, variable("h curvature"))];
+    const accrued = terms.slice(moments.length).map((term) => apply("mul", dt, term));
+    this.hamiltonians = [sum([...motion, ...own, ...accrued]), sum(own)];
     const features = moments.map(({ formula }) => formula);
     this.features = [false, true].map((atEnd) => this.compile(features, atEnd));
     const slopes = (formula: Expr): Expr[] => moments.map(({ name }) => differentiate(formula, name));
@@ -110,10 +104,7 @@ export class Sweep {
 
   /** Compiles formulas for the sites, or for the finer points of the horizon. Call them with `scalarsAt`. */
   compile(formulas: readonly Expr[], atEnd: boolean): GridFormulas {
-    const changing = new Map([
-      ["h slope", this.slope],
-      ["h curvature", this.curvature],
-    ]);
+    const changing = new Map(Object.entries({ "h slope": this.slope, "h curvature": this.curvature }));
     const [size, fixed] = atEnd ? [this.endLaw.length, this.endValues] : [this.chain.sites, this.chain.values];
     return compileOnGrid(formulas, { size, fixed, changing, scalars: this.names });
   }

@@ -94,11 +94,9 @@ export async function sweep(problem: ProblemSource, sweepOptions: SweepOptions):
         const shared = { ...options, seed, signal: stopper.signal, maxTime: undefined };
         const rows: SweepRow[] = [];
         for (const [index, values] of points.entries()) {
-          rows.push(
-            stopper.signal.aborted && !checkpoint?.finishedRow(index)
-              ? { values, result: unreachedResult(setup, at(values, shared), seed) }
-              : await rowOf(problem, values, shared, index, checkpoint),
-          );
+          const isUnreached = stopper.signal.aborted && !checkpoint?.finishedRow(index);
+          if (isUnreached) rows.push({ values, result: unreachedResult(setup, at(values, shared), seed) });
+          else rows.push(await rowOf(problem, values, shared, index, checkpoint));
           onRow?.(rows[index], index, points.length);
         }
         return { format: 1, version, seed, vary, rows };

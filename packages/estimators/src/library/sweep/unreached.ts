@@ -4,22 +4,20 @@ import type { PlanOptions } from "../../contract/plan-options.js";
 import { DEFAULT_TARGET } from "../../contract/question.js";
 import type { Result } from "../../contract/result.js";
 import type { Setup } from "../../contract/setup.js";
+import { UNMEASURED } from "../../output/result.js";
 
 /**
  * The result of a point that a stopped sweep did not begin. Even parsing each one that is left could take minutes, so
  * it holds nothing that depends on the point's values. `setup` is any point's, and gives only the file.
  */
 export function unreachedResult(setup: Setup, options: PlanOptions, seed: string): Result {
+  const message = "The sweep was stopped before it reached this point. Allow more time, or raise --tol.";
   return {
     format: 1,
     version,
     status: "unconverged",
     estimate: null,
-    interval: null,
-    log10: null,
-    log10Interval: null,
-    sign: 1,
-    relativeError: null,
+    ...UNMEASURED,
     errors: { sampling: null, step: null, law: null },
     relativeSd: null,
     method: "none",
@@ -44,12 +42,7 @@ export function unreachedResult(setup: Setup, options: PlanOptions, seed: string
       fixedGrid: options.steps !== undefined || options.dt !== undefined,
       log10PlainWorkRatio: null,
     },
-    warnings: [
-      {
-        code: "stopped",
-        message: "The sweep was stopped before it reached this point. Allow more time, or raise --tol.",
-      },
-    ],
+    warnings: [{ code: "stopped", message }],
     choices: [],
     problem: setup.problem?.file ?? null,
     options: recorded(options, { seed, setup }),

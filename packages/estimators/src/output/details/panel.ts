@@ -46,14 +46,9 @@ function along(
 }
 
 /** Each sample's path; or each particle's, in the first system that hit, if any did. */
-function pathsIn(
-  { particles, typical }: Recordings,
-  recording: Recording,
-  output: number,
-  ofParticles: boolean,
-): number[][] {
-  const size = particles ?? 1;
-  const shown = recording === typical ? 0 : Math.max(0, recording.log.findIndex(Number.isFinite));
+function pathsIn(recordings: Recordings, recording: Recording, output: number, ofParticles: boolean): number[][] {
+  const size = recordings.particles ?? 1;
+  const shown = recording === recordings.typical ? 0 : Math.max(0, recording.log.findIndex(Number.isFinite));
   const rows = ofParticles
     ? range(size).map((i) => shown * size + i)
     : range(recording.log.length).map((i) => i * size);
@@ -90,13 +85,9 @@ export function pathsOf(
     const firstOf = (paths: readonly number[][] = [], recording?: Recording): PathPanel["typical"] => {
       // Particles may come in groups by number, so they are taken evenly.
       const stride = Math.ceil(ofParticles ? paths.length / MOST_PATHS : 1);
-      return paths
-        .filter((_, k) => k % stride === 0)
-        .slice(0, MOST_PATHS)
-        .map((path, k) => ({
-          values: seriesOf(path),
-          ...(!ofParticles && { hit: Number.isFinite(recording!.log[k]) }),
-        }));
+      const shown = paths.filter((_, k) => k % stride === 0).slice(0, MOST_PATHS);
+      const hits = (k: number): boolean => Number.isFinite(recording!.log[k]);
+      return shown.map((path, k) => ({ values: seriesOf(path), ...(!ofParticles && { hit: hits(k) }) }));
     };
     const routes = recordings.particles === null ? routesOf(instantons, formula) : [];
     return {

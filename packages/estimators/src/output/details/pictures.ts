@@ -36,11 +36,8 @@ interface Subject {
 function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undefined {
   const { problem, control } = setup;
   const shifts = control?.components.map((component) => component.shifts) ?? [];
-  const formulas = [
-    ...problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]),
-    ...shifts.flat(),
-    problem.observable.formula,
-  ];
+  const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const formulas = [...dynamics, ...shifts.flat(), problem.observable.formula];
   if (formulas.length > MOST_NODES || subformulas(formulas).size > MOST_NODES) return undefined;
   const [quantities, [state]] = [drawn(quantitiesOf(problem)), statesRead(problem)];
   const noises = problem.noises
@@ -50,11 +47,8 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
     name: `sum of ${noise}`,
     diffusion: problem.noises.map((other) => number(Number(other === noise))),
   }));
-  const outputs = [
-    ...quantities.map(({ formula }) => formula),
-    variable(state),
-    ...integrals.map(({ name }) => variable(name)),
-  ];
+  const sums = integrals.map(({ name }) => variable(name));
+  const outputs = [...quantities.map(({ formula }) => formula), variable(state), ...sums];
   // Heun's steps and extrapolation make means more exact, but paths no different to the eye.
   const { options, trapezoidal } = schemeTraits(setup.scheme);
   const under = (each?: Control): PathSimulator =>
@@ -63,9 +57,8 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
 }
 
 function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Subject {
-  const quantities = drawn(
-    range(model.states).map((k) => ({ formula: variable(`x${k}`), ofParticles: false, boundaries: [] })),
-  );
+  const states = range(model.states).map((k) => variable(`x${k}`));
+  const quantities = drawn(states.map((formula) => ({ formula, ofParticles: false, boundaries: [] })));
   const noises = range(control ? model.noises : 0).map((k) => `dW${k}`);
   const under = (each?: FunctionControl): PathSimulator =>
     pathsFromFunctions(model, each, {

@@ -78,21 +78,12 @@ export function quantitiesOf(problem: Problem): Quantity[] {
       if (node.args[1].op === "number" && node.args[1].value === 0)
         quantity(formula, place.inMean).boundaries.push({ level, side: null, ever: false });
     }
-    for (const arg of node.args) {
-      visit(arg, {
-        suffices: place.suffices && node.op === "or",
-        ever: place.ever,
-        inMean: place.inMean || node.op === "mean",
-        compared: place.compared || isComparison,
-      });
-    }
+    const [inMean, compared] = [place.inMean || node.op === "mean", place.compared || isComparison];
+    const inner = { ...place, suffices: place.suffices && node.op === "or", inMean, compared };
+    for (const arg of node.args) visit(arg, inner);
   };
-  visit(observable.formula, {
-    suffices: observable.kind === "probability",
-    ever: false,
-    inMean: false,
-    compared: false,
-  });
+  const suffices = observable.kind === "probability";
+  visit(observable.formula, { suffices, ever: false, inMean: false, compared: false });
   for (const name of namesIn(observable.formula))
     if (isIntegral(name) && found.size === 0) quantity(variable(name), false);
   for (const name of statesRead(problem)) quantity(variable(name), readsPopulation(problem));

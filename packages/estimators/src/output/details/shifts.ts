@@ -8,18 +8,15 @@ export interface ShiftPoint {
   readonly shifts: readonly number[];
 }
 
+type Names = { readonly state: string; readonly noises: readonly string[] };
+
 const [MOST_SPANS, STATE_SPANS, MOST_NOISES] = [32, 24, 4];
 /** A few outliers at each end are left off the map, so that they do not squeeze the rest. */
 const OUTLIERS = 0.001;
 
 const quantile = (sorted: Float64Array, level: number): number => sorted[Math.round(level * (sorted.length - 1))];
 
-export function shiftsOf(
-  all: readonly ShiftPoint[],
-  names: { readonly state: string; readonly noises: readonly string[] },
-  horizon: number,
-  steps: number,
-): Shifts | undefined {
+export function shiftsOf(all: readonly ShiftPoint[], names: Names, horizon: number, steps: number): Shifts | undefined {
   const points = all.filter(({ x, shifts }) => Number.isFinite(x) && shifts.every(Number.isFinite));
   const ranked = names.noises
     .map((name, k) => ({ name, k, energy: average(points.map(({ shifts }) => shifts[k] ** 2)) }))
