@@ -6,9 +6,7 @@ import { measureChangeOf } from "./measure-change.js";
 
 /** From a few milliseconds to a few dozen: long beside a message and a summary, and short beside the job. */
 const [LEAST_CHUNK_OPERATIONS, MOST_CHUNK_OPERATIONS, USUAL_CHUNKS] = [6e7, 4e8, 64];
-
 const MAX_CHUNK_LAWS = 256;
-
 /** Each thread that gets a part of a law's paths must simulate that law, so parts are this much dearer than it. */
 const PART_TO_LAW = 8;
 

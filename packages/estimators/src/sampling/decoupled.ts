@@ -9,7 +9,6 @@ import { summarise } from "./summarise.js";
 
 /** Samples are summarised this many at a time, so that memory does not grow with a chunk. */
 const BATCH = 4096;
-
 /** Used only within one synchronous call, so chunks can share it. */
 const scratch = new Float64Array(BATCH);
 

@@ -1,20 +1,10 @@
-import {
-  isAlias,
-  isMap,
-  isScalar,
-  LineCounter,
-  type Node,
-  type ParsedNode,
-  type Scalar,
-  visit,
-  type YAMLMap,
-} from "yaml";
+import * as YAML from "yaml";
 import { InputError, quote } from "../formula/input-error.js";
 import type { Entry, Value } from "./tree.js";
 import { type Locate, parseDocument } from "./yaml-syntax.js";
 
 function locator(text: string): Locate {
-  const counter = new LineCounter();
+  const counter = new YAML.LineCounter();
   counter.addNewLine(0);
   for (const { index } of text.matchAll(/\n/g)) counter.addNewLine(index + 1);
   return (offset) => {
@@ -24,7 +14,7 @@ function locator(text: string): Locate {
 }
 
 /** Finds a position of a scalar's value in the file, past quotes, escapes and folded lines. */
-function offsetIn(file: string, scalar: Scalar.Parsed, at: number): number {
+function offsetIn(file: string, scalar: YAML.Scalar.Parsed, at: number): number {
   const [start, end] = scalar.range;
   const isQuoted = scalar.type === "QUOTE_DOUBLE" || scalar.type === "QUOTE_SINGLE";
   const body = scalar.type === "PLAIN" ? start : isQuoted ? start + 1 : file.indexOf("\n", start) + 1;
@@ -44,19 +34,19 @@ export function fromYaml(file: string): Value {
   const document = parseDocument(file, locate);
   if (!document) return { kind: "null" };
 
-  const anchors = new Map<string, Node>();
-  const targets = new Map<Node, Node | undefined>();
-  visit(document, {
+  const anchors = new Map<string, YAML.Node>();
+  const targets = new Map<YAML.Node, YAML.Node | undefined>();
+  YAML.visit(document, {
     Node(_, node) {
-      if (isAlias(node)) targets.set(node, anchors.get(node.source));
+      if (YAML.isAlias(node)) targets.set(node, anchors.get(node.source));
       else if (node.anchor) anchors.set(node.anchor, node);
     },
   });
 
-  function readEntries(map: YAMLMap.Parsed): Entry[] {
+  function readEntries(map: YAML.YAMLMap.Parsed): Entry[] {
     return map.items.map(({ key, value }) => {
       const location = locate((key ?? map).range[0]);
-      if (!isScalar(key)) throw new InputError("this key is not a name", "write it as `key: value`", location);
+      if (!YAML.isScalar(key)) throw new InputError("this key is not a name", "write it as `key: value`", location);
       if (value === null && map.flow) {
         throw new InputError(
           `${quote(key.source)} stands alone, because inside braces a comma ends an entry`,
@@ -68,12 +58,12 @@ export function fromYaml(file: string): Value {
     });
   }
 
-  function read(node: ParsedNode | null): Value {
+  function read(node: YAML.ParsedNode | null): Value {
     if (node === null) return { kind: "null" };
     const location = locate(node.range[0]);
-    if (isAlias(node)) {
+    if (YAML.isAlias(node)) {
       const target = targets.get(node);
-      if (target) return read(target as ParsedNode);
+      if (target) return read(target as YAML.ParsedNode);
       throw new InputError(
         `${quote(`*${node.source}`)} is an alias of nothing`,
         "a formula cannot start with `*`",
@@ -84,8 +74,8 @@ export function fromYaml(file: string): Value {
     if (node.tag && !node.tag.startsWith("tag:yaml.org")) {
       throw new InputError("a value cannot start with `!`", "write `not` before a condition", location);
     }
-    if (isMap(node)) return { kind: "mapping", entries: () => readEntries(node) };
-    if (!isScalar(node)) return { kind: "list", items: () => node.items.map(read) };
+    if (YAML.isMap(node)) return { kind: "mapping", entries: () => readEntries(node) };
+    if (!YAML.isScalar(node)) return { kind: "list", items: () => node.items.map(read) };
     if (node.type === "PLAIN" && /^(~|null|Null|NULL)$/.test(node.source)) return { kind: "null" };
     return { kind: "text", text: node.source, locate: (at) => locate(offsetIn(file, node, at)) };
   }

@@ -1,16 +1,4 @@
-import {
-  accessSync,
-  constants,
-  fstatSync,
-  lstatSync,
-  readFileSync,
-  readlinkSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import * as fs from "node:fs";
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { flag, refuse } from "../../contract/checks.js";
 import type { CheckpointStore } from "../../contract/run-options.js";
@@ -33,7 +21,7 @@ const DESCRIPTOR_FOLDER = /^\/(dev|proc\/\d+(\/task\/\d+)?)\/fd$/;
 /** The same for all the names of one file, and for its descriptors. `undefined` where there is no file. */
 export function identityOf(file: string | number): string | undefined {
   try {
-    const found = typeof file === "number" ? fstatSync(file, { bigint: true }) : statSync(file, { bigint: true });
+    const found = typeof file === "number" ? fs.fstatSync(file, { bigint: true }) : fs.statSync(file, { bigint: true });
     return `${found.dev}:${found.ino}`;
   } catch {
     return undefined;
@@ -45,10 +33,11 @@ export function identityOf(file: string | number): string | undefined {
  * since `link/..` is not the link's own folder. A path whose links form a loop must have been refused before.
  */
 function targetOf(path: string): string {
-  const folder = realpathSync.native(dirname(path));
+  const folder = fs.realpathSync.native(dirname(path));
   const target = join(folder, basename(path));
-  if (DESCRIPTOR_FOLDER.test(folder) || !lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink()) return target;
-  const next = readlinkSync(target);
+  if (DESCRIPTOR_FOLDER.test(folder) || !fs.lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink())
+    return target;
+  const next = fs.readlinkSync(target);
   return targetOf(isAbsolute(next) ? next : `${folder}${sep}${next}`);
 }
 
@@ -67,7 +56,7 @@ export function fileStore(path: string, option: string): CheckpointStore & { rea
       return reject(CAUSES[code] ?? `of this fault: ${message}`);
     }
   };
-  const found = attempt(() => statSync(path, { throwIfNoEntry: false }));
+  const found = attempt(() => fs.statSync(path, { throwIfNoEntry: false }));
   if (found?.isFile() === false || /(^|[\\/])$/.test(path)) reject("it is not a plain file");
   const existing = identityOf(path);
   // Replacing it would lose what it held, and whatever is written to the stream afterwards.
@@ -78,20 +67,20 @@ export function fileStore(path: string, option: string): CheckpointStore & { rea
   if (DESCRIPTOR_FOLDER.test(dirname(target))) reject("it names a file descriptor");
   const partial = `${target}.${process.pid}.partial`;
   attempt(() => {
-    accessSync(found ? target : dirname(target), constants.W_OK);
-    writeFileSync(partial, "");
-    rmSync(partial);
+    fs.accessSync(found ? target : dirname(target), fs.constants.W_OK);
+    fs.writeFileSync(partial, "");
+    fs.rmSync(partial);
   });
   return {
     identity: existing ?? `${identityOf(dirname(target))}/${basename(target)}`,
-    read: () => (found ? attempt(() => readFileSync(target, "utf8")) : undefined),
+    read: () => (found ? attempt(() => fs.readFileSync(target, "utf8")) : undefined),
     write: (text) =>
       attempt(() => {
         try {
-          writeFileSync(partial, text, { flush: true, mode: found?.mode });
-          renameSync(partial, target);
+          fs.writeFileSync(partial, text, { flush: true, mode: found?.mode });
+          fs.renameSync(partial, target);
         } finally {
-          rmSync(partial, { force: true });
+          fs.rmSync(partial, { force: true });
         }
       }),
   };
