@@ -1,6 +1,12 @@
 import { readFileSync } from "node:fs";
 import * as girsanov from "../packages/estimators/dist/index.js";
-import { CLOSED_FORMS, coverageOf, family, FAMILY_NAMES } from "../packages/estimators/test/coverage-cases.js";
+import {
+  CLOSED_FORMS,
+  coverageOf,
+  family,
+  FAMILY_NAMES,
+  SPLITTING_CASES,
+} from "../packages/estimators/test/coverage-cases.js";
 import { example, figure } from "./support.js";
 
 const [RUNS, MOST_MISSED] = [200, 20];
@@ -32,8 +38,15 @@ async function show(name, study, mayReject = false) {
   figure(name, `${held}/${accepted}, ${warned} warn`, missed <= MOST_MISSED, goal);
 }
 
+const HEADING = `Runs with the truth in their 95% interval, over those converged or completed; seeds 1 to ${RUNS}`;
+
+export async function splitting() {
+  console.log(HEADING);
+  for (const [name, study] of Object.entries(SPLITTING_CASES)) await show(name, study);
+}
+
 export async function coverage() {
-  console.log(`Runs with the truth in their 95% interval, over those converged or completed; seeds 1 to ${RUNS}`);
+  console.log(HEADING);
   for (const [name, study] of Object.entries(CLOSED_FORMS)) await show(name, study);
   for (const [name, problem, options, truth] of EXAMPLES)
     await show(name, { problem, options: { ...options, tol: 0.1 }, truth });

@@ -28,15 +28,24 @@ const CASES = [
 
 export function general() {
   console.log("Models of many kinds, from process start on two threads: time, control, and the miss beside the error");
+  const unaudited = [];
   const times = CASES.map(([file, options, log10]) => {
-    const { result, seconds } = girsanov(file, `${options} --threads 2 --seed 1`.trim(), log10 === undefined ? 3 : 0);
+    const run = (audit) =>
+      girsanov(file, `${options} --threads 2 --seed 1 --audit ${audit}`.trim(), log10 === undefined ? 3 : 0);
+    const { result, seconds } = run("auto");
+    unaudited.push(run("off").seconds);
     const miss = 10 ** (result.log10 - log10) - 1;
     const percent = (value) => `${(100 * value).toFixed(1)}%`;
     const outcome = log10 === undefined ? result.status : `${percent(miss)} ± ${percent(result.relativeError)}`;
-    figure(`${/([\w-]+)\.yaml$/.exec(file)[1]}: ${result.control}`, `${seconds.toFixed(1)} s   ${outcome}`);
+    figure(
+      `${/([\w-]+)\.yaml$/.exec(file)[1]}: ${result.control}`,
+      `${seconds.toFixed(1)} s   ${outcome}, audit ${result.audit.verdict}`,
+    );
     return seconds;
   });
   const [middle, longest] = [median(times), Math.max(...times)];
   figure("median time", `${middle.toFixed(1)} s`, middle < 3, "under 3 s");
+  const ratio = middle / median(unaudited);
+  figure("over the median with --audit off", ratio.toFixed(2), ratio <= 1.3, "at most 1.3");
   figure("longest time", `${longest.toFixed(1)} s`, longest <= 30, "at most 30 s");
 }

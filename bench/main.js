@@ -6,7 +6,7 @@ import { parseArgs } from "node:util";
 import { bvp } from "./bvp.js";
 import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
-import { coverage } from "./coverage.js";
+import { coverage, splitting } from "./coverage.js";
 import { general } from "./general.js";
 import { instanton } from "./instanton.js";
 import { mainExample } from "./main-example.js";
@@ -32,7 +32,7 @@ const USUAL = {
   tolerance,
   general,
 };
-const ALL = { ...USUAL, cluster, compare, coverage, random };
+const ALL = { ...USUAL, cluster, compare, coverage, splitting, random };
 
 function readArguments() {
   const options = { peers: { type: "string" }, with: { type: "string" } };

@@ -93,7 +93,7 @@ describe("a stored checkpoint", async () => {
 
   test("is refused by a sweep, and from a later format", async () => {
     await expect(sweep(level, { ...options, set: {}, vary: { K: [1] }, checkpoint: made })).rejects.toThrow(/--vary/);
-    expect(await refusal(made.read().replace('"format":1', '"format":2'), level)).toMatch(/newer/);
+    expect(await refusal(made.read().replace('"format":2', '"format":3'), level)).toMatch(/newer/);
   });
 
   test("is refused when cut short, or when any digit of its state changes", async () => {

@@ -1,4 +1,5 @@
 // Problems with closed forms, for the coverage test and for `npm run bench -- coverage`.
+import { normalTail } from "./random-nonlinear.js";
 
 /** P(Z > 3) for a standard normal Z. */
 const THREE_DEVIATIONS = 1.3498980316300946e-3;
@@ -63,6 +64,40 @@ const FAMILIES = {
       `${name} tilt`,
       `(x + ${shift} > 3) * exp(-${shift} * x - ${shift}^2 / 2) / ${THREE_DEVIATIONS}`,
     ]),
+  ),
+};
+
+const walk = (question, more = {}) => ({ initial: { x: 0 }, dynamics: { dx: "dW" }, horizon: 1, ...question, ...more });
+const bySplitting = (problem, truth, options = {}) => ({
+  problem,
+  truth,
+  options: { method: "splitting", tol: 0.2, ...options },
+});
+
+/** Unlike problems for splitting, with closed forms. All but the count have a free grid. */
+export const SPLITTING_CASES = {
+  // Black's formula for a call at 2.5 on a price of 1, with a volatility of 0.3.
+  "splitting: a call": bySplitting(
+    walk({ expectation: "max(x - 2.5, 0)" }, { initial: { x: 1 }, dynamics: { dx: "0.3 * x * dW" } }),
+    normalTail(Math.log(2.5) / 0.3 - 0.15) - 2.5 * normalTail(Math.log(2.5) / 0.3 + 0.15),
+  ),
+  "splitting: a barrier": bySplitting(
+    walk({ probability: "ever(x > 3)" }, { dynamics: { dx: "-dt + dW" } }),
+    normalTail(4) + Math.exp(-6) * normalTail(2),
+  ),
+  // At least 3 of 4 independent particles.
+  "splitting: a count": bySplitting(
+    walk({ probability: "count(x > 2) >= 3" }, { particles: 4 }),
+    4 * normalTail(2) ** 3 - 3 * normalTail(2) ** 4,
+    { steps: 1, tol: 0.1 },
+  ),
+  // The law stays N(0, ½).
+  "splitting: a limit": bySplitting(
+    walk(
+      { probability: "abs(x) > 2.4" },
+      { initial: { x: "normal(0, sqrt(0.5))" }, dynamics: { dx: "(0.5 * mean(x) - x) * dt + dW" } },
+    ),
+    2 * normalTail(2.4 * Math.SQRT2),
   ),
 };
 

@@ -174,7 +174,7 @@ export class Session {
           pending.shift()!.then(resolve, reject);
         });
         // Only the stop gives none: our executors resolve to summaries, and a caller's is checked.
-        if (!summary) break;
+        if (summary === undefined) break;
         const cost = { ...chunks.cost(index), seconds: (performance.now() - clock) / 1000 };
         clock = performance.now();
         this.count(cost);

@@ -31,7 +31,7 @@ export class LocalExecutor implements OpenExecutor {
     this.working = true;
     void Promise.resolve()
       .then(() => runInSlices(sampleChunk(task.sampler, task.job, task.index), task.signal))
-      .then((summary) => summary && task.resolve(summary), task.reject)
+      .then((summary) => summary !== undefined && task.resolve(summary), task.reject)
       .finally(() => {
         this.working = false;
         this.distribute();
