@@ -17,7 +17,7 @@ function mayReplace({ setup, options: { method = "auto", control, samples } }: Q
 
 const canAudit = ({ stats }: Pilot): boolean => stats.hits > 0 && stats.diverged === 0 && stats.gridsAgree;
 
-/** Notes the audit's finding. Until something covers a missed part, even a plan that is stopped must say so. */
+/** Until something covers a missed part, even a plan that is stopped must say that it is missed. */
 function note(decisions: Decisions, finding: Finding): Finding {
   const { audit, examples, warning } = finding;
   Object.assign(decisions, { audit, examples, rejection: warning });
@@ -49,24 +49,56 @@ async function mend(
   return undefined;
 }
 
-/** Audits the chosen control, and mends it if that is allowed. Gives the pilot to plan with, and what is still missed. */
-async function checkControl(
-  pilots: Pilots,
-  decisions: Decisions,
-  trial: Pilot,
-): Promise<{ pilot: Pilot; finding?: Finding }> {
-  // A poor control is cheaper to mend than to grow its pilot.
-  const isEarly = mayReplace(pilots.question) && canAudit(trial);
-  const early = isEarly ? note(decisions, await audit(pilots, trial)) : undefined;
-  const mended = early?.missed && (await mend(pilots, decisions, early.missed));
-  if (mended) return { pilot: await finishTrial(pilots, mended) };
-  if (early?.warning && (!early.missed || knowsVariance(trial.stats))) return { pilot: trial, finding: early };
-  const pilot = await finishTrial(pilots, trial);
-  if (early && !early.warning) return { pilot };
-  return { pilot, finding: canAudit(pilot) ? note(decisions, await audit(pilots, pilot)) : early };
+/** A pilot to plan with, and the audit's finding against its control, if that stands. */
+interface Checked {
+  readonly pilot: Pilot;
+  readonly objection?: Finding;
 }
 
-/** Builds the controls, audits the choice and chooses the sizes. Where a part stays missed, splitting takes over. */
+/** Acts on the audit's finding for a pilot: keeps its control, mends it if that is allowed, or lets the finding stand. */
+async function actOn(pilots: Pilots, decisions: Decisions, pilot: Pilot, finding: Finding): Promise<Checked> {
+  note(decisions, finding);
+  const mended = finding.missed && mayReplace(pilots.question) && (await mend(pilots, decisions, finding.missed));
+  if (mended) return { pilot: await finishTrial(pilots, mended) };
+  return { pilot, objection: finding.warning && finding };
+}
+
+async function checkControl(pilots: Pilots, decisions: Decisions, trial: Pilot): Promise<Checked> {
+  // A poor control is cheaper to mend than to grow its pilot. If that fails, a grown pilot may yet show it to be sound.
+  if (mayReplace(pilots.question) && canAudit(trial)) {
+    const { pilot, objection } = await actOn(pilots, decisions, trial, await audit(pilots, trial));
+    if (!objection) return { pilot: pilot === trial ? await finishTrial(pilots, trial) : pilot };
+    if (!objection.missed || knowsVariance(trial.stats)) return { pilot, objection };
+    const grown = await finishTrial(pilots, trial);
+    const finding = canAudit(grown) ? note(decisions, await audit(pilots, grown)) : objection;
+    return { pilot: grown, objection: finding.warning && finding };
+  }
+  const pilot = await finishTrial(pilots, trial);
+  return canAudit(pilot) ? actOn(pilots, decisions, pilot, await audit(pilots, pilot)) : { pilot };
+}
+
+/** Chooses the sizes. Where a part stays missed, splitting takes over if it may. */
+async function chooseRun(pilots: Pilots, decisions: Decisions, { pilot, objection }: Checked): Promise<void> {
+  const { question } = pilots;
+  pilots.best = pilot;
+  if (objection?.missed && mayReplace(question)) {
+    pilots.strategy = SPLITTING_STRATEGY;
+    await decideSplitting(pilots, decisions, hasScore(question.setup) ? undefined : objection.missed);
+    if (decisions.design) noteMended(decisions, "So splitting took its place.");
+  } else if (!sizesWithoutPilots(question)) {
+    // A problem that has no answer needs no run. A control that the user named is run, and its result rejected.
+    const isRun = !objection || objection.missed || question.fixed.samples !== undefined;
+    decisions.design = isRun ? await designOf(pilots, pilot, decisions) : undefined;
+  }
+}
+
+/** Whether the planner's finer grid has another answer, so that the audit saw another problem. */
+function hasMoved(audited: Pilot, finest: Pilot): boolean {
+  const change = Math.abs(finest.stats.logUnit - audited.stats.logUnit);
+  return finest.job.setup === audited.job.setup && canAudit(finest) && change > Math.LN2;
+}
+
+/** Builds the controls, audits the choice and chooses the sizes. */
 export async function decideImportance(pilots: Pilots, decisions: Decisions): Promise<void> {
   const { session, question } = pilots;
   const { setup, seed, options } = question;
@@ -86,16 +118,11 @@ export async function decideImportance(pilots: Pilots, decisions: Decisions): Pr
     decisions,
   );
   decisions.chosen = trial.candidate;
-  const { pilot, finding } = decisions.audit
-    ? { pilot: await finishTrial(pilots, trial.pilot) }
-    : await checkControl(pilots, decisions, trial.pilot);
-  pilots.best = pilot;
-  if (finding?.missed && mayReplace(question)) {
-    pilots.strategy = SPLITTING_STRATEGY;
-    await decideSplitting(pilots, decisions, hasScore(setup) ? undefined : finding.missed);
-    if (decisions.design) noteMended(decisions, "So splitting took its place.");
-  } else if (!sizes && (!finding?.warning || finding.missed || question.fixed.samples !== undefined)) {
-    // A problem that has no answer needs no run. A control that the user named is run, and its result rejected.
-    decisions.design = await designOf(pilots, pilot, decisions);
-  }
+  if (decisions.audit) return chooseRun(pilots, decisions, { pilot: await finishTrial(pilots, trial.pilot) });
+  const checked = await checkControl(pilots, decisions, trial.pilot);
+  await chooseRun(pilots, decisions, checked);
+  const finest = pilots.best!;
+  if (checked.objection || !decisions.design || !hasMoved(checked.pilot, finest)) return;
+  const finding = await audit(pilots, finest);
+  if (finding.warning) await chooseRun(pilots, decisions, await actOn(pilots, decisions, finest, finding));
 }

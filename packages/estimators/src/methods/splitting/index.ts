@@ -27,9 +27,10 @@ export const splitting: Estimator = {
     return questionOf(setup, options);
   },
 
-  plan(question, session) {
+  async plan(question, session) {
     const pilots = new Pilots(session, question, SPLITTING_STRATEGY);
-    return draftOf(pilots, (decisions) => decideSplitting(pilots, Object.assign(decisions, { audit: NO_AUDIT })));
+    const draft = await draftOf(pilots, (decisions) => decideSplitting(pilots, decisions));
+    return { ...draft, method: "splitting", audit: NO_AUDIT };
   },
 
   rounds: (plan, sizes) => new SingleRounds(plan, sizes),
