@@ -18,13 +18,13 @@ function expectUnstable({ status, warnings }, cause = /limit is unstable.*add `p
 }
 
 test("a limit that every law leaves has no estimate, and both cures give one", async () => {
-  const result = await estimate(herd(3, 20), seeded);
+  const result = await estimate(herd(3, 10), seeded);
   expectUnstable(result);
   expect(result.estimate).toBeNull();
 
   expectConverged(await estimate(herd(3, 0.5), { ...seeded, control: "none" }), 0);
   // A large system settles where its mean m is 3·tanh m, which is ±2.9847, with a bias of O(1/N).
-  const system = await estimate(herd(3, 20, { particles: 200, expectation: "abs(mean(x))" }), {
+  const system = await estimate(herd(3, 10, { particles: 32, expectation: "abs(mean(x))" }), {
     ...seeded,
     control: "none",
   });

@@ -43,7 +43,7 @@ export function describeResult(result: Result): string {
     ...intervalRows(result),
     ...methodRows({ ...result, choices: needsReasons ? result.choices : [] }),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
-    ...(result.levels ? levelRows(result) : [row("sizes", describeSizes(result))]),
+    ...(result.levels ? levelRows(result) : result.steps > 0 ? [row("sizes", describeSizes(result))] : []),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     ...auditRows(result.audit),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),

@@ -33,7 +33,7 @@ ${diagnostics.fixedGrid && note(`The grid was fixed at ${counted(result.steps, "
 ${warnings.map(({ code, message }) => warningBox(tone === "bad" ? tone : "doubt", code, message))}
 ${facts({
   Method: describeMethod(result),
-  Audit: result.audit?.verdict,
+  Audit: result.audit?.verdict !== "passed" && result.audit?.verdict,
   Work: `${amount(result.work)} particle-steps`,
   Time: duration(seconds.setup + seconds.sampling),
   "Plain sampling would need":
