@@ -38,12 +38,14 @@ function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: 
 export function describeResult(result: Result): string {
   const { seconds, status, diagnostics } = result;
   const needsReasons = status === "unreliable" || status === "unconverged" || result.control === "none";
+  // Without even a pilot, no method or size was chosen.
+  const hasRun = result.steps > 0;
   return [
     headline(result),
     ...intervalRows(result),
-    ...methodRows({ ...result, choices: needsReasons ? result.choices : [] }),
+    ...(hasRun ? methodRows({ ...result, choices: needsReasons ? result.choices : [] }) : []),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
-    ...(result.levels ? levelRows(result) : result.steps > 0 ? [row("sizes", describeSizes(result))] : []),
+    ...(result.levels ? levelRows(result) : hasRun ? [row("sizes", describeSizes(result))] : []),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
     ...auditRows(result.audit),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
