@@ -7,9 +7,8 @@ import { clipped, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { gaussianTilt } from "../../assembly/tilts.js";
 import { evenTimes, rootTimes, seriesOn } from "../../assembly/time-axis.js";
-import { diagonal, zeros } from "../../math/matrices.js";
-import { clamp, indexAmong } from "../../math/numbers.js";
-import { dot } from "../../math/vectors.js";
+import { diagonal, type Rows, zeros } from "../../math/matrices.js";
+import { indexAmong } from "../../math/numbers.js";
 import type { Feature, Features } from "./features.js";
 import { sparseSolution } from "./regression.js";
 
@@ -36,14 +35,21 @@ interface Moments {
   readonly sd: number;
 }
 
+/** `dot` for one kind of array, which makes it several times as fast. */
+function inner(a: Float64Array, b: Float64Array): number {
+  let [even, odd] = [a.length % 2 ? a[0] * b[0] : 0, 0];
+  for (let i = a.length % 2; i < a.length; i += 2) {
+    even += a[i] * b[i];
+    odd += a[i + 1] * b[i + 1];
+  }
+  return even + odd;
+}
+
 function momentsOf(values: Float64Array, weights: Float64Array, total: number): Moments {
-  const mean = dot(weights, values) / total;
-  const sd = Math.sqrt(
-    dot(
-      weights,
-      values.map((value) => (value - mean) ** 2),
-    ) / total,
-  );
+  const mean = inner(weights, values) / total;
+  let squares = 0;
+  for (let i = 0; i < values.length; i++) squares += weights[i] * (values[i] - mean) * (values[i] - mean);
+  const sd = Math.sqrt(squares / total);
   return { mean, sd: sd > 1e-9 * Math.abs(mean) ? sd : 0 };
 }
 
@@ -61,15 +67,31 @@ function tiltOf({ draws, common }: Problem, moments: readonly Moments[]): Tilt |
   );
 }
 
-/** One feature at each cell, times the cell's weight in `roots`. */
-function columnOf(feature: Feature, at: Snapshot, moments: readonly Moments[], roots: Float64Array): Float64Array {
-  const [column, gate, limit] = [roots.slice(), at.gates[feature.gate], limitOf(feature)];
-  for (let i = 0; i < column.length; i++) column[i] *= gate[i];
+/** Writes one feature at each cell, times the root of the cell's weight. */
+function fill(column: Float64Array, feature: Feature, at: Snapshot, moments: readonly Moments[], roots: Float64Array): void {
+  const [gate, limit] = [at.gates[feature.gate], limitOf(feature)];
+  for (let i = 0; i < column.length; i++) column[i] = roots[i] * gate[i];
   for (const j of feature.factors) {
     const [values, { mean }, scale] = [at.coordinates[j], moments[j], scaleOf(moments[j])];
-    for (let i = 0; i < column.length; i++) column[i] *= clamp((values[i] - mean) * scale, -limit, limit);
+    for (let i = 0; i < column.length; i++) {
+      const z = (values[i] - mean) * scale;
+      column[i] *= z > limit ? limit : z < -limit ? -limit : z;
+    }
   }
-  return column;
+}
+
+/** Adds a step's products of features to the normal equations, between the knot `first` and the next. */
+function addProducts(gram: Rows, columns: Rows, first: number, hats: readonly number[], factor: number): void {
+  for (let a = 0; a < columns.length; a++)
+    for (let b = 0; b <= a; b++) {
+      const product = factor * inner(columns[a], columns[b]);
+      for (let p = 0; p < 2; p++)
+        for (let q = 0; q < 2; q++) {
+          const [i, j] = [a * KNOTS + first + p, b * KNOTS + first + q];
+          gram[i][j] += product * hats[p] * hats[q];
+          if (b < a) gram[j][i] = gram[i][j];
+        }
+    }
 }
 
 /** Fits a component to paths with a snapshot at every step. The weights sum to their effective number. */
@@ -97,6 +119,7 @@ export function* fitComponent(
   for (const { noises, features, isCommon } of groups) {
     const size = features.length * KNOTS;
     const [gram, crosses] = [zeros(size, size), zeros(noises.length, size)];
+    const [increments, ...columns] = zeros(1 + features.length, roots.length);
     // Every particle repeats a common noise.
     const count = isCommon ? 1 / particles : 1;
     for (let step = 0; step < steps; step++) {
@@ -104,21 +127,14 @@ export function* fitComponent(
       const place = indexAmong(knots.times, step * dt);
       const first = Math.floor(place);
       const hats = [1 - (place - first), place - first];
-      const columns = features.map((feature) => columnOf(feature, now, moments[step], roots));
-      const increments = noises.map((k) => roots.map((root, i) => root * (next.noises[k][i] - now.noises[k][i])));
-      columns.forEach((column, a) => {
-        const at = a * KNOTS + first;
-        for (let b = 0; b <= a; b++) {
-          const [product, other] = [count * dot(column, columns[b]) * dt, b * KNOTS + first];
-          for (let p = 0; p < 2; p++)
-            for (let q = 0; q < 2; q++) {
-              gram[at + p][other + q] += product * hats[p] * hats[q];
-              if (b < a) gram[other + q][at + p] = gram[at + p][other + q];
-            }
-        }
-        increments.forEach((increment, n) => {
-          const product = count * dot(column, increment);
-          hats.forEach((hat, p) => (crosses[n][at + p] += product * hat));
+      features.forEach((feature, a) => fill(columns[a], feature, now, moments[step], roots));
+      addProducts(gram, columns, first, hats, count * dt);
+      noises.forEach((k, n) => {
+        const [from, to] = [now.noises[k], next.noises[k]];
+        for (let i = 0; i < roots.length; i++) increments[i] = roots[i] * (to[i] - from[i]);
+        columns.forEach((column, a) => {
+          const product = count * inner(column, increments);
+          hats.forEach((hat, p) => (crosses[n][a * KNOTS + first + p] += product * hat));
         });
       });
       yield;

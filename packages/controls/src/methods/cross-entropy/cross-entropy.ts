@@ -19,7 +19,7 @@ import { type Grid, Recorder, type WeightedPaths } from "./recording.js";
 const NAME = "mended";
 const [LEAST_ROUNDS, MOST_ROUNDS] = [3, 12];
 const MOST_COMPONENTS = 5;
-/** The second moment, over the squared mean, at which the rounds end. */
+/** The second moment, over the squared mean, at which the rounds end. Each further round allows as much again. */
 const GOOD_MOMENT = 6;
 /** The part of the samples that is spread evenly over the components. */
 const EVEN_SHARE = 0.25;
@@ -31,8 +31,10 @@ const MOST_NORMALS = 4e7;
 const [START_PATHS, START_WORTH, MOVED_NORMALS] = [192, 0.5, 2e7];
 /** Weights are flattened until their effective number is this part of the paths that count. */
 const LEAST_EFFECTIVE = 0.15;
-/** A fit needs this many paths, and leaves out those whose weight is below the second number times the mean. */
-const [LEAST_PATHS, LIGHTEST] = [4, 0.05];
+/** A fit needs this many paths, and takes about the second number of products. */
+const [LEAST_PATHS, FIT_PRODUCTS] = [4, 6e7];
+/** Where the weights sum to their effective number, paths with less than this are thinned out. */
+const LIGHT = 0.2;
 
 export interface MixtureOptions extends Grid {
   readonly key: Key;
@@ -61,6 +63,12 @@ function tempered(logs: readonly number[]): number[] {
   return weights.map((weight) => weight * count);
 }
 
+/** The paths that one fit can afford. */
+function mostPaths({ particles }: Problem, { groups }: Features, steps: number): number {
+  const products = groups.reduce((sum, { noises, features: { length } }) => sum + length * (length / 2 + noises.length), 0);
+  return Math.ceil(Math.max(FIT_PRODUCTS / (products * steps * (particles ?? 1)), LEAST_BATCH / 2));
+}
+
 function* fitTo(
   problem: Problem,
   features: Features,
@@ -70,18 +78,17 @@ function* fitTo(
   const hits = [...logs.keys()].filter((i) => logs[i] > -Infinity);
   if (hits.length < LEAST_PATHS) return undefined;
   const weights = tempered(hits.map((i) => logs[i]));
-  const least = (LIGHTEST * weights.reduce((a, b) => a + b)) / weights.length;
+  // Light paths cost as much as heavy ones, so a few of them stand for the rest.
+  const count = (least: number): number => weights.reduce((sum, weight) => sum + Math.min(1, weight / least), 0);
+  const most = mostPaths(problem, features, recorder.steps);
+  const least = bisect((each) => count(each) > most, LIGHT, weights.length);
+  let due = 0.5;
+  const kept = [...hits.keys()].filter((h) => Math.floor(due) < Math.floor((due += Math.min(1, weights[h] / least))));
+  const raised = kept.map((h) => Math.max(weights[h], least));
+  const scale = raised.reduce((a, b) => a + b) / dot(raised, raised);
   const snapshots: Snapshot[] = [];
-  yield* recorder.run(
-    hits.filter((_, h) => weights[h] > least).map((i) => normals[i]),
-    snapshots,
-  );
-  return yield* fitComponent(
-    problem,
-    features,
-    snapshots,
-    weights.filter((weight) => weight > least),
-  );
+  yield* recorder.run(kept.map((h) => normals[hits[h]]), snapshots);
+  return yield* fitComponent(problem, features, snapshots, raised.map((weight) => scale * weight));
 }
 
 function mixed(parts: readonly Part[], base?: Control): ReturnType<typeof mixtureOf> {
@@ -107,7 +114,7 @@ export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Me
     const key: Key = [options.key[0], options.key[1], options.key[2], k + 1];
     const normals = yield* spread(plain, start, {
       key,
-      count: Math.min(START_PATHS, batch),
+      count: Math.min(START_PATHS, batch, mostPaths(problem, features, options.steps)),
       mostNormals: MOVED_NORMALS / options.starts.length,
     });
     const snapshots: Snapshot[] = [];
@@ -144,7 +151,7 @@ export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Me
     const moment = Math.exp(logSumExp(logSquares) - 2 * logSumExp(logMeans));
     if (Number.isNaN(moment)) return undefined;
     const isLast = round === MOST_ROUNDS || sample * dimension > MOST_NORMALS;
-    if (isLast || (round >= LEAST_ROUNDS && moment < GOOD_MOMENT))
+    if (isLast || (moment < GOOD_MOMENT * (1 + round - LEAST_ROUNDS)))
       return mixed(
         parts.map((part, k) => ({ ...part, log: logMeans[k] })),
         base,

@@ -24,7 +24,7 @@ export class Recorder {
   private constructor(
     private readonly simulator: PathSimulator,
     private readonly law: Law | undefined,
-    private readonly steps: number,
+    readonly steps: number,
     /** How many of the outputs are coordinates, gates and noises. */
     private readonly counts: readonly number[],
     private readonly meter: Meter,
