@@ -6,8 +6,8 @@ import type { Candidate } from "../sampling/controls.js";
 import type { FoundPath } from "../subset/explore.js";
 import type { Finding } from "./finding.js";
 
-/** The most scores whose paths start a component each. */
-const MOST_ASCENTS = 3;
+/** The most scores whose paths start a component each, and the least part of the largest that each must have found. */
+const [MOST_ASCENTS, LOG_LEAST_PART] = [4, -2 * Math.LN10];
 
 function weighted(paths: readonly FoundPath[]): WeightedPaths {
   return { normals: paths.map(({ normals }) => normals), logs: paths.map(({ logMass }) => logMass) };
@@ -26,7 +26,10 @@ export async function* mendedControls(
   const { problem, control } = setup;
   const base = control?.components.some((each) => readsRawDraws(each, problem)) ? undefined : control;
   const largest = ascents.toSorted((a, b) => b.logTotal - a.logTotal).slice(0, MOST_ASCENTS);
-  const all = [paths, ...largest.map((ascent) => ascent.paths)];
+  const all = [
+    paths,
+    ...largest.filter(({ logTotal }) => logTotal > largest[0].logTotal + LOG_LEAST_PART).map((ascent) => ascent.paths),
+  ];
   for (const starts of base ? [[paths], all] : [all]) {
     const options = {
       key: pilots.explorationKeys()[0],

@@ -3,12 +3,13 @@
 
 import { apply, type Expr, type Problem } from "@girsanov/model/formula";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
-import { clipped, sum } from "../../analysis/formulas.js";
+import { clipped, isZero, sum } from "../../analysis/formulas.js";
 import type { Tables } from "../../assembly/tables.js";
 import { gaussianTilt } from "../../assembly/tilts.js";
 import { evenTimes, rootTimes, seriesOn } from "../../assembly/time-axis.js";
 import { diagonal, type Rows, zeros } from "../../math/matrices.js";
-import { indexAmong } from "../../math/numbers.js";
+import { indexAmong, linearAt } from "../../math/numbers.js";
+import { addScaled } from "../../math/vectors.js";
 import type { Feature, Features } from "./features.js";
 import { sparseSolution } from "./regression.js";
 
@@ -67,8 +68,20 @@ function tiltOf({ draws, common }: Problem, moments: readonly Moments[]): Tilt |
   );
 }
 
+function incrementsOf(from: Float64Array, to: Float64Array, roots: Float64Array): Float64Array {
+  const increments = new Float64Array(roots.length);
+  for (let i = 0; i < roots.length; i++) increments[i] = roots[i] * (to[i] - from[i]);
+  return increments;
+}
+
 /** Writes one feature at each cell, times the root of the cell's weight. */
-function fill(column: Float64Array, feature: Feature, at: Snapshot, moments: readonly Moments[], roots: Float64Array): void {
+function fill(
+  column: Float64Array,
+  feature: Feature,
+  at: Snapshot,
+  moments: readonly Moments[],
+  roots: Float64Array,
+): void {
   const [gate, limit] = [at.gates[feature.gate], limitOf(feature)];
   for (let i = 0; i < column.length; i++) column[i] = roots[i] * gate[i];
   for (const j of feature.factors) {
@@ -115,36 +128,53 @@ export function* fitComponent(
     yield;
   }
 
+  // What the terms so far leave of each increment, by step and then noise, times the roots of the weights.
+  const residuals = snapshots
+    .slice(1)
+    .map((next, step) => next.noises.map((to, k) => incrementsOf(snapshots[step].noises[k], to, roots)));
+  const places = residuals.map((_, step) => indexAmong(knots.times, step * dt));
   const terms = problem.noises.map((): { feature: Feature; values: number[] }[] => []);
-  for (const { noises, features, isCommon } of groups) {
+  for (const { noises, features, isCommon, isPooled } of groups) {
     const size = features.length * KNOTS;
-    const [gram, crosses] = [zeros(size, size), zeros(noises.length, size)];
-    const [increments, ...columns] = zeros(1 + features.length, roots.length);
+    const [gram, crosses] = [zeros(size, size), zeros(isPooled ? 1 : noises.length, size)];
+    const columns = zeros(features.length, roots.length);
+    const featureOf = (a: number, n: number): Feature => ({
+      ...features[a],
+      gate: features[a].gate + (isPooled ? n : 0),
+    });
     // Every particle repeats a common noise.
     const count = isCommon ? 1 / particles : 1;
-    for (let step = 0; step < steps; step++) {
-      const [now, next] = [snapshots[step], snapshots[step + 1]];
-      const place = indexAmong(knots.times, step * dt);
+    for (const [step, place] of places.entries()) {
       const first = Math.floor(place);
       const hats = [1 - (place - first), place - first];
-      features.forEach((feature, a) => fill(columns[a], feature, now, moments[step], roots));
-      addProducts(gram, columns, first, hats, count * dt);
       noises.forEach((k, n) => {
-        const [from, to] = [now.noises[k], next.noises[k]];
-        for (let i = 0; i < roots.length; i++) increments[i] = roots[i] * (to[i] - from[i]);
+        if (isPooled || n === 0) {
+          columns.forEach((column, a) => fill(column, featureOf(a, n), snapshots[step], moments[step], roots));
+          addProducts(gram, columns, first, hats, count * dt);
+        }
         columns.forEach((column, a) => {
-          const product = count * inner(column, increments);
-          hats.forEach((hat, p) => (crosses[n][a * KNOTS + first + p] += product * hat));
+          const product = count * inner(column, residuals[step][k]);
+          hats.forEach((hat, p) => (crosses[isPooled ? 0 : n][a * KNOTS + first + p] += product * hat));
         });
       });
       yield;
     }
     gram.forEach((row, i) => (row[i] += (PRIOR_PATHS * problem.horizon) / KNOTS));
     // A feature of no use gains a χ² of KNOTS degrees. Akaike's criterion asks twice its mean, and the best of many needs more.
-    const leastGain = 2 * (KNOTS + Math.log(features.length));
-    for (const [n, k] of noises.entries())
-      for (const [a, values] of yield* sparseSolution(gram, crosses[n], KNOTS, leastGain))
-        terms[k].push({ feature: features[a], values });
+    const leastGain = 2 * (KNOTS + Math.log(features.length * crosses.length));
+    const solutions = [];
+    for (const cross of crosses) solutions.push(yield* sparseSolution(gram, cross, KNOTS, leastGain));
+    for (const [n, k] of noises.entries()) {
+      for (const [a, values] of solutions[isPooled ? 0 : n]) {
+        const feature = featureOf(a, n);
+        if (!isZero(gates[feature.gate])) terms[k].push({ feature, values });
+        for (const [step, place] of isPooled ? places.entries() : []) {
+          fill(columns[0], feature, snapshots[step], moments[step], roots);
+          addScaled(residuals[step][k], -linearAt(values, place) * dt, columns[0]);
+        }
+      }
+      yield;
+    }
   }
 
   const { states, draws } = problem;
@@ -157,10 +187,11 @@ export function* fitComponent(
         apply("sub", coordinates[j], byStep(moments.map((each) => each[j].mean))),
         byStep(moments.map((each) => scaleOf(each[j]))),
       );
+    // The gate comes last, so that pooled noises share the rest.
     const formulaOf = (feature: Feature, values: number[]): Expr =>
       [
-        ...(feature.gate > 0 ? [gates[feature.gate]] : []),
         ...feature.factors.map((j) => clipped(standardised(j), limitOf(feature))),
+        ...(feature.gate > 0 ? [gates[feature.gate]] : []),
       ].reduce((product, factor) => apply("mul", product, factor), byKnot(values));
     const shifts = terms.map((own) => sum(own.map(({ feature, values }) => formulaOf(feature, values))));
     return { shifts, ...(tilt && { tilt }) };

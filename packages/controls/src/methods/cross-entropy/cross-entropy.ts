@@ -2,7 +2,7 @@
 // weighed by Y = |G|·dP/dQ, are a sample of the part of that law for which Qₖ is responsible. Each round fits Qₖ to them
 // and sets αₖ to that part's size. Where the variance stays high, a new component is fitted to the paths that cause it.
 
-import type { Problem } from "@girsanov/model/formula";
+import { apply, type Problem } from "@girsanov/model/formula";
 import { type Key, normalCdf, normalQuantile } from "@girsanov/rng";
 import type { Control, Sliced } from "@girsanov/sde";
 import { mixtureOf } from "../../assembly/mixture.js";
@@ -18,11 +18,13 @@ import { type Grid, Recorder, type WeightedPaths } from "./recording.js";
 
 const NAME = "mended";
 const [LEAST_ROUNDS, MOST_ROUNDS] = [3, 12];
-const MOST_COMPONENTS = 5;
+const MOST_COMPONENTS = 6;
 /** The second moment, over the squared mean, at which the rounds end. Each further round allows as much again. */
 const GOOD_MOMENT = 6;
 /** The part of the samples that is spread evenly over the components. */
 const EVEN_SHARE = 0.25;
+/** A fit knows nothing of rare paths, and may steer them too hard. So some samples get a weaker shift. */
+const WEAKER = { share: 0.25, strength: 0.7 };
 /** The paths that each component draws in a round: as many as have this many normals, within the limits. */
 const [BATCH_NORMALS, LEAST_BATCH, MOST_BATCH] = [1.5e6, 128, 2048];
 /** No round starts once this many normals have been drawn. */
@@ -65,7 +67,10 @@ function tempered(logs: readonly number[]): number[] {
 
 /** The paths that one fit can afford. */
 function mostPaths({ particles }: Problem, { groups }: Features, steps: number): number {
-  const products = groups.reduce((sum, { noises, features: { length } }) => sum + length * (length / 2 + noises.length), 0);
+  const products = groups.reduce(
+    (sum, { noises, features: { length } }) => sum + length * (length / 2 + noises.length),
+    0,
+  );
   return Math.ceil(Math.max(FIT_PRODUCTS / (products * steps * (particles ?? 1)), LEAST_BATCH / 2));
 }
 
@@ -87,15 +92,29 @@ function* fitTo(
   const raised = kept.map((h) => Math.max(weights[h], least));
   const scale = raised.reduce((a, b) => a + b) / dot(raised, raised);
   const snapshots: Snapshot[] = [];
-  yield* recorder.run(kept.map((h) => normals[hits[h]]), snapshots);
-  return yield* fitComponent(problem, features, snapshots, raised.map((weight) => scale * weight));
+  yield* recorder.run(
+    kept.map((h) => normals[hits[h]]),
+    snapshots,
+  );
+  return yield* fitComponent(
+    problem,
+    features,
+    snapshots,
+    raised.map((weight) => scale * weight),
+  );
 }
 
 function mixed(parts: readonly Part[], base?: Control): ReturnType<typeof mixtureOf> {
   const logs = parts.map(({ log }) => log);
   const componentsOf = (k: number, tables: Tables): Control["components"] => {
     const { fitted } = parts[k];
-    return fitted ? [{ ...fitted(tables), share: 1 }] : base!.components;
+    if (!fitted) return base!.components;
+    const full = fitted(tables);
+    const shifts = full.shifts.map((shift) => apply("mul", WEAKER.strength, shift));
+    return [
+      { ...full, share: 1 - WEAKER.share },
+      { ...full, shifts, share: WEAKER.share },
+    ];
   };
   return mixtureOf(NAME, logs, EVEN_SHARE, componentsOf, new Tables(base));
 }
@@ -139,7 +158,7 @@ export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Me
       while (normals.length < batch) {
         const row = normalsAt(options.key, [round, sample++], recorder.dimension).slice();
         // This normal picks the component.
-        if (shares.length > 1) row[picker] = normalQuantile(below + share * normalCdf(row[picker]));
+        row[picker] = normalQuantile(below + share * normalCdf(row[picker]));
         if (normals.push(row) % 32 === 0) yield;
       }
       batches.push({ normals, logs: yield* recorder.run(normals) });
@@ -151,7 +170,7 @@ export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Me
     const moment = Math.exp(logSumExp(logSquares) - 2 * logSumExp(logMeans));
     if (Number.isNaN(moment)) return undefined;
     const isLast = round === MOST_ROUNDS || sample * dimension > MOST_NORMALS;
-    if (isLast || (moment < GOOD_MOMENT * (1 + round - LEAST_ROUNDS)))
+    if (isLast || moment < GOOD_MOMENT * (1 + round - LEAST_ROUNDS))
       return mixed(
         parts.map((part, k) => ({ ...part, log: logMeans[k] })),
         base,

@@ -1,11 +1,23 @@
-import { apply, type Expr, INDEX, number, type Problem, variable } from "@girsanov/model/formula";
-import { isZero } from "../../analysis/formulas.js";
+import {
+  apply,
+  differentiate,
+  type Expr,
+  INDEX,
+  number,
+  type Problem,
+  simplify,
+  variable,
+} from "@girsanov/model/formula";
+import { isMean, isZero, ownNames, ownNodes, sum } from "../../analysis/formulas.js";
+import { piecesByTerm } from "../../analysis/pieces.js";
 
 const MOST_DEGREE = 3;
 /** Monomials rise in degree while they are no more than the first number. Beyond the second, each noise has its own. */
 const [MOST_MONOMIALS, MOST_SHARED] = [21, 40];
 const MOST_OWN = 4;
 const MOST_FLAGS = 2;
+const MOST_LEVELS = 3;
+const LEAST_LENGTH = 1e-150;
 
 /** A monomial of the standardised coordinates, times a gate. Both are given by their places in `Features`. */
 export interface Feature {
@@ -15,15 +27,17 @@ export interface Feature {
 
 /** The functions of a particle that a fitted shift is a combination of. */
 export interface Features {
-  /** The states and the draws, and in a system the states' means. */
+  /** The states and the draws, in a system the states' means, and then the level functions. */
   readonly coordinates: readonly Expr[];
-  /** Each is 0 or 1. They let a shift end once a flag is set, or act on the observed particle alone. */
+  /** They let a shift end once a flag is set, act on the observed particle alone, or point up a level function. */
   readonly gates: readonly Expr[];
   /** Noises that have the same features share their normal equations. */
   readonly groups: readonly {
     readonly noises: readonly number[];
     readonly features: readonly Feature[];
     readonly isCommon: boolean;
+    /** Whether the noises share their coefficients too. The n-th noise then reads the n-th gate from a feature's own. */
+    readonly isPooled?: boolean;
   }[];
 }
 
@@ -39,7 +53,42 @@ function monomialsOf(coordinates: readonly number[], most: number): number[][] {
   return all;
 }
 
-export function featuresOf({ states, draws, flags, noises, common, particles }: Problem): Features {
+/** The margins and log weights of the observable's pieces that name several states. */
+function levelsOf({ observable, states, particles }: Problem): Expr[] {
+  if (particles !== null) return [];
+  const isWide = (level: Expr): boolean => {
+    const named = ownNames([level]);
+    return !ownNodes([level]).some(isMean) && states.filter(({ name }) => named.has(name)).length > 2;
+  };
+  try {
+    const levels = piecesByTerm(observable.formula).flatMap(({ logWeight, constraints }) => [
+      ...constraints,
+      logWeight,
+    ]);
+    return levels.filter(isWide).slice(0, MOST_LEVELS);
+  } catch (error) {
+    // An event of too many pieces.
+    if (error instanceof RangeError) return [];
+    throw error;
+  }
+}
+
+/** The unit vector along σᵀ∇g, by noise. */
+function directionOf(level: Expr, { states, noises }: Problem): Expr[] {
+  const slopes = states.map(({ name }) => differentiate(level, name));
+  const pushes = noises.map((_, k) =>
+    simplify(sum(states.map(({ diffusion }, j) => apply("mul", diffusion[k], slopes[j])))),
+  );
+  const scale = apply(
+    "div",
+    1,
+    apply("max", apply("sqrt", sum(pushes.map((push) => apply("mul", push, push)))), LEAST_LENGTH),
+  );
+  return pushes.map((push) => (isZero(push) ? push : apply("mul", push, scale)));
+}
+
+export function featuresOf(problem: Problem): Features {
+  const { states, draws, flags, noises, common, particles } = problem;
   const own = [...states.map(({ name }) => name), ...draws].map(variable);
   const means = particles === null ? [] : states.map(({ name }) => apply("mean", variable(name)));
   const coordinates = [...own, ...means];
@@ -61,12 +110,24 @@ export function featuresOf({ states, draws, flags, noises, common, particles }: 
   const isCommon = (k: number): boolean => common.includes(noises[k]);
   const separate = [...noises.keys()].filter((k) => !isCommon(k));
   const drivenBy = (k: number): number[] => [...states.keys()].filter((j) => !isZero(states[j].diffusion[k]));
+  const levels = levelsOf(problem);
+  const pooled = levels.flatMap((_, l) =>
+    monomialsOf([coordinates.length + l], MOST_MONOMIALS).map((factors) => ({
+      gate: gates.length + l * noises.length,
+      factors,
+    })),
+  );
   const groups = [
+    { noises: levels.length > 0 ? [...noises.keys()] : [], features: pooled, isCommon: false, isPooled: true },
     // A common noise must be shifted alike for every particle.
     groupOf([...noises.keys()].filter(isCommon), all.slice(own.length, own.length + MOST_OWN), true),
     ...(coordinates.length * gates.length <= MOST_SHARED
       ? [groupOf(separate, all)]
       : separate.map((k) => groupOf([k], drivenBy(k).slice(0, MOST_OWN)))),
   ];
-  return { coordinates, gates, groups: groups.filter((group) => group.noises.length > 0) };
+  return {
+    coordinates: [...coordinates, ...levels],
+    gates: [...gates, ...levels.flatMap((level) => directionOf(level, problem))],
+    groups: groups.filter((group) => group.noises.length > 0),
+  };
 }

@@ -19,6 +19,12 @@ export interface Grid {
   readonly lawOf: (simulator: Simulator) => Sliced<Law | undefined>;
 }
 
+/** A level function may have no value on the way to the event. */
+function finite(values: Float64Array): Float64Array {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) values[i] = 0;
+  return values;
+}
+
 /** Runs paths under one control, as functions of their normals. */
 export class Recorder {
   private constructor(
@@ -60,7 +66,7 @@ export class Recorder {
         yield* paths.advance(step);
         let output = 0;
         const [coordinates, gates, noises] = counts.map((length) =>
-          Array.from({ length }, () => paths.readParticles(output++)),
+          Array.from({ length }, () => finite(paths.readParticles(output++))),
         );
         snapshots.push({ coordinates, gates, noises });
       }
