@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { estimate } from "../src/index.js";
 import { brownian, expectConverged, kuramoto, KURAMOTO_LOG10, log10Tail } from "./problems.js";
-import { chiSquareTail, normalTail } from "./random-nonlinear.js";
+import { chiSquareTail, nonlinearProblem, normalTail } from "./random-nonlinear.js";
 
 const seeded = { seed: 1, backend: "wasm" };
 const codesOf = ({ warnings }) => warnings.map(({ code }) => code);
@@ -82,6 +82,20 @@ test("a sphere behind a large prefactor is counted", async () => {
   };
   const truth = 1 - (1 - normalTail(4.5)) * (1 - chiSquareTail(12, 50));
   expectConverged(await estimate(problem, { ...seeded, steps: 8, tol: 0.1 }), Math.log10(truth));
+});
+
+test("a control that misses a hidden well is mended from the audit's paths", async () => {
+  const { problem, log10 } = nonlinearProblem(46);
+  const result = await estimate(problem, { ...seeded, seed: 46 });
+  expectConverged(result, log10);
+  expect(result).toMatchObject({ control: "mended", audit: { verdict: "mended" } });
+});
+
+test("an event that no control reaches is served from the audit's paths", async () => {
+  const model = { ...walk, observable: ({ x }) => x[0] > 5.5, score: ({ x }) => x[0] };
+  const result = await estimate(model, { ...seeded, steps: 1, tol: 0.25 });
+  expectConverged(result, log10Tail(5.5));
+  expect(result).toMatchObject({ method: "splitting", audit: { verdict: "mended" } });
 });
 
 test("an infinite expectation is rejected", async () => {

@@ -40,15 +40,16 @@ export function unwanted({ options: { audit = "auto" }, fixed }: Question): Audi
 function forecastOf({ target, fixed }: Question, pilot: Pilot): Forecast {
   const { job, stats } = pilot;
   const allowed = allowedError(target, stats);
+  const logMean = stats.hits > 0 ? stats.logUnit : -Infinity;
   if (fixed.samples === undefined) {
     const needed = knowsVariance(stats)
       ? (4 * stats.innerVariance * tailPenalty(pilot)) / (allowed * allowed)
       : stats.samples;
-    return { pilot, samples: Math.max(LEAST_SAMPLES, needed), error: allowed };
+    return { pilot, logMean, samples: Math.max(LEAST_SAMPLES, needed), error: allowed };
   }
   const perLaw = sampleKindOf(job.setup).samplesPerLaw(fixed.samples, fixed.lawParticles ?? job.laws?.particles ?? 0);
   const samples = perLaw * (job.laws ? (fixed.laws ?? LEAST_LAWS) : 1);
-  return { pilot, samples, error: 2 * Math.sqrt(stats.innerVariance / samples) };
+  return { pilot, logMean, samples, error: 2 * Math.sqrt(stats.innerVariance / samples) };
 }
 
 async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
@@ -59,22 +60,22 @@ async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
   const forecast = forecastOf(question, pilot);
   const explorer = await Explorer.open(pilots, job, false);
   const { logBound, chainOperations, scored } = explorer;
-  const isBounded = logBound < Infinity;
-  if (isBounded && stats.logUnit - logBound < LOG_MOST_DEPTH)
+  const isDepthKnown = logBound < Infinity && stats.hits > 0;
+  if (isDepthKnown && stats.logUnit - logBound < LOG_MOST_DEPTH)
     return skipped(`The event is beyond its reach, which ends at a chance of ${powerOfTen(LOG_MOST_DEPTH)}.`);
   const isAsked = question.options.audit === "on";
   const runOperations = Math.min(forecast.samples / stats.samples, MOST_PILOTS) * costOf(job.setup, job);
   const budget = (BUDGET + PART_OF_RUN * runOperations) * (isAsked ? ASKED_FACTOR : 1);
-  const depth = isBounded ? 2 + (logBound - stats.logUnit) / portableLog(CHAIN_LENGTH) : UNBOUNDED_LEVELS;
+  const depth = isDepthKnown ? 2 + (logBound - stats.logUnit) / portableLog(CHAIN_LENGTH) : UNBOUNDED_LEVELS;
   const cheap = CHEAP_OPERATIONS / (scored.scores * depth * chainOperations);
   const chains = Math.round(Math.min(Math.max(cheap, LEAST_CHAINS), MOST_CHAINS));
   const levels = budget / (chains * chainOperations);
-  // An observable with no bound is worth a look even where the whole depth is beyond the budget.
-  if (levels < scored.scores * (isBounded ? depth : depth / 4))
+  // Where the depth is not known, a look is worthwhile even if the budget allows only a part of it.
+  if (levels < scored.scores * (isDepthKnown ? depth : depth / 4))
     return skipped(
       `Reaching the event with no control is beyond its budget.${isAsked ? "" : " --audit on allows more."}`,
     );
-  const ascents = await explorer.explore({ chains, levels, logKnown: stats.logUnit, kept: WEIGHED_PATHS });
+  const ascents = await explorer.explore({ chains, levels, logKnown: forecast.logMean, kept: WEIGHED_PATHS });
   return session.compute(judge({ explorer, ascents }, forecast));
 }
 

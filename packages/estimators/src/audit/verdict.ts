@@ -18,6 +18,8 @@ const LOG_REACHED = -1.5 * Math.LN10;
 /** The run that is to be checked, as its pilot foretells it. */
 export interface Forecast {
   readonly pilot: Pilot;
+  /** The log of its estimate of E|G|, which is −Infinity with no hit. */
+  readonly logMean: number;
   readonly samples: number;
   /** In the unit of the pilot's statistics. */
   readonly error: number;
@@ -31,21 +33,26 @@ function inWords(ratio: number, log: number): string {
 }
 
 /** Weighs each score's paths under the control. The score that finds the most that is missed decides. */
-export function* judge({ explorer, ascents }: Exploration, { pilot, samples, error }: Forecast): Sliced<Finding> {
-  const [{ setup }, { logUnit }] = [pilot.job, pilot.stats];
+export function* judge(
+  { explorer, ascents }: Exploration,
+  { pilot, logMean, samples, error }: Forecast,
+): Sliced<Finding> {
+  const { setup } = pilot.job;
   const found = ascents.flatMap(({ paths }) => paths);
   const logValues = found.length > 0 ? yield* logValuesOf(explorer, setup, found) : new Float64Array();
   let first = 0;
   const parts = ascents.map(({ paths: own, end }) => {
-    const paths = markMissed(own, logValues.subarray(first, (first += own.length)), samples, logUnit);
+    const paths = markMissed(own, logValues.subarray(first, (first += own.length)), samples, logMean);
     const missed = paths.filter(({ isMissed }) => isMissed);
     const covered = paths.filter(({ isMissed, logValue }) => !isMissed && !Number.isNaN(logValue));
     const [logMissed, logCovered] = [logMassOf(missed), logMassOf(covered)];
     // Where the audit overestimates what is covered, it is likely to overestimate the rest alike.
-    const logRatio = logMissed - Math.max(logUnit, Math.min(logCovered, logUnit + 1));
+    const logRatio = missed.length === 0 ? -Infinity : logMissed - Math.max(logMean, Math.min(logCovered, logMean + 1));
     return { end, missed, covered, logMissed, logCovered, logRatio };
   });
-  const worst = parts.reduce((a, b) => (b.logRatio > a.logRatio ? b : a));
+  const worst = parts.reduce((a, b) =>
+    b.logRatio > a.logRatio || (b.logRatio === a.logRatio && b.logMissed > a.logMissed) ? b : a,
+  );
   const logCovered = Math.max(...parts.map((part) => part.logCovered));
   const covered = parts.flatMap((part) => (part.logCovered > logCovered + LOG_REACHED ? part.covered : []));
   const [ratio, logDepth] = [portableExp(worst.logRatio), Math.min(...ascents.map((ascent) => ascent.logDepth))];
@@ -63,7 +70,9 @@ export function* judge({ explorer, ascents }: Exploration, { pilot, samples, err
 
   if (ratio > MISSED_SHARE * error) {
     if (worst.end === "growing") return showing(failed(GROWING, "infinite", ""));
-    const reason = `Paths that use no control found a part of the answer, roughly ${inWords(ratio, worst.logRatio)} the rest, which ${sampler} does not reach.`;
+    const part =
+      logMean === -Infinity ? "the event" : `a part of the answer, roughly ${inWords(ratio, worst.logRatio)} the rest`;
+    const reason = `Paths that use no control found ${part}, which ${sampler} does not reach.`;
     const cure =
       "Use --method splitting, or leave the method, the control and the samples free, so that it can be mended.";
     const finding = showing(failed(reason, "audit-failed", cure), [
@@ -72,7 +81,7 @@ export function* judge({ explorer, ascents }: Exploration, { pilot, samples, err
     ]);
     return { ...finding, missed: { explorer, ascents, paths: worst.missed } };
   }
-  if (logCovered < logUnit + LOG_REACHED)
+  if (!(logCovered > logMean + LOG_REACHED))
     return showing(
       skipped(
         `Down to a chance of ${powerOfTen(logDepth)}, paths that use no control did not reach those that carry the answer.`,

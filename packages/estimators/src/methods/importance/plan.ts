@@ -15,7 +15,8 @@ function mayReplace({ setup, options: { method = "auto", control, samples } }: Q
   return method === "auto" && samples === undefined && wantedControl(setup, control) === "auto";
 }
 
-const canAudit = ({ stats }: Pilot): boolean => stats.hits > 0 && stats.diverged === 0 && stats.gridsAgree;
+const isStable = ({ stats }: Pilot): boolean => stats.diverged === 0 && stats.gridsAgree;
+const canAudit = (pilot: Pilot): boolean => pilot.stats.hits > 0 && isStable(pilot);
 
 /** Until something covers a missed part, even a plan that is stopped must say that it is missed. */
 function note(decisions: Decisions, finding: Finding): Finding {
@@ -65,16 +66,16 @@ async function actOn(pilots: Pilots, decisions: Decisions, pilot: Pilot, finding
 
 async function checkControl(pilots: Pilots, decisions: Decisions, trial: Pilot): Promise<Checked> {
   // A poor control is cheaper to mend than to grow its pilot. If that fails, a grown pilot may yet show it to be sound.
-  if (mayReplace(pilots.question) && canAudit(trial)) {
-    const { pilot, objection } = await actOn(pilots, decisions, trial, await audit(pilots, trial));
-    if (!objection) return { pilot: pilot === trial ? await finishTrial(pilots, trial) : pilot };
-    if (!objection.missed || knowsVariance(trial.stats)) return { pilot, objection };
-    const grown = await finishTrial(pilots, trial);
-    const finding = canAudit(grown) ? note(decisions, await audit(pilots, grown)) : objection;
-    return { pilot: grown, objection: finding.warning && finding };
-  }
+  const isEarly = mayReplace(pilots.question) && isStable(trial);
+  const early = isEarly ? await actOn(pilots, decisions, trial, await audit(pilots, trial)) : undefined;
+  if (early && early.pilot !== trial) return early;
+  if (early?.objection && (!early.objection.missed || knowsVariance(trial.stats))) return early;
   const pilot = await finishTrial(pilots, trial);
-  return canAudit(pilot) ? actOn(pilots, decisions, pilot, await audit(pilots, pilot)) : { pilot };
+  const hasPassed = early && !early.objection && canAudit(trial);
+  if (hasPassed || !canAudit(pilot)) return { ...early, pilot };
+  const finding = await audit(pilots, pilot);
+  if (!early?.objection) return actOn(pilots, decisions, pilot, finding);
+  return { pilot, objection: note(decisions, finding).warning && finding };
 }
 
 /** Chooses the sizes. Where a part stays missed, splitting takes over if it may. */
