@@ -14,8 +14,9 @@ function digits(result) {
   if (result.rows)
     return { seed: result.seed, rows: result.rows.map((row) => ({ ...row, result: digits(row.result) })) };
   const warnings = result.warnings.map(({ code }) => ({ code }));
+  const work = result.work - (result.audit?.work ?? 0);
   const free = { version: undefined, seconds: undefined, details: undefined, choices: undefined };
-  return JSON.parse(JSON.stringify({ ...result, ...free, warnings }));
+  return JSON.parse(JSON.stringify({ ...result, ...free, warnings, work }));
 }
 
 describe.each(releases.map(({ name }) => name))("of release %s", (release) => {

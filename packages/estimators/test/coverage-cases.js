@@ -115,14 +115,19 @@ export function family(name, options) {
 
 /**
  * Runs a case on seeds 1 to `runs`, and counts the runs that are accepted, those of them that hold the truth, and those
- * that warn. The control is built once, but each seed has its own pilots.
+ * that warn. The work is the estimate's, without the audit's. The control is built once, but each seed has its own pilots.
  */
 export async function coverageOf({ controlFileOf, estimate, plan }, { problem, options, truth }, runs) {
   const control = controlFileOf(await plan(problem, { ...options, seed: 0, threads: 1 })).control ?? "none";
   const counts = { accepted: 0, held: 0, warned: 0, work: 0 };
   for (let seed = 1; seed <= runs; seed++) {
-    const { status, interval, warnings, work } = await estimate(problem, { ...options, control, seed, threads: 1 });
-    counts.work += work / runs;
+    const { status, interval, warnings, work, audit } = await estimate(problem, {
+      ...options,
+      control,
+      seed,
+      threads: 1,
+    });
+    counts.work += (work - audit.work) / runs;
     if (warnings.length > 0) counts.warned++;
     if (status !== "converged" && status !== "completed") continue;
     counts.accepted++;

@@ -69,7 +69,8 @@ async function checkControl(pilots: Pilots, decisions: Decisions, trial: Pilot):
   const isEarly = mayReplace(pilots.question) && isStable(trial);
   const early = isEarly ? await actOn(pilots, decisions, trial, await audit(pilots, trial)) : undefined;
   if (early && early.pilot !== trial) return early;
-  if (early?.objection && (!early.objection.missed || knowsVariance(trial.stats))) return early;
+  const mayBeSound = trial.stats.hits > 0 && !knowsVariance(trial.stats);
+  if (early?.objection && !(early.objection.missed && mayBeSound)) return early;
   const pilot = await finishTrial(pilots, trial);
   const hasPassed = early && !early.objection && canAudit(trial);
   if (hasPassed || !canAudit(pilot)) return { ...early, pilot };
@@ -119,7 +120,9 @@ export async function decideImportance(pilots: Pilots, decisions: Decisions): Pr
     decisions,
   );
   decisions.chosen = trial.candidate;
-  if (decisions.audit) return chooseRun(pilots, decisions, { pilot: await finishTrial(pilots, trial.pilot) });
+  // A construction may have shown that there is no answer to check.
+  if (decisions.audit || decisions.warnings.some(({ code }) => code === "infinite"))
+    return chooseRun(pilots, decisions, { pilot: await finishTrial(pilots, trial.pilot) });
   const checked = await checkControl(pilots, decisions, trial.pilot);
   await chooseRun(pilots, decisions, checked);
   const finest = pilots.best!;
