@@ -99,6 +99,8 @@ export interface Traits {
   readonly isOpenLoop?: boolean;
   /** The factor within which its prediction should hold, unless that is only a rate. */
   readonly trustedWithin?: number;
+  /** The factor beyond which such a prediction refutes an estimate. An asymptotic one never does. */
+  readonly refutesBeyond?: number;
 }
 
 /** A construction that declares its traits. */

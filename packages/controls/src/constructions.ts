@@ -58,3 +58,8 @@ export function ownControl(problem: Problem): Construction | undefined {
 export function trustedWithin({ source, rateOnly }: Prediction): number | undefined {
   return rateOnly ? undefined : methods.find(({ name }) => name === source)?.traits.trustedWithin;
 }
+
+/** The factor beyond which a trusted prediction refutes an estimate, if there is one. */
+export function refutesBeyond({ source }: Prediction): number | undefined {
+  return methods.find(({ name }) => name === source)?.traits.refutesBeyond;
+}

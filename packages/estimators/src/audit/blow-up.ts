@@ -25,5 +25,8 @@ export async function blowUpOf(pilots: Pilots, { steps, laws }: Sizes): Promise<
   }
   if (stats.gridsAgree) return undefined;
   const reason = `Paths with no control still move far when ${job.steps} steps are halved, although the controlled ones do not.`;
-  return failed(reason, "audit-failed", "They seem to blow up before the horizon. Shorten it, or bound the drift.");
+  const cause = stats.stepsAgree
+    ? "They seem to blow up before the horizon. Shorten it, or bound the drift."
+    : "They blow up, or something is too fast for the grid, such as a barrier that bends sharply at the start. Bound the drift, or fix --steps.";
+  return failed(reason, "audit-failed", cause);
 }

@@ -23,6 +23,8 @@ export interface ProbeSums {
   readonly margins: readonly (readonly number[])[];
   /** The same for each state. */
   readonly inputs: readonly (readonly number[])[];
+  /** The same for each of the `stepProbes`, and then Σ|fine − coarse|. Not every kind of sample has them. */
+  readonly steps?: Readonly<Record<"rises" | "early" | "late" | "moves", readonly (readonly number[])[]>>;
 }
 
 /** Weighted samples of one law, or of a problem that has none. */
@@ -32,6 +34,8 @@ export interface Group {
   readonly sizes: Tally;
   /** Of each value less its coarse version. */
   readonly differences: Tally;
+  /** Of the differences' sizes, where there are any. */
+  readonly distances?: Tally;
   /** Of G²·weight, whose mean is the second moment that plain sampling would have. */
   readonly plainSquares: Tally;
   /** Of the particles' likelihoods, in a complete measure change. */

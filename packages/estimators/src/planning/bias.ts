@@ -6,18 +6,29 @@ import { simulatorOf } from "../setup/simulator.js";
 import { allowedError } from "../statistics/tolerance.js";
 import { ConvergenceStudy } from "./convergence.js";
 import { type Design, Designer, type PilotEstimates } from "./design.js";
-import { HALF_THE_STEPS, PILOT_OPERATIONS } from "./first-pilot.js";
+import { HALF_THE_STEPS, MOST_STABILISING_STEPS, PILOT_OPERATIONS } from "./first-pilot.js";
 import { LevelDesigner, type LevelEstimates } from "./multilevel/design.js";
 import { lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
 
 /** A study that has not settled when its next pilot would cost this much is given up. */
 const SETTLING_OPERATIONS = 8 * PILOT_OPERATIONS;
+/** One that shows no sign of a rate on a grid of this many steps is given up at this cost. */
+const [STALLED_STEPS, STALLED_OPERATIONS] = [4096, PILOT_OPERATIONS / 8];
 /** A pilot is run when it may save this many times its cost. */
 const WORTHWHILE = 3;
 /** The grid of the check for what the study's grids all miss, such as a short pulse. */
 const FAR_STEPS = 1024;
 /** Levels are considered for a run of at least this many operations, and taken if they save this factor. */
 const [LEVELS_FROM, LEVELS_GAIN] = [4e9, 1.5];
+
+/** Coupled paths differ little, so this many show whether a first step is resolved. */
+const BARRIER_SAMPLES = 512;
+
+const BARRIER_UNRESOLVED: Warning = {
+  code: "bias-unresolved",
+  message:
+    "Paths start so near a barrier, and it bends so sharply there, that no grid resolves their first step. Start to watch it later, or fix --steps to get the answer of the discrete scheme.",
+};
 
 /** The design of the final run, or why there can be none. */
 export type BiasOutcome = { readonly design: Design } | { readonly obstacle: Warning };
@@ -57,7 +68,9 @@ export class BiasPlanner {
     if (fixed.steps !== undefined && pilots.strategy.levels === "always")
       this.coarser = await grids.start(base, base.steps);
     if (fixed.steps === undefined) {
-      this.steps = await grids.start(base, base.steps, pilot);
+      const least = await this.stepsForBarriers();
+      if (least === undefined) return { obstacle: BARRIER_UNRESOLVED };
+      this.steps = await grids.start(base, least, least === base.steps ? pilot : undefined);
       if (!(await this.settle(this.steps))) return this.obstacle(this.steps);
       base = withSteps(base, this.steps.smallest);
     }
@@ -87,6 +100,26 @@ export class BiasPlanner {
       else if (await this.farGridDisagrees(design)) await this.steps!.rejectUpTo(design.sizes.steps);
       else return { design };
     }
+  }
+
+  /**
+   * The least grid from the pilot's on whose first step resolves the barriers. A control's shift can swamp the noise of
+   * that step, and so hide what a bridge gets wrong in it. So this asks paths with no control.
+   */
+  private async stepsForBarriers(): Promise<number | undefined> {
+    const { job, stats } = this.pilot;
+    if (!job.setup.control || job.setup.complete || !job.setup.problem?.flags.length || !stats.stepsAgree)
+      return job.steps;
+    const few = {
+      ...job,
+      samples: Math.min(job.samples, BARRIER_SAMPLES),
+      laws: job.laws && { ...job.laws, count: 1 },
+    };
+    for (let steps = job.steps; steps <= Math.max(job.steps, MOST_STABILISING_STEPS); steps *= 4) {
+      const plain = await this.pilots.run(this.pilots.question.setup, withSteps(few, steps), HALF_THE_STEPS);
+      if (plain.stats.stepsAgree) return steps;
+    }
+    return undefined;
   }
 
   /** The cheapest design of the methods that are allowed, with what these studies' bounds might become. */
@@ -140,7 +173,11 @@ export class BiasPlanner {
     for (;;) {
       if (study === this.steps) this.pilots.best = study.top;
       if (study.isSettled(this.negligible)) return true;
-      if (study.improvementCost > SETTLING_OPERATIONS || !this.canAddResolution(study)) return false;
+      const isStalled = study.isStalled && study.size >= STALLED_STEPS;
+      // Single steps were refined for as long as could be afforded before the study began.
+      if (isStalled && !this.pilot.stats.stepsAgree) return false;
+      const budget = isStalled ? STALLED_OPERATIONS : SETTLING_OPERATIONS;
+      if (study.improvementCost > budget || !this.canAddResolution(study)) return false;
       await study.improve();
     }
   }
@@ -203,13 +240,18 @@ export class BiasPlanner {
       study === this.steps
         ? [
             `At ${study.size} steps, halving them`,
-            "Check the model for stiff or singular terms, or fix --steps to get the answer of the discrete scheme.",
+            "Check for stiff or singular terms, a barrier that bends sharply near the start, or one where the noise vanishes. Or fix --steps to get the answer of the discrete scheme.",
           ]
         : [
             `At ${study.size} particles, halving the law`,
             "The limit may be unstable; add `particles` to ask about a finite system.",
           ];
-    const change = study.top.stats.gridsAgree ? `changes the answer by about ${gap}%` : "moves the paths far";
+    const { gridsAgree, stepsAgree } = study.top.stats;
+    const change = gridsAgree
+      ? `changes the answer by about ${gap}%`
+      : stepsAgree
+        ? "moves the paths far"
+        : "changes what happens within a single step";
     const message = `${what} still ${change}, and the changes have not settled to a rate, so the bias has no bound. ${cure}`;
     return { obstacle: { code: "bias-unresolved", message } };
   }

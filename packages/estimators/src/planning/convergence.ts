@@ -15,9 +15,18 @@ const SPACING = 4;
 const [REACH, SECOND_ORDER_REACH] = [32, 8];
 /** A larger relative difference is outside the range where errors follow a power of the size. */
 const LARGEST_DIFFERENCE = 0.15;
-/** A lower resolution with a larger one is so far outside that range that it shows no rate. */
+/** Pairs that differ by more than this part of the answer, one way or the other, are far from converging. */
+const LARGEST_DISTANCE = 0.3;
+/** A lower resolution with a larger difference than this is so far from that range that it shows no rate. */
 const LARGEST_LOWER_DIFFERENCE = 2;
-const SLOWEST_RATE = 0.5;
+/** The rate of a step's bias where the pairs are seen to converge as fast, and of a law's. */
+const USUAL_RATE = 0.5;
+/** A slower rate cannot be told from differences that sum to the whole answer, as they do if it is 0. */
+const SLOWEST_RATE = 0.3;
+/** One below this may be slowing still, and is extrapolated to the next resolution only. */
+const STEADY_RATE = 0.4;
+/** A rate has been seen if it holds with both resolutions moved against it by this many standard errors. */
+const SEEN_ERRORS = 1.5;
 /** A term of first order may hide under one of second, so no faster rate is trusted. */
 const FASTEST_RATE = 1.75;
 /** The rate 1 is taken once the resolutions rule out the slowest, and do not rule out this one. */
@@ -25,8 +34,14 @@ const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 /** The effective sample size that a resolution needs to see that its difference is large. */
 const ROUGH_EFFECTIVE_SIZE = 400;
 
-/** The size of a pilot's mean difference, and its standard error. Both are Infinity if the pilot is of no use. */
-function measure({ pilot: { stats, job } }: Resolution): { gap: number; error: number } {
+/** A difference between a size and its half, and its standard error. */
+interface Measure {
+  readonly gap: number;
+  readonly error: number;
+}
+
+/** The size of a pilot's mean difference. It and its error are Infinity if the pilot is of no use. */
+function measure({ pilot: { stats, job } }: Resolution): Measure {
   const { difference, differenceError, effectiveSampleSize, innerVariance } = stats;
   if (stats.diverged + stats.coarseDiverged > 0 || stats.hits === 0 || !Number.isFinite(difference + differenceError))
     return { gap: Infinity, error: Infinity };
@@ -38,6 +53,16 @@ function measure({ pilot: { stats, job } }: Resolution): { gap: number; error: n
       innerVariance > 0 ? 0.5 / (effectiveSampleSize * sampleKindOf(job.setup).paths.averaged) : 0,
     ),
   };
+}
+
+/** The mean size of a pilot's differences. It bounds the size of their mean, and does not vanish by cancelling. */
+function distance({ pilot: { stats } }: Resolution): Measure {
+  return { gap: stats.distance, error: stats.distanceError };
+}
+
+/** The rate at which a measure falls from one resolution to the next, with this many standard errors in its favour. */
+function rateOf(lower: Measure, upper: Measure, errors: number): number {
+  return slope(lower.gap + errors * lower.error, Math.max(upper.gap - errors * upper.error, 0), SPACING);
 }
 
 /**
@@ -69,6 +94,7 @@ export class ConvergenceStudy {
 
   /** The largest size whose bias is bounded. */
   get largest(): number {
+    if ((this.seenRate ?? USUAL_RATE) < STEADY_RATE) return this.size * SPACING;
     return this.size * (this.order === 2 ? SECOND_ORDER_REACH : REACH);
   }
 
@@ -97,6 +123,14 @@ export class ConvergenceStudy {
     return Math.max(this.least, this.lower.size);
   }
 
+  /** Whether the pilots show that these grids are too coarse for a rate, so that more samples on them would not help. */
+  get isStalled(): boolean {
+    if (this.coarse?.halves) return false;
+    const [lower, upper] = [distance(this.lower), distance(this.upper)];
+    const staysApart = upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < SLOWEST_RATE;
+    return !this.top.stats.stepsAgree || (this.seenRate === undefined && staysApart);
+  }
+
   /** `top` is a pilot that can serve as the first upper resolution. */
   async start(sizes: Sizes, size: number, top?: Pilot): Promise<this> {
     this.least = size;
@@ -110,6 +144,7 @@ export class ConvergenceStudy {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
     if (!this.top.stats.gridsAgree && !this.coarse?.halves) return false;
     if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap <= LARGEST_LOWER_DIFFERENCE)) return false;
+    if (this.seenRate === undefined && !this.pairsAgree(negligible)) return false;
     return upper.gap <= negligible || lower.gap + 2 * lower.error >= 1.5 * (upper.gap - 2 * upper.error);
   }
 
@@ -117,14 +152,13 @@ export class ConvergenceStudy {
   bound(): BiasBound {
     const [lower, upper] = [measure(this.lower), measure(this.upper)];
     const turns = this.lower.pilot.stats.difference * this.top.stats.difference <= 0;
-    const rateWithin = (errors: number): number =>
-      slope(lower.gap + errors * lower.error, Math.max(upper.gap - errors * upper.error, 0), SPACING);
+    const rateWithin = (errors: number): number => rateOf(lower, upper, errors);
     const isSmooth = this.order === 2;
     const least =
-      (!turns || (isSmooth && upper.gap < 2 * upper.error)) && rateWithin(-1) > SLOWEST_RATE
+      (!turns || (isSmooth && upper.gap < 2 * upper.error)) && rateWithin(-1) > USUAL_RATE
         ? rateWithin(-1)
-        : SLOWEST_RATE;
-    const isLinear = (least > CLEARLY_FASTER || isSmooth) && rateWithin(2) > NEARLY_EXPECTED;
+        : Math.min(this.seenRate ?? USUAL_RATE, USUAL_RATE);
+    const isLinear = (least > CLEARLY_FASTER || (isSmooth && least >= STEADY_RATE)) && rateWithin(2) > NEARLY_EXPECTED;
     const rate = Math.min(Math.max(least, isLinear ? 1 : 0), this.fastest);
     return this.extrapolate(Math.max(upper.gap + 2 * upper.error, this.leastGap(rate)), rate);
   }
@@ -151,6 +185,7 @@ export class ConvergenceStudy {
     if (
       !noisy ||
       isSetByLower ||
+      this.isStalled ||
       !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
       measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
@@ -194,6 +229,27 @@ export class ConvergenceStudy {
       measure(this.lower).gap / power(SPACING, this.order),
       isUnexplained ? (change + 2 * error) / (1 + power(2, rate)) : 0,
     );
+  }
+
+  /**
+   * A rate at which the differences, or their sizes, have been seen to fall. For a smooth model theory promises one,
+   * so there it is enough that the sizes do not rule it out.
+   */
+  private get seenRate(): number | undefined {
+    // A law's halves, and paths that chaos has parted, differ by far more than their means do.
+    if (this.coarse?.halves || this.top.stats.areParted || Number.isNaN(this.top.stats.distance)) return USUAL_RATE;
+    const rates = [measure, distance].flatMap((of) => {
+      const rateWithin = (errors: number): number => rateOf(of(this.lower), of(this.upper), errors);
+      if (of === distance && this.order === 2) return rateWithin(2) < SLOWEST_RATE ? [] : rateWithin(2) || USUAL_RATE;
+      return rateWithin(-SEEN_ERRORS) >= SLOWEST_RATE ? rateWithin(0) : [];
+    });
+    return rates.length > 0 ? Math.max(...rates) : undefined;
+  }
+
+  /** Whether the pairs differ so little that no rate is needed, as where the scheme is exact. */
+  private pairsAgree(negligible: number): boolean {
+    const { gap, error } = distance(this.upper);
+    return gap + error <= 2 * negligible;
   }
 
   private get fastest(): number {

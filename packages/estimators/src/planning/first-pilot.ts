@@ -19,7 +19,7 @@ const FINE_STEPS = 1024;
 const FEW_SAMPLES = 128;
 const MOST_FORCED_STEPS = 2 ** 18;
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
-const MOST_STABILISING_STEPS = 2 ** 15;
+export const MOST_STABILISING_STEPS = 2 ** 15;
 /** A pilot with a smaller effective sample size says too little of the variance. */
 const LEAST_PILOT_SIZE = 50;
 /** Above this relative variance the laws' means are skewed, and the pilot's laws too small to learn from. */
@@ -65,11 +65,13 @@ export async function stabilise(pilots: Pilots, first: Pilot): Promise<Pilot> {
   while ((pilot.stats.diverged > 0 || !pilot.stats.gridsAgree) && pilots.question.fixed.steps === undefined) {
     const sizes = withSteps(first.job, 4 * pilot.job.steps);
     if (sizes.steps > MOST_STABILISING_STEPS || costOf(setup, sizes) > PILOT_OPERATIONS / 4) break;
-    // Where many paths diverge, a few show whether they still do.
-    const isCommon = pilot.stats.diverged > pilot.stats.samples / 8 && pilot.stats.samples >= 64;
+    // Where many paths diverge, or single steps differ, a few show whether they still do.
+    const { diverged, stepsAgree, samples } = pilot.stats;
+    const isCommon = (diverged > samples / 8 || !stepsAgree) && samples >= 64;
     const few = isCommon ? enlarged(sizes, Math.min(1, FEW_SAMPLES / first.stats.samples)) : undefined;
     if (few) pilot = await pilots.run(setup, few, HALF_THE_STEPS);
-    if (!few || pilot.stats.diverged === 0) pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
+    if (!few || (pilot.stats.diverged === 0 && pilot.stats.stepsAgree))
+      pilot = await pilots.run(setup, sizes, HALF_THE_STEPS);
   }
   return pilot;
 }

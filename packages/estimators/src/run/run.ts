@@ -214,8 +214,11 @@ class Run {
     const isRejected = assessment.rejections.length > 0 || unbounded;
     const isNew = ({ code }: Warning): boolean => !assessment.rejections.some((each) => each.code === code);
     const isFinal = status !== "unconverged" && !isRejected && plan.internal.fixed.laws !== 1;
+    const disagreement = isFinal
+      ? disagreementOf(plan, assessment.stats, assessment.sampling + biasOf(rounds))
+      : undefined;
     return resultOf(plan, {
-      status: isRejected ? "unreliable" : status,
+      status: isRejected || disagreement?.refutes ? "unreliable" : status,
       assessment,
       sizes: rounds.sizes,
       bias: rounds.bias,
@@ -224,7 +227,7 @@ class Run {
         ...assessment.rejections,
         ...plan.warnings.filter(isNew),
         ...more,
-        ...(isFinal ? disagreementOf(plan, assessment.stats, assessment.sampling + biasOf(rounds)) : []),
+        ...(disagreement ? [disagreement.warning] : []),
         ...(plan.internal.fixed.laws === 1 ? [ONE_LAW] : []),
       ],
       backend: this.session.backend.nameOf(plan.internal.setup),

@@ -91,6 +91,7 @@ export function summarise(samples: Samples, { members, isProbability, largest, b
     values,
     sizes,
     differences: coarse ? tallyOf(scratch, coarse.scale) : EMPTY_TALLY,
+    ...(coarse && { distances: tallyOf(scratch.map(Math.abs), coarse.scale) }),
     plainSquares,
     weights: EMPTY_TALLY,
     // A lone path's hit counts even where it is too small beside the others to be a double.

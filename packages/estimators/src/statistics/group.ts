@@ -19,6 +19,7 @@ export function mergeGroups(a: Group, b: Group): Group {
     values: merge(a.values, b.values),
     sizes: merge(a.sizes, b.sizes),
     differences: merge(a.differences, b.differences),
+    ...((a.distances ?? b.distances) && { distances: merge(a.distances ?? EMPTY_TALLY, b.distances ?? EMPTY_TALLY) }),
     plainSquares: merge(a.plainSquares, b.plainSquares),
     weights: merge(a.weights, b.weights),
     hits: a.hits + b.hits,

@@ -11,6 +11,10 @@ const LARGE = 1e260;
 const MARGIN_CHANGE = 0.25;
 /** And a state's size by these factors. One of a single sign may have the limit 0, and then halves or quarters. */
 const [INPUT_RATIO, ONE_SIGNED_RATIO] = [1.5, 5];
+/** What happens in a step that is short enough changes by less than this part when it is halved. */
+const STEP_CHANGE = 0.1;
+/** A step that goes this many times as far as two of half its length has overshot, unless the state has come to rest. */
+const [MOVE_RATIO, AT_REST] = [2, 1e-6];
 
 /**
  * Whether a value is large by nature, as the margin of `x < 1e300` is. An explosion grows at another rate on each grid,
@@ -23,7 +27,7 @@ function isLargeOnBoth(fine: number, coarse: number, mayBeInfinite: boolean): bo
 }
 
 function sumsOf(fine: Float64Array, coarse: Float64Array, mayBeInfinite: boolean): number[] {
-  const sums = [0, 0, 0, 0];
+  const sums = [0, 0, 0, 0, 0];
   for (let i = 0; i < fine.length; i++) {
     // A margin in a branch that is not taken may be NaN, harmlessly.
     if (Number.isNaN(fine[i] + coarse[i]) || isLargeOnBoth(fine[i], coarse[i], mayBeInfinite)) continue;
@@ -32,24 +36,73 @@ function sumsOf(fine: Float64Array, coarse: Float64Array, mayBeInfinite: boolean
     sums[1] += b;
     sums[2] += Math.abs(a);
     sums[3] += Math.abs(b);
+    sums[4] += Math.abs(a - b);
   }
   return sums;
 }
 
-export function probeSums({ probes: fine }: Observations, { probes: coarse }: Observations): ProbeSums {
-  if (!fine || !coarse) return NO_PROBES;
+type StepSums = NonNullable<ProbeSums["steps"]>;
+
+function ofEachStepProbe(sumsFor: (kind: keyof StepSums) => number[][]): StepSums {
+  return { rises: sumsFor("rises"), early: sumsFor("early"), late: sumsFor("late"), moves: sumsFor("moves") };
+}
+
+export function probeSums(fine: Observations, coarse: Observations): ProbeSums {
+  if (!fine.probes || !coarse.probes) return NO_PROBES;
   const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
-    fine[kind].map((values, k) => sumsOf(values, coarse[kind][k], kind === "margins")),
+    fine.probes![kind].map((values, k) => sumsOf(values, coarse.probes![kind][k], kind === "margins").slice(0, 4)),
   );
-  return { margins, inputs };
+  if (!fine.stepProbes || !coarse.stepProbes) return { margins, inputs };
+  const steps = ofEachStepProbe((kind) =>
+    fine.stepProbes![kind].map((values, k) => sumsOf(values, coarse.stepProbes![kind][k], false)),
+  );
+  return { margins, inputs, steps };
 }
 
 export function mergeProbes(a: ProbeSums, b: ProbeSums): ProbeSums {
-  if (a.margins.length + a.inputs.length === 0) return b;
-  const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
-    a[kind].map((sums, k) => sums.map((sum, i) => sum + b[kind][k][i])),
+  if (a.margins.length + a.inputs.length === 0 && !a.steps) return b;
+  const add = (x: ProbeSums["margins"], y: ProbeSums["margins"]): number[][] =>
+    x.map((sums, k) => sums.map((sum, i) => sum + y[k][i]));
+  return {
+    margins: add(a.margins, b.margins),
+    inputs: add(a.inputs, b.inputs),
+    ...(a.steps && b.steps && { steps: ofEachStepProbe((kind) => add(a.steps![kind], b.steps![kind])) }),
+  };
+}
+
+/** Whether two sums differ by less than `STEP_CHANGE` of a size, beyond the noise of pairs that are `apart` in all. */
+function areClose(fine: number, coarse: number, size: number, apart: number, samples: number): boolean {
+  return Math.abs(fine - coarse) <= STEP_CHANGE * size + (4 * apart) / Math.sqrt(samples);
+}
+
+/**
+ * Whether single steps are alike on the two grids. Otherwise all grids that can be afforded may err alike, and agree
+ * at the horizon: where paths start within a tiny distance of a barrier that bends, or a weakened drift is far too fast.
+ */
+export function stepsAgree({ steps }: ProbeSums, samples: number): boolean {
+  if (!steps) return true;
+  const { rises, early, late, moves } = steps;
+  return (
+    rises.every(([fine, coarse, size, , apart]) => areClose(fine, coarse, size, apart, samples)) &&
+    early.every(([fine, coarse, size, , apart], k) => {
+      const [[, , lateSize], [, , fineMove, coarseMove]] = [late[k] ?? [0, 0, 0], moves[k] ?? [0, 0, 0, 0]];
+      // A lone state that relaxes too slowly gets to the same place. Several need not.
+      const startsAlike = early.length === 1 || areClose(fine, coarse, size + lateSize, apart, samples);
+      return startsAlike && coarseMove <= MOVE_RATIO * fineMove + AT_REST * size;
+    })
   );
-  return { margins, inputs };
+}
+
+/**
+ * Whether the dynamics themselves part the two paths, as chaos does: they end further apart than a step moves them,
+ * although a step moves them equally far on both grids. A step too long for the drift does not.
+ */
+export function areParted({ steps }: ProbeSums, samples: number): boolean {
+  return (
+    steps !== undefined &&
+    steps.moves.some(([, , size], k) => steps.late[k][4] > size) &&
+    steps.moves.every(([, , fine, coarse, apart]) => areClose(fine, coarse, fine, apart, samples))
+  );
 }
 
 /** Whether the two grids put the paths in roughly the same place. Paths that decorrelate are allowed their noise. */

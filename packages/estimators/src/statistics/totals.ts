@@ -2,7 +2,7 @@ import { portableExp } from "@girsanov/rng";
 import type { Sizes } from "../contract/job.js";
 import type { ChunkSummary, Group, Tally, Totals } from "../contract/sums.js";
 import { EMPTY_GROUP, mergeGroups } from "./group.js";
-import { gridsAgree } from "./probes.js";
+import { areParted, gridsAgree, stepsAgree } from "./probes.js";
 import { mergeLargest } from "./tail.js";
 import { EMPTY_TALLY, kurtosis, logMean, merge, rescaled, single, variance } from "./tally.js";
 
@@ -57,12 +57,19 @@ export interface Statistics extends Pick<Group, "hits" | "diverged" | "coarseDiv
   /** The mean of fine less coarse, and its standard error. */
   readonly difference: number;
   readonly differenceError: number;
+  /** The mean size of fine less coarse, and its standard error; NaN for sums that were stored without it. */
+  readonly distance: number;
+  readonly distanceError: number;
   /** The parts of the differences' variance, like the values'. */
   readonly differenceVariance: { readonly inner: number; readonly outer: number };
   readonly kurtosis: number;
   readonly differenceKurtosis: number;
   /** Whether the fine and coarse paths end in roughly the same place; true without coarse ones. */
   readonly gridsAgree: boolean;
+  /** Whether single steps are alike on both, without which the grids do not agree. */
+  readonly stepsAgree: boolean;
+  /** Whether the dynamics part the fine and coarse paths, however short the step. */
+  readonly areParted: boolean;
   readonly effectiveSampleSize: number;
   /** The log of the second moment that a sample would have with no control. */
   readonly logPlainSquare: number;
@@ -79,8 +86,10 @@ export function statisticsOf(totals: Totals): Statistics {
   const innerVariance =
     totals.lawVariances.count > 0 ? portableExp(logMean(totals.lawVariances) - 2 * logUnit) : variance(values);
   const innerDifference = variance(rescaled(group.differences, logUnit));
+  const distances = group.distances && rescaled(group.distances, logUnit);
   const betweenLaws = (means: Tally, inner: number): number =>
     laws > 1 ? Math.max(0, variance(means) - (inner * laws) / samples) : 0;
+  const areStepsAlike = stepsAgree(group.probes, samples);
   return {
     fault: totals.fault,
     samples,
@@ -96,10 +105,14 @@ export function statisticsOf(totals: Totals): Statistics {
     outerVariance: betweenLaws(units, innerVariance),
     difference: differences.mean,
     differenceError: Math.sqrt(variance(differences) / differences.count),
+    distance: distances ? distances.mean : NaN,
+    distanceError: distances ? Math.sqrt(variance(distances) / samples) : NaN,
     differenceVariance: { inner: innerDifference, outer: betweenLaws(differences, innerDifference) },
     kurtosis: kurtosis(group.values),
     differenceKurtosis: kurtosis(group.differences),
-    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples),
+    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples) && areStepsAlike,
+    stepsAgree: areStepsAlike,
+    areParted: areParted(group.probes, samples),
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,
     logPlainSquare: logMean(group.plainSquares) - 2 * logUnit,
   };

@@ -6,10 +6,12 @@ import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */
 function busyPasses({ start, draw, follow, advance, correct, observe, outputs, flags, stepStages }: Passes): Pass[] {
-  const means = [...stepStages, ...(flags?.stages ?? [])].flatMap(({ momentPass, pairPass, dividePass, ring }) => [
-    momentPass,
-    ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
-  ]);
+  const means = [...stepStages, ...(flags?.stages ?? []), ...(flags?.tangentStages ?? [])].flatMap(
+    ({ momentPass, pairPass, dividePass, ring }) => [
+      momentPass,
+      ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
+    ],
+  );
   return [
     start(),
     draw,

@@ -1,4 +1,49 @@
-import { differentiate, evaluate, type Flag, namesIn } from "@girsanov/model/formula";
+import {
+  differentiate,
+  evaluate,
+  type Expr,
+  type Flag,
+  itoDrift,
+  namesIn,
+  type Problem,
+  type State,
+  subformulas,
+  substitute,
+  variable,
+} from "@girsanov/model/formula";
+import { incrementName } from "../schemes/names.js";
+import { dot, product, sum } from "../schemes/terms.js";
+
+/** A flag with its margin's tangent at the current states: the change that the increments make, and the drift. */
+export interface Barrier extends Flag {
+  readonly noise: Expr;
+  readonly slope: Expr;
+}
+
+const HELD_TIME = "held time";
+
+/** The rate at which a formula changes as each state moves at its `velocity`, at a fixed time and in a frozen law. */
+function rateAlong(formula: Expr, problem: Problem, velocity: (state: State) => Expr): Expr {
+  const named = namesIn(formula);
+  const hasMeans = [...subformulas([formula])].some(({ op }) => op === "mean" || op === "pairMean");
+  const states = problem.states.filter(({ name }) => named.has(name));
+  if (problem.particles === null || !hasMeans)
+    return sum(states.map((state) => product(differentiate(formula, state.name), velocity(state))));
+  // With no noise, Itô's formula in the limit is the chain rule through the means, which holds for any number.
+  const flow = states.map((state) => ({ ...state, drift: velocity(state), diffusion: [] }));
+  const held = substitute(formula, new Map([["t", variable(HELD_TIME)]]));
+  const rate = itoDrift(held, { states: flow, noises: [], common: [], particles: null });
+  return substitute(rate, new Map([[HELD_TIME, variable("t")]]));
+}
+
+/** The `noise` and `slope` of a barrier. */
+export function tangentOf({ margin }: Flag, problem: Problem): [Expr, Expr] {
+  const increments = problem.noises.map((_, k) => variable(incrementName(k)));
+  return [
+    rateAlong(margin, problem, ({ diffusion }) => dot(diffusion, increments)),
+    sum([differentiate(margin, "t"), rateAlong(margin, problem, ({ drift }) => drift)]),
+  ];
+}
 
 /** Two points at which no formula is likely to be special. */
 const GENERIC = [0.7317, 1.9143];

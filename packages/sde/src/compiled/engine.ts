@@ -4,6 +4,7 @@ import type { Engine, EnsembleSpec, PathEngine, PathSpec, StepCosts } from "../c
 import { Cells, isReplicated } from "../passes/cells.js";
 import { type Pass, tableName } from "../passes/pass.js";
 import { FINEST_STEP, STEP } from "../schemes/names.js";
+import { traitsOf } from "../schemes/options.js";
 import { KernelBackend } from "./backend.js";
 import { CompiledEnsemble } from "./ensemble.js";
 import { once } from "./once.js";
@@ -49,6 +50,7 @@ export class CompiledEngine implements PathEngine {
   readonly outputs: number;
   readonly normals: PathEngine["normals"];
   readonly states: number;
+  readonly weakensDrift: boolean;
   readonly lawShape: Engine["lawShape"];
   readonly shares: readonly number[];
   readonly blockSamples: number;
@@ -65,6 +67,7 @@ export class CompiledEngine implements PathEngine {
     const { problem, means } = programs;
     const particles = problem.particles ?? 1;
     this.states = problem.states.length;
+    this.weakensDrift = traitsOf(programs.options).weakensDrift !== undefined;
     this.outputs = programs.outputs.length;
     this.normals = programs.normals;
     this.lawShape = { moments: means.moments.length, others: means.others.length };

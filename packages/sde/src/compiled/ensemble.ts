@@ -1,5 +1,5 @@
 import { INDEX } from "@girsanov/model/formula";
-import type { Observations, PathEnsemble, PathSpec } from "../contract/engine.js";
+import type { Bridge, Observed, PathEnsemble, PathSpec } from "../contract/engine.js";
 import { type Law, lawStepAt } from "../contract/law.js";
 import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
@@ -89,8 +89,8 @@ export class CompiledEnsemble implements PathEnsemble {
     this.inspector?.checkStart();
   }
 
-  watch(leader: this): void {
-    this.flags?.watch(leader.flags!);
+  join(leader: this): void {
+    this.flags?.join(leader.flags!);
   }
 
   interact(step: number): Sliced<void> | void {
@@ -120,6 +120,7 @@ export class CompiledEnsemble implements PathEnsemble {
       else this.passes.follow.bind(this.leaders[k], source);
     }
     if (!restart) this.passes.follow.run(0);
+    this.flags?.watch(this.time(this.step));
   }
 
   advance(step: number): Sliced<void> | void {
@@ -140,7 +141,11 @@ export class CompiledEnsemble implements PathEnsemble {
     return all;
   }
 
-  observe(): Required<Observations> {
+  bridges(): Bridge[] {
+    return this.flags?.bridges() ?? [];
+  }
+
+  observe(): Observed {
     this.observer!.run(this.programs.problem.horizon);
     // In either layout, the samples' first particles are the first cells.
     const count = this.spec.controlled ? this.spec.samples : this.spec.particles;

@@ -1,33 +1,59 @@
-import { math, type Operand } from "@girsanov/kernel";
+import { type Builder, math, type Operand } from "@girsanov/kernel";
 import { apply, type Flag, variable } from "@girsanov/model/formula";
-import type { EnsembleSpec } from "../contract/engine.js";
+import type { Bridge, EnsembleSpec } from "../contract/engine.js";
 import { highestMargin } from "../contract/features.js";
 import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
 import type { Means, Stage } from "../means/means.js";
 import { BoundPass, type Cells } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
-import { logChanceName, STEP } from "../schemes/names.js";
-import { parallelBarriers } from "./barriers.js";
+import { FINEST_STEP, logChanceName, STEP } from "../schemes/names.js";
+import { type Barrier, parallelBarriers } from "./barriers.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
-// A coarse companion takes the uniform that its leader's own peak over the same time implies, so the two stay coupled.
+// A coarse companion follows the tangent of its own margin through the leader's steps, with the leader's increments and
+// uniforms. That is exactly a Brownian motion with drift, so its peak implies an exact uniform, coupled to the leader's.
+// The leader's own peak would not: the companion would then inherit its crossings, and hide the error of the bridge.
 
-/** The margin now; its variance over the next step and over the last; and its peak in the last. */
-const OWN = ["margin", "next variance", "variance", "peak"] as const;
+/** The margin now; its variance over the next step; and the log of the uniform and the peak of the last. */
+const OWN = ["margin", "next variance", "log uniform", "peak"] as const;
+/** A companion's tangent since the start of its step: the part of the drift, the whole, and its peak. */
+const WATCHED = ["watched drift", "watched end", "watched peak"] as const;
 /** Whether a companion has set the flag: as it tells its leader, and as the leader's control sees it a step later. */
 const [TOLD, SEEN] = ["companion's new value", "companion's value"] as const;
-type Part = (typeof OWN)[number] | "draw" | `watched ${"start" | "variance" | "peak"}` | typeof TOLD | typeof SEEN;
+type Part = (typeof OWN | typeof WATCHED)[number] | "draw" | typeof TOLD | typeof SEEN;
 const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
 const leaders = (flag: string, part: Part): string => `leader's ${partOf(flag, part)}`;
 
 export interface FlagPasses {
   readonly stages: readonly Stage[];
+  readonly tangentStages: readonly Stage[];
   /** For each flag, the first whose barrier is parallel to its own. They share a uniform, and so a peak. */
   readonly barriers: readonly number[];
   readonly lead: Pass;
   readonly follow: Pass;
   readonly watch: Pass;
+}
+
+/** The peak of a Brownian bridge with this variance, by inversion. */
+function peakOf(b: Builder, start: Operand, end: Operand, variance: Operand, logUniform: Operand): Operand {
+  const rise = b.sub(end, start);
+  const spread = b.sqrt(b.sub(b.mul(rise, rise), b.mul(b.mul(2, variance), logUniform)));
+  return b.mul(0.5, b.add(b.add(start, end), spread));
+}
+
+/** Extends a companion's tangent by one step of its leader. */
+function extendTangent(writer: PassWriter, { name, noise, slope }: Barrier): void {
+  const { b } = writer;
+  const [drifted, before, top] = WATCHED.map((part) => writer.read(partOf(name, part)));
+  const drift = b.add(drifted, b.mul(writer.formula(slope), writer.read(FINEST_STEP)));
+  const now = b.add(drift, writer.formula(noise));
+  const variance = b.mul(
+    writer.read(partOf(name, "next variance")),
+    b.div(writer.read(FINEST_STEP), writer.read(STEP)),
+  );
+  const peak = peakOf(b, before, now, variance, writer.borrow(leaders(name, "log uniform")));
+  [drift, now, b.max(top, peak)].forEach((value, k) => writer.store(partOf(name, WATCHED[k]), value));
 }
 
 /** Returns the flag's new value. */
@@ -44,11 +70,7 @@ function mark(
     writer.formula(margin),
     writer.read(partOf(name, "next variance")),
   ];
-  const rise = b.sub(now, before);
-  const peak = b.mul(
-    0.5,
-    b.add(b.add(before, now), b.sqrt(b.sub(b.mul(rise, rise), b.mul(b.mul(2, variance), logUniform)))),
-  );
+  const peak = peakOf(b, before, now, variance, logUniform);
   const held = writer.formula(apply("or", variable(name), condition));
   const isSet = b.select(b.and(b.lt(0, peak), b.lt(0, variance)), 1, held);
   writer.store(name, isSet);
@@ -61,7 +83,7 @@ function mark(
     writer.store(highestMargin(name), b.select(b.lt(0, writer.read("t")), highest, now));
   }
   const next = b.mul(writer.formula(rate), writer.read(STEP));
-  [now, next, variance, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
+  [now, next, logUniform, peak].forEach((value, k) => writer.store(partOf(name, OWN[k]), value));
   return isSet;
 }
 
@@ -75,18 +97,19 @@ export function shareFlags(writer: PassWriter, names: readonly string[]): void {
 
 /** The flags' formulas must be separated ones of `means`. */
 export function flagPasses(
-  flags: readonly Flag[],
+  flags: readonly Barrier[],
   means: Means,
   {
     controlled,
     frozen,
     replicated,
     supplied,
-  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied", boolean>>,
+    isLimit,
+  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied" | "isLimit", boolean>>,
   keepsChance: boolean,
   named: ReadonlySet<string>,
 ): FlagPasses {
-  const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer()];
+  const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer(replicated)];
   for (const flag of flags) {
     const { name } = flag;
     mark(
@@ -97,38 +120,34 @@ export function flagPasses(
       named.has(highestMargin(name)),
     );
 
-    const [top, end] = [follow.read(partOf(name, "watched peak")), follow.borrow(leaders(name, "margin"))];
-    const excess = follow.b.mul(follow.b.sub(top, follow.read(partOf(name, "watched start"))), follow.b.sub(top, end));
-    // With 0 first, `min` also turns the NaN of a margin without noise into no excursion.
-    const isSet = mark(
-      follow,
-      flag,
-      follow.b.min(0, follow.b.div(follow.b.mul(-2, excess), follow.read(partOf(name, "watched variance")))),
-      keepsChance,
+    const [top, end] = [follow.read(partOf(name, "watched peak")), follow.read(partOf(name, "watched end"))];
+    const excess = follow.b.mul(top, follow.b.sub(top, end));
+    const implied = follow.b.div(follow.b.mul(-2, excess), follow.read(partOf(name, "next variance")));
+    // The tangent may have no noise, or no finite slope. Any of the leader's uniforms then serves.
+    const isImplied = follow.b.lt(follow.b.abs(implied), Infinity);
+    const logUniform = follow.b.select(
+      isImplied,
+      follow.b.min(0, implied),
+      follow.borrow(leaders(name, "log uniform")),
     );
+    const isSet = mark(follow, flag, logUniform, keepsChance);
     const shared = leaders(name, TOLD);
     // Only a control reads it. A law's companion is a part of its leader, and its padding would write beyond that.
     if (controlled) follow.store(shared, follow.b.max(follow.borrow(shared), isSet));
-    follow.store(partOf(name, "watched start"), end);
-    follow.store(partOf(name, "watched variance"), 0);
-    follow.store(partOf(name, "watched peak"), -Infinity);
-
-    watch.store(
-      partOf(name, "watched peak"),
-      watch.b.max(watch.read(partOf(name, "watched peak")), watch.borrow(leaders(name, "peak"))),
-    );
-    watch.store(
-      partOf(name, "watched variance"),
-      watch.b.add(watch.read(partOf(name, "watched variance")), watch.borrow(leaders(name, "variance"))),
-    );
+    for (const part of WATCHED) follow.store(partOf(name, part), 0);
+    extendTangent(watch, flag);
   }
-  const stages = means.stages(
-    flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
-    frozen,
-    replicated,
-  );
+  // In the limit a tangent reads only the law's means, which are known from the start of the step.
+  const ofMarks = flags.flatMap(({ condition, margin, variance, noise }) => [
+    condition,
+    margin,
+    variance,
+    ...(isLimit ? [noise] : []),
+  ]);
+  const ofTangents = isLimit ? [] : flags.flatMap(({ noise, slope }) => [noise, slope]);
   return {
-    stages,
+    stages: means.stages(ofMarks, frozen, replicated),
+    tangentStages: means.stages(ofTangents, frozen, replicated),
     barriers: parallelBarriers(flags),
     lead: lead.finish(),
     follow: follow.finish(),
@@ -139,6 +158,7 @@ export function flagPasses(
 /** Keeps one ensemble's `ever` flags. */
 export class FlagKeeper {
   readonly means: Averager;
+  private readonly tangentMeans: Averager | undefined;
   private readonly passes: Readonly<Record<"lead" | "follow" | "watch", BoundPass>>;
   private readonly drawNames: readonly string[];
   private readonly barriers: readonly number[];
@@ -155,13 +175,21 @@ export class FlagKeeper {
     /** The offset of the draws for the bridge that ends at this step. */
     private readonly bridgeDraws: (step: number, flag: number) => number,
   ) {
-    // `watch` binds these later, when an ensemble may no longer allocate.
+    // `join` binds these later, when an ensemble may no longer allocate.
     for (const { name } of flags) for (const part of [TOLD, SEEN]) cells.array(partOf(name, part));
     const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
     this.barriers = passes.barriers;
     this.drawNames = flags.map(({ name }) => partOf(name, "draw"));
     this.means = new Averager(cells, means, passes.stages, spec.law);
+    if (passes.tangentStages.length > 0) this.tangentMeans = new Averager(cells, means, passes.tangentStages);
     this.passes = { lead: bound(passes.lead), follow: bound(passes.follow), watch: bound(passes.watch) };
+  }
+
+  bridges(): Bridge[] {
+    return this.flags.map(({ name }) => {
+      const view = (part: Part): Float64Array => this.cells.view(partOf(name, part), this.spec.samples);
+      return { margin: view("margin"), nextVariance: view("next variance"), peak: view("peak") };
+    });
   }
 
   /** Shows the control what the companions have told. It comes after the step's draw. */
@@ -170,18 +198,23 @@ export class FlagKeeper {
     for (const [told, seen] of this.reports) kernel.memory.doubles.copyWithin(seen, told, told + count);
   }
 
-  /** Takes note of the leader's latest step. */
-  watch(leader: FlagKeeper): void {
-    for (const { name } of this.following ? [] : this.flags) {
-      for (const part of [...OWN, TOLD]) {
+  /** Makes this a companion of the leader. */
+  join(leader: FlagKeeper): void {
+    if (this.following) return;
+    this.following = true;
+    for (const { name } of this.flags) {
+      for (const part of ["log uniform", TOLD] as const) {
         const offset = leader.cells.array(partOf(name, part)) + this.spec.firstParticle;
         for (const pass of [this.passes.follow, this.passes.watch]) pass.bind(leaders(name, part), offset);
       }
     }
-    if (!this.following)
-      leader.reports = this.flags.map(({ name }) => [TOLD, SEEN].map((part) => leader.cells.array(partOf(name, part))));
-    this.following = true;
-    this.passes.watch.run(0);
+    leader.reports = this.flags.map(({ name }) => [TOLD, SEEN].map((part) => leader.cells.array(partOf(name, part))));
+  }
+
+  /** Takes note of the leader's latest step, once its increments have been added. `time` is that of the states. */
+  watch(time: number): void {
+    this.tangentMeans?.run(time, 0);
+    this.passes.watch.run(time);
   }
 
   /** Sets the flags whose conditions hold now, or held since the step before. */

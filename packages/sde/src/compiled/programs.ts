@@ -1,7 +1,6 @@
 import type { Builder, Operand } from "@girsanov/kernel";
 import {
   type Expr,
-  type Flag,
   logMagnitude,
   namesIn,
   number,
@@ -23,6 +22,7 @@ import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
+import { type Barrier, tangentOf } from "./barriers.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
@@ -69,7 +69,7 @@ export class Programs {
   readonly supplied: boolean;
   readonly normals: PathEngine["normals"];
   readonly probes: ReturnType<typeof probesOf>;
-  readonly flags: readonly Flag[];
+  readonly flags: readonly Barrier[];
   readonly dynamics: Dynamics;
   readonly step: Step;
   readonly components: readonly ControlComponent[];
@@ -117,13 +117,17 @@ export class Programs {
       ...stepped.flatMap(({ diffusion }) => diffusion),
       ...components.flatMap(({ shifts }) => shifts),
       ...problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
+      ...problem.flags.flatMap((flag) => tangentOf(flag, problem)),
     ]);
+    const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
     const ofFlags = formulas.splice(formulas.length - 3 * problem.flags.length);
     this.flags = problem.flags.map((flag, k) => ({
       ...flag,
       condition: ofFlags[3 * k],
       margin: ofFlags[3 * k + 1],
       variance: ofFlags[3 * k + 2],
+      noise: tangents[2 * k],
+      slope: tangents[2 * k + 1],
     }));
     this.skipsLastNoise = smoothed !== undefined;
     this.observable = formulas.shift()!;
@@ -149,13 +153,20 @@ export class Programs {
     const supplied = controlled && this.supplied;
     const replicated = controlled && isReplicated(this.problem.particles);
     const [means, stepWriter] = [this.means, (): PassWriter => this.means.writer(replicated, !frozen)];
+    const isLimit = this.problem.particles === null;
     passes = {
       start: once(() => this.start(components, supplied)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
       finalStages: once(() => means.stages([this.observable, ...this.outputs], frozen, replicated)),
       flags:
         this.flags.length > 0
-          ? flagPasses(this.flags, means, { controlled, frozen, replicated, supplied }, smoothsCrossing, this.named)
+          ? flagPasses(
+              this.flags,
+              means,
+              { controlled, frozen, replicated, supplied, isLimit },
+              smoothsCrossing,
+              this.named,
+            )
           : undefined,
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),

@@ -34,7 +34,23 @@ export interface Observations {
    * that it reads. They show whether two grids agree for a good reason.
    */
   readonly probes?: { readonly margins: readonly Float64Array[]; readonly inputs: readonly Float64Array[] };
+  /** Only beside companions: what happens in single steps of the coarsest grid. They show whether it resolves the model. */
+  readonly stepProbes?: {
+    /** How far each `ever`'s margin rises at most in the first step; NaN unless the path starts just short of it. */
+    readonly rises: readonly Float64Array[];
+    /** The first few states after the first step; none unless the scheme weakens the drift. */
+    readonly early: readonly Float64Array[];
+    /** The first few states after the last step but one, and their changes over it. */
+    readonly late: readonly Float64Array[];
+    readonly moves: readonly Float64Array[];
+  };
 }
+
+/** What an ensemble shows at the horizon. */
+export type Observed = Required<Omit<Observations, "stepProbes">>;
+
+/** An `ever` at each sample's first particle: its margin, the next step's variance of that, and its peak in the last. */
+export type Bridge = Readonly<Record<"margin" | "nextVariance" | "peak", Float64Array>>;
 
 /**
  * Particles that advance together. Each step is `interact`, then `draw` or `follow`, then `advance`.
@@ -42,8 +58,8 @@ export interface Observations {
  * The arrays that it returns may be its own, and last until it is next used or any ensemble starts.
  */
 export interface Ensemble {
-  /** Lets a companion see its leader's latest step. It comes before the companion's own `interact`. */
-  watch?(leader: this): void;
+  /** Makes this a companion of the leader, before its first `interact`. */
+  join?(leader: this): void;
   /** Sets the flags, and computes the means at this step's states; at the last, those of the observable. */
   interact(step: number): Sliced<void> | void;
   /** Writes those means into a law. */
@@ -55,8 +71,10 @@ export interface Ensemble {
   advance(step: number): Sliced<void> | void;
   /** The states, by sample, then particle, then state. */
   states(): Float64Array;
+  /** One for each `ever`, as of the latest `interact`. */
+  bridges?(): Bridge[];
   /** The observable at each sample's first particle, or at every particle of a law. */
-  observe(): Required<Observations>;
+  observe(): Observed;
   /** For each component of the control, each sample's log density over the uncontrolled one. */
   logRatios(): Float64Array[];
 }
@@ -94,6 +112,8 @@ export interface Backend {
 /** One way to simulate one model under one control. */
 export interface Engine<E extends Ensemble = Ensemble> {
   readonly states: number;
+  /** Whether the scheme tames or damps the drift, so that a step which is far too long need not blow up. */
+  readonly weakensDrift?: boolean;
   /** How many numbers a law holds at each time: `moments`, and `others` for each particle. */
   readonly lawShape: { readonly moments: number; readonly others: number };
   /** The mixture's shares; empty with no control. */

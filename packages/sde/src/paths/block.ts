@@ -1,5 +1,5 @@
 import { portableExp, portableLog } from "@girsanov/rng";
-import type { Engine, Ensemble, Observations, PathSpec } from "../contract/engine.js";
+import type { Engine, Ensemble, Observed, PathSpec } from "../contract/engine.js";
 import type { Sliced } from "../contract/sliced.js";
 
 /** The particle-steps between pauses, unless one step has more. */
@@ -67,6 +67,7 @@ export class Block<E extends Ensemble = Ensemble> {
   ) {
     checkSpecs(specs);
     ({ ensembles: this.members, release: this.release } = engine.start(specs));
+    for (const companion of this.members.slice(1)) companion.join?.(this.members[0]);
   }
 
   /** `visit` is called when a member has the means of a step of its own grid. */
@@ -87,7 +88,6 @@ export class Block<E extends Ensemble = Ensemble> {
           const rest = arrives && ensemble.advance(to / ratio - 1);
           if (rest) yield* rest;
         }
-        if (member > 0) ensemble.watch?.(members[0]);
         if (!arrives) continue;
         const means = ensemble.interact(to / ratio);
         if (means) yield* means;
@@ -98,7 +98,7 @@ export class Block<E extends Ensemble = Ensemble> {
   }
 
   /** The member's own arrays, with NaN for a sample whose states or law diverged. */
-  observe(member: number): Required<Observations> {
+  observe(member: number): Observed {
     const [ensemble, { controlled, particles, law }] = [this.members[member], this.specs[member]];
     const part = ensemble.observe();
     if (law?.diverged) part.log.fill(NaN);

@@ -1,7 +1,7 @@
-import type { Observations } from "../contract/engine.js";
+import type { Observations, Observed } from "../contract/engine.js";
 
 /** Zeros for this many samples, with the same probes as `shape` or none. */
-export function blankLike(shape: Required<Observations>, samples: number, withProbes: boolean): Observations {
+export function blankLike(shape: Observed, samples: number, withProbes: boolean): Observations {
   const blank = (): Float64Array => new Float64Array(samples);
   const { margins, inputs } = shape.probes;
   return {
@@ -12,7 +12,7 @@ export function blankLike(shape: Required<Observations>, samples: number, withPr
 }
 
 /** Writes `part` into `whole` from sample `first` on, and returns `whole`. */
-export function copyInto(whole: Observations, part: Required<Observations>, first: number): Observations {
+export function copyInto(whole: Observations, part: Observed, first: number): Observations {
   whole.log.set(part.log, first);
   whole.sign.set(part.sign, first);
   for (const kind of ["margins", "inputs"] as const)

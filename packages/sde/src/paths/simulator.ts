@@ -5,6 +5,7 @@ import { blankLaw, type Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
 import { Block, checkCount, forEachDiverged } from "./block.js";
 import { blankLike, copyInto } from "./observations.js";
+import { StepProbes } from "./step-probes.js";
 
 export interface LawOptions {
   readonly key: Key;
@@ -164,10 +165,15 @@ export class Simulator {
       const block = new Block(this.engine, specs);
       try {
         const show = (step: number): void => onStep?.(step, block.members[0].states().slice(), first);
-        yield* block.advance(steps, (member, step) => member === 0 && show(step));
+        const probes = companions.length > 0 ? new StepProbes(block.members, specs, this.engine) : undefined;
+        yield* block.advance(steps, (member, step) => {
+          if (member === 0) show(step);
+          probes?.visit(member, step);
+        });
         specs.forEach((_, member) => {
           const part = block.observe(member);
           copyInto((observed[member] ??= blankLike(part, samples, companions.length > 0)), part, first);
+          if (probes) observed[member] = probes.copyInto(observed[member], member, first, samples);
         });
         block.logWeights(logWeight.subarray(first, first + specs[0].samples));
         first += specs[0].samples;

@@ -1,5 +1,5 @@
 import { fillNormals, portableLog } from "@girsanov/rng";
-import { FIRST_INITIAL_DRAW, type Observations, type PathEnsemble, type PathSpec } from "../contract/engine.js";
+import { FIRST_INITIAL_DRAW, type Observed, type PathEnsemble, type PathSpec } from "../contract/engine.js";
 import { type Law, lawStepAt } from "../contract/law.js";
 import type { FunctionControl, FunctionModel, FunctionOutputs, Particle } from "./model.js";
 
@@ -121,7 +121,7 @@ export class PlainEnsemble implements PathEnsemble {
     return states;
   }
 
-  observe(): Required<Observations> {
+  observe(): Observed {
     const observed = this.spec.controlled ? this.systems.map(([first]) => first) : this.members;
     const values = Float64Array.from(observed, (particle) => Number(this.model.observable(particle)));
     const inputs = Array.from({ length: this.model.states }, (_, i) => Float64Array.from(observed, ({ x }) => x[i]));

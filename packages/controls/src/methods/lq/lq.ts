@@ -66,4 +66,9 @@ function* build(problem: Problem): Sliced<Built> {
   return { status: "ok", work: 0, control, prediction, ...(rate !== undefined && { rate: rate + 0 }) };
 }
 
-export const lqMethod: Method = { name: "lq", traits: { rank: () => 1, trustedWithin: 1.02 }, refusal, build };
+export const lqMethod: Method = {
+  name: "lq",
+  traits: { rank: () => 1, trustedWithin: 1.02, refutesBeyond: 2 },
+  refusal,
+  build,
+};

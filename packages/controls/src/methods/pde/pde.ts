@@ -61,7 +61,11 @@ function* build(given: Problem, options: BuildOptions): Sliced<Built> {
 export const pdeMethod: Method = {
   name: NAME,
   // The grid of two states costs more than a second-order instanton. Its prediction is of one sampled law.
-  traits: { rank: (problem) => (withPotential(problem).states.length === 1 ? 3 : 5), trustedWithin: 2 },
+  traits: {
+    rank: (problem) => (withPotential(problem).states.length === 1 ? 3 : 5),
+    trustedWithin: 2,
+    refutesBeyond: 5,
+  },
   refusal,
   build,
 };

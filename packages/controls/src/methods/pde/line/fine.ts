@@ -44,6 +44,11 @@ export function solveFinely(
   return { s, equation, logValues, start, logMean: start?.logMean ?? -Infinity };
 }
 
+/** Half of the times, with both ends. */
+export function everyOther(times: readonly number[]): number[] {
+  return times.filter((_, k) => k === 0 || (times.length - 1 - k) % 2 === 0);
+}
+
 /** Monotone between the nodes, and a parabola where both ends bend down. Outside it goes on falling, or stays level. */
 function interpolateLog(nodes: readonly number[], logs: readonly number[], s: number): number {
   const last = nodes.length - 1;

@@ -11,6 +11,7 @@
 import { hasNoise } from "../../../analysis/formulas.js";
 import { evenlySpaced } from "../../../math/numbers.js";
 import { DIVERGED, type GridSolver, UNSEEN, UNSOLVED } from "../solver.js";
+import { everyOther, type FineSolution, solveFinely } from "./fine.js";
 import { LineModel } from "./model.js";
 import { searchCoarsely } from "./search.js";
 import { lineShifts } from "./shift.js";
@@ -19,12 +20,22 @@ import { tiltOf } from "./tilt.js";
 
 /** Without noise, a mean this far below G, in logs, comes only from the solver's blur. No draw reaches it. */
 const UNREACHABLE = 7000;
+/** A prediction is only a rate if half the nodes and levels change its log by more, which is thrice its own error. */
+const MOST_CHANGE = 1;
 const NOTHING_FOUND = `${UNSEEN}, and that the start and the observable have finite values.`;
 
 /** Whether a was raised somewhere, to what the grid can resolve. */
 function isBlurred({ solutions: [{ equation }], mesh: { grid } }: LineRoute): boolean {
   const least = equation.leastDiffusion(grid);
   return evenlySpaced(grid, 9).some((y) => equation.coefficientsAt(equation.model.horizon, y).diffusion <= least);
+}
+
+/** Whether the solution that carries the most mass changes little on half the nodes and levels. */
+function isResolved({ solutions, mesh: { grid, times } }: LineRoute): boolean {
+  const mass = ({ s, logMean }: FineSolution): number => logMean - 0.5 * s * s;
+  const { equation, s, logMean } = solutions.reduce((a, b) => (mass(b) > mass(a) ? b : a));
+  const rough = solveFinely(equation, s, { grid: { ...grid, nodes: grid.nodes >> 1 }, times: everyOther(times) });
+  return Math.abs(logMean - rough.logMean) < MOST_CHANGE;
 }
 
 export const solveOnLine: GridSolver = function* (problem, options, meter, tables) {
@@ -39,7 +50,7 @@ export const solveOnLine: GridSolver = function* (problem, options, meter, table
   if (routes.length === 0) return UNSOLVED;
   return routes.map((route) => ({
     logMean: route.logMean,
-    rateOnly: model.dropsDraws || isBlurred(route),
+    rateOnly: model.dropsDraws || isBlurred(route) || !isResolved(route),
     tilt: tiltOf(route, routes.length, tables),
     shifts: lineShifts(route, tables),
   }));
