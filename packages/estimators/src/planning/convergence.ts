@@ -73,6 +73,8 @@ function rateOf(lower: Measure, upper: Measure, errors: number): number {
 export class ConvergenceStudy {
   private readonly resolutions: Resolution[] = [];
   private least = 0;
+  /** Whether a resolution that was otherwise sound has stalled. Noise on finer ones does not clear that; a rate does. */
+  private hasStalled = false;
 
   constructor(
     private readonly pilots: Pilots,
@@ -128,7 +130,7 @@ export class ConvergenceStudy {
     if (this.coarse?.halves) return false;
     const [lower, upper] = [distance(this.lower), distance(this.upper)];
     const staysApart = upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < SLOWEST_RATE;
-    return !this.top.stats.stepsAgree || (this.seenRate === undefined && staysApart);
+    return !this.top.stats.stepsAgree || (this.seenRate === undefined && (staysApart || this.hasStalled));
   }
 
   /** `top` is a pilot that can serve as the first upper resolution. */
@@ -177,6 +179,7 @@ export class ConvergenceStudy {
   /** Adds samples while the differences are lost in noise, and a resolution once they stand out. */
   async improve(): Promise<void> {
     const { gap, error } = measure(this.upper);
+    this.hasStalled ||= this.isStalled && this.lower.pilot.stats.gridsAgree && this.top.stats.gridsAgree;
     // A larger law has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
     // More samples cannot lower a bound that the lower resolution sets.
