@@ -69,5 +69,5 @@ test.each([
   ["@a", "'@a"],
   ['a;=b,"c"', `"a;'=b,""c"""`],
 ])("no cell starts a formula: %j", (value, cell) => {
-  expect(csvOf([{ values: { K: value }, result: null }]).split("\r\n")[1]).toBe(`${cell},failed${",".repeat(17)}`);
+  expect(csvOf([{ values: { K: value }, result: null }]).split("\r\n")[1]).toBe(`${cell},failed${",".repeat(18)}`);
 });

@@ -28,20 +28,20 @@ export function disagreementOf(
   if (!factor || internal.fixed.steps !== undefined || stats.hits === 0 || stats.diverged > 0) return undefined;
   // It is also of the observable's size, which is the unit of the statistics if the sign changes.
   const size = Math.abs(stats.mean) > 0.5 ? Math.abs(stats.mean) : 1;
-  const logRatio = stats.logUnit + portableLog(size) - prediction!.log10 * Math.LN10;
+  const logRatio = stats.logUnit + portableLog(size) - prediction.log10 * Math.LN10;
   const threshold = factor * (1 + (2 * error) / size);
   if (!(Math.abs(logRatio) > portableLog(threshold))) return undefined;
   const { problem } = internal.setup;
   if (problem && resolvingSteps(problem, PREDICTION_STEPS, 2 * PREDICTION_STEPS) > PREDICTION_STEPS) return undefined;
   // A limit's prediction rests on one small sampled law, which may have strayed.
-  const beyond = simulatorOf(internal.setup).needsLaw ? undefined : refutesBeyond(prediction!);
-  const excess = Math.abs(logRatio) - EXPONENT_ERROR * Math.LN10 * Math.abs(prediction!.log10);
+  const beyond = simulatorOf(internal.setup).needsLaw ? undefined : refutesBeyond(prediction);
+  const excess = Math.abs(logRatio) - EXPONENT_ERROR * Math.LN10 * Math.abs(prediction.log10);
   const refutes = beyond !== undefined && excess > portableLog((beyond * threshold) / factor);
   const times = (ratio: number): string => String(Number(ratio.toPrecision(3)));
   const [side, risk] =
     logRatio < 0
       ? ["below", "The samples may be missing a part of the answer."]
       : ["above", "The control may be missing a route, which the samples then cover poorly."];
-  const message = `The estimate is ${times(portableExp(Math.abs(logRatio)))} times ${side} the prediction of the control ${prediction!.source}, with which it should agree within a factor of ${times(threshold)}. ${risk} Confirm it with another --control.`;
+  const message = `The estimate is ${times(portableExp(Math.abs(logRatio)))} times ${side} the prediction of the control ${prediction.source}, with which it should agree within a factor of ${times(threshold)}. ${risk} Confirm it with another --control.`;
   return { warning: { code: "prediction-disagrees", message }, refutes };
 }

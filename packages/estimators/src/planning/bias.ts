@@ -108,7 +108,7 @@ export class BiasPlanner {
    */
   private async stepsForBarriers(): Promise<number | undefined> {
     const { job, stats } = this.pilot;
-    if (!job.setup.control || job.setup.complete || !job.setup.problem?.flags.length || !stats.stepsAgree)
+    if (!job.setup.problem?.flags.length || !job.setup.control || job.setup.complete || !stats.stepsAgree)
       return job.steps;
     const few = {
       ...job,
