@@ -26,14 +26,18 @@ const CASES = [
   [own("far-start"), "--dt 0.1 --samples 10000"],
 ];
 
+const ROUNDS = 3;
+
 export function general() {
   console.log("Models of many kinds, from process start on two threads: time, control, and the miss beside the error");
   const unaudited = [];
   const times = CASES.map(([file, options, log10]) => {
     const run = (audit) =>
       girsanov(file, `${options} --threads 2 --seed 1 --audit ${audit}`.trim(), log10 === undefined ? 3 : 0);
-    const { result, seconds } = run("auto");
-    unaudited.push(run("off").seconds);
+    const rounds = Array.from({ length: ROUNDS }, () => [run("auto"), run("off")]);
+    const [{ result }] = rounds[0];
+    const [seconds, without] = [0, 1].map((side) => median(rounds.map((round) => round[side].seconds)));
+    unaudited.push(without);
     const miss = 10 ** (result.log10 - log10) - 1;
     const percent = (value) => `${(100 * value).toFixed(1)}%`;
     const outcome = log10 === undefined ? result.status : `${percent(miss)} ± ${percent(result.relativeError)}`;

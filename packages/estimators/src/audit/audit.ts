@@ -23,7 +23,7 @@ const MOST_PILOTS = 1000;
 /** No run to a tolerance has fewer. */
 const LEAST_SAMPLES = 1024;
 /** Each level has this many chains where that costs less than the last number, and no fewer than the second. */
-const [MOST_CHAINS, LEAST_CHAINS, CHEAP_OPERATIONS] = [256, 64, 1e9];
+const [MOST_CHAINS, LEAST_CHAINS, CHEAP_OPERATIONS] = [128, 64, 3e8];
 /** The levels that an observable with no bound is climbed, down to a chance of 1e-40. */
 const UNBOUNDED_LEVELS = 67;
 /** The paths of each score that are weighed. */

@@ -36,16 +36,17 @@ export function scoredOf(setup: Setup, { formulas = [], peaks, isUsers }: Scores
         { outputs: formulas, supplied: true },
       );
   const scores = functions.length + formulas.length;
-  function* read(paths: Paths, steps: number): Sliced<Float64Array[]> {
-    const highest: Float64Array[] = [];
+  function* read(paths: Paths, steps: number, wanted: readonly number[]): Sliced<Float64Array[]> {
+    const values: Float64Array[] = [];
+    const peaked = wanted.filter((score) => score >= scores - peaks);
     while (paths.step < steps) {
-      yield* paths.advance(peaks > 0 ? Math.min(steps, paths.step + Math.ceil(steps / PEAK_TIMES)) : steps);
-      for (let k = 0; k < peaks; k++) {
-        const values = paths.read(scores - peaks + k);
-        raise((highest[k] ??= values), values);
+      yield* paths.advance(peaked.length > 0 ? Math.min(steps, paths.step + Math.ceil(steps / PEAK_TIMES)) : steps);
+      for (const score of peaked) {
+        const latest = paths.read(score);
+        raise((values[score] ??= latest), latest);
       }
     }
-    return [...Array.from({ length: scores - peaks }, (_, k) => paths.read(k)), ...highest];
+    return wanted.map((score) => values[score] ?? paths.read(score));
   }
   return { simulator, scores, read };
 }

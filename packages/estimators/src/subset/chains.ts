@@ -13,8 +13,8 @@ export const CHAIN_LENGTH = 4;
 export interface Scored {
   readonly simulator: PathSimulator;
   readonly scores: number;
-  /** Takes paths at step 0 to the horizon, and gives each score. */
-  readonly read: (paths: Paths, steps: number) => Sliced<Float64Array[]>;
+  /** Takes paths at step 0 to the horizon, and gives the scores of these numbers. */
+  readonly read: (paths: Paths, steps: number, wanted: readonly number[]) => Sliced<Float64Array[]>;
 }
 
 export interface ChainOptions extends SampleCompanion {
@@ -40,6 +40,8 @@ export class Chains {
   readonly diverged: Uint8Array[];
   /** Those of the latest paths that were simulated, for each member. */
   probes: Observations["probes"][] = [];
+  /** The scores that new paths are given. The others mean nothing. */
+  wanted: readonly number[];
   private readonly lanes: number;
   private readonly width: number;
   private readonly rows: Float64Array;
@@ -50,6 +52,7 @@ export class Chains {
     private readonly options: ChainOptions,
   ) {
     const { replicas, chains, steps, companions = [] } = options;
+    this.wanted = Array.from({ length: scored.scores }, (_, score) => score);
     this.size = CHAIN_LENGTH * chains;
     this.dimension = scored.simulator.dimension(steps);
     this.lanes = replicas * chains;
@@ -135,7 +138,7 @@ export class Chains {
     this.move(level, place, step);
     const paths = yield* this.scored.simulator.paths({ steps, law, onFault, normals: this.normals[place] }, companions);
     try {
-      const scores = yield* this.scored.read(paths, steps);
+      const scores = yield* this.scored.read(paths, steps, this.wanted);
       this.store(
         place,
         scores,
@@ -164,13 +167,14 @@ export class Chains {
   }
 
   private store(place: number, scores: readonly Float64Array[], observed: readonly Observations[]): void {
-    const { rows, lanes, width, dimension } = this;
+    const { rows, lanes, width, dimension, wanted } = this;
     this.probes = observed.map(({ probes }) => probes);
     for (let lane = 0; lane < lanes; lane++) {
       let at = (place * lanes + lane) * width + dimension;
       const isSound = observed[0].log[lane] < Infinity;
       for (let k = 0; k < scores.length; k++)
-        rows[at++] = isSound && scores[k][lane] > -Infinity ? scores[k][lane] : -Infinity;
+        rows[at + wanted[k]] = isSound && scores[k][lane] > -Infinity ? scores[k][lane] : -Infinity;
+      at += this.scored.scores;
       for (let member = 0; member < observed.length; member++) {
         const log = observed[member].log[lane];
         if (!(log < Infinity)) this.diverged[member][Math.floor(lane / this.options.chains)] = 1;

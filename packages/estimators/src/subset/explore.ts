@@ -102,6 +102,7 @@ class Climber {
     const { level, starts } = this.next!;
     const number = levelNumber(score, this.strata.length);
     let accepted = 1;
+    chains.wanted = [score];
     if (level) accepted = yield* chains.run(number, starts!, score, level.threshold, level.step);
     else yield* chains.draw(number);
 
