@@ -9,4 +9,5 @@ export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";
 export { pathsFromFunctions } from "./plain/from-functions.js";
 export { type SchemeTraits, traitsOf } from "./schemes/options.js";
+export { type TimeMap, timesOf } from "./schemes/times.js";
 export { Condenser, hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";

@@ -27,6 +27,7 @@ export const MAX_PARTICLES = 2 ** 26;
 /** Of states, noises, draws, flags, parameters, components or tables. */
 const MAX_ENTRIES = 100_000;
 const MAX_AXES = 8;
+const MAX_KNOTS = 2 ** 20;
 const [MAX_SCORES, MAX_LEVELS, MAX_CHAINS] = [64, 4095, 2 ** 22];
 
 export const gaussNodes = whole(1, 1024);
@@ -60,6 +61,8 @@ const tables: Check = (value, path) => {
 /** A setup's own fields, with what the formulas may refer to. Only these are sent, and only these are accepted. */
 export const SETUP_FIELDS: Fields<Setup> = {
   scheme: optional(oneOf(...Object.keys(SCHEMES))),
+  // The simulator checks that they rise.
+  timeMap: optional(having({ parts: listOf(finite, MAX_KNOTS, 2), times: listOf(finite, MAX_KNOTS, 2) })),
   complete: optional(boolean),
   splitting: optional(
     having<NonNullable<Setup["splitting"]>>({

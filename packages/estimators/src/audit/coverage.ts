@@ -8,7 +8,7 @@ import {
   type PathSimulator,
   readsRawDraws,
 } from "@girsanov/sde/internal";
-import { schemeTraits, type Setup } from "../contract/setup.js";
+import { schemeOptionsOf, type Setup } from "../contract/setup.js";
 import type { Explorer } from "../planning/explorer.js";
 import type { FoundPath } from "../subset/explore.js";
 
@@ -33,9 +33,9 @@ function weigherOf(setup: Setup): { simulator: PathSimulator; tilted: number } {
     const outputs = Array.from({ length: tilted }, (_, j) => (particle: Particle) => particle.draws[j]);
     return { simulator: pathsFromFunctions(setup.model, setup.control, { outputs, unsteered: true }), tilted };
   }
-  const { problem, control, scheme, smoothed, balanced } = setup;
+  const { problem, control, smoothed } = setup;
   const outputs = control?.components.some((each) => readsRawDraws(each, problem)) ? problem.draws.map(variable) : [];
-  const options = { ...schemeTraits(scheme).options, smoothed, balanced };
+  const options = { ...schemeOptionsOf(setup), smoothed };
   return {
     simulator: compilePaths(problem, control, options, { outputs, supplied: true, unsteered: true }),
     tilted: outputs.length,

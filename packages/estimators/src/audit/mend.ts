@@ -1,6 +1,6 @@
 import { fitMixture, type WeightedPaths } from "@girsanov/controls/internal";
 import { readsRawDraws } from "@girsanov/sde/internal";
-import { schemeTraits } from "../contract/setup.js";
+import { schemeOptionsOf } from "../contract/setup.js";
 import type { Pilots } from "../planning/pilots.js";
 import type { Candidate } from "../sampling/controls.js";
 import type { FoundPath } from "../subset/explore.js";
@@ -41,7 +41,7 @@ export async function* mendedControls(
       key: pilots.explorationKeys()[0],
       logBase: logTotal,
       steps: explorer.steps,
-      scheme: { ...schemeTraits(setup.scheme).options, balanced: setup.balanced },
+      scheme: schemeOptionsOf(setup),
       lawOf: explorer.lawOf.bind(explorer),
     };
     const mended = await pilots.session.compute(fitMixture(problem, options, pilots.session));

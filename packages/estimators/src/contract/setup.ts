@@ -1,6 +1,6 @@
 import type { Expr, Problem } from "@girsanov/model/formula";
 import type { Control, FunctionControl, FunctionModel, SchemeOptions } from "@girsanov/sde";
-import { type SchemeTraits, traitsOf } from "@girsanov/sde/internal";
+import { type SchemeTraits, type TimeMap, traitsOf } from "@girsanov/sde/internal";
 
 /** An extrapolated sample is twice that of a path, less that of the same path on half the steps. */
 export const SCHEMES = {
@@ -20,6 +20,11 @@ export function schemeTraits(
 ): SchemeTraits & { options: SchemeOptions; extrapolated: boolean } {
   const { extrapolated = false, ...options }: SchemeOptions & { extrapolated?: boolean } = SCHEMES[name];
   return { ...traitsOf(options), ...(extrapolated && { order: 2 }), options, extrapolated };
+}
+
+/** What asks sde for the setup's scheme, on its times. Smoothing is left to the caller. */
+export function schemeOptionsOf({ scheme, timeMap, balanced }: Setup & { readonly balanced?: boolean }): SchemeOptions {
+  return { ...schemeTraits(scheme).options, timeMap, balanced };
 }
 
 /** The paths whose score is above a threshold. */
@@ -51,6 +56,8 @@ export interface Splitting extends Scores {
 export type Setup = {
   /** Default: `euler`. */
   readonly scheme?: SchemeName;
+  /** Where the steps lie, for formulas on a free grid. Default: evenly. */
+  readonly timeMap?: TimeMap;
   /** Makes each sample a whole replica of splitting. There is then no control. */
   readonly splitting?: Splitting;
 } & (

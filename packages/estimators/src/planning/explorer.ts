@@ -4,7 +4,7 @@ import type { Law, LawOptions, Simulator, Sliced } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
 import type { LawSizes, Sizes } from "../contract/job.js";
 import type { Examples } from "../contract/plan.js";
-import { schemeTraits, type Scores } from "../contract/setup.js";
+import { schemeOptionsOf, type Scores } from "../contract/setup.js";
 import { moveOperations } from "../sampling/cost.js";
 import { scoredOf } from "../setup/scored.js";
 import { simulatorOf } from "../setup/simulator.js";
@@ -120,7 +120,7 @@ export class Explorer {
     const margins: Expr[] = [];
     const unscaled = scoresOf(problem, (margin) => (margins.push(margin), 1));
     if (margins.length === 0) return unscaled;
-    const { options } = schemeTraits(this.pilots.question.setup.scheme);
+    const options = schemeOptionsOf(this.pilots.question.setup);
     const simulator = compilePaths(problem, undefined, options, { outputs: margins });
     const { key, steps } = this;
     const paths = yield* simulator.paths({

@@ -1,6 +1,6 @@
 import type { FunctionModel, Particle, Sliced } from "@girsanov/sde";
 import { compilePaths, type Paths, pathsFromFunctions } from "@girsanov/sde/internal";
-import { schemeTraits, type Scores, type Setup, type Splitting } from "../contract/setup.js";
+import { schemeOptionsOf, type Scores, type Setup, type Splitting } from "../contract/setup.js";
 import type { Scored } from "../subset/chains.js";
 
 /** A model of functions shows nothing of its event, so the first few of its states and moments are climbed both ways. */
@@ -29,12 +29,7 @@ export function scoredOf(setup: Setup, { formulas = [], peaks, isUsers }: Scores
   const functions = setup.model ? functionScores(setup.model, isUsers) : [];
   const simulator = setup.model
     ? pathsFromFunctions(setup.model, undefined, { outputs: functions })
-    : compilePaths(
-        setup.problem,
-        undefined,
-        { ...schemeTraits(setup.scheme).options, balanced: setup.balanced },
-        { outputs: formulas, supplied: true },
-      );
+    : compilePaths(setup.problem, undefined, schemeOptionsOf(setup), { outputs: formulas, supplied: true });
   const scores = functions.length + formulas.length;
   function* read(paths: Paths, steps: number, wanted: readonly number[]): Sliced<Float64Array[]> {
     const values: Float64Array[] = [];

@@ -1,6 +1,6 @@
 import { fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
-import { schemeTraits, type Setup } from "../contract/setup.js";
+import { schemeOptionsOf, type Setup } from "../contract/setup.js";
 import { replicaSimulator } from "./scored.js";
 import { weightedSimulator } from "./weighted.js";
 
@@ -9,8 +9,8 @@ const simulators = new WeakMap<Setup, Simulator>();
 function newSimulator(setup: Setup): Simulator {
   if (setup.splitting) return replicaSimulator(setup, setup.splitting).simulator;
   if (setup.model) return fromFunctions(setup.model, setup.control);
-  const { problem, control, scheme, smoothed, balanced, nodes } = setup;
-  const options = { ...schemeTraits(scheme).options, smoothed: smoothed && control !== undefined, balanced };
+  const { problem, control, smoothed, nodes } = setup;
+  const options = { ...schemeOptionsOf(setup), smoothed: smoothed && control !== undefined };
   if (nodes) return SolvedSimulator.compile(problem, nodes, control, options);
   return setup.complete && control
     ? weightedSimulator(problem, control, options)

@@ -5,11 +5,13 @@ import { PathSimulator } from "../paths/paths.js";
 import type { Simulator } from "../paths/simulator.js";
 import { adviseScheme } from "../schemes/advice.js";
 import { type SchemeOptions, traitsOf } from "../schemes/options.js";
+import { checkTimeMap } from "../schemes/times.js";
 import { CompiledEngine } from "./engine.js";
 import { Programs } from "./programs.js";
 
 export function checkSetup(problem: Problem, control: Control | undefined, options: SchemeOptions): void {
   if (control) checkControl(control, problem);
+  if (options.timeMap) checkTimeMap(options.timeMap, problem.horizon);
   const [{ trapezoidal }, { smoothed }] = [traitsOf(options), options];
   if (!trapezoidal && !smoothed) return;
   const { heunRefusal, smoothable } = adviseScheme(problem);

@@ -3,7 +3,7 @@ import type { Control } from "../contract/control.js";
 import type { Engine, EnsembleSpec, PathEngine, PathSpec, StepCosts } from "../contract/engine.js";
 import { Cells, isReplicated } from "../passes/cells.js";
 import { type Pass, tableName } from "../passes/pass.js";
-import { FINEST_STEP, STEP } from "../schemes/names.js";
+import { FINEST_STEP } from "../schemes/names.js";
 import { traitsOf } from "../schemes/options.js";
 import { KernelBackend } from "./backend.js";
 import { CompiledEnsemble } from "./ensemble.js";
@@ -95,12 +95,11 @@ export class CompiledEngine implements PathEngine {
   /** The cells of an ensemble, or of a caller that steps them itself. A companion's leader has `finestSteps`. */
   cells({ samples, particles, steps, controlled }: Layout, finestSteps = steps): Cells {
     const { problem } = this.programs;
-    const stepSizes = new Map([
-      [STEP, problem.horizon / steps],
-      [FINEST_STEP, problem.horizon / finestSteps],
-    ]);
     const replicated = controlled && isReplicated(problem.particles);
-    return new Cells(this.kernel, samples, particles, replicated, stepSizes, this.tables);
+    const cells = new Cells(this.kernel, samples, particles, replicated, new Map(), this.tables);
+    this.programs.setStep(cells, this.programs.grid(steps).size(0));
+    cells.setConstant(FINEST_STEP, this.programs.grid(finestSteps).size(0));
+    return cells;
   }
 
   start(specs: readonly PathSpec[]): { ensembles: CompiledEnsemble[]; release: () => void } {

@@ -5,8 +5,9 @@ import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
 import { BoundPass, type Cells } from "../passes/cells.js";
 import type { Pass } from "../passes/pass.js";
-import { incrementName, knownName } from "../schemes/names.js";
+import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/step.js";
+import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
 import { FlagKeeper } from "./flags.js";
 import { Inspector } from "./inspector.js";
@@ -34,6 +35,9 @@ export class CompiledEnsemble implements PathEnsemble {
   private readonly places: () => Int32Array;
   /** The step of the latest means. */
   private step = 0;
+  private readonly grid: TimeGrid;
+  /** The step of the latest increments that it drew. */
+  private drawn = 0;
 
   constructor(
     private readonly programs: Programs,
@@ -41,6 +45,7 @@ export class CompiledEnsemble implements PathEnsemble {
     private spec: PathSpec,
   ) {
     const { noises } = programs.problem;
+    this.grid = programs.grid(spec.steps);
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
     const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
     this.draws = (spec.normals ? suppliedDraws : keyedDraws)(programs, cells, spec);
@@ -97,6 +102,7 @@ export class CompiledEnsemble implements PathEnsemble {
     const [time, lawStep] = [this.time(step), this.lawStep(step)];
     const means = step < this.spec.steps ? this.stepMeans : this.finalMeans;
     this.step = step;
+    if (this.isMapped) this.programs.setStep(this.cells, this.grid.size(step));
     if (!this.flags) return means.begin(time, lawStep);
     return after(this.flags.mark(step, time, lawStep), () => means.begin(time, lawStep));
   }
@@ -106,6 +112,8 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   draw(step: number): void {
+    this.drawn = step;
+    this.keepPaceWith(this);
     if (step === this.smoothing?.step) return this.clearIncrements();
     const { drawNames } = this;
     for (let k = 0; k < drawNames.length; k++) this.passes.draw.bind(drawNames[k], this.draws.noise(step, k));
@@ -114,6 +122,7 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   follow(leader: this, restart: boolean): void {
+    this.keepPaceWith(leader);
     for (let k = 0; k < this.increments.length; k++) {
       const source = leader.increments[k] + this.spec.firstParticle;
       if (restart) this.cells.kernel.memory.doubles.copyWithin(this.increments[k], source, source + this.cells.count);
@@ -209,6 +218,14 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   private time(step: number): number {
-    return (this.programs.problem.horizon * step) / this.spec.steps;
+    return this.grid.time(step);
+  }
+
+  private get isMapped(): boolean {
+    return this.programs.options.timeMap !== undefined;
+  }
+
+  private keepPaceWith(leader: this): void {
+    if (this.isMapped) this.cells.setConstant(FINEST_STEP, leader.grid.size(leader.drawn));
   }
 }

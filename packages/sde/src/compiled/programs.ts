@@ -13,7 +13,7 @@ import { type Control, type ControlComponent, rawDraw, readsRawDraws } from "../
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
 import { Means, type Stage } from "../means/means.js";
-import { isReplicated } from "../passes/cells.js";
+import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
@@ -21,6 +21,7 @@ import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { type Step, stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
+import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
@@ -142,6 +143,15 @@ export class Programs {
     this.step = stepOf(this.dynamics, options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
     this.means = new Means(interactions, this.stepFormulas, control?.tables);
+  }
+
+  grid(steps: number): TimeGrid {
+    return new TimeGrid(this.problem.horizon, steps, this.options.timeMap);
+  }
+
+  /** Has the passes over these cells take steps of this size. */
+  setStep(cells: Cells, size: number): void {
+    cells.setConstant(STEP, size);
   }
 
   passes(controlled: boolean, frozen: boolean): Passes {

@@ -18,6 +18,9 @@ export class BoundPass {
   private readonly call: Call;
   private readonly time: Slot | undefined;
   private readonly means: { readonly slot: Slot; readonly offset: number }[] = [];
+  private readonly uniforms: { readonly slot: Slot; readonly name: string }[] = [];
+  /** The revision of the cells' constants that the call has. */
+  private revision = 0;
 
   constructor(
     private readonly pass: Pass,
@@ -28,8 +31,10 @@ export class BoundPass {
     this.call = cells.kernel.prepare(pass.program);
     this.time = pass.slots.get(TIME)?.slot;
     for (const [name, { slot, kind }] of pass.slots) {
-      if (kind === "uniform") this.call.set(slot, cells.constants.get(name) ?? NaN);
-      else if (kind === "mean") this.means.push({ slot, offset: cells.array(name, cells.lanes) });
+      if (kind === "uniform") {
+        this.call.set(slot, cells.constants.get(name) ?? NaN);
+        if (cells.constants.has(name)) this.uniforms.push({ slot, name });
+      } else if (kind === "mean") this.means.push({ slot, offset: cells.array(name, cells.lanes) });
       else if (kind !== "draw" && kind !== "borrowed" && !isLeftOut(name))
         this.call.bind(slot, cells.array(name, kind === "lane" ? cells.lanes : cells.count));
     }
@@ -46,6 +51,10 @@ export class BoundPass {
   }
 
   run(time: number, rows = this.cells.rows, lanes = this.cells.lanes): void {
+    if (this.revision !== this.cells.revision) {
+      this.revision = this.cells.revision;
+      for (const { slot, name } of this.uniforms) this.call.set(slot, this.cells.constants.get(name)!);
+    }
     if (this.time) this.call.set(this.time, time);
     for (const { slot, offset } of this.means) this.call.set(slot, this.cells.kernel.memory.doubles[offset]);
     this.call.run(rows, lanes);
@@ -57,6 +66,8 @@ export class Cells {
   readonly rows: number;
   readonly lanes: number;
   readonly count: number;
+  /** How often a constant has changed. */
+  revision = 0;
   private readonly arrays: Map<string, number>;
   /** The arrays that `clear` sets to zero. */
   private readonly changing = new Map<string, { readonly start: number; readonly end: number }>();
@@ -68,13 +79,20 @@ export class Cells {
     /** Whether each lane is a system and each row a particle. Otherwise cells are one system's particles, or paths. */
     readonly replicated: boolean,
     /** Numbers and arrays that exist already. */
-    readonly constants: ReadonlyMap<string, number> = new Map(),
+    readonly constants = new Map<string, number>(),
     arrays: ReadonlyMap<string, number> = new Map(),
   ) {
     this.lanes = replicated ? padToLanes(samples) : LANE_MULTIPLE;
     this.rows = replicated ? particles : padToLanes(samples * particles) / LANE_MULTIPLE;
     this.count = this.rows * this.lanes;
     this.arrays = new Map(arrays);
+  }
+
+  /** Changes one of the constants, for the passes that are bound already too. */
+  setConstant(name: string, value: number): void {
+    if (this.constants.get(name) === value) return;
+    this.constants.set(name, value);
+    this.revision++;
   }
 
   cellOf(sample: number, particle: number): number {

@@ -1,4 +1,5 @@
 import { InputError } from "@girsanov/model/formula";
+import type { TimeMap } from "./times.js";
 
 /** How a problem is simulated. The default is Euler's scheme, with independent particles. */
 export interface SchemeOptions {
@@ -10,6 +11,8 @@ export interface SchemeOptions {
   readonly smoothed?: boolean;
   /** A law's particles come in pairs with opposite noise, whose starts are spread evenly. */
   readonly balanced?: boolean;
+  /** Where the steps lie. Without it they are of one length. */
+  readonly timeMap?: TimeMap;
 }
 
 export interface SchemeTraits {

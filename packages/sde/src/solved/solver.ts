@@ -98,13 +98,12 @@ export class LawSolver {
   /** `jittered` nodes move at each step, so that they meet a narrow feature that Gauss nodes would all miss. */
   *solve(nodes: number, steps: number, jittered: boolean): Sliced<SolvedLaw> {
     const { programs, engine, inputs } = this;
-    const { horizon, states } = programs.problem;
+    const [{ states }, grid] = [programs.problem, programs.grid(steps)];
     const [state, passes] = [states[0].name, programs.passes(false, false)];
     const slices = pointsOf(inputs.ofParameters, Math.ceil(nodes / 2));
     const starts = pointsOf(inputs.ofStart, nodes);
     const noise = hermiteRule(NOISE_POINTS);
-    const increments = { ...noise, points: noise.points.map((z) => z * Math.sqrt(horizon / steps)) };
-    const noises = productOf(inputs.noises.map((k) => [incrementName(k), increments]));
+    const noises = productOf(inputs.noises.map((k) => [incrementName(k), noise]));
     const times = (points: readonly Point[]): Point[] => Array.from({ length: nodes }, () => points).flat();
 
     const particles = this.size(nodes);
@@ -117,6 +116,7 @@ export class LawSolver {
       const keptMeans = new Averager(kept, programs.means, this.allMeans);
       const branchMeans = new Averager(branches, programs.means, passes.stepStages);
       const stages = [passes.advance, passes.correct].flatMap((pass) => (pass ? [new BoundPass(pass, branches)] : []));
+      const normals = inputs.noises.map(incrementName).map((name) => [name, branches.view(name).slice()] as const);
       const rule = new Condenser(nodes, Math.max(starts.length, nodes * noises.length));
       // Each slice's weights are kept given its parameters, so that they sum to 1.
       let given = slices.map(() => Float64Array.from(starts, ({ weight }) => weight));
@@ -142,12 +142,15 @@ export class LawSolver {
           }
         }
         given = next;
-        keptMeans.run((horizon * step) / steps, step);
+        keptMeans.run(grid.time(step), step);
         keptMeans.record(law, step);
         if (step === steps) break;
+        programs.setStep(branches, grid.size(step));
+        const sd = Math.sqrt(grid.size(step));
+        for (const [name, values] of normals) branches.view(name).set(values.map((z) => z * sd));
         stages.forEach((stage, k) => {
-          branchMeans.run((horizon * (step + k)) / steps, step + k);
-          stage.run((horizon * (step + k)) / steps);
+          branchMeans.run(grid.time(step + k), step + k);
+          stage.run(grid.time(step + k));
         });
         yield;
       }
