@@ -12,6 +12,11 @@ export interface BuildOptions {
    * dos Reis, Smith and Tankov, and not the one in a frozen law.
    */
   readonly particles?: number;
+  /**
+   * The build adds its cost to this before each pause: a count of operations, of which one core does about 1e10 in a
+   * second. A step that is long and cannot pause is added before it is taken.
+   */
+  readonly meter?: { operations: number };
 }
 
 /** A control's own deterministic answer: a second opinion, never the estimate. */

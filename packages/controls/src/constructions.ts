@@ -4,6 +4,7 @@ import { forFewBodies } from "./adapters/few-bodies.js";
 import { atHittingTimes } from "./adapters/hitting/hitting.js";
 import { forOneParticle } from "./adapters/one-particle.js";
 import type { Built, Construction, Method, Prediction } from "./construction.js";
+import { metered } from "./math/operations.js";
 import { givenMethod } from "./methods/given/given.js";
 import type { InstantonOptions } from "./methods/instanton/find.js";
 import { instantonMethod, likelyPaths } from "./methods/instanton/instanton.js";
@@ -16,21 +17,31 @@ function extended(method: Method): Method {
   return forFewBodies(method, forOneParticle(atHittingTimes(method), likelyPaths), likelyPaths);
 }
 
-const grid = forOneParticle(pdeMethod, likelyPaths);
-const [first, second] = [extended(instantonMethod(1)), extended(instantonMethod(2))];
-const methods = [givenMethod, lqMethod, meanFieldMethod, grid, second, first];
+function withMeter(method: Method): Method {
+  return { ...method, build: (problem, options) => metered(method.build(problem, options), options.meter) };
+}
+
+const methods = [
+  givenMethod,
+  lqMethod,
+  meanFieldMethod,
+  forOneParticle(pdeMethod, likelyPaths),
+  extended(instantonMethod(2)),
+  extended(instantonMethod(1)),
+].map(withMeter);
+const [own, linear, population, grid, second, first] = methods;
 
 /** Every construction. Those whose `refusal` is `undefined` can serve a problem. */
 export const constructions: readonly Construction[] = methods;
 
 /** The problem's own `control`, or the shifts σᵀ∂V/∂xᵢ of its `guide` V. */
-export const given: Construction = givenMethod;
+export const given: Construction = own;
 
 /** The control of a linear-quadratic system of N particles, and its exact value. */
-export const lq: Construction = lqMethod;
+export const lq: Construction = linear;
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */
-export const meanField: Construction = meanFieldMethod;
+export const meanField: Construction = population;
 
 /** The control from the backward equation, on a line for one state and on a plane for two. */
 export const pde: Construction = grid;

@@ -2,3 +2,4 @@
 export { autoOrder, ownControl, refutesBeyond, trustedWithin } from "./constructions.js";
 export type { WeightedPaths } from "./methods/cross-entropy/recording.js";
 export { fitMixture } from "./methods/cross-entropy/cross-entropy.js";
+export { charge, metered } from "./math/operations.js";

@@ -3,6 +3,7 @@ import type { Margin } from "./chain/bounded.js";
 import { spacingOf } from "./grid.js";
 import { solveInLogs, type HjbProblem1d, type HjbSolution1d } from "./hjb.js";
 import { checkKeys, checkProblem1d } from "./checks.js";
+import { complete } from "./sliced.js";
 import { resolveLevels } from "./time-levels.js";
 
 /** Each barrier doubles the work. */
@@ -39,7 +40,7 @@ export function solveBarriers1d(problem: BarrierProblem1d): HjbSolution1d {
     const hit = atEnd.map((margin, j) => ((phase >> j) & 1) === 1 || margin(x) > 0);
     return logTerminal(x, hit);
   });
-  return solveInLogs(problem, logTerminals, margins);
+  return complete(solveInLogs(problem, logTerminals, margins));
 }
 
 function marginOf(name: string, barrier: Barrier1d, slack: number): Margin {

@@ -5,6 +5,7 @@ import { nodesOf, shifted } from "./grid.js";
 import { checkProblem1d } from "./checks.js";
 import { emptyData, readLogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
+import { complete, type Sliced } from "./sliced.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   Advance,
@@ -42,16 +43,21 @@ export type HjbSolution1d = Solution1d & {
  * Second order in space and time. An end without a boundary condition stands for an unbounded line.
  */
 export function solveHjb1d(problem: HjbProblem1d): HjbSolution1d {
+  return complete(solveHjb1dInSlices(problem));
+}
+
+/** The same as a generator, which pauses before each level. */
+export function solveHjb1dInSlices(problem: HjbProblem1d): Sliced<HjbSolution1d> {
   checkProblem1d(problem, ["logTerminal", "breakpoints"]);
   return solveInLogs(problem, [problem.logTerminal], []);
 }
 
 /** V before any barrier is crossed, from the terminal data of each phase. */
-export function solveInLogs(
+export function* solveInLogs(
   problem: Omit<HjbProblem1d, "logTerminal">,
   logTerminals: readonly Data1d[],
   margins: Margin[],
-): HjbSolution1d {
+): Sliced<HjbSolution1d> {
   const { grid } = problem;
   const ends = readBoundary(problem.boundary, "log");
   const x = nodesOf(grid);
@@ -86,6 +92,7 @@ export function solveInLogs(
     : onWholeLine(march.start(first), first);
 
   for (let k = times.length - 2; k >= 0; k--) {
+    yield;
     const coefficients = evaluate(fill, times[k], x);
     if ("status" in coefficients) return finish(coefficients);
     const next = advance(coefficients, end - times[k]);

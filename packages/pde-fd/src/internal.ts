@@ -1,3 +1,4 @@
 /** For girsanov's own packages. Nothing here is promised to last. */
 export { Chain } from "./chain/chain.js";
 export { marchChains, type ChainsAt, type PhaseLevels } from "./chain/march.js";
+export { solveHjb1dInSlices } from "./hjb.js";

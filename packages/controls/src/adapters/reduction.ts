@@ -1,5 +1,6 @@
 import { type Expr, hasInteraction, INDEX, namesIn, type Problem, separate, substitute } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
+import { complete } from "@girsanov/sde";
 import { type Body, eachParticle, problemOfBodies, taggedAndRest } from "../analysis/bodies.js";
 import { Derivatives } from "../analysis/derivatives.js";
 import { COMPARISONS, formulasOf, inDraws, isMean, ownNames, ownNodes } from "../analysis/formulas.js";
@@ -39,7 +40,9 @@ function areAffine(written: readonly Expr[], problem: Problem): boolean {
   const { formulas, interactions } = separate(written.map((formula) => inDraws(formula, problem)));
   const summands = interactions.flatMap((each) => (each.kind === "moment" ? [each.summand] : []));
   const names = [...coordinatesOf(problem), ...interactions.map(({ name }) => name)];
-  return summands.length === interactions.length && new Derivatives([...formulas, ...summands], names).isLinear;
+  return (
+    summands.length === interactions.length && complete(Derivatives.of([...formulas, ...summands], names)).isLinear
+  );
 }
 
 /** Whether the first particle and the others' average obey an SDE of their own. */

@@ -1,4 +1,6 @@
 import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
+import { charge, REWRITE_NODE, sizeOf } from "../math/operations.js";
 import type { Vector } from "../math/vectors.js";
 import { isZero, JUMPS, ownNames, ownNodes } from "./formulas.js";
 
@@ -18,29 +20,39 @@ export class Derivatives {
   first!: Evaluator;
   second!: Evaluator;
 
-  constructor(
+  private constructor(
     terms: readonly Expr[],
     private readonly coordinates: readonly string[],
   ) {
     this.size = coordinates.length;
+    this.formulas = [terms, [], []];
+  }
+
+  static *of(terms: readonly Expr[], coordinates: readonly string[]): Sliced<Derivatives> {
+    const all = new Derivatives(terms, coordinates);
+    const [, first, second] = all.formulas as Expr[][];
     const indices = new Map(coordinates.map((name, j) => [name, j]));
-    const derivatives = (formula: Expr, least: number): [number, Expr][] =>
-      [...namesIn(formula)]
-        .filter((name) => (indices.get(name) ?? -1) >= least)
-        .map((name): [number, Expr] => [indices.get(name)!, differentiate(formula, name)])
-        .filter(([, derivative]) => !isZero(derivative));
-    const [first, second]: Expr[][] = [[], []];
-    terms.forEach((formula, term) => {
-      for (const [j, slope] of derivatives(formula, 0)) {
+    function* derivatives(formula: Expr, least: number): Sliced<[number, Expr][]> {
+      const names = [...namesIn(formula)].filter((name) => (indices.get(name) ?? -1) >= least);
+      charge(REWRITE_NODE * sizeOf([formula]) * (names.length + 1));
+      const found: [number, Expr][] = [];
+      for (const name of names) {
+        yield;
+        found.push([indices.get(name)!, differentiate(formula, name)]);
+      }
+      return found.filter(([, derivative]) => !isZero(derivative));
+    }
+    for (const [term, formula] of terms.entries()) {
+      for (const [j, slope] of yield* derivatives(formula, 0)) {
         first.push(slope);
-        this.firstOf.push({ term, j });
-        for (const [l, curvature] of derivatives(slope, j)) {
+        all.firstOf.push({ term, j });
+        for (const [l, curvature] of yield* derivatives(slope, j)) {
           second.push(curvature);
-          this.secondOf.push({ term, j, l });
+          all.secondOf.push({ term, j, l });
         }
       }
-    });
-    this.formulas = [terms, first, second];
+    }
+    return all;
   }
 
   /** Whether this function has a derivative that is not zero. */

@@ -1,6 +1,7 @@
 import { type Expr, type Problem, separate } from "@girsanov/model/formula";
 import { FrozenFormulas, type Sliced } from "@girsanov/sde";
 import type { BuildOptions, Meter } from "../construction.js";
+import { charge, COMPILE_KERNEL, REWRITE_NODE, sizeOf } from "../math/operations.js";
 import { dynamicsOf } from "./formulas.js";
 
 const STEPS = [64, 512, 4096];
@@ -20,8 +21,13 @@ export function* freeze(
   const most = isPairwise ? PAIRWISE_PARTICLES : PARTICLES;
   const attempts = STEPS.map((steps, k) => ({ steps, particles: Math.max(most / 4 ** k, LEAST_PARTICLES) }));
   for (const { particles, steps } of law ? [law] : attempts) {
+    charge(COMPILE_KERNEL + 4 * REWRITE_NODE * sizeOf(formulas));
+    yield;
     const frozen = yield* FrozenFormulas.create(problem, formulas, { key, particles, steps });
-    if (frozen.law) meter.work += particles * steps;
+    if (frozen.law) {
+      meter.work += particles * steps;
+      charge(particles * steps * (100 + 5 * sizeOf(dynamicsOf(problem)) * (isPairwise ? particles : 1)));
+    }
     if (!frozen.law?.diverged) return frozen;
   }
   return undefined;

@@ -1,6 +1,10 @@
 import { type Expr, lookup } from "@girsanov/model/formula";
 import type { Axis, Control, ControlComponent, Table } from "@girsanov/sde";
 import type { Range } from "../math/numbers.js";
+import { charge } from "../math/operations.js";
+
+/** The operations that it takes to work out an entry, once its equations are solved. */
+const ENTRY_COST = 3e3;
 
 /** Evenly spaced nodes over a range. */
 export function axisOver({ min, max }: Range, points: number, interpolation: Axis["interpolation"] = "linear"): Axis {
@@ -25,6 +29,7 @@ export class Tables {
   /** Adds a table, and returns the formula that reads it. */
   add(label: string, axes: readonly Axis[], values: readonly number[]): (...args: Expr[]) => Expr {
     const name = `${label} ${Object.keys(this.tables).length}`;
+    charge(ENTRY_COST * values.length);
     // JSON has no −0.
     this.tables[name] = { axes, values: values.map((value) => value + 0) };
     return (...args) => lookup(name, ...args);

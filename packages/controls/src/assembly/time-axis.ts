@@ -71,12 +71,15 @@ export type Series = (values: readonly number[], interpolation?: Axis["interpola
 
 /** Equal values share one table, which a step then reads once. */
 export function seriesOn({ axis, argument }: TimeAxis, tables: Tables): Series {
-  const known = new Map<string, Expr>();
+  const known = new Map<string, { values: readonly number[]; formula: Expr }>();
   return (values, interpolation = axis.interpolation) => {
     if (values.every((value) => value === values[0])) return number(values[0] + 0);
-    const identity = interpolation + values.join();
-    if (!known.has(identity)) known.set(identity, tables.add("series", [{ ...axis, interpolation }], values)(argument));
-    return known.get(identity)!;
+    const digest = interpolation + values.reduce((total, value, i) => total + value * (i + 1), 0);
+    const same = known.get(digest);
+    if (same?.values.every((value, i) => value === values[i])) return same.formula;
+    const formula = tables.add("series", [{ ...axis, interpolation }], values)(argument);
+    known.set(digest, { values, formula });
+    return formula;
   };
 }
 

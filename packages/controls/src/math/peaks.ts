@@ -1,6 +1,7 @@
-import { findMinimum } from "@girsanov/odesolve";
+import { findMinimumInSlices } from "@girsanov/odesolve";
 import { fillNormals, streamKey } from "@girsanov/rng";
-import type { Sliced } from "@girsanov/sde";
+import { complete, type Sliced } from "@girsanov/sde";
+import { charge } from "./operations.js";
 import { addScaled, distance, dot, norm } from "./vectors.js";
 
 export interface Field {
@@ -37,12 +38,13 @@ const [FIRST_FALL, LATER_FALL] = [1, 2.5];
  * The lowest point that L-BFGS finds, converged or not, of a function of standard normal variables, whose curvature is
  * about 1 in most directions. Its gradient is asked for only at the point of the latest value.
  */
-export function minimise({ value, gradient }: Field, guess: Float64Array): Float64Array {
+export function* minimise({ value, gradient }: Field, guess: Float64Array): Sliced<Float64Array> {
   const options = { tolerance: 1e-3, curvature: 1, maxIterations: 80, leastDecrease: 2e-3 };
-  return findMinimum({ value, gradient: (out, x) => out.set(gradient(x)), guess }, options).x;
+  return (yield* findMinimumInSlices({ value, gradient: (out, x) => out.set(gradient(x)), guess }, options)).x;
 }
 
 export function pointAt({ origin, axes }: Gaussian, z: Float64Array): Float64Array {
+  charge(2e4 + 30 * axes.length * origin.length);
   return axes.reduce((point, axis, r) => addScaled(point, z[r], axis), origin.slice());
 }
 
@@ -76,7 +78,7 @@ function climbed(logWeight: Field, constraints: readonly Field[], inside: Float6
         return slope;
       },
     };
-    z = entered(constraints, minimise(objective, z)) ?? z;
+    z = entered(constraints, complete(minimise(objective, z))) ?? z;
   }
   return z;
 }
@@ -114,7 +116,7 @@ export function* peaksOf(gaussian: Gaussian, fields: readonly Field[], reach: nu
   for (let sample = 0; sample < Math.min(STARTS * 2 ** centre.length, MOST_STARTS); sample++) {
     const peak = peakFrom(inZ, centre, RADII[sample % RADII.length] * reach, sample);
     if (peak) peaks.push(peak);
-    if (sample % 8 === 0) yield;
+    yield;
   }
   const distinct: Peak[] = [];
   for (const peak of peaks.sort((a, b) => b.log - a.log)) {
@@ -152,8 +154,8 @@ export function* ridgesOf(
     for (let sample = 0; sample < 6 * z.length && known.length - summits <= most; sample++) {
       const next = peakFrom(inZ, z, RIDGE_STEP, sample);
       if (next && next.log > floor && distance(next.z, z) < 1.5 * RIDGE_STEP) known.push(next);
+      yield;
     }
-    yield;
   }
   return known.slice(summits);
 }

@@ -1,5 +1,6 @@
+import type { Sliced } from "../support.js";
 import type { Iterate } from "./iterate.js";
-import { Staircase } from "./staircase.js";
+import { type Factored, Staircase } from "./staircase.js";
 import { rowHasEntry, type BoundaryJacobian, type Jacobian, type System } from "./system.js";
 
 /**
@@ -32,7 +33,7 @@ export class Linearization {
     return this.matrix?.doubtful ?? false;
   }
 
-  factor(iterate: Iterate, negligible: Float64Array): ReturnType<Staircase["factor"]> {
+  *factor(iterate: Iterate, negligible: Float64Array): Sliced<Factored> {
     const { system } = this;
     const { n, k, peaks } = system;
     system.factorizations++;
@@ -52,8 +53,8 @@ export class Linearization {
       for (let j = 0; j < n; j++) sizes[n + k + z] += Math.abs(dya[condition * n + j]) * sizes[j];
     });
     this.writeConditions(matrix, left, right, both);
-    this.writeIntervals(matrix, iterate);
-    return matrix.factor(sizes);
+    yield* this.writeIntervals(matrix, iterate);
+    return yield* matrix.factor(sizes);
   }
 
   /** Writes what Newton's method would subtract from the iterate's values, then from its parameters. */
@@ -119,7 +120,7 @@ export class Linearization {
     });
   }
 
-  private writeIntervals(matrix: Staircase, iterate: Iterate): void {
+  private *writeIntervals(matrix: Staircase, iterate: Iterate): Sliced<void> {
     const { system, termSizes } = this;
     const { n, y } = system;
     const { mesh, values, slopes, middleValues, middleSlopes, parameters } = iterate;
@@ -142,6 +143,7 @@ export class Linearization {
       }
       differentiate(right, mesh[interval + 1], values, slopes, interval + 1);
       this.writeInterval(matrix, interval, h, left, middle, right);
+      if ((interval + 1) % Math.ceil(1e4 / (n * n)) === 0) yield;
     }
   }
 

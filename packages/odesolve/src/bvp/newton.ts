@@ -48,7 +48,7 @@ export class Newton {
       yield;
       this.iterate.system.iterations++;
       if (fresh) {
-        const status = linearization.factor(this.iterate, settings.negligible);
+        const status = yield* linearization.factor(this.iterate, settings.negligible);
         if (status !== "ok") return status;
         linearization.correction(this.iterate, this.step);
       }

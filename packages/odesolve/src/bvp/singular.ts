@@ -1,4 +1,4 @@
-import { finiteCopy } from "../support.js";
+import { complete, finiteCopy } from "../support.js";
 import { Staircase } from "./staircase.js";
 
 /** The term S·y/(x − a). A smooth solution has S·y(a) = 0, so at a the term is S·y', and y' = (I − S)⁻¹f. */
@@ -18,7 +18,7 @@ export class SingularTerm {
     for (let i = 0; i < n; i++) {
       for (let j = 0; j < n; j++) this.limit.entries[this.limit.offset(0, i) + j] = Number(i === j) - matrix[i * n + j];
     }
-    if (this.limit.factor(new Float64Array(n).fill(1)) !== "ok") {
+    if (complete(this.limit.factor(new Float64Array(n).fill(1))) !== "ok") {
       throw new RangeError("singular has the eigenvalue 1, which leaves y'(a) undetermined. Solve for y/(x − a).");
     }
   }

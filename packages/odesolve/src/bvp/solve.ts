@@ -30,7 +30,7 @@ export function solveBvp(problem: BvpProblem, options: BvpOptions = {}): BvpResu
   return complete(solveBvpInSlices(problem, options));
 }
 
-/** The same as a generator, which pauses before each of Newton's steps and returns the result. */
+/** The same as a generator, which pauses before and within each of Newton's steps and returns the result. */
 export function* solveBvpInSlices(problem: BvpProblem, options: BvpOptions = {}): Sliced<BvpResult> {
   const start = firstIterate(problem);
   return (yield* solveFrom(start, resolveOptions(options, start))).result;

@@ -1,5 +1,12 @@
+import type { Sliced } from "../support.js";
+
 /** A pivot below this, in rows scaled to 1, is probably rounding error. */
 const DOUBTFUL_PIVOT = 1e-13;
+
+/** The products after which a factorisation pauses. */
+const SLICE = 4e6;
+
+export type Factored = "ok" | "singular-jacobian" | "non-finite";
 
 /**
  * A square system for `nodes` blocks of `width` unknowns: `leftRows` rows on the first block, `width` rows on each
@@ -36,14 +43,19 @@ export class Staircase {
   }
 
   /** Factors in place. `sizes` holds the typical size of each unknown of a block. */
-  factor(sizes: Float64Array): "ok" | "singular-jacobian" | "non-finite" {
+  *factor(sizes: Float64Array): Sliced<Factored> {
     const { entries, nodes, width, leftRows } = this;
     this.doubtful = false;
-    for (let panel = 0; panel < nodes; panel++) {
+    for (let panel = 0, products = 0; panel < nodes; panel++) {
       const last = panel === nodes - 1;
       const rows = last ? width : leftRows + width;
       if (!this.scaleRows(panel, rows, sizes)) return "non-finite";
-      if (!this.eliminate(panel, rows, last ? width : 2 * width, sizes)) return "singular-jacobian";
+      for (let column = 0; column < width; column++) {
+        if (!this.eliminate(panel, rows, last ? width : 2 * width, column, sizes)) return "singular-jacobian";
+        if ((products += rows * width) < SLICE) continue;
+        products = 0;
+        yield;
+      }
       for (let row = 0; row < rows - width; row++) {
         const from = this.offset(panel, width + row) + width;
         const to = this.offset(panel + 1, row);
@@ -103,41 +115,39 @@ export class Staircase {
     return true;
   }
 
-  private eliminate(panel: number, rows: number, columns: number, sizes: Float64Array): boolean {
+  private eliminate(panel: number, rows: number, columns: number, column: number, sizes: Float64Array): boolean {
     const { entries, width, nonzeros } = this;
     const stride = 2 * width;
     const top = this.offset(panel, 0);
     const bottom = top + rows * stride;
-    for (let column = 0; column < width; column++) {
-      const start = top + column * stride;
-      let best = start;
-      let greatest = 0;
-      for (let row = start; row < bottom; row += stride) {
-        const size = Math.abs(entries[row + column]);
-        if (size > greatest) {
-          greatest = size;
-          best = row;
-        }
+    const start = top + column * stride;
+    let best = start;
+    let greatest = 0;
+    for (let row = start; row < bottom; row += stride) {
+      const size = Math.abs(entries[row + column]);
+      if (size > greatest) {
+        greatest = size;
+        best = row;
       }
-      if (greatest === 0) return false;
-      if (greatest * sizes[column] < DOUBTFUL_PIVOT) this.doubtful = true;
-      this.pivotRows[panel * width + column] = (best - top) / stride;
-      for (let j = best === start ? columns : 0; j < columns; j++) {
-        const value = entries[best + j];
-        entries[best + j] = entries[start + j];
-        entries[start + j] = value;
-      }
+    }
+    if (greatest === 0) return false;
+    if (greatest * sizes[column] < DOUBTFUL_PIVOT) this.doubtful = true;
+    this.pivotRows[panel * width + column] = (best - top) / stride;
+    for (let j = best === start ? columns : 0; j < columns; j++) {
+      const value = entries[best + j];
+      entries[best + j] = entries[start + j];
+      entries[start + j] = value;
+    }
 
-      let count = 0;
-      for (let j = column + 1; j < columns; j++) if (entries[start + j] !== 0) nonzeros[count++] = j;
-      const pivot = entries[start + column];
-      for (let row = start + stride; row < bottom; row += stride) {
-        if (entries[row + column] === 0) continue;
-        const multiplier = (entries[row + column] /= pivot);
-        for (let i = 0; i < count; i++) {
-          const j = nonzeros[i];
-          entries[row + j] -= multiplier * entries[start + j];
-        }
+    let count = 0;
+    for (let j = column + 1; j < columns; j++) if (entries[start + j] !== 0) nonzeros[count++] = j;
+    const pivot = entries[start + column];
+    for (let row = start + stride; row < bottom; row += stride) {
+      if (entries[row + column] === 0) continue;
+      const multiplier = (entries[row + column] /= pivot);
+      for (let i = 0; i < count; i++) {
+        const j = nonzeros[i];
+        entries[row + j] -= multiplier * entries[start + j];
       }
     }
     return true;

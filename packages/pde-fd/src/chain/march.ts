@@ -1,4 +1,5 @@
 import { greatest } from "../grid.js";
+import type { Sliced } from "../sliced.js";
 import type { Chain } from "./chain.js";
 
 /** Values this far below the greatest count as 0, before they underflow. */
@@ -94,13 +95,13 @@ export class ChainValues {
  * The logs at each level, in equal steps with the chains of their midpoints. Backward they are of v, to second order.
  * Forward they are of the masses, to first order, and mass that enters a phase without a chain is dropped.
  */
-export function marchChains(
+export function* marchChains(
   data: readonly Float64Array[],
   direction: Direction,
   times: readonly number[],
   substeps: number,
   chainsAt: ChainsAt,
-): PhaseLevels {
+): Sliced<PhaseLevels> {
   const state = new ChainValues(data, direction);
   const stops = direction === "forward" ? times : [...times].reverse();
   const levels = [state.logs()];
@@ -110,6 +111,7 @@ export function marchChains(
       const chains = chainsAt(stops[level - 1] + step * dt);
       if (direction === "forward") state.eulerStep(chains, dt);
       else state.step(chains, chains, -dt);
+      if (step % 16 < 1) yield;
     }
     levels.push(state.logs());
   }

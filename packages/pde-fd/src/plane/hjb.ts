@@ -1,6 +1,7 @@
 import { diverged } from "../coefficients.js";
 import { allFinite, greatest, shifted } from "../grid.js";
 import { checkKeys, checkMemory, checkProblemKeys, GRID_KEYS } from "../checks.js";
+import { complete } from "../sliced.js";
 import { resolveLevels } from "../time-levels.js";
 import type { Status, TimeLevels } from "../types.js";
 import { Field } from "./field.js";
@@ -99,9 +100,5 @@ export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbS
  * Strang's splitting: half a step of the drift's flow, a Gaussian step of the noise, and the other half.
  */
 export function solveHjb2d(problem: HjbProblem2d): HjbSolution2d {
-  const slices = solveHjb2dInSlices(problem);
-  for (;;) {
-    const next = slices.next();
-    if (next.done) return next.value;
-  }
+  return complete(solveHjb2dInSlices(problem));
 }

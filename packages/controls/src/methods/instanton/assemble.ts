@@ -1,10 +1,11 @@
 import { apply, type Expr, variable } from "@girsanov/model/formula";
-import type { Control, ControlComponent } from "@girsanov/sde";
+import type { Control, ControlComponent, Sliced } from "@girsanov/sde";
 import { clipped, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt, translation } from "../../assembly/tilts.js";
 import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
 import { type Rows, rowsOf } from "../../math/matrices.js";
+import { charge } from "../../math/operations.js";
 import { addScaled, norm } from "../../math/vectors.js";
 import { boundaryShifts, type Conditioned } from "./boundaries.js";
 import { EulerChain } from "./euler-chain.js";
@@ -45,18 +46,24 @@ function factorise(gain: Rows, scales: Float64Array, rank: number): { column: nu
   return factors;
 }
 
-function feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales: Float64Array): Expr[] {
+function* feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales: Float64Array): Sliced<Expr[]> {
   const { dimension, noises, coordinates } = system;
   const { times } = route.timeAxis;
   const points = times.map(route.trajectory);
   const deviations = coordinates.map((name, j) => apply("sub", variable(name), series(points.map((y) => y[j]))));
-  const gains = times.map((t) => gainAt(system, route, t));
   const each = [...system.problem.noises.keys()];
-  if (noises * dimension <= MOST_GAINS / 2)
-    return each.map((k) => weightedSum(series, deviations, (j) => gains.map((gain) => gain[k][j])));
-
+  const isFull = noises * dimension <= MOST_GAINS / 2;
+  const gains: Rows[] = [];
+  const factored: ReturnType<typeof factorise>[] = [];
+  for (const t of times) {
+    const gain = gainAt(system, route, t);
+    if (isFull) gains.push(gain);
+    else factored.push(factorise(gain, scales, Math.ceil(MOST_GAINS / (noises + dimension))));
+    charge(2e4 + 500 * dimension ** 2);
+    yield;
+  }
+  if (isFull) return each.map((k) => weightedSum(series, deviations, (j) => gains.map((gain) => gain[k][j])));
   // Factors need not be continuous in time, so each is held over an interval: that of its earlier, weaker end.
-  const factored = gains.map((gain) => factorise(gain, scales, Math.ceil(MOST_GAINS / (noises + dimension))));
   const held = factored.map((factors, i) => factored[i + 1] ?? factors);
   const stepwise: Series = (values) => series(values, "step");
   const modes = Array.from({ length: Math.max(...held.map(({ length }) => length)) }, (_, r) =>
@@ -69,13 +76,13 @@ function feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales
  * σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. With `conditioned`, it steers by the boundaries
  * themselves and not by their Gaussian likeness.
  */
-export function componentOf(
+export function* componentOf(
   chain: EulerChain,
   soft: Extremal,
   order: 1 | 2,
   tables: Tables,
   conditioned?: Conditioned,
-): ControlComponent {
+): Sliced<ControlComponent> {
   const { system, deviations } = chain;
   const { dimension, states, problem } = system;
   const route = conditioned?.route ?? soft;
@@ -89,7 +96,7 @@ export function componentOf(
   if (expansion) {
     const undone = apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft));
     const limit = apply("add", 2 * Math.max(...along.map(norm)), undone);
-    const feedbacks = [feedbackOf(system, route, series, deviations)];
+    const feedbacks = [yield* feedbackOf(system, route, series, deviations)];
     if (conditioned) feedbacks.push(...boundaryShifts(conditioned, series, tables));
     shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
   }
@@ -101,7 +108,7 @@ export function componentOf(
 }
 
 /** The control of one route alone. */
-export function controlOf(chain: EulerChain, route: Extremal, order: 1 | 2): Control {
+export function* controlOf(chain: EulerChain, route: Extremal, order: 1 | 2): Sliced<Control> {
   const tables = new Tables();
-  return tables.control("pilot", [componentOf(chain, route, order, tables)]);
+  return tables.control("pilot", [yield* componentOf(chain, route, order, tables)]);
 }

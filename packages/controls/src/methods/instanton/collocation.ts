@@ -1,6 +1,7 @@
 import { type BvpProblem, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
 import { clamp, evenlySpaced } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { addScaled, norm, type Vector, vectorAt } from "../../math/vectors.js";
 import type { Optimum } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
@@ -76,12 +77,15 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
     guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
     parameters: active.map(() => 1),
     equations(out, s, scaled) {
+      charge(4e3 + 10 * size ** 2);
       system.shift(s * horizon, physical(scaled), momentum, shift);
       system.velocity(out, s * horizon, point, shift);
       system.addForce(out.subarray(dimension).fill(0), -1, s * horizon, point, momentum, shift);
       for (let j = 0; j < size; j++) out[j] *= horizon / unit[j];
     },
     jacobian(out, _, s, scaled) {
+      // This is about what the factorisation spends on a node.
+      charge(200 * size ** 2 + 5 * size ** 3);
       const { mixed, potential, diffusion } = system.curvatures(s * horizon, physical(scaled));
       const put = (row: number, column: number, value: number): number =>
         (out[row * size + column] = (value * horizon * unit[column]) / unit[row]);

@@ -1,4 +1,5 @@
 import { fillNormals, logNormalCdf } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
 import type { Derivatives } from "../../analysis/derivatives.js";
 import { minimise } from "../../math/peaks.js";
 import { addScaled, basisVector, dot, norm } from "../../math/vectors.js";
@@ -61,13 +62,13 @@ export function auxiliaryAt(chain: EulerChain, piece: Derivatives, w: Float64Arr
  * Minimises ½|w − centre|² − power·(log weight) within the constraints, by the augmented Lagrangian method.
  * With the power 0 it only enters the region.
  */
-function constrained(
+function* constrained(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
   power: number,
   centre?: Float64Array,
-): Optimum | undefined {
+): Sliced<Optimum | undefined> {
   const margin = power > 0 ? 0 : ENTRY_MARGIN;
   const { horizon } = chain.system;
   const end = chain.path[chain.steps];
@@ -75,6 +76,7 @@ function constrained(
   let multipliers: Float64Array = new Float64Array(piece.formulas[0].length).fill(power, 0, 1);
   let [w, penalty, violation, settled] = [start, FIRST_PENALTY, Infinity, false];
   for (let round = 0; round <= MOST_ROUNDS; round++) {
+    yield;
     const { values, sds } = measure(chain, piece, w);
     const gaps = (at: Float64Array): Float64Array => at.map((value, j) => value - margin * sds[j]);
     // Each constraint must hold, and one with a multiplier must be met exactly.
@@ -105,7 +107,7 @@ function constrained(
       },
       gradient: (x: Float64Array) => addScaled(offset(x), -1, gradientOf(chain, piece, x, updatedMultipliers())),
     };
-    w = minimise(objective, w);
+    w = yield* minimise(objective, w);
     chain.run(w);
     multipliers = updatedMultipliers();
     // A descent that is still steep has run away, as it does where the expectation is infinite. A kink leaves some slope.
@@ -115,18 +117,18 @@ function constrained(
 }
 
 /** Descends from `start` to a local optimum; `undefined` if the piece cannot be reached from there. */
-export function descend(
+export function* descend(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
   power = 1,
   centre?: Float64Array,
-): Optimum | undefined {
+): Sliced<Optimum | undefined> {
   const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(start));
   // A weight such as max(x − K, 0) means nothing until the path is inside the region.
   const enterFirst = constraints.some((value) => value <= 0) && (piece.moves(0) || !Number.isFinite(logWeight));
-  const inside = enterFirst ? constrained(chain, piece, start, 0)?.w : start;
-  return constrained(chain, piece, inside ?? start, power, centre);
+  const inside = enterFirst ? (yield* constrained(chain, piece, start, 0))?.w : start;
+  return yield* constrained(chain, piece, inside ?? start, power, centre);
 }
 
 /** The log of what the constraints leave of the Gaussian around an optimum, each taken as flat and independent. */

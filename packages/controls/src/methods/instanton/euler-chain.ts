@@ -1,6 +1,8 @@
 import { fillNormals, streamKey } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
 import { zeros } from "../../math/matrices.js";
 import { clamp } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { addScaled } from "../../math/vectors.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
@@ -35,8 +37,9 @@ export class EulerChain {
   }
 
   /** The coarsest chain that resolves the drift along the uncontrolled path. */
-  static resolving(system: Hamiltonian): EulerChain | undefined {
+  static *resolving(system: Hamiltonian): Sliced<EulerChain | undefined> {
     for (let steps = LEAST_STEPS; steps <= MOST_STEPS; steps *= 2) {
+      yield;
       const chain = new EulerChain(system, steps);
       const free = new Float64Array(chain.size);
       if (chain.run(free).every(Number.isFinite) && chain.resolves(free)) return chain;
@@ -76,7 +79,7 @@ export class EulerChain {
       path[step + 1].set(path[step]);
       addScaled(path[step + 1], dt, velocity);
     }
-    this.evaluations += this.steps;
+    this.count(1);
     return path[this.steps];
   }
 
@@ -99,13 +102,18 @@ export class EulerChain {
       system.addForce(momenta[step], dt, step * dt, path[step], momenta[step + 1], this.shiftOf(shift, w, step));
     }
     gradient.set(system.start.gradient(0, path[0], momenta[0]).subarray(system.states));
-    this.evaluations += 2 * this.steps;
+    this.count(2);
     return gradient;
   }
 
   /** The shift that these draws stand for at a time. */
   shiftAt(w: Float64Array, t: number): Float64Array {
     return this.shiftOf(new Float64Array(this.system.noises), w, clamp(Math.floor(t / this.dt), 0, this.steps - 1));
+  }
+
+  private count(passes: number): void {
+    this.evaluations += passes * this.steps;
+    charge(passes * (2e4 + this.steps * (500 + 150 * this.system.dimension)));
   }
 
   private shiftOf(out: Float64Array, w: Float64Array, step: number): Float64Array {

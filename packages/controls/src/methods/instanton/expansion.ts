@@ -3,6 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { type GradedAxis, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
 import { clamp } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { basisVector, dot, norm } from "../../math/vectors.js";
 import type { HamiltonPath, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
@@ -88,6 +89,7 @@ function* expand(
       initial: last.map((value, k) => value * rows[k] * columns[k]),
       coefficients: (q, a, r, t) => {
         const { mixed, potential, diffusion } = at(t);
+        charge(400 * last.length + 8 * dimension ** 3);
         for (let k = 0; k < last.length; k++) {
           a[k] = (mixed[k] * columns[k]) / rows[k];
           q[k] = potential[k] * rows[k] * columns[k];

@@ -48,7 +48,7 @@ const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives 
 function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
   const bodies = options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem;
   const system = yield* Hamiltonian.create(bodies, options, meter);
-  const coarsest = system && EulerChain.resolving(system);
+  const coarsest = system && (yield* EulerChain.resolving(system));
   if (!system || !coarsest) return DIVERGES;
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const isDiscrete = options.discrete || options.particles !== undefined;
@@ -78,7 +78,7 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
   if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
-    const { moment } = yield* pilotOf(chain, optimum, controlOf(chain, routes[0], 2));
+    const { moment } = yield* pilotOf(chain, optimum, yield* controlOf(chain, routes[0], 2));
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }
   const shift = options.particles
@@ -103,7 +103,7 @@ const searches = new WeakMap<Problem, { readonly options: string; readonly found
 
 /** `find`, remembered for each problem. */
 export function* findOnce(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
-  const [known, identity] = [searches.get(problem), JSON.stringify(options)];
+  const [known, identity] = [searches.get(problem), JSON.stringify({ ...options, meter: undefined })];
   if (known?.options === identity) return known.found;
   const reason = refusal(problem);
   if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;

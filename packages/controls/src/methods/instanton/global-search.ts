@@ -67,16 +67,17 @@ export function* randomSearch(
   for (let i = 0; i < points; i++) {
     const point = moved(new Float64Array(chain.size), radius * (i % 2 === 0 ? 0.6 : 1));
     if (point.score > -Infinity && isNew(point)) sampled.push(point);
-    if (i % 100 === 0) yield;
+    yield;
   }
   const climbers = sampled.sort((a, b) => b.score - a.score).slice(0, CLIMBERS);
-  return climbers.map((best) => {
+  for (const k of climbers.keys()) {
     for (let move = 0; move < CLIMB_MOVES; move++) {
-      const next = moved(best.w, 1 - move / CLIMB_MOVES);
-      if (next.score > best.score) best = next;
+      const next = moved(climbers[k].w, 1 - move / CLIMB_MOVES);
+      if (next.score > climbers[k].score) climbers[k] = next;
+      yield;
     }
-    return best;
-  });
+  }
+  return climbers;
 }
 
 /**

@@ -6,6 +6,7 @@ import { freeze } from "../../analysis/frozen-law.js";
 import { piecesByTerm } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { rowsOf, zeros } from "../../math/matrices.js";
+import { charge, REWRITE_NODE, sizeOf } from "../../math/operations.js";
 import type { Field } from "../../math/peaks.js";
 import { basisVector, type Vector } from "../../math/vectors.js";
 import { SmoothedLaw } from "./smoothed-law.js";
@@ -44,14 +45,14 @@ export class Hamiltonian {
   readonly noises: number;
   readonly horizon: number;
   /** y(0), as a function of the draws. */
-  readonly start: Derivatives;
+  start!: Derivatives;
   /** For each piece of the observable: its log weight, then its constraints. */
-  readonly pieces: readonly Derivatives[];
+  readonly pieces: Derivatives[] = [];
   /** The entries of b and σ that are not zero. The drift's noise is −1. */
-  private readonly entries: readonly { readonly state: number; readonly noise: number }[];
+  private readonly entries: readonly { readonly state: number; readonly noise: number; readonly formula: Expr }[];
   /** The entries of each noise. */
   private readonly columns: readonly (readonly number[])[];
-  private readonly coefficients: Derivatives;
+  private coefficients!: Derivatives;
   private readonly weights: Float64Array;
   private readonly matrices: Curvatures;
 
@@ -61,14 +62,12 @@ export class Hamiltonian {
     readonly meter: Meter,
   ) {
     const { states, draws } = problem;
-    const written = (term: Expr): Expr => inDraws(term, problem);
-    const derivativesOf = (terms: readonly Expr[]): Derivatives => new Derivatives(terms.map(written), coordinates);
     const coordinates = [...states.map(({ name }) => name), ...draws];
-    const entries = states
-      .flatMap(({ drift, diffusion }, state) =>
-        [drift, ...diffusion].map((formula, column) => ({ state, noise: column - 1, formula })),
-      )
-      .filter(({ formula }) => !isZero(formula));
+    const entries = states.flatMap(({ drift, diffusion }, state) =>
+      [drift, ...diffusion].flatMap((formula, column) =>
+        isZero(formula) ? [] : { state, noise: column - 1, formula },
+      ),
+    );
     this.coordinates = coordinates;
     this.dimension = coordinates.length;
     this.states = states.length;
@@ -80,23 +79,36 @@ export class Hamiltonian {
     const [mixed, potential, diffusion] = zeros(3, this.dimension ** 2);
     const [sigma, shiftSlope] = zeros(2, this.noises * this.dimension);
     this.matrices = { mixed, potential, diffusion, sigma, shiftSlope };
-    this.coefficients = derivativesOf(entries.map(({ formula }) => formula));
-    this.start = derivativesOf([...states.map(({ initial }) => initial), ...draws.map(variable)]);
-    const pieces = piecesByTerm(problem.observable.formula);
-    this.pieces = pieces.map(({ logWeight, constraints }) => derivativesOf([logWeight, ...constraints]));
   }
 
   /** `undefined` if the law diverges. */
   static *create(problem: Problem, options: BuildOptions, meter: Meter): Sliced<Hamiltonian | undefined> {
     const system = new Hamiltonian(problem, options, meter);
+    const derivativesOf = (terms: readonly Expr[]): Sliced<Derivatives> =>
+      Derivatives.of(
+        terms.map((term) => inDraws(term, problem)),
+        system.coordinates,
+      );
+    system.coefficients = yield* derivativesOf(system.entries.map(({ formula }) => formula));
+    system.start = yield* derivativesOf([
+      ...problem.states.map(({ initial }) => initial),
+      ...problem.draws.map(variable),
+    ]);
+    for (const { logWeight, constraints } of piecesByTerm(problem.observable.formula))
+      system.pieces.push(yield* derivativesOf([logWeight, ...constraints]));
     const all = [system.coefficients, system.start, ...system.pieces];
     const written = all.flatMap(({ formulas }) => formulas.flat());
+    charge(3 * REWRITE_NODE * sizeOf(written));
+    yield;
     const frozen = hasInteraction(problem) ? yield* freeze(problem, written, options, meter) : null;
     if (frozen === undefined) return undefined;
     const law = new SmoothedLaw(system.coordinates, problem.horizon, frozen ?? undefined);
     const separated = [...(frozen?.separated.formulas ?? written)];
     const compiled = ({ length }: readonly Expr[]): Evaluator => law.compile(separated.splice(0, length));
-    for (const each of all) [each.values, each.first, each.second] = each.formulas.map(compiled);
+    for (const each of all) {
+      [each.values, each.first, each.second] = each.formulas.map(compiled);
+      yield;
+    }
     return system;
   }
 
@@ -170,6 +182,7 @@ export class Hamiltonian {
   /** At the point (y, θ). They last until the next call. */
   curvatures(t: number, y: Float64Array): Curvatures {
     const { dimension, coefficients } = this;
+    charge(1e4 + 100 * dimension ** 2);
     const momentum = y.subarray(dimension);
     const { mixed, potential, diffusion, sigma, shiftSlope } = this.matrices;
     for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);

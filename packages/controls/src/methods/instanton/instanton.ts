@@ -14,15 +14,16 @@
 // coarse Euler chain, collocation.ts refines each, and expansion.ts solves for K. The control is the mixture over them.
 
 import type { Problem } from "@girsanov/model/formula";
-import type { Control, Sliced } from "@girsanov/sde";
+import type { Control, ControlComponent, Sliced } from "@girsanov/sde";
 import type { PathSearch } from "../../analysis/bodies.js";
 import { mixtureOf } from "../../assembly/mixture.js";
+import { Tables } from "../../assembly/tables.js";
 import { centreOf, translation } from "../../assembly/tilts.js";
 import type { Built, Instanton, Method, Route } from "../../construction.js";
 import { logMeanExp, logSumExp } from "../../math/logs.js";
 import { dot } from "../../math/vectors.js";
 import { componentOf } from "./assemble.js";
-import { type Conditioned, conditionedOn } from "./boundaries.js";
+import { conditionedOn } from "./boundaries.js";
 import type { Extremal } from "./expansion.js";
 import { findOnce, type InstantonOptions, type Instantons, refusal } from "./find.js";
 import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
@@ -76,19 +77,20 @@ function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Slice
   const logs = routes.map(({ logValue, optimum }) =>
     Math.min(logValue, (continua.get(optimum.piece)?.logValue ?? Infinity) + Math.log(BESIDE_CONTINUUM)),
   );
-  const families = [...continua.values()];
-  const conditioned: (Conditioned | undefined)[] = [];
-  for (const route of order === 2 ? routes : []) conditioned.push(yield* conditionedOn(chain, route));
-  return mixtureOf(NAMES[order], [...logs, ...families.map(({ logValue }) => logValue)], EVEN_SHARE, (k, tables) => {
-    if (k >= routes.length) return families[k - routes.length].components(tables);
-    const route = routes[k];
-    if (order === 1 || !route.expansion || route.multipliers.length === 1)
-      return [componentOf(chain, route, order, tables)];
-    return [
-      { ...componentOf(chain, route, 2, tables, conditioned[k]), share: 1 - OPEN_LOOP_SHARE },
-      { ...componentOf(chain, route, 1, tables), share: OPEN_LOOP_SHARE },
-    ];
-  });
+  const tables = new Tables();
+  const parts: ControlComponent[][] = [];
+  for (const route of routes) {
+    const isHedged = order === 2 && route.expansion && route.multipliers.length > 1;
+    const conditioned = isHedged ? yield* conditionedOn(chain, route) : undefined;
+    const main = yield* componentOf(chain, route, order, tables, conditioned);
+    const hedge = isHedged && { ...(yield* componentOf(chain, route, 1, tables)), share: OPEN_LOOP_SHARE };
+    parts.push(hedge ? [{ ...main, share: 1 - OPEN_LOOP_SHARE }, hedge] : [main]);
+  }
+  for (const { components, logValue } of continua.values()) {
+    parts.push(components(tables));
+    logs.push(logValue);
+  }
+  return mixtureOf(NAMES[order], logs, EVEN_SHARE, (k) => parts[k], tables);
 }
 
 function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {

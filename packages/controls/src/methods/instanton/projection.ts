@@ -1,10 +1,12 @@
 import { apply, differentiate, type Expr, simplify } from "@girsanov/model/formula";
-import { gradient1d, interpolate1d, solveHjb1d } from "@girsanov/pde-fd";
-import type { Axis } from "@girsanov/sde";
+import { gradient1d, interpolate1d } from "@girsanov/pde-fd";
+import { solveHjb1dInSlices } from "@girsanov/pde-fd/internal";
+import type { Axis, Sliced } from "@girsanov/sde";
 import { alongNoises, sum } from "../../analysis/formulas.js";
 import { axisOver, type Tables } from "../../assembly/tables.js";
 import { logTimes } from "../../assembly/time-axis.js";
 import { evenlySpaced, indexAmong } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { addScaled, dot, norm, vectorAt } from "../../math/vectors.js";
 import { LevelFunction } from "./hamiltonian.js";
 
@@ -94,30 +96,36 @@ export class Projection {
   /** The drift and the variance of ρ at each node, for each of the table's times. */
   private readonly coefficients: readonly { drift: number[]; diffusion: number[] }[];
 
-  constructor(
+  private constructor(
     readonly level: LevelFunction,
     readonly curve: Curve,
   ) {
-    const { system } = level;
-    const { points, spacing, turns } = curve;
-    this.timeAxis = logTimes(system.horizon, LAYER * system.horizon, LEVELS);
-    this.levels = points.map((y) => level.value(y));
+    this.timeAxis = logTimes(level.system.horizon, LAYER * level.system.horizon, LEVELS);
+    this.levels = curve.points.map((y) => level.value(y));
+    this.coefficients = Array.from(this.timeAxis.times, () => ({ drift: [], diffusion: [] }));
+  }
+
+  static *along(level: LevelFunction, curve: Curve): Sliced<Projection> {
+    const [{ system }, { points, spacing, turns }] = [level, curve];
+    const projection = new Projection(level, curve);
     const units = Float64Array.from(points, (y) => norm(level.noise(y)));
     const unitSlopes = gradient1d({ min: 0, max: (points.length - 1) * spacing, nodes: points.length }, units);
     const [velocity, still] = [new Float64Array(system.dimension), new Float64Array(system.noises)];
-    this.coefficients = Array.from(this.timeAxis.times, () => ({ drift: [], diffusion: [] }));
-    points.forEach((y, i) => {
+    for (const [i, y] of points.entries()) {
+      charge(LEVELS * (4e3 + 500 * system.dimension));
+      yield;
       const [gradient, hessian] = [level.gradient(y), level.hessian(y)];
       // A radius has an infinite drift at the centre, which no grid resolves.
       const clearance = Math.min(turns[0] ? i + 0.5 : Infinity, turns[1] ? points.length - i - 0.5 : Infinity);
-      this.timeAxis.times.forEach((t, k) => {
+      projection.timeAxis.times.forEach((t, k) => {
         system.velocity(velocity, t, y, still);
         const variance = (norm(level.noise(y, t, gradient)) / units[i]) ** 2;
         const rate = dot(velocity, gradient) + system.trace(t, y, hessian) / 2 - (variance * unitSlopes[i]) / 2;
-        this.coefficients[k].drift.push(rate / units[i] / (1 + (3 / clearance) ** 2));
-        this.coefficients[k].diffusion.push(variance);
+        projection.coefficients[k].drift.push(rate / units[i] / (1 + (3 / clearance) ** 2));
+        projection.coefficients[k].diffusion.push(variance);
       });
-    });
+    }
+    return projection;
   }
 
   /** ρ at a value of g, where node i has ρ = i·spacing. Beyond the curve it is that of the nearer end. */
@@ -129,14 +137,15 @@ export class Projection {
   }
 
   /** `potentials` has the rate of a running cost at each point of the curve. */
-  solve(logTerminal: (y: Float64Array) => number, potentials?: readonly number[]): ProjectedValue | undefined {
+  *solve(logTerminal: (y: Float64Array) => number, potentials?: readonly number[]): Sliced<ProjectedValue | undefined> {
     const { points, spacing, turns } = this.curve;
     const { times } = this.timeAxis;
     const last = points.length - 1;
     const [before, after] = turns.map((turn) => (turn ? MIRRORED : 0));
     const grid = { min: -before * spacing, max: (last + after) * spacing, nodes: before + last + 1 + after };
     const folded = (node: number): number => (node < -0.5 ? -1 - node : node > last + 0.5 ? 2 * last + 1 - node : node);
-    const solution = solveHjb1d({
+    charge(1e4 * grid.nodes * LEVELS);
+    const solution = yield* solveHjb1dInSlices({
       grid,
       times: [...times].reverse(),
       coefficients: (t, x, out) => {

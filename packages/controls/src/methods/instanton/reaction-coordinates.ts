@@ -55,10 +55,15 @@ function leadingTerm({ multipliers, sds, values }: Optimum): number {
   return [...values.keys()].reduce((best, j) => (best === 0 || activity(j) > activity(best) ? j : best), 0);
 }
 
-function solvedOn(level: LevelFunction, chain: EulerChain, w: Float64Array, logTerminal: Field["value"]): MaybeSolved {
+function* solvedOn(
+  level: LevelFunction,
+  chain: EulerChain,
+  w: Float64Array,
+  logTerminal: Field["value"],
+): Sliced<MaybeSolved> {
   const curve = curveAlong(level, [...startsOf(level.system, w), ...chain.pathOf(w)]);
-  const projection = curve && new Projection(level, curve);
-  const value = projection?.solve(logTerminal);
+  const projection = curve && (yield* Projection.along(level, curve));
+  const value = projection && (yield* projection.solve(logTerminal));
   return projection && value && { projection, value };
 }
 
@@ -80,7 +85,7 @@ function* onIntegrand(level: LevelFunction, { multipliers }: Optimum, path: Floa
   const integrand = yield* levelOf(system, sum(rates));
   const curve = integrand && curveAlong(integrand, path);
   if (!curve) return undefined;
-  const projection = new Projection(integrand, curve);
+  const projection = yield* Projection.along(integrand, curve);
   const [first, most] = [integrand.value(path[0]), Math.max(...path.map((y) => integrand.value(y)))];
   const cap = first + COST_CAP * (most - first);
   const costs = curve.points.map((y) => Math.min(integrand.value(y), cap));
@@ -88,7 +93,7 @@ function* onIntegrand(level: LevelFunction, { multipliers }: Optimum, path: Floa
   for (const multiple of level.term > 0 ? MULTIPLES : [1]) {
     const multiplier = multiple * multipliers[level.term];
     const potentials = costs.map((cost) => multiplier * cost);
-    const value = projection.solve(() => 0, potentials);
+    const value = yield* projection.solve(() => 0, potentials);
     if (value) tilts.push({ multiplier, value });
     yield;
   }
@@ -115,7 +120,7 @@ export const byMargin: CoordinateChoice = function* (chain, optimum) {
   const w = norm(optimum.w) > 0 ? optimum.w : anyway;
   const isIntegral = level.isLinear && norm(level.noise(chain.run(w))) === 0;
   if (isIntegral) return [yield* onIntegrand(level, optimum, chain.pathOf(w))];
-  return [solvedOn(level, chain, w, logObservable(chain.system, optimum.piece))];
+  return [yield* solvedOn(level, chain, w, logObservable(chain.system, optimum.piece))];
 };
 
 /** Each margin whose constraint is active, as if they were independent. It serves conditions joined by `and`. */
@@ -126,7 +131,7 @@ export const byEachMargin: CoordinateChoice = function* (chain, optimum) {
   const solutions = [];
   for (const term of terms) {
     const level = new LevelFunction(chain.system, piece, term);
-    solutions.push(solvedOn(level, chain, w, (y) => (level.value(y) > 0 ? 0 : -Infinity)));
+    solutions.push(yield* solvedOn(level, chain, w, (y) => (level.value(y) > 0 ? 0 : -Infinity)));
     yield;
   }
   return solutions;
@@ -152,5 +157,5 @@ export const byMomentum: CoordinateChoice = function* (chain, optimum) {
     const push = chain.pullBack(free, new LevelFunction(system, optimum.piece, j).gradient(end));
     return norm(addScaled(push, -dot(push, own) / dot(own, own), own)) || 0;
   });
-  return [solvedOn(level, chain, optimum.w, logObservable(system, optimum.piece, residualSds))];
+  return [yield* solvedOn(level, chain, optimum.w, logObservable(system, optimum.piece, residualSds))];
 };

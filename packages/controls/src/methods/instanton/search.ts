@@ -58,7 +58,7 @@ export class Search {
   *run(): Sliced<this> {
     const { chain } = this;
     for (const piece of chain.system.pieces) {
-      this.offer(descend(chain, piece, new Float64Array(chain.size)));
+      this.offer(yield* descend(chain, piece, new Float64Array(chain.size)));
       yield;
     }
     // With linear dynamics and a linear piece the problem is convex, so its one optimum is known.
@@ -96,7 +96,7 @@ export class Search {
     let gap = 0;
     for (const { piece, w } of this.optima.slice(0, 4)) {
       for (const start of [w, centre]) {
-        const rival = descend(this.chain, piece, start, 2, centre);
+        const rival = yield* descend(this.chain, piece, start, 2, centre);
         if (rival) gap = Math.max(gap, rate(rival) - rate(optimum));
         yield;
       }
@@ -120,8 +120,8 @@ export class Search {
       const direction = this.direction(attempt < axes ? attempt : undefined);
       for (const sign of [1, -1]) {
         const ray = direction.map((value) => sign * value);
-        const start = this.startAlong(piece, ray);
-        const found = this.offer(descend(chain, piece, start));
+        const start = yield* this.startAlong(piece, ray);
+        const found = this.offer(yield* descend(chain, piece, start));
         const auxiliary = onBoundary(chain, piece, start);
         const isInside = auxiliary?.values.every((value, j) => j === 0 || value > -0.1 * auxiliary.sds[j]);
         const isNew = (auxiliary && isInside && this.isUncovered(scored(auxiliary)) && this.offer(auxiliary)) || found;
@@ -139,7 +139,7 @@ export class Search {
     for (const peak of yield* linearisedPeaks(chain, piece, this.usualRadius)) {
       const isNear = this.optima.some(({ w }) => distance(w, peak.w) ** 2 / 2 < UNCOVERED_LOG);
       if (isNear || this.continua.get(piece)?.serves(peak)) continue;
-      const isNew = this.offer(descend(chain, piece, peak.w));
+      const isNew = this.offer(yield* descend(chain, piece, peak.w));
       this.exhausted ||= isNew && this.optima.length > MOST_ROUTES;
       if (this.exhausted || this.isTooCoarse || ++descents > 2 * MOST_ROUTES) return;
       yield;
@@ -169,13 +169,17 @@ export class Search {
    * The best point of the piece on a ray, away from the origin. Values alone find it, so this sees routes that no
    * gradient at the origin points to. A ray that misses the piece gives a point about as far out as the best route.
    */
-  private startAlong(piece: Derivatives, direction: Float64Array): Float64Array {
+  private *startAlong(piece: Derivatives, direction: Float64Array): Sliced<Float64Array> {
     const { chain } = this;
     const at = (radius: number): Float64Array => direction.map((value) => value * radius);
     const score = (radius: number): number => scoredAt(chain, piece, at(radius)).score;
     const usual = this.usualRadius;
     const radii = Array.from({ length: RAY_POINTS }, (_, i) => (usual * (i + 1)) / (RAY_POINTS / 3));
-    const scores = radii.map(score);
+    const scores: number[] = [];
+    for (const radius of radii) {
+      scores.push(score(radius));
+      yield;
+    }
     // The last peak is the one that descent from the origin is least likely to have found.
     const peak = scores.findLastIndex((value, i) => i > 0 && value > scores[i - 1] && !(scores[i + 1] > value));
     if (peak < 0) return at(usual * [1, 1.5, 0.6, this.optima.length > 0 ? 2.5 : 10][this.starts % 4]);

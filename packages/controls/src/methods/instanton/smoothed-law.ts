@@ -1,7 +1,8 @@
-import { compileFormulas, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
+import { type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
 import type { FrozenFormulas } from "@girsanov/sde";
 import type { Evaluator } from "../../analysis/derivatives.js";
 import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
+import { compileCharged } from "../../math/operations.js";
 
 /** The law is read at this many intervals, which smooths its noise. */
 const INTERVALS = 32;
@@ -57,9 +58,9 @@ export class SmoothedLaw {
       .map(({ name, kernel }) => {
         const primed = ownNodes([kernel]).filter(({ op }) => op === "other");
         const renamed = new Map(primed.map((node) => [node, variable(otherName([...namesIn(node)][0]))]));
-        return { at: names.indexOf(name), kernel: compileFormulas([replaceNodes(kernel, renamed)], names) };
+        return { at: names.indexOf(name), kernel: compileCharged([replaceNodes(kernel, renamed)], names) };
       });
-    const compiled = compileFormulas(formulas, names);
+    const compiled = compileCharged(formulas, names);
     const values = new Float64Array(names.length);
     return (t, y) => {
       for (let j = 0; j < dimension; j++) values[j] = y[j];

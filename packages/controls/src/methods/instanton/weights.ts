@@ -4,6 +4,7 @@ import { compile, type Control, type Law, type Simulator, type Sliced } from "@g
 import { compilePaths } from "@girsanov/sde/internal";
 import { logMeanExp } from "../../math/logs.js";
 import { times } from "../../math/matrices.js";
+import { charge, COMPILE_KERNEL } from "../../math/operations.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import { controlOf } from "./assemble.js";
 import type { Optimum } from "./descent.js";
@@ -62,6 +63,11 @@ function expansionAt(system: Hamiltonian, route: Extremal, order: 1 | 2, t: numb
   };
 }
 
+function* beforeCompiling({ tables = {} }: Control): Sliced<void> {
+  charge(COMPILE_KERNEL * (1 + Object.keys(tables).length / 30));
+  yield;
+}
+
 /** A small law for pilot paths, if they need one. */
 function* lawFor(simulator: Simulator, key: Key, steps: number): Sliced<Law | undefined> {
   if (!simulator.needsLaw) return undefined;
@@ -75,8 +81,9 @@ export function* weighPaths(
   order: 1 | 2,
   options: WeightOptions,
 ): Sliced<PathWeights> {
-  const [{ system }, { key, samples, steps }, control] = [chain, options, controlOf(chain, route, order)];
+  const [{ system }, { key, samples, steps }, control] = [chain, options, yield* controlOf(chain, route, order)];
   const { problem, states, horizon } = system;
+  yield* beforeCompiling(control);
   const simulator = compilePaths(problem, control, {}, { outputs: problem.draws.map(variable) });
   const law = yield* lawFor(simulator, key, steps);
   const logRatio = compileFormula(control.components[0].tilt?.logRatio ?? number(0), problem.draws);
@@ -86,6 +93,8 @@ export function* weighPaths(
   const y = new Float64Array(system.dimension);
   for (let step = 0; step <= steps; step++) {
     yield* paths.advance(step);
+    charge(1e5 + samples * (2e4 + 2e3 * y.length + 50 * y.length ** 2));
+    yield;
     const [all, guide] = [paths.states(), expansionAt(system, route, order, (step * horizon) / steps)];
     for (let i = 0; i < samples; i++) {
       for (let j = 0; j < y.length; j++) y[j] = j < states ? all[i * states + j] : draws[j - states][i];
@@ -115,9 +124,11 @@ export interface Pilot {
 /** Samples a few paths under a control for this route, on a grid on which one step's shift is about its noise at most. */
 export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): Sliced<Pilot> {
   const { problem, options, meter } = chain.system;
+  yield* beforeCompiling(control);
   const [simulator, { key }] = [compile(problem, control), options];
   const steps = Math.min(Math.max(2 * chain.steps, Math.ceil(dot(w, w))), MOST_STEPS);
   const law = yield* lawFor(simulator, key, steps);
+  charge(steps * SAMPLES * simulator.costs.sample);
   const { log, logWeight } = yield* simulator.samples({ key, samples: SAMPLES, steps, law });
   meter.work += steps * (SAMPLES + (law?.particles ?? 0));
   const logs = log.map((size, i) => size + logWeight[i]);

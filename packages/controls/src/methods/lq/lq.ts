@@ -42,11 +42,11 @@ function* build(problem: Problem): Sliced<Built> {
   const system = recognise(problem);
   if (typeof system === "string") return failed({ code: "unsolved", message: system });
   const { draws, states } = problem;
-  const solution = solveValue(system, draws.length, TOLERANCE.fine);
+  const solution = yield* solveValue(system, draws.length, TOLERANCE.fine);
   if ("message" in solution) return failed(solution);
   yield;
   // A pole at t = 0 itself is missed by the solver's error, and leaves a finite value that depends on the tolerance.
-  const check = solveValue(system, draws.length, TOLERANCE.coarse);
+  const check = yield* solveValue(system, draws.length, TOLERANCE.coarse);
   if ("message" in check || !PARTS.every((part) => agree(check[part].perFreedom, solution[part].perFreedom))) {
     const message = "the Riccati solution changes with its tolerance, so the expectation may be infinite";
     return failed({ code: "infinite", message });

@@ -1,6 +1,8 @@
 import { compileFormulas, namesIn } from "@girsanov/model/formula";
-import { type IvpResult, solveRiccati } from "@girsanov/odesolve";
+import { type IvpResult, solveRiccatiInSlices } from "@girsanov/odesolve";
+import type { Sliced } from "@girsanov/sde";
 import { legendreRule } from "@girsanov/sde/internal";
+import { charge } from "../../math/operations.js";
 import { dot } from "../../math/vectors.js";
 import type { Factor, Polynomial } from "./polynomial.js";
 import type { LinearQuadratic } from "./recognise.js";
@@ -68,7 +70,11 @@ function variesInTime({ drifts, running, diffusions }: LinearQuadratic): boolean
 }
 
 /** Solves for K, which is the part `spread`, or for M, backward from the horizon. */
-export function solvePart(system: LinearQuadratic, part: PartName, relativeTolerance: number): QuadraticPart | Failure {
+export function* solvePart(
+  system: LinearQuadratic,
+  part: PartName,
+  relativeTolerance: number,
+): Sliced<QuadraticPart | Failure> {
   const { drifts, horizon, particles } = system;
   const size = drifts.length + 1;
   const ofPart = (polynomial: Polynomial): Polynomial =>
@@ -83,18 +89,19 @@ export function solvePart(system: LinearQuadratic, part: PartName, relativeToler
   const covariance = covarianceWriter(system, size);
   const initial = hessian(system.terminal)(new Float64Array(size * size), horizon);
   const coefficients = (q: Float64Array, a: Float64Array, r: Float64Array, t: number): void => {
+    charge(2e4 + 400 * size ** 2 + 8 * size ** 3);
     cost(q, t);
     drift(a, t);
     covariance(r, t);
   };
   const maxStep = horizon / LEAST_STEPS[variesInTime(system) ? "varying" : "constant"];
   const problem = { coefficients, from: horizon, to: 0, initial };
-  const solve = (absoluteTolerance: number): IvpResult =>
-    solveRiccati(problem, { relativeTolerance, absoluteTolerance, maxStep, maxSteps: MAX_STEPS });
+  const solve = (absoluteTolerance: number): Sliced<IvpResult> =>
+    solveRiccatiInSlices(problem, { relativeTolerance, absoluteTolerance, maxStep, maxSteps: MAX_STEPS });
 
-  let solution = solve(ABSOLUTE_TOLERANCES[0]);
+  let solution = yield* solve(ABSOLUTE_TOLERANCES[0]);
   for (const tolerance of ABSOLUTE_TOLERANCES.slice(1)) {
-    if (solution.status === "stalled" || solution.status === "step-limit") solution = solve(tolerance);
+    if (solution.status === "stalled" || solution.status === "step-limit") solution = yield* solve(tolerance);
   }
   const { status, at, times } = solution;
   const [a, k] = [new Float64Array(size * size), new Float64Array(size * size)];

@@ -1,4 +1,5 @@
 import { evaluate } from "@girsanov/model/formula";
+import type { Sliced } from "@girsanov/sde";
 import { inBasis, type Rows, rowsOf, spectrumOf, tabulate } from "../../math/matrices.js";
 import { combine, dot } from "../../math/vectors.js";
 import type { LinearQuadratic } from "./recognise.js";
@@ -65,12 +66,16 @@ function averaged(part: QuadraticPart | Failure, vectors: Rows): AveragedPart | 
 }
 
 /** Bezemek and Heldman's eq. (50), averaged over the starts. The mean has one degree of freedom, the spread N − 1. */
-export function solveValue(system: LinearQuadratic, draws: number, tolerance: number): ValueFunction | Failure {
+export function* solveValue(
+  system: LinearQuadratic,
+  draws: number,
+  tolerance: number,
+): Sliced<ValueFunction | Failure> {
   const { particles } = system;
   const vectors = startVectors(system, draws);
-  const mean = averaged(solvePart(system, "mean", tolerance), vectors);
+  const mean = averaged(yield* solvePart(system, "mean", tolerance), vectors);
   if ("message" in mean) return mean;
-  const spread = averaged(solvePart(system, "spread", tolerance), vectors);
+  const spread = averaged(yield* solvePart(system, "spread", tolerance), vectors);
   const log = particles * mean.perParticle + mean.perFreedom;
   const largest = Math.max(...[0, 0.5, 1].map((part) => Math.abs(mean.at(part * system.horizon).at(-1)!)));
   const rounding = 16 * Number.EPSILON * particles * largest;

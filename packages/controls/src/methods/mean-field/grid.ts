@@ -2,6 +2,7 @@ import { apply, compileFormula, differentiate, INDEX, namesIn } from "@girsanov/
 import { type Key, normalFromWord, normalQuantile, threefry4x32 } from "@girsanov/rng";
 import { sum } from "../../analysis/formulas.js";
 import { clamp } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { compileOnGrid } from "./grid-formulas.js";
 import { CELL } from "./mollify.js";
 import { type ParticleTypes, typesOf } from "./particle-types.js";
@@ -127,6 +128,7 @@ export function firstGrid(population: Population, key: Key): { grid: Grid | stri
   const { horizon } = population.problem;
   const states = pilot(population, 4 * LEAST_STEPS, key);
   const work = PILOT_PARTICLES * 4 * LEAST_STEPS;
+  charge(1e4 * work);
   const wanted = Math.ceil((horizon * quantile(states.stiffness, 0.8)) / RELAXATION);
   if (!(wanted < 3 * MOST_STEPS)) return { grid: "the drift is too stiff for so long a horizon", work };
   const steps = clamp(wanted, LEAST_STEPS, MOST_STEPS);

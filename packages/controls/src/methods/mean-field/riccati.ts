@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { diagonal, inBasis, type Rows, type Spectrum, spectrumOf, zeros } from "../../math/matrices.js";
+import { charge } from "../../math/operations.js";
 import { addScaled, basisVector, combine, dot, weightedDot } from "../../math/vectors.js";
 import { expansionOf, type Terms } from "./expansion.js";
 import type { MomentPath, Sweep } from "./sweep.js";
@@ -161,7 +162,8 @@ export function* feedbackModes(
       return { psi: combine(vector, means), noises, energy: weightedDot(law, noises, noises) };
     });
     value = withTerms(means, form, terms);
-    if (k % 16 === 0) yield;
+    charge(3e6 + 2e4 * sites);
+    yield;
   }
   const atStart = zeros(value.vectors.length, value.vectors.length);
   for (const { share, law: untilted } of sweep.indexClasses) {

@@ -28,6 +28,7 @@ export function* coarseRoutes(problem: Problem, key: Key): Sliced<{ routes: Syst
   if (typeof population === "string") return { routes: population, work: 0 };
   const { grid, work } = firstGrid(population, key);
   if (typeof grid === "string") return { routes: grid, work };
+  yield;
   const solver = new Continuation(population);
   const uncontrolled = yield* solver.uncontrolled(grid);
   if ("cause" in uncontrolled) return { routes: uncontrolled.cause, work };

@@ -1,6 +1,7 @@
 import { apply, compileFormulas, differentiate, type Expr, variable } from "@girsanov/model/formula";
 import { sum } from "../../analysis/formulas.js";
 import { zeros } from "../../math/matrices.js";
+import { charge } from "../../math/operations.js";
 import { addScaled, dot, weightedDot } from "../../math/vectors.js";
 import type { Grid } from "./grid.js";
 import { compileOnGrid, type GridFormulas } from "./grid-formulas.js";
@@ -133,6 +134,7 @@ export class Sweep {
     const logMean = this.backward(path);
     const { steps } = this.grid;
     const count = this.population.moments.length;
+    charge(steps * (5e4 + this.chain.sites * (2500 + 300 * count)));
     const [m, p] = [zeros(steps + 1, count), zeros(steps + 1, count)];
     const integrals = zeros(steps + 1, path.q.length - count);
     const spreads = new Float64Array(count);

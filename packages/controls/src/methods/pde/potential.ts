@@ -9,7 +9,7 @@ import {
   simplify,
   substitute,
 } from "@girsanov/model/formula";
-import { atTime, dynamicsOf, hasNoise, isMean, isZero, JUMPS, ownNodes, sum } from "../../analysis/formulas.js";
+import { atTime, dynamicsOf, isMean, isZero, JUMPS, ownNodes, sum } from "../../analysis/formulas.js";
 
 /** A problem whose observable has a further factor exp(∫c dt), if it has the potential c. */
 export interface WeightedProblem extends Problem {
@@ -62,11 +62,12 @@ function exponentOf(formula: Expr, name: string): Expr | undefined {
  */
 export function withPotential(problem: Problem): WeightedProblem {
   const { states, flags, observable, horizon } = problem;
+  if (states.filter(({ diffusion }) => !diffusion.every(isZero)).length !== 1) return problem;
   const read = new Set([...dynamicsOf(problem), ...flags.map(({ margin }) => margin)].flatMap((f) => [...namesIn(f)]));
   const integrals = states.filter(
     ({ name, initial, diffusion }) => initial.op === "number" && diffusion.every(isZero) && !read.has(name),
   );
-  if (integrals.length === 0 || integrals.length !== states.length - 1 || !hasNoise(problem)) return problem;
+  if (integrals.length === 0 || integrals.length !== states.length - 1) return problem;
   const varying = [...states, ...flags].map(({ name }) => name);
   const terms: Expr[] = [];
   for (const { name, drift } of integrals) {

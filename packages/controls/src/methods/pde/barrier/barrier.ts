@@ -86,7 +86,7 @@ function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLin
   const { times } = timeAxis;
   const mostCells = MOST_CELLS / (line ? MOST_INDEX_NODES : 1);
   const { nodes, substeps } = potential
-    ? refined(main.equation as BarrierEquation, { min, max }, times, FIRST_RESOLUTION, {
+    ? yield* refined(main.equation as BarrierEquation, { min, max }, times, FIRST_RESOLUTION, {
         tolerance: TOLERANCE,
         mostCells,
       })
@@ -98,16 +98,15 @@ function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLin
   const mesh = { grid, times, mostIndexNodes: MOST_INDEX_NODES };
   const solutions = line
     ? yield* solveAlongIndex(atIndex, ranges, FIRST_INDEX_NODES, mesh)
-    : [solveFinely(atIndex(0), 0, mesh)];
+    : [yield* solveFinely(atIndex(0), 0, mesh)];
   const index = line && { direction: line.direction, posterior: indexPosterior(solutions) };
-  yield;
 
   const mode = index ? modeOf(index.posterior) : 0;
   const centre = solutions.reduce((best, solution) =>
     Math.abs(solution.s - mode) < Math.abs(best.s - mode) ? solution : best,
   );
   const halved = new BarrierFamily(model, findBarrierDomain, substeps / 2).equationAt(centre.equation.draws);
-  const rough = solveFinely(halved, centre.s, { grid: { min, max, nodes: grid.nodes >> 1 }, times });
+  const rough = yield* solveFinely(halved, centre.s, { grid: { min, max, nodes: grid.nodes >> 1 }, times });
   const change = centre.logMean - rough.logMean;
   // A potential's log grows with the horizon, and extrapolation leaves about the square of the relative change.
   const isResolved =

@@ -1,5 +1,7 @@
+import type { Sliced } from "@girsanov/sde";
 import { rootTimes } from "../../../assembly/time-axis.js";
 import { evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
+import { charge } from "../../../math/operations.js";
 import { tolerance } from "../line/coarse.js";
 import type { CoarseSolution } from "../line/equation.js";
 import { logJointOf } from "../line/posterior.js";
@@ -50,20 +52,20 @@ function strongest(occupations: readonly Occupation[], hasBarriers: boolean): Oc
  * A coarse solution in both directions, or `undefined` if v is 0 at the start. Its `logDensities` are the masses in the
  * fullest open phase, and its `steepness` and `diffusion` are those of a typical shift.
  */
-export function solveBarriersCoarsely(equation: BarrierEquation, range: Range): CoarseSolution | undefined {
+export function* solveBarriersCoarsely(equation: BarrierEquation, range: Range): Sliced<CoarseSolution | undefined> {
   const { model, family } = equation;
   const count = (model.readsTime || family.barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / family.deadlines.length;
   const { times } = rootTimes(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS));
   const { potential } = model.problem;
   const usual = { nodes: NODES_PER_SUBSTEP * family.substeps, substeps: family.substeps };
-  const { nodes, substeps } = potential ? refined(equation, range, times, usual, ACCURACY) : usual;
+  const { nodes, substeps } = potential ? yield* refined(equation, range, times, usual, ACCURACY) : usual;
   const grid = { min: range.min, max: range.max, nodes };
   model.countCoarseCells((RELATIVE_COST * nodes * times.length * substeps) / family.substeps);
-  const logValues = equation.backward(grid, times, substeps);
+  const logValues = yield* equation.backward(grid, times, substeps);
   const start = equation.startPosterior(grid, logValues[0]);
   const masses =
     Number.isFinite(start.logMean) &&
-    equation.masses(grid, times, Math.max(2 * substeps, potential ? FORWARD_SUBSTEPS : 0));
+    (yield* equation.masses(grid, times, Math.max(2 * substeps, potential ? FORWARD_SUBSTEPS : 0)));
   if (!masses) return undefined;
 
   const shortfall = equation.terminal.greatestLog(grid) - start.logMean;
@@ -74,6 +76,8 @@ export function solveBarriersCoarsely(equation: BarrierEquation, range: Range): 
   const [y, chainsAt] = [evenlySpaced(grid, grid.nodes), equation.chainsOn(grid)];
   const occupations: Occupation[] = [];
   for (let level = 1; level < times.length; level++) {
+    charge(5e3 * nodes);
+    yield;
     const [t, dt] = [(times[level - 1] + times[level]) / 2, times[level] - times[level - 1]];
     const [drift, diffusion] = model.coefficients(t, y, equation.parameters);
     const chains = chainsAt(t);

@@ -62,15 +62,14 @@ function* firstSolution(
 ): Sliced<CoarseSolution | undefined> {
   const start = { min: equation.startAt(0), max: equation.startAt(0) };
   const corridor = widened(start, distanceBeyond(start, -1, keyPoints), distanceBeyond(start, 1, keyPoints));
-  let found = solveBarriersCoarsely(equation, guess);
-  if (!found && isUsable(corridor)) found = solveBarriersCoarsely(equation, corridor);
+  let found = yield* solveBarriersCoarsely(equation, guess);
+  if (!found && isUsable(corridor)) found = yield* solveBarriersCoarsely(equation, corridor);
   for (let round = 0, range = guess; !found && round < MOST_EXTENSIONS; round++) {
-    yield;
     const [below, above] = [distanceBeyond(range, -1, keyPoints), distanceBeyond(range, 1, keyPoints)];
     const extra = 1.1 * Math.min(below, above) + 0.1 * (range.max - range.min);
     range = below < above ? widened(range, extra, 0) : widened(range, 0, extra);
     if (!isUsable(range)) break;
-    found = solveBarriersCoarsely(equation, range);
+    found = yield* solveBarriersCoarsely(equation, range);
   }
   return found;
 }
@@ -80,7 +79,7 @@ function* firstSolution(
  * the paths. One that fell short would give a finite and plausible answer, so that is an error.
  */
 function* findWeightedDomain(equation: BarrierEquation, guess: Range): Sliced<CoarseSolution | undefined> {
-  const { isInfinite, rangeFor } = reachOf(equation, guess);
+  const { isInfinite, rangeFor } = yield* reachOf(equation, guess);
   if (isInfinite) throw new UnboundedError();
   const needed = (logMean = Infinity): Range => {
     const range = rangeFor?.(DEPTH, logMean);
@@ -92,10 +91,10 @@ function* findWeightedDomain(equation: BarrierEquation, guess: Range): Sliced<Co
   let isCovered = false;
   const found = yield* adaptDomain(first, {
     // The tails of a coarse solution are too heavy, and must not lead the grid beyond the bounds.
-    solveOn(range, { grid, start }) {
+    *solveOn(range, { grid, start }) {
       const most = rangeFor ? hull([padded(needed(start.logMean)), grid]) : range;
       const [min, max] = [Math.max(range.min, most.min), Math.min(range.max, most.max)];
-      return min === grid.min && max === grid.max ? undefined : solveBarriersCoarsely(equation, { min, max });
+      return min === grid.min && max === grid.max ? undefined : yield* solveBarriersCoarsely(equation, { min, max });
     },
     extensionForData({ grid, start }, side) {
       const { min, max } = needed(start.logMean);
@@ -117,8 +116,9 @@ export const findBarrierDomain: DomainSearch = function* (given, near) {
   if (!guess || !isUsable(guess)) return undefined;
   if (equation.model.problem.potential) return yield* findWeightedDomain(equation, guess);
   const keyPoints = keyPointsOf(equation, guess);
-  const solveOn = (range: Range): CoarseSolution | undefined => solveBarriersCoarsely(equation, range);
-  const first = (near && solveOn(hull([guess, near.grid]))) ?? (yield* firstSolution(equation, guess, keyPoints));
+  const solveOn = (range: Range): Sliced<CoarseSolution | undefined> => solveBarriersCoarsely(equation, range);
+  const first =
+    (near && (yield* solveOn(hull([guess, near.grid])))) ?? (yield* firstSolution(equation, guess, keyPoints));
   const forData = (last: CoarseSolution, side: -1 | 1): number => extensionForData(last, side, keyPoints);
   return first && (yield* adaptDomain(first, { solveOn, extensionForData: forData, shrinkBelow: 0.5, margin: 0.1 }));
 };

@@ -1,10 +1,12 @@
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchChains, type PhaseLevels } from "@girsanov/pde-fd/internal";
+import type { Sliced } from "@girsanov/sde";
 import { isMean, JUMPS, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import { observableByFlags } from "../../../analysis/phases.js";
 import { switchTimes } from "../../../analysis/switches.js";
 import { logSumExp } from "../../../math/logs.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
+import { charge } from "../../../math/operations.js";
 import { startDirection } from "../line/directions.js";
 import { type DomainSearch, Equation, EquationFamily, type Levels, spacingOf } from "../line/equation.js";
 import type { LineModel } from "../line/model.js";
@@ -104,7 +106,9 @@ export class BarrierEquation extends Equation {
     let margins: Float64Array[] | undefined;
     let chains: Chain[] | undefined;
     return (t) => {
+      charge(1e4 + 600 * y.length * open.length);
       if (chains && model.isAutonomous && !family.barriersMove) return chains;
+      charge(1500 * y.length * open.length);
       fill(t, nodes, { drift, diffusion, potential });
       if (!margins || family.barriersMove) margins = model.margins(t, y, parameters);
       const field = { drift, diffusion, potential, margins };
@@ -113,14 +117,14 @@ export class BarrierEquation extends Equation {
   }
 
   /** log v before any flag is set. */
-  override backward(grid: Grid1d, times: readonly number[], substeps = this.family.substeps): Levels {
+  override *backward(grid: Grid1d, times: readonly number[], substeps = this.family.substeps): Sliced<Levels> {
     const logTerminal = this.terminals.map((terminal) => cellLogs(terminal, grid));
-    this.logValues = marchChains(logTerminal, "backward", times, substeps, this.chainsOn(grid));
+    this.logValues = yield* marchChains(logTerminal, "backward", times, substeps, this.chainsOn(grid));
     return this.logValues.map(([first]) => first);
   }
 
   /** The log masses of uncontrolled paths, or `undefined` if they start off the grid. */
-  masses(grid: Grid1d, times: readonly number[], substeps: number): PhaseLevels | undefined {
+  *masses(grid: Grid1d, times: readonly number[], substeps: number): Sliced<PhaseLevels | undefined> {
     const initial = this.initialLaw(grid);
     if (!initial) return undefined;
     const logs = this.family.kinds.map(() => new Float64Array(grid.nodes).fill(-Infinity));
@@ -130,7 +134,7 @@ export class BarrierEquation extends Equation {
       const { node, part } = cellOf(grid, this.startAt(0));
       logs[0].set([Math.log(1 - part), Math.log(part)], node);
     }
-    return marchChains(logs, "forward", times, substeps, this.chainsOn(grid));
+    return yield* marchChains(logs, "forward", times, substeps, this.chainsOn(grid));
   }
 
   protected override evaluate(t: number, y: readonly number[]): Float64Array[] {

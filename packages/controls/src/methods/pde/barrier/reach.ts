@@ -6,7 +6,9 @@
 //
 // The least of these bounds over λ is attained. It needs no grid, only quadratures along a geometric sequence of points.
 
+import type { Sliced } from "@girsanov/sde";
 import { greatest, indexAmong, linearAt, type Range } from "../../../math/numbers.js";
+import { charge } from "../../../math/operations.js";
 import type { BarrierEquation } from "./equation.js";
 
 /** The scan's distances, in widths of the first guess of a domain, and the ratio between two of them. */
@@ -84,6 +86,7 @@ function boundsAlong(equation: BarrierEquation, ray: Ray, t: number, horizon: nu
   const rates = new Set(leastRates.slice(first));
   for (let excess = 0.1; excess < 1e20; excess *= RATE_RATIO) rates.add(leastRates[first] + excess / horizon);
 
+  charge(100 * rates.size * (to - from));
   const bounds = new Array<number>(to - first + 1).fill(Infinity);
   for (const rate of rates) {
     let [out, back, lastOut, lastBack] = [0, -Infinity, 0, 0];
@@ -114,23 +117,24 @@ export interface Reach {
   readonly rangeFor?: (depth: number, logMean: number) => Range;
 }
 
-export function reachOf(equation: BarrierEquation, guess: Range): Reach {
+export function* reachOf(equation: BarrierEquation, guess: Range): Sliced<Reach> {
   const { model, family } = equation;
   const shares = model.isAutonomous && !family.barriersMove ? [0] : HELD_TIMES;
-  const scans = ([-1, 1] as const).map((side) => {
-    const ray = rayOf(equation, guess, side);
-    return shares.map((share) => {
+  const all: { ray: Ray; bounds: number[]; isUnlimited: boolean; isSoonUnlimited: boolean }[] = [];
+  const rays = ([-1, 1] as const).map((side) => rayOf(equation, guess, side));
+  for (const ray of rays) {
+    for (const share of shares) {
+      yield;
       const over = (part: number): number[] => boundsAlong(equation, ray, share * model.horizon, part * model.horizon);
       const rises = (bounds: number[]): boolean =>
         ray.first + bounds.length === ray.y.length && bounds.at(-1)! > greatest(bounds.slice(0, -20)) + UNLIMITED;
       const bounds = over(1);
       const isUnlimited = rises(bounds);
-      return { ray, bounds, isUnlimited, isSoonUnlimited: isUnlimited && rises(over(BRIEF)) };
-    });
-  });
-  const all = scans.flat();
+      all.push({ ray, bounds, isUnlimited, isSoonUnlimited: isUnlimited && rises(over(BRIEF)) });
+    }
+  }
   if (all.some((scan) => scan.isUnlimited)) {
-    const isAlways = scans.some((side) => side.every((scan) => scan.isUnlimited));
+    const isAlways = rays.some((ray) => all.every((scan) => scan.ray !== ray || scan.isUnlimited));
     return { isInfinite: isAlways || all.some((scan) => scan.isSoonUnlimited) };
   }
   const peak = greatest(all.map(({ bounds }) => greatest(bounds)));

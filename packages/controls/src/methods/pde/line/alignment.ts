@@ -51,7 +51,7 @@ function perturbationsOf({ model, draws, parameters }: Equation): number[] {
 export function* align(equation: Equation, mesh: Mesh): Sliced<Alignment | undefined> {
   const { grid, times } = mesh;
   const nodes = Float64Array.from(evenlySpaced(grid, grid.nodes));
-  const logValues = equation.backward(grid, times);
+  const logValues = yield* equation.backward(grid, times);
   const logDensities = equation.forward(grid, times);
   if (!logValues || !logDensities) return undefined;
   const width = grid.max - grid.min;
@@ -60,7 +60,7 @@ export function* align(equation: Equation, mesh: Mesh): Sliced<Alignment | undef
     yield;
     const parameters = equation.parameters.map((value, j) => (j === k ? value + delta : value));
     const other = equation.family.equationAt(equation.draws, parameters);
-    const perturbed = delta > 0 ? other.backward(grid, times) : undefined;
+    const perturbed = delta > 0 ? yield* other.backward(grid, times) : undefined;
     const rate = times.slice(0, -1).map((_, level) => {
       if (!perturbed) return 0;
       // A point start has no density at time 0.

@@ -1,3 +1,4 @@
+import type { Sliced } from "@girsanov/sde";
 import { clamp, evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
 import { type CoarseSolution, type Equation, spacingOf } from "./equation.js";
 import { logJointOf } from "./posterior.js";
@@ -30,14 +31,18 @@ function levelsOf({ model }: Equation): number[] {
 }
 
 /** `diffusion` is a guess of a, which sets the resolution. Returns `undefined` if a solver fails. */
-export function solveCoarsely(equation: Equation, { min, max }: Range, diffusion: number): CoarseSolution | undefined {
+export function* solveCoarsely(
+  equation: Equation,
+  { min, max }: Range,
+  diffusion: number,
+): Sliced<CoarseSolution | undefined> {
   const nodes = Math.ceil(
     clamp((2 * (max - min)) / Math.sqrt(diffusion * equation.model.horizon), LEAST_NODES, MOST_NODES),
   );
   const grid = { min, max, nodes };
   const times = levelsOf(equation);
   equation.model.countCoarseCells(nodes * times.length);
-  const logValues = equation.backward(grid, times);
+  const logValues = yield* equation.backward(grid, times);
   const logDensities = logValues && equation.forward(grid, times);
   if (!logValues || !logDensities) return undefined;
 

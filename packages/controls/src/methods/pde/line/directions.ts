@@ -1,4 +1,4 @@
-import type { Sliced } from "@girsanov/sde";
+import { complete, type Sliced } from "@girsanov/sde";
 import { greatest } from "../../../math/numbers.js";
 import { dot, moved, normalised } from "../../../math/vectors.js";
 import type { CoarseSolution, EquationFamily } from "./equation.js";
@@ -56,7 +56,7 @@ export function startDirection(model: LineModel, at = offOrigin(model, model.sta
 function ascent({ equation, grid, times }: CoarseSolution): number[] | undefined {
   const logMean = (draws: number[]): number => {
     const perturbed = equation.family.equationAt(draws);
-    const logValues = perturbed.backward(grid, times);
+    const logValues = complete(perturbed.backward(grid, times));
     return logValues ? perturbed.startPosterior(grid, logValues[0]).logMean : -Infinity;
   };
   return normalised(gradientAt(logMean, equation.draws, equation.model.parameterDraws));

@@ -78,7 +78,7 @@ function extensionForData(found: CoarseSolution, side: Side): number {
 
 /** How the domain of one kind of equation is adapted. */
 interface Adaptation {
-  readonly solveOn: (range: Range, last: CoarseSolution) => CoarseSolution | undefined;
+  readonly solveOn: (range: Range, last: CoarseSolution) => Sliced<CoarseSolution | undefined>;
   readonly extensionForData: (last: CoarseSolution, side: Side) => number;
   /** The domain shrinks if the paths use less than this share of it, and then keeps this share more on each side. */
   readonly shrinkBelow: number;
@@ -88,7 +88,6 @@ interface Adaptation {
 /** Widens a domain until nothing outside can matter, and then shrinks it onto the paths. */
 export function* adaptDomain(found: CoarseSolution, rule: Adaptation): Sliced<CoarseSolution> {
   for (let round = 0, shrinkings = 0; round < MOST_ROUNDS; round++) {
-    yield;
     const [below, above] = ([-1, 1] as const).map((side) =>
       Math.max(extensionForPaths(found, side), shrinkings === 0 ? rule.extensionForData(found, side) : 0),
     );
@@ -98,7 +97,7 @@ export function* adaptDomain(found: CoarseSolution, rule: Adaptation): Sliced<Co
     if (below + above === 0 && (isTight || shrinkings++ === MOST_SHRINKINGS)) break;
     const margin = rule.margin * width;
     const range = below + above > 0 ? widened(found.grid, below, above) : widened(used, margin, margin);
-    const next = isUsable(range) ? rule.solveOn(range, found) : undefined;
+    const next = isUsable(range) ? yield* rule.solveOn(range, found) : undefined;
     if (!next) break;
     found = next;
   }
@@ -111,8 +110,8 @@ export const findDomain: DomainSearch = function* (equation, near) {
   const borrowed = near && domainOf(near);
   const slack = borrowed ? 0.15 * (borrowed.max - borrowed.min) : 0;
   const range = reachingSupport(equation, borrowed ? hull([guess, widened(borrowed, slack, slack)]) : guess);
-  const solveOn = (range: Range, last?: CoarseSolution): CoarseSolution | undefined =>
+  const solveOn = (range: Range, last?: CoarseSolution): Sliced<CoarseSolution | undefined> =>
     solveCoarsely(equation, range, (last ?? equation.coefficientsAt(0, equation.startAt(0))).diffusion);
-  const first = range && isUsable(range) ? solveOn(range, near) : undefined;
+  const first = range && isUsable(range) ? yield* solveOn(range, near) : undefined;
   return first && (yield* adaptDomain(first, { solveOn, extensionForData, shrinkBelow: 0.35, margin: 0.2 }));
 };

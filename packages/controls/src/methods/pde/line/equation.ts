@@ -4,10 +4,11 @@ import {
   type Grid1d,
   interpolate1d,
   solveFokkerPlanck1d,
-  solveHjb1d,
 } from "@girsanov/pde-fd";
+import { solveHjb1dInSlices } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
 import { clamp, evenlySpaced, type Range } from "../../../math/numbers.js";
+import { charge } from "../../../math/operations.js";
 import { moved } from "../../../math/vectors.js";
 import type { LineModel } from "./model.js";
 import { mapOf, MovingFrame } from "./moving-frame.js";
@@ -18,6 +19,8 @@ import { Terminal } from "./terminal.js";
 const LEAST_SPREAD = 0.3;
 /** The drift crosses the grid at most this often by the horizon. Faster is as good as instant. */
 const MOST_CROSSINGS = 1e5;
+/** The operations for one node at one level. The sharp data at the end take about 20 more levels. */
+const CELL_COST = 8e3;
 
 export type Levels = readonly Float64Array[];
 
@@ -122,10 +125,17 @@ export class Equation {
   }
 
   /** V = log E|G| at each time and node, or `undefined` if G is zero on the grid or the solver fails. */
-  backward(grid: Grid1d, times: readonly number[]): Levels | undefined {
+  *backward(grid: Grid1d, times: readonly number[]): Sliced<Levels | undefined> {
+    charge(CELL_COST * grid.nodes * (times.length + 20));
     const breakpoints = this.terminal.breakpoints(grid).filter((y) => y > grid.min && y < grid.max);
     const logTerminal = this.terminal.logAt;
-    const solution = solveHjb1d({ grid, times, coefficients: this.filler(grid), logTerminal, breakpoints });
+    const solution = yield* solveHjb1dInSlices({
+      grid,
+      times,
+      coefficients: this.filler(grid),
+      logTerminal,
+      breakpoints,
+    });
     return solution.status === "ok" ? solution.logValues : undefined;
   }
 
@@ -135,6 +145,7 @@ export class Equation {
     const potential = new Float64Array(grid.nodes);
     const initial = this.initialLaw(grid);
     if (!initial) return undefined;
+    charge(CELL_COST * grid.nodes * (times.length + 20));
     const solution = solveFokkerPlanck1d({
       grid,
       times,

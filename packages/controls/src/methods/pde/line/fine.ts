@@ -34,12 +34,12 @@ export interface RouteSolution {
   readonly logMean: number;
 }
 
-export function solveFinely(
+export function* solveFinely(
   equation: Equation,
   s: number,
   { grid, times }: Pick<Mesh, "grid" | "times">,
-): FineSolution {
-  const logValues = equation.backward(grid, times);
+): Sliced<FineSolution> {
+  const logValues = yield* equation.backward(grid, times);
   const start = logValues && equation.startPosterior(grid, logValues[0]);
   return { s, equation, logValues, start, logMean: start?.logMean ?? -Infinity };
 }
@@ -121,20 +121,16 @@ export function* solveAlongIndex(
   firstCount: number,
   mesh: Pick<Mesh, "grid" | "times" | "mostIndexNodes">,
 ): Sliced<FineSolution[]> {
-  const solveAt = (s: number): FineSolution => solveFinely(atIndex(s), s, mesh);
+  const solveAt = (s: number): Sliced<FineSolution> => solveFinely(atIndex(s), s, mesh);
   const solutions: FineSolution[] = [];
   const most = Math.min(mesh.mostIndexNodes, MOST_INDEX_NODES);
   const each = Math.max(Math.min(firstCount, Math.floor(most / ranges.length)), 2);
-  for (const s of ranges.flatMap((range) => evenlySpaced(range, each))) {
-    solutions.push(solveAt(s));
-    yield;
-  }
+  for (const s of ranges.flatMap((range) => evenlySpaced(range, each))) solutions.push(yield* solveAt(s));
   while (solutions.length < most) {
     const loss = losses(solutions);
     const worst = loss.indexOf(greatest(loss));
     if (!(loss[worst] > LARGEST_LOSS)) break;
-    solutions.splice(worst + 1, 0, solveAt(0.5 * (solutions[worst].s + solutions[worst + 1].s)));
-    yield;
+    solutions.splice(worst + 1, 0, yield* solveAt(0.5 * (solutions[worst].s + solutions[worst + 1].s)));
   }
   return solutions;
 }

@@ -8,9 +8,10 @@
 // to one coordinate s, the parameter index, and the start's own to another, the start index r. The first equation is
 // then solved finely at several s, and (s, r) is drawn from about its posterior, v(0, ·)·φ.
 
+import type { Sliced } from "@girsanov/sde";
 import { hasNoise } from "../../../analysis/formulas.js";
 import { evenlySpaced } from "../../../math/numbers.js";
-import { DIVERGED, type GridSolver, UNSEEN, UNSOLVED } from "../solver.js";
+import { DIVERGED, type GridSolver, type RouteControl, UNSEEN, UNSOLVED } from "../solver.js";
 import { everyOther, type FineSolution, solveFinely } from "./fine.js";
 import { LineModel } from "./model.js";
 import { searchCoarsely } from "./search.js";
@@ -31,10 +32,13 @@ function isBlurred({ solutions: [{ equation }], mesh: { grid } }: LineRoute): bo
 }
 
 /** Whether the solution that carries the most mass changes little on half the nodes and levels. */
-function isResolved({ solutions, mesh: { grid, times } }: LineRoute): boolean {
+function* isResolved({ solutions, mesh: { grid, times } }: LineRoute): Sliced<boolean> {
   const mass = ({ s, logMean }: FineSolution): number => logMean - 0.5 * s * s;
   const { equation, s, logMean } = solutions.reduce((a, b) => (mass(b) > mass(a) ? b : a));
-  const rough = solveFinely(equation, s, { grid: { ...grid, nodes: grid.nodes >> 1 }, times: everyOther(times) });
+  const rough = yield* solveFinely(equation, s, {
+    grid: { ...grid, nodes: grid.nodes >> 1 },
+    times: everyOther(times),
+  });
   return Math.abs(logMean - rough.logMean) < MOST_CHANGE;
 }
 
@@ -48,10 +52,11 @@ export const solveOnLine: GridSolver = function* (problem, options, meter, table
   const isReached = ({ logMean }: LineRoute): boolean => logMean > equation.terminal.greatestLog(grid) - UNREACHABLE;
   if (!hasNoise(problem) && !routes.some(isReached)) return NOTHING_FOUND;
   if (routes.length === 0) return UNSOLVED;
-  return routes.map((route) => ({
-    logMean: route.logMean,
-    rateOnly: model.dropsDraws || isBlurred(route) || !isResolved(route),
-    tilt: tiltOf(route, routes.length, tables),
-    shifts: lineShifts(route, tables),
-  }));
+  const controls: RouteControl[] = [];
+  for (const route of routes) {
+    const rateOnly = model.dropsDraws || isBlurred(route) || !(yield* isResolved(route));
+    const tilt = tiltOf(route, routes.length, tables);
+    controls.push({ logMean: route.logMean, rateOnly, tilt, shifts: lineShifts(route, tables) });
+  }
+  return controls;
 };

@@ -14,6 +14,7 @@ import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../..
 import { freeze } from "../../../analysis/frozen-law.js";
 import { switchesOf } from "../../../analysis/switches.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
+import { charge } from "../../../math/operations.js";
 import { chooseChart } from "../coordinates.js";
 import type { WeightedProblem } from "../potential.js";
 
@@ -148,6 +149,7 @@ export class LineModel {
 
   /** The drift, a = Σσₖ² and the potential at each x, then the observable's means, then the flags' margins. */
   private evaluate(t: number, x: ArrayLike<number>, parameters: readonly number[]): Float64Array[] {
+    charge(1e5 + 500 * x.length);
     const values = new Map<string, number | ArrayLike<number>>([[this.problem.states[0].name, x]]);
     this.parameterNames.forEach((name, k) => values.set(name, parameters[k]));
     return this.frozen.evaluate(t, x.length, values);

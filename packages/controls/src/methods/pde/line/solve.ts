@@ -38,9 +38,8 @@ function* solveFixed(main: CoarseSolution, families: readonly EquationFamily[]):
   const routes = [];
   for (const family of families) {
     const equation = family.equationAt(main.equation.draws);
-    const solution = solveFinely(equation, 0, mesh);
+    const solution = yield* solveFinely(equation, 0, mesh);
     routes.push({ mesh, solutions: [solution], logMean: solution.logMean, action: main.action, frame: equation.frame });
-    yield;
   }
   return routes;
 }

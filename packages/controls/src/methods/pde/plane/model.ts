@@ -15,6 +15,7 @@ import { inDraws, ownNodes, replaceNodes, sum } from "../../../analysis/formulas
 import { freeze } from "../../../analysis/frozen-law.js";
 import { piecesOf } from "../../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
+import { charge } from "../../../math/operations.js";
 import { chooseChart } from "../coordinates.js";
 
 export type Pair<T> = readonly [T, T];
@@ -83,6 +84,8 @@ export class PlaneModel {
 
   /** Where a coefficient is undefined, it counts as 0. */
   coefficients(t: number, x: Float64Array, y: Float64Array): CoefficientArrays2d {
+    // The solver and the pilot paths spend in proportion to the points that they read.
+    charge(1e5 + 1200 * x.length);
     const states = [x, y].map((values, i) => (this.charts[i] === LINEAR ? values : values.map(this.charts[i].toX)));
     const [driftX, driftY, diffusionXX, diffusionYY, diffusionXY] = this.evaluate(t, states);
     [

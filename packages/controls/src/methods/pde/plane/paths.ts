@@ -1,5 +1,6 @@
 import type { Sliced } from "@girsanov/sde";
 import { clamp, greatest } from "../../../math/numbers.js";
+import { charge } from "../../../math/operations.js";
 import type { Pair, PlaneModel } from "./model.js";
 import {
   type Cloud,
@@ -69,7 +70,7 @@ export function* runPaths(
       action += (0.5 * (first * first + second * second)) / PATHS;
     }
     clouds.push(flow(model, [x, y], times[k] + 0.5 * dt, 0.5 * dt));
-    if (k % 16 === 15) yield;
+    yield;
   }
   return { clouds, action };
 }
@@ -90,14 +91,17 @@ export function stiffness(model: PlaneModel, times: readonly number[], clouds: r
  * A domain for each level. The noise of a step acts on one grid, so each domain also holds the paths of the levels
  * beside it, less their drift. `shortfall` is how far the paths end from the event, which the domains lean towards.
  */
-export function domainsOf(
+export function* domainsOf(
   model: PlaneModel,
   times: readonly number[],
   clouds: readonly Cloud[],
   shortfall?: Cloud,
-): Parallelogram[] {
+): Sliced<Parallelogram[]> {
   const least = leastHalfWidths(clouds);
-  return clouds.map((cloud, k) => {
+  const domains: Parallelogram[] = [];
+  for (const [k, cloud] of clouds.entries()) {
+    charge(1e4 * cloud[0].length);
+    yield;
     const drift = model.coefficients(times[k], ...cloud);
     const [driftX, driftY] = [meanOf(drift.driftX), meanOf(drift.driftY)];
     const near = clouds.flatMap(([x, y], j): Cloud[] => {
@@ -106,6 +110,8 @@ export function domainsOf(
     });
     const share = times[k] / model.horizon;
     const extended = shortfall && cloud.map((values, axis) => values.map((v, n) => v + share * shortfall[axis][n]));
-    return parallelogramAround(extended ? [...near, [extended[0], extended[1]]] : near, shearOf(near, least), least);
-  });
+    const held: Cloud[] = extended ? [...near, [extended[0], extended[1]]] : near;
+    domains.push(parallelogramAround(held, shearOf(near, least), least));
+  }
+  return domains;
 }

@@ -65,7 +65,7 @@ function* discretise(
     if (isFinite && stiffness(model, times, clouds) * model.horizon <= most * steps) {
       return {
         scheme: { model, times, startNormals, pathNormals },
-        uncontrolled: domainsOf(model, times, clouds),
+        uncontrolled: yield* domainsOf(model, times, clouds),
         nodes,
       };
     }

@@ -100,10 +100,10 @@ function* refine(
   nodes: number,
   least: number,
 ): Sliced<PlaneRoute | undefined> {
-  const fitted = ({ clouds, shortfall }: GridSolution): Parallelogram[] =>
+  const fitted = ({ clouds, shortfall }: GridSolution): Sliced<Parallelogram[]> =>
     domainsOf(scheme.model, scheme.times, clouds, shortfall);
   let coarse = from;
-  let domains = fitted(largestGroup(from));
+  let domains = yield* fitted(largestGroup(from));
   for (let round = 0; round < MOST_REFITS; round++) {
     // A wider domain finds an event that the blur of the last grid had misplaced.
     const wider = domains.map((domain) => scaled(domain, 2));
@@ -111,7 +111,7 @@ function* refine(
       (yield* solveOnGrids(scheme, logTerminal, domains, COARSE_NODES)) ??
       (yield* solveOnGrids(scheme, logTerminal, wider, COARSE_NODES));
     if (!solution) break;
-    [coarse, domains] = [solution, fitted(solution)];
+    [coarse, domains] = [solution, yield* fitted(solution)];
     const [before, after] = [solution.domains.at(-1)!, domains.at(-1)!];
     const hasRoom = extent(solution) < FITTED_EXTENT;
     if (hasRoom && solution.start.logMean < least) return { ...solution, change: Infinity };
@@ -121,7 +121,7 @@ function* refine(
   if (!fine || !(extent(fine) < OFF_GRID)) return undefined;
   const change = Math.abs(fine.start.logMean - coarse.start.logMean);
   if (change < UNRESOLVED) return { ...fine, change };
-  const tight = fitted(fine).map((domain) => scaled(domain, TIGHTER));
+  const tight = (yield* fitted(fine)).map((domain) => scaled(domain, TIGHTER));
   const finer = yield* solveOnGrids(scheme, logTerminal, tight, Math.round(FINER * nodes));
   const best = finer && extent(finer) < 1 ? finer : fine;
   return meanShortfall(best) < MOST_SHORTFALL ? { ...best, change } : undefined;
