@@ -35,7 +35,7 @@ function withProblemFlags(command: Command): Command {
     .option("--law-particles <n>", "particles in each law", numeric)
     .optionsGroup("Methods:")
     .option("--method <name>", "auto, single, double-loop, multilevel, complete or splitting")
-    .option("--control <name>", "auto, none, pde, instanton, instanton-2, lq, mean-field or given")
+    .option("--control <name>", "auto, none, pde, instanton, instanton-2, linear-noise, lq, mean-field or given")
     .option("--audit <when>", "auto, on or off: check the result with paths that use no control")
     .option("--scheme <name>", "auto, euler, tamed, heun, tamed-heun, extrapolated or tamed-extrapolated")
     .option("--backend <name>", "auto, wasm or native; never changes a digit")

@@ -8,6 +8,7 @@ import { metered } from "./math/operations.js";
 import { givenMethod } from "./methods/given/given.js";
 import type { InstantonOptions } from "./methods/instanton/find.js";
 import { instantonMethod, likelyPaths } from "./methods/instanton/instanton.js";
+import { linearNoiseMethod } from "./methods/linear-noise/linear-noise.js";
 import { lqMethod } from "./methods/lq/lq.js";
 import { meanFieldMethod } from "./methods/mean-field/mean-field.js";
 import { pdeMethod } from "./methods/pde/pde.js";
@@ -28,8 +29,9 @@ const methods = [
   forOneParticle(pdeMethod, likelyPaths),
   extended(instantonMethod(2)),
   extended(instantonMethod(1)),
+  linearNoiseMethod,
 ].map(withMeter);
-const [own, linear, population, grid, second, first] = methods;
+const [own, linear, population, grid, second, first, gaussian] = methods;
 
 /** Every construction. Those whose `refusal` is `undefined` can serve a problem. */
 export const constructions: readonly Construction[] = methods;
@@ -53,6 +55,9 @@ export const instanton: Construction & { build: (problem: Problem, options: Inst
 /** Adds the feedback of the Riccati equation: Ferré (2021), eqs. (31) and (32). */
 export const instanton2: Construction & { build: (problem: Problem, options: InstantonOptions) => Sliced<Built> } =
   second;
+
+/** For how many of some conditions hold, from the dynamics linearised about their path with no noise. */
+export const linearNoise: Construction = gaussian;
 
 /** What `auto` tries, in order. A complete measure change is the paper's, with its open-loop control. */
 export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Construction[] {

@@ -1,6 +1,7 @@
 // Splitting is unbiased with any score, but it finds only the parts of the answer that a score leads to. One score for a
 // union follows whichever part is the likelier at first, and loses the others. So a score is derived for each part that
 // the observable's formula shows: each side of an `or`, a `max` or an `abs`, and each kind of term in a sum.
+import { type Term, termsOf } from "@girsanov/controls/internal";
 import {
   apply,
   type Expr,
@@ -30,21 +31,6 @@ const argumentsOf = (formula: Expr): readonly Expr[] => ("args" in formula ? for
 const signed = (formula: Expr, up: boolean): Expr => (up ? formula : apply("neg", formula));
 const joined = (op: Operator, terms: readonly Expr[]): Expr => terms.reduce((all, term) => apply(op, all, term));
 const isEven = (exponent: Expr): boolean => exponent.op === "number" && exponent.value % 2 === 0;
-
-/** A formula as a sum of terms with their coefficients. It keeps its own stack, since a long sum is a deep tree. */
-function termsOf(formula: Expr): (readonly [number, Expr])[] {
-  const [terms, stack]: (readonly [number, Expr])[][] = [[], [[1, formula]]];
-  for (let top = stack.pop(); top; top = stack.pop()) {
-    const [[factor, node], [a, b]] = [top, argumentsOf(top[1])];
-    if (node.op === "add" || node.op === "sub") stack.push([node.op === "add" ? factor : -factor, b], [factor, a]);
-    else if (node.op === "neg") stack.push([-factor, a]);
-    else if (node.op === "mul" && a.op === "number") stack.push([factor * a.value, b]);
-    else if (node.op === "mul" && b.op === "number") stack.push([factor * b.value, a]);
-    else if (node.op === "div" && b.op === "number") stack.push([factor / b.value, a]);
-    else terms.push(top);
-  }
-  return terms;
-}
 
 /** A term without its names and coefficients, so that x² and 2y² are of one kind, and x⁴ of another. */
 function kindOf(term: Expr): string {
@@ -136,7 +122,7 @@ class Derivation {
     return fold<boolean>(formula, (node, below) => isBent(node) || below.includes(true), { children });
   }
 
-  private ofSum(terms: readonly (readonly [number, Expr])[], up: boolean): Expr[] {
+  private ofSum(terms: readonly Term[], up: boolean): Expr[] {
     const sum = (part: typeof terms): Expr =>
       signed(
         this.soft(
@@ -147,7 +133,7 @@ class Derivation {
         ),
         up,
       );
-    const kinds = new Map<string, (readonly [number, Expr])[]>();
+    const kinds = new Map<string, Term[]>();
     for (const each of terms) kinds.set(kindOf(each[1]), [...(kinds.get(kindOf(each[1])) ?? []), each]);
     // A few terms are each a part of their own, unless they are linear, and so have one best direction.
     const parts = [...kinds].flatMap(([kind, part]) =>

@@ -1,14 +1,15 @@
 // Among the shifts u = Σ θₐ(t)·φₐ, the one whose law is nearest in cross-entropy to a weighted sample of paths maximises
 // the weighted mean of ∫u·dW − ½∫|u|²dt. That is the least-squares fit of the increments dW on the features φₐ·dt.
 
-import { apply, type Expr, type Problem } from "@girsanov/model/formula";
+import { apply, type Expr, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
 import { clipped, isZero, sum } from "../../analysis/formulas.js";
-import type { Tables } from "../../assembly/tables.js";
+import { indexAxis, type Tables } from "../../assembly/tables.js";
 import { gaussianTilt } from "../../assembly/tilts.js";
-import { evenTimes, rootTimes, seriesOn } from "../../assembly/time-axis.js";
+import { rootTimes, seriesOn } from "../../assembly/time-axis.js";
 import { diagonal, type Rows, zeros } from "../../math/matrices.js";
-import { indexAmong, linearAt } from "../../math/numbers.js";
+import { clamp, evenlySpaced, indexAmong, linearAt } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
 import { addScaled } from "../../math/vectors.js";
 import type { Feature, Features } from "./features.js";
 import { sparseSolution } from "./regression.js";
@@ -19,9 +20,12 @@ const KNOTS = 8;
 const [LINEAR_LIMIT, PRODUCT_LIMIT] = [5, 2.5];
 /** The prior that a coefficient is 0 counts as this many paths. */
 const PRIOR_PATHS = 0.5;
+const GRID_PIECES = 32;
+const PRODUCT_OPERATIONS = 15;
 
 /** What paths showed at one step, by path and then particle. */
 export interface Snapshot {
+  readonly time: number;
   readonly coordinates: readonly Float64Array[];
   readonly gates: readonly Float64Array[];
   /** Each noise's W, with its shift. */
@@ -107,6 +111,20 @@ function addProducts(gram: Rows, columns: Rows, first: number, hats: readonly nu
     }
 }
 
+/** The number of the step as a formula of `t`, exact at a few of these times and linear between them. */
+function stepAt(times: readonly number[]): Expr {
+  const steps = times.length - 1;
+  const isEven = times.every((time, step) => Math.abs((time * steps) / times[steps] - step) < 1e-6);
+  const ends = [...new Set(evenlySpaced({ min: 0, max: steps }, isEven ? 2 : GRID_PIECES + 1).map(Math.round))];
+  return sum(
+    ends.slice(1).map((end, k) => {
+      const [from, to] = [times[ends[k]], times[end]];
+      const within = apply("sub", apply("max", apply("min", variable("t"), to), from), from);
+      return apply("mul", (end - ends[k]) / (to - from), within);
+    }),
+  );
+}
+
 /** Fits a component to paths with a snapshot at every step. The weights sum to their effective number. */
 export function* fitComponent(
   problem: Problem,
@@ -115,13 +133,15 @@ export function* fitComponent(
   pathWeights: readonly number[],
 ): Sliced<Fitted> {
   const [steps, particles] = [snapshots.length - 1, problem.particles ?? 1];
-  const dt = problem.horizon / steps;
+  const times = snapshots.map(({ time }) => time);
+  const lengths = times.slice(1).map((end, step) => end - times[step]);
   const weights = Float64Array.from(
     { length: pathWeights.length * particles },
     (_, i) => pathWeights[Math.floor(i / particles)],
   );
   const [roots, total] = [weights.map(Math.sqrt), weights.reduce((a, b) => a + b)];
-  const knots = rootTimes([problem.horizon], KNOTS - 1);
+  // In steps, so that the knots crowd where the grid does, and near the horizon.
+  const knots = rootTimes([steps], KNOTS - 1);
   const moments: Moments[][] = [];
   for (const snapshot of snapshots) {
     moments.push(snapshot.coordinates.map((values) => momentsOf(values, weights, total)));
@@ -132,7 +152,7 @@ export function* fitComponent(
   const residuals = snapshots
     .slice(1)
     .map((next, step) => next.noises.map((to, k) => incrementsOf(snapshots[step].noises[k], to, roots)));
-  const places = residuals.map((_, step) => indexAmong(knots.times, step * dt));
+  const places = residuals.map((_, step) => indexAmong(knots.times, step));
   const terms = problem.noises.map((): { feature: Feature; values: number[] }[] => []);
   for (const { noises, features, isCommon, isPooled } of groups) {
     const size = features.length * KNOTS;
@@ -150,16 +170,23 @@ export function* fitComponent(
       noises.forEach((k, n) => {
         if (isPooled || n === 0) {
           columns.forEach((column, a) => fill(column, featureOf(a, n), snapshots[step], moments[step], roots));
-          addProducts(gram, columns, first, hats, count * dt);
+          addProducts(gram, columns, first, hats, count * lengths[step]);
         }
         columns.forEach((column, a) => {
           const product = count * inner(column, residuals[step][k]);
           hats.forEach((hat, p) => (crosses[isPooled ? 0 : n][a * KNOTS + first + p] += product * hat));
         });
       });
+      charge(
+        PRODUCT_OPERATIONS *
+          roots.length *
+          features.length *
+          (noises.length + (isPooled ? noises.length : 1) * (2 + features.length / 2)),
+      );
       yield;
     }
-    gram.forEach((row, i) => (row[i] += (PRIOR_PATHS * problem.horizon) / KNOTS));
+    const knotTime = (k: number): number => linearAt(times, knots.times[clamp(k, 0, KNOTS - 1)]);
+    gram.forEach((row, i) => (row[i] += (PRIOR_PATHS * (knotTime((i % KNOTS) + 1) - knotTime((i % KNOTS) - 1))) / 2));
     // A feature of no use gains a χ² of KNOTS degrees. Akaike's criterion asks twice its mean, and the best of many needs more.
     const leastGain = 2 * (KNOTS + Math.log(features.length * crosses.length));
     const solutions = [];
@@ -170,7 +197,7 @@ export function* fitComponent(
         if (!isZero(gates[feature.gate])) terms[k].push({ feature, values });
         for (const [step, place] of isPooled ? places.entries() : []) {
           fill(columns[0], feature, snapshots[step], moments[step], roots);
-          addScaled(residuals[step][k], -linearAt(values, place) * dt, columns[0]);
+          addScaled(residuals[step][k], -linearAt(values, place) * lengths[step], columns[0]);
         }
       }
       yield;
@@ -180,7 +207,9 @@ export function* fitComponent(
   const { states, draws } = problem;
   const tilt = tiltOf(problem, moments[0].slice(states.length, states.length + draws.length));
   return (tables) => {
-    const [byKnot, byStep] = [seriesOn(knots, tables), seriesOn(evenTimes(problem.horizon, steps + 1), tables)];
+    const step = stepAt(times);
+    const byKnot = seriesOn({ ...knots, argument: substitute(knots.argument, new Map([["t", step]])) }, tables);
+    const byStep = seriesOn({ times, axis: indexAxis(steps + 1), argument: step }, tables);
     const standardised = (j: number): Expr =>
       apply(
         "mul",

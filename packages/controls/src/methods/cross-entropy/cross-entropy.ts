@@ -7,16 +7,17 @@ import { type Key, normalCdf, normalQuantile } from "@girsanov/rng";
 import type { Control, Sliced } from "@girsanov/sde";
 import { mixtureOf } from "../../assembly/mixture.js";
 import { Tables } from "../../assembly/tables.js";
-import type { Meter } from "../../construction.js";
+import type { BuildOptions, Meter } from "../../construction.js";
 import { logMeanExp, logSumExp, softmax } from "../../math/logs.js";
 import { bisect, clamp } from "../../math/numbers.js";
+import { metered } from "../../math/operations.js";
 import { dot } from "../../math/vectors.js";
 import { fitComponent, type Fitted, type Snapshot } from "./component.js";
 import { type Features, featuresOf } from "./features.js";
 import { normalsAt, spread } from "./moves.js";
 import { type Grid, Recorder, type WeightedPaths } from "./recording.js";
 
-const NAME = "mended";
+const NAME = "fitted";
 const [LEAST_ROUNDS, MOST_ROUNDS] = [3, 12];
 const MOST_COMPONENTS = 6;
 /** The second moment, over the squared mean, at which the rounds end. Each further round allows as much again. */
@@ -38,8 +39,7 @@ const [LEAST_PATHS, FIT_PRODUCTS] = [4, 6e7];
 /** Where the weights sum to their effective number, paths with less than this are thinned out. */
 const LIGHT = 0.2;
 
-export interface MixtureOptions extends Grid {
-  readonly key: Key;
+export interface MixtureOptions extends Grid, Pick<BuildOptions, "key" | "meter"> {
   /** A control that stays in the mixture as it is. Its tilts may not read the untilted draws. */
   readonly base?: Control;
   /** Each starts a component: paths with no control, weighted by their parts of E|G|. */
@@ -120,7 +120,11 @@ function mixed(parts: readonly Part[], base?: Control): ReturnType<typeof mixtur
 }
 
 /** A mixture of the base and of components fitted by cross-entropy; `undefined` if no fit reaches the event. */
-export function* fitMixture(problem: Problem, options: MixtureOptions, meter: Meter): Sliced<Control | undefined> {
+export function fitMixture(problem: Problem, options: MixtureOptions, meter: Meter): Sliced<Control | undefined> {
+  return metered(fit(problem, options, meter), options.meter);
+}
+
+function* fit(problem: Problem, options: MixtureOptions, meter: Meter): Sliced<Control | undefined> {
   const features = featuresOf(problem);
   const { base } = options;
   const plain = yield* Recorder.open(problem, undefined, features, options, meter);

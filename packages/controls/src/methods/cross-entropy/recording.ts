@@ -1,7 +1,8 @@
 import { type Expr, number, type Problem, variable } from "@girsanov/model/formula";
 import type { Control, Law, SchemeOptions, Simulator, Sliced } from "@girsanov/sde";
-import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
+import { compilePaths, type PathSimulator, timesOf } from "@girsanov/sde/internal";
 import type { Meter } from "../../construction.js";
+import { charge, COMPILE_KERNEL } from "../../math/operations.js";
 import type { Snapshot } from "./component.js";
 import type { Features } from "./features.js";
 
@@ -19,6 +20,9 @@ export interface Grid {
   readonly lawOf: (simulator: Simulator) => Sliced<Law | undefined>;
 }
 
+/** What a normal costs outside the kernel, where it is drawn, moved and copied. */
+const NORMAL_OPERATIONS = 250;
+
 /** A level function may have no value on the way to the event. */
 function finite(values: Float64Array): Float64Array {
   for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) values[i] = 0;
@@ -30,7 +34,7 @@ export class Recorder {
   private constructor(
     private readonly simulator: PathSimulator,
     private readonly law: Law | undefined,
-    readonly steps: number,
+    private readonly times: Float64Array,
     /** How many of the outputs are coordinates, gates and noises. */
     private readonly counts: readonly number[],
     private readonly meter: Meter,
@@ -50,7 +54,12 @@ export class Recorder {
     const kinds: (readonly Expr[])[] = [coordinates, gates, integrals.map(({ name }) => variable(name))];
     const simulator = compilePaths(problem, control, scheme, { outputs: kinds.flat(), integrals, supplied: true });
     const counts = kinds.map(({ length }) => length);
-    return new Recorder(simulator, yield* lawOf(simulator), steps, counts, meter);
+    charge(3 * COMPILE_KERNEL);
+    return new Recorder(simulator, yield* lawOf(simulator), timesOf(problem.horizon, steps, scheme), counts, meter);
+  }
+
+  get steps(): number {
+    return this.times.length - 1;
   }
 
   get dimension(): number {
@@ -68,10 +77,12 @@ export class Recorder {
         const [coordinates, gates, noises] = counts.map((length) =>
           Array.from({ length }, () => finite(paths.readParticles(output++))),
         );
-        snapshots.push({ coordinates, gates, noises });
+        snapshots.push({ time: this.times[step], coordinates, gates, noises });
       }
       yield* paths.advance(steps);
-      this.meter.work += normals.length * steps * (simulator.particles ?? 1);
+      const work = normals.length * steps * (simulator.particles ?? 1);
+      this.meter.work += work;
+      charge(work * simulator.costs.sample + normals.length * this.dimension * NORMAL_OPERATIONS);
       const logWeights = paths.logWeights();
       return Array.from(paths.observe().log, (log, i) =>
         log + logWeights[i] < Infinity ? log + logWeights[i] : -Infinity,

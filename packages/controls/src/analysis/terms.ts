@@ -1,0 +1,19 @@
+import type { Expr } from "@girsanov/model/formula";
+
+export type Term = readonly [factor: number, formula: Expr];
+
+/** A formula as a sum of terms with their coefficients. It keeps its own stack, since a long sum is a deep tree. */
+export function termsOf(formula: Expr): Term[] {
+  const [terms, stack]: Term[][] = [[], [[1, formula]]];
+  for (let top = stack.pop(); top; top = stack.pop()) {
+    const [factor, node] = top;
+    const [a, b] = "args" in node ? node.args : [];
+    if (node.op === "add" || node.op === "sub") stack.push([node.op === "add" ? factor : -factor, b], [factor, a]);
+    else if (node.op === "neg") stack.push([-factor, a]);
+    else if (node.op === "mul" && a.op === "number") stack.push([factor * a.value, b]);
+    else if (node.op === "mul" && b.op === "number") stack.push([factor * b.value, a]);
+    else if (node.op === "div" && b.op === "number") stack.push([factor / b.value, a]);
+    else terms.push(top);
+  }
+  return terms;
+}
