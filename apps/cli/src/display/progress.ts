@@ -5,8 +5,9 @@ import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 const BAR_WIDTH = 24;
 
 export function describeProgress(progress: Progress): string {
-  const { phase, work, fraction = 0, secondsLeft, log10, sign = 1, relativeError = null } = progress;
-  if (phase === "planning") return `planning: ${whole(work)} particle-steps of pilots`;
+  const { phase, activity, work, fraction = 0, secondsLeft, log10, sign = 1, relativeError = null } = progress;
+  if (phase === "planning")
+    return `planning: ${activity ? `${activity}, after ` : ""}${whole(work)} particle-steps of pilots`;
   const bar = "█".repeat(Math.round(BAR_WIDTH * Math.min(fraction, 1))).padEnd(BAR_WIDTH, "░");
   const value = typeof log10 === "number" ? fromLog(log10, sign, digitsFor(relativeError)) : "no estimate yet";
   const parts = [

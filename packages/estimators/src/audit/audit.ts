@@ -75,13 +75,16 @@ async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
     return skipped(
       `Reaching the event with no control is beyond its budget.${isAsked ? "" : " --audit on allows more."}`,
     );
-  const ascents = await explorer.explore({ chains, levels, logKnown: forecast.logMean, kept: WEIGHED_PATHS });
+  const ascents = await session.compute(
+    explorer.explore({ chains, levels, logKnown: forecast.logMean, kept: WEIGHED_PATHS }),
+  );
   return session.compute(judge({ explorer, ascents }, forecast));
 }
 
 /** Asks whether a run under the pilot's control will cover the paths that reach the event with none. */
 export async function audit(pilots: Pilots, pilot: Pilot): Promise<Finding> {
   const before = pilots.session.work;
+  pilots.session.activity = "auditing the control";
   const finding = await examine(pilots, pilot);
   return { ...finding, audit: { ...finding.audit, work: pilots.session.work - before } };
 }

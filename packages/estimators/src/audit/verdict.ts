@@ -4,7 +4,7 @@ import { known } from "../output/result.js";
 import type { Exploration } from "../planning/explorer.js";
 import type { Pilot } from "../planning/pilots.js";
 import { GROWING } from "../planning/splitting.js";
-import { controlName } from "../sampling/controls.js";
+import { samplerName } from "../sampling/controls.js";
 import { logSumOf } from "../statistics/log-sum.js";
 import { logValuesOf, markMissed, type WeighedPath } from "./coverage.js";
 import { failed, type Finding, powerOfTen, skipped } from "./finding.js";
@@ -66,7 +66,7 @@ export function* judge(
     audit: { ...finding.audit, ...measured },
     examples: explorer.examplesOf(paths),
   });
-  const sampler = setup.control ? `the control ${controlName(setup)}` : "plain sampling";
+  const sampler = samplerName(setup);
 
   if (ratio > MISSED_SHARE * error) {
     if (worst.end === "growing") return showing(failed(GROWING, "infinite", ""));

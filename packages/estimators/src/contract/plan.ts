@@ -13,6 +13,8 @@ export interface Plan {
   readonly version: string;
   /** Whether a signal or the time limit cut planning short, so that what is here is not the final choice. */
   readonly stopped: boolean;
+  /** What planning was doing then, such as "building the control pde". */
+  readonly stoppedWhile?: string;
   readonly method: string;
   readonly control: string;
   readonly scheme: string;

@@ -4,8 +4,10 @@ import type { Plan } from "./plan.js";
 import type { Warning } from "./result.js";
 
 export interface Progress {
-  /** Pilots and controls come first. Only `sampling` has the other fields. */
+  /** Pilots and controls come first. Only `sampling` has the fields after `work`. */
   readonly phase: "planning" | "sampling";
+  /** What planning is doing, such as "building the control pde". The words may change. */
+  readonly activity?: string;
   /** Particle-steps so far. */
   readonly work: number;
   /** The part of the planned samples that is done. It falls back if more turn out to be needed. */

@@ -1,5 +1,6 @@
 import type { Examples, Notes } from "../contract/plan.js";
 import type { Audit, Warning } from "../contract/result.js";
+import type { Setup } from "../contract/setup.js";
 import { rejectionsOf } from "../diagnostics/assessment.js";
 import type { Draft } from "../run/estimator.js";
 import { Stopped } from "../runtime/session.js";
@@ -15,8 +16,8 @@ export interface Decisions extends Notes {
   chosen: Candidate;
   design?: FinalRun;
   audit?: Audit;
-  /** The audit's warning, while it stands. */
-  rejection?: Warning;
+  /** The audit's warning, while it stands, and the setup that it is about. */
+  rejection?: { readonly warning: Warning; readonly of: Setup };
   examples?: Examples;
 }
 
@@ -39,10 +40,13 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
     decisions.design = undefined;
     if (pilots.best && pilots.best.job.setup !== decisions.chosen.setup)
       decisions.chosen = { setup: pilots.best.job.setup };
+    // The best trial so far may be the one that was to replace a control which failed.
+    if (decisions.rejection && decisions.rejection.of !== decisions.chosen.setup)
+      [decisions.rejection, decisions.audit] = [undefined, undefined];
   }
   const { chosen, design, audit, rejection, ...rest } = decisions;
   const [setup, levels, { best }] = [design?.setup ?? chosen.setup, design?.levels, pilots];
-  if (rejection) rest.warnings.unshift(rejection);
+  if (rejection) rest.warnings.unshift(rejection.warning);
   if (best && !design) rest.warnings.unshift(...rejectionsOf(setup, question, best.stats));
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
@@ -54,6 +58,7 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
   const isMultilevel = levels !== undefined || strategy.levels === "always";
   return {
     stopped,
+    ...(stopped && { stoppedWhile: pilots.session.activity }),
     method: isMultilevel ? "multilevel" : sampleKindOf(setup).method(simulatorOf(setup).needsLaw),
     sizes: design?.sizes ?? null,
     bias: design?.bias ?? NO_BIAS,

@@ -2,7 +2,7 @@ import type { Expr, Problem } from "@girsanov/model/formula";
 import { type Key, portableLog } from "@girsanov/rng";
 import type { Law, LawOptions, Simulator, Sliced } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
-import type { LawSizes, Sizes } from "../contract/job.js";
+import type { Sizes } from "../contract/job.js";
 import type { Examples } from "../contract/plan.js";
 import { schemeOptionsOf, type Scores } from "../contract/setup.js";
 import { moveOperations } from "../sampling/cost.js";
@@ -22,6 +22,9 @@ const [MOST_PARTICLES, MOST_PAIRWISE_PARTICLES] = [4096, 256];
 /** A report draws this many paths, if they have no more normals than the second number. */
 const [EXAMPLES, MOST_EXAMPLE_NORMALS] = [8, 8192];
 
+/** The moves of subset simulation are not in the kernel, so each of their operations takes this many times as long. */
+export const SLOWER = 3;
+
 function standardDeviation(values: Float64Array): number {
   return Math.sqrt(variance(tallyOf(values.filter(Number.isFinite), 0)));
 }
@@ -36,15 +39,16 @@ export interface Exploration {
 export class Explorer {
   scores!: Scores;
   scored!: Scored;
+  readonly steps: number;
   private readonly key: Key;
   private readonly lawOptions: LawOptions;
 
   private constructor(
     private readonly pilots: Pilots,
-    readonly steps: number,
-    laws: LawSizes | undefined,
+    readonly grid: Pick<Sizes, "steps" | "laws">,
   ) {
-    const { setup, fixed } = pilots.question;
+    const [{ setup, fixed }, { steps, laws }] = [pilots.question, grid];
+    this.steps = steps;
     const [key, lawKey] = pilots.explorationKeys();
     const particles = Math.min(
       laws?.particles ?? 1,
@@ -55,12 +59,8 @@ export class Explorer {
   }
 
   /** With `isUsers`, the problem's own `score` takes the place of those that are derived. */
-  static async open(
-    pilots: Pilots,
-    { steps, laws }: Pick<Sizes, "steps" | "laws">,
-    isUsers: boolean,
-  ): Promise<Explorer> {
-    const explorer = new Explorer(pilots, steps, laws);
+  static async open(pilots: Pilots, grid: Explorer["grid"], isUsers: boolean): Promise<Explorer> {
+    const explorer = new Explorer(pilots, grid);
     const { problem } = pilots.question.setup;
     if (!problem) explorer.scores = { peaks: 0, isUsers };
     else explorer.scores = isUsers ? usersScore(problem) : await pilots.session.compute(explorer.derive(problem));
@@ -82,15 +82,11 @@ export class Explorer {
     return (CHAIN_LENGTH - 1) * (this.steps * step + moveOperations(simulator.dimension(this.steps)));
   }
 
-  async explore(options: Pick<ExploreOptions, "chains" | "levels" | "logKnown" | "kept">): Promise<Ascent[]> {
-    const [{ session }, { scored, key, steps, logBound }] = [this.pilots, this];
-    const law = await session.compute(this.lawOf(scored.simulator));
+  *explore(options: Pick<ExploreOptions, "chains" | "levels" | "logKnown" | "kept">): Sliced<Ascent[]> {
+    const { scored, key, steps, logBound } = this;
+    const law = yield* this.lawOf(scored.simulator);
     const chains = fittingChains(options.chains, scored.simulator.dimension(steps));
-    const { ascents, paths } = await session.compute(
-      explore(scored, { ...options, chains, key, steps, law, logBound }),
-    );
-    this.count(paths);
-    return ascents;
+    return yield* explore(scored, { ...options, chains, key, steps, law, logBound }, (paths) => this.count(paths));
   }
 
   /** The exploration's law, as this simulator needs it. */
@@ -100,9 +96,11 @@ export class Explorer {
     return (yield* simulator.laws(this.lawOptions))[0];
   }
 
-  /** Adds these paths to the session's work. */
+  /** Adds these paths to the session's work and meter. */
   count(paths: number): void {
-    this.pilots.session.work += paths * this.steps * (simulatorOf(this.pilots.question.setup).particles ?? 1);
+    const { session, question } = this.pilots;
+    session.work += paths * this.steps * (simulatorOf(question.setup).particles ?? 1);
+    if (this.scored) session.meter.operations += (SLOWER * paths * this.chainOperations) / (CHAIN_LENGTH - 1);
   }
 
   /** A few of these paths, evenly through the list. */

@@ -70,6 +70,7 @@ export async function designOf(pilots: Pilots, pilot: Pilot, notes: Notes): Prom
       notes.warnings.push(Math.abs(stats.mean) < 0.5 ? NEAR_ZERO : TOO_NOISY);
       return undefined;
     }
+    pilots.session.activity = "bounding the bias";
     const solved = await planSolvedLaw(pilots, pilot, notes);
     if (solved) return { ...solved.design, setup: solved.setup };
     const outcome = await new BiasPlanner(pilots, pilot).plan();

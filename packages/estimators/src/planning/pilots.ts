@@ -138,7 +138,7 @@ export class Pilots {
   private async sample(job: Job, before?: Totals): Promise<Pilot> {
     this.countSolves(job.setup, job);
     const totals = await this.session.sample(importanceSampler, job, before, () => {
-      this.session.report(() => ({ phase: "planning" }));
+      this.session.report();
       this.session.expect();
       return true;
     });

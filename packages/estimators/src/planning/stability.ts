@@ -148,6 +148,7 @@ function unresolved({ particles, steps }: Fineness, gaps: Gaps, size: keyof Fine
 export async function instabilityOf(pilots: Pilots): Promise<Warning | undefined> {
   const { setup: asked, fixed } = pilots.question;
   if (!simulatorOf(asked).needsLaw) return undefined;
+  pilots.session.activity = "checking that the limit is stable";
   // Antithetic particles can hold a symmetric law in place, but the weighted ones of a complete measure change cannot.
   const setup = asked.problem && asked.complete ? { ...asked, complete: false, balanced: false } : asked;
   const sizes = {

@@ -16,7 +16,7 @@ export interface Draft
   extends
     Candidate,
     Notes,
-    Pick<Plan, "method" | "stopped" | "sizes" | "bias" | "audit">,
+    Pick<Plan, "method" | "stopped" | "stoppedWhile" | "sizes" | "bias" | "audit">,
     Pick<OpenPlan["internal"], "levels" | "pilot" | "examples"> {}
 
 /** More samples for one level. Those of one stream must follow on from each other. */

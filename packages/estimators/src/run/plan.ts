@@ -23,7 +23,7 @@ export async function makePlan(
   started: number,
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
-  session.report(() => ({ phase: "planning" }));
+  session.report();
   const { setup, levels, pilot, instantons, examples, ...draft } = await estimator.plan(question, session);
   const costs = (levels ?? (draft.sizes ? [draft.sizes] : [])).map((sizes) =>
     estimator.sampler.cost(finalJob({ setup, seed }, { sizes, stream: 0, first: 0 })),

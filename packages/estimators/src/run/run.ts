@@ -171,12 +171,14 @@ class Run {
   }
 
   private get stopped(): Warning {
-    const { secondsLeft } = this.session;
-    const left = secondsLeft === undefined ? "" : ` It needed about ${duration(secondsLeft)} more.`;
-    return {
-      code: "stopped",
-      message: `The run was stopped before it was done, and this is what was known then.${left} Allow more time, or raise --tol.`,
-    };
+    const [{ secondsLeft }, { stopped, stoppedWhile = "planning" }] = [this.session, this.plan];
+    const left = secondsLeft === undefined ? undefined : duration(secondsLeft);
+    // A wider tolerance shortens the final run, and only a part of planning.
+    const rest = stopped
+      ? `${left ? ` The samples after planning would take about ${left}.` : ""} Allow more time${left ? ", or raise --tol" : ""}.`
+      : `${left ? ` It needed about ${left} more.` : ""} Allow more time, or raise --tol.`;
+    const message = `The run was stopped while ${stopped ? stoppedWhile : "sampling"}, and this is what was known then.${rest}`;
+    return { code: "stopped", message };
   }
 
   private fromPilot(): Result {

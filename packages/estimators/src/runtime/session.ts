@@ -21,6 +21,8 @@ const LONG_SECONDS = 300;
 const MEASURED_SECONDS = 0.2;
 /** Other machines take a while to join, to fetch a job and to compile it. */
 const REMOTE_MEASURED_SECONDS = 5;
+/** A computation that takes turns with others pauses after this many operations, about a tenth of a second. */
+export const TURN_OPERATIONS = 1e9;
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** Runs `body` with a controller that aborts on the options' signal, at their time limit, and at the end. */
@@ -52,6 +54,10 @@ export class Session {
   work = 0;
   /** Those of the samples so far. */
   operations = 0;
+  /** The operations of what is computed on this thread beside the samples, such as controls. */
+  readonly meter = { operations: 0 };
+  /** What planning is doing, to follow "while". */
+  activity = "preparing the model";
   /** The latest forecast. No choice depends on it. */
   secondsLeft: number | undefined;
   /** The time that the samples which a journal supplied had taken. */
@@ -94,8 +100,13 @@ export class Session {
     return this.stopper.signal.aborted;
   }
 
+  /** All operations so far. */
+  get spent(): number {
+    return this.operations + this.meter.operations;
+  }
+
   /** Tells the caller, unless it was told a moment ago. */
-  report(progress: () => Omit<Progress, "work">): void {
+  report(progress = (): Omit<Progress, "work"> => ({ phase: "planning", activity: this.activity })): void {
     if (performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
     this.lastProgress = performance.now();
     const known = progress();
@@ -125,16 +136,30 @@ export class Session {
     this.forecast(this.secondsFor(operations), this.samplingSeconds);
   }
 
-  /** Runs a computation on this thread. Gives `undefined` if the session stops first. */
-  computeOrStop<T>(computation: Sliced<T>): Promise<T | undefined> {
-    return runInSlices(computation, this.stopper.signal);
+  /** Runs a computation of planning on this thread. Gives `undefined` if the session stops first. */
+  async computeOrStop<T>(computation: Sliced<T>): Promise<T | undefined> {
+    return (await this.turnOf(computation, Infinity))?.value as T | undefined;
   }
 
   /** The same, but throws `Stopped`. */
   async compute<T>(computation: Sliced<T>): Promise<T> {
-    const value = await this.computeOrStop(computation);
-    if (value === undefined && this.stopped) throw new Stopped();
-    return value as T;
+    const slice = await this.turnOf(computation, Infinity);
+    if (!slice) throw new Stopped();
+    return slice.value as T;
+  }
+
+  /** Like `compute`, and pauses each time that the meter has advanced by a turn. */
+  async *inTurns<T>(computation: Sliced<T>): AsyncGenerator<undefined, T> {
+    try {
+      for (;;) {
+        const slice = await this.turnOf(computation, this.meter.operations + TURN_OPERATIONS);
+        if (!slice) throw new Stopped();
+        if (slice.done) return slice.value;
+        yield;
+      }
+    } finally {
+      computation.return(undefined as T);
+    }
   }
 
   /** Adds a job's chunks to `totals`, in order, until they end, the session stops or `proceed` says no. */
@@ -192,6 +217,22 @@ export class Session {
     } finally {
       this.stopper.signal.removeEventListener("abort", stop);
       ended.abort();
+    }
+  }
+
+  /** The computation's last slice, or the first at which the meter has reached `end`; `undefined` once stopped. */
+  private async turnOf<T>(computation: Sliced<T>, end: number): Promise<IteratorResult<void, T> | undefined> {
+    const slice = await runInSlices(this.slicesOf(computation, end), this.stopper.signal);
+    if (!slice) computation.return(undefined as T);
+    return slice;
+  }
+
+  private *slicesOf<T>(computation: Sliced<T>, end: number): Sliced<IteratorResult<void, T>> {
+    for (;;) {
+      const slice = computation.next();
+      if (slice.done || this.meter.operations >= end) return slice;
+      this.report();
+      yield;
     }
   }
 

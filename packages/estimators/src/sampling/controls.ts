@@ -2,7 +2,7 @@ import { type Built, type Construction, constructions } from "@girsanov/controls
 import { autoOrder, ownControl } from "@girsanov/controls/internal";
 import { suggest } from "@girsanov/model";
 import { streamKey } from "@girsanov/rng";
-import type { Control, FunctionControl } from "@girsanov/sde";
+import type { Control, FunctionControl, Sliced } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import type { Notes } from "../contract/plan.js";
@@ -21,6 +21,11 @@ export interface Candidate extends Pick<
 export function controlName({ control }: Setup): string {
   if (control === undefined) return "none";
   return "name" in control && typeof control.name === "string" ? control.name : "given";
+}
+
+/** As a sentence names it. */
+export function samplerName(setup: Setup): string {
+  return setup.splitting ? "splitting" : setup.control ? `the control ${controlName(setup)}` : "plain sampling";
 }
 
 function refusalOf(construction: Construction, setup: Setup): string | undefined {
@@ -63,51 +68,74 @@ export function wantedControl(setup: Setup, control: PlanOptions["control"] = "a
 
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
 const USUAL_PARTICLES = 10_000;
+const CURE = "Leave out --control, to let other controls and splitting be tried.";
 
-/** The controls that can be built, one by one, for as long as they are asked for. There may be none. */
-export async function* candidatesOf(
+/** A construction that can serve. Its build gives `undefined` where it fails, and says why in the notes. */
+export interface Builder {
+  readonly name: string;
+  readonly build: () => Sliced<Candidate | undefined>;
+}
+
+export const isInfinite = ({ warnings }: Notes): boolean => warnings.some(({ code }) => code === "infinite");
+
+/** The controls to try, in order, and why the others cannot serve. There may be none. */
+export function buildersOf(
   session: Session,
   setup: Setup,
   seed: string,
   { control: wanted = "auto", lawParticles = USUAL_PARTICLES }: Pick<PlanOptions, "control" | "lawParticles">,
   notes: Notes,
-): AsyncGenerator<Candidate, void> {
-  if (typeof wanted !== "string") yield { setup: withGiven(setup, wanted) };
-  if (typeof wanted !== "string" || wanted === "none") return;
-  const isComplete = setup.problem !== undefined && setup.complete === true;
-  const automatic = autoOrder(setup.problem, isComplete);
-  const [reasons, refusals] = [new Set<string>(), new Array<string>()];
-  let served = false;
-  for (const construction of wanted === "auto" ? automatic : [constructionNamed(wanted, setup)]) {
-    const { name } = construction;
-    const refusal = refusalOf(construction, setup);
-    if (refusal || !setup.problem) {
-      if (reasons.size < reasons.add(refusal!).size) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
-      continue;
-    }
-    const options = {
-      key: streamKey(BigInt(seed), streamOf("control")),
-      particles: isComplete ? lawParticles : undefined,
+): { builders: Builder[]; refusals: string[] } {
+  if (typeof wanted !== "string") {
+    const given = withGiven(setup, wanted);
+    const build = function* (): Sliced<Candidate> {
+      yield;
+      return { setup: given };
     };
-    const built = await session.compute(construction.build(setup.problem, options));
+    return { builders: [{ name: controlName(given), build }], refusals: [] };
+  }
+  const isComplete = setup.problem !== undefined && setup.complete === true;
+  const options = {
+    key: streamKey(BigInt(seed), streamOf("control")),
+    particles: isComplete ? lawParticles : undefined,
+    meter: session.meter,
+  };
+  const reasons = new Set<string>();
+  const isNew = (reason: string): boolean => reasons.size < reasons.add(reason).size;
+  function* build(construction: Construction): Sliced<Candidate | undefined> {
+    session.activity = `building the control ${construction.name}`;
+    const built = yield* construction.build(setup.problem!, options);
     session.work += built.work;
     if (built.status === "ok") {
       const { control, prediction, rate, routes, instantons, diagnostics } = built;
-      yield { setup: { ...setup, control }, prediction, rate, routes, instantons, diagnostics };
-      served = true;
-    } else if (built.mayBeInfinite) {
-      notes.warnings.push({ code: "infinite", message: built.message });
-      return;
-    } else if (reasons.size < reasons.add(built.message).size) {
-      const message = `The control ${name} could not be built. ${built.message}`;
-      if (wanted === "auto") notes.choices.push(message);
-      else notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead.` });
+      return { setup: { ...setup, control } as Setup, prediction, rate, routes, instantons, diagnostics };
     }
+    const message = `The control ${construction.name} could not be built. ${built.message}`;
+    if (built.mayBeInfinite) notes.warnings.push({ code: "infinite", message: built.message });
+    else if (wanted !== "auto")
+      notes.warnings.push({ code: "control-failed", message: `${message} Plain sampling was used instead. ${CURE}` });
+    else if (isNew(built.message)) notes.choices.push(message);
+    return undefined;
   }
-  if (!served) notes.choices.push(...refusals);
+
+  const [builders, refusals] = [new Array<Builder>(), new Array<string>()];
+  const named = wanted === "auto" || wanted === "none" ? [] : [constructionNamed(wanted, setup)];
+  for (const construction of wanted === "auto" ? autoOrder(setup.problem, isComplete) : named) {
+    const [{ name }, refusal] = [construction, refusalOf(construction, setup)];
+    if (!refusal) builders.push({ name, build: () => build(construction) });
+    else if (isNew(refusal)) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
+  }
+  return { builders, refusals };
 }
 
 /** The first control that can be built, or else none. */
-export async function firstCandidate(...args: Parameters<typeof candidatesOf>): Promise<Candidate> {
-  return (await candidatesOf(...args).next()).value ?? { setup: args[1] };
+export async function firstCandidate(...args: Parameters<typeof buildersOf>): Promise<Candidate> {
+  const [[session, setup, , , notes], { builders, refusals }] = [args, buildersOf(...args)];
+  for (const { build } of builders) {
+    const candidate = await session.compute(build());
+    if (candidate) return candidate;
+    if (isInfinite(notes)) return { setup };
+  }
+  notes.choices.push(...refusals);
+  return { setup };
 }

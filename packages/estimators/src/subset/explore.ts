@@ -159,23 +159,23 @@ function thresholdOf(scores: Float64Array): number {
 }
 
 /** Climbs each score alone, always the one that is least far, so that one which leads nowhere costs no more than the rest. */
-export function* explore(scored: Scored, options: ExploreOptions): Sliced<{ ascents: Ascent[]; paths: number }> {
+export function* explore(scored: Scored, options: ExploreOptions, onPaths: (count: number) => void): Sliced<Ascent[]> {
   const chains = new Chains(scored, { ...options, firstReplica: 0, replicas: 1 });
   const climbers = Array.from({ length: scored.scores }, (_, score) => new Climber(chains, score, options));
   let levels = 0;
   for (let open = climbers; open.length > 0; open = open.filter(({ next }) => next), levels++) {
     const logKnown = Math.max(options.logKnown ?? -Infinity, ...climbers.map(({ logTotal }) => logTotal));
     const climber = open.reduce((a, b) => (b.logChance > a.logChance ? b : a));
+    onPaths(options.chains * (CHAIN_LENGTH - Math.sign(climber.strata.length)));
     yield* climber.advance(logKnown, levels + open.length >= options.levels);
   }
-  const ascents = climbers.map(({ strata, logTotal, end, sample }) => ({
+  return climbers.map(({ strata, logTotal, end, sample }) => ({
     strata,
     logTotal,
     logDepth: strata.at(-1)!.level?.logChance ?? 0,
     end,
     paths: sample.paths(),
   }));
-  return { ascents, paths: options.chains * ((CHAIN_LENGTH - 1) * levels + climbers.length) };
 }
 
 /**

@@ -1,103 +1,167 @@
 import { audit, unwanted } from "../../audit/audit.js";
 import type { Finding } from "../../audit/finding.js";
-import { mendedControls } from "../../audit/mend.js";
 import type { Question } from "../../contract/question.js";
 import type { Decisions } from "../../planning/draft.js";
 import { designOf, NO_BIAS, sizesWithoutPilots } from "../../planning/final-run.js";
-import { knowsVariance } from "../../planning/first-pilot.js";
-import { isHeavyTailed, type Pilot, type Pilots } from "../../planning/pilots.js";
-import { decideSplitting, hasScore, SPLITTING_STRATEGY } from "../../planning/splitting.js";
-import { candidatesOf, firstCandidate, wantedControl } from "../../sampling/controls.js";
-import { chooseControl, finishTrial, tryOut } from "./choose-control.js";
+import type { Pilot, Pilots } from "../../planning/pilots.js";
+import { planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
+import { buildersOf, firstCandidate, isInfinite, samplerName, wantedControl } from "../../sampling/controls.js";
+import { Contenders } from "./contenders.js";
+import { Race } from "./race.js";
+import { finishTrial, inefficiency, plainIfBetter, plainIfEnough, type Trial, tryOut } from "./trial.js";
+
+/** After this many controls have failed their audits, no further one is fitted. */
+const MOST_MENDED = 2;
 
 /** Whether the user left the method, the control and the samples to us. What they named is judged, and never replaced. */
 function mayReplace({ setup, options: { method = "auto", control, samples } }: Question): boolean {
   return method === "auto" && samples === undefined && wantedControl(setup, control) === "auto";
 }
 
-const isStable = ({ stats }: Pilot): boolean => stats.diverged === 0 && stats.gridsAgree;
-const canAudit = (pilot: Pilot): boolean => pilot.stats.hits > 0 && isStable(pilot);
-
-/** Until something covers a missed part, even a plan that is stopped must say that it is missed. */
-function note(decisions: Decisions, finding: Finding): Finding {
-  const { audit, examples, warning } = finding;
-  Object.assign(decisions, { audit, examples, rejection: warning });
-  return finding;
-}
-
-function noteMended(decisions: Decisions, how: string): void {
-  const first = decisions.audit!;
-  Object.assign(decisions, {
-    audit: { ...first, verdict: "mended", reason: `${first.reason} ${how}` },
-    rejection: undefined,
-  });
-}
-
-/** The pilot of the first mended control that passes an audit of its own. */
-async function mend(
-  pilots: Pilots,
-  decisions: Decisions,
-  missed: NonNullable<Finding["missed"]>,
-): Promise<Pilot | undefined> {
-  for await (const candidate of mendedControls(pilots, decisions.chosen, missed)) {
-    const { pilot } = await tryOut(pilots, candidate);
-    if (!canAudit(pilot) || !knowsVariance(pilot.stats) || isHeavyTailed(pilot)) continue;
-    if ((await audit(pilots, pilot)).audit.verdict !== "passed") continue;
-    decisions.chosen = candidate;
-    noteMended(decisions, "The control was mended from those paths, and then passed.");
-    return pilot;
-  }
-  return undefined;
-}
-
-/** A pilot to plan with, and the audit's finding against its control, if that stands. */
-interface Checked {
-  readonly pilot: Pilot;
-  readonly objection?: Finding;
-}
-
-/** Acts on the audit's finding for a pilot: keeps its control, mends it if that is allowed, or lets the finding stand. */
-async function actOn(pilots: Pilots, decisions: Decisions, pilot: Pilot, finding: Finding): Promise<Checked> {
-  note(decisions, finding);
-  const mended = finding.missed && mayReplace(pilots.question) && (await mend(pilots, decisions, finding.missed));
-  if (mended) return { pilot: await finishTrial(pilots, mended) };
-  return { pilot, objection: finding.warning && finding };
-}
-
-async function checkControl(pilots: Pilots, decisions: Decisions, trial: Pilot): Promise<Checked> {
-  // A poor control is cheaper to mend than to grow its pilot. If that fails, a grown pilot may yet show it to be sound.
-  const isEarly = mayReplace(pilots.question) && isStable(trial);
-  const early = isEarly ? await actOn(pilots, decisions, trial, await audit(pilots, trial)) : undefined;
-  if (early && early.pilot !== trial) return early;
-  const mayBeSound = trial.stats.hits > 0 && !knowsVariance(trial.stats);
-  if (early?.objection && !(early.objection.missed && mayBeSound)) return early;
-  const pilot = await finishTrial(pilots, trial);
-  const hasPassed = early && !early.objection && canAudit(trial);
-  if (hasPassed || !canAudit(pilot)) return { ...early, pilot };
-  const finding = await audit(pilots, pilot);
-  if (!early?.objection) return actOn(pilots, decisions, pilot, finding);
-  return { pilot, objection: note(decisions, finding).warning && finding };
-}
-
-/** Chooses the sizes. Where a part stays missed, splitting takes over if it may. */
-async function chooseRun(pilots: Pilots, decisions: Decisions, { pilot, objection }: Checked): Promise<void> {
-  const { question } = pilots;
-  pilots.best = pilot;
-  if (objection?.missed && mayReplace(question)) {
-    pilots.strategy = SPLITTING_STRATEGY;
-    await decideSplitting(pilots, decisions, hasScore(question.setup) ? undefined : objection.missed);
-    if (decisions.design) noteMended(decisions, "So splitting took its place.");
-  } else if (!sizesWithoutPilots(question)) {
-    // A problem that has no answer needs no run. A control that the user named is run, and its result rejected.
-    const isRun = !objection || objection.missed || question.fixed.samples !== undefined;
-    decisions.design = isRun ? await designOf(pilots, pilot, decisions) : undefined;
-  }
-}
+const canAudit = ({ stats }: Pilot): boolean => stats.hits > 0 && stats.diverged === 0 && stats.gridsAgree;
+const capitalised = (text: string): string => text[0].toUpperCase() + text.slice(1);
 
 /** Whether the planner's finer grid has another answer, so that the audit saw another problem. */
 function hasMoved(audited: Pilot, finest: Pilot): boolean {
   const change = Math.abs(finest.stats.logUnit - audited.stats.logUnit);
   return finest.job.setup === audited.job.setup && canAudit(finest) && change > Math.LN2;
+}
+
+/** Lets the ways to sample compete, audits the winner, and plans its run. One that fails gives way to the next. */
+class Planner {
+  private readonly race: Race;
+  private readonly contenders: Contenders;
+  private readonly isAutomatic: boolean;
+  private readonly isAudited: boolean;
+  /** The audits of the winners that were rejected. */
+  private readonly failures: Finding[] = [];
+  private refusals: readonly string[] = [];
+
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly decisions: Decisions,
+  ) {
+    const { setup, options } = pilots.question;
+    this.race = new Race(pilots);
+    this.contenders = new Contenders(pilots, decisions, this.race);
+    this.isAutomatic = wantedControl(setup, options.control) === "auto";
+    this.isAudited = decisions.audit === undefined;
+  }
+
+  async plan(wanted: Question["options"]): Promise<void> {
+    const { pilots, decisions, race } = this;
+    const { session, question } = pilots;
+    const { builders, refusals } = buildersOf(session, question.setup, question.seed, wanted, decisions);
+    this.refusals = refusals;
+    this.contenders.enterConstructions(builders);
+    if (mayReplace(question)) this.contenders.enterSampled();
+    try {
+      const enough = this.isAutomatic ? await plainIfEnough(pilots) : undefined;
+      if (enough)
+        decisions.choices.push("The observable is bounded, and its mean is near the bound, so it needs no control.");
+      let trial: Trial | undefined = enough ?? (await this.winner());
+      while (trial) trial = await this.planOrReplace(trial);
+    } finally {
+      await race.close();
+    }
+  }
+
+  /** The race's best trial, or plain sampling's where there is none or that is better still. */
+  private async winner(): Promise<Trial> {
+    const { pilots, decisions, race } = this;
+    const leader = await race.run(() => isInfinite(decisions));
+    if (!leader?.candidate.setup.control)
+      decisions.choices.push(...this.refusals.slice(0, this.failures.length > 0 ? 0 : undefined));
+    if (!leader) return tryOut(pilots, { setup: pilots.question.setup });
+    const { candidate, pilot } = leader;
+    if (!this.isAutomatic || !(candidate.setup.control ?? candidate.setup.splitting)) return leader;
+
+    const [name, works] = [capitalised(samplerName(candidate.setup)), inefficiency(pilot) < Infinity];
+    const plain = candidate.setup.control && this.failures.length === 0 && (await plainIfBetter(pilots, pilot));
+    if (plain) {
+      decisions.choices.push(
+        `${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
+      );
+      return { ...plain, candidate: { ...plain.candidate, prediction: candidate.prediction, rate: candidate.rate } };
+    }
+    const sd = candidate.setup.control
+      ? `, with a relative sd of ${Math.sqrt(pilot.stats.innerVariance).toPrecision(2)}`
+      : "";
+    if (works) decisions.choices.push(`${name} was best in the pilots${sd}.`);
+    for (const other of race.interrupted)
+      decisions.choices.push(`Work on ${other} was ended, since it could no longer repay its cost.`);
+    return leader;
+  }
+
+  /** Plans the trial's run, unless the audit rejects it and another can take its place, which it then gives. */
+  private async planOrReplace(trial: Trial): Promise<Trial | undefined> {
+    const { pilots, decisions } = this;
+    const { splitting } = (decisions.chosen = trial.candidate).setup;
+    pilots.best = trial.pilot;
+    if (splitting) {
+      if (!this.noteMended("So splitting took its place.")) decisions.audit ??= SPLITTING_AUDIT;
+      await planReplicas(pilots, splitting, trial.pilot.job.steps, decisions);
+      return undefined;
+    }
+
+    const pilot = await finishTrial(pilots, trial.pilot);
+    // A construction may have shown that there is no answer to check.
+    let finding = this.isAudited && !isInfinite(decisions) && canAudit(pilot) ? await this.check(pilot) : undefined;
+    if (finding?.missed && mayReplace(pilots.question)) return this.replace(trial, finding);
+    await this.design(pilot, finding);
+    const finest = pilots.best;
+    if (!finding || finding.warning || !decisions.design || !hasMoved(pilot, finest)) return undefined;
+    finding = await this.check(finest);
+    if (finding.missed && mayReplace(pilots.question)) return this.replace(trial, finding);
+    if (finding.warning) await this.design(finest, finding);
+    return undefined;
+  }
+
+  /** Audits the pilot's control. Until something covers a missed part, even a plan that is stopped says that it is missed. */
+  private async check(pilot: Pilot): Promise<Finding> {
+    const finding = await audit(this.pilots, pilot);
+    const { examples, warning } = finding;
+    const how = `${capitalised(samplerName(pilot.job.setup))} took its place, and`;
+    const outcome = finding.audit.verdict === "passed" ? "passed." : `was not audited. ${finding.audit.reason}`;
+    if (warning || !this.noteMended(`${how} ${outcome}`))
+      Object.assign(this.decisions, {
+        audit: finding.audit,
+        examples,
+        rejection: warning && { warning, of: pilot.job.setup },
+      });
+    return finding;
+  }
+
+  /** Whether a winner has been rejected, in which case the audit's verdict says how that was mended. */
+  private noteMended(how: string): boolean {
+    const [first] = this.failures;
+    if (!first) return false;
+    const { audit: found, examples } = first;
+    const mended = { ...found, verdict: "mended", reason: `${found.reason} ${how}` } as const;
+    Object.assign(this.decisions, { audit: mended, examples, rejection: undefined });
+    return true;
+  }
+
+  /** The next winner, once paths that this one missed have entered the race. With none, the audit's finding stands. */
+  private async replace(trial: Trial, finding: Finding): Promise<Trial | undefined> {
+    const { race, pilots, decisions } = this;
+    race.reject(trial);
+    decisions.design = undefined;
+    if (this.failures.push(finding) <= MOST_MENDED) this.contenders.enterMended(trial.candidate, finding.missed!);
+    const next = await race.run(() => isInfinite(decisions));
+    if (next && inefficiency(next.pilot) < Infinity) return this.winner();
+    pilots.best = trial.pilot;
+    return undefined;
+  }
+
+  private async design(pilot: Pilot, finding?: Finding): Promise<void> {
+    const { pilots, decisions } = this;
+    pilots.best = pilot;
+    if (sizesWithoutPilots(pilots.question)) return;
+    // A problem that has no answer needs no run. A control that the user named is run, and its result rejected.
+    const isRun = !finding?.warning || finding.missed || pilots.question.fixed.samples !== undefined;
+    decisions.design = isRun ? await designOf(pilots, pilot, decisions) : undefined;
+  }
 }
 
 /** Builds the controls, audits the choice and chooses the sizes. */
@@ -106,27 +170,9 @@ export async function decideImportance(pilots: Pilots, decisions: Decisions): Pr
   const { setup, seed, options } = question;
   const sizes = sizesWithoutPilots(question);
   const wanted = { ...options, control: wantedControl(setup, options.control) };
-  const automatic = wanted.control === "auto";
   decisions.audit = unwanted(question);
   decisions.design = sizes && { sizes, bias: NO_BIAS };
-  if (sizes && !automatic && decisions.audit) {
+  if (sizes && wanted.control !== "auto" && decisions.audit)
     decisions.chosen = await firstCandidate(session, setup, seed, wanted, decisions);
-    return;
-  }
-  const trial = await chooseControl(
-    pilots,
-    candidatesOf(session, setup, seed, wanted, decisions),
-    automatic,
-    decisions,
-  );
-  decisions.chosen = trial.candidate;
-  // A construction may have shown that there is no answer to check.
-  if (decisions.audit || decisions.warnings.some(({ code }) => code === "infinite"))
-    return chooseRun(pilots, decisions, { pilot: await finishTrial(pilots, trial.pilot) });
-  const checked = await checkControl(pilots, decisions, trial.pilot);
-  await chooseRun(pilots, decisions, checked);
-  const finest = pilots.best!;
-  if (checked.objection || !decisions.design || !hasMoved(checked.pilot, finest)) return;
-  const finding = await audit(pilots, finest);
-  if (finding.warning) await chooseRun(pilots, decisions, await actOn(pilots, decisions, finest, finding));
+  else await new Planner(pilots, decisions).plan(wanted);
 }

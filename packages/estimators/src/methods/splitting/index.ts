@@ -2,20 +2,13 @@
 // rare as the one before, and P(S > lₖ) is the product of the parts of the paths that pass from one level to the next.
 // Independent replicas give the interval. The sampler is in subset/, and docs/methods/splitting.md has the method.
 import { refuse } from "../../contract/checks.js";
-import type { Audit } from "../../contract/result.js";
 import { draftOf } from "../../planning/draft.js";
 import { Pilots } from "../../planning/pilots.js";
-import { decideSplitting, SPLITTING_STRATEGY } from "../../planning/splitting.js";
+import { decideSplitting, SPLITTING_AUDIT, SPLITTING_STRATEGY } from "../../planning/splitting.js";
 import type { Estimator } from "../../run/estimator.js";
 import { SingleRounds } from "../../run/rounds.js";
 import { importanceSampler } from "../../sampling/sampler.js";
 import { questionOf } from "../../setup/question.js";
-
-const NO_AUDIT: Audit = {
-  verdict: "skipped",
-  reason: "Splitting uses no control, so there is none to check.",
-  work: 0,
-};
 
 export const splitting: Estimator = {
   name: "splitting",
@@ -30,7 +23,7 @@ export const splitting: Estimator = {
   async plan(question, session) {
     const pilots = new Pilots(session, question, SPLITTING_STRATEGY);
     const draft = await draftOf(pilots, (decisions) => decideSplitting(pilots, decisions));
-    return { ...draft, method: "splitting", audit: NO_AUDIT };
+    return { ...draft, method: "splitting", audit: SPLITTING_AUDIT };
   },
 
   rounds: (plan, sizes) => new SingleRounds(plan, sizes),

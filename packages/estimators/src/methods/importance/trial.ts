@@ -1,16 +1,21 @@
 import { portableExp } from "@girsanov/rng";
-import type { Notes } from "../../contract/plan.js";
 import { isProbability } from "../../contract/setup.js";
-import { type Candidate, controlName } from "../../sampling/controls.js";
-import { operationsOf, totalOf } from "../../sampling/cost.js";
-import { boundOf } from "../../subset/bound.js";
-import { refineForVariance } from "./finer-grid.js";
+import { SLOWER } from "../../planning/explorer.js";
 import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "../../planning/first-pilot.js";
 import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
+import { type Candidate, samplerName } from "../../sampling/controls.js";
+import { operationsOf, totalOf } from "../../sampling/cost.js";
+import { allowedError } from "../../statistics/tolerance.js";
+import { boundOf } from "../../subset/bound.js";
+import { refineForVariance } from "./finer-grid.js";
 
 /** With a relative variance below this, no other control could save enough to be worth building. */
 const GOOD_VARIANCE = 9;
-const TRIAL_OPERATIONS = PILOT_OPERATIONS / 64;
+export const TRIAL_OPERATIONS = PILOT_OPERATIONS / 64;
+/** The squared normal quantile over the squared part of the error that sampling gets, times what the bias usually adds. */
+const RUN_FACTOR = (2 / 0.6) ** 2 * 4;
+/** A few replicas of splitting understate their variance, which is seldom less than this. */
+const LEAST_REPLICA_VARIANCE = 1;
 
 export interface Trial {
   readonly candidate: Candidate;
@@ -18,18 +23,22 @@ export interface Trial {
 }
 
 /** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
-function inefficiency(pilot: Pilot, variance?: number): number {
+export function inefficiency(pilot: Pilot, variance = pilot.stats.innerVariance * tailPenalty(pilot)): number {
   const { job, stats } = pilot;
-  variance ??= stats.innerVariance * tailPenalty(pilot);
-  if (stats.diverged > 0 || !knowsVariance(stats)) return Infinity;
-  return (
-    (variance * totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } })) /
-    job.samples
-  );
+  const { splitting } = job.setup;
+  if (stats.diverged > 0 || !(splitting ? stats.hits > 0 : knowsVariance(stats))) return Infinity;
+  const cost = totalOf(operationsOf(job.setup, job), { ...job, laws: job.laws && { ...job.laws, count: 1 } });
+  return ((splitting ? SLOWER * Math.max(variance, LEAST_REPLICA_VARIANCE) : variance) * cost) / job.samples;
+}
+
+/** Roughly the operations that reaching the tolerance would take, for this inefficiency and an answer like the pilot's. */
+export function runCost({ question }: Pilots, pilot: Pilot, of = inefficiency(pilot)): number {
+  const allowed = allowedError(question.target, pilot.stats);
+  return of < Infinity ? (RUN_FACTOR * of) / Math.max(allowed, question.target.tol / 10) ** 2 : Infinity;
 }
 
 /** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
-function fallsShort(pilot: Pilot, other: Pilot): boolean {
+export function fallsShort(pilot: Pilot, other: Pilot): boolean {
   const ratio = portableExp(pilot.stats.logUnit - other.stats.logUnit);
   return (
     pilot.job.steps === other.job.steps &&
@@ -37,18 +46,21 @@ function fallsShort(pilot: Pilot, other: Pilot): boolean {
   );
 }
 
-function isGood(pilot: Pilot): boolean {
-  const { stats } = pilot;
-  return stats.diverged === 0 && knowsVariance(stats) && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE;
+export function isGood(pilot: Pilot): boolean {
+  const { stats, job } = pilot;
+  return (
+    !job.setup.splitting && inefficiency(pilot) < Infinity && stats.innerVariance * tailPenalty(pilot) < GOOD_VARIANCE
+  );
 }
 
 export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
+  pilots.session.activity = `trying ${samplerName(candidate.setup)}`;
   const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
 }
 
 /** Plain sampling's trial, if it is the better. */
-async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undefined> {
+export async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undefined> {
   // Controlled samples measure the variance of plain ones, including the rare values that a plain pilot would miss.
   const { mean, logPlainSquare, outerVariance } = best.stats;
   const { setup } = pilots.question;
@@ -65,7 +77,7 @@ async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial | undef
  * Plain sampling's trial, for a system's expectation that is near its bound. No rare value can then matter, and the
  * system's control may take longer to build than the whole run.
  */
-async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
+export async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
   const { setup } = pilots.question;
   if (!setup.problem || setup.problem.particles === null || isProbability(setup)) return undefined;
   const bound = boundOf(setup.problem.observable.formula);
@@ -73,46 +85,6 @@ async function plainIfEnough(pilots: Pilots): Promise<Trial | undefined> {
   const pilot = await firstPilot(pilots, setup);
   const isNear = isGood(pilot) && bound < GOOD_VARIANCE * portableExp(pilot.stats.logUnit);
   return isNear ? { candidate: { setup }, pilot } : undefined;
-}
-
-/** Tries candidates until one is good, and takes the least variance times cost. With `automatic`, none competes too. */
-export async function chooseControl(
-  pilots: Pilots,
-  candidates: AsyncIterable<Candidate>,
-  automatic: boolean,
-  notes: Notes,
-): Promise<Trial> {
-  const enough = automatic ? await plainIfEnough(pilots) : undefined;
-  if (enough) {
-    notes.choices.push("The observable is bounded, and its mean is near the bound, so it needs no control.");
-    return enough;
-  }
-  const trials: Trial[] = [];
-  for await (const candidate of candidates) {
-    trials.push(await tryOut(pilots, candidate));
-    if (isGood(trials[trials.length - 1].pilot)) break;
-  }
-  const informative = trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
-  const whole = informative.filter((trial) => !informative.some((other) => fallsShort(trial.pilot, other.pilot)));
-  let best = whole.reduce((a, b) => (inefficiency(b.pilot) < inefficiency(a.pilot) ? b : a), whole[0] ?? trials[0]);
-  if (trials.length === 0) {
-    best = await tryOut(pilots, { setup: pilots.question.setup });
-  } else if (automatic) {
-    const [name, works] = [controlName(best.candidate.setup), inefficiency(best.pilot) < Infinity];
-    const plain = await plainIfBetter(pilots, best.pilot);
-    const sd = Math.sqrt(best.pilot.stats.innerVariance).toPrecision(2);
-    if (plain)
-      notes.choices.push(
-        `The control ${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
-      );
-    else if (works) notes.choices.push(`The control ${name} was best in the pilots, with a relative sd of ${sd}.`);
-    if (plain)
-      best = {
-        ...plain,
-        candidate: { ...plain.candidate, prediction: best.candidate.prediction, rate: best.candidate.rate },
-      };
-  }
-  return best;
 }
 
 /** Grows a trial's pilot until it can be planned with, if it ever can. */

@@ -1,0 +1,111 @@
+import { fittedControls } from "../../audit/mend.js";
+import { isProbability } from "../../contract/setup.js";
+import type { Decisions } from "../../planning/draft.js";
+import type { Exploration } from "../../planning/explorer.js";
+import { firstSizes, growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
+import type { Pilots } from "../../planning/pilots.js";
+import { explorationOf, hasLevels, hasScore, plainPilot, splittingOf } from "../../planning/splitting.js";
+import { type Builder, type Candidate, isInfinite } from "../../sampling/controls.js";
+import { costOf, withSteps } from "../../sampling/cost.js";
+import type { Contender, Race } from "./race.js";
+import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
+
+/** Most controls are built within this many operations, about a second. The first has them to itself. */
+const HEAD_START = 8e9;
+/** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
+const RUN_OVER_PILOT = 200;
+/** Enough for a rough answer, and for the order of the cost. */
+const TRIAL_REPLICAS = 8;
+
+type Turns = Contender["turns"];
+
+/** The ways to sample that `auto` lets compete. */
+export class Contenders {
+  constructor(
+    private readonly pilots: Pilots,
+    private readonly decisions: Decisions,
+    private readonly race: Race,
+  ) {}
+
+  /** The constructions, of which the later in `auto`'s order are the less likely to be best. */
+  enterConstructions(builders: readonly Builder[]): void {
+    builders.forEach((builder, place) =>
+      this.race.enter({
+        name: `the control ${builder.name}`,
+        turns: this.constructed(builder),
+        delay: place > 0 ? HEAD_START * (1 - 2 ** -place) : 0,
+        handicap: 2 ** place,
+      }),
+    );
+  }
+
+  /** What needs no construction: plain sampling, splitting, and a control that is fitted to splitting's paths. */
+  enterSampled(): void {
+    this.race.enter({ name: "a fitted control", turns: this.sampled(), delay: HEAD_START, handicap: 1 });
+  }
+
+  /** The same from an audit's paths, with the control that missed some of them as a part of the fit. */
+  enterMended(failed: Candidate, missed: Parameters<typeof fittedControls>[2]): void {
+    this.race.enter({ name: "a fitted control", turns: this.mended(failed, missed), delay: 0, handicap: 1 });
+  }
+
+  private async *constructed({ build }: Builder): Turns {
+    const candidate = yield* this.pilots.session.inTurns(build());
+    if (candidate) yield* this.grown(await tryOut(this.pilots, candidate));
+  }
+
+  /** A trial that has too few weighty samples to tell its variance grows, for as long as it might yet be the best. */
+  private async *grown(trial: Trial): Turns {
+    for (let { pilot } = trial; ;) {
+      yield { ...trial, pilot };
+      const { job, stats } = pilot;
+      const cost = costOf(job.setup, job);
+      const mayTell = stats.diverged === 0 && stats.hits > 0 && stats.gridsAgree && !knowsVariance(stats);
+      if (!mayTell || 4 * cost > PILOT_OPERATIONS / 4 || RUN_OVER_PILOT * cost > this.race.cost) return;
+      pilot = await growPilot(this.pilots, pilot, 4 * cost);
+      if (pilot.job === job) return;
+    }
+  }
+
+  private async *sampled(): Turns {
+    // On streams of their own, these change no draw of a control that wins.
+    const pilots = this.pilots.aside();
+    const { setup } = pilots.question;
+    const plain = { candidate: { setup }, pilot: await plainPilot(pilots) };
+    const { job, stats } = plain.pilot;
+    if (stats.diverged > 0 || !stats.gridsAgree) return yield plain;
+    if (stats.hits > 0) plain.pilot = await growPilot(pilots, plain.pilot, TRIAL_OPERATIONS);
+    // Rare large values may hide from a plain pilot of an expectation, which should then not end a construction's work.
+    const isTelling = isProbability(setup) || this.race.waiting.length === 1;
+    if (isTelling) yield plain;
+    const exploration = yield* explorationOf(pilots, job);
+    const split = await this.split(pilots, exploration);
+    if (!split) return yield plain;
+    yield split;
+    yield* this.fitted(plain.candidate, exploration);
+  }
+
+  private async *mended(failed: Candidate, missed: Parameters<typeof fittedControls>[2]): Turns {
+    const pilots = this.pilots.aside();
+    const isUsers = hasScore(pilots.question.setup);
+    yield await this.split(pilots, isUsers ? yield* explorationOf(pilots, missed.explorer.grid) : missed);
+    yield* this.fitted(failed, missed);
+  }
+
+  /** A trial of splitting on an exploration's levels, if there are any. */
+  private async split(pilots: Pilots, exploration: Exploration): Promise<Trial | undefined> {
+    const splitting = splittingOf(exploration, this.decisions);
+    if (!hasLevels(splitting) || isInfinite(this.decisions)) return undefined;
+    const setup = { ...pilots.question.setup, splitting };
+    const { laws, ...sizes } = withSteps(firstSizes(pilots, setup), exploration.explorer.steps);
+    const few = laws ? { samples: 1, laws: { ...laws, count: TRIAL_REPLICAS } } : { samples: TRIAL_REPLICAS };
+    pilots.session.activity = "trying splitting";
+    const coarse = pilots.question.fixed.steps === undefined ? HALF_THE_STEPS : undefined;
+    return { candidate: { setup }, pilot: await pilots.run(setup, { ...sizes, ...few }, coarse) };
+  }
+
+  private async *fitted(base: Candidate, paths: Parameters<typeof fittedControls>[2]): Turns {
+    for await (const candidate of fittedControls(this.pilots, base, paths))
+      yield* candidate ? this.grown(await tryOut(this.pilots, candidate)) : [undefined];
+  }
+}

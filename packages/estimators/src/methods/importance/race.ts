@@ -1,0 +1,106 @@
+// Nobody knows beforehand which way of sampling will serve, nor what it costs to prepare. So the contenders take turns,
+// and whichever has spent least goes next. Each trial that one offers foretells the cost of a run. A contender is left
+// waiting once it has spent a good part of the least such cost, since by then it could hardly repay itself.
+import type { Pilots } from "../../planning/pilots.js";
+import { TURN_OPERATIONS } from "../../runtime/session.js";
+import { fallsShort, inefficiency, isGood, runCost, type Trial } from "./trial.js";
+
+/** The part of the best run's cost that a contender may spend. */
+const STAKE = 0.5;
+
+export interface Contender {
+  /** What it would give, as a sentence names it. */
+  readonly name: string;
+  /** It pauses after each turn's work, with a trial if it has a new one. */
+  readonly turns: AsyncGenerator<Trial | undefined, void>;
+  /** The operations that others spend before its first turn. */
+  readonly delay: number;
+  /** Each of its operations counts as this many, so that an unlikely contender gets less. */
+  readonly handicap: number;
+}
+
+interface Runner extends Contender {
+  spent: number;
+  activity?: string;
+  /** Whether its last turn gave no trial. */
+  isBusy?: boolean;
+}
+
+export class Race {
+  /** The latest of each candidate that has not been rejected. */
+  private trials: Trial[] = [];
+  private readonly rejected = new Set<Trial["candidate"]>();
+  private runners: Runner[] = [];
+
+  constructor(private readonly pilots: Pilots) {}
+
+  /** Those that have not ended. */
+  get waiting(): readonly Contender[] {
+    return this.runners;
+  }
+
+  /** The names of those that began, and were left waiting before they had a trial to offer. */
+  get interrupted(): string[] {
+    return [...new Set(this.runners.filter(({ spent, isBusy }) => spent > 0 && isBusy).map(({ name }) => name))];
+  }
+
+  /** The least variance times cost, among the trials that miss no part which another finds. Else the first trial. */
+  get leader(): Trial | undefined {
+    const informative = this.trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
+    const whole = informative.filter((trial) => !informative.some((other) => fallsShort(trial.pilot, other.pilot)));
+    return whole.length > 0
+      ? whole.reduce((a, b) => (inefficiency(b.pilot) < inefficiency(a.pilot) ? b : a))
+      : this.trials[0];
+  }
+
+  /** The operations of a run with the leader; Infinity while no trial can tell. */
+  get cost(): number {
+    const { leader } = this;
+    return leader ? runCost(this.pilots, leader.pilot) : Infinity;
+  }
+
+  enter(contender: Contender): void {
+    this.runners.push({ ...contender, spent: 0 });
+  }
+
+  /** Takes a candidate out, with any trial that is still to come of it. */
+  reject({ candidate }: Trial): void {
+    this.rejected.add(candidate);
+    this.trials = this.trials.filter((trial) => trial.candidate !== candidate);
+  }
+
+  /** Takes turns until the leader is good, no contender could repay more work, or `isOver` says so. */
+  async run(isOver: () => boolean): Promise<Trial | undefined> {
+    const { session } = this.pilots;
+    const due = ({ delay, handicap, spent }: Runner): number => delay + handicap * spent;
+    while (!isOver() && !(this.leader && isGood(this.leader.pilot))) {
+      const stake = STAKE * this.cost;
+      const open = this.runners.filter(({ handicap, spent }) => handicap * spent + TURN_OPERATIONS < stake);
+      if (open.length === 0) break;
+      const runner = open.reduce((a, b) => (due(b) < due(a) ? b : a));
+      const before = session.spent;
+      session.activity = runner.activity ?? session.activity;
+      try {
+        const { done, value } = await runner.turns.next();
+        if (done) this.runners = this.runners.filter((other) => other !== runner);
+        else if (value) this.record(value);
+        runner.isBusy = !value;
+      } finally {
+        // A run that is stopped reports this.
+        this.pilots.best = this.leader?.pilot ?? this.pilots.best;
+      }
+      Object.assign(runner, { spent: runner.spent + session.spent - before, activity: session.activity });
+    }
+    return this.leader;
+  }
+
+  /** Ends those that wait, and so frees what they hold. */
+  async close(): Promise<void> {
+    for (const { turns } of this.runners.splice(0)) await turns.return();
+  }
+
+  private record(trial: Trial): void {
+    const at = this.trials.findIndex(({ candidate }) => candidate === trial.candidate);
+    if (!this.rejected.has(trial.candidate)) this.trials[at < 0 ? this.trials.length : at] = trial;
+  }
+}
