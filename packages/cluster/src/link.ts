@@ -10,6 +10,9 @@ const CONNECT_PATIENCE = 5;
 const RETRY_MILLISECONDS = 250;
 /** A connection that owes an answer for this long is taken to be cut, and is made anew. */
 const SOCKET_MILLISECONDS = 30_000;
+/** A server that has become a replica, as in a failover, answers so until it is a master again. */
+const READ_ONLY = /\bREADONLY\b/;
+const NOT_READY = /^(LOADING|BUSY|MASTERDOWN|NOREPLICAS|UNBLOCKED|ERR max number)/;
 
 interface LinkOptions extends QueueOptions {
   readonly patience: number;
@@ -45,11 +48,13 @@ export class Link {
   /** Commands wait while the server is away. */
   connect(): Redis {
     const { host, port, db, username, password, tls } = this.address;
-    const client = new Redis({
+    const client: Redis = new Redis({
       ...{ host, port, db, username, password, tls },
       protocol: 2,
       maxRetriesPerRequest: null,
       retryStrategy: () => (this.closed ? null : RETRY_MILLISECONDS),
+      // By now the name may lead to the new master.
+      reconnectOnError: ({ message }): boolean => READ_ONLY.test(message) && client.stream.writable,
       socketTimeout: SOCKET_MILLISECONDS,
       disconnectTimeout: 50,
     });
@@ -68,7 +73,7 @@ export class Link {
     if (/^(WRONGPASS|NOAUTH|ERR invalid password)/.test(message)) {
       const fault = this.address.password ? "refused the user or the password" : "needs a password";
       this.fail(`${server} ${fault}. Give them as redis://user:password@host, or as redis://:password@host.`);
-    } else if (name === "ReplyError" && !/^(LOADING|BUSY|MASTERDOWN|UNBLOCKED|ERR max number)/.test(message)) {
+    } else if (name === "ReplyError" && !NOT_READY.test(message) && !READ_ONLY.test(message)) {
       this.fail(`${server} refused a command (${this.cause}). Check the URL and the server's settings.`);
     }
     this.onTried();
@@ -77,7 +82,11 @@ export class Link {
   close(): void {
     this.closed = true;
     clearInterval(this.timer);
-    for (const client of this.clients) client.disconnect();
+    for (const client of this.clients) {
+      // BullMQ's worker may yet try to connect again, which would keep the process alive.
+      client.connect = () => Promise.reject(new Error("Connection is closed."));
+      client.disconnect();
+    }
     this.onTried();
   }
 
@@ -88,10 +97,14 @@ export class Link {
   private tick(): void {
     const { connectPatience = CONNECT_PATIENCE, onNotice } = this.options;
     const patience = this.reached ? this.options.patience : connectPatience;
-    const trouble = `The queue's server at ${this.address.label} ${this.reached ? "has gone" : "cannot be reached"} (${this.cause ?? "no answer"})`;
+    const isReplica = READ_ONLY.test(this.cause ?? "");
+    const state = isReplica ? "takes no writes" : this.reached ? "has gone" : "cannot be reached";
+    const trouble = `The queue's server at ${this.address.label} ${state} (${this.cause ?? "no answer"})`;
     if (this.beating || this.redis.status !== "ready" || this.cause) this.silentSeconds += BEAT_SECONDS;
     if (this.silentSeconds >= patience) {
-      const cure = "Check the URL, and that Redis or Valkey is running at that address.";
+      const cure = isReplica
+        ? "Give the URL of the master, and not of a replica."
+        : "Check the URL, and that Redis or Valkey is running at that address.";
       this.fail(`${trouble}. Gave up after ${patience} s. ${cure}`);
     } else if (this.silentSeconds >= NOTICE_SECONDS && !this.told) {
       this.told = true;

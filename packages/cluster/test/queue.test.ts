@@ -107,6 +107,22 @@ withServer("the server may restart with stale data", () =>
   }),
 );
 
+withServer("the server may be a replica for a while", () =>
+  survives(async ({ redis }) => {
+    await redis.replicaof("127.0.0.1", await freePort());
+    await until(async () => /errorstat_READONLY:count=\d\d/.test(await redis.info("errorstats")));
+    await redis.replicaof("NO", "ONE");
+  }),
+);
+
+withServer("a worker that the server turns away exits", async () => {
+  const server = await ownServer();
+  const worker = await workerProcess(server.url);
+  await server.redis.acl("SETUSER", "default", "-@write");
+  await worker.code;
+  expect(worker.err).toContain("refused a command (NOPERM");
+});
+
 withServer("a lost setup is stored again", async () => {
   const server = await ownServer();
   const summary = (await connected(server.url)).execute(SMALL, 0, never());

@@ -39,7 +39,8 @@ export function node(args, options = {}) {
 export async function workerProcess(url, threads = 1) {
   const script = `
     import { runWorker } from ${JSON.stringify(new URL("../dist/index.js", import.meta.url).href)};
-    await runWorker("${url}", { threads: ${threads}, onNotice: ({ code }) => console.error(code) });`;
+    await runWorker("${url}", { threads: ${threads}, onNotice: ({ code }) => console.error(code) })
+      .catch(console.error);`;
   const child = node(["--input-type=module", "-e", script]);
   await written(child, "stderr", /serving/);
   return child;

@@ -18,10 +18,7 @@ export interface WorkerOptions extends QueueOptions {
 }
 
 const PATIENCE = 600;
-/**
- * The time to hand back unfinished batches, for which a thread may first have to finish compiling. Any that miss it are
- * recovered like those of a killed worker.
- */
+/** The time to hand back unfinished batches. Any that miss it are recovered like those of a killed worker. */
 const FAREWELL_SECONDS = 5;
 const CLOSING_SECONDS = 0.6;
 
@@ -43,9 +40,9 @@ function consume(redis: Redis, crew: Crew, threads: number): (farewell: Promise<
   worker.on("error", () => undefined);
   return async (farewell) => {
     // This also waits for a job that was being fetched.
-    const handedBack = worker.pause().catch(() => undefined);
+    const handedBack = worker.pause();
     crew.stop();
-    await within(redis.status === "ready" ? FAREWELL_SECONDS : 0, Promise.all([handedBack, farewell]));
+    await within(redis.status === "ready" ? FAREWELL_SECONDS : 0, Promise.allSettled([handedBack, farewell]));
     await within(CLOSING_SECONDS, worker.close(true));
   };
 }
