@@ -1,6 +1,7 @@
 import { createReadStream } from "node:fs";
 import { InputError } from "@girsanov/model";
 import { UsageError } from "./failure.js";
+import { fitHeapTo } from "./tune-v8.js";
 
 /** Beyond the largest file that the parser takes, in any encoding. An endless stream stops here. */
 const MOST_BYTES = 8 << 20;
@@ -47,6 +48,7 @@ function excerpt(bytes: Uint8Array, line: number, column = 1): string {
 /** Reads the file and uses it. An error in it, or in an option, becomes a message with its place. */
 export async function withProblemFile<T>(file: string, use: (bytes: Uint8Array) => Promise<T>): Promise<T> {
   const bytes = await readBytes(file);
+  fitHeapTo(bytes.length);
   try {
     return await use(bytes);
   } catch (error) {

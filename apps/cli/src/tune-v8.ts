@@ -1,11 +1,22 @@
 import { setFlagsFromString } from "node:v8";
 
+/** From about this many bytes, a problem's formulas and kernels take more memory than the limits save. */
+const LARGE_FILE = 16_384;
+
+let heapFlags = "--semi-space-growth-factor=1 --heap-growing-percent=10";
+
 /** Sampling keeps almost nothing, yet over a long run V8 would let tens of megabytes of garbage pile up. */
 export function limitHeapGrowth(): void {
-  const setFlags = (): void => setFlagsFromString("--semi-space-growth-factor=1 --heap-growing-percent=10");
+  const setFlags = (): void => setFlagsFromString(heapFlags);
   setFlags();
   // Each new worker's start resets the first flag.
   process.on("worker", (worker) => worker.once("online", setFlags));
+}
+
+/** Under those limits, compiling a large problem would spend more time on collecting garbage than on its work. */
+export function fitHeapTo(fileBytes: number): void {
+  if (fileBytes >= LARGE_FILE)
+    setFlagsFromString((heapFlags = "--semi-space-growth-factor=8 --heap-growing-percent=200"));
 }
 
 /**

@@ -1,5 +1,16 @@
 import { joinDifferences } from "./differences.js";
-import type { BuiltInTable, Node, Output, Primitive, Program, Routine, Shape, Slot } from "./program.js";
+import { NodeTable } from "./node-table.js";
+import {
+  type BuiltInTable,
+  type Node,
+  type Output,
+  type Primitive,
+  type Program,
+  type Routine,
+  type Shape,
+  type Slot,
+  withArgs,
+} from "./program.js";
 
 /** A value that a builder has computed. */
 export interface Value {
@@ -24,9 +35,9 @@ export function bitsOf(value: number): bigint {
 
 /** Builds a `Program`. Equal values are computed once, and unused ones not at all. */
 export class Builder {
-  private readonly nodes: Node[] = [];
-  private readonly known = new Map<string, number>();
-  private readonly routines = new Map<Routine, number>();
+  private readonly table = new NodeTable();
+  private readonly labels = new Map<string | Routine, number>();
+  private readonly constants = new Map<number | bigint, Value>();
   private readonly outputs: Output[] = [];
   private slots = 0;
 
@@ -34,7 +45,7 @@ export class Builder {
   static routine(body: (builder: Builder, argument: Value) => readonly Value[]): Routine {
     const builder = new Builder();
     const results = body(builder, builder.node({ op: "argument" }, [], "cell"));
-    return { nodes: builder.nodes, results: results.map((result) => result.node) };
+    return { nodes: builder.table.nodes, results: results.map((result) => result.node) };
   }
 
   /** Declares an argument, which a `Call` later sets. */
@@ -83,7 +94,13 @@ export class Builder {
 
   value(operand: Operand): Value {
     if (typeof operand === "object") return operand;
-    return this.node({ op: "constant", bits: typeof operand === "bigint" ? operand : bitsOf(operand) }, []);
+    // A map tells neither −0 from 0, nor one NaN from another.
+    const key = typeof operand === "number" && !operand ? bitsOf(operand) : operand;
+    let value = this.constants.get(key);
+    if (value) return value;
+    value = this.node({ op: "constant", bits: typeof key === "bigint" ? key : bitsOf(key) }, []);
+    this.constants.set(key, value);
+    return value;
   }
 
   readonly add = this.binary("add");
@@ -136,15 +153,16 @@ export class Builder {
 
   finish(): Program {
     const results = this.outputs.map((output) => output.node);
-    const all = joinDifferences(this.nodes, results);
+    const all = joinDifferences(this.table.nodes, results);
     const used = new Uint8Array(all.length);
-    for (const node of results) used[node] = 1;
-    for (let i = all.length - 1; i >= 0; i--) if (used[i]) for (const arg of all[i].args) used[arg] = 1;
+    const use = (node: number): number => (used[node] = 1);
+    results.forEach(use);
+    for (let i = all.length - 1; i >= 0; i--) if (used[i]) all[i].args.forEach(use);
     const renumbered = new Int32Array(all.length);
     const renumber = (node: number): number => renumbered[node];
     const nodes: Node[] = [];
     all.forEach((node, i) => {
-      if (used[i]) renumbered[i] = nodes.push({ ...node, args: node.args.map(renumber) }) - 1;
+      if (used[i]) renumbered[i] = nodes.push(withArgs(node, node.args.map(renumber))) - 1;
     });
     return {
       slots: this.slots,
@@ -154,28 +172,29 @@ export class Builder {
   }
 
   private unary(op: Primitive): (x: Operand) => Value {
-    return (x) => this.node({ op }, [x]);
+    const apply = this.primitive(op);
+    return (x) => apply([this.value(x).node]);
   }
 
   private binary(op: Primitive): (x: Operand, y: Operand) => Value {
-    return (x, y) => this.node({ op }, [x, y]);
+    const apply = this.primitive(op);
+    return (x, y) => apply([this.value(x).node, this.value(y).node]);
+  }
+
+  private primitive(op: Primitive): (args: number[]) => Value {
+    const [label, make] = [this.labelOf(op), (args: number[], shape: Shape): Node => ({ op, args, shape })];
+    return (args) => ({ node: this.table.intern(label, args, make, "uniform") });
   }
 
   private node(fields: WithoutInputs<Node>, operands: readonly Operand[], least: Shape = "uniform"): Value {
     const args = operands.map((operand) => this.value(operand).node);
-    let shape = least;
-    for (const arg of args) {
-      const other = this.nodes[arg].shape;
-      if (other !== "uniform") shape = shape === "uniform" || shape === other ? other : "cell";
-    }
-    const key = `${fields.op === "seldom" ? this.routineId(fields.routine) : Object.values(fields).join()};${shape};${args.join()}`;
-    let node = this.known.get(key);
-    if (node === undefined) this.known.set(key, (node = this.nodes.push({ ...fields, args, shape }) - 1));
-    return { node };
+    const label = this.labelOf(fields.op === "seldom" ? fields.routine : `${Object.values(fields).join()};${least}`);
+    return { node: this.table.intern(label, args, (_, shape) => Object.assign(fields, { args, shape }), least) };
   }
 
-  private routineId(routine: Routine): number {
-    if (!this.routines.has(routine)) this.routines.set(routine, this.routines.size);
-    return this.routines.get(routine)!;
+  private labelOf(kind: string | Routine): number {
+    let label = this.labels.get(kind);
+    if (label === undefined) this.labels.set(kind, (label = this.labels.size));
+    return label;
   }
 }

@@ -1,4 +1,4 @@
-import type { Node } from "./program.js";
+import { type Node, withArgs } from "./program.js";
 
 const ALL_BUT_SIGN = (1n << 63n) - 1n;
 
@@ -13,21 +13,24 @@ function isBlindToSign({ op, args }: Node, nodes: readonly Node[]): boolean {
  * The other is left unused. No result changes.
  */
 export function joinDifferences(nodes: readonly Node[], results: readonly number[]): readonly Node[] {
-  const firsts = new Map<string, number>();
+  const firsts = new Map<number, number>();
   const twins = new Map<number, number>();
   nodes.forEach(({ op, args }, index) => {
     if (op !== "sub") return;
-    const first = firsts.get(`${args[1]} ${args[0]}`);
-    if (first === undefined) firsts.set(`${args[0]} ${args[1]}`, index);
+    const first = firsts.get(args[1] * nodes.length + args[0]);
+    if (first === undefined) firsts.set(args[0] * nodes.length + args[1], index);
     else twins.set(index, first);
   });
   if (twins.size === 0) return nodes;
-
-  const signed = new Set([...results, ...nodes.flatMap((node) => (isBlindToSign(node, nodes) ? [] : node.args))]);
+  const [signed, stored] = [new Uint8Array(nodes.length), new Set(results)];
+  const markSigned = (node: number): number => (signed[node] = 1);
+  results.forEach(markSigned);
+  for (const node of nodes) if (!isBlindToSign(node, nodes)) node.args.forEach(markSigned);
   const joined = [...nodes];
   for (const [second, first] of twins) {
-    if (results.includes(second) || (signed.has(first) && signed.has(second))) twins.delete(second);
-    else if (signed.has(second)) joined[first] = nodes[second];
+    if (stored.has(second) || (signed[first] && signed[second])) twins.delete(second);
+    else if (signed[second]) joined[first] = nodes[second];
   }
-  return joined.map((node) => ({ ...node, args: node.args.map((arg) => twins.get(arg) ?? arg) }));
+  const [isTwin, shared] = [(arg: number): boolean => twins.has(arg), (arg: number): number => twins.get(arg) ?? arg];
+  return joined.map((node) => (node.args.some(isTwin) ? withArgs(node, node.args.map(shared)) : node));
 }

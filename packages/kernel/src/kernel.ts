@@ -8,6 +8,8 @@ import { type NativeEntry, NativeError } from "./native/backend.js";
 import { probe, runProbe } from "./probe.js";
 import { LANE_MULTIPLE, type Program, type Slot } from "./program.js";
 import { emitProgram } from "./wasm/emit.js";
+import { Instructions } from "./wasm/instructions.js";
+import { emitInterpreter, type Interpret } from "./wasm/interpreter.js";
 import { emitThreefry } from "./wasm/threefry.js";
 
 /** `slots` is the offset of the arguments. */
@@ -56,18 +58,35 @@ interface NativeEntries {
   readonly entries: ReadonlyMap<Program, Entry>;
 }
 
-/** Compiles these programs for `Kernel.useNative`, without blocking the thread. Rejects with a `NativeError`. */
-export async function buildNative(programs: readonly Program[], signal?: AbortSignal): Promise<void> {
-  await native.build([...programs, probe()], signal);
+const probed = new WeakMap<readonly Program[], readonly Program[]>();
+
+/** Always the same array, by which the platform knows what it has built. */
+function withProbe(programs: readonly Program[]): readonly Program[] {
+  if (!probed.has(programs)) probed.set(programs, [...programs, probe()]);
+  return probed.get(programs)!;
 }
 
+/** Compiles these programs for `Kernel.useNative`, without blocking the thread. Rejects with a `NativeError`. */
+export async function buildNative(programs: readonly Program[], signal?: AbortSignal): Promise<void> {
+  await native.build(withProbe(programs), signal);
+}
+
+/**
+ * A longer program is interpreted, at between half and all of the speed. Compiling takes 20 µs for each node and cannot be
+ * stopped, and a function's size has a limit.
+ */
+const MOST_COMPILED_NODES = 10_000;
+
 let threefryModule: WebAssembly.Module | undefined;
+let interpreterModule: WebAssembly.Module | undefined;
 
 /** Compiles programs, and owns the memory that they share. */
 export class Kernel {
   readonly memory = new Memory();
   private readonly entries = new WeakMap<Program, Entry>();
-  private readonly threefry = this.link((threefryModule ??= new WebAssembly.Module(emitThreefry())));
+  private readonly instructions = new WeakMap<Program, Instructions>();
+  private interpret: Interpret | undefined;
+  private readonly threefry = this.link<Entry>((threefryModule ??= new WebAssembly.Module(emitThreefry())));
   private readonly threefrySlots = this.memory.allocate(RANDOM_SLOTS.count);
   private native: NativeEntries | undefined;
   private readonly loaded = new WeakMap<readonly Program[], NativeEntries>();
@@ -80,7 +99,10 @@ export class Kernel {
 
   /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once, when it first runs. */
   prepare(program: Program): Call {
-    return new Call(this.memory, () => this.entryOf(program), program.slots);
+    // A call that runs must not allocate, so the interpreter's room is made now.
+    const interpreted = program.nodes.length > MOST_COMPILED_NODES ? this.interpreted(program) : undefined;
+    const entry = (): Entry => this.native?.entries.get(program) ?? interpreted ?? this.compiled(program);
+    return new Call(this.memory, entry, program.slots);
   }
 
   /**
@@ -90,7 +112,7 @@ export class Kernel {
   useNative(programs: readonly Program[]): void {
     this.native = this.loaded.get(programs);
     if (this.native) return;
-    const all = [...programs, probe()];
+    const all = withProbe(programs);
     const library = native.load(all);
     const { memory } = this;
     let [view, address] = [memory.doubles, library.addressOf(memory.doubles)];
@@ -137,13 +159,19 @@ export class Kernel {
     (this.native?.threefry ?? this.threefry)(this.threefrySlots, cells, 0);
   }
 
-  private entryOf(program: Program): Entry {
-    let entry = this.native?.entries.get(program) ?? this.entries.get(program);
-    if (!entry) this.entries.set(program, (entry = this.link(new WebAssembly.Module(emitProgram(program)))));
+  private compiled(program: Program): Entry {
+    let entry = this.entries.get(program);
+    if (!entry) this.entries.set(program, (entry = this.link<Entry>(new WebAssembly.Module(emitProgram(program)))));
     return entry;
   }
 
-  private link(module: WebAssembly.Module): Entry {
-    return new WebAssembly.Instance(module, { env: { memory: this.memory.wasm } }).exports.run as Entry;
+  private interpreted(program: Program): Entry {
+    if (!this.instructions.has(program)) this.instructions.set(program, new Instructions(program));
+    this.interpret ??= this.link<Interpret>((interpreterModule ??= new WebAssembly.Module(emitInterpreter())));
+    return this.instructions.get(program)!.load(this.memory, this.interpret);
+  }
+
+  private link<F>(module: WebAssembly.Module): F {
+    return new WebAssembly.Instance(module, { env: { memory: this.memory.wasm } }).exports.run as F;
   }
 }

@@ -36,6 +36,12 @@ export type Primitive =
   | "addBits"
   | "subBits";
 
+export const PRIMITIVE_ARITIES: Readonly<Record<Primitive, number>> = {
+  ...{ sqrt: 1, floor: 1, nearest: 1, select: 3 },
+  ...{ add: 2, sub: 2, mul: 2, div: 2, min: 2, max: 2, lt: 2, le: 2, eq: 2 },
+  ...{ and: 2, or: 2, xor: 2, addBits: 2, subBits: 2 },
+};
+
 /** Tables that every kernel holds. */
 export type BuiltInTable = "normal" | "circle" | "twoOverPi";
 
@@ -83,6 +89,12 @@ export interface Program {
   readonly outputs: readonly Output[];
 }
 
+/** The same node over other arguments. */
+export function withArgs(node: Node, args: readonly number[]): Node {
+  // Spreading is slow, and most nodes have no other fields.
+  return node.op in PRIMITIVE_ARITIES ? { op: node.op as Primitive, args, shape: node.shape } : { ...node, args };
+}
+
 /** The slots that hold arrays. */
 export function arraysOf({ nodes, outputs }: Program): Set<number> {
   const slots = new Set(outputs.map((output) => output.slot));
@@ -92,6 +104,12 @@ export function arraysOf({ nodes, outputs }: Program): Set<number> {
     if (node.op === "gather" && typeof node.table === "number") slots.add(node.table);
   }
   return slots;
+}
+
+export function routinesOf(programs: readonly Program[]): Routine[] {
+  const routines = new Set<Routine>();
+  for (const { nodes } of programs) for (const node of nodes) if (node.op === "seldom") routines.add(node.routine);
+  return [...routines];
 }
 
 export function isInLoop({ shape }: Node): boolean {

@@ -1,7 +1,6 @@
 import { normalFromWord, streamKey, threefry4x32, uniformFromWord } from "@girsanov/rng";
 import { expect, test } from "vitest";
 import { Builder, Kernel, math } from "../src/index.js";
-import { emitProgram } from "../src/wasm/emit.js";
 
 const range = (length, value) => Array.from({ length }, (_, i) => value(i));
 
@@ -86,15 +85,18 @@ test("a program may have more values than a function may have locals", () => {
   expect(kernel.memory.doubles[offset]).toBe(30_000);
 });
 
-test("a program may have more sines than a function may have locals for their tables", () => {
+test("a program may have more sines than a function may have bytes for", () => {
   const builder = new Builder();
   const slot = builder.slot();
-  let value = builder.load(slot, "cell");
-  for (let i = 0; i < 4200; i++) value = math.sin(builder, value);
+  let [value, exact] = [builder.load(slot, "cell"), 1];
+  for (let i = 0; i < 10_000; i++) [value, exact] = [math.sin(builder, value), Math.sin(exact)];
   builder.store(slot, value);
-  // Compiling it takes long, and validating it checks the limit.
-  const bytes = emitProgram(builder.finish());
-  expect(WebAssembly.validate(bytes)).toBe(true);
+  const kernel = new Kernel();
+  const [call, offset] = [kernel.prepare(builder.finish()), kernel.memory.copyIn(range(16, () => 1))];
+  call.bind(slot, offset);
+  call.run(1, 16);
+  // Each sine may differ by 3 ulp, and the iteration contracts.
+  expect(kernel.memory.doubles[offset] / exact).toBeCloseTo(1, 10);
 });
 
 test("released memory is handed out again, as zeros", () => {
@@ -107,7 +109,8 @@ test("released memory is handed out again, as zeros", () => {
 });
 
 // With 200 terms more values wait between stages than there is room for. Huge angles take the seldom path in some tiles.
-test.each([1, 20, 200])("tiles and stages keep each of %d sines at its own cell and lane", (terms) => {
+// 400 terms are interpreted.
+test.each([1, 20, 200, 400])("tiles and stages keep each of %d sines at its own cell and lane", (terms) => {
   const builder = new Builder();
   const [cells, byLane, sums] = range(3, () => builder.slot());
   const angle = builder.add(builder.load(cells, "cell"), builder.load(byLane, "lane"));

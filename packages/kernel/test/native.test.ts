@@ -1,8 +1,19 @@
-import { chmodSync, mkdtempSync, readdirSync, rmSync, statSync, truncateSync } from "node:fs";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import {
+  chmodSync,
+  createReadStream,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
-import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { emitLibrary } from "../src/c/emit.js";
 import { Builder, buildNative, Kernel, math, NativeError } from "../src/index.js";
 import { hasCompiler } from "./compiler.js";
@@ -63,33 +74,50 @@ const BODIES = [
     [1, 0, 5].map((k) => b.gather(table, b.floor(b.mul(math.uniform(b, word), 99)), k)).reduce(b.add),
 ];
 
-/** Each body as a program that stores and sums its value. */
-const PROGRAMS = BODIES.map((body) => {
+/** A body as a program that stores and sums its value. `padding` makes it longer, and changes no result. */
+function programOf(body, padding = 0) {
   const b = new Builder();
-  const [xs, ys, words, scale, out, total] = Array.from({ length: 6 }, () => b.slot());
+  const [xs, ys, words, scale, out, total, diagonal] = Array.from({ length: 7 }, () => b.slot());
   const [x, y, word] = [b.load(xs, "cell"), b.load(ys, "cell"), b.word(words)];
   const [row, lane, uniform] = [b.load(xs, "row"), b.load(ys, "lane"), b.load(scale, "uniform")];
   const value = body(b, { x, y, word, row, lane, uniform, table: xs });
   b.store(out, value);
-  b.sum(total, b.and(b.lt(b.abs(value), 100), value));
+  let bounded = b.and(b.lt(b.abs(value), 100), value);
+  for (let i = 0; i < padding; i++) bounded = b.mul(bounded, 1);
+  b.sum(total, bounded);
+  b.diagonalSum(diagonal, bounded);
   return b.finish();
-});
+}
 
-function resultsOf(kernel) {
+const PROGRAMS = BODIES.map((body) => programOf(body));
+
+function resultsOf(kernel, programs = PROGRAMS) {
   const { memory } = kernel;
   const [xs, ys] = [1, 2].map((seed) => memory.copyIn(doubles(seed)));
   const words = [0, 1, 2, 3].map(() => memory.allocate(CELLS / 2));
   kernel.randomWords([9, 8, 7, 0xffffffff], [xs, ys, xs + 8], 0x80000001, words, CELLS);
-  return PROGRAMS.map((program, k) => {
+  return programs.map((program, k) => {
     const call = kernel.prepare(program);
     // These make the memory grow between calls.
-    const [out, total] = [memory.allocate(CELLS), memory.allocate(32)];
-    [xs, ys, words[k % 4], 0, out, total].forEach((offset, slot) => call.bind({ slot }, offset));
+    const [out, total, diagonal] = [CELLS, 32, CELLS / 32 + 32].map((length) => memory.allocate(length));
+    [xs, ys, words[k % 4], 0, out, total, diagonal].forEach((offset, slot) => call.bind({ slot }, offset));
     call.set({ slot: 3 }, 3e7);
     call.run(CELLS / 32, 32);
-    return [...memory.doubles.subarray(out, total + 32)];
+    return [...memory.doubles.subarray(out, diagonal + CELLS / 32 + 32)];
   });
 }
+
+function expectBitsOfWasm(found) {
+  const expected = resultsOf(new Kernel());
+  expect(found.map((values, k) => values.findIndex((value, i) => !Object.is(value, expected[k][i])))).toEqual(
+    PROGRAMS.map(() => -1),
+  );
+}
+
+test("a program that is too long to compile is interpreted, with the same bits", () => {
+  const padded = BODIES.map((body) => programOf(body, 10_000));
+  expectBitsOfWasm(resultsOf(new Kernel(), padded));
+});
 
 let cache;
 beforeEach(() => vi.stubEnv("GIRSANOV_CACHE", (cache = mkdtempSync(join(tmpdir(), "girsanov-")))));
@@ -106,10 +134,7 @@ describe.runIf(hasCompiler)("native code", () => {
     vi.stubEnv("CC", `${cc} ${flags}`);
     const kernel = new Kernel();
     kernel.useNative(PROGRAMS);
-    const [found, expected] = [resultsOf(kernel), resultsOf(new Kernel())];
-    expect(found.map((values, k) => values.findIndex((value, i) => !Object.is(value, expected[k][i])))).toEqual(
-      PROGRAMS.map(() => -1),
-    );
+    expectBitsOfWasm(resultsOf(kernel));
   });
 
   test.runIf(process.arch === "x64")("compiles for AVX-512", async () => {
@@ -152,6 +177,41 @@ describe.runIf(hasCompiler)("native code", () => {
   test("leaves nothing behind when its compiling is stopped", async () => {
     await expect(buildNative(PROGRAMS, AbortSignal.abort())).rejects.toThrow(NativeError);
     expect(readdirSync(cache)).toEqual([]);
+  });
+});
+
+describe("a compiler that hangs", () => {
+  /** Like `cc`, it leaves the work to a child. That one writes to a FIFO, which ends when the last writer has. */
+  function hang() {
+    const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const [script, fifo] = [join(folder, "cc"), join(folder, "fifo")];
+    const lines = ["#!/bin/sh", 'case "$*" in *-dM*) exit;; esac', 'echo > "$TMPDIR/half.o"'];
+    writeFileSync(script, [...lines, `(echo started; sleep 600) > ${fifo}`, "exit 1"].join("\n"), { mode: 0o700 });
+    execFileSync("mkfifo", [fifo]);
+    vi.stubEnv("CC", script);
+    const stream = createReadStream(fifo);
+    return { started: once(stream, "data"), ended: once(stream, "end") };
+  }
+
+  test("is killed with its children when it is stopped, and leaves no file", async () => {
+    const [{ started, ended }, stopper] = [hang(), new AbortController()];
+    const built = buildNative([], stopper.signal);
+    await started;
+    stopper.abort();
+    await expect(built).rejects.toThrow(/was stopped/);
+    await ended;
+    expect(readdirSync(cache)).toEqual([]);
+  });
+
+  test("does not outlive a process that is killed", async () => {
+    const { started, ended } = hang();
+    const script = `(await import(${JSON.stringify(new URL("../dist/index.js", import.meta.url).href)})).buildNative([])`;
+    const child = spawn(process.execPath, ["--input-type=module", "-e", script]);
+    await started;
+    child.kill("SIGKILL");
+    await ended;
+    await vi.waitFor(() => expect(readdirSync(cache)).toEqual([]), 30_000);
   });
 });
 

@@ -9,6 +9,7 @@ import {
   type Primitive,
   type Program,
   type Routine,
+  routinesOf,
   type Shape,
 } from "../program.js";
 import { placesOf, type Stage, stagesOf, TILE_CELLS } from "../stages.js";
@@ -65,7 +66,7 @@ class Emitter {
 
   constructor(
     private readonly nodes: readonly Node[],
-    private readonly routines: Routine[],
+    private readonly routines: readonly Routine[],
     private readonly vectors: number,
   ) {
     for (const { op, args } of nodes)
@@ -163,7 +164,6 @@ class Emitter {
   private seldom(node: Node & { op: "seldom" }, index: number): void {
     const [mask, argument, ...defaults] = node.args;
     const copies = this.copies(node);
-    if (!this.routines.includes(node.routine)) this.routines.push(node.routine);
     const each = (line: (result: string, copy: number, k: number) => string, among = copies): string[] =>
       among.flatMap((copy) => defaults.map((_, k) => line(`${this.name(index, copy)}_${k}`, copy, k)));
     this.lines.push(
@@ -192,7 +192,8 @@ function emitRoutine({ nodes, results }: Routine, number: number): string[] {
   ];
 }
 
-function emitProgram(program: Program, number: number, routines: Routine[]): string[] {
+/** Gives its lines a stage at a time. */
+function* emitProgram(program: Program, number: number, routines: readonly Routine[]): Generator<string[]> {
   const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : 2;
   const emitter = new Emitter(program.nodes, routines, vectors);
   const stages = stagesOf(program);
@@ -221,13 +222,21 @@ function emitProgram(program: Program, number: number, routines: Routine[]): str
     emitter.emitStage(stage, places);
     if (stage === stages.at(-1)) for (const output of program.outputs) emitter.write(output);
     lines.push(byRows ? `lane += ${step};` : `lane = lane + ${step} < lanes ? lane + ${step} : 0;`, "}");
+    yield lines.splice(0);
   }
-  return [...lines, "}}}"];
+  yield ["}}}"];
 }
 
 /** A library with `threefry`, and `program0`, `program1`, …, each a `NativeEntry`. */
 export function emitLibrary(programs: readonly Program[]): string {
-  const routines: Routine[] = [];
-  const functions = programs.flatMap((program, number) => emitProgram(program, number, routines));
-  return [PRELUDE, THREEFRY, ...routines.flatMap(emitRoutine), ...functions, ""].join("\n");
+  return [...libraryPieces(programs)].join("");
+}
+
+/** The same in short pieces, between which the caller may pause. */
+export function* libraryPieces(programs: readonly Program[]): Generator<string> {
+  const routines = routinesOf(programs);
+  const text = (lines: readonly string[]): string => `${lines.join("\n")}\n`;
+  yield text([PRELUDE, THREEFRY, ...routines.flatMap(emitRoutine)]);
+  for (const [number, program] of programs.entries())
+    for (const lines of emitProgram(program, number, routines)) yield text(lines);
 }

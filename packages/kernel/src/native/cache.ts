@@ -51,8 +51,8 @@ const digestOf = (bytes: Uint8Array | string): string => createHash("sha256").up
 export class Shelf {
   private readonly folder = privateFolder();
   private readonly prefix: string;
-  /** Where the compiler writes. */
-  readonly partial: string;
+  /** A folder for what the compiler writes, until it is done. */
+  private readonly partial: string;
 
   constructor(key: string) {
     this.prefix = `${digestOf(key)}-`;
@@ -67,22 +67,28 @@ export class Shelf {
       .find((path) => path.endsWith(".so") && path === this.pathFor(path));
   }
 
+  /** Gives a path for the compiler's output. `discard` must follow. */
+  reserve(): string {
+    mkdirSync(this.partial, { mode: 0o700 });
+    return join(this.partial, "library.so");
+  }
+
   /** Moves the compiler's output into place, and clears the oldest libraries away if there are many. */
-  keep(): string {
-    const path = this.pathFor(this.partial);
-    chmodSync(this.partial, 0o700);
-    renameSync(this.partial, path);
+  keep(output: string): string {
+    const path = this.pathFor(output);
+    chmodSync(output, 0o700);
+    renameSync(output, path);
     const names = readdirSync(this.folder).filter((name) => OWN_FILE.test(name));
     if (names.length <= MOST_FILES) return path;
     const files = names.map((name) => join(this.folder, name));
     const ages = new Map(files.map((file) => [file, statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0]));
     files.sort((a, b) => ages.get(a)! - ages.get(b)!);
-    for (const file of files.slice(0, MOST_FILES / 2)) rmSync(file, { force: true });
+    for (const file of files.slice(0, MOST_FILES / 2)) rmSync(file, { force: true, recursive: true });
     return path;
   }
 
   discard(): void {
-    rmSync(this.partial, { force: true });
+    rmSync(this.partial, { force: true, recursive: true, maxRetries: 3 });
   }
 
   private pathFor(file: string): string {

@@ -1,6 +1,9 @@
-import { spawn, spawnSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
+import { dirname } from "node:path";
+import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
 import { NativeError } from "./backend.js";
+import { type Ending, environmentWith, runChild } from "./child.js";
 
 /** Nothing may fuse a multiply and an add, or reorder a sum: the bits must be WebAssembly's. */
 const FLAGS = [
@@ -16,60 +19,74 @@ const FLAGS = [
 ];
 const FROM_INPUT = ["-x", "c", "-"];
 const MOST_MILLISECONDS = 120_000;
+const CURE = "install GCC or Clang, or name it in the variable CC";
+/** The predefined macros name the compiler's version and every feature of the processor that it would use. */
+const LISTING_MACROS = ["-dM", "-E", ...FROM_INPUT];
+
+const linking = (output: string): string[] => ["-shared", "-o", output, ...FROM_INPUT, "-lm"];
+const digestOf = (text: string): Buffer => createHash("sha256").update(text).digest();
+
+// The digests of the latest command and of its identity. Threads inherit them, and so never wait for a slow compiler.
+const SHARED = "girsanov's C compiler";
+const latest = (getEnvironmentData(SHARED) as SharedArrayBuffer | undefined) ?? new SharedArrayBuffer(64);
+setEnvironmentData(SHARED, latest);
+const [latestCommand, latestIdentity] = [Buffer.from(latest, 0, 32), Buffer.from(latest, 32)];
 
 /** The system's C compiler: `CC`, or else `cc`. The source goes to its standard input. */
 export class Compiler {
+  private readonly command = process.env.CC?.trim() || "cc";
   private readonly program: string;
   private readonly flags: readonly string[];
-  /** Tells compilers, flags and processors apart. */
-  readonly identity: string;
 
-  constructor(private readonly command: string) {
-    const [program, ...own] = command.trim().split(/\s+/);
+  constructor() {
+    const [program, ...own] = this.command.split(/\s+/);
     [this.program, this.flags] = [program, [...FLAGS, ...own]];
-    // The predefined macros name the compiler's version and every feature of the processor that it would use.
-    const macros = this.runSync(["-dM", "-E", ...FROM_INPUT], "").split("\n");
-    this.identity = createHash("sha256")
-      .update([command, ...FLAGS, ...macros.sort()].join("\n"))
-      .digest("hex");
+  }
+
+  /** Tells compilers, flags and processors apart. */
+  async identify(signal?: AbortSignal): Promise<string> {
+    return this.knownIdentity() ?? this.noteIdentity(await this.run(LISTING_MACROS, "", undefined, signal));
+  }
+
+  identifySync(): string {
+    return this.knownIdentity() ?? this.noteIdentity(this.runSync(LISTING_MACROS, ""));
+  }
+
+  /** Its temporary files go beside the output. */
+  async compile(source: string, output: string, signal?: AbortSignal): Promise<void> {
+    await this.run(linking(output), source, dirname(output), signal);
   }
 
   compileSync(source: string, output: string): void {
-    this.runSync(linking(output), source);
+    this.runSync(linking(output), source, dirname(output));
   }
 
-  compile(source: string, output: string, signal?: AbortSignal): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const child = spawn(this.program, [...this.flags, ...linking(output)], { signal, timeout: MOST_MILLISECONDS });
-      let messages = "";
-      child.stderr.on("data", (piece: Buffer) => (messages += piece.toString()));
-      // A compiler that ends early says why itself.
-      child.stdin.on("error", () => undefined).end(source);
-      child.on("error", (error) => {
-        // Its own children would keep this process waiting on the pipes.
-        for (const pipe of child.stdio) pipe?.destroy();
-        reject(this.failure(error, messages));
-      });
-      child.on("close", (status) => (status === 0 ? resolve() : reject(this.failure(undefined, messages))));
-    });
+  private knownIdentity(): string | undefined {
+    return latestCommand.equals(digestOf(this.command)) ? latestIdentity.toString("hex") : undefined;
   }
 
-  private runSync(args: readonly string[], input: string): string {
-    const options = { input, encoding: "utf8", timeout: MOST_MILLISECONDS } as const;
-    const { error, status, stdout, stderr } = spawnSync(this.program, [...this.flags, ...args], options);
-    if (status !== 0) throw this.failure(error, stderr);
-    return stdout;
+  private noteIdentity(macros: string): string {
+    const identity = digestOf([this.command, ...FLAGS, ...macros.split("\n").sort()].join("\n"));
+    latestIdentity.set(identity);
+    latestCommand.set(digestOf(this.command));
+    return identity.toString("hex");
   }
 
-  private failure(error: NodeJS.ErrnoException | undefined, messages: string | null): NativeError {
-    const cause = messages?.split("\n").find((line) => /error/i.test(line)) ?? error?.message ?? "it gave no reason";
-    return new NativeError(
-      error?.code === "ENOENT"
-        ? `there is no C compiler \`${this.program}\``
-        : `the C compiler \`${this.command}\` failed: ${cause.slice(0, 200)}`,
-      "install GCC or Clang, or name it in the variable CC",
-    );
+  private async run(args: readonly string[], input: string, scratch?: string, signal?: AbortSignal): Promise<string> {
+    const options = { input, timeout: MOST_MILLISECONDS, scratch, signal };
+    return this.outputOf(await runChild(this.program, [...this.flags, ...args], options));
+  }
+
+  private runSync(args: readonly string[], input: string, scratch?: string): string {
+    const options = { input, encoding: "utf8", timeout: MOST_MILLISECONDS, env: environmentWith(scratch) } as const;
+    return this.outputOf(spawnSync(this.program, [...this.flags, ...args], options));
+  }
+
+  private outputOf({ status, stdout, stderr, error }: Ending): string {
+    if (status === 0) return stdout;
+    if (error?.code === "ENOENT") throw new NativeError(`there is no C compiler \`${this.program}\``, CURE);
+    // A program that could not be started has no output at all.
+    const cause = /^.*error.*$/im.exec(stderr ?? "")?.[0] ?? error?.message ?? "it gave no reason";
+    throw new NativeError(`the C compiler \`${this.command}\` failed: ${cause.slice(0, 200)}`, CURE);
   }
 }
-
-const linking = (output: string): string[] => ["-shared", "-o", output, ...FROM_INPUT, "-lm"];

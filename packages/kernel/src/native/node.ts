@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
-import { emitLibrary } from "../c/emit.js";
+import { setImmediate as pause } from "node:timers/promises";
+import { emitLibrary, libraryPieces } from "../c/emit.js";
 import type { Program } from "../program.js";
 import { type NativeEntry, NativeError, type NativeLibrary, type NativePlatform } from "./backend.js";
 import { Shelf } from "./cache.js";
@@ -9,8 +10,11 @@ interface Koffi {
   load(path: string): { func<F>(signature: string): F };
 }
 
-/** By command, and by path. A library that was loaded stays loaded, even if its file is cleared away. */
-const [compilers, libraries] = [new Map<string, Compiler>(), new Map<string, NativeLibrary>()];
+/** By path. A library that was loaded stays loaded, even if its file is cleared away. */
+const libraries = new Map<string, NativeLibrary>();
+/** Those that `build` wrote, so that `load` need not write them again. */
+const sources = new WeakMap<readonly Program[], string>();
+const SLICE_MILLISECONDS = 20;
 
 function loadKoffi(): Koffi {
   try {
@@ -20,12 +24,18 @@ function loadKoffi(): Koffi {
   }
 }
 
-function prepare(programs: readonly Program[]): { compiler: Compiler; source: string; shelf: Shelf } {
-  loadKoffi();
-  const command = process.env.CC?.trim() || "cc";
-  if (!compilers.has(command)) compilers.set(command, new Compiler(command));
-  const [compiler, source] = [compilers.get(command)!, emitLibrary(programs)];
-  return { compiler, source, shelf: new Shelf(`${compiler.identity}\n${source}`) };
+/** A long program's source takes seconds to write, so this lets events through. */
+async function writeSource(programs: readonly Program[], signal?: AbortSignal): Promise<string> {
+  let [source, sliceStart] = ["", performance.now()];
+  for (const piece of libraryPieces(programs)) {
+    source += piece;
+    if (performance.now() < sliceStart + SLICE_MILLISECONDS) continue;
+    await pause();
+    if (signal?.aborted) throw new NativeError("the compiling was stopped", "let it finish");
+    sliceStart = performance.now();
+  }
+  sources.set(programs, source);
+  return source;
 }
 
 /** Any other fault, such as a full disk or a folder that may hold no programs, also just rules the back end out. */
@@ -38,23 +48,31 @@ function throwAsNative(error: unknown): never {
 }
 
 async function build(programs: readonly Program[], signal?: AbortSignal): Promise<void> {
-  const { compiler, source, shelf } = prepare(programs);
+  loadKoffi();
+  const compiler = new Compiler();
+  const identity = await compiler.identify(signal);
+  const source = sources.get(programs) ?? (await writeSource(programs, signal));
+  const shelf = new Shelf(`${identity}\n${source}`);
   if (shelf.find()) return;
   try {
-    await compiler.compile(source, shelf.partial, signal);
-    shelf.keep();
+    const output = shelf.reserve();
+    await compiler.compile(source, output, signal);
+    shelf.keep(output);
   } finally {
     shelf.discard();
   }
 }
 
 function pathOf(programs: readonly Program[]): string {
-  const { compiler, source, shelf } = prepare(programs);
+  loadKoffi();
+  const [compiler, source] = [new Compiler(), sources.get(programs) ?? emitLibrary(programs)];
+  const shelf = new Shelf(`${compiler.identifySync()}\n${source}`);
   const found = shelf.find();
   if (found) return found;
   try {
-    compiler.compileSync(source, shelf.partial);
-    return shelf.keep();
+    const output = shelf.reserve();
+    compiler.compileSync(source, output);
+    return shelf.keep(output);
   } finally {
     shelf.discard();
   }

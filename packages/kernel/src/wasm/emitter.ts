@@ -5,7 +5,6 @@ import { type Code, I32, OP, SIMD, V128 } from "./encoder.js";
 export const VECTOR_BYTES = 16;
 /** The local that holds the byte address of the slots. */
 export const ARGUMENTS = 0;
-const LOWER_HALVES = [0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 20, 21, 22, 23];
 
 export type Position = "row" | "lane" | "cell" | "diagonal" | "word";
 
@@ -156,7 +155,7 @@ export class Emitter {
       pairs.set(key, loaded);
     }
     for (const pair of pairs.get(key)!) code.get(pair);
-    return code.simd(SIMD.shuffle, ...LOWER_HALVES.map((byte) => byte + 8 * (offset - first)));
+    return code.joinLanes(offset - first);
   }
 
   /** For each vector, the locals that hold each lane's lower 32 bits. They come cheaper from memory than from a vector. */

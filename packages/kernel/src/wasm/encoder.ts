@@ -4,10 +4,14 @@ export const I32 = 0x7f;
 export const V128 = 0x7b;
 
 export const OP = {
+  block: 0x02,
   loop: 0x03,
   if: 0x04,
   end: 0x0b,
+  br: 0x0c,
   brIf: 0x0d,
+  brTable: 0x0e,
+  return: 0x0f,
   call: 0x10,
   select: 0x1b,
   get: 0x20,
@@ -19,10 +23,13 @@ export const OP = {
   add: 0x6a,
   sub: 0x6b,
   mul: 0x6c,
+  divU: 0x6e,
+  remU: 0x70,
   shl: 0x74,
   shrU: 0x76,
 } as const;
 const NO_RESULT = 0x40;
+const LOWER_HALVES = [0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 19, 20, 21, 22, 23];
 const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 
 /** Opcodes after the prefix 0xfd. */
@@ -138,6 +145,11 @@ export class Code {
     return this;
   }
 
+  /** Replaces the two vectors on top of the stack by one, which has this lane of each. */
+  joinLanes(lane: number): this {
+    return this.simd(SIMD.shuffle, ...LOWER_HALVES.map((byte) => byte + 8 * lane));
+  }
+
   /** A vector load or store at the address on the stack plus `offset`, with no claim of alignment. */
   memory(opcode: number, offset = 0): this {
     return this.simd(opcode, 0, offset);
@@ -179,6 +191,17 @@ export class Code {
     this.op(OP.if, NO_RESULT);
     body();
     this.op(OP.end);
+  }
+
+  /** Runs the case whose number `push` leaves on the stack. */
+  choose(push: () => void, cases: readonly (() => void)[]): void {
+    for (let depth = 0; depth <= cases.length; depth++) this.op(OP.block, NO_RESULT);
+    push();
+    this.op(OP.brTable, cases.length, ...cases.keys(), cases.length).op(OP.end);
+    cases.forEach((body, k) => {
+      body();
+      this.op(OP.br, cases.length - 1 - k).op(OP.end);
+    });
   }
 
   encode(): number[] {

@@ -36,7 +36,10 @@ function nameInteractions(algebra: Algebra, formulas: readonly Expr[]): ReturnTy
     return reference;
   }
 
-  return { formulas: formulas.map((formula) => fold<Expr>(formula, replace, { memo: named })), interactions };
+  return {
+    formulas: formulas.map((formula) => named.get(formula) ?? fold<Expr>(formula, replace, { memo: named })),
+    interactions,
+  };
 }
 
 /**
@@ -49,6 +52,6 @@ export function separate(formulas: readonly Expr[]): { formulas: Expr[]; interac
   const memo = new Map<Expr, Expr>();
   const expand = (node: Expr, args: readonly Expr[]): Expr =>
     node.op === "pairMean" ? expandKernel(algebra, args[0]) : algebra.rebuild(node, args);
-  const expanded = formulas.map((formula) => fold<Expr>(formula, expand, { memo }));
+  const expanded = formulas.map((formula) => memo.get(formula) ?? fold<Expr>(formula, expand, { memo }));
   return nameInteractions(algebra, expanded);
 }

@@ -20,6 +20,7 @@ const VARIANT = /[\p{Lu}\p{Ll}₀-₉\uff01-\uff5e\p{Zs}]/u;
 
 /** Rewrites typeset symbols as they are typed. `origins` places each position of `text`, and its end, in the original. */
 export function toPlainText(original: string): { text: string; origins: number[] } {
+  if (!/[^ -~]/.test(original)) return { text: original, origins: [...Array<number>(original.length + 1).keys()] };
   let text = "";
   const origins: number[] = [];
   for (const { 0: piece, index, groups } of original.matchAll(PIECE)) {

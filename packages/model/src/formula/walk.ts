@@ -26,6 +26,7 @@ export interface FoldOptions<T> {
 /** Visits each distinct node once, children first. It keeps its own stack, since a long sum is a deep tree. */
 export function fold<T>(root: Expr, visit: (node: Expr, results: T[]) => T, options: FoldOptions<T> = {}): T {
   const { memo = new Map<Expr, T>(), children = argumentsOf } = options;
+  if (memo.has(root)) return memo.get(root) as T;
   const stack = [root];
   while (stack.length > 0) {
     const node = stack[stack.length - 1];
@@ -60,6 +61,8 @@ export function substitute(expr: Expr, replacements: ReadonlyMap<string, Expr>):
 /** Every name in the formula, `t` and primed names included, from left to right. */
 export function namesIn(expr: Expr): Set<string> {
   const names = new Set<string>();
+  // Of a large model's million noise coefficients, nearly all are 0.
+  if (expr.op === "number") return names;
   fold<void>(expr, (node) => {
     if (node.op === "name") names.add(node.name);
   });

@@ -42,6 +42,7 @@ export class Means {
     const primed = [...subformulas(interactions.map(formulaOf))].filter(({ op }) => op === "other");
     this.others = [...new Set(primed.flatMap((formula) => [...namesIn(formula)]))];
 
+    if (interactions.length === 0) return;
     const inStep = new Set([...subformulas(stepFormulas)].map((formula) => this.ids.of(formula)));
     for (const formula of this.summandParts(this.neededBy(stepFormulas, false))) {
       if (COSTLY.has(formula.op) && inStep.has(this.ids.of(formula))) this.kept.set(this.ids.of(formula), formula);
@@ -62,7 +63,7 @@ export class Means {
   /** A writer of a pass over cells. With `reuse` it reads what the step's moment passes kept. */
   writer(replicated = false, reuse = false): PassWriter {
     const storedAs = (formula: Expr): string | undefined =>
-      reuse && COSTLY.has(formula.op) && this.kept.has(this.ids.of(formula))
+      reuse && this.kept.size > 0 && COSTLY.has(formula.op) && this.kept.has(this.ids.of(formula))
         ? `kept ${this.ids.of(formula)}`
         : undefined;
     return new PassWriter(
@@ -95,7 +96,8 @@ export class Means {
   }
 
   private neededBy(formulas: readonly Expr[], frozen: boolean): Interaction[] {
-    const names = new Set(formulas.flatMap((formula) => [...namesIn(formula)]));
+    if (this.interactions.length === 0) return [];
+    const names = new Set([...subformulas(formulas)].flatMap((part) => (part.op === "name" ? [part.name] : [])));
     const needed: Interaction[] = [];
     for (const interaction of [...this.interactions].reverse()) {
       if (!names.has(interaction.name) || (frozen && interaction.kind === "moment")) continue;
