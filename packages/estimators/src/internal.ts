@@ -10,6 +10,7 @@ export type { Estimator } from "./run/estimator.js";
 export { SingleRounds } from "./run/rounds.js";
 export type { OpenExecutor, Task } from "./runtime/executors/executor.js";
 export { fileStore, identityOf } from "./runtime/platform/files.js";
+export { withDeadline } from "./runtime/session.js";
 export { summarise } from "./sampling/summarise.js";
 export { questionOf } from "./setup/question.js";
 export { simulatorOf } from "./setup/simulator.js";

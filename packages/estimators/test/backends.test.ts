@@ -1,4 +1,7 @@
-import { afterEach, describe, expect, test, vi } from "vitest";
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { hasCompiler } from "../../kernel/test/compiler.js";
 import { estimate, plan, run, simulate } from "../src/index.js";
 import { brownian, kuramoto } from "./problems.js";
@@ -73,10 +76,42 @@ test("auto compiles only for a long run, and does without a compiler", async () 
   vi.stubEnv("CC", "no-such-compiler");
   expect(await backendOf(1e9)).toBe("wasm");
   await expect(estimate(kuramoto, { backend: "native" })).rejects.toThrow(/no C compiler.*leave --backend out/);
-  vi.unstubAllEnvs();
-  if (!hasCompiler) return;
-  const stopper = new AbortController();
-  const onProgress = ({ phase }) => phase === "sampling" && stopper.abort();
-  const options = { steps: 1000, samples: 1e9, control: "none", signal: stopper.signal, onProgress };
-  expect((await estimate(well({ expectation: "x" }), options)).backend).toBe("native");
+});
+
+/** A compiler that waits until `release` is called, and an empty cache. */
+function heldCompiler() {
+  const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [script, gate] = [join(folder, "cc"), join(folder, "gate")];
+  const text = `#!/bin/sh\nuntil [ -e ${gate} ]; do sleep 0.05; done\nexec ${process.env.CC ?? "cc"} "$@"`;
+  writeFileSync(script, text, { mode: 0o700 });
+  vi.stubEnv("CC", script);
+  vi.stubEnv("GIRSANOV_CACHE", folder);
+  const hasLibrary = () => readdirSync(folder).some((name) => name.endsWith(".so"));
+  return { release: () => writeFileSync(gate, ""), hasLibrary };
+}
+
+describe("a slow compiler", () => {
+  function runUntil(isEnough, more) {
+    const stopper = new AbortController();
+    const onProgress = ({ phase }) => phase === "sampling" && isEnough() && stopper.abort();
+    const options = { steps: 1000, samples: 1e9, control: "none", threads: 1, signal: stopper.signal, onProgress };
+    return estimate(well({ expectation: "x" }), { ...options, ...more });
+  }
+
+  test("does not hold up auto, nor the stopping of native", async () => {
+    heldCompiler();
+    const result = await runUntil(() => true);
+    expect([result.backend, result.samples > 0]).toEqual(["wasm", true]);
+    const waited = await runUntil(() => false, { backend: "native", maxTime: 0.2 });
+    expect([waited.status, waited.samples]).toEqual(["unconverged", 0]);
+  });
+
+  test.runIf(hasCompiler)("takes over in the middle of a job", async () => {
+    const { release, hasLibrary } = heldCompiler();
+    let reports = 0;
+    // Each report follows a chunk, and the first may follow one that was given out before the library was there.
+    const result = await runUntil(() => (release(), hasLibrary() && ++reports > 2));
+    expect(result.backend).toBe("native");
+  });
 });

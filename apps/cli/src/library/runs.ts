@@ -7,6 +7,7 @@ import {
   type Sweep,
   type SweepRow,
 } from "@girsanov/estimators";
+import { checkOptions, ESTIMATE_CHECKS, withDeadline } from "@girsanov/estimators/internal";
 import { csvOf } from "../sweep/csv.js";
 import { Outputs } from "./outputs.js";
 
@@ -32,6 +33,16 @@ export interface EstimateOptions extends estimators.EstimateOptions, NodeOptions
 export interface SweepOptions extends estimators.SweepOptions, NodeOptions {
   /** Where to write the rows as CSV. It is rewritten as they finish. */
   readonly csv?: string;
+}
+
+/** The time limit runs from here, so that it covers parsing the problem and reaching the queue. */
+function timedOnQueue<O extends estimators.RunOptions, T>(
+  url: string | undefined,
+  options: O,
+  body: (options: O) => Promise<T>,
+): Promise<T> {
+  checkOptions({ maxTime: options.maxTime, signal: options.signal }, ESTIMATE_CHECKS);
+  return withDeadline(options, ({ signal }) => onQueue(url, { ...options, signal }, body));
 }
 
 async function onQueue<O extends estimators.RunOptions, T>(
@@ -63,7 +74,7 @@ export async function estimate(problem: ProblemSource, allOptions: EstimateOptio
     controlSaver(outputs)(plan);
     options.onPlan?.(plan);
   };
-  const { details, ...result } = await onQueue(queue, options, (given) =>
+  const { details, ...result } = await timedOnQueue(queue, options, (given) =>
     estimators.estimate(problem, { ...given, onPlan, details: report !== undefined || options.details }),
   );
   if (report !== undefined) {
@@ -93,7 +104,7 @@ export async function sweep(
     else timer ??= setTimeout(saveRows, CSV_MILLISECONDS);
     options.onRow?.(row, index, count);
   };
-  const swept = await onQueue(queue, options, (given) => estimators.sweep(problem, { ...given, onRow }));
+  const swept = await timedOnQueue(queue, options, (given) => estimators.sweep(problem, { ...given, onRow }));
   if (report !== undefined) {
     const { renderSweepReport } = await import("@girsanov/report");
     outputs.save("report", () => renderSweepReport(swept, { file }));

@@ -1,6 +1,6 @@
 // The entry of a worker's threads. They compute, so that the main thread is free to renew the jobs' locks.
 import { parentPort, workerData } from "node:worker_threads";
-import { chunkInSlices, type Job } from "@girsanov/estimators/internal";
+import { chunkInSlices, type Job, simulatorOf } from "@girsanov/estimators/internal";
 import { InputError } from "@girsanov/model/formula";
 import { decode, encode } from "../codec.js";
 import { type Answer, BATCH_SECONDS, digestOf, type Order, type Outcome } from "../protocol.js";
@@ -28,6 +28,20 @@ function load(digest: string, bytes: Uint8Array): Job["setup"] {
   return setups.set(digest, setup);
 }
 
+/** Whether each setup's native code is ready. One that is there but false is being compiled, or cannot be. */
+const compiled = new WeakMap<Job["setup"], boolean>();
+
+/** The job as it can run now. The compiler works beside the thread, which hears of it between batches. */
+function onReadyBackend(job: Job): Job {
+  const { setup } = job;
+  if (job.backend && !compiled.has(setup)) {
+    compiled.set(setup, false);
+    const built = simulatorOf(setup).backend?.buildNative();
+    built?.then(() => compiled.set(setup, true)).catch(() => undefined);
+  }
+  return compiled.get(setup) ? job : { ...job, backend: undefined };
+}
+
 function summaryOf(job: Job, index: number): unknown {
   const slices = chunkInSlices(job, index);
   while (Atomics.load(cancelled, 0) === 0) {
@@ -51,7 +65,7 @@ function answer({ order, setup: bytes }: Request): Answer {
   try {
     const setup = bytes ? load(order.setup, bytes) : setups.get(order.setup);
     if (!setup) return { outcome: { kind: "no-setup" } };
-    const job = { ...order.job, setup };
+    const job = onReadyBackend({ ...order.job, setup });
     do {
       const summary = summaryOf(job, order.index + summaries.length);
       if (!summary) break;

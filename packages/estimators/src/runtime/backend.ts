@@ -1,16 +1,23 @@
-import { NativeError } from "@girsanov/sde";
+import { type Backend, NativeError } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
-import type { Job } from "../contract/job.js";
+import type { Job, OpenJob } from "../contract/job.js";
 import type { Setup } from "../contract/setup.js";
 import { simulatorOf } from "../setup/simulator.js";
+import type { OpenExecutor } from "./executors/executor.js";
 
 /** The operations from which native code repays its compiling: about a second's, and more for each instruction. */
 const [LEAST_OPERATIONS, OPERATIONS_PER_INSTRUCTION] = [1e10, 1e7];
 
-/** Decides which jobs run as native code. It counts operations, so a seed repeats the result's `backend` too. */
+/** The size is asked for last, since that writes every pass. */
+const repaysCompiling = (backend: Backend, operations: number): boolean =>
+  operations >= LEAST_OPERATIONS && operations >= LEAST_OPERATIONS + OPERATIONS_PER_INSTRUCTION * backend.size;
+
+/** Decides which chunks run as native code. With `auto`, they run as WebAssembly for as long as the compiler works. */
 export class BackendChoice {
   private readonly operations = new WeakMap<Setup, number>();
-  private readonly native = new WeakSet<Setup>();
+  /** `native` once a chunk has run so, or at once if it was asked for or is left to other machines. */
+  private readonly states = new WeakMap<Setup, "compiling" | "compiled" | "native">();
+  private readonly nativeJobs = new WeakMap<OpenJob, OpenJob>();
   private isMissing = false;
 
   /** `isRemote` if other machines sample. They compile for themselves, and use WebAssembly if they cannot. */
@@ -26,7 +33,7 @@ export class BackendChoice {
   }
 
   nameOf(setup: Setup): string {
-    return setup.model ? "functions" : this.native.has(setup) ? "native" : "wasm";
+    return setup.model ? "functions" : this.states.get(setup) === "native" ? "native" : "wasm";
   }
 
   /** Starts the count again for a final run, from the pilots' operations, and compiles if the planned ones repay it. */
@@ -35,36 +42,59 @@ export class BackendChoice {
     await this.consider(setup, pilots + planned);
   }
 
-  /** The job with its back end. Throws an `InputError` if `native` was asked for and cannot be had. */
+  /** Counts the job's operations, and gives it back. Throws an `InputError` if `native` was asked for and cannot be had. */
   async assign<J extends Job>(job: J, operations: number): Promise<J> {
     const { setup } = job;
     this.operations.set(setup, this.operationsOn(setup) + operations);
     await this.consider(setup, this.operationsOn(setup));
-    return this.native.has(setup) ? { ...job, backend: "native" } : job;
+    return job;
+  }
+
+  /** The executor, with each chunk on the back end that is ready when it is given out. */
+  applyTo(executor: OpenExecutor): OpenExecutor {
+    return {
+      get capacity() {
+        return executor.capacity;
+      },
+      execute: async (job, ...rest) => {
+        if ((this.states.get(job.setup) ?? "compiling") === "compiling") return executor.execute(job, ...rest);
+        // Executors know a job by its identity.
+        if (!this.nativeJobs.has(job)) this.nativeJobs.set(job, { ...job, backend: "native" });
+        const summary = await executor.execute(this.nativeJobs.get(job)!, ...rest);
+        this.states.set(job.setup, "native");
+        return summary;
+      },
+    };
   }
 
   private async consider(setup: Setup, operations: number): Promise<void> {
     const { backend } = simulatorOf(setup);
     const isAsked = this.wanted === "native";
     if (!backend && isAsked) refuse("backend", "a model of functions has no kernel to compile", "leave --backend out");
-    if (!backend || this.wanted === "wasm" || this.native.has(setup) || this.isMissing || this.signal.aborted) return;
-    if (!isAsked && operations < LEAST_OPERATIONS + OPERATIONS_PER_INSTRUCTION * backend.size) return;
+    if (!backend || this.wanted === "wasm" || this.states.has(setup) || this.isMissing || this.signal.aborted) return;
+    if (!isAsked && !repaysCompiling(backend, operations)) return;
+    if (this.isRemote) this.states.set(setup, "native");
+    else if (isAsked) await this.compileNow(setup, backend);
+    else {
+      // Compiling here, once, lets every thread load from the cache. The session's end stops the compiler.
+      this.states.set(setup, "compiling");
+      backend.buildNative(this.signal).then(
+        () => this.states.set(setup, "compiled"),
+        () => (this.isMissing = true),
+      );
+    }
+  }
+
+  private async compileNow(setup: Setup, backend: Backend): Promise<void> {
     try {
-      if (!this.isRemote) {
-        // Compiling here, once, lets every thread load from the cache.
-        await backend.buildNative(this.signal);
-        backend.use("native");
-      }
-      this.native.add(setup);
+      await backend.buildNative(this.signal);
+      backend.use("native");
+      this.states.set(setup, "native");
     } catch (error) {
       if (!(error instanceof NativeError)) throw error;
-      if (isAsked && !this.signal.aborted)
-        refuse(
-          "backend",
-          `the back end \`native\` cannot be used: ${error.reason}`,
-          `${error.cure}, or leave --backend out`,
-        );
-      this.isMissing = true;
+      if (this.signal.aborted) return;
+      const reason = `the back end \`native\` cannot be used: ${error.reason}`;
+      refuse("backend", reason, `${error.cure}, or leave --backend out`);
     }
   }
 }

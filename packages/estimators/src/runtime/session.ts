@@ -76,6 +76,7 @@ export class Session {
     private readonly stopper: AbortController,
   ) {
     this.backend = new BackendChoice(options.backend, this.isRemote, stopper.signal);
+    this.executor = this.backend.applyTo(executor);
   }
 
   static async use<T>(options: SessionOptions, setup: Setup, body: (session: Session) => Promise<T>): Promise<T> {

@@ -1,4 +1,4 @@
-import { buildNative, type Kernel, type Program } from "@girsanov/kernel";
+import { buildNative, Kernel, type Program } from "@girsanov/kernel";
 import type { Backend } from "../contract/engine.js";
 import type { Pass } from "../passes/pass.js";
 import { once } from "./once.js";
@@ -49,8 +49,10 @@ export class KernelBackend implements Backend {
     return this.programs().reduce((sum, { nodes }) => sum + nodes.length, 0);
   }
 
-  buildNative(signal?: AbortSignal): Promise<void> {
-    return buildNative(this.programs(), signal);
+  async buildNative(signal?: AbortSignal): Promise<void> {
+    await buildNative(this.programs(), signal);
+    // The library is tried on another kernel, since ours may be in the middle of a simulation.
+    new Kernel().useNative(this.programs());
   }
 
   use(name: "wasm" | "native"): void {
