@@ -37,7 +37,10 @@ function withProblemFlags(command: Command): Command {
     .option("--method <name>", "auto, single, double-loop, multilevel, complete or splitting")
     .option("--control <name>", "auto, none, pde, instanton, instanton-2, linear-noise, lq, mean-field or given")
     .option("--audit <when>", "auto, on or off: check the result with paths that use no control")
-    .option("--scheme <name>", "auto, euler, tamed, heun, tamed-heun, extrapolated or tamed-extrapolated")
+    .option(
+      "--scheme <name>",
+      "auto, euler, tamed, heun, tamed-heun, extrapolated, tamed-extrapolated, rosenbrock or exponential",
+    )
     .option("--backend <name>", "auto, wasm or native; never changes a digit")
     .optionsGroup("The run:")
     .option("--set <name=value>", "override a parameter; repeatable", assignment)

@@ -27,6 +27,8 @@ export interface Question {
   readonly order: number;
   /** A free grid has a multiple of this many steps. */
   readonly gridUnit: number;
+  /** On fewer steps, coupled grids could agree although none of them resolves the problem. */
+  readonly leastSteps: number;
   /** The sizes that the user fixed. */
   readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
   readonly choices: readonly string[];

@@ -10,6 +10,8 @@ export const SCHEMES = {
   "tamed-heun": { scheme: "heun", damped: true },
   extrapolated: { extrapolated: true },
   "tamed-extrapolated": { extrapolated: true, damped: true },
+  rosenbrock: { scheme: "rosenbrock" },
+  exponential: { scheme: "exponential" },
 } as const satisfies Record<string, SchemeOptions & { extrapolated?: true }>;
 
 export type SchemeName = keyof typeof SCHEMES;

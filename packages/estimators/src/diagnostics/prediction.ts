@@ -2,7 +2,7 @@ import { refutesBeyond, trustedWithin } from "@girsanov/controls/internal";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Warning } from "../contract/result.js";
-import { resolvingSteps } from "../setup/forcing.js";
+import { shortestForcing } from "../setup/time-scales/forcing.js";
 import { simulatorOf } from "../setup/simulator.js";
 import type { Statistics } from "../statistics/totals.js";
 
@@ -32,7 +32,7 @@ export function disagreementOf(
   const threshold = factor * (1 + (2 * error) / size);
   if (!(Math.abs(logRatio) > portableLog(threshold))) return undefined;
   const { problem } = internal.setup;
-  if (problem && resolvingSteps(problem, PREDICTION_STEPS, 2 * PREDICTION_STEPS) > PREDICTION_STEPS) return undefined;
+  if (problem && PREDICTION_STEPS * shortestForcing(problem) < 4 * problem.horizon) return undefined;
   // A limit's prediction rests on one small sampled law, which may have strayed.
   const beyond = simulatorOf(internal.setup).needsLaw ? undefined : refutesBeyond(prediction);
   const excess = Math.abs(logRatio) - EXPONENT_ERROR * Math.LN10 * Math.abs(prediction.log10);

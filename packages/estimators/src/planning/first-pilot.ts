@@ -4,7 +4,6 @@ import type { Setup } from "../contract/setup.js";
 import { collapseOf } from "../diagnostics/collapse.js";
 import { costOf, enlarged, withSteps } from "../sampling/cost.js";
 import { sampleKindOf } from "../sampling/kinds.js";
-import { resolvingSteps } from "../setup/forcing.js";
 import { simulatorOf } from "../setup/simulator.js";
 import { allowedError } from "../statistics/tolerance.js";
 import type { Statistics } from "../statistics/totals.js";
@@ -17,7 +16,6 @@ const [FIRST_PARTICLES, FIRST_PAIRWISE_PARTICLES] = [256, 128];
 export const HALF_THE_STEPS = { ratio: 2, halves: false };
 const FINE_STEPS = 1024;
 const FEW_SAMPLES = 128;
-const MOST_FORCED_STEPS = 2 ** 18;
 /** Divergence that lasts to this grid is taken to be the model's, not the step's. */
 export const MOST_STABILISING_STEPS = 2 ** 15;
 /** A pilot with a smaller effective sample size says too little of the variance. */
@@ -36,9 +34,8 @@ function aligned({ gridUnit }: Question, least: number): number {
 
 export function firstSizes({ question, least }: Pilots, setup: Setup): Sizes {
   const { needsLaw, particles, costs } = simulatorOf(setup);
-  const first = aligned(question, Math.max(FIRST_STEPS, least.steps));
-  const { steps = setup.problem ? resolvingSteps(setup.problem, first, MOST_FORCED_STEPS) : first, lawSteps = steps } =
-    question.fixed;
+  const first = aligned(question, Math.max(FIRST_STEPS, least.steps, question.leastSteps));
+  const { steps = first, lawSteps = steps } = question.fixed;
   const { simulated } = sampleKindOf(setup).paths;
   const shrink = Math.max(1, (simulated * (particles ?? 1) * steps) / 1024);
   if (!needsLaw) return { steps, samples: Math.max(64, Math.ceil(2048 / shrink)) };

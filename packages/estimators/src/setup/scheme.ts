@@ -1,58 +1,115 @@
-import { adviseScheme, type SchemeAdvice } from "@girsanov/sde";
-import { refuse } from "../contract/checks.js";
+import { adviceOf, schemeRefusal } from "@girsanov/sde/internal";
+import { fractionOf, refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
-import type { Question } from "../contract/question.js";
+import { DEFAULT_TARGET, type Question } from "../contract/question.js";
 import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../contract/setup.js";
+import type { Mesh } from "./time-scales/mesh.js";
+import { TimeScales } from "./time-scales/scales.js";
 
-/** A setup with its scheme. */
-interface SchemeChoice extends Pick<Question, "setup" | "order" | "gridUnit"> {
-  /** Why `auto` took it, where that is not the usual one. */
+/** A setup with its scheme and its time map. `choices` say why, where they are not the usual ones. */
+type SchemeChoice = Pick<Question, "setup" | "order" | "gridUnit" | "leastSteps" | "choices">;
+
+/** A scheme with the mesh that it needs. */
+interface Choice extends Mesh {
+  readonly name: SchemeName;
   readonly reason?: string;
 }
 
+const UNIFORM: Mesh = { gridUnit: 1, leastSteps: 0 };
+const MOST_FIRST_STEPS = 2 ** 18;
+/** An implicit step is taken where explicit ones would have to be this many times as many. */
+const LEAST_GAIN = 4;
+
 /** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
-function adviceFor(setup: Setup): SchemeAdvice & { readonly untamable?: string } {
-  if (setup.problem && !setup.complete) return adviseScheme(setup.problem);
-  const why = setup.model ? "it needs formulas, and the model is functions" : "the method is `complete`";
-  const advice = setup.problem && adviseScheme(setup.problem);
-  const smooth = advice?.smooth === true && advice.gridUnit === 1;
-  return { heunRefusal: why, untamable: why, smooth, gridUnit: 1, superlinear: false, smoothable: false };
+function refusalOf(name: SchemeName, setup: Setup): string | undefined {
+  const { trapezoidal, weakensDrift, options } = schemeTraits(name);
+  if (setup.problem && !setup.complete) return schemeRefusal(setup.problem, options);
+  if (!trapezoidal && !weakensDrift) return undefined;
+  return setup.model ? "it needs formulas, and the model is functions" : "the method is `complete`";
 }
 
-function refusalOf(name: SchemeName, advice: ReturnType<typeof adviceFor>): string | undefined {
-  const { trapezoidal, weakensDrift } = schemeTraits(name);
-  return (trapezoidal && advice.heunRefusal) || (weakensDrift ? advice.untamable : undefined);
-}
-
-function bestScheme({ heunRefusal, superlinear }: SchemeAdvice): SchemeName {
-  if (heunRefusal) return superlinear ? "tamed-extrapolated" : "extrapolated";
-  return superlinear ? "tamed-heun" : "heun";
-}
-
-/** A fixed grid takes Euler's scheme, and a free one the second order, unless the options name another. */
-export function chooseScheme(setup: Setup, { scheme = "auto" }: PlanOptions, isGridFixed: boolean): SchemeChoice {
-  if (scheme === "euler" || (scheme === "auto" && isGridFixed)) return { setup, order: 1, gridUnit: 1 };
-  const advice = adviceFor(setup);
-  const name = scheme === "auto" ? bestScheme(advice) : (scheme as SchemeName);
-  const refusal = refusalOf(name, advice);
+function namedChoice(name: SchemeName, setup: Setup, scales: TimeScales | undefined, tol: number): Choice {
+  const refusal = refusalOf(name, setup);
   if (refusal) {
-    const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((each) => !refusalOf(each, advice));
+    const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((each) => !refusalOf(each, setup));
     refuse(
       "scheme",
       `the scheme \`${name}\` cannot serve this problem: ${refusal}`,
       `use one of ${serving.join(", ")}`,
     );
   }
-  const { order, trapezoidal } = schemeTraits(name);
-  const smoothed = advice.smoothable && trapezoidal && !isGridFixed;
+  if (!scales || !schemeTraits(name).stiff) return { name, ...(scales?.explicitMesh() ?? UNIFORM) };
+  // Steps that resolve the fastest scale lose nothing.
+  const mesh = (name === "rosenbrock" && scales.implicitMesh(tol)) || scales.exponentialMesh();
+  if (mesh.leastSteps > MOST_FIRST_STEPS)
+    refuse(
+      "scheme",
+      `the scheme \`${name}\` would need ${Math.ceil(mesh.leastSteps)} steps to resolve the fast states that the answer may depend on`,
+      "average those states out of the model, or fix --steps to get the answer of the discrete scheme",
+    );
+  return { name, ...mesh };
+}
+
+function stiffChoice(setup: Setup, scales: TimeScales, tol: number): Choice | undefined {
+  const [{ horizon }, { rate }] = [setup.problem!, scales];
+  const time = Number((1 / rate).toPrecision(2));
+  const implicit = scales.isStiff && !refusalOf("rosenbrock", setup) ? scales.implicitMesh(tol) : undefined;
+  if (implicit && implicit.leastSteps <= Math.min(MOST_FIRST_STEPS, (rate * horizon) / LEAST_GAIN))
+    return {
+      name: "rosenbrock",
+      ...implicit,
+      reason: `The steps are implicit, since the drift has a time scale of ${time}.`,
+    };
+  if (!scales.oscillates || refusalOf("exponential", setup)) return undefined;
+  const [mesh, reason] = [
+    scales.exponentialMesh(),
+    `The steps are exponential, since the drift oscillates on a time scale of ${time}.`,
+  ];
+  return mesh.leastSteps <= MOST_FIRST_STEPS ? { name: "exponential", ...mesh, reason } : undefined;
+}
+
+function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): Choice {
+  const stiff = scales && stiffChoice(setup, scales, tol);
+  if (stiff) return stiff;
+  const refusal = refusalOf("heun", setup);
+  const isDamped = setup.problem && !setup.complete && adviceOf(setup.problem, scales!.meetsSwitches).superlinear;
+  const name = refusal ? (isDamped ? "tamed-extrapolated" : "extrapolated") : isDamped ? "tamed-heun" : "heun";
+  const reason = refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
+  const mesh = scales?.explicitMesh() ?? UNIFORM;
+  // Coarser grids would only be unstable.
+  const stable = scales?.isStiff ? scales.rate * setup.problem!.horizon : 0;
+  return { name, reason, ...mesh, leastSteps: Math.max(mesh.leastSteps, stable > MOST_FIRST_STEPS ? 0 : stable) };
+}
+
+/**
+ * A fixed grid is uniform, and takes Euler's scheme. A free one follows the problem's time scales, and takes the second
+ * order. The options may name another scheme.
+ */
+export function chooseScheme(setup: Setup, options: PlanOptions, isGridFixed: boolean): SchemeChoice {
+  const [{ problem }, { scheme = "auto" }] = [setup, options];
+  const tol = fractionOf(options.tol || DEFAULT_TARGET.tol);
+  const scales = problem && !isGridFixed ? new TimeScales(problem) : undefined;
+  const { name, reason, timeMap, gridUnit, leastSteps } =
+    scheme === "auto" && !isGridFixed
+      ? bestChoice(setup, scales, tol)
+      : namedChoice(scheme === "auto" ? "euler" : (scheme as SchemeName), setup, scales, tol);
+  const { order, trapezoidal, stiff } = schemeTraits(name);
+  const advice = problem && order > 1 ? adviceOf(problem, timeMap !== undefined && scales!.meetsSwitches) : undefined;
+  const hasFlags = problem !== undefined && problem.flags.length > 0;
+  const smoothed = advice?.smoothable && trapezoidal && !isGridFixed && (!stiff || hasFlags);
+  // A bridge knows nothing of noise that reaches its barrier through a fast state.
+  const isRough = stiff && (advice?.heunRefusal !== undefined || (name === "rosenbrock" && hasFlags));
+  const graded = timeMap && "The steps are of unequal length, to follow the problem's switches and time scales.";
   return {
-    setup: { ...setup, scheme: name, ...(smoothed && { smoothed }) },
-    // Only Heun's steps read a switch in time from the right side at both their ends.
-    order: advice.smooth && (advice.gridUnit === 1 || trapezoidal) ? order : 1,
-    gridUnit: advice.gridUnit,
-    reason:
-      scheme === "auto" && advice.heunRefusal
-        ? `Euler's scheme is extrapolated, since heun cannot serve: ${advice.heunRefusal}.`
-        : undefined,
+    setup: {
+      ...setup,
+      ...(name !== "euler" && { scheme: name }),
+      ...(timeMap && { timeMap }),
+      ...(smoothed && { smoothed }),
+    },
+    order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : 1,
+    gridUnit,
+    leastSteps: Math.min(leastSteps, MOST_FIRST_STEPS),
+    choices: [reason, graded].filter((choice) => choice !== undefined),
   };
 }

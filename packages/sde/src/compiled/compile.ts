@@ -3,7 +3,7 @@ import { checkControl, type Control } from "../contract/control.js";
 import { checkFeatures, type PathFeatures } from "../contract/features.js";
 import { PathSimulator } from "../paths/paths.js";
 import type { Simulator } from "../paths/simulator.js";
-import { adviseScheme } from "../schemes/advice.js";
+import { adviceOf, schemeRefusal } from "../schemes/advice.js";
 import { type SchemeOptions, traitsOf } from "../schemes/options.js";
 import { checkTimeMap } from "../schemes/times.js";
 import { CompiledEngine } from "./engine.js";
@@ -12,14 +12,14 @@ import { Programs } from "./programs.js";
 export function checkSetup(problem: Problem, control: Control | undefined, options: SchemeOptions): void {
   if (control) checkControl(control, problem);
   if (options.timeMap) checkTimeMap(options.timeMap, problem.horizon);
-  const [{ trapezoidal }, { smoothed }] = [traitsOf(options), options];
-  if (!trapezoidal && !smoothed) return;
-  const { heunRefusal, smoothable } = adviseScheme(problem);
-  if (heunRefusal)
-    throw new InputError(`the scheme \`heun\` cannot serve this problem: ${heunRefusal}`, "use another", {
+  const [{ trapezoidal, stiff }, refusal] = [traitsOf(options), schemeRefusal(problem, options)];
+  if (refusal)
+    throw new InputError(`the scheme \`${options.scheme}\` cannot serve this problem: ${refusal}`, "use another", {
       key: "scheme",
     });
-  if (smoothed && !(smoothable && trapezoidal))
+  if (!options.smoothed) return;
+  const { smoothable } = adviceOf(problem, options.timeMap !== undefined);
+  if (!(smoothable && trapezoidal) || (stiff && problem.flags.length === 0))
     throw new InputError(
       "smoothing needs `heun`, and one barrier or additive noise and one linear condition",
       "leave it out",

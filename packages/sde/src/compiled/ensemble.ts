@@ -6,7 +6,7 @@ import { Averager } from "../means/averager.js";
 import { BoundPass, type Cells } from "../passes/cells.js";
 import type { Pass } from "../passes/pass.js";
 import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
-import type { Assignments } from "../schemes/step.js";
+import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
 import { FlagKeeper } from "./flags.js";

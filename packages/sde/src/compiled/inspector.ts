@@ -14,7 +14,7 @@ import type { EnsembleSpec } from "../contract/engine.js";
 import { equationOf, type Fault } from "../contract/fault.js";
 import { formulaOf } from "../means/means.js";
 import type { Cells } from "../passes/cells.js";
-import type { Assignments } from "../schemes/step.js";
+import type { Assignments } from "../schemes/assignments.js";
 import type { Programs } from "./programs.js";
 
 /** A finite argument this large has already blown up, whatever then fails. */

@@ -15,11 +15,12 @@ import type { PathFeatures } from "../contract/features.js";
 import { Means, type Stage } from "../means/means.js";
 import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
+import type { Step } from "../schemes/assignments.js";
 import { Dynamics } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
-import { type Step, stepOf } from "../schemes/step.js";
+import { stepOf } from "../schemes/step.js";
 import { isZero } from "../schemes/terms.js";
 import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
@@ -56,7 +57,12 @@ function total(b: Builder, terms: readonly Operand[]): Operand {
   return terms.length === 0 ? 0 : terms.reduce((sum, term) => b.add(sum, term));
 }
 
-function assignmentPass(assignments: readonly (readonly [string, Expr, string?])[], writer: PassWriter): Pass {
+function assignmentPass(
+  assignments: readonly (readonly [string, Expr, string?])[],
+  writer: PassWriter,
+  chains: readonly Expr[] = [],
+): Pass {
+  for (const link of chains) writer.formula(link);
   for (const [name, value] of assignments) writer.store(name, writer.formula(value));
   return writer.finish();
 }
@@ -140,7 +146,7 @@ export class Programs {
     this.stepFormulas = [...formulas];
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
-    this.step = stepOf(this.dynamics, options);
+    this.step = stepOf(problem, this.dynamics, options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
     this.means = new Means(interactions, this.stepFormulas, control?.tables);
   }
@@ -152,6 +158,7 @@ export class Programs {
   /** Has the passes over these cells take steps of this size. */
   setStep(cells: Cells, size: number): void {
     cells.setConstant(STEP, size);
+    for (const [name, value] of this.step.coefficients?.(size) ?? []) cells.setConstant(name, value);
   }
 
   passes(controlled: boolean, frozen: boolean): Passes {
@@ -180,8 +187,8 @@ export class Programs {
           : undefined,
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
-      advance: assignmentPass(this.step.first, stepWriter()),
-      correct: this.step.second && assignmentPass(this.step.second, stepWriter()),
+      advance: assignmentPass(this.step.first, stepWriter(), this.step.chains?.first),
+      correct: this.step.second && assignmentPass(this.step.second, stepWriter(), this.step.chains?.second),
       observe: once(() =>
         this.observe(
           smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,

@@ -1,7 +1,7 @@
 import { Builder, math, type Operand, type Program, type Shape, type Slot, type Value } from "@girsanov/kernel";
 import { type Expr, InputError } from "@girsanov/model/formula";
 import type { Table } from "../contract/control.js";
-import { FINEST_STEP, STEP } from "../schemes/names.js";
+import { isOfStep } from "../schemes/names.js";
 import { interpolate } from "./interpolate.js";
 import { OPERATORS } from "./operators.js";
 
@@ -41,7 +41,7 @@ export class PassWriter {
     private readonly storedAs: (formula: Expr) => string | undefined = () => undefined,
   ) {}
 
-  read(name: string, shape = [TIME, STEP, FINEST_STEP].includes(name) ? "uniform" : this.shapeOf(name)): Operand {
+  read(name: string, shape = name === TIME || isOfStep(name) ? "uniform" : this.shapeOf(name)): Operand {
     if (shape === "diagonal") return this.b.diagonal(this.slot(name, shape));
     return this.defined.get(name) ?? this.b.load(this.slot(name, shape), shape === "mean" ? "uniform" : shape);
   }

@@ -1,8 +1,11 @@
-import type { Expr, Problem } from "@girsanov/model/formula";
+import type { Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
+import { MOST_EXPONENTIAL_STATES } from "./exponential.js";
+import { jacobianOf } from "./jacobian.js";
+import { type SchemeOptions, traitsOf } from "./options.js";
 import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
 import { hasOneBarrier, smoothedEvent } from "./smoothing.js";
-import { alignSwitches } from "./switches.js";
+import { alignSwitches, betweenSwitches } from "./switches.js";
 
 /** What the shape of a problem's formulas says about the schemes. */
 export interface SchemeAdvice {
@@ -19,24 +22,27 @@ export interface SchemeAdvice {
 }
 
 const TIME = new Set(["t"]);
+const SINGULAR = "it reads the dynamics at the horizon too, where a division, root or logarithm of `t` may be singular";
 
-function heunRefusal({ particles }: Problem, coefficients: readonly Expr[], dynamics: Dynamics): string | undefined {
-  if (isSingular(coefficients, TIME))
-    return "it reads the dynamics at the horizon too, where a division, root or logarithm of `t` may be singular";
+function noiseRefusal({ particles }: Problem, dynamics: Dynamics): string | undefined {
   if (dynamics.noiseHas(particles === null ? "pair" : undefined))
     return "it cannot differentiate a noise that depends on the other particles";
-  if (!isSmooth(dynamics.diffusion.flat(), dynamics.states))
-    return "it differentiates the noise, which has a kink, a root or a pole";
-  return dynamics.commutes ? undefined : "the noises do not commute";
+  return dynamics.roughness;
 }
 
-export function adviseScheme(problem: Problem): SchemeAdvice {
+function advise(problem: Problem, meetsSwitches: boolean): SchemeAdvice {
   const dynamics = Dynamics.of(problem);
   const { states, flags } = problem;
-  const coefficients = states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
-  const refusal = heunRefusal(problem, coefficients, dynamics);
+  const coefficients = states.flatMap(({ drift, diffusion }) => [
+    drift,
+    ...diffusion.filter(({ op }) => op !== "number"),
+  ]);
+  const refusal = isSingular(coefficients, TIME) ? SINGULAR : noiseRefusal(problem, dynamics);
   const formulas = [...coefficients, ...flags.map(({ margin }) => margin)];
-  const { unit, between } = refusal ? { unit: 1, between: formulas } : alignSwitches(formulas, problem.horizon);
+  const { unit, between } =
+    refusal || meetsSwitches
+      ? { unit: 1, between: meetsSwitches ? betweenSwitches(formulas) : formulas }
+      : alignSwitches(formulas, problem.horizon);
   const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(between, TIME);
   return {
     ...(refusal && { heunRefusal: refusal }),
@@ -47,4 +53,29 @@ export function adviseScheme(problem: Problem): SchemeAdvice {
     smoothable:
       !refusal && smooth && (hasOneBarrier(problem) || (dynamics.isAdditive && smoothedEvent(problem) !== undefined)),
   };
+}
+
+const known = [0, 1].map(() => new WeakMap<Problem, SchemeAdvice>());
+
+/** With `meetsSwitches`, for grids that have every time at which a formula of `t` alone jumps or bends. */
+export function adviceOf(problem: Problem, meetsSwitches: boolean): SchemeAdvice {
+  const cache = known[Number(meetsSwitches)];
+  if (!cache.has(problem)) cache.set(problem, advise(problem, meetsSwitches));
+  return cache.get(problem)!;
+}
+
+/** For steps of one length. */
+export function adviseScheme(problem: Problem): SchemeAdvice {
+  return adviceOf(problem, false);
+}
+
+/** Why the scheme cannot serve the problem, as a clause. */
+export function schemeRefusal(problem: Problem, options: SchemeOptions): string | undefined {
+  const { trapezoidal, stiff } = traitsOf(options);
+  const refusal = trapezoidal ? adviceOf(problem, options.timeMap !== undefined).heunRefusal : undefined;
+  if (!stiff || refusal === SINGULAR) return refusal;
+  if (Dynamics.of(problem).interactions.length > 0) return "its Jacobian would leave out the other particles";
+  if (options.scheme === "exponential" && problem.states.length > MOST_EXPONENTIAL_STATES)
+    return `its matrices are full, so it takes at most ${MOST_EXPONENTIAL_STATES} states`;
+  return jacobianOf(problem) ? undefined : "too many of the states read one another";
 }

@@ -9,12 +9,15 @@ import {
   type State,
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
-import { isBounded } from "./regularity.js";
+import { isBounded, isSmooth } from "./regularity.js";
 import { areEqual, dot, isZero, namesAny, product, sum } from "./terms.js";
 
 /** The coefficients of dX = b·dt + σ·dW, with names in place of their means. */
 export class Dynamics {
   readonly states: ReadonlySet<string>;
+  /** The entries of the diffusion that are not numbers. */
+  readonly varyingNoise: readonly Expr[];
+  private readonly numbers: ReadonlyMap<string, number>;
 
   private constructor(
     readonly names: readonly string[],
@@ -26,6 +29,8 @@ export class Dynamics {
     readonly integrals: ReadonlySet<string>,
   ) {
     this.states = new Set(names);
+    this.varyingNoise = diffusion.flatMap((row) => row.filter(({ op }) => op !== "number"));
+    this.numbers = new Map(names.map((name, i) => [name, i]));
   }
 
   static of(problem: Problem): Dynamics {
@@ -53,57 +58,69 @@ export class Dynamics {
   /** Whether the diffusion names a mean of this kind, or of any. */
   noiseHas(kind?: Interaction["kind"]): boolean {
     const means = new Set(this.interactions.filter((each) => !kind || each.kind === kind).map(({ name }) => name));
-    return this.diffusion.flat().some((sigma) => namesAny(sigma, means));
+    return this.varyingNoise.some((sigma) => namesAny(sigma, means));
   }
 
   get isAdditive(): boolean {
-    return !this.diffusion.flat().some((sigma) => namesAny(sigma, this.states)) && !this.noiseHas("pair");
+    return !this.varyingNoise.some((sigma) => namesAny(sigma, this.states)) && !this.noiseHas("pair");
+  }
+
+  /** Why the noise has no Taylor terms of order 2 in the states, as a clause. */
+  get roughness(): string | undefined {
+    if (!isSmooth(this.varyingNoise, this.states))
+      return "it differentiates the noise, which has a kink, a root or a pole";
+    return this.commutes ? undefined : "the noises do not commute";
+  }
+
+  /** The numbers of the states that the formula names, in order. */
+  private statesIn(formula: Expr): number[] {
+    if (formula.op === "number") return [];
+    return [...namesIn(formula)].flatMap((name) => this.numbers.get(name) ?? []).sort((i, j) => i - j);
   }
 
   /** The derivative along a vector field, with the means held fixed. */
-  along(field: readonly Expr[], formula: Expr): Expr {
-    const named = namesIn(formula);
+  private along(field: (state: number) => Expr, formula: Expr, own = this.statesIn(formula)): Expr {
     return sum(
-      this.names.flatMap((name, i) =>
-        named.has(name) && !isZero(field[i]) ? [product(field[i], differentiate(formula, name))] : [],
-      ),
+      own.flatMap((i) => (isZero(field(i)) ? [] : [product(field(i), differentiate(formula, this.names[i]))])),
     );
-  }
-
-  column(noise: number): Expr[] {
-    return this.diffusion.map((row) => row[noise]);
   }
 
   /** b·∇f + ½a:∇²f. */
   generator(formula: Expr): Expr {
-    const named = namesIn(formula);
-    const own = [...this.names.keys()].filter((i) => named.has(this.names[i]));
+    const own = this.statesIn(formula);
     const curvatures = own.flatMap((i) => {
       const slope = differentiate(formula, this.names[i]);
       return own.map((j) =>
         product(0.5, dot(this.diffusion[i], this.diffusion[j]), differentiate(slope, this.names[j])),
       );
     });
-    return sum([this.along(this.drift, formula), ...curvatures]);
+    return sum([this.along((i) => this.drift[i], formula), ...curvatures]);
   }
 
   /** Lʲσₖ of one state, for the pairs of noises (j, k) where it is not plainly zero. */
   crossTerms(state: number): { j: number; k: number; term: Expr }[] {
     const row = this.diffusion[state];
-    return row.flatMap((sigma, k) =>
-      namesAny(sigma, this.states)
-        ? row.map((_, j) => ({ j, k, term: this.along(this.column(j), sigma) })).filter(({ term }) => !isZero(term))
-        : [],
-    );
+    const terms = [];
+    for (const [k, sigma] of row.entries()) {
+      const own = this.statesIn(sigma);
+      for (let j = 0; own.length > 0 && j < row.length; j++) {
+        if (own.every((i) => isZero(this.diffusion[i][j]))) continue;
+        terms.push({ j, k, term: this.along((i) => this.diffusion[i][j], sigma, own) });
+      }
+    }
+    return terms.filter(({ term }) => !isZero(term));
   }
 
   /** Whether Lʲσₖ = Lᵏσⱼ, so that a step needs no Lévy areas. */
-  get commutes(): boolean {
+  private get commutes(): boolean {
     return this.diffusion.every((row, state) => {
       const mixed = this.crossTerms(state).filter(({ j, k }) => j !== k);
-      return areEqual(
-        mixed.map(({ term }) => term),
-        mixed.map(({ j, k }) => this.along(this.column(k), row[j])),
+      return (
+        mixed.length === 0 ||
+        areEqual(
+          mixed.map(({ term }) => term),
+          mixed.map(({ j, k }) => this.along((i) => this.diffusion[i][k], row[j])),
+        )
       );
     });
   }

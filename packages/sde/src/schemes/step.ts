@@ -1,23 +1,25 @@
-import { apply, type Expr, namesIn, substitute, variable } from "@girsanov/model/formula";
+import { apply, type Expr, namesIn, type Problem, substitute, variable } from "@girsanov/model/formula";
+import type { Assignments, HeldNoise, Step } from "./assignments.js";
 import type { Dynamics } from "./dynamics.js";
-import { incrementName, STEP } from "./names.js";
+import { exponential } from "./exponential.js";
+import { jacobianOf, medianStart } from "./jacobian.js";
+import { incrementName, partialName, STEP } from "./names.js";
 import { type SchemeOptions, traitsOf } from "./options.js";
+import { rosenbrock } from "./rosenbrock.js";
 import { withJumpsAt } from "./switches.js";
-import { dot, namesAny, product, sum } from "./terms.js";
-
-/** New values by name, all computed from the old ones, and the state whose step each is a part of. */
-export type Assignments = readonly (readonly [name: string, value: Expr, state: string])[];
-
-/** One step as formulas. `second` is read at the step's end, with the means of the states that `first` gave. */
-export interface Step {
-  readonly first: Assignments;
-  readonly second?: Assignments;
-}
+import { dot, isZero, namesAny, product, sum } from "./terms.js";
 
 const h = variable(STEP);
 const increment = (noise: number): Expr => variable(incrementName(noise));
-const partialName = (state: string): string => `partial step of ${state}`;
 const startName = (state: string): string => `start of ${state}`;
+const later = (steps: number): Expr => apply("add", variable("t"), product(steps, h));
+
+/** Each noise that drives the state, with its coefficient. */
+function noisesOf({ diffusion }: Dynamics, state: number): { k: number; sigma: Expr }[] {
+  const found = [];
+  for (const [k, sigma] of diffusion[state].entries()) if (!isZero(sigma)) found.push({ k, sigma });
+  return found;
+}
 
 /** b/(1 + h|b|), of Hutzenthaler, Jentzen and Kloeden (2012). An `integral` is not a part of the state. */
 function tamed({ names, drift, integrals }: Dynamics): Expr[] {
@@ -39,7 +41,7 @@ function damped(dynamics: Dynamics): Expr[] {
 
 /** The terms that multiplicative noise adds to the weak Taylor scheme of order 2: Kloeden and Platen (1992), §14.2. */
 function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
-  const trends = dynamics.diffusion[state].map((sigma, k) => product(dynamics.generator(sigma), h, increment(k)));
+  const trends = noisesOf(dynamics, state).map(({ sigma, k }) => product(dynamics.generator(sigma), h, increment(k)));
   const squares = dynamics.crossTerms(state).map(({ j, k, term }) => {
     const both = product(increment(j), increment(k));
     return product(term, j === k ? apply("sub", both, h) : both);
@@ -48,15 +50,15 @@ function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
 }
 
 /** The trapezoidal rule for the drift, and for the diffusion's dependence on time and law, with Euler's predictor. */
-function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Required<Step> {
-  const { names, diffusion, interactions } = dynamics;
+function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments): Step {
+  const { names, interactions } = dynamics;
   const timeAndMeans = new Set(["t", ...interactions.map(({ name }) => name)]);
   const atStart = new Map(names.map((name) => [name, variable(startName(name))]));
   const remembered = new Set<string>();
   const halves = names.map((name, i) => {
     const half = product(drift[i], product(0.5, h));
     const [early, late] = [[half, ...taylorTerms(dynamics, i)], [half]];
-    diffusion[i].forEach((sigma, k) => {
+    noisesOf(dynamics, i).forEach(({ sigma, k }) => {
       if (!namesAny(sigma, timeAndMeans)) return void early.push(product(sigma, increment(k)));
       namesIn(sigma).forEach((named) => remembered.add(named));
       early.push(product(0.5, sigma, increment(k)));
@@ -74,24 +76,33 @@ function heun(dynamics: Dynamics, drift: readonly Expr[], predictor: Assignments
   };
 }
 
+/** The noise is read at the middle of the step. Where it has no Taylor terms, the order is 1. */
+function heldNoise(dynamics: Dynamics): HeldNoise {
+  const [first, second] = [0.5, -0.5].map((offset) => (formula: Expr) => withJumpsAt(formula, later(offset), true));
+  const [middle, isRough] = [new Map([["t", later(0.5)]]), dynamics.roughness !== undefined];
+  const noise = dynamics.names.map((_, i) => {
+    const terms = noisesOf(dynamics, i).map(({ sigma, k }) => product(sigma, increment(k)));
+    return substitute(sum([...terms, ...(isRough ? [] : taylorTerms(dynamics, i))]), middle);
+  });
+  const drift = { first: dynamics.drift.map(first), second: dynamics.drift.map(second) };
+  return { names: dynamics.names, drift, noise, inside: first };
+}
+
 /** A state that is NaN or infinite stays so in every scheme, since it is a term of its own sum. */
-export function stepOf(dynamics: Dynamics, options: SchemeOptions): Step {
+export function stepOf(problem: Problem, dynamics: Dynamics, options: SchemeOptions): Step {
+  if (options.scheme === "rosenbrock") return rosenbrock(heldNoise(dynamics), jacobianOf(problem)!);
+  if (options.scheme === "exponential")
+    return exponential(heldNoise(dynamics), jacobianOf(problem)!, medianStart(problem));
   const { weakensDrift, trapezoidal } = traitsOf(options);
   const drift = weakensDrift ? { tamed, damped }[weakensDrift](dynamics) : dynamics.drift;
   const euler = dynamics.names.map((name, i) => {
-    const change = sum([
-      product(drift[i], h),
-      ...dynamics.diffusion[i].map((sigma, k) => product(sigma, increment(k))),
-    ]);
-    return [name, apply("add", variable(name), change), name] as const;
+    const noise = noisesOf(dynamics, i).map(({ sigma, k }) => product(sigma, increment(k)));
+    return [name, apply("add", variable(name), sum([product(drift[i], h), ...noise])), name] as const;
   });
-  if (!trapezoidal) return { first: euler };
-  const { first, second } = heun(dynamics, drift, euler);
+  const isMapped = options.timeMap !== undefined;
+  if (!trapezoidal && !isMapped) return { first: euler };
+  const { first, second } = trapezoidal ? heun(dynamics, drift, euler) : { first: euler, second: undefined };
   const centred = (assignments: Assignments, offset: number): Assignments =>
-    assignments.map(([name, value, state]) => [
-      name,
-      withJumpsAt(value, apply("add", variable("t"), product(offset, h))),
-      state,
-    ]);
-  return { first: centred(first, 0.5), second: centred(second, -0.5) };
+    assignments.map(([name, value, state]) => [name, withJumpsAt(value, later(offset), isMapped), state]);
+  return { first: centred(first, 0.5), second: second && centred(second, -0.5) };
 }

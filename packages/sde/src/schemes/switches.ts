@@ -4,7 +4,6 @@ import {
   evaluate,
   type Expr,
   fold,
-  namesIn,
   subformulas,
   substitute,
   variable,
@@ -16,11 +15,29 @@ const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
 const BENDS = new Set<Expr["op"]>(["min", "max", "abs"]);
 const MOST_UNIT = 400;
 
+const isJump = ({ op }: Expr): boolean => JUMPS.has(op) || op === "round";
+
+const [OF_TIME, OF_OTHERS] = [1, 2];
+const dependences = new WeakMap<Expr, number>();
+
+/** Whether the formula names `t`, and nothing else. */
+export function isOfTime(formula: Expr): boolean {
+  const visit = (node: Expr, below: number[]): number =>
+    node.op === "name" && node.name === "t"
+      ? OF_TIME
+      : below.reduce((all, one) => all | one, ["name", "mean", "pairMean", "other"].includes(node.op) ? OF_OTHERS : 0);
+  return fold(formula, visit, { memo: dependences }) === OF_TIME;
+}
+
+/** For a node of `t` alone that jumps or bends, a formula that is constant between the times at which it does. */
+export function branchOf(node: Expr): Expr | undefined {
+  if (!("args" in node) || !(isJump(node) || BENDS.has(node.op)) || !isOfTime(node)) return undefined;
+  return isJump(node) ? node : apply("ge", node.args[0], node.args[1] ?? 0);
+}
+
 /** The time at which the node switches, if it does so where a linear formula of `t` alone is zero. */
 function switchTime(node: Expr): number | undefined {
-  if (!("args" in node) || !(JUMPS.has(node.op) || BENDS.has(node.op))) return undefined;
-  const names = namesIn(node);
-  if (names.size !== 1 || !names.has("t")) return undefined;
+  if (!("args" in node) || node.op === "round" || !branchOf(node)) return undefined;
   const margin = node.args.length === 1 ? node.args[0] : apply("sub", ...node.args);
   if ([...subformulas([margin])].some(({ op }) => !["number", "name", "add", "sub", "neg", "mul", "div"].includes(op)))
     return undefined;
@@ -36,12 +53,17 @@ function replaced(formula: Expr, replacement: (node: Expr) => Expr | undefined):
   );
 }
 
-/** The formula with its jumps in time read at this other time, such as the middle of the step. */
-export function withJumpsAt(formula: Expr, time: Expr): Expr {
+/** The formula with its jumps in time read at this other time: `all` of them, or those that `alignSwitches` knows. */
+export function withJumpsAt(formula: Expr, time: Expr, all: boolean): Expr {
   const moved = new Map([["t", time]]);
   return replaced(formula, (node) =>
-    JUMPS.has(node.op) && switchTime(node) !== undefined ? substitute(node, moved) : undefined,
+    isJump(node) && (all ? branchOf(node) : switchTime(node)) !== undefined ? substitute(node, moved) : undefined,
   );
+}
+
+/** The formulas with a name in place of each switch in time, as a grid that has all their times sees them. */
+export function betweenSwitches(formulas: readonly Expr[]): Expr[] {
+  return formulas.map((formula) => replaced(formula, (node) => branchOf(node) && variable("a switch")));
 }
 
 /**

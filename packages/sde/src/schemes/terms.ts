@@ -16,11 +16,11 @@ export function product(...factors: readonly (Expr | number)[]): Expr {
 }
 
 export function dot(first: readonly Expr[], second: readonly Expr[]): Expr {
-  return sum(first.map((entry, i) => product(entry, second[i])));
+  return sum(first.flatMap((entry, i) => (isZero(entry) ? [] : product(entry, second[i]))));
 }
 
 export function namesAny(formula: Expr, names: ReadonlySet<string>): boolean {
-  return [...namesIn(formula)].some((name) => names.has(name));
+  return formula.op !== "number" && [...namesIn(formula)].some((name) => names.has(name));
 }
 
 /** Points at which no formula is likely to be special. */

@@ -1,10 +1,10 @@
 import { type Expr, number, printFormula, subformulas, variable } from "@girsanov/model/formula";
 import type { Control, FunctionControl, Particle, Sliced } from "@girsanov/sde";
-import { compilePaths, pathsFromFunctions, type PathSimulator } from "@girsanov/sde/internal";
+import { compilePaths, pathsFromFunctions, type PathSimulator, timesOf } from "@girsanov/sde/internal";
 import type { Details } from "../../contract/details.js";
 import type { Examples, OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
-import { schemeTraits, type Setup } from "../../contract/setup.js";
+import { schemeOptionsOf, schemeTraits, type Setup } from "../../contract/setup.js";
 import { drawn, pathsOf, type Recordings } from "./panel.js";
 import { labelOf, quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
 import { affordable, framesOf, record } from "./recording.js";
@@ -52,11 +52,14 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
   const sums = integrals.map(({ name }) => variable(name));
   const outputs = [...quantities.map(({ formula }) => formula), variable(state), ...sums];
   // Heun's steps and extrapolation make means more exact, but paths no different to the eye.
-  const { options, trapezoidal } = schemeTraits(setup.scheme);
+  const [options, { trapezoidal, stiff }] = [schemeOptionsOf(setup), schemeTraits(setup.scheme)];
   const under = (each?: Control): PathSimulator =>
-    compilePaths(problem, each, trapezoidal ? { damped: options.damped } : options, { outputs, integrals });
+    compilePaths(problem, each, trapezoidal && !stiff ? { ...options, scheme: "euler" } : options, {
+      outputs,
+      integrals,
+    });
   const replaying = (): PathSimulator =>
-    compilePaths(problem, undefined, { ...options, balanced: setup.balanced }, { outputs, integrals, supplied: true });
+    compilePaths(problem, undefined, options, { outputs, integrals, supplied: true });
   return { quantities, state, noises, simulators: [under(), control && under(control)], replaying };
 }
 
@@ -86,30 +89,34 @@ function shiftPoints({ times, typical, controlled }: Recordings, panels: number,
   return times.slice(0, -1).flatMap((t, frame) =>
     kept.map((row) => ({
       t,
+      until: times[frame + 1],
       x: states[frame][row],
       shifts: plain.map((_, k) => (gap(frame + 1, row, k) - gap(frame, row, k)) / (times[frame + 1] - t)),
     })),
   );
 }
 
-const timesOf = (horizon: number, steps: number): number[] => framesOf(steps).map((step) => (horizon * step) / steps);
+function frameTimes(setup: Setup, steps: number): number[] {
+  const times = timesOf((setup.problem ?? setup.model).horizon, steps, setup);
+  return framesOf(steps).map((step) => times[step]);
+}
 
 /** Runs the plan's paths to the event again, from their normals. */
 function* replay(
   { replaying, quantities }: Subject,
   { steps, paths }: Examples,
-  { seed, horizon, lawParticles }: { seed: string; horizon: number; lawParticles: number },
+  { seed, setup, lawParticles }: { seed: string; setup: Setup; lawParticles: number },
 ): Sliced<Recordings["found"]> {
   const sizes = { steps, samples: paths.length, lawParticles, normals: paths.map(({ normals }) => normals) };
   const recording = yield* record(replaying(), quantities.length, seed, sizes);
-  return { ...recording, steps, times: timesOf(horizon, steps), areMissed: paths.map(({ isMissed }) => isMissed) };
+  return { ...recording, steps, times: frameTimes(setup, steps), areMissed: paths.map(({ isMissed }) => isMissed) };
 }
 
 function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
-  const subject = internal.setup.problem ? ofFormulas(internal.setup) : ofFunctions(internal.setup);
+  const { setup } = internal;
+  const subject = setup.problem ? ofFormulas(setup) : ofFunctions(setup);
   if (!subject) return {};
-  const [{ quantities, noises, simulators }, { problem, model }] = [subject, internal.setup];
-  const { horizon } = problem ?? model;
+  const [{ quantities, noises, simulators }, { problem, model }] = [subject, setup];
   const [[plain, shifted], outputs] = [simulators, quantities.length + 1 + noises.length];
   const finest = internal.fixed.steps ?? Math.max(result.steps, SMOOTH_STEPS);
   const grids = [finest, ...COARSER_GRIDS.filter((steps) => steps < finest)];
@@ -120,12 +127,17 @@ function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
   // A blow-up that the run did not have comes from this grid, and would mislead.
   if (result.diagnostics.diverged === 0 && (controlled ?? typical).log.some(Number.isNaN)) return {};
   const { steps, lawParticles } = sizes;
-  const found = internal.examples && (yield* replay(subject, internal.examples, { seed, horizon, lawParticles }));
-  const recordings = { steps, times: timesOf(horizon, steps), particles: plain.particles, typical, controlled, found };
+  const found = internal.examples && (yield* replay(subject, internal.examples, { seed, setup, lawParticles }));
+  const recordings = { steps, times: frameTimes(setup, steps), particles: plain.particles, typical, controlled, found };
   // The shifts of all particles count, unless the question is about each system's first.
   const rowStride = problem && !readsPopulation(problem) ? (problem.particles ?? 1) : 1;
   const label = (formula: Expr): string => (problem ? labelOf(formula, problem) : printFormula(formula));
-  const shifts = shiftsOf(shiftPoints(recordings, quantities.length, rowStride), subject, horizon, steps);
+  const shifts = shiftsOf(
+    shiftPoints(recordings, quantities.length, rowStride),
+    subject,
+    (problem ?? model).horizon,
+    steps,
+  );
   return { paths: pathsOf(recordings, quantities, label, internal.instantons), ...(shifts && { shifts }) };
 }
 

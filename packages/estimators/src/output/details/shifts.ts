@@ -1,9 +1,10 @@
 import type { Shifts } from "../../contract/details.js";
 import { average, range, seriesOf } from "./series.js";
 
-/** One particle's shifts over a short time from `t`, where its state was `x`. */
+/** One particle's shifts from `t` to `until`, at whose start its state was `x`. */
 export interface ShiftPoint {
   readonly t: number;
+  readonly until: number;
   readonly x: number;
   readonly shifts: readonly number[];
 }
@@ -26,7 +27,12 @@ export function shiftsOf(all: readonly ShiftPoint[], names: Names, horizon: numb
 
   const count = Math.min(steps, MOST_SPANS);
   const spans = range(count).map((): ShiftPoint[] => []);
-  for (const point of points) spans[Math.min(Math.floor((point.t / horizon) * count + 1e-9), count - 1)].push(point);
+  const spanOf = (t: number): number => Math.floor((t / horizon) * count + 1e-9);
+  for (const point of points) {
+    // A long step of a graded grid covers several spans.
+    const first = Math.min(spanOf(point.t), count - 1);
+    for (const span of spans.slice(first, Math.max(first + 1, spanOf(point.until)))) span.push(point);
+  }
   const noises = ranked.slice(0, MOST_NOISES).map(({ name, k }) => {
     const values = spans.map((span) => span.map(({ shifts }) => shifts[k]));
     const sorted = values.map((each) => Float64Array.from(each).sort());

@@ -1,0 +1,158 @@
+import {
+  compileFormula,
+  differentiate,
+  evaluate,
+  type Expr,
+  ExprIds,
+  fold,
+  namesIn,
+  type Problem,
+} from "@girsanov/model/formula";
+import { betweenSwitches, branchOf, isOfTime } from "@girsanov/sde/internal";
+import { type Feature, leastScale } from "./mesh.js";
+import { withoutMeans } from "./typical.js";
+
+// Coupled grids cannot find a period or a pulse that fits between their steps, since it looks the same on all of them.
+// So the formulas' dependence on time is scanned beforehand.
+
+export interface Forcing {
+  readonly features: readonly Feature[];
+  /** The times inside the horizon at which a formula jumps or bends; `undefined` if they are too many. */
+  readonly switches: readonly number[] | undefined;
+}
+
+const [POINTS, MORE_POINTS] = [2 ** 14, 2 ** 18];
+const [MOST_FORMULAS, MOST_NODES, MOST_SWITCHES] = [32, 200, 2 ** 13];
+/** A forcing's time scale is so many times as long as it takes to change by this part of its range. */
+const [SCALE_PER_CHANGE, CHANGE] = [3, 0.25];
+const GOLDEN = 0.6180339887498949;
+/** The value of every other name. Only the dependence on time is looked at. */
+const ELSEWHERE = 0.7;
+const LINEAR = new Set<Expr["op"]>(["name", "add", "sub", "neg", "mul"]);
+const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "round", "and", "or", "not", "if"]);
+
+/** The distinct parts of the formulas that name `t` and are not long, inner ones first. */
+function timedParts(formulas: readonly Expr[]): Expr[] {
+  const [ids, parts] = [new ExprIds(), new Map<number, Expr>()];
+  const memo = new Map<Expr, { size: number; isTimed: boolean }>();
+  for (const formula of formulas) {
+    fold<{ size: number; isTimed: boolean }>(
+      formula,
+      (node, below) => {
+        const size = below.reduce((sum, each) => sum + each.size, 1);
+        const isTimed = node.op === "name" ? node.name === "t" : below.some((each) => each.isTimed);
+        if (isTimed && (size <= MOST_NODES || isOfTime(node))) parts.set(ids.of(node), node);
+        return { size, isTimed };
+      },
+      { memo },
+    );
+  }
+  return [...parts.values()];
+}
+
+function functionOfTime(formula: Expr): (t: number) => number {
+  const names = ["t", ...[...namesIn(formula)].filter((name) => name !== "t")];
+  const [compiled, values] = [compileFormula(formula, names), new Float64Array(names.length).fill(ELSEWHERE)];
+  return (t) => ((values[0] = t), compiled(values));
+}
+
+/** Where a linear formula of `t` is zero, as at the centre of a pulse. */
+function centresOf(parts: readonly Expr[]): number[] {
+  const sums = parts.filter((part) => (part.op === "add" || part.op === "sub") && isOfTime(part));
+  return sums.slice(0, 4 * MOST_FORMULAS).flatMap((part) => {
+    const slope = differentiate(part, "t");
+    return slope.op === "number" ? [-evaluate(part, new Map([["t", 0]])) / slope.value] : [];
+  });
+}
+
+/** One time in each of many intervals, at offsets that no period follows, and more ever closer to the centres. */
+function scanTimes(horizon: number, points: number, centres: readonly number[]): Float64Array {
+  const times = Array.from({ length: points }, (_, i) => (horizon * (i + ((i * GOLDEN) % 1))) / points);
+  for (const centre of new Set([0, horizon, ...centres].filter((t) => t >= 0 && t <= horizon))) {
+    times.push(centre);
+    for (let gap = (4 * horizon) / points; gap > leastScale(centre, horizon); gap /= Math.SQRT2)
+      times.push(centre - gap, centre + gap);
+  }
+  return Float64Array.from(times.filter((t) => t >= 0 && t <= horizon)).sort();
+}
+
+/** One for each span over which the forcing changes by `CHANGE` of its range. */
+function changesOf(at: (t: number) => number, times: Float64Array): Feature[] {
+  const values = times.map(at);
+  const finite = values.filter(Number.isFinite);
+  const range = finite.reduce((a, b) => Math.max(a, b), -Infinity) - finite.reduce((a, b) => Math.min(a, b), Infinity);
+  const features: Feature[] = [];
+  // Less is rounding.
+  if (!(range > 1e-12 * Math.abs(finite[0]))) return features;
+  for (let [first, i] = [0, 1]; i < times.length; i++) {
+    if (!Number.isFinite(values[first])) first = i;
+    if (!(Math.abs(values[i] - values[first]) > CHANGE * range) || !Number.isFinite(values[i])) continue;
+    const [from, to] = [times[first], times[i]];
+    features.push({ from, to, scale: SCALE_PER_CHANGE * (to - from) });
+    first = i;
+  }
+  return features;
+}
+
+/** The first time at which each branch is another. Inner ones come first, since an outer one may turn close to them. */
+function switchesOf(branches: readonly Expr[], scan: Float64Array, horizon: number): number[] | undefined {
+  let [times, found] = [scan, [] as number[]];
+  for (const branch of branches) {
+    const at = functionOfTime(branch);
+    const [values, before] = [times.map(at), found.length];
+    for (let i = 1; i < times.length; i++) {
+      if (values[i] === values[i - 1] || Number.isNaN(values[i] + values[i - 1])) continue;
+      let [low, high] = [times[i - 1], times[i]];
+      for (let middle; (middle = (low + high) / 2) > low && middle < high && high > leastScale(0, horizon);) {
+        if (at(middle) === values[i - 1]) low = middle;
+        else high = middle;
+      }
+      if (found.push(high) > 2 * MOST_SWITCHES) return undefined;
+    }
+    if (branch.op === "ge" || branch.op === "round")
+      times = Float64Array.from([...times, ...found.slice(before)]).sort();
+  }
+  found = found.sort((a, b) => a - b);
+  // Of switches that only rounding parts, the last stands for all.
+  found = found.filter((t, i) => t > leastScale(0, horizon) && (found[i + 1] ?? horizon) - t > leastScale(t, horizon));
+  return found.length > MOST_SWITCHES ? undefined : found;
+}
+
+function scan({ states, flags, horizon }: Problem): Forcing {
+  const formulas = [
+    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion.filter(({ op }) => op !== "number")]),
+    ...flags.flatMap(({ condition, margin }) => [condition, margin]),
+  ].map(withoutMeans);
+  const parts = timedParts(formulas);
+  const branches = parts.flatMap((part) => branchOf(part) ?? []);
+  const isStepped = (part: Expr): boolean =>
+    fold<boolean>(betweenSwitches([part])[0], (node, below) => STEPPED.has(node.op) || below.includes(true));
+  const forcings = parts
+    .filter((part) => !LINEAR.has(part.op) && !branchOf(part) && !isStepped(part))
+    .slice(0, MOST_FORMULAS)
+    .map((part) => functionOfTime(betweenSwitches([part])[0]));
+  if (forcings.length + branches.length === 0) return { features: [], switches: [] };
+  const centres = centresOf(parts);
+  let times = scanTimes(horizon, POINTS, centres);
+  const features = forcings.flatMap((at) => {
+    const changes = changesOf(at, times);
+    if (changes.length < times.length / 8 || times.length >= MORE_POINTS) return changes;
+    return changesOf(at, (times = scanTimes(horizon, MORE_POINTS, centres)));
+  });
+  const isAffordable = branches.length * times.length <= MOST_FORMULAS * MORE_POINTS;
+  return { features, switches: isAffordable ? switchesOf(branches, times, horizon) : undefined };
+}
+
+const known = new WeakMap<Problem, Forcing>();
+
+export function forcingOf(problem: Problem): Forcing {
+  if (!known.has(problem)) known.set(problem, scan(problem));
+  return known.get(problem)!;
+}
+
+/** The least time scale of the forcing, or the least time from one switch to the next. */
+export function shortestForcing(problem: Problem): number {
+  const { features, switches } = forcingOf(problem);
+  const gaps = switches?.slice(1).map((time, i) => time - switches[i]) ?? [0];
+  return [...features.map(({ scale }) => scale), ...gaps].reduce((a, b) => Math.min(a, b), Infinity);
+}

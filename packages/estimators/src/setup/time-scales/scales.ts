@@ -1,0 +1,120 @@
+import { differentiate, evaluate, hasInteraction, type Problem } from "@girsanov/model/formula";
+import { Gradients, medianStart } from "@girsanov/sde/internal";
+import { fastFeatures } from "./fast-modes.js";
+import { type Forcing, forcingOf } from "./forcing.js";
+import { Linearisation, type Point } from "./linearisation.js";
+import { type Feature, LEAST_SCALES, leastScale, type Mesh, meshOf } from "./mesh.js";
+import { typicalOf } from "./typical.js";
+
+/** A drift is stiff if the horizon is this many times its fastest scale, and oscillates fast at this many radians. */
+const [STIFF, OSCILLATING] = [512, 32];
+/** A start is graded if it is this many times faster than what follows. */
+const SUDDEN = 8;
+/** The drift's own rate shortens an explicit scheme's scale to no less than this part of the horizon. */
+const LEAST_PART = 1 / 1024;
+/** The fastest rate counts as that of a linear drift if it varies by less than this factor. */
+const STEADY = 1.1;
+
+/** The time scales of a problem's formulas, and the mesh on which each kind of scheme resolves them. */
+export class TimeScales {
+  private readonly typical: Problem;
+  private readonly forcing: Forcing;
+  private readonly linear: Linearisation | undefined;
+  private readonly path: readonly Point[];
+  /** The drift's fastest rate at each point of the path, or 0 where nothing is known. */
+  private readonly rates: readonly number[];
+
+  constructor(private readonly problem: Problem) {
+    this.typical = hasInteraction(problem) ? typicalOf(problem) : problem;
+    this.forcing = forcingOf(problem);
+    const linear = (this.linear = Linearisation.of(this.typical));
+    this.path = linear?.path() ?? [];
+    this.rates = linear ? this.path.map((point) => linear.rate(point) || 0) : [0];
+  }
+
+  get meetsSwitches(): boolean {
+    return this.forcing.switches !== undefined;
+  }
+
+  /** The rate that the drift has for half the time. */
+  get rate(): number {
+    const times = Array.from({ length: 9 }, (_, k) => ((k + 0.5) / 9) * (this.path.at(-1)?.t ?? 0));
+    const rates = times.map((time) => this.rates[this.path.findIndex(({ t }) => t >= time)] ?? 0);
+    return rates.sort((a, b) => a - b)[4];
+  }
+
+  /** Whether the path with no noise stands for the problem, up to the horizon. */
+  private get isKnown(): boolean {
+    return this.typical === this.problem && this.path.at(-1)?.t === this.problem.horizon;
+  }
+
+  get isStiff(): boolean {
+    return this.isKnown && this.rate * this.problem.horizon >= STIFF;
+  }
+
+  /** Whether the fastest modes oscillate, as the sign of Σλ² = tr J² shows, and do so alike away from the path. */
+  get oscillates(): boolean {
+    const { linear, rate } = this;
+    if (!linear || !this.isKnown || rate * this.problem.horizon < OSCILLATING) return false;
+    const { ends, columns, values } = linear.jacobian(linear.start);
+    const rows = Array.from(ends, (end, i) => {
+      const first = ends[i - 1] ?? 0;
+      return new Map(Array.from(columns.subarray(first, end), (j, k) => [j, values[first + k]]));
+    });
+    const trace = rows.reduce(
+      (sum, row, i) => [...row].reduce((all, [j, a]) => all + a * (rows[j].get(i) ?? 0), sum),
+      0,
+    );
+    const aside = linear.rate({ t: 0, x: linear.start.x.map((value) => value + 0.7 * (1 + Math.abs(value))) });
+    return -trace > rate * rate && [...this.rates, aside].every((each) => Math.max(each / rate, rate / each) < STEADY);
+  }
+
+  /** For a scheme whose steps stay below the drift's fastest scale. */
+  explicitMesh(): Mesh {
+    const { horizon } = this.problem;
+    const longest = Math.min(horizon / LEAST_SCALES, Math.max(LEAST_PART * horizon, 2 / this.rate));
+    return this.mesh([], longest, 2 / this.rates[0]);
+  }
+
+  /** For a scheme that is exact for a linear drift, but takes the noise and the control once in a step. */
+  exponentialMesh(): Mesh {
+    const { horizon } = this.problem;
+    const scale = Math.min(horizon / LEAST_SCALES, 1 / Math.max(this.rate, this.rates[0]));
+    return this.mesh([{ from: 0, to: horizon, scale }], scale);
+  }
+
+  /** For a scheme that damps the modes that it does not resolve. `undefined` if none can be trusted. */
+  implicitMesh(tol: number): Mesh | undefined {
+    const [{ linear, path }, { switches }, { horizon }] = [this, this.forcing, this.problem];
+    if (!linear || !switches) return undefined;
+    const middle = path.find(({ t }) => t >= path.at(-1)!.t / 2)!;
+    const points = [...new Set([path[0], middle, path.at(-1)!])];
+    const features = fastFeatures(linear, points, { rate: Math.max(...this.rates, 1 / horizon), switches, tol });
+    const isResolved = features?.every(({ to, scale }) => scale >= leastScale(to, horizon) / SUDDEN);
+    return isResolved ? this.mesh(features!, horizon / LEAST_SCALES) : undefined;
+  }
+
+  private mesh(features: readonly Feature[], longest: number, layer = Infinity): Mesh {
+    const scale = Math.min(layer, ...this.barrierScales());
+    const start = SUDDEN * scale < longest ? [{ from: 0, to: 0, scale }] : [];
+    const { features: forced, switches = [] } = this.forcing;
+    return meshOf(this.problem.horizon, [...features, ...forced, ...start], switches, longest);
+  }
+
+  /** How soon the noise covers the distance d to each barrier, d²/σ², or the drift covers or doubles it, d/|b|. */
+  private barrierScales(): number[] {
+    const { flags, states } = this.typical;
+    if (flags.length === 0) return [];
+    const start = medianStart(this.typical);
+    const normals = new Gradients(states.map(({ name }) => name)).of(flags.map(({ margin }) => margin));
+    return flags.flatMap(({ margin, variance }, k) => {
+      const distance = -evaluate(margin, start);
+      const speed = [...(normals?.[k] ?? [])].reduce(
+        (sum, [i, slope]) => sum + evaluate(slope, start) * evaluate(states[i].drift, start),
+        evaluate(differentiate(margin, "t"), start),
+      );
+      const scales = [(distance * distance) / evaluate(variance, start), distance / Math.abs(speed)];
+      return distance > 0 ? scales.filter((scale) => scale > 0) : [];
+    });
+  }
+}
