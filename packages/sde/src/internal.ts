@@ -12,7 +12,7 @@ export { adviceOf, schemeRefusal } from "./schemes/advice.js";
 export { type Elimination, runOnNumbers } from "./schemes/elimination.js";
 export { type Gradient, Gradients } from "./schemes/gradient.js";
 export { type Jacobian, jacobianOf, medianStart } from "./schemes/jacobian.js";
-export { betweenSwitches, branchOf, isOfTime } from "./schemes/switches.js";
+export { branchOf, isOfTime } from "./schemes/switches.js";
 export { type SchemeTraits, traitsOf } from "./schemes/options.js";
 export { type TimeMap, timesOf } from "./schemes/times.js";
 export { Condenser, hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";

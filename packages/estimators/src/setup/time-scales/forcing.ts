@@ -7,8 +7,9 @@ import {
   fold,
   namesIn,
   type Problem,
+  subformulas,
 } from "@girsanov/model/formula";
-import { betweenSwitches, branchOf, isOfTime } from "@girsanov/sde/internal";
+import { branchOf, isOfTime } from "@girsanov/sde/internal";
 import { type Feature, leastScale } from "./mesh.js";
 import { withoutMeans } from "./typical.js";
 
@@ -22,14 +23,14 @@ export interface Forcing {
 }
 
 const [POINTS, MORE_POINTS] = [2 ** 14, 2 ** 18];
-const [MOST_FORMULAS, MOST_NODES, MOST_SWITCHES] = [32, 200, 2 ** 13];
+const [MOST_FORMULAS, MOST_NODES, MOST_SWITCHES] = [32, 200, 2 ** 14];
 /** A forcing's time scale is so many times as long as it takes to change by this part of its range. */
 const [SCALE_PER_CHANGE, CHANGE] = [3, 0.25];
 const GOLDEN = 0.6180339887498949;
 /** The value of every other name. Only the dependence on time is looked at. */
 const ELSEWHERE = 0.7;
 const LINEAR = new Set<Expr["op"]>(["name", "add", "sub", "neg", "mul"]);
-const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "round", "and", "or", "not", "if"]);
+const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "round"]);
 
 /** The distinct parts of the formulas that name `t` and are not long, inner ones first. */
 function timedParts(formulas: readonly Expr[]): Expr[] {
@@ -76,8 +77,12 @@ function scanTimes(horizon: number, points: number, centres: readonly number[]):
   return Float64Array.from(times.filter((t) => t >= 0 && t <= horizon)).sort();
 }
 
-/** One for each span over which the forcing changes by `CHANGE` of its range. */
-function changesOf(at: (t: number) => number, times: Float64Array): Feature[] {
+/** One for each span between switches over which the forcing changes by `CHANGE` of its range. */
+function changesOf(
+  at: (t: number) => number,
+  times: Float64Array,
+  switches: ReadonlySet<number> = new Set(),
+): Feature[] {
   const values = times.map(at);
   const finite = values.filter(Number.isFinite);
   const range = finite.reduce((a, b) => Math.max(a, b), -Infinity) - finite.reduce((a, b) => Math.min(a, b), Infinity);
@@ -85,7 +90,7 @@ function changesOf(at: (t: number) => number, times: Float64Array): Feature[] {
   // Less is rounding.
   if (!(range > 1e-12 * Math.abs(finite[0]))) return features;
   for (let [first, i] = [0, 1]; i < times.length; i++) {
-    if (!Number.isFinite(values[first])) first = i;
+    if (!Number.isFinite(values[first]) || switches.has(times[i])) first = i;
     if (!(Math.abs(values[i] - values[first]) > CHANGE * range) || !Number.isFinite(values[i])) continue;
     const [from, to] = [times[first], times[i]];
     features.push({ from, to, scale: SCALE_PER_CHANGE * (to - from) });
@@ -95,8 +100,10 @@ function changesOf(at: (t: number) => number, times: Float64Array): Feature[] {
 }
 
 /** The first time at which each branch is another. Inner ones come first, since an outer one may turn close to them. */
-function switchesOf(branches: readonly Expr[], scan: Float64Array, horizon: number): number[] | undefined {
-  let [times, found] = [scan, [] as number[]];
+function turnsOf(branches: readonly Expr[], scan: Float64Array, horizon: number): number[] | undefined {
+  if (branches.length * scan.length > MOST_FORMULAS * MORE_POINTS) return undefined;
+  const found: number[] = [];
+  let times = scan;
   for (const branch of branches) {
     const at = functionOfTime(branch);
     const [values, before] = [times.map(at), found.length];
@@ -107,15 +114,12 @@ function switchesOf(branches: readonly Expr[], scan: Float64Array, horizon: numb
         if (at(middle) === values[i - 1]) low = middle;
         else high = middle;
       }
-      if (found.push(high) > 2 * MOST_SWITCHES) return undefined;
+      if (found.push(high) > MOST_SWITCHES) return undefined;
     }
     if (branch.op === "ge" || branch.op === "round")
       times = Float64Array.from([...times, ...found.slice(before)]).sort();
   }
-  found = found.sort((a, b) => a - b);
-  // Of switches that only rounding parts, the last stands for all.
-  found = found.filter((t, i) => t > leastScale(0, horizon) && (found[i + 1] ?? horizon) - t > leastScale(t, horizon));
-  return found.length > MOST_SWITCHES ? undefined : found;
+  return found.sort((a, b) => a - b);
 }
 
 function scan({ states, flags, horizon }: Problem): Forcing {
@@ -125,22 +129,27 @@ function scan({ states, flags, horizon }: Problem): Forcing {
   ].map(withoutMeans);
   const parts = timedParts(formulas);
   const branches = parts.flatMap((part) => branchOf(part) ?? []);
-  const isStepped = (part: Expr): boolean =>
-    fold<boolean>(betweenSwitches([part])[0], (node, below) => STEPPED.has(node.op) || below.includes(true));
+  // Where a jump also depends on a state or a draw, its time is not known.
+  const jumpsUnseen = (part: Expr): boolean =>
+    [...subformulas([part])].some((node) => STEPPED.has(node.op) && !isOfTime(node) && namesIn(node).has("t"));
   const forcings = parts
-    .filter((part) => !LINEAR.has(part.op) && !branchOf(part) && !isStepped(part))
+    .filter((part) => !LINEAR.has(part.op) && !STEPPED.has(part.op) && !jumpsUnseen(part))
     .slice(0, MOST_FORMULAS)
-    .map((part) => functionOfTime(betweenSwitches([part])[0]));
+    .map(functionOfTime);
   if (forcings.length + branches.length === 0) return { features: [], switches: [] };
   const centres = centresOf(parts);
   let times = scanTimes(horizon, POINTS, centres);
-  const features = forcings.flatMap((at) => {
-    const changes = changesOf(at, times);
-    if (changes.length < times.length / 8 || times.length >= MORE_POINTS) return changes;
-    return changesOf(at, (times = scanTimes(horizon, MORE_POINTS, centres)));
-  });
-  const isAffordable = branches.length * times.length <= MOST_FORMULAS * MORE_POINTS;
-  return { features, switches: isAffordable ? switchesOf(branches, times, horizon) : undefined };
+  if (forcings.some((at) => changesOf(at, times).length > POINTS / 8)) times = scanTimes(horizon, MORE_POINTS, centres);
+  const turns = turnsOf(branches, times, horizon);
+  if (turns) times = Float64Array.from([...times, ...turns]).sort();
+  const isTurn = new Set(turns);
+  return {
+    features: forcings.flatMap((at) => changesOf(at, times, isTurn)),
+    // Of those that only rounding parts, the last stands for all.
+    switches: turns?.filter(
+      (t, i) => t > leastScale(0, horizon) && (turns[i + 1] ?? horizon) - t > leastScale(t, horizon),
+    ),
+  };
 }
 
 const known = new WeakMap<Problem, Forcing>();
