@@ -20,6 +20,9 @@ const MOST_FIRST_STEPS = 2 ** 18;
 /** An implicit step is taken where explicit ones would have to be this many times as many. */
 const LEAST_GAIN = 4;
 
+const UNSAFE =
+  "The steps are explicit, and must resolve the drift's fastest time scale. Implicit ones could not be far longer, as where a barrier or a nonlinear term reads a fast state's fluctuations.";
+
 /** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
 function refusalOf(name: SchemeName, setup: Setup): string | undefined {
   const { trapezoidal, weakensDrift, options } = schemeTraits(name);
@@ -74,7 +77,10 @@ function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): 
   const refusal = refusalOf("heun", setup);
   const isDamped = setup.problem && !setup.complete && adviceOf(setup.problem, scales!.meetsSwitches).superlinear;
   const name = refusal ? (isDamped ? "tamed-extrapolated" : "extrapolated") : isDamped ? "tamed-heun" : "heun";
-  const reason = refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
+  const reason =
+    scales?.isStiff && !refusal
+      ? UNSAFE
+      : refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
   const mesh = scales?.explicitMesh() ?? UNIFORM;
   // Coarser grids would only be unstable.
   const stable = scales?.isStiff ? scales.rate * setup.problem!.horizon : 0;

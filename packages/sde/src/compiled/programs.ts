@@ -1,14 +1,5 @@
 import type { Builder, Operand } from "@girsanov/kernel";
-import {
-  type Expr,
-  logMagnitude,
-  namesIn,
-  number,
-  type Problem,
-  separate,
-  simplify,
-  type State,
-} from "@girsanov/model/formula";
+import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type State } from "@girsanov/model/formula";
 import { type Control, type ControlComponent, rawDraw, readsRawDraws } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
@@ -16,7 +7,7 @@ import { Means, type Stage } from "../means/means.js";
 import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import type { Step } from "../schemes/assignments.js";
-import { Dynamics } from "../schemes/dynamics.js";
+import { coefficientsOf, Dynamics, separateSparse } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
@@ -116,16 +107,15 @@ export class Programs {
     };
     const stepped = [...problem.states, ...this.integrals];
     const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
-    const { formulas, interactions } = separate([
-      smoothed?.observable ?? problem.observable.formula,
-      smoothed?.condition ?? problem.observable.formula,
-      ...outputs,
-      ...stepped.map(({ drift }) => drift),
-      ...stepped.flatMap(({ diffusion }) => diffusion),
-      ...components.flatMap(({ shifts }) => shifts),
-      ...problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
-      ...problem.flags.flatMap((flag) => tangentOf(flag, problem)),
-    ]);
+    const { formulas, interactions } = separateSparse(
+      [smoothed?.observable ?? problem.observable.formula, smoothed?.condition ?? problem.observable.formula].concat(
+        outputs,
+        coefficientsOf(stepped),
+        components.flatMap(({ shifts }) => shifts),
+        problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
+        problem.flags.flatMap((flag) => tangentOf(flag, problem)),
+      ),
+    );
     const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
     const ofFlags = formulas.splice(formulas.length - 3 * problem.flags.length);
     this.flags = problem.flags.map((flag, k) => ({
@@ -143,7 +133,7 @@ export class Programs {
       stepped.map(({ name }) => name),
       [...interactions, ...this.flags].map(({ name }) => name),
     );
-    this.stepFormulas = [...formulas];
+    this.stepFormulas = formulas.filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(problem, this.dynamics, options);

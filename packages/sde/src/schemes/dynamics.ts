@@ -12,6 +12,20 @@ import { isIntegral } from "@girsanov/model/internal";
 import { isBounded, isSmooth } from "./regularity.js";
 import { areEqual, dot, isZero, namesAny, product, sum } from "./terms.js";
 
+/** The drifts, and then the diffusions by state. */
+export function coefficientsOf(states: readonly State[]): Expr[] {
+  return states.map(({ drift }) => drift).concat(...states.map(({ diffusion }) => diffusion));
+}
+
+/** `separate`, for formulas of which nearly all may be numbers, as in the diffusion of many states. */
+export function separateSparse(all: readonly Expr[]): ReturnType<typeof separate> {
+  const { formulas, interactions } = separate(all.filter(({ op }) => op !== "number"));
+  let next = 0;
+  return { formulas: all.map((formula) => (formula.op === "number" ? formula : formulas[next++])), interactions };
+}
+
+const known = new WeakMap<readonly State[], Dynamics>();
+
 /** The coefficients of dX = b·dt + σ·dW, with names in place of their means. */
 export class Dynamics {
   readonly states: ReadonlySet<string>;
@@ -34,11 +48,12 @@ export class Dynamics {
   }
 
   static of(problem: Problem): Dynamics {
-    const { formulas, interactions } = separate([
-      ...problem.states.map(({ drift }) => drift),
-      ...problem.states.flatMap(({ diffusion }) => diffusion),
-    ]);
-    return Dynamics.from(problem, formulas, interactions);
+    const { states } = problem;
+    if (!known.has(states)) {
+      const { formulas, interactions } = separateSparse(coefficientsOf(states));
+      known.set(states, Dynamics.from(problem, formulas, interactions));
+    }
+    return known.get(states)!;
   }
 
   /** Takes the drifts, and then the diffusions, off the front of separated formulas. Running integrals follow the states. */
@@ -50,8 +65,10 @@ export class Dynamics {
   ): Dynamics {
     const names = [...states, ...running].map(({ name }) => name);
     const integrals = new Set(names.filter((name, i) => i >= states.length || isIntegral(name)));
-    const drift = formulas.splice(0, names.length);
-    const diffusion = names.map(() => formulas.splice(0, noises.length));
+    const [n, m] = [names.length, noises.length];
+    const drift = formulas.slice(0, n);
+    const diffusion = names.map((_, i) => formulas.slice(n + i * m, n + (i + 1) * m));
+    formulas.splice(0, n + n * m);
     return new Dynamics(names, drift, diffusion, interactions, integrals);
   }
 

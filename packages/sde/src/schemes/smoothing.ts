@@ -38,7 +38,8 @@ export function smoothedEvent(problem: Problem): { observable: Expr; condition: 
   const response = states.map(({ name }, i) =>
     sum([event.normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
   );
-  const loadings = noises.map((_, k) => sum(states.map(({ diffusion }, i) => product(response[i], diffusion[k]))));
+  const responding = [...states.keys()].filter((i) => !isZero(response[i]));
+  const loadings = noises.map((_, k) => sum(responding.map((i) => product(response[i], states[i].diffusion[k]))));
   if (loadings.every(isZero)) return undefined;
   const known = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));
   const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, known));

@@ -15,8 +15,6 @@ const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
 const BENDS = new Set<Expr["op"]>(["min", "max", "abs"]);
 const MOST_UNIT = 400;
 
-const isJump = ({ op }: Expr): boolean => JUMPS.has(op) || op === "round";
-
 const [OF_TIME, OF_OTHERS] = [1, 2];
 const dependences = new WeakMap<Expr, number>();
 
@@ -31,13 +29,13 @@ export function isOfTime(formula: Expr): boolean {
 
 /** For a node of `t` alone that jumps or bends, a formula that is constant between the times at which it does. */
 export function branchOf(node: Expr): Expr | undefined {
-  if (!("args" in node) || !(isJump(node) || BENDS.has(node.op)) || !isOfTime(node)) return undefined;
-  return isJump(node) ? node : apply("ge", node.args[0], node.args[1] ?? 0);
+  if (!("args" in node) || !(JUMPS.has(node.op) || BENDS.has(node.op)) || !isOfTime(node)) return undefined;
+  return JUMPS.has(node.op) ? node : apply("ge", node.args[0], node.args[1] ?? 0);
 }
 
 /** The time at which the node switches, if it does so where a linear formula of `t` alone is zero. */
 function switchTime(node: Expr): number | undefined {
-  if (!("args" in node) || node.op === "round" || !branchOf(node)) return undefined;
+  if (!("args" in node) || !branchOf(node)) return undefined;
   const margin = node.args.length === 1 ? node.args[0] : apply("sub", ...node.args);
   if ([...subformulas([margin])].some(({ op }) => !["number", "name", "add", "sub", "neg", "mul", "div"].includes(op)))
     return undefined;
@@ -57,7 +55,7 @@ function replaced(formula: Expr, replacement: (node: Expr) => Expr | undefined):
 export function withJumpsAt(formula: Expr, time: Expr, all: boolean): Expr {
   const moved = new Map([["t", time]]);
   return replaced(formula, (node) =>
-    isJump(node) && (all ? branchOf(node) : switchTime(node)) !== undefined ? substitute(node, moved) : undefined,
+    JUMPS.has(node.op) && (all ? branchOf(node) : switchTime(node)) !== undefined ? substitute(node, moved) : undefined,
   );
 }
 

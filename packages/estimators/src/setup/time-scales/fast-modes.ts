@@ -13,8 +13,8 @@ import { type Feature, LEAST_SCALES } from "./mesh.js";
 const [SPACING, STEPS] = [4, 16];
 /** Lags grow by this part. The trapezoidal rule then damps each real mode as its step passes that mode's scale. */
 const GROWTH = 0.2;
-/** What is left of a mode that has died away, as a part of ∫r² ds. */
-const ROUNDING = 1e-18;
+/** More than the rule leaves of r² for a mode that has died away. */
+const RESIDUE = 1e-20;
 /** More noises than this are mixed at random into so many impulses. */
 const [MOST_NOISES, MIXTURES] = [8, 3];
 const MOST_OPERATIONS = 3e8;
@@ -157,7 +157,9 @@ export function fastFeatures(
       if (anywhere > 0) features.push({ from: 0, to: horizon, scale });
       if (atEnd > 0) features.push({ from: horizon - atEnd, to: horizon, scale });
       const afterKick = lasting(({ allowed }, c, k) =>
-        ofKicks.some(([all, ...fast]) => !(fast[level][k][c] <= allowed * all[k][c] + ROUNDING * all[0][c])),
+        ofKicks.some(
+          ([all, ...fast]) => !(fast[level][k][c] <= allowed * all[k][c] + RESIDUE * rate * horizon * all[0][c]),
+        ),
       );
       [0, ...switches].forEach((from, k) => {
         if (afterKick > 0) features.push({ from, to: Math.min(from + afterKick, switches[k] ?? horizon), scale });

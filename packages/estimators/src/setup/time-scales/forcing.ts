@@ -24,13 +24,17 @@ export interface Forcing {
 
 const [POINTS, MORE_POINTS] = [2 ** 14, 2 ** 18];
 const [MOST_FORMULAS, MOST_NODES, MOST_SWITCHES] = [32, 200, 2 ** 14];
+/** More centres than this are approached in longer strides. */
+const FEW_CENTRES = 256;
+/** A pole has no scale of its own. Steps shorten towards it as if it had this part of the horizon. */
+const POLE = 1 / 256;
 /** A forcing's time scale is so many times as long as it takes to change by this part of its range. */
 const [SCALE_PER_CHANGE, CHANGE] = [3, 0.25];
 const GOLDEN = 0.6180339887498949;
 /** The value of every other name. Only the dependence on time is looked at. */
 const ELSEWHERE = 0.7;
 const LINEAR = new Set<Expr["op"]>(["name", "add", "sub", "neg", "mul"]);
-const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "round"]);
+const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
 
 /** The distinct parts of the formulas that name `t` and are not long, inner ones first. */
 function timedParts(formulas: readonly Expr[]): Expr[] {
@@ -57,21 +61,31 @@ function functionOfTime(formula: Expr): (t: number) => number {
   return (t) => ((values[0] = t), compiled(values));
 }
 
-/** Where a linear formula of `t` is zero, as at the centre of a pulse. */
-function centresOf(parts: readonly Expr[]): number[] {
-  const sums = parts.filter((part) => (part.op === "add" || part.op === "sub") && isOfTime(part));
-  return sums.slice(0, 4 * MOST_FORMULAS).flatMap((part) => {
-    const slope = differentiate(part, "t");
-    return slope.op === "number" ? [-evaluate(part, new Map([["t", 0]])) / slope.value] : [];
+/** Where a pulse may lie: at a zero of a linear formula of `t`, or at a zero or peak of its sine. */
+function centresOf(parts: readonly Expr[], horizon: number): number[] {
+  const lines = parts.flatMap((part): { line: Expr; isPhase: boolean }[] => {
+    if (!isOfTime(part)) return [];
+    if (part.op === "sin" || part.op === "cos") return [{ line: part.args[0], isPhase: true }];
+    return part.op === "add" || part.op === "sub" ? [{ line: part, isPhase: false }] : [];
+  });
+  return lines.slice(0, 4 * MOST_FORMULAS).flatMap(({ line, isPhase }) => {
+    const slope = differentiate(line, "t");
+    if (slope.op !== "number") return [];
+    const zero = -evaluate(line, new Map([["t", 0]])) / slope.value;
+    const quarter = Math.PI / 2 / Math.abs(slope.value);
+    if (!isPhase || !(horizon / quarter < POINTS / 4)) return [zero];
+    return Array.from({ length: Math.ceil(horizon / quarter) + 2 }, (_, k) => (zero % quarter) + k * quarter);
   });
 }
 
 /** One time in each of many intervals, at offsets that no period follows, and more ever closer to the centres. */
 function scanTimes(horizon: number, points: number, centres: readonly number[]): Float64Array {
   const times = Array.from({ length: points }, (_, i) => (horizon * (i + ((i * GOLDEN) % 1))) / points);
-  for (const centre of new Set([0, horizon, ...centres].filter((t) => t >= 0 && t <= horizon))) {
+  const inside = new Set([0, horizon, ...centres].filter((t) => t >= 0 && t <= horizon));
+  const ratio = Math.SQRT2 + inside.size / FEW_CENTRES;
+  for (const centre of inside) {
     times.push(centre);
-    for (let gap = (4 * horizon) / points; gap > leastScale(centre, horizon); gap /= Math.SQRT2)
+    for (let gap = horizon / points; gap > leastScale(centre, horizon); gap /= ratio)
       times.push(centre - gap, centre + gap);
   }
   return Float64Array.from(times.filter((t) => t >= 0 && t <= horizon)).sort();
@@ -86,6 +100,7 @@ function changesOf(
   const values = times.map(at);
   const finite = values.filter(Number.isFinite);
   const range = finite.reduce((a, b) => Math.max(a, b), -Infinity) - finite.reduce((a, b) => Math.min(a, b), Infinity);
+  const least = values.some((value) => Math.abs(value) === Infinity) ? POLE * times.at(-1)! : 0;
   const features: Feature[] = [];
   // Less is rounding.
   if (!(range > 1e-12 * Math.abs(finite[0]))) return features;
@@ -93,7 +108,7 @@ function changesOf(
     if (!Number.isFinite(values[first]) || switches.has(times[i])) first = i;
     if (!(Math.abs(values[i] - values[first]) > CHANGE * range) || !Number.isFinite(values[i])) continue;
     const [from, to] = [times[first], times[i]];
-    features.push({ from, to, scale: SCALE_PER_CHANGE * (to - from) });
+    features.push({ from, to, scale: Math.max(SCALE_PER_CHANGE * (to - from), least) });
     first = i;
   }
   return features;
@@ -116,8 +131,7 @@ function turnsOf(branches: readonly Expr[], scan: Float64Array, horizon: number)
       }
       if (found.push(high) > MOST_SWITCHES) return undefined;
     }
-    if (branch.op === "ge" || branch.op === "round")
-      times = Float64Array.from([...times, ...found.slice(before)]).sort();
+    if (branch.op === "ge") times = Float64Array.from([...times, ...found.slice(before)]).sort();
   }
   return found.sort((a, b) => a - b);
 }
@@ -137,7 +151,7 @@ function scan({ states, flags, horizon }: Problem): Forcing {
     .slice(0, MOST_FORMULAS)
     .map(functionOfTime);
   if (forcings.length + branches.length === 0) return { features: [], switches: [] };
-  const centres = centresOf(parts);
+  const centres = centresOf(parts, horizon);
   let times = scanTimes(horizon, POINTS, centres);
   if (forcings.some((at) => changesOf(at, times).length > POINTS / 8)) times = scanTimes(horizon, MORE_POINTS, centres);
   const turns = turnsOf(branches, times, horizon);
