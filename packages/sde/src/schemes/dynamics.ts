@@ -10,7 +10,7 @@ import {
 } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
 import { isBounded, isSmooth } from "./regularity.js";
-import { areEqual, dot, isZero, namesAny, product, sum } from "./terms.js";
+import { areEqual, isZero, namesAny, product, sum } from "./terms.js";
 
 /** The drifts, and then the diffusions by state. */
 export function coefficientsOf(states: readonly State[]): Expr[] {
@@ -29,6 +29,8 @@ const known = new WeakMap<readonly State[], Dynamics>();
 /** The coefficients of dX = b·dt + σ·dW, with names in place of their means. */
 export class Dynamics {
   readonly states: ReadonlySet<string>;
+  /** For each state, the noises whose coefficients are not plainly zero. */
+  readonly driving: readonly (readonly number[])[];
   /** The entries of the diffusion that are not numbers. */
   readonly varyingNoise: readonly Expr[];
   private readonly numbers: ReadonlyMap<string, number>;
@@ -43,7 +45,14 @@ export class Dynamics {
     readonly integrals: ReadonlySet<string>,
   ) {
     this.states = new Set(names);
-    this.varyingNoise = diffusion.flatMap((row) => row.filter(({ op }) => op !== "number"));
+    this.driving = diffusion.map((row) => {
+      const noises = [];
+      for (let k = 0; k < row.length; k++) if (!isZero(row[k])) noises.push(k);
+      return noises;
+    });
+    this.varyingNoise = this.driving
+      .flatMap((noises, i) => noises.map((k) => diffusion[i][k]))
+      .filter(({ op }) => op !== "number");
     this.numbers = new Map(names.map((name, i) => [name, i]));
   }
 
@@ -105,26 +114,23 @@ export class Dynamics {
   /** b·∇f + ½a:∇²f. */
   generator(formula: Expr): Expr {
     const own = this.statesIn(formula);
+    const covariance = (i: number, j: number): Expr =>
+      sum(this.driving[i].map((k) => product(this.diffusion[i][k], this.diffusion[j][k])));
     const curvatures = own.flatMap((i) => {
       const slope = differentiate(formula, this.names[i]);
-      return own.map((j) =>
-        product(0.5, dot(this.diffusion[i], this.diffusion[j]), differentiate(slope, this.names[j])),
-      );
+      return own.map((j) => product(0.5, covariance(i, j), differentiate(slope, this.names[j])));
     });
     return sum([this.along((i) => this.drift[i], formula), ...curvatures]);
   }
 
   /** Lʲσₖ of one state, for the pairs of noises (j, k) where it is not plainly zero. */
   crossTerms(state: number): { j: number; k: number; term: Expr }[] {
-    const row = this.diffusion[state];
-    const terms = [];
-    for (const [k, sigma] of row.entries()) {
+    const terms = this.driving[state].flatMap((k) => {
+      const sigma = this.diffusion[state][k];
       const own = this.statesIn(sigma);
-      for (let j = 0; own.length > 0 && j < row.length; j++) {
-        if (own.every((i) => isZero(this.diffusion[i][j]))) continue;
-        terms.push({ j, k, term: this.along((i) => this.diffusion[i][j], sigma, own) });
-      }
-    }
+      const noises = [...new Set(own.flatMap((i) => this.driving[i]))].sort((a, b) => a - b);
+      return noises.map((j) => ({ j, k, term: this.along((i) => this.diffusion[i][j], sigma, own) }));
+    });
     return terms.filter(({ term }) => !isZero(term));
   }
 

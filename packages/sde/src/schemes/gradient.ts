@@ -1,4 +1,15 @@
-import { apply, differentiate, type Expr, fold, number, simplify, subformulas } from "@girsanov/model/formula";
+import {
+  apply,
+  differentiate,
+  type Expr,
+  fold,
+  namesIn,
+  number,
+  particleGradient,
+  type Problem,
+  simplify,
+  subformulas,
+} from "@girsanov/model/formula";
 import { isZero, product, sum } from "./terms.js";
 
 /** The derivatives that are not plainly zero, by the state's number. */
@@ -63,6 +74,19 @@ export class Gradients {
     }
     return gradients;
   }
+}
+
+/** A formula of more states than this is long, and is differentiated term by term. */
+const FEW_STATES = 128;
+
+/** `particleGradient` for each state. */
+export function slopesOf(formula: Expr, { states, particles }: Problem): Expr[] {
+  const [named, names] = [namesIn(formula), states.map(({ name }) => name)];
+  const gradient = particles === null && named.size > FEW_STATES ? new Gradients(names).of([formula])?.[0] : undefined;
+  return names.map((name, i) => {
+    if (gradient) return gradient.get(i) ?? number(0);
+    return named.has(name) ? particleGradient(formula, name, particles) : number(0);
+  });
 }
 
 function scaled(factor: Expr, term: Expr): Expr {

@@ -1,4 +1,5 @@
-import { apply, type Expr, particleGradient, type Problem, separate } from "@girsanov/model/formula";
+import { apply, type Expr, type Problem, separate } from "@girsanov/model/formula";
+import { slopesOf } from "./gradient.js";
 import { isSmooth } from "./regularity.js";
 import { areEqual, isZero, namesAny } from "./terms.js";
 
@@ -60,14 +61,15 @@ function scaledSides(
 }
 
 /** `undefined` unless the observable is a multiple of such an event. In the limit, a mean counts as a constant. */
-export function linearEventOf({ observable, states, particles, flags }: Problem): LinearEvent | undefined {
+export function linearEventOf(problem: Problem): LinearEvent | undefined {
+  const { observable, states, particles, flags } = problem;
   const names = new Set(states.map(({ name }) => name));
   const sides = flags.length === 0 ? scaledSides(observable.formula, names) : undefined;
   if (!sides) return undefined;
   const { formulas, interactions } = separate(sides.margins);
   const margins = particles === null ? formulas : sides.margins;
   if (interactions.some(({ kind }) => kind === "pair") || !isSmooth(margins, names)) return undefined;
-  const gradientOf = (margin: Expr): Expr[] => states.map(({ name }) => particleGradient(margin, name, particles));
+  const gradientOf = (margin: Expr): Expr[] => slopesOf(margin, problem);
   const [first, second] = margins.map(gradientOf);
   if ([...first, ...(second ?? [])].some((slope) => namesAny(slope, names))) return undefined;
   const opposite = second?.map((slope) => apply("neg", slope));

@@ -1,13 +1,5 @@
-import {
-  apply,
-  type Expr,
-  number,
-  particleGradient,
-  type Problem,
-  simplify,
-  substitute,
-  variable,
-} from "@girsanov/model/formula";
+import { apply, type Expr, number, type Problem, simplify, substitute, variable } from "@girsanov/model/formula";
+import { slopesOf } from "./gradient.js";
 import { linearEventOf } from "./linear-event.js";
 import { FINEST_STEP, knownName, logChanceName, STEP } from "./names.js";
 import { dot, isZero, product, sum } from "./terms.js";
@@ -35,11 +27,17 @@ export function smoothedEvent(problem: Problem): { observable: Expr; condition: 
   const overParticles = (term: Expr): Expr => (particles === null ? term : product(particles, apply("mean", term)));
   const drifts = states.map(({ drift }) => drift);
   const speed = overParticles(dot(event.normal, drifts));
-  const response = states.map(({ name }, i) =>
-    sum([event.normal[i], product(0.5, variable(STEP), particleGradient(speed, name, particles))]),
+  const response = slopesOf(speed, problem).map((slope, i) =>
+    sum([event.normal[i], product(0.5, variable(STEP), slope)]),
   );
   const responding = [...states.keys()].filter((i) => !isZero(response[i]));
-  const loadings = noises.map((_, k) => sum(responding.map((i) => product(response[i], states[i].diffusion[k]))));
+  const loadings = noises.map((_, k) =>
+    sum(
+      responding
+        .filter((i) => !isZero(states[i].diffusion[k]))
+        .map((i) => product(response[i], states[i].diffusion[k])),
+    ),
+  );
   if (loadings.every(isZero)) return undefined;
   const known = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));
   const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, known));

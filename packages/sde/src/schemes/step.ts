@@ -7,7 +7,7 @@ import { incrementName, partialName, STEP } from "./names.js";
 import { type SchemeOptions, traitsOf } from "./options.js";
 import { rosenbrock } from "./rosenbrock.js";
 import { withJumpsAt } from "./switches.js";
-import { dot, isZero, namesAny, product, sum } from "./terms.js";
+import { dot, namesAny, product, sum } from "./terms.js";
 
 const h = variable(STEP);
 const increment = (noise: number): Expr => variable(incrementName(noise));
@@ -15,10 +15,8 @@ const startName = (state: string): string => `start of ${state}`;
 const later = (steps: number): Expr => apply("add", variable("t"), product(steps, h));
 
 /** Each noise that drives the state, with its coefficient. */
-function noisesOf({ diffusion }: Dynamics, state: number): { k: number; sigma: Expr }[] {
-  const found = [];
-  for (const [k, sigma] of diffusion[state].entries()) if (!isZero(sigma)) found.push({ k, sigma });
-  return found;
+function noisesOf({ diffusion, driving }: Dynamics, state: number): { k: number; sigma: Expr }[] {
+  return driving[state].map((k) => ({ k, sigma: diffusion[state][k] }));
 }
 
 /** b/(1 + h|b|), of Hutzenthaler, Jentzen and Kloeden (2012). An `integral` is not a part of the state. */

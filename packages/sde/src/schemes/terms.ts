@@ -16,7 +16,7 @@ export function product(...factors: readonly (Expr | number)[]): Expr {
 }
 
 export function dot(first: readonly Expr[], second: readonly Expr[]): Expr {
-  return sum(first.flatMap((entry, i) => (isZero(entry) ? [] : product(entry, second[i]))));
+  return sum(first.map((entry, i) => product(entry, second[i])));
 }
 
 export function namesAny(formula: Expr, names: ReadonlySet<string>): boolean {

@@ -56,8 +56,9 @@ function readingsOf({ problem }: Linearisation, gradients: Gradients, tol: numbe
 /** The noises' columns, beside the point, since a noise that vanishes on the path may not do so near it. */
 function noisesOf(linear: Linearisation): (point: Point) => Float64Array[] {
   const { states, noises } = linear.problem;
-  const entries = states.flatMap(({ diffusion }, i) =>
-    diffusion.flatMap((sigma, k) => (sigma.op === "number" && sigma.value === 0 ? [] : { sigma, i, k })),
+  const entries: { sigma: Expr; i: number; k: number }[] = [];
+  states.forEach(({ diffusion }, i) =>
+    diffusion.forEach((sigma, k) => (sigma.op === "number" && sigma.value === 0) || entries.push({ sigma, i, k })),
   );
   const mixtures =
     noises.length <= MOST_NOISES

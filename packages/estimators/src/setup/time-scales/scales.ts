@@ -1,4 +1,4 @@
-import { differentiate, evaluate, hasInteraction, type Problem } from "@girsanov/model/formula";
+import { differentiate, evaluate, type Problem } from "@girsanov/model/formula";
 import { Gradients, medianStart } from "@girsanov/sde/internal";
 import { fastFeatures } from "./fast-modes.js";
 import { type Forcing, forcingOf } from "./forcing.js";
@@ -25,7 +25,7 @@ export class TimeScales {
   private readonly rates: readonly number[];
 
   constructor(private readonly problem: Problem) {
-    this.typical = hasInteraction(problem) ? typicalOf(problem) : problem;
+    this.typical = typicalOf(problem);
     this.forcing = forcingOf(problem);
     const linear = (this.linear = Linearisation.of(this.typical));
     this.path = linear?.path() ?? [];

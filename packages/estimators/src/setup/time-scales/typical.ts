@@ -5,15 +5,22 @@ const alone = new WeakMap<Expr, Expr>();
 
 /** The formula in a population whose particles all coincide, so that it has a value at one point. */
 export function withoutMeans(formula: Expr): Expr {
+  if (formula.op === "number") return formula;
   const visit = (node: Expr, args: Expr[]): Expr => {
     if (OF_POPULATION.has(node.op)) return args[0];
     return "args" in node && args.some((arg, i) => arg !== node.args[i]) ? { ...node, args } : node;
   };
-  return "args" in formula ? fold(formula, visit, { memo: alone }) : formula;
+  return fold(formula, visit, { memo: alone });
 }
 
-/** The dynamics and barriers of such a population. Its time scales are taken for the problem's. */
+/** Such a population's problem, whose time scales are taken for the true one's. One with no means is its own. */
 export function typicalOf(problem: Problem): Problem {
+  const hasMean = (formula: Expr): boolean => withoutMeans(formula) !== formula;
+  const isAlone =
+    !hasMean(problem.observable.formula) &&
+    !problem.flags.some(({ margin }) => hasMean(margin)) &&
+    !problem.states.some(({ drift, diffusion }) => hasMean(drift) || diffusion.some(hasMean));
+  if (isAlone) return problem;
   const states = problem.states.map((state): State => ({
     ...state,
     drift: withoutMeans(state.drift),
