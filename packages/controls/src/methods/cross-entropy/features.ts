@@ -111,11 +111,16 @@ export function featuresOf(problem: Problem): Features {
   const separate = [...noises.keys()].filter((k) => !isCommon(k));
   const drivenBy = (k: number): number[] => [...states.keys()].filter((j) => !isZero(states[j].diffusion[k]));
   const levels = levelsOf(problem);
-  const pooled = levels.flatMap((_, l) =>
-    monomialsOf([coordinates.length + l], MOST_MONOMIALS).map((factors) => ({
-      gate: gates.length + l * noises.length,
-      factors,
-    })),
+  // Where one term of a sum does most, its noise is pushed by more than its part of the gradient. So powers of that count too.
+  const directions = levels.flatMap((level, l) => {
+    const unit = directionOf(level, problem);
+    const isConstant = ownNames(unit).size === 0;
+    const powers = isConstant ? [] : [(d: Expr) => apply("sign", d), (d: Expr) => apply("mul", d, apply("abs", d))];
+    const monomials = monomialsOf([coordinates.length + l], MOST_MONOMIALS);
+    return [{ unit, monomials }, ...powers.map((power) => ({ unit: unit.map((d) => (isZero(d) ? d : power(d))), monomials: monomials.slice(0, 2) }))];
+  });
+  const pooled = directions.flatMap(({ monomials }, d) =>
+    monomials.map((factors) => ({ gate: gates.length + d * noises.length, factors })),
   );
   const groups = [
     { noises: levels.length > 0 ? [...noises.keys()] : [], features: pooled, isCommon: false, isPooled: true },
@@ -127,7 +132,7 @@ export function featuresOf(problem: Problem): Features {
   ];
   return {
     coordinates: [...coordinates, ...levels],
-    gates: [...gates, ...levels.flatMap((level) => directionOf(level, problem))],
+    gates: [...gates, ...directions.flatMap(({ unit }) => unit)],
     groups: groups.filter((group) => group.noises.length > 0),
   };
 }

@@ -20,7 +20,7 @@ import { Linearisation, type Response } from "./responses.js";
 
 const NAME = "linear-noise";
 /** Coordinates that together could move a margin by less than this part of its spread are left out. */
-const NEGLIGIBLE = 0.1;
+const NEGLIGIBLE = 0.3;
 /** An approximation may steer too hard, so some samples get a weaker shift, which keeps the weights' tail light. */
 const WEAKER = { share: 0.25, strength: 0.7 };
 const MOST_GAIN = 1.5;
@@ -59,7 +59,8 @@ function chanceOf(
   const gap = dot(normal, addScaled(path.at(-1)!.slice(), -1, point));
   const moves = [...ahead].map(([j, m]) => times(m, apply("sub", coordinates[j], series(path.map((y) => y[j])))));
   const z = apply("div", total([number(gap), ...moves]), spread);
-  let [yes, no] = [apply("normcdf", z), apply("normcdf", apply("neg", z))];
+  const [tail, isLikely] = [apply("normcdf", apply("neg", apply("abs", z))), apply("gt", z, 0)];
+  let [yes, no] = [apply("if", isLikely, apply("sub", 1, tail), tail), apply("if", isLikely, tail, apply("sub", 1, tail))];
   let parts = [{ factor: density(z), direction: ahead }];
   if (flag) {
     // The chance that a Brownian motion at the distance w, which would end at z, crosses on the way and comes back.
