@@ -60,7 +60,7 @@ export const instanton2: Construction & { build: (problem: Problem, options: Ins
 export const linearNoise: Construction = gaussian;
 
 /** What `auto` tries, in order. A complete measure change is the paper's, with its open-loop control. */
-export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Construction[] {
+export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Method[] {
   const tried = methods.filter(({ traits }) => traits.rank && (traits.isOpenLoop || !isComplete));
   return problem ? tried.sort((a, b) => a.traits.rank!(problem) - b.traits.rank!(problem)) : tried;
 }

@@ -57,6 +57,8 @@ export interface OpenPlan extends Plan {
     readonly fixed: Question["fixed"];
     readonly options: PlanOptions;
     readonly levels?: readonly Level[];
+    /** The answer, if it is decided at time 0. */
+    readonly exact?: number;
     /** Those of the planned samples. */
     readonly operations: number;
     /** Those of the pilots of this setup. */

@@ -44,29 +44,37 @@ export function samplingError({ internal: { setup, target } }: OpenPlan, stats: 
   return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, stats.samples)) : scatter;
 }
 
+interface Circumstances extends Pick<Question, "fixed"> {
+  readonly isStopped?: boolean;
+}
+
+function cureOf({ splitting, control }: Setup, areSamplesFixed: boolean): string {
+  const more = areSamplesFixed ? "far more --samples" : "a large --samples";
+  if (splitting) return `Give a \`score\` that grows on the way to the event, or use ${more}.`;
+  return `Try ${control ? "another --control" : "a control"}, --method splitting, or ${more}.`;
+}
+
 function rejectionOf(
   setup: Setup,
-  { fixed }: Pick<Question, "fixed">,
+  { fixed, isStopped }: Circumstances,
   stats: Statistics,
   shape: number,
 ): Warning | undefined {
   const { samples, diverged, hits, effectiveSampleSize, laws, outerVariance } = stats;
-  const moreOrBetter = setup.splitting
-    ? "Give a `score` that grows on the way to the event, or use far more --samples."
-    : !setup.control
-      ? "Use a control, or far more --samples."
-      : "Try another --control, or far more --samples.";
+  const moreOrBetter = isStopped
+    ? "It is only what had been drawn by the stop."
+    : cureOf(setup, fixed.samples !== undefined);
   if (diverged > 0) return divergenceOf(stats, fixed.steps !== undefined, setup.problem);
   if (samples === 0) return undefined;
   if (hits === 0) {
     const what = isProbability(setup) ? "hit the event" : "had an observable other than zero";
     return {
       code: "no-hits",
-      message: `None of ${samples} samples ${what}, so the answer is zero or too small for them to see. Check that it can happen. ${moreOrBetter}`,
+      message: `None of ${samples} samples ${what}, so the answer is zero or too small for them to see. ${isStopped ? "" : "Check that it can happen. "}${moreOrBetter}`,
     };
   }
   if (effectiveSampleSize < LEAST_EFFECTIVE_SIZE) {
-    const message = `The effective sample size is ${effectiveSampleSize.toFixed(1)}, below ${LEAST_EFFECTIVE_SIZE}: too few samples carry the estimate for its interval to hold. ${samples < 4 * LEAST_EFFECTIVE_SIZE ? "Use more --samples." : moreOrBetter}`;
+    const message = `The effective sample size is ${effectiveSampleSize.toFixed(1)}, below ${LEAST_EFFECTIVE_SIZE}: too few samples carry the estimate for its interval to hold. ${samples < 4 * LEAST_EFFECTIVE_SIZE && !isStopped ? "Use more --samples." : moreOrBetter}`;
     return { code: "few-samples", message };
   }
   if (shape > REJECTED_SHAPE) {
@@ -84,7 +92,7 @@ function rejectionOf(
   return undefined;
 }
 
-export function rejectionsOf(setup: Setup, question: Pick<Question, "fixed">, stats: Statistics, shape = 0): Warning[] {
+export function rejectionsOf(setup: Setup, question: Circumstances, stats: Statistics, shape = 0): Warning[] {
   const rejection = rejectionOf(setup, question, stats, shape);
   return rejection ? [rejection] : [];
 }
@@ -107,7 +115,7 @@ export function assess(
   const unseenError = Math.sqrt(tails.reduce((sum, level) => sum + level.unseenError * level.unseenError, 0));
   const rejections = [
     ...collapseOf(totals, !plan.sizes),
-    ...rejectionsOf(plan.internal.setup, plan.internal, stats, influentialShape),
+    ...rejectionsOf(plan.internal.setup, { ...plan.internal, isStopped: plan.stopped }, stats, influentialShape),
   ];
   return {
     stats,

@@ -59,6 +59,20 @@ export function valueOf(
   };
 }
 
+/** The fields of an answer that has no error. */
+export function exactValue(estimate: number): ReturnType<typeof valueOf> & Pick<Result, "errors"> {
+  const log10 = known(portableLog(Math.abs(estimate)) / Math.LN10);
+  return {
+    estimate,
+    interval: [estimate, estimate],
+    log10,
+    log10Interval: log10 === null ? null : [log10, log10],
+    sign: estimate < 0 ? -1 : 1,
+    relativeError: 0,
+    errors: { sampling: 0, step: null, law: null },
+  };
+}
+
 /** log₁₀ of the work that uncontrolled samples on this grid would need for the same standard error, over all of ours. */
 function plainWorkRatio(
   { internal: { setup } }: OpenPlan,

@@ -7,9 +7,12 @@ import { Stopped } from "../runtime/session.js";
 import type { Candidate } from "../sampling/controls.js";
 import { sampleKindOf } from "../sampling/kinds.js";
 import { simulatorOf } from "../setup/simulator.js";
+import { decidedValue } from "./decided.js";
 import { type FinalRun, NO_BIAS, sizesWithoutPilots } from "./final-run.js";
 import type { Pilots } from "./pilots.js";
 import { amplifies, instabilityOf } from "./stability.js";
+
+const DECIDED = "The answer is decided at time 0, so nothing was sampled.";
 
 /** What has been decided so far. A method fills it in, so that a plan which is stopped has what was known. */
 export interface Decisions extends Notes {
@@ -21,33 +24,44 @@ export interface Decisions extends Notes {
   examples?: Examples;
 }
 
-export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => Promise<void>): Promise<Draft> {
-  const { question, strategy } = pilots;
-  const decisions: Decisions = {
-    chosen: { setup: question.setup },
-    choices: [...question.choices],
-    warnings: [...question.warnings],
-  };
-  let stopped = false;
+type Decide = (decisions: Decisions) => Promise<void>;
+
+/** Gives whether the session stopped first. The decisions are then those for the best pilot so far. */
+async function decideOrStop(pilots: Pilots, decide: Decide, decisions: Decisions): Promise<boolean> {
+  const { question } = pilots;
   try {
     const instability = sizesWithoutPilots(question) ? undefined : await instabilityOf(pilots);
     if (instability) decisions.warnings.push(instability);
     // Fixed samples are run all the same, for whoever wants to see what such laws give.
     if (!instability || question.fixed.samples !== undefined) await decide(decisions);
+    return false;
   } catch (error) {
     if (!(error instanceof Stopped)) throw error;
-    stopped = true;
     decisions.design = undefined;
     if (pilots.best && pilots.best.job.setup !== decisions.chosen.setup)
       decisions.chosen = { setup: pilots.best.job.setup };
-    // The best trial so far may be the one that was to replace a control which failed.
+    // That pilot may be of what was to replace a control which failed its audit.
     if (decisions.rejection && decisions.rejection.of !== decisions.chosen.setup)
       [decisions.rejection, decisions.audit] = [undefined, undefined];
+    return true;
   }
+}
+
+export async function draftOf(pilots: Pilots, decide: Decide): Promise<Draft> {
+  const { question, strategy } = pilots;
+  const { problem } = question.setup;
+  const exact = problem && question.fixed.samples === undefined ? decidedValue(problem) : undefined;
+  const decisions: Decisions = {
+    chosen: { setup: question.setup },
+    choices: exact === undefined ? [...question.choices] : [DECIDED],
+    warnings: [...question.warnings],
+    audit: exact === undefined ? undefined : { verdict: "skipped", reason: DECIDED, work: 0 },
+  };
+  const stopped = exact === undefined && (await decideOrStop(pilots, decide, decisions));
   const { chosen, design, audit, rejection, ...rest } = decisions;
   const [setup, levels, { best }] = [design?.setup ?? chosen.setup, design?.levels, pilots];
   if (rejection) rest.warnings.unshift(rejection.warning);
-  if (best && !design) rest.warnings.unshift(...rejectionsOf(setup, question, best.stats));
+  if (best && !design && !stopped) rest.warnings.unshift(...rejectionsOf(setup, question, best.stats));
   const pilot = best && {
     sizes: { steps: best.job.steps, samples: best.job.samples, laws: best.job.laws },
     totals: best.totals,
@@ -72,6 +86,7 @@ export async function draftOf(pilots: Pilots, decide: (decisions: Decisions) => 
     ...rest,
     setup,
     levels,
+    exact,
     pilot,
   };
 }

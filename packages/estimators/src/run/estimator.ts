@@ -17,7 +17,7 @@ export interface Draft
     Candidate,
     Notes,
     Pick<Plan, "method" | "stopped" | "stoppedWhile" | "sizes" | "bias" | "audit">,
-    Pick<OpenPlan["internal"], "levels" | "pilot" | "examples"> {}
+    Pick<OpenPlan["internal"], "levels" | "exact" | "pilot" | "examples"> {}
 
 /** More samples for one level. Those of one stream must follow on from each other. */
 export interface Batch {

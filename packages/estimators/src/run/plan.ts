@@ -24,7 +24,7 @@ export async function makePlan(
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
   session.report();
-  const { setup, levels, pilot, instantons, examples, ...draft } = await estimator.plan(question, session);
+  const { setup, levels, exact, pilot, instantons, examples, ...draft } = await estimator.plan(question, session);
   const costs = (levels ?? (draft.sizes ? [draft.sizes] : [])).map((sizes) =>
     estimator.sampler.cost(finalJob({ setup, seed }, { sizes, stream: 0, first: 0 })),
   );
@@ -46,6 +46,7 @@ export async function makePlan(
       fixed,
       options: recorded(options, question),
       levels,
+      exact,
       operations,
       pilotOperations: session.backend.operationsOn(setup),
       pilot,

@@ -7,8 +7,9 @@ import type { Totals } from "../contract/sums.js";
 import { assess, type Assessment, samplingError } from "../diagnostics/assessment.js";
 import { disagreementOf } from "../diagnostics/prediction.js";
 import { picturesOf } from "../output/details/pictures.js";
-import { type Outcome, resultOf, valueOf } from "../output/result.js";
+import { exactValue, type Outcome, resultOf, valueOf } from "../output/result.js";
 import type { Session } from "../runtime/session.js";
+import { LEAST_EFFECTIVE_SIZE } from "../statistics/tail.js";
 import { AIM, allowedError } from "../statistics/tolerance.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
 import type { Batch, Estimator, Rounds } from "./estimator.js";
@@ -78,6 +79,7 @@ class Run {
   async finish(): Promise<Result> {
     const { plan, session } = this;
     const { setup, target, fixed, levels, operations, pilotOperations } = plan.internal;
+    if (plan.internal.exact !== undefined) return this.exactly(plan.internal.exact);
     await session.backend.beginRun(setup, pilotOperations, operations);
     [this.compilingSeconds, this.started] = [this.seconds, performance.now()];
     if (!plan.sizes) return this.fromPilot();
@@ -150,11 +152,17 @@ class Run {
     if (log10 !== null) trace.push({ work, log10, sign, relativeError });
   }
 
-  private progress(rounds: Rounds, fraction: number): Omit<Progress, "work"> {
+  /** `planned` is the part of this round's goal that is done. The scatter so far may show that further rounds will follow. */
+  private progress(rounds: Rounds, planned: number): Omit<Progress, "work"> {
+    const { plan, session } = this;
     const { log10, sign, relativeError } = this.valueSoFar(rounds);
-    const seconds = this.session.samplingSeconds - this.before.samplingSeconds;
+    const stats = rounds.statistics();
+    const share = (allowedError(plan.internal.target, stats) - biasOf(rounds)) / samplingError(plan, stats);
+    const isTelling = plan.internal.fixed.samples === undefined && stats.effectiveSampleSize >= LEAST_EFFECTIVE_SIZE;
+    const fraction = isTelling && share > 0 ? Math.min(planned, share * share) : planned;
+    const seconds = session.samplingSeconds - this.before.samplingSeconds;
     const secondsLeft = (seconds * (1 - fraction)) / fraction;
-    this.session.forecast(secondsLeft, seconds);
+    session.forecast(secondsLeft, seconds);
     return { phase: "sampling", fraction, secondsLeft, log10, sign, relativeError };
   }
 
@@ -179,6 +187,12 @@ class Run {
       : `${left ? ` It needed about ${left} more.` : ""} Allow more time, or raise --tol.`;
     const message = `The run was stopped while ${stopped ? stoppedWhile : "sampling"}, and this is what was known then.${rest}`;
     return { code: "stopped", message };
+  }
+
+  private exactly(value: number): Result {
+    const sizes = { steps: 0, samples: 0 };
+    const result = this.conclude("converged", assess(this.plan, EMPTY_TOTALS), { sizes, bias: this.plan.bias }, []);
+    return { ...result, ...exactValue(value) };
   }
 
   private fromPilot(): Result {

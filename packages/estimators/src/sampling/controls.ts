@@ -73,6 +73,8 @@ const CURE = "Leave out --control, to let other controls and splitting be tried.
 /** A construction that can serve. Its build gives `undefined` where it fails, and says why in the notes. */
 export interface Builder {
   readonly name: string;
+  /** Whether its shifts depend on time alone, which is seldom best. */
+  readonly isOpenLoop?: boolean;
   readonly build: () => Sliced<Candidate | undefined>;
 }
 
@@ -119,10 +121,11 @@ export function buildersOf(
   }
 
   const [builders, refusals] = [new Array<Builder>(), new Array<string>()];
-  const named = wanted === "auto" || wanted === "none" ? [] : [constructionNamed(wanted, setup)];
+  const named =
+    wanted === "auto" || wanted === "none" ? [] : [{ ...constructionNamed(wanted, setup), traits: undefined }];
   for (const construction of wanted === "auto" ? autoOrder(setup.problem, isComplete) : named) {
-    const [{ name }, refusal] = [construction, refusalOf(construction, setup)];
-    if (!refusal) builders.push({ name, build: () => build(construction) });
+    const [{ name, traits }, refusal] = [construction, refusalOf(construction, setup)];
+    if (!refusal) builders.push({ name, isOpenLoop: traits?.isOpenLoop, build: () => build(construction) });
     else if (isNew(refusal)) refusals.push(`The control ${name} cannot serve: ${refusal}.`);
   }
   return { builders, refusals };

@@ -117,7 +117,13 @@ export function featuresOf(problem: Problem): Features {
     const isConstant = ownNames(unit).size === 0;
     const powers = isConstant ? [] : [(d: Expr) => apply("sign", d), (d: Expr) => apply("mul", d, apply("abs", d))];
     const monomials = monomialsOf([coordinates.length + l], MOST_MONOMIALS);
-    return [{ unit, monomials }, ...powers.map((power) => ({ unit: unit.map((d) => (isZero(d) ? d : power(d))), monomials: monomials.slice(0, 2) }))];
+    return [
+      { unit, monomials },
+      ...powers.map((power) => ({
+        unit: unit.map((d) => (isZero(d) ? d : power(d))),
+        monomials: monomials.slice(0, 2),
+      })),
+    ];
   });
   const pooled = directions.flatMap(({ monomials }, d) =>
     monomials.map((factors) => ({ gate: gates.length + d * noises.length, factors })),

@@ -60,7 +60,10 @@ function chanceOf(
   const moves = [...ahead].map(([j, m]) => times(m, apply("sub", coordinates[j], series(path.map((y) => y[j])))));
   const z = apply("div", total([number(gap), ...moves]), spread);
   const [tail, isLikely] = [apply("normcdf", apply("neg", apply("abs", z))), apply("gt", z, 0)];
-  let [yes, no] = [apply("if", isLikely, apply("sub", 1, tail), tail), apply("if", isLikely, tail, apply("sub", 1, tail))];
+  let [yes, no] = [
+    apply("if", isLikely, apply("sub", 1, tail), tail),
+    apply("if", isLikely, tail, apply("sub", 1, tail)),
+  ];
   let parts = [{ factor: density(z), direction: ahead }];
   if (flag) {
     // The chance that a Brownian motion at the distance w, which would end at z, crosses on the way and comes back.

@@ -12,6 +12,7 @@ import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
 /** Most controls are built within this many operations, about a second. The first has them to itself. */
 const HEAD_START = 8e9;
+const OPEN_LOOP_HANDICAP = 8;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
 const RUN_OVER_PILOT = 200;
 /** Enough for a rough answer, and for the order of the cost. */
@@ -34,7 +35,7 @@ export class Contenders {
         name: `the control ${builder.name}`,
         turns: this.constructed(builder),
         delay: place > 0 ? HEAD_START * (1 - 2 ** -place) : 0,
-        handicap: 2 ** place,
+        handicap: (1 + place / 2) * (builder.isOpenLoop ? OPEN_LOOP_HANDICAP : 1),
       }),
     );
   }

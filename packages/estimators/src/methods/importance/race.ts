@@ -6,7 +6,7 @@ import { TURN_OPERATIONS } from "../../runtime/session.js";
 import { fallsShort, inefficiency, isGood, runCost, type Trial } from "./trial.js";
 
 /** The part of the best run's cost that a contender may spend. */
-const STAKE = 0.5;
+const STAKE = 0.3;
 
 export interface Contender {
   /** What it would give, as a sentence names it. */

@@ -31,10 +31,10 @@ export function inefficiency(pilot: Pilot, variance = pilot.stats.innerVariance 
   return ((splitting ? SLOWER * Math.max(variance, LEAST_REPLICA_VARIANCE) : variance) * cost) / job.samples;
 }
 
-/** Roughly the operations that reaching the tolerance would take, for this inefficiency and an answer like the pilot's. */
-export function runCost({ question }: Pilots, pilot: Pilot, of = inefficiency(pilot)): number {
-  const allowed = allowedError(question.target, pilot.stats);
-  return of < Infinity ? (RUN_FACTOR * of) / Math.max(allowed, question.target.tol / 10) ** 2 : Infinity;
+/** Roughly the operations that reaching the tolerance would take. A heavy tail ranks far worse than it usually costs. */
+export function runCost({ question: { target } }: Pilots, pilot: Pilot): number {
+  const allowed = Math.max(allowedError(target, pilot.stats), target.tol / 10);
+  return (RUN_FACTOR * inefficiency(pilot)) / Math.sqrt(tailPenalty(pilot)) / (allowed * allowed);
 }
 
 /** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
