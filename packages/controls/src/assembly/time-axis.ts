@@ -3,7 +3,7 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Axis } from "@girsanov/sde";
 import { sum } from "../analysis/formulas.js";
-import { bisect, evenlySpaced, indexAmong } from "../math/numbers.js";
+import { bisect, evenlySpaced, greatest, indexAmong } from "../math/numbers.js";
 import { axisOver, indexAxis, type Tables } from "./tables.js";
 
 /** The times of a table's rows, which are evenly spaced in some function of `t`. */
@@ -39,6 +39,17 @@ export function logTimes(last: number, layer: number, points: number, weight = 0
   const timeLeft = apply("max", apply("sub", end, t), layer);
   const argument = sum([apply("log", timeLeft), ...(weight ? [apply("mul", weight, timeLeft)] : [])]);
   return { times: times.fill(last, 0, 1).fill(0, -1), axis, argument, timeLeft };
+}
+
+/** The `weight` of `logTimes` with which the fewest points put one in each step of a mesh, and that number. */
+export function gradingFor(mesh: readonly number[], layer: number): { weight: number; points: number } {
+  const last = mesh.at(-1)!;
+  const choices = [0, 4, 16, 64, 256].map((evenPart) => {
+    const places = mesh.map((time) => Math.log(last + layer - time) - (evenPart * time) / last);
+    const density = greatest(places.slice(1).map((place, k) => 1 / (places[k] - place)));
+    return { weight: evenPart / last, points: Math.ceil(density * (places[0] - places.at(-1)!)) + 1 };
+  });
+  return choices.reduce((best, choice) => (choice.points < best.points ? choice : best));
 }
 
 /** From 0 to the last deadline, with `count` cells before each that are even in the root of the time left until it. */

@@ -5,6 +5,7 @@ import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt, translation } from "../../assembly/tilts.js";
 import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
 import { type Rows, rowsOf } from "../../math/matrices.js";
+import { greatest } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { addScaled, norm } from "../../math/vectors.js";
 import { boundaryShifts, type Conditioned } from "./boundaries.js";
@@ -95,7 +96,7 @@ export function* componentOf(
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
     const undone = apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft));
-    const limit = apply("add", 2 * Math.max(...along.map(norm)), undone);
+    const limit = apply("add", 2 * greatest(along.map(norm)), undone);
     const feedbacks = [yield* feedbackOf(system, route, series, deviations)];
     if (conditioned) feedbacks.push(...boundaryShifts(conditioned, series, tables));
     shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));

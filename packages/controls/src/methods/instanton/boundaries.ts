@@ -6,29 +6,25 @@
 // So V gains log E[exp(−λg); g > 0], for the multiplier λ, and the shift gains σᵀp times its slope in that mean.
 
 import { apply, type Expr, variable } from "@girsanov/model/formula";
-import { solveIvp } from "@girsanov/odesolve";
 import { logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { dynamicsOf } from "../../analysis/formulas.js";
-import { switchTimes } from "../../analysis/switches.js";
 import type { Tables } from "../../assembly/tables.js";
 import { type Series, weightedSum } from "../../assembly/time-axis.js";
-import { rowsOf, times } from "../../math/matrices.js";
-import { evenlySpaced } from "../../math/numbers.js";
-import { addScaled, combine, dot, norm } from "../../math/vectors.js";
+import { times } from "../../math/matrices.js";
+import { evenlySpaced, indexAmong, linearAt } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
+import { transposed } from "../../math/square.js";
+import { addScaled, dot, norm, vectorAt } from "../../math/vectors.js";
 import type { EulerChain } from "./euler-chain.js";
-import { type Extremal, softened } from "./expansion.js";
+import { type Extremal, MOST_KEPT_DIMENSIONS, softened } from "./expansion.js";
 import { LevelFunction } from "./hamiltonian.js";
 
 /** A boundary within this many standard deviations of the route's end steers the paths. */
 const NEAR = 3;
 const MOST_BOUNDARIES = 12;
-const MOST_DIMENSIONS = 32;
 /** The distances from a boundary at which its feedback is tabulated, in deviations; negative outside. */
 const DISTANCES = { min: -24, max: 4, points: 113, interpolation: "linear" } as const;
 const TABLE_TIMES = 33;
-/** Of each step of the equations for p and s². It is that of K, which they read. */
-const TOLERANCE = 1e-4;
 
 /** A boundary g = 0 near a route's end, and the window 0 < g < `width` if another one faces it. */
 interface Boundary {
@@ -78,47 +74,33 @@ function boundariesAt({ system, deviations }: EulerChain, { optimum, multipliers
   return boundaries;
 }
 
-/** Solves for p and s² of all the boundaries, backward from the horizon. `undefined` if the solver fails. */
-function propagated(chain: EulerChain, route: Extremal, boundaries: Boundary[]): PropagatedBoundary[] | undefined {
-  const { system, deviations, steps } = chain;
-  const { dimension, horizon } = system;
-  // Each boundary has a row (p, s²) of the unknowns.
-  const equations = (out: Float64Array, t: number, unknowns: Float64Array): void => {
-    const { mixed, diffusion } = system.curvatures(t, route.trajectory(t));
-    const [hessian, rates] = [route.expansion!.hessian(t), rowsOf(out, dimension + 1)];
-    rowsOf(unknowns, dimension + 1).forEach((row, k) => {
-      const ap = times(diffusion, row.subarray(0, dimension));
-      rates[k].set(addScaled(times(hessian, ap), 1, combine(row, rowsOf(mixed, dimension))).map((rate) => -rate));
-      rates[k][dimension] = -dot(ap, row);
-    });
-  };
-  const absoluteTolerance = boundaries.flatMap(({ normal }) => {
-    const size = 1e-2 * norm(normal.map((slope, j) => slope * deviations[j]));
-    return [...deviations.map((deviation) => size / deviation), size * size].map((unit) => TOLERANCE * unit);
-  });
-  // A step must pass over neither a jump of the coefficients in time nor a short pulse.
-  const limits = { breakpoints: switchTimes(dynamicsOf(system.problem), horizon), maxStep: horizon / 8 };
-  const { status, at } = solveIvp(
-    { equations, from: horizon, to: 0, initial: boundaries.flatMap(({ normal }) => [...normal, 0]) },
-    { relativeTolerance: TOLERANCE, absoluteTolerance, maxSteps: 4 * steps, ...limits },
-  );
-  if (status !== "ok") return undefined;
-  const rows = route.timeAxis.times.map((t) => rowsOf(at(t), dimension + 1));
-  return boundaries.map((boundary, k) => ({
+/** Carries p and s² back from the horizon, through the steps of the Riccati equation. */
+function propagated({ deviations }: EulerChain, route: Extremal, boundary: Boundary): PropagatedBoundary {
+  const { steps, times: stops } = route.expansion!;
+  const [slopes, variances] = [[boundary.normal], [0]];
+  let p: Float64Array = boundary.normal.map((slope, j) => slope * deviations[j]);
+  for (const { transition, covariance } of [...steps].reverse()) {
+    variances.push(variances.at(-1)! + Math.max(dot(p, times(covariance, p)), 0));
+    p = times(transposed(transition), p);
+    slopes.push(p.map((slope, j) => slope / deviations[j]));
+  }
+  charge(steps.length * (3e4 + 100 * p.length ** 2));
+  const places = route.timeAxis.times.map((t) => steps.length - indexAmong(stops, t));
+  return {
     ...boundary,
-    slopes: rows.map((row) => row[k].slice(0, dimension)),
-    variances: rows.map((row) => Math.max(row[k][dimension], 0)),
-  }));
+    slopes: places.map((place) => vectorAt(slopes, place)),
+    variances: places.map((place) => linearAt(variances, place)),
+  };
 }
 
 /** `undefined` where the route ends near no boundary, or is an optimum only among the paths that end on one. */
 export function* conditionedOn(chain: EulerChain, soft: Extremal): Sliced<Conditioned | undefined> {
-  if (!soft.expansion || chain.system.dimension > MOST_DIMENSIONS) return undefined;
+  if (!soft.expansion || chain.system.dimension > MOST_KEPT_DIMENSIONS) return undefined;
   const boundaries = boundariesAt(chain, soft);
   if (boundaries.length === 0 || boundaries.length > MOST_BOUNDARIES || boundaries.some(({ width }) => !(width > 0)))
     return undefined;
   const route = yield* softened(chain, soft.optimum, soft, Infinity);
-  const solved = route.expansion && propagated(chain, route, boundaries);
+  const solved = route.expansion && boundaries.map((boundary) => propagated(chain, route, boundary));
   // A boundary that only the initial draws move takes no feedback.
   return solved && { route, boundaries: solved.filter(({ variances }) => variances.at(-1)! > 0) };
 }

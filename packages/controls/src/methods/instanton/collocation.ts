@@ -1,6 +1,7 @@
 import { type BvpProblem, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
-import { clamp, evenlySpaced } from "../../math/numbers.js";
+import { mergedTimes } from "../../analysis/forcing.js";
+import { clamp, greatest, indexAmong } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { addScaled, norm, type Vector, vectorAt } from "../../math/vectors.js";
 import type { Optimum } from "./descent.js";
@@ -23,19 +24,25 @@ export interface HamiltonPath {
 export function chainTrajectory(chain: EulerChain, { piece, w, multipliers }: Optimum): Trajectory {
   const { horizon } = chain.system;
   chain.pullBack(w, piece.gradient(horizon, chain.run(w), multipliers));
-  const rows = chain.path.map((y, step) => Float64Array.of(...y, ...chain.momenta[step]));
-  return (t) => vectorAt(rows, (t / horizon) * chain.steps);
+  const { times, path, momenta, meanMomenta: means, steps, flow } = chain;
+  const rows = path.map((y, k) => {
+    // The fast parts of an exponential chain's momentum are right only in the mean over a step.
+    const momentum =
+      flow && k < steps ? means[k].map((later, j) => (later + means[Math.max(k - 1, 0)][j]) / 2) : momenta[k];
+    return Float64Array.of(...y, ...momentum);
+  });
+  return (t) => vectorAt(rows, indexAmong(times, t));
 }
 
 /** Collocation's cost grows like the nodes times the cube of the dimension. */
 const MOST_OPERATIONS = 4e8;
 
 /** The origin and the unit of each unknown, in which the guess is of size 1. */
-function scalingOf({ system, deviations }: EulerChain, guess: Trajectory): Float64Array[] {
-  const { dimension, states, horizon } = system;
-  const samples = evenlySpaced({ min: 0, max: horizon }, 17).map(guess);
+function scalingOf({ system, deviations, times }: EulerChain, guess: Trajectory): Float64Array[] {
+  const { dimension, states } = system;
+  const samples = times.map(guess);
   const origin = samples[0].map((value, j) => (j < dimension ? value : 0));
-  const spans = origin.map((start, j) => Math.max(...samples.map((row) => Math.abs(row[j] - start))));
+  const spans = origin.map((start, j) => greatest(samples.map((row) => Math.abs(row[j] - start))));
   // θ·y has no unit, so a coordinate's typical deviation gives both a least unit.
   const floor = (j: number): number =>
     j >= states && j < dimension ? 1 : 1e-3 * (j < dimension ? deviations[j] : 1 / deviations[j - dimension]);
@@ -71,9 +78,13 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
     optimum.multipliers.map((guessed, j) =>
       active.includes(j) ? guessed * unknowns[active.indexOf(j)] : Number(j === 0),
     );
-  const nodes = Math.ceil(chain.steps / (dimension > 20 ? 4 : 2)) + 1;
+  const stride = dimension > 20 ? 4 : 2;
+  const mesh = mergedTimes(
+    chain.times.filter((_, k) => k % stride === 0 || k === chain.steps),
+    system.forcing,
+  );
   const problem: BvpProblem = {
-    mesh: evenlySpaced({ min: 0, max: 1 }, nodes),
+    mesh: mesh.map((t) => t / horizon),
     guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
     parameters: active.map(() => 1),
     equations(out, s, scaled) {
@@ -108,7 +119,7 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
       active.forEach((j, i) => (out[size + i] = values[j] / sds[j]));
     },
   };
-  const maxNodes = Math.max(2 * nodes, Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000));
+  const maxNodes = Math.max(2 * mesh.length, Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000));
   const solution = yield* solveBvpInSlices(problem, { tolerance, negligible: 1e-2, retries: 0, maxNodes });
   const multipliers = multipliersOf(solution.parameters);
   const trajectory: Trajectory = (t) => physical(solution.at(clamp(t / horizon, 0, 1)), new Float64Array(size));

@@ -62,14 +62,14 @@ function tiltFor(solutions: readonly ReducedSolution[], { w }: Optimum): Tilt | 
 
 /** The log of a route's part of the second moment under the feedback, up to a constant. */
 function logSecondMoment(solutions: readonly ReducedSolution[], chain: EulerChain, { w, score }: ScoredDraws): number {
-  const dt = chain.system.horizon / chain.steps;
   const path = chain.pathOf(w).slice(0, -1);
   const mismatch = path.map((y, step) => {
-    const gap = chain.shiftAt(w, (step + 0.5) * dt);
-    for (const { projection, value } of solutions) addScaled(gap, -1, projection.shiftAt(value, step * dt, y));
-    return norm(gap);
+    const [from, to] = chain.times.slice(step, step + 2);
+    const gap = chain.shiftAt(w, (from + to) / 2);
+    for (const { projection, value } of solutions) addScaled(gap, -1, projection.shiftAt(value, from, y));
+    return norm(gap) * Math.sqrt(to - from);
   });
-  return 2 * score + (dot(mismatch, mismatch) * dt) / 2;
+  return 2 * score + dot(mismatch, mismatch) / 2;
 }
 
 /**

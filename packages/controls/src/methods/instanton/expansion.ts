@@ -1,14 +1,14 @@
-import { solveRiccatiInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
-import { type GradedAxis, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
+import { type GradedAxis, gradingFor, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
+import { RiccatiFlow, type RiccatiStep } from "../../math/linear-flow.js";
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
-import { clamp } from "../../math/numbers.js";
+import { clamp, indexAmong, linearAt } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
-import { basisVector, dot, norm } from "../../math/vectors.js";
+import { basisVector, distance, dot, norm, vectorAt } from "../../math/vectors.js";
 import type { HamiltonPath, Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import { EulerChain } from "./euler-chain.js";
-import type { Curvatures, Hamiltonian } from "./hamiltonian.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 /**
  * A hard boundary has an infinite curvature. Paths pass it by about 1/λ, for the multiplier λ, so it is softened to a
@@ -18,6 +18,9 @@ const SOFTNESS = 2.5;
 /** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
 const MOST_INFLATION = 30;
 const [SHORTEST_LAYER, BOUNDARY_LAYER] = [1e-5, 2e-3];
+export const MOST_KEPT_DIMENSIONS = 32;
+/** Of a table that follows a fast path: its rows, and the rows of all tables together. */
+const [MOST_ROWS, MOST_ENTRIES] = [16_385, 3e5];
 
 /** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
 export interface Expansion {
@@ -25,6 +28,9 @@ export interface Expansion {
   readonly hessian: (t: number) => Float64Array;
   /** ½∫a:K from each of the axis's times to the horizon. */
   readonly trace: Float64Array;
+  /** The solver's times, from 0. Up to `MOST_KEPT_DIMENSIONS` there are its steps too, in units of the chain's deviations. */
+  readonly times: readonly number[];
+  readonly steps: readonly RiccatiStep[];
   /** R, where RᵀR is the precision of the initial draws under the optimal change of measure. */
   readonly precision: Rows;
 }
@@ -51,6 +57,7 @@ function* integrate({ times }: TimeAxis, f: (t: number) => number): Sliced<Float
     const [middle, earlier] = [f((times[i - 1] + times[i]) / 2), f(times[i])];
     sums[i] = sums[i - 1] + ((times[i - 1] - times[i]) * (later + 4 * middle + earlier)) / 6;
     later = earlier;
+    charge(4e4);
     yield;
   }
   return sums;
@@ -70,45 +77,72 @@ function precisionOf(system: Hamiltonian, point: Float64Array, hessian: Float64A
   return choleskyRoot(tabulate(draws, draws, (i, j) => Number(i === j) - curvature(i, j)));
 }
 
+/** The chain's times, with each step halved until it is about as short as the rows there. Equal steps share a flow. */
+function riccatiTimes(chain: EulerChain, { times }: TimeAxis): number[] {
+  const rows = [...times].reverse();
+  const between = (from: number, to: number): number[] =>
+    indexAmong(rows, to) - indexAmong(rows, from) > 2
+      ? [...between(from, (from + to) / 2), ...between((from + to) / 2, to)]
+      : [to];
+  return [0, ...chain.times.slice(1).flatMap((to, k) => between(chain.times[k], to))];
+}
+
+/** Solves for K with the coefficients of each step's middle. That is of second order, and stable for any stiffness. */
 function* expand(
-  { system, deviations: scales }: EulerChain,
+  chain: EulerChain,
   trajectory: Trajectory,
   last: Float64Array,
   timeAxis: TimeAxis,
   mostInflation: number,
 ): Sliced<Expansion | undefined> {
-  const { dimension, horizon } = system;
-  const at = (t: number): Curvatures => system.curvatures(t, trajectory(t));
-  // In units of the coordinates' deviations K is of order 1, which the solver's tolerances assume.
-  const rows = last.map((_, k) => scales[Math.floor(k / dimension)]);
-  const columns = last.map((_, k) => scales[k % dimension]);
-  const solution = yield* solveRiccatiInSlices(
-    {
-      from: horizon,
-      to: 0,
-      initial: last.map((value, k) => value * rows[k] * columns[k]),
-      coefficients: (q, a, r, t) => {
-        const { mixed, potential, diffusion } = at(t);
-        charge(400 * last.length + 8 * dimension ** 3);
-        for (let k = 0; k < last.length; k++) {
-          a[k] = (mixed[k] * columns[k]) / rows[k];
-          q[k] = potential[k] * rows[k] * columns[k];
-          r[k] = diffusion[k] / (rows[k] * columns[k]);
-        }
-      },
-    },
-    { relativeTolerance: 1e-4, absoluteTolerance: 1e-5, maxSteps: 2000 },
-  );
-  if (solution.status !== "ok") return undefined;
-  const hessian = (t: number): Float64Array => {
-    const matrix = solution.at(clamp(t, 0, horizon));
-    for (let k = 0; k < matrix.length; k++) matrix[k] /= rows[k] * columns[k];
-    return matrix;
-  };
-  if (dot(at(0).diffusion, hessian(0)) * horizon > mostInflation) return undefined;
-  const precision = precisionOf(system, trajectory(0), hessian(0));
-  if (!precision) return undefined;
-  return { hessian, precision, trace: yield* integrate(timeAxis, (t) => dot(at(t).diffusion, hessian(t)) / 2) };
+  const { system, deviations: scales } = chain;
+  const { dimension: n, horizon } = system;
+  // In units of the coordinates' deviations, all entries are of a like size.
+  const units = last.map((_, k) => scales[Math.floor(k / n)] * scales[k % n]);
+  const times = riccatiTimes(chain, timeAxis);
+  const [values, traces, steps] = [[last], [0], [] as RiccatiStep[]];
+  let [scaled, flow]: [Float64Array, RiccatiFlow?] = [last.map((value, k) => value * units[k])];
+  for (let k = times.length - 1; k > 0; k--) {
+    const t = (times[k - 1] + times[k]) / 2;
+    const { mixed, potential, diffusion } = system.curvatures(t, trajectory(t));
+    const matrix = new Float64Array(4 * n * n);
+    for (let i = 0, at = 0; i < n; i++) {
+      for (let j = 0; j < n; j++, at++) {
+        matrix[2 * n * i + j] = (-mixed[at] * scales[j]) / scales[i];
+        matrix[2 * n * (n + j) + n + i] = -matrix[2 * n * i + j];
+        matrix[2 * n * i + n + j] = -diffusion[at] / units[at];
+        matrix[2 * n * (n + i) + j] = potential[at] * units[at];
+      }
+    }
+    if (!flow || distance(flow.hamiltonian, matrix) !== 0) flow = new RiccatiFlow(matrix);
+    const step: RiccatiStep | undefined = yield* flow.back(scaled, times[k] - times[k - 1]);
+    if (!step) return undefined;
+    scaled = step.value;
+    values.push(scaled.map((value, at) => value / units[at]));
+    traces.push(traces.at(-1)! + step.trace / 2);
+    if (n <= MOST_KEPT_DIMENSIONS) steps.push(step);
+    charge(3e4 + 500 * last.length);
+    yield;
+  }
+  for (const list of [values, traces, steps]) list.reverse();
+  if (dot(system.curvatures(0, trajectory(0)).diffusion, values[0]) * horizon > mostInflation) return undefined;
+  const precision = precisionOf(system, trajectory(0), values[0]);
+  const trace = Float64Array.from(timeAxis.times, (t) => linearAt(traces, indexAmong(times, t)));
+  return precision && { hessian: (t) => vectorAt(values, indexAmong(times, t)), precision, trace, times, steps };
+}
+
+/** Rows that crowd into a layer at the horizon. There are more, and more even, where the chain's steps are short. */
+function rowsFor(
+  { system: { horizon, dimension, forcing }, times, flow }: EulerChain,
+  nodes: number,
+  layer: number,
+): GradedAxis {
+  const usual = dimension > 20 ? 97 : clamp(8 * nodes, 257, 1025);
+  if (!flow && forcing.length === 0) return logTimes(horizon, layer, usual);
+  const thinner = Math.min(layer, 16 * (horizon - times.at(-2)!));
+  const { weight, points } = gradingFor(times, thinner);
+  const most = Math.min(MOST_ROWS, Math.ceil(MOST_ENTRIES / dimension ** 2));
+  return logTimes(horizon, thinner, Math.max(usual, Math.min(points, most)), weight);
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
@@ -143,7 +177,7 @@ export function* softened(chain: EulerChain, optimum: Optimum, path: HamiltonPat
   const rate = Math.abs(dot(system.curvatures(horizon, end).diffusion, last));
   const least = softness === Infinity ? 1 / BOUNDARY_LAYER : 1 + sds.length;
   const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
-  const timeAxis = logTimes(horizon, layer, dimension > 20 ? 97 : clamp(8 * path.nodes, 257, 1025));
+  const timeAxis = rowsFor(chain, path.nodes, layer);
   const remaining = yield* integrate(timeAxis, (t) => norm(path.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   const action = remaining.at(-1)! + dot(draws, draws) / 2;

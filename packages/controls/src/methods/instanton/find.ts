@@ -7,10 +7,11 @@ import type { BuildOptions, Meter } from "../../construction.js";
 import { controlOf } from "./assemble.js";
 import { collocate } from "./collocation.js";
 import type { Continuum } from "./continuum.js";
-import { EulerChain } from "./euler-chain.js";
+import type { EulerChain } from "./euler-chain.js";
 import { type Extremal, extremalOf } from "./expansion.js";
 import { Hamiltonian } from "./hamiltonian.js";
 import { MOST_ROUTES, Search } from "./search.js";
+import { chainFor } from "./steps.js";
 import { GOOD_MOMENT, pilotOf } from "./weights.js";
 
 export interface InstantonOptions extends BuildOptions {
@@ -48,18 +49,17 @@ const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives 
 function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
   const bodies = options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem;
   const system = yield* Hamiltonian.create(bodies, options, meter);
-  const coarsest = system && (yield* EulerChain.resolving(system));
-  if (!system || !coarsest) return DIVERGES;
+  if (!system) return DIVERGES;
   const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const isDiscrete = options.discrete || options.particles !== undefined;
-  let search = yield* new Search(coarsest, false, isDiscrete).run();
+  let search: Search | undefined;
   // The drift may be far stiffer on the way to the event than at rest.
-  for (let round = 1; search.isTooCoarse; round++)
-    search = yield* new Search(
-      new EulerChain(system, 4 * search.chain.steps),
-      round === MOST_REFINEMENTS,
-      isDiscrete,
-    ).run();
+  for (let round = 0; !search || search.isTooCoarse; round++) {
+    const chain = yield* chainFor(system, 4 ** round);
+    if (!chain) return DIVERGES;
+    const isLast = round === MOST_REFINEMENTS || chain.steps === search?.chain.steps;
+    search = yield* new Search(chain, isLast, isDiscrete).run();
+  }
   const { chain } = search;
   if (search.optima.length === 0) return NOT_FOUND;
   if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;

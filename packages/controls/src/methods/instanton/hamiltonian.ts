@@ -1,11 +1,12 @@
-import { type Expr, hasInteraction, type Problem, variable } from "@girsanov/model/formula";
+import { type Expr, hasInteraction, namesIn, type Problem, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { Derivatives, type Evaluator } from "../../analysis/derivatives.js";
+import { forcingTimes } from "../../analysis/forcing.js";
 import { atTime, inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
 import { piecesByTerm } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { rowsOf, zeros } from "../../math/matrices.js";
+import { zeros } from "../../math/matrices.js";
 import { charge, REWRITE_NODE, sizeOf } from "../../math/operations.js";
 import type { Field } from "../../math/peaks.js";
 import { basisVector, type Vector } from "../../math/vectors.js";
@@ -44,6 +45,10 @@ export class Hamiltonian {
   readonly states: number;
   readonly noises: number;
   readonly horizon: number;
+  /** The times that a mesh needs for the coefficients' own changes. */
+  readonly forcing: readonly number[];
+  /** Whether ∂b/∂y is a constant. */
+  hasFixedJacobian = false;
   /** y(0), as a function of the draws. */
   start!: Derivatives;
   /** For each piece of the observable: its log weight, then its constraints. */
@@ -74,6 +79,10 @@ export class Hamiltonian {
     this.noises = problem.noises.length;
     this.horizon = problem.horizon;
     this.entries = entries;
+    this.forcing = forcingTimes(
+      entries.map(({ formula }) => formula),
+      problem.horizon,
+    );
     this.columns = problem.noises.map((_, k) => [...entries.keys()].filter((e) => entries[e].noise === k));
     this.weights = new Float64Array(entries.length);
     const [mixed, potential, diffusion] = zeros(3, this.dimension ** 2);
@@ -90,6 +99,10 @@ export class Hamiltonian {
         system.coordinates,
       );
     system.coefficients = yield* derivativesOf(system.entries.map(({ formula }) => formula));
+    const { firstOf, formulas } = system.coefficients;
+    system.hasFixedJacobian = firstOf.every(
+      ({ term }, e) => system.entries[term].noise >= 0 || namesIn(formulas[1][e]).size === 0,
+    );
     system.start = yield* derivativesOf([
       ...problem.states.map(({ initial }) => initial),
       ...problem.draws.map(variable),
@@ -160,11 +173,15 @@ export class Hamiltonian {
     this.coefficients.gradient(t, y, this.weigh(factor, momentum, shift), out);
   }
 
-  /** The fastest rate of the drift: a state's own, or that at which two states exchange. Neither depends on their units. */
-  stiffness(t: number, y: Float64Array): number {
-    const slopes = rowsOf(this.curvatures(t, Float64Array.of(...y, ...y.map(() => 0))).mixed, this.dimension);
-    const exchanges = slopes.map((row, i) => Math.max(...row.map((slope, j) => Math.abs(slope * slopes[j][i]))));
-    return Math.sqrt(Math.max(...exchanges));
+  /** ∂b/∂y. */
+  jacobian(t: number, y: Vector): Float64Array {
+    const { dimension, coefficients } = this;
+    const [matrix, slopes] = [new Float64Array(dimension ** 2), coefficients.first(t, y)];
+    coefficients.firstOf.forEach(({ term, j }, e) => {
+      const { state, noise } = this.entries[term];
+      if (noise < 0) matrix[state * dimension + j] = slopes[e];
+    });
+    return matrix;
   }
 
   /** a:matrix, the trace of σᵀ·matrix·σ. */

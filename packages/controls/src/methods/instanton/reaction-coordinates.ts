@@ -139,13 +139,13 @@ export const byEachMargin: CoordinateChoice = function* (chain, optimum) {
 
 /** θ·y, for the momentum θ where the route has paid half its action. It serves a barrier that may be crossed at any time. */
 export const byMomentum: CoordinateChoice = function* (chain, optimum) {
-  const { system, steps } = chain;
-  const { horizon, dimension, states, coordinates } = system;
+  const { system, steps, times } = chain;
+  const { dimension, states, coordinates } = system;
   if (system.isLinear) return [];
   const paid = [0];
   for (let step = 0; step < steps; step++)
-    paid.push(paid[step] + norm(chain.shiftAt(optimum.w, ((step + 0.5) * horizon) / steps)) ** 2);
-  const halfway = (paid.findIndex((part) => part >= paid[steps] / 2) * horizon) / steps;
+    paid.push(paid[step] + norm(chain.shiftAt(optimum.w, times[step])) ** 2 * (times[step + 1] - times[step]));
+  const halfway = times[paid.findIndex((part) => part >= paid[steps] / 2)];
   const momentum = [...chainTrajectory(chain, optimum)(halfway).subarray(dimension)];
   if (!(norm(momentum) > 0)) return [];
   const level = yield* levelOf(system, combination(momentum, coordinates.slice(0, states)));

@@ -7,6 +7,7 @@ import { type Continuum, continuumOf } from "./continuum.js";
 import { auxiliaryAt, descend, logPrefactorOf, onBoundary, type Optimum, roughLog } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
 import { linearisedPeaks, randomSearch, scored, scoredAt, type ScoredDraws } from "./global-search.js";
+import { resolves } from "./steps.js";
 import { GOOD_MOMENT } from "./weights.js";
 
 export const MOST_ROUTES = 48;
@@ -242,7 +243,7 @@ export class Search {
     all.sort((a, b) => roughLog(b) - roughLog(a));
     this.optima = all.filter((each) => this.mayMatter(each, all));
     const isKept = this.optima.includes(optimum);
-    this.isTooCoarse ||= isKept && !this.isLast && !this.chain.resolves(optimum.w);
+    this.isTooCoarse ||= isKept && !this.isLast && !resolves(this.chain, optimum.w);
     return isKept;
   }
 }
