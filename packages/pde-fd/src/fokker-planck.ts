@@ -6,6 +6,7 @@ import { checkKeys, checkProblem1d } from "./checks.js";
 import { emptyData, pointMassData, readLogData, type LogData } from "./log-data.js";
 import { ageOf, LogMarch, needsGrading, type LogState } from "./log-march.js";
 import { balance, logIntegral, openingBalance, projectOnNodes, sealingRises, type MassBalance } from "./mass.js";
+import { complete, type Sliced } from "./sliced.js";
 import { resolveLevels } from "./time-levels.js";
 import type {
   Advance,
@@ -47,6 +48,11 @@ const LONGEST_EXTRAPOLATION = 4;
  * Second order in space and time. An end without a boundary condition stands for an unbounded line.
  */
 export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanckSolution1d {
+  return complete(solveFokkerPlanck1dInSlices(problem));
+}
+
+/** The same as a generator, which pauses before each level. */
+export function* solveFokkerPlanck1dInSlices(problem: FokkerPlanckProblem1d): Sliced<FokkerPlanckSolution1d> {
   checkProblem1d(problem, ["initial"]);
   const ends = readBoundary(problem.boundary, "log");
   const { grid } = problem;
@@ -97,6 +103,7 @@ export function solveFokkerPlanck1d(problem: FokkerPlanckProblem1d): FokkerPlanc
     : onWholeLine(march.start(adjoint), adjoint, openingBalance(data, logMass));
   let [older, last] = [first, first];
   for (let k = 1; k < times.length; k++) {
+    yield;
     // The callback sees a trial step under extrapolated coefficients, whose error is of third order.
     const coefficients = coefficientsAt(times[k], () => {
       const ratio = k > 1 ? (times[k] - times[k - 1]) / (times[k - 1] - times[k - 2]) : 0;

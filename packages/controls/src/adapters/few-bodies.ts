@@ -9,9 +9,8 @@ import { isSmall, reductionsOf } from "./reduction.js";
 /** Leaving out a part A of the action multiplies the second moment by about exp(2A). */
 const NEGLIGIBLE_ACTION = 0.1;
 
-const NEEDS_ANY_OTHER = `No instanton applies: ${ANY_OTHER}. Give a control of your own, or use none.`;
-const NOT_FOUND =
-  "No few paths of the system were found that lead to the event. Check that it is possible, or give a control of your own.";
+const NEEDS_ANY_OTHER = `No instanton applies: ${ANY_OTHER}.`;
+const NOT_FOUND = "No few paths of the system were found that lead to the event.";
 
 /** The value for the body that a particle belongs to. */
 function byBody(bodies: readonly Body[], valueOf: (body: Body) => Expr): Expr {

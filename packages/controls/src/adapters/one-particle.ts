@@ -50,7 +50,7 @@ export function forOneParticle(method: Method, search: PathSearch): Method {
     *build(problem, options) {
       const meter = { work: 0 };
       const failure = (reason: string): Built => {
-        const message = `The ${method.name} control does not apply: ${reason}. Choose another control, or none.`;
+        const message = `The ${method.name} control does not apply: ${reason}.`;
         return { status: "failed", message, ...meter };
       };
       const reason = refusal(problem);

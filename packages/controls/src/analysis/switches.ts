@@ -1,6 +1,6 @@
 import { apply, compileFormula, type Expr, namesIn } from "@girsanov/model/formula";
 import { bisect, evenlySpaced } from "../math/numbers.js";
-import { COMPARISONS, ownNodes } from "./formulas.js";
+import { COMPARISONS, JUMPS, ownNodes } from "./formulas.js";
 
 const TIME_SCAN = 1025;
 
@@ -31,4 +31,10 @@ export function switchTimes(formulas: readonly Expr[], horizon: number): number[
     .sort((a, b) => a - b);
   const least = 1e-6 * horizon;
   return zeros.filter((t, i) => t - (zeros[i - 1] ?? 0) > least && horizon - t > least);
+}
+
+/** The times just before and just after each at which a condition on `t` alone switches. */
+export function sidesOfJumps(formulas: readonly Expr[], horizon: number): number[] {
+  const jumps = ownNodes(formulas).filter(({ op }) => JUMPS.has(op));
+  return switchTimes(jumps, horizon).flatMap((t) => [t - 1e-7 * horizon, t + 1e-7 * horizon]);
 }

@@ -14,7 +14,7 @@ export interface FlowIntegral {
 }
 
 export class LinearFlow {
-  private readonly radius: number;
+  readonly radius: number;
   private readonly known = new Map<number, FlowIntegral>();
 
   constructor(readonly matrix: Float64Array) {

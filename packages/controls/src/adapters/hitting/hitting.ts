@@ -85,7 +85,7 @@ function* build(construction: Construction, problem: Problem, options: BuildOpti
   if (typeof controls !== "string" && controls.length <= MOST_CONTROLS) return { ...combined(controls), ...meter };
   const reason =
     typeof controls === "string" ? controls.replace(/\.$/, "") : `it would take more than ${MOST_CONTROLS}`;
-  const message = `No instantons cover the hitting times: ${reason}. Try another control, or a shorter horizon.`;
+  const message = `No instantons cover the hitting times: ${reason}.`;
   return { status: "failed", message, ...meter };
 }
 

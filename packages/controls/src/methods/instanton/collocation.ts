@@ -1,11 +1,14 @@
 import { type BvpProblem, solveBvpInSlices } from "@girsanov/odesolve";
 import type { Sliced } from "@girsanov/sde";
 import { mergedTimes } from "../../analysis/forcing.js";
+import { dynamicsOf } from "../../analysis/formulas.js";
+import { sidesOfJumps } from "../../analysis/switches.js";
 import { clamp, greatest, indexAmong } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { addScaled, norm, type Vector, vectorAt } from "../../math/vectors.js";
 import type { Optimum } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
+import type { Hamiltonian } from "./hamiltonian.js";
 
 /** The coordinates and then the momenta, at any time. */
 export type Trajectory = (t: number) => Float64Array;
@@ -34,6 +37,20 @@ export function chainTrajectory(chain: EulerChain, { piece, w, multipliers }: Op
   return (t) => vectorAt(rows, indexAmong(times, t));
 }
 
+const shiftAlong = (system: Hamiltonian, trajectory: Trajectory) => (t: number) => {
+  const point = trajectory(t);
+  return system.shift(t, point, point.subarray(system.dimension));
+};
+
+export function chainPath(chain: EulerChain, optimum: Optimum): HamiltonPath {
+  const { w, multipliers, isAuxiliary } = optimum;
+  const trajectory = chainTrajectory(chain, optimum);
+  const shift = isAuxiliary ? (t: number) => chain.shiftAt(w, t) : shiftAlong(chain.system, trajectory);
+  return { trajectory, shift, multipliers, nodes: 0 };
+}
+
+/** Above this, meshes and tables are coarser. */
+export const MANY_DIMENSIONS = 20;
 /** Collocation's cost grows like the nodes times the cube of the dimension. */
 const MOST_OPERATIONS = 4e8;
 
@@ -56,14 +73,9 @@ function scalingOf({ system, deviations, times }: EulerChain, guess: Trajectory)
 export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: number): Sliced<HamiltonPath> {
   const [{ system }, { piece, sds }] = [chain, optimum];
   const { horizon, dimension, states } = system;
-  const guess = chainTrajectory(chain, optimum);
-  const shiftAlong = (trajectory: Trajectory) => (t: number) => {
-    const point = trajectory(t);
-    return system.shift(t, point, point.subarray(dimension));
-  };
-  const own = { trajectory: guess, shift: shiftAlong(guess), multipliers: optimum.multipliers, nodes: 0 };
-  if (optimum.isAuxiliary) return { ...own, shift: (t) => chain.shiftAt(optimum.w, t) };
-
+  const own = chainPath(chain, optimum);
+  if (optimum.isAuxiliary) return own;
+  const guess = own.trajectory;
   const [origin, unit] = scalingOf(chain, guess);
   const size = 2 * dimension;
   const [point, shift] = [new Float64Array(size), new Float64Array(system.noises)];
@@ -78,11 +90,10 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
     optimum.multipliers.map((guessed, j) =>
       active.includes(j) ? guessed * unknowns[active.indexOf(j)] : Number(j === 0),
     );
-  const stride = dimension > 20 ? 4 : 2;
-  const mesh = mergedTimes(
-    chain.times.filter((_, k) => k % stride === 0 || k === chain.steps),
-    system.forcing,
-  );
+  const stride = dimension > MANY_DIMENSIONS ? 4 : 2;
+  const sides = sidesOfJumps(dynamicsOf(system.problem), horizon);
+  const everyFew = chain.times.filter((_, k) => k % stride === 0 || k === chain.steps);
+  const mesh = sides.length > 0 ? mergedTimes(chain.times, sides) : everyFew;
   const problem: BvpProblem = {
     mesh: mesh.map((t) => t / horizon),
     guess: (s) => guess(s * horizon).map((value, j) => (value - origin[j]) / unit[j]),
@@ -119,8 +130,13 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
       active.forEach((j, i) => (out[size + i] = values[j] / sds[j]));
     },
   };
-  const maxNodes = Math.max(2 * mesh.length, Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000));
-  const solution = yield* solveBvpInSlices(problem, { tolerance, negligible: 1e-2, retries: 0, maxNodes });
+  const maxNodes = Math.max(
+    (chain.isFast ? 8 : 2) * mesh.length,
+    Math.min(Math.ceil(MOST_OPERATIONS / dimension ** 3), 2000),
+  );
+  // No mesh makes the residual small across a jump.
+  const adapt = sides.length === 0;
+  const solution = yield* solveBvpInSlices(problem, { tolerance, negligible: 1e-2, retries: 0, maxNodes, adapt });
   const multipliers = multipliersOf(solution.parameters);
   const trajectory: Trajectory = (t) => physical(solution.at(clamp(t / horizon, 0, 1)), new Float64Array(size));
   // Newton's method may also land on another route, or on a saddle.
@@ -129,5 +145,5 @@ export function* collocate(chain: EulerChain, optimum: Optimum, tolerance: numbe
     return norm(gaps.map((gap, j) => gap / unit[j])) < 0.5 * Math.sqrt(dimension);
   };
   if (solution.status !== "ok" || !multipliers.every((x) => x >= 0) || ![0.25, 0.5, 0.75, 1].every(isNear)) return own;
-  return { trajectory, shift: shiftAlong(trajectory), multipliers, nodes: solution.mesh.length };
+  return { trajectory, shift: shiftAlong(system, trajectory), multipliers, nodes: solution.mesh.length };
 }

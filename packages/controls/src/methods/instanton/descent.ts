@@ -19,6 +19,15 @@ export interface Optimum {
   readonly isAuxiliary?: boolean;
 }
 
+export interface DescentOptions {
+  /** Of the weight. Default 1. */
+  readonly power?: number;
+  /** The mean of the draws. Default 0. */
+  readonly centre?: Float64Array;
+  /** The descent gives up at such a point, since it would only find a route again. */
+  readonly isKnown?: (w: Float64Array) => boolean;
+}
+
 const MOST_ROUNDS = 14;
 /** The penalty's curvature, beside the action's 1. */
 const [FIRST_PENALTY, BOUNDARY_PENALTY] = [20, 200];
@@ -66,8 +75,7 @@ function* constrained(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
-  power: number,
-  centre?: Float64Array,
+  { power = 1, centre, isKnown }: DescentOptions,
 ): Sliced<Optimum | undefined> {
   const margin = power > 0 ? 0 : ENTRY_MARGIN;
   const { horizon } = chain.system;
@@ -108,6 +116,7 @@ function* constrained(
       gradient: (x: Float64Array) => addScaled(offset(x), -1, gradientOf(chain, piece, x, updatedMultipliers())),
     };
     w = yield* minimise(objective, w);
+    if (isKnown?.(w)) return undefined;
     chain.run(w);
     multipliers = updatedMultipliers();
     // A descent that is still steep has run away, as it does where the expectation is infinite. A kink leaves some slope.
@@ -121,14 +130,13 @@ export function* descend(
   chain: EulerChain,
   piece: Derivatives,
   start: Float64Array,
-  power = 1,
-  centre?: Float64Array,
+  options: DescentOptions = {},
 ): Sliced<Optimum | undefined> {
   const [logWeight, ...constraints] = piece.values(chain.system.horizon, chain.run(start));
   // A weight such as max(x − K, 0) means nothing until the path is inside the region.
   const enterFirst = constraints.some((value) => value <= 0) && (piece.moves(0) || !Number.isFinite(logWeight));
-  const inside = enterFirst ? (yield* constrained(chain, piece, start, 0))?.w : start;
-  return yield* constrained(chain, piece, inside ?? start, power, centre);
+  const inside = enterFirst ? (yield* constrained(chain, piece, start, { power: 0 }))?.w : start;
+  return yield* constrained(chain, piece, inside ?? start, options);
 }
 
 /** The log of what the constraints leave of the Gaussian around an optimum, each taken as flat and independent. */

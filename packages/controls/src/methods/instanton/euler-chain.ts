@@ -42,6 +42,11 @@ export class EulerChain {
     );
   }
 
+  /** Whether the drift is stiff, oscillates or has pulses, so that the usual even steps do not serve. */
+  get isFast(): boolean {
+    return this.flow !== undefined || this.system.forcing.length > 0;
+  }
+
   /** A rough size of each coordinate's deviations, in its own unit: positive, also for one that has none. */
   get deviations(): Float64Array {
     if (this.knownDeviations) return this.knownDeviations;

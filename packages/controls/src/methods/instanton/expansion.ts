@@ -5,7 +5,7 @@ import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matr
 import { clamp, indexAmong, linearAt } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { basisVector, distance, dot, norm, vectorAt } from "../../math/vectors.js";
-import type { HamiltonPath, Trajectory } from "./collocation.js";
+import { type HamiltonPath, MANY_DIMENSIONS, type Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import { EulerChain } from "./euler-chain.js";
 import type { Hamiltonian } from "./hamiltonian.js";
@@ -19,8 +19,8 @@ const SOFTNESS = 2.5;
 const MOST_INFLATION = 30;
 const [SHORTEST_LAYER, BOUNDARY_LAYER] = [1e-5, 2e-3];
 export const MOST_KEPT_DIMENSIONS = 32;
-/** Of a table that follows a fast path: its rows, and the rows of all tables together. */
-const [MOST_ROWS, MOST_ENTRIES] = [16_385, 3e5];
+/** Of a table that follows a fast path: the most rows for a step of the chain, and the rows of all tables together. */
+const [ROWS_PER_STEP, MOST_ENTRIES] = [16, 1e5];
 
 /** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
 export interface Expansion {
@@ -133,16 +133,17 @@ function* expand(
 
 /** Rows that crowd into a layer at the horizon. There are more, and more even, where the chain's steps are short. */
 function rowsFor(
-  { system: { horizon, dimension, forcing }, times, flow }: EulerChain,
+  { system: { horizon, dimension }, times, isFast }: EulerChain,
   nodes: number,
   layer: number,
 ): GradedAxis {
-  const usual = dimension > 20 ? 97 : clamp(8 * nodes, 257, 1025);
-  if (!flow && forcing.length === 0) return logTimes(horizon, layer, usual);
+  const usual = dimension > MANY_DIMENSIONS ? 97 : clamp(8 * nodes, 257, 1025);
+  if (!isFast) return logTimes(horizon, layer, usual);
   const thinner = Math.min(layer, 16 * (horizon - times.at(-2)!));
   const { weight, points } = gradingFor(times, thinner);
-  const most = Math.min(MOST_ROWS, Math.ceil(MOST_ENTRIES / dimension ** 2));
-  return logTimes(horizon, thinner, Math.max(usual, Math.min(points, most)), weight);
+  // The few short steps of a pulse do not repay a fine table.
+  const most = Math.min(ROWS_PER_STEP * times.length, Math.ceil(MOST_ENTRIES / dimension ** 2));
+  return logTimes(horizon, thinner, Math.max(usual, Math.min(2 * points, most)), weight);
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
@@ -180,7 +181,9 @@ export function* softened(chain: EulerChain, optimum: Optimum, path: HamiltonPat
   const timeAxis = rowsFor(chain, path.nodes, layer);
   const remaining = yield* integrate(timeAxis, (t) => norm(path.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
-  const action = remaining.at(-1)! + dot(draws, draws) / 2;
+  // Interpolating a chain's momenta flattens their oscillations.
+  const action =
+    path.nodes === 0 && chain.flow ? dot(optimum.w, optimum.w) / 2 : remaining.at(-1)! + dot(draws, draws) / 2;
 
   const isExact = system.isQuadratic(piece) && multipliers.length === 1;
   const expansion =

@@ -5,17 +5,17 @@ import type { Derivatives } from "../../analysis/derivatives.js";
 import { hasNoise } from "../../analysis/formulas.js";
 import type { BuildOptions, Meter } from "../../construction.js";
 import { controlOf } from "./assemble.js";
-import { collocate } from "./collocation.js";
+import { chainPath, collocate, MANY_DIMENSIONS } from "./collocation.js";
 import type { Continuum } from "./continuum.js";
 import type { EulerChain } from "./euler-chain.js";
 import { type Extremal, extremalOf } from "./expansion.js";
 import { Hamiltonian } from "./hamiltonian.js";
 import { MOST_ROUTES, Search } from "./search.js";
 import { chainFor } from "./steps.js";
-import { GOOD_MOMENT, pilotOf } from "./weights.js";
+import { GOOD_MOMENT, hasPilots, pilotOf } from "./weights.js";
 
 export interface InstantonOptions extends BuildOptions {
-  /** Of the collocation's residual. Default 1e-6, or 1e-4 in a simulated law or above 20 dimensions. */
+  /** Of the collocation's residual. Default 1e-6; 1e-4 in a simulated law or above 20 dimensions; 1e-3 for a fast drift. */
   readonly tolerance?: number;
 }
 
@@ -37,20 +37,26 @@ const MOST_REFINEMENTS = 3;
 const MOST_PILOT_DIMENSIONS = 24;
 
 const DIVERGES =
-  "The uncontrolled model turns NaN or infinite. Check that its drift and noise are defined wherever a path can go.";
-const NOT_FOUND =
-  "No path was found that leads to where the observable is largest. The event may be impossible, the noise may not reach the " +
-  "states that it names, or the expectation may be infinite. Check those, or try the control pde or none.";
-const UNREACHED =
-  "No path was found into one part of the event, and a condition in the dynamics may hide one. Give a control of your own, or use none.";
-const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled one by one. Only instanton-2 has a feedback for a continuum, where one function of the states describes it. Reduce the model by its symmetry, or try another control.`;
+  "The uncontrolled model turns NaN or infinite, even in short steps. Check that its drift and noise are defined wherever a path can go.";
+const NOT_FOUND = "The search for the likeliest path found none";
+const UNREACHED = "No path was found into one part of the event, and a condition in the dynamics may hide one.";
+const TOO_MANY = `New routes kept turning up, as they do where a symmetry gives a continuum of them, and at most ${MOST_ROUTES} can be sampled one by one. Reduce the model by its symmetry, if it has one.`;
+
+function whyNotFound({ pieces, hasJumps, problem }: Hamiltonian): string {
+  if (pieces.some((piece) => piece.hasJumps))
+    return `${NOT_FOUND}. It follows slopes, and the observable adds up or compares conditions, which have none.`;
+  if (hasJumps)
+    return `${NOT_FOUND}. It follows slopes, which do not show what lies behind a condition in the dynamics.`;
+  const other =
+    problem.observable.kind === "probability" ? "the event may be impossible" : "the expectation may be 0 or infinite";
+  return `${NOT_FOUND}. Its descents may have stalled, the noise may not reach the states that the question names, or ${other}.`;
+}
 
 /** The instantons that matter, or why there are none. */
 function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Instantons | string> {
   const bodies = options.particles ? problemOfBodies(problem, taggedAndRest(options.particles)) : problem;
   const system = yield* Hamiltonian.create(bodies, options, meter);
   if (!system) return DIVERGES;
-  const tolerance = options.tolerance ?? (meter.work > 0 || system.dimension > 20 ? 1e-4 : 1e-6);
   const isDiscrete = options.discrete || options.particles !== undefined;
   let search: Search | undefined;
   // The drift may be far stiffer on the way to the event than at rest.
@@ -61,23 +67,33 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
     search = yield* new Search(chain, isLast, isDiscrete).run();
   }
   const { chain } = search;
-  if (search.optima.length === 0) return NOT_FOUND;
+  if (search.optima.length === 0) return whyNotFound(system);
   if (system.hasJumps && search.reached.size < system.pieces.length) return UNREACHED;
   if (search.exhausted) return TOO_MANY;
 
+  const usual = chain.isFast ? 1e-3 : meter.work > 0 || system.dimension > MANY_DIMENSIONS ? 1e-4 : 1e-6;
+  // An exponential chain is nearly exact for the stiff part, whose layers would take collocation many large blocks.
+  const isRefined = options.tolerance !== undefined || !chain.flow || system.dimension <= MANY_DIMENSIONS;
   const routes: Extremal[] = [];
   for (const optimum of search.optima) {
-    const route = yield* extremalOf(chain, optimum, yield* collocate(chain, optimum, tolerance));
+    const path = isRefined ? yield* collocate(chain, optimum, options.tolerance ?? usual) : chainPath(chain, optimum);
+    const route = yield* extremalOf(chain, optimum, path);
     if (Number.isFinite(route.logValue)) routes.push(route);
     yield;
   }
-  if (routes.length === 0) return NOT_FOUND;
+  if (routes.length === 0) return whyNotFound(system);
   routes.sort((a, b) => b.logValue - a.logValue);
   const [{ optimum }] = routes;
   const { piece } = optimum;
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
-  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
+  if (
+    isCurved &&
+    !isDiscrete &&
+    !search.continua.has(piece) &&
+    system.dimension <= MOST_PILOT_DIMENSIONS &&
+    hasPilots(chain)
+  ) {
     const { moment } = yield* pilotOf(chain, optimum, yield* controlOf(chain, routes[0], 2));
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }
@@ -106,7 +122,7 @@ export function* findOnce(problem: Problem, options: FindOptions, meter: Meter):
   const [known, identity] = [searches.get(problem), JSON.stringify({ ...options, meter: undefined })];
   if (known?.options === identity) return known.found;
   const reason = refusal(problem);
-  if (reason) return `An instanton does not apply: ${reason}. Choose another control, or none.`;
+  if (reason) return `An instanton does not apply: ${reason}.`;
   try {
     const found = yield* find(problem, options, meter);
     searches.set(problem, { options: identity, found });
@@ -114,6 +130,6 @@ export function* findOnce(problem: Problem, options: FindOptions, meter: Meter):
   } catch (error) {
     // An event of too many parts, or numbers that a solver refuses.
     if (!(error instanceof RangeError)) throw error;
-    return `${error.message} Simplify the observable, or try another control.`;
+    return `${error.message} Simplify the observable.`;
   }
 }

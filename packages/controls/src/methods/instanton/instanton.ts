@@ -19,14 +19,14 @@ import type { PathSearch } from "../../analysis/bodies.js";
 import { mixtureOf } from "../../assembly/mixture.js";
 import { Tables } from "../../assembly/tables.js";
 import { centreOf, translation } from "../../assembly/tilts.js";
-import type { Built, Instanton, Method, Route } from "../../construction.js";
+import type { Built, ControlDiagnostics, Instanton, Method, Route } from "../../construction.js";
 import { logMeanExp, logSumExp } from "../../math/logs.js";
 import { dot } from "../../math/vectors.js";
 import { componentOf } from "./assemble.js";
 import { conditionedOn } from "./boundaries.js";
 import type { Extremal } from "./expansion.js";
 import { findOnce, type InstantonOptions, type Instantons, refusal } from "./find.js";
-import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
+import { eulerSteps, type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
 const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
 /** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
@@ -35,7 +35,7 @@ const EVEN_SHARE = 0.1;
 const OPEN_LOOP_SHARE = 0.25;
 /** The most samples that a route gets, for each one of the continuum of its piece. */
 const BESIDE_CONTINUUM = 0.15;
-const RESIDUAL_SAMPLES = 32;
+const [RESIDUAL_SAMPLES, MOST_RESIDUAL_STEPS] = [32, 512];
 
 function describe({ system }: Instantons, route: Extremal, share: number): Instanton {
   const { coordinates, dimension, horizon } = system;
@@ -93,6 +93,22 @@ function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Slice
   return mixtureOf(NAMES[order], logs, EVEN_SHARE, (k) => parts[k], tables);
 }
 
+/** On a few of Euler's paths, so it is unknown where those would take too many steps. */
+function* residualOf(
+  { chain, routes }: Instantons,
+  order: 1 | 2,
+): Sliced<Pick<ControlDiagnostics, "hjbResidual"> & { work: number }> {
+  const sizes = { key: chain.system.options.key, samples: RESIDUAL_SAMPLES, steps: eulerSteps(chain) };
+  if (sizes.steps > MOST_RESIDUAL_STEPS) return { hjbResidual: { running: null, logSecondMoment: null }, work: 0 };
+  const { running, terminal, work } = yield* weighPaths(chain, routes[0], order, sizes);
+  const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
+  const hjbResidual = {
+    running: known(Math.sqrt(dot(running, running) / running.length)),
+    logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
+  };
+  return { hjbResidual, work };
+}
+
 function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced<Built> {
   const meter = { work: 0 };
   // A feedback would need the other body's state, so only the first order can come from two bodies.
@@ -102,16 +118,10 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   if (order === 1 && typeof found !== "string" && found.continua.size > 0)
     found = yield* findOnce(problem, { ...options, discrete: true }, meter);
   if (typeof found === "string") return { status: "failed", message: found, work: meter.work };
-  const { system, chain, routes, continua, optimalityGap } = found;
+  const { system, routes, continua, optimalityGap } = found;
   const { control, shares } = yield* assemble(found, order);
 
-  const sizes = { key: options.key, samples: RESIDUAL_SAMPLES, steps: 2 * chain.steps };
-  const { running, terminal, work } = yield* weighPaths(chain, routes[0], order, sizes);
-  const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
-  const hjbResidual = {
-    running: known(Math.sqrt(dot(running, running) / running.length)),
-    logSecondMoment: known(logMeanExp(running.map((value, i) => 2 * (value + terminal[i])))),
-  };
+  const { hjbResidual, work } = yield* residualOf(found, order);
   // A continuum's samples are reported with the best route of its piece.
   const reported = shares.slice(0, routes.length);
   [...continua.keys()].forEach((piece, k) => {

@@ -97,7 +97,7 @@ export class Search {
     let gap = 0;
     for (const { piece, w } of this.optima.slice(0, 4)) {
       for (const start of [w, centre]) {
-        const rival = yield* descend(this.chain, piece, start, 2, centre);
+        const rival = yield* descend(this.chain, piece, start, { power: 2, centre });
         if (rival) gap = Math.max(gap, rate(rival) - rate(optimum));
         yield;
       }
@@ -108,6 +108,8 @@ export class Search {
   private *explore(piece: Derivatives): Sliced<void> {
     const { chain } = this;
     const routes = (): number => this.optima.filter((optimum) => optimum.piece === piece).length;
+    const isKnown = (w: Float64Array): boolean =>
+      this.optima.some((each) => each.piece === piece && !each.isAuxiliary && distance(each.w, w) < SAME_ROUTE / 2);
     const axes = Math.min(chain.system.dimension, MOST_AXES);
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.isTooCoarse) return;
@@ -122,7 +124,7 @@ export class Search {
       for (const sign of [1, -1]) {
         const ray = direction.map((value) => sign * value);
         const start = yield* this.startAlong(piece, ray);
-        const found = this.offer(yield* descend(chain, piece, start));
+        const found = this.offer(yield* descend(chain, piece, start, { isKnown }));
         const auxiliary = onBoundary(chain, piece, start);
         const isInside = auxiliary?.values.every((value, j) => j === 0 || value > -0.1 * auxiliary.sds[j]);
         const isNew = (auxiliary && isInside && this.isUncovered(scored(auxiliary)) && this.offer(auxiliary)) || found;

@@ -63,6 +63,11 @@ function expansionAt(system: Hamiltonian, route: Extremal, order: 1 | 2, t: numb
   };
 }
 
+/** The even steps that Euler's scheme needs to do better than the chain. */
+export function eulerSteps({ steps, flow, system }: EulerChain): number {
+  return Math.ceil(Math.max(2 * steps, 8 * system.horizon * (flow?.radius ?? 0)));
+}
+
 function* beforeCompiling({ tables = {} }: Control): Sliced<void> {
   charge(COMPILE_KERNEL * (1 + Object.keys(tables).length / 30));
   yield;
@@ -121,12 +126,15 @@ export interface Pilot {
   readonly moment: number;
 }
 
+/** Whether a pilot's steps can resolve the drift. */
+export const hasPilots = (chain: EulerChain): boolean => !chain.flow || eulerSteps(chain) <= 2 * MOST_STEPS;
+
 /** Samples a few paths under a control for this route, on a grid on which one step's shift is about its noise at most. */
 export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): Sliced<Pilot> {
   const { problem, options, meter } = chain.system;
   yield* beforeCompiling(control);
-  const [simulator, { key }] = [compile(problem, control), options];
-  const steps = Math.min(Math.max(2 * chain.steps, Math.ceil(dot(w, w))), MOST_STEPS);
+  const [simulator, { key }] = [compile(problem, control, chain.flow ? { scheme: "heun" } : {}), options];
+  const steps = Math.min(Math.max(eulerSteps(chain), Math.ceil(dot(w, w))), MOST_STEPS);
   const law = yield* lawFor(simulator, key, steps);
   charge(steps * SAMPLES * simulator.costs.sample);
   const { log, logWeight } = yield* simulator.samples({ key, samples: SAMPLES, steps, law });

@@ -27,10 +27,8 @@ function agree(a: number, b: number): boolean {
 
 function failed({ code, message }: Failure): Built {
   const mayBeInfinite = code === "infinite";
-  const cure = mayBeInfinite
-    ? "Check the observable's signs, or shorten the horizon."
-    : "Try the control mean-field, or none.";
-  return { status: "failed", message: `Here ${message}. ${cure}`, mayBeInfinite, work: 0 };
+  const cure = mayBeInfinite ? " Check the observable's signs, or shorten the horizon." : "";
+  return { status: "failed", message: `Here ${message}.${cure}`, mayBeInfinite, work: 0 };
 }
 
 function refusal(problem: Problem): string | undefined {

@@ -85,8 +85,7 @@ function* build(problem: Problem, { key }: BuildOptions): Sliced<Built> {
     : yield* held ? hittingRoutes(held, key) : coarseRoutes(problem, key);
   const found = typeof routes === "string" ? routes : yield* routesWithFeedback(routes, problem.horizon);
   if (typeof found !== "string") return assembled(problem, held !== undefined, found, work);
-  const cure = "Try a less extreme event or a shorter horizon, or give a `control` or `guide` in the file.";
-  return { status: "failed", work, message: `No mean-field control was built: ${found}. ${cure}` };
+  return { status: "failed", work, message: `No mean-field control was built: ${found}.` };
 }
 
 /** The optimal control of the mean-field limit, for events of a whole population of scalar particles. */

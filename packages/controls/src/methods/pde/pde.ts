@@ -53,7 +53,7 @@ function* build(given: Problem, options: BuildOptions): Sliced<Built> {
     if (error instanceof UnboundedError) return { status: "failed", message: UNBOUNDED, mayBeInfinite: true, ...meter };
     // Thrown for a grid that rounding has spoilt, a search that runs on, or an event of very many pieces.
     if (!(error instanceof RangeError)) throw error;
-    const cure = "Check that the expectation is finite, rescale the state, or choose another control.";
+    const cure = "Check that the expectation is finite, or rescale the state.";
     return { status: "failed", message: `The backward equation was not solved. ${error.message} ${cure}`, ...meter };
   }
 }

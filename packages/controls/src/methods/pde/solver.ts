@@ -31,7 +31,7 @@ export const UNSEEN =
   "The observable is zero everywhere that a path was seen to reach. Check that the event can happen";
 export const UNSOLVED =
   "The backward equation has no finite solution on the domain that was found. " +
-  "Check that the expectation is finite, or choose another control.";
+  "Check that the expectation is finite.";
 
 /** A bound on the shift: several times the one that would spend the whole action, ½∫|u|²dt, in the time left. */
 export function shiftLimit(action: number, timeLeft: Expr): Expr {

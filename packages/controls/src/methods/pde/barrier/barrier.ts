@@ -21,7 +21,7 @@ import { modeOf } from "../line/posterior.js";
 import { searchFamily } from "../line/search.js";
 import { coarseSolutionsAlong } from "../line/solve.js";
 import { tiltOf } from "../line/tilt.js";
-import { DIVERGED, type GridSolver } from "../solver.js";
+import { DIVERGED, type GridSolver, type RouteControl } from "../solver.js";
 import { findBarrierDomain } from "./domain.js";
 import { type BarrierEquation, BarrierFamily } from "./equation.js";
 import { refined, type Resolution } from "./resolution.js";
@@ -32,6 +32,8 @@ const MOST_FLAGS = 2;
 const COARSE_SUBSTEPS = [2, 12];
 const [LEAST_NODES, MOST_NODES] = [256, 1500];
 const [LEVELS, LEVELS_IF_TIME_DEPENDENT, LEAST_LEVELS] = [64, 160, 24];
+/** The further levels with which the shift follows the cycles of a forcing. */
+const MOST_FORCED_LEVELS = 1500;
 const [FIRST_INDEX_NODES, MOST_INDEX_NODES] = [7, 15];
 /** The nodes times the steps of all fine solves. */
 const MOST_CELLS = 5e6;
@@ -47,11 +49,11 @@ const UNRESOLVED_CHANGE = 20;
 
 const NOT_FOUND =
   "No path was seen to make the observable other than zero, with a chance above 1e-290. " +
-  "Check that the event can happen, or choose another control.";
+  "Check that the event can happen.";
 const OUT_OF_RANGE =
   "The observable is zero wherever a path was seen to go, or its mean varies by more than 1e290 with the state. " +
-  "Check that it can be other than zero, or choose another control.";
-const UNRESOLVED = "The event is too rare, or the drift too strong, for the finest grid. Choose another control.";
+  "Check that it can be other than zero.";
+const UNRESOLVED = "The event is too rare, or the drift too strong, for the finest grid.";
 
 export function barrierRefusal(problem: Problem): string | undefined {
   const { length } = problem.flags;
@@ -81,7 +83,8 @@ function* solveRoute(model: LineModel, main: CoarseSolution, line?: ParameterLin
   const { deadlines, barriersMove } = main.equation.family as BarrierFamily;
 
   const usualLevels = model.readsTime || barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS;
-  const wantedLevels = usualLevels * (line ? 0.5 : potential ? 2 : 1);
+  const forcedLevels = line ? 0 : Math.min(model.forcing.length, MOST_FORCED_LEVELS);
+  const wantedLevels = usualLevels * (line ? 0.5 : potential ? 2 : 1) + forcedLevels;
   const timeAxis = rootTimes(deadlines, Math.max(Math.ceil(wantedLevels / deadlines.length), LEAST_LEVELS));
   const { times } = timeAxis;
   const mostCells = MOST_CELLS / (line ? MOST_INDEX_NODES : 1);
@@ -142,10 +145,13 @@ export const solveWithBarriers: GridSolver = function* (problem, options, meter,
   if (routes.some(({ change }) => change > UNRESOLVED_CHANGE)) return UNRESOLVED;
   const isSwayedByLaw = ({ logMean }: BarrierRoute): boolean =>
     model.hasLaw && problem.potential !== undefined && Math.abs(logMean) > MOST_LOG_IN_LAW;
-  return routes.map((route) => ({
-    logMean: route.logMean,
-    rateOnly: model.dropsDraws || isSwayedByLaw(route) || !route.isResolved,
-    tilt: tiltOf(route, routes.length, tables),
-    shifts: barrierShifts(route, tables),
-  }));
+  const controls: RouteControl[] = [];
+  for (const route of routes)
+    controls.push({
+      logMean: route.logMean,
+      rateOnly: model.dropsDraws || isSwayedByLaw(route) || !route.isResolved,
+      tilt: tiltOf(route, routes.length, tables),
+      shifts: yield* barrierShifts(route, tables),
+    });
+  return controls;
 };

@@ -1,4 +1,5 @@
 import type { Sliced } from "@girsanov/sde";
+import { mergedTimes } from "../../../analysis/forcing.js";
 import { rootTimes } from "../../../assembly/time-axis.js";
 import { evenlySpaced, greatest, type Range } from "../../../math/numbers.js";
 import { charge } from "../../../math/operations.js";
@@ -13,6 +14,7 @@ const NODES_PER_SUBSTEP = 64;
 const [LEVELS, LEVELS_IF_TIME_DEPENDENT, LEAST_LEVELS] = [24, 48, 10];
 /** A level costs about this part of one of the usual solver. */
 const RELATIVE_COST = 0.2;
+const MOST_EARLY_LEVELS = 24;
 const ACCURACY = { tolerance: 0.5, mostCells: 1e6 };
 /** Long steps give the masses exponential tails, which a growing potential would take for paths that matter. */
 const FORWARD_SUBSTEPS = 16;
@@ -49,13 +51,24 @@ function strongest(occupations: readonly Occupation[], hasBarriers: boolean): Oc
 }
 
 /**
+ * A drift b away from a barrier leaves the paths a time of about a/b² to reach it. Where that is over before the first
+ * level, these times halve down to it.
+ */
+function earlyTimes(equation: BarrierEquation, first: number): number[] {
+  const { drift, diffusion } = equation.coefficientsAt(0, equation.startAt(0));
+  const halvings = equation.model.problem.flags.length > 0 ? Math.log2((first * drift * drift) / diffusion) : 0;
+  return Array.from({ length: Math.min(halvings, MOST_EARLY_LEVELS) }, (_, k) => first / 2 ** (k + 1)).reverse();
+}
+
+/**
  * A coarse solution in both directions, or `undefined` if v is 0 at the start. Its `logDensities` are the masses in the
  * fullest open phase, and its `steepness` and `diffusion` are those of a typical shift.
  */
 export function* solveBarriersCoarsely(equation: BarrierEquation, range: Range): Sliced<CoarseSolution | undefined> {
   const { model, family } = equation;
   const count = (model.readsTime || family.barriersMove ? LEVELS_IF_TIME_DEPENDENT : LEVELS) / family.deadlines.length;
-  const { times } = rootTimes(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS));
+  const later = rootTimes(family.deadlines, Math.max(Math.ceil(count), LEAST_LEVELS)).times;
+  const times = mergedTimes(later, earlyTimes(equation, later[1]));
   const { potential } = model.problem;
   const usual = { nodes: NODES_PER_SUBSTEP * family.substeps, substeps: family.substeps };
   const { nodes, substeps } = potential ? yield* refined(equation, range, times, usual, ACCURACY) : usual;

@@ -1,6 +1,7 @@
 import type { Grid1d } from "@girsanov/pde-fd";
 import { Chain, type ChainsAt, marchChains, type PhaseLevels } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
+import { mergedTimes } from "../../../analysis/forcing.js";
 import { isMean, JUMPS, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import { observableByFlags } from "../../../analysis/phases.js";
 import { switchTimes } from "../../../analysis/switches.js";
@@ -8,7 +9,7 @@ import { logSumExp } from "../../../math/logs.js";
 import { evenlySpaced, greatest } from "../../../math/numbers.js";
 import { charge } from "../../../math/operations.js";
 import { startDirection } from "../line/directions.js";
-import { type DomainSearch, Equation, EquationFamily, type Levels, spacingOf } from "../line/equation.js";
+import { type DomainSearch, Equation, EquationFamily, type Levels, levelsAt, spacingOf } from "../line/equation.js";
 import type { LineModel } from "../line/model.js";
 import { Terminal } from "../line/terminal.js";
 import type { WeightedProblem } from "../potential.js";
@@ -119,7 +120,7 @@ export class BarrierEquation extends Equation {
   /** log v before any flag is set. */
   override *backward(grid: Grid1d, times: readonly number[], substeps = this.family.substeps): Sliced<Levels> {
     const logTerminal = this.terminals.map((terminal) => cellLogs(terminal, grid));
-    this.logValues = yield* marchChains(logTerminal, "backward", times, substeps, this.chainsOn(grid));
+    this.logValues = yield* this.march(logTerminal, "backward", grid, times, substeps);
     return this.logValues.map(([first]) => first);
   }
 
@@ -134,7 +135,20 @@ export class BarrierEquation extends Equation {
       const { node, part } = cellOf(grid, this.startAt(0));
       logs[0].set([Math.log(1 - part), Math.log(part)], node);
     }
-    return yield* marchChains(logs, "forward", times, substeps, this.chainsOn(grid));
+    return yield* this.march(logs, "forward", grid, times, substeps);
+  }
+
+  /** The steps of a forcing take the place of some of the usual ones. */
+  private *march(
+    data: readonly Float64Array[],
+    direction: "backward" | "forward",
+    grid: Grid1d,
+    wanted: readonly number[],
+    substeps: number,
+  ): Sliced<PhaseLevels> {
+    const times = mergedTimes(wanted, this.forcing);
+    const steps = Math.ceil((substeps * wanted.length) / times.length);
+    return levelsAt(wanted, times, yield* marchChains(data, direction, times, steps, this.chainsOn(grid)));
   }
 
   protected override evaluate(t: number, y: readonly number[]): Float64Array[] {

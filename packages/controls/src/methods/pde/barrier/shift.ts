@@ -1,5 +1,6 @@
 import { apply, type Expr, number, variable } from "@girsanov/model/formula";
 import type { Grid1d } from "@girsanov/pde-fd";
+import type { Sliced } from "@girsanov/sde";
 import { clipped, isZero } from "../../../analysis/formulas.js";
 import { axisOver, indexAxis, type Tables } from "../../../assembly/tables.js";
 import type { GradedAxis } from "../../../assembly/time-axis.js";
@@ -44,33 +45,36 @@ function ofPhase(flags: readonly Expr[], byPhase: readonly number[]): Expr {
 }
 
 /** The table of ∂ log v, by parameter index, open phase, level and state. */
-function gradientTable(
+function* gradientTable(
   { solutions, grid, timeAxis: { times } }: BarrierRoute,
   open: readonly number[],
   points: number,
-): number[] {
+): Sliced<number[]> {
   const positions = evenlySpaced({ min: 0, max: grid.nodes - 1 }, points);
-  return solutions.flatMap((solution) => {
+  const values: number[] = [];
+  for (const solution of solutions) {
     const equation = solution.equation as BarrierEquation;
     const chainsAt = equation.chainsOn(grid);
-    // The margins of the solver's step that ended on each level.
-    const chains = times
-      .slice(1)
-      .map((next, level) => chainsAt(times[level] + (next - times[level]) / (2 * equation.family.substeps)));
-    return open.flatMap((phase, k) =>
-      chains.flatMap((chain, level) => {
-        const slopes = continued(chain[k].slopes(equation.logValues[level][phase]));
-        return rounded(positions.map((position) => linearAt(slopes, position)));
-      }),
-    );
-  });
+    const rows = open.map((): number[] => []);
+    for (let level = 0; level < times.length - 1; level++) {
+      // The margins of the solver's step that ended on this level.
+      const chains = chainsAt(times[level] + (times[level + 1] - times[level]) / (2 * equation.family.substeps));
+      open.forEach((phase, k) => {
+        const slopes = continued(chains[k].slopes(equation.logValues[level][phase]));
+        rows[k].push(...rounded(positions.map((position) => linearAt(slopes, position))));
+      });
+      yield;
+    }
+    for (const row of rows) for (const value of row) values.push(value);
+  }
+  return values;
 }
 
 /**
  * The shifts σₖ·∂ log v in the path's phase. Once G is sure to be a constant, the path is left alone. If that is 0
  * it is steered on, since its partner on a coarser time grid may still be alive.
  */
-export function barrierShifts(route: BarrierRoute, tables: Tables): Expr[] {
+export function* barrierShifts(route: BarrierRoute, tables: Tables): Sliced<Expr[]> {
   const { solutions, grid, timeAxis, typicalShift } = route;
   const { model, kinds } = solutions[0].equation.family as BarrierFamily;
   const { problem, chart } = model;
@@ -91,7 +95,7 @@ export function barrierShifts(route: BarrierRoute, tables: Tables): Expr[] {
   const slot = open.length > 1 ? [ofPhase(flags, positions)] : [];
   const x = variable(name);
   const place = [...indexArguments(route, tables), ...slot, timeAxis.argument, chart.formula(x)];
-  const gradient = tables.add("gradient", axes, gradientTable(route, open, points))(...place);
+  const gradient = tables.add("gradient", axes, yield* gradientTable(route, open, points))(...place);
   const limit = apply(
     "add",
     LIMIT_OF_TYPICAL * typicalShift,

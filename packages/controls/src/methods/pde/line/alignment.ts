@@ -52,7 +52,7 @@ export function* align(equation: Equation, mesh: Mesh): Sliced<Alignment | undef
   const { grid, times } = mesh;
   const nodes = Float64Array.from(evenlySpaced(grid, grid.nodes));
   const logValues = yield* equation.backward(grid, times);
-  const logDensities = equation.forward(grid, times);
+  const logDensities = yield* equation.forward(grid, times);
   if (!logValues || !logDensities) return undefined;
   const width = grid.max - grid.min;
   const rates: number[][] = [];

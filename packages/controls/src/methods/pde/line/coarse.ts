@@ -43,7 +43,7 @@ export function* solveCoarsely(
   const times = levelsOf(equation);
   equation.model.countCoarseCells(nodes * times.length);
   const logValues = yield* equation.backward(grid, times);
-  const logDensities = logValues && equation.forward(grid, times);
+  const logDensities = logValues && (yield* equation.forward(grid, times));
   if (!logValues || !logDensities) return undefined;
 
   const spacing = spacingOf(grid);

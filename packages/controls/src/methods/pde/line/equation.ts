@@ -1,13 +1,8 @@
-import {
-  type FillCoefficients1d,
-  type FokkerPlanckProblem1d,
-  type Grid1d,
-  interpolate1d,
-  solveFokkerPlanck1d,
-} from "@girsanov/pde-fd";
-import { solveHjb1dInSlices } from "@girsanov/pde-fd/internal";
+import { type FillCoefficients1d, type FokkerPlanckProblem1d, type Grid1d, interpolate1d } from "@girsanov/pde-fd";
+import { solveFokkerPlanck1dInSlices, solveHjb1dInSlices } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
-import { clamp, evenlySpaced, type Range } from "../../../math/numbers.js";
+import { mergedTimes } from "../../../analysis/forcing.js";
+import { clamp, evenlySpaced, indexAmong, type Range } from "../../../math/numbers.js";
 import { charge } from "../../../math/operations.js";
 import { moved } from "../../../math/vectors.js";
 import type { LineModel } from "./model.js";
@@ -26,6 +21,11 @@ export type Levels = readonly Float64Array[];
 
 export function spacingOf({ min, max, nodes }: Grid1d): number {
   return (max - min) / (nodes - 1);
+}
+
+/** Those of the levels, which are at `times`, that are at the wanted ones. */
+export function levelsAt<T>(wanted: readonly number[], times: readonly number[], levels: readonly T[]): T[] {
+  return wanted.map((t) => levels[Math.round(indexAmong(times, t))]);
 }
 
 /** A coarse solution in both directions of time, which tells where the paths that matter run. */
@@ -119,13 +119,24 @@ export class Equation {
     return { drift, diffusion };
   }
 
+  /** The further times at which y's coefficients must be read. */
+  get forcing(): readonly number[] {
+    return this.frame && this.model.isForcedRigidly ? [] : this.model.forcing;
+  }
+
+  /** The solver joins the coefficients of two levels by a line, so a jump needs a level on each side. */
+  private withForcing(times: readonly number[]): readonly number[] {
+    return this.forcing.length > 0 ? mergedTimes(mergedTimes(times, this.model.jumps), this.forcing) : times;
+  }
+
   /** The least a with which the equations are solved on the grid. */
   leastDiffusion(grid: Grid1d): number {
     return (LEAST_SPREAD * spacingOf(grid)) ** 2 / this.model.horizon;
   }
 
   /** V = log E|G| at each time and node, or `undefined` if G is zero on the grid or the solver fails. */
-  *backward(grid: Grid1d, times: readonly number[]): Sliced<Levels | undefined> {
+  *backward(grid: Grid1d, wanted: readonly number[]): Sliced<Levels | undefined> {
+    const times = this.withForcing(wanted);
     charge(CELL_COST * grid.nodes * (times.length + 20));
     const breakpoints = this.terminal.breakpoints(grid).filter((y) => y > grid.min && y < grid.max);
     const logTerminal = this.terminal.logAt;
@@ -136,23 +147,24 @@ export class Equation {
       logTerminal,
       breakpoints,
     });
-    return solution.status === "ok" ? solution.logValues : undefined;
+    return solution.status === "ok" ? levelsAt(wanted, times, solution.logValues) : undefined;
   }
 
   /** The log density of uncontrolled paths. For a random start it is rough, and serves only to locate mass. */
-  forward(grid: Grid1d, times: readonly number[]): Levels | undefined {
+  *forward(grid: Grid1d, wanted: readonly number[]): Sliced<Levels | undefined> {
+    const times = this.withForcing(wanted);
     const fill = this.filler(grid);
     const potential = new Float64Array(grid.nodes);
     const initial = this.initialLaw(grid);
     if (!initial) return undefined;
     charge(CELL_COST * grid.nodes * (times.length + 20));
-    const solution = solveFokkerPlanck1d({
+    const solution = yield* solveFokkerPlanck1dInSlices({
       grid,
       times,
       initial,
       coefficients: (t, y, { drift, diffusion }) => fill(t, y, { drift, diffusion, potential }),
     });
-    return solution.status === "ok" ? solution.logDensities : undefined;
+    return solution.status === "ok" ? levelsAt(wanted, times, solution.logDensities) : undefined;
   }
 
   /** v(0, ·) as a function of the start index. Starts off the grid count as 0. */

@@ -6,6 +6,7 @@ import { domainOf } from "./domain.js";
 import { type CoarseSolution, spacingOf } from "./equation.js";
 
 const MOST_ENTRIES = 105_000;
+const FORCED_GROWTH = 3;
 const LEAST_NODES = 96;
 const MOST_NODES = 1500;
 const LEAST_LEVELS = 22;
@@ -47,8 +48,11 @@ export function chooseMesh(
     MOST_LEVELS,
   );
   const excess = Math.max((wantedNodes * wantedLevels * indexNodes) / entries, 1);
-  const levels = Math.ceil(Math.max(wantedLevels / Math.sqrt(excess), LEAST_LEVELS));
-  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, entries / (levels * indexNodes))) };
+  const usual = Math.ceil(Math.max(wantedLevels / Math.sqrt(excess), LEAST_LEVELS));
+  const grid = { min, max, nodes: Math.floor(Math.min(wantedNodes, entries / (usual * indexNodes))) };
+  // The shift follows the cycles of a forcing, as far as a larger table allows.
+  const levels =
+    usual + Math.min(main.equation.forcing.length, Math.floor((FORCED_GROWTH * entries) / (grid.nodes * indexNodes)));
 
   // Nearer the horizon than this, the edge of the event is sharper than a cell.
   const spacing = spacingOf(grid);
@@ -56,7 +60,7 @@ export function chooseMesh(
   const resolved = (0.3 * spacing * Math.min(spacing, 1 / steepness)) / finalDiffusion;
   const shortest = clamp(resolved, 1e-6 * horizon, 0.3 * horizon);
 
-  const timeAxis = logTimes(horizon - shortest, shortest, levels, EVEN_PART / horizon);
+  const timeAxis = logTimes(horizon - shortest, shortest, levels, (EVEN_PART * levels) / usual / horizon);
   const isHeld = action < HELD_ACTION && !readsTime && indexNodes > 1;
   // A held row serves the times on both sides of its own.
   const lead = (0.5 * (timeAxis.axis.max - timeAxis.axis.min)) / (levels - 1);
@@ -65,6 +69,6 @@ export function chooseMesh(
     grid,
     times: [horizon, ...timeAxis.times].reverse(),
     timeAxis: isHeld ? { ...timeAxis, axis: held } : timeAxis,
-    mostIndexNodes: Math.floor(entries / (levels * grid.nodes)),
+    mostIndexNodes: Math.floor(entries / (usual * grid.nodes)),
   };
 }

@@ -1,6 +1,7 @@
 import {
   apply,
   compileFormula,
+  differentiate,
   type Expr,
   logMagnitude,
   namesIn,
@@ -10,9 +11,10 @@ import {
 } from "@girsanov/model/formula";
 import type { FrozenFormulas, Sliced } from "@girsanov/sde";
 import type { Chart } from "../../../analysis/chart.js";
-import { inDraws, isMean, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
+import { forcingTimes } from "../../../analysis/forcing.js";
+import { inDraws, isMean, JUMPS, ownNames, ownNodes, replaceNodes, sum } from "../../../analysis/formulas.js";
 import { freeze } from "../../../analysis/frozen-law.js";
-import { switchesOf } from "../../../analysis/switches.js";
+import { sidesOfJumps, switchesOf } from "../../../analysis/switches.js";
 import type { BuildOptions, Meter } from "../../../construction.js";
 import { charge } from "../../../math/operations.js";
 import { chooseChart } from "../coordinates.js";
@@ -44,6 +46,11 @@ export class LineModel {
   readonly observableHasParameters: boolean;
   readonly readsTime: boolean;
   readonly isAutonomous: boolean;
+  /** The further times that a mesh needs for pulses and cycles, and those on both sides of each jump. */
+  readonly forcing: readonly number[];
+  readonly jumps: readonly number[];
+  /** Whether time only adds to a drift that is linear in the state. A frame that follows the flow then feels no forcing. */
+  readonly isForcedRigidly: boolean;
   readonly startAt: Compiled;
 
   private readonly parameterFunctions: readonly Compiled[];
@@ -73,6 +80,14 @@ export class LineModel {
     this.observableHasParameters = parameters.some(({ name }) => inObservable.has(name));
     this.readsTime = inDynamics.has("t");
     this.isAutonomous = !this.readsTime && !ownNodes([drift, ...diffusion, potential]).some(isMean);
+    const timed = [drift, ...diffusion, potential, ...flags.map(({ margin }) => margin)];
+    this.forcing = forcingTimes(timed, this.horizon);
+    this.jumps = sidesOfJumps(timed, this.horizon);
+    const rest = ownNames([differentiate(drift, name), ...diffusion]);
+    this.isForcedRigidly =
+      !rest.has("t") &&
+      !rest.has(name) &&
+      !ownNodes([drift]).some((node) => JUMPS.has(node.op) && namesIn(node).has(name));
     this.startAt = compileFormula(start, draws);
     this.parameterFunctions = parameters.map(({ value }) => compileFormula(value, draws));
 

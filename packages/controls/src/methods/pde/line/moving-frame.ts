@@ -1,7 +1,8 @@
-import { linearAt } from "../../../math/numbers.js";
+import { mergedTimes } from "../../../analysis/forcing.js";
+import { evenlySpaced, indexAmong, linearAt } from "../../../math/numbers.js";
 import type { LineModel } from "./model.js";
 
-export const FRAME_STEPS = 96;
+const FRAME_STEPS = 96;
 /** A frame stretches by at most this much, in logs. */
 const MOST_STRETCH = 12;
 
@@ -17,7 +18,7 @@ export interface AffineMap {
  */
 export class MovingFrame {
   private constructor(
-    private readonly horizon: number,
+    readonly times: readonly number[],
     private readonly path: readonly number[],
     private readonly logScales: readonly number[],
     /** The growth rate of the scale over each step. */
@@ -35,16 +36,17 @@ export class MovingFrame {
     start: number,
     spread: number,
   ): MovingFrame | undefined {
-    const dt = model.horizon / FRAME_STEPS;
+    const times = mergedTimes(evenlySpaced({ min: 0, max: model.horizon }, FRAME_STEPS + 1), model.forcing);
     const path = [start];
     const logScales = [0];
     const rates = [];
     let fromStart = spread * spread;
     let fromNoise = 0;
-    for (let step = 0; step < FRAME_STEPS; step++) {
+    for (let step = 0; step < times.length - 1; step++) {
+      const dt = times[step + 1] - times[step];
       const at = path[step];
       const delta = 1e-3 * Math.sqrt(fromStart + fromNoise) + 1e-7 * Math.abs(at) || 1e-100;
-      const [drift, diffusion] = model.coefficients((step + 0.5) * dt, [at - delta, at, at + delta], parameters);
+      const [drift, diffusion] = model.coefficients(times[step] + dt / 2, [at - delta, at, at + delta], parameters);
       const slope = (drift[2] - drift[0]) / (2 * delta);
       const growthIntegral = (rate: number): number => Math.expm1(rate * dt) / rate || dt;
       path.push(at + drift[1] * growthIntegral(slope));
@@ -54,21 +56,21 @@ export class MovingFrame {
       rates.push(Math.abs(logScales[step] + rate * dt) < MOST_STRETCH ? rate : 0);
       logScales.push(logScales[step] + rates[step] * dt);
     }
-    return path.every(Number.isFinite) ? new MovingFrame(model.horizon, path, logScales, rates) : undefined;
+    return path.every(Number.isFinite) ? new MovingFrame(times, path, logScales, rates) : undefined;
   }
 
   /** The chart's coordinate of the path that the frame follows. */
   centreAt(t: number): number {
-    return linearAt(this.path, (FRAME_STEPS * t) / this.horizon);
+    return linearAt(this.path, indexAmong(this.times, t));
   }
 
   rateAt(t: number): number {
-    return linearAt(this.rates, (FRAME_STEPS * t) / this.horizon - 0.5);
+    return linearAt(this.rates, indexAmong(this.times, t) - 0.5);
   }
 
   mapAt(t: number): AffineMap {
-    const scale = Math.exp(linearAt(this.logScales, (FRAME_STEPS * t) / this.horizon) - this.logScales[FRAME_STEPS]);
-    return { offset: this.centreAt(t) - scale * this.path[FRAME_STEPS], scale };
+    const scale = Math.exp(linearAt(this.logScales, indexAmong(this.times, t)) - this.logScales.at(-1)!);
+    return { offset: this.centreAt(t) - scale * this.path.at(-1)!, scale };
   }
 }
 

@@ -11,6 +11,7 @@ import { modeOf } from "./posterior.js";
 /** The solver keeps up with a front that the drift moves by this many widths. */
 const EASY_ADVECTION = 6;
 const MOST_PASSES = 4;
+const PROBED_TIMES = 64;
 
 /** Where the coarse solutions found the paths and the parameters that matter. */
 export interface SearchResult {
@@ -22,10 +23,13 @@ export interface SearchResult {
 
 /** Whether the drift outruns the noise at the start, for draws up to 5 standard deviations out. */
 function isAdvectionDominated(model: LineModel): boolean {
+  const times = [0.4 * model.horizon, ...model.forcing.slice(0, PROBED_TIMES)];
   return extremeDraws(model.problem).some((draws) => {
     const y = model.chart.toY(model.startAt(draws));
-    const [[drift], [diffusion]] = model.coefficients(0.4 * model.horizon, [y], model.parametersAt(draws));
-    return drift * drift * model.horizon > EASY_ADVECTION ** 2 * diffusion;
+    return times.some((t) => {
+      const [[drift], [diffusion]] = model.coefficients(t, [y], model.parametersAt(draws));
+      return drift * drift * model.horizon > EASY_ADVECTION ** 2 * diffusion;
+    });
   });
 }
 

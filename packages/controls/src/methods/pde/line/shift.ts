@@ -8,11 +8,12 @@ import { shiftLimit } from "../solver.js";
 import { displacement, gradientIn } from "./alignment.js";
 import { spacingOf } from "./equation.js";
 import { indexArguments, indexAxes } from "./index-axis.js";
-import { changeOfFrame, FRAME_STEPS } from "./moving-frame.js";
+import { changeOfFrame } from "./moving-frame.js";
 import type { LineRoute } from "./solve.js";
 
 /** The table extends the grid by at most this share at each end, to hold fine solutions that are displaced. */
 const MOST_EXTENSION = 0.15;
+const MOST_FRAME_ROWS = 8193;
 
 /** Rounds to eight digits of the greatest value. That is more than the solver has, and keeps the JSON short. */
 export function rounded(values: readonly number[]): number[] {
@@ -67,7 +68,8 @@ function coordinate(
   let y = chart.formula(x);
   let stretch = number(1);
   if (frame) {
-    const time = evenTimes(horizon, FRAME_STEPS + 1);
+    const shortest = Math.min(...frame.times.slice(1).map((t, k) => t - frame.times[k]));
+    const time = evenTimes(horizon, Math.min(Math.round(horizon / shortest) + 1, MOST_FRAME_ROWS));
     const series = seriesOn(time, tables);
     stretch = series(time.times.map((t) => 1 / frame.mapAt(t).scale));
     const offCentre = apply("sub", y, series(time.times.map((t) => frame.centreAt(t))));

@@ -75,16 +75,25 @@ export function* runPaths(
   return { clouds, action };
 }
 
-/** The greatest rate, over the levels, at which the drift's Jacobian at one of the paths turns or stretches. */
-export function stiffness(model: PlaneModel, times: readonly number[], clouds: readonly Cloud[]): number {
-  const [dx, dy] = leastHalfWidths(clouds);
-  const rates = clouds.map(([[x], [y]], k) => {
+/** The greatest rates, over the levels, of the drift's Jacobian at one of the paths: of any change, and of its rotation. */
+export function stiffness(
+  model: PlaneModel,
+  times: readonly number[],
+  clouds: readonly Cloud[],
+): { rate: number; frequency: number } {
+  const rates = clouds.map((cloud, k) => {
+    // Paths that blow up later would make these differences so wide that the drift overflows.
+    const [[[x], [y]], [dx, dy]] = [cloud, leastHalfWidths([cloud])];
     const points: Cloud = [Float64Array.of(x, x + dx, x), Float64Array.of(y, y, y + dy)];
     const { driftX: f, driftY: g } = model.coefficients(times[k], ...points);
-    const cross = Math.abs(((f[2] - f[0]) / dy) * ((g[1] - g[0]) / dx));
-    return Math.max(Math.abs(f[1] - f[0]) / dx, Math.abs(g[2] - g[0]) / dy) + Math.sqrt(cross);
+    const [xx, yy, cross] = [(f[1] - f[0]) / dx, (g[2] - g[0]) / dy, ((f[2] - f[0]) / dy) * ((g[1] - g[0]) / dx)];
+    const rate = Math.max(Math.abs(xx), Math.abs(yy)) + Math.sqrt(Math.abs(cross));
+    return { rate, frequency: Math.sqrt(Math.max(-cross - (xx - yy) ** 2 / 4, 0)) };
   });
-  return greatest(rates);
+  return {
+    rate: greatest(rates.map(({ rate }) => rate)),
+    frequency: greatest(rates.map(({ frequency }) => frequency)),
+  };
 }
 
 /**

@@ -9,10 +9,11 @@
 import type { Problem } from "@girsanov/model/formula";
 import { fillNormals, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { forcingTimes, mergedTimes } from "../../../analysis/forcing.js";
 import { dynamicsOf, hasNoise, ownNames, ownNodes } from "../../../analysis/formulas.js";
 import { givenTimes } from "../../../assembly/time-axis.js";
 import { greatest } from "../../../math/numbers.js";
-import { DIVERGED, type GridSolver } from "../solver.js";
+import { DIVERGED, type GridSolver, type RouteControl } from "../solver.js";
 import { PlaneModel } from "./model.js";
 import type { Parallelogram } from "./parallelogram.js";
 import { domainsOf, levelsOf, PATHS, runPaths, stiffness } from "./paths.js";
@@ -30,11 +31,13 @@ const SIZES = [
 /** The drift's fastest rate times a step: what is wanted, and what the midpoint rule can bear. */
 const WANTED_STIFFNESS = 0.6;
 const MOST_STIFFNESS = 3;
+/** The further levels that pulses and cycles in time may take. */
+const MOST_FORCING_TIMES = 128;
 /** A prediction is trusted if the fine grid changed its log by less than this, which is about twice its own error. */
 const TRUSTED_CHANGE = 0.9;
 /** Above this −log P, the noise of a sampled law alone may change the answer by a factor of 2. */
 const MOST_ACTION_IN_LAW = 30;
-const TOO_STIFF = "The drift is too fast for the grid of two states, or paths blow up. Choose another control.";
+const TOO_STIFF = "The drift is too fast for the grid of two states, or paths blow up.";
 
 export function planeRefusal(problem: Problem): string | undefined {
   const { observable, randomParameters } = problem;
@@ -56,13 +59,16 @@ function* discretise(
   const key: Key = [a, b, c, (d + 1) >>> 0];
   const startNormals = fillNormals(new Float64Array(CANDIDATES * model.problem.draws.length), key);
   const { cloud } = fitStart(model, () => 0, startNormals);
-  for (const { steps, nodes } of SIZES) {
-    const times = levelsOf(model.horizon, steps);
+  const forcing = forcingTimes(dynamicsOf(model.problem), model.horizon);
+  for (const { steps, nodes } of forcing.length > MOST_FORCING_TIMES ? [] : SIZES) {
+    const times = mergedTimes(levelsOf(model.horizon, steps), forcing);
     const pathNormals = fillNormals(new Float64Array(2 * PATHS * times.length), key, { sample: 1 });
     const { clouds } = yield* runPaths(model, times, cloud, pathNormals);
     const most = steps === SIZES.at(-1)!.steps ? MOST_STIFFNESS : WANTED_STIFFNESS;
     const isFinite = clouds.at(-1)!.every((values) => values.every(Number.isFinite));
-    if (isFinite && stiffness(model, times, clouds) * model.horizon <= most * steps) {
+    const [{ rate, frequency }, step] = [stiffness(model, times, clouds), model.horizon / steps];
+    // The errors of a rotation add up, where those of a decay die away.
+    if (isFinite && rate * step <= most && frequency * step <= WANTED_STIFFNESS) {
       return {
         scheme: { model, times, startNormals, pathNormals },
         uncontrolled: yield* domainsOf(model, times, clouds),
@@ -90,10 +96,13 @@ export const solveOnPlane: GridSolver = function* (problem, options, meter, tabl
   const routes = yield* findRoutes(prepared.scheme, prepared.uncontrolled, prepared.nodes);
   if (typeof routes === "string") return routes;
   const timeAxis = givenTimes(prepared.scheme.times.slice(0, -1), model.horizon, tables);
-  return routes.map((route) => ({
-    logMean: route.start.logMean,
-    rateOnly: isRateOnly(prepared.scheme, route),
-    tilt: tiltOf(problem.draws, route.start),
-    shifts: planeShifts(model, route, timeAxis, tables),
-  }));
+  const controls: RouteControl[] = [];
+  for (const route of routes)
+    controls.push({
+      logMean: route.start.logMean,
+      rateOnly: isRateOnly(prepared.scheme, route),
+      tilt: tiltOf(problem.draws, route.start),
+      shifts: yield* planeShifts(model, route, timeAxis, tables),
+    });
+  return controls;
 };

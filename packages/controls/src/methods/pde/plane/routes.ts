@@ -29,8 +29,8 @@ const TIGHTER = 0.75;
 const FINER = 1.4;
 /** Paths that stop more cells than this short of the event would never hit it. */
 const MOST_SHORTFALL = 3;
-const TOO_SMALL = "A piece of the event is too small for the grid of two states to see. Choose another control.";
-const TOO_MANY = "The event has more separate routes than the grids of two states can hold. Choose another control.";
+const TOO_SMALL = "A piece of the event is too small for the grid of two states to see.";
+const TOO_MANY = "The event has more separate routes than the grids of two states can hold.";
 
 /** The fine solution for one part of G. */
 export interface PlaneRoute extends GridSolution {
@@ -160,7 +160,7 @@ export function* findRoutes(
 ): Sliced<PlaneRoute[] | string> {
   const { logTerminal } = scheme.model;
   const whole = yield* solveWidely(scheme, uncontrolled);
-  if (!whole) return `${UNSEEN}. If it is very small in both states, choose another control.`;
+  if (!whole) return `${UNSEEN}, and is not very small in both states.`;
   if (missesPiece(scheme.model, whole)) return TOO_SMALL;
   // Where in its cell an edge lies changes a wide solution's value by about this much.
   const blur = 0.5 * Math.sqrt(2 * whole.action);
