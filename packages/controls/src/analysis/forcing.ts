@@ -76,7 +76,11 @@ export function forcingTimes(formulas: readonly Expr[], horizon: number): number
     );
   };
   for (let halving = 0; halving < MOST_HALVINGS && cells.length > 0; halving++) {
-    const bent = cells.filter(isBent);
+    // Steps whose lengths changed with the phase of a cycle would turn it into a drift, so neighbours are halved too.
+    const marks = cells.map(isBent);
+    const bent = cells.filter(([from, to], k) =>
+      [-2, -1, 0, 1, 2].some((by) => marks[k + by] && Math.abs(cells[k + by][0] - from) < 2.5 * (to - from)),
+    );
     if (found.size + bent.length > MOST_TIMES) break;
     cells = bent.flatMap(([from, to]) => {
       const middle = (from + to) / 2;

@@ -11,7 +11,7 @@ import type { Optimum } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
 import { scored, type ScoredDraws } from "./global-search.js";
 import { byEachMargin, byMargin, byMomentum, type ReducedSolution } from "./reaction-coordinates.js";
-import { GOOD_MOMENT, hasPilots, type Pilot, pilotOf } from "./weights.js";
+import { GOOD_MOMENT, type Pilot, pilotOf } from "./weights.js";
 
 const MOST_DIMENSIONS = 64;
 const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
@@ -77,7 +77,7 @@ function logSecondMoment(solutions: readonly ReducedSolution[], chain: EulerChai
  * where that path is, as hard as a problem of that one state says. `undefined` unless a pilot shows that it works.
  */
 export function* continuumOf(chain: EulerChain, optimum: Optimum): Sliced<Continuum | undefined> {
-  if (chain.system.dimension > MOST_DIMENSIONS || !hasPilots(chain)) return undefined;
+  if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
   let best: Continuum | undefined;
   for (const choice of [byMargin, byEachMargin, byMomentum]) {
     const solutions = yield* choice(chain, optimum);

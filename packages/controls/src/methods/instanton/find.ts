@@ -12,7 +12,7 @@ import { type Extremal, extremalOf } from "./expansion.js";
 import { Hamiltonian } from "./hamiltonian.js";
 import { MOST_ROUTES, Search } from "./search.js";
 import { chainFor } from "./steps.js";
-import { GOOD_MOMENT, hasPilots, pilotOf } from "./weights.js";
+import { GOOD_MOMENT, pilotOf } from "./weights.js";
 
 export interface InstantonOptions extends BuildOptions {
   /** Of the collocation's residual. Default 1e-6; 1e-4 in a simulated law or above 20 dimensions; 1e-3 for a fast drift. */
@@ -87,13 +87,7 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const { piece } = optimum;
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
-  if (
-    isCurved &&
-    !isDiscrete &&
-    !search.continua.has(piece) &&
-    system.dimension <= MOST_PILOT_DIMENSIONS &&
-    hasPilots(chain)
-  ) {
+  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
     const { moment } = yield* pilotOf(chain, optimum, yield* controlOf(chain, routes[0], 2));
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }

@@ -26,7 +26,7 @@ import { componentOf } from "./assemble.js";
 import { conditionedOn } from "./boundaries.js";
 import type { Extremal } from "./expansion.js";
 import { findOnce, type InstantonOptions, type Instantons, refusal } from "./find.js";
-import { eulerSteps, type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
+import { type PathWeights, weighPaths, type WeightOptions } from "./weights.js";
 
 const NAMES = { 1: "instanton", 2: "instanton-2" } as const;
 /** The part of the samples that is spread evenly over the routes, in case their predicted parts are off. */
@@ -98,8 +98,9 @@ function* residualOf(
   { chain, routes }: Instantons,
   order: 1 | 2,
 ): Sliced<Pick<ControlDiagnostics, "hjbResidual"> & { work: number }> {
-  const sizes = { key: chain.system.options.key, samples: RESIDUAL_SAMPLES, steps: eulerSteps(chain) };
-  if (sizes.steps > MOST_RESIDUAL_STEPS) return { hjbResidual: { running: null, logSecondMoment: null }, work: 0 };
+  const steps = Math.ceil(Math.max(2 * chain.steps, 8 * chain.system.horizon * (chain.flow?.radius ?? 0)));
+  const sizes = { key: chain.system.options.key, samples: RESIDUAL_SAMPLES, steps };
+  if (steps > MOST_RESIDUAL_STEPS) return { hjbResidual: { running: null, logSecondMoment: null }, work: 0 };
   const { running, terminal, work } = yield* weighPaths(chain, routes[0], order, sizes);
   const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
   const hjbResidual = {

@@ -1,9 +1,10 @@
 import { compileFormula, number, variable } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import { compile, type Control, type Law, type Simulator, type Sliced } from "@girsanov/sde";
-import { compilePaths } from "@girsanov/sde/internal";
+import { compile, type Control, type Law, type SchemeOptions, type Simulator, type Sliced } from "@girsanov/sde";
+import { compilePaths, schemeRefusal } from "@girsanov/sde/internal";
 import { logMeanExp } from "../../math/logs.js";
 import { times } from "../../math/matrices.js";
+import { evenlySpaced } from "../../math/numbers.js";
 import { charge, COMPILE_KERNEL } from "../../math/operations.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import { controlOf } from "./assemble.js";
@@ -61,11 +62,6 @@ function expansionAt(system: Hamiltonian, route: Extremal, order: 1 | 2, t: numb
     const square = hessian ? dot(deviation, times(hessianRate!, deviation)) + system.trace(t, y, hessian) : 0;
     return [level + (dot(deviation, momentum) + dot(deviation, gradient)) / 2, levelRate + linear + square / 2];
   };
-}
-
-/** The even steps that Euler's scheme needs to do better than the chain. */
-export function eulerSteps({ steps, flow, system }: EulerChain): number {
-  return Math.ceil(Math.max(2 * steps, 8 * system.horizon * (flow?.radius ?? 0)));
 }
 
 function* beforeCompiling({ tables = {} }: Control): Sliced<void> {
@@ -126,15 +122,19 @@ export interface Pilot {
   readonly moment: number;
 }
 
-/** Whether a pilot's steps can resolve the drift. */
-export const hasPilots = (chain: EulerChain): boolean => !chain.flow || eulerSteps(chain) <= 2 * MOST_STEPS;
+/** A pilot's steps are parts of the chain's, and bear its stiffness. */
+function schemeFor({ system, times, flow, isFast }: EulerChain): SchemeOptions {
+  const timeMap = isFast ? { parts: evenlySpaced({ min: 0, max: 1 }, times.length), times } : undefined;
+  const stiff = { scheme: "rosenbrock", timeMap } as const;
+  return flow && !schemeRefusal(system.problem, stiff) ? stiff : { timeMap };
+}
 
 /** Samples a few paths under a control for this route, on a grid on which one step's shift is about its noise at most. */
 export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): Sliced<Pilot> {
   const { problem, options, meter } = chain.system;
   yield* beforeCompiling(control);
-  const [simulator, { key }] = [compile(problem, control, chain.flow ? { scheme: "heun" } : {}), options];
-  const steps = Math.min(Math.max(eulerSteps(chain), Math.ceil(dot(w, w))), MOST_STEPS);
+  const [simulator, { key }] = [compile(problem, control, schemeFor(chain)), options];
+  const steps = chain.steps * Math.ceil(Math.min(Math.max(2 * chain.steps, dot(w, w)), MOST_STEPS) / chain.steps);
   const law = yield* lawFor(simulator, key, steps);
   charge(steps * SAMPLES * simulator.costs.sample);
   const { log, logWeight } = yield* simulator.samples({ key, samples: SAMPLES, steps, law });
