@@ -67,6 +67,11 @@ describe("implicit steps are not taken where they would lose", () => {
     ["a fast state's square", { dx: "y^2 * dt", dy: fast }, { expectation: "x" }],
     ["its cosine", { dx: "cos(y) * dt", dy: fast }, { expectation: "x" }],
     ["the noise that it scales", { dx: "y * dW2", dy: fast }, { expectation: "x^2" }],
+    [
+      "a noise that acts only for a while",
+      { dx: "y^2 * dt", dy: "-1e7 * y * dt + 1e4 * (0.3 < t < 0.4) * dW" },
+      { expectation: "x" },
+    ],
     ["its peaks", { dy: fast }, { probability: "ever(y > 8)" }],
     [
       "its small distance from a slow state",

@@ -6,8 +6,8 @@ const options = { seed: 1, threads: 1, audit: "off" };
 const codes = ({ warnings }) => warnings.map(({ code }) => code);
 
 test.each([
-  // Every path hits in the first step of every grid, and the answer is below 0.01.
-  ["a barrier that bends at the start", { probability: "ever(x > 4 * sqrt(t + 1e-14))" }, {}],
+  // Every path hits in the first step of every grid, however graded, and the answer is below 0.02.
+  ["a barrier that bends at the start", { probability: "ever(x > 4 * sqrt(t + 1e-30))" }, {}],
   // The tamed paths converge, at the rate 1, to a uniform law on [−1, 1]. The answer is 5e-8.
   [
     "a tamed stiff drift",

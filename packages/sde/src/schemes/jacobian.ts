@@ -21,9 +21,13 @@ export function jacobianOf(problem: Problem): Jacobian | undefined {
   return known.get(states);
 }
 
-/** Every name's value at time 0, on the path whose draws are all 0, and with no flag set. */
-export function medianStart({ draws, randomParameters, states, flags }: Problem): Map<string, number> {
-  const values = new Map(["t", ...draws, ...flags.map(({ name }) => name)].map((name) => [name, 0]));
+/** Near the median, but not at it, where a coefficient may vanish. */
+const DRAW = 0.25;
+
+/** Every name's value at time 0, for typical draws and with no flag set. */
+export function typicalStart({ draws, randomParameters, states, flags }: Problem): Map<string, number> {
+  const values = new Map(draws.map((name) => [name, DRAW]));
+  for (const name of ["t", ...flags.map((flag) => flag.name)]) values.set(name, 0);
   values.set(INDEX, 1);
   for (const { name, value } of randomParameters) values.set(name, evaluate(value, values));
   for (const { name, initial } of states) values.set(name, evaluate(initial, values));

@@ -2,7 +2,7 @@ import { apply, type Expr, namesIn, type Problem, substitute, variable } from "@
 import type { Assignments, HeldNoise, Step } from "./assignments.js";
 import type { Dynamics } from "./dynamics.js";
 import { exponential } from "./exponential.js";
-import { jacobianOf, medianStart } from "./jacobian.js";
+import { jacobianOf, typicalStart } from "./jacobian.js";
 import { incrementName, partialName, STEP } from "./names.js";
 import { type SchemeOptions, traitsOf } from "./options.js";
 import { rosenbrock } from "./rosenbrock.js";
@@ -90,7 +90,7 @@ function heldNoise(dynamics: Dynamics): HeldNoise {
 export function stepOf(problem: Problem, dynamics: Dynamics, options: SchemeOptions): Step {
   if (options.scheme === "rosenbrock") return rosenbrock(heldNoise(dynamics), jacobianOf(problem)!);
   if (options.scheme === "exponential")
-    return exponential(heldNoise(dynamics), jacobianOf(problem)!, medianStart(problem));
+    return exponential(heldNoise(dynamics), jacobianOf(problem)!, typicalStart(problem));
   const { weakensDrift, trapezoidal } = traitsOf(options);
   const drift = weakensDrift ? { tamed, damped }[weakensDrift](dynamics) : dynamics.drift;
   const euler = dynamics.names.map((name, i) => {

@@ -1,5 +1,5 @@
 import { apply, type Expr, subformulas } from "@girsanov/model/formula";
-import { Gradients } from "@girsanov/sde/internal";
+import { Gradients, namesAny } from "@girsanov/sde/internal";
 import { genericVector, type Linearisation, multiply, type Point, type Sparse } from "./linearisation.js";
 import { type Feature, LEAST_SCALES } from "./mesh.js";
 
@@ -116,18 +116,26 @@ export function fastFeatures(
   const gradients = new Gradients(states.map(({ name }) => name));
   const readings = readingsOf(linear, gradients, tol);
   const rows = gradients.of(readings.map(({ formula }) => formula));
-  if (!rows || !Number.isFinite(rate)) return undefined;
+  // The path says nothing of dynamics that change once a barrier is hit.
+  const flags = new Set(linear.problem.flags.map(({ name }) => name));
+  const isChanged = states.some(({ drift, diffusion }) => [drift, ...diffusion].some((each) => namesAny(each, flags)));
+  if (!rows || isChanged || !Number.isFinite(rate)) return undefined;
   const [lags, scales] = [[0], [horizon / LEAST_SCALES]];
   for (let s = 0; s < horizon;) lags.push((s = Math.min(horizon, s + Math.min(GROWTH * (s + 1 / rate), horizon / 32))));
   while (scales.at(-1)! * rate > 1) scales.push(scales.at(-1)! / SPACING);
   const [quantitiesAt, noisesAt] = [linear.matrix(rows), noisesOf(linear)];
-  const perStep = linear.formulas.elimination.solve.length / 4 + quantitiesAt(points[0]).columns.length + rows.length;
-  if (points.length * lags.length * scales.length * (noisesAt(points[0]).length + 2) * perStep > MOST_OPERATIONS)
-    return undefined;
+  const perLag = linear.formulas.elimination.solve.length / 4 + quantitiesAt(points[0]).columns.length + rows.length;
 
   const features: Feature[] = [];
+  const examined = new Set<string>();
+  let operations = 0;
   for (const point of points) {
-    const [jacobian, quantities] = [linear.jacobian(point), quantitiesAt(point)];
+    const [jacobian, quantities, noises] = [linear.jacobian(point), quantitiesAt(point), noisesAt(point)];
+    const rounded = [jacobian.values, quantities.values, ...noises].map((values) => values.map(Math.fround)).join();
+    if (examined.has(rounded)) continue;
+    examined.add(rounded);
+    operations += lags.length * scales.length * (noises.length + 2) * perLag;
+    if (operations > MOST_OPERATIONS) return undefined;
     // A quantity with no slope here, or none that is finite, is read through its own arguments.
     quantities.values.forEach((value, at) => Number.isFinite(value) || (quantities.values[at] = 0));
     const filters = scales.slice(0, -1).map((scale) => {
@@ -139,7 +147,7 @@ export function fastFeatures(
       ...(point.t === 0 ? [linear.drift(point)] : []),
       linear.generic.map((part, i) => part * (1 + Math.abs(point.x[i]))),
     ];
-    const [noise, ...ofKicks] = [noisesAt(point), ...kicks.map((kick) => [kick])].map((impulses) => {
+    const [noise, ...ofKicks] = [noises, ...kicks.map((kick) => [kick])].map((impulses) => {
       const groups = [impulses.map((v) => v.slice()), ...filters.map((filter) => impulses.map(filter))];
       return tailsOf(linear, jacobian, quantities, groups, lags);
     });

@@ -1,6 +1,6 @@
 import { compileFormulas, type Expr, type Problem } from "@girsanov/model/formula";
 import { portableExp, portableLog, uniformAt } from "@girsanov/rng";
-import { type Gradient, type Jacobian, jacobianOf, medianStart, runOnNumbers } from "@girsanov/sde/internal";
+import { type Gradient, type Jacobian, jacobianOf, typicalStart, runOnNumbers } from "@girsanov/sde/internal";
 
 /** A time and the states. */
 export interface Point {
@@ -67,7 +67,7 @@ export class Linearisation {
     readonly problem: Problem,
     readonly formulas: Jacobian,
   ) {
-    this.values = medianStart(problem);
+    this.values = typicalStart(problem);
     this.start = { t: 0, x: Float64Array.from(problem.states, ({ name }) => this.values.get(name)!) };
     this.drift = this.vector(problem.states.map(({ drift }) => drift));
     this.jacobian = this.matrix(formulas.rows);

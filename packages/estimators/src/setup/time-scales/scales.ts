@@ -1,5 +1,5 @@
 import { differentiate, evaluate, type Problem } from "@girsanov/model/formula";
-import { Gradients, medianStart } from "@girsanov/sde/internal";
+import { Gradients, typicalStart } from "@girsanov/sde/internal";
 import { fastFeatures } from "./fast-modes.js";
 import { type Forcing, forcingOf } from "./forcing.js";
 import { Linearisation, type Point } from "./linearisation.js";
@@ -14,6 +14,8 @@ const SUDDEN = 8;
 const LEAST_PART = 1 / 1024;
 /** The fastest rate counts as that of a linear drift if it varies by less than this factor. */
 const STEADY = 1.1;
+/** The fast modes are examined at these parts of the horizon, and in so many spans between switches. */
+const [SAMPLED, MOST_SPANS] = [[0, 0.19, 0.73, 1], 16];
 
 /** The time scales of a problem's formulas, and the mesh on which each kind of scheme resolves them. */
 export class TimeScales {
@@ -85,13 +87,25 @@ export class TimeScales {
 
   /** For a scheme that damps the modes that it does not resolve. `undefined` if none can be trusted. */
   implicitMesh(tol: number): Mesh | undefined {
-    const [{ linear, path }, { switches }, { horizon }] = [this, this.forcing, this.problem];
+    const [{ linear }, { switches }, { horizon }] = [this, this.forcing, this.problem];
     if (!linear || !switches) return undefined;
-    const middle = path.find(({ t }) => t >= path.at(-1)!.t / 2)!;
-    const points = [...new Set([path[0], middle, path.at(-1)!])];
-    const features = fastFeatures(linear, points, { rate: Math.max(...this.rates, 1 / horizon), switches, tol });
+    const rate = Math.max(...this.rates, 1 / horizon);
+    const features = fastFeatures(linear, this.regimes(switches), { rate, switches, tol });
     const isResolved = features?.every(({ to, scale }) => scale >= leastScale(to, horizon) / SUDDEN);
     return isResolved ? this.mesh(features!, horizon / LEAST_SCALES) : undefined;
+  }
+
+  /** Points of the path at a few times, between switches, and where the forcing is quickest. */
+  private regimes(switches: readonly number[]): Point[] {
+    const [{ horizon }, { features }] = [this.problem, this.forcing];
+    const middles = [...switches, horizon].map((end, k) => ((switches[k - 1] ?? 0) + end) / 2);
+    const quickest = features.length > 0 ? [features.reduce((a, b) => (b.scale < a.scale ? b : a)).to] : [];
+    const times = [
+      ...SAMPLED.map((part) => part * horizon),
+      ...middles.filter((_, k) => k < MOST_SPANS / 2 || k >= middles.length - MOST_SPANS / 2),
+      ...quickest,
+    ];
+    return times.map((t) => ({ t, x: (this.path.find((point) => point.t >= t) ?? this.path.at(-1)!).x }));
   }
 
   private mesh(features: readonly Feature[], longest: number, layer = Infinity): Mesh {
@@ -105,7 +119,7 @@ export class TimeScales {
   private barrierScales(): number[] {
     const { flags, states } = this.typical;
     if (flags.length === 0) return [];
-    const start = medianStart(this.typical);
+    const start = typicalStart(this.typical);
     const normals = new Gradients(states.map(({ name }) => name)).of(flags.map(({ margin }) => margin));
     return flags.flatMap(({ margin, variance }, k) => {
       const distance = -evaluate(margin, start);
