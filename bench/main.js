@@ -16,6 +16,7 @@ import { population } from "./population.js";
 import { random } from "./random.js";
 import { scaling } from "./scaling.js";
 import { start } from "./start.js";
+import { stopping } from "./stopping.js";
 import { commandOf } from "./support.js";
 import { tolerance } from "./tolerance.js";
 import { variance } from "./variance.js";
@@ -32,7 +33,7 @@ const USUAL = {
   tolerance,
   general,
 };
-const ALL = { ...USUAL, cluster, compare, coverage, splitting, random };
+const ALL = { ...USUAL, cluster, compare, coverage, splitting, random, stopping };
 
 function readArguments() {
   const options = { peers: { type: "string" }, with: { type: "string" } };

@@ -1,7 +1,15 @@
 import { spawn } from "node:child_process";
 
-/** Its input ends when this process or thread does, however that comes about. */
-const WATCHDOG = 'read line; kill -s KILL -- "-$1"; [ -z "$2" ] || rm -rf -- "$2"';
+const NOT_FOUND = 127;
+/**
+ * Becomes the program, and leaves a watchdog in its group. The pipe on descriptor 3 ends when this process or thread does,
+ * however that comes about. The arguments are the folder to remove then, and the command.
+ */
+const LAUNCHER = `
+scratch=$1; shift
+command -v "$1" > /dev/null || exit ${NOT_FOUND}
+(trap "" TERM; read line <&3; kill -s TERM 0; [ -z "$scratch" ] || rm -rf -- "$scratch"; kill -s KILL 0) > /dev/null 2>&1 &
+exec "$@" 3<&-`;
 
 export interface Ending {
   readonly status: number | null;
@@ -34,37 +42,40 @@ export function runChild(
   return new Promise((resolve) => {
     const text = { stdout: "", stderr: "" };
     if (signal?.aborted) return resolve({ status: null, ...text, error: new Error("it was stopped") });
-    const child = spawn(program, args, { detached: true, env: environmentWith(scratch) });
+    const child = spawn("/bin/sh", ["-c", LAUNCHER, "sh", scratch ?? "", program, ...args], {
+      detached: true,
+      env: environmentWith(scratch),
+      stdio: ["pipe", "pipe", "pipe", "pipe"],
+    });
     child.on("error", (error) => resolve({ status: null, ...text, error }));
     const { pid } = child;
     if (pid === undefined) return;
-    const watchdog = spawn("/bin/sh", ["-c", WATCHDOG, "sh", String(pid), scratch ?? ""], {
-      detached: true,
-      stdio: ["pipe", "ignore", "ignore"],
-    }).on("error", () => undefined);
 
-    let error: Error | undefined;
-    const kill = (reason: string): void => {
-      error = new Error(reason);
-      // One that has left the group would keep this process waiting on the pipes.
-      for (const pipe of child.stdio) pipe?.destroy();
+    let error: NodeJS.ErrnoException | undefined;
+    const killGroup = (): void => {
       try {
         process.kill(-pid, "SIGKILL");
       } catch {
-        // It has just ended.
+        // All of it has ended.
       }
     };
-    const stop = (): void => kill("it was stopped");
-    const timer = setTimeout(kill, timeout, `it took more than ${timeout / 1000} s`);
-    signal?.addEventListener("abort", stop);
+    const stop = (reason: string): void => {
+      error = new Error(reason);
+      killGroup();
+      // One that has left the group would keep this process waiting on the pipes.
+      for (const pipe of child.stdio) pipe?.destroy();
+    };
+    const onAbort = (): void => stop("it was stopped");
+    const timer = setTimeout(stop, timeout, `it took more than ${timeout / 1000} s`);
+    signal?.addEventListener("abort", onAbort);
     for (const name of ["stdout", "stderr"] as const)
       child[name].on("data", (piece: Buffer) => (text[name] += piece.toString()));
     // A program that ends early says why itself.
     child.stdin.on("error", () => undefined).end(input);
-    child.on("close", (status) => {
+    child.on("exit", killGroup).on("close", (status) => {
       clearTimeout(timer);
-      signal?.removeEventListener("abort", stop);
-      watchdog.kill("SIGKILL");
+      signal?.removeEventListener("abort", onAbort);
+      if (status === NOT_FOUND && text.stderr === "") error = Object.assign(new Error("not found"), { code: "ENOENT" });
       resolve({ status, ...text, error });
     });
   });
