@@ -38,7 +38,7 @@ function ulps(value, exact) {
 const worst = (values, exact) => values.reduce((most, value, i) => Math.max(most, ulps(value, exact(i))), 0);
 
 // Math's functions are fdlibm's, good to about one ulp, which leaves two for ours.
-test.each(["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh"])(
+test.each(["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh", "expm1", "log1p"])(
   "%s is within 3 ulp of Math's",
   (name) => {
     for (const x of [
@@ -54,6 +54,13 @@ test.each(["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh"])(
     }
   },
 );
+
+test("exprel is 1 at 0, follows its series near it, and is (eˣ − 1)/x beyond", () => {
+  expect([...run(math.exprel, [0, 5e-324, Infinity, -Infinity, NaN])]).toEqual([1, 1, Infinity, 0, NaN]);
+  const [near, far] = [between(-1e-6, 1e-6), between(-700, 700)];
+  expect(worst(run(math.exprel, near), (i) => 1 + near[i] / 2 + near[i] ** 2 / 6)).toBeLessThanOrEqual(3);
+  expect(worst(run(math.exprel, far), (i) => Math.expm1(far[i]) / far[i])).toBeLessThanOrEqual(3);
+});
 
 test("cos is right at the double that lies nearest to a multiple of π/2", () => {
   // Muller, Elementary Functions: 61 bits cancel, so we keep about 45 of the 106 that the reduction carries.

@@ -43,7 +43,7 @@ const doubles = (seed) => [
   ...fc.sample(fc.integer({ min: -1e9, max: 1e9 }), { seed, numRuns: CELLS / 2 }).map((n) => n / 7e7),
 ];
 
-const UNARY = ["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh", "normalCdf"];
+const UNARY = ["sin", "cos", "tan", "atan", "exp", "log", "sinh", "cosh", "tanh", "normalCdf", "exprel", "log1p"];
 const BINARY = ["add", "sub", "mul", "div", "min", "max"];
 const BODIES = [
   ...UNARY.map(
@@ -187,7 +187,7 @@ describe("a compiler that hangs", () => {
     onTestFinished(() => rmSync(folder, { recursive: true }));
     const [script, fifo] = [join(folder, "cc"), join(folder, "fifo")];
     const lines = ["#!/bin/sh", 'case "$*" in *-dM*) exit;; esac', 'echo > "$TMPDIR/half.o"'];
-    writeFileSync(script, [...lines, `(echo started; sleep 600) > ${fifo}`, "exit 1"].join("\n"), { mode: 0o700 });
+    writeFileSync(script, [...lines, `(echo started; sleep 300) > ${fifo}`, "exit 1"].join("\n"), { mode: 0o700 });
     execFileSync("mkfifo", [fifo]);
     vi.stubEnv("CC", script);
     const stream = createReadStream(fifo);

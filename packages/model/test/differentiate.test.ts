@@ -39,6 +39,14 @@ test.each([
   ["x^2", 0, 3, 0],
   ["sqrt(1 + x^2)", 0, 2, 1],
   ["tanh(x)", 1000, 3, 0],
+  ["expm1(2 * x)", 0, 2, 4],
+  ["log1p(x)", 1, 2, -1 / 4],
+  // The n-th derivative of exprel is ∫ uⁿ exp(ux) du over [0, 1].
+  ["exprel(x)", 0, 1, 1 / 2],
+  ["exprel(x)", 0, 3, 1 / 4],
+  ["exprel(x)", 0.06, 1, (1 - 0.94 * Math.exp(0.06)) / 0.06 ** 2],
+  ["exprel(x)", 1, 2, Math.E - 2],
+  ["exprel(x)", -50, 1, 1 / 2500],
 ])("%s at %d has derivative number %d equal to %d", (text, x, order, value) => {
   expect(valueAt(derivative(text, order), { x, y: 2 })).toBeCloseTo(value, 12);
 });

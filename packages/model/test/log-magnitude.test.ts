@@ -35,6 +35,9 @@ test.each([
   ["max(exp(x) - 1, 0)", 5000, 1],
   ["cosh(x)", 5000 - Math.LN2, 1],
   ["sinh(-x)", 5000 - Math.LN2, -1],
+  ["expm1(x)", 5000, 1],
+  ["expm1(-x)", 0, -1],
+  ["exprel(x)", 5000 - Math.log(5000), 1],
   ["normcdf(-x / 125)", -804.6084420137538, 1], // log Φ(−40)
 ])("%s at x = 5000 has log %d and sign %d", (text, log, sign) => {
   const magnitude = logMagnitude(parseFormula(text));

@@ -31,11 +31,21 @@ export function exp(b: Builder, x: Operand): Value {
   return correctedExp(b, x);
 }
 
-/** eˣ − 1 for 0 ≤ x ≤ 700. */
-function expm1(b: Builder, x: Operand): Value {
+/** eˣ − 1 for |x| ≤ 700. */
+function moderateExpm1(b: Builder, x: Operand): Value {
   const [k, p] = reduceExp(b, x);
   const scale = powerOfTwo(b, k);
   return b.add(b.mul(scale, p), b.sub(scale, 1));
+}
+
+export function expm1(b: Builder, x: Operand): Value {
+  const bounded = b.max(x, -700);
+  return b.select(b.lt(700, x), exp(b, bounded), moderateExpm1(b, bounded));
+}
+
+/** (eˣ − 1)/x, and 1 at 0. */
+export function exprel(b: Builder, x: Operand): Value {
+  return b.select(b.eq(x, 0), 1, b.div(expm1(b, x), b.min(x, Number.MAX_VALUE)));
 }
 
 /** Three terms of decreasing size that sum to log x, for finite x > 0. The first two are exact. */
@@ -60,6 +70,14 @@ function withSpecialLogs(b: Builder, x: Operand, regular: Value): Value {
 export function log(b: Builder, x: Operand): Value {
   const [whole, f, rest] = logTerms(b, x);
   return withSpecialLogs(b, x, b.add(whole, b.add(f, rest)));
+}
+
+/** log u for u = 1 + x, and what the rounding of u took from it. */
+export function log1p(b: Builder, x: Operand): Value {
+  const u = b.add(1, x);
+  const [whole, f, rest] = logTerms(b, u);
+  const lost = b.div(b.sub(x, b.sub(u, 1)), u);
+  return withSpecialLogs(b, u, b.add(whole, b.add(f, b.add(rest, lost))));
 }
 
 function wholePower(b: Builder, x: Operand, n: number): Value {
@@ -92,7 +110,7 @@ export function pow(b: Builder, x: Operand, y: Operand): Value {
 }
 
 export function tanh(b: Builder, x: Operand): Value {
-  const grown = expm1(b, b.mul(2, b.min(b.abs(x), SATURATION)));
+  const grown = moderateExpm1(b, b.mul(2, b.min(b.abs(x), SATURATION)));
   return flipSign(b, b.div(grown, b.add(grown, 2)), x);
 }
 
@@ -103,7 +121,7 @@ function halfExp(b: Builder, x: Operand): Value {
 }
 
 export function sinh(b: Builder, x: Operand): Value {
-  const grown = expm1(b, b.min(b.abs(x), SATURATION));
+  const grown = moderateExpm1(b, b.min(b.abs(x), SATURATION));
   const small = b.mul(0.5, b.add(grown, b.div(grown, b.add(grown, 1))));
   return flipSign(b, b.select(b.lt(b.abs(x), SATURATION), small, halfExp(b, x)), x);
 }

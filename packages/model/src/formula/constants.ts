@@ -25,7 +25,10 @@ export const constantValue = property<number | null>((node, values) => {
 export function foldNumbers(op: PointOperator, values: readonly number[]): number | undefined {
   const value = OPERATIONS[op](values[0], values[1], values[2]);
   const neverZero =
-    op === "exp" || op === "normcdf" || ((op === "mul" || op === "div" || op === "pow") && !values.includes(0));
+    op === "exp" ||
+    op === "exprel" ||
+    op === "normcdf" ||
+    ((op === "mul" || op === "div" || op === "pow") && !values.includes(0));
   if (!Number.isFinite(value) || (neverZero && Math.abs(value) < SMALLEST_NORMAL)) return undefined;
   // Adding 0 turns −0, which JSON cannot hold, into 0.
   return value + 0;

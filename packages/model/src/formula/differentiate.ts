@@ -4,6 +4,10 @@ import { isStep } from "./operations.js";
 import { Algebra } from "./simplify.js";
 import { argumentsOf, fold, property } from "./walk.js";
 
+/** The slope of exprel is 0/0 at 0, and Σ (k + 1)xᵏ/(k + 2)! near it. These terms leave 1e-18, and 1e-13 after two more derivatives. */
+const EXPREL_SLOPE = [2, 3, 8, 30, 144, 840, 5760, 45_360, 403_200, 3_991_680].map((divisor) => 1 / divisor);
+const EXPREL_SERIES_END = 0.0625;
+
 const PIECEWISE: ReadonlySet<Expr["op"]> = new Set(["if", "min", "max", "abs"]);
 
 /** Whether the formula has pieces, and so may be exactly 0 on a whole interval. */
@@ -103,6 +107,15 @@ class Rules {
         return this.chain("mul", da, node);
       case "log":
         return this.chain("div", da, a);
+      case "expm1":
+        return this.chain("mul", da, make("exp", a));
+      case "log1p":
+        return this.chain("div", da, make("add", 1, a));
+      case "exprel": {
+        const series = EXPREL_SLOPE.reduceRight((higher, next) => make("add", make("mul", higher, a), next), ZERO);
+        const closed = make("div", make("add", 1, make("mul", make("sub", a, 1), node)), a);
+        return this.chain("mul", da, make("if", make("lt", make("abs", a), EXPREL_SERIES_END), series, closed));
+      }
       case "sqrt":
         return this.flatAtZero(a, this.chain("div", this.chain("mul", da, number(0.5)), node));
       case "abs":

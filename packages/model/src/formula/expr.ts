@@ -1,6 +1,21 @@
-/** Functions of one argument. `normcdf` is the standard normal distribution function. */
+/** Functions of one argument. `normcdf` is the standard normal distribution function, and `exprel` is (eˣ − 1)/x. */
 export type UnaryFunction =
-  "sin" | "cos" | "tan" | "atan" | "sinh" | "cosh" | "tanh" | "exp" | "log" | "sqrt" | "abs" | "sign" | "normcdf";
+  | "sin"
+  | "cos"
+  | "tan"
+  | "atan"
+  | "sinh"
+  | "cosh"
+  | "tanh"
+  | "exp"
+  | "log"
+  | "sqrt"
+  | "abs"
+  | "sign"
+  | "normcdf"
+  | "expm1"
+  | "log1p"
+  | "exprel";
 
 /**
  * Operators on one particle's values. `neg`, `not` and the functions take one argument, `if` three, the rest two.

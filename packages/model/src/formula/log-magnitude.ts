@@ -93,6 +93,13 @@ function magnitude(node: Expr, parts: readonly Magnitude[]): Magnitude {
       const log = make("if", make("gt", size, 20), make("sub", size, Math.LN2), plain(node).log);
       return { log, sign: make("sign", argument), isWide: true };
     }
+    case "expm1":
+    case "exprel": {
+      // Beyond 40 the 1 is lost beside eˣ.
+      const large = node.op === "expm1" ? argument : make("sub", argument, make("log", argument));
+      const log = make("if", make("gt", argument, 40), large, plain(node).log);
+      return { log, sign: node.op === "expm1" ? make("sign", argument) : ONE, isWide: true };
+    }
     case "neg":
       return negated(a);
     case "abs":

@@ -17,6 +17,9 @@ export const UNARY_FUNCTIONS: Readonly<Record<UnaryFunction, Operation>> = {
   abs: Math.abs,
   sign: Math.sign,
   normcdf: normalCdf,
+  expm1: Math.expm1,
+  log1p: Math.log1p,
+  exprel: (x) => (x === 0 ? 1 : x === Infinity ? x : Math.expm1(x) / x),
 };
 
 /** What each operator means on doubles. Evaluation and constant folding both read it, so they agree. */

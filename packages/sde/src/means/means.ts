@@ -6,7 +6,21 @@ import { type RingPasses, ringPasses } from "./ring.js";
 /** In a weighted population, a particle's share times the number of particles. */
 export const WEIGHT = "particle weight";
 
-const COSTLY = new Set(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "normcdf"]);
+const COSTLY = new Set([
+  "sin",
+  "cos",
+  "tan",
+  "atan",
+  "sinh",
+  "cosh",
+  "tanh",
+  "exp",
+  "log",
+  "normcdf",
+  "expm1",
+  "log1p",
+  "exprel",
+]);
 
 /** The means that depend only on earlier stages: one pass for all the moments, and one for all the pairs. */
 export interface Stage {

@@ -48,4 +48,7 @@ export const OPERATORS: Readonly<Record<PointOperator, Rule>> = {
   exp: math.exp,
   log: math.log,
   normcdf: math.normalCdf,
+  expm1: math.expm1,
+  log1p: math.log1p,
+  exprel: math.exprel,
 };
