@@ -1,13 +1,12 @@
 import {
   apply,
-  evaluate,
   type Expr,
   fold,
   type Interaction,
   namesIn,
-  number,
   printFormula,
   substitute,
+  variable,
 } from "@girsanov/model/formula";
 import { namesOf } from "../contract/control.js";
 import type { EnsembleSpec } from "../contract/engine.js";
@@ -16,16 +15,28 @@ import { formulaOf } from "../means/means.js";
 import type { Cells } from "../passes/cells.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { Programs } from "./programs.js";
+import { diagnose, type Failure } from "./diagnosis.js";
+import { operate } from "./limit.js";
 
 /** A finite argument this large has already blown up, whatever then fails. */
 const HUGE = 1e30;
 
-type Culprit = Pick<Fault, "kind" | "argument"> & { readonly node: Expr };
+type Culprit = Pick<Fault, "kind" | "argument"> & Omit<Failure, "time">;
 
 function kindOf(node: Expr, args: readonly number[], value: number): Fault["kind"] {
   if (args.some((arg) => Math.abs(arg) > HUGE)) return "overflow";
   if (Number.isNaN(value) && node.op !== "div") return "domain";
   return args.includes(0) ? "pole" : "overflow";
+}
+
+const primed = (name: string): string => `${name}'`;
+
+/** A kernel with the other particle's values as names, which print as they are written. They are read at this particle. */
+function withPrimedNames(kernel: Expr): Expr {
+  return fold<Expr>(kernel, (node, args) => {
+    if (node.op === "other" && args[0].op === "name") return variable(primed(args[0].name));
+    return "args" in node ? { ...node, args } : node;
+  });
 }
 
 /** Finds where an ensemble first turns NaN or infinite, by evaluating a failed pass again at the one cell. */
@@ -75,13 +86,20 @@ export class Inspector {
   }
 
   private report(formula: Expr, cell: number, time: number, place: string): void {
-    const { node, ...culprit } = this.culpritIn(formula, cell, time);
-    const written = this.withMeans(node);
+    const { kind, argument, path, ...failure } = this.culpritIn(formula, cell, time);
     // The scheme's own values mean nothing to the user.
-    const users = namesOf(this.programs.problem);
-    const isUsers = [...namesIn(written)].every((name) => users.includes(name));
+    const users = new Set(namesOf(this.programs.problem).flatMap((name) => [name, primed(name)]));
+    const isUsers = (part: Expr): boolean => [...namesIn(this.withMeans(part))].every((name) => users.has(name));
+    const foreign = path.findIndex((part) => !isUsers(part));
+    const print = (part: Expr): string => printFormula(this.withMeans(part));
+    const own = foreign < 0 ? path : path.slice(0, foreign);
+    const { nature, part, replacement } = (own.length > 0 && diagnose(kind, { ...failure, time, path: own })) || {};
     this.found = true;
-    this.spec.onFault!({ time, place, ...culprit, formula: isUsers ? printFormula(written) : null });
+    this.spec.onFault!({
+      ...{ time, place, kind, argument, formula: own.length > 0 ? print(own[0]) : null },
+      ...(nature && { nature }),
+      ...(part && replacement && { rewrite: { part: print(part), replacement: print(replacement) } }),
+    });
   }
 
   private findCell(
@@ -99,15 +117,14 @@ export class Inspector {
     const { cells } = this;
     const read = (name: string): number => {
       if (name === "t") return time;
+      if (name.endsWith(primed(""))) return read(name.slice(0, -1));
       if (this.interactions.get(name)?.kind === "moment")
         return cells.view(name, cells.lanes)[cells.replicated ? cell % cells.lanes : 0];
       return cells.constants.get(name) ?? (this.before.get(name) ?? cells.view(name))[cell];
     };
     const visit = (node: Expr, args: number[]): number => {
       if (node.op === "lookup") return 0;
-      return node.op === "name"
-        ? read(node.name)
-        : evaluate("args" in node ? { ...node, args: args.map(number) } : node, new Map());
+      return node.op === "name" ? read(node.name) : operate(node, args);
     };
     const memo = new Map<Expr, number>();
     fold(formula, visit, { memo });
@@ -119,14 +136,15 @@ export class Inspector {
     const values = this.valuesAt(formula, cell, time);
     const fails = (part: Expr): boolean => !Number.isFinite(values.get(part));
     let node = formula;
+    const path = [node];
     while ("args" in node) {
       const args: readonly Expr[] =
         node.op === "if" ? [node.args[0], node.args[values.get(node.args[0]) ? 1 : 2]] : node.args;
       const failed = args.find(fails);
       const numbers = args.map((arg) => values.get(arg)!);
-      if (failed) node = failed;
-      else
-        return { node, kind: kindOf(node, numbers, values.get(node)!), argument: numbers[node.op === "div" ? 1 : 0] };
+      const argument = numbers[node.op === "div" ? 1 : 0];
+      if (failed) path.unshift((node = failed));
+      else return { path, values, kind: kindOf(node, numbers, values.get(node)!), argument };
     }
     const mean = node.op === "name" ? this.interactions.get(node.name) : undefined;
     if (mean?.kind === "moment" && !this.spec.law) {
@@ -135,7 +153,14 @@ export class Inspector {
       const other = this.findCell(failsAt, [this.cells.replicated ? cell % this.cells.lanes : 0]);
       if (other !== undefined) return this.culpritIn(mean.summand, other, time);
     }
-    return { node, kind: Number.isNaN(values.get(node)) ? "domain" : "overflow", argument: null };
+    if (mean?.kind === "pair") {
+      const kernel = withPrimedNames(mean.kernel);
+      if (!Number.isFinite(this.valuesAt(kernel, cell, time).get(kernel))) {
+        const culprit = this.culpritIn(kernel, cell, time);
+        return { ...culprit, isOwnPair: [...namesIn(culprit.path[0])].some((name) => name.endsWith(primed(""))) };
+      }
+    }
+    return { path: [node], values, kind: Number.isNaN(values.get(node)) ? "domain" : "overflow", argument: null };
   }
 
   private withMeans(formula: Expr): Expr {

@@ -11,6 +11,20 @@ export interface Fault {
   readonly formula: string | null;
   /** The argument that it failed on, where there is one. */
   readonly argument: number | null;
+  /**
+   * What was found about the formula around the failure, if anything:
+   *
+   * - `removable`: it has a finite limit, as sin(x)/x at 0.
+   * - `jump`: it is bounded, but its limit depends on the side, as x/|x|.
+   * - `unbounded`: it grows without bound.
+   * - `edge`: it has a finite limit at the edge of its domain, and the argument lies beyond, as in √x.
+   * - `masked`: a condition that is false multiplies it, which does not make NaN zero.
+   * - `self`: it is a kernel, and fails where a particle meets itself.
+   * - `intermediate`: it overflows inside a quotient or a logarithm, which may well be moderate.
+   */
+  readonly nature?: "removable" | "jump" | "unbounded" | "edge" | "masked" | "self" | "intermediate";
+  /** A part of the user's formula, and one to write in its place that has a value there. */
+  readonly rewrite?: { readonly part: string; readonly replacement: string };
 }
 
 /** The `place` of a fault in the step of this state. */
