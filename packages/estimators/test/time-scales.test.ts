@@ -72,6 +72,7 @@ describe("implicit steps are not taken where they would lose", () => {
       { dx: "y^2 * dt", dy: "-1e7 * y * dt + 1e4 * (0.3 < t < 0.4) * dW" },
       { expectation: "x" },
     ],
+    ["the peaks that it adds to a slow state", { dx: "dW1", dy: fast }, { probability: "ever(x + y / 100 > 4)" }],
     ["its peaks", { dy: fast }, { probability: "ever(y > 8)" }],
     [
       "its small distance from a slow state",
@@ -88,13 +89,14 @@ describe("implicit steps are not taken where they would lose", () => {
     expect(() => choiceFor(dynamics, fields, { scheme: "rosenbrock" })).toThrow(/resolve the fast states/);
   });
 
-  test("but they are where a fast state only follows a slow one", () => {
-    const { setup, leastSteps } = choiceFor(
-      { dx: "-y^3 * dt + dW", dy: "1e7 * (x - y) * dt" },
-      { probability: "y > 2" },
-    );
+  test.each([
+    ["a fast state only follows a slow one", { dx: "-y^3 * dt + dW", dy: "1e7 * (x - y) * dt" }, "y > 2"],
+    ["a barrier reads a particle of tiny mass", { dx: "y * dt", dy: "-1e7 * (x + y) * dt + 1e7 * dW" }, "ever(x > 3)"],
+    ["an oscillation is forgotten soon", { dx: "y * dt", dy: "(-1e12 * x - 4e5 * y) * dt + 1e9 * dW" }, "x > 4"],
+  ])("but they are where %s", (_, dynamics, probability) => {
+    const { setup, leastSteps } = choiceFor(dynamics, { probability });
     expect(setup.scheme).toBe("rosenbrock");
-    expect(leastSteps).toBeLessThan(256);
+    expect(leastSteps).toBeLessThan(1024);
   });
 });
 

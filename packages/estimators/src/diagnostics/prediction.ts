@@ -6,7 +6,7 @@ import { shortestForcing } from "../setup/time-scales/forcing.js";
 import { simulatorOf } from "../setup/simulator.js";
 import type { Statistics } from "../statistics/totals.js";
 
-/** Every construction has at least about this many times. It cannot tell that it has stepped over a faster forcing or drift. */
+/** Every construction has at least about this many times. It cannot tell that it has stepped over a faster forcing. */
 const PREDICTION_STEPS = 128;
 /** A grid errs in the exponent. A refutation leaves room for this part of it. */
 const EXPONENT_ERROR = 0.05;
@@ -31,8 +31,7 @@ export function disagreementOf(
   const logRatio = stats.logUnit + portableLog(size) - prediction.log10 * Math.LN10;
   const threshold = factor * (1 + (2 * error) / size);
   if (!(Math.abs(logRatio) > portableLog(threshold))) return undefined;
-  const { problem, scheme } = internal.setup;
-  if (scheme === "rosenbrock") return undefined;
+  const { problem } = internal.setup;
   if (problem && PREDICTION_STEPS * shortestForcing(problem) < 4 * problem.horizon) return undefined;
   // A limit's prediction rests on one small sampled law, which may have strayed.
   const beyond = simulatorOf(internal.setup).needsLaw ? undefined : refutesBeyond(prediction);

@@ -17,6 +17,7 @@ export type Gradient = ReadonlyMap<number, Expr>;
 
 /** How many nodes may be differentiated in all. That takes a few tenths of a second. */
 const MOST_NODES = 150_000;
+const STEPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not", "sign"]);
 
 /** Takes gradients term by term, so that a long sum costs no more than its terms do. */
 export class Gradients {
@@ -56,6 +57,7 @@ export class Gradients {
       const stack = this.moves(formula) ? [[formula, number(1)]] : [];
       while (stack.length > 0) {
         const [node, factor] = stack.pop()!;
+        if (STEPS.has(node.op)) continue;
         // A branch that is not taken may be NaN, which a factor of 0 would not remove.
         const parts = node.op === "if" ? undefined : this.linearParts(node);
         for (const [part, coefficient] of parts ?? []) stack.push([part, scaled(factor, coefficient)]);

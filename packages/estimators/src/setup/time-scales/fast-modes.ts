@@ -1,29 +1,26 @@
-import { apply, type Expr, subformulas } from "@girsanov/model/formula";
+import { apply, type Expr, type Problem, subformulas } from "@girsanov/model/formula";
 import { Gradients, namesAny } from "@girsanov/sde/internal";
-import { genericVector, type Linearisation, multiply, type Point, type Sparse } from "./linearisation.js";
+import type { Linearisation, Point } from "./linearisation.js";
 import { type Feature, LEAST_SCALES } from "./mesh.js";
+import { lagsOf, noisesOf, RESIDUE, responsesOf, type Tails } from "./responses.js";
 
 // An implicit step of length H keeps the slow modes, and loses those much faster than 1/H, with their variance. So all
 // such grids agree, and are wrong if the answer depends on what is lost. This finds where steps must be short for that.
-//
-// A quantity c·x responds to an impulse v with r(s) = c·exp(sJ)·v, and if v is a noise its variance is ∫r² ds. The
-// part that is lost is the same for the impulse Fv, where F = (I − (I − HJ)⁻¹)² passes the modes faster than 1/H.
 
 /** Scales are tried that are this many times apart. A study of convergence can refine one into so many steps. */
 const [SPACING, STEPS] = [4, 16];
-/** Lags grow by this part. The trapezoidal rule then damps each real mode as its step passes that mode's scale. */
-const GROWTH = 0.2;
-/** More than the rule leaves of r² for a mode that has died away. */
-const RESIDUE = 1e-20;
-/** More noises than this are mixed at random into so many impulses. */
-const [MOST_NOISES, MIXTURES] = [8, 3];
 const MOST_OPERATIONS = 3e8;
+/** An oscillation is followed for so many lags, or for as many as these operations allow. */
+const [MOST_RESOLVING, RESOLVING_OPERATIONS] = [2048, 1e5];
+/** A response that has not died away after so many steps lasts. */
+const LASTING_STEPS = 8;
 const DIFFERENCES = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "min", "max"]);
 
 /** A quantity that the answer depends on in more than its mean, and the part of its variance that may be lost. */
 interface Reading {
   readonly formula: Expr;
-  readonly isAtHorizon: boolean;
+  /** Read at the horizon, throughout, or throughout as a barrier's margin. */
+  readonly kind: "end" | "path" | "margin";
   readonly allowed: number;
 }
 
@@ -44,63 +41,86 @@ function readingsOf({ problem }: Linearisation, gradients: Gradients, tol: numbe
   const noises = problem.states.flatMap(({ diffusion }) => diffusion.filter(gradients.moves));
   const dynamics = [...problem.states.map(({ drift }) => drift), ...noises];
   const [margins, { formula: observable }] = [problem.flags.map(({ margin }) => margin), problem.observable];
-  const read = (formulas: readonly Expr[], isAtHorizon: boolean, allowed: number): Reading[] =>
-    [...new Set(formulas)].map((formula) => ({ formula, isAtHorizon, allowed }));
+  const read = (formulas: readonly Expr[], kind: Reading["kind"], allowed: number): Reading[] =>
+    [...new Set(formulas)].map((formula) => ({ formula, kind, allowed }));
   return [
-    ...read([...noises, ...nonlinearArguments(dynamics, gradients)], false, ofVariance),
-    ...read([...margins, ...nonlinearArguments(margins, gradients)], false, ofPeaks),
-    ...read([observable, ...nonlinearArguments([observable], gradients)], true, ofVariance),
+    ...read([...noises, ...nonlinearArguments(dynamics, gradients)], "path", ofVariance),
+    ...read(margins, "margin", ofPeaks),
+    ...read(nonlinearArguments(margins, gradients), "path", ofPeaks),
+    ...read([observable, ...nonlinearArguments([observable], gradients)], "end", ofVariance),
   ];
 }
 
-/** The noises' columns, beside the point, since a noise that vanishes on the path may not do so near it. */
-function noisesOf(linear: Linearisation): (point: Point) => Float64Array[] {
-  const { states, noises } = linear.problem;
-  const entries: { sigma: Expr; i: number; k: number }[] = [];
-  states.forEach(({ diffusion }, i) =>
-    diffusion.forEach((sigma, k) => (sigma.op === "number" && sigma.value === 0) || entries.push({ sigma, i, k })),
-  );
-  const mixtures =
-    noises.length <= MOST_NOISES
-      ? noises.map((_, own) => Float64Array.from(noises, (_, k) => Number(k === own)))
-      : Array.from({ length: MIXTURES }, (_, m) => genericVector(noises.length, m + 1));
-  const valuesAt = linear.vector(entries.map(({ sigma }) => sigma));
-  return ({ t, x }) => {
-    const [on, beside] = [x, x.map((value) => value + 0.1 * (1 + Math.abs(value)))].map((at) => valuesAt({ t, x: at }));
-    return mixtures.map((weights) => {
-      const column = new Float64Array(states.length);
-      entries.forEach(({ i, k }, at) => (column[i] += weights[k] * (on[at] || beside[at] || 0)));
-      return column;
-    });
-  };
+/** The whole response of each reading, and the part that a step of this length loses. */
+interface Loss {
+  readonly lags: readonly number[];
+  readonly step: number;
+  readonly whole: Tails;
+  readonly lost: Tails;
 }
 
-/** ∫r² from each lag on, by lag and quantity, for the sum of each group of impulses. */
-function tailsOf(
-  linear: Linearisation,
-  jacobian: Sparse,
-  quantities: Sparse,
-  groups: readonly (readonly Float64Array[])[],
+/** The lag up to which a reading at the horizon, or any other, fails the test. */
+function lagUntil(
   lags: readonly number[],
-): Float64Array[][] {
-  const response = new Float64Array(quantities.ends.length);
-  const tails = groups.map(() => lags.map(() => response.slice()));
-  for (let k = 0; k + 1 < lags.length; k++) {
-    const h = lags[k + 1] - lags[k];
-    const solve = linear.solver(jacobian, h / 2);
-    groups.forEach((impulses, g) => {
-      const tail = tails[g][k];
-      for (const v of impulses) {
-        multiply(quantities, v, response);
-        for (let c = 0; c < tail.length; c++) tail[c] += h * response[c] * response[c];
-        const middle = solve(v);
-        for (let i = 0; i < v.length; i++) v[i] = 2 * middle[i] - v[i];
-      }
-    });
-  }
-  for (const tail of tails)
-    for (let k = lags.length - 2; k >= 0; k--) for (let c = 0; c < response.length; c++) tail[k][c] += tail[k + 1][c];
-  return tails;
+  readings: readonly Reading[],
+  isAtEnd: boolean,
+  passes: (reading: Reading, c: number, lag: number) => boolean,
+): number {
+  const fails = (k: number): boolean =>
+    readings.some((reading, c) => (reading.kind === "end") === isAtEnd && !passes(reading, c, k));
+  return lags[1 + lags.slice(0, -1).findLastIndex((_, k) => fails(k))];
+}
+
+/**
+ * Whether a margin's fast response is brief and no larger than its slow one, as for a particle of tiny mass. It then
+ * moves the barrier by less than the √h of watching only the steps' ends does, which coupled grids measure.
+ */
+function isCovered({ lags, step, whole, lost }: Loss, c: number, allowed: number): boolean {
+  const late = lags.findIndex((lag) => lag >= LASTING_STEPS * step);
+  const peak = (tails: Tails, from: number): number =>
+    Math.max(
+      ...lags.slice(from + 1).map((lag, k) => (tails[from + k][c] - tails[from + k + 1][c]) / (lag - lags[from + k])),
+    );
+  return lost[late][c] <= allowed * whole[0][c] && peak(lost, 0) <= 2 * peak(whole, late);
+}
+
+/** The spans in which the step loses too much of the noise. */
+function spansOfNoise(loss: Loss, readings: readonly Reading[], horizon: number): [from: number, to: number][] {
+  const { lags, whole, lost } = loss;
+  const covered = readings.map(({ kind, allowed }, c) => kind === "margin" && isCovered(loss, c, allowed));
+  const [anywhere, atEnd] = [false, true].map((isAtEnd) =>
+    lagUntil(lags, readings, isAtEnd, ({ allowed }, c, k) => covered[c] || lost[k][c] <= allowed * whole[0][c]),
+  );
+  return anywhere > 0 ? [[0, horizon]] : atEnd > 0 ? [[horizon - atEnd, horizon]] : [];
+}
+
+/** The spans in which it loses too much of what follows a kick at each of these times. The horizon comes last. */
+function spansOfKick(
+  loss: Loss,
+  readings: readonly Reading[],
+  times: readonly number[],
+  residue: number,
+): [number, number][] {
+  const [{ lags, whole, lost }, horizon] = [loss, times.at(-1)!];
+  const [anywhere, atEnd] = [false, true].map((isAtEnd) =>
+    lagUntil(
+      lags,
+      readings,
+      isAtEnd,
+      ({ allowed }, c, k) => lost[k][c] <= allowed * whole[k][c] + residue * whole[0][c],
+    ),
+  );
+  return times.slice(0, -1).flatMap((from, k): [number, number][] => {
+    const lag = atEnd >= horizon - from ? horizon : anywhere;
+    return lag > 0 ? [[from, Math.min(from + lag, times[k + 1])]] : [];
+  });
+}
+
+/** Whether the dynamics change once a barrier is hit, of which the path says nothing. */
+function readsFlags({ states, flags }: Problem): boolean {
+  const names = new Set(flags.map(({ name }) => name));
+  const reads = (formula: Expr): boolean => namesAny(formula, names);
+  return flags.length > 0 && states.some(({ drift, diffusion }) => reads(drift) || diffusion.some(reads));
 }
 
 /**
@@ -116,18 +136,15 @@ export function fastFeatures(
   const gradients = new Gradients(states.map(({ name }) => name));
   const readings = readingsOf(linear, gradients, tol);
   const rows = gradients.of(readings.map(({ formula }) => formula));
-  // The path says nothing of dynamics that change once a barrier is hit.
-  const flags = new Set(linear.problem.flags.map(({ name }) => name));
-  const isChanged = states.some(({ drift, diffusion }) => [drift, ...diffusion].some((each) => namesAny(each, flags)));
-  if (!rows || isChanged || !Number.isFinite(rate)) return undefined;
-  const [lags, scales] = [[0], [horizon / LEAST_SCALES]];
-  for (let s = 0; s < horizon;) lags.push((s = Math.min(horizon, s + Math.min(GROWTH * (s + 1 / rate), horizon / 32))));
-  while (scales.at(-1)! * rate > 1) scales.push(scales.at(-1)! / SPACING);
+  if (!rows || readsFlags(linear.problem) || !Number.isFinite(rate)) return undefined;
   const [quantitiesAt, noisesAt] = [linear.matrix(rows), noisesOf(linear)];
   const perLag = linear.formulas.elimination.solve.length / 4 + quantitiesAt(points[0]).columns.length + rows.length;
+  const resolving = linear.oscillates(points[0]) ? Math.min(MOST_RESOLVING, RESOLVING_OPERATIONS / perLag) : 0;
+  const [lags, scales] = [lagsOf(horizon, rate, resolving), [horizon / LEAST_SCALES]];
+  while (scales.at(-1)! * rate > 1) scales.push(scales.at(-1)! / SPACING);
+  const steps = scales.slice(0, -1).map((scale) => scale / STEPS);
 
-  const features: Feature[] = [];
-  const examined = new Set<string>();
+  const [features, examined]: [Feature[], Set<string>] = [[], new Set()];
   let operations = 0;
   for (const point of points) {
     const [jacobian, quantities, noises] = [linear.jacobian(point), quantitiesAt(point), noisesAt(point)];
@@ -136,44 +153,23 @@ export function fastFeatures(
     examined.add(rounded);
     operations += lags.length * scales.length * (noises.length + 2) * perLag;
     if (operations > MOST_OPERATIONS) return undefined;
-    // A quantity with no slope here, or none that is finite, is read through its own arguments.
+    // A quantity with no finite slope here is read through its own arguments.
     quantities.values.forEach((value, at) => Number.isFinite(value) || (quantities.values[at] = 0));
-    const filters = scales.slice(0, -1).map((scale) => {
-      const solve = linear.solver(jacobian, scale / STEPS);
-      const once = (v: Float64Array): Float64Array => solve(v).map((slow, i) => v[i] - slow);
-      return (v: Float64Array): Float64Array => once(once(v));
-    });
-    const kicks = [
-      ...(point.t === 0 ? [linear.drift(point)] : []),
-      linear.generic.map((part, i) => part * (1 + Math.abs(point.x[i]))),
-    ];
-    const [noise, ...ofKicks] = [noises, ...kicks.map((kick) => [kick])].map((impulses) => {
-      const groups = [impulses.map((v) => v.slice()), ...filters.map((filter) => impulses.map(filter))];
-      return tailsOf(linear, jacobian, quantities, groups, lags);
-    });
-    if ([noise, ...ofKicks].some(([all]) => !all[0].every(Number.isFinite))) return undefined;
-    // Where one scale loses too much, the next must be taken.
-    filters.forEach((_, level) => {
-      const scale = scales[level + 1];
-      const lasting = (isLost: (reading: Reading, c: number, k: number) => boolean): number =>
-        lags[1 + lags.findLastIndex((_, k) => k + 1 < lags.length && readings.some((each, c) => isLost(each, c, k)))];
-      const losesNoise = (atHorizon: boolean): number =>
-        lasting(
-          ({ isAtHorizon, allowed }, c, k) =>
-            isAtHorizon === atHorizon && !(noise[level + 1][k][c] <= allowed * noise[0][0][c]),
-        );
-      const [anywhere, atEnd] = [false, true].map(losesNoise);
-      if (anywhere > 0) features.push({ from: 0, to: horizon, scale });
-      if (atEnd > 0) features.push({ from: horizon - atEnd, to: horizon, scale });
-      const afterKick = lasting(({ allowed }, c, k) =>
-        ofKicks.some(
-          ([all, ...fast]) => !(fast[level][k][c] <= allowed * all[k][c] + RESIDUE * rate * horizon * all[0][c]),
-        ),
-      );
-      [0, ...switches].forEach((from, k) => {
-        if (afterKick > 0) features.push({ from, to: Math.min(from + afterKick, switches[k] ?? horizon), scale });
+    const kicks: Float64Array[] = [linear.generic.map((part, i) => part * (1 + Math.abs(point.x[i])))];
+    if (point.t === 0) kicks.push(linear.drift(point));
+    for (const impulses of [noises, ...kicks.map((kick) => [kick])]) {
+      const [whole, ...losses] = responsesOf(linear, { jacobian, quantities }, impulses, { lags, steps });
+      if (!whole[0].every(Number.isFinite)) return undefined;
+      losses.forEach((lost, level) => {
+        const loss = { lags, step: steps[level], whole, lost };
+        const spans =
+          impulses === noises
+            ? spansOfNoise(loss, readings, horizon)
+            : spansOfKick(loss, readings, [0, ...switches, horizon], RESIDUE * rate * horizon);
+        // Where one scale loses too much, the next must be taken.
+        for (const [from, to] of spans) features.push({ from, to, scale: scales[level + 1] });
       });
-    });
+    }
   }
   return features;
 }

@@ -120,6 +120,18 @@ export class Linearisation {
     return spectralRadius(this.jacobian(point), this.generic);
   }
 
+  /** Whether the fastest modes oscillate with little damping, as a negative Σλ² = tr J² shows. */
+  oscillates(point: Point): boolean {
+    const { ends, columns, values } = this.jacobian(point);
+    const rows = Array.from(ends, (end, i) => {
+      const first = ends[i - 1] ?? 0;
+      return new Map(Array.from(columns.subarray(first, end), (j, k) => [j, values[first + k]]));
+    });
+    let trace = 0;
+    rows.forEach((row, i) => row.forEach((entry, j) => (trace += entry * (rows[j].get(i) ?? 0))));
+    return Math.sqrt(-trace) > this.rate(point);
+  }
+
   /** By linearly implicit Euler steps. It ends early where it blows up, or jumps on the fast scale. */
   path(): Point[] {
     const { horizon } = this.problem;

@@ -54,21 +54,15 @@ export class TimeScales {
     return this.isKnown && this.rate * this.problem.horizon >= STIFF;
   }
 
-  /** Whether the fastest modes oscillate, as the sign of Σλ² = tr J² shows, and do so alike away from the path. */
+  /** Whether the fastest modes oscillate, and do so alike away from the path. */
   get oscillates(): boolean {
     const { linear, rate } = this;
     if (!linear || !this.isKnown || rate * this.problem.horizon < OSCILLATING) return false;
-    const { ends, columns, values } = linear.jacobian(linear.start);
-    const rows = Array.from(ends, (end, i) => {
-      const first = ends[i - 1] ?? 0;
-      return new Map(Array.from(columns.subarray(first, end), (j, k) => [j, values[first + k]]));
-    });
-    const trace = rows.reduce(
-      (sum, row, i) => [...row].reduce((all, [j, a]) => all + a * (rows[j].get(i) ?? 0), sum),
-      0,
-    );
     const aside = linear.rate({ t: 0, x: linear.start.x.map((value) => value + 0.7 * (1 + Math.abs(value))) });
-    return -trace > rate * rate && [...this.rates, aside].every((each) => Math.max(each / rate, rate / each) < STEADY);
+    return (
+      linear.oscillates(linear.start) &&
+      [...this.rates, aside].every((each) => Math.max(each / rate, rate / each) < STEADY)
+    );
   }
 
   /** For a scheme whose steps stay below the drift's fastest scale. */
