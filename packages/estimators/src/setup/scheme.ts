@@ -20,9 +20,6 @@ const MOST_FIRST_STEPS = 2 ** 18;
 /** An implicit step is taken where explicit ones would have to be this many times as many. */
 const LEAST_GAIN = 4;
 
-const UNSAFE =
-  "The steps are explicit, and must resolve the drift's fastest time scale. Implicit ones could not be far longer, as where a barrier or a nonlinear term reads a fast state's fluctuations.";
-
 /** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
 function refusalOf(name: SchemeName, setup: Setup): string | undefined {
   const { trapezoidal, weakensDrift, options } = schemeTraits(name);
@@ -53,9 +50,11 @@ function namedChoice(name: SchemeName, setup: Setup, scales: TimeScales | undefi
   return { name, ...mesh };
 }
 
+const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
+
 function stiffChoice(setup: Setup, scales: TimeScales, tol: number): Choice | undefined {
   const [{ horizon }, { rate }] = [setup.problem!, scales];
-  const time = Number((1 / rate).toPrecision(2));
+  const time = timeScaleOf(scales);
   const implicit = scales.isStiff && !refusalOf("rosenbrock", setup) ? scales.implicitMesh(tol) : undefined;
   if (implicit && implicit.leastSteps <= Math.min(MOST_FIRST_STEPS, (rate * horizon) / LEAST_GAIN))
     return {
@@ -77,14 +76,15 @@ function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): 
   const refusal = refusalOf("heun", setup);
   const isDamped = setup.problem && !setup.complete && adviceOf(setup.problem, scales!.meetsSwitches).superlinear;
   const name = refusal ? (isDamped ? "tamed-extrapolated" : "extrapolated") : isDamped ? "tamed-heun" : "heun";
-  const reason =
-    scales?.isStiff && !refusal
-      ? UNSAFE
-      : refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
+  const reason = refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
   const mesh = scales?.explicitMesh() ?? UNIFORM;
+  if (!scales?.isStiff) return { name, reason, ...mesh };
   // Coarser grids would only be unstable.
-  const stable = scales?.isStiff ? scales.rate * setup.problem!.horizon : 0;
-  return { name, reason, ...mesh, leastSteps: Math.max(mesh.leastSteps, stable > MOST_FIRST_STEPS ? 0 : stable) };
+  const stable = scales.rate * setup.problem!.horizon;
+  const why = `The steps must resolve the drift's time scale of ${timeScaleOf(scales)}. Implicit ones could not be far longer, as where a barrier or a nonlinear term reads a fast state's fluctuations.`;
+  return stable > MOST_FIRST_STEPS
+    ? { name, ...mesh, reason: `${why} That takes too many, so average the fast state out of the model.` }
+    : { name, ...mesh, reason: reason ? `${reason} ${why}` : why, leastSteps: Math.max(mesh.leastSteps, stable) };
 }
 
 /**

@@ -69,7 +69,7 @@ export class TimeScales {
   explicitMesh(): Mesh {
     const { horizon } = this.problem;
     const longest = Math.min(horizon / LEAST_SCALES, Math.max(LEAST_PART * horizon, 2 / this.rate));
-    return this.mesh([], longest, 2 / this.rates[0]);
+    return this.mesh([], longest, this.rates[0] > SUDDEN * this.rate ? 2 / this.rates[0] : Infinity);
   }
 
   /** For a scheme that is exact for a linear drift, but takes the noise and the control once in a step. */
