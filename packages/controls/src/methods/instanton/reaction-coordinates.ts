@@ -1,8 +1,8 @@
-import { apply, differentiate, type Expr } from "@girsanov/model/formula";
+import { apply, differentiate, type Expr, namesIn } from "@girsanov/model/formula";
 import { fillNormals, logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { Derivatives } from "../../analysis/derivatives.js";
-import { combination, sum } from "../../analysis/formulas.js";
+import { combination, dynamicsOf, ownNames, sum } from "../../analysis/formulas.js";
 import { axisOver } from "../../assembly/tables.js";
 import { softmax } from "../../math/logs.js";
 import { evenlySpaced } from "../../math/numbers.js";
@@ -118,7 +118,11 @@ export const byMargin: CoordinateChoice = function* (chain, optimum) {
   // A route that stays at the centre of a ball shows no direction, so any will do.
   const anyway = fillNormals(optimum.w.slice(), chain.system.options.key, { particle: 4 }).map((z) => z / 100);
   const w = norm(optimum.w) > 0 ? optimum.w : anyway;
-  const isIntegral = level.isLinear && norm(level.noise(chain.run(w))) === 0;
+  const read = ownNames(dynamicsOf(chain.system.problem));
+  const isIntegral =
+    level.isLinear &&
+    ![...namesIn(level.formula)].some((name) => read.has(name)) &&
+    norm(level.noise(chain.run(w))) === 0;
   if (isIntegral) return [yield* onIntegrand(level, optimum, chain.pathOf(w))];
   return [yield* solvedOn(level, chain, w, logObservable(chain.system, optimum.piece))];
 };

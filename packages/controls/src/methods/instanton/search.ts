@@ -19,6 +19,8 @@ const PREFACTOR_MARGIN = 2;
 const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
 const PATIENCE = 8;
+/** It ends after fewer, once they have cost this many evaluations of one coordinate: about half a second. */
+const [LEAST_PATIENCE, IDLE_EVALUATIONS] = [4, 3e6];
 const [AUXILIARY_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
 /** A piece with more routes than this may have a continuum of them. */
 const FEW_ROUTES = 2;
@@ -111,8 +113,10 @@ export class Search {
     const isKnown = (w: Float64Array): boolean =>
       this.optima.some((each) => each.piece === piece && !each.isAuxiliary && distance(each.w, w) < SAME_ROUTE / 2);
     const axes = Math.min(chain.system.dimension, MOST_AXES);
+    let [fruitless, spentAtLast] = [0, this.spent];
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.isTooCoarse) return;
+      if (routes() > 0 && fruitless >= LEAST_PATIENCE && this.spent - spentAtLast > IDLE_EVALUATIONS) return;
       // A mediocre feedback is worse than a list of routes, but better than nothing.
       if (routes() > FEW_ROUTES)
         yield* this.tryContinuum(piece, this.isFull || this.seemsNegligible(piece) ? Infinity : GOOD_MOMENT);
@@ -129,6 +133,7 @@ export class Search {
         const isInside = auxiliary?.values.every((value, j) => j === 0 || value > -0.1 * auxiliary.sds[j]);
         const isNew = (auxiliary && isInside && this.isUncovered(scored(auxiliary)) && this.offer(auxiliary)) || found;
         idle = isNew || attempt < axes ? 0 : idle + 1;
+        [fruitless, spentAtLast] = isNew ? [0, this.spent] : [fruitless + 1, spentAtLast];
         yield;
       }
     }
@@ -211,7 +216,11 @@ export class Search {
   }
 
   private get isFull(): boolean {
-    return this.optima.length >= MOST_ROUTES || this.chain.evaluations * this.chain.system.dimension > MOST_EVALUATIONS;
+    return this.optima.length >= MOST_ROUTES || this.spent > MOST_EVALUATIONS;
+  }
+
+  private get spent(): number {
+    return this.chain.evaluations * this.chain.system.dimension;
   }
 
   private get usualRadius(): number {

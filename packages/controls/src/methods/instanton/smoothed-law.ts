@@ -1,7 +1,7 @@
-import { type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
+import { apply, type Expr, type Interaction, namesIn, variable } from "@girsanov/model/formula";
 import type { FrozenFormulas } from "@girsanov/sde";
 import type { Evaluator } from "../../analysis/derivatives.js";
-import { ownNodes, replaceNodes } from "../../analysis/formulas.js";
+import { mapNodes, ownNodes, replaceNodes } from "../../analysis/formulas.js";
 import { compileCharged } from "../../math/operations.js";
 
 /** The law is read at this many intervals, which smooths its noise. */
@@ -10,6 +10,17 @@ const INTERVALS = 32;
 const MOST_OTHERS = 48;
 
 const otherName = (name: string): string => `other ${name}`;
+
+/** The formulas with squares, cubes and fourth powers as products, which are several times as fast. */
+function withProducts(formulas: readonly Expr[]): Expr[] {
+  const multiplied = (node: Expr): Expr => {
+    const [base, power] = node.op === "pow" ? node.args : [];
+    if (power?.op !== "number" || ![2, 3, 4].includes(power.value)) return node;
+    return new Array<Expr>(power.value).fill(base).reduce((a, b) => apply("mul", a, b));
+  };
+  const memo = new Map<Expr, Expr>();
+  return formulas.map((formula) => mapNodes(formula, multiplied, memo));
+}
 
 /** Evaluates formulas at one point, with their means in a frozen law that is made smooth in time for the solvers. */
 export class SmoothedLaw {
@@ -60,7 +71,7 @@ export class SmoothedLaw {
         const renamed = new Map(primed.map((node) => [node, variable(otherName([...namesIn(node)][0]))]));
         return { at: names.indexOf(name), kernel: compileCharged([replaceNodes(kernel, renamed)], names) };
       });
-    const compiled = compileCharged(formulas, names);
+    const compiled = compileCharged(withProducts(formulas), names);
     const values = new Float64Array(names.length);
     return (t, y) => {
       for (let j = 0; j < dimension; j++) values[j] = y[j];
