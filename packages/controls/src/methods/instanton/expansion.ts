@@ -4,7 +4,7 @@ import { RiccatiFlow, type RiccatiStep } from "../../math/linear-flow.js";
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
 import { clamp, indexAmong, linearAt } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
-import { basisVector, distance, dot, norm, vectorAt } from "../../math/vectors.js";
+import { basisVector, dot, norm, vectorAt } from "../../math/vectors.js";
 import { type HamiltonPath, MANY_DIMENSIONS, type Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import { EulerChain } from "./euler-chain.js";
@@ -18,6 +18,8 @@ const SOFTNESS = 2.5;
 /** Where K widens the noise by more than this, the route lies in a flat valley, which a parabola does not describe. */
 const MOST_INFLATION = 30;
 const [SHORTEST_LAYER, BOUNDARY_LAYER] = [1e-5, 2e-3];
+/** A large stiff flow is dear, so it is kept until a coefficient, times the horizon, has changed by this much. */
+const HELD_CHANGE = 0.3;
 export const MOST_KEPT_DIMENSIONS = 32;
 /** Of a table that follows a fast path: the most rows for a step of the chain, and the rows of all tables together. */
 const [ROWS_PER_STEP, MOST_ENTRIES] = [16, 1e5];
@@ -100,6 +102,7 @@ function* expand(
   // In units of the coordinates' deviations, all entries are of a like size.
   const units = last.map((_, k) => scales[Math.floor(k / n)] * scales[k % n]);
   const times = riccatiTimes(chain, timeAxis);
+  const slack = chain.flow && n > MANY_DIMENSIONS ? HELD_CHANGE / horizon : 0;
   const [values, traces, steps] = [[last], [0], [] as RiccatiStep[]];
   let [scaled, flow]: [Float64Array, RiccatiFlow?] = [last.map((value, k) => value * units[k])];
   for (let k = times.length - 1; k > 0; k--) {
@@ -114,8 +117,9 @@ function* expand(
         matrix[2 * n * (n + i) + j] = potential[at] * units[at];
       }
     }
-    if (!flow || distance(flow.hamiltonian, matrix) !== 0) flow = new RiccatiFlow(matrix);
-    const step: RiccatiStep | undefined = yield* flow.back(scaled, times[k] - times[k - 1]);
+    const held = flow?.hamiltonian;
+    if (!held?.every((entry, at) => Math.abs(entry - matrix[at]) <= slack)) flow = new RiccatiFlow(matrix);
+    const step: RiccatiStep | undefined = yield* flow!.back(scaled, times[k] - times[k - 1]);
     if (!step) return undefined;
     scaled = step.value;
     values.push(scaled.map((value, at) => value / units[at]));

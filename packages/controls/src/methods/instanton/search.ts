@@ -19,7 +19,7 @@ const PREFACTOR_MARGIN = 2;
 const SAME_ROUTE = 1;
 /** A piece's search ends after this many starts in a row, and two more for each route, have found nothing new. */
 const PATIENCE = 8;
-/** It ends after fewer, once they have cost this many evaluations of one coordinate: about half a second. */
+/** It ends after fewer, once they have cost this many evaluations of one coordinate for each route. */
 const [LEAST_PATIENCE, IDLE_EVALUATIONS] = [4, 3e6];
 const [AUXILIARY_LOG, UNCOVERED_LOG] = [Math.log(1e-4), Math.log(5)];
 /** A piece with more routes than this may have a continuum of them. */
@@ -116,7 +116,7 @@ export class Search {
     let [fruitless, spentAtLast] = [0, this.spent];
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.isTooCoarse) return;
-      if (routes() > 0 && fruitless >= LEAST_PATIENCE && this.spent - spentAtLast > IDLE_EVALUATIONS) return;
+      if (routes() > 0 && fruitless >= LEAST_PATIENCE && this.spent - spentAtLast > routes() * IDLE_EVALUATIONS) return;
       // A mediocre feedback is worse than a list of routes, but better than nothing.
       if (routes() > FEW_ROUTES)
         yield* this.tryContinuum(piece, this.isFull || this.seemsNegligible(piece) ? Infinity : GOOD_MOMENT);
