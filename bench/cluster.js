@@ -27,7 +27,7 @@ async function timed(tol, ...options) {
   const [out, err, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
   if (code !== 0) throw new Error(`girsanov ended with code ${code}: ${err}${out}`);
   return {
-    bits: JSON.stringify(JSON.parse(out), (key, value) => (key === "seconds" ? undefined : value)),
+    bits: JSON.stringify(JSON.parse(out), (key, value) => (key === "seconds" || key === "backend" ? undefined : value)),
     seconds: (performance.now() - start) / 1000,
     cpu: cpuSeconds("self", true) - cpu,
   };

@@ -22,11 +22,23 @@ import { example, girsanov, main, scratch } from "./support.js";
 
 const digits = ({ stdout }) => JSON.parse(stdout, (key, value) => (key === "seconds" ? null : value));
 
+/** A checkpoint waits a second before it is saved. With this, a short run saves as often as a long one. */
+const QUICK_TIMERS = `data:text/javascript,const set = setTimeout; globalThis.setTimeout = (run, wait, ...rest) => set(run, wait / 20, ...rest)`;
+
 /** Kills the command as soon as it has saved some progress. Returns whether it was still running. */
 async function killAfterSaving(args, checkpoint) {
   const read = () => (existsSync(checkpoint) ? readFileSync(checkpoint, "utf8") : "");
   const before = read();
-  const child = spawn(process.execPath, [main, ...args, "--checkpoint", checkpoint, "--threads", "1"]);
+  const child = spawn(process.execPath, [
+    "--import",
+    QUICK_TIMERS,
+    main,
+    ...args,
+    "--checkpoint",
+    checkpoint,
+    "--threads",
+    "1",
+  ]);
   const exit = once(child, "exit");
   while (child.exitCode === null && (read() === before || !read().includes("totals"))) await setTimeout(10);
   child.kill("SIGKILL");
@@ -34,8 +46,8 @@ async function killAfterSaving(args, checkpoint) {
 }
 
 test.each([
-  ["estimate", ["--samples", "2e5"]],
-  ["sweep", ["--samples", "1e5", "--vary", "K=3,4"]],
+  ["estimate", ["--samples", "4e4"]],
+  ["sweep", ["--samples", "2e4", "--vary", "K=3,4"]],
 ])("%s resumes from SIGKILL to the bits of a run that was never stopped", async (command, more) => {
   const checkpoint = join(scratch(), "run.json");
   const args = [command, example("brownian"), ...more, "--steps", "2000", "--backend", "wasm", "--seed", "1", "--json"];
@@ -47,7 +59,18 @@ test.each([
 test("a resumed sweep's CSV has all its finished rows while the next one runs", async () => {
   const [csv, checkpoint] = ["rows.csv", "run.json"].map((name) => join(scratch(), name));
   const endless = ["--vary", "K=-9,-9.5,0", "--control", "none", "--steps", "1", "--tol", "1e-6"];
-  const args = [main, "sweep", example("brownian"), ...endless, "--csv", csv, "--checkpoint", checkpoint];
+  const args = [
+    "--import",
+    QUICK_TIMERS,
+    main,
+    "sweep",
+    example("brownian"),
+    ...endless,
+    "--csv",
+    csv,
+    "--checkpoint",
+    checkpoint,
+  ];
   const read = (file) => (existsSync(file) ? readFileSync(file, "utf8") : "");
   for (let attempt = 0; attempt < 2; attempt++) {
     writeFileSync(csv, "");

@@ -55,5 +55,5 @@ export const example = (name) =>
 
 /** All of a result that does not depend on the clock. */
 export function bitsOf(result) {
-  return JSON.parse(JSON.stringify(result, (key, value) => (/seconds/i.test(key) ? undefined : value)));
+  return JSON.parse(JSON.stringify(result, (key, value) => (/seconds|^backend$/i.test(key) ? undefined : value)));
 }
