@@ -87,6 +87,7 @@ describe("implicit steps are not taken where they would lose", () => {
   ])("%s", (_, dynamics, fields) => {
     expect(choiceFor(dynamics, fields).setup.scheme).toMatch(/heun|extrapolated/);
     expect(() => choiceFor(dynamics, fields, { scheme: "rosenbrock" })).toThrow(/resolve the fast states/);
+    expect(() => choiceFor(dynamics, fields, { scheme: "tamed" })).toThrow(/time scale of/);
   });
 
   test.each([

@@ -11,7 +11,7 @@ test.each([
   // The tamed paths converge, at the rate 1, to a uniform law on [−1, 1]. The answer is 5e-8.
   [
     "a tamed stiff drift",
-    { dynamics: { dx: "-1e7 * x * dt + dW" }, probability: undefined, expectation: "x^2" },
+    { particles: 2, dynamics: { dx: "(mean(x) - 1e7 * x) * dt + dW" }, probability: undefined, expectation: "x^2" },
     { scheme: "tamed" },
   ],
   // Feller's condition holds, so the answer is 0.

@@ -20,6 +20,8 @@ const MOST_FIRST_STEPS = 2 ** 18;
 /** An implicit step is taken where explicit ones would have to be this many times as many. */
 const LEAST_GAIN = 4;
 
+const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
+
 /** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
 function refusalOf(name: SchemeName, setup: Setup): string | undefined {
   const { trapezoidal, weakensDrift, options } = schemeTraits(name);
@@ -38,7 +40,22 @@ function namedChoice(name: SchemeName, setup: Setup, scales: TimeScales | undefi
       `use one of ${serving.join(", ")}`,
     );
   }
-  if (!scales || !schemeTraits(name).stiff) return { name, ...(scales?.explicitMesh() ?? UNIFORM) };
+  if (!scales) return { name, ...UNIFORM };
+  const { stiff, weakensDrift } = schemeTraits(name);
+  if (!stiff) {
+    // A weakened drift does not blow up on grids that are far too coarse, and they may agree.
+    const [mesh, stable] = [
+      scales.explicitMesh(),
+      weakensDrift && scales.isStiff ? scales.rate * setup.problem!.horizon : 0,
+    ];
+    if (stable > MOST_FIRST_STEPS)
+      refuse(
+        "scheme",
+        `the scheme \`${name}\` would need steps below the drift's time scale of ${timeScaleOf(scales)}`,
+        "leave it out, or fix --steps to get the answer of the discrete scheme",
+      );
+    return { name, ...mesh, leastSteps: Math.max(mesh.leastSteps, stable) };
+  }
   // Steps that resolve the fastest scale lose nothing.
   const mesh = (name === "rosenbrock" && scales.implicitMesh(tol)) || scales.exponentialMesh();
   if (mesh.leastSteps > MOST_FIRST_STEPS)
@@ -49,8 +66,6 @@ function namedChoice(name: SchemeName, setup: Setup, scales: TimeScales | undefi
     );
   return { name, ...mesh };
 }
-
-const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
 
 function stiffChoice(setup: Setup, scales: TimeScales, tol: number): Choice | undefined {
   const [{ horizon }, { rate }] = [setup.problem!, scales];
@@ -81,10 +96,9 @@ function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): 
   if (!scales?.isStiff) return { name, reason, ...mesh };
   // Coarser grids would only be unstable.
   const stable = scales.rate * setup.problem!.horizon;
-  const why = `The steps must resolve the drift's time scale of ${timeScaleOf(scales)}. Implicit ones could not be far longer, as where a barrier or a nonlinear term reads a fast state's fluctuations.`;
-  return stable > MOST_FIRST_STEPS
-    ? { name, ...mesh, reason: `${why} That takes too many, so average the fast state out of the model.` }
-    : { name, ...mesh, reason: reason ? `${reason} ${why}` : why, leastSteps: Math.max(mesh.leastSteps, stable) };
+  if (stable <= MOST_FIRST_STEPS) return { name, reason, ...mesh, leastSteps: Math.max(mesh.leastSteps, stable) };
+  const hopeless = `The steps would have to resolve the drift's time scale of ${timeScaleOf(scales)}. Long implicit ones cannot be trusted, as where a barrier or a nonlinear term reads a fast state's fluctuations. Average the fast state out of the model.`;
+  return { name, reason: hopeless, ...mesh };
 }
 
 /**
