@@ -13,9 +13,9 @@ const names = (list: readonly { name: string }[]): string => list.map(({ name })
 test("auto tries the grid before the instantons for one state, and between them for more", () => {
   expect(names(autoOrder(two, false))).toBe("lq mean-field instanton-2 pde linear-noise instanton");
   expect(names(autoOrder(one, false))).toBe("lq mean-field pde instanton-2 linear-noise instanton");
-  expect(autoOrder(undefined, false)).toEqual(autoOrder(one, false));
+  expect(names(autoOrder(undefined, false))).toBe("lq mean-field pde instanton-2 instanton linear-noise");
   expect(names(autoOrder(one, true))).toBe("instanton");
-  expect(names(constructions)).toBe("given lq mean-field pde instanton-2 linear-noise instanton");
+  expect(names(constructions)).toBe("given lq mean-field pde instanton-2 instanton linear-noise");
 });
 
 test("only a file with a control or a guide has its own control", () => {
