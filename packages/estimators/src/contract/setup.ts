@@ -10,6 +10,7 @@ export const SCHEMES = {
   "tamed-heun": { scheme: "heun", damped: true },
   extrapolated: { extrapolated: true },
   "tamed-extrapolated": { extrapolated: true, damped: true },
+  matched: { scheme: "matched", damped: true },
   rosenbrock: { scheme: "rosenbrock" },
   exponential: { scheme: "exponential" },
 } as const satisfies Record<string, SchemeOptions & { extrapolated?: true }>;

@@ -176,6 +176,7 @@ export class BiasPlanner {
       const isStalled = study.isStalled && study.size >= STALLED_STEPS;
       // Single steps were refined for as long as could be afforded before the study began.
       if (isStalled && !this.pilot.stats.stepsAgree) return false;
+      if (study === this.steps && study.size >= MOST_STABILISING_STEPS && !study.top.stats.gridsAgree) return false;
       const budget = isStalled ? STALLED_OPERATIONS : SETTLING_OPERATIONS;
       if (study.improvementCost > budget || !this.canAddResolution(study)) return false;
       await study.improve();
@@ -240,7 +241,7 @@ export class BiasPlanner {
       study === this.steps
         ? [
             `At ${study.size} steps, halving them`,
-            "Check for stiff or singular terms, a barrier that bends sharply near the start, or one where the noise vanishes. Or fix --steps to get the answer of the discrete scheme.",
+            "That is so where a path must touch a boundary at which its noise vanishes, where a target or a layer is too thin to resolve, and where the noise or the drift grows without bound. Widen such a target, or fix --steps to get the answer of the discrete scheme.",
           ]
         : [
             `At ${study.size} particles, halving the law`,

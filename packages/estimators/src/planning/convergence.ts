@@ -31,6 +31,8 @@ const SEEN_ERRORS = 1.5;
 const FASTEST_RATE = 1.75;
 /** The rate 1 is taken once the resolutions rule out the slowest, and do not rule out this one. */
 const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
+/** Four times the samples should halve an error. They have failed if they leave this part of it. */
+const STUBBORN = 0.8;
 /** The effective sample size that a resolution needs to see that its difference is large. */
 const ROUGH_EFFECTIVE_SIZE = 400;
 
@@ -75,6 +77,8 @@ export class ConvergenceStudy {
   private least = 0;
   /** Whether a resolution that was otherwise sound has stalled. Noise on finer ones does not clear that; a rate does. */
   private hasStalled = false;
+  /** The error of the upper difference before its samples were last multiplied. */
+  private errorBefore = Infinity;
 
   constructor(
     private readonly pilots: Pilots,
@@ -182,18 +186,22 @@ export class ConvergenceStudy {
     this.hasStalled ||= this.isStalled && this.lower.pilot.stats.gridsAgree && this.top.stats.gridsAgree;
     // A larger law has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
+    // Rare pairs that differ hugely make a noise that samples hardly lower, and a finer grid has fewer of them.
+    const isStubborn = !this.coarse?.halves && error > STUBBORN * this.errorBefore;
     // More samples cannot lower a bound that the lower resolution sets.
     const isSetByLower =
       this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
     if (
       !noisy ||
       isSetByLower ||
+      isStubborn ||
       this.isStalled ||
       !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
       measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
     )
       return this.addResolution();
+    this.errorBefore = error;
     for (const at of [this.resolutions.length - 2, this.resolutions.length - 1])
       this.resolutions[at] = {
         ...this.resolutions[at],
@@ -203,6 +211,7 @@ export class ConvergenceStudy {
 
   async addResolution(): Promise<void> {
     const { job, stats } = this.top;
+    this.errorBefore = Infinity;
     // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
     const spare =
       !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? stats.effectiveSampleSize / ROUGH_EFFECTIVE_SIZE : 1;

@@ -1,4 +1,4 @@
-import { adviceOf, schemeRefusal } from "@girsanov/sde/internal";
+import { adviceOf, boundaryOf, schemeRefusal } from "@girsanov/sde/internal";
 import { fractionOf, refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import { DEFAULT_TARGET, type Question } from "../contract/question.js";
@@ -21,6 +21,12 @@ const MOST_FIRST_STEPS = 2 ** 18;
 const LEAST_GAIN = 4;
 
 const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
+
+const MATCHED_TO = {
+  jump: "jump of the noise",
+  root: "boundary at which the noise vanishes",
+  pole: "pole of the drift",
+};
 
 /** Nothing is known of functions, and a complete measure change steps its likelihood by Euler's scheme. */
 function refusalOf(name: SchemeName, setup: Setup): string | undefined {
@@ -86,13 +92,20 @@ function stiffChoice(setup: Setup, scales: TimeScales, tol: number): Choice | un
 }
 
 function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): Choice {
+  const boundary = setup.problem && !setup.complete ? boundaryOf(setup.problem) : undefined;
+  const matched =
+    boundary && ({ name: "matched", reason: `The steps are matched to the ${MATCHED_TO[boundary.kind]}.` } as const);
+  // Beside a pole the drift is as fast as one likes, which its step allows for.
+  if (boundary?.kind === "pole") return { ...matched!, ...scales!.forcedMesh(boundary.lastScale) };
   const stiff = scales && stiffChoice(setup, scales, tol);
   if (stiff) return stiff;
   const refusal = refusalOf("heun", setup);
   const isDamped = setup.problem && !setup.complete && adviceOf(setup.problem, scales!.meetsSwitches).superlinear;
-  const name = refusal ? (isDamped ? "tamed-extrapolated" : "extrapolated") : isDamped ? "tamed-heun" : "heun";
-  const reason = refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`;
-  const mesh = scales?.explicitMesh() ?? UNIFORM;
+  const { name, reason } = matched ?? {
+    name: refusal ? (isDamped ? "tamed-extrapolated" : "extrapolated") : isDamped ? "tamed-heun" : "heun",
+    reason: refusal && `Euler's scheme is extrapolated, since heun cannot serve: ${refusal}.`,
+  };
+  const mesh = scales?.explicitMesh(boundary?.lastScale) ?? UNIFORM;
   if (!scales?.isStiff) return { name, reason, ...mesh };
   // Coarser grids would only be unstable.
   const stable = scales.rate * setup.problem!.horizon;

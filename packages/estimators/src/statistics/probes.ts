@@ -94,19 +94,23 @@ export function stepsAgree({ steps }: ProbeSums, samples: number): boolean {
 }
 
 /**
- * Whether the dynamics themselves part the two paths, as chaos does: they end further apart than a step moves them,
+ * Whether the dynamics themselves part the two paths, as chaos does: they end far apart, and further than a step moves them,
  * although a step moves them equally far on both grids. A step too long for the drift does not.
  */
 export function areParted({ steps }: ProbeSums, samples: number): boolean {
   return (
     steps !== undefined &&
-    steps.moves.some(([, , size], k) => steps.late[k][4] > size) &&
+    steps.moves.some(([, , size], k) => steps.late[k][4] > Math.max(size, STEP_CHANGE * steps.late[k][2])) &&
     steps.moves.every(([, , fine, coarse, apart]) => areClose(fine, coarse, fine, apart, samples))
   );
 }
 
-/** Whether the two grids put the paths in roughly the same place. Paths that decorrelate are allowed their noise. */
-export function gridsAgree({ margins, inputs }: ProbeSums, samples: number): boolean {
+/**
+ * Whether the two grids put the paths in roughly the same place. Paths that decorrelate are allowed their noise.
+ * A control steers only the fine path, so a coarse one that `isAstray` may end anywhere finite.
+ */
+export function gridsAgree({ margins, inputs }: ProbeSums, samples: number, isAstray = false): boolean {
+  if (isAstray) return [...margins, ...inputs].every(([, , fine, coarse]) => fine + coarse < HUGE);
   const change = MARGIN_CHANGE + 3 / Math.sqrt(samples);
   return (
     margins.every(

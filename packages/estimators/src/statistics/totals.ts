@@ -75,7 +75,8 @@ export interface Statistics extends Pick<Group, "hits" | "diverged" | "coarseDiv
   readonly logPlainSquare: number;
 }
 
-export function statisticsOf(totals: Totals): Statistics {
+/** `isSteered` says that the samples were drawn under a control. */
+export function statisticsOf(totals: Totals, isSteered = false): Statistics {
   const laws = totals.lawMeans.count;
   const group = laws > 0 ? totals.closed : totals.open;
   const samples = group.values.count;
@@ -89,7 +90,7 @@ export function statisticsOf(totals: Totals): Statistics {
   const distances = group.distances && rescaled(group.distances, logUnit);
   const betweenLaws = (means: Tally, inner: number): number =>
     laws > 1 ? Math.max(0, variance(means) - (inner * laws) / samples) : 0;
-  const areStepsAlike = stepsAgree(group.probes, samples);
+  const [areStepsAlike, isParted] = [stepsAgree(group.probes, samples), areParted(group.probes, samples)];
   return {
     fault: totals.fault,
     samples,
@@ -110,9 +111,9 @@ export function statisticsOf(totals: Totals): Statistics {
     differenceVariance: { inner: innerDifference, outer: betweenLaws(differences, innerDifference) },
     kurtosis: kurtosis(group.values),
     differenceKurtosis: kurtosis(group.differences),
-    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples) && areStepsAlike,
+    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples, isParted && isSteered) && areStepsAlike,
     stepsAgree: areStepsAlike,
-    areParted: areParted(group.probes, samples),
+    areParted: isParted,
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,
     logPlainSquare: logMean(group.plainSquares) - 2 * logUnit,
   };

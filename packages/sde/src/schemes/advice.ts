@@ -1,7 +1,9 @@
 import type { Problem } from "@girsanov/model/formula";
 import { Dynamics } from "./dynamics.js";
+import { type Edge, edgesOf } from "./edges.js";
 import { MOST_EXPONENTIAL_STATES } from "./exponential.js";
 import { jacobianOf } from "./jacobian.js";
+import { surfacesOf } from "./jumps.js";
 import { type SchemeOptions, traitsOf } from "./options.js";
 import { isSingular, isSmooth, isSmoothOnPaths } from "./regularity.js";
 import { hasOneBarrier, smoothedEvent } from "./smoothing.js";
@@ -78,4 +80,20 @@ export function schemeRefusal(problem: Problem, options: SchemeOptions): string 
   if (options.scheme === "exponential" && problem.states.length > MOST_EXPONENTIAL_STATES)
     return `its matrices are full, so it takes at most ${MOST_EXPONENTIAL_STATES} states`;
   return jacobianOf(problem) ? undefined : "too many of the states read one another";
+}
+
+/** What the scheme `matched` would treat. */
+export interface Boundary {
+  /** A pole of the drift, or a jump or a root of the noise. */
+  readonly kind: "jump" | Edge["kind"];
+  /** The time in which noise crosses the thinnest layer between an edge and a threshold of the observable. */
+  readonly lastScale: number;
+}
+
+export function boundaryOf(problem: Problem): Boundary | undefined {
+  const dynamics = Dynamics.of(problem);
+  const edges = problem.states.flatMap((_, state) => edgesOf(problem, dynamics, state));
+  const hasPole = edges.some(({ kind }) => kind === "pole");
+  const kind = hasPole ? "pole" : surfacesOf(dynamics).length > 0 ? "jump" : edges.at(0)?.kind;
+  return kind && { kind, lastScale: Math.min(...edges.map(({ crossingTime }) => crossingTime)) };
 }

@@ -5,9 +5,10 @@ import type { TimeMap } from "./times.js";
 export interface SchemeOptions {
   /**
    * `tamed` is Euler's with the drift b/(1 + h|b|). `heun` has weak order 2, and so have `rosenbrock`, for a stiff
-   * drift, and `exponential`, for one that oscillates fast.
+   * drift, and `exponential`, for one that oscillates fast. `matched` is Euler's, with steps that match the
+   * true moments beside a root of the noise, a pole of the drift or a jump of the noise.
    */
-  readonly scheme?: "euler" | "tamed" | "heun" | "rosenbrock" | "exponential";
+  readonly scheme?: "euler" | "tamed" | "heun" | "rosenbrock" | "exponential" | "matched";
   /** Weakens a drift that would pull a state back by more than its distance in one step, without changing the order. */
   readonly damped?: boolean;
   /** With `heun`: a sample is the event's probability over the last step's noise or bridge, and not its indicator. */
@@ -32,6 +33,7 @@ export interface SchemeTraits {
 const TRAITS: Readonly<Record<Required<SchemeOptions>["scheme"], SchemeTraits>> = {
   euler: { order: 1, trapezoidal: false },
   tamed: { order: 1, trapezoidal: false, weakensDrift: "tamed" },
+  matched: { order: 1, trapezoidal: false },
   heun: { order: 2, trapezoidal: true },
   rosenbrock: { order: 2, trapezoidal: true, stiff: true },
   exponential: { order: 2, trapezoidal: true, stiff: true },

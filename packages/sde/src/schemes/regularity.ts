@@ -48,7 +48,7 @@ function positivity(node: Expr, [a, b]: number[]): number {
 }
 
 /** The argument at whose zero the node has a pole or a branch point, if there is one. */
-function criticalArgument(node: Expr): Expr | undefined {
+export function criticalArgument(node: Expr): Expr | undefined {
   const [first, second] = argumentsOf(node);
   if (node.op === "div") return second;
   if (node.op === "pow")
@@ -63,7 +63,7 @@ function dependence(formulas: readonly Expr[], names: ReadonlySet<string>): Map<
 }
 
 /** The nodes that may have a pole, or a root or logarithm of zero, as these names vary. */
-function singularities(formulas: readonly Expr[], names: ReadonlySet<string>): Expr[] {
+export function singularities(formulas: readonly Expr[], names: ReadonlySet<string>): Expr[] {
   const [moves, signs] = [dependence(formulas, names), valuesOf(formulas, positivity)];
   return [...subformulas(formulas)].filter((node) => {
     const argument = criticalArgument(node);

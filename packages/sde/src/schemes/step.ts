@@ -1,8 +1,10 @@
 import { apply, type Expr, namesIn, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { Assignments, HeldNoise, Step } from "./assignments.js";
 import type { Dynamics } from "./dynamics.js";
+import { edgesOf, edgeStep } from "./edges.js";
 import { exponential } from "./exponential.js";
 import { jacobianOf, typicalStart } from "./jacobian.js";
+import { averagedOverSides } from "./jumps.js";
 import { incrementName, partialName, STEP } from "./names.js";
 import { type SchemeOptions, traitsOf } from "./options.js";
 import { rosenbrock } from "./rosenbrock.js";
@@ -15,7 +17,10 @@ const startName = (state: string): string => `start of ${state}`;
 const later = (steps: number): Expr => apply("add", variable("t"), product(steps, h));
 
 /** Each noise that drives the state, with its coefficient. */
-function noisesOf({ diffusion, driving }: Dynamics, state: number): { k: number; sigma: Expr }[] {
+function noisesOf(
+  { diffusion, driving }: Pick<Dynamics, "diffusion" | "driving">,
+  state: number,
+): { k: number; sigma: Expr }[] {
   return driving[state].map((k) => ({ k, sigma: diffusion[state][k] }));
 }
 
@@ -86,6 +91,25 @@ function heldNoise(dynamics: Dynamics): HeldNoise {
   return { names: dynamics.names, drift, noise, inside: first };
 }
 
+function eulerStep(name: string, drift: Expr, noises: ReturnType<typeof noisesOf>): Expr {
+  return apply(
+    "add",
+    variable(name),
+    sum([product(drift, h), ...noises.map(({ sigma, k }) => product(sigma, increment(k)))]),
+  );
+}
+
+function matched(problem: Problem, dynamics: Dynamics, weakened: readonly Expr[]): Assignments {
+  const { drift, diffusion } = averagedOverSides(dynamics, weakened);
+  return dynamics.names.map((name, i) => {
+    const [noises, edges] = [noisesOf({ diffusion, driving: dynamics.driving }, i), edgesOf(problem, dynamics, i)];
+    const euler = eulerStep(name, drift[i], noises);
+    // The step at a pole needs the drift whole.
+    const own = edges[0]?.kind === "pole" ? dynamics.drift[i] : drift[i];
+    return [name, edges.length > 0 ? edgeStep(edges, name, own, noises, euler) : euler, name];
+  });
+}
+
 /** A state that is NaN or infinite stays so in every scheme, since it is a term of its own sum. */
 export function stepOf(problem: Problem, dynamics: Dynamics, options: SchemeOptions): Step {
   if (options.scheme === "rosenbrock") return rosenbrock(heldNoise(dynamics), jacobianOf(problem)!);
@@ -93,10 +117,10 @@ export function stepOf(problem: Problem, dynamics: Dynamics, options: SchemeOpti
     return exponential(heldNoise(dynamics), jacobianOf(problem)!, typicalStart(problem));
   const { weakensDrift, trapezoidal } = traitsOf(options);
   const drift = weakensDrift ? { tamed, damped }[weakensDrift](dynamics) : dynamics.drift;
-  const euler = dynamics.names.map((name, i) => {
-    const noise = noisesOf(dynamics, i).map(({ sigma, k }) => product(sigma, increment(k)));
-    return [name, apply("add", variable(name), sum([product(drift[i], h), ...noise])), name] as const;
-  });
+  const euler =
+    options.scheme === "matched"
+      ? matched(problem, dynamics, drift)
+      : dynamics.names.map((name, i) => [name, eulerStep(name, drift[i], noisesOf(dynamics, i)), name] as const);
   const isMapped = options.timeMap !== undefined;
   if (!trapezoidal && !isMapped) return { first: euler };
   const { first, second } = trapezoidal ? heun(dynamics, drift, euler) : { first: euler, second: undefined };

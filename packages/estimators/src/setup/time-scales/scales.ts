@@ -65,11 +65,18 @@ export class TimeScales {
     );
   }
 
-  /** For a scheme whose steps stay below the drift's fastest scale. */
-  explicitMesh(): Mesh {
+  /** For a scheme whose steps stay below the drift's fastest scale. The last may need a shorter scale still. */
+  explicitMesh(lastScale = Infinity): Mesh {
     const { horizon } = this.problem;
     const longest = Math.min(horizon / LEAST_SCALES, Math.max(LEAST_PART * horizon, 2 / this.rate));
-    return this.mesh([], longest, this.rates[0] > SUDDEN * this.rate ? 2 / this.rates[0] : Infinity);
+    const layer = this.rates[0] > SUDDEN * this.rate ? 2 / this.rates[0] : Infinity;
+    return this.mesh(this.ending(lastScale, longest), longest, layer);
+  }
+
+  /** For a scheme that takes care of the drift itself. */
+  forcedMesh(lastScale: number): Mesh {
+    const longest = this.problem.horizon / LEAST_SCALES;
+    return this.mesh(this.ending(lastScale, longest), longest);
   }
 
   /** For a scheme that is exact for a linear drift, but takes the noise and the control once in a step. */
@@ -100,6 +107,11 @@ export class TimeScales {
       ...quickest,
     ];
     return times.map((t) => ({ t, x: (this.path.find((point) => point.t >= t) ?? this.path.at(-1)!).x }));
+  }
+
+  private ending(scale: number, longest: number): Feature[] {
+    const { horizon } = this.problem;
+    return SUDDEN * scale < longest ? [{ from: horizon, to: horizon, scale }] : [];
   }
 
   private mesh(features: readonly Feature[], longest: number, layer = Infinity): Mesh {
