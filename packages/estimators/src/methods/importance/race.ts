@@ -1,7 +1,7 @@
 // Nobody knows beforehand which way of sampling will serve, nor what it costs to prepare. So the contenders take turns,
 // and whichever has spent least goes next. Each trial that one offers foretells the cost of a run. A contender is left
 // waiting once it has spent a good part of the least such cost, since by then it could hardly repay itself.
-import type { Pilots } from "../../planning/pilots.js";
+import { type Pilots, tailPenalty } from "../../planning/pilots.js";
 import { TURN_OPERATIONS } from "../../runtime/session.js";
 import { fallsShort, inefficiency, isGood, runCost, type Trial } from "./trial.js";
 
@@ -48,15 +48,14 @@ export class Race {
   get leader(): Trial | undefined {
     const informative = this.trials.filter(({ pilot }) => inefficiency(pilot) < Infinity);
     const whole = informative.filter((trial) => !informative.some((other) => fallsShort(trial.pilot, other.pilot)));
-    return whole.length > 0
-      ? whole.reduce((a, b) => (inefficiency(b.pilot) < inefficiency(a.pilot) ? b : a))
-      : this.trials[0];
+    const rank = (trial: Trial): number => runCost(this.pilots, trial) * Math.sqrt(tailPenalty(trial.pilot));
+    return whole.length > 0 ? whole.reduce((a, b) => (rank(b) < rank(a) ? b : a)) : this.trials[0];
   }
 
   /** The operations of a run with the leader; Infinity while no trial can tell. */
   get cost(): number {
     const { leader } = this;
-    return leader ? runCost(this.pilots, leader.pilot) : Infinity;
+    return leader ? runCost(this.pilots, leader) : Infinity;
   }
 
   enter(contender: Contender): void {
@@ -73,7 +72,8 @@ export class Race {
   async run(isOver: () => boolean): Promise<Trial | undefined> {
     const { session } = this.pilots;
     const due = ({ delay, handicap, spent }: Runner): number => delay + handicap * spent;
-    while (!isOver() && !(this.leader && isGood(this.leader.pilot))) {
+    const isWon = (leader?: Trial): boolean => leader !== undefined && !leader.isDoubtful && isGood(leader.pilot);
+    while (!isOver() && !isWon(this.leader)) {
       const stake = STAKE * this.cost;
       const open = this.runners.filter(({ handicap, spent }) => handicap * spent + TURN_OPERATIONS < stake);
       if (open.length === 0) break;

@@ -4,8 +4,9 @@ import { SLOWER } from "../../planning/explorer.js";
 import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "../../planning/first-pilot.js";
 import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
 import { type Candidate, samplerName } from "../../sampling/controls.js";
-import { operationsOf, totalOf } from "../../sampling/cost.js";
+import { costOf, operationsOf, totalOf } from "../../sampling/cost.js";
 import { allowedError } from "../../statistics/tolerance.js";
+import { tailEffectOf } from "../../statistics/unseen.js";
 import { boundOf } from "../../subset/bound.js";
 import { refineForVariance } from "./finer-grid.js";
 
@@ -17,9 +18,16 @@ const RUN_FACTOR = (2 / 0.6) ** 2 * 4;
 /** A few replicas of splitting understate their variance, which is seldom less than this. */
 const LEAST_REPLICA_VARIANCE = 1;
 
+/** A pilot's tail above the first shape gets a closer look, from so many times its samples. Above the second it is doubtful. */
+const [UNCLEAR_SHAPE, CLOSER_LOOK, DOUBTFUL_SHAPE] = [0.3, 16, 0.6];
+/** What it is worth to avoid a run that may give no answer: about ten seconds. */
+const REJECTION_OPERATIONS = 1e11;
+
 export interface Trial {
   readonly candidate: Candidate;
   readonly pilot: Pilot;
+  /** Whether its weights have so heavy a tail that a run might well be rejected. */
+  readonly isDoubtful?: boolean;
 }
 
 /** The variance times the cost of a sample; Infinity for a pilot that cannot tell. */
@@ -32,9 +40,10 @@ export function inefficiency(pilot: Pilot, variance = pilot.stats.innerVariance 
 }
 
 /** Roughly the operations that reaching the tolerance would take. A heavy tail ranks far worse than it usually costs. */
-export function runCost({ question: { target } }: Pilots, pilot: Pilot): number {
+export function runCost({ question: { target } }: Pilots, { pilot, isDoubtful }: Trial): number {
   const allowed = Math.max(allowedError(target, pilot.stats), target.tol / 10);
-  return (RUN_FACTOR * inefficiency(pilot)) / Math.sqrt(tailPenalty(pilot)) / (allowed * allowed);
+  const cost = (RUN_FACTOR * inefficiency(pilot)) / Math.sqrt(tailPenalty(pilot)) / (allowed * allowed);
+  return isDoubtful ? 4 * cost + REJECTION_OPERATIONS : cost;
 }
 
 /** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
@@ -57,6 +66,18 @@ export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Tria
   pilots.session.activity = `trying ${samplerName(candidate.setup)}`;
   const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
+}
+
+/** The trial with a verdict on its tail, which its own few samples cannot give. This changes no draw of the pilots. */
+export async function withTailChecked(pilots: Pilots, trial: Trial): Promise<Trial> {
+  const shapeOf = ({ totals, stats }: Pilot): number =>
+    tailEffectOf(totals.largest, stats.samples, stats).influentialShape;
+  const { pilot } = trial;
+  const { setup, steps, samples, laws } = pilot.job;
+  if (inefficiency(pilot) === Infinity || shapeOf(pilot) <= UNCLEAR_SHAPE) return trial;
+  const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, pilot.job)));
+  const closer = factor > 2 ? await pilots.aside().run(setup, { steps, samples: factor * samples, laws }) : pilot;
+  return { ...trial, isDoubtful: shapeOf(closer) > DOUBTFUL_SHAPE };
 }
 
 /** Plain sampling's trial, if it is the better. */

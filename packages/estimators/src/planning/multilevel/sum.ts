@@ -23,7 +23,7 @@ export function unseenPairSquare({ kurtosis, innerVariance }: Statistics): numbe
 
 /** The lowest level comes first. */
 export function termsOf(levels: readonly Totals[]): Term[] {
-  const statistics = levels.map(statisticsOf);
+  const statistics = levels.map((totals) => statisticsOf(totals));
   const [base] = statistics;
   const units = statistics.map(({ hits, logUnit }) => (hits > 0 ? portableExp(logUnit - base.logUnit) : 0));
   const variances = statistics.map(
