@@ -57,10 +57,13 @@ function describeDefect({ mean, worst, terminal }: NonNullable<Plan["guideDefect
   return `its defect as a subsolution is ${along} along a sampled path (at worst ${most}), and ${atEnd} at the horizon; a part that depends on t alone costs no variance`;
 }
 
-const STOPPED = row("stopped", "planning was stopped before it was done; allow more time for the whole plan");
+function stoppedRow({ stoppedWhile }: Plan): string {
+  return row("stopped", `planning was stopped while ${stoppedWhile ?? "it ran"}; allow more time for the whole plan`);
+}
 
-function sizeRows({ method, sizes, plannedWork, plannedSeconds, work }: Plan): string[] {
-  if (!sizes) return [row("sizes", "none: no run would give an answer that can be trusted")];
+function sizeRows({ method, sizes, plannedWork, plannedSeconds, work, warnings }: Plan): string[] {
+  const why = warnings.length > 0 ? "no run would give an answer that can be trusted" : "no run is needed";
+  if (!sizes) return [row("sizes", `none: ${why}`)];
   const [laws, lawParticles] = [sizes.laws?.count ?? null, sizes.laws?.particles ?? null];
   const time = (plannedSeconds ?? 0) >= 1 ? ` in about ${duration(plannedSeconds!)}` : "";
   return [
@@ -76,7 +79,7 @@ function describePrediction({ log10, source }: NonNullable<Plan["prediction"]>):
 function planRows(made: Plan): string[] {
   const { sizes, bias, prediction, stopped } = made;
   // The method and the control are then only the ones that were being tried.
-  if (stopped && !sizes) return [STOPPED, row("seed", made.seed)];
+  if (stopped && !sizes) return [stoppedRow(made), row("seed", made.seed)];
   const biases = describeErrors({ ...bias, sampling: null }, " at most");
   return [
     ...methodRows(made),
@@ -85,7 +88,7 @@ function planRows(made: Plan): string[] {
     ...auditRows(made.audit),
     ...(prediction ? [row("prediction", describePrediction(prediction))] : []),
     ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
-    ...(stopped ? [STOPPED] : []),
+    ...(stopped ? [stoppedRow(made)] : []),
     row("seed", made.seed),
     ...warningRows(made.warnings),
   ];

@@ -4,10 +4,15 @@ import { auditRows, describeErrors, describeQuestion, describeSizes, methodRows,
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
 
-function headline({ status, log10, sign, relativeError, upperBound, confidence, estimate, problem }: Result): string {
+/** Whether it was decided at time 0, with no sample. */
+const isExact = ({ status, steps }: Result): boolean => status === "converged" && steps === 0;
+
+function headline(result: Result): string {
+  const { status, log10, sign, relativeError, upperBound, confidence, estimate, problem } = result;
   const question = describeQuestion(problem);
   if (upperBound !== undefined)
     return `${question} < ${upperBound.toPrecision(2)} at ${100 * confidence}% confidence (${status})`;
+  if (isExact(result)) return `${question} = ${estimate} (${status})`;
   if (log10 === null)
     return `${question}${estimate === 0 && status !== "unreliable" ? " = 0" : ": no estimate"} (${status})`;
   if (status === "unreliable" || relativeError === null)
@@ -37,6 +42,7 @@ function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: 
 
 export function describeResult(result: Result): string {
   const { seconds, status, diagnostics } = result;
+  if (isExact(result)) return [headline(result), ...result.choices.map((choice) => row("method", choice))].join("\n");
   const needsReasons = status === "unreliable" || status === "unconverged" || result.control === "none";
   // Without even a pilot, no method or size was chosen.
   const hasRun = result.steps > 0;

@@ -11,6 +11,7 @@ import { runPlan } from "../run/run.js";
 import { withCheckpoint } from "../runtime/checkpoint/checkpoint.js";
 import type { Journal } from "../runtime/checkpoint/journal.js";
 import { subjectOf } from "../runtime/checkpoint/subject.js";
+import { letEventsThrough } from "../runtime/executors/slices.js";
 import { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
 import { methodNamed, pose } from "./methods.js";
@@ -23,7 +24,10 @@ async function withPlan<T>(
 ): Promise<T> {
   const started = performance.now();
   const question = pose(source, options);
-  return Session.use({ ...options, journal }, question.setup, async (session) => {
+  // Reading a large model takes a while, in which the time limit runs and a signal may have come.
+  const maxTime = options.maxTime && Math.max(options.maxTime - (performance.now() - started) / 1000, 0);
+  return Session.use({ ...options, maxTime, journal }, question.setup, async (session) => {
+    await letEventsThrough();
     const kept = journal?.plan;
     const made = kept ?? (await makePlan(methodNamed(options.method), question, session, started));
     if (!kept && !session.stopped) journal?.keepPlan(made);

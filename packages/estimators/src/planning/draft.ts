@@ -30,6 +30,7 @@ type Decide = (decisions: Decisions) => Promise<void>;
 async function decideOrStop(pilots: Pilots, decide: Decide, decisions: Decisions): Promise<boolean> {
   const { question } = pilots;
   try {
+    if (pilots.session.stopped) throw new Stopped();
     const instability = sizesWithoutPilots(question) ? undefined : await instabilityOf(pilots);
     if (instability) decisions.warnings.push(instability);
     // Fixed samples are run all the same, for whoever wants to see what such laws give.

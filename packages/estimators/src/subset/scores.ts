@@ -7,6 +7,8 @@ import {
   type Expr,
   ExprIds,
   fold,
+  INDEX,
+  subformulas,
   logMagnitude,
   namesIn,
   number,
@@ -20,7 +22,7 @@ import { highestMargin } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 
 const MOST_SCORES = 12;
-/** The states whose excursions are climbed. */
+/** The states and parameters whose excursions are climbed. */
 const MOST_EXCURSIONS = 3;
 const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 const INCREASING = new Set<Expr["op"]>(["exp", "log", "sqrt", "tanh", "atan", "sinh", "normcdf", "round", "sign"]);
@@ -113,13 +115,17 @@ class Derivation {
     });
   }
 
-  isNonlinear(formula: Expr): boolean {
+  /** The names that the formula reads other than linearly. */
+  bentNames(formula: Expr): string[] {
     const children = (node: Expr): readonly Expr[] => (this.isRandom(node) ? argumentsOf(node) : []);
     const isBent = (node: Expr): boolean => {
       const [a, b] = children(node).map((arg) => this.isRandom(arg));
       return node.op === "mul" ? a && b : node.op === "div" ? b : a !== undefined && !LINEAR.has(node.op);
     };
-    return fold<boolean>(formula, (node, below) => isBent(node) || below.includes(true), { children });
+    const names = new Set<string>();
+    const visit = (node: Expr): void => void (isBent(node) && namesIn(node).forEach((name) => names.add(name)));
+    fold(formula, visit, { children: (node) => (isBent(node) ? [] : children(node)) });
+    return [...names].filter((name) => name !== "t");
   }
 
   private ofSum(terms: readonly Term[], up: boolean): Expr[] {
@@ -221,9 +227,9 @@ class Derivation {
 }
 
 /**
- * Formulas of which one at least should grow on each way to a large |observable|. A nonlinear drift may have a further
- * well that the observable does not lead to, since a path gains nothing until it has crossed. So the highest and lowest
- * points of its state are climbed too.
+ * Formulas of which one at least should grow on each way to a large |observable|. Nonlinear dynamics may have a
+ * further well or regime that the observable does not lead to, since a path gains nothing until it is there. So the
+ * highest and lowest points of what they read are climbed too.
  */
 export function scoresOf(problem: Problem, spreadOf: (margin: Expr) => number): Required<Scores> {
   const derivation = new Derivation(problem, spreadOf);
@@ -235,10 +241,16 @@ export function scoresOf(problem: Problem, spreadOf: (margin: Expr) => number): 
     .map(simplify);
   const distinct =
     scores.length > 0 ? [...new Map(scores.map((score) => [ids.of(score), score])).values()] : [number(0)];
-  const excursions = problem.states
-    .filter(({ name, drift }) => !isIntegral(name) && derivation.isNonlinear(drift))
+  const coefficients = problem.states.flatMap(({ name, drift, diffusion }) =>
+    isIntegral(name) ? [] : [drift, ...diffusion.filter(({ op }) => op !== "number")],
+  );
+  // What a condition reads comes first, since no path shows anything of it until it flips.
+  const switches = [...subformulas(coefficients)].filter(({ op }) => COMPARISONS.has(op));
+  const bent = new Set([...switches, ...coefficients].flatMap((each) => derivation.bentNames(each)));
+  const excursions = [...bent]
+    .filter((name) => name !== INDEX)
     .slice(0, MOST_EXCURSIONS)
-    .map(({ name }) => (problem.particles === null ? variable(name) : apply("mean", variable(name))))
+    .map((name) => (problem.particles === null ? variable(name) : apply("mean", variable(name))))
     .flatMap((state) => [state, signed(state, false)]);
   return { formulas: [...distinct, ...excursions], peaks: excursions.length, isUsers: false };
 }

@@ -2,7 +2,7 @@ import { portableExp, portableLog } from "@girsanov/rng";
 import type { Engine, Ensemble, Observed, PathSpec } from "../contract/engine.js";
 import type { Sliced } from "../contract/sliced.js";
 
-/** The particle-steps between pauses, unless one step has more. */
+/** The steps of single states between pauses, unless one step has more. */
 const SLICE_WORK = 32_768;
 
 export function checkCount(name: string, value: number, least = 1): void {
@@ -74,7 +74,7 @@ export class Block<E extends Ensemble = Ensemble> {
   *advance(toStep: number, visit?: (member: number, step: number) => void): Sliced<void> {
     const { members, specs } = this;
     const { steps, samples, particles } = specs[0];
-    const slice = Math.ceil(SLICE_WORK / (samples * particles));
+    const slice = Math.ceil(SLICE_WORK / (samples * particles * this.engine.states));
     while (this.step < toStep) {
       const from = this.step;
       const to = ++this.step;

@@ -6,7 +6,7 @@ import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
 import { type Candidate, samplerName } from "../../sampling/controls.js";
 import { costOf, operationsOf, totalOf } from "../../sampling/cost.js";
 import { allowedError } from "../../statistics/tolerance.js";
-import { tailEffectOf } from "../../statistics/unseen.js";
+import { type TailEffect, tailEffectOf } from "../../statistics/unseen.js";
 import { boundOf } from "../../subset/bound.js";
 import { refineForVariance } from "./finer-grid.js";
 
@@ -19,7 +19,7 @@ const RUN_FACTOR = (2 / 0.6) ** 2 * 4;
 const LEAST_REPLICA_VARIANCE = 1;
 
 /** A pilot's tail above the first shape gets a closer look, from so many times its samples. Above the second it is doubtful. */
-const [UNCLEAR_SHAPE, CLOSER_LOOK, DOUBTFUL_SHAPE] = [0.3, 16, 0.6];
+const [UNCLEAR_SHAPE, CLOSER_LOOK, DOUBTFUL_SHAPE] = [0.25, 16, 0.55];
 /** What it is worth to avoid a run that may give no answer: about ten seconds. */
 const REJECTION_OPERATIONS = 1e11;
 
@@ -70,14 +70,13 @@ export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Tria
 
 /** The trial with a verdict on its tail, which its own few samples cannot give. This changes no draw of the pilots. */
 export async function withTailChecked(pilots: Pilots, trial: Trial): Promise<Trial> {
-  const shapeOf = ({ totals, stats }: Pilot): number =>
-    tailEffectOf(totals.largest, stats.samples, stats).influentialShape;
+  const tailOf = ({ totals, stats }: Pilot): TailEffect => tailEffectOf(totals.largest, stats.samples, stats);
   const { pilot } = trial;
   const { setup, steps, samples, laws } = pilot.job;
-  if (inefficiency(pilot) === Infinity || shapeOf(pilot) <= UNCLEAR_SHAPE) return trial;
+  if (inefficiency(pilot) === Infinity || (tailOf(pilot).tail?.shape ?? 0) <= UNCLEAR_SHAPE) return trial;
   const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, pilot.job)));
   const closer = factor > 2 ? await pilots.aside().run(setup, { steps, samples: factor * samples, laws }) : pilot;
-  return { ...trial, isDoubtful: shapeOf(closer) > DOUBTFUL_SHAPE };
+  return { ...trial, isDoubtful: tailOf(closer).influentialShape > DOUBTFUL_SHAPE };
 }
 
 /** Plain sampling's trial, if it is the better. */
