@@ -3,10 +3,10 @@ import type { Job, Sizes } from "../contract/job.js";
 import type { Setup } from "../contract/setup.js";
 import { costOf, enlarged } from "../sampling/cost.js";
 import { sampleKindOf } from "../sampling/kinds.js";
-import { fitTail, REJECTED_SHAPE } from "../statistics/tail.js";
+import { REJECTED_SHAPE } from "../statistics/tail.js";
 import type { BiasBound } from "./design.js";
 import { knowsVariance } from "./first-pilot.js";
-import { type Pilot, type Pilots, power, slope } from "./pilots.js";
+import { type Pilot, type Pilots, power, slope, tailShape } from "./pilots.js";
 import { type Resolution, VarianceModel } from "./variance-model.js";
 
 /** Resolutions this far apart tell a rate of 1 from one of ½ through the pilots' noise. */
@@ -110,7 +110,7 @@ export class ConvergenceStudy {
       pilot.stats.diverged + pilot.stats.coarseDiverged > 0 ||
       !knowsVariance(pilot.stats) ||
       !(pilot.stats.gridsAgree || this.coarse?.halves) ||
-      (fitTail(pilot.totals.largest, pilot.stats.samples)?.shape ?? 0) > REJECTED_SHAPE;
+      tailShape(pilot) > REJECTED_SHAPE;
     return new VarianceModel(
       this.resolutions.slice(Math.min(this.resolutions.findLastIndex(isUnfit) + 1, this.resolutions.length - 1)),
     );

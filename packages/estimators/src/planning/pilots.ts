@@ -50,13 +50,17 @@ export function slope(lower: number, upper: number, factor: number): number {
  * A heavy tail hides variance from a pilot, and makes the final run take more samples. The factors only rank pilots:
  * a suspect tail must have a far smaller variance to win, and a rejected one is the last resort.
  */
-export function tailPenalty({ totals, stats }: Pilot): number {
-  const shape = fitTail(totals.largest, stats.samples)?.shape ?? 0;
+export function tailPenalty(pilot: Pilot): number {
+  const shape = tailShape(pilot);
   return shape > REJECTED_SHAPE ? 30 : shape > SUSPECT_SHAPE ? 8 : 1;
 }
 
-export function isHeavyTailed({ totals, stats }: Pilot): boolean {
-  return (fitTail(totals.largest, stats.samples)?.shape ?? 0) > REJECTED_SHAPE;
+const shapes = new WeakMap<Totals, number>();
+
+/** The Pareto shape of the pilot's largest samples, or 0 where they have no tail. */
+export function tailShape({ totals, stats }: Pilot): number {
+  if (!shapes.has(totals)) shapes.set(totals, fitTail(totals.largest, stats.samples)?.shape ?? 0);
+  return shapes.get(totals)!;
 }
 
 /** The variance over laws, times their particles. The scatter of their means shows none below its own noise. */

@@ -8,7 +8,7 @@ import { explorationOf, hasLevels, hasScore, plainPilot, splittingOf } from "../
 import { type Builder, type Candidate, isInfinite } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
 import type { Contender, Race } from "./race.js";
-import { type Trial, TRIAL_OPERATIONS, tryOut, withTailChecked } from "./trial.js";
+import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
 /** Most controls are built within this many operations, about a second. The first has them to itself. */
 const HEAD_START = 8e9;
@@ -58,9 +58,7 @@ export class Contenders {
   /** A trial that has too few weighty samples to tell its variance grows, for as long as it might yet be the best. */
   private async *grown(trial: Trial): Turns {
     for (let { pilot } = trial; ;) {
-      yield this.race.waiting.length > 1
-        ? await withTailChecked(this.pilots, { ...trial, pilot })
-        : { ...trial, pilot };
+      yield { ...trial, pilot };
       const { job, stats } = pilot;
       const cost = costOf(job.setup, job);
       const mayTell = stats.diverged === 0 && stats.hits > 0 && stats.gridsAgree && !knowsVariance(stats);

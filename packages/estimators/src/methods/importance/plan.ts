@@ -8,7 +8,15 @@ import { planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
 import { buildersOf, firstCandidate, isInfinite, samplerName, wantedControl } from "../../sampling/controls.js";
 import { Contenders } from "./contenders.js";
 import { Race } from "./race.js";
-import { finishTrial, inefficiency, plainIfBetter, plainIfEnough, type Trial, tryOut } from "./trial.js";
+import {
+  finishTrial,
+  hasDoubtfulTail,
+  inefficiency,
+  plainIfBetter,
+  plainIfEnough,
+  type Trial,
+  tryOut,
+} from "./trial.js";
 
 /** After this many controls have failed their audits, no further one is fitted. */
 const MOST_MENDED = 2;
@@ -36,6 +44,7 @@ class Planner {
   /** The audits of the winners that were rejected. */
   private readonly failures: Finding[] = [];
   private refusals: readonly string[] = [];
+  private wins = 0;
 
   constructor(
     private readonly pilots: Pilots,
@@ -70,14 +79,14 @@ class Planner {
   private async winner(): Promise<Trial> {
     const { pilots, decisions, race } = this;
     const leader = await race.run(() => isInfinite(decisions));
-    if (!leader?.candidate.setup.control)
-      decisions.choices.push(...this.refusals.slice(0, this.failures.length > 0 ? 0 : undefined));
+    if (!leader?.candidate.setup.control && this.wins === 0) decisions.choices.push(...this.refusals);
+    const isFirst = this.wins++ === 0;
     if (!leader) return tryOut(pilots, { setup: pilots.question.setup });
     const { candidate, pilot } = leader;
     if (!this.isAutomatic || !(candidate.setup.control ?? candidate.setup.splitting)) return leader;
 
     const [name, works] = [capitalised(samplerName(candidate.setup)), inefficiency(pilot) < Infinity];
-    const plain = candidate.setup.control && this.failures.length === 0 && (await plainIfBetter(pilots, pilot));
+    const plain = candidate.setup.control && isFirst && (await plainIfBetter(pilots, pilot));
     if (plain) {
       decisions.choices.push(
         `${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
@@ -99,7 +108,7 @@ class Planner {
     const { splitting } = (decisions.chosen = trial.candidate).setup;
     pilots.best = trial.pilot;
     if (splitting) {
-      if (!this.noteMended("So splitting took its place.")) decisions.audit ??= SPLITTING_AUDIT;
+      if (!this.noteMended("So splitting took its place.") && this.isAudited) decisions.audit = SPLITTING_AUDIT;
       await planReplicas(pilots, splitting, trial.pilot.job.steps, decisions);
       return undefined;
     }
@@ -110,11 +119,27 @@ class Planner {
     if (finding?.missed && mayReplace(pilots.question)) return this.replace(trial, finding);
     await this.design(pilot, finding);
     const finest = pilots.best;
-    if (!finding || finding.warning || !decisions.design || !hasMoved(pilot, finest)) return undefined;
-    finding = await this.check(finest);
-    if (finding.missed && mayReplace(pilots.question)) return this.replace(trial, finding);
-    if (finding.warning) await this.design(finest, finding);
-    return undefined;
+    if (finding && !finding.warning && decisions.design && hasMoved(pilot, finest)) {
+      finding = await this.check(finest);
+      if (finding.missed && mayReplace(pilots.question)) return this.replace(trial, finding);
+      if (finding.warning) await this.design(finest, finding);
+    }
+    return finding?.warning ? undefined : this.lighterTailed({ ...trial, pilot });
+  }
+
+  /** Another winner, if this one's planned run might be rejected for its tail and the race then finds a better. */
+  private async lighterTailed(trial: Trial): Promise<Trial | undefined> {
+    const { pilots, decisions, race } = this;
+    const [{ design }, finest] = [decisions, pilots.best];
+    if (!design || trial.isDoubtful || !this.isAutomatic || pilots.question.fixed.samples !== undefined)
+      return undefined;
+    if (!(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
+    race.doubt(trial);
+    const next = await race.run(() => isInfinite(decisions));
+    if (next?.candidate === trial.candidate) return void (pilots.best = finest);
+    decisions.choices.push(`The weights of ${samplerName(trial.candidate.setup)} have a heavy tail.`);
+    decisions.design = undefined;
+    return this.winner();
   }
 
   /** Audits the pilot's control. Until something covers a missed part, even a plan that is stopped says that it is missed. */

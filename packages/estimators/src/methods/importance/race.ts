@@ -62,6 +62,11 @@ export class Race {
     this.runners.push({ ...contender, spent: 0 });
   }
 
+  /** Marks a trial as likely to end in a rejected run, which makes it worth looking further. */
+  doubt(trial: Trial): void {
+    this.record({ ...trial, isDoubtful: true });
+  }
+
   /** Takes a candidate out, with any trial that is still to come of it. */
   reject({ candidate }: Trial): void {
     this.rejected.add(candidate);

@@ -2,11 +2,10 @@ import { portableExp } from "@girsanov/rng";
 import { isProbability } from "../../contract/setup.js";
 import { SLOWER } from "../../planning/explorer.js";
 import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "../../planning/first-pilot.js";
-import { type Pilot, type Pilots, tailPenalty } from "../../planning/pilots.js";
+import { type Pilot, type Pilots, tailPenalty, tailShape } from "../../planning/pilots.js";
 import { type Candidate, samplerName } from "../../sampling/controls.js";
-import { costOf, operationsOf, totalOf } from "../../sampling/cost.js";
+import { costOf, operationsOf, totalOf, withSteps } from "../../sampling/cost.js";
 import { allowedError } from "../../statistics/tolerance.js";
-import { type TailEffect, tailEffectOf } from "../../statistics/unseen.js";
 import { boundOf } from "../../subset/bound.js";
 import { refineForVariance } from "./finer-grid.js";
 
@@ -20,6 +19,8 @@ const LEAST_REPLICA_VARIANCE = 1;
 
 /** A pilot's tail above the first shape gets a closer look, from so many times its samples. Above the second it is doubtful. */
 const [UNCLEAR_SHAPE, CLOSER_LOOK, DOUBTFUL_SHAPE] = [0.25, 16, 0.55];
+/** A tail whose largest sample is not this far above the mean does no harm, whatever its shape. */
+const LOG_LARGE = Math.LN10;
 /** What it is worth to avoid a run that may give no answer: about ten seconds. */
 const REJECTION_OPERATIONS = 1e11;
 
@@ -68,15 +69,15 @@ export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Tria
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
 }
 
-/** The trial with a verdict on its tail, which its own few samples cannot give. This changes no draw of the pilots. */
-export async function withTailChecked(pilots: Pilots, trial: Trial): Promise<Trial> {
-  const tailOf = ({ totals, stats }: Pilot): TailEffect => tailEffectOf(totals.largest, stats.samples, stats);
-  const { pilot } = trial;
-  const { setup, steps, samples, laws } = pilot.job;
-  if (inefficiency(pilot) === Infinity || (tailOf(pilot).tail?.shape ?? 0) <= UNCLEAR_SHAPE) return trial;
-  const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, pilot.job)));
-  const closer = factor > 2 ? await pilots.aside().run(setup, { steps, samples: factor * samples, laws }) : pilot;
-  return { ...trial, isDoubtful: tailOf(closer).influentialShape > DOUBTFUL_SHAPE };
+/** Whether a run on about these steps might be rejected for its tail. A pilot has too few samples to tell. */
+export async function hasDoubtfulTail(pilots: Pilots, pilot: Pilot, planned: number): Promise<boolean> {
+  if ([pilot, pilots.best!].every((each) => tailShape(each) <= UNCLEAR_SHAPE)) return false;
+  const { setup, steps } = pilot.job;
+  const sizes = withSteps(pilot.job, planned > 2 * steps ? 4 * steps : steps);
+  const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, sizes)));
+  pilots.session.activity = "checking the tail of the weights";
+  const closer = factor > 1 ? await pilots.aside().run(setup, { ...sizes, samples: factor * sizes.samples }) : pilot;
+  return tailShape(closer) > DOUBTFUL_SHAPE && closer.totals.largest[0] - closer.stats.logUnit > LOG_LARGE;
 }
 
 /** Plain sampling's trial, if it is the better. */
