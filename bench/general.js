@@ -21,7 +21,7 @@ const CASES = [
   [own("corner"), "", -5.739398],
   [own("either"), "", -6.241616],
   [own("square-root-floored"), "", -1.39794],
-  [own("square-root"), ""],
+  [own("square-root"), "", -1.39794],
   [own("blow-up"), "--dt 0.001 --samples 10000 --control none"],
   [own("far-start"), "--dt 0.1 --samples 10000"],
 ];

@@ -8,6 +8,7 @@ import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
 import { coverage, splitting } from "./coverage.js";
 import { general } from "./general.js";
+import { hard } from "./hard.js";
 import { instanton } from "./instanton.js";
 import { mainExample } from "./main-example.js";
 import { peers } from "./peers.js";
@@ -32,6 +33,7 @@ const USUAL = {
   variance,
   tolerance,
   general,
+  hard,
 };
 const ALL = { ...USUAL, cluster, compare, coverage, splitting, random, stopping };
 

@@ -39,7 +39,7 @@ function withProblemFlags(command: Command): Command {
     .option("--audit <when>", "auto, on or off: check the result with paths that use no control")
     .option(
       "--scheme <name>",
-      "auto, euler, tamed, heun, tamed-heun, extrapolated, tamed-extrapolated, rosenbrock or exponential",
+      "auto, euler, tamed, heun, tamed-heun, extrapolated, tamed-extrapolated, matched, rosenbrock or exponential",
     )
     .option("--backend <name>", "auto, wasm or native; never changes a digit")
     .optionsGroup("The run:")

@@ -135,3 +135,17 @@ test("--audit on checks a fixed run too", async () => {
   );
   expect(result).toMatchObject({ status: "unreliable", samples: 2000, audit: { verdict: "failed" } });
 });
+
+test("a regime that a rare parameter switches on is found", async () => {
+  // The control serves P(W₁ + W₂ > 7) = 3.7e-7 alone, and the regime has the chance Φ(−3.5) = 2.3e-4.
+  const problem = {
+    parameters: { nu: "normal(0, 1)" },
+    initial: { x: 0, y: 0 },
+    dynamics: { dx: "if(nu > 3.5, 10, 0) * dt + dW1", dy: "dW2" },
+    horizon: 1,
+    probability: "x + y > 7",
+    control: { dW1: 3.5, dW2: 3.5 },
+  };
+  const result = await estimate(problem, { seed: 1, threads: 1, tol: 0.2 });
+  expect([result.status, result.audit.verdict]).toEqual(["unreliable", "failed"]);
+});

@@ -23,6 +23,8 @@ const LARGEST_LOWER_DIFFERENCE = 2;
 const USUAL_RATE = 0.5;
 /** A slower rate cannot be told from differences that sum to the whole answer, as they do if it is 0. */
 const SLOWEST_RATE = 0.3;
+/** Differences whose mean is this part of their size sum to nothing like that. Across a jump of the noise their size falls as h^¼. */
+const [CANCELLED, SLOWEST_CANCELLING_RATE] = [0.2, 0.15];
 /** One below this may be slowing still, and is extrapolated to the next resolution only. */
 const STEADY_RATE = 0.4;
 /** A rate has been seen if it holds with both resolutions moved against it by this many standard errors. */
@@ -133,7 +135,8 @@ export class ConvergenceStudy {
   get isStalled(): boolean {
     if (this.coarse?.halves) return false;
     const [lower, upper] = [distance(this.lower), distance(this.upper)];
-    const staysApart = upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < SLOWEST_RATE;
+    const staysApart =
+      upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < this.slowestOf(distance);
     return !this.top.stats.stepsAgree || (this.seenRate === undefined && (staysApart || this.hasStalled));
   }
 
@@ -253,9 +256,14 @@ export class ConvergenceStudy {
     const rates = [measure, distance].flatMap((of) => {
       const rateWithin = (errors: number): number => rateOf(of(this.lower), of(this.upper), errors);
       if (of === distance && this.order === 2) return rateWithin(2) < SLOWEST_RATE ? [] : rateWithin(2) || USUAL_RATE;
-      return rateWithin(-SEEN_ERRORS) >= SLOWEST_RATE ? rateWithin(0) : [];
+      return rateWithin(-SEEN_ERRORS) >= this.slowestOf(of) ? rateWithin(0) : [];
     });
     return rates.length > 0 ? Math.max(...rates) : undefined;
+  }
+
+  private slowestOf(of: typeof measure): number {
+    const cancels = (each: Resolution): boolean => measure(each).gap < CANCELLED * distance(each).gap;
+    return of === distance && cancels(this.lower) && cancels(this.upper) ? SLOWEST_CANCELLING_RATE : SLOWEST_RATE;
   }
 
   /** Whether the pairs differ so little that no rate is needed, as where the scheme is exact. */
