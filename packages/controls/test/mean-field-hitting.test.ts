@@ -42,5 +42,5 @@ test("a mean that reverts may cross at any time", () => {
 test("it fails on a level that is out of reach", () => {
   const built = attempt(problemOf({ particles: 20, probability: "ever(mean(x^2) < -1)" }));
   assert(built.status === "failed");
-  expect(built.message).toContain("Try");
+  expect(built.message).toContain("did not converge");
 });

@@ -169,13 +169,21 @@ describe("what it does not serve", () => {
     expect(refusalOf(file)).toContain(reason);
   });
 
-  test.each<[string, Sketch]>([
-    ["an impossible event", { particles: 10, probability: "mean(sin(x)) > 2" }],
-    ["an infinite mean", { x: 1, dx: "0.4 * x * dW", particles: 20, expectation: "exp(0.2 * mean(x))" }],
-    ["a sum that one far particle carries", { x: 1, dx: "0.4 * x * dW", particles: 1e4, probability: "mean(x) > 1.1" }],
-  ])("fails on %s", (_, sketch) => {
+  test.each<[string, Sketch, string]>([
+    ["an impossible event", { particles: 10, probability: "mean(sin(x)) > 2" }, "did not converge"],
+    [
+      "an infinite mean",
+      { x: 1, dx: "0.4 * x * dW", particles: 20, expectation: "exp(0.2 * mean(x))" },
+      "heavy a tail",
+    ],
+    [
+      "a sum that one far particle carries",
+      { x: 1, dx: "0.4 * x * dW", particles: 1e4, probability: "mean(x) > 1.1" },
+      "heavy a tail",
+    ],
+  ])("fails on %s", (_, sketch, cause) => {
     const built = attempt(problemOf(sketch));
     assert(built.status === "failed");
-    expect(built.message).toContain("Try");
+    expect(built.message).toContain(cause);
   });
 });

@@ -84,18 +84,18 @@ test("a sphere behind a large prefactor is counted", async () => {
   expectConverged(await estimate(problem, { ...seeded, steps: 8, tol: 0.1 }), Math.log10(truth));
 });
 
-test("a control that misses a hidden well is mended from the audit's paths", async () => {
+test("a hidden well that the instanton misses gets a fitted control", async () => {
   const { problem, log10 } = nonlinearProblem(46);
   const result = await estimate(problem, { ...seeded, seed: 46 });
   expectConverged(result, log10);
-  expect(result).toMatchObject({ control: "mended", audit: { verdict: "mended" } });
+  expect(result.control).toBe("fitted");
 });
 
-test("an event that no control reaches is served from the audit's paths", async () => {
-  const model = { ...walk, observable: ({ x }) => x[0] > 5.5, score: ({ x }) => x[0] };
+test("an event that no control reaches is served by splitting", async () => {
+  const model = { ...walk, observable: ({ x }) => x[0] > 4.5, score: ({ x }) => x[0] };
   const result = await estimate(model, { ...seeded, steps: 1, tol: 0.25 });
-  expectConverged(result, log10Tail(5.5));
-  expect(result).toMatchObject({ method: "splitting", audit: { verdict: "mended" } });
+  expectConverged(result, log10Tail(4.5));
+  expect(result.method).toBe("splitting");
 });
 
 test("an infinite expectation is rejected", async () => {

@@ -66,7 +66,7 @@ test.each(["euler", "heun", "extrapolated"])("a blow-up under %s has its time an
 
 test("a fault that no grid cures is reported after little work", async () => {
   const result = await estimate(
-    brownian({ initial: { x: 0.04 }, dynamics: { dx: "sqrt(x) * dW" }, expectation: "x" }),
+    brownian({ initial: { x: 0.04 }, dynamics: { dx: "-dt + sqrt(x) * dW" }, expectation: "x" }),
     { seed: 1, control: "none" },
   );
   expect(result.diagnostics.fault).toMatchObject({ kind: "domain", formula: "sqrt(x)" });

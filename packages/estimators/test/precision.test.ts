@@ -32,7 +32,7 @@ describe("auto takes the scheme", () => {
     ],
     // E[exp(−λx)] of Feller's diffusion.
     [
-      "extrapolated",
+      "matched",
       "for a square-root noise",
       { initial: { x: 1 }, dynamics: { dx: "sqrt(max(x, 0)) * dW" }, expectation: "exp(-2 * x)" },
       -1 / Math.LN10,

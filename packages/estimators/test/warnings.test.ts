@@ -24,7 +24,7 @@ test("few-samples: 10,000 plain samples hit P(W > 3) about 13 times, and a contr
   const problem = brownian({ probability: "x > 3" });
   const result = await estimate(problem, { ...plain, samples: 1e4 });
   expect([result.status, codesOf(result)]).toEqual(["unreliable", ["few-samples"]]);
-  expectWarning(result, "few-samples", /effective sample size is [\d.]+, below 30/, /Use a control/);
+  expectWarning(result, "few-samples", /effective sample size is [\d.]+, below 30/, /Try a control/);
 
   const cured = await estimate(problem, { steps: 16, samples: 1e4, seed: 1 });
   expect(codesOf(cured)).toEqual([]);
@@ -40,7 +40,7 @@ test("heavy-tail: samples of Pareto shape 0.98 are rejected, however narrow thei
   const result = await estimate(pareto(0.98), { ...plain, samples: 1e5 });
   expect([result.status, codesOf(result)]).toEqual(["unreliable", ["heavy-tail"]]);
   expect(Math.abs(result.diagnostics.paretoK - 0.98)).toBeLessThan(4 * shapeError(0.98));
-  expectWarning(result, "heavy-tail", /Pareto tail of shape [\d.]+, above 0.7/, /Use a control/);
+  expectWarning(result, "heavy-tail", /Pareto tail of shape [\d.]+, above 0.7/, /Try a control/);
 });
 
 test("doubtful-tail: at a shape of 0.65 the verdict follows the fit, and a doubtful result is still given", async () => {
@@ -127,7 +127,7 @@ test("control-failed: one particle's control cannot serve where all must move, a
 
   const result = await estimate(problem, { control: "pde", steps, samples: 2e5, seed: 1 });
   expect([result.control, codesOf(result)]).toEqual(["none", ["control-failed"]]);
-  expectWarning(result, "control-failed", /pde could not be built.*needs the others to move/, /another control/);
+  expectWarning(result, "control-failed", /pde could not be built.*needs the others to move/, /Leave out --control/);
   expectCompleted(result, exact, 0.25);
 
   const cured = await estimate(problem, { control: "instanton", steps, samples: 1e4, seed: 1 });

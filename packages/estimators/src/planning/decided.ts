@@ -1,5 +1,7 @@
 import { apply, evaluate, type Expr, fold, namesIn, number, type Problem, substitute } from "@girsanov/model/formula";
 
+const ROUNDS_TO_ZERO = new Set<Expr["op"]>(["mul", "div", "pow", "exp", "normcdf"]);
+
 /** The formula with all that has a known value worked out. What 0, a condition or a branch makes needless drops out. */
 function reduced(formula: Expr): Expr {
   return fold<Expr>(formula, (node, args) => {
@@ -11,7 +13,9 @@ function reduced(formula: Expr): Expr {
     if (node.op === "or" && (a || b)) return number(1);
     if (node.op === "lookup" || args.some(({ op }) => op !== "number")) return { ...node, args };
     const value = evaluate(apply(node.op, ...args), new Map());
-    return Number.isFinite(value) ? number(value + 0) : { ...node, args };
+    // The kernel's logs hold what under- or overflows here.
+    const isExact = value === 0 ? !ROUNDS_TO_ZERO.has(node.op) : Math.abs(value) > 1e-300 && Number.isFinite(value);
+    return isExact ? number(value + 0) : { ...node, args };
   });
 }
 

@@ -33,10 +33,10 @@ export interface SchemeTraits {
 const TRAITS: Readonly<Record<Required<SchemeOptions>["scheme"], SchemeTraits>> = {
   euler: { order: 1, trapezoidal: false },
   tamed: { order: 1, trapezoidal: false, weakensDrift: "tamed" },
-  matched: { order: 1, trapezoidal: false },
   heun: { order: 2, trapezoidal: true },
   rosenbrock: { order: 2, trapezoidal: true, stiff: true },
   exponential: { order: 2, trapezoidal: true, stiff: true },
+  matched: { order: 1, trapezoidal: false },
 };
 
 export function traitsOf({ scheme = "euler", damped }: SchemeOptions): SchemeTraits {

@@ -5,7 +5,7 @@ import type { Exploration } from "../../planning/explorer.js";
 import { firstSizes, growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
 import type { Pilots } from "../../planning/pilots.js";
 import { explorationOf, hasLevels, hasScore, plainPilot, splittingOf } from "../../planning/splitting.js";
-import { type Builder, type Candidate, isInfinite } from "../../sampling/controls.js";
+import { type Builder, type Candidate, isInfinite, samplerName } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
 import type { Contender, Race } from "./race.js";
 import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
@@ -15,6 +15,7 @@ const HEAD_START = 8e9;
 const OPEN_LOOP_HANDICAP = 8;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
 const RUN_OVER_PILOT = 200;
+const MOST_TRIAL_OPERATIONS = PILOT_OPERATIONS / 4;
 /** Enough for a rough answer, and for the order of the cost. */
 const TRIAL_REPLICAS = 8;
 
@@ -55,16 +56,26 @@ export class Contenders {
     if (candidate) yield* this.grown(await tryOut(this.pilots, candidate));
   }
 
-  /** A trial that has too few weighty samples to tell its variance grows, for as long as it might yet be the best. */
-  private async *grown(trial: Trial): Turns {
-    for (let { pilot } = trial; ;) {
-      yield { ...trial, pilot };
-      const { job, stats } = pilot;
-      const cost = costOf(job.setup, job);
-      const mayTell = stats.diverged === 0 && stats.hits > 0 && stats.gridsAgree && !knowsVariance(stats);
-      if (!mayTell || 4 * cost > PILOT_OPERATIONS / 4 || RUN_OVER_PILOT * cost > this.race.cost) return;
-      pilot = await growPilot(this.pilots, pilot, 4 * cost);
+  /** The trial, and then what more samples or finer grids make of it. */
+  private async *grown({ candidate, pilot }: Trial): Turns {
+    const { pilots, race } = this;
+    const { setup } = candidate;
+    yield { candidate, pilot };
+    if (pilot.stats.diverged > 0 || pilot.stats.hits === 0 || !pilot.stats.gridsAgree) return;
+    // A pilot with too few weighty samples to tell its variance grows, for as long as it might yet be the best.
+    while (!knowsVariance(pilot.stats)) {
+      const [{ job }, cost] = [pilot, costOf(setup, pilot.job)];
+      if (4 * cost > MOST_TRIAL_OPERATIONS || RUN_OVER_PILOT * cost > race.cost) return;
+      pilot = await growPilot(pilots, pilot, 4 * cost);
       if (pilot.job === job) return;
+      yield { candidate, pilot };
+    }
+    // One outlier can end the first search for a finer grid, which is also the first cure for a heavy tail.
+    for (const factor of pilots.question.fixed.steps === undefined ? [4, 16] : []) {
+      const sizes = withSteps(firstSizes(pilots, setup), factor * pilot.job.steps);
+      if (costOf(setup, sizes) > MOST_TRIAL_OPERATIONS) return;
+      pilots.session.activity = `trying ${samplerName(setup)} on a finer grid`;
+      yield { candidate: { ...candidate }, pilot: await pilots.aside().run(setup, sizes, HALF_THE_STEPS) };
     }
   }
 

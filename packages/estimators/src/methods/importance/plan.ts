@@ -137,7 +137,9 @@ class Planner {
     race.doubt(trial);
     const next = await race.run(() => isInfinite(decisions));
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);
-    decisions.choices.push(`The weights of ${samplerName(trial.candidate.setup)} have a heavy tail.`);
+    decisions.choices.push(
+      `The weights of ${samplerName(trial.candidate.setup)} have a heavy tail on ${trial.pilot.job.steps} steps.`,
+    );
     decisions.design = undefined;
     return this.winner();
   }

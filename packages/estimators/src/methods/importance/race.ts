@@ -1,6 +1,7 @@
 // Nobody knows beforehand which way of sampling will serve, nor what it costs to prepare. So the contenders take turns,
 // and whichever has spent least goes next. Each trial that one offers foretells the cost of a run. A contender is left
 // waiting once it has spent a good part of the least such cost, since by then it could hardly repay itself.
+import type { Setup } from "../../contract/setup.js";
 import { type Pilots, tailPenalty } from "../../planning/pilots.js";
 import { TURN_OPERATIONS } from "../../runtime/session.js";
 import { fallsShort, inefficiency, isGood, runCost, type Trial } from "./trial.js";
@@ -29,7 +30,7 @@ interface Runner extends Contender {
 export class Race {
   /** The latest of each candidate that has not been rejected. */
   private trials: Trial[] = [];
-  private readonly rejected = new Set<Trial["candidate"]>();
+  private readonly rejected = new Set<Setup>();
   private runners: Runner[] = [];
 
   constructor(private readonly pilots: Pilots) {}
@@ -68,9 +69,9 @@ export class Race {
   }
 
   /** Takes a candidate out, with any trial that is still to come of it. */
-  reject({ candidate }: Trial): void {
-    this.rejected.add(candidate);
-    this.trials = this.trials.filter((trial) => trial.candidate !== candidate);
+  reject({ candidate: { setup } }: Trial): void {
+    this.rejected.add(setup);
+    this.trials = this.trials.filter(({ candidate }) => candidate.setup !== setup);
   }
 
   /** Takes turns until the leader is good, no contender could repay more work, or `isOver` says so. */
@@ -106,6 +107,6 @@ export class Race {
 
   private record(trial: Trial): void {
     const at = this.trials.findIndex(({ candidate }) => candidate === trial.candidate);
-    if (!this.rejected.has(trial.candidate)) this.trials[at < 0 ? this.trials.length : at] = trial;
+    if (!this.rejected.has(trial.candidate.setup)) this.trials[at < 0 ? this.trials.length : at] = trial;
   }
 }
