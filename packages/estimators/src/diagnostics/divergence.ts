@@ -39,7 +39,7 @@ function overflowCure(fault: Fault | undefined, isGridFixed: boolean, inStep: bo
   const explosion = "the model itself blows up before the horizon, and a scheme that hides this gives a wrong number";
   return isGridFixed
     ? `If the drift pulls back, the step is too long for it: leave the step to the run, or make it smaller. Otherwise ${explosion}.`
-    : `If the drift pulls back, use --scheme tamed. Otherwise ${explosion}.`;
+    : `If the drift pulls back, use --scheme tamed. If the noise grows faster than the state, as x^2 * dW does, model 1 / x instead. Otherwise ${explosion}.`;
 }
 
 function cureOf(fault: Fault | undefined, isGridFixed: boolean, problem?: Problem): string {

@@ -85,14 +85,14 @@ export class BiasPlanner {
 
     for (;;) {
       for (const study of this.studies) if (!(await this.settle(study))) return this.obstacle(study);
-      const design = this.cheapest();
+      const design = this.cheapestAllowed();
       pilots.lawBias = this.law?.bound();
-      pilots.session.expect((this.cheapest(...this.studies) ?? design)?.operations);
+      pilots.session.expect((this.cheapest(this.studies) ?? design)?.operations);
       const overextended = this.studies.find((study) => this.extrapolatesTooFar(study, design));
       const promising = overextended ? undefined : this.studies.find((study) => this.isPromising(study, design));
       if (overextended && !this.canAddResolution(overextended)) return this.obstacle(overextended);
       if (overextended)
-        await (this.extrapolatesTooFar(overextended, this.cheapest(overextended))
+        await (this.extrapolatesTooFar(overextended, this.cheapest([overextended]))
           ? overextended.addResolution()
           : overextended.improve());
       else if (promising) await promising.improve();
@@ -122,13 +122,25 @@ export class BiasPlanner {
     return undefined;
   }
 
+  /** The cheapest design, or one within the reach of the step's study if a pilot to extend that would not repay itself. */
+  private cheapestAllowed(): Design | undefined {
+    const [free, { steps }] = [this.cheapest(), this];
+    if (!free || !steps || !this.extrapolatesTooFar(steps, free)) return free;
+    const within = this.cheapest([], steps.largest);
+    return within && within.operations - free.operations < steps.improvementCost ? within : free;
+  }
+
   /** The cheapest design of the methods that are allowed, with what these studies' bounds might become. */
-  private cheapest(...atBest: ConvergenceStudy[]): Design | undefined {
+  private cheapest(atBest: readonly ConvergenceStudy[] = [], mostSteps = Infinity): Design | undefined {
     const { question, strategy } = this.pilots;
     const { fixed } = question;
     const isAsked = strategy.levels === "always";
     const { setup } = this.pilot.job;
-    const estimates = this.estimates(atBest);
+    const { stepBias, ...rest } = this.estimates(atBest);
+    const estimates = {
+      ...rest,
+      stepBias: stepBias && ((steps: number) => (steps > mostSteps ? Infinity : stepBias(steps))),
+    };
     const single = isAsked ? undefined : this.designer.cheapest(estimates);
     const isFree = [fixed.samples, fixed.laws, fixed.lawSteps].every((size) => size === undefined);
     const mayPay = strategy.levels === "if-cheaper" && isFree && (single?.operations ?? Infinity) > LEVELS_FROM;
@@ -184,7 +196,7 @@ export class BiasPlanner {
   }
 
   private isPromising(study: ConvergenceStudy, design: Design | undefined): boolean {
-    const bestCase = this.cheapest(study);
+    const bestCase = this.cheapest([study]);
     if (!bestCase || !this.canAddResolution(study)) return false;
     // Where the law's size is fixed, a loose bound costs the user width instead of work.
     const loosening =

@@ -23,6 +23,9 @@ type Turns = Contender["turns"];
 
 /** The ways to sample that `auto` lets compete. */
 export class Contenders {
+  /** Whether paths with no control turn NaN or infinite on every grid, which no control can mend. */
+  hasBlownUp = false;
+
   constructor(
     private readonly pilots: Pilots,
     private readonly decisions: Decisions,
@@ -85,6 +88,7 @@ export class Contenders {
     const { setup } = pilots.question;
     const plain = { candidate: { setup }, pilot: await plainPilot(pilots) };
     const { job, stats } = plain.pilot;
+    this.hasBlownUp = stats.diverged > 0;
     if (stats.diverged > 0 || !stats.gridsAgree) return yield plain;
     if (stats.hits > 0) plain.pilot = await growPilot(pilots, plain.pilot, TRIAL_OPERATIONS);
     // Rare large values may hide from a plain pilot of an expectation, which should then not end a construction's work.

@@ -75,10 +75,14 @@ class Planner {
     }
   }
 
+  private runRace(): Promise<Trial | undefined> {
+    return this.race.run(() => isInfinite(this.decisions) || this.contenders.hasBlownUp);
+  }
+
   /** The race's best trial, or plain sampling's where there is none or that is better still. */
   private async winner(): Promise<Trial> {
     const { pilots, decisions, race } = this;
-    const leader = await race.run(() => isInfinite(decisions));
+    const leader = await this.runRace();
     if (!leader?.candidate.setup.control && this.wins === 0) decisions.choices.push(...this.refusals);
     const isFirst = this.wins++ === 0;
     if (!leader) return tryOut(pilots, { setup: pilots.question.setup });
@@ -86,7 +90,8 @@ class Planner {
     if (!this.isAutomatic || !(candidate.setup.control ?? candidate.setup.splitting)) return leader;
 
     const [name, works] = [capitalised(samplerName(candidate.setup)), inefficiency(pilot) < Infinity];
-    const plain = candidate.setup.control && isFirst && (await plainIfBetter(pilots, pilot));
+    const plain =
+      candidate.setup.control && isFirst && !this.contenders.hasBlownUp && (await plainIfBetter(pilots, pilot));
     if (plain) {
       decisions.choices.push(
         `${name} ${works ? "would cost more than it saves" : "failed in its pilot"}, so none is used.`,
@@ -135,7 +140,7 @@ class Planner {
       return undefined;
     if (!(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
     race.doubt(trial);
-    const next = await race.run(() => isInfinite(decisions));
+    const next = await this.runRace();
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);
     decisions.choices.push(
       `The weights of ${samplerName(trial.candidate.setup)} have a heavy tail on ${trial.pilot.job.steps} steps.`,
@@ -175,7 +180,7 @@ class Planner {
     race.reject(trial);
     decisions.design = undefined;
     if (this.failures.push(finding) <= MOST_MENDED) this.contenders.enterMended(trial.candidate, finding.missed!);
-    const next = await race.run(() => isInfinite(decisions));
+    const next = await this.runRace();
     if (next && inefficiency(next.pilot) < Infinity) return this.winner();
     pilots.best = trial.pilot;
     return undefined;
