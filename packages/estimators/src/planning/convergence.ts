@@ -35,6 +35,7 @@ const FASTEST_RATE = 1.75;
 const [CLEARLY_FASTER, NEARLY_EXPECTED] = [0.7, 0.95];
 /** Four times the samples should halve an error. They have failed if they leave this part of it. */
 const STUBBORN = 0.8;
+const WELL_KNOWN = 0.05;
 /** The effective sample size that a resolution needs to see that its difference is large. */
 const ROUGH_EFFECTIVE_SIZE = 400;
 
@@ -191,6 +192,9 @@ export class ConvergenceStudy {
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
     // Rare pairs that differ hugely make a noise that samples hardly lower, and a finer grid has fewer of them.
     const isStubborn = !this.coarse?.halves && error > STUBBORN * this.errorBefore;
+    // Sizes that are this well known will show no more of a rate than they do.
+    const sizes = distance(this.upper);
+    const hasNoRate = this.seenRate === undefined && sizes.error < WELL_KNOWN * sizes.gap;
     // More samples cannot lower a bound that the lower resolution sets.
     const isSetByLower =
       this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
@@ -198,6 +202,7 @@ export class ConvergenceStudy {
       !noisy ||
       isSetByLower ||
       isStubborn ||
+      hasNoRate ||
       this.isStalled ||
       !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
