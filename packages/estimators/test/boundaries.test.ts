@@ -42,7 +42,7 @@ test.each([
     0.25,
   ],
 ])("%s", async (_, problem, truth) => {
-  const result = await estimate(problem, { ...options, control: "none" });
+  const result = await estimate(problem, { ...options, tol: 0.1 });
   expect(result.scheme).toBe("matched");
   expectConverged(result, Math.log10(truth));
 });

@@ -30,6 +30,11 @@ test.each([
     over(ones(6), normalCdf(-3), (k) => k >= 3),
   ],
   [
+    "three of six outside a band",
+    many(6, 0, walk, { probability: `${counted(6, (x) => `(abs(${x}) < 3)`)} <= 3` }),
+    over(ones(6), 2 * normalCdf(-3), (k) => k >= 3),
+  ],
+  [
     "at most one of five",
     many(5, 0, walk, { probability: `${counted(5, (x) => `if(${x} < 2, 1, 0)`)} < 2` }),
     over(ones(5), normalCdf(2), (k) => k < 2),

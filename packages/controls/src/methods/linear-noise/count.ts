@@ -10,7 +10,7 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
-import { atTime, COMPARISONS, JUMPS, marginOf, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
+import { atTime, COMPARISONS, JUMPS, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
 import { termsOf } from "../../analysis/terms.js";
 
 /** The recursion over the count costs the conditions times the points of its lattice. */
@@ -40,30 +40,39 @@ export interface Count {
   readonly isSum: boolean;
 }
 
-function conditionOf(node: Expr, flags: readonly Flag[], weight: number): Condition | undefined {
-  if (node.op === "name") {
-    const flag = flags.find(({ name }) => name === node.name);
-    return flag && { margin: flag.margin, flag, holds: true, weight };
-  }
-  if (!("args" in node)) return undefined;
-  if (COMPARISONS.has(node.op)) return { margin: marginOf(node.op, node.args), holds: true, weight };
-  const inner = node.op === "not" ? conditionOf(node.args[0], flags, weight) : undefined;
-  return inner && { ...inner, holds: !inner.holds };
+/** A constant plus weighted conditions. */
+interface Sum {
+  constant: number;
+  readonly conditions: Condition[];
 }
 
-/** The node as a constant plus weighted conditions, if it is one. */
-function asSum(node: Expr, flags: readonly Flag[]): { constant: number; conditions: Condition[] } | undefined {
-  const found = { constant: 0, conditions: new Array<Condition>() };
+/** Adds weight·[node] to the sum, if the node is a condition. |f| > K is the two conditions f > K and −f > K. */
+function addCondition(found: Sum, node: Expr, flags: readonly Flag[], weight: number): boolean {
+  const flag = flags.find(({ name }) => node.op === "name" && name === node.name);
+  const args = "args" in node ? node.args : [];
+  const addOpposite = (opposite: Expr): boolean => (
+    (found.constant += weight),
+    addCondition(found, opposite, flags, -weight)
+  );
+  if (node.op === "not") return addOpposite(args[0]);
+  if (flag) found.conditions.push({ margin: flag.margin, flag, holds: true, weight });
+  else if (COMPARISONS.has(node.op)) {
+    const [high, low] = node.op === "gt" || node.op === "ge" ? args : args.toReversed();
+    if (low.op === "abs" && high.op === "number") return addOpposite(apply("gt", low, high));
+    const sides = high.op === "abs" && low.op === "number" ? [high.args[0], apply("neg", high.args[0])] : [high];
+    found.conditions.push(...sides.map((side) => ({ margin: apply("sub", side, low), holds: true, weight })));
+  }
+  return flag !== undefined || COMPARISONS.has(node.op);
+}
+
+function asSum(node: Expr, flags: readonly Flag[]): Sum | undefined {
+  const found: Sum = { constant: 0, conditions: [] };
   for (const [factor, term] of termsOf(node)) {
     const [test, yes, no] = term.op === "if" ? term.args : [term, number(1), number(0)];
     if (term.op === "number") found.constant += factor * term.value;
     else if (yes.op !== "number" || no.op !== "number") return undefined;
-    else {
-      const condition = conditionOf(test, flags, factor * (yes.value - no.value));
-      if (!condition) return undefined;
-      found.constant += factor * no.value;
-      found.conditions.push(condition);
-    }
+    else if (addCondition(found, test, flags, factor * (yes.value - no.value))) found.constant += factor * no.value;
+    else return undefined;
   }
   return found;
 }
@@ -145,5 +154,5 @@ export function countOf({ observable, flags, horizon }: Problem): Count | string
   const best = downwards.span < upwards.span ? downwards : upwards;
   if (!(best.span > 0 && best.values.every(Number.isFinite)))
     return "its observable does not change with the count, or has no value";
-  return { conditions: best.conditions, values: best.values, isSum: formula === own && conditions.length > 1 };
+  return { conditions: best.conditions, values: best.values, isSum: formula === own && termsOf(node).length > 1 };
 }
