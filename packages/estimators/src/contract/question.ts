@@ -25,6 +25,8 @@ export interface Question {
   readonly options: PlanOptions;
   /** The highest order of the step's bias that the pilots may conclude. */
   readonly order: number;
+  /** Whether the noise jumps. Paths on two grids then hardly converge to each other, although their laws do. */
+  readonly pairsPart: boolean;
   /** A free grid has a multiple of this many steps. */
   readonly gridUnit: number;
   /** On fewer steps, coupled grids could agree although none of them resolves the problem. */

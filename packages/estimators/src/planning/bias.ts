@@ -143,7 +143,9 @@ export class BiasPlanner {
     };
     const single = isAsked ? undefined : this.designer.cheapest(estimates);
     const isFree = [fixed.samples, fixed.laws, fixed.lawSteps].every((size) => size === undefined);
-    const mayPay = strategy.levels === "if-cheaper" && isFree && (single?.operations ?? Infinity) > LEVELS_FROM;
+    const isCoupled = !question.pairsPart || !setup.control;
+    const mayPay =
+      strategy.levels === "if-cheaper" && isFree && isCoupled && (single?.operations ?? Infinity) > LEVELS_FROM;
     if (!isAsked && !mayPay) return single;
     const levels = new LevelDesigner(question, setup, isAsked).cheapest({
       ...estimates,

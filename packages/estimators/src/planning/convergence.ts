@@ -23,8 +23,6 @@ const LARGEST_LOWER_DIFFERENCE = 2;
 const USUAL_RATE = 0.5;
 /** A slower rate cannot be told from differences that sum to the whole answer, as they do if it is 0. */
 const SLOWEST_RATE = 0.3;
-/** Differences whose mean is this part of their size sum to nothing like that. Across a jump of the noise their size falls as h^¼. */
-const [CANCELLED, SLOWEST_CANCELLING_RATE] = [0.2, 0.15];
 /** One below this may be slowing still, and is extrapolated to the next resolution only. */
 const STEADY_RATE = 0.4;
 /** A rate has been seen if it holds with both resolutions moved against it by this many standard errors. */
@@ -46,7 +44,7 @@ interface Measure {
 }
 
 /** The size of a pilot's mean difference. It and its error are Infinity if the pilot is of no use. */
-function measure({ pilot: { stats, job } }: Resolution): Measure {
+function pairedMeasure({ pilot: { stats, job } }: Resolution): Measure {
   const { difference, differenceError, effectiveSampleSize, innerVariance } = stats;
   if (stats.diverged + stats.coarseDiverged > 0 || stats.hits === 0 || !Number.isFinite(difference + differenceError))
     return { gap: Infinity, error: Infinity };
@@ -58,6 +56,15 @@ function measure({ pilot: { stats, job } }: Resolution): Measure {
       innerVariance > 0 ? 0.5 / (effectiveSampleSize * sampleKindOf(job.setup).paths.averaged) : 0,
     ),
   };
+}
+
+/** The change from one resolution's own estimate to the next one's. */
+function changeOf({ pilot: { stats: lower } }: Resolution, { pilot: { stats: upper } }: Resolution): Measure {
+  const unit = portableExp(lower.logUnit - upper.logUnit);
+  const error = Math.sqrt(
+    unit * unit * lower.standardError * lower.standardError + upper.standardError * upper.standardError,
+  );
+  return { gap: Math.abs(unit * lower.mean - upper.mean), error };
 }
 
 /** The mean size of a pilot's differences. It bounds the size of their mean, and does not vanish by cancelling. */
@@ -101,6 +108,22 @@ export class ConvergenceStudy {
     return this.resolutions[this.resolutions.length - 1];
   }
 
+  private get pairsPart(): boolean {
+    return this.pilots.question.pairsPart && !this.coarse?.halves;
+  }
+
+  /**
+   * Where pairs part, a control that steers the fine path hardly ever samples those in which only the coarse one hits.
+   * The change from the resolution before, which is two halvings at the usual rate, then takes their place.
+   */
+  private measure(resolution: Resolution): Measure {
+    const [paired, before] = [pairedMeasure(resolution), this.resolutions[this.resolutions.indexOf(resolution) - 1]];
+    if (!this.pairsPart || !this.setup.control || !before || paired.gap + pairedMeasure(before).gap === Infinity)
+      return paired;
+    const { gap, error } = changeOf(before, resolution);
+    return { gap: gap / (1 + Math.SQRT2), error: error / (1 + Math.SQRT2) };
+  }
+
   /** The largest size whose bias is bounded. */
   get largest(): number {
     if ((this.seenRate ?? USUAL_RATE) < STEADY_RATE) return this.size * SPACING;
@@ -136,8 +159,7 @@ export class ConvergenceStudy {
   get isStalled(): boolean {
     if (this.coarse?.halves) return false;
     const [lower, upper] = [distance(this.lower), distance(this.upper)];
-    const staysApart =
-      upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < this.slowestOf(distance);
+    const staysApart = upper.gap - 2 * upper.error > LARGEST_DISTANCE || rateOf(lower, upper, 2) < SLOWEST_RATE;
     return !this.top.stats.stepsAgree || (this.seenRate === undefined && (staysApart || this.hasStalled));
   }
 
@@ -151,7 +173,7 @@ export class ConvergenceStudy {
 
   /** Whether the differences are small and shrink, or are `negligible`, so that `bound` may be trusted. */
   isSettled(negligible: number): boolean {
-    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    const [lower, upper] = [this.measure(this.lower), this.measure(this.upper)];
     if (!this.top.stats.gridsAgree && !this.coarse?.halves) return false;
     if (!(upper.gap + upper.error <= LARGEST_DIFFERENCE && lower.gap <= LARGEST_LOWER_DIFFERENCE)) return false;
     if (this.seenRate === undefined && !this.pairsAgree(negligible)) return false;
@@ -160,7 +182,7 @@ export class ConvergenceStudy {
 
   /** A cautious bound: two standard errors are added, and the rate is only as fast as the resolutions or theory show. */
   bound(): BiasBound {
-    const [lower, upper] = [measure(this.lower), measure(this.upper)];
+    const [lower, upper] = [this.measure(this.lower), this.measure(this.upper)];
     const turns = this.lower.pilot.stats.difference * this.top.stats.difference <= 0;
     const rateWithin = (errors: number): number => rateOf(lower, upper, errors);
     const isSmooth = this.order === 2;
@@ -175,7 +197,7 @@ export class ConvergenceStudy {
 
   /** What the bound might become with more pilots. */
   bestCaseBound(): BiasBound {
-    const { gap, error } = measure(this.upper);
+    const { gap, error } = this.measure(this.upper);
     return this.extrapolate(Math.max(gap - error / 2, 0), this.fastest);
   }
 
@@ -186,7 +208,7 @@ export class ConvergenceStudy {
 
   /** Adds samples while the differences are lost in noise, and a resolution once they stand out. */
   async improve(): Promise<void> {
-    const { gap, error } = measure(this.upper);
+    const { gap, error } = this.measure(this.upper);
     this.hasStalled ||= this.isStalled && this.lower.pilot.stats.gridsAgree && this.top.stats.gridsAgree;
     // A larger law has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
@@ -197,7 +219,8 @@ export class ConvergenceStudy {
     const hasNoRate = this.seenRate === undefined && sizes.error < WELL_KNOWN * sizes.gap;
     // More samples cannot lower a bound that the lower resolution sets.
     const isSetByLower =
-      this.leastGap(this.fastest) > gap + 2 * error && measure(this.lower).gap > 2 * measure(this.lower).error;
+      this.leastGap(this.fastest) > gap + 2 * error &&
+      this.measure(this.lower).gap > 2 * this.measure(this.lower).error;
     if (
       !noisy ||
       isSetByLower ||
@@ -206,7 +229,7 @@ export class ConvergenceStudy {
       this.isStalled ||
       !this.top.stats.gridsAgree ||
       gap > LARGEST_DIFFERENCE ||
-      measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
+      this.measure(this.lower).gap > LARGEST_LOWER_DIFFERENCE
     )
       return this.addResolution();
     this.errorBefore = error;
@@ -222,7 +245,9 @@ export class ConvergenceStudy {
     this.errorBefore = Infinity;
     // Coarse grids can need many samples for their poor weights; finer ones then need fewer.
     const spare =
-      !job.laws && measure(this.upper).gap > LARGEST_DIFFERENCE ? stats.effectiveSampleSize / ROUGH_EFFECTIVE_SIZE : 1;
+      !job.laws && this.measure(this.upper).gap > LARGEST_DIFFERENCE
+        ? stats.effectiveSampleSize / ROUGH_EFFECTIVE_SIZE
+        : 1;
     this.resolutions.push(await this.resolution(enlarged(job, 1 / Math.max(spare, 1)), SPACING * this.size));
   }
 
@@ -237,16 +262,11 @@ export class ConvergenceStudy {
    * hardly samples the pairs in which only the coarse path hits. The two estimates themselves then show it.
    */
   private leastGap(rate: number): number {
-    const [lower, upper] = [this.lower.pilot.stats, this.top.stats];
-    const unit = portableExp(lower.logUnit - upper.logUnit);
-    const change = Math.abs(unit * lower.mean - upper.mean);
-    const error = Math.sqrt(
-      unit * unit * lower.standardError * lower.standardError + upper.standardError * upper.standardError,
-    );
-    const { gap, error: gapError } = measure(this.upper);
+    const { gap: change, error } = changeOf(this.lower, this.upper);
+    const { gap, error: gapError } = this.measure(this.upper);
     const isUnexplained = change - 3 * error > (1 + power(2, this.order)) * (gap + 2 * gapError);
     return Math.max(
-      measure(this.lower).gap / power(SPACING, this.order),
+      this.measure(this.lower).gap / power(SPACING, this.order),
       isUnexplained ? (change + 2 * error) / (1 + power(2, rate)) : 0,
     );
   }
@@ -256,19 +276,15 @@ export class ConvergenceStudy {
    * so there it is enough that the sizes do not rule it out.
    */
   private get seenRate(): number | undefined {
-    // A law's halves, and paths that chaos has parted, differ by far more than their means do.
-    if (this.coarse?.halves || this.top.stats.areParted || Number.isNaN(this.top.stats.distance)) return USUAL_RATE;
-    const rates = [measure, distance].flatMap((of) => {
+    // A law's halves, and paths that chaos or a jump has parted, differ by far more than their means do.
+    if (this.coarse?.halves || this.pairsPart || this.top.stats.areParted || Number.isNaN(this.top.stats.distance))
+      return USUAL_RATE;
+    const rates = [(each: Resolution): Measure => this.measure(each), distance].flatMap((of) => {
       const rateWithin = (errors: number): number => rateOf(of(this.lower), of(this.upper), errors);
       if (of === distance && this.order === 2) return rateWithin(2) < SLOWEST_RATE ? [] : rateWithin(2) || USUAL_RATE;
-      return rateWithin(-SEEN_ERRORS) >= this.slowestOf(of) ? rateWithin(0) : [];
+      return rateWithin(-SEEN_ERRORS) >= SLOWEST_RATE ? rateWithin(0) : [];
     });
     return rates.length > 0 ? Math.max(...rates) : undefined;
-  }
-
-  private slowestOf(of: typeof measure): number {
-    const cancels = (each: Resolution): boolean => measure(each).gap < CANCELLED * distance(each).gap;
-    return of === distance && cancels(this.lower) && cancels(this.upper) ? SLOWEST_CANCELLING_RATE : SLOWEST_RATE;
   }
 
   /** Whether the pairs differ so little that no rate is needed, as where the scheme is exact. */

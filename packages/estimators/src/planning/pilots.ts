@@ -147,6 +147,6 @@ export class Pilots {
       return true;
     });
     if (this.session.stopped) throw new Stopped();
-    return { job, totals, stats: statisticsOf(totals, job.setup.control !== undefined) };
+    return { job, totals, stats: statisticsOf(totals, job.setup) };
   }
 }

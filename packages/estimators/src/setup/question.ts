@@ -68,7 +68,7 @@ export function questionOf(plain: Setup, options: PlanOptions): Question {
   const warnings: Warning[] = [];
   const steps = stepsOf(plain, options, warnings);
   const { lawSteps, samples, laws, lawParticles } = options;
-  const { setup: stepped, order, gridUnit, leastSteps, choices } = chooseScheme(plain, options, steps !== undefined);
+  const { setup: stepped, ...stepping } = chooseScheme(plain, options, steps !== undefined);
   // Whoever fixes the particles may want the papers' independent ones.
   const setup = stepped.problem && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
   if (isExtrapolated(setup) && [steps, lawSteps].some((count = 0) => count % 2 !== 0))
@@ -87,16 +87,5 @@ export function questionOf(plain: Setup, options: PlanOptions): Question {
     confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
   };
   const fixed = { steps, lawSteps, samples, laws, lawParticles };
-  return {
-    setup,
-    seed: seedOf(options),
-    target,
-    options,
-    order,
-    gridUnit,
-    leastSteps,
-    fixed,
-    choices,
-    warnings,
-  };
+  return { ...stepping, setup, seed: seedOf(options), target, options, fixed, warnings };
 }

@@ -7,7 +7,7 @@ import type { Mesh } from "./time-scales/mesh.js";
 import { TimeScales } from "./time-scales/scales.js";
 
 /** A setup with its scheme and its time map. `choices` say why, where they are not the usual ones. */
-type SchemeChoice = Pick<Question, "setup" | "order" | "gridUnit" | "leastSteps" | "choices">;
+type SchemeChoice = Pick<Question, "setup" | "order" | "pairsPart" | "gridUnit" | "leastSteps" | "choices">;
 
 /** A scheme with the mesh that it needs. */
 interface Choice extends Mesh {
@@ -141,6 +141,7 @@ export function chooseScheme(setup: Setup, options: PlanOptions, isGridFixed: bo
       ...(smoothed && { smoothed }),
     },
     order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : 1,
+    pairsPart: name === "matched" && problem !== undefined && boundaryOf(problem)?.kind === "jump",
     gridUnit,
     leastSteps: Math.min(leastSteps, MOST_FIRST_STEPS),
     choices: [reason, graded].filter((choice) => choice !== undefined),

@@ -1,4 +1,5 @@
 import { portableExp } from "@girsanov/rng";
+import type { Setup } from "../contract/setup.js";
 import type { Sizes } from "../contract/job.js";
 import type { ChunkSummary, Group, Tally, Totals } from "../contract/sums.js";
 import { EMPTY_GROUP, mergeGroups } from "./group.js";
@@ -75,8 +76,8 @@ export interface Statistics extends Pick<Group, "hits" | "diverged" | "coarseDiv
   readonly logPlainSquare: number;
 }
 
-/** `isSteered` says that the samples were drawn under a control. */
-export function statisticsOf(totals: Totals, isSteered = false): Statistics {
+/** `setup` is that of a pilot, whose coarse paths may go astray of its control. */
+export function statisticsOf(totals: Totals, setup?: Setup): Statistics {
   const laws = totals.lawMeans.count;
   const group = laws > 0 ? totals.closed : totals.open;
   const samples = group.values.count;
@@ -91,6 +92,8 @@ export function statisticsOf(totals: Totals, isSteered = false): Statistics {
   const betweenLaws = (means: Tally, inner: number): number =>
     laws > 1 ? Math.max(0, variance(means) - (inner * laws) / samples) : 0;
   const [areStepsAlike, isParted] = [stepsAgree(group.probes, samples), areParted(group.probes, samples)];
+  // Beside a boundary, pairs part even on short steps.
+  const isAstray = setup?.control !== undefined && (isParted || setup.scheme === "matched");
   return {
     fault: totals.fault,
     samples,
@@ -111,7 +114,7 @@ export function statisticsOf(totals: Totals, isSteered = false): Statistics {
     differenceVariance: { inner: innerDifference, outer: betweenLaws(differences, innerDifference) },
     kurtosis: kurtosis(group.values),
     differenceKurtosis: kurtosis(group.differences),
-    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples, isParted && isSteered) && areStepsAlike,
+    gridsAgree: group.coarseDiverged === 0 && gridsAgree(group.probes, samples, isAstray) && areStepsAlike,
     stepsAgree: areStepsAlike,
     areParted: isParted,
     effectiveSampleSize: group.hits > 0 ? samples / (1 + sizes.squares / samples) : 0,

@@ -1,7 +1,14 @@
 import { portableExp } from "@girsanov/rng";
 import { isProbability } from "../../contract/setup.js";
 import { SLOWER } from "../../planning/explorer.js";
-import { firstPilot, growPilot, knowsVariance, PILOT_OPERATIONS, retryOnFineGrid } from "../../planning/first-pilot.js";
+import {
+  firstPilot,
+  firstSizes,
+  growPilot,
+  knowsVariance,
+  PILOT_OPERATIONS,
+  retryOnFineGrid,
+} from "../../planning/first-pilot.js";
 import { type Pilot, type Pilots, tailPenalty, tailShape } from "../../planning/pilots.js";
 import { type Candidate, samplerName } from "../../sampling/controls.js";
 import { costOf, operationsOf, totalOf, withSteps } from "../../sampling/cost.js";
@@ -86,12 +93,19 @@ export async function plainIfBetter(pilots: Pilots, best: Pilot): Promise<Trial 
   const { mean, logPlainSquare, outerVariance } = best.stats;
   const { setup } = pilots.question;
   const plainVariance = Math.max(0, portableExp(logPlainSquare) - mean * mean - outerVariance);
-  if (inefficiency({ ...best, job: { ...best.job, setup } }, plainVariance) > inefficiency(best)) return undefined;
+  // The control may need a finer grid than plain paths do.
+  const job = { ...best.job, ...withSteps(best.job, firstSizes(pilots, setup).steps), setup };
+  if (inefficiency({ ...best, job }, plainVariance) > inefficiency(best)) return undefined;
   const trial = await tryOut(pilots, { setup });
   const plain = trial.pilot;
   if (plain.stats.diverged === 0 && best.stats.diverged > 0) return trial;
   const isUsable = inefficiency(plain) < Infinity && (inefficiency(best) === Infinity || !fallsShort(plain, best));
-  return isUsable && inefficiency(plain) <= inefficiency(best) ? trial : undefined;
+  const gap = Math.abs(plain.stats.difference) + plain.stats.differenceError;
+  const refinement = Math.min(
+    gap / allowedError(pilots.question.target, plain.stats) || 1,
+    best.job.steps / plain.job.steps,
+  );
+  return isUsable && Math.max(refinement, 1) * inefficiency(plain) <= inefficiency(best) ? trial : undefined;
 }
 
 /**
