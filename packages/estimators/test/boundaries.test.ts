@@ -78,3 +78,25 @@ test("one step beside a root stays inside, and has the mean and variance of the 
   );
   await fc.assert(property, { seed: 1, numRuns: 8 });
 });
+
+// The answers are 0.063 and 0, and every grid gives over 0.3.
+test.each(["x < 1e-30", "sqrt(x) <= 0"])(
+  "%s is too thin a target, far from Feller's condition",
+  async (probability) => {
+    const result = await estimate(problemOf(0.04, "0.5 * (0.04 - x) * dt + sqrt(x) * dW", { probability }), {
+      ...options,
+      control: "none",
+    });
+    expect([result.status, result.warnings[0].message]).toEqual(["unreliable", expect.stringMatching(/too thin/)]);
+  },
+);
+
+test("a root that absorbs holds its atom", async () => {
+  // Feller's branching diffusion is extinct at t with the chance exp(−2x/t).
+  const result = await estimate(problemOf(0.5, "sqrt(x) * dW", { probability: "x <= 0" }), {
+    ...options,
+    control: "none",
+    tol: 0.1,
+  });
+  expectConverged(result, -1 / Math.LN10);
+});

@@ -25,7 +25,7 @@ export interface Question {
   readonly options: PlanOptions;
   /** The highest order of the step's bias that the pilots may conclude. */
   readonly order: number;
-  /** Whether the noise jumps. Paths on two grids then hardly converge to each other, although their laws do. */
+  /** Whether paths on two grids hardly converge to each other, although their laws do, as where the noise jumps. */
   readonly pairsPart: boolean;
   /** A free grid has a multiple of this many steps. */
   readonly gridUnit: number;

@@ -63,7 +63,7 @@ export async function designOf(pilots: Pilots, pilot: Pilot, notes: Notes): Prom
   const { question } = pilots;
   const { stats, job } = pilot;
   const [collapse] = collapseOf(pilot.totals, true);
-  if (collapse || notes.warnings.some(({ code }) => code === "infinite" || code === "unstable-limit")) {
+  if (collapse || notes.warnings.some(({ code }) => ["infinite", "unstable-limit", "bias-unresolved"].includes(code))) {
     if (collapse) notes.warnings.push(collapse);
   } else if (stats.diverged === 0 && knowsVariance(stats)) {
     if (!knowsTarget(pilots, stats)) {

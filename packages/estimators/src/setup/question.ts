@@ -87,5 +87,13 @@ export function questionOf(plain: Setup, options: PlanOptions): Question {
     confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
   };
   const fixed = { steps, lawSteps, samples, laws, lawParticles };
-  return { ...stepping, setup, seed: seedOf(options), target, options, fixed, warnings };
+  return {
+    ...stepping,
+    setup,
+    seed: seedOf(options),
+    target,
+    options,
+    fixed,
+    warnings: [...warnings, ...stepping.warnings],
+  };
 }

@@ -7,7 +7,10 @@ import type { Mesh } from "./time-scales/mesh.js";
 import { TimeScales } from "./time-scales/scales.js";
 
 /** A setup with its scheme and its time map. `choices` say why, where they are not the usual ones. */
-type SchemeChoice = Pick<Question, "setup" | "order" | "pairsPart" | "gridUnit" | "leastSteps" | "choices">;
+type SchemeChoice = Pick<
+  Question,
+  "setup" | "order" | "pairsPart" | "gridUnit" | "leastSteps" | "choices" | "warnings"
+>;
 
 /** A scheme with the mesh that it needs. */
 interface Choice extends Mesh {
@@ -21,6 +24,12 @@ const MOST_FIRST_STEPS = 2 ** 18;
 const LEAST_GAIN = 4;
 
 const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
+
+const TOO_THIN = {
+  code: "bias-unresolved",
+  message:
+    "The question turns on a layer beside the boundary where the noise vanishes, which is too thin for any step to resolve, so the bias has no bound. Move the threshold further from the boundary, or fix --steps to get the answer of the discrete scheme.",
+};
 
 const MATCHED_TO = {
   jump: "jump of the noise",
@@ -128,6 +137,7 @@ export function chooseScheme(setup: Setup, options: PlanOptions, isGridFixed: bo
       : namedChoice(scheme === "auto" ? "euler" : (scheme as SchemeName), setup, scales, tol);
   const { order, trapezoidal, stiff } = schemeTraits(name);
   const advice = problem && order > 1 ? adviceOf(problem, timeMap !== undefined && scales!.meetsSwitches) : undefined;
+  const boundary = problem && !isGridFixed ? boundaryOf(problem) : undefined;
   const hasFlags = problem !== undefined && problem.flags.length > 0;
   const smoothed = advice?.smoothable && trapezoidal && !isGridFixed && (!stiff || hasFlags);
   // A bridge knows nothing of noise that reaches its barrier through a fast state.
@@ -141,7 +151,8 @@ export function chooseScheme(setup: Setup, options: PlanOptions, isGridFixed: bo
       ...(smoothed && { smoothed }),
     },
     order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : 1,
-    pairsPart: name === "matched" && problem !== undefined && boundaryOf(problem)?.kind === "jump",
+    pairsPart: name === "matched" && boundary?.pairsPart === true,
+    warnings: boundary?.isTooThin ? [TOO_THIN] : [],
     gridUnit,
     leastSteps: Math.min(leastSteps, MOST_FIRST_STEPS),
     choices: [reason, graded].filter((choice) => choice !== undefined),

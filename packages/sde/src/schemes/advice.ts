@@ -82,12 +82,21 @@ export function schemeRefusal(problem: Problem, options: SchemeOptions): string 
   return jacobianOf(problem) ? undefined : "too many of the states read one another";
 }
 
+/** A threshold lies in an edge's layer if noise crosses to it in the first part of the horizon. No step resolves the second. */
+const [LAYER, THINNEST] = [1e-2, 1e-8];
+/** Below this exponent, a layer's part of the paths falls too slowly with the step for pilots to see it fall. */
+const SLOW_EXPONENT = 0.4;
+
 /** What the scheme `matched` would treat. */
 export interface Boundary {
   /** A pole of the drift, or a jump or a root of the noise. */
   readonly kind: "jump" | Edge["kind"];
   /** The time in which noise crosses the thinnest layer between an edge and a threshold of the observable. */
   readonly lastScale: number;
+  /** Whether paths on two grids hardly converge to each other, as far as the observable can tell, although their laws do. */
+  readonly pairsPart: boolean;
+  /** Whether such a layer is too thin for any step, and yet holds so much that grids which all miss it nearly agree. */
+  readonly isTooThin: boolean;
 }
 
 export function boundaryOf(problem: Problem): Boundary | undefined {
@@ -95,5 +104,15 @@ export function boundaryOf(problem: Problem): Boundary | undefined {
   const edges = problem.states.flatMap((_, state) => edgesOf(problem, dynamics, state));
   const hasPole = edges.some(({ kind }) => kind === "pole");
   const kind = hasPole ? "pole" : surfacesOf(dynamics).length > 0 ? "jump" : edges.at(0)?.kind;
-  return kind && { kind, lastScale: Math.min(...edges.map(({ crossingTime }) => crossingTime)) };
+  const isThin = ({ crossingTime }: Edge): boolean => crossingTime < THINNEST * problem.horizon;
+  const isReached = (edge: Edge): boolean =>
+    edge.exponent < 1 && !isThin(edge) && edge.crossingTime < LAYER * problem.horizon;
+  return (
+    kind && {
+      kind,
+      lastScale: Math.min(...edges.map(({ crossingTime }) => crossingTime || Infinity)),
+      pairsPart: kind === "jump" || (problem.flags.length === 0 && edges.some(isReached)),
+      isTooThin: edges.some((edge) => isThin(edge) && edge.exponent > 0 && edge.exponent < SLOW_EXPONENT),
+    }
+  );
 }

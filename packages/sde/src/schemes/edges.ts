@@ -3,6 +3,7 @@
 // at a pole its square, takes Andersen's (2008) quadratic–exponential step: a law on [0, ∞) with the right two moments.
 import {
   apply,
+  compileFormula,
   compileFormulas,
   type Expr,
   fold,
@@ -34,6 +35,8 @@ export interface Edge {
   readonly side: number;
   /** d²/σ² at the observable's nearest threshold on this state, a distance d inside; Infinity with none. */
   readonly crossingTime: number;
+  /** ν, where the chance of lying within d of a root falls as d^ν. It is 0 if the root absorbs. */
+  readonly exponent: number;
 }
 
 const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
@@ -98,14 +101,29 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
     return isMet && close.residue > 0 && Math.abs(close.residue / further.residue - 1) < 0.1 ? "pole" : undefined;
   };
 
-  const thresholds = [...subformulas([problem.observable.formula])].flatMap((node) => {
-    const [a, b] = COMPARISONS.has(node.op) && "args" in node ? node.args : [];
-    const [moving, fixed] = b?.op === "number" ? [a, b] : [b, a];
-    const read = moving?.op === "abs" ? moving.args[0] : moving;
-    return read?.op === "name" && read.name === name && fixed.op === "number" ? fixed.value : [];
-  });
-  const crossingTime = (place: number, side: number): number =>
-    Math.min(...thresholds.map((x) => (side * (x - place) > 0 ? ((x - place) * (x - place)) / at(x)[1] : Infinity)));
+  const margins = [...subformulas([problem.observable.formula])].flatMap((node) =>
+    COMPARISONS.has(node.op) && "args" in node && [...namesIn(node)].join() === name ? apply("sub", ...node.args) : [],
+  );
+  const crossingTime = (place: number, side: number, inside: number): number => {
+    const times = margins.map((margin) => {
+      const compiled = compileFormula(margin, [name]);
+      const valueAt = (x: number): number => compiled([side * (x - place) > 0 ? x : place]);
+      // From beyond it, since paths may start inside the layer.
+      const x = zeroFrom(
+        valueAt,
+        place + side * Math.max(Math.abs(inside - place), 1e-3 * (Math.abs(place) || 1)),
+        -side,
+      );
+      return x === undefined ? Infinity : x === place ? 0 : ((x - place) * (x - place)) / at(x)[1] || 0;
+    });
+    return Math.min(...times);
+  };
+  const exponentAt = (place: number, side: number): number => {
+    const distance = 1e-11 * (Math.max(Math.abs(place), Math.abs(start - place)) || 1);
+    const [speed, variance] = at(place + side * distance);
+    const exponent = (2 * side * speed * distance) / variance;
+    return exponent > 1e-6 ? exponent : 0;
+  };
 
   const edges = suspects.flatMap((_, s) => {
     const valueAt = (x: number): number => at(x)[2 + s];
@@ -114,9 +132,9 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
     return [1, -1].flatMap((side) => {
       const place = valueAt(start) === 0 && (inside - start) * side > 0 ? start : zeroFrom(valueAt, inside, -side);
       const kind = place === undefined ? undefined : kindAt(place, side, 0);
-      return kind && kind === kindAt(place!, side, 1)
-        ? { kind, place: place!, side, crossingTime: crossingTime(place!, side) }
-        : [];
+      if (place === undefined || !kind || kind !== kindAt(place, side, 1)) return [];
+      const exponent = kind === "root" ? exponentAt(place, side) : Infinity;
+      return { kind, place, side, exponent, crossingTime: crossingTime(place, side, inside) };
     });
   });
   const nearest = [1, -1].flatMap((side) =>
