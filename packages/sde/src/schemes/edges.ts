@@ -104,16 +104,10 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
   const margins = [...subformulas([problem.observable.formula])].flatMap((node) =>
     COMPARISONS.has(node.op) && "args" in node && [...namesIn(node)].join() === name ? apply("sub", ...node.args) : [],
   );
-  const crossingTime = (place: number, side: number, inside: number): number => {
+  const crossingTime = (place: number, side: number): number => {
     const times = margins.map((margin) => {
       const compiled = compileFormula(margin, [name]);
-      const valueAt = (x: number): number => compiled([side * (x - place) > 0 ? x : place]);
-      // From beyond it, since paths may start inside the layer.
-      const x = zeroFrom(
-        valueAt,
-        place + side * Math.max(Math.abs(inside - place), 1e-3 * (Math.abs(place) || 1)),
-        -side,
-      );
+      const x = compiled([place]) === 0 ? place : zeroFrom((value) => compiled([value]), place, side);
       return x === undefined ? Infinity : x === place ? 0 : ((x - place) * (x - place)) / at(x)[1] || 0;
     });
     return Math.min(...times);
@@ -134,7 +128,7 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
       const kind = place === undefined ? undefined : kindAt(place, side, 0);
       if (place === undefined || !kind || kind !== kindAt(place, side, 1)) return [];
       const exponent = kind === "root" ? exponentAt(place, side) : Infinity;
-      return { kind, place, side, exponent, crossingTime: crossingTime(place, side, inside) };
+      return { kind, place, side, exponent, crossingTime: crossingTime(place, side) };
     });
   });
   const nearest = [1, -1].flatMap((side) =>
