@@ -1,5 +1,5 @@
 /** A computation that pauses now and then, so that its caller can stop it. */
-export type Sliced<T> = Generator<void, T, void>;
+export type Sliced<T> = Generator<void, T>;
 
 export function complete<T>(computation: Sliced<T>): T {
   let slice = computation.next();

@@ -29,7 +29,7 @@ export type HjbSolution2d = Status & {
 };
 
 /** `solveHjb2d` as a generator that pauses often, for callers that must stay responsive. */
-export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbSolution2d, void> {
+export function* solveHjb2dInSlices(problem: HjbProblem2d): Generator<void, HjbSolution2d> {
   if ("boundary" in problem && problem.boundary !== undefined) {
     throw new TypeError("solveHjb2d takes no boundary: its edges stand for the whole plane. Remove the key.");
   }

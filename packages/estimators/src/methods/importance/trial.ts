@@ -78,13 +78,15 @@ export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Tria
 
 /** Whether a run on about these steps might be rejected for its tail. A pilot has too few samples to tell. */
 export async function hasDoubtfulTail(pilots: Pilots, pilot: Pilot, planned: number): Promise<boolean> {
-  if ([pilot, pilots.best!].every((each) => tailShape(each) <= UNCLEAR_SHAPE)) return false;
+  const isHeavy = (each: Pilot, shape: number, logLarge: number): boolean =>
+    tailShape(each) > shape && each.totals.largest[0] - each.stats.logUnit > logLarge;
+  if (![pilot, pilots.best!].some((each) => isHeavy(each, UNCLEAR_SHAPE, LOG_LARGE - Math.LN2))) return false;
   const { setup, steps } = pilot.job;
   const sizes = withSteps(pilot.job, planned > 2 * steps ? 4 * steps : steps);
   const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, sizes)));
   pilots.session.activity = "checking the tail of the weights";
   const closer = factor > 1 ? await pilots.aside().run(setup, { ...sizes, samples: factor * sizes.samples }) : pilot;
-  return tailShape(closer) > DOUBTFUL_SHAPE && closer.totals.largest[0] - closer.stats.logUnit > LOG_LARGE;
+  return isHeavy(closer, DOUBTFUL_SHAPE, LOG_LARGE);
 }
 
 /** Plain sampling's trial, if it is the better. */
