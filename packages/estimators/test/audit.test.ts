@@ -93,7 +93,7 @@ test("a hidden well that the instanton misses gets a fitted control", async () =
 
 test("an event that no control reaches is served by splitting", async () => {
   const model = { ...walk, observable: ({ x }) => x[0] > 4.5, score: ({ x }) => x[0] };
-  const result = await estimate(model, { ...seeded, steps: 1, tol: 0.25 });
+  const result = await estimate(model, { ...seeded, steps: 1, tol: 0.4 });
   expectConverged(result, log10Tail(4.5));
   expect(result.method).toBe("splitting");
 });

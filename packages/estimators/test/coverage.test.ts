@@ -35,7 +35,7 @@ describe("skewed samples", () => {
     ["Pareto 0.7", { samples: 4000 }],
     ["Pareto 0.8", { samples: 1000 }],
     ["lognormal 20", { samples: 4000 }],
-    ["bulk and Pareto 0.6", { tol: 0.2 }],
+    ["bulk and Pareto 0.6", { tol: 0.1 }],
   ])("%s with %o is rejected, or its interval holds", async (name, options) => {
     const { accepted, held } = await coverageOf(girsanov, family(name, options), runs);
     expect(accepted - held).toBeLessThanOrEqual(MOST_MISSED[runs]);

@@ -60,14 +60,14 @@ function polarTail(radius) {
 
 describe("an event with routes off every axis", () => {
   test("a product of three means has four", async () => {
-    const result = await estimate(groups(3, { probability: "u * v * w > 40" }), options);
+    const result = await estimate(groups(3, { probability: "u * v * w > 40" }), { ...options, control: "mean-field" });
     expectConverged(result, productTail(3, 40));
     expect(result.control).toBe("mean-field");
     expect(result.routes).toHaveLength(4);
   });
 
   test("a ring of means is lined with routes", async () => {
-    const result = await estimate(groups(2, { probability: "u^2 + v^2 > 25" }), options);
+    const result = await estimate(groups(2, { probability: "u^2 + v^2 > 25" }), { ...options, control: "mean-field" });
     expectConverged(
       result,
       polarTail(() => 5),

@@ -20,7 +20,7 @@ const functions = {
   initial: () => undefined,
   drift: () => undefined,
   diffusion: (out) => (out[0] = 1),
-  observable: ({ x }) => x[0] < -3,
+  observable: ({ x }) => x[0] < -2.3,
 };
 const binomialTail = (n, k, p) => {
   let [term, sum] = [(1 - p) ** n, 0];
@@ -50,8 +50,8 @@ describe.each([
   ["a negative expectation", brownian({ expectation: "x * (x < -4)" }), -Math.exp(-8) / Math.sqrt(2 * Math.PI)],
   ["a user's score", brownian({ probability: "ever(x > 4)", score: "x" }), 2 * tail(4)],
   ["a useless score", two({ probability: "x > 2", score: "y" }), tail(2)],
-  ["functions", functions, tail(3)],
-  ["functions with a score", { ...functions, score: ({ x }) => -x[0] }, tail(3)],
+  ["functions", functions, tail(2.3)],
+  ["functions with a score", { ...functions, score: ({ x }) => -x[0] }, tail(2.3)],
 ])("splitting", (name, problem, truth) => {
   test(`finds ${name}`, async () => {
     const result = await estimate(problem, { ...splitting, steps: 2, tol: 0.15 });

@@ -13,7 +13,7 @@ export interface Contender {
   /** What it would give, as a sentence names it. */
   readonly name: string;
   /** It pauses after each turn's work, with a trial if it has a new one. */
-  readonly turns: AsyncGenerator<Trial | undefined, void>;
+  readonly turns: AsyncGenerator<Trial | undefined, void, void>;
   /** The operations that others spend before its first turn. */
   readonly delay: number;
   /** Each of its operations counts as this many, so that an unlikely contender gets less. */
