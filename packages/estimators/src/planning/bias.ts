@@ -143,7 +143,7 @@ export class BiasPlanner {
     };
     const single = isAsked ? undefined : this.designer.cheapest(estimates);
     const isFree = [fixed.samples, fixed.laws, fixed.lawSteps].every((size) => size === undefined);
-    const isCoupled = !question.pairsPart || !setup.control;
+    const isCoupled = !this.steps?.missesPairs();
     const mayPay =
       strategy.levels === "if-cheaper" && isFree && isCoupled && (single?.operations ?? Infinity) > LEVELS_FROM;
     if (!isAsked && !mayPay) return single;

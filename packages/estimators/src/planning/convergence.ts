@@ -17,6 +17,7 @@ const [REACH, SECOND_ORDER_REACH] = [32, 8];
 const LARGEST_DIFFERENCE = 0.15;
 /** Pairs that differ by more than this part of the answer, one way or the other, are far from converging. */
 const LARGEST_DISTANCE = 0.3;
+const PARTED_DISTANCE = 0.05;
 /** A lower resolution with a larger difference than this is so far from that range that it shows no rate. */
 const LARGEST_LOWER_DIFFERENCE = 2;
 /** The rate of a step's bias where the pairs are seen to converge as fast, and of a law's. */
@@ -112,14 +113,15 @@ export class ConvergenceStudy {
     return this.pilots.question.pairsPart && !this.coarse?.halves;
   }
 
-  /**
-   * Where pairs part, a control that steers the fine path hardly ever samples those in which only the coarse one hits.
-   * The change from the resolution before, which is two halvings at the usual rate, then takes their place.
-   */
+  /** Where pairs part, a control that steers the fine path hardly ever samples those in which only the coarse one hits. */
+  missesPairs(resolution = this.upper): boolean {
+    return this.pairsPart && this.setup.control !== undefined && distance(resolution).gap > PARTED_DISTANCE;
+  }
+
+  /** The pairs' mean difference, or else the change from the resolution before, which is two halvings at the usual rate. */
   private measure(resolution: Resolution): Measure {
     const [paired, before] = [pairedMeasure(resolution), this.resolutions[this.resolutions.indexOf(resolution) - 1]];
-    if (!this.pairsPart || !this.setup.control || !before || paired.gap + pairedMeasure(before).gap === Infinity)
-      return paired;
+    if (!this.missesPairs(resolution) || !before || paired.gap + pairedMeasure(before).gap === Infinity) return paired;
     const { gap, error } = changeOf(before, resolution);
     return { gap: gap / (1 + Math.SQRT2), error: error / (1 + Math.SQRT2) };
   }

@@ -82,8 +82,8 @@ export function schemeRefusal(problem: Problem, options: SchemeOptions): string 
   return jacobianOf(problem) ? undefined : "too many of the states read one another";
 }
 
-/** A threshold lies in an edge's layer if noise crosses to it in the first part of the horizon. No step resolves the second. */
-const [LAYER, THINNEST] = [1e-2, 1e-8];
+/** No step resolves a layer that noise crosses in this part of the horizon. */
+const THINNEST = 1e-8;
 /** Below this exponent, a layer's part of the paths falls too slowly with the step for pilots to see it fall. */
 const SLOW_EXPONENT = 0.4;
 
@@ -93,7 +93,7 @@ export interface Boundary {
   readonly kind: "jump" | Edge["kind"];
   /** The time in which noise crosses the thinnest layer between an edge and a threshold of the observable. */
   readonly lastScale: number;
-  /** Whether paths on two grids hardly converge to each other, as far as the observable can tell, although their laws do. */
+  /** Whether paths on two grids may hardly converge to each other, although their laws do. */
   readonly pairsPart: boolean;
   /** Whether such a layer is too thin for any step, and yet holds so much that grids which all miss it nearly agree. */
   readonly isTooThin: boolean;
@@ -105,8 +105,7 @@ export function boundaryOf(problem: Problem): Boundary | undefined {
   const hasPole = edges.some(({ kind }) => kind === "pole");
   const kind = hasPole ? "pole" : surfacesOf(dynamics).length > 0 ? "jump" : edges.at(0)?.kind;
   const isThin = ({ crossingTime }: Edge): boolean => crossingTime < THINNEST * problem.horizon;
-  const isReached = (edge: Edge): boolean =>
-    edge.exponent < 1 && !isThin(edge) && edge.crossingTime < LAYER * problem.horizon;
+  const isReached = (edge: Edge): boolean => edge.exponent < 1 && (edge.exponent === 0 || !isThin(edge));
   return (
     kind && {
       kind,
