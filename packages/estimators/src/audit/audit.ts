@@ -4,7 +4,7 @@ import { portableLog } from "@girsanov/rng";
 import type { Question } from "../contract/question.js";
 import type { Audit } from "../contract/result.js";
 import { LEAST_LAWS } from "../planning/design.js";
-import { Explorer } from "../planning/explorer.js";
+import { type Exploration, Explorer } from "../planning/explorer.js";
 import { knowsVariance } from "../planning/first-pilot.js";
 import { type Pilot, type Pilots, tailPenalty } from "../planning/pilots.js";
 import { costOf } from "../sampling/cost.js";
@@ -81,10 +81,16 @@ async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
   return session.compute(judge({ explorer, ascents }, forecast));
 }
 
-/** Asks whether a run under the pilot's control will cover the paths that reach the event with none. */
-export async function audit(pilots: Pilots, pilot: Pilot): Promise<Finding> {
-  const before = pilots.session.work;
-  pilots.session.activity = "auditing the control";
-  const finding = await examine(pilots, pilot);
-  return { ...finding, audit: { ...finding.audit, work: pilots.session.work - before } };
+/**
+ * Asks whether a run under the pilot's control will cover the paths that reach the event with none. If new paths give no
+ * verdict, those on which an `earlier` control failed decide.
+ */
+export async function audit(pilots: Pilots, pilot: Pilot, earlier?: Exploration): Promise<Finding> {
+  const { session, question } = pilots;
+  const before = session.work;
+  session.activity = "auditing the control";
+  let finding = await examine(pilots, pilot);
+  if (earlier && finding.audit.verdict === "skipped")
+    finding = await session.compute(judge(earlier, forecastOf(question, pilot)));
+  return { ...finding, audit: { ...finding.audit, work: session.work - before } };
 }

@@ -2,7 +2,7 @@ import type { Sizes } from "../contract/job.js";
 import type { Audit } from "../contract/result.js";
 import type { Setup, Splitting } from "../contract/setup.js";
 import { costOf, withSteps } from "../sampling/cost.js";
-import { levelsOf } from "../subset/explore.js";
+import { type Ascent, levelsOf } from "../subset/explore.js";
 import type { Decisions } from "./draft.js";
 import { type Exploration, Explorer } from "./explorer.js";
 import { designOf, GRID_UNSETTLED, NO_BIAS, sizesWithoutPilots } from "./final-run.js";
@@ -42,9 +42,14 @@ async function ended<T>(turns: AsyncGenerator<undefined, T>): Promise<T> {
   }
 }
 
+const largestOf = ({ ascents }: Exploration): Ascent => ascents.reduce((a, b) => (b.logTotal > a.logTotal ? b : a));
+
+/** Whether the parts of the answer grew to the end of the climb. */
+export const isGrowing = (exploration: Exploration): boolean => largestOf(exploration).end === "growing";
+
 /** Fixes the levels of the replicas at those that an exploration found. */
-export function splittingOf({ explorer, ascents }: Exploration, decisions: Decisions): Splitting {
-  const best = ascents.reduce((a, b) => (b.logTotal > a.logTotal ? b : a));
+export function splittingOf(exploration: Exploration, decisions: Decisions): Splitting {
+  const [{ explorer, ascents }, best] = [exploration, largestOf(exploration)];
   if (best.end === "growing") decisions.warnings.push({ code: "infinite", message: GROWING });
   decisions.examples ??= explorer.examplesOf(
     ascents.flatMap(({ paths, logTotal }) => (logTotal > best.logTotal - 3 ? paths : [])),

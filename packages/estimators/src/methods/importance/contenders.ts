@@ -4,8 +4,8 @@ import type { Decisions } from "../../planning/draft.js";
 import type { Exploration } from "../../planning/explorer.js";
 import { firstSizes, growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
 import type { Pilots } from "../../planning/pilots.js";
-import { explorationOf, hasLevels, hasScore, plainPilot, splittingOf } from "../../planning/splitting.js";
-import { type Builder, type Candidate, isInfinite, samplerName } from "../../sampling/controls.js";
+import { explorationOf, hasLevels, hasScore, isGrowing, plainPilot, splittingOf } from "../../planning/splitting.js";
+import { type Builder, type Candidate, samplerName } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
 import type { Contender, Race } from "./race.js";
 import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
@@ -25,6 +25,8 @@ type Turns = Contender["turns"];
 export class Contenders {
   /** Whether paths with no control turn NaN or infinite on every grid, which no control can mend. */
   hasBlownUp = false;
+  /** Whether the parts of the answer kept growing as far as such paths were followed. */
+  isGrowing = false;
 
   constructor(
     private readonly pilots: Pilots,
@@ -95,6 +97,8 @@ export class Contenders {
     const isTelling = isProbability(setup) || this.race.waiting.length === 1;
     if (isTelling) yield plain;
     const exploration = yield* explorationOf(pilots, job);
+    this.isGrowing = isGrowing(exploration);
+    if (this.isGrowing) return;
     const split = await this.split(pilots, exploration);
     if (!split) return yield plain;
     yield split;
@@ -110,8 +114,8 @@ export class Contenders {
 
   /** A trial of splitting on an exploration's levels, if there are any. */
   private async split(pilots: Pilots, exploration: Exploration): Promise<Trial | undefined> {
-    const splitting = splittingOf(exploration, this.decisions);
-    if (!hasLevels(splitting) || isInfinite(this.decisions)) return undefined;
+    const splitting = isGrowing(exploration) ? undefined : splittingOf(exploration, this.decisions);
+    if (!splitting || !hasLevels(splitting)) return undefined;
     const setup = { ...pilots.question.setup, splitting };
     const { laws, ...sizes } = withSteps(firstSizes(pilots, setup), exploration.explorer.steps);
     const few = laws ? { samples: 1, laws: { ...laws, count: TRIAL_REPLICAS } } : { samples: TRIAL_REPLICAS };

@@ -4,7 +4,7 @@ import type { Question } from "../../contract/question.js";
 import type { Decisions } from "../../planning/draft.js";
 import { designOf, NO_BIAS, sizesWithoutPilots } from "../../planning/final-run.js";
 import type { Pilot, Pilots } from "../../planning/pilots.js";
-import { planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
+import { GROWING, planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
 import { buildersOf, firstCandidate, isInfinite, samplerName, wantedControl } from "../../sampling/controls.js";
 import { Contenders } from "./contenders.js";
 import { Race } from "./race.js";
@@ -85,6 +85,9 @@ class Planner {
     const leader = await this.runRace();
     if (!leader?.candidate.setup.control && this.wins === 0) decisions.choices.push(...this.refusals);
     const isFirst = this.wins++ === 0;
+    // Under a control the audit judges that, since the answer may only lie deeper than plain paths were followed.
+    if (!leader?.candidate.setup.control && this.contenders.isGrowing)
+      decisions.warnings.push({ code: "infinite", message: GROWING });
     if (!leader) return tryOut(pilots, { setup: pilots.question.setup });
     const { candidate, pilot } = leader;
     if (!this.isAutomatic || !(candidate.setup.control ?? candidate.setup.splitting)) return leader;
@@ -151,10 +154,10 @@ class Planner {
 
   /** Audits the pilot's control. Until something covers a missed part, even a plan that is stopped says that it is missed. */
   private async check(pilot: Pilot): Promise<Finding> {
-    const finding = await audit(this.pilots, pilot);
+    const finding = await audit(this.pilots, pilot, this.failures.at(0)?.missed);
     const { examples, warning } = finding;
     const how = `${capitalised(samplerName(pilot.job.setup))} took its place, and`;
-    const outcome = finding.audit.verdict === "passed" ? "passed." : `was not audited. ${finding.audit.reason}`;
+    const outcome = finding.audit.verdict === "passed" ? "passed." : "covers those paths.";
     if (warning || !this.noteMended(`${how} ${outcome}`))
       Object.assign(this.decisions, {
         audit: finding.audit,
