@@ -98,7 +98,7 @@ export interface Construction {
 
 /** What the choice of a control, and the checks of a result, must know of a construction. */
 export interface Traits {
-  /** Its place among those that `auto` tries, the lowest first. Absent for the problem file's own control. */
+  /** Its place among those that `auto` tries, the lowest first, or Infinity for none. Absent for the problem file's own control. */
   readonly rank?: (problem: Problem) => number;
   /** Whether its shifts are functions of time alone, as a complete measure change takes them. */
   readonly isOpenLoop?: boolean;

@@ -62,7 +62,8 @@ export const linearNoise: Construction = gaussian;
 /** What `auto` tries, in order. A complete measure change is the paper's, with its open-loop control. */
 export function autoOrder(problem: Problem | undefined, isComplete: boolean): readonly Method[] {
   const tried = methods.filter(({ traits }) => traits.rank && (traits.isOpenLoop || !isComplete));
-  return problem ? tried.sort((a, b) => a.traits.rank!(problem) - b.traits.rank!(problem)) : tried;
+  const ranks = new Map(tried.map((method) => [method, problem ? method.traits.rank!(problem) : 0]));
+  return tried.filter((method) => ranks.get(method)! < Infinity).sort((a, b) => ranks.get(a)! - ranks.get(b)!);
 }
 
 /** The construction that takes the problem file's own control, if the file has one. */

@@ -4,7 +4,6 @@ import { compile, type Control, type Law, type SchemeOptions, type Simulator, ty
 import { compilePaths, schemeRefusal } from "@girsanov/sde/internal";
 import { logMeanExp } from "../../math/logs.js";
 import { times } from "../../math/matrices.js";
-import { evenlySpaced } from "../../math/numbers.js";
 import { charge, COMPILE_KERNEL } from "../../math/operations.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import { controlOf } from "./assemble.js";
@@ -124,7 +123,9 @@ export interface Pilot {
 
 /** A pilot's steps are parts of the chain's, and bear its stiffness. */
 function schemeFor({ system, times, flow, isFast }: EulerChain): SchemeOptions {
-  const timeMap = isFast ? { parts: evenlySpaced({ min: 0, max: 1 }, times.length), times } : undefined;
+  // Rounding may leave the chain's last time beside the horizon.
+  const ending = times.with(-1, system.problem.horizon);
+  const timeMap = isFast ? { parts: times.map((_, k) => k / (times.length - 1)), times: ending } : undefined;
   const stiff = { scheme: "rosenbrock", timeMap } as const;
   return flow && !schemeRefusal(system.problem, stiff) ? stiff : { timeMap };
 }

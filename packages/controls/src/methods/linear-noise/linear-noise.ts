@@ -7,7 +7,7 @@
 // V = log E[|G| given y] follows by a recursion over their count. The shift is γ·σᵀ∇V, where γ corrects for conditions
 // that one push brings about together. For one condition of a linear model this is the optimal control.
 
-import { apply, type Expr, number, type Problem, substitute, variable } from "@girsanov/model/formula";
+import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { dynamicsOf, hasNoise, isMean, isZero, ownNodes, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
@@ -25,6 +25,7 @@ const NEGLIGIBLE = 0.3;
 const WEAKER = { share: 0.25, strength: 0.7 };
 const MOST_GAIN = 1.5;
 const LARGEST_EXPONENT = 600;
+const MANY_STATES = 100;
 
 const times = (...factors: (Expr | number)[]): Expr => {
   const formulas = factors.map((factor) => (typeof factor === "number" ? number(factor) : factor));
@@ -184,10 +185,26 @@ function* build(problem: Problem): Sliced<Built> {
   return { status: "ok", work: 0, control: tables.control(NAME, components) };
 }
 
-/** No other construction understands a sum of conditions. For the rest, an instanton follows the dynamics better. */
+function isLinear({ states }: Problem, formulas: readonly Expr[]): boolean {
+  const [names, memo] = [new Set(states.map(({ name }) => name)), new Map<Expr, number>()];
+  const degreeOf = (node: Expr, below: number[]): number => {
+    if (node.op === "name") return Number(names.has(node.name));
+    if (node.op === "mul" || (node.op === "div" && below[1] === 0)) return below[0] + below[1];
+    const most = Math.max(0, ...below);
+    return most === 0 || ["add", "sub", "neg"].includes(node.op) ? most : Infinity;
+  };
+  return formulas.every((formula) => fold(formula, degreeOf, { memo }) <= 1);
+}
+
+/**
+ * No other construction understands a sum of conditions. For the rest it looks for no second route, so a nonlinear
+ * problem is left to the instantons, unless it is too large for them.
+ */
 function rank(problem: Problem): number {
   const count = problem.particles === null ? countOf(problem) : "";
-  return typeof count !== "string" && count.isSum ? 2.5 : 5.5;
+  if (typeof count === "string" || count.isSum) return typeof count === "string" ? 5.5 : 2.5;
+  const formulas = (): Expr[] => [...dynamicsOf(problem), ...count.conditions.map(({ margin }) => margin)];
+  return problem.states.length > MANY_STATES || isLinear(problem, formulas()) ? 5.5 : Infinity;
 }
 
 export const linearNoiseMethod: Method = { name: NAME, traits: { rank }, refusal, build };

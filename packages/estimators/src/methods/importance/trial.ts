@@ -57,8 +57,10 @@ export function runCost({ question: { target } }: Pilots, { pilot, isDoubtful }:
 /** Whether `pilot` found clearly less of E|G| than `other`, and so misses a part of it. */
 export function fallsShort(pilot: Pilot, other: Pilot): boolean {
   const ratio = portableExp(pilot.stats.logUnit - other.stats.logUnit);
+  // A grid on which halving the steps changes this little cannot be ten times too high.
+  const isGross = ratio < 0.1 && other.stats.gridsAgree && Math.abs(other.stats.difference) < 0.5;
   return (
-    pilot.job.steps === other.job.steps &&
+    (pilot.job.steps === other.job.steps || isGross) &&
     1 - ratio > 5 * (ratio * pilot.stats.standardError + other.stats.standardError)
   );
 }
