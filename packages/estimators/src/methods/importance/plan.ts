@@ -104,8 +104,8 @@ class Planner {
     const sd = candidate.setup.control
       ? `, with a relative sd of ${Math.sqrt(pilot.stats.innerVariance).toPrecision(2)}`
       : "";
-    if (works) decisions.choices.push(`${name} was best in the pilots${sd}.`);
-    for (const other of race.interrupted)
+    if (works) decisions.choices.push(`${name} was ${isFirst ? "best" : "next best"} in the pilots${sd}.`);
+    for (const other of isFirst ? race.interrupted : [])
       decisions.choices.push(`Work on ${other} was ended, since it could no longer repay its cost.`);
     return leader;
   }
@@ -145,9 +145,7 @@ class Planner {
     race.doubt(trial);
     const next = await this.runRace();
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);
-    decisions.choices.push(
-      `The weights of ${samplerName(trial.candidate.setup)} have a heavy tail on ${trial.pilot.job.steps} steps.`,
-    );
+    decisions.choices.push(`The weights of ${samplerName(trial.candidate.setup)} have a heavy tail.`);
     decisions.design = undefined;
     return this.winner();
   }

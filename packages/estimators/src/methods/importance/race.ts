@@ -31,6 +31,7 @@ export class Race {
   /** The latest of each candidate that has not been rejected. */
   private trials: Trial[] = [];
   private readonly rejected = new Set<Setup>();
+  private readonly doubted = new Set<Setup>();
   private runners: Runner[] = [];
 
   constructor(private readonly pilots: Pilots) {}
@@ -63,9 +64,10 @@ export class Race {
     this.runners.push({ ...contender, spent: 0 });
   }
 
-  /** Marks a trial as likely to end in a rejected run, which makes it worth looking further. */
-  doubt(trial: Trial): void {
-    this.record({ ...trial, isDoubtful: true });
+  /** Marks a control, on any grid, as likely to end in a rejected run, which makes it worth looking further. */
+  doubt({ candidate: { setup } }: Trial): void {
+    this.doubted.add(setup);
+    for (const trial of [...this.trials]) this.record(trial);
   }
 
   /** Takes a candidate out, with any trial that is still to come of it. */
@@ -107,6 +109,8 @@ export class Race {
 
   private record(trial: Trial): void {
     const at = this.trials.findIndex(({ candidate }) => candidate === trial.candidate);
-    if (!this.rejected.has(trial.candidate.setup)) this.trials[at < 0 ? this.trials.length : at] = trial;
+    const { setup } = trial.candidate;
+    if (!this.rejected.has(setup))
+      this.trials[at < 0 ? this.trials.length : at] = { ...trial, isDoubtful: this.doubted.has(setup) };
   }
 }
