@@ -4,24 +4,11 @@ import { divergenceOf } from "../diagnostics/divergence.js";
 import { HALF_THE_STEPS, stabilise } from "../planning/first-pilot.js";
 import type { Pilots } from "../planning/pilots.js";
 import { simulatorOf } from "../setup/simulator.js";
+import { WITHIN_ONE } from "../subset/bound.js";
 import { failed, type Finding } from "./finding.js";
 
 const BLOW_UP_SAMPLES = 512;
-const BOUNDED = new Set<Expr["op"]>([
-  "sin",
-  "cos",
-  "tanh",
-  "atan",
-  "normcdf",
-  "sign",
-  "lt",
-  "le",
-  "gt",
-  "ge",
-  "and",
-  "or",
-  "not",
-]);
+const BOUNDED = new Set<Expr["op"]>([...WITHIN_ONE, "atan"]);
 const NO_FASTER = new Set<Expr["op"]>(["add", "sub", "neg", "abs", "min", "max", "if", "mean", "pairMean", "other"]);
 
 /** Whether the formulas' shape shows that they all have values, and that the dynamics grow too slowly to explode. */

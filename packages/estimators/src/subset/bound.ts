@@ -1,6 +1,6 @@
 import { type Expr, type Flag, fold } from "@girsanov/model/formula";
 
-const WITHIN_ONE = new Set<Expr["op"]>([
+export const WITHIN_ONE = new Set<Expr["op"]>([
   "sin",
   "cos",
   "tanh",

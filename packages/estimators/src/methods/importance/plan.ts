@@ -44,7 +44,7 @@ class Planner {
   /** The audits of the winners that were rejected. */
   private readonly failures: Finding[] = [];
   private refusals: readonly string[] = [];
-  private wins = 0;
+  private hasWinner = false;
 
   constructor(
     private readonly pilots: Pilots,
@@ -83,8 +83,9 @@ class Planner {
   private async winner(): Promise<Trial> {
     const { pilots, decisions, race } = this;
     const leader = await this.runRace();
-    if (!leader?.candidate.setup.control && this.wins === 0) decisions.choices.push(...this.refusals);
-    const isFirst = this.wins++ === 0;
+    const isFirst = !this.hasWinner;
+    this.hasWinner = true;
+    if (isFirst && !leader?.candidate.setup.control) decisions.choices.push(...this.refusals);
     // Under a control the audit judges that, since the answer may only lie deeper than plain paths were followed.
     if (!leader?.candidate.setup.control && this.contenders.isGrowing)
       decisions.warnings.push({ code: "infinite", message: GROWING });
