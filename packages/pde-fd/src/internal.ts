@@ -3,3 +3,4 @@ export { Chain } from "./chain/chain.js";
 export { marchChains, type ChainsAt, type PhaseLevels } from "./chain/march.js";
 export { solveHjb1dInSlices } from "./hjb.js";
 export { solveFokkerPlanck1dInSlices } from "./fokker-planck.js";
+export { type ChainSolver, RateChain } from "./stationary/rate-chain.js";
