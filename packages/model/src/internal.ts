@@ -1,3 +1,7 @@
 // What sibling packages need. Not public: any release may change it.
 export { duration } from "./duration.js";
 export { isIntegral } from "./formula/expr.js";
+export { describeFormula } from "./formula/describe.js";
+export { COMPARISONS } from "./formula/operations.js";
+export { NO_HORIZON } from "./formula/problem.js";
+export { withoutGates } from "./formula/warmup.js";

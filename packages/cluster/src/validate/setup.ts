@@ -98,6 +98,8 @@ function problemCheck({ draws, noises }: Problem, formula: Check): Check {
     states: entries(having<State>({ name, initial: formula, drift: formula, diffusion: perNoise }), 1),
     flags: entries(having<Flag>({ name, condition: formula, margin: formula, variance: formula, shared: boolean })),
     horizon: positive,
+    warmup: optional(positive),
+    until: optional(formula),
     particles: optional(whole(1, MAX_PARTICLES), null),
     observable: having<Problem["observable"]>({ kind: oneOf("probability", "expectation"), formula }),
     control: optional(perNoise),

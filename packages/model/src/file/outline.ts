@@ -17,7 +17,10 @@ export interface Outline {
   readonly definitions: ReadonlyMap<string, Field>;
   readonly initial: ReadonlyMap<string, Field>;
   readonly dynamics: ReadonlyMap<string, Field>;
-  readonly horizon: Field;
+  readonly warmup: Field | undefined;
+  /** It is missing only if there is an `until`. */
+  readonly horizon: Field | undefined;
+  readonly until: Field | undefined;
   readonly particles: Field | undefined;
   /** Its name is `probability` or `expectation`. */
   readonly observable: Field;
@@ -37,14 +40,16 @@ const KEYS = [
   ...LABELS,
   ...MODEL,
   "common",
+  "warmup",
   "horizon",
+  "until",
   "particles",
   ...OBSERVABLES,
   "control",
   "guide",
   "score",
 ];
-const NEEDED = "`initial`, `dynamics`, `horizon`, and `probability` or `expectation`";
+const NEEDED = "`initial`, `dynamics`, `horizon` or `until`, and `probability` or `expectation`";
 
 function refuse({ key, location }: Entry, reason: string, cure: string): never {
   throw new InputError(reason, cure, { ...location, key });
@@ -151,12 +156,21 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
   const [particles, common, guide, score] = ["particles", "common", "guide", "score"].map((key) => entries.get(key));
   if (guide && section("control").size > 0)
     refuse(guide, "the problem has both `control` and `guide`", "keep one: a guide is another way to write a control");
+  const [warmup, until] = [entries.get("warmup"), entries.get("until")];
+  const horizon = until
+    ? entries.get("horizon")
+    : required(
+        "horizon",
+        "the final time, as in `horizon: 1`, or a condition that stops the path, as in `until: x > 1`",
+      );
   return {
     parameters: section("parameters"),
     definitions: section("definitions"),
     initial: section("initial"),
     dynamics: section("dynamics"),
-    horizon: toField(required("horizon", "the final time, as in `horizon: 1`")),
+    warmup: warmup && toField(warmup),
+    horizon: horizon && toField(horizon),
+    until: until && toField(until),
     particles: particles && toField(particles),
     observable: toField(observableOf(entries)),
     common: common ? toNames(common) : [],

@@ -44,7 +44,8 @@ export const OPERATIONS: Readonly<Record<PointOperator, Operation>> = {
   if: (condition, a, b) => (condition ? a : condition === 0 ? b : NaN),
 };
 
-const CONDITIONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge", "and", "or", "not"]);
+export const COMPARISONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge"]);
+const CONDITIONS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "and", "or", "not"]);
 
 export function isCondition(expr: Expr): boolean {
   return CONDITIONS.has(expr.op);

@@ -1,5 +1,8 @@
 import type { Expr } from "./expr.js";
 
+/** The `horizon` of a problem that only `until` ends. It is finite, so that it survives JSON. */
+export const NO_HORIZON = Number.MAX_VALUE;
+
 /** A problem file as an object. Each formula is its text, or a number. */
 export interface ProblemFile {
   readonly format?: number;
@@ -10,7 +13,10 @@ export interface ProblemFile {
   readonly initial: Readonly<Record<string, string | number>>;
   readonly dynamics: Readonly<Record<string, string | number>>;
   readonly common?: readonly string[];
-  readonly horizon: string | number;
+  readonly warmup?: string | number;
+  /** It may be left out only with `until`. */
+  readonly horizon?: string | number;
+  readonly until?: string;
   readonly particles?: string | number;
   readonly probability?: string;
   readonly expectation?: string | number;
@@ -68,12 +74,20 @@ export interface Problem {
   readonly randomParameters: readonly RandomParameter[];
   /** The file's states, then one for each distinct `integral`, named `integral#1` and so on. */
   readonly states: readonly State[];
-  /** What each `ever` became. Only the observable, `control`, `guide` and `score` name them. */
+  /** What `until` and each `ever` became. Only the observable, `until`, `control`, `guide` and `score` name them. */
   readonly flags: readonly Flag[];
   readonly noises: readonly string[];
   /** The names among `noises` and `draws` that all particles share. */
   readonly common: readonly string[];
+  /** The last time, with the warmup. Where the file has only `until`, it is `Number.MAX_VALUE`. */
   readonly horizon: number;
+  /**
+   * The time at which the file's `t` is 0, if it is not the start. Every formula here is in a time that starts at 0, and
+   * flags and integrals count only from this one on.
+   */
+  readonly warmup?: number;
+  /** A formula of flags, and of values that never change, that holds from the path's stop on. */
+  readonly until?: Expr;
   /** `null` for an ordinary SDE and for the McKean–Vlasov limit. */
   readonly particles: number | null;
   readonly observable: { readonly kind: "probability" | "expectation"; readonly formula: Expr };

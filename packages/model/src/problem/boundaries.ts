@@ -22,6 +22,12 @@ export interface Clause {
   readonly boundaries: readonly Boundary[];
 }
 
+/** What watches a condition, for the messages that refuse it. */
+export interface Watcher {
+  readonly name: "ever" | "until";
+  readonly refuse: Refuse;
+}
+
 /** A formula as the larger or the smaller of two. */
 interface Kink {
   readonly isMax: boolean;
@@ -36,7 +42,7 @@ export class ClauseSplitter {
     readonly algebra: Algebra,
     /** Whether a formula changes with time. */
     readonly moves: (formula: Expr) => boolean,
-    readonly refuse: Refuse,
+    readonly watcher: Watcher,
   ) {}
 
   /** The clauses of which one holds just when the condition does, or just when it does not. */
@@ -68,14 +74,17 @@ export class ClauseSplitter {
       }
       default: {
         const shown = sizeOf(condition) < 100 ? quote(printFormula(condition)) : "a number";
-        return this.refuse(`${shown} stands as a condition inside \`ever\``, "compare it, as in `ever(x > 0)`");
+        const { name, refuse } = this.watcher;
+        const example = quote(name === "ever" ? "ever(x > 0)" : "x > 0");
+        return refuse(`${shown} stands as a condition inside ${quote(name)}`, `compare it, as in ${example}`);
       }
     }
   }
 
   #checkCount(count: number): void {
     if (count <= LIMITS.boundaries) return;
-    this.refuse(`\`ever\` has more than ${LIMITS.boundaries} boundaries to watch`, "simplify its condition");
+    const { name, refuse } = this.watcher;
+    refuse(`${quote(name)} has more than ${LIMITS.boundaries} boundaries to watch`, "simplify its condition");
   }
 
   #join(isEither: boolean, left: readonly Clause[], right: readonly Clause[]): Clause[] {

@@ -8,6 +8,7 @@ import { Algebra } from "../formula/simplify.js";
 import { didYouMean } from "../formula/suggest.js";
 import type { Token } from "../formula/tokenize.js";
 import { namesIn } from "../formula/walk.js";
+import { delayed } from "../formula/warmup.js";
 import { checkConstants, checkDepth } from "./checks.js";
 import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
 import { builtInMeaning, isDifferential, type Role } from "./names.js";
@@ -27,7 +28,7 @@ export const Context = {
 } as const;
 export type Context = (typeof Context)[keyof typeof Context];
 
-const NOT_IN_DYNAMICS = "which can be used only in the observable, `control`, `guide` and `score`";
+const NOT_IN_DYNAMICS = "which can be used only in the observable, `until`, `control`, `guide` and `score`";
 const CONSTANT_CURE = "use numbers and constant parameters here";
 const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
 
@@ -43,6 +44,7 @@ export class Environment {
   readonly #values = new Map<string, Expr>();
   /** Known once the parameters are, which is before any formula may use `count`. */
   #particles = NaN;
+  #warmup = 0;
 
   constructor(
     readonly roles: ReadonlyMap<string, Role>,
@@ -56,7 +58,8 @@ export class Environment {
     }
   }
 
-  define(definitions: ReadonlyMap<string, Field>, particles: number | null): void {
+  define(definitions: ReadonlyMap<string, Field>, particles: number | null, warmup: number): void {
+    this.#warmup = warmup;
     this.#particles = particles ?? NaN;
     for (const field of inDependencyOrder(definitions)) this.#values.set(field.name, this.read(field, Context.path));
   }
@@ -83,9 +86,9 @@ export class Environment {
     });
   }
 
-  /** Simplifies a formula of `field`, and refuses it if it cannot have a value. */
+  /** Simplifies a formula of `field`, puts it in a time that starts at 0, and refuses it if it cannot have a value. */
   finish(written: Expr, field: Field, { inLogs = false } = {}): Expr {
-    const formula = this.algebra.simplify(written);
+    const formula = delayed(this.algebra.simplify(written), this.#warmup, this.algebra);
     checkDepth(formula, field);
     checkConstants(formula, field, inLogs);
     return formula;

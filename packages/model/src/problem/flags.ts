@@ -1,13 +1,13 @@
 import { constantValue, isNumber, ONE, ZERO } from "../formula/constants.js";
 import { differentiate } from "../formula/differentiate.js";
-import { type Expr, variable } from "../formula/expr.js";
+import { type Expr, isIntegral, variable } from "../formula/expr.js";
+import { quote } from "../formula/input-error.js";
 import { isStep } from "../formula/operations.js";
 import type { Flag } from "../formula/problem.js";
 import { type Algebra, splitCoefficient } from "../formula/simplify.js";
 import { type System, variationRate } from "../formula/variation.js";
 import { argumentsOf, fold, property } from "../formula/walk.js";
-import { type Boundary, ClauseSplitter } from "./boundaries.js";
-import type { Refuse } from "./population-functions.js";
+import { type Boundary, ClauseSplitter, type Watcher } from "./boundaries.js";
 import { isSameForAll } from "./sameness.js";
 
 /** Whether a formula has a step or a branch that is decided by something that `changes`. */
@@ -29,11 +29,12 @@ export class Flags {
     readonly sameNames: ReadonlySet<string>,
   ) {
     const states = new Set(system.states.map(({ name }) => name));
+    const isState = (name: string): boolean => states.has(name) || isIntegral(name);
     this.#moves = property<boolean>((node, below) =>
-      node.op === "name" ? node.name === "t" || states.has(node.name) : below.includes(true),
+      node.op === "name" ? node.name === "t" || isState(node.name) : below.includes(true),
     );
     this.#isNoisy = property<boolean>((node, below) =>
-      node.op === "name" ? states.has(node.name) : !this.#isLaw(node) && below.includes(true),
+      node.op === "name" ? isState(node.name) : !this.#isLaw(node) && below.includes(true),
     );
   }
 
@@ -42,10 +43,10 @@ export class Flags {
   }
 
   /** ever(condition), as a formula of flags. */
-  ever(condition: Expr, refuse: Refuse): Expr {
+  ever(condition: Expr, watcher: Watcher): Expr {
     const { algebra } = this;
-    const ways = new ClauseSplitter(algebra, this.#moves, refuse).split(condition).map(({ fixed, boundaries }) => {
-      const parts = [...fixed, ...this.#watch(boundaries, refuse)];
+    const ways = new ClauseSplitter(algebra, this.#moves, watcher).split(condition).map(({ fixed, boundaries }) => {
+      const parts = [...fixed, ...this.#watch(boundaries, watcher)];
       return parts.reduce((all, part) => algebra.apply("and", all, part));
     });
     return ways.length === 0 ? ZERO : ways.reduce((any, way) => algebra.apply("or", any, way));
@@ -57,13 +58,13 @@ export class Flags {
   }
 
   /** Conditions on flags that all hold if the boundaries were ever passed all at once. */
-  #watch(boundaries: readonly Boundary[], refuse: Refuse): Expr[] {
+  #watch(boundaries: readonly Boundary[], watcher: Watcher): Expr[] {
     if (boundaries.length === 0) return [];
     const width = boundaries.length === 2 ? this.#bandWidth(boundaries[0], boundaries[1]) : undefined;
-    if (width === undefined) return [this.#flag(boundaries, refuse)];
+    if (width === undefined) return [this.#flag(boundaries, watcher)];
     if (width < 0 || (width === 0 && boundaries.some(({ isStrict }) => isStrict))) return [ZERO];
     // A continuous path that has been above a band's floor and below its ceiling has been in it, even within a step.
-    return boundaries.map((boundary) => this.#flag([boundary], refuse));
+    return boundaries.map((boundary) => this.#flag([boundary], watcher));
   }
 
   /** b − a, if the two boundaries say that one continuous formula lies between the constants a and b. */
@@ -79,7 +80,7 @@ export class Flags {
     return isBand && Number.isFinite(width) && !hasJump(first.core, this.#moves) ? width : undefined;
   }
 
-  #flag(boundaries: readonly Boundary[], refuse: Refuse): Expr {
+  #flag(boundaries: readonly Boundary[], watcher: Watcher): Expr {
     const { algebra } = this;
     const condition = boundaries
       .map(({ high, low, isStrict }) => algebra.apply(isStrict ? "gt" : "ge", high, low))
@@ -91,32 +92,36 @@ export class Flags {
     const margins = boundaries.map(({ high, low }) => algebra.apply("sub", high, low));
     const margin = margins.reduce((least, one) => algebra.apply("min", least, one));
     if (hasJump(margin, this.#isNoisy, (node) => (this.#isLaw(node) ? [] : argumentsOf(node)))) {
-      refuse(
-        "`ever` compares a quantity that jumps as the states move, so it cannot be watched between steps",
-        "compare continuous quantities, and join them with `and` or `or`; to count particles, write `count(ever(...))`",
+      const counting =
+        watcher.name === "ever"
+          ? "to count particles, write `count(ever(...))`"
+          : "to count the particles that have met a condition so far, write `count(ever(x < 0)) >= 3`";
+      watcher.refuse(
+        `${quote(watcher.name)} compares a quantity that jumps as the states move, so it cannot be watched between steps`,
+        `compare continuous quantities, and join them with \`and\` or \`or\`; ${counting}`,
       );
     }
-    const variance = algebra.apply("if", this.#gate(margins, refuse), this.#rate(margin, refuse), 0);
+    const variance = algebra.apply("if", this.#gate(margins, watcher), this.#rate(margin, watcher), 0);
     const name = `ever#${this.#byCondition.size + 1}`;
     this.#byCondition.set(id, { name, condition, margin, variance, shared: isSameForAll(condition, this.sameNames) });
     return variable(name);
   }
 
   /** Whether the noiseless parts of a clause hold just after now. While one fails, no noise can meet the clause. */
-  #gate(margins: readonly Expr[], refuse: Refuse): Expr {
+  #gate(margins: readonly Expr[], watcher: Watcher): Expr {
     const { algebra } = this;
-    const noiseless = margins.filter((margin) => isNumber(this.#rate(margin, refuse), 0));
+    const noiseless = margins.filter((margin) => isNumber(this.#rate(margin, watcher), 0));
     if (noiseless.length === margins.length) return ZERO;
     return noiseless
       .map((margin) => algebra.apply("gt", algebra.apply("if", margin, margin, differentiate(margin, "t")), 0))
       .reduce((all, one) => algebra.apply("and", all, one), ONE);
   }
 
-  #rate(margin: Expr, refuse: Refuse): Expr {
+  #rate(margin: Expr, watcher: Watcher): Expr {
     return (
       variationRate(margin, this.system) ??
-      refuse(
-        "`ever` cannot watch a `mean` over pairs that has another such `mean` under a prime",
+      watcher.refuse(
+        `${quote(watcher.name)} cannot watch a \`mean\` over pairs that has another such \`mean\` under a prime`,
         "write the inner one with plain means, as in `mean(x) - x` for `mean(x' - x)`",
       )
     );

@@ -4,8 +4,9 @@ import { ZERO } from "../formula/constants.js";
 import type { Expr } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { hasMean, particlesRead, SHARED } from "../formula/population.js";
-import type { Problem, ProblemFile, State } from "../formula/problem.js";
+import { NO_HORIZON, type Problem, type ProblemFile, type State } from "../formula/problem.js";
 import { namesIn } from "../formula/walk.js";
+import { withGates } from "../formula/warmup.js";
 import { formatLimit, LIMITS } from "../limits.js";
 import { checkDepth, checkSize, isEvent, sizeOf } from "./checks.js";
 import { readCommon, undeclaredCommonNoise } from "./common.js";
@@ -16,6 +17,10 @@ import { History } from "./history.js";
 import { declareNames, isNoise } from "./names.js";
 import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
 import { namesSameForAll } from "./sameness.js";
+import { readUntil, toStop } from "./until.js";
+
+/** In horizons. Beyond it, the times after the warmup would keep fewer than six digits. */
+const LONGEST_WARMUP = 1e9;
 
 interface Differential {
   readonly field: Field;
@@ -30,10 +35,20 @@ function environmentOf(outline: Outline, options: ParseOptions): Environment {
   );
 }
 
-function readHorizon(field: Field, environment: Environment): number {
+function readWarmup(field: Field, environment: Environment): number {
+  const warmup = environment.constant(field);
+  if (warmup >= 0) return warmup;
+  throw field.blame(`\`warmup\` is ${warmup}`, "give how long the dynamics run before time 0, or leave it out", 0);
+}
+
+/** The last time, counted from the start of the warmup. */
+function readHorizon(field: Field, environment: Environment, warmup: number): number {
   const horizon = environment.constant(field);
-  if (horizon > 0) return horizon;
-  throw field.blame(`\`horizon\` is ${horizon}`, "time starts at 0, so give a final time above 0", 0);
+  if (!(horizon > 0))
+    throw field.blame(`\`horizon\` is ${horizon}`, "time starts at 0, so give a final time above 0", 0);
+  if (warmup <= LONGEST_WARMUP * horizon && Number.isFinite(warmup + horizon)) return warmup + horizon;
+  const cure = "shorten `warmup` to the time that the dynamics take to forget their start";
+  throw field.blame(`\`horizon\` is ${horizon}, which is lost in rounding beside a \`warmup\` of ${warmup}`, cure, 0);
 }
 
 function readParticles(field: Field, environment: Environment): number {
@@ -65,6 +80,7 @@ function toObservable(
   written: Expr,
   { observable: field, particles }: Outline,
   environment: Environment,
+  until: Expr = ZERO,
 ): Problem["observable"] {
   const formula = environment.finish(written, field, { inLogs: true });
   if (field.name === "expectation") return { kind: "expectation", formula };
@@ -75,7 +91,8 @@ function toObservable(
       0,
     );
   }
-  if (!particles && hasMean(formula) && particlesRead(formula) === SHARED) {
+  const read = [formula, until];
+  if (!particles && read.some(hasMean) && read.every((part) => particlesRead(part) === SHARED)) {
     throw field.blame(
       "this `probability` is about means alone, which are not random when there are infinitely many particles",
       `add ${quote("particles: 100")} or the size of your system, or ask about one particle's state`,
@@ -104,9 +121,10 @@ function randomness(formulas: readonly Expr[], environment: Environment): Pick<P
 export function parseProblem(source: string | Uint8Array | ProblemFile, options: ParseOptions = {}): Problem {
   const outline = readOutline(source);
   const environment = environmentOf(outline, options);
-  const horizon = readHorizon(outline.horizon, environment);
+  const warmup = outline.warmup ? readWarmup(outline.warmup, environment) : 0;
+  const horizon = outline.horizon ? readHorizon(outline.horizon, environment, warmup) : NO_HORIZON;
   const particles = outline.particles ? readParticles(outline.particles, environment) : null;
-  environment.define(outline.definitions, particles);
+  environment.define(outline.definitions, particles, warmup);
 
   const starts = [...outline.initial.values()];
   const differentials = starts.map(({ name }): Differential => {
@@ -119,12 +137,14 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
   const noises = noisesOf(differentials);
   const listed = readCommon(outline.common, noises, environment);
   const question = environment.read(outline.observable, Context.path);
+  const hasHorizon = outline.horizon !== undefined;
+  const stop = outline.until && readUntil(outline.until, environment, hasHorizon);
   const dynamics = differentials.flatMap(({ coefficients }) => [...coefficients.values()]);
-  if (!listed.has("dW0") && (particles !== null || [...dynamics, question].some(hasMean))) {
+  if (!listed.has("dW0") && (particles !== null || [...dynamics, question, stop?.formula ?? ZERO].some(hasMean))) {
     const driven = differentials.find(({ coefficients }) => coefficients.has("dW0"));
     if (driven) throw undeclaredCommonNoise(driven.field, particles !== null);
   }
-  const { kind, formula: asked } = toObservable(question, outline, environment);
+  const { kind, formula: asked } = toObservable(question, outline, environment, stop?.formula);
 
   const formulas: Expr[] = [];
   let nodes = 0;
@@ -155,13 +175,14 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     formula: environment.finish(environment.read(field, Context.path), field),
   });
   const observable = { kind, formula: lower({ formula: asked, field: outline.observable }) };
+  const until = stop ? { until: keep(toStop(stop, history, hasHorizon), stop.field) } : {};
   const shifts = [...outline.control.values()].map(read);
   const control = shifts.length > 0 ? { control: toShifts(shifts, system, sameNames, lower) } : {};
   const guide = outline.guide ? { guide: lower(read(outline.guide)) } : {};
   const score = outline.score ? { score: lower(read(outline.score)) } : {};
 
   const { draws, randomParameters } = randomness(formulas, environment);
-  return {
+  return withGates({
     file: outline.file,
     draws,
     randomParameters,
@@ -170,12 +191,14 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     noises,
     common: [...noises, ...draws].filter((name) => listed.has(name)),
     horizon,
+    ...(warmup > 0 ? { warmup } : {}),
+    ...until,
     particles,
     observable,
     ...control,
     ...guide,
     ...score,
-  };
+  });
 }
 
 /** The value of a formula of the problem's constant parameters, such as a time step of `0.01 / N`. */
