@@ -88,7 +88,7 @@ test("a warmup of 0 changes nothing", () => {
 
 test("`t` meets the horizon exactly, though 0.7 + 0.1 − 0.7 is below 0.1", () => {
   const { observable, horizon } = parse({ warmup: 0.7, horizon: 0.1, expectation: "(t >= 0.1) * (t <= 0.1)" });
-  expect(evaluate(observable.formula, { t: horizon })).toBe(1);
+  expect(evaluate(observable.formula, new Map([["t", horizon]]))).toBe(1);
 });
 
 test("a warmup delays every formula, and shuts flags and integrals until its end", () => {
@@ -113,8 +113,8 @@ test("a warmup delays every formula, and shuts flags and integrals until its end
     const warmup = 10 * random();
     const [plain, gated] = [parse(keys), JSON.parse(JSON.stringify(parse({ ...keys, warmup }))) as Problem];
     const names = [...plain.states, ...plain.flags].map(({ name }) => name);
-    const values = Object.fromEntries(names.map((name) => [name, 4 * random() - 2]));
-    const at = (formula: Expr, t: number): number => evaluate(formula, { ...values, t });
+    const values = names.map((name) => [name, 4 * random() - 2] as const);
+    const at = (formula: Expr, t: number): number => evaluate(formula, new Map([...values, ["t", t]]));
     const [before, after] = [-warmup * random(), 3 * random()];
     expect(gated.horizon).toBe(warmup + 3);
     formulasOf(withoutGates(gated)).forEach((formula, k) => {
