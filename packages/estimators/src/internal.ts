@@ -1,7 +1,7 @@
 // For girsanov's own packages; its values need Node. Nothing here is kept from one release to the next.
 export { checkOptions, ESTIMATE_CHECKS, seedOf } from "./contract/checks.js";
 export { SCHEMES } from "./contract/setup.js";
-export type { Boundary, PathPanel, Paths, Shifts, Tail, TracePoint } from "./contract/details.js";
+export type { Boundary, Field, PathPanel, Paths, Shifts, Tail, TracePoint, Transitions } from "./contract/details.js";
 export type { OpenJob as Job } from "./contract/job.js";
 export type { MeanSampler, Sampler } from "./contract/sampler.js";
 export { addMethod } from "./library/methods.js";

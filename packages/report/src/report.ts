@@ -9,12 +9,14 @@ import { levelsSection } from "./sections/levels.js";
 import { methodSection } from "./sections/method.js";
 import { modelSection } from "./sections/model.js";
 import { pathsSection } from "./sections/paths.js";
+import { transitionsSection } from "./sections/transitions.js";
 
 /** One HTML page that needs no scripts and no network. It has pictures if the run had the option `details`. */
 export function renderReport(result: Result, options: ReportOptions = {}): string {
   return page(result.problem, options.file, result.version, [
     answerSection(result),
     modelSection(result),
+    transitionsSection(result),
     pathsSection(result),
     auditSection(result),
     controlSection(result),

@@ -75,10 +75,53 @@ export interface Shifts {
   };
 }
 
-/** What a report draws. Paths and shifts are left out where they would take long. */
+/** A quantity on an even grid from corner to corner of the picture, by rows from the lowest. */
+export interface Field {
+  readonly columns: number;
+  readonly values: Series;
+}
+
+export interface Curve {
+  readonly x: Series;
+  readonly y: Series;
+}
+
+/** Transition paths that go much the same way. */
+export interface Channel {
+  /** Its part of the paths' weight, and twice the standard error of that. */
+  readonly share: number;
+  readonly error: number;
+  /** The median time that its paths take. */
+  readonly duration: number;
+  /** Their mean. */
+  readonly centre: Curve;
+  /** A few of them, picked in proportion to their weights. */
+  readonly paths: readonly Curve[];
+}
+
+/** The paths that carry the answer, each from when it last left the start's basin until it arrived. Drawn afresh. */
+export interface Transitions {
+  /** Where its formula is `null`, x is the time, counted from a path's arrival. */
+  readonly x: { readonly formula: string | null; readonly min: number; readonly max: number };
+  readonly y: { readonly formula: string; readonly min: number; readonly max: number };
+  /** Where paths stay before they leave. Against time it has no x. */
+  readonly basin: { readonly x: number | null; readonly y: number };
+  /** Positive where the event holds, and where `until` does. Each is left out if the axes do not decide it. */
+  readonly event?: Field;
+  readonly stop?: Field;
+  readonly background?: Field & { readonly kind: "potential" | "score" };
+  /** The largest first. */
+  readonly channels: readonly Channel[];
+  /** How many paths were traced, and how many of equal weight they are worth. */
+  readonly traced: number;
+  readonly effective: number;
+}
+
+/** What a report draws. Paths, shifts and transitions are left out where they would take long. */
 export interface Details {
   readonly trace: readonly TracePoint[];
   readonly tail: Tail;
   readonly paths?: Paths;
   readonly shifts?: Shifts;
+  readonly transitions?: Transitions;
 }

@@ -14,6 +14,8 @@ export interface Chart {
   readonly caption?: Content;
   /** Takes both columns of a wide page. */
   readonly full?: boolean;
+  /** For a plane, whose axes deserve about the same room. */
+  readonly tall?: boolean;
 }
 
 const FONT_SIZE = 14;
@@ -30,7 +32,7 @@ export const colour = (index: number): string => `var(--c${index % 8})`;
 const widthOf = (labels: readonly string[]): number =>
   CHARACTER_WIDTH * Math.max(0, ...labels.map(({ length }) => length));
 
-function draw({ label, x, y, marks }: Chart, size: typeof NARROW, className: string): Markup {
+function draw({ label, x, y, marks, tall }: Chart, size: typeof NARROW, className: string): Markup {
   const yTicks = y.ticks(6);
   const marginLeft = 14 + widthOf([...yTicks.values()]);
   const room = size.width - marginLeft - 20;
@@ -50,7 +52,8 @@ function draw({ label, x, y, marks }: Chart, size: typeof NARROW, className: str
     tickPadding: 8,
   });
   const svg = Plot.plot({
-    ...size,
+    width: size.width,
+    height: Math.round(size.height * (tall ? 1.35 : 1)),
     document: parseHTML("<html></html>").document,
     marginLeft,
     marginRight: Math.max(12, widthOf([...xTicks.values()].slice(-1)) / 2),

@@ -23,7 +23,7 @@ export interface Recordings {
 const has = (formula: Expr, wanted: Expr["op"]): boolean => [...subformulas([formula])].some(({ op }) => op === wanted);
 
 /** Means over pairs would cost too much at every step. */
-function isDrawable(formula: Expr): boolean {
+export function isDrawable(formula: Expr): boolean {
   const size = fold<number>(formula, (_, sizes) => sizes.reduce((sum, part) => sum + part, 1));
   return size <= MOST_NODES && !has(formula, "pairMean");
 }

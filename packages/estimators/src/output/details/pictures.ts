@@ -5,13 +5,15 @@ import type { Details } from "../../contract/details.js";
 import type { Examples, OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
 import { schemeOptionsOf, schemeTraits, type Setup } from "../../contract/setup.js";
-import { drawn, pathsOf, type Recordings } from "./panel.js";
+import { drawn, isDrawable, pathsOf, type Recordings } from "./panel.js";
 import { labelOf, quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
 import { affordable, framesOf, record } from "./recording.js";
 import { range } from "./series.js";
 import { type ShiftPoint, shiftsOf } from "./shifts.js";
+import { candidatesOf } from "./transitions/coordinates.js";
+import { weightedTransitions } from "./transitions/weighted.js";
 
-type Pictures = Pick<Details, "paths" | "shifts">;
+type Pictures = { -readonly [Part in "paths" | "shifts" | "transitions"]?: Details[Part] };
 
 /** A free grid stands for continuous time, so its paths are drawn on at least this many steps. */
 const SMOOTH_STEPS = 128;
@@ -19,17 +21,24 @@ const COARSER_GRIDS = [4096, 1024, 128, 32];
 /** A larger model or control takes too long to compile again. */
 const MOST_NODES = 20_000;
 const [MOST_NOISES, MOST_SHIFT_POINTS] = [8, 40_000];
+/** In one batch. */
+const TRACED_SAMPLES = 1024;
 /** The part of the budget of operations that a model of functions gets. */
 const SHARE_OF_FUNCTIONS = 0.05;
 /** Operations are counted beforehand. This is for what they cannot foresee, such as a user's slow functions. */
 const MOST_MILLISECONDS = 3000;
 
-/** What to draw. The simulators' outputs are the quantities, then the state, and then the sum of each noise. */
+/**
+ * What to draw. The simulators' outputs are the quantities, the state, the sum of each noise, and then, if there are
+ * any coordinates, those and the event.
+ */
 interface Subject {
   readonly quantities: readonly Quantity[];
   /** The state that the shifts are mapped against. */
   readonly state: string;
   readonly noises: readonly string[];
+  /** Those among which a plane is chosen for the transition paths. */
+  readonly coordinates: readonly Expr[];
   readonly simulators: readonly [typical: PathSimulator, controlled: PathSimulator | undefined];
   /** Makes one with no control that takes its normals from the caller, with the scheme that found them. */
   readonly replaying: () => PathSimulator;
@@ -50,7 +59,11 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
     diffusion: problem.noises.map((other) => number(Number(other === noise))),
   }));
   const sums = integrals.map(({ name }) => variable(name));
-  const outputs = [...quantities.map(({ formula }) => formula), variable(state), ...sums];
+  const { kind, formula: event } = problem.observable;
+  const candidates = kind === "probability" && isDrawable(event) ? candidatesOf(problem) : [];
+  const coordinates = candidates.length > 1 ? candidates : [];
+  const traced = coordinates.length > 0 ? [...coordinates, event] : [];
+  const outputs = [...quantities.map(({ formula }) => formula), variable(state), ...sums, ...traced];
   // Heun's steps and extrapolation make means more exact, but paths no different to the eye.
   const [options, { trapezoidal, stiff }] = [schemeOptionsOf(setup), schemeTraits(setup.scheme)];
   const under = (each?: Control): PathSimulator =>
@@ -60,7 +73,7 @@ function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undef
     });
   const replaying = (): PathSimulator =>
     compilePaths(problem, undefined, options, { outputs, integrals, supplied: true });
-  return { quantities, state, noises, simulators: [under(), control && under(control)], replaying };
+  return { quantities, state, noises, coordinates, simulators: [under(), control && under(control)], replaying };
 }
 
 function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Subject {
@@ -75,13 +88,26 @@ function ofFunctions({ model, control }: Extract<Setup, { model: object }>): Sub
       ],
       integrals: noises.map((_, k) => (_particle, _dt, dW) => dW[k]),
     });
-  return { quantities, state: "x0", noises, simulators: [under(), control && under(control)], replaying: under };
+  return {
+    quantities,
+    state: "x0",
+    noises,
+    coordinates: [],
+    simulators: [under(), control && under(control)],
+    replaying: under,
+  };
 }
 
 /** The two recordings share their draws, so their sums of a noise differ by the integral of its shift. */
-function shiftPoints({ times, typical, controlled }: Recordings, panels: number, rowStride: number): ShiftPoint[] {
+function shiftPoints(
+  { times, typical, controlled }: Recordings,
+  { quantities, noises }: Subject,
+  rowStride: number,
+): ShiftPoint[] {
   if (!controlled) return [];
-  const [[, ...plain], [states, ...shifted]] = [typical, controlled].map(({ outputs }) => outputs.slice(panels));
+  const [[, ...plain], [states, ...shifted]] = [typical, controlled].map(({ outputs }) =>
+    outputs.slice(quantities.length, quantities.length + 1 + noises.length),
+  );
   const rows = range(states[0].length).filter((row) => row % rowStride === 0);
   const stride = Math.ceil((rows.length * times.length) / MOST_SHIFT_POINTS);
   const kept = rows.filter((_, k) => k % stride === 0);
@@ -112,47 +138,47 @@ function* replay(
   return { ...recording, steps, times: frameTimes(setup, steps), areMissed: paths.map(({ isMissed }) => isMissed) };
 }
 
-function* draw({ internal, seed }: OpenPlan, result: Result): Sliced<Pictures> {
+/** Adds each picture as soon as it is ready. */
+function* draw({ internal, seed }: OpenPlan, result: Result, pictures: Pictures): Sliced<void> {
   const { setup } = internal;
   const subject = setup.problem ? ofFormulas(setup) : ofFunctions(setup);
-  if (!subject) return {};
-  const [{ quantities, noises, simulators }, { problem, model }] = [subject, setup];
-  const [[plain, shifted], outputs] = [simulators, quantities.length + 1 + noises.length];
+  if (!subject) return;
+  const [{ quantities, noises, coordinates, simulators }, { problem, model }] = [subject, setup];
+  const [[plain, shifted], first] = [simulators, quantities.length + 1 + noises.length];
+  const outputs = first + (coordinates.length && coordinates.length + 1);
   const finest = internal.fixed.steps ?? Math.max(result.steps, SMOOTH_STEPS);
   const grids = [finest, ...COARSER_GRIDS.filter((steps) => steps < finest)];
   const sizes = affordable(shifted ?? plain, outputs, grids, problem ? 1 : SHARE_OF_FUNCTIONS);
-  if (!sizes) return {};
+  if (!sizes) return;
   const typical = yield* record(plain, outputs, seed, sizes);
   const controlled = shifted && (yield* record(shifted, outputs, seed, sizes));
   // A blow-up that the run did not have comes from this grid, and would mislead.
-  if (result.diagnostics.diverged === 0 && (controlled ?? typical).log.some(Number.isNaN)) return {};
+  if (result.diagnostics.diverged === 0 && (controlled ?? typical).log.some(Number.isNaN)) return;
   const { steps, lawParticles } = sizes;
   const found = internal.examples && (yield* replay(subject, internal.examples, { seed, setup, lawParticles }));
   const recordings = { steps, times: frameTimes(setup, steps), particles: plain.particles, typical, controlled, found };
   // The shifts of all particles count, unless the question is about each system's first.
   const rowStride = problem && !readsPopulation(problem) ? (problem.particles ?? 1) : 1;
   const label = (formula: Expr): string => (problem ? labelOf(formula, problem) : printFormula(formula));
-  const shifts = shiftsOf(
-    shiftPoints(recordings, quantities.length, rowStride),
-    subject,
-    (problem ?? model).horizon,
-    steps,
-  );
-  return { paths: pathsOf(recordings, quantities, label, internal.instantons), ...(shifts && { shifts }) };
+  const shifts = shiftsOf(shiftPoints(recordings, subject, rowStride), subject, (problem ?? model).horizon, steps);
+  pictures.paths = pathsOf(recordings, quantities, label, internal.instantons);
+  if (shifts) pictures.shifts = shifts;
+  if (!problem || coordinates.length === 0) return;
+  const source = { simulator: shifted ?? plain, coordinates, first, typical, times: recordings.times };
+  const batch = affordable(source.simulator, outputs, [steps], 1, TRACED_SAMPLES)!;
+  const transitions = yield* weightedTransitions(problem, source, result, batch);
+  if (transitions) pictures.transitions = transitions;
 }
 
 /** Draws a few fresh paths, outside the session, so that they count as no work and a stopped run has them too. */
 export function picturesOf(plan: OpenPlan, result: Result): Pictures {
   const deadline = performance.now() + MOST_MILLISECONDS;
-  const drawing = draw(plan, result);
+  const pictures: Pictures = {};
+  const drawing = draw(plan, result, pictures);
   try {
-    while (performance.now() < deadline) {
-      const { done, value } = drawing.next();
-      if (done) return value;
-    }
-    return drawing.return({}).value ?? {};
+    while (!drawing.next().done) if (performance.now() > deadline) drawing.return();
   } catch {
     // The result is worth more than its pictures. A user's function may throw on a path that the run never took.
-    return {};
   }
+  return pictures;
 }

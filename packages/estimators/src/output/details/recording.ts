@@ -8,6 +8,7 @@ export interface RecordingSizes {
   readonly steps: number;
   readonly samples: number;
   readonly lawParticles: number;
+  readonly firstSample?: number;
   /** Each sample's standard normals, in place of fresh ones. */
   readonly normals?: readonly (readonly number[])[];
 }
@@ -18,6 +19,7 @@ export interface Recording {
   readonly outputs: readonly (readonly Float64Array[])[];
   /** The log of each sample's observable. */
   readonly log: Float64Array;
+  readonly logWeight: Float64Array;
 }
 
 const [MOST_FRAMES, MOST_SAMPLES, ENOUGH_SAMPLES] = [128, 256, 8];
@@ -39,6 +41,7 @@ export function affordable(
   outputs: number,
   grids: readonly number[],
   share: number,
+  mostSamples = MOST_SAMPLES,
 ): RecordingSizes | undefined {
   const { law, sample, pair } = simulator.costs;
   const particles = simulator.particles ?? 1;
@@ -50,7 +53,7 @@ export function affordable(
     if (lawParticles === undefined) return [];
     const rows = particles * (Math.min(steps, MOST_FRAMES) + 1);
     const samples = Math.min(
-      MOST_SAMPLES,
+      mostSamples,
       operations / (particles * (sample + pair * lawParticles)),
       BUDGET.rows / rows,
       BUDGET.kept / (rows * outputs),
@@ -67,14 +70,14 @@ export function* record(
   seed: string,
   sizes: RecordingSizes,
 ): Sliced<Recording> {
-  const { steps, samples, lawParticles, normals } = sizes;
+  const { steps, samples, lawParticles, normals, firstSample } = sizes;
   const [key, lawKey] = [0, 1].map((offset) => streamKey(BigInt(seed), streamOf("control", 2) + offset));
   const [law] = simulator.needsLaw ? yield* simulator.laws({ key: lawKey, particles: lawParticles, steps }) : [];
-  const paths = yield* simulator.paths({ ...(normals ? { normals } : { key, samples }), steps, law });
+  const paths = yield* simulator.paths({ ...(normals ? { normals } : { key, samples, firstSample }), steps, law });
   const outputs = range(count).map((): Float64Array[] => []);
   for (const step of framesOf(steps)) {
     yield* paths.advance(step);
     outputs.forEach((frames, k) => frames.push(paths.readParticles(k)));
   }
-  return { outputs, log: paths.observe().log };
+  return { outputs, log: paths.observe().log, logWeight: paths.logWeights() };
 }

@@ -1,0 +1,132 @@
+import type { Expr, Problem } from "@girsanov/model/formula";
+import type { Channel, Curve, Transitions } from "../../../contract/details.js";
+import { labelOf } from "../quantities.js";
+import { dot, effectiveSize, type Moments, momentsOf, range, seriesOf, total } from "../series.js";
+import { channelsOf } from "./channels.js";
+import { fieldOf, type Frame, marginOf, potentialOf, type Surface } from "./fields.js";
+import { type Passage, passagesOf, type Point, type Trace } from "./passages.js";
+
+/** Weighted paths, seen in one or two coordinates. */
+export interface Traced {
+  readonly coordinates: readonly Expr[];
+  /** Of each coordinate, on typical paths. */
+  readonly basin: readonly Moments[];
+  readonly traces: readonly Trace[];
+  /** The sampler's score, if the picture's axes decide it. */
+  readonly scoreOn?: (frame: Frame) => Surface | undefined;
+}
+
+/** Tracing ends once the paths are worth so many, which gives shares to 5%, or has cost this part of the run's work. */
+export const [ENOUGH_EFFECTIVE, SHARE_OF_WORK] = [400, 0.1];
+const [PATHS, LEAST_PATHS, MOST_POINTS] = [20, 2, 200];
+/** Fewer paths' worth would say little about the rest. */
+const LEAST_EFFECTIVE = 3;
+/** Room around the paths, for what they head for and what they skirt. */
+const PADDING = 0.14;
+
+const weightsOf = (traces: readonly Trace[]): number[] => traces.map(({ weight }) => weight);
+
+/** The passages at these fractions of the cumulative weight. */
+function quantiles(passages: readonly Passage[], levels: readonly number[]): Passage[] {
+  let sum = 0;
+  const sums = passages.map(({ weight }) => (sum += weight));
+  return levels.map((level) => passages[sums.findIndex((each) => each >= level * sum)]);
+}
+
+const durationOf = ({ points }: Passage): number => points.at(-1)![0] - points[0][0];
+
+/** With one coordinate, x is the time from the arrival. */
+function plotted(points: readonly Point[]): Point[] {
+  return points.map(([t, ...rest]) => (rest.length === 2 ? rest : [t - points.at(-1)![0], rest[0]]));
+}
+
+/** Drops the points that are nearest to their forerunners, so that a long wait does not crowd out a quick crossing. */
+function curveOf(points: readonly Point[], { x, y }: Frame): Curve {
+  let kept = points;
+  for (let least = 0.004; kept.length > MOST_POINTS; least *= 1.3) {
+    let last = points[0];
+    kept = points.filter((point, k) => {
+      const distance = Math.hypot((point[0] - last[0]) / (x.max - x.min), (point[1] - last[1]) / (y.max - y.min));
+      const isKept = k === 0 || k === points.length - 1 || distance >= least;
+      if (isKept) last = point;
+      return isKept;
+    });
+  }
+  return { x: seriesOf(kept.map(([u]) => u)), y: seriesOf(kept.map(([, v]) => v)) };
+}
+
+function frameOf(points: readonly Point[], coordinates: readonly Expr[]): Frame {
+  const [x, y] = [0, 1].map((k) => {
+    const values = Float64Array.from(points, (point) => point[k]).sort();
+    const [min, max] = [values[0], values.at(-1)!];
+    const isTime = k === 0 && coordinates.length === 1;
+    const room = (isTime ? 0.02 : PADDING) * (max - min || Math.abs(max) || 1);
+    return { min: min - room, max: max + room };
+  });
+  return { x: { ...x, formula: coordinates.at(-2) }, y: { ...y, formula: coordinates.at(-1)! } };
+}
+
+function centreOf(passages: readonly Passage[]): Point[] {
+  const [stages, weights] = [passages.map((passage) => plotted(passage.stages)), weightsOf(passages)];
+  const meanAt = (stage: number, k: number): number =>
+    momentsOf(
+      stages.map((each) => each[stage][k]),
+      weights,
+    ).mean;
+  return stages[0].map((_, stage) => [meanAt(stage, 0), meanAt(stage, 1)]);
+}
+
+function regionsOf(problem: Problem, frame: Frame): Pick<Transitions, "event" | "stop"> {
+  const { observable } = problem;
+  const event = observable.kind === "probability" ? marginOf(observable.formula, problem, frame) : undefined;
+  return { ...(event && { event: fieldOf(frame, event) }) };
+}
+
+export function transitionsOf(problem: Problem, traced: Traced): Transitions | undefined {
+  const { coordinates, basin, scoreOn } = traced;
+  const isSound = ({ weight, points }: Trace): boolean =>
+    weight > 0 && points.length > 1 && points.every((point) => point.every(Number.isFinite));
+  const passages = passagesOf(traced.traces.filter(isSound), basin);
+  const weights = weightsOf(passages);
+  const [whole, effective] = [total(weights), effectiveSize(weights)];
+  if (!(effective >= LEAST_EFFECTIVE)) return undefined;
+
+  const groups = channelsOf(passages).map((members) => {
+    const share = total(weightsOf(members)) / whole;
+    const count = Math.max(LEAST_PATHS, Math.round(PATHS * share));
+    const levels = range(count).map((k) => (k + 0.5) / count);
+    return { members, share, shown: [...new Set(quantiles(members, levels))].map(({ points }) => plotted(points)) };
+  });
+  const frame = frameOf(
+    groups.flatMap(({ shown }) => shown.flat()),
+    coordinates,
+  );
+  const channels = groups.map(({ members, share, shown }): Channel => {
+    // The delta method, for a ratio of sums.
+    const inside = dot(weightsOf(members), weightsOf(members));
+    const variance = inside * (1 - share) ** 2 + Math.max(0, dot(weights, weights) - inside) * share ** 2;
+    const [median] = quantiles(
+      [...members].sort((a, b) => durationOf(a) - durationOf(b)),
+      [0.5],
+    );
+    return {
+      share,
+      error: (2 * Math.sqrt(variance)) / whole,
+      duration: durationOf(median),
+      centre: curveOf(centreOf(members), frame),
+      paths: shown.map((points) => curveOf(points, frame)),
+    };
+  });
+  const score = scoreOn?.(frame);
+  const background = potentialOf(problem, frame) ?? (score && { kind: "score" as const, ...fieldOf(frame, score) });
+  return {
+    x: { ...frame.x, formula: frame.x.formula ? labelOf(frame.x.formula, problem) : null },
+    y: { ...frame.y, formula: labelOf(frame.y.formula, problem) },
+    basin: { x: basin.at(-2)?.mean ?? null, y: basin.at(-1)!.mean },
+    ...regionsOf(problem, frame),
+    ...(background && { background }),
+    channels: channels.sort((a, b) => b.share - a.share),
+    traced: passages.length,
+    effective,
+  };
+}
