@@ -22,6 +22,20 @@ function withMeter(method: Method): Method {
   return { ...method, build: (problem, options) => metered(method.build(problem, options), options.meter) };
 }
 
+/** A derived control aims at the horizon, which a path with `until` may never reach. */
+function forFixedHorizons(method: Method): Method {
+  if (method === givenMethod) return method;
+  const reason = "it aims at the horizon, and the problem has `until`";
+  return {
+    ...method,
+    refusal: (problem) => (problem.until ? reason : method.refusal(problem)),
+    *build(problem, options) {
+      if (!problem.until) return yield* method.build(problem, options);
+      return { status: "failed", work: 0, message: `The ${method.name} control does not apply: ${reason}.` };
+    },
+  };
+}
+
 const methods = [
   givenMethod,
   lqMethod,
@@ -30,7 +44,7 @@ const methods = [
   extended(instantonMethod(2)),
   extended(instantonMethod(1)),
   linearNoiseMethod,
-].map(withMeter);
+].map((method) => withMeter(forFixedHorizons(method)));
 const [own, linear, population, grid, second, first, gaussian] = methods;
 
 /** Every construction. Those whose `refusal` is `undefined` can serve a problem. */

@@ -11,7 +11,7 @@ const fileOf = (dynamics, fields) => ({
   ...fields,
 });
 const choiceFor = (dynamics, fields, options = {}) =>
-  chooseScheme({ problem: parseProblem(fileOf(dynamics, fields)) }, options, false);
+  chooseScheme({ problem: parseProblem(fileOf(dynamics, fields)) }, options);
 const fast = "-1e7 * y * dt + sqrt(2e7) * dW";
 
 describe("a free grid gets the answer in few steps", () => {
@@ -117,5 +117,5 @@ test("a plain problem, and any fixed grid, has steps of one length", () => {
     choiceFor({ dx: "(x - x^3 + sin(t)) * dt + dW" }, { probability: "ever(x > 2)" }).setup.timeMap,
   ).toBeUndefined();
   const problem = parseProblem(fileOf({ dy: `(t < 0.3) * dt + ${fast}` }, { expectation: "y^2" }));
-  expect(chooseScheme({ problem }, {}, true).setup).toEqual({ problem });
+  expect(chooseScheme({ problem }, {}, 100).setup).toEqual({ problem });
 });

@@ -4,4 +4,4 @@ export { isIntegral } from "./formula/expr.js";
 export { describeFormula } from "./formula/describe.js";
 export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
-export { withoutGates } from "./formula/warmup.js";
+export { inFileTime, withoutGates } from "./formula/warmup.js";

@@ -1,6 +1,7 @@
 import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
+import { COMPARISONS } from "@girsanov/model/internal";
 
-export const COMPARISONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge"]);
+export { COMPARISONS };
 /** The operators that jump, which their derivatives do not show. */
 export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign"]);
 

@@ -47,10 +47,13 @@ function cureOf(fault: Fault | undefined, isGridFixed: boolean, problem?: Proble
   if (!fault)
     return `Check that no root or logarithm meets a negative number, and no divisor is zero. ${overflowCure(fault, isGridFixed, inStep)}`;
   const { kind, nature, rewrite, time } = fault;
-  if (kind === "domain" && time === 0 && nature !== "masked" && nature !== "self")
+  const start = 0 - (problem?.warmup ?? 0);
+  if (kind === "domain" && time < 0 && /\bt\b/.test(fault.formula ?? ""))
+    return "`t` is negative during the warmup. To hold a formula still until time 0, write `max(t, 0)` in place of `t`.";
+  if (kind === "domain" && time === start && nature !== "masked" && nature !== "self")
     return "That is at the start, so check `initial` and `parameters`, with every value that a random one can take.";
   const smaller =
-    isGridFixed && inStep && time > 0 ? " If the true path stays clear of that, a smaller step may do." : "";
+    isGridFixed && inStep && time > start ? " If the true path stays clear of that, a smaller step may do." : "";
   const rewriting = nature && REWRITINGS[nature];
   if (rewrite && rewriting)
     return `${rewriting(`write \`${rewrite.replacement}\` in place of \`${rewrite.part}\``)}${nature === "edge" ? smaller : ""}`;

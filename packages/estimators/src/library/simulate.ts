@@ -1,4 +1,5 @@
 import { streamKey } from "@girsanov/rng";
+import { timesOf } from "@girsanov/sde/internal";
 import { checkOptions, checksOf, refuse, seedOf } from "../contract/checks.js";
 import type { Notes } from "../contract/plan.js";
 import type { ProblemSource } from "../contract/question.js";
@@ -26,12 +27,16 @@ const OPTIONS = [
   "signal",
 ] as const;
 
-/** Defaults: 10 samples, 100 steps, one law of 1,000 particles, and no control. */
+/**
+ * Defaults: 10 samples, 100 steps, one law of 1,000 particles, and no control. A warmup adds steps of the same length,
+ * up to 10,000 in all.
+ */
 export type SimulateOptions = Pick<EstimateOptions, (typeof OPTIONS)[number]>;
 
 export interface Simulation {
   readonly seed: string;
   readonly control: string;
+  /** They start below 0 if the problem has a `warmup`. */
   readonly times: Float64Array;
   /** The states' names, in the order of `paths`. */
   readonly states: readonly string[];
@@ -50,18 +55,26 @@ const MAX_NUMBERS = 2 ** 27;
 /** Simulates paths and returns them whole. Bad input throws an `InputError`, and an aborted signal its reason. */
 export async function simulate(problem: ProblemSource, options: SimulateOptions = {}): Promise<Simulation> {
   checkOptions(options, checksOf(OPTIONS));
-  const { setup: plain } = chooseScheme(setupOf(problem, options), options, true);
+  const given = setupOf(problem, options);
+  if (given.problem?.until)
+    refuse(
+      "until",
+      "`simulate` takes every path to the horizon, so it cannot stop at `until`",
+      "replace `until` with a `horizon`",
+    );
+  const notes: Notes = { choices: [], warnings: [] };
+  const [{ horizon, states }, warmup] = [given.problem ?? given.model, given.problem?.warmup ?? 0];
+  const usualSteps = Math.min(Math.round(100 * (horizon / (horizon - warmup))), 10_000);
+  const steps = stepsOf(given, options, notes.warnings) ?? usualSteps;
+  const { setup: plain } = chooseScheme(given, options, steps);
   if (isExtrapolated(plain))
     refuse(
       "scheme",
       "an extrapolated scheme combines answers, and has no paths of its own",
       "use euler, tamed, heun or tamed-heun",
     );
-  const notes: Notes = { choices: [], warnings: [] };
   const seed = seedOf(options);
-  const steps = stepsOf(plain, options, notes.warnings) ?? 100;
   const { samples = 10, lawParticles = 1000, lawSteps = steps } = options;
-  const { horizon, states } = plain.problem ?? plain.model;
   const names =
     typeof states === "number" ? Array.from({ length: states }, (_, i) => `x${i}`) : states.map(({ name }) => name);
   const particles = simulatorOf(plain).particles ?? 1;
@@ -85,7 +98,7 @@ export async function simulate(problem: ProblemSource, options: SimulateOptions 
     return {
       seed,
       control: controlName(setup),
-      times: new Float64Array(steps + 1).map((_, step) => (horizon * step) / steps),
+      times: timesOf(horizon, steps, plain).map((time) => time - warmup),
       states: names,
       paths: grouped(grouped(series, names.length), particles),
       logWeights: logWeight,

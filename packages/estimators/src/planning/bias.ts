@@ -115,8 +115,11 @@ export class BiasPlanner {
       samples: Math.min(job.samples, BARRIER_SAMPLES),
       laws: job.laws && { ...job.laws, count: 1 },
     };
+    const [{ setup }, { nodes }] = [this.pilots.question, job.setup];
+    // A job in a solved law has no simulated ones.
+    const uncontrolled = nodes && setup.problem ? { ...setup, nodes } : setup;
     for (let steps = job.steps; steps <= Math.max(job.steps, MOST_STABILISING_STEPS); steps *= 4) {
-      const plain = await this.pilots.run(this.pilots.question.setup, withSteps(few, steps), HALF_THE_STEPS);
+      const plain = await this.pilots.run(uncontrolled, withSteps(few, steps), HALF_THE_STEPS);
       if (plain.stats.stepsAgree) return steps;
     }
     return undefined;

@@ -19,15 +19,23 @@ function reduced(formula: Expr): Expr {
   });
 }
 
-/** The answer, if every path has it from the start: each `ever` that the observable turns on holds at time 0. */
-export function decidedValue({ states, flags, observable, horizon }: Problem): number | undefined {
-  const named = namesIn(observable.formula);
+/** The answer, if every path has it from the start: it stops there, or each `ever` that the observable turns on holds. */
+export function decidedValue({ states, flags, observable, horizon, until }: Problem): number | undefined {
+  const valueOf = (formula: Expr, known: ReadonlyMap<string, Expr>): number | undefined => {
+    const value = reduced(substitute(formula, known));
+    return value.op === "number" ? value.value : undefined;
+  };
   const start = new Map([["t", number(0)], ...states.map(({ name, initial }) => [name, initial] as const)]);
-  const known = new Map([["t", number(horizon)]]);
-  for (const { name, condition } of flags) {
-    const holds = named.has(name) ? reduced(substitute(condition, start)) : undefined;
-    if (holds?.op === "number" && holds.value !== 0) known.set(name, number(1));
-  }
-  const answer = reduced(substitute(observable.formula, known));
-  return answer.op === "number" ? answer.value : undefined;
+  const named = new Set([observable.formula, ...(until ? [until] : [])].flatMap((formula) => [...namesIn(formula)]));
+  const watched = flags.filter(({ name }) => named.has(name));
+  const held = watched.flatMap(({ name, condition }) =>
+    valueOf(condition, start) ? [[name, number(1)] as const] : [],
+  );
+  if (!until) return valueOf(observable.formula, new Map([["t", number(horizon)], ...held]));
+  // A stop on a boundary counts as just past it, which the start's own values do not show.
+  const margins = watched.map(({ margin }) => valueOf(margin, start));
+  if (margins.includes(0)) return undefined;
+  const failed = watched.flatMap(({ name }, k) => (margins[k]! < 0 ? [[name, number(0)] as const] : []));
+  const atOnce = new Map([...start, ...failed, ...held]);
+  return valueOf(until, atOnce) ? valueOf(observable.formula, atOnce) : undefined;
 }

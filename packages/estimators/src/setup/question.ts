@@ -29,22 +29,25 @@ function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
   }
 }
 
-/** The fixed number of steps, if any. A step that does not divide the horizon is shortened until it does. */
+/** The fixed number of steps, if any, with those of a warmup. A step is shortened until it divides each of the two. */
 export function stepsOf(setup: Setup, options: PlanOptions, warnings: Warning[] = []): number | undefined {
   if (options.dt === undefined) return options.steps;
   if (options.steps !== undefined) refuse("dt", "--steps and --dt both fix the grid", "give only one");
-  const { horizon } = setup.problem ?? setup.model;
+  const [{ horizon }, warmup] = [setup.problem ?? setup.model, setup.problem?.warmup];
   const dt = stepOf(setup, options);
-  const steps = Math.ceil((horizon / dt) * (1 - 1e-9));
-  if (!(steps >= 1 && steps <= MAX_STEPS))
-    refuse("dt", `--dt cannot be ${dt}`, `give a step of at least ${horizon / MAX_STEPS}`);
-  if (Math.abs((steps * dt) / horizon - 1) > 1e-8) {
+  const spans = Object.entries(warmup ? { warmup, horizon: Number((horizon - warmup).toPrecision(12)) } : { horizon });
+  let total = 0;
+  for (const [name, span] of spans) {
+    const steps = Math.ceil((span / dt) * (1 - 1e-9));
+    if (!(steps >= 1 && (total += steps) <= MAX_STEPS))
+      refuse("dt", `--dt cannot be ${dt}`, `give a step of at least ${horizon / (MAX_STEPS + 1 - spans.length)}`);
+    if (Math.abs((steps * dt) / span - 1) <= 1e-8) continue;
     warnings.push({
       code: "step-shortened",
-      message: `A step of ${dt} does not divide the horizon ${horizon}, so ${horizon / steps} was used. Give --steps to choose the grid exactly.`,
+      message: `A step of ${dt} does not divide the ${name} ${span}, so ${span / steps} was used. Give --steps to choose the grid exactly.`,
     });
   }
-  return steps;
+  return total;
 }
 
 export function checkLawSize(setup: Setup, particles: number, steps: number): void {
@@ -68,7 +71,7 @@ export function questionOf(plain: Setup, options: PlanOptions): Question {
   const warnings: Warning[] = [];
   const steps = stepsOf(plain, options, warnings);
   const { lawSteps, samples, laws, lawParticles } = options;
-  const { setup: stepped, ...stepping } = chooseScheme(plain, options, steps !== undefined);
+  const { setup: stepped, ...stepping } = chooseScheme(plain, options, steps);
   // Whoever fixes the particles may want the papers' independent ones.
   const setup = stepped.problem && lawParticles === undefined ? { ...stepped, balanced: true } : stepped;
   if (isExtrapolated(setup) && [steps, lawSteps].some((count = 0) => count % 2 !== 0))

@@ -3,6 +3,7 @@ import { fractionOf, refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import { DEFAULT_TARGET, type Question } from "../contract/question.js";
 import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../contract/setup.js";
+import { onFixedGrid } from "./time-scales/fixed-grid.js";
 import type { Mesh } from "./time-scales/mesh.js";
 import { TimeScales } from "./time-scales/scales.js";
 
@@ -100,8 +101,12 @@ function stiffChoice(setup: Setup, scales: TimeScales, tol: number): Choice | un
   return mesh.leastSteps <= MOST_FIRST_STEPS ? { name: "exponential", ...mesh, reason } : undefined;
 }
 
-function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): Choice {
-  const boundary = setup.problem && !setup.complete ? boundaryOf(setup.problem) : undefined;
+function bestChoice(
+  setup: Setup,
+  scales: TimeScales | undefined,
+  boundary: ReturnType<typeof boundaryOf>,
+  tol: number,
+): Choice {
   const matched =
     boundary && ({ name: "matched", reason: `The steps are matched to the ${MATCHED_TO[boundary.kind]}.` } as const);
   // Beside a pole the drift is as fast as one likes, which its step allows for.
@@ -124,32 +129,34 @@ function bestChoice(setup: Setup, scales: TimeScales | undefined, tol: number): 
 }
 
 /**
- * A fixed grid is uniform, and takes Euler's scheme. A free one follows the problem's time scales, and takes the second
+ * A fixed grid is uniform on each side of a warmup's end, and takes Euler's scheme. A free one follows the problem's time scales, and takes the second
  * order. The options may name another scheme.
  */
-export function chooseScheme(setup: Setup, options: PlanOptions, isGridFixed: boolean): SchemeChoice {
+export function chooseScheme(setup: Setup, options: PlanOptions, fixedSteps?: number): SchemeChoice {
+  const isGridFixed = fixedSteps !== undefined;
   const [{ problem }, { scheme = "auto" }] = [setup, options];
   const tol = fractionOf(options.tol || DEFAULT_TARGET.tol);
   const scales = problem && !isGridFixed ? new TimeScales(problem) : undefined;
+  const boundary = problem && !isGridFixed ? boundaryOf(problem) : undefined;
   const { name, reason, timeMap, gridUnit, leastSteps } =
     scheme === "auto" && !isGridFixed
-      ? bestChoice(setup, scales, tol)
+      ? bestChoice(setup, scales, setup.problem && setup.complete ? undefined : boundary, tol)
       : namedChoice(scheme === "auto" ? "euler" : (scheme as SchemeName), setup, scales, tol);
   const { order, trapezoidal, stiff } = schemeTraits(name);
   const advice = problem && order > 1 ? adviceOf(problem, timeMap !== undefined && scales!.meetsSwitches) : undefined;
-  const boundary = problem && !isGridFixed ? boundaryOf(problem) : undefined;
   const hasFlags = problem !== undefined && problem.flags.length > 0;
   const smoothed = advice?.smoothable && trapezoidal && !isGridFixed && (!stiff || hasFlags);
   // A bridge knows nothing of noise that reaches its barrier through a fast state.
   const isRough = stiff && (advice?.heunRefusal !== undefined || (name === "rosenbrock" && hasFlags));
+  const stepped = {
+    ...setup,
+    ...(name !== "euler" && { scheme: name }),
+    ...(timeMap && { timeMap }),
+    ...(smoothed && { smoothed }),
+  };
   const graded = timeMap && "The steps are of unequal length, to follow the problem's switches and time scales.";
   return {
-    setup: {
-      ...setup,
-      ...(name !== "euler" && { scheme: name }),
-      ...(timeMap && { timeMap }),
-      ...(smoothed && { smoothed }),
-    },
+    setup: isGridFixed ? onFixedGrid(stepped, fixedSteps) : stepped,
     order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : 1,
     pairsPart: name === "matched" && boundary?.pairsPart === true,
     warnings: boundary?.isTooThin ? [TOO_THIN] : [],

@@ -17,14 +17,13 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import { COMPARISONS, isIntegral } from "@girsanov/model/internal";
 import { highestMargin } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 
 const MOST_SCORES = 12;
 /** The states and parameters whose excursions are climbed. */
 const MOST_EXCURSIONS = 3;
-const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 const INCREASING = new Set<Expr["op"]>(["exp", "log", "sqrt", "tanh", "atan", "sinh", "normcdf", "round", "sign"]);
 const LINEAR = new Set<Expr["op"]>(["add", "sub", "neg", "mean", "pairMean", "other"]);
 const NEVER_NEGATIVE = new Set<Expr["op"]>(["exp", "sqrt", "abs", "cosh", "normcdf"]);

@@ -2,19 +2,17 @@ import { apply, type Expr, isIntegral, number, variable } from "./expr.js";
 import { COMPARISONS } from "./operations.js";
 import { printFormula } from "./print.js";
 import type { Problem } from "./problem.js";
-import { Algebra } from "./simplify.js";
 import { fold, subformulas, withArguments } from "./walk.js";
-import { delayed, withoutGates } from "./warmup.js";
+import { inFileTime, withoutGates } from "./warmup.js";
 
 const MIRRORED = { lt: "gt", le: "ge", gt: "lt", ge: "le" } as const;
 
 /** A formula of a problem as a user would write it: in the file's own time, with no generated names, to six digits. */
 export function describeFormula(formula: Expr, problem: Problem): string {
-  const { flags, states, warmup = 0 } = withoutGates(problem);
-  const inFileTime = (part: Expr): Expr => delayed(part, -warmup, new Algebra());
+  const { flags, states } = withoutGates(problem);
   const call = (name: string, argument: Expr): Expr => variable(`${name}(${printFormula(argument)})`);
   const written = (part: Expr): Expr =>
-    fold<Expr>(inFileTime(part), (node, args) => {
+    fold<Expr>(inFileTime(part, problem), (node, args) => {
       if (node.op === "number") return number(Number(node.value.toPrecision(6)));
       if (node.op === "name") {
         const flag = flags.find(({ name }) => name === node.name);

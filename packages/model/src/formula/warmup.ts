@@ -3,8 +3,8 @@ import { isNumber } from "./constants.js";
 import { apply, type Expr, isIntegral, number, variable } from "./expr.js";
 import { COMPARISONS } from "./operations.js";
 import type { Problem } from "./problem.js";
-import type { Algebra } from "./simplify.js";
-import { argumentsOf, fold } from "./walk.js";
+import { Algebra } from "./simplify.js";
+import { argumentsOf, fold, substitute, withArguments } from "./walk.js";
 
 const TIME = variable("t");
 
@@ -26,6 +26,11 @@ export function delayed(formula: Expr, delay: number, algebra: Algebra): Expr {
   });
 }
 
+/** A formula of the problem in the file's own time. */
+export function inFileTime(formula: Expr, { warmup = 0 }: Problem): Expr {
+  return delayed(formula, -warmup, new Algebra());
+}
+
 /**
  * Makes flags and integrals wait for the end of the warmup, as in `ever(condition and t >= warmup)`. What they were
  * stays whole as one operand, for `withoutGates` to take out.
@@ -34,6 +39,8 @@ export function withGates(problem: Problem): Problem {
   const { warmup, states, flags } = problem;
   if (!warmup) return problem;
   const isOpen = apply("ge", TIME, warmup);
+  // A barrier such as sqrt(t) has no value before the file's time 0.
+  const held = new Map([["t", apply("max", TIME, warmup)]]);
   const gated = (rate: Expr): Expr => (isNumber(rate, 0) ? rate : apply("if", isOpen, rate, 0));
   return {
     ...problem,
@@ -41,7 +48,7 @@ export function withGates(problem: Problem): Problem {
     flags: flags.map((flag) => ({
       ...flag,
       condition: apply("and", flag.condition, isOpen),
-      margin: apply("min", flag.margin, apply("sub", TIME, warmup)),
+      margin: apply("min", substitute(flag.margin, held), apply("sub", TIME, warmup)),
       variance: gated(flag.variance),
     })),
   };
@@ -51,7 +58,11 @@ export function withGates(problem: Problem): Problem {
 export function withoutGates(problem: Problem): Problem {
   const { warmup, states, flags } = problem;
   if (!warmup) return problem;
-  const isGate = (node: Expr): boolean => node.op === "ge" && isTime(node.args[0]) && isNumber(node.args[1], warmup);
+  const isOfEnd = (node: Expr, op: "ge" | "max"): boolean =>
+    node.op === op && isTime(node.args[0]) && isNumber(node.args[1], warmup);
+  const isGate = (node: Expr): boolean => isOfEnd(node, "ge");
+  const released = (margin: Expr): Expr =>
+    fold<Expr>(margin, (node, args) => (isOfEnd(node, "max") ? TIME : withArguments(node, args)));
   const ungated = (rate: Expr): Expr =>
     rate.op === "if" && isGate(rate.args[0]) && isNumber(rate.args[2], 0) ? rate.args[1] : rate;
   return {
@@ -60,7 +71,7 @@ export function withoutGates(problem: Problem): Problem {
     flags: flags.map((flag) => {
       const { condition, margin, variance } = flag;
       if (!(condition.op === "and" && isGate(condition.args[1]) && margin.op === "min")) return flag;
-      return { ...flag, condition: condition.args[0], margin: margin.args[0], variance: ungated(variance) };
+      return { ...flag, condition: condition.args[0], margin: released(margin.args[0]), variance: ungated(variance) };
     }),
   };
 }

@@ -1,6 +1,7 @@
 import { InputError, type Problem } from "@girsanov/model/formula";
 import { checkControl, type Control } from "../contract/control.js";
 import { checkFeatures, type PathFeatures } from "../contract/features.js";
+import { refuseUntil } from "../contract/stopping.js";
 import { PathSimulator } from "../paths/paths.js";
 import type { Simulator } from "../paths/simulator.js";
 import { adviceOf, schemeRefusal } from "../schemes/advice.js";
@@ -29,6 +30,7 @@ export function checkSetup(problem: Problem, control: Control | undefined, optio
 
 /** A simulator of the problem on the vector kernel. Without a control, samples have weight 1. */
 export function compile(problem: Problem, control?: Control, options: SchemeOptions = {}): Simulator {
+  refuseUntil(problem, "compile");
   return compilePaths(problem, control, options);
 }
 

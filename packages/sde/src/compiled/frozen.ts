@@ -1,6 +1,7 @@
 import type { Expr, Interaction, Problem } from "@girsanov/model/formula";
 import type { Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
+import { refuseUntil } from "../contract/stopping.js";
 import { Averager } from "../means/averager.js";
 import type { Stage } from "../means/means.js";
 import { BoundPass, Cells } from "../passes/cells.js";
@@ -28,6 +29,7 @@ export class FrozenFormulas {
 
   /** Simulates the law, if the problem or the formulas have means. */
   static *create(problem: Problem, formulas: readonly Expr[], options: LawOptions): Sliced<FrozenFormulas> {
+    refuseUntil(problem, "FrozenFormulas");
     const programs = new Programs({ ...problem, particles: null }, undefined, {}, { outputs: formulas });
     const engine = new CompiledEngine(programs);
     const simulator = new Simulator(engine, null);

@@ -8,6 +8,7 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
+import { inFileTime } from "@girsanov/model/internal";
 import { namesOf } from "../contract/control.js";
 import type { EnsembleSpec } from "../contract/engine.js";
 import { equationOf, type Fault } from "../contract/fault.js";
@@ -86,17 +87,18 @@ export class Inspector {
   }
 
   private report(formula: Expr, cell: number, time: number, place: string): void {
+    const { problem } = this.programs;
     const { kind, argument, path, ...failure } = this.culpritIn(formula, cell, time);
     // The scheme's own values mean nothing to the user.
-    const users = new Set(namesOf(this.programs.problem).flatMap((name) => [name, primed(name)]));
+    const users = new Set(namesOf(problem).flatMap((name) => [name, primed(name)]));
     const isUsers = (part: Expr): boolean => [...namesIn(this.withMeans(part))].every((name) => users.has(name));
     const foreign = path.findIndex((part) => !isUsers(part));
-    const print = (part: Expr): string => printFormula(this.withMeans(part));
+    const print = (part: Expr): string => printFormula(inFileTime(this.withMeans(part), problem));
     const own = foreign < 0 ? path : path.slice(0, foreign);
     const { nature, part, replacement } = (own.length > 0 && diagnose(kind, { ...failure, time, path: own })) || {};
     this.found = true;
     this.spec.onFault!({
-      ...{ time, place, kind, argument, formula: own.length > 0 ? print(own[0]) : null },
+      ...{ time: time - (problem.warmup ?? 0), place, kind, argument, formula: own.length > 0 ? print(own[0]) : null },
       ...(nature && { nature }),
       ...(part && replacement && { rewrite: { part: print(part), replacement: print(replacement) } }),
     });

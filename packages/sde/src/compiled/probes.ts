@@ -1,7 +1,7 @@
 import { apply, type Expr, namesIn, subformulas, variable } from "@girsanov/model/formula";
+import { COMPARISONS } from "@girsanov/model/internal";
 
 const MOST_OF_A_KIND = 12;
-const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 
 /** What the observable turns on: how far each of its comparisons is from flipping, and the states that it reads. */
 export function probesOf(

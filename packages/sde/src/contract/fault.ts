@@ -2,6 +2,7 @@ import type { Problem } from "@girsanov/model/formula";
 
 /** Where a path first turned NaN or infinite. */
 export interface Fault {
+  /** The file's `t`, which is negative in a warmup. */
   readonly time: number;
   /** Such as `dx`, `x(0)` or `the observable`. */
   readonly place: string;

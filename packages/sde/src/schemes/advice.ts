@@ -1,4 +1,5 @@
 import type { Problem } from "@girsanov/model/formula";
+import { withoutGates } from "@girsanov/model/internal";
 import { Dynamics } from "./dynamics.js";
 import { type Edge, edgesOf } from "./edges.js";
 import { MOST_EXPONENTIAL_STATES } from "./exponential.js";
@@ -34,7 +35,8 @@ function noiseRefusal({ particles }: Problem, dynamics: Dynamics): string | unde
 
 function advise(problem: Problem, meetsSwitches: boolean): SchemeAdvice {
   const dynamics = Dynamics.of(problem);
-  const { states, flags } = problem;
+  // On a grid that meets the end of a warmup, a barrier is absent before it and as smooth as ever after.
+  const { states, flags } = meetsSwitches ? withoutGates(problem) : problem;
   const coefficients = states.flatMap(({ drift, diffusion }) => [
     drift,
     ...diffusion.filter(({ op }) => op !== "number"),

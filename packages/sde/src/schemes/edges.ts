@@ -14,6 +14,7 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
+import { COMPARISONS } from "@girsanov/model/internal";
 import type { Dynamics } from "./dynamics.js";
 import { typicalStart } from "./jacobian.js";
 import { incrementName, STEP } from "./names.js";
@@ -38,8 +39,6 @@ export interface Edge {
   /** ν, where the chance of lying within d of a root falls as d^ν. It is 0 if the root absorbs. */
   readonly exponent: number;
 }
-
-const COMPARISONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge"]);
 
 /** The formula without the guards max(·, 0) and abs(·), so that it changes sign at its zeros. */
 function unguarded(formula: Expr): Expr {

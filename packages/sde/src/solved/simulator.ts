@@ -4,6 +4,7 @@ import { CompiledEngine } from "../compiled/engine.js";
 import type { Control } from "../contract/control.js";
 import type { StepCosts } from "../contract/engine.js";
 import type { Sliced } from "../contract/sliced.js";
+import { refuseUntil } from "../contract/stopping.js";
 import { type SampleCompanion, type SampleOptions, type Samples, Simulator } from "../paths/simulator.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { randomInputsOf } from "./random-inputs.js";
@@ -31,12 +32,13 @@ export class SolvedSimulator extends Simulator {
 
   /** Why the law of this McKean–Vlasov limit cannot be solved for, as a clause. */
   static refusal(problem: Problem): string | undefined {
-    const inputs = randomInputsOf(problem);
+    const inputs = problem.until ? "it has `until`" : randomInputsOf(problem);
     return typeof inputs === "string" ? inputs : undefined;
   }
 
   /** The law has `nodes` Gauss nodes, at each of half as many values of each random parameter. */
   static compile(problem: Problem, nodes: number, control?: Control, options: SchemeOptions = {}): SolvedSimulator {
+    refuseUntil(problem, "SolvedSimulator");
     checkSetup(problem, control, options);
     const inputs = problem.particles === null ? randomInputsOf(problem) : "it has `particles`";
     if (typeof inputs === "string")

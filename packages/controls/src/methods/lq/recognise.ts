@@ -35,6 +35,8 @@ import {
 export interface LinearQuadratic {
   readonly particles: number;
   readonly horizon: number;
+  /** The time that messages call 0. */
+  readonly warmup?: number;
   /** Affine. A state that only gathers a running cost has none: its drift is in `running`. */
   readonly drifts: readonly Polynomial[];
   /** A formula of `t` for each noise. */
@@ -64,7 +66,7 @@ export function recognise(problem: Problem): LinearQuadratic | string {
 }
 
 function read(problem: Problem): LinearQuadratic {
-  const { particles, horizon, states } = problem;
+  const { particles, horizon, warmup, states } = problem;
   if (particles === null) refuse("it needs a finite system, with `particles`");
   if (problem.observable.kind === "probability") refuse("a probability is not the exponential of a quadratic");
   checkFeatures(problem);
@@ -93,7 +95,7 @@ function read(problem: Problem): LinearQuadratic {
     );
   });
   const affine = drifts.map((drift, i) => (costs.includes(i) ? [] : drift));
-  return { particles, horizon, drifts: affine, diffusions, starts, terminal, running: collect(running) };
+  return { particles, horizon, warmup, drifts: affine, diffusions, starts, terminal, running: collect(running) };
 }
 
 function refuseDrift({ name }: State): never {

@@ -106,13 +106,13 @@ export function* solvePart(
   const { status, at, times } = solution;
   const [a, k] = [new Float64Array(size * size), new Float64Array(size * size)];
   const trace = (t: number): number => dot(covariance(a.fill(0), t), at(t, k));
-  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, part, trace);
+  return status === "ok" ? { at, noise: integrate(trace, times) / 2 } : explain(solution, part, trace, system.warmup);
 }
 
-function explain(solution: IvpResult, part: PartName, trace: (t: number) => number): Failure {
+function explain(solution: IvpResult, part: PartName, trace: (t: number) => number, warmup = 0): Failure {
   const { status, reached, blowUpTime = reached } = solution;
   const equation = `the Riccati equation of the particles' ${part}`;
-  const time = Number(blowUpTime.toPrecision(4));
+  const time = Number((blowUpTime - warmup).toPrecision(4));
   if (status === "non-finite")
     return { code: "unsolved", message: `a coefficient or the solution of ${equation} is not finite at t = ${time}` };
   if (status === "step-limit")

@@ -1,4 +1,5 @@
 import { differentiate, evaluate, type Problem } from "@girsanov/model/formula";
+import { isIntegral, withoutGates } from "@girsanov/model/internal";
 import { Gradients, typicalStart } from "@girsanov/sde/internal";
 import { fastFeatures } from "./fast-modes.js";
 import { type Forcing, forcingOf } from "./forcing.js";
@@ -14,6 +15,8 @@ const SUDDEN = 8;
 const LEAST_PART = 1 / 1024;
 /** The fastest rate counts as that of a linear drift if it varies by less than this factor. */
 const STEADY = 1.1;
+/** A path is taken to remember this many of the drift's time scales. */
+const REMEMBERED = 4;
 /** The fast modes are examined at these parts of the horizon, and in so many spans between switches. */
 const [SAMPLED, MOST_SPANS] = [[0, 0.19, 0.73, 1], 16];
 
@@ -115,17 +118,41 @@ export class TimeScales {
   }
 
   private mesh(features: readonly Feature[], longest: number, layer = Infinity): Mesh {
-    const scale = Math.min(layer, ...this.barrierScales());
-    const start = SUDDEN * scale < longest ? [{ from: 0, to: 0, scale }] : [];
+    const { warmup = 0 } = this.problem;
+    const sudden = [
+      { from: 0, to: 0, scale: layer },
+      { from: warmup, to: warmup, scale: Math.min(...this.barrierScales()) },
+    ].filter(({ scale }) => SUDDEN * scale < longest);
     const { features: forced, switches = [] } = this.forcing;
-    return meshOf(this.problem.horizon, [...features, ...forced, ...start], switches, longest);
+    return meshOf(
+      this.problem.horizon,
+      [...features, ...forced, ...sudden, ...this.afterWarmup(longest)],
+      switches,
+      longest,
+    );
+  }
+
+  /**
+   * Errors made early in a warmup are mostly forgotten. So the times that are remembered get as many steps as all the
+   * others, which at worst doubles the cost, and those that flags and integrals see count as a horizon of their own.
+   */
+  private afterWarmup(longest: number): Feature[] {
+    const { warmup, horizon, flags, states } = this.problem;
+    if (!warmup) return [];
+    const from = warmup - REMEMBERED / this.rate;
+    const remembered = from > 0 ? [{ from, to: horizon, scale: (longest * (horizon - from)) / from }] : [];
+    const isWatched = flags.length > 0 || states.some(({ name }) => isIntegral(name));
+    return [
+      ...remembered,
+      ...(isWatched ? [{ from: warmup, to: horizon, scale: (horizon - warmup) / LEAST_SCALES }] : []),
+    ];
   }
 
   /** How soon the noise covers the distance d to each barrier, d²/σ², or the drift covers or doubles it, d/|b|. */
   private barrierScales(): number[] {
-    const { flags, states } = this.typical;
+    const { flags, states, warmup = 0 } = withoutGates(this.typical);
     if (flags.length === 0) return [];
-    const start = typicalStart(this.typical);
+    const start = new Map([...typicalStart(this.typical), ["t", warmup]]);
     const normals = new Gradients(states.map(({ name }) => name)).of(flags.map(({ margin }) => margin));
     return flags.flatMap(({ margin, variance }, k) => {
       const distance = -evaluate(margin, start);
