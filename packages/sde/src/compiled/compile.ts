@@ -10,10 +10,15 @@ import { checkTimeMap } from "../schemes/times.js";
 import { CompiledEngine } from "./engine.js";
 import { Programs } from "./programs.js";
 
-export function checkSetup(problem: Problem, control: Control | undefined, options: SchemeOptions): void {
+export function checkSetup(
+  problem: Problem,
+  control: Control | undefined,
+  options: SchemeOptions,
+  keepsClear = false,
+): void {
   if (control) checkControl(control, problem);
   if (options.timeMap) checkTimeMap(options.timeMap, problem.horizon);
-  const [{ trapezoidal, stiff }, refusal] = [traitsOf(options), schemeRefusal(problem, options)];
+  const [{ trapezoidal, stiff }, refusal] = [traitsOf(options), schemeRefusal(problem, options, keepsClear)];
   if (refusal)
     throw new InputError(`the scheme \`${options.scheme}\` cannot serve this problem: ${refusal}`, "use another", {
       key: "scheme",
@@ -41,7 +46,7 @@ export function compilePaths(
   options: SchemeOptions = {},
   features: PathFeatures = {},
 ): PathSimulator {
-  checkSetup(problem, control, options);
+  checkSetup(problem, control, options, features.keepsClear);
   checkFeatures(features, problem);
   const programs = new Programs(problem, control, options, features);
   return new PathSimulator(new CompiledEngine(programs, control), problem.particles);

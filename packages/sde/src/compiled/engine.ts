@@ -75,7 +75,7 @@ export class CompiledEngine implements PathEngine {
     const fitting = BLOCK_NUMBERS / (programs.dynamics.names.length + problem.noises.length);
     const cells = Math.min(Math.max(fitting, LEAST_BLOCK_CELLS), MOST_BLOCK_CELLS);
     this.blockSamples = isReplicated(particles) ? 16 * Math.ceil(cells / (16 * particles)) : 1;
-    for (const [name, { values }] of Object.entries(control?.tables ?? {}))
+    for (const [name, { values }] of Object.entries(programs.tables))
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));
 
     const frozen = problem.particles === null && means.moments.length + means.others.length > 0;

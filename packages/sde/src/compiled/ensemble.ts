@@ -1,5 +1,5 @@
 import { INDEX } from "@girsanov/model/formula";
-import type { Bridge, Observed, PathEnsemble, PathSpec } from "../contract/engine.js";
+import type { Bridge, Observed, PathEnsemble, PathSpec, StopWatch } from "../contract/engine.js";
 import { type Law, lawStepAt } from "../contract/law.js";
 import { after, type Sliced } from "../contract/sliced.js";
 import { Averager } from "../means/averager.js";
@@ -11,6 +11,7 @@ import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
 import { FlagKeeper } from "./flags.js";
 import { Inspector } from "./inspector.js";
+import { Landing } from "./landing.js";
 import { once } from "./once.js";
 import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, ratioName, SIGN } from "./programs.js";
 
@@ -30,6 +31,7 @@ export class CompiledEnsemble implements PathEnsemble {
   /** The step that is taken without noise, if samples are smoothed, and the arrays that keep its increments. */
   private readonly smoothing: { readonly step: number; readonly known: readonly number[] } | undefined;
   private readonly inspector: Inspector | undefined;
+  private readonly landing: Landing | undefined;
   private readonly drawNames: readonly string[];
   private readonly leaders: readonly string[];
   private readonly places: () => Int32Array;
@@ -76,6 +78,7 @@ export class CompiledEnsemble implements PathEnsemble {
       for (let cell = 0; cell < cells.count; cell++)
         doubles[first + cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
     }
+    this.landing = passes.landing && new Landing(programs, cells, spec);
     this.places = once(() => cells.placesOfSample());
     this.inspector = spec.onFault && new Inspector(cells, spec, programs);
   }
@@ -86,6 +89,7 @@ export class CompiledEnsemble implements PathEnsemble {
     const { problem, picksComponent } = this.programs;
     this.spec = spec;
     for (const means of [this.stepMeans, this.finalMeans, this.flags?.means]) if (means) means.law = spec.law;
+    this.landing?.begin(spec);
     this.cells.clear();
     draws.begin(spec);
     problem.draws.forEach((_, j) => passes.start.bind(drawName(j), draws.initial(j)));
@@ -180,6 +184,28 @@ export class CompiledEnsemble implements PathEnsemble {
     this.outputs[output].run(this.time(this.step));
     if (particles === 1) return this.cells.view(OUTPUT, this.spec.samples);
     return this.cells.gather(OUTPUT, particles, new Float64Array(this.spec.samples * particles));
+  }
+
+  forget(): void {
+    this.flags?.forget();
+    for (const name of this.programs.dynamics.integrals) this.cells.view(name).fill(0);
+  }
+
+  findStops(first: number, watch: StopWatch, hasMoved: boolean): void {
+    const [stopped, { weights }, { step }] = [this.read(this.outputs.length - 1, 1), watch, this];
+    let found: number[] | undefined;
+    for (let sample = 0; sample < stopped.length; sample++) {
+      if (stopped[sample] === 0 || weights[first + sample] === 0) continue;
+      if (stopped[sample] === 1) (found ??= []).push(sample);
+      else watch.onDiverged(first + sample);
+    }
+    if (!found) return;
+    const moment = {
+      time: this.time(step),
+      size: hasMoved ? this.grid.size(step - 1) : 0,
+      lawStep: this.lawStep(step),
+    };
+    this.landing!.land(found, first, moment, watch);
   }
 
   get recordSize(): number {

@@ -21,9 +21,15 @@ const OWN = ["margin", "next variance", "log uniform", "peak"] as const;
 const WATCHED = ["watched drift", "watched end", "watched peak"] as const;
 /** Whether a companion has set the flag: as it tells its leader, and as the leader's control sees it a step later. */
 const [TOLD, SEEN] = ["companion's new value", "companion's value"] as const;
-type Part = (typeof OWN | typeof WATCHED)[number] | "draw" | typeof TOLD | typeof SEEN;
+type Part =
+  (typeof OWN | typeof WATCHED)[number] | "draw" | "last margin" | "last variance" | typeof TOLD | typeof SEEN;
 const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
 const leaders = (flag: string, part: Part): string => `leader's ${partOf(flag, part)}`;
+
+/** The arrays of the last step's bridge. Its `start` is NaN where the flag was set already. */
+export function crossingNames(flag: string): Record<"start" | "end" | "variance", string> {
+  return { start: partOf(flag, "last margin"), end: partOf(flag, "margin"), variance: partOf(flag, "last variance") };
+}
 
 export interface FlagPasses {
   readonly stages: readonly Stage[];
@@ -105,13 +111,19 @@ export function flagPasses(
     replicated,
     supplied,
     isLimit,
-  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied" | "isLimit", boolean>>,
+    stops,
+  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied" | "isLimit" | "stops", boolean>>,
   keepsChance: boolean,
   named: ReadonlySet<string>,
 ): FlagPasses {
   const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer(replicated)];
   for (const flag of flags) {
     const { name } = flag;
+    if (stops) {
+      const { start, end, variance } = crossingNames(name);
+      lead.store(start, lead.b.select(lead.b.eq(lead.read(name), 0), lead.read(end), NaN));
+      lead.store(variance, lead.read(partOf(name, "next variance")));
+    }
     mark(
       lead,
       flag,
@@ -190,6 +202,12 @@ export class FlagKeeper {
       const view = (part: Part): Float64Array => this.cells.view(partOf(name, part), this.spec.samples);
       return { margin: view("margin"), nextVariance: view("next variance"), peak: view("peak") };
     });
+  }
+
+  /** Unsets the flags, and has the next `mark` look back on no step. */
+  forget(): void {
+    for (const { name } of this.flags)
+      for (const each of [name, partOf(name, "next variance")]) this.cells.view(each).fill(0);
   }
 
   /** Shows the control what the companions have told. It comes after the step's draw. */

@@ -1,6 +1,6 @@
 import type { Builder, Operand } from "@girsanov/kernel";
 import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type State } from "@girsanov/model/formula";
-import { type Control, type ControlComponent, rawDraw, readsRawDraws } from "../contract/control.js";
+import { type Control, type ControlComponent, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
 import { Means, type Stage } from "../means/means.js";
@@ -17,6 +17,7 @@ import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
+import { LandingFormulas, type LandingPasses } from "./landing-passes.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
 
@@ -42,6 +43,7 @@ export interface Passes {
   readonly correct?: Pass;
   readonly observe: () => Pass;
   readonly outputs: () => readonly Pass[];
+  readonly landing?: () => LandingPasses;
 }
 
 function total(b: Builder, terms: readonly Operand[]): Operand {
@@ -64,6 +66,9 @@ export class Programs {
   /** With their means separated. Laws record those means too. */
   readonly outputs: readonly Expr[];
   readonly integrals: readonly State[];
+  /** Only where paths stop. The last output is then `until`. */
+  readonly landing: LandingFormulas | undefined;
+  readonly tables: Readonly<Record<string, Table>>;
   readonly supplied: boolean;
   readonly normals: PathEngine["normals"];
   readonly probes: ReturnType<typeof probesOf>;
@@ -86,8 +91,12 @@ export class Programs {
     readonly problem: Problem,
     private readonly control?: Control,
     readonly options: SchemeOptions = {},
-    { outputs = [], integrals = [], supplied = false, unsteered = false }: PathFeatures = {},
+    { outputs: asked = [], integrals = [], supplied = false, unsteered = false, readings, tables }: PathFeatures = {},
   ) {
+    const outputs = readings ? [...asked, problem.until!] : asked;
+    this.landing = readings && new LandingFormulas(problem, readings);
+    this.tables = { ...control?.tables, ...tables };
+    const ofLanding = this.landing?.formulas ?? [];
     const { draws, noises } = problem;
     const components = control?.components ?? [];
     const zero = number(0);
@@ -114,8 +123,10 @@ export class Programs {
         components.flatMap(({ shifts }) => shifts),
         problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
+        ofLanding,
       ),
     );
+    this.landing?.adopt(formulas.splice(formulas.length - ofLanding.length));
     const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
     const ofFlags = formulas.splice(formulas.length - 3 * problem.flags.length);
     this.flags = problem.flags.map((flag, k) => ({
@@ -133,12 +144,14 @@ export class Programs {
       stepped.map(({ name }) => name),
       [...interactions, ...this.flags].map(({ name }) => name),
     );
-    this.stepFormulas = formulas.filter(({ op }) => op !== "number");
+    // A law must hold the means that a stopped path reads.
+    const recorded = (problem.particles === null && this.landing?.formulas) || [];
+    this.stepFormulas = [...formulas, ...recorded].filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(problem, this.dynamics, options);
     this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
-    this.means = new Means(interactions, this.stepFormulas, control?.tables);
+    this.means = new Means(interactions, this.stepFormulas, this.tables);
   }
 
   grid(steps: number): TimeGrid {
@@ -170,7 +183,7 @@ export class Programs {
           ? flagPasses(
               this.flags,
               means,
-              { controlled, frozen, replicated, supplied, isLimit },
+              { controlled, frozen, replicated, supplied, isLimit, stops: controlled && this.landing !== undefined },
               smoothsCrossing,
               this.named,
             )
@@ -186,6 +199,7 @@ export class Programs {
         ),
       ),
       outputs: once(() => this.outputs.map((output) => assignmentPass([[OUTPUT, output]], means.writer(replicated)))),
+      landing: controlled && this.landing ? once(() => this.landing!.passes(means, frozen, replicated)) : undefined,
     };
     this.made.set(kind, passes);
     return passes;

@@ -79,6 +79,17 @@ export interface Ensemble {
   logRatios(): Float64Array[];
 }
 
+/** Is told of each path at the step in which the problem's `until` first holds. */
+export interface StopWatch {
+  /** A path of weight 0 is passed over. Whoever is told of one sets that. */
+  readonly weights: Float64Array;
+  /** A random word, for the time within the step. */
+  word(): number;
+  /** `readings` has the log of each one's size and its sign, in turn, and lasts for this call. */
+  onStop(sample: number, time: number, readings: Float64Array): void;
+  onDiverged(sample: number): void;
+}
+
 /** An ensemble that can be read and copied after any `interact`. */
 export interface PathEnsemble extends Ensemble {
   /** An output at each sample's first `particles` particles. */
@@ -87,6 +98,10 @@ export interface PathEnsemble extends Ensemble {
   readonly recordSize: number;
   save(sample: number, records: Float64Array, at: number): void;
   load(sample: number, records: Float64Array, at: number): void;
+  /** Sets the flags and the integrals to 0. `interact` must follow. */
+  forget?(): void;
+  /** Tells of the paths that have stopped, in the last step if they have moved, with `first` added to their numbers. */
+  findStops?(first: number, watch: StopWatch, hasMoved: boolean): void;
 }
 
 /** Rough counts of arithmetic operations. They steer choices, where seconds would not repeat. */

@@ -1,5 +1,5 @@
 import { type Expr, InputError, type Problem, type State } from "@girsanov/model/formula";
-import { checkNames, drawnNames, namesOf } from "./control.js";
+import { checkNames, drawnNames, namesOf, type Table } from "./control.js";
 
 /** ∫(drift·dt + Σ diffusion[k]·dW[k]) along each particle's path, from `initial`. What is left out is 0. */
 export type RunningIntegral = Pick<State, "name"> & Partial<State>;
@@ -10,6 +10,12 @@ export interface PathFeatures {
   readonly outputs?: readonly Expr[];
   /** The scheme steps them with the states, on the shifted noise. Any formula may name them. */
   readonly integrals?: readonly RunningIntegral[];
+  /** Formulas like the observable, which a path is asked where the problem's `until` stops it. */
+  readonly readings?: readonly Expr[];
+  /** Those that the outputs look up. */
+  readonly tables?: Readonly<Record<string, Table>>;
+  /** Whether the scheme may differentiate a noise that has a root or a kink, since paths are thought to keep clear of it. */
+  readonly keepsClear?: boolean;
   /** Whether samples take the caller's standard normals. Laws never do. */
   readonly supplied?: boolean;
   /**

@@ -1,7 +1,7 @@
 import type { Key } from "@girsanov/rng";
-import type { Observations, PathEngine, PathEnsemble, PathSpec } from "../contract/engine.js";
+import type { Observations, PathEngine, PathEnsemble, PathSpec, StopWatch } from "../contract/engine.js";
 import type { Fault } from "../contract/fault.js";
-import type { Law } from "../contract/law.js";
+import { blankLaw, type Law } from "../contract/law.js";
 import type { Sliced } from "../contract/sliced.js";
 import { Block } from "./block.js";
 import { blankLike, copyInto } from "./observations.js";
@@ -71,14 +71,24 @@ export class Paths {
   }
 
   /** Paths whose advance is abandoned halfway can only be released. */
-  *advance(toStep: number): Sliced<void> {
+  *advance(toStep: number, watch?: StopWatch): Sliced<void> {
     checkRange("toStep", toStep, this.step, this.specs[0].steps);
     this.pausedAt = undefined;
-    for (const block of this.blocks) {
-      yield* block.advance(toStep);
+    for (const [k, block] of this.blocks.entries()) {
+      const first = k * this.engine.blockSamples;
+      yield* block.advance(toStep, watch && (() => block.members[0].findStops!(first, watch, true)));
       yield;
     }
     this.pausedAt = toStep;
+  }
+
+  /** Has flags and integrals count from now on, and tells of the paths that stop at once. */
+  *restart(watch: StopWatch): Sliced<void> {
+    for (const [k, { members }] of this.blocks.entries()) {
+      members[0].forget!();
+      yield* members[0].interact(this.step) ?? [];
+      members[0].findStops!(k * this.engine.blockSamples, watch, false);
+    }
   }
 
   /** One of the simulator's outputs, by sample. It is read at a system's first `particles` particles. */
@@ -206,6 +216,18 @@ export class PathSimulator extends Simulator {
     const keyed =
       "normals" in options ? { ...options, key: [0, 0, 0, 0] as const, samples: options.normals.length } : options;
     return Paths.start(pathEngine, sampleSpecs(this, pathEngine.blockSamples, keyed, companions, normals));
+  }
+
+  /** The first steps of what `laws` would give. Paths in it may go no further. */
+  *lawUpTo(options: LawOptions, lastStep: number): Sliced<Law> {
+    const block = new Block(this.pathEngine, lawSpecs(options, [], false));
+    try {
+      const law = { ...blankLaw(this.pathEngine.lawShape, options.particles, lastStep), steps: options.steps };
+      yield* block.advance(lastStep, (_, step) => block.members[0].record(law, step));
+      return law;
+    } finally {
+      block.release();
+    }
   }
 
   /** What `laws` would simulate, as one sample. Its observable is read at every particle. */

@@ -73,10 +73,11 @@ export function adviseScheme(problem: Problem): SchemeAdvice {
   return adviceOf(problem, false);
 }
 
-/** Why the scheme cannot serve the problem, as a clause. */
-export function schemeRefusal(problem: Problem, options: SchemeOptions): string | undefined {
+/** Why the scheme cannot serve the problem, as a clause. With `keepsClear`, a rough noise is no reason. */
+export function schemeRefusal(problem: Problem, options: SchemeOptions, keepsClear = false): string | undefined {
   const { trapezoidal, stiff } = traitsOf(options);
   const refusal = trapezoidal ? adviceOf(problem, options.timeMap !== undefined).heunRefusal : undefined;
+  if (!stiff && keepsClear && refusal === Dynamics.of(problem).roughness) return undefined;
   if (!stiff || refusal === SINGULAR) return refusal;
   if (Dynamics.of(problem).interactions.length > 0) return "its Jacobian would leave out the other particles";
   if (options.scheme === "exponential" && problem.states.length > MOST_EXPONENTIAL_STATES)

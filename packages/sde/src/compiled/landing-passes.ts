@@ -1,0 +1,141 @@
+import type { Builder, Operand } from "@girsanov/kernel";
+import {
+  apply,
+  differentiate,
+  type Expr,
+  type Flag,
+  INDEX,
+  logMagnitude,
+  namesIn,
+  number,
+  particleGradient,
+  type Problem,
+  simplify,
+  variable,
+} from "@girsanov/model/formula";
+import type { Means, Stage } from "../means/means.js";
+import type { Pass, PassWriter } from "../passes/pass.js";
+import { dot, isZero, product, sum } from "../schemes/terms.js";
+import { tangentOf } from "./barriers.js";
+
+/** Each path's own time, how far that lies before the step's end, the flag that stopped it, and the margin to reach. */
+export const [STOP_TIME, LAG, WHICH, AIM] = [
+  "time of the stop",
+  "time since the stop",
+  "stopping flag",
+  "aimed margin",
+];
+export const readingName = (part: "log" | "sign", reading: number): string => `${part} of reading ${reading}`;
+
+/** A way to move the states and then the time, with the rate at which it changes the margin. */
+type Move = readonly [rate: Expr, ...velocities: Expr[]];
+
+/** The noise's most likely way to the boundary, σσᵀ∇m, and the gradient for where the noise vanishes. With no noise, the flow. */
+function movesOf(flag: Flag, problem: Problem): Move[] {
+  const { states, noises, common, particles } = problem;
+  const [zero, isSpread] = [number(0), particles !== null && flag.shared];
+  const total = (own: Expr): Expr => (isSpread ? product(particles!, apply("mean", own)) : own);
+  // A margin that differs by particle is the first one's.
+  const own = particles === null || flag.shared ? number(1) : apply("le", variable(INDEX), 1);
+  const move = (rate: Expr, velocities: readonly Expr[]): Move => [rate, ...velocities.map((v) => product(own, v))];
+  if (isZero(flag.variance))
+    return [move(tangentOf(flag, problem)[1], [...states.map(({ drift }) => drift), number(1)])];
+  const gradient = states.map(({ name }) =>
+    isSpread ? particleGradient(flag.margin, name, particles) : differentiate(flag.margin, name),
+  );
+  const loads = noises.map((noise, k) => {
+    const load = sum(states.map(({ diffusion }, i) => product(diffusion[k], gradient[i])));
+    return common.includes(noise) ? total(load) : load;
+  });
+  return [
+    move(flag.variance, [...states.map(({ diffusion }) => dot(diffusion, loads)), zero]),
+    move(total(dot(gradient, gradient)), [...gradient, zero]),
+  ];
+}
+
+export interface LandingPasses {
+  readonly stages: readonly Stage[];
+  /** Takes the states back along the drift to the time of the stop. */
+  readonly rewind: Pass;
+  /** One step of Newton's method towards the aimed margin. */
+  readonly approach: Pass;
+  readonly read: Pass;
+}
+
+const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
+
+/** What puts a stopped path on the boundary that it crossed, and reads it there. */
+export class LandingFormulas {
+  /** The numbers of the flags that `until` names. */
+  readonly stopping: readonly number[];
+  /** Whether the readings could tell a path on the boundary from one beside it. */
+  readonly readsPlace: boolean;
+  private drifts: readonly Expr[];
+  private moves: readonly (readonly Move[])[];
+  private margins: readonly Expr[];
+
+  constructor(
+    private readonly problem: Problem,
+    public readings: readonly Expr[],
+  ) {
+    const { flags, states, until } = problem;
+    const named = namesIn(until!);
+    this.stopping = flags.flatMap(({ name }, k) => (named.has(name) ? [k] : []));
+    const read = new Set(readings.flatMap((reading) => [...namesIn(reading)]));
+    const landed = this.stopping.map((k) => flags[k]);
+    this.readsPlace =
+      states.some(({ name }) => read.has(name)) || landed.some(({ margin }) => namesIn(margin).has("t"));
+    this.drifts = this.readsPlace ? states.map(({ drift }) => drift) : [];
+    this.margins = this.readsPlace ? landed.map(({ margin }) => margin) : [];
+    this.moves = this.readsPlace ? landed.map((flag) => movesOf(flag, problem)) : [];
+  }
+
+  get formulas(): Expr[] {
+    return [...this.readings, ...this.drifts, ...this.margins, ...this.moves.flat(2)];
+  }
+
+  /** Replaces `formulas` by the same with their means separated. */
+  adopt(separated: Expr[]): void {
+    const next = <T extends readonly Expr[]>(like: T): T => separated.splice(0, like.length) as unknown as T;
+    [this.readings, this.drifts, this.margins] = [this.readings, this.drifts, this.margins].map(next);
+    this.moves = this.moves.map((moves) => moves.map(next));
+  }
+
+  passes(means: Means, frozen: boolean, replicated: boolean): LandingPasses {
+    const [rewind, approach, read] = [0, 1, 2].map(() => {
+      const writer = means.writer(replicated);
+      writer.define("t", writer.read(STOP_TIME));
+      return writer;
+    });
+    this.drifts.forEach((drift, i) => {
+      const [{ b }, { name }] = [rewind, this.problem.states[i]];
+      rewind.store(name, b.sub(rewind.read(name), finiteOrZero(b, b.mul(rewind.formula(drift), rewind.read(LAG)))));
+    });
+    if (this.readsPlace) this.approach(approach);
+    this.readings.forEach((reading, k) => {
+      const parts = logMagnitude(simplify(reading));
+      for (const part of ["log", "sign"] as const) read.store(readingName(part, k), read.formula(parts[part]));
+    });
+    return {
+      stages: means.stages(this.formulas, frozen, replicated),
+      rewind: rewind.finish(),
+      approach: approach.finish(),
+      read: read.finish(),
+    };
+  }
+
+  private approach(writer: PassWriter): void {
+    const { b } = writer;
+    [...this.problem.states.map(({ name }) => name), STOP_TIME].forEach((name, i) => {
+      const change = this.moves.reduce((chosen: Operand, moves, k) => {
+        const perMargin = moves.reduceRight((fallback: Operand, [rate, ...velocities]) => {
+          const size = writer.formula(rate);
+          return b.select(b.lt(0, b.abs(size)), b.div(writer.formula(velocities[i]), size), fallback);
+        }, 0);
+        const gap = b.sub(writer.read(AIM), writer.formula(this.margins[k]));
+        return b.select(b.eq(writer.read(WHICH), this.stopping[k]), b.mul(perMargin, gap), chosen);
+      }, 0);
+      writer.store(name, b.add(writer.read(name), finiteOrZero(b, change)));
+    });
+  }
+}

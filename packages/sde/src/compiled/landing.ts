@@ -1,0 +1,188 @@
+import { INDEX } from "@girsanov/model/formula";
+import { normalFromWord, uniformFromWord } from "@girsanov/rng";
+import { namesOf } from "../contract/control.js";
+import type { PathSpec, StopWatch } from "../contract/engine.js";
+import { Averager } from "../means/averager.js";
+import { BoundPass, Cells } from "../passes/cells.js";
+import { crossingNames } from "./flags.js";
+import { AIM, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
+import type { Programs } from "./programs.js";
+
+/** Few paths stop in one step, so they are landed apart from the rest, this many at a time. */
+const LANES = 16;
+const NEWTON_STEPS = 4;
+/** "Just past the boundary" is this part of the step's way across it. */
+const JUST_PAST = 1e-6;
+/** A reading whose log falls by this much as that distance halves is one that vanishes on the boundary. */
+const VANISHING = 0.2;
+
+/**
+ * The part of a step after which a Brownian bridge from −`below` to ±`beyond` first reaches 0, given that it does.
+ * Its odds are inverse Gaussian, and are drawn by the method of Michael, Schucany and Haas (1976).
+ */
+function crossingPart(below: number, beyond: number, variance: number, watch: StopWatch): number {
+  if (!(below > 0)) return 0;
+  const z = normalFromWord(watch.word());
+  const c = (z * z * (variance || 0)) / (2 * below);
+  const root = beyond + c + Math.sqrt(c * (c + 2 * beyond));
+  const isEarly = uniformFromWord(watch.word()) * (root + beyond) <= root;
+  return below / (below + (isEarly ? root : (beyond * beyond) / root));
+}
+
+/** The end of a step. Its `size` is 0 for paths that stop where they start. */
+interface Moment {
+  readonly time: number;
+  readonly size: number;
+  readonly lawStep: number;
+}
+
+/** Finds when and where within their last step some of an ensemble's paths stopped, and reads them there. */
+export class Landing {
+  private readonly own: Cells;
+  private readonly formulas: LandingFormulas;
+  private readonly means: Averager;
+  private readonly passes: Readonly<Record<"rewind" | "approach" | "read", BoundPass>>;
+  /** The offsets of what a path takes along: where it is, and where it goes. */
+  private readonly carried: readonly (readonly [number, number])[];
+  private readonly flags: readonly Record<keyof ReturnType<typeof crossingNames> | "value" | "copy", number>[];
+  private readonly inputs: Readonly<Record<"time" | "lag" | "which" | "aim", number>>;
+  private readonly results: readonly number[];
+  private readonly parts: Float64Array;
+  /** For each lane, the readings' logs and signs in turn. */
+  private readonly readings: readonly Float64Array[];
+  private readonly further: readonly Float64Array[];
+  private readonly times = new Float64Array(LANES);
+
+  constructor(
+    programs: Programs,
+    private readonly cells: Cells,
+    spec: PathSpec,
+  ) {
+    const { kernel, samples, particles, replicated } = cells;
+    const own = (this.own = new Cells(kernel, Math.min(samples, LANES), particles, replicated));
+    const passes = programs.passes(true, spec.law !== undefined).landing!();
+    this.formulas = programs.landing!;
+    this.means = new Averager(own, programs.means, passes.stages, spec.law);
+    const [rewind, approach, read] = [passes.rewind, passes.approach, passes.read].map(
+      (each) => new BoundPass(each, own),
+    );
+    this.passes = { rewind, approach, read };
+    const { problem } = programs;
+    this.carried = namesOf(problem)
+      .filter((name) => name !== "t" && !problem.draws.includes(name))
+      .map((name) => [name === INDEX ? cells.persistent(name) : cells.array(name), own.array(name)]);
+    this.flags = problem.flags.map(({ name }) => {
+      const { start, end, variance } = crossingNames(name);
+      return {
+        start: cells.persistent(start),
+        variance: cells.persistent(variance),
+        end: cells.array(end),
+        value: cells.array(name),
+        copy: own.array(name),
+      };
+    });
+    const [time, lag, which, aim] = [STOP_TIME, LAG, WHICH, AIM].map((name) => own.array(name));
+    this.inputs = { time, lag, which, aim };
+    this.results = this.formulas.readings.flatMap((_, k) => [
+      own.array(readingName("log", k)),
+      own.array(readingName("sign", k)),
+    ]);
+    this.parts = new Float64Array(problem.flags.length);
+    const blank = (): Float64Array[] =>
+      Array.from({ length: own.samples }, () => new Float64Array(this.results.length));
+    [this.readings, this.further] = [blank(), blank()];
+  }
+
+  begin(spec: PathSpec): void {
+    this.means.law = spec.law;
+  }
+
+  /** Tells the watch of these samples' stops, with `first` added to their numbers. */
+  land(samples: readonly number[], first: number, moment: Moment, watch: StopWatch): void {
+    for (let from = 0; from < samples.length; from += this.own.samples) {
+      const count = Math.min(this.own.samples, samples.length - from);
+      for (let lane = 0; lane < count; lane++) this.board(samples[from + lane], lane, moment, watch);
+      this.readOnBoundary(count, moment);
+      for (let lane = 0; lane < count; lane++)
+        watch.onStop(first + samples[from + lane], this.times[lane], this.readings[lane]);
+    }
+  }
+
+  private board(sample: number, lane: number, { time, size }: Moment, watch: StopWatch): void {
+    const { cells, own, flags, parts, inputs } = this;
+    const { doubles } = cells.kernel.memory;
+    // The first particle's values are in the first cells. A flag that was set before has no start.
+    for (let k = 0; k < flags.length; k++) {
+      const { start, end, variance, value } = flags[k];
+      const below = -doubles[start + sample];
+      const isNew = size > 0 && doubles[value + sample] === 1 && !Number.isNaN(below);
+      parts[k] = isNew ? crossingPart(below, Math.abs(doubles[end + sample]), doubles[variance + sample], watch) : NaN;
+    }
+    let which = -1;
+    for (const k of this.formulas.stopping) if (parts[k] < (parts[which] ?? Infinity)) which = k;
+    // Another particle's flag may have stopped the system.
+    const part = which < 0 ? uniformFromWord(watch.word()) : parts[which];
+    const lag = (1 - part) * size;
+    const crossed = flags[which];
+    const way = crossed ? Math.abs(doubles[crossed.start + sample]) + Math.abs(doubles[crossed.end + sample]) : 0;
+    this.times[lane] = time - lag;
+    for (let particle = 0; particle < cells.particles; particle++) {
+      const [source, cell] = [cells.cellOf(sample, particle), own.cellOf(lane, particle)];
+      for (const [from, to] of this.carried) doubles[to + cell] = doubles[from + source];
+      doubles[inputs.time + cell] = time - lag;
+      doubles[inputs.lag + cell] = lag;
+      doubles[inputs.which + cell] = which;
+      doubles[inputs.aim + cell] = JUST_PAST * way;
+    }
+    for (let k = 0; k < flags.length; k++) if (parts[k] > part) doubles[flags[k].copy + lane] = 0;
+  }
+
+  private readOnBoundary(count: number, moment: Moment): void {
+    const { passes, readings } = this;
+    if (!this.formulas.readsPlace) return this.read(count, moment, readings);
+    this.run(passes.rewind, moment);
+    for (let step = 1; step < NEWTON_STEPS; step++) this.run(passes.approach, moment);
+    if (this.readBeside(1, count, moment, readings)) return;
+    // What has no value past the boundary, as a root may not, is read just short of it.
+    const inside = readings.map((each) => each.slice());
+    this.readBeside(-0.5, count, moment, inside);
+    readings.forEach((values, lane) => {
+      for (let at = 0; at < values.length; at += 2)
+        if (Number.isNaN(values[at])) values.set(inside[lane].subarray(at, at + 2), at);
+    });
+  }
+
+  /** Reads at this multiple of the aimed margin, and looks at twice that for what vanishes. Gives whether all has a value. */
+  private readBeside(factor: number, count: number, moment: Moment, readings: readonly Float64Array[]): boolean {
+    const { doubles } = this.own.kernel.memory;
+    for (const [scale, into] of [
+      [factor, readings],
+      [2, this.further],
+    ] as const) {
+      for (let cell = 0; cell < this.own.count; cell++) doubles[this.inputs.aim + cell] *= scale;
+      this.run(this.passes.approach, moment);
+      this.read(count, moment, into);
+    }
+    let isWhole = true;
+    for (let lane = 0; lane < count; lane++) {
+      const values = readings[lane];
+      for (let at = 0; at < values.length; at += 2) {
+        if (values[at] < this.further[lane][at] - VANISHING) values[at] = -Infinity;
+        isWhole &&= !Number.isNaN(values[at]);
+      }
+    }
+    return isWhole;
+  }
+
+  private read(count: number, moment: Moment, into: readonly Float64Array[]): void {
+    const { doubles } = this.own.kernel.memory;
+    this.run(this.passes.read, moment);
+    for (let lane = 0; lane < count; lane++)
+      for (let at = 0; at < this.results.length; at++) into[lane][at] = doubles[this.results[at] + lane];
+  }
+
+  private run(pass: BoundPass, { time, lawStep }: Moment): void {
+    this.means.run(time, lawStep);
+    pass.run(time);
+  }
+}
