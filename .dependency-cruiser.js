@@ -35,7 +35,7 @@ const LAYERS = {
   "packages/estimators": [
     "contract/",
     "statistics/",
-    "subset/",
+    ["subset/", "ensemble/"],
     "setup/",
     "runtime/",
     "sampling/",

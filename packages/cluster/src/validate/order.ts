@@ -1,10 +1,7 @@
 import type { Job } from "@girsanov/estimators/internal";
 import { MAX_BATCH_CHUNKS, type Order } from "../protocol.js";
 import { boolean, exactly, type Fields, having, matching, name, optional, satisfying, whole } from "./checks.js";
-import { gaussNodes, MAX_PARTICLES } from "./setup.js";
-
-/** Extrapolation and refinement go a little beyond the 2²⁴ steps that a user may ask for. */
-const MAX_STEPS = 2 ** 26;
+import { gaussNodes, MAX_PARTICLES, MAX_STEPS } from "./setup.js";
 
 const isSeed = (value: unknown): boolean =>
   typeof value === "string" && /^\d{1,20}$/.test(value) && BigInt(value) < 1n << 64n;
@@ -18,6 +15,7 @@ export const JOB_FIELDS: Fields<Omit<Job, "setup">> = {
   backend: optional(satisfying((value) => value === "native", "`native`")),
   steps: whole(1, MAX_STEPS),
   samples: whole(1),
+  refinement: optional(whole(1, MAX_STEPS)),
   laws: optional(
     having<NonNullable<Job["laws"]>>({
       count: whole(1),

@@ -26,6 +26,8 @@ type Setup = Omit<Extract<Job["setup"], { problem: Problem }>, "model">;
 export const MAX_PARTICLES = 2 ** 26;
 /** Of states, noises, draws, flags, parameters, components or tables. */
 const MAX_ENTRIES = 100_000;
+/** Extrapolation and refinement go a little beyond the 2²⁴ steps that a user may ask for. */
+export const MAX_STEPS = 2 ** 26;
 const MAX_AXES = 8;
 const MAX_KNOTS = 2 ** 20;
 const [MAX_SCORES, MAX_LEVELS, MAX_CHAINS] = [64, 4095, 2 ** 22];
@@ -46,16 +48,18 @@ const tableShape = having<Table>({
   values: satisfying((list) => Array.isArray(list) && list.every((item) => typeof item === "number"), "numbers"),
 });
 
+const table: Check = (value, path) => {
+  tableShape(value, path);
+  const { axes, values } = value as Table;
+  const isOrdered = axes.every(({ min, max }) => min < max && Number.isFinite(max - min));
+  const size = axes.reduce((product, { points }) => product * points, 1);
+  need(isOrdered && values.length === size, path, "a table with ascending axes and one value for each node");
+};
+
 const tables: Check = (value, path) => {
   need(isRecord(value), path, "an object");
   entries(name)(Object.keys(value), `the names of ${path}`);
-  entries((table, place) => {
-    tableShape(table, place);
-    const { axes, values } = table as Table;
-    const isOrdered = axes.every(({ min, max }) => min < max && Number.isFinite(max - min));
-    const size = axes.reduce((product, { points }) => product * points, 1);
-    need(isOrdered && values.length === size, place, "a table with ascending axes and one value for each node");
-  })(Object.values(value), path);
+  entries(table)(Object.values(value), path);
 };
 
 /** A setup's own fields, with what the formulas may refer to. Only these are sent, and only these are accepted. */
@@ -71,6 +75,18 @@ export const SETUP_FIELDS: Fields<Setup> = {
       isUsers: boolean,
       climbs: listOf(having({ score: whole(0, MAX_SCORES), levels: listOf(level, MAX_LEVELS) }), MAX_SCORES, 1),
       chains: whole(1, MAX_CHAINS),
+    }),
+  ),
+  ensemble: optional(
+    having<NonNullable<Setup["ensemble"]>>({
+      step: positive,
+      warmSteps: whole(0, MAX_STEPS),
+      walkers: whole(1, MAX_CHAINS),
+      stride: whole(1),
+      coordinates: listOf(satisfying(isRecord, "a formula"), MAX_AXES, 1),
+      score: table,
+      logSpreads: listOf(finite, MAX_LEVELS, 1),
+      tail: oneOf("exponential", "escaped", "drained"),
     }),
   ),
   smoothed: optional(boolean),
@@ -121,7 +137,7 @@ function controlCheck({ draws, noises }: Problem, formula: Check): Check {
 /** Checks all that reaches the compiler: structure, types, sizes, and that each name and table is declared. */
 export function checkSetup(data: unknown): asserts data is Setup {
   exactly(SETUP_FIELDS)(data, "setup");
-  const { problem, control, splitting } = data as Setup;
+  const { problem, control, splitting, ensemble } = data as Setup;
   const { draws, randomParameters, states, flags } = problem;
   const declared = [...randomParameters, ...states, ...flags].map((entry) => entry.name);
   const names = ["t", INDEX, ...draws, ...declared];
@@ -134,6 +150,19 @@ export function checkSetup(data: unknown): asserts data is Setup {
       climbs.every((climb) => climb.score < formulas.length),
       "setup.splitting.climbs",
       "climbs of its formulas",
+    );
+  }
+  if (ensemble) {
+    const { coordinates, score, logSpreads } = ensemble;
+    listOf(
+      formulaCheck(new Set(names), {}),
+      score.axes.length,
+      score.axes.length,
+    )(coordinates, "setup.ensemble.coordinates");
+    need(
+      score.values.every((value) => value >= 0 && value < logSpreads.length),
+      "setup.ensemble.score",
+      "a table of its bins",
     );
   }
   if (!control) return;

@@ -29,6 +29,8 @@ export interface Coupling {
 /** One term of a multilevel sum. All but the lowest are corrections. */
 export interface Level extends Sizes {
   readonly coarse?: Coupling;
+  /** In a weighted ensemble, how many of its steps make one of the coarsest grid. */
+  readonly refinement?: number;
 }
 
 /** A batch of samples. Its chunks depend on nothing else, so any executor gives the same bits. */

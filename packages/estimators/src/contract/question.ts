@@ -32,7 +32,10 @@ export interface Question {
   /** On fewer steps, coupled grids could agree although none of them resolves the problem. */
   readonly leastSteps: number;
   /** The sizes that the user fixed. */
-  readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles">;
+  readonly fixed: Pick<PlanOptions, "steps" | "lawSteps" | "samples" | "laws" | "lawParticles"> & {
+    /** The step's length, for paths that stop. */
+    readonly step?: number;
+  };
   readonly choices: readonly string[];
   readonly warnings: readonly Warning[];
 }

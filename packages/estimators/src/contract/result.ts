@@ -10,6 +10,12 @@ export interface Warning {
   readonly message: string;
 }
 
+/** A further number of a run, with an interval at its confidence that covers the biases too. */
+export interface Estimate {
+  readonly estimate: number;
+  readonly interval: readonly [number, number];
+}
+
 /** How well the weighted particles of a complete measure change stand for the law. */
 export interface LawWeights {
   /** In one system. */
@@ -111,6 +117,8 @@ export interface Result extends Partial<LevelTable> {
   readonly prediction?: Prediction;
   /** The large-deviation rate of a finite system: the limit of −log(answer)/N. */
   readonly rate?: number;
+  /** Where the paths that have not stopped settle: the part of them that stops in unit time. */
+  readonly exitRate?: Estimate;
   /** Those of the control's mixture, the largest first. */
   readonly routes?: readonly Route[];
   readonly method: string;

@@ -1,5 +1,5 @@
 import type { Expr, Problem } from "@girsanov/model/formula";
-import type { Control, FunctionControl, FunctionModel, SchemeOptions } from "@girsanov/sde";
+import type { Control, FunctionControl, FunctionModel, SchemeOptions, Table } from "@girsanov/sde";
 import { type SchemeTraits, type TimeMap, traitsOf } from "@girsanov/sde/internal";
 
 /** An extrapolated sample is twice that of a path, less that of the same path on half the steps. */
@@ -55,6 +55,30 @@ export interface Splitting extends Scores {
   readonly chains: number;
 }
 
+/** The coarsest grid of paths that stop. Finer ones divide each of its steps. */
+export interface EnsembleGrid {
+  readonly step: number;
+  /** Those of the warm-up, which may be a little shorter. */
+  readonly warmSteps: number;
+}
+
+/** What one replica of a weighted ensemble does. Only the grid and the tail can bias it. */
+export interface Ensemble extends EnsembleGrid {
+  readonly walkers: number;
+  /** The coarsest grid's steps from one resampling to the next. */
+  readonly stride: number;
+  /** One or two formulas, and the score over them. Its whole part is a walker's bin. */
+  readonly coordinates: readonly Expr[];
+  readonly score: Table;
+  /** For each bin, the log of the standard deviation that a unit of weight there adds between two resamplings. */
+  readonly logSpreads: readonly number[];
+  /**
+   * What becomes of the paths that outlast a replica: they stop at a constant rate, they have left for good, or they
+   * are too few to matter.
+   */
+  readonly tail: "exponential" | "escaped" | "drained";
+}
+
 /** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
 export type Setup = {
   /** Default: `euler`. */
@@ -63,6 +87,8 @@ export type Setup = {
   readonly timeMap?: TimeMap;
   /** Makes each sample a whole replica of splitting. There is then no control. */
   readonly splitting?: Splitting;
+  /** Makes each sample a whole replica of a weighted ensemble. */
+  readonly ensemble?: Ensemble;
 } & (
   | {
       readonly problem: Problem;

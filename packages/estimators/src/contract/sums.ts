@@ -57,6 +57,8 @@ export interface ChunkSummary {
   readonly largestWeights: readonly number[];
   /** Where one of the samples that diverged did so. */
   readonly fault?: Fault;
+  /** In a weighted ensemble, each replica's sums. */
+  readonly replicas?: readonly (readonly Tally[])[];
 }
 
 /** All that is kept of the chunks so far. Its size does not grow with them. */
@@ -71,4 +73,6 @@ export interface Totals extends Pick<ChunkSummary, "fault"> {
   readonly lawVariances: Tally;
   readonly largest: readonly number[];
   readonly largestWeights: readonly number[];
+  /** In a weighted ensemble, the sums of its replicas, which are dealt to a few dozen batches in turn. */
+  readonly batches?: readonly (readonly Tally[])[];
 }

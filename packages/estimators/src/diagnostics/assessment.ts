@@ -41,16 +41,18 @@ export function samplingError({ internal: { setup, target } }: OpenPlan, stats: 
   const error = Math.sqrt(stats.standardError * stats.standardError + unseenError * unseenError);
   const scatter = Math.max(studentQuantile(target.confidence, stats.degrees) * error, rounding);
   // Samples that all hit do not show that the event is certain.
-  return isProbability(setup) ? Math.max(scatter, unseenProbability(target.confidence, stats.samples)) : scatter;
+  return isProbability(setup) && !setup.ensemble
+    ? Math.max(scatter, unseenProbability(target.confidence, stats.samples))
+    : scatter;
 }
 
 interface Circumstances extends Pick<Question, "fixed"> {
   readonly isStopped?: boolean;
 }
 
-function cureOf({ splitting, control }: Setup, areSamplesFixed: boolean): string {
+function cureOf({ splitting, ensemble, control }: Setup, areSamplesFixed: boolean): string {
   const more = areSamplesFixed ? "far more --samples" : "a large --samples";
-  if (splitting) return `Give a \`score\` that grows on the way to the event, or use ${more}.`;
+  if (splitting ?? ensemble) return `Give a \`score\` that grows on the way to the event, or use ${more}.`;
   return `Try ${control ? "another --control" : "a control"}, --method splitting, or ${more}.`;
 }
 

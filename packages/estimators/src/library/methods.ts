@@ -1,13 +1,17 @@
-import { oneOf } from "../contract/checks.js";
+import { oneOf, refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import type { ProblemSource, Question } from "../contract/question.js";
-import { auto, complete, doubleLoop, multilevel, single } from "../methods/importance/index.js";
+import { ensemble } from "../methods/ensemble/index.js";
+import { complete, doubleLoop, multilevel, single } from "../methods/importance/index.js";
 import { splitting } from "../methods/splitting/index.js";
 import type { Estimator } from "../run/estimator.js";
 import { setupOf } from "../setup/question.js";
+import { auto } from "./auto.js";
 import { addSampler } from "./samplers.js";
 
-const methods = new Map([auto, single, doubleLoop, multilevel, complete, splitting].map((each) => [each.name, each]));
+const methods = new Map(
+  [auto, single, doubleLoop, multilevel, complete, splitting, ensemble].map((each) => [each.name, each]),
+);
 
 /** Lets the option `method` name this one too. */
 export function addMethod(estimator: Estimator): void {
@@ -21,5 +25,12 @@ export function methodNamed(name = auto.name): Estimator {
 }
 
 export function pose(source: ProblemSource, options: PlanOptions): Question {
-  return methodNamed(options.method).pose(setupOf(source, options), options);
+  const [method, setup] = [methodNamed(options.method), setupOf(source, options)];
+  if (setup.problem?.until && method !== auto && method !== ensemble)
+    refuse(
+      "method",
+      `the method \`${method.name}\` needs a fixed time, and this problem has \`until\``,
+      "use ensemble or auto",
+    );
+  return method.pose(setup, options);
 }

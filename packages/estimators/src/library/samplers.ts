@@ -4,10 +4,11 @@ import type { ChunkSummary, Job } from "../contract/executor.js";
 import type { OpenJob } from "../contract/job.js";
 import type { Sampler } from "../contract/sampler.js";
 import { sampleChunk } from "../runtime/executors/executor.js";
+import { ensembleSampler } from "../sampling/ensemble.js";
 import { importanceSampler } from "../sampling/sampler.js";
 
 /** Apart from the methods, so that a worker thread need not load the planner and the controls. */
-const samplers = new Map<string, Sampler>([[importanceSampler.name, importanceSampler]]);
+const samplers = new Map<string, Sampler>([importanceSampler, ensembleSampler].map((each) => [each.name, each]));
 
 export function addSampler(sampler: Sampler): void {
   samplers.set(sampler.name, sampler);

@@ -20,6 +20,7 @@ export interface Outcome {
   readonly sizes: Sizes;
   readonly bias: OpenPlan["bias"];
   readonly table?: LevelTable;
+  readonly extras?: Pick<Result, "exitRate">;
   readonly warnings: readonly Warning[];
   readonly backend: string;
   readonly work: number;
@@ -101,6 +102,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     isProbability(setup) &&
     !setup.control &&
     !setup.splitting &&
+    !setup.ensemble &&
     !plan.warnings.some(({ code }) => code === "bias-unresolved");
   return {
     format: 1,
@@ -114,6 +116,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     ...(plan.rate !== undefined && { rate: plan.rate }),
     ...(plan.routes && { routes: plan.routes }),
     ...outcome.table,
+    ...outcome.extras,
     method: plan.method,
     control: plan.control,
     scheme: plan.scheme,
@@ -134,7 +137,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
       diverged: stats.diverged,
       ...(stats.fault && { fault: stats.fault }),
       totalSamples: outcome.table?.levels.reduce((sum, { samples }) => sum + samples, 0) ?? stats.samples,
-      fixedGrid: fixed.steps !== undefined,
+      fixedGrid: (fixed.steps ?? fixed.step) !== undefined,
       log10PlainWorkRatio: plainWorkRatio(plan, outcome),
       ...(assessment.lawWeights && { lawWeights: assessment.lawWeights }),
       ...plan.diagnostics,

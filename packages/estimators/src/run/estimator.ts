@@ -2,7 +2,7 @@ import type { Level, Sizes } from "../contract/job.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import type { Notes, OpenPlan, Plan } from "../contract/plan.js";
 import type { Question } from "../contract/question.js";
-import type { LevelTable } from "../contract/result.js";
+import type { LevelTable, Result } from "../contract/result.js";
 import type { MeanSampler } from "../contract/sampler.js";
 import type { Setup } from "../contract/setup.js";
 import type { Totals } from "../contract/sums.js";
@@ -17,7 +17,10 @@ export interface Draft
     Candidate,
     Notes,
     Pick<Plan, "method" | "stopped" | "stoppedWhile" | "sizes" | "bias" | "audit">,
-    Pick<OpenPlan["internal"], "levels" | "exact" | "pilot" | "examples"> {}
+    Pick<OpenPlan["internal"], "levels" | "exact" | "pilot" | "examples"> {
+  /** That of the final run, where the method has handed the question to another. */
+  readonly sampler?: MeanSampler;
+}
 
 /** More samples for one level. Those of one stream must follow on from each other. */
 export interface Batch {
@@ -40,6 +43,8 @@ export interface Rounds {
   statistics(): Statistics;
   assess(): Assessment;
   table?(): LevelTable;
+  /** What else the samples show. */
+  extras?(): Pick<Result, "exitRate">;
 }
 
 /**

@@ -2,11 +2,13 @@ import { version } from "../../package.json";
 import { recorded } from "../contract/checks.js";
 import type { Job } from "../contract/job.js";
 import type { OpenPlan } from "../contract/plan.js";
+import type { Warning } from "../contract/result.js";
+import type { Cost } from "../contract/sampler.js";
 import type { Question } from "../contract/question.js";
 import type { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
 import { controlName } from "../sampling/controls.js";
-import type { Batch, Estimator } from "./estimator.js";
+import type { Batch, Draft, Estimator } from "./estimator.js";
 
 /** A job of the final run. */
 export function finalJob(
@@ -14,6 +16,27 @@ export function finalJob(
   { sizes, stream, first }: Omit<Batch, "tally">,
 ): Job {
   return { ...sizes, setup, seed, stream: streamOf("final", stream), first };
+}
+
+/** Warnings of a plan that no final run can clear. */
+const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit", "infinite", "audit-failed"]);
+/** Those of a plan for paths that stop, which leave it with no run. */
+const UNANSWERED = new Set(["never-stops", "slow-trap", "unsettled", "no-hits", "diverged"]);
+export const isRejecting = ({ code }: Warning): boolean => REJECTING.has(code) || UNANSWERED.has(code);
+
+function costsOf(
+  estimator: Estimator,
+  { setup, levels, sizes, sampler = estimator.sampler }: Draft,
+  seed: string,
+): Cost[] {
+  return (levels ?? (sizes ? [sizes] : [])).map((each) =>
+    sampler.cost(finalJob({ setup, seed }, { sizes: each, stream: 0, first: 0 })),
+  );
+}
+
+/** Those of the draft's first round. */
+export function operationsOf(estimator: Estimator, draft: Draft, seed: string): number {
+  return costsOf(estimator, draft, seed).reduce((sum, cost) => sum + cost.operations, 0);
 }
 
 export async function makePlan(
@@ -24,10 +47,9 @@ export async function makePlan(
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
   session.report();
-  const { setup, levels, exact, pilot, instantons, examples, ...draft } = await estimator.plan(question, session);
-  const costs = (levels ?? (draft.sizes ? [draft.sizes] : [])).map((sizes) =>
-    estimator.sampler.cost(finalJob({ setup, seed }, { sizes, stream: 0, first: 0 })),
-  );
+  const made = await estimator.plan(question, session);
+  const { setup, levels, exact, pilot, instantons, examples, sampler: _, ...draft } = made;
+  const costs = costsOf(estimator, made, seed);
   const operations = costs.reduce((sum, cost) => sum + cost.operations, 0);
   return {
     format: 1,

@@ -13,7 +13,7 @@ import { LEAST_EFFECTIVE_SIZE } from "../statistics/tail.js";
 import { AIM, allowedError } from "../statistics/tolerance.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
 import type { Batch, Estimator, Rounds } from "./estimator.js";
-import { finalJob } from "./plan.js";
+import { finalJob, isRejecting } from "./plan.js";
 
 /** A reason to reject the interval often clears with more samples. They are quadrupled at most this often for it. */
 const REJECTED_ROUNDS = 2;
@@ -27,9 +27,6 @@ const DOUBTFUL_SHAPE = 0.6;
 
 /** The trace gets a point each time that the run's work has grown by this factor. */
 const TRACE_SPACING = 1.08;
-
-/** Warnings of a plan that no final run can clear. */
-const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit", "infinite", "audit-failed"]);
 
 const FROM_PILOT: Warning = {
   code: "pilot-only",
@@ -218,14 +215,14 @@ class Run {
   private conclude(
     status: Outcome["status"],
     assessment: Assessment,
-    rounds: Pick<Rounds, "sizes" | "bias" | "table">,
+    rounds: Pick<Rounds, "sizes" | "bias" | "table" | "extras">,
     more: readonly Warning[],
   ): Result {
     const { plan } = this;
     const { samples, logUnit } = assessment.stats;
     this.tail = { samples, log10Largest: assessment.largest.map((log) => (log - logUnit) / Math.LN10) };
     const unbounded = plan.warnings.some(
-      ({ code }) => REJECTING.has(code) || (code === "out-of-reach" && status === "completed"),
+      (warning) => isRejecting(warning) || (warning.code === "out-of-reach" && status === "completed"),
     );
     const isRejected = assessment.rejections.length > 0 || unbounded;
     const isNew = ({ code }: Warning): boolean => !assessment.rejections.some((each) => each.code === code);
@@ -239,6 +236,7 @@ class Run {
       sizes: rounds.sizes,
       bias: rounds.bias,
       table: rounds.table?.(),
+      extras: rounds.extras?.(),
       warnings: [
         ...assessment.rejections,
         ...plan.warnings.filter(isNew),

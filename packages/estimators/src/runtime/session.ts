@@ -14,6 +14,9 @@ import { runInSlices } from "./executors/slices.js";
 /** Thrown out of planning when the session stops, and caught where a partial answer is made. */
 export class Stopped extends Error {}
 
+/** Thrown out of what `within` runs. */
+class OverBudget extends Error {}
+
 const PROGRESS_MILLISECONDS = 100;
 /** A run is announced if it will take this long. */
 const LONG_SECONDS = 300;
@@ -65,6 +68,7 @@ export class Session {
   readonly backend: BackendChoice;
   /** Without planning and compiling. */
   samplingSeconds = 0;
+  private budget = Infinity;
   private expected = NaN;
   private announced = false;
   private lastProgress = -Infinity;
@@ -137,6 +141,19 @@ export class Session {
     this.forecast(this.secondsFor(operations), this.samplingSeconds);
   }
 
+  /** Runs a part of planning, unless it would take more than these operations. */
+  async within<T>(operations: number, body: () => Promise<T>): Promise<T | undefined> {
+    this.budget = this.spent + operations;
+    try {
+      return await body();
+    } catch (error) {
+      if (error instanceof OverBudget) return undefined;
+      throw error;
+    } finally {
+      this.budget = Infinity;
+    }
+  }
+
   /** Runs a computation of planning on this thread. Gives `undefined` if the session stops first. */
   async computeOrStop<T>(computation: Sliced<T>): Promise<T | undefined> {
     return (await this.turnOf(computation, Infinity))?.value as T | undefined;
@@ -170,6 +187,7 @@ export class Session {
     totals = sampler.empty,
     proceed?: (totals: T) => boolean,
   ): Promise<T> {
+    if (this.spent + sampler.cost(batch).operations > this.budget) throw new OverBudget();
     const job = await this.backend.assign({ ...batch, sampler: sampler.name }, sampler.cost(batch).operations);
     const chunks = sampler.chunks(job);
     const record = this.stopped ? undefined : this.journal?.open<T>(job, sampler.identity(job));
@@ -232,6 +250,7 @@ export class Session {
     for (;;) {
       const slice = computation.next();
       if (slice.done || this.meter.operations >= end) return slice;
+      if (this.spent > this.budget) throw new OverBudget();
       this.report();
       yield;
     }

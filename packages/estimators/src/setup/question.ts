@@ -3,7 +3,7 @@ import type { FunctionModel } from "@girsanov/sde";
 import { fractionOf, refuse, refuseGiven, seedOf } from "../contract/checks.js";
 import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/job.js";
 import type { PlanOptions } from "../contract/plan-options.js";
-import { DEFAULT_TARGET, type ProblemSource, type Question } from "../contract/question.js";
+import { DEFAULT_TARGET, type ProblemSource, type Question, type Target } from "../contract/question.js";
 import type { Warning } from "../contract/result.js";
 import { isExtrapolated, type Setup } from "../contract/setup.js";
 import { chooseScheme } from "./scheme.js";
@@ -19,7 +19,7 @@ export function setupOf(source: ProblemSource, { set }: Pick<PlanOptions, "set">
   return { model: source as FunctionModel };
 }
 
-function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
+export function stepOf(setup: Setup, { dt, set }: PlanOptions): number {
   if (typeof dt !== "string" || !setup.problem) return Number(dt);
   try {
     return evaluateConstant(dt, setup.problem.file, { set });
@@ -66,6 +66,14 @@ export function whyNoLaw(setup: Setup): string | undefined {
   return needsLaw ? undefined : `this problem has no law to simulate, since it has ${cause}`;
 }
 
+export function targetOf({ tol, absTol, confidence }: PlanOptions): Target {
+  return {
+    tol: fractionOf(tol ?? DEFAULT_TARGET.tol),
+    absTol: absTol ?? DEFAULT_TARGET.absTol,
+    confidence: fractionOf(confidence ?? DEFAULT_TARGET.confidence),
+  };
+}
+
 /** Chooses the scheme, and makes the checks that hold for every method. */
 export function questionOf(plain: Setup, options: PlanOptions): Question {
   const warnings: Warning[] = [];
@@ -84,17 +92,12 @@ export function questionOf(plain: Setup, options: PlanOptions): Question {
       refuse("lawSteps", "--law-steps needs a fixed grid for the paths too", "add --steps or --dt");
     checkLawSize(setup, lawParticles ?? 1, lawSteps ?? steps ?? 1);
   }
-  const target = {
-    tol: fractionOf(options.tol ?? DEFAULT_TARGET.tol),
-    absTol: options.absTol ?? DEFAULT_TARGET.absTol,
-    confidence: fractionOf(options.confidence ?? DEFAULT_TARGET.confidence),
-  };
   const fixed = { steps, lawSteps, samples, laws, lawParticles };
   return {
     ...stepping,
     setup,
     seed: seedOf(options),
-    target,
+    target: targetOf(options),
     options,
     fixed,
     warnings: [...warnings, ...stepping.warnings],

@@ -1,12 +1,14 @@
 import { fromFunctions, NativeError, type Simulator, SolvedSimulator } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
 import { schemeOptionsOf, type Setup } from "../contract/setup.js";
+import { walkerSimulatorOf } from "../ensemble/simulator.js";
 import { replicaSimulator } from "./scored.js";
 import { weightedSimulator } from "./weighted.js";
 
 const simulators = new WeakMap<Setup, Simulator>();
 
 function newSimulator(setup: Setup): Simulator {
+  if (setup.ensemble) return walkerSimulatorOf(setup).simulator;
   if (setup.splitting) return replicaSimulator(setup, setup.splitting).simulator;
   if (setup.model) return fromFunctions(setup.model, setup.control);
   const { problem, control, smoothed, nodes } = setup;

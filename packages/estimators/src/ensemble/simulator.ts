@@ -1,0 +1,143 @@
+import {
+  apply,
+  type Expr,
+  logMagnitude,
+  lookup,
+  number,
+  type Problem,
+  simplify,
+  substitute,
+  variable,
+} from "@girsanov/model/formula";
+import type { Key } from "@girsanov/rng";
+import type { Fault, Sliced, Table } from "@girsanov/sde";
+import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
+import type { Cost } from "../contract/sampler.js";
+import { type Ensemble, type EnsembleGrid, type SchemeName, schemeTraits, type Setup } from "../contract/setup.js";
+import { stoppingOf } from "./stopping.js";
+import { type OnStop, Walkers } from "./walkers.js";
+
+/** The simulator's grid has this many coarsest steps, of which a replica takes the first few. */
+const GRID_STEPS = 2 ** 28;
+/** A time that is this near the horizon is the horizon. */
+const ROUNDING = 1e-12;
+/** What a resampling costs for each walker and for each of its numbers, and what a step costs beside its cells. */
+const [RESAMPLING_OPERATIONS, COPY_OPERATIONS, STEP_OVERHEAD] = [200, 30, 15_000];
+
+/** A problem on a grid, with its scheme. */
+export interface Stepping extends EnsembleGrid {
+  readonly problem: Problem;
+  readonly scheme?: SchemeName;
+}
+
+/** One run of walkers. It takes `steps` on its own grid, with those of the warm-up. */
+export interface WalkerSizes {
+  readonly walkers: number;
+  readonly steps: number;
+  readonly refinement: number;
+  /** Those of the run's own law, in a McKean–Vlasov limit. */
+  readonly lawParticles?: number;
+}
+
+/** The outputs that every simulator of walkers begins with: the log of the observable's size, and its sign. */
+export const [LOG_VALUE, SIGN, FIRST_OUTPUT] = [0, 1, 2];
+
+/** Paths that stop. They are read there for the observable, and then for the parts of its separation. */
+export class WalkerSimulator {
+  readonly simulator: PathSimulator;
+  /** The coarsest steps up to the horizon, with the warm-up's; far more than any run takes if there is none. */
+  readonly lastStep: number;
+
+  constructor(
+    readonly stepping: Stepping,
+    outputs: readonly Expr[],
+    tables?: Readonly<Record<string, Table>>,
+  ) {
+    const { step, warmSteps, scheme } = stepping;
+    const { problem, separation } = stoppingOf(stepping.problem);
+    const { warmup = 0, observable } = problem;
+    const horizon = warmup + step * (GRID_STEPS - warmSteps);
+    const isEven = Math.abs(warmup - step * warmSteps) <= ROUNDING * warmup;
+    const timeMap = isEven ? undefined : { parts: [0, warmSteps / GRID_STEPS, 1], times: [0, warmup, horizon] };
+    const now = apply("min", apply("mul", variable("t"), 1 + ROUNDING), problem.horizon);
+    const { log, sign } = logMagnitude(simplify(substitute(observable.formula, new Map([["t", now]]))));
+    const parts = separation?.products.map(({ ofPlace }) => ofPlace) ?? [];
+    this.lastStep = Math.min(lastStepOf(stepping), GRID_STEPS);
+    this.simulator = compilePaths(
+      { ...problem, horizon, observable: { ...observable, formula: number(0) } },
+      undefined,
+      { ...schemeTraits(scheme).options, timeMap, balanced: true },
+      { outputs: [log, sign, ...outputs], readings: [observable.formula, ...parts], tables, keepsClear: true },
+    );
+  }
+
+  /** The problem's time after this many coarsest steps, from the end of the warm-up on. */
+  timeAt(steps: number): number {
+    const { problem, step, warmSteps } = this.stepping;
+    return (problem.warmup ?? 0) + (steps - warmSteps) * step;
+  }
+
+  /** Walkers at the end of the warm-up, which the caller must release. `keys` are those of the paths and of their law. */
+  *start(
+    sizes: WalkerSizes,
+    keys: readonly [Key, Key],
+    onStop: OnStop,
+    onFault?: (fault: Fault) => void,
+  ): Sliced<Walkers> {
+    const { simulator } = this;
+    const steps = GRID_STEPS * sizes.refinement;
+    const law = simulator.needsLaw
+      ? yield* simulator.lawUpTo({ key: keys[1], particles: sizes.lawParticles!, steps }, sizes.steps)
+      : undefined;
+    const paths = yield* simulator.paths({ key: keys[0], samples: sizes.walkers, steps, law, onFault });
+    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop);
+    let isBegun = false;
+    try {
+      yield* walkers.begin(this.stepping.warmSteps * sizes.refinement);
+      isBegun = true;
+      return walkers;
+    } finally {
+      if (!isBegun) paths.release();
+    }
+  }
+
+  /** That of a run which resamples after each `stride` coarsest steps. */
+  cost({ walkers, steps, refinement, lawParticles = 0 }: WalkerSizes, stride: number): Cost {
+    const { particles, costs } = this.simulator;
+    const { states, flags } = this.stepping.problem;
+    const cells = walkers * (particles ?? 1);
+    const pairs = costs.pair * (particles ?? lawParticles);
+    const resampling = RESAMPLING_OPERATIONS * walkers + COPY_OPERATIONS * cells * (states.length + flags.length);
+    const step = cells * (costs.sample + pairs) + lawParticles * (costs.law + pairs) + STEP_OVERHEAD;
+    return { work: steps * (cells + lawParticles), operations: steps * (step + resampling / (stride * refinement)) };
+  }
+}
+
+/** The coarsest steps up to the horizon, with the warm-up's. */
+export function lastStepOf({ problem, step, warmSteps }: Stepping): number {
+  return warmSteps + Math.round((problem.horizon - (problem.warmup ?? 0)) / step);
+}
+
+/** What the walkers that have not stopped are asked, for the tail. */
+export function averagedOf(problem: Problem): Expr[] {
+  const { separation } = stoppingOf(problem);
+  return separation
+    ? [separation.integral, separation.integrand, ...separation.products.map(({ ofPlace }) => ofPlace)]
+    : [];
+}
+
+/** The outputs of a replica's simulator: the score, and then what `averagedOf` gives. */
+export const SCORE = FIRST_OUTPUT;
+
+const simulators = new WeakMap<Setup, WalkerSimulator>();
+
+/** For a setup with an ensemble. */
+export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
+  if (!simulators.has(setup)) {
+    const { problem, scheme, ensemble } = setup as Setup & { problem: Problem; ensemble: Ensemble };
+    const { step, warmSteps, coordinates, score } = ensemble;
+    const outputs = [lookup("score", ...coordinates), ...averagedOf(problem)];
+    simulators.set(setup, new WalkerSimulator({ problem, scheme, step, warmSteps }, outputs, { score }));
+  }
+  return simulators.get(setup)!;
+}

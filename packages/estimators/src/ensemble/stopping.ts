@@ -1,0 +1,132 @@
+import { termsOf } from "@girsanov/controls/internal";
+import {
+  apply,
+  differentiate,
+  type Expr,
+  fold,
+  namesIn,
+  number,
+  type Problem,
+  simplify,
+  type State,
+  subformulas,
+  substitute,
+} from "@girsanov/model/formula";
+import { isIntegral, withoutGates } from "@girsanov/model/internal";
+import { type Product, productsOf } from "./products.js";
+
+/** Frequencies count as those of one period if they are multiples of the lowest over at most this. */
+const MOST_HARMONIC = 8;
+
+/** The observable as Σ a(t)·b(place) + `integral`, which is the form that an exponential tail can be summed in. */
+export interface Separation {
+  readonly products: readonly Product[];
+  readonly integral: Expr;
+  /** The rate at which that grows. */
+  readonly integrand: Expr;
+}
+
+/** A problem as a weighted ensemble sees it. */
+export interface Stopping {
+  /** It has `until`, and its flags and integrals know nothing of a warm-up. */
+  readonly problem: Problem;
+  /** Those that the stop and the observable depend on, but for integrals that the observable only adds up. */
+  readonly states: readonly State[];
+  /** Whether the first flag to be set stops the path, so that a path's future depends on its states alone. */
+  readonly isMarkov: boolean;
+  /** That of the dynamics and the boundaries: 0 if they do not read the time, and Infinity if they never repeat. */
+  readonly period: number;
+  /** Absent unless paths that have forgotten their start would stop at a constant rate, and the answer can be told from it. */
+  readonly separation?: Separation;
+}
+
+const joinsFlags = (formula: Expr, flags: ReadonlySet<string>, ops: readonly string[]): boolean =>
+  fold<boolean>(formula, (node, below) =>
+    node.op === "name" ? flags.has(node.name) : ops.includes(node.op) && !below.includes(false),
+  );
+
+/** Whether the observable is an event that stays true once it holds, so that a path may as well stop there. */
+export function isHitting({ observable, flags }: Problem): boolean {
+  return joinsFlags(observable.formula, new Set(flags.map(({ name }) => name)), ["or", "and"]);
+}
+
+const coefficientsOf = ({ drift, diffusion }: State): Expr[] => [
+  drift,
+  ...diffusion.filter(({ op }) => op !== "number"),
+];
+
+/** The states that the formulas name, and those that their dynamics do. */
+function statesBehind(formulas: readonly Expr[], { states }: Problem): State[] {
+  const byName = new Map(states.map((state) => [state.name, state]));
+  const names = new Set(formulas.flatMap((formula) => [...namesIn(formula)]));
+  for (const name of names)
+    for (const formula of byName.has(name) ? coefficientsOf(byName.get(name)!) : [])
+      for (const other of namesIn(formula)) names.add(other);
+  return states.filter(({ name }) => names.has(name));
+}
+
+/** The least period of formulas that read the time only in the phases of sines and cosines. */
+export function periodOf(formulas: readonly Expr[]): number {
+  const frequencies: number[] = [];
+  const isAperiodic = (formula: Expr): boolean =>
+    fold<boolean>(formula, (node, below) => {
+      if (node.op === "name") return node.name === "t";
+      if (!below.includes(true) || (node.op !== "sin" && node.op !== "cos")) return below.includes(true);
+      const slope = differentiate(node.args[0], "t");
+      return slope.op !== "number" || !frequencies.push(Math.abs(slope.value));
+    });
+  if (formulas.some(isAperiodic)) return Infinity;
+  if (frequencies.length === 0) return 0;
+  const lowest = Math.min(...frequencies);
+  const isWhole = (value: number): boolean => Math.abs(value - Math.round(value)) < 1e-9;
+  for (let turns = 1; turns <= MOST_HARMONIC; turns++)
+    if (frequencies.every((each) => isWhole((turns * each) / lowest))) return (2 * Math.PI * turns) / lowest;
+  return Infinity;
+}
+
+const total = (terms: ReturnType<typeof termsOf>): Expr =>
+  simplify(terms.reduce((sum: Expr, [factor, term]) => apply("add", sum, apply("mul", factor, term)), number(0)));
+
+function separationOf({ observable, states }: Problem): Separation | undefined {
+  const isAdded = ([, term]: readonly [number, Expr]): boolean =>
+    term.op === "name" ? isIntegral(term.name) : term.op === "mean" && isAdded([1, term.args[0]]);
+  const terms = termsOf(observable.formula);
+  const [integral, rest] = [total(terms.filter(isAdded)), total(terms.filter((term) => !isAdded(term)))];
+  const products = [...namesIn(rest)].some(isIntegral) ? undefined : productsOf(rest);
+  const oscillates = ({ ofTime }: Product): boolean =>
+    [...subformulas([ofTime])].some(({ op }) => op === "sin" || op === "cos" || op === "tan");
+  if (!products || products.some(oscillates)) return undefined;
+  return {
+    products,
+    integral,
+    integrand: substitute(integral, new Map(states.map(({ name, drift }) => [name, drift]))),
+  };
+}
+
+function analyse(given: Problem): Stopping {
+  const [plain, asked] = [withoutGates(given), given.observable.formula];
+  const until = !isHitting(given) ? plain.until! : plain.until ? apply("or", plain.until, asked) : asked;
+  const problem = { ...plain, until };
+  const margins = problem.flags.map(({ margin }) => margin);
+  const separation = separationOf(problem);
+  const read = separation ? [separation.integrand, ...separation.products.map(({ ofPlace }) => ofPlace)] : [asked];
+  const states = statesBehind([...margins, ...read], problem);
+  const dynamics = [...margins, ...states.flatMap(coefficientsOf), ...(separation ? [separation.integrand] : [])];
+  const period = periodOf(dynamics);
+  const stopping = namesIn(until);
+  const isMarkov = joinsFlags(until, stopping, ["or"]) && problem.flags.every(({ name }) => stopping.has(name));
+  const named = new Set([...dynamics, ...read].flatMap((formula) => [...namesIn(formula)]));
+  // Each value of a random parameter has a rate of its own.
+  const isMixture = problem.randomParameters.some(
+    ({ name, value }) => named.has(name) && problem.draws.some((draw) => namesIn(value).has(draw)),
+  );
+  return { problem, states, isMarkov, period, ...(isMarkov && period < Infinity && !isMixture && { separation }) };
+}
+
+const known = new WeakMap<Problem, Stopping>();
+
+/** For a problem with `until`, or one that `isHitting`. */
+export function stoppingOf(problem: Problem): Stopping {
+  if (!known.has(problem)) known.set(problem, analyse(problem));
+  return known.get(problem)!;
+}

@@ -1,0 +1,127 @@
+import { type Key, portableLog, threefry4x32, uniformFromWord } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import type { Paths, StopWatch } from "@girsanov/sde/internal";
+
+/** Is told of each walker that stops. `readings` has the log of each one's size and its sign, in turn. */
+export type OnStop = (walker: number, logWeight: number, time: number, readings: Float64Array) => void;
+
+/** Each bin that has weight keeps this many walkers, if there are enough. */
+const LEAST_IN_BIN = 2;
+const GOLDEN = 0.6180339887498949;
+/** Keeps rounding from changing the number of a bin's copies. */
+const ROUNDING = 1e-7;
+/** No walker has this number, so the resampling shares no draw with a path. */
+const NO_SAMPLE = 0xffffffff;
+
+/**
+ * Paths with weights. Resampling gives a bin's weight to a new set of its walkers, which changes no mean: Huber and Kim
+ * (1996). It also gives the places of those that have stopped to copies of others, so that no lane idles.
+ */
+export class Walkers implements StopWatch {
+  /** In units of exp(`logUnit`). */
+  readonly weights: Float64Array;
+  logUnit = 0;
+  diverged = false;
+  /** After a resampling: whose copy each walker is. */
+  readonly parents: Int32Array;
+  private readonly spare: Int32Array;
+  private readonly copies: Int32Array;
+  private readonly words = new Uint32Array(4);
+  private wordsUsed = 0;
+
+  constructor(
+    readonly paths: Paths,
+    readonly count: number,
+    private readonly key: Key,
+    private readonly tell: OnStop,
+  ) {
+    this.weights = new Float64Array(count).fill(1 / count);
+    [this.parents, this.spare, this.copies] = [0, 1, 2].map(() => new Int32Array(count));
+  }
+
+  word(): number {
+    const at = this.wordsUsed % 4;
+    if (at === 0) threefry4x32([NO_SAMPLE, NO_SAMPLE, 0, this.wordsUsed / 4], this.key, this.words);
+    this.wordsUsed++;
+    return this.words[at];
+  }
+
+  onStop(walker: number, time: number, readings: Float64Array): void {
+    if (readings[0] < Infinity) this.tell(walker, portableLog(this.weights[walker]) + this.logUnit, time, readings);
+    else this.diverged = true;
+    this.weights[walker] = 0;
+  }
+
+  onDiverged(walker: number): void {
+    this.diverged = true;
+    this.weights[walker] = 0;
+  }
+
+  /** Runs the warm-up, in which nothing stops. */
+  *begin(warmSteps: number): Sliced<void> {
+    yield* this.paths.advance(warmSteps);
+    yield* this.paths.restart(this);
+  }
+
+  advance(toStep: number): Sliced<void> {
+    return this.paths.advance(toStep, this);
+  }
+
+  /** The weight that is left, in the weights' unit. */
+  get mass(): number {
+    let sum = 0;
+    for (let i = 0; i < this.count; i++) sum += this.weights[i];
+    return sum;
+  }
+
+  /** Each bin's weight. `bins` has the bin of each walker, and may have anything for one that has stopped. */
+  massesOf(bins: Int32Array, into: Float64Array): Float64Array {
+    into.fill(0);
+    for (let i = 0; i < this.count; i++) if (this.weights[i] > 0) into[bins[i]] += this.weights[i];
+    return into;
+  }
+
+  /** Shares the walkers among the bins that have weight, in proportion to their `claims`, by systematic resampling. */
+  resample(bins: Int32Array, masses: Float64Array, claims: Float64Array): void {
+    const { weights, parents, spare, copies, count } = this;
+    let [occupied, claimed, mass] = [0, 0, 0];
+    for (let bin = 0; bin < masses.length; bin++) {
+      if (masses[bin] === 0) continue;
+      occupied++;
+      claimed += claims[bin];
+      mass += masses[bin];
+    }
+    const least = Math.min(LEAST_IN_BIN, Math.floor(count / occupied));
+    const [free, offset] = [count - least * occupied, uniformFromWord(this.word())];
+    // Each bin's new weight, and how far its next copy is.
+    const [shares, positions] = [masses.slice(), masses.slice()];
+    for (let bin = 0, sum = 0, given = 0; bin < masses.length; bin++) {
+      if (masses[bin] === 0) continue;
+      sum += claims[bin];
+      const upTo = Math.round(free * (sum / claimed));
+      shares[bin] /= least + upTo - given;
+      given = upTo;
+      positions[bin] = ROUNDING + (1 - 2 * ROUNDING) * ((offset + bin * GOLDEN) % 1);
+    }
+    let [spares, extra] = [0, 0];
+    for (let i = 0; i < count; i++) {
+      parents[i] = i;
+      let made = 0;
+      if (weights[i] > 0) {
+        const bin = bins[i];
+        const position = positions[bin] + weights[i] / shares[bin];
+        made = Math.floor(position);
+        positions[bin] = position - made;
+        weights[i] = shares[bin] / mass;
+      }
+      if (made === 0) spare[spares++] = i;
+      for (; made > 1; made--) copies[extra++] = i;
+    }
+    for (let k = 0; k < spares; k++) {
+      parents[spare[k]] = copies[k];
+      weights[spare[k]] = weights[copies[k]];
+    }
+    this.logUnit += portableLog(mass);
+    this.paths.select(parents);
+  }
+}

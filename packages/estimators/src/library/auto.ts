@@ -1,0 +1,62 @@
+import type { Question } from "../contract/question.js";
+import type { PlanOptions } from "../contract/plan-options.js";
+import type { Setup } from "../contract/setup.js";
+import { isHitting } from "../ensemble/stopping.js";
+import { ensemble, EnsemblePlanner } from "../methods/ensemble/index.js";
+import { auto as importance } from "../methods/importance/index.js";
+import type { Draft, Estimator } from "../run/estimator.js";
+import { isRejecting, operationsOf } from "../run/plan.js";
+import { type Session, Stopped } from "../runtime/session.js";
+
+// A control's cost grows with the horizon, and an ensemble's does not. A control reaches a tight tolerance sooner.
+
+/** A run of fewer operations, about two seconds, is not worth a second plan. A control's may take more. */
+const [CHEAP_ENSEMBLE, CHEAP_CONTROL] = [2e10, 2e11];
+/** The part of the ensemble's cost that may be spent on looking for a control. */
+const STAKE = 0.3;
+const CHOICES = ["steps", "dt", "lawSteps", "scheme", "samples", "laws", "lawParticles", "control"] as const;
+
+/** Whether either method could serve, and nothing that the user gave is meant for a control. */
+function isOpen({ problem }: Setup, options: PlanOptions): boolean {
+  const isFree = CHOICES.every((option) => (options[option] ?? "auto") === "auto");
+  return problem !== undefined && isHitting(problem) && isFree && !problem.control && !problem.guide;
+}
+
+const costOf = (draft: Draft, { seed }: Question): number =>
+  draft.exact !== undefined
+    ? 0
+    : !draft.sizes || draft.warnings.some(isRejecting)
+      ? Infinity
+      : operationsOf(importance, draft, seed);
+
+async function planEither(question: Question, session: Session): Promise<Draft> {
+  const planner = new EnsemblePlanner(question, session);
+  const control = (): Promise<Draft> =>
+    importance.plan(importance.pose(question.setup, { ...question.options, seed: question.seed }), session);
+  const isLong = await planner
+    .isLong()
+    .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
+  if (!isLong) {
+    const controlled = await control();
+    if (controlled.stopped || costOf(controlled, question) < CHEAP_CONTROL) return controlled;
+    const split = await planner.plan();
+    return planner.operations < costOf(controlled, question) ? split : controlled;
+  }
+  const split = await planner.plan();
+  if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
+  const controlled = await session.within(STAKE * Math.min(planner.operations, 10 * CHEAP_CONTROL), control);
+  return controlled && costOf(controlled, question) < planner.operations ? controlled : split;
+}
+
+/** A weighted ensemble for a problem with `until`, and for `ever` if that is cheaper. Otherwise importance sampling. */
+export const auto: Estimator = {
+  ...importance,
+  pose: (setup, options) =>
+    (setup.problem?.until || isOpen(setup, options) ? ensemble : importance).pose(setup, options),
+  plan(question, session) {
+    if (question.setup.problem?.until) return ensemble.plan(question, session);
+    return isOpen(question.setup, question.options)
+      ? planEither(question, session)
+      : importance.plan(question, session);
+  },
+};

@@ -1,0 +1,163 @@
+import {
+  apply,
+  compileFormula,
+  type Expr,
+  ExprIds,
+  fold,
+  itoDrift,
+  namesIn,
+  number,
+  type State,
+  subformulas,
+  variable,
+} from "@girsanov/model/formula";
+import { COMPARISONS } from "@girsanov/model/internal";
+import { isHitting, type Stopping } from "../../ensemble/stopping.js";
+import type { Fate } from "./fate.js";
+
+// A score is fitted as a function of one or two coordinates. With so few states they are the states. Otherwise the first
+// is the progress towards the event, and the second is something that foretells that progress.
+
+export interface Coordinates {
+  /** As a sentence names them. */
+  readonly name: string;
+  readonly formulas: readonly Expr[];
+  /** Whether they tell a path's state, so that no way to the event can hide behind them. */
+  readonly areWhole: boolean;
+}
+
+/** How sharply a particle that nears its barrier begins to count as one that has reached it. */
+const SHARPNESS = 4;
+/** A feature is left out of the radius if the others explain all but this part of its variance. */
+const REDUNDANT = 1e-6;
+
+/** The value of the other names, where a state's noise is looked at. */
+const ELSEWHERE = 0.7;
+
+const largest = (formulas: readonly Expr[]): Expr => formulas.reduce((most, each) => apply("max", most, each));
+const marginOf = ({ op, args: [a, b] }: Extract<Expr, { args: unknown }>): Expr =>
+  op[0] === "g" ? apply("sub", a, b) : apply("sub", b, a);
+const isComparison = (node: Expr): node is Extract<Expr, { args: unknown }> => COMPARISONS.has(node.op);
+
+/** The margins of the flags, and then those of the observable's comparisons of states. */
+export function marginsOf({ problem, states }: Stopping): Expr[] {
+  const moves = (formula: Expr): boolean => states.some(({ name }) => namesIn(formula).has(name));
+  const compared = [...subformulas([problem.observable.formula])].filter(isComparison).map(marginOf);
+  return [...problem.flags.map(({ margin }) => margin), ...compared.filter(moves)];
+}
+
+/** 0 where paths start and 1 on the boundary. It is a logarithm on the far side, where they may run away. */
+function progressOf(margin: Expr, typical: number): Expr {
+  const way = apply("div", margin, typical);
+  return apply("if", apply("lt", way, 1), apply("sub", 1, way), apply("neg", apply("log", way)));
+}
+
+/** The progress of a formula of flags. */
+function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Expr | undefined {
+  if (formula.op === "name") return flags.get(formula.name);
+  if (formula.op === "or" || formula.op === "and") {
+    const sides = formula.args.flatMap((side) => joined(side, flags) ?? []);
+    if (sides.length < 2) return sides.at(0);
+    return formula.op === "or" ? largest(sides) : apply("mul", 0.5, apply("add", ...sides));
+  }
+  if (!isComparison(formula)) return undefined;
+  // A count of flags, in which each particle counts for more as it nears its barrier.
+  return fold<Expr>(marginOf(formula), (node, args) => {
+    const progress = node.op === "name" && flags.get(node.name);
+    if (progress) return apply("exp", apply("mul", SHARPNESS, apply("sub", progress, 1)));
+    return node.op === "round" ? args[0] : "args" in node ? { ...node, args } : node;
+  });
+}
+
+/** A state in the scale that makes its noise even, if that vanishes at 0 and the state stays above. */
+function evened({ name, drift, diffusion }: State): Expr {
+  const state = variable(name);
+  const formulas = [drift, ...diffusion];
+  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return state;
+  const names = [
+    name,
+    ...new Set(formulas.flatMap((formula) => [...namesIn(formula)].filter((other) => other !== name))),
+  ];
+  const at = (formula: Expr, value: number): number =>
+    compileFormula(formula, names)(names.map((_, k) => (k === 0 ? value : ELSEWHERE)));
+  const [near, nearer] = [4e-12, 1e-12].map((value) =>
+    diffusion.reduce((sum, sigma) => sum + Math.abs(at(sigma, value)), 0),
+  );
+  if (near > 3 * nearer && at(drift, 0) >= 0) return apply("log", apply("max", apply("abs", state), 1e-300));
+  return near > 1.5 * nearer ? apply("sqrt", apply("max", state, 0)) : state;
+}
+
+/** The distance from where paths settle, in units of their spread, which is the root of the energy of linear dynamics. */
+function radiusOf({ features, sample }: Fate): Expr | undefined {
+  const dot = (a: Float64Array, b: Float64Array): number =>
+    a.reduce((sum, value, i) => sum + value * b[i], 0) / a.length;
+  const basis: { formula: Expr; values: Float64Array }[] = [];
+  // Gram and Schmidt's method, on the sample and on the formulas alike.
+  features.forEach((feature, k) => {
+    const mean = sample[k].reduce((sum, value) => sum + value, 0) / sample[k].length;
+    let [formula, values] = [apply("sub", feature, mean), sample[k].map((value) => value - mean)];
+    const whole = dot(values, values);
+    for (const unit of basis) {
+      const part = dot(values, unit.values);
+      formula = apply("sub", formula, apply("mul", part, unit.formula));
+      values = values.map((value, i) => value - part * unit.values[i]);
+    }
+    const size = Math.sqrt(dot(values, values));
+    if (size * size > REDUNDANT * whole && whole < Infinity)
+      basis.push({ formula: apply("div", formula, size), values: values.map((value) => value / size) });
+  });
+  const squares = basis.map(({ formula }) => apply("pow", formula, 2));
+  return squares.length > 1
+    ? apply(
+        "sqrt",
+        squares.reduce((sum, square) => apply("add", sum, square)),
+      )
+    : undefined;
+}
+
+/** Those to try, the likeliest first. `fate.typical` is that of `marginsOf`. */
+export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
+  const { problem, states, isMarkov } = stopping;
+  const { flags, until, observable, particles } = problem;
+  const margins = marginsOf(stopping);
+  const moves = (formula: Expr): boolean => states.some(({ name }) => namesIn(formula).has(name));
+  const progresses = margins.map((margin, k) =>
+    moves(margin) && fate.typical[k] < 0 ? progressOf(margin, fate.typical[k]) : undefined,
+  );
+  const ofFlags = new Map(
+    flags.map(({ name }, k) => [
+      name,
+      progresses[k] && (isMarkov ? progresses[k] : apply("if", variable(name), 1, progresses[k])),
+    ]),
+  );
+  const stop = joined(until!, ofFlags);
+  const aims = [
+    ...[...namesIn(observable.formula)].map((name) => ofFlags.get(name)),
+    ...progresses.slice(flags.length),
+  ].filter((each) => each !== undefined);
+  const progress =
+    (isHitting(problem) && joined(observable.formula, ofFlags)) || (aims.length > 0 ? largest(aims) : stop);
+  const own = states.map(evened);
+  const isSmall = particles === null && own.length <= 2 && own.length > 0;
+  if (isSmall && isMarkov && (fate.kind !== "escapes" || !progress))
+    return [{ name: own.length > 1 ? "the two states" : "the state", formulas: own, areWhole: true }];
+  const first = progress ?? fate.features.at(0) ?? number(0);
+  const lone = {
+    name: "the progress towards the event",
+    formulas: [first],
+    areWhole: isSmall && isMarkov && own.length === 1,
+  };
+  if (lone.areWhole) return [lone];
+  const leading = margins.find((margin, k) => progresses[k] && (aims.length === 0 || aims.includes(progresses[k])));
+  const ids = new ExprIds();
+  const seconds: [string, Expr | undefined][] = [
+    ...(isSmall ? own.map((state): [string, Expr] => ["a state", state]) : []),
+    ["the distance from where paths settle", fate.kind === "settles" ? radiusOf(fate) : undefined],
+    ["its drift", leading && itoDrift(leading, problem)],
+    ["the progress towards the stop", stop && ids.of(stop) !== ids.of(first) ? stop : undefined],
+  ];
+  const pairs = seconds.flatMap(([name, second]) =>
+    second && moves(second) ? [{ name: `${lone.name} and ${name}`, formulas: [first, second], areWhole: false }] : [],
+  );
+  return [lone, ...pairs];
+}

@@ -1,0 +1,46 @@
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Level } from "../../contract/job.js";
+import type { Question } from "../../contract/question.js";
+import type { Setup } from "../../contract/setup.js";
+import { ensembleSampler } from "../../sampling/ensemble.js";
+import { studentQuantile } from "../../statistics/student.js";
+import { LEAST_EFFECTIVE_SIZE } from "../../statistics/tail.js";
+import { Ladder } from "./ladder.js";
+import { type Trial, withWalkers } from "./trial.js";
+
+/** The part of the allowed error that the biases and their uncertainty usually leave to sampling. */
+const SAMPLING_SHARE = 0.6;
+/** The first round may only show that the grid is too coarse, so it takes this part of the replicas. */
+const FIRST_SHARE = 1 / 3;
+/** Beyond these replicas, larger ones are the better use of the work, up to these walkers. */
+const [MANY_REPLICAS, FULL_BLOCK] = [128, 2048];
+/** About what a finer grid and the rounds on the way add to the cost. */
+const OVERHEAD = 2;
+
+export interface Design {
+  readonly setup: Setup;
+  /** Those of the first round. */
+  readonly levels: readonly Level[];
+  /** Those of the whole run, roughly. */
+  readonly operations: number;
+}
+
+export function designOf(question: Question, trial: Trial): Design {
+  const { tol, absTol, confidence } = question.target;
+  const allowed = SAMPLING_SHARE * Math.max(tol, portableExp(portableLog(absTol) - trial.value.log) || 0);
+  const relative = (studentQuantile(confidence, Infinity) * Math.min(trial.scatter, 10)) / allowed;
+  const { walkers } = trial.setup.ensemble!;
+  const isFree = question.fixed.samples === undefined;
+  const growth = isFree ? Math.max(1, Math.min((relative * relative) / MANY_REPLICAS, FULL_BLOCK / walkers)) : 1;
+  const setup = growth > 1 ? withWalkers(trial.setup, growth * walkers) : trial.setup;
+  const least = 1.2 * LEAST_EFFECTIVE_SIZE * (1 + Math.min(trial.scatter * trial.scatter, 10) / growth);
+  const needed = Math.max((relative * relative) / growth, least);
+  const ladder = new Ladder(setup, question, trial.span);
+  const costOf = (level: Level): number =>
+    ensembleSampler.cost({ ...level, setup, seed: "0", stream: 0, first: 0 }).operations;
+  return {
+    setup,
+    levels: ladder.levels(question.fixed.samples ?? Math.ceil(Math.max(FIRST_SHARE * needed, least))),
+    operations: OVERHEAD * ladder.levels(needed).reduce((sum, level) => sum + costOf(level), 0),
+  };
+}

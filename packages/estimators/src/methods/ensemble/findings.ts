@@ -1,0 +1,42 @@
+import type { Problem } from "@girsanov/model/formula";
+import { NO_HORIZON } from "@girsanov/model/internal";
+import type { Warning } from "../../contract/result.js";
+import type { Fate } from "./fate.js";
+
+// Why a problem with a stop has no number. Each of these makes the result `unreliable`.
+
+const short = (time: number): string => String(Number(time.toPrecision(2)));
+
+export function neverStops({ time, logLeft }: Fate): Warning {
+  return {
+    code: "never-stops",
+    message: `Some paths may never stop: ${short(100 * Math.exp(logLeft))}% had not by t = ${short(time)}, and they were still moving away. The observable does not fade on them, so its mean is infinite or has no value. Give a \`horizon\`, add a boundary on that side to \`until\`, or ask for the \`probability\` of stopping.`,
+  };
+}
+
+export function slowTrap({ horizon }: Problem, time: number): Warning {
+  const cure = horizon < NO_HORIZON ? "shorten the `horizon`" : "give a `horizon`";
+  return {
+    code: "slow-trap",
+    message: `Paths get caught in a further well, which takes far longer than t = ${short(time)} to fill, so the rate at which they stop has not settled. Ask about each leg in turn, with that well in \`until\` and then as the start, or ${cure}.`,
+  };
+}
+
+export function unsettled({ horizon }: Problem, time: number, isRepeating: boolean): Warning {
+  const why = isRepeating
+    ? "they had not settled to a constant rate of stopping from which the rest could be told"
+    : "the rest cannot be told from a rate, since the problem depends on the time, on a random parameter or on a path's history";
+  const cure = horizon < NO_HORIZON ? "Shorten the `horizon`." : "Give a `horizon`.";
+  return {
+    code: "unsettled",
+    message: `The paths that had not stopped by t = ${short(time)} may still change the answer, and ${why}. ${cure}`,
+  };
+}
+
+export function unreached(problem: Problem): Warning {
+  const what = problem.observable.kind === "probability" ? "met the event" : "ended with an observable other than zero";
+  return {
+    code: "no-hits",
+    message: `No walker ${what}, although they were pushed in every direction, so the answer is zero or too small for them to see. Check that it can happen, or give a \`score\` that grows on the way there.`,
+  };
+}

@@ -1,0 +1,131 @@
+import { RateChain } from "@girsanov/controls/internal";
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Axis, Sliced } from "@girsanov/sde";
+import { type Moves, nodeOf } from "./moves.js";
+import type { ValueFunctions, Values } from "./score.js";
+
+// A Markov chain on cells of the coordinates, whose transitions are the counted moves of exploring walkers. Its
+// numbers are rough, since a walker remembers more than its cell, but their exponents are right.
+
+/** By the number of coordinates. */
+const NODES = [0, 128, 36];
+/** A cell with fewer moves is left out. */
+const LEAST_MOVES = 4;
+const MOST_PROPAGATED = 1e9;
+
+export class MarkovModel implements ValueFunctions {
+  readonly axes: readonly Axis[];
+  private readonly chain: RateChain;
+  private readonly transitions: { from: Int32Array; to: Int32Array; chances: Float64Array };
+  /** For each cell: its moves, the part of them that stop, and the mean observable of a stop and of a stay. */
+  private readonly counts: Float64Array;
+  private readonly stops: Float64Array;
+  private readonly payoffs: Float64Array;
+  private readonly values: Float64Array;
+
+  /** Time is counted in the walkers' steps, each of length `step`. `horizon` is the time left at the start. */
+  constructor(
+    private readonly moves: Moves,
+    private readonly step: number,
+    private readonly horizon: number,
+    private readonly meter: { operations: number },
+  ) {
+    const axes = (this.axes = moves.axes(NODES[moves.dimension]));
+    const nodes = NODES[moves.dimension] ** moves.dimension;
+    const [counts, stops, payoffs, values] = [0, 1, 2, 3].map(() => new Float64Array(nodes));
+    const origins = Int32Array.from({ length: moves.count }, (_, i) => nodeOf(axes, moves.from, i));
+    let logUnit = -Infinity;
+    for (let i = 0; i < moves.count; i++) {
+      counts[origins[i]]++;
+      for (const log of [moves.logStops[i], moves.logValues[i]]) if (log > logUnit && log < Infinity) logUnit = log;
+    }
+    const sizeOf = (log: number): number => (Number.isFinite(log) ? portableExp(log - logUnit) : 0);
+    const pairs = new Int32Array(nodes * nodes);
+    for (let i = 0; i < moves.count; i++) {
+      const from = origins[i];
+      values[from] += sizeOf(moves.logValues[i]) / counts[from];
+      if (Number.isNaN(moves.logStops[i])) pairs[from * nodes + nodeOf(axes, moves.to, i)]++;
+      else {
+        stops[from] += 1 / counts[from];
+        payoffs[from] += sizeOf(moves.logStops[i]) / counts[from];
+      }
+    }
+    const found: number[] = [];
+    this.chain = new RateChain(nodes);
+    pairs.forEach((count, pair) => {
+      const [from, to] = [Math.floor(pair / nodes), pair % nodes];
+      if (count === 0 || from === to || Math.min(counts[from], counts[to]) < LEAST_MOVES) return;
+      found.push(pair);
+      this.chain.add(from, to, count / counts[from]);
+    });
+    this.transitions = {
+      from: Int32Array.from(found, (pair) => pair / nodes),
+      to: Int32Array.from(found, (pair) => pair % nodes),
+      chances: Float64Array.from(found, (pair) => pairs[pair] / counts[Math.floor(pair / nodes)]),
+    };
+    [this.counts, this.stops, this.payoffs, this.values] = [counts, stops, payoffs, values];
+    meter.operations += 600 * moves.count;
+  }
+
+  *solve(discount: number): Sliced<Values> {
+    const solve = yield* this.solver(discount);
+    // The horizon comes at a constant rate here.
+    const sources = [
+      this.stops,
+      this.payoffs.map((payoff, i) => payoff + (this.values[i] * this.step) / this.horizon),
+      this.stops.map(() => 1),
+    ];
+    const [logStopped, logPayoff, logTime] = sources.map((source) =>
+      solve(source).map((value, i) => (this.counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
+    );
+    return { logStopped, logPayoff, logTime };
+  }
+
+  /**
+   * The steps after which a constant rate of stopping gives the model's own answer to this relative error, and with
+   * `isTimed` its mean time too. It is Infinity beyond `mostSteps`, as where a trap fills slowly.
+   */
+  *settlingSteps(error: number, isTimed: boolean, mostSteps: number): Sliced<number> {
+    const { stops, payoffs, transitions } = this;
+    const solve = yield* this.solver(0);
+    const sources = isTimed ? [payoffs, stops.map(() => 1)] : [payoffs];
+    const exact = sources.map(solve);
+    let [now, next] = [0, 1].map(() => new Float64Array(stops.length));
+    const { points, weights } = this.moves.start;
+    weights.forEach((weight, i) => (now[nodeOf(this.axes, points, i)] += weight));
+    const mean = (values: Float64Array): number =>
+      now.reduce((sum, chance, i) => sum + (chance > 0 ? chance * values[i] : 0), 0);
+    const wholes = exact.map(mean);
+    const staying = stops.map((stop) => 1 - stop);
+    transitions.from.forEach((from, k) => (staying[from] -= transitions.chances[k]));
+    const most = Math.min(2 * mostSteps, MOST_PROPAGATED / (transitions.from.length + stops.length));
+    let [unsettled, check] = [0, 1];
+    for (let step = 0; step < most; step++) {
+      if (step === check) {
+        check = Math.ceil(1.1 * step);
+        const rate = mean(stops) / now.reduce((sum, chance) => sum + chance, 0) + this.leak(0);
+        if (sources.some((source, k) => Math.abs(mean(source) / rate - mean(exact[k])) > error * wholes[k]))
+          unsettled = check;
+        else if (step >= 2 * unsettled) return unsettled;
+        yield;
+      }
+      for (let i = 0; i < now.length; i++) next[i] = staying[i] * now[i];
+      for (let k = 0; k < transitions.from.length; k++)
+        next[transitions.to[k]] += transitions.chances[k] * now[transitions.from[k]];
+      [now, next] = [next, now];
+      this.meter.operations += 15 * (transitions.from.length + now.length);
+    }
+    return Infinity;
+  }
+
+  /** In one step. It is never quite 0, so that a cell with no way out has a value. */
+  private leak(discount: number): number {
+    return Math.max(this.step * (discount + 1 / this.horizon), 1e-200);
+  }
+
+  private *solver(discount: number): Sliced<(source: Float64Array) => Float64Array> {
+    const solver = yield* this.chain.factor(this.stops.map((stop) => stop + this.leak(discount)));
+    this.meter.operations += 10 * solver.operations;
+    return (source) => solver.solve(source);
+  }
+}

@@ -1,0 +1,155 @@
+import { NO_HORIZON } from "@girsanov/model/internal";
+import { portableExp } from "@girsanov/rng";
+import type { Sliced } from "@girsanov/sde";
+import type { Question } from "../../contract/question.js";
+import type { Audit, Warning } from "../../contract/result.js";
+import type { SchemeName } from "../../contract/setup.js";
+import { divergenceOf } from "../../diagnostics/divergence.js";
+import type { Stepping } from "../../ensemble/simulator.js";
+import { stoppingOf } from "../../ensemble/stopping.js";
+import type { Draft } from "../../run/estimator.js";
+import { type Session, Stopped } from "../../runtime/session.js";
+import { ensembleSampler } from "../../sampling/ensemble.js";
+import { EMPTY_TOTALS, statisticsOf } from "../../statistics/totals.js";
+import { Contest } from "./contest.js";
+import { coordinatesOf, marginsOf } from "./coordinates.js";
+import { designOf } from "./design.js";
+import { type Fate, fateOf } from "./fate.js";
+import { neverStops } from "./findings.js";
+import { coarsestStepping, steppingOf } from "./grid.js";
+import { schemesOf } from "./scheme.js";
+import { Scout } from "./scout.js";
+import { Diverged, Search } from "./search.js";
+
+const DECIDED = "Every path stops where it starts, so nothing was sampled.";
+const TAILS = {
+  exponential: "by when the paths that are left stop at a constant rate, which gives the rest",
+  escaped: "by when the paths that are left have gone too far to return",
+  drained: "by when the paths that are left are too few to matter",
+};
+
+const skipped = (reason: string): Audit => ({ verdict: "skipped", reason, work: 0 });
+
+/** Plans a run of weighted ensembles. Its methods throw `Stopped` when the session stops. */
+export class EnsemblePlanner {
+  /** The operations that the planned run is likely to take in all. */
+  operations = Infinity;
+  private readonly scout: Scout;
+  private readonly schemes: readonly SchemeName[];
+  private outset: { stepping: Stepping; fate: Fate } | undefined;
+
+  constructor(
+    private readonly question: Question,
+    private readonly session: Session,
+  ) {
+    this.scout = new Scout(session, question);
+    this.schemes = schemesOf(question.setup.problem!, question.options.scheme, question.fixed.step !== undefined);
+  }
+
+  /** Whether plain paths forget their start well before the horizon. */
+  async isLong(): Promise<boolean> {
+    const { horizon, warmup = 0 } = this.question.setup.problem!;
+    const { fate } = (this.outset ??= await this.begin(this.schemes[0], 1));
+    return fate.kind === "settles" && 2 * fate.time <= horizon - warmup;
+  }
+
+  async plan(): Promise<Draft> {
+    try {
+      const exact = await this.session.compute(this.exactValue());
+      if (exact !== undefined) return { ...this.draft(), exact, choices: [DECIDED], audit: skipped(DECIDED) };
+      // A step may be too long for a region that only a few walkers reach.
+      const attempts = [...this.schemes.map((scheme) => [scheme, 1] as const), [this.schemes.at(-1)!, 8] as const];
+      for (const [scheme, shortening] of attempts) {
+        try {
+          return await this.planFrom(this.outset ?? (await this.begin(scheme, shortening)));
+        } catch (error) {
+          if (!(error instanceof Diverged)) throw error;
+          this.outset = undefined;
+        }
+      }
+      const stats = { ...statisticsOf(EMPTY_TOTALS), diverged: 1, fault: this.scout.fault };
+      return this.draft(divergenceOf(stats, this.question.fixed.step !== undefined, this.question.setup.problem));
+    } catch (error) {
+      if (!(error instanceof Stopped)) throw error;
+      return {
+        ...this.draft(),
+        stopped: true,
+        stoppedWhile: this.session.activity,
+        audit: skipped("Planning was stopped before it."),
+      };
+    }
+  }
+
+  /** The answer, if nothing is drawn before the paths stop. */
+  private *exactValue(): Sliced<number | undefined> {
+    const problem = this.question.setup.problem!;
+    if (problem.draws.length > 0 || problem.warmup || this.question.fixed.samples !== undefined) return undefined;
+    let value: number | undefined;
+    const onStop = (_: number, __: number, ___: number, [log, sign]: Float64Array): void =>
+      void (value = sign * portableExp(log) + 0);
+    const simulator = this.scout.simulator({ problem, step: 1, warmSteps: 0 }, []);
+    yield* this.scout.run(simulator, { count: 1, mostSteps: 0, onStop }, function* () {});
+    return Number.isFinite(value) ? value : undefined;
+  }
+
+  private async begin(scheme: SchemeName, shortening: number): Promise<{ stepping: Stepping; fate: Fate }> {
+    const { scout, session, question } = this;
+    const [problem, { step }] = [question.setup.problem!, question.fixed];
+    session.activity = "following plain paths";
+    const wanted = step ?? (await session.compute(coarsestStepping(scout, problem, scheme))).step / shortening;
+    const stepping = steppingOf(problem, scheme, wanted);
+    return { stepping, fate: await session.compute(fateOf(scout, stepping, marginsOf(stoppingOf(problem)))) };
+  }
+
+  private async planFrom({ stepping, fate }: { stepping: Stepping; fate: Fate }): Promise<Draft> {
+    const { question, scout } = this;
+    const { problem } = stepping;
+    if (
+      fate.kind === "escapes" &&
+      !fate.fades &&
+      problem.horizon === NO_HORIZON &&
+      problem.observable.kind === "expectation"
+    )
+      return this.draft(neverStops(fate));
+    const outcome = await new Contest(scout, new Search(scout, stepping, fate)).run(
+      coordinatesOf(stoppingOf(problem), fate),
+    );
+    if (!("winner" in outcome)) return this.draft(outcome);
+    const { winner, audit, prediction } = outcome;
+    const { setup, levels, operations } = designOf(question, winner);
+    const { walkers, step, tail } = setup.ensemble!;
+    const time = Number((winner.span * step).toPrecision(3));
+    const isWhole = winner.span * step > 0.999 * (problem.horizon - (problem.warmup ?? 0));
+    this.operations = operations;
+    const choices = [
+      `Each replica is a weighted ensemble of ${walkers} walkers, with a score from ${winner.source}.`,
+      isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[tail]}.`,
+      ...(problem.control || problem.guide ? ["It has no use for the file's control."] : []),
+    ];
+    return {
+      ...this.draft(),
+      setup,
+      levels,
+      sizes: levels.at(-1)!,
+      audit,
+      prediction,
+      choices: [...question.choices, ...choices],
+    };
+  }
+
+  /** One with no run. */
+  private draft(...findings: Warning[]): Draft {
+    const { setup, choices, warnings } = this.question;
+    return {
+      method: "ensemble",
+      sampler: ensembleSampler,
+      setup,
+      stopped: false,
+      sizes: null,
+      bias: { step: null, law: null },
+      audit: skipped("The pilots gave no run to check."),
+      choices: [...choices],
+      warnings: [...findings, ...warnings],
+    };
+  }
+}

@@ -1,0 +1,55 @@
+import { namesIn, type Problem } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
+import { adviceOf, boundaryOf, schemeRefusal } from "@girsanov/sde/internal";
+import { refuse } from "../../contract/checks.js";
+import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../../contract/setup.js";
+import { stoppingOf } from "../../ensemble/stopping.js";
+
+/** The problem as the schemes' advice should see it, with no gates, and with a horizon that arithmetic can take. */
+function advised(given: Problem): Problem {
+  const { problem } = stoppingOf(given);
+  return problem.horizon < 1e15 ? problem : { ...problem, horizon: 1 };
+}
+
+function refusalOf(name: SchemeName, problem: Problem): string | undefined {
+  const { extrapolated, options } = schemeTraits(name);
+  return extrapolated
+    ? "a weighted ensemble has no coupled paths to extrapolate"
+    : schemeRefusal(problem, options, true);
+}
+
+/**
+ * The schemes to try, in turn. The stop often keeps paths from a root of the noise, so Heun's comes first, and gives way
+ * if its walkers turn NaN.
+ */
+export function schemesOf(given: Problem, named = "auto", isGridFixed: boolean): SchemeName[] {
+  const problem = advised(given);
+  if (named !== "auto") {
+    const refusal = refusalOf(named as SchemeName, problem);
+    const serving = (Object.keys(SCHEMES) as SchemeName[]).filter((name) => !refusalOf(name, problem));
+    if (refusal)
+      refuse(
+        "scheme",
+        `the scheme \`${named}\` cannot serve this problem: ${refusal}`,
+        `use one of ${serving.join(", ")}`,
+      );
+    return [named as SchemeName];
+  }
+  if (isGridFixed) return ["euler"];
+  const heun = adviceOf(problem, false).superlinear ? "tamed-heun" : "heun";
+  return refusalOf(heun, problem) || boundaryOf(problem)?.kind === "jump" ? ["matched"] : [heun, "matched"];
+}
+
+/** The power of the step at which the bias is taken to fall. */
+export function orderOf({ problem: given, scheme }: Setup): number {
+  const problem = advised(given!);
+  const { separation } = stoppingOf(given!);
+  if (boundaryOf(problem)?.kind === "jump") return 0.5;
+  // A landing is of first order along the boundary, which only a single state is free of.
+  const read = separation ? separation.products.map(({ ofPlace }) => ofPlace) : [problem.observable.formula];
+  const states = problem.states.filter(({ name }) => !isIntegral(name));
+  const readsPlace = read.some((formula) => problem.states.some(({ name }) => namesIn(formula).has(name)));
+  const isLanded = readsPlace && (states.length > 1 || problem.particles !== null);
+  const isShared = problem.particles === null || problem.flags.every(({ shared }) => shared);
+  return adviceOf(problem, false).smooth && isShared && !isLanded ? schemeTraits(scheme).order : 1;
+}

@@ -1,0 +1,113 @@
+import { NO_HORIZON } from "@girsanov/model/internal";
+import type { Warning } from "../../contract/result.js";
+import { lastStepOf, type Stepping } from "../../ensemble/simulator.js";
+import { stoppingOf } from "../../ensemble/stopping.js";
+import type { Coordinates } from "./coordinates.js";
+import { type Exploration, explore } from "./explore.js";
+import type { Fate } from "./fate.js";
+import { slowTrap, unreached, unsettled } from "./findings.js";
+import { steppingOf } from "./grid.js";
+import { MarkovModel } from "./markov.js";
+import { type Purpose, type Score, scoreOf, type ValueFunctions } from "./score.js";
+import type { Scout } from "./scout.js";
+import { isTimed, type Outlook, type Trial, Trier } from "./trial.js";
+
+/** Walkers that stall, or whose worth changes by more than this in the log in one step, get steps a quarter as long. */
+const [TOO_STEEP, MOST_SHORTENINGS] = [2, 3];
+/** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
+const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
+
+/** Walkers turned NaN or infinite, which another scheme or a shorter step may mend. */
+export class Diverged extends Error {}
+
+/** What an exploration along some coordinates has shown. */
+export interface Survey {
+  readonly coordinates: Coordinates;
+  readonly exploration: Exploration;
+  readonly purpose: Purpose;
+  readonly score: Score;
+  readonly outlook: Outlook;
+  /** Whether the model has a trap that fills too slowly to wait for. */
+  readonly isTrapped: boolean;
+}
+
+export interface Entry extends Trial {
+  /** Where its score comes from, as a sentence says it. */
+  readonly source: string;
+}
+
+/** Fits scores to what exploring walkers do, and tries them. */
+export class Search {
+  /** Once a score has been tried, the grid stays, so that all trials are of one answer. */
+  private isGridFixed: boolean;
+
+  constructor(
+    private readonly scout: Scout,
+    public stepping: Stepping,
+    private readonly fate: Fate,
+  ) {
+    this.isGridFixed = scout.question.fixed.step !== undefined;
+  }
+
+  /** `undefined` if no walker reaches the event. */
+  async survey(coordinates: Coordinates): Promise<Survey | undefined> {
+    const [{ session }, first] = [this.scout, this.stepping];
+    session.activity = `exploring along ${coordinates.name}`;
+    for (let shortenings = 0; ; shortenings++) {
+      const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate));
+      if (exploration.diverged) throw new Diverged();
+      const survey = exploration.firstHit === undefined ? undefined : await this.modelled(coordinates, exploration);
+      const isLast = this.isGridFixed || shortenings === MOST_SHORTENINGS;
+      if (survey && (isLast || survey.score.steepness < TOO_STEEP)) return survey;
+      this.stepping = isLast ? first : steppingOf(first.problem, first.scheme, this.stepping.step / 4);
+      if (isLast) return undefined;
+    }
+  }
+
+  /** A trial of the survey's own score, or of one from other value functions on its coordinates. */
+  async entry(survey: Survey, source: string, functions?: ValueFunctions): Promise<Entry> {
+    const [{ session }, { coordinates, exploration, purpose, outlook }] = [this.scout, survey];
+    const score = functions ? await session.compute(scoreOf(functions, exploration.moves, purpose)) : survey.score;
+    session.activity = `trying a score from ${source}`;
+    this.isGridFixed = true;
+    return { ...(await new Trier(this.scout, this.stepping, outlook).trial(coordinates.formulas, score)), source };
+  }
+
+  /** Why a trial whose replicas never became long enough has no answer. */
+  warningOf(trial: Trial, { isTrapped }: Survey): Warning {
+    const { problem, step } = this.stepping;
+    if (trial.totals.open.hits === 0) return unreached(problem);
+    return isTrapped
+      ? slowTrap(problem, trial.span * step)
+      : unsettled(problem, trial.span * step, stoppingOf(problem).separation !== undefined);
+  }
+
+  private async modelled(coordinates: Coordinates, exploration: Exploration): Promise<Survey> {
+    const {
+      fate,
+      stepping,
+      scout: { session, question },
+    } = this;
+    const { problem, step, warmSteps } = stepping;
+    const span = problem.horizon < NO_HORIZON ? problem.horizon - (problem.warmup ?? 0) : Infinity;
+    const model = new MarkovModel(exploration.moves, step, span, session.meter);
+    const firstHit = step * Math.max(exploration.firstHit!, 1);
+    const hasRate = fate.kind === "settles" && stoppingOf(problem).separation !== undefined;
+    const mostSteps = Math.min(MOST_SETTLING_STEPS, lastStepOf(stepping) - warmSteps);
+    const settling = hasRate
+      ? step *
+        (await session.compute(model.settlingSteps(SETTLING_SHARE * question.target.tol, isTimed(stepping), mostSteps)))
+      : Infinity;
+    const time = Math.max(4 * firstHit, fate.kind === "settles" ? fate.time : 0);
+    const purpose = { discount: 1 / time, looksAhead: fate.kind !== "escapes", needsRate: hasRate };
+    const score = await session.compute(scoreOf(model, exploration.moves, purpose));
+    return {
+      coordinates,
+      exploration,
+      purpose,
+      score,
+      outlook: { fate, firstHit, settling },
+      isTrapped: hasRate && settling === Infinity,
+    };
+  }
+}

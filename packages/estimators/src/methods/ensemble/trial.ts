@@ -1,0 +1,191 @@
+import { namesIn } from "@girsanov/model/formula";
+import { isIntegral } from "@girsanov/model/internal";
+import { portableLog } from "@girsanov/rng";
+import { type Job, type Level, MAX_STEPS } from "../../contract/job.js";
+import type { Ensemble, Setup } from "../../contract/setup.js";
+import type { Totals } from "../../contract/sums.js";
+import { lastStepOf, type Stepping } from "../../ensemble/simulator.js";
+import { stoppingOf } from "../../ensemble/stopping.js";
+import { Stopped } from "../../runtime/session.js";
+import { ensembleSampler } from "../../sampling/ensemble.js";
+import { Answer } from "./answer.js";
+import type { Fate } from "./fate.js";
+import { differenceOf, type Figure, standardErrorOf } from "./figure.js";
+import { Ladder } from "./ladder.js";
+import type { Score } from "./score.js";
+import type { Scout } from "./scout.js";
+import { turnsOf } from "./waiting.js";
+
+const [FIRST_REPLICAS, REPLICAS] = [8, 24];
+const [WALKERS_IN_BIN, LEAST_WALKERS, MOST_WALKERS] = [10, 256, 2 ** 14];
+/** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
+const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
+/** A climbing walker's worth should change by about this, in the log, between resamplings. */
+const [STEEPNESS, MOST_STRIDE] = [1, 4];
+/** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
+const [MIXINGS, SETTLINGS] = [3, 2.5];
+/** The parts of the tolerance that a cut tail may leave out, and below which an exponential one need not have settled. */
+const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
+/** Windows agree if they differ by less than this and so many standard errors. */
+const [AGREEMENT, AGREEING_ERRORS] = [0.05, 2.5];
+/** The longest replica that is tried takes these operations, within these steps. */
+const [REPLICA_OPERATIONS, LEAST_LONGEST, MOST_LONGEST] = [6e9, 2 ** 12, 2 ** 17];
+
+/** Replicas of one setup on its coarsest grid. */
+export interface Pilot {
+  readonly setup: Setup;
+  /** The coarsest steps after the warm-up. */
+  readonly span: number;
+  readonly level: Level;
+  readonly totals: Totals;
+  readonly stream: number;
+}
+
+export interface Trial extends Pilot {
+  readonly value: Figure;
+  /** One replica's standard deviation, over the answer. */
+  readonly scatter: number;
+  /** Whether the replicas are long enough for their tail. */
+  readonly isSettled: boolean;
+}
+
+/** What the exploration foretells, in time. */
+export interface Outlook {
+  readonly fate: Fate;
+  readonly firstHit: number;
+  /** When a constant rate of stopping would give the answer; Infinity if never, or too late. */
+  readonly settling: number;
+}
+
+/** Whether the observable grows with the time that a path takes. */
+export function isTimed({ problem }: Stepping): boolean {
+  return [...namesIn(problem.observable.formula)].some((name) => name === "t" || isIntegral(name));
+}
+
+/** Tries a score: finds how long its replicas must be, and how many walkers they need. */
+export class Trier {
+  private readonly lastSpan: number;
+
+  constructor(
+    private readonly scout: Scout,
+    private readonly stepping: Stepping,
+    private readonly outlook: Outlook,
+  ) {
+    this.lastSpan = lastStepOf(stepping) - stepping.warmSteps;
+  }
+
+  /** `steepness` is for one step of this grid. */
+  async trial(coordinates: Ensemble["coordinates"], { score, logSpreads, steepness }: Score): Promise<Trial> {
+    const { problem, scheme, step, warmSteps } = this.stepping;
+    const stride = Math.max(1, Math.min(Math.round((STEEPNESS * STEEPNESS) / (steepness * steepness)), MOST_STRIDE));
+    const walkers = inLanes(Math.min(Math.max(WALKERS_IN_BIN * logSpreads.length, LEAST_WALKERS), MOST_WALKERS));
+    const { fate, settling } = this.outlook;
+    const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
+    const ensemble = { step, warmSteps, walkers, stride, coordinates, score, logSpreads, tail } as const;
+    let trial = await this.lengthened({ problem, ...(scheme !== "euler" && { scheme }), ensemble });
+    if (!trial.isSettled) return trial;
+    trial = this.judged(await this.extended(trial, REPLICAS));
+    for (let round = 0; round < 2 && trial.scatter > MOST_SCATTER && trial.scatter < Infinity; round++) {
+      const factor = Math.min((trial.scatter / GOOD_SCATTER) * (trial.scatter / GOOD_SCATTER), 4);
+      const more = withWalkers(trial.setup, Math.min(factor * trial.setup.ensemble!.walkers, MOST_WALKERS));
+      trial = this.judged(await this.extended(this.blank(more, trial.span), REPLICAS));
+    }
+    return { ...trial, isSettled: true };
+  }
+
+  /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
+  private async lengthened(setup: Setup): Promise<Trial> {
+    let span = this.firstSpan(setup.ensemble!);
+    const { operations } = ensembleSampler.cost(this.jobOf(this.blank(setup, span), 0, 1));
+    const longest = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
+    // A horizon that is not too far settles all, at a cost in proportion.
+    const reachesHorizon = 4 * (this.lastSpan + this.stepping.warmSteps) <= MAX_STEPS;
+    for (;;) {
+      if (this.lastSpan < 1.5 * span || (span > longest && reachesHorizon)) span = this.lastSpan;
+      else span = Math.min(span, 2 * MOST_LONGEST);
+      const trial = this.judged(await this.extended(this.blank(setup, span), FIRST_REPLICAS));
+      if (trial.isSettled || trial.totals.open.diverged > 0) return trial;
+      if (setup.ensemble!.tail === "exponential" && span >= this.leastCutSpan()) {
+        const drained = this.judged({
+          ...trial,
+          setup: { ...setup, ensemble: { ...setup.ensemble!, tail: "drained" } },
+        });
+        if (drained.isSettled) return drained;
+      }
+      if ((span *= 2) > longest && !reachesHorizon) return trial;
+    }
+  }
+
+  private firstSpan({ tail, stride }: Ensemble): number {
+    const [{ fate, firstHit, settling }, { step, problem }] = [this.outlook, this.stepping];
+    const time =
+      tail === "exponential" ? Math.max(MIXINGS * fate.time, SETTLINGS * settling, 2 * firstHit) : 4 * firstHit;
+    const steps = Math.max(time / step, tail === "exponential" ? 0 : this.leastCutSpan(), 16 * stride);
+    // Each window has whole periods, or whole strides.
+    const { period } = stoppingOf(problem);
+    const unit = 4 * (tail === "exponential" && period > 0 ? period / step : stride);
+    return Math.round(unit * Math.ceil(steps / unit));
+  }
+
+  /** A tail can be cut only after the observable's last turn in time, and only if it is 0 for those that have left. */
+  private leastCutSpan(): number {
+    const [{ problem, step }, { fate }] = [this.stepping, this.outlook];
+    const { warmup = 0, horizon, observable } = problem;
+    if (fate.kind === "escapes" && !fate.fades && this.lastSpan < MAX_STEPS) return this.lastSpan;
+    return (2 * ((turnsOf(observable.formula, warmup + step, horizon).at(-1) ?? warmup) - warmup)) / step;
+  }
+
+  private judged(pilot: Pilot): Trial {
+    const { setup, level, totals } = pilot;
+    const answer = new Answer(setup, level, totals);
+    const value = answer.value();
+    const scatter = standardErrorOf([[1, value]], value.log) * Math.sqrt(level.samples);
+    const { tol, absTol } = this.scout.question.target;
+    const logAllowed = Math.max(portableLog(tol) + value.log, portableLog(absTol));
+    const agrees = (last: Figure, earlier: Figure): boolean => {
+      const { gap, error } = differenceOf(last, earlier);
+      return Math.abs(gap) < AGREEMENT + Math.min(AGREEING_ERRORS * error, 0.6);
+    };
+    const hasLevelled = (): boolean =>
+      agrees(value, answer.value(true)) &&
+      (answer.logTail < logAllowed + portableLog(NEGLIGIBLE_SHARE) || agrees(answer.rate(), answer.rate(true)));
+    const isCut =
+      answer.logRemainder <= logAllowed + portableLog(CUT_SHARE) &&
+      (answer.isExponential || pilot.span >= this.leastCutSpan());
+    const isSettled =
+      answer.isComplete ||
+      value.log === Infinity ||
+      (totals.open.hits > 0 && isCut && (!answer.isExponential || hasLevelled()));
+    return { ...pilot, value, scatter: scatter >= 0 ? scatter : Infinity, isSettled };
+  }
+
+  private blank(setup: Setup, span: number): Pilot {
+    const level = { ...new Ladder(setup, this.scout.question, span).levels(1)[0], samples: 0 };
+    return { setup, span, level, totals: ensembleSampler.empty, stream: this.scout.nextStream() };
+  }
+
+  private jobOf({ setup, level, stream }: Pilot, first: number, samples: number): Job {
+    return { ...level, setup, samples, first, stream, seed: this.scout.question.seed };
+  }
+
+  private async extended(pilot: Pilot, samples: number): Promise<Pilot> {
+    const [{ session }, { level }] = [this.scout, pilot];
+    const totals = await session.sample(
+      ensembleSampler,
+      this.jobOf(pilot, level.samples, samples - level.samples),
+      pilot.totals,
+      (sums) => {
+        session.report();
+        return sums.open.diverged === 0;
+      },
+    );
+    if (session.stopped) throw new Stopped();
+    return { ...pilot, level: { ...level, samples }, totals };
+  }
+}
+
+const inLanes = (walkers: number): number => 16 * Math.ceil(walkers / 16);
+
+export function withWalkers(setup: Setup, walkers: number): Setup {
+  return { ...setup, ensemble: { ...setup.ensemble!, walkers: inLanes(walkers) } };
+}
