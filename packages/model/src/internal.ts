@@ -5,3 +5,4 @@ export { describeFormula } from "./formula/describe.js";
 export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";
+export { inUserTerms } from "./problem/user-terms.js";

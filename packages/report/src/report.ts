@@ -1,4 +1,5 @@
 import type { Result } from "@girsanov/estimators";
+import { inUserTerms } from "@girsanov/model/internal";
 import { type ReportOptions, repeatSection } from "./command.js";
 import { page } from "./page.js";
 import { answerSection } from "./sections/answer.js";
@@ -12,7 +13,8 @@ import { pathsSection } from "./sections/paths.js";
 import { transitionsSection } from "./sections/transitions.js";
 
 /** One HTML page that needs no scripts and no network. It has pictures if the run had the option `details`. */
-export function renderReport(result: Result, options: ReportOptions = {}): string {
+export function renderReport(given: Result, options: ReportOptions = {}): string {
+  const result = inUserTerms(given, given.problem, given.options);
   return page(result.problem, options.file, result.version, [
     answerSection(result),
     modelSection(result),

@@ -1,6 +1,6 @@
 import { plan, type Plan } from "@girsanov/estimators";
-import { hasInteraction, parseProblem, printFormula, type Problem, separate } from "@girsanov/model";
-import { duration } from "@girsanov/model/internal";
+import { type Expr, hasInteraction, namesIn, parseProblem, type Problem, separate } from "@girsanov/model";
+import { describeFormula, duration, isIntegral, NO_HORIZON, withoutGates, inUserTerms } from "@girsanov/model/internal";
 import {
   auditRows,
   describeErrors,
@@ -31,24 +31,39 @@ function describeKind(problem: Problem): string {
   return `${kind}; its interaction ${separates ? "separates, so a step of P particles costs O(P)" : "does not separate, so a step of P particles costs O(P²)"}`;
 }
 
-/** The model as it was understood, with constants written out. */
-function modelRows(problem: Problem): string[] {
+/** `until` watches its conditions as `ever` does, which goes without saying unless they must all have held. */
+function asWritten(stop: Expr, problem: Problem): Expr {
+  if (stop.op === "or") return { ...stop, args: stop.args.map((arg) => asWritten(arg, problem)) };
+  return problem.flags.find(({ name }) => stop.op === "name" && name === stop.name)?.condition ?? stop;
+}
+
+/** The model as it was understood, with constants written out. What is drawn at random is shown as it was given. */
+function modelRows(problem: Problem, set: Flags["set"]): string[] {
+  const { file, draws, until, horizon, warmup = 0 } = problem;
+  const print = (formula: Expr): string => describeFormula(formula, problem);
+  const valueOf = (formula: Expr, given?: string | number): string =>
+    draws.some((draw) => namesIn(formula).has(draw)) && given !== undefined ? String(given) : print(formula);
   const equations = problem.states.flatMap(({ name, initial, drift, diffusion }) => {
+    if (isIntegral(name)) return [];
     const terms = [drift, ...diffusion].flatMap((factor, k) =>
       factor.op === "number" && factor.value === 0
         ? []
-        : `(${printFormula(factor)}) * ${k === 0 ? "dt" : problem.noises[k - 1]}`,
+        : `(${print(factor)}) * ${k === 0 ? "dt" : problem.noises[k - 1]}`,
     );
-    return [`d${name} = ${terms.join(" + ") || 0}`, `${name}(0) = ${printFormula(initial)}`];
+    return [`d${name} = ${terms.join(" + ") || 0}`, `${name}(${-warmup}) = ${valueOf(initial, file.initial[name])}`];
   });
-  const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${printFormula(value)}`);
+  const given = { ...file.parameters, ...set };
+  const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${valueOf(value, given[name])}`);
   const { kind, formula } = problem.observable;
-  const legend = problem.draws.length > 0 ? ["Each z(…) is a standard normal draw of each particle's own."] : [];
+  const end = `at t = ${Number((horizon - warmup).toPrecision(12))}`;
+  const when = !until ? end : `where the path stops, ${horizon === NO_HORIZON ? "with no horizon" : `or else ${end}`}`;
   return [
     row("model", describeKind(problem)),
-    ...[...equations, ...parameters, ...legend].map((line) => row("", line)),
-    row("question", `${describeQuestion({ [kind]: printFormula(formula) })} at t = ${problem.horizon}`),
-    ...(problem.score ? [row("score", printFormula(problem.score))] : []),
+    ...[...equations, ...parameters].map((line) => row("", line)),
+    ...(warmup > 0 ? [row("warmup", `${warmup}; \`until\`, \`ever\` and \`integral\` count from t = 0`)] : []),
+    ...(until ? [row("until", print(asWritten(until, withoutGates(problem))))] : []),
+    row("question", `${describeQuestion({ [kind]: print(formula) })} ${when}`),
+    ...(problem.score ? [row("score", print(problem.score))] : []),
   ];
 }
 
@@ -102,7 +117,11 @@ export function checkCommand(file: string, { json, saveControl, ...options }: Fl
     console.log(
       json
         ? JSON.stringify({ ...made, internal: undefined }, null, 2)
-        : ["The problem is valid.", ...modelRows(problem), ...planRows(made)].join("\n"),
+        : [
+            "The problem is valid.",
+            ...modelRows(problem, options.set),
+            ...planRows(inUserTerms(made, problem.file, options)),
+          ].join("\n"),
     );
     for (const { message } of outputs.warnings) console.error(message);
     return outputs.warnings.length > 0 ? EXIT.internal : made.stopped ? EXIT.untrusted : EXIT.trusted;

@@ -1,5 +1,5 @@
 import type { Result } from "@girsanov/estimators";
-import { duration } from "@girsanov/model/internal";
+import { duration, inUserTerms } from "@girsanov/model/internal";
 import { auditRows, describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
@@ -40,14 +40,16 @@ function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: 
   return [row("", `Plain sampling would need about ${ratio} times as many particle-steps.`)];
 }
 
-export function describeResult(result: Result): string {
-  const { seconds, status, diagnostics } = result;
+export function describeResult(given: Result): string {
+  const result = inUserTerms(given, given.problem, given.options);
+  const { seconds, status, diagnostics, problem } = result;
   if (isExact(result)) return [headline(result), ...result.choices.map((choice) => row("method", choice))].join("\n");
   const needsReasons = status === "unreliable" || status === "unconverged" || result.control === "none";
   // Without even a pilot, no method or size was chosen.
   const hasRun = result.steps > 0;
   return [
     headline(result),
+    ...(problem?.until === undefined ? [] : [row("until", problem.until.replace(/\s+/g, " "))]),
     ...intervalRows(result),
     ...(hasRun ? methodRows({ ...result, choices: needsReasons ? result.choices : [] }) : []),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),

@@ -57,6 +57,8 @@ export interface Paths {
 
 /** The u of dW + u·dt that the controlled paths met. */
 export interface Shifts {
+  /** The time at which the first span starts, if it is not 0. */
+  readonly start?: number;
   /** The middles of equal spans of time. */
   readonly times: readonly number[];
   /** The mean, and the 10% and 90% quantiles, of the most shifted noises, the largest first. */
@@ -117,7 +119,7 @@ export interface Transitions {
   readonly effective: number;
 }
 
-/** What a report draws. Paths, shifts and transitions are left out where they would take long. */
+/** What a report draws. Paths, shifts and transitions are left out where they would take long. Times are the file's. */
 export interface Details {
   readonly trace: readonly TracePoint[];
   readonly tail: Tail;

@@ -12,8 +12,8 @@ import { section } from "../page.js";
 /** A few extreme cells, as beside a threshold near the horizon, would leave all the others pale. */
 const SATURATED = 0.05;
 
-function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): Markup {
-  const [halfSpan, height] = [times[0], (max - min) / cells[0].length];
+function mapFigure({ start = 0, times, noises, map: { state, min, max, cells } }: Shifts): Markup {
+  const [halfSpan, height] = [times[0] - start, (max - min) / cells[0].length];
   const boxes = cells.flatMap((column, k) =>
     column.flatMap((u, j) => (u === null ? [] : [{ u, t: times[k], x: min + j * height }])),
   );
@@ -28,7 +28,7 @@ function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): 
   return figure({
     label: "The shift by time and state",
     title: "Over time and state",
-    x: linearAxis("time", [0, times.at(-1)! + halfSpan]),
+    x: linearAxis("time", [start, times.at(-1)! + halfSpan]),
     y: linearAxis(typeset(state), [min, max]),
     marks: () => [
       Plot.rect(boxes, {
@@ -50,12 +50,12 @@ function mapFigure({ times, noises, map: { state, min, max, cells } }: Shifts): 
   });
 }
 
-function timeFigure({ times, noises }: Shifts): Markup {
+function timeFigure({ start = 0, times, noises }: Shifts): Markup {
   const colourOf = (k: number): string => colour(k === 0 ? 0 : k + 1);
   return figure({
     label: "The shift by time",
     title: "Over time",
-    x: linearAxis("time", [0, times.at(-1)! + times[0]]),
+    x: linearAxis("time", [start, times.at(-1)! + times[0] - start]),
     y: linearAxis(
       ["shift ", typeset("u")],
       extent([0, ...noises.flatMap(({ low, mean, high }) => [...low, ...mean, ...high])], 0.05),

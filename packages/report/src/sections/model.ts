@@ -24,18 +24,20 @@ const equations = (formulas: Formulas = {}, leftOf: (name: string) => Content = 
   Object.entries(formulas).map(([name, formula]) => equation(leftOf(name), formula));
 
 const differentialOf = (key: string): Markup => differential(key.slice(1));
-const startOf = (state: string): Markup => markup`${typesetName(state)}<mtext>(0)</mtext>`;
 const shiftOf = (noise: string): Markup => markup`<msub><mi>u</mi>${typesetName(noise.slice(1))}</msub>`;
+const aside = (text: Content): Markup => markup` <span class="note">${text}</span>`;
 const optional = (formula?: string | number): Markup[] => (formula === undefined ? [] : [typeset(formula)]);
 
 export function modelSection({ problem, options }: Pick<Result, "problem" | "options">, vary: Vary = {}): Markup {
   if (!problem) return section("Model", note("The model was given as functions, so it has no formulas to show."));
   const set = new Map(Object.entries(options.set ?? {}));
   const parameters = Object.entries(problem.parameters ?? {}).map(([name, formula]) => {
-    if (Object.hasOwn(vary, name)) return markup`${typeset(name)} <span class="note">varies</span>`;
-    const override = set.has(name) && markup` <span class="note">set for this run; the file has ${formula}</span>`;
+    if (Object.hasOwn(vary, name)) return [typeset(name), aside("varies")];
+    const override = set.has(name) && aside(`set for this run; the file has ${formula}`);
     return [equation(typesetName(name), set.get(name) ?? formula), override];
   });
+  const { warmup, until } = problem;
+  const startOf = (state: string): Content => [typesetName(state), warmup === undefined && markup`<mtext>(0)</mtext>`];
   const rows = [
     row("Dynamics", equations(problem.dynamics, differentialOf), true),
     row("Definitions", equations(problem.definitions), true),
@@ -43,13 +45,21 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     row("Parameters", parameters),
     row("Particles", optional(problem.particles)),
     row("Common to all", problem.common?.map((name) => typeset(name)) ?? []),
-    row("Horizon", optional(problem.horizon)),
+    row(
+      "Warmup",
+      optional(warmup).map((length) => [length, aside("from the start to time 0")]),
+    ),
+    row(
+      "Until",
+      optional(until).map((stop) => [stop, aside("stops the path, and the question is read there")]),
+    ),
+    row("Horizon", problem.horizon === undefined ? ["none"] : optional(problem.horizon)),
     row("Question", [typesetQuestion(problem)]),
     row("Given shifts", equations(problem.control, shiftOf), true),
     row("Guide", optional(problem.guide)),
     row("Score", optional(problem.score)),
   ];
-  const text = JSON.stringify([problem.dynamics, problem.definitions, problem.probability, problem.expectation]);
+  const text = JSON.stringify([problem.dynamics, problem.definitions, until, problem.probability, problem.expectation]);
   const population = problem.particles === undefined ? "the law, in the McKean–Vlasov limit" : "the particles";
   return section(
     "Model",

@@ -1,4 +1,5 @@
 import type { Sweep, SweepRow } from "@girsanov/estimators";
+import { inUserTerms } from "@girsanov/model/internal";
 import { duration } from "@girsanov/model/internal";
 import { figures } from "../charts/chart.js";
 import { type ReportOptions, repeatSection } from "../command.js";
@@ -36,7 +37,8 @@ function cellsOf(row: SweepRow): Content[] {
 function warningsOf(rows: readonly SweepRow[]): Markup[] {
   const byMessage = new Map<string, SweepRow[]>();
   for (const row of rows) {
-    for (const { message } of row.error ? [row.error] : (row.result?.warnings ?? [])) {
+    const result = row.result && inUserTerms(row.result, row.result.problem, row.result.options);
+    for (const { message } of row.error ? [row.error] : (result?.warnings ?? [])) {
       if (!byMessage.has(message)) byMessage.set(message, []);
       byMessage.get(message)!.push(row);
     }

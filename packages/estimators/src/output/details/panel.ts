@@ -12,7 +12,9 @@ const MOST_NODES = 100;
 /** Recordings of the same noise, without the control and with it. Their first outputs are the panels' quantities. */
 export interface Recordings {
   readonly steps: number;
+  /** The problem's, which are the file's plus the warmup. */
   readonly times: readonly number[];
+  readonly warmup: number;
   readonly particles: number | null;
   readonly typical: Recording;
   readonly controlled?: Recording;
@@ -47,6 +49,8 @@ function along(
   return Array.from(times, (t, k) => compute([t, ...path.map((coordinate) => coordinate[k])]));
 }
 
+const inFileTime = (times: readonly number[], warmup: number): number[] => times.map((t) => t - warmup);
+
 const firstHit = ({ log }: Recording): number => Math.max(0, log.findIndex(Number.isFinite));
 
 /** Each sample's path; or each particle's, in the first system that hit, if any did. */
@@ -79,10 +83,12 @@ function meanOf(paths: readonly number[][], times: readonly number[]): PathPanel
   return isFollowed && paths.length > 1 ? [{ kind: "mean", times: seriesOf(times), values: seriesOf(values) }] : [];
 }
 
-function routesOf(instantons: readonly Instanton[], formula: Expr): PathPanel["centres"] {
+function routesOf(instantons: readonly Instanton[], formula: Expr, warmup: number): PathPanel["centres"] {
   return instantons.slice(0, MOST_INSTANTONS).flatMap(({ coordinates, times, path }) => {
     const values = along(formula, times, coordinates, path);
-    return values ? [{ kind: "instanton" as const, times: seriesOf(times), values: seriesOf(values) }] : [];
+    return values
+      ? [{ kind: "instanton" as const, times: seriesOf(inFileTime(times, warmup)), values: seriesOf(values) }]
+      : [];
   });
 }
 
@@ -92,7 +98,8 @@ export function pathsOf(
   labelOf: (formula: Expr) => string,
   instantons: readonly Instanton[] = [],
 ): Paths {
-  const { steps, times, typical, controlled, found } = recordings;
+  const { steps, warmup, typical, controlled, found } = recordings;
+  const times = inFileTime(recordings.times, warmup);
   const panels = quantities.map(({ formula, ofParticles, boundaries }, output): PathPanel => {
     const [plain, shifted] = [typical, controlled].map(
       (each) => each && pathsIn(recordings, each, output, ofParticles),
@@ -102,12 +109,12 @@ export function pathsOf(
         values: seriesOf(path),
         ...(!ofParticles && { hit: Number.isFinite(recording!.log[k]) }),
       }));
-    const routes = recordings.particles === null ? routesOf(instantons, formula) : [];
+    const routes = recordings.particles === null ? routesOf(instantons, formula, warmup) : [];
     return {
       formula: labelOf(formula),
       ofParticles,
       boundaries: boundaries.flatMap(({ level, ...rest }) => {
-        const values = along(level, times);
+        const values = along(level, recordings.times)?.map((value, k) => (times[k] < 0 ? NaN : value));
         return values ? [{ ...rest, values: seriesOf(values) }] : [];
       }),
       typical: firstOf(plain, typical),
@@ -128,7 +135,7 @@ export function pathsOf(
     times,
     samples: typical.log.length,
     hits,
-    ...(found && { found: { steps: found.steps, times: found.times } }),
+    ...(found && { found: { steps: found.steps, times: inFileTime(found.times, warmup) } }),
     panels,
   };
 }

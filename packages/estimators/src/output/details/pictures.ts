@@ -1,4 +1,5 @@
 import { type Expr, number, printFormula, subformulas, variable } from "@girsanov/model/formula";
+import { describeFormula } from "@girsanov/model/internal";
 import type { Control, FunctionControl, Particle, Sliced } from "@girsanov/sde";
 import { compilePaths, pathsFromFunctions, type PathSimulator, timesOf } from "@girsanov/sde/internal";
 import type { Details } from "../../contract/details.js";
@@ -6,7 +7,7 @@ import type { Examples, OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
 import { schemeOptionsOf, schemeTraits, type Setup } from "../../contract/setup.js";
 import { drawn, isDrawable, pathsOf, type Recordings } from "./panel.js";
-import { labelOf, quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
+import { quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
 import { affordable, framesOf, record } from "./recording.js";
 import { range } from "./series.js";
 import { type ShiftPoint, shiftsOf } from "./shifts.js";
@@ -156,11 +157,25 @@ function* draw({ internal, seed }: OpenPlan, result: Result, pictures: Pictures)
   if (result.diagnostics.diverged === 0 && (controlled ?? typical).log.some(Number.isNaN)) return;
   const { steps, lawParticles } = sizes;
   const found = internal.examples && (yield* replay(subject, internal.examples, { seed, setup, lawParticles }));
-  const recordings = { steps, times: frameTimes(setup, steps), particles: plain.particles, typical, controlled, found };
+  const warmup = problem?.warmup ?? 0;
+  const recordings = {
+    steps,
+    warmup,
+    times: frameTimes(setup, steps),
+    particles: plain.particles,
+    typical,
+    controlled,
+    found,
+  };
   // The shifts of all particles count, unless the question is about each system's first.
   const rowStride = problem && !readsPopulation(problem) ? (problem.particles ?? 1) : 1;
-  const label = (formula: Expr): string => (problem ? labelOf(formula, problem) : printFormula(formula));
-  const shifts = shiftsOf(shiftPoints(recordings, subject, rowStride), subject, (problem ?? model).horizon, steps);
+  const label = (formula: Expr): string => (problem ? describeFormula(formula, problem) : printFormula(formula));
+  const shifts = shiftsOf(
+    shiftPoints(recordings, subject, rowStride),
+    subject,
+    { horizon: (problem ?? model).horizon, warmup },
+    steps,
+  );
   pictures.paths = pathsOf(recordings, quantities, label, internal.instantons);
   if (shifts) pictures.shifts = shifts;
   if (!problem || coordinates.length === 0) return;

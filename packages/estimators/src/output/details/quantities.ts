@@ -2,15 +2,13 @@ import {
   apply,
   type Expr,
   ExprIds,
-  fold,
   namesIn,
   number,
-  printFormula,
   type Problem,
   subformulas,
   variable,
 } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import { COMPARISONS, isIntegral, withoutGates } from "@girsanov/model/internal";
 import type { Boundary } from "../../contract/details.js";
 
 /** What one panel shows. The levels are formulas of `t`. */
@@ -21,8 +19,6 @@ export interface Quantity {
 }
 
 const MOST_BOUNDARIES = 6;
-const MIRRORED = { lt: "gt", le: "ge", gt: "lt", ge: "le" } as const;
-type Comparison = keyof typeof MIRRORED;
 
 const isLevel = (formula: Expr): boolean => [...namesIn(formula)].every((name) => name === "t");
 
@@ -47,9 +43,9 @@ function sidesOf(op: Expr["op"], [left, right]: readonly Expr[]): [quantity: Exp
   return isLevel(left) ? [right, left, !isAbove] : [apply("sub", left, right), number(0), isAbove];
 }
 
-/** What to draw, the most important first: what the observable compares, the means that it reads, and its states. */
+/** What to draw, the most important first: what `until` and the observable compare, their means, and their states. */
 export function quantitiesOf(problem: Problem): Quantity[] {
-  const { observable, flags, particles } = problem;
+  const { observable, until, flags, particles } = withoutGates(problem);
   const [ids, found, seen] = [new ExprIds(), new Map<string, Quantity>(), new Set<string>()];
   const quantity = (formula: Expr, ofParticles: boolean): Quantity => {
     const key = `${ids.of(formula)} ${ofParticles}`;
@@ -63,7 +59,7 @@ export function quantitiesOf(problem: Problem): Quantity[] {
     const flag = node.op === "name" && flags.find(({ name }) => name === node.name);
     if (flag) return visit(flag.condition, { ...place, ever: true });
     if (!("args" in node) || node.op === "pairMean" || (node.op === "mean" && particles === null)) return;
-    const isComparison = node.op in MIRRORED;
+    const isComparison = COMPARISONS.has(node.op);
     if (isComparison && !isLevel(node)) {
       const [formula, level, isAbove] = sidesOf(node.op, node.args);
       const { boundaries } = quantity(formula, place.inMean);
@@ -83,6 +79,7 @@ export function quantitiesOf(problem: Problem): Quantity[] {
     for (const arg of node.args) visit(arg, inner);
   };
   const suffices = observable.kind === "probability";
+  if (until) visit(until, { suffices: true, ever: false, inMean: false, compared: false });
   visit(observable.formula, { suffices, ever: false, inMean: false, compared: false });
   for (const name of namesIn(observable.formula))
     if (isIntegral(name) && found.size === 0) quantity(variable(name), false);
@@ -94,21 +91,4 @@ export function quantitiesOf(problem: Problem): Quantity[] {
 export function readsPopulation({ particles, observable, flags }: Problem): boolean {
   const nodes = subformulas([observable.formula, ...flags.map(({ condition }) => condition)]);
   return particles !== null && [...nodes].some(({ op }) => op === "mean" || op === "pairMean");
-}
-
-/** A formula as a user would write it, with no generated names. */
-export function labelOf(formula: Expr, problem: Problem): string {
-  const call = (name: string, argument: Expr): Expr => variable(`${name}(${labelOf(argument, problem)})`);
-  const written = fold<Expr>(formula, (node, args) => {
-    if (node.op === "number") return number(Number(node.value.toPrecision(6)));
-    if (node.op === "name") {
-      const flag = problem.flags.find(({ name }) => name === node.name);
-      const integrand = integrandOf(node.name, problem.states);
-      return flag ? call("ever", flag.condition) : integrand ? call("integral", integrand) : node;
-    }
-    if (node.op in MIRRORED && args[0].op === "number") return apply(MIRRORED[node.op as Comparison], args[1], args[0]);
-    const counted = node.op === "round" && [...subformulas(args)].find(({ op }) => op === "mean");
-    return counted && "args" in counted ? call("count", counted.args[0]) : { ...node, args };
-  });
-  return printFormula(written);
 }

@@ -17,7 +17,12 @@ const OUTLIERS = 0.001;
 
 const quantile = (sorted: Float64Array, level: number): number => sorted[Math.round(level * (sorted.length - 1))];
 
-export function shiftsOf(all: readonly ShiftPoint[], names: Names, horizon: number, steps: number): Shifts | undefined {
+export function shiftsOf(
+  all: readonly ShiftPoint[],
+  names: Names,
+  { horizon, warmup }: { readonly horizon: number; readonly warmup: number },
+  steps: number,
+): Shifts | undefined {
   const points = all.filter(({ x, shifts }) => Number.isFinite(x) && shifts.every(Number.isFinite));
   const ranked = names.noises
     .map((name, k) => ({ name, k, energy: average(points.map(({ shifts }) => shifts[k] ** 2)) }))
@@ -49,6 +54,6 @@ export function shiftsOf(all: readonly ShiftPoint[], names: Names, horizon: numb
       met[x === max ? STATE_SPANS - 1 : Math.floor(((x - min) / (max - min)) * STATE_SPANS)]?.push(shifts[ranked[0].k]);
     return seriesOf(met.map(average));
   });
-  const times = range(count).map((span) => (horizon * (span + 0.5)) / count);
-  return { times, noises, map: { state: names.state, min, max, cells } };
+  const times = range(count).map((span) => (horizon * (span + 0.5)) / count - warmup);
+  return { ...(warmup > 0 && { start: -warmup }), times, noises, map: { state: names.state, min, max, cells } };
 }

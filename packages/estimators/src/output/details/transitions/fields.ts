@@ -5,6 +5,7 @@ import {
   type Expr,
   ExprIds,
   fold,
+  namesIn,
   number,
   type Problem,
   subformulas,
@@ -52,12 +53,21 @@ export function surfaceOf(formula: Expr, { x, y }: Frame): Surface | undefined {
   return (...point) => compute(point);
 }
 
+/** Parts that may hold at different times mark no place, unless they are the two sides of a band. */
+function isPlace(conjunction: Expr, { flags }: Problem): boolean {
+  const names = [...namesIn(conjunction)];
+  const watched = flags.filter(({ name }) => names.includes(name));
+  const subjects = new Set(watched.map(({ condition }) => [...namesIn(condition)].sort().join()));
+  return watched.length === 0 || (watched.length === names.length && subjects.size === 1);
+}
+
 /** Positive where the condition holds. Of an `or`, the parts that the axes do not decide are left out. */
 export function marginOf(condition: Expr, problem: Problem, frame: Frame): Surface | undefined {
   if (condition.op === "name") {
     const flag = problem.flags.find(({ name }) => name === condition.name);
     return flag && marginOf(flag.condition, problem, frame);
   }
+  if (condition.op === "and" && !isPlace(condition, problem)) return undefined;
   if (condition.op === "or" || condition.op === "and") {
     const [a, b] = condition.args.map((arg) => marginOf(arg, problem, frame));
     const join = condition.op === "or" ? Math.max : Math.min;

@@ -1,6 +1,6 @@
 import type { Expr, Problem } from "@girsanov/model/formula";
+import { describeFormula, NO_HORIZON, withoutGates } from "@girsanov/model/internal";
 import type { Channel, Curve, Transitions } from "../../../contract/details.js";
-import { labelOf } from "../quantities.js";
 import { dot, effectiveSize, type Moments, momentsOf, range, seriesOf, total } from "../series.js";
 import { channelsOf } from "./channels.js";
 import { fieldOf, type Frame, marginOf, potentialOf, type Surface } from "./fields.js";
@@ -76,10 +76,15 @@ function centreOf(passages: readonly Passage[]): Point[] {
   return stages[0].map((_, stage) => [meanAt(stage, 0), meanAt(stage, 1)]);
 }
 
-function regionsOf(problem: Problem, frame: Frame): Pick<Transitions, "event" | "stop"> {
-  const { observable } = problem;
-  const event = observable.kind === "probability" ? marginOf(observable.formula, problem, frame) : undefined;
-  return { ...(event && { event: fieldOf(frame, event) }) };
+function regionsOf(given: Problem, frame: Frame): Pick<Transitions, "event" | "stop"> {
+  const problem = withoutGates(given);
+  const { observable, until, horizon } = problem;
+  const asked = observable.kind === "probability" && marginOf(observable.formula, problem, frame);
+  const stop = until && marginOf(until, problem, frame);
+  // With no horizon, an event is only ever read where paths stop.
+  const event =
+    asked && stop && horizon === NO_HORIZON ? (x: number, y: number) => Math.min(asked(x, y), stop(x, y)) : asked;
+  return { ...(event && { event: fieldOf(frame, event) }), ...(stop && { stop: fieldOf(frame, stop) }) };
 }
 
 export function transitionsOf(problem: Problem, traced: Traced): Transitions | undefined {
@@ -120,8 +125,8 @@ export function transitionsOf(problem: Problem, traced: Traced): Transitions | u
   const score = scoreOn?.(frame);
   const background = potentialOf(problem, frame) ?? (score && { kind: "score" as const, ...fieldOf(frame, score) });
   return {
-    x: { ...frame.x, formula: frame.x.formula ? labelOf(frame.x.formula, problem) : null },
-    y: { ...frame.y, formula: labelOf(frame.y.formula, problem) },
+    x: { ...frame.x, formula: frame.x.formula ? describeFormula(frame.x.formula, problem) : null },
+    y: { ...frame.y, formula: describeFormula(frame.y.formula, problem) },
     basin: { x: basin.at(-2)?.mean ?? null, y: basin.at(-1)!.mean },
     ...regionsOf(problem, frame),
     ...(background && { background }),
