@@ -54,6 +54,10 @@ export class ChainSolver {
     return this.substitute(WideArray.ofLogs(logSource), false).logs();
   }
 
+  solveAdjointInLogs(logSource: Float64Array): Float64Array {
+    return this.substitute(WideArray.ofLogs(logSource), true).logs();
+  }
+
   /** The log of the stationary law, up to a constant, of a chain with no leak and one closed class. */
   logStationary(): Float64Array {
     const ones = new Float64Array(this.pattern.order.length).fill(1);

@@ -1,0 +1,87 @@
+import { greatest } from "../grid.js";
+import type { Mesh } from "./mesh.js";
+
+export type OfPoint = (x: number, y: number) => number;
+
+const HALVINGS = 36;
+/** Boundary data are read this part of a cell beyond the boundary. */
+const PAST = 1e-9;
+
+/** Where a segment meets the boundary: `gap` is the part of it that lies before, and (x, y) is just past. */
+export interface Crossing {
+  readonly gap: number;
+  readonly x: number;
+  readonly y: number;
+}
+
+/** The part of a mesh in which paths go on, which is where `stop` is negative. */
+export class Region {
+  readonly levels: Float64Array;
+
+  constructor(
+    readonly mesh: Mesh,
+    readonly stop: OfPoint,
+  ) {
+    this.levels = mesh.x.map((x, node) => stop(x, mesh.y[node]));
+  }
+
+  /** On the way from a point of the region to a node outside it. */
+  crossing(x: number, y: number, node: number): Crossing {
+    const [dx, dy] = [this.mesh.x[node] - x, this.mesh.y[node] - y];
+    let gap = 1;
+    for (let halving = 0, step = 0.5; halving < HALVINGS; halving++, step /= 2) {
+      if (this.stop(x + (gap - step) * dx, y + (gap - step) * dy) >= 0) gap -= step;
+    }
+    return { gap, x: x + (gap + PAST) * dx, y: y + (gap + PAST) * dy };
+  }
+
+  /** A point at which paths stop although no node near it does, if a climb from a ridge of `stop` finds one. */
+  missedPoint(): number[] | undefined {
+    const { mesh, levels } = this;
+    const steps = [-1, 0, 1].flatMap((di) => (mesh.ny > 1 ? [-1, 0, 1] : [0]).map((dj) => [di, dj]));
+    const isRidge = (node: number, di: number, dj: number): boolean => {
+      const behind = levels[node] - levels[mesh.beside(node, -di, -dj)];
+      const ahead = levels[node] - levels[mesh.beside(node, di, dj)];
+      return behind >= 0 && ahead >= 0 && levels[node] + behind + ahead > 0;
+    };
+    for (let node = 0; node < levels.length; node++) {
+      if (!(levels[node] < 0 && (isRidge(node, 1, 0) || isRidge(node, 0, 1)))) continue;
+      if (steps.some(([di, dj]) => levels[mesh.beside(node, di, dj)] >= 0)) continue;
+      let [x, y, level] = [mesh.x[node], mesh.y[node], levels[node]];
+      for (let size = 0.25; size > 1e-6; size /= 2) {
+        for (const [di, dj] of steps) {
+          const [nextX, nextY] = [x + size * di * mesh.dx, y + size * dj * mesh.dy];
+          const next = this.stop(nextX, nextY);
+          if (next > level) [x, y, level] = [nextX, nextY, next];
+        }
+        if (level > 0) return [x, y].slice(0, mesh.axes.length);
+      }
+    }
+    return undefined;
+  }
+
+  /** log u at a point. It is cubic in logs, but linear in u beside the boundary, where u may vanish. */
+  logAt(logs: Float64Array, logBoundary: OfPoint, x: number, y: number): number {
+    const { mesh, levels } = this;
+    const level = this.stop(x, y);
+    if (level >= 0) return logBoundary(x, y);
+    const wide = mesh.stencil(x, y, 4);
+    if (wide.nodes.every((node) => levels[node] < 0 && Number.isFinite(logs[node]))) {
+      return wide.nodes.reduce((sum, node, n) => sum + wide.weights[n] * logs[node], 0);
+    }
+    const { nodes, weights } = mesh.stencil(x, y, 2);
+    const outside = nodes.find((node) => levels[node] >= 0);
+    const edge = outside === undefined ? undefined : this.crossing(x, y, outside);
+    const logEdge = edge ? logBoundary(edge.x, edge.y) : -Infinity;
+    const top = greatest([logEdge, ...nodes.filter((node) => levels[node] < 0).map((node) => logs[node])]);
+    if (!Number.isFinite(top)) return top;
+    const atEdge = Math.exp(logEdge - top);
+    let [rise, depth] = [0, 0];
+    nodes.forEach((node, n) => {
+      if (!(levels[node] < 0)) return;
+      rise += weights[n] * (Math.exp(logs[node] - top) - atEdge);
+      depth += weights[n] * (edge ? levels[node] / level : 1);
+    });
+    return top + Math.log(Math.max(atEdge + rise / depth, 0));
+  }
+}
