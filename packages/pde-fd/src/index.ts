@@ -19,4 +19,11 @@ export { gradient2d, interpolant2d } from "./plane/surface.js";
 export type { CoefficientArrays2d, FillCoefficients2d, Grid2d, ScalarCoefficients2d } from "./plane/types.js";
 export type { LogEstimate } from "./stationary/extrapolate.js";
 export type { StationaryProblem1d, StationaryProblem2d } from "./stationary/input.js";
-export { solveExit1d, solveExit2d, solveStationaryDensity1d, solveStationaryDensity2d, type ExitData, type StationarySolution } from "./stationary/solve.js";
+export {
+  solveExit1d,
+  solveExit2d,
+  solveStationaryDensity1d,
+  solveStationaryDensity2d,
+  type ExitData,
+  type StationarySolution,
+} from "./stationary/solve.js";

@@ -6,6 +6,7 @@
  *
  * An arm is 1, or ends on the boundary, or is 0 at a side of the box, which then reflects. b is taken at its middle.
  */
+import { greatest } from "../grid.js";
 import type { CoefficientArrays2d } from "../plane/types.js";
 import type { Sliced } from "../sliced.js";
 import { flowJump } from "./characteristic.js";
@@ -19,6 +20,11 @@ export interface Exit extends Crossing {
   readonly beyond: number;
   readonly rate: number;
 }
+
+/** The squared correlation from which two noises count as one. */
+const SINGULAR = 0.98;
+/** With one noise, the error in a log for each unit of its depth, times the nodes along an axis. It is measured. */
+const DEGENERATE_ERROR = 2.5;
 
 function fittedRate(diffusion: number, drift: number): number {
   const peclet = (2 * drift) / diffusion;
@@ -36,6 +42,8 @@ export class GridGenerator {
   readonly isFree: Uint8Array;
   /** The rate of all jumps from each node. */
   readonly totals: Float64Array;
+  /** Whether the noise has one direction at most nodes of a plane. */
+  private readonly isDegenerate: boolean;
   private readonly chain: RateChain;
   /** In cells. */
   private readonly drifts: readonly Float64Array[];
@@ -54,6 +62,9 @@ export class GridGenerator {
     this.isFree = new Uint8Array(levels.length).map((_, n) =>
       Number(levels[n] < 0 && Number.isFinite(bx[n] + by[n] + xx[n] + xy[n] + yy[n])),
     );
+    const vote = (sum: number, free: number, n: number): number =>
+      sum + free * (xy[n] ** 2 >= SINGULAR * xx[n] * yy[n] ? 1 : -1);
+    this.isDegenerate = mesh.ny > 1 && this.isFree.reduce(vote, 0) > 0;
     this.totals = new Float64Array(levels.length);
     this.chain = new RateChain(levels.length);
     for (let node = 0; node < levels.length; node++) {
@@ -79,6 +90,17 @@ export class GridGenerator {
     const logs = this.totals.map((_, node) => (logSource && this.isFree[node] ? logSource[node] : -Infinity));
     for (const { node, rate, x, y } of this.exits) logs[node] = logAdd(logs[node], Math.log(rate) + logBoundary(x, y));
     return logs;
+  }
+
+  /**
+   * With one noise in a plane, errors of the first and second order can cancel so that coarse meshes agree. This is the
+   * least error to claim for a value read from `logs`. A solution with a source is as deep as its whole range.
+   */
+  leastError(logs: Float64Array, logValue: number, hasSource: boolean): number {
+    if (!this.isDegenerate || !Number.isFinite(logValue)) return 0;
+    const finite = logs.filter((log, node) => this.isFree[node] && Number.isFinite(log));
+    const bottom = hasSource ? finite.reduce((a, b) => Math.min(a, b), logValue) : logValue;
+    return (DEGENERATE_ERROR * (2 + Math.max(greatest(finite) - bottom, 0))) / Math.sqrt(logs.length);
   }
 
   private jump(from: number, to: number, rate: number): void {

@@ -37,7 +37,9 @@ function meshOf(axes: Readonly<Record<string, Grid1d>>): Mesh {
     if (typeof axis !== "object" || !axis) throw new TypeError(`${name} is missing. Give { min, max, nodes }.`);
     checkKeys(name, axis, GRID_KEYS);
     if (axis.nodes >= LEAST_NODES) continue;
-    throw new RangeError(`${name}.nodes is ${axis.nodes}. Give at least ${LEAST_NODES}, since half as many are tried too.`);
+    throw new RangeError(
+      `${name}.nodes is ${axis.nodes}. Give at least ${LEAST_NODES}, since half as many are tried too.`,
+    );
   }
   const counts = Object.values(axes).map(({ nodes }) => nodes);
   if (counts[0] * counts[1] > MOST_PLANE_NODES) {

@@ -22,7 +22,7 @@ import type { Mesh } from "./mesh.js";
 import { type OfPoint, Region } from "./region.js";
 
 /** The data of an exit problem, as functions of a point. Give `logBoundary`, `logSource` or both. */
-export interface ExitData<Point extends number[]> {
+export interface ExitData<Point extends unknown[]> {
   /** Negative where paths go on. It is continuous, and they stop where it reaches 0. */
   readonly stop: (...point: Point) => number;
   /** log g, which is read just past the boundary. Default −Infinity. */
@@ -38,7 +38,7 @@ export interface StationaryFailure {
   readonly message: string;
 }
 
-export type StationarySolution<Point extends number[]> =
+export type StationarySolution<Point extends unknown[]> =
   | {
       readonly status: "ok";
       /** At the grid's nodes, with y varying fastest. */
@@ -49,9 +49,17 @@ export type StationarySolution<Point extends number[]> =
   | StationaryFailure;
 
 type Plane = [x: number, y: number];
-type Level = { readonly logs: Float64Array; readonly logAt: OfPoint };
+type Level = { readonly logs: Float64Array; readonly logAt: OfPoint; readonly leastError: (log: number) => number };
 
 const EXIT_KEYS = ["stop", "logBoundary", "logSource", "discount"];
+
+function levelOf(generator: GridGenerator, logs: Float64Array, logBoundary: OfPoint, hasSource: boolean): Level {
+  return {
+    logs,
+    logAt: (x, y) => generator.region.logAt(logs, logBoundary, x, y),
+    leastError: (log) => generator.leastError(logs, log, hasSource),
+  };
+}
 
 function onThreeMeshes(
   { mesh: finest, coefficientsOn }: Diffusion,
@@ -83,7 +91,8 @@ function onThreeMeshes(
     if (!finest.axes.every(({ min, max }, k) => point[k] >= min && point[k] <= max)) {
       throw new RangeError(`${placeOf(finest, x, point[1])} is off the grid. Give a point between its ends.`);
     }
-    return extrapolate(levels.map(({ logAt }) => logAt(x, finest.ny > 1 ? point[1] : 0)));
+    const { logValue, error } = extrapolate(levels.map(({ logAt }) => logAt(x, finest.ny > 1 ? point[1] : 0)));
+    return { logValue, error: error + levels[0].leastError(logValue) };
   };
   return { status: "ok", logValues: levels[0].logs, at };
 }
@@ -106,16 +115,18 @@ function solveExit(diffusion: Diffusion, data: ExitData<Plane>): ReturnType<type
     const inside = (read: OfPoint): Float64Array => x.map((_, node) => (isFree[node] ? read(x[node], y[node]) : 0));
     const source = generator.logSource(logBoundary, inside(logSource));
     if (greatest(source) === -Infinity) {
-      const message = "The data are zero wherever paths go. Let the grid reach the boundary, and check the sign of stop.";
+      const message =
+        "The data are zero wherever paths go. Let the grid reach the boundary, and check the sign of stop.";
       return { status: "empty-data", message };
     }
     const solved = complete(generator.factor(inside(discount))).solveInLogs(source);
     if (solved.every((log, node) => log === Infinity || !isFree[node])) {
-      const message = "Paths never stop, so the solution is infinite. Let the grid reach the boundary, or give a discount.";
+      const message =
+        "Paths never stop, so the solution is infinite. Let the grid reach the boundary, or give a discount.";
       return { status: "trapped", message };
     }
     const logs = solved.map((log, node) => (isFree[node] ? log : logBoundary(x[node], y[node])));
-    return { logs, logAt: (x, y) => region.logAt(logs, logBoundary, x, y) };
+    return levelOf(generator, logs, logBoundary, data.logSource !== undefined);
   });
 }
 
@@ -140,7 +151,7 @@ function solveDensity(diffusion: Diffusion): ReturnType<typeof onThreeMeshes> {
     const top = greatest(masses);
     const logTotal = top + Math.log(masses.reduce((sum, log) => sum + Math.exp(log - top), 0));
     const logs = shifted(masses, -logTotal).map((log, node) => log - Math.log(volumes[node]));
-    return { logs, logAt: (x, y) => region.logAt(logs, nowhere, x, y) };
+    return levelOf(generator, logs, nowhere, false);
   });
 }
 

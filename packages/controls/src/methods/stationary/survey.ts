@@ -1,0 +1,118 @@
+import { type ChainSolver, GridGenerator, Mesh, type OfPoint, Region } from "@girsanov/pde-fd/internal";
+import type { Sliced } from "@girsanov/sde";
+import { logSumExp } from "../../math/logs.js";
+import { clamp } from "../../math/numbers.js";
+import { charge } from "../../math/operations.js";
+import type { Box } from "./flow.js";
+import type { Start, StationaryModel } from "./model.js";
+import type { Question } from "./question.js";
+
+/** The cost of a node's rates, order and solves, and of one operation of the elimination. */
+const [NODE_COST, ELIMINATION_COST] = [4e4, 20];
+const MOST_ASPECT = 3;
+/** A state with no noise needs more nodes than the other, by this factor. */
+const QUIET_ASPECT = 2;
+
+export const NOTHING: OfPoint = () => -Infinity;
+
+/** A question's solution on one mesh. `logValue` is its mean over the start, and NaN if there is none to give. */
+export interface Answer {
+  readonly logs: Float64Array;
+  readonly logValue: number;
+}
+
+/** About `count` nodes in the box, in cells that the noise crosses in like times along both axes. */
+export function meshOver(model: StationaryModel, box: Box, count: number): Mesh {
+  if (box.length === 1) return new Mesh([{ ...box[0], nodes: count }]);
+  const [x, y] = model.medianStart();
+  const [, , xx, yy] = model.coefficientsAt(x, y);
+  const [width, height] = box.map(({ min, max }) => max - min);
+  const [isQuietX, isQuietY] = model.isQuiet;
+  const natural = clamp((width / height) * Math.sqrt(yy / xx) || 1, 1 / MOST_ASPECT, MOST_ASPECT);
+  const aspect = isQuietX ? QUIET_ASPECT : isQuietY ? 1 / QUIET_ASPECT : natural;
+  const counts = [count * aspect, count / aspect].map((square) => 2 * Math.round(Math.sqrt(square) / 2) + 1);
+  return new Mesh(box.map((range, k) => ({ ...range, nodes: counts[k] })));
+}
+
+/** The chain on one mesh. Its sides reflect, but paths that the drift carries out of an open side are lost. */
+export class Survey {
+  readonly generator: GridGenerator;
+  private readonly outflow: Float64Array;
+  private readonly starts: readonly Start[];
+  private latest: { discount: number; solver: ChainSolver } | undefined;
+
+  constructor(
+    readonly model: StationaryModel,
+    readonly mesh: Mesh,
+    readonly open: readonly boolean[],
+    readonly coarseness = 1,
+    /** The points for each draw of the start. By default they refine with the mesh. */
+    readonly startCount = Math.round(mesh.x.length ** (model.problem.draws.length > 1 ? 0.5 : 0.8)),
+  ) {
+    const coefficients = model.coefficientsOn(mesh);
+    this.generator = new GridGenerator(new Region(mesh, model.stop), coefficients, coarseness);
+    this.starts = model.starts(startCount);
+    // Exact for a constant drift: the node on a side has half a cell.
+    this.outflow = mesh.x.map((_, node) =>
+      open.reduce((total, isOpen, side) => {
+        const [way, isY] = [side % 2 ? 1 : -1, side > 1];
+        if (!isOpen || mesh.beside(node, isY ? 0 : way, isY ? way : 0) >= 0) return total;
+        const speed = isY ? coefficients.driftY[node] / mesh.dy : coefficients.driftX[node] / mesh.dx;
+        return total + Math.max(2 * way * speed, 0);
+      }, 0),
+    );
+    charge(NODE_COST * mesh.x.length);
+  }
+
+  *solver(discount: number): Sliced<ChainSolver> {
+    if (this.latest?.discount !== discount) {
+      yield;
+      const solver = yield* this.generator.factor(this.outflow.map((rate) => rate + discount));
+      charge(ELIMINATION_COST * solver.operations);
+      this.latest = { discount, solver };
+    }
+    return this.latest.solver;
+  }
+
+  /** log u at the free nodes, where (L − discount)u = −f, and u = g on the boundary. */
+  *solve(discount: number, logBoundary: OfPoint, logSource?: Float64Array): Sliced<Float64Array> {
+    return (yield* this.solver(discount)).solveInLogs(this.generator.logSource(logBoundary, logSource));
+  }
+
+  *answer(question: Question): Sliced<Answer> {
+    if (question.kind === "payoff") {
+      const logs = yield* this.solve(question.discount, question.logPayoff);
+      return { logs, logValue: this.atStart(logs, question.logPayoff) };
+    }
+    const { constant, rate } = question;
+    const [rates] = this.model.sampled([rate], this.mesh);
+    const logRates = rates.map((rate) => Math.log(Math.abs(rate)));
+    const logs = yield* this.solve(0, NOTHING, logRates);
+    const has = (sign: number): boolean =>
+      sign * constant > 0 || rates.some((rate, node) => this.generator.isFree[node] && sign * rate > 0);
+    // The mean of the magnitude is that of the parts only if they have one sign.
+    const logValue = logSumExp([this.atStart(logs, NOTHING), Math.log(Math.abs(constant))]);
+    return { logs, logValue: has(1) && has(-1) ? NaN : logValue };
+  }
+
+  /** The log of the mean number of visits to each node before a path stops, with the discount. */
+  *logVisits(discount: number): Sliced<Float64Array> {
+    const masses = new Float64Array(this.mesh.x.length);
+    for (const { x, y, logWeight } of this.starts) {
+      if (!(this.model.stop(x, y) < 0)) continue;
+      const { nodes, weights } = this.mesh.stencil(x, y, 2);
+      nodes.forEach((node, n) => (masses[node] += weights[n] * Math.exp(logWeight)));
+    }
+    const { totals, isFree } = this.generator;
+    const logTimes = (yield* this.solver(discount)).solveAdjointInLogs(masses.map(Math.log));
+    return logTimes.map((log, node) => {
+      const logRate = Math.log(totals[node] + discount);
+      return !isFree[node] ? -Infinity : log === Infinity ? log : log + logRate;
+    });
+  }
+
+  private atStart(logs: Float64Array, logBoundary: OfPoint): number {
+    const { region } = this.generator;
+    return logSumExp(this.starts.map(({ x, y, logWeight }) => logWeight + region.logAt(logs, logBoundary, x, y)));
+  }
+}
