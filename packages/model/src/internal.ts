@@ -6,3 +6,4 @@ export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";
 export { inUserTerms } from "./problem/user-terms.js";
+export { rateOf } from "./rate.js";

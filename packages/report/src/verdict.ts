@@ -18,9 +18,16 @@ export function withCode(message: string): Content {
   return message.split(/`([^`]*)`/).map((part, k) => (k % 2 === 1 ? markup`<code>${part}</code>` : part));
 }
 
-/** Splitting never has a control, so that goes without saying. */
-export function describeMethod({ method, control }: Result): string {
-  return method === "splitting" ? method : `${method}, ${control === "none" ? "no" : control} control`;
+/** Whether a sample is a whole replica, of splitting or of a weighted ensemble. */
+export const hasReplicas = ({ method }: Result): boolean => method === "splitting" || method === "ensemble";
+
+/** That replicas have no control goes without saying. */
+export function describeMethod(result: Result): string {
+  const { control } = result;
+  const method = result.method === "ensemble" ? "weighted ensemble" : result.method;
+  return hasReplicas(result) && control === "none"
+    ? method
+    : `${method}, ${control === "none" ? "no" : control} control`;
 }
 
 export function warningBox(tone: Tone, label: Content, message: string): Markup {

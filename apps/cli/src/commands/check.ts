@@ -95,12 +95,12 @@ function planRows(made: Plan): string[] {
   const { sizes, bias, prediction, stopped } = made;
   // The method and the control are then only the ones that were being tried.
   if (stopped && !sizes) return [stoppedRow(made), row("seed", made.seed)];
-  const biases = describeErrors({ ...bias, sampling: null }, " at most");
+  const biases = describeErrors({ ...bias, sampling: null }, made.method, " at most");
   return [
     ...methodRows(made),
     ...sizeRows(made),
     ...(biases ? [row("bias", biases)] : []),
-    ...auditRows(made.audit),
+    ...auditRows(made),
     ...(prediction ? [row("prediction", describePrediction(prediction))] : []),
     ...(made.guideDefect ? [row("guide", describeDefect(made.guideDefect))] : []),
     ...(stopped ? [stoppedRow(made)] : []),

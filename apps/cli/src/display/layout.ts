@@ -1,4 +1,4 @@
-import type { Audit, Result, Route, Warning } from "@girsanov/estimators";
+import type { Result, Route, Warning } from "@girsanov/estimators";
 import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
@@ -17,27 +17,35 @@ export function warningRows(warnings: readonly Warning[]): string[] {
   return warnings.map(({ message }) => row("warning", message));
 }
 
+const hasReplicas = (method: string): boolean => method === "splitting" || method === "ensemble";
+
 type Sizes = Pick<Result, "method" | "samples" | "steps" | "laws" | "lawParticles">;
 
 export function describeSizes({ method, samples, steps, laws, lawParticles }: Sizes): string {
   const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
   const population = (noun: string): string =>
     `${counted(laws ?? 0, noun)} of ${counted(lawParticles ?? 0, "particle")}`;
-  const [alone, inLaw] = method === "splitting" ? ["replica", "replica"] : ["sample", "path"];
+  const [alone, inLaw] = hasReplicas(method) ? ["replica", "replica"] : ["sample", "path"];
   const drawn =
     laws === null
       ? counted(samples, alone)
-      : method === "complete"
-        ? population("system")
-        : `${population("law")}, ${counted(samples, inLaw)} in each`;
+      : method === "ensemble"
+        ? `${counted(samples, alone)}, each in a law of ${counted(lawParticles ?? 0, "particle")}`
+        : method === "complete"
+          ? population("system")
+          : `${population("law")}, ${counted(samples, inLaw)} in each`;
   if (method === "multilevel")
     return `levels up to ${counted(steps, "step")}${laws === null ? "" : ` and ${counted(lawParticles ?? 0, "particle")}`}`;
   return `${drawn}, ${counted(steps, "step")}`;
 }
 
 /** The parts of an error that were estimated. */
-export function describeErrors({ sampling, step, law }: Result["errors"], bound = ""): string {
-  const parts = Object.entries({ sampling, "time step": step, law });
+export function describeErrors({ sampling, step, law }: Result["errors"], method: string, bound = ""): string {
+  const parts = Object.entries({
+    sampling,
+    [method === "ensemble" ? "time step and burn-in" : "time step"]: step,
+    law,
+  });
   return parts.flatMap(([name, part]) => (part === null ? [] : `${name}${bound} ${percent(part)}`)).join(", ");
 }
 
@@ -55,16 +63,22 @@ function routeRows(routes: readonly Route[] = []): string[] {
 
 export function methodRows(used: Pick<Result, "method" | "control" | "scheme" | "choices" | "routes">): string[] {
   const { method, control, scheme, choices, routes } = used;
-  const steering = method === "splitting" ? "" : `, ${control === "none" ? "no" : control} control`;
+  const steering = hasReplicas(method) && control === "none" ? "" : `, ${control === "none" ? "no" : control} control`;
   const summary = `${method}${steering}, ${scheme} scheme`;
   return [row("method", summary), ...choices.map((choice) => row("", choice)), ...routeRows(routes)];
 }
 
 /** A pass needs no reason, and that of a failure is in its warning. A checkpoint's older result has no audit. */
-export function auditRows(audit: Audit | undefined): string[] {
+export function auditRows({ audit, method }: Pick<Result, "audit" | "method">): string[] {
   if (!audit) return [];
   const { verdict, reason } = audit;
-  const brief = { passed: "the samples cover the paths that it found with no control", failed: "see the warning" };
+  const brief = {
+    passed:
+      method === "ensemble"
+        ? "replicas with another score found no more"
+        : "the samples cover the paths that it found with no control",
+    failed: "see the warning",
+  };
   return [
     row(
       "audit",

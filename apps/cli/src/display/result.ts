@@ -1,5 +1,5 @@
 import type { Result } from "@girsanov/estimators";
-import { duration, inUserTerms } from "@girsanov/model/internal";
+import { duration, inUserTerms, rateOf } from "@girsanov/model/internal";
 import { auditRows, describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
@@ -20,7 +20,7 @@ function headline(result: Result): string {
   return `${question} = ${fromLog(log10, sign, digitsFor(relativeError))} ± ${percent(relativeError)} (${status})`;
 }
 
-function intervalRows({ status, log10, sign, relativeError, errors, confidence, problem }: Result): string[] {
+function intervalRows({ status, log10, sign, relativeError, errors, confidence, problem, method }: Result): string[] {
   if (status === "unreliable" || log10 === null || relativeError === null) return [];
   const ends = [1 - relativeError, 1 + relativeError].map((factor) => {
     if (problem?.probability !== undefined && factor <= 0) return "0";
@@ -29,8 +29,16 @@ function intervalRows({ status, log10, sign, relativeError, errors, confidence, 
   });
   return [
     row("interval", `${(sign > 0 ? ends : ends.reverse()).join(" to ")}, at ${100 * confidence}% confidence`),
-    row("error", describeErrors(errors)),
+    row("error", describeErrors(errors, method)),
   ];
+}
+
+function exitRateRows(result: Result): string[] {
+  const rate = rateOf(result);
+  if (!rate) return [];
+  const [value, low, high] = [rate.estimate, ...rate.interval].map((each) => fromLog(Math.log10(each), 1, 3));
+  const meaning = rate.isInverse ? "one over the mean time" : "once paths have forgotten their start";
+  return [row("rate", `${value} per unit time (${low} to ${high}), ${meaning}`)];
 }
 
 /** The ratio is one of particle-steps, and not of times: a controlled step costs more, and so does building the control. */
@@ -51,11 +59,12 @@ export function describeResult(given: Result): string {
     headline(result),
     ...(problem?.until === undefined ? [] : [row("until", problem.until.replace(/\s+/g, " "))]),
     ...intervalRows(result),
+    ...exitRateRows(result),
     ...(hasRun ? methodRows({ ...result, choices: needsReasons ? result.choices : [] }) : []),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
     ...(result.levels ? levelRows(result) : hasRun ? [row("sizes", describeSizes(result))] : []),
     ...(diagnostics.fixedGrid ? [row("", "The grid was fixed, so this is the answer of the discrete scheme.")] : []),
-    ...auditRows(result.audit),
+    ...auditRows(result),
     row("work", `${whole(result.work)} particle-steps in ${duration(seconds.setup + seconds.sampling)}`),
     ...plainWorkRows(result),
     row("seed", result.seed),

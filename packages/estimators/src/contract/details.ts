@@ -106,8 +106,8 @@ export interface Transitions {
   /** Where its formula is `null`, x is the time, counted from a path's arrival. */
   readonly x: { readonly formula: string | null; readonly min: number; readonly max: number };
   readonly y: { readonly formula: string; readonly min: number; readonly max: number };
-  /** Where paths stay before they leave. Against time it has no x. */
-  readonly basin: { readonly x: number | null; readonly y: number };
+  /** Whether a path's weight is its part of the answer, or just its chance, as for a mean time. */
+  readonly weighedBy: "answer" | "chance";
   /** Positive where the event holds, and where `until` does. Each is left out if the axes do not decide it. */
   readonly event?: Field;
   readonly stop?: Field;

@@ -17,22 +17,25 @@ function describeMissed(missed: number): string {
 }
 
 /** Results of older releases have no audit. */
-export function auditSection({ audit }: Result): Content {
+export function auditSection({ audit, method }: Result): Content {
   if (!audit) return undefined;
   const { verdict, reason, log10, missed, log10Depth, work } = audit;
   return section(
     "Audit",
     markup`<p class="verdict">${badge(TONES[verdict], verdict)} ${withCode(reason)}</p>`,
-    work > 0 && [
-      facts({
-        "Its own rough magnitude": typeof log10 === "number" && scientific(log10, 1, 1),
-        [verdict === "mended" ? "Missed at first" : "Missed"]: typeof missed === "number" && describeMissed(missed),
-        "Chance of its rarest paths": typeof log10Depth === "number" && powerOfTen(Math.round(log10Depth)),
-        "Its work": `${amount(work)} particle-steps`,
-      }),
-      note(
-        "The audit reaches the event by subset simulation, with no control, and asks whether the run's samples cover those paths. Its numbers are good to a factor of a few, and are no part of the estimate.",
-      ),
-    ],
+    work > 0 &&
+      (method !== "ensemble" || verdict !== "skipped") && [
+        facts({
+          "Its own rough magnitude": typeof log10 === "number" && scientific(log10, 1, 1),
+          [verdict === "mended" ? "Missed at first" : "Missed"]: typeof missed === "number" && describeMissed(missed),
+          "Chance of its rarest paths": typeof log10Depth === "number" && powerOfTen(Math.round(log10Depth)),
+          [method === "ensemble" ? "Work of trying scores" : "Its work"]: `${amount(work)} particle-steps`,
+        }),
+        note(
+          method === "ensemble"
+            ? "A poor score can hide a channel from every replica. So the audit runs replicas with another score, and asks whether they find more. They are no part of the estimate."
+            : "The audit reaches the event by subset simulation, with no control, and asks whether the run's samples cover those paths. Its numbers are good to a factor of a few, and are no part of the estimate.",
+        ),
+      ],
   );
 }

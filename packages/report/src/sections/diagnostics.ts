@@ -7,9 +7,10 @@ import { areaKey, glyphKey, legend, lineKey } from "../charts/legend.js";
 import type { Content, Markup } from "../html.js";
 import { amount, brief, percentage, powerOfTen, scientific } from "../numbers.js";
 import { facts, note, section } from "../page.js";
+import { hasReplicas } from "../verdict.js";
 
 /** What counts as one sample. */
-const nounOf = ({ method }: Result): string => (method === "splitting" ? "replica" : "sample");
+const nounOf = (result: Result): string => (hasReplicas(result) ? "replica" : "sample");
 
 function traceFigure(result: Result, trace: readonly TracePoint[]): Content {
   const { work, log10, sign, relativeError, status, confidence } = result;
@@ -107,7 +108,7 @@ export function diagnosticsSection(result: Result): Markup {
     }),
     prediction &&
       note(
-        `The control ${prediction.source} predicts a magnitude of ${
+        `The ${result.method === "ensemble" ? "score from" : "control"} ${prediction.source} predicts a magnitude of ${
           prediction.rateOnly
             ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor`
             : scientific(prediction.log10, 1, 3)

@@ -2,6 +2,7 @@ import type { Result, Route } from "@girsanov/estimators";
 import { type Content, type Markup, markup } from "../html.js";
 import { amount, brief, counted, percentage, scientific } from "../numbers.js";
 import { facts, note, section, table } from "../page.js";
+import { hasReplicas, withCode } from "../verdict.js";
 
 const [MOST_ROUTES, MOST_STATES] = [12, 4];
 
@@ -33,7 +34,7 @@ export function methodSection(result: Result): Markup {
     "How it was computed",
     facts({
       Scheme: `${result.scheme}, ${result.levels ? "up to " : ""}${counted(result.steps, "step")}`,
-      [method === "splitting" ? "Replicas" : "Samples"]: amount(result.diagnostics.totalSamples),
+      [hasReplicas(result) ? "Replicas" : "Samples"]: amount(result.diagnostics.totalSamples),
       [method === "complete" ? "Systems" : "Laws"]:
         laws !== null && !result.levels && `${amount(laws)} of ${counted(lawParticles ?? 0, "particle")}`,
       "Large-deviation rate": rate !== undefined && `${brief(rate)} for each particle`,
@@ -43,7 +44,12 @@ export function methodSection(result: Result): Markup {
       note(
         "Splitting uses no control. A replica climbs a score through levels that a pilot fixed, and regrows the paths that pass each level by Markov chains on their noise. Each replica is an unbiased estimate, and the interval comes from their scatter.",
       ),
-    choices.length > 0 && markup`<ul>${choices.map((choice) => markup`<li>${choice}</li>`)}</ul>`,
+    method === "ensemble" &&
+      result.steps > 0 &&
+      note(
+        "In a replica, weighted paths called walkers advance together. Every few steps they are copied where a score says that they matter, and merged elsewhere, which changes no mean. The interval comes from the scatter of independent replicas, and from how the answer moves with the step and with their length.",
+      ),
+    choices.length > 0 && markup`<ul>${choices.map((choice) => markup`<li>${withCode(choice)}</li>`)}</ul>`,
     routes.length > 0 && routeTable(routes),
   );
 }

@@ -72,8 +72,8 @@ function panelFigure(panel: PathPanel, { times, found: grid }: Paths, marksHits:
   });
 }
 
-export function pathsSection({ details, problem, audit }: Result): Content {
-  if (!details) return undefined;
+export function pathsSection({ details, problem, audit, method }: Result): Content {
+  if (!details || method === "ensemble") return undefined;
   const { paths } = details;
   if (!paths) return section("Paths", note("No paths are drawn: this model's would take long, or need a finer grid."));
   const { panels, hits, samples, steps } = paths;

@@ -78,10 +78,15 @@ function channelTable(transitions: Transitions): Content {
   );
 }
 
-export function transitionsSection({ details, problem }: Result): Content {
+export function transitionsSection({ details, problem, method, log10, steps }: Result): Content {
   const transitions = details?.transitions;
-  if (!transitions) return undefined;
-  const { x, y, basin, event, stop, channels, traced, effective } = transitions;
+  const isMissed = details && method === "ensemble" && log10 !== null && steps > 0;
+  if (!transitions)
+    return (
+      isMissed &&
+      section("Transition paths", note("None are drawn: too few paths stopped in the replicas that were traced."))
+    );
+  const { x, y, weighedBy, event, stop, channels, traced, effective } = transitions;
   const [isPlane, isSplit, background] = [x.formula !== null, channels.length > 1, backgroundOf(transitions)];
   const [across, up] = [x, y].map(({ min, max }) => [min, max] as const);
   const isSeen = (field?: Field): field is Field => field?.values.some((value) => value !== null && value > 0) ?? false;
@@ -110,7 +115,12 @@ export function transitionsSection({ details, problem }: Result): Content {
         line(centre, { stroke: PAGE, strokeWidth: 6, strokeOpacity: 0.8, curve: "catmull-rom" }),
         line(centre, { stroke: colourOf(k), strokeWidth: 3, curve: "catmull-rom" }),
       ]),
-      isPlane ? Plot.dot([[basin.x, basin.y]], { fill: INK, stroke: PAGE, r: 5 }) : null,
+      isPlane
+        ? Plot.dot(
+            channels.map(({ centre }) => [centre.x[0], centre.y[0]]),
+            { fill: INK, stroke: PAGE, r: 5 },
+          )
+        : null,
       isSplit
         ? Plot.text(landmarksOf(transitions), {
             text: channels.map(({ share }) => percent(share)),
@@ -133,7 +143,7 @@ export function transitionsSection({ details, problem }: Result): Content {
     figures(picture),
     isSplit && channelTable(transitions),
     note([
-      "Each path runs from when it last left the start's basin until it arrives. They are picked in proportion to their part of the answer. ",
+      `Each path runs from when it last left the start's basin until it arrives. They are picked in proportion to their ${weighedBy === "answer" ? "part of the answer" : "chance"}. `,
       isSplit
         ? "The shares are rough, with errors of two standard deviations: they"
         : `They take about ${brief(channels[0].duration, 2)} units of time. No separate channels were found, though a small one would be missed: they`,

@@ -12,6 +12,7 @@ import { affordable, framesOf, record } from "./recording.js";
 import { range } from "./series.js";
 import { type ShiftPoint, shiftsOf } from "./shifts.js";
 import { candidatesOf } from "./transitions/coordinates.js";
+import { ensembleTransitions } from "./transitions/genealogy.js";
 import { weightedTransitions } from "./transitions/weighted.js";
 
 type Pictures = { -readonly [Part in "paths" | "shifts" | "transitions"]?: Details[Part] };
@@ -28,6 +29,8 @@ const TRACED_SAMPLES = 1024;
 const SHARE_OF_FUNCTIONS = 0.05;
 /** Operations are counted beforehand. This is for what they cannot foresee, such as a user's slow functions. */
 const MOST_MILLISECONDS = 3000;
+/** Replicas can be left halfway, so a run that was stopped waits no longer than this for them. */
+const MILLISECONDS_AFTER_STOP = 300;
 
 /**
  * What to draw. The simulators' outputs are the quantities, the state, the sum of each noise, and then, if there are
@@ -185,12 +188,23 @@ function* draw({ internal, seed }: OpenPlan, result: Result, pictures: Pictures)
   if (transitions) pictures.transitions = transitions;
 }
 
+/** Paths that stop have no common grid to be drawn on, so their transitions are the only picture. */
+function ofEnsemble(plan: OpenPlan, { work, warnings }: Result): Pictures {
+  const { problem, ensemble } = plan.internal.setup;
+  const isStopped = warnings.some(({ code }) => code === "stopped");
+  const deadline = performance.now() + (isStopped ? MILLISECONDS_AFTER_STOP : MOST_MILLISECONDS);
+  const transitions =
+    problem && ensemble && ensembleTransitions(problem, plan, work, () => performance.now() > deadline);
+  return transitions ? { transitions } : {};
+}
+
 /** Draws a few fresh paths, outside the session, so that they count as no work and a stopped run has them too. */
 export function picturesOf(plan: OpenPlan, result: Result): Pictures {
   const deadline = performance.now() + MOST_MILLISECONDS;
   const pictures: Pictures = {};
   const drawing = draw(plan, result, pictures);
   try {
+    if (plan.method === "ensemble") return ofEnsemble(plan, result);
     while (!drawing.next().done) if (performance.now() > deadline) drawing.return();
   } catch {
     // The result is worth more than its pictures. A user's function may throw on a path that the run never took.

@@ -11,14 +11,16 @@ const MOST_CANDIDATES = 8;
 const MOST_CORRELATION = 0.98;
 
 /** What may serve as an axis: the two states, or else what is `preferred`, what the question compares, and the states. */
-export function candidatesOf(problem: Problem, preferred: readonly Expr[] = []): Expr[] {
+export function candidatesOf(problem: Problem, preferred: readonly Expr[] = [], isReadable = isDrawable): Expr[] {
   const own = problem.states.filter(({ name }) => !isIntegral(name)).map(({ name }) => variable(name));
   const isPopulation = readsPopulation(problem);
   if (own.length <= 2 && !isPopulation) return own;
   const compared = quantitiesOf(problem).flatMap(({ formula, ofParticles }) => (ofParticles ? [] : formula));
   const all = [...compared, ...preferred, ...own.map((state) => (isPopulation ? apply("mean", state) : state))];
   const ids = new ExprIds();
-  const distinct = new Map(all.filter(isDrawable).map((formula) => [ids.of(formula), formula]));
+  const distinct = new Map(
+    all.filter((formula) => isDrawable(formula) && isReadable(formula)).map((formula) => [ids.of(formula), formula]),
+  );
   return [...distinct.values()].slice(0, MOST_CANDIDATES);
 }
 

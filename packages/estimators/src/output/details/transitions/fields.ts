@@ -20,6 +20,8 @@ export interface Frame {
   readonly y: { readonly formula: Expr; readonly min: number; readonly max: number };
 }
 
+export type Axes = { readonly [Axis in keyof Frame]: Pick<Frame[Axis], "formula"> };
+
 export type Surface = (x: number, y: number) => number;
 
 const [COLUMNS, ROWS, DIGITS] = [72, 54, 5];
@@ -39,7 +41,7 @@ export function fieldOf(frame: Frame, surface: Surface): Field {
 }
 
 /** The formula as a function of the axes, if it reads nothing else. */
-export function surfaceOf(formula: Expr, { x, y }: Frame): Surface | undefined {
+export function surfaceOf(formula: Expr, { x, y }: Axes): Surface | undefined {
   const ids = new ExprIds();
   const axes = [x, y].map((axis) => axis.formula && ids.of(axis.formula));
   const rewritten = fold<Expr>(formula, (node, args) => {
@@ -62,7 +64,7 @@ function isPlace(conjunction: Expr, { flags }: Problem): boolean {
 }
 
 /** Positive where the condition holds. Of an `or`, the parts that the axes do not decide are left out. */
-export function marginOf(condition: Expr, problem: Problem, frame: Frame): Surface | undefined {
+export function marginOf(condition: Expr, problem: Problem, frame: Axes): Surface | undefined {
   if (condition.op === "name") {
     const flag = problem.flags.find(({ name }) => name === condition.name);
     return flag && marginOf(flag.condition, problem, frame);

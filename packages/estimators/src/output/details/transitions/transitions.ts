@@ -12,12 +12,15 @@ export interface Traced {
   /** Of each coordinate, on typical paths. */
   readonly basin: readonly Moments[];
   readonly traces: readonly Trace[];
+  readonly weighedBy?: Transitions["weighedBy"];
+  /** The stop, if the traces end where they were last seen before it. */
+  readonly shortOf?: Expr;
   /** The sampler's score, if the picture's axes decide it. */
   readonly scoreOn?: (frame: Frame) => Surface | undefined;
 }
 
-/** Tracing ends once the paths are worth so many, which gives shares to 5%, or has cost this part of the run's work. */
-export const [ENOUGH_EFFECTIVE, SHARE_OF_WORK] = [400, 0.1];
+/** Tracing ends once it has cost this part of the run's work. */
+export const SHARE_OF_WORK = 0.1;
 const [PATHS, LEAST_PATHS, MOST_POINTS] = [20, 2, 200];
 /** Fewer paths' worth would say little about the rest. */
 const LEAST_EFFECTIVE = 3;
@@ -76,6 +79,26 @@ function centreOf(passages: readonly Passage[]): Point[] {
   return stages[0].map((_, stage) => [meanAt(stage, 0), meanAt(stage, 1)]);
 }
 
+/** Moves each trace's last point onto the boundary, by Newton's steps across it, if the axes decide where that is. */
+function arrivals(problem: Problem, { coordinates, basin, traces, shortOf }: Traced): readonly Trace[] {
+  const axes = { x: { formula: coordinates.at(-2) }, y: { formula: coordinates.at(-1)! } };
+  const margin = shortOf && marginOf(shortOf, withoutGates(problem), axes);
+  if (!margin) return traces;
+  const scales = basin.map(({ sd }) => sd);
+  const marginAt = (place: readonly number[]): number => margin(place[0], place.at(-1)!);
+  return traces.map(({ weight, points }) => {
+    const [time, ...seen] = points.at(-1)!;
+    let place = seen;
+    for (let iteration = 0; iteration < 3; iteration++) {
+      const gap = marginAt(place);
+      const slopes = scales.map((scale, k) => (marginAt(place.with(k, place[k] + 1e-4 * scale)) - gap) / 1e-4);
+      place = place.map((value, k) => value - (gap * slopes[k] * scales[k]) / dot(slopes, slopes));
+    }
+    const isNearer = Math.abs(marginAt(place)) < 0.1 * Math.abs(marginAt(seen));
+    return { weight, points: isNearer ? points.with(-1, [time, ...place]) : points };
+  });
+}
+
 function regionsOf(given: Problem, frame: Frame): Pick<Transitions, "event" | "stop"> {
   const problem = withoutGates(given);
   const { observable, until, horizon } = problem;
@@ -88,10 +111,10 @@ function regionsOf(given: Problem, frame: Frame): Pick<Transitions, "event" | "s
 }
 
 export function transitionsOf(problem: Problem, traced: Traced): Transitions | undefined {
-  const { coordinates, basin, scoreOn } = traced;
+  const { coordinates, basin, scoreOn, weighedBy = "answer" } = traced;
   const isSound = ({ weight, points }: Trace): boolean =>
     weight > 0 && points.length > 1 && points.every((point) => point.every(Number.isFinite));
-  const passages = passagesOf(traced.traces.filter(isSound), basin);
+  const passages = passagesOf(arrivals(problem, traced).filter(isSound), basin);
   const weights = weightsOf(passages);
   const [whole, effective] = [total(weights), effectiveSize(weights)];
   if (!(effective >= LEAST_EFFECTIVE)) return undefined;
@@ -127,7 +150,7 @@ export function transitionsOf(problem: Problem, traced: Traced): Transitions | u
   return {
     x: { ...frame.x, formula: frame.x.formula ? describeFormula(frame.x.formula, problem) : null },
     y: { ...frame.y, formula: describeFormula(frame.y.formula, problem) },
-    basin: { x: basin.at(-2)?.mean ?? null, y: basin.at(-1)!.mean },
+    weighedBy,
     ...regionsOf(problem, frame),
     ...(background && { background }),
     channels: channels.sort((a, b) => b.share - a.share),

@@ -7,7 +7,7 @@ import { record, type Recording, type RecordingSizes } from "../recording.js";
 import { average, effectiveSize, momentsOf, range } from "../series.js";
 import { inTwoCoordinates } from "./coordinates.js";
 import { evenFraction, type Trace } from "./passages.js";
-import { ENOUGH_EFFECTIVE, SHARE_OF_WORK, type Traced, transitionsOf } from "./transitions.js";
+import { SHARE_OF_WORK, type Traced, transitionsOf } from "./transitions.js";
 
 /** The simulator's outputs from `first` on are the coordinates, and then the event. */
 interface Source extends Pick<Traced, "coordinates"> {
@@ -18,6 +18,8 @@ interface Source extends Pick<Traced, "coordinates"> {
 }
 
 const MOST_BATCHES = 8;
+/** So many paths' worth gives shares to 5%. */
+const ENOUGH_EFFECTIVE = 400;
 
 /** Light paths play Russian roulette for the mean weight, which keeps the shares and saves most of the memory. */
 function tracesIn({ outputs, log, logWeight }: Recording, source: Source, logUnit: number): Trace[] {

@@ -1,0 +1,181 @@
+// A walker that stops has the weight of its whole line of descent, so that line is a weighted path of the model.
+import type { Problem } from "@girsanov/model/formula";
+import type { Table } from "@girsanov/sde";
+import type { Transitions } from "../../../contract/details.js";
+import type { OpenPlan } from "../../../contract/plan.js";
+import type { Ensemble } from "../../../contract/setup.js";
+import { type ReplicaWatcher, runReplica } from "../../../ensemble/replica.js";
+import { walkerSimulatorOf } from "../../../ensemble/simulator.js";
+import { stoppingOf } from "../../../ensemble/stopping.js";
+import type { Walkers } from "../../../ensemble/walkers.js";
+import { streamOf } from "../../../runtime/streams.js";
+import { effectiveSize, type Moments, total } from "../series.js";
+import { candidatesOf, inTwoCoordinates } from "./coordinates.js";
+import { type Frame, type Surface, surfaceOf } from "./fields.js";
+import { evenFraction, type Point, type Trace } from "./passages.js";
+import { type Reader, readerOf } from "./reader.js";
+import { SHARE_OF_WORK, transitionsOf } from "./transitions.js";
+
+interface Ancestor {
+  readonly point: Point;
+  readonly parent?: Ancestor;
+}
+
+interface Stop {
+  readonly log: number;
+  readonly time: number;
+  readonly last: Ancestor;
+}
+
+const [MOST_STOPS, MOST_ANCESTORS] = [2000, 4096];
+/** Relatives stop together, so it takes more of them than of independent paths. */
+const ENOUGH_EFFECTIVE = 1500;
+/** Particle-steps that are too few to be worth saving. */
+const LEAST_WORK = 1e7;
+
+/** Weighted stops, of which the lighter play Russian roulette whenever there are too many. */
+class Stops {
+  private kept: Stop[] = [];
+  private logLeast = -Infinity;
+  private draws = 0;
+
+  add(stop: Stop): void {
+    if (stop.log > -Infinity && Math.exp(stop.log - this.logLeast) > evenFraction(this.draws++))
+      this.kept.push({ ...stop, log: Math.max(stop.log, this.logLeast) });
+    if (this.kept.length < 2 * MOST_STOPS) return;
+    const { kept, weights, logUnit } = this;
+    [this.kept, this.logLeast] = [[], logUnit + Math.log(total(weights) / MOST_STOPS)];
+    for (const each of kept) this.add(each);
+  }
+
+  get weights(): number[] {
+    const { logUnit } = this;
+    return this.kept.map(({ log }) => Math.exp(log - logUnit));
+  }
+
+  /** Each ends at the time of its stop, but where it was last seen. */
+  get traces(): Trace[] {
+    const { weights } = this;
+    return this.kept.map(({ time, last }, k) => {
+      const points = [[time, ...last.point.slice(1)]] as Point[];
+      for (let at: Ancestor | undefined = last; at && points.length < MOST_ANCESTORS; at = at.parent)
+        points.push(at.point);
+      return { weight: weights[k], points: points.reverse() };
+    });
+  }
+
+  private get logUnit(): number {
+    return Math.max(...this.kept.map(({ log }) => log));
+  }
+}
+
+/** Follows the walkers of one replica after another. */
+class Genealogy implements ReplicaWatcher {
+  readonly stops = { answer: new Stops(), chance: new Stops() };
+  private living: (Ancestor | undefined)[] = [];
+  /** Of each coordinate over walkers and time: the weight, and the weighted sums of it and its square. */
+  private readonly sums: Float64Array[];
+
+  /** Stops before the time `settled` are passed over. */
+  constructor(
+    private readonly readers: readonly Reader[],
+    private readonly settled: number,
+  ) {
+    this.sums = readers.map(() => new Float64Array(3));
+  }
+
+  get basin(): Moments[] {
+    return this.sums.map(([mass, sum, squares]) => {
+      const mean = sum / mass;
+      return { mean, sd: Math.sqrt(Math.max(0, squares / mass - mean * mean)) };
+    });
+  }
+
+  forget(): void {
+    this.living = [];
+  }
+
+  readonly onResampled = ({ paths, parents, weights, logUnit }: Walkers, time: number): void => {
+    const { readers, sums, living } = this;
+    const [states, unit] = [paths.states(), Math.exp(logUnit)];
+    const born = new Array<Ancestor | undefined>(parents.length);
+    this.living = Array.from(parents, (parent, walker) => {
+      const { point } = (born[parent] ??= { point: this.pointOf(states, walker, time), parent: living[parent] });
+      for (let k = 0, weight = unit * weights[walker]; k < readers.length; k++) {
+        sums[k][0] += weight;
+        sums[k][1] += weight * point[k + 1];
+        sums[k][2] += weight * point[k + 1] * point[k + 1];
+      }
+      return born[parent];
+    });
+  };
+
+  readonly onStop = (walker: number, log: number, time: number, [logValue]: Float64Array): void => {
+    const last = this.living[walker];
+    if (!last || time < this.settled) return;
+    this.stops.answer.add({ log: log + logValue, time, last });
+    this.stops.chance.add({ log, time, last });
+  };
+
+  private pointOf(states: Float64Array, walker: number, time: number): Point {
+    const point = new Array<number>(this.readers.length + 1).fill(time);
+    for (let k = 0; k < this.readers.length; k++) point[k + 1] = this.readers[k](states, walker);
+    return point;
+  }
+}
+
+function interpolated({ axes, values }: Table, point: readonly number[], axis = 0, offset = 0): number {
+  if (axis === axes.length) return values[offset];
+  const { min, max, points } = axes[axis];
+  const index = (points - 1) * Math.min(1, Math.max(0, (point[axis] - min) / (max - min)));
+  const below = Math.min(Math.floor(index), points - 2);
+  const [low, high] = [0, 1].map((k) => interpolated({ axes, values }, point, axis + 1, offset * points + below + k));
+  return low + (index - below) * (high - low);
+}
+
+/** Against time, a score of the one coordinate would show nothing new. */
+function scoreOn(frame: Frame, { coordinates, score }: Ensemble): Surface | undefined {
+  const surfaces = coordinates.flatMap((formula) => surfaceOf(formula, frame) ?? []);
+  if (!frame.x.formula || surfaces.length < coordinates.length) return undefined;
+  return (x, y) =>
+    interpolated(
+      score,
+      surfaces.map((surface) => surface(x, y)),
+    );
+}
+
+/** Transitions from a few fresh replicas, or from as much of them as there is time for. */
+export function ensembleTransitions(
+  problem: Problem,
+  { seed, internal: { setup, levels } }: OpenPlan,
+  work: number,
+  isLate: () => boolean,
+): Transitions | undefined {
+  const [ensemble, level, simulator] = [setup.ensemble!, levels!.at(-1)!, walkerSimulatorOf(setup)];
+  const coordinates = candidatesOf(problem, ensemble.coordinates, (formula) => !!readerOf(formula, problem));
+  if (coordinates.length === 0) return undefined;
+  // A mean over the exponential tail belongs to paths that have forgotten their start, whenever they stop.
+  const isSettled = ensemble.tail === "exponential" && problem.observable.kind === "expectation";
+  const halfway = (simulator.timeAt(ensemble.warmSteps) + simulator.timeAt(level.steps / (level.refinement ?? 1))) / 2;
+  const readers = coordinates.map((formula) => readerOf(formula, problem)!);
+  const genealogy = new Genealogy(readers, isSettled ? halfway : 0);
+  const weighedBy = (): Transitions["weighedBy"] =>
+    isSettled || genealogy.stops.answer.weights.length === 0 ? "chance" : "answer";
+
+  const job = { ...level, setup, seed, stream: streamOf("control", 2), first: 0 };
+  const replicas =
+    Math.max(LEAST_WORK, SHARE_OF_WORK * work) / (level.steps * ensemble.walkers * (problem.particles ?? 1));
+  for (let number = 0; number < replicas && !isLate(); number++) {
+    genealogy.forget();
+    const replica = runReplica(job, number, genealogy);
+    while (!replica.next().done) if (isLate()) replica.return(undefined);
+    if (effectiveSize(genealogy.stops[weighedBy()].weights) >= ENOUGH_EFFECTIVE) break;
+  }
+  const traced = { coordinates, basin: genealogy.basin, traces: genealogy.stops[weighedBy()].traces };
+  return transitionsOf(problem, {
+    ...inTwoCoordinates(traced),
+    weighedBy: weighedBy(),
+    shortOf: stoppingOf(problem).problem.until,
+    scoreOn: (frame) => scoreOn(frame, ensemble),
+  });
+}

@@ -1,0 +1,31 @@
+import type { ProblemFile } from "./formula/problem.js";
+
+type Interval = readonly [number, number];
+
+interface Rate {
+  readonly estimate: number;
+  readonly interval: Interval;
+}
+
+interface Answer {
+  readonly status: string;
+  readonly estimate: number | null;
+  readonly interval: Interval | null;
+  readonly exitRate?: Rate;
+  readonly problem: ProblemFile | null;
+}
+
+/** The rate to show beside a result: one over a mean first passage time, or else the one that the run measured. */
+export function rateOf({
+  status,
+  estimate,
+  interval,
+  exitRate,
+  problem,
+}: Answer): (Rate & { isInverse: boolean }) | undefined {
+  if (status === "unreliable") return undefined;
+  const isMeanTime = problem?.horizon === undefined && String(problem?.expectation).trim() === "t";
+  if (isMeanTime && estimate && interval && interval[0] > 0)
+    return { estimate: 1 / estimate, interval: [1 / interval[1], 1 / interval[0]], isInverse: true };
+  return exitRate && { ...exitRate, isInverse: false };
+}
