@@ -91,3 +91,11 @@ test("a formula that would overflow the stack is refused", () => {
   const states = [{ ...setup.problem.states[0], drift }];
   expect(() => checkSetup({ problem: { ...setup.problem, states } })).toThrow("deep");
 });
+
+test("a problem may have `until` and a warmup, and no horizon", () => {
+  const text = example("brownian").replace(/^horizon:.*/m, "until: x > 1\nwarmup: 2");
+  const stopped = JSON.parse(JSON.stringify({ problem: parseProblem(text) }));
+  expect(() => checkSetup(stopped)).not.toThrow();
+  expect(() => checkSetup(changed(stopped, "problem.warmup", -1))).toThrow("setup.problem.warmup");
+  expect(() => checkSetup(changed(stopped, "problem.until", { op: "name", name: "y" }))).toThrow("setup.problem.until");
+});

@@ -92,3 +92,11 @@ test("the method `single` is refused where the law must be simulated", async () 
   await expect(estimate(pushedBy("mean(abs(x))"), { method: "single" })).rejects.toThrow(/kink/);
   await expect(estimate(kuramoto, { method: "single", steps: 8 })).rejects.toThrow(/fix its grid/);
 });
+
+test("a barrier is checked without the control in the solved law too", async () => {
+  // The mean stays 0, so this is Brownian motion, and reflection doubles its tail.
+  const problem = { initial: { x: 0 }, dynamics: { dx: "-mean(x) * dt + dW" }, horizon: 1, probability: "ever(x > 4)" };
+  const result = await estimate(problem, { ...options, method: "single" });
+  expectConverged(result, Math.log10(2) + log10Tail(4));
+  expect(result).toMatchObject(SOLVED);
+});
