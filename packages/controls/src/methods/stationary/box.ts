@@ -2,8 +2,8 @@
 // they never come, and takes in any attractor beyond it that they reach.
 import { Mesh } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
-import { evenlySpaced, greatest, hull } from "../../math/numbers.js";
-import { across, type Box, distanceFrom, openSides, outerEnds } from "./flow.js";
+import { greatest, hull } from "../../math/numbers.js";
+import { type Box, distanceFrom, openSides, outerEnds, reach } from "./flow.js";
 import type { StationaryModel } from "./model.js";
 import type { Question } from "./question.js";
 import { meshOver, Survey } from "./survey.js";
@@ -15,7 +15,7 @@ const [SURVEY_NODES, MOST_ATTRACTORS] = [
 ];
 const MOST_ROUNDS = 24;
 /** A side moves out above this importance, and in as far as nodes below the second. */
-const [LOG_TOUCHED, LOG_NEGLIGIBLE] = [Math.log(1e-3), Math.log(1e-5)];
+const [LOG_TOUCHED, LOG_NEGLIGIBLE] = [Math.log(1e-2), Math.log(5e-4)];
 /** Sides that paths do touch may stay, once moving them has changed the log by less than this, so many times running. */
 const [CALM_CHANGE, CALM_ROUNDS] = [0.003, 3];
 
@@ -31,33 +31,6 @@ function endsOf(box: Box): number[] {
 
 function boxOf(ends: readonly number[]): Box {
   return ends.flatMap((min, side) => (side % 2 ? [] : { min, max: ends[side + 1] }));
-}
-
-/** How far coordinate k can go from `from` towards `to`, before the coefficients end or its noise dies and nothing drives it. */
-function reach(model: StationaryModel, box: Box, k: number, from: number, to: number): number {
-  const way = Math.sign(to - from);
-  const holds = (value: number, test: (drift: number, diffusion: number) => boolean): boolean =>
-    across(box, k, value).some(([x, y]) => {
-      const at = model.coefficientsAt(x, y);
-      return Number.isFinite(at[0] + at[1] + at[2] + at[3]) && test(at[k], at[2 + k]);
-    });
-  const isPassable = (value: number): boolean =>
-    across(box, k, value).every(([x, y]) => model.stop(x, y) > 0) ||
-    holds(value, (drift, diffusion) => diffusion > 0 || way * drift > 0 || model.isQuiet[k]);
-  const stops = [...evenlySpaced({ min: from, max: to }, 17).slice(1), ...(from * to <= 0 ? [0] : [])];
-  let [inside, outside] = [from, NaN];
-  for (const value of stops.sort((a, b) => way * (a - b))) {
-    if (!isPassable(value)) outside = value;
-    if (outside === value) break;
-    inside = value;
-  }
-  if (Number.isNaN(outside)) return to;
-  for (let halving = 0; halving < 60; halving++) {
-    const middle = 0.5 * (inside + outside);
-    if (isPassable(middle)) inside = middle;
-    else outside = middle;
-  }
-  return holds(outside, () => true) ? outside : inside;
 }
 
 /** The box with each side moved out by its share of the width, as far as it can go. */
@@ -125,7 +98,7 @@ function surveyOf(model: StationaryModel, box: Box, factor = 1): Survey {
 
 function* settled(model: StationaryModel, question: Question, first: Box): Sliced<Domain> {
   let box = first;
-  let calm: Domain[] = [];
+  let calm: Box[] = [];
   let fallback: Box | undefined;
   for (let round = 0; round < MOST_ROUNDS; round++) {
     const survey = surveyOf(model, box);
@@ -142,8 +115,8 @@ function* settled(model: StationaryModel, question: Question, first: Box): Slice
     } else if (round > 0 && importance.every(([log]) => log < Infinity)) {
       fallback ??= box;
       const change = yield* changeOnWidening(survey, question, shares);
-      calm = change < CALM_CHANGE ? [...calm, { box, doubt: change }] : [];
-      if (calm.length === CALM_ROUNDS) return { ...calm[0], doubt: 3 * greatest(calm.map(({ doubt }) => doubt)) };
+      calm = change < CALM_CHANGE ? [...calm, box] : [];
+      if (calm.length === CALM_ROUNDS) return { box: calm[0], doubt: CALM_ROUNDS * CALM_CHANGE };
     }
     box = boxOf(endsOf(kept).map((end, side) => (isMoving[side] ? outer[side] : end)));
   }
@@ -183,6 +156,8 @@ export function* domainOf(model: StationaryModel, question: Question, explored: 
     const needed = trimmed(survey.mesh, yield* importanceOf(survey, question));
     if (distanceFrom(needed, point) > 1) continue;
     domain = yield* settled(model, question, needed);
+    // A well that mattered may have others behind it. A side that paths touch to no effect has a line of attractors.
+    if (domain.doubt > 0) break;
     tries++;
   }
   return domain;

@@ -1,4 +1,4 @@
-// Where the drift alone leads from outside a box: to other attractors, or to infinity.
+// What lies outside a box: the end of the model's domain, other attractors of the drift, or a way to infinity.
 import { evenlySpaced, type Range } from "../../math/numbers.js";
 import type { StationaryModel } from "./model.js";
 
@@ -24,6 +24,33 @@ export function distanceFrom(box: Box, point: Point): number {
 export function across(box: Box, k: number, value: number): Point[] {
   if (box.length === 1) return [[value, 0]];
   return evenlySpaced(box[1 - k], 9).map((other) => (k ? [other, value] : [value, other]));
+}
+
+/** How far coordinate k can go from `from` towards `to`, before the coefficients end or its noise dies and nothing drives it. */
+export function reach(model: StationaryModel, box: Box, k: number, from: number, to: number): number {
+  const way = Math.sign(to - from);
+  const holds = (value: number, test: (drift: number, diffusion: number) => boolean): boolean =>
+    across(box, k, value).some(([x, y]) => {
+      const at = model.coefficientsAt(x, y);
+      return Number.isFinite(at[0] + at[1] + at[2] + at[3]) && test(at[k], at[2 + k]);
+    });
+  const isPassable = (value: number): boolean =>
+    across(box, k, value).every(([x, y]) => model.stop(x, y) > 0) ||
+    holds(value, (drift, diffusion) => diffusion > 0 || way * drift > 0 || model.isQuiet[k]);
+  const stops = [...evenlySpaced({ min: from, max: to }, 17).slice(1), ...(from * to <= 0 ? [0] : [])];
+  let [inside, outside] = [from, NaN];
+  for (const value of stops.sort((a, b) => way * (a - b))) {
+    if (!isPassable(value)) outside = value;
+    if (outside === value) break;
+    inside = value;
+  }
+  if (Number.isNaN(outside)) return to;
+  for (let halving = 0; halving < 60; halving++) {
+    const middle = 0.5 * (inside + outside);
+    if (isPassable(middle)) inside = middle;
+    else outside = middle;
+  }
+  return holds(outside, () => true) ? outside : inside;
 }
 
 /** Follows the drift's direction by the midpoint rule, until the path stops, comes within `home` half widths, or settles. */
@@ -66,18 +93,22 @@ export function openSides(model: StationaryModel, box: Box): boolean[] {
 export function outerEnds(model: StationaryModel, box: Box): FlowEnd[] {
   const isLine = box.length === 1;
   const [count, ratio, farthest] = isLine ? [2, 1.03, LINE_SEARCH] : [RAYS, 1.5, PLANE_SEARCH];
+  const limits = box.map(({ min, max }, k) =>
+    [-1, 1].map((way) => reach(model, box, k, (min + max) / 2, (min + max + way * farthest * (max - min)) / 2)),
+  );
   const ends: FlowEnd[] = [];
   for (let ray = 0; ray < count; ray++) {
     const angle = (2 * Math.PI * (ray + (isLine ? 0 : 0.1))) / count;
     const way = [Math.cos(angle), Math.sin(angle)];
-    let wasOutward = true;
-    for (let radius = 1 / Math.max(...way.map(Math.abs)); radius < farthest; radius *= ratio) {
+    let wasOutward = false;
+    for (let radius = 1.01 / Math.max(...way.map(Math.abs)); radius < farthest; radius *= ratio) {
       const [x, y = 0] = box.map(({ min, max }, k) => (min + max + radius * way[k] * (max - min)) / 2);
+      if (limits.some(([min, max], k) => (k ? y : x) < min || (k ? y : x) > max)) break;
       const [bx, by, xx, yy] = model.coefficientsAt(x, y);
       if (Number.isNaN(bx + by + xx + yy) || !(model.stop(x, y) < 0)) break;
       // On a line, one point of each stretch with an outward drift tells all.
       const isOutward = bx * way[0] > 0;
-      if (!isLine || (isOutward && (!wasOutward || radius === 1))) ends.push(follow(model, box, [x, y], 1));
+      if (!isLine || (isOutward && !wasOutward)) ends.push(follow(model, box, [x, y], 1));
       wasOutward = isOutward;
     }
   }

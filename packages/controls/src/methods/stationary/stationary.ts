@@ -22,6 +22,8 @@ const [NODES, LEAST_ERROR] = [
   [2001, 8000],
   [0.005, 0.03],
 ];
+/** A state with no noise needs this many times the nodes. */
+const QUIET_FACTOR = 2;
 /** Beyond this error in the log, a comparison of grids says nothing. */
 const MOST_ERROR = 2;
 /** A control aims at a payoff with a floor, which adds at most this share to its mean and to the relative variance. */
@@ -131,6 +133,6 @@ export function* stationaryGrid(problem: Problem, explored: Box): Sliced<Station
   const question = questionOf(model);
   const ranges = model.states.map((state) => explored[problem.states.indexOf(state)]);
   const { box, doubt } = yield* domainOf(model, question ?? MEAN_TIME, ranges);
-  const survey = new Survey(model, meshOver(model, box, NODES[box.length - 1]), openSides(model, box));
+  const survey = new Survey(model, meshOver(model, box, NODES[box.length - 1] * (model.isQuiet.includes(true) ? QUIET_FACTOR : 1)), openSides(model, box));
   return survey.generator.exits.length > 0 ? new StationaryGrid(survey, question, doubt, ranges) : undefined;
 }

@@ -1,17 +1,15 @@
 import { type ChainSolver, GridGenerator, Mesh, type OfPoint, Region } from "@girsanov/pde-fd/internal";
 import type { Sliced } from "@girsanov/sde";
 import { logSumExp } from "../../math/logs.js";
-import { clamp } from "../../math/numbers.js";
+import { clamp, greatest } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
-import type { Box } from "./flow.js";
+import { across, type Box } from "./flow.js";
 import type { Start, StationaryModel } from "./model.js";
 import type { Question } from "./question.js";
 
 /** The cost of a node's rates, order and solves, and of one operation of the elimination. */
 const [NODE_COST, ELIMINATION_COST] = [4e4, 20];
-const MOST_ASPECT = 3;
-/** A state with no noise needs more nodes than the other, by this factor. */
-const QUIET_ASPECT = 2;
+const [MOST_ASPECT, MOST_QUIET_ASPECT] = [3, 8];
 
 export const NOTHING: OfPoint = () => -Infinity;
 
@@ -21,15 +19,27 @@ export interface Answer {
   readonly logValue: number;
 }
 
-/** About `count` nodes in the box, in cells that the noise crosses in like times along both axes. */
+/** How many times as many nodes x needs as y, where there are `count` in all. */
+function aspectOf(model: StationaryModel, box: Box, count: number): number {
+  const start = model.medianStart();
+  const [, , ...diffusions] = model.coefficientsAt(start[0], start[1]);
+  const widths = box.map(({ min, max }) => max - min);
+  const quiet = model.isQuiet.indexOf(true);
+  // The noise crosses a cell in like times along both axes.
+  const natural = (widths[0] / widths[1]) * Math.sqrt(diffusions[1] / diffusions[0]);
+  if (quiet < 0) return clamp(natural || 1, 1 / MOST_ASPECT, MOST_ASPECT);
+  // The noise spreads over about a cell while the flow crosses one at a typical speed.
+  const noisy = 1 - quiet;
+  const speeds = across(box, quiet, start[quiet]).map(([x, y]) => Math.abs(model.coefficientsAt(x, y)[quiet]));
+  const cube = (count * greatest(speeds) * widths[noisy] ** 2) / (4 * diffusions[noisy] * widths[quiet]);
+  const aspect = clamp(count / cube ** (2 / 3) || 1, 1, MOST_QUIET_ASPECT);
+  return quiet ? 1 / aspect : aspect;
+}
+
+/** About `count` nodes in the box. */
 export function meshOver(model: StationaryModel, box: Box, count: number): Mesh {
   if (box.length === 1) return new Mesh([{ ...box[0], nodes: count }]);
-  const [x, y] = model.medianStart();
-  const [, , xx, yy] = model.coefficientsAt(x, y);
-  const [width, height] = box.map(({ min, max }) => max - min);
-  const [isQuietX, isQuietY] = model.isQuiet;
-  const natural = clamp((width / height) * Math.sqrt(yy / xx) || 1, 1 / MOST_ASPECT, MOST_ASPECT);
-  const aspect = isQuietX ? QUIET_ASPECT : isQuietY ? 1 / QUIET_ASPECT : natural;
+  const aspect = aspectOf(model, box, count);
   const counts = [count * aspect, count / aspect].map((square) => 2 * Math.round(Math.sqrt(square) / 2) + 1);
   return new Mesh(box.map((range, k) => ({ ...range, nodes: counts[k] })));
 }
