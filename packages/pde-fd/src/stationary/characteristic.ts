@@ -8,7 +8,7 @@ const [MOST_CELLS, MOST_SPREAD] = [8, 3];
 /** That noise is a random walk whose steps have at most this variance, so that its tails are near a Gaussian's. */
 const STEP_VARIANCE = 0.5;
 /** The most by which the flow may contract over a jump. */
-const MOST_CONTRACTION = 0.5;
+const MOST_CONTRACTION = 0.15;
 
 export interface FlowJump {
   readonly targets: readonly number[];
