@@ -11,10 +11,13 @@ export interface LogEstimate {
 /**
  * Richardson's extrapolation from the logs on the three meshes. The error is the whole change from the coarsest to the
  * finest, which covers a scheme that has fallen to first order, and four times the middle one's miss of the h² law.
+ * Where the changes shrink more slowly still, it is the sum of their geometric series.
  */
 export function extrapolate([fine, middle, coarse]: readonly number[]): LogEstimate {
   if (fine === middle && fine === coarse) return { logValue: fine, error: 0 };
   const step = (coarse - fine) / 3;
-  const error = Math.abs(coarse - fine) + 4 * Math.abs(middle - fine - step);
+  const ratio = (coarse - middle) / (middle - fine);
+  const series = ratio > 0 ? Math.abs(middle - fine) / Math.max(ratio - 1, 0.1) : 0;
+  const error = Math.max(Math.abs(coarse - fine) + 4 * Math.abs(middle - fine - step), series);
   return Number.isFinite(error) ? { logValue: fine - step, error } : { logValue: fine, error: Infinity };
 }

@@ -14,7 +14,7 @@ import { type Direction, directionsOf } from "./directions.js";
 import { type ChainSolver, RateChain } from "./rate-chain.js";
 import type { Crossing, OfPoint, Region } from "./region.js";
 
-/** A jump from `node` onto the boundary, on the way to `beyond`. */
+/** A jump from `node` onto the boundary, on the way to `beyond`, which is −1 off the mesh. */
 export interface Exit extends Crossing {
   readonly node: number;
   readonly beyond: number;
@@ -108,16 +108,11 @@ export class GridGenerator {
     this.totals[from] += rate;
   }
 
-  private crossingTo(node: number, beyond: number): Crossing | undefined {
-    const { mesh, levels } = this.region;
-    return beyond >= 0 && levels[beyond] >= 0 ? this.region.crossing(mesh.x[node], mesh.y[node], beyond) : undefined;
-  }
-
   private join(node: number, { di, dj, weight, fromX, fromY }: Direction): void {
     const [bx, by] = this.drifts;
+    if (this.region.mesh.ny === 1 && dj !== 0) return;
     const ends = [this.region.mesh.beside(node, di, dj), this.region.mesh.beside(node, -di, -dj)];
-    if (ends[0] < 0 && ends[1] < 0) return;
-    const crossings = [this.crossingTo(node, ends[0]), this.crossingTo(node, ends[1])];
+    const crossings = [this.region.crossingFrom(node, di, dj), this.region.crossingFrom(node, -di, -dj)];
     const arms = ends.map((end, side) => crossings[side]?.gap ?? (end < 0 ? 0 : this.isFree[end]));
     const own = fromX * bx[node] + fromY * by[node];
     for (let side = 0; side < 2; side++) {

@@ -25,11 +25,21 @@ export class Region {
     this.levels = mesh.x.map((x, node) => stop(x, mesh.y[node]));
   }
 
-  /** On the way from a point of the region to a node outside it. */
-  crossing(x: number, y: number, node: number): Crossing {
-    const [dx, dy] = [this.mesh.x[node] - x, this.mesh.y[node] - y];
-    let gap = 1;
-    for (let halving = 0, step = 0.5; halving < HALVINGS; halving++, step /= 2) {
+  /** Where a step of (di, dj) cells from a node of the region leaves it, if it does so within the box. */
+  crossingFrom(node: number, di: number, dj: number): Crossing | undefined {
+    const { mesh } = this;
+    const [x, y, end] = [mesh.x[node], mesh.y[node], mesh.beside(node, di, dj)];
+    if (end >= 0) return this.levels[end] >= 0 ? this.crossing(x, y, mesh.x[end] - x, mesh.y[end] - y) : undefined;
+    const room = (index: number, step: number, count: number): number =>
+      step === 0 ? 1 : (step > 0 ? count - 1 - index : index) / Math.abs(step);
+    const share = Math.min(room(Math.floor(node / mesh.ny), di, mesh.nx), room(node % mesh.ny, dj, mesh.ny));
+    const [dx, dy] = [di * mesh.dx, dj * mesh.dy];
+    return this.stop(x + share * dx, y + share * dy) >= 0 ? this.crossing(x, y, dx, dy, share) : undefined;
+  }
+
+  /** On a segment from a point of the region, which is outside after the part `gap` of it. */
+  private crossing(x: number, y: number, dx: number, dy: number, gap = 1): Crossing {
+    for (let halving = 0, step = gap / 2; halving < HALVINGS; halving++, step /= 2) {
       if (this.stop(x + (gap - step) * dx, y + (gap - step) * dy) >= 0) gap -= step;
     }
     return { gap, x: x + (gap + PAST) * dx, y: y + (gap + PAST) * dy };
@@ -71,7 +81,7 @@ export class Region {
     }
     const { nodes, weights } = mesh.stencil(x, y, 2);
     const outside = nodes.find((node) => levels[node] >= 0);
-    const edge = outside === undefined ? undefined : this.crossing(x, y, outside);
+    const edge = outside === undefined ? undefined : this.crossing(x, y, mesh.x[outside] - x, mesh.y[outside] - y);
     const logEdge = edge ? logBoundary(edge.x, edge.y) : -Infinity;
     const top = greatest([logEdge, ...nodes.filter((node) => levels[node] < 0).map((node) => logs[node])]);
     if (!Number.isFinite(top)) return top;

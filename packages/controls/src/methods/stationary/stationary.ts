@@ -133,6 +133,10 @@ export function* stationaryGrid(problem: Problem, explored: Box): Sliced<Station
   const question = questionOf(model);
   const ranges = model.states.map((state) => explored[problem.states.indexOf(state)]);
   const { box, doubt } = yield* domainOf(model, question ?? MEAN_TIME, ranges);
-  const survey = new Survey(model, meshOver(model, box, NODES[box.length - 1] * (model.isQuiet.includes(true) ? QUIET_FACTOR : 1)), openSides(model, box));
+  const survey = new Survey(
+    model,
+    meshOver(model, box, NODES[box.length - 1] * (model.isQuiet.includes(true) ? QUIET_FACTOR : 1)),
+    openSides(model, box),
+  );
   return survey.generator.exits.length > 0 ? new StationaryGrid(survey, question, doubt, ranges) : undefined;
 }

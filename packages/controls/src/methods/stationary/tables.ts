@@ -37,6 +37,7 @@ export function continued({ mesh, generator }: Survey, logs: Float64Array, logBo
   );
   // The longest arm to a node extrapolates least, so it goes last.
   for (const { node, beyond, gap, x, y } of [...generator.exits].sort((a, b) => a.gap - b.gap)) {
+    if (beyond < 0) continue;
     const edge = logBoundary(x, y);
     values[beyond] = Number.isFinite(edge)
       ? edge + clamp(((edge - values[node]) * (1 - gap)) / gap, -MOST_STEP, MOST_STEP)
