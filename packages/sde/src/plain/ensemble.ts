@@ -12,6 +12,18 @@ interface Member extends Particle {
   readonly logRatio: [number];
 }
 
+const EMPTY = new Float64Array(0);
+
+/** Splitting starts millions of short paths, whose cost is mostly that of their arrays. */
+const zeros = (length = 0): Float64Array => (length === 0 ? EMPTY : new Float64Array(length));
+
+/** As `Float64Array.from`, which is far slower. */
+function valuesOf<T>(items: readonly T[], value: (item: T) => number): Float64Array {
+  const values = new Float64Array(items.length);
+  for (let i = 0; i < items.length; i++) values[i] = value(items[i]);
+  return values;
+}
+
 /** Writes to `mean` the average of what `term` gives for each item. */
 function average<T>(mean: Float64Array, items: readonly T[], term: (out: Float64Array, item: T) => void): void {
   const out = new Float64Array(mean.length);
@@ -26,8 +38,8 @@ function average<T>(mean: Float64Array, items: readonly T[], term: (out: Float64
 /** Particles stepped one at a time by a caller's functions, with the draws that the compiled kernel would use. */
 export class PlainEnsemble implements PathEnsemble {
   readonly recordSize: number;
-  private readonly systems: Member[][];
-  private readonly members: Member[];
+  private readonly systems: Member[][] = [];
+  private readonly members: Member[] = [];
   private readonly dt: number;
 
   constructor(
@@ -37,20 +49,20 @@ export class PlainEnsemble implements PathEnsemble {
     private readonly readout: FunctionOutputs,
   ) {
     this.dt = model.horizon / spec.steps;
-    this.systems = Array.from({ length: spec.samples }, (_, sample) => {
-      const moments = new Float64Array(model.moments?.count ?? 0);
-      return Array.from({ length: spec.particles }, (_, particle) => {
+    for (let sample = 0; sample < spec.samples; sample++) {
+      const moments = zeros(model.moments?.count);
+      for (let particle = 0; particle < spec.particles; particle++) {
         const address = { sample: spec.firstSample + sample, particle: spec.firstParticle + particle };
-        const draws = this.fill(new Float64Array(model.draws ?? 0), address, FIRST_INITIAL_DRAW, 0);
+        const draws = this.fill(zeros(model.draws), address, FIRST_INITIAL_DRAW, 0);
         const logRatio: [number] = [control?.tilt?.(draws) ?? 0];
-        const x = new Float64Array(model.states);
+        const x = zeros(model.states);
         model.initial(x, draws);
-        const interactions = new Float64Array(model.interaction?.count ?? 0);
-        const [increments, integrals] = [new Float64Array(model.noises), readout.integrals?.map(() => 0) ?? []];
-        return { t: 0, x, draws, moments, interactions, address, increments, integrals, logRatio };
-      });
-    });
-    this.members = this.systems.flat();
+        const [interactions, increments] = [zeros(model.interaction?.count), zeros(model.noises)];
+        const integrals = readout.integrals?.map(() => 0) ?? [];
+        this.members.push({ t: 0, x, draws, moments, interactions, address, increments, integrals, logRatio });
+      }
+      this.systems.push(this.members.slice(sample * spec.particles));
+    }
     this.recordSize = this.carried(0).reduce((size, { length }) => size + length, 0);
   }
 
@@ -123,8 +135,8 @@ export class PlainEnsemble implements PathEnsemble {
 
   observe(): Observed {
     const observed = this.spec.controlled ? this.systems.map(([first]) => first) : this.members;
-    const values = Float64Array.from(observed, (particle) => Number(this.model.observable(particle)));
-    const inputs = Array.from({ length: this.model.states }, (_, i) => Float64Array.from(observed, ({ x }) => x[i]));
+    const values = valuesOf(observed, (particle) => Number(this.model.observable(particle)));
+    const inputs = Array.from({ length: this.model.states }, (_, i) => valuesOf(observed, ({ x }) => x[i]));
     return {
       log: values.map((value) => portableLog(Math.abs(value))),
       sign: values.map(Math.sign),
@@ -133,12 +145,12 @@ export class PlainEnsemble implements PathEnsemble {
   }
 
   logRatios(): Float64Array[] {
-    return [Float64Array.from(this.systems, (system) => system.reduce((sum, { logRatio }) => sum + logRatio[0], 0))];
+    return [valuesOf(this.systems, (system) => system.reduce((sum, { logRatio }) => sum + logRatio[0], 0))];
   }
 
   read(output: number, particles: number): Float64Array {
-    const members = this.systems.flatMap((system) => system.slice(0, particles));
-    return Float64Array.from(members, (member) => this.readout.outputs![output](member, member.integrals));
+    const members = this.members.filter((_, i) => i % this.spec.particles < particles);
+    return valuesOf(members, (member) => this.readout.outputs![output](member, member.integrals));
   }
 
   save(sample: number, records: Float64Array, at: number): void {
