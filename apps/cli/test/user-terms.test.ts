@@ -33,6 +33,12 @@ test("routes and pictures keep the file's time through a warmup", async () => {
   expect(Math.max(...hits)).toBeLessThanOrEqual(1);
 });
 
+test("the terminal shows the rate at which paths stop", async () => {
+  const result = await estimate({ ...brownian, probability: "x > 0" }, { ...quick, control: "none", details: false });
+  const exitRate = { estimate: 2e-9, interval: [1.9e-9, 2.1e-9] };
+  expect(describeResult({ ...result, exitRate })).toMatch(/rate +2\.00e-9 per unit time \(1\.90e-9 to 2\.10e-9\)/);
+});
+
 test("check shows the model as it was written", () => {
   const problem = {
     parameters: { k: "uniform(1, 2)" },

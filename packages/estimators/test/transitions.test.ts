@@ -60,3 +60,34 @@ describe("at a fixed horizon", () => {
     expect([x.formula, y.formula]).toEqual(["c", "b"]);
   });
 });
+
+describe("in a weighted ensemble", () => {
+  const options = { seed: 1, threads: 1, samples: 32, dt: 0.02, details: true, audit: "off" };
+
+  test("the ends of an interval are channels, with the shares of the scale function", async () => {
+    const problem = { initial: { x: 0 }, dynamics: { dx: "dW" }, until: "x > 1 or x < -2", probability: "t < 1000" };
+    const { x, channels, stop } = (await estimate(problem, options)).details.transitions;
+    expect([x.formula, channels.length]).toEqual([null, 2]);
+    // 2/3, to four standard errors.
+    expect(Math.abs(channels[0].share - 2 / 3)).toBeLessThan(2 * channels[0].error);
+    expect(channels[0].error).toBeLessThan(0.1);
+    channels.forEach(({ paths }, k) => {
+      for (const path of paths) expect([path.x.at(-1), path.y.at(-1)]).toEqual([0, expect.closeTo([1, -2][k], 5)]);
+    });
+    expect(stop.values.at(-1)).toBeGreaterThan(0);
+  });
+
+  test("a population is seen by its mean, from the basin to the stop", async () => {
+    const problem = {
+      ...{ initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, particles: 2 },
+      ...{ until: "mean(x)^3 > 3.375", expectation: "t" },
+    };
+    const transitions = (await estimate(problem, { ...options, samples: 8, dt: 0.1 })).details.transitions;
+    expect(transitions).toMatchObject({ y: { formula: "mean(x)" }, weighedBy: "chance", channels: [{ share: 1 }] });
+    for (const { y } of transitions.channels[0].paths) {
+      expect(Math.abs(y[0])).toBeLessThan(0.3);
+      expect(y.at(-1)).toBeCloseTo(1.5, 1);
+    }
+    expect(JSON.parse(JSON.stringify(transitions))).toEqual(transitions);
+  });
+});

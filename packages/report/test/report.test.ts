@@ -4,7 +4,7 @@ import { parseProblem } from "@girsanov/model";
 import { parseHTML } from "linkedom";
 import { describe, expect, test } from "vitest";
 import { renderReport, renderSweepReport } from "../src/index.js";
-import { brownian, grid, RESULTS, withMarkup } from "./results.js";
+import { brownian, grid, meanTime, RESULTS, withMarkup } from "./results.js";
 
 const textsOf = (html, selector) =>
   [...parseHTML(html).document.querySelectorAll(selector)].map((node) => node.textContent.replaceAll("\u202f", " "));
@@ -74,6 +74,17 @@ test("splitting has replicas, its score, and paths that end in the event", async
   expect(Math.min(...ends)).toBeGreaterThan(4);
   const html = renderReport(result);
   expect(textOf(html, "main")).toMatch(/found by splitting.*Replicas128.*--method splitting.*score: x/s);
+});
+
+test("a mean time has its stop, its rate, and its channels over the potential", async () => {
+  const result = { ...(await meanTime()), estimate: 20, interval: [16, 25] };
+  const html = renderReport(result);
+  expect(html).not.toMatch(BROKEN);
+  expect(textOf(html, ".answer")).toMatch(/stops when \|x\|>1\.5.*0\.05 per unit time, from 0\.04 to 0\.0625/s);
+  expect(textOf(html, ".legend")).toMatch(/where paths stop.*the potential/);
+  expect(textsOf(html, "tbody tr")).toHaveLength(2);
+  expect(textOf(html, "main")).toMatch(/Horizonnone.*Replicas40/s);
+  expect(textOf(renderReport({ ...result, status: "unreliable" }), ".answer")).not.toContain("per unit time");
 });
 
 test("levels and routes have a row each", async () => {

@@ -44,6 +44,18 @@ export const RESULTS = {
     ),
 };
 
+/** It leaves a well in the plane to the left or to the right. */
+export const meanTime = () =>
+  estimate(
+    {
+      initial: { x: 0, y: 0 },
+      dynamics: { dx: "-x * dt + dW1", dy: "-2 * y * dt + dW2" },
+      until: "abs(x) > 1.5",
+      expectation: "t",
+    },
+    { ...seeded, samples: 40, dt: 0.2, audit: "off", details: true },
+  );
+
 export const grid = () =>
   sweep(
     { ...brownian, parameters: { K: 4, v: 1 }, dynamics: { dx: "sqrt(v) * dW" } },

@@ -57,7 +57,7 @@ export function logAxis(title: Content, domain: readonly [number, number]): Axis
         ? roundValues([10 ** (low - base), 10 ** (high - base)], count)
         : [1, 10, 100, 1000].flatMap((power) => series.map((factor) => factor * power));
     const logs = factors.map((factor) => base + Math.log10(factor)).filter((log) => log >= low && log <= high);
-    return new Map(logs.map((log) => [log, compact(trimmed(scientific(log, 1, 9)))]));
+    return new Map(logs.map((log) => [log, compact(trimmed(scientific(log, 1, high - low < 0.01 ? 9 : 4)))]));
   };
   return { title, domain, ticks };
 }

@@ -30,8 +30,8 @@ export function answerSection(result: Result): Markup {
   return markup`<section class="answer ${tone}">
 <p class="verdict">${badge(tone, status)} ${VERDICTS[status]}${status !== "unreliable" && warnings.length > 0 && " Read the warnings below."}</p>
 <div class="headline">${question}<span class="value">${shown}</span>${error && markup`<span class="error">${error}</span>`}</div>
-${until !== undefined && markup`<p>The path stops when ${typeset(until)}${horizon !== undefined && [", or else at time ", typeset(horizon)]}.</p>`}
 ${interval && markup`<p>From ${interval}, at ${confidence}.</p>${parts.length > 1 && note(`Parts of the error: ${parts.join(", ")}.`)}`}
+${until !== undefined && markup`<p>The path stops when ${typeset(until)}${horizon !== undefined && [", or else at time ", typeset(horizon)]}.</p>`}
 ${rate && markup`<p>${rate.isInverse ? "The rate, one over this mean time, is" : "Once they have forgotten their start, paths stop at a rate of"} <b>${brief(rate.estimate)}</b> per unit time, from ${brief(rate.interval[0])} to ${brief(rate.interval[1])}.</p>`}
 ${kind === "bound" && markup`<p>No sample hit the event. This is only a bound, at ${confidence}.</p>`}
 ${diagnostics.fixedGrid && note(`The ${result.method === "ensemble" ? "time step was fixed" : `grid was fixed at ${counted(result.steps, "step")}`}, so this is about the discrete scheme, not continuous time.`)}

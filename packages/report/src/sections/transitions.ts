@@ -56,7 +56,7 @@ function landmarksOf({ x, y, channels }: Transitions): [number, number][] {
           .flatMap((other) => (other === own ? [] : other))
           .map(([p, q]) => Math.hypot((u - p) / (x.max - x.min), (v - q) / (y.max - y.min))),
       );
-    return own.slice(1, -1).reduce((best, point) => (gapAt(point) > gapAt(best) ? point : best));
+    return own.slice(2, -3).reduce((best, point) => (gapAt(point) > gapAt(best) ? point : best));
   });
 }
 

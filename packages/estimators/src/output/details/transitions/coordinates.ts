@@ -1,8 +1,9 @@
-import { apply, type Expr, ExprIds, type Problem, variable } from "@girsanov/model/formula";
+import { apply, type Expr, ExprIds, namesIn, type Problem, variable } from "@girsanov/model/formula";
 import { isIntegral } from "@girsanov/model/internal";
 import { isDrawable } from "../panel.js";
 import { quantitiesOf, readsPopulation } from "../quantities.js";
 import { average, type Moments, momentsOf } from "../series.js";
+import { surfaceOf } from "./fields.js";
 import type { Point } from "./passages.js";
 import type { Traced } from "./transitions.js";
 
@@ -10,18 +11,29 @@ const MOST_CANDIDATES = 8;
 /** Beyond this, a second axis would only repeat the first. */
 const MOST_CORRELATION = 0.98;
 
-/** What may serve as an axis: the two states, or else what is `preferred`, what the question compares, and the states. */
-export function candidatesOf(problem: Problem, preferred: readonly Expr[] = [], isReadable = isDrawable): Expr[] {
-  const own = problem.states.filter(({ name }) => !isIntegral(name)).map(({ name }) => variable(name));
+/**
+ * What may serve as an axis: the states, or a population's means, with what the question compares in front. A quantity
+ * that one or two of them decide gives way to those. If the question thus names two, they are the only ones.
+ */
+export function candidatesOf(problem: Problem, isReadable: (formula: Expr) => boolean = () => true): Expr[] {
+  const states = problem.states.filter(({ name }) => !isIntegral(name)).map(({ name }) => variable(name));
   const isPopulation = readsPopulation(problem);
-  if (own.length <= 2 && !isPopulation) return own;
-  const compared = quantitiesOf(problem).flatMap(({ formula, ofParticles }) => (ofParticles ? [] : formula));
-  const all = [...compared, ...preferred, ...own.map((state) => (isPopulation ? apply("mean", state) : state))];
-  const ids = new ExprIds();
-  const distinct = new Map(
-    all.filter((formula) => isDrawable(formula) && isReadable(formula)).map((formula) => [ids.of(formula), formula]),
+  if (states.length <= 2 && !isPopulation) return states;
+  const [ids, own] = [new ExprIds(), states.map((state) => (isPopulation ? apply("mean", state) : state))];
+  const distinct = (all: readonly Expr[]): Expr[] =>
+    [...new Map(all.map((each) => [ids.of(each), each])).values()].filter(
+      (each) => isDrawable(each) && isReadable(each),
+    );
+  const compared = quantitiesOf(problem).filter(({ ofParticles, boundaries }) => !ofParticles && boundaries.length > 0);
+  const asked = distinct(
+    compared.flatMap(({ formula }) => {
+      const names = namesIn(formula);
+      const read = own.filter((each) => [...namesIn(each)].some((name) => names.has(name)));
+      const isDecided = read.length > 0 && surfaceOf(formula, { x: { formula: read[1] }, y: { formula: read[0] } });
+      return isDecided ? read : formula;
+    }),
   );
-  return [...distinct.values()].slice(0, MOST_CANDIDATES);
+  return asked.length >= 2 ? asked.slice(0, 2) : distinct([...asked, ...own.slice(0, MOST_CANDIDATES)]);
 }
 
 /** Of more than two, keeps the first, and the one that strays the furthest from its typical values on the way. */

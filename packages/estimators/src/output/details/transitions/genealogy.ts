@@ -6,7 +6,7 @@ import type { OpenPlan } from "../../../contract/plan.js";
 import type { Ensemble } from "../../../contract/setup.js";
 import { type ReplicaWatcher, runReplica } from "../../../ensemble/replica.js";
 import { walkerSimulatorOf } from "../../../ensemble/simulator.js";
-import { stoppingOf } from "../../../ensemble/stopping.js";
+import { isHitting, stoppingOf } from "../../../ensemble/stopping.js";
 import type { Walkers } from "../../../ensemble/walkers.js";
 import { streamOf } from "../../../runtime/streams.js";
 import { effectiveSize, type Moments, total } from "../series.js";
@@ -30,8 +30,8 @@ interface Stop {
 const [MOST_STOPS, MOST_ANCESTORS] = [2000, 4096];
 /** Relatives stop together, so it takes more of them than of independent paths. */
 const ENOUGH_EFFECTIVE = 1500;
-/** Particle-steps that are too few to be worth saving. */
-const LEAST_WORK = 1e7;
+/** A short run has few replicas, so it may spend a larger share of its work, up to these particle-steps. */
+const SHORT_RUN = { share: 0.3, work: 1e7 };
 
 /** Weighted stops, of which the lighter play Russian roulette whenever there are too many. */
 class Stops {
@@ -152,19 +152,21 @@ export function ensembleTransitions(
   isLate: () => boolean,
 ): Transitions | undefined {
   const [ensemble, level, simulator] = [setup.ensemble!, levels!.at(-1)!, walkerSimulatorOf(setup)];
-  const coordinates = candidatesOf(problem, ensemble.coordinates, (formula) => !!readerOf(formula, problem));
+  const coordinates = candidatesOf(problem, (formula) => !!readerOf(formula, problem));
   if (coordinates.length === 0) return undefined;
-  // A mean over the exponential tail belongs to paths that have forgotten their start, whenever they stop.
-  const isSettled = ensemble.tail === "exponential" && problem.observable.kind === "expectation";
-  const halfway = (simulator.timeAt(ensemble.warmSteps) + simulator.timeAt(level.steps / (level.refinement ?? 1))) / 2;
+  const last = level.steps / (level.refinement ?? 1);
+  // The answer then comes from the rate of paths that have forgotten their start, whenever they stop.
+  const isRate = problem.observable.kind === "expectation" || isHitting(problem);
+  const isSettled = isRate && ensemble.tail === "exponential" && last < simulator.lastStep;
+  const halfway = simulator.timeAt((ensemble.warmSteps + last) / 2);
   const readers = coordinates.map((formula) => readerOf(formula, problem)!);
   const genealogy = new Genealogy(readers, isSettled ? halfway : 0);
   const weighedBy = (): Transitions["weighedBy"] =>
     isSettled || genealogy.stops.answer.weights.length === 0 ? "chance" : "answer";
 
   const job = { ...level, setup, seed, stream: streamOf("control", 2), first: 0 };
-  const replicas =
-    Math.max(LEAST_WORK, SHARE_OF_WORK * work) / (level.steps * ensemble.walkers * (problem.particles ?? 1));
+  const budget = Math.max(SHARE_OF_WORK * work, Math.min(SHORT_RUN.share * work, SHORT_RUN.work));
+  const replicas = budget / (level.steps * ensemble.walkers * (problem.particles ?? 1));
   for (let number = 0; number < replicas && !isLate(); number++) {
     genealogy.forget();
     const replica = runReplica(job, number, genealogy);
