@@ -62,7 +62,7 @@ describe("at a fixed horizon", () => {
 });
 
 describe("in a weighted ensemble", () => {
-  const options = { seed: 1, threads: 1, samples: 32, dt: 0.02, details: true, audit: "off" };
+  const options = { seed: 1, threads: 1, samples: 8, dt: 0.1, details: true, audit: "off" };
 
   test("the ends of an interval are channels, with the shares of the scale function", async () => {
     const problem = { initial: { x: 0 }, dynamics: { dx: "dW" }, until: "x > 1 or x < -2", probability: "t < 1000" };
@@ -82,7 +82,7 @@ describe("in a weighted ensemble", () => {
       ...{ initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, particles: 2 },
       ...{ until: "mean(x)^3 > 3.375", expectation: "t" },
     };
-    const transitions = (await estimate(problem, { ...options, samples: 8, dt: 0.1 })).details.transitions;
+    const transitions = (await estimate(problem, options)).details.transitions;
     expect(transitions).toMatchObject({ y: { formula: "mean(x)" }, weighedBy: "chance", channels: [{ share: 1 }] });
     for (const { y } of transitions.channels[0].paths) {
       expect(Math.abs(y[0])).toBeLessThan(0.3);

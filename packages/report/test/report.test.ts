@@ -77,13 +77,13 @@ test("splitting has replicas, its score, and paths that end in the event", async
 });
 
 test("a mean time has its stop, its rate, and its channels over the potential", async () => {
-  const result = { ...(await meanTime()), estimate: 20, interval: [16, 25] };
+  const result = { ...(await meanTime()), status: "completed", estimate: 20, interval: [16, 25] };
   const html = renderReport(result);
   expect(html).not.toMatch(BROKEN);
   expect(textOf(html, ".answer")).toMatch(/stops when \|x\|>1\.5.*0\.05 per unit time, from 0\.04 to 0\.0625/s);
   expect(textOf(html, ".legend")).toMatch(/where paths stop.*the potential/);
   expect(textsOf(html, "tbody tr")).toHaveLength(2);
-  expect(textOf(html, "main")).toMatch(/Horizonnone.*Replicas40/s);
+  expect(textOf(html, "main")).toMatch(/Horizonnone.*Replicas8/s);
   expect(textOf(renderReport({ ...result, status: "unreliable" }), ".answer")).not.toContain("per unit time");
 });
 

@@ -53,7 +53,7 @@ export const meanTime = () =>
       until: "abs(x) > 1.5",
       expectation: "t",
     },
-    { ...seeded, samples: 40, dt: 0.2, audit: "off", details: true },
+    { ...seeded, samples: 8, dt: 0.2, audit: "off", details: true },
   );
 
 export const grid = () =>

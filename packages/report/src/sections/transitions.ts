@@ -109,9 +109,10 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
       region(rest, INK),
       region(goal, EVENT),
       ...channels.flatMap(({ paths }, k) =>
-        paths.map((path) => line(path, { stroke: colourOf(k), strokeWidth: 0.9, strokeOpacity: 0.5 })),
+        paths.map((path) => line(path, { stroke: colourOf(k), strokeWidth: 0.9, strokeOpacity: isPlane ? 0.5 : 0.7 })),
       ),
-      ...channels.flatMap(({ centre }, k) => [
+      // Against time, a mean of long and short waits would look like neither.
+      ...(isPlane ? channels : []).flatMap(({ centre }, k) => [
         line(centre, { stroke: PAGE, strokeWidth: 6, strokeOpacity: 0.8, curve: "catmull-rom" }),
         line(centre, { stroke: colourOf(k), strokeWidth: 3, curve: "catmull-rom" }),
       ]),
@@ -131,7 +132,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
   });
   const keys = legend(
     [lineKey(colourOf(0), 1), "transition path"],
-    [lineKey(colourOf(0), 3), isSplit ? "mean of a channel" : "their mean"],
+    isPlane && [lineKey(colourOf(0), 3), isSplit ? "mean of a channel" : "their mean"],
     isPlane && [glyphKey("●", INK), "where they set out"],
     isSeen(goal) && [areaKey(EVENT, 0.4), goal === event ? "the event" : "where paths stop"],
     isSeen(rest) && [areaKey(INK, 0.3), goal ? "other stops" : "where paths stop"],
@@ -144,10 +145,10 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
     isSplit && channelTable(transitions),
     note([
       `Each path runs from when it last left the start's basin until it arrives. They are picked in proportion to their ${weighedBy === "answer" ? "part of the answer" : "chance"}. `,
-      isSplit
-        ? "The shares are rough, with errors of two standard deviations: they"
-        : `They take about ${brief(channels[0].duration, 2)} units of time. No separate channels were found, though a small one would be missed: they`,
-      ` come from ${counted(traced, "weighted path")}, worth ${amount(effective)} of equal weight, which are no part of the estimate.`,
+      !isSplit && `The median one takes ${brief(channels[0].duration, 2)} units of time. `,
+      !isSplit && isPlane && "No separate channels were found, though a small one would be missed. ",
+      isSplit && "The shares are rough, and their errors are two standard deviations. ",
+      `All this comes from ${counted(traced, "weighted path")}, worth ${amount(effective)} of equal weight, which are no part of the estimate.`,
     ]),
   )}</div>`;
 }

@@ -2,6 +2,7 @@
 import type { Problem } from "@girsanov/model/formula";
 import type { Table } from "@girsanov/sde";
 import type { Transitions } from "../../../contract/details.js";
+import type { Level } from "../../../contract/job.js";
 import type { OpenPlan } from "../../../contract/plan.js";
 import type { Ensemble } from "../../../contract/setup.js";
 import { type ReplicaWatcher, runReplica } from "../../../ensemble/replica.js";
@@ -27,9 +28,13 @@ interface Stop {
   readonly last: Ancestor;
 }
 
-const [MOST_STOPS, MOST_ANCESTORS] = [2000, 4096];
+const MOST_STOPS = 1000;
+/** A replica with more resamplings is seen at only some of them. */
+const MOST_FRAMES = 2048;
 /** Relatives stop together, so it takes more of them than of independent paths. */
-const ENOUGH_EFFECTIVE = 1500;
+const ENOUGH_EFFECTIVE = 1000;
+/** If the fine grid leaves fewer, the coarse one is taken. */
+const LEAST_REPLICAS = 8;
 /** A short run has few replicas, so it may spend a larger share of its work, up to these particle-steps. */
 const SHORT_RUN = { share: 0.3, work: 1e7 };
 
@@ -58,8 +63,7 @@ class Stops {
     const { weights } = this;
     return this.kept.map(({ time, last }, k) => {
       const points = [[time, ...last.point.slice(1)]] as Point[];
-      for (let at: Ancestor | undefined = last; at && points.length < MOST_ANCESTORS; at = at.parent)
-        points.push(at.point);
+      for (let at: Ancestor | undefined = last; at; at = at.parent) points.push(at.point);
       return { weight: weights[k], points: points.reverse() };
     });
   }
@@ -71,15 +75,17 @@ class Stops {
 
 /** Follows the walkers of one replica after another. */
 class Genealogy implements ReplicaWatcher {
-  readonly stops = { answer: new Stops(), chance: new Stops() };
+  readonly stops = { answer: new Stops(), chance: new Stops(), late: new Stops() };
   private living: (Ancestor | undefined)[] = [];
+  private resamplings = 0;
   /** Of each coordinate over walkers and time: the weight, and the weighted sums of it and its square. */
   private readonly sums: Float64Array[];
 
-  /** Stops before the time `settled` are passed over. */
+  /** Stops are late from the time `halfway` on. */
   constructor(
     private readonly readers: readonly Reader[],
-    private readonly settled: number,
+    private readonly halfway: number,
+    private readonly resamplingsPerFrame: number,
   ) {
     this.sums = readers.map(() => new Float64Array(3));
   }
@@ -92,29 +98,38 @@ class Genealogy implements ReplicaWatcher {
   }
 
   forget(): void {
-    this.living = [];
+    [this.living, this.resamplings] = [[], 0];
   }
 
   readonly onResampled = ({ paths, parents, weights, logUnit }: Walkers, time: number): void => {
     const { readers, sums, living } = this;
+    this.living = new Array<Ancestor | undefined>(parents.length);
+    for (let walker = 0; walker < parents.length; walker++) this.living[walker] = living[parents[walker]];
+    if (this.resamplings++ % this.resamplingsPerFrame > 0) return;
     const [states, unit] = [paths.states(), Math.exp(logUnit)];
+    // Copies of one parent are still at one place.
     const born = new Array<Ancestor | undefined>(parents.length);
-    this.living = Array.from(parents, (parent, walker) => {
-      const { point } = (born[parent] ??= { point: this.pointOf(states, walker, time), parent: living[parent] });
-      for (let k = 0, weight = unit * weights[walker]; k < readers.length; k++) {
-        sums[k][0] += weight;
-        sums[k][1] += weight * point[k + 1];
-        sums[k][2] += weight * point[k + 1] * point[k + 1];
+    for (let walker = 0; walker < parents.length; walker++) {
+      const ancestor = (born[parents[walker]] ??= {
+        point: this.pointOf(states, walker, time),
+        parent: this.living[walker],
+      });
+      this.living[walker] = ancestor;
+      for (let k = 0; k < readers.length; k++) {
+        const weighted = unit * weights[walker] * ancestor.point[k + 1];
+        sums[k][0] += unit * weights[walker];
+        sums[k][1] += weighted;
+        sums[k][2] += weighted * ancestor.point[k + 1];
       }
-      return born[parent];
-    });
+    }
   };
 
   readonly onStop = (walker: number, log: number, time: number, [logValue]: Float64Array): void => {
     const last = this.living[walker];
-    if (!last || time < this.settled) return;
+    if (!last) return;
     this.stops.answer.add({ log: log + logValue, time, last });
     this.stops.chance.add({ log, time, last });
+    if (time >= this.halfway) this.stops.late.add({ log, time, last });
   };
 
   private pointOf(states: Float64Array, walker: number, time: number): Point {
@@ -151,32 +166,32 @@ export function ensembleTransitions(
   work: number,
   isLate: () => boolean,
 ): Transitions | undefined {
-  const [ensemble, level, simulator] = [setup.ensemble!, levels!.at(-1)!, walkerSimulatorOf(setup)];
-  const coordinates = candidatesOf(problem, (formula) => !!readerOf(formula, problem));
-  if (coordinates.length === 0) return undefined;
+  const [ensemble, simulator] = [setup.ensemble!, walkerSimulatorOf(setup)];
+  const coordinates = candidatesOf(problem, (formula) => readerOf(formula, problem) !== undefined);
+  if (coordinates.length === 0 || !levels) return undefined;
+  const budget = Math.max(SHARE_OF_WORK * work, Math.min(SHORT_RUN.share * work, SHORT_RUN.work));
+  const replicasOn = ({ steps }: Level): number => budget / (steps * ensemble.walkers * (problem.particles ?? 1));
+  const level = levels.findLast((each) => replicasOn(each) >= LEAST_REPLICAS) ?? levels[0];
   const last = level.steps / (level.refinement ?? 1);
+  const readers = coordinates.map((formula) => readerOf(formula, problem)!);
+  const perFrame = Math.ceil((last - ensemble.warmSteps) / (ensemble.stride * MOST_FRAMES));
+  const genealogy = new Genealogy(readers, simulator.timeAt((ensemble.warmSteps + last) / 2), perFrame);
+  const { answer, chance, late } = genealogy.stops;
   // The answer then comes from the rate of paths that have forgotten their start, whenever they stop.
   const isRate = problem.observable.kind === "expectation" || isHitting(problem);
-  const isSettled = isRate && ensemble.tail === "exponential" && last < simulator.lastStep;
-  const halfway = simulator.timeAt((ensemble.warmSteps + last) / 2);
-  const readers = coordinates.map((formula) => readerOf(formula, problem)!);
-  const genealogy = new Genealogy(readers, isSettled ? halfway : 0);
-  const weighedBy = (): Transitions["weighedBy"] =>
-    isSettled || genealogy.stops.answer.weights.length === 0 ? "chance" : "answer";
+  const wanted = isRate && ensemble.tail === "exponential" && last < simulator.lastStep ? late : answer;
 
   const job = { ...level, setup, seed, stream: streamOf("control", 2), first: 0 };
-  const budget = Math.max(SHARE_OF_WORK * work, Math.min(SHORT_RUN.share * work, SHORT_RUN.work));
-  const replicas = budget / (level.steps * ensemble.walkers * (problem.particles ?? 1));
-  for (let number = 0; number < replicas && !isLate(); number++) {
+  for (let number = 0; number < replicasOn(level) && !isLate(); number++) {
     genealogy.forget();
     const replica = runReplica(job, number, genealogy);
     while (!replica.next().done) if (isLate()) replica.return(undefined);
-    if (effectiveSize(genealogy.stops[weighedBy()].weights) >= ENOUGH_EFFECTIVE) break;
+    if (effectiveSize(wanted.weights) >= ENOUGH_EFFECTIVE) break;
   }
-  const traced = { coordinates, basin: genealogy.basin, traces: genealogy.stops[weighedBy()].traces };
+  const stops = wanted.weights.length > 0 ? wanted : chance;
   return transitionsOf(problem, {
-    ...inTwoCoordinates(traced),
-    weighedBy: weighedBy(),
+    ...inTwoCoordinates({ coordinates, basin: genealogy.basin, traces: stops.traces }),
+    weighedBy: stops === answer ? "answer" : "chance",
     shortOf: stoppingOf(problem).problem.until,
     scoreOn: (frame) => scoreOn(frame, ensemble),
   });
