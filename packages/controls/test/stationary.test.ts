@@ -107,6 +107,21 @@ test.each([
   ["a deadline", line(0, "dW", "abs(x) > 1", "t < 1")],
 ])("it predicts nothing for %s", (_, file) => expect(complete(gridOf(file, [-0.5, 0.5]).predict())).toBeUndefined());
 
+test("it predicts nothing where paths slide along the edge of a simplex", () => {
+  const dynamics = {
+    dx: "sqrt(x * (1 - x)) * dW1",
+    dy: "-y * sqrt(x / (1 - x)) * dW1 + sqrt(y * (1 - x - y) / (1 - x)) * dW2",
+  };
+  const file = { initial: { x: 0.2, y: 0.3 }, dynamics, until: "x > 0.9 or x < 0.05", probability: "x > 0.5" };
+  expect(complete(gridOf(file, [0, 0.9], [0, 0.9]).predict())).toBeUndefined();
+});
+
+test("a state that never moves does not collapse the grid", () => {
+  const dynamics = { dx: "y * dW", dy: "0 * dt" };
+  const file = { initial: { x: 0, y: 2 }, dynamics, until: "abs(x) > 1", expectation: "t" };
+  expectPredicts(gridOf(file, [-1, 1], [2, 2]), 0.25, 1.5);
+});
+
 test("its tables match closed forms, and are finite past the boundary", () => {
   const problem = parseProblem(line(0, "dW", "abs(x) > 1", "x > 0"));
   const grid = gridOf(problem.file, [-1, 1]);

@@ -21,6 +21,8 @@ export interface Exit extends Crossing {
   readonly rate: number;
 }
 
+/** Beyond this a rate against the drift would underflow, and a rare way would become an impossible one. */
+const MOST_PECLET = 600;
 /** The squared correlation from which two noises count as one. */
 const SINGULAR = 0.98;
 /** With one noise, the error in a log for each unit of its depth, times the nodes along an axis. It is measured. */
@@ -28,7 +30,7 @@ const DEGENERATE_ERROR = 2.5;
 
 function fittedRate(diffusion: number, drift: number): number {
   const peclet = (2 * drift) / diffusion;
-  return Math.abs(peclet) < 1e-8 ? diffusion + drift : (-2 * drift) / Math.expm1(-peclet);
+  return Math.abs(peclet) < 1e-8 ? diffusion + drift : (-2 * drift) / Math.expm1(Math.min(-peclet, MOST_PECLET));
 }
 
 function logAdd(a: number, b: number): number {

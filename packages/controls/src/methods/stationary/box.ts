@@ -19,6 +19,11 @@ const [LOG_TOUCHED, LOG_NEGLIGIBLE] = [Math.log(1e-2), Math.log(5e-4)];
 /** Sides that paths do touch may stay, once moving them has changed the log by less than this, so many times running. */
 const [CALM_CHANGE, CALM_ROUNDS] = [0.003, 3];
 
+/** A box is at least this wide beside its distance from 0, or rounding would lose its cells. */
+const LEAST_WIDTH = 1e-8;
+/** Paths that escape can explore without limit. The first box reaches at most this many times as far one way as the other. */
+const MOST_LOPSIDED = 1e4;
+
 export interface Domain {
   readonly box: Box;
   /** By how much the sides may change the answer's log. Infinity if it does not settle. */
@@ -59,37 +64,58 @@ export function* changeOnWidening(survey: Survey, question: Question, shares: re
 }
 
 /**
- * For each side, the log of the importance of the lines of nodes, from that side inwards. A node's importance is its
- * visits, times what a path there could be worth over the answer. Beside a side that reflects, a payoff could be the
- * greatest of all, since more of its set may lie beyond.
+ * The log of a node's importance: its visits, times what a path there could be worth over the answer. Beside a side that
+ * reflects, a payoff could be the greatest of all, since more of its set may lie beyond.
  */
-function* importanceOf(survey: Survey, question: Question): Sliced<number[][]> {
-  const { mesh, generator, open } = survey;
+function* nodeImportance(survey: Survey, question: Question): Sliced<(node: number, reflects: boolean) => number> {
   const { logs, logValue } = yield* survey.answer(question);
   const isPayoff = question.kind === "payoff";
   const visits = yield* survey.logVisits(isPayoff ? question.discount : 0);
-  const top = isPayoff ? greatest(generator.exits.map(({ x, y }) => question.logPayoff(x, y))) : logValue;
+  const top = isPayoff ? greatest(survey.generator.exits.map(({ x, y }) => question.logPayoff(x, y))) : logValue;
+  return (node, reflects) => {
+    if (visits[node] === -Infinity) return -Infinity;
+    if (!Number.isFinite(logValue)) return Infinity;
+    return visits[node] + (reflects ? Math.max(logs[node], top) : logs[node]) - logValue;
+  };
+}
+
+/** For each side, the log of the importance of the lines of nodes, from that side inwards. */
+function* importanceOf(survey: Survey, question: Question): Sliced<number[][]> {
+  const { mesh, open } = survey;
+  const importance = yield* nodeImportance(survey, question);
   return open.map((isOpen, side) => {
     const lines = new Array<number>(mesh.axes[side >> 1].nodes).fill(-Infinity);
-    visits.forEach((log, node) => {
-      if (log === -Infinity) return;
-      const worth = (isOpen ? logs[node] : Math.max(logs[node], top)) - logValue;
+    for (let node = 0; node < mesh.x.length; node++) {
       const line = side > 1 ? node % mesh.ny : Math.floor(node / mesh.ny);
-      lines[line] = Math.max(lines[line], Number.isFinite(logValue) ? log + worth : Infinity);
-    });
+      lines[line] = Math.max(lines[line], importance(node, !isOpen));
+    }
     return side % 2 ? lines.reverse() : lines;
   });
 }
 
+/** Whether paths that matter meet an edge of the model's domain within the box. Its steps push them, on any mesh. */
+export function* meetsEdge(survey: Survey, question: Question): Sliced<boolean> {
+  const { mesh, generator } = survey;
+  const { isFree, region } = generator;
+  const walls = [...isFree.keys()].filter((node) => !isFree[node] && !(region.levels[node] >= 0));
+  if (walls.length === 0) return false;
+  const importance = yield* nodeImportance(survey, question);
+  const neighbours = walls.flatMap((wall) =>
+    [-1, 1].flatMap((way) => [mesh.beside(wall, way, 0), mesh.beside(wall, 0, way)]),
+  );
+  return neighbours.some((node) => isFree[node] && importance(node, false) > LOG_TOUCHED);
+}
+
 /** The box without the lines of nodes that do not matter, but for the innermost of them. */
 function trimmed({ axes }: Mesh, importance: readonly number[][]): Box {
-  return boxOf(
+  const box = boxOf(
     endsOf(axes).map((end, side) => {
       const { min, max, nodes } = axes[side >> 1];
       const cells = Math.max(importance[side].findIndex((log) => log > LOG_NEGLIGIBLE) - 1.25, 0);
       return end + ((side % 2 ? -1 : 1) * cells * (max - min)) / (nodes - 1);
     }),
   );
+  return box.map(({ min, max }, k) => (max - min > LEAST_WIDTH * Math.abs(max) ? { min, max } : axes[k]));
 }
 
 function surveyOf(model: StationaryModel, box: Box, factor = 1): Survey {
@@ -129,9 +155,11 @@ export function* domainOf(model: StationaryModel, question: Question, explored: 
   const around = explored.map((range, k) => {
     const start = k ? y : x;
     const ends = [range.min, range.max].map((end) => model.coordinate(k, end)).filter(Number.isFinite);
-    const [min, max] = [Math.min(start, ...ends), Math.max(start, ...ends)];
-    const margin = 0.1 * (max - min > 1e-6 * Math.abs(start) ? max - min : Math.abs(start) || 1);
-    return { min: min - margin, max: max + margin };
+    const gaps = [start - Math.min(start, ...ends), Math.max(start, ...ends) - start];
+    const most = MOST_LOPSIDED * Math.max(Math.min(...gaps), Math.abs(start), 1);
+    const [below, above] = gaps.map((gap) => Math.min(gap, most));
+    const margin = Math.max(0.1 * (below + above || Math.abs(start) || 1), LEAST_WIDTH * Math.abs(start));
+    return { min: start - below - margin, max: start + above + margin };
   });
   const first = boxOf(endsOf(around).map((end, side) => reach(model, around, side >> 1, side > 1 ? y : x, end)));
   if (!first.every(({ min, max }) => min < max)) return { box: around, doubt: Infinity };

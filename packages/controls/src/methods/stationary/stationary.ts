@@ -10,7 +10,7 @@ import { COARSENESS, extrapolate, Mesh, type OfPoint } from "@girsanov/pde-fd/in
 import type { Axis, Control, Sliced } from "@girsanov/sde";
 import { axisOver, Tables } from "../../assembly/tables.js";
 import { greatest } from "../../math/numbers.js";
-import { changeOnWidening, type Domain, domainOf } from "./box.js";
+import { changeOnWidening, type Domain, domainOf, meetsEdge } from "./box.js";
 import { type Box, openSides } from "./flow.js";
 import { START_DEVIATIONS, StationaryModel, stationaryRefusal } from "./model.js";
 import { logPayoffOf, MEAN_TIME, type Question, questionOf } from "./question.js";
@@ -74,7 +74,7 @@ export class StationaryGrid {
   /** E|observable| from the problem's start, and the factor by which that may be off; `undefined` if it cannot be told. */
   *predict(): Sliced<{ log10: number; within: number } | undefined> {
     const { survey, question, doubt } = this;
-    if (!question || doubt === Infinity) return undefined;
+    if (!question || doubt === Infinity || (yield* meetsEdge(survey, question))) return undefined;
     const { model, mesh, open, generator } = survey;
     const coarser = COARSENESS.slice(1).map((factor) => new Survey(model, mesh.coarsened(factor), open, factor));
     const answers = [];
