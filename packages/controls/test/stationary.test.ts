@@ -54,6 +54,7 @@ const RUIN = line(20, "0.5 * dt + dW", "x < 0", "x < 0");
 
 test.each<[string, ProblemFile, number[], number]>([
   ["ruin, where most paths escape", RUIN, [17, 500], Math.exp(-20)],
+  ["ruin, from paths that ran far away", RUIN, [17, 1e200], Math.exp(-20)],
   ["ruin from a random start", { ...RUIN, initial: { x: "normal(20, 2)" } }, [12, 90], Math.exp(-18)],
   ["a Laplace transform", line(0, "dW", "x > 10", "3 * exp(-2 * t)"), [-3, 3], 3 * Math.exp(-20)],
   ["geometric Brownian motion", line(1, "-0.1 * x * dt + 0.2 * x * dW", "x > 100", "x > 100"), [1e-9, 2], 1e-12],

@@ -56,6 +56,12 @@ describe("on the line", () => {
       expectHolds(at(solution, x), Math.log(Math.cosh(2 * x) / Math.cosh(3.54)), 0.005);
   });
 
+  test("a layer that is thinner than a cell shows in the error", () => {
+    const problem = { grid: axis(0, 1, 21), coefficients: { drift: 500, diffusion: 1 }, logBoundary: 0, discount: 1 };
+    const solution = solveExit1d({ ...problem, stop: (x) => -x, logSource: -9 });
+    expectHolds(at(solution, 0.002), Math.log(Math.exp(-2) + 0.86 * Math.exp(-9)), 20);
+  });
+
   test("the square-root process has a gamma density", () => {
     const coefficients = { drift: (_: number, x: number) => 3 - x, diffusion: (_: number, x: number) => 2 * x };
     const solution = solveStationaryDensity1d({ grid: axis(0, 60, 2001), coefficients });

@@ -45,6 +45,11 @@ export class Region {
     return { gap, x: x + (gap + PAST) * dx, y: y + (gap + PAST) * dy };
   }
 
+  private edgeAmong(corners: readonly number[], x: number, y: number): Crossing | undefined {
+    const node = corners.find((corner) => this.levels[corner] >= 0);
+    return node === undefined ? undefined : this.crossing(x, y, this.mesh.x[node] - x, this.mesh.y[node] - y);
+  }
+
   /** A point at which paths stop although no node near it does, if a climb from a ridge of `stop` finds one. */
   missedPoint(): number[] | undefined {
     const { mesh, levels } = this;
@@ -70,6 +75,17 @@ export class Region {
     return undefined;
   }
 
+  /** The error to allow `logAt` in a cell that the boundary cuts, where a steep fall of u may hide a layer from every mesh. */
+  layerError(logs: Float64Array, logBoundary: OfPoint, x: number, y: number): number {
+    const { mesh, levels } = this;
+    const { nodes } = mesh.stencil(x, y, 2);
+    const edge = this.stop(x, y) < 0 && this.edgeAmong(nodes, x, y);
+    if (!edge) return 0;
+    const falls = nodes.filter((node) => levels[node] < 0).map((node) => logBoundary(edge.x, edge.y) - logs[node]);
+    const fall = greatest([0, ...falls]);
+    return fall * Math.min(4 * fall, 1);
+  }
+
   /** log u at a point. It is cubic in logs, but linear in u beside the boundary, where u may vanish. */
   logAt(logs: Float64Array, logBoundary: OfPoint, x: number, y: number): number {
     const { mesh, levels } = this;
@@ -80,8 +96,7 @@ export class Region {
       return wide.nodes.reduce((sum, node, n) => sum + wide.weights[n] * logs[node], 0);
     }
     const { nodes, weights } = mesh.stencil(x, y, 2);
-    const outside = nodes.find((node) => levels[node] >= 0);
-    const edge = outside === undefined ? undefined : this.crossing(x, y, mesh.x[outside] - x, mesh.y[outside] - y);
+    const edge = this.edgeAmong(nodes, x, y);
     const logEdge = edge ? logBoundary(edge.x, edge.y) : -Infinity;
     const top = greatest([logEdge, ...nodes.filter((node) => levels[node] < 0).map((node) => logs[node])]);
     if (!Number.isFinite(top)) return top;

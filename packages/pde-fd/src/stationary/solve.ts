@@ -49,7 +49,11 @@ export type StationarySolution<Point extends unknown[]> =
   | StationaryFailure;
 
 type Plane = [x: number, y: number];
-type Level = { readonly logs: Float64Array; readonly logAt: OfPoint; readonly leastError: (log: number) => number };
+type Level = {
+  readonly logs: Float64Array;
+  readonly logAt: OfPoint;
+  readonly leastError: (log: number, x: number, y: number) => number;
+};
 
 const EXIT_KEYS = ["stop", "logBoundary", "logSource", "discount"];
 
@@ -57,7 +61,8 @@ function levelOf(generator: GridGenerator, logs: Float64Array, logBoundary: OfPo
   return {
     logs,
     logAt: (x, y) => generator.region.logAt(logs, logBoundary, x, y),
-    leastError: (log) => generator.leastError(logs, log, hasSource),
+    leastError: (log, x, y) =>
+      generator.leastError(logs, log, hasSource) + generator.region.layerError(logs, logBoundary, x, y),
   };
 }
 
@@ -91,8 +96,9 @@ function onThreeMeshes(
     if (!finest.axes.every(({ min, max }, k) => point[k] >= min && point[k] <= max)) {
       throw new RangeError(`${placeOf(finest, x, point[1])} is off the grid. Give a point between its ends.`);
     }
-    const { logValue, error } = extrapolate(levels.map(({ logAt }) => logAt(x, finest.ny > 1 ? point[1] : 0)));
-    return { logValue, error: error + levels[0].leastError(logValue) };
+    const height = finest.ny > 1 ? point[1] : 0;
+    const { logValue, error } = extrapolate(levels.map(({ logAt }) => logAt(x, height)));
+    return { logValue, error: error + levels[0].leastError(logValue, x, height) };
   };
   return { status: "ok", logValues: levels[0].logs, at };
 }

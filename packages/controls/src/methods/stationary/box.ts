@@ -83,11 +83,13 @@ function* nodeImportance(survey: Survey, question: Question): Sliced<(node: numb
 function* importanceOf(survey: Survey, question: Question): Sliced<number[][]> {
   const { mesh, open } = survey;
   const importance = yield* nodeImportance(survey, question);
+  const [x, y] = survey.model.medianStart();
+  const home = mesh.stencil(x, y, 2).nodes.filter((node) => survey.generator.isFree[node]);
   return open.map((isOpen, side) => {
     const lines = new Array<number>(mesh.axes[side >> 1].nodes).fill(-Infinity);
     for (let node = 0; node < mesh.x.length; node++) {
       const line = side > 1 ? node % mesh.ny : Math.floor(node / mesh.ny);
-      lines[line] = Math.max(lines[line], importance(node, !isOpen));
+      lines[line] = Math.max(lines[line], importance(node, !isOpen), home.includes(node) ? LOG_TOUCHED : -Infinity);
     }
     return side % 2 ? lines.reverse() : lines;
   });

@@ -89,7 +89,9 @@ export class StationaryGrid {
     const { logs } = answers[0];
     const ofStart = model.problem.draws.length && Math.exp(greatest(logs) - logValue - START_DEVIATIONS ** 2 / 2);
     const least = LEAST_ERROR[mesh.axes.length - 1] + generator.leastError(logs, logValue, question.kind === "time");
-    const error = least + ofCells + ofSides + ofStart;
+    const [x, y] = model.medianStart();
+    const ofLayer = question.kind === "payoff" ? generator.region.layerError(logs, question.logPayoff, x, y) : 0;
+    const error = least + ofLayer + ofCells + ofSides + ofStart;
     return error < MOST_ERROR ? { log10: logValue / Math.LN10, within: Math.exp(error) } : undefined;
   }
 
