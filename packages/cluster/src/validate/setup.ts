@@ -82,7 +82,7 @@ export const SETUP_FIELDS: Fields<Setup> = {
       step: positive,
       warmSteps: whole(0, MAX_STEPS),
       walkers: whole(1, MAX_CHAINS),
-      stride: whole(1),
+      stride: positive,
       coordinates: listOf(satisfying(isRecord, "a formula"), MAX_AXES, 1),
       score: table,
       logSpreads: listOf(finite, MAX_LEVELS, 1),

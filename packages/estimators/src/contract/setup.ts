@@ -65,7 +65,7 @@ export interface EnsembleGrid {
 /** What one replica of a weighted ensemble does. Only the grid and the tail can bias it. */
 export interface Ensemble extends EnsembleGrid {
   readonly walkers: number;
-  /** The coarsest grid's steps from one resampling to the next. */
+  /** The time from one resampling to the next, in the coarsest grid's steps. On any grid it is at least one step. */
   readonly stride: number;
   /** One or two formulas, and the score over them. Its whole part is a walker's bin. */
   readonly coordinates: readonly Expr[];

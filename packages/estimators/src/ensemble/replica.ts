@@ -4,13 +4,21 @@ import type { Fault, Sliced } from "@girsanov/sde";
 import type { Job, Level } from "../contract/job.js";
 import type { Ensemble, Setup } from "../contract/setup.js";
 import type { Tally } from "../contract/sums.js";
-import { LOG_VALUE, SCORE, SIGN, type WalkerSimulator, walkerSimulatorOf, type WalkerSizes } from "./simulator.js";
+import {
+  LOG_VALUE,
+  SCORE,
+  SIGN,
+  stepsBetween,
+  type WalkerSimulator,
+  walkerSimulatorOf,
+  type WalkerSizes,
+} from "./simulator.js";
 import { stoppingOf } from "./stopping.js";
 import { placeSum, ReplicaSums, Sum, WINDOWS } from "./sums.js";
 import type { OnStop, Walkers } from "./walkers.js";
 
 /** The part of the walkers that is shared evenly among the bins, in case the pilot misjudged where they are needed. */
-const EVEN_SHARE = 0.3;
+const EVEN_SHARE = 0.1;
 /** The outputs after the score. */
 const [INTEGRAL, INTEGRAND, FIRST_PLACE] = [SCORE + 1, SCORE + 2, SCORE + 3];
 
@@ -79,16 +87,17 @@ class Replica {
       watcher.onFault,
     );
     try {
-      let step = ensemble.warmSteps;
+      const [{ refinement }, between] = [sizes, stepsBetween(ensemble.stride, sizes)];
+      let [step, mass] = [ensemble.warmSteps * refinement, walkers.mass];
       for (const end of windowEndsOf(ensemble, job)) {
-        while (step < end && walkers.mass > 0 && !walkers.diverged) {
+        while (step < end * refinement && mass > 0 && !walkers.diverged) {
           this.resample(walkers);
           watcher.onResampled?.(walkers, this.time);
-          step = Math.min(step + ensemble.stride, end);
-          yield* walkers.advance(step * sizes.refinement);
-          this.endInterval(walkers, simulator.timeAt(step));
+          step = Math.min(step + between, end * refinement);
+          yield* walkers.advance(step);
+          this.endInterval(walkers, (mass = walkers.mass), simulator.timeAt(step / refinement));
         }
-        this.endWindow(walkers, this.window === WINDOWS - 1 && step === simulator.lastStep);
+        this.endWindow(walkers, this.window === WINDOWS - 1 && end === simulator.lastStep);
       }
       return walkers.diverged ? undefined : this.sums.tallies;
     } finally {
@@ -115,7 +124,7 @@ class Replica {
   /** The walkers go where they lower the variance most: Aristoff et al. (2023). */
   private resample(walkers: Walkers): void {
     const { bins, masses, claims, spreads } = this;
-    const scores = walkers.paths.read(SCORE);
+    const scores = walkers.paths.peek(SCORE);
     for (let i = 0; i < bins.length; i++) bins[i] = scores[i];
     walkers.massesOf(bins, masses);
     let [occupied, spread] = [0, 0];
@@ -128,9 +137,9 @@ class Replica {
     walkers.resample(bins, masses, claims);
   }
 
-  private endInterval(walkers: Walkers, time: number): void {
+  private endInterval(walkers: Walkers, mass: number, time: number): void {
     const length = time - this.time;
-    this.sums.add(this.window, Sum.exposure, walkers.logUnit, length * walkers.mass);
+    this.sums.add(this.window, Sum.exposure, walkers.logUnit, length * mass);
     for (const [output, sum] of this.averaged)
       this.sums.add(this.window, sum, walkers.logUnit, length * weightedSum(walkers, output));
     this.time = time;
@@ -155,7 +164,7 @@ class Replica {
 
 /** In the weights' unit. A value that is not finite is left for the stop to find. */
 function weightedSum({ weights, paths }: Walkers, output: number): number {
-  const values = paths.read(output);
+  const values = paths.peek(output);
   let sum = 0;
   for (let i = 0; i < weights.length; i++)
     if (weights[i] > 0 && Number.isFinite(values[i])) sum += weights[i] * values[i];

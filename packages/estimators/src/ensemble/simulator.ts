@@ -39,6 +39,10 @@ export interface WalkerSizes {
   readonly lawParticles?: number;
 }
 
+/** Those from one resampling to the next. */
+export const stepsBetween = (stride: number, { refinement }: WalkerSizes): number =>
+  Math.max(1, Math.round(stride * refinement));
+
 /** The outputs that every simulator of walkers begins with: the log of the observable's size, and its sign. */
 export const [LOG_VALUE, SIGN, FIRST_OUTPUT] = [0, 1, 2];
 
@@ -102,14 +106,18 @@ export class WalkerSimulator {
   }
 
   /** That of a run which resamples after each `stride` coarsest steps. */
-  cost({ walkers, steps, refinement, lawParticles = 0 }: WalkerSizes, stride: number): Cost {
+  cost(sizes: WalkerSizes, stride: number): Cost {
+    const { walkers, steps, lawParticles = 0 } = sizes;
     const { particles, costs } = this.simulator;
     const { states, flags } = this.stepping.problem;
     const cells = walkers * (particles ?? 1);
     const pairs = costs.pair * (particles ?? lawParticles);
     const resampling = RESAMPLING_OPERATIONS * walkers + COPY_OPERATIONS * cells * (states.length + flags.length);
     const step = cells * (costs.sample + pairs) + lawParticles * (costs.law + pairs) + STEP_OVERHEAD;
-    return { work: steps * (cells + lawParticles), operations: steps * (step + resampling / (stride * refinement)) };
+    return {
+      work: steps * (cells + lawParticles),
+      operations: steps * (step + resampling / stepsBetween(stride, sizes)),
+    };
   }
 }
 

@@ -22,10 +22,11 @@ export class Walkers implements StopWatch {
   readonly weights: Float64Array;
   logUnit = 0;
   diverged = false;
-  /** After a resampling: whose copy each walker is. */
-  readonly parents: Int32Array;
+  /** The latest resampling made the first `copied` spare walkers copies of these. */
+  private copied = 0;
   private readonly spare: Int32Array;
   private readonly copies: Int32Array;
+  private allotment?: Record<"shares" | "densities" | "positions", Float64Array>;
   private readonly words = new Uint32Array(4);
   private wordsUsed = 0;
 
@@ -36,7 +37,7 @@ export class Walkers implements StopWatch {
     private readonly tell: OnStop,
   ) {
     this.weights = new Float64Array(count).fill(1 / count);
-    [this.parents, this.spare, this.copies] = [0, 1, 2].map(() => new Int32Array(count));
+    [this.spare, this.copies] = [0, 1].map(() => new Int32Array(count + 3));
   }
 
   word(): number {
@@ -74,16 +75,47 @@ export class Walkers implements StopWatch {
     return sum;
   }
 
-  /** Each bin's weight. `bins` has the bin of each walker, and may have anything for one that has stopped. */
+  /** Each bin's weight. `bins` has the bin of each walker. */
   massesOf(bins: Int32Array, into: Float64Array): Float64Array {
     into.fill(0);
-    for (let i = 0; i < this.count; i++) if (this.weights[i] > 0) into[bins[i]] += this.weights[i];
+    for (let i = 0; i < this.count; i++) into[bins[i]] += this.weights[i];
     return into;
   }
 
   /** Shares the walkers among the bins that have weight, in proportion to their `claims`, by systematic resampling. */
   resample(bins: Int32Array, masses: Float64Array, claims: Float64Array): void {
-    const { weights, parents, spare, copies, count } = this;
+    const { weights, spare, copies, count } = this;
+    const { shares, densities, positions } = this.allot(masses, claims);
+    let [spares, extra] = [0, 0];
+    // The counts are random, so a branch on them would be mispredicted half the time.
+    for (let i = 0; i < count; i++) {
+      const bin = bins[i];
+      const position = positions[bin] + weights[i] * densities[bin];
+      const made = position | 0;
+      positions[bin] = position - made;
+      weights[i] = shares[bin];
+      spare[spares] = i;
+      spares += (made - 1) >>> 31;
+      copies[extra] = copies[extra + 1] = copies[extra + 2] = i;
+      if (made > 4) copies.fill(i, extra, extra + made - 1);
+      extra += made - 1 + ((made - 1) >>> 31);
+    }
+    for (let k = 0; k < spares; k++) weights[spare[k]] = weights[copies[k]];
+    this.paths.copy(copies, spare, (this.copied = spares));
+  }
+
+  /** After a resampling: whose copy each walker is. */
+  get parents(): Int32Array {
+    const parents = Int32Array.from({ length: this.count }, (_, i) => i);
+    for (let k = 0; k < this.copied; k++) parents[this.spare[k]] = this.copies[k];
+    return parents;
+  }
+
+  /** For each bin: its walkers' new weight, its copies for a unit of the old, and the part of a copy that it starts with. */
+  private allot(
+    masses: Float64Array,
+    claims: Float64Array,
+  ): Record<"shares" | "densities" | "positions", Float64Array> {
     let [occupied, claimed, mass] = [0, 0, 0];
     for (let bin = 0; bin < masses.length; bin++) {
       if (masses[bin] === 0) continue;
@@ -91,37 +123,23 @@ export class Walkers implements StopWatch {
       claimed += claims[bin];
       mass += masses[bin];
     }
-    const least = Math.min(LEAST_IN_BIN, Math.floor(count / occupied));
-    const [free, offset] = [count - least * occupied, uniformFromWord(this.word())];
-    // Each bin's new weight, and how far its next copy is.
-    const [shares, positions] = [masses.slice(), masses.slice()];
-    for (let bin = 0, sum = 0, given = 0; bin < masses.length; bin++) {
+    if (this.allotment?.shares.length !== masses.length)
+      this.allotment = { shares: masses.slice(), densities: masses.slice(), positions: masses.slice() };
+    const { shares, densities, positions } = this.allotment;
+    const least = Math.min(LEAST_IN_BIN, Math.floor(this.count / occupied));
+    let [sum, given, offset] = [0, 0, uniformFromWord(this.word())];
+    for (let bin = 0; bin < masses.length; bin++) {
+      densities[bin] = positions[bin] = 0;
       if (masses[bin] === 0) continue;
       sum += claims[bin];
-      const upTo = Math.round(free * (sum / claimed));
-      shares[bin] /= least + upTo - given;
+      const upTo = Math.round((this.count - least * occupied) * (sum / claimed));
+      densities[bin] = (least + upTo - given) / masses[bin];
+      shares[bin] = 1 / (densities[bin] * mass);
+      positions[bin] = ROUNDING + (1 - 2 * ROUNDING) * offset;
+      offset += offset < 1 - GOLDEN ? GOLDEN : GOLDEN - 1;
       given = upTo;
-      positions[bin] = ROUNDING + (1 - 2 * ROUNDING) * ((offset + bin * GOLDEN) % 1);
-    }
-    let [spares, extra] = [0, 0];
-    for (let i = 0; i < count; i++) {
-      parents[i] = i;
-      let made = 0;
-      if (weights[i] > 0) {
-        const bin = bins[i];
-        const position = positions[bin] + weights[i] / shares[bin];
-        made = Math.floor(position);
-        positions[bin] = position - made;
-        weights[i] = shares[bin] / mass;
-      }
-      if (made === 0) spare[spares++] = i;
-      for (; made > 1; made--) copies[extra++] = i;
-    }
-    for (let k = 0; k < spares; k++) {
-      parents[spare[k]] = copies[k];
-      weights[spare[k]] = weights[copies[k]];
     }
     this.logUnit += portableLog(mass);
-    this.paths.select(parents);
+    return this.allotment;
   }
 }

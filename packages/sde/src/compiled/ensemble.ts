@@ -9,7 +9,7 @@ import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
-import { FlagKeeper } from "./flags.js";
+import { FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Landing } from "./landing.js";
 import { once } from "./once.js";
@@ -79,6 +79,13 @@ export class CompiledEnsemble implements PathEnsemble {
         doubles[first + cell] = 1 + (cells.replicated ? Math.floor(cell / cells.lanes) : cell);
     }
     this.landing = passes.landing && new Landing(programs, cells, spec);
+    if (this.landing) {
+      // Paths that stop are copied often and have no companions, so a copy does without all that a step overwrites.
+      const halfway = passes.advance.stored.filter((name) => !programs.dynamics.states.has(name));
+      const increments = noises.map((_, k) => incrementName(k));
+      for (const name of [...halfway, ...increments, ...programs.flags.flatMap(({ name }) => scratchOf(name))])
+        cells.persistent(name);
+    }
     this.places = once(() => cells.placesOfSample());
     this.inspector = spec.onFault && new Inspector(cells, spec, programs);
   }
@@ -222,6 +229,15 @@ export class CompiledEnsemble implements PathEnsemble {
     const places = this.places();
     const { doubles } = this.cells.kernel.memory;
     for (let i = 0; i < places.length; i++) doubles[places[i] + sample] = records[at + i];
+  }
+
+  copy(parents: Int32Array, children: Int32Array, count: number): void {
+    const places = this.places();
+    const { doubles } = this.cells.kernel.memory;
+    for (let i = 0; i < places.length; i++) {
+      const place = places[i];
+      for (let k = 0; k < count; k++) doubles[place + children[k]] = doubles[place + parents[k]];
+    }
   }
 
   private assign(pass: BoundPass, assignments: Assignments, time: number): void {

@@ -31,6 +31,10 @@ export function crossingNames(flag: string): Record<"start" | "end" | "variance"
   return { start: partOf(flag, "last margin"), end: partOf(flag, "margin"), variance: partOf(flag, "last variance") };
 }
 
+/** The arrays of a flag that a path with no companion does not carry into its next step. */
+export const scratchOf = (flag: string): string[] =>
+  (["log uniform", "peak", ...WATCHED, TOLD, SEEN] as const).map((part) => partOf(flag, part));
+
 export interface FlagPasses {
   readonly stages: readonly Stage[];
   readonly tangentStages: readonly Stage[];

@@ -98,6 +98,7 @@ export interface PathEnsemble extends Ensemble {
   readonly recordSize: number;
   save(sample: number, records: Float64Array, at: number): void;
   load(sample: number, records: Float64Array, at: number): void;
+  copy?(parents: Int32Array, children: Int32Array, count: number): void;
   /** Sets the flags and the integrals to 0. `interact` must follow. */
   forget?(): void;
   /** Tells of the paths that have stopped, in the last step if they have moved, with `first` added to their numbers. */

@@ -97,7 +97,12 @@ export class Paths {
     return this.gather(member, ({ members }) => members[member].read(output, particles));
   }
 
-  /** The same at all particles, by sample, then particle. */
+  /** The samples' own output, in an array that lasts only until they are next used. */
+  peek(output: number): Float64Array {
+    return this.blocks.length === 1 ? this.blocks[0].members[0].read(output, 1) : this.read(output);
+  }
+
+  /** The same as `read` at all particles, by sample, then particle. */
   readParticles(output: number, member = 0): Float64Array {
     return this.read(output, member, this.specs[member]?.particles);
   }
@@ -155,6 +160,18 @@ export class Paths {
       for (let k = 0; k < children.length; k++)
         to[Math.floor(children[k] / blockSamples)].load(children[k] % blockSamples, this.records, k * recordSize);
     });
+  }
+
+  /** Like `select`, for the first `count` of children that are nobody's parents, and samples with no companions. */
+  copy(parents: Int32Array, children: Int32Array, count: number): void {
+    const [{ blocks }, { blockSamples }] = [this, this.engine];
+    if (blocks.length === 1) return blocks[0].members[0].copy!(parents, children, count);
+    const { recordSize } = blocks[0].members[0];
+    if (this.records.length < recordSize) this.records = new Float64Array(recordSize);
+    for (let k = 0; k < count; k++) {
+      blocks[Math.floor(parents[k] / blockSamples)].members[0].save(parents[k] % blockSamples, this.records, 0);
+      blocks[Math.floor(children[k] / blockSamples)].members[0].load(children[k] % blockSamples, this.records, 0);
+    }
   }
 
   /** Frees their memory. */

@@ -17,6 +17,13 @@ const [MANY_REPLICAS, FULL_BLOCK] = [128, 2048];
 /** About what a finer grid and the rounds on the way add to the cost. */
 const OVERHEAD = 2;
 
+const [LEAST_REPLICAS, REPLICAS_PER_VARIANCE] = [10, 100];
+
+/** Those whose mean is near enough to normal, for this relative variance. A replica is itself a mean, so a few may do. */
+export function leastReplicas(variance: number): number {
+  return Math.min(LEAST_REPLICAS + REPLICAS_PER_VARIANCE * variance, LEAST_EFFECTIVE_SIZE * (1 + variance));
+}
+
 export interface Design {
   readonly setup: Setup;
   /** Those of the first round. */
@@ -33,7 +40,7 @@ export function designOf(question: Question, trial: Trial): Design {
   const isFree = question.fixed.samples === undefined;
   const growth = isFree ? Math.max(1, Math.min((relative * relative) / MANY_REPLICAS, FULL_BLOCK / walkers)) : 1;
   const setup = growth > 1 ? withWalkers(trial.setup, growth * walkers) : trial.setup;
-  const least = 1.2 * LEAST_EFFECTIVE_SIZE * (1 + Math.min(trial.scatter * trial.scatter, 10) / growth);
+  const least = 1.2 * leastReplicas(Math.min(trial.scatter * trial.scatter, 10) / growth);
   const needed = Math.max((relative * relative) / growth, least);
   const ladder = new Ladder(setup, question, trial.span);
   const costOf = (level: Level): number =>

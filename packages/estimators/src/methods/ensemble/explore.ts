@@ -3,11 +3,10 @@ import { portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { NO_HORIZON } from "@girsanov/model/internal";
 import { FIRST_OUTPUT, LOG_VALUE, type Stepping, type WalkerSimulator } from "../../ensemble/simulator.js";
-import { stoppingOf } from "../../ensemble/stopping.js";
 import type { OnStop, Walkers } from "../../ensemble/walkers.js";
 import { LogSum } from "../../statistics/log-sum.js";
 import type { Coordinates } from "./coordinates.js";
-import type { Fate } from "./fate.js";
+import { type Fate, hasRateOf } from "./fate.js";
 import type { Scout } from "./scout.js";
 import { Moves } from "./moves.js";
 
@@ -163,16 +162,14 @@ class Explorer {
 }
 
 export function explore(scout: Scout, stepping: Stepping, { formulas }: Coordinates, fate: Fate): Sliced<Exploration> {
-  const { problem, separation } = stoppingOf(stepping.problem);
+  const [{ problem }, hasRate] = [stepping, hasRateOf(stepping.problem, fate)];
   const mixingSteps = fate.kind === "settles" ? Math.min(fate.time / stepping.step, MOST_MIXING_STEPS) : 0;
-  const isTimeless =
-    fate.kind === "settles" && separation !== undefined && namesIn(problem.observable.formula).has("t");
+  const isTimeless = hasRate && namesIn(problem.observable.formula).has("t");
   const simulator = scout.simulator(stepping, formulas);
   // Without a rate to go by, what happens late must be waited for.
-  const wait =
-    fate.kind === "settles" && separation
-      ? 0
-      : Math.min(fate.time / stepping.step, scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS));
+  const wait = hasRate
+    ? 0
+    : Math.min(fate.time / stepping.step, scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS));
   const stalledSteps = Math.ceil(Math.max(STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
   return new Explorer(simulator, formulas.length, { mixingSteps, stalledSteps, isTimeless }).explore(scout);
 }

@@ -1,4 +1,4 @@
-import { apply, type Expr, ExprIds, fold, namesIn, variable } from "@girsanov/model/formula";
+import { apply, type Expr, ExprIds, fold, namesIn, type Problem, variable } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
 import { FIRST_OUTPUT, LOG_VALUE, type Stepping } from "../../ensemble/simulator.js";
 import { type Stopping, stoppingOf } from "../../ensemble/stopping.js";
@@ -20,8 +20,8 @@ const LOG_DRAINED = -40;
 
 /** What becomes of the paths that do not stop soon. */
 export interface Fate {
-  /** They forget their start, they leave for good, or neither was seen. */
-  readonly kind: "settles" | "escapes" | "unknown";
+  /** They forget their start, they leave for good, they become too few to follow, or none of that was seen. */
+  readonly kind: "settles" | "escapes" | "drains" | "unknown";
   /** The time that it took to see that. */
   readonly time: number;
   /** The log of the part that had not stopped by then. */
@@ -33,6 +33,11 @@ export interface Fate {
   readonly sample: readonly Float64Array[];
   /** The early median of each of the caller's formulas. */
   readonly typical: readonly number[];
+}
+
+/** Whether the paths that are left may be taken to stop at a constant rate, once a model of them does. */
+export function hasRateOf(problem: Problem, { kind }: Fate): boolean {
+  return (kind === "settles" || kind === "drains") && stoppingOf(problem).separation !== undefined;
 }
 
 /** What the dynamics and the boundaries read of a path. An angle counts by its sines, and a population by its means. */
@@ -146,7 +151,7 @@ export function* fateOf(scout: Scout, stepping: Stepping, formulas: readonly Exp
       const [steps, time] = [Math.round(span), span * stepping.step];
       const origins = yield* follow(walkers, stepping.warmSteps + steps);
       if (walkers.diverged) break;
-      if (walkers.mass === 0) return { ...fate, kind: "unknown", time, logLeft: -Infinity };
+      if (walkers.mass === 0) return { ...fate, kind: "drains", time, logLeft: -Infinity };
       const [before, logBefore] = [values, logValue];
       [values, logValue] = [read(watched), medianOf(walkers.paths.read(LOG_VALUE))];
       const changes = values.map((now, k) =>
@@ -168,6 +173,6 @@ export function* fateOf(scout: Scout, stepping: Stepping, formulas: readonly Exp
       fate = { ...fate, kind, time, logLeft: walkers.logUnit, fades, sample: values.slice(0, features.length) };
       if (kind === "settles") break;
     }
-    return fate.logLeft > LOG_DRAINED || fate.kind === "settles" ? fate : { ...fate, kind: "unknown" };
+    return fate.logLeft > LOG_DRAINED || fate.kind === "settles" ? fate : { ...fate, kind: "drains" };
   });
 }

@@ -63,7 +63,7 @@ export class Ladder {
     return this.hasLaw && this.question.fixed.lawParticles === undefined;
   }
 
-  private level(fineness: number, samples: number): Level {
+  level(fineness: number, samples: number): Level {
     const refinement = this.isGridFixed ? 1 : fineness;
     const steps = refinement * (this.setup.ensemble!.warmSteps + this.span);
     const particles = this.question.fixed.lawParticles ?? LAW_PARTICLES * fineness;

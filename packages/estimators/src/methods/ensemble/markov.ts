@@ -50,18 +50,24 @@ export class MarkovModel implements ValueFunctions {
         payoffs[from] += sizeOf(moves.logStops[i]) / counts[from];
       }
     }
-    const found: number[] = [];
+    // A move into a cell that is left out goes to where most weight is, so that no edge of the cloud is a trap.
+    const home = nodeOf(axes, moves.end.points, moves.end.weights.indexOf(Math.max(...moves.end.weights)));
+    const [sources, targets, chances]: number[][] = [[], [], []];
     this.chain = new RateChain(nodes);
-    pairs.forEach((count, pair) => {
-      const [from, to] = [Math.floor(pair / nodes), pair % nodes];
-      if (count === 0 || from === to || Math.min(counts[from], counts[to]) < LEAST_MOVES) return;
-      found.push(pair);
-      this.chain.add(from, to, count / counts[from]);
-    });
+    for (let from = 0; from < nodes; from++) {
+      for (let to = 0; to < nodes && counts[from] >= LEAST_MOVES; to++) {
+        const [count, target] = [pairs[from * nodes + to], counts[to] < LEAST_MOVES ? home : to];
+        if (count === 0) continue;
+        sources.push(from);
+        targets.push(target);
+        chances.push(count / counts[from]);
+        this.chain.add(from, target, count / counts[from]);
+      }
+    }
     this.transitions = {
-      from: Int32Array.from(found, (pair) => pair / nodes),
-      to: Int32Array.from(found, (pair) => pair % nodes),
-      chances: Float64Array.from(found, (pair) => pairs[pair] / counts[Math.floor(pair / nodes)]),
+      from: Int32Array.from(sources),
+      to: Int32Array.from(targets),
+      chances: Float64Array.from(chances),
     };
     [this.counts, this.stops, this.payoffs, this.values] = [counts, stops, payoffs, values];
     meter.operations += 600 * moves.count;
@@ -96,8 +102,6 @@ export class MarkovModel implements ValueFunctions {
     const mean = (values: Float64Array): number =>
       now.reduce((sum, chance, i) => sum + (chance > 0 ? chance * values[i] : 0), 0);
     const wholes = exact.map(mean);
-    const staying = stops.map((stop) => 1 - stop);
-    transitions.from.forEach((from, k) => (staying[from] -= transitions.chances[k]));
     const most = Math.min(2 * mostSteps, MOST_PROPAGATED / (transitions.from.length + stops.length));
     let [unsettled, check] = [0, 1];
     for (let step = 0; step < most; step++) {
@@ -109,13 +113,17 @@ export class MarkovModel implements ValueFunctions {
         else if (step >= 2 * unsettled) return unsettled;
         yield;
       }
-      for (let i = 0; i < now.length; i++) next[i] = staying[i] * now[i];
-      for (let k = 0; k < transitions.from.length; k++)
-        next[transitions.to[k]] += transitions.chances[k] * now[transitions.from[k]];
+      this.propagate(now, next);
       [now, next] = [next, now];
       this.meter.operations += 15 * (transitions.from.length + now.length);
     }
     return Infinity;
+  }
+
+  private propagate(now: Float64Array, next: Float64Array): void {
+    const { from, to, chances } = this.transitions;
+    next.fill(0);
+    for (let k = 0; k < from.length; k++) next[to[k]] += chances[k] * now[from[k]];
   }
 
   /** In one step. It is never quite 0, so that a cell with no way out has a value. */

@@ -33,7 +33,8 @@ export class Moves {
   logFloor = -Infinity;
   start!: Cloud;
   end!: Cloud;
-  private readonly weights: Float64Array;
+  /** They sum to 1 at each step. */
+  readonly weights: Float64Array;
   private readonly logUnits: Float64Array;
   private strides = 0;
   private spacing = 1;

@@ -9,6 +9,7 @@ import type { Batch, Rounds } from "../../run/estimator.js";
 import { studentQuantile } from "../../statistics/student.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/totals.js";
 import { Answer } from "./answer.js";
+import { leastReplicas } from "./design.js";
 import { differenceOf, type Figure, standardErrorOf, valueIn } from "./figure.js";
 import { Ladder } from "./ladder.js";
 
@@ -139,13 +140,15 @@ export class EnsembleRounds implements Rounds {
     const sampling = errors.sampling * (found.sampling / found.scatter || 1);
     const isInfinite = stats.hits > 0 && this.answerOf(this.fine).value().log === Infinity;
     const largest = found.largest.map((log) => log - found.stats.logUnit + stats.logUnit);
+    const areEnough = stats.samples >= leastReplicas(found.stats.innerVariance);
+    const rejections = found.rejections.filter(({ code }) => code !== "few-samples" || !areEnough);
     return {
       ...found,
       stats,
       largest,
       sampling,
       scatter: errors.sampling,
-      rejections: isInfinite ? [INFINITE] : found.rejections,
+      rejections: isInfinite ? [INFINITE] : rejections,
     };
   }
 

@@ -1,4 +1,4 @@
-import { portableExp, portableLog } from "@girsanov/rng";
+import { portableLog } from "@girsanov/rng";
 import type { Axis, Sliced, Table } from "@girsanov/sde";
 import type { Ensemble } from "../../contract/setup.js";
 import { logSumOf } from "../../statistics/log-sum.js";
@@ -20,10 +20,12 @@ const MOST_BINS = 1000;
 const LEAST_SCORE = -3;
 /** The log of the weight of what an exponential tail needs, beside the answer itself. */
 const LOG_ASIDE = -1;
-const MOST_MOVES = 2 ** 16;
+const [MOST_MOVES, LEAST_IN_BIN] = [2 ** 15, 8];
+/** No bin is thought to have less than this part of the usual variance. */
+const LEAST_VARIANCE = 1e-4;
 
 export interface Score extends Pick<Ensemble, "score" | "logSpreads"> {
-  /** How much the log of a climbing walker's worth changes in one of the exploration's steps. */
+  /** The standard deviation of the log of a walker's worth over one of the exploration's steps, where that is large. */
   readonly steepness: number;
 }
 
@@ -66,7 +68,7 @@ function interpolated({ axes, values }: Table, points: readonly Float64Array[], 
 }
 
 /** The log of the sum of all that a walker is worth, each part over its value for a usual walker. */
-function* logWorthOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Float64Array> {
+function* logWorthOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Float64Array | undefined> {
   const { axes } = functions;
   const relative = (logs: Float64Array, { points, weights }: Cloud, logShare = 0): Float64Array[] => {
     const terms = [...weights].map((weight, i) => portableLog(weight) + logs[nodeOf(axes, points, i)]);
@@ -76,6 +78,7 @@ function* logWorthOf(functions: ValueFunctions, moves: Moves, purpose: Purpose):
   };
   const soon = yield* functions.solve(purpose.discount);
   const parts = relative(soon.logPayoff, moves.start);
+  if (parts.length === 0) return undefined;
   if (purpose.looksAhead) {
     const ever = yield* functions.solve(0);
     parts.push(
@@ -93,31 +96,42 @@ function* logWorthOf(functions: ValueFunctions, moves: Moves, purpose: Purpose):
   );
 }
 
-/** The score in bins, with the variance that the exploration's moves show in each. */
-export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Score> {
+/** The score in bins, with the variance that the exploration's moves show in each; `undefined` if the start is worth nothing. */
+export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Score | undefined> {
   const worth = yield* logWorthOf(functions, moves, purpose);
+  if (!worth) return undefined;
   const [least, most] = [Math.min, Math.max].map((extreme) => worth.reduce((a, b) => extreme(a, b)));
   const width = Math.max(BIN_WIDTH, (most - least) / MOST_BINS);
   const score = { axes: functions.axes, values: Array.from(worth, (log) => (log - least) / width) };
   const bins = Math.floor((most - least) / width + 1e-6) + 1;
-  const [counts, squares, changes] = [0, 1, 2].map(() => new Float64Array(bins));
-  for (let i = 0; i < moves.count; i += Math.ceil(moves.count / MOST_MOVES)) {
+  const { logSpreads, steepness } = variationOf(score, bins, width, moves);
+  return { score, logSpreads, steepness };
+}
+
+function variationOf(score: Table, bins: number, width: number, moves: Moves): Omit<Score, "score"> {
+  const [counts, sums, squares, masses, gains] = [0, 1, 2, 3, 4].map(() => new Float64Array(bins));
+  const spacing = Math.ceil(moves.count / MOST_MOVES);
+  for (let i = 0; i < moves.count; i += spacing) {
     const from = interpolated(score, moves.from, i);
     const [bin, change] = [Math.floor(from), width * (interpolated(score, moves.to, i) - from)];
-    const gain = portableExp(Math.min(change, 3)) - 1;
     counts[bin]++;
-    squares[bin] += gain * gain;
-    changes[bin] += change * change;
+    sums[bin] += change;
+    squares[bin] += change * change;
+    // A bin's walkers will lie as its weight does, which in a trap is far from how the explorers did.
+    masses[bin] += moves.weights[i];
+    gains[bin] += moves.weights[i] * change * change;
   }
-  // One move of the usual size is added to each bin, so that none is thought to have no variance.
-  const logSpreads = Array.from(
-    counts,
-    (count, bin) => width * bin + portableLog((squares[bin] + 0.1) / (count + 1)) / 2,
+  const variances = Array.from(counts, (count, bin) =>
+    count > LEAST_IN_BIN ? (squares[bin] - (sums[bin] * sums[bin]) / count) / count : 0,
   );
-  const climbing = [...counts].flatMap((count, bin) => (count > 0 ? [changes[bin] / count] : []));
+  const total = (power: number): number =>
+    variances.reduce((sum, variance) => sum + (power === 1 ? variance : variance * variance), 0);
+  const usual = total(2) / total(1) || 0;
   return {
-    score,
-    logSpreads,
-    steepness: Math.sqrt(climbing.reduce((sum, each) => sum + each, 0) / climbing.length) || 0,
+    logSpreads: Array.from(counts, (count, bin) => {
+      const variance = count > LEAST_IN_BIN ? Math.min(gains[bin] / masses[bin], 2 * variances[bin]) : usual;
+      return width * bin + portableLog(variance + LEAST_VARIANCE * (usual || 1)) / 2;
+    }),
+    steepness: Math.sqrt(usual),
   };
 }

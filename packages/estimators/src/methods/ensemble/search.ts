@@ -4,7 +4,7 @@ import { lastStepOf, type Stepping } from "../../ensemble/simulator.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
 import type { Coordinates } from "./coordinates.js";
 import { type Exploration, explore } from "./explore.js";
-import type { Fate } from "./fate.js";
+import { type Fate, hasRateOf } from "./fate.js";
 import { slowTrap, unreached, unsettled } from "./findings.js";
 import { steppingOf } from "./grid.js";
 import { MarkovModel } from "./markov.js";
@@ -13,7 +13,7 @@ import type { Scout } from "./scout.js";
 import { isTimed, type Outlook, type Trial, Trier } from "./trial.js";
 
 /** Walkers that stall, or whose worth changes by more than this in the log in one step, get steps a quarter as long. */
-const [TOO_STEEP, MOST_SHORTENINGS] = [2, 3];
+const [TOO_STEEP, MOST_SHORTENINGS] = [1.8, 3];
 /** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
 const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
 
@@ -56,9 +56,10 @@ export class Search {
     for (let shortenings = 0; ; shortenings++) {
       const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate));
       if (exploration.diverged) throw new Diverged();
-      const survey = exploration.firstHit === undefined ? undefined : await this.modelled(coordinates, exploration);
       const isLast = this.isGridFixed || shortenings === MOST_SHORTENINGS;
-      if (survey && (isLast || survey.score.steepness < TOO_STEEP)) return survey;
+      const survey =
+        exploration.firstHit === undefined ? undefined : await this.modelled(coordinates, exploration, isLast);
+      if (survey) return survey;
       this.stepping = isLast ? first : steppingOf(first.problem, first.scheme, this.stepping.step / 4);
       if (isLast) return undefined;
     }
@@ -67,7 +68,8 @@ export class Search {
   /** A trial of the survey's own score, or of one from other value functions on its coordinates. */
   async entry(survey: Survey, source: string, functions?: ValueFunctions): Promise<Entry> {
     const [{ session }, { coordinates, exploration, purpose, outlook }] = [this.scout, survey];
-    const score = functions ? await session.compute(scoreOf(functions, exploration.moves, purpose)) : survey.score;
+    const score =
+      (functions && (await session.compute(scoreOf(functions, exploration.moves, purpose)))) ?? survey.score;
     session.activity = `trying a score from ${source}`;
     this.isGridFixed = true;
     return { ...(await new Trier(this.scout, this.stepping, outlook).trial(coordinates.formulas, score)), source };
@@ -82,7 +84,11 @@ export class Search {
       : unsettled(problem, trial.span * step, stoppingOf(problem).separation !== undefined);
   }
 
-  private async modelled(coordinates: Coordinates, exploration: Exploration): Promise<Survey> {
+  private async modelled(
+    coordinates: Coordinates,
+    exploration: Exploration,
+    isLast: boolean,
+  ): Promise<Survey | undefined> {
     const {
       fate,
       stepping,
@@ -92,15 +98,16 @@ export class Search {
     const span = problem.horizon < NO_HORIZON ? problem.horizon - (problem.warmup ?? 0) : Infinity;
     const model = new MarkovModel(exploration.moves, step, span, session.meter);
     const firstHit = step * Math.max(exploration.firstHit!, 1);
-    const hasRate = fate.kind === "settles" && stoppingOf(problem).separation !== undefined;
+    const hasRate = hasRateOf(problem, fate);
+    const time = Math.max(4 * firstHit, fate.kind === "settles" ? fate.time : 0);
+    const purpose = { discount: 1 / time, looksAhead: fate.kind !== "escapes", needsRate: hasRate };
+    const score = await session.compute(scoreOf(model, exploration.moves, purpose));
+    if (!score || (score.steepness > TOO_STEEP && !isLast)) return undefined;
     const mostSteps = Math.min(MOST_SETTLING_STEPS, lastStepOf(stepping) - warmSteps);
     const settling = hasRate
       ? step *
         (await session.compute(model.settlingSteps(SETTLING_SHARE * question.target.tol, isTimed(stepping), mostSteps)))
       : Infinity;
-    const time = Math.max(4 * firstHit, fate.kind === "settles" ? fate.time : 0);
-    const purpose = { discount: 1 / time, looksAhead: fate.kind !== "escapes", needsRate: hasRate };
-    const score = await session.compute(scoreOf(model, exploration.moves, purpose));
     return {
       coordinates,
       exploration,

@@ -16,14 +16,17 @@ import type { Score } from "./score.js";
 import type { Scout } from "./scout.js";
 import { turnsOf } from "./waiting.js";
 
-const [FIRST_REPLICAS, REPLICAS] = [8, 24];
-const [WALKERS_IN_BIN, LEAST_WALKERS, MOST_WALKERS] = [10, 256, 2 ** 14];
+/** A pilot grows to the second count, unless its replicas scatter by less than this. */
+const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER] = [8, 24, 0.25];
+/** Long replicas average over time, and so need fewer walkers in each bin. */
+const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_STEPS] = [12, 4, 400];
+const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
 const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
-const [STEEPNESS, MOST_STRIDE] = [1, 4];
+const [STEEPNESS, MOST_STRIDE] = [0.9, 2];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
-const [MIXINGS, SETTLINGS] = [3, 2.5];
+const [MIXINGS, SETTLINGS] = [2, 2];
 /** The parts of the tolerance that a cut tail may leave out, and below which an exponential one need not have settled. */
 const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
 /** Windows agree if they differ by less than this and so many standard errors. */
@@ -77,14 +80,17 @@ export class Trier {
   /** `steepness` is for one step of this grid. */
   async trial(coordinates: Ensemble["coordinates"], { score, logSpreads, steepness }: Score): Promise<Trial> {
     const { problem, scheme, step, warmSteps } = this.stepping;
-    const stride = Math.max(1, Math.min(Math.round((STEEPNESS * STEEPNESS) / (steepness * steepness)), MOST_STRIDE));
-    const walkers = inLanes(Math.min(Math.max(WALKERS_IN_BIN * logSpreads.length, LEAST_WALKERS), MOST_WALKERS));
+    const stride = Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE);
     const { fate, settling } = this.outlook;
     const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
+    const part = Math.min(USUAL_STEPS / Math.min(this.firstSpan(tail), this.lastSpan), 1);
+    const walkers = inLanes(
+      Math.max(part * Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS), leastWalkers(logSpreads.length)),
+    );
     const ensemble = { step, warmSteps, walkers, stride, coordinates, score, logSpreads, tail } as const;
     let trial = await this.lengthened({ problem, ...(scheme !== "euler" && { scheme }), ensemble });
     if (!trial.isSettled) return trial;
-    trial = this.judged(await this.extended(trial, REPLICAS));
+    if (trial.scatter > SMALL_SCATTER) trial = this.judged(await this.extended(trial, REPLICAS));
     for (let round = 0; round < 2 && trial.scatter > MOST_SCATTER && trial.scatter < Infinity; round++) {
       const factor = Math.min((trial.scatter / GOOD_SCATTER) * (trial.scatter / GOOD_SCATTER), 4);
       const more = withWalkers(trial.setup, Math.min(factor * trial.setup.ensemble!.walkers, MOST_WALKERS));
@@ -95,7 +101,7 @@ export class Trier {
 
   /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
   private async lengthened(setup: Setup): Promise<Trial> {
-    let span = this.firstSpan(setup.ensemble!);
+    let span = this.firstSpan(setup.ensemble!.tail);
     const { operations } = ensembleSampler.cost(this.jobOf(this.blank(setup, span), 0, 1));
     const longest = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
     // A horizon that is not too far settles all, at a cost in proportion.
@@ -116,14 +122,16 @@ export class Trier {
     }
   }
 
-  private firstSpan({ tail, stride }: Ensemble): number {
+  private firstSpan(tail: Ensemble["tail"]): number {
     const [{ fate, firstHit, settling }, { step, problem }] = [this.outlook, this.stepping];
     const time =
-      tail === "exponential" ? Math.max(MIXINGS * fate.time, SETTLINGS * settling, 2 * firstHit) : 4 * firstHit;
-    const steps = Math.max(time / step, tail === "exponential" ? 0 : this.leastCutSpan(), 16 * stride);
+      tail === "exponential"
+        ? Math.max(fate.kind === "settles" ? MIXINGS * fate.time : 0, SETTLINGS * settling, 3 * firstHit)
+        : 4 * firstHit;
+    const steps = Math.max(time / step, tail === "exponential" ? 0 : this.leastCutSpan(), 16);
     // Each window has whole periods, or whole strides.
     const { period } = stoppingOf(problem);
-    const unit = 4 * (tail === "exponential" && period > 0 ? period / step : stride);
+    const unit = 4 * (tail === "exponential" && period > 0 ? period / step : 1);
     return Math.round(unit * Math.ceil(steps / unit));
   }
 
@@ -160,7 +168,11 @@ export class Trier {
   }
 
   private blank(setup: Setup, span: number): Pilot {
-    const level = { ...new Ladder(setup, this.scout.question, span).levels(1)[0], samples: 0 };
+    // The pilot's grid is fine enough to resample as often as the run's will.
+    const level = new Ladder(setup, this.scout.question, span).level(
+      Math.min(Math.ceil(0.8 / setup.ensemble!.stride), 4),
+      0,
+    );
     return { setup, span, level, totals: ensembleSampler.empty, stream: this.scout.nextStream() };
   }
 
@@ -185,6 +197,8 @@ export class Trier {
 }
 
 const inLanes = (walkers: number): number => 16 * Math.ceil(walkers / 16);
+
+export const leastWalkers = (bins: number): number => Math.max(LEAST_IN_BIN * bins, LEAST_WALKERS);
 
 export function withWalkers(setup: Setup, walkers: number): Setup {
   return { ...setup, ensemble: { ...setup.ensemble!, walkers: inLanes(walkers) } };
