@@ -56,6 +56,8 @@ const table: Check = (value, path) => {
   need(isOrdered && values.length === size, path, "a table with ascending axes and one value for each node");
 };
 
+const binning = { score: table, logSpreads: listOf(finite, MAX_LEVELS, 1) };
+
 const tables: Check = (value, path) => {
   need(isRecord(value), path, "an object");
   entries(name)(Object.keys(value), `the names of ${path}`);
@@ -84,8 +86,8 @@ export const SETUP_FIELDS: Fields<Setup> = {
       walkers: whole(1, MAX_CHAINS),
       stride: positive,
       coordinates: listOf(satisfying(isRecord, "a formula"), MAX_AXES, 1),
-      score: table,
-      logSpreads: listOf(finite, MAX_LEVELS, 1),
+      ...binning,
+      late: optional(having({ ...binning, from: finite })),
       tail: oneOf("exponential", "escaped", "drained"),
     }),
   ),
@@ -152,8 +154,8 @@ export function checkSetup(data: unknown): asserts data is Setup {
       "climbs of its formulas",
     );
   }
-  if (ensemble) {
-    const { coordinates, score, logSpreads } = ensemble;
+  for (const { score, logSpreads } of [ensemble, ensemble?.late].filter((each) => each !== undefined)) {
+    const { coordinates } = ensemble!;
     listOf(
       formulaCheck(new Set(names), {}),
       score.axes.length,

@@ -62,16 +62,23 @@ export interface EnsembleGrid {
   readonly warmSteps: number;
 }
 
-/** What one replica of a weighted ensemble does. Only the grid and the tail can bias it. */
-export interface Ensemble extends EnsembleGrid {
-  readonly walkers: number;
-  /** The time from one resampling to the next, in the coarsest grid's steps. On any grid it is at least one step. */
-  readonly stride: number;
-  /** One or two formulas, and the score over them. Its whole part is a walker's bin. */
-  readonly coordinates: readonly Expr[];
+/** What walkers are worth, over an ensemble's coordinates. */
+export interface Binning {
+  /** Its whole part is a walker's bin. */
   readonly score: Table;
   /** For each bin, the log of the standard deviation that a unit of weight there adds between two resamplings. */
   readonly logSpreads: readonly number[];
+}
+
+/** What one replica of a weighted ensemble does. Only the grid and the tail can bias it. */
+export interface Ensemble extends EnsembleGrid, Binning {
+  readonly walkers: number;
+  /** The time from one resampling to the next, in the coarsest grid's steps. On any grid it is at least one step. */
+  readonly stride: number;
+  /** One or two formulas. */
+  readonly coordinates: readonly Expr[];
+  /** The bins from this time on, where the paths that are left lie far from the start. */
+  readonly late?: Binning & { readonly from: number };
   /**
    * What becomes of the paths that outlast a replica: they stop at a constant rate, they have left for good, or they
    * are too few to matter.

@@ -1,10 +1,15 @@
 import { NO_HORIZON } from "@girsanov/model/internal";
-import { type Key, portableExp, portableLog, streamKey } from "@girsanov/rng";
+import { type Key, portableLog, streamKey } from "@girsanov/rng";
 import type { Fault, Sliced } from "@girsanov/sde";
 import type { Job, Level } from "../contract/job.js";
 import type { Ensemble, Setup } from "../contract/setup.js";
 import type { Tally } from "../contract/sums.js";
+import { Bins } from "./bins.js";
 import {
+  FIRST_PLACE,
+  INTEGRAL,
+  INTEGRAND,
+  LATE_SCORE,
   LOG_VALUE,
   SCORE,
   SIGN,
@@ -16,11 +21,6 @@ import {
 import { stoppingOf } from "./stopping.js";
 import { placeSum, ReplicaSums, Sum, WINDOWS } from "./sums.js";
 import type { OnStop, Walkers } from "./walkers.js";
-
-/** The part of the walkers that is shared evenly among the bins, in case the pilot misjudged where they are needed. */
-const EVEN_SHARE = 0.1;
-/** The outputs after the score. */
-const [INTEGRAL, INTEGRAND, FIRST_PLACE] = [SCORE + 1, SCORE + 2, SCORE + 3];
 
 /** Sees a replica as it goes. */
 export interface ReplicaWatcher {
@@ -45,10 +45,8 @@ class Replica {
   private readonly ensemble: Ensemble;
   private readonly products: number;
   private readonly sums: ReplicaSums;
-  private readonly bins: Int32Array;
-  private readonly masses: Float64Array;
-  private readonly claims: Float64Array;
-  private readonly spreads: readonly number[];
+  private readonly bins: Bins;
+  private readonly lateBins: Bins | undefined;
   /** The outputs that are averaged over time, with their sums. */
   private readonly averaged: (readonly [output: number, sum: number])[] = [];
   private window = 0;
@@ -60,14 +58,12 @@ class Replica {
     private readonly watcher: ReplicaWatcher,
   ) {
     this.simulator = walkerSimulatorOf(job.setup);
-    const { logSpreads, walkers, warmSteps } = (this.ensemble = job.setup.ensemble!);
+    const { logSpreads, late, walkers, warmSteps } = (this.ensemble = job.setup.ensemble!);
     const { separation } = stoppingOf(job.setup.problem!);
     this.products = separation?.products.length ?? 0;
     this.sums = new ReplicaSums(this.products);
-    this.bins = new Int32Array(walkers);
-    [this.masses, this.claims] = [0, 1].map(() => new Float64Array(logSpreads.length));
-    const middle = (Math.max(...logSpreads) + Math.min(...logSpreads)) / 2;
-    this.spreads = logSpreads.map((log) => portableExp(log - middle));
+    this.bins = new Bins(SCORE, logSpreads, walkers);
+    this.lateBins = late && new Bins(LATE_SCORE, late.logSpreads, walkers);
     this.time = this.simulator.timeAt(warmSteps);
     if (!separation) return;
     if (separation.integrand.op !== "number" || separation.integrand.value !== 0)
@@ -91,7 +87,7 @@ class Replica {
       let [step, mass] = [ensemble.warmSteps * refinement, walkers.mass];
       for (const end of windowEndsOf(ensemble, job)) {
         while (step < end * refinement && mass > 0 && !walkers.diverged) {
-          this.resample(walkers);
+          (ensemble.late && this.time >= ensemble.late.from ? this.lateBins! : this.bins).resample(walkers);
           watcher.onResampled?.(walkers, this.time);
           step = Math.min(step + between, end * refinement);
           yield* walkers.advance(step);
@@ -119,22 +115,6 @@ class Replica {
   private addValue(log: number, sign: number): void {
     this.sums.add(this.window, Sum.value, log, sign);
     this.sums.add(this.window, Sum.size, log);
-  }
-
-  /** The walkers go where they lower the variance most: Aristoff et al. (2023). */
-  private resample(walkers: Walkers): void {
-    const { bins, masses, claims, spreads } = this;
-    const scores = walkers.paths.peek(SCORE);
-    for (let i = 0; i < bins.length; i++) bins[i] = scores[i];
-    walkers.massesOf(bins, masses);
-    let [occupied, spread] = [0, 0];
-    for (let bin = 0; bin < masses.length; bin++) {
-      if (masses[bin] > 0) occupied++;
-      spread += masses[bin] * spreads[bin];
-    }
-    for (let bin = 0; bin < masses.length; bin++)
-      claims[bin] = EVEN_SHARE / occupied + ((1 - EVEN_SHARE) * masses[bin] * spreads[bin]) / spread;
-    walkers.resample(bins, masses, claims);
   }
 
   private endInterval(walkers: Walkers, mass: number, time: number): void {

@@ -134,8 +134,8 @@ export function averagedOf(problem: Problem): Expr[] {
     : [];
 }
 
-/** The outputs of a replica's simulator: the score, and then what `averagedOf` gives. */
-export const SCORE = FIRST_OUTPUT;
+/** The outputs of a replica's simulator: the two scores, and then what `averagedOf` gives. */
+export const [SCORE, LATE_SCORE, INTEGRAL, INTEGRAND, FIRST_PLACE] = [0, 1, 2, 3, 4].map((k) => FIRST_OUTPUT + k);
 
 const simulators = new WeakMap<Setup, WalkerSimulator>();
 
@@ -143,9 +143,16 @@ const simulators = new WeakMap<Setup, WalkerSimulator>();
 export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
   if (!simulators.has(setup)) {
     const { problem, scheme, ensemble } = setup as Setup & { problem: Problem; ensemble: Ensemble };
-    const { step, warmSteps, coordinates, score } = ensemble;
-    const outputs = [lookup("score", ...coordinates), ...averagedOf(problem)];
-    simulators.set(setup, new WalkerSimulator({ problem, scheme, step, warmSteps }, outputs, { score }));
+    const { step, warmSteps, coordinates, score, late } = ensemble;
+    const outputs = [
+      lookup("score", ...coordinates),
+      late ? lookup("late", ...coordinates) : number(0),
+      ...averagedOf(problem),
+    ];
+    simulators.set(
+      setup,
+      new WalkerSimulator({ problem, scheme, step, warmSteps }, outputs, { score, ...(late && { late: late.score }) }),
+    );
   }
   return simulators.get(setup)!;
 }

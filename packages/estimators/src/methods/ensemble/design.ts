@@ -13,7 +13,7 @@ const SAMPLING_SHARE = 0.6;
 /** The first round may only show that the grid is too coarse, so it takes this part of the replicas. */
 const FIRST_SHARE = 1 / 3;
 /** Beyond these replicas, larger ones are the better use of the work, up to these walkers. */
-const [MANY_REPLICAS, FULL_BLOCK] = [128, 2048];
+const [MANY_REPLICAS, FULL_BLOCK] = [48, 4096];
 /** About what a finer grid and the rounds on the way add to the cost. */
 const OVERHEAD = 2;
 

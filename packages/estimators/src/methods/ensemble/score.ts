@@ -1,6 +1,6 @@
 import { portableLog } from "@girsanov/rng";
 import type { Axis, Sliced, Table } from "@girsanov/sde";
-import type { Ensemble } from "../../contract/setup.js";
+import type { Binning } from "../../contract/setup.js";
 import { logSumOf } from "../../statistics/log-sum.js";
 import { type Cloud, type Moves, nodeOf } from "./moves.js";
 
@@ -14,19 +14,26 @@ export interface ValueFunctions {
 }
 
 /** A bin is this wide in the log of a walker's worth. */
-const BIN_WIDTH = 0.6;
+const BIN_WIDTH = 0.5;
 const MOST_BINS = 1000;
 /** Below this, in the log, walkers are worth too little beside those at the start to tell apart. */
 const LEAST_SCORE = -3;
 /** The log of the weight of what an exponential tail needs, beside the answer itself. */
 const LOG_ASIDE = -1;
+/** Two scores that differ by less than this, in the log, serve as one. */
+const ALIKE = 1;
 const [MOST_MOVES, LEAST_IN_BIN] = [2 ** 15, 8];
 /** No bin is thought to have less than this part of the usual variance. */
 const LEAST_VARIANCE = 1e-4;
 
-export interface Score extends Pick<Ensemble, "score" | "logSpreads"> {
+interface Variation extends Binning {
   /** The standard deviation of the log of a walker's worth over one of the exploration's steps, where that is large. */
   readonly steepness: number;
+}
+
+export interface Score extends Variation {
+  /** For the paths that are left after a while, if they need other bins. */
+  readonly late?: Binning;
 }
 
 /** What the score is for. */
@@ -67,48 +74,52 @@ function interpolated({ axes, values }: Table, points: readonly Float64Array[], 
   );
 }
 
-/** The log of the sum of all that a walker is worth, each part over its value for a usual walker. */
-function* logWorthOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Float64Array | undefined> {
-  const { axes } = functions;
-  const relative = (logs: Float64Array, { points, weights }: Cloud, logShare = 0): Float64Array[] => {
-    const terms = [...weights].map((weight, i) => portableLog(weight) + logs[nodeOf(axes, points, i)]);
-    const usual =
-      logSumOf(terms.filter(Number.isFinite)) - portableLog(weights.reduce((sum, weight) => sum + weight, 0));
-    return Number.isFinite(usual) ? [logs.map((log) => log - usual + logShare)] : [];
-  };
-  const soon = yield* functions.solve(purpose.discount);
-  const parts = relative(soon.logPayoff, moves.start);
-  if (parts.length === 0) return undefined;
-  if (purpose.looksAhead) {
-    const ever = yield* functions.solve(0);
-    parts.push(
-      ...relative(ever.logPayoff, moves.start, LOG_ASIDE),
-      ...relative(ever.logTime, moves.start, 2 * LOG_ASIDE),
-    );
-  }
-  if (purpose.needsRate)
-    parts.push(...relative(soon.logPayoff, moves.end, LOG_ASIDE), ...relative(soon.logStopped, moves.end, LOG_ASIDE));
+/** One thing that a walker may be worth, with the log of its weight in the score. */
+type Part = readonly [logs: Float64Array, logShare: number];
+
+/** The log of the sum of the parts, each over its mean in the cloud. One that is 0 there is left out. */
+function logWorthOf(
+  parts: readonly Part[],
+  axes: readonly Axis[],
+  { points, weights }: Cloud,
+): Float64Array | undefined {
+  const logMass = portableLog(weights.reduce((sum, weight) => sum + weight, 0));
+  const offsets = parts.map(([logs, logShare]) => {
+    const terms = Array.from(weights, (weight, i) => portableLog(weight) + logs[nodeOf(axes, points, i)]);
+    return logShare + logMass - logSumOf(terms.filter(Number.isFinite));
+  });
+  if (!Number.isFinite(offsets[0])) return undefined;
+  const termsAt = (node: number): number[] =>
+    parts.flatMap(([logs], k) => (Number.isFinite(offsets[k]) ? [logs[node] + offsets[k]] : []));
   return filled(
-    soon.logPayoff.map((log, node) =>
-      Number.isNaN(log) ? NaN : logSumOf([LEAST_SCORE, ...parts.map((part) => part[node])]),
-    ),
+    parts[0][0].map((log, node) => (Number.isNaN(log) ? NaN : logSumOf([LEAST_SCORE, ...termsAt(node)]))),
     axes,
   );
 }
 
-/** The score in bins, with the variance that the exploration's moves show in each; `undefined` if the start is worth nothing. */
+/** `undefined` if the start is worth nothing. */
 export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpose): Sliced<Score | undefined> {
-  const worth = yield* logWorthOf(functions, moves, purpose);
-  if (!worth) return undefined;
-  const [least, most] = [Math.min, Math.max].map((extreme) => worth.reduce((a, b) => extreme(a, b)));
-  const width = Math.max(BIN_WIDTH, (most - least) / MOST_BINS);
-  const score = { axes: functions.axes, values: Array.from(worth, (log) => (log - least) / width) };
-  const bins = Math.floor((most - least) / width + 1e-6) + 1;
-  const { logSpreads, steepness } = variationOf(score, bins, width, moves);
-  return { score, logSpreads, steepness };
+  const { axes } = functions;
+  const soon = yield* functions.solve(purpose.discount);
+  const ever = purpose.looksAhead ? yield* functions.solve(0) : undefined;
+  const parts: Part[] = [[soon.logPayoff, 0]];
+  if (ever) parts.push([ever.logPayoff, LOG_ASIDE], [ever.logTime, 2 * LOG_ASIDE]);
+  if (purpose.needsRate) parts.push([soon.logStopped, 2 * LOG_ASIDE]);
+  const early = logWorthOf(parts, axes, moves.start);
+  const late = purpose.needsRate ? logWorthOf(parts, axes, moves.end) : undefined;
+  if (!early) return undefined;
+  const first = binned(early, axes, moves);
+  if (!late?.some((log, node) => Math.abs(log - early[node]) > ALIKE)) return first;
+  const { steepness, ...second } = binned(late, axes, moves);
+  return { ...first, steepness: Math.max(first.steepness, steepness), late: second };
 }
 
-function variationOf(score: Table, bins: number, width: number, moves: Moves): Omit<Score, "score"> {
+/** The score in bins, with the variance that the exploration's moves show in each. */
+function binned(worth: Float64Array, axes: readonly Axis[], moves: Moves): Variation {
+  const [least, most] = [Math.min, Math.max].map((extreme) => worth.reduce((a, b) => extreme(a, b)));
+  const width = Math.max(BIN_WIDTH, (most - least) / MOST_BINS);
+  const score = { axes, values: Array.from(worth, (log) => (log - least) / width) };
+  const bins = Math.floor((most - least) / width + 1e-6) + 1;
   const [counts, sums, squares, masses, gains] = [0, 1, 2, 3, 4].map(() => new Float64Array(bins));
   const spacing = Math.ceil(moves.count / MOST_MOVES);
   for (let i = 0; i < moves.count; i += spacing) {
@@ -128,6 +139,7 @@ function variationOf(score: Table, bins: number, width: number, moves: Moves): O
     variances.reduce((sum, variance) => sum + (power === 1 ? variance : variance * variance), 0);
   const usual = total(2) / total(1) || 0;
   return {
+    score,
     logSpreads: Array.from(counts, (count, bin) => {
       const variance = count > LEAST_IN_BIN ? Math.min(gains[bin] / masses[bin], 2 * variances[bin]) : usual;
       return width * bin + portableLog(variance + LEAST_VARIANCE * (usual || 1)) / 2;

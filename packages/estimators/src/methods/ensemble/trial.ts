@@ -27,6 +27,8 @@ const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
 const [STEEPNESS, MOST_STRIDE] = [0.9, 2];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
 const [MIXINGS, SETTLINGS] = [2, 2];
+/** The late bins take over after this part of the first length, in time for the second window. */
+const LATE_PART = 1 / 6;
 /** The parts of the tolerance that a cut tail may leave out, and below which an exponential one need not have settled. */
 const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
 /** Windows agree if they differ by less than this and so many standard errors. */
@@ -78,7 +80,7 @@ export class Trier {
   }
 
   /** `steepness` is for one step of this grid. */
-  async trial(coordinates: Ensemble["coordinates"], { score, logSpreads, steepness }: Score): Promise<Trial> {
+  async trial(coordinates: Ensemble["coordinates"], { score, logSpreads, steepness, late }: Score): Promise<Trial> {
     const { problem, scheme, step, warmSteps } = this.stepping;
     const stride = Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE);
     const { fate, settling } = this.outlook;
@@ -87,7 +89,18 @@ export class Trier {
     const walkers = inLanes(
       Math.max(part * Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS), leastWalkers(logSpreads.length)),
     );
-    const ensemble = { step, warmSteps, walkers, stride, coordinates, score, logSpreads, tail } as const;
+    const from = (problem.warmup ?? 0) + LATE_PART * step * this.firstSpan(tail);
+    const ensemble = {
+      step,
+      warmSteps,
+      walkers,
+      stride,
+      coordinates,
+      score,
+      logSpreads,
+      tail,
+      ...(late && tail === "exponential" && { late: { ...late, from } }),
+    } as const;
     let trial = await this.lengthened({ problem, ...(scheme !== "euler" && { scheme }), ensemble });
     if (!trial.isSettled) return trial;
     if (trial.scatter > SMALL_SCATTER) trial = this.judged(await this.extended(trial, REPLICAS));
