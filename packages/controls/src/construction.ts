@@ -26,6 +26,8 @@ export interface Prediction {
   readonly source: string;
   /** Whether only the exponent is meant, with no prefactor. */
   readonly rateOnly: boolean;
+  /** The factor by which it may be off, where its source can tell. */
+  readonly within?: number;
 }
 
 /** One most likely way to the event. */

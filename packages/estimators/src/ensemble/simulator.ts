@@ -10,7 +10,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
-import type { Fault, Sliced, Table } from "@girsanov/sde";
+import type { Control, Fault, Sliced, Table } from "@girsanov/sde";
 import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
 import type { Cost } from "../contract/sampler.js";
 import { type Ensemble, type EnsembleGrid, type SchemeName, schemeTraits, type Setup } from "../contract/setup.js";
@@ -28,6 +28,8 @@ const [RESAMPLING_OPERATIONS, COPY_OPERATIONS, STEP_OVERHEAD] = [200, 30, 15_000
 export interface Stepping extends EnsembleGrid {
   readonly problem: Problem;
   readonly scheme?: SchemeName;
+  /** It has one component, and the problem one path and no warm-up. */
+  readonly control?: Control;
 }
 
 /** One run of walkers. It takes `steps` on its own grid, with those of the warm-up. */
@@ -69,7 +71,7 @@ export class WalkerSimulator {
     this.lastStep = Math.min(lastStepOf(stepping), GRID_STEPS);
     this.simulator = compilePaths(
       { ...problem, horizon, observable: { ...observable, formula: number(0) } },
-      undefined,
+      stepping.control,
       { ...schemeTraits(scheme).options, timeMap, balanced: true },
       { outputs: [log, sign, ...outputs], readings: [observable.formula, ...parts], tables, keepsClear: true },
     );
@@ -94,7 +96,7 @@ export class WalkerSimulator {
       ? yield* simulator.lawUpTo({ key: keys[1], particles: sizes.lawParticles!, steps }, sizes.steps)
       : undefined;
     const paths = yield* simulator.paths({ key: keys[0], samples: sizes.walkers, steps, law, onFault });
-    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop);
+    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop, this.stepping.control !== undefined);
     let isBegun = false;
     try {
       yield* walkers.begin(this.stepping.warmSteps * sizes.refinement);
@@ -142,7 +144,9 @@ const simulators = new WeakMap<Setup, WalkerSimulator>();
 /** For a setup with an ensemble. */
 export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
   if (!simulators.has(setup)) {
-    const { problem, scheme, ensemble } = setup as Setup & { problem: Problem; ensemble: Ensemble };
+    const { problem, scheme, control, ensemble } = setup as Extract<Setup, { problem: Problem }> & {
+      ensemble: Ensemble;
+    };
     const { step, warmSteps, coordinates, score, late } = ensemble;
     const outputs = [
       lookup("score", ...coordinates),
@@ -151,7 +155,10 @@ export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
     ];
     simulators.set(
       setup,
-      new WalkerSimulator({ problem, scheme, step, warmSteps }, outputs, { score, ...(late && { late: late.score }) }),
+      new WalkerSimulator({ problem, scheme, control, step, warmSteps }, outputs, {
+        score,
+        ...(late && { late: late.score }),
+      }),
     );
   }
   return simulators.get(setup)!;

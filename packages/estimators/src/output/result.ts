@@ -20,7 +20,7 @@ export interface Outcome {
   readonly sizes: Sizes;
   readonly bias: OpenPlan["bias"];
   readonly table?: LevelTable;
-  readonly extras?: Pick<Result, "exitRate">;
+  readonly extras?: Pick<Result, "exitRate" | "audit">;
   readonly warnings: readonly Warning[];
   readonly backend: string;
   readonly work: number;
@@ -79,7 +79,7 @@ function plainWorkRatio(
   { internal: { setup } }: OpenPlan,
   { assessment: { stats }, sizes, work }: Outcome,
 ): number | null {
-  if (!setup.control || stats.diverged > 0) return null;
+  if (!setup.control || setup.ensemble || stats.diverged > 0) return null;
   const { logPlainSquare, mean, standardError } = stats;
   const logVariance = logPlainSquare + portableLog(1 - mean * mean * portableExp(-logPlainSquare));
   return known(
@@ -116,7 +116,6 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     ...(plan.rate !== undefined && { rate: plan.rate }),
     ...(plan.routes && { routes: plan.routes }),
     ...outcome.table,
-    ...outcome.extras,
     method: plan.method,
     control: plan.control,
     scheme: plan.scheme,
@@ -143,6 +142,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
       ...plan.diagnostics,
     },
     audit: plan.audit ?? { verdict: "skipped", reason: "The plan was made without one.", work: 0 },
+    ...outcome.extras,
     warnings: outcome.warnings,
     choices: plan.choices,
     problem: setup.problem?.file ?? null,

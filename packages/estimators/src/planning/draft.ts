@@ -12,7 +12,7 @@ import { type FinalRun, NO_BIAS, sizesWithoutPilots } from "./final-run.js";
 import type { Pilots } from "./pilots.js";
 import { amplifies, instabilityOf } from "./stability.js";
 
-const DECIDED = "The answer is decided at time 0, so nothing was sampled.";
+export const DECIDED = "The answer is decided at time 0, so nothing was sampled.";
 
 /** What has been decided so far. A method fills it in, so that a plan which is stopped has what was known. */
 export interface Decisions extends Notes {

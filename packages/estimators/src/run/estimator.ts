@@ -44,7 +44,7 @@ export interface Rounds {
   assess(): Assessment;
   table?(): LevelTable;
   /** What else the samples show. */
-  extras?(): Pick<Result, "exitRate">;
+  extras?(): Pick<Result, "exitRate" | "audit">;
 }
 
 /**

@@ -18,6 +18,8 @@ import { dot, product, sum } from "../schemes/terms.js";
 export interface Barrier extends Flag {
   readonly noise: Expr;
   readonly slope: Expr;
+  /** Only for paths that stop: how fast the log of the variance grows with the margin. */
+  readonly bend?: Expr;
 }
 
 const HELD_TIME = "held time";

@@ -19,7 +19,11 @@ export interface Draws {
 const BRIDGE_STREAM = 0x80000000;
 
 /** Random words, addressed by key, sample, particle and draw. */
-export function keyedDraws({ problem, options, components }: Programs, cells: Cells, spec: PathSpec): Draws {
+export function keyedDraws(
+  { problem, options, components, flagsFirstOnly }: Programs,
+  cells: Cells,
+  spec: PathSpec,
+): Draws {
   const { draws, noises, common, flags } = problem;
   const balanced = options.balanced === true && !spec.controlled;
   const span = Math.max(draws.length, noises.length);
@@ -31,7 +35,7 @@ export function keyedDraws({ problem, options, components }: Programs, cells: Ce
   const picker = spec.controlled && components.length > 1 ? new RandomWords(cells, spec, 1, Infinity) : undefined;
   const bridges = [false, true].map((isShared) =>
     flags.some((flag) => flag.shared === isShared)
-      ? new RandomWords(cells, spec, flags.length, isShared ? Infinity : 1)
+      ? new RandomWords(cells, spec, flags.length, isShared ? Infinity : 1, flagsFirstOnly ? cells.lanes : cells.count)
       : undefined,
   );
   if (balanced) {

@@ -9,7 +9,7 @@ import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
-import { FlagKeeper, scratchOf } from "./flags.js";
+import { carriedOf, FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Landing } from "./landing.js";
 import { once } from "./once.js";
@@ -51,8 +51,10 @@ export class CompiledEnsemble implements PathEnsemble {
     const passes = programs.passes(spec.controlled, spec.law !== undefined);
     const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
     this.draws = (spec.normals ? suppliedDraws : keyedDraws)(programs, cells, spec);
+    const flagRows = programs.flagsFirstOnly ? 1 : cells.rows;
     this.flags =
-      passes.flags && new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge);
+      passes.flags &&
+      new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge, flagRows);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
@@ -85,6 +87,8 @@ export class CompiledEnsemble implements PathEnsemble {
       const increments = noises.map((_, k) => incrementName(k));
       for (const name of [...halfway, ...increments, ...programs.flags.flatMap(({ name }) => scratchOf(name))])
         cells.persistent(name);
+      for (const name of programs.flags.flatMap((flag) => carriedOf(flag.name)))
+        cells.shorten(name, flagRows * cells.lanes);
     }
     this.places = once(() => cells.placesOfSample());
     this.inspector = spec.onFault && new Inspector(cells, spec, programs);
@@ -188,7 +192,8 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   read(output: number, particles: number): Float64Array {
-    this.outputs[output].run(this.time(this.step));
+    const isFirstRow = particles === 1 && this.spec.particles > 1;
+    this.outputs[output].run(this.time(this.step), isFirstRow ? 1 : this.cells.rows);
     if (particles === 1) return this.cells.view(OUTPUT, this.spec.samples);
     return this.cells.gather(OUTPUT, particles, new Float64Array(this.spec.samples * particles));
   }
@@ -207,6 +212,7 @@ export class CompiledEnsemble implements PathEnsemble {
       else watch.onDiverged(first + sample);
     }
     if (!found) return;
+    for (const ratios of this.logRatios()) for (const sample of found) watch.onSteered(first + sample, ratios[sample]);
     const moment = {
       time: this.time(step),
       size: hasMoved ? this.grid.size(step - 1) : 0,

@@ -8,6 +8,7 @@ import type { Means, Stage } from "../means/means.js";
 import { BoundPass, type Cells } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import { FINEST_STEP, logChanceName, STEP } from "../schemes/names.js";
+import { isZero } from "../schemes/terms.js";
 import { type Barrier, parallelBarriers } from "./barriers.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
@@ -35,6 +36,9 @@ export function crossingNames(flag: string): Record<"start" | "end" | "variance"
 export const scratchOf = (flag: string): string[] =>
   (["log uniform", "peak", ...WATCHED, TOLD, SEEN] as const).map((part) => partOf(flag, part));
 
+/** Those that it does. */
+export const carriedOf = (flag: string): string[] => [flag, partOf(flag, "margin"), partOf(flag, "next variance")];
+
 export interface FlagPasses {
   readonly stages: readonly Stage[];
   readonly tangentStages: readonly Stage[];
@@ -50,6 +54,16 @@ function peakOf(b: Builder, start: Operand, end: Operand, variance: Operand, log
   const rise = b.sub(end, start);
   const spread = b.sqrt(b.sub(b.mul(rise, rise), b.mul(b.mul(2, variance), logUniform)));
   return b.mul(0.5, b.add(b.add(start, end), spread));
+}
+
+/**
+ * A bridge that touches the boundary meets the noise on its way there and back, whose log is linear in the margin to
+ * first order. This is its variance over that at its start, and takes the first order out of the error at a curved boundary.
+ */
+function growthOf(b: Builder, start: Operand, end: Operand, bend: Operand): Operand {
+  const exponent = b.mul(b.mul(0.25, bend), b.sub(end, b.mul(3, start)));
+  const x = b.min(b.max(b.and(exponent, b.eq(exponent, exponent)), -1), 0.5);
+  return b.add(1, b.mul(x, b.add(1, b.mul(0.5, x))));
 }
 
 /** Extends a companion's tangent by one step of its leader. */
@@ -69,17 +83,15 @@ function extendTangent(writer: PassWriter, { name, noise, slope }: Barrier): voi
 /** Returns the flag's new value. */
 function mark(
   writer: PassWriter,
-  { name, condition, margin, variance: rate }: Flag,
+  { name, condition, margin, variance: rate, bend }: Barrier,
   logUniform: Operand,
   keepsChance: boolean,
   keepsHighest = false,
 ): Operand {
   const { b } = writer;
-  const [before, now, variance] = [
-    writer.read(partOf(name, "margin")),
-    writer.formula(margin),
-    writer.read(partOf(name, "next variance")),
-  ];
+  const [before, now] = [writer.read(partOf(name, "margin")), writer.formula(margin)];
+  const atStart = writer.read(partOf(name, "next variance"));
+  const variance = bend && !isZero(bend) ? b.mul(atStart, growthOf(b, before, now, writer.formula(bend))) : atStart;
   const peak = peakOf(b, before, now, variance, logUniform);
   const held = writer.formula(apply("or", variable(name), condition));
   const isSet = b.select(b.and(b.lt(0, peak), b.lt(0, variance)), 1, held);
@@ -154,7 +166,8 @@ export function flagPasses(
     extendTangent(watch, flag);
   }
   // In the limit a tangent reads only the law's means, which are known from the start of the step.
-  const ofMarks = flags.flatMap(({ condition, margin, variance, noise }) => [
+  const ofMarks = flags.flatMap(({ condition, margin, variance, noise, bend }) => [
+    ...(bend ? [bend] : []),
     condition,
     margin,
     variance,
@@ -190,6 +203,8 @@ export class FlagKeeper {
     private readonly spec: EnsembleSpec,
     /** The offset of the draws for the bridge that ends at this step. */
     private readonly bridgeDraws: (step: number, flag: number) => number,
+    /** The rows of cells that a leader marks. */
+    private readonly rows = cells.rows,
   ) {
     // `join` binds these later, when an ensemble may no longer allocate.
     for (const { name } of flags) for (const part of [TOLD, SEEN]) cells.array(partOf(name, part));
@@ -248,6 +263,6 @@ export class FlagKeeper {
     const { passes, barriers } = this;
     if (this.following) return passes.follow.run(time);
     for (let k = 0; k < barriers.length; k++) passes.lead.bind(this.drawNames[k], this.bridgeDraws(step, barriers[k]));
-    passes.lead.run(time);
+    passes.lead.run(time, this.rows);
   }
 }

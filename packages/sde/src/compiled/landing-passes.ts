@@ -25,6 +25,8 @@ export const [STOP_TIME, LAG, WHICH, AIM] = [
   "stopping flag",
   "aimed margin",
 ];
+/** What the margin lacked of that before the latest step towards it. */
+export const GAP = "gap to the aimed margin";
 export const readingName = (part: "log" | "sign", reading: number): string => `${part} of reading ${reading}`;
 
 /** A way to move the states and then the time, with the rate at which it changes the margin. */
@@ -51,6 +53,14 @@ function movesOf(flag: Flag, problem: Problem): Move[] {
     move(flag.variance, [...states.map(({ diffusion }) => dot(diffusion, loads)), zero]),
     move(total(dot(gradient, gradient)), [...gradient, zero]),
   ];
+}
+
+/** How fast the log of a margin's variance grows with the margin, on the noise's way to the boundary. */
+export function bendOf(flag: Flag, problem: Problem): Expr {
+  if (flag.variance.op === "number" || problem.particles !== null) return number(0);
+  const [[, ...velocities]] = movesOf(flag, problem);
+  const slopes = problem.states.map(({ name }) => differentiate(flag.variance, name));
+  return simplify(apply("div", dot(slopes, velocities), apply("pow", flag.variance, 2)));
 }
 
 export interface LandingPasses {
@@ -126,16 +136,19 @@ export class LandingFormulas {
 
   private approach(writer: PassWriter): void {
     const { b } = writer;
+    const isOf = (k: number): Operand => b.eq(writer.read(WHICH), this.stopping[k]);
+    const gaps = this.margins.map((margin) => b.sub(writer.read(AIM), writer.formula(margin)));
+    const gap = gaps.reduce((chosen: Operand, each, k) => b.select(isOf(k), each, chosen), 0);
+    writer.store(GAP, gap);
     [...this.problem.states.map(({ name }) => name), STOP_TIME].forEach((name, i) => {
       const change = this.moves.reduce((chosen: Operand, moves, k) => {
         const perMargin = moves.reduceRight((fallback: Operand, [rate, ...velocities]) => {
           const size = writer.formula(rate);
           return b.select(b.lt(0, b.abs(size)), b.div(writer.formula(velocities[i]), size), fallback);
         }, 0);
-        const gap = b.sub(writer.read(AIM), writer.formula(this.margins[k]));
-        return b.select(b.eq(writer.read(WHICH), this.stopping[k]), b.mul(perMargin, gap), chosen);
+        return b.select(isOf(k), perMargin, chosen);
       }, 0);
-      writer.store(name, b.add(writer.read(name), finiteOrZero(b, change)));
+      writer.store(name, b.add(writer.read(name), finiteOrZero(b, b.mul(change, gap))));
     });
   }
 }

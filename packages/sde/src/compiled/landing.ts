@@ -5,14 +5,16 @@ import type { PathSpec, StopWatch } from "../contract/engine.js";
 import { Averager } from "../means/averager.js";
 import { BoundPass, Cells } from "../passes/cells.js";
 import { crossingNames } from "./flags.js";
-import { AIM, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
+import { AIM, GAP, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
 import type { Programs } from "./programs.js";
 
 /** Few paths stop in one step, so they are landed apart from the rest, this many at a time. */
 const LANES = 16;
-const NEWTON_STEPS = 4;
+const MOST_NEWTON_STEPS = 24;
 /** "Just past the boundary" is this part of the step's way across it. */
 const JUST_PAST = 1e-6;
+/** From a gap of this many times that, the two steps that follow leave none to speak of. */
+const NEAR = 1e4;
 /** A reading whose log falls by this much as that distance halves is one that vanishes on the boundary. */
 const VANISHING = 0.2;
 
@@ -45,7 +47,7 @@ export class Landing {
   /** The offsets of what a path takes along: where it is, and where it goes. */
   private readonly carried: readonly (readonly [number, number])[];
   private readonly flags: readonly Record<keyof ReturnType<typeof crossingNames> | "value" | "copy", number>[];
-  private readonly inputs: Readonly<Record<"time" | "lag" | "which" | "aim", number>>;
+  private readonly inputs: Readonly<Record<"time" | "lag" | "which" | "aim" | "gap", number>>;
   private readonly results: readonly number[];
   private readonly parts: Float64Array;
   /** For each lane, the readings' logs and signs in turn. */
@@ -81,8 +83,8 @@ export class Landing {
         copy: own.array(name),
       };
     });
-    const [time, lag, which, aim] = [STOP_TIME, LAG, WHICH, AIM].map((name) => own.array(name));
-    this.inputs = { time, lag, which, aim };
+    const [time, lag, which, aim, gap] = [STOP_TIME, LAG, WHICH, AIM, GAP].map((name) => own.array(name));
+    this.inputs = { time, lag, which, aim, gap };
     this.results = this.formulas.readings.flatMap((_, k) => [
       own.array(readingName("log", k)),
       own.array(readingName("sign", k)),
@@ -141,7 +143,12 @@ export class Landing {
     const { passes, readings } = this;
     if (!this.formulas.readsPlace) return this.read(count, moment, readings);
     this.run(passes.rewind, moment);
-    for (let step = 1; step < NEWTON_STEPS; step++) this.run(passes.approach, moment);
+    for (let step = 0, isNear = false; step < MOST_NEWTON_STEPS && !isNear; step++) {
+      this.run(passes.approach, moment);
+      const [{ doubles }, { gap, aim }] = [this.own.kernel.memory, this.inputs];
+      isNear = true;
+      for (let lane = 0; lane < count; lane++) isNear &&= !(Math.abs(doubles[gap + lane]) > NEAR * doubles[aim + lane]);
+    }
     if (this.readBeside(1, count, moment, readings)) return;
     // What has no value past the boundary, as a root may not, is read just short of it.
     const inside = readings.map((each) => each.slice());

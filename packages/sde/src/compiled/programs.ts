@@ -3,7 +3,7 @@ import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type 
 import { type Control, type ControlComponent, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
-import { Means, type Stage } from "../means/means.js";
+import { formulaOf, Means, type Stage } from "../means/means.js";
 import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import type { Step } from "../schemes/assignments.js";
@@ -12,12 +12,13 @@ import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
 import { stepOf } from "../schemes/step.js";
+import { namesAny } from "../schemes/terms.js";
 import { isZero } from "../schemes/terms.js";
 import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
-import { LandingFormulas, type LandingPasses } from "./landing-passes.js";
+import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
 
@@ -68,6 +69,8 @@ export class Programs {
   readonly integrals: readonly State[];
   /** Only where paths stop. The last output is then `until`. */
   readonly landing: LandingFormulas | undefined;
+  /** Whether the flags of a system that stops are read at its first particle alone, so that the others need none. */
+  readonly flagsFirstOnly: boolean;
   readonly tables: Readonly<Record<string, Table>>;
   readonly supplied: boolean;
   readonly normals: PathEngine["normals"];
@@ -97,6 +100,7 @@ export class Programs {
     this.landing = readings && new LandingFormulas(problem, readings);
     this.tables = { ...control?.tables, ...tables };
     const ofLanding = this.landing?.formulas ?? [];
+    const ofBends = readings ? problem.flags.map((flag) => bendOf(flag, problem)) : [];
     const { draws, noises } = problem;
     const components = control?.components ?? [];
     const zero = number(0);
@@ -123,10 +127,12 @@ export class Programs {
         components.flatMap(({ shifts }) => shifts),
         problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
+        ofBends,
         ofLanding,
       ),
     );
     this.landing?.adopt(formulas.splice(formulas.length - ofLanding.length));
+    const bends = formulas.splice(formulas.length - ofBends.length);
     const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
     const ofFlags = formulas.splice(formulas.length - 3 * problem.flags.length);
     this.flags = problem.flags.map((flag, k) => ({
@@ -136,7 +142,13 @@ export class Programs {
       variance: ofFlags[3 * k + 2],
       noise: tangents[2 * k],
       slope: tangents[2 * k + 1],
+      bend: bends.at(k),
     }));
+    const flagNames = new Set(problem.flags.map(({ name }) => name));
+    this.flagsFirstOnly =
+      readings !== undefined &&
+      problem.particles !== null &&
+      !interactions.some((mean) => namesAny(formulaOf(mean), flagNames));
     this.skipsLastNoise = smoothed !== undefined;
     this.observable = formulas.shift()!;
     this.probes = probesOf(

@@ -17,6 +17,8 @@ export class RandomWords {
     { firstParticle }: EnsembleSpec,
     span: number,
     sharing = 1,
+    /** The first cells, which alone get words. */
+    private readonly count = cells.count,
   ) {
     const { memory } = cells.kernel;
     const allocate = (arrays: number): number[] =>
@@ -57,7 +59,7 @@ export class RandomWords {
     const number = Math.floor(draw / 4);
     const block = this.blocks[number % this.blocks.length];
     if (block.number !== number)
-      this.cells.kernel.randomWords(this.key, this.counters, number, block.words, this.cells.count);
+      this.cells.kernel.randomWords(this.key, this.counters, number, block.words, this.count);
     block.number = number;
     return block.words[draw - 4 * number];
   }

@@ -87,6 +87,8 @@ export interface StopWatch {
   word(): number;
   /** `readings` has the log of each one's size and its sign, in turn, and lasts for this call. */
   onStop(sample: number, time: number, readings: Float64Array): void;
+  /** Under a control of one component, is first told the log density of the path's steps since `takeLogRatios`. */
+  onSteered(sample: number, logRatio: number): void;
   onDiverged(sample: number): void;
 }
 

@@ -115,6 +115,12 @@ export class Cells {
     return offset;
   }
 
+  /** Takes note that only so many of the named array's first numbers are ever used. */
+  shorten(name: string, length: number): void {
+    const start = this.array(name);
+    this.changing.set(name, { start, end: start + length });
+  }
+
   /** Where the first sample's numbers lie in the arrays that change. Each next sample's lie one place on. */
   placesOfSample(): Int32Array {
     const stride = this.replicated ? this.lanes : this.particles === 1 ? this.count : 1;

@@ -6,20 +6,23 @@ import { designOf } from "./design.js";
 import { standardErrorOf } from "./figure.js";
 import { unreached } from "./findings.js";
 import type { Scout } from "./scout.js";
-import { Diverged, type Entry, type Search } from "./search.js";
+import { Diverged, type Entry, type Search, type Survey } from "./search.js";
+import { Stationary } from "./stationary.js";
 
 // Any score is unbiased, but one that hides a way to the event gives too small an answer in nearly every run, with a
 // narrow interval. So a second score, found in another way, is the audit, and the cheapest that misses nothing wins.
 
 /** A further score is tried while the run would cost this many times what the last trial did. */
-const GAIN = 8;
+const [GAIN, ENOUGH_ENTRIES] = [16, 3];
+/** A prediction that is good to this factor audits the result itself. */
+const TELLING = 1.5;
 /** An audit may cost as much as the run, or this: about two seconds. */
 const AUDIT_OPERATIONS = 2e10;
 /** One answer falls short of another by this many standard errors. */
 const SHORT_ERRORS = 3.5;
 /** A score is poor if its replicas scatter by more than this, and the user's gives way to one this many times as cheap. */
 const [POOR_SCATTER, USERS_HANDICAP] = [1, 4];
-const USERS = "the file's `score`";
+const [USERS, STEERED] = ["the file's `score`", "the control of the stationary equations"];
 
 export interface Outcome {
   readonly winner: Entry;
@@ -30,6 +33,11 @@ export interface Outcome {
 export class Contest {
   private readonly entries: Entry[] = [];
   private failure: Warning | undefined;
+  private prediction: Prediction | undefined;
+  /** The operations of the last trial, those up to its end, and the work up to the end of the first. */
+  private lastCost = 0;
+  private spent = 0;
+  private firstWork = 0;
 
   constructor(
     private readonly scout: Scout,
@@ -39,35 +47,60 @@ export class Contest {
   async run(found: readonly Coordinates[]): Promise<Outcome | Warning> {
     const [{ session, question }, { search }] = [this.scout, this];
     const { problem } = search.stepping;
-    const candidates = [
-      ...(problem.score ? [{ name: USERS, formulas: [problem.score], areWhole: false }] : []),
-      ...found,
-    ];
-    let [cost, firstWork] = [0, 0];
-    for (const coordinates of candidates) {
-      if (!this.wantsMore(cost)) break;
-      const before = session.spent;
+    for (const coordinates of [...(problem.score ? [{ name: USERS, formulas: [problem.score] }] : []), ...found]) {
+      if (!this.wantsMore()) break;
       const survey = await search.survey(coordinates);
-      if (!survey) continue;
-      const entry = await search.entry(
-        survey,
-        coordinates.name === USERS ? USERS : `a Markov model of ${coordinates.name}`,
-      );
-      if (entry.totals.open.diverged > 0) {
+      const verdict = survey && (await this.tryOut(survey));
+      if (verdict) return verdict;
+    }
+    const [winner, { prediction }] = [this.leader, this];
+    if (!winner) return this.failure ?? unreached(problem);
+    return {
+      winner,
+      prediction,
+      audit: { ...this.verdict(winner, question.options.audit), work: session.work - this.firstWork },
+    };
+  }
+
+  /** Enters the ways to sample on a survey's coordinates, the likeliest first. A warning ends the contest. */
+  private async tryOut(survey: Survey): Promise<Warning | undefined> {
+    const [{ session, question }, { search }, { coordinates, exploration }] = [this.scout, this, survey];
+    session.activity = "solving the stationary equations";
+    const stationary = await session.compute(
+      Stationary.of(search.stepping.problem, coordinates, exploration.moves, session.meter),
+    );
+    const solved = stationary && (await search.rescored(survey, stationary));
+    this.prediction = stationary?.prediction;
+    const control =
+      solved && question.options.control !== "none" && question.fixed.step === undefined
+        ? stationary.control
+        : undefined;
+    const ways = [
+      ...(control ? [[STEERED, solved!, control] as const] : []),
+      ...(solved ? [["a score from the stationary equations", solved] as const] : []),
+      [
+        coordinates.name === USERS ? USERS : `a score from a Markov model of ${coordinates.name}`,
+        survey.score,
+      ] as const,
+    ];
+    for (const [k, [source, score, steering]] of ways.entries()) {
+      if (k > 0 && !this.wantsMore()) break;
+      const entry = await search.entry(survey, source, score, steering);
+      const { hits, diverged } = entry.totals.open;
+      if (diverged > 0 && !steering) {
         this.scout.fault = entry.totals.fault;
         throw new Diverged();
       }
+      if (entry.isSettled && diverged === 0) this.entries.push(entry);
+      else if (!steering) this.failure ??= search.warningOf(entry, survey);
       // Another score cannot mend a trap, and may only fail to see it.
-      if (!entry.isSettled && entry.totals.open.hits > 0 && (survey.isTrapped || entry.scatter < POOR_SCATTER))
-        return search.warningOf(entry, survey);
-      if (entry.isSettled) this.entries.push(entry);
-      else this.failure ??= search.warningOf(entry, survey);
-      cost = session.spent - before;
-      firstWork ||= session.work;
+      const isHopeless =
+        !entry.isSettled && !steering && hits > 0 && (survey.isTrapped || entry.scatter < POOR_SCATTER);
+      if (isHopeless && !this.leader?.setup.control) return search.warningOf(entry, survey);
+      [this.lastCost, this.spent] = [session.spent - this.spent, session.spent];
+      this.firstWork ||= session.work;
     }
-    const winner = this.leader;
-    if (!winner) return this.failure ?? unreached(problem);
-    return { winner, audit: { ...this.verdict(winner, question.options.audit), work: session.work - firstWork } };
+    return undefined;
   }
 
   /** The cheapest of those that fall short of no other. */
@@ -84,14 +117,15 @@ export class Contest {
     return designOf(this.scout.question, entry).operations;
   }
 
-  /** `cost` is that of the last trial. */
-  private wantsMore(cost: number): boolean {
-    const [{ leader, entries }, { options, fixed }] = [this, this.scout.question];
+  private wantsMore(): boolean {
+    const [{ leader, entries, lastCost: cost, prediction }, { options, fixed }] = [this, this.scout.question];
     if (!leader) return true;
     const isUnaudited =
       options.audit === "off" || (options.audit !== "on" && fixed.step !== undefined && fixed.samples !== undefined);
     if (isUnaudited && leader.source === USERS) return false;
-    if (leader.scatter > POOR_SCATTER || this.costOf(leader) > GAIN * cost) return true;
+    if (leader.scatter > POOR_SCATTER || (entries.length < ENOUGH_ENTRIES && this.costOf(leader) > GAIN * cost))
+      return true;
+    if (prediction && prediction.within! < TELLING && fixed.step === undefined) return false;
     return (
       !isUnaudited &&
       entries.length < 2 &&
@@ -104,10 +138,10 @@ export class Contest {
     if (option === "off") return { verdict: "skipped", reason: "It was turned off." };
     if (!other) return { verdict: "skipped", reason: "No second score was tried, or none served." };
     if (!fallsShort(first, winner))
-      return { verdict: "passed", reason: `Replicas with a score from ${other.source} found no more.` };
+      return { verdict: "passed", reason: `Replicas with ${other.source} found no more.` };
     return {
       verdict: "mended",
-      reason: `Replicas with a score from ${first.source} missed a part of the answer, so one from ${winner.source} took its place.`,
+      reason: `Replicas with ${first.source} missed a part of the answer, so ${winner.source} took its place.`,
       missed: portableExp(winner.value.log - first.value.log) - 1,
     };
   }

@@ -12,6 +12,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { COMPARISONS } from "@girsanov/model/internal";
+import { portableExp } from "@girsanov/rng";
 import { isHitting, type Stopping } from "../../ensemble/stopping.js";
 import type { Fate } from "./fate.js";
 
@@ -22,8 +23,8 @@ export interface Coordinates {
   /** As a sentence names them. */
   readonly name: string;
   readonly formulas: readonly Expr[];
-  /** Whether they tell a path's state, so that no way to the event can hide behind them. */
-  readonly areWhole: boolean;
+  /** Where each is a function of one state and they leave none out: the state at each one's value. */
+  readonly toStates?: readonly ((value: number) => number)[];
 }
 
 /** How sharply a particle that nears its barrier begins to count as one that has reached it. */
@@ -70,10 +71,11 @@ function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Ex
 }
 
 /** A state in the scale that makes its noise even, if that vanishes at 0 and the state stays above. */
-function evened({ name, drift, diffusion }: State): Expr {
+function evened({ name, initial, drift, diffusion }: State): { formula: Expr; inverse: (value: number) => number } {
   const state = variable(name);
+  const same = { formula: state, inverse: (value: number): number => value };
   const formulas = [drift, ...diffusion];
-  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return state;
+  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return same;
   const names = [
     name,
     ...new Set(formulas.flatMap((formula) => [...namesIn(formula)].filter((other) => other !== name))),
@@ -83,8 +85,12 @@ function evened({ name, drift, diffusion }: State): Expr {
   const [near, nearer] = [4e-12, 1e-12].map((value) =>
     diffusion.reduce((sum, sigma) => sum + Math.abs(at(sigma, value)), 0),
   );
-  if (near > 3 * nearer && at(drift, 0) >= 0) return apply("log", apply("max", apply("abs", state), 1e-300));
-  return near > 1.5 * nearer ? apply("sqrt", apply("max", state, 0)) : state;
+  if (initial.op === "number" && initial.value <= 0) return same;
+  if (near > 3 * nearer)
+    return at(drift, 0) >= 0 ? { formula: apply("log", apply("max", state, 1e-300)), inverse: portableExp } : same;
+  return near > 1.5 * nearer
+    ? { formula: apply("sqrt", apply("max", state, 0)), inverse: (value) => value * value }
+    : same;
 }
 
 /** The distance from where paths settle, in units of their spread, which is the root of the energy of linear dynamics. */
@@ -137,17 +143,23 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   ].filter((each) => each !== undefined);
   const progress =
     (isHitting(problem) && joined(observable.formula, ofFlags)) || (aims.length > 0 ? largest(aims) : stop);
-  const own = states.map(evened);
+  const evens = states.map(evened);
+  const own = evens.map(({ formula }) => formula);
   const isSmall = particles === null && own.length <= 2 && own.length > 0;
   if (isSmall && isMarkov && (fate.kind !== "escapes" || !progress))
-    return [{ name: own.length > 1 ? "the two states" : "the state", formulas: own, areWhole: true }];
+    return [
+      {
+        name: own.length > 1 ? "the two states" : "the state",
+        formulas: own,
+        toStates: evens.map(({ inverse }) => inverse),
+      },
+    ];
   const first = progress ?? fate.features.at(0) ?? number(0);
   const lone = {
     name: "the progress towards the event",
     formulas: [first],
-    areWhole: isSmall && isMarkov && own.length === 1,
   };
-  if (lone.areWhole) return [lone];
+  if (isSmall && isMarkov && own.length === 1) return [lone];
   const leading = margins.find((margin, k) => progresses[k] && (aims.length === 0 || aims.includes(progresses[k])));
   const ids = new ExprIds();
   const seconds: [string, Expr | undefined][] = [
@@ -157,7 +169,7 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
     ["the progress towards the stop", stop && ids.of(stop) !== ids.of(first) ? stop : undefined],
   ];
   const pairs = seconds.flatMap(([name, second]) =>
-    second && moves(second) ? [{ name: `${lone.name} and ${name}`, formulas: [first, second], areWhole: false }] : [],
+    second && moves(second) ? [{ name: `${lone.name} and ${name}`, formulas: [first, second] }] : [],
   );
   return [lone, ...pairs];
 }

@@ -18,11 +18,13 @@ const [CELLS, WALKERS] = [
   [0, 64, 26],
   [0, 512, 2048],
 ];
-const [LEAST_STEPS, LEAST_HITS] = [192, 100];
+const LEAST_STEPS = 160;
 /** The walkers go on for this many times as long as the first took to arrive, and as plain paths took to mix. */
 const [AFTER_FIRST_HIT, AFTER_MIXING] = [3, 2];
 /** They have stalled if none has arrived after this many steps, or this many times the mixing. */
-const [STALLED_STEPS, STALLED_MIXINGS, MOST_MIXING_STEPS] = [1024, 8, 512];
+const [STALLED_STEPS, STALLED_MIXINGS, MOST_MIXING_STEPS] = [128, 6, 1024];
+/** So they have if fewer than this many arrive in a step, since only long jumps then get there. */
+const LEAST_ARRIVALS = 0.2;
 const WAITING_OPERATIONS = 1e10;
 /** Walkers that are lighter than the ones that arrive, by this in the log, cannot matter. */
 const LOG_NEGLIGIBLE = -6;
@@ -31,6 +33,8 @@ export interface Exploration {
   readonly moves: Moves;
   /** The steps that the walkers took to arrive; `undefined` if none did. */
   readonly firstHit: number | undefined;
+  /** Whether so few did that the step must be too long. */
+  readonly isSparse: boolean;
   readonly diverged: boolean;
 }
 
@@ -71,14 +75,14 @@ class Explorer {
     const { steps, firstHit } = this;
     if (firstHit === undefined) return steps >= this.terms.stalledSteps;
     const enough = Math.max(LEAST_STEPS, AFTER_FIRST_HIT * firstHit, AFTER_MIXING * this.terms.mixingSteps);
-    return steps >= enough && (this.hits >= LEAST_HITS || steps >= AFTER_FIRST_HIT * this.terms.stalledSteps);
+    return steps >= enough;
   }
 
   /** Where all walkers stop or reach the horizon, new ones start. */
   *explore(scout: Scout): Sliced<Exploration> {
     const { simulator } = this;
     const mostSteps = Math.min(
-      AFTER_FIRST_HIT * this.terms.stalledSteps,
+      AFTER_FIRST_HIT * this.terms.stalledSteps + 1,
       simulator.lastStep - simulator.stepping.warmSteps,
     );
     let diverged = false;
@@ -86,7 +90,12 @@ class Explorer {
       diverged = yield* scout.run(simulator, { count: this.bins.length, mostSteps, onStop: this.onStop }, (walkers) =>
         this.walk(walkers),
       );
-    return { moves: this.moves, firstHit: this.firstHit, diverged };
+    return {
+      moves: this.moves,
+      firstHit: this.firstHit,
+      isSparse: this.hits < LEAST_ARRIVALS * (this.steps - (this.firstHit ?? 0)),
+      diverged,
+    };
   }
 
   private *walk(walkers: Walkers): Sliced<boolean> {
@@ -161,7 +170,14 @@ class Explorer {
   }
 }
 
-export function explore(scout: Scout, stepping: Stepping, { formulas }: Coordinates, fate: Fate): Sliced<Exploration> {
+/** With a `patience` above 1, walkers are waited for so many times as long. */
+export function explore(
+  scout: Scout,
+  stepping: Stepping,
+  { formulas }: Coordinates,
+  fate: Fate,
+  patience: number,
+): Sliced<Exploration> {
   const [{ problem }, hasRate] = [stepping, hasRateOf(stepping.problem, fate)];
   const mixingSteps = fate.kind === "settles" ? Math.min(fate.time / stepping.step, MOST_MIXING_STEPS) : 0;
   const isTimeless = hasRate && namesIn(problem.observable.formula).has("t");
@@ -170,6 +186,6 @@ export function explore(scout: Scout, stepping: Stepping, { formulas }: Coordina
   const wait = hasRate
     ? 0
     : Math.min(fate.time / stepping.step, scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS));
-  const stalledSteps = Math.ceil(Math.max(STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
+  const stalledSteps = Math.ceil(Math.max(patience * STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
   return new Explorer(simulator, formulas.length, { mixingSteps, stalledSteps, isTimeless }).explore(scout);
 }

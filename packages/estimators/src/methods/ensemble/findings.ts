@@ -1,6 +1,8 @@
+import type { Prediction } from "@girsanov/controls";
 import type { Problem } from "@girsanov/model/formula";
 import { NO_HORIZON } from "@girsanov/model/internal";
-import type { Warning } from "../../contract/result.js";
+import { portableLog } from "@girsanov/rng";
+import type { Audit, Warning } from "../../contract/result.js";
 import type { Fate } from "./fate.js";
 
 // Why a problem with a stop has no number. Each of these makes the result `unreliable`.
@@ -38,5 +40,33 @@ export function unreached(problem: Problem): Warning {
   return {
     code: "no-hits",
     message: `No walker ${what}, although they were pushed in every direction, so the answer is zero or too small for them to see. Check that it can happen, or give a \`score\` that grows on the way there.`,
+  };
+}
+
+export const INFINITE: Warning = {
+  code: "infinite",
+  message:
+    "The observable grows with the time faster than paths stop, so its mean is infinite. Give a `horizon`, or ask about a formula that grows more slowly.",
+};
+
+export const DOUBT =
+  "The walkers may have missed a further well, or a way to the event. Ask about each leg in turn, with such a well in `until`.";
+
+/** Compares an estimate with a prediction. `error` is relative; `undefined` if that is too large to tell. */
+export function auditByPrediction(
+  { log10, within = 1 }: Prediction,
+  log: number,
+  error: number,
+): Omit<Audit, "work"> | undefined {
+  if (!(error < 0.5)) return undefined;
+  const gap = Math.abs(log - log10 * Math.LN10);
+  // Twice the error is four standard errors, which chance does not reach.
+  if (gap < portableLog(within / (1 - 2 * error)))
+    return { verdict: "passed", reason: "The stationary equations, solved on a grid, agree with the estimate.", log10 };
+  const predicted = `${(10 ** (log10 - Math.floor(log10))).toPrecision(3)}e${Math.floor(log10)}`;
+  return {
+    verdict: "failed",
+    reason: `The stationary equations, solved on a grid, give ${predicted}, and disagree with the estimate.`,
+    log10,
   };
 }

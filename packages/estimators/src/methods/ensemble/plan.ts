@@ -1,12 +1,12 @@
 import { NO_HORIZON } from "@girsanov/model/internal";
-import { portableExp } from "@girsanov/rng";
-import type { Sliced } from "@girsanov/sde";
 import type { Question } from "../../contract/question.js";
 import type { Audit, Warning } from "../../contract/result.js";
 import type { SchemeName } from "../../contract/setup.js";
 import { divergenceOf } from "../../diagnostics/divergence.js";
 import type { Stepping } from "../../ensemble/simulator.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
+import { decidedValue } from "../../planning/decided.js";
+import { DECIDED } from "../../planning/draft.js";
 import type { Draft } from "../../run/estimator.js";
 import { type Session, Stopped } from "../../runtime/session.js";
 import { ensembleSampler } from "../../sampling/ensemble.js";
@@ -21,7 +21,6 @@ import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
 import { Diverged, Search } from "./search.js";
 
-const DECIDED = "Every path stops where it starts, so nothing was sampled.";
 const TAILS = {
   exponential: "by when the paths that are left stop at a constant rate, which gives the rest",
   escaped: "by when the paths that are left have gone too far to return",
@@ -55,7 +54,7 @@ export class EnsemblePlanner {
 
   async plan(): Promise<Draft> {
     try {
-      const exact = await this.session.compute(this.exactValue());
+      const exact = this.question.fixed.samples === undefined ? decidedValue(this.question.setup.problem!) : undefined;
       if (exact !== undefined) return { ...this.draft(), exact, choices: [DECIDED], audit: skipped(DECIDED) };
       // A step may be too long for a region that only a few walkers reach.
       const attempts = [...this.schemes.map((scheme) => [scheme, 1] as const), [this.schemes.at(-1)!, 8] as const];
@@ -78,18 +77,6 @@ export class EnsemblePlanner {
         audit: skipped("Planning was stopped before it."),
       };
     }
-  }
-
-  /** The answer, if nothing is drawn before the paths stop. */
-  private *exactValue(): Sliced<number | undefined> {
-    const problem = this.question.setup.problem!;
-    if (problem.draws.length > 0 || problem.warmup || this.question.fixed.samples !== undefined) return undefined;
-    let value: number | undefined;
-    const onStop = (_: number, __: number, ___: number, [log, sign]: Float64Array): void =>
-      void (value = sign * portableExp(log) + 0);
-    const simulator = this.scout.simulator({ problem, step: 1, warmSteps: 0 }, []);
-    yield* this.scout.run(simulator, { count: 1, mostSteps: 0, onStop }, function* () {});
-    return Number.isFinite(value) ? value : undefined;
   }
 
   private async begin(scheme: SchemeName, shortening: number): Promise<{ stepping: Stepping; fate: Fate }> {
@@ -122,8 +109,8 @@ export class EnsemblePlanner {
     const isWhole = winner.span * step > 0.999 * (problem.horizon - (problem.warmup ?? 0));
     this.operations = operations;
     const choices = [
-      `Each replica is a weighted ensemble of ${walkers} walkers, with a score from ${winner.source}.`,
-      isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[tail]}.`,
+      `Each replica is a weighted ensemble of ${walkers} walkers, with ${winner.source}.`,
+      isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[setup.control ? "drained" : tail]}.`,
       ...(problem.control || problem.guide ? ["It has no use for the file's control."] : []),
     ];
     return {

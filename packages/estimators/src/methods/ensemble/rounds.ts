@@ -1,7 +1,7 @@
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Level, Sizes } from "../../contract/job.js";
 import type { OpenPlan } from "../../contract/plan.js";
-import type { Result } from "../../contract/result.js";
+import type { Audit, Result } from "../../contract/result.js";
 import type { Setup } from "../../contract/setup.js";
 import type { Totals } from "../../contract/sums.js";
 import { assess, type Assessment } from "../../diagnostics/assessment.js";
@@ -11,6 +11,7 @@ import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/to
 import { Answer } from "./answer.js";
 import { leastReplicas } from "./design.js";
 import { differenceOf, type Figure, standardErrorOf, valueIn } from "./figure.js";
+import { auditByPrediction, DOUBT, INFINITE } from "./findings.js";
 import { Ladder } from "./ladder.js";
 
 // The step's bias enters the exponent, and coupled paths part at the saddle. So the answer is compared with that of
@@ -25,6 +26,8 @@ const STEP_AIM = 0.2;
 /** Answers that differ by more than this, in the log, are not yet near their limit. */
 const [GRIDS_APART, WINDOWS_APART] = [0.5, 0.15];
 const MOST_CHANGES = 8;
+/** The rate is reported if the tail is at least e to this of the answer. Otherwise it is that of a few strays. */
+const LOG_TELLING_TAIL = -3;
 
 /** A difference that bounds a bias, in the answer's unit. */
 interface Gap {
@@ -140,6 +143,7 @@ export class EnsembleRounds implements Rounds {
     const sampling = errors.sampling * (found.sampling / found.scatter || 1);
     const isInfinite = stats.hits > 0 && this.answerOf(this.fine).value().log === Infinity;
     const largest = found.largest.map((log) => log - found.stats.logUnit + stats.logUnit);
+    const audit = this.audit();
     const areEnough = stats.samples >= leastReplicas(found.stats.innerVariance);
     const rejections = found.rejections.filter(({ code }) => code !== "few-samples" || !areEnough);
     return {
@@ -148,15 +152,37 @@ export class EnsembleRounds implements Rounds {
       largest,
       sampling,
       scatter: errors.sampling,
-      rejections: isInfinite ? [INFINITE] : rejections,
+      rejections: isInfinite
+        ? [INFINITE]
+        : [
+            ...rejections,
+            ...(audit?.verdict === "failed" ? [{ code: "audit-failed", message: `${audit.reason} ${DOUBT}` }] : []),
+          ],
     };
   }
 
-  extras(): Pick<Result, "exitRate"> {
+  extras(): Pick<Result, "exitRate" | "audit"> {
+    const audit = this.audit();
+    return { ...this.exitRate(), ...(audit && { audit }) };
+  }
+
+  /** The verdict of the stationary equations, if they have one and the pilots' does not say more. */
+  private audit(): Audit | undefined {
+    const { prediction, audit, internal } = this.plan;
+    if (!prediction || internal.fixed.step !== undefined || internal.options.audit === "off") return undefined;
+    const { errors, remainder } = this.read();
+    const found = auditByPrediction(prediction, errors.logUnit, errors.sampling + errors.bias + remainder);
+    return found && (found.verdict === "failed" || audit?.verdict === "skipped")
+      ? { ...found, work: audit?.work ?? 0 }
+      : undefined;
+  }
+
+  private exitRate(): Pick<Result, "exitRate"> {
     const answer = this.answerOf(this.fine);
     const { logUnit, bias, sampling } = this.errorsOf((each, isEarlier) => each.rate(isEarlier));
     const [estimate, error] = [portableExp(logUnit), bias + sampling];
-    if (!answer.isExponential || !(estimate > 0 && error < 1)) return {};
+    if (!answer.isExponential || answer.logTail < answer.value().log + LOG_TELLING_TAIL || !(estimate > 0 && error < 1))
+      return {};
     return { exitRate: { estimate, interval: [estimate * (1 - error), estimate * (1 + error)] } };
   }
 
@@ -220,9 +246,3 @@ export class EnsembleRounds implements Rounds {
     return { logUnit, mean: valueIn(last, logUnit), standardError, step, burnIn, bias, sampling };
   }
 }
-
-const INFINITE = {
-  code: "infinite",
-  message:
-    "The observable grows with the time faster than paths stop, so its mean is infinite. Give a `horizon`, or ask about a formula that grows more slowly.",
-};

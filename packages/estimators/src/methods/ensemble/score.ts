@@ -27,6 +27,8 @@ const [MOST_MOVES, LEAST_IN_BIN] = [2 ** 15, 8];
 const LEAST_VARIANCE = 1e-4;
 
 interface Variation extends Binning {
+  /** That of a bin, in the log of a walker's worth. */
+  readonly width: number;
   /** The standard deviation of the log of a walker's worth over one of the exploration's steps, where that is large. */
   readonly steepness: number;
 }
@@ -63,7 +65,13 @@ function filled(values: Float64Array, axes: readonly Axis[]): Float64Array {
   }
 }
 
-function interpolated({ axes, values }: Table, points: readonly Float64Array[], i: number, axis = 0, node = 0): number {
+export function interpolated(
+  { axes, values }: Pick<Table, "axes"> & { readonly values: ArrayLike<number> },
+  points: readonly Float64Array[],
+  i: number,
+  axis = 0,
+  node = 0,
+): number {
   if (axis === axes.length) return values[node];
   const { min, max, points: count } = axes[axis];
   const position = Math.min(Math.max(((points[axis][i] - min) * (count - 1)) / (max - min), 0), count - 1) || 0;
@@ -110,8 +118,8 @@ export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpo
   if (!early) return undefined;
   const first = binned(early, axes, moves);
   if (!late?.some((log, node) => Math.abs(log - early[node]) > ALIKE)) return first;
-  const { steepness, ...second } = binned(late, axes, moves);
-  return { ...first, steepness: Math.max(first.steepness, steepness), late: second };
+  const { steepness, score, logSpreads } = binned(late, axes, moves);
+  return { ...first, steepness: Math.max(first.steepness, steepness), late: { score, logSpreads } };
 }
 
 /** The score in bins, with the variance that the exploration's moves show in each. */
@@ -140,6 +148,7 @@ function binned(worth: Float64Array, axes: readonly Axis[], moves: Moves): Varia
   const usual = total(2) / total(1) || 0;
   return {
     score,
+    width,
     logSpreads: Array.from(counts, (count, bin) => {
       const variance = count > LEAST_IN_BIN ? Math.min(gains[bin] / masses[bin], 2 * variances[bin]) : usual;
       return width * bin + portableLog(variance + LEAST_VARIANCE * (usual || 1)) / 2;

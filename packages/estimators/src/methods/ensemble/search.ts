@@ -1,4 +1,5 @@
 import { NO_HORIZON } from "@girsanov/model/internal";
+import type { Control } from "@girsanov/sde";
 import type { Warning } from "../../contract/result.js";
 import { lastStepOf, type Stepping } from "../../ensemble/simulator.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
@@ -14,6 +15,7 @@ import { isTimed, type Outlook, type Trial, Trier } from "./trial.js";
 
 /** Walkers that stall, or whose worth changes by more than this in the log in one step, get steps a quarter as long. */
 const [TOO_STEEP, MOST_SHORTENINGS] = [1.8, 3];
+const FIXED_PATIENCE = 8;
 /** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
 const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
 
@@ -32,7 +34,7 @@ export interface Survey {
 }
 
 export interface Entry extends Trial {
-  /** Where its score comes from, as a sentence says it. */
+  /** Its score or its control, as a sentence names it. */
   readonly source: string;
 }
 
@@ -54,25 +56,30 @@ export class Search {
     const [{ session }, first] = [this.scout, this.stepping];
     session.activity = `exploring along ${coordinates.name}`;
     for (let shortenings = 0; ; shortenings++) {
-      const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate));
-      if (exploration.diverged) throw new Diverged();
       const isLast = this.isGridFixed || shortenings === MOST_SHORTENINGS;
+      const patience = this.isGridFixed ? FIXED_PATIENCE : 3 ** shortenings;
+      const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate, patience));
+      if (exploration.diverged) throw new Diverged();
       const survey =
-        exploration.firstHit === undefined ? undefined : await this.modelled(coordinates, exploration, isLast);
+        exploration.firstHit === undefined || (exploration.isSparse && !isLast)
+          ? undefined
+          : await this.modelled(coordinates, exploration, isLast);
       if (survey) return survey;
       this.stepping = isLast ? first : steppingOf(first.problem, first.scheme, this.stepping.step / 4);
       if (isLast) return undefined;
     }
   }
 
-  /** A trial of the survey's own score, or of one from other value functions on its coordinates. */
-  async entry(survey: Survey, source: string, functions?: ValueFunctions): Promise<Entry> {
-    const [{ session }, { coordinates, exploration, purpose, outlook }] = [this.scout, survey];
-    const score =
-      (functions && (await session.compute(scoreOf(functions, exploration.moves, purpose)))) ?? survey.score;
-    session.activity = `trying a score from ${source}`;
+  /** The survey's score from other value functions. */
+  rescored({ exploration, purpose }: Survey, functions: ValueFunctions): Promise<Score | undefined> {
+    return this.scout.session.compute(scoreOf(functions, exploration.moves, purpose));
+  }
+
+  async entry({ coordinates, outlook }: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
+    this.scout.session.activity = `trying ${source}`;
     this.isGridFixed = true;
-    return { ...(await new Trier(this.scout, this.stepping, outlook).trial(coordinates.formulas, score)), source };
+    const trier = new Trier(this.scout, { ...this.stepping, control }, outlook);
+    return { ...(await trier.trial(coordinates.formulas, score)), source };
   }
 
   /** Why a trial whose replicas never became long enough has no answer. */

@@ -24,7 +24,7 @@ const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
 const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
-const [STEEPNESS, MOST_STRIDE] = [0.9, 2];
+const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 8];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
 const [MIXINGS, SETTLINGS] = [2, 2];
 /** The late bins take over after this part of the first length, in time for the second window. */
@@ -35,6 +35,8 @@ const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
 const [AGREEMENT, AGREEING_ERRORS] = [0.05, 2.5];
 /** The longest replica that is tried takes these operations, within these steps. */
 const [REPLICA_OPERATIONS, LEAST_LONGEST, MOST_LONGEST] = [6e9, 2 ** 12, 2 ** 17];
+
+type Resampling = Omit<Ensemble, "step" | "warmSteps" | "coordinates">;
 
 /** Replicas of one setup on its coarsest grid. */
 export interface Pilot {
@@ -79,29 +81,16 @@ export class Trier {
     this.lastSpan = lastStepOf(stepping) - stepping.warmSteps;
   }
 
-  /** `steepness` is for one step of this grid. */
-  async trial(coordinates: Ensemble["coordinates"], { score, logSpreads, steepness, late }: Score): Promise<Trial> {
-    const { problem, scheme, step, warmSteps } = this.stepping;
-    const stride = Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE);
-    const { fate, settling } = this.outlook;
-    const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
-    const part = Math.min(USUAL_STEPS / Math.min(this.firstSpan(tail), this.lastSpan), 1);
-    const walkers = inLanes(
-      Math.max(part * Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS), leastWalkers(logSpreads.length)),
-    );
-    const from = (problem.warmup ?? 0) + LATE_PART * step * this.firstSpan(tail);
-    const ensemble = {
-      step,
-      warmSteps,
-      walkers,
-      stride,
-      coordinates,
-      score,
-      logSpreads,
-      tail,
-      ...(late && tail === "exponential" && { late: { ...late, from } }),
-    } as const;
-    let trial = await this.lengthened({ problem, ...(scheme !== "euler" && { scheme }), ensemble });
+  /** The score's steepness is for one step of this grid. */
+  async trial(coordinates: Ensemble["coordinates"], score: Score): Promise<Trial> {
+    const { problem, scheme, control, step, warmSteps } = this.stepping;
+    const ensemble = { step, warmSteps, coordinates, ...(control ? steered(score) : this.unsteered(score)) };
+    let trial = await this.lengthened({
+      problem,
+      ...(scheme !== "euler" && { scheme }),
+      ...(control && { control }),
+      ensemble,
+    });
     if (!trial.isSettled) return trial;
     if (trial.scatter > SMALL_SCATTER) trial = this.judged(await this.extended(trial, REPLICAS));
     for (let round = 0; round < 2 && trial.scatter > MOST_SCATTER && trial.scatter < Infinity; round++) {
@@ -110,6 +99,23 @@ export class Trier {
       trial = this.judged(await this.extended(this.blank(more, trial.span), REPLICAS));
     }
     return { ...trial, isSettled: true };
+  }
+
+  private unsteered({ score, logSpreads, steepness, late }: Score): Resampling {
+    const [{ problem, step }, { fate, settling }] = [this.stepping, this.outlook];
+    const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
+    const span = this.firstSpan(tail);
+    const usual = Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS);
+    const least = Math.max(LEAST_IN_BIN * logSpreads.length, LEAST_WALKERS);
+    return {
+      walkers: inLanes(Math.max(usual * Math.min(USUAL_STEPS / Math.min(span, this.lastSpan), 1), least)),
+      stride: Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE),
+      score,
+      logSpreads,
+      tail,
+      ...(late &&
+        tail === "exponential" && { late: { ...late, from: (problem.warmup ?? 0) + LATE_PART * step * span } }),
+    };
   }
 
   /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
@@ -181,9 +187,9 @@ export class Trier {
   }
 
   private blank(setup: Setup, span: number): Pilot {
-    // The pilot's grid is fine enough to resample as often as the run's will.
+    // The pilot's grid is fine enough to resample as often as the run's will, and for a control to act.
     const level = new Ladder(setup, this.scout.question, span).level(
-      Math.min(Math.ceil(0.8 / setup.ensemble!.stride), 4),
+      setup.control ? 2 : Math.min(Math.ceil(0.8 / setup.ensemble!.stride), 4),
       0,
     );
     return { setup, span, level, totals: ensembleSampler.empty, stream: this.scout.nextStream() };
@@ -211,7 +217,16 @@ export class Trier {
 
 const inLanes = (walkers: number): number => 16 * Math.ceil(walkers / 16);
 
-export const leastWalkers = (bins: number): number => Math.max(LEAST_IN_BIN * bins, LEAST_WALKERS);
+/** Under a control, walkers already lie as they should, which is by their worth. Resampling only refills the lanes. */
+function steered({ score, logSpreads, width }: Score): Resampling {
+  return {
+    walkers: USUAL_WALKERS,
+    stride: STEERED_STRIDE,
+    score,
+    logSpreads: logSpreads.map((_, bin) => width * bin),
+    tail: "escaped",
+  };
+}
 
 export function withWalkers(setup: Setup, walkers: number): Setup {
   return { ...setup, ensemble: { ...setup.ensemble!, walkers: inLanes(walkers) } };
