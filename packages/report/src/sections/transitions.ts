@@ -44,6 +44,11 @@ function backgroundOf(transitions: Transitions): { mark: Plot.Markish; meaning: 
   };
 }
 
+const outside = ({ columns, values }: Field, other: Field): Field => ({
+  columns,
+  values: values.map((value, k) => value && Math.min(value, -(other.values[k] ?? 0))),
+});
+
 const percent = (fraction: number): string => (fraction < 0.005 ? "under 1%" : `${Math.round(100 * fraction)}%`);
 
 /** The stage at which a channel's mean is the furthest from the nearest other's. Its label goes there. */
@@ -90,8 +95,11 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
   const [isPlane, isSplit, background] = [x.formula !== null, channels.length > 1, backgroundOf(transitions)];
   const [across, up] = [x, y].map(({ min, max }) => [min, max] as const);
   const isSeen = (field?: Field): field is Field => field?.values.some((value) => value !== null && value > 0) ?? false;
-  // Where the event is a part of where paths stop, the rest of that is drawn apart.
-  const [goal, rest] = isSeen(event) ? [event, stop] : problem?.probability === undefined ? [stop] : [undefined, stop];
+  const [goal, rest] = isSeen(event)
+    ? [event, stop && outside(stop, event)]
+    : problem?.probability === undefined
+      ? [stop]
+      : [undefined, stop];
   const region = (field: Field | undefined, stroke: string): Plot.Markish =>
     isSeen(field)
       ? contours(transitions, field, { thresholds: [0], fill: stroke, fillOpacity: 0.16, stroke, strokeWidth: 1.5 })
@@ -109,10 +117,12 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
       region(rest, INK),
       region(goal, EVENT),
       ...channels.flatMap(({ paths }, k) =>
-        paths.map((path) => line(path, { stroke: colourOf(k), strokeWidth: 0.9, strokeOpacity: isPlane ? 0.5 : 0.7 })),
+        paths.map((path) =>
+          line(path, { stroke: colourOf(k), strokeWidth: 0.9, strokeOpacity: isPlane && isSplit ? 0.5 : 0.7 }),
+        ),
       ),
-      // Against time, a mean of long and short waits would look like neither.
-      ...(isPlane ? channels : []).flatMap(({ centre }, k) => [
+      // A mean of paths that fan out, or of long and short waits, would look like none of them.
+      ...(isPlane && isSplit ? channels : []).flatMap(({ centre }, k) => [
         line(centre, { stroke: PAGE, strokeWidth: 6, strokeOpacity: 0.8, curve: "catmull-rom" }),
         line(centre, { stroke: colourOf(k), strokeWidth: 3, curve: "catmull-rom" }),
       ]),
@@ -132,7 +142,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
   });
   const keys = legend(
     [lineKey(colourOf(0), 1), "transition path"],
-    isPlane && [lineKey(colourOf(0), 3), isSplit ? "mean of a channel" : "their mean"],
+    isPlane && isSplit && [lineKey(colourOf(0), 3), "mean of a channel"],
     isPlane && [glyphKey("●", INK), "where they set out"],
     isSeen(goal) && [areaKey(EVENT, 0.4), goal === event ? "the event" : "where paths stop"],
     isSeen(rest) && [areaKey(INK, 0.3), goal ? "other stops" : "where paths stop"],
@@ -146,7 +156,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
     note([
       `Each path runs from when it last left the start's basin until it arrives. They are picked in proportion to their ${weighedBy === "answer" ? "part of the answer" : "chance"}. `,
       !isSplit && `The median one takes ${brief(channels[0].duration, 2)} units of time. `,
-      !isSplit && isPlane && "No separate channels were found, though a small one would be missed. ",
+      !isSplit && isPlane && "No separate channels stand out, though small or overlapping ones would not. ",
       isSplit && "The shares are rough, and their errors are two standard deviations. ",
       `All this comes from ${counted(traced, "weighted path")}, worth ${amount(effective)} of equal weight, which are no part of the estimate.`,
     ]),

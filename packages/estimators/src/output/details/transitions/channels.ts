@@ -9,8 +9,13 @@ export interface Shape {
 }
 
 const [DIRECTIONS, ITERATIONS, NODES, MOST_CUTS] = [2, 30, 64, 3];
-/** Over the lower of its two peaks. Paths that fan out evenly in all directions project to a valley of about 0.6. */
-const HIGHEST_VALLEY = 0.4;
+/**
+ * Over the lower of its two peaks. Paths that fan out evenly in all directions project to a valley of about 0.6, so a
+ * group that spreads both ways needs a deeper one than a group that spreads mostly one way.
+ */
+const HIGHEST_VALLEY = { round: 0.35, long: 0.6 };
+/** A long group's second direction has at most this part of the first one's spread. */
+const LONG = 0.7;
 /** In standard errors, so that a few heavy paths make no channel. */
 const LEAST_DEPTH = 2.5;
 /** Channels closer than a few times this would look like one. */
@@ -40,8 +45,8 @@ function projections(shapes: readonly Shape[], weights: readonly number[]): numb
 }
 
 /** The most significant of the deep valleys in a Gaussian kernel density, with Silverman's bandwidth. */
-function valleyOf(values: readonly number[], weights: readonly number[]): number | undefined {
-  const bandwidth = Math.max(LEAST_BANDWIDTH, 0.8 * momentsOf(values, weights).sd * effectiveSize(weights) ** -0.2);
+function valleyOf(values: readonly number[], weights: readonly number[], highest: number): number | undefined {
+  const bandwidth = Math.max(LEAST_BANDWIDTH, 0.7 * momentsOf(values, weights).sd * effectiveSize(weights) ** -0.2);
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const nodes = range(NODES).map((node) => {
     const at = low + ((high - low) * node) / (NODES - 1);
@@ -53,7 +58,7 @@ function valleyOf(values: readonly number[], weights: readonly number[]): number
     const depthBelow = (side: typeof nodes): number =>
       Math.max(
         ...side.map((peak) =>
-          density < HIGHEST_VALLEY * peak.density ? (peak.density - density) / Math.sqrt(peak.variance + variance) : 0,
+          density < highest * peak.density ? (peak.density - density) / Math.sqrt(peak.variance + variance) : 0,
         ),
       );
     const depth = Math.min(depthBelow(nodes.slice(0, k)), depthBelow(nodes.slice(k + 1)));
@@ -64,8 +69,11 @@ function valleyOf(values: readonly number[], weights: readonly number[]): number
 
 export function channelsOf<T extends Shape>(shapes: readonly T[], cuts = MOST_CUTS): (readonly T[])[] {
   const weights = shapes.map(({ weight }) => weight);
-  for (const values of cuts > 0 ? projections(shapes, weights) : []) {
-    const valley = valleyOf(values, weights);
+  if (cuts === 0) return [shapes];
+  const directions = projections(shapes, weights);
+  const [first, second] = directions.map((values) => momentsOf(values, weights).sd);
+  for (const [k, values] of directions.entries()) {
+    const valley = valleyOf(values, weights, HIGHEST_VALLEY[k === 0 && second < LONG * first ? "long" : "round"]);
     if (valley === undefined) continue;
     const sides = [true, false].map((isBelow) => shapes.filter((_, i) => values[i] < valley === isBelow));
     return sides.flatMap((side) => channelsOf(side, cuts - 1));
