@@ -117,6 +117,8 @@ export interface Transitions {
   /** How many paths were traced, and how many of equal weight they are worth. */
   readonly traced: number;
   readonly effective: number;
+  /** Whether time ran out in one of the first replicas, so that slow paths are too few. */
+  readonly isCutShort?: boolean;
 }
 
 /** What a report draws. Paths, shifts and transitions are left out where they would take long. Times are the file's. */

@@ -91,7 +91,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
       isMissed &&
       section("Transition paths", note("None are drawn: too few paths stopped in the replicas that were traced."))
     );
-  const { x, y, weighedBy, event, stop, channels, traced, effective } = transitions;
+  const { x, y, weighedBy, event, stop, channels, traced, effective, isCutShort } = transitions;
   const [isPlane, isSplit, background] = [x.formula !== null, channels.length > 1, backgroundOf(transitions)];
   const [across, up] = [x, y].map(({ min, max }) => [min, max] as const);
   const isSeen = (field?: Field): field is Field => field?.values.some((value) => value !== null && value > 0) ?? false;
@@ -159,6 +159,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
       !isSplit && isPlane && "No separate channels stand out, though small or overlapping ones would not. ",
       isSplit && "The shares are rough, and their errors are two standard deviations. ",
       `All this comes from ${counted(traced, "weighted path")}, worth ${amount(effective)} of equal weight, which are no part of the estimate.`,
+      isCutShort && markup` <b>Tracing was cut short, so slow paths count for too little.</b>`,
     ]),
   )}</div>`;
 }

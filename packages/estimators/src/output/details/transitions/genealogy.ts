@@ -30,7 +30,7 @@ interface Stop {
 
 const MOST_STOPS = 1000;
 /** A replica with more resamplings is seen at only some of them. */
-const MOST_FRAMES = 2048;
+const [MOST_FRAMES, CLOSE_FRAMES] = [2048, 128];
 /** Relatives stop together, so it takes more of them than of independent paths. */
 const ENOUGH_EFFECTIVE = 1000;
 /** If the fine grid leaves fewer, the coarse one is taken. */
@@ -78,6 +78,7 @@ class Genealogy implements ReplicaWatcher {
   readonly stops = { answer: new Stops(), chance: new Stops(), late: new Stops() };
   private living: (Ancestor | undefined)[] = [];
   private resamplings = 0;
+  private nextFrame = 0;
   /** Of each coordinate over walkers and time: the weight, and the weighted sums of it and its square. */
   private readonly sums: Float64Array[];
 
@@ -98,15 +99,18 @@ class Genealogy implements ReplicaWatcher {
   }
 
   forget(): void {
-    [this.living, this.resamplings] = [[], 0];
+    [this.living, this.resamplings, this.nextFrame] = [[], 0, 0];
   }
 
   readonly onResampled = ({ paths, parents, weights, logUnit }: Walkers, time: number): void => {
     const { readers, sums, living } = this;
     this.living = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) this.living[walker] = living[parents[walker]];
-    if (this.resamplings++ % this.resamplingsPerFrame > 0) return;
-    const [states, unit] = [paths.states(), Math.exp(logUnit)];
+    if (this.resamplings++ < this.nextFrame) return;
+    // Paths that go straight from the start are quick, so the first frames are close.
+    const gap = Math.min(this.resamplingsPerFrame, Math.ceil(this.resamplings / CLOSE_FRAMES));
+    this.nextFrame += gap;
+    const [states, unit] = [paths.states(), gap * Math.exp(logUnit)];
     // Copies of one parent are still at one place.
     const born = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) {
@@ -182,17 +186,20 @@ export function ensembleTransitions(
   const wanted = isRate && ensemble.tail === "exponential" && last < simulator.lastStep ? late : answer;
 
   const job = { ...level, setup, seed, stream: streamOf("control", 2), first: 0 };
+  let isCutShort = false;
   for (let number = 0; number < replicasOn(level) && !isLate(); number++) {
     genealogy.forget();
     const replica = runReplica(job, number, genealogy);
     while (!replica.next().done) if (isLate()) replica.return(undefined);
+    isCutShort = isLate() && number < LEAST_REPLICAS;
     if (effectiveSize(wanted.weights) >= ENOUGH_EFFECTIVE) break;
   }
   const stops = wanted.weights.length > 0 ? wanted : chance;
-  return transitionsOf(problem, {
+  const transitions = transitionsOf(problem, {
     ...inTwoCoordinates({ coordinates, basin: genealogy.basin, traces: stops.traces }),
     weighedBy: stops === answer ? "answer" : "chance",
     shortOf: stoppingOf(problem).problem.until,
     scoreOn: (frame) => scoreOn(frame, ensemble),
   });
+  return transitions && { ...transitions, ...(isCutShort && { isCutShort }) };
 }
