@@ -80,8 +80,8 @@ export interface Ensemble extends EnsembleGrid, Binning {
   /** The bins from this time on, where the paths that are left lie far from the start. */
   readonly late?: Binning & { readonly from: number };
   /**
-   * What becomes of the paths that outlast a replica: they stop at a constant rate, they have left for good (or under
-   * a control are worth ever less), or they are too few to matter.
+   * What becomes of the paths that outlast a replica: they stop at a constant rate, they have left for good, or they
+   * are too few to matter.
    */
   readonly tail: "exponential" | "escaped" | "drained";
 }

@@ -28,7 +28,7 @@ const [RESAMPLING_OPERATIONS, COPY_OPERATIONS, STEP_OVERHEAD] = [200, 30, 15_000
 export interface Stepping extends EnsembleGrid {
   readonly problem: Problem;
   readonly scheme?: SchemeName;
-  /** It has one component, and the problem one path and no warm-up. */
+  /** It has one component, and the problem one path, no warm-up and no horizon. */
   readonly control?: Control;
 }
 
@@ -96,7 +96,7 @@ export class WalkerSimulator {
       ? yield* simulator.lawUpTo({ key: keys[1], particles: sizes.lawParticles!, steps }, sizes.steps)
       : undefined;
     const paths = yield* simulator.paths({ key: keys[0], samples: sizes.walkers, steps, law, onFault });
-    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop, this.stepping.control !== undefined);
+    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop);
     let isBegun = false;
     try {
       yield* walkers.begin(this.stepping.warmSteps * sizes.refinement);

@@ -1,4 +1,4 @@
-import { type Key, portableExp, portableLog, threefry4x32, uniformFromWord } from "@girsanov/rng";
+import { type Key, portableLog, threefry4x32, uniformFromWord } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Paths, StopWatch } from "@girsanov/sde/internal";
 
@@ -35,8 +35,6 @@ export class Walkers implements StopWatch {
     readonly count: number,
     private readonly key: Key,
     private readonly tell: OnStop,
-    /** Whether the paths follow a control, whose likelihood ratio then goes into the weights. */
-    private readonly isSteered: boolean,
   ) {
     this.weights = new Float64Array(count).fill(1 / count);
     [this.spare, this.copies] = [0, 1].map(() => new Int32Array(count + 3));
@@ -55,10 +53,6 @@ export class Walkers implements StopWatch {
     this.weights[walker] = 0;
   }
 
-  onSteered(walker: number, logRatio: number): void {
-    this.weights[walker] *= portableExp(-logRatio);
-  }
-
   onDiverged(walker: number): void {
     this.diverged = true;
     this.weights[walker] = 0;
@@ -70,10 +64,8 @@ export class Walkers implements StopWatch {
     yield* this.paths.restart(this);
   }
 
-  *advance(toStep: number): Sliced<void> {
-    yield* this.paths.advance(toStep, this);
-    if (this.isSteered)
-      this.paths.takeLogRatios().forEach((logRatio, i) => this.weights[i] > 0 && this.onSteered(i, logRatio));
+  advance(toStep: number): Sliced<void> {
+    return this.paths.advance(toStep, this);
   }
 
   /** The weight that is left, in the weights' unit. */

@@ -212,7 +212,6 @@ export class CompiledEnsemble implements PathEnsemble {
       else watch.onDiverged(first + sample);
     }
     if (!found) return;
-    for (const ratios of this.logRatios()) for (const sample of found) watch.onSteered(first + sample, ratios[sample]);
     const moment = {
       time: this.time(step),
       size: hasMoved ? this.grid.size(step - 1) : 0,

@@ -111,7 +111,8 @@ export class LandingFormulas {
     this.moves = this.moves.map((moves) => moves.map(next));
   }
 
-  passes(means: Means, frozen: boolean, replicated: boolean): LandingPasses {
+  /** `logRatio` names the log density of a control with one component, for single paths. */
+  passes(means: Means, frozen: boolean, replicated: boolean, logRatio?: string): LandingPasses {
     const [rewind, approach, read] = [0, 1, 2].map(() => {
       const writer = means.writer(replicated);
       writer.define("t", writer.read(STOP_TIME));
@@ -123,8 +124,9 @@ export class LandingFormulas {
     });
     if (this.readsPlace) this.approach(approach);
     this.readings.forEach((reading, k) => {
-      const parts = logMagnitude(simplify(reading));
-      for (const part of ["log", "sign"] as const) read.store(readingName(part, k), read.formula(parts[part]));
+      const { log, sign } = logMagnitude(simplify(reading));
+      read.store(readingName("log", k), read.formula(logRatio ? apply("sub", log, variable(logRatio)) : log));
+      read.store(readingName("sign", k), read.formula(sign));
     });
     return {
       stages: means.stages(this.formulas, frozen, replicated),

@@ -6,7 +6,7 @@ import { Averager } from "../means/averager.js";
 import { BoundPass, Cells } from "../passes/cells.js";
 import { crossingNames } from "./flags.js";
 import { AIM, GAP, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
-import type { Programs } from "./programs.js";
+import { type Programs, ratioName } from "./programs.js";
 
 /** Few paths stop in one step, so they are landed apart from the rest, this many at a time. */
 const LANES = 16;
@@ -70,7 +70,7 @@ export class Landing {
     );
     this.passes = { rewind, approach, read };
     const { problem } = programs;
-    this.carried = namesOf(problem)
+    this.carried = [...namesOf(problem), ...programs.components.map((_, k) => ratioName(k))]
       .filter((name) => name !== "t" && !problem.draws.includes(name))
       .map((name) => [name === INDEX ? cells.persistent(name) : cells.array(name), own.array(name)]);
     this.flags = problem.flags.map(({ name }) => {

@@ -211,7 +211,10 @@ export class Programs {
         ),
       ),
       outputs: once(() => this.outputs.map((output) => assignmentPass([[OUTPUT, output]], means.writer(replicated)))),
-      landing: controlled && this.landing ? once(() => this.landing!.passes(means, frozen, replicated)) : undefined,
+      landing:
+        controlled && this.landing
+          ? once(() => this.landing!.passes(means, frozen, replicated, this.control && ratioName(0)))
+          : undefined,
     };
     this.made.set(kind, passes);
     return passes;

@@ -85,10 +85,8 @@ export interface StopWatch {
   readonly weights: Float64Array;
   /** A random word, for the time within the step. */
   word(): number;
-  /** `readings` has the log of each one's size and its sign, in turn, and lasts for this call. */
+  /** `readings` has the log of each one's size and its sign, in turn, and lasts for this call. Under a control they hold the likelihood ratio. */
   onStop(sample: number, time: number, readings: Float64Array): void;
-  /** Under a control of one component, is first told the log density of the path's steps since `takeLogRatios`. */
-  onSteered(sample: number, logRatio: number): void;
   onDiverged(sample: number): void;
 }
 

@@ -117,13 +117,6 @@ export class Paths {
     return this.gather(0, (block) => block.logWeights());
   }
 
-  /** For single paths under a control of one component: gives each one's log density so far, and sets that to 0. */
-  takeLogRatios(): Float64Array {
-    const ratios = this.gather(0, ({ members, specs }) => members[0].logRatios()[0].subarray(0, specs[0].samples));
-    for (const { members } of this.blocks) members[0].logRatios()[0].fill(0);
-    return ratios;
-  }
-
   /** The observable. It needs the paths at the horizon. */
   observe(member = 0): Observations {
     const [{ steps }] = this.specs;

@@ -27,6 +27,8 @@ export class Answer {
   /** Whether they reach the horizon, so that there is no tail. */
   readonly isComplete: boolean;
   readonly isExponential: boolean;
+  private readonly tail: Ensemble["tail"];
+  private readonly isSteered: boolean;
   private readonly stopping: Stopping;
   private readonly times: readonly number[];
   private readonly waits: readonly WaitingMean[];
@@ -36,13 +38,14 @@ export class Answer {
     setup: Setup,
     level: Level,
     private readonly totals: Totals,
-    private readonly tail: Ensemble["tail"] = setup.ensemble!.tail,
   ) {
     const [simulator, ends] = [walkerSimulatorOf(setup), windowEndsOf(setup.ensemble!, level)];
     this.stopping = stoppingOf(setup.problem!);
+    this.isSteered = setup.control !== undefined;
     this.times = ends.map((end) => simulator.timeAt(end));
     this.isComplete = ends[LAST] === simulator.lastStep;
-    this.isExponential = tail === "exponential" && !this.isComplete;
+    this.tail = setup.ensemble!.tail;
+    this.isExponential = this.tail === "exponential" && !this.isComplete;
     this.waits = this.isExponential
       ? this.stopping.separation!.products.map(({ ofTime }) => new WaitingMean(ofTime))
       : [];
@@ -96,7 +99,9 @@ export class Answer {
     if (this.tail === "escaped") return series;
     // Those that are left might all end as the latest hits did, or as they would now.
     const usual = last === -Infinity ? last : last - means(LAST, Sum.hits).log;
-    return Math.max(series, survivors + usual, means(LAST, Sum.pending).log);
+    // Under a control each is worth about the whole answer.
+    const found = logSumOf(this.times.map((_, window) => means(window, Sum.size).log));
+    return Math.max(series, survivors + usual, this.isSteered ? survivors + found : means(LAST, Sum.pending).log);
   }
 
   /** The integrals so far and to come, and then for each product its part before the horizon and at it. */

@@ -21,7 +21,7 @@ const AUDIT_OPERATIONS = 2e10;
 /** One answer falls short of another by this many standard errors. */
 const SHORT_ERRORS = 3.5;
 /** A score is poor if its replicas scatter by more than this, and the user's gives way to one this many times as cheap. */
-const [POOR_SCATTER, USERS_HANDICAP] = [1, 4];
+const [POOR_SCATTER, USERS_HANDICAP] = [1, 2];
 const [USERS, STEERED] = ["the file's `score`", "the control of the stationary equations"];
 
 export interface Outcome {
@@ -47,7 +47,10 @@ export class Contest {
   async run(found: readonly Coordinates[]): Promise<Outcome | Warning> {
     const [{ session, question }, { search }] = [this.scout, this];
     const { problem } = search.stepping;
-    for (const coordinates of [...(problem.score ? [{ name: USERS, formulas: [problem.score] }] : []), ...found]) {
+    const users = problem.score ? [{ name: USERS, formulas: [problem.score] }] : [];
+    // Pilots are too few to show a small part of the answer that a score hides, and the states themselves hide none.
+    const isWhole = found[0].toStates !== undefined && question.options.audit !== "off";
+    for (const coordinates of isWhole ? [...found, ...users] : [...users, ...found]) {
       if (!this.wantsMore()) break;
       const survey = await search.survey(coordinates);
       const verdict = survey && (await this.tryOut(survey));
@@ -70,7 +73,7 @@ export class Contest {
       Stationary.of(search.stepping.problem, coordinates, exploration.moves, session.meter),
     );
     const solved = stationary && (await search.rescored(survey, stationary));
-    this.prediction = stationary?.prediction;
+    this.prediction ??= stationary?.prediction;
     const control =
       solved && question.options.control !== "none" && question.fixed.step === undefined
         ? stationary.control

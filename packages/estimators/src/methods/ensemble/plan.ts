@@ -110,7 +110,7 @@ export class EnsemblePlanner {
     this.operations = operations;
     const choices = [
       `Each replica is a weighted ensemble of ${walkers} walkers, with ${winner.source}.`,
-      isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[setup.control ? "drained" : tail]}.`,
+      isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[tail]}.`,
       ...(problem.control || problem.guide ? ["It has no use for the file's control."] : []),
     ];
     return {

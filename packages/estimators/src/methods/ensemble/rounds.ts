@@ -17,14 +17,14 @@ import { Ladder } from "./ladder.js";
 // The step's bias enters the exponent, and coupled paths part at the saddle. So the answer is compared with that of
 // independent replicas on a grid four times as coarse, and with its own after half the time.
 
-/** The error of the burn-in is taken to fall at least eightfold as the time doubles. */
-const BURN_IN_FACTOR = 1 / 7;
+/** The error of the burn-in is taken to fall at least sixteenfold as the time doubles: it is squared if it decays exponentially. */
+const BURN_IN_FACTOR = 1 / 15;
 /** The parts of the allowed error beyond which a finer grid or longer replicas cost less than more of them. */
 const [STEP_SHARE, TAIL_SHARE, MOST_BIAS] = [0.4, 0.2, 0.6];
 /** The part that a finer grid aims at. */
 const STEP_AIM = 0.2;
 /** Answers that differ by more than this, in the log, are not yet near their limit. */
-const [GRIDS_APART, WINDOWS_APART] = [0.5, 0.15];
+const [GRIDS_APART, WINDOWS_APART] = [0.5, 0.25];
 const MOST_CHANGES = 8;
 /** The rate is reported if the tail is at least e to this of the answer. Otherwise it is that of a few strays. */
 const LOG_TELLING_TAIL = -3;

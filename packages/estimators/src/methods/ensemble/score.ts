@@ -27,8 +27,6 @@ const [MOST_MOVES, LEAST_IN_BIN] = [2 ** 15, 8];
 const LEAST_VARIANCE = 1e-4;
 
 interface Variation extends Binning {
-  /** That of a bin, in the log of a walker's worth. */
-  readonly width: number;
   /** The standard deviation of the log of a walker's worth over one of the exploration's steps, where that is large. */
   readonly steepness: number;
 }
@@ -148,7 +146,6 @@ function binned(worth: Float64Array, axes: readonly Axis[], moves: Moves): Varia
   const usual = total(2) / total(1) || 0;
   return {
     score,
-    width,
     logSpreads: Array.from(counts, (count, bin) => {
       const variance = count > LEAST_IN_BIN ? Math.min(gains[bin] / masses[bin], 2 * variances[bin]) : usual;
       return width * bin + portableLog(variance + LEAST_VARIANCE * (usual || 1)) / 2;

@@ -14,7 +14,9 @@ import type { Scout } from "./scout.js";
 import { isTimed, type Outlook, type Trial, Trier } from "./trial.js";
 
 /** Walkers that stall, or whose worth changes by more than this in the log in one step, get steps a quarter as long. */
-const [TOO_STEEP, MOST_SHORTENINGS] = [1.8, 3];
+const [TOO_STEEP, MOST_SHORTENINGS] = [2.4, 3];
+/** That of the coarsest grid, unless the problem asks for a shorter step. */
+const STEEPNESS = 1.55;
 const FIXED_PATIENCE = 8;
 /** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
 const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
@@ -26,6 +28,8 @@ export class Diverged extends Error {}
 export interface Survey {
   readonly coordinates: Coordinates;
   readonly exploration: Exploration;
+  /** That of its walkers. */
+  readonly step: number;
   readonly purpose: Purpose;
   readonly score: Score;
   readonly outlook: Outlook;
@@ -64,7 +68,12 @@ export class Search {
         exploration.firstHit === undefined || (exploration.isSparse && !isLast)
           ? undefined
           : await this.modelled(coordinates, exploration, isLast);
-      if (survey) return survey;
+      if (survey) {
+        const { steepness } = survey.score;
+        const step = Math.min(survey.step * ((STEEPNESS * STEEPNESS) / (steepness * steepness)), first.step);
+        if (!this.isGridFixed) this.stepping = steppingOf(first.problem, first.scheme, step);
+        return survey;
+      }
       this.stepping = isLast ? first : steppingOf(first.problem, first.scheme, this.stepping.step / 4);
       if (isLast) return undefined;
     }
@@ -75,11 +84,12 @@ export class Search {
     return this.scout.session.compute(scoreOf(functions, exploration.moves, purpose));
   }
 
-  async entry({ coordinates, outlook }: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
+  async entry({ coordinates, outlook, step }: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
     this.scout.session.activity = `trying ${source}`;
     this.isGridFixed = true;
+    const steepness = score.steepness * Math.sqrt(this.stepping.step / step);
     const trier = new Trier(this.scout, { ...this.stepping, control }, outlook);
-    return { ...(await trier.trial(coordinates.formulas, score)), source };
+    return { ...(await trier.trial(coordinates.formulas, { ...score, steepness })), source };
   }
 
   /** Why a trial whose replicas never became long enough has no answer. */
@@ -118,6 +128,7 @@ export class Search {
     return {
       coordinates,
       exploration,
+      step,
       purpose,
       score,
       outlook: { fate, firstHit, settling },

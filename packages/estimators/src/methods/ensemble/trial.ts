@@ -24,15 +24,16 @@ const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
 const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
-const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 8];
+const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 2];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
-const [MIXINGS, SETTLINGS] = [2, 2];
-/** The late bins take over after this part of the first length, in time for the second window. */
-const LATE_PART = 1 / 6;
+const [MIXINGS, SETTLINGS] = [2, 2.3];
+/** Late bins take over when the model has settled, and both of the last windows must come after that. */
+const LATE_SETTLINGS = 5;
 /** The parts of the tolerance that a cut tail may leave out, and below which an exponential one need not have settled. */
 const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
 /** Windows agree if they differ by less than this and so many standard errors. */
-const [AGREEMENT, AGREEING_ERRORS] = [0.05, 2.5];
+const [AGREEMENT, AGREEING_ERRORS] = [0.2, 2.5];
+const STEERED_GROWTH = 8;
 /** The longest replica that is tried takes these operations, within these steps. */
 const [REPLICA_OPERATIONS, LEAST_LONGEST, MOST_LONGEST] = [6e9, 2 ** 12, 2 ** 17];
 
@@ -102,9 +103,9 @@ export class Trier {
   }
 
   private unsteered({ score, logSpreads, steepness, late }: Score): Resampling {
-    const [{ problem, step }, { fate, settling }] = [this.stepping, this.outlook];
+    const [{ problem }, { fate, settling, firstHit }] = [this.stepping, this.outlook];
     const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
-    const span = this.firstSpan(tail);
+    const span = this.firstSpan({ tail });
     const usual = Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS);
     const least = Math.max(LEAST_IN_BIN * logSpreads.length, LEAST_WALKERS);
     return {
@@ -114,15 +115,17 @@ export class Trier {
       logSpreads,
       tail,
       ...(late &&
-        tail === "exponential" && { late: { ...late, from: (problem.warmup ?? 0) + LATE_PART * step * span } }),
+        tail === "exponential" && { late: { ...late, from: (problem.warmup ?? 0) + Math.max(settling, firstHit) } }),
     };
   }
 
   /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
   private async lengthened(setup: Setup): Promise<Trial> {
-    let span = this.firstSpan(setup.ensemble!.tail);
+    let span = this.firstSpan(setup.ensemble!);
     const { operations } = ensembleSampler.cost(this.jobOf(this.blank(setup, span), 0, 1));
-    const longest = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
+    const affordable = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
+    // A control that lets paths linger in a trap is not worth waiting for.
+    const longest = setup.control ? STEERED_GROWTH * span : affordable;
     // A horizon that is not too far settles all, at a cost in proportion.
     const reachesHorizon = 4 * (this.lastSpan + this.stepping.warmSteps) <= MAX_STEPS;
     for (;;) {
@@ -141,11 +144,15 @@ export class Trier {
     }
   }
 
-  private firstSpan(tail: Ensemble["tail"]): number {
+  private firstSpan({ tail, late }: Pick<Ensemble, "tail" | "late">): number {
     const [{ fate, firstHit, settling }, { step, problem }] = [this.outlook, this.stepping];
     const time =
       tail === "exponential"
-        ? Math.max(fate.kind === "settles" ? MIXINGS * fate.time : 0, SETTLINGS * settling, 3 * firstHit)
+        ? Math.max(
+            fate.kind === "settles" ? MIXINGS * fate.time : 0,
+            late ? LATE_SETTLINGS * Math.max(settling, firstHit) : SETTLINGS * settling,
+            3 * firstHit,
+          )
         : 4 * firstHit;
     const steps = Math.max(time / step, tail === "exponential" ? 0 : this.leastCutSpan(), 16);
     // Each window has whole periods, or whole strides.
@@ -217,15 +224,10 @@ export class Trier {
 
 const inLanes = (walkers: number): number => 16 * Math.ceil(walkers / 16);
 
-/** Under a control, walkers already lie as they should, which is by their worth. Resampling only refills the lanes. */
-function steered({ score, logSpreads, width }: Score): Resampling {
-  return {
-    walkers: USUAL_WALKERS,
-    stride: STEERED_STRIDE,
-    score,
-    logSpreads: logSpreads.map((_, bin) => width * bin),
-    tail: "escaped",
-  };
+/** Under a control every walker is worth about as much as any other. Resampling only refills the lanes. */
+function steered({ score }: Score): Resampling {
+  const flat = { ...score, values: score.values.map(() => 0) };
+  return { walkers: USUAL_WALKERS, stride: STEERED_STRIDE, score: flat, logSpreads: [0], tail: "drained" };
 }
 
 export function withWalkers(setup: Setup, walkers: number): Setup {
