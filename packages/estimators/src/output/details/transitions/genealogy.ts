@@ -170,22 +170,25 @@ export function ensembleTransitions(
   work: number,
   isLate: () => boolean,
 ): Transitions | undefined {
-  const [ensemble, simulator] = [setup.ensemble!, walkerSimulatorOf(setup)];
+  const [planned, simulator] = [setup.ensemble!, walkerSimulatorOf(setup)];
   const coordinates = candidatesOf(problem, (formula) => readerOf(formula, problem) !== undefined);
   if (coordinates.length === 0 || !levels) return undefined;
   const budget = Math.max(SHARE_OF_WORK * work, Math.min(SHORT_RUN.share * work, SHORT_RUN.work));
-  const replicasOn = ({ steps }: Level): number => budget / (steps * ensemble.walkers * (problem.particles ?? 1));
+  const replicasOn = ({ steps }: Level): number => budget / (steps * planned.walkers * (problem.particles ?? 1));
   const level = levels.findLast((each) => replicasOn(each) >= LEAST_REPLICAS) ?? levels[0];
   const last = level.steps / (level.refinement ?? 1);
+  // Walkers are seen only at resamplings, and more of those bias nothing.
+  const frameSteps = Math.max(1, Math.ceil((last - planned.warmSteps) / MOST_FRAMES));
+  const ensemble = { ...planned, stride: Math.min(planned.stride, frameSteps) };
   const readers = coordinates.map((formula) => readerOf(formula, problem)!);
-  const perFrame = Math.ceil((last - ensemble.warmSteps) / (ensemble.stride * MOST_FRAMES));
+  const perFrame = Math.ceil(frameSteps / ensemble.stride);
   const genealogy = new Genealogy(readers, simulator.timeAt((ensemble.warmSteps + last) / 2), perFrame);
   const { answer, chance, late } = genealogy.stops;
   // The answer then comes from the rate of paths that have forgotten their start, whenever they stop.
   const isRate = problem.observable.kind === "expectation" || isHitting(problem);
   const wanted = isRate && ensemble.tail === "exponential" && last < simulator.lastStep ? late : answer;
 
-  const job = { ...level, setup, seed, stream: streamOf("control", 2), first: 0 };
+  const job = { ...level, setup: { ...setup, ensemble }, seed, stream: streamOf("control", 2), first: 0 };
   let isCutShort = false;
   for (let number = 0; number < replicasOn(level) && !isLate(); number++) {
     genealogy.forget();

@@ -89,7 +89,7 @@ function arrivals(problem: Problem, { coordinates, basin, traces, shortOf }: Tra
   return traces.map(({ weight, points }) => {
     const [time, ...seen] = points.at(-1)!;
     let place = seen;
-    for (let iteration = 0; iteration < 3; iteration++) {
+    for (let iteration = 0; iteration < 8; iteration++) {
       const gap = marginAt(place);
       const slopes = scales.map((scale, k) => (marginAt(place.with(k, place[k] + 1e-4 * scale)) - gap) / 1e-4);
       place = place.map((value, k) => value - (gap * slopes[k] * scales[k]) / dot(slopes, slopes));
