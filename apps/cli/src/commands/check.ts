@@ -88,7 +88,7 @@ function sizeRows({ method, sizes, plannedWork, plannedSeconds, work, warnings }
 }
 
 function describePrediction({ log10, source }: NonNullable<Plan["prediction"]>): string {
-  return `a magnitude of about ${fromLog(log10, 1, 2)}, from ${source}; this is not an estimate`;
+  return `a magnitude of about ${fromLog(log10, 1, 2)}, from ${source === "stationary" ? "the stationary equations" : source}; this is not an estimate`;
 }
 
 function planRows(made: Plan): string[] {

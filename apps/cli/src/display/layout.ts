@@ -68,23 +68,14 @@ export function methodRows(used: Pick<Result, "method" | "control" | "scheme" | 
   return [row("method", summary), ...choices.map((choice) => row("", choice)), ...routeRows(routes)];
 }
 
-/** A pass needs no reason, and that of a failure is in its warning. A checkpoint's older result has no audit. */
+/** The reason for a failure is in its warning. A control passes in only one way. A checkpoint's older result has no audit. */
 export function auditRows({ audit, method }: Pick<Result, "audit" | "method">): string[] {
   if (!audit) return [];
   const { verdict, reason } = audit;
-  const brief = {
-    passed:
-      method === "ensemble"
-        ? "replicas with another score found no more"
-        : "the samples cover the paths that it found with no control",
-    failed: "see the warning",
-  };
-  return [
-    row(
-      "audit",
-      verdict === "passed" || verdict === "failed" ? `${verdict}: ${brief[verdict]}` : `${verdict}. ${reason}`,
-    ),
-  ];
+  if (verdict === "failed") return [row("audit", "failed: see the warning")];
+  if (verdict === "passed" && method !== "ensemble")
+    return [row("audit", "passed: the samples cover the paths that it found with no control")];
+  return [row("audit", `${verdict}. ${reason}`)];
 }
 
 export function describeQuestion(problem: { probability?: string; expectation?: string | number } | null): string {

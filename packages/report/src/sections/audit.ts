@@ -29,11 +29,11 @@ export function auditSection({ audit, method }: Result): Content {
           "Its own rough magnitude": typeof log10 === "number" && scientific(log10, 1, 1),
           [verdict === "mended" ? "Missed at first" : "Missed"]: typeof missed === "number" && describeMissed(missed),
           "Chance of its rarest paths": typeof log10Depth === "number" && powerOfTen(Math.round(log10Depth)),
-          [method === "ensemble" ? "Work of trying scores" : "Its work"]: `${amount(work)} particle-steps`,
+          "Its work": method !== "ensemble" && `${amount(work)} particle-steps`,
         }),
         note(
           method === "ensemble"
-            ? "A poor score can hide a channel from every replica. So the audit runs replicas with another score, and asks whether they find more. They are no part of the estimate."
+            ? "A poor score can hide a channel from every replica. So the audit compares the answer with that of another score, or of the stationary equations. Neither is a part of the estimate."
             : "The audit reaches the event by subset simulation, with no control, and asks whether the run's samples cover those paths. Its numbers are good to a factor of a few, and are no part of the estimate.",
         ),
       ],

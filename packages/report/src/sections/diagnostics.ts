@@ -108,7 +108,7 @@ export function diagnosticsSection(result: Result): Markup {
     }),
     prediction &&
       note(
-        `The ${result.method === "ensemble" ? "score from" : "control"} ${prediction.source} predicts a magnitude of ${
+        `The ${prediction.source === "stationary" ? "stationary equations predict" : `control ${prediction.source} predicts`} a magnitude of ${
           prediction.rateOnly
             ? `the order of ${powerOfTen(Math.round(prediction.log10))}, with no prefactor`
             : scientific(prediction.log10, 1, 3)

@@ -73,7 +73,7 @@ function channelTable(transitions: Transitions): Content {
     return [typeset(axis.formula!), ` ≈ ${brief(unit * Math.round(value / unit), 6)}`];
   };
   return table(
-    ["Channel", "Share", "By way of", "Median duration"],
+    ["Channel", "Share", "By way of", "Duration"],
     channels.map(({ share, error, duration }, k) => [
       [lineKey(colourOf(k), 3), ` ${k + 1}`],
       `${percent(share)} ± ${Math.max(1, Math.round(100 * error))}%`,
@@ -157,7 +157,7 @@ export function transitionsSection({ details, problem, method, log10, steps }: R
       `Each path runs from when it last left the start's basin until it arrives. They are picked in proportion to their ${weighedBy === "answer" ? "part of the answer" : "chance"}. `,
       !isSplit && `The median one takes ${brief(channels[0].duration, 2)} units of time. `,
       !isSplit && isPlane && "No separate channels stand out, though small or overlapping ones would not. ",
-      isSplit && "The shares are rough, and their errors are two standard deviations. ",
+      isSplit && "The shares are rough, and their errors are two standard deviations. Durations are medians. ",
       `All this comes from ${counted(traced, "weighted path")}, worth ${amount(effective)} of equal weight, which are no part of the estimate.`,
       isCutShort && markup` <b>Tracing was cut short, so slow paths count for too little.</b>`,
     ]),
