@@ -27,5 +27,7 @@ export function rateOf({
   const isMeanTime = problem?.horizon === undefined && String(problem?.expectation).trim() === "t";
   if (isMeanTime && estimate && interval && interval[0] > 0)
     return { estimate: 1 / estimate, interval: [1 / interval[1], 1 / interval[0]], isInverse: true };
-  return exitRate && { ...exitRate, isInverse: false };
+  // Of a question about the place alone, the rate would only be that of the last stragglers.
+  const isTimeless = problem?.horizon === undefined && !/\bt\b/.test(problem?.probability ?? "t");
+  return isTimeless ? undefined : exitRate && { ...exitRate, isInverse: false };
 }

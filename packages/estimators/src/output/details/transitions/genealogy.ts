@@ -36,7 +36,7 @@ const ENOUGH_EFFECTIVE = 1000;
 /** If the fine grid leaves fewer, the coarse one is taken. */
 const LEAST_REPLICAS = 8;
 /** A short run has few replicas, so it may spend a larger share of its work, up to these particle-steps. */
-const SHORT_RUN = { share: 0.3, work: 1e7 };
+const SHORT_RUN = { share: 0.3, work: 2e7 };
 
 /** Weighted stops, of which the lighter play Russian roulette whenever there are too many. */
 class Stops {
@@ -51,6 +51,12 @@ class Stops {
     const { kept, weights, logUnit } = this;
     [this.kept, this.logLeast] = [[], logUnit + Math.log(total(weights) / MOST_STOPS)];
     for (const each of kept) this.add(each);
+  }
+
+  /** Adds another's stops, each this many times as heavy. */
+  take(other: Stops, factor = 1): this {
+    for (const stop of other.kept) this.add({ ...stop, log: stop.log + Math.log(factor) });
+    return this;
   }
 
   get weights(): number[] {
@@ -75,7 +81,11 @@ class Stops {
 
 /** Follows the walkers of one replica after another. */
 class Genealogy implements ReplicaWatcher {
-  readonly stops = { answer: new Stops(), chance: new Stops(), late: new Stops() };
+  /** `early` and `late` are weighed by their values too, unless only the rate matters. */
+  readonly stops = { early: new Stops(), late: new Stops(), all: new Stops() };
+  /** Over all replicas: the weight that outlasted them, and that of the late stops. */
+  readonly masses = { left: 0, late: 0 };
+  private mass = 0;
   private living: (Ancestor | undefined)[] = [];
   private resamplings = 0;
   private nextFrame = 0;
@@ -87,6 +97,7 @@ class Genealogy implements ReplicaWatcher {
     private readonly readers: readonly Reader[],
     private readonly halfway: number,
     private readonly resamplingsPerFrame: number,
+    private readonly isRate: boolean,
   ) {
     this.sums = readers.map(() => new Float64Array(3));
   }
@@ -98,19 +109,21 @@ class Genealogy implements ReplicaWatcher {
     });
   }
 
-  forget(): void {
+  endReplica(): void {
+    this.masses.left += this.mass;
     [this.living, this.resamplings, this.nextFrame] = [[], 0, 0];
   }
 
   readonly onResampled = ({ paths, parents, weights, logUnit }: Walkers, time: number): void => {
     const { readers, sums, living } = this;
+    this.mass = Math.exp(logUnit);
     this.living = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) this.living[walker] = living[parents[walker]];
     if (this.resamplings++ < this.nextFrame) return;
     // Paths that go straight from the start are quick, so the first frames are close.
     const gap = Math.min(this.resamplingsPerFrame, Math.ceil(this.resamplings / CLOSE_FRAMES));
     this.nextFrame += gap;
-    const [states, unit] = [paths.states(), gap * Math.exp(logUnit)];
+    const [states, unit] = [paths.states(), gap * this.mass];
     // Copies of one parent are still at one place.
     const born = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) {
@@ -131,9 +144,10 @@ class Genealogy implements ReplicaWatcher {
   readonly onStop = (walker: number, log: number, time: number, [logValue]: Float64Array): void => {
     const last = this.living[walker];
     if (!last) return;
-    this.stops.answer.add({ log: log + logValue, time, last });
-    this.stops.chance.add({ log, time, last });
-    if (time >= this.halfway) this.stops.late.add({ log, time, last });
+    const isLate = time >= this.halfway;
+    this.stops[isLate ? "late" : "early"].add({ log: this.isRate ? log : log + logValue, time, last });
+    this.stops.all.add({ log, time, last });
+    if (isLate) this.masses.late += Math.exp(log);
   };
 
   private pointOf(states: Float64Array, walker: number, time: number): Point {
@@ -163,6 +177,12 @@ function scoreOn(frame: Frame, { coordinates, score }: Ensemble): Surface | unde
     );
 }
 
+/** The weight that will stop in the time that is left, at the rate of the late span, over the weight that stopped then. */
+function tailOver({ left, late }: Genealogy["masses"], span: number, timeLeft: number): number {
+  const ratio = left / late;
+  return Number.isFinite(ratio) ? -ratio * Math.expm1(-timeLeft / (span * ratio)) : 0;
+}
+
 /** Transitions from a few fresh replicas, or from as much of them as there is time for. */
 export function ensembleTransitions(
   problem: Problem,
@@ -182,25 +202,29 @@ export function ensembleTransitions(
   const ensemble = { ...planned, stride: Math.min(planned.stride, frameSteps) };
   const readers = coordinates.map((formula) => readerOf(formula, problem)!);
   const perFrame = Math.ceil(frameSteps / ensemble.stride);
-  const genealogy = new Genealogy(readers, simulator.timeAt((ensemble.warmSteps + last) / 2), perFrame);
-  const { answer, chance, late } = genealogy.stops;
+  const [halfway, end] = [(ensemble.warmSteps + last) / 2, last].map((steps) => simulator.timeAt(steps));
+  const hasTail = ensemble.tail === "exponential" && last < simulator.lastStep;
   // The answer then comes from the rate of paths that have forgotten their start, whenever they stop.
-  const isRate = problem.observable.kind === "expectation" || isHitting(problem);
-  const wanted = isRate && ensemble.tail === "exponential" && last < simulator.lastStep ? late : answer;
+  const isRate = hasTail && (problem.observable.kind === "expectation" || isHitting(problem));
+  const genealogy = new Genealogy(readers, halfway, perFrame, isRate);
+  const { early, late, all } = genealogy.stops;
 
   const job = { ...level, setup: { ...setup, ensemble }, seed, stream: streamOf("control", 2), first: 0 };
   let isCutShort = false;
   for (let number = 0; number < replicasOn(level) && !isLate(); number++) {
-    genealogy.forget();
     const replica = runReplica(job, number, genealogy);
     while (!replica.next().done) if (isLate()) replica.return(undefined);
+    genealogy.endReplica();
     isCutShort = isLate() && number < LEAST_REPLICAS;
-    if (effectiveSize(wanted.weights) >= ENOUGH_EFFECTIVE) break;
+    if (effectiveSize((hasTail ? late : early).weights) >= ENOUGH_EFFECTIVE) break;
   }
-  const stops = wanted.weights.length > 0 ? wanted : chance;
+  // The late stops also stand for those after the replicas' end, as of paths that wait in a trap.
+  const tail = hasTail ? tailOver(genealogy.masses, end - halfway, problem.horizon - end) : 0;
+  const wanted = isRate ? late : early.take(late, 1 + tail);
+  const stops = wanted.weights.length > 0 ? wanted : all;
   const transitions = transitionsOf(problem, {
     ...inTwoCoordinates({ coordinates, basin: genealogy.basin, traces: stops.traces }),
-    weighedBy: stops === answer ? "answer" : "chance",
+    weighedBy: isRate || stops === all ? "chance" : "answer",
     shortOf: stoppingOf(problem).problem.until,
     scoreOn: (frame) => scoreOn(frame, ensemble),
   });
