@@ -1,12 +1,9 @@
 // Divisive clustering: a group is cut where its density along a principal direction has a deep valley, and each side
 // is then tried in turn. Most groups have no such valley, and stay whole.
 import { dot, effectiveSize, momentsOf, range, total } from "../series.js";
+import { byFamily, type Passage } from "./passages.js";
 
-/** A path's places at a few stages of its way, in units of the whole picture's spread. */
-export interface Shape {
-  readonly weight: number;
-  readonly places: readonly number[];
-}
+type Shape = Pick<Passage, "weight" | "family" | "places">;
 
 const [DIRECTIONS, ITERATIONS, NODES, MOST_CUTS] = [2, 30, 64, 3];
 /**
@@ -45,12 +42,16 @@ function projections(shapes: readonly Shape[], weights: readonly number[]): numb
 }
 
 /** The most significant of the deep valleys in a Gaussian kernel density, with Silverman's bandwidth. */
-function valleyOf(values: readonly number[], weights: readonly number[], highest: number): number | undefined {
-  const bandwidth = Math.max(LEAST_BANDWIDTH, 0.7 * momentsOf(values, weights).sd * effectiveSize(weights) ** -0.2);
+function valleyOf(values: readonly number[], shapes: readonly Shape[], highest: number): number | undefined {
+  const weights = shapes.map(({ weight }) => weight);
+  const bandwidth = Math.max(
+    LEAST_BANDWIDTH,
+    0.7 * momentsOf(values, weights).sd * effectiveSize(byFamily(shapes, ({ weight }) => weight)) ** -0.2,
+  );
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const nodes = range(NODES).map((node) => {
     const at = low + ((high - low) * node) / (NODES - 1);
-    const terms = values.map((value, i) => weights[i] * Math.exp(-0.5 * ((value - at) / bandwidth) ** 2));
+    const terms = byFamily(shapes, ({ weight }, i) => weight * Math.exp(-0.5 * ((values[i] - at) / bandwidth) ** 2));
     return { at, density: total(terms), variance: dot(terms, terms) };
   });
   const valleys = nodes.flatMap(({ at, density, variance }, k) => {
@@ -73,7 +74,7 @@ export function channelsOf<T extends Shape>(shapes: readonly T[], cuts = MOST_CU
   const directions = projections(shapes, weights);
   const [first, second] = directions.map((values) => momentsOf(values, weights).sd);
   for (const [k, values] of directions.entries()) {
-    const valley = valleyOf(values, weights, HIGHEST_VALLEY[k === 0 && second < LONG * first ? "long" : "round"]);
+    const valley = valleyOf(values, shapes, HIGHEST_VALLEY[k === 0 && second < LONG * first ? "long" : "round"]);
     if (valley === undefined) continue;
     const sides = [true, false].map((isBelow) => shapes.filter((_, i) => values[i] < valley === isBelow));
     return sides.flatMap((side) => channelsOf(side, cuts - 1));

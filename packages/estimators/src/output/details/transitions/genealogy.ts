@@ -10,7 +10,7 @@ import { walkerSimulatorOf } from "../../../ensemble/simulator.js";
 import { isHitting, stoppingOf } from "../../../ensemble/stopping.js";
 import type { Walkers } from "../../../ensemble/walkers.js";
 import { streamOf } from "../../../runtime/streams.js";
-import { effectiveSize, type Moments, total } from "../series.js";
+import { type Moments, total } from "../series.js";
 import { candidatesOf, inTwoCoordinates } from "./coordinates.js";
 import { type Frame, type Surface, surfaceOf } from "./fields.js";
 import { evenFraction, type Point, type Trace } from "./passages.js";
@@ -31,8 +31,6 @@ interface Stop {
 const MOST_STOPS = 1000;
 /** A replica with more resamplings is seen at only some of them. */
 const [MOST_FRAMES, CLOSE_FRAMES] = [2048, 128];
-/** Relatives stop together, so it takes more of them than of independent paths. */
-const ENOUGH_EFFECTIVE = 1000;
 /** If the fine grid leaves fewer, the coarse one is taken. */
 const LEAST_REPLICAS = 8;
 /** A short run has few replicas, so it may spend a larger share of its work, up to these particle-steps. */
@@ -216,7 +214,6 @@ export function ensembleTransitions(
     while (!replica.next().done) if (isLate()) replica.return(undefined);
     genealogy.endReplica();
     isCutShort = isLate() && number < LEAST_REPLICAS;
-    if (effectiveSize((hasTail ? late : early).weights) >= ENOUGH_EFFECTIVE) break;
   }
   // The late stops also stand for those after the replicas' end, as of paths that wait in a trap.
   const tail = hasTail ? tailOver(genealogy.masses, end - halfway, problem.horizon - end) : 0;

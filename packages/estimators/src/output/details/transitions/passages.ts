@@ -11,13 +11,15 @@ export interface Trace {
 
 /** The last part of a trace, from the basin on. */
 export interface Passage extends Trace {
+  /** Those that left the basin as one walker have one number, from 0 on. Families are taken to be independent. */
+  readonly family: number;
   /** Where it last crossed each of some lines across its way, from its first point to its last. */
   readonly stages: readonly Point[];
   /** The stages' coordinates, over their scales. */
   readonly places: readonly number[];
 }
 
-const STAGES = 12;
+const [STAGES, MOST_RELATIVES] = [12, 6];
 /** A basin is no wider than this part of a coordinate's range, even where typical paths roam. */
 const WIDEST_BASIN = 0.1;
 
@@ -50,29 +52,41 @@ function stagesOf(points: readonly Point[], basin: readonly Moments[], scales: r
   return [points[0], ...between, points.at(-1)!];
 }
 
+/** The sums of a value over each family. */
+export function byFamily<T extends Pick<Passage, "family">>(
+  members: readonly T[],
+  valueOf: (member: T, k: number) => number,
+): number[] {
+  const sums = new Array<number>(1 + Math.max(-1, ...members.map(({ family }) => family))).fill(0);
+  members.forEach((member, k) => (sums[member.family] += valueOf(member, k)));
+  return sums;
+}
+
 /**
- * Cuts each trace where it was last in the basin, within a standard deviation of typical paths. Those that left it as
- * one walker are not independent, so one stands for them all, picked in proportion to its weight.
+ * Cuts each trace where it was last in the basin, within a standard deviation of typical paths. A few of each family
+ * stand for the rest, picked in proportion to their weights.
  */
 export function passagesOf(traces: readonly Trace[], basin: readonly Moments[]): Passage[] {
   const scales = scalesOf(traces, basin);
   const radii = basin.map(({ sd }, k) => Math.min(sd || Infinity, WIDEST_BASIN * scales[k]));
   const isInside = (point: Point): boolean =>
     basin.reduce((sum, { mean }, k) => sum + ((point[k + 1] - mean) / radii[k]) ** 2, 0) <= 1;
-  const families = new Map<Point, Trace>();
+  const families = new Map<Point, { size: number; kept: Trace[] }>();
   for (const [k, { weight, points }] of traces.entries()) {
     const first = Math.max(0, points.slice(0, -1).findLastIndex(isInside));
-    const family = families.get(points[first]);
-    const sum = weight + (family?.weight ?? 0);
-    const isKept = family && evenFraction(k) * sum >= weight;
-    families.set(points[first], { weight: sum, points: isKept ? family.points : points.slice(first) });
+    const family = families.get(points[first]) ?? { size: 0, kept: [] };
+    families.set(points[first], family);
+    const place = family.size++ % MOST_RELATIVES;
+    const rival: Trace | undefined = family.kept[place];
+    const sum = weight + (rival?.weight ?? 0);
+    const isKept = rival && evenFraction(k) * sum >= weight;
+    family.kept[place] = { weight: sum, points: isKept ? rival.points : points.slice(first) };
   }
-  return [...families.values()].map((trace) => {
-    const stages = stagesOf(trace.points, basin, scales);
-    return {
-      ...trace,
-      stages,
-      places: stages.slice(1).flatMap((point) => scales.map((scale, k) => point[k + 1] / scale)),
-    };
-  });
+  return [...families.values()].flatMap(({ kept }, family) =>
+    kept.map((trace) => {
+      const stages = stagesOf(trace.points, basin, scales);
+      const places = stages.slice(1).flatMap((point) => scales.map((scale, k) => point[k + 1] / scale));
+      return { ...trace, family, stages, places };
+    }),
+  );
 }

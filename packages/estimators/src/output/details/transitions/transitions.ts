@@ -4,7 +4,7 @@ import type { Channel, Curve, Transitions } from "../../../contract/details.js";
 import { dot, effectiveSize, type Moments, momentsOf, range, seriesOf, total } from "../series.js";
 import { channelsOf } from "./channels.js";
 import { fieldOf, type Frame, marginOf, potentialOf, type Surface } from "./fields.js";
-import { type Passage, passagesOf, type Point, type Trace } from "./passages.js";
+import { byFamily, type Passage, passagesOf, type Point, type Trace } from "./passages.js";
 
 /** Weighted paths, seen in one or two coordinates. */
 export interface Traced {
@@ -115,7 +115,7 @@ export function transitionsOf(problem: Problem, traced: Traced): Transitions | u
   const isSound = ({ weight, points }: Trace): boolean =>
     weight > 0 && points.length > 1 && points.every((point) => point.every(Number.isFinite));
   const passages = passagesOf(arrivals(problem, traced).filter(isSound), basin);
-  const weights = weightsOf(passages);
+  const weights = byFamily(passages, ({ weight }) => weight);
   const [whole, effective] = [total(weights), effectiveSize(weights)];
   if (!(effective >= LEAST_EFFECTIVE)) return undefined;
 
@@ -131,8 +131,8 @@ export function transitionsOf(problem: Problem, traced: Traced): Transitions | u
   );
   const channels = groups.map(({ members, share, shown }): Channel => {
     // The delta method, for a ratio of sums.
-    const inside = dot(weightsOf(members), weightsOf(members));
-    const variance = inside * (1 - share) ** 2 + Math.max(0, dot(weights, weights) - inside) * share ** 2;
+    const inside = byFamily(members, ({ weight }) => weight);
+    const variance = total(weights.map((weight, family) => ((inside[family] ?? 0) - share * weight) ** 2));
     const [median] = quantiles(
       [...members].sort((a, b) => durationOf(a) - durationOf(b)),
       [0.5],
