@@ -117,7 +117,7 @@ export interface Transitions {
   /** How many paths were traced, and how many of equal weight they are worth. */
   readonly traced: number;
   readonly effective: number;
-  /** Whether time ran out in one of the first replicas, so that slow paths are too few. */
+  /** Whether time ran out in the first replica, so that slow paths are too few. */
   readonly isCutShort?: boolean;
 }
 

@@ -77,13 +77,12 @@ class Stops {
   }
 }
 
-/** Follows the walkers of one replica after another. */
+/** Follows the walkers of one replica. */
 class Genealogy implements ReplicaWatcher {
   /** `early` and `late` are weighed by their values too, unless only the rate matters. */
   readonly stops = { early: new Stops(), late: new Stops(), all: new Stops() };
-  /** Over all replicas: the weight that outlasted them, and that of the late stops. */
+  /** The weight that is left, and that of the late stops. */
   readonly masses = { left: 0, late: 0 };
-  private mass = 0;
   private living: (Ancestor | undefined)[] = [];
   private resamplings = 0;
   private nextFrame = 0;
@@ -107,21 +106,23 @@ class Genealogy implements ReplicaWatcher {
     });
   }
 
-  endReplica(): void {
-    this.masses.left += this.mass;
-    [this.living, this.resamplings, this.nextFrame] = [[], 0, 0];
+  /** Adds another replica's stops. */
+  take({ stops, masses }: Genealogy): this {
+    for (const kind of ["early", "late", "all"] as const) this.stops[kind].take(stops[kind]);
+    for (const kind of ["left", "late"] as const) this.masses[kind] += masses[kind];
+    return this;
   }
 
   readonly onResampled = ({ paths, parents, weights, logUnit }: Walkers, time: number): void => {
     const { readers, sums, living } = this;
-    this.mass = Math.exp(logUnit);
+    this.masses.left = Math.exp(logUnit);
     this.living = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) this.living[walker] = living[parents[walker]];
     if (this.resamplings++ < this.nextFrame) return;
     // Paths that go straight from the start are quick, so the first frames are close.
     const gap = Math.min(this.resamplingsPerFrame, Math.ceil(this.resamplings / CLOSE_FRAMES));
     this.nextFrame += gap;
-    const [states, unit] = [paths.states(), gap * this.mass];
+    const [states, unit] = [paths.states(), gap * this.masses.left];
     // Copies of one parent are still at one place.
     const born = new Array<Ancestor | undefined>(parents.length);
     for (let walker = 0; walker < parents.length; walker++) {
@@ -204,19 +205,22 @@ export function ensembleTransitions(
   const hasTail = ensemble.tail === "exponential" && last < simulator.lastStep;
   // The answer then comes from the rate of paths that have forgotten their start, whenever they stop.
   const isRate = hasTail && (problem.observable.kind === "expectation" || isHitting(problem));
-  const genealogy = new Genealogy(readers, halfway, perFrame, isRate);
-  const { early, late, all } = genealogy.stops;
-
   const job = { ...level, setup: { ...setup, ensemble }, seed, stream: streamOf("control", 2), first: 0 };
-  let isCutShort = false;
-  for (let number = 0; number < replicasOn(level) && !isLate(); number++) {
-    const replica = runReplica(job, number, genealogy);
+  const traced = (number: number): Genealogy => {
+    const watcher = new Genealogy(readers, halfway, perFrame, isRate);
+    const replica = runReplica(job, number, watcher);
     while (!replica.next().done) if (isLate()) replica.return(undefined);
-    genealogy.endReplica();
-    isCutShort = isLate() && number < LEAST_REPLICAS;
+    return watcher;
+  };
+  const [genealogy, isCutShort] = [traced(0), isLate()];
+  for (let number = 1; number < replicasOn(level) && !isLate(); number++) {
+    const another = traced(number);
+    // One that was left halfway would favour quick paths.
+    if (!isLate()) genealogy.take(another);
   }
+  const { early, late, all } = genealogy.stops;
   // The late stops also stand for those after the replicas' end, as of paths that wait in a trap.
-  const tail = hasTail ? tailOver(genealogy.masses, end - halfway, problem.horizon - end) : 0;
+  const tail = hasTail && !isCutShort ? tailOver(genealogy.masses, end - halfway, problem.horizon - end) : 0;
   const wanted = isRate ? late : early.take(late, 1 + tail);
   const stops = wanted.weights.length > 0 ? wanted : all;
   const transitions = transitionsOf(problem, {
