@@ -3,7 +3,7 @@ import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { renderReport, renderSweepReport } from "../src/index.js";
-import { grid, MARKUP, meanTime, RESULTS, sweepWithMarkup, withMarkup } from "./results.js";
+import { grid, MARKUP, RESULTS, sweepWithMarkup, withMarkup } from "./results.js";
 
 const onPath = (name) => (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, name));
 const executablePath = process.env.CHROMIUM || ["chromium", "chromium-browser"].flatMap(onPath).find(existsSync);
@@ -18,7 +18,7 @@ const PAGES = {
   multilevel: async () => renderReport(await RESULTS.multilevel()),
   missed: async () => renderReport(await RESULTS.missed()),
   tiny: async () => renderReport(await RESULTS.tiny()),
-  meanTime: async () => renderReport(await meanTime()),
+  plane: async () => renderReport(await RESULTS.plane()),
   sweep: async () => renderSweepReport(await grid()),
   markup: async () => renderReport(await withMarkup(), { file: MARKUP }),
   sweepMarkup: async () => renderSweepReport(sweepWithMarkup(await withMarkup()), { file: MARKUP }),

@@ -76,6 +76,12 @@ test("splitting has replicas, its score, and paths that end in the event", async
   expect(textOf(html, "main")).toMatch(/found by splitting.*Replicas128.*--method splitting.*score: x/s);
 });
 
+test("two states are drawn in their plane", async () => {
+  const html = renderReport(await RESULTS.plane());
+  expect(html).toContain('aria-label="Transition paths in a plane"');
+  expect(textOf(html, ".legend")).toMatch(/mean of a channel.*the event.*the potential/);
+});
+
 test("a mean time has its stop, its rate, and its channels over the potential", async () => {
   const result = { ...(await meanTime()), status: "completed", estimate: 20, interval: [16, 25] };
   const html = renderReport(result);

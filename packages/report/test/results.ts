@@ -22,6 +22,17 @@ export const RESULTS = {
   system: () =>
     estimate({ ...pulled, particles: 5, probability: "count(ever(x > 1)) >= 1" }, { ...fixed, control: "none" }),
   routes: () => estimate({ ...brownian, probability: "x > K or x < -K" }, { ...fixed, control: "instanton" }),
+  plane: () =>
+    estimate(
+      {
+        ...brownian,
+        initial: { x: 0, y: 0 },
+        dynamics: { dx: "dW1", dy: "-y * dt + dW2" },
+        probability: "abs(x) > K",
+        control: { dW1: "4 * tanh(4 * x)" },
+      },
+      { ...fixed, steps: 32, audit: "off" },
+    ),
   missed: () => estimate({ ...brownian, probability: "abs(x) > K", control: { dW: 4 } }, { ...fixed, audit: "on" }),
   splitting: () => estimate({ ...brownian, score: "x" }, { ...fixed, method: "splitting", samples: 128, steps: 4 }),
   unreliable: () => estimate(brownian, { ...fixed, control: "none", set: { K: 2 } }),
@@ -44,15 +55,10 @@ export const RESULTS = {
     ),
 };
 
-/** It leaves a well in the plane to the left or to the right. */
+/** It leaves a well to the left or to the right. */
 export const meanTime = () =>
   estimate(
-    {
-      initial: { x: 0, y: 0 },
-      dynamics: { dx: "-x * dt + dW1", dy: "-2 * y * dt + dW2" },
-      until: "abs(x) > 1.5",
-      expectation: "t",
-    },
+    { initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, until: "abs(x) > 1.5", expectation: "t" },
     { ...seeded, samples: 8, dt: 0.2, audit: "off", details: true },
   );
 

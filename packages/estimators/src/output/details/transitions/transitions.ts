@@ -116,7 +116,7 @@ export function transitionsOf(problem: Problem, traced: Traced): Transitions | u
     weight > 0 && points.length > 1 && points.every((point) => point.every(Number.isFinite));
   const passages = passagesOf(arrivals(problem, traced).filter(isSound), basin);
   const weights = byFamily(passages, ({ weight }) => weight);
-  const [whole, effective] = [total(weights), effectiveSize(weights)];
+  const [whole, effective] = [total(weightsOf(passages)), effectiveSize(weights)];
   if (!(effective >= LEAST_EFFECTIVE)) return undefined;
 
   const groups = channelsOf(passages).map((members) => {
