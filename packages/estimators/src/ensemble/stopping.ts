@@ -3,6 +3,7 @@ import {
   apply,
   differentiate,
   type Expr,
+  type Flag,
   fold,
   namesIn,
   number,
@@ -40,14 +41,13 @@ export interface Stopping {
   readonly separation?: Separation;
 }
 
-const joinsFlags = (formula: Expr, flags: ReadonlySet<string>, ops: readonly string[]): boolean =>
-  fold<boolean>(formula, (node, below) =>
-    node.op === "name" ? flags.has(node.name) : ops.includes(node.op) && !below.includes(false),
-  );
-
 /** Whether the observable is an event that stays true once it holds, so that a path may as well stop there. */
 export function isHitting({ observable, flags }: Problem): boolean {
-  return joinsFlags(observable.formula, new Set(flags.map(({ name }) => name)), ["or", "and"]);
+  return fold<boolean>(observable.formula, (node, below) =>
+    node.op === "name"
+      ? flags.some(({ name }) => name === node.name)
+      : (node.op === "or" || node.op === "and") && !below.includes(false),
+  );
 }
 
 const coefficientsOf = ({ drift, diffusion }: State): Expr[] => [
@@ -103,6 +103,18 @@ function separationOf({ observable, states }: Problem): Separation | undefined {
   };
 }
 
+/** Whether `until` holds once this flag is set for one particle, whatever else is. */
+function stopsAlone({ name, shared }: Flag, { until, flags, particles }: Problem): boolean {
+  const alone = fold<Expr>(until!, (node, args) => {
+    if (node.op === "name")
+      return flags.some((flag) => flag.name === node.name) ? number(Number(node.name === name)) : node;
+    if (node.op === "mean") return apply("div", args[0], shared ? 1 : (particles ?? 0));
+    return "args" in node ? { ...node, args } : node;
+  });
+  const holds = simplify(alone);
+  return holds.op === "number" && holds.value === 1;
+}
+
 function analyse(given: Problem): Stopping {
   const [plain, asked] = [withoutGates(given), given.observable.formula];
   const until = !isHitting(given) ? plain.until! : plain.until ? apply("or", plain.until, asked) : asked;
@@ -113,8 +125,7 @@ function analyse(given: Problem): Stopping {
   const states = statesBehind([...margins, ...read], problem);
   const dynamics = [...margins, ...states.flatMap(coefficientsOf), ...(separation ? [separation.integrand] : [])];
   const period = periodOf(dynamics);
-  const stopping = namesIn(until);
-  const isMarkov = joinsFlags(until, stopping, ["or"]) && problem.flags.every(({ name }) => stopping.has(name));
+  const isMarkov = problem.flags.every((flag) => stopsAlone(flag, problem));
   const named = new Set([...dynamics, ...read].flatMap((formula) => [...namesIn(formula)]));
   // Each value of a random parameter has a rate of its own.
   const isMixture = problem.randomParameters.some(

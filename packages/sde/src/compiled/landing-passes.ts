@@ -11,10 +11,12 @@ import {
   particleGradient,
   type Problem,
   simplify,
+  type State,
   variable,
 } from "@girsanov/model/formula";
 import type { Means, Stage } from "../means/means.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
+import { incrementName } from "../schemes/names.js";
 import { dot, isZero, product, sum } from "../schemes/terms.js";
 import { tangentOf } from "./barriers.js";
 
@@ -65,7 +67,7 @@ export function bendOf(flag: Flag, problem: Problem): Expr {
 
 export interface LandingPasses {
   readonly stages: readonly Stage[];
-  /** Takes the states back along the drift to the time of the stop. */
+  /** Takes the states back to the time of the stop, by the drift and by the increments since then. */
   readonly rewind: Pass;
   /** One step of Newton's method towards the aimed margin. */
   readonly approach: Pass;
@@ -80,7 +82,7 @@ export class LandingFormulas {
   readonly stopping: readonly number[];
   /** Whether the readings could tell a path on the boundary from one beside it. */
   readonly readsPlace: boolean;
-  private drifts: readonly Expr[];
+  private changes: readonly Expr[];
   private moves: readonly (readonly Move[])[];
   private margins: readonly Expr[];
 
@@ -95,19 +97,21 @@ export class LandingFormulas {
     const landed = this.stopping.map((k) => flags[k]);
     this.readsPlace =
       states.some(({ name }) => read.has(name)) || landed.some(({ margin }) => namesIn(margin).has("t"));
-    this.drifts = this.readsPlace ? states.map(({ drift }) => drift) : [];
+    const increments = problem.noises.map((_, k) => variable(incrementName(k)));
+    const since = ({ drift, diffusion }: State): Expr[] => [product(drift, variable(LAG)), dot(diffusion, increments)];
+    this.changes = this.readsPlace ? states.map((state) => sum(since(state))) : [];
     this.margins = this.readsPlace ? landed.map(({ margin }) => margin) : [];
     this.moves = this.readsPlace ? landed.map((flag) => movesOf(flag, problem)) : [];
   }
 
   get formulas(): Expr[] {
-    return [...this.readings, ...this.drifts, ...this.margins, ...this.moves.flat(2)];
+    return [...this.readings, ...this.changes, ...this.margins, ...this.moves.flat(2)];
   }
 
   /** Replaces `formulas` by the same with their means separated. */
   adopt(separated: Expr[]): void {
     const next = <T extends readonly Expr[]>(like: T): T => separated.splice(0, like.length) as unknown as T;
-    [this.readings, this.drifts, this.margins] = [this.readings, this.drifts, this.margins].map(next);
+    [this.readings, this.changes, this.margins] = [this.readings, this.changes, this.margins].map(next);
     this.moves = this.moves.map((moves) => moves.map(next));
   }
 
@@ -118,9 +122,9 @@ export class LandingFormulas {
       writer.define("t", writer.read(STOP_TIME));
       return writer;
     });
-    this.drifts.forEach((drift, i) => {
+    this.changes.forEach((change, i) => {
       const [{ b }, { name }] = [rewind, this.problem.states[i]];
-      rewind.store(name, b.sub(rewind.read(name), finiteOrZero(b, b.mul(rewind.formula(drift), rewind.read(LAG)))));
+      rewind.store(name, b.sub(rewind.read(name), finiteOrZero(b, rewind.formula(change))));
     });
     if (this.readsPlace) this.approach(approach);
     this.readings.forEach((reading, k) => {

@@ -4,6 +4,7 @@ import { namesOf } from "../contract/control.js";
 import type { PathSpec, StopWatch } from "../contract/engine.js";
 import { Averager } from "../means/averager.js";
 import { BoundPass, Cells } from "../passes/cells.js";
+import { incrementName } from "../schemes/names.js";
 import { crossingNames } from "./flags.js";
 import { AIM, GAP, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
 import { type Programs, ratioName } from "./programs.js";
@@ -46,6 +47,8 @@ export class Landing {
   private readonly passes: Readonly<Record<"rewind" | "approach" | "read", BoundPass>>;
   /** The offsets of what a path takes along: where it is, and where it goes. */
   private readonly carried: readonly (readonly [number, number])[];
+  /** The same for each noise's increment, with whether all particles share it. */
+  private readonly increments: readonly (readonly [number, number, boolean])[];
   private readonly flags: readonly Record<keyof ReturnType<typeof crossingNames> | "value" | "copy", number>[];
   private readonly inputs: Readonly<Record<"time" | "lag" | "which" | "aim" | "gap", number>>;
   private readonly results: readonly number[];
@@ -73,6 +76,11 @@ export class Landing {
     this.carried = [...namesOf(problem), ...programs.components.map((_, k) => ratioName(k))]
       .filter((name) => name !== "t" && !problem.draws.includes(name))
       .map((name) => [name === INDEX ? cells.persistent(name) : cells.array(name), own.array(name)]);
+    this.increments = (this.formulas.readsPlace ? problem.noises : []).map((noise, k) => [
+      cells.array(incrementName(k)),
+      own.array(incrementName(k)),
+      problem.common.includes(noise),
+    ]);
     this.flags = problem.flags.map(({ name }) => {
       const { start, end, variance } = crossingNames(name);
       return {
@@ -135,6 +143,15 @@ export class Landing {
       doubles[inputs.lag + cell] = lag;
       doubles[inputs.which + cell] = which;
       doubles[inputs.aim + cell] = JUST_PAST * way;
+    }
+    // The increment since the stop, given that of the whole step. Newton's method then conditions it on the boundary.
+    const spread = Math.sqrt(part * lag);
+    for (const [from, to, isCommon] of this.increments) {
+      for (let particle = 0, z = 0; particle < cells.particles; particle++) {
+        if (particle === 0 || !isCommon) z = normalFromWord(watch.word());
+        const whole = size > 0 ? doubles[from + cells.cellOf(sample, particle)] : 0;
+        doubles[to + own.cellOf(lane, particle)] = (1 - part) * whole + spread * z;
+      }
     }
     for (let k = 0; k < flags.length; k++) if (parts[k] > part) doubles[flags[k].copy + lane] = 0;
   }

@@ -22,6 +22,13 @@ const SLOWEST_DECAY = 0.9;
 const logRateOf = (means: Means, window: number): number =>
   means(window, Sum.flux).log - means(window, Sum.exposure).log;
 
+function totalOf(means: Means, sum: number, last: number, more: readonly Signed[] = []): Signed {
+  const total = new LogSum();
+  for (let window = 0; window <= last; window++) total.add(means(window, sum).log, means(window, sum).sign);
+  for (const { log, sign } of more) total.add(log, sign);
+  return total.value;
+}
+
 /** What the replicas of one grid say. */
 export class Answer {
   /** Whether they reach the horizon, so that there is no tail. */
@@ -54,16 +61,21 @@ export class Answer {
   /** The answer, or with `isEarlier` what replicas of half the length would give. */
   value(isEarlier = false): Figure {
     const window = isEarlier && this.isExponential ? LAST - 1 : LAST;
-    return figureOf(this.totals, (means) => {
-      const sum = new LogSum();
-      for (let each = 0; each <= window; each++) sum.add(means(each, Sum.value).log, means(each, Sum.value).sign);
-      for (const { log, sign } of this.isExponential ? this.tailTerms(means, window) : []) sum.add(log, sign);
-      return sum.value;
-    });
+    return figureOf(this.totals, (means) =>
+      totalOf(means, Sum.value, window, this.isExponential ? this.tailTerms(means, window) : []),
+    );
   }
 
   rate(isEarlier = false): Figure {
     return figureOf(this.totals, (means) => ({ log: logRateOf(means, isEarlier ? LAST - 1 : LAST), sign: 1 }));
+  }
+
+  /** Whether the observable has one sign. */
+  get isOneSigned(): boolean {
+    const [value, size] = [Sum.value, Sum.size].map(
+      (sum) => figureOf(this.totals, (means) => totalOf(means, sum, LAST), false).log,
+    );
+    return !(size - value > 1e-9);
   }
 
   /** The log of the size of what the exponential tail adds. */
@@ -100,7 +112,7 @@ export class Answer {
     // Those that are left might all end as the latest hits did, or as they would now.
     const usual = last === -Infinity ? last : last - means(LAST, Sum.hits).log;
     // Under a control each is worth about the whole answer.
-    const found = logSumOf(this.times.map((_, window) => means(window, Sum.size).log));
+    const found = totalOf(means, Sum.size, LAST).log;
     return Math.max(series, survivors + usual, this.isSteered ? survivors + found : means(LAST, Sum.pending).log);
   }
 

@@ -33,7 +33,7 @@ export interface Outcome {
 export class Contest {
   private readonly entries: Entry[] = [];
   private failure: Warning | undefined;
-  private prediction: Prediction | undefined;
+  prediction: Prediction | undefined;
   /** The operations of the last trial, those up to its end, and the work up to the end of the first. */
   private lastCost = 0;
   private spent = 0;
@@ -74,6 +74,7 @@ export class Contest {
     );
     const solved = stationary && (await search.rescored(survey, stationary));
     this.prediction ??= stationary?.prediction;
+    if (search.isEndless(survey)) return search.warningOf(survey);
     const control =
       solved && question.options.control !== "none" && question.fixed.step === undefined
         ? stationary.control
@@ -95,11 +96,11 @@ export class Contest {
         throw new Diverged();
       }
       if (entry.isSettled && diverged === 0) this.entries.push(entry);
-      else if (!steering) this.failure ??= search.warningOf(entry, survey);
+      else if (!steering) this.failure ??= search.warningOf(survey, entry);
       // Another score cannot mend a trap, and may only fail to see it.
       const isHopeless =
         !entry.isSettled && !steering && hits > 0 && (survey.isTrapped || entry.scatter < POOR_SCATTER);
-      if (isHopeless && !this.leader?.setup.control) return search.warningOf(entry, survey);
+      if (isHopeless && !this.leader?.setup.control) return search.warningOf(survey, entry);
       [this.lastCost, this.spent] = [session.spent - this.spent, session.spent];
       this.firstWork ||= session.work;
     }

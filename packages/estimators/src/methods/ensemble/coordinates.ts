@@ -28,7 +28,7 @@ export interface Coordinates {
 }
 
 /** How sharply a particle that nears its barrier begins to count as one that has reached it. */
-const SHARPNESS = 4;
+const SHARPNESS = 16;
 /** A feature is left out of the radius if the others explain all but this part of its variance. */
 const REDUNDANT = 1e-6;
 
@@ -62,20 +62,41 @@ function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Ex
     return formula.op === "or" ? largest(sides) : apply("mul", 0.5, apply("add", ...sides));
   }
   if (!isComparison(formula)) return undefined;
-  // A count of flags, in which each particle counts for more as it nears its barrier.
-  return fold<Expr>(marginOf(formula), (node, args) => {
-    const progress = node.op === "name" && flags.get(node.name);
-    if (progress) return apply("exp", apply("mul", SHARPNESS, apply("sub", progress, 1)));
-    return node.op === "round" ? args[0] : "args" in node ? { ...node, args } : node;
-  });
+  // A count of flags, in which each particle counts for more as it nears its barrier. Its log follows the nearest.
+  const counted = formula.args.find((side) => [...namesIn(side)].some((name) => flags.has(name)));
+  const count =
+    counted &&
+    fold<Expr>(counted, (node, args) => {
+      const progress = node.op === "name" && flags.get(node.name);
+      if (progress) return apply("exp", apply("mul", SHARPNESS, apply("sub", apply("min", progress, 1), 1)));
+      return node.op === "round" ? args[0] : "args" in node ? { ...node, args } : node;
+    });
+  return count && apply("add", apply("div", apply("log", count), SHARPNESS), apply("max", count, 1));
 }
 
-/** A state in the scale that makes its noise even, if that vanishes at 0 and the state stays above. */
-function evened({ name, initial, drift, diffusion }: State): { formula: Expr; inverse: (value: number) => number } {
+/** A function of one state, with its inverse. */
+interface Scale {
+  readonly formula: Expr;
+  readonly inverse: (value: number) => number;
+}
+
+const plain = ({ name }: State): Scale => ({ formula: variable(name), inverse: (value) => value });
+
+/** One that is linear within `way` of the start, and a logarithm beyond. */
+function compressed({ name, initial }: State, way: number): Scale {
+  const start = initial.op === "number" ? initial.value : 0;
+  const distance = apply("div", apply("sub", variable(name), start), way);
+  return {
+    formula: apply("mul", apply("sign", distance), apply("log1p", apply("abs", distance))),
+    inverse: (value) => start + way * Math.sign(value) * (portableExp(Math.abs(value)) - 1),
+  };
+}
+
+/** The scale that makes a state's noise even, if that vanishes at 0 and the state stays above. */
+function evened({ name, initial, drift, diffusion }: State): Scale | undefined {
   const state = variable(name);
-  const same = { formula: state, inverse: (value: number): number => value };
   const formulas = [drift, ...diffusion];
-  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return same;
+  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return undefined;
   const names = [
     name,
     ...new Set(formulas.flatMap((formula) => [...namesIn(formula)].filter((other) => other !== name))),
@@ -85,12 +106,12 @@ function evened({ name, initial, drift, diffusion }: State): { formula: Expr; in
   const [near, nearer] = [4e-12, 1e-12].map((value) =>
     diffusion.reduce((sum, sigma) => sum + Math.abs(at(sigma, value)), 0),
   );
-  if (initial.op === "number" && initial.value <= 0) return same;
+  if (initial.op === "number" && initial.value <= 0) return undefined;
   if (near > 3 * nearer)
-    return at(drift, 0) >= 0 ? { formula: apply("log", apply("max", state, 1e-300)), inverse: portableExp } : same;
+    return at(drift, 0) >= 0 ? { formula: apply("log", apply("max", state, 1e-300)), inverse: portableExp } : undefined;
   return near > 1.5 * nearer
     ? { formula: apply("sqrt", apply("max", state, 0)), inverse: (value) => value * value }
-    : same;
+    : undefined;
 }
 
 /** The distance from where paths settle, in units of their spread, which is the root of the energy of linear dynamics. */
@@ -143,10 +164,15 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   ].filter((each) => each !== undefined);
   const progress =
     (isHitting(problem) && joined(observable.formula, ofFlags)) || (aims.length > 0 ? largest(aims) : stop);
-  const evens = states.map(evened);
+  const isSmall = particles === null && states.length <= 2 && states.length > 0;
+  // Paths that escape would leave no cells for where they start.
+  const way = fate.kind === "escapes" ? Math.abs(fate.typical[0]) : Infinity;
+  const evens = states.map(
+    (state) => evened(state) ?? (states.length === 1 && way < Infinity ? compressed(state, way) : plain(state)),
+  );
   const own = evens.map(({ formula }) => formula);
-  const isSmall = particles === null && own.length <= 2 && own.length > 0;
-  if (isSmall && isMarkov && (fate.kind !== "escapes" || !progress))
+  const isStill = margins.every((margin) => !namesIn(margin).has("t") || !moves(margin));
+  if (isSmall && ((isMarkov && isStill && (states.length === 1 || way === Infinity)) || !progress))
     return [
       {
         name: own.length > 1 ? "the two states" : "the state",
@@ -159,7 +185,6 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
     name: "the progress towards the event",
     formulas: [first],
   };
-  if (isSmall && isMarkov && own.length === 1) return [lone];
   const leading = margins.find((margin, k) => progresses[k] && (aims.length === 0 || aims.includes(progresses[k])));
   const ids = new ExprIds();
   const seconds: [string, Expr | undefined][] = [

@@ -13,7 +13,7 @@ import { Moves } from "./moves.js";
 // Walkers are spread evenly over a grid that spans them, so that they push outwards in every direction, and their
 // range grows as they do: Torrillo, Bogetti and Chong (2021). What they are seen to do is then modelled.
 
-/** By the number of coordinates. */
+/** By the number of coordinates, at the least effort. */
 const [CELLS, WALKERS] = [
   [0, 64, 26],
   [0, 512, 2048],
@@ -61,14 +61,16 @@ class Explorer {
       readonly mixingSteps: number;
       readonly stalledSteps: number;
       readonly isTimeless: boolean;
+      readonly effort: number;
     },
   ) {
-    this.cells = CELLS[dimension];
-    this.moves = new Moves(dimension);
-    this.bins = new Int32Array(WALKERS[dimension]);
+    const fineness = dimension === 1 ? 2 ** terms.effort : Math.sqrt(2 ** terms.effort);
+    this.cells = Math.round(fineness * CELLS[dimension]);
+    this.moves = new Moves(dimension, fineness);
+    this.bins = new Int32Array(2 ** terms.effort * WALKERS[dimension]);
     [this.masses, this.claims] = [0, 1].map(() => new Float64Array(this.cells ** dimension + 1));
     this.claims.fill(1, 1);
-    this.stops = new Float64Array(WALKERS[dimension]);
+    this.stops = new Float64Array(this.bins.length);
   }
 
   private get isDone(): boolean {
@@ -170,13 +172,13 @@ class Explorer {
   }
 }
 
-/** With a `patience` above 1, walkers are waited for so many times as long. */
+/** Each unit of `effort` doubles the cells and the walkers, and the wait for one to arrive. */
 export function explore(
   scout: Scout,
   stepping: Stepping,
   { formulas }: Coordinates,
   fate: Fate,
-  patience: number,
+  effort: number,
 ): Sliced<Exploration> {
   const [{ problem }, hasRate] = [stepping, hasRateOf(stepping.problem, fate)];
   const mixingSteps = fate.kind === "settles" ? Math.min(fate.time / stepping.step, MOST_MIXING_STEPS) : 0;
@@ -186,6 +188,6 @@ export function explore(
   const wait = hasRate
     ? 0
     : Math.min(fate.time / stepping.step, scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS));
-  const stalledSteps = Math.ceil(Math.max(patience * STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
-  return new Explorer(simulator, formulas.length, { mixingSteps, stalledSteps, isTimeless }).explore(scout);
+  const stalledSteps = Math.ceil(Math.max(2 ** effort * STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
+  return new Explorer(simulator, formulas.length, { mixingSteps, stalledSteps, isTimeless, effort }).explore(scout);
 }

@@ -53,6 +53,7 @@ export function medianOf(values: ArrayLike<number>): number {
 function* excessOf(scout: Scout, stepping: Stepping): Sliced<number> {
   const stopping = stoppingOf(stepping.problem);
   const margins = stopping.problem.flags.map(({ margin }) => margin);
+  const isCertain = stopping.problem.flags.map(({ variance }) => variance.op === "number" && variance.value === 0);
   const simulator = scout.simulator(
     { ...stepping, warmSteps: 0, problem: { ...stopping.problem, warmup: undefined } },
     [rateOf(stopping), ...margins],
@@ -71,10 +72,14 @@ function* excessOf(scout: Scout, stepping: Stepping): Sliced<number> {
       read().forEach((after, k) => moves[k].push(medianOf(after.map((value, i) => Math.abs(value - before[k][i])))));
       rates.push(medianOf(walkers.paths.read(FIRST_OUTPUT)));
     }
-    const parts = moves.map((each, k) => medianOf(each) / Math.abs(WAY_PART * ways[k])).filter((part) => part > 0);
-    const way = parts.length > 0 ? Math.min(...parts) : 0;
+    const parts = moves.map((each, k) => medianOf(each) / Math.abs(WAY_PART * ways[k]));
+    // A path may start beside one boundary and be asked about another. One that no noise moves is met on time, though.
+    const [noisy, certain] = [false, true].map((wanted) =>
+      parts.filter((part, k) => part > 0 && part < Infinity && isCertain[k] === wanted),
+    );
+    const way = Math.max(noisy.length > 0 ? Math.min(...noisy) : 0, ...certain);
     const rate = Math.max(0, ...rates.slice(0, 3).filter(Number.isFinite), medianOf(rates) || 0);
-    return Math.max((rate * stepping.step) / RATE_PART, way < Infinity ? way * way : 0);
+    return Math.max((rate * stepping.step) / RATE_PART, way * way);
   });
 }
 

@@ -9,6 +9,8 @@ import type { ValueFunctions, Values } from "./score.js";
 
 /** By the number of coordinates. */
 const NODES = [0, 128, 36];
+/** Cells far shorter than a move would only fill the matrix. */
+const [NODES_IN_MOVE, LEAST_NODES] = [[0, 12, 1.5], 12];
 /** A cell with fewer moves is left out. */
 const LEAST_MOVES = 4;
 const MOST_PROPAGATED = 1e9;
@@ -30,8 +32,10 @@ export class MarkovModel implements ValueFunctions {
     private readonly horizon: number,
     private readonly meter: { operations: number },
   ) {
-    const axes = (this.axes = moves.axes(NODES[moves.dimension]));
-    const nodes = NODES[moves.dimension] ** moves.dimension;
+    const axes = (this.axes = moves.axes(
+      Math.min(NODES[moves.dimension], Math.max(moves.resolved(NODES_IN_MOVE[moves.dimension]), LEAST_NODES)),
+    ));
+    const nodes = axes[0].points ** axes.length;
     const [counts, stops, payoffs, values] = [0, 1, 2, 3].map(() => new Float64Array(nodes));
     const origins = Int32Array.from({ length: moves.count }, (_, i) => nodeOf(axes, moves.from, i));
     let logUnit = -Infinity;
@@ -40,29 +44,35 @@ export class MarkovModel implements ValueFunctions {
       for (const log of [moves.logStops[i], moves.logValues[i]]) if (log > logUnit && log < Infinity) logUnit = log;
     }
     const sizeOf = (log: number): number => (Number.isFinite(log) ? portableExp(log - logUnit) : 0);
-    const pairs = new Int32Array(nodes * nodes);
+    // A move into a cell that is left out goes to where most weight is, so that no edge of the cloud is a trap.
+    const home = nodeOf(
+      axes,
+      moves.end.points,
+      moves.end.weights.indexOf(moves.end.weights.reduce((a, b) => Math.max(a, b))),
+    );
+    const pairs = new Int32Array(moves.count).fill(-1);
     for (let i = 0; i < moves.count; i++) {
       const from = origins[i];
       values[from] += sizeOf(moves.logValues[i]) / counts[from];
-      if (Number.isNaN(moves.logStops[i])) pairs[from * nodes + nodeOf(axes, moves.to, i)]++;
-      else {
+      if (Number.isNaN(moves.logStops[i])) {
+        const to = nodeOf(axes, moves.to, i);
+        if (counts[from] >= LEAST_MOVES) pairs[i] = from * nodes + (counts[to] < LEAST_MOVES ? home : to);
+      } else {
         stops[from] += 1 / counts[from];
         payoffs[from] += sizeOf(moves.logStops[i]) / counts[from];
       }
     }
-    // A move into a cell that is left out goes to where most weight is, so that no edge of the cloud is a trap.
-    const home = nodeOf(axes, moves.end.points, moves.end.weights.indexOf(Math.max(...moves.end.weights)));
     const [sources, targets, chances]: number[][] = [[], [], []];
     this.chain = new RateChain(nodes);
-    for (let from = 0; from < nodes; from++) {
-      for (let to = 0; to < nodes && counts[from] >= LEAST_MOVES; to++) {
-        const [count, target] = [pairs[from * nodes + to], counts[to] < LEAST_MOVES ? home : to];
-        if (count === 0) continue;
-        sources.push(from);
-        targets.push(target);
-        chances.push(count / counts[from]);
-        this.chain.add(from, target, count / counts[from]);
-      }
+    pairs.sort();
+    for (let first = 0, end = 1; first < pairs.length; first = end++) {
+      while (pairs[end] === pairs[first]) end++;
+      if (pairs[first] < 0) continue;
+      const [from, to] = [Math.floor(pairs[first] / nodes), pairs[first] % nodes];
+      sources.push(from);
+      targets.push(to);
+      chances.push((end - first) / counts[from]);
+      this.chain.add(from, to, (end - first) / counts[from]);
     }
     this.transitions = {
       from: Int32Array.from(sources),

@@ -1,8 +1,11 @@
 import { portableLog } from "@girsanov/rng";
 import type { Axis } from "@girsanov/sde";
+import { medianOf } from "./grid.js";
 
 /** By the number of coordinates. When there are more, every other one is dropped. */
 const MOST_MOVES = [0, 2 ** 17, 2 ** 19];
+
+const SAMPLED = 1021;
 
 /** Walkers at one time: each coordinate's values, and their weights. */
 export interface Cloud {
@@ -39,8 +42,12 @@ export class Moves {
   private strides = 0;
   private spacing = 1;
 
-  constructor(readonly dimension: number) {
-    const column = (): Float64Array => new Float64Array(MOST_MOVES[dimension]);
+  constructor(
+    readonly dimension: number,
+    /** How many times as many cells as usual the walkers had on each axis. */
+    private readonly fineness: number,
+  ) {
+    const column = (): Float64Array => new Float64Array(MOST_MOVES[dimension] * (fineness > 1.9 ? 2 : 1));
     [this.from, this.to] = [0, 1].map(() => Array.from({ length: dimension }, column));
     [this.logStops, this.logValues, this.weights, this.logUnits] = [0, 1, 2, 3].map(column);
   }
@@ -67,8 +74,9 @@ export class Moves {
     else this.logValues.fill(-Infinity, count, this.count);
   }
 
-  /** Axes of so many nodes, over the walkers that matter. */
-  axes(points: number): Axis[] {
+  /** Axes over the walkers that matter, with so many nodes at the usual fineness. */
+  axes(usual: number): Axis[] {
+    const points = Math.round(usual * this.fineness);
     return this.from.map((values) => {
       let [min, max] = [Infinity, -Infinity];
       for (let i = 0; i < this.count; i++) {
@@ -82,6 +90,17 @@ export class Moves {
       const half = (max - min) / (2 * points);
       return { min: min + half, max: max - half, points, interpolation: "linear" };
     });
+  }
+
+  /** The nodes at the usual fineness that put so many in a usual move, on the axis where moves are shortest. */
+  resolved(nodesInMove: number): number {
+    const counts = this.axes(SAMPLED).map(({ min, max }, k) => {
+      const lengths = Array.from({ length: SAMPLED }, (_, n) => Math.floor((n * this.count) / SAMPLED)).map((i) =>
+        Math.abs(this.to[k][i] - this.from[k][i]),
+      );
+      return (nodesInMove * (max - min)) / medianOf(lengths);
+    });
+    return Math.max(...counts) / this.fineness || Infinity;
   }
 
   private thin(): void {

@@ -20,6 +20,7 @@ import { coarsestStepping, steppingOf } from "./grid.js";
 import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
 import { Diverged, Search } from "./search.js";
+import { curtailed } from "./waiting.js";
 
 const TAILS = {
   exponential: "by when the paths that are left stop at a constant rate, which gives the rest",
@@ -81,7 +82,9 @@ export class EnsemblePlanner {
 
   private async begin(scheme: SchemeName, shortening: number): Promise<{ stepping: Stepping; fate: Fate }> {
     const { scout, session, question } = this;
-    const [problem, { step }] = [question.setup.problem!, question.fixed];
+    const { step } = question.fixed;
+    // A fixed grid must stay as it is.
+    const problem = step === undefined ? curtailed(question.setup.problem!) : question.setup.problem!;
     session.activity = "following plain paths";
     const wanted = step ?? (await session.compute(coarsestStepping(scout, problem, scheme))).step / shortening;
     const stepping = steppingOf(problem, scheme, wanted);
@@ -98,10 +101,9 @@ export class EnsemblePlanner {
       problem.observable.kind === "expectation"
     )
       return this.draft(neverStops(fate));
-    const outcome = await new Contest(scout, new Search(scout, stepping, fate)).run(
-      coordinatesOf(stoppingOf(problem), fate),
-    );
-    if (!("winner" in outcome)) return this.draft(outcome);
+    const contest = new Contest(scout, new Search(scout, stepping, fate));
+    const outcome = await contest.run(coordinatesOf(stoppingOf(problem), fate));
+    if (!("winner" in outcome)) return { ...this.draft(outcome), prediction: contest.prediction };
     const { winner, audit, prediction } = outcome;
     const { setup, levels, operations } = designOf(question, winner);
     const { walkers, step, tail } = setup.ensemble!;

@@ -26,6 +26,8 @@ const STEP_AIM = 0.2;
 /** Answers that differ by more than this, in the log, are not yet near their limit. */
 const [GRIDS_APART, WINDOWS_APART] = [0.5, 0.25];
 const MOST_CHANGES = 8;
+/** Few replicas know their variance poorly, and the noise in the biases falls too. Beyond this, growth goes half way. */
+const SURE_GROWTH = 2;
 /** The rate is reported if the tail is at least e to this of the answer. Otherwise it is that of a few strays. */
 const LOG_TELLING_TAIL = -3;
 
@@ -87,7 +89,9 @@ export class EnsembleRounds implements Rounds {
   }
 
   grow(factor: number): Batch[] {
-    const levels = this.ladder.levels(Math.ceil(factor * this.fine.level.samples));
+    const levels = this.ladder.levels(
+      Math.ceil(Math.min(factor, Math.max(SURE_GROWTH, factor / 2)) * this.fine.level.samples),
+    );
     return this.first()
       .map((batch, k) => {
         const first = batch.sizes.samples;
@@ -170,6 +174,8 @@ export class EnsembleRounds implements Rounds {
   private audit(): Audit | undefined {
     const { prediction, audit, internal } = this.plan;
     if (!prediction || internal.fixed.step !== undefined || internal.options.audit === "off") return undefined;
+    // The prediction is of the observable's size.
+    if (!this.answerOf(this.fine).isOneSigned) return undefined;
     const { errors, remainder } = this.read();
     const found = auditByPrediction(prediction, errors.logUnit, errors.sampling + errors.bias + remainder);
     return found && (found.verdict === "failed" || audit?.verdict === "skipped")

@@ -1,5 +1,4 @@
-import { namesIn, type Problem } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import type { Problem } from "@girsanov/model/formula";
 import { adviceOf, boundaryOf, schemeRefusal } from "@girsanov/sde/internal";
 import { refuse } from "../../contract/checks.js";
 import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../../contract/setup.js";
@@ -43,13 +42,8 @@ export function schemesOf(given: Problem, named = "auto", isGridFixed: boolean):
 /** The power of the step at which the bias is taken to fall. */
 export function orderOf({ problem: given, scheme }: Setup): number {
   const problem = advised(given!);
-  const { separation } = stoppingOf(given!);
   if (boundaryOf(problem)?.kind === "jump") return 0.5;
-  // A landing is of first order along the boundary, which only a single state is free of.
-  const read = separation ? separation.products.map(({ ofPlace }) => ofPlace) : [problem.observable.formula];
-  const states = problem.states.filter(({ name }) => !isIntegral(name));
-  const readsPlace = read.some((formula) => problem.states.some(({ name }) => namesIn(formula).has(name)));
-  const isLanded = readsPlace && (states.length > 1 || problem.particles !== null);
-  const isShared = problem.particles === null || problem.flags.every(({ shared }) => shared);
-  return adviceOf(problem, false).smooth && isShared && !isLanded ? schemeTraits(scheme).order : 1;
+  // A system is not landed where a particle other than the first stops it.
+  const isLanded = problem.particles === null || problem.flags.every(({ shared }) => shared);
+  return adviceOf(problem, false).smooth && isLanded ? schemeTraits(scheme).order : 1;
 }

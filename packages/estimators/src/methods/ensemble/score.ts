@@ -18,9 +18,9 @@ const BIN_WIDTH = 0.5;
 const MOST_BINS = 1000;
 /** Below this, in the log, walkers are worth too little beside those at the start to tell apart. */
 const LEAST_SCORE = -3;
-/** The log of the weight of what an exponential tail needs, beside the answer itself. */
-const LOG_ASIDE = -1;
-/** Two scores that differ by less than this, in the log, serve as one. */
+/** The log of the weight of the time that a walker has left, which keeps some in each trap. */
+const LOG_ASIDE = -2;
+/** The paths that are left need no bins of their own unless they must climb this much further, in the log. */
 const ALIKE = 1;
 const [MOST_MOVES, LEAST_IN_BIN] = [2 ** 15, 8];
 /** No bin is thought to have less than this part of the usual variance. */
@@ -109,13 +109,13 @@ export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpo
   const soon = yield* functions.solve(purpose.discount);
   const ever = purpose.looksAhead ? yield* functions.solve(0) : undefined;
   const parts: Part[] = [[soon.logPayoff, 0]];
-  if (ever) parts.push([ever.logPayoff, LOG_ASIDE], [ever.logTime, 2 * LOG_ASIDE]);
-  if (purpose.needsRate) parts.push([soon.logStopped, 2 * LOG_ASIDE]);
+  if (ever) parts.push([ever.logPayoff, 0], [ever.logTime, LOG_ASIDE]);
+  if (purpose.needsRate) parts.push([soon.logStopped, 0]);
   const early = logWorthOf(parts, axes, moves.start);
   const late = purpose.needsRate ? logWorthOf(parts, axes, moves.end) : undefined;
   if (!early) return undefined;
   const first = binned(early, axes, moves);
-  if (!late?.some((log, node) => Math.abs(log - early[node]) > ALIKE)) return first;
+  if (!late?.some((log, node) => log - early[node] > ALIKE)) return first;
   const { steepness, score, logSpreads } = binned(late, axes, moves);
   return { ...first, steepness: Math.max(first.steepness, steepness), late: { score, logSpreads } };
 }

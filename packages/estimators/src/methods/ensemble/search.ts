@@ -11,15 +11,17 @@ import { steppingOf } from "./grid.js";
 import { MarkovModel } from "./markov.js";
 import { type Purpose, type Score, scoreOf, type ValueFunctions } from "./score.js";
 import type { Scout } from "./scout.js";
-import { isTimed, type Outlook, type Trial, Trier } from "./trial.js";
+import { isTimed, MOST_LONGEST, type Outlook, reachesHorizon, type Trial, Trier } from "./trial.js";
 
-/** Walkers that stall, or whose worth changes by more than this in the log in one step, get steps a quarter as long. */
-const [TOO_STEEP, MOST_SHORTENINGS] = [2.4, 3];
+/** Walkers that stall, or whose worth changes by more than this in the log in one step, try again with shorter steps. */
+const [TOO_STEEP, MOST_ATTEMPTS, MOST_EFFORT] = [2.4, 5, 3];
 /** That of the coarsest grid, unless the problem asks for a shorter step. */
 const STEEPNESS = 1.55;
-const FIXED_PATIENCE = 8;
 /** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
 const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
+
+/** A tail can be cut only once the log of the weight that is left is below this. */
+const LOG_DRAINED = -5;
 
 /** Walkers turned NaN or infinite, which another scheme or a shorter step may mend. */
 export class Diverged extends Error {}
@@ -46,6 +48,8 @@ export interface Entry extends Trial {
 export class Search {
   /** Once a score has been tried, the grid stays, so that all trials are of one answer. */
   private isGridFixed: boolean;
+  /** That of the last exploration that served. */
+  private effort = 0;
 
   constructor(
     private readonly scout: Scout,
@@ -59,23 +63,26 @@ export class Search {
   async survey(coordinates: Coordinates): Promise<Survey | undefined> {
     const [{ session }, first] = [this.scout, this.stepping];
     session.activity = `exploring along ${coordinates.name}`;
-    for (let shortenings = 0; ; shortenings++) {
-      const isLast = this.isGridFixed || shortenings === MOST_SHORTENINGS;
-      const patience = this.isGridFixed ? FIXED_PATIENCE : 3 ** shortenings;
-      const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate, patience));
+    for (let [attempt, effort] = [0, this.effort]; ; attempt++) {
+      const isLast = attempt === MOST_ATTEMPTS - 1 || effort === MOST_EFFORT;
+      const exploration = await session.compute(explore(this.scout, this.stepping, coordinates, this.fate, effort));
       if (exploration.diverged) throw new Diverged();
       const survey =
         exploration.firstHit === undefined || (exploration.isSparse && !isLast)
           ? undefined
-          : await this.modelled(coordinates, exploration, isLast);
+          : await this.modelled(coordinates, exploration, isLast || this.isGridFixed);
       if (survey) {
+        this.effort = effort;
         const { steepness } = survey.score;
         const step = Math.min(survey.step * ((STEEPNESS * STEEPNESS) / (steepness * steepness)), first.step);
         if (!this.isGridFixed) this.stepping = steppingOf(first.problem, first.scheme, step);
         return survey;
       }
-      this.stepping = isLast ? first : steppingOf(first.problem, first.scheme, this.stepping.step / 4);
-      if (isLast) return undefined;
+      if (isLast) return void (this.stepping = first);
+      // A step that is too long is the likeliest reason, and cells that are too wide the next.
+      if (attempt > 0 || this.isGridFixed) effort++;
+      if (!this.isGridFixed)
+        this.stepping = steppingOf(first.problem, first.scheme, this.stepping.step / (attempt > 0 ? 2.5 : 4));
     }
   }
 
@@ -92,13 +99,20 @@ export class Search {
     return { ...(await trier.trial(coordinates.formulas, { ...score, steepness })), source };
   }
 
-  /** Why a trial whose replicas never became long enough has no answer. */
-  warningOf(trial: Trial, { isTrapped }: Survey): Warning {
+  /** Whether no replica that can be afforded would outlast the paths, and there is no other way to tell their tail. */
+  isEndless({ outlook: { fate, settling } }: Survey): boolean {
+    const { stepping } = this;
+    const fades = fate.kind === "escapes" || fate.kind === "drains" || (isTimed(stepping) && fate.fades);
+    const logLeft = (fate.logLeft * MOST_LONGEST * stepping.step) / fate.time;
+    return settling === Infinity && !fades && !reachesHorizon(stepping) && logLeft > LOG_DRAINED;
+  }
+
+  /** Why there is no answer, if replicas never became long enough, or there is no trial since they never would. */
+  warningOf({ isTrapped }: Survey, trial?: Trial): Warning {
     const { problem, step } = this.stepping;
-    if (trial.totals.open.hits === 0) return unreached(problem);
-    return isTrapped
-      ? slowTrap(problem, trial.span * step)
-      : unsettled(problem, trial.span * step, stoppingOf(problem).separation !== undefined);
+    if (trial?.totals.open.hits === 0) return unreached(problem);
+    const time = (trial?.span ?? MOST_LONGEST) * step;
+    return isTrapped ? slowTrap(problem, time) : unsettled(problem, time, stoppingOf(problem).separation !== undefined);
   }
 
   private async modelled(

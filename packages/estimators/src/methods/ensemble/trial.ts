@@ -16,8 +16,8 @@ import type { Score } from "./score.js";
 import type { Scout } from "./scout.js";
 import { turnsOf } from "./waiting.js";
 
-/** A pilot grows to the second count, unless its replicas scatter by less than this. */
-const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER] = [8, 24, 0.25];
+/** A pilot grows to the second count, unless that is dear and its replicas scatter by less than this. */
+const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER, CHEAP_OPERATIONS] = [8, 24, 0.3, 4e9];
 /** Long replicas average over time, and so need fewer walkers in each bin. */
 const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_STEPS] = [12, 4, 400];
 const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
@@ -28,14 +28,15 @@ const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 2];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
 const [MIXINGS, SETTLINGS] = [2, 2.3];
 /** Late bins take over when the model has settled, and both of the last windows must come after that. */
-const LATE_SETTLINGS = 5;
+const LATE_SETTLINGS = 4;
 /** The parts of the tolerance that a cut tail may leave out, and below which an exponential one need not have settled. */
 const [CUT_SHARE, NEGLIGIBLE_SHARE] = [0.1, 0.1];
 /** Windows agree if they differ by less than this and so many standard errors. */
 const [AGREEMENT, AGREEING_ERRORS] = [0.2, 2.5];
 const STEERED_GROWTH = 8;
 /** The longest replica that is tried takes these operations, within these steps. */
-const [REPLICA_OPERATIONS, LEAST_LONGEST, MOST_LONGEST] = [6e9, 2 ** 12, 2 ** 17];
+const [REPLICA_OPERATIONS, LEAST_LONGEST] = [6e9, 2 ** 12];
+export const MOST_LONGEST = 2 ** 17;
 
 type Resampling = Omit<Ensemble, "step" | "warmSteps" | "coordinates">;
 
@@ -70,6 +71,9 @@ export function isTimed({ problem }: Stepping): boolean {
   return [...namesIn(problem.observable.formula)].some((name) => name === "t" || isIntegral(name));
 }
 
+/** A horizon that is not too far settles all, at a cost in proportion. */
+export const reachesHorizon = (stepping: Stepping): boolean => 4 * lastStepOf(stepping) <= MAX_STEPS;
+
 /** Tries a score: finds how long its replicas must be, and how many walkers they need. */
 export class Trier {
   private readonly lastSpan: number;
@@ -93,7 +97,8 @@ export class Trier {
       ensemble,
     });
     if (!trial.isSettled) return trial;
-    if (trial.scatter > SMALL_SCATTER) trial = this.judged(await this.extended(trial, REPLICAS));
+    const isCheap = ensembleSampler.cost(this.jobOf(trial, 0, REPLICAS)).operations < CHEAP_OPERATIONS;
+    if (trial.scatter > SMALL_SCATTER || isCheap) trial = this.judged(await this.extended(trial, REPLICAS));
     for (let round = 0; round < 2 && trial.scatter > MOST_SCATTER && trial.scatter < Infinity; round++) {
       const factor = Math.min((trial.scatter / GOOD_SCATTER) * (trial.scatter / GOOD_SCATTER), 4);
       const more = withWalkers(trial.setup, Math.min(factor * trial.setup.ensemble!.walkers, MOST_WALKERS));
@@ -121,18 +126,19 @@ export class Trier {
 
   /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
   private async lengthened(setup: Setup): Promise<Trial> {
-    let span = this.firstSpan(setup.ensemble!);
+    const first = this.firstSpan(setup.ensemble!);
+    let span = first;
     const { operations } = ensembleSampler.cost(this.jobOf(this.blank(setup, span), 0, 1));
     const affordable = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
     // A control that lets paths linger in a trap is not worth waiting for.
     const longest = setup.control ? STEERED_GROWTH * span : affordable;
-    // A horizon that is not too far settles all, at a cost in proportion.
-    const reachesHorizon = 4 * (this.lastSpan + this.stepping.warmSteps) <= MAX_STEPS;
+    const isBounded = reachesHorizon(this.stepping);
     for (;;) {
-      if (this.lastSpan < 1.5 * span || (span > longest && reachesHorizon)) span = this.lastSpan;
+      if (this.lastSpan < 1.5 * span || (span > longest && isBounded)) span = this.lastSpan;
       else span = Math.min(span, 2 * MOST_LONGEST);
       const trial = this.judged(await this.extended(this.blank(setup, span), FIRST_REPLICAS));
-      if (trial.isSettled || trial.totals.open.diverged > 0) return trial;
+      const { diverged, hits } = trial.totals.open;
+      if (trial.isSettled || diverged > 0 || (hits === 0 && (setup.control || span > 2 * first))) return trial;
       if (setup.ensemble!.tail === "exponential" && span >= this.leastCutSpan()) {
         const drained = this.judged({
           ...trial,
@@ -140,7 +146,7 @@ export class Trier {
         });
         if (drained.isSettled) return drained;
       }
-      if ((span *= 2) > longest && !reachesHorizon) return trial;
+      if ((span *= 2) > longest && !isBounded) return trial;
     }
   }
 

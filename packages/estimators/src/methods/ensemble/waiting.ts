@@ -1,4 +1,15 @@
-import { apply, compileFormulas, type Expr, logMagnitude, subformulas } from "@girsanov/model/formula";
+import {
+  apply,
+  compileFormulas,
+  evaluate,
+  type Expr,
+  fold,
+  logMagnitude,
+  number,
+  type Problem,
+  simplify,
+  subformulas,
+} from "@girsanov/model/formula";
 import { COMPARISONS } from "@girsanov/model/internal";
 import { portableExp, portableLog } from "@girsanov/rng";
 import { isOfTime, legendreRule } from "@girsanov/sde/internal";
@@ -74,4 +85,20 @@ export function turnsOf(formula: Expr, from: number, to: number): number[] {
     [low, signs] = [high, signsAt(high)];
   }
   return found;
+}
+
+/** The problem with an earlier horizon, if its observable is 0 from some time on, as `t < 5` is. */
+export function curtailed(problem: Problem): Problem {
+  const { warmup = 0, horizon, observable } = problem;
+  const last = turnsOf(observable.formula, warmup + Math.max(1e-12 * warmup, 1e-300), horizon).at(-1);
+  if (last === undefined) return problem;
+  const end = Math.min(last * (1 + 1e-9), horizon);
+  const afterwards = fold<Expr>(observable.formula, (node, args) => {
+    if (!("args" in node)) return node;
+    return COMPARISONS.has(node.op) && isOfTime(node)
+      ? number(evaluate(node, new Map([["t", end]])))
+      : { ...node, args };
+  });
+  const value = simplify(afterwards);
+  return value.op === "number" && value.value === 0 ? { ...problem, horizon: end } : problem;
 }
