@@ -1,5 +1,5 @@
 // What sibling packages need. Not public: any release may change it.
-export { RateChain } from "@girsanov/pde-fd/internal";
+export { type ChainSolver, RateChain } from "@girsanov/pde-fd/internal";
 export { autoOrder, ownControl, refutesBeyond, trustedWithin } from "./constructions.js";
 export type { WeightedPaths } from "./methods/cross-entropy/recording.js";
 export { fitMixture } from "./methods/cross-entropy/cross-entropy.js";

@@ -159,7 +159,7 @@ export function checkSetup(data: unknown): asserts data is Setup {
     listOf(
       formulaCheck(new Set(names), {}),
       score.axes.length,
-      score.axes.length,
+      score.axes.length - Number(score !== ensemble!.score),
     )(coordinates, "setup.ensemble.coordinates");
     need(
       score.values.every((value) => value >= 0 && value < logSpreads.length),

@@ -77,7 +77,7 @@ export interface Ensemble extends EnsembleGrid, Binning {
   readonly stride: number;
   /** One or two formulas. */
   readonly coordinates: readonly Expr[];
-  /** The bins from this time on, where the paths that are left lie far from the start. */
+  /** The bins from this time on, for paths that lie far from the start or near the horizon. A further first axis is the time. */
   readonly late?: Binning & { readonly from: number };
   /**
    * What becomes of the paths that outlast a replica: they stop at a constant rate, they have left for good, or they

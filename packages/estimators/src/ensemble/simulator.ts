@@ -150,7 +150,7 @@ export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
     const { step, warmSteps, coordinates, score, late } = ensemble;
     const outputs = [
       lookup("score", ...coordinates),
-      late ? lookup("late", ...coordinates) : number(0),
+      late ? lookup("late", ...[variable("t"), ...coordinates].slice(-late.score.axes.length)) : number(0),
       ...averagedOf(problem),
     ];
     simulators.set(

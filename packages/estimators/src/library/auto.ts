@@ -10,8 +10,8 @@ import { type Session, Stopped } from "../runtime/session.js";
 
 // A control's cost grows with the horizon, and an ensemble's does not. A control reaches a tight tolerance sooner.
 
-/** A run of fewer operations, about two seconds, is not worth a second plan. A control's may take more. */
-const [CHEAP_ENSEMBLE, CHEAP_CONTROL] = [2e10, 2e11];
+/** Up to these operations, about two and eight seconds, a plan is not worth a second one. Beyond the third, it is. */
+const [CHEAP_ENSEMBLE, CHEAP_CONTROL, DEAR_ENSEMBLE] = [2e10, 8e10, 2e12];
 /** The part of the ensemble's cost that may be spent on looking for a control. */
 const STAKE = 0.3;
 const CHOICES = ["steps", "dt", "lawSteps", "scheme", "samples", "laws", "lawParticles", "control"] as const;
@@ -37,14 +37,16 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
     .isLong()
     .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
   if (!isLong) {
-    const controlled = await control();
-    if (controlled.stopped || costOf(controlled, question) < CHEAP_CONTROL) return controlled;
+    const quick = await session.within(CHEAP_CONTROL, control);
+    if (quick && (quick.stopped || costOf(quick, question) < CHEAP_CONTROL)) return quick;
     const split = await planner.plan();
-    return planner.operations < costOf(controlled, question) ? split : controlled;
+    if (!quick) return split.stopped || planner.operations < DEAR_ENSEMBLE ? split : control();
+    return planner.operations < costOf(quick, question) ? split : quick;
   }
   const split = await planner.plan();
   if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
-  const controlled = await session.within(STAKE * Math.min(planner.operations, 10 * CHEAP_CONTROL), control);
+  if (planner.operations === Infinity) return control();
+  const controlled = await session.within(STAKE * Math.min(planner.operations, DEAR_ENSEMBLE), control);
   return controlled && costOf(controlled, question) < planner.operations ? controlled : split;
 }
 

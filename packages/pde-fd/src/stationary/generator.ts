@@ -12,7 +12,7 @@ import type { Sliced } from "../sliced.js";
 import { flowJump } from "./characteristic.js";
 import { type Direction, directionsOf } from "./directions.js";
 import { type ChainSolver, RateChain } from "./rate-chain.js";
-import type { Crossing, OfPoint, Region } from "./region.js";
+import { logOnBoundary, type Crossing, type OfPoint, type Region } from "./region.js";
 
 /** A jump from `node` onto the boundary, on the way to `beyond`, which is −1 off the mesh. */
 export interface Exit extends Crossing {
@@ -90,7 +90,8 @@ export class GridGenerator {
   /** The log of the right-hand side for the boundary data g and the source f, given their logs. */
   logSource(logBoundary: OfPoint, logSource?: Float64Array): Float64Array {
     const logs = this.totals.map((_, node) => (logSource && this.isFree[node] ? logSource[node] : -Infinity));
-    for (const { node, rate, x, y } of this.exits) logs[node] = logAdd(logs[node], Math.log(rate) + logBoundary(x, y));
+    for (const exit of this.exits)
+      logs[exit.node] = logAdd(logs[exit.node], Math.log(exit.rate) + logOnBoundary(logBoundary, exit));
     return logs;
   }
 

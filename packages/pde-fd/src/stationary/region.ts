@@ -6,12 +6,22 @@ export type OfPoint = (x: number, y: number) => number;
 const HALVINGS = 36;
 /** Boundary data are read this part of a cell beyond the boundary. */
 const PAST = 1e-9;
+/** Data vanish on it if their log falls by this much as that distance halves. */
+const VANISHING = 0.2;
 
 /** Where a segment meets the boundary: `gap` is the part of it that lies before, and (x, y) is just past. */
 export interface Crossing {
   readonly gap: number;
   readonly x: number;
   readonly y: number;
+  /** Twice as far past. */
+  readonly further: readonly [number, number];
+}
+
+/** The data on the boundary. What shrinks towards it, as x does at x = 0, is 0 there, since a trace could outweigh a rare exit. */
+export function logOnBoundary(logBoundary: OfPoint, { x, y, further }: Crossing): number {
+  const log = logBoundary(x, y);
+  return log < logBoundary(...further) - VANISHING ? -Infinity : log;
 }
 
 /** The part of a mesh in which paths go on, which is where `stop` is negative. */
@@ -42,7 +52,9 @@ export class Region {
     for (let halving = 0, step = gap / 2; halving < HALVINGS; halving++, step /= 2) {
       if (this.stop(x + (gap - step) * dx, y + (gap - step) * dy) >= 0) gap -= step;
     }
-    return { gap, x: x + (gap + PAST) * dx, y: y + (gap + PAST) * dy };
+    const at = (part: number): [number, number] => [x + part * dx, y + part * dy];
+    const [pastX, pastY] = at(gap + PAST);
+    return { gap, x: pastX, y: pastY, further: at(gap + 2 * PAST) };
   }
 
   private edgeAmong(corners: readonly number[], x: number, y: number): Crossing | undefined {
@@ -81,7 +93,7 @@ export class Region {
     const { nodes } = mesh.stencil(x, y, 2);
     const edge = this.stop(x, y) < 0 && this.edgeAmong(nodes, x, y);
     if (!edge) return 0;
-    const falls = nodes.filter((node) => levels[node] < 0).map((node) => logBoundary(edge.x, edge.y) - logs[node]);
+    const falls = nodes.filter((node) => levels[node] < 0).map((node) => logOnBoundary(logBoundary, edge) - logs[node]);
     const fall = greatest([0, ...falls]);
     return fall * Math.min(4 * fall, 1);
   }
@@ -97,7 +109,7 @@ export class Region {
     }
     const { nodes, weights } = mesh.stencil(x, y, 2);
     const edge = this.edgeAmong(nodes, x, y);
-    const logEdge = edge ? logBoundary(edge.x, edge.y) : -Infinity;
+    const logEdge = edge ? logOnBoundary(logBoundary, edge) : -Infinity;
     const top = greatest([logEdge, ...nodes.filter((node) => levels[node] < 0).map((node) => logs[node])]);
     if (!Number.isFinite(top)) return top;
     const atEdge = Math.exp(logEdge - top);

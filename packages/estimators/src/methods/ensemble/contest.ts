@@ -8,6 +8,7 @@ import { unreached } from "./findings.js";
 import type { Scout } from "./scout.js";
 import { Diverged, type Entry, type Search, type Survey } from "./search.js";
 import { Stationary } from "./stationary.js";
+import { WILD_SCATTER } from "./trial.js";
 
 // Any score is unbiased, but one that hides a way to the event gives too small an answer in nearly every run, with a
 // narrow interval. So a second score, found in another way, is the audit, and the cheapest that misses nothing wins.
@@ -32,7 +33,8 @@ export interface Outcome {
 
 export class Contest {
   private readonly entries: Entry[] = [];
-  private failure: Warning | undefined;
+  /** Those whose replicas scatter too wildly to be judged. */
+  private readonly failures: Entry[] = [];
   prediction: Prediction | undefined;
   /** The operations of the last trial, those up to its end, and the work up to the end of the first. */
   private lastCost = 0;
@@ -56,12 +58,20 @@ export class Contest {
       const verdict = survey && (await this.tryOut(survey));
       if (verdict) return verdict;
     }
-    const [winner, { prediction }] = [this.leader, this];
-    if (!winner) return this.failure ?? unreached(problem);
+    const { leader, prediction, failures } = this;
+    const best =
+      leader ??
+      failures.reduce(
+        (least: Entry | undefined, each) => (least && least.scatter <= each.scatter ? least : each),
+        undefined,
+      );
+    if (!best) return unreached(problem);
+    const winner = await search.enlarged(best);
+    if (!winner.isSettled) return search.warningOf(winner.survey, winner);
     return {
       winner,
       prediction,
-      audit: { ...this.verdict(winner, question.options.audit), work: session.work - this.firstWork },
+      audit: { ...this.verdict(best, question.options.audit), work: session.work - this.firstWork },
     };
   }
 
@@ -81,7 +91,7 @@ export class Contest {
         : undefined;
     const ways = [
       ...(control ? [[STEERED, solved!, control] as const] : []),
-      ...(solved ? [["a score from the stationary equations", solved] as const] : []),
+      ...(solved ? [["a score from the stationary equations", { ...solved, timed: survey.score.timed }] as const] : []),
       [
         coordinates.name === USERS ? USERS : `a score from a Markov model of ${coordinates.name}`,
         survey.score,
@@ -90,17 +100,15 @@ export class Contest {
     for (const [k, [source, score, steering]] of ways.entries()) {
       if (k > 0 && !this.wantsMore()) break;
       const entry = await search.entry(survey, source, score, steering);
-      const { hits, diverged } = entry.totals.open;
+      const { diverged } = entry.totals.open;
       if (diverged > 0 && !steering) {
         this.scout.fault = entry.totals.fault;
         throw new Diverged();
       }
       if (entry.isSettled && diverged === 0) this.entries.push(entry);
-      else if (!steering) this.failure ??= search.warningOf(survey, entry);
+      else if (!steering && entry.scatter > WILD_SCATTER) this.failures.push(entry);
       // Another score cannot mend a trap, and may only fail to see it.
-      const isHopeless =
-        !entry.isSettled && !steering && hits > 0 && (survey.isTrapped || entry.scatter < POOR_SCATTER);
-      if (isHopeless && !this.leader?.setup.control) return search.warningOf(survey, entry);
+      else if (!steering && !this.leader?.setup.control) return search.warningOf(survey, entry);
       [this.lastCost, this.spent] = [session.spent - this.spent, session.spent];
       this.firstWork ||= session.work;
     }

@@ -1,4 +1,4 @@
-import { namesIn } from "@girsanov/model/formula";
+import { logMagnitude, namesIn, number, simplify, substitute } from "@girsanov/model/formula";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { NO_HORIZON } from "@girsanov/model/internal";
@@ -111,7 +111,7 @@ class Explorer {
     while (!this.isDone && paths.step < lastStep && walkers.mass > 0 && !walkers.diverged) {
       this.resample(walkers, points);
       const [from, before] = [read(), weights.slice()];
-      const logValues = stepping.problem.horizon < NO_HORIZON ? paths.read(LOG_VALUE) : undefined;
+      const logValues = paths.read(FIRST_OUTPUT + this.dimension);
       this.stops.fill(NaN);
       yield* walkers.advance(paths.step + 1);
       points = read();
@@ -183,7 +183,11 @@ export function explore(
   const [{ problem }, hasRate] = [stepping, hasRateOf(stepping.problem, fate)];
   const mixingSteps = fate.kind === "settles" ? Math.min(fate.time / stepping.step, MOST_MIXING_STEPS) : 0;
   const isTimeless = hasRate && namesIn(problem.observable.formula).has("t");
-  const simulator = scout.simulator(stepping, formulas);
+  const last =
+    problem.horizon < NO_HORIZON
+      ? substitute(problem.observable.formula, new Map([["t", number(problem.horizon)]]))
+      : number(0);
+  const simulator = scout.simulator(stepping, [...formulas, logMagnitude(simplify(last)).log]);
   // Without a rate to go by, what happens late must be waited for.
   const wait = hasRate
     ? 0

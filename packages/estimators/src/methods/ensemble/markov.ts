@@ -1,4 +1,4 @@
-import { RateChain } from "@girsanov/controls/internal";
+import { type ChainSolver, RateChain } from "@girsanov/controls/internal";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Axis, Sliced } from "@girsanov/sde";
 import { type Moves, nodeOf } from "./moves.js";
@@ -13,13 +13,27 @@ const NODES = [0, 128, 36];
 const [NODES_IN_MOVE, LEAST_NODES] = [[0, 12, 1.5], 12];
 /** A cell with fewer moves is left out. */
 const LEAST_MOVES = 4;
-const MOST_PROPAGATED = 1e9;
+/** The model is followed by implicit steps, which grow by this factor whenever they are this part of the time. */
+const [STEP_GROWTH, STEP_PART] = [4, 1 / 48];
+
+interface Transition {
+  readonly from: number;
+  readonly to: number;
+  readonly chance: number;
+}
+
+/** What each cell is worth one step earlier. */
+function earlier(worth: Float64Array, payoffs: Float64Array, transitions: readonly Transition[]): Float64Array {
+  const before = payoffs.slice();
+  for (const { from, to, chance } of transitions) before[from] += chance * worth[to];
+  return before;
+}
 
 export class MarkovModel implements ValueFunctions {
   readonly axes: readonly Axis[];
   private readonly chain: RateChain;
-  private readonly transitions: { from: Int32Array; to: Int32Array; chances: Float64Array };
-  /** For each cell: its moves, the part of them that stop, and the mean observable of a stop and of a stay. */
+  private readonly transitions: Transition[] = [];
+  /** For each cell: its moves, the part of them that stop, and the mean observable of a stop and at the horizon. */
   private readonly counts: Float64Array;
   private readonly stops: Float64Array;
   private readonly payoffs: Float64Array;
@@ -62,29 +76,22 @@ export class MarkovModel implements ValueFunctions {
         payoffs[from] += sizeOf(moves.logStops[i]) / counts[from];
       }
     }
-    const [sources, targets, chances]: number[][] = [[], [], []];
     this.chain = new RateChain(nodes);
     pairs.sort();
     for (let first = 0, end = 1; first < pairs.length; first = end++) {
       while (pairs[end] === pairs[first]) end++;
       if (pairs[first] < 0) continue;
-      const [from, to] = [Math.floor(pairs[first] / nodes), pairs[first] % nodes];
-      sources.push(from);
-      targets.push(to);
-      chances.push((end - first) / counts[from]);
-      this.chain.add(from, to, (end - first) / counts[from]);
+      const from = Math.floor(pairs[first] / nodes);
+      const [to, chance] = [pairs[first] % nodes, (end - first) / counts[from]];
+      this.transitions.push({ from, to, chance });
+      this.chain.add(from, to, chance);
     }
-    this.transitions = {
-      from: Int32Array.from(sources),
-      to: Int32Array.from(targets),
-      chances: Float64Array.from(chances),
-    };
     [this.counts, this.stops, this.payoffs, this.values] = [counts, stops, payoffs, values];
     meter.operations += 600 * moves.count;
   }
 
   *solve(discount: number): Sliced<Values> {
-    const solve = yield* this.solver(discount);
+    const solver = yield* this.solver(discount);
     // The horizon comes at a constant rate here.
     const sources = [
       this.stops,
@@ -92,9 +99,27 @@ export class MarkovModel implements ValueFunctions {
       this.stops.map(() => 1),
     ];
     const [logStopped, logPayoff, logTime] = sources.map((source) =>
-      solve(source).map((value, i) => (this.counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
+      solver.solve(source).map((value, i) => (this.counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
     );
     return { logStopped, logPayoff, logTime };
+  }
+
+  /** The log of what a path is worth at evenly spaced times up to a horizon of these steps. Time is the slowest axis. */
+  *untilHorizon(steps: number, times: number): Sliced<Float64Array> {
+    const { payoffs, values, counts } = this;
+    const logs = new Float64Array(times * values.length);
+    let worth = values;
+    for (let left = 0, time = times - 1; time >= 0; left++) {
+      if (left >= (steps * (times - 1 - time)) / (times - 1))
+        logs.set(
+          worth.map((value, i) => (counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
+          time-- * values.length,
+        );
+      worth = earlier(worth, payoffs, this.transitions);
+      this.meter.operations += 30 * this.transitions.length;
+      yield;
+    }
+    return logs;
   }
 
   /**
@@ -102,38 +127,28 @@ export class MarkovModel implements ValueFunctions {
    * `isTimed` its mean time too. It is Infinity beyond `mostSteps`, as where a trap fills slowly.
    */
   *settlingSteps(error: number, isTimed: boolean, mostSteps: number): Sliced<number> {
-    const { stops, payoffs, transitions } = this;
-    const solve = yield* this.solver(0);
+    const { stops, payoffs } = this;
     const sources = isTimed ? [payoffs, stops.map(() => 1)] : [payoffs];
-    const exact = sources.map(solve);
-    let [now, next] = [0, 1].map(() => new Float64Array(stops.length));
+    const ever = yield* this.solver(0);
+    const exact = sources.map((source) => ever.solve(source));
+    let chances: Float64Array = new Float64Array(stops.length);
     const { points, weights } = this.moves.start;
-    weights.forEach((weight, i) => (now[nodeOf(this.axes, points, i)] += weight));
+    weights.forEach((weight, i) => (chances[nodeOf(this.axes, points, i)] += weight));
     const mean = (values: Float64Array): number =>
-      now.reduce((sum, chance, i) => sum + (chance > 0 ? chance * values[i] : 0), 0);
+      chances.reduce((sum, chance, i) => sum + (chance > 0 ? chance * values[i] : 0), 0);
     const wholes = exact.map(mean);
-    const most = Math.min(2 * mostSteps, MOST_PROPAGATED / (transitions.from.length + stops.length));
-    let [unsettled, check] = [0, 1];
-    for (let step = 0; step < most; step++) {
-      if (step === check) {
-        check = Math.ceil(1.1 * step);
-        const rate = mean(stops) / now.reduce((sum, chance) => sum + chance, 0) + this.leak(0);
-        if (sources.some((source, k) => Math.abs(mean(source) / rate - mean(exact[k])) > error * wholes[k]))
-          unsettled = check;
-        else if (step >= 2 * unsettled) return unsettled;
+    for (let [time, length, unsettled] = [0, 1, 0]; unsettled <= mostSteps; length *= STEP_GROWTH) {
+      const solver = yield* this.solver(1 / (length * this.step));
+      for (; length > STEP_PART * time; time += length) {
+        const rate = mean(stops) / chances.reduce((sum, chance) => sum + chance, 0) + this.leak(0);
+        const isOff = sources.some((source, k) => Math.abs(mean(source) / rate - mean(exact[k])) > error * wholes[k]);
+        if (isOff) unsettled = time + length;
+        else if (time > 1.5 * unsettled + 4) return unsettled;
+        chances = solver.solveAdjoint(chances).map((chance) => chance / length);
         yield;
       }
-      this.propagate(now, next);
-      [now, next] = [next, now];
-      this.meter.operations += 15 * (transitions.from.length + now.length);
     }
     return Infinity;
-  }
-
-  private propagate(now: Float64Array, next: Float64Array): void {
-    const { from, to, chances } = this.transitions;
-    next.fill(0);
-    for (let k = 0; k < from.length; k++) next[to[k]] += chances[k] * now[from[k]];
   }
 
   /** In one step. It is never quite 0, so that a cell with no way out has a value. */
@@ -141,9 +156,9 @@ export class MarkovModel implements ValueFunctions {
     return Math.max(this.step * (discount + 1 / this.horizon), 1e-200);
   }
 
-  private *solver(discount: number): Sliced<(source: Float64Array) => Float64Array> {
+  private *solver(discount: number): Sliced<ChainSolver> {
     const solver = yield* this.chain.factor(this.stops.map((stop) => stop + this.leak(discount)));
     this.meter.operations += 10 * solver.operations;
-    return (source) => solver.solve(source);
+    return solver;
   }
 }

@@ -20,7 +20,7 @@ interface Stride {
   readonly weights: Float64Array;
   readonly logUnit: number;
   readonly logStops: Float64Array;
-  readonly logValues?: Float64Array;
+  readonly logValues: Float64Array;
 }
 
 /** Single steps of walkers, in one or two coordinates. */
@@ -30,7 +30,7 @@ export class Moves {
   readonly to: readonly Float64Array[];
   /** The log of the observable's size where the walker stopped; NaN if it went on. */
   readonly logStops: Float64Array;
-  /** The same where it was before the step, if there is a horizon at which that would count. */
+  /** The same where it was before the step, if that were at the horizon. */
   readonly logValues: Float64Array;
   /** Lighter walkers cannot matter. */
   logFloor = -Infinity;
@@ -70,8 +70,7 @@ export class Moves {
     this.logStops.set(logStops, count);
     this.count += weights.length;
     this.logUnits.fill(logUnit, count, this.count);
-    if (logValues) this.logValues.set(logValues, count);
-    else this.logValues.fill(-Infinity, count, this.count);
+    this.logValues.set(logValues, count);
   }
 
   /** Axes over the walkers that matter, with so many nodes at the usual fineness. */

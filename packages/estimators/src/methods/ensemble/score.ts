@@ -34,6 +34,8 @@ interface Variation extends Binning {
 export interface Score extends Variation {
   /** For the paths that are left after a while, if they need other bins. */
   readonly late?: Binning;
+  /** For replicas that run to a near horizon. */
+  readonly timed?: Binning;
 }
 
 /** What the score is for. */
@@ -45,22 +47,26 @@ export interface Purpose {
   readonly needsRate: boolean;
 }
 
-/** Gives each unknown node the mean of its known neighbours, ring by ring. */
-function filled(values: Float64Array, axes: readonly Axis[]): Float64Array {
+/** Puts a floor under the logs, and gives each unknown node the mean of its known neighbours, ring by ring. */
+function filled(logs: Float64Array, axes: readonly Axis[]): Float64Array {
   const columns = axes.at(-1)!.points;
-  for (let known = values, isWhole = false; ;) {
-    const before = known;
-    isWhole = true;
-    known = before.map((value, node) => {
-      if (!Number.isNaN(value)) return value;
-      const column = node % columns;
-      const beside = [column > 0 ? node - 1 : -1, column < columns - 1 ? node + 1 : -1, node - columns, node + columns];
-      const seen = beside.map((other) => before[other] ?? NaN).filter((each) => !Number.isNaN(each));
-      isWhole &&= seen.length === 0;
+  const known = logs.map((log) => (Number.isNaN(log) ? log : logSumOf([LEAST_SCORE, log])));
+  for (let unknown = [...known.keys()].filter((node) => Number.isNaN(known[node])); unknown.length > 0;) {
+    const means = unknown.map((node) => {
+      const beside = [
+        node % columns > 0 ? node - 1 : -1,
+        (node + 1) % columns > 0 ? node + 1 : -1,
+        node - columns,
+        node + columns,
+      ];
+      const seen = beside.map((other) => known[other] ?? NaN).filter((each) => !Number.isNaN(each));
       return seen.reduce((sum, each) => sum + each, 0) / seen.length;
     });
-    if (isWhole) return known.map((value) => value || 0);
+    if (means.every(Number.isNaN)) return known.fill(LEAST_SCORE);
+    unknown.forEach((node, k) => (known[node] = means[k]));
+    unknown = unknown.filter((node) => Number.isNaN(known[node]));
   }
+  return known;
 }
 
 export function interpolated(
@@ -83,22 +89,19 @@ export function interpolated(
 /** One thing that a walker may be worth, with the log of its weight in the score. */
 type Part = readonly [logs: Float64Array, logShare: number];
 
+function logMeanIn({ points, weights }: Cloud, logs: Float64Array, axes: readonly Axis[]): number {
+  const terms = Array.from(weights, (weight, i) => portableLog(weight) + logs[nodeOf(axes, points, i)]);
+  return logSumOf(terms.filter(Number.isFinite)) - portableLog(weights.reduce((sum, weight) => sum + weight, 0));
+}
+
 /** The log of the sum of the parts, each over its mean in the cloud. One that is 0 there is left out. */
-function logWorthOf(
-  parts: readonly Part[],
-  axes: readonly Axis[],
-  { points, weights }: Cloud,
-): Float64Array | undefined {
-  const logMass = portableLog(weights.reduce((sum, weight) => sum + weight, 0));
-  const offsets = parts.map(([logs, logShare]) => {
-    const terms = Array.from(weights, (weight, i) => portableLog(weight) + logs[nodeOf(axes, points, i)]);
-    return logShare + logMass - logSumOf(terms.filter(Number.isFinite));
-  });
+function logWorthOf(parts: readonly Part[], axes: readonly Axis[], cloud: Cloud): Float64Array | undefined {
+  const offsets = parts.map(([logs, logShare]) => logShare - logMeanIn(cloud, logs, axes));
   if (!Number.isFinite(offsets[0])) return undefined;
   const termsAt = (node: number): number[] =>
     parts.flatMap(([logs], k) => (Number.isFinite(offsets[k]) ? [logs[node] + offsets[k]] : []));
   return filled(
-    parts[0][0].map((log, node) => (Number.isNaN(log) ? NaN : logSumOf([LEAST_SCORE, ...termsAt(node)]))),
+    parts[0][0].map((log, node) => (Number.isNaN(log) ? NaN : logSumOf(termsAt(node)))),
     axes,
   );
 }
@@ -120,12 +123,38 @@ export function* scoreOf(functions: ValueFunctions, moves: Moves, purpose: Purpo
   return { ...first, steepness: Math.max(first.steepness, steepness), late: { score, logSpreads } };
 }
 
-/** The score in bins, with the variance that the exploration's moves show in each. */
-function binned(worth: Float64Array, axes: readonly Axis[], moves: Moves): Variation {
-  const [least, most] = [Math.min, Math.max].map((extreme) => worth.reduce((a, b) => extreme(a, b)));
+/** Bins that also know the time, from the logs of a path's worth at each node of `time` and of the other axes. */
+export function timedBinningOf(
+  logs: Float64Array,
+  time: Axis,
+  axes: readonly Axis[],
+  { start }: Moves,
+): Binning | undefined {
+  const nodes = logs.length / time.points;
+  const layers = Array.from({ length: time.points }, (_, k) => logs.subarray(k * nodes, (k + 1) * nodes));
+  const usual = logMeanIn(start, layers[0], axes);
+  if (!Number.isFinite(usual)) return undefined;
+  const worth = layers.flatMap((layer) => [
+    ...filled(
+      layer.map((log) => log - usual),
+      axes,
+    ),
+  ]);
+  const { score, bins, width } = inBins(worth, [time, ...axes]);
+  // Walkers then lie as the paths that reach the event do.
+  return { score, logSpreads: Array.from({ length: bins }, (_, bin) => width * bin) };
+}
+
+function inBins(worth: ArrayLike<number>, axes: readonly Axis[]): { score: Table; bins: number; width: number } {
+  const [least, most] = [Math.min, Math.max].map((extreme) => Array.from(worth).reduce((a, b) => extreme(a, b)));
   const width = Math.max(BIN_WIDTH, (most - least) / MOST_BINS);
   const score = { axes, values: Array.from(worth, (log) => (log - least) / width) };
-  const bins = Math.floor((most - least) / width + 1e-6) + 1;
+  return { score, bins: Math.floor((most - least) / width + 1e-6) + 1, width };
+}
+
+/** The score in bins, with the variance that the exploration's moves show in each. */
+function binned(worth: Float64Array, axes: readonly Axis[], moves: Moves): Variation {
+  const { score, bins, width } = inBins(worth, axes);
   const [counts, sums, squares, masses, gains] = [0, 1, 2, 3, 4].map(() => new Float64Array(bins));
   const spacing = Math.ceil(moves.count / MOST_MOVES);
   for (let i = 0; i < moves.count; i += spacing) {

@@ -9,7 +9,7 @@ import { type Fate, hasRateOf } from "./fate.js";
 import { slowTrap, unreached, unsettled } from "./findings.js";
 import { steppingOf } from "./grid.js";
 import { MarkovModel } from "./markov.js";
-import { type Purpose, type Score, scoreOf, type ValueFunctions } from "./score.js";
+import { type Purpose, type Score, scoreOf, timedBinningOf, type ValueFunctions } from "./score.js";
 import type { Scout } from "./scout.js";
 import { isTimed, MOST_LONGEST, type Outlook, reachesHorizon, type Trial, Trier } from "./trial.js";
 
@@ -20,6 +20,8 @@ const STEEPNESS = 1.55;
 /** The part of the tolerance that the model's burn-in may leave, and the most steps that it may take. */
 const [SETTLING_SHARE, MOST_SETTLING_STEPS] = [0.1, 2 ** 16];
 
+/** A horizon within these steps gets a score that knows the time, at so many times. */
+const [NEAR_STEPS, TIMES] = [512, 33];
 /** A tail can be cut only once the log of the weight that is left is below this. */
 const LOG_DRAINED = -5;
 
@@ -42,6 +44,7 @@ export interface Survey {
 export interface Entry extends Trial {
   /** Its score or its control, as a sentence names it. */
   readonly source: string;
+  readonly survey: Survey;
 }
 
 /** Fits scores to what exploring walkers do, and tries them. */
@@ -91,12 +94,17 @@ export class Search {
     return this.scout.session.compute(scoreOf(functions, exploration.moves, purpose));
   }
 
-  async entry({ coordinates, outlook, step }: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
+  async entry(survey: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
+    const { coordinates, outlook, step } = survey;
     this.scout.session.activity = `trying ${source}`;
     this.isGridFixed = true;
     const steepness = score.steepness * Math.sqrt(this.stepping.step / step);
     const trier = new Trier(this.scout, { ...this.stepping, control }, outlook);
-    return { ...(await trier.trial(coordinates.formulas, { ...score, steepness })), source };
+    return { ...(await trier.trial(coordinates.formulas, { ...score, steepness })), source, survey };
+  }
+
+  async enlarged(entry: Entry): Promise<Entry> {
+    return { ...entry, ...(await new Trier(this.scout, this.stepping, entry.survey.outlook).enlarged(entry)) };
   }
 
   /** Whether no replica that can be afforded would outlast the paths, and there is no other way to tell their tail. */
@@ -134,7 +142,16 @@ export class Search {
     const purpose = { discount: 1 / time, looksAhead: fate.kind !== "escapes", needsRate: hasRate };
     const score = await session.compute(scoreOf(model, exploration.moves, purpose));
     if (!score || (score.steepness > TOO_STEEP && !isLast)) return undefined;
-    const mostSteps = Math.min(MOST_SETTLING_STEPS, lastStepOf(stepping) - warmSteps);
+    const lastSpan = lastStepOf(stepping) - warmSteps;
+    const times = {
+      min: problem.warmup ?? 0,
+      max: problem.horizon,
+      points: Math.min(lastSpan + 1, TIMES),
+      interpolation: "linear",
+    } as const;
+    const logs = lastSpan <= NEAR_STEPS ? await session.compute(model.untilHorizon(lastSpan, times.points)) : undefined;
+    const timed = logs && timedBinningOf(logs, times, model.axes, exploration.moves);
+    const mostSteps = Math.min(MOST_SETTLING_STEPS, lastSpan);
     const settling = hasRate
       ? step *
         (await session.compute(model.settlingSteps(SETTLING_SHARE * question.target.tol, isTimed(stepping), mostSteps)))
@@ -144,7 +161,7 @@ export class Search {
       exploration,
       step,
       purpose,
-      score,
+      score: { ...score, timed },
       outlook: { fate, firstHit, settling },
       isTrapped: hasRate && settling === Infinity,
     };

@@ -1,6 +1,6 @@
 import type { Prediction } from "@girsanov/controls";
 import { metered, type StationaryGrid, stationaryGrid, stationaryRefusal } from "@girsanov/controls/internal";
-import { apply, type Expr, number, type Problem } from "@girsanov/model/formula";
+import { apply, type Expr, namesIn, number, type Problem } from "@girsanov/model/formula";
 import { NO_HORIZON } from "@girsanov/model/internal";
 import type { Axis, Control, Sliced } from "@girsanov/sde";
 import { stoppingOf } from "../../ensemble/stopping.js";
@@ -32,7 +32,13 @@ export class Stationary implements ValueFunctions {
     moves: Moves,
     meter: { operations: number },
   ): Sliced<Stationary | undefined> {
-    const { problem, states, separation } = stoppingOf(given);
+    const { problem: whole, states, separation } = stoppingOf(given);
+    const problem = {
+      ...whole,
+      states: whole.states.filter(
+        (state) => states.includes(state) || namesIn(whole.observable.formula).has(state.name),
+      ),
+    };
     if (!toStates || !separation || stationaryRefusal(problem)) return undefined;
     const axes = moves.axes(NODES[toStates.length]);
     const ranges = axes.map(({ min, max }, k) => ({ min: toStates[k](min), max: toStates[k](max) }));

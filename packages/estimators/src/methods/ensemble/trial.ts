@@ -22,7 +22,8 @@ const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER, CHEAP_OPERATIONS] = [8, 24, 0.3,
 const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_STEPS] = [12, 4, 400];
 const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
-const [MOST_SCATTER, GOOD_SCATTER] = [0.8, 0.5];
+const [MOST_SCATTER, GOOD_SCATTER, MOST_ENLARGEMENTS] = [0.8, 0.5, 3];
+export const WILD_SCATTER = 1.2;
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
 const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 2];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
@@ -90,27 +91,31 @@ export class Trier {
   async trial(coordinates: Ensemble["coordinates"], score: Score): Promise<Trial> {
     const { problem, scheme, control, step, warmSteps } = this.stepping;
     const ensemble = { step, warmSteps, coordinates, ...(control ? steered(score) : this.unsteered(score)) };
-    let trial = await this.lengthened({
-      problem,
-      ...(scheme !== "euler" && { scheme }),
-      ...(control && { control }),
-      ensemble,
-    });
-    if (!trial.isSettled) return trial;
-    const isCheap = ensembleSampler.cost(this.jobOf(trial, 0, REPLICAS)).operations < CHEAP_OPERATIONS;
-    if (trial.scatter > SMALL_SCATTER || isCheap) trial = this.judged(await this.extended(trial, REPLICAS));
-    for (let round = 0; round < 2 && trial.scatter > MOST_SCATTER && trial.scatter < Infinity; round++) {
-      const factor = Math.min((trial.scatter / GOOD_SCATTER) * (trial.scatter / GOOD_SCATTER), 4);
-      const more = withWalkers(trial.setup, Math.min(factor * trial.setup.ensemble!.walkers, MOST_WALKERS));
-      trial = this.judged(await this.extended(this.blank(more, trial.span), REPLICAS));
-    }
-    return { ...trial, isSettled: true };
+    return this.tried({ problem, ...(scheme !== "euler" && { scheme }), ...(control && { control }), ensemble });
   }
 
-  private unsteered({ score, logSpreads, steepness, late }: Score): Resampling {
+  /** The same with more walkers, if its replicas scatter so much that they must be skewed. */
+  async enlarged(trial: Trial): Promise<Trial> {
+    for (let round = 0; round < MOST_ENLARGEMENTS && trial.scatter > MOST_SCATTER; round++) {
+      const { setup, scatter } = trial;
+      if (setup.ensemble!.walkers >= MOST_WALKERS) break;
+      const factor = Math.min((scatter / GOOD_SCATTER) * (scatter / GOOD_SCATTER), 4);
+      trial = await this.tried(withWalkers(setup, Math.min(factor * setup.ensemble!.walkers, MOST_WALKERS)));
+    }
+    return trial;
+  }
+
+  private async tried(setup: Setup): Promise<Trial> {
+    const trial = await this.lengthened(setup);
+    const isCheap = ensembleSampler.cost(this.jobOf(trial, 0, REPLICAS)).operations < CHEAP_OPERATIONS;
+    if (!trial.isSettled || (trial.scatter < SMALL_SCATTER && !isCheap)) return trial;
+    return { ...this.judged(await this.extended(trial, REPLICAS)), isSettled: true };
+  }
+
+  private unsteered({ score, logSpreads, steepness, late, timed }: Score): Resampling {
     const [{ problem }, { fate, settling, firstHit }] = [this.stepping, this.outlook];
     const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
-    const span = this.firstSpan({ tail });
+    const [span, start] = [this.firstSpan({ tail }), problem.warmup ?? 0];
     const usual = Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS);
     const least = Math.max(LEAST_IN_BIN * logSpreads.length, LEAST_WALKERS);
     return {
@@ -119,8 +124,8 @@ export class Trier {
       score,
       logSpreads,
       tail,
-      ...(late &&
-        tail === "exponential" && { late: { ...late, from: (problem.warmup ?? 0) + Math.max(settling, firstHit) } }),
+      ...(late && tail === "exponential" && { late: { ...late, from: start + Math.max(settling, firstHit) } }),
+      ...(timed && this.lastSpan < 1.5 * span && { late: { ...timed, from: start } }),
     };
   }
 
@@ -137,8 +142,9 @@ export class Trier {
       if (this.lastSpan < 1.5 * span || (span > longest && isBounded)) span = this.lastSpan;
       else span = Math.min(span, 2 * MOST_LONGEST);
       const trial = this.judged(await this.extended(this.blank(setup, span), FIRST_REPLICAS));
-      const { diverged, hits } = trial.totals.open;
-      if (trial.isSettled || diverged > 0 || (hits === 0 && (setup.control || span > 2 * first))) return trial;
+      // Replicas that scatter wildly cannot show whether they are long enough.
+      const isWild = trial.scatter > WILD_SCATTER && (setup.control !== undefined || span > first);
+      if (trial.isSettled || isWild || trial.totals.open.diverged > 0) return trial;
       if (setup.ensemble!.tail === "exponential" && span >= this.leastCutSpan()) {
         const drained = this.judged({
           ...trial,
