@@ -97,7 +97,7 @@ export class Walkers implements StopWatch {
       spare[spares] = i;
       spares += (made - 1) >>> 31;
       copies[extra] = copies[extra + 1] = copies[extra + 2] = i;
-      if (made > 4) copies.fill(i, extra, extra + made - 1);
+      for (let more = 3; more < made - 1; more++) copies[extra + more] = i;
       extra += made - 1 + ((made - 1) >>> 31);
     }
     for (let k = 0; k < spares; k++) weights[spare[k]] = weights[copies[k]];

@@ -1,10 +1,13 @@
 import type { Prediction } from "@girsanov/controls";
+import { NO_HORIZON } from "@girsanov/model/internal";
+import type { Control } from "@girsanov/sde";
 import { portableExp } from "@girsanov/rng";
 import type { Audit, Warning } from "../../contract/result.js";
 import type { Coordinates } from "./coordinates.js";
 import { designOf } from "./design.js";
 import { standardErrorOf } from "./figure.js";
 import { unreached } from "./findings.js";
+import type { Score } from "./score.js";
 import type { Scout } from "./scout.js";
 import { Diverged, type Entry, type Search, type Survey } from "./search.js";
 import { Stationary } from "./stationary.js";
@@ -75,30 +78,34 @@ export class Contest {
     };
   }
 
-  /** Enters the ways to sample on a survey's coordinates, the likeliest first. A warning ends the contest. */
-  private async tryOut(survey: Survey): Promise<Warning | undefined> {
-    const [{ session, question }, { search }, { coordinates, exploration }] = [this.scout, this, survey];
+  /** The ways to sample on a survey's coordinates, the likeliest first. Each is worked out when it is asked for. */
+  private async *waysOf(survey: Survey): AsyncGenerator<readonly [source: string, score: Score, control?: Control]> {
+    const [{ session, question }, { search }, { coordinates, exploration, score }] = [this.scout, this, survey];
+    const { problem } = search.stepping;
+    const own = [
+      coordinates.name === USERS ? USERS : `a score from a Markov model of ${coordinates.name}`,
+      score,
+    ] as const;
+    // In a plane the equations cost a second, which without a prediction is worth it only for a second opinion.
+    const isLine = coordinates.formulas.length === 1;
+    const isOwnFirst = !isLine && problem.horizon < NO_HORIZON && !search.isEndless(survey);
+    if (isOwnFirst) yield own;
     session.activity = "solving the stationary equations";
-    const stationary = await session.compute(
-      Stationary.of(search.stepping.problem, coordinates, exploration.moves, session.meter),
-    );
-    const solved = stationary && (await search.rescored(survey, stationary));
+    const stationary = await session.compute(Stationary.of(problem, coordinates, exploration.moves, session.meter));
     this.prediction ??= stationary?.prediction;
-    if (search.isEndless(survey)) return search.warningOf(survey);
-    const control =
-      solved && question.options.control !== "none" && question.fixed.step === undefined
-        ? stationary.control
-        : undefined;
-    const ways = [
-      ...(control ? [[STEERED, solved!, control] as const] : []),
-      ...(solved ? [["a score from the stationary equations", { ...solved, timed: survey.score.timed }] as const] : []),
-      [
-        coordinates.name === USERS ? USERS : `a score from a Markov model of ${coordinates.name}`,
-        survey.score,
-      ] as const,
-    ];
-    for (const [k, [source, score, steering]] of ways.entries()) {
-      if (k > 0 && !this.wantsMore()) break;
+    if (search.isEndless(survey)) return;
+    if (stationary?.control && question.options.control !== "none" && question.fixed.step === undefined)
+      yield [STEERED, score, stationary.control];
+    if (!isLine && !isOwnFirst) yield own;
+    const solved = stationary && (await search.rescored(survey, stationary));
+    if (solved) yield ["a score from the stationary equations", { ...solved, timed: score.timed }];
+    if (isLine) yield own;
+  }
+
+  /** Tries those while more are wanted. A warning ends the contest. */
+  private async tryOut(survey: Survey): Promise<Warning | undefined> {
+    const [{ session }, { search }] = [this.scout, this];
+    for await (const [source, score, steering] of this.waysOf(survey)) {
       const entry = await search.entry(survey, source, score, steering);
       const { diverged } = entry.totals.open;
       if (diverged > 0 && !steering) {
@@ -111,8 +118,9 @@ export class Contest {
       else if (!steering && !this.leader?.setup.control) return search.warningOf(survey, entry);
       [this.lastCost, this.spent] = [session.spent - this.spent, session.spent];
       this.firstWork ||= session.work;
+      if (!this.wantsMore()) break;
     }
-    return undefined;
+    return search.isEndless(survey) ? search.warningOf(survey) : undefined;
   }
 
   /** The cheapest of those that fall short of no other. */
@@ -148,7 +156,15 @@ export class Contest {
   private verdict(winner: Entry, option: string | undefined): Omit<Audit, "work"> {
     const [first, other] = [this.entries[0], this.entries.find((entry) => entry !== winner)];
     if (option === "off") return { verdict: "skipped", reason: "It was turned off." };
-    if (!other) return { verdict: "skipped", reason: "No second score was tried, or none served." };
+    const isWhole = winner.survey.coordinates.toStates !== undefined;
+    const alone = isWhole
+      ? "The score knows every state, so it can hide no way to the event."
+      : "A second score would cost too much, or none served.";
+    if (!other)
+      return {
+        verdict: "skipped",
+        reason: this.prediction ? "The stationary equations will check the result." : alone,
+      };
     if (!fallsShort(first, winner))
       return { verdict: "passed", reason: `Replicas with ${other.source} found no more.` };
     return {

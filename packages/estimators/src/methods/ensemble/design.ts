@@ -17,7 +17,7 @@ const [MANY_REPLICAS, FULL_BLOCK] = [48, 4096];
 /** About what a finer grid and the rounds on the way add to the cost. */
 const OVERHEAD = 2;
 
-const [LEAST_REPLICAS, REPLICAS_PER_VARIANCE] = [10, 100];
+const [LEAST_REPLICAS, REPLICAS_PER_VARIANCE] = [8, 100];
 
 /** Those whose mean is near enough to normal, for this relative variance. A replica is itself a mean, so a few may do. */
 export function leastReplicas(variance: number): number {

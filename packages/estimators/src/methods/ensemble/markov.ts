@@ -8,13 +8,13 @@ import type { ValueFunctions, Values } from "./score.js";
 // numbers are rough, since a walker remembers more than its cell, but their exponents are right.
 
 /** By the number of coordinates. */
-const NODES = [0, 128, 36];
+const NODES = [0, 128, 30];
 /** Cells far shorter than a move would only fill the matrix. */
 const [NODES_IN_MOVE, LEAST_NODES] = [[0, 12, 1.5], 12];
 /** A cell with fewer moves is left out. */
 const LEAST_MOVES = 4;
 /** The model is followed by implicit steps, which grow by this factor whenever they are this part of the time. */
-const [STEP_GROWTH, STEP_PART] = [4, 1 / 48];
+const [STEP_GROWTH, STEP_PART] = [4, 1 / 32];
 
 interface Transition {
   readonly from: number;
@@ -33,6 +33,7 @@ export class MarkovModel implements ValueFunctions {
   readonly axes: readonly Axis[];
   private readonly chain: RateChain;
   private readonly transitions: Transition[] = [];
+  private undiscounted: ChainSolver | undefined;
   /** For each cell: its moves, the part of them that stop, and the mean observable of a stop and at the horizon. */
   private readonly counts: Float64Array;
   private readonly stops: Float64Array;
@@ -157,8 +158,9 @@ export class MarkovModel implements ValueFunctions {
   }
 
   private *solver(discount: number): Sliced<ChainSolver> {
+    if (discount === 0 && this.undiscounted) return this.undiscounted;
     const solver = yield* this.chain.factor(this.stops.map((stop) => stop + this.leak(discount)));
     this.meter.operations += 10 * solver.operations;
-    return solver;
+    return discount === 0 ? (this.undiscounted = solver) : solver;
   }
 }

@@ -39,7 +39,11 @@ export class Stationary implements ValueFunctions {
         (state) => states.includes(state) || namesIn(whole.observable.formula).has(state.name),
       ),
     };
-    if (!toStates || !separation || stationaryRefusal(problem)) return undefined;
+    // Where a state has no noise the grid is of first order, and tells no more than the walkers do.
+    const isElliptic = states.every(({ diffusion }) =>
+      diffusion.some((sigma) => sigma.op !== "number" || sigma.value !== 0),
+    );
+    if (!toStates || !separation || !isElliptic || stationaryRefusal(problem)) return undefined;
     const axes = moves.axes(NODES[toStates.length]);
     const ranges = axes.map(({ min, max }, k) => ({ min: toStates[k](min), max: toStates[k](max) }));
     const grid = yield* metered(

@@ -26,6 +26,8 @@ const [MOST_SCATTER, GOOD_SCATTER, MOST_ENLARGEMENTS] = [0.8, 0.5, 3];
 export const WILD_SCATTER = 1.2;
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
 const [STEEPNESS, MOST_STRIDE, STEERED_STRIDE] = [0.9, 2, 2];
+/** Replicas of more steps than this scatter little, so that it pays to resample them less often, and to pilot fewer. */
+const [LONG_STEPS, LONG_STEEPNESS] = [2 ** 13, 1.1];
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
 const [MIXINGS, SETTLINGS] = [2, 2.3];
 /** Late bins take over when the model has settled, and both of the last windows must come after that. */
@@ -116,11 +118,12 @@ export class Trier {
     const [{ problem }, { fate, settling, firstHit }] = [this.stepping, this.outlook];
     const tail = fate.kind === "escapes" ? "escaped" : settling < Infinity ? "exponential" : "drained";
     const [span, start] = [this.firstSpan({ tail }), problem.warmup ?? 0];
+    const aim = Math.min(span, this.lastSpan) > LONG_STEPS ? LONG_STEEPNESS : STEEPNESS;
     const usual = Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS);
     const least = Math.max(LEAST_IN_BIN * logSpreads.length, LEAST_WALKERS);
     return {
       walkers: inLanes(Math.max(usual * Math.min(USUAL_STEPS / Math.min(span, this.lastSpan), 1), least)),
-      stride: Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE),
+      stride: Math.min((aim * aim) / (steepness * steepness), MOST_STRIDE),
       score,
       logSpreads,
       tail,
@@ -141,7 +144,9 @@ export class Trier {
     for (;;) {
       if (this.lastSpan < 1.5 * span || (span > longest && isBounded)) span = this.lastSpan;
       else span = Math.min(span, 2 * MOST_LONGEST);
-      const trial = this.judged(await this.extended(this.blank(setup, span), FIRST_REPLICAS));
+      const trial = this.judged(
+        await this.extended(this.blank(setup, span), span > LONG_STEPS ? FIRST_REPLICAS / 2 : FIRST_REPLICAS),
+      );
       // Replicas that scatter wildly cannot show whether they are long enough.
       const isWild = trial.scatter > WILD_SCATTER && (setup.control !== undefined || span > first);
       if (trial.isSettled || isWild || trial.totals.open.diverged > 0) return trial;
