@@ -31,7 +31,8 @@ const ISOLATED = [
 ];
 
 /** Until it has timed them, Vitest starts the largest files first. These are small, and would run on alone at the end. */
-const SLOW = /\/(coverage|stability|routes|random-problems|mean-field-hitting|papers|splitting|precision)\.test\.ts$/;
+const SLOW =
+  /\/(coverage|exits|stability|routes|random-problems|mean-field-hitting|papers|splitting|precision)\.test\.ts$/;
 
 class SlowFirst extends BaseSequencer {
   async sort(files) {

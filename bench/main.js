@@ -7,6 +7,7 @@ import { bvp } from "./bvp.js";
 import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
 import { coverage, splitting } from "./coverage.js";
+import { exitCoverage, exits, switching } from "./exits.js";
 import { general } from "./general.js";
 import { hard } from "./hard.js";
 import { instanton } from "./instanton.js";
@@ -34,8 +35,19 @@ const USUAL = {
   tolerance,
   general,
   hard,
+  exits,
 };
-const ALL = { ...USUAL, cluster, compare, coverage, splitting, random, stopping };
+const ALL = {
+  ...USUAL,
+  cluster,
+  compare,
+  coverage,
+  splitting,
+  random,
+  stopping,
+  "exit-coverage": exitCoverage,
+  switching,
+};
 
 function readArguments() {
   const options = { peers: { type: "string" }, with: { type: "string" } };

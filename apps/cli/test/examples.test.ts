@@ -8,14 +8,17 @@ const KNOWN = {
   banks: { answer: 6.418e-5, error: 0.033 },
   brownian: { answer: 3.167124e-5 }, // closed form
   dawson: { answer: 2.20963e-7, error: 0.02, args: ["--dt", "0.02"] }, // an independent sampler at that step
+  "dawson-switch": { answer: 163.4, error: 0.014 }, // plain simulation with bridges, at two steps
   "double-well": { answer: 5.26634e-7 }, // backward equation, differences of eighth order
   energy: { answer: 7.69755e-7, args: ["--method", "splitting"] }, // Smirnov's integral for the law of ∫W² dt
+  kramers: { answer: 2.025e10 }, // double quadrature
   kuramoto: { answer: 2.35262e-4 }, // Fokker–Planck equation, differences of eighth order
   "kuramoto-cos": { answer: 0.594763 }, // the same
   "kuramoto-system": { answer: 0.594763 }, // the limit's answer, to O(1/1000)
   "linear-abs-mean": { answer: 1.05296e-9 }, // closed form: the mean is Gaussian
   "linear-mean-abs": { answer: 2.83745e-10 }, // quadrature over the particles' common Gaussian factor
   "linear-square": { answer: 1.1959e-3 }, // closed form: a Gaussian integral
+  "maier-stein": { answer: 2.9364e7, tol: "20%" }, // a sparse elliptic solve at three resolutions
   // The flux through the threshold, from Crank–Nicolson solves of the Fokker–Planck equations with and without an
   // absorbing wall, extrapolated from three grids.
   neuron: { answer: 2.6059e-9 },
@@ -24,7 +27,8 @@ const KNOWN = {
   "pinned-exp": { answer: 1.5410077 }, // a deterministic solver for the law
   "pinned-tanh": { answer: 3.204771e-9 }, // the same
   "small-noise": { answer: 1.04713e-51 }, // quadrature against the Gaussian law at the horizon
-  window: { answer: 1.51665e-7, args: ["--method", "splitting"] }, // the same
+  "three-holes": { answer: 5.378e-8, tol: "40%" }, // as for maier-stein
+  window: { answer: 1.51665e-7, args: ["--method", "splitting"] }, // as for small-noise
 };
 
 test("every example is listed with a description that fits a line", () => {
@@ -35,9 +39,9 @@ test("every example is listed with a description that fits a line", () => {
 
 test.each(Object.entries(KNOWN))(
   "%s gives its known answer through standard input",
-  (name, { answer, error = 1e-3, args = [] }) => {
+  (name, { answer, error = 1e-3, args = [], tol = "10%" }) => {
     const { status, stdout } = girsanov(
-      ["estimate", "-", ...args, "--tol", "10%", "--seed", "2", "--json"],
+      ["estimate", "-", ...args, "--tol", tol, "--seed", "2", "--json"],
       girsanov(["examples", name]).stdout,
     );
     const { estimate, relativeError } = JSON.parse(stdout);

@@ -46,6 +46,11 @@ const CASES = [
   ],
   ["a complete measure change", kuramoto, { method: "complete", steps: 16, samples: 8, lawParticles: 500 }],
   [
+    "an ensemble",
+    { initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, until: "abs(x) > 2.5", expectation: "t * x^2" },
+    { tol: 0.3 },
+  ],
+  [
     "paths that diverge",
     well({ dynamics: { dx: "sqrt(x + 1) * dW" }, expectation: "x" }),
     { ...fixed, control: "none" },

@@ -31,9 +31,14 @@ test.each([
   ["a multilevel sum", kuramoto, { tol: 0.01, method: "multilevel" }],
   ["a complete measure change", kuramoto, { method: "complete", samples: 40, lawParticles: 4000, steps: 50 }],
   ["fixed samples", level, { samples: 400_000, steps: 32, control: "instanton" }],
+  [
+    "an ensemble",
+    { initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, until: "abs(x) > 2.5", expectation: "t * x^2" },
+    { tol: 0.3, details: false },
+  ],
   ["a run with no hit", level, { samples: 400_000, steps: 32, control: "none", set: { K: 9 } }],
 ])("%s resumes to the same bits, and samples no chunk twice", async (_, problem, given) => {
-  const options = { ...given, seed: 3, details: true };
+  const options = { seed: 3, details: true, ...given };
   const straight = limited();
   const whole = await estimate(problem, { ...options, ...straight });
   const total = straight.executor.chunks;

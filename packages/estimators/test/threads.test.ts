@@ -16,6 +16,11 @@ const CASES = [
   ["paths in a solved law", kuramoto, { tol: 0.005, method: "single", control: "pde" }],
   ["the paths of one law", kuramoto, { laws: 1, lawParticles: 500, samples: 60_001, steps: 32, control: "pde" }],
   ["splitting", brownian({ probability: "ever(x > 4)" }), { method: "splitting", samples: 150, steps: 16 }],
+  [
+    "an ensemble",
+    { initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, until: "abs(x) > 2.5", expectation: "t * x^2" },
+    { tol: 0.2 },
+  ],
 ];
 
 // Only a long run starts workers, but a short one uses those that are idle. So a run that used none follows a long one.

@@ -39,6 +39,16 @@ describe("on the line", () => {
     expect(solution.at(0.5).logValue).toBeCloseTo(-4000, 6);
   });
 
+  test("data that vanish at the likely end leave no trace of it", () => {
+    const problem = { grid: axis(-0.013, 1.02, 101), coefficients: { drift: -40, diffusion: 1 } };
+    const solution = solveExit1d({
+      ...problem,
+      stop: (x) => Math.max(-x, x - 1),
+      logBoundary: (x) => Math.log(Math.abs(x)),
+    });
+    expect(at(solution, 0.2).logValue).toBeCloseTo(-64, 3);
+  });
+
   test("a mean time of e^1250 follows Kramers' law", () => {
     const coefficients = { drift: (_: number, x: number) => x - x ** 3, diffusion: 0.02 ** 2 };
     const { logValue } = at(

@@ -153,7 +153,14 @@ export class Landing {
         doubles[to + own.cellOf(lane, particle)] = (1 - part) * whole + spread * z;
       }
     }
-    for (let k = 0; k < flags.length; k++) if (parts[k] > part) doubles[flags[k].copy + lane] = 0;
+    // Of two boundaries that noise crossed in one step, the nearer came first. For parallel ones that is exact.
+    const distanceOf = (k: number): number =>
+      -doubles[flags[k].start + sample] / Math.sqrt(doubles[flags[k].variance + sample]);
+    for (let k = 0; k < flags.length; k++) {
+      if (k === which || Number.isNaN(parts[k])) continue;
+      const later = crossed ? distanceOf(k) - distanceOf(which) : NaN;
+      if (Number.isFinite(later) ? later > 0 : parts[k] > part) doubles[flags[k].copy + lane] = 0;
+    }
   }
 
   private readOnBoundary(count: number, moment: Moment): void {

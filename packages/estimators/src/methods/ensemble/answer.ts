@@ -23,6 +23,7 @@ const logRateOf = (means: Means, window: number): number =>
   means(window, Sum.flux).log - means(window, Sum.exposure).log;
 
 function totalOf(means: Means, sum: number, last: number, more: readonly Signed[] = []): Signed {
+  if (more.some(({ log }) => log === Infinity)) return { log: Infinity, sign: 1 };
   const total = new LogSum();
   for (let window = 0; window <= last; window++) total.add(means(window, sum).log, means(window, sum).sign);
   for (const { log, sign } of more) total.add(log, sign);

@@ -6,7 +6,7 @@ import type { Audit, Warning } from "../../contract/result.js";
 import type { Coordinates } from "./coordinates.js";
 import { designOf } from "./design.js";
 import { standardErrorOf } from "./figure.js";
-import { unreached } from "./findings.js";
+import { INFINITE, unreached } from "./findings.js";
 import type { Score } from "./score.js";
 import type { Scout } from "./scout.js";
 import { Diverged, type Entry, type Search, type Survey } from "./search.js";
@@ -112,6 +112,7 @@ export class Contest {
         this.scout.fault = entry.totals.fault;
         throw new Diverged();
       }
+      if (entry.value.log === Infinity) return INFINITE;
       if (entry.isSettled && diverged === 0) this.entries.push(entry);
       else if (!steering && entry.scatter > WILD_SCATTER) this.failures.push(entry);
       // Another score cannot mend a trap, and may only fail to see it.

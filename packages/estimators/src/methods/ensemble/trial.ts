@@ -110,7 +110,7 @@ export class Trier {
   private async tried(setup: Setup): Promise<Trial> {
     const trial = await this.lengthened(setup);
     const isCheap = ensembleSampler.cost(this.jobOf(trial, 0, REPLICAS)).operations < CHEAP_OPERATIONS;
-    if (!trial.isSettled || (trial.scatter < SMALL_SCATTER && !isCheap)) return trial;
+    if (!trial.isSettled || trial.value.log === Infinity || (trial.scatter < SMALL_SCATTER && !isCheap)) return trial;
     return { ...this.judged(await this.extended(trial, REPLICAS)), isSettled: true };
   }
 

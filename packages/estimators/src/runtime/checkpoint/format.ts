@@ -6,7 +6,7 @@ import type { RunState } from "./journal.js";
 
 /** Raise it, and migrate in `stateOf`, whenever `State`, a plan's `internal` or the law of a sample changes. */
 const FORMAT = 2;
-/** Format 2 adds splitting, which a reader of format 1 would take for plain sampling. So the older is read as it is. */
+/** Format 2 adds splitting and ensembles, which a reader of format 1 would take for plain sampling. So the older is read as it is. */
 const READABLE: readonly unknown[] = [1, FORMAT];
 const KIND = "girsanov checkpoint";
 
