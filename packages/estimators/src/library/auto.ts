@@ -10,8 +10,10 @@ import { type Session, Stopped } from "../runtime/session.js";
 
 // A control's cost grows with the horizon, and an ensemble's does not. A control reaches a tight tolerance sooner.
 
-/** Up to these operations, about two and eight seconds, a plan is not worth a second one. Beyond the third, it is. */
-const [CHEAP_ENSEMBLE, CHEAP_CONTROL, DEAR_ENSEMBLE] = [2e10, 8e10, 2e12];
+/** A run of fewer operations, some seconds' worth, does not repay a second plan. */
+const [CHEAP_ENSEMBLE, CHEAP_CONTROL] = [2e10, 8e10];
+/** Most controls are planned within these. */
+const QUICK_CONTROL = 4e10;
 /** The part of the ensemble's cost that may be spent on looking for a control. */
 const STAKE = 0.3;
 const CHOICES = ["steps", "dt", "lawSteps", "scheme", "samples", "laws", "lawParticles", "control"] as const;
@@ -36,18 +38,13 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
   const isLong = await planner
     .isLong()
     .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
-  if (!isLong) {
-    const quick = await session.within(CHEAP_CONTROL, control);
-    if (quick && (quick.stopped || costOf(quick, question) < CHEAP_CONTROL)) return quick;
-    const split = await planner.plan();
-    if (!quick) return split.stopped || planner.operations < DEAR_ENSEMBLE ? split : control();
-    return planner.operations < costOf(quick, question) ? split : quick;
-  }
+  const quick = isLong ? undefined : await session.within(QUICK_CONTROL, control);
+  if (quick && (quick.stopped || costOf(quick, question) < CHEAP_CONTROL)) return quick;
   const split = await planner.plan();
   if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
-  if (planner.operations === Infinity) return control();
-  const controlled = await session.within(STAKE * Math.min(planner.operations, DEAR_ENSEMBLE), control);
-  return controlled && costOf(controlled, question) < planner.operations ? controlled : split;
+  const stake = STAKE * planner.operations;
+  const controlled = quick ?? (isLong || stake > QUICK_CONTROL ? await session.within(stake, control) : undefined);
+  return controlled && costOf(controlled, question) <= planner.operations ? controlled : split;
 }
 
 /** A weighted ensemble for a problem with `until`, and for `ever` if that is cheaper. Otherwise importance sampling. */

@@ -38,6 +38,7 @@ export class Contest {
   private readonly entries: Entry[] = [];
   /** Those whose replicas scatter too wildly to be judged. */
   private readonly failures: Entry[] = [];
+  private readonly surveyed = new Set<Coordinates>();
   prediction: Prediction | undefined;
   /** The operations of the last trial, those up to its end, and the work up to the end of the first. */
   private lastCost = 0;
@@ -55,11 +56,16 @@ export class Contest {
     const users = problem.score ? [{ name: USERS, formulas: [problem.score] }] : [];
     // Pilots are too few to show a small part of the answer that a score hides, and the states themselves hide none.
     const isWhole = found[0].toStates !== undefined && question.options.audit !== "off";
-    for (const coordinates of isWhole ? [...found, ...users] : [...users, ...found]) {
-      if (!this.wantsMore()) break;
-      const survey = await search.survey(coordinates);
-      const verdict = survey && (await this.tryOut(survey));
-      if (verdict) return verdict;
+    const candidates = isWhole ? [...found, ...users] : [...users, ...found];
+    for (const persists of candidates.length > 1 ? [false, true] : [true]) {
+      for (const coordinates of persists && this.leader ? [] : candidates) {
+        if (!this.wantsMore()) break;
+        if (this.surveyed.has(coordinates)) continue;
+        const survey = await search.survey(coordinates, persists);
+        if (survey) this.surveyed.add(coordinates);
+        const verdict = survey && (await this.tryOut(survey));
+        if (verdict) return verdict;
+      }
     }
     const { leader, prediction, failures } = this;
     const best =
@@ -113,7 +119,7 @@ export class Contest {
         throw new Diverged();
       }
       if (entry.value.log === Infinity) return INFINITE;
-      if (entry.isSettled && diverged === 0) this.entries.push(entry);
+      if (entry.isSettled && diverged === 0 && entry.scatter <= WILD_SCATTER) this.entries.push(entry);
       else if (!steering && entry.scatter > WILD_SCATTER) this.failures.push(entry);
       // Another score cannot mend a trap, and may only fail to see it.
       else if (!steering && !this.leader?.setup.control) return search.warningOf(survey, entry);

@@ -1,20 +1,18 @@
 import {
   apply,
-  compileFormula,
   type Expr,
   ExprIds,
   fold,
   itoDrift,
   namesIn,
   number,
-  type State,
   subformulas,
   variable,
 } from "@girsanov/model/formula";
 import { COMPARISONS } from "@girsanov/model/internal";
-import { portableExp } from "@girsanov/rng";
 import { isHitting, type Stopping } from "../../ensemble/stopping.js";
 import type { Fate } from "./fate.js";
+import { compressed, LINEAR_DEVIATIONS, momentsOf, scaleOf } from "./scales.js";
 
 // A score is fitted as a function of one or two coordinates. With so few states they are the states. Otherwise the first
 // is the progress towards the event, and the second is something that foretells that progress.
@@ -31,9 +29,6 @@ export interface Coordinates {
 const SHARPNESS = 16;
 /** A feature is left out of the radius if the others explain all but this part of its variance. */
 const REDUNDANT = 1e-6;
-
-/** The value of the other names, where a state's noise is looked at. */
-const ELSEWHERE = 0.7;
 
 const largest = (formulas: readonly Expr[]): Expr => formulas.reduce((most, each) => apply("max", most, each));
 const marginOf = ({ op, args: [a, b] }: Extract<Expr, { args: unknown }>): Expr =>
@@ -74,46 +69,6 @@ function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Ex
   return count && apply("add", apply("div", apply("log", count), SHARPNESS), apply("max", count, 1));
 }
 
-/** A function of one state, with its inverse. */
-interface Scale {
-  readonly formula: Expr;
-  readonly inverse: (value: number) => number;
-}
-
-const plain = ({ name }: State): Scale => ({ formula: variable(name), inverse: (value) => value });
-
-/** One that is linear within `way` of the start, and a logarithm beyond. */
-function compressed({ name, initial }: State, way: number): Scale {
-  const start = initial.op === "number" ? initial.value : 0;
-  const distance = apply("div", apply("sub", variable(name), start), way);
-  return {
-    formula: apply("mul", apply("sign", distance), apply("log1p", apply("abs", distance))),
-    inverse: (value) => start + way * Math.sign(value) * (portableExp(Math.abs(value)) - 1),
-  };
-}
-
-/** The scale that makes a state's noise even, if that vanishes at 0 and the state stays above. */
-function evened({ name, initial, drift, diffusion }: State): Scale | undefined {
-  const state = variable(name);
-  const formulas = [drift, ...diffusion];
-  if ([...subformulas(formulas)].some(({ op }) => op === "mean" || op === "pairMean")) return undefined;
-  const names = [
-    name,
-    ...new Set(formulas.flatMap((formula) => [...namesIn(formula)].filter((other) => other !== name))),
-  ];
-  const at = (formula: Expr, value: number): number =>
-    compileFormula(formula, names)(names.map((_, k) => (k === 0 ? value : ELSEWHERE)));
-  const [near, nearer] = [4e-12, 1e-12].map((value) =>
-    diffusion.reduce((sum, sigma) => sum + Math.abs(at(sigma, value)), 0),
-  );
-  if (initial.op === "number" && initial.value <= 0) return undefined;
-  if (near > 3 * nearer)
-    return at(drift, 0) >= 0 ? { formula: apply("log", apply("max", state, 1e-300)), inverse: portableExp } : undefined;
-  return near > 1.5 * nearer
-    ? { formula: apply("sqrt", apply("max", state, 0)), inverse: (value) => value * value }
-    : undefined;
-}
-
 /** The distance from where paths settle, in units of their spread, which is the root of the energy of linear dynamics. */
 function radiusOf({ features, sample }: Fate): Expr | undefined {
   const dot = (a: Float64Array, b: Float64Array): number =>
@@ -121,7 +76,7 @@ function radiusOf({ features, sample }: Fate): Expr | undefined {
   const basis: { formula: Expr; values: Float64Array }[] = [];
   // Gram and Schmidt's method, on the sample and on the formulas alike.
   features.forEach((feature, k) => {
-    const mean = sample[k].reduce((sum, value) => sum + value, 0) / sample[k].length;
+    const { mean } = momentsOf(sample[k]);
     let [formula, values] = [apply("sub", feature, mean), sample[k].map((value) => value - mean)];
     const whole = dot(values, values);
     for (const unit of basis) {
@@ -134,17 +89,25 @@ function radiusOf({ features, sample }: Fate): Expr | undefined {
       basis.push({ formula: apply("div", formula, size), values: values.map((value) => value / size) });
   });
   const squares = basis.map(({ formula }) => apply("pow", formula, 2));
-  return squares.length > 1
-    ? apply(
-        "sqrt",
-        squares.reduce((sum, square) => apply("add", sum, square)),
-      )
-    : undefined;
+  if (squares.length < 2) return undefined;
+  const radius = apply(
+    "sqrt",
+    squares.reduce((sum, square) => apply("add", sum, square)),
+  );
+  return compressed(radius, 0, LINEAR_DEVIATIONS).formula;
+}
+
+function withPhase({ name, formulas }: Coordinates, period: number): Coordinates {
+  const turns = apply("div", variable("t"), period);
+  return {
+    name: `${name} and the forcing's phase`,
+    formulas: [...formulas, apply("sub", turns, apply("round", turns))],
+  };
 }
 
 /** Those to try, the likeliest first. `fate.typical` is that of `marginsOf`. */
 export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
-  const { problem, states, isMarkov } = stopping;
+  const { problem, states, isMarkov, period } = stopping;
   const { flags, until, observable, particles } = problem;
   const margins = marginsOf(stopping);
   const moves = (formula: Expr): boolean => states.some(({ name }) => namesIn(formula).has(name));
@@ -167,19 +130,17 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   const isSmall = particles === null && states.length <= 2 && states.length > 0;
   // Paths that escape would leave no cells for where they start.
   const way = fate.kind === "escapes" ? Math.abs(fate.typical[0]) : Infinity;
-  const evens = states.map(
-    (state) => evened(state) ?? (states.length === 1 && way < Infinity ? compressed(state, way) : plain(state)),
-  );
-  const own = evens.map(({ formula }) => formula);
+  const scales = isSmall ? states.map((state) => scaleOf(state, fate, states.length === 1 ? way : Infinity)) : [];
+  const own = scales.map(({ formula }) => formula);
   const isStill = margins.every((margin) => !namesIn(margin).has("t") || !moves(margin));
-  if (isSmall && ((isMarkov && isStill && (states.length === 1 || way === Infinity)) || !progress))
-    return [
-      {
-        name: own.length > 1 ? "the two states" : "the state",
-        formulas: own,
-        toStates: evens.map(({ inverse }) => inverse),
-      },
-    ];
+  const areWhole = isSmall && ((isMarkov && isStill && (own.length === 1 || way === Infinity)) || !progress);
+  const whole = {
+    name: own.length > 1 ? "the two states" : "the state",
+    formulas: own,
+    toStates: scales.map(({ inverse }) => inverse),
+  };
+  if (areWhole && own.length === 1)
+    return period > 0 && period < Infinity ? [withPhase(whole, period), whole] : [whole];
   const first = progress ?? fate.features.at(0) ?? number(0);
   const lone = {
     name: "the progress towards the event",
@@ -188,7 +149,7 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   const leading = margins.find((margin, k) => progresses[k] && (aims.length === 0 || aims.includes(progresses[k])));
   const ids = new ExprIds();
   const seconds: [string, Expr | undefined][] = [
-    ...(isSmall ? own.map((state): [string, Expr] => ["a state", state]) : []),
+    ...(areWhole ? [] : own.map((state): [string, Expr] => ["a state", state])),
     ["the distance from where paths settle", fate.kind === "settles" ? radiusOf(fate) : undefined],
     ["its drift", leading && itoDrift(leading, problem)],
     ["the progress towards the stop", stop && ids.of(stop) !== ids.of(first) ? stop : undefined],
@@ -196,5 +157,5 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   const pairs = seconds.flatMap(([name, second]) =>
     second && moves(second) ? [{ name: `${lone.name} and ${name}`, formulas: [first, second] }] : [],
   );
-  return [lone, ...pairs];
+  return [...(areWhole ? [whole] : []), lone, ...pairs];
 }

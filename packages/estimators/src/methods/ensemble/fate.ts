@@ -168,7 +168,12 @@ export function* fateOf(scout: Scout, stepping: Stepping, formulas: readonly Exp
       const recedes = changes.every(({ shift }, k) => k < features.length || isConstant[k] || shift < -SAME_LAW);
       receding = recedes ? receding + 1 : 0;
       const isDead = !isConstant.includes(false);
-      const kind = hasMixed && !isDead && span > unit ? "settles" : receding >= 2 ? "escapes" : "unknown";
+      const kind =
+        hasMixed && !isDead && span > unit && stopping.period < Infinity
+          ? "settles"
+          : receding >= 2
+            ? "escapes"
+            : "unknown";
       const fades = !(logValue > logBefore - 1);
       fate = { ...fate, kind, time, logLeft: walkers.logUnit, fades, sample: values.slice(0, features.length) };
       if (kind === "settles") break;

@@ -1,6 +1,7 @@
 import { type ChainSolver, RateChain } from "@girsanov/controls/internal";
-import { portableExp, portableLog } from "@girsanov/rng";
+import { portableLog } from "@girsanov/rng";
 import type { Axis, Sliced } from "@girsanov/sde";
+import { type Counted, countMoves, type Transition } from "./counts.js";
 import { type Moves, nodeOf } from "./moves.js";
 import type { ValueFunctions, Values } from "./score.js";
 
@@ -11,16 +12,8 @@ import type { ValueFunctions, Values } from "./score.js";
 const NODES = [0, 128, 30];
 /** Cells far shorter than a move would only fill the matrix. */
 const [NODES_IN_MOVE, LEAST_NODES] = [[0, 12, 1.5], 12];
-/** A cell with fewer moves is left out. */
-const LEAST_MOVES = 4;
 /** The model is followed by implicit steps, which grow by this factor whenever they are this part of the time. */
 const [STEP_GROWTH, STEP_PART] = [4, 1 / 32];
-
-interface Transition {
-  readonly from: number;
-  readonly to: number;
-  readonly chance: number;
-}
 
 /** What each cell is worth one step earlier. */
 function earlier(worth: Float64Array, payoffs: Float64Array, transitions: readonly Transition[]): Float64Array {
@@ -32,13 +25,8 @@ function earlier(worth: Float64Array, payoffs: Float64Array, transitions: readon
 export class MarkovModel implements ValueFunctions {
   readonly axes: readonly Axis[];
   private readonly chain: RateChain;
-  private readonly transitions: Transition[] = [];
+  private readonly cells: Counted;
   private undiscounted: ChainSolver | undefined;
-  /** For each cell: its moves, the part of them that stop, and the mean observable of a stop and at the horizon. */
-  private readonly counts: Float64Array;
-  private readonly stops: Float64Array;
-  private readonly payoffs: Float64Array;
-  private readonly values: Float64Array;
 
   /** Time is counted in the walkers' steps, each of length `step`. `horizon` is the time left at the start. */
   constructor(
@@ -47,47 +35,11 @@ export class MarkovModel implements ValueFunctions {
     private readonly horizon: number,
     private readonly meter: { operations: number },
   ) {
-    const axes = (this.axes = moves.axes(
-      Math.min(NODES[moves.dimension], Math.max(moves.resolved(NODES_IN_MOVE[moves.dimension]), LEAST_NODES)),
-    ));
-    const nodes = axes[0].points ** axes.length;
-    const [counts, stops, payoffs, values] = [0, 1, 2, 3].map(() => new Float64Array(nodes));
-    const origins = Int32Array.from({ length: moves.count }, (_, i) => nodeOf(axes, moves.from, i));
-    let logUnit = -Infinity;
-    for (let i = 0; i < moves.count; i++) {
-      counts[origins[i]]++;
-      for (const log of [moves.logStops[i], moves.logValues[i]]) if (log > logUnit && log < Infinity) logUnit = log;
-    }
-    const sizeOf = (log: number): number => (Number.isFinite(log) ? portableExp(log - logUnit) : 0);
-    // A move into a cell that is left out goes to where most weight is, so that no edge of the cloud is a trap.
-    const home = nodeOf(
-      axes,
-      moves.end.points,
-      moves.end.weights.indexOf(moves.end.weights.reduce((a, b) => Math.max(a, b))),
-    );
-    const pairs = new Int32Array(moves.count).fill(-1);
-    for (let i = 0; i < moves.count; i++) {
-      const from = origins[i];
-      values[from] += sizeOf(moves.logValues[i]) / counts[from];
-      if (Number.isNaN(moves.logStops[i])) {
-        const to = nodeOf(axes, moves.to, i);
-        if (counts[from] >= LEAST_MOVES) pairs[i] = from * nodes + (counts[to] < LEAST_MOVES ? home : to);
-      } else {
-        stops[from] += 1 / counts[from];
-        payoffs[from] += sizeOf(moves.logStops[i]) / counts[from];
-      }
-    }
-    this.chain = new RateChain(nodes);
-    pairs.sort();
-    for (let first = 0, end = 1; first < pairs.length; first = end++) {
-      while (pairs[end] === pairs[first]) end++;
-      if (pairs[first] < 0) continue;
-      const from = Math.floor(pairs[first] / nodes);
-      const [to, chance] = [pairs[first] % nodes, (end - first) / counts[from]];
-      this.transitions.push({ from, to, chance });
-      this.chain.add(from, to, chance);
-    }
-    [this.counts, this.stops, this.payoffs, this.values] = [counts, stops, payoffs, values];
+    const { dimension } = moves;
+    this.axes = moves.axes(Math.min(NODES[dimension], Math.max(moves.resolved(NODES_IN_MOVE[dimension]), LEAST_NODES)));
+    this.cells = countMoves(moves, this.axes);
+    this.chain = new RateChain(this.cells.stops.length);
+    for (const { from, to, chance } of this.cells.transitions) this.chain.add(from, to, chance);
     meter.operations += 600 * moves.count;
   }
 
@@ -95,29 +47,29 @@ export class MarkovModel implements ValueFunctions {
     const solver = yield* this.solver(discount);
     // The horizon comes at a constant rate here.
     const sources = [
-      this.stops,
-      this.payoffs.map((payoff, i) => payoff + (this.values[i] * this.step) / this.horizon),
-      this.stops.map(() => 1),
+      this.cells.stops,
+      this.cells.payoffs.map((payoff, i) => payoff + (this.cells.values[i] * this.step) / this.horizon),
+      this.cells.stops.map(() => 1),
     ];
     const [logStopped, logPayoff, logTime] = sources.map((source) =>
-      solver.solve(source).map((value, i) => (this.counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
+      solver.solve(source).map((value, i) => (this.cells.isKnown[i] ? portableLog(value) : NaN)),
     );
     return { logStopped, logPayoff, logTime };
   }
 
   /** The log of what a path is worth at evenly spaced times up to a horizon of these steps. Time is the slowest axis. */
   *untilHorizon(steps: number, times: number): Sliced<Float64Array> {
-    const { payoffs, values, counts } = this;
+    const { payoffs, values, isKnown } = this.cells;
     const logs = new Float64Array(times * values.length);
     let worth = values;
     for (let left = 0, time = times - 1; time >= 0; left++) {
       if (left >= (steps * (times - 1 - time)) / (times - 1))
         logs.set(
-          worth.map((value, i) => (counts[i] < LEAST_MOVES ? NaN : portableLog(value))),
+          worth.map((value, i) => (isKnown[i] ? portableLog(value) : NaN)),
           time-- * values.length,
         );
-      worth = earlier(worth, payoffs, this.transitions);
-      this.meter.operations += 30 * this.transitions.length;
+      worth = earlier(worth, payoffs, this.cells.transitions);
+      this.meter.operations += 30 * this.cells.transitions.length;
       yield;
     }
     return logs;
@@ -128,7 +80,7 @@ export class MarkovModel implements ValueFunctions {
    * `isTimed` its mean time too. It is Infinity beyond `mostSteps`, as where a trap fills slowly.
    */
   *settlingSteps(error: number, isTimed: boolean, mostSteps: number): Sliced<number> {
-    const { stops, payoffs } = this;
+    const { stops, payoffs } = this.cells;
     const sources = isTimed ? [payoffs, stops.map(() => 1)] : [payoffs];
     const ever = yield* this.solver(0);
     const exact = sources.map((source) => ever.solve(source));
@@ -159,7 +111,7 @@ export class MarkovModel implements ValueFunctions {
 
   private *solver(discount: number): Sliced<ChainSolver> {
     if (discount === 0 && this.undiscounted) return this.undiscounted;
-    const solver = yield* this.chain.factor(this.stops.map((stop) => stop + this.leak(discount)));
+    const solver = yield* this.chain.factor(this.cells.stops.map((stop) => stop + this.leak(discount)));
     this.meter.operations += 10 * solver.operations;
     return discount === 0 ? (this.undiscounted = solver) : solver;
   }

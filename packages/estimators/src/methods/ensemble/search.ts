@@ -11,7 +11,7 @@ import { steppingOf } from "./grid.js";
 import { MarkovModel } from "./markov.js";
 import { type Purpose, type Score, scoreOf, timedBinningOf, type ValueFunctions } from "./score.js";
 import type { Scout } from "./scout.js";
-import { isTimed, MOST_LONGEST, type Outlook, reachesHorizon, type Trial, Trier } from "./trial.js";
+import { isTimed, MOST_LONGEST, type Outlook, reachesHorizon, type Trial, Trier, WILD_SCATTER } from "./trial.js";
 
 /** Walkers that stall, or whose worth changes by more than this in the log in one step, try again with shorter steps. */
 const [TOO_STEEP, MOST_ATTEMPTS, MOST_EFFORT] = [2.4, 5, 3];
@@ -45,25 +45,29 @@ export interface Entry extends Trial {
   /** Its score or its control, as a sentence names it. */
   readonly source: string;
   readonly survey: Survey;
+  readonly stepping: Stepping;
 }
 
 /** Fits scores to what exploring walkers do, and tries them. */
 export class Search {
-  /** Once a score has been tried, the grid stays, so that all trials are of one answer. */
+  /** Once a score has served, the grid stays, so that all trials are of one answer. */
   private isGridFixed: boolean;
   /** That of the last exploration that served. */
   private effort = 0;
+  private readonly coarsest: Stepping;
 
   constructor(
     private readonly scout: Scout,
     public stepping: Stepping,
     private readonly fate: Fate,
   ) {
+    this.coarsest = stepping;
     this.isGridFixed = scout.question.fixed.step !== undefined;
   }
 
-  /** `undefined` if no walker reaches the event. */
-  async survey(coordinates: Coordinates): Promise<Survey | undefined> {
+  /** `undefined` if no walker reaches the event. Unless it `persists`, it leaves hard work to other coordinates. */
+  async survey(coordinates: Coordinates, persists: boolean): Promise<Survey | undefined> {
+    if (!this.isGridFixed) this.stepping = this.coarsest;
     const [{ session }, first] = [this.scout, this.stepping];
     session.activity = `exploring along ${coordinates.name}`;
     for (let [attempt, effort] = [0, this.effort]; ; attempt++) {
@@ -81,7 +85,7 @@ export class Search {
         if (!this.isGridFixed) this.stepping = steppingOf(first.problem, first.scheme, step);
         return survey;
       }
-      if (isLast) return void (this.stepping = first);
+      if (isLast || (attempt > 0 && !persists)) return void (this.stepping = first);
       // A step that is too long is the likeliest reason, and cells that are too wide the next.
       if (attempt > 0 || this.isGridFixed) effort++;
       if (!this.isGridFixed)
@@ -97,14 +101,15 @@ export class Search {
   async entry(survey: Survey, source: string, score: Score, control?: Control): Promise<Entry> {
     const { coordinates, outlook, step } = survey;
     this.scout.session.activity = `trying ${source}`;
-    this.isGridFixed = true;
     const steepness = score.steepness * Math.sqrt(this.stepping.step / step);
     const trier = new Trier(this.scout, { ...this.stepping, control }, outlook);
-    return { ...(await trier.trial(coordinates.formulas, { ...score, steepness })), source, survey };
+    const trial = await trier.trial(coordinates.formulas, { ...score, steepness });
+    this.isGridFixed ||= trial.isSettled && trial.scatter < WILD_SCATTER;
+    return { ...trial, stepping: this.stepping, source, survey };
   }
 
   async enlarged(entry: Entry): Promise<Entry> {
-    return { ...entry, ...(await new Trier(this.scout, this.stepping, entry.survey.outlook).enlarged(entry)) };
+    return { ...entry, ...(await new Trier(this.scout, entry.stepping, entry.survey.outlook).enlarged(entry)) };
   }
 
   /** Whether no replica that can be afforded would outlast the paths, and there is no other way to tell their tail. */

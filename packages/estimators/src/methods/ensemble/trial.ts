@@ -19,7 +19,7 @@ import { turnsOf } from "./waiting.js";
 /** A pilot grows to the second count, unless that is dear and its replicas scatter by less than this. */
 const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER, CHEAP_OPERATIONS] = [8, 24, 0.3, 4e9];
 /** Long replicas average over time, and so need fewer walkers in each bin. */
-const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_STEPS] = [12, 4, 400];
+const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_STEPS] = [12, 4, 1500];
 const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
 const [MOST_SCATTER, GOOD_SCATTER, MOST_ENLARGEMENTS] = [0.8, 0.5, 3];
@@ -98,10 +98,10 @@ export class Trier {
 
   /** The same with more walkers, if its replicas scatter so much that they must be skewed. */
   async enlarged(trial: Trial): Promise<Trial> {
-    for (let round = 0; round < MOST_ENLARGEMENTS && trial.scatter > MOST_SCATTER; round++) {
+    for (let round = 0; round < MOST_ENLARGEMENTS && trial.scatter > mostScatterOf(trial.setup.ensemble!); round++) {
       const { setup, scatter } = trial;
       if (setup.ensemble!.walkers >= MOST_WALKERS) break;
-      const factor = Math.min((scatter / GOOD_SCATTER) * (scatter / GOOD_SCATTER), 4);
+      const factor = Math.min(Math.max((scatter / GOOD_SCATTER) * (scatter / GOOD_SCATTER), 2.5), 4);
       trial = await this.tried(withWalkers(setup, Math.min(factor * setup.ensemble!.walkers, MOST_WALKERS)));
     }
     return trial;
@@ -135,6 +135,7 @@ export class Trier {
   /** Doubles the replicas' length until the tail can be told, or the horizon is reached. */
   private async lengthened(setup: Setup): Promise<Trial> {
     const first = this.firstSpan(setup.ensemble!);
+    const hasRate = setup.ensemble!.tail === "exponential";
     let span = first;
     const { operations } = ensembleSampler.cost(this.jobOf(this.blank(setup, span), 0, 1));
     const affordable = Math.min(Math.max((span * REPLICA_OPERATIONS) / operations, LEAST_LONGEST), MOST_LONGEST);
@@ -148,9 +149,9 @@ export class Trier {
         await this.extended(this.blank(setup, span), span > LONG_STEPS ? FIRST_REPLICAS / 2 : FIRST_REPLICAS),
       );
       // Replicas that scatter wildly cannot show whether they are long enough.
-      const isWild = trial.scatter > WILD_SCATTER && (setup.control !== undefined || span > first);
+      const isWild = trial.scatter > WILD_SCATTER && (setup.control !== undefined || span > first || hasRate);
       if (trial.isSettled || isWild || trial.totals.open.diverged > 0) return trial;
-      if (setup.ensemble!.tail === "exponential" && span >= this.leastCutSpan()) {
+      if (hasRate && span >= this.leastCutSpan()) {
         const drained = this.judged({
           ...trial,
           setup: { ...setup, ensemble: { ...setup.ensemble!, tail: "drained" } },
@@ -238,6 +239,10 @@ export class Trier {
     return { ...pilot, level: { ...level, samples }, totals };
   }
 }
+
+/** Bins of few walkers make replicas skewed long before they scatter much. */
+const mostScatterOf = ({ walkers, logSpreads }: Ensemble): number =>
+  walkers < 0.75 * WALKERS_IN_BIN * logSpreads.length ? SMALL_SCATTER : MOST_SCATTER;
 
 const inLanes = (walkers: number): number => 16 * Math.ceil(walkers / 16);
 
