@@ -4,6 +4,5 @@ export { autoOrder, ownControl, refutesBeyond, trustedWithin } from "./construct
 export type { WeightedPaths } from "./methods/cross-entropy/recording.js";
 export { fitMixture } from "./methods/cross-entropy/cross-entropy.js";
 export { charge, metered } from "./math/operations.js";
-export { type Term, termsOf } from "./analysis/terms.js";
 export { stationaryRefusal } from "./methods/stationary/model.js";
 export { type StationaryGrid, stationaryGrid, type StationaryLogs } from "./methods/stationary/stationary.js";

@@ -88,6 +88,23 @@ describe("a question at a stopping time has its known answer", () => {
       MEAN,
     ],
     [
+      "a stop at the end of a warm-up",
+      one(0, OU, { warmup: 6, horizon: 1e-4, until: "x > 4", probability: "x > 4" }),
+      // The stationary tail, and those that cross from within √t of it.
+      10 ** log10Tail(4) + (Math.exp(-8) * Math.sqrt(1e-4 * 2)) / Math.PI,
+    ],
+    [
+      "survivors that count at the horizon",
+      {
+        initial: { x: 2, y: 0 },
+        dynamics: { dx: "dt + dW1", dy: "dW2" },
+        until: "x < 0",
+        horizon: 100,
+        probability: "y > 10",
+      },
+      -Math.expm1(-4) * 10 ** log10Tail(1),
+    ],
+    [
       "`ever` after a warm-up, by a far horizon",
       one(4, OU, { warmup: 20, horizon: 1e4, probability: "ever(x > 5)" }),
       -Math.expm1(-1e4 / MEAN),
@@ -150,6 +167,14 @@ test.each([
 ])("there is no number, and the warning is %s", async (code, problem) => {
   const { status, warnings } = await run(problem);
   expect({ status, code: warnings[0].code }).toEqual({ status: "unreliable", code });
+});
+
+test("an answer of zero asks for an absolute tolerance, with which it converges", async () => {
+  const problem = one(0, "dW", { until: "abs(x) > 1", expectation: "x" });
+  expect((await run(problem)).warnings[0].code).toBe("near-zero");
+  const { status, estimate } = await run(problem, { absTol: 0.02 });
+  expect(status).toBe("converged");
+  expect(Math.abs(estimate)).toBeLessThan(0.04);
 });
 
 test.each([

@@ -7,3 +7,4 @@ export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";
 export { inUserTerms } from "./problem/user-terms.js";
 export { rateOf } from "./rate.js";
+export { type Term, termsOf } from "./formula/terms.js";

@@ -1,5 +1,5 @@
-import { termsOf } from "@girsanov/controls/internal";
 import { apply, type Expr, namesIn, number, simplify } from "@girsanov/model/formula";
+import { termsOf } from "@girsanov/model/internal";
 
 /** A formula of `t` alone times one that is free of it. */
 export interface Product {

@@ -75,15 +75,14 @@ class Replica {
   *run(number: number): Sliced<Tally[] | undefined> {
     const { job, simulator, ensemble, watcher } = this;
     const sizes = walkerSizesOf(job.setup, job);
+    const [{ refinement }, between] = [sizes, stepsBetween(ensemble.stride, sizes)];
     const keyOf = (stream: number): Key => streamKey(BigInt(job.seed), stream, number);
-    const walkers = yield* simulator.start(
-      sizes,
-      [keyOf(job.stream), keyOf(job.stream + 1)],
-      this.onStop,
-      watcher.onFault,
-    );
+    const walkers = yield* simulator.start(sizes, [keyOf(job.stream), keyOf(job.stream + 1)], {
+      onStop: this.onStop,
+      onFault: watcher.onFault,
+      warming: { between, resample: (each) => this.bins.resample(each) },
+    });
     try {
-      const [{ refinement }, between] = [sizes, stepsBetween(ensemble.stride, sizes)];
       let [step, mass] = [ensemble.warmSteps * refinement, walkers.mass];
       for (const end of windowEndsOf(ensemble, job)) {
         while (step < end * refinement && mass > 0 && !walkers.diverged) {

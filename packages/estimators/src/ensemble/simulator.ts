@@ -15,7 +15,7 @@ import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
 import type { Cost } from "../contract/sampler.js";
 import { type Ensemble, type EnsembleGrid, type SchemeName, schemeTraits, type Setup } from "../contract/setup.js";
 import { stoppingOf } from "./stopping.js";
-import { type OnStop, Walkers } from "./walkers.js";
+import { type OnStop, Walkers, type Warming } from "./walkers.js";
 
 /** The simulator's grid has this many coarsest steps, of which a replica takes the first few. */
 const GRID_STEPS = 2 ** 28;
@@ -87,8 +87,7 @@ export class WalkerSimulator {
   *start(
     sizes: WalkerSizes,
     keys: readonly [Key, Key],
-    onStop: OnStop,
-    onFault?: (fault: Fault) => void,
+    { onStop, onFault, warming }: { onStop: OnStop; onFault?: (fault: Fault) => void; warming?: Warming },
   ): Sliced<Walkers> {
     const { simulator } = this;
     const steps = GRID_STEPS * sizes.refinement;
@@ -99,7 +98,7 @@ export class WalkerSimulator {
     const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop);
     let isBegun = false;
     try {
-      yield* walkers.begin(this.stepping.warmSteps * sizes.refinement);
+      yield* walkers.begin(this.stepping.warmSteps * sizes.refinement, warming);
       isBegun = true;
       return walkers;
     } finally {

@@ -1,4 +1,3 @@
-import { termsOf } from "@girsanov/controls/internal";
 import {
   apply,
   differentiate,
@@ -13,7 +12,7 @@ import {
   subformulas,
   substitute,
 } from "@girsanov/model/formula";
-import { isIntegral, withoutGates } from "@girsanov/model/internal";
+import { isIntegral, withoutGates, termsOf } from "@girsanov/model/internal";
 import { type Product, productsOf } from "./products.js";
 
 /** Frequencies count as those of one period if they are multiples of the lowest over at most this. */

@@ -5,6 +5,12 @@ import type { Paths, StopWatch } from "@girsanov/sde/internal";
 /** Is told of each walker that stops. `readings` has the log of each one's size and its sign, in turn. */
 export type OnStop = (walker: number, logWeight: number, time: number, readings: Float64Array) => void;
 
+/** How walkers are resampled in a warm-up, and the steps between. */
+export interface Warming {
+  readonly between: number;
+  readonly resample?: (walkers: Walkers) => void;
+}
+
 /** Each bin that has weight keeps this many walkers, if there are enough. */
 const LEAST_IN_BIN = 2;
 const GOLDEN = 0.6180339887498949;
@@ -58,9 +64,12 @@ export class Walkers implements StopWatch {
     this.weights[walker] = 0;
   }
 
-  /** Runs the warm-up, in which nothing stops. */
-  *begin(warmSteps: number): Sliced<void> {
-    yield* this.paths.advance(warmSteps);
+  /** Runs the warm-up, in which nothing stops. The few paths that are near the event at its end must be found in it. */
+  *begin(warmSteps: number, { between, resample }: Warming = { between: Infinity }): Sliced<void> {
+    while (this.paths.step < warmSteps) {
+      resample?.(this);
+      yield* this.paths.advance(Math.min(this.paths.step + between, warmSteps));
+    }
     yield* this.paths.restart(this);
   }
 

@@ -43,7 +43,7 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
   const split = await planner.plan();
   if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
   const stake = STAKE * planner.operations;
-  const controlled = quick ?? (isLong || stake > QUICK_CONTROL ? await session.within(stake, control) : undefined);
+  const controlled = quick ?? (isLong || stake > 4 * QUICK_CONTROL ? await session.within(stake, control) : undefined);
   return controlled && costOf(controlled, question) <= planner.operations ? controlled : split;
 }
 

@@ -16,7 +16,7 @@ export interface FinalRun extends Pick<Design, "sizes" | "bias" | "levels"> {
   readonly setup?: Setup;
 }
 
-const NEAR_ZERO = {
+export const NEAR_ZERO = {
   code: "near-zero",
   message:
     "The answer cannot be told from zero, so no relative tolerance can be met. Give --abs-tol, the absolute error that will do.",

@@ -21,7 +21,7 @@ export function finalJob(
 /** Warnings of a plan that no final run can clear. */
 const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit", "infinite", "audit-failed"]);
 /** Those of a plan for paths that stop, which leave it with no run. */
-const UNANSWERED = new Set(["never-stops", "slow-trap", "unsettled", "no-hits", "diverged"]);
+const UNANSWERED = new Set(["never-stops", "slow-trap", "unsettled", "poor-score", "no-hits", "diverged"]);
 export const isRejecting = ({ code }: Warning): boolean => REJECTING.has(code) || UNANSWERED.has(code);
 
 function costsOf(

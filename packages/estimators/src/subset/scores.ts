@@ -1,7 +1,6 @@
 // Splitting is unbiased with any score, but it finds only the parts of the answer that a score leads to. One score for a
 // union follows whichever part is the likelier at first, and loses the others. So a score is derived for each part that
 // the observable's formula shows: each side of an `or`, a `max` or an `abs`, and each kind of term in a sum.
-import { type Term, termsOf } from "@girsanov/controls/internal";
 import {
   apply,
   type Expr,
@@ -17,7 +16,7 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
-import { COMPARISONS, isIntegral } from "@girsanov/model/internal";
+import { COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
 import { highestMargin } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 

@@ -10,8 +10,8 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
+import { termsOf } from "@girsanov/model/internal";
 import { atTime, COMPARISONS, JUMPS, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
-import { termsOf } from "../../analysis/terms.js";
 
 /** The recursion over the count costs the conditions times the points of its lattice. */
 const [MOST_CONDITIONS, MOST_POINTS] = [256, 40];

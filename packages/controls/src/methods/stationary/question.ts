@@ -1,8 +1,7 @@
 import { apply, type Expr, logMagnitude, namesIn, number, substitute } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import { isIntegral, termsOf } from "@girsanov/model/internal";
 import type { OfPoint } from "@girsanov/pde-fd/internal";
 import { isZero, sum } from "../../analysis/formulas.js";
-import { termsOf } from "../../analysis/terms.js";
 import { readsOnly, type StationaryModel } from "./model.js";
 
 /** exp(−discount·τ)·|g(X(τ))|. */

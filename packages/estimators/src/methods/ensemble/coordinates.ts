@@ -139,8 +139,10 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
     formulas: own,
     toStates: scales.map(({ inverse }) => inverse),
   };
+  // What is rare early on, under a forcing that ends by driving all paths out, may not matter.
+  const none = period === Infinity && fate.kind === "drains" ? [{ name: "nothing", formulas: [number(0)] }] : [];
   if (areWhole && own.length === 1)
-    return period > 0 && period < Infinity ? [withPhase(whole, period), whole] : [whole];
+    return [...none, ...(period > 0 && period < Infinity ? [withPhase(whole, period)] : []), whole];
   const first = progress ?? fate.features.at(0) ?? number(0);
   const lone = {
     name: "the progress towards the event",
@@ -157,5 +159,5 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   const pairs = seconds.flatMap(([name, second]) =>
     second && moves(second) ? [{ name: `${lone.name} and ${name}`, formulas: [first, second] }] : [],
   );
-  return [...(areWhole ? [whole] : []), lone, ...pairs];
+  return [...none, ...(areWhole ? [whole] : []), lone, ...pairs];
 }

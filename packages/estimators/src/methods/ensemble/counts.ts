@@ -15,6 +15,8 @@ export interface Transition {
 export interface Counted {
   readonly transitions: readonly Transition[];
   readonly isKnown: readonly boolean[];
+  /** Where most weight is in the end. */
+  readonly home: number;
   /** The chance of stopping, and that times the observable. */
   readonly stops: Float64Array;
   readonly payoffs: Float64Array;
@@ -60,5 +62,5 @@ export function countMoves(moves: Moves, axes: readonly Axis[]): Counted {
     for (const to of targets) row[to] = 0;
     return found;
   });
-  return { transitions, isKnown, stops, payoffs, values };
+  return { transitions, isKnown, home, stops, payoffs, values };
 }

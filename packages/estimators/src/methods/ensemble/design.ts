@@ -6,7 +6,8 @@ import { ensembleSampler } from "../../sampling/ensemble.js";
 import { studentQuantile } from "../../statistics/student.js";
 import { LEAST_EFFECTIVE_SIZE } from "../../statistics/tail.js";
 import { Ladder } from "./ladder.js";
-import { type Trial, withWalkers } from "./trial.js";
+import type { Pilot } from "./pilot.js";
+import { withWalkers } from "./trial.js";
 
 /** The part of the allowed error that the biases and their uncertainty usually leave to sampling. */
 const SAMPLING_SHARE = 0.6;
@@ -32,17 +33,17 @@ export interface Design {
   readonly operations: number;
 }
 
-export function designOf(question: Question, trial: Trial): Design {
+export function designOf(question: Question, pilot: Pilot): Design {
   const { tol, absTol, confidence } = question.target;
-  const allowed = SAMPLING_SHARE * Math.max(tol, portableExp(portableLog(absTol) - trial.value.log) || 0);
-  const relative = (studentQuantile(confidence, Infinity) * Math.min(trial.scatter, 10)) / allowed;
-  const { walkers } = trial.setup.ensemble!;
+  const allowed = SAMPLING_SHARE * Math.max(tol, portableExp(portableLog(absTol) - pilot.value.log) || 0);
+  const relative = (studentQuantile(confidence, Infinity) * Math.min(pilot.spread || 0, 10)) / allowed;
+  const { walkers } = pilot.setup.ensemble!;
   const isFree = question.fixed.samples === undefined;
   const growth = isFree ? Math.max(1, Math.min((relative * relative) / MANY_REPLICAS, FULL_BLOCK / walkers)) : 1;
-  const setup = growth > 1 ? withWalkers(trial.setup, growth * walkers) : trial.setup;
-  const least = 1.2 * leastReplicas(Math.min(trial.scatter * trial.scatter, 10) / growth);
+  const setup = growth > 1 ? withWalkers(pilot.setup, growth * walkers) : pilot.setup;
+  const least = 1.2 * leastReplicas(Math.min(pilot.scatter * pilot.scatter, 10) / growth);
   const needed = Math.max((relative * relative) / growth, least);
-  const ladder = new Ladder(setup, question, trial.span);
+  const ladder = new Ladder(setup, question, pilot.span);
   const costOf = (level: Level): number =>
     ensembleSampler.cost({ ...level, setup, seed: "0", stream: 0, first: 0 }).operations;
   return {

@@ -87,10 +87,16 @@ class Explorer {
       AFTER_FIRST_HIT * this.terms.stalledSteps + 1,
       simulator.lastStep - simulator.stepping.warmSteps,
     );
+    const warming = {
+      between: 1,
+      resample: (walkers: Walkers): void => this.resample(walkers, this.pointsOf(walkers)),
+    };
     let diverged = false;
     while (!this.isDone && !diverged)
-      diverged = yield* scout.run(simulator, { count: this.bins.length, mostSteps, onStop: this.onStop }, (walkers) =>
-        this.walk(walkers),
+      diverged = yield* scout.run(
+        simulator,
+        { count: this.bins.length, mostSteps, onStop: this.onStop, warming },
+        (walkers) => this.walk(walkers),
       );
     return {
       moves: this.moves,
@@ -103,18 +109,17 @@ class Explorer {
   private *walk(walkers: Walkers): Sliced<boolean> {
     const { paths, weights } = walkers;
     const { lastStep, stepping } = this.simulator;
-    const read = (): Float64Array[] => Array.from({ length: this.dimension }, (_, k) => paths.read(FIRST_OUTPUT + k));
-    let points = read();
+    let points = this.pointsOf(walkers);
     this.moves.noteStart(points, weights);
     // Walkers that all stop at once count as a step, so that this ends.
     if (walkers.mass === 0) this.steps++;
     while (!this.isDone && paths.step < lastStep && walkers.mass > 0 && !walkers.diverged) {
       this.resample(walkers, points);
-      const [from, before] = [read(), weights.slice()];
+      const [from, before] = [this.pointsOf(walkers), weights.slice()];
       const logValues = paths.read(FIRST_OUTPUT + this.dimension);
       this.stops.fill(NaN);
       yield* walkers.advance(paths.step + 1);
-      points = read();
+      points = this.pointsOf(walkers);
       this.moves.add({ from, to: points, weights: before, logUnit: walkers.logUnit, logStops: this.stops, logValues });
       if (paths.step === lastStep) this.arrive(walkers);
       if (++this.steps >= 1.5 * this.recent.since) this.lowerFloor();
@@ -123,6 +128,10 @@ class Explorer {
     if (walkers.mass > 0) this.moves.noteEnd(points, weights);
     this.moves.logFloor = this.logFloor;
     return walkers.diverged;
+  }
+
+  private pointsOf({ paths }: Walkers): Float64Array[] {
+    return Array.from({ length: this.dimension }, (_, k) => paths.read(FIRST_OUTPUT + k));
   }
 
   private readonly onStop: OnStop = (walker, logWeight, _, readings) => {
@@ -172,7 +181,6 @@ class Explorer {
   }
 }
 
-/** Each unit of `effort` doubles the cells and the walkers, and the wait for one to arrive. */
 export function explore(
   scout: Scout,
   stepping: Stepping,

@@ -153,7 +153,7 @@ export function* fateOf(scout: Scout, stepping: Stepping, formulas: readonly Exp
       if (walkers.diverged) break;
       if (walkers.mass === 0) return { ...fate, kind: "drains", time, logLeft: -Infinity };
       const [before, logBefore] = [values, logValue];
-      [values, logValue] = [read(watched), medianOf(walkers.paths.read(LOG_VALUE))];
+      [values, logValue] = [read(watched), walkers.paths.read(LOG_VALUE).reduce((most, log) => Math.max(most, log))];
       const changes = values.map((now, k) =>
         changeOf(
           Float64Array.from(origins, (origin) => before[k][origin]),

@@ -3,6 +3,7 @@ import type { Problem } from "@girsanov/model/formula";
 import { NO_HORIZON } from "@girsanov/model/internal";
 import { portableLog } from "@girsanov/rng";
 import type { Audit, Warning } from "../../contract/result.js";
+import { stoppingOf } from "../../ensemble/stopping.js";
 import type { Fate } from "./fate.js";
 
 // Why a problem with a stop has no number. Each of these makes the result `unreliable`.
@@ -16,7 +17,7 @@ export function neverStops({ time, logLeft }: Fate): Warning {
   };
 }
 
-export function slowTrap({ horizon }: Problem, time: number): Warning {
+function slowTrap({ horizon }: Problem, time: number): Warning {
   const cure = horizon < NO_HORIZON ? "shorten the `horizon`" : "give a `horizon`";
   return {
     code: "slow-trap",
@@ -24,8 +25,11 @@ export function slowTrap({ horizon }: Problem, time: number): Warning {
   };
 }
 
-export function unsettled({ horizon }: Problem, time: number, isRepeating: boolean): Warning {
-  const why = isRepeating
+/** For replicas that had not become long enough by this time. */
+export function unanswered(problem: Problem, time: number, isTrapped: boolean): Warning {
+  if (isTrapped) return slowTrap(problem, time);
+  const { horizon } = problem;
+  const why = stoppingOf(problem).separation
     ? "they had not settled to a constant rate of stopping from which the rest could be told"
     : "the rest cannot be told from a rate, since the problem depends on the time, on a random parameter or on a path's history";
   const cure = horizon < NO_HORIZON ? "Shorten the `horizon`." : "Give a `horizon`.";
@@ -70,3 +74,9 @@ export function auditByPrediction(
     log10,
   };
 }
+
+export const POOR_SCORE: Warning = {
+  code: "poor-score",
+  message:
+    "With every score that was tried, a few replicas carry the whole answer, so most of it may not have been seen. Give a `score` that grows on the way to the event, such as the system's energy.",
+};

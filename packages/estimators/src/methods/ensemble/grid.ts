@@ -1,5 +1,4 @@
 import { apply, differentiate, type Expr, namesIn, number, type Problem, simplify } from "@girsanov/model/formula";
-import { NO_HORIZON } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { FIRST_OUTPUT, type Stepping } from "../../ensemble/simulator.js";
 import { type Stopping, stoppingOf } from "../../ensemble/stopping.js";
@@ -88,7 +87,7 @@ function longestStep({ problem, period }: Stopping, step: number): number {
   const { horizon, warmup = 0 } = problem;
   const span = Math.min(horizon, warmup + (period > 0 && period < Infinity ? period : 2 ** 12 * step));
   const forcing = period > 0 ? shortestForcing({ ...problem, horizon: span }) / STEPS_IN_FORCING : Infinity;
-  return Math.min(horizon < NO_HORIZON ? (horizon - warmup) / LEAST_STEPS : Infinity, forcing || Infinity);
+  return Math.min(horizon / LEAST_STEPS, (horizon - warmup) / 4, forcing || Infinity);
 }
 
 export function* coarsestStepping(scout: Scout, problem: Problem, scheme: Stepping["scheme"]): Sliced<Stepping> {

@@ -22,17 +22,24 @@ function earlier(worth: Float64Array, payoffs: Float64Array, transitions: readon
   return before;
 }
 
+interface Terms {
+  /** The length of the walkers' steps, which the model counts time in. */
+  readonly step: number;
+  /** The time that is left at the start. */
+  readonly horizon: number;
+  /** Whether paths that get as far as most weight has are lost for good. */
+  readonly escapes: boolean;
+}
+
 export class MarkovModel implements ValueFunctions {
   readonly axes: readonly Axis[];
   private readonly chain: RateChain;
   private readonly cells: Counted;
   private undiscounted: ChainSolver | undefined;
 
-  /** Time is counted in the walkers' steps, each of length `step`. `horizon` is the time left at the start. */
   constructor(
     private readonly moves: Moves,
-    private readonly step: number,
-    private readonly horizon: number,
+    private readonly terms: Terms,
     private readonly meter: { operations: number },
   ) {
     const { dimension } = moves;
@@ -48,7 +55,7 @@ export class MarkovModel implements ValueFunctions {
     // The horizon comes at a constant rate here.
     const sources = [
       this.cells.stops,
-      this.cells.payoffs.map((payoff, i) => payoff + (this.cells.values[i] * this.step) / this.horizon),
+      this.cells.payoffs.map((payoff, i) => payoff + (this.cells.values[i] * this.terms.step) / this.terms.horizon),
       this.cells.stops.map(() => 1),
     ];
     const [logStopped, logPayoff, logTime] = sources.map((source) =>
@@ -76,12 +83,12 @@ export class MarkovModel implements ValueFunctions {
   }
 
   /**
-   * The steps after which a constant rate of stopping gives the model's own answer to this relative error, and with
+   * The steps after which a constant rate of stopping, or for paths that escape none, gives the model's own answer to this relative error, and with
    * `isTimed` its mean time too. It is Infinity beyond `mostSteps`, as where a trap fills slowly.
    */
   *settlingSteps(error: number, isTimed: boolean, mostSteps: number): Sliced<number> {
     const { stops, payoffs } = this.cells;
-    const sources = isTimed ? [payoffs, stops.map(() => 1)] : [payoffs];
+    const sources = isTimed && !this.terms.escapes ? [payoffs, stops.map(() => 1)] : [payoffs];
     const ever = yield* this.solver(0);
     const exact = sources.map((source) => ever.solve(source));
     let chances: Float64Array = new Float64Array(stops.length);
@@ -91,10 +98,12 @@ export class MarkovModel implements ValueFunctions {
       chances.reduce((sum, chance, i) => sum + (chance > 0 ? chance * values[i] : 0), 0);
     const wholes = exact.map(mean);
     for (let [time, length, unsettled] = [0, 1, 0]; unsettled <= mostSteps; length *= STEP_GROWTH) {
-      const solver = yield* this.solver(1 / (length * this.step));
+      const solver = yield* this.solver(1 / (length * this.terms.step));
       for (; length > STEP_PART * time; time += length) {
         const rate = mean(stops) / chances.reduce((sum, chance) => sum + chance, 0) + this.leak(0);
-        const isOff = sources.some((source, k) => Math.abs(mean(source) / rate - mean(exact[k])) > error * wholes[k]);
+        const isOff = sources.some(
+          (source, k) => Math.abs((this.terms.escapes ? 0 : mean(source) / rate) - mean(exact[k])) > error * wholes[k],
+        );
         if (isOff) unsettled = time + length;
         else if (time > 1.5 * unsettled + 4) return unsettled;
         chances = solver.solveAdjoint(chances).map((chance) => chance / length);
@@ -106,12 +115,16 @@ export class MarkovModel implements ValueFunctions {
 
   /** In one step. It is never quite 0, so that a cell with no way out has a value. */
   private leak(discount: number): number {
-    return Math.max(this.step * (discount + 1 / this.horizon), 1e-200);
+    return Math.max(this.terms.step * (discount + 1 / this.terms.horizon), 1e-200);
   }
 
   private *solver(discount: number): Sliced<ChainSolver> {
     if (discount === 0 && this.undiscounted) return this.undiscounted;
-    const solver = yield* this.chain.factor(this.cells.stops.map((stop) => stop + this.leak(discount)));
+    const solver = yield* this.chain.factor(
+      this.cells.stops.map(
+        (stop, node) => stop + this.leak(discount) + Number(this.terms.escapes && node === this.cells.home),
+      ),
+    );
     this.meter.operations += 10 * solver.operations;
     return discount === 0 ? (this.undiscounted = solver) : solver;
   }

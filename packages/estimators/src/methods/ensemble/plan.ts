@@ -7,6 +7,7 @@ import type { Stepping } from "../../ensemble/simulator.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
 import { decidedValue } from "../../planning/decided.js";
 import { DECIDED } from "../../planning/draft.js";
+import { NEAR_ZERO } from "../../planning/final-run.js";
 import type { Draft } from "../../run/estimator.js";
 import { type Session, Stopped } from "../../runtime/session.js";
 import { ensembleSampler } from "../../sampling/ensemble.js";
@@ -19,7 +20,8 @@ import { neverStops } from "./findings.js";
 import { coarsestStepping, steppingOf } from "./grid.js";
 import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
-import { Diverged, Search } from "./search.js";
+import { Search, TooCoarse } from "./search.js";
+import { Diverged } from "./survey.js";
 import { curtailed } from "./waiting.js";
 
 const TAILS = {
@@ -27,6 +29,15 @@ const TAILS = {
   escaped: "by when the paths that are left have gone too far to return",
   drained: "by when the paths that are left are too few to matter",
 };
+
+/** An answer whose parts cancel is told from zero at this many standard errors. */
+const TELLING_ERRORS = 3;
+const [SHORTENING, MOST_SHORTENING] = [3, 27];
+
+interface Outset {
+  readonly stepping: Stepping;
+  readonly fate: Fate;
+}
 
 const skipped = (reason: string): Audit => ({ verdict: "skipped", reason, work: 0 });
 
@@ -36,7 +47,7 @@ export class EnsemblePlanner {
   operations = Infinity;
   private readonly scout: Scout;
   private readonly schemes: readonly SchemeName[];
-  private outset: { stepping: Stepping; fate: Fate } | undefined;
+  private outset: Outset | undefined;
 
   constructor(
     private readonly question: Question,
@@ -57,18 +68,7 @@ export class EnsemblePlanner {
     try {
       const exact = this.question.fixed.samples === undefined ? decidedValue(this.question.setup.problem!) : undefined;
       if (exact !== undefined) return { ...this.draft(), exact, choices: [DECIDED], audit: skipped(DECIDED) };
-      // A step may be too long for a region that only a few walkers reach.
-      const attempts = [...this.schemes.map((scheme) => [scheme, 1] as const), [this.schemes.at(-1)!, 8] as const];
-      for (const [scheme, shortening] of attempts) {
-        try {
-          return await this.planFrom(this.outset ?? (await this.begin(scheme, shortening)));
-        } catch (error) {
-          if (!(error instanceof Diverged)) throw error;
-          this.outset = undefined;
-        }
-      }
-      const stats = { ...statisticsOf(EMPTY_TOTALS), diverged: 1, fault: this.scout.fault };
-      return this.draft(divergenceOf(stats, this.question.fixed.step !== undefined, this.question.setup.problem));
+      return await this.attempt(0, 1);
     } catch (error) {
       if (!(error instanceof Stopped)) throw error;
       return {
@@ -80,7 +80,23 @@ export class EnsemblePlanner {
     }
   }
 
-  private async begin(scheme: SchemeName, shortening: number): Promise<{ stepping: Stepping; fate: Fate }> {
+  /** Starts again with the next scheme if walkers diverge, and with a shorter step if there is none or the step is too long. */
+  private async attempt(scheme: number, shortening: number): Promise<Draft> {
+    const { question, schemes } = this;
+    const mayShorten = question.fixed.step === undefined && shortening < MOST_SHORTENING;
+    try {
+      return await this.planFrom(this.outset ?? (await this.begin(schemes[scheme], shortening)), mayShorten);
+    } catch (error) {
+      if (!(error instanceof Diverged || error instanceof TooCoarse)) throw error;
+      this.outset = undefined;
+      if (error instanceof Diverged && scheme + 1 < schemes.length) return this.attempt(scheme + 1, shortening);
+      if (mayShorten) return this.attempt(scheme, SHORTENING * shortening);
+      const stats = { ...statisticsOf(EMPTY_TOTALS), diverged: 1, fault: this.scout.fault };
+      return this.draft(divergenceOf(stats, question.fixed.step !== undefined, question.setup.problem));
+    }
+  }
+
+  private async begin(scheme: SchemeName, shortening: number): Promise<Outset> {
     const { scout, session, question } = this;
     const { step } = question.fixed;
     // A fixed grid must stay as it is.
@@ -91,7 +107,7 @@ export class EnsemblePlanner {
     return { stepping, fate: await session.compute(fateOf(scout, stepping, marginsOf(stoppingOf(problem)))) };
   }
 
-  private async planFrom({ stepping, fate }: { stepping: Stepping; fate: Fate }): Promise<Draft> {
+  private async planFrom({ stepping, fate }: Outset, mayShorten: boolean): Promise<Draft> {
     const { question, scout } = this;
     const { problem } = stepping;
     if (
@@ -101,17 +117,19 @@ export class EnsemblePlanner {
       problem.observable.kind === "expectation"
     )
       return this.draft(neverStops(fate));
-    const contest = new Contest(scout, new Search(scout, stepping, fate));
+    const contest = new Contest(scout, new Search(scout, stepping, fate, mayShorten));
     const outcome = await contest.run(coordinatesOf(stoppingOf(problem), fate));
     if (!("winner" in outcome)) return { ...this.draft(outcome), prediction: contest.prediction };
-    const { winner, audit, prediction } = outcome;
-    const { setup, levels, operations } = designOf(question, winner);
+    const [{ pilot, source }, { audit }, { prediction }] = [outcome.winner, outcome, contest];
+    const isLost = pilot.spread > Math.sqrt(pilot.level.samples) / TELLING_ERRORS && pilot.spread > pilot.scatter;
+    if (isLost && question.target.absTol === 0 && question.fixed.samples === undefined) return this.draft(NEAR_ZERO);
+    const { setup, levels, operations } = designOf(question, pilot);
     const { walkers, step, tail } = setup.ensemble!;
-    const time = Number((winner.span * step).toPrecision(3));
-    const isWhole = winner.span * step > 0.999 * (problem.horizon - (problem.warmup ?? 0));
+    const time = Number((pilot.span * step).toPrecision(3));
+    const isWhole = pilot.span * step > 0.999 * (problem.horizon - (problem.warmup ?? 0));
     this.operations = operations;
     const choices = [
-      `Each replica is a weighted ensemble of ${walkers} walkers, with ${winner.source}.`,
+      `Each replica is a weighted ensemble of ${walkers} walkers, with ${source}.`,
       isWhole ? "It runs to the horizon." : `It runs to t = ${time}, ${TAILS[tail]}.`,
       ...(problem.control || problem.guide ? ["It has no use for the file's control."] : []),
     ];

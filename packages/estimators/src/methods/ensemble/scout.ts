@@ -3,7 +3,7 @@ import { type Key, streamKey } from "@girsanov/rng";
 import type { Fault, Sliced } from "@girsanov/sde";
 import type { Question } from "../../contract/question.js";
 import { type Stepping, WalkerSimulator, type WalkerSizes } from "../../ensemble/simulator.js";
-import type { OnStop, Walkers } from "../../ensemble/walkers.js";
+import type { OnStop, Walkers, Warming } from "../../ensemble/walkers.js";
 import type { Session } from "../../runtime/session.js";
 import { streamOf } from "../../runtime/streams.js";
 
@@ -41,13 +41,18 @@ export class Scout {
   /** Lends walkers to `body`, which takes at most `mostSteps` after the warm-up. */
   *run<T>(
     simulator: WalkerSimulator,
-    { count, mostSteps, onStop = () => undefined }: { count: number; mostSteps: number; onStop?: OnStop },
+    {
+      count,
+      mostSteps,
+      onStop = () => undefined,
+      warming,
+    }: { count: number; mostSteps: number; onStop?: OnStop; warming?: Warming },
     body: (walkers: Walkers) => Sliced<T>,
   ): Sliced<T> {
     const stream = this.nextStream();
     const keyOf = (offset: number): Key => streamKey(BigInt(this.question.seed), stream + offset);
     const sizes = this.sizes(simulator, count, simulator.stepping.warmSteps + mostSteps);
-    const walkers = yield* simulator.start(sizes, [keyOf(0), keyOf(1)], onStop);
+    const walkers = yield* simulator.start(sizes, [keyOf(0), keyOf(1)], { onStop, warming });
     try {
       const result = yield* body(walkers);
       const { work, operations } = simulator.cost({ ...sizes, steps: walkers.paths.step }, 1);

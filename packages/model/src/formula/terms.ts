@@ -1,4 +1,4 @@
-import type { Expr } from "@girsanov/model/formula";
+import type { Expr } from "./expr.js";
 
 export type Term = readonly [factor: number, formula: Expr];
 
