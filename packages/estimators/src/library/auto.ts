@@ -5,7 +5,7 @@ import { isHitting } from "../ensemble/stopping.js";
 import { ensemble, EnsemblePlanner } from "../methods/ensemble/index.js";
 import { auto as importance } from "../methods/importance/index.js";
 import type { Draft, Estimator } from "../run/estimator.js";
-import { isRejecting, operationsOf } from "../run/plan.js";
+import { costOf, isRejecting } from "../run/plan.js";
 import { type Session, Stopped } from "../runtime/session.js";
 
 // A control's cost grows with the horizon, and an ensemble's does not. A control reaches a tight tolerance sooner.
@@ -24,12 +24,12 @@ function isOpen({ problem }: Setup, options: PlanOptions): boolean {
   return problem !== undefined && isHitting(problem) && isFree && !problem.control && !problem.guide;
 }
 
-const costOf = (draft: Draft, { seed }: Question): number =>
+const operationsOf = (draft: Draft, { seed }: Question): number =>
   draft.exact !== undefined
     ? 0
     : !draft.sizes || draft.warnings.some(isRejecting)
       ? Infinity
-      : operationsOf(importance, draft, seed);
+      : costOf(importance.sampler, draft, seed).operations;
 
 async function planEither(question: Question, session: Session): Promise<Draft> {
   const planner = new EnsemblePlanner(question, session);
@@ -39,12 +39,12 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
     .isLong()
     .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
   const quick = isLong ? undefined : await session.within(QUICK_CONTROL, control);
-  if (quick && (quick.stopped || costOf(quick, question) < CHEAP_CONTROL)) return quick;
+  if (quick && (quick.stopped || operationsOf(quick, question) < CHEAP_CONTROL)) return quick;
   const split = await planner.plan();
   if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
   const stake = STAKE * planner.operations;
   const controlled = quick ?? (isLong || stake > 4 * QUICK_CONTROL ? await session.within(stake, control) : undefined);
-  return controlled && costOf(controlled, question) <= planner.operations ? controlled : split;
+  return controlled && operationsOf(controlled, question) <= planner.operations ? controlled : split;
 }
 
 /** A weighted ensemble for a problem with `until`, and for `ever` if that is cheaper. Otherwise importance sampling. */

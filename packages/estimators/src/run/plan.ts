@@ -3,7 +3,7 @@ import { recorded } from "../contract/checks.js";
 import type { Job } from "../contract/job.js";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Warning } from "../contract/result.js";
-import type { Cost } from "../contract/sampler.js";
+import type { Cost, MeanSampler } from "../contract/sampler.js";
 import type { Question } from "../contract/question.js";
 import type { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
@@ -24,19 +24,17 @@ const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit",
 const UNANSWERED = new Set(["never-stops", "slow-trap", "unsettled", "poor-score", "no-hits", "diverged"]);
 export const isRejecting = ({ code }: Warning): boolean => REJECTING.has(code) || UNANSWERED.has(code);
 
-function costsOf(
-  estimator: Estimator,
-  { setup, levels, sizes, sampler = estimator.sampler }: Draft,
-  seed: string,
-): Cost[] {
-  return (levels ?? (sizes ? [sizes] : [])).map((each) =>
+type Sized = Pick<Draft, "setup" | "levels" | "sizes">;
+
+/** That of a draft's first round. */
+export function costOf(sampler: MeanSampler, { setup, levels, sizes }: Sized, seed: string): Cost {
+  const costs = (levels ?? (sizes ? [sizes] : [])).map((each) =>
     sampler.cost(finalJob({ setup, seed }, { sizes: each, stream: 0, first: 0 })),
   );
-}
-
-/** Those of the draft's first round. */
-export function operationsOf(estimator: Estimator, draft: Draft, seed: string): number {
-  return costsOf(estimator, draft, seed).reduce((sum, cost) => sum + cost.operations, 0);
+  return costs.reduce((sum, cost) => ({ work: sum.work + cost.work, operations: sum.operations + cost.operations }), {
+    work: 0,
+    operations: 0,
+  });
 }
 
 export async function makePlan(
@@ -47,10 +45,15 @@ export async function makePlan(
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
   session.report();
-  const made = await estimator.plan(question, session);
-  const { setup, levels, exact, pilot, instantons, examples, sampler: _, ...draft } = made;
-  const costs = costsOf(estimator, made, seed);
-  const operations = costs.reduce((sum, cost) => sum + cost.operations, 0);
+  const { setup, levels, exact, pilot, instantons, examples, sampler, ...draft } = await estimator.plan(
+    question,
+    session,
+  );
+  const { work: plannedWork, operations } = costOf(
+    sampler ?? estimator.sampler,
+    { setup, levels, sizes: draft.sizes },
+    seed,
+  );
   return {
     format: 1,
     version,
@@ -58,7 +61,7 @@ export async function makePlan(
     control: controlName(setup),
     scheme: setup.scheme ?? "euler",
     seed,
-    plannedWork: costs.reduce((sum, cost) => sum + cost.work, 0),
+    plannedWork,
     plannedSeconds: session.operations > 0 ? session.secondsFor(operations) : null,
     work: session.work,
     seconds: (performance.now() - started) / 1000,

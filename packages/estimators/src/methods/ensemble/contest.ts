@@ -68,7 +68,7 @@ export class Contest {
     return { winner, audit: { ...this.verdict(best), work: session.work - this.firstWork } };
   }
 
-  /** Tries each with little effort, and if none serves those that stalled with more. A warning ends the contest. */
+  /** Tries each with little effort, and if none serves those that stalled with more, unless the states themselves did. A warning ends the contest. */
   private async tryAll(candidates: readonly Coordinates[]): Promise<Warning | undefined> {
     const queue = candidates.map((each) => ({
       each,
@@ -77,7 +77,7 @@ export class Contest {
     for (const [k, { each, persists }] of queue.entries()) {
       if (!this.wantsMore() || (k >= candidates.length && this.leader)) break;
       const survey = await this.search.survey(each, persists);
-      if (!survey && !persists) queue.push({ each, persists: true });
+      if (!survey && !persists && !candidates.some(({ toStates }) => toStates)) queue.push({ each, persists: true });
       const verdict = survey && (await this.tryOut(survey));
       if (verdict) return verdict;
     }
