@@ -13,8 +13,11 @@ import { pathsSection } from "./sections/paths.js";
 import { transitionsSection } from "./sections/transitions.js";
 
 /** One HTML page that needs no scripts and no network. It has pictures if the run had the option `details`. */
-export function renderReport(given: Result, options: ReportOptions = {}): string {
-  const result = inUserTerms(given, given.problem, given.options);
+export function renderReport(result: Result, options: ReportOptions = {}): string {
+  return pageOf(inUserTerms(result, result.problem, result.options), options);
+}
+
+function pageOf(result: Result, options: ReportOptions): string {
   return page(result.problem, options.file, result.version, [
     answerSection(result),
     modelSection(result),

@@ -84,6 +84,7 @@ export const SETUP_FIELDS: Fields<Setup> = {
       step: positive,
       warmSteps: whole(0, MAX_STEPS),
       walkers: whole(1, MAX_CHAINS),
+      crowd: optional(having({ factor: whole(1, MAX_SCORES), span: whole(1, MAX_STEPS) })),
       stride: positive,
       coordinates: listOf(satisfying(isRecord, "a formula"), MAX_AXES, 1),
       ...binning,

@@ -75,6 +75,8 @@ export interface Ensemble extends EnsembleGrid, Binning {
   readonly walkers: number;
   /** The time from one resampling to the next, in the coarsest grid's steps. On any grid it is at least one step. */
   readonly stride: number;
+  /** Where the answer is decided early: the walkers are so many times as many, for these coarsest steps after the warm-up. */
+  readonly crowd?: { readonly factor: number; readonly span: number };
   /** One or two formulas. */
   readonly coordinates: readonly Expr[];
   /** The bins from this time on, for paths that lie far from the start or near the horizon. A further first axis is the time. */

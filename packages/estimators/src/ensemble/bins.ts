@@ -1,5 +1,5 @@
 import { portableExp } from "@girsanov/rng";
-import type { Walkers } from "./walkers.js";
+import type { Successors, Walkers } from "./walkers.js";
 
 /** The part of the walkers that is shared evenly among the bins, in case the pilot misjudged where they are needed. */
 const EVEN_SHARE = 0.1;
@@ -22,10 +22,10 @@ export class Bins {
     this.bins = new Int32Array(walkers);
   }
 
-  resample(walkers: Walkers): void {
+  resample(walkers: Walkers, successors?: Successors): void {
     const { bins, masses, claims, spreads } = this;
     const scores = walkers.paths.peek(this.output);
-    for (let i = 0; i < bins.length; i++) bins[i] = scores[i];
+    for (let i = 0; i < scores.length; i++) bins[i] = scores[i];
     walkers.massesOf(bins, masses);
     let [occupied, spread] = [0, 0];
     for (let bin = 0; bin < masses.length; bin++) {
@@ -34,6 +34,7 @@ export class Bins {
     }
     for (let bin = 0; bin < masses.length; bin++)
       claims[bin] = EVEN_SHARE / occupied + (1 - EVEN_SHARE) * ((masses[bin] * spreads[bin]) / spread);
-    walkers.resample(bins, masses, claims);
+    if (successors) walkers.thin(bins, masses, claims, successors);
+    else walkers.resample(bins, masses, claims);
   }
 }

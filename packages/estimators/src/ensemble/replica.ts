@@ -31,7 +31,7 @@ export interface ReplicaWatcher {
 }
 
 export function walkerSizesOf({ ensemble }: Setup, { steps, refinement = 1, laws }: Level): WalkerSizes {
-  return { walkers: ensemble!.walkers, steps, refinement, lawParticles: laws?.particles };
+  return { walkers: ensemble!.walkers, steps, refinement, lawParticles: laws?.particles, crowd: ensemble!.crowd };
 }
 
 /** The coarsest steps at which the windows end, with the warm-up's. */
@@ -58,7 +58,8 @@ class Replica {
     private readonly watcher: ReplicaWatcher,
   ) {
     this.simulator = walkerSimulatorOf(job.setup);
-    const { logSpreads, late, walkers, warmSteps } = (this.ensemble = job.setup.ensemble!);
+    const { logSpreads, late, crowd, warmSteps } = (this.ensemble = job.setup.ensemble!);
+    const walkers = this.ensemble.walkers * (crowd?.factor ?? 1);
     const { separation } = stoppingOf(job.setup.problem!);
     this.products = separation?.products.length ?? 0;
     this.sums = new ReplicaSums(this.products);
@@ -86,7 +87,10 @@ class Replica {
       let [step, mass] = [ensemble.warmSteps * refinement, walkers.mass];
       for (const end of windowEndsOf(ensemble, job)) {
         while (step < end * refinement && mass > 0 && !walkers.diverged) {
-          (ensemble.late && this.time >= ensemble.late.from ? this.lateBins! : this.bins).resample(walkers);
+          const thins =
+            walkers.count > ensemble.walkers && step >= (ensemble.warmSteps + ensemble.crowd!.span) * refinement;
+          const successors = thins ? { paths: yield* walkers.successors(), count: ensemble.walkers } : undefined;
+          (ensemble.late && this.time >= ensemble.late.from ? this.lateBins! : this.bins).resample(walkers, successors);
           watcher.onResampled?.(walkers, this.time);
           step = Math.min(step + between, end * refinement);
           yield* walkers.advance(step);

@@ -11,7 +11,7 @@ import {
 } from "@girsanov/model/formula";
 import type { Key } from "@girsanov/rng";
 import type { Control, Fault, Sliced, Table } from "@girsanov/sde";
-import { compilePaths, type PathSimulator } from "@girsanov/sde/internal";
+import { compilePaths, type Paths, type PathSimulator } from "@girsanov/sde/internal";
 import type { Cost } from "../contract/sampler.js";
 import { type Ensemble, type EnsembleGrid, type SchemeName, schemeTraits, type Setup } from "../contract/setup.js";
 import { stoppingOf } from "./stopping.js";
@@ -39,6 +39,7 @@ export interface WalkerSizes {
   readonly refinement: number;
   /** Those of the run's own law, in a McKean–Vlasov limit. */
   readonly lawParticles?: number;
+  readonly crowd?: Ensemble["crowd"];
 }
 
 /** Those from one resampling to the next. */
@@ -94,8 +95,11 @@ export class WalkerSimulator {
     const law = simulator.needsLaw
       ? yield* simulator.lawUpTo({ key: keys[1], particles: sizes.lawParticles!, steps }, sizes.steps)
       : undefined;
-    const paths = yield* simulator.paths({ key: keys[0], samples: sizes.walkers, steps, law, onFault });
-    const walkers = new Walkers(paths, sizes.walkers, keys[0], onStop);
+    const count = sizes.walkers * (sizes.crowd?.factor ?? 1);
+    const pathsOf = (samples: number, firstSample: number): Sliced<Paths> =>
+      simulator.paths({ key: keys[0], firstSample, samples, steps, law, onFault });
+    const paths = yield* pathsOf(count, 0);
+    const walkers = new Walkers(paths, count, keys[0], onStop, () => pathsOf(sizes.walkers, count));
     let isBegun = false;
     try {
       yield* walkers.begin(this.stepping.warmSteps * sizes.refinement, warming);
@@ -108,7 +112,9 @@ export class WalkerSimulator {
 
   /** That of a run which resamples after each `stride` coarsest steps. */
   cost(sizes: WalkerSizes, stride: number): Cost {
-    const { walkers, steps, lawParticles = 0 } = sizes;
+    const { steps, refinement, crowd, lawParticles = 0 } = sizes;
+    const crowded = crowd ? Math.min((refinement * (this.stepping.warmSteps + crowd.span)) / steps, 1) : 0;
+    const walkers = sizes.walkers * (1 + crowded * ((crowd?.factor ?? 1) - 1));
     const { particles, costs } = this.simulator;
     const { states, flags } = this.stepping.problem;
     const cells = walkers * (particles ?? 1);
@@ -116,7 +122,7 @@ export class WalkerSimulator {
     const resampling = RESAMPLING_OPERATIONS * walkers + COPY_OPERATIONS * cells * (states.length + flags.length);
     const step = cells * (costs.sample + pairs) + lawParticles * (costs.law + pairs) + STEP_OVERHEAD;
     return {
-      work: steps * (cells + lawParticles),
+      work: Math.round(steps * (cells + lawParticles)),
       operations: steps * (step + resampling / stepsBetween(stride, sizes)),
     };
   }

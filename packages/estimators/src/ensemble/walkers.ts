@@ -11,8 +11,16 @@ export interface Warming {
   readonly resample?: (walkers: Walkers) => void;
 }
 
+/** Paths that are to take over from the walkers' own. */
+export interface Successors {
+  readonly paths: Paths;
+  readonly count: number;
+}
+
 /** Each bin that has weight keeps this many walkers, if there are enough. */
 const LEAST_IN_BIN = 2;
+/** Weights are doubles, so a bin that is lighter than this is dropped. */
+const LEAST_MASS = 1e-290;
 const GOLDEN = 0.6180339887498949;
 /** Keeps rounding from changing the number of a bin's copies. */
 const ROUNDING = 1e-7;
@@ -25,7 +33,7 @@ const NO_SAMPLE = 0xffffffff;
  */
 export class Walkers implements StopWatch {
   /** In units of exp(`logUnit`). */
-  readonly weights: Float64Array;
+  weights: Float64Array;
   logUnit = 0;
   diverged = false;
   /** The latest resampling made the first `copied` spare walkers copies of these. */
@@ -37,10 +45,12 @@ export class Walkers implements StopWatch {
   private wordsUsed = 0;
 
   constructor(
-    readonly paths: Paths,
-    readonly count: number,
+    public paths: Paths,
+    public count: number,
     private readonly key: Key,
     private readonly tell: OnStop,
+    /** Starts the fewer paths that may take over, which have draws of their own. */
+    private readonly startFewer?: () => Sliced<Paths>,
   ) {
     this.weights = new Float64Array(count).fill(1 / count);
     [this.spare, this.copies] = [0, 1].map(() => new Int32Array(count + 3));
@@ -94,7 +104,7 @@ export class Walkers implements StopWatch {
   /** Shares the walkers among the bins that have weight, in proportion to their `claims`, by systematic resampling. */
   resample(bins: Int32Array, masses: Float64Array, claims: Float64Array): void {
     const { weights, spare, copies, count } = this;
-    const { shares, densities, positions } = this.allot(masses, claims);
+    const { shares, densities, positions } = this.allot(masses, claims, count);
     let [spares, extra] = [0, 0];
     // The counts are random, so a branch on them would be mispredicted half the time.
     for (let i = 0; i < count; i++) {
@@ -113,6 +123,31 @@ export class Walkers implements StopWatch {
     this.paths.copy(copies, spare, (this.copied = spares));
   }
 
+  /** Those for `thin`. */
+  *successors(): Sliced<Paths> {
+    const paths = yield* this.startFewer!();
+    yield* paths.skipTo(this.paths.step);
+    return paths;
+  }
+
+  /** Resamples into fewer paths, which are at the same step, and releases the old. */
+  thin(bins: Int32Array, masses: Float64Array, claims: Float64Array, { paths, count }: Successors): void {
+    const { shares, densities, positions } = this.allot(masses, claims, count);
+    const [parents, weights] = [new Int32Array(count), new Float64Array(count)];
+    for (let i = 0, child = 0; i < this.count; i++) {
+      const bin = bins[i];
+      for (positions[bin] += this.weights[i] * densities[bin]; positions[bin] >= 1; positions[bin]--) {
+        parents[child] = i;
+        weights[child++] = shares[bin];
+      }
+    }
+    paths.select(parents, this.paths);
+    this.paths.release();
+    Object.assign(this, { paths, count, weights, copied: count });
+    this.copies.set(parents);
+    this.spare.set(parents.map((_, child) => child));
+  }
+
   /** After a resampling: whose copy each walker is. */
   get parents(): Int32Array {
     const parents = Int32Array.from({ length: this.count }, (_, i) => i);
@@ -124,10 +159,11 @@ export class Walkers implements StopWatch {
   private allot(
     masses: Float64Array,
     claims: Float64Array,
+    count: number,
   ): Record<"shares" | "densities" | "positions", Float64Array> {
     let [occupied, claimed, mass] = [0, 0, 0];
     for (let bin = 0; bin < masses.length; bin++) {
-      if (masses[bin] === 0) continue;
+      if (masses[bin] < LEAST_MASS) continue;
       occupied++;
       claimed += claims[bin];
       mass += masses[bin];
@@ -135,13 +171,13 @@ export class Walkers implements StopWatch {
     if (this.allotment?.shares.length !== masses.length)
       this.allotment = { shares: masses.slice(), densities: masses.slice(), positions: masses.slice() };
     const { shares, densities, positions } = this.allotment;
-    const least = Math.min(LEAST_IN_BIN, Math.floor(this.count / occupied));
+    const least = Math.min(LEAST_IN_BIN, Math.floor(count / occupied));
     let [sum, given, offset] = [0, 0, uniformFromWord(this.word())];
     for (let bin = 0; bin < masses.length; bin++) {
       densities[bin] = positions[bin] = 0;
-      if (masses[bin] === 0) continue;
+      if (masses[bin] < LEAST_MASS) continue;
       sum += claims[bin];
-      const upTo = Math.round((this.count - least * occupied) * (sum / claimed));
+      const upTo = Math.round((count - least * occupied) * (sum / claimed));
       densities[bin] = (least + upTo - given) / masses[bin];
       shares[bin] = 1 / (densities[bin] * mass);
       positions[bin] = ROUNDING + (1 - 2 * ROUNDING) * offset;

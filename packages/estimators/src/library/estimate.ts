@@ -43,7 +43,7 @@ export async function plan(problem: ProblemSource, options: Omit<EstimateOptions
     refuse("checkpoint", "a plan alone has no checkpoint", "give it to `estimate`");
   return withPlan(problem, options, async (session, made) => {
     const { setup } = made.internal;
-    if (!setup.problem?.guide) return made;
+    if (!setup.problem?.guide || made.method === "ensemble") return made;
     const key = streamKey(BigInt(made.seed), streamOf("control", 1));
     const guideDefect = await session.computeOrStop(subsolutionDefect(setup.problem, { key }));
     return { ...made, guideDefect, stopped: made.stopped || guideDefect === undefined };

@@ -97,6 +97,12 @@ export class Block<E extends Ensemble = Ensemble> {
     }
   }
 
+  /** Sets the clock of a leader with no companions, and moves nothing. */
+  *skipTo(step: number): Sliced<void> {
+    this.step = step;
+    yield* this.members[0].interact(step) ?? [];
+  }
+
   /** The member's own arrays, with NaN for a sample whose states or law diverged. */
   observe(member: number): Observed {
     const [ensemble, { controlled, particles, law }] = [this.members[member], this.specs[member]];

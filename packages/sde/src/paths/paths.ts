@@ -82,6 +82,12 @@ export class Paths {
     this.pausedAt = toStep;
   }
 
+  /** Sets the clock of paths with no companions, so that they can become copies of others at that step. */
+  *skipTo(step: number): Sliced<void> {
+    for (const block of this.blocks) yield* block.skipTo(step);
+    this.pausedAt = step;
+  }
+
   /** Has flags and integrals count from now on, and tells of the paths that stop at once. */
   *restart(watch: StopWatch): Sliced<void> {
     for (const [k, { members }] of this.blocks.entries()) {

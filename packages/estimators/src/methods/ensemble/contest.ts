@@ -21,8 +21,8 @@ const [GAIN, ENOUGH_ENTRIES] = [16, 3];
 const AUDIT_OPERATIONS = 2e10;
 /** One answer falls short of another by this many standard errors. */
 const SHORT_ERRORS = 3.5;
-/** A score is poor if its replicas scatter by more than this, and the user's gives way to one this many times as cheap. */
-const [POOR_SCATTER, USERS_HANDICAP] = [1, 2];
+/** A score is poor if its replicas scatter by more than this, and one of a single coordinate must be this many times as cheap. */
+const [POOR_SCATTER, LONE_HANDICAP] = [1, 3];
 
 export interface Outcome {
   readonly winner: Entry;
@@ -75,7 +75,12 @@ export class Contest {
       persists: candidates.length === 1 || each.toStates !== undefined,
     }));
     for (const [k, { each, persists }] of queue.entries()) {
-      if (!this.wantsMore() || (k >= candidates.length && this.leader)) break;
+      const { leader } = this;
+      const isWhole =
+        leader?.coordinates.toStates &&
+        leader.pilot.scatter <= POOR_SCATTER &&
+        this.scout.question.options.audit !== "on";
+      if (isWhole || !this.wantsMore() || (k >= candidates.length && leader)) break;
       const survey = await this.search.survey(each, persists);
       if (!survey && !persists && !candidates.some(({ toStates }) => toStates)) queue.push({ each, persists: true });
       const verdict = survey && (await this.tryOut(survey));
@@ -119,10 +124,22 @@ export class Contest {
     return unanswered(problem, span * step, isTrapped);
   }
 
-  /** The cheapest of those that fall short of no other. */
+  /**
+   * The cheapest of those that fall short of no other, and outlast the slowest trap that any has seen. Pilots cannot show
+   * a small part that a score hides, so one that knows every state comes first, and one of a single coordinate last.
+   */
   private get leader(): Entry | undefined {
-    const whole = this.entries.filter((entry) => !this.entries.some((other) => fallsShort(entry, other)));
-    return leastOf(whole, (entry) => this.costOf(entry) / (entry.source === USERS ? USERS_HANDICAP : 1));
+    const { entries, search } = this;
+    const outlasts = ({ pilot }: Entry, { trier: { outlook } }: Entry): boolean =>
+      pilot.setup.ensemble!.tail !== "exponential" ||
+      !(pilot.span * search.stepping.step < outlook.settling && outlook.settling < Infinity);
+    const sound = entries.filter((entry) =>
+      entries.every((other) => !fallsShort(entry, other) && (other === entry || outlasts(entry, other))),
+    );
+    const whole = sound.filter(({ coordinates, pilot }) => coordinates.toStates && pilot.scatter <= POOR_SCATTER);
+    const handicapOf = ({ source, coordinates }: Entry): number =>
+      source === USERS || coordinates.formulas.length > 1 ? 1 : LONE_HANDICAP;
+    return leastOf(whole.length > 0 ? whole : sound, (entry) => this.costOf(entry) * handicapOf(entry));
   }
 
   private costOf({ pilot }: Entry): number {

@@ -8,11 +8,13 @@ import { type Fate, hasRateOf } from "./fate.js";
 import { turnsOf } from "./waiting.js";
 
 /** A replica lasts this many times as long as plain paths took to mix, or as the model took to settle. */
-const [MIXINGS, SETTLINGS] = [2, 2.3];
+const [MIXINGS, SETTLINGS] = [2, 2.2];
 /** Late bins take over when the model has settled, and both of the last windows must come after that. */
 const LATE_SETTLINGS = 4;
 /** It lasts this many times as long as the first explorer took to arrive, and at least these steps. */
 const [ARRIVALS, LEAST_SPAN] = [3, 16];
+/** The walkers that matter have climbed after this many times as long. */
+const EARLY_ARRIVALS = 5;
 /** No replica that stops short of a horizon is planned with more steps. */
 export const MOST_SPAN = 2 ** 17;
 /** A tail can be cut only once the log of the weight that is left is below this. */
@@ -68,6 +70,17 @@ export class Lengths {
     return kind === "drains" ? (2 * time) / this.stepping.step : 0;
   }
 
+  /** The span in which nearly all paths stop and the others climb, where plain paths stop soon; otherwise Infinity. */
+  get early(): number {
+    const { fate, firstHit } = this.outlook;
+    return fate.kind === "drains"
+      ? Math.max(
+          EARLY_ARRIVALS * firstHit,
+          fate.logLeft > -Infinity ? (LOG_DRAINED * fate.time) / fate.logLeft : fate.time,
+        ) / this.stepping.step
+      : Infinity;
+  }
+
   /** A tail can be cut only after the observable's last turn in time, and only if it is 0 for those that have left. */
   get leastCut(): number {
     const [{ problem, step }, { fate, settling }] = [this.stepping, this.outlook];
@@ -79,7 +92,7 @@ export class Lengths {
   }
 
   /** The span to try first. Each window then has whole periods, or whole steps. */
-  first({ tail, late }: Pick<Ensemble, "tail" | "late">): number {
+  first({ tail, late }: { readonly tail: Ensemble["tail"]; readonly late?: unknown }): number {
     const [{ fate, firstHit, settling }, { step, problem }] = [this.outlook, this.stepping];
     const { period } = stoppingOf(problem);
     const settled = late ? LATE_SETTLINGS * Math.max(settling, firstHit) : SETTLINGS * settling;

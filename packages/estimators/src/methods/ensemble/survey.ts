@@ -12,8 +12,8 @@ import type { Scout } from "./scout.js";
 
 /** A score whose log changes by more than this in one step was counted from too few moves up. */
 const TOO_STEEP = 2.4;
-/** The part of the tolerance that the model's tail may be off by. */
-const SETTLING_SHARE = 0.1;
+/** The part of the tolerance that the model's tail may be off by, which the last window averages to far less. */
+const SETTLING_SHARE = 0.2;
 /** A horizon within these steps gets a score that knows the time, at so many times. */
 const [NEAR_STEPS, TIMES] = [512, 33];
 

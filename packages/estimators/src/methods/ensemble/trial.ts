@@ -8,8 +8,8 @@ import type { Scout } from "./scout.js";
 
 /** A pilot grows to the second count, unless that is dear and its replicas scatter by less than this. */
 const [FIRST_REPLICAS, REPLICAS, SMALL_SCATTER, CHEAP_OPERATIONS] = [8, 24, 0.3, 4e9];
-/** Replicas longer than this average over time, and so need fewer walkers in each bin. */
-const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_SPAN] = [12, 4, 1500];
+/** Replicas longer than this average over time, and so make do with fewer walkers in each bin. Fewer still climb in rare bursts. */
+const [WALKERS_IN_BIN, LEAST_IN_BIN, USUAL_SPAN] = [12, 9, 1500];
 const [USUAL_WALKERS, LEAST_WALKERS, MOST_WALKERS] = [256, 96, 2 ** 14];
 /** Replicas that scatter by more than the first are skewed, and get the walkers that should bring them to the second. */
 const [MOST_SCATTER, GOOD_SCATTER, MOST_ENLARGEMENTS] = [0.8, 0.5, 3];
@@ -17,8 +17,10 @@ const [MOST_SCATTER, GOOD_SCATTER, MOST_ENLARGEMENTS] = [0.8, 0.5, 3];
 export const WILD_SCATTER = 1.2;
 /** A climbing walker's worth should change by about this, in the log, between resamplings. */
 const [STEEPNESS, MOST_STRIDE] = [0.9, 2];
-/** Replicas of more steps than this scatter little, so that it pays to resample them less often, and to pilot fewer. */
-const [LONG_SPAN, LONG_STEEPNESS] = [2 ** 13, 1.1];
+/** Replicas of more steps than this scatter little, so half as many make a pilot. */
+const LONG_SPAN = 2 ** 13;
+/** The early part of a replica gets as much work as the rest, and at most this many times the walkers. */
+const MOST_CROWD = 12;
 /** The coarsest grid may be off by this, in the log. */
 const LOG_APART = 1;
 /** A control that lets paths linger in a trap is not waited for beyond this many times its first length. */
@@ -53,7 +55,7 @@ export class Trier {
   constructor(
     private readonly scout: Scout,
     private readonly stepping: Stepping,
-    private readonly outlook: Outlook,
+    readonly outlook: Outlook,
   ) {
     this.lengths = new Lengths(stepping, outlook);
   }
@@ -65,14 +67,13 @@ export class Trier {
     return this.tried({ problem, ...(scheme !== "euler" && { scheme }), ...(control && { control }), ensemble });
   }
 
-  /** The same with more walkers, if its replicas must be skewed. With few in each bin they are, before they scatter much. */
+  /** The same with more walkers, if its replicas scatter so much that they must be skewed. */
   async enlarged(trial: Trial): Promise<Trial> {
     for (let round = 0; round < MOST_ENLARGEMENTS; round++) {
       const { setup, scatter } = trial.pilot;
-      const { walkers, logSpreads } = setup.ensemble!;
-      const most = walkers < 0.75 * WALKERS_IN_BIN * logSpreads.length ? SMALL_SCATTER : MOST_SCATTER;
-      if (scatter <= most || walkers >= MOST_WALKERS) break;
-      const factor = Math.min(Math.max((scatter / GOOD_SCATTER) * (scatter / GOOD_SCATTER), 2.5), 4);
+      const { walkers } = setup.ensemble!;
+      if (scatter <= MOST_SCATTER || walkers >= MOST_WALKERS) break;
+      const factor = Math.min((scatter / GOOD_SCATTER) * (scatter / GOOD_SCATTER), 4);
       trial = await this.tried(withWalkers(setup, Math.min(factor * walkers, MOST_WALKERS)));
     }
     return trial;
@@ -80,7 +81,7 @@ export class Trier {
 
   /** Whether a few replicas on another grid find an answer of another order, so that the score is for other dynamics. */
   async isTooCoarse({ setup, span, level, value, spread }: Pilot): Promise<boolean> {
-    const other = await Pilot.blank(this.scout, setup, span, level.refinement! > 2 ? 1 : 4).extended(
+    const other = await Pilot.blank(this.scout, setup, span, level.refinement! > 1 ? 1 : 3).extended(
       FIRST_REPLICAS / 2,
     );
     const slack = standardErrorOf([[1, other.value]], other.value.log) + spread / Math.sqrt(level.samples);
@@ -88,18 +89,20 @@ export class Trier {
   }
 
   private unsteered({ score, logSpreads, steepness, late, timed }: Score): Resampling {
-    const [{ tail, last }, { settling, firstHit }] = [this.lengths, this.outlook];
+    const [{ tail, last, early }, { settling, firstHit }] = [this.lengths, this.outlook];
     const [span, start] = [this.lengths.first({ tail }), this.stepping.problem.warmup ?? 0];
-    const aim = span > LONG_SPAN ? LONG_STEEPNESS : STEEPNESS;
+    const isLate = late !== undefined && tail === "exponential";
+    const factor = Math.min(Math.floor(this.lengths.first({ tail, late: isLate }) / early), MOST_CROWD);
     const usual = Math.max(WALKERS_IN_BIN * logSpreads.length, USUAL_WALKERS);
     const least = Math.max(LEAST_IN_BIN * logSpreads.length, LEAST_WALKERS);
     return {
       walkers: inLanes(Math.max(usual * Math.min(USUAL_SPAN / span, 1), least)),
-      stride: Math.min((aim * aim) / (steepness * steepness), MOST_STRIDE),
+      stride: Math.min((STEEPNESS * STEEPNESS) / (steepness * steepness), MOST_STRIDE),
       score,
       logSpreads,
       tail,
-      ...(late && tail === "exponential" && { late: { ...late, from: start + Math.max(settling, firstHit) } }),
+      ...(factor > 1 && { crowd: { factor, span: Math.ceil(early) } }),
+      ...(isLate && { late: { ...late, from: start + Math.max(settling, firstHit) } }),
       ...(timed && span === last && { late: { ...timed, from: start } }),
     };
   }
