@@ -10,6 +10,18 @@ import type { Fate } from "./fate.js";
 
 const short = (time: number): string => String(Number(time.toPrecision(2)));
 
+const powerOfTen = (log10: number): string =>
+  `${(10 ** (log10 - Math.floor(log10))).toPrecision(3)}e${Math.floor(log10)}`;
+
+/** The warning, with the only number that there is. */
+export function withPrediction(warning: Warning, prediction: Prediction | undefined): Warning {
+  if (!prediction) return warning;
+  return {
+    ...warning,
+    message: `${warning.message} The stationary equations give ${powerOfTen(prediction.log10)}, which no sample has checked.`,
+  };
+}
+
 export function neverStops({ time, logLeft }: Fate): Warning {
   return {
     code: "never-stops",
@@ -67,10 +79,9 @@ export function auditByPrediction(
   // Twice the error is four standard errors, which chance does not reach.
   if (gap < portableLog(within / (1 - 2 * error)))
     return { verdict: "passed", reason: "The stationary equations, solved on a grid, agree with the estimate.", log10 };
-  const predicted = `${(10 ** (log10 - Math.floor(log10))).toPrecision(3)}e${Math.floor(log10)}`;
   return {
     verdict: "failed",
-    reason: `The stationary equations, solved on a grid, give ${predicted}, and disagree with the estimate.`,
+    reason: `The stationary equations, solved on a grid, give ${powerOfTen(log10)}, and disagree with the estimate.`,
     log10,
   };
 }

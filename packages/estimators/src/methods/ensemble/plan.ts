@@ -16,7 +16,7 @@ import { Contest } from "./contest.js";
 import { coordinatesOf, marginsOf } from "./coordinates.js";
 import { designOf } from "./design.js";
 import { type Fate, fateOf } from "./fate.js";
-import { neverStops } from "./findings.js";
+import { neverStops, withPrediction } from "./findings.js";
 import { coarsestStepping, steppingOf } from "./grid.js";
 import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
@@ -119,7 +119,8 @@ export class EnsemblePlanner {
       return this.draft(neverStops(fate));
     const contest = new Contest(scout, new Search(scout, stepping, fate, mayShorten));
     const outcome = await contest.run(coordinatesOf(stoppingOf(problem), fate));
-    if (!("winner" in outcome)) return { ...this.draft(outcome), prediction: contest.prediction };
+    if (!("winner" in outcome))
+      return { ...this.draft(withPrediction(outcome, contest.prediction)), prediction: contest.prediction };
     const [{ pilot, source }, { audit }, { prediction }] = [outcome.winner, outcome, contest];
     const isLost = pilot.spread > Math.sqrt(pilot.level.samples) / TELLING_ERRORS && pilot.spread > pilot.scatter;
     if (isLost && question.target.absTol === 0 && question.fixed.samples === undefined) return this.draft(NEAR_ZERO);
