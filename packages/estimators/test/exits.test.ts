@@ -89,9 +89,24 @@ describe("a question at a stopping time has its known answer", () => {
     ],
     [
       "a stop at the end of a warm-up",
-      one(0, OU, { warmup: 6, horizon: 1e-4, until: "x > 4", probability: "x > 4" }),
-      // The stationary tail, and those that cross from within √t of it.
-      10 ** log10Tail(4) + (Math.exp(-8) * Math.sqrt(1e-4 * 2)) / Math.PI,
+      one(0, OU, { warmup: 6, until: "x > 4", probability: "t < 1e-9" }),
+      10 ** log10Tail(4),
+    ],
+    ["survivors that count at a far horizon", well({ horizon: 1e5, probability: "x < 0" }), Math.exp(-1e5 / MEAN) / 2],
+    [
+      "a boundary spelt two ways",
+      one(1, "x / 2 * dt + x * dW", { until: "abs(log(x)) > 1", probability: "ever(x > exp(1))" }),
+      0.5,
+    ],
+    [
+      "a window of time",
+      well({ probability: "abs(t - 1e5) < 5e3" }),
+      Math.exp(-0.95e5 / MEAN) - Math.exp(-1.05e5 / MEAN),
+    ],
+    [
+      "an `ever` of paths that may never stop",
+      one(0, "-dt + dW", { until: "x > 1", probability: "ever(x < -0.5)" }),
+      (Math.exp(-2) * -Math.expm1(-2) * Math.exp(-1)) / -Math.expm1(-3),
     ],
     [
       "survivors that count at the horizon",
@@ -162,6 +177,8 @@ test.each([
       dynamics: { dx: `y * dt + ${OU}`, dy: "-1e-5 * y * dt + 0.004 * dW2" },
     },
   ],
+  ["slow-trap", one(-1, "(x - x^3 - 0.15 * mean(x)) * dt + 0.2 * dW", { until: "x > 0.9", expectation: "t" })],
+  ["unsettled", one(1, "dt + dW", { until: "x < 0", horizon: 1e9, probability: "x < 0 or x > 1e6" })],
   ["infinite", well({ expectation: "exp(t / 1000)" })],
   ["diverged", one(1, "-dt + sqrt(x) * dW + log(x) * dt", { until: "x < -1", expectation: "t" })],
 ])("there is no number, and the warning is %s", async (code, problem) => {

@@ -116,12 +116,14 @@ test.each([
   [{ until: "x > 3 + t" }, false],
   [{ parameters: { a: "uniform(1, 2)" }, dynamics: { dx: "-a * x * dt + dW" } }, false],
   [{ expectation: "integral(x)^2" }, false],
+  [{ expectation: "exp(-(t - 1e4)^2)" }, false],
+  [{ expectation: "cos(t)" }, false],
 ])("whether a rate can tell the rest of %j is %s", (fields, can) => {
   expect(stoppingOf(problemOf(fields)).separation !== undefined).toBe(can);
 });
 
 test("an observable that is 0 from some time on brings the horizon forward, and no other does", () => {
   expect(curtailed(problemOf({ expectation: "x * (t <= 5)" })).horizon).toBeCloseTo(5, 6);
-  for (const expectation of ["t > 5", "max(t, 5)", "t < 5 or x > 1"])
+  for (const expectation of ["t > 5", "max(t, 5)", "t < 5 or x > 1", "sin(t) > 0"])
     expect(curtailed(problemOf({ expectation })).horizon).toBe(Number.MAX_VALUE);
 });

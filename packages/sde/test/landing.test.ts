@@ -95,3 +95,22 @@ test.each([4, 130])("a system of %i particles is landed with its mean on the bou
   expectShare(stops.length, 400, 2 * normalCdf(-0.5));
   for (const { values } of stops) expect([Number(values[0].toFixed(5)), values[1]]).toEqual([0.5, 1]);
 });
+
+test("the particle that stops a system is the one on the boundary", () => {
+  const fields = { particles: 5, until: "count(ever(x > 1)) >= 1" };
+  const stops = stopsOf(fields, ["count(x > 1) >= 1"], { steps: 8, samples: 400 });
+  expectShare(stops.length, 400, 1 - (1 - 2 * normalCdf(-1)) ** 5);
+  expect(stops.every(({ values }) => values[0] === 1)).toBe(true);
+});
+
+test("an `ever` holds at a stop on its own boundary, spelt another way", () => {
+  const fields = {
+    initial: { x: 1 },
+    dynamics: { dx: "x / 2 * dt + x * dW" },
+    until: "log(x) > 1",
+    expectation: "ever(x > exp(1))",
+  };
+  expect(stopsOf(fields, [fields.expectation], { steps: 8, samples: 400 }).every(({ values }) => values[0] === 1)).toBe(
+    true,
+  );
+});

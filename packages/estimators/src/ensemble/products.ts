@@ -1,5 +1,5 @@
-import { apply, type Expr, namesIn, number, simplify } from "@girsanov/model/formula";
-import { termsOf } from "@girsanov/model/internal";
+import { apply, type Expr, fold, namesIn, number, simplify } from "@girsanov/model/formula";
+import { COMPARISONS, termsOf } from "@girsanov/model/internal";
 
 /** A formula of `t` alone times one that is free of it. */
 export interface Product {
@@ -83,4 +83,25 @@ function split(formula: Expr): Products {
 /** The formula as a short sum of products, if its shape shows one. */
 export function productsOf(formula: Expr): Product[] | undefined {
   return split(formula)?.map(({ ofTime, ofPlace }) => ({ ofTime: simplify(ofTime), ofPlace: simplify(ofPlace) }));
+}
+
+const KINKED = new Set<Expr["op"]>(["abs", "sign", "min", "max"]);
+
+/**
+ * Whether the formula reads the time so plainly that all its turns can be found, and a quadrature can miss no bump: through
+ * sums, products and conditions of piecewise linear formulas, and through their powers, exponentials and logarithms.
+ */
+export function isPlainInTime(formula: Expr): boolean {
+  const [CONSTANT, LINEAR, PLAIN, OTHER] = [0, 1, 2, 3];
+  const kind = fold<number>(formula, (node, kinds) => {
+    const most = Math.max(node.op === "name" && node.name === "t" ? LINEAR : CONSTANT, ...kinds);
+    if (most === CONSTANT || most === OTHER || ["name", "add", "sub", "neg"].includes(node.op)) return most;
+    if (node.op === "mul") return kinds.includes(CONSTANT) ? most : PLAIN;
+    if (node.op === "div") return kinds[1] === CONSTANT ? most : kinds[1] === LINEAR ? PLAIN : OTHER;
+    if (["if", "and", "or", "not"].includes(node.op)) return PLAIN;
+    if (KINKED.has(node.op)) return most === LINEAR ? (node.op === "sign" ? PLAIN : LINEAR) : OTHER;
+    const isMonotone = COMPARISONS.has(node.op) || ["pow", "exp", "expm1", "log", "log1p", "sqrt"].includes(node.op);
+    return isMonotone && most === LINEAR ? PLAIN : OTHER;
+  });
+  return kind !== OTHER;
 }

@@ -134,7 +134,7 @@ export function lastStepOf({ problem, step, warmSteps }: Stepping): number {
 }
 
 /** What the walkers that have not stopped are asked, for the tail. */
-export function averagedOf(problem: Problem): Expr[] {
+function averagedOf(problem: Problem): Expr[] {
   const { separation } = stoppingOf(problem);
   return separation
     ? [separation.integral, separation.integrand, ...separation.products.map(({ ofPlace }) => ofPlace)]

@@ -2,6 +2,7 @@ import {
   apply,
   differentiate,
   type Expr,
+  ExprIds,
   type Flag,
   fold,
   namesIn,
@@ -9,11 +10,10 @@ import {
   type Problem,
   simplify,
   type State,
-  subformulas,
   substitute,
 } from "@girsanov/model/formula";
-import { isIntegral, withoutGates, termsOf } from "@girsanov/model/internal";
-import { type Product, productsOf } from "./products.js";
+import { COMPARISONS, isIntegral, withoutGates, termsOf } from "@girsanov/model/internal";
+import { isPlainInTime, type Product, productsOf } from "./products.js";
 
 /** Frequencies count as those of one period if they are multiples of the lowest over at most this. */
 const MOST_HARMONIC = 8;
@@ -47,6 +47,30 @@ export function isHitting({ observable, flags }: Problem): boolean {
       ? flags.some(({ name }) => name === node.name)
       : (node.op === "or" || node.op === "and") && !below.includes(false),
   );
+}
+
+/** The problem with paths that also stop once its event holds. That is the same problem unless some would never stop. */
+export function absorbed(problem: Problem): Problem {
+  const { until, observable } = problem;
+  return until && isHitting(problem) ? { ...problem, until: apply("or", until, observable.formula) } : problem;
+}
+
+/** Whether the observable is 0 for any path that has not stopped, as far as its shape shows. */
+export function needsStop({ flags, until, observable }: Problem): boolean {
+  const ids = new ExprIds();
+  const sidesOf = (node: Expr): string =>
+    COMPARISONS.has(node.op) && "args" in node
+      ? (node.op[0] === "g" ? node.args : node.args.toReversed()).map((side) => ids.of(side)).join()
+      : "";
+  const stopping = flags.filter((flag) => stopsAlone(flag, { flags, until, particles: null }));
+  const boundaries = new Set(stopping.map(({ condition }) => sidesOf(condition)).filter((sides) => sides !== ""));
+  const before = fold<Expr>(observable.formula, (node, args) => {
+    if (boundaries.has(sidesOf(node)) || stopping.some(({ name }) => node.op === "name" && node.name === name))
+      return number(0);
+    return "args" in node && node.op !== "mean" ? { ...node, args } : node;
+  });
+  const value = simplify(before);
+  return value.op === "number" && value.value === 0;
 }
 
 const coefficientsOf = ({ drift, diffusion }: State): Expr[] => [
@@ -92,9 +116,7 @@ function separationOf({ observable, states }: Problem): Separation | undefined {
   const terms = termsOf(observable.formula);
   const [integral, rest] = [total(terms.filter(isAdded)), total(terms.filter((term) => !isAdded(term)))];
   const products = [...namesIn(rest)].some(isIntegral) ? undefined : productsOf(rest);
-  const oscillates = ({ ofTime }: Product): boolean =>
-    [...subformulas([ofTime])].some(({ op }) => op === "sin" || op === "cos" || op === "tan");
-  if (!products || products.some(oscillates)) return undefined;
+  if (!products?.every(({ ofTime }) => isPlainInTime(ofTime))) return undefined;
   return {
     products,
     integral,
@@ -103,7 +125,10 @@ function separationOf({ observable, states }: Problem): Separation | undefined {
 }
 
 /** Whether `until` holds once this flag is set for one particle, whatever else is. */
-function stopsAlone({ name, shared }: Flag, { until, flags, particles }: Problem): boolean {
+function stopsAlone(
+  { name, shared }: Flag,
+  { until, flags, particles }: Pick<Problem, "until" | "flags" | "particles">,
+): boolean {
   const alone = fold<Expr>(until!, (node, args) => {
     if (node.op === "name")
       return flags.some((flag) => flag.name === node.name) ? number(Number(node.name === name)) : node;
@@ -116,8 +141,7 @@ function stopsAlone({ name, shared }: Flag, { until, flags, particles }: Problem
 
 function analyse(given: Problem): Stopping {
   const [plain, asked] = [withoutGates(given), given.observable.formula];
-  const until = !isHitting(given) ? plain.until! : plain.until ? apply("or", plain.until, asked) : asked;
-  const problem = { ...plain, until };
+  const problem = { ...plain, until: plain.until ?? asked };
   const margins = problem.flags.map(({ margin }) => margin);
   const separation = separationOf(problem);
   const read = separation ? [separation.integrand, ...separation.products.map(({ ofPlace }) => ofPlace)] : [asked];

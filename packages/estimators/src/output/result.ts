@@ -122,7 +122,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     backend: outcome.backend,
     seed: plan.seed,
     confidence: target.confidence,
-    samples: sampleKindOf(setup).countOf(stats),
+    samples: setup.ensemble ? stats.samples : sampleKindOf(setup).countOf(stats),
     steps: sizes.steps,
     laws: sizes.laws ? Math.max(stats.laws, Math.sign(stats.samples)) : null,
     lawParticles: sizes.laws?.particles ?? null,

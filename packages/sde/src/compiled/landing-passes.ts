@@ -4,7 +4,6 @@ import {
   differentiate,
   type Expr,
   type Flag,
-  INDEX,
   logMagnitude,
   namesIn,
   number,
@@ -12,6 +11,7 @@ import {
   type Problem,
   simplify,
   type State,
+  subformulas,
   variable,
 } from "@girsanov/model/formula";
 import type { Means, Stage } from "../means/means.js";
@@ -31,6 +31,9 @@ export const [STOP_TIME, LAG, WHICH, AIM] = [
 export const GAP = "gap to the aimed margin";
 export const readingName = (part: "log" | "sign", reading: number): string => `${part} of reading ${reading}`;
 
+/** A state where the margin last had a value. */
+const lastOf = (name: string): string => `last good ${name}`;
+
 /** A way to move the states and then the time, with the rate at which it changes the margin. */
 type Move = readonly [rate: Expr, ...velocities: Expr[]];
 
@@ -39,11 +42,7 @@ function movesOf(flag: Flag, problem: Problem): Move[] {
   const { states, noises, common, particles } = problem;
   const [zero, isSpread] = [number(0), particles !== null && flag.shared];
   const total = (own: Expr): Expr => (isSpread ? product(particles!, apply("mean", own)) : own);
-  // A margin that differs by particle is the first one's.
-  const own = particles === null || flag.shared ? number(1) : apply("le", variable(INDEX), 1);
-  const move = (rate: Expr, velocities: readonly Expr[]): Move => [rate, ...velocities.map((v) => product(own, v))];
-  if (isZero(flag.variance))
-    return [move(tangentOf(flag, problem)[1], [...states.map(({ drift }) => drift), number(1)])];
+  if (isZero(flag.variance)) return [[tangentOf(flag, problem)[1], ...states.map(({ drift }) => drift), number(1)]];
   const gradient = states.map(({ name }) =>
     isSpread ? particleGradient(flag.margin, name, particles) : differentiate(flag.margin, name),
   );
@@ -52,8 +51,8 @@ function movesOf(flag: Flag, problem: Problem): Move[] {
     return common.includes(noise) ? total(load) : load;
   });
   return [
-    move(flag.variance, [...states.map(({ diffusion }) => dot(diffusion, loads)), zero]),
-    move(total(dot(gradient, gradient)), [...gradient, zero]),
+    [flag.variance, ...states.map(({ diffusion }) => dot(diffusion, loads)), zero],
+    [total(dot(gradient, gradient)), ...gradient, zero],
   ];
 }
 
@@ -71,6 +70,8 @@ export interface LandingPasses {
   readonly rewind: Pass;
   /** One step of Newton's method towards the aimed margin. */
   readonly approach: Pass;
+  /** Sets the flags that hold where the path has landed, since the question may spell the same boundary another way. */
+  readonly mark?: Pass;
   readonly read: Pass;
 }
 
@@ -80,11 +81,15 @@ const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(
 export class LandingFormulas {
   /** The numbers of the flags that `until` names. */
   readonly stopping: readonly number[];
+  /** Those of them that it counts over the particles, so that any particle's may stop the system. */
+  readonly counted: ReadonlySet<number>;
   /** Whether the readings could tell a path on the boundary from one beside it. */
   readonly readsPlace: boolean;
   private changes: readonly Expr[];
   private moves: readonly (readonly Move[])[];
   private margins: readonly Expr[];
+  /** Those of all flags, if the readings name any. */
+  private conditions: readonly Expr[];
 
   constructor(
     private readonly problem: Problem,
@@ -93,10 +98,14 @@ export class LandingFormulas {
     const { flags, states, until } = problem;
     const named = namesIn(until!);
     this.stopping = flags.flatMap(({ name }, k) => (named.has(name) ? [k] : []));
+    const inMeans = [...subformulas([until!])].filter(({ op }) => op === "mean").flatMap((mean) => [...namesIn(mean)]);
+    this.counted = new Set(this.stopping.filter((k) => inMeans.includes(flags[k].name) && !flags[k].shared));
     const read = new Set(readings.flatMap((reading) => [...namesIn(reading)]));
     const landed = this.stopping.map((k) => flags[k]);
+    const readsFlags = flags.length > 1 && flags.some(({ name }) => read.has(name));
+    this.conditions = readsFlags ? flags.map(({ condition }) => condition) : [];
     this.readsPlace =
-      states.some(({ name }) => read.has(name)) || landed.some(({ margin }) => namesIn(margin).has("t"));
+      readsFlags || states.some(({ name }) => read.has(name)) || landed.some(({ margin }) => namesIn(margin).has("t"));
     const increments = problem.noises.map((_, k) => variable(incrementName(k)));
     const since = ({ drift, diffusion }: State): Expr[] => [product(drift, variable(LAG)), dot(diffusion, increments)];
     this.changes = this.readsPlace ? states.map((state) => sum(since(state))) : [];
@@ -105,28 +114,34 @@ export class LandingFormulas {
   }
 
   get formulas(): Expr[] {
-    return [...this.readings, ...this.changes, ...this.margins, ...this.moves.flat(2)];
+    return [...this.readings, ...this.changes, ...this.margins, ...this.conditions, ...this.moves.flat(2)];
   }
 
   /** Replaces `formulas` by the same with their means separated. */
   adopt(separated: Expr[]): void {
     const next = <T extends readonly Expr[]>(like: T): T => separated.splice(0, like.length) as unknown as T;
-    [this.readings, this.changes, this.margins] = [this.readings, this.changes, this.margins].map(next);
+    const lists = [this.readings, this.changes, this.margins, this.conditions];
+    [this.readings, this.changes, this.margins, this.conditions] = lists.map(next);
     this.moves = this.moves.map((moves) => moves.map(next));
   }
 
   /** `logRatio` names the log density of a control with one component, for single paths. */
   passes(means: Means, frozen: boolean, replicated: boolean, logRatio?: string): LandingPasses {
-    const [rewind, approach, read] = [0, 1, 2].map(() => {
+    const [rewind, approach, mark, read] = [0, 1, 2, 3].map(() => {
       const writer = means.writer(replicated);
       writer.define("t", writer.read(STOP_TIME));
       return writer;
     });
     this.changes.forEach((change, i) => {
       const [{ b }, { name }] = [rewind, this.problem.states[i]];
+      rewind.store(lastOf(name), rewind.read(name));
       rewind.store(name, b.sub(rewind.read(name), finiteOrZero(b, rewind.formula(change))));
     });
     if (this.readsPlace) this.approach(approach);
+    this.conditions.forEach((condition, k) => {
+      const { name } = this.problem.flags[k];
+      mark.store(name, mark.b.select(mark.b.eq(mark.formula(condition), 1), 1, mark.read(name)));
+    });
     this.readings.forEach((reading, k) => {
       const { log, sign } = logMagnitude(simplify(reading));
       read.store(readingName("log", k), read.formula(logRatio ? apply("sub", log, variable(logRatio)) : log));
@@ -136,6 +151,7 @@ export class LandingFormulas {
       stages: means.stages(this.formulas, frozen, replicated),
       rewind: rewind.finish(),
       approach: approach.finish(),
+      mark: this.conditions.length > 0 ? mark.finish() : undefined,
       read: read.finish(),
     };
   }
@@ -154,7 +170,13 @@ export class LandingFormulas {
         }, 0);
         return b.select(isOf(k), perMargin, chosen);
       }, 0);
-      writer.store(name, b.add(writer.read(name), finiteOrZero(b, b.mul(change, gap))));
+      const now = writer.read(name);
+      const next = b.add(now, finiteOrZero(b, b.mul(change, gap)));
+      if (name === STOP_TIME) return writer.store(name, next);
+      // A step that left the margin's domain is halved.
+      const [hasValue, last] = [b.eq(gap, gap), writer.read(lastOf(name))];
+      writer.store(name, b.select(hasValue, next, b.mul(0.5, b.add(now, last))));
+      writer.store(lastOf(name), b.select(hasValue, now, last));
     });
   }
 }

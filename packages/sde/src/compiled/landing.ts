@@ -39,20 +39,34 @@ interface Moment {
   readonly lawStep: number;
 }
 
+/** The offsets of a flag's last bridge and its value, and of that value's copy. */
+type FlagArrays = Record<"start" | "end" | "variance" | "value" | "copy", number> & { readonly shared: boolean };
+
+/** A boundary that one particle crossed in the last step, for the first time. */
+interface Crossing {
+  readonly flag: number;
+  readonly particle: number;
+  /** The part of the step before it. */
+  readonly part: number;
+  /** The margin's way to it and from it, and the first over the step's noise. */
+  readonly way: number;
+  readonly distance: number;
+}
+
 /** Finds when and where within their last step some of an ensemble's paths stopped, and reads them there. */
 export class Landing {
   private readonly own: Cells;
   private readonly formulas: LandingFormulas;
   private readonly means: Averager;
   private readonly passes: Readonly<Record<"rewind" | "approach" | "read", BoundPass>>;
+  private readonly mark: BoundPass | undefined;
   /** The offsets of what a path takes along: where it is, and where it goes. */
   private readonly carried: readonly (readonly [number, number])[];
   /** The same for each noise's increment, with whether all particles share it. */
   private readonly increments: readonly (readonly [number, number, boolean])[];
-  private readonly flags: readonly Record<keyof ReturnType<typeof crossingNames> | "value" | "copy", number>[];
+  private readonly flags: readonly FlagArrays[];
   private readonly inputs: Readonly<Record<"time" | "lag" | "which" | "aim" | "gap", number>>;
   private readonly results: readonly number[];
-  private readonly parts: Float64Array;
   /** For each lane, the readings' logs and signs in turn. */
   private readonly readings: readonly Float64Array[];
   private readonly further: readonly Float64Array[];
@@ -72,6 +86,7 @@ export class Landing {
       (each) => new BoundPass(each, own),
     );
     this.passes = { rewind, approach, read };
+    this.mark = passes.mark && new BoundPass(passes.mark, own);
     const { problem } = programs;
     this.carried = [...namesOf(problem), ...programs.components.map((_, k) => ratioName(k))]
       .filter((name) => name !== "t" && !problem.draws.includes(name))
@@ -81,7 +96,7 @@ export class Landing {
       own.array(incrementName(k)),
       problem.common.includes(noise),
     ]);
-    this.flags = problem.flags.map(({ name }) => {
+    this.flags = problem.flags.map(({ name, shared }) => {
       const { start, end, variance } = crossingNames(name);
       return {
         start: cells.persistent(start),
@@ -89,6 +104,7 @@ export class Landing {
         end: cells.array(end),
         value: cells.array(name),
         copy: own.array(name),
+        shared,
       };
     });
     const [time, lag, which, aim, gap] = [STOP_TIME, LAG, WHICH, AIM, GAP].map((name) => own.array(name));
@@ -97,7 +113,6 @@ export class Landing {
       own.array(readingName("log", k)),
       own.array(readingName("sign", k)),
     ]);
-    this.parts = new Float64Array(problem.flags.length);
     const blank = (): Float64Array[] =>
       Array.from({ length: own.samples }, () => new Float64Array(this.results.length));
     [this.readings, this.further] = [blank(), blank()];
@@ -118,31 +133,50 @@ export class Landing {
     }
   }
 
-  private board(sample: number, lane: number, { time, size }: Moment, watch: StopWatch): void {
-    const { cells, own, flags, parts, inputs } = this;
-    const { doubles } = cells.kernel.memory;
-    // The first particle's values are in the first cells. A flag that was set before has no start.
-    for (let k = 0; k < flags.length; k++) {
-      const { start, end, variance, value } = flags[k];
-      const below = -doubles[start + sample];
-      const isNew = size > 0 && doubles[value + sample] === 1 && !Number.isNaN(below);
-      parts[k] = isNew ? crossingPart(below, Math.abs(doubles[end + sample]), doubles[variance + sample], watch) : NaN;
+  private crossingOf(sample: number, flag: number, particle: number, watch: StopWatch): Crossing | undefined {
+    const [{ doubles }, { start, end, variance, value }] = [this.cells.kernel.memory, this.flags[flag]];
+    const cell = this.cells.cellOf(sample, particle);
+    const [below, beyond] = [-doubles[start + cell], Math.abs(doubles[end + cell])];
+    // A flag that was set before has no start.
+    if (doubles[value + cell] !== 1 || Number.isNaN(below)) return undefined;
+    const part = crossingPart(below, beyond, doubles[variance + cell], watch);
+    return {
+      flag,
+      particle,
+      part,
+      way: Math.abs(below) + beyond,
+      distance: below / Math.sqrt(doubles[variance + cell]),
+    };
+  }
+
+  /** The earliest of those that can stop the sample. */
+  private stopOf(sample: number, watch: StopWatch): Crossing | undefined {
+    const { stopping, counted } = this.formulas;
+    let first: Crossing | undefined;
+    for (const flag of stopping) {
+      for (let particle = 0; particle < (counted.has(flag) ? this.cells.particles : 1); particle++) {
+        const crossing = this.crossingOf(sample, flag, particle, watch);
+        if (crossing && !(first && first.part <= crossing.part)) first = crossing;
+      }
     }
-    let which = -1;
-    for (const k of this.formulas.stopping) if (parts[k] < (parts[which] ?? Infinity)) which = k;
-    // Another particle's flag may have stopped the system.
-    const part = which < 0 ? uniformFromWord(watch.word()) : parts[which];
+    return first;
+  }
+
+  private board(sample: number, lane: number, { time, size }: Moment, watch: StopWatch): void {
+    const { cells, own, flags, inputs } = this;
+    const { doubles } = cells.kernel.memory;
+    const stop = size > 0 ? this.stopOf(sample, watch) : undefined;
+    const part = stop?.part ?? 1;
     const lag = (1 - part) * size;
-    const crossed = flags[which];
-    const way = crossed ? Math.abs(doubles[crossed.start + sample]) + Math.abs(doubles[crossed.end + sample]) : 0;
     this.times[lane] = time - lag;
     for (let particle = 0; particle < cells.particles; particle++) {
       const [source, cell] = [cells.cellOf(sample, particle), own.cellOf(lane, particle)];
       for (const [from, to] of this.carried) doubles[to + cell] = doubles[from + source];
+      const isMoved = stop && (particle === stop.particle || flags[stop.flag].shared);
       doubles[inputs.time + cell] = time - lag;
       doubles[inputs.lag + cell] = lag;
-      doubles[inputs.which + cell] = which;
-      doubles[inputs.aim + cell] = JUST_PAST * way;
+      doubles[inputs.which + cell] = isMoved ? stop.flag : -1;
+      doubles[inputs.aim + cell] = JUST_PAST * (stop?.way ?? 0);
     }
     // The increment since the stop, given that of the whole step. Newton's method then conditions it on the boundary.
     const spread = Math.sqrt(part * lag);
@@ -154,12 +188,12 @@ export class Landing {
       }
     }
     // Of two boundaries that noise crossed in one step, the nearer came first. For parallel ones that is exact.
-    const distanceOf = (k: number): number =>
-      -doubles[flags[k].start + sample] / Math.sqrt(doubles[flags[k].variance + sample]);
-    for (let k = 0; k < flags.length; k++) {
-      if (k === which || Number.isNaN(parts[k])) continue;
-      const later = crossed ? distanceOf(k) - distanceOf(which) : NaN;
-      if (Number.isFinite(later) ? later > 0 : parts[k] > part) doubles[flags[k].copy + lane] = 0;
+    for (let flag = 0; stop && flag < flags.length; flag++) {
+      const other = flag === stop.flag ? undefined : this.crossingOf(sample, flag, stop.particle, watch);
+      if (!other) continue;
+      const further = other.distance - stop.distance;
+      if (Number.isFinite(further) ? further > 0 : other.part > part)
+        doubles[flags[flag].copy + own.cellOf(lane, stop.particle)] = 0;
     }
   }
 
@@ -171,7 +205,12 @@ export class Landing {
       this.run(passes.approach, moment);
       const [{ doubles }, { gap, aim }] = [this.own.kernel.memory, this.inputs];
       isNear = true;
-      for (let lane = 0; lane < count; lane++) isNear &&= !(Math.abs(doubles[gap + lane]) > NEAR * doubles[aim + lane]);
+      for (let particle = 0; particle < this.own.particles; particle++) {
+        for (let lane = 0; lane < count; lane++) {
+          const cell = this.own.cellOf(lane, particle);
+          isNear &&= Math.abs(doubles[gap + cell]) <= NEAR * doubles[aim + cell];
+        }
+      }
     }
     if (this.readBeside(1, count, moment, readings)) return;
     // What has no value past the boundary, as a root may not, is read just short of it.
@@ -192,6 +231,7 @@ export class Landing {
     ] as const) {
       for (let cell = 0; cell < this.own.count; cell++) doubles[this.inputs.aim + cell] *= scale;
       this.run(this.passes.approach, moment);
+      if (this.mark && scale === 1) this.run(this.mark, moment);
       this.read(count, moment, into);
     }
     let isWhole = true;

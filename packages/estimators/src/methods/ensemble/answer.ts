@@ -111,10 +111,14 @@ export class Answer {
     const series = ratio < SLOWEST_DECAY ? last + portableLog(ratio / (1 - ratio)) : Infinity;
     if (this.tail === "escaped") return series;
     // Those that are left might all end as the latest hits did, or as they would now.
-    const usual = last === -Infinity ? last : last - means(LAST, Sum.hits).log;
-    // Under a control each is worth about the whole answer.
     const found = totalOf(means, Sum.size, LAST).log;
-    return Math.max(series, survivors + usual, this.isSteered ? survivors + found : means(LAST, Sum.pending).log);
+    const usual = last === -Infinity ? found - totalOf(means, Sum.hits, LAST).log : last - means(LAST, Sum.hits).log;
+    // Under a control each is worth about the whole answer.
+    return Math.max(
+      series,
+      survivors + (Number.isNaN(usual) ? -Infinity : usual),
+      this.isSteered ? survivors + found : means(LAST, Sum.pending).log,
+    );
   }
 
   /** The integrals so far and to come, and then for each product its part before the horizon and at it. */

@@ -3,6 +3,7 @@ import { portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import { NO_HORIZON } from "@girsanov/model/internal";
 import { FIRST_OUTPUT, LOG_VALUE, type Stepping, type WalkerSimulator } from "../../ensemble/simulator.js";
+import { needsStop, stoppingOf } from "../../ensemble/stopping.js";
 import type { OnStop, Walkers } from "../../ensemble/walkers.js";
 import { LogSum } from "../../statistics/log-sum.js";
 import type { Coordinates } from "./coordinates.js";
@@ -26,6 +27,8 @@ const [STALLED_STEPS, STALLED_MIXINGS, MOST_MIXING_STEPS] = [128, 6, 1024];
 /** So they have if fewer than this many arrive in a step, since only long jumps then get there. */
 const LEAST_ARRIVALS = 0.2;
 const WAITING_OPERATIONS = 1e10;
+/** Walkers have returned when all but this part lie among those of at least this weight, and are followed for these steps. */
+const [STRAY_PART, HEAVY, MOST_RETURN_STEPS] = [0.005, 1e-6, 2 ** 13];
 /** Walkers that are lighter than the ones that arrive, by this in the log, cannot matter. */
 const LOG_NEGLIGIBLE = -6;
 
@@ -33,6 +36,8 @@ export interface Exploration {
   readonly moves: Moves;
   /** The steps that the walkers took to arrive; `undefined` if none did. */
   readonly firstHit: number | undefined;
+  /** In a McKean–Vlasov limit, the steps that they took to come back from beyond the boundary; otherwise 0. */
+  readonly returning: number;
   /** Whether so few did that the step must be too long. */
   readonly isSparse: boolean;
   readonly diverged: boolean;
@@ -47,6 +52,7 @@ class Explorer {
   /** The log of the observable's size, for each walker that stopped in this step; NaN for the others. */
   private readonly stops: Float64Array;
   private firstHit: number | undefined;
+  private returning = 0;
   private hits = 0;
   private steps = 0;
   /** Over the hits since the last doubling of the time: Σ w·g, and Σ w·g². */
@@ -61,6 +67,9 @@ class Explorer {
       readonly mixingSteps: number;
       readonly stalledSteps: number;
       readonly isTimeless: boolean;
+      readonly countsStops: boolean;
+      /** Above 0 in a McKean–Vlasov limit. */
+      readonly returnSteps: number;
       readonly effort: number;
     },
   ) {
@@ -95,12 +104,13 @@ class Explorer {
     while (!this.isDone && !diverged)
       diverged = yield* scout.run(
         simulator,
-        { count: this.bins.length, mostSteps, onStop: this.onStop, warming },
+        { count: this.bins.length, mostSteps: mostSteps + this.terms.returnSteps, onStop: this.onStop, warming },
         (walkers) => this.walk(walkers),
       );
     return {
       moves: this.moves,
       firstHit: this.firstHit,
+      returning: this.returning,
       isSparse: this.hits < LEAST_ARRIVALS * (this.steps - (this.firstHit ?? 0)),
       diverged,
     };
@@ -127,7 +137,21 @@ class Explorer {
     }
     if (walkers.mass > 0) this.moves.noteEnd(points, weights);
     this.moves.logFloor = this.logFloor;
+    if (this.terms.returnSteps > 0 && this.isDone && this.hits > 0)
+      this.returning = yield* this.stepsToReturn(walkers, points[0]);
     return walkers.diverged;
+  }
+
+  /** Lets the walkers go on unhindered, those that have stopped too, until they are back where the weight is. */
+  private *stepsToReturn(walkers: Walkers, start: Float64Array): Sliced<number> {
+    const heavy = start.filter((_, i) => walkers.weights[i] > HEAVY);
+    const [low, high, from] = [Math.min(...heavy), Math.max(...heavy), walkers.paths.step];
+    for (let steps = 16; steps <= this.terms.returnSteps; steps *= 2) {
+      yield* walkers.paths.advance(from + steps);
+      const strays = this.pointsOf(walkers)[0].filter((value) => !(value >= low && value <= high));
+      if (strays.length <= STRAY_PART * walkers.count) return steps;
+    }
+    return Infinity;
   }
 
   private pointsOf({ paths }: Walkers): Float64Array[] {
@@ -138,7 +162,8 @@ class Explorer {
     let log = this.terms.isTimeless ? -Infinity : readings[0];
     for (let at = 2; this.terms.isTimeless && at < readings.length; at += 2) log = Math.max(log, readings[at]);
     this.stops[walker] = log;
-    this.noteHit(logWeight, log);
+    // Where paths count at a far horizon, the rate at which they are lost matters whatever they are worth then.
+    this.noteHit(logWeight, this.terms.countsStops ? Math.max(log, 0) : log);
   };
 
   private arrive({ paths, weights, logUnit }: Walkers): void {
@@ -196,10 +221,21 @@ export function explore(
       ? substitute(problem.observable.formula, new Map([["t", number(problem.horizon)]]))
       : number(0);
   const simulator = scout.simulator(stepping, [...formulas, logMagnitude(simplify(last)).log]);
-  // Without a rate to go by, what happens late must be waited for.
-  const wait = hasRate
-    ? 0
-    : Math.min(fate.time / stepping.step, scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS));
+  const affordable = scout.stepsFor(simulator, WALKERS[formulas.length], WAITING_OPERATIONS);
+  const span = simulator.lastStep - stepping.warmSteps;
+  const lasts = problem.horizon < NO_HORIZON && !needsStop(stoppingOf(problem).problem);
+  const countsStops = hasRate && lasts && span > Math.min(affordable, 2 * STALLED_STEPS);
+  // What counts at the horizon must be waited for, and so must what happens late where there is no rate to go by.
+  const wait =
+    lasts && !countsStops && span <= affordable ? span : hasRate ? 0 : Math.min(fate.time / stepping.step, affordable);
+  const returnSteps = hasRate && simulator.simulator.needsLaw ? Math.ceil(Math.min(affordable, MOST_RETURN_STEPS)) : 0;
   const stalledSteps = Math.ceil(Math.max(2 ** effort * STALLED_STEPS, STALLED_MIXINGS * mixingSteps, 2 * wait));
-  return new Explorer(simulator, formulas.length, { mixingSteps, stalledSteps, isTimeless, effort }).explore(scout);
+  return new Explorer(simulator, formulas.length, {
+    mixingSteps,
+    stalledSteps,
+    isTimeless,
+    countsStops,
+    returnSteps,
+    effort,
+  }).explore(scout);
 }

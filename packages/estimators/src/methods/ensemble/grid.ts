@@ -11,6 +11,8 @@ import type { Scout } from "./scout.js";
 const [RATE_PART, WAY_PART] = [0.3, 0.2];
 const [LEAST_STEPS, STEPS_IN_FORCING] = [32, 3];
 const [WALKERS, STEPS, MOST_PROBES, MOST_JUMP] = [64, 8, 16, 256];
+/** A horizon that is short beside the warm-up gives that no more steps than these. */
+const MOST_WARM_STEPS = 256;
 const MOST_STATES = 32;
 /** Beyond this many steps a horizon is not reached, so they need not meet it. */
 const FAR_STEPS = 2 ** 27;
@@ -22,6 +24,10 @@ export function steppingOf(problem: Problem, scheme: Stepping["scheme"], wanted:
   const steps = stepsIn(horizon - warmup);
   return { problem, scheme, step: steps < FAR_STEPS ? (horizon - warmup) / steps : wanted, warmSteps: stepsIn(warmup) };
 }
+
+/** The longer of its two steps, from which `steppingOf` makes it again. */
+export const wantedStepOf = ({ problem, step, warmSteps }: Stepping): number =>
+  Math.max(step, (problem.warmup ?? 0) / warmSteps || 0);
 
 /** The fastest rate that one state or a pair of them shows. Unlike a norm of the Jacobian, it does not depend on their units. */
 function rateOf({ states: all, problem }: Stopping): Expr {
@@ -87,7 +93,11 @@ function longestStep({ problem, period }: Stopping, step: number): number {
   const { horizon, warmup = 0 } = problem;
   const span = Math.min(horizon, warmup + (period > 0 && period < Infinity ? period : 2 ** 12 * step));
   const forcing = period > 0 ? shortestForcing({ ...problem, horizon: span }) / STEPS_IN_FORCING : Infinity;
-  return Math.min(horizon / LEAST_STEPS, (horizon - warmup) / 4, forcing || Infinity);
+  return Math.min(
+    horizon / LEAST_STEPS,
+    Math.max((horizon - warmup) / 4, warmup / MOST_WARM_STEPS),
+    forcing || Infinity,
+  );
 }
 
 export function* coarsestStepping(scout: Scout, problem: Problem, scheme: Stepping["scheme"]): Sliced<Stepping> {

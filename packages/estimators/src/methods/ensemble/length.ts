@@ -3,7 +3,7 @@ import { isIntegral, NO_HORIZON } from "@girsanov/model/internal";
 import { MAX_STEPS } from "../../contract/job.js";
 import type { Ensemble } from "../../contract/setup.js";
 import { lastStepOf, type Stepping } from "../../ensemble/simulator.js";
-import { isHitting, stoppingOf } from "../../ensemble/stopping.js";
+import { needsStop, stoppingOf } from "../../ensemble/stopping.js";
 import { type Fate, hasRateOf } from "./fate.js";
 import { turnsOf } from "./waiting.js";
 
@@ -61,6 +61,7 @@ export class Lengths {
     const [{ fate }, { stepping }] = [this.outlook, this];
     const fades = fate.kind === "drains" || (isTimed(stepping) && fate.fades);
     const logLeft = (fate.logLeft * MOST_SPAN * stepping.step) / fate.time;
+    if (this.tail === "escaped") return !this.isBounded && this.leastCut > 2 * MOST_SPAN;
     return this.tail === "drained" && !fades && !this.isBounded && logLeft > LOG_DRAINED;
   }
 
@@ -85,7 +86,10 @@ export class Lengths {
   get leastCut(): number {
     const [{ problem, step }, { fate, settling }] = [this.stepping, this.outlook];
     const { warmup = 0, horizon, observable } = problem;
-    const mayCount = horizon < NO_HORIZON && !isHitting(problem) && (this.isBounded || !fate.fades);
+    const mayCount =
+      horizon < NO_HORIZON &&
+      !needsStop(stoppingOf(problem).problem) &&
+      (this.isBounded || !(isTimed(this.stepping) && fate.fades));
     if (this.tail === "escaped" && mayCount) return this.last;
     const turn = turnsOf(observable.formula, warmup + step, horizon).at(-1) ?? warmup;
     return Math.max(2 * (turn - warmup), this.tail === "escaped" ? settling : 0) / step;

@@ -64,6 +64,13 @@ export class MarkovModel implements ValueFunctions {
     return { logStopped, logPayoff, logTime };
   }
 
+  /** That of stopping within about so many steps, and before the horizon. */
+  *chanceWithin(steps: number): Sliced<number> {
+    const chances = (yield* this.solver(1 / (steps * this.terms.step))).solve(this.cells.stops);
+    const { points, weights } = this.moves.start;
+    return weights.reduce((sum, weight, i) => sum + weight * chances[nodeOf(this.axes, points, i)], 0);
+  }
+
   /** The log of what a path is worth at evenly spaced times up to a horizon of these steps. Time is the slowest axis. */
   *untilHorizon(steps: number, times: number): Sliced<Float64Array> {
     const { payoffs, values, isKnown } = this.cells;
@@ -89,6 +96,8 @@ export class MarkovModel implements ValueFunctions {
   *settlingSteps(error: number, isTimed: boolean, mostSteps: number): Sliced<number> {
     const { stops, payoffs } = this.cells;
     const sources = isTimed && !this.terms.escapes ? [payoffs, stops.map(() => 1)] : [payoffs];
+    // Paths that count at the horizon are lost by any stop.
+    if (this.cells.values.some((value) => value > 0) && !this.terms.escapes) sources.push(stops);
     const ever = yield* this.solver(0);
     const exact = sources.map((source) => ever.solve(source));
     let chances: Float64Array = new Float64Array(stops.length);

@@ -1,10 +1,11 @@
+import type { Problem } from "@girsanov/model/formula";
 import { NO_HORIZON } from "@girsanov/model/internal";
 import type { Question } from "../../contract/question.js";
 import type { Audit, Warning } from "../../contract/result.js";
 import type { SchemeName } from "../../contract/setup.js";
 import { divergenceOf } from "../../diagnostics/divergence.js";
 import type { Stepping } from "../../ensemble/simulator.js";
-import { stoppingOf } from "../../ensemble/stopping.js";
+import { absorbed, stoppingOf } from "../../ensemble/stopping.js";
 import { decidedValue } from "../../planning/decided.js";
 import { DECIDED } from "../../planning/draft.js";
 import { NEAR_ZERO } from "../../planning/final-run.js";
@@ -17,7 +18,7 @@ import { coordinatesOf, marginsOf } from "./coordinates.js";
 import { designOf } from "./design.js";
 import { type Fate, fateOf } from "./fate.js";
 import { neverStops, withPrediction } from "./findings.js";
-import { coarsestStepping, steppingOf } from "./grid.js";
+import { coarsestStepping, steppingOf, wantedStepOf } from "./grid.js";
 import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
 import { Search, TooCoarse } from "./search.js";
@@ -100,11 +101,17 @@ export class EnsemblePlanner {
     const { scout, session, question } = this;
     const { step } = question.fixed;
     // A fixed grid must stay as it is.
-    const problem = step === undefined ? curtailed(question.setup.problem!) : question.setup.problem!;
+    const given = step === undefined ? curtailed(question.setup.problem!) : question.setup.problem!;
     session.activity = "following plain paths";
-    const wanted = step ?? (await session.compute(coarsestStepping(scout, problem, scheme))).step / shortening;
-    const stepping = steppingOf(problem, scheme, wanted);
-    return { stepping, fate: await session.compute(fateOf(scout, stepping, marginsOf(stoppingOf(problem)))) };
+    const outsetOf = async (problem: Problem): Promise<Outset> => {
+      const wanted = step ?? wantedStepOf(await session.compute(coarsestStepping(scout, problem, scheme))) / shortening;
+      const stepping = steppingOf(problem, scheme, wanted);
+      return { stepping, fate: await session.compute(fateOf(scout, stepping, marginsOf(stoppingOf(problem)))) };
+    };
+    if (given.horizon < NO_HORIZON) return outsetOf(absorbed(given));
+    // A path that never stops counts as false, even if its `ever` has held.
+    const outset = await outsetOf(given);
+    return outset.fate.kind === "escapes" || absorbed(given) === given ? outset : outsetOf(absorbed(given));
   }
 
   private async planFrom({ stepping, fate }: Outset, mayShorten: boolean): Promise<Draft> {

@@ -43,7 +43,7 @@ export function schemesOf(given: Problem, named = "auto", isGridFixed: boolean):
 export function orderOf({ problem: given, scheme }: Setup): number {
   const problem = advised(given!);
   if (boundaryOf(problem)?.kind === "jump") return 0.5;
-  // A system is not landed where a particle other than the first stops it.
+  // Where any particle can stop a system, the others' flags are read at the step's end.
   const isLanded = problem.particles === null || problem.flags.every(({ shared }) => shared);
   return adviceOf(problem, false).smooth && isLanded ? schemeTraits(scheme).order : 1;
 }

@@ -2,7 +2,7 @@ import type { Control } from "@girsanov/sde";
 import type { Stepping } from "../../ensemble/simulator.js";
 import type { Coordinates } from "./coordinates.js";
 import type { Fate } from "./fate.js";
-import { steppingOf } from "./grid.js";
+import { steppingOf, wantedStepOf } from "./grid.js";
 import type { Score } from "./score.js";
 import type { Scout } from "./scout.js";
 import { type Survey, surveyOf } from "./survey.js";
@@ -47,7 +47,7 @@ export class Search {
   async survey(coordinates: Coordinates, persists: boolean): Promise<Survey | undefined> {
     const { scout, coarsest } = this;
     scout.session.activity = `exploring along ${coordinates.name}`;
-    this.takeStep(coarsest.step);
+    this.takeStep(wantedStepOf(coarsest));
     for (
       let [attempt, effort] = [0, this.effort];
       attempt < (persists ? MOST_ATTEMPTS : 2) && effort <= MOST_EFFORT;
@@ -58,13 +58,13 @@ export class Search {
       const survey = await scout.session.compute(surveyOf(scout, this.stepping, coordinates, this.fate, terms));
       if (survey && (persists || survey.score.logSpreads.length <= MANY_BINS)) {
         const ratio = STEEPNESS / survey.score.steepness;
-        this.takeStep(Math.min(survey.step * ratio * ratio, coarsest.step));
+        this.takeStep(Math.min(survey.step * ratio * ratio, wantedStepOf(coarsest)));
         this.effort = effort;
         return survey;
       }
       // A step that is too long is the likeliest reason, and cells that are too wide the next.
       if (attempt > 0 || this.isGridFixed) effort++;
-      this.takeStep(this.stepping.step / (attempt > 0 ? 2.5 : 4));
+      this.takeStep(wantedStepOf(this.stepping) / (attempt > 0 ? 2.5 : 4));
     }
     return undefined;
   }

@@ -14,6 +14,8 @@ import type { Scout } from "./scout.js";
 const TOO_STEEP = 2.4;
 /** The part of the tolerance that the model's tail may be off by, which the last window averages to far less. */
 const SETTLING_SHARE = 0.2;
+/** The part of it that may be away from a law. It is small, since the law is in the rate's exponent. */
+const LAW_SHARE = 0.01;
 /** A horizon within these steps gets a score that knows the time, at so many times. */
 const [NEAR_STEPS, TIMES] = [512, 33];
 
@@ -39,12 +41,21 @@ export interface Attempt {
   readonly takesSteep: boolean;
 }
 
-function* settlingOf(model: MarkovModel, stepping: Stepping, fate: Fate, tol: number): Sliced<number> {
+function* settlingOf(
+  model: MarkovModel,
+  stepping: Stepping,
+  fate: Fate,
+  tol: number,
+  returning: number,
+): Sliced<number> {
   const mostSteps = Math.min(MOST_SPAN / 2, lastStepOf(stepping) - stepping.warmSteps);
   // The model knows nothing of a discount, which ends the wait by itself.
   if (fate.kind === "escapes" && isTimed(stepping) && fate.fades) return 0;
   if (fate.kind !== "escapes" && !hasRateOf(stepping.problem, fate)) return Infinity;
-  return stepping.step * (yield* model.settlingSteps(SETTLING_SHARE * tol, isTimed(stepping), mostSteps));
+  // A law's own particles cross too, and change the rate for as long as they stay away.
+  const isLawMoved = returning > 0 && (yield* model.chanceWithin(returning)) > LAW_SHARE * tol;
+  const own = yield* model.settlingSteps(SETTLING_SHARE * tol, isTimed(stepping), mostSteps);
+  return stepping.step * Math.max(own, isLawMoved ? returning : 0);
 }
 
 /** `undefined` if the walkers could not climb to the event. */
@@ -55,7 +66,13 @@ export function* surveyOf(
   fate: Fate,
   attempt: Attempt,
 ): Sliced<Survey | undefined> {
-  const { moves, firstHit, isSparse, diverged } = yield* explore(scout, stepping, coordinates, fate, attempt.effort);
+  const { moves, firstHit, returning, isSparse, diverged } = yield* explore(
+    scout,
+    stepping,
+    coordinates,
+    fate,
+    attempt.effort,
+  );
   if (diverged) throw new Diverged();
   if (firstHit === undefined || (isSparse && !attempt.takesSparse)) return undefined;
   const { problem, step, warmSteps } = stepping;
@@ -76,7 +93,7 @@ export function* surveyOf(
   const outlook = {
     fate,
     firstHit: arrival,
-    settling: yield* settlingOf(model, stepping, fate, scout.question.target.tol),
+    settling: yield* settlingOf(model, stepping, fate, scout.question.target.tol, returning),
   };
   return { coordinates, moves, step, purpose, score: { ...score, timed }, outlook };
 }

@@ -13,6 +13,7 @@ import {
 import { COMPARISONS } from "@girsanov/model/internal";
 import { portableExp, portableLog } from "@girsanov/rng";
 import { isOfTime, legendreRule } from "@girsanov/sde/internal";
+import { isPlainInTime } from "../../ensemble/products.js";
 import type { Signed } from "../../ensemble/sums.js";
 import { LogSum } from "../../statistics/log-sum.js";
 
@@ -53,8 +54,9 @@ export class WaitingMean {
         for (let k = 0; k < PANEL_NODES; k++) {
           const offset = low + (high - low) * nodes[k];
           const { log, sign } = this.valueAt(start + offset);
-          last = log + portableLog(rate * (high - low) * weights[k]) - rate * (start - from + offset);
-          sum.add(last, sign);
+          const term = log + portableLog(rate * (high - low) * weights[k]) - rate * (start - from + offset);
+          last = k === 0 ? term : Math.max(last, term);
+          sum.add(term, sign);
         }
         [low, high] = [high, Math.min(PANEL_RATIO * high, high + PANEL_MEANS / rate, length)];
       }
@@ -64,12 +66,16 @@ export class WaitingMean {
   }
 }
 
-/** The times at which a part of the formula that reads only the time jumps or bends. `from` is above 0. */
+/** The times at which a part of the formula that reads only the time jumps or bends. `from` is above 0. It may miss some unless `isPlainInTime`. */
 export function turnsOf(formula: Expr, from: number, to: number): number[] {
   const compared = [...subformulas([formula])].flatMap((node) =>
-    "args" in node && (COMPARISONS.has(node.op) || node.op === "min" || node.op === "max")
-      ? [apply("sub", ...node.args)]
-      : [],
+    !("args" in node)
+      ? []
+      : COMPARISONS.has(node.op) || node.op === "min" || node.op === "max"
+        ? [apply("sub", ...node.args)]
+        : node.op === "abs" || node.op === "sign"
+          ? node.args
+          : [],
   );
   const margins = compileFormulas(compared.filter(isOfTime), ["t"]);
   const signsAt = (time: number): string => margins([time]).map(Math.sign).join();
@@ -91,7 +97,8 @@ export function turnsOf(formula: Expr, from: number, to: number): number[] {
 export function curtailed(problem: Problem): Problem {
   const { warmup = 0, horizon, observable } = problem;
   const last = turnsOf(observable.formula, warmup + Math.max(1e-12 * warmup, 1e-300), horizon).at(-1);
-  if (last === undefined) return problem;
+  // Walkers cannot be seen to climb in a moment after a long warm-up.
+  if (last === undefined || last < 1.01 * warmup || !isPlainInTime(observable.formula)) return problem;
   const end = Math.min(last * (1 + 1e-9), horizon);
   const afterwards = fold<Expr>(observable.formula, (node, args) => {
     if (!("args" in node)) return node;
