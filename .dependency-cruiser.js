@@ -43,7 +43,7 @@ const LAYERS = {
     "output/",
     "run/",
     "planning/",
-    "audit/",
+    ["audit/", "learning/"],
     "methods/*/",
     "library/",
   ],

@@ -6,3 +6,18 @@ export { fitMixture } from "./methods/cross-entropy/cross-entropy.js";
 export { charge, metered } from "./math/operations.js";
 export { stationaryRefusal } from "./methods/stationary/model.js";
 export { type StationaryGrid, stationaryGrid, type StationaryLogs } from "./methods/stationary/stationary.js";
+export {
+  type Basis,
+  type Factor,
+  type Frames,
+  type Group,
+  type Nodes,
+  relaid,
+  type Term,
+  withoutFineTerms,
+} from "./methods/learned/basis.js";
+export { type Features, featuresOf } from "./methods/learned/features.js";
+export { blankFit, type Fit, LEARNED, learnedControl, trainingControl } from "./methods/learned/fit.js";
+export { Metric, type Snapshot, type Survey } from "./methods/learned/metric.js";
+export { isShared, observedMeans, ownQuantities, sharedQuantities } from "./methods/learned/quantities.js";
+export { type Forecast, forecastOf } from "./methods/learned/forecast.js";

@@ -2,7 +2,7 @@
 export { compilePaths } from "./compiled/compile.js";
 export { NormalSource } from "./compiled/normals.js";
 export { readsRawDraws } from "./contract/control.js";
-export { highestMargin, type PathFeatures, type RunningIntegral } from "./contract/features.js";
+export { highestMargin, innovation, type PathFeatures, type RunningIntegral } from "./contract/features.js";
 export type { StopWatch } from "./contract/engine.js";
 export { isInStep } from "./contract/fault.js";
 export type { PathOptions, Paths } from "./paths/paths.js";

@@ -20,6 +20,7 @@ import {
   whole,
 } from "./checks.js";
 import { formulaCheck } from "./formulas.js";
+import { training as trainingShape } from "./training.js";
 
 type Setup = Omit<Extract<Job["setup"], { problem: Problem }>, "model">;
 
@@ -95,6 +96,7 @@ export const SETUP_FIELDS: Fields<Setup> = {
   smoothed: optional(boolean),
   balanced: optional(boolean),
   nodes: optional(gaussNodes),
+  training: optional(trainingShape),
   problem: having({
     draws: entries(name),
     noises: entries(name),
@@ -130,9 +132,10 @@ function problemCheck({ draws, noises }: Problem, formula: Check): Check {
 function controlCheck({ draws, noises }: Problem, formula: Check): Check {
   const tilt = having<Tilt>({ draws: listOf(formula, draws.length, draws.length), logRatio: formula });
   const shifts = listOf(formula, noises.length, noises.length);
+  const moves = { shifts, stretches: optional(shifts), tilt: optional(tilt) };
   return having<Omit<Control, "tables">>({
     name: optional(satisfying((value) => typeof value === "string", "text")),
-    components: entries(having<ControlComponent>({ share: positive, shifts, tilt: optional(tilt) }), 1),
+    components: entries(having<ControlComponent>({ share: positive, ...moves, outlier: optional(having(moves)) }), 1),
     parameters: optional(entries(having<RandomParameter>({ name, value: formula }))),
   });
 }
@@ -140,14 +143,15 @@ function controlCheck({ draws, noises }: Problem, formula: Check): Check {
 /** Checks all that reaches the compiler: structure, types, sizes, and that each name and table is declared. */
 export function checkSetup(data: unknown): asserts data is Setup {
   exactly(SETUP_FIELDS)(data, "setup");
-  const { problem, control, splitting, ensemble } = data as Setup;
+  const { problem, control, splitting, ensemble, training } = data as Setup;
   const { draws, randomParameters, states, flags } = problem;
   const declared = [...randomParameters, ...states, ...flags].map((entry) => entry.name);
   const names = ["t", INDEX, ...draws, ...declared];
   problemCheck(problem, formulaCheck(new Set(names), {}))(problem, "setup.problem");
+  const ofScores = [...names, ...flags.map((flag) => highestMargin(flag.name))];
   if (splitting) {
     const { formulas = [], climbs } = splitting;
-    const score = formulaCheck(new Set([...names, ...flags.map((flag) => highestMargin(flag.name))]), {});
+    const score = formulaCheck(new Set(ofScores), {});
     entries(score)(formulas, "setup.splitting.formulas");
     need(
       climbs.every((climb) => climb.score < formulas.length),
@@ -168,7 +172,9 @@ export function checkSetup(data: unknown): asserts data is Setup {
       "a table of its bins",
     );
   }
+  const own = [...draws.map(rawDraw), ...(control?.parameters ?? []).map((entry) => entry.name)];
+  const output = formulaCheck(new Set([...ofScores, ...own]), control?.tables ?? {});
+  if (training) entries(output)([...training.sources, ...training.scores], "setup.training");
   if (!control) return;
-  const own = [...draws.map(rawDraw), ...(control.parameters ?? []).map((entry) => entry.name)];
   controlCheck(problem, formulaCheck(new Set([...names, ...own]), control.tables ?? {}))(control, "setup.control");
 }

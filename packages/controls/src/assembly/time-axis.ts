@@ -21,6 +21,7 @@ export interface GradedAxis extends TimeAxis {
 
 const t = variable("t");
 const LOOKUP_POINTS = 1025;
+const GRID_PIECES = 32;
 
 /** From 0 to `last`, even in t. */
 export function evenTimes(last: number, points: number): TimeAxis {
@@ -75,6 +76,20 @@ export function givenTimes(times: readonly number[], horizon: number, tables: Ta
   const fine = logTimes(times.at(-1)!, horizon - times.at(-1)!, LOOKUP_POINTS);
   const places = fine.times.map((time) => indexAmong(times, time));
   return { times, axis: indexAxis(times.length), argument: seriesOn(fine, tables)(places), timeLeft: fine.timeLeft };
+}
+
+/** The number of the step as a formula of `t`, exact at a few of these times and linear between them. */
+export function stepAt(times: readonly number[]): Expr {
+  const steps = times.length - 1;
+  const isEven = times.every((time, step) => Math.abs((time * steps) / times[steps] - step) < 1e-6);
+  const ends = [...new Set(evenlySpaced({ min: 0, max: steps }, isEven ? 2 : GRID_PIECES + 1).map(Math.round))];
+  return sum(
+    ends.slice(1).map((end, k) => {
+      const [from, to] = [times[ends[k]], times[end]];
+      const within = apply("sub", apply("max", apply("min", t, to), from), from);
+      return apply("mul", (end - ends[k]) / (to - from), within);
+    }),
+  );
 }
 
 /** The formula of `t` that takes these values at an axis's times. */

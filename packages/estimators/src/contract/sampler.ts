@@ -16,6 +16,8 @@ export interface Sampler<J extends Job = Job, S = unknown, T = unknown> {
   readonly name: string;
   /** For one from outside this package: the URL of a module that exports it as `sampler`, which threads then load. */
   readonly module?: string;
+  /** Whether each setup is sampled once, for totals that are large. Neither native code nor a checkpoint then repays. */
+  readonly isTransient?: boolean;
   cost(job: J): Cost;
   /** They depend on the job alone, so any executor gives the same bits. */
   chunks(job: J): { readonly count: number; readonly cost: (index: number) => Cost };

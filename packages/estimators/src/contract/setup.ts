@@ -1,3 +1,4 @@
+import type { Basis, Frames } from "@girsanov/controls/internal";
 import type { Expr, Problem } from "@girsanov/model/formula";
 import type { Control, FunctionControl, FunctionModel, SchemeOptions, Table } from "@girsanov/sde";
 import { type SchemeTraits, type TimeMap, traitsOf } from "@girsanov/sde/internal";
@@ -44,6 +45,7 @@ export interface Scores {
   readonly formulas?: readonly Expr[];
   /** The last so many count where they are largest along the path, and the others at the horizon. */
   readonly peaks: number;
+
   /** Whether they are the user's `score` alone. */
   readonly isUsers: boolean;
 }
@@ -88,6 +90,27 @@ export interface Ensemble extends EnsembleGrid, Binning {
   readonly tail: "exponential" | "escaped" | "drained";
 }
 
+/** What a round of a fit adds up. */
+export interface Lesson {
+  readonly basis: Basis;
+  readonly frames: Frames;
+  /** The score that counts, and what standardises it. */
+  readonly score: { readonly number: number; readonly centre: number; readonly sd: number };
+  /** About the logs of the likelihood ratio, and of the mean of the samples' sizes. */
+  readonly logWeight: number;
+  readonly logSize: number;
+}
+
+/** What the samples of a control that is being learned are asked. */
+export interface Training {
+  /** What its terms read. */
+  readonly sources: readonly Expr[];
+  readonly scores: readonly Expr[];
+  /** In a McKean–Vlasov limit, the stream of the one law that all of a fit's samples share. */
+  readonly lawStream: number;
+  readonly lesson?: Lesson;
+}
+
 /** A model under a control. With formulas it is plain data; with functions it runs only on the calling thread. */
 export type Setup = {
   /** Default: `euler`. */
@@ -110,6 +133,7 @@ export type Setup = {
       readonly balanced?: boolean;
       /** The law is solved for on this many Gauss nodes, and not simulated. */
       readonly nodes?: number;
+      readonly training?: Training;
     }
   | { readonly model: FunctionModel; readonly problem?: undefined; readonly control?: FunctionControl }
 );

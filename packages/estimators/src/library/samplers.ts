@@ -6,9 +6,12 @@ import type { Sampler } from "../contract/sampler.js";
 import { sampleChunk } from "../runtime/executors/executor.js";
 import { ensembleSampler } from "../sampling/ensemble.js";
 import { importanceSampler } from "../sampling/sampler.js";
+import { trainingSampler } from "../sampling/training.js";
 
 /** Apart from the methods, so that a worker thread need not load the planner and the controls. */
-const samplers = new Map<string, Sampler>([importanceSampler, ensembleSampler].map((each) => [each.name, each]));
+const samplers = new Map<string, Sampler>(
+  [importanceSampler, ensembleSampler, trainingSampler].map((each) => [each.name, each]),
+);
 
 export function addSampler(sampler: Sampler): void {
   samplers.set(sampler.name, sampler);

@@ -1,4 +1,4 @@
-import type { Expr, Problem } from "@girsanov/model/formula";
+import type { Expr } from "@girsanov/model/formula";
 import { type Key, portableLog } from "@girsanov/rng";
 import type { Law, LawOptions, Simulator, Sliced } from "@girsanov/sde";
 import { compilePaths } from "@girsanov/sde/internal";
@@ -43,7 +43,7 @@ export class Explorer {
   private readonly key: Key;
   private readonly lawOptions: LawOptions;
 
-  private constructor(
+  constructor(
     private readonly pilots: Pilots,
     readonly grid: Pick<Sizes, "steps" | "laws">,
   ) {
@@ -63,7 +63,10 @@ export class Explorer {
     const explorer = new Explorer(pilots, grid);
     const { problem } = pilots.question.setup;
     if (!problem) explorer.scores = { peaks: 0, isUsers };
-    else explorer.scores = isUsers ? usersScore(problem) : await pilots.session.compute(explorer.derive(problem));
+    else
+      explorer.scores = isUsers
+        ? usersScore(problem)
+        : await pilots.session.compute(explorer.derive((spreadOf) => scoresOf(problem, spreadOf)));
     explorer.scored = scoredOf(pilots.question.setup, explorer.scores);
     return explorer;
   }
@@ -114,12 +117,12 @@ export class Explorer {
   }
 
   /** Scores that join several margins need their spreads, which a first derivation asks for and plain paths then give. */
-  private *derive(problem: Problem): Sliced<Scores> {
+  *derive<T>(derivation: (spreadOf: (margin: Expr) => number) => T): Sliced<T> {
     const margins: Expr[] = [];
-    const unscaled = scoresOf(problem, (margin) => (margins.push(margin), 1));
+    const unscaled = derivation((margin) => (margins.push(margin), 1));
     if (margins.length === 0) return unscaled;
     const options = schemeOptionsOf(this.pilots.question.setup);
-    const simulator = compilePaths(problem, undefined, options, { outputs: margins });
+    const simulator = compilePaths(this.pilots.question.setup.problem!, undefined, options, { outputs: margins });
     const { key, steps } = this;
     const paths = yield* simulator.paths({
       key,
@@ -133,7 +136,7 @@ export class Explorer {
       this.count(SPREAD_SAMPLES);
       // Rounded, so that margins which differ only by chance count alike.
       const spreads = margins.map((_, k) => Number(standardDeviation(paths.readParticles(k)).toPrecision(2)));
-      return scoresOf(problem, () => [spreads.shift()!].find((spread) => spread > 0 && spread < Infinity) ?? 1);
+      return derivation(() => [spreads.shift()!].find((spread) => spread > 0 && spread < Infinity) ?? 1);
     } finally {
       paths.release();
     }

@@ -42,12 +42,10 @@ export class BackendChoice {
     await this.consider(setup, pilots + planned);
   }
 
-  /** Counts the job's operations, and gives it back. Throws an `InputError` if `native` was asked for and cannot be had. */
-  async assign<J extends Job>(job: J, operations: number): Promise<J> {
-    const { setup } = job;
+  /** Counts the job's operations. Throws an `InputError` if `native` was asked for and cannot be had. */
+  async assign({ setup }: Job, operations: number): Promise<void> {
     this.operations.set(setup, this.operationsOn(setup) + operations);
     await this.consider(setup, this.operationsOn(setup));
-    return job;
   }
 
   /** The executor, with each chunk on the back end that is ready when it is given out. */

@@ -188,9 +188,10 @@ export class Session {
     proceed?: (totals: T) => boolean,
   ): Promise<T> {
     if (this.spent + sampler.cost(batch).operations > this.budget) throw new OverBudget();
-    const job = await this.backend.assign({ ...batch, sampler: sampler.name }, sampler.cost(batch).operations);
+    const job = { ...batch, sampler: sampler.name };
+    if (!sampler.isTransient) await this.backend.assign(job, sampler.cost(batch).operations);
     const chunks = sampler.chunks(job);
-    const record = this.stopped ? undefined : this.journal?.open<T>(job, sampler.identity(job));
+    const record = this.stopped || sampler.isTransient ? undefined : this.journal?.open<T>(job, sampler.identity(job));
     let done = record?.known ?? { chunks: 0, totals, work: 0, operations: 0, seconds: 0 };
     this.count(done);
     this.replayedSeconds += done.seconds;

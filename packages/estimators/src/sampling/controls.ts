@@ -1,11 +1,12 @@
 import { type Built, type Construction, constructions } from "@girsanov/controls";
-import { autoOrder, ownControl } from "@girsanov/controls/internal";
+import { autoOrder, LEARNED, ownControl } from "@girsanov/controls/internal";
 import { suggest } from "@girsanov/model";
 import { streamKey } from "@girsanov/rng";
 import type { Control, FunctionControl, Sliced } from "@girsanov/sde";
 import { refuse } from "../contract/checks.js";
 import type { PlanOptions } from "../contract/plan-options.js";
 import type { Notes } from "../contract/plan.js";
+import type { Warning } from "../contract/result.js";
 import type { Setup } from "../contract/setup.js";
 import type { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
@@ -28,23 +29,35 @@ export function samplerName(setup: Setup): string {
   return setup.splitting ? "splitting" : setup.control ? `the control ${controlName(setup)}` : "plain sampling";
 }
 
-function refusalOf(construction: Construction, setup: Setup): string | undefined {
-  return setup.problem ? construction.refusal(setup.problem) : "it needs formulas, and the model is functions";
+type Named = Pick<Construction, "name" | "refusal">;
+
+/** It is fitted to samples by the planner, and not built from the formulas. */
+const learned: Named = {
+  name: LEARNED,
+  refusal: ({ until }) => until && "it aims at the horizon, and the problem has `until`",
+};
+
+export const canLearn = (setup: Setup): boolean => refusalOf(learned, setup) === undefined;
+
+function refusalOf(construction: Named, setup: Setup): string | undefined {
+  if (!setup.problem) return "it needs formulas, and the model is functions";
+  return construction === learned && setup.complete
+    ? "a complete measure change needs shifts of the time alone"
+    : construction.refusal(setup.problem);
 }
 
-/** The construction of this name, or a refusal that lists those that can serve. */
-export function constructionNamed(name: string, setup: Setup): Construction {
-  const serving = ["auto", "none", ...constructions.filter((each) => !refusalOf(each, setup)).map((each) => each.name)];
-  const construction = constructions.find((each) => each.name === name);
+/** Refuses a control that is unknown or cannot serve, with a list of those that can. */
+export function checkControlName(name: string, setup: Setup): void {
+  const all = [...constructions, learned];
+  const serving = ["auto", "none", ...all.filter((each) => !refusalOf(each, setup)).map((each) => each.name)];
+  const construction = all.find((each) => each.name === name);
   const cure = `use one of ${serving.join(", ")}`;
   if (!construction) {
     const close = suggest(name, serving);
     refuse("control", `there is no control \`${name}\``, close ? `did you mean \`${close}\`?` : cure);
   }
   const refusal = refusalOf(construction, setup);
-  return refusal
-    ? refuse("control", `the control \`${name}\` cannot serve this problem: ${refusal}`, cure)
-    : construction;
+  if (refusal) refuse("control", `the control \`${name}\` cannot serve this problem: ${refusal}`, cure);
 }
 
 function withGiven(setup: Setup, control: Control | FunctionControl): Setup {
@@ -69,6 +82,11 @@ export function wantedControl(setup: Setup, control: PlanOptions["control"] = "a
 /** The size of the system that a complete measure change's control is made for, unless it is fixed. */
 const USUAL_PARTICLES = 10_000;
 const CURE = "Leave out --control, to let other controls and splitting be tried.";
+
+export const NOT_LEARNED: Warning = {
+  code: "control-failed",
+  message: `The control ${LEARNED} could not be built. No climb of its samples reached the event. Plain sampling was used instead. ${CURE}`,
+};
 
 /** A construction that can serve. Its build gives `undefined` where it fails, and says why in the notes. */
 export interface Builder {
@@ -121,8 +139,8 @@ export function buildersOf(
   }
 
   const [builders, refusals] = [new Array<Builder>(), new Array<string>()];
-  const named =
-    wanted === "auto" || wanted === "none" ? [] : [{ ...constructionNamed(wanted, setup), traits: undefined }];
+  if (wanted !== "auto" && wanted !== "none") checkControlName(wanted, setup);
+  const named = constructions.filter(({ name }) => name === wanted).map((each) => ({ ...each, traits: undefined }));
   for (const construction of wanted === "auto" ? autoOrder(setup.problem, isComplete) : named) {
     const [{ name, traits }, refusal] = [construction, refusalOf(construction, setup)];
     if (!refusal) builders.push({ name, isOpenLoop: traits?.isOpenLoop, build: () => build(construction) });
@@ -133,7 +151,13 @@ export function buildersOf(
 
 /** The first control that can be built, or else none. */
 export async function firstCandidate(...args: Parameters<typeof buildersOf>): Promise<Candidate> {
-  const [[session, setup, , , notes], { builders, refusals }] = [args, buildersOf(...args)];
+  const [[session, setup, , { control }, notes], { builders, refusals }] = [args, buildersOf(...args)];
+  if (control === LEARNED)
+    refuse(
+      "control",
+      `the control \`${LEARNED}\` is fitted while a run is planned, and this one is not`,
+      "save it from an estimate with --save-control, and give that control",
+    );
   for (const { build } of builders) {
     const candidate = await session.compute(build());
     if (candidate) return candidate;

@@ -3,6 +3,7 @@ import { compilePaths } from "@girsanov/sde/internal";
 import { schemeOptionsOf, type Setup } from "../contract/setup.js";
 import { walkerSimulatorOf } from "../ensemble/simulator.js";
 import { replicaSimulator } from "./scored.js";
+import { traineeOf } from "./trainee.js";
 import { weightedSimulator } from "./weighted.js";
 
 const simulators = new WeakMap<Setup, Simulator>();
@@ -11,6 +12,7 @@ function newSimulator(setup: Setup): Simulator {
   if (setup.ensemble) return walkerSimulatorOf(setup).simulator;
   if (setup.splitting) return replicaSimulator(setup, setup.splitting).simulator;
   if (setup.model) return fromFunctions(setup.model, setup.control);
+  if (setup.training) return traineeOf({ ...setup, training: setup.training });
   const { problem, control, smoothed, nodes } = setup;
   const options = { ...schemeOptionsOf(setup), smoothed: smoothed && control !== undefined };
   if (nodes) return SolvedSimulator.compile(problem, nodes, control, options);

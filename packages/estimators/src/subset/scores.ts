@@ -171,7 +171,7 @@ class Derivation {
   }
 
   /** What is positive where the condition holds, or else where it fails. */
-  private margin(condition: Expr, holds: boolean): Expr {
+  margin(condition: Expr, holds: boolean): Expr {
     const [a, b] = argumentsOf(condition);
     if (condition.op === "not") return this.margin(a, !holds);
     if (condition.op === "and" || condition.op === "or") {
@@ -257,4 +257,9 @@ export function scoresOf(problem: Problem, spreadOf: (margin: Expr) => number): 
 export function usersScore({ score, observable, flags }: Problem): Scores {
   const named = namesIn(observable.formula);
   return { formulas: [score!], peaks: Number(flags.some(({ name }) => named.has(name))), isUsers: true };
+}
+
+/** What is positive where a probability's event holds. */
+export function marginOf(problem: Problem, spreadOf: (margin: Expr) => number): Expr {
+  return simplify(new Derivation(problem, spreadOf).margin(problem.observable.formula, true));
 }

@@ -12,8 +12,9 @@ import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
 import { carriedOf, FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Landing } from "./landing.js";
+import { logRatiosOf } from "./mixture.js";
 import { once } from "./once.js";
-import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, ratioName, SIGN } from "./programs.js";
+import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, SIGN } from "./programs.js";
 
 const ALL_STATES = "all states";
 
@@ -181,21 +182,14 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   logRatios(): Float64Array[] {
-    const { samples, particles } = this.spec;
-    return this.programs.components.map((_, k) => {
-      const values = this.cells.view(ratioName(k));
-      const sums = particles === 1 ? values : values.slice(0, samples);
-      for (let particle = 1; particle < particles; particle++)
-        for (let sample = 0; sample < samples; sample++) sums[sample] += values[this.cells.cellOf(sample, particle)];
-      return sums;
-    });
+    return logRatiosOf(this.programs.components, this.cells);
   }
 
-  read(output: number, particles: number): Float64Array {
+  read(output: number, particles: number, room?: Float64Array): Float64Array {
     const isFirstRow = particles === 1 && this.spec.particles > 1;
     this.outputs[output].run(this.time(this.step), isFirstRow ? 1 : this.cells.rows);
     if (particles === 1) return this.cells.view(OUTPUT, this.spec.samples);
-    return this.cells.gather(OUTPUT, particles, new Float64Array(this.spec.samples * particles));
+    return this.cells.gather(OUTPUT, particles, room ?? new Float64Array(this.spec.samples * particles));
   }
 
   forget(): void {

@@ -7,7 +7,8 @@ import { BoundPass, Cells } from "../passes/cells.js";
 import { incrementName } from "../schemes/names.js";
 import { crossingNames } from "./flags.js";
 import { AIM, GAP, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
-import { type Programs, ratioName } from "./programs.js";
+import { ratioName } from "./mixture.js";
+import type { Programs } from "./programs.js";
 
 /** Few paths stop in one step, so they are landed apart from the rest, this many at a time. */
 const LANES = 16;

@@ -1,8 +1,8 @@
 import type { Builder, Operand } from "@girsanov/kernel";
 import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type State } from "@girsanov/model/formula";
-import { type Control, type ControlComponent, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
+import { type Control, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
-import type { PathFeatures } from "../contract/features.js";
+import { innovation, type PathFeatures } from "../contract/features.js";
 import { formulaOf, Means, type Stage } from "../means/means.js";
 import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
@@ -19,16 +19,15 @@ import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js";
+import { chosen, COMPONENT, type Part, partsOf, ratioName, steer } from "./mixture.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
 
-export const COMPONENT = "chosen component";
 export const [LOG, SIGN] = ["observable log", "observable sign"];
 export const probeName = (kind: string, index: number): string => `${kind} ${index}`;
 export const OUTPUT = "latest output";
 export const drawName = (index: number): string => `draw ${index}`;
 export const leaderName = (noise: number): string => `leader's increment ${noise}`;
-export const ratioName = (component: number): string => `log ratio ${component}`;
 
 /** The passes of one kind of ensemble. A step is short passes rather than one, which would wait on its own latency. */
 export interface Passes {
@@ -78,7 +77,7 @@ export class Programs {
   readonly flags: readonly Barrier[];
   readonly dynamics: Dynamics;
   readonly step: Step;
-  readonly components: readonly ControlComponent[];
+  readonly components: readonly Part[];
   readonly observable: Expr;
   /** Whether the observable has averaged over the last step's noise. */
   readonly skipsLastNoise: boolean;
@@ -102,7 +101,7 @@ export class Programs {
     const ofLanding = this.landing?.formulas ?? [];
     const ofBends = readings ? problem.flags.map((flag) => bendOf(flag, problem)) : [];
     const { draws, noises } = problem;
-    const components = control?.components ?? [];
+    const components = partsOf(control);
     const zero = number(0);
     this.integrals = integrals.map(({ name, initial = zero, drift = zero, diffusion = noises.map(() => zero) }) => ({
       name,
@@ -124,7 +123,7 @@ export class Programs {
       [smoothed?.observable ?? problem.observable.formula, smoothed?.condition ?? problem.observable.formula].concat(
         outputs,
         coefficientsOf(stepped),
-        components.flatMap(({ shifts }) => shifts),
+        components.flatMap(({ shifts, stretches = [] }) => [...shifts, ...stretches]),
         problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
         ofBends,
@@ -162,7 +161,11 @@ export class Programs {
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(problem, this.dynamics, options);
-    this.components = components.map((component) => ({ ...component, shifts: formulas.splice(0, noises.length) }));
+    this.components = components.map((component) => ({
+      ...component,
+      shifts: formulas.splice(0, noises.length),
+      stretches: component.stretches && formulas.splice(0, noises.length),
+    }));
     this.means = new Means(interactions, this.stepFormulas, this.tables);
   }
 
@@ -220,16 +223,7 @@ export class Programs {
     return passes;
   }
 
-  /** The value of the sample's own component. */
-  private choose(writer: PassWriter, components: readonly ControlComponent[], values: readonly Operand[]): Operand {
-    let below = 0;
-    return values.reduce((chosen, value, k) => {
-      below += components[k - 1].share;
-      return writer.b.select(writer.b.lt(below, writer.read(COMPONENT)), value, chosen);
-    });
-  }
-
-  private start(components: readonly ControlComponent[], supplied: boolean): Pass {
+  private start(components: readonly Part[], supplied: boolean): Pass {
     const { draws, randomParameters, states } = this.problem;
     const writer = this.means.writer();
     const assign = (name: string, value: Operand): void => {
@@ -242,7 +236,7 @@ export class Programs {
     draws.forEach((name, j) => {
       const raw = writer.read(rawDraw(name));
       const tilted = tilting.map(({ tilt }) => (tilt ? writer.formula(tilt.draws[j]) : raw));
-      assign(name, tilted.length > 0 ? this.choose(writer, tilting, tilted) : raw);
+      assign(name, tilted.length > 0 ? chosen(writer, tilting, tilted, this.problem.particles) : raw);
     });
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
     for (const { name, value } of [...randomParameters, ...(this.control?.parameters ?? [])])
@@ -251,28 +245,21 @@ export class Programs {
     return writer.finish();
   }
 
-  /** ΔW = √dt·z + u·dt, and each component's log density gains u·(ΔW − ½u·dt): Ben Rached et al. (2024), eq. (44). */
-  private draw(
-    components: readonly ControlComponent[],
-    writer: PassWriter,
-    supplied: boolean,
-    antithetic = false,
-  ): Pass {
+  private draw(components: readonly Part[], writer: PassWriter, supplied: boolean, antithetic = false): Pass {
     const { b } = writer;
     const dt = writer.read(STEP);
     shareFlags(writer, components.length > 0 ? this.flags.map(({ name }) => name) : []);
     const gains = components.map((_, k): Operand[] => [writer.read(ratioName(k))]);
+    const choose = (values: readonly Operand[]): Operand => chosen(writer, components, values, this.problem.particles);
     this.problem.noises.forEach((name, noise) => {
-      let increment = b.mul(b.sqrt(dt), writer.normal(drawName(noise), supplied));
+      let increment: Operand = b.mul(b.sqrt(dt), writer.normal(drawName(noise), supplied));
       if (antithetic) increment = b.mul(increment, writer.read(ANTITHETIC_SIGN));
-      if (components.some(({ shifts }) => !isZero(shifts[noise]))) {
-        const shifts = components
-          .map(({ shifts }) => writer.formula(shifts[noise]))
-          .map((u) => b.and(u, b.lt(b.abs(u), Infinity)));
-        if (!this.unsteered) increment = b.add(increment, b.mul(this.choose(writer, components, shifts), dt));
-        const own = shifts.map((u) => b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt)))));
+      if (this.named.has(innovation(name))) writer.store(innovation(name), increment);
+      if (components.some(({ shifts, stretches = shifts }) => !isZero(shifts[noise]) || !isZero(stretches[noise]))) {
+        const steered = steer(writer, components, noise, increment, this.unsteered ? undefined : choose);
+        increment = steered.increment;
         // A common noise is drawn once, so each particle takes its part of the likelihood.
-        own.forEach((gain, k) =>
+        steered.gains.forEach((gain, k) =>
           gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain),
         );
       }

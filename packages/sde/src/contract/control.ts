@@ -1,4 +1,13 @@
-import { type Expr, INDEX, InputError, namesIn, type Problem } from "@girsanov/model/formula";
+import {
+  type Expr,
+  ExprIds,
+  INDEX,
+  InputError,
+  namesIn,
+  number,
+  type Problem,
+  variable,
+} from "@girsanov/model/formula";
 
 /** Evenly spaced nodes from `min` to `max`. An argument outside them counts as the nearer end, and NaN as `min`. */
 export interface Axis {
@@ -16,13 +25,14 @@ export interface Table {
   readonly values: readonly number[];
 }
 
-/** A change of the law of a particle's initial draws. */
+/** A change of the law of a particle's initial draws. A common draw must get the same value in every particle. */
 export interface Tilt {
   /** The new value of each of the problem's draws, as a formula of the untilted ones, `rawDraw(name)`. */
   readonly draws: readonly Expr[];
   /**
    * The log of the new density over the standard normal one, at the new draws.
    * In a mixture it is also read at other components' draws, so there it may not use the untilted ones.
+   * A system sums it over its particles, so each takes an N-th of what belongs to a common draw.
    */
   readonly logRatio: Expr;
 }
@@ -32,8 +42,20 @@ export interface ControlComponent {
   readonly share: number;
   /** For each noise, the u of dW + u·dt: a formula of `t`, states, draws, parameters, means and tables. */
   readonly shifts: readonly Expr[];
+  /**
+   * For each noise, a κ that multiplies its variance over a step by exp(κ·dt), within 2/3 and 2. The best shift varies
+   * within a step, by κ = σᵀ∇u, and without this that costs a variance that grows with the particles. It is read like a shift.
+   */
+  readonly stretches?: readonly Expr[];
   readonly tilt?: Tilt;
+  /**
+   * In a finite system, what one particle follows in place of those. It is picked at random, and the likelihood is the
+   * mean over who it might have been. What is common must be treated alike in both.
+   */
+  readonly outlier?: Omit<ControlComponent, "share" | "outlier">;
 }
+
+type Moves = NonNullable<ControlComponent["outlier"]>;
 
 /**
  * A change of measure, as plain data: one component, or a mixture. The likelihood ratio is exact for any shifts,
@@ -118,6 +140,47 @@ function differsByParticle(formula: Expr, problem: Problem): boolean {
   );
 }
 
+function checkShifts(shifts: readonly Expr[], problem: Problem, names: readonly string[]): void {
+  const { noises, common } = problem;
+  need(shifts.length === noises.length, `has ${shifts.length} shifts`, `give one for each noise: ${noises.join(", ")}`);
+  checkNames(shifts, names, "a shift");
+  const varies = noises.filter((noise, k) => common.includes(noise) && differsByParticle(shifts[k], problem));
+  need(
+    varies.length === 0,
+    `shifts the common noise ${varies[0]} differently for each particle`,
+    "use only `t` and means there",
+  );
+}
+
+function checkTilt(tilt: Tilt, { draws, common, particles }: Problem, isMixed: boolean): void {
+  const numbered = particles === null ? [] : [INDEX];
+  need(
+    tilt.draws.length === draws.length,
+    `tilts ${tilt.draws.length} draws`,
+    `give one formula for each draw: ${draws.join(", ")}`,
+  );
+  checkNames(tilt.draws, [...numbered, ...draws.map(rawDraw)], "a tilted draw");
+  checkNames([tilt.logRatio], [...numbered, ...draws, ...(isMixed ? [] : draws.map(rawDraw))], "a tilt's ratio");
+  const shared = draws.filter((draw) => common.includes(draw));
+  const ofShared = tilt.draws.filter((_, j) => shared.includes(draws[j]));
+  checkNames(ofShared, shared.map(rawDraw), "the tilt of a common draw");
+}
+
+function checkOutlier(others: Moves, outlier: Moves, { draws, noises, common, particles }: Problem): void {
+  need(particles !== null, "has an outlier, and the problem has no `particles`", "leave the outlier out");
+  const ids = new ExprIds();
+  const commonOf = ({ shifts, stretches = noises.map(() => number(0)), tilt }: Moves): string =>
+    [...shifts, ...stretches, ...(tilt?.draws ?? draws.map((draw) => variable(rawDraw(draw))))]
+      .filter((_, k) => common.includes([...noises, ...noises, ...draws][k]))
+      .map((formula) => ids.of(formula))
+      .join();
+  need(
+    commonOf(others) === commonOf(outlier),
+    "moves what is common differently for its outlier",
+    "give the outlier the others' formulas there",
+  );
+}
+
 /** Throws an `InputError` unless the control fits the problem. */
 export function checkControl(control: Control, problem: Problem): void {
   const { components, tables = {}, parameters = [] } = control;
@@ -130,42 +193,17 @@ export function checkControl(control: Control, problem: Problem): void {
   need(Math.abs(total - 1) < 1e-9, "has shares that are not a distribution", "make them positive, with sum 1");
   for (const [name, table] of Object.entries(tables)) checkTable(name, table);
 
-  const { draws, noises } = problem;
-  const numbered = problem.particles === null ? [] : [INDEX];
   checkNames(
     parameters.map(({ value }) => value),
     drawnNames(problem),
     "a parameter",
   );
-  for (const { shifts, tilt } of components) {
-    need(
-      shifts.length === noises.length,
-      `has ${shifts.length} shifts`,
-      `give one for each noise: ${noises.join(", ")}`,
-    );
-    checkNames(shifts, [...namesOf(problem), ...parameters.map(({ name }) => name)], "a shift");
-    const varies = noises.filter((noise, k) => problem.common.includes(noise) && differsByParticle(shifts[k], problem));
-    need(
-      varies.length === 0,
-      `shifts the common noise ${varies[0]} differently for each particle`,
-      "use only `t` and means there",
-    );
-    if (!tilt) continue;
-    need(
-      !draws.some((draw) => problem.common.includes(draw)),
-      "tilts a system that has a common draw",
-      "leave the tilt out",
-    );
-    need(
-      tilt.draws.length === draws.length,
-      `tilts ${tilt.draws.length} draws`,
-      `give one formula for each draw: ${draws.join(", ")}`,
-    );
-    checkNames(tilt.draws, [...numbered, ...draws.map(rawDraw)], "a tilted draw");
-    checkNames(
-      [tilt.logRatio],
-      [...numbered, ...draws, ...(components.length > 1 ? [] : draws.map(rawDraw))],
-      "a tilt's ratio",
-    );
+  const names = [...namesOf(problem), ...parameters.map(({ name }) => name)];
+  const outliers = components.flatMap(({ outlier }) => outlier ?? []);
+  for (const { shifts, stretches, tilt } of [...components, ...outliers]) {
+    checkShifts(shifts, problem, names);
+    if (stretches) checkShifts(stretches, problem, names);
+    if (tilt) checkTilt(tilt, problem, components.length + outliers.length > 1);
   }
+  for (const component of components) if (component.outlier) checkOutlier(component, component.outlier, problem);
 }

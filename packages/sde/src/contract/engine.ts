@@ -92,8 +92,8 @@ export interface StopWatch {
 
 /** An ensemble that can be read and copied after any `interact`. */
 export interface PathEnsemble extends Ensemble {
-  /** An output at each sample's first `particles` particles. */
-  read(output: number, particles: number): Float64Array;
+  /** An output at each sample's first `particles` particles. It may use `room` for them. */
+  read(output: number, particles: number, room?: Float64Array): Float64Array;
   /** How many numbers one sample carries into the next step. Its noise is not among them. */
   readonly recordSize: number;
   save(sample: number, records: Float64Array, at: number): void;

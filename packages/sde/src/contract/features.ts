@@ -28,6 +28,9 @@ export interface PathFeatures {
 /** The name by which outputs read the largest value of a flag's margin so far, between steps too. */
 export const highestMargin = (flag: string): string => `highest margin of ${flag}`;
 
+/** The name by which outputs read a noise's increment over the last step, as it was before the control moved it. */
+export const innovation = (noise: string): string => `innovation of ${noise}`;
+
 /** Throws an `InputError` unless the outputs and integrals fit the problem. */
 export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, problem: Problem): void {
   const names = namesOf(problem);
@@ -40,5 +43,6 @@ export function checkFeatures({ outputs = [], integrals = [] }: PathFeatures, pr
   }
   const terms = integrals.flatMap(({ drift = [], diffusion = [] }) => [drift, diffusion].flat());
   checkNames(terms, names, "its integrand", "integral");
-  checkNames(outputs, [...names, ...problem.flags.map(({ name }) => highestMargin(name))], "its formula", "output");
+  const kept = [...problem.flags.map(({ name }) => highestMargin(name)), ...problem.noises.map(innovation)];
+  checkNames(outputs, [...names, ...kept], "its formula", "output");
 }

@@ -132,9 +132,14 @@ export class Cells {
   /** Writes the named array's values at each sample's first `particles` particles to every `stride`-th place of `out`. */
   gather(name: string, particles: number, out: Float64Array, stride = 1): Float64Array {
     const values = this.view(name);
+    const next = this.cellOf(0, 1);
     for (let sample = 0, at = 0; sample < this.samples; sample++)
-      for (let particle = 0; particle < particles; particle++, at += stride)
-        out[at] = values[this.cellOf(sample, particle)];
+      for (
+        let particle = 0, cell = this.cellOf(sample, 0);
+        particle < particles;
+        particle++, at += stride, cell += next
+      )
+        out[at] = values[cell];
     return out;
   }
 

@@ -108,6 +108,15 @@ export class Paths {
     return this.blocks.length === 1 ? this.blocks[0].members[0].read(output, 1) : this.read(output);
   }
 
+  /** The same as `read` for the samples themselves, into the caller's array. */
+  readInto(out: Float64Array, output: number, particles: number): void {
+    const values =
+      this.blocks.length === 1
+        ? this.blocks[0].members[0].read(output, particles, out)
+        : this.read(output, 0, particles);
+    if (values !== out) out.set(values);
+  }
+
   /** The same as `read` at all particles, by sample, then particle. */
   readParticles(output: number, member = 0): Float64Array {
     return this.read(output, member, this.specs[member]?.particles);
@@ -222,6 +231,11 @@ export class PathSimulator extends Simulator {
     particles: number | null,
   ) {
     super(pathEngine, particles);
+  }
+
+  /** Paths of no more samples than this stay in the cache from one pause to the next. */
+  get blockSamples(): number {
+    return this.pathEngine.blockSamples;
   }
 
   /** How many standard normals one sample is a function of. */

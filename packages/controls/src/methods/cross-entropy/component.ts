@@ -1,14 +1,14 @@
 // Among the shifts u = Σ θₐ(t)·φₐ, the one whose law is nearest in cross-entropy to a weighted sample of paths maximises
 // the weighted mean of ∫u·dW − ½∫|u|²dt. That is the least-squares fit of the increments dW on the features φₐ·dt.
 
-import { apply, type Expr, type Problem, substitute, variable } from "@girsanov/model/formula";
+import { apply, type Expr, type Problem, substitute } from "@girsanov/model/formula";
 import type { ControlComponent, Sliced, Tilt } from "@girsanov/sde";
 import { clipped, isZero, sum } from "../../analysis/formulas.js";
 import { indexAxis, type Tables } from "../../assembly/tables.js";
 import { gaussianTilt } from "../../assembly/tilts.js";
-import { rootTimes, seriesOn } from "../../assembly/time-axis.js";
+import { rootTimes, seriesOn, stepAt } from "../../assembly/time-axis.js";
 import { diagonal, type Rows, zeros } from "../../math/matrices.js";
-import { clamp, evenlySpaced, indexAmong, linearAt } from "../../math/numbers.js";
+import { clamp, indexAmong, linearAt } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { addScaled } from "../../math/vectors.js";
 import type { Feature, Features } from "./features.js";
@@ -20,7 +20,6 @@ const KNOTS = 8;
 const [LINEAR_LIMIT, PRODUCT_LIMIT] = [5, 2.5];
 /** The prior that a coefficient is 0 counts as this many paths. */
 const PRIOR_PATHS = 0.5;
-const GRID_PIECES = 32;
 const PRODUCT_OPERATIONS = 15;
 
 /** What paths showed at one step, by path and then particle. */
@@ -109,20 +108,6 @@ function addProducts(gram: Rows, columns: Rows, first: number, hats: readonly nu
           if (b < a) gram[j][i] = gram[i][j];
         }
     }
-}
-
-/** The number of the step as a formula of `t`, exact at a few of these times and linear between them. */
-function stepAt(times: readonly number[]): Expr {
-  const steps = times.length - 1;
-  const isEven = times.every((time, step) => Math.abs((time * steps) / times[steps] - step) < 1e-6);
-  const ends = [...new Set(evenlySpaced({ min: 0, max: steps }, isEven ? 2 : GRID_PIECES + 1).map(Math.round))];
-  return sum(
-    ends.slice(1).map((end, k) => {
-      const [from, to] = [times[ends[k]], times[end]];
-      const within = apply("sub", apply("max", apply("min", variable("t"), to), from), from);
-      return apply("mul", (end - ends[k]) / (to - from), within);
-    }),
-  );
 }
 
 /** Fits a component to paths with a snapshot at every step. The weights sum to their effective number. */

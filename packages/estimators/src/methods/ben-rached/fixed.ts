@@ -2,7 +2,7 @@ import { pde } from "@girsanov/controls";
 import { streamKey } from "@girsanov/rng";
 import { checksOf, refuse } from "../../contract/checks.js";
 import type { ProblemSource } from "../../contract/question.js";
-import { constructionNamed } from "../../sampling/controls.js";
+import { checkControlName } from "../../sampling/controls.js";
 import { EMPTY_TOTALS, type Statistics, statisticsOf } from "../../statistics/totals.js";
 import { type CommonOptions, type LoopResult, Loops, type LoopSizes } from "./loops.js";
 
@@ -22,7 +22,7 @@ export function doubleLoopWithLawControls(
   return Loops.use(problem, options, SIZE_CHECKS, REQUIRED_SIZES, async (loops) => {
     const { session, setup, notes } = loops;
     if ("control" in options) refuse("control", "this algorithm solves for its own controls", "leave `control` out");
-    constructionNamed(pde.name, setup);
+    checkControlName(pde.name, setup);
     const job = loops.job({ ...options, laws: 1 });
     let totals = EMPTY_TOTALS;
     for (let first = 0; first < options.laws && setup.problem; first++) {

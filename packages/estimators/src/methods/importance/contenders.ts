@@ -1,23 +1,29 @@
+import type { Control } from "@girsanov/sde";
 import { fittedControls } from "../../audit/mend.js";
-import { isProbability } from "../../contract/setup.js";
+import { isProbability, type Setup } from "../../contract/setup.js";
+import { Learner } from "../../learning/learn.js";
 import type { Decisions } from "../../planning/draft.js";
 import type { Exploration } from "../../planning/explorer.js";
 import { firstSizes, growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
 import type { Pilots } from "../../planning/pilots.js";
 import { explorationOf, hasLevels, hasScore, isGrowing, plainPilot, splittingOf } from "../../planning/splitting.js";
-import { type Builder, type Candidate, samplerName } from "../../sampling/controls.js";
+import { type Builder, type Candidate, canLearn, samplerName } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
 import type { Contender, Race } from "./race.js";
-import { type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
+import { inefficiency, type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
 /** Most controls are built within this many operations, about a second. The first has them to itself. */
 const HEAD_START = 8e9;
-const OPEN_LOOP_HANDICAP = 8;
+const [SECOND_CHOICE, OPEN_LOOP_HANDICAP] = [4, 8];
+/** Of a control's components. */
+const MOST_SHARPENED = 4;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
 const RUN_OVER_PILOT = 200;
 const MOST_TRIAL_OPERATIONS = PILOT_OPERATIONS / 4;
 /** Enough for a rough answer, and for the order of the cost. */
 const TRIAL_REPLICAS = 8;
+
+const [FITTED, LEARNING] = ["a fitted control", "the control learned"];
 
 type Turns = Contender["turns"];
 
@@ -46,14 +52,25 @@ export class Contenders {
     );
   }
 
-  /** What needs no construction: plain sampling, splitting, and a control that is fitted to splitting's paths. */
+  /**
+   * What needs no construction: plain sampling, splitting, a control that is fitted to splitting's paths, and one that is
+   * learned. Splitting moves every normal of a sample, which is cheap for one path and dear for a system.
+   */
   enterSampled(): void {
-    this.race.enter({ name: "a fitted control", turns: this.sampled(), delay: HEAD_START, handicap: 1 });
+    const { setup } = this.pilots.question;
+    const isSystem = (setup.problem?.particles ?? 1) > 1;
+    this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap: isSystem ? SECOND_CHOICE : 1 });
+    if (canLearn(setup))
+      this.enterLearned(isSystem ? HEAD_START : SECOND_CHOICE * HEAD_START, isSystem ? 1 : SECOND_CHOICE);
+  }
+
+  enterLearned(delay = 0, handicap = 1): void {
+    this.race.enter({ name: LEARNING, turns: this.learned(), delay, handicap });
   }
 
   /** The same from an audit's paths, with the control that missed some of them as a part of the fit. */
   enterMended(failed: Candidate, missed: Parameters<typeof fittedControls>[2]): void {
-    this.race.enter({ name: "a fitted control", turns: this.mended(failed, missed), delay: 0, handicap: 1 });
+    this.race.enter({ name: FITTED, turns: this.mended(failed, missed), delay: 0, handicap: 1 });
   }
 
   private async *constructed({ build }: Builder): Turns {
@@ -84,6 +101,27 @@ export class Contenders {
     }
   }
 
+  /** It first sharpens the best control so far, if there is one that works. */
+  private async *learned(): Turns {
+    const [pilots, { leader }] = [this.pilots.aside(), this.race];
+    const { setup } = pilots.question;
+    const { job, stats } = await plainPilot(pilots);
+    if (stats.diverged > 0) return;
+    const base =
+      leader && inefficiency(leader.pilot) < Infinity
+        ? (leader.candidate.setup.control as Control | undefined)
+        : undefined;
+    const canSharpen =
+      base && base.components.length <= MOST_SHARPENED && base.components.every(({ outlier }) => !outlier);
+    for (const [number, from] of (canSharpen ? [base, undefined] : [undefined]).entries()) {
+      pilots.session.activity = from ? `sharpening the control ${from.name}` : "learning a control";
+      const learner = await Learner.open(pilots, job, number);
+      const control = yield* from ? learner.sharpen(from) : learner.learn();
+      const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
+      if (control) yield* this.grown(await tryOut(this.pilots, candidate));
+    }
+  }
+
   private async *sampled(): Turns {
     // On streams of their own, these change no draw of a control that wins.
     const pilots = this.pilots.aside();
@@ -94,7 +132,8 @@ export class Contenders {
     if (stats.diverged > 0 || !stats.gridsAgree) return yield plain;
     if (stats.hits > 0) plain.pilot = await growPilot(pilots, plain.pilot, TRIAL_OPERATIONS);
     // Rare large values may hide from a plain pilot of an expectation, which should then not end a construction's work.
-    const isTelling = isProbability(setup) || this.race.waiting.length === 1;
+    const isTelling =
+      isProbability(setup) || this.race.waiting.every(({ name }) => name === FITTED || name === LEARNING);
     if (isTelling) yield plain;
     const exploration = yield* explorationOf(pilots, job);
     this.isGrowing = isGrowing(exploration);

@@ -1,3 +1,4 @@
+import { LEARNED } from "@girsanov/controls/internal";
 import { audit, unwanted } from "../../audit/audit.js";
 import type { Finding } from "../../audit/finding.js";
 import type { Question } from "../../contract/question.js";
@@ -5,7 +6,14 @@ import type { Decisions } from "../../planning/draft.js";
 import { designOf, NO_BIAS, sizesWithoutPilots } from "../../planning/final-run.js";
 import type { Pilot, Pilots } from "../../planning/pilots.js";
 import { GROWING, planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
-import { buildersOf, firstCandidate, isInfinite, samplerName, wantedControl } from "../../sampling/controls.js";
+import {
+  buildersOf,
+  firstCandidate,
+  isInfinite,
+  NOT_LEARNED,
+  samplerName,
+  wantedControl,
+} from "../../sampling/controls.js";
 import { Contenders } from "./contenders.js";
 import { Race } from "./race.js";
 import {
@@ -63,6 +71,7 @@ class Planner {
     const { builders, refusals } = buildersOf(session, question.setup, question.seed, wanted, decisions);
     this.refusals = refusals;
     this.contenders.enterConstructions(builders);
+    if (wanted.control === LEARNED) this.contenders.enterLearned();
     if (mayReplace(question)) this.contenders.enterSampled();
     try {
       const enough = this.isAutomatic ? await plainIfEnough(pilots) : undefined;
@@ -89,6 +98,7 @@ class Planner {
     // Under a control the audit judges that, since the answer may only lie deeper than plain paths were followed.
     if (!leader?.candidate.setup.control && this.contenders.isGrowing)
       decisions.warnings.push({ code: "infinite", message: GROWING });
+    if (!leader && pilots.question.options.control === LEARNED) decisions.warnings.push(NOT_LEARNED);
     if (!leader) return tryOut(pilots, { setup: pilots.question.setup });
     const { candidate, pilot } = leader;
     if (!this.isAutomatic || !(candidate.setup.control ?? candidate.setup.splitting)) return leader;
@@ -206,7 +216,7 @@ export async function decideImportance(pilots: Pilots, decisions: Decisions): Pr
   const wanted = { ...options, control: wantedControl(setup, options.control) };
   decisions.audit = unwanted(question);
   decisions.design = sizes && { sizes, bias: NO_BIAS };
-  if (sizes && wanted.control !== "auto" && decisions.audit)
+  if (sizes && wanted.control !== "auto" && wanted.control !== LEARNED && decisions.audit)
     decisions.chosen = await firstCandidate(session, setup, seed, wanted, decisions);
   else await new Planner(pilots, decisions).plan(wanted);
 }

@@ -1,0 +1,242 @@
+import {
+  apply,
+  differentiate,
+  type Expr,
+  number,
+  particleGradient,
+  type Problem,
+  simplify,
+  variable,
+} from "@girsanov/model/formula";
+import { type Control, type ControlComponent, rawDraw, type Tilt } from "@girsanov/sde";
+import { clipped, isZero, sum } from "../../analysis/formulas.js";
+import { mixtureOf } from "../../assembly/mixture.js";
+import { axisOver, indexAxis, Tables } from "../../assembly/tables.js";
+import { type Series, seriesOn, stepAt } from "../../assembly/time-axis.js";
+import { type Basis, type Frames, type Group, sourcesOf, type Term } from "./basis.js";
+import { type DrawMap, formulasOfMap, UNTILTED } from "./draw-map.js";
+import type { Features, Known } from "./features.js";
+import type { Forecast } from "./forecast.js";
+import { IS_FIRST, isShared } from "./quantities.js";
+
+export const LEARNED = "learned";
+/** The part of the samples that is spread evenly over the routes. */
+const EVEN_SHARE = 0.15;
+
+/** The control of one route to the event, as far as it has been learned. */
+export interface Fit {
+  readonly problem: Problem;
+  readonly times: readonly number[];
+  readonly features: Features;
+  /** That of the features, perhaps without its fine terms. */
+  readonly basis: Basis;
+  readonly frames: Frames;
+  /** By threshold, once the event has been reached. Only fine terms read them. */
+  readonly forecasts: readonly (Forecast | undefined)[];
+  readonly values: Float64Array;
+  /** By group, for those of draws. */
+  readonly maps: readonly DrawMap[];
+  /** Whether the leader stands for any one particle. */
+  readonly hasOutlier: boolean;
+  /** A control of one component, to whose shifts the terms are added. Its tilt stays. */
+  readonly base?: Control;
+}
+
+/** One that has learned nothing yet. */
+export function blankFit(start: Omit<Fit, "frames" | "forecasts" | "values" | "maps">): Fit {
+  const { basis } = start;
+  return {
+    ...start,
+    frames: [],
+    forecasts: [],
+    values: new Float64Array(basis.size),
+    maps: basis.groups.map(() => UNTILTED),
+  };
+}
+
+type Moves = NonNullable<ControlComponent["outlier"]>;
+
+/** Writes a fit out in formulas. */
+class Writer implements Known {
+  private readonly byStep: Series;
+  private readonly place: Expr;
+  private readonly readings = new Map<number, Expr>();
+  private readonly standard = new Map<number, Expr>();
+  private readonly terms = new Map<Term, Expr[]>();
+
+  constructor(
+    private readonly fit: Fit,
+    private readonly tables: Tables,
+  ) {
+    const { times, basis } = fit;
+    this.byStep = seriesOn({ times, axis: indexAxis(times.length), argument: stepAt(times) }, tables);
+    this.place = this.byStep(basis.places);
+  }
+
+  reading(source: number): Expr {
+    if (!this.readings.has(source)) this.readings.set(source, this.fit.features.readings[source](this));
+    return this.readings.get(source)!;
+  }
+
+  distance(threshold: number): Expr {
+    return this.forecast(threshold, number(1), (formula) => formula);
+  }
+
+  height(threshold: number, noise: number): Expr {
+    const { problem } = this.fit;
+    const isOfAll = isShared(this.fit.features.thresholds[threshold].margin, problem);
+    const slope = (formula: Expr, name: string): Expr =>
+      isOfAll ? particleGradient(formula, name, problem.particles) : differentiate(formula, name);
+    const height = this.forecast(threshold, number(0), (formula) =>
+      simplify(sum(problem.states.map(({ name, diffusion }) => apply("mul", diffusion[noise], slope(formula, name))))),
+    );
+    // Where the noise acts only through other states, the table's own course in time must do.
+    const own = isZero(height) ? this.forecast(threshold, number(0), () => number(1)) : height;
+    return problem.common.includes(problem.noises[noise]) ? apply("mean", own) : own;
+  }
+
+  shape(noise: number): Expr {
+    return this.total("shift", noise, "crowd", ({ isFeedback }) => !isFeedback);
+  }
+
+  /** A linear operation on a threshold's distance, given by what it makes of 1 and of any formula. */
+  private forecast(threshold: number, ofOne: Expr, of: (formula: Expr) => Expr): Expr {
+    const [{ margin, quantities }, forecast] = [
+      this.fit.features.thresholds[threshold],
+      this.fit.forecasts.at(threshold),
+    ];
+    if (!forecast) return number(0);
+    const parts = (quantities ? [ofOne, ...quantities.map(of)] : []).flatMap((part, j) =>
+      isZero(part) ? [] : apply("mul", this.byStep(forecast.slopes[j]), part),
+    );
+    const total = sum([of(margin), ...parts].filter((part) => !isZero(part)));
+    return isZero(total) ? total : apply("mul", total, apply("div", 1, apply("sqrt", this.byStep(forecast.variances))));
+  }
+
+  /** With `isSymmetric`, an outlier may be any particle. Otherwise it is the first. */
+  component(isSymmetric: boolean): Omit<ControlComponent, "share"> {
+    const { problem, basis, hasOutlier } = this.fit;
+    if (problem.particles === null) return this.moves("leader");
+    const crowd = this.moves("crowd");
+    if (!basis.hasLeader) return crowd;
+    const leader = this.moves("leader");
+    if (hasOutlier && isSymmetric) return { ...crowd, outlier: leader };
+    const either = (first: Expr, others: Expr): Expr =>
+      first === others ? first : apply("if", IS_FIRST, first, others);
+    const ofNames = (names: readonly string[], first: readonly Expr[], others: readonly Expr[]): Expr[] =>
+      names.map((name, k) => (problem.common.includes(name) ? others[k] : either(first[k], others[k])));
+    const tilt = crowd.tilt && {
+      draws: ofNames(problem.draws, leader.tilt!.draws, crowd.tilt.draws),
+      logRatio: either(leader.tilt!.logRatio, crowd.tilt.logRatio),
+    };
+    const stretches =
+      crowd.stretches &&
+      ofNames(
+        problem.noises,
+        problem.noises.map(() => number(0)),
+        crowd.stretches,
+      );
+    return {
+      shifts: ofNames(problem.noises, leader.shifts, crowd.shifts),
+      ...(stretches && { stretches }),
+      ...(tilt && { tilt }),
+    };
+  }
+
+  private moves(role: Group["role"]): Moves {
+    const { problem, base } = this.fit;
+    const [shifts, stretches] = (["shift", "stretch"] as const).map((kind) =>
+      problem.noises.map((name, k) => this.total(kind, k, problem.common.includes(name) ? "common" : role)),
+    );
+    const tilt = base?.components[0].tilt ?? (problem.draws.length > 0 ? this.tilt(role) : undefined);
+    return { shifts, ...(!stretches.every(isZero) && { stretches }), ...(tilt && { tilt }) };
+  }
+
+  private readonly commonMaps = new Map<number, ReturnType<typeof formulasOfMap>>();
+
+  private tilt(role: Group["role"]): Tilt {
+    const { problem, basis, maps } = this.fit;
+    const each = problem.draws.map((name, j) => {
+      const g = basis.groups.findIndex(
+        (group) => group.kind === "draw" && group.of === j && [role, "common"].includes(group.role),
+      );
+      if (g < 0) return { value: variable(rawDraw(name)), logRatio: number(0) };
+      if (basis.groups[g].role !== "common") return formulasOfMap(maps[g], name, this.tables);
+      if (!this.commonMaps.has(g)) this.commonMaps.set(g, formulasOfMap(maps[g], name, this.tables));
+      const { value, logRatio } = this.commonMaps.get(g)!;
+      return { value, logRatio: apply("div", logRatio, problem.particles!) };
+    });
+    return { draws: each.map(({ value }) => value), logRatio: sum(each.map(({ logRatio }) => logRatio)) };
+  }
+
+  private total(
+    kind: "shift" | "stretch",
+    noise: number,
+    role: Group["role"],
+    isWanted: (term: Term) => boolean = () => true,
+  ): Expr {
+    const { basis, base } = this.fit;
+    const parts = basis.groups.flatMap((group) => {
+      if (group.kind !== kind || group.of !== noise || group.role !== role) return [];
+      const total = sum(group.terms.filter(isWanted).flatMap((term) => this.term(group, term)));
+      return group.gate === undefined || isZero(total) ? total : apply("if", this.reading(group.gate), total, 0);
+    });
+    return sum(
+      [
+        (kind === "shift" ? base?.components[0].shifts : base?.components[0].stretches)?.[noise] ?? number(0),
+        ...parts,
+      ].filter((part) => !isZero(part)),
+    );
+  }
+
+  /** None where all its values are 0. */
+  private term({ offset, size, knots }: Group, term: Term): Expr[] {
+    if (this.terms.has(term)) return this.terms.get(term)!;
+    const values = Array.from({ length: Math.max(knots, 2) }, (_, knot) => {
+      const start = offset + Math.min(knot, knots - 1) * size + term.offset;
+      return [...this.fit.values.subarray(start, start + term.size)];
+    });
+    if (values.every((row) => row.every((value) => value === 0))) return [];
+    const axes = term.axes.map(({ count, reach }) => axisOver({ min: -reach, max: reach }, count));
+    const table = this.tables.add(LEARNED, [indexAxis(values.length), ...axes], values.flat());
+    const factors = term.factors.map(({ source, limit }) =>
+      this.fit.basis.sources[source].isRaw ? this.value(source) : clipped(this.value(source), limit),
+    );
+    const read = table(this.place, ...term.axes.map(({ source }) => this.value(source)));
+    const rank = (factor: Expr): number =>
+      Number(this.fit.basis.sources[term.factors[factors.indexOf(factor)].source].isOwn);
+    // What all particles share is multiplied first, so that the kernel does it once.
+    const product = factors
+      .toSorted((a, b) => rank(a) - rank(b))
+      .reduce((all, factor) => apply("mul", all, factor), read);
+    this.terms.set(term, [product]);
+    return [product];
+  }
+
+  private value(source: number): Expr {
+    if (this.fit.basis.sources[source].isRaw) return this.reading(source);
+    if (!this.standard.has(source)) {
+      const { centres, variances } = this.fit.frames[source];
+      const scale = apply("div", 1, apply("sqrt", this.byStep(variances)));
+      this.standard.set(source, apply("mul", apply("sub", this.reading(source), this.byStep(centres)), scale));
+    }
+    return this.standard.get(source)!;
+  }
+}
+
+/** The control under which the fit learns on, and the formulas of its sources, which read that control's tables. */
+export function trainingControl(fit: Fit): { control: Control; sources: Expr[] } {
+  const tables = new Tables(fit.base);
+  const writer = new Writer(fit, tables);
+  const read = new Set(fit.basis.groups.flatMap(sourcesOf));
+  const sources = fit.basis.sources.map((_, source) => (read.has(source) ? writer.reading(source) : number(0)));
+  return { control: tables.control(LEARNED, [{ ...writer.component(false), share: 1 }]), sources };
+}
+
+/** The mixture of the routes, whose parts of the answer have these logs. They have one base, or none. */
+export function learnedControl(fits: readonly Fit[], logs: readonly number[]): Control {
+  const componentsOf = (route: number, tables: Tables): ControlComponent[] => [
+    { ...new Writer(fits[route], tables).component(true), share: 1 },
+  ];
+  return mixtureOf(LEARNED, logs, EVEN_SHARE, componentsOf, new Tables(fits[0].base)).control;
+}
