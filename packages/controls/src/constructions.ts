@@ -1,4 +1,5 @@
 import type { Problem } from "@girsanov/model/formula";
+import { hasFeedback } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { forFewBodies } from "./adapters/few-bodies.js";
 import { atHittingTimes } from "./adapters/hitting/hitting.js";
@@ -22,15 +23,22 @@ function withMeter(method: Method): Method {
   return { ...method, build: (problem, options) => metered(method.build(problem, options), options.meter) };
 }
 
-/** A derived control aims at the horizon, which a path with `until` may never reach. */
-function forFixedHorizons(method: Method): Method {
+/** Why no control can be derived from the problem's equations. */
+function obstacleOf(problem: Problem): string | undefined {
+  if (problem.until) return "it aims at the horizon, and the problem has `until`";
+  if (hasFeedback(problem)) return "it needs dynamics that read only the present, and these have `ever`";
+  if (problem.flags.some(({ atOnce }) => atOnce)) return "it cannot aim at a count of particles inside `ever`";
+  return undefined;
+}
+
+function withObstacles(method: Method): Method {
   if (method === givenMethod) return method;
-  const reason = "it aims at the horizon, and the problem has `until`";
   return {
     ...method,
-    refusal: (problem) => (problem.until ? reason : method.refusal(problem)),
+    refusal: (problem) => obstacleOf(problem) ?? method.refusal(problem),
     *build(problem, options) {
-      if (!problem.until) return yield* method.build(problem, options);
+      const reason = obstacleOf(problem);
+      if (!reason) return yield* method.build(problem, options);
       return { status: "failed", work: 0, message: `The ${method.name} control does not apply: ${reason}.` };
     },
   };
@@ -44,7 +52,7 @@ const methods = [
   extended(instantonMethod(2)),
   extended(instantonMethod(1)),
   linearNoiseMethod,
-].map((method) => withMeter(forFixedHorizons(method)));
+].map((method) => withMeter(withObstacles(method)));
 const [own, linear, population, grid, second, first, gaussian] = methods;
 
 /** Every construction. Those whose `refusal` is `undefined` can serve a problem. */

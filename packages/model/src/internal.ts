@@ -2,6 +2,7 @@
 export { duration } from "./duration.js";
 export { isIntegral } from "./formula/expr.js";
 export { describeFormula } from "./formula/describe.js";
+export { fedBackFlags, hasFeedback } from "./formula/feedback.js";
 export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";

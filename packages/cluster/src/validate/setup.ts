@@ -115,7 +115,16 @@ function problemCheck({ draws, noises }: Problem, formula: Check): Check {
     common: entries(satisfying((value) => shareable.has(value), "a noise or a draw")),
     randomParameters: entries(having<RandomParameter>({ name, value: formula })),
     states: entries(having<State>({ name, initial: formula, drift: formula, diffusion: perNoise }), 1),
-    flags: entries(having<Flag>({ name, condition: formula, margin: formula, variance: formula, shared: boolean })),
+    flags: entries(
+      having<Flag>({
+        name,
+        condition: formula,
+        margin: formula,
+        variance: formula,
+        shared: boolean,
+        atOnce: optional(whole(1, MAX_PARTICLES)),
+      }),
+    ),
     horizon: positive,
     warmup: optional(positive),
     until: optional(formula),

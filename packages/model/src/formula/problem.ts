@@ -30,7 +30,7 @@ export interface State {
   readonly name: string;
   /** A formula of the draws, random parameters and `INDEX`. */
   readonly initial: Expr;
-  /** A formula of `t`, states, random parameters, `INDEX` and means. */
+  /** A formula of `t`, states, flags, random parameters, `INDEX` and means. */
   readonly drift: Expr;
   /** Like `drift`, one for each of the problem's noises. */
   readonly diffusion: readonly Expr[];
@@ -43,7 +43,7 @@ export interface RandomParameter {
   readonly value: Expr;
 }
 
-/** A particle's value that is 0 until its condition first holds, and 1 from then on. Its formulas name no flag. */
+/** A particle's value that is 0 until its condition first holds, and 1 from then on. Only its variance may name flags. */
 export interface Flag {
   /** Such as `ever#1`. */
   readonly name: string;
@@ -60,6 +60,11 @@ export interface Flag {
    * equal in all particles: common parameters, and states that only common noise drives.
    */
   readonly shared: boolean;
+  /**
+   * Present if the condition is that at least this many particles are past their boundaries at once. The flag is then
+   * shared, but `margin` is each particle's own, and `variance` is 0 while the count lacks more than one.
+   */
+  readonly atOnce?: number;
 }
 
 /** A validated problem, as plain data. Constants and definitions are already written out in its simplified formulas. */
@@ -74,7 +79,7 @@ export interface Problem {
   readonly randomParameters: readonly RandomParameter[];
   /** The file's states, then one for each distinct `integral`, named `integral#1` and so on. */
   readonly states: readonly State[];
-  /** What `until` and each `ever` became. Only the observable, `until`, `control`, `guide` and `score` name them. */
+  /** What `until` and each `ever` became. */
   readonly flags: readonly Flag[];
   readonly noises: readonly string[];
   /** The names among `noises` and `draws` that all particles share. */

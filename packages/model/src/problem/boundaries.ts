@@ -1,5 +1,5 @@
 import { constantValue, isNumber } from "../formula/constants.js";
-import type { Expr } from "../formula/expr.js";
+import { type Expr, number } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { printFormula } from "../formula/print.js";
 import type { Algebra } from "../formula/simplify.js";
@@ -20,6 +20,24 @@ export interface Clause {
   /** Conditions that never change with time. */
   readonly fixed: readonly Expr[];
   readonly boundaries: readonly Boundary[];
+}
+
+export function conditionOf({ high, low, isStrict }: Boundary, algebra: Algebra): Expr {
+  return algebra.apply(isStrict ? "gt" : "ge", high, low);
+}
+
+/** Stands for the margin of a clause that a fixed condition decides. */
+const FAR = 1e100;
+
+/** One formula that is positive where any of the clauses holds. */
+export function marginOf(clauses: readonly Clause[], algebra: Algebra): Expr {
+  const joined = (op: "min" | "max", parts: readonly Expr[], none: number): Expr =>
+    parts.length > 0 ? parts.reduce((all, one) => algebra.apply(op, all, one)) : number(none);
+  const ofClause = ({ fixed, boundaries }: Clause): Expr => {
+    const margins = boundaries.map(({ high, low }) => algebra.apply("sub", high, low));
+    return fixed.reduce((margin, part) => algebra.apply("if", part, margin, -FAR), joined("min", margins, FAR));
+  };
+  return joined("max", clauses.map(ofClause), -FAR);
 }
 
 /** What watches a condition, for the messages that refuse it. */

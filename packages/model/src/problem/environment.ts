@@ -13,7 +13,7 @@ import { checkConstants, checkDepth } from "./checks.js";
 import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
 import { builtInMeaning, isDifferential, type Role } from "./names.js";
 import { inDependencyOrder } from "./order.js";
-import { historyIn, problemFunction, type Refuse } from "./population-functions.js";
+import { hasIntegral, problemFunction, type Refuse } from "./population-functions.js";
 
 /** What a formula may use. Each context allows the names that the ones before it do. */
 export const Context = {
@@ -128,8 +128,8 @@ export class Environment {
     }
     const isInParameter = this.roles.get(field.name) === "parameter" && context === Context.start;
     const known = random && isInParameter ? random : this.#values.get(name);
-    const history = known && context === Context.differential ? historyIn(known) : null;
-    if (history) throw field.blame(`${quote(name)} has ${quote(history)} in it, ${NOT_IN_DYNAMICS}`, HISTORY_CURE, at);
+    if (known && context === Context.differential && hasIntegral(known))
+      throw field.blame(`${quote(name)} has \`integral\` in it, ${NOT_IN_DYNAMICS}`, HISTORY_CURE, at);
     if (known) return known;
     const reference = variable(name);
     this.positions.set(reference, at);
@@ -157,7 +157,7 @@ export class Environment {
       throw field.blame(reason, cure, at);
     };
     if (name === "integral" || name === "ever") {
-      if (context === Context.differential)
+      if (name === "integral" && context === Context.differential)
         refuse(`the dynamics have ${quote(name)}, ${NOT_IN_DYNAMICS}`, HISTORY_CURE);
     } else if (context === Context.constant) {
       refuse(`${quote(field.name)} must be a constant, so it cannot use \`index()\``, CONSTANT_CURE);

@@ -6,8 +6,9 @@ import { isStep } from "../formula/operations.js";
 import type { Flag } from "../formula/problem.js";
 import { type Algebra, splitCoefficient } from "../formula/simplify.js";
 import { type System, variationRate } from "../formula/variation.js";
-import { argumentsOf, fold, property } from "../formula/walk.js";
-import { type Boundary, ClauseSplitter, type Watcher } from "./boundaries.js";
+import { argumentsOf, fold, namesIn, property } from "../formula/walk.js";
+import { type Boundary, ClauseSplitter, conditionOf, marginOf, type Watcher } from "./boundaries.js";
+import { quorumOf } from "./quorum.js";
 import { isSameForAll } from "./sameness.js";
 
 /** Whether a formula has a step or a branch that is decided by something that `changes`. */
@@ -17,18 +18,28 @@ function hasJump(formula: Expr, changes: (part: Expr) => boolean, children = arg
   return fold<boolean>(formula, visit, { children });
 }
 
-/** Turns each `ever` into flags, and keeps them. */
+/** A flag that still lacks its variance. */
+interface Draft {
+  readonly flag: Omit<Flag, "variance">;
+  readonly margins: readonly Expr[];
+  /** Where it fails, one particle's crossing cannot set the flag. */
+  readonly isDecisive: Expr;
+  readonly watcher: Watcher;
+}
+
+/** Turns each `ever` into flags. */
 export class Flags {
-  readonly #byCondition = new Map<number, Flag>();
+  readonly #names = new Map<number, string>();
+  readonly #drafts: Draft[] = [];
   readonly #moves: (formula: Expr) => boolean;
   readonly #isNoisy: (formula: Expr) => boolean;
 
   constructor(
     readonly algebra: Algebra,
-    readonly system: System,
+    states: ReadonlySet<string>,
+    readonly particles: number | null,
     readonly sameNames: ReadonlySet<string>,
   ) {
-    const states = new Set(system.states.map(({ name }) => name));
     const isState = (name: string): boolean => states.has(name) || isIntegral(name);
     this.#moves = property<boolean>((node, below) =>
       node.op === "name" ? node.name === "t" || isState(node.name) : below.includes(true),
@@ -38,8 +49,19 @@ export class Flags {
     );
   }
 
-  get all(): Flag[] {
-    return [...this.#byCondition.values()];
+  /** The flags that are new since the last call. */
+  finish(system: System): Flag[] {
+    return this.#drafts.splice(0).map(({ flag, margins, isDecisive, watcher }) => {
+      const { name, condition, margin, ...rest } = flag;
+      const rateOf = (formula: Expr): Expr =>
+        variationRate(formula, system) ??
+        watcher.refuse(
+          `${quote(watcher.name)} cannot watch a \`mean\` over pairs that has another such \`mean\` under a prime`,
+          "write the inner one with plain means, as in `mean(x) - x` for `mean(x' - x)`",
+        );
+      const gate = this.algebra.apply("and", this.#gate(margins, rateOf), isDecisive);
+      return { name, condition, margin, variance: this.algebra.apply("if", gate, rateOf(margin), 0), ...rest };
+    });
   }
 
   /** ever(condition), as a formula of flags. */
@@ -54,7 +76,7 @@ export class Flags {
 
   /** In the limit a mean is a smooth function of time, whatever is inside it. */
   #isLaw(node: Expr): boolean {
-    return node.op === "mean" && this.system.particles === null;
+    return node.op === "mean" && this.particles === null;
   }
 
   /** Conditions on flags that all hold if the boundaries were ever passed all at once. */
@@ -83,47 +105,69 @@ export class Flags {
   #flag(boundaries: readonly Boundary[], watcher: Watcher): Expr {
     const { algebra } = this;
     const condition = boundaries
-      .map(({ high, low, isStrict }) => algebra.apply(isStrict ? "gt" : "ge", high, low))
+      .map((boundary) => conditionOf(boundary, algebra))
       .reduce((all, one) => algebra.apply("and", all, one));
-    const id = algebra.ids.of(condition);
-    const known = this.#byCondition.get(id);
-    if (known) return variable(known.name);
+    const known = this.#names.get(algebra.ids.of(condition));
+    if (known) return variable(known);
 
     const margins = boundaries.map(({ high, low }) => algebra.apply("sub", high, low));
-    const margin = margins.reduce((least, one) => algebra.apply("min", least, one));
-    if (hasJump(margin, this.#isNoisy, (node) => (this.#isLaw(node) ? [] : argumentsOf(node)))) {
-      const counting =
-        watcher.name === "ever"
-          ? "to count particles, write `count(ever(...))`"
-          : "to count the particles that have met a condition so far, write `count(ever(x < 0)) >= 3`";
+    const jumping = margins.findIndex((margin) => this.#jumps(margin));
+    if (jumping >= 0) return this.#ofCount(boundaries[jumping], boundaries.toSpliced(jumping, 1), condition, watcher);
+    return this.#add({ condition, shared: isSameForAll(condition, this.sameNames) }, margins, ONE, watcher);
+  }
+
+  #jumps(margin: Expr): boolean {
+    return hasJump(margin, this.#isNoisy, (node) => (this.#isLaw(node) ? [] : argumentsOf(node)));
+  }
+
+  /** A count first reaches k when one particle crosses its own boundary while k − 1 others are past theirs. */
+  #ofCount(jumping: Boundary, others: readonly Boundary[], condition: Expr, watcher: Watcher): Expr {
+    const { algebra, particles } = this;
+    const refuse = (): never =>
       watcher.refuse(
         `${quote(watcher.name)} compares a quantity that jumps as the states move, so it cannot be watched between steps`,
-        `compare continuous quantities, and join them with \`and\` or \`or\`; ${counting}`,
+        "compare continuous quantities, and join them with `and` or `or`; a count can be compared with a constant, and joined by `and` only to conditions on `t`, as in `count(x < 0) >= 3 and t < 1`",
       );
-    }
-    const variance = algebra.apply("if", this.#gate(margins, watcher), this.#rate(margin, watcher), 0);
-    const name = `ever#${this.#byCondition.size + 1}`;
-    this.#byCondition.set(id, { name, condition, margin, variance, shared: isSameForAll(condition, this.sameNames) });
+    const quorum = particles === null ? undefined : quorumOf(conditionOf(jumping, algebra), particles);
+    const windows = others.map(({ high, low }) => algebra.apply("sub", high, low));
+    if (!quorum || windows.some((margin) => [...namesIn(margin)].some((name) => name !== "t"))) return refuse();
+    const { least } = quorum;
+    const counted = quorum.holds ? quorum.counted : algebra.apply("not", quorum.counted);
+    const within = (part: Expr): Expr =>
+      others.reduce((all, other) => algebra.apply("and", all, conditionOf(other, algebra)), part);
+    if (least === 0 || least > particles!) return this.ever(within(least === 0 ? ONE : ZERO), watcher);
+    if (isSameForAll(counted, this.sameNames)) return this.ever(within(counted), watcher);
+    const margin = marginOf(new ClauseSplitter(algebra, this.#moves, watcher).split(counted), algebra);
+    if (this.#jumps(margin)) return refuse();
+    const lacksOne = algebra.apply("gt", algebra.apply("mean", counted), (least - 1.5) / particles!);
+    return this.#add(
+      { condition, shared: true, atOnce: least },
+      [margin, ...windows],
+      least > 1 ? lacksOne : ONE,
+      watcher,
+    );
+  }
+
+  #add(
+    parts: Omit<Flag, "name" | "margin" | "variance">,
+    margins: readonly Expr[],
+    isDecisive: Expr,
+    watcher: Watcher,
+  ): Expr {
+    const name = `ever#${this.#names.size + 1}`;
+    const margin = margins.reduce((least, one) => this.algebra.apply("min", least, one));
+    this.#names.set(this.algebra.ids.of(parts.condition), name);
+    this.#drafts.push({ flag: { name, margin, ...parts }, margins, isDecisive, watcher });
     return variable(name);
   }
 
   /** Whether the noiseless parts of a clause hold just after now. While one fails, no noise can meet the clause. */
-  #gate(margins: readonly Expr[], watcher: Watcher): Expr {
+  #gate(margins: readonly Expr[], rateOf: (margin: Expr) => Expr): Expr {
     const { algebra } = this;
-    const noiseless = margins.filter((margin) => isNumber(this.#rate(margin, watcher), 0));
+    const noiseless = margins.filter((margin) => isNumber(rateOf(margin), 0));
     if (noiseless.length === margins.length) return ZERO;
     return noiseless
       .map((margin) => algebra.apply("gt", algebra.apply("if", margin, margin, differentiate(margin, "t")), 0))
       .reduce((all, one) => algebra.apply("and", all, one), ONE);
-  }
-
-  #rate(margin: Expr, watcher: Watcher): Expr {
-    return (
-      variationRate(margin, this.system) ??
-      watcher.refuse(
-        `${quote(watcher.name)} cannot watch a \`mean\` over pairs that has another such \`mean\` under a prime`,
-        "write the inner one with plain means, as in `mean(x) - x` for `mean(x' - x)`",
-      )
-    );
   }
 }

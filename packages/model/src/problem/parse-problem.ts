@@ -166,9 +166,11 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     };
   });
 
-  const system = { states, noises, common: [...listed], particles };
-  const sameNames = namesSameForAll(system, environment.randomParameters);
-  const history = new History(environment.algebra, system, sameNames, keep);
+  const written = { states, noises, common: [...listed], particles };
+  const sameNames = namesSameForAll(written, environment.randomParameters);
+  const fields = differentials.map(({ field }) => field);
+  const history = new History(environment.algebra, written, fields, sameNames, keep);
+  const { system } = history;
   const lower = ({ formula, field }: Written): Expr => keep(history.lower(formula, field), field);
   const read = (field: Field): Written => ({
     field,
@@ -186,7 +188,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     file: outline.file,
     draws,
     randomParameters,
-    states: [...states, ...history.integrals],
+    states: [...system.states, ...history.integrals],
     flags: history.flags,
     noises,
     common: [...noises, ...draws].filter((name) => listed.has(name)),

@@ -9,12 +9,12 @@ import { isEvent } from "./checks.js";
 /** Refuses the call that is being read. */
 export type Refuse = (reason: string, cure: string) => never;
 
-/**
- * The outermost `integral` or `ever` in a formula, if it has one. While a file is read these stand as lookups, which
- * simplifying passes through, so that those that end up unused leave no state or flag behind.
- */
-export const historyIn = property<string | null>((node, below) =>
-  node.op === "lookup" ? node.table : (below.find((name) => name !== null) ?? null),
+// While a file is read, `integral` and `ever` stand as lookups. Simplifying passes through them, so those that end up
+// unused leave no state or flag behind.
+export const isEver = (node: Expr): boolean => node.op === "lookup" && node.table === "ever";
+export const hasEver = property<boolean>((node, below) => isEver(node) || below.includes(true));
+export const hasIntegral = property<boolean>(
+  (node, below) => (node.op === "lookup" && !isEver(node)) || below.includes(true),
 );
 
 function checkCondition(name: string, argument: Expr, refuse: Refuse): void {
@@ -26,15 +26,12 @@ function history(name: string, usage: string, refuse: Refuse): Callable {
     usage,
     arity: 1,
     build([argument]) {
-      const inner = historyIn(argument);
-      if (inner) {
-        refuse(
-          `${quote(inner)} cannot be inside ${quote(name)}`,
-          inner === "integral"
-            ? "for an integral up to the current time, add a state, as in `dy: x * dt`"
-            : "move it outside, as in `count(ever(x < 0)) >= 10` or `ever(x > 1) and ever(y > 1)`",
-        );
+      if (hasIntegral(argument)) {
+        const cure = "for an integral up to the current time, add a state, as in `dy: x * dt`";
+        refuse(`\`integral\` cannot be inside ${quote(name)}`, cure);
       }
+      if (name === "integral" && hasEver(argument))
+        refuse("`ever` cannot be inside `integral`", "add a state for the integral, as in `dy: ever(x < 0) * dt`");
       if (hasFreePrime(argument)) {
         refuse(
           `${quote(name)} follows one particle, so a prime inside it needs its \`mean\` inside too`,

@@ -5,13 +5,28 @@ import { once } from "./once.js";
 import type { Passes } from "./programs.js";
 
 /** Those that run at every step, and the first and the last, which count on a short grid. */
-function busyPasses({ start, draw, follow, advance, correct, observe, outputs, flags, stepStages }: Passes): Pass[] {
-  const means = [...stepStages, ...(flags?.stages ?? []), ...(flags?.tangentStages ?? [])].flatMap(
-    ({ momentPass, pairPass, dividePass, ring }) => [
-      momentPass,
-      ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
-    ],
-  );
+function busyPasses({
+  start,
+  draw,
+  follow,
+  advance,
+  correct,
+  observe,
+  outputs,
+  flags,
+  feedback,
+  stepStages,
+}: Passes): Pass[] {
+  const links = feedback?.after ?? [];
+  const means = [
+    ...stepStages,
+    ...links.flatMap(({ stages }) => stages),
+    ...(flags?.stages ?? []),
+    ...(flags?.tangentStages ?? []),
+  ].flatMap(({ momentPass, pairPass, dividePass, ring }) => [
+    momentPass,
+    ...(ring ? [ring.pass, ring.paddedPass, ring.closePass] : [pairPass, dividePass]),
+  ]);
   return [
     start(),
     draw,
@@ -23,6 +38,8 @@ function busyPasses({ start, draw, follow, advance, correct, observe, outputs, f
     flags?.lead,
     flags?.follow,
     flags?.watch,
+    feedback?.before,
+    ...links.map(({ pass }) => pass),
     ...means,
   ].filter((pass) => pass !== undefined);
 }

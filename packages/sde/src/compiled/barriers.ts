@@ -1,10 +1,12 @@
 import {
+  apply,
   differentiate,
   evaluate,
   type Expr,
   type Flag,
   itoDrift,
   namesIn,
+  particleGradient,
   type Problem,
   type State,
   subformulas,
@@ -22,10 +24,13 @@ export interface Barrier extends Flag {
   readonly bend?: Expr;
 }
 
+/** Whether all particles have one margin, and so one bridge. */
+export const sharesMargin = ({ shared, atOnce }: Flag): boolean => shared && atOnce === undefined;
+
 const HELD_TIME = "held time";
 
 /** The rate at which a formula changes as each state moves at its `velocity`, at a fixed time and in a frozen law. */
-function rateAlong(formula: Expr, problem: Problem, velocity: (state: State) => Expr): Expr {
+export function rateAlong(formula: Expr, problem: Problem, velocity: (state: State) => Expr): Expr {
   const named = namesIn(formula);
   const hasMeans = [...subformulas([formula])].some(({ op }) => op === "mean" || op === "pairMean");
   const states = problem.states.filter(({ name }) => named.has(name));
@@ -47,6 +52,26 @@ export function tangentOf({ margin }: Flag, problem: Problem): [Expr, Expr] {
   ];
 }
 
+/** The sum over the particles of a formula that is a part of a margin's change, if they all share that margin. */
+export function totalOf(own: Expr, flag: Flag, { particles }: Problem): Expr {
+  return particles !== null && sharesMargin(flag) ? product(particles, apply("mean", own)) : own;
+}
+
+/** The margin's slope in each state, and the coefficient of each noise in its change. */
+export function responseOf(flag: Flag, problem: Problem): { gradient: Expr[]; loads: Expr[] } {
+  const { states, noises, common, particles } = problem;
+  const gradient = states.map(({ name }) =>
+    particles !== null && sharesMargin(flag)
+      ? particleGradient(flag.margin, name, particles)
+      : differentiate(flag.margin, name),
+  );
+  const loads = noises.map((noise, k) => {
+    const load = sum(states.map(({ diffusion }, i) => product(diffusion[k], gradient[i])));
+    return common.includes(noise) ? totalOf(load, flag, problem) : load;
+  });
+  return { gradient, loads };
+}
+
 /** Two points at which no formula is likely to be special. */
 const GENERIC = [0.7317, 1.9143];
 
@@ -66,7 +91,8 @@ export function parallelBarriers(flags: readonly Flag[]): number[] {
     flags.findIndex(
       (other, j) =>
         j === k ||
-        (other.shared === flag.shared && normals[j].every((entry, i) => Math.abs(entry - normals[k][i]) < 1e-9)),
+        (sharesMargin(other) === sharesMargin(flag) &&
+          normals[j].every((entry, i) => Math.abs(entry - normals[k][i]) < 1e-9)),
     ),
   );
 }

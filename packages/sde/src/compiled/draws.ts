@@ -1,6 +1,7 @@
 import { COMPONENT_DRAW, FIRST_INITIAL_DRAW, type PathSpec } from "../contract/engine.js";
 import type { Cells } from "../passes/cells.js";
 import { setAntitheticSigns, kroneckerArray, kroneckerWords } from "./balance.js";
+import { sharesMargin } from "./barriers.js";
 import type { Programs } from "./programs.js";
 import { RandomWords } from "./words.js";
 
@@ -34,7 +35,7 @@ export function keyedDraws(
   );
   const picker = spec.controlled && components.length > 1 ? new RandomWords(cells, spec, 1, Infinity) : undefined;
   const bridges = [false, true].map((isShared) =>
-    flags.some((flag) => flag.shared === isShared)
+    flags.some((flag) => sharesMargin(flag) === isShared)
       ? new RandomWords(cells, spec, flags.length, isShared ? Infinity : 1, flagsFirstOnly ? cells.lanes : cells.count)
       : undefined,
   );
@@ -52,7 +53,7 @@ export function keyedDraws(
     initial: (j) => (balanced ? kroneckerWords(cells, spec, j) : ofDraws[j].words(FIRST_INITIAL_DRAW + j)),
     component: () => picker!.words(COMPONENT_DRAW),
     noise: (step, k) => ofNoises[k].words(step * noises.length + k),
-    bridge: (step, k) => bridges[Number(flags[k].shared)]!.words(step * flags.length + k),
+    bridge: (step, k) => bridges[Number(sharesMargin(flags[k]))]!.words(step * flags.length + k),
   };
 }
 
@@ -89,6 +90,6 @@ export function suppliedDraws(
     component: () => copy(0, draws.length, true),
     noise: (step, k) => copy(atStart + step * perStep, k, common.includes(noises[k])),
     // The bridge that ends at step 0 has no length, so any finite draw serves.
-    bridge: (step, k) => copy(atStart + Math.max(step - 1, 0) * perStep, noises.length + k, flags[k].shared),
+    bridge: (step, k) => copy(atStart + Math.max(step - 1, 0) * perStep, noises.length + k, sharesMargin(flags[k])),
   };
 }

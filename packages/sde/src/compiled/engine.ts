@@ -30,9 +30,16 @@ function costsOf(programs: Programs, frozen: boolean): StepCosts {
   const { noises, flags: barriers } = programs.problem;
   const stages = programs.step.second ? 2 : 1;
   const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
-    ({ draw, advance, correct, stepStages, flags }) =>
+    ({ draw, advance, correct, stepStages, flags, feedback }) =>
       WORD_COST * (noises.length + barriers.length) +
-      operations([draw, advance, correct, flags?.lead]) +
+      operations([
+        draw,
+        advance,
+        correct,
+        flags?.lead,
+        feedback?.before,
+        ...(feedback?.after ?? []).map(({ pass }) => pass),
+      ]) +
       stages * operations(stepStages.map(({ momentPass }) => momentPass)),
   );
   const pairPasses = programs.passes(false, false).stepStages.map(({ pairPass }) => pairPass);

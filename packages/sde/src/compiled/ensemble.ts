@@ -9,6 +9,7 @@ import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
+import { Feedback } from "./feedback.js";
 import { carriedOf, FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Landing } from "./landing.js";
@@ -16,11 +17,14 @@ import { once } from "./once.js";
 import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, ratioName, SIGN } from "./programs.js";
 
 const ALL_STATES = "all states";
+/** A time that is this near the end of a warmup is its end. */
+const ROUNDING = 1e-12;
 
 /** Particles stepped by the vector kernel. It allocates only in its constructor, and serves one simulation after another. */
 export class CompiledEnsemble implements PathEnsemble {
   private readonly draws: Draws;
   private readonly flags: FlagKeeper | undefined;
+  private readonly feedback: Feedback | undefined;
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"start" | "draw" | "follow" | "advance", BoundPass>>;
@@ -55,6 +59,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.flags =
       passes.flags &&
       new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge, flagRows);
+    this.feedback = passes.feedback && new Feedback(passes.feedback, programs.means, cells, spec.law);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
@@ -99,7 +104,8 @@ export class CompiledEnsemble implements PathEnsemble {
     const { draws, passes } = this;
     const { problem, picksComponent } = this.programs;
     this.spec = spec;
-    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means]) if (means) means.law = spec.law;
+    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means, ...(this.feedback?.averagers ?? [])])
+      if (means) means.law = spec.law;
     this.landing?.begin(spec);
     this.cells.clear();
     draws.begin(spec);
@@ -119,7 +125,10 @@ export class CompiledEnsemble implements PathEnsemble {
     this.step = step;
     if (this.isMapped) this.programs.setStep(this.cells, this.grid.size(step));
     if (!this.flags) return means.begin(time, lawStep);
-    return after(this.flags.mark(step, time, lawStep), () => means.begin(time, lawStep));
+    return after(this.flags.mark(step, time, lawStep), () => {
+      if (this.feedback) this.feedBack(this.feedback, time, lawStep);
+      return means.begin(time, lawStep);
+    });
   }
 
   record(law: Law, step: number): void {
@@ -150,6 +159,7 @@ export class CompiledEnsemble implements PathEnsemble {
   advance(step: number): Sliced<void> | void {
     if (step === this.smoothing?.step) this.clearIncrements(this.smoothing.known);
     const { first, second } = this.programs.step;
+    this.feedback?.remember(this.time(step));
     this.assign(this.passes.advance, first, this.time(step));
     if (!this.correct) return;
     const end = this.time(step + 1);
@@ -243,6 +253,12 @@ export class CompiledEnsemble implements PathEnsemble {
       const place = places[i];
       for (let k = 0; k < count; k++) doubles[place + children[k]] = doubles[place + parents[k]];
     }
+  }
+
+  /** Flags that have no gate, and are forgotten after the warmup, must not act within it either. */
+  private feedBack(feedback: Feedback, time: number, lawStep: number): void {
+    if (time < (this.programs.problem.warmup ?? 0) * (1 - ROUNDING)) this.flags!.forget();
+    else feedback.apply(time, lawStep);
   }
 
   private assign(pass: BoundPass, assignments: Assignments, time: number): void {

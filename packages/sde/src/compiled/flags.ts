@@ -10,6 +10,7 @@ import type { Pass, PassWriter } from "../passes/pass.js";
 import { FINEST_STEP, logChanceName, STEP } from "../schemes/names.js";
 import { isZero } from "../schemes/terms.js";
 import { type Barrier, parallelBarriers } from "./barriers.js";
+import { raiseToRank, spread } from "./quorum.js";
 
 // Between two steps a flag's margin is taken as a Brownian bridge, whose peak is drawn from one uniform.
 // A coarse companion follows the tangent of its own margin through the leader's steps, with the leader's increments and
@@ -23,13 +24,23 @@ const WATCHED = ["watched drift", "watched end", "watched peak"] as const;
 /** Whether a companion has set the flag: as it tells its leader, and as the leader's control sees it a step later. */
 const [TOLD, SEEN] = ["companion's new value", "companion's value"] as const;
 type Part =
-  (typeof OWN | typeof WATCHED)[number] | "draw" | "last margin" | "last variance" | typeof TOLD | typeof SEEN;
-const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
+  | (typeof OWN | typeof WATCHED)[number]
+  | "draw"
+  | "last margin"
+  | "last end"
+  | "last variance"
+  | typeof TOLD
+  | typeof SEEN;
+export const partOf = (flag: string, part: Part): string => `${part} of ${flag}`;
 const leaders = (flag: string, part: Part): string => `leader's ${partOf(flag, part)}`;
 
-/** The arrays of the last step's bridge. Its `start` is NaN where the flag was set already. */
-export function crossingNames(flag: string): Record<"start" | "end" | "variance", string> {
-  return { start: partOf(flag, "last margin"), end: partOf(flag, "margin"), variance: partOf(flag, "last variance") };
+/**
+ * The arrays of the last step's bridge. Its `start` is NaN where the flag was set already. Where flags feed back,
+ * particles move on from its `end`.
+ */
+export function crossingNames(flag: string, feedsBack: boolean): Record<"start" | "end" | "variance", string> {
+  const end = partOf(flag, feedsBack ? "last end" : "margin");
+  return { start: partOf(flag, "last margin"), end, variance: partOf(flag, "last variance") };
 }
 
 /** The arrays of a flag that a path with no companion does not carry into its next step. */
@@ -44,6 +55,8 @@ export interface FlagPasses {
   readonly tangentStages: readonly Stage[];
   /** For each flag, the first whose barrier is parallel to its own. They share a uniform, and so a peak. */
   readonly barriers: readonly number[];
+  /** The flags on counts whose highest margins are read. */
+  readonly ranked: readonly Flag[];
   readonly lead: Pass;
   readonly follow: Pass;
   readonly watch: Pass;
@@ -78,6 +91,13 @@ function extendTangent(writer: PassWriter, { name, noise, slope }: Barrier): voi
   );
   const peak = peakOf(b, before, now, variance, writer.borrow(leaders(name, "log uniform")));
   [drift, now, b.max(top, peak)].forEach((value, k) => writer.store(partOf(name, WATCHED[k]), value));
+}
+
+function keepCrossing(writer: PassWriter, { name, margin }: Barrier, feedsBack: boolean): void {
+  const [{ b }, { start, end, variance }] = [writer, crossingNames(name, feedsBack)];
+  writer.store(start, b.select(b.eq(writer.read(name), 0), writer.read(partOf(name, "margin")), NaN));
+  writer.store(variance, writer.read(partOf(name, "next variance")));
+  if (feedsBack) writer.store(end, writer.formula(margin));
 }
 
 /** Returns the flag's new value. */
@@ -128,24 +148,22 @@ export function flagPasses(
     supplied,
     isLimit,
     stops,
-  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied" | "isLimit" | "stops", boolean>>,
+    feedsBack,
+  }: Readonly<Record<"controlled" | "frozen" | "replicated" | "supplied" | "isLimit" | "stops" | "feedsBack", boolean>>,
   keepsChance: boolean,
   named: ReadonlySet<string>,
 ): FlagPasses {
   const [lead, follow, watch] = [means.writer(replicated), means.writer(replicated), means.writer(replicated)];
   for (const flag of flags) {
     const { name } = flag;
-    if (stops) {
-      const { start, end, variance } = crossingNames(name);
-      lead.store(start, lead.b.select(lead.b.eq(lead.read(name), 0), lead.read(end), NaN));
-      lead.store(variance, lead.read(partOf(name, "next variance")));
-    }
+    if (stops || feedsBack) keepCrossing(lead, flag, feedsBack);
+    if (feedsBack) keepCrossing(follow, flag, feedsBack);
     mark(
       lead,
       flag,
       math.log(lead.b, lead.uniform(partOf(name, "draw"), supplied)),
       keepsChance,
-      named.has(highestMargin(name)),
+      named.has(highestMargin(name)) && !flag.atOnce,
     );
 
     const [top, end] = [follow.read(partOf(name, "watched peak")), follow.read(partOf(name, "watched end"))];
@@ -178,6 +196,7 @@ export function flagPasses(
     stages: means.stages(ofMarks, frozen, replicated),
     tangentStages: means.stages(ofTangents, frozen, replicated),
     barriers: parallelBarriers(flags),
+    ranked: flags.filter(({ name, atOnce }) => atOnce && named.has(highestMargin(name))),
     lead: lead.finish(),
     follow: follow.finish(),
     watch: watch.finish(),
@@ -191,6 +210,7 @@ export class FlagKeeper {
   private readonly passes: Readonly<Record<"lead" | "follow" | "watch", BoundPass>>;
   private readonly drawNames: readonly string[];
   private readonly barriers: readonly number[];
+  private readonly ranked: readonly Flag[];
   private following = false;
   /** Where companions tell of each flag, and where the control sees it. Empty unless there are companions. */
   private reports: readonly (readonly number[])[] = [];
@@ -210,6 +230,8 @@ export class FlagKeeper {
     for (const { name } of flags) for (const part of [TOLD, SEEN]) cells.array(partOf(name, part));
     const bound = (pass: Pass): BoundPass => new BoundPass(pass, cells);
     this.barriers = passes.barriers;
+    this.ranked = passes.ranked;
+    for (const { name } of this.ranked) cells.array(highestMargin(name));
     this.drawNames = flags.map(({ name }) => partOf(name, "draw"));
     this.means = new Averager(cells, means, passes.stages, spec.law);
     if (passes.tangentStages.length > 0) this.tangentMeans = new Averager(cells, means, passes.tangentStages);
@@ -260,9 +282,18 @@ export class FlagKeeper {
   }
 
   private cross(step: number, time: number): void {
-    const { passes, barriers } = this;
-    if (this.following) return passes.follow.run(time);
+    if (this.following) this.passes.follow.run(time);
+    else this.lead(step, time);
+    for (const { name, atOnce } of this.flags) if (atOnce) spread(this.cells, this.cells.array(name));
+  }
+
+  private lead(step: number, time: number): void {
+    const { passes, barriers, cells } = this;
     for (let k = 0; k < barriers.length; k++) passes.lead.bind(this.drawNames[k], this.bridgeDraws(step, barriers[k]));
     passes.lead.run(time, this.rows);
+    for (const { name, atOnce } of this.ranked) {
+      const margins = cells.array(partOf(name, step === 0 ? "margin" : "peak"));
+      raiseToRank(cells, cells.array(highestMargin(name)), margins, atOnce!, step === 0);
+    }
   }
 }

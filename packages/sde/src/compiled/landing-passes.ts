@@ -7,7 +7,6 @@ import {
   logMagnitude,
   namesIn,
   number,
-  particleGradient,
   type Problem,
   simplify,
   type State,
@@ -18,7 +17,7 @@ import type { Means, Stage } from "../means/means.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import { incrementName } from "../schemes/names.js";
 import { dot, isZero, product, sum } from "../schemes/terms.js";
-import { tangentOf } from "./barriers.js";
+import { responseOf, tangentOf, totalOf } from "./barriers.js";
 
 /** Each path's own time, how far that lies before the step's end, the flag that stopped it, and the margin to reach. */
 export const [STOP_TIME, LAG, WHICH, AIM] = [
@@ -29,6 +28,8 @@ export const [STOP_TIME, LAG, WHICH, AIM] = [
 ];
 /** What the margin lacked of that before the latest step towards it. */
 export const GAP = "gap to the aimed margin";
+/** Set where a particle moves only if it is on the wrong side, so that a count is right at the stop. */
+export const KEEPS_SIDE = "keeps its side";
 export const readingName = (part: "log" | "sign", reading: number): string => `${part} of reading ${reading}`;
 
 /** A state where the margin last had a value. */
@@ -39,20 +40,14 @@ type Move = readonly [rate: Expr, ...velocities: Expr[]];
 
 /** The noise's most likely way to the boundary, σσᵀ∇m, and the gradient for where the noise vanishes. With no noise, the flow. */
 function movesOf(flag: Flag, problem: Problem): Move[] {
-  const { states, noises, common, particles } = problem;
-  const [zero, isSpread] = [number(0), particles !== null && flag.shared];
-  const total = (own: Expr): Expr => (isSpread ? product(particles!, apply("mean", own)) : own);
+  const [{ states }, zero] = [problem, number(0)];
   if (isZero(flag.variance)) return [[tangentOf(flag, problem)[1], ...states.map(({ drift }) => drift), number(1)]];
-  const gradient = states.map(({ name }) =>
-    isSpread ? particleGradient(flag.margin, name, particles) : differentiate(flag.margin, name),
-  );
-  const loads = noises.map((noise, k) => {
-    const load = sum(states.map(({ diffusion }, i) => product(diffusion[k], gradient[i])));
-    return common.includes(noise) ? total(load) : load;
-  });
+  const { gradient, loads } = responseOf(flag, problem);
+  // A count's variance is 0 while it lacks several particles, and yet the noise may bring them all.
+  const variance = flag.atOnce ? dot(loads, loads) : flag.variance;
   return [
-    [flag.variance, ...states.map(({ diffusion }) => dot(diffusion, loads)), zero],
-    [total(dot(gradient, gradient)), ...gradient, zero],
+    [variance, ...states.map(({ diffusion }) => dot(diffusion, loads)), zero],
+    [totalOf(dot(gradient, gradient), flag, problem), ...gradient, zero],
   ];
 }
 
@@ -75,7 +70,7 @@ export interface LandingPasses {
   readonly read: Pass;
 }
 
-const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
+export const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
 
 /** What puts a stopped path on the boundary that it crossed, and reads it there. */
 export class LandingFormulas {
@@ -160,7 +155,9 @@ export class LandingFormulas {
     const { b } = writer;
     const isOf = (k: number): Operand => b.eq(writer.read(WHICH), this.stopping[k]);
     const gaps = this.margins.map((margin) => b.sub(writer.read(AIM), writer.formula(margin)));
-    const gap = gaps.reduce((chosen: Operand, each, k) => b.select(isOf(k), each, chosen), 0);
+    let gap = gaps.reduce((chosen: Operand, each, k) => b.select(isOf(k), each, chosen), 0);
+    if (this.problem.flags.some(({ atOnce }) => atOnce))
+      gap = b.select(b.lt(b.mul(writer.read(KEEPS_SIDE), b.mul(gap, writer.read(AIM))), 0), 0, gap);
     writer.store(GAP, gap);
     [...this.problem.states.map(({ name }) => name), STOP_TIME].forEach((name, i) => {
       const change = this.moves.reduce((chosen: Operand, moves, k) => {

@@ -5,8 +5,9 @@ import type { PathSpec, StopWatch } from "../contract/engine.js";
 import { Averager } from "../means/averager.js";
 import { BoundPass, Cells } from "../passes/cells.js";
 import { incrementName } from "../schemes/names.js";
-import { crossingNames } from "./flags.js";
-import { AIM, GAP, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
+import { sharesMargin } from "./barriers.js";
+import { crossingNames, partOf } from "./flags.js";
+import { AIM, GAP, KEEPS_SIDE, LAG, type LandingFormulas, readingName, STOP_TIME, WHICH } from "./landing-passes.js";
 import { type Programs, ratioName } from "./programs.js";
 
 /** Few paths stop in one step, so they are landed apart from the rest, this many at a time. */
@@ -40,7 +41,11 @@ interface Moment {
 }
 
 /** The offsets of a flag's last bridge and its value, and of that value's copy. */
-type FlagArrays = Record<"start" | "end" | "variance" | "value" | "copy", number> & { readonly shared: boolean };
+type FlagArrays = Record<"start" | "end" | "variance" | "value" | "copy", number> & {
+  readonly shared: boolean;
+  /** For a count: how many it needs at once, and the offsets of the bridge's peak and of `KEEPS_SIDE`. */
+  readonly quorum?: Readonly<Record<"least" | "peak" | "keepsSide", number>>;
+};
 
 /** A boundary that one particle crossed in the last step, for the first time. */
 interface Crossing {
@@ -51,6 +56,8 @@ interface Crossing {
   /** The margin's way to it and from it, and the first over the step's noise. */
   readonly way: number;
   readonly distance: number;
+  /** If it completes a count, the other particles in that. */
+  readonly others?: ReadonlySet<number>;
 }
 
 /** Finds when and where within their last step some of an ensemble's paths stopped, and reads them there. */
@@ -96,15 +103,19 @@ export class Landing {
       own.array(incrementName(k)),
       problem.common.includes(noise),
     ]);
-    this.flags = problem.flags.map(({ name, shared }) => {
-      const { start, end, variance } = crossingNames(name);
+    this.flags = problem.flags.map((flag) => {
+      const { name, atOnce: least } = flag;
+      const { start, end, variance } = crossingNames(name, programs.feedback !== undefined);
       return {
         start: cells.persistent(start),
         variance: cells.persistent(variance),
         end: cells.array(end),
         value: cells.array(name),
         copy: own.array(name),
-        shared,
+        shared: sharesMargin(flag),
+        quorum: least
+          ? { least, peak: cells.array(partOf(name, "peak")), keepsSide: own.array(KEEPS_SIDE) }
+          : undefined,
       };
     });
     const [time, lag, which, aim, gap] = [STOP_TIME, LAG, WHICH, AIM, GAP].map((name) => own.array(name));
@@ -149,13 +160,30 @@ export class Landing {
     };
   }
 
+  /** The crossing that brings a count to its quorum. */
+  private completionOf(sample: number, flag: number, watch: StopWatch): Crossing | undefined {
+    const [{ doubles }, { start, quorum }] = [this.cells.kernel.memory, this.flags[flag]];
+    const [inside, entering]: [number[], Crossing[]] = [[], []];
+    for (let particle = 0; particle < this.cells.particles; particle++) {
+      const cell = this.cells.cellOf(sample, particle);
+      const crossing = doubles[quorum!.peak + cell] >= 0 && this.crossingOf(sample, flag, particle, watch);
+      if (crossing && doubles[start + cell] > 0) inside.push(particle);
+      else if (crossing) entering.push(crossing);
+    }
+    const needed = entering.sort((a, b) => a.part - b.part).slice(0, Math.max(quorum!.least - inside.length, 0));
+    const last = needed.pop();
+    return last && { ...last, others: new Set([...inside, ...needed.map(({ particle }) => particle)]) };
+  }
+
   /** The earliest of those that can stop the sample. */
   private stopOf(sample: number, watch: StopWatch): Crossing | undefined {
     const { stopping, counted } = this.formulas;
     let first: Crossing | undefined;
     for (const flag of stopping) {
       for (let particle = 0; particle < (counted.has(flag) ? this.cells.particles : 1); particle++) {
-        const crossing = this.crossingOf(sample, flag, particle, watch);
+        const crossing = this.flags[flag].quorum
+          ? this.completionOf(sample, flag, watch)
+          : this.crossingOf(sample, flag, particle, watch);
         if (crossing && !(first && first.part <= crossing.part)) first = crossing;
       }
     }
@@ -175,8 +203,11 @@ export class Landing {
       const isMoved = stop && (particle === stop.particle || flags[stop.flag].shared);
       doubles[inputs.time + cell] = time - lag;
       doubles[inputs.lag + cell] = lag;
-      doubles[inputs.which + cell] = isMoved ? stop.flag : -1;
-      doubles[inputs.aim + cell] = JUST_PAST * (stop?.way ?? 0);
+      const keepsSide = !isMoved && stop?.others !== undefined;
+      doubles[inputs.which + cell] = isMoved || keepsSide ? stop.flag : -1;
+      doubles[inputs.aim + cell] =
+        (keepsSide && !stop.others.has(particle) ? -JUST_PAST : JUST_PAST) * (stop?.way ?? 0);
+      for (const { quorum } of flags) if (quorum) doubles[quorum.keepsSide + cell] = Number(keepsSide);
     }
     // The increment since the stop, given that of the whole step. Newton's method then conditions it on the boundary.
     const spread = Math.sqrt(part * lag);

@@ -17,6 +17,7 @@ import { isZero } from "../schemes/terms.js";
 import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
+import { FeedbackFormulas, type FeedbackPasses } from "./feedback-passes.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js";
 import { once } from "./once.js";
@@ -37,6 +38,7 @@ export interface Passes {
   readonly stepStages: readonly Stage[];
   readonly finalStages: () => readonly Stage[];
   readonly flags?: FlagPasses;
+  readonly feedback?: FeedbackPasses;
   readonly draw: Pass;
   readonly follow: Pass;
   readonly advance: Pass;
@@ -69,6 +71,8 @@ export class Programs {
   readonly integrals: readonly State[];
   /** Only where paths stop. The last output is then `until`. */
   readonly landing: LandingFormulas | undefined;
+  /** Only where the dynamics read flags. */
+  readonly feedback: FeedbackFormulas | undefined;
   /** Whether the flags of a system that stops are read at its first particle alone, so that the others need none. */
   readonly flagsFirstOnly: boolean;
   readonly tables: Readonly<Record<string, Table>>;
@@ -100,6 +104,8 @@ export class Programs {
     this.landing = readings && new LandingFormulas(problem, readings);
     this.tables = { ...control?.tables, ...tables };
     const ofLanding = this.landing?.formulas ?? [];
+    this.feedback = FeedbackFormulas.of(problem);
+    const ofFeedback = this.feedback?.formulas ?? [];
     const ofBends = readings ? problem.flags.map((flag) => bendOf(flag, problem)) : [];
     const { draws, noises } = problem;
     const components = control?.components ?? [];
@@ -129,8 +135,10 @@ export class Programs {
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
         ofBends,
         ofLanding,
+        ofFeedback,
       ),
     );
+    this.feedback?.adopt(formulas.splice(formulas.length - ofFeedback.length));
     this.landing?.adopt(formulas.splice(formulas.length - ofLanding.length));
     const bends = formulas.splice(formulas.length - ofBends.length);
     const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
@@ -148,6 +156,8 @@ export class Programs {
     this.flagsFirstOnly =
       readings !== undefined &&
       problem.particles !== null &&
+      !this.feedback &&
+      !problem.flags.some(({ atOnce }) => atOnce) &&
       !interactions.some((mean) => namesAny(formulaOf(mean), flagNames));
     this.skipsLastNoise = smoothed !== undefined;
     this.observable = formulas.shift()!;
@@ -158,7 +168,7 @@ export class Programs {
     );
     // A law must hold the means that a stopped path reads.
     const recorded = (problem.particles === null && this.landing?.formulas) || [];
-    this.stepFormulas = [...formulas, ...recorded].filter(({ op }) => op !== "number");
+    this.stepFormulas = [...formulas, ...recorded, ...(this.feedback?.kept ?? [])].filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(problem, this.dynamics, options);
@@ -195,11 +205,20 @@ export class Programs {
           ? flagPasses(
               this.flags,
               means,
-              { controlled, frozen, replicated, supplied, isLimit, stops: controlled && this.landing !== undefined },
+              {
+                controlled,
+                frozen,
+                replicated,
+                supplied,
+                isLimit,
+                stops: controlled && this.landing !== undefined,
+                feedsBack: this.feedback !== undefined,
+              },
               smoothsCrossing,
               this.named,
             )
           : undefined,
+      feedback: this.feedback?.passes(this.flags, means, frozen, replicated),
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, stepWriter(), this.step.chains?.first),

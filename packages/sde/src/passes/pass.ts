@@ -66,6 +66,12 @@ export class PassWriter {
     this.defined.set(name, value);
   }
 
+  /** The same for a name that earlier formulas have read. */
+  redefine(name: string, value: Operand): void {
+    this.define(name, value);
+    this.translated.clear();
+  }
+
   store(name: string, value: Operand): void {
     this.stored.push(name);
     this.b.store(this.slot(name, "cell"), value);

@@ -1,5 +1,5 @@
 import type { Problem } from "@girsanov/model/formula";
-import { withoutGates } from "@girsanov/model/internal";
+import { hasFeedback, withoutGates } from "@girsanov/model/internal";
 import { Dynamics } from "./dynamics.js";
 import { type Edge, edgesOf } from "./edges.js";
 import { MOST_EXPONENTIAL_STATES } from "./exponential.js";
@@ -47,7 +47,9 @@ function advise(problem: Problem, meetsSwitches: boolean): SchemeAdvice {
     refusal || meetsSwitches
       ? { unit: 1, between: meetsSwitches ? betweenSwitches(formulas) : formulas }
       : alignSwitches(formulas, problem.horizon);
-  const smooth = isSmoothOnPaths(formulas, dynamics.states) && isSmooth(between, TIME);
+  // Dynamics switch within a step at a flag that they read, and a count has corners where two particles cross.
+  const hasKinks = hasFeedback(problem) || flags.some(({ atOnce }) => atOnce);
+  const smooth = !hasKinks && isSmoothOnPaths(formulas, dynamics.states) && isSmooth(between, TIME);
   return {
     ...(refusal && { heunRefusal: refusal }),
     // A bridge holds the noise of a barrier constant over the step, which errs to first order if it is not.
@@ -79,6 +81,7 @@ export function schemeRefusal(problem: Problem, options: SchemeOptions, keepsCle
   const refusal = trapezoidal ? adviceOf(problem, options.timeMap !== undefined).heunRefusal : undefined;
   if (!stiff && keepsClear && refusal === Dynamics.of(problem).roughness) return undefined;
   if (!stiff || refusal === SINGULAR) return refusal;
+  if (hasFeedback(problem)) return "the dynamics switch at an `ever`, which its long steps would blur";
   if (Dynamics.of(problem).interactions.length > 0) return "its Jacobian would leave out the other particles";
   if (options.scheme === "exponential" && problem.states.length > MOST_EXPONENTIAL_STATES)
     return `its matrices are full, so it takes at most ${MOST_EXPONENTIAL_STATES} states`;

@@ -42,7 +42,8 @@ export function randomInputsOf({ states, flags, observable, randomParameters, dr
   ]);
   const integrands = [...formulas.slice(0, 1 + diffusion.length), ...interactions.map(formulaOf)];
   const histories = new Set([...rest, ...flags].map((each) => each.name));
-  if (integrands.some((formula) => namesAny(formula, histories))) return "a mean reads an `integral` or an `ever`";
+  if (integrands.some((formula) => namesAny(formula, histories)))
+    return "the dynamics or a mean read an `integral` or an `ever`";
 
   const drawsOf = (readers: readonly Expr[]): { values: Expr[]; names: string[] } => {
     const named = new Set(readers.flatMap((formula) => [...namesIn(formula)]));

@@ -1,5 +1,6 @@
-import { apply, type Expr, type Problem, subformulas } from "@girsanov/model/formula";
-import { Gradients, namesAny } from "@girsanov/sde/internal";
+import { apply, type Expr, subformulas } from "@girsanov/model/formula";
+import { hasFeedback } from "@girsanov/model/internal";
+import { Gradients } from "@girsanov/sde/internal";
 import type { Linearisation, Point } from "./linearisation.js";
 import { type Feature, LEAST_SCALES } from "./mesh.js";
 import { lagsOf, noisesOf, RESIDUE, responsesOf, type Tails } from "./responses.js";
@@ -116,13 +117,6 @@ function spansOfKick(
   });
 }
 
-/** Whether the dynamics change once a barrier is hit, of which the path says nothing. */
-function readsFlags({ states, flags }: Problem): boolean {
-  const names = new Set(flags.map(({ name }) => name));
-  const reads = (formula: Expr): boolean => namesAny(formula, names);
-  return flags.length > 0 && states.some(({ drift, diffusion }) => reads(drift) || diffusion.some(reads));
-}
-
 /**
  * Where implicit steps must be short, from the Jacobian at these points, whose largest rate is `rate`. The start and
  * each switch kick the fast modes too. `undefined` if that cannot be told.
@@ -136,7 +130,7 @@ export function fastFeatures(
   const gradients = new Gradients(states.map(({ name }) => name));
   const readings = readingsOf(linear, gradients, tol);
   const rows = gradients.of(readings.map(({ formula }) => formula));
-  if (!rows || readsFlags(linear.problem) || !Number.isFinite(rate)) return undefined;
+  if (!rows || hasFeedback(linear.problem) || !Number.isFinite(rate)) return undefined;
   const [quantitiesAt, noisesAt] = [linear.matrix(rows), noisesOf(linear)];
   const perLag = linear.formulas.elimination.solve.length / 4 + quantitiesAt(points[0]).columns.length + rows.length;
   const resolving = linear.oscillates(points[0]) ? Math.min(MOST_RESOLVING, RESOLVING_OPERATIONS / perLag) : 0;
