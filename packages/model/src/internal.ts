@@ -2,10 +2,11 @@
 export { duration } from "./duration.js";
 export { isIntegral } from "./formula/expr.js";
 export { describeFormula } from "./formula/describe.js";
-export { fedBackFlags, hasFeedback } from "./formula/feedback.js";
+export { hasFeedback } from "./formula/feedback.js";
 export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";
+export { ownNames } from "./problem/sameness.js";
 export { inUserTerms } from "./problem/user-terms.js";
 export { rateOf } from "./rate.js";
 export { type Term, termsOf } from "./formula/terms.js";

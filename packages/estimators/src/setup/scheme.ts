@@ -24,6 +24,9 @@ const MOST_FIRST_STEPS = 2 ** 18;
 /** An implicit step is taken where explicit ones would have to be this many times as many. */
 const LEAST_GAIN = 4;
 
+/** That of bridges at a right-angled corner, which a count has where two particles cross together. */
+const CORNER_ORDER = 2 / 3;
+
 const timeScaleOf = ({ rate }: TimeScales): number => Number((1 / rate).toPrecision(2));
 
 const TOO_THIN = {
@@ -148,6 +151,7 @@ export function chooseScheme(setup: Setup, options: PlanOptions, fixedSteps?: nu
   const smoothed = advice?.smoothable && trapezoidal && !isGridFixed && (!stiff || hasFlags);
   // A bridge knows nothing of noise that reaches its barrier through a fast state.
   const isRough = stiff && (advice?.heunRefusal !== undefined || (name === "rosenbrock" && hasFlags));
+  const roughOrder = problem?.flags.some(({ atOnce = 1 }) => atOnce > 1) ? CORNER_ORDER : 1;
   const stepped = {
     ...setup,
     ...(name !== "euler" && { scheme: name }),
@@ -157,7 +161,7 @@ export function chooseScheme(setup: Setup, options: PlanOptions, fixedSteps?: nu
   const graded = timeMap && "The steps are of unequal length, to follow the problem's switches and time scales.";
   return {
     setup: isGridFixed ? onFixedGrid(stepped, fixedSteps) : stepped,
-    order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : 1,
+    order: advice?.smooth && advice.gridUnit === 1 && !isRough ? order : roughOrder,
     pairsPart: name === "matched" && boundary?.pairsPart === true,
     warnings: boundary?.isTooThin ? [TOO_THIN] : [],
     gridUnit,

@@ -1,15 +1,13 @@
-import type { Flag, Problem } from "./problem.js";
+import type { Problem } from "./problem.js";
 import { subformulas } from "./walk.js";
 
-/** The flags that the dynamics read, in means too. */
-export function fedBackFlags({ states, flags }: Pick<Problem, "states" | "flags">): Flag[] {
-  if (flags.length === 0) return [];
+/** Whether the dynamics read a flag, in a mean or not. */
+export function hasFeedback({ states, flags }: Problem): boolean {
+  if (flags.length === 0) return false;
+  const names = new Set(flags.map(({ name }) => name));
   const coefficients = states.flatMap(({ drift, diffusion }) => [
     drift,
     ...diffusion.filter(({ op }) => op !== "number"),
   ]);
-  const named = new Set([...subformulas(coefficients)].flatMap((node) => (node.op === "name" ? [node.name] : [])));
-  return flags.filter(({ name }) => named.has(name));
+  return [...subformulas(coefficients)].some((node) => node.op === "name" && names.has(node.name));
 }
-
-export const hasFeedback = (problem: Pick<Problem, "states" | "flags">): boolean => fedBackFlags(problem).length > 0;

@@ -143,7 +143,7 @@ export class Flags {
     return this.#add(
       { condition, shared: true, atOnce: least },
       [margin, ...windows],
-      least > 1 ? lacksOne : ONE,
+      least > 1 ? algebra.apply("and", lacksOne, algebra.apply("not", counted)) : ONE,
       watcher,
     );
   }

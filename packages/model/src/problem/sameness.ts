@@ -4,7 +4,7 @@ import type { System } from "../formula/variation.js";
 import { argumentsOf, fold } from "../formula/walk.js";
 
 /** The names that a formula reads at this particle. */
-function ownNames(formula: Expr): string[] {
+export function ownNames(formula: Expr): string[] {
   const names: string[] = [];
   fold<void>(formula, (node) => void (node.op === "name" && names.push(node.name)), {
     children: (node) => (node.op === "mean" || node.op === "other" ? [] : argumentsOf(node)),

@@ -17,8 +17,6 @@ import { once } from "./once.js";
 import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, ratioName, SIGN } from "./programs.js";
 
 const ALL_STATES = "all states";
-/** A time that is this near the end of a warmup is its end. */
-const ROUNDING = 1e-12;
 
 /** Particles stepped by the vector kernel. It allocates only in its constructor, and serves one simulation after another. */
 export class CompiledEnsemble implements PathEnsemble {
@@ -59,7 +57,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.flags =
       passes.flags &&
       new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge, flagRows);
-    this.feedback = passes.feedback && new Feedback(passes.feedback, programs.means, cells, spec.law);
+    this.feedback = passes.feedback && new Feedback(passes.feedback, this.flags!, programs.means, cells, spec.law);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
@@ -125,10 +123,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.step = step;
     if (this.isMapped) this.programs.setStep(this.cells, this.grid.size(step));
     if (!this.flags) return means.begin(time, lawStep);
-    return after(this.flags.mark(step, time, lawStep), () => {
-      if (this.feedback) this.feedBack(this.feedback, time, lawStep);
-      return means.begin(time, lawStep);
-    });
+    return after((this.feedback ?? this.flags).mark(step, time, lawStep), () => means.begin(time, lawStep));
   }
 
   record(law: Law, step: number): void {
@@ -253,12 +248,6 @@ export class CompiledEnsemble implements PathEnsemble {
       const place = places[i];
       for (let k = 0; k < count; k++) doubles[place + children[k]] = doubles[place + parents[k]];
     }
-  }
-
-  /** Flags that have no gate, and are forgotten after the warmup, must not act within it either. */
-  private feedBack(feedback: Feedback, time: number, lawStep: number): void {
-    if (time < (this.programs.problem.warmup ?? 0) * (1 - ROUNDING)) this.flags!.forget();
-    else feedback.apply(time, lawStep);
   }
 
   private assign(pass: BoundPass, assignments: Assignments, time: number): void {

@@ -105,7 +105,7 @@ export class Landing {
     ]);
     this.flags = problem.flags.map((flag) => {
       const { name, atOnce: least } = flag;
-      const { start, end, variance } = crossingNames(name, programs.feedback !== undefined);
+      const { start, end, variance } = crossingNames(name, programs.takeBack !== undefined);
       return {
         start: cells.persistent(start),
         variance: cells.persistent(variance),

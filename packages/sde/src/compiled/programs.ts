@@ -1,5 +1,6 @@
 import type { Builder, Operand } from "@girsanov/kernel";
 import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type State } from "@girsanov/model/formula";
+import { hasFeedback } from "@girsanov/model/internal";
 import { type Control, type ControlComponent, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import type { PathFeatures } from "../contract/features.js";
@@ -17,11 +18,12 @@ import { isZero } from "../schemes/terms.js";
 import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
-import { FeedbackFormulas, type FeedbackPasses } from "./feedback-passes.js";
+import { feedbackPasses, type FeedbackPasses } from "./feedback-passes.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
+import { TakeBack } from "./take-back.js";
 
 export const COMPONENT = "chosen component";
 export const [LOG, SIGN] = ["observable log", "observable sign"];
@@ -72,7 +74,7 @@ export class Programs {
   /** Only where paths stop. The last output is then `until`. */
   readonly landing: LandingFormulas | undefined;
   /** Only where the dynamics read flags. */
-  readonly feedback: FeedbackFormulas | undefined;
+  readonly takeBack: TakeBack | undefined;
   /** Whether the flags of a system that stops are read at its first particle alone, so that the others need none. */
   readonly flagsFirstOnly: boolean;
   readonly tables: Readonly<Record<string, Table>>;
@@ -104,8 +106,8 @@ export class Programs {
     this.landing = readings && new LandingFormulas(problem, readings);
     this.tables = { ...control?.tables, ...tables };
     const ofLanding = this.landing?.formulas ?? [];
-    this.feedback = FeedbackFormulas.of(problem);
-    const ofFeedback = this.feedback?.formulas ?? [];
+    this.takeBack = hasFeedback(problem) ? new TakeBack(problem) : undefined;
+    const ofTakeBack = this.takeBack?.formulas ?? [];
     const ofBends = readings ? problem.flags.map((flag) => bendOf(flag, problem)) : [];
     const { draws, noises } = problem;
     const components = control?.components ?? [];
@@ -135,10 +137,10 @@ export class Programs {
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
         ofBends,
         ofLanding,
-        ofFeedback,
+        ofTakeBack,
       ),
     );
-    this.feedback?.adopt(formulas.splice(formulas.length - ofFeedback.length));
+    this.takeBack?.adopt(formulas.splice(formulas.length - ofTakeBack.length));
     this.landing?.adopt(formulas.splice(formulas.length - ofLanding.length));
     const bends = formulas.splice(formulas.length - ofBends.length);
     const tangents = formulas.splice(formulas.length - 2 * problem.flags.length);
@@ -156,7 +158,7 @@ export class Programs {
     this.flagsFirstOnly =
       readings !== undefined &&
       problem.particles !== null &&
-      !this.feedback &&
+      !this.takeBack &&
       !problem.flags.some(({ atOnce }) => atOnce) &&
       !interactions.some((mean) => namesAny(formulaOf(mean), flagNames));
     this.skipsLastNoise = smoothed !== undefined;
@@ -168,7 +170,7 @@ export class Programs {
     );
     // A law must hold the means that a stopped path reads.
     const recorded = (problem.particles === null && this.landing?.formulas) || [];
-    this.stepFormulas = [...formulas, ...recorded, ...(this.feedback?.kept ?? [])].filter(({ op }) => op !== "number");
+    this.stepFormulas = [...formulas, ...recorded, ...(this.takeBack?.kept ?? [])].filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
     this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
     this.step = stepOf(problem, this.dynamics, options);
@@ -195,7 +197,8 @@ export class Programs {
     const supplied = controlled && this.supplied;
     const replicated = controlled && isReplicated(this.problem.particles);
     const [means, stepWriter] = [this.means, (): PassWriter => this.means.writer(replicated, !frozen)];
-    const isLimit = this.problem.particles === null;
+    const { problem, takeBack, flags, dynamics } = this;
+    const isLimit = problem.particles === null;
     passes = {
       start: once(() => this.start(components, supplied)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
@@ -212,13 +215,13 @@ export class Programs {
                 supplied,
                 isLimit,
                 stops: controlled && this.landing !== undefined,
-                feedsBack: this.feedback !== undefined,
+                feedsBack: this.takeBack !== undefined,
               },
               smoothsCrossing,
               this.named,
             )
           : undefined,
-      feedback: this.feedback?.passes(this.flags, means, frozen, replicated),
+      feedback: takeBack && feedbackPasses({ problem, takeBack, flags, dynamics, means }, frozen, replicated),
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
       advance: assignmentPass(this.step.first, stepWriter(), this.step.chains?.first),

@@ -80,11 +80,13 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
   const names = [...new Set([name, ...formulas.flatMap((formula) => [...namesIn(formula)])])];
   const [compiled, typical] = [compileFormulas(formulas, names), typicalStart(problem)];
   const start = typical.get(name)!;
-  // An edge must not move with time or with the other states, so it is checked at two places.
-  const places = [0, 1].map((k) =>
-    names.map((each) =>
-      each === "t" ? (problem.horizon * (k + 1)) / 3 : (typical.get(each) || ELSEWHERE) * (1 + k / 7),
-    ),
+  // An edge must not move with time or with the other states, so it is checked at two places. The third has flags set.
+  const flags = new Set(problem.flags.map((flag) => flag.name));
+  const places = [0, 1, 0].map((k, place) =>
+    names.map((each) => {
+      if (flags.has(each)) return Number(place === 2);
+      return each === "t" ? (problem.horizon * (k + 1)) / 3 : (typical.get(each) || ELSEWHERE) * (1 + k / 7);
+    }),
   );
   const at = (x: number, k = 0): Float64Array => compiled(places[k].fill(x, 0, 1));
 
@@ -126,6 +128,8 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
       const place = valueAt(start) === 0 && (inside - start) * side > 0 ? start : zeroFrom(valueAt, inside, -side);
       const kind = place === undefined ? undefined : kindAt(place, side, 0);
       if (place === undefined || !kind || kind !== kindAt(place, side, 1)) return [];
+      // A state that stops at a flag has no use for the edge after it, and is not harmed by it.
+      if (kind !== kindAt(place, side, 2) && at(start, 2).subarray(0, 2).some(Boolean)) return [];
       const exponent = kind === "root" ? exponentAt(place, side) : Infinity;
       return { kind, place, side, exponent, crossingTime: crossingTime(place, side) };
     });

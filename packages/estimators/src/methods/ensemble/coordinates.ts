@@ -48,6 +48,14 @@ function progressOf(margin: Expr, typical: number): Expr {
   return apply("if", apply("lt", way, 1), apply("sub", 1, way), apply("neg", apply("log", way)));
 }
 
+/** What a particle adds to a count: more as it nears its barrier. */
+const nearness = (progress: Expr): Expr =>
+  apply("exp", apply("mul", SHARPNESS, apply("sub", apply("min", progress, 1), 1)));
+
+/** The progress of such a count. Its log follows the nearest particle. */
+const progressOfCount = (count: Expr): Expr =>
+  apply("add", apply("div", apply("log", count), SHARPNESS), apply("max", count, 1));
+
 /** The progress of a formula of flags. */
 function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Expr | undefined {
   if (formula.op === "name") return flags.get(formula.name);
@@ -57,16 +65,15 @@ function joined(formula: Expr, flags: ReadonlyMap<string, Expr | undefined>): Ex
     return formula.op === "or" ? largest(sides) : apply("mul", 0.5, apply("add", ...sides));
   }
   if (!isComparison(formula)) return undefined;
-  // A count of flags, in which each particle counts for more as it nears its barrier. Its log follows the nearest.
   const counted = formula.args.find((side) => [...namesIn(side)].some((name) => flags.has(name)));
   const count =
     counted &&
     fold<Expr>(counted, (node, args) => {
       const progress = node.op === "name" && flags.get(node.name);
-      if (progress) return apply("exp", apply("mul", SHARPNESS, apply("sub", apply("min", progress, 1), 1)));
+      if (progress) return nearness(progress);
       return node.op === "round" ? args[0] : "args" in node ? { ...node, args } : node;
     });
-  return count && apply("add", apply("div", apply("log", count), SHARPNESS), apply("max", count, 1));
+  return count && progressOfCount(count);
 }
 
 /** The distance from where paths settle, in units of their spread, which is the root of the energy of linear dynamics. */
@@ -111,9 +118,11 @@ export function coordinatesOf(stopping: Stopping, fate: Fate): Coordinates[] {
   const { flags, until, observable, particles } = problem;
   const margins = marginsOf(stopping);
   const moves = (formula: Expr): boolean => states.some(({ name }) => namesIn(formula).has(name));
-  const progresses = margins.map((margin, k) =>
-    moves(margin) && fate.typical[k] < 0 ? progressOf(margin, fate.typical[k]) : undefined,
-  );
+  const progresses = margins.map((margin, k) => {
+    if (!(moves(margin) && fate.typical[k] < 0)) return undefined;
+    const [own, least] = [progressOf(margin, fate.typical[k]), flags.at(k)?.atOnce];
+    return least ? apply("div", progressOfCount(apply("mul", particles!, apply("mean", nearness(own)))), least) : own;
+  });
   const ofFlags = new Map(
     flags.map(({ name }, k) => [
       name,
