@@ -9,6 +9,7 @@ import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
 import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
+import { Feedback } from "./feedback.js";
 import { carriedOf, FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
 import { Landing } from "./landing.js";
@@ -22,6 +23,7 @@ const ALL_STATES = "all states";
 export class CompiledEnsemble implements PathEnsemble {
   private readonly draws: Draws;
   private readonly flags: FlagKeeper | undefined;
+  private readonly feedback: Feedback | undefined;
   private readonly stepMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"start" | "draw" | "follow" | "advance", BoundPass>>;
@@ -56,6 +58,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.flags =
       passes.flags &&
       new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge, flagRows);
+    this.feedback = passes.feedback && new Feedback(passes.feedback, this.flags!, programs.means, cells, spec.law);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
@@ -100,7 +103,8 @@ export class CompiledEnsemble implements PathEnsemble {
     const { draws, passes } = this;
     const { problem, picksComponent } = this.programs;
     this.spec = spec;
-    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means]) if (means) means.law = spec.law;
+    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means, ...(this.feedback?.averagers ?? [])])
+      if (means) means.law = spec.law;
     this.landing?.begin(spec);
     this.cells.clear();
     draws.begin(spec);
@@ -120,7 +124,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.step = step;
     if (this.isMapped) this.programs.setStep(this.cells, this.grid.size(step));
     if (!this.flags) return means.begin(time, lawStep);
-    return after(this.flags.mark(step, time, lawStep), () => means.begin(time, lawStep));
+    return after((this.feedback ?? this.flags).mark(step, time, lawStep), () => means.begin(time, lawStep));
   }
 
   record(law: Law, step: number): void {
@@ -151,6 +155,7 @@ export class CompiledEnsemble implements PathEnsemble {
   advance(step: number): Sliced<void> | void {
     if (step === this.smoothing?.step) this.clearIncrements(this.smoothing.known);
     const { first, second } = this.programs.step;
+    this.feedback?.remember(this.time(step));
     this.assign(this.passes.advance, first, this.time(step));
     if (!this.correct) return;
     const end = this.time(step + 1);
