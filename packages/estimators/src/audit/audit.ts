@@ -16,7 +16,7 @@ import { blowUpOf } from "./blow-up.js";
 import { type Finding, powerOfTen, skipped } from "./finding.js";
 import { type Forecast, judge } from "./verdict.js";
 
-/** About a second, and a part of what the run itself will cost. `--audit on` allows the last factor more. */
+/** About a second, and a part of what planning has cost and the run will. `--audit on` allows the last factor more. */
 const [BUDGET, PART_OF_RUN, ASKED_FACTOR] = [1.5e10, 0.3, 30];
 /** A run is taken to cost no more than this many of its pilots, since a poor pilot's forecast may be anything. */
 const MOST_PILOTS = 1000;
@@ -65,7 +65,7 @@ async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
     return skipped(`The event is beyond its reach, which ends at a chance of ${powerOfTen(LOG_MOST_DEPTH)}.`);
   const isAsked = question.options.audit === "on";
   const runOperations = Math.min(forecast.samples / stats.samples, MOST_PILOTS) * costOf(job.setup, job);
-  const budget = (BUDGET + PART_OF_RUN * runOperations) * (isAsked ? ASKED_FACTOR : 1);
+  const budget = (BUDGET + PART_OF_RUN * (session.spent + runOperations)) * (isAsked ? ASKED_FACTOR : 1);
   const depth = isDepthKnown ? 2 + (logBound - stats.logUnit) / portableLog(CHAIN_LENGTH) : UNBOUNDED_LEVELS;
   const cheap = CHEAP_OPERATIONS / (scored.scores * depth * chainOperations);
   const chains = Math.round(Math.min(Math.max(cheap, LEAST_CHAINS), MOST_CHAINS));

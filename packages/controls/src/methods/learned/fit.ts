@@ -22,6 +22,11 @@ import { IS_FIRST, isShared } from "./quantities.js";
 export const LEARNED = "learned";
 /** The part of the samples that is spread evenly over the routes. */
 const EVEN_SHARE = 0.15;
+/** Feedback is fitted to usual paths, and may steer rare ones too hard. So some samples get a part of it. */
+const GENTLE = { share: 0.15, strength: 0.3 };
+
+/** More routes than this cover each other. */
+const MOST_GENTLE_ROUTES = 4;
 
 /** The control of one route to the event, as far as it has been learned. */
 export interface Fit {
@@ -62,6 +67,7 @@ class Writer implements Known {
   private readonly place: Expr;
   private readonly readings = new Map<number, Expr>();
   private readonly standard = new Map<number, Expr>();
+  private readonly maps = new Map<number, ReturnType<typeof formulasOfMap>>();
   private readonly terms = new Map<Term, Expr[]>();
 
   constructor(
@@ -96,7 +102,7 @@ class Writer implements Known {
   }
 
   shape(noise: number): Expr {
-    return this.total("shift", noise, "crowd", ({ isFeedback }) => !isFeedback);
+    return this.total("shift", noise, "crowd", 0);
   }
 
   /** A linear operation on a threshold's distance, given by what it makes of 1 and of any formula. */
@@ -114,12 +120,12 @@ class Writer implements Known {
   }
 
   /** With `isSymmetric`, an outlier may be any particle. Otherwise it is the first. */
-  component(isSymmetric: boolean): Omit<ControlComponent, "share"> {
+  component(isSymmetric: boolean, strength = 1): Omit<ControlComponent, "share"> {
     const { problem, basis, hasOutlier } = this.fit;
-    if (problem.particles === null) return this.moves("leader");
-    const crowd = this.moves("crowd");
+    if (problem.particles === null) return this.moves("leader", strength);
+    const crowd = this.moves("crowd", strength);
     if (!basis.hasLeader) return crowd;
-    const leader = this.moves("leader");
+    const leader = this.moves("leader", strength);
     if (hasOutlier && isSymmetric) return { ...crowd, outlier: leader };
     const either = (first: Expr, others: Expr): Expr =>
       first === others ? first : apply("if", IS_FIRST, first, others);
@@ -143,16 +149,14 @@ class Writer implements Known {
     };
   }
 
-  private moves(role: Group["role"]): Moves {
+  private moves(role: Group["role"], strength: number): Moves {
     const { problem, base } = this.fit;
     const [shifts, stretches] = (["shift", "stretch"] as const).map((kind) =>
-      problem.noises.map((name, k) => this.total(kind, k, problem.common.includes(name) ? "common" : role)),
+      problem.noises.map((name, k) => this.total(kind, k, problem.common.includes(name) ? "common" : role, strength)),
     );
     const tilt = base?.components[0].tilt ?? (problem.draws.length > 0 ? this.tilt(role) : undefined);
     return { shifts, ...(!stretches.every(isZero) && { stretches }), ...(tilt && { tilt }) };
   }
-
-  private readonly commonMaps = new Map<number, ReturnType<typeof formulasOfMap>>();
 
   private tilt(role: Group["role"]): Tilt {
     const { problem, basis, maps } = this.fit;
@@ -161,24 +165,30 @@ class Writer implements Known {
         (group) => group.kind === "draw" && group.of === j && [role, "common"].includes(group.role),
       );
       if (g < 0) return { value: variable(rawDraw(name)), logRatio: number(0) };
-      if (basis.groups[g].role !== "common") return formulasOfMap(maps[g], name, this.tables);
-      if (!this.commonMaps.has(g)) this.commonMaps.set(g, formulasOfMap(maps[g], name, this.tables));
-      const { value, logRatio } = this.commonMaps.get(g)!;
-      return { value, logRatio: apply("div", logRatio, problem.particles!) };
+      if (!this.maps.has(g)) this.maps.set(g, formulasOfMap(maps[g], name, this.tables));
+      const { value, logRatio } = this.maps.get(g)!;
+      return {
+        value,
+        logRatio: basis.groups[g].role === "common" ? apply("div", logRatio, problem.particles!) : logRatio,
+      };
     });
     return { draws: each.map(({ value }) => value), logRatio: sum(each.map(({ logRatio }) => logRatio)) };
   }
 
-  private total(
-    kind: "shift" | "stretch",
-    noise: number,
-    role: Group["role"],
-    isWanted: (term: Term) => boolean = () => true,
-  ): Expr {
+  private total(kind: "shift" | "stretch", noise: number, role: Group["role"], strength: number): Expr {
     const { basis, base } = this.fit;
     const parts = basis.groups.flatMap((group) => {
       if (group.kind !== kind || group.of !== noise || group.role !== role) return [];
-      const total = sum(group.terms.filter(isWanted).flatMap((term) => this.term(group, term)));
+      const [course, feedback] = [false, true].map((wanted) =>
+        sum(
+          group.terms.flatMap((term) =>
+            term.isFeedback === wanted && (strength > 0 || !wanted) ? this.term(group, term) : [],
+          ),
+        ),
+      );
+      const total = isZero(feedback)
+        ? course
+        : apply("add", course, strength === 1 ? feedback : apply("mul", strength, feedback));
       return group.gate === undefined || isZero(total) ? total : apply("if", this.reading(group.gate), total, 0);
     });
     return sum(
@@ -235,8 +245,11 @@ export function trainingControl(fit: Fit): { control: Control; sources: Expr[] }
 
 /** The mixture of the routes, whose parts of the answer have these logs. They have one base, or none. */
 export function learnedControl(fits: readonly Fit[], logs: readonly number[]): Control {
-  const componentsOf = (route: number, tables: Tables): ControlComponent[] => [
-    { ...new Writer(fits[route], tables).component(true), share: 1 },
-  ];
+  const componentsOf = (route: number, tables: Tables): ControlComponent[] => {
+    const writer = new Writer(fits[route], tables);
+    const gentle =
+      fits.length <= MOST_GENTLE_ROUTES ? [{ ...writer.component(true, GENTLE.strength), share: GENTLE.share }] : [];
+    return [{ ...writer.component(true), share: 1 - gentle.length * GENTLE.share }, ...gentle];
+  };
   return mixtureOf(LEARNED, logs, EVEN_SHARE, componentsOf, new Tables(fits[0].base)).control;
 }

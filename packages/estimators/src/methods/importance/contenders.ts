@@ -14,7 +14,8 @@ import { inefficiency, type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
 /** Most controls are built within this many operations, about a second. The first has them to itself. */
 const HEAD_START = 8e9;
-const [SECOND_CHOICE, OPEN_LOOP_HANDICAP] = [4, 8];
+/** Handicaps. */
+const [SECOND_CHOICE, LAST_CHOICE] = [4, 8];
 /** Of a control's components. */
 const MOST_SHARPENED = 4;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
@@ -47,7 +48,7 @@ export class Contenders {
         name: `the control ${builder.name}`,
         turns: this.constructed(builder),
         delay: place > 0 ? HEAD_START * (1 - 2 ** -place) : 0,
-        handicap: (1 + place / 2) * (builder.isOpenLoop ? OPEN_LOOP_HANDICAP : 1),
+        handicap: (1 + place / 2) * (builder.isOpenLoop ? LAST_CHOICE : 1),
       }),
     );
   }
@@ -59,7 +60,7 @@ export class Contenders {
   enterSampled(): void {
     const { setup } = this.pilots.question;
     const isSystem = (setup.problem?.particles ?? 1) > 1;
-    this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap: isSystem ? SECOND_CHOICE : 1 });
+    this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap: isSystem ? LAST_CHOICE : 1 });
     if (canLearn(setup))
       this.enterLearned(isSystem ? HEAD_START : SECOND_CHOICE * HEAD_START, isSystem ? 1 : SECOND_CHOICE);
   }
