@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { evaluate } from "../src/formula/index.js";
 import { hasInteraction, INDEX, parseProblem, printFormula, type Problem, type ProblemFile } from "../src/index.js";
 import { refusal, valueAt } from "./support.js";
 
@@ -133,15 +134,22 @@ test.each<[Partial<ProblemFile>, RegExp]>([
   [{ parameters: { a: "count(1 > 0)" } }, /fixed before time starts/],
   [{ parameters: { count: 1 }, expectation: "count(x > 0)" }, /hides the function/],
   [{ dynamics: { dx: "integral(x) * dt", dy: 0 } }, /only in the observable/],
-  [{ definitions: { alive: "not ever(x < 0)" }, dynamics: { dx: "alive * dW", dy: 0 } }, /`alive` has `ever`/],
+  [
+    { definitions: { past: "ever(x < 0) + integral(x)" }, dynamics: { dx: "past * dW", dy: 0 } },
+    /`past` has `integral`/,
+  ],
   [{ expectation: "ever(x)" }, /takes a condition/],
   [{ expectation: "ever(x and y > 0)" }, /`x` stands as a condition/],
-  [{ expectation: "ever(y > 0 and ever(x > 1))" }, /`ever` cannot be inside `ever`/],
+  [{ expectation: "ever(y > 0 and ever(x > 1))" }, /another `ever` in a condition that may turn false/],
   [{ definitions: { a: "integral(x)" }, expectation: "ever(a > 1)" }, /`integral` cannot be inside `ever`/],
   [{ expectation: "integral(ever(x > 1))" }, /`ever` cannot be inside `integral`/],
   [{ expectation: "mean(ever(x' > x))" }, /follows one particle/],
   [{ expectation: "mean(integral(x'))" }, /follows one particle/],
-  [{ expectation: "ever(count(x < 0) >= 10)" }, /jumps/],
+  [{ expectation: "ever(count(ever(x < 0)) <= 10)" }, /may turn false/],
+  [{ expectation: "ever(count(x < 0) >= 10 * t)" }, /jumps/],
+  [{ expectation: "ever(count(x < 0) > count(y < 0))" }, /jumps/],
+  [{ expectation: "ever(count(x < 0) >= 10 and mean(y) > 1)" }, /jumps/],
+  [{ expectation: "ever(count(sign(y) * x > 1) >= 10)" }, /jumps/],
   [{ expectation: "ever(if(y > 0, x, -x) > 1)" }, /jumps/],
   [{ expectation: "ever(mean(x * mean(sin(x - x'))') > 1)" }, /under a prime/],
   [{ expectation: `ever(${Array.from({ length: 30 }, (_, k) => `abs(x - ${k})`).join(" + ")} > 1)` }, /boundaries/],
@@ -160,4 +168,34 @@ test.each<[Partial<ProblemFile>, RegExp]>([
   expect(error.message).toMatch(message);
   expect(error.cure).toBeTruthy();
   expect(error.location.key).toBeTruthy();
+});
+
+test.each([
+  ["count(x < 0) >= 10", 10],
+  ["count(x < 0) > 10", 11],
+  ["count(x < 0) <= 10", 90],
+  ["not count(x < 0) >= 10", 91],
+  ["mean(x < 0) > 0.2", 21],
+  ["2 * count(abs(x) > 1) - 1 >= 6 and t < 0.5", 4],
+])("`ever(%s)` needs %i particles at once", (condition, atOnce) => {
+  expect(parsed({ expectation: `ever(${condition})` }).flags).toMatchObject([{ atOnce, shared: true }]);
+});
+
+test.each([
+  ["ever(count(ever(x < 0)) >= 3)", "count(ever(x < 0)) >= 3"],
+  ["ever(ever(x < 0) or y > 1)", "ever(x < 0) or ever(y > 1)"],
+  ["ever(count(x < 0) >= 0)", "1"],
+  ["ever(count(x < 0) > 100)", "0"],
+])("`%s` is `%s`", (written, same) => {
+  const [one, other] = [written, same].map((expectation) => parsed({ expectation }));
+  expect([one.observable, one.flags]).toEqual([other.observable, other.flags]);
+});
+
+test("the dynamics share their flags with the question, and a flag's variance reads them", () => {
+  const changes = { definitions: { alive: "not ever(x < 0)" }, dynamics: { dx: "3 * alive * dW", dy: 0 } };
+  const { flags, states } = parsed({ ...changes, expectation: "count(ever(x < 0))" });
+  expect(flags).toHaveLength(1);
+  const at = (value: number): Map<string, number> => new Map([[flags[0].name, value]]);
+  expect([0, 1].map((value) => evaluate(states[0].diffusion[0], at(value)))).toEqual([3, 0]);
+  expect([0, 1].map((value) => evaluate(flags[0].variance, at(value)))).toEqual([9, 0]);
 });

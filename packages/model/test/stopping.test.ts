@@ -60,9 +60,9 @@ test.each<[Partial<ProblemFile>, RegExp, Partial<ProblemFile>]>([
   [{ until: "mean(x) < -1" }, /means alone.*`particles: 100`/s, { particles: 100 }],
   [{ until: "mean(x) < -1" }, /add a `horizon`/, { horizon: 1 }],
   [
-    { until: "count(x < 0) >= 3", particles: 5 },
-    /`until` compares.*`count\(ever\(x < 0\)\) >= 3`/s,
-    { until: "count(ever(x < 0)) >= 3" },
+    { until: "count(x < 0) >= 3 and mean(y) > 1", particles: 5 },
+    /`until` compares.*`count\(x < 0\) >= 3 and t < 1`/s,
+    { until: "count(x < 0) >= 3 and t < 1" },
   ],
   [{ until: "ever(x > 1) and y > 1" }, /may turn false again/, { until: "ever(x > 1) and ever(y > 1)" }],
   [{ until: "not ever(x > 1)" }, /may turn false again/, { until: "not x > 1" }],

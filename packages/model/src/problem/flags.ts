@@ -137,12 +137,15 @@ export class Flags {
       others.reduce((all, other) => algebra.apply("and", all, conditionOf(other, algebra)), part);
     if (least === 0 || least > particles!) return this.ever(within(least === 0 ? ONE : ZERO), watcher);
     if (isSameForAll(counted, this.sameNames)) return this.ever(within(counted), watcher);
-    const margin = marginOf(new ClauseSplitter(algebra, this.#moves, watcher).split(counted), algebra);
-    if (this.#jumps(margin)) return refuse();
+    const clauses = new ClauseSplitter(algebra, this.#moves, watcher).split(counted);
+    // The boundaries of a lone clause stay apart, so that a window of time among them gates the bridge.
+    const lone = clauses.length === 1 ? clauses[0].boundaries.map((one) => [{ ...clauses[0], boundaries: [one] }]) : [];
+    const margins = (lone.length > 0 ? lone : [clauses]).map((part) => marginOf(part, algebra));
+    if (margins.some((margin) => this.#jumps(margin))) return refuse();
     const lacksOne = algebra.apply("gt", algebra.apply("mean", counted), (least - 1.5) / particles!);
     return this.#add(
       { condition, shared: true, atOnce: least },
-      [margin, ...windows],
+      [...margins, ...windows],
       least > 1 ? algebra.apply("and", lacksOne, algebra.apply("not", counted)) : ONE,
       watcher,
     );

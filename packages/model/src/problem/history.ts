@@ -80,7 +80,7 @@ export class History {
       return this.algebra.apply(op, ...parts);
     } else if (staysTrue(NaN)) return this.#withNames(condition, field);
     return watcher.refuse(
-      `${quote(watcher.name)} has \`ever\` in a condition that may turn false again`,
+      `${quote(watcher.name)} has ${watcher.name === "ever" ? "another " : ""}\`ever\` in a condition that may turn false again`,
       "leave `ever` out, or put it around each part, as in `ever(x > 1) and ever(y > 1)` or `count(ever(x < 0)) >= 3`",
     );
   }

@@ -171,7 +171,11 @@ export class CompiledEnsemble implements PathEnsemble {
   }
 
   bridges(): Bridge[] {
-    return this.flags?.bridges() ?? [];
+    const bridges = this.flags?.bridges() ?? [];
+    // Past its boundary, a bridge no longer follows the dynamics.
+    return this.feedback
+      ? bridges.map((each) => ({ ...each, peak: each.peak.map((top) => Math.min(top, 0)) }))
+      : bridges;
   }
 
   observe(): Observed {

@@ -1,6 +1,6 @@
 import type { Prediction } from "@girsanov/controls";
 import type { Problem } from "@girsanov/model/formula";
-import { NO_HORIZON } from "@girsanov/model/internal";
+import { hasFeedback, NO_HORIZON } from "@girsanov/model/internal";
 import { portableLog } from "@girsanov/rng";
 import type { Audit, Warning } from "../../contract/result.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
@@ -22,10 +22,11 @@ export function withPrediction(warning: Warning, prediction: Prediction | undefi
   };
 }
 
-export function neverStops({ time, logLeft }: Fate): Warning {
+export function neverStops({ time, logLeft }: Fate, problem: Problem): Warning {
+  const doing = hasFeedback(problem) ? "at rest or moving away" : "still moving away";
   return {
     code: "never-stops",
-    message: `Some paths may never stop: ${short(100 * Math.exp(logLeft))}% had not by t = ${short(time)}, and they were still moving away. The observable does not fade on them, so its mean is infinite or has no value. Give a \`horizon\`, add a boundary on that side to \`until\`, or ask for the \`probability\` of stopping.`,
+    message: `Some paths may never stop: ${short(100 * Math.exp(logLeft))}% had not by t = ${short(time)}, and they were ${doing}. The observable does not fade on them, so its mean is infinite or has no value. Give a \`horizon\`, add a boundary on that side to \`until\`, or ask for the \`probability\` of stopping.`,
   };
 }
 

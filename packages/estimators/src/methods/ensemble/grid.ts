@@ -3,6 +3,7 @@ import type { Sliced } from "@girsanov/sde";
 import { FIRST_OUTPUT, type Stepping } from "../../ensemble/simulator.js";
 import { type Stopping, stoppingOf } from "../../ensemble/stopping.js";
 import { shortestForcing } from "../../setup/time-scales/forcing.js";
+import { beforeFlags } from "./resting.js";
 import type { Scout } from "./scout.js";
 
 // The coarsest step need only show what the problem is like. The run divides it until its bias is small.
@@ -56,7 +57,8 @@ export function medianOf(values: ArrayLike<number>): number {
 
 /** How many times too long the step is, by a few steps from the start. */
 function* excessOf(scout: Scout, stepping: Stepping): Sliced<number> {
-  const stopping = stoppingOf(stepping.problem);
+  // Paths that have come to rest would show no motion.
+  const stopping = stoppingOf(beforeFlags(stepping.problem));
   const margins = stopping.problem.flags.map(({ margin }) => margin);
   const isCertain = stopping.problem.flags.map(({ variance }) => variance.op === "number" && variance.value === 0);
   const simulator = scout.simulator(

@@ -19,6 +19,7 @@ import { designOf } from "./design.js";
 import { type Fate, fateOf } from "./fate.js";
 import { neverStops, withPrediction } from "./findings.js";
 import { coarsestStepping, steppingOf, wantedStepOf } from "./grid.js";
+import { withoutRestingPaths } from "./resting.js";
 import { schemesOf } from "./scheme.js";
 import { Scout } from "./scout.js";
 import { Search, TooCoarse } from "./search.js";
@@ -101,7 +102,9 @@ export class EnsemblePlanner {
     const { scout, session, question } = this;
     const { step } = question.fixed;
     // A fixed grid must stay as it is.
-    const given = step === undefined ? curtailed(question.setup.problem!) : question.setup.problem!;
+    const given = withoutRestingPaths(
+      step === undefined ? curtailed(question.setup.problem!) : question.setup.problem!,
+    );
     session.activity = "following plain paths";
     const outsetOf = async (problem: Problem): Promise<Outset> => {
       const wanted = step ?? wantedStepOf(await session.compute(coarsestStepping(scout, problem, scheme))) / shortening;
@@ -123,7 +126,7 @@ export class EnsemblePlanner {
       problem.horizon === NO_HORIZON &&
       problem.observable.kind === "expectation"
     )
-      return this.draft(neverStops(fate));
+      return this.draft(neverStops(fate, problem));
     const contest = new Contest(scout, new Search(scout, stepping, fate, mayShorten));
     const outcome = await contest.run(coordinatesOf(stoppingOf(problem), fate));
     if (!("winner" in outcome))

@@ -18,7 +18,7 @@ export function typicalOf(problem: Problem): Problem {
   const hasMean = (formula: Expr): boolean => withoutMeans(formula) !== formula;
   const isAlone =
     !hasMean(problem.observable.formula) &&
-    !problem.flags.some(({ margin }) => hasMean(margin)) &&
+    !problem.flags.some(({ condition, margin }) => hasMean(condition) || hasMean(margin)) &&
     !problem.states.some(({ drift, diffusion }) => hasMean(drift) || diffusion.some(hasMean));
   if (isAlone) return problem;
   const states = problem.states.map((state): State => ({
