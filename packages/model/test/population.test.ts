@@ -184,6 +184,7 @@ test.each([
 test.each([
   ["ever(count(ever(x < 0)) >= 3)", "count(ever(x < 0)) >= 3"],
   ["ever(ever(x < 0) or y > 1)", "ever(x < 0) or ever(y > 1)"],
+  ["ever(count(x < 0) >= 1)", "count(ever(x < 0)) >= 1"],
   ["ever(count(x < 0) >= 0)", "1"],
   ["ever(count(x < 0) > 100)", "0"],
 ])("`%s` is `%s`", (written, same) => {

@@ -151,15 +151,6 @@ test.each([
   expect(Math.abs(fine - alone)).toBeGreaterThan(tolerance);
 });
 
-test.each([5, 200])("one of %i particles at once is any of them ever", (particles) => {
-  const fields = { initial: { x: 2.5 }, dynamics: { dx: "(mean(x) - x - 1) * dt + dW" }, particles };
-  const [atOnce, ever] = ["ever(count(x < 0) >= 1)", "count(ever(x < 0)) >= 1"].map((probability) =>
-    values({ ...fields, probability }, { samples: 300 }),
-  );
-  expect(atOnce).toEqual(ever);
-  expect(new Set(ever).size).toBe(2);
-});
-
 /** That a planar Brownian motion from (1, 1) meets the negative quadrant by time 1: the series for a wedge of 3π/2. */
 function quadrantChance() {
   // Stirling's series, after ten steps of the recurrence.
@@ -179,6 +170,11 @@ test.each(["ever(count(x < 0) >= 2)", "ever(mean(x >= 0) < 0.5)"])(
     expectMean(values(fields, { steps: 64, samples: 30_000 }), quadrantChance(), 0.025);
   },
 );
+
+test("so is that of the first two in a system that is spread over the lanes", () => {
+  const fields = { initial: { x: 1 }, particles: 130, probability: "ever(count(x < 0 and index() <= 2) >= 2)" };
+  expectMean(values(fields, { steps: 32, samples: 5000 }), quadrantChance(), 0.06);
+});
 
 test("stiff schemes refuse dynamics that switch", () => {
   const problem = problemOf({ ...stopped, expectation: "x" });

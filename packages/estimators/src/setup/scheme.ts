@@ -151,7 +151,7 @@ export function chooseScheme(setup: Setup, options: PlanOptions, fixedSteps?: nu
   const smoothed = advice?.smoothable && trapezoidal && !isGridFixed && (!stiff || hasFlags);
   // A bridge knows nothing of noise that reaches its barrier through a fast state.
   const isRough = stiff && (advice?.heunRefusal !== undefined || (name === "rosenbrock" && hasFlags));
-  const roughOrder = problem?.flags.some(({ atOnce = 1 }) => atOnce > 1) ? CORNER_ORDER : 1;
+  const roughOrder = problem?.flags.some(({ atOnce }) => atOnce) ? CORNER_ORDER : 1;
   const stepped = {
     ...setup,
     ...(name !== "euler" && { scheme: name }),

@@ -61,7 +61,7 @@ export interface Flag {
    */
   readonly shared: boolean;
   /**
-   * Present if the condition is that at least this many particles are past their boundaries at once. The flag is then
+   * Present if the condition is that at least this many particles, two or more, are past their boundaries at once. The flag is then
    * shared, but `margin` is each particle's own, and `variance` is 0 unless its crossing would complete the count.
    */
   readonly atOnce?: number;

@@ -137,6 +137,10 @@ export class Flags {
       others.reduce((all, other) => algebra.apply("and", all, conditionOf(other, algebra)), part);
     if (least === 0 || least > particles!) return this.ever(within(least === 0 ? ONE : ZERO), watcher);
     if (isSameForAll(counted, this.sameNames)) return this.ever(within(counted), watcher);
+    if (least === 1) {
+      const share = algebra.apply("mean", this.ever(within(counted), watcher));
+      return algebra.apply("ge", algebra.apply("round", algebra.apply("mul", particles!, share)), 1);
+    }
     const clauses = new ClauseSplitter(algebra, this.#moves, watcher).split(counted);
     // The boundaries of a lone clause stay apart, so that a window of time among them gates the bridge.
     const lone = clauses.length === 1 ? clauses[0].boundaries.map((one) => [{ ...clauses[0], boundaries: [one] }]) : [];
@@ -146,7 +150,7 @@ export class Flags {
     return this.#add(
       { condition, shared: true, atOnce: least },
       [...margins, ...windows],
-      least > 1 ? algebra.apply("and", lacksOne, algebra.apply("not", counted)) : ONE,
+      algebra.apply("and", lacksOne, algebra.apply("not", counted)),
       watcher,
     );
   }

@@ -43,7 +43,7 @@ export function schemesOf(given: Problem, named = "auto", isGridFixed: boolean):
 export function orderOf({ problem: given, scheme }: Setup): number {
   const problem = advised(given!);
   // Bridges miss where two particles complete a count in one step.
-  if (boundaryOf(problem)?.kind === "jump" || problem.flags.some(({ atOnce = 1 }) => atOnce > 1)) return 0.5;
+  if (boundaryOf(problem)?.kind === "jump" || problem.flags.some(({ atOnce }) => atOnce)) return 0.5;
   // Where any particle can stop a system, the others' flags are read at the step's end.
   const isLanded = problem.particles === null || problem.flags.every(({ shared }) => shared);
   return adviceOf(problem, false).smooth && isLanded ? schemeTraits(scheme).order : 1;
