@@ -59,6 +59,7 @@ export const training = having<Training>({
       }),
       frames: list(having({ centres: list(finite), variances: list(positive) })),
       score: having({ number: place, centre: finite, sd: positive }),
+      fence: optional(having({ level: finite, sd: positive })),
       logWeight: finite,
       logSize: finite,
     }),

@@ -96,6 +96,8 @@ export interface Lesson {
   readonly frames: Frames;
   /** The score that counts, and what standardises it. */
   readonly score: { readonly number: number; readonly centre: number; readonly sd: number };
+  /** Where the first score is below this level, the samples belong to another route, and their weight falls off normally. */
+  readonly fence?: { readonly level: number; readonly sd: number };
   /** About the logs of the likelihood ratio, and of the mean of the samples' sizes. */
   readonly logWeight: number;
   readonly logSize: number;

@@ -5,6 +5,7 @@ import type { Control } from "@girsanov/sde";
 import { Explorer } from "../planning/explorer.js";
 import type { Pilots } from "../planning/pilots.js";
 import { marginOf, scoresOf } from "../subset/scores.js";
+import { withSteps } from "../sampling/cost.js";
 import { logSumOf } from "../statistics/log-sum.js";
 import type { Moments } from "./numbers.js";
 import { Outlook, type Seed } from "./outlook.js";
@@ -18,15 +19,20 @@ const MOST_ROUTES = 20;
 const SAME_ROUTE = 1.5;
 /** A route is left out if its part of the answer is less than this, in the log. */
 const LOG_NEGLIGIBLE = -7;
-/** An outlier stands at least this many standard deviations from where it would be. */
-const STANDS_OUT = 2.5;
-const [MOST_SETTLING, MOST_IMITATING] = [8, 5];
-/** The error that is left, or the part of it that a round removes, at which settling ends. */
-const [SETTLED, LEAST_GAIN] = [0.2, 0.15];
+/** What a route's samples do less often than this, in the log, they do not cover. */
+const LOG_SELDOM = -4;
+const [MOST_SETTLING, MOST_IMITATING] = [12, 3];
+/** A round that would lower the log of the variance by less than this is not worth trying. */
+const LEAST_GAIN = 0.15;
+/** Settling ends after so many rounds with no gain. An earlier control is taken if its log variance was less by the second number. */
+const [MOST_IDLE, CLEARLY_WORSE] = [3, 0.7];
+/** Below this relative variance a round gains little, whatever it promises. Above the second, settling has left a part out. */
+const [LOW_VARIANCE, HIGH_VARIANCE] = [3, 10];
 /** The first round with all the terms has this many samples for each unknown, and each next the second number times as many. */
 const [SAMPLES_PER_UNKNOWN, GROWTH] = [1, 1.2];
 /** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
 const RUN_SAMPLES = 12;
+const STEPS_PER_ROOT_COST = 2.5;
 declare const process: any;
 
 type Turns<T> = AsyncGenerator<undefined, T>;
@@ -43,7 +49,7 @@ export class Learner {
   private routes: Route[] = [];
 
   private constructor(
-    private readonly school: School,
+    readonly school: School,
     private readonly outlook: Outlook,
     private readonly margin: Expr,
     private readonly score: Expr,
@@ -71,12 +77,17 @@ export class Learner {
   async *learn(): Turns<Control | undefined> {
     const { outlook } = this;
     const outliers = outlook.outliers();
-    const early = outliers.filter(({ cost }) => cost > 0 && cost < outlook.gaussianCost);
+    const early = outliers.filter(({ cost }) => cost > 0 && cost < outlook.gaussianCost / 2);
     const seeds = outlook.seeds();
     for (const seed of [...early, ...seeds]) yield* this.tryOut(seed);
     for (const route of seeds.length > 1 ? [] : this.routes.filter(({ fit }) => !fit.hasOutlier))
       for (const seed of outlook.mirrors(route.landmarks)) yield* this.tryOut(seed);
-    for (const seed of outliers) if (!early.includes(seed) && seed.cost < 2 * this.leastCost) yield* this.tryOut(seed);
+    for (const seed of outliers.filter((each) => !early.includes(each) && each.cost < 2 * this.leastCost)) {
+      const route = yield* this.tryOut(seed);
+      this.prune();
+      // If one slides back into the crowd, so will the rest.
+      if (route && !this.routes.includes(route)) break;
+    }
     return yield* this.finish();
   }
 
@@ -104,33 +115,58 @@ export class Learner {
     return new Route(school, fit, { seed, margin, landmarks: outlook.landmarks.map(({ formula }) => formula) });
   }
 
-  private async *tryOut(seed: Seed): Turns<void> {
-    if (this.routes.length >= MOST_ROUTES) return;
+  private async *tryOut(seed: Seed): Turns<Route | undefined> {
+    if (this.routes.length >= MOST_ROUTES) return undefined;
     if (process.env.LOG) console.log("route", seed.kind);
     const route = this.routeFrom(seed);
-    if (yield* route.climb(MOST_COST_FACTOR * this.leastCost + MOST_COST_MORE)) this.routes.push(route);
+    const { leastCost } = this;
+    const most =
+      seed.kind === "outlier"
+        ? leastCost + portableLog(this.school.particles) - LOG_NEGLIGIBLE
+        : MOST_COST_FACTOR * leastCost + MOST_COST_MORE;
+    if (!(yield* route.climb(most))) return undefined;
+    this.routes.push(route);
+    return route;
+  }
+
+  /** Whether the route's leader, if it is an outlier, goes where no particle of another route or of none is likely to. */
+  private standsOut(route: Route): boolean {
+    if (!route.fit.hasOutlier) return true;
+    const { landmarks: plain, firstOwn } = this.outlook;
+    const furthest = Math.sqrt(2 * (portableLog(this.school.particles) - LOG_SELDOM));
+    const crowds = this.routes.filter(
+      (other) => !other.fit.hasOutlier && logPartOf(other) > logPartOf(route) + LOG_SELDOM,
+    );
+    const isBeyond = (others: readonly Moments[], deviations: number): boolean =>
+      route.landmarks.some(
+        ({ mean }, k) => k >= firstOwn && Math.abs(mean - others[k].mean) > deviations * others[k].sd,
+      );
+    return isBeyond(plain, furthest - 1) && crowds.every(({ landmarks }) => isBeyond(landmarks, furthest));
   }
 
   /** Leaves out the routes that repeat a better one, or that matter little. */
   private prune(): void {
-    const plain = this.outlook.landmarks;
-    const standsOut = ({ fit, landmarks }: Route): boolean =>
-      !fit.hasOutlier ||
-      landmarks.some(
-        ({ mean }, k) => k >= this.outlook.firstOwn && Math.abs(mean - plain[k].mean) > STANDS_OUT * plain[k].sd,
-      );
-    const best = Math.max(...this.routes.map(logPartOf));
-    const kept: Route[] = [];
-    for (const route of this.routes.toSorted((a, b) => a.evidence.cost - b.evidence.cost)) {
-      const isNew = !kept.some(({ landmarks }) => isNear(landmarks, route.landmarks));
-      if (isNew && standsOut(route) && logPartOf(route) + route.evidence.logUnseen > best + LOG_NEGLIGIBLE)
-        kept.push(route);
-    }
+    const distinct: Route[] = [];
+    for (const route of this.routes.toSorted((a, b) => a.evidence.cost - b.evidence.cost))
+      if (this.standsOut(route) && !distinct.some(({ landmarks }) => isNear(landmarks, route.landmarks)))
+        distinct.push(route);
+    const best = Math.max(...distinct.map(logPartOf));
+    const kept = distinct.filter((route) => logPartOf(route) + route.evidence.logUnseen > best + LOG_NEGLIGIBLE);
     if (kept.length > 0) this.routes = kept;
+  }
+
+  /** A step's noise stays normal under any control. What that misses grows like the route's cost over the squared steps. */
+  private refineGrid(): void {
+    const { school } = this;
+    const factor = Math.round((STEPS_PER_ROOT_COST * Math.sqrt(this.leastCost)) / school.grid.steps);
+    if (!(factor > 1 && factor < Infinity) || school.question.fixed.steps !== undefined) return;
+    school.grid = withSteps({ ...school.grid, samples: 0 }, factor * school.grid.steps);
+    for (const route of this.routes) route.regrid();
   }
 
   private async *finish(): Turns<Control | undefined> {
     this.prune();
+    this.refineGrid();
     for (const route of this.routes) {
       const logs = this.routes.map(logPartOf);
       if (process.env.LOG) console.log("polish");
@@ -151,20 +187,29 @@ export class Learner {
     const { tol } = this.school.question.target;
     let samples = SAMPLES_PER_UNKNOWN * route.fit.features.basis.size;
     const repays = (gain: number): boolean =>
-      ((share * RUN_SAMPLES * route.variance) / (tol * tol)) * (1 - portableExp(-gain)) > samples * route.overhead;
-    for (let round = 0; round < MOST_SETTLING; round++, samples *= GROWTH) {
+      ((share * RUN_SAMPLES * (route.variance - LOW_VARIANCE)) / (tol * tol)) * (1 - portableExp(-gain)) >
+      samples * route.overhead;
+    const standing = (): Pick<Route, "tried" | "evidence" | "roughness" | "variance"> => {
+      const { tried, evidence, roughness, variance } = route;
+      return { tried, evidence, roughness, variance };
+    };
+    let best: ReturnType<typeof standing> | undefined;
+    for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++, samples *= GROWTH) {
       const gain = await route.settle(samples);
       yield;
+      idle = best && route.roughness > best.roughness - LEAST_GAIN / 2 ? idle + 1 : 0;
+      if (!(best && route.roughness > best.roughness)) best = standing();
+      if (this.routes.length > 1 && !this.standsOut(route)) return;
       if (gain < LEAST_GAIN || !repays(gain)) break;
     }
-    if (process.env.LOG) console.log("imitate");
-    for (
-      let round = 0, gain = 0.5;
-      round < MOST_IMITATING && !route.isFacet && route.variance > 8 && repays(gain);
-      round++, samples *= GROWTH
-    ) {
+    if (route.roughness > best!.roughness + CLEARLY_WORSE) route.revert(best!);
+    best = standing();
+    for (let round = 0, gain = Math.LN2; round < MOST_IMITATING && !route.isFacet; round++, samples *= GROWTH) {
+      if (!(route.variance > HIGH_VARIANCE && repays(gain))) break;
       gain = await route.imitate(samples);
       yield;
+      if (route.variance < best.variance) best = standing();
     }
+    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.revert(best);
   }
 }

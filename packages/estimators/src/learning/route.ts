@@ -1,4 +1,4 @@
-import { type Fit, Metric, metered, relaid, trainingControl } from "@girsanov/controls/internal";
+import { type Fit, Metric, metered, regridded, relaid, trainingControl } from "@girsanov/controls/internal";
 import type { Expr } from "@girsanov/model/formula";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
@@ -20,6 +20,7 @@ const [SINGLE_STRIDE, STRIDE_OF_EACH, MOST_STRIDE] = [2.5, 0.55, 10];
 const FEEDBACK_STRIDE = 0.7;
 /** The score keeps this many times the variance that it has in the answer, so that its far side stays covered. */
 const SPARE_WIDTH = 6;
+const SMALL_ERROR = 2.5;
 /** The part of the error that one step tries to remove. */
 const DAMPING = 0.8;
 /** The event is in sight once this part of the samples hit it, and reached once the aim is this near too. */
@@ -28,12 +29,14 @@ const [IN_SIGHT, NEAR] = [0.1, 1];
 const FAR = 2;
 /** A step that went wrong is cut to this part, so many times at most. */
 const [RETREAT, MOST_RETREATS] = [0.4, 4];
-const MOST_CLIMBS = 60;
+/** Of a climb: all its rounds, and those of a probability that have the event in sight. */
+const [MOST_CLIMBS, MOST_CIRCLING] = [60, 4];
 /** A score that the mean course explains less of than this is one that only feedback can raise. */
 const LEAST_EXPLAINED = 0.1;
 /** A round has at least these samples, or as many as the last number of operations buys. */
 const [LEAST_SAMPLES, MOST_FREE_SAMPLES, FREE_OPERATIONS] = [256, 4096, 5e8];
-const [LEAST_SURVEYED, SURVEYED_PATHS] = [64, 1024];
+/** A survey has at least these samples, these particles, and this part of the round's samples. */
+const [LEAST_SURVEYED, SURVEYED_PATHS, SURVEYED_PART] = [64, 1024, 1 / 8];
 
 const [SEED, MARGIN, FIRST_LANDMARK] = [0, 1, 2];
 declare const process: any;
@@ -67,6 +70,7 @@ export class Route {
   private score = SEED;
   private last: { readonly step: Float64Array; readonly from: Moments; readonly isUp: boolean } | undefined;
   private damping = DAMPING;
+  private fence: Lesson["fence"];
 
   constructor(
     private readonly school: School,
@@ -85,17 +89,43 @@ export class Route {
     return this.isFacet ? 4 * portableExp(this.evidence.error) : this.evidence.variance;
   }
 
+  private get isProbability(): boolean {
+    return this.fit.problem.observable.kind === "probability";
+  }
+
+  /** About the log of that, less a constant. It is far steadier, since no single sample counts for much in it. */
+  get roughness(): number {
+    const { error, width } = this.evidence;
+    return error - 0.5 * portableLog(Math.min(SPARE_WIDTH * width, 1) || 1);
+  }
+
   /** Raises the score until the samples are in the event. Gives whether they got there at no more than this cost. */
   async *climb(mostCost: number): AsyncGenerator<undefined, boolean> {
-    for (let round = 0; round < MOST_CLIMBS; round++) {
-      if (!(await this.study(2 * this.fit.basis.size))) return false;
-      const { hits, aim, cost } = this.evidence;
-      if (cost > mostCost) return false;
-      if (!this.advance()) return false;
-      if (hits >= IN_SIGHT && Math.abs(aim) < NEAR && (round > 0 || this.fit.base)) return true;
+    let start: Moments | undefined;
+    for (let round = 0, circling = 0; round < MOST_CLIMBS; round++) {
+      if (!(await this.study(2 * this.fit.basis.size)) || this.evidence.cost > mostCost || !this.advance())
+        return false;
+      const [{ hits, aim }, seed] = [this.evidence, momentsOf(this.look.scores[SEED].filter(Number.isFinite))];
+      start ??= seed;
+      if (hits >= IN_SIGHT && (Math.abs(aim) < NEAR || (this.isProbability && ++circling > MOST_CIRCLING))) {
+        const isOneOfSome = this.outset.seed.kind !== "score" && seed.mean > start.mean + FAR * start.sd;
+        if (isOneOfSome) this.fence = { level: 0.5 * (start.mean + seed.mean), sd: start.sd / 2 };
+        return true;
+      }
       yield;
     }
     return false;
+  }
+
+  /** Returns to a control that was tried earlier. */
+  revert({ tried, evidence }: Pick<Route, "tried" | "evidence">): void {
+    Object.assign(this, { fit: tried, tried, evidence, last: undefined });
+  }
+
+  /** Goes on in the school's grid, which has become finer. */
+  regrid(): void {
+    this.fit = regridded(this.fit, this.school.times);
+    this.last = undefined;
   }
 
   /** A round with all the terms, which removes more of the error. Gives the variance that it expects to have removed. */
@@ -106,9 +136,10 @@ export class Route {
     this.fit = { ...this.fit, basis, values: relaid(fit.values, fit.basis, basis) };
     if (!(await this.study(samples))) return 0;
     if (before && this.evidence.error > 1.5 * before.error + 0.5) this.damping *= 0.6;
-    const { width } = this.evidence;
+    const { width, error } = this.evidence;
     const wanted = Math.min(this.isFacet ? 1 : Math.max(width, 1), SPARE_WIDTH * width);
-    this.advance(Math.max(0.5 * (1 - 1 / wanted), -0.5) || 0);
+    // Narrowing adds to the error, so it waits until that is small.
+    this.advance(Math.min(1, SMALL_ERROR / error) * Math.max(0.5 * (1 - 1 / wanted), -0.5) || 0);
     return this.evidence.gain - 0.5 * portableLog(Math.max(Math.min(wanted, 1), 0.5) || 1);
   }
 
@@ -128,9 +159,10 @@ export class Route {
       const { basis } = this.fit;
       const { control, sources } = trainingControl(this.fit);
       const setup = school.trainee(control, sources, [outset.seed.formula, outset.margin, ...outset.landmarks]);
+      const paths = SURVEYED_PATHS / Math.max(school.particles, basis.groups.length / 4);
       const few = school.job(
         setup,
-        Math.max(LEAST_SURVEYED, Math.ceil(SURVEYED_PATHS / Math.max(school.particles, basis.groups.length / 4))),
+        Math.ceil(Math.max(LEAST_SURVEYED, paths, Math.min(SURVEYED_PART * wanted, SURVEYED_PATHS))),
       );
       const cost = sampleCostOf(few, basis);
       const look = await school.follow(survey(few, basis, school.times), few);
@@ -150,7 +182,7 @@ export class Route {
           session.meter,
         ),
       );
-      const lesson: Lesson = { basis, frames: look.frames, ...this.scalesOf(look) };
+      const lesson: Lesson = { basis, frames: look.frames, fence: this.fence, ...this.scalesOf(look) };
       const job = school.job({ ...setup, training: { ...setup.training, lesson } }, samples);
       const sums = await session.sample(trainingSampler, job, undefined, () => (session.report(), true));
       if (session.stopped) throw new Stopped();
@@ -220,11 +252,13 @@ export class Route {
   /** How many standard deviations the score should move. */
   private rise(): number {
     const { hits, aim } = this.evidence;
-    if (hits > 0 && Math.abs(aim) < FAR) return aim;
+    // A few hits under a seed may have come another way, and say nothing of how far to go on.
+    const isAimed = hits >= IN_SIGHT;
+    if (isAimed && Math.abs(aim) < FAR) return aim;
     const { mean, sd } = momentsOf(this.look.scores[MARGIN]);
-    const isProbability = this.school.setup.problem.observable.kind === "probability";
-    if (isProbability && sd > 0) return Math.min(Math.max(-mean / sd, -MOST_STRIDE), MOST_STRIDE);
-    return hits > 0 ? 1.5 * aim : MOST_STRIDE;
+    const isMeasured = this.isProbability && sd > 0;
+    const rise = isMeasured ? -mean / sd : isAimed ? 1.5 * aim : hits > 0 ? FAR : MOST_STRIDE;
+    return Math.min(Math.max(rise, isAimed ? -MOST_STRIDE : NEAR), MOST_STRIDE);
   }
 
   private shortened(step: Float64Array): Float64Array {

@@ -19,7 +19,7 @@ const MOST_JOBS = 2 ** 12;
 /** The grid of one fit, and the streams that its jobs draw from. */
 export class School {
   readonly setup: Omit<TrainingSetup, "training">;
-  readonly times: readonly number[];
+
   readonly session: Session;
   readonly question: Question;
   private readonly lawStream: number;
@@ -28,12 +28,16 @@ export class School {
   /** `number` tells the fits of one plan apart. */
   constructor(
     { session, question }: Pilots,
-    readonly grid: Pick<Sizes, "steps" | "laws">,
+    public grid: Pick<Sizes, "steps" | "laws">,
     number: number,
   ) {
     [this.session, this.question, this.setup] = [session, question, question.setup as TrainingSetup];
-    this.times = [...timesOf(this.setup.problem.horizon, grid.steps, schemeOptionsOf(this.setup))];
+
     this.lawStream = streamOf("learning", MOST_JOBS * number);
+  }
+
+  get times(): number[] {
+    return [...timesOf(this.setup.problem.horizon, this.grid.steps, schemeOptionsOf(this.setup))];
   }
 
   get particles(): number {

@@ -14,6 +14,8 @@ import { type Session, Stopped } from "../runtime/session.js";
 const [CHEAP_ENSEMBLE, CHEAP_CONTROL] = [2e10, 8e10];
 /** Most controls are planned within these. */
 const QUICK_CONTROL = 4e10;
+/** For a system, either method takes about this many times as long. */
+const OF_SYSTEMS = 8;
 /** The part of the ensemble's cost that may be spent on looking for a control. */
 const STAKE = 0.3;
 const CHOICES = ["steps", "dt", "lawSteps", "scheme", "samples", "laws", "lawParticles", "control"] as const;
@@ -38,8 +40,9 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
   const isLong = await planner
     .isLong()
     .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
-  const quick = isLong ? undefined : await session.within(QUICK_CONTROL, control);
-  if (quick && (quick.stopped || operationsOf(quick, question) < CHEAP_CONTROL)) return quick;
+  const scale = (question.setup.problem!.particles ?? 1) > 1 ? OF_SYSTEMS : 1;
+  const quick = isLong ? undefined : await session.within(scale * QUICK_CONTROL, control);
+  if (quick && (quick.stopped || operationsOf(quick, question) < scale * CHEAP_CONTROL)) return quick;
   const split = await planner.plan();
   if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
   const stake = STAKE * planner.operations;

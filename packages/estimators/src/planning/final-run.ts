@@ -12,6 +12,8 @@ import type { Pilot, Pilots } from "./pilots.js";
 import { planSolvedLaw } from "./solved-law.js";
 
 export interface FinalRun extends Pick<Design, "sizes" | "bias" | "levels"> {
+  /** Where they were counted. */
+  readonly operations?: number;
   /** Where it is not the pilot's. */
   readonly setup?: Setup;
 }

@@ -47,10 +47,12 @@ export function firstSizes({ question, least }: Pilots, setup: Setup): Sizes {
   };
 }
 
-export function firstPilot(pilots: Pilots, setup: Setup): Promise<Pilot> {
+export function firstPilot(pilots: Pilots, setup: Setup, least = { steps: 0, samples: 0 }): Promise<Pilot> {
+  const first = firstSizes(pilots, setup);
+  const samples = first.laws ? first.samples : Math.max(first.samples, least.samples);
   return pilots.run(
     setup,
-    firstSizes(pilots, setup),
+    least.steps > first.steps ? withSteps({ ...first, samples }, least.steps) : { ...first, samples },
     pilots.question.fixed.steps === undefined ? HALF_THE_STEPS : undefined,
   );
 }

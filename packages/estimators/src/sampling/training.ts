@@ -66,6 +66,9 @@ function costOf(job: TrainingJob, samples: number): Cost {
 
 const latest = new WeakMap<Lesson, Integrals>();
 
+/** Bounded, so that a few strays do not make the step. */
+const penaltyOf = (beyond: number): number => (beyond > 0 ? Math.min(0.5 * beyond * beyond, 10) : 0);
+
 /** The room of the last block serves the next, unless another chunk is using it. */
 function* integralsOf({ setup, steps }: TrainingJob, paths: Paths, samples: number): Sliced<Float64Array> {
   const lesson = setup.training.lesson!;
@@ -99,6 +102,9 @@ export const trainingSampler: Sampler<TrainingJob, LessonSums, readonly [LessonS
         paths.logWeights(),
         paths.observe(),
       ];
+      const { fence } = lesson;
+      if (fence)
+        paths.read(sources.length).forEach((seed, i) => (logWeights[i] -= penaltyOf((fence.level - seed) / fence.sd)));
       for (let sample = 0; sample < samples; sample++) {
         const score = (scores[sample] - lesson.score.centre) / lesson.score.sd;
         // Ionides's (2008) truncation, so that no one sample makes the step.

@@ -188,6 +188,7 @@ class Derivation {
     const further = [
       ...main.map((a) => term([wide(a)])),
       ...main.map((a) => term([narrow(a), narrow(a)])),
+      ...(main.length === 1 ? [term([], nodes(main[0], 9, 3.5))] : []),
       ...steep.map((each) => ({ ...each, factors: [...each.factors, ...each.factors] })),
     ];
     return [term([]), ...further.map(fine)];

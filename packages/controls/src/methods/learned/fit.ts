@@ -13,6 +13,7 @@ import { clipped, isZero, sum } from "../../analysis/formulas.js";
 import { mixtureOf } from "../../assembly/mixture.js";
 import { axisOver, indexAxis, Tables } from "../../assembly/tables.js";
 import { type Series, seriesOn, stepAt } from "../../assembly/time-axis.js";
+import { linearAt } from "../../math/numbers.js";
 import { type Basis, type Frames, type Group, sourcesOf, type Term } from "./basis.js";
 import { type DrawMap, formulasOfMap, UNTILTED } from "./draw-map.js";
 import type { Features, Known } from "./features.js";
@@ -56,6 +57,20 @@ export function blankFit(start: Omit<Fit, "frames" | "forecasts" | "values" | "m
     forecasts: [],
     values: new Float64Array(basis.size),
     maps: basis.groups.map(() => UNTILTED),
+  };
+}
+
+/** The same fit on a grid that divides each of its steps evenly. It has no forecasts yet. */
+export function regridded(fit: Fit, times: readonly number[]): Fit {
+  const finer = (values: readonly number[]): number[] =>
+    times.map((_, step) => linearAt(values, (step * (values.length - 1)) / (times.length - 1)));
+  const places = finer(fit.basis.places);
+  return {
+    ...fit,
+    times,
+    basis: { ...fit.basis, places },
+    features: { ...fit.features, basis: { ...fit.features.basis, places } },
+    frames: fit.frames.map(({ centres, variances }) => ({ centres: finer(centres), variances: finer(variances) })),
   };
 }
 

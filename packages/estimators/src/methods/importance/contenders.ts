@@ -1,3 +1,4 @@
+import { LEARNED } from "@girsanov/controls/internal";
 import type { Control } from "@girsanov/sde";
 import { fittedControls } from "../../audit/mend.js";
 import { isProbability, type Setup } from "../../contract/setup.js";
@@ -10,7 +11,7 @@ import { explorationOf, hasLevels, hasScore, isGrowing, plainPilot, splittingOf 
 import { type Builder, type Candidate, canLearn, samplerName } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
 import type { Contender, Race } from "./race.js";
-import { inefficiency, type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
+import { inefficiency, isGood, type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
 /** Most controls are built within this many operations, about a second. The first has them to itself. */
 const HEAD_START = 8e9;
@@ -18,6 +19,8 @@ const HEAD_START = 8e9;
 const [SECOND_CHOICE, LAST_CHOICE] = [4, 8];
 /** Of a control's components. */
 const MOST_SHARPENED = 4;
+/** A learned control's trial costs little beside its fit, however large the system. */
+const LEARNED_SAMPLES = 1024;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
 const RUN_OVER_PILOT = 200;
 const MOST_TRIAL_OPERATIONS = PILOT_OPERATIONS / 4;
@@ -34,12 +37,22 @@ export class Contenders {
   hasBlownUp = false;
   /** Whether the parts of the answer kept growing as far as such paths were followed. */
   isGrowing = false;
+  private hasLearned = false;
 
   constructor(
     private readonly pilots: Pilots,
     private readonly decisions: Decisions,
     private readonly race: Race,
   ) {}
+
+  /** Whether a system's control is still to be learned. */
+  get mayYetLearn(): boolean {
+    return this.isSystem && !this.hasLearned && this.race.waiting.some(({ name }) => name === LEARNING);
+  }
+
+  get isSystem(): boolean {
+    return (this.pilots.question.setup.problem?.particles ?? 1) > 1;
+  }
 
   /** The constructions, of which the later in `auto`'s order are the less likely to be best. */
   enterConstructions(builders: readonly Builder[]): void {
@@ -54,19 +67,18 @@ export class Contenders {
   }
 
   /**
-   * What needs no construction: plain sampling, splitting, a control that is fitted to splitting's paths, and one that is
-   * learned. Splitting moves every normal of a sample, which is cheap for one path and dear for a system.
+   * What needs no construction: plain sampling, splitting, and a control that is fitted to splitting's paths. Splitting
+   * moves every normal of a sample, which is cheap for one path and dear for a system.
    */
   enterSampled(): void {
-    const { setup } = this.pilots.question;
-    const isSystem = (setup.problem?.particles ?? 1) > 1;
-    this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap: isSystem ? LAST_CHOICE : 1 });
-    if (canLearn(setup))
-      this.enterLearned(isSystem ? HEAD_START : SECOND_CHOICE * HEAD_START, isSystem ? 1 : SECOND_CHOICE);
+    const handicap = this.isSystem && canLearn(this.pilots.question.setup) ? LAST_CHOICE : 1;
+    this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap });
   }
 
-  enterLearned(delay = 0, handicap = 1): void {
-    this.race.enter({ name: LEARNING, turns: this.learned(), delay, handicap });
+  /** For a system it is the likeliest to serve, and its operations run on every core. */
+  enterLearned(): void {
+    const handicap = this.isSystem ? 0.5 : SECOND_CHOICE;
+    this.race.enter({ name: LEARNING, turns: this.learned(), delay: Math.max(handicap, 1) * HEAD_START, handicap });
   }
 
   /** The same from an audit's paths, with the control that missed some of them as a part of the fit. */
@@ -106,8 +118,9 @@ export class Contenders {
   private async *learned(): Turns {
     const [pilots, { leader }] = [this.pilots.aside(), this.race];
     const { setup } = pilots.question;
-    const { job, stats } = await plainPilot(pilots);
-    if (stats.diverged > 0) return;
+    const plain = await plainPilot(pilots);
+    const isCommon = isProbability(setup) && isGood(plain) && pilots.question.options.control !== LEARNED;
+    if (plain.stats.diverged > 0 || isCommon) return;
     const base =
       leader && inefficiency(leader.pilot) < Infinity
         ? (leader.candidate.setup.control as Control | undefined)
@@ -116,10 +129,12 @@ export class Contenders {
       base && base.components.length <= MOST_SHARPENED && base.components.every(({ outlier }) => !outlier);
     for (const [number, from] of (canSharpen ? [base, undefined] : [undefined]).entries()) {
       pilots.session.activity = from ? `sharpening the control ${from.name}` : "learning a control";
-      const learner = await Learner.open(pilots, job, number);
+      const learner = await Learner.open(pilots, plain.job, number);
       const control = yield* from ? learner.sharpen(from) : learner.learn();
       const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
-      if (control) yield* this.grown(await tryOut(this.pilots, candidate));
+      this.hasLearned ||= control !== undefined;
+      const least = { steps: learner.school.grid.steps, samples: LEARNED_SAMPLES };
+      if (control) yield* this.grown(await tryOut(this.pilots, candidate, least));
     }
   }
 

@@ -8,6 +8,7 @@ import type { Pilot, Pilots } from "../../planning/pilots.js";
 import { GROWING, planReplicas, SPLITTING_AUDIT } from "../../planning/splitting.js";
 import {
   buildersOf,
+  canLearn,
   firstCandidate,
   isInfinite,
   NOT_LEARNED,
@@ -28,6 +29,8 @@ import {
 
 /** After this many controls have failed their audits, no further one is fitted. */
 const MOST_MENDED = 2;
+/** The operations of a run that is worth learning a control for: about ten seconds'. */
+const LONG_RUN = 1e11;
 
 /** Whether the user left the method, the control and the samples to us. What they named is judged, and never replaced. */
 function mayReplace({ setup, options: { method = "auto", control, samples } }: Question): boolean {
@@ -71,8 +74,9 @@ class Planner {
     const { builders, refusals } = buildersOf(session, question.setup, question.seed, wanted, decisions);
     this.refusals = refusals;
     this.contenders.enterConstructions(builders);
-    if (wanted.control === LEARNED) this.contenders.enterLearned();
     if (mayReplace(question)) this.contenders.enterSampled();
+    const mayLearn = this.isAutomatic && canLearn(question.setup) && (this.contenders.isSystem || mayReplace(question));
+    if (mayLearn || wanted.control === LEARNED) this.contenders.enterLearned();
     try {
       const enough = this.isAutomatic ? await plainIfEnough(pilots) : undefined;
       if (enough)
@@ -146,17 +150,20 @@ class Planner {
     return finding?.warning ? undefined : this.lighterTailed({ ...trial, pilot });
   }
 
-  /** Another winner, if this one's planned run might be rejected for its tail and the race then finds a better. */
+  /** Another winner, if this one's planned run is long or might be rejected for its tail, and the race then finds a better. */
   private async lighterTailed(trial: Trial): Promise<Trial | undefined> {
     const { pilots, decisions, race } = this;
     const [{ design }, finest] = [decisions, pilots.best];
     if (!design || trial.isDoubtful || !this.isAutomatic || pilots.question.fixed.samples !== undefined)
       return undefined;
-    if (!(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
+    // A fine grid can make a good control's run long, which its pilot did not show.
+    const isLong = (design.operations ?? 0) > LONG_RUN && this.contenders.mayYetLearn;
+    if (!isLong && !(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
     race.doubt(trial);
     const next = await this.runRace();
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);
-    decisions.choices.push(`The weights of ${samplerName(trial.candidate.setup)} have a heavy tail.`);
+    const name = samplerName(trial.candidate.setup);
+    decisions.choices.push(isLong ? `A run with ${name} would be long.` : `The weights of ${name} have a heavy tail.`);
     decisions.design = undefined;
     return this.winner();
   }

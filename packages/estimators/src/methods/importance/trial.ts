@@ -1,4 +1,5 @@
 import { portableExp } from "@girsanov/rng";
+import type { Sizes } from "../../contract/job.js";
 import { isProbability } from "../../contract/setup.js";
 import { SLOWER } from "../../planning/explorer.js";
 import {
@@ -72,9 +73,14 @@ export function isGood(pilot: Pilot): boolean {
   );
 }
 
-export async function tryOut(pilots: Pilots, candidate: Candidate): Promise<Trial> {
+/** `least` are sizes that the candidate is known to need, and to be worth. */
+export async function tryOut(
+  pilots: Pilots,
+  candidate: Candidate,
+  least?: Pick<Sizes, "steps" | "samples">,
+): Promise<Trial> {
   pilots.session.activity = `trying ${samplerName(candidate.setup)}`;
-  const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup), TRIAL_OPERATIONS);
+  const pilot = await growPilot(pilots, await firstPilot(pilots, candidate.setup, least), TRIAL_OPERATIONS);
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
 }
 
