@@ -9,6 +9,7 @@ import { withSteps } from "../sampling/cost.js";
 import { logSumOf } from "../statistics/log-sum.js";
 import type { Moments } from "./numbers.js";
 import { Outlook, type Seed } from "./outlook.js";
+import { Polisher } from "./polish.js";
 import { Route } from "./route.js";
 import { School } from "./school.js";
 
@@ -21,17 +22,8 @@ const SAME_ROUTE = 1.5;
 const LOG_NEGLIGIBLE = -7;
 /** What a route's samples do less often than this, in the log, they do not cover. */
 const LOG_SELDOM = -4;
-const [MOST_SETTLING, MOST_IMITATING] = [12, 3];
-/** A round that would lower the log of the variance by less than this is not worth trying. */
-const LEAST_GAIN = 0.15;
-/** Settling ends after so many rounds with no gain. An earlier control is taken if its log variance was less by the second number. */
-const [MOST_IDLE, CLEARLY_WORSE] = [3, 0.7];
-/** Below this relative variance a round gains little, whatever it promises. Above the second, settling has left a part out. */
-const [LOW_VARIANCE, HIGH_VARIANCE] = [3, 10];
-/** The first round with all the terms has this many samples for each unknown, and each next the second number times as many. */
-const [SAMPLES_PER_UNKNOWN, GROWTH] = [1, 1.2];
-/** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
-const RUN_SAMPLES = 12;
+/** A route is polished as if it had at least this part of an even share. */
+const LEAST_SHARE = 0.1;
 const STEPS_PER_ROOT_COST = 2.5;
 declare const process: any;
 
@@ -47,6 +39,7 @@ const logPartOf = ({ evidence, fit }: Route): number =>
 /** Finds the routes to the event, and fits a control to each. */
 export class Learner {
   private routes: Route[] = [];
+  private readonly polishers: Polisher[] = [];
 
   private constructor(
     readonly school: School,
@@ -100,6 +93,25 @@ export class Learner {
       this.routes.push(route);
     }
     return yield* this.finish();
+  }
+
+  /** The control after further rounds, or `undefined` if there is none. */
+  async *improve(): Turns<Control | undefined> {
+    this.prune();
+    if (process.env.LOG) console.log("imitate");
+    for (const polisher of this.polishers) if (this.routes.includes(polisher.route)) yield* polisher.imitate();
+    const routes = this.routes.filter((route) => logPartOf(route) > -Infinity);
+    return routes.length > 0
+      ? learnedControl(
+          routes.map(({ fit }) => fit),
+          routes.map(logPartOf),
+        )
+      : undefined;
+  }
+
+  /** Whether `improve` has anything to work on. */
+  get mayImprove(): boolean {
+    return this.routes.some(({ isFacet }) => !isFacet);
   }
 
   private get leastCost(): number {
@@ -169,47 +181,15 @@ export class Learner {
     this.refineGrid();
     for (const route of this.routes) {
       const logs = this.routes.map(logPartOf);
+      const share = Math.max(portableExp(logPartOf(route) - logSumOf(logs)), LEAST_SHARE / logs.length);
       if (process.env.LOG) console.log("polish");
-      yield* this.polish(route, Math.max(portableExp(logPartOf(route) - logSumOf(logs)), 0.1 / logs.length));
+      const polisher = new Polisher(route, share, this.school.question.target.tol);
+      this.polishers.push(polisher);
+      for await (const turn of polisher.settle()) {
+        yield turn;
+        if (this.routes.length > 1 && !this.standsOut(route)) break;
+      }
     }
-    this.prune();
-    const routes = this.routes.filter((route) => logPartOf(route) > -Infinity);
-    return routes.length > 0
-      ? learnedControl(
-          routes.map(({ fit }) => fit),
-          routes.map(logPartOf),
-        )
-      : undefined;
-  }
-
-  /** Rounds with all the terms, for as long as one is likely to save more than it costs. */
-  private async *polish(route: Route, share: number): Turns<void> {
-    const { tol } = this.school.question.target;
-    let samples = SAMPLES_PER_UNKNOWN * route.fit.features.basis.size;
-    const repays = (gain: number): boolean =>
-      ((share * RUN_SAMPLES * (route.variance - LOW_VARIANCE)) / (tol * tol)) * (1 - portableExp(-gain)) >
-      samples * route.overhead;
-    const standing = (): Pick<Route, "tried" | "evidence" | "roughness" | "variance"> => {
-      const { tried, evidence, roughness, variance } = route;
-      return { tried, evidence, roughness, variance };
-    };
-    let best: ReturnType<typeof standing> | undefined;
-    for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++, samples *= GROWTH) {
-      const gain = await route.settle(samples);
-      yield;
-      idle = best && route.roughness > best.roughness - LEAST_GAIN / 2 ? idle + 1 : 0;
-      if (!(best && route.roughness > best.roughness)) best = standing();
-      if (this.routes.length > 1 && !this.standsOut(route)) return;
-      if (gain < LEAST_GAIN || !repays(gain)) break;
-    }
-    if (route.roughness > best!.roughness + CLEARLY_WORSE) route.revert(best!);
-    best = standing();
-    for (let round = 0, gain = Math.LN2; round < MOST_IMITATING && !route.isFacet; round++, samples *= GROWTH) {
-      if (!(route.variance > HIGH_VARIANCE && repays(gain))) break;
-      gain = await route.imitate(samples);
-      yield;
-      if (route.variance < best.variance) best = standing();
-    }
-    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.revert(best);
+    return yield* this.improve();
   }
 }

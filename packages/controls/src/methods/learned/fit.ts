@@ -24,7 +24,7 @@ export const LEARNED = "learned";
 /** The part of the samples that is spread evenly over the routes. */
 const EVEN_SHARE = 0.15;
 /** Feedback is fitted to usual paths, and may steer rare ones too hard. So some samples get a part of it. */
-const GENTLE = { share: 0.15, strength: 0.3 };
+const GENTLE = { share: 0.25, strength: 0.5 };
 
 /** More routes than this cover each other. */
 const MOST_GENTLE_ROUTES = 4;

@@ -14,9 +14,9 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import { isIntegral, termsOf } from "@girsanov/model/internal";
 import { highestMargin } from "@girsanov/sde/internal";
-import { COMPARISONS, dynamicsOf, marginOf, ownNames, ownNodes } from "../../analysis/formulas.js";
+import { COMPARISONS, dynamicsOf, marginOf, ownNames, ownNodes, sum } from "../../analysis/formulas.js";
 
 const [MOST_THRESHOLDS, MOST_PREDICTORS] = [3, 6];
 
@@ -45,7 +45,10 @@ export function atFirst(formula: Expr, problem: Problem): Expr {
   return apply("mul", problem.particles, apply("mean", apply("if", IS_FIRST, formula, 0)));
 }
 
-/** A state itself, or its cosine and sine if it is an angle, which the formulas read through such functions alone. */
+/**
+ * A state itself, or a cosine and a sine if it is an angle, which the formulas read through such functions alone.
+ * They are of the angle that its own frequency would turn it to by the horizon.
+ */
 export function coordinatesOf(name: string, problem: Problem): Expr[] {
   const formulas = [problem.observable.formula, ...dynamicsOf(problem), ...problem.flags.map(({ margin }) => margin)];
   const rates: number[] = [];
@@ -58,7 +61,12 @@ export function coordinatesOf(name: string, problem: Problem): Expr[] {
       return rate.op !== "number";
     });
   if (formulas.some(isBare) || rates.length === 0) return [variable(name)];
-  const angle = simplify(apply("mul", Math.min(...rates), variable(name)));
+  const states = new Set(["t", ...[...problem.states, ...problem.flags].map((each) => each.name)]);
+  const isSteady = (term: Expr): boolean => ![...namesIn(term)].some((each) => states.has(each));
+  const terms = termsOf(problem.states.find((state) => state.name === name)!.drift);
+  const frequency = sum(terms.flatMap(([factor, term]) => (isSteady(term) ? apply("mul", factor, term) : [])));
+  const ahead = apply("add", variable(name), apply("mul", frequency, apply("sub", problem.horizon, variable("t"))));
+  const angle = simplify(apply("mul", Math.min(...rates), ahead));
   return [apply("cos", angle), apply("sin", angle)];
 }
 

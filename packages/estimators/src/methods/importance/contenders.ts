@@ -19,6 +19,7 @@ const HEAD_START = 8e9;
 const [SECOND_CHOICE, LAST_CHOICE] = [4, 8];
 /** Of a control's components. */
 const MOST_SHARPENED = 4;
+const MOST_IMPROVED = 3;
 /** A learned control's trial costs little beside its fit, however large the system. */
 const LEARNED_SAMPLES = 1024;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
@@ -71,7 +72,7 @@ export class Contenders {
    * moves every normal of a sample, which is cheap for one path and dear for a system.
    */
   enterSampled(): void {
-    const handicap = this.isSystem && canLearn(this.pilots.question.setup) ? LAST_CHOICE : 1;
+    const handicap = this.isSystem && canLearn(this.pilots.question.setup) ? SECOND_CHOICE * LAST_CHOICE : 1;
     this.race.enter({ name: FITTED, turns: this.sampled(), delay: HEAD_START, handicap });
   }
 
@@ -130,11 +131,16 @@ export class Contenders {
     for (const [number, from] of (canSharpen ? [base, undefined] : [undefined]).entries()) {
       pilots.session.activity = from ? `sharpening the control ${from.name}` : "learning a control";
       const learner = await Learner.open(pilots, plain.job, number);
-      const control = yield* from ? learner.sharpen(from) : learner.learn();
-      const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
-      this.hasLearned ||= control !== undefined;
+      let control = yield* from ? learner.sharpen(from) : learner.learn();
       const least = { steps: learner.school.grid.steps, samples: LEARNED_SAMPLES };
-      if (control) yield* this.grown(await tryOut(this.pilots, candidate, least));
+      // The race goes on only if the control is not good enough, or if its tail is doubted.
+      for (let improved = 0; control; improved++) {
+        this.hasLearned = true;
+        const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
+        yield* this.grown(await tryOut(this.pilots, candidate, least));
+        pilots.session.activity = "learning a control";
+        control = improved < (from ? 1 : MOST_IMPROVED) && learner.mayImprove ? yield* learner.improve() : undefined;
+      }
     }
   }
 

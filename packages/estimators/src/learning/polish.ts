@@ -1,0 +1,73 @@
+// Once a route has reached the event, rounds with all the terms lower its variance, for as long as one is likely to save
+// more than it costs. Settling makes use of every sample, and imitation then gives the score's law its true, skewed shape.
+
+import { portableExp, portableLog } from "@girsanov/rng";
+import type { Route } from "./route.js";
+
+const [MOST_SETTLING, LEAST_IMITATING, MOST_IMITATING] = [12, 2, 4];
+/** A round that would lower the log of the variance by less than this is not worth trying. */
+const LEAST_GAIN = 0.15;
+/** Settling ends after so many rounds with no gain. An earlier control is taken if its log variance was less by the second number. */
+const [MOST_IDLE, CLEARLY_WORSE] = [3, 0.7];
+/** Imitation takes over below this relative variance, and goes on above it. */
+const HIGH_VARIANCE = 10;
+/** The first round has a sample for each unknown, and each next this many times as many. Imitation starts with the second factor more. */
+const [GROWTH, IMITATION_GROWTH] = [1.2, 1.5];
+/** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
+const RUN_SAMPLES = 12;
+
+type Standing = Pick<Route, "tried" | "evidence" | "roughness" | "variance">;
+
+const standingOf = ({ tried, evidence, roughness, variance }: Route): Standing => ({
+  tried,
+  evidence,
+  roughness,
+  variance,
+});
+
+/** The rounds of one route. Its methods pause after each. */
+export class Polisher {
+  private samples: number;
+
+  /** `share` is the route's part of the run, and `tol` the run's tolerance. */
+  constructor(
+    readonly route: Route,
+    private readonly share: number,
+    private readonly tol: number,
+  ) {
+    this.samples = route.fit.features.basis.size;
+  }
+
+  async *settle(): AsyncGenerator<undefined> {
+    const { route } = this;
+    let best: Standing | undefined;
+    for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++, this.samples *= GROWTH) {
+      const gain = await route.settle(this.samples);
+      yield;
+      idle = best && route.roughness > best.roughness - LEAST_GAIN / 2 ? idle + 1 : 0;
+      if (!(best && route.roughness > best.roughness)) best = standingOf(route);
+      if (gain < LEAST_GAIN || !this.repays(gain) || route.variance * portableExp(-gain) < HIGH_VARIANCE) break;
+    }
+    if (route.roughness > best!.roughness + CLEARLY_WORSE) route.revert(best!);
+  }
+
+  /** Each further call takes more samples. */
+  async *imitate(): AsyncGenerator<undefined> {
+    const { route } = this;
+    let best = standingOf(route);
+    this.samples *= IMITATION_GROWTH;
+    for (let round = 0, gain = 0; round < MOST_IMITATING && !route.isFacet; round++, this.samples *= GROWTH) {
+      if (round >= LEAST_IMITATING && !(route.variance > HIGH_VARIANCE && this.repays(gain))) break;
+      gain = await route.imitate(this.samples);
+      yield;
+      if (round === 0 || route.variance < best.variance) best = standingOf(route);
+    }
+    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.revert(best);
+  }
+
+  private repays(gain: number): boolean {
+    const { route, share, tol } = this;
+    const saved = ((share * RUN_SAMPLES * route.variance) / (tol * tol)) * (1 - portableExp(-gain));
+    return saved > this.samples * route.overhead;
+  }
+}
