@@ -19,5 +19,11 @@ export {
 export { type Features, featuresOf } from "./methods/learned/features.js";
 export { blankFit, type Fit, LEARNED, learnedControl, regridded, trainingControl } from "./methods/learned/fit.js";
 export { Metric, type Snapshot, type Survey } from "./methods/learned/metric.js";
-export { isShared, observedMeans, ownQuantities, sharedQuantities } from "./methods/learned/quantities.js";
+export {
+  isShared,
+  observedMeans,
+  ownQuantities,
+  sharedQuantities,
+  thresholdsOf,
+} from "./methods/learned/quantities.js";
 export { type Forecast, forecastOf } from "./methods/learned/forecast.js";

@@ -26,6 +26,8 @@ const LEAST_SAMPLES = 1024;
 const [MOST_CHAINS, LEAST_CHAINS, CHEAP_OPERATIONS] = [128, 64, 3e8];
 /** The levels that an observable with no bound is climbed, down to a chance of 1e-40. */
 const UNBOUNDED_LEVELS = 67;
+/** A second look has this many times the chains. */
+const SECOND_LOOK = 3;
 /** The paths of each score that are weighed. */
 const WEIGHED_PATHS = 192;
 
@@ -75,10 +77,16 @@ async function examine(pilots: Pilots, pilot: Pilot): Promise<Finding> {
     return skipped(
       `Reaching the event with no control is beyond its budget.${isAsked ? "" : " --audit on allows more."}`,
     );
-  const ascents = await session.compute(
-    explorer.explore({ chains, levels, logKnown: forecast.logMean, kept: WEIGHED_PATHS }),
-  );
-  return session.compute(judge({ explorer, ascents }, forecast));
+  const look = async (by: Explorer, more: number): Promise<Finding> => {
+    const options = { chains: more * chains, levels: levels / more, logKnown: forecast.logMean, kept: WEIGHED_PATHS };
+    return session.compute(judge({ explorer: by, ascents: await session.compute(by.explore(options)) }, forecast));
+  };
+  const finding = await look(explorer, 1);
+  // In the many dimensions of a system, a few chains often settle on paths that carry little.
+  const mayRetry = (scored.simulator.particles ?? 1) > 1 && levels >= SECOND_LOOK * depth;
+  return finding.audit.verdict === "skipped" && mayRetry
+    ? look(await Explorer.open(pilots, job, false), SECOND_LOOK)
+    : finding;
 }
 
 /**

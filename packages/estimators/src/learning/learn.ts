@@ -25,7 +25,6 @@ const LOG_SELDOM = -4;
 /** A route is polished as if it had at least this part of an even share. */
 const LEAST_SHARE = 0.1;
 const STEPS_PER_ROOT_COST = 2.5;
-declare const process: any;
 
 type Turns<T> = AsyncGenerator<undefined, T>;
 
@@ -70,12 +69,12 @@ export class Learner {
   async *learn(): Turns<Control | undefined> {
     const { outlook } = this;
     const outliers = outlook.outliers();
-    const early = outliers.filter(({ cost }) => cost > 0 && cost < outlook.gaussianCost / 2);
+    const early = outliers.filter(({ cost }) => cost < outlook.gaussianCost / 2);
     const seeds = outlook.seeds();
     for (const seed of [...early, ...seeds]) yield* this.tryOut(seed);
     for (const route of seeds.length > 1 ? [] : this.routes.filter(({ fit }) => !fit.hasOutlier))
       for (const seed of outlook.mirrors(route.landmarks)) yield* this.tryOut(seed);
-    for (const seed of outliers.filter((each) => !early.includes(each) && each.cost < 2 * this.leastCost)) {
+    for (const seed of outliers.filter((each) => !early.includes(each) && !(each.cost > 2 * this.leastCost))) {
       const route = yield* this.tryOut(seed);
       this.prune();
       // If one slides back into the crowd, so will the rest.
@@ -98,7 +97,6 @@ export class Learner {
   /** The control after further rounds, or `undefined` if there is none. */
   async *improve(): Turns<Control | undefined> {
     this.prune();
-    if (process.env.LOG) console.log("imitate");
     for (const polisher of this.polishers) if (this.routes.includes(polisher.route)) yield* polisher.imitate();
     const routes = this.routes.filter((route) => logPartOf(route) > -Infinity);
     return routes.length > 0
@@ -129,7 +127,6 @@ export class Learner {
 
   private async *tryOut(seed: Seed): Turns<Route | undefined> {
     if (this.routes.length >= MOST_ROUTES) return undefined;
-    if (process.env.LOG) console.log("route", seed.kind);
     const route = this.routeFrom(seed);
     const { leastCost } = this;
     const most =
@@ -182,7 +179,6 @@ export class Learner {
     for (const route of this.routes) {
       const logs = this.routes.map(logPartOf);
       const share = Math.max(portableExp(logPartOf(route) - logSumOf(logs)), LEAST_SHARE / logs.length);
-      if (process.env.LOG) console.log("polish");
       const polisher = new Polisher(route, share, this.school.question.target.tol);
       this.polishers.push(polisher);
       for await (const turn of polisher.settle()) {

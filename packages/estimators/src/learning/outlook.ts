@@ -1,10 +1,11 @@
 // A climb finds one route, the nearest to where it sets out. Paths with no control show where else to set out: a score that
 // is even in some quantity has a route on either side, and a mean of a heavy-tailed summand can be moved by one particle.
 
-import { isShared, observedMeans, ownQuantities, sharedQuantities } from "@girsanov/controls/internal";
-import { apply, type Expr, subformulas } from "@girsanov/model/formula";
+import { isShared, observedMeans, ownQuantities, sharedQuantities, thresholdsOf } from "@girsanov/controls/internal";
+import { apply, type Expr, subformulas, variable } from "@girsanov/model/formula";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
+import { highestMargin } from "@girsanov/sde/internal";
 import { forEachBlock, type TrainingJob } from "../setup/trainee.js";
 import { correlation, meanOf, type Moments, momentsOf } from "./numbers.js";
 import type { School } from "./school.js";
@@ -169,8 +170,26 @@ export class Outlook {
       : [];
   }
 
-  /** Each with roughly −log of its chance, or 0 if that is not known. */
+  /** Each with roughly −log of its chance, or NaN if that is not known. */
   outliers(): (Seed & { readonly cost: number })[] {
+    return [
+      ...this.jumps(),
+      ...this.firstCrossings().map((formula) => ({ formula, kind: "outlier" as const, cost: 0 })),
+    ];
+  }
+
+  /** Where a count lacks just one particle, the margins that it counts. */
+  private firstCrossings(): Expr[] {
+    const [{ problem }, { formula, values }] = [this.school.setup, this.margin];
+    const isCount = [...subformulas([formula])].some(({ op }) => op === "round");
+    const lacksOne = values.filter((value) => value === -1 || value === 0).length > 0.99 * values.length;
+    const margins = thresholdsOf(problem).flatMap(({ margin }) => (isShared(margin, problem) ? [] : margin));
+    const highest = (margin: Expr): Expr[] =>
+      problem.flags.flatMap((flag) => (flag.margin === margin ? variable(highestMargin(flag.name)) : []));
+    return isCount && lacksOne ? margins.map((margin) => highest(margin).at(0) ?? margin) : [];
+  }
+
+  private jumps(): (Seed & { readonly cost: number })[] {
     const { particles } = this.school;
     const [score] = this.scores;
     return this.summands.flatMap((summand) => {
@@ -189,7 +208,7 @@ export class Outlook {
       const isKnown = this.school.setup.problem.observable.kind === "probability" && needed < Infinity;
       const cost = isKnown
         ? -portableLog(far) * portableExp(shape * portableLog(needed / high)) - portableLog(particles)
-        : 0;
+        : NaN;
       return this.own.flatMap((each) =>
         sidesOf(
           standardised(each).filter((_, i) => excesses[i] > low),

@@ -8,11 +8,12 @@ const [MOST_SETTLING, LEAST_IMITATING, MOST_IMITATING] = [12, 2, 4];
 /** A round that would lower the log of the variance by less than this is not worth trying. */
 const LEAST_GAIN = 0.15;
 /** Settling ends after so many rounds with no gain. An earlier control is taken if its log variance was less by the second number. */
-const [MOST_IDLE, CLEARLY_WORSE] = [3, 0.7];
-/** Imitation takes over below this relative variance, and goes on above it. */
-const HIGH_VARIANCE = 10;
+const [MOST_IDLE, CLEARLY_WORSE] = [2, 0.7];
+/** Imitation takes over below this error and relative variance, and goes on above the latter. */
+const [SMALL_ERROR, HIGH_VARIANCE] = [1.5, 10];
 /** The first round has a sample for each unknown, and each next this many times as many. Imitation starts with the second factor more. */
 const [GROWTH, IMITATION_GROWTH] = [1.2, 1.5];
+const MOST_PER_UNKNOWN = 3;
 /** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
 const RUN_SAMPLES = 12;
 
@@ -40,13 +41,16 @@ export class Polisher {
 
   async *settle(): AsyncGenerator<undefined> {
     const { route } = this;
+    if (route.isFacet && !this.repays(route.evidence.error)) return;
     let best: Standing | undefined;
-    for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++, this.samples *= GROWTH) {
+    for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++) {
       const gain = await route.settle(this.samples);
+      this.samples = Math.min(GROWTH * this.samples, MOST_PER_UNKNOWN * route.fit.basis.size);
       yield;
-      idle = best && route.roughness > best.roughness - LEAST_GAIN / 2 ? idle + 1 : 0;
+      idle = best && round > 2 && route.roughness > best.roughness - LEAST_GAIN ? idle + 1 : 0;
       if (!(best && route.roughness > best.roughness)) best = standingOf(route);
-      if (gain < LEAST_GAIN || !this.repays(gain) || route.variance * portableExp(-gain) < HIGH_VARIANCE) break;
+      const isSettled = route.evidence.error < SMALL_ERROR && route.variance * portableExp(-gain) < HIGH_VARIANCE;
+      if (gain < LEAST_GAIN || !this.repays(gain) || isSettled) break;
     }
     if (route.roughness > best!.roughness + CLEARLY_WORSE) route.revert(best!);
   }

@@ -25,6 +25,10 @@ const SMALL_ERROR = 2.5;
 const DAMPING = 0.8;
 /** The event is in sight once this part of the samples hit it, and reached once the aim is this near too. */
 const [IN_SIGHT, NEAR] = [0.1, 1];
+/** With this part, imitation can still begin. */
+const GLIMPSED = 0.02;
+/** A margin with fewer values, such as a count that needs one particle, tells less than the seed. */
+const LEAST_VALUES = 4;
 /** An aim beyond this is at the edge of the samples, and may really be anywhere. */
 const FAR = 2;
 /** A step that went wrong is cut to this part, so many times at most. */
@@ -39,7 +43,6 @@ const [LEAST_SAMPLES, MOST_FREE_SAMPLES, FREE_OPERATIONS] = [256, 4096, 5e8];
 const [LEAST_SURVEYED, SURVEYED_PATHS, SURVEYED_PART] = [64, 1024, 1 / 8];
 
 const [SEED, MARGIN, FIRST_LANDMARK] = [0, 1, 2];
-declare const process: any;
 
 /** Where a route sets out. */
 export interface Outset {
@@ -103,8 +106,9 @@ export class Route {
   async *climb(mostCost: number): AsyncGenerator<undefined, boolean> {
     let start: Moments | undefined;
     for (let round = 0, circling = 0; round < MOST_CLIMBS; round++) {
-      if (!(await this.study(2 * this.fit.basis.size)) || this.evidence.cost > mostCost || !this.advance())
-        return false;
+      const isMoving = (await this.study(2 * this.fit.basis.size)) && this.evidence.cost <= mostCost && this.advance();
+      // A score may have a summit within the event, as a band's does. Imitation needs none.
+      if (!isMoving) return round > 0 && this.evidence.cost <= mostCost && this.evidence.hits >= GLIMPSED;
       const [{ hits, aim }, seed] = [this.evidence, momentsOf(this.look.scores[SEED].filter(Number.isFinite))];
       start ??= seed;
       if (hits >= IN_SIGHT && (Math.abs(aim) < NEAR || (this.isProbability && ++circling > MOST_CIRCLING))) {
@@ -151,8 +155,14 @@ export class Route {
     return direction.effectOn();
   }
 
-  /** Surveys the control, and samples it. A step that led astray is shortened first. */
+  /** Surveys the control, and samples it. A step that led astray is shortened first, and taken back if that does not help. */
   private async study(wanted: number): Promise<boolean> {
+    const isSound = await this.attempt(wanted);
+    if (!isSound && this.last) this.revert(this);
+    return isSound;
+  }
+
+  private async attempt(wanted: number): Promise<boolean> {
     const { school, outset } = this;
     const { session } = school;
     for (let retreats = 0; retreats <= MOST_RETREATS; retreats++) {
@@ -168,7 +178,6 @@ export class Route {
       const look = await school.follow(survey(few, basis, school.times), few);
       if (this.isAstray(look)) {
         if (!this.last) return false;
-        if (process.env.LOG) console.log("  retreat");
         this.last = { ...this.last, step: this.last.step.map((value) => RETREAT * value) };
         const back = this.metric.moved(this.last.step);
         this.fit = { ...back, basis, forecasts: this.fit.forecasts, values: relaid(back.values, back.basis, basis) };
@@ -195,12 +204,6 @@ export class Route {
       });
       this.evidence = new Evidence(metric, lesson, sums);
       this.landmarks = look.scores.slice(FIRST_LANDMARK).map(momentsOf);
-      if (process.env.LOG) {
-        const e = this.evidence;
-        console.log(
-          `  ${(performance.now() / 1000).toFixed(2)}s n=${samples} K=${basis.size} S${this.score}=${lesson.score.centre.toPrecision(3)}±${lesson.score.sd.toPrecision(2)} hits=${e.hits.toFixed(2)} aim=${e.aim.toFixed(1)} wid=${e.width.toFixed(2)} cost=${e.cost.toFixed(1)} err=${e.error.toFixed(2)} gain=${e.gain.toFixed(2)} R2=${e.ascent().effectOn().toFixed(2)} im=${e.imitation().effectOn().toFixed(2)} log10=${(e.logSize / Math.LN10).toFixed(2)} var=${e.variance.toFixed(1)} [${this.landmarks.slice(0, 3).map((l) => l.mean.toFixed(2))}]`,
-        );
-      }
       return true;
     }
     return false;
@@ -222,7 +225,8 @@ export class Route {
   private scalesOf({ scores, logs, logWeights }: Look): Pick<Lesson, "score" | "logWeight" | "logSize"> {
     const sizes = logs.map((log, i) => log + logWeights[i]).filter(Number.isFinite);
     const isInSight = !this.isFacet && sizes.length >= IN_SIGHT * logs.length;
-    if (isInSight && momentsOf(scores[MARGIN]).sd > 0) this.score = MARGIN;
+    if (isInSight && momentsOf(scores[MARGIN]).sd > 0 && new Set(scores[MARGIN]).size >= LEAST_VALUES)
+      this.score = MARGIN;
     const { mean: centre, sd } = momentsOf(scores[this.score].filter(Number.isFinite));
     const logWeight = momentsOf(logWeights.filter(Number.isFinite)).mean;
     const earlier = (this.evidence as Evidence | undefined)?.logSize ?? -Infinity;
@@ -244,7 +248,7 @@ export class Route {
     const pushed = this.shortened(ascent.step.map((value) => (value * (rise - drift)) / ascent.effectOn()));
     this.take(
       pushed.map((value, i) => value + mended[i]),
-      rise > NEAR,
+      rise > NEAR && evidence.hits < IN_SIGHT,
     );
     return true;
   }

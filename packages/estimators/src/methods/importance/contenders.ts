@@ -19,7 +19,8 @@ const HEAD_START = 8e9;
 const [SECOND_CHOICE, LAST_CHOICE] = [4, 8];
 /** Of a control's components. */
 const MOST_SHARPENED = 4;
-const MOST_IMPROVED = 3;
+/** A learned control is improved, so many times at most, if its tail is doubted or its relative variance is above this. */
+const [MOST_IMPROVED, POOR_VARIANCE] = [3, 30];
 /** A learned control's trial costs little beside its fit, however large the system. */
 const LEARNED_SAMPLES = 1024;
 /** A run needs at least this many times the samples of a pilot that does not yet know its variance. */
@@ -79,7 +80,18 @@ export class Contenders {
   /** For a system it is the likeliest to serve, and its operations run on every core. */
   enterLearned(): void {
     const handicap = this.isSystem ? 0.5 : SECOND_CHOICE;
-    this.race.enter({ name: LEARNING, turns: this.learned(), delay: Math.max(handicap, 1) * HEAD_START, handicap });
+    const isWanted = (): boolean => {
+      const { leader } = this.race;
+      if (!this.hasLearned || !leader || leader.isDoubtful || inefficiency(leader.pilot) === Infinity) return true;
+      return leader.pilot.stats.innerVariance > POOR_VARIANCE;
+    };
+    this.race.enter({
+      name: LEARNING,
+      turns: this.learned(),
+      delay: Math.max(handicap, 1) * HEAD_START,
+      handicap,
+      isWanted,
+    });
   }
 
   /** The same from an audit's paths, with the control that missed some of them as a part of the fit. */
@@ -133,7 +145,7 @@ export class Contenders {
       const learner = await Learner.open(pilots, plain.job, number);
       let control = yield* from ? learner.sharpen(from) : learner.learn();
       const least = { steps: learner.school.grid.steps, samples: LEARNED_SAMPLES };
-      // The race goes on only if the control is not good enough, or if its tail is doubted.
+
       for (let improved = 0; control; improved++) {
         this.hasLearned = true;
         const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };

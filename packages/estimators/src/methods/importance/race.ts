@@ -18,6 +18,8 @@ export interface Contender {
   readonly delay: number;
   /** Each of its operations counts as this many, so that an unlikely contender gets less. */
   readonly handicap: number;
+  /** While this says no, it waits. */
+  readonly isWanted?: () => boolean;
 }
 
 interface Runner extends Contender {
@@ -83,7 +85,9 @@ export class Race {
     const isWon = (leader?: Trial): boolean => leader !== undefined && !leader.isDoubtful && isGood(leader.pilot);
     while (!isOver() && !isWon(this.leader)) {
       const stake = STAKE * this.cost;
-      const open = this.runners.filter(({ handicap, spent }) => handicap * spent + TURN_OPERATIONS < stake);
+      const open = this.runners.filter(
+        ({ handicap, spent, isWanted }) => handicap * spent + TURN_OPERATIONS < stake && isWanted?.() !== false,
+      );
       if (open.length === 0) break;
       const runner = open.reduce((a, b) => (due(b) < due(a) ? b : a));
       const before = session.spent;
