@@ -16,8 +16,9 @@ export {
   type Term,
   withoutFineTerms,
 } from "./methods/learned/basis.js";
-export { type Features, featuresOf } from "./methods/learned/features.js";
-export { blankFit, type Fit, LEARNED, learnedControl, regridded, trainingControl } from "./methods/learned/fit.js";
+export { featuresOf } from "./methods/learned/features.js";
+export { LEARNED, learnedControl, trainingControl } from "./methods/learned/control.js";
+export { blankFit, type Fit, regridded } from "./methods/learned/fit.js";
 export { Metric, type Snapshot, type Survey } from "./methods/learned/metric.js";
 export {
   isShared,

@@ -1,17 +1,18 @@
-import { blankFit, featuresOf, type Fit, learnedControl, withoutFineTerms } from "@girsanov/controls/internal";
+import { blankFit, featuresOf, learnedControl, withoutFineTerms } from "@girsanov/controls/internal";
 import { type Expr, logMagnitude, simplify } from "@girsanov/model/formula";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Control } from "@girsanov/sde";
 import { Explorer } from "../planning/explorer.js";
 import type { Pilots } from "../planning/pilots.js";
-import { marginOf, scoresOf } from "../subset/scores.js";
 import { withSteps } from "../sampling/cost.js";
 import { logSumOf } from "../statistics/log-sum.js";
+import { marginOf, scoresOf } from "../subset/scores.js";
 import type { Moments } from "./numbers.js";
-import { Outlook, type Seed } from "./outlook.js";
+import { type Outlook, outlookOf } from "./outlook.js";
 import { Polisher } from "./polish.js";
 import { Route } from "./route.js";
 import { School } from "./school.js";
+import { mirrorsOf, normalCostOf, outliersOf, type Seed, seedsOf } from "./seeds.js";
 
 /** A climb ends once it costs this many times as much as the best route, and this much more. */
 const [MOST_COST_FACTOR, MOST_COST_MORE] = [1.5, 12];
@@ -62,18 +63,18 @@ export class Learner {
     );
     const scores = formulas.slice(0, formulas.length - peaks);
     const exact = margin ?? logMagnitude(simplify(school.setup.problem.observable.formula)).log;
-    return new Learner(school, await Outlook.of(school, scores, exact), exact, margin ?? scores[0]);
+    return new Learner(school, await outlookOf(school, scores, exact), exact, margin ?? scores[0]);
   }
 
   /** `undefined` if no climb reaches the event. */
   async *learn(): Turns<Control | undefined> {
     const { outlook } = this;
-    const outliers = outlook.outliers();
-    const early = outliers.filter(({ cost }) => cost < outlook.gaussianCost / 2);
-    const seeds = outlook.seeds();
+    const outliers = outliersOf(outlook, this.school.setup.problem);
+    const early = outliers.filter(({ cost }) => cost < normalCostOf(outlook) / 2);
+    const seeds = seedsOf(outlook);
     for (const seed of [...early, ...seeds]) yield* this.tryOut(seed);
     for (const route of seeds.length > 1 ? [] : this.routes.filter(({ fit }) => !fit.hasOutlier))
-      for (const seed of outlook.mirrors(route.landmarks)) yield* this.tryOut(seed);
+      for (const seed of mirrorsOf(outlook, route.landmarks)) yield* this.tryOut(seed);
     for (const seed of outliers.filter((each) => !early.includes(each) && !(each.cost > 2 * this.leastCost))) {
       const route = yield* this.tryOut(seed);
       this.prune();
@@ -122,7 +123,13 @@ export class Learner {
     const [hasOutlier, isTilted] = [seed.kind === "outlier", base?.components[0].tilt !== undefined];
     const features = featuresOf(problem, { steps: grid.steps, score, hasOutlier, isTilted });
     const fit = blankFit({ problem, times, features, basis: withoutFineTerms(features.basis), hasOutlier, base });
-    return new Route(school, fit, { seed, margin, landmarks: outlook.landmarks.map(({ formula }) => formula) });
+    return new Route(
+      school,
+      fit,
+      seed,
+      margin,
+      outlook.landmarks.map(({ formula }) => formula),
+    );
   }
 
   private async *tryOut(seed: Seed): Turns<Route | undefined> {
@@ -170,7 +177,7 @@ export class Learner {
     const factor = Math.round((STEPS_PER_ROOT_COST * Math.sqrt(this.leastCost)) / school.grid.steps);
     if (!(factor > 1 && factor < Infinity) || school.question.fixed.steps !== undefined) return;
     school.grid = withSteps({ ...school.grid, samples: 0 }, factor * school.grid.steps);
-    for (const route of this.routes) route.regrid();
+    for (const route of this.routes) route.rounds.regrid();
   }
 
   private async *finish(): Turns<Control | undefined> {

@@ -2,6 +2,7 @@
 // more than it costs. Settling makes use of every sample, and imitation then gives the score's law its true, skewed shape.
 
 import { portableExp, portableLog } from "@girsanov/rng";
+import type { Round } from "./rounds.js";
 import type { Route } from "./route.js";
 
 const [MOST_SETTLING, LEAST_IMITATING, MOST_IMITATING] = [12, 2, 4];
@@ -17,11 +18,10 @@ const MOST_PER_UNKNOWN = 3;
 /** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
 const RUN_SAMPLES = 12;
 
-type Standing = Pick<Route, "tried" | "evidence" | "roughness" | "variance">;
+type Standing = Pick<Route, "roughness" | "variance"> & { readonly round: Round };
 
-const standingOf = ({ tried, evidence, roughness, variance }: Route): Standing => ({
-  tried,
-  evidence,
+const standingOf = ({ rounds, roughness, variance }: Route): Standing => ({
+  round: rounds.latest,
   roughness,
   variance,
 });
@@ -52,7 +52,7 @@ export class Polisher {
       const isSettled = route.evidence.error < SMALL_ERROR && route.variance * portableExp(-gain) < HIGH_VARIANCE;
       if (gain < LEAST_GAIN || !this.repays(gain) || isSettled) break;
     }
-    if (route.roughness > best!.roughness + CLEARLY_WORSE) route.revert(best!);
+    if (route.roughness > best!.roughness + CLEARLY_WORSE) route.rounds.returnTo(best!.round);
   }
 
   /** Each further call takes more samples. */
@@ -66,12 +66,12 @@ export class Polisher {
       yield;
       if (round === 0 || route.variance < best.variance) best = standingOf(route);
     }
-    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.revert(best);
+    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.rounds.returnTo(best.round);
   }
 
   private repays(gain: number): boolean {
     const { route, share, tol } = this;
     const saved = ((share * RUN_SAMPLES * route.variance) / (tol * tol)) * (1 - portableExp(-gain));
-    return saved > this.samples * route.overhead;
+    return saved > this.samples * route.rounds.latest.overhead;
   }
 }
