@@ -9,7 +9,7 @@ export type { PathOptions, Paths } from "./paths/paths.js";
 export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";
 export { pathsFromFunctions } from "./plain/from-functions.js";
-export { adviceOf, boundaryOf, schemeRefusal } from "./schemes/advice.js";
+export { adviceOf, barrierEdgesOf, boundaryOf, schemeRefusal } from "./schemes/advice.js";
 export { type Elimination, runOnNumbers } from "./schemes/elimination.js";
 export { type Gradient, Gradients } from "./schemes/gradient.js";
 export { type Jacobian, jacobianOf, typicalStart } from "./schemes/jacobian.js";

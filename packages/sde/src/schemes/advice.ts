@@ -1,4 +1,4 @@
-import type { Problem } from "@girsanov/model/formula";
+import { evaluate, namesIn, type Problem } from "@girsanov/model/formula";
 import { hasFeedback, withoutGates } from "@girsanov/model/internal";
 import { Dynamics } from "./dynamics.js";
 import { type Edge, edgesOf } from "./edges.js";
@@ -120,4 +120,14 @@ export function boundaryOf(problem: Problem): Boundary | undefined {
       isTooThin: edges.some((edge) => isThin(edge) && edge.exponent > 0 && edge.exponent < SLOW_EXPONENT),
     }
   );
+}
+
+/** Feller's ν of each edge that is itself a barrier. The error in the chance of touching it falls like dt^|1 − ν|. */
+export function barrierEdgesOf(problem: Problem): number[] {
+  const dynamics = Dynamics.of(problem);
+  return problem.states.flatMap(({ name }, state) => {
+    const margins = problem.flags.map(({ margin }) => margin).filter((margin) => [...namesIn(margin)].join() === name);
+    const isBarrier = ({ place }: Edge): boolean => margins.some((margin) => Math.abs(evaluate(margin, new Map([[name, place]]))) < 1e-12);
+    return (margins.length > 0 ? edgesOf(problem, dynamics, state) : []).filter(isBarrier).map(({ feller }) => feller);
+  });
 }

@@ -60,6 +60,12 @@ export function unreached(problem: Problem): Warning {
   };
 }
 
+export const UNTOUCHABLE: Warning = {
+  code: "bias-unresolved",
+  message:
+    "Paths must touch a place where their noise vanishes or their drift repels without bound. By Feller's test they never do, or only just, while on any grid some overshoot it, so the bias has no bound. Move that boundary a little way inside, or fix --dt to get the answer of the discrete scheme.",
+};
+
 export const INFINITE: Warning = {
   code: "infinite",
   message:

@@ -17,10 +17,10 @@ import { Contest } from "./contest.js";
 import { coordinatesOf, marginsOf } from "./coordinates.js";
 import { designOf } from "./design.js";
 import { type Fate, fateOf } from "./fate.js";
-import { neverStops, withPrediction } from "./findings.js";
+import { neverStops, UNTOUCHABLE, withPrediction } from "./findings.js";
 import { coarsestStepping, steppingOf, wantedStepOf } from "./grid.js";
 import { withoutRestingPaths } from "./resting.js";
-import { schemesOf } from "./scheme.js";
+import { schemesOf, touchesEdge } from "./scheme.js";
 import { Scout } from "./scout.js";
 import { Search, TooCoarse } from "./search.js";
 import { Diverged } from "./survey.js";
@@ -70,7 +70,8 @@ export class EnsemblePlanner {
     try {
       const exact = this.question.fixed.samples === undefined ? decidedValue(this.question.setup.problem!) : undefined;
       if (exact !== undefined) return { ...this.draft(), exact, choices: [DECIDED], audit: skipped(DECIDED) };
-      return await this.attempt(0, 1);
+      if (this.question.fixed.step === undefined && touchesEdge(this.question.setup.problem!)) return this.draft(UNTOUCHABLE);
+ return await this.attempt(0, 1);
     } catch (error) {
       if (!(error instanceof Stopped)) throw error;
       return {

@@ -1,5 +1,5 @@
 import type { Problem } from "@girsanov/model/formula";
-import { adviceOf, boundaryOf, schemeRefusal } from "@girsanov/sde/internal";
+import { adviceOf, barrierEdgesOf, boundaryOf, schemeRefusal } from "@girsanov/sde/internal";
 import { refuse } from "../../contract/checks.js";
 import { type SchemeName, SCHEMES, schemeTraits, type Setup } from "../../contract/setup.js";
 import { stoppingOf } from "../../ensemble/stopping.js";
@@ -39,9 +39,23 @@ export function schemesOf(given: Problem, named = "auto", isGridFixed: boolean):
   return refusalOf(heun, problem) || boundaryOf(problem)?.kind === "jump" ? ["matched"] : [heun, "matched"];
 }
 
+/** A bias that falls at a lower power of the step cannot be told from one that stays. */
+const SLOWEST_ORDER = 0.3;
+
+/** Whether the answer rests on touching a place where the noise vanishes or the drift repels, which paths hardly can. */
+export function touchesEdge(given: Problem): boolean {
+  const problem = advised(given);
+  const edges = barrierEdgesOf(problem);
+  const isAllOutOfReach = edges.length > 0 && edges.filter((feller) => feller >= 1).length === problem.flags.length;
+  return isAllOutOfReach || edges.some((feller) => Math.abs(1 - feller) < SLOWEST_ORDER);
+}
+
 /** The power of the step at which the bias is taken to fall. */
-export function orderOf({ problem: given, scheme }: Setup): number {
-  const problem = advised(given!);
+export function orderOf(setup: Setup): number {
+  return Math.min(orderInside(setup), ...barrierEdgesOf(advised(setup.problem!)).map((feller) => Math.max(Math.abs(1 - feller), SLOWEST_ORDER)));
+}
+
+function orderInside({ problem: given, scheme }: Setup): number { const problem = advised(given!);
   // Bridges miss where two particles complete a count in one step.
   if (boundaryOf(problem)?.kind === "jump" || problem.flags.some(({ atOnce }) => atOnce)) return 0.5;
   // Where any particle can stop a system, the others' flags are read at the step's end.
