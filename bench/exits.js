@@ -1,9 +1,6 @@
-import { readFileSync } from "node:fs";
-import { estimate } from "../packages/estimators/dist/index.js";
-import { example, figure, fromRoot, girsanov, median } from "./support.js";
+import { example, figure, fromRoot, girsanov, heldIntervals, median, percent } from "./support.js";
 
 const problem = (name) => fromRoot(`bench/problems/exits/${name}.yaml`);
-const percent = (value) => `${(100 * value).toFixed(1)}%`;
 
 // Each log₁₀ is a closed form, or from quadrature or a deterministic solver. Dawson's is from plain simulation, to 1.4%.
 const CASES = [
@@ -72,14 +69,8 @@ export async function exitCoverage() {
     ["a committor: fixation", problem("fixation"), -11.5066757],
     ["a mean time of one state: kramers", example("kramers"), Math.log10(2.025e10)],
     ["a mean time of two: maier-stein", example("maier-stein"), 7.4678102],
-  ]) {
-    let held = 0;
-    for (let seed = 1; seed <= 200; seed++) {
-      const { status, log10Interval } = await estimate(readFileSync(file), { tol: 0.1, seed });
-      if (status === "converged" && log10Interval[0] <= log10 && log10 <= log10Interval[1]) held++;
-    }
-    figure(name, `${held}/200`, held >= 180, "at least 180");
-  }
+  ])
+    await heldIntervals(name, file, log10);
 }
 
 /** The barrier of the mean-field free energy for θ = 1, which is m²/σ² − log ∫exp(−(x⁴/2 − 2mx)/σ²) dx. */

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { commandOf, figure, fromRoot, median } from "./support.js";
+import { commandOf, figure, fromRoot, median, percent } from "./support.js";
 
 // Each log₁₀ is a closed form, or from a deterministic solver. The last may instead say why it has no answer.
 const CASES = [
@@ -46,7 +46,7 @@ export function hard() {
       const other = run(name, `${options} ${choice} --max-time ${best.seconds}`);
       if (other.result?.status === "converged" && other.seconds < best.seconds) best = { ...other, choice };
     }
-    const percent = (value) => `${(100 * value).toFixed(1)}%`;
+
     const outcome =
       result.status === "converged"
         ? `${percent(10 ** (result.log10 - log10) - 1)} ± ${percent(result.relativeError)}`

@@ -7,6 +7,7 @@ import { bvp } from "./bvp.js";
 import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
 import { coverage, splitting } from "./coverage.js";
+import { crowdCoverage, crowds, crowdSizes } from "./crowds.js";
 import { exitCoverage, exits, switching } from "./exits.js";
 import { general } from "./general.js";
 import { hard } from "./hard.js";
@@ -36,6 +37,7 @@ const USUAL = {
   general,
   hard,
   exits,
+  crowds,
 };
 const ALL = {
   ...USUAL,
@@ -47,6 +49,8 @@ const ALL = {
   stopping,
   "exit-coverage": exitCoverage,
   switching,
+  "crowd-coverage": crowdCoverage,
+  "crowd-sizes": crowdSizes,
 };
 
 function readArguments() {

@@ -1,5 +1,5 @@
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -13,10 +13,23 @@ export const libraryOf = (checkout) => pathToFileURL(join(checkout, "apps/cli/di
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
+export const percent = (value) => `${(100 * value).toFixed(1)}%`;
+
 /** Prints a figure, and whether it meets its goal. A miss makes the exit code 1. */
 export function figure(label, text, met, goal) {
   console.log(`  ${label.padEnd(46)}${text.padEnd(20)}${goal ? `${met ? "meets" : "MISSES"} ${goal}` : ""}`.trimEnd());
   if (met === false) process.exitCode = 1;
+}
+
+/** Prints how many runs of seeds 1 to 200, at a tolerance of 10%, converge with the truth in their interval. */
+export async function heldIntervals(label, file, log10, options = {}) {
+  const { estimate } = await import("../packages/estimators/dist/index.js");
+  let held = 0;
+  for (let seed = 1; seed <= 200; seed++) {
+    const { status, log10Interval } = await estimate(readFileSync(file), { ...options, tol: 0.1, seed });
+    if (status === "converged" && log10Interval[0] <= log10 && log10 <= log10Interval[1]) held++;
+  }
+  figure(label, `${held}/200`, held >= 180, "at least 180");
 }
 
 /** A goal that could not be checked is not met. */

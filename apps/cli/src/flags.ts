@@ -35,7 +35,10 @@ function withProblemFlags(command: Command): Command {
     .option("--law-particles <n>", "particles in each law", numeric)
     .optionsGroup("Methods:")
     .option("--method <name>", "auto, single, double-loop, multilevel, complete, splitting or ensemble")
-    .option("--control <name>", "auto, none, pde, instanton, instanton-2, linear-noise, lq, mean-field or given")
+    .option(
+      "--control <name>",
+      "auto, none, pde, instanton, instanton-2, linear-noise, lq, mean-field, learned or given",
+    )
     .option("--audit <when>", "auto, on or off: check the result with paths that use no control")
     .option(
       "--scheme <name>",

@@ -6,11 +6,14 @@ const KNOWN = {
   // A million systems on 32 exact Ornstein–Uhlenbeck steps, under one constant shift, with each bank's chance of
   // default from Brownian bridges. The error is two standard errors.
   banks: { answer: 6.418e-5, error: 0.033 },
+  "banks-shock": { answer: 8.7517e-12, tol: "20%" }, // a binomial tail, given the common Gaussian factor
   brownian: { answer: 3.167124e-5 }, // closed form
+  consensus: { answer: 1.0814e-9, error: 0.024, args: ["--steps", "20"] }, // an independent sampler on that grid
   dawson: { answer: 2.20963e-7, error: 0.02, args: ["--dt", "0.02"] }, // an independent sampler at that step
   "dawson-switch": { answer: 163.4, error: 0.014 }, // plain simulation with bridges, at two steps
   "double-well": { answer: 5.26634e-7 }, // backward equation, differences of eighth order
   energy: { answer: 7.69755e-7, args: ["--method", "splitting"] }, // Smirnov's integral for the law of ∫W² dt
+  "fitzhugh-nagumo": { answer: 3.124e-13, error: 0.051, args: ["--steps", "80"] }, // as for consensus
   kramers: { answer: 2.025e10 }, // double quadrature
   kuramoto: { answer: 2.35262e-4 }, // Fokker–Planck equation, differences of eighth order
   "kuramoto-cos": { answer: 0.594763 }, // the same

@@ -179,7 +179,10 @@ test.each([
   ],
   ["slow-trap", one(-1, "(x - x^3 - 0.15 * mean(x)) * dt + 0.2 * dW", { until: "x > 0.9", expectation: "t" })],
   ["unsettled", one(1, "dt + dW", { until: "x < 0", horizon: 1e9, probability: "x < 0 or x > 1e6" })],
-  ["bias-unresolved", one(0.04, "(0.05 - x) * dt + 0.3 * sqrt(max(x, 0)) * dW", { until: "x <= 0", horizon: 1, probability: "t < 1" })],
+  [
+    "bias-unresolved",
+    one(0.04, "(0.05 - x) * dt + 0.3 * sqrt(max(x, 0)) * dW", { until: "x <= 0", horizon: 1, probability: "t < 1" }),
+  ],
   ["bias-unresolved", one(1, "1 / x * dt + dW", { until: "x <= 0", horizon: 1, probability: "t < 1" })],
   ["infinite", well({ expectation: "exp(t / 1000)" })],
   ["diverged", one(1, "-dt + sqrt(x) * dW + log(x) * dt", { until: "x < -1", expectation: "t" })],

@@ -7,7 +7,7 @@ import { portableExp, portableLog } from "@girsanov/rng";
 import type { Lesson } from "../contract/setup.js";
 import { Factor, type LessonSums } from "../sampling/training.js";
 import { logSumOf } from "../statistics/log-sum.js";
-import { covariance, meanOf, parabolaOf } from "./numbers.js";
+import { covariance, meanOf, parabolaOf, relativeVarianceOf } from "./numbers.js";
 
 type Pair<T> = readonly [T, T];
 
@@ -107,7 +107,7 @@ export class Evidence {
     this.cost = -lesson.logWeight - meanOf(logWeights);
     const sizes = logs.map((log, i) => log + logWeights[i] + lesson.logWeight);
     this.logSize = logSumOf(sizes) - portableLog(sizes.length);
-    this.variance = meanOf(sizes.map((log) => portableExp(2 * (log - this.logSize)))) - 1;
+    this.variance = relativeVarianceOf(sizes);
     this.meanSize = meanOf(all(Factor.size));
     const smooth = logs.map((log, i) => log + explained[i]);
     const logTotal = logSumOf(smooth);

@@ -72,7 +72,10 @@ export class Learner {
     const outliers = outliersOf(outlook, this.school.setup.problem);
     const early = outliers.filter(({ cost }) => cost < normalCostOf(outlook) / 2);
     const seeds = seedsOf(outlook);
-    for (const seed of [...early, ...seeds]) yield* this.tryOut(seed);
+    for (const seed of early) yield* this.tryOut(seed);
+    // A crowd would then only learn, and badly, to send one of its particles.
+    const isCarried = seeds.length === 1 && this.leastCost < normalCostOf(outlook) / 4;
+    for (const seed of isCarried ? [] : seeds) yield* this.tryOut(seed);
     for (const route of seeds.length > 1 ? [] : this.routes.filter(({ fit }) => !fit.hasOutlier))
       for (const seed of mirrorsOf(outlook, route.landmarks)) yield* this.tryOut(seed);
     for (const seed of outliers.filter((each) => !early.includes(each) && !(each.cost > 2 * this.leastCost))) {

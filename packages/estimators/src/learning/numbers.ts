@@ -1,5 +1,8 @@
 // Plain statistics of a list of samples.
 
+import { portableExp, portableLog } from "@girsanov/rng";
+import { logSumOf } from "../statistics/log-sum.js";
+
 export type Numbers = ArrayLike<number>;
 
 export function meanOf(values: Numbers): number {
@@ -39,4 +42,10 @@ export function parabolaOf(x: readonly number[], y: Numbers): [number, number] {
   const rest = qq - (xq * xq) / xx;
   const curve = rest > 1e-6 * qq ? (covariance(squares, y) - (xq / xx) * covariance(x, y)) / rest : 0;
   return [(covariance(x, y) - curve * xq) / xx, curve];
+}
+
+/** That of sizes that are given by their logs. */
+export function relativeVarianceOf(logs: readonly number[]): number {
+  const logMean = logSumOf(logs) - portableLog(logs.length);
+  return meanOf(logs.map((log) => portableExp(2 * (log - logMean)))) - 1;
 }

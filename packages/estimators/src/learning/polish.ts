@@ -15,6 +15,7 @@ const [SMALL_ERROR, HIGH_VARIANCE] = [1.5, 10];
 /** The first round has a sample for each unknown, and each next this many times as many. Imitation starts with the second factor more. */
 const [GROWTH, IMITATION_GROWTH] = [1.2, 1.5];
 const MOST_PER_UNKNOWN = 3;
+const LOW_VARIANCE = 0.5;
 /** A run takes about this many samples for each unit of their relative variance, over the squared tolerance. */
 const RUN_SAMPLES = 12;
 
@@ -41,7 +42,7 @@ export class Polisher {
 
   async *settle(): AsyncGenerator<undefined> {
     const { route } = this;
-    if (route.isFacet && !this.repays(route.evidence.error)) return;
+    if (this.isDone() || (route.isFacet && !this.repays(route.evidence.error))) return;
     let best: Standing | undefined;
     for (let round = 0, idle = 0; round < MOST_SETTLING && idle < MOST_IDLE; round++) {
       const gain = await route.settle(this.samples);
@@ -50,7 +51,7 @@ export class Polisher {
       idle = best && round > 2 && route.roughness > best.roughness - LEAST_GAIN ? idle + 1 : 0;
       if (!(best && route.roughness > best.roughness)) best = standingOf(route);
       const isSettled = route.evidence.error < SMALL_ERROR && route.variance * portableExp(-gain) < HIGH_VARIANCE;
-      if (gain < LEAST_GAIN || !this.repays(gain) || isSettled) break;
+      if (gain < LEAST_GAIN || !this.repays(gain) || isSettled || this.isDone()) break;
     }
     if (route.roughness > best!.roughness + CLEARLY_WORSE) route.rounds.returnTo(best!.round);
   }
@@ -61,12 +62,21 @@ export class Polisher {
     let best = standingOf(route);
     this.samples *= IMITATION_GROWTH;
     for (let round = 0, gain = 0; round < MOST_IMITATING && !route.isFacet; round++, this.samples *= GROWTH) {
-      if (round >= LEAST_IMITATING && !(route.variance > HIGH_VARIANCE && this.repays(gain))) break;
+      if (this.isDone() || (round >= LEAST_IMITATING && !(route.variance > HIGH_VARIANCE && this.repays(gain)))) break;
       gain = await route.imitate(this.samples);
       yield;
       if (round === 0 || route.variance < best.variance) best = standingOf(route);
     }
     if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.rounds.returnTo(best.round);
+ else if (!route.isFacet) await route.rounds.confirm();
+  }
+
+  /** Keeps a control that is good enough. Under a nearly exact one, only rare paths would differ, which looks like a heavy tail. */
+  private isDone(): boolean {
+    const { rounds, variance, fit } = this.route;
+    const isDone = variance < LOW_VARIANCE && rounds.latest.fit.times.length === fit.times.length;
+    if (isDone) rounds.returnTo(rounds.latest);
+    return isDone;
   }
 
   private repays(gain: number): boolean {

@@ -6,10 +6,10 @@ import type { Lesson } from "../contract/setup.js";
 import { Stopped } from "../runtime/session.js";
 import { operationsOf } from "../sampling/cost.js";
 import { sampleCostOf, trainingSampler } from "../sampling/training.js";
-import type { TrainingJob } from "../setup/trainee.js";
+import { forEachBlock, type TrainingJob } from "../setup/trainee.js";
 import { logSumOf } from "../statistics/log-sum.js";
 import { Evidence } from "./evidence.js";
-import { type Moments, momentsOf } from "./numbers.js";
+import { type Moments, momentsOf, relativeVarianceOf } from "./numbers.js";
 import type { School } from "./school.js";
 import { type Look, survey } from "./survey.js";
 
@@ -26,6 +26,9 @@ const [LEAST_SAMPLES, MOST_FREE_SAMPLES, FREE_OPERATIONS] = [256, 4096, 5e8];
 /** A survey has at least these samples, these particles, and this part of the round's samples. */
 const [LEAST_SURVEYED, SURVEYED_PATHS, SURVEYED_PART] = [64, 1024, 1 / 8];
 
+/** So many samples try the last step. It has done harm if it multiplies their second moment by the other number. */
+const [CONFIRMING_SAMPLES, HARMFUL] = [512, 3];
+
 /** A control that has been surveyed and sampled. */
 export interface Round {
   readonly fit: Fit;
@@ -37,6 +40,16 @@ export interface Round {
 }
 
 export const finiteMoments = (values: readonly number[]): Moments => momentsOf(values.filter(Number.isFinite));
+
+function* varianceOf(job: TrainingJob): Sliced<number> {
+  const sizes: number[] = [];
+  yield* forEachBlock(job, function* (paths) {
+    yield* paths.advance(job.steps);
+    const { log } = paths.observe();
+    sizes.push(...paths.logWeights().map((logWeight, i) => logWeight + log[i]));
+  });
+  return relativeVarianceOf(sizes);
+}
 
 function* metricOf(fit: Fit, look: Look, samples: number): Sliced<Metric> {
   yield;
@@ -93,6 +106,15 @@ export class Rounds {
     }
     this.returnTo(this.latest);
     return false;
+  }
+
+  /** Takes back the last step, which no round has tried, if a few samples show it to have done harm. */
+  async confirm(): Promise<void> {
+    const { school, next, latest } = this;
+    if (!this.taken) return;
+    const job = school.job(school.trainee(trainingControl(next).control, [], []), CONFIRMING_SAMPLES);
+    const variance = await school.follow(varianceOf(job), job);
+    if (!(variance < HARMFUL * (1 + latest.evidence.variance))) this.returnTo(latest);
   }
 
   private surveyJob(samples: number): TrainingJob {

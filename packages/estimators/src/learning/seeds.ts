@@ -16,6 +16,7 @@ const [BEST_PART, LEAST_SQUARE] = [0.1, 2.2];
 const ROUND = 0.75;
 /** With more such quantities the routes form a sphere, which feedback serves better than a list. */
 const MOST_EVEN = 3;
+const SKEWED = 1.5;
 /** The upper tail of a summand is judged between these chances. */
 const [NEAR_TAIL, FAR_TAIL] = [0.02, 5e-4];
 
@@ -58,6 +59,13 @@ function along(quantities: readonly Observed[], weights: readonly number[] = qua
   return { formula, values, ...momentsOf(values) };
 }
 
+/** A step is sized in standard deviations, which say little of a score with a long tail. Its log rises with it. */
+function unskewed(score: Observed): Observed {
+  const isSkewed = score.values.every((value) => value > 0) && meanOf(standardised(score).map((z) => z * z * z)) > SKEWED;
+  const values = score.values.map(portableLog);
+  return isSkewed ? { formula: apply("log", score.formula), values, ...momentsOf(values) } : score;
+}
+
 function isEven(score: Observed, quantity: Observed): boolean {
   const least = Float64Array.from(score.values).sort()[Math.floor((1 - BEST_PART) * score.values.length)];
   const best = standardised(quantity).filter((_, i) => score.values[i] >= least);
@@ -66,7 +74,7 @@ function isEven(score: Observed, quantity: Observed): boolean {
 
 function seedsAround(score: Observed, directions: readonly Observed[]): (Observed & Pick<Seed, "kind">)[] {
   const even = unlike(directions.filter((each) => isEven(score, each)));
-  if (even.length === 0 || even.length > MOST_EVEN) return [{ ...score, kind: "score" }];
+  if (even.length === 0 || even.length > MOST_EVEN) return [{ ...unskewed(score), kind: "score" }];
   const sides = even.flatMap((each) => [along([each], [1]), along([each], [-1])]);
   const diagonals = sides.flatMap((a, j) => sides.slice(0, j - (j % 2)).map((b) => along([a, b])));
   const around = [...sides, ...diagonals].map(

@@ -127,7 +127,8 @@ export function barrierEdgesOf(problem: Problem): number[] {
   const dynamics = Dynamics.of(problem);
   return problem.states.flatMap(({ name }, state) => {
     const margins = problem.flags.map(({ margin }) => margin).filter((margin) => [...namesIn(margin)].join() === name);
-    const isBarrier = ({ place }: Edge): boolean => margins.some((margin) => Math.abs(evaluate(margin, new Map([[name, place]]))) < 1e-12);
+    const isBarrier = ({ place }: Edge): boolean =>
+      margins.some((margin) => Math.abs(evaluate(margin, new Map([[name, place]]))) < 1e-12);
     return (margins.length > 0 ? edgesOf(problem, dynamics, state) : []).filter(isBarrier).map(({ feller }) => feller);
   });
 }

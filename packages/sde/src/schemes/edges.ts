@@ -38,8 +38,8 @@ export interface Edge {
   readonly crossingTime: number;
   /** ν, where the chance of lying within d of a root falls as d^ν. It is 0 if the root absorbs. */
   readonly exponent: number;
- /** The same for a root, and for the square of the distance to a pole. Paths touch the edge only if it is below 1. */
- readonly feller: number;
+  /** The same for a root, and for the square of the distance to a pole. Paths touch the edge only if it is below 1. */
+  readonly feller: number;
 }
 
 /** The formula without the guards max(·, 0) and abs(·), so that it changes sign at its zeros. */
@@ -133,8 +133,8 @@ export function edgesOf(problem: Problem, dynamics: Dynamics, state: number): Ed
       // A state that stops at a flag has no use for the edge after it, and is not harmed by it.
       if (kind !== kindAt(place, side, 2) && at(start, 2).subarray(0, 2).some(Boolean)) return [];
       const exponent = kind === "root" ? exponentAt(place, side) : Infinity;
- const feller = kind === "root" ? exponent : (exponentAt(place, side) + 1) / 2;
- return { kind, place, side, exponent, feller, crossingTime: crossingTime(place, side) };
+      const feller = kind === "root" ? exponent : (exponentAt(place, side) + 1) / 2;
+      return { kind, place, side, exponent, feller, crossingTime: crossingTime(place, side) };
     });
   });
   const nearest = [1, -1].flatMap((side) =>

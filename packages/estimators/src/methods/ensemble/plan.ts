@@ -70,8 +70,9 @@ export class EnsemblePlanner {
     try {
       const exact = this.question.fixed.samples === undefined ? decidedValue(this.question.setup.problem!) : undefined;
       if (exact !== undefined) return { ...this.draft(), exact, choices: [DECIDED], audit: skipped(DECIDED) };
-      if (this.question.fixed.step === undefined && touchesEdge(this.question.setup.problem!)) return this.draft(UNTOUCHABLE);
- return await this.attempt(0, 1);
+      if (this.question.fixed.step === undefined && touchesEdge(this.question.setup.problem!))
+        return this.draft(UNTOUCHABLE);
+      return await this.attempt(0, 1);
     } catch (error) {
       if (!(error instanceof Stopped)) throw error;
       return {

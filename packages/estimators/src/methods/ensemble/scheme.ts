@@ -52,10 +52,14 @@ export function touchesEdge(given: Problem): boolean {
 
 /** The power of the step at which the bias is taken to fall. */
 export function orderOf(setup: Setup): number {
-  return Math.min(orderInside(setup), ...barrierEdgesOf(advised(setup.problem!)).map((feller) => Math.max(Math.abs(1 - feller), SLOWEST_ORDER)));
+  return Math.min(
+    orderInside(setup),
+    ...barrierEdgesOf(advised(setup.problem!)).map((feller) => Math.max(Math.abs(1 - feller), SLOWEST_ORDER)),
+  );
 }
 
-function orderInside({ problem: given, scheme }: Setup): number { const problem = advised(given!);
+function orderInside({ problem: given, scheme }: Setup): number {
+  const problem = advised(given!);
   // Bridges miss where two particles complete a count in one step.
   if (boundaryOf(problem)?.kind === "jump" || problem.flags.some(({ atOnce }) => atOnce)) return 0.5;
   // Where any particle can stop a system, the others' flags are read at the step's end.
