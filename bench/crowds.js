@@ -33,12 +33,12 @@ export function crowds() {
 /** With a fit of its own in each run. */
 export async function crowdCoverage() {
   console.log("Runs under `learned` that converge with the truth in their 95% interval, of seeds 1 to 200 at 10%");
-  for (const [name, file, log10, set] of [
-    ["a count under common noise: banks-shock", example("banks-shock"), -8.6344103, { N: 10 }],
+  for (const [name, file, log10] of [
+    ["a barrier, common noise: systemic-default", problem("systemic-default"), -9.0818095],
     ["two states, a common parameter: common-force", problem("common-force"), -9.1060319],
     ["a kernel that jumps: bounded-confidence-shift", problem("bounded-confidence-shift"), -7.1235961],
   ])
-    await heldIntervals(name, file, log10, { control: "learned", set });
+    await heldIntervals(name, file, log10, { control: "learned" });
 }
 
 export function crowdSizes() {
