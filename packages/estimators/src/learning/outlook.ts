@@ -7,6 +7,8 @@ import type { School } from "./school.js";
 
 const [LEAST_SAMPLES, MOST_SAMPLES, PARTICLE_STEPS] = [128, 1024, 2e6];
 const [MOST_LANDMARKS, MOST_SUMMANDS] = [64, 3];
+/** Of a system whose every particle is kept. */
+const MOST_PARTICLES = 10_000;
 /** As parts of the horizon. */
 const EARLIER = [0.6, 0.85];
 
@@ -54,7 +56,7 @@ export async function outlookOf(school: School, scores: readonly Expr[], margin:
   const summands = observedMeans(problem)
     .flatMap((mean) => ("args" in mean ? mean.args : []))
     .filter((summand) => [...subformulas([summand])].every(({ op }) => op !== "pairMean"))
-    .slice(0, MOST_SUMMANDS);
+    .slice(0, particles > MOST_PARTICLES ? 0 : MOST_SUMMANDS);
   const ofParticles = [summands, summands.length > 0 ? own : []];
   const lists = [scores, [margin], shared, own, ...ofParticles];
   const samples = Math.round(

@@ -68,7 +68,7 @@ export class Polisher {
       if (round === 0 || route.variance < best.variance) best = standingOf(route);
     }
     if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.rounds.returnTo(best.round);
- else if (!route.isFacet) await route.rounds.confirm();
+    else if (!route.isFacet) await route.rounds.confirm();
   }
 
   /** Keeps a control that is good enough. Under a nearly exact one, only rare paths would differ, which looks like a heavy tail. */

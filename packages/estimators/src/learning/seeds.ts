@@ -61,7 +61,8 @@ function along(quantities: readonly Observed[], weights: readonly number[] = qua
 
 /** A step is sized in standard deviations, which say little of a score with a long tail. Its log rises with it. */
 function unskewed(score: Observed): Observed {
-  const isSkewed = score.values.every((value) => value > 0) && meanOf(standardised(score).map((z) => z * z * z)) > SKEWED;
+  const isSkewed =
+    score.values.every((value) => value > 0) && meanOf(standardised(score).map((z) => z * z * z)) > SKEWED;
   const values = score.values.map(portableLog);
   return isSkewed ? { formula: apply("log", score.formula), values, ...momentsOf(values) } : score;
 }
