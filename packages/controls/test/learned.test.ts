@@ -34,6 +34,10 @@ test("an exponential tilt moves a normal draw by its slope", () => {
   expect(momentsOf(reweighted(UNTILTED, (z) => 2 * z))[1]).toBeCloseTo(2, 2);
 });
 
+test("what a ratio does beyond the samples moves no draw", () => {
+  expect(momentsOf(reweighted(UNTILTED, (z) => 6 * Math.max(z - 2.6, 0)))[1]).toBeCloseTo(0, 2);
+});
+
 test("a position with inertia is forecast from its speed", () => {
   const [steps, rows] = [8, 4000];
   const normals = (sample) => fillNormals(new Float64Array(rows), streamKey(1), { sample });

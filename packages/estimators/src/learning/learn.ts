@@ -52,17 +52,15 @@ export class Learner {
   static async open(pilots: Pilots, grid: School["grid"], number: number): Promise<Learner> {
     const school = new School(pilots, grid, number);
     const { problem } = school.setup;
-    const [{ formulas, peaks }, margin] = await pilots.session.compute(
-      new Explorer(pilots, grid).derive(
-        (spreadOf) =>
-          [
-            scoresOf(problem, spreadOf),
-            problem.observable.kind === "probability" ? marginOf(problem, spreadOf) : undefined,
-          ] as const,
-      ),
+    const [explorer, isProbability] = [new Explorer(pilots, grid), problem.observable.kind === "probability"];
+    const { formulas, peaks, margin } = await pilots.session.compute(
+      explorer.derive((spreadOf) => ({
+        ...scoresOf(problem, spreadOf),
+        margin: isProbability ? marginOf(problem, spreadOf) : undefined,
+      })),
     );
     const scores = formulas.slice(0, formulas.length - peaks);
-    const exact = margin ?? logMagnitude(simplify(school.setup.problem.observable.formula)).log;
+    const exact = margin ?? logMagnitude(simplify(problem.observable.formula)).log;
     return new Learner(school, await outlookOf(school, scores, exact), exact, margin ?? scores[0]);
   }
 

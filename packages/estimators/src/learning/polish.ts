@@ -65,9 +65,10 @@ export class Polisher {
       if (this.isDone() || (round >= LEAST_IMITATING && !(route.variance > HIGH_VARIANCE && this.repays(gain)))) break;
       gain = await route.imitate(this.samples);
       yield;
-      if (round === 0 || route.variance < best.variance) best = standingOf(route);
+      if (route.variance < (round === 0 ? Infinity : best.variance)) best = standingOf(route);
     }
-    if (portableLog(route.variance / best.variance) > CLEARLY_WORSE) route.rounds.returnTo(best.round);
+    // With no hit the variance is NaN.
+    if (!(portableLog(route.variance / best.variance) <= CLEARLY_WORSE)) route.rounds.returnTo(best.round);
     else if (!route.isFacet) await route.rounds.confirm();
   }
 

@@ -7,7 +7,8 @@ import { rawDraw } from "@girsanov/sde";
 import { sum } from "../../analysis/formulas.js";
 import { axisOver, type Tables } from "../../assembly/tables.js";
 import { halfSquares, quantiles } from "../../assembly/tilts.js";
-import { evenlySpaced, greatest, linearAt } from "../../math/numbers.js";
+import { clamp, evenlySpaced, greatest, linearAt } from "../../math/numbers.js";
+import { dot } from "../../math/vectors.js";
 
 const AXIS = axisOver({ min: -4, max: 4 }, 33);
 const NODES = evenlySpaced(AXIS, AXIS.points);
@@ -16,6 +17,8 @@ const FINE_NODES = evenlySpaced({ min: -12, max: 12 }, 961);
 /** A map that squeezes its middle more, or its tails at all, gives weights with a heavy tail. */
 const LEAST_SLOPE = 0.4;
 const LEAST_KINK = 1e-9;
+/** Samples tell of the draws out to so many standard deviations. */
+const SEEN = 2.5;
 
 /** T(ξ) − ξ at the nodes. */
 export type DrawMap = readonly number[];
@@ -24,9 +27,13 @@ export const UNTILTED: DrawMap = NODES.map(() => 0);
 
 const mapped = (map: DrawMap, raw: number): number => raw + linearAt(map, (raw - AXIS.min) / SPACING);
 
-/** The map whose law is this one's times exp(logRatio(z)). */
+/** The map whose law is this one's times exp(logRatio(z)). Where samples are few, only the ratio's trend is believed. */
 export function reweighted(map: DrawMap, logRatio: (z: number) => number): DrawMap {
-  const logs = FINE_NODES.map((raw) => logRatio(mapped(map, raw)) - 0.5 * raw * raw);
+  const within = (raw: number): number => logRatio(mapped(map, clamp(raw, -SEEN, SEEN)));
+  const seen = FINE_NODES.filter((raw) => Math.abs(raw) <= SEEN);
+  const weights = seen.map((raw) => raw * portableExp(-0.5 * raw * raw));
+  const trend = dot(weights, seen.map(within)) / dot(weights, seen);
+  const logs = FINE_NODES.map((raw) => within(raw) + trend * (raw - clamp(raw, -SEEN, SEEN)) - 0.5 * raw * raw);
   const top = greatest(logs);
   const density = logs.map((log) => portableExp(log - top));
   const values = quantiles(FINE_NODES, density, NODES.map(normalCdf)).map((raw) => mapped(map, raw));

@@ -145,7 +145,6 @@ export class Contenders {
       const learner = await Learner.open(pilots, plain.job, number);
       let control = yield* from ? learner.sharpen(from) : learner.learn();
       const least = { steps: learner.school.grid.steps, samples: LEARNED_SAMPLES };
-
       for (let improved = 0; control; improved++) {
         this.hasLearned = true;
         const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
