@@ -50,6 +50,12 @@ test.each([5, 130])("an outlier among %i particles may be any of them", (particl
   });
 });
 
+test("two outliers at once are sampled too", () => {
+  const control = controlOf({ share: 1, shifts: [number(0)], outlier: { shifts: [number(4)] } });
+  expectUnbiased(system(5, "count(x > 4) >= 2"), control, 10 * normalCdf(-4) ** 2, { most: 0.15 });
+  expectUnbiased(system(5, "count(x > 4 and abs(index() - 3) > 1) >= 2"), control, normalCdf(-4) ** 2, { most: 0.4 });
+});
+
 const shared = system(4, "a > 5", { parameters: { a: "normal(0, 1)" }, common: ["a"] });
 const [draw] = shared.draws;
 const tilted = (value) => ({

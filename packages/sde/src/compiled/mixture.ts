@@ -32,6 +32,24 @@ export function partsOf({ components = [] }: Partial<Control> = {}): Part[] {
   return [...parts, ...outliers];
 }
 
+/**
+ * The part of an outlier's samples that have a second one. Without them, the paths on which two particles share the work
+ * would have weights with a heavy tail. One uniform number cannot pick a pair evenly from many more particles than these.
+ */
+const pairShareOf = (particles: number): number => (particles > 1 && particles <= 1000 ? 0.125 : 0);
+
+/** A mask of the outliers, for a place from 0 to the number of particles. Its whole part picks one, and the rest a second. */
+function outliersAt(writer: PassWriter, place: Operand, particles: number): Operand {
+  const [{ b }, pairs] = [writer, pairShareOf(particles)];
+  const first = b.floor(place);
+  const ahead = b.sub(b.sub(writer.read(INDEX), 1), first);
+  if (pairs === 0) return b.eq(ahead, 0);
+  const rest = b.sub(place, first);
+  const step = b.add(1, b.floor(b.mul(rest, (particles - 1) / pairs)));
+  const isPair = b.and(b.lt(rest, pairs), b.and(b.le(0, place), b.lt(place, particles)));
+  return b.or(b.eq(ahead, 0), b.and(isPair, b.or(b.eq(ahead, step), b.eq(b.add(ahead, particles), step))));
+}
+
 /** The value of the part that a particle follows. */
 export function chosen(
   writer: PassWriter,
@@ -43,8 +61,7 @@ export function chosen(
   return values.reduce((earlier, value, k) => {
     const [{ below, share, outlierOf }, uniform] = [parts[k], writer.read(COMPONENT)];
     if (outlierOf === undefined) return b.select(b.lt(below, uniform), value, earlier);
-    const picked = b.add(1, b.floor(b.mul(b.sub(uniform, below), particles! / share)));
-    return b.select(b.eq(picked, writer.read(INDEX)), value, earlier);
+    return b.select(outliersAt(writer, b.mul(b.sub(uniform, below), particles! / share), particles!), value, earlier);
   });
 }
 
@@ -85,7 +102,7 @@ export function steer(
 /** For each component, each sample's log density over the uncontrolled one. */
 export function logRatiosOf(parts: readonly Part[], cells: Cells): Float64Array[] {
   const { samples, particles } = cells;
-  const sums: Float64Array[] = [];
+  const [sums, pairs] = [new Array<Float64Array>(), pairShareOf(particles)];
   parts.forEach(({ outlierOf }, k) => {
     const values = cells.view(ratioName(k));
     if (outlierOf === undefined) {
@@ -97,13 +114,19 @@ export function logRatiosOf(parts: readonly Part[], cells: Cells): Float64Array[
     }
     const [others, gains] = [cells.view(ratioName(outlierOf)), new Float64Array(particles)];
     for (let sample = 0; sample < samples; sample++) {
-      let [largest, total] = [-Infinity, 0];
+      let [largest, ones, twos] = [-Infinity, 0, 0];
       for (let particle = 0; particle < particles; particle++) {
         const cell = cells.cellOf(sample, particle);
         largest = Math.max(largest, (gains[particle] = values[cell] - others[cell]));
       }
-      for (const gain of gains) total += portableExp(gain - largest);
-      sums[outlierOf][sample] += largest + portableLog(total / particles);
+      for (const gain of gains) {
+        const ratio = portableExp(gain - largest);
+        twos += ones * ratio;
+        ones += ratio;
+      }
+      const alone = largest + portableLog(((1 - pairs) * ones) / particles);
+      const paired = 2 * largest + portableLog((2 * pairs * twos) / (particles * (particles - 1)) || 0);
+      sums[outlierOf][sample] += Math.max(alone, paired) + portableLog(1 + portableExp(-Math.abs(alone - paired)));
     }
   });
   return sums;

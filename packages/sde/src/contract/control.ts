@@ -49,7 +49,7 @@ export interface ControlComponent {
   readonly stretches?: readonly Expr[];
   readonly tilt?: Tilt;
   /**
-   * In a finite system, what one particle follows in place of those. It is picked at random, and the likelihood is the
+   * In a finite system, what one particle follows in place of those. It is picked at random, now and then with a second, and the likelihood is the
    * mean over who it might have been. What is common must be treated alike in both.
    */
   readonly outlier?: Omit<ControlComponent, "share" | "outlier">;
