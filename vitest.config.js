@@ -48,6 +48,7 @@ const project = (test) => ({
     alias: [
       { find: "@girsanov/model/formula", replacement: `${packages}/model/src/formula/index.ts` },
       { find: /^@girsanov\/([\w-]+)\/internal$/, replacement: `${packages}/$1/src/internal.ts` },
+      { find: "#files", replacement: `${packages}/model/src/platform/node.ts` },
       { find: "#native", replacement: `${packages}/kernel/src/native/node.ts` },
       // Workers need built files, so tests of threads import from dist.
       { find: "#platform", replacement: `${packages}/estimators/src/runtime/platform/browser.ts` },

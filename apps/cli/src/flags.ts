@@ -13,7 +13,7 @@ export function numeric(text: string): number {
 }
 
 function assignment(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, name, value] = /^\s*([^=\s]+)\s*=(.+)$/s.exec(text) ?? [];
+  const [, name, value] = /^\s*([^=\s[]+(?:\[[^\]=]*\])?)\s*=(.+)$/s.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError("Write NAME=VALUE, as in K=3.");
   return { ...earlier, [name]: value };
 }

@@ -1,4 +1,5 @@
 import { createReadStream } from "node:fs";
+import { dirname } from "node:path";
 import { InputError } from "@girsanov/model";
 import { UsageError } from "./failure.js";
 import { fitHeapTo } from "./tune-v8.js";
@@ -14,6 +15,11 @@ const READ_ERRORS: Readonly<Record<string, string>> = {
 
 export function pathOf(file: string): string | undefined {
   return file === "-" ? undefined : file;
+}
+
+/** Where the problem's data files may lie. For standard input that is the current folder. */
+export function folderOf(file: string): string {
+  return dirname(file);
 }
 
 function nameOf(file: string): string {

@@ -1,5 +1,6 @@
 export { Builder, type Operand, type Value } from "./builder.js";
 export { buildNative, type Call, Kernel } from "./kernel.js";
+export { compiledNodes } from "./loops/loop.js";
 export * as math from "./math/index.js";
 export type { Memory } from "./memory.js";
 export { NativeError } from "./native/backend.js";

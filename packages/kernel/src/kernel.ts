@@ -2,18 +2,14 @@ import type { Words } from "@girsanov/rng";
 import { normalTable } from "@girsanov/rng/internal";
 import { native } from "#native";
 import { RANDOM_SLOTS, TABLE_OFFSETS } from "./layout.js";
+import { Loop } from "./loops/loop.js";
 import { circleTable, twoOverPiTable } from "./math/circle.js";
 import { Memory } from "./memory.js";
 import { type NativeEntry, NativeError } from "./native/backend.js";
 import { probe, runProbe } from "./probe.js";
-import { LANE_MULTIPLE, type Program, type Slot } from "./program.js";
+import { type Entry, LANE_MULTIPLE, type Program, type Slot } from "./program.js";
 import { emitProgram } from "./wasm/emit.js";
-import { Instructions } from "./wasm/instructions.js";
-import { emitInterpreter, type Interpret } from "./wasm/interpreter.js";
 import { emitThreefry } from "./wasm/threefry.js";
-
-/** `slots` is the offset of the arguments. */
-type Entry = (slots: number, rows: number, lanes: number) => void;
 
 function checkGrid(rows: number, lanes: number): void {
   if (!(rows >= 1 && rows % 1 === 0 && lanes > 0 && lanes % LANE_MULTIPLE === 0)) {
@@ -71,21 +67,12 @@ export async function buildNative(programs: readonly Program[], signal?: AbortSi
   await native.build(withProbe(programs), signal);
 }
 
-/**
- * A longer program is interpreted, at between half and all of the speed. Compiling takes 20 µs for each node and cannot be
- * stopped, and a function's size has a limit.
- */
-const MOST_COMPILED_NODES = 10_000;
-
 let threefryModule: WebAssembly.Module | undefined;
-let interpreterModule: WebAssembly.Module | undefined;
 
 /** Compiles programs, and owns the memory that they share. */
 export class Kernel {
   readonly memory = new Memory();
   private readonly entries = new WeakMap<Program, Entry>();
-  private readonly instructions = new WeakMap<Program, Instructions>();
-  private interpret: Interpret | undefined;
   private readonly threefry = this.link<Entry>((threefryModule ??= new WebAssembly.Module(emitThreefry())));
   private readonly threefrySlots = this.memory.allocate(RANDOM_SLOTS.count);
   private native: NativeEntries | undefined;
@@ -99,9 +86,9 @@ export class Kernel {
 
   /** A new call of the program, whose arguments are allocated in `memory`. Each program is compiled once, when it first runs. */
   prepare(program: Program): Call {
-    // A call that runs must not allocate, so the interpreter's room is made now.
-    const interpreted = program.nodes.length > MOST_COMPILED_NODES ? this.interpreted(program) : undefined;
-    const entry = (): Entry => this.native?.entries.get(program) ?? interpreted ?? this.compiled(program);
+    // A call that runs must not allocate, so a loop's room is made now.
+    const inRoom = Loop.of(program)?.load(this.memory) ?? ((whole: Entry): Entry => whole);
+    const entry = (): Entry => inRoom(this.native?.entries.get(program) ?? this.compiled(program));
     return new Call(this.memory, entry, program.slots);
   }
 
@@ -163,12 +150,6 @@ export class Kernel {
     let entry = this.entries.get(program);
     if (!entry) this.entries.set(program, (entry = this.link<Entry>(new WebAssembly.Module(emitProgram(program)))));
     return entry;
-  }
-
-  private interpreted(program: Program): Entry {
-    if (!this.instructions.has(program)) this.instructions.set(program, new Instructions(program));
-    this.interpret ??= this.link<Interpret>((interpreterModule ??= new WebAssembly.Module(emitInterpreter())));
-    return this.instructions.get(program)!.load(this.memory, this.interpret);
   }
 
   private link<F>(module: WebAssembly.Module): F {

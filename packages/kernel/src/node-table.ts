@@ -1,4 +1,4 @@
-import type { Node, Shape } from "./program.js";
+import { joinedShape, type Node, type Shape } from "./program.js";
 
 /** A builder's nodes, each found again by its contents. Keys that are strings made a long program ten times slower. */
 export class NodeTable {
@@ -13,10 +13,7 @@ export class NodeTable {
     const at = this.placeOf(label, args);
     if (this.entries[at] > 0) return this.entries[at] - 1;
     let shape = least;
-    for (let k = 0; k < args.length; k++) {
-      const other = this.nodes[args[k]].shape;
-      if (other !== "uniform") shape = shape === "uniform" || shape === other ? other : "cell";
-    }
+    for (let k = 0; k < args.length; k++) shape = joinedShape(shape, this.nodes[args[k]].shape);
     this.labels.push(label);
     const count = (this.entries[at] = this.nodes.push(make(args, shape)));
     if (2 * count > this.entries.length) {

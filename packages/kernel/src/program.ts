@@ -89,6 +89,14 @@ export interface Program {
   readonly outputs: readonly Output[];
 }
 
+/** A compiled program. `slots` is the offset of its arguments. */
+export type Entry = (slots: number, rows: number, lanes: number) => void;
+
+/** The shape of a value that depends on two others. */
+export function joinedShape(a: Shape, b: Shape): Shape {
+  return a === "uniform" || a === b ? b : b === "uniform" ? a : "cell";
+}
+
 /** The same node over other arguments. */
 export function withArgs(node: Node, args: readonly number[]): Node {
   // Spreading is slow, and most nodes have no other fields.

@@ -1,6 +1,7 @@
 // What sibling packages need. Not public: any release may change it.
 export { duration } from "./duration.js";
-export { isIntegral } from "./formula/expr.js";
+export { dataFilesOf } from "./file/outline.js";
+export { isIntegral, splitMember } from "./formula/expr.js";
 export { describeFormula } from "./formula/describe.js";
 export { hasFeedback } from "./formula/feedback.js";
 export { COMPARISONS } from "./formula/operations.js";
@@ -9,4 +10,4 @@ export { inFileTime, withoutGates } from "./formula/warmup.js";
 export { ownNames } from "./problem/sameness.js";
 export { inUserTerms } from "./problem/user-terms.js";
 export { rateOf } from "./rate.js";
-export { type Term, termsOf } from "./formula/terms.js";
+export { pairwise, type Term, termsOf } from "./formula/terms.js";

@@ -29,3 +29,9 @@ export function horner(coefficients: readonly number[], x: number): number {
   for (let degree = coefficients.length - 2; degree >= 0; degree--) sum = sum * x + coefficients[degree];
   return sum;
 }
+
+/** Taylor's series of erf(x)/x in powers of x². Beyond its end, 1 − 2Φ(−√2x) loses no digits. */
+export const ERF_SERIES: readonly number[] = [
+  1, -3, 10, -42, 216, -1320, 9360, -75_600, 685_440, -6_894_720, 76_204_800, -918_086_400,
+].map((divisor) => 1.1283791670955126 / divisor);
+export const ERF_SERIES_END = 0.5;

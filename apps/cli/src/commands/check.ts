@@ -16,7 +16,7 @@ import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { Outputs } from "../library/outputs.js";
 import { controlSaver } from "../library/runs.js";
-import { pathOf, withProblemFile } from "../problem-file.js";
+import { folderOf, pathOf, withProblemFile } from "../problem-file.js";
 
 function describeKind(problem: Problem): string {
   const kind =
@@ -111,9 +111,12 @@ function planRows(made: Plan): string[] {
 
 export function checkCommand(file: string, { json, saveControl, ...options }: Flags): Promise<number> {
   return withProblemFile(file, async (bytes) => {
-    const outputs = new Outputs({ saveControl }, pathOf(file));
-    const problem = parseProblem(bytes, { set: options.set });
-    const made = await interactively((hooks) => plan(bytes, { ...options, ...hooks, onPlan: controlSaver(outputs) }));
+    const folder = folderOf(file);
+    const outputs = new Outputs({ saveControl }, { problem: bytes, file: pathOf(file), folder });
+    const problem = parseProblem(bytes, { set: options.set, folder });
+    const made = await interactively((hooks) =>
+      plan(bytes, { ...options, ...hooks, folder, onPlan: controlSaver(outputs) }),
+    );
     console.log(
       json
         ? JSON.stringify({ ...made, internal: undefined }, null, 2)

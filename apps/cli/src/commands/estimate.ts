@@ -3,11 +3,11 @@ import { describeResult } from "../display/result.js";
 import { exitCodeOf } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { estimate } from "../library/runs.js";
-import { pathOf, withProblemFile } from "../problem-file.js";
+import { folderOf, pathOf, withProblemFile } from "../problem-file.js";
 
 export async function estimateCommand(file: string, { json, ...options }: Flags): Promise<number> {
   const result = await withProblemFile(file, (bytes) =>
-    interactively((hooks) => estimate(bytes, { ...options, ...hooks, file: pathOf(file) })),
+    interactively((hooks) => estimate(bytes, { ...options, ...hooks, file: pathOf(file), folder: folderOf(file) })),
   );
   console.log(json ? JSON.stringify(result, null, 2) : describeResult(result));
   return exitCodeOf(result);

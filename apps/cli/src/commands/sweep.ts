@@ -3,7 +3,7 @@ import { clearProgress, interactively } from "../display/progress.js";
 import { EXIT, exitCodeOf, worstOf } from "../failure.js";
 import type { SweepFlags } from "../flags.js";
 import { sweep } from "../library/runs.js";
-import { pathOf, withProblemFile } from "../problem-file.js";
+import { folderOf, pathOf, withProblemFile } from "../problem-file.js";
 import { SweepTable } from "../sweep/table.js";
 
 function codeOf({ result, error }: SweepRow): number {
@@ -18,7 +18,7 @@ export async function sweepCommand(file: string, { json, ...options }: SweepFlag
     else if (row.error) console.error(`${JSON.stringify(row.values)}: ${row.error.message}`);
   };
   const swept = await withProblemFile(file, (bytes) =>
-    interactively((hooks) => sweep(bytes, { ...options, ...hooks, onRow, file: pathOf(file) })),
+    interactively((hooks) => sweep(bytes, { ...options, ...hooks, onRow, file: pathOf(file), folder: folderOf(file) })),
   );
   console.log(json ? JSON.stringify(swept, null, 2) : `All rows have the seed ${swept.seed}.`);
   for (const { message } of swept.warnings) console.error(message);

@@ -1,5 +1,7 @@
-import { InputError, type Warning } from "@girsanov/estimators";
+import { join } from "node:path";
+import { InputError, type ProblemSource, type Warning } from "@girsanov/estimators";
 import { fileStore, identityOf } from "@girsanov/estimators/internal";
+import { dataFilesOf } from "@girsanov/model/internal";
 
 type Option = "checkpoint" | "saveControl" | "csv" | "report";
 
@@ -10,17 +12,31 @@ const NOUNS: Readonly<Record<Option, string>> = {
   report: "report",
 };
 
+interface Inputs {
+  readonly problem: ProblemSource;
+  readonly file?: string;
+  readonly folder?: string;
+}
+
+/** What each file that a run reads is called, by its identity. */
+function ownersOf({ problem, file, folder }: Inputs): Map<string, string> {
+  const data =
+    typeof folder === "string" ? dataFilesOf(problem).map((parts) => [join(folder, ...parts), "data file"]) : [];
+  const owners = [...data, ...(file ? [[file, "problem file"]] : [])].map(([path, noun]) => [identityOf(path), noun]);
+  return new Map(owners.filter((owner): owner is [string, string] => Boolean(owner[0])));
+}
+
 /** The files that a run's options name. */
 export class Outputs {
   /** Of the files that could not be written after all, as on a full disk. That must not cost the result. */
   private readonly failures = new Map<Option, Warning>();
   private readonly stores = new Map<Option, ReturnType<typeof fileStore>>();
 
-  /** Refuses a path that cannot be written, or that would replace the problem file, a stream's file or another output. */
-  constructor(options: Partial<Record<Option, unknown>>, problemFile?: string) {
-    const owners = new Map<string, string>();
-    const problem = problemFile && identityOf(problemFile);
-    if (problem) owners.set(problem, "problem file");
+  /** Refuses a path that cannot be written, or that would replace an input, a stream's file or another output. */
+  constructor(options: Partial<Record<Option, unknown>>, inputs: Inputs) {
+    const owners = Object.values(options).some((path) => typeof path === "string")
+      ? ownersOf(inputs)
+      : new Map<string, string>();
     for (const [option, noun] of Object.entries(NOUNS) as [Option, string][]) {
       const path = options[option];
       if (path === undefined || (option === "checkpoint" && typeof path !== "string")) continue;

@@ -69,7 +69,10 @@ export function controlSaver(outputs: Outputs): (plan: estimators.Plan) => void 
 /** `estimate` of @girsanov/estimators, with the command's files and queue. A file that is not saved gives a warning. */
 export async function estimate(problem: ProblemSource, allOptions: EstimateOptions = {}): Promise<Result> {
   const { queue, report, saveControl, file, ...options } = allOptions;
-  const outputs = new Outputs({ checkpoint: options.checkpoint, saveControl, report }, file);
+  const outputs = new Outputs(
+    { checkpoint: options.checkpoint, saveControl, report },
+    { problem, file, folder: options.folder },
+  );
   const onPlan = (plan: estimators.Plan): void => {
     controlSaver(outputs)(plan);
     options.onPlan?.(plan);
@@ -90,7 +93,10 @@ export async function sweep(
   allOptions: SweepOptions,
 ): Promise<Sweep & { readonly warnings: readonly estimators.Warning[] }> {
   const { queue, report, csv, file, ...options } = allOptions;
-  const outputs = new Outputs({ checkpoint: options.checkpoint, csv, report }, file);
+  const outputs = new Outputs(
+    { checkpoint: options.checkpoint, csv, report },
+    { problem, file, folder: options.folder },
+  );
   const rows: SweepRow[] = [];
   let timer: NodeJS.Timeout | undefined;
   const saveRows = (): void => {

@@ -25,7 +25,7 @@ function items(text: string): string[] {
   const parts = [""];
   let depth = 0;
   for (const character of text) {
-    depth += Number(character === "(") - Number(character === ")");
+    depth += Number("([".includes(character)) - Number(")]".includes(character));
     if (character === "," && depth === 0) parts.push("");
     else parts[parts.length - 1] += character;
   }
@@ -42,7 +42,7 @@ function valuesOf(item: string): (number | string)[] {
 
 /** Reads one `--vary`. */
 export function variation(text: string, earlier: Vary = {}): Vary {
-  const [, name, list] = /^\s*([^=\s]+)\s*=(.+)$/s.exec(text.replaceAll("−", "-")) ?? [];
+  const [, name, list] = /^\s*([^=\s[]+(?:\[[^\]=]*\])?)\s*=(.+)$/s.exec(text.replaceAll("−", "-")) ?? [];
   if (name === undefined) throw new InvalidArgumentError("Write NAME=VALUES, as in K=1,1.5,2 or K=1..4:0.5.");
   if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is varied already. Give one list for it.`);
   return { ...earlier, [name]: items(list).flatMap(valuesOf) };

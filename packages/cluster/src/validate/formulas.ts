@@ -8,7 +8,7 @@ const [MAX_NODES, MAX_DEPTH] = [4_000_000, 2000];
 // prettier-ignore
 const ARITIES: Readonly<Record<Operator, number>> = {
   sin: 1, cos: 1, tan: 1, atan: 1, sinh: 1, cosh: 1, tanh: 1, exp: 1, log: 1, sqrt: 1, abs: 1, sign: 1, normcdf: 1,
-  expm1: 1, log1p: 1, exprel: 1, neg: 1, not: 1, round: 1, mean: 1, pairMean: 1, other: 1,
+  floor: 1, erf: 1, expm1: 1, log1p: 1, exprel: 1, neg: 1, not: 1, round: 1, mean: 1, pairMean: 1, other: 1,
   add: 2, sub: 2, mul: 2, div: 2, pow: 2, min: 2, max: 2, lt: 2, le: 2, gt: 2, ge: 2, and: 2, or: 2,
   if: 3,
 };

@@ -3,7 +3,7 @@ import { COMPARISONS } from "@girsanov/model/internal";
 
 export { COMPARISONS };
 /** The operators that jump, which their derivatives do not show. */
-export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign"]);
+export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign", "floor"]);
 
 /** What is positive where the comparison holds, or else where it fails. */
 export function marginOf(op: Expr["op"], [a, b]: readonly Expr[], holds = true): Expr {

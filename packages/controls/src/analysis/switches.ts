@@ -11,6 +11,7 @@ export function switchesOf(formulas: readonly Expr[]): Expr[] {
     .flatMap((node) => {
       if (!("args" in node)) return [];
       if (COMPARISONS.has(node.op) || node.op === "min" || node.op === "max") return [apply("sub", ...node.args)];
+      if (node.op === "floor") return [apply("sin", apply("mul", Math.PI, node.args[0]))];
       return ["abs", "sign", "pow"].includes(node.op) ? [node.args[0]] : [];
     });
 }

@@ -117,6 +117,7 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
 export const ESTIMATE_CHECKS = {
   ...PLAN_CHECKS,
   ...RUN_CHECKS,
+  folder: expecting((value) => typeof value === "string", "give a folder's path"),
   onPlan: RUN_CHECKS.onProgress,
   checkpoint: expecting(
     (value) =>

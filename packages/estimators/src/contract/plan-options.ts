@@ -1,5 +1,10 @@
 import type { Control, FunctionControl } from "@girsanov/sde";
 
+export interface SourceOptions {
+  /** The folder that holds the problem's `data` files. Without it, no file is read. A result keeps their numbers, not this. */
+  readonly folder?: string;
+}
+
 /** What to compute. With the problem, these decide every digit of the result. */
 export interface PlanOptions {
   /** Relative tolerance on the whole error: sampling, time step and law. Default 0.05; `"5%"` means the same. */

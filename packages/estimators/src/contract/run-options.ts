@@ -1,5 +1,5 @@
 import type { Executor } from "./executor.js";
-import type { PlanOptions } from "./plan-options.js";
+import type { PlanOptions, SourceOptions } from "./plan-options.js";
 import type { Plan } from "./plan.js";
 import type { Warning } from "./result.js";
 
@@ -45,7 +45,7 @@ export interface CheckpointStore {
   write(text: string): void;
 }
 
-export interface EstimateOptions extends PlanOptions, RunOptions {
+export interface EstimateOptions extends PlanOptions, RunOptions, SourceOptions {
   /** A file's path, or a store. Progress is saved there, and a run that finds some resumes it, to the same bits. */
   readonly checkpoint?: string | CheckpointStore;
   /** Gets the plan before the long run starts. It is not called if planning is stopped. */

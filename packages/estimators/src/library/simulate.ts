@@ -23,6 +23,7 @@ const OPTIONS = [
   "scheme",
   "backend",
   "set",
+  "folder",
   "seed",
   "signal",
 ] as const;

@@ -2,19 +2,19 @@ import { evaluateConstant, InputError, parseProblem } from "@girsanov/model";
 import type { FunctionModel } from "@girsanov/sde";
 import { fractionOf, refuse, refuseGiven, seedOf } from "../contract/checks.js";
 import { MAX_LAW_NUMBERS, MAX_STEPS } from "../contract/job.js";
-import type { PlanOptions } from "../contract/plan-options.js";
+import type { PlanOptions, SourceOptions } from "../contract/plan-options.js";
 import { DEFAULT_TARGET, type ProblemSource, type Question, type Target } from "../contract/question.js";
 import type { Warning } from "../contract/result.js";
 import { isExtrapolated, type Setup } from "../contract/setup.js";
 import { chooseScheme } from "./scheme.js";
 import { simulatorOf } from "./simulator.js";
 
-export function setupOf(source: ProblemSource, { set }: Pick<PlanOptions, "set">): Setup {
+export function setupOf(source: ProblemSource, { set, folder }: Pick<PlanOptions, "set"> & SourceOptions): Setup {
   const isModel =
     typeof source === "object" &&
     source !== null &&
     Object.values(source instanceof Uint8Array ? {} : source).some((value) => typeof value === "function");
-  if (!isModel) return { problem: parseProblem(source as Exclude<ProblemSource, FunctionModel>, { set }) };
+  if (!isModel) return { problem: parseProblem(source as Exclude<ProblemSource, FunctionModel>, { set, folder }) };
   if (set) refuse("set", "a model of functions has no parameters to set", "change the functions");
   return { model: source as FunctionModel };
 }

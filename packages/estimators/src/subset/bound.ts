@@ -6,6 +6,7 @@ export const WITHIN_ONE = new Set<Expr["op"]>([
   "tanh",
   "sign",
   "normcdf",
+  "erf",
   "lt",
   "le",
   "gt",

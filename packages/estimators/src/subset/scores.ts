@@ -23,7 +23,19 @@ import type { Scores } from "../contract/setup.js";
 const MOST_SCORES = 12;
 /** The states and parameters whose excursions are climbed. */
 const MOST_EXCURSIONS = 3;
-const INCREASING = new Set<Expr["op"]>(["exp", "log", "sqrt", "tanh", "atan", "sinh", "normcdf", "round", "sign"]);
+const INCREASING = new Set<Expr["op"]>([
+  "exp",
+  "log",
+  "sqrt",
+  "tanh",
+  "atan",
+  "sinh",
+  "normcdf",
+  "erf",
+  "round",
+  "floor",
+  "sign",
+]);
 const LINEAR = new Set<Expr["op"]>(["add", "sub", "neg", "mean", "pairMean", "other"]);
 const NEVER_NEGATIVE = new Set<Expr["op"]>(["exp", "sqrt", "abs", "cosh", "normcdf"]);
 

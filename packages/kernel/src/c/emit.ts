@@ -1,4 +1,5 @@
 import { TABLE_OFFSETS } from "../layout.js";
+import { Loop } from "../loops/loop.js";
 import {
   arraysOf,
   hasRows,
@@ -21,6 +22,7 @@ const MOST_INTERLEAVED_NODES = 400;
 /** With more values than this waiting between stages, a tile is as short as it can be. */
 const MOST_BUFFERS = 32;
 
+const PARAMETERS = "(double address, int slots, int rows, int lanes)";
 const POSITIONS = { store: "cell", sum: "lane", diagonalSum: "row + lane" };
 
 const onBits = (operator: string) => (x: string, y: string) => `(V)((B)${x} ${operator} (B)${y})`;
@@ -193,7 +195,7 @@ function emitRoutine({ nodes, results }: Routine, number: number): string[] {
 }
 
 /** Gives its lines a stage at a time. */
-function* emitProgram(program: Program, number: number, routines: readonly Routine[]): Generator<string[]> {
+function* emitProgram(program: Program, head: string, routines: readonly Routine[]): Generator<string[]> {
   const vectors = program.nodes.length > MOST_INTERLEAVED_NODES ? 1 : 2;
   const emitter = new Emitter(program.nodes, routines, vectors);
   const stages = stagesOf(program);
@@ -201,7 +203,7 @@ function* emitProgram(program: Program, number: number, routines: readonly Routi
   const tile = buffers === 0 ? "width" : buffers > MOST_BUFFERS ? LANE_MULTIPLE : TILE_CELLS;
   const step = `${vectors} * LANES`;
   const { lines } = emitter;
-  lines.push(`void program${number}(double address, int slots, int rows, int lanes) {`, "MEMORY;");
+  lines.push(`${head}${PARAMETERS} {`, "MEMORY;");
   for (const slot of arraysOf(program))
     lines.push(`double *p${digits(slot)} = memory + ((Arguments)memory)[2 * (slots + ${digits(slot)})];`);
   if (buffers > 0) lines.push(`Indices kept[${buffers}][${tile} / LANES];`);
@@ -227,6 +229,21 @@ function* emitProgram(program: Program, number: number, routines: readonly Routi
   yield ["}}}"];
 }
 
+/** Takes a loop's turns in the room at `slots`. */
+function* emitLoop({ bodies, start, end }: Loop, name: string, routines: readonly Routine[]): Generator<string[]> {
+  for (const [k, body] of bodies.entries()) yield* emitProgram(body, `static void ${name}_${k}`, routines);
+  yield [
+    `void ${name}${PARAMETERS} {`,
+    `static void (*const bodies[])${PARAMETERS} = {${bodies.map((_, k) => `${name}_${k}`).join(", ")}};`,
+    "MEMORY;",
+    "Bits *room = (Bits *)memory + slots;",
+    `for (Arguments turn = (Arguments)room + ${digits(start)}; turn < (Arguments)room + ${digits(end)}; turn += 2 + turn[1]) {`,
+    "for (int k = 0; k < turn[1]; k++) room[k] = room[turn[2 + k]];",
+    "bodies[turn[0]](address, slots, rows, lanes);",
+    "}}",
+  ];
+}
+
 /** A library with `threefry`, and `program0`, `program1`, …, each a `NativeEntry`. */
 export function emitLibrary(programs: readonly Program[]): string {
   return [...libraryPieces(programs)].join("");
@@ -237,6 +254,9 @@ export function* libraryPieces(programs: readonly Program[]): Generator<string> 
   const routines = routinesOf(programs);
   const text = (lines: readonly string[]): string => `${lines.join("\n")}\n`;
   yield text([PRELUDE, THREEFRY, ...routines.flatMap(emitRoutine)]);
-  for (const [number, program] of programs.entries())
-    for (const lines of emitProgram(program, number, routines)) yield text(lines);
+  for (const [number, program] of programs.entries()) {
+    const [loop, name] = [Loop.of(program), `program${number}`];
+    for (const lines of loop ? emitLoop(loop, name, routines) : emitProgram(program, `void ${name}`, routines))
+      yield text(lines);
+  }
 }

@@ -1,4 +1,4 @@
-import { NORMAL_PIECE_BITS, NORMAL_TAIL_POLYNOMIAL } from "@girsanov/rng/internal";
+import { ERF_SERIES, ERF_SERIES_END, NORMAL_PIECE_BITS, NORMAL_TAIL_POLYNOMIAL } from "@girsanov/rng/internal";
 import { type Builder, type Operand, SIGN_BIT, type Value } from "../builder.js";
 import { flipSign, polynomial, twoProduct } from "./arithmetic.js";
 import { correctedExp } from "./exponential.js";
@@ -28,4 +28,10 @@ export function normalCdf(b: Builder, z: Operand): Value {
   const scaled = b.mul(t, polynomial(b, NORMAL_TAIL_POLYNOMIAL, b.sub(b.add(t, t), 1)));
   const tail = b.mul(scaled, correctedExp(b, ...twoProduct(b, b.mul(size, -0.5), size)));
   return b.select(b.lt(0, z), b.sub(1, tail), tail);
+}
+
+export function erf(b: Builder, x: Operand): Value {
+  const size = b.abs(x);
+  const far = b.sub(1, b.mul(2, normalCdf(b, b.mul(size, -Math.SQRT2))));
+  return b.select(b.lt(size, ERF_SERIES_END), b.mul(x, polynomial(b, ERF_SERIES, b.mul(x, x))), flipSign(b, far, x));
 }

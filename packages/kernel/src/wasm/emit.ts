@@ -1,5 +1,15 @@
 import { WAITING_ROOM } from "../layout.js";
-import { arraysOf, hasRows, isInLoop, LANE_MULTIPLE, type Program, type Routine, type Shape } from "../program.js";
+import { Loop } from "../loops/loop.js";
+import {
+  arraysOf,
+  hasRows,
+  isInLoop,
+  LANE_MULTIPLE,
+  type Program,
+  type Routine,
+  routinesOf,
+  type Shape,
+} from "../program.js";
 import { placesOf, type Stage, stagesOf, TILE_CELLS } from "../stages.js";
 import { type Addresses, ARGUMENTS, Emitter, type Position, VECTOR_BYTES } from "./emitter.js";
 import { Code, encodeModule, I32, OP, SIMD, V128 } from "./encoder.js";
@@ -12,9 +22,8 @@ const TURN_BYTES = VECTORS * VECTOR_BYTES;
 const MOST_STAGES = 1000;
 
 /** The loops of a program: over rows, over a row's tiles, and for each stage over a tile's vectors. Counts are in bytes. */
-class Loops implements Addresses {
+class Sweep implements Addresses {
   readonly code = new Code([I32, I32, I32]);
-  readonly routines: Routine[] = [];
   private readonly emitter: Emitter;
   private readonly pointers = new Map<number, number>();
   private readonly row = this.code.local(I32);
@@ -30,8 +39,11 @@ class Loops implements Addresses {
   private readonly places: ReadonlyMap<number, number>;
   private readonly tileBytes: number;
 
-  constructor(private readonly program: Program) {
-    this.emitter = new Emitter(this.code, program.nodes, VECTORS, this, this.routines);
+  constructor(
+    private readonly program: Program,
+    routines: readonly Routine[],
+  ) {
+    this.emitter = new Emitter(this.code, program.nodes, VECTORS, this, routines);
     const stages = stagesOf(program);
     const { places, count } = placesOf(stages);
     const cells = Math.min(LANE_MULTIPLE * Math.floor(WAITING_ROOM.length / (count * LANE_MULTIPLE)), TILE_CELLS);
@@ -64,17 +76,18 @@ class Loops implements Addresses {
     }
   }
 
-  emit(): void {
+  emit(): Code {
     const { code, program } = this;
     for (const count of [ARGUMENTS, ROWS, LANES]) code.get(count).i32(3).op(OP.shl).set(count);
     for (const slot of arraysOf(program)) this.pointers.set(slot, code.pointer(ARGUMENTS, slot));
     this.emitShape("uniform");
-    if (hasRows(program))
-      return code.repeat(this.row, 8, ROWS, () => {
+    if (hasRows(program)) {
+      code.repeat(this.row, 8, ROWS, () => {
         this.emitShape("row");
         this.emitTiles(code.get(LANES));
       });
-    this.emitTiles(code.get(ROWS).i32(3).op(OP.shrU).get(LANES).op(OP.mul));
+    } else this.emitTiles(code.get(ROWS).i32(3).op(OP.shrU).get(LANES).op(OP.mul));
+    return code;
   }
 
   private emitShape(shape: Shape): void {
@@ -146,9 +159,48 @@ function emitRoutine(routine: Routine): Code {
   return code;
 }
 
-/** A module whose `run(arguments, rows, lanes)` runs the program; `arguments` is the offset of its slots. */
+/** Takes a loop's turns in its room. The bodies are the functions from `firstBody` on. */
+function emitLoop({ bodies, start, end }: Loop, firstBody: number): Code {
+  const code = new Code([I32, I32, I32]);
+  const room = code.get(ARGUMENTS).i32(3).op(OP.shl).keep(I32);
+  const turn = code
+    .get(room)
+    .i32(4 * start)
+    .op(OP.add)
+    .keep(I32);
+  const [bytes, at] = [code.local(I32), code.local(I32)];
+  code.loop(() => {
+    code.get(turn).op(OP.load, 0, 4).i32(2).op(OP.shl).set(bytes);
+    code.repeat(at, 4, bytes, () => {
+      code.address(room, at).get(at).op(OP.add);
+      code.address(turn, at).op(OP.load, 0, 8).i32(3).op(OP.shl).get(room).op(OP.add);
+      code.op(OP.load64, 0, 0).op(OP.store64, 0, 0);
+    });
+    const calls = bodies.map(
+      (_, k) => () =>
+        code
+          .get(ARGUMENTS)
+          .get(ROWS)
+          .get(LANES)
+          .op(OP.call, firstBody + k),
+    );
+    code.choose(() => code.get(turn).op(OP.load, 0, 0), calls);
+    code.address(turn, bytes).i32(8).op(OP.add).op(OP.tee, turn);
+    code
+      .get(room)
+      .i32(4 * end)
+      .op(OP.add)
+      .op(OP.ltU);
+  });
+  return code;
+}
+
+/** A module whose `run` is the program's `Entry`, or its loop's. */
 export function emitProgram(program: Program): Uint8Array<ArrayBuffer> {
-  const loops = new Loops(program);
-  loops.emit();
-  return encodeModule([loops.code, ...loops.routines.map(emitRoutine)]);
+  const loop = Loop.of(program);
+  const bodies = loop?.bodies ?? [program];
+  const routines = routinesOf(bodies);
+  const codes = bodies.map((body) => new Sweep(body, routines).emit());
+  const main = loop ? emitLoop(loop, 1 + routines.length) : codes.pop()!;
+  return encodeModule([main, ...routines.map(emitRoutine), ...codes]);
 }

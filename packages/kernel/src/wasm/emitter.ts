@@ -34,7 +34,7 @@ export class Emitter {
     private readonly nodes: readonly Node[],
     private readonly vectors: number,
     private readonly addresses?: Addresses,
-    private readonly routines: Routine[] = [],
+    private readonly routines: readonly Routine[] = [],
   ) {}
 
   /**
@@ -187,7 +187,6 @@ export class Emitter {
     doubts?: number,
   ): number[][] {
     const { code } = this;
-    if (!this.routines.includes(routine)) this.routines.push(routine);
     const results = copies.map((copy) => defaults.map((node) => this.keep(code.get(this.local(node, copy)))));
     for (const copy of copies) {
       code.get(this.local(mask, copy));

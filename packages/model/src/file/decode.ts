@@ -24,10 +24,10 @@ function decodeBytes(bytes: Uint8Array): string {
   }
 }
 
-export function tooLarge(): InputError {
+function tooLarge(): InputError {
   return new InputError(
     `the problem is longer than the limit of ${formatLimit(LIMITS.characters)} characters`,
-    "check that this is the right file",
+    "check that this is the right file, and keep long tables in CSV files",
   );
 }
 

@@ -3,10 +3,12 @@ import { InputError, quote } from "../formula/input-error.js";
 import type { ProblemFile } from "../formula/problem.js";
 import { didYouMean } from "../formula/suggest.js";
 import { toPlainText } from "../formula/symbols.js";
-import { LIMITS } from "../limits.js";
-import { decode, tooLarge } from "./decode.js";
-import { byKey, type Field, toField, toFields, toNames } from "./field.js";
+import { formatLimit, LIMITS } from "../limits.js";
+import { type Data, filesIn, readData } from "./data/data.js";
+import { decode } from "./decode.js";
+import { byKey, entriesOf, type Field, toField, toFields, toNames } from "./field.js";
 import { describe, type Entry, fromObject, type Value } from "./tree.js";
+import { unsupportedKey } from "./unsupported.js";
 import { fromYaml } from "./yaml.js";
 import { commonSlip } from "./yaml-syntax.js";
 
@@ -14,9 +16,14 @@ import { commonSlip } from "./yaml-syntax.js";
 export interface Outline {
   readonly file: ProblemFile;
   readonly parameters: ReadonlyMap<string, Field>;
+  readonly indices: ReadonlyMap<string, Field>;
+  readonly data: ReadonlyMap<string, Data>;
   readonly definitions: ReadonlyMap<string, Field>;
   readonly initial: ReadonlyMap<string, Field>;
   readonly dynamics: ReadonlyMap<string, Field>;
+  readonly correlation: ReadonlyMap<string, Field>;
+  /** Present if the noise is Stratonovich's. */
+  readonly stratonovich: Field | undefined;
   readonly warmup: Field | undefined;
   /** It is missing only if there is an `until`. */
   readonly horizon: Field | undefined;
@@ -32,8 +39,8 @@ export interface Outline {
 
 const FORMAT = 1;
 const LABELS = ["name", "description"];
-const MODEL = ["parameters", "definitions", "initial", "dynamics"];
-const SECTIONS = [...MODEL, "control"];
+const MODEL = ["parameters", "indices", "data", "definitions", "initial", "dynamics", "correlation", "calculus"];
+const SECTIONS = ["parameters", "indices", "definitions", "initial", "dynamics", "control"];
 const OBSERVABLES = ["probability", "expectation"];
 const KEYS = [
   "format",
@@ -78,6 +85,8 @@ function checkKey(entry: Entry): void {
   const { key } = entry;
   if (/^\/[/*]/.test(key)) refuse(entry, "a comment cannot start with `/`", "remove it, or start it with `#`");
   if (KEYS.includes(key) || key === "$schema") return;
+  const unsupported = unsupportedKey(key);
+  if (unsupported) refuse(entry, ...unsupported);
   const cure = didYouMean(key, KEYS) ?? `indent it if it belongs to a section; the keys are ${KEYS.join(", ")}`;
   refuse(entry, `unknown key ${quote(key)}`, cure);
 }
@@ -107,11 +116,26 @@ function observableOf(entries: ReadonlyMap<string, Entry>): Entry {
   throw new InputError("the problem asks no question", "add a line such as `probability: x > 3` or `expectation: x^2`");
 }
 
+function calculusOf(entry: Entry): string {
+  const calculus = label(entry).trim().toLowerCase().normalize("NFD").replace(/\p{M}/gu, "");
+  if (calculus === "ito" || calculus === "stratonovich") return calculus;
+  refuse(entry, `there is no calculus ${quote(label(entry))}`, "write `ito` or `stratonovich`");
+}
+
+/** Their keys are formulas too. */
+function toPairs(entry: Entry): Map<string, Field> {
+  const pairs = byKey(entriesOf(entry), (key) => key, entry.key);
+  return new Map([...pairs].map(([key, pair]) => [key, toField(pair, entry.key)]));
+}
+
 function toFile(
   entries: ReadonlyMap<string, Entry>,
   sections: ReadonlyMap<string, ReadonlyMap<string, Field>>,
+  data: ReadonlyMap<string, Data>,
 ): ProblemFile {
   const content = (entry: Entry): unknown => {
+    if (entry.key === "calculus") return calculusOf(entry);
+    if (entry.key === "data") return Object.fromEntries([...data].map(([name, { values }]) => [name, values]));
     if (LABELS.includes(entry.key)) return label(entry);
     if (entry.key === "common") return toNames(entry).map(({ name }) => name);
     const fields = sections.get(entry.key);
@@ -122,9 +146,19 @@ function toFile(
   return Object.fromEntries(present.map((entry) => [entry.key, content(entry)])) as unknown as ProblemFile;
 }
 
-export function readOutline(source: string | Uint8Array | ProblemFile): Outline {
+function entriesIn(source: unknown): Map<string, Entry> {
   const isText = typeof source === "string" || ArrayBuffer.isView(source);
-  const entries = topLevel(isText ? fromYaml(decode(source)) : fromObject(source));
+  return topLevel(isText ? fromYaml(decode(source as string | Uint8Array)) : fromObject(source));
+}
+
+/** The files of data that a problem names, each as the parts of its path below the folder. */
+export function dataFilesOf(source: unknown): string[][] {
+  return filesIn(entriesIn(source).get("data"));
+}
+
+/** Files of data are read only from the `folder`. */
+export function readOutline(source: string | Uint8Array | ProblemFile, folder?: string): Outline {
+  const entries = entriesIn(source);
   for (const [key, { value }] of entries) if (value.kind === "null") entries.delete(key);
 
   // A newer format may have keys that this version does not know, so it is checked first.
@@ -134,11 +168,15 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
 
   const sections = new Map<string, ReadonlyMap<string, Field>>();
   for (const [key, entry] of entries) if (SECTIONS.includes(key)) sections.set(key, toFields(entry));
+  if (entries.has("correlation")) sections.set("correlation", toPairs(entries.get("correlation") as Entry));
   const formulas = [...sections.values()].flatMap((fields) => [...fields.values()]);
   const characters =
     formulas.reduce((sum, { text }) => sum + text.length, 0) +
     [...entries.values()].reduce((sum, { value }) => sum + (value.kind === "text" ? value.text.length : 0), 0);
-  if (characters > LIMITS.characters) throw tooLarge();
+  if (characters > LIMITS.formulaCharacters) {
+    const limit = formatLimit(LIMITS.formulaCharacters);
+    throw new InputError(`the formulas are longer than the limit of ${limit} characters`, "write them with `indices`");
+  }
 
   function required(key: string, example: string): Entry {
     const entry = entries.get(key);
@@ -163,11 +201,16 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
         "horizon",
         "the final time, as in `horizon: 1`, or a condition that stops the path, as in `until: x > 1`",
       );
+  const [calculus, data] = [entries.get("calculus"), readData(entries.get("data"), folder)];
   return {
     parameters: section("parameters"),
+    indices: section("indices"),
+    data,
     definitions: section("definitions"),
     initial: section("initial"),
     dynamics: section("dynamics"),
+    correlation: section("correlation"),
+    stratonovich: calculus && calculusOf(calculus) === "stratonovich" ? toField(calculus) : undefined,
     warmup: warmup && toField(warmup),
     horizon: horizon && toField(horizon),
     until: until && toField(until),
@@ -177,6 +220,6 @@ export function readOutline(source: string | Uint8Array | ProblemFile): Outline 
     control: section("control"),
     guide: guide && toField(guide),
     score: score && toField(score),
-    file: toFile(entries, sections),
+    file: toFile(entries, sections, data),
   };
 }

@@ -23,7 +23,8 @@ export function fromObject(source: unknown): Value {
   if (typeof source === "string" || typeof source === "number") {
     return { kind: "text", text: String(source), locate: () => ({}) };
   }
-  if (Array.isArray(source)) return { kind: "list", items: () => Array.from(source, fromObject) };
+  if (Array.isArray(source) || (ArrayBuffer.isView(source) && "length" in source))
+    return { kind: "list", items: () => Array.from(source as ArrayLike<unknown>, fromObject) };
   const type = Object.prototype.toString.call(source).slice("[object ".length, -1);
   if (type !== "Object") return { kind: "other", description: `a value of type ${type}` };
   return {

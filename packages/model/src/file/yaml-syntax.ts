@@ -11,7 +11,12 @@ const JSON_CURE = "check the commas, quotation marks and braces around here";
 const SLIPS: readonly (readonly [pattern: RegExp, reason: string, cure: string])[] = [
   [/^ *\t/, "there is a tab in the indentation", "indent with spaces"],
   [/^[^:#]*:\s*\|.*\|/, "a formula cannot start with `|`", "write an absolute value as `abs(x)`"],
-  [/^[^:#]*:\s*\[.*\]\s*[^\s#]/, "square brackets are not part of formulas", "use round brackets"],
+  [/^[^:#]*:\s*\[.*\]\s*[^\s#]/, "square brackets hold only a subscript, as in `x[i]`", "use round brackets"],
+  [
+    /^[^#]*[{[][^#]*[\p{L}\d_]\[/u,
+    "inside YAML's braces or brackets, a subscript needs quotation marks",
+    'write it as in `{ "x[i]": "a[i]" }`, or give each entry a line of its own',
+  ],
   [/^\s*[^\s:#]+\s*=/, "an entry is written with `=`", "write it as `key: value`"],
   [/^\s*[^\s:#]+:[^\s]/, "there is no space after the colon", "write it as `key: value`"],
   [/^\s*(\/\/|%|;)/, "this is not a YAML comment", "start a comment with `#`"],
@@ -46,7 +51,7 @@ function compose(text: string, locate: Locate): Document.Parsed[] {
     if (parser.stack.length > LIMITS.fileNesting) {
       throw new InputError(
         `the file is nested more than ${LIMITS.fileNesting} levels deep`,
-        "a problem needs two",
+        "a problem needs four",
         locate(parser.offset),
       );
     }

@@ -88,7 +88,7 @@ class Rules {
   unary(node: Expr, da: Expr): Expr {
     const [a] = argumentsOf(node);
     const make = this.algebra.apply.bind(this.algebra);
-    switch (node.op as Exclude<UnaryFunction, "sign">) {
+    switch (node.op as Exclude<UnaryFunction, "sign" | "floor">) {
       case "sin":
         return this.chain("mul", da, make("cos", a));
       case "cos":
@@ -120,6 +120,8 @@ class Rules {
         return this.flatAtZero(a, this.chain("div", this.chain("mul", da, number(0.5)), node));
       case "abs":
         return this.chain("mul", da, make("sign", a));
+      case "erf":
+        return this.chain("mul", da, make("mul", 2 / Math.sqrt(Math.PI), make("exp", make("neg", make("pow", a, 2)))));
       case "normcdf": {
         const bell = make("exp", make("mul", -0.5, make("pow", a, 2)));
         return this.chain("mul", da, make("mul", 1 / Math.sqrt(2 * Math.PI), bell));
@@ -133,18 +135,42 @@ export function weighted(algebra: Algebra, weight: Expr, factor: Expr): Expr {
   return isNumber(factor, 0) ? ZERO : new Rules(algebra).chain("mul", weight, factor);
 }
 
+const varyingArguments = (node: Expr): readonly Expr[] =>
+  isFrozen(node) ? [] : argumentsOf(node).slice(node.op === "if" ? 1 : 0);
+
+/** A formula's derivative in any name. Each visits only the nodes above that name, so a long sum's gradient is cheap. */
+function differentiator(expr: Expr): { readonly size: number; readonly by: (name: string) => Expr } {
+  const rules = new Rules(new Algebra());
+  const root = rules.algebra.simplify(expr);
+  const readers = new Map<Expr | string, Expr[]>();
+  const note = (read: Expr | string, node: Expr): unknown => readers.get(read)?.push(node) ?? readers.set(read, [node]);
+  const link = (node: Expr): void => {
+    if (node.op === "name") note(node.name, node);
+    for (const argument of varyingArguments(node)) note(argument, node);
+  };
+  fold<void>(root, link, { children: varyingArguments });
+  const by = (name: string): Expr => {
+    const varying = new Set(readers.get(name));
+    for (const node of varying) for (const reader of readers.get(node) ?? []) varying.add(reader);
+    const visit = (node: Expr, derivatives: readonly Expr[]): Expr => {
+      if (node.op === "name") return node.name === name ? ONE : ZERO;
+      return derivatives.every((derivative) => isNumber(derivative, 0)) ? ZERO : rules.derivative(node, derivatives);
+    };
+    return fold(root, visit, { children: (node) => (varying.has(node) ? varyingArguments(node) : []) });
+  };
+  return { size: readers.size, by };
+}
+
+/** A formula of more nodes than this keeps its differentiator, for its other names. */
+const LONG = 64;
+const differentiators = new WeakMap<Expr, ReturnType<typeof differentiator>>();
+
 /**
  * The simplified derivative with respect to one name, valid almost everywhere: steps and conditions have derivative 0.
  * The law is frozen, so only this particle's values vary. It throws if a table's argument depends on the name.
  */
 export function differentiate(expr: Expr, name: string): Expr {
-  const rules = new Rules(new Algebra());
-  return fold<Expr>(
-    rules.algebra.simplify(expr),
-    (node, derivatives) => {
-      if (node.op === "name") return node.name === name ? ONE : ZERO;
-      return derivatives.every((derivative) => isNumber(derivative, 0)) ? ZERO : rules.derivative(node, derivatives);
-    },
-    { children: (node) => (isFrozen(node) ? [] : argumentsOf(node).slice(node.op === "if" ? 1 : 0)) },
-  );
+  const made = differentiators.get(expr) ?? differentiator(expr);
+  if (made.size > LONG) differentiators.set(expr, made);
+  return made.by(name);
 }

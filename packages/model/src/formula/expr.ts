@@ -12,7 +12,9 @@ export type UnaryFunction =
   | "sqrt"
   | "abs"
   | "sign"
+  | "floor"
   | "normcdf"
+  | "erf"
   | "expm1"
   | "log1p"
   | "exprel";
@@ -70,6 +72,17 @@ export const INDEX = "index()";
 export const INTEGRAL_PREFIX = "integral#";
 
 export const isIntegral = (name: string): boolean => name.startsWith(INTEGRAL_PREFIX);
+
+/** The name of one member of an indexed family, such as `u[4, 1]`. */
+export function memberName(family: string, subscripts: readonly (number | string)[]): string {
+  return subscripts.length === 0 ? family : `${family}[${subscripts.join(", ")}]`;
+}
+
+/** The inverse of `memberName`. */
+export function splitMember(name: string): { family: string; subscripts: number[] } {
+  const [, family = name, inside] = /^([^[]+)\[([-\d, ]+)\]$/.exec(name) ?? [];
+  return { family, subscripts: inside?.split(",").map(Number) ?? [] };
+}
 
 export function number(value: number): Expr {
   return { op: "number", value };

@@ -25,8 +25,20 @@ function extremum(op: "min" | "max"): [string, Callable] {
   ];
 }
 
+/** From the tangent that is at most 1, so that it has slopes on the axes too. It is 0 at the origin. */
+function atan2([y, x]: readonly Expr[]): Expr {
+  const turn = apply("if", apply("lt", x, 0), apply("if", apply("lt", y, 0), -Math.PI, Math.PI), 0);
+  const flat = apply("add", apply("atan", apply("div", y, x)), turn);
+  const steep = apply("sub", apply("mul", Math.PI / 2, apply("sign", y)), apply("atan", apply("div", x, y)));
+  return apply("if", apply("gt", apply("abs", x), apply("abs", y)), flat, apply("if", y, steep, 0));
+}
+
+const mod = ([a, b]: readonly Expr[]): Expr => apply("sub", a, apply("mul", b, apply("floor", apply("div", a, b))));
+
 export const FUNCTIONS: ReadonlyMap<string, Callable> = new Map([
   ...(Object.keys(UNARY_FUNCTIONS) as UnaryFunction[]).map(unary),
+  ["atan2", { usage: "atan2(y, x)", arity: 2, build: atan2 }],
+  ["mod", { usage: "mod(a, b)", arity: 2, build: mod }],
   extremum("min"),
   extremum("max"),
   ["if", { usage: "if(condition, a, b)", arity: 3, build: (args) => apply("if", ...args) }],
@@ -39,13 +51,18 @@ export const PROBLEM_FUNCTIONS: ReadonlyMap<string, string> = new Map([
   ["index", "index()"],
   ["integral", "integral(x)"],
   ["ever", "ever(x > 0)"],
+  ["sum", "sum(x[i] for i)"],
+  ["diff", "diff(x^2, x)"],
 ]);
 
 /** What other languages call our functions. */
 export const FOREIGN_NAMES: ReadonlyMap<string, string> = new Map([
   ["ln", "log"],
   ["arctan", "atan"],
+  ["arctan2", "atan2"],
   ["sgn", "sign"],
+  ["fmod", "mod"],
+  ["grad", "diff"],
   ["E", "mean"],
   ["avg", "mean"],
   ["Phi", "normcdf"],

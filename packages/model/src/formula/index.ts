@@ -9,7 +9,7 @@ export { logMagnitude } from "./log-magnitude.js";
 export { parseFormula } from "./parse.js";
 export { hasInteraction } from "./population.js";
 export { printFormula } from "./print.js";
-export type { Flag, Problem, ProblemFile, RandomParameter, State } from "./problem.js";
+export type { DataFile, DataValues, Flag, Problem, ProblemFile, RandomParameter, State } from "./problem.js";
 export { type Interaction, separate } from "./separate.js";
 export { simplify } from "./simplify.js";
 export { suggest } from "./suggest.js";

@@ -1,7 +1,13 @@
 import { normalCdf } from "@girsanov/rng";
+import { ERF_SERIES, ERF_SERIES_END } from "@girsanov/rng/internal";
 import type { Expr, Operator, PointOperator, UnaryFunction } from "./expr.js";
 
 export type Operation = (a: number, b: number, c: number) => number;
+
+function erf(x: number): number {
+  if (Math.abs(x) < ERF_SERIES_END) return x * ERF_SERIES.reduceRight((higher, next) => higher * x * x + next);
+  return Math.sign(x) * (1 - 2 * normalCdf(-Math.SQRT2 * Math.abs(x)));
+}
 
 export const UNARY_FUNCTIONS: Readonly<Record<UnaryFunction, Operation>> = {
   sin: Math.sin,
@@ -16,7 +22,9 @@ export const UNARY_FUNCTIONS: Readonly<Record<UnaryFunction, Operation>> = {
   sqrt: Math.sqrt,
   abs: Math.abs,
   sign: Math.sign,
+  floor: Math.floor,
   normcdf: normalCdf,
+  erf,
   expm1: Math.expm1,
   log1p: Math.log1p,
   exprel: (x) => (x === 0 ? 1 : x === Infinity ? x : Math.expm1(x) / x),
@@ -53,7 +61,7 @@ export function isCondition(expr: Expr): boolean {
 
 /** Whether the node's value moves only in jumps. */
 export function isStep(expr: Expr): boolean {
-  return isCondition(expr) || expr.op === "sign" || expr.op === "round";
+  return isCondition(expr) || expr.op === "sign" || expr.op === "round" || expr.op === "floor";
 }
 
 export function isPointOperator(op: Operator | "lookup"): op is PointOperator {

@@ -1,8 +1,10 @@
-import { apply, type Expr, number, type PointOperator, variable } from "./expr.js";
+import { constantValue } from "./constants.js";
+import { apply, type Expr, memberName, number, variable } from "./expr.js";
 import { type Callable, FOREIGN_NAMES, FUNCTIONS, PROBLEM_FUNCTIONS } from "./functions.js";
 import { InputError, quote } from "./input-error.js";
 import { hasFreePrime } from "./population.js";
-import { INFIX, Precedence } from "./precedence.js";
+import { INFIX, type InfixOperator, Precedence } from "./precedence.js";
+import { decimalCommaSlip, isDecimalComma, slipAt } from "./slips.js";
 import { suggest } from "./suggest.js";
 import { type Blame, type Token, tokenize } from "./tokenize.js";
 
@@ -12,6 +14,11 @@ export interface Scope {
   readonly value: (name: Token) => Expr;
   /** The function of that name, if there is one. It may refuse the call. */
   readonly callable: (name: Token) => Callable | undefined;
+  readonly subscripted: (name: Token, subscripts: readonly Expr[]) => Expr;
+  /** A call such as `sum(body for i, j)`. */
+  readonly over: (name: Token, body: Expr, indices: readonly Token[]) => Expr;
+  /** `==`, `!=` and `∘`, which only some formulas may have. */
+  readonly restricted: (symbol: Token, left: Expr, right: Expr) => Expr;
   /** Receives the position of each operator and call, for later messages. */
   readonly positions?: Map<Expr, number>;
 }
@@ -20,7 +27,21 @@ const DEEPEST_NESTING = 200;
 /** Longer sums are added block by block, which keeps their trees shallow enough to send to a worker. */
 const TERMS_PER_BLOCK = 100;
 
+/** The places of the `(` whose contents have a `for` after a complete operand. Anywhere else `for` is a name. */
+function loopOpenings(tokens: readonly Token[]): Set<number> {
+  const [found, open] = [new Set<number>(), new Array<number>()];
+  tokens.forEach(({ text }, at) => {
+    const before = tokens[at - 1];
+    if (text === "(" || text === "[") open.push(at);
+    else if (text === ")" || text === "]") open.pop();
+    else if (text === "for" && open.length > 0 && (before.kind !== "symbol" || ")]'".includes(before.text)))
+      found.add(open[open.length - 1]);
+  });
+  return found;
+}
+
 class Parser {
+  readonly #loops: ReadonlySet<number>;
   #index = 0;
   #depth = 0;
   #openMeans = 0;
@@ -28,7 +49,9 @@ class Parser {
   constructor(
     readonly tokens: readonly Token[],
     readonly scope: Scope,
-  ) {}
+  ) {
+    this.#loops = loopOpenings(tokens);
+  }
 
   formula(): Expr {
     if (this.#next.kind === "end") this.#fail("the formula is empty", "write a number or a formula");
@@ -60,6 +83,11 @@ class Parser {
     return expr;
   }
 
+  #infix(op: InfixOperator, left: Expr, right: Expr, token: Token): Expr {
+    const isRestricted = op === "eq" || op === "ne" || token.text === "∘";
+    return this.#mark(isRestricted ? this.scope.restricted(token, left, right) : apply(op, left, right), token);
+  }
+
   /** Reads on for as long as the operators bind more tightly than `floor`. */
   #expression(floor: number): Expr {
     if (++this.#depth > DEEPEST_NESTING) {
@@ -76,7 +104,7 @@ class Parser {
         const token = this.#take();
         // An exponent may itself be a power: 2^3^2 is 2^9.
         const right = this.#expression(infix.op === "pow" ? Precedence.sign : infix.precedence);
-        left = this.#mark(apply(infix.op, left, right), token);
+        left = this.#infix(infix.op, left, right, token);
       }
     }
     this.#depth--;
@@ -84,7 +112,7 @@ class Parser {
   }
 
   /** The operators of one precedence that come next, each with its right operand. */
-  *#chain(precedence: number): Generator<[op: PointOperator, right: Expr, token: Token]> {
+  *#chain(precedence: number): Generator<[op: InfixOperator, right: Expr, token: Token]> {
     for (let infix; (infix = INFIX.get(this.#next.text)) && infix.precedence === precedence;) {
       const token = this.#take();
       yield [infix.op, this.#expression(precedence), token];
@@ -95,7 +123,7 @@ class Parser {
     const comparisons: Expr[] = [];
     let left = first;
     for (const [op, right, token] of this.#chain(Precedence.comparison)) {
-      comparisons.push(this.#mark(apply(op, left, right), token));
+      comparisons.push(this.#infix(op, left, right, token));
       left = right;
     }
     return comparisons.reduce((all, comparison) => apply("and", all, comparison));
@@ -106,7 +134,7 @@ class Parser {
     let terms = 1;
     for (const [op, right, token] of this.#chain(Precedence.sum)) {
       if (terms++ % TERMS_PER_BLOCK === 0) blocks.push(op === "sub" ? apply("neg", right) : right);
-      else blocks[blocks.length - 1] = this.#mark(apply(op, blocks[blocks.length - 1], right), token);
+      else blocks[blocks.length - 1] = this.#infix(op, blocks[blocks.length - 1], right, token);
     }
     return blocks.reduce((all, block) => apply("add", all, block));
   }
@@ -136,10 +164,13 @@ class Parser {
     const token = this.#next;
     if (token.kind === "name") {
       this.#take();
-      return this.#next.text === "(" ? this.#call(token) : this.scope.value(token);
+      if (this.#next.text === "[") return this.#subscripted(token);
+      if (this.#next.text !== "(") return this.scope.value(token);
+      return this.#loops.has(this.#index) ? this.#loop(token) : this.#call(token);
     }
     if (token.kind === "end")
       this.#fail(`the formula ends after ${quote(this.tokens[this.#index - 1].text)}`, "complete it");
+    if (token.text === "[") this.#fail("square brackets hold only a subscript, as in `x[i]`", "use round brackets");
     if (!this.#accept("(")) this.#fail(`unexpected ${quote(token.text)}`, "a number, a name or `(` belongs here");
     const inner = this.#expression(Precedence.none);
     this.#close(token);
@@ -147,8 +178,36 @@ class Parser {
   }
 
   #close(opening: Token): void {
-    if (this.#next.kind === "end") this.#fail("this `(` is never closed", "add the missing `)`", opening);
-    if (!this.#accept(")")) this.#unexpected();
+    const closing = opening.text === "(" ? ")" : "]";
+    if (this.#accept(closing)) return;
+    if (this.#next.kind === "end" || ")]".includes(this.#next.text))
+      this.#fail(`this ${quote(opening.text)} is never closed`, `add the missing ${quote(closing)}`, opening);
+    this.#unexpected();
+  }
+
+  #subscripted(name: Token): Expr {
+    const [opening, subscripts] = [this.#take(), new Array<Expr>()];
+    do subscripts.push(this.#expression(Precedence.none));
+    while (this.#accept(","));
+    this.#close(opening);
+    return this.scope.subscripted(name, subscripts);
+  }
+
+  #loop(name: Token): Expr {
+    const [opening, indices] = [this.#take(), new Array<Token>()];
+    const body = this.#expression(Precedence.none);
+    const usage = `write it as in \`${name.text}(x[i] for i)\` or \`${name.text}(A[i, j] for i, j)\``;
+    if (!this.#accept("for")) this.#fail("a call with `for` takes one formula", usage);
+    do {
+      if (this.#next.kind !== "name") this.#fail("the name of an index belongs here", usage);
+      indices.push(this.#take());
+    } while (this.#accept(","));
+    if (!["", ")"].includes(this.#next.text)) {
+      const cure = "an index runs over its whole range, so leave terms out as in `sum(if(j != i, x[j], 0) for j)`";
+      this.#fail(`unexpected ${quote(this.#next.text)} after the indices`, this.#next.text === "for" ? usage : cure);
+    }
+    this.#close(opening);
+    return this.#mark(this.scope.over(name, body, indices), name);
   }
 
   #call(name: Token): Expr {
@@ -160,14 +219,14 @@ class Parser {
     if (this.#next.text !== ")") {
       do {
         args.push(this.#expression(Precedence.none));
-        if (this.#isDecimalComma(this.#index)) decimalComma ??= this.#index;
+        if (isDecimalComma(this.tokens, this.#index)) decimalComma ??= this.#index;
       } while (this.#accept(","));
     }
     if (callable.bindsPrimes) this.#openMeans--;
     this.#close(opening);
     const { arity, takesMore, usage } = callable;
     // max(x, 0,5) could be read as three arguments, but is more likely max(x, 0.5).
-    if (args.length > arity && decimalComma !== undefined) this.#refuseDecimalComma(decimalComma);
+    if (args.length > arity && decimalComma !== undefined) this.#fail(...decimalCommaSlip(this.tokens, decimalComma));
     if (args.length < arity || (args.length > arity && !takesMore)) {
       const expected = `${takesMore ? "at least " : ""}${arity} argument${arity === 1 ? "" : "s"}`;
       this.#fail(`${quote(name.text)} takes ${expected}, not ${args.length}`, `write it as in ${quote(usage)}`, name);
@@ -184,37 +243,8 @@ class Parser {
     this.#fail(`unknown function ${quote(name.text)}`, cure, name);
   }
 
-  #isDecimalComma(index: number): boolean {
-    const [before, comma, after] = this.tokens.slice(index - 1, index + 2);
-    return comma.text === "," && before.kind === "number" && after.kind === "number" && after.at === comma.at + 1;
-  }
-
-  #refuseDecimalComma(index: number): never {
-    const [before, comma, after] = this.tokens.slice(index - 1, index + 2);
-    const whole = before.text.replace(".", "");
-    const readings = [`${whole}.${after.text}`];
-    if (/^\d{3}\b/.test(after.text) && Number(whole) > 0) readings.push(whole + after.text);
-    const written = after.text.includes(".") ? readings.slice(-1) : readings;
-    this.#fail(
-      `${quote(`${before.text},${after.text}`)} has a comma inside a number`,
-      `write ${written.map(quote).join(" or ")}, and put a space after a comma that separates arguments`,
-      comma,
-    );
-  }
-
-  /** Explains a token that follows a complete operand but is no operator. */
   #unexpected(): never {
-    const [before, token] = this.tokens.slice(this.#index - 1);
-    if (this.#isDecimalComma(this.#index)) this.#refuseDecimalComma(this.#index);
-    if (token.text === ",")
-      this.#fail("unexpected comma", "a comma only separates a function's arguments; join conditions with `and`");
-    if (token.text === ")") this.#fail("this `)` closes nothing", "remove it, or add the missing `(`");
-    const reason = `an operator is missing between ${quote(before.text)} and ${quote(token.text)}`;
-    if (/^(and|or)$/i.test(token.text)) this.#fail(reason, `write ${quote(token.text.toLowerCase())} in lower case`);
-    if (before.kind === "number" && /^[\d._]/.test(token.text)) {
-      this.#fail(reason, "write a number with one decimal point and no separators, and a product with `*`");
-    }
-    this.#fail(reason, `for a product, write ${quote(`${before.text} * ${token.text}`)}`);
+    this.#fail(...slipAt(this.tokens, this.#index));
   }
 }
 
@@ -222,11 +252,29 @@ export function parseInScope(text: string, scope: Scope): Expr {
   return new Parser(tokenize(text, scope.blame), scope).formula();
 }
 
+/** a == b as two comparisons, or a != b. Two values that are `apart` by at least that much get a window, for controls to aim at. */
+export function equality(symbol: string, a: Expr, b: Expr, apart = 0): Expr {
+  const [low, high] = apart > 0 ? [apply("sub", b, apart / 2), apply("add", b, apart / 2)] : [b, b];
+  return symbol === "=="
+    ? apply("and", apply("ge", a, low), apply("le", a, high))
+    : apply("or", apply("lt", a, low), apply("gt", a, high));
+}
+
 /** Reads a formula as it is written, without simplifying. A fault throws an `InputError` that has its column. */
 export function parseFormula(text: string): Expr {
+  const blame: Blame = (reason, cure, at = 0) => new InputError(reason, cure, { column: at + 1 });
+  const refuse = (what: string, { at }: Token): never => {
+    throw blame(`${what} has a meaning only in a problem`, "read it with `parseProblem`", at);
+  };
   return parseInScope(text, {
-    blame: (reason, cure, at = 0) => new InputError(reason, cure, { column: at + 1 }),
+    blame,
     value: (name) => (name.text === "pi" ? number(Math.PI) : variable(name.text)),
     callable: (name) => FUNCTIONS.get(name.text),
+    subscripted(name, subscripts) {
+      const values = subscripts.map((subscript) => constantValue(subscript) ?? NaN);
+      return values.every(Number.isInteger) ? variable(memberName(name.text, values)) : refuse("an index", name);
+    },
+    over: (name) => refuse("`for`", name),
+    restricted: (symbol, a, b) => (symbol.text === "∘" ? refuse("`∘`", symbol) : equality(symbol.text, a, b)),
   });
 }

@@ -3,15 +3,34 @@ import type { Expr } from "./expr.js";
 /** The `horizon` of a problem that only `until` ends. It is finite, so that it survives JSON. */
 export const NO_HORIZON = Number.MAX_VALUE;
 
+/** A list, or a matrix by rows. */
+export type DataValues = readonly number[] | readonly (readonly number[])[];
+
+/** A CSV file in the problem's folder or below: one column of it, or else all of it as a matrix. */
+export interface DataFile {
+  readonly file: string;
+  readonly column?: string;
+  /** `point` or `comma`, for a file that does not show which of them starts the decimals. */
+  readonly decimal?: string;
+}
+
 /** A problem file as an object. Each formula is its text, or a number. */
 export interface ProblemFile {
   readonly format?: number;
   readonly name?: string;
   readonly description?: string;
   readonly parameters?: Readonly<Record<string, string | number>>;
+  /** Each index's size, or `ring(size)`. */
+  readonly indices?: Readonly<Record<string, string | number>>;
+  /** In a problem that has been read, these are all numbers. */
+  readonly data?: Readonly<Record<string, DataValues | DataFile>>;
   readonly definitions?: Readonly<Record<string, string | number>>;
   readonly initial: Readonly<Record<string, string | number>>;
   readonly dynamics: Readonly<Record<string, string | number>>;
+  /** By pairs of noises, as in `dW[i] * dW[j]`. */
+  readonly correlation?: Readonly<Record<string, string | number>>;
+  /** `ito`, the default, or `stratonovich`. */
+  readonly calculus?: string;
   readonly common?: readonly string[];
   readonly warmup?: string | number;
   /** It may be left out only with `until`. */
@@ -25,8 +44,9 @@ export interface ProblemFile {
   readonly score?: string | number;
 }
 
-/** One coordinate of dX = drift·dt + Σ diffusion[k]·dW[k]. */
+/** One coordinate of dX = drift·dt + Σ diffusion[k]·dW[k], in Itô's sense and with independent noises. */
 export interface State {
+  /** Each member of an indexed state is one of these, with a name such as `x[3]` or `u[4, 1]`. */
   readonly name: string;
   /** A formula of the draws, random parameters and `INDEX`. */
   readonly initial: Expr;

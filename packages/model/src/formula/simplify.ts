@@ -15,7 +15,7 @@ const LIKE_TERM_REACH = 32;
 /** A coefficient beyond this may be what keeps its product within range, so it stays where it was written. */
 const LARGEST_MOVABLE = 1e50;
 
-const ODD_FUNCTIONS: ReadonlySet<Operator> = new Set(["sin", "tan", "atan", "sinh", "tanh", "sign"]);
+const ODD_FUNCTIONS: ReadonlySet<Operator> = new Set(["sin", "tan", "atan", "sinh", "tanh", "sign", "erf"]);
 const EVEN_FUNCTIONS: ReadonlySet<Operator> = new Set(["cos", "cosh", "abs"]);
 
 export function splitCoefficient(expr: Expr): Scaled {

@@ -7,6 +7,8 @@ const SPELLINGS: readonly (readonly [symbols: string, ascii: string])[] = [
   ["≤⩽≦", "<="],
   ["’′‘ʼʹ´", "'"],
   ["″", "''"],
+  ["◦○⚬", "∘"],
+  ["≠", "!="],
   ["∧", " and "],
   ["∨", " or "],
   ["¬", " not "],

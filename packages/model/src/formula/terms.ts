@@ -17,3 +17,11 @@ export function termsOf(formula: Expr): Term[] {
   }
   return terms;
 }
+
+/** Joins the formulas two by two, so that the tree is shallow and a sum keeps its digits. There must be one at least. */
+export function pairwise(parts: readonly Expr[], join: (a: Expr, b: Expr) => Expr, from = 0, to = parts.length): Expr {
+  if (to - from === 1) return parts[from];
+  // Whole powers of two make subtrees of few shapes, which the kernel compiles once each.
+  const middle = from + 2 ** Math.ceil(Math.log2(to - from) - 1);
+  return join(pairwise(parts, join, from, middle), pairwise(parts, join, middle, to));
+}

@@ -17,19 +17,19 @@ const PATTERNS = [
   ["space", /\s+/y],
   ["number", /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y],
   ["name", NAME],
-  ["symbol", /\*\*|<=|>=|[-+*/^<>(),']/y],
+  ["symbol", /\*\*|[<>=!]=|[-+*/^<>()[\],'∘]/y],
 ] as const;
 /** Some journals print 2.75 as 2·75. Only before a power of ten is that dot surely a product. */
 const RAISED_POINT = /(?<![\p{L}\d_.^])\d+·(?!10(?:\^|\*\*|[⁺⁻⁰¹²³⁴-⁹]))\d+(?![\d.])/u;
 const KEYWORDS: ReadonlySet<string> = new Set(["and", "or", "not"]);
 
 const CURES: readonly (readonly [characters: string, cure: string])[] = [
-  ["=≠", "compare with `<`, `<=`, `>` or `>=`; for equality, give a window such as `abs(x - 1) < 0.01`"],
-  ["[]{}", "use round brackets"],
+  ["=", "compare with `<`, `<=`, `>`, `>=` or `==`"],
+  ["{}", "use round brackets, and square ones for a subscript"],
   ["&", "write `and`"],
   ["|", "write `or` between conditions, or `abs(x)` for an absolute value"],
   ["!~", "write `not` before a condition"],
-  ["%", "write a percentage as a plain number, such as 0.05"],
+  ["%", "write a percentage as a plain number, such as 0.05, and a remainder as `mod(a, b)`"],
   [";", "separate arguments with commas"],
   ["?:", "write `if(condition, a, b)`, and give each entry a line of its own"],
   ["√", "write `sqrt(x)`"],
@@ -80,7 +80,7 @@ export function tokenize(formula: string, blame: Blame): Token[] {
       const cure = CURES.find(([characters]) => characters.includes(character))?.[1];
       throw blame(
         `unexpected character ${quote(character)}`,
-        cure ?? "a formula has only numbers, names, operators and round brackets",
+        cure ?? "a formula has only numbers, names, operators and brackets",
         at,
       );
     }

@@ -4,9 +4,8 @@ import { quote } from "../formula/input-error.js";
 import { printFormula } from "../formula/print.js";
 import type { Algebra } from "../formula/simplify.js";
 import { argumentsOf, fold } from "../formula/walk.js";
-import { LIMITS } from "../limits.js";
-import { sizeOf } from "./checks.js";
-import type { Refuse } from "./population-functions.js";
+import { formatLimit, LIMITS } from "../limits.js";
+import { type Refuse, sizeOf } from "./checks.js";
 
 /** high > low, or high ≥ low. */
 export interface Boundary {
@@ -102,7 +101,10 @@ export class ClauseSplitter {
   #checkCount(count: number): void {
     if (count <= LIMITS.boundaries) return;
     const { name, refuse } = this.watcher;
-    refuse(`${quote(name)} has more than ${LIMITS.boundaries} boundaries to watch`, "simplify its condition");
+    refuse(
+      `${quote(name)} has more than ${formatLimit(LIMITS.boundaries)} boundaries to watch`,
+      "simplify its condition",
+    );
   }
 
   #join(isEither: boolean, left: readonly Clause[], right: readonly Clause[]): Clause[] {

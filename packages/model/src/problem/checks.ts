@@ -8,6 +8,15 @@ import { printFormula } from "../formula/print.js";
 import { argumentsOf, fold, property } from "../formula/walk.js";
 import { formatLimit, LIMITS } from "../limits.js";
 
+/** Refuses the part of a formula that is being read. */
+export type Refuse = (reason: string, cure: string) => never;
+
+export function refusalAt(field: Field, at?: number): Refuse {
+  return (reason, cure) => {
+    throw field.blame(reason, cure, at);
+  };
+}
+
 /** The number of nodes when shared subformulas are written out, as in JSON. */
 export const sizeOf = property<number>((_, sizes) => sizes.reduce((sum, size) => sum + size, 1));
 
@@ -30,13 +39,33 @@ export function checkDepth(formula: Expr, field: Field): void {
   );
 }
 
-export function checkSize(nodes: number, field: Field): void {
-  if (nodes <= LIMITS.formulaNodes) return;
-  const limit = formatLimit(LIMITS.formulaNodes);
+function checkSize(nodes: number, field: Field, limit: number = LIMITS.formulaNodes): void {
+  if (nodes <= limit) return;
   throw field.blame(
-    `with its names written out, the problem passes the limit of ${limit} operations`,
-    "simplify its formulas",
+    `with its names written out, the problem passes the limit of ${formatLimit(limit)} operations`,
+    "simplify its formulas, or use smaller indices",
   );
+}
+
+/** The formulas that a problem keeps. They are refused once they are too many. */
+export class Kept {
+  readonly #nodes = new Set<Expr>();
+  #written = 0;
+
+  readonly keep = (formula: Expr, field: Field): Expr => {
+    checkDepth(formula, field);
+    checkSize((this.#written += sizeOf(formula)), field, LIMITS.writtenNodes);
+    for (const stack = [formula]; stack.length > 0;) {
+      const node = stack.pop() as Expr;
+      if (node.op !== "number" && this.#nodes.size < this.#nodes.add(node).size) stack.push(...argumentsOf(node));
+    }
+    checkSize(this.#nodes.size, field);
+    return formula;
+  };
+
+  get names(): string[] {
+    return [...this.#nodes].flatMap((node) => (node.op === "name" ? node.name : []));
+  }
 }
 
 /** The arguments that are computed whatever the state: a branch that is not taken is harmless. */

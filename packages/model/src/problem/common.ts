@@ -1,20 +1,22 @@
 import type { Field } from "../file/field.js";
-import { INDEX } from "../formula/expr.js";
+import { type Expr, INDEX, splitMember } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { didYouMean } from "../formula/suggest.js";
 import { tokenize } from "../formula/tokenize.js";
 import { namesIn } from "../formula/walk.js";
-import type { Environment } from "./environment.js";
+import type { Declarations } from "./declarations.js";
 import { isNoise } from "./names.js";
 
 /** The noise or the draws that one entry of `common` stands for. */
-function sharedBy({ name, blame }: Field, noises: readonly string[], environment: Environment): string[] {
+function sharedBy({ name, blame }: Field, noises: readonly string[], declared: Declarations): string[] {
   if (noises.includes(name)) return [name];
-  const role = environment.roles.get(name);
+  const members = noises.filter((noise) => splitMember(noise).family === name);
+  if (members.length > 0) return members;
+  const role = declared.roles.get(name);
   if (role === "parameter") {
     // A constant is accepted, so that a random parameter can be set to a number.
-    const value = environment.randomParameters.get(name);
-    const draws = value ? namesIn(value) : new Set<string>();
+    const values = declared.subscriptsOf(name)?.map((at) => declared.memberOf(name, at)) ?? [declared.values.get(name)];
+    const draws = new Set(values.flatMap((value) => [...namesIn(value as Expr)]));
     if (!draws.has(INDEX)) return [...draws];
     throw blame(
       `${quote(name)} depends on \`index()\`, so the particles cannot share it`,
@@ -27,25 +29,21 @@ function sharedBy({ name, blame }: Field, noises: readonly string[], environment
       "list the noises that drive it, and the parameters that it starts from",
     );
   }
-  const guess = didYouMean(name, [...noises, ...environment.randomParameters.keys()]);
+  const guess = didYouMean(name, [...noises, ...declared.randomParameters.keys()]);
   throw isNoise(name)
     ? blame(`\`common\` lists ${quote(name)}, which drives no state`, guess ?? "remove it, or use it in `dynamics`")
     : blame(`unknown name ${quote(name)} in \`common\``, guess ?? "list noises and random parameters, as in `[dW0]`");
 }
 
 /** The noises and draws that the entries of `common` make all particles share. */
-export function readCommon(
-  entries: readonly Field[],
-  noises: readonly string[],
-  environment: Environment,
-): Set<string> {
-  if (entries.length > 0 && !environment.isFinite) {
+export function readCommon(entries: readonly Field[], noises: readonly string[], declared: Declarations): Set<string> {
+  if (entries.length > 0 && !declared.isFinite) {
     throw entries[0].blame(
       "`common` needs `particles`",
       "add `particles: 100` or the size of your system, or remove `common`",
     );
   }
-  return new Set(entries.flatMap((entry) => sharedBy(entry, noises, environment)));
+  return new Set(entries.flatMap((entry) => sharedBy(entry, noises, declared)));
 }
 
 /** Refuses the `dW0` of a differential in a population that does not list it as common. */

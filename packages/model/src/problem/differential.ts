@@ -3,16 +3,13 @@ import { isNumber, ONE, ZERO } from "../formula/constants.js";
 import { apply, type Expr } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { printFormula } from "../formula/print.js";
-import { argumentsOf, fold, property } from "../formula/walk.js";
+import { argumentsOf, fold } from "../formula/walk.js";
+import { origins, valueOf } from "../indexed/template.js";
 import { sizeOf } from "./checks.js";
-import { isDifferential } from "./names.js";
+import { hasDifferential } from "./names.js";
 
 /** The coefficient of `dt` and of each noise that a formula has. */
 export type Coefficients = ReadonlyMap<string, Expr>;
-
-const hasDifferential = property<boolean>((node, below) =>
-  node.op === "name" ? isDifferential(node.name) : below.includes(true),
-);
 
 const OWN_NOISES = "a particle is driven only by its own noises";
 const LINEAR = "each term needs exactly one factor `dt` or one noise, as in `a * dt + b * dW`";
@@ -34,12 +31,12 @@ function productCure(a: string, b: string): string {
 /** Splits a differential, as written, into its coefficients. It refuses one that is not linear in `dt` and the noises. */
 export function splitDifferential(written: Expr, field: Field, positions: ReadonlyMap<Expr, number>): Coefficients {
   function refuse(node: Expr, reason: string, cure: string): never {
-    throw field.blame(reason, cure, positions.get(node));
+    throw field.blame(reason, cure, positions.get(origins.get(node) ?? node));
   }
 
   /** A part that is added to differentials must be one itself, or 0. */
   function checkTerm(term: Expr, within: Expr): void {
-    if (hasDifferential(term) || isNumber(term, 0)) return;
+    if (hasDifferential(term) || valueOf(term) === 0) return;
     const shown = sizeOf(term) < 100 ? `the term ${quote(printFormula(term))}` : "a term";
     refuse(
       within,

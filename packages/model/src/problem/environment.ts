@@ -1,89 +1,105 @@
 import type { Field } from "../file/field.js";
+import type { Outline } from "../file/outline.js";
+import { checkSupported } from "../file/unsupported.js";
 import { constantValue } from "../formula/constants.js";
-import { type Expr, INDEX, number, variable } from "../formula/expr.js";
-import { type Callable, FUNCTIONS, PROBLEM_FUNCTIONS } from "../formula/functions.js";
+import type { Expr } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
 import { parseInScope } from "../formula/parse.js";
 import { Algebra } from "../formula/simplify.js";
-import { didYouMean } from "../formula/suggest.js";
-import type { Token } from "../formula/tokenize.js";
-import { namesIn } from "../formula/walk.js";
 import { delayed } from "../formula/warmup.js";
-import { checkConstants, checkDepth } from "./checks.js";
-import { type Distribution, DISTRIBUTIONS } from "./distributions.js";
-import { builtInMeaning, isDifferential, type Role } from "./names.js";
+import { checkTerms } from "../indexed/aggregates.js";
+import { checkAgreement } from "../indexed/agreement.js";
+import { type Index, readIndex, sizeOf } from "../indexed/indices.js";
+import { Family, type KeyScope, type Member } from "../indexed/family.js";
+import { type Fill, fillOf, traitsOf } from "../indexed/template.js";
+import { checkConstants, checkDepth, refusalAt } from "./checks.js";
+import { Context } from "./context.js";
+import { Declarations } from "./declarations.js";
+import { byFamily } from "./names.js";
 import { inDependencyOrder } from "./order.js";
-import { hasIntegral, problemFunction, type Refuse } from "./population-functions.js";
+import { FieldScope } from "./scope.js";
 
-/** What a formula may use. Each context allows the names that the ones before it do. */
-export const Context = {
-  /** Constant parameters. */
-  constant: 0,
-  /** Random parameters and `index()`. Distributions are allowed here alone. */
-  start: 1,
-  /** States, definitions, `t` and means. */
-  path: 2,
-  /** `dt` and the noises. */
-  differential: 3,
-} as const;
-export type Context = (typeof Context)[keyof typeof Context];
+/** A field that has been parsed, with the indices that it reads. */
+export interface Template {
+  readonly fill: Fill;
+  readonly indices: readonly Index[];
+}
 
-const NOT_IN_DYNAMICS = "which can be used only in the observable, `until`, `control`, `guide` and `score`";
-const CONSTANT_CURE = "use numbers and constant parameters here";
-const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
-
-/** Reads formulas against the names that a file declares, writing out constants and definitions. */
-export class Environment {
+/** Reads formulas against the names that a file declares, writing out constants, definitions and indices. */
+export class Environment implements KeyScope {
   readonly algebra = new Algebra();
-  /** Each as a formula of the draws and `index()` alone. */
-  readonly randomParameters = new Map<string, Expr>();
-  /** The names of the draws in all that was read. */
-  readonly draws = new Set<string>();
+  readonly declared: Declarations;
   /** Where each node stands in its own field's text. */
   readonly positions = new Map<Expr, number>();
-  readonly #values = new Map<string, Expr>();
-  /** Known once the parameters are, which is before any formula may use `count`. */
-  #particles = NaN;
+  readonly #templates = new Map<Field, Template>();
   #warmup = 0;
 
-  constructor(
-    readonly roles: ReadonlyMap<string, Role>,
-    parameters: ReadonlyMap<string, Field>,
-    /** Whether the file has `particles`. */
-    readonly isFinite: boolean,
-  ) {
-    for (const field of inDependencyOrder(parameters)) {
+  constructor(outline: Outline, parameters: ReadonlyMap<string, Field>) {
+    const declared = (this.declared = new Declarations(outline));
+    const read = (field: Field): Expr => {
       const value = this.finish(this.read(field, Context.start), field);
-      (constantValue(value) === null ? this.randomParameters : this.#values).set(field.name, value);
+      if (constantValue(value) === null) declared.randomParameters.set(field.name, value);
+      return value;
+    };
+    const entries = byFamily([...parameters.values(), ...outline.indices.values()]);
+    for (const name of inDependencyOrder(entries)) {
+      const fields = entries.get(name) as Field[];
+      if (outline.indices.has(name)) declared.indices.set(name, readIndex(fields[0], this.constant));
+      else this.#declare(name, fields, Context.start, read);
     }
   }
 
+  readonly index = (name: string): Index | undefined => this.declared.indices.get(name);
+
+  readonly constant = (field: Field): number =>
+    constantValue(this.finish(this.read(field, Context.constant), field)) as number;
+
+  /** Reads the definitions, once the states are declared. */
   define(definitions: ReadonlyMap<string, Field>, particles: number | null, warmup: number): void {
     this.#warmup = warmup;
-    this.#particles = particles ?? NaN;
-    for (const field of inDependencyOrder(definitions)) this.#values.set(field.name, this.read(field, Context.path));
+    if (particles !== null) this.declared.setParticles(particles);
+    const entries = byFamily(definitions.values());
+    for (const name of inDependencyOrder(entries))
+      this.#declare(name, entries.get(name) as Field[], Context.path, (field) => this.read(field, Context.path));
   }
 
-  /** The formula as written, not yet simplified. */
-  read(field: Field, context: Context): Expr {
-    let draws = 0;
-    const newDraw = (): Expr => {
-      const name = ++draws === 1 ? `z(${field.name})` : `z(${field.name}, ${draws})`;
-      this.draws.add(name);
-      return variable(name);
-    };
-    return parseInScope(field.text, {
-      blame: field.blame,
-      positions: this.positions,
-      value: (name) => this.#value(name, field, context),
-      callable: (name) => {
-        this.#checkCall(name, field, context);
-        const usage = PROBLEM_FUNCTIONS.get(name.text);
-        if (usage) return this.#problemFunction(name, usage, field, context);
-        const distribution = DISTRIBUTIONS.get(name.text);
-        return distribution ? sampler(distribution, newDraw(), name, field) : FUNCTIONS.get(name.text);
-      },
-    });
+  /** Parses the keys of a family, so that a fault is found even in one that no member takes. */
+  prepare({ fields }: Family, context: Context): void {
+    for (const field of fields) {
+      const keyed = field.indexed?.subscripts.flatMap(({ text }) => this.index(text) ?? []) ?? [];
+      this.#templates.set(field, this.parse(field, context, keyed));
+    }
+  }
+
+  /** A field whose indices are bound by its caller. With no list of them, it may read any. */
+  parse(field: Field, context: Context, bound?: readonly Index[]): Template {
+    const { roles, indices } = this.declared;
+    checkSupported(field, (name) => roles.get(name));
+    const written = parseInScope(field.text, new FieldScope(field, context, this.declared, this.positions));
+    const traits = indices.size > 0 || field.text.includes("[") ? traitsOf(written) : undefined;
+    if (!traits) return { fill: () => written, indices: [] };
+    checkDepth(written, field);
+    checkTerms(sizeOf(bound ?? []) * traits.terms, quote(field.name), refusalAt(field));
+    for (const [name, at] of traits.free) {
+      if (!bound || bound.some((index) => index.name === name)) continue;
+      throw field.blame(
+        `${quote(field.name)} reads the index ${quote(name)}, which has no value there`,
+        `run over it, as in ${quote(`sum(... for ${name})`)}, or write a number in its place`,
+        at,
+      );
+    }
+    return { fill: fillOf(written), indices: [...traits.free.keys()].flatMap((name) => this.index(name) ?? []) };
+  }
+
+  /** The formula as written, not yet simplified. A member's family must have been prepared. */
+  read(field: Field | Member, context: Context): Expr {
+    if (!("general" in field))
+      return this.parse(field, context, []).fill({ name: field.name, bound: new Map(), draws: 0 });
+    const filled = ({ general, name, bound }: Member): Expr =>
+      (this.#templates.get(general) as Template).fill({ name, bound: new Map(bound), draws: 0 });
+    const formula = filled(field);
+    checkAgreement(field, formula, filled);
+    return formula;
   }
 
   /** Simplifies a formula of `field`, puts it in a time that starts at 0, and refuses it if it cannot have a value. */
@@ -94,120 +110,10 @@ export class Environment {
     return formula;
   }
 
-  constant(field: Field): number {
-    return constantValue(this.finish(this.read(field, Context.constant), field)) as number;
+  #declare(name: string, fields: readonly Field[], context: Context, read: (field: Field) => Expr): void {
+    if (!fields[0].indexed) return void this.declared.values.set(name, read(fields[0]));
+    const family = new Family(name, fields, this);
+    this.declared.addFamily(family, read);
+    this.prepare(family, context);
   }
-
-  #value(token: Token, field: Field, context: Context): Expr {
-    const { text: name, at } = token;
-    const role = this.roles.get(name);
-    if (name === "pi" || (name === "π" && !role)) return number(Math.PI);
-    if (!role && !builtInMeaning(name)) throw field.blame(`unknown name ${quote(name)}`, this.#hint(name, context), at);
-    if (isDifferential(name) && context < Context.differential) {
-      throw field.blame(
-        `${quote(name)} can be used only in \`dynamics\``,
-        "move this term into a state's differential",
-        at,
-      );
-    }
-    if (role !== "parameter" && context < Context.path) {
-      const cure =
-        role === "definition"
-          ? "move it to `parameters` if it does not change with time"
-          : "use numbers and parameters here";
-      const meaning = role ? `the ${role} ${quote(name)}` : "the time `t`";
-      throw field.blame(`${quote(field.name)} is fixed before time starts, so it cannot use ${meaning}`, cure, at);
-    }
-    const random = this.randomParameters.get(name);
-    if (random && context === Context.constant) {
-      throw field.blame(
-        `${quote(field.name)} must be a constant, but ${quote(name)} ${namesIn(random).has(INDEX) ? "depends on `index()`" : "is random"}`,
-        CONSTANT_CURE,
-        at,
-      );
-    }
-    const isInParameter = this.roles.get(field.name) === "parameter" && context === Context.start;
-    const known = random && isInParameter ? random : this.#values.get(name);
-    if (known && context === Context.differential && hasIntegral(known))
-      throw field.blame(`${quote(name)} has \`integral\` in it, ${NOT_IN_DYNAMICS}`, HISTORY_CURE, at);
-    if (known) return known;
-    const reference = variable(name);
-    this.positions.set(reference, at);
-    return reference;
-  }
-
-  #hint(name: string, context: Context): string {
-    if (name === "e") return "write `exp(x)` for a power of e, or add `e: exp(1)` to `parameters`";
-    if (/^(nan|inf|infinity|none|true|false)$/i.test(name))
-      return "write a finite number, with 1 for true and 0 for false";
-    const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage ?? PROBLEM_FUNCTIONS.get(name);
-    if (usage) return `call the function as in ${quote(usage)}, or add the name to \`parameters\``;
-    if (context === Context.differential && name.startsWith("d")) {
-      if (this.roles.get(name.slice(1)) === "state") return "write out its terms in `dt` and the noises";
-      if (/^d[WwBZ](_?(\d+|t))?$/.test(name)) return "the noises are `dW`, `dW1`, `dW2` and so on";
-    }
-    const builtIn = context === Context.differential ? ["pi", "dt"] : ["pi"];
-    return (
-      didYouMean(name, [...this.roles.keys(), ...builtIn]) ?? "add it to `parameters`, or write `*` between two names"
-    );
-  }
-
-  #problemFunction({ text: name, at }: Token, usage: string, field: Field, context: Context): Callable {
-    const refuse: Refuse = (reason, cure) => {
-      throw field.blame(reason, cure, at);
-    };
-    if (name === "integral" || name === "ever") {
-      if (name === "integral" && context === Context.differential)
-        refuse(`the dynamics have ${quote(name)}, ${NOT_IN_DYNAMICS}`, HISTORY_CURE);
-    } else if (context === Context.constant) {
-      refuse(`${quote(field.name)} must be a constant, so it cannot use \`index()\``, CONSTANT_CURE);
-    } else if (!this.isFinite) {
-      const instead = name === "count" ? ", or use `mean` for the share of the population" : "";
-      refuse(`${quote(name)} needs \`particles\``, `add \`particles: 100\` or the size of your system${instead}`);
-    }
-    return problemFunction(name, usage, this.#particles, refuse);
-  }
-
-  #checkCall({ text: name, at }: Token, field: Field, context: Context): void {
-    const role = this.roles.get(name);
-    if (role && (FUNCTIONS.has(name) || DISTRIBUTIONS.has(name) || PROBLEM_FUNCTIONS.has(name))) {
-      throw field.blame(
-        `the ${role} ${quote(name)} hides the function of that name`,
-        `rename it, or write ${quote(`${name} * (...)`)} for a product`,
-        at,
-      );
-    }
-    if (role ?? builtInMeaning(name)) {
-      throw field.blame(
-        `${quote(name)} is not a function`,
-        `write ${quote(`${name} * (...)`)} for a product, or ${quote(name)} alone`,
-        at,
-      );
-    }
-    if (DISTRIBUTIONS.has(name) && context !== Context.start) {
-      const cure =
-        context === Context.constant ? CONSTANT_CURE : "give it a name in `parameters`, and use that name here";
-      throw field.blame(`${quote(name)} can be used only in \`parameters\` and \`initial\``, cure, at);
-    }
-    const needsPaths = name === "mean" || (PROBLEM_FUNCTIONS.has(name) && name !== "index");
-    if (needsPaths && context < Context.path) {
-      throw field.blame(
-        `${quote(field.name)} is fixed before time starts, so it cannot use ${quote(name)}`,
-        "use numbers and parameters here",
-        at,
-      );
-    }
-  }
-}
-
-function sampler({ usage, transform, fault }: Distribution, draw: Expr, name: Token, field: Field): Callable {
-  return {
-    usage,
-    arity: 2,
-    build([first, second]) {
-      const wrong = fault(first, second);
-      if (wrong) throw field.blame(...wrong, name.at);
-      return transform(first, second, draw);
-    },
-  };
 }

@@ -5,6 +5,7 @@ import { quote } from "../formula/input-error.js";
 import { isStep } from "../formula/operations.js";
 import type { Flag } from "../formula/problem.js";
 import { type Algebra, splitCoefficient } from "../formula/simplify.js";
+import { pairwise } from "../formula/terms.js";
 import { type System, variationRate } from "../formula/variation.js";
 import { argumentsOf, fold, namesIn, property } from "../formula/walk.js";
 import { type Boundary, ClauseSplitter, conditionOf, marginOf, type Watcher } from "./boundaries.js";
@@ -71,7 +72,7 @@ export class Flags {
       const parts = [...fixed, ...this.#watch(boundaries, watcher)];
       return parts.reduce((all, part) => algebra.apply("and", all, part));
     });
-    return ways.length === 0 ? ZERO : ways.reduce((any, way) => algebra.apply("or", any, way));
+    return ways.length === 0 ? ZERO : pairwise(ways, (any, way) => algebra.apply("or", any, way));
   }
 
   /** In the limit a mean is a smooth function of time, whatever is inside it. */

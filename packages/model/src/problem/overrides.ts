@@ -1,4 +1,4 @@
-import { type Field, toField, toFields } from "../file/field.js";
+import { familyOf, type Field, toField, toFields } from "../file/field.js";
 import type { Outline } from "../file/outline.js";
 import { fromObject } from "../file/tree.js";
 import { InputError, quote } from "../formula/input-error.js";
@@ -7,6 +7,8 @@ import { didYouMean } from "../formula/suggest.js";
 export interface ParseOptions {
   /** Numbers or formulas that replace those of the named parameters. */
   readonly set?: Readonly<Record<string, string | number>>;
+  /** The folder from which the problem's `data` files are read. Without it, no file is read. */
+  readonly folder?: string;
 }
 
 /** A formula from outside the file has no line, so its messages say where it came from. */
@@ -23,7 +25,9 @@ export function looseField(text: string | number): Field {
 export function overriddenParameters({ parameters }: Outline, options: ParseOptions): Map<string, Field> {
   const merged = new Map(parameters);
   for (const [name, field] of toFields({ key: "set", location: {}, value: fromObject(options.set) })) {
-    if (!parameters.has(name)) {
+    const isMember =
+      field.indexed && [...parameters.values()].some((each) => each.indexed && familyOf(each) === familyOf(field));
+    if (!parameters.has(name) && !isMember) {
       const names = [...parameters.keys()];
       const known =
         names.length > 0 ? `the parameters are ${names.slice(0, 20).join(", ")}` : "add it to `parameters` first";

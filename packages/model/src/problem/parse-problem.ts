@@ -7,32 +7,27 @@ import { hasMean, particlesRead, SHARED } from "../formula/population.js";
 import { NO_HORIZON, type Problem, type ProblemFile, type State } from "../formula/problem.js";
 import { namesIn } from "../formula/walk.js";
 import { withGates } from "../formula/warmup.js";
+import { wholeNumber } from "../indexed/indices.js";
 import { formatLimit, LIMITS } from "../limits.js";
-import { checkDepth, checkSize, isEvent, sizeOf } from "./checks.js";
+import { isEvent, Kept } from "./checks.js";
 import { readCommon, undeclaredCommonNoise } from "./common.js";
-import { toShifts, type Written } from "./control.js";
-import { type Coefficients, splitDifferential } from "./differential.js";
-import { Context, Environment } from "./environment.js";
+import { Context } from "./context.js";
+import { controlFields, toShifts, type Written } from "./control.js";
+import { Correlation } from "./correlation.js";
+import type { Declarations } from "./declarations.js";
+import { Environment } from "./environment.js";
 import { History } from "./history.js";
-import { declareNames, isNoise } from "./names.js";
 import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
 import { namesSameForAll } from "./sameness.js";
+import { declareStates, readEquations } from "./states.js";
+import { inItoForm } from "./stratonovich.js";
 import { readUntil, toStop } from "./until.js";
 
 /** In horizons. Beyond it, the times after the warmup would keep fewer than six digits. */
 const LONGEST_WARMUP = 1e9;
 
-interface Differential {
-  readonly field: Field;
-  readonly coefficients: Coefficients;
-}
-
 function environmentOf(outline: Outline, options: ParseOptions): Environment {
-  return new Environment(
-    declareNames(outline),
-    overriddenParameters(outline, options),
-    outline.particles !== undefined,
-  );
+  return new Environment(outline, overriddenParameters(outline, options));
 }
 
 function readWarmup(field: Field, environment: Environment): number {
@@ -53,27 +48,10 @@ function readHorizon(field: Field, environment: Environment, warmup: number): nu
 
 function readParticles(field: Field, environment: Environment): number {
   const value = environment.constant(field);
-  const particles = Math.round(value);
-  // A formula such as 1 / 0.1^2 misses its whole number by rounding.
-  if (particles >= 1 && particles <= LIMITS.particles && Math.abs(value / particles - 1) < 1e-12) return particles;
+  const particles = wholeNumber(value);
+  if (particles >= 1 && particles <= LIMITS.particles) return particles;
   const cure = `give a whole number from 1 to ${formatLimit(LIMITS.particles)}, or leave it out for infinitely many`;
   throw field.blame(`\`particles\` is ${value}`, cure, 0);
-}
-
-/** Every noise that is written, even with coefficient 0, so that a parameter's value never renumbers the others. */
-function noisesOf(differentials: readonly Differential[]): string[] {
-  const noises = new Set<string>();
-  for (const { field, coefficients } of differentials) {
-    for (const name of coefficients.keys()) if (isNoise(name)) noises.add(name);
-    if (noises.size > LIMITS.noises) {
-      throw field.blame(
-        `there are more noises than the limit of ${formatLimit(LIMITS.noises)}`,
-        "combine those that drive only one state",
-        0,
-      );
-    }
-  }
-  return [...noises].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
 }
 
 function toObservable(
@@ -103,15 +81,13 @@ function toObservable(
 }
 
 /** The random parameters and draws that the formulas use, sorted so that the order of the file's keys changes no digit. */
-function randomness(formulas: readonly Expr[], environment: Environment): Pick<Problem, "draws" | "randomParameters"> {
-  const usedIn = (all: readonly Expr[]): string[] =>
-    [...new Set(all.flatMap((formula) => [...namesIn(formula)]))].sort();
-  const randomParameters = usedIn(formulas).flatMap((name) => {
-    const value = environment.randomParameters.get(name);
+function randomness(used: readonly string[], declared: Declarations): Pick<Problem, "draws" | "randomParameters"> {
+  const randomParameters = [...new Set(used)].sort().flatMap((name) => {
+    const value = declared.randomParameters.get(name);
     return value ? [{ name, value }] : [];
   });
-  const names = usedIn([...formulas, ...randomParameters.map(({ value }) => value)]);
-  return { draws: names.filter((name) => environment.draws.has(name)), randomParameters };
+  const names = new Set([...used, ...randomParameters.flatMap(({ value }) => [...namesIn(value)])]);
+  return { draws: [...names].sort().filter((name) => declared.draws.has(name)), randomParameters };
 }
 
 /**
@@ -119,58 +95,49 @@ function randomness(formulas: readonly Expr[], environment: Environment): Pick<P
  * Every fault in it throws an `InputError`.
  */
 export function parseProblem(source: string | Uint8Array | ProblemFile, options: ParseOptions = {}): Problem {
-  const outline = readOutline(source);
+  const outline = readOutline(source, options.folder);
   const environment = environmentOf(outline, options);
+  const { declared, algebra } = environment;
   const warmup = outline.warmup ? readWarmup(outline.warmup, environment) : 0;
   const horizon = outline.horizon ? readHorizon(outline.horizon, environment, warmup) : NO_HORIZON;
   const particles = outline.particles ? readParticles(outline.particles, environment) : null;
+  const keys = declareStates(outline, environment);
   environment.define(outline.definitions, particles, warmup);
 
-  const starts = [...outline.initial.values()];
-  const differentials = starts.map(({ name }): Differential => {
-    const field = outline.dynamics.get(`d${name}`) as Field;
-    return {
-      field,
-      coefficients: splitDifferential(environment.read(field, Context.differential), field, environment.positions),
-    };
-  });
-  const noises = noisesOf(differentials);
-  const listed = readCommon(outline.common, noises, environment);
+  const { equations, noises: named } = readEquations(keys, environment);
+  const listed = readCommon(outline.common, named, declared);
+  const correlation = new Correlation([...outline.correlation.values()], named, listed, environment);
+  const { noises } = correlation;
   const question = environment.read(outline.observable, Context.path);
   const hasHorizon = outline.horizon !== undefined;
   const stop = outline.until && readUntil(outline.until, environment, hasHorizon);
-  const dynamics = differentials.flatMap(({ coefficients }) => [...coefficients.values()]);
+  const dynamics = equations.flatMap(({ coefficients }) => [...coefficients.values()]);
   if (!listed.has("dW0") && (particles !== null || [...dynamics, question, stop?.formula ?? ZERO].some(hasMean))) {
-    const driven = differentials.find(({ coefficients }) => coefficients.has("dW0"));
+    const driven = equations.find(({ coefficients }) => coefficients.has("dW0"));
     if (driven) throw undeclaredCommonNoise(driven.field, particles !== null);
   }
   const { kind, formula: asked } = toObservable(question, outline, environment, stop?.formula);
 
-  const formulas: Expr[] = [];
-  let nodes = 0;
-  function keep(formula: Expr, field: Field): Expr {
-    checkDepth(formula, field);
-    checkSize((nodes += sizeOf(formula)), field);
-    formulas.push(formula);
-    return formula;
-  }
+  const kept = new Kept();
+  const { keep } = kept;
   const finish = (written: Expr | undefined, field: Field): Expr =>
     written ? keep(environment.finish(written, field), field) : ZERO;
-  const states = starts.map((start, index): State => {
-    const { field, coefficients } = differentials[index];
-    return {
-      name: start.name,
-      initial: finish(environment.read(start, Context.start), start),
-      drift: finish(coefficients.get("dt"), field),
-      diffusion: noises.map((noise) => finish(coefficients.get(noise), field)),
-    };
+  const columns = new Map(noises.map((noise, k) => [noise, k]));
+  const states = equations.map(({ start, field, coefficients }): State => {
+    const initial = finish(environment.read(start, Context.start), start);
+    const [drift, diffusion] = [finish(coefficients.get("dt"), field), noises.map(() => ZERO)];
+    for (const [noise, load] of correlation.independent(coefficients))
+      if (noise !== "dt") diffusion[columns.get(noise) as number] = finish(load, field);
+    return { name: start.name, initial, drift, diffusion };
   });
 
   const written = { states, noises, common: [...listed], particles };
-  const sameNames = namesSameForAll(written, environment.randomParameters);
-  const fields = differentials.map(({ field }) => field);
-  const history = new History(environment.algebra, written, fields, sameNames, keep);
+  const sameNames = namesSameForAll(written, declared.randomParameters);
+  const fields = equations.map(({ field }) => field);
+  const history = new History(algebra, written, fields, sameNames, keep);
   const { system } = history;
+  const inIto = outline.stratonovich ? inItoForm(system, fields, algebra) : system.states;
+  inIto.forEach(({ drift }, i) => keep(drift, fields[i]));
   const lower = ({ formula, field }: Written): Expr => keep(history.lower(formula, field), field);
   const read = (field: Field): Written => ({
     field,
@@ -178,17 +145,17 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
   });
   const observable = { kind, formula: lower({ formula: asked, field: outline.observable }) };
   const until = stop ? { until: keep(toStop(stop, history, hasHorizon), stop.field) } : {};
-  const shifts = [...outline.control.values()].map(read);
-  const control = shifts.length > 0 ? { control: toShifts(shifts, system, sameNames, lower) } : {};
+  const shifts = toShifts(controlFields(outline.control, named, environment).map(read), system, sameNames, lower);
+  const control = shifts.size > 0 ? { control: correlation.shifts(shifts) } : {};
   const guide = outline.guide ? { guide: lower(read(outline.guide)) } : {};
   const score = outline.score ? { score: lower(read(outline.score)) } : {};
 
-  const { draws, randomParameters } = randomness(formulas, environment);
+  const { draws, randomParameters } = randomness(kept.names, declared);
   return withGates({
     file: outline.file,
     draws,
     randomParameters,
-    states: [...system.states, ...history.integrals],
+    states: [...inIto, ...history.integrals],
     flags: history.flags,
     noises,
     common: [...noises, ...draws].filter((name) => listed.has(name)),
@@ -205,5 +172,5 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
 
 /** The value of a formula of the problem's constant parameters, such as a time step of `0.01 / N`. */
 export function evaluateConstant(text: string | number, file: ProblemFile, options: ParseOptions = {}): number {
-  return environmentOf(readOutline(file), options).constant(looseField(text));
+  return environmentOf(readOutline(file, options.folder), options).constant(looseField(text));
 }

@@ -4,10 +4,7 @@ import { quote } from "../formula/input-error.js";
 import { hasFreePrime } from "../formula/population.js";
 import { writtenMean } from "../formula/primes.js";
 import { property } from "../formula/walk.js";
-import { isEvent } from "./checks.js";
-
-/** Refuses the call that is being read. */
-export type Refuse = (reason: string, cure: string) => never;
+import { isEvent, type Refuse } from "./checks.js";
 
 // While a file is read, `integral` and `ever` stand as lookups. Simplifying passes through them, so those that end up
 // unused leave no state or flag behind.

@@ -24,6 +24,7 @@ export function trendOf(formula: Expr, ofName: (name: string) => number): number
       case "min":
       case "max":
       case "round":
+      case "floor":
       case "mean":
       case "pairMean":
       case "other":

@@ -3,8 +3,9 @@ import { isNumber } from "../formula/constants.js";
 import type { Expr } from "../formula/expr.js";
 import { hasMean, particlesRead, SHARED } from "../formula/population.js";
 import { isEvent } from "./checks.js";
+import { Context } from "./context.js";
 import type { Written } from "./control.js";
-import { Context, type Environment } from "./environment.js";
+import type { Environment } from "./environment.js";
 import type { History } from "./history.js";
 
 /** Reads `until`, and refuses one that cannot end a path. */
@@ -15,7 +16,7 @@ export function readUntil(field: Field, environment: Environment, hasHorizon: bo
     throw field.blame("`until` must be a condition", cure, 0);
   }
   const formula = environment.finish(written, field);
-  if (!hasHorizon && !environment.isFinite && hasMean(formula) && particlesRead(formula) === SHARED) {
+  if (!hasHorizon && !environment.declared.isFinite && hasMean(formula) && particlesRead(formula) === SHARED) {
     throw field.blame(
       "this `until` is about means alone, which are not random when there are infinitely many particles",
       "add `particles: 100` or the size of your system, or add a `horizon` to follow the limit's own course up to then",

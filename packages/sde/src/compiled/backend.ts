@@ -1,4 +1,4 @@
-import { buildNative, Kernel, type Program } from "@girsanov/kernel";
+import { buildNative, compiledNodes, Kernel, type Program } from "@girsanov/kernel";
 import type { Backend } from "../contract/engine.js";
 import type { Pass } from "../passes/pass.js";
 import { once } from "./once.js";
@@ -63,7 +63,7 @@ export class KernelBackend implements Backend {
   }
 
   get size(): number {
-    return this.programs().reduce((sum, { nodes }) => sum + nodes.length, 0);
+    return this.programs().reduce((sum, program) => sum + compiledNodes(program), 0);
   }
 
   async buildNative(signal?: AbortSignal): Promise<void> {

@@ -13,6 +13,8 @@ import { Programs } from "./programs.js";
 
 /** A block is long beside the calls of a step, and with this many states and noises in all it stays in the second cache. */
 const [LEAST_BLOCK_CELLS, MOST_BLOCK_CELLS, BLOCK_NUMBERS] = [1024, 4096, 16_384];
+/** A model of many states has shorter blocks, down to one tile of the kernel's loops, so that its memory stays small. */
+const [SHORTEST_BLOCK_CELLS, MOST_BLOCK_NUMBERS] = [64, 2 ** 17];
 /** Threefry's operations per word, in units of the kernel's. */
 const WORD_COST = 20;
 
@@ -79,8 +81,12 @@ export class CompiledEngine implements PathEngine {
     this.normals = programs.normals;
     this.lawShape = { moments: means.moments.length, others: means.others.length };
     this.shares = control?.components.map(({ share }) => share) ?? [];
-    const fitting = BLOCK_NUMBERS / (programs.dynamics.names.length + problem.noises.length);
-    const cells = Math.min(Math.max(fitting, LEAST_BLOCK_CELLS), MOST_BLOCK_CELLS);
+    const numbers = programs.dynamics.names.length + problem.noises.length;
+    const least = Math.min(
+      LEAST_BLOCK_CELLS,
+      Math.max(2 ** Math.floor(Math.log2(MOST_BLOCK_NUMBERS / numbers)), SHORTEST_BLOCK_CELLS),
+    );
+    const cells = Math.min(Math.max(BLOCK_NUMBERS / numbers, least), MOST_BLOCK_CELLS);
     this.blockSamples = isReplicated(particles) ? 16 * Math.ceil(cells / (16 * particles)) : 1;
     for (const [name, { values }] of Object.entries(programs.tables))
       this.tables.set(tableName(name), this.kernel.memory.copyIn(values));

@@ -17,6 +17,7 @@ const COSTLY = new Set([
   "exp",
   "log",
   "normcdf",
+  "erf",
   "expm1",
   "log1p",
   "exprel",

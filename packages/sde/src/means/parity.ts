@@ -6,7 +6,7 @@ type Parity = 1 | -1 | undefined;
 type Swap = { swapped: Expr; parity: Parity };
 
 const EVEN = new Set<Expr["op"]>(["abs", "cos", "cosh"]);
-const ODD = new Set<Expr["op"]>(["neg", "sin", "tan", "atan", "sinh", "tanh", "sign", "round"]);
+const ODD = new Set<Expr["op"]>(["neg", "sin", "tan", "atan", "sinh", "tanh", "erf", "sign", "round"]);
 const COMMUTING = new Set<Expr["op"]>(["add", "mul", "min", "max", "and", "or"]);
 
 /** A prime is part of a name. */

@@ -17,7 +17,7 @@ export type Gradient = ReadonlyMap<number, Expr>;
 
 /** How many nodes may be differentiated in all. That takes a few tenths of a second. */
 const MOST_NODES = 150_000;
-const STEPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not", "sign"]);
+const STEPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not", "sign", "floor"]);
 
 /** Takes gradients term by term, so that a long sum costs no more than its terms do. */
 export class Gradients {

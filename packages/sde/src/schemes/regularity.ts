@@ -2,8 +2,22 @@ import { type Expr, fold, subformulas } from "@girsanov/model/formula";
 
 // What the shape of a formula shows about it. Each answer errs to the cautious side.
 
-const KINKS = new Set<Expr["op"]>(["abs", "sign", "min", "max", "round", "lt", "le", "gt", "ge", "and", "or", "not"]);
-const BOUNDED = new Set<Expr["op"]>(["sin", "cos", "tanh", "atan", "normcdf", "sign", "lt", "le", "gt", "ge"]);
+const KINKS = new Set<Expr["op"]>([
+  "abs",
+  "sign",
+  "min",
+  "max",
+  "round",
+  "floor",
+  "lt",
+  "le",
+  "gt",
+  "ge",
+  "and",
+  "or",
+  "not",
+]);
+const BOUNDED = new Set<Expr["op"]>(["sin", "cos", "tanh", "atan", "normcdf", "erf", "sign", "lt", "le", "gt", "ge"]);
 
 const argumentsOf = (node: Expr): readonly Expr[] => ("args" in node ? node.args : []);
 

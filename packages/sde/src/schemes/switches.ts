@@ -11,7 +11,7 @@ import {
 
 // Coefficients that switch at fixed times keep a scheme's order on grids that have those times among their own.
 
-const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "floor"]);
 const BENDS = new Set<Expr["op"]>(["min", "max", "abs"]);
 const MOST_UNIT = 400;
 
@@ -35,7 +35,7 @@ export function branchOf(node: Expr): Expr | undefined {
 
 /** The time at which the node switches, if it does so where a linear formula of `t` alone is zero. */
 function switchTime(node: Expr): number | undefined {
-  if (!("args" in node) || !branchOf(node)) return undefined;
+  if (!("args" in node) || node.op === "floor" || !branchOf(node)) return undefined;
   const margin = node.args.length === 1 ? node.args[0] : apply("sub", ...node.args);
   if ([...subformulas([margin])].some(({ op }) => !["number", "name", "add", "sub", "neg", "mul", "div"].includes(op)))
     return undefined;

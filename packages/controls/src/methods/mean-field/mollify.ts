@@ -15,7 +15,7 @@ export function mollified(formula: Expr, state: string, moments: readonly string
   return fold<Expr>(formula, (node, args) => {
     if (!("args" in node)) return node;
     const [a, b, c] = args;
-    if (JUMPS.has(node.op) && moments.some((name) => namesIn(node).has(name))) {
+    if (JUMPS.has(node.op) && node.op !== "floor" && moments.some((name) => namesIn(node).has(name))) {
       const margin = node.op === "sign" ? a : marginOf(node.op, args);
       const slope = differentiate(margin, state);
       if (isZero(slope)) return node;

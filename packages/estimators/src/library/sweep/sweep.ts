@@ -81,11 +81,13 @@ async function rowOf(
  * Estimates the problem at each point of a grid of parameters. One that fails gets an `error`, and the others go on.
  * `maxTime` is for the whole sweep; the points that it does not reach are `unconverged`.
  */
-export async function sweep(problem: ProblemSource, sweepOptions: SweepOptions): Promise<Sweep> {
+export async function sweep(source: ProblemSource, sweepOptions: SweepOptions): Promise<Sweep> {
   checkOptions(sweepOptions, SWEEP_CHECKS, ["vary"]);
   const { vary, onRow, ...options } = sweepOptions;
   const points = pointsOf(vary, options.set);
-  const setup = firstValid(problem, points, options);
+  const setup = firstValid(source, points, options);
+  // Files of data are read once, so that all rows have the same.
+  const problem = setup.problem?.file.data ? setup.problem.file : source;
   return withCheckpoint(
     options,
     () => subjectOf(setup, options, vary),

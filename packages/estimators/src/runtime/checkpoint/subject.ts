@@ -32,8 +32,17 @@ export function subjectOf(setup: Setup, options: PlanOptions, vary?: object): Su
 /** How a stored subject differs from this one, as a clause. */
 export function differenceOf(stored: Subject, wanted: Subject): string | undefined {
   const differ = (a: unknown, b: unknown): boolean => toExactJson([a]) !== toExactJson([b]);
-  const meaningOf = ({ problem }: Subject): unknown => ({ ...problem, name: undefined, description: undefined });
+  const meaningOf = ({ problem }: Subject): unknown => ({
+    ...problem,
+    name: undefined,
+    description: undefined,
+    data: undefined,
+  });
   if (differ(meaningOf(stored), meaningOf(wanted))) return "it belongs to another problem";
+  const [before, now] = [stored, wanted].map(({ problem }) => problem.data ?? {});
+  const altered = Object.keys({ ...before, ...now }).filter((name) => differ(before[name], now[name]));
+  if (altered.length > 0)
+    return `the data ${altered.map((name) => `\`${name}\``).join(" and ")} changed after it was made`;
   const names = new Set([...Object.keys(stored.options), ...Object.keys(wanted.options)]);
   const changed = [...names].filter((name) => differ(stored.options[name], wanted.options[name]));
   return changed.length > 0 ? `it was made with another ${changed.map(flag).join(" and ")}` : undefined;

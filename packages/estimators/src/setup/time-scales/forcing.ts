@@ -34,7 +34,7 @@ const GOLDEN = 0.6180339887498949;
 /** The value of every other name. Only the dependence on time is looked at. */
 const ELSEWHERE = 0.7;
 const LINEAR = new Set<Expr["op"]>(["name", "add", "sub", "neg", "mul"]);
-const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign"]);
+const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "floor"]);
 
 /** The distinct parts of the formulas that name `t` and are not long, inner ones first. */
 function timedParts(formulas: readonly Expr[]): Expr[] {
@@ -131,7 +131,8 @@ function turnsOf(branches: readonly Expr[], scan: Float64Array, horizon: number)
       }
       if (found.push(high) > MOST_SWITCHES) return undefined;
     }
-    if (branch.op === "ge") times = Float64Array.from([...times, ...found.slice(before)]).sort();
+    if (branch.op === "ge" || branch.op === "floor")
+      times = Float64Array.from([...times, ...found.slice(before)]).sort();
   }
   return found.sort((a, b) => a - b);
 }

@@ -1,0 +1,3 @@
+import type { ReadText } from "./platform.js";
+
+export const readText: ReadText = () => ({ fault: "browser" });
