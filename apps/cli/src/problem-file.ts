@@ -54,7 +54,7 @@ function excerpt(bytes: Uint8Array, line: number, column = 1): string {
 /** Reads the file and uses it. An error in it, or in an option, becomes a message with its place. */
 export async function withProblemFile<T>(file: string, use: (bytes: Uint8Array) => Promise<T>): Promise<T> {
   const bytes = await readBytes(file);
-  fitHeapTo(bytes.length);
+  fitHeapTo(bytes);
   try {
     return await use(bytes);
   } catch (error) {

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 
-/** From about this many bytes, a problem's formulas and kernels take more memory than the limits save. */
+/** From about this many bytes, and with indices or data, a problem's formulas and kernels take more memory than the limits save. */
 const LARGE_FILE = 16_384;
 
 let heapFlags = "--semi-space-growth-factor=1 --heap-growing-percent=10";
@@ -14,9 +14,9 @@ export function limitHeapGrowth(): void {
 }
 
 /** Under those limits, compiling a large problem would spend more time on collecting garbage than on its work. */
-export function fitHeapTo(fileBytes: number): void {
-  if (fileBytes >= LARGE_FILE)
-    setFlagsFromString((heapFlags = "--semi-space-growth-factor=8 --heap-growing-percent=200"));
+export function fitHeapTo(file: Uint8Array): void {
+  if (file.length >= LARGE_FILE || /indices|data/i.test(Buffer.from(file).toString().replaceAll("\0", "")))
+    setFlagsFromString((heapFlags = "--semi-space-growth-factor=8 --heap-growing-percent=100"));
 }
 
 /**

@@ -6,10 +6,10 @@ import {
   type Output,
   type Primitive,
   type Program,
+  pruned,
   type Routine,
   type Shape,
   type Slot,
-  withArgs,
 } from "./program.js";
 
 /** A value that a builder has computed. */
@@ -25,6 +25,9 @@ type WithoutInputs<T> = T extends unknown ? Omit<T, "args" | "shape"> : never;
 export const SIGN_BIT = 1n << 63n;
 /** Adding this rounds a number below 2⁵¹ to an integer, and leaves that integer in the sum's lowest bits. */
 export const INTEGER_MAGIC = 1.5 * 2 ** 52;
+
+const LONG_PROGRAM = 10_000;
+const routines = new WeakMap<object, Routine>();
 
 const converter = new DataView(new ArrayBuffer(8));
 
@@ -151,24 +154,16 @@ export class Builder {
     return defaults.map((_, index) => this.node({ op: "result", index }, [all]));
   }
 
+  /** `body(this, x)`. A program that is long already gets one node for it, and the same bits. */
+  call(body: (builder: Builder, x: Operand) => Value, x: Operand): Value {
+    if (this.table.nodes.length < LONG_PROGRAM || typeof x !== "object") return body(this, x);
+    if (!routines.has(body)) routines.set(body, Builder.routine((builder, argument) => [body(builder, argument)]));
+    return this.node({ op: "call", routine: routines.get(body)! }, [x]);
+  }
+
   finish(): Program {
     const results = this.outputs.map((output) => output.node);
-    const all = joinDifferences(this.table.nodes, results);
-    const used = new Uint8Array(all.length);
-    const use = (node: number): number => (used[node] = 1);
-    results.forEach(use);
-    for (let i = all.length - 1; i >= 0; i--) if (used[i]) all[i].args.forEach(use);
-    const renumbered = new Int32Array(all.length);
-    const renumber = (node: number): number => renumbered[node];
-    const nodes: Node[] = [];
-    all.forEach((node, i) => {
-      if (used[i]) renumbered[i] = nodes.push(withArgs(node, node.args.map(renumber))) - 1;
-    });
-    return {
-      slots: this.slots,
-      nodes,
-      outputs: this.outputs.map((output) => ({ ...output, node: renumbered[output.node] })),
-    };
+    return pruned({ slots: this.slots, nodes: joinDifferences(this.table.nodes, results), outputs: this.outputs });
   }
 
   private unary(op: Primitive): (x: Operand) => Value {
@@ -188,7 +183,7 @@ export class Builder {
 
   private node(fields: WithoutInputs<Node>, operands: readonly Operand[], least: Shape = "uniform"): Value {
     const args = operands.map((operand) => this.value(operand).node);
-    const label = this.labelOf(fields.op === "seldom" ? fields.routine : `${Object.values(fields).join()};${least}`);
+    const label = this.labelOf("routine" in fields ? fields.routine : `${Object.values(fields).join()};${least}`);
     return { node: this.table.intern(label, args, (_, shape) => Object.assign(fields, { args, shape }), least) };
   }
 

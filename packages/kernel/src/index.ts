@@ -4,4 +4,4 @@ export { compiledNodes } from "./loops/loop.js";
 export * as math from "./math/index.js";
 export type { Memory } from "./memory.js";
 export { NativeError } from "./native/backend.js";
-export { LANE_MULTIPLE, type Program, type Shape, type Slot } from "./program.js";
+export { LANE_MULTIPLE, operationsOf, type Program, type Shape, type Slot } from "./program.js";

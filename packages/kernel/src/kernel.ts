@@ -67,6 +67,7 @@ export async function buildNative(programs: readonly Program[], signal?: AbortSi
   await native.build(withProbe(programs), signal);
 }
 
+const modules = new WeakMap<Program, WebAssembly.Module>();
 let threefryModule: WebAssembly.Module | undefined;
 
 /** Compiles programs, and owns the memory that they share. */
@@ -147,9 +148,9 @@ export class Kernel {
   }
 
   private compiled(program: Program): Entry {
-    let entry = this.entries.get(program);
-    if (!entry) this.entries.set(program, (entry = this.link<Entry>(new WebAssembly.Module(emitProgram(program)))));
-    return entry;
+    if (!modules.has(program)) modules.set(program, new WebAssembly.Module(emitProgram(program)));
+    if (!this.entries.has(program)) this.entries.set(program, this.link<Entry>(modules.get(program)!));
+    return this.entries.get(program)!;
   }
 
   private link<F>(module: WebAssembly.Module): F {

@@ -62,6 +62,8 @@ export type Node = { readonly shape: Shape; readonly args: readonly number[] } &
   | { readonly op: "seldom"; readonly routine: Routine }
   /** One result of a `seldom` node. */
   | { readonly op: "result"; readonly index: number }
+  /** A routine's one result for this argument. It keeps a long program short until it is compiled. */
+  | { readonly op: "call"; readonly routine: Routine }
   /** A routine's argument. */
   | { readonly op: "argument" }
 );
@@ -103,6 +105,21 @@ export function withArgs(node: Node, args: readonly number[]): Node {
   return node.op in PRIMITIVE_ARITIES ? { op: node.op as Primitive, args, shape: node.shape } : { ...node, args };
 }
 
+/** The program without the nodes that no output needs. */
+export function pruned({ slots, nodes: all, outputs }: Program): Program {
+  const used = new Uint8Array(all.length);
+  const use = (node: number): number => (used[node] = 1);
+  for (const { node } of outputs) use(node);
+  for (let i = all.length - 1; i >= 0; i--) if (used[i]) all[i].args.forEach(use);
+  const renumbered = new Int32Array(all.length);
+  const renumber = (node: number): number => renumbered[node];
+  const nodes: Node[] = [];
+  all.forEach((node, i) => {
+    if (used[i]) renumbered[i] = nodes.push(withArgs(node, node.args.map(renumber))) - 1;
+  });
+  return { slots, nodes, outputs: outputs.map((output) => ({ ...output, node: renumbered[output.node] })) };
+}
+
 /** The slots that hold arrays. */
 export function arraysOf({ nodes, outputs }: Program): Set<number> {
   const slots = new Set(outputs.map((output) => output.slot));
@@ -122,6 +139,20 @@ export function routinesOf(programs: readonly Program[]): Routine[] {
 
 export function isInLoop({ shape }: Node): boolean {
   return shape === "cell" || shape === "lane";
+}
+
+const weights = new WeakMap<Routine, number>();
+
+/** The operations that a node stands for. */
+export function weightOf(node: Node): number {
+  if (node.op !== "call") return 1;
+  if (!weights.has(node.routine)) weights.set(node.routine, node.routine.nodes.filter(isInLoop).length - 1);
+  return weights.get(node.routine)!;
+}
+
+/** The operations that a program takes for each cell. */
+export function operationsOf({ nodes, outputs }: Program): number {
+  return nodes.reduce((sum, node) => sum + (isInLoop(node) ? weightOf(node) : 0), outputs.length);
 }
 
 /** Where nothing depends on the row, all cells may be taken as one run, so that a tile spans several rows. */

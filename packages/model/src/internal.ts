@@ -1,4 +1,5 @@
 // What sibling packages need. Not public: any release may change it.
+export { coefficientsOf, drivingOf, withCoefficients } from "./formula/coefficients.js";
 export { duration } from "./duration.js";
 export { dataFilesOf } from "./file/outline.js";
 export { isIntegral, splitMember } from "./formula/expr.js";
@@ -10,4 +11,4 @@ export { inFileTime, withoutGates } from "./formula/warmup.js";
 export { ownNames } from "./problem/sameness.js";
 export { inUserTerms } from "./problem/user-terms.js";
 export { rateOf } from "./rate.js";
-export { pairwise, type Term, termsOf } from "./formula/terms.js";
+export { sumOf, type Term, termsOf } from "./formula/terms.js";

@@ -1,7 +1,7 @@
 import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
-import { COMPARISONS } from "@girsanov/model/internal";
+import { coefficientsOf, COMPARISONS, drivingOf, sumOf as sum } from "@girsanov/model/internal";
 
-export { COMPARISONS };
+export { COMPARISONS, sum };
 /** The operators that jump, which their derivatives do not show. */
 export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign", "floor"]);
 
@@ -12,10 +12,6 @@ export function marginOf(op: Expr["op"], [a, b]: readonly Expr[], holds = true):
 
 export function isZero(formula: Expr): boolean {
   return formula.op === "number" && formula.value === 0;
-}
-
-export function sum(terms: readonly Expr[]): Expr {
-  return terms.length === 0 ? number(0) : terms.reduce((total, term) => apply("add", total, term));
 }
 
 /** Σ weights[i]·names[i]. */
@@ -37,9 +33,9 @@ export function inDraws(formula: Expr, { randomParameters }: Problem): Expr {
   return substitute(formula, new Map(randomParameters.map(({ name, value }) => [name, value])));
 }
 
-/** Every drift and noise coefficient. */
+/** Every drift, and every noise coefficient that is not a number. */
 export function dynamicsOf({ states }: Problem): Expr[] {
-  return states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  return states.flatMap(coefficientsOf);
 }
 
 /** Every formula that a path reads, from its start to its observable, but for the barriers. */
@@ -51,10 +47,12 @@ export function formulasOf(problem: Problem): Expr[] {
 
 /** σᵀ·gradient, for σ by state and then noise. */
 export function alongNoises(sigma: readonly (readonly Expr[])[], gradient: (state: number) => Expr): Expr[] {
-  const driven = sigma.flatMap((row, j) => (row.every(isZero) ? [] : { row, slope: gradient(j) }));
-  return sigma[0].map((_, k) =>
-    sum(driven.flatMap(({ row, slope }) => (isZero(row[k]) ? [] : apply("mul", row[k], slope)))),
-  );
+  const terms = sigma[0].map((): Expr[] => []);
+  sigma.forEach((row, j) => {
+    const slope = drivingOf(row).length > 0 ? gradient(j) : number(0);
+    for (const k of drivingOf(row)) terms[k].push(apply("mul", row[k], slope));
+  });
+  return terms.map(sum);
 }
 
 /** The distinct nodes that are read at the particle itself. A `mean` is among them, but not what it averages. */
@@ -85,5 +83,5 @@ export function mapNodes(formula: Expr, change: (node: Expr) => Expr, memo?: Map
 }
 
 export function hasNoise({ states }: Problem): boolean {
-  return states.some(({ diffusion }) => !diffusion.every(isZero));
+  return states.some(({ diffusion }) => drivingOf(diffusion).length > 0);
 }

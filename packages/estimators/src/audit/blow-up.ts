@@ -1,4 +1,5 @@
 import { type Expr, fold, type Problem } from "@girsanov/model/formula";
+import { coefficientsOf } from "@girsanov/model/internal";
 import type { Sizes } from "../contract/job.js";
 import { divergenceOf } from "../diagnostics/divergence.js";
 import { HALF_THE_STEPS, stabilise } from "../planning/first-pilot.js";
@@ -25,7 +26,7 @@ function cannotFail({ states, flags, observable }: Problem): boolean {
   const read = [observable.formula, ...flags.map(({ margin }) => margin), ...states.map(({ initial }) => initial)];
   return (
     read.every((formula) => fold(formula, degreeOf, { memo }) < Infinity) &&
-    states.every(({ drift, diffusion }) => isLinear(drift) && diffusion.every(isLinear))
+    states.flatMap(coefficientsOf).every(isLinear)
   );
 }
 

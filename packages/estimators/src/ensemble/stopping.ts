@@ -12,7 +12,7 @@ import {
   type State,
   substitute,
 } from "@girsanov/model/formula";
-import { COMPARISONS, isIntegral, withoutGates, termsOf } from "@girsanov/model/internal";
+import { coefficientsOf, COMPARISONS, isIntegral, termsOf, withoutGates } from "@girsanov/model/internal";
 import { isPlainInTime, type Product, productsOf } from "./products.js";
 
 /** Frequencies count as those of one period if they are multiples of the lowest over at most this. */
@@ -73,10 +73,6 @@ export function needsStop({ flags, until, observable }: Problem): boolean {
   return value.op === "number" && value.value === 0;
 }
 
-const coefficientsOf = ({ drift, diffusion }: State): Expr[] => [
-  drift,
-  ...diffusion.filter(({ op }) => op !== "number"),
-];
 
 /** The states that the formulas name, and those that their dynamics do. */
 function statesBehind(formulas: readonly Expr[], { states }: Problem): State[] {

@@ -14,7 +14,7 @@ let setup!: Setup;
 reply("ready");
 for await (const [request] of requests) {
   const { job, index, module } = request;
-  setup = request.setup ?? setup;
+  if (request.setup) setup = { ...request.setup, ...(request.keepsProblem && { problem: setup.problem }) } as Setup;
   const sampler = module ? ((await import(module)) as { sampler: Sampler }).sampler : samplerNamed(job.sampler);
   reply({ summary: complete(sampleChunk(sampler, { ...job, setup }, index)) });
 }

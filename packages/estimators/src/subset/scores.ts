@@ -16,7 +16,7 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
-import { COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
+import { coefficientsOf, COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
 import { highestMargin } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 
@@ -251,9 +251,7 @@ export function scoresOf(problem: Problem, spreadOf: (margin: Expr) => number): 
     .map(simplify);
   const distinct =
     scores.length > 0 ? [...new Map(scores.map((score) => [ids.of(score), score])).values()] : [number(0)];
-  const coefficients = problem.states.flatMap(({ name, drift, diffusion }) =>
-    isIntegral(name) ? [] : [drift, ...diffusion.filter(({ op }) => op !== "number")],
-  );
+  const coefficients = problem.states.filter(({ name }) => !isIntegral(name)).flatMap(coefficientsOf);
   // What a condition reads comes first, since no path shows anything of it until it flips.
   const switches = [...subformulas(coefficients)].filter(({ op }) => COMPARISONS.has(op));
   const bent = new Set([...switches, ...coefficients].flatMap((each) => derivation.bentNames(each)));

@@ -142,6 +142,8 @@ class Emitter {
       case "shiftLeft":
       case "shiftRight":
         return `(V)((B)${args[0]} ${node.op === "shiftLeft" ? "<<" : ">>"} ${digits(node.by & 63)})`;
+      case "call":
+        throw new RangeError("A call is written out before it is compiled.");
       case "result":
         return `${args[0]}_${digits(node.index)}`;
       default:
@@ -251,7 +253,7 @@ export function emitLibrary(programs: readonly Program[]): string {
 
 /** The same in short pieces, between which the caller may pause. */
 export function* libraryPieces(programs: readonly Program[]): Generator<string> {
-  const routines = routinesOf(programs);
+  const routines = routinesOf(programs.flatMap((program) => Loop.of(program)?.bodies ?? program));
   const text = (lines: readonly string[]): string => `${lines.join("\n")}\n`;
   yield text([PRELUDE, THREEFRY, ...routines.flatMap(emitRoutine)]);
   for (const [number, program] of programs.entries()) {

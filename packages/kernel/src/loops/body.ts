@@ -1,4 +1,4 @@
-import { joinedShape, type Node, type Output, type Program, withArgs } from "../program.js";
+import { joinedShape, type Node, type Output, type Program, pruned, type Shape } from "../program.js";
 import { isLeaf, type Piece } from "./pieces.js";
 
 /** The code of pieces of one form. Its slots are their inputs, tables, results and outputs, in that order. */
@@ -23,19 +23,18 @@ export function bodyOf({ nodes: all }: Program, pieces: readonly Piece[]): Body 
     if (node.op !== "constant" && isLeaf(node)) return { ...node, slot: slots++ } as Node;
     return { op: "load", slot: slots++, args: [], shape: node.shape === "uniform" ? "uniform" : "cell" };
   });
-  const next = (): number => (wiring[wired] < 0 ? -1 - wiring[wired++] : inputs.length + wiring[wired++]);
-  for (const index of operations) {
-    const node = withArgs(all[index], all[index].args.map(next));
-    const shape = node.args.reduce((joined, arg) => joinedShape(joined, nodes[arg].shape), "uniform" as Node["shape"]);
-    nodes.push(
-      node.op === "gather" && typeof node.table === "number" ? { ...node, shape, table: slots++ } : { ...node, shape },
-    );
-  }
-  const stores = results.map((index): Output => ({
-    op: "store",
-    slot: slots++,
-    node: inputs.length + operations.indexOf(index),
-  }));
+  const add = (node: Node, args: readonly number[]): number => {
+    const shape = args.reduce<Shape>((joined, arg) => joinedShape(joined, nodes[arg].shape), "uniform");
+    if (node.op === "gather" && typeof node.table === "number") return nodes.push({ ...node, args, shape, table: slots++ }) - 1;
+    if (node.op !== "call") return nodes.push({ ...node, args, shape }) - 1;
+    const inner: number[] = [];
+    for (const each of node.routine.nodes) inner.push(each.op === "argument" ? args[0] : add(each, each.args.map((arg) => inner[arg])));
+    return inner[node.routine.results[0]];
+  };
+  const places: number[] = [];
+  const next = (): number => (wiring[wired] < 0 ? -1 - wiring[wired++] : places[wiring[wired++]]);
+  for (const index of operations) places.push(add(all[index], all[index].args.map(next)));
+  const stores = results.map((index): Output => ({ op: "store", slot: slots++, node: places[operations.indexOf(index)] }));
   const written = outputs.map(({ op }): Output => ({ op, slot: slots++, node: next() }));
-  return { program: { slots, nodes, outputs: [...stores, ...written] }, isShared };
+  return { program: pruned({ slots, nodes, outputs: [...stores, ...written] }), isShared };
 }

@@ -54,12 +54,13 @@ export class Loop {
 
   /** `undefined` for a program that is better compiled whole. */
   static of(program: Program): Loop | undefined {
-    const { length } = program.nodes;
-    if (length + program.outputs.length <= ALWAYS_WHOLE || Loop.known.has(program)) return Loop.known.get(program);
-    const cutter = new Cutter(program);
+    if (Loop.known.has(program)) return Loop.known.get(program);
+    const length = program.nodes.some(({ op }) => op === "call") ? Infinity : program.nodes.length + program.outputs.length;
     let pieces: Piece[] | undefined;
-    if (length + program.outputs.length <= MOST_WHOLE) pieces = cutter.cut(ATTEMPTS[0][0], length / 3);
-    else for (const [longest, budget] of ATTEMPTS) pieces ??= cutter.cut(longest, budget);
+    if (length > MOST_WHOLE) {
+      const cutter = new Cutter(program);
+      for (const [longest, budget] of ATTEMPTS) pieces ??= cutter.cut(longest, budget);
+    } else if (length > ALWAYS_WHOLE) pieces = new Cutter(program).cut(ATTEMPTS[0][0], length / 3);
     return Loop.known.set(program, pieces && new Loop(program, pieces)).get(program);
   }
 

@@ -1,6 +1,6 @@
 // A long program is nearly always a few short ones, each repeated on other arrays and constants: one for each site of a
 // lattice, or each edge of a network. This cuts it into pieces, and finds those that are alike.
-import type { Node, Output, Program } from "../program.js";
+import { type Node, type Output, type Program, weightOf } from "../program.js";
 
 /** A run of a program's operations, or a few of its outputs. */
 export interface Piece {
@@ -58,7 +58,7 @@ export class Cutter {
     const [pieces, forms] = [new Array<Piece>(), new Map<string, number>()];
     const add = (operations: readonly number[], end: number, outputs: readonly Output[]): void => {
       const { key, ...piece } = this.pieceOf(operations, end, outputs);
-      if (!forms.has(key)) budget -= operations.length + piece.inputs.length;
+      if (!forms.has(key)) budget -= operations.reduce((sum, index) => sum + weightOf(program.nodes[index]), piece.inputs.length);
       if (!forms.has(key)) forms.set(key, forms.size);
       pieces.push({ ...piece, form: forms.get(key)! });
     };
@@ -73,9 +73,12 @@ export class Cutter {
   /** The choice looks only nearby, so that a program which repeats itself is cut alike each time. */
   private endOf(start: number, longest: number): number {
     const { work, crossing, program } = this;
-    let end = Math.min(start + longest, work.length);
-    for (let place = end - 1; end < work.length && 2 * (place - start) >= longest && place > start; place--)
-      if (crossing[place] < crossing[end]) end = place;
+    let [end, last, weight] = [0, start, 0];
+    do {
+      weight += weightOf(program.nodes[work[last++]]);
+      if (end === 0 ? 2 * weight >= longest : crossing[last] <= crossing[end]) end = last;
+    } while (weight < longest && last < work.length);
+    if (last === work.length) return last;
     while (program.nodes[work[end]]?.op === "result") end++;
     return end;
   }
@@ -113,7 +116,7 @@ export class Cutter {
   private labelOf(node: Node): number {
     if (node.op === "gather") return this.label(`${typeof node.table === "string" ? node.table : ""} ${node.offset}`);
     if (node.op === "shiftLeft" || node.op === "shiftRight") return this.label(`${node.op} ${node.by}`);
-    return this.label(node.op === "seldom" ? node.routine : node.op === "result" ? node.index : node.op);
+    return this.label("routine" in node ? node.routine : node.op === "result" ? node.index : node.op);
   }
 
   private label(kind: unknown): number {

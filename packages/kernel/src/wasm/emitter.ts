@@ -130,6 +130,8 @@ export class Emitter {
       case "shiftLeft":
       case "shiftRight":
         return code.get(this.local(node.args[0], copy)).i32(node.by).simd(SIMD[node.op]);
+      case "call":
+        throw new RangeError("A call is written out before it is compiled.");
       default:
         for (const arg of node.args) code.get(this.local(arg, copy));
         return code.simd(SIMD[node.op]);

@@ -1,3 +1,4 @@
+import { coefficientsOf } from "./coefficients.js";
 import type { Problem } from "./problem.js";
 import { subformulas } from "./walk.js";
 
@@ -5,9 +6,5 @@ import { subformulas } from "./walk.js";
 export function hasFeedback({ states, flags }: Problem): boolean {
   if (flags.length === 0) return false;
   const names = new Set(flags.map(({ name }) => name));
-  const coefficients = states.flatMap(({ drift, diffusion }) => [
-    drift,
-    ...diffusion.filter(({ op }) => op !== "number"),
-  ]);
-  return [...subformulas(coefficients)].some((node) => node.op === "name" && names.has(node.name));
+  return [...subformulas(states.flatMap(coefficientsOf))].some((node) => node.op === "name" && names.has(node.name));
 }

@@ -1,3 +1,4 @@
+import { coefficientsOf } from "./coefficients.js";
 import type { Problem } from "./problem.js";
 import { property } from "./walk.js";
 
@@ -33,7 +34,7 @@ export const hasMean = property<boolean>(
 
 /** Whether there is a mean in the dynamics, the flags, the observable, `until`, the control or the guide. */
 export function hasInteraction(problem: Problem): boolean {
-  const dynamics = problem.states.flatMap((state) => [state.drift, ...state.diffusion]);
+  const dynamics = problem.states.flatMap(coefficientsOf);
   const flags = problem.flags.flatMap((flag) => [flag.condition, flag.margin, flag.variance]);
   const steering = problem.guide ? [problem.guide] : (problem.control ?? []);
   const stop = problem.until ? [problem.until] : [];

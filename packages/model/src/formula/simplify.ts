@@ -2,6 +2,7 @@ import { applyExactly, constantValue, foldNumbers, isNumber, ONE, ZERO } from ".
 import { apply, type Expr, type Operator, type PointOperator } from "./expr.js";
 import { isCondition, isPointOperator } from "./operations.js";
 import { OTHER, particlesRead, SHARED } from "./population.js";
+import { LONGEST_CHAIN, pairwise } from "./terms.js";
 import { argumentsOf, ExprIds, fold, withArguments } from "./walk.js";
 
 /** coefficient × core */
@@ -108,6 +109,7 @@ export class Algebra {
   }
 
   sum(terms: readonly Expr[]): Expr {
+    if (terms.length > LONGEST_CHAIN) return pairwise(terms, (a, b) => this.apply("add", a, b));
     return terms.reduce((sum, term) => this.apply("add", sum, term), ZERO);
   }
 

@@ -1,3 +1,4 @@
+import { drivingOf } from "./coefficients.js";
 import { isNumber, ONE, ZERO } from "./constants.js";
 import { differentiate, weighted } from "./differentiate.js";
 import type { Expr } from "./expr.js";
@@ -22,20 +23,17 @@ interface Response {
 
 /** The coefficient of one noise in formulas that each particle reads at its own state. */
 class NoiseLoads {
-  /** Its coefficient in each state that it drives. */
-  readonly #loads: ReadonlyMap<string, Expr>;
   readonly #driven: ReadonlySet<string>;
+  readonly #loads: ReadonlyMap<string, Expr>;
   readonly #isCommon: boolean;
 
+  /** `loads` has its coefficient in each state that it drives. */
   constructor(
     readonly algebra: Algebra,
-    { states, noises, common }: System,
-    noise: number,
+    loads: ReadonlyMap<string, Expr>,
+    isCommon: boolean,
   ) {
-    const driven = states.filter(({ diffusion }) => !isNumber(diffusion[noise], 0));
-    this.#loads = new Map(driven.map(({ name, diffusion }) => [name, diffusion[noise]]));
-    this.#driven = new Set(this.#loads.keys());
-    this.#isCommon = common.includes(noises[noise]);
+    [this.#loads, this.#driven, this.#isCommon] = [loads, new Set(loads.keys()), isCommon];
   }
 
   /** σᵀ∇formula, with the means held fixed. */
@@ -138,8 +136,10 @@ class NoiseLoads {
   }
 }
 
-export function noiseLoadsOf(algebra: Algebra, system: System): NoiseLoads[] {
-  return system.noises.map((_, noise) => new NoiseLoads(algebra, system, noise));
+export function noiseLoadsOf(algebra: Algebra, { states, noises, common }: System): NoiseLoads[] {
+  const columns = noises.map(() => new Map<string, Expr>());
+  for (const { name, diffusion } of states) for (const k of drivingOf(diffusion)) columns[k].set(name, diffusion[k]);
+  return columns.map((loads, k) => new NoiseLoads(algebra, loads, common.includes(noises[k])));
 }
 
 /**
@@ -149,6 +149,11 @@ export function noiseLoadsOf(algebra: Algebra, system: System): NoiseLoads[] {
 export function variationRate(formula: Expr, system: System): Expr | undefined {
   const algebra = new Algebra();
   const simple = algebra.simplify(formula);
-  const rates = noiseLoadsOf(algebra, system).map((loads) => loads.squares(simple, system.particles));
+  const named = namesIn(simple);
+  const states = system.states.filter(({ name }) => named.has(name));
+  const driving = new Set(states.flatMap(({ diffusion }) => drivingOf(diffusion)));
+  const rates = noiseLoadsOf(algebra, { ...system, states })
+    .filter((_, k) => driving.has(k))
+    .map((loads) => loads.squares(simple, system.particles));
   return rates.every((rate) => rate !== undefined) ? algebra.sum(rates) : undefined;
 }

@@ -1,4 +1,5 @@
 import type { Field } from "../file/field.js";
+import { withCoefficients } from "../formula/coefficients.js";
 import { ZERO } from "../formula/constants.js";
 import { type Expr, INTEGRAL_PREFIX, variable } from "../formula/expr.js";
 import { quote } from "../formula/input-error.js";
@@ -43,11 +44,9 @@ export class History {
     this.#sameNames = new Set(sameNames);
     this.#stateNames = new Set(written.states.map(({ name }) => name));
     this.#flags = new Flags(algebra, this.#stateNames, written.particles, this.#sameNames);
-    const states = written.states.map((state, i): State => {
-      const named = (formula: Expr): Expr =>
-        formula.op !== "number" && hasEver(formula) ? this.#withNames(formula, fields[i]) : formula;
-      return { ...state, drift: named(state.drift), diffusion: state.diffusion.map(named) };
-    });
+    const states = written.states.map((state, i) =>
+      withCoefficients(state, (formula) => (hasEver(formula) ? this.#withNames(formula, fields[i]) : formula)),
+    );
     // A flag's variance needs the dynamics, which may name the flag.
     this.system = { ...written, states };
     this.#finishFlags(fields[0]);

@@ -125,7 +125,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
   const columns = new Map(noises.map((noise, k) => [noise, k]));
   const states = equations.map(({ start, field, coefficients }): State => {
     const initial = finish(environment.read(start, Context.start), start);
-    const [drift, diffusion] = [finish(coefficients.get("dt"), field), noises.map(() => ZERO)];
+    const [drift, diffusion] = [finish(coefficients.get("dt"), field), Array<Expr>(noises.length).fill(ZERO)];
     for (const [noise, load] of correlation.independent(coefficients))
       if (noise !== "dt") diffusion[columns.get(noise) as number] = finish(load, field);
     return { name: start.name, initial, drift, diffusion };

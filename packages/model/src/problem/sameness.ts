@@ -1,4 +1,4 @@
-import { isNumber } from "../formula/constants.js";
+import { drivingOf } from "../formula/coefficients.js";
 import type { Expr } from "../formula/expr.js";
 import type { System } from "../formula/variation.js";
 import { argumentsOf, fold } from "../formula/walk.js";
@@ -25,9 +25,9 @@ export function namesSameForAll(
   const isCommon = noises.map((noise) => common.includes(noise));
   const inputs = new Map([...randomParameters].map(([name, value]) => [name, ownNames(value)]));
   for (const { name, initial, drift, diffusion } of states) {
-    const loads = diffusion.filter((load) => !isNumber(load, 0));
-    if (diffusion.every((load, k) => isCommon[k] || isNumber(load, 0)))
-      inputs.set(name, [initial, drift, ...loads].flatMap(ownNames));
+    const driving = drivingOf(diffusion);
+    if (driving.every((k) => isCommon[k]))
+      inputs.set(name, [initial, drift, ...driving.map((k) => diffusion[k])].flatMap(ownNames));
   }
   const same = new Set(["t", ...common, ...inputs.keys()]);
   for (let before = Infinity; same.size < before;) {

@@ -1,4 +1,4 @@
-import { Kernel } from "@girsanov/kernel";
+import { Kernel, operationsOf } from "@girsanov/kernel";
 import type { Control } from "../contract/control.js";
 import type { Engine, EnsembleSpec, PathEngine, PathSpec, StepCosts } from "../contract/engine.js";
 import { Cells, isReplicated } from "../passes/cells.js";
@@ -19,19 +19,15 @@ const [SHORTEST_BLOCK_CELLS, MOST_BLOCK_NUMBERS] = [64, 2 ** 17];
 const WORD_COST = 20;
 
 function operations(passes: readonly (Pass | undefined)[]): number {
-  return passes
-    .filter((pass) => pass !== undefined)
-    .reduce(
-      (sum, { program }) =>
-        sum + program.outputs.length + program.nodes.filter(({ shape }) => shape === "cell" || shape === "lane").length,
-      0,
-    );
+  return passes.reduce((sum, pass) => sum + (pass ? operationsOf(pass.program) : 0), 0);
 }
 
 function costsOf(programs: Programs, frozen: boolean): StepCosts {
   const { noises, flags: barriers } = programs.problem;
   const stages = programs.step.second ? 2 : 1;
-  const [law, sample] = [programs.passes(false, false), programs.passes(true, frozen)].map(
+  // A problem with no means has no law, whose passes it would take long to write.
+  const ofLaw = programs.passes(programs.means.interactions.length === 0, false);
+  const [law, sample] = [ofLaw, programs.passes(true, frozen)].map(
     ({ draw, advance, correct, stepStages, flags, feedback }) =>
       WORD_COST * (noises.length + barriers.length) +
       operations([
@@ -44,7 +40,7 @@ function costsOf(programs: Programs, frozen: boolean): StepCosts {
       ]) +
       stages * operations(stepStages.map(({ momentPass }) => momentPass)),
   );
-  const pairPasses = programs.passes(false, false).stepStages.map(({ pairPass }) => pairPass);
+  const pairPasses = ofLaw.stepStages.map(({ pairPass }) => pairPass);
   return { law, sample, pair: stages * operations(pairPasses) };
 }
 
@@ -121,8 +117,10 @@ export class CompiledEngine implements PathEngine {
         "The draws do not fit the simulator. Give `normals` if it was compiled with `supplied`, and only then.",
       );
     const shape = specs[0].onFault ? undefined : [this.backend.name, ...specs.map(shapeOf)].join(";");
-    const { thing: ensembles, release } = this.pool.lend(shape, () =>
-      specs.map((spec) => new CompiledEnsemble(this.programs, this.cells(spec, specs[0].steps), spec)),
+    const { thing: ensembles, release } = this.pool.lend(
+      shape,
+      () => specs.map((spec) => new CompiledEnsemble(this.programs, this.cells(spec, specs[0].steps), spec)),
+      specs[0].samples * specs[0].particles < LEAST_BLOCK_CELLS,
     );
     try {
       ensembles.forEach((ensemble, member) => ensemble.begin(specs[member]));

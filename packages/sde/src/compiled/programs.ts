@@ -1,6 +1,6 @@
 import type { Builder, Operand } from "@girsanov/kernel";
-import { type Expr, logMagnitude, namesIn, number, type Problem, simplify, type State } from "@girsanov/model/formula";
-import { hasFeedback } from "@girsanov/model/internal";
+import { type Expr, logMagnitude, namesIn, number, type Problem, type RandomParameter, simplify, type State } from "@girsanov/model/formula";
+import { coefficientsOf, hasFeedback } from "@girsanov/model/internal";
 import { type Control, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
 import { innovation, type PathFeatures } from "../contract/features.js";
@@ -8,22 +8,23 @@ import { formulaOf, Means, type Stage } from "../means/means.js";
 import { type Cells, isReplicated } from "../passes/cells.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import type { Step } from "../schemes/assignments.js";
-import { coefficientsOf, Dynamics, separateSparse } from "../schemes/dynamics.js";
+import { Dynamics, separateSparse } from "../schemes/dynamics.js";
 import { incrementName, STEP } from "../schemes/names.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { smoothedCrossing, smoothedEvent } from "../schemes/smoothing.js";
-import { stepOf } from "../schemes/step.js";
 import { namesAny } from "../schemes/terms.js";
 import { isZero } from "../schemes/terms.js";
 import { TimeGrid } from "../schemes/times.js";
 import { ANTITHETIC_SIGN } from "./balance.js";
 import { type Barrier, tangentOf } from "./barriers.js";
+import { withTables } from "./choices.js";
 import { feedbackPasses, type FeedbackPasses } from "./feedback-passes.js";
 import { flagPasses, type FlagPasses, shareFlags } from "./flags.js";
 import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js";
 import { chosen, COMPONENT, type Part, partsOf, ratioName, steer } from "./mixture.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
+import { assignmentPass, Stepping } from "./stepping.js";
 import { TakeBack } from "./take-back.js";
 
 export const [LOG, SIGN] = ["observable log", "observable sign"];
@@ -54,16 +55,6 @@ function total(b: Builder, terms: readonly Operand[]): Operand {
   return terms.length === 0 ? 0 : terms.reduce((sum, term) => b.add(sum, term));
 }
 
-function assignmentPass(
-  assignments: readonly (readonly [string, Expr, string?])[],
-  writer: PassWriter,
-  chains: readonly Expr[] = [],
-): Pass {
-  for (const link of chains) writer.formula(link);
-  for (const [name, value] of assignments) writer.store(name, writer.formula(value));
-  return writer.finish();
-}
-
 /** Turns a problem and a control into passes. */
 export class Programs {
   readonly means: Means;
@@ -90,6 +81,9 @@ export class Programs {
   /** Whether a sample draws one of several components to follow. */
   readonly picksComponent: boolean;
   private readonly unsteered: boolean;
+  private readonly stepping: Stepping;
+  /** What each particle computes once, at its start. */
+  private readonly parameters: readonly RandomParameter[];
   private readonly stepFormulas: readonly Expr[];
   /** The names in the outputs. */
   private readonly named: ReadonlySet<string>;
@@ -103,7 +97,11 @@ export class Programs {
   ) {
     const outputs = readings ? [...asked, problem.until!] : asked;
     this.landing = readings && new LandingFormulas(problem, readings);
-    this.tables = { ...control?.tables, ...tables };
+    const allTables = (this.tables = { ...control?.tables, ...tables });
+    this.parameters = [...problem.randomParameters, ...(control?.parameters ?? [])].map(({ name, value }) => ({
+      name,
+      value: withTables(value, problem.particles ?? 0, allTables),
+    }));
     const ofLanding = this.landing?.formulas ?? [];
     this.takeBack = hasFeedback(problem) ? new TakeBack(problem) : undefined;
     const ofTakeBack = this.takeBack?.formulas ?? [];
@@ -126,11 +124,12 @@ export class Programs {
       perStep: noises.length + problem.flags.length,
     };
     const stepped = [...problem.states, ...this.integrals];
+    const isShared = integrals.length === 0 && Dynamics.of(problem).interactions.length === 0;
     const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
     const { formulas, interactions } = separateSparse(
       [smoothed?.observable ?? problem.observable.formula, smoothed?.condition ?? problem.observable.formula].concat(
         outputs,
-        coefficientsOf(stepped),
+        isShared ? [] : stepped.flatMap(coefficientsOf),
         components.flatMap(({ shifts, stretches = [] }) => [...shifts, ...stretches]),
         problem.flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
         problem.flags.flatMap((flag) => tangentOf(flag, problem)),
@@ -169,10 +168,13 @@ export class Programs {
     );
     // A law must hold the means that a stopped path reads.
     const recorded = (problem.particles === null && this.landing?.formulas) || [];
-    this.stepFormulas = [...formulas, ...recorded, ...(this.takeBack?.kept ?? [])].filter(({ op }) => op !== "number");
+    const ofDynamics = isShared ? stepped.flatMap(coefficientsOf) : [];
+    this.stepFormulas = formulas.concat(ofDynamics, recorded, this.takeBack?.kept ?? []).filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
-    this.dynamics = Dynamics.from(problem, formulas, interactions, this.integrals);
-    this.step = stepOf(problem, this.dynamics, options);
+    this.stepping = isShared
+      ? Stepping.of(problem, options)
+      : new Stepping(problem, Dynamics.from(problem, formulas, interactions, this.integrals), options);
+    ({ dynamics: this.dynamics, step: this.step } = this.stepping);
     this.components = components.map((component) => ({
       ...component,
       shifts: formulas.splice(0, noises.length),
@@ -227,8 +229,7 @@ export class Programs {
       feedback: takeBack && feedbackPasses({ problem, takeBack, flags, dynamics, means }, frozen, replicated),
       draw: this.draw(components, stepWriter(), supplied, !controlled && this.options.balanced),
       follow: this.follow(),
-      advance: assignmentPass(this.step.first, stepWriter(), this.step.chains?.first),
-      correct: this.step.second && assignmentPass(this.step.second, stepWriter(), this.step.chains?.second),
+      ...this.stepping.passes(stepWriter, means.interactions.length > 0),
       observe: once(() =>
         this.observe(
           smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,
@@ -246,7 +247,7 @@ export class Programs {
   }
 
   private start(components: readonly Part[], supplied: boolean): Pass {
-    const { draws, randomParameters, states } = this.problem;
+    const { draws, states } = this.problem;
     const writer = this.means.writer();
     const assign = (name: string, value: Operand): void => {
       writer.define(name, value);
@@ -261,7 +262,7 @@ export class Programs {
       assign(name, tilted.length > 0 ? chosen(writer, tilting, tilted, this.problem.particles) : raw);
     });
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
-    for (const { name, value } of [...randomParameters, ...(this.control?.parameters ?? [])])
+    for (const { name, value } of this.parameters)
       assign(name, writer.formula(value));
     for (const { name, initial } of [...states, ...this.integrals]) writer.store(name, writer.formula(initial));
     return writer.finish();

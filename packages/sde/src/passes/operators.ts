@@ -8,6 +8,11 @@ function truth(b: Builder, yes: Operand, no: Operand): Value {
   return b.or(b.and(yes, 1), b.select(b.or(yes, no), 0, NaN));
 }
 
+const called =
+  (body: (b: Builder, x: Operand) => Value): Rule =>
+  (b, x) =>
+    b.call(body, x);
+
 const isTrue = (b: Builder, x: Operand): Value => b.lt(0, b.abs(x));
 const isFalse = (b: Builder, x: Operand): Value => b.eq(x, 0);
 
@@ -39,18 +44,18 @@ export const OPERATORS: Readonly<Record<PointOperator, Rule>> = {
   not: (b, x) => truth(b, isFalse(b, x), isTrue(b, x)),
   if: (b, condition, x, y) => b.select(isTrue(b, condition), x, b.select(isFalse(b, condition), y, NaN)),
   pow: math.pow,
-  sin: math.sin,
-  cos: math.cos,
-  tan: math.tan,
-  atan: math.atan,
-  sinh: math.sinh,
-  cosh: math.cosh,
-  tanh: math.tanh,
-  exp: math.exp,
-  log: math.log,
-  normcdf: math.normalCdf,
-  erf: math.erf,
-  expm1: math.expm1,
-  log1p: math.log1p,
-  exprel: math.exprel,
+  sin: called(math.sin),
+  cos: called(math.cos),
+  tan: called(math.tan),
+  atan: called(math.atan),
+  sinh: called(math.sinh),
+  cosh: called(math.cosh),
+  tanh: called(math.tanh),
+  exp: called(math.exp),
+  log: called(math.log),
+  normcdf: called(math.normalCdf),
+  erf: called(math.erf),
+  expm1: called(math.expm1),
+  log1p: called(math.log1p),
+  exprel: called(math.exprel),
 };

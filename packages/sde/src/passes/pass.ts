@@ -53,7 +53,7 @@ export class PassWriter {
   /** A standard normal: made from a random word, which reaches 6.3σ, or as the caller supplied it. */
   normal(name: string, isSupplied: boolean): Value {
     const slot = this.slot(name, "draw");
-    return isSupplied ? this.b.load(slot, "cell") : math.normal(this.b, this.b.word(slot));
+    return isSupplied ? this.b.load(slot, "cell") : this.b.call(math.normal, this.b.word(slot));
   }
 
   uniform(name: string, isSupplied: boolean): Value {

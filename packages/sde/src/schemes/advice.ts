@@ -1,5 +1,5 @@
 import { evaluate, namesIn, type Problem } from "@girsanov/model/formula";
-import { hasFeedback, withoutGates } from "@girsanov/model/internal";
+import { coefficientsOf, hasFeedback, withoutGates } from "@girsanov/model/internal";
 import { Dynamics } from "./dynamics.js";
 import { type Edge, edgesOf } from "./edges.js";
 import { MOST_EXPONENTIAL_STATES } from "./exponential.js";
@@ -37,10 +37,7 @@ function advise(problem: Problem, meetsSwitches: boolean): SchemeAdvice {
   const dynamics = Dynamics.of(problem);
   // On a grid that meets the end of a warmup, a barrier is absent before it and as smooth as ever after.
   const { states, flags } = meetsSwitches ? withoutGates(problem) : problem;
-  const coefficients = states.flatMap(({ drift, diffusion }) => [
-    drift,
-    ...diffusion.filter(({ op }) => op !== "number"),
-  ]);
+  const coefficients = states.flatMap(coefficientsOf);
   const refusal = isSingular(coefficients, TIME) ? SINGULAR : noiseRefusal(problem, dynamics);
   const formulas = [...coefficients, ...flags.map(({ margin }) => margin)];
   const { unit, between } =

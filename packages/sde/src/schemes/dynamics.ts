@@ -4,18 +4,17 @@ import {
   type Expr,
   type Interaction,
   namesIn,
+  number,
   type Problem,
   separate,
   type State,
 } from "@girsanov/model/formula";
-import { isIntegral } from "@girsanov/model/internal";
+import { coefficientsOf, drivingOf, isIntegral, withCoefficients } from "@girsanov/model/internal";
 import { isBounded, isSmooth } from "./regularity.js";
 import { areEqual, isZero, namesAny, product, sum } from "./terms.js";
 
-/** The drifts, and then the diffusions by state. */
-export function coefficientsOf(states: readonly State[]): Expr[] {
-  return states.map(({ drift }) => drift).concat(...states.map(({ diffusion }) => diffusion));
-}
+/** A state with more noises than this has its Taylor terms summed over them first, at a cost of n in place of n². */
+export const FEW_NOISES = 4;
 
 /** `separate`, for formulas of which nearly all may be numbers, as in the diffusion of many states. */
 export function separateSparse(all: readonly Expr[]): ReturnType<typeof separate> {
@@ -34,6 +33,7 @@ export class Dynamics {
   /** The entries of the diffusion that are not numbers. */
   readonly varyingNoise: readonly Expr[];
   private readonly numbers: ReadonlyMap<string, number>;
+  private doesCommute?: boolean;
 
   private constructor(
     readonly names: readonly string[],
@@ -45,11 +45,7 @@ export class Dynamics {
     readonly integrals: ReadonlySet<string>,
   ) {
     this.states = new Set(names);
-    this.driving = diffusion.map((row) => {
-      const noises = [];
-      for (let k = 0; k < row.length; k++) if (!isZero(row[k])) noises.push(k);
-      return noises;
-    });
+    this.driving = diffusion.map(drivingOf);
     this.varyingNoise = this.driving
       .flatMap((noises, i) => noises.map((k) => diffusion[i][k]))
       .filter(({ op }) => op !== "number");
@@ -59,25 +55,25 @@ export class Dynamics {
   static of(problem: Problem): Dynamics {
     const { states } = problem;
     if (!known.has(states)) {
-      const { formulas, interactions } = separateSparse(coefficientsOf(states));
+      const { formulas, interactions } = separateSparse(states.flatMap(coefficientsOf));
       known.set(states, Dynamics.from(problem, formulas, interactions));
     }
     return known.get(states)!;
   }
 
-  /** Takes the drifts, and then the diffusions, off the front of separated formulas. Running integrals follow the states. */
+  /** Takes the states' `coefficientsOf` off the front of separated formulas. Running integrals follow the states. */
   static from(
-    { states, noises }: Problem,
+    { states }: Problem,
     formulas: Expr[],
     interactions: readonly Interaction[],
     running: readonly State[] = [],
   ): Dynamics {
     const names = [...states, ...running].map(({ name }) => name);
     const integrals = new Set(names.filter((name, i) => i >= states.length || isIntegral(name)));
-    const [n, m] = [names.length, noises.length];
-    const drift = formulas.slice(0, n);
-    const diffusion = names.map((_, i) => formulas.slice(n + i * m, n + (i + 1) * m));
-    formulas.splice(0, n + n * m);
+    let taken = 0;
+    const separated = [...states, ...running].map((state) => withCoefficients(state, () => formulas[taken++]));
+    formulas.splice(0, taken);
+    const [drift, diffusion] = [separated.map((state) => state.drift), separated.map((state) => state.diffusion)];
     return new Dynamics(names, drift, diffusion, interactions, integrals);
   }
 
@@ -95,7 +91,7 @@ export class Dynamics {
   get roughness(): string | undefined {
     if (!isSmooth(this.varyingNoise, this.states))
       return "it differentiates the noise, which has a kink, a root or a pole";
-    return this.commutes ? undefined : "the noises do not commute";
+    return (this.doesCommute ??= this.commutes) ? undefined : "the noises do not commute";
   }
 
   /** The numbers of the states that the formula names, in order. */
@@ -134,9 +130,28 @@ export class Dynamics {
     return terms.filter(({ term }) => !isZero(term));
   }
 
+  /** Σₖ σₖ·weight(k) of one state. */
+  loaded(state: number, weight: (noise: number) => Expr): Expr {
+    return sum(this.driving[state].map((k) => product(this.diffusion[state][k], weight(k))));
+  }
+
+  /** Σⱼₖ Lʲσₖ·first(j)·second(k) of one state. */
+  crossSum(state: number, first: (noise: number) => Expr, second: (noise: number) => Expr): Expr {
+    return this.along((i) => this.loaded(i, first), this.loaded(state, second));
+  }
+
+  /** Σₖ Lᵏσₖ of one state. */
+  crossTrace(state: number): Expr {
+    return sum(this.driving[state].map((k) => this.along((i) => this.diffusion[i][k], this.diffusion[state][k])));
+  }
+
   /** Whether Lʲσₖ = Lᵏσⱼ, so that a step needs no Lévy areas. */
   private get commutes(): boolean {
+    // No pattern of a model cancels in these weights.
+    const [a, b] = [0.618, 0.414].map((stride) => (k: number) => number(1 + ((stride * k * k) % 1)));
     return this.diffusion.every((row, state) => {
+      if (this.driving[state].length > FEW_NOISES)
+        return areEqual([this.crossSum(state, a, b)], [this.crossSum(state, b, a)]);
       const mixed = this.crossTerms(state).filter(({ j, k }) => j !== k);
       return (
         mixed.length === 0 ||

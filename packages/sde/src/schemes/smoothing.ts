@@ -1,4 +1,5 @@
 import { apply, type Expr, number, type Problem, simplify, substitute, variable } from "@girsanov/model/formula";
+import { drivingOf } from "@girsanov/model/internal";
 import { slopesOf } from "./gradient.js";
 import { linearEventOf } from "./linear-event.js";
 import { FINEST_STEP, knownName, logChanceName, STEP } from "./names.js";
@@ -7,6 +8,10 @@ import { dot, isZero, product, sum } from "./terms.js";
 // With additive noise, Heun's last step is Gaussian to the scheme's order. It is taken with no noise, and a linear
 // event's indicator is replaced by its probability over that noise. A coarse path is given the part of its last
 // increment that its fine partner drew, so its mean is the same as when it is the finest.
+
+type Smoothed = Readonly<Record<"observable" | "condition", Expr>>;
+
+const known = new WeakMap<Problem, Smoothed | undefined>();
 
 /** The chance that both or either of a + z and b − z are positive, for a standard normal z. */
 function chanceOf(join: "and" | "or", a: Expr, b?: Expr): Expr {
@@ -20,7 +25,12 @@ function chanceOf(join: "and" | "or", a: Expr, b?: Expr): Expr {
  * The smoothed observable of a problem with additive noise, and a condition that has the event's margins.
  * `undefined` if the event is not linear.
  */
-export function smoothedEvent(problem: Problem): { observable: Expr; condition: Expr } | undefined {
+export function smoothedEvent(problem: Problem): Smoothed | undefined {
+  if (!known.has(problem)) known.set(problem, smoothed(problem));
+  return known.get(problem);
+}
+
+function smoothed(problem: Problem): Smoothed | undefined {
   const { states, noises, particles, common, observable } = problem;
   const event = linearEventOf(problem);
   if (!event) return undefined;
@@ -30,17 +40,12 @@ export function smoothedEvent(problem: Problem): { observable: Expr; condition: 
   const response = slopesOf(speed, problem).map((slope, i) =>
     sum([event.normal[i], product(0.5, variable(STEP), slope)]),
   );
-  const responding = [...states.keys()].filter((i) => !isZero(response[i]));
-  const loadings = noises.map((_, k) =>
-    sum(
-      responding
-        .filter((i) => !isZero(states[i].diffusion[k]))
-        .map((i) => product(response[i], states[i].diffusion[k])),
-    ),
-  );
+  const terms = noises.map((): Expr[] => []);
+  states.forEach(({ diffusion }, i) => drivingOf(diffusion).forEach((k) => terms[k].push(product(response[i], diffusion[k]))));
+  const loadings = terms.map(sum);
   if (loadings.every(isZero)) return undefined;
-  const known = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));
-  const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, known));
+  const drawn = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));
+  const centres = event.margins.map((margin, side) => apply(side === 0 ? "add" : "sub", margin, drawn));
   const square = (loading: Expr): Expr => product(loading, loading);
   const variance = sum(
     loadings.map((loading, k) =>

@@ -1,6 +1,6 @@
 import { apply, type Expr, namesIn, type Problem, substitute, variable } from "@girsanov/model/formula";
 import type { Assignments, HeldNoise, Step } from "./assignments.js";
-import type { Dynamics } from "./dynamics.js";
+import { type Dynamics, FEW_NOISES } from "./dynamics.js";
 import { edgesOf, edgeStep } from "./edges.js";
 import { exponential } from "./exponential.js";
 import { jacobianOf, typicalStart } from "./jacobian.js";
@@ -44,6 +44,10 @@ function damped(dynamics: Dynamics): Expr[] {
 
 /** The terms that multiplicative noise adds to the weak Taylor scheme of order 2: Kloeden and Platen (1992), §14.2. */
 function taylorTerms(dynamics: Dynamics, state: number): Expr[] {
+  if (dynamics.driving[state].length > FEW_NOISES) {
+    const trend = sum([dynamics.generator(dynamics.loaded(state, increment)), product(-1, dynamics.crossTrace(state))]);
+    return [product(0.5, sum([product(trend, h), dynamics.crossSum(state, increment, increment)]))];
+  }
   const trends = noisesOf(dynamics, state).map(({ sigma, k }) => product(dynamics.generator(sigma), h, increment(k)));
   const squares = dynamics.crossTerms(state).map(({ j, k, term }) => {
     const both = product(increment(j), increment(k));

@@ -1,4 +1,5 @@
 import { apply, compileFormulas, type Expr, namesIn, number } from "@girsanov/model/formula";
+import { drivingOf, sumOf } from "@girsanov/model/internal";
 
 export function isZero(formula: Expr): boolean {
   return formula.op === "number" && formula.value === 0;
@@ -6,8 +7,7 @@ export function isZero(formula: Expr): boolean {
 
 /** In the order given, and without the terms that are plainly zero. */
 export function sum(terms: readonly Expr[]): Expr {
-  const [first = number(0), ...rest] = terms.filter((term) => !isZero(term));
-  return rest.reduce((total, term) => apply("add", total, term), first);
+  return sumOf(terms.filter((term) => !isZero(term)));
 }
 
 export function product(...factors: readonly (Expr | number)[]): Expr {
@@ -16,7 +16,7 @@ export function product(...factors: readonly (Expr | number)[]): Expr {
 }
 
 export function dot(first: readonly Expr[], second: readonly Expr[]): Expr {
-  return sum(first.map((entry, i) => product(entry, second[i])));
+  return sum(drivingOf(first).map((i) => product(first[i], second[i])));
 }
 
 export function namesAny(formula: Expr, names: ReadonlySet<string>): boolean {
@@ -28,7 +28,7 @@ const GENERIC = [0.7317, 1.9143, -0.4129];
 
 /** Whether formulas with no means are equal, pair by pair, at a few such points. */
 export function areEqual(first: readonly Expr[], second: readonly Expr[]): boolean {
-  const names = [...new Set([...first, ...second].flatMap((side) => [...namesIn(side)]))];
+  const names = [...namesIn(sumOf([...first, ...second]))];
   const evaluate = compileFormulas([...first, ...second], names);
   return GENERIC.every((base) => {
     const values = evaluate(names.map((_, i) => base + i / 7));

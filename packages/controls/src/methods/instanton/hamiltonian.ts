@@ -1,4 +1,5 @@
 import { type Expr, hasInteraction, namesIn, type Problem, variable } from "@girsanov/model/formula";
+import { drivingOf } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { Derivatives, type Evaluator } from "../../analysis/derivatives.js";
 import { forcingTimes } from "../../analysis/forcing.js";
@@ -68,11 +69,10 @@ export class Hamiltonian {
   ) {
     const { states, draws } = problem;
     const coordinates = [...states.map(({ name }) => name), ...draws];
-    const entries = states.flatMap(({ drift, diffusion }, state) =>
-      [drift, ...diffusion].flatMap((formula, column) =>
-        isZero(formula) ? [] : { state, noise: column - 1, formula },
-      ),
-    );
+    const entries = states.flatMap(({ drift, diffusion }, state) => [
+      ...(isZero(drift) ? [] : [{ state, noise: -1, formula: drift }]),
+      ...drivingOf(diffusion).map((noise) => ({ state, noise, formula: diffusion[noise] })),
+    ]);
     this.coordinates = coordinates;
     this.dimension = coordinates.length;
     this.states = states.length;

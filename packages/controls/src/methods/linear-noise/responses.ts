@@ -9,6 +9,7 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
+import { drivingOf } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { inDraws, isZero, sum } from "../../analysis/formulas.js";
 import { type GradedAxis, rootTimes } from "../../assembly/time-axis.js";
@@ -62,7 +63,7 @@ export class Linearisation {
     const starts = states.map(({ initial }) => evaluate(this.fixed(initial), new Map()));
     const values = new Map([["t", horizon / 3], ...this.names.map((name, j) => [name, starts[j]] as const)]);
     const isLog = states.map(({ name, diffusion }, j) => {
-      const own = diffusion.filter((sigma) => !isZero(sigma)).map((sigma) => this.fixed(sigma));
+      const own = drivingOf(diffusion).map((k) => this.fixed(diffusion[k]));
       const [twice, once] = [2, 1].map((factor) =>
         own.map((sigma) => evaluate(sigma, values.set(name, factor * starts[j]))),
       );
@@ -77,7 +78,7 @@ export class Linearisation {
       return apply("log", apply("abs", variable(name)));
     });
     const rows = states.map(({ diffusion }, row) =>
-      diffusion.flatMap((sigma, column) => (isZero(sigma) ? [] : { row, column, formula: over(sigma, row) })),
+      drivingOf(diffusion).map((column) => ({ row, column, formula: over(diffusion[column], row) })),
     );
     this.loads = rows.flat();
     this.drifts = states.map(({ drift }, j) => {

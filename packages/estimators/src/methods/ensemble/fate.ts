@@ -1,4 +1,5 @@
 import { apply, type Expr, ExprIds, fold, namesIn, type Problem, variable } from "@girsanov/model/formula";
+import { coefficientsOf } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { FIRST_OUTPUT, LOG_VALUE, type Stepping } from "../../ensemble/simulator.js";
 import { type Stopping, stoppingOf } from "../../ensemble/stopping.js";
@@ -48,7 +49,7 @@ function featuresOf({ problem, states }: Stopping): Expr[] {
   for (const formula of [
     ...problem.flags.map(({ margin }) => margin),
     problem.observable.formula,
-    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion.filter(({ op }) => op !== "number")]),
+    ...states.flatMap(coefficientsOf),
   ])
     fold(formula, (node) => void (isLeaf(node) && leaves.add(node)), {
       children: (node) => (isLeaf(node) || !("args" in node) ? [] : node.args),

@@ -1,5 +1,5 @@
 import { type Expr, number, printFormula, subformulas, variable } from "@girsanov/model/formula";
-import { describeFormula } from "@girsanov/model/internal";
+import { coefficientsOf, describeFormula } from "@girsanov/model/internal";
 import type { Control, FunctionControl, Particle, Sliced } from "@girsanov/sde";
 import { compilePaths, pathsFromFunctions, type PathSimulator, timesOf } from "@girsanov/sde/internal";
 import type { Details } from "../../contract/details.js";
@@ -51,7 +51,7 @@ interface Subject {
 function ofFormulas(setup: Extract<Setup, { problem: object }>): Subject | undefined {
   const { problem, control } = setup;
   const shifts = control?.components.map((component) => component.shifts) ?? [];
-  const dynamics = problem.states.flatMap(({ drift, diffusion }) => [drift, ...diffusion]);
+  const dynamics = problem.states.flatMap(coefficientsOf);
   const formulas = [...dynamics, ...shifts.flat(), problem.observable.formula];
   if (formulas.length > MOST_NODES || subformulas(formulas).size > MOST_NODES) return undefined;
   const [quantities, [state]] = [drawn(quantitiesOf(problem)), statesRead(problem)];

@@ -31,7 +31,9 @@ export interface Request {
   readonly job: Omit<OpenJob, "setup">;
   readonly index: number;
   /** Absent if it is that of the request before. */
-  readonly setup?: Setup;
+  readonly setup?: Partial<Setup>;
+  /** Whether the setup comes without its problem, which is that of the request before. */
+  readonly keepsProblem: boolean;
   /** The sampler's `module`. */
   readonly module?: string;
 }

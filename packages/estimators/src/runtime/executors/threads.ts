@@ -68,11 +68,13 @@ class ThreadPool extends LocalExecutor {
   private send(thread: PoolThread, task: LocalTask): void {
     if (task.signal.aborted) return;
     const { setup, ...job } = task.job;
+    const keepsProblem = setup.problem !== undefined && setup.problem === thread.setup?.problem;
     thread.tasks.push(task);
     thread.worker.postMessage({
       job,
       index: task.index,
-      setup: setup === thread.setup ? undefined : setup,
+      setup: setup === thread.setup ? undefined : keepsProblem ? { ...setup, problem: undefined } : setup,
+      keepsProblem,
       module: task.sampler.module,
     } satisfies Request);
     thread.setup = setup;

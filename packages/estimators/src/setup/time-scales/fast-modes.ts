@@ -1,5 +1,5 @@
 import { apply, type Expr, subformulas } from "@girsanov/model/formula";
-import { hasFeedback } from "@girsanov/model/internal";
+import { drivingOf, hasFeedback } from "@girsanov/model/internal";
 import { Gradients } from "@girsanov/sde/internal";
 import type { Linearisation, Point } from "./linearisation.js";
 import { type Feature, LEAST_SCALES } from "./mesh.js";
@@ -39,7 +39,7 @@ function nonlinearArguments(formulas: readonly Expr[], gradients: Gradients): Ex
  */
 function readingsOf({ problem }: Linearisation, gradients: Gradients, tol: number): Reading[] {
   const [ofVariance, ofPeaks] = [tol / 250, (tol * tol) / 1e4];
-  const noises = problem.states.flatMap(({ diffusion }) => diffusion.filter(gradients.moves));
+  const noises = problem.states.flatMap(({ diffusion }) => drivingOf(diffusion).map((k) => diffusion[k]).filter(gradients.moves));
   const dynamics = [...problem.states.map(({ drift }) => drift), ...noises];
   const [margins, { formula: observable }] = [problem.flags.map(({ margin }) => margin), problem.observable];
   const read = (formulas: readonly Expr[], kind: Reading["kind"], allowed: number): Reading[] =>

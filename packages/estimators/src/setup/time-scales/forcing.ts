@@ -9,6 +9,7 @@ import {
   type Problem,
   subformulas,
 } from "@girsanov/model/formula";
+import { coefficientsOf } from "@girsanov/model/internal";
 import { branchOf, isOfTime } from "@girsanov/sde/internal";
 import { type Feature, leastScale } from "./mesh.js";
 import { withoutMeans } from "./typical.js";
@@ -139,7 +140,7 @@ function turnsOf(branches: readonly Expr[], scan: Float64Array, horizon: number)
 
 function scan({ states, flags, horizon }: Problem): Forcing {
   const formulas = [
-    ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion.filter(({ op }) => op !== "number")]),
+    ...states.flatMap(coefficientsOf),
     ...flags.flatMap(({ condition, margin }) => [condition, margin]),
   ].map(withoutMeans);
   const parts = timedParts(formulas);

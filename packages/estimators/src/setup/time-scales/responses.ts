@@ -1,4 +1,5 @@
 import type { Expr } from "@girsanov/model/formula";
+import { drivingOf } from "@girsanov/model/internal";
 import { genericVector, type Linearisation, multiply, type Point, type Sparse } from "./linearisation.js";
 
 // A quantity c·x responds to an impulse v with r(s) = c·exp(sJ)·v at the lag s, and if v is a noise its variance is
@@ -28,7 +29,7 @@ export function noisesOf(linear: Linearisation): (point: Point) => Float64Array[
   const { states, noises } = linear.problem;
   const entries: { sigma: Expr; i: number; k: number }[] = [];
   states.forEach(({ diffusion }, i) =>
-    diffusion.forEach((sigma, k) => (sigma.op === "number" && sigma.value === 0) || entries.push({ sigma, i, k })),
+    drivingOf(diffusion).forEach((k) => entries.push({ sigma: diffusion[k], i, k })),
   );
   const mixtures =
     noises.length <= MOST_NOISES

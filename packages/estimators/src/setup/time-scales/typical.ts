@@ -1,4 +1,5 @@
-import { type Expr, fold, type Problem, type State } from "@girsanov/model/formula";
+import { type Expr, fold, type Problem } from "@girsanov/model/formula";
+import { coefficientsOf, withCoefficients } from "@girsanov/model/internal";
 
 const OF_POPULATION = new Set<Expr["op"]>(["mean", "pairMean", "other"]);
 const alone = new WeakMap<Expr, Expr>();
@@ -19,13 +20,9 @@ export function typicalOf(problem: Problem): Problem {
   const isAlone =
     !hasMean(problem.observable.formula) &&
     !problem.flags.some(({ condition, margin }) => hasMean(condition) || hasMean(margin)) &&
-    !problem.states.some(({ drift, diffusion }) => hasMean(drift) || diffusion.some(hasMean));
+    !problem.states.flatMap(coefficientsOf).some(hasMean);
   if (isAlone) return problem;
-  const states = problem.states.map((state): State => ({
-    ...state,
-    drift: withoutMeans(state.drift),
-    diffusion: state.diffusion.map(withoutMeans),
-  }));
+  const states = problem.states.map((state) => withCoefficients(state, withoutMeans));
   const flags = problem.flags.map((flag) => ({
     ...flag,
     condition: withoutMeans(flag.condition),
