@@ -46,7 +46,7 @@ export interface Instanton {
   /** φ and θ, by coordinate and then time. */
   readonly path: readonly (readonly number[])[];
   readonly momentum: readonly (readonly number[])[];
-  /** K at the horizon, row-major, with any boundary softened; `null` where the Riccati equation blows up. */
+  /** K at the horizon, row-major, with any boundary softened; `null` where the Riccati equation blows up, or is solved in fewer coordinates. */
   readonly endHessian: readonly number[] | null;
 }
 

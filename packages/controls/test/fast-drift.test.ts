@@ -2,7 +2,7 @@ import { parseProblem } from "@girsanov/model";
 import { complete } from "@girsanov/sde";
 import { assert, expect, test } from "vitest";
 import { instanton2, pde } from "../src/index.js";
-import { RiccatiFlow } from "../src/math/linear-flow.js";
+import { RiccatiFlow } from "../src/math/riccati-flow.js";
 import { logSum, logTail, problemOf, sample, SAMPLES } from "./sampling.js";
 
 const attempt = (construction, problem) => complete(construction.build(problem, { key: [1, 0, 0, 0] }));

@@ -10,7 +10,7 @@ export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";
 export { pathsFromFunctions } from "./plain/from-functions.js";
 export { adviceOf, barrierEdgesOf, boundaryOf, schemeRefusal } from "./schemes/advice.js";
-export { type Elimination, runOnNumbers } from "./schemes/elimination.js";
+export { Elimination, runOnNumbers } from "./schemes/elimination.js";
 export { type Gradient, Gradients } from "./schemes/gradient.js";
 export { type Jacobian, jacobianOf, typicalStart } from "./schemes/jacobian.js";
 export { branchOf, isOfTime } from "./schemes/switches.js";

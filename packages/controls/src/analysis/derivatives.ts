@@ -1,8 +1,11 @@
 import { differentiate, type Expr, namesIn } from "@girsanov/model/formula";
 import type { Sliced } from "@girsanov/sde";
+import type { Rows } from "../math/matrices.js";
 import { charge, REWRITE_NODE, sizeOf } from "../math/operations.js";
-import type { Vector } from "../math/vectors.js";
+import { dot, type Vector } from "../math/vectors.js";
 import { isZero, JUMPS, ownNames, ownNodes } from "./formulas.js";
+
+const LONG = 64;
 
 /** Values that last until the next call. */
 export type Evaluator = (t: number, y: Vector) => Float64Array;
@@ -16,25 +19,27 @@ export class Derivatives {
   /** The functions, their first derivatives, and their second. */
   readonly formulas: readonly (readonly Expr[])[];
   private readonly size: number;
+  private jumps?: boolean;
   values!: Evaluator;
   first!: Evaluator;
   second!: Evaluator;
 
   private constructor(
     terms: readonly Expr[],
-    private readonly coordinates: readonly string[],
+    private readonly indices: ReadonlyMap<string, number>,
   ) {
-    this.size = coordinates.length;
+    this.size = indices.size;
     this.formulas = [terms, [], []];
   }
 
   static *of(terms: readonly Expr[], coordinates: readonly string[]): Sliced<Derivatives> {
-    const all = new Derivatives(terms, coordinates);
-    const [, first, second] = all.formulas as Expr[][];
     const indices = new Map(coordinates.map((name, j) => [name, j]));
+    const all = new Derivatives(terms, indices);
+    const [, first, second] = all.formulas as Expr[][];
     function* derivatives(formula: Expr, least: number): Sliced<[number, Expr][]> {
       const names = [...namesIn(formula)].filter((name) => (indices.get(name) ?? -1) >= least);
-      charge(REWRITE_NODE * sizeOf([formula]) * (names.length + 1));
+      // Each derivative of a long formula visits only a part of it.
+      charge(REWRITE_NODE * (sizeOf([formula]) + Math.min(sizeOf([formula]), LONG) * names.length));
       const found: [number, Expr][] = [];
       for (const name of names) {
         yield;
@@ -62,7 +67,7 @@ export class Derivatives {
 
   /** Whether a function has a condition on the coordinates, which its derivatives do not show. */
   get hasJumps(): boolean {
-    return ownNodes(this.formulas[0]).some((node) => JUMPS.has(node.op) && this.namesCoordinate(node));
+    return (this.jumps ??= ownNodes(this.formulas[0]).some((node) => JUMPS.has(node.op) && this.namesCoordinate(node)));
   }
 
   get isLinear(): boolean {
@@ -75,7 +80,7 @@ export class Derivatives {
   }
 
   private namesCoordinate(formula: Expr): boolean {
-    return [...ownNames([formula])].some((name) => this.coordinates.includes(name));
+    return formula.op !== "number" && [...ownNames([formula])].some((name) => this.indices.has(name));
   }
 
   /** Σ weights[term]·∇term, added to `out`. A term of weight 0 is harmless even where it is not finite. */
@@ -86,6 +91,22 @@ export class Derivatives {
       if (weights[term] !== 0) out[j] += weights[term] * slopes[e];
     }
     return out;
+  }
+
+  /** uᵀ(Σ weights[term]·∇²term)v for each pair of these vectors, row-major. */
+  hessianIn(t: number, y: Vector, weights: Vector, vectors: Rows): Float64Array {
+    const curvatures = this.second(t, y);
+    const images = vectors.map((vector) => {
+      const image = new Float64Array(this.size);
+      this.secondOf.forEach(({ term, j, l }, e) => {
+        if (weights[term] === 0) return;
+        image[j] += weights[term] * curvatures[e] * vector[l];
+        if (l !== j) image[l] += weights[term] * curvatures[e] * vector[j];
+      });
+      return image;
+    });
+    charge(vectors.length * (100 * curvatures.length + 15 * vectors.length * this.size));
+    return Float64Array.from(vectors.flatMap((u) => images.map((image) => dot(u, image))));
   }
 
   /** Σ weights[term]·∇²term, added to the row-major matrix `out`. */

@@ -20,15 +20,17 @@ export function indexAxis(points: number, interpolation?: Axis["interpolation"])
 export class Tables {
   private readonly tables: Record<string, Table>;
   private readonly parameters: { name: string; value: Expr }[];
+  private count: number;
 
   /** It may start from those of a control that was collected in the same way. */
   constructor({ tables = {}, parameters = [] }: Partial<Control> = {}) {
     [this.tables, this.parameters] = [{ ...tables }, [...parameters]];
+    this.count = Object.keys(tables).length;
   }
 
   /** Adds a table, and returns the formula that reads it. */
   add(label: string, axes: readonly Axis[], values: readonly number[]): (...args: Expr[]) => Expr {
-    const name = `${label} ${Object.keys(this.tables).length}`;
+    const name = `${label} ${this.count++}`;
     charge(ENTRY_COST * values.length);
     // JSON has no −0.
     this.tables[name] = { axes, values: values.map((value) => value + 0) };

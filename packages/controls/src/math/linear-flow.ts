@@ -1,122 +1,100 @@
-// The exact flows of linear and Riccati equations with constant coefficients. Each is a series over a short time, which
-// is then doubled, so its cost grows only with the log of the stiffness.
+// The flow of a linear equation with constant coefficients. A small one's is exact: a series over a short time, which is then
+// doubled, so its cost grows only with the log of the stiffness.
 import type { Sliced } from "@girsanov/sde";
-import { divide, exponentialSeries, identity, product, spectralRadius, transposed } from "./square.js";
+import { Elimination, runOnNumbers } from "@girsanov/sde/internal";
+import { charge } from "./operations.js";
+import { denseOf, type Operator, operatorOf, radiusOf, type Sparse } from "./sparse.js";
+import { exponentialSeries, product, transform, transposed } from "./square.js";
 import { addScaled } from "./vectors.js";
 
 /** Steps that differ only by rounding share a flow. */
-const keyOf = (h: number): number => Math.fround(h);
+export const keyOf = (h: number): number => Math.fround(h);
 
 /** ∫exp(sA)ds over a step, which is h·φ₁(hA), and its transpose. */
 export interface FlowIntegral {
-  readonly matrix: Float64Array;
-  readonly transpose: Float64Array;
+  readonly apply: Operator;
+  readonly transpose: Operator;
 }
+
+/** A larger matrix has a flow that is solved for, if it is sparse. */
+const MOST_DENSE = 48;
+/** Up to this size, a dense flow takes less than the short steps that it saves. */
+const MOST_AFFORDABLE = 256;
+const GAMMA = 1 - Math.SQRT1_2;
+
+/** φ₁(z) ≈ γR + (1 − γ)R² for R = 1/(1 − γz): of second order, and right for very stiff modes too, as ROS2 is. */
+function rationalFlow(matrix: Sparse): ((h: number) => Operator) | undefined {
+  const { size: n, rows, columns, values } = matrix;
+  const [pattern, entries] = [0, 1].map(() => Array.from({ length: n }, (): number[] => []));
+  rows.forEach((row, e) => [pattern[row].push(columns[e]), entries[row].push(values[e])]);
+  const elimination = Elimination.of(pattern);
+  charge(30 * n * n);
+  if (!elimination) return undefined;
+  const { size, places, factor, solve } = elimination;
+  return (h) => {
+    const registers = new Float64Array(size).fill(1, n, 2 * n);
+    places.forEach((row, i) => row.forEach((place, k) => (registers[place] -= GAMMA * h * entries[i][k])));
+    runOnNumbers(factor, registers);
+    return (out, vector) => {
+      registers.set(vector);
+      runOnNumbers(solve, registers);
+      for (let i = 0; i < n; i++) out[i] = GAMMA * h * registers[i];
+      runOnNumbers(solve, registers);
+      charge(20 * solve.length);
+      return addScaled(out, (1 - GAMMA) * h, registers);
+    };
+  };
+}
+
+const eulerFlow =
+  (h: number): Operator =>
+  (out, vector) =>
+    addScaled(out.fill(0), h, vector);
 
 export class LinearFlow {
   readonly radius: number;
+  /** That of the flow: all zeros, if the one that was asked for is too large and too full. */
+  readonly matrix: Sparse;
+  readonly isAsked: boolean;
+  private readonly rational?: readonly ((h: number) => Operator)[];
   private readonly known = new Map<number, FlowIntegral>();
+  private readonly dense = new Map<number, Float64Array>();
 
-  constructor(readonly matrix: Float64Array) {
-    this.radius = spectralRadius(matrix);
+  constructor(asked: Sparse) {
+    const { size } = asked;
+    const flows = (matrix: Sparse): ReturnType<typeof rationalFlow>[] =>
+      [matrix, { ...matrix, rows: matrix.columns, columns: matrix.rows }].map(rationalFlow);
+    const rational = size > MOST_DENSE ? flows(asked) : [undefined];
+    this.isAsked = size <= MOST_AFFORDABLE || rational.every(Boolean);
+    this.matrix = this.isAsked ? asked : { ...asked, values: asked.values.map(() => 0) };
+    if (!this.isAsked) this.rational = [eulerFlow, eulerFlow];
+    else if (rational.every((each) => each !== undefined)) this.rational = rational;
+    this.radius = radiusOf(operatorOf(asked), size);
   }
 
   *over(h: number): Sliced<FlowIntegral> {
     if (!this.known.has(keyOf(h))) {
-      const half = h * this.radius > 1 ? (yield* this.over(h / 2)).matrix : undefined;
-      const matrix = half
-        ? product(
-            product(this.matrix, half),
-            half,
-            1,
-            half.map((entry) => 2 * entry),
-          )
-        : exponentialSeries(this.matrix, h, 1).map((entry) => h * entry);
-      this.known.set(keyOf(h), { matrix, transpose: transposed(matrix) });
-      yield;
+      const matrix = this.rational ? undefined : yield* this.integralOver(h);
+      const [apply, transpose] = this.rational?.map((flow) => flow(h)) ?? [matrix!, transposed(matrix!)].map(denseOperator);
+      this.known.set(keyOf(h), { apply, transpose });
     }
     return this.known.get(keyOf(h))!;
   }
-}
 
-/** One step back of −K′ = Q + AᵀK + KA + KRK, and what dy = (A + RK)y dt + √R dW does across it. */
-export interface RiccatiStep {
-  /** K at the step's start. */
-  readonly value: Float64Array;
-  /** At the step's end, y has the mean `transition`·y and this covariance. */
-  readonly transition: Float64Array;
-  readonly covariance: Float64Array;
-  /** ∫tr RK. */
-  readonly trace: number;
-}
-
-/** Past a pole of K, the determinant or a variance is negative. */
-function unlessPastPole(step: RiccatiStep): RiccatiStep | undefined {
-  const { covariance, trace } = step;
-  let [least, most] = [0, 0];
-  for (let at = 0, stride = Math.sqrt(covariance.length) + 1; at < covariance.length; at += stride) {
-    least = Math.min(least, covariance[at]);
-    most = Math.max(most, covariance[at]);
-  }
-  return Number.isFinite(trace) && least >= -1e-6 * most ? step : undefined;
-}
-
-/** The step that ends at K, from that which ends at 0: it starts at H + EᵀK(I − GK)⁻¹E, where H, E and G are the latter's. */
-function endingAt(free: RiccatiStep, k: Float64Array): RiccatiStep | undefined {
-  const [transition, covariance] = [free.transition.slice(), free.covariance.slice()];
-  const log = divide(product(free.covariance, k, -1, identity(Math.sqrt(k.length))), [transition, covariance]);
-  const value = product(transposed(free.transition), product(k, transition), 1, free.value.slice());
-  const symmetric = addScaled(transposed(value), 1, value).map((entry) => entry / 2);
-  return unlessPastPole({ value: symmetric, transition, covariance, trace: free.trace - log });
-}
-
-/** The doubling algorithm of Anderson (1978), started from the exponential of the Hamiltonian matrix [−A, −R; Q, Aᵀ]. */
-export class RiccatiFlow {
-  private readonly radius: number;
-  private readonly known = new Map<number, RiccatiStep | undefined>();
-
-  constructor(readonly hamiltonian: Float64Array) {
-    this.radius = spectralRadius(hamiltonian);
-  }
-
-  /** `undefined` if K has a pole within the step, or is not finite. */
-  *back(k: Float64Array, h: number): Sliced<RiccatiStep | undefined> {
-    const free = this.radius < Infinity ? yield* this.fromZero(h) : undefined;
-    return free && endingAt(free, k);
-  }
-
-  private *fromZero(h: number): Sliced<RiccatiStep | undefined> {
-    if (!this.known.has(keyOf(h))) {
-      this.known.set(keyOf(h), h * this.radius > 1 ? doubled(yield* this.fromZero(h / 2)) : this.short(h));
+  private *integralOver(h: number): Sliced<Float64Array> {
+    if (!this.dense.has(keyOf(h))) {
+      const [a, half] = [denseOf(this.matrix), h * this.radius > 1 ? yield* this.integralOver(h / 2) : undefined];
+      const doubled = half && product(product(a, half), half, 1, half.map((entry) => 2 * entry));
+      this.dense.set(keyOf(h), doubled ?? exponentialSeries(a, h, 1).map((entry) => h * entry));
       yield;
     }
-    return this.known.get(keyOf(h));
-  }
-
-  private short(h: number): RiccatiStep | undefined {
-    const n = Math.sqrt(this.hamiltonian.length) / 2;
-    const whole = exponentialSeries(this.hamiltonian, h, 0);
-    const block = (row: number, column: number, sign = 1): Float64Array => {
-      const part = new Float64Array(n * n);
-      for (let i = 0; i < n; i++)
-        for (let j = 0; j < n; j++) part[i * n + j] = sign * whole[(row + i) * 2 * n + column + j];
-      return part;
-    };
-    const [transition, covariance] = [identity(n), block(0, n, -1)];
-    let trace = -divide(block(0, 0), [transition, covariance]);
-    for (let i = 0; i < n; i++) trace += h * this.hamiltonian[i * (2 * n + 1)];
-    return unlessPastPole({ value: product(block(n, 0), transition), transition, covariance, trace });
+    return this.dense.get(keyOf(h))!;
   }
 }
 
-function doubled(later: RiccatiStep | undefined): RiccatiStep | undefined {
-  const earlier = later && endingAt(later, later.value);
-  if (!earlier) return undefined;
-  const { transition, covariance, trace } = later;
-  return {
-    value: earlier.value,
-    transition: product(transition, earlier.transition),
-    covariance: product(transition, transposed(product(transition, earlier.covariance)), 1, covariance.slice()),
-    trace: earlier.trace + trace,
+function denseOperator(matrix: Float64Array): Operator {
+  return (out, vector) => {
+    charge(10 * matrix.length);
+    return transform(out, matrix, vector);
   };
 }

@@ -1,5 +1,6 @@
 // Square matrices, each one row-major array. These run at every step of a solve, so they skip zeros and convert nothing.
 import { charge } from "./operations.js";
+import { radiusOf } from "./sparse.js";
 
 /** An entry below this counts as zero, before its products turn subnormal and slow. */
 const TINY = 1e-100;
@@ -54,17 +55,9 @@ function largest(values: Float64Array): number {
   return most;
 }
 
-/** About the greatest size of an eigenvalue, by the power method. Unlike a norm, it hardly depends on the units. */
 export function spectralRadius(matrix: Float64Array): number {
-  const n = Math.sqrt(matrix.length);
-  const [vector, image] = [new Float64Array(n).map((_, i) => ((0.618 * (i + 1) ** 2) % 1) - 0.4), new Float64Array(n)];
-  const sizeAfter = (powers: number): number => {
-    for (let power = 0; power < powers; power += 2) transform(vector, matrix, transform(image, matrix, vector));
-    return largest(vector);
-  };
-  charge(4e3 + 150 * matrix.length);
-  const first = sizeAfter(4);
-  return first && (sizeAfter(8) / first) ** (1 / 8);
+  charge(150 * matrix.length);
+  return radiusOf((out, vector) => transform(out, matrix, vector), Math.sqrt(matrix.length));
 }
 
 /** Σ (h·matrix)ᵏ·order!/(k + order)!, which is exp at the order 0 and φ₁ at 1. The spectral radius of h·matrix should be below 1. */

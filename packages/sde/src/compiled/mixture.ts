@@ -60,10 +60,13 @@ export function chosen(
   const { b } = writer;
   return values.reduce((earlier, value, k) => {
     const [{ below, share, outlierOf }, uniform] = [parts[k], writer.read(COMPONENT)];
+    if (outlierOf === undefined && value === 0 && values[k - 1] === 0) return earlier;
     if (outlierOf === undefined) return b.select(b.lt(below, uniform), value, earlier);
     return b.select(outliersAt(writer, b.mul(b.sub(uniform, below), particles! / share), particles!), value, earlier);
   });
 }
+
+const FEW_PARTS = 8;
 
 /** The limits of the log of a stretched noise's standard deviation. A narrower one would give weights with a heavy tail. */
 const [NARROWEST, WIDEST] = [-0.2, 0.35];
@@ -81,7 +84,9 @@ export function steer(
 ): { increment: Operand; gains: Operand[] } {
   const [{ b }, dt] = [writer, writer.read(STEP)];
   const finite = (value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
-  const shifts = parts.map((part) => writer.formula(part.shifts[noise])).map(finite);
+  // Of many routes through a large model, few shift any one noise.
+  const isIdle = ({ shifts, stretches = shifts }: Part): boolean => parts.length > FEW_PARTS && isZero(shifts[noise]) && isZero(stretches[noise]);
+  const shifts = parts.map((part) => (isIdle(part) ? 0 : finite(writer.formula(part.shifts[noise]))));
   const logs = parts.map(({ stretches }) =>
     stretches && !isZero(stretches[noise])
       ? b.min(b.max(b.mul(finite(writer.formula(stretches[noise])), b.mul(0.5, dt)), NARROWEST), WIDEST)
@@ -92,6 +97,7 @@ export function steer(
   const increment = choose ? b.add(stretched, b.mul(choose(shifts), dt)) : plain;
   const gains = shifts.map((u, k) => {
     const log = logs[k];
+    if (u === 0) return u;
     if (log === undefined) return b.mul(u, b.sub(increment, b.mul(u, b.mul(0.5, dt))));
     const own = b.div(b.sub(increment, b.mul(u, dt)), scales[k]);
     return b.sub(b.mul(b.mul(b.sub(increment, own), b.add(increment, own)), b.div(0.5, dt)), log);

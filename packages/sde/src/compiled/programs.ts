@@ -282,9 +282,9 @@ export class Programs {
         const steered = steer(writer, components, noise, increment, this.unsteered ? undefined : choose);
         increment = steered.increment;
         // A common noise is drawn once, so each particle takes its part of the likelihood.
-        steered.gains.forEach((gain, k) =>
-          gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain),
-        );
+        steered.gains.forEach((gain, k) => {
+          if (gain !== 0) gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain);
+        });
       }
       writer.store(incrementName(noise), increment);
     });

@@ -6,6 +6,7 @@ import {
   namesIn,
   number,
   type Problem,
+  subformulas,
   variable,
 } from "@girsanov/model/formula";
 
@@ -118,7 +119,8 @@ export function checkNames(
   part: string,
   subject = "control",
 ): void {
-  const unknown = formulas.flatMap((formula) => [...namesIn(formula)]).find((name) => !allowed.includes(name));
+  const known = new Set(allowed);
+  const unknown = [...subformulas(formulas)].flatMap((node) => (node.op === "name" && !known.has(node.name) ? node.name : [])).at(0);
   if (unknown === undefined) return;
   const cure = `use numbers and these names only: ${allowed.join(", ") || "none"}`;
   throw new InputError(`the ${subject} names \`${unknown}\` in ${part}`, cure, { key: subject });

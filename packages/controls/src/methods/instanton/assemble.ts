@@ -1,6 +1,6 @@
-import { apply, type Expr, variable } from "@girsanov/model/formula";
+import { apply, type Expr, number } from "@girsanov/model/formula";
 import type { Control, ControlComponent, Sliced } from "@girsanov/sde";
-import { clipped, sum } from "../../analysis/formulas.js";
+import { clipped, isZero, sum } from "../../analysis/formulas.js";
 import { Tables } from "../../assembly/tables.js";
 import { gaussianTilt, translation } from "../../assembly/tilts.js";
 import { type Series, seriesOn, weightedSum } from "../../assembly/time-axis.js";
@@ -8,9 +8,11 @@ import { type Rows, rowsOf } from "../../math/matrices.js";
 import { greatest } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
 import { addScaled, norm } from "../../math/vectors.js";
-import { boundaryShifts, type Conditioned } from "./boundaries.js";
+import { boundaryPulls, type Conditioned, type Pull } from "./boundaries.js";
+import type { Curvatures } from "./curvatures.js";
 import { EulerChain } from "./euler-chain.js";
 import type { Extremal } from "./expansion.js";
+import { supportOf } from "./frame.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
 /** A feedback with more entries than this is replaced by one of low rank with at most this many. */
@@ -47,11 +49,8 @@ function factorise(gain: Rows, scales: Float64Array, rank: number): { column: nu
   return factors;
 }
 
-function* feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scales: Float64Array): Sliced<Expr[]> {
-  const { dimension, noises, coordinates } = system;
-  const { times } = route.timeAxis;
-  const points = times.map(route.trajectory);
-  const deviations = coordinates.map((name, j) => apply("sub", variable(name), series(points.map((y) => y[j]))));
+function* feedbackOf(system: Hamiltonian, route: Extremal, deviations: readonly Expr[], series: Series): Sliced<Expr[]> {
+  const [{ dimension, noises }, { times }, { scales }] = [system, route.timeAxis, route.frame];
   const each = [...system.problem.noises.keys()];
   const isFull = noises * dimension <= MOST_GAINS / 2;
   const gains: Rows[] = [];
@@ -73,6 +72,35 @@ function* feedbackOf(system: Hamiltonian, route: Extremal, series: Series, scale
   return each.map((k) => weightedSum(stepwise, modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0)));
 }
 
+function* wholeFeedback(system: Hamiltonian, route: Extremal, deviations: readonly Expr[], pulls: readonly Pull[], series: Series): Sliced<Expr[]> {
+  const { times } = route.timeAxis;
+  const directions = pulls.map(({ slopes }) => slopes.map((p, i) => system.shift(times[i], route.trajectory(times[i]), p)));
+  return (yield* feedbackOf(system, route, deviations, series)).map((own, k) =>
+    sum([own, ...pulls.map(({ factor }, b) => weightedSum(series, [factor], () => directions[b].map((each) => each[k])))]),
+  );
+}
+
+/** ∇V is summed in the frame's few coordinates, and only then spread over the noises. */
+function* reducedFeedback(route: Extremal, deviations: readonly Expr[], pulls: readonly Pull[], series: Series): Sliced<Expr[]> {
+  const { frame, trajectory, timeAxis, expansion } = route;
+  const [hessians, curvatures] = [timeAxis.times.map(expansion!.hessian), new Array<Curvatures>()];
+  for (const t of timeAxis.times) {
+    curvatures.push(frame.curvatures(t, trajectory(t)));
+    yield;
+  }
+  const { size } = frame;
+  const gradient = deviations.map((_, r) =>
+    weightedSum(series, [...deviations, ...pulls.map(({ factor }) => factor)], (s) =>
+      s < size ? hessians.map((hessian) => hessian[r * size + s]) : pulls[s - size].slopes.map((p) => p[r]),
+    ),
+  );
+  return Array.from({ length: curvatures[0].sigma.length / size }, (_, k) =>
+    weightedSum(series, [...gradient, ...deviations], (r) =>
+      curvatures.map(({ sigma, shiftSlope }) => (r < size ? sigma : shiftSlope)[k * size + (r % size)]),
+    ),
+  );
+}
+
 /**
  * σᵀθ at first order, and σᵀ∇V linearised about the instanton at second. With `conditioned`, it steers by the boundaries
  * themselves and not by their Gaussian likeness.
@@ -84,25 +112,30 @@ export function* componentOf(
   tables: Tables,
   conditioned?: Conditioned,
 ): Sliced<ControlComponent> {
-  const { system, deviations } = chain;
+  const { system } = chain;
   const { dimension, states, problem } = system;
   const route = conditioned?.route ?? soft;
-  const { trajectory, timeAxis } = route;
+  const { trajectory, timeAxis, frame } = route;
   const series = seriesOn(timeAxis, tables);
 
   // σ is taken on the instanton: with σ(x), paths of a geometric model can run away.
   const along = Array.from(timeAxis.times, route.shift);
-  let shifts = problem.noises.map((_, k) => series(along.map((shift) => shift[k])));
+  const support = frame.isWhole ? undefined : supportOf(along);
+  let shifts = problem.noises.map((_, k) => (support?.[k] === 0 ? number(0) : series(along.map((shift) => shift[k]))));
   const expansion = order === 2 ? route.expansion : undefined;
   if (expansion) {
     const undone = apply("div", FEEDBACK_LIMIT, apply("sqrt", timeAxis.timeLeft));
     const limit = apply("add", 2 * greatest(along.map(norm)), undone);
-    const feedbacks = [yield* feedbackOf(system, route, series, deviations)];
-    if (conditioned) feedbacks.push(...boundaryShifts(conditioned, series, tables));
-    shifts = shifts.map((shift, k) => apply("add", shift, clipped(sum(feedbacks.map((each) => each[k])), limit)));
+    const points = timeAxis.times.map((t) => frame.project(trajectory(t)));
+    const deviations = frame.formulas.map((z, j) => apply("sub", z, series(points.map((point) => point[j]))));
+    const pulls = conditioned ? boundaryPulls(conditioned, deviations, series, tables) : [];
+    const feedback = yield* frame.isWhole
+      ? wholeFeedback(system, route, deviations, pulls, series)
+      : reducedFeedback(route, deviations, pulls, series);
+    shifts = shifts.map((shift, k) => (support && isZero(feedback[k]) ? shift : apply("add", shift, clipped(feedback[k], limit))));
   }
   if (dimension === states) return { share: 1, shifts };
-  const root = expansion && dimension - states <= MOST_CORRELATED_DRAWS ? soft.expansion?.precision : undefined;
+  const root = expansion && frame.isWhole && dimension - states <= MOST_CORRELATED_DRAWS ? soft.expansion?.precision : undefined;
   const centre = trajectory(0).subarray(states, dimension);
   const tilt = root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre);
   return { share: 1, shifts, tilt };

@@ -5,7 +5,7 @@
 //
 // So V gains log E[exp(−λg); g > 0], for the multiplier λ, and the shift gains σᵀp times its slope in that mean.
 
-import { apply, type Expr, variable } from "@girsanov/model/formula";
+import { apply, type Expr } from "@girsanov/model/formula";
 import { logNormalCdf } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { Tables } from "../../assembly/tables.js";
@@ -16,12 +16,10 @@ import { charge } from "../../math/operations.js";
 import { transposed } from "../../math/square.js";
 import { addScaled, dot, norm, vectorAt } from "../../math/vectors.js";
 import type { EulerChain } from "./euler-chain.js";
-import { type Extremal, MOST_KEPT_DIMENSIONS, softened } from "./expansion.js";
+import { type Extremal, softened } from "./expansion.js";
+import { MOST_BOUNDARIES, MOST_WHOLE, NEAR } from "./frame.js";
 import { LevelFunction } from "./hamiltonian.js";
 
-/** A boundary within this many standard deviations of the route's end steers the paths. */
-const NEAR = 3;
-const MOST_BOUNDARIES = 12;
 /** The distances from a boundary at which its feedback is tabulated, in deviations; negative outside. */
 const DISTANCES = { min: -24, max: 4, points: 113, interpolation: "linear" } as const;
 const TABLE_TIMES = 33;
@@ -35,7 +33,7 @@ interface Boundary {
   readonly normal: Float64Array;
 }
 
-/** A boundary, with p and s² at each of the route's times. */
+/** A boundary, with p in the route's frame and s² at each of the route's times. */
 interface PropagatedBoundary extends Boundary {
   readonly slopes: readonly Float64Array[];
   readonly variances: readonly number[];
@@ -75,10 +73,10 @@ function boundariesAt({ system, deviations }: EulerChain, { optimum, multipliers
 }
 
 /** Carries p and s² back from the horizon, through the steps of the Riccati equation. */
-function propagated({ deviations }: EulerChain, route: Extremal, boundary: Boundary): PropagatedBoundary {
-  const { steps, times: stops } = route.expansion!;
-  const [slopes, variances] = [[boundary.normal], [0]];
-  let p: Float64Array = boundary.normal.map((slope, j) => slope * deviations[j]);
+function propagated(route: Extremal, boundary: Boundary): PropagatedBoundary {
+  const [{ steps, times: stops }, { scales: deviations, restrict }] = [route.expansion!, route.frame];
+  const [slopes, variances] = [[restrict(boundary.normal)], [0]];
+  let p: Float64Array = slopes[0].map((slope, j) => slope * deviations[j]);
   for (const { transition, covariance } of [...steps].reverse()) {
     variances.push(variances.at(-1)! + Math.max(dot(p, times(covariance, p)), 0));
     p = times(transposed(transition), p);
@@ -95,12 +93,12 @@ function propagated({ deviations }: EulerChain, route: Extremal, boundary: Bound
 
 /** `undefined` where the route ends near no boundary, or is an optimum only among the paths that end on one. */
 export function* conditionedOn(chain: EulerChain, soft: Extremal): Sliced<Conditioned | undefined> {
-  if (!soft.expansion || chain.system.dimension > MOST_KEPT_DIMENSIONS) return undefined;
+  if (!soft.expansion || soft.frame.size > MOST_WHOLE) return undefined;
   const boundaries = boundariesAt(chain, soft);
   if (boundaries.length === 0 || boundaries.length > MOST_BOUNDARIES || boundaries.some(({ width }) => !(width > 0)))
     return undefined;
-  const route = yield* softened(chain, soft.optimum, soft, Infinity);
-  const solved = route.expansion && boundaries.map((boundary) => propagated(chain, route, boundary));
+  const route = yield* softened(chain, soft, Infinity);
+  const solved = route.expansion && boundaries.map((boundary) => propagated(route, boundary));
   // A boundary that only the initial draws move takes no feedback.
   return solved && { route, boundaries: solved.filter(({ variances }) => variances.at(-1)! > 0) };
 }
@@ -139,28 +137,28 @@ function logSlopeOf(boundary: PropagatedBoundary, mean: Expr, route: Extremal, s
   return apply("div", apply("sub", target, mean), variance);
 }
 
-/** Each noise's shift for the boundaries, each taken as independent of the others, with a margin whose end is normal. */
-export function boundaryShifts({ route, boundaries }: Conditioned, series: Series, tables: Tables): Expr[][] {
+/** What a boundary adds to ∇V: p at each of the route's times, and the factor of it. */
+export interface Pull {
+  readonly slopes: readonly Float64Array[];
+  readonly factor: Expr;
+}
+
+/** Each boundary is taken as independent of the others, with a margin whose end is normal. `deviations` are z less the route's. */
+export function boundaryPulls({ route, boundaries }: Conditioned, deviations: readonly Expr[], series: Series, tables: Tables): Pull[] {
   const { times } = route.timeAxis;
   return boundaries.map((boundary) => {
     const { level, slopes, variances } = boundary;
-    const { system } = level;
-    const points = times.map((t) => route.trajectory(t).slice(0, system.dimension));
+    const points = times.map((t) => route.trajectory(t).slice(0, level.system.dimension));
     // Near the end, the margin itself takes over from its tangent, so that a curved window is not missed.
     const blend = variances.map((variance) => (level.isLinear ? 0 : (1 - variance / variances.at(-1)!) ** 2));
     const usable = points.map((y, i) => blend[i] > 0 && Number.isFinite(level.value(y) + norm(level.gradient(y))));
-    const linear = slopes.map((p, i) => (usable[i] ? addScaled(p.slice(), -blend[i], level.gradient(points[i])) : p));
+    const linear = slopes.map((p, i) =>
+      usable[i] ? addScaled(p.slice(), -blend[i], route.frame.restrict(level.gradient(points[i]))) : p,
+    );
     const offsets = points.map((y, i) => level.value(points[0]) - (usable[i] ? blend[i] * level.value(y) : 0));
     const blended = blend.map((part, i) => (usable[i] ? part : 0));
-    const deviations = system.coordinates.map((name, j) =>
-      apply("sub", variable(name), series(points.map((y) => y[j]))),
-    );
     const weights = [blended, ...deviations.map((_, j) => linear.map((p) => p[j]))];
     const change = weightedSum(series, [level.formula, ...deviations], (j) => weights[j]);
-    const logSlope = logSlopeOf(boundary, apply("add", series(offsets), change), route, series, tables);
-    const directions = slopes.map((p, i) => system.shift(times[i], points[i], p));
-    return system.problem.noises.map((_, k) =>
-      weightedSum(series, [logSlope], () => directions.map((direction) => direction[k])),
-    );
+    return { slopes, factor: logSlopeOf(boundary, apply("add", series(offsets), change), route, series, tables) };
   });
 }

@@ -32,7 +32,10 @@ export function chainTrajectory(chain: EulerChain, { piece, w, multipliers }: Op
     // The fast parts of an exponential chain's momentum are right only in the mean over a step.
     const momentum =
       flow && k < steps ? means[k].map((later, j) => (later + means[Math.max(k - 1, 0)][j]) / 2) : momenta[k];
-    return Float64Array.of(...y, ...momentum);
+    const row = new Float64Array(2 * y.length);
+    row.set(y);
+    row.set(momentum, y.length);
+    return row;
   });
   return (t) => vectorAt(rows, indexAmong(times, t));
 }

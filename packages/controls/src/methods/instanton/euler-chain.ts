@@ -3,7 +3,6 @@ import type { FlowIntegral, LinearFlow } from "../../math/linear-flow.js";
 import { rowsOf } from "../../math/matrices.js";
 import { indexAmong } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
-import { transform } from "../../math/square.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
 /**
@@ -70,7 +69,7 @@ export class EulerChain {
       system.velocity(velocity, times[step] + h / 2, path[step], this.shiftOf(shift, w, step));
       const from = path[step];
       const to = path[step + 1];
-      if (this.flow) transform(move, integrals[step].matrix, velocity);
+      if (this.flow) integrals[step].apply(move, velocity);
       for (let j = 0; j < to.length; j++) to[j] = from[j] + (this.flow ? move[j] : h * velocity[j]);
     }
     this.count(1);
@@ -93,7 +92,7 @@ export class EulerChain {
       const root = Math.sqrt(h);
       const mean = this.meanMomenta[step];
       const later = momenta[step + 1];
-      if (this.flow) transform(mean, integrals[step].transpose, later);
+      if (this.flow) integrals[step].transpose(mean, later);
       for (let j = 0; j < mean.length; j++) {
         mean[j] = this.flow ? mean[j] / h : later[j];
         momenta[step][j] = later[j];
@@ -119,7 +118,7 @@ export class EulerChain {
   private count(passes: number): void {
     this.evaluations += passes * this.steps;
     const { dimension } = this.system;
-    charge(passes * (2e4 + this.steps * (500 + 150 * dimension + (this.flow ? 10 * dimension ** 2 : 0))));
+    charge(passes * (2e4 + this.steps * (500 + 150 * dimension)));
   }
 
   private shiftOf(out: Float64Array, w: Float64Array, step: number): Float64Array {

@@ -1,13 +1,14 @@
 import type { Sliced } from "@girsanov/sde";
 import { type GradedAxis, gradingFor, logTimes, type TimeAxis } from "../../assembly/time-axis.js";
-import { RiccatiFlow, type RiccatiStep } from "../../math/linear-flow.js";
 import { choleskyRoot, type Rows, tabulate, times, zeros } from "../../math/matrices.js";
 import { clamp, indexAmong, linearAt } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
+import { RiccatiFlow, type RiccatiStep } from "../../math/riccati-flow.js";
 import { basisVector, dot, norm, vectorAt } from "../../math/vectors.js";
 import { type HamiltonPath, MANY_DIMENSIONS, type Trajectory } from "./collocation.js";
 import { logRegionFactor, type Optimum } from "./descent.js";
 import { EulerChain } from "./euler-chain.js";
+import { type Frame, MOST_WHOLE } from "./frame.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
 /**
@@ -20,26 +21,26 @@ const MOST_INFLATION = 30;
 const [SHORTEST_LAYER, BOUNDARY_LAYER] = [1e-5, 2e-3];
 /** A large stiff flow is dear, so it is kept until a coefficient, times the horizon, has changed by this much. */
 const HELD_CHANGE = 0.3;
-export const MOST_KEPT_DIMENSIONS = 32;
 /** Of a table that follows a fast path: the most rows for a step of the chain, and the rows of all tables together. */
 const [ROWS_PER_STEP, MOST_ENTRIES] = [16, 1e5];
 
 /** V = log E[|G| given y] to second order around a route: Ferré (2021), eqs. (31) and (32). */
 export interface Expansion {
-  /** K, row-major. */
+  /** K in the route's frame, row-major. */
   readonly hessian: (t: number) => Float64Array;
   /** ½∫a:K from each of the axis's times to the horizon. */
   readonly trace: Float64Array;
-  /** The solver's times, from 0. Up to `MOST_KEPT_DIMENSIONS` there are its steps too, in units of the chain's deviations. */
+  /** The solver's times, from 0. Up to `MOST_WHOLE` there are its steps too, in units of the chain's deviations. */
   readonly times: readonly number[];
   readonly steps: readonly RiccatiStep[];
-  /** R, where RᵀR is the precision of the initial draws under the optimal change of measure. */
+  /** R, where RᵀR is the precision of the initial draws under the optimal change of measure. Empty unless the frame is whole. */
   readonly precision: Rows;
 }
 
 /** A solution of Hamilton's equations, which is one route to the event, with its part of the answer. */
 export interface Extremal extends HamiltonPath {
   readonly optimum: Optimum;
+  readonly frame: Frame;
   readonly timeAxis: GradedAxis;
   /** ½∫|σᵀθ|² from each of the axis's times to the horizon. */
   readonly remaining: Float64Array;
@@ -92,13 +93,14 @@ function riccatiTimes(chain: EulerChain, { times }: TimeAxis): number[] {
 /** Solves for K with the coefficients of each step's middle. That is of second order, and stable for any stiffness. */
 function* expand(
   chain: EulerChain,
+  frame: Frame,
   trajectory: Trajectory,
   last: Float64Array,
   timeAxis: TimeAxis,
   mostInflation: number,
 ): Sliced<Expansion | undefined> {
-  const { system, deviations: scales } = chain;
-  const { dimension: n, horizon } = system;
+  const [{ system }, { size: n, scales }] = [chain, frame];
+  const { horizon } = system;
   // In units of the coordinates' deviations, all entries are of a like size.
   const units = last.map((_, k) => scales[Math.floor(k / n)] * scales[k % n]);
   const times = riccatiTimes(chain, timeAxis);
@@ -107,7 +109,7 @@ function* expand(
   let [scaled, flow]: [Float64Array, RiccatiFlow?] = [last.map((value, k) => value * units[k])];
   for (let k = times.length - 1; k > 0; k--) {
     const t = (times[k - 1] + times[k]) / 2;
-    const { mixed, potential, diffusion } = system.curvatures(t, trajectory(t));
+    const { mixed, potential, diffusion } = frame.curvatures(t, trajectory(t));
     const matrix = new Float64Array(4 * n * n);
     for (let i = 0, at = 0; i < n; i++) {
       for (let j = 0; j < n; j++, at++) {
@@ -124,13 +126,13 @@ function* expand(
     scaled = step.value;
     values.push(scaled.map((value, at) => value / units[at]));
     traces.push(traces.at(-1)! + step.trace / 2);
-    if (n <= MOST_KEPT_DIMENSIONS) steps.push(step);
+    if (n <= MOST_WHOLE) steps.push(step);
     charge(3e4 + 500 * last.length);
     yield;
   }
   for (const list of [values, traces, steps]) list.reverse();
-  if (dot(system.curvatures(0, trajectory(0)).diffusion, values[0]) * horizon > mostInflation) return undefined;
-  const precision = precisionOf(system, trajectory(0), values[0]);
+  if (dot(frame.curvatures(0, trajectory(0)).diffusion, values[0]) * horizon > mostInflation) return undefined;
+  const precision = frame.isWhole ? precisionOf(system, trajectory(0), values[0]) : [];
   const trace = Float64Array.from(timeAxis.times, (t) => linearAt(traces, indexAmong(times, t)));
   return precision && { hessian: (t) => vectorAt(values, indexAmong(times, t)), precision, trace, times, steps };
 }
@@ -138,51 +140,55 @@ function* expand(
 /** Rows that crowd into a layer at the horizon. There are more, and more even, where the chain's steps are short. */
 function rowsFor(
   { system: { horizon, dimension }, times, isFast }: EulerChain,
-  nodes: number,
+  { nodes, frame }: Pick<Extremal, "nodes" | "frame">,
   layer: number,
 ): GradedAxis {
-  const usual = dimension > MANY_DIMENSIONS ? 97 : clamp(8 * nodes, 257, 1025);
+  const usual = dimension > MANY_DIMENSIONS || !frame.isWhole ? 97 : clamp(8 * nodes, 257, 1025);
   if (!isFast) return logTimes(horizon, layer, usual);
   const thinner = Math.min(layer, 16 * (horizon - times.at(-2)!));
   const { weight, points } = gradingFor(times, thinner);
   // The few short steps of a pulse do not repay a fine table.
-  const most = Math.min(ROWS_PER_STEP * times.length, Math.ceil(MOST_ENTRIES / dimension ** 2));
+  const most = Math.min(ROWS_PER_STEP * times.length, Math.ceil(MOST_ENTRIES / (dimension * frame.size)));
   return logTimes(horizon, thinner, Math.max(usual, Math.min(2 * points, most)), weight);
 }
 
 /** The route with the softest boundary for which the Riccati equation has a solution, or else the softest. */
-export function* extremalOf(chain: EulerChain, optimum: Optimum, path: HamiltonPath): Sliced<Extremal> {
-  const softest = yield* softened(chain, optimum, path, SOFTNESS);
+export function* extremalOf(chain: EulerChain, optimum: Optimum, frame: Frame, path: HamiltonPath): Sliced<Extremal> {
+  const softest = yield* softened(chain, { ...path, optimum, frame }, SOFTNESS);
   if (softest.expansion || optimum.isAuxiliary || !path.multipliers.some((weight, j) => j > 0 && weight > 0))
     return softest;
   // A path may be an optimum only among those that end on the boundary, and then needs a stiffer one.
-  const stiffer = yield* softened(chain, optimum, path, SOFTNESS / 4);
+  const stiffer = yield* softened(chain, softest, SOFTNESS / 4);
   return stiffer.expansion ? stiffer : softest;
 }
 
 /** With an infinite softness, the expansion leaves the boundaries out. */
-export function* softened(chain: EulerChain, optimum: Optimum, path: HamiltonPath, softness: number): Sliced<Extremal> {
-  const { system } = chain;
+export function* softened(
+  chain: EulerChain,
+  path: HamiltonPath & Pick<Extremal, "optimum" | "frame">,
+  softness: number,
+): Sliced<Extremal> {
+  const [{ system }, { optimum, frame }] = [chain, path];
   const { dimension, states, horizon } = system;
   const { piece, sds } = optimum;
   const { trajectory, multipliers } = path;
   const end = trajectory(horizon);
   const values = piece.values(horizon, end).slice();
 
-  const last = piece.hessian(horizon, end, multipliers);
+  const last = frame.hessian(piece, end, multipliers);
   let logSoftening = 0;
   multipliers.forEach((multiplier, j) => {
     if (j === 0 || multiplier === 0) return;
-    const normal = piece.gradient(horizon, end, basisVector(multipliers.length, j));
+    const normal = frame.restrict(piece.gradient(horizon, end, basisVector(multipliers.length, j)));
     const curvature = (multiplier / softness) ** 2;
-    last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / dimension)] * normal[k % dimension]));
+    last.forEach((_, k) => (last[k] -= curvature * normal[Math.floor(k / frame.size)] * normal[k % frame.size]));
     logSoftening -= Math.log1p(curvature * sds[j] ** 2) / 2;
   });
 
-  const rate = Math.abs(dot(system.curvatures(horizon, end).diffusion, last));
+  const rate = Math.abs(dot(frame.curvatures(horizon, end).diffusion, last));
   const least = softness === Infinity ? 1 / BOUNDARY_LAYER : 1 + sds.length;
   const layer = horizon / Math.min(least + (rate || 0) * horizon, 1 / SHORTEST_LAYER);
-  const timeAxis = rowsFor(chain, path.nodes, layer);
+  const timeAxis = rowsFor(chain, path, layer);
   const remaining = yield* integrate(timeAxis, (t) => norm(path.shift(t)) ** 2 / 2);
   const draws = trajectory(0).subarray(states, dimension);
   // Interpolating a chain's momenta flattens their oscillations.
@@ -192,10 +198,10 @@ export function* softened(chain: EulerChain, optimum: Optimum, path: HamiltonPat
   const isExact = system.isQuadratic(piece) && multipliers.length === 1;
   const expansion =
     last.every(Number.isFinite) && !optimum.isAuxiliary
-      ? yield* expand(chain, trajectory, last, timeAxis, isExact ? Infinity : MOST_INFLATION)
+      ? yield* expand(chain, frame, trajectory, last, timeAxis, isExact ? Infinity : MOST_INFLATION)
       : undefined;
   const logDeterminant = expansion?.precision.reduce((sum, row, i) => sum + Math.log(row[i]), 0) ?? 0;
   const correction = expansion ? expansion.trace.at(-1)! - logDeterminant - logSoftening : 0;
   const logValue = values[0] - action + correction + logRegionFactor({ multipliers, sds, values });
-  return { ...path, optimum, timeAxis, remaining, action, logWeight: values[0], expansion, logValue };
+  return { ...path, timeAxis, remaining, action, logWeight: values[0], expansion, logValue };
 }

@@ -9,6 +9,7 @@ import { chainPath, collocate, MANY_DIMENSIONS } from "./collocation.js";
 import type { Continuum } from "./continuum.js";
 import type { EulerChain } from "./euler-chain.js";
 import { type Extremal, extremalOf } from "./expansion.js";
+import { MOST_WHOLE, reducedFrame, wholeFrame } from "./frame.js";
 import { Hamiltonian } from "./hamiltonian.js";
 import { MOST_ROUTES, Search } from "./search.js";
 import { chainFor } from "./steps.js";
@@ -19,8 +20,8 @@ export interface InstantonOptions extends BuildOptions {
   readonly tolerance?: number;
 }
 
-/** `discrete` lists a continuum's routes one by one. */
-type FindOptions = InstantonOptions & { readonly discrete?: boolean };
+/** `discrete` lists a continuum's routes one by one, and `isWhole` has each expanded in all coordinates. */
+type FindOptions = InstantonOptions & { readonly discrete?: boolean; readonly isWhole?: boolean };
 
 export interface Instantons {
   readonly system: Hamiltonian;
@@ -29,10 +30,13 @@ export interface Instantons {
   readonly routes: readonly Extremal[];
   /** Feedbacks that stand for the other routes of a piece. */
   readonly continua: ReadonlyMap<Derivatives, Continuum>;
-  readonly optimalityGap: number;
+  /** Only where the routes are expanded in all coordinates. */
+  readonly optimalityGap?: number;
 }
 
-const MOST_COORDINATES = 256;
+const MOST_COORDINATES = 5000;
+/** A weight that curves in every direction needs the whole feedback, up to this dimension. */
+const MOST_WHOLE_FOR_WEIGHTS = 128;
 const MOST_REFINEMENTS = 3;
 const MOST_PILOT_DIMENSIONS = 24;
 
@@ -50,6 +54,11 @@ function whyNotFound({ pieces, hasJumps, problem }: Hamiltonian): string {
   const other =
     problem.observable.kind === "probability" ? "the event may be impossible" : "the expectation may be 0 or infinite";
   return `${NOT_FOUND}. Its descents may have stalled, the noise may not reach the states that the question names, or ${other}.`;
+}
+
+/** Whether the work of so many routes, which grows like the cube of the dimension, can be afforded. */
+function mayBeWhole({ dimension }: Hamiltonian, piece: Derivatives, routes: number): boolean {
+  return routes * dimension ** 3 <= (piece.moves(0) ? MOST_WHOLE_FOR_WEIGHTS : MOST_WHOLE) ** 3;
 }
 
 /** The instantons that matter, or why there are none. */
@@ -76,8 +85,10 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const isRefined = options.tolerance !== undefined || !chain.flow || system.dimension <= MANY_DIMENSIONS;
   const routes: Extremal[] = [];
   for (const optimum of search.optima) {
-    const path = isRefined ? yield* collocate(chain, optimum, options.tolerance ?? usual) : chainPath(chain, optimum);
-    const route = yield* extremalOf(chain, optimum, path);
+    const isWhole = options.isWhole ?? (options.tolerance !== undefined || mayBeWhole(system, optimum.piece, search.optima.length));
+    const frame = isWhole ? wholeFrame(chain) : reducedFrame(chain, optimum);
+    const path = isRefined && isWhole ? yield* collocate(chain, optimum, options.tolerance ?? usual) : chainPath(chain, optimum);
+    const route = yield* extremalOf(chain, optimum, frame, path);
     if (Number.isFinite(route.logValue)) routes.push(route);
     yield;
   }
@@ -94,7 +105,7 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const shift = options.particles
     ? taggedPart(optimum.w, bodies, problem.draws.length, problem.noises.length)
     : optimum.w;
-  const optimalityGap = yield* search.optimalityGap(optimum, shift);
+  const optimalityGap = routes[0].frame.isWhole ? yield* search.optimalityGap(optimum, shift) : undefined;
   return { system, chain, routes, continua: search.continua, optimalityGap };
 }
 

@@ -7,34 +7,12 @@ import { atTime, inDraws, isZero } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
 import { piecesByTerm } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
-import { zeros } from "../../math/matrices.js";
 import { charge, REWRITE_NODE, sizeOf } from "../../math/operations.js";
 import type { Field } from "../../math/peaks.js";
-import { basisVector, type Vector } from "../../math/vectors.js";
+import type { Sparse } from "../../math/sparse.js";
+import { basisVector, dot, type Vector } from "../../math/vectors.js";
+import { addProduct, blankCurvatures, type Curvatures, type Subspace } from "./curvatures.js";
 import { SmoothedLaw } from "./smoothed-law.js";
-
-/** The second derivatives of H, and of the shift; all row-major. */
-export interface Curvatures {
-  /** H_θy. */
-  readonly mixed: Float64Array;
-  /** H_yy. */
-  readonly potential: Float64Array;
-  /** H_θθ = a. */
-  readonly diffusion: Float64Array;
-  /** σᵀ, and ∂(σᵀθ)/∂y: noises × dimension. */
-  readonly sigma: Float64Array;
-  readonly shiftSlope: Float64Array;
-}
-
-/** Adds aᵀb to `out`, for matrices of `size` columns, in place and skipping the zeros of a. */
-function addProduct(out: Float64Array, a: Float64Array, b: Float64Array, size: number): void {
-  for (let row = 0; row < a.length; row += size) {
-    for (let i = 0; i < size; i++) {
-      const factor = a[row + i];
-      if (factor !== 0) for (let j = 0; j < size; j++) out[i * size + j] += factor * b[row + j];
-    }
-  }
-}
 
 /**
  * A problem as a Hamiltonian system, H = θ·b + ½|σᵀθ|², in a frozen law. Its coordinates y are the states and then
@@ -60,7 +38,7 @@ export class Hamiltonian {
   private readonly columns: readonly (readonly number[])[];
   private coefficients!: Derivatives;
   private readonly weights: Float64Array;
-  private readonly matrices: Curvatures;
+  private matrices?: Curvatures;
 
   private constructor(
     readonly problem: Problem,
@@ -83,11 +61,9 @@ export class Hamiltonian {
       entries.map(({ formula }) => formula),
       problem.horizon,
     );
-    this.columns = problem.noises.map((_, k) => [...entries.keys()].filter((e) => entries[e].noise === k));
+    const columns = (this.columns = problem.noises.map((): number[] => []));
+    entries.forEach(({ noise }, e) => columns[noise]?.push(e));
     this.weights = new Float64Array(entries.length);
-    const [mixed, potential, diffusion] = zeros(3, this.dimension ** 2);
-    const [sigma, shiftSlope] = zeros(2, this.noises * this.dimension);
-    this.matrices = { mixed, potential, diffusion, sigma, shiftSlope };
   }
 
   /** `undefined` if the law diverges. */
@@ -173,15 +149,16 @@ export class Hamiltonian {
     this.coefficients.gradient(t, y, this.weigh(factor, momentum, shift), out);
   }
 
-  /** ∂b/∂y. */
-  jacobian(t: number, y: Vector): Float64Array {
-    const { dimension, coefficients } = this;
-    const [matrix, slopes] = [new Float64Array(dimension ** 2), coefficients.first(t, y)];
-    coefficients.firstOf.forEach(({ term, j }, e) => {
-      const { state, noise } = this.entries[term];
-      if (noise < 0) matrix[state * dimension + j] = slopes[e];
-    });
-    return matrix;
+  /** ∂b/∂y. Its entries have the same places at every point. */
+  jacobian(t: number, y: Vector): Sparse {
+    const { coefficients, entries } = this;
+    const slopes = coefficients.first(t, y);
+    const own = coefficients.firstOf.filter(({ term }) => entries[term].noise < 0);
+    const [rows, columns] = [new Int32Array(own.length), new Int32Array(own.length)];
+    own.forEach(({ term, j }, e) => ([rows[e], columns[e]] = [entries[term].state, j]));
+    const values = slopes.filter((_, e) => entries[coefficients.firstOf[e].term].noise < 0);
+    charge(300 * slopes.length);
+    return { size: this.dimension, rows, columns, values };
   }
 
   /** a:matrix, the trace of σᵀ·matrix·σ. */
@@ -201,7 +178,7 @@ export class Hamiltonian {
     const { dimension, coefficients } = this;
     charge(1e4 + 100 * dimension ** 2);
     const momentum = y.subarray(dimension);
-    const { mixed, potential, diffusion, sigma, shiftSlope } = this.matrices;
+    const { mixed, potential, diffusion, sigma, shiftSlope } = (this.matrices ??= blankCurvatures(dimension, this.noises));
     for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);
     const shift = this.shift(t, y, momentum);
     const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
@@ -216,6 +193,32 @@ export class Hamiltonian {
     addProduct(potential, shiftSlope, shiftSlope, dimension);
     addProduct(diffusion, sigma, sigma, dimension);
     return this.matrices;
+  }
+
+  /** The same in the few coordinates z = Wy, where y moves along the columns of V. */
+  curvaturesIn(t: number, y: Float64Array, { vectors, covectors }: Subspace): Curvatures {
+    const [{ coefficients, entries }, size] = [this, vectors.length];
+    const momentum = y.subarray(this.dimension);
+    const blank = blankCurvatures(size, this.noises);
+    const { mixed, potential, diffusion, sigma, shiftSlope } = blank;
+    const shift = this.shift(t, y, momentum);
+    const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
+    vectors.forEach((vector, r) => {
+      const image = new Float64Array(this.dimension);
+      entries.forEach(({ state, noise }, e) => noise >= 0 && (sigma[noise * size + r] += values[e] * covectors[r][state]));
+      coefficients.firstOf.forEach(({ term, j }, e) => {
+        const { state, noise } = entries[term];
+        image[state] += slopes[e] * vector[j] * (noise < 0 ? 1 : shift[noise]);
+        if (noise >= 0) shiftSlope[noise * size + r] += momentum[state] * slopes[e] * vector[j];
+      });
+      covectors.forEach((covector, row) => (mixed[row * size + r] = dot(covector, image)));
+    });
+    charge(size * (100 * (slopes.length + entries.length) + 50 * size * this.dimension));
+    potential.set(coefficients.hessianIn(t, y, this.weigh(1, momentum, shift), vectors));
+    addProduct(mixed, sigma, shiftSlope, size);
+    addProduct(potential, shiftSlope, shiftSlope, size);
+    addProduct(diffusion, sigma, sigma, size);
+    return blank;
   }
 
   private weigh(factor: number, momentum: Vector, shift: Vector): Float64Array {

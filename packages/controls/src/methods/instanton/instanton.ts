@@ -52,7 +52,7 @@ function describe({ system }: Instantons, route: Extremal, share: number): Insta
     times,
     path: columns(0),
     momentum: columns(dimension),
-    endHessian: route.expansion ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
+    endHessian: route.expansion && route.frame.isWhole ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
   };
 }
 
@@ -122,7 +122,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   const { system, routes, continua, optimalityGap } = found;
   const { control, shares } = yield* assemble(found, order);
 
-  const { hjbResidual, work } = yield* residualOf(found, order);
+  const { hjbResidual, work } = optimalityGap === undefined ? { hjbResidual: undefined, work: 0 } : yield* residualOf(found, order);
   // A continuum's samples are reported with the best route of its piece.
   const reported = shares.slice(0, routes.length);
   [...continua.keys()].forEach((piece, k) => {
@@ -142,7 +142,7 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
     ...(continua.size === 0 && { prediction: { log10, source: NAMES[1], rateOnly } }),
     routes: instantons.map((instanton) => inBrief(instanton, problem)),
     instantons,
-    diagnostics: { optimalityGap, hjbResidual },
+    ...(optimalityGap !== undefined && hjbResidual && { diagnostics: { optimalityGap, hjbResidual } }),
     work: meter.work + work,
   };
 }
@@ -177,7 +177,7 @@ export function* instantonWeights(
 ): Sliced<({ readonly status: "ok" } & PathWeights) | { readonly status: "failed"; readonly message: string }> {
   const reason =
     problem.flags.length > 0 ? "An instanton aims at the horizon, and the question has `ever`." : undefined;
-  const found = reason ?? (yield* findOnce(problem, options, { work: 0 }));
+  const found = reason ?? (yield* findOnce(problem, { ...options, isWhole: true }, { work: 0 }));
   if (typeof found === "string") return { status: "failed", message: found };
   const weights = yield* weighPaths(found.chain, found.routes[0], order, { key: options.key, samples, steps });
   return { status: "ok", ...weights };

@@ -6,6 +6,7 @@ import { addScaled, basisVector, distance, norm } from "../../math/vectors.js";
 import { type Continuum, continuumOf } from "./continuum.js";
 import { auxiliaryAt, descend, logPrefactorOf, onBoundary, type Optimum, roughLog } from "./descent.js";
 import type { EulerChain } from "./euler-chain.js";
+import { MOST_WHOLE } from "./frame.js";
 import { linearisedPeaks, randomSearch, scored, scoredAt, type ScoredDraws } from "./global-search.js";
 import { resolves } from "./steps.js";
 import { GOOD_MOMENT } from "./weights.js";
@@ -113,10 +114,11 @@ export class Search {
     const isKnown = (w: Float64Array): boolean =>
       this.optima.some((each) => each.piece === piece && !each.isAuxiliary && distance(each.w, w) < SAME_ROUTE / 2);
     const axes = Math.min(chain.system.dimension, MOST_AXES);
+    const leastPatience = chain.system.dimension > MOST_WHOLE ? LEAST_PATIENCE / 2 : LEAST_PATIENCE;
     let [fruitless, spentAtLast] = [0, this.spent];
     for (let attempt = 0, idle = 0; attempt < axes || idle < PATIENCE + 2 * routes(); attempt++) {
       if (this.isTooCoarse) return;
-      if (routes() > 0 && fruitless >= LEAST_PATIENCE && this.spent - spentAtLast > routes() * IDLE_EVALUATIONS) return;
+      if (routes() > 0 && fruitless >= leastPatience && this.spent - spentAtLast > routes() * IDLE_EVALUATIONS) return;
       // A mediocre feedback is worse than a list of routes, but better than nothing.
       if (routes() > FEW_ROUTES)
         yield* this.tryContinuum(piece, this.isFull || this.seemsNegligible(piece) ? Infinity : GOOD_MOMENT);

@@ -5,9 +5,10 @@ import { mergedTimes, USUAL_STEPS } from "../../analysis/forcing.js";
 import { type FlowIntegral, LinearFlow } from "../../math/linear-flow.js";
 import { evenlySpaced } from "../../math/numbers.js";
 import { charge } from "../../math/operations.js";
-import { product, spectralRadius, transform, transposed } from "../../math/square.js";
+import { operatorOf, radiusOf, type Sparse } from "../../math/sparse.js";
 import { addScaled, distance, dot } from "../../math/vectors.js";
 import { EulerChain } from "./euler-chain.js";
+import { MOST_WHOLE } from "./frame.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
 /** Steps for each of the drift's fastest time scales. */
@@ -22,12 +23,15 @@ const CHECKS = 8;
 
 const mostSteps = ({ dimension }: Hamiltonian): number => Math.max(MOST_STEPS, MOST_VALUES / dimension);
 
+const rateOf = (jacobian: Sparse): number => radiusOf(operatorOf(jacobian), jacobian.size);
+
 /** Whether a step is long both for the drift's Jacobian and for what a flow leaves of it. */
-function isTooLong(jacobian: Float64Array, h: number, flow?: LinearFlow, integral?: FlowIntegral): boolean {
-  if (!(RESOLUTION * h * spectralRadius(jacobian) > 1)) return false;
+function isTooLong(jacobian: Sparse, h: number, flow?: LinearFlow, integral?: FlowIntegral): boolean {
+  if (!(RESOLUTION * h * rateOf(jacobian) > 1)) return false;
   if (!flow || !integral) return true;
-  const rest = transposed(addScaled(jacobian, -1, flow.matrix));
-  return RESOLUTION * spectralRadius(product(rest, integral.transpose)) > 1;
+  const rest = operatorOf({ ...jacobian, values: addScaled(jacobian.values.slice(), -1, flow.matrix.values) });
+  const image = new Float64Array(jacobian.size);
+  return RESOLUTION * radiusOf((out, vector) => integral.apply(out, rest(image, vector)), jacobian.size) > 1;
 }
 
 /** Whether the steps are short enough for the drift along the path of these draws. */
@@ -51,13 +55,13 @@ function* marched(system: Hamiltonian, given: readonly number[], flow: LinearFlo
     const h = ahead.at(-1)! - times.at(-1)!;
     const [middle, integral] = [times.at(-1)! + h / 2, yield* flow.over(h)];
     system.velocity(velocity, middle, y, still);
-    const next = addScaled(transform(new Float64Array(dimension), integral.matrix, velocity), 1, y);
+    const next = addScaled(integral.apply(new Float64Array(dimension), velocity), 1, y);
     const isFinite = next.every(Number.isFinite);
     const isLong = (at: Float64Array): boolean => isTooLong(system.jacobian(middle, at), h, flow, integral);
     const mayHalve = h > SHORTEST * horizon && times.length + ahead.length < mostSteps(system);
     charge(1e4);
     yield;
-    if (mayHalve && (!isFinite || (!system.hasFixedJacobian && (isLong(y) || isLong(next))))) ahead.push(middle);
+    if (mayHalve && (!isFinite || (!(system.hasFixedJacobian && flow.isAsked) && (isLong(y) || isLong(next))))) ahead.push(middle);
     else if (!isFinite) return undefined;
     else {
       y = next;
@@ -92,9 +96,9 @@ function unevenSteps(chain: EulerChain): number[] {
 function* exponentialChain(
   system: Hamiltonian,
   times: readonly number[],
-  jacobian: Float64Array,
+  jacobian: Sparse,
 ): Sliced<EulerChain | undefined> {
-  const flow = new LinearFlow(jacobian.every(Number.isFinite) ? jacobian : jacobian.fill(0));
+  const flow = new LinearFlow(jacobian.values.every(Number.isFinite) ? jacobian : { ...jacobian, values: jacobian.values.map(() => 0) });
   for (;;) {
     const chain = yield* marched(system, times, flow);
     const more = chain ? unevenSteps(chain) : [];
@@ -112,16 +116,16 @@ export function* chainFor(system: Hamiltonian, factor = 1): Sliced<EulerChain | 
   const [free, start] = [new Float64Array(plain.size), system.start.values(0, new Float64Array(dimension)).slice()];
   const atStart = system.jacobian(0, start);
   // Many short steps do not do for an oscillation, to which Euler's method adds energy.
-  const needed = RESOLUTION * horizon * spectralRadius(atStart);
+  const needed = RESOLUTION * horizon * rateOf(atStart);
   if (!(needed > USUAL_STEPS) && plain.run(free).every(Number.isFinite) && resolves(plain, free)) return plain;
 
   const times = timesOf(
-    system.isLinear ? USUAL_STEPS : needed > CAUTIOUS_STEPS / 2 ? CAUTIOUS_STEPS : CAUTIOUS_STEPS / 2,
+    system.isLinear || dimension > MOST_WHOLE ? USUAL_STEPS : needed > CAUTIOUS_STEPS / 2 ? CAUTIOUS_STEPS : CAUTIOUS_STEPS / 2,
   );
   const first = yield* exponentialChain(system, times, atStart);
   if (!first || system.hasFixedJacobian) return first;
   // Paths spend their time where the uncontrolled one comes to rest.
   const atEnd = system.jacobian(horizon, first.run(new Float64Array(first.size)));
-  const second = distance(atEnd, atStart) > 0 ? yield* exponentialChain(system, times, atEnd) : undefined;
+  const second = distance(atEnd.values, atStart.values) > 0 ? yield* exponentialChain(system, times, atEnd) : undefined;
   return second && second.steps <= first.steps ? second : first;
 }
