@@ -1,16 +1,10 @@
 import type { Expr, PointOperator } from "./expr.js";
-import { isPointOperator, OPERATIONS } from "./operations.js";
+import { isPointOperator, type Operation, OPERATIONS } from "./operations.js";
 import { ExprIds, fold } from "./walk.js";
 
 /** Writes the operation's value at the slots `a`, `b` and `c` to `slot`. */
-interface Step {
-  readonly op: Expr["op"];
-  readonly operation: (typeof OPERATIONS)[PointOperator];
-  readonly slot: number;
-  readonly a: number;
-  readonly b: number;
-  readonly c: number;
-}
+/** Arithmetic is spelt out, to save the commonest steps a call. Any other operation has the code −1. */
+const SPELT_OUT: readonly Expr["op"][] = ["mul", "add", "sub", "div"];
 
 function pointOperator(op: Exclude<Expr["op"], "number" | "name">): PointOperator {
   if (isPointOperator(op)) return op;
@@ -41,29 +35,33 @@ export function compileFormulas(
   const ids = new ExprIds();
   const indices = new Map(names.map((name, index) => [name, index]));
   const contents: number[] = [];
-  const inputs: { slot: number; index: number }[] = [];
-  const steps: Step[] = [];
+  const [read, written, operations] = [new Array<number>(), new Array<number>(), new Array<Operation>()];
   const memo = new Map<Expr, number>();
   const visit = (node: Expr, [a, b = a, c = a]: readonly number[]): number => {
     const slot = ids.of(node);
     if (slot in contents) return slot;
     contents[slot] = node.op === "number" ? node.value : NaN;
-    if (node.op === "name") inputs.push({ slot, index: indices.get(node.name) ?? missingValue(node.name) });
-    else if (node.op !== "number")
-      steps.push({ op: node.op, operation: OPERATIONS[pointOperator(node.op)], slot, a, b, c });
+    if (node.op === "name") read.push(slot, indices.get(node.name) ?? missingValue(node.name));
+    else if (node.op !== "number") {
+      operations.push(OPERATIONS[pointOperator(node.op)]);
+      written.push(SPELT_OUT.indexOf(node.op), slot, a, b, c);
+    }
     return slot;
   };
-  const outputs = exprs.map((expr) => fold<number>(expr, visit, { memo }));
+  const outputs = Int32Array.from(exprs, (expr) => fold<number>(expr, visit, { memo }));
+  const [inputs, steps] = [Int32Array.from(read), Int32Array.from(written)];
   const [slots, results] = [Float64Array.from(contents), new Float64Array(exprs.length)];
   return (values) => {
-    for (let i = 0; i < inputs.length; i++) slots[inputs[i].slot] = values[inputs[i].index];
-    for (let i = 0; i < steps.length; i++) {
-      const { op, operation, slot, a, b, c } = steps[i];
-      // Arithmetic is spelt out to save the commonest steps a call.
-      if (op === "mul") slots[slot] = slots[a] * slots[b];
-      else if (op === "add") slots[slot] = slots[a] + slots[b];
-      else if (op === "sub") slots[slot] = slots[a] - slots[b];
-      else slots[slot] = operation(slots[a], slots[b], slots[c]);
+    for (let i = 0; i < inputs.length; i += 2) slots[inputs[i]] = values[inputs[i + 1]];
+    for (let i = 0; i < steps.length; i += 5) {
+      const code = steps[i];
+      const a = slots[steps[i + 2]];
+      const b = slots[steps[i + 3]];
+      if (code === 0) slots[steps[i + 1]] = a * b;
+      else if (code === 1) slots[steps[i + 1]] = a + b;
+      else if (code === 2) slots[steps[i + 1]] = a - b;
+      else if (code === 3) slots[steps[i + 1]] = a / b;
+      else slots[steps[i + 1]] = operations[i / 5](a, b, slots[steps[i + 4]]);
     }
     for (let i = 0; i < outputs.length; i++) results[i] = slots[outputs[i]];
     return results;

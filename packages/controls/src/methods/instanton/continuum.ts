@@ -13,7 +13,8 @@ import { scored, type ScoredDraws } from "./global-search.js";
 import { byEachMargin, byMargin, byMomentum, type ReducedSolution } from "./reaction-coordinates.js";
 import { GOOD_MOMENT, type Pilot, pilotOf } from "./weights.js";
 
-const MOST_DIMENSIONS = 64;
+/** Of a curved margin, whose Hessian is a full matrix. */
+const MOST_DIMENSIONS = 256;
 const [TILT_ROUNDS, TILT_POINTS] = [6, 1500];
 /** A pilot's second moment may be this many times its squared mean. */
 const MOST_MOMENT = 80;
@@ -77,7 +78,7 @@ function logSecondMoment(solutions: readonly ReducedSolution[], chain: EulerChai
  * where that path is, as hard as a problem of that one state says. `undefined` unless a pilot shows that it works.
  */
 export function* continuumOf(chain: EulerChain, optimum: Optimum): Sliced<Continuum | undefined> {
-  if (chain.system.dimension > MOST_DIMENSIONS) return undefined;
+  if (chain.system.dimension > MOST_DIMENSIONS && !optimum.piece.isLinear) return undefined;
   let best: Continuum | undefined;
   for (const choice of [byMargin, byEachMargin, byMomentum]) {
     const solutions = yield* choice(chain, optimum);

@@ -38,7 +38,6 @@ const MOST_COORDINATES = 5000;
 /** A weight that curves in every direction needs the whole feedback, up to this dimension. */
 const MOST_WHOLE_FOR_WEIGHTS = 128;
 const MOST_REFINEMENTS = 3;
-const MOST_PILOT_DIMENSIONS = 24;
 
 const DIVERGES =
   "The uncontrolled model turns NaN or infinite, even in short steps. Check that its drift and noise are defined wherever a path can go.";
@@ -98,7 +97,7 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const { piece } = optimum;
   const isCurved = !(system.isLinear && piece.isLinear);
   // A route may be a strict optimum and yet stand in a valley so flat that its parabola fails.
-  if (isCurved && !isDiscrete && !search.continua.has(piece) && system.dimension <= MOST_PILOT_DIMENSIONS) {
+  if (isCurved && !isDiscrete && !search.continua.has(piece)) {
     const { moment } = yield* pilotOf(chain, optimum, yield* controlOf(chain, routes[0], 2));
     if (moment > GOOD_MOMENT) yield* search.tryContinuum(piece, moment / 2);
   }

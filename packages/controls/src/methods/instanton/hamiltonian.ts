@@ -3,7 +3,7 @@ import { drivingOf } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
 import { Derivatives, type Evaluator } from "../../analysis/derivatives.js";
 import { forcingTimes } from "../../analysis/forcing.js";
-import { atTime, inDraws, isZero } from "../../analysis/formulas.js";
+import { atTime, inDraws, isZero, sum } from "../../analysis/formulas.js";
 import { freeze } from "../../analysis/frozen-law.js";
 import { piecesByTerm } from "../../analysis/pieces.js";
 import type { BuildOptions, Meter } from "../../construction.js";
@@ -26,6 +26,8 @@ export class Hamiltonian {
   readonly horizon: number;
   /** The times that a mesh needs for the coefficients' own changes. */
   readonly forcing: readonly number[];
+  /** Whether the coefficients change with time, by themselves or with a law. */
+  readonly isTimed: boolean;
   /** Whether ∂b/∂y is a constant. */
   hasFixedJacobian = false;
   /** y(0), as a function of the draws. */
@@ -37,6 +39,8 @@ export class Hamiltonian {
   /** The entries of each noise. */
   private readonly columns: readonly (readonly number[])[];
   private coefficients!: Derivatives;
+  /** The entries of σ alone. */
+  private loads!: Evaluator;
   private readonly weights: Float64Array;
   private matrices?: Curvatures;
 
@@ -61,6 +65,7 @@ export class Hamiltonian {
       entries.map(({ formula }) => formula),
       problem.horizon,
     );
+    this.isTimed = hasInteraction(problem) || namesIn(sum(entries.map(({ formula }) => formula))).has("t");
     const columns = (this.columns = problem.noises.map((): number[] => []));
     entries.forEach(({ noise }, e) => columns[noise]?.push(e));
     this.weights = new Float64Array(entries.length);
@@ -93,6 +98,7 @@ export class Hamiltonian {
     if (frozen === undefined) return undefined;
     const law = new SmoothedLaw(system.coordinates, problem.horizon, frozen ?? undefined);
     const separated = [...(frozen?.separated.formulas ?? written)];
+    system.loads = law.compile(system.entries.flatMap(({ noise }, e) => (noise < 0 ? [] : separated[e])));
     const compiled = ({ length }: readonly Expr[]): Evaluator => law.compile(separated.splice(0, length));
     for (const each of all) {
       [each.values, each.first, each.second] = each.formulas.map(compiled);
@@ -135,11 +141,11 @@ export class Hamiltonian {
 
   /** σᵀθ. */
   shift(t: number, y: Vector, momentum: Vector, out = new Float64Array(this.noises)): Float64Array {
-    const values = this.coefficients.values(t, y);
+    const loads = this.loads(t, y);
     out.fill(0);
-    for (let e = 0; e < values.length; e++) {
+    for (let e = 0, load = 0; e < this.entries.length; e++) {
       const { state, noise } = this.entries[e];
-      if (noise >= 0) out[noise] += values[e] * momentum[state];
+      if (noise >= 0) out[noise] += loads[load++] * momentum[state];
     }
     return out;
   }
@@ -164,13 +170,13 @@ export class Hamiltonian {
   /** a:matrix, the trace of σᵀ·matrix·σ. */
   trace(t: number, y: Vector, matrix: Float64Array): number {
     const values = this.coefficients.values(t, y);
-    let sum = 0;
+    let total = 0;
     for (const column of this.columns) {
       for (const e of column)
         for (const f of column)
-          sum += values[e] * values[f] * matrix[this.entries[e].state * this.dimension + this.entries[f].state];
+          total += values[e] * values[f] * matrix[this.entries[e].state * this.dimension + this.entries[f].state];
     }
-    return sum;
+    return total;
   }
 
   /** At the point (y, θ). They last until the next call. */

@@ -112,15 +112,18 @@ export class Projection {
     const unitSlopes = gradient1d({ min: 0, max: (points.length - 1) * spacing, nodes: points.length }, units);
     const [velocity, still] = [new Float64Array(system.dimension), new Float64Array(system.noises)];
     for (const [i, y] of points.entries()) {
-      charge(LEVELS * (4e3 + 500 * system.dimension));
+      charge((system.isTimed ? LEVELS : 3) * (4e3 + 500 * system.dimension));
       yield;
-      const [gradient, hessian] = [level.gradient(y), level.hessian(y)];
+      const [gradient, hessian] = [level.gradient(y), level.isLinear ? undefined : level.hessian(y)];
       // A radius has an infinite drift at the centre, which no grid resolves.
       const clearance = Math.min(turns[0] ? i + 0.5 : Infinity, turns[1] ? points.length - i - 0.5 : Infinity);
+      let [rate, variance] = [0, 0];
       projection.timeAxis.times.forEach((t, k) => {
-        system.velocity(velocity, t, y, still);
-        const variance = (norm(level.noise(y, t, gradient)) / units[i]) ** 2;
-        const rate = dot(velocity, gradient) + system.trace(t, y, hessian) / 2 - (variance * unitSlopes[i]) / 2;
+        if (k === 0 || system.isTimed) {
+          system.velocity(velocity, t, y, still);
+          variance = (norm(level.noise(y, t, gradient)) / units[i]) ** 2;
+          rate = dot(velocity, gradient) + (hessian ? system.trace(t, y, hessian) : 0) / 2 - (variance * unitSlopes[i]) / 2;
+        }
         projection.coefficients[k].drift.push(rate / units[i] / (1 + (3 / clearance) ** 2));
         projection.coefficients[k].diffusion.push(variance);
       });
@@ -209,6 +212,7 @@ export class Projection {
       ? tables.add("projection", [...axes, remainder.axis], pushes)(timeAxis.argument, rho, remainder.argument)
       : tables.add("projection", axes, pushes)(timeAxis.argument, rho);
     const size = apply("div", push, apply("sqrt", sum(noise.map((part) => apply("mul", part, part)))));
-    return noise.map((part) => simplify(apply("mul", size, part)));
+    const simple = simplify(size);
+    return noise.map((part) => (part.op === "number" && part.value === 0 ? part : apply("mul", part, simple)));
   }
 }

@@ -4,12 +4,14 @@ import { compile, type Control, type Law, type SchemeOptions, type Simulator, ty
 import { compilePaths, schemeRefusal } from "@girsanov/sde/internal";
 import { logMeanExp } from "../../math/logs.js";
 import { times } from "../../math/matrices.js";
+import { clamp } from "../../math/numbers.js";
 import { charge, COMPILE_KERNEL } from "../../math/operations.js";
 import { addScaled, dot, norm } from "../../math/vectors.js";
 import { controlOf } from "./assemble.js";
 import type { Optimum } from "./descent.js";
 import { EulerChain } from "./euler-chain.js";
 import type { Extremal } from "./expansion.js";
+import { MOST_WHOLE } from "./frame.js";
 import type { Hamiltonian } from "./hamiltonian.js";
 
 /** For each sampled path, in logs. */
@@ -33,6 +35,8 @@ export interface WeightOptions {
 
 const LAW_PARTICLES = 256;
 const [SAMPLES, MOST_STEPS] = [1024, 4096];
+/** A large system's pilot has fewer samples, to cost about this much. */
+const [PILOT_OPERATIONS, FEWEST_SAMPLES] = [3e9, 256];
 /** A control whose pilot has a `moment` below this is not worth improving. */
 export const GOOD_MOMENT = 12;
 
@@ -137,9 +141,11 @@ export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): S
   const [simulator, { key }] = [compile(problem, control, schemeFor(chain)), options];
   const steps = chain.steps * Math.ceil(Math.min(Math.max(2 * chain.steps, dot(w, w)), MOST_STEPS) / chain.steps);
   const law = yield* lawFor(simulator, key, steps);
-  charge(steps * SAMPLES * simulator.costs.sample);
-  const { log, logWeight } = yield* simulator.samples({ key, samples: SAMPLES, steps, law });
-  meter.work += steps * (SAMPLES + (law?.particles ?? 0));
+  const cost = steps * simulator.costs.sample;
+  const samples = chain.system.dimension > MOST_WHOLE ? Math.round(clamp(PILOT_OPERATIONS / cost, FEWEST_SAMPLES, SAMPLES)) : SAMPLES;
+  charge(samples * cost);
+  const { log, logWeight } = yield* simulator.samples({ key, samples, steps, law });
+  meter.work += steps * (samples + (law?.particles ?? 0));
   const logs = log.map((size, i) => size + logWeight[i]);
   const logValue = logMeanExp(logs);
   return { logValue, moment: Math.exp(logMeanExp(logs.map((each) => 2 * each)) - 2 * logValue) || Infinity };

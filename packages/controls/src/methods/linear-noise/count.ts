@@ -77,9 +77,21 @@ function asSum(node: Expr, flags: readonly Flag[]): Sum | undefined {
   return found;
 }
 
+/** `max(a, b) > K` as `a > K or b > K`, and its like. */
+function overExtremes(node: Expr): Expr {
+  const at = COMPARISONS.has(node.op) && "args" in node ? node.args.findIndex(({ op }) => op === "min" || op === "max") : -1;
+  if (at < 0 || !("args" in node)) return node;
+  const extreme = node.args[at];
+  const isHigh = (node.op === "gt" || node.op === "ge") === (at === 0);
+  const sides = ("args" in extreme ? extreme.args : []).map((side) => ({ ...node, args: node.args.with(at, side) }));
+  return apply(isHigh === (extreme.op === "max") ? "or" : "and", ...sides);
+}
+
 /** All, or any, of some conditions as a bound on their number. */
-function asBound(formula: Expr): Expr {
-  const parts = (node: Expr): Expr[] => (node.op === formula.op && "args" in node ? node.args.flatMap(parts) : [node]);
+function asBound(written: Expr): Expr {
+  const formula = overExtremes(written);
+  const parts = (node: Expr): Expr[] =>
+    node.op === formula.op && "args" in node ? node.args.map(overExtremes).flatMap(parts) : [node];
   if (formula.op !== "and" && formula.op !== "or") return formula;
   return apply("ge", sum(parts(formula)), formula.op === "and" ? parts(formula).length : 1);
 }
@@ -112,8 +124,15 @@ function onLattice(
   };
 }
 
+const known = new WeakMap<Problem, Count | string>();
+
 /** The problem's observable as a count, or why it is none, as a clause. */
-export function countOf({ observable, flags, horizon }: Problem): Count | string {
+export function countOf(problem: Problem): Count | string {
+  if (!known.has(problem)) known.set(problem, counted(problem));
+  return known.get(problem)!;
+}
+
+function counted({ observable, flags, horizon }: Problem): Count | string {
   const own = simplify(atTime(observable.formula, horizon));
   const formula = asBound(own);
   // From the outside in, the first sum of conditions. Its constants are then left outside it, if they can be.

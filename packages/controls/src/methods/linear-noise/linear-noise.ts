@@ -25,7 +25,7 @@ const NEGLIGIBLE = 0.3;
 const WEAKER = { share: 0.25, strength: 0.7 };
 const MOST_GAIN = 1.5;
 const LARGEST_EXPONENT = 600;
-const MANY_STATES = 100;
+const [MANY_STATES, MANY_CONDITIONS] = [100, 12];
 
 const times = (...factors: (Expr | number)[]): Expr => {
   const formulas = factors.map((factor) => (typeof factor === "number" ? number(factor) : factor));
@@ -197,14 +197,15 @@ function isLinear({ states }: Problem, formulas: readonly Expr[]): boolean {
 }
 
 /**
- * No other construction understands a sum of conditions. For the rest it looks for no second route, so a nonlinear
- * problem is left to the instantons, unless it is too large for them.
+ * No other construction understands a sum of conditions, or serves many of them without a route for each. For the rest it
+ * looks for no second route, so a nonlinear problem is left to the instantons, unless it is large.
  */
 function rank(problem: Problem): number {
   const count = problem.particles === null ? countOf(problem) : "";
   if (typeof count === "string" || count.isSum) return typeof count === "string" ? 5.5 : 2.5;
-  const formulas = (): Expr[] => [...dynamicsOf(problem), ...count.conditions.map(({ margin }) => margin)];
-  return problem.states.length > MANY_STATES || isLinear(problem, formulas()) ? 5.5 : Infinity;
+  const isLarge = problem.states.length > MANY_STATES || count.conditions.length > MANY_CONDITIONS;
+  if (isLinear(problem, [...dynamicsOf(problem), ...count.conditions.map(({ margin }) => margin)])) return isLarge ? 2.5 : 5.5;
+  return isLarge ? 5.5 : Infinity;
 }
 
 export const linearNoiseMethod: Method = { name: NAME, traits: { rank }, refusal, build };

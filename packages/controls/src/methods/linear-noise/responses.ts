@@ -51,6 +51,7 @@ export class Linearisation {
   /** The path with no noise, by row. */
   readonly path: Float64Array[] = [];
   readonly names: string[];
+  private readonly columns: ReadonlyMap<string, number>;
   private readonly medians: Map<string, Expr>;
   private readonly inverse = new Map<string, Expr>();
   private readonly start: Float64Array;
@@ -59,6 +60,7 @@ export class Linearisation {
   constructor(private readonly problem: Problem) {
     const { states, draws, horizon } = problem;
     this.names = states.map(({ name }) => name);
+    this.columns = new Map(this.names.map((name, j) => [name, j]));
     this.medians = new Map(draws.map((draw) => [draw, number(0)]));
     const starts = states.map(({ initial }) => evaluate(this.fixed(initial), new Map()));
     const values = new Map([["t", horizon / 3], ...this.names.map((name, j) => [name, starts[j]] as const)]);
@@ -187,7 +189,7 @@ export class Linearisation {
   private gradientOf(formula: Expr, row: number): Entry[] {
     return [...namesIn(formula)]
       .filter((name) => name !== "t")
-      .map((name) => ({ row, column: this.names.indexOf(name), formula: differentiate(formula, name) }));
+      .map((name) => ({ row, column: this.columns.get(name)!, formula: differentiate(formula, name) }));
   }
 
   private fixed(formula: Expr): Expr {
