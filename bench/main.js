@@ -8,6 +8,7 @@ import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
 import { coverage, splitting } from "./coverage.js";
 import { crowdCoverage, crowds, crowdSizes } from "./crowds.js";
+import { lattices, networks } from "./networks.js";
 import { exitCoverage, exits, switching } from "./exits.js";
 import { general } from "./general.js";
 import { hard } from "./hard.js";
@@ -38,6 +39,7 @@ const USUAL = {
   hard,
   exits,
   crowds,
+  networks,
 };
 const ALL = {
   ...USUAL,
@@ -51,6 +53,7 @@ const ALL = {
   switching,
   "crowd-coverage": crowdCoverage,
   "crowd-sizes": crowdSizes,
+  lattices,
 };
 
 function readArguments() {

@@ -3,6 +3,8 @@ import { girsanov } from "./support.js";
 
 // Each answer is from outside girsanov, with its own relative error where that is above 1e-3.
 const KNOWN = {
+  // Plain Monte Carlo in NumPy on the same grid, with 400,000 paths.
+  "allen-cahn": { answer: 0.02467, error: 0.021, args: ["--set", "n=16", "--set", "eps=1", "--steps", "50"] },
   // A million systems on 32 exact Ornstein–Uhlenbeck steps, under one constant shift, with each bank's chance of
   // default from Brownian bridges. The error is two standard errors.
   banks: { answer: 6.418e-5, error: 0.033 },
@@ -18,9 +20,11 @@ const KNOWN = {
   kuramoto: { answer: 2.35262e-4 }, // Fokker–Planck equation, differences of eighth order
   "kuramoto-cos": { answer: 0.594763 }, // the same
   "kuramoto-system": { answer: 0.594763 }, // the limit's answer, to O(1/1000)
+  lakes: { answer: 2.85884e-7 }, // the Gaussian law at the horizon
   "linear-abs-mean": { answer: 1.05296e-9 }, // closed form: the mean is Gaussian
   "linear-mean-abs": { answer: 2.83745e-10 }, // quadrature over the particles' common Gaussian factor
   "linear-square": { answer: 1.1959e-3 }, // closed form: a Gaussian integral
+  "lorenz-96": { answer: 0.01554, error: 0.036, args: ["--set", "K=3", "--steps", "25"] }, // as for allen-cahn, with 200,000
   "maier-stein": { answer: 2.9364e7, tol: "20%" }, // a sparse elliptic solve at three resolutions
   // The flux through the threshold, from Crank–Nicolson solves of the Fokker–Planck equations with and without an
   // absorbing wall, extrapolated from three grids.

@@ -157,7 +157,11 @@ export class Builder {
   /** `body(this, x)`. A program that is long already gets one node for it, and the same bits. */
   call(body: (builder: Builder, x: Operand) => Value, x: Operand): Value {
     if (this.table.nodes.length < LONG_PROGRAM || typeof x !== "object") return body(this, x);
-    if (!routines.has(body)) routines.set(body, Builder.routine((builder, argument) => [body(builder, argument)]));
+    if (!routines.has(body))
+      routines.set(
+        body,
+        Builder.routine((builder, argument) => [body(builder, argument)]),
+      );
     return this.node({ op: "call", routine: routines.get(body)! }, [x]);
   }
 

@@ -109,7 +109,7 @@ test("released memory is handed out again, as zeros", () => {
 });
 
 // With 200 terms more values wait between stages than there is room for. Huge angles take the seldom path in some tiles.
-// 400 terms are interpreted.
+// 400 terms run as a loop.
 test.each([1, 20, 200, 400])("tiles and stages keep each of %d sines at its own cell and lane", (terms) => {
   const builder = new Builder();
   const [cells, byLane, sums] = range(3, () => builder.slot());

@@ -114,7 +114,7 @@ function expectBitsOfWasm(found) {
   );
 }
 
-test("a program that is too long to compile is interpreted, with the same bits", () => {
+test("a program that is too long to compile whole runs as a loop, with the same bits", () => {
   const padded = BODIES.map((body) => programOf(body, 10_000));
   expectBitsOfWasm(resultsOf(new Kernel(), padded));
 });

@@ -8,6 +8,7 @@ export { hasFeedback } from "./formula/feedback.js";
 export { COMPARISONS } from "./formula/operations.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { inFileTime, withoutGates } from "./formula/warmup.js";
+export { parseAsWritten } from "./problem/as-written.js";
 export { ownNames } from "./problem/sameness.js";
 export { inUserTerms } from "./problem/user-terms.js";
 export { rateOf } from "./rate.js";

@@ -127,7 +127,7 @@ test.each<[string, string | Uint8Array, RegExp]>([
   ["a binary file", new Uint8Array([80, 75, 3, 4, 0, 0, 0, 0]), /not plain text/],
   ["no horizon", edited(8, ""), /`horizon` is missing/],
   ["no question", edited(9, ""), /asks no question/],
-  ["a huge file", FILE + "#".repeat(1e6), /limit/],
+  ["a huge file", FILE + "#".repeat(8e6), /limit/],
   ["a huge value repeated by aliases", `${FILE}definitions: {a: &a ${"1+".repeat(2e5)}1, b: *a, c: *a}`, /limit/],
   ["an alias of its own section", `${FILE}definitions: &a {a: *a}`, /must be a number or a formula/],
   ["a JSON key given twice", '{"horizon": 1,\n"horizon": 2}', /line 2.*twice/],

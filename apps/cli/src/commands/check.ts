@@ -1,6 +1,14 @@
 import { plan, type Plan } from "@girsanov/estimators";
 import { type Expr, hasInteraction, namesIn, parseProblem, type Problem, separate } from "@girsanov/model";
-import { describeFormula, duration, isIntegral, NO_HORIZON, withoutGates, inUserTerms } from "@girsanov/model/internal";
+import {
+  describeFormula,
+  duration,
+  isIntegral,
+  NO_HORIZON,
+  splitMember,
+  withoutGates,
+  inUserTerms,
+} from "@girsanov/model/internal";
 import {
   auditRows,
   describeErrors,
@@ -37,13 +45,20 @@ function asWritten(stop: Expr, problem: Problem): Expr {
   return problem.flags.find(({ name }) => stop.op === "name" && name === stop.name)?.condition ?? stop;
 }
 
+/** Whether the state is the first or the last member of its indexed name. */
+function isAtEnd({ states }: Problem, at: number): boolean {
+  const familyAt = (place: number): string | undefined => states[place] && splitMember(states[place].name).family;
+  return familyAt(at - 1) !== familyAt(at) || familyAt(at + 1) !== familyAt(at);
+}
+
 /** The model as it was understood, with constants written out. What is drawn at random is shown as it was given. */
 function modelRows(problem: Problem, set: Flags["set"]): string[] {
   const { file, draws, until, horizon, warmup = 0 } = problem;
   const print = (formula: Expr): string => describeFormula(formula, problem);
   const valueOf = (formula: Expr, given?: string | number): string =>
     draws.some((draw) => namesIn(formula).has(draw)) && given !== undefined ? String(given) : print(formula);
-  const equations = problem.states.flatMap(({ name, initial, drift, diffusion }) => {
+  const shown = problem.states.filter(({ name }, at) => !name.includes("[") || isAtEnd(problem, at));
+  const equations = shown.flatMap(({ name, initial, drift, diffusion }) => {
     if (isIntegral(name)) return [];
     const terms = [drift, ...diffusion].flatMap((factor, k) =>
       factor.op === "number" && factor.value === 0
@@ -53,13 +68,20 @@ function modelRows(problem: Problem, set: Flags["set"]): string[] {
     return [`d${name} = ${terms.join(" + ") || 0}`, `${name}(${-warmup}) = ${valueOf(initial, file.initial[name])}`];
   });
   const given = { ...file.parameters, ...set };
-  const parameters = problem.randomParameters.map(({ name, value }) => `${name} = ${valueOf(value, given[name])}`);
+  const parameters = problem.randomParameters
+    .filter(({ name }) => !name.includes("["))
+    .map(
+      ({ name, value }) =>
+        `${name} = ${file.data && given[name] !== undefined ? given[name] : valueOf(value, given[name])}`,
+    );
+  const hidden = problem.states.length - shown.length;
   const { kind, formula } = problem.observable;
   const end = `at t = ${Number((horizon - warmup).toPrecision(12))}`;
   const when = !until ? end : `where the path stops, ${horizon === NO_HORIZON ? "with no horizon" : `or else ${end}`}`;
   return [
     row("model", describeKind(problem)),
     ...[...equations, ...parameters].map((line) => row("", line)),
+    ...(hidden > 0 ? [row("", `and ${whole(hidden)} more states between those`)] : []),
     ...(warmup > 0 ? [row("warmup", `${warmup}; \`until\`, \`ever\` and \`integral\` count from t = 0`)] : []),
     ...(until ? [row("until", print(asWritten(until, withoutGates(problem))))] : []),
     row("question", `${describeQuestion({ [kind]: print(formula) })} ${when}`),

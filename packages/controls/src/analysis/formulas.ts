@@ -10,6 +10,17 @@ export function marginOf(op: Expr["op"], [a, b]: readonly Expr[], holds = true):
   return (op === "gt" || op === "ge") === holds ? apply("sub", a, b) : apply("sub", b, a);
 }
 
+/** `max(a, b) > K` as `a > K or b > K`, and its like. */
+export function overExtremes(node: Expr): Expr {
+  const at =
+    COMPARISONS.has(node.op) && "args" in node ? node.args.findIndex(({ op }) => op === "min" || op === "max") : -1;
+  if (at < 0 || !("args" in node)) return node;
+  const extreme = node.args[at];
+  const isHigh = (node.op === "gt" || node.op === "ge") === (at === 0);
+  const sides = ("args" in extreme ? extreme.args : []).map((side) => ({ ...node, args: node.args.with(at, side) }));
+  return apply(isHigh === (extreme.op === "max") ? "or" : "and", ...sides);
+}
+
 export function isZero(formula: Expr): boolean {
   return formula.op === "number" && formula.value === 0;
 }

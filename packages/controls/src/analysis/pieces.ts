@@ -1,5 +1,5 @@
 import { apply, type Expr, logMagnitude, number, simplify } from "@girsanov/model/formula";
-import { COMPARISONS, isZero, marginOf, ownNodes, replaceNodes } from "./formulas.js";
+import { COMPARISONS, isZero, marginOf, overExtremes, ownNodes, replaceNodes } from "./formulas.js";
 
 /** A part of the observable that is smooth inside a region: exp(`logWeight`) where every constraint is positive. */
 export interface Piece {
@@ -87,6 +87,8 @@ function where(condition: Expr, holds: boolean): Summand[] {
     case "ge":
     case "lt":
     case "le":
+      // The extreme of many sites has a route for each, and a search of it whole would find one.
+      if (overExtremes(condition).op === (holds ? "or" : "and")) return where(overExtremes(condition), holds);
       return positiveOrWhole(marginOf(condition.op, condition.args, holds));
     default:
       // A number that stands for a condition has no boundary to aim at.

@@ -75,7 +75,8 @@ export class LinearFlow {
   *over(h: number): Sliced<FlowIntegral> {
     if (!this.known.has(keyOf(h))) {
       const matrix = this.rational ? undefined : yield* this.integralOver(h);
-      const [apply, transpose] = this.rational?.map((flow) => flow(h)) ?? [matrix!, transposed(matrix!)].map(denseOperator);
+      const [apply, transpose] =
+        this.rational?.map((flow) => flow(h)) ?? [matrix!, transposed(matrix!)].map(denseOperator);
       this.known.set(keyOf(h), { apply, transpose });
     }
     return this.known.get(keyOf(h))!;
@@ -84,7 +85,14 @@ export class LinearFlow {
   private *integralOver(h: number): Sliced<Float64Array> {
     if (!this.dense.has(keyOf(h))) {
       const [a, half] = [denseOf(this.matrix), h * this.radius > 1 ? yield* this.integralOver(h / 2) : undefined];
-      const doubled = half && product(product(a, half), half, 1, half.map((entry) => 2 * entry));
+      const doubled =
+        half &&
+        product(
+          product(a, half),
+          half,
+          1,
+          half.map((entry) => 2 * entry),
+        );
       this.dense.set(keyOf(h), doubled ?? exponentialSeries(a, h, 1).map((entry) => h * entry));
       yield;
     }

@@ -29,7 +29,10 @@ export function denseOf({ size, rows, columns, values }: Sparse): Float64Array {
 
 /** About the greatest size of an eigenvalue, by the power method. Unlike a norm, it hardly depends on the units. */
 export function radiusOf(operator: Operator, size: number): number {
-  const [vector, image] = [new Float64Array(size).map((_, i) => ((0.618 * (i + 1) ** 2) % 1) - 0.4), new Float64Array(size)];
+  const [vector, image] = [
+    new Float64Array(size).map((_, i) => ((0.618 * (i + 1) ** 2) % 1) - 0.4),
+    new Float64Array(size),
+  ];
   const sizeAfter = (powers: number): number => {
     for (let power = 0; power < powers; power += 2) operator(vector, operator(image, vector));
     return vector.reduce((most, value) => Math.max(most, Math.abs(value)), 0);

@@ -121,11 +121,29 @@ export interface Transitions {
   readonly isCutShort?: boolean;
 }
 
+/** One path of an indexed state. A cell that spans several sites holds the one furthest from the mean. */
+export interface LatticePicture {
+  /** A typical path has no control. A rare one reaches the event. */
+  readonly kind: "typical" | "rare";
+  /** By time and then site; with two subscripts, by the first and then the second, at the horizon. */
+  readonly cells: readonly Series[];
+}
+
+export interface Lattice {
+  readonly name: string;
+  /** The range of each subscript. */
+  readonly sizes: readonly number[];
+  /** The edges of the cells in time. */
+  readonly times: readonly number[];
+  readonly pictures: readonly LatticePicture[];
+}
+
 /** What a report draws. Paths, shifts and transitions are left out where they would take long. Times are the file's. */
 export interface Details {
   readonly trace: readonly TracePoint[];
   readonly tail: Tail;
   readonly paths?: Paths;
   readonly shifts?: Shifts;
+  readonly lattice?: Lattice;
   readonly transitions?: Transitions;
 }

@@ -73,7 +73,6 @@ export function needsStop({ flags, until, observable }: Problem): boolean {
   return value.op === "number" && value.value === 0;
 }
 
-
 /** The states that the formulas name, and those that their dynamics do. */
 function statesBehind(formulas: readonly Expr[], { states }: Problem): State[] {
   const byName = new Map(states.map((state) => [state.name, state]));

@@ -25,16 +25,29 @@ export function bodyOf({ nodes: all }: Program, pieces: readonly Piece[]): Body 
   });
   const add = (node: Node, args: readonly number[]): number => {
     const shape = args.reduce<Shape>((joined, arg) => joinedShape(joined, nodes[arg].shape), "uniform");
-    if (node.op === "gather" && typeof node.table === "number") return nodes.push({ ...node, args, shape, table: slots++ }) - 1;
+    if (node.op === "gather" && typeof node.table === "number")
+      return nodes.push({ ...node, args, shape, table: slots++ }) - 1;
     if (node.op !== "call") return nodes.push({ ...node, args, shape }) - 1;
     const inner: number[] = [];
-    for (const each of node.routine.nodes) inner.push(each.op === "argument" ? args[0] : add(each, each.args.map((arg) => inner[arg])));
+    for (const each of node.routine.nodes)
+      inner.push(
+        each.op === "argument"
+          ? args[0]
+          : add(
+              each,
+              each.args.map((arg) => inner[arg]),
+            ),
+      );
     return inner[node.routine.results[0]];
   };
   const places: number[] = [];
   const next = (): number => (wiring[wired] < 0 ? -1 - wiring[wired++] : places[wiring[wired++]]);
   for (const index of operations) places.push(add(all[index], all[index].args.map(next)));
-  const stores = results.map((index): Output => ({ op: "store", slot: slots++, node: places[operations.indexOf(index)] }));
+  const stores = results.map((index): Output => ({
+    op: "store",
+    slot: slots++,
+    node: places[operations.indexOf(index)],
+  }));
   const written = outputs.map(({ op }): Output => ({ op, slot: slots++, node: next() }));
   return { program: pruned({ slots, nodes, outputs: [...stores, ...written] }), isShared };
 }

@@ -55,7 +55,9 @@ export class Loop {
   /** `undefined` for a program that is better compiled whole. */
   static of(program: Program): Loop | undefined {
     if (Loop.known.has(program)) return Loop.known.get(program);
-    const length = program.nodes.some(({ op }) => op === "call") ? Infinity : program.nodes.length + program.outputs.length;
+    const length = program.nodes.some(({ op }) => op === "call")
+      ? Infinity
+      : program.nodes.length + program.outputs.length;
     let pieces: Piece[] | undefined;
     if (length > MOST_WHOLE) {
       const cutter = new Cutter(program);

@@ -1,7 +1,7 @@
-import type { Expr } from "@girsanov/model";
+import { type Expr, InputError } from "@girsanov/model";
+import { parseAsWritten } from "@girsanov/model/internal";
 import { type Content, joined, type Markup, markup } from "../html.js";
-import { typesetName } from "./names.js";
-import { callOf, parseWritten } from "./parse.js";
+import { differential, typesetName } from "./names.js";
 
 /** MathML does not break lines, so a formula is a list of pieces, and a line may end after any of them. */
 interface Typeset {
@@ -24,6 +24,13 @@ const DISTRIBUTIONS = new Map([
   ["normal", "Normal"],
   ["lognormal", "Lognormal"],
   ["uniform", "Uniform"],
+  ["cauchy", "Cauchy"],
+  ["exponential", "Exponential"],
+  ["bernoulli", "Bernoulli"],
+]);
+const RELATIONS = new Map([
+  ["==", "="],
+  ["!=", "≠"],
 ]);
 /** A longer formula reads better as it was typed. */
 const MOST_CHARACTERS = 1500;
@@ -36,6 +43,16 @@ export const operator = (symbol: string): Markup =>
 const tight = (symbol: string): Markup => markup`<mo stretchy="false" lspace="0" rspace="0">${symbol}</mo>`;
 const whole = ({ pieces }: Typeset): Markup => markup`<mrow>${pieces}</mrow>`;
 const atom = (content: Content, precedence = ATOM): Typeset => ({ pieces: [content], precedence });
+
+/** `undefined` if the formula cannot be read. */
+function parseWritten(text: string): Expr | undefined {
+  try {
+    return parseAsWritten(text);
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
 
 /** Puts lists of pieces side by side, with no break where they meet. */
 function glued(...lists: readonly (readonly Content[])[]): Content[] {
@@ -70,8 +87,33 @@ function product(left: Expr, right: Expr): Typeset {
   return { pieces, precedence: Math.min(a.precedence, PRODUCT) };
 }
 
+const subscripted = (base: Content, subscripts: readonly Typeset[]): Markup =>
+  markup`<msub><mrow>${base}</mrow><mrow>${joined(subscripts.map(whole), tight(","))}</mrow></msub>`;
+
+/** A sum, a mean or an extreme over indices. */
+function overIndices([head, body, ...indices]: readonly Expr[]): Typeset {
+  const name = head.op === "name" ? head.name : "";
+  const sign = subscripted(
+    markup`<mi mathvariant="normal">${name === "sum" ? "Σ" : name}</mi>`,
+    indices.map(typesetNode),
+  );
+  return {
+    pieces: glued([sign], [THIN_SPACE], operand(body, name === "sum" ? PRODUCT : ATOM).pieces),
+    precedence: PRODUCT,
+  };
+}
+
 function call(name: string, args: readonly Expr[]): Typeset {
+  if (name === "for") return overIndices(args);
   const parts = args.map(typesetNode);
+  if (name === "[") return atom(subscripted(parts[0].pieces, parts.slice(1)));
+  if (name === "∘" || RELATIONS.has(name)) {
+    const [left, right] = args.map((arg) => operand(arg, name === "∘" ? PRODUCT : SUM).pieces);
+    return {
+      pieces: glued(left, [operator(RELATIONS.get(name) ?? name)], right),
+      precedence: name === "∘" ? PRODUCT : COMPARISON,
+    };
+  }
   if (name === "sqrt") return atom(markup`<msqrt>${parts[0].pieces}</msqrt>`, POWER);
   if (name === "abs") return { pieces: fenced(parts[0].pieces, "|", "|"), precedence: ATOM };
   if (name === "integral") {
@@ -88,7 +130,7 @@ function call(name: string, args: readonly Expr[]): Typeset {
     ];
     return atom(markup`<mrow><mo>{</mo><mtable>${rows}</mtable></mrow>`, SUM);
   }
-  const title = name === "pairMean" ? "mean" : name === "normcdf" ? "Φ" : (DISTRIBUTIONS.get(name) ?? name);
+  const title = name === "normcdf" ? "Φ" : (DISTRIBUTIONS.get(name) ?? name);
   const list = parts.length === 1 ? parts[0].pieces : [joined(parts.map(whole), markup`<mo>,</mo>`)];
   return { pieces: glued([markup`<mi mathvariant="normal">${title}</mi>`], fenced(list)), precedence: ATOM };
 }
@@ -103,7 +145,7 @@ function isChain(node: Expr): boolean {
 
 function typesetNode(node: Expr): Typeset {
   if (node.op === "number") return numeral(node.value);
-  if (node.op === "name") return callOf(node) ? call(callOf(node)!.name, []) : atom(typesetName(node.name));
+  if (node.op === "name") return atom(typesetName(node.name));
   const [a, b] = node.args;
   const infix = INFIX[node.op];
   if (infix) {
@@ -128,10 +170,8 @@ function typesetNode(node: Expr): Typeset {
       return { pieces: glued([operator("not")], operand(a, ATOM).pieces), precedence: NOT };
     case "other":
       return atom([whole(operand(a, ATOM)), tight("′")]);
-    default: {
-      const { name, args } = callOf(node)!;
-      return call(name, args);
-    }
+    default:
+      return call(node.op === "lookup" ? node.table : node.op, node.args);
   }
 }
 
@@ -157,5 +197,12 @@ export function typesetQuestion(
 
 export function isDistribution(formula: string | number): boolean {
   const node = parseWritten(String(formula));
-  return node !== undefined && DISTRIBUTIONS.has(callOf(node)?.name ?? "");
+  return node?.op === "lookup" && DISTRIBUTIONS.has(node.table);
+}
+
+/** A key such as `sigma`, `u[i, 1]` or `dW[i] * dW[j]`. With `isDifferential`, that of `dynamics`. */
+export function typesetKey(key: string, isDifferential = false): Content {
+  const node = parseWritten(isDifferential ? key.slice(1) : key);
+  if (!node || node.op === "name") return isDifferential ? differential(key.slice(1)) : typesetName(key);
+  return [isDifferential && markup`<mi mathvariant="normal">d</mi>`, whole(typesetNode(node))];
 }

@@ -1,7 +1,6 @@
 import type { Result, Vary } from "@girsanov/estimators";
 import { type Content, type Markup, markup } from "../html.js";
-import { differential, typesetName } from "../math/names.js";
-import { isDistribution, operator, typeset, typesetQuestion } from "../math/typeset.js";
+import { isDistribution, operator, typeset, typesetKey, typesetQuestion } from "../math/typeset.js";
 import { note, section } from "../page.js";
 
 type Formulas = Readonly<Record<string, string | number>>;
@@ -20,13 +19,26 @@ function row(title: string, items: readonly Content[], oneEachLine = false): Con
   return items.length > 0 && markup`<dt>${title}</dt><dd class="${oneEachLine && "lines"}">${cells}</dd>`;
 }
 
-const equations = (formulas: Formulas = {}, leftOf: (name: string) => Content = typesetName): Markup[] =>
+const equations = (formulas: Formulas = {}, leftOf: (name: string) => Content = typesetKey): Markup[] =>
   Object.entries(formulas).map(([name, formula]) => equation(leftOf(name), formula));
 
-const differentialOf = (key: string): Markup => differential(key.slice(1));
-const shiftOf = (noise: string): Markup => markup`<msub><mi>u</mi>${typesetName(noise.slice(1))}</msub>`;
+const differentialOf = (key: string): Content => typesetKey(key, true);
+const shiftOf = (noise: string): Markup => markup`<msub><mi>u</mi>${typesetKey(noise.slice(1))}</msub>`;
 const aside = (text: Content): Markup => markup` <span class="note">${text}</span>`;
 const optional = (formula?: string | number): Markup[] => (formula === undefined ? [] : [typeset(formula)]);
+
+function indexRange([name, size]: [string, string | number]): Content {
+  const ring = /^ring\s*\((.*)\)$/s.exec(String(size))?.[1];
+  return [
+    typeset(ring ?? size, [typesetKey(name), operator("="), markup`<mtext>1, …,&nbsp;</mtext>`]),
+    ring && aside("on a ring"),
+  ];
+}
+
+function shapeOf(values: unknown): string {
+  const rows = values as readonly unknown[];
+  return Array.isArray(rows[0]) ? `${rows.length} × ${rows[0].length}` : String(rows.length);
+}
 
 export function modelSection({ problem, options }: Pick<Result, "problem" | "options">, vary: Vary = {}): Markup {
   if (!problem) return section("Model", note("The model was given as functions, so it has no formulas to show."));
@@ -34,13 +46,23 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
   const parameters = Object.entries(problem.parameters ?? {}).map(([name, formula]) => {
     if (Object.hasOwn(vary, name)) return [typeset(name), aside("varies")];
     const override = set.has(name) && aside(`set for this run; the file has ${formula}`);
-    return [equation(typesetName(name), set.get(name) ?? formula), override];
+    return [equation(typesetKey(name), set.get(name) ?? formula), override];
   });
   const { warmup, until } = problem;
-  const startOf = (state: string): Content => [typesetName(state), warmup === undefined && markup`<mtext>(0)</mtext>`];
+  const startOf = (state: string): Content => [typesetKey(state), warmup === undefined && markup`<mtext>(0)</mtext>`];
   const rows = [
     row("Dynamics", equations(problem.dynamics, differentialOf), true),
     row("Definitions", equations(problem.definitions), true),
+    row(
+      "Correlations",
+      equations(problem.correlation, (pair) => [typesetKey(pair), markup`<mo>/</mo>`, typesetKey("dt")]),
+    ),
+    row("Calculus", problem.calculus === "stratonovich" ? ["Stratonovich's"] : []),
+    row("Indices", Object.entries(problem.indices ?? {}).map(indexRange)),
+    row(
+      "Data",
+      Object.entries(problem.data ?? {}).map(([name, values]) => [typeset(name), aside(`${shapeOf(values)} numbers`)]),
+    ),
     row("Start", equations(problem.initial, startOf)),
     row("Parameters", parameters),
     row("Particles", optional(problem.particles)),
@@ -65,6 +87,7 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     "Model",
     markup`<dl class="model">${rows}</dl>`,
     /\bmean\s*\(/.test(text) &&
+      (problem.particles !== undefined || !problem.indices) &&
       note(`A mean is over ${population}.${text.includes("'") ? " A prime marks the other particle." : ""}`),
   );
 }

@@ -30,14 +30,19 @@ export function withTables(formula: Expr, particles: number, tables: Record<stri
   const tabulated = (node: Expr): boolean => {
     const [subscript] = testOf(node) ?? [];
     const values: number[] = [];
-    if (subscript?.op !== "name" || subscript.name !== INDEX || !addValues(node, subscript, 1, particles, values)) return false;
+    if (subscript?.op !== "name" || subscript.name !== INDEX || !addValues(node, subscript, 1, particles, values))
+      return false;
     const name = `data ${Object.keys(tables).length}`;
     tables[name] = { axes: [{ min: 1, max: particles, points: particles, interpolation: "step" }], values };
     found.set(node, lookup(name, subscript));
     return true;
   };
   if (particles < FEWEST_PARTICLES) return formula;
-  return fold<Expr>(formula, (node, args) => found.get(node) ?? (args.length > 0 ? ({ ...node, args } as Expr) : node), {
-    children: (node) => ("args" in node && !found.has(node) && !tabulated(node) ? node.args : []),
-  });
+  return fold<Expr>(
+    formula,
+    (node, args) => found.get(node) ?? (args.length > 0 ? ({ ...node, args } as Expr) : node),
+    {
+      children: (node) => ("args" in node && !found.has(node) && !tabulated(node) ? node.args : []),
+    },
+  );
 }

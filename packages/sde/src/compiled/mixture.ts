@@ -85,7 +85,8 @@ export function steer(
   const [{ b }, dt] = [writer, writer.read(STEP)];
   const finite = (value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
   // Of many routes through a large model, few shift any one noise.
-  const isIdle = ({ shifts, stretches = shifts }: Part): boolean => parts.length > FEW_PARTS && isZero(shifts[noise]) && isZero(stretches[noise]);
+  const isIdle = ({ shifts, stretches = shifts }: Part): boolean =>
+    parts.length > FEW_PARTS && isZero(shifts[noise]) && isZero(stretches[noise]);
   const shifts = parts.map((part) => (isIdle(part) ? 0 : finite(writer.formula(part.shifts[noise]))));
   const logs = parts.map(({ stretches }) =>
     stretches && !isZero(stretches[noise])

@@ -1,5 +1,14 @@
 import type { Builder, Operand } from "@girsanov/kernel";
-import { type Expr, logMagnitude, namesIn, number, type Problem, type RandomParameter, simplify, type State } from "@girsanov/model/formula";
+import {
+  type Expr,
+  logMagnitude,
+  namesIn,
+  number,
+  type Problem,
+  type RandomParameter,
+  simplify,
+  type State,
+} from "@girsanov/model/formula";
 import { coefficientsOf, hasFeedback } from "@girsanov/model/internal";
 import { type Control, rawDraw, readsRawDraws, type Table } from "../contract/control.js";
 import type { PathEngine } from "../contract/engine.js";
@@ -169,7 +178,9 @@ export class Programs {
     // A law must hold the means that a stopped path reads.
     const recorded = (problem.particles === null && this.landing?.formulas) || [];
     const ofDynamics = isShared ? stepped.flatMap(coefficientsOf) : [];
-    this.stepFormulas = formulas.concat(ofDynamics, recorded, this.takeBack?.kept ?? []).filter(({ op }) => op !== "number");
+    this.stepFormulas = formulas
+      .concat(ofDynamics, recorded, this.takeBack?.kept ?? [])
+      .filter(({ op }) => op !== "number");
     this.outputs = formulas.splice(0, outputs.length);
     this.stepping = isShared
       ? Stepping.of(problem, options)
@@ -262,8 +273,7 @@ export class Programs {
       assign(name, tilted.length > 0 ? chosen(writer, tilting, tilted, this.problem.particles) : raw);
     });
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
-    for (const { name, value } of this.parameters)
-      assign(name, writer.formula(value));
+    for (const { name, value } of this.parameters) assign(name, writer.formula(value));
     for (const { name, initial } of [...states, ...this.integrals]) writer.store(name, writer.formula(initial));
     return writer.finish();
   }
@@ -283,7 +293,8 @@ export class Programs {
         increment = steered.increment;
         // A common noise is drawn once, so each particle takes its part of the likelihood.
         steered.gains.forEach((gain, k) => {
-          if (gain !== 0) gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain);
+          if (gain !== 0)
+            gains[k].push(this.problem.common.includes(name) ? b.div(gain, this.problem.particles!) : gain);
         });
       }
       writer.store(incrementName(noise), increment);

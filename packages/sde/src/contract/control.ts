@@ -120,7 +120,9 @@ export function checkNames(
   subject = "control",
 ): void {
   const known = new Set(allowed);
-  const unknown = [...subformulas(formulas)].flatMap((node) => (node.op === "name" && !known.has(node.name) ? node.name : [])).at(0);
+  const unknown = [...subformulas(formulas)]
+    .flatMap((node) => (node.op === "name" && !known.has(node.name) ? node.name : []))
+    .at(0);
   if (unknown === undefined) return;
   const cure = `use numbers and these names only: ${allowed.join(", ") || "none"}`;
   throw new InputError(`the ${subject} names \`${unknown}\` in ${part}`, cure, { key: subject });

@@ -91,7 +91,8 @@ export class Dynamics {
   get roughness(): string | undefined {
     if (!isSmooth(this.varyingNoise, this.states))
       return "it differentiates the noise, which has a kink, a root or a pole";
-    return (this.doesCommute ??= this.commutes) ? undefined : "the noises do not commute";
+    this.doesCommute ??= this.commutes;
+    return this.doesCommute ? undefined : "the noises do not commute";
   }
 
   /** The numbers of the states that the formula names, in order. */

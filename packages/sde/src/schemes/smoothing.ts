@@ -41,7 +41,9 @@ function smoothed(problem: Problem): Smoothed | undefined {
     sum([event.normal[i], product(0.5, variable(STEP), slope)]),
   );
   const terms = noises.map((): Expr[] => []);
-  states.forEach(({ diffusion }, i) => drivingOf(diffusion).forEach((k) => terms[k].push(product(response[i], diffusion[k]))));
+  states.forEach(({ diffusion }, i) =>
+    drivingOf(diffusion).forEach((k) => terms[k].push(product(response[i], diffusion[k]))),
+  );
   const loadings = terms.map(sum);
   if (loadings.every(isZero)) return undefined;
   const drawn = overParticles(sum(loadings.map((loading, k) => product(loading, variable(knownName(k))))));

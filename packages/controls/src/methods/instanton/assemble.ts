@@ -49,7 +49,12 @@ function factorise(gain: Rows, scales: Float64Array, rank: number): { column: nu
   return factors;
 }
 
-function* feedbackOf(system: Hamiltonian, route: Extremal, deviations: readonly Expr[], series: Series): Sliced<Expr[]> {
+function* feedbackOf(
+  system: Hamiltonian,
+  route: Extremal,
+  deviations: readonly Expr[],
+  series: Series,
+): Sliced<Expr[]> {
   const [{ dimension, noises }, { times }, { scales }] = [system, route.timeAxis, route.frame];
   const each = [...system.problem.noises.keys()];
   const isFull = noises * dimension <= MOST_GAINS / 2;
@@ -72,16 +77,32 @@ function* feedbackOf(system: Hamiltonian, route: Extremal, deviations: readonly 
   return each.map((k) => weightedSum(stepwise, modes, (r) => held.map((factors) => factors[r]?.column[k] ?? 0)));
 }
 
-function* wholeFeedback(system: Hamiltonian, route: Extremal, deviations: readonly Expr[], pulls: readonly Pull[], series: Series): Sliced<Expr[]> {
+function* wholeFeedback(
+  system: Hamiltonian,
+  route: Extremal,
+  deviations: readonly Expr[],
+  pulls: readonly Pull[],
+  series: Series,
+): Sliced<Expr[]> {
   const { times } = route.timeAxis;
-  const directions = pulls.map(({ slopes }) => slopes.map((p, i) => system.shift(times[i], route.trajectory(times[i]), p)));
+  const directions = pulls.map(({ slopes }) =>
+    slopes.map((p, i) => system.shift(times[i], route.trajectory(times[i]), p)),
+  );
   return (yield* feedbackOf(system, route, deviations, series)).map((own, k) =>
-    sum([own, ...pulls.map(({ factor }, b) => weightedSum(series, [factor], () => directions[b].map((each) => each[k])))]),
+    sum([
+      own,
+      ...pulls.map(({ factor }, b) => weightedSum(series, [factor], () => directions[b].map((each) => each[k]))),
+    ]),
   );
 }
 
 /** ∇V is summed in the frame's few coordinates, and only then spread over the noises. */
-function* reducedFeedback(route: Extremal, deviations: readonly Expr[], pulls: readonly Pull[], series: Series): Sliced<Expr[]> {
+function* reducedFeedback(
+  route: Extremal,
+  deviations: readonly Expr[],
+  pulls: readonly Pull[],
+  series: Series,
+): Sliced<Expr[]> {
   const { frame, trajectory, timeAxis, expansion } = route;
   const [hessians, curvatures] = [timeAxis.times.map(expansion!.hessian), new Array<Curvatures>()];
   for (const t of timeAxis.times) {
@@ -132,10 +153,13 @@ export function* componentOf(
     const feedback = yield* frame.isWhole
       ? wholeFeedback(system, route, deviations, pulls, series)
       : reducedFeedback(route, deviations, pulls, series);
-    shifts = shifts.map((shift, k) => (support && isZero(feedback[k]) ? shift : apply("add", shift, clipped(feedback[k], limit))));
+    shifts = shifts.map((shift, k) =>
+      support && isZero(feedback[k]) ? shift : apply("add", shift, clipped(feedback[k], limit)),
+    );
   }
   if (dimension === states) return { share: 1, shifts };
-  const root = expansion && frame.isWhole && dimension - states <= MOST_CORRELATED_DRAWS ? soft.expansion?.precision : undefined;
+  const root =
+    expansion && frame.isWhole && dimension - states <= MOST_CORRELATED_DRAWS ? soft.expansion?.precision : undefined;
   const centre = trajectory(0).subarray(states, dimension);
   const tilt = root ? gaussianTilt(problem.draws, centre, root) : translation(problem.draws, centre);
   return { share: 1, shifts, tilt };

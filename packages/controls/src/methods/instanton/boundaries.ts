@@ -144,7 +144,12 @@ export interface Pull {
 }
 
 /** Each boundary is taken as independent of the others, with a margin whose end is normal. `deviations` are z less the route's. */
-export function boundaryPulls({ route, boundaries }: Conditioned, deviations: readonly Expr[], series: Series, tables: Tables): Pull[] {
+export function boundaryPulls(
+  { route, boundaries }: Conditioned,
+  deviations: readonly Expr[],
+  series: Series,
+  tables: Tables,
+): Pull[] {
   const { times } = route.timeAxis;
   return boundaries.map((boundary) => {
     const { level, slopes, variances } = boundary;

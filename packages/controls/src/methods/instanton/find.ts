@@ -84,9 +84,11 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const isRefined = options.tolerance !== undefined || !chain.flow || system.dimension <= MANY_DIMENSIONS;
   const routes: Extremal[] = [];
   for (const optimum of search.optima) {
-    const isWhole = options.isWhole ?? (options.tolerance !== undefined || mayBeWhole(system, optimum.piece, search.optima.length));
+    const isWhole =
+      options.isWhole ?? (options.tolerance !== undefined || mayBeWhole(system, optimum.piece, search.optima.length));
     const frame = isWhole ? wholeFrame(chain) : reducedFrame(chain, optimum);
-    const path = isRefined && isWhole ? yield* collocate(chain, optimum, options.tolerance ?? usual) : chainPath(chain, optimum);
+    const path =
+      isRefined && isWhole ? yield* collocate(chain, optimum, options.tolerance ?? usual) : chainPath(chain, optimum);
     const route = yield* extremalOf(chain, optimum, frame, path);
     if (Number.isFinite(route.logValue)) routes.push(route);
     yield;

@@ -89,11 +89,18 @@ export function reducedFrame(chain: EulerChain, { piece, w, multipliers, sds, va
     return size > 0 && size < Infinity ? [scaled.map((value) => value / size)] : [];
   };
   const near = [...sds.keys()].filter((j) => j > 0 && values[j] < NEAR * sds[j]).slice(0, MOST_BOUNDARIES);
-  const weights = [multipliers, ...(sds.length > 2 || piece.moves(0) ? near.map((j) => basisVector(sds.length, j)) : [])];
+  const weights = [
+    multipliers,
+    ...(sds.length > 2 || piece.moves(0) ? near.map((j) => basisVector(sds.length, j)) : []),
+  ];
   const end = chain.run(w);
-  const normals = [...weights, ...near.map((j) => basisVector(sds.length, j))].map((each) => piece.gradient(system.horizon, end, each));
+  const normals = [...weights, ...near.map((j) => basisVector(sds.length, j))].map((each) =>
+    piece.gradient(system.horizon, end, each),
+  );
   // The snapshots crowd towards the horizon, where a covector changes fastest.
-  const kept = new Set(Array.from({ length: SNAPSHOTS }, (_, k) => Math.floor((steps - 1) * (1 - (k / (SNAPSHOTS - 1)) ** 2))));
+  const kept = new Set(
+    Array.from({ length: SNAPSHOTS }, (_, k) => Math.floor((steps - 1) * (1 - (k / (SNAPSHOTS - 1)) ** 2))),
+  );
   const snapshots = normals.slice(0, weights.length).flatMap((normal) => {
     chain.pullBack(w, normal);
     return [...kept].flatMap((step) => unit(chain.meanMomenta[step]));

@@ -184,7 +184,10 @@ export class Hamiltonian {
     const { dimension, coefficients } = this;
     charge(1e4 + 100 * dimension ** 2);
     const momentum = y.subarray(dimension);
-    const { mixed, potential, diffusion, sigma, shiftSlope } = (this.matrices ??= blankCurvatures(dimension, this.noises));
+    const { mixed, potential, diffusion, sigma, shiftSlope } = (this.matrices ??= blankCurvatures(
+      dimension,
+      this.noises,
+    ));
     for (const matrix of [mixed, potential, diffusion, sigma, shiftSlope]) matrix.fill(0);
     const shift = this.shift(t, y, momentum);
     const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
@@ -211,7 +214,9 @@ export class Hamiltonian {
     const [values, slopes] = [coefficients.values(t, y), coefficients.first(t, y)];
     vectors.forEach((vector, r) => {
       const image = new Float64Array(this.dimension);
-      entries.forEach(({ state, noise }, e) => noise >= 0 && (sigma[noise * size + r] += values[e] * covectors[r][state]));
+      entries.forEach(
+        ({ state, noise }, e) => noise >= 0 && (sigma[noise * size + r] += values[e] * covectors[r][state]),
+      );
       coefficients.firstOf.forEach(({ term, j }, e) => {
         const { state, noise } = entries[term];
         image[state] += slopes[e] * vector[j] * (noise < 0 ? 1 : shift[noise]);

@@ -52,7 +52,10 @@ function describe({ system }: Instantons, route: Extremal, share: number): Insta
     times,
     path: columns(0),
     momentum: columns(dimension),
-    endHessian: route.expansion && route.frame.isWhole ? Array.from(route.expansion.hessian(horizon), (value) => value + 0) : null,
+    endHessian:
+      route.expansion && route.frame.isWhole
+        ? Array.from(route.expansion.hessian(horizon), (value) => value + 0)
+        : null,
   };
 }
 
@@ -122,7 +125,8 @@ function* build(order: 1 | 2, problem: Problem, given: InstantonOptions): Sliced
   const { system, routes, continua, optimalityGap } = found;
   const { control, shares } = yield* assemble(found, order);
 
-  const { hjbResidual, work } = optimalityGap === undefined ? { hjbResidual: undefined, work: 0 } : yield* residualOf(found, order);
+  const { hjbResidual, work } =
+    optimalityGap === undefined ? { hjbResidual: undefined, work: 0 } : yield* residualOf(found, order);
   // A continuum's samples are reported with the best route of its piece.
   const reported = shares.slice(0, routes.length);
   [...continua.keys()].forEach((piece, k) => {

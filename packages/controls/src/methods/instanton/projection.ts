@@ -122,7 +122,8 @@ export class Projection {
         if (k === 0 || system.isTimed) {
           system.velocity(velocity, t, y, still);
           variance = (norm(level.noise(y, t, gradient)) / units[i]) ** 2;
-          rate = dot(velocity, gradient) + (hessian ? system.trace(t, y, hessian) : 0) / 2 - (variance * unitSlopes[i]) / 2;
+          rate =
+            dot(velocity, gradient) + (hessian ? system.trace(t, y, hessian) : 0) / 2 - (variance * unitSlopes[i]) / 2;
         }
         projection.coefficients[k].drift.push(rate / units[i] / (1 + (3 / clearance) ** 2));
         projection.coefficients[k].diffusion.push(variance);

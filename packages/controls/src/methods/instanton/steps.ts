@@ -61,7 +61,8 @@ function* marched(system: Hamiltonian, given: readonly number[], flow: LinearFlo
     const mayHalve = h > SHORTEST * horizon && times.length + ahead.length < mostSteps(system);
     charge(1e4);
     yield;
-    if (mayHalve && (!isFinite || (!(system.hasFixedJacobian && flow.isAsked) && (isLong(y) || isLong(next))))) ahead.push(middle);
+    if (mayHalve && (!isFinite || (!(system.hasFixedJacobian && flow.isAsked) && (isLong(y) || isLong(next)))))
+      ahead.push(middle);
     else if (!isFinite) return undefined;
     else {
       y = next;
@@ -98,7 +99,9 @@ function* exponentialChain(
   times: readonly number[],
   jacobian: Sparse,
 ): Sliced<EulerChain | undefined> {
-  const flow = new LinearFlow(jacobian.values.every(Number.isFinite) ? jacobian : { ...jacobian, values: jacobian.values.map(() => 0) });
+  const flow = new LinearFlow(
+    jacobian.values.every(Number.isFinite) ? jacobian : { ...jacobian, values: jacobian.values.map(() => 0) },
+  );
   for (;;) {
     const chain = yield* marched(system, times, flow);
     const more = chain ? unevenSteps(chain) : [];
@@ -120,7 +123,11 @@ export function* chainFor(system: Hamiltonian, factor = 1): Sliced<EulerChain | 
   if (!(needed > USUAL_STEPS) && plain.run(free).every(Number.isFinite) && resolves(plain, free)) return plain;
 
   const times = timesOf(
-    system.isLinear || dimension > MOST_WHOLE ? USUAL_STEPS : needed > CAUTIOUS_STEPS / 2 ? CAUTIOUS_STEPS : CAUTIOUS_STEPS / 2,
+    system.isLinear || dimension > MOST_WHOLE
+      ? USUAL_STEPS
+      : needed > CAUTIOUS_STEPS / 2
+        ? CAUTIOUS_STEPS
+        : CAUTIOUS_STEPS / 2,
   );
   const first = yield* exponentialChain(system, times, atStart);
   if (!first || system.hasFixedJacobian) return first;

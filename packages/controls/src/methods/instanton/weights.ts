@@ -142,7 +142,8 @@ export function* pilotOf(chain: EulerChain, { w }: Optimum, control: Control): S
   const steps = chain.steps * Math.ceil(Math.min(Math.max(2 * chain.steps, dot(w, w)), MOST_STEPS) / chain.steps);
   const law = yield* lawFor(simulator, key, steps);
   const cost = steps * simulator.costs.sample;
-  const samples = chain.system.dimension > MOST_WHOLE ? Math.round(clamp(PILOT_OPERATIONS / cost, FEWEST_SAMPLES, SAMPLES)) : SAMPLES;
+  const samples =
+    chain.system.dimension > MOST_WHOLE ? Math.round(clamp(PILOT_OPERATIONS / cost, FEWEST_SAMPLES, SAMPLES)) : SAMPLES;
   charge(samples * cost);
   const { log, logWeight } = yield* simulator.samples({ key, samples, steps, law });
   meter.work += steps * (samples + (law?.particles ?? 0));

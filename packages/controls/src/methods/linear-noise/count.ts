@@ -11,7 +11,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { termsOf } from "@girsanov/model/internal";
-import { atTime, COMPARISONS, JUMPS, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
+import { atTime, COMPARISONS, JUMPS, overExtremes, ownNodes, replaceNodes, sum } from "../../analysis/formulas.js";
 
 /** The recursion over the count costs the conditions times the points of its lattice. */
 const [MOST_CONDITIONS, MOST_POINTS] = [256, 40];
@@ -75,16 +75,6 @@ function asSum(node: Expr, flags: readonly Flag[]): Sum | undefined {
     else return undefined;
   }
   return found;
-}
-
-/** `max(a, b) > K` as `a > K or b > K`, and its like. */
-function overExtremes(node: Expr): Expr {
-  const at = COMPARISONS.has(node.op) && "args" in node ? node.args.findIndex(({ op }) => op === "min" || op === "max") : -1;
-  if (at < 0 || !("args" in node)) return node;
-  const extreme = node.args[at];
-  const isHigh = (node.op === "gt" || node.op === "ge") === (at === 0);
-  const sides = ("args" in extreme ? extreme.args : []).map((side) => ({ ...node, args: node.args.with(at, side) }));
-  return apply(isHigh === (extreme.op === "max") ? "or" : "and", ...sides);
 }
 
 /** All, or any, of some conditions as a bound on their number. */

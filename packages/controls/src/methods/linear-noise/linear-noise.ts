@@ -204,7 +204,8 @@ function rank(problem: Problem): number {
   const count = problem.particles === null ? countOf(problem) : "";
   if (typeof count === "string" || count.isSum) return typeof count === "string" ? 5.5 : 2.5;
   const isLarge = problem.states.length > MANY_STATES || count.conditions.length > MANY_CONDITIONS;
-  if (isLinear(problem, [...dynamicsOf(problem), ...count.conditions.map(({ margin }) => margin)])) return isLarge ? 2.5 : 5.5;
+  if (isLinear(problem, [...dynamicsOf(problem), ...count.conditions.map(({ margin }) => margin)]))
+    return isLarge ? 2.5 : 5.5;
   return isLarge ? 5.5 : Infinity;
 }
 

@@ -11,7 +11,7 @@ import {
 } from "@girsanov/model/formula";
 import { drivingOf } from "@girsanov/model/internal";
 import type { Sliced } from "@girsanov/sde";
-import { inDraws, isZero, sum } from "../../analysis/formulas.js";
+import { inDraws, sum } from "../../analysis/formulas.js";
 import { type GradedAxis, rootTimes } from "../../assembly/time-axis.js";
 import { clamp, greatest } from "../../math/numbers.js";
 import { charge, compileCharged, REWRITE_NODE, sizeOf } from "../../math/operations.js";

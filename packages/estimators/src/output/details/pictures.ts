@@ -6,6 +6,7 @@ import type { Details } from "../../contract/details.js";
 import type { Examples, OpenPlan } from "../../contract/plan.js";
 import type { Result } from "../../contract/result.js";
 import { schemeOptionsOf, schemeTraits, type Setup } from "../../contract/setup.js";
+import { latticeOf } from "./lattice.js";
 import { drawn, isDrawable, pathsOf, type Recordings } from "./panel.js";
 import { quantitiesOf, type Quantity, readsPopulation, statesRead } from "./quantities.js";
 import { affordable, framesOf, record } from "./recording.js";
@@ -15,7 +16,7 @@ import { candidatesOf } from "./transitions/coordinates.js";
 import { ensembleTransitions } from "./transitions/genealogy.js";
 import { weightedTransitions } from "./transitions/weighted.js";
 
-type Pictures = { -readonly [Part in "paths" | "shifts" | "transitions"]?: Details[Part] };
+type Pictures = { -readonly [Part in "paths" | "shifts" | "lattice" | "transitions"]?: Details[Part] };
 
 /** A free grid stands for continuous time, so its paths are drawn on at least this many steps. */
 const SMOOTH_STEPS = 128;
@@ -143,8 +144,10 @@ function* replay(
 }
 
 /** Adds each picture as soon as it is ready. */
-function* draw({ internal, seed }: OpenPlan, result: Result, pictures: Pictures): Sliced<void> {
+function* draw(plan: OpenPlan, result: Result, pictures: Pictures): Sliced<void> {
+  const [{ internal, seed }, lattice] = [plan, yield* latticeOf(plan, result.steps)];
   const { setup } = internal;
+  if (lattice) pictures.lattice = lattice;
   const subject = setup.problem ? ofFormulas(setup) : ofFunctions(setup);
   if (!subject) return;
   const [{ quantities, noises, coordinates, simulators }, { problem, model }] = [subject, setup];

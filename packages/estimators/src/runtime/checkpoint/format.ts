@@ -44,6 +44,7 @@ export function stateOf(text: string): State | string {
   if (file?.kind !== KIND) return !file && text.includes(KIND) ? "it is damaged" : "it is damaged, or is no checkpoint";
   if (typeof file.format === "number" && file.format > FORMAT)
     return `its format ${file.format} is that of a newer girsanov`;
-  const isWhole = READABLE.includes(file.format) && file.state && file.checksum === digestOf(toExactJson(file.state));
+  const { state } = JSON.parse(text) as { state?: unknown };
+  const isWhole = READABLE.includes(file.format) && state && file.checksum === digestOf(JSON.stringify(state));
   return isWhole ? (file.state as State) : "it is damaged";
 }

@@ -39,7 +39,11 @@ function nonlinearArguments(formulas: readonly Expr[], gradients: Gradients): Ex
  */
 function readingsOf({ problem }: Linearisation, gradients: Gradients, tol: number): Reading[] {
   const [ofVariance, ofPeaks] = [tol / 250, (tol * tol) / 1e4];
-  const noises = problem.states.flatMap(({ diffusion }) => drivingOf(diffusion).map((k) => diffusion[k]).filter(gradients.moves));
+  const noises = problem.states.flatMap(({ diffusion }) =>
+    drivingOf(diffusion)
+      .map((k) => diffusion[k])
+      .filter(gradients.moves),
+  );
   const dynamics = [...problem.states.map(({ drift }) => drift), ...noises];
   const [margins, { formula: observable }] = [problem.flags.map(({ margin }) => margin), problem.observable];
   const read = (formulas: readonly Expr[], kind: Reading["kind"], allowed: number): Reading[] =>
