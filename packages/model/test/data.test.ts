@@ -35,6 +35,7 @@ test.each([
   ["names on the columns", "Loans\nA,B\n0,1\n2,0\n"],
   ["names on the rows", "A;0;1\nB;2;0\n"],
   ["numbers as names", ",0,1\n0,0,1\n1,2,0\n"],
+  ["codes as names", "bank,205,101\n205,0,1\n101,2,0\n"],
   ["no cell for the corner", '"A","B"\n"A",0,1\n"B",2,0\n'],
   ["spaces", "# loans\n0.0e+00  1.0e+00\n2.0e+00  0.0e+00\n"],
 ])("a matrix is read with %s", (_, content) =>
@@ -54,6 +55,8 @@ test.each([
   ["sigma,Sigma,SIGMA\n1,2,3\n", "sIgma", /twice/],
   ["bank,vol\nA,1\n", "sigma", /no column `sigma`.*`bank`, `vol`/],
   [",A,B\nB,0,1\nA,2,0\n", undefined, /different orders/],
+  ["NaN,0.5,2\n0.1,0,3\n0.7,4,0\n", undefined, /row 1, column 1 has `NaN`/],
+  [",0.5,2\n0.1,0,3\n0.7,4,0\n", undefined, /row 1, column 1 is empty/],
   ["0,1,2\n3,4\n", undefined, /row 2, column 3 is empty/],
 ])("%j is refused", (content, column, message) =>
   expect(refusal(() => read(content, column ? { column } : {})).message).toMatch(message),

@@ -52,7 +52,7 @@ function pairsOf(field: Field, numbers: ReadonlyMap<string, number>, environment
       isUsed = true;
       if (a === b) return;
       const filled = value(instance);
-      const rho = valueOf(filled) ?? valueOf(environment.finish(filled, field));
+      const rho = valueOf(filled) ?? valueOf(environment.finish(filled, field))!;
       if (!(Math.abs(rho) <= 1 + 1e-12)) {
         throw field.blame(
           `the correlation of ${names.map(quote).join(" and ")} is ${rho}, so the correlations are not positive semidefinite`,

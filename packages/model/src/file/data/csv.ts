@@ -77,6 +77,14 @@ function checkOrder(ofRows: readonly Cell[], ofColumns: readonly Cell[], refuse:
 const isNumbering = (cells: readonly Cell[]): boolean =>
   cells.length > 1 && cells.every(({ text }, k) => Number(text) === Number(cells[0].text) + k);
 
+/** Whether the first cell stands between names, the top ones being numbers. If not, it is a name or a faulty entry. */
+function isCorner(corner: Cell, top: readonly Cell[], side: readonly Cell[]): boolean {
+  if (isNumeric(corner.text) || side.length === 0 || top.length === 0) return false;
+  if (side.some(isLabel)) return corner.text === "" || (isNumbering(top) && side.length === top.length);
+  const columns = new Set(top.map(({ text }) => text));
+  return isNumbering(side) || (columns.size === side.length && side.every(({ text }) => columns.has(text)));
+}
+
 /** The table from its first row of numbers on, as a rectangle, and the row above that. */
 function bodyOf(all: readonly Row[], refuse: Refuse): { rows: Row[]; above?: Row } {
   const end = all.filter(hasNumber).reduce((most, row) => Math.max(most, row.length), 0);
@@ -103,11 +111,7 @@ export function matrixOf(text: string, given: Decimal | undefined, refuse: Refus
   const { rows: all, usual } = tableOf(text, () => false, refuse);
   const { rows, above } = bodyOf(all, refuse);
   const [[corner, ...top], side] = [rows[0], rows.slice(1).map(([first]) => first)];
-  const hasCorner =
-    !isNumeric(corner.text) &&
-    side.length > 0 &&
-    top.length > 0 &&
-    (corner.text === "" || !side.some(isLabel) || (isNumbering(top) && side.length === top.length));
+  const hasCorner = isCorner(corner, top, side);
   const header = hasCorner ? rows.shift() : above;
   const names = rows.map(([first]) => first);
   const isHeaded = header?.length === top.length + 1;
