@@ -63,9 +63,11 @@ export async function networks() {
 
 export function lattices() {
   console.log("Two nonlinear lattices, each by a control and by splitting");
-  for (const name of ["allen-cahn", "lorenz-96"]) {
-    const [first, second] = ["--control instanton-2 --tol 0.1", "--method splitting --tol 0.2"].map((options) => {
-      const { result, seconds } = girsanov(example(name), `${options} --threads 2 --seed 1`);
+  // Splitting cannot afford the thousands of explicit steps that the fine mesh takes.
+  const grids = { "allen-cahn": "--scheme rosenbrock --steps 32 ", "lorenz-96": "" };
+  for (const [name, grid] of Object.entries(grids)) {
+    const [first, second] = ["--control instanton-2 --tol 0.1", "--method splitting --tol 0.25"].map((options) => {
+      const { result, seconds } = girsanov(example(name), `${grid}${options} --threads 2 --seed 1`);
       figure(
         `${name} ${options}`,
         `${result.estimate.toExponential(2)} ± ${percent(result.relativeError)} in ${seconds.toFixed(0)} s`,

@@ -8,3 +8,4 @@ dynamics:
   du[i]: ((u[i - 1] - 2 * u[i] + u[i + 1]) / h^2 + u[i] - u[i]^3) * dt + sqrt(eps / h) * dW[i]
 horizon: 1
 probability: mean(u[i] for i) > 0
+score: mean(u[i] for i) # what splitting climbs

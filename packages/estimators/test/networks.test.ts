@@ -45,7 +45,7 @@ test.each(["instanton-2", "linear-noise"])(
 );
 
 test("the largest of many sites is served", async () => {
-  const result = await estimate(ring(30, "max(u[i] for i) > 3"), { steps: 32, samples: 2000, seed: 1 });
+  const result = await estimate(ring(30, "max(u[i] for i) > 3"), { steps: 32, samples: 4000, seed: 1 });
   // Two sites together add less than a thousandth.
   expectNear(result, 30 * normalCdf(-3 / Math.sqrt(varianceOf(30, 32))));
 });
