@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { EstimateOptions, SweepOptions } from "./library/runs.js";
-import { variation } from "./sweep/vary.js";
+import { ASSIGNMENT, variation } from "./sweep/vary.js";
 
 export type Flags = EstimateOptions & { readonly json?: boolean };
 export type SweepFlags = SweepOptions & { readonly json?: boolean };
@@ -13,7 +13,7 @@ export function numeric(text: string): number {
 }
 
 function assignment(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, name, value] = /^\s*([^=\s[]+(?:\[[^\]=]*\])?)\s*=(.+)$/s.exec(text) ?? [];
+  const [, name, value] = ASSIGNMENT.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError("Write NAME=VALUE, as in K=3.");
   return { ...earlier, [name]: value };
 }

@@ -15,6 +15,6 @@ export { type Gradient, Gradients } from "./schemes/gradient.js";
 export { type Jacobian, jacobianOf, typicalStart } from "./schemes/jacobian.js";
 export { branchOf, isOfTime } from "./schemes/switches.js";
 export { type SchemeTraits, traitsOf } from "./schemes/options.js";
-export { namesAny } from "./schemes/terms.js";
+export { isZero, namesAny } from "./schemes/terms.js";
 export { type TimeMap, timesOf } from "./schemes/times.js";
 export { Condenser, hermiteRule, legendreRule, type Rule } from "./solved/gauss.js";

@@ -1,6 +1,8 @@
 import { InvalidArgumentError } from "commander";
 import type { Vary } from "@girsanov/estimators";
 
+/** A name, perhaps with a subscript, and what follows its `=`. */
+export const ASSIGNMENT = /^\s*([^=\s[]+(?:\[[^\]=]*\])?)\s*=(.+)$/s;
 const NUMBER = String.raw`[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?`;
 /** A third dot is refused, since `1...4` could end at 4 or at .4. */
 const RANGE = new RegExp(String.raw`^(${NUMBER})\s*\.\.(?!\.)\s*(${NUMBER})(?:\s*:\s*(${NUMBER}))?$`);
@@ -42,7 +44,7 @@ function valuesOf(item: string): (number | string)[] {
 
 /** Reads one `--vary`. */
 export function variation(text: string, earlier: Vary = {}): Vary {
-  const [, name, list] = /^\s*([^=\s[]+(?:\[[^\]=]*\])?)\s*=(.+)$/s.exec(text.replaceAll("−", "-")) ?? [];
+  const [, name, list] = ASSIGNMENT.exec(text.replaceAll("−", "-")) ?? [];
   if (name === undefined) throw new InvalidArgumentError("Write NAME=VALUES, as in K=1,1.5,2 or K=1..4:0.5.");
   if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is varied already. Give one list for it.`);
   return { ...earlier, [name]: items(list).flatMap(valuesOf) };

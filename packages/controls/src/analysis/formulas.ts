@@ -1,6 +1,7 @@
 import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
 import { coefficientsOf, COMPARISONS, drivingOf, sumOf as sum } from "@girsanov/model/internal";
 
+export { isZero } from "@girsanov/sde/internal";
 export { COMPARISONS, sum };
 /** The operators that jump, which their derivatives do not show. */
 export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign", "floor"]);
@@ -19,10 +20,6 @@ export function overExtremes(node: Expr): Expr {
   const isHigh = (node.op === "gt" || node.op === "ge") === (at === 0);
   const sides = ("args" in extreme ? extreme.args : []).map((side) => ({ ...node, args: node.args.with(at, side) }));
   return apply(isHigh === (extreme.op === "max") ? "or" : "and", ...sides);
-}
-
-export function isZero(formula: Expr): boolean {
-  return formula.op === "number" && formula.value === 0;
 }
 
 /** Σ weights[i]·names[i]. */

@@ -58,9 +58,10 @@ export class Cutter {
     const [pieces, forms] = [new Array<Piece>(), new Map<string, number>()];
     const add = (operations: readonly number[], end: number, outputs: readonly Output[]): void => {
       const { key, ...piece } = this.pieceOf(operations, end, outputs);
-      if (!forms.has(key))
+      if (!forms.has(key)) {
         budget -= operations.reduce((sum, index) => sum + weightOf(program.nodes[index]), piece.inputs.length);
-      if (!forms.has(key)) forms.set(key, forms.size);
+        forms.set(key, forms.size);
+      }
       pieces.push({ ...piece, form: forms.get(key)! });
     };
     for (let start = 0, end; start < work.length && budget >= 0; start = end)

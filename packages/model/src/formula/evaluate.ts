@@ -2,7 +2,6 @@ import type { Expr, PointOperator } from "./expr.js";
 import { isPointOperator, type Operation, OPERATIONS } from "./operations.js";
 import { ExprIds, fold } from "./walk.js";
 
-/** Writes the operation's value at the slots `a`, `b` and `c` to `slot`. */
 /** Arithmetic is spelt out, to save the commonest steps a call. Any other operation has the code −1. */
 const SPELT_OUT: readonly Expr["op"][] = ["mul", "add", "sub", "div"];
 

@@ -1,8 +1,8 @@
 import { type Expr, lookup, number, variable } from "../formula/expr.js";
-import { FUNCTIONS, PROBLEM_FUNCTIONS } from "../formula/functions.js";
+import { FUNCTIONS } from "../formula/functions.js";
 import { InputError } from "../formula/input-error.js";
 import { parseInScope } from "../formula/parse.js";
-import { DISTRIBUTIONS } from "./distributions.js";
+import { usageOf } from "./context.js";
 
 /**
  * Any formula of a problem file, for display alone. A call is a lookup of its name, and so are `==`, `!=` and `∘`. A subscript
@@ -13,7 +13,7 @@ export function parseAsWritten(text: string): Expr {
     blame: (reason, cure) => new InputError(reason, cure),
     value: (name) => (name.text === "pi" ? number(Math.PI) : variable(name.text)),
     callable({ text: name }) {
-      const usage = (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage ?? PROBLEM_FUNCTIONS.get(name);
+      const usage = usageOf(name);
       const [arity, takesMore] = [
         name === "index" ? 0 : (usage?.split(",").length ?? 0),
         FUNCTIONS.get(name)?.takesMore,

@@ -24,7 +24,7 @@ export const NOT_IN_DYNAMICS = "which can be used only in the observable, `until
 export const CONSTANT_CURE = "use numbers and constant parameters here";
 export const HISTORY_CURE = "give the dynamics their memory through a state, as in `dy: x * dt`";
 
-const usageOf = (name: string): string | undefined =>
+export const usageOf = (name: string): string | undefined =>
   (FUNCTIONS.get(name) ?? DISTRIBUTIONS.get(name))?.usage ?? PROBLEM_FUNCTIONS.get(name);
 
 /** Refuses the names and the calls that one field may not have. */

@@ -2,7 +2,7 @@ import { apply, differentiate, type Expr, simplify } from "@girsanov/model/formu
 import { gradient1d, interpolate1d } from "@girsanov/pde-fd";
 import { solveHjb1dInSlices } from "@girsanov/pde-fd/internal";
 import type { Axis, Sliced } from "@girsanov/sde";
-import { alongNoises, sum } from "../../analysis/formulas.js";
+import { alongNoises, isZero, sum } from "../../analysis/formulas.js";
 import { axisOver, type Tables } from "../../assembly/tables.js";
 import { logTimes } from "../../assembly/time-axis.js";
 import { evenlySpaced, indexAmong } from "../../math/numbers.js";
@@ -214,6 +214,6 @@ export class Projection {
       : tables.add("projection", axes, pushes)(timeAxis.argument, rho);
     const size = apply("div", push, apply("sqrt", sum(noise.map((part) => apply("mul", part, part)))));
     const simple = simplify(size);
-    return noise.map((part) => (part.op === "number" && part.value === 0 ? part : apply("mul", part, simple)));
+    return noise.map((part) => (isZero(part) ? part : apply("mul", part, simple)));
   }
 }

@@ -36,7 +36,7 @@ function familyOf({
   return large.sort((a, b) => b.rank - a.rank)[0];
 }
 
-/** At most `MOST_CELLS` of the values, each the furthest from the `centre` among its neighbours, so that no spike is lost. */
+/** At most `MOST_CELLS` of the values, each the `furthest` among its neighbours, so that no spike is lost. */
 function thinned<T>(values: readonly T[], furthest: (a: T, b: T) => T): T[] {
   const count = Math.min(values.length, MOST_CELLS);
   const edge = (cell: number): number => Math.round((cell * values.length) / count);
