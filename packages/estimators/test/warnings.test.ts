@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { estimate } from "../src/index.js";
+import { estimate, plan, run } from "../src/index.js";
 import { brownian, expectConverged, log10Tail, missOf } from "./problems.js";
 
 /** One Euler step is exact for a Brownian motion. */
@@ -41,6 +41,23 @@ test("heavy-tail: samples of Pareto shape 0.98 are rejected, however narrow thei
   expect([result.status, codesOf(result)]).toEqual(["unreliable", ["heavy-tail"]]);
   expect(Math.abs(result.diagnostics.paretoK - 0.98)).toBeLessThan(4 * shapeError(0.98));
   expectWarning(result, "heavy-tail", /Pareto tail of shape [\d.]+, above 0.7/, /Try a control/);
+});
+
+test("a run whose tail turns heavy gives way to a new plan, where the control was not the user's", async () => {
+  const problem = brownian({ expectation: "exp(x / 2)" });
+  // It confines the paths, so that the few which stray have weights of a Pareto shape near 0.8.
+  const narrow = await plan({ ...problem, control: { dW: "0.5 - 2 * (x - t / 2)" } }, { steps: 16, seed: 1 });
+  const made = await plan(problem, { steps: 16, seed: 1, tol: 0.005 });
+  const { control } = narrow.internal.setup;
+  const sizes = { steps: 16, samples: 1e5 };
+  const result = await run({
+    ...made,
+    sizes,
+    internal: { ...made.internal, setup: { ...made.internal.setup, control } },
+  });
+  expect([result.status, result.seed]).toEqual(["converged", "1"]);
+  expect(result.choices[0]).toMatch(/heavy tail, so it was set aside/);
+  expect(Math.abs(result.estimate / Math.exp(1 / 8) - 1)).toBeLessThan(2 * result.relativeError);
 });
 
 test("doubtful-tail: at a shape of 0.65 the verdict follows the fit, and a doubtful result is still given", async () => {

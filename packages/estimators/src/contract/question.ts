@@ -23,6 +23,8 @@ export interface Question {
   readonly seed: string;
   readonly target: Target;
   readonly options: PlanOptions;
+  /** Whether an earlier plan's run was rejected for its tail, so that the first control is not to be trusted. */
+  readonly isWary?: boolean;
   /** The highest order of the step's bias that the pilots may conclude. */
   readonly order: number;
   /** Whether paths on two grids hardly converge to each other, although their laws do, as where the noise jumps. */

@@ -7,13 +7,13 @@ import type { ProblemSource } from "../contract/question.js";
 import type { Result } from "../contract/result.js";
 import type { EstimateOptions, RunOptions } from "../contract/run-options.js";
 import { makePlan } from "../run/plan.js";
-import { runPlan } from "../run/run.js";
 import { withCheckpoint } from "../runtime/checkpoint/checkpoint.js";
 import type { Journal } from "../runtime/checkpoint/journal.js";
 import { subjectOf } from "../runtime/checkpoint/subject.js";
 import { letEventsThrough } from "../runtime/executors/slices.js";
 import { Session } from "../runtime/session.js";
 import { streamOf } from "../runtime/streams.js";
+import { runToEnd } from "./attempts.js";
 import { methodNamed, pose } from "./methods.js";
 
 async function withPlan<T>(
@@ -54,19 +54,12 @@ export async function plan(problem: ProblemSource, options: Omit<EstimateOptions
 export async function run(made: Plan, options: RunOptions = {}): Promise<Result> {
   checkOptions(options, RUN_CHECKS);
   const open = openPlan(made);
-  return Session.use(options, open.internal.setup, (session) =>
-    runPlan(methodNamed(open.method), session, open, options),
-  );
+  return Session.use(options, open.internal.setup, (session) => runToEnd(session, open, options));
 }
 
 /** For options that have been checked. */
 export function estimateWith(problem: ProblemSource, options: EstimateOptions, journal?: Journal): Promise<Result> {
-  return withPlan(
-    problem,
-    options,
-    (session, made) => runPlan(methodNamed(made.method), session, made, options),
-    journal,
-  );
+  return withPlan(problem, options, (session, made) => runToEnd(session, made, options), journal);
 }
 
 /**

@@ -120,7 +120,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     control: plan.control,
     scheme: plan.scheme,
     backend: outcome.backend,
-    seed: plan.seed,
+    seed: String(options.seed ?? plan.seed),
     confidence: target.confidence,
     samples: setup.ensemble ? stats.samples : sampleKindOf(setup).countOf(stats),
     steps: sizes.steps,

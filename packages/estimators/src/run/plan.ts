@@ -23,6 +23,7 @@ const REJECTING = new Set(["bias-unresolved", "law-collapsed", "unstable-limit",
 /** Those of a plan for paths that stop, which leave it with no run. */
 const UNANSWERED = new Set(["never-stops", "slow-trap", "unsettled", "poor-score", "no-hits", "diverged"]);
 export const isRejecting = ({ code }: Warning): boolean => REJECTING.has(code) || UNANSWERED.has(code);
+export const isHeavyTail = ({ code }: Warning): boolean => code === "heavy-tail";
 
 type Sized = Pick<Draft, "setup" | "levels" | "sizes">;
 

@@ -13,10 +13,12 @@ import { LEAST_EFFECTIVE_SIZE } from "../statistics/tail.js";
 import { AIM, allowedError } from "../statistics/tolerance.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
 import type { Batch, Estimator, Rounds } from "./estimator.js";
-import { finalJob, isRejecting } from "./plan.js";
+import { finalJob, isHeavyTail, isRejecting } from "./plan.js";
 
 /** A reason to reject the interval often clears with more samples. They are quadrupled at most this often for it. */
 const REJECTED_ROUNDS = 2;
+/** Beyond these operations, some seconds' worth, another plan is a better cure for a heavy tail than more samples. */
+const REPLANNING_OPERATIONS = 4e10;
 /** A variance that keeps outrunning its samples for this many rounds is not finite. */
 const MOST_ROUNDS = 14;
 const [LEAST_GROWTH, MOST_GROWTH] = [1.15, 16];
@@ -63,6 +65,7 @@ class Run {
     private readonly estimator: Estimator,
     private readonly session: Session,
     private readonly plan: OpenPlan,
+    private readonly isReplaceable: boolean,
   ) {
     const { work, operations, replayedSeconds, samplingSeconds } = session;
     this.before = { work, operations, replayedSeconds, samplingSeconds };
@@ -106,7 +109,9 @@ class Run {
       const room = allowed - biasOf(rounds);
       const shortfallOf = (error: number): number => (error / (AIM * room)) * (error / (AIM * room));
       const shortfall = Math.max(shortfallOf(scatter), Math.min(shortfallOf(sampling), MOST_TAIL_GROWTH));
-      const retry = rejections.length > 0 && rejectedRounds < REJECTED_ROUNDS;
+      const givesWay =
+        this.isReplaceable && rejections.some(isHeavyTail) && 3 * this.operations > REPLANNING_OPERATIONS;
+      const retry = rejections.length > 0 && rejectedRounds < REJECTED_ROUNDS && !givesWay;
       // A round that the tolerance asks for anyway does not use up a rejection's chances.
       if (retry && (shortfall < 4 || !levels || round > REJECTED_ROUNDS)) rejectedRounds++;
       if (!retry && (sampling <= room || rejections.length > 0)) return conclude("converged", tailWarnings(assessment));
@@ -251,13 +256,15 @@ class Run {
   }
 }
 
+/** With `isReplaceable`, the caller will plan again if the samples have a heavy tail. */
 export async function runPlan(
   estimator: Estimator,
   session: Session,
   plan: OpenPlan,
   { details }: RunOptions,
+  isReplaceable = false,
 ): Promise<Result> {
-  const run = new Run(estimator, session, plan);
+  const run = new Run(estimator, session, plan, isReplaceable);
   const result = await run.finish();
   return details ? { ...result, details: { ...run.details, ...picturesOf(plan, result) } } : result;
 }

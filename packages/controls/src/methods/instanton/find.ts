@@ -30,13 +30,14 @@ export interface Instantons {
   readonly routes: readonly Extremal[];
   /** Feedbacks that stand for the other routes of a piece. */
   readonly continua: ReadonlyMap<Derivatives, Continuum>;
-  /** Only where the routes are expanded in all coordinates. */
+  /** Only where a second search can be afforded. */
   readonly optimalityGap?: number;
 }
 
 const MOST_COORDINATES = 5000;
 /** A weight that curves in every direction needs the whole feedback, up to this dimension. */
 const MOST_WHOLE_FOR_WEIGHTS = 128;
+const MOST_FOR_DIAGNOSTICS = 256;
 const MOST_REFINEMENTS = 3;
 
 const DIVERGES =
@@ -106,7 +107,8 @@ function* find(problem: Problem, options: FindOptions, meter: Meter): Sliced<Ins
   const shift = options.particles
     ? taggedPart(optimum.w, bodies, problem.draws.length, problem.noises.length)
     : optimum.w;
-  const optimalityGap = routes[0].frame.isWhole ? yield* search.optimalityGap(optimum, shift) : undefined;
+  const isAffordable = routes[0].frame.isWhole || system.dimension <= MOST_FOR_DIAGNOSTICS;
+  const optimalityGap = isAffordable ? yield* search.optimalityGap(optimum, shift) : undefined;
   return { system, chain, routes, continua: search.continua, optimalityGap };
 }
 

@@ -96,14 +96,15 @@ function* assemble({ chain, routes, continua }: Instantons, order: 1 | 2): Slice
   return mixtureOf(NAMES[order], logs, EVEN_SHARE, (k) => parts[k], tables);
 }
 
-/** On a few of Euler's paths, so it is unknown where those would take too many steps. */
+/** On a few of Euler's paths, so it is unknown where those would take too many steps, or K has low rank. */
 function* residualOf(
   { chain, routes }: Instantons,
   order: 1 | 2,
 ): Sliced<Pick<ControlDiagnostics, "hjbResidual"> & { work: number }> {
   const steps = Math.ceil(Math.max(2 * chain.steps, 8 * chain.system.horizon * (chain.flow?.radius ?? 0)));
   const sizes = { key: chain.system.options.key, samples: RESIDUAL_SAMPLES, steps };
-  if (steps > MOST_RESIDUAL_STEPS) return { hjbResidual: { running: null, logSecondMoment: null }, work: 0 };
+  if (steps > MOST_RESIDUAL_STEPS || !routes[0].frame.isWhole)
+    return { hjbResidual: { running: null, logSecondMoment: null }, work: 0 };
   const { running, terminal, work } = yield* weighPaths(chain, routes[0], order, sizes);
   const known = (value: number): number | null => (Number.isFinite(value) ? value : null);
   const hjbResidual = {

@@ -56,6 +56,7 @@ class Planner {
   private readonly failures: Finding[] = [];
   private refusals: readonly string[] = [];
   private hasWinner = false;
+  private isWary: boolean;
 
   constructor(
     private readonly pilots: Pilots,
@@ -65,6 +66,7 @@ class Planner {
     this.race = new Race(pilots);
     this.contenders = new Contenders(pilots, decisions, this.race);
     this.isAutomatic = wantedControl(setup, options.control) === "auto";
+    this.isWary = pilots.question.isWary ?? false;
     this.isAudited = decisions.audit === undefined;
   }
 
@@ -158,12 +160,17 @@ class Planner {
       return undefined;
     // A fine grid can make a good control's run long, which its pilot did not show.
     const isLong = (design.operations ?? 0) > LONG_RUN && this.contenders.mayYetLearn;
-    if (!isLong && !(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
+    const isSuspect = this.isWary && trial.candidate.setup.control !== undefined;
+    this.isWary = false;
+    if (!isLong && !isSuspect && !(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
     race.doubt(trial);
     const next = await this.runRace();
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);
     const name = samplerName(trial.candidate.setup);
-    decisions.choices.push(isLong ? `A run with ${name} would be long.` : `The weights of ${name} have a heavy tail.`);
+    if (!isSuspect)
+      decisions.choices.push(
+        isLong ? `A run with ${name} would be long.` : `The weights of ${name} have a heavy tail.`,
+      );
     decisions.design = undefined;
     return this.winner();
   }

@@ -66,10 +66,8 @@ export class Journal {
   }
 
   private digestOf({ setup, seed, stream, first, steps, samples }: Job, identity: readonly unknown[]): string {
-    // Once there is a plan, it is the only setup.
-    if (!this.setups.has(setup) && !this.state.plan) this.setups.set(setup, digestOf(toExactJson(setup)));
-    return digestOf(
-      [this.state.plan ? "" : this.setups.get(setup), seed, stream, first, steps, samples, identity].join(),
-    );
+    const isPlanned = setup === this.state.plan?.internal.setup;
+    if (!this.setups.has(setup) && !isPlanned) this.setups.set(setup, digestOf(toExactJson(setup)));
+    return digestOf([isPlanned ? "" : this.setups.get(setup), seed, stream, first, steps, samples, identity].join());
   }
 }
