@@ -45,6 +45,7 @@ const LAYERS = {
     "planning/",
     ["audit/", "learning/"],
     "methods/*/",
+    "questions/",
     "library/",
   ],
 };

@@ -18,6 +18,8 @@ function assignment(text: string, earlier: Record<string, string> = {}): Record<
   return { ...earlier, [name]: value };
 }
 
+const listed = (text: string, earlier?: string): string => (earlier === undefined ? text : `${earlier},${text}`);
+
 /** The options that `estimate`, `sweep` and `check` share. */
 function withProblemFlags(command: Command): Command {
   return command
@@ -26,6 +28,7 @@ function withProblemFlags(command: Command): Command {
     .option("--tol <fraction>", "relative error of sampling, time step and law together, as 0.05 or 5% (default 5%)")
     .option("--abs-tol <error>", "also stop at this absolute error, for answers near zero", numeric)
     .option("--confidence <level>", "level of the interval (default 0.95)")
+    .option("--sensitivity <names>", "also estimate ∂ log|answer| / ∂ parameter for these, as in a,sigma", listed)
     .optionsGroup("Fixed sizes, chosen for you if left out:")
     .option("--steps <n>", "time steps; the answer is then that of the discrete scheme", numeric)
     .option("--dt <step>", "the same as a step, which may be a formula such as 0.01/N")
@@ -68,7 +71,23 @@ function withLongRunFlags(command: Command): Command {
 }
 
 export function withEstimateFlags(command: Command): Command {
-  return withLongRunFlags(withCheckFlags(command));
+  return withLongRunFlags(withCheckFlags(command)).option(
+    "--save-samples <path>",
+    "write weighted samples as CSV: final states, observable and log weight",
+  );
+}
+
+export function withSimulateFlags(command: Command): Command {
+  return command
+    .argument("<file>", "the problem, in YAML or JSON; - reads standard input")
+    .option("--paths <n>", "paths, or systems of particles (default 10)", numeric)
+    .option("--csv <path>", "write them there (default: standard output)")
+    .option("--steps <n>", "time steps (default 100)", numeric)
+    .option("--dt <step>", "the same as a step, which may be a formula such as 0.01/N")
+    .option("--scheme <name>", "euler, tamed, heun, tamed-heun, matched, rosenbrock or exponential (default euler)")
+    .option("--law-particles <n>", "particles in the law of a McKean–Vlasov limit (default 1000)", numeric)
+    .option("--set <name=value>", "override a parameter; repeatable", assignment)
+    .option("--seed <integer>", "from 0 to 2^64 - 1 (default: drawn, and reported)");
 }
 
 export function withSweepFlags(command: Command): Command {

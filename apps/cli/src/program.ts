@@ -1,9 +1,18 @@
 import { Command, CommanderError } from "commander";
 import { version } from "../package.json";
 import type { ReproduceFlags } from "./commands/reproduce.js";
+import type { SimulateFlags } from "./commands/simulate.js";
 import type { WorkerFlags } from "./commands/worker.js";
 import { EXIT, UsageError } from "./failure.js";
-import { type Flags, numeric, type SweepFlags, withCheckFlags, withEstimateFlags, withSweepFlags } from "./flags.js";
+import {
+  type Flags,
+  numeric,
+  type SweepFlags,
+  withCheckFlags,
+  withEstimateFlags,
+  withSimulateFlags,
+  withSweepFlags,
+} from "./flags.js";
 
 const FIRST_STEPS = `
 To begin:
@@ -27,7 +36,7 @@ export async function main(argv: readonly string[]): Promise<number> {
     .configureOutput({ outputError: printError })
     .exitOverride();
   withEstimateFlags(program.command("estimate"))
-    .description("estimate the problem's probability or expectation")
+    .description("estimate the problem's probability, expectation or quantile")
     .action(async (file: string, flags: Flags) => {
       code = await (await import("./commands/estimate.js")).estimateCommand(file, flags);
     });
@@ -40,6 +49,11 @@ export async function main(argv: readonly string[]): Promise<number> {
     .description("validate a problem, and explain what would be run and why")
     .action(async (file: string, flags: Flags) => {
       code = await (await import("./commands/check.js")).checkCommand(file, flags);
+    });
+  withSimulateFlags(program.command("simulate"))
+    .description("write plain paths of the model as CSV")
+    .action(async (file: string, flags: SimulateFlags) => {
+      code = await (await import("./commands/simulate.js")).simulateCommand(file, flags);
     });
   program
     .command("examples")

@@ -5,6 +5,8 @@ export const LIMITS = {
   /** Of all formulas together, with YAML aliases written out. */
   formulaCharacters: 1_000_000,
   fileNesting: 32,
+  /** The named formulas of one question. */
+  outputs: 1000,
   states: 10_000,
   noises: 10_000,
   /** States times noises, since a problem lists every coefficient. It is that of 5,000 of each. */

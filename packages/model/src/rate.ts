@@ -24,10 +24,10 @@ export function rateOf({
   problem,
 }: Answer): (Rate & { isInverse: boolean }) | undefined {
   if (status === "unreliable") return undefined;
-  const isMeanTime = problem?.horizon === undefined && String(problem?.expectation).trim() === "t";
+  const isMeanTime = problem?.horizon === undefined && problem?.expectation === "t" && !problem.given;
   if (isMeanTime && estimate && interval && interval[0] > 0)
     return { estimate: 1 / estimate, interval: [1 / interval[1], 1 / interval[0]], isInverse: true };
   // Of a question about the place alone, the rate would only be that of the last stragglers.
-  const isTimeless = problem?.horizon === undefined && !/\bt\b/.test(problem?.probability ?? "t");
+  const isTimeless = problem?.horizon === undefined && !/\bt\b/.test(JSON.stringify(problem?.probability ?? "t"));
   return isTimeless ? undefined : exitRate && { ...exitRate, isInverse: false };
 }

@@ -6,6 +6,7 @@ import { answerSection } from "./sections/answer.js";
 import { auditSection } from "./sections/audit.js";
 import { controlSection } from "./sections/control.js";
 import { diagnosticsSection } from "./sections/diagnostics.js";
+import { furtherSections } from "./sections/further.js";
 import { latticeSection } from "./sections/lattice.js";
 import { levelsSection } from "./sections/levels.js";
 import { methodSection } from "./sections/method.js";
@@ -21,6 +22,7 @@ export function renderReport(result: Result, options: ReportOptions = {}): strin
 function pageOf(result: Result, options: ReportOptions): string {
   return page(result.problem, options.file, result.version, [
     answerSection(result),
+    furtherSections(result),
     modelSection(result),
     latticeSection(result),
     transitionsSection(result),

@@ -50,6 +50,7 @@ figcaption{margin-top:.4rem}
 .scroll{overflow-x:auto;margin:1rem 0}
 table{border-collapse:collapse;width:100%;font-size:.9rem;font-variant-numeric:tabular-nums}
 th,td{padding:.35rem .9rem .35rem 0;border-bottom:1px solid var(--rule);text-align:left;white-space:nowrap}
+.bars td:last-child{width:35%;min-width:5rem}.bar{display:block;width:100%;height:1rem;overflow:visible}
 th{font-weight:500}td .badge{padding:0;border:0;font-size:inherit}
 pre,code{font:.85rem/1.5 ui-monospace,"SF Mono",Menlo,Consolas,"Liberation Mono",monospace}
 pre{margin:.5rem 0;padding:.8rem 1rem;background:var(--code);border-radius:8px;white-space:pre-wrap}

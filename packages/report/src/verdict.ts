@@ -1,4 +1,4 @@
-import type { Result } from "@girsanov/estimators";
+import type { FurtherEstimate, Result } from "@girsanov/estimators";
 import { type Content, type Markup, markup } from "./html.js";
 import { brief, percentage, scientific } from "./numbers.js";
 
@@ -42,7 +42,7 @@ export interface Statement {
   readonly interval?: string;
 }
 
-export function statementOf(result: Result): Statement {
+export function statementOf(result: FurtherEstimate & Pick<Result, "status" | "upperBound" | "problem">): Statement {
   const { status, log10, sign, relativeError, upperBound, estimate, problem } = result;
   if (upperBound !== undefined) return { kind: "bound", value: brief(upperBound, 2) };
   if (log10 === null) {

@@ -75,7 +75,8 @@ function modelRows(problem: Problem, set: Flags["set"]): string[] {
         `${name} = ${file.data && given[name] !== undefined ? given[name] : valueOf(value, given[name])}`,
     );
   const hidden = problem.states.length - shown.length;
-  const { kind, formula } = problem.observable;
+  const [{ kind, formula }, { given: condition, outputs = [] }] = [problem.observable, problem.inquiry ?? {}];
+  const asked = file.quantile ? { quantile: { ...file.quantile, of: print(formula) } } : { [kind]: print(formula) };
   const end = `at t = ${Number((horizon - warmup).toPrecision(12))}`;
   const when = !until ? end : `where the path stops, ${horizon === NO_HORIZON ? "with no horizon" : `or else ${end}`}`;
   return [
@@ -84,7 +85,8 @@ function modelRows(problem: Problem, set: Flags["set"]): string[] {
     ...(hidden > 0 ? [row("", `and ${whole(hidden)} more states between those`)] : []),
     ...(warmup > 0 ? [row("warmup", `${warmup}; \`until\`, \`ever\` and \`integral\` count from t = 0`)] : []),
     ...(until ? [row("until", print(asWritten(until, withoutGates(problem))))] : []),
-    row("question", `${describeQuestion({ [kind]: print(formula) })} ${when}`),
+    row("question", `${describeQuestion({ ...asked, given: condition && print(condition) })} ${when}`),
+    ...(outputs.length > 0 ? [row("outputs", outputs.map(({ name }) => name).join(", "))] : []),
     ...(problem.score ? [row("score", print(problem.score))] : []),
   ];
 }

@@ -1,4 +1,5 @@
 import type { Result, Route, Warning } from "@girsanov/estimators";
+import { askedIn } from "@girsanov/model/internal";
 import { percent, whole } from "./numbers.js";
 
 const [LABEL_WIDTH, WIDTH] = [11, 100];
@@ -78,7 +79,13 @@ export function auditRows({ audit, method }: Pick<Result, "audit" | "method">): 
   return [row("audit", `${verdict}. ${reason}`)];
 }
 
-export function describeQuestion(problem: { probability?: string; expectation?: string | number } | null): string {
-  const text = problem?.probability === undefined ? `E[${problem?.expectation}]` : `P(${problem.probability})`;
+export function describeQuestion(problem: Parameters<typeof askedIn>[0]): string {
+  const { kind, formula, given, chance } = askedIn(problem);
+  const subject = given === undefined ? formula : `${formula} | ${given}`;
+  const text = chance
+    ? `quantile(${subject}; ${chance.join(" ")})`
+    : kind === "probability"
+      ? `P(${subject})`
+      : `E[${subject}]`;
   return text.replace(/\s+/g, " ");
 }

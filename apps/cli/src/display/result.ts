@@ -1,5 +1,6 @@
 import type { Result } from "@girsanov/estimators";
 import { duration, inUserTerms, rateOf } from "@girsanov/model/internal";
+import { furtherRows } from "./further.js";
 import { auditRows, describeErrors, describeQuestion, describeSizes, methodRows, row, warningRows } from "./layout.js";
 import { levelRows } from "./levels.js";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
@@ -51,7 +52,10 @@ function plainWorkRows({ status, diagnostics: { log10PlainWorkRatio: log10 } }: 
 export function describeResult(given: Result): string {
   const result = inUserTerms(given, given.problem, given.options);
   const { seconds, status, diagnostics, problem } = result;
-  if (isExact(result)) return [headline(result), ...result.choices.map((choice) => row("method", choice))].join("\n");
+  if (isExact(result))
+    return [headline(result), ...furtherRows(result), ...result.choices.map((choice) => row("method", choice))].join(
+      "\n",
+    );
   const needsReasons = status === "unreliable" || status === "unconverged" || result.control === "none";
   // Without even a pilot, no method or size was chosen.
   const hasRun = result.steps > 0;
@@ -60,6 +64,7 @@ export function describeResult(given: Result): string {
     ...(problem?.until === undefined ? [] : [row("until", problem.until.replace(/\s+/g, " "))]),
     ...intervalRows(result),
     ...exitRateRows(result),
+    ...furtherRows(result),
     ...(hasRun ? methodRows({ ...result, choices: needsReasons ? result.choices : [] }) : []),
     ...(result.rate === undefined ? [] : [row("rate", `${result.rate.toPrecision(3)} for each particle`)]),
     ...(result.levels ? levelRows(result) : hasRun ? [row("sizes", describeSizes(result))] : []),

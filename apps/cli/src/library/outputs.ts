@@ -3,11 +3,12 @@ import { InputError, type ProblemSource, type Warning } from "@girsanov/estimato
 import { fileStore, identityOf } from "@girsanov/estimators/internal";
 import { dataFilesOf } from "@girsanov/model/internal";
 
-type Option = "checkpoint" | "saveControl" | "csv" | "report";
+type Option = "checkpoint" | "saveControl" | "saveSamples" | "csv" | "report";
 
 const NOUNS: Readonly<Record<Option, string>> = {
   checkpoint: "checkpoint",
   saveControl: "control",
+  saveSamples: "table of samples",
   csv: "table",
   report: "report",
 };

@@ -8,6 +8,7 @@ import {
   type SweepRow,
 } from "@girsanov/estimators";
 import { checkOptions, ESTIMATE_CHECKS, withDeadline } from "@girsanov/estimators/internal";
+import { csvOfColumns } from "../csv.js";
 import { csvOf } from "../sweep/csv.js";
 import { Outputs } from "./outputs.js";
 
@@ -28,6 +29,8 @@ export interface NodeOptions {
 export interface EstimateOptions extends estimators.EstimateOptions, NodeOptions {
   /** Where to write the control, with its instantons or tables, as JSON. */
   readonly saveControl?: string;
+  /** Where to write weighted samples as CSV. */
+  readonly saveSamples?: string;
 }
 
 export interface SweepOptions extends estimators.SweepOptions, NodeOptions {
@@ -68,17 +71,22 @@ export function controlSaver(outputs: Outputs): (plan: estimators.Plan) => void 
 
 /** `estimate` of @girsanov/estimators, with the command's files and queue. A file that is not saved gives a warning. */
 export async function estimate(problem: ProblemSource, allOptions: EstimateOptions = {}): Promise<Result> {
-  const { queue, report, saveControl, file, ...options } = allOptions;
+  const { queue, report, saveControl, saveSamples, file, ...options } = allOptions;
   const outputs = new Outputs(
-    { checkpoint: options.checkpoint, saveControl, report },
+    { checkpoint: options.checkpoint, saveControl, saveSamples, report },
     { problem, file, folder: options.folder },
   );
   const onPlan = (plan: estimators.Plan): void => {
     controlSaver(outputs)(plan);
     options.onPlan?.(plan);
   };
+  const onSamples = (samples: estimators.WeightedSamples): void => {
+    outputs.save("saveSamples", () => csvOfColumns(samples.names, samples.columns));
+    options.onSamples?.(samples);
+  };
+  const wanted = saveSamples === undefined ? {} : { onSamples };
   const { details, ...result } = await timedOnQueue(queue, options, (given) =>
-    estimators.estimate(problem, { ...given, onPlan, details: report !== undefined || options.details }),
+    estimators.estimate(problem, { ...given, ...wanted, onPlan, details: report !== undefined || options.details }),
   );
   if (report !== undefined) {
     const { renderReport } = await import("@girsanov/report");

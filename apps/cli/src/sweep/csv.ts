@@ -1,6 +1,5 @@
-import type { Result, SweepRow } from "@girsanov/estimators";
-
-type Cell = string | number | null | undefined;
+import type { FurtherEstimate, Result, SweepRow } from "@girsanov/estimators";
+import { type Cell, csvLine } from "../csv.js";
 
 const COLUMNS: Readonly<Record<string, (result: Result) => Cell>> = {
   estimate: ({ estimate }) => estimate,
@@ -21,24 +20,35 @@ const COLUMNS: Readonly<Record<string, (result: Result) => Cell>> = {
   seconds: ({ seconds }) => Number((seconds.setup + seconds.sampling).toFixed(3)),
 };
 
-function quoted(cell: Cell): string {
-  if (typeof cell !== "string") return String(cell ?? "");
-  // A spreadsheet runs a text that starts like a formula, and one set to other separators splits a text at them.
-  const flat = cell.replace(/\s+/g, " ").trim();
-  const escaped = flat.replace(/(^|;) ?(?=["=+\-@＝＋－＠])/g, "$&'");
-  return /[",;]/.test(escaped) ? `"${escaped.replaceAll('"', '""')}"` : escaped;
+/** Those beside the answer, each under the path of its field. */
+function furtherOf({
+  given,
+  shortfall,
+  outputs = {},
+  sensitivities = {},
+}: Result): Map<string, FurtherEstimate | undefined> {
+  const named = Object.entries({ outputs, sensitivities }).flatMap(([field, each]) =>
+    Object.entries(each).map(([name, estimate]) => [`${field}.${name}`, estimate] as const),
+  );
+  return new Map([...Object.entries({ given, shortfall }).filter(([, estimate]) => estimate), ...named]);
 }
 
-/** RFC 4180. A value that is not known, or does not fit in a double, is an empty cell. */
+/** A value that is not known, or does not fit in a double, is an empty cell. */
 export function csvOf(rows: readonly SweepRow[]): string {
   const own = ["status", ...Object.keys(COLUMNS), "message", "audit"];
   const parameters = Object.keys(rows[0].values).map((name) => (own.includes(name) ? `parameter ${name}` : name));
-  const lines = rows.map(({ values, result, error }) => [
+  const further = rows.map(({ result }) => (result ? furtherOf(result) : undefined));
+  const fields = [...new Set(further.flatMap((each) => [...(each?.keys() ?? [])]))];
+  const lines = rows.map(({ values, result, error }, k) => [
     ...Object.values(values),
     result?.status ?? "failed",
     ...Object.values(COLUMNS).map((column) => result && column(result)),
     error?.message ?? result?.warnings.map(({ message }) => message).join(" "),
     result?.audit?.verdict,
+    ...fields
+      .map((field) => further[k]?.get(field))
+      .flatMap((each) => [each?.estimate, each?.interval?.[0], each?.interval?.[1]]),
   ]);
-  return [[...parameters, ...own], ...lines].map((cells) => `${cells.map(quoted).join(",")}\r\n`).join("");
+  const header = [...parameters, ...own, ...fields.flatMap((field) => [field, `${field}.lower`, `${field}.upper`])];
+  return [header, ...lines].map(csvLine).join("");
 }

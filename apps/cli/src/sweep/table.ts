@@ -1,5 +1,6 @@
 import type { SweepRow, Vary } from "@girsanov/estimators";
 import { duration } from "@girsanov/model/internal";
+import { furtherRows } from "../display/further.js";
 import { row } from "../display/layout.js";
 import { digitsFor, fromLog, percent } from "../display/numbers.js";
 
@@ -42,6 +43,7 @@ export class SweepTable {
     const warnings = result?.warnings.filter(({ code }) => code !== "stopped") ?? [];
     return [
       this.line([...Object.values(values).map(String), ...cellsOf(swept)]),
+      ...(result ? furtherRows({ ...result, tailCurve: undefined }) : []),
       ...(error ? [row("error", error.message)] : warnings.map(({ message }) => row("warning", message))),
     ].join("\n");
   }

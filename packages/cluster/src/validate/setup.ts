@@ -93,6 +93,7 @@ export const SETUP_FIELDS: Fields<Setup> = {
       tail: oneOf("exponential", "escaped", "drained"),
     }),
   ),
+  watched: optional(whole(0, MAX_ENTRIES)),
   smoothed: optional(boolean),
   balanced: optional(boolean),
   nodes: optional(gaussNodes),
@@ -132,6 +133,9 @@ function problemCheck({ draws, noises }: Problem, formula: Check): Check {
     until: optional(formula),
     particles: optional(whole(1, MAX_PARTICLES), null),
     observable: having<Problem["observable"]>({ kind: oneOf("probability", "expectation"), formula }),
+    // Workers read only `further`, which is what it becomes.
+    inquiry: optional(satisfying(isRecord, "an object")),
+    further: optional(entries(formula)),
     control: optional(perNoise),
     guide: optional(formula),
     score: optional(formula),

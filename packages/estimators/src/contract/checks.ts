@@ -85,6 +85,7 @@ export const RUN_CHECKS: Readonly<Record<keyof RunOptions, Check>> = {
   maxTime: expecting(isPositive, "give a positive number of seconds"),
   signal: expecting((value) => isObject(value) && "aborted" in value, "give an AbortSignal"),
   onProgress: expecting((value) => typeof value === "function", "give a function"),
+  onSamples: expecting((value) => typeof value === "function", "give a function"),
   details: expecting((value) => typeof value === "boolean", "give true or false"),
   onNotice: expecting((value) => typeof value === "function", "give a function"),
 };
@@ -110,6 +111,10 @@ export const PLAN_CHECKS: Readonly<Record<keyof PlanOptions, Check>> = {
   method: () => undefined,
   control: expecting((value) => typeof value === "string" || isObject(value), "give a control's name, or a control"),
   audit: oneOf("auto", "on", "off"),
+  sensitivity: expecting(
+    (value) => [value].flat().every((names) => typeof names === "string" && names.trim() !== ""),
+    "name parameters, as in a,sigma",
+  ),
   set: expectingObject,
   seed: expecting(isSeed, "give a whole number from 0 to 2^64 - 1, as a string or bigint from 2^53 on"),
 };

@@ -29,6 +29,8 @@ export interface PlanOptions {
   readonly control?: string | Control | FunctionControl;
   /** `auto`, `on` or `off`: whether paths that reach the event with no control check the result. */
   readonly audit?: string;
+  /** Parameters, as a list or with commas between them. The result gives ∂ log|answer| / ∂ parameter for each. */
+  readonly sensitivity?: string | readonly string[];
   /** Overrides parameters. */
   readonly set?: Readonly<Record<string, string | number>>;
   /** From 0 to 2⁶⁴ − 1. Without it, one is drawn. */

@@ -1,4 +1,5 @@
 import type { Instanton, Prediction, Route, SubsolutionDefect } from "@girsanov/controls";
+import type { InquiryPlan } from "./inquiry.js";
 import type { Level, Sizes } from "./job.js";
 import type { PlanOptions } from "./plan-options.js";
 import type { Question, Target } from "./question.js";
@@ -65,6 +66,7 @@ export interface OpenPlan extends Plan {
     readonly pilotOperations: number;
     readonly instantons?: readonly Instanton[];
     readonly examples?: Examples;
+    readonly inquiry?: InquiryPlan;
     /** What to report until the run has something better. */
     readonly pilot?: { readonly sizes: Sizes; readonly totals: Totals; readonly lawBias?: number };
   };

@@ -16,6 +16,19 @@ export interface Estimate {
   readonly interval: readonly [number, number];
 }
 
+/** The same at any rarity. The interval and the errors are `null` where a warning says that none can be trusted. */
+export type FurtherEstimate = Pick<
+  Result,
+  "estimate" | "interval" | "log10" | "log10Interval" | "sign" | "relativeError"
+>;
+
+/** The chance that a quantile's formula lies beyond a value, on the side of the smaller tail. */
+export interface TailPoint {
+  readonly value: number;
+  readonly log10: number;
+  readonly relativeError: number;
+}
+
 /** How well the weighted particles of a complete measure change stand for the law. */
 export interface LawWeights {
   /** In one system. */
@@ -114,6 +127,16 @@ export interface Result extends Partial<LevelTable> {
   readonly relativeSd: number | null;
   /** Only when plain sampling of a probability had no hit. */
   readonly upperBound?: number;
+  /** By name: the question's several formulas, or a quantile's contributions. */
+  readonly outputs?: Readonly<Record<string, FurtherEstimate>>;
+  /** The probability of the problem's `given`. */
+  readonly given?: FurtherEstimate;
+  /** The mean of a quantile's formula beyond it, on the side of the smaller tail. */
+  readonly shortfall?: FurtherEstimate;
+  /** Around a quantile, with the rarest value last. */
+  readonly tailCurve?: readonly TailPoint[];
+  /** ∂ log|answer| / ∂ parameter, by name. */
+  readonly sensitivities?: Readonly<Record<string, FurtherEstimate>>;
   readonly prediction?: Prediction;
   /** The large-deviation rate of a finite system: the limit of −log(answer)/N. */
   readonly rate?: number;

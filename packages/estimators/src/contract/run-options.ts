@@ -18,6 +18,13 @@ export interface Progress {
   readonly relativeError?: number | null;
 }
 
+/** A table with a row for each sample. The mean over rows of any column times exp(`logWeight`) estimates its expectation. */
+export interface WeightedSamples {
+  /** The final states, then `observable`, any named formulas, `given` if the problem has it, and `logWeight`. */
+  readonly names: readonly string[];
+  readonly columns: readonly Float64Array[];
+}
+
 /** How a computation runs. None of this changes a digit of its result, unless it stops it. */
 export interface RunOptions {
   /** Default: all cores. */
@@ -31,6 +38,8 @@ export interface RunOptions {
   /** Stops in the same way. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
+  /** Gets up to 100,000 samples, drawn after the run in the same way. It is not called if there was no run. */
+  readonly onSamples?: (samples: WeightedSamples) => void;
   /** Adds `details` to the result, for a report. */
   readonly details?: boolean;
   /** Is told, as soon as it is known, that the run will take minutes or more, or that a checkpoint was not saved. */

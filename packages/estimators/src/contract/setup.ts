@@ -123,6 +123,8 @@ export type Setup = {
   readonly splitting?: Splitting;
   /** Makes each sample a whole replica of a weighted ensemble. */
   readonly ensemble?: Ensemble;
+  /** Has the observable and the further ones summed in batches. The tails of the first so many are kept. */
+  readonly watched?: number;
 } & (
   | {
       readonly problem: Problem;

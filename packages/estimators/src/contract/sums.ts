@@ -48,6 +48,29 @@ export interface Group {
   readonly probes: ProbeSums;
 }
 
+/** The weighted samples of one observable, in units of exp(`scale`). */
+export interface ReadingSums {
+  readonly scale: number;
+  /** By batch. */
+  readonly sums: readonly number[];
+  /** Of all sizes, and of their squares. */
+  readonly size: number;
+  readonly square: number;
+  readonly diverged: number;
+  /** The logs of the largest sizes, if it is watched. */
+  readonly largest: readonly number[];
+}
+
+/**
+ * The observable and the further ones. Samples, or whole laws, are dealt to a few dozen batches by their numbers, so the
+ * batches of jobs on one stream match, and their scatter gives the error of any formula of the means.
+ */
+export interface Readings {
+  /** The samples in each batch. */
+  readonly counts: readonly number[];
+  readonly each: readonly ReadingSums[];
+}
+
 /** What one chunk returns: small, plain and mergeable. */
 export interface ChunkSummary {
   readonly groups: readonly Group[];
@@ -59,10 +82,11 @@ export interface ChunkSummary {
   readonly fault?: Fault;
   /** In a weighted ensemble, each replica's sums. */
   readonly replicas?: readonly (readonly Tally[])[];
+  readonly readings?: Readings;
 }
 
 /** All that is kept of the chunks so far. Its size does not grow with them. */
-export interface Totals extends Pick<ChunkSummary, "fault"> {
+export interface Totals extends Pick<ChunkSummary, "fault" | "readings"> {
   /** The samples of all finished laws. */
   readonly closed: Group;
   /** Those of the law in progress, or all of them where there are no laws. */

@@ -19,8 +19,8 @@ export interface Disagreement {
 
 /** Present if the samples and the control's own answer disagree by more than both their errors. */
 export function disagreementOf(
-  { prediction, internal }: OpenPlan,
-  stats: Statistics,
+  { prediction, internal }: Pick<OpenPlan, "prediction"> & { internal: Pick<OpenPlan["internal"], "setup" | "fixed"> },
+  stats: Pick<Statistics, "mean" | "logUnit" | "hits" | "diverged">,
   error: number,
 ): Disagreement | undefined {
   const factor = prediction && trustedWithin(prediction);

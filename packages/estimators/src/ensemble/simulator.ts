@@ -14,7 +14,7 @@ import type { Control, Fault, Sliced, Table } from "@girsanov/sde";
 import { compilePaths, type Paths, type PathSimulator } from "@girsanov/sde/internal";
 import type { Cost } from "../contract/sampler.js";
 import { type Ensemble, type EnsembleGrid, type SchemeName, schemeTraits, type Setup } from "../contract/setup.js";
-import { stoppingOf } from "./stopping.js";
+import { type Stopping, stoppingsOf } from "./stopping.js";
 import { type OnStop, Walkers, type Warming } from "./walkers.js";
 
 /** The simulator's grid has this many coarsest steps, of which a replica takes the first few. */
@@ -49,7 +49,20 @@ export const stepsBetween = (stride: number, { refinement }: WalkerSizes): numbe
 /** The outputs that every simulator of walkers begins with: the log of the observable's size, and its sign. */
 export const [LOG_VALUE, SIGN, FIRST_OUTPUT] = [0, 1, 2];
 
-/** Paths that stop. They are read there for the observable, and then for the parts of its separation. */
+/** The log of the observable's size, and its sign, for paths that have not stopped. */
+function pendingOf({ problem }: Stopping): Expr[] {
+  const now = apply("min", apply("mul", variable("t"), 1 + ROUNDING), problem.horizon);
+  const { log, sign } = logMagnitude(simplify(substitute(problem.observable.formula, new Map([["t", now]]))));
+  return [log, sign];
+}
+
+/** What is read where a path stops: the observable, and then the parts of its separation. */
+const readingsOf = ({ problem, separation }: Stopping): Expr[] => [
+  problem.observable.formula,
+  ...(separation?.products.map(({ ofPlace }) => ofPlace) ?? []),
+];
+
+/** Paths that stop. They are read there for each observable in turn. */
 export class WalkerSimulator {
   readonly simulator: PathSimulator;
   /** The coarsest steps up to the horizon, with the warm-up's; far more than any run takes if there is none. */
@@ -61,20 +74,23 @@ export class WalkerSimulator {
     tables?: Readonly<Record<string, Table>>,
   ) {
     const { step, warmSteps, scheme } = stepping;
-    const { problem, separation } = stoppingOf(stepping.problem);
+    const stoppings = stoppingsOf(stepping.problem);
+    const [{ problem }] = stoppings;
     const { warmup = 0, observable } = problem;
     const horizon = warmup + step * (GRID_STEPS - warmSteps);
     const isEven = Math.abs(warmup - step * warmSteps) <= ROUNDING * warmup;
     const timeMap = isEven ? undefined : { parts: [0, warmSteps / GRID_STEPS, 1], times: [0, warmup, horizon] };
-    const now = apply("min", apply("mul", variable("t"), 1 + ROUNDING), problem.horizon);
-    const { log, sign } = logMagnitude(simplify(substitute(observable.formula, new Map([["t", now]]))));
-    const parts = separation?.products.map(({ ofPlace }) => ofPlace) ?? [];
     this.lastStep = Math.min(lastStepOf(stepping), GRID_STEPS);
     this.simulator = compilePaths(
-      { ...problem, horizon, observable: { ...observable, formula: number(0) } },
+      { ...problem, horizon, observable: { ...observable, formula: number(0) }, further: undefined },
       stepping.control,
       { ...schemeTraits(scheme).options, timeMap, balanced: true },
-      { outputs: [log, sign, ...outputs], readings: [observable.formula, ...parts], tables, keepsClear: true },
+      {
+        outputs: [...pendingOf(stoppings[0]), ...outputs],
+        readings: stoppings.flatMap(readingsOf),
+        tables,
+        keepsClear: true,
+      },
     );
   }
 
@@ -134,15 +150,38 @@ export function lastStepOf({ problem, step, warmSteps }: Stepping): number {
 }
 
 /** What the walkers that have not stopped are asked, for the tail. */
-function averagedOf(problem: Problem): Expr[] {
-  const { separation } = stoppingOf(problem);
+function averagedOf({ separation }: Stopping): Expr[] {
   return separation
     ? [separation.integral, separation.integrand, ...separation.products.map(({ ofPlace }) => ofPlace)]
     : [];
 }
 
-/** The outputs of a replica's simulator: the two scores, and then what `averagedOf` gives. */
-export const [SCORE, LATE_SCORE, INTEGRAL, INTEGRAND, FIRST_PLACE] = [0, 1, 2, 3, 4].map((k) => FIRST_OUTPUT + k);
+/** The outputs of a replica's simulator go on with the two scores. */
+export const [SCORE, LATE_SCORE] = [FIRST_OUTPUT, FIRST_OUTPUT + 1];
+
+/** Where a replica's simulator has one observable's values. */
+export interface Places {
+  readonly stopping: Stopping;
+  /** Among the readings, and then among the outputs: the first of `pendingOf`, and of `averagedOf`. */
+  readonly reading: number;
+  readonly pending: number;
+  readonly averaged: number;
+}
+
+export function placesOf(problem: Problem): Places[] {
+  let [reading, output] = [0, LATE_SCORE + 1];
+  return stoppingsOf(problem).map((stopping, k) => {
+    const places = {
+      stopping,
+      reading,
+      pending: k === 0 ? LOG_VALUE : output,
+      averaged: k === 0 ? output : output + 2,
+    };
+    reading += readingsOf(stopping).length;
+    output = places.averaged + averagedOf(stopping).length;
+    return places;
+  });
+}
 
 const simulators = new WeakMap<Setup, WalkerSimulator>();
 
@@ -156,7 +195,7 @@ export function walkerSimulatorOf(setup: Setup): WalkerSimulator {
     const outputs = [
       lookup("score", ...coordinates),
       late ? lookup("late", ...[variable("t"), ...coordinates].slice(-late.score.axes.length)) : number(0),
-      ...averagedOf(problem),
+      ...stoppingsOf(problem).flatMap((each, k) => [...(k === 0 ? [] : pendingOf(each)), ...averagedOf(each)]),
     ];
     simulators.set(
       setup,

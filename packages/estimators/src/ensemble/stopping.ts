@@ -41,7 +41,8 @@ export interface Stopping {
 }
 
 /** Whether the observable is an event that stays true once it holds, so that a path may as well stop there. */
-export function isHitting({ observable, flags }: Problem): boolean {
+export function isHitting({ observable, flags, further }: Problem): boolean {
+  if (further) return false;
   return fold<boolean>(observable.formula, (node, below) =>
     node.op === "name"
       ? flags.some(({ name }) => name === node.name)
@@ -153,6 +154,17 @@ function analyse(given: Problem): Stopping {
 }
 
 const known = new WeakMap<Problem, Stopping>();
+
+const ofEach = new WeakMap<Problem, readonly Stopping[]>();
+
+/** That of the observable, and then of each further one. */
+export function stoppingsOf(problem: Problem): readonly Stopping[] {
+  if (!ofEach.has(problem)) {
+    const alone = (formula: Expr): Stopping => analyse({ ...problem, observable: { kind: "expectation", formula } });
+    ofEach.set(problem, [stoppingOf(problem), ...(problem.further ?? []).map(alone)]);
+  }
+  return ofEach.get(problem)!;
+}
 
 /** For a problem with `until`, or one that `isHitting`. */
 export function stoppingOf(problem: Problem): Stopping {

@@ -38,11 +38,14 @@ export type Means = (window: number, sum: number) => Signed;
 
 export const placeOf = (window: number, sum: number): number => WINDOWS * sum + window;
 
+/** How many sums an observable of so many products has. */
+export const sumsOf = (products: number): number => placeOf(0, placeSum(products, "stopped"));
+
 export class ReplicaSums {
   private readonly sums: readonly LogSum[];
 
   constructor(products: number) {
-    this.sums = Array.from({ length: placeOf(0, placeSum(products, "stopped")) }, () => new LogSum());
+    this.sums = Array.from({ length: sumsOf(products) }, () => new LogSum());
   }
 
   add(window: number, sum: number, log: number, sign = 1): void {

@@ -1,11 +1,12 @@
 // A heavy tail may be too rare for any pilot, and show only in the run. Where the control was ours to choose, the run
 // then gives way to a new plan, whose fits and pilots have draws of their own.
 import { LEARNED } from "@girsanov/controls/internal";
+import { refuse } from "../contract/checks.js";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Result } from "../contract/result.js";
 import type { EstimateOptions } from "../contract/run-options.js";
+import { answerPlan, withSamples } from "../questions/run.js";
 import { isHeavyTail, makePlan } from "../run/plan.js";
-import { runPlan } from "../run/run.js";
 import type { Session } from "../runtime/session.js";
 import { wantedControl } from "../sampling/controls.js";
 import { methodNamed, pose } from "./methods.js";
@@ -44,13 +45,20 @@ function foundMore({ log10Interval: before }: Result, { log10Interval: after }: 
 
 /** Runs the plan, and then any that must take its place. */
 export async function runToEnd(session: Session, first: OpenPlan, options: EstimateOptions): Promise<Result> {
+  if (options.onSamples && !first.internal.setup.problem)
+    refuse(
+      "onSamples",
+      "weighted samples need a model of formulas",
+      "use `simulate` with a control, for a model of functions",
+    );
   const rejected: Result[] = [];
   for (let plan = first; ;) {
     const isReplaceable = rejected.length + 1 < MOST_ATTEMPTS && mayReplace(plan);
-    const result = await runPlan(methodNamed(plan.method), session, plan, options, isReplaceable);
+    const result = await answerPlan(methodNamed(plan.method), session, plan, options, isReplaceable);
     const larger = rejected.find((earlier) => foundMore(earlier, result));
     if (larger) return { ...larger, work: result.work, seconds: result.seconds };
-    if (!isReplaceable || !plan.sizes || session.stopped || !result.warnings.some(isHeavyTail)) return result;
+    if (!isReplaceable || !plan.sizes || session.stopped || !result.warnings.some(isHeavyTail))
+      return withSamples(session, plan, result, options);
     rejected.push(result);
     plan = await planAgain(session, plan, result);
     if (!plan.sizes) return { ...result, work: plan.work };

@@ -2,7 +2,7 @@ import { portableExp, portableLog } from "@girsanov/rng";
 import { version } from "../../package.json";
 import type { Sizes } from "../contract/job.js";
 import type { OpenPlan } from "../contract/plan.js";
-import type { LevelTable, Result, Warning } from "../contract/result.js";
+import type { FurtherEstimate, LevelTable, Result, Warning } from "../contract/result.js";
 import { isProbability } from "../contract/setup.js";
 import { type Assessment, unseenProbability } from "../diagnostics/assessment.js";
 import { sampleKindOf } from "../sampling/kinds.js";
@@ -41,9 +41,9 @@ function toDouble(value: number, logUnit: number): number | null {
 
 /** The estimate and its interval, from statistics and an error in their unit. */
 export function valueOf(
-  stats: Statistics,
+  stats: Pick<Statistics, "mean" | "logUnit" | "hits" | "diverged" | "samples">,
   error: number,
-): Pick<Result, "estimate" | "interval" | "log10" | "log10Interval" | "sign" | "relativeError"> {
+): FurtherEstimate {
   const { mean, logUnit, hits, diverged, samples } = stats;
   if (diverged > 0 || samples === 0) return { estimate: null, ...UNMEASURED };
   if (hits === 0) return { estimate: 0, ...UNMEASURED };
@@ -103,6 +103,7 @@ export function resultOf(plan: OpenPlan, outcome: Outcome): Result {
     !setup.control &&
     !setup.splitting &&
     !setup.ensemble &&
+    !plan.internal.inquiry &&
     !plan.warnings.some(({ code }) => code === "bias-unresolved");
   return {
     format: 1,

@@ -17,7 +17,7 @@ export interface Draft
     Candidate,
     Notes,
     Pick<Plan, "method" | "stopped" | "stoppedWhile" | "sizes" | "bias" | "audit">,
-    Pick<OpenPlan["internal"], "levels" | "exact" | "pilot" | "examples"> {
+    Pick<OpenPlan["internal"], "levels" | "exact" | "pilot" | "examples" | "inquiry"> {
   /** That of the final run, where the method has handed the question to another. */
   readonly sampler?: MeanSampler;
 }

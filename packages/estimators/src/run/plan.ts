@@ -46,7 +46,7 @@ export async function makePlan(
 ): Promise<OpenPlan> {
   const { seed, target, fixed, options } = question;
   session.report();
-  const { setup, levels, exact, pilot, instantons, examples, sampler, ...draft } = await estimator.plan(
+  const { setup, levels, exact, pilot, instantons, examples, inquiry, sampler, ...draft } = await estimator.plan(
     question,
     session,
   );
@@ -78,6 +78,7 @@ export async function makePlan(
       pilot,
       instantons,
       examples,
+      inquiry,
     },
   };
 }

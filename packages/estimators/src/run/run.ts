@@ -1,4 +1,3 @@
-import { duration } from "@girsanov/model/internal";
 import type { Details, TracePoint } from "../contract/details.js";
 import type { OpenPlan } from "../contract/plan.js";
 import type { Result, Warning } from "../contract/result.js";
@@ -14,6 +13,7 @@ import { AIM, allowedError } from "../statistics/tolerance.js";
 import { EMPTY_TOTALS } from "../statistics/totals.js";
 import type { Batch, Estimator, Rounds } from "./estimator.js";
 import { finalJob, isHeavyTail, isRejecting } from "./plan.js";
+import { ONE_LAW, outOfReach, stoppedWarning } from "./warnings.js";
 
 /** A reason to reject the interval often clears with more samples. They are quadrupled at most this often for it. */
 const REJECTED_ROUNDS = 2;
@@ -34,18 +34,8 @@ const FROM_PILOT: Warning = {
   code: "pilot-only",
   message: "The numbers are a pilot's, and their interval may leave out some of the bias. Treat them as a rough guide.",
 };
-const ONE_LAW: Warning = {
-  code: "one-law",
-  message:
-    "With one law the interval leaves out the law's own noise, which may be the larger error. Leave --laws free for an interval that holds.",
-};
 
 const biasOf = ({ bias }: Pick<Rounds, "bias">): number => (bias.step ?? 0) + (bias.law ?? 0);
-
-function outOfReach(error: number, allowed: number): Warning {
-  const message = `The error is still ${(error / allowed).toPrecision(3)} times what the tolerance allows, and it does not fall as the pilots foretold. Raise --tol, give --abs-tol, or try another --control.`;
-  return { code: "out-of-reach", message };
-}
 
 function tailWarnings({ influentialShape, sampling, scatter, rejections }: Assessment): Warning[] {
   if (influentialShape <= DOUBTFUL_SHAPE || rejections.length > 0) return [];
@@ -95,7 +85,9 @@ class Run {
         const { laws } = rounds.sizes;
         const usable =
           stats.degrees >= 1 && rejections.length === 0 && (!laws || stats.laws >= Math.min(4, laws.count - 1));
-        return usable || !plan.internal.pilot ? conclude("unconverged", [this.stopped]) : this.fromPilot();
+        return usable || !plan.internal.pilot
+          ? conclude("unconverged", [stoppedWarning(this.session, this.plan)])
+          : this.fromPilot();
       }
       if (fixed.samples !== undefined || rejections.some(({ code }) => code === "law-collapsed"))
         return conclude("completed", tailWarnings(assessment));
@@ -180,17 +172,6 @@ class Run {
     return this.session.operations - this.before.operations;
   }
 
-  private get stopped(): Warning {
-    const [{ secondsLeft }, { stopped, stoppedWhile = "planning" }] = [this.session, this.plan];
-    const left = secondsLeft === undefined ? undefined : duration(secondsLeft);
-    // A wider tolerance shortens the final run, and only a part of planning.
-    const rest = stopped
-      ? `${left ? ` The samples after planning would take about ${left}.` : ""} Allow more time${left ? ", or raise --tol" : ""}.`
-      : `${left ? ` It needed about ${left} more.` : ""} Allow more time, or raise --tol.`;
-    const message = `The run was stopped while ${stopped ? stoppedWhile : "sampling"}, and this is what was known then.${rest}`;
-    return { code: "stopped", message };
-  }
-
   private exactly(value: number): Result {
     const sizes = { steps: 0, samples: 0 };
     const result = this.conclude("converged", assess(this.plan, EMPTY_TOTALS), { sizes, bias: this.plan.bias }, []);
@@ -209,7 +190,7 @@ class Run {
     const unexplained =
       assessment.rejections.length === 0 && !this.plan.warnings.some(({ code }) => code !== "step-shortened");
     const warnings = [
-      ...(this.session.stopped || this.plan.stopped || unexplained ? [this.stopped] : []),
+      ...(this.session.stopped || this.plan.stopped || unexplained ? [stoppedWarning(this.session, this.plan)] : []),
       ...(hits > 0 && diverged === 0 ? [FROM_PILOT] : []),
     ];
     const bias = { step: Number.isFinite(step) ? step : null, law: lawBias ?? null };

@@ -4,6 +4,7 @@ import type { Job } from "../contract/job.js";
 import { isProbability } from "../contract/setup.js";
 import type { Largest } from "../statistics/tail.js";
 import { membersOf } from "./members.js";
+import type { ReadingTallies } from "./readings.js";
 import type { SummaryOptions } from "./summarise.js";
 
 /** The laws and the samples of one chunk. */
@@ -19,6 +20,7 @@ export interface Gathered {
   readonly largest: Largest;
   largestWeights?: Largest;
   fault?: Fault;
+  readonly tallies?: Pick<ReadingTallies, "add">;
 }
 
 export function summaryOptionsOf({ setup, coarse }: Job, largest: Largest, buffer: Float64Array): SummaryOptions {

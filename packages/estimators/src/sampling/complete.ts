@@ -15,6 +15,7 @@ export function* weightedParticles(job: Job, _: Chunk, number: number, gathered:
   const simulator = simulatorOf(setup) as PathSimulator;
   const [options, companions] = lawOptionsOf(job, number);
   const samples = yield* systemSamples(simulator, shares, options, companions);
+  gathered.tallies?.add(samples, number, 0);
   const group = summarise(samples, summaryOptionsOf(job, gathered.largest, new Float64Array(job.samples)));
   if (group.diverged > 0)
     gathered.fault ??= yield* faultIn((onFault) =>

@@ -52,7 +52,9 @@ export function* decoupledPaths(
       firstSample: chunk.firstSample + done,
       samples: Math.min(BATCH, chunk.samples - done),
     };
-    group = mergeGroups(group, summarise(yield* draw(options, companions), summaryOptions));
+    const samples = yield* draw(options, companions);
+    gathered.tallies?.add(samples, number, options.firstSample);
+    group = mergeGroups(group, summarise(samples, summaryOptions));
     if (group.diverged === 0 || gathered.fault) continue;
     const counted = <T>(members: readonly T[]): T[] =>
       members.filter((_, k) => summaryOptions.members[k + 1].value !== 0);

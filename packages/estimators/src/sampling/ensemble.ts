@@ -7,12 +7,11 @@ import { walkerSimulatorOf } from "../ensemble/simulator.js";
 import { placeOf, Sum, WINDOWS } from "../ensemble/sums.js";
 import { EMPTY_GROUP, mergeGroups } from "../statistics/group.js";
 import { logSumOf } from "../statistics/log-sum.js";
+import { BATCHES } from "../statistics/readings.js";
 import { logMean, merge, single } from "../statistics/tally.js";
 import { addChunk, EMPTY_TOTALS } from "../statistics/totals.js";
 import { faultIn } from "./chunk.js";
 
-/** Their scatter gives the error of any formula of the sums, in a memory that does not grow. */
-const BATCHES = 64;
 /** Some milliseconds. */
 const LEAST_CHUNK_OPERATIONS = 6e7;
 

@@ -8,6 +8,7 @@ import type { Gathered } from "./chunk.js";
 import { chunksOf } from "./chunks.js";
 import { costOf, operationsOf, totalOf, type UnitCost, workOf } from "./cost.js";
 import { sampleKindOf } from "./kinds.js";
+import { ReadingTallies } from "./readings.js";
 
 const EMPTY_SUMMARY: ChunkSummary = { groups: [], largest: [], largestWeights: [] };
 
@@ -44,18 +45,26 @@ export const importanceSampler: MeanSampler = {
   *chunk(job, index) {
     const chunk = chunksOf(job).at(index);
     const groups: Group[] = [];
-    const gathered: Gathered = { largest: new Largest() };
+    const tallies = job.setup.watched === undefined ? undefined : new ReadingTallies(job);
+    const gathered: Gathered = { largest: new Largest(), tallies };
     for (let law = chunk.firstLaw; law < chunk.firstLaw + chunk.laws; law++)
       groups.push(yield* sampleKindOf(job.setup).sample(job, chunk, law, gathered));
     const { largest, largestWeights, fault } = gathered;
-    return { groups, largest: largest.list(), largestWeights: largestWeights?.list() ?? [], ...(fault && { fault }) };
+    return {
+      groups,
+      largest: largest.list(),
+      largestWeights: largestWeights?.list() ?? [],
+      ...(fault && { fault }),
+      ...(tallies && { readings: tallies.readings }),
+    };
   },
 
   isSummary(job, index, reply) {
     if (!isShapedLike(EMPTY_SUMMARY, reply)) return false;
-    const [{ laws, samples }, { groups }] = [chunksOf(job).at(index), reply as ChunkSummary];
+    const [{ laws, samples }, { groups, readings }] = [chunksOf(job).at(index), reply as ChunkSummary];
     return (
       groups.length === laws &&
+      (job.setup.watched === undefined || Array.isArray(readings?.each)) &&
       groups.every((group) => isShapedLike(EMPTY_GROUP, group) && group.values.count === samples)
     );
   },

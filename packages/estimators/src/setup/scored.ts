@@ -43,7 +43,7 @@ export function scoredOf(setup: Setup, { formulas = [], peaks, isUsers }: Scores
     }
     return wanted.map((score) => values[score] ?? paths.read(score));
   }
-  return { simulator, scores, read };
+  return { simulator, scores, observables: 1 + (setup.problem?.further?.length ?? 0), read };
 }
 
 const made = new WeakMap<Splitting, Scored>();

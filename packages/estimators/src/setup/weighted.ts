@@ -75,6 +75,7 @@ export function weightedSimulator(problem: Problem, control: Control, options: S
         variance: weighed(flag.variance),
       })),
       observable: { ...problem.observable, formula: weighed(problem.observable.formula) },
+      further: problem.further?.map(weighed),
     },
     { name: control.name, tables: control.tables, components: [{ share: 1, shifts: noises.map(() => number(0)) }] },
     options,
@@ -107,13 +108,16 @@ export function* systemSamples(
   // A companion has a likelihood of its own, which goes into its values. A half-system stands for twice its particles.
   const observed = coarse.map((part, k) => {
     const { firstParticle, particles } = companions[k];
-    const [log, sign] = [fine.log.map(() => -Infinity), fine.sign.slice()];
     const logShare = portableLog(particles / options.particles);
-    sign.set(part.sign, firstParticle);
-    part.log.forEach((size, i) => {
-      log[firstParticle + i] = size + part.logWeight[i] - fine.logWeight[firstParticle + i] - logShare;
+    const [first, ...further] = [part, ...(part.further ?? [])].map((own) => {
+      const [log, sign] = [fine.log.map(() => -Infinity), fine.sign.slice()];
+      sign.set(own.sign, firstParticle);
+      own.log.forEach((size, i) => {
+        log[firstParticle + i] = size + part.logWeight[i] - fine.logWeight[firstParticle + i] - logShare;
+      });
+      return { log, sign };
     });
-    return { log, sign, probes: particles === options.particles ? part.probes : undefined };
+    return { ...first, further, probes: particles === options.particles ? part.probes : undefined };
   });
   return { ...fine, companions: observed };
 }

@@ -9,9 +9,13 @@ export const TAIL_LIMIT = 768;
 /** A tail of fewer different values than this says nothing of its shape. */
 const LEAST_TAIL = 15;
 
-/** Keeps the `TAIL_LIMIT` largest finite numbers that it is given, in a heap with the least at its root. */
+/** Keeps the largest finite numbers that it is given, in a heap with the least at its root. */
 export class Largest {
-  private readonly heap = new Float64Array(TAIL_LIMIT).fill(-Infinity);
+  private readonly heap: Float64Array;
+
+  constructor(limit = TAIL_LIMIT) {
+    this.heap = new Float64Array(limit).fill(-Infinity);
+  }
 
   add(numbers: ArrayLike<number>): this {
     for (let i = 0; i < numbers.length; i++) this.insert(numbers[i]);
@@ -32,8 +36,8 @@ export class Largest {
     const { heap } = this;
     if (!(number > heap[0] && number < Infinity)) return;
     let at = 0;
-    for (let child = 1; child < TAIL_LIMIT; child = 2 * at + 1) {
-      if (child + 1 < TAIL_LIMIT && heap[child + 1] < heap[child]) child++;
+    for (let child = 1; child < heap.length; child = 2 * at + 1) {
+      if (child + 1 < heap.length && heap[child + 1] < heap[child]) child++;
       if (heap[child] >= number) break;
       heap[at] = heap[child];
       at = child;
@@ -44,7 +48,7 @@ export class Largest {
   /** In decreasing order. */
   list(): number[] {
     const sorted = this.heap.toSorted().reverse();
-    const count = sorted.includes(-Infinity) ? sorted.indexOf(-Infinity) : TAIL_LIMIT;
+    const count = sorted.includes(-Infinity) ? sorted.indexOf(-Infinity) : sorted.length;
     // Growing an array, or `Array.from`, would leave several times the garbage, chunk after chunk.
     const list = new Array<number>(count).fill(NaN);
     for (let i = 0; i < count; i++) list[i] = sorted[i];
@@ -53,9 +57,13 @@ export class Largest {
 }
 
 /** The largest of two such lists. */
-export function mergeLargest(first: readonly number[], second: readonly number[]): readonly number[] {
-  if (second.length === 0 || second[0] <= first[TAIL_LIMIT - 1]) return first;
-  const merged = new Array<number>(Math.min(TAIL_LIMIT, first.length + second.length)).fill(NaN);
+export function mergeLargest(
+  first: readonly number[],
+  second: readonly number[],
+  limit = TAIL_LIMIT,
+): readonly number[] {
+  if (second.length === 0 || second[0] <= first[limit - 1]) return first;
+  const merged = new Array<number>(Math.min(limit, first.length + second.length)).fill(NaN);
   for (let k = 0, i = 0; k < merged.length; k++) {
     merged[k] = i < first.length && (k - i === second.length || first[i] >= second[k - i]) ? first[i++] : second[k - i];
   }

@@ -4,6 +4,7 @@ import type { Sizes } from "../contract/job.js";
 import type { ChunkSummary, Group, Tally, Totals } from "../contract/sums.js";
 import { EMPTY_GROUP, mergeGroups } from "./group.js";
 import { areParted, gridsAgree, stepsAgree } from "./probes.js";
+import { mergeReadings } from "./readings.js";
 import { mergeLargest } from "./tail.js";
 import { EMPTY_TALLY, kurtosis, logMean, merge, rescaled, single, variance } from "./tally.js";
 
@@ -38,6 +39,7 @@ export function addChunk(totals: Totals, summary: ChunkSummary, { samples, laws 
     largest: mergeLargest(totals.largest, summary.largest),
     largestWeights: mergeLargest(totals.largestWeights, summary.largestWeights),
     ...((totals.fault ?? summary.fault) && { fault: totals.fault ?? summary.fault }),
+    ...(summary.readings && { readings: mergeReadings(totals.readings, summary.readings) }),
   };
 }
 

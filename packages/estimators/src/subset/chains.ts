@@ -13,6 +13,8 @@ export const CHAIN_LENGTH = 4;
 export interface Scored {
   readonly simulator: PathSimulator;
   readonly scores: number;
+  /** How many observables a path has, with the further ones. */
+  readonly observables: number;
   /** Takes paths at step 0 to the horizon, and gives the scores of these numbers. */
   readonly read: (paths: Paths, steps: number, wanted: readonly number[]) => Sliced<Float64Array[]>;
 }
@@ -28,6 +30,7 @@ export interface ChainOptions extends SampleCompanion {
   readonly onFault?: (fault: Fault) => void;
 }
 
+const NONE: readonly never[] = [];
 const WORD_COUNT = 2 ** 32;
 let source: NormalSource | undefined;
 
@@ -56,7 +59,7 @@ export class Chains {
     this.size = CHAIN_LENGTH * chains;
     this.dimension = scored.simulator.dimension(steps);
     this.lanes = replicas * chains;
-    this.width = this.dimension + scored.scores + 2 * (1 + companions.length);
+    this.width = this.dimension + scored.scores + 2 * (1 + companions.length) * scored.observables;
     this.rows = new Float64Array(CHAIN_LENGTH * this.lanes * this.width);
     this.diverged = [options, ...companions].map(() => new Uint8Array(replicas));
     this.normals = Array.from({ length: CHAIN_LENGTH }, (_, place) =>
@@ -72,13 +75,13 @@ export class Chains {
     return this.rows[this.rowOf(replica, state) + this.dimension + score];
   }
 
-  /** log|observable|, of the path itself or of its companion `member`. */
-  log(replica: number, state: number, member = 0): number {
-    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * member];
+  /** log|observable|. The channels are the path's own observables, and then those of each companion. */
+  log(replica: number, state: number, channel = 0): number {
+    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * channel];
   }
 
-  sign(replica: number, state: number, member = 0): number {
-    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * member + 1];
+  sign(replica: number, state: number, channel = 0): number {
+    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * channel + 1];
   }
 
   normalsOf(replica: number, state: number): Float64Array {
@@ -180,6 +183,10 @@ export class Chains {
         if (!(log < Infinity)) this.diverged[member][Math.floor(lane / this.options.chains)] = 1;
         rows[at++] = log < Infinity ? log : -Infinity;
         rows[at++] = observed[member].sign[lane];
+        for (const further of observed[member].further ?? NONE) {
+          rows[at++] = further.log[lane];
+          rows[at++] = further.sign[lane];
+        }
       }
     }
   }

@@ -9,7 +9,7 @@ import { CHAIN_LENGTH, type ChainOptions, Chains, levelNumber, type Scored } fro
 /** The part of the moves that the step ρ is tuned to accept. */
 const ACCEPTED = 0.4;
 /** What is this part of the answer needs no further level. */
-const LOG_NEGLIGIBLE = -3 * Math.LN10;
+export const LOG_NEGLIGIBLE = -3 * Math.LN10;
 /** An unbounded observable is climbed at least this far, since a part of it may lie well beyond where it seems to end. */
 const LOG_LEAST_DEPTH = -40 * Math.LN10;
 export const LOG_MOST_DEPTH = -300 * Math.LN10;

@@ -35,47 +35,24 @@ function byReplica(values: Float64Array, chains: number): number[] {
   return means;
 }
 
-/** Adds the replicas' estimates to `members`, from sample `first` on. */
-function* runReplicas(
-  scored: Scored,
-  splitting: Splitting,
-  options: ChainOptions,
-  members: Observations[],
-  first: number,
-  samples: number,
-): Sliced<void> {
-  const chains = new Chains(scored, options);
-  const sums = chains.diverged.map((flags) => Array.from(flags, () => new LogSum()));
+/** Is told of each state of a level, with a function for the log of its weight in its replica's estimate. */
+type OnState = (replica: number, state: number, logWeight: () => number) => void;
+
+/** Takes the chains through all levels. `onDrawn` is called when they hold independent paths. */
+export function* climb(chains: Chains, splitting: Splitting, onState: OnState, onDrawn?: () => void): Sliced<void> {
   const balance = balanceOf(splitting);
   const add = (logWeights: readonly number[]): void =>
     logWeights.forEach((logWeight, replica) => {
-      for (let state = 0; state < chains.size && logWeight > -Infinity; state++) {
-        let logShare = NaN;
-        for (let member = 0; member < sums.length; member++) {
-          const log = chains.log(replica, state, member);
-          if (log === -Infinity) continue;
-          if (Number.isNaN(logShare)) logShare = logWeight - balance((j) => chains.score(replica, state, j));
-          sums[member][replica].add(log + logShare, chains.sign(replica, state, member));
-        }
-      }
+      let state = 0;
+      const logShare = (): number => logWeight - balance((j) => chains.score(replica, state, j));
+      for (; state < chains.size && logWeight > -Infinity; state++) onState(replica, state, logShare);
     });
 
   for (const { score, levels } of splitting.climbs) {
     yield* chains.draw(levelNumber(score, 0));
-    chains.probes.forEach((probes, member) => {
-      const blank = (): Float64Array => new Float64Array(samples);
-      members[member] ??= {
-        log: blank(),
-        sign: blank(),
-        probes: { margins: probes!.margins.map(blank), inputs: probes!.inputs.map(blank) },
-      };
-      for (const kind of ["margins", "inputs"] as const)
-        probes![kind].forEach((values, k) =>
-          members[member].probes![kind][k].set(byReplica(values, options.chains), first),
-        );
-    });
+    onDrawn?.();
     // Each is log(P̂ₖ / size).
-    let logWeights = new Array<number>(options.replicas).fill(-portableLog(chains.size));
+    let logWeights = Array.from(chains.diverged[0], () => -portableLog(chains.size));
     add(logWeights);
     for (const [k, { threshold, logChance, step }] of levels.entries()) {
       const level = levelNumber(score, k + 1);
@@ -86,12 +63,53 @@ function* runReplicas(
       add(logWeights.map((log) => log - logChance));
     }
   }
-  sums.forEach((ofMember, member) =>
-    ofMember.forEach(({ value }, replica) => {
-      members[member].log[first + replica] = chains.diverged[member][replica] ? NaN : value.log;
-      members[member].sign[first + replica] = value.sign;
+}
+
+/** Adds the replicas' estimates to `members`, from sample `first` on. */
+function* runReplicas(
+  scored: Scored,
+  splitting: Splitting,
+  options: ChainOptions,
+  members: Observations[],
+  first: number,
+  samples: number,
+): Sliced<void> {
+  const [chains, { observables }] = [new Chains(scored, options), scored];
+  const sums = Array.from({ length: chains.diverged.length * observables }, () =>
+    Array.from({ length: options.replicas }, () => new LogSum()),
+  );
+  const add: OnState = (replica, state, logWeight) => {
+    let logShare = NaN;
+    for (let channel = 0; channel < sums.length; channel++) {
+      const log = chains.log(replica, state, channel);
+      if (log === -Infinity) continue;
+      if (Number.isNaN(logShare)) logShare = logWeight();
+      sums[channel][replica].add(log + logShare, chains.sign(replica, state, channel));
+    }
+  };
+  const blank = (): Float64Array => new Float64Array(samples);
+  yield* climb(chains, splitting, add, () =>
+    chains.probes.forEach((probes, member) => {
+      members[member] ??= {
+        log: blank(),
+        sign: blank(),
+        further: Array.from({ length: observables - 1 }, () => ({ log: blank(), sign: blank() })),
+        probes: { margins: probes!.margins.map(blank), inputs: probes!.inputs.map(blank) },
+      };
+      for (const kind of ["margins", "inputs"] as const)
+        probes![kind].forEach((values, k) =>
+          members[member].probes![kind][k].set(byReplica(values, options.chains), first),
+        );
     }),
   );
+  members
+    .flatMap((member) => [member, ...member.further!])
+    .forEach(({ log, sign }, channel) =>
+      sums[channel].forEach(({ value }, replica) => {
+        log[first + replica] = chains.diverged[Math.floor(channel / observables)][replica] ? NaN : value.log;
+        sign[first + replica] = value.sign;
+      }),
+    );
 }
 
 /** Like `Simulator.samples`, where each sample is the estimate of one independent replica. */

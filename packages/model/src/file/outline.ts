@@ -7,7 +7,8 @@ import { formatLimit, LIMITS } from "../limits.js";
 import { type Data, filesIn, readData } from "./data/data.js";
 import { decode } from "./decode.js";
 import { byKey, entriesOf, type Field, toField, toFields, toNames } from "./field.js";
-import { describe, type Entry, fromObject, type Value } from "./tree.js";
+import { type QuestionOutline, questionOf, QUESTIONS, storedQuestion } from "./question.js";
+import { describe, type Entry, fromObject, refuseEntry, type Value } from "./tree.js";
 import { unsupportedKey } from "./unsupported.js";
 import { fromYaml } from "./yaml.js";
 import { commonSlip } from "./yaml-syntax.js";
@@ -29,8 +30,8 @@ export interface Outline {
   readonly horizon: Field | undefined;
   readonly until: Field | undefined;
   readonly particles: Field | undefined;
-  /** Its name is `probability` or `expectation`. */
-  readonly observable: Field;
+  readonly given: Field | undefined;
+  readonly question: QuestionOutline;
   readonly common: readonly Field[];
   readonly control: ReadonlyMap<string, Field>;
   readonly guide: Field | undefined;
@@ -41,7 +42,6 @@ const FORMAT = 1;
 const LABELS = ["name", "description"];
 const MODEL = ["parameters", "indices", "data", "definitions", "initial", "dynamics", "correlation", "calculus"];
 const SECTIONS = ["parameters", "indices", "definitions", "initial", "dynamics", "control"];
-const OBSERVABLES = ["probability", "expectation"];
 const KEYS = [
   "format",
   ...LABELS,
@@ -51,16 +51,13 @@ const KEYS = [
   "horizon",
   "until",
   "particles",
-  ...OBSERVABLES,
+  "given",
+  ...QUESTIONS,
   "control",
   "guide",
   "score",
 ];
-const NEEDED = "`initial`, `dynamics`, `horizon` or `until`, and `probability` or `expectation`";
-
-function refuse({ key, location }: Entry, reason: string, cure: string): never {
-  throw new InputError(reason, cure, { ...location, key });
-}
+const NEEDED = "`initial`, `dynamics`, `horizon` or `until`, and `probability`, `expectation` or `quantile`";
 
 function topLevel(root: Value): Map<string, Entry> {
   const entries = root.kind === "mapping" ? root.entries() : [];
@@ -77,23 +74,23 @@ function topLevel(root: Value): Map<string, Entry> {
 function checkFormat(entry: Entry): void {
   const format = Number(toField(entry).text);
   if (format > FORMAT)
-    refuse(entry, `format ${format} is too new for this version, which reads format ${FORMAT}`, "update girsanov");
-  if (format !== FORMAT) refuse(entry, `\`format\` must be ${FORMAT}`, "correct it, or leave it out");
+    refuseEntry(entry, `format ${format} is too new for this version, which reads format ${FORMAT}`, "update girsanov");
+  if (format !== FORMAT) refuseEntry(entry, `\`format\` must be ${FORMAT}`, "correct it, or leave it out");
 }
 
 function checkKey(entry: Entry): void {
   const { key } = entry;
-  if (/^\/[/*]/.test(key)) refuse(entry, "a comment cannot start with `/`", "remove it, or start it with `#`");
+  if (/^\/[/*]/.test(key)) refuseEntry(entry, "a comment cannot start with `/`", "remove it, or start it with `#`");
   if (KEYS.includes(key) || key === "$schema") return;
   const unsupported = unsupportedKey(key);
-  if (unsupported) refuse(entry, ...unsupported);
+  if (unsupported) refuseEntry(entry, ...unsupported);
   const cure = didYouMean(key, KEYS) ?? `indent it if it belongs to a section; the keys are ${KEYS.join(", ")}`;
-  refuse(entry, `unknown key ${quote(key)}`, cure);
+  refuseEntry(entry, `unknown key ${quote(key)}`, cure);
 }
 
 function label(entry: Entry): string {
   if (entry.value.kind === "text") return entry.value.text;
-  refuse(entry, `${quote(entry.key)} must be text, not ${describe(entry.value)}`, "put it in quotation marks");
+  refuseEntry(entry, `${quote(entry.key)} must be text, not ${describe(entry.value)}`, "put it in quotation marks");
 }
 
 /** A formula as `ProblemFile` holds it: in plain symbols, and as a number if it is one. */
@@ -104,22 +101,10 @@ function normalised({ text }: Field): string | number {
   return isExact ? value + 0 : plain;
 }
 
-function observableOf(entries: ReadonlyMap<string, Entry>): Entry {
-  const [observable, second] = [...entries.values()].filter(({ key }) => OBSERVABLES.includes(key));
-  if (second)
-    refuse(
-      second,
-      "the problem has both `probability` and `expectation`",
-      "keep one, and ask the other in a second file",
-    );
-  if (observable) return observable;
-  throw new InputError("the problem asks no question", "add a line such as `probability: x > 3` or `expectation: x^2`");
-}
-
 function calculusOf(entry: Entry): string {
   const calculus = label(entry).trim().toLowerCase().normalize("NFD").replace(/\p{M}/gu, "");
   if (calculus === "ito" || calculus === "stratonovich") return calculus;
-  refuse(entry, `there is no calculus ${quote(label(entry))}`, "write `ito` or `stratonovich`");
+  refuseEntry(entry, `there is no calculus ${quote(label(entry))}`, "write `ito` or `stratonovich`");
 }
 
 /** Their keys are formulas too. */
@@ -132,8 +117,10 @@ function toFile(
   entries: ReadonlyMap<string, Entry>,
   sections: ReadonlyMap<string, ReadonlyMap<string, Field>>,
   data: ReadonlyMap<string, Data>,
+  question: QuestionOutline,
 ): ProblemFile {
   const content = (entry: Entry): unknown => {
+    if (entry.key === question.key) return storedQuestion(question, normalised);
     if (entry.key === "calculus") return calculusOf(entry);
     if (entry.key === "data") return Object.fromEntries([...data].map(([name, { values }]) => [name, values]));
     if (LABELS.includes(entry.key)) return label(entry);
@@ -181,7 +168,7 @@ export function readOutline(source: string | Uint8Array | ProblemFile, folder?: 
   function required(key: string, example: string): Entry {
     const entry = entries.get(key);
     if (entry && sections.get(key)?.size !== 0) return entry;
-    if (entry) refuse(entry, `${quote(key)} has no entries`, `add ${example}`);
+    if (entry) refuseEntry(entry, `${quote(key)} has no entries`, `add ${example}`);
     const misplaced = formulas.find(({ name }) => name === key);
     if (misplaced)
       throw new InputError(`${quote(key)} is inside another section`, "remove its indentation", misplaced.location);
@@ -193,7 +180,11 @@ export function readOutline(source: string | Uint8Array | ProblemFile, folder?: 
   const section = (key: string): ReadonlyMap<string, Field> => sections.get(key) ?? new Map();
   const [particles, common, guide, score] = ["particles", "common", "guide", "score"].map((key) => entries.get(key));
   if (guide && section("control").size > 0)
-    refuse(guide, "the problem has both `control` and `guide`", "keep one: a guide is another way to write a control");
+    refuseEntry(
+      guide,
+      "the problem has both `control` and `guide`",
+      "keep one: a guide is another way to write a control",
+    );
   const [warmup, until] = [entries.get("warmup"), entries.get("until")];
   const horizon = until
     ? entries.get("horizon")
@@ -202,6 +193,7 @@ export function readOutline(source: string | Uint8Array | ProblemFile, folder?: 
         "the final time, as in `horizon: 1`, or a condition that stops the path, as in `until: x > 1`",
       );
   const [calculus, data] = [entries.get("calculus"), readData(entries.get("data"), folder)];
+  const [given, question] = [entries.get("given"), questionOf(entries)];
   return {
     parameters: section("parameters"),
     indices: section("indices"),
@@ -215,11 +207,12 @@ export function readOutline(source: string | Uint8Array | ProblemFile, folder?: 
     horizon: horizon && toField(horizon),
     until: until && toField(until),
     particles: particles && toField(particles),
-    observable: toField(observableOf(entries)),
+    given: given && toField(given),
+    question,
     common: common ? toNames(common) : [],
     control: section("control"),
     guide: guide && toField(guide),
     score: score && toField(score),
-    file: toFile(entries, sections, data),
+    file: toFile(entries, sections, data, question),
   };
 }

@@ -1,4 +1,4 @@
-import type { InputLocation } from "../formula/input-error.js";
+import { InputError, type InputLocation } from "../formula/input-error.js";
 
 /** A value in a problem file, whether it came from YAML, JSON or an object. */
 export type Value =
@@ -36,4 +36,8 @@ export function fromObject(source: unknown): Value {
 export function describe(value: Value): string {
   if (value.kind === "other") return value.description;
   return { text: "a single value", mapping: "a set of entries", list: "a list", null: "null" }[value.kind];
+}
+
+export function refuseEntry({ key, location }: Entry, reason: string, cure: string): never {
+  throw new InputError(reason, cure, { ...location, key });
 }

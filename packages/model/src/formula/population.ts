@@ -32,11 +32,13 @@ export const hasMean = property<boolean>(
   (node, below) => node.op === "mean" || node.op === "pairMean" || below.includes(true),
 );
 
-/** Whether there is a mean in the dynamics, the flags, the observable, `until`, the control or the guide. */
+/** Whether there is a mean in the dynamics, the flags, the observables, `until`, the control or the guide. */
 export function hasInteraction(problem: Problem): boolean {
   const dynamics = problem.states.flatMap(coefficientsOf);
   const flags = problem.flags.flatMap((flag) => [flag.condition, flag.margin, flag.variance]);
   const steering = problem.guide ? [problem.guide] : (problem.control ?? []);
   const stop = problem.until ? [problem.until] : [];
-  return [...dynamics, ...flags, problem.observable.formula, ...stop, ...steering].some(hasMean);
+  return [...dynamics, ...flags, problem.observable.formula, ...(problem.further ?? []), ...stop, ...steering].some(
+    hasMean,
+  );
 }

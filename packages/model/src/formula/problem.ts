@@ -14,6 +14,18 @@ export interface DataFile {
   readonly decimal?: string;
 }
 
+/** Formulas by name. A key such as `loss[i]` stands for one at each value of its index. */
+export type NamedFormulas = Readonly<Record<string, string | number>>;
+
+/** The value that `of` stays below with the chance `level`, or exceeds with the chance `tail`. */
+export interface QuantileFile {
+  readonly of: string | number;
+  readonly level?: string | number;
+  readonly tail?: string | number;
+  /** The mean of each is estimated beyond the quantile. */
+  readonly contributions?: NamedFormulas;
+}
+
 /** A problem file as an object. Each formula is its text, or a number. */
 export interface ProblemFile {
   readonly format?: number;
@@ -37,8 +49,11 @@ export interface ProblemFile {
   readonly horizon?: string | number;
   readonly until?: string;
   readonly particles?: string | number;
-  readonly probability?: string;
-  readonly expectation?: string | number;
+  /** The answer is conditional on it. */
+  readonly given?: string;
+  readonly probability?: string | NamedFormulas;
+  readonly expectation?: string | number | NamedFormulas;
+  readonly quantile?: QuantileFile;
   readonly control?: Readonly<Record<string, string | number>>;
   readonly guide?: string | number;
   readonly score?: string | number;
@@ -87,6 +102,15 @@ export interface Flag {
   readonly atOnce?: number;
 }
 
+/** What a file asks beyond one mean. Its formulas are read like the observable. */
+export interface Inquiry {
+  readonly given?: Expr;
+  /** Several formulas of the observable's kind, or a quantile's contributions. */
+  readonly outputs: readonly { readonly name: string; readonly formula: Expr }[];
+  /** Of the observable. `tail` is at most ½, and is the chance that it lies beyond the quantile on the `side` above or below. */
+  readonly quantile?: { readonly side: 1 | -1; readonly tail: number };
+}
+
 /** A validated problem, as plain data. Constants and definitions are already written out in its simplified formulas. */
 export interface Problem {
   /** The file that it came from, with keys and symbols normalised and before any override. */
@@ -115,7 +139,11 @@ export interface Problem {
   readonly until?: Expr;
   /** `null` for an ordinary SDE and for the McKean–Vlasov limit. */
   readonly particles: number | null;
+  /** With an `inquiry` it is the question's first formula, and knows nothing of `given`. */
   readonly observable: { readonly kind: "probability" | "expectation"; readonly formula: Expr };
+  readonly inquiry?: Inquiry;
+  /** More observables, which a simulator reads from the same paths. A file has none. */
+  readonly further?: readonly Expr[];
   /** The file's shift of each noise, which each particle reads at its own state. Never together with `guide`. */
   readonly control?: readonly Expr[];
   /** The file's approximation of log E[observable | the state at t]. It is read like the observable. */

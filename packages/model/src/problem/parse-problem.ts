@@ -2,14 +2,13 @@ import type { Field } from "../file/field.js";
 import { type Outline, readOutline } from "../file/outline.js";
 import { ZERO } from "../formula/constants.js";
 import type { Expr } from "../formula/expr.js";
-import { quote } from "../formula/input-error.js";
-import { hasMean, particlesRead, SHARED } from "../formula/population.js";
+import { hasMean } from "../formula/population.js";
 import { NO_HORIZON, type Problem, type ProblemFile, type State } from "../formula/problem.js";
 import { namesIn } from "../formula/walk.js";
 import { withGates } from "../formula/warmup.js";
 import { wholeNumber } from "../indexed/indices.js";
 import { formatLimit, LIMITS } from "../limits.js";
-import { isEvent, Kept } from "./checks.js";
+import { Kept } from "./checks.js";
 import { readCommon, undeclaredCommonNoise } from "./common.js";
 import { Context } from "./context.js";
 import { controlFields, toShifts, type Written } from "./control.js";
@@ -18,6 +17,7 @@ import type { Declarations } from "./declarations.js";
 import { Environment } from "./environment.js";
 import { History } from "./history.js";
 import { looseField, overriddenParameters, type ParseOptions } from "./overrides.js";
+import { Question } from "./question.js";
 import { namesSameForAll } from "./sameness.js";
 import { declareStates, readEquations } from "./states.js";
 import { inItoForm } from "./stratonovich.js";
@@ -54,32 +54,6 @@ function readParticles(field: Field, environment: Environment): number {
   throw field.blame(`\`particles\` is ${value}`, cure, 0);
 }
 
-function toObservable(
-  written: Expr,
-  { observable: field, particles }: Outline,
-  environment: Environment,
-  until: Expr = ZERO,
-): Problem["observable"] {
-  const formula = environment.finish(written, field, { inLogs: true });
-  if (field.name === "expectation") return { kind: "expectation", formula };
-  if (!isEvent(written)) {
-    throw field.blame(
-      "`probability` must be a condition",
-      "compare, as in `x > 3`, and join with `and` or `or`; for an average, use `expectation`",
-      0,
-    );
-  }
-  const read = [formula, until];
-  if (!particles && read.some(hasMean) && read.every((part) => particlesRead(part) === SHARED)) {
-    throw field.blame(
-      "this `probability` is about means alone, which are not random when there are infinitely many particles",
-      `add ${quote("particles: 100")} or the size of your system, or ask about one particle's state`,
-      0,
-    );
-  }
-  return { kind: "probability", formula };
-}
-
 /** The random parameters and draws that the formulas use, sorted so that the order of the file's keys changes no digit. */
 function randomness(used: readonly string[], declared: Declarations): Pick<Problem, "draws" | "randomParameters"> {
   const randomParameters = [...new Set(used)].sort().flatMap((name) => {
@@ -108,15 +82,18 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
   const listed = readCommon(outline.common, named, declared);
   const correlation = new Correlation([...outline.correlation.values()], named, listed, environment);
   const { noises } = correlation;
-  const question = environment.read(outline.observable, Context.path);
+  const question = new Question(outline, environment);
   const hasHorizon = outline.horizon !== undefined;
   const stop = outline.until && readUntil(outline.until, environment, hasHorizon);
   const dynamics = equations.flatMap(({ coefficients }) => [...coefficients.values()]);
-  if (!listed.has("dW0") && (particles !== null || [...dynamics, question, stop?.formula ?? ZERO].some(hasMean))) {
+  if (
+    !listed.has("dW0") &&
+    (particles !== null || question.hasMean || [...dynamics, stop?.formula ?? ZERO].some(hasMean))
+  ) {
     const driven = equations.find(({ coefficients }) => coefficients.has("dW0"));
     if (driven) throw undeclaredCommonNoise(driven.field, particles !== null);
   }
-  const { kind, formula: asked } = toObservable(question, outline, environment, stop?.formula);
+  const lowerQuestion = question.finish(stop?.formula);
 
   const kept = new Kept();
   const { keep } = kept;
@@ -143,7 +120,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     field,
     formula: environment.finish(environment.read(field, Context.path), field),
   });
-  const observable = { kind, formula: lower({ formula: asked, field: outline.observable }) };
+  const asked = lowerQuestion(lower);
   const until = stop ? { until: keep(toStop(stop, history, hasHorizon), stop.field) } : {};
   const shifts = toShifts(controlFields(outline.control, named, environment).map(read), system, sameNames, lower);
   const control = shifts.size > 0 ? { control: correlation.shifts(shifts) } : {};
@@ -163,7 +140,7 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
     ...(warmup > 0 ? { warmup } : {}),
     ...until,
     particles,
-    observable,
+    ...asked,
     ...control,
     ...guide,
     ...score,

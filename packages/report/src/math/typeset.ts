@@ -1,5 +1,5 @@
 import { type Expr, InputError } from "@girsanov/model";
-import { parseAsWritten } from "@girsanov/model/internal";
+import { askedIn, parseAsWritten } from "@girsanov/model/internal";
 import { type Content, joined, type Markup, markup } from "../html.js";
 import { differential, typesetName } from "./names.js";
 
@@ -185,14 +185,15 @@ export function typeset(formula: string | number, before: Content = "", after: C
   return markup`<span class="formula">${pieces}</span>`;
 }
 
-/** P(condition) or E[formula], with `after` behind it. */
-export function typesetQuestion(
-  problem: { readonly probability?: string; readonly expectation?: string | number } | null,
-  after: Content = "",
-): Markup {
-  const [letter, open, close] = problem?.probability === undefined ? "𝔼 [ ]".split(" ") : "ℙ ( )".split(" ");
-  const before = markup`<mi mathvariant="normal">${letter}</mi>${tight(open)}`;
-  return typeset(problem?.probability ?? problem?.expectation ?? "observable", before, [tight(close), after]);
+/** P(condition), E[formula] or Q(formula), with its condition and with `after` behind it. */
+export function typesetQuestion(problem: Parameters<typeof askedIn>[0], after: Content = ""): Markup {
+  const { kind, formula, given, chance } = askedIn(problem);
+  const [letter, open, close] = { expectation: "𝔼 [ ]", probability: "ℙ ( )", quantile: "Q ( )" }[kind].split(" ");
+  const symbol = markup`<mi mathvariant="normal">${letter}</mi>`;
+  const level = chance && markup`<mtext>${chance[0] === "tail" && "1 − "}${chance[1]}</mtext>`;
+  const before = [level ? markup`<msub>${symbol}${level}</msub>` : symbol, tight(open)];
+  if (given === undefined) return typeset(formula, before, [tight(close), after]);
+  return markup`<span class="formula">${typeset(formula, before, operator("|"))}${typeset(given, "", [tight(close), after])}</span>`;
 }
 
 export function isDistribution(formula: string | number): boolean {

@@ -77,11 +77,14 @@ export function modelSection({ problem, options }: Pick<Result, "problem" | "opt
     ),
     row("Horizon", problem.horizon === undefined ? ["none"] : optional(problem.horizon)),
     row("Question", [typesetQuestion(problem)]),
+    row("Outputs", equations([problem.probability, problem.expectation].find((each) => typeof each === "object"))),
+    row("Contributions", equations(problem.quantile?.contributions)),
     row("Given shifts", equations(problem.control, shiftOf), true),
     row("Guide", optional(problem.guide)),
     row("Score", optional(problem.score)),
   ];
-  const text = JSON.stringify([problem.dynamics, problem.definitions, until, problem.probability, problem.expectation]);
+  const { dynamics, definitions, given, probability, expectation, quantile } = problem;
+  const text = JSON.stringify([dynamics, definitions, until, given, probability, expectation, quantile]);
   const population = problem.particles === undefined ? "the law, in the McKean–Vlasov limit" : "the particles";
   return section(
     "Model",

@@ -77,7 +77,8 @@ export function pathsSection({ details, problem, audit, method }: Result): Conte
   const { paths } = details;
   if (!paths) return section("Paths", note("No paths are drawn: this model's would take long, or need a finer grid."));
   const { panels, hits, samples, steps } = paths;
-  const isEvent = problem?.probability !== undefined;
+  // A condition or a quantile makes the control aim at an event too.
+  const isEvent = (problem?.probability ?? problem?.given ?? problem?.quantile) !== undefined;
   const isControlled = hits.controlled !== null;
   const centres = new Set(panels.flatMap((panel) => panel.centres.map(({ kind }) => kind)));
   const boundaries = panels.flatMap((panel) => panel.boundaries);

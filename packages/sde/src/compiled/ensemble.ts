@@ -187,7 +187,16 @@ export class CompiledEnsemble implements PathEnsemble {
     const [margins, inputs] = (["margins", "inputs"] as const).map((kind) =>
       this.programs.probes[kind].map((_, k) => this.cells.view(probeName(kind, k), count)),
     );
-    return { log: this.cells.view(LOG, count), sign: this.cells.view(SIGN, count), probes: { margins, inputs } };
+    const further = this.programs.problem.further?.map((_, k) => ({
+      log: this.cells.view(probeName(LOG, k), count),
+      sign: this.cells.view(probeName(SIGN, k), count),
+    }));
+    return {
+      further,
+      log: this.cells.view(LOG, count),
+      sign: this.cells.view(SIGN, count),
+      probes: { margins, inputs },
+    };
   }
 
   logRatios(): Float64Array[] {

@@ -85,6 +85,7 @@ export class Programs {
   readonly step: Step;
   readonly components: readonly Part[];
   readonly observable: Expr;
+  private readonly further: readonly Expr[];
   /** Whether the observable has averaged over the last step's noise. */
   readonly skipsLastNoise: boolean;
   /** Whether a sample draws one of several components to follow. */
@@ -137,6 +138,7 @@ export class Programs {
     const smoothed = options.smoothed ? smoothedEvent(problem) : undefined;
     const { formulas, interactions } = separateSparse(
       [smoothed?.observable ?? problem.observable.formula, smoothed?.condition ?? problem.observable.formula].concat(
+        problem.further ?? [],
         outputs,
         isShared ? [] : stepped.flatMap(coefficientsOf),
         components.flatMap(({ shifts, stretches = [] }) => [...shifts, ...stretches]),
@@ -175,6 +177,7 @@ export class Programs {
       stepped.map(({ name }) => name),
       [...interactions, ...this.flags].map(({ name }) => name),
     );
+    this.further = formulas.splice(0, problem.further?.length ?? 0);
     // A law must hold the means that a stopped path reads.
     const recorded = (problem.particles === null && this.landing?.formulas) || [];
     const ofDynamics = isShared ? stepped.flatMap(coefficientsOf) : [];
@@ -218,7 +221,7 @@ export class Programs {
     passes = {
       start: once(() => this.start(components, supplied)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
-      finalStages: once(() => means.stages([this.observable, ...this.outputs], frozen, replicated)),
+      finalStages: once(() => means.stages([this.observable, ...this.further, ...this.outputs], frozen, replicated)),
       flags:
         this.flags.length > 0
           ? flagPasses(
@@ -243,7 +246,9 @@ export class Programs {
       ...this.stepping.passes(stepWriter, means.interactions.length > 0),
       observe: once(() =>
         this.observe(
-          smoothsCrossing ? smoothedCrossing(this.observable, this.flags[0].name) : this.observable,
+          [this.observable, ...this.further].map((each) =>
+            smoothsCrossing ? smoothedCrossing(each, this.flags[0].name) : each,
+          ),
           means.writer(replicated),
         ),
       ),
@@ -314,10 +319,12 @@ export class Programs {
     return writer.finish();
   }
 
-  private observe(observable: Expr, writer: PassWriter): Pass {
-    const { log, sign } = logMagnitude(simplify(observable));
-    writer.store(LOG, writer.formula(log));
-    writer.store(SIGN, writer.formula(sign));
+  private observe(observables: readonly Expr[], writer: PassWriter): Pass {
+    observables.forEach((observable, k) => {
+      const { log, sign } = logMagnitude(simplify(observable));
+      writer.store(k === 0 ? LOG : probeName(LOG, k - 1), writer.formula(log));
+      writer.store(k === 0 ? SIGN : probeName(SIGN, k - 1), writer.formula(sign));
+    });
     for (const [kind, probes] of Object.entries(this.probes))
       probes.forEach((probe, k) => writer.store(probeName(kind, k), writer.formula(probe)));
     return writer.finish();

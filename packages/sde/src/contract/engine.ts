@@ -29,6 +29,8 @@ export interface PathSpec extends EnsembleSpec {
 export interface Observations {
   readonly log: Float64Array;
   readonly sign: Float64Array;
+  /** The same for each of the problem's `further` observables, if it has any. */
+  readonly further?: readonly Pick<Observations, "log" | "sign">[];
   /**
    * Only beside companions: the difference of the two sides of each comparison in the observable, and the states
    * that it reads. They show whether two grids agree for a good reason.
@@ -47,7 +49,7 @@ export interface Observations {
 }
 
 /** What an ensemble shows at the horizon. */
-export type Observed = Required<Omit<Observations, "stepProbes">>;
+export type Observed = Required<Pick<Observations, "log" | "sign" | "probes">> & Pick<Observations, "further">;
 
 /** An `ever` at each sample's first particle: its margin, the next step's variance of that, and its peak in the last. */
 export type Bridge = Readonly<Record<"margin" | "nextVariance" | "peak", Float64Array>>;

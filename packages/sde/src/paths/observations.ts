@@ -7,6 +7,7 @@ export function blankLike(shape: Observed, samples: number, withProbes: boolean)
   return {
     log: blank(),
     sign: blank(),
+    ...(shape.further && { further: shape.further.map(() => ({ log: blank(), sign: blank() })) }),
     ...(withProbes && { probes: { margins: margins.map(blank), inputs: inputs.map(blank) } }),
   };
 }
@@ -15,6 +16,10 @@ export function blankLike(shape: Observed, samples: number, withProbes: boolean)
 export function copyInto(whole: Observations, part: Observed, first: number): Observations {
   whole.log.set(part.log, first);
   whole.sign.set(part.sign, first);
+  whole.further?.forEach(({ log, sign }, k) => {
+    log.set(part.further![k].log, first);
+    sign.set(part.further![k].sign, first);
+  });
   for (const kind of ["margins", "inputs"] as const)
     whole.probes?.[kind].forEach((values, k) => values.set(part.probes[kind][k], first));
   return whole;

@@ -32,7 +32,8 @@ export function smoothedEvent(problem: Problem): Smoothed | undefined {
 
 function smoothed(problem: Problem): Smoothed | undefined {
   const { states, noises, particles, common, observable } = problem;
-  const event = linearEventOf(problem);
+  // Further observables need the last step's noise.
+  const event = problem.further?.length ? undefined : linearEventOf(problem);
   if (!event) return undefined;
   const overParticles = (term: Expr): Expr => (particles === null ? term : product(particles, apply("mean", term)));
   const drifts = states.map(({ drift }) => drift);

@@ -30,13 +30,21 @@ function drawOf(name: string, formulas: readonly Expr[]): Draw {
 }
 
 /** Those of a McKean–Vlasov limit, or why its law cannot be solved for, as a clause. */
-export function randomInputsOf({ states, flags, observable, randomParameters, draws }: Problem): RandomInputs | string {
+export function randomInputsOf({
+  states,
+  flags,
+  observable,
+  further = [],
+  randomParameters,
+  draws,
+}: Problem): RandomInputs | string {
   const [{ name, initial, drift, diffusion }, ...rest] = states;
   if (rest.some((state) => !isIntegral(state.name))) return "it has more than one state";
   const { formulas, interactions } = separate([
     drift,
     ...diffusion,
     observable.formula,
+    ...further,
     ...rest.map((state) => state.drift),
     ...flags.flatMap(({ condition, margin, variance }) => [condition, margin, variance]),
   ]);

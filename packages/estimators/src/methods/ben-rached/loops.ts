@@ -64,6 +64,8 @@ export class Loops {
   ): Promise<T> {
     checkOptions(options, { ...checksOf(COMMON), ...checks }, required);
     const setup = setupOf(source, options);
+    if (setup.problem?.inquiry)
+      refuse("problem", "the paper's loops estimate one mean, and this problem asks for more", "use estimate()");
     if (!simulatorOf(setup).needsLaw)
       refuse("problem", "a double loop needs a McKean–Vlasov limit: a `mean`, and no `particles`", "use estimate()");
     return Session.use(options, setup, (session) => body(new Loops(session, setup, seedOf(options)))).catch(

@@ -5,8 +5,8 @@ import type { Ensemble, Setup } from "../../contract/setup.js";
 import type { Totals } from "../../contract/sums.js";
 import { windowEndsOf } from "../../ensemble/replica.js";
 import { walkerSimulatorOf } from "../../ensemble/simulator.js";
-import { type Stopping, stoppingOf } from "../../ensemble/stopping.js";
-import { type Means, placeSum, type Signed, Sum, WINDOWS } from "../../ensemble/sums.js";
+import { type Stopping, stoppingsOf } from "../../ensemble/stopping.js";
+import { type Means, placeSum, type Signed, Sum, sumsOf, WINDOWS } from "../../ensemble/sums.js";
 import { LogSum, logSumOf } from "../../statistics/log-sum.js";
 import { type Figure, figureOf } from "./figure.js";
 import { WaitingMean } from "./waiting.js";
@@ -38,21 +38,24 @@ export class Answer {
   private readonly tail: Ensemble["tail"];
   private readonly isSteered: boolean;
   private readonly stopping: Stopping;
+  private readonly totals: Totals;
   private readonly times: readonly number[];
   private readonly waits: readonly WaitingMean[];
   private readonly waited = new Map<string, Signed>();
 
-  constructor(
-    setup: Setup,
-    level: Level,
-    private readonly totals: Totals,
-  ) {
+  /** `observable` counts the further ones from 1. */
+  constructor(setup: Setup, level: Level, totals: Totals, observable = 0) {
     const [simulator, ends] = [walkerSimulatorOf(setup), windowEndsOf(setup.ensemble!, level)];
-    this.stopping = stoppingOf(setup.problem!);
+    const stoppings = stoppingsOf(setup.problem!);
+    const counts = stoppings.map(({ separation }) => sumsOf(separation?.products.length ?? 0));
+    const first = counts.slice(0, observable).reduce((sum, count) => sum + count, 0);
+    this.stopping = stoppings[observable];
+    this.totals = { ...totals, batches: totals.batches?.map((sums) => sums.slice(first, first + counts[observable])) };
     this.isSteered = setup.control !== undefined;
     this.times = ends.map((end) => simulator.timeAt(end));
     this.isComplete = ends[LAST] === simulator.lastStep;
-    this.tail = setup.ensemble!.tail;
+    const { tail } = setup.ensemble!;
+    this.tail = tail === "exponential" && !this.stopping.separation ? "drained" : tail;
     this.isExponential = this.tail === "exponential" && !this.isComplete;
     this.waits = this.isExponential
       ? this.stopping.separation!.products.map(({ ofTime }) => new WaitingMean(ofTime))
@@ -77,6 +80,12 @@ export class Answer {
       (sum) => figureOf(this.totals, (means) => totalOf(means, sum, LAST), false).log,
     );
     return !(size - value > 1e-9);
+  }
+
+  /** The mean size of the observable, with that of the tail's terms. */
+  get size(): Figure {
+    const tail = (means: Means): Signed[] => this.tailTerms(means, LAST).map(({ log }) => ({ log, sign: 1 }));
+    return figureOf(this.totals, (means) => totalOf(means, Sum.size, LAST, this.isExponential ? tail(means) : []));
   }
 
   /** The log of the size of what the exponential tail adds. */

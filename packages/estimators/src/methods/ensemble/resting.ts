@@ -46,7 +46,7 @@ function fades(problem: Problem): boolean {
 /** The problem in which paths that come to rest short of `until` stop too, if their value is 0. */
 export function withoutRestingPaths(problem: Problem): Problem {
   const { until, observable, particles } = problem;
-  if (!until || particles !== null || !hasFeedback(problem)) return problem;
+  if (!until || problem.further || particles !== null || !hasFeedback(problem)) return problem;
   const plain = withoutGates(problem);
   const margins = plain.flags.filter(({ name }) => namesIn(until).has(name)).map(({ margin }) => margin);
   const nodes = [...subformulas([until, ...margins])];

@@ -18,7 +18,7 @@ import { Ladder } from "./ladder.js";
 // independent replicas on a grid four times as coarse, and with its own after half the time.
 
 /** The error of the burn-in is taken to fall at least sixteenfold as the time doubles: it is squared if it decays exponentially. */
-const BURN_IN_FACTOR = 1 / 15;
+export const BURN_IN_FACTOR = 1 / 15;
 /** The parts of the allowed error beyond which a finer grid or longer replicas cost less than more of them. */
 const [STEP_SHARE, TAIL_SHARE, MOST_BIAS] = [0.4, 0.2, 0.6];
 /** The part that a finer grid aims at. */
