@@ -30,6 +30,9 @@ export function workOf(setup: Setup, { steps, laws, coarse }: Shape): UnitCost {
 /** What the steps of a path cost is mostly the kernel's; these are the operations around it. */
 const [SAMPLE_OVERHEAD, LAW_STEP_OVERHEAD] = [1000, 12_000];
 
+/** Those of reading, weighing and adding one further observable. */
+const READING_OPERATIONS = 200;
+
 /** Those of drawing one normal, moving it and handing it to the kernel. */
 const NORMAL_OPERATIONS = 60;
 
@@ -49,11 +52,14 @@ export function operationsOf(setup: Setup, shape: Shape): UnitCost {
   // A half-system has half the pairs.
   const share = shape.coarse?.halves ? (shape.coarse.ratio + 1) / (shape.coarse.ratio + 2) : 1;
   const pairs = share * pair * (shape.laws?.particles ?? simulator.particles ?? 0);
+  const paths = sampleKindOf(setup).paths.simulated * membersOf(setup, shape.coarse).length;
+  const readings = paths * (setup.problem?.further?.length ?? 0);
   return {
     law: work.law * (law + pairs) + LAW_STEP_OVERHEAD * (shape.laws?.steps ?? 0),
     sample:
       work.sample * (sample + pairs) +
       SAMPLE_OVERHEAD +
+      READING_OPERATIONS * readings +
       (setup.splitting ? movesOf(setup, setup.splitting, shape.steps) : 0),
   };
 }

@@ -17,7 +17,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import { coefficientsOf, COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
-import { highestMargin } from "@girsanov/sde/internal";
+import { highestMargin, isZero } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 
 const MOST_SCORES = 12;
@@ -106,8 +106,14 @@ class Derivation {
           : whole;
         return [joint, ...factors.flatMap((factor) => this.scores(factor, up || !this.isNeverNegative(formula)))];
       }
-      case "if":
-        return [whole, ...bothWays(a), ...args.slice(1).flatMap((branch) => this.scores(branch, up))];
+      case "if": {
+        // What is 0 outside a condition is large only where the condition holds too.
+        const joint =
+          isZero(args[2]) && this.isRandom(b) && this.isCondition(a)
+            ? this.scores(apply("mul", a, b), up).slice(0, 1)
+            : [];
+        return [whole, ...joint, ...bothWays(a), ...args.slice(1).flatMap((branch) => this.scores(branch, up))];
+      }
       default:
         return [whole];
     }

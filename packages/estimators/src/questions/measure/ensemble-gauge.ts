@@ -21,6 +21,11 @@ import { Series, type Stage } from "./series.js";
 const [LEAST_REPLICAS, MOST_FIRST_REPLICAS] = [16, 64];
 /** A remainder with no bound counts as this many times the answer. */
 const MOST_REMAINDER = 100;
+/**
+ * The replicas' length was chosen for the cover, and a reading may lean far harder on the rate at which paths stop. If
+ * half the length moves it by these standard errors, that rate may settle only like 1/t, which leaves this many gaps.
+ */
+const [TELLING_ERRORS, DRIFT_FACTOR] = [1.5, 1.5];
 
 /** What each batch adds to the figure's error, in units of exp(`logUnit`). */
 function noiseOf({ log, influences, counts }: Figure, logUnit: number): number[] {
@@ -33,7 +38,7 @@ function noiseOf({ log, influences, counts }: Figure, logUnit: number): number[]
 export class EnsembleGauge implements Gauge {
   readonly series: readonly [Series];
   private ladder: Ladder;
-  private readonly sources: Readonly<Record<"noise" | "step" | "burnIn" | "remainder", Source>>;
+  private readonly sources: Readonly<Record<"noise" | "step" | "burnIn" | "drift" | "remainder", Source>>;
   private refinements = 0;
 
   constructor(
@@ -51,6 +56,7 @@ export class EnsembleGauge implements Gauge {
       noise: { kind: "sampling", series },
       step: { kind: "step", factor: this.ladder.factor, series, refine: (by) => this.change(by > 8 ? 4 : 2, 1) },
       burnIn: { kind: "step", factor: BURN_IN_FACTOR, series, refine: lengthen },
+      drift: { kind: "step", factor: DRIFT_FACTOR, refine: lengthen },
       remainder: { kind: "step", factor: 1, refine: lengthen },
     };
   }
@@ -92,6 +98,9 @@ export class EnsembleGauge implements Gauge {
         { gap: Math.min(portableExp(answer.logRemainder - logUnit) || 0, MOST_REMAINDER), noise: [] },
       ],
     ]);
+    const { gap } = parts.get(sources.burnIn)!;
+    if (gap * gap > TELLING_ERRORS * TELLING_ERRORS * fromEarlier.reduce((sum, each) => sum + each * each, 0))
+      parts.set(sources.drift, { gap, noise: [] });
     if (this.series[0].strands.length > 1) {
       const coarse = this.answerOf(0, variant, place).value();
       const isSound =

@@ -7,6 +7,7 @@ import type { Readings, Totals } from "../../contract/sums.js";
 import { rejectionsOf } from "../../diagnostics/assessment.js";
 import { collapseOf } from "../../diagnostics/collapse.js";
 import { LARGEST_LAW, LEAST_LAWS } from "../../planning/design.js";
+import { operationsOf } from "../../sampling/cost.js";
 import { sampleKindOf } from "../../sampling/kinds.js";
 import { importanceSampler } from "../../sampling/sampler.js";
 import { simulatorOf } from "../../setup/simulator.js";
@@ -162,10 +163,10 @@ export class PathGauge implements Gauge {
     const wanted = simulated > 1 ? LEAST_REPLICAS : planned.coarse ? LEAST_CORRECTIONS : paths;
     if (!level.laws) return { ...level, samples: Math.ceil(wanted) };
     const count = fixed.laws ?? LEAST_LAWS;
-    const samples = Math.max(
-      planned.laws && fixed.samples === undefined ? planned.samples : 0,
-      Math.ceil(wanted / count),
-    );
+    // Paths that cost less than their law come almost free.
+    const cost = operationsOf(setup, level);
+    const free = planned.laws && fixed.samples === undefined ? Math.min(planned.samples, cost.law / cost.sample) : 0;
+    const samples = Math.ceil(Math.max(free, wanted / count));
     const { particles } = level.laws;
     return { ...level, samples: sampleKindOf(setup).samplesPerLaw(samples, particles), laws: { ...level.laws, count } };
   }

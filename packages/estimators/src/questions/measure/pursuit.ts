@@ -11,10 +11,12 @@ const FURTHER_TOL = 0.2;
 /** Biases that take more than this part of an allowed error are cheaper to lower than to make up for with samples. */
 const BIAS_SHARE = 0.5;
 const [GROWTH_STEP, MOST_GROWTH, MOST_ROUNDS] = [1.25, 16, 60];
+/** A number that may be zero foretells no size, and may soon be given up. */
+const BLIND_GROWTH = 3;
 /** A doubt of these kinds often clears with more samples. They are quadrupled at most this often for it. */
 const [CURABLE, MOST_RETRIES] = [new Set(["few-samples", "heavy-tail", "few-laws"]), 2];
-/** The operations after which a number that may be zero is given up: the answer, and a further one. */
-const [MAIN_PATIENCE, FURTHER_PATIENCE] = [4e10, 1e10];
+/** The operations after which a number is given up that may be zero, or whose error does not fall: a second or two. */
+const PATIENCE = 1.5e10;
 
 export interface Goal {
   readonly measured: Measured;
@@ -49,7 +51,7 @@ export class Standing {
     const [{ value, doubts }, { total }] = [this.goal.measured, this.errors];
     if (doubts.length > 0 || !Number.isFinite(value + total)) return "doubted";
     if (total <= this.allowed) return "met";
-    return Math.abs(value) < 1.5 * total ? "zero" : "short";
+    return Math.abs(value) < total ? "zero" : "short";
   }
 
   get allowed(): number {
@@ -82,14 +84,25 @@ function growthFor(goals: readonly Standing[], series: readonly Series[]): Map<S
   const errorOf = ({ errors }: Standing, grown?: Series): number =>
     errors.foretold((each) => (each ? growth.get(each)! * (each === grown ? GROWTH_STEP : 1) : 1));
   for (const goal of goals.toSorted((a, b) => Number(b.goal.isMain) - Number(a.goal.isMain))) {
+    const most = goal.verdict === "zero" ? BLIND_GROWTH : MOST_GROWTH;
     for (let error = errorOf(goal); error > AIM * goal.allowed; error = errorOf(goal)) {
       const gains = series.map((each) => (error - errorOf(goal, each)) / (growth.get(each)! * costs.get(each)!));
       const best = series[gains.indexOf(Math.max(...gains))];
-      if (!(Math.max(...gains) > 0) || growth.get(best)! >= MOST_GROWTH) break;
+      if (!(Math.max(...gains) > 0) || growth.get(best)! >= most) break;
       growth.set(best, GROWTH_STEP * growth.get(best)!);
     }
   }
   return growth;
+}
+
+/** Lowers each goal's largest bias that is too large and can be lowered. Gives whether there was any. */
+function refineFor(goals: readonly Standing[]): boolean {
+  const factors = new Map<NonNullable<Source["refine"]>, number>();
+  for (const { excesses } of goals) {
+    const { source, by } = excesses.find((each) => each.source.refine) ?? {};
+    if (source) factors.set(source.refine!, Math.max(by!, factors.get(source.refine!) ?? 0));
+  }
+  return [...factors].map(([refine, by]) => refine(by)).includes(true);
 }
 
 /** Samples in rounds, until each goal is met or given up. */
@@ -166,12 +179,7 @@ export class Pursuit<T> {
     const open = standings.filter((each) => this.isOpen(each));
     if (main && main.verdict !== "met" && !open.includes(main) && !doubted.includes(main)) return false;
 
-    const sources = new Set(open.flatMap(({ excesses }) => excesses.slice(0, 1)).sort((a, b) => b.by - a.by));
-    const tried = new Set<Source["refine"]>();
-    const refined = [...sources].filter(
-      ({ source: { refine }, by }) => !tried.has(refine) && tried.add(refine) && refine?.(by),
-    );
-    if (refined.length > 0) return true;
+    if (refineFor([...open, ...standings.filter(isCurable)])) return true;
 
     // A bias that cannot be lowered may leave no room for any sampling error.
     const reachable = open.filter(
@@ -190,9 +198,9 @@ export class Pursuit<T> {
   private isOpen({ verdict, goal }: Standing): boolean {
     const { operations, history } = this;
     if (verdict === "met" || verdict === "doubted") return false;
-    if (!goal.isMain) return operations < (verdict === "zero" ? 1 : 64) * FURTHER_PATIENCE + 2 * this.mainOperations;
+    if (!goal.isMain) return operations < (verdict === "zero" ? 1 : 64) * PATIENCE + 2 * this.mainOperations;
     const earlier = history.findLast((each) => 64 * each.operations < operations);
     const isStalled = earlier !== undefined && history.at(-1)!.error > earlier.error / 1.2;
-    return operations < MAIN_PATIENCE || !(verdict === "zero" || isStalled);
+    return operations < PATIENCE || !(verdict === "zero" || isStalled);
   }
 }

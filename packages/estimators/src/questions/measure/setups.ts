@@ -3,7 +3,7 @@ import { apply, type Expr, ExprIds, type Problem, substitute, variable } from "@
 import type { Control, ControlComponent } from "@girsanov/sde";
 import type { Cover } from "../../contract/inquiry.js";
 import type { PlanOptions } from "../../contract/plan-options.js";
-import type { Setup } from "../../contract/setup.js";
+import type { Ensemble, Setup } from "../../contract/setup.js";
 import { absorbed } from "../../ensemble/stopping.js";
 import { withoutRestingPaths } from "../../methods/ensemble/resting.js";
 import { curtailed } from "../../methods/ensemble/waiting.js";
@@ -49,15 +49,26 @@ function forWalkers(problem: Problem, planned: Problem, mayCurtail: boolean): Pr
   return isAbsorbed ? absorbed(alone) : alone;
 }
 
+/** The bins near the horizon, for one that is `stretch` times as late. */
+function stretched(late: Required<Ensemble>["late"], coordinates: number, stretch: number): Ensemble["late"] {
+  const { axes } = late.score;
+  const timed =
+    axes.length > coordinates
+      ? axes.with(0, { ...axes[0], min: stretch * axes[0].min, max: stretch * axes[0].max })
+      : axes;
+  return { ...late, from: stretch * late.from, score: { ...late.score, axes: timed } };
+}
+
 function ensembleSetup(planned: FormulaSetup, asked: Problem, { steps, dt }: PlanOptions): Setup {
   const problem = forWalkers(asked, planned.problem, steps === undefined && dt === undefined);
   const spanOf = ({ horizon, warmup = 0 }: Problem): number => horizon - warmup;
-  const ensemble = planned.ensemble!;
+  const [ensemble, stretch] = [planned.ensemble!, problem.horizon / planned.problem.horizon];
+  const late = ensemble.late && stretched(ensemble.late, ensemble.coordinates.length, stretch);
   // The horizon must stay on the grid.
   return {
     ...planned,
     problem,
-    ensemble: { ...ensemble, step: ensemble.step * (spanOf(problem) / spanOf(planned.problem)) },
+    ensemble: { ...ensemble, late, step: ensemble.step * (spanOf(problem) / spanOf(planned.problem)) },
   };
 }
 

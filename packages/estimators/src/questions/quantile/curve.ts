@@ -7,7 +7,7 @@ import type { Point } from "./ladder.js";
 const LOG_WINDOW = 0.15;
 /** A rung with no hit stands this far below the one before it. */
 const LOG_DROP = 20;
-/** Beside an atom, the cells hold less than this part of its chance. */
+/** Beside an atom, the cells have less than this part of its own cell's density. */
 const ALONE = 0.02;
 
 const UNBRACKETED = {
@@ -55,9 +55,10 @@ export class Curve {
   }
 
   get isAtom(): boolean {
-    const { values, cell, errors } = this;
-    const dropAt = (k: number): number => values[k] - values[k + 1] || 0;
-    return dropAt(cell) > errors[cell] && Math.max(dropAt(cell - 1), dropAt(cell + 1)) < ALONE * dropAt(cell);
+    const { rungs, values, cell, errors } = this;
+    const densityIn = (k: number): number => (values[k] - values[k + 1]) / (rungs[k + 1] - rungs[k]) || 0;
+    const isAlone = Math.max(densityIn(cell - 1), densityIn(cell + 1)) < ALONE * densityIn(cell);
+    return isAlone && values[cell] - values[cell + 1] > errors[cell];
   }
 
   /** Where the curve crosses, with the errors that its slope gives. */

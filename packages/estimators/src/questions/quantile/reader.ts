@@ -68,12 +68,12 @@ export class QuantileReader implements Reader {
       readings.push({ ...beyond(problem, rung), cover, isWatched: readings.at(-1)?.cover !== cover });
     }
     this.forAnswer = readings.length;
-    for (const [k, formula] of this.formulas.entries())
+    for (const formula of this.formulas)
       for (const [place, split] of ladder!.splits.entries())
         readings.push({
           ...within(beyond(problem, split).formula, formula, false),
           cover: coverAt(covers, split),
-          isWatched: place === 1 || (place === 2 && k === 0),
+          isWatched: place === 1 || (place === 2 && coverAt(covers, split) !== coverAt(covers, ladder!.splits[1])),
         });
   }
 
