@@ -18,6 +18,7 @@ import { peers } from "./peers.js";
 import { PEERS } from "./peers/start.js";
 import { population } from "./population.js";
 import { random } from "./random.js";
+import { risk, riskCoverage } from "./risk.js";
 import { scaling } from "./scaling.js";
 import { start } from "./start.js";
 import { stopping } from "./stopping.js";
@@ -40,6 +41,7 @@ const USUAL = {
   exits,
   crowds,
   networks,
+  risk,
 };
 const ALL = {
   ...USUAL,
@@ -54,6 +56,7 @@ const ALL = {
   "crowd-coverage": crowdCoverage,
   "crowd-sizes": crowdSizes,
   lattices,
+  "risk-coverage": riskCoverage,
 };
 
 function readArguments() {

@@ -35,15 +35,23 @@ export async function heldIntervals(label, file, log10, options = {}) {
 /** A goal that could not be checked is not met. */
 export const notRun = (label) => figure(label, "did not run", false, "that it runs");
 
+export function inScratchFolder(use) {
+  const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
+  try {
+    return use(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
 /** The wall time of a new Node process. It has an empty cache of native code, as a user's first run has. */
 export function secondsFromStart(args) {
-  const cache = mkdtempSync(join(tmpdir(), "girsanov-"));
-  const start = performance.now();
-  const { status, stderr } = spawnSync(process.execPath, args, { env: { ...process.env, GIRSANOV_CACHE: cache } });
-  const elapsed = (performance.now() - start) / 1000;
-  rmSync(cache, { recursive: true });
-  if (status !== 0) throw new Error(`node ${args.join(" ")} ended with code ${status}: ${stderr}`);
-  return elapsed;
+  return inScratchFolder((cache) => {
+    const start = performance.now();
+    const { status, stderr } = spawnSync(process.execPath, args, { env: { ...process.env, GIRSANOV_CACHE: cache } });
+    if (status !== 0) throw new Error(`node ${args.join(" ")} ended with code ${status}: ${stderr}`);
+    return (performance.now() - start) / 1000;
+  });
 }
 
 const REPORT_MEMORY = `data:text/javascript,import{isMainThread}from"node:worker_threads";

@@ -21,7 +21,7 @@ const manual = everyPage.filter((path) => /(^|\/)README\.md$|^CONTRIBUTING\.md$|
 
 const isCommand = ({ language, code }: Block) => language === "sh" && /^(#.*\n)*girsanov\b/.test(code);
 const isProblem = ({ language, code }: Block) =>
-  language === "yaml" && /^dynamics:/m.test(code) && /^(probability|expectation):/m.test(code);
+  language === "yaml" && /^dynamics:/m.test(code) && /^(probability|expectation|quantile):/m.test(code);
 
 // Each page has a folder in this one, where the built packages are installed as links.
 const home = scratchFolder();

@@ -35,6 +35,7 @@ const KNOWN = {
   "pinned-tanh": { answer: 3.204771e-9 }, // the same
   "small-noise": { answer: 1.04713e-51 }, // quadrature against the Gaussian law at the horizon
   "three-holes": { answer: 5.378e-8, tol: "40%" }, // as for maier-stein
+  "value-at-risk": { answer: 47.68 }, // NumPy, with four million samples under a shift of the common factor
   window: { answer: 1.51665e-7, args: ["--method", "splitting"] }, // as for small-noise
 };
 

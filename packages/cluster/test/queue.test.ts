@@ -49,6 +49,7 @@ withServer("every kind of run has the bits of a local one, with two submitters a
     [example("brownian").replace("x > K\n", "ever(x > K)\n"), { method: "splitting", steps: 8, samples: 64 }],
     [example("kramers"), { tol: 0.3, set: { sigma: 0.3 } }],
     [example("banks-shock"), { control: "learned", steps: 4, samples: 500, tol: 0.5, set: { N: 4 } }],
+    [`${example("brownian")}given: x > 3\n`, { tol: 0.2, sensitivity: "K", audit: "off" }],
     [example("option"), { tol: 0.2, control: "instanton", audit: "off" }],
     [example("brownian").replace("x > K\n", "ever(x > K)\n"), { tol: 0.2 }],
     [example("brownian").replace("dx: dW", "dx: sqrt(x) * dt + dW"), { steps: 8, samples: 1000 }],

@@ -36,6 +36,11 @@ test.each([
     { initial: { x: 0 }, dynamics: { dx: "-x * dt + dW" }, until: "abs(x) > 2.5", expectation: "t * x^2" },
     { tol: 0.3, details: false },
   ],
+  [
+    "a quantile with a sensitivity",
+    { parameters: { s: 1 }, ...brownian({ dynamics: { dx: "s * dW" }, quantile: { of: "x", tail: 1e-3 } }) },
+    { tol: 0.01, sensitivity: "s", audit: "off", details: false },
+  ],
   ["a run with no hit", level, { samples: 400_000, steps: 32, control: "none", set: { K: 9 } }],
 ])("%s resumes to the same bits, and samples no chunk twice", async (_, problem, given) => {
   const options = { seed: 3, details: true, ...given };

@@ -19,6 +19,7 @@ const PAGES = {
   missed: async () => renderReport(await RESULTS.missed()),
   tiny: async () => renderReport(await RESULTS.tiny()),
   plane: async () => renderReport(await RESULTS.plane()),
+  quantile: async () => renderReport(await RESULTS.quantile()),
   sweep: async () => renderSweepReport(await grid()),
   markup: async () => renderReport(await withMarkup(), { file: MARKUP }),
   sweepMarkup: async () => renderSweepReport(sweepWithMarkup(await withMarkup()), { file: MARKUP }),

@@ -23,6 +23,14 @@ test.each(Object.keys(RESULTS))("a %s result renders, with its details or from s
   expect(stored).not.toContain('aria-label="Paths over time"');
 });
 
+test("a quantile has its condition, its contributions, its tail curve and a bar for each sensitivity", async () => {
+  const html = renderReport(await RESULTS.quantile());
+  expect(textOf(html, ".headline")).toMatch(/^Q1 − 0.001\(x\|x>0\)=1\d/);
+  expect(textsOf(html, "h2").slice(0, 3)).toEqual(["The condition", "Beyond the quantile", "Sensitivities"]);
+  expect(textsOf(html, ".bars td").filter((text) => text === "50%")).toHaveLength(1);
+  expect([textsOf(html, ".bar").length, html.includes('aria-label="The tail curve')]).toEqual([2, true]);
+});
+
 describe("the answer", () => {
   test("has its digits and interval, and the model shows an override", async () => {
     const result = { ...(await RESULTS.converged()), log10: Math.log10(3.4e-6), relativeError: 0.05 };

@@ -34,6 +34,16 @@ export const RESULTS = {
       { ...fixed, steps: 32, audit: "off" },
     ),
   missed: () => estimate({ ...brownian, probability: "abs(x) > K", control: { dW: 4 } }, { ...fixed, audit: "on" }),
+  quantile: () =>
+    estimate(
+      {
+        ...motion,
+        dynamics: { dx: "K * dW" },
+        given: "x > 0",
+        quantile: { of: "x", tail: 1e-3, contributions: { half: "x / 2" } },
+      },
+      { ...fixed, samples: 2000, sensitivity: "K" },
+    ),
   splitting: () => estimate({ ...brownian, score: "x" }, { ...fixed, method: "splitting", samples: 128, steps: 4 }),
   unreliable: () => estimate(brownian, { ...fixed, control: "none", set: { K: 2 } }),
   noHits: () => estimate(brownian, { ...fixed, control: "none" }),

@@ -74,7 +74,7 @@ export async function withSamples(
   if (samples) onSamples(samples);
   const warning = !samples
     ? NO_SAMPLES
-    : setup.ensemble?.tail === "exponential" && result.exitRate
+    : setup.ensemble?.tail === "exponential" && (result.exitRate ?? inquiry)
       ? PARTIAL
       : undefined;
   return warning ? { ...result, warnings: [...result.warnings, warning] } : result;

@@ -22,6 +22,8 @@ function twoSidedTail(t: number, degrees: number): number {
   return t > 1 ? incompleteBeta(x, degrees / 2, 0.5) / beta : 1 - incompleteBeta(1 - x, 0.5, degrees / 2) / beta;
 }
 
+const known = new Map<string, number>();
+
 /** The t with P(|T| ≤ t) = `confidence`, for Student's T with a whole number of degrees of freedom, or Infinity. */
 export function studentQuantile(confidence: number, degrees: number): number {
   const z = -normalQuantile((1 - confidence) / 2);
@@ -32,6 +34,8 @@ export function studentQuantile(confidence: number, degrees: number): number {
     const terms = [(s + 1) / 4, ((5 * s + 16) * s + 3) / 96, (((3 * s + 19) * s + 17) * s - 15) / 384];
     return z * (1 + terms.reduceRight((sum, term) => (sum + term) / degrees, 0));
   }
+  const key = `${confidence} ${degrees}`;
+  if (known.has(key)) return known.get(key)!;
   let [low, high] = [z, 2 * z];
   while (twoSidedTail(high, degrees) > 1 - confidence) [low, high] = [high, 2 * high];
   for (let halving = 0; halving < 40; halving++) {
@@ -39,5 +43,6 @@ export function studentQuantile(confidence: number, degrees: number): number {
     if (twoSidedTail(middle, degrees) > 1 - confidence) low = middle;
     else high = middle;
   }
+  known.set(key, high);
   return high;
 }

@@ -31,8 +31,7 @@ function quantileOf(entry: Entry): QuestionOutline {
   const parts = byKey(entriesOf(entry), (key) => key.toLowerCase(), entry.key);
   for (const part of parts.values()) {
     if (QUANTILE_KEYS.includes(part.key)) continue;
-    const cure =
-      "its keys are `of`, `level` or `tail`, and `contributions`; inside braces, a formula with a comma needs quotation marks";
+    const cure = "its keys are `of`, `level` or `tail`, and `contributions`";
     refuseEntry(
       part,
       `\`quantile\` has the unknown key ${quote(part.key)}`,

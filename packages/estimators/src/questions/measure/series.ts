@@ -47,6 +47,8 @@ export class Series {
   /** What multiplies its first size. */
   scale = 1;
   strands: Strand[] = [];
+  /** Those of the scatter of its last level's batches. */
+  degrees = BATCHES - 1;
 
   constructor(
     private readonly stage: Stage,
@@ -54,12 +56,6 @@ export class Series {
     private setups: readonly Setup[],
     private readonly levelsAt: (scale: number) => Level[],
   ) {}
-
-  get degrees(): number {
-    const { level } = this.strands.at(-1)!;
-    const units = this.unitsOf(level);
-    return Math.min(level.laws && units === 1 ? level.samples : units, BATCHES) - 1;
-  }
 
   /** Those of all the samples that its scale asks for. */
   get operations(): number {
@@ -85,6 +81,7 @@ export class Series {
       const begun = done > 0 ? this.strands[k] : undefined;
       const { stream, totals } = begun ?? { stream: stage.nextStream(), totals: this.setups.map(() => EMPTY_TOTALS) };
       this.strands[k] = { level, stream, totals };
+      this.degrees = Math.min(this.unitsOf(level) > 1 ? this.unitsOf(level) : level.samples, BATCHES) - 1;
       for (const [at, job] of this.jobsOf(level, done).entries())
         totals[at] = await stage.session.sample(sampler, { ...job, stream }, totals[at], () => (onChunk(), true));
     }
