@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { commandOf, example, figure, fromRoot } from "./support.js";
+import { namesIn } from "../scripts/workspaces.js";
 
 const [LIMIT, GOAL, PATIENCE] = [2, 1.5, 20];
 /** So that no run ends by itself, whatever phase it has reached. */
@@ -56,7 +57,7 @@ export async function stopping() {
   const CC = file("cc", '#!/bin/sh\ncase "$*" in *-dM*) ;; *) sleep 40;; esac\ncc "$@"\n', 0o700);
   const long = [example("brownian"), "--steps", "1000", "--samples", "1e9"];
   const runs = [
-    ...readdirSync(HARD).map((name) => [basename(name, ".yaml"), [join(HARD, name)]]),
+    ...namesIn(HARD).map((name) => [basename(name, ".yaml"), [join(HARD, name)]]),
     ["1,000 states", [file("ring.json", JSON.stringify(RING))]],
     ["a compiler that sleeps, under auto", long, { CC }],
     ["a compiler that sleeps, under native", [...long, "--backend", "native"], { CC }],

@@ -1,9 +1,9 @@
 // Compares each entry's public API with its report in the package's api folder. With --update, rewrites the reports.
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { CompilerState, Extractor, ExtractorConfig } from "@microsoft/api-extractor";
-import { root, targetsOf, workspaces } from "./workspaces.js";
+import { namesIn, root, targetsOf, workspaces } from "./workspaces.js";
 
 const update = process.argv.includes("--update");
 const scratch = mkdtempSync(join(tmpdir(), "girsanov-api-"));
@@ -58,7 +58,7 @@ const reports = new Map(entries.map((entry) => [join(entry.folder, "api", `${ent
 rmSync(scratch, { recursive: true });
 
 const folders = workspaces.map(({ folder }) => join(folder, "api"));
-const present = folders.filter(existsSync).flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)));
+const present = folders.filter(existsSync).flatMap((folder) => namesIn(folder).map((name) => join(folder, name)));
 const stale = [...new Set([...reports.keys(), ...present])].filter(
   (file) => !existsSync(file) || readFileSync(file, "utf8") !== reports.get(file),
 );

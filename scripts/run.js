@@ -1,10 +1,11 @@
 // Installs and builds whatever a task needs and is out of date, then runs the task. Needs only Node.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { exclusively } from "./build/lock.js";
-import { readManifest, root, workspaces } from "./workspaces.js";
+import { NEEDED, servesTools } from "./node-version.js";
+import { namesIn, readManifest, root, workspaces } from "./workspaces.js";
 
 const cli = join(root, "apps/cli/dist/main.js");
 const vitest = ["node_modules/vitest/vitest.mjs", "run"];
@@ -13,7 +14,7 @@ const vitest = ["node_modules/vitest/vitest.mjs", "run"];
 function setUp(command, args, shell = false) {
   const env = { ...process.env, TURBO_TELEMETRY_DISABLED: "1", TURBO_NO_UPDATE_NOTIFIER: "1" };
   if (spawnSync(command, args, { cwd: root, stdio: ["ignore", 2, 2], shell, env }).status === 0) return;
-  console.error(`\`${command} ${args.join(" ")}\` failed; its messages are above. girsanov needs Node 20 or later.`);
+  console.error(`\`${command} ${args.join(" ")}\` failed; its messages are above.`);
   process.exit(1);
 }
 
@@ -22,7 +23,7 @@ const pnpm = (...args) =>
 
 function filesIn(path) {
   if (!existsSync(path)) return [];
-  return statSync(path).isDirectory() ? readdirSync(path).flatMap((name) => filesIn(join(path, name))) : [path];
+  return statSync(path).isDirectory() ? namesIn(path).flatMap((name) => filesIn(join(path, name))) : [path];
 }
 
 function fingerprint(paths) {
@@ -43,6 +44,11 @@ function node(args, cwd = root) {
   // Ctrl-C reaches the child too, which then reports what it knows.
   process.on("SIGINT", () => {});
   process.exit(spawnSync(process.execPath, args, { cwd, stdio: "inherit" }).status ?? 1);
+}
+
+if (!servesTools(process.versions.node)) {
+  console.error(`Building girsanov needs Node ${NEEDED}, and this is ${process.versions.node}. Install one of those.`);
+  process.exit(1);
 }
 
 const [task, ...args] = process.argv.slice(2);

@@ -1,8 +1,8 @@
 // Bundles the command with all that it imports, since Node would take a tenth of a second longer over the separate files.
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
-import { workspaces } from "../workspaces.js";
+import { namesIn, workspaces } from "../workspaces.js";
 import { licencesOf } from "./licences.js";
 
 const THREAD_ENTRY = /(?<=new URL\("\.\/)[\w-]+(?=\.js", import\.meta\.url\))/g;
@@ -14,7 +14,7 @@ const require = __createRequire(import.meta.url);`;
 function threads() {
   const [entries, renamed] = [{}, new Map()];
   for (const { folder } of workspaces.filter(({ path }) => path.startsWith("packages"))) {
-    for (const name of readdirSync(join(folder, "dist")).filter((each) => each.endsWith(".js"))) {
+    for (const name of namesIn(join(folder, "dist")).filter((each) => each.endsWith(".js"))) {
       const file = join(folder, "dist", name);
       const text = readFileSync(file, "utf8");
       const contents = text.replace(THREAD_ENTRY, (entry) => {
