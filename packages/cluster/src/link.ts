@@ -3,6 +3,7 @@ import { type Address, gistOf } from "./address.js";
 import type { QueueOptions } from "./options.js";
 import { BEAT_SECONDS } from "./protocol.js";
 import { QueueError } from "./queue-error.js";
+import { CLUSTER, READ_ONLY, refusalOf } from "./refusals.js";
 
 /** Trouble that lasts this long is told. */
 export const NOTICE_SECONDS = 1.5;
@@ -10,9 +11,6 @@ const CONNECT_PATIENCE = 5;
 const RETRY_MILLISECONDS = 250;
 /** A connection that owes an answer for this long is taken to be cut, and is made anew. */
 const SOCKET_MILLISECONDS = 30_000;
-/** A server that has become a replica, as in a failover, answers so until it is a master again. */
-const READ_ONLY = /\bREADONLY\b/;
-const NOT_READY = /^(LOADING|BUSY|MASTERDOWN|NOREPLICAS|UNBLOCKED|ERR max number)/;
 
 interface LinkOptions extends QueueOptions {
   readonly patience: number;
@@ -68,14 +66,8 @@ export class Link {
   note(error: unknown): void {
     if (this.closed) return;
     this.cause = gistOf(error, this.address);
-    const { name, message } = error as Error;
-    const server = `The queue's server at ${this.address.label}`;
-    if (/^(WRONGPASS|NOAUTH|ERR invalid password)/.test(message)) {
-      const fault = this.address.password ? "refused the user or the password" : "needs a password";
-      this.fail(`${server} ${fault}. Give them as redis://user:password@host, or as redis://:password@host.`);
-    } else if (name === "ReplyError" && !NOT_READY.test(message) && !READ_ONLY.test(message)) {
-      this.fail(`${server} refused a command (${this.cause}). Check the URL and the server's settings.`);
-    }
+    const refusal = refusalOf(error, this.cause, this.address);
+    if (refusal) this.refuse(refusal);
     this.onTried();
   }
 
@@ -88,6 +80,10 @@ export class Link {
       client.disconnect();
     }
     this.onTried();
+  }
+
+  private refuse(refusal: string): void {
+    this.fail(`The queue's server at ${this.address.label} ${refusal}`);
   }
 
   private fail(message: string): void {
@@ -104,7 +100,7 @@ export class Link {
     if (this.silentSeconds >= patience) {
       const cure = isReplica
         ? "Give the URL of the master, and not of a replica."
-        : "Check the URL, and that Redis or Valkey is running at that address.";
+        : `Check the URL, and that Redis or Valkey is running at that address, ${this.address.tls ? "with" : "without"} TLS.`;
       this.fail(`${trouble}. Gave up after ${patience} s. ${cure}`);
     } else if (this.silentSeconds >= NOTICE_SECONDS && !this.told) {
       this.told = true;
@@ -118,6 +114,9 @@ export class Link {
     if (this.beating || this.closed || this.redis.status !== "ready") return;
     this.beating = true;
     try {
+      // A node that holds every slot answers all else, until a script touches two keys.
+      if (!this.reached && /^cluster_enabled:1/m.test(await this.redis.info("cluster").catch(() => "")))
+        return this.refuse(CLUSTER);
       await this.options.beat();
     } catch (error) {
       return this.note(error);

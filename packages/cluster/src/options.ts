@@ -1,5 +1,6 @@
 import type { Warning } from "@girsanov/estimators";
 import { InputError } from "@girsanov/model/formula";
+import { checkIsOptions } from "@girsanov/model/internal";
 
 export interface QueueOptions {
   /** Stops a worker. For `connectQueue`, it ends the wait for the server. */
@@ -12,7 +13,8 @@ export interface QueueOptions {
   readonly patience?: number;
 }
 
-export function checkPatience(options: QueueOptions): void {
+export function checkQueueOptions(options: QueueOptions): void {
+  checkIsOptions(options);
   for (const key of ["connectPatience", "patience"] as const) {
     const seconds = options[key];
     if (seconds !== undefined && !(typeof seconds === "number" && seconds > 0))

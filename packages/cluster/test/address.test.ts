@@ -25,6 +25,9 @@ test.each([
   "redis://ann:12/s3cret@queue.example",
   "redis://ann:12#s3cret@queue.example",
   "redis://queue.example?password=s3cret",
+  "rediss://queue.example?password=s3cret",
+  "redis://queue.example?cert=s3cret",
+  "rediss://queue.example?cert=s3cret&key=s3cret",
   "redis:///0",
 ])("%s is refused without being quoted", (url) => {
   let error;

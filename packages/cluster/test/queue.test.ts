@@ -1,11 +1,14 @@
-import { readFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import { estimate, runChunk } from "@girsanov/estimators";
 import { parseProblem } from "@girsanov/model";
 import { Queue } from "bullmq";
 import { expect, onTestFinished, test } from "vitest";
-import { connectQueue, QueueError } from "../src/index.js";
+import { connectQueue, QueueError, runWorker } from "../src/index.js";
 import { keysOf, PREFIX, QUEUE, queueKey, readReply } from "../src/protocol.js";
 import { end, freePort } from "./server.js";
 import { bitsOf, example, node, ownServer, testsWithServer, until, workerProcess } from "./support.js";
@@ -226,6 +229,40 @@ withServer("a wrong password or database is refused", async () => {
   expect(await failureAt(`redis://:s3cret2@127.0.0.1:${port}`)).toContain("refused the user or the password");
   expect(await failureAt(`redis://127.0.0.1:${port}`)).toContain("needs a password");
   expect(await failureAt(`redis://:s3cret@127.0.0.1:${port}/99`)).toContain("DB index is out of range");
+});
+
+withServer("a client presents its certificate, and is told what TLS lacks", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "girsanov-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [own, stranger] = ["own", "stranger"].map((name) => {
+    const [cert, key] = [join(folder, `${name}.crt`), join(folder, `${name}.key`)];
+    const kind = `req -x509 -newkey rsa:2048 -nodes -subj /CN=${name} -addext subjectAltName=IP:127.0.0.1`;
+    execFileSync("openssl", [...kind.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+    return { cert, key };
+  });
+  const port = await freePort();
+  const files = ["--tls-cert-file", own.cert, "--tls-key-file", own.key, "--tls-ca-cert-file", own.cert];
+  await ownServer("--tls-port", String(port), ...files);
+  const url = (query) => `rediss://127.0.0.1:${port}?${new URLSearchParams(query)}`;
+
+  expect(await failureAt(url({}))).toMatch(/certificate that is not trusted.*\?ca=/);
+  expect(await failureAt(url({ ca: own.cert }))).toMatch(/needs a client's certificate.*\?cert=/);
+  expect(await failureAt(url({ ca: own.cert, ...stranger }))).toMatch(/refused the client's certificate/);
+  await expect(connectQueue(url({ cert: own.cert, key: stranger.key }))).rejects.toThrow(/its own key/);
+  await workerProcess(url({ ca: own.cert, ...own }));
+  const executor = await connected(url({ ca: own.cert, ...own }));
+  expect(await executor.execute(SMALL, 0, never())).toEqual(local(SMALL));
+});
+
+withServer("a node of a cluster is refused before a worker says that it serves", async () => {
+  const { url } = await ownServer("--cluster-enabled", "yes", "--cluster-port", String(await freePort()));
+  await expect(workerProcess(url)).rejects.toThrow(/is a node of a Redis Cluster/);
+  expect(await failureAt(url)).toMatch(/is a node of a Redis Cluster/);
+});
+
+test("options that are null are bad input", async () => {
+  for (const open of [connectQueue, runWorker])
+    await expect(open("redis://127.0.0.1:1", null)).rejects.toMatchObject({ name: "InputError" });
 });
 
 test("with no server there is an error", async () => {

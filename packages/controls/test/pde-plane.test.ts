@@ -67,3 +67,8 @@ test("fails rather than miss a tiny piece that holds most of the answer", () => 
   const problem = planar({ probability: "x > 6 or (-1.001 < x < -1 and 1 < y < 1.001)" });
   expect(attempt(problem)).toMatchObject({ status: "failed", message: expect.stringMatching(/too small/) });
 });
+
+test("the paths that place the grid count as work", () => {
+  // At least the 400 free paths and the 400 steered ones, over ten levels or more.
+  expect(built(planar({ probability: "x + y > 5" })).work).toBeGreaterThan(2 * 400 * 10);
+});

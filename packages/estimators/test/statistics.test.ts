@@ -47,8 +47,8 @@ test("a tiny variance survives beside a large mean", () => {
 test("the largest samples are the same however they are split", () => {
   const logs = [...fillUniforms(new Float64Array(5000), streamKey(1))];
   const inParts = [logs.slice(0, 100), logs.slice(100, 3000), [-Infinity], logs.slice(3000)]
-    .map(largestOf)
-    .reduce(mergeLargest, []);
+    .map((part) => largestOf(part))
+    .reduce((a, b) => mergeLargest(a, b), []);
   expect(inParts).toEqual(logs.toSorted((a, b) => b - a).slice(0, TAIL_LIMIT));
 });
 

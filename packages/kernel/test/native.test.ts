@@ -16,7 +16,7 @@ import fc from "fast-check";
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { emitLibrary } from "../src/c/emit.js";
 import { Builder, buildNative, Kernel, math, NativeError } from "../src/index.js";
-import { hasCompiler } from "./compiler.js";
+import { hasClang, hasCompiler } from "./compiler.js";
 
 const CELLS = 4096;
 const SPECIAL = [
@@ -128,7 +128,7 @@ afterEach(() => {
 
 const cc = process.env.CC ?? "cc";
 
-describe.runIf(hasCompiler)("native code", () => {
+describe.each([...new Set([hasCompiler && cc, hasClang && "clang"])].filter(Boolean))("code from %s", (cc) => {
   // A width that the processor lacks is lowered by the compiler, which still tries the loops and the generator at it.
   test.each(["", "-DLANES=2", "-DLANES=8"])("has the bits of WebAssembly on any double, with `%s`", (flags) => {
     vi.stubEnv("CC", `${cc} ${flags}`);
@@ -142,7 +142,9 @@ describe.runIf(hasCompiler)("native code", () => {
     await buildNative([PROGRAMS[0], ...PROGRAMS.slice(-13)]);
     expect(readdirSync(cache)).toHaveLength(1);
   });
+});
 
+describe.runIf(hasCompiler)("native code", () => {
   test("is refused if the compiler's flags change arithmetic", () => {
     vi.stubEnv("CC", `${cc} -fassociative-math -freciprocal-math -fno-signed-zeros -fno-trapping-math`);
     expect(() => new Kernel().useNative([])).toThrow(/does not give the bits/);
@@ -218,6 +220,23 @@ describe("a compiler that hangs", () => {
 test("a missing compiler is named", async () => {
   vi.stubEnv("CC", "no-such-compiler");
   await expect(buildNative([])).rejects.toThrow(/no C compiler `no-such-compiler`; install/);
+});
+
+test.each([
+  ["echo 'xcrun: no developer tools were found' >&2; exit 1", /xcrun: no developer tools were found/],
+  ["echo 'ld: cannot find -lm' >&2; echo 'collect2: error: ld returned 1' >&2; exit 1", /cannot find -lm/],
+  ["exit 7", /ended with 7/],
+])("a compiler that fails is quoted: %s", async (script, words) => {
+  writeFileSync(join(cache, "cc"), `#!/bin/sh\n${script}\n`, { mode: 0o700 });
+  vi.stubEnv("CC", join(cache, "cc"));
+  await expect(buildNative([])).rejects.toThrow(words);
+});
+
+test("Windows is refused before a compiler is asked for", async () => {
+  vi.stubEnv("CC", "no-such-compiler");
+  const getuid = vi.spyOn(process, "getuid").mockReturnValue(undefined);
+  onTestFinished(() => getuid.mockRestore());
+  await expect(buildNative([])).rejects.toThrow(/not supported on Windows/);
 });
 
 test("nothing but digits gets from a program into the source", () => {

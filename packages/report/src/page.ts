@@ -1,4 +1,5 @@
 import type { ProblemFile } from "@girsanov/model";
+import { printable } from "@girsanov/model/internal";
 import { type Content, Markup, markup } from "./html.js";
 import { STYLE } from "./style.js";
 
@@ -6,7 +7,7 @@ const POLICY = new Markup("default-src 'none'; style-src 'unsafe-inline'; base-u
 
 export function page(problem: ProblemFile | null, file: string | undefined, version: string, body: Content): string {
   const title = problem?.name ?? (file === "-" ? undefined : file?.split(/[/\\]/).at(-1)) ?? "girsanov report";
-  return markup`<!doctype html>
+  const whole = markup`<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -21,7 +22,8 @@ ${body}
 <footer>Computed by girsanov ${version}.</footer>
 </main></body>
 </html>
-`.text;
+`;
+  return printable(whole.text);
 }
 
 export function section(title: string, ...content: readonly Content[]): Markup {

@@ -1,5 +1,5 @@
 import type { Result } from "@girsanov/estimators";
-import { inUserTerms } from "@girsanov/model/internal";
+import { checkIsOptions, inUserTerms } from "@girsanov/model/internal";
 import { type ReportOptions, repeatSection } from "./command.js";
 import { page } from "./page.js";
 import { answerSection } from "./sections/answer.js";
@@ -16,6 +16,7 @@ import { transitionsSection } from "./sections/transitions.js";
 
 /** One HTML page that needs no scripts and no network. It has pictures if the run had the option `details`. */
 export function renderReport(result: Result, options: ReportOptions = {}): string {
+  checkIsOptions(options);
   return pageOf(inUserTerms(result, result.problem, result.options), options);
 }
 

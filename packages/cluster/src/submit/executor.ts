@@ -6,7 +6,7 @@ import { version } from "../../package.json";
 import { type Address, parseAddress } from "../address.js";
 import { decode } from "../codec.js";
 import { forUpTo, Link, NOTICE_SECONDS } from "../link.js";
-import { checkPatience, type QueueOptions } from "../options.js";
+import { checkQueueOptions, type QueueOptions } from "../options.js";
 import { BEAT_SECONDS, readReply, type Reply } from "../protocol.js";
 import { QueueError } from "../queue-error.js";
 import { countThreads } from "../roster.js";
@@ -209,7 +209,7 @@ class Submitter implements OpenExecutor {
  * It does not wait for a server that is slow or absent: the run does, so that its signal and time limit apply.
  */
 export async function connectQueue(url: string, options: QueueOptions = {}): Promise<QueueExecutor> {
-  checkPatience(options);
+  checkQueueOptions(options);
   const submitter = new Submitter(parseAddress(url), options);
   await submitter.start();
   // Callers see its jobs and summaries as opaque.

@@ -6,7 +6,7 @@ import type { Redis } from "ioredis";
 import { version } from "../../package.json";
 import { parseAddress } from "../address.js";
 import { Link } from "../link.js";
-import { checkPatience, type QueueOptions } from "../options.js";
+import { checkQueueOptions, type QueueOptions } from "../options.js";
 import { PREFIX, QUEUE, WORKERS_KEY } from "../protocol.js";
 import { entryOf, signIn } from "../roster.js";
 import { within } from "../within.js";
@@ -52,9 +52,9 @@ function consume(redis: Redis, crew: Crew, threads: number): (farewell: Promise<
  * It rejects with a `QueueError` if the server refuses it, or stays away for longer than its patience.
  */
 export async function runWorker(url: string, options: WorkerOptions = {}): Promise<void> {
+  checkQueueOptions(options);
   const { threads = availableParallelism(), patience = PATIENCE, signal, onNotice } = options;
   const address = parseAddress(url);
-  checkPatience(options);
   ESTIMATE_CHECKS.threads(threads, "threads");
   if (signal?.aborted) return;
 

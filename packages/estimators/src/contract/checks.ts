@@ -1,4 +1,5 @@
 import { InputError, suggest } from "@girsanov/model";
+import { checkIsOptions } from "@girsanov/model/internal";
 import { MAX_LAW_PARTICLES, MAX_STEPS } from "./job.js";
 import type { PlanOptions } from "./plan-options.js";
 import type { Question } from "./question.js";
@@ -36,10 +37,9 @@ function expecting(holds: (value: unknown) => boolean, cure: string): Check {
 }
 
 export function count(most = Number.MAX_SAFE_INTEGER): Check {
-  const range = most === Number.MAX_SAFE_INTEGER ? "from 1 on" : `from 1 to ${most}`;
   return expecting(
     (value) => typeof value === "number" && Number.isInteger(value) && value >= 1 && value <= most,
-    `give a whole number ${range}`,
+    `give a whole number from 1 to ${most}`,
   );
 }
 
@@ -123,6 +123,7 @@ export const ESTIMATE_CHECKS = {
   ...PLAN_CHECKS,
   ...RUN_CHECKS,
   folder: expecting((value) => typeof value === "string", "give a folder's path"),
+  data: expectingObject,
   onPlan: RUN_CHECKS.onProgress,
   checkpoint: expecting(
     (value) =>
@@ -142,7 +143,7 @@ export function checkOptions(
   checks: Readonly<Record<string, Check>>,
   required: readonly string[] = [],
 ): void {
-  if (!isObject(options)) refuse("options", `the options cannot be ${shown(options)}`, "give an object");
+  checkIsOptions(options);
   for (const [option, value] of Object.entries(options)) {
     if (!Object.hasOwn(checks, option)) {
       const close = suggest(option, Object.keys(checks));
@@ -155,7 +156,7 @@ export function checkOptions(
     if (value !== undefined) checks[option](value, option);
   }
   for (const option of required)
-    if (options[option] === undefined) refuse(option, `the option \`${option}\` is missing`, "add it");
+    if (Reflect.get(options, option) === undefined) refuse(option, `the option \`${option}\` is missing`, "add it");
 }
 
 /** The seed as a decimal string. A drawn one is short enough to type again. */

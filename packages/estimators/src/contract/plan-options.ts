@@ -3,6 +3,8 @@ import type { Control, FunctionControl } from "@girsanov/sde";
 export interface SourceOptions {
   /** The folder that holds the problem's `data` files. Without it, no file is read. A result keeps their numbers, not this. */
   readonly folder?: string;
+  /** Lists and matrices that join the problem's `data`, or replace those of the same name. */
+  readonly data?: Readonly<Record<string, ArrayLike<number> | readonly ArrayLike<number>[]>>;
 }
 
 /** What to compute. With the problem, these decide every digit of the result. */

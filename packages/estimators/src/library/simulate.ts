@@ -24,6 +24,7 @@ const OPTIONS = [
   "backend",
   "set",
   "folder",
+  "data",
   "seed",
   "signal",
 ] as const;

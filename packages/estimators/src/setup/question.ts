@@ -9,12 +9,13 @@ import { isExtrapolated, type Setup } from "../contract/setup.js";
 import { chooseScheme } from "./scheme.js";
 import { simulatorOf } from "./simulator.js";
 
-export function setupOf(source: ProblemSource, { set, folder }: Pick<PlanOptions, "set"> & SourceOptions): Setup {
+export function setupOf(source: ProblemSource, { set, folder, data }: Pick<PlanOptions, "set"> & SourceOptions): Setup {
   const isModel =
     typeof source === "object" &&
     source !== null &&
     Object.values(source instanceof Uint8Array ? {} : source).some((value) => typeof value === "function");
-  if (!isModel) return { problem: parseProblem(source as Exclude<ProblemSource, FunctionModel>, { set, folder }) };
+  if (!isModel)
+    return { problem: parseProblem(source as Exclude<ProblemSource, FunctionModel>, { set, folder, data }) };
   if (set) refuse("set", "a model of functions has no parameters to set", "change the functions");
   return { model: source as FunctionModel };
 }

@@ -25,6 +25,12 @@ VECTOR(Words, unsigned, 2 * LANES);
 typedef const int __attribute__((may_alias)) *Arguments;
 #define SPLAT(bits) ((V)((B){0} + (bits)))
 #define SPLAT_AT(pointer) SPLAT(*(const Bits __attribute__((may_alias)) *)(pointer))
+/* Any vector register. Clang refuses "v" for these of 512 bits. */
+#ifdef __clang__
+#define REGISTER "x"
+#else
+#define REGISTER "v"
+#endif
 #define MEMORY double *memory = (double *)(long long)address
 
 double addressOf(void *memory) { return (double)(long long)memory; }
@@ -32,8 +38,8 @@ double addressOf(void *memory) { return (double)(long long)memory; }
 INLINE V choose(V set, V clear, V mask) { return (V)(((B)set & (B)mask) | ((B)clear & ~(B)mask)); }
 
 #if defined __AVX2__ && LANES == WIDEST
-#define UNARY(name, small, large) INLINE V name(V x) { __asm__(PICK(small, large) " %1, %0" : "=v"(x) : "v"(x)); return x; }
-#define BINARY(name, code) INLINE V name(V x, V y) { __asm__(code " %1, %2, %0" : "=v"(x) : "v"(x), "v"(y)); return x; }
+#define UNARY(name, small, large) INLINE V name(V x) { __asm__(PICK(small, large) " %1, %0" : "=" REGISTER(x) : REGISTER(x)); return x; }
+#define BINARY(name, code) INLINE V name(V x, V y) { __asm__(code " %1, %2, %0" : "=" REGISTER(x) : REGISTER(x), REGISTER(y)); return x; }
 #if LANES == 8
 #define PICK(small, large) large
 #else
@@ -67,7 +73,7 @@ INLINE V converted(const int *words) {
 #if defined __AVX512F__ && LANES == 8
 INLINE int any(V mask) {
   int found;
-  __asm__("vptestmq %1, %1, %%k7; kmovw %%k7, %0" : "=r"(found) : "v"(mask) : "k7");
+  __asm__("vptestmq %1, %1, %%k7; kmovw %%k7, %0" : "=r"(found) : REGISTER(mask) : "k7");
   return found;
 }
 #else
@@ -85,16 +91,16 @@ INLINE Neighbours neighbours(const double *table, const Indices *at) {
 #if defined __AVX2__ && LANES == WIDEST
 #define PAIR(lane) "m"(*(const Pair *)(table + at->words[2 * (lane)]))
   V rows[2];
-#define ROW(k) __asm__("vmovupd %1, %x0" : "=v"(rows[k]) : PAIR(k));
-#define INSERT(code, k, part) __asm__(code " $" #part ", %1, %0, %0" : "+v"(rows[k]) : PAIR(k + 2 * part));
+#define ROW(k) __asm__("vmovupd %1, %x0" : "=" REGISTER(rows[k]) : PAIR(k));
+#define INSERT(code, k, part) __asm__(code " $" #part ", %1, %0, %0" : "+" REGISTER(rows[k]) : PAIR(k + 2 * part));
 #if LANES == 8
 #define REST(k) INSERT("vinsertf32x4", k, 1) INSERT("vinsertf32x4", k, 2) INSERT("vinsertf32x4", k, 3)
 #else
 #define REST(k) INSERT("vinsertf128", k, 1)
 #endif
   ROW(0) ROW(1) REST(0) REST(1)
-  __asm__("vunpcklpd %2, %1, %0" : "=v"(found.first) : "v"(rows[0]), "v"(rows[1]));
-  __asm__("vunpckhpd %2, %1, %0" : "=v"(found.second) : "v"(rows[0]), "v"(rows[1]));
+  __asm__("vunpcklpd %2, %1, %0" : "=" REGISTER(found.first) : REGISTER(rows[0]), REGISTER(rows[1]));
+  __asm__("vunpckhpd %2, %1, %0" : "=" REGISTER(found.second) : REGISTER(rows[0]), REGISTER(rows[1]));
 #else
   EACH {
     found.first[i] = table[at->words[2 * i]];

@@ -9,6 +9,12 @@ const MOST_FILES = 500;
 const OWN_FILE = /^[\da-f]{32}-[\da-f]{32}\.(so|partial)$/;
 const [OTHERS_WRITE, STICKY] = [0o022, 0o1000];
 
+export function currentUser(): number {
+  const user = process.getuid?.();
+  if (user === undefined) throw new NativeError("native code is not supported on Windows", "use WebAssembly, or WSL");
+  return user;
+}
+
 /** Whether no other user can put a file into the folder, or put another folder in its place. */
 function isPrivate(folder: string, user: number): boolean {
   for (let path = folder; ; path = dirname(path)) {
@@ -29,8 +35,7 @@ function candidates(user: number): string[] {
 }
 
 function privateFolder(): string {
-  const user = process.getuid?.();
-  if (user === undefined) throw new NativeError("native code is not supported on Windows", "use WebAssembly, or WSL");
+  const user = currentUser();
   for (const path of candidates(user)) {
     try {
       mkdirSync(path, { recursive: true, mode: 0o700 });

@@ -19,6 +19,7 @@ const FLAGS = [
 ];
 const FROM_INPUT = ["-x", "c", "-"];
 const MOST_MILLISECONDS = 120_000;
+const MOST_QUOTED = 600;
 const CURE = "install GCC or Clang, or name it in the variable CC";
 /** The predefined macros name the compiler's version and every feature of the processor that it would use. */
 const LISTING_MACROS = ["-dM", "-E", ...FROM_INPUT];
@@ -85,8 +86,9 @@ export class Compiler {
   private outputOf({ status, stdout, stderr, error }: Ending): string {
     if (status === 0) return stdout;
     if (error?.code === "ENOENT") throw new NativeError(`there is no C compiler \`${this.program}\``, CURE);
-    // A program that could not be started has no output at all.
-    const cause = /^.*error.*$/im.exec(stderr ?? "")?.[0] ?? error?.message ?? "it gave no reason";
-    throw new NativeError(`the C compiler \`${this.command}\` failed: ${cause.slice(0, 200)}`, CURE);
+    // A program that could not be started has no output at all. The cause comes first, and a linker's has no word "error".
+    const said = (stderr || stdout || "").trim().replace(/\s+/g, " ");
+    const cause = error?.message ?? (said || `it ended with ${status ?? "a signal"} and gave no reason`);
+    throw new NativeError(`the C compiler \`${this.command}\` failed: ${cause.slice(0, MOST_QUOTED)}`, CURE);
   }
 }

@@ -3,7 +3,7 @@ import { setImmediate as pause } from "node:timers/promises";
 import { emitLibrary, libraryPieces } from "../c/emit.js";
 import type { Program } from "../program.js";
 import { type NativeEntry, NativeError, type NativeLibrary, type NativePlatform } from "./backend.js";
-import { Shelf } from "./cache.js";
+import { currentUser, Shelf } from "./cache.js";
 import { Compiler } from "./compiler.js";
 
 interface Koffi {
@@ -17,6 +17,8 @@ const sources = new WeakMap<readonly Program[], string>();
 const SLICE_MILLISECONDS = 20;
 
 function loadKoffi(): Koffi {
+  // On Windows, this refuses before anyone is told to install a package or a compiler in vain.
+  currentUser();
   try {
     return createRequire(import.meta.url)("koffi") as Koffi;
   } catch {

@@ -4,7 +4,7 @@ import type { ProblemFile } from "../formula/problem.js";
 import { didYouMean } from "../formula/suggest.js";
 import { toPlainText } from "../formula/symbols.js";
 import { formatLimit, LIMITS } from "../limits.js";
-import { type Data, filesIn, readData } from "./data/data.js";
+import { type Data, filesIn, readData, withGivenData } from "./data/data.js";
 import { decode } from "./decode.js";
 import { byKey, entriesOf, type Field, toField, toFields, toNames } from "./field.js";
 import { type QuestionOutline, questionOf, QUESTIONS, storedQuestion } from "./question.js";
@@ -144,9 +144,14 @@ export function dataFilesOf(source: unknown): string[][] {
 }
 
 /** Files of data are read only from the `folder`. */
-export function readOutline(source: string | Uint8Array | ProblemFile, folder?: string): Outline {
+export function readOutline(
+  source: string | Uint8Array | ProblemFile,
+  { folder, data: extra }: { readonly folder?: string; readonly data?: unknown } = {},
+): Outline {
   const entries = entriesIn(source);
   for (const [key, { value }] of entries) if (value.kind === "null") entries.delete(key);
+  const joined = withGivenData(entries.get("data"), extra);
+  if (joined) entries.set("data", joined);
 
   // A newer format may have keys that this version does not know, so it is checked first.
   const format = entries.get("format");

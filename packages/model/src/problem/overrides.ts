@@ -9,6 +9,8 @@ export interface ParseOptions {
   readonly set?: Readonly<Record<string, string | number>>;
   /** The folder from which the problem's `data` files are read. Without it, no file is read. */
   readonly folder?: string;
+  /** Lists and matrices that join the problem's `data`, or replace those of the same name. */
+  readonly data?: Readonly<Record<string, ArrayLike<number> | readonly ArrayLike<number>[]>>;
 }
 
 /** A formula from outside the file has no line, so its messages say where it came from. */

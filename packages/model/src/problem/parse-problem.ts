@@ -8,6 +8,7 @@ import { namesIn } from "../formula/walk.js";
 import { withGates } from "../formula/warmup.js";
 import { wholeNumber } from "../indexed/indices.js";
 import { formatLimit, LIMITS } from "../limits.js";
+import { checkIsOptions } from "../options.js";
 import { Kept } from "./checks.js";
 import { readCommon, undeclaredCommonNoise } from "./common.js";
 import { Context } from "./context.js";
@@ -69,7 +70,8 @@ function randomness(used: readonly string[], declared: Declarations): Pick<Probl
  * Every fault in it throws an `InputError`.
  */
 export function parseProblem(source: string | Uint8Array | ProblemFile, options: ParseOptions = {}): Problem {
-  const outline = readOutline(source, options.folder);
+  checkIsOptions(options);
+  const outline = readOutline(source, options);
   const environment = environmentOf(outline, options);
   const { declared, algebra } = environment;
   const warmup = outline.warmup ? readWarmup(outline.warmup, environment) : 0;
@@ -149,5 +151,5 @@ export function parseProblem(source: string | Uint8Array | ProblemFile, options:
 
 /** The value of a formula of the problem's constant parameters, such as a time step of `0.01 / N`. */
 export function evaluateConstant(text: string | number, file: ProblemFile, options: ParseOptions = {}): number {
-  return environmentOf(readOutline(file, options.folder), options).constant(looseField(text));
+  return environmentOf(readOutline(file, options), options).constant(looseField(text));
 }

@@ -1,6 +1,5 @@
 import type { Sweep, SweepRow } from "@girsanov/estimators";
-import { inUserTerms } from "@girsanov/model/internal";
-import { duration } from "@girsanov/model/internal";
+import { checkIsOptions, duration, inUserTerms } from "@girsanov/model/internal";
 import { figures } from "../charts/chart.js";
 import { type ReportOptions, repeatSection } from "../command.js";
 import { type Content, joined, type Markup, markup } from "../html.js";
@@ -75,6 +74,7 @@ ${isFixed && note("The grid was fixed, so these are the answers of the discrete 
 
 /** One HTML page with the sweep's curves on a log scale, its table, and the command that repeats it. */
 export function renderSweepReport(sweep: Sweep, options: ReportOptions = {}): string {
+  checkIsOptions(options);
   const { vary, rows, version } = sweep;
   const names = Object.keys(vary);
   const first = rows.find(({ result }) => result)?.result;

@@ -16,7 +16,7 @@ import { checkLawSize, setupOf } from "../../setup/question.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { type Statistics, statisticsOf } from "../../statistics/totals.js";
 
-const COMMON = ["control", "set", "folder", "seed", "threads", "executor", "signal"] as const;
+const COMMON = ["control", "set", "folder", "data", "seed", "threads", "executor", "signal"] as const;
 
 /** `control` defaults to `pde`, which is solved once, in a large law. An aborted `signal` throws its reason. */
 export type CommonOptions = Pick<EstimateOptions, (typeof COMMON)[number]>;

@@ -4,7 +4,7 @@ import { didYouMean } from "../../formula/suggest.js";
 import { toPlainText } from "../../formula/symbols.js";
 import { formatLimit, LIMITS } from "../../limits.js";
 import { byKey, checkName, entriesOf } from "../field.js";
-import { describe, type Entry, type Value } from "../tree.js";
+import { describe, type Entry, fromObject, type Value } from "../tree.js";
 import { columnOf, matrixOf } from "./csv.js";
 import { partsOf, type Refuse, textIn } from "./folder.js";
 
@@ -27,8 +27,12 @@ const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 type Count = (numbers: number) => void;
 
 function written(list: readonly Value[], refuse: Refuse, count: Count): DataValues {
-  const numberOf = (item: Value): number => {
-    if (item.kind !== "text") return refuse(`has ${describe(item)} among its numbers`, "fill in a finite number");
+  const numberOf = (item: Value, k: number): number => {
+    if (item.kind !== "text")
+      return refuse(
+        `has ${describe(item)} among its numbers, as number ${k + 1} of its list`,
+        "fill in a finite number",
+      );
     const text = NUMBER.test(item.text) ? item.text : toPlainText(item.text).text.trim();
     if (NUMBER.test(text) && Number.isFinite(Number(text))) return Number(text) + 0;
     return refuse(`has ${quote(item.text)}, which is not a finite number`, "write formulas under `parameters`");
@@ -85,6 +89,14 @@ function readEntry({ key: name, location: place, value }: Entry, folder: string 
   const read = data(values, ` in rows ${rows[0]} to ${rows[1]} of ${quote(file)}`);
   count(read.shape.reduce((a, b) => a * b));
   return read;
+}
+
+/** The section with the entries of the option `data`, which replace its own of the same name. */
+export function withGivenData(section: Entry | undefined, data: unknown): Entry | undefined {
+  const given = data === undefined ? [] : entriesOf({ key: "data", location: {}, value: fromObject(data) });
+  if (given.length === 0) return section;
+  const kept = (section ? entriesOf(section) : []).filter(({ key }) => given.every((entry) => entry.key !== key));
+  return { key: "data", location: {}, value: { kind: "mapping", entries: () => [...kept, ...given] } };
 }
 
 export function readData(section: Entry | undefined, folder: string | undefined): Map<string, Data> {

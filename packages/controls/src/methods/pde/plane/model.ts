@@ -34,6 +34,7 @@ export class PlaneModel {
     readonly problem: Problem,
     private readonly frozen: FrozenFormulas,
     means: readonly Expr[],
+    readonly meter: Meter,
   ) {
     const { states, draws, observable, horizon } = problem;
     this.horizon = horizon;
@@ -70,7 +71,7 @@ export class PlaneModel {
       sum(noises.map((_, k) => apply("mul", states[i].diffusion[k], states[j].diffusion[k])));
     const formulas = [states[0].drift, states[1].drift, a(0, 0), a(1, 1), a(0, 1), ...means];
     const frozen = yield* freeze(problem, formulas, options, meter);
-    return frozen && new PlaneModel(problem, frozen, means);
+    return frozen && new PlaneModel(problem, frozen, means, meter);
   }
 
   get hasLaw(): boolean {

@@ -70,6 +70,7 @@ export function* runPaths(
       action += (0.5 * (first * first + second * second)) / PATHS;
     }
     clouds.push(flow(model, [x, y], times[k] + 0.5 * dt, 0.5 * dt));
+    model.meter.work += PATHS;
     yield;
   }
   return { clouds, action };
