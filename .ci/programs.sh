@@ -9,13 +9,12 @@ apt_get() {
   if [ "$(id -u)" = 0 ]; then "${command[@]}"; elif [ -t 0 ]; then sudo "${command[@]}"; else sudo -n "${command[@]}"; fi
 }
 
-conda_prefix="$PWD/.ci/.programs"
-export PATH="$PATH:$conda_prefix/bin"
+source .ci/conda.sh
 
 missing=()
 has_browser || missing+=(chromium fonts-dejavu-core)
 has_server || missing+=(redis-server)
-has git || missing+=(git)
+for program in git openssl clang; do has $program || missing+=("$program"); done
 has "${CC:-cc}" || missing+=(gcc libc6-dev)
 if [ ${#missing[@]} -gt 0 ] && has apt-get; then
   echo "Installing ${missing[*]}"
@@ -25,11 +24,9 @@ if [ ${#missing[@]} -gt 0 ] && has apt-get; then
     apt_get install --yes --no-install-recommends "$package" >/dev/null || echo "Could not install $package." >&2
   done
 fi
-if ! has_server && has micromamba; then
-  micromamba create --yes --quiet --prefix "$conda_prefix" --override-channels --channel conda-forge redis-server
-fi
+has_server || PATH="$PATH:$(conda_env redis-server)/bin"
 
 has_browser || { echo "The tests need Chromium. Put chromium on PATH, or its path in CHROMIUM." >&2; exit 1; }
 has_server || { echo "The tests need redis-server or valkey-server on PATH." >&2; exit 1; }
-has git || { echo "The install check needs git on PATH." >&2; exit 1; }
+for program in git openssl clang; do has $program || { echo "The checks need $program on PATH." >&2; exit 1; }; done
 has "${CC:-cc}" || { echo "The tests need a C compiler: cc on PATH, or its name in CC." >&2; exit 1; }

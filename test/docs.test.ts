@@ -68,6 +68,11 @@ test.each(everyPage)("the links of %s lead somewhere", (page) => {
   expect(broken).toEqual([]);
 });
 
+test.each(everyPage.filter((page) => page.endsWith("README.md")))("the pages that %s names exist", (page) => {
+  const named = read(page).match(/(?<=`)docs\/[\w/-]+\.md(?=`)/g) ?? [];
+  expect(named.filter((path) => !existsSync(join(root, path)))).toEqual([]);
+});
+
 test("the reader of pages finds blocks, their marks and outputs, links and anchors", () => {
   const page = [
     "# The `pde` control: Fokker–Planck",

@@ -1,4 +1,4 @@
-# The loss that a basket of five shares exceeds once in 10,000 years, the mean loss beyond it, and who contributes
+# A basket's loss of once in 10,000 years, its shortfall, and who contributes
 parameters: { rho: 0.4, T: 1 }
 indices: { i: 5, j: 5 }
 data:

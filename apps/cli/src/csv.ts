@@ -1,9 +1,11 @@
+import { printable } from "@girsanov/model/internal";
+
 export type Cell = string | number | null | undefined;
 
 function quoted(cell: Cell): string {
   if (typeof cell !== "string") return String(cell ?? "");
   // A spreadsheet runs a text that starts like a formula, and one set to other separators splits a text at them.
-  const flat = cell.replace(/\s+/g, " ").trim();
+  const flat = printable(cell.replace(/\s+/g, " ").trim());
   const escaped = flat.replace(/(^|;) ?(?=["=+\-@＝＋－＠])/g, "$&'");
   return /[",;]/.test(escaped) ? `"${escaped.replaceAll('"', '""')}"` : escaped;
 }

@@ -22,8 +22,9 @@ To begin:
 Exit codes: 0 converged or completed, 3 unconverged or unreliable, 2 bad input, 1 anything else.`;
 
 /** Hides passwords, since a queue's URL may be typed in the wrong place and then be quoted back. */
-function printError(message: string): void {
-  console.error(message.replace(/(:\/\/[^\s:/@]*:)\S*@/g, "$1***@").trimEnd());
+async function printError(message: string): Promise<void> {
+  const { printAside } = await import("./display/terminal.js");
+  printAside(message.replace(/(:\/\/[^\s:/@]*:)\S*@/g, "$1***@").trimEnd());
 }
 
 /** Runs the command and returns its exit code. Commands are loaded when used, so that help is quick. */
@@ -33,7 +34,7 @@ export async function main(argv: readonly string[]): Promise<number> {
     .description("Rare-event probabilities and expectations of stochastic models that are written as formulas.")
     .version(version)
     .addHelpText("after", FIRST_STEPS)
-    .configureOutput({ outputError: printError })
+    .configureOutput({ outputError: (message) => void printError(message) })
     .exitOverride();
   withEstimateFlags(program.command("estimate"))
     .description("estimate the problem's probability, expectation or quantile")
@@ -79,6 +80,7 @@ export async function main(argv: readonly string[]): Promise<number> {
     .action(async (flags: WorkerFlags) => {
       code = await (await import("./commands/worker.js")).workerCommand(flags);
     });
+  program.command("bridge", { hidden: true }).action(async () => (await import("./bridge/serve.js")).serveRequest());
 
   try {
     await program.parseAsync(argv);
@@ -86,15 +88,15 @@ export async function main(argv: readonly string[]): Promise<number> {
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.trusted : EXIT.badInput;
     if (error instanceof UsageError) {
-      printError(error.message);
+      await printError(error.message);
       return EXIT.badInput;
     }
     // The queue's package is slow to load, so a run that neither uses it nor fails never does.
     if (error instanceof (await import("@girsanov/cluster")).QueueError) {
-      printError(error.message);
+      await printError(error.message);
       return EXIT.internal;
     }
-    printError(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
+    await printError(`girsanov failed: ${String(error)}\nSet GIRSANOV_TRACE=1 to see where.`);
     if (process.env.GIRSANOV_TRACE) console.error(error);
     return EXIT.internal;
   }

@@ -18,8 +18,10 @@ test("the terminal shows the condition, the outputs and a bar for a sensitivity,
   const { status, stdout } = girsanov(args, `${PAIR}expectation: { first: y, second: x }`);
   expect(status).toBe(0);
   expect(stdout).toMatch(
-    /^E\[y \| x > K\] = 4\.\d+ ± [^]*given +its probability is 3\.\d+e-5[^]*second +4\.2[^]*K +0\.2.*│█/,
+    /^E\[y \| x > K\] = 4\.\d+ ± [^]*given +its probability is 3\.\d+e-5[^]*second +4\.2[^]*K +\S+ ± .*│█/,
   );
+  const [, slope, error] = /K +(\S+) ± (\S+)/.exec(stdout);
+  expect(Math.abs(slope - 0.2256)).toBeLessThan(2 * error); // φ(4)/Φ(−4) − 4, to four standard errors
   const rows = rowsOf(path);
   expect(rows[0]).toEqual(["x", "y", "observable", "output first", "output second", "given", "logWeight"]);
   expect(rows).toHaveLength(4001);

@@ -20,6 +20,7 @@ import {
 } from "../display/layout.js";
 import { fromLog, whole } from "../display/numbers.js";
 import { interactively } from "../display/progress.js";
+import { print, printAside } from "../display/terminal.js";
 import { EXIT } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { Outputs } from "../library/outputs.js";
@@ -141,7 +142,7 @@ export function checkCommand(file: string, { json, saveControl, ...options }: Fl
     const made = await interactively((hooks) =>
       plan(bytes, { ...options, ...hooks, folder, onPlan: controlSaver(outputs) }),
     );
-    console.log(
+    print(
       json
         ? JSON.stringify({ ...made, internal: undefined }, null, 2)
         : [
@@ -150,7 +151,7 @@ export function checkCommand(file: string, { json, saveControl, ...options }: Fl
             ...planRows(inUserTerms(made, problem.file, options)),
           ].join("\n"),
     );
-    for (const { message } of outputs.warnings) console.error(message);
+    for (const { message } of outputs.warnings) printAside(message);
     return outputs.warnings.length > 0 ? EXIT.internal : made.stopped ? EXIT.untrusted : EXIT.trusted;
   });
 }

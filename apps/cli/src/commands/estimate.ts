@@ -1,5 +1,6 @@
 import { interactively } from "../display/progress.js";
 import { describeResult } from "../display/result.js";
+import { print } from "../display/terminal.js";
 import { exitCodeOf } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { estimate } from "../library/runs.js";
@@ -9,6 +10,6 @@ export async function estimateCommand(file: string, { json, ...options }: Flags)
   const result = await withProblemFile(file, (bytes) =>
     interactively((hooks) => estimate(bytes, { ...options, ...hooks, file: pathOf(file), folder: folderOf(file) })),
   );
-  console.log(json ? JSON.stringify(result, null, 2) : describeResult(result));
+  print(json ? JSON.stringify(result, null, 2) : describeResult(result));
   return exitCodeOf(result);
 }

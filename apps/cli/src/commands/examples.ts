@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { suggest } from "@girsanov/model/formula";
+import { print } from "../display/terminal.js";
 import { UsageError } from "../failure.js";
 
 /** Relative to the built file, in dist. */
@@ -8,12 +9,12 @@ const FOLDER = new URL("../examples/", import.meta.url);
 const textOf = (name: string): string => readFileSync(new URL(`${name}.yaml`, FOLDER), "utf8");
 
 export function examplesCommand(name?: string): void {
-  const files = readdirSync(FOLDER).filter((file) => file.endsWith(".yaml"));
+  const files = readdirSync(FOLDER).filter((file) => /^\w.*\.yaml$/.test(file));
   const names = files.map((file) => file.slice(0, -".yaml".length)).sort();
   if (name === undefined) {
     const width = Math.max(...names.map((each) => each.length));
     // An example's first line is a comment that says what it is.
-    for (const each of names) console.log(`${each.padEnd(width)}  ${textOf(each).split("\n")[0].slice(2)}`);
+    for (const each of names) print(`${each.padEnd(width)}  ${textOf(each).split("\n")[0].slice(2)}`);
   } else if (names.includes(name)) {
     process.stdout.write(textOf(name));
   } else {

@@ -2,6 +2,7 @@ import { InputError, simulate, type SimulateOptions, type Simulation } from "@gi
 import { isIntegral } from "@girsanov/model/internal";
 import { csvLine } from "../csv.js";
 import { whole } from "../display/numbers.js";
+import { printAside } from "../display/terminal.js";
 import { EXIT } from "../failure.js";
 import { Outputs } from "../library/outputs.js";
 import { folderOf, pathOf, withProblemFile } from "../problem-file.js";
@@ -40,10 +41,10 @@ export function simulateCommand(file: string, { paths, csv, ...options }: Simula
     const [text, { seed, diverged, warnings }] = [csvOf(simulation), simulation];
     if (csv === undefined) process.stdout.write(text);
     else outputs.save("csv", () => text);
-    if (options.seed === undefined) console.error(`The seed is ${seed}.`);
+    if (options.seed === undefined) printAside(`The seed is ${seed}.`);
     if (diverged > 0)
-      console.error(`${whole(diverged)} of the paths turned NaN or infinite. Try more --steps, or --scheme tamed.`);
-    for (const { message } of [...warnings, ...outputs.warnings]) console.error(message);
+      printAside(`${whole(diverged)} of the paths turned NaN or infinite. Try more --steps, or --scheme tamed.`);
+    for (const { message } of [...warnings, ...outputs.warnings]) printAside(message);
     return outputs.warnings.length > 0 ? EXIT.internal : diverged > 0 ? EXIT.untrusted : EXIT.trusted;
   });
 }

@@ -1,5 +1,6 @@
 import type { SweepRow } from "@girsanov/estimators";
 import { clearProgress, interactively } from "../display/progress.js";
+import { print, printAside } from "../display/terminal.js";
 import { EXIT, exitCodeOf, worstOf } from "../failure.js";
 import type { SweepFlags } from "../flags.js";
 import { sweep } from "../library/runs.js";
@@ -14,13 +15,13 @@ export async function sweepCommand(file: string, { json, ...options }: SweepFlag
   const table = new SweepTable(options.vary);
   const onRow = (row: SweepRow, index: number): void => {
     clearProgress();
-    if (!json) console.log(index === 0 ? `${table.header}\n${table.describe(row)}` : table.describe(row));
-    else if (row.error) console.error(`${JSON.stringify(row.values)}: ${row.error.message}`);
+    if (!json) print(index === 0 ? `${table.header}\n${table.describe(row)}` : table.describe(row));
+    else if (row.error) printAside(`${JSON.stringify(row.values)}: ${row.error.message}`);
   };
   const swept = await withProblemFile(file, (bytes) =>
     interactively((hooks) => sweep(bytes, { ...options, ...hooks, onRow, file: pathOf(file), folder: folderOf(file) })),
   );
-  console.log(json ? JSON.stringify(swept, null, 2) : `All rows have the seed ${swept.seed}.`);
-  for (const { message } of swept.warnings) console.error(message);
+  print(json ? JSON.stringify(swept, null, 2) : `All rows have the seed ${swept.seed}.`);
+  for (const { message } of swept.warnings) printAside(message);
   return worstOf([...swept.rows.map(codeOf), ...swept.warnings.map(() => EXIT.internal)]);
 }

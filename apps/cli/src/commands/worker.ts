@@ -1,5 +1,6 @@
 import { runWorker, type WorkerOptions } from "@girsanov/cluster";
 import { InputError } from "@girsanov/model";
+import { printAside } from "../display/terminal.js";
 import { EXIT, UsageError } from "../failure.js";
 
 export type WorkerFlags = Pick<WorkerOptions, "threads"> & { readonly queue: string };
@@ -11,7 +12,7 @@ export async function workerCommand({ queue, threads }: WorkerFlags): Promise<nu
   const stop = (): void => stopper.abort();
   for (const name of STOP_SIGNALS) process.once(name, stop);
   try {
-    await runWorker(queue, { threads, signal: stopper.signal, onNotice: ({ message }) => console.error(message) });
+    await runWorker(queue, { threads, signal: stopper.signal, onNotice: ({ message }) => printAside(message) });
     return EXIT.trusted;
   } catch (error) {
     throw error instanceof InputError ? new UsageError(error.message) : error;

@@ -1,6 +1,7 @@
 import type { Progress, RunOptions } from "@girsanov/estimators";
-import { duration } from "@girsanov/model/internal";
+import { duration, printable } from "@girsanov/model/internal";
 import { digitsFor, fromLog, percent, whole } from "./numbers.js";
+import { printAside } from "./terminal.js";
 
 const BAR_WIDTH = 24;
 
@@ -20,7 +21,7 @@ export function describeProgress(progress: Progress): string {
 /** Replaces the progress line, if standard error is a terminal. */
 export function drawProgress(text: string): void {
   const { stderr } = process;
-  if (stderr.isTTY) stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);
+  if (stderr.isTTY) stderr.write(`\r\x1b[K${printable(text).slice(0, (stderr.columns || 80) - 1)}`);
 }
 
 export const clearProgress = (): void => drawProgress("");
@@ -39,7 +40,7 @@ export async function interactively<T>(
       onProgress: process.stderr.isTTY ? (progress) => drawProgress(describeProgress(progress)) : undefined,
       onNotice: ({ message }) => {
         clearProgress();
-        console.error(message);
+        printAside(message);
       },
     });
   } finally {

@@ -8,6 +8,7 @@ import {
   type SweepRow,
 } from "@girsanov/estimators";
 import { checkOptions, ESTIMATE_CHECKS, withDeadline } from "@girsanov/estimators/internal";
+import { checkIsOptions } from "@girsanov/model/internal";
 import { csvOfColumns } from "../csv.js";
 import { csvOf } from "../sweep/csv.js";
 import { Outputs } from "./outputs.js";
@@ -71,6 +72,7 @@ export function controlSaver(outputs: Outputs): (plan: estimators.Plan) => void 
 
 /** `estimate` of @girsanov/estimators, with the command's files and queue. A file that is not saved gives a warning. */
 export async function estimate(problem: ProblemSource, allOptions: EstimateOptions = {}): Promise<Result> {
+  checkIsOptions(allOptions);
   const { queue, report, saveControl, saveSamples, file, ...options } = allOptions;
   const outputs = new Outputs(
     { checkpoint: options.checkpoint, saveControl, saveSamples, report },
@@ -100,6 +102,7 @@ export async function sweep(
   problem: ProblemSource,
   allOptions: SweepOptions,
 ): Promise<Sweep & { readonly warnings: readonly estimators.Warning[] }> {
+  checkIsOptions(allOptions);
   const { queue, report, csv, file, ...options } = allOptions;
   const outputs = new Outputs(
     { checkpoint: options.checkpoint, csv, report },

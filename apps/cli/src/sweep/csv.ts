@@ -33,8 +33,8 @@ function furtherOf({
   return new Map([...Object.entries({ given, shortfall }).filter(([, estimate]) => estimate), ...named]);
 }
 
-/** A value that is not known, or does not fit in a double, is an empty cell. */
-export function csvOf(rows: readonly SweepRow[]): string {
+/** The header, and then a line for each row. A value that is not known, or does not fit in a double, is an empty cell. */
+export function cellsOf(rows: readonly SweepRow[]): Cell[][] {
   const own = ["status", ...Object.keys(COLUMNS), "message", "audit"];
   const parameters = Object.keys(rows[0].values).map((name) => (own.includes(name) ? `parameter ${name}` : name));
   const further = rows.map(({ result }) => (result ? furtherOf(result) : undefined));
@@ -50,5 +50,7 @@ export function csvOf(rows: readonly SweepRow[]): string {
       .flatMap((each) => [each?.estimate, each?.interval?.[0], each?.interval?.[1]]),
   ]);
   const header = [...parameters, ...own, ...fields.flatMap((field) => [field, `${field}.lower`, `${field}.upper`])];
-  return [header, ...lines].map(csvLine).join("");
+  return [header, ...lines];
 }
+
+export const csvOf = (rows: readonly SweepRow[]): string => cellsOf(rows).map(csvLine).join("");
