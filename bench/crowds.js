@@ -3,7 +3,7 @@ import { example, figure, fromRoot, girsanov, heldIntervals, median, percent } f
 const problem = (name) => fromRoot(`bench/problems/crowds/${name}.yaml`);
 
 // Each log₁₀ is a closed form or a quadrature, or from an independent sampler to about 2%, on the grid where one is fixed.
-const CASES = [
+export const problems = [
   [problem("kinetic-dawson"), "--tol 0.1 --steps 80", -14.3701774],
   [problem("dawson-common-noise"), "--tol 0.05 --steps 60", -11.0042411],
   [example("consensus"), "--tol 0.1 --steps 20", -8.9660314],
@@ -19,7 +19,7 @@ const CASES = [
 
 export function crowds() {
   console.log("Populations, from process start on two threads");
-  const times = CASES.map(([file, options, log10]) => {
+  const times = problems.map(([file, options, log10]) => {
     const { result, seconds } = girsanov(file, `${options} --threads 2 --seed 1`);
     const outcome = `${percent(10 ** (result.log10 - log10) - 1)} ± ${percent(result.relativeError)}`;
     const label = `${/([\w-]+)\.yaml$/.exec(file)[1]}: ${result.control}`;

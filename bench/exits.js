@@ -24,6 +24,7 @@ const CASES = [
   [problem("long-bichannel"), 0.1, -5.2746103],
   [problem("warm-tail"), 0.05, -7.8173079],
 ];
+export const problems = CASES.flatMap(([file, , log10]) => (log10 === undefined ? [] : [[file, "", log10]]));
 const SEEDS = [1, 2, 3, 4, 5];
 
 /** The median time over some seeds, and the last result. */

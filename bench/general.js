@@ -26,6 +26,8 @@ const CASES = [
   [own("far-start"), "--dt 0.1 --samples 10000"],
 ];
 
+export const problems = CASES.filter(([, , log10]) => log10 !== undefined);
+
 const ROUNDS = 3;
 
 export function general() {

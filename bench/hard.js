@@ -23,13 +23,15 @@ const BY_HAND = [
   "--method splitting",
 ];
 
+const problem = (name) => fromRoot(`bench/problems/hard/${name}.yaml`);
+export const problems = CASES.map(([name, log10]) => [problem(name), "", log10]);
+
 /** `result` is absent where the options are refused. */
 function run(name, options) {
-  const file = fromRoot(`bench/problems/hard/${name}.yaml`);
   const args = [
     commandOf(fromRoot("")),
     "estimate",
-    file,
+    problem(name),
     ...`${options} --threads 2 --seed 1 --json`.trim().split(/ +/),
   ];
   const start = performance.now();

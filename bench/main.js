@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
+import { answers } from "./answers.js";
 import { bvp } from "./bvp.js";
 import { cluster } from "./cluster.js";
 import { compare } from "./compare.js";
@@ -45,6 +46,7 @@ const USUAL = {
 };
 const ALL = {
   ...USUAL,
+  answers,
   cluster,
   compare,
   coverage,

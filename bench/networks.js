@@ -20,6 +20,8 @@ const CASES = [
   ["table-semicolons", 0.05, -6.5438096],
 ];
 
+export const problems = CASES.map(([name, , log10]) => [problem(name), "", log10]);
+
 function answers() {
   const times = CASES.map(([name, tol, log10]) => {
     const { result, seconds } = girsanov(problem(name), `--tol ${tol} --threads 2 --seed 1`);

@@ -3,6 +3,18 @@ import { join } from "node:path";
 import { example, figure, fromRoot, girsanov, inScratchFolder, median } from "./support.js";
 
 const problem = (name) => fromRoot(`bench/problems/risk/${name}.yaml`);
+// Each log₁₀ is a closed form or a quadrature.
+export const problems = [
+  ["given-six-sigma", "", 0.567625],
+  ["given-barrier", "", 0.6929078],
+  ["given-systemic", "", 0.577327],
+  ["three-levels", "", -6.9907387],
+  ["quantile-1e-20", "", 0.5289089],
+  ["quantile-share-floor", "", 1.4920465],
+  ["quantile-basket-loss", "", 1.7253932],
+  ["sensitivity-ou", "--sensitivity a,sigma,x0,K,T", -6.8959241],
+  ["sensitivity-coupling", "--sensitivity c,x0", -6.1135609],
+].map(([name, ...rest]) => [problem(name), ...rest]);
 const SEEDS = [1, 2, 3, 4, 5];
 
 /** The median time of the first run over that of the second, with the runs taking turns. */

@@ -22,8 +22,7 @@ const HANDLERS: Readonly<Record<Request["command"], Handler>> = {
   async estimate(problem, { weightedSamples, ...given }) {
     const options: EstimateOptions = { details: true, ...given, ...TELLING };
     const full = await estimate(problem, weightedSamples ? { ...options, onSamples: sendSamples } : options);
-    const { renderReport } = await import("@girsanov/report");
-    const report = renderReport(full, { file: options.file });
+    const report = options.details && (await import("@girsanov/report")).renderReport(full, { file: options.file });
     return { result: { ...full, details: undefined }, text: printable(describeResult(full)), report };
   },
 

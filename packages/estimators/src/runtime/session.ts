@@ -71,6 +71,7 @@ export class Session {
   private budget = Infinity;
   private expected = NaN;
   private announced = false;
+  private lastActivity: string | undefined;
   private lastProgress = -Infinity;
 
   private constructor(
@@ -110,11 +111,12 @@ export class Session {
     return this.operations + this.meter.operations;
   }
 
-  /** Tells the caller, unless it was told a moment ago. */
-  report(progress = (): Omit<Progress, "work"> => ({ phase: "planning", activity: this.activity })): void {
-    if (performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
-    this.lastProgress = performance.now();
-    const known = progress();
+  /** Tells the caller, unless it was told of the same activity a moment ago. Only sampling has a `progress` of its own. */
+  report(progress?: () => Omit<Progress, "work">): void {
+    const activity = progress ? undefined : this.activity;
+    if (activity === this.lastActivity && performance.now() < this.lastProgress + PROGRESS_MILLISECONDS) return;
+    [this.lastActivity, this.lastProgress] = [activity, performance.now()];
+    const known = progress?.() ?? { phase: "planning", activity };
     this.options.onProgress?.({ ...known, work: this.work });
   }
 
