@@ -30,6 +30,9 @@ const ISOLATED = [
   "packages/report/test/chromium.test.ts",
 ];
 
+/** These run the manual's commands and the bundled examples, which `npm run manual:check` does. */
+const MANUAL = ["test/docs.test.ts", "apps/cli/test/examples.test.ts"];
+
 /** Until it has timed them, Vitest starts the largest files first. These are small, and would run on alone at the end. */
 const SLOW =
   /\/(coverage|exits|stability|routes|random-problems|mean-field-hitting|papers|splitting|precision)\.test\.ts$/;
@@ -62,7 +65,8 @@ const project = (test) => ({
 export default defineConfig({
   test: {
     projects: [
-      project({ name: "isolated", include: ISOLATED }),
+      project({ name: "manual", include: MANUAL }),
+      project({ name: "isolated", include: ISOLATED, exclude: MANUAL }),
       // The others share their processes, so that the sources are loaded and optimised once in each.
       project({ name: "shared", include: ["packages/*/test/**/*.test.ts"], exclude: ISOLATED, isolate: false }),
     ],

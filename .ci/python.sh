@@ -7,9 +7,9 @@ source .ci/conda.sh
 tools=$(conda_env python=3.11 pip hatchling numpy pandas pandas-stubs ipykernel pytest ruff mypy)/bin
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-cd clients/python
-
 "$tools/ruff" check .
+
+cd clients/python
 "$tools/ruff" format --check .
 "$tools/mypy"
 

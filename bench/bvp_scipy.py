@@ -59,7 +59,7 @@ def oscillators(copies):
         by_p[1::2, 0] = -2 * p[0] * y[::2]
         return by_y, by_p
 
-    return dict(fun=fun, fun_jac=jacobian, bc=lambda a, b, p: np.concatenate((a[::2], a[1::2] - p[0], b[:1])))
+    return {"fun": fun, "fun_jac": jacobian, "bc": lambda a, b, p: np.concatenate((a[::2], a[1::2] - p[0], b[:1]))}
 
 
 def mathieu(q):
@@ -69,11 +69,11 @@ def mathieu(q):
         by_y[1, 0] = 2 * q * cos(2 * x) - p[0]
         return by_y, np.array((np.zeros_like(x), -y[0]))[:, None]
 
-    return dict(
-        fun=lambda x, y, p: np.array((y[1], (2 * q * cos(2 * x) - p[0]) * y[0])),
-        fun_jac=jacobian,
-        bc=lambda a, b, p: np.array((a[1], b[1], a[0] - 1)),
-    )
+    return {
+        "fun": lambda x, y, p: np.array((y[1], (2 * q * cos(2 * x) - p[0]) * y[0])),
+        "fun_jac": jacobian,
+        "bc": lambda a, b, p: np.array((a[1], b[1], a[0] - 1)),
+    }
 
 
 PROBLEMS = {

@@ -14,11 +14,13 @@ import { exitCoverage, exits, switching } from "./exits.js";
 import { general } from "./general.js";
 import { hard } from "./hard.js";
 import { instanton } from "./instanton.js";
+import { kernelShare } from "./kernel-share.js";
 import { mainExample } from "./main-example.js";
 import { peers } from "./peers.js";
 import { PEERS } from "./peers/start.js";
 import { population } from "./population.js";
 import { random } from "./random.js";
+import { rivals } from "./rivals.js";
 import { risk, riskCoverage } from "./risk.js";
 import { scaling } from "./scaling.js";
 import { start } from "./start.js";
@@ -47,6 +49,8 @@ const USUAL = {
 const ALL = {
   ...USUAL,
   answers,
+  rivals,
+  "kernel-share": kernelShare,
   cluster,
   compare,
   coverage,

@@ -41,7 +41,7 @@ function printSpeeds(sides, peer, goals) {
   }
 }
 
-function report(sides, { operations }, limits) {
+function report(sides, { operations, unit }, limits) {
   for (const side of sides) {
     const { mean, error } = pooled(side.runs);
     figure(
@@ -51,7 +51,7 @@ function report(sides, { operations }, limits) {
   }
   checkAnswers(sides);
   const expert = sides.find(({ role }) => role === "expert");
-  if (expert) printSpeeds(sides, expert, { native: [1, ""] });
+  if (expert) printSpeeds(sides, expert, { native: [unit === "pair" ? 1 : 1.25, ""] });
   const everyday = sides.filter(({ role }) => role === "everyday").sort((a, b) => time(a) - time(b));
   if (everyday.length === 0) return;
   // The goals are set against the fastest of them all, so a run of some of them cannot judge those.

@@ -75,7 +75,7 @@ export function girsanov(file, options, exitCode = 0) {
 }
 
 const ENVIRONMENT = fromRoot(".bench");
-const PACKAGES = "python=3.12 numba scipy diffrax 'jax>=0.9' 'jaxlib=*=cpu*'";
+const PACKAGES = "python=3.12 numba scipy openturns diffrax 'jax>=0.9' 'jaxlib=*=cpu*'";
 
 /** Starts a process that prints its name, and then answers each line with a line. */
 export async function startProcess([command, ...args], variables = {}) {

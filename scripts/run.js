@@ -68,7 +68,8 @@ await exclusively(join(root, ".turbo"), () => {
   }
 });
 
-if (task === "test") node([...vitest, ...args]);
+if (task === "test") node([...vitest, "--project=isolated", "--project=shared", ...args]);
+if (task === "manual-check") node([...vitest, "--project=manual", ...args]);
 if (task === "install-check") node([...vitest, "--config", "test/install/vitest.config.js", ...args]);
 if (task === "api") node(["scripts/api-reports.js", ...args]);
 if (task === "bundle") node(["scripts/build/bundle.js"]);

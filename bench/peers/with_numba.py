@@ -4,7 +4,17 @@ from functools import partial
 import numba
 import numpy as np
 from common import (
-    CELLS_PER_UNIT, KURAMOTO, LAST_POSITION, LEFT, LINEAR, MEAN_GAIN, OWN_GAIN, PAIRS, PATHS, ROWS, serve,
+    CELLS_PER_UNIT,
+    KURAMOTO,
+    LAST_POSITION,
+    LEFT,
+    LINEAR,
+    MEAN_GAIN,
+    OWN_GAIN,
+    PAIRS,
+    PATHS,
+    ROWS,
+    serve,
 )
 
 # Python's error model would test each divisor for zero, and so keep the loops scalar.

@@ -1,7 +1,17 @@
 """The workloads in NumPy: in place, on batches that outweigh a call's cost and still fit the second-level cache."""
 import numpy as np
 from common import (
-    CELLS_PER_UNIT, KURAMOTO, LAST_POSITION, LEFT, LINEAR, MEAN_GAIN, OWN_GAIN, PAIRS, PATHS, ROWS, serve,
+    CELLS_PER_UNIT,
+    KURAMOTO,
+    LAST_POSITION,
+    LEFT,
+    LINEAR,
+    MEAN_GAIN,
+    OWN_GAIN,
+    PAIRS,
+    PATHS,
+    ROWS,
+    serve,
 )
 
 generator = np.random.Generator(np.random.SFC64(2))

@@ -36,6 +36,9 @@ export async function writeCommand(entry) {
     outdir: "dist",
     chunkNames: "command-[hash]",
     bundle: true,
+    // Node scans all of it at each start. The names stay, for stack traces and profiles.
+    minifyWhitespace: true,
+    lineLimit: 200,
     splitting: true,
     format: "esm",
     platform: "node",

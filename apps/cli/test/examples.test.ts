@@ -49,7 +49,7 @@ test.each(Object.entries(KNOWN))(
   "%s gives its known answer through standard input",
   (name, { answer, error = 1e-3, args = [], tol = "10%" }) => {
     const { status, stdout } = girsanov(
-      ["estimate", "-", ...args, "--tol", tol, "--seed", "2", "--json"],
+      ["estimate", "-", ...args, "--tol", tol, "--seed", "2", "--threads", "1", "--json"],
       girsanov(["examples", name]).stdout,
     );
     const { estimate, relativeError } = JSON.parse(stdout);

@@ -30,6 +30,7 @@ export const LIMITS = {
   formulaDepth: 500,
 } as const;
 
+/** Not by `toLocaleString`, whose first call takes 15 ms. */
 export function formatLimit(limit: number): string {
-  return limit.toLocaleString("en-US");
+  return String(limit).replace(/\B(?=(\d{3})+$)/g, ",");
 }

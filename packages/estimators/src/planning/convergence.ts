@@ -284,7 +284,12 @@ export class ConvergenceStudy {
     const rates = [(each: Resolution): Measure => this.measure(each), distance].flatMap((of) => {
       const rateWithin = (errors: number): number => rateOf(of(this.lower), of(this.upper), errors);
       if (of === distance && this.order === 2) return rateWithin(2) < SLOWEST_RATE ? [] : rateWithin(2) || USUAL_RATE;
-      return rateWithin(-SEEN_ERRORS) >= SLOWEST_RATE ? rateWithin(0) : [];
+      if (rateWithin(-SEEN_ERRORS) >= SLOWEST_RATE) return rateWithin(0);
+      // Where a few pairs make most of a difference, one spacing may not show its fall through the noise, and two do.
+      const earlier = this.resolutions.at(-3);
+      const overTwo =
+        earlier && of(earlier).gap <= LARGEST_DIFFERENCE ? rateOf(of(earlier), of(this.upper), -SEEN_ERRORS) / 2 : 0;
+      return overTwo >= SLOWEST_RATE && rateWithin(0) >= USUAL_RATE ? Math.min(overTwo, USUAL_RATE) : [];
     });
     return rates.length > 0 ? Math.max(...rates) : undefined;
   }

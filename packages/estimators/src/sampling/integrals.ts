@@ -5,19 +5,30 @@
 import type { Basis, Factor, Frames, Group, Nodes, Term } from "@girsanov/controls/internal";
 import type { Paths } from "@girsanov/sde/internal";
 
-function multiply(out: Float64Array, a: Float64Array, b: Float64Array, limit: number): void {
-  for (let i = 0; i < out.length; i++) {
-    const factor = b[i];
-    if (Math.abs(factor) <= limit) out[i] = a[i] * factor;
-    else out[i] = a[i] * Math.sign(factor) * limit;
-  }
+function clampInto(out: Float64Array, values: Float64Array, limit: number): void {
+  for (let i = 0; i < out.length; i++) out[i] = values[i] > limit ? limit : values[i] < -limit ? -limit : values[i];
 }
 
-function sumBySample(out: Float64Array, values: Float64Array, particles: number): void {
+function multiply(out: Float64Array, a: Float64Array, b: Float64Array): void {
+  for (let i = 0; i < out.length; i++) out[i] = a[i] * b[i];
+}
+
+/** Each sample's sum of a·b over its particles. Four sums at once keep the adder busy. */
+function dotBySample(out: Float64Array, a: Float64Array, b: Float64Array, particles: number): void {
   for (let sample = 0, i = 0; sample < out.length; sample++) {
-    let sum = 0;
-    for (const end = i + particles; i < end; i++) sum += values[i];
-    out[sample] = sum;
+    const end = i + particles;
+    let first = 0;
+    let second = 0;
+    let third = 0;
+    let fourth = 0;
+    for (; i + 3 < end; i += 4) {
+      first += a[i] * b[i];
+      second += a[i + 1] * b[i + 1];
+      third += a[i + 2] * b[i + 2];
+      fourth += a[i + 3] * b[i + 3];
+    }
+    for (; i < end; i++) first += a[i] * b[i];
+    out[sample] = first + second + (third + fourth);
   }
 }
 
@@ -47,6 +58,8 @@ type Operation = () => void;
 export class Integrals {
   readonly values: Float64Array;
   private readonly sources = new Map<number, Float64Array>();
+  /** The sources within the limits that terms put on them. */
+  private readonly limits = new Map<string, Factor & { readonly values: Float64Array }>();
   /** For each group, where its noise goes, and what adds its terms. Terms that begin alike share their products. */
   private readonly programs: { readonly drive: Float64Array; readonly operations: readonly Operation[] }[];
   /** That of the unknowns that are being added to. */
@@ -72,6 +85,7 @@ export class Integrals {
         paths.readInto(values, j, isOwn ? particles : 1);
         standardise(values, isRaw ? 0 : frames[j].centres[step], isRaw ? 1 : 1 / Math.sqrt(frames[j].variances[step]));
       }
+      for (const { source, limit, values } of this.limits.values()) clampInto(values, this.source(source), limit);
       yield* paths.advance(step + 1);
       basis.groups.forEach(({ kind, of, role, offset, size }, g) => {
         const isDraw = kind === "draw";
@@ -92,6 +106,12 @@ export class Integrals {
     return this.sources.get(j)!;
   }
 
+  private limited({ source, limit }: Factor): Float64Array {
+    const name = `${source} ${limit}`;
+    if (!this.limits.has(name)) this.limits.set(name, { source, limit, values: this.source(source).slice() });
+    return this.limits.get(name)!.values;
+  }
+
   private blank(isOwn: boolean): Float64Array {
     return new Float64Array(this.samples * (isOwn ? this.particles : 1));
   }
@@ -103,16 +123,18 @@ export class Integrals {
       new Map<string, Float64Array>(),
     ];
     const isOwn = ({ source }: Factor | Nodes): boolean => this.basis.sources[source].isOwn;
-    /** `undefined` stands for the sum over the particles. */
+    /** `undefined` stands for the sum over the particles, which takes the last factor before it along. */
     const after = (stages: readonly (Factor | undefined)[]): Float64Array => {
       const name = JSON.stringify(stages);
       if (stages.length === 0 || known.has(name)) return known.get(name) ?? drive;
-      const [before, stage] = [after(stages.slice(0, -1)), stages.at(-1)];
-      const [out, values] = [stage ? before.slice() : this.blank(false), stage && this.source(stage.source)];
+      const stage = stages.at(-1);
+      const [before, factor] = [after(stages.slice(0, stage ? -1 : -2)), stage ?? stages.at(-2)];
+      const [out, values] = [
+        stage ? before.slice() : this.blank(false),
+        factor ? this.limited(factor) : this.blank(true).fill(1),
+      ];
       operations.push(
-        stage && values
-          ? () => multiply(out, before, values, stage.limit)
-          : () => sumBySample(out, before, this.particles),
+        stage ? () => multiply(out, before, values) : () => dotBySample(out, before, values, this.particles),
       );
       known.set(name, out);
       return out;

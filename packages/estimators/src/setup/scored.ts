@@ -37,8 +37,8 @@ export function scoredOf(setup: Setup, { formulas = [], peaks, isUsers }: Scores
     while (paths.step < steps) {
       yield* paths.advance(peaked.length > 0 ? Math.min(steps, paths.step + Math.ceil(steps / PEAK_TIMES)) : steps);
       for (const score of peaked) {
-        const latest = paths.read(score);
-        raise((values[score] ??= latest), latest);
+        if (values[score]) raise(values[score], paths.peek(score));
+        else values[score] = paths.read(score);
       }
     }
     return wanted.map((score) => values[score] ?? paths.read(score));

@@ -57,39 +57,62 @@ export function keyedDraws(
   };
 }
 
-function copyColumn(
+/** A cache line's worth. A sample's normals lie together, so at least this many are fetched at a visit. */
+const FETCHED = 8;
+
+/** Each sample's `sources[j]`-th normal after `first` goes to `targets[j]`, and the next sample's a stride on. */
+function transpose(
   rows: readonly ArrayLike<number>[],
-  column: number,
+  first: number,
+  { sources, targets }: Record<"sources" | "targets", Int32Array>,
+  count: number,
   out: Float64Array,
-  at: number,
   stride: number,
 ): void {
-  for (let row = 0; row < rows.length; row++) out[at + row * stride] = rows[row][column];
+  for (let sample = 0, at = 0; sample < rows.length; sample++, at += stride) {
+    const row = rows[sample];
+    for (let j = 0; j < count; j++) out[targets[j] + at] = row[first + sources[j]];
+  }
 }
 
 /** The caller's standard normals, in the order that `PathOptions` gives. */
-export function suppliedDraws(
-  { problem, normals: { atStart, perStep } }: Programs,
-  cells: Cells,
-  spec: PathSpec,
-): Draws {
+export function suppliedDraws({ problem, normals }: Programs, cells: Cells, spec: PathSpec): Draws {
   const { draws, noises, common, flags } = problem;
-  const { particles, kernel } = cells;
-  const arrays = Array.from({ length: Math.max(atStart, perStep) }, () => kernel.memory.allocate(cells.count));
-  const copy = (first: number, k: number, isCommon: boolean): number => {
-    const stride = cells.cellOf(1, 0);
-    for (let particle = 0; particle < particles; particle++) {
-      const coordinate = (first + k) * particles + (isCommon ? 0 : particle);
-      copyColumn(spec.normals!, coordinate, kernel.memory.doubles, arrays[k] + cells.cellOf(0, particle), stride);
+  const [{ particles, kernel }, { atStart, perStep }] = [cells, normals];
+  const steps = Math.ceil(FETCHED / (Math.max(perStep, 1) * particles));
+  const arrays = Array.from({ length: Math.max(atStart, steps * perStep) }, () => kernel.memory.allocate(cells.count));
+  const placesOf = (count: number, isCommon: readonly boolean[]): Record<"sources" | "targets", Int32Array> => {
+    const [sources, targets] = [0, 1].map(() => new Int32Array(count * particles));
+    for (let j = 0; j < sources.length; j++) {
+      const [k, particle] = [Math.floor(j / particles), j % particles];
+      sources[j] = isCommon[k % isCommon.length] ? j - particle : j;
+      targets[j] = arrays[k] + cells.cellOf(0, particle);
     }
-    return arrays[k];
+    return { sources, targets };
+  };
+  const ofStart = placesOf(atStart, [...draws.map((name) => common.includes(name)), true]);
+  const ofSteps = placesOf(steps * perStep, [
+    ...noises.map((name) => common.includes(name)),
+    ...flags.map(sharesMargin),
+  ]);
+  /** The first step whose draws the arrays hold. Those of the start count as step −1. */
+  let held = NaN;
+  const fetch = (step: number, k: number): number => {
+    const since = step < 0 ? -1 : step - (step % steps);
+    if (since !== held) {
+      const [first, places] = step < 0 ? [0, ofStart] : [(atStart + since * perStep) * particles, ofSteps];
+      const count = Math.min(places.sources.length, spec.normals![0].length - first);
+      transpose(spec.normals!, first, places, count, kernel.memory.doubles, cells.cellOf(1, 0));
+    }
+    held = since;
+    return arrays[(step - since) * perStep + k];
   };
   return {
-    begin: (next) => void (spec = next),
-    initial: (j) => copy(0, j, common.includes(draws[j])),
-    component: () => copy(0, draws.length, true),
-    noise: (step, k) => copy(atStart + step * perStep, k, common.includes(noises[k])),
+    begin: (next) => void ([spec, held] = [next, NaN]),
+    initial: (j) => fetch(-1, j),
+    component: () => fetch(-1, draws.length),
+    noise: fetch,
     // The bridge that ends at step 0 has no length, so any finite draw serves.
-    bridge: (step, k) => copy(atStart + Math.max(step - 1, 0) * perStep, noises.length + k, sharesMargin(flags[k])),
+    bridge: (step, k) => fetch(Math.max(step - 1, 0), noises.length + k),
   };
 }

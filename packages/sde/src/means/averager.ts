@@ -5,6 +5,17 @@ import { IS_PARTICLE, otherName } from "../passes/pass.js";
 import type { Means, Stage } from "./means.js";
 import { pairParts, PAIRS_BETWEEN_PAUSES, type Part } from "./pairs.js";
 
+// Outside a closure, these keep their bounds in registers.
+
+/** On so few elements a loop is quicker than a call of `fill`. */
+function clear(doubles: Float64Array, start: number, count: number): void {
+  for (let at = start, end = start + count; at < end; at++) doubles[at] = 0;
+}
+
+function divide(doubles: Float64Array, start: number, count: number, by: number): void {
+  for (let at = start, end = start + count; at < end; at++) doubles[at] /= by;
+}
+
 /** What computes a stage's moments. Where the system is spread, each is left at the start of its array. */
 function momentParts(cells: Cells, { moments, momentPass }: Stage): Part[] {
   if (moments.length === 0) return [];
@@ -12,13 +23,11 @@ function momentParts(cells: Cells, { moments, momentPass }: Stage): Part[] {
   const [pass, sums] = [new BoundPass(momentPass, cells), moments.map((name) => cells.array(name))];
   const average: Part = (time) => {
     const { doubles } = kernel.memory;
-    // On so few elements a loop is several times quicker than a call of `fill`.
-    for (const sum of sums) for (let lane = 0; lane < lanes; lane++) doubles[sum + lane] = 0;
+    for (const sum of sums) clear(doubles, sum, lanes);
     pass.run(time);
     for (const sum of sums) {
-      if (replicated) {
-        for (let lane = 0; lane < lanes; lane++) doubles[sum + lane] /= particles;
-      } else {
+      if (replicated) divide(doubles, sum, lanes, particles);
+      else {
         let total = 0;
         for (let lane = 0; lane < lanes; lane++) total += doubles[sum + lane];
         doubles[sum] = total / particles;

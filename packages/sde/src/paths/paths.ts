@@ -19,7 +19,7 @@ export type PathOptions = { readonly steps: number; readonly law?: Law; readonly
   | { readonly key: Key; readonly firstSample?: number; readonly samples: number }
   | {
       /**
-       * For each sample, `dimension(steps)` numbers, which are read when their step comes: the initial draws, one that
+       * For each sample, `dimension(steps)` numbers, which must not change during the simulation: the initial draws, one that
        * picks a mixture's component, and then for each step the noises and one for each flag's bridge. Each of these
        * has an entry for every particle, and the first particle's serves for what is common.
        */

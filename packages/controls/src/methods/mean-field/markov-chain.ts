@@ -49,6 +49,8 @@ export class MarkovChain {
   readonly targets: Int32Array;
   readonly weights: Float64Array;
   readonly noises: Float64Array;
+  /** Those of all rows since a sweep last paid for them. Wide steps have far more than narrow ones. */
+  entries = 0;
   private readonly mean: Float64Array[];
   private readonly coefficients: GridFormulas;
   /** By flag, step and site. */
@@ -131,6 +133,7 @@ export class MarkovChain {
       ratio *= fall;
       z += stride;
     }
+    this.entries += count;
     const scale = 1 / total;
     for (let i = 0; i < count; i++) weights[i] *= scale;
     for (let f = 0; f < this.margins.length; f++) {

@@ -134,7 +134,8 @@ export class Sweep {
     const logMean = this.backward(path);
     const { steps } = this.grid;
     const count = this.population.moments.length;
-    charge(steps * (5e4 + this.chain.sites * (2500 + 300 * count)));
+    charge(steps * (5e4 + this.chain.sites * (1500 + 300 * count)) + 60 * this.chain.entries);
+    this.chain.entries = 0;
     const [m, p] = [zeros(steps + 1, count), zeros(steps + 1, count)];
     const integrals = zeros(steps + 1, path.q.length - count);
     const spreads = new Float64Array(count);

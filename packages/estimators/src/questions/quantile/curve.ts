@@ -49,7 +49,7 @@ export class Curve {
   get points(): Point[] {
     const { rungs, values, logTail } = this;
     const logs = values
-      .map((value, k) => portableLog(value) + logTail)
+      .map((value) => portableLog(value) + logTail)
       .map((log, k, all) => (log > -Infinity ? log : Math.min(all[k - 1], logTail) - LOG_DROP));
     return rungs.map((at, k) => ({ at, log: logs[k] })).filter(({ log }) => Number.isFinite(log));
   }
