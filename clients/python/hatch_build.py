@@ -18,7 +18,8 @@ def command_files() -> set[str]:
         name = waiting.pop()
         if name not in found and (BUILT / name).is_file():
             found.add(name)
-            waiting += SIBLING.findall((BUILT / name).read_text(encoding="utf-8"))
+            text = (BUILT / name).read_text(encoding="utf-8")
+            waiting += SIBLING.findall(text.replace("\\\n", ""))  # The bundler breaks lines inside strings too.
     return found
 
 

@@ -1,10 +1,8 @@
 import { apply, type Expr, fold, number, type Problem, substitute, variable } from "@girsanov/model/formula";
-import { coefficientsOf, COMPARISONS, drivingOf, sumOf as sum } from "@girsanov/model/internal";
+import { coefficientsOf, COMPARISONS, drivingOf, JUMPS, sumOf as sum } from "@girsanov/model/internal";
 
 export { isZero } from "@girsanov/sde/internal";
-export { COMPARISONS, sum };
-/** The operators that jump, which their derivatives do not show. */
-export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign", "floor"]);
+export { COMPARISONS, JUMPS, sum };
 
 /** What is positive where the comparison holds, or else where it fails. */
 export function marginOf(op: Expr["op"], [a, b]: readonly Expr[], holds = true): Expr {

@@ -16,7 +16,7 @@ import {
   simplify,
   variable,
 } from "@girsanov/model/formula";
-import { coefficientsOf, COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
+import { argumentsOf, coefficientsOf, COMPARISONS, isIntegral, type Term, termsOf } from "@girsanov/model/internal";
 import { highestMargin, isZero } from "@girsanov/sde/internal";
 import type { Scores } from "../contract/setup.js";
 
@@ -39,7 +39,6 @@ const INCREASING = new Set<Expr["op"]>([
 const LINEAR = new Set<Expr["op"]>(["add", "sub", "neg", "mean", "pairMean", "other"]);
 const NEVER_NEGATIVE = new Set<Expr["op"]>(["exp", "sqrt", "abs", "cosh", "normcdf"]);
 
-const argumentsOf = (formula: Expr): readonly Expr[] => ("args" in formula ? formula.args : []);
 const signed = (formula: Expr, up: boolean): Expr => (up ? formula : apply("neg", formula));
 const joined = (op: Operator, terms: readonly Expr[]): Expr => terms.reduce((all, term) => apply(op, all, term));
 const isEven = (exponent: Expr): boolean => exponent.op === "number" && exponent.value % 2 === 0;

@@ -53,6 +53,8 @@ export const OPERATIONS: Readonly<Record<PointOperator, Operation>> = {
 };
 
 export const COMPARISONS: ReadonlySet<Expr["op"]> = new Set(["lt", "le", "gt", "ge"]);
+/** The operators that jump, which their derivatives do not show. */
+export const JUMPS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "sign", "floor"]);
 const CONDITIONS: ReadonlySet<Expr["op"]> = new Set([...COMPARISONS, "and", "or", "not"]);
 
 export function isCondition(expr: Expr): boolean {

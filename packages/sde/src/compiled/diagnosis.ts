@@ -10,6 +10,7 @@ import {
   subformulas,
   variable,
 } from "@girsanov/model/formula";
+import { argumentsOf } from "@girsanov/model/internal";
 import type { Fault } from "../contract/fault.js";
 import { type Limit, limitOf, operate, type Point, shortestWithin } from "./limit.js";
 
@@ -34,7 +35,6 @@ const [MOST_NODES, MOST_NAMES] = [100, 8];
 const COORDINATE = "the coordinate";
 const CONDITIONS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "and", "or", "not"]);
 
-const argumentsOf = (node: Expr): readonly Expr[] => ("args" in node ? node.args : []);
 const along = (name: string): Point[] => [1, -1].map((sign) => new Map([[name, sign]]));
 const isLimit = (found: ReturnType<typeof limitOf>): found is Limit => typeof found === "object";
 /** The divisor, or the argument that is outside the domain. */

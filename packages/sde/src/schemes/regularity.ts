@@ -1,4 +1,5 @@
 import { type Expr, fold, subformulas } from "@girsanov/model/formula";
+import { argumentsOf } from "@girsanov/model/internal";
 
 // What the shape of a formula shows about it. Each answer errs to the cautious side.
 
@@ -18,8 +19,6 @@ const KINKS = new Set<Expr["op"]>([
   "not",
 ]);
 const BOUNDED = new Set<Expr["op"]>(["sin", "cos", "tanh", "atan", "normcdf", "erf", "sign", "lt", "le", "gt", "ge"]);
-
-const argumentsOf = (node: Expr): readonly Expr[] => ("args" in node ? node.args : []);
 
 /** Computes a value for every node from those of its arguments, without recursion, since a long sum is a deep tree. */
 function valuesOf<T>(formulas: readonly Expr[], visit: (node: Expr, below: T[]) => T): Map<Expr, T> {

@@ -8,10 +8,10 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
+import { JUMPS } from "@girsanov/model/internal";
 
 // Coefficients that switch at fixed times keep a scheme's order on grids that have those times among their own.
 
-const JUMPS = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "floor"]);
 const BENDS = new Set<Expr["op"]>(["min", "max", "abs"]);
 const MOST_UNIT = 400;
 

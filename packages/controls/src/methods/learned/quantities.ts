@@ -14,7 +14,7 @@ import {
   substitute,
   variable,
 } from "@girsanov/model/formula";
-import { isIntegral, termsOf } from "@girsanov/model/internal";
+import { argumentsOf, isIntegral, termsOf } from "@girsanov/model/internal";
 import { highestMargin } from "@girsanov/sde/internal";
 import { COMPARISONS, dynamicsOf, marginOf, ownNames, ownNodes, sum } from "../../analysis/formulas.js";
 
@@ -36,8 +36,6 @@ export function isShared(formula: Expr, { common, flags, randomParameters }: Pro
   };
   return ownNodes([formula]).every((node) => node.op !== "pairMean" && (node.op !== "name" || isSame(node.name)));
 }
-
-const argumentsOf = (node: Expr): readonly Expr[] => ("args" in node ? node.args : []);
 
 /** The formula as the first particle reads it, for all of them to read. */
 export function atFirst(formula: Expr, problem: Problem): Expr {

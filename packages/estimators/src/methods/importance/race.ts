@@ -4,9 +4,9 @@
 import type { Setup } from "../../contract/setup.js";
 import { type Pilots, tailPenalty } from "../../planning/pilots.js";
 import { TURN_OPERATIONS } from "../../runtime/session.js";
-import { fallsShort, inefficiency, isGood, runCost, type Trial } from "./trial.js";
+import { fallsShort, inefficiency, runCost, savablePart, type Trial } from "./trial.js";
 
-/** The part of the best run's cost that a contender may spend. */
+/** What a contender may spend, as a part of what a good control would save on the best run. */
 const STAKE = 0.3;
 
 export interface Contender {
@@ -78,13 +78,13 @@ export class Race {
     this.trials = this.trials.filter(({ candidate }) => candidate.setup !== setup);
   }
 
-  /** Takes turns until the leader is good, no contender could repay more work, or `isOver` says so. */
+  /** Takes turns until no contender could repay more work, as none can once the leader is good, or `isOver` says so. */
   async run(isOver: () => boolean): Promise<Trial | undefined> {
     const { session } = this.pilots;
     const due = ({ delay, handicap, spent }: Runner): number => delay + handicap * spent;
-    const isWon = (leader?: Trial): boolean => leader !== undefined && !leader.isDoubtful && isGood(leader.pilot);
-    while (!isOver() && !isWon(this.leader)) {
-      const stake = STAKE * this.cost;
+    while (!isOver()) {
+      const { leader } = this;
+      const stake = leader ? STAKE * savablePart(leader) * this.cost : Infinity;
       const open = this.runners.filter(
         ({ handicap, spent, isWanted }) => handicap * spent + TURN_OPERATIONS < stake && isWanted?.() !== false,
       );

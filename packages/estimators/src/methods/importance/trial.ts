@@ -73,6 +73,12 @@ export function isGood(pilot: Pilot): boolean {
   );
 }
 
+/** The part of a run's cost that a good control would save. */
+export function savablePart({ pilot, isDoubtful }: Trial): number {
+  if (isDoubtful || pilot.job.setup.splitting || inefficiency(pilot) === Infinity) return 1;
+  return Math.max(0, 1 - GOOD_VARIANCE / (pilot.stats.innerVariance * tailPenalty(pilot)));
+}
+
 /** `least` are sizes that the candidate is known to need, and to be worth. */
 export async function tryOut(
   pilots: Pilots,

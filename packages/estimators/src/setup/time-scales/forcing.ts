@@ -9,7 +9,7 @@ import {
   type Problem,
   subformulas,
 } from "@girsanov/model/formula";
-import { coefficientsOf } from "@girsanov/model/internal";
+import { coefficientsOf, JUMPS } from "@girsanov/model/internal";
 import { branchOf, isOfTime } from "@girsanov/sde/internal";
 import { type Feature, leastScale } from "./mesh.js";
 import { withoutMeans } from "./typical.js";
@@ -35,7 +35,6 @@ const GOLDEN = 0.6180339887498949;
 /** The value of every other name. Only the dependence on time is looked at. */
 const ELSEWHERE = 0.7;
 const LINEAR = new Set<Expr["op"]>(["name", "add", "sub", "neg", "mul"]);
-const STEPPED = new Set<Expr["op"]>(["lt", "le", "gt", "ge", "sign", "floor"]);
 
 /** The distinct parts of the formulas that name `t` and are not long, inner ones first. */
 function timedParts(formulas: readonly Expr[]): Expr[] {
@@ -147,9 +146,9 @@ function scan({ states, flags, horizon }: Problem): Forcing {
   const branches = parts.flatMap((part) => branchOf(part) ?? []);
   // Where a jump also depends on a state or a draw, its time is not known.
   const jumpsUnseen = (part: Expr): boolean =>
-    [...subformulas([part])].some((node) => STEPPED.has(node.op) && !isOfTime(node) && namesIn(node).has("t"));
+    [...subformulas([part])].some((node) => JUMPS.has(node.op) && !isOfTime(node) && namesIn(node).has("t"));
   const forcings = parts
-    .filter((part) => !LINEAR.has(part.op) && !STEPPED.has(part.op) && !jumpsUnseen(part))
+    .filter((part) => !LINEAR.has(part.op) && !JUMPS.has(part.op) && !jumpsUnseen(part))
     .slice(0, MOST_FORMULAS)
     .map(functionOfTime);
   if (forcings.length + branches.length === 0) return { features: [], switches: [] };
