@@ -41,12 +41,18 @@ async function planEither(question: Question, session: Session): Promise<Draft> 
     .isLong()
     .catch((error: unknown) => (error instanceof Stopped ? false : Promise.reject(error as Error)));
   const scale = (question.setup.problem!.particles ?? 1) > 1 ? OF_SYSTEMS : 1;
-  const quick = isLong ? undefined : await session.within(scale * QUICK_CONTROL, control);
+  let planned: Promise<Draft> | undefined;
+  const splitOf = (): Promise<Draft> => (planned ??= planner.plan());
+  const isSettled = ({ stopped, exact }: Draft): boolean =>
+    stopped || exact !== undefined || planner.operations < CHEAP_ENSEMBLE;
+  // A slow search for a control waits for the ensemble's plan, and goes on where it was if that is dear.
+  const reprieve = async (): Promise<number> =>
+    !isSettled(await splitOf()) && STAKE * planner.operations > 4 * QUICK_CONTROL ? STAKE * planner.operations : 0;
+  const quick = isLong ? undefined : await session.within(scale * QUICK_CONTROL, control, reprieve);
   if (quick && (quick.stopped || operationsOf(quick, question) < scale * CHEAP_CONTROL)) return quick;
-  const split = await planner.plan();
-  if (split.stopped || split.exact !== undefined || planner.operations < CHEAP_ENSEMBLE) return split;
-  const stake = STAKE * planner.operations;
-  const controlled = quick ?? (isLong || stake > 4 * QUICK_CONTROL ? await session.within(stake, control) : undefined);
+  const split = await splitOf();
+  if (isSettled(split)) return split;
+  const controlled = isLong ? await session.within(STAKE * planner.operations, control) : quick;
   return controlled && operationsOf(controlled, question) <= planner.operations ? controlled : split;
 }
 

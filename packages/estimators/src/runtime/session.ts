@@ -69,6 +69,9 @@ export class Session {
   /** Without planning and compiling. */
   samplingSeconds = 0;
   private budget = Infinity;
+  private reprieve: (() => Promise<number>) | undefined;
+  /** Those of the samples that were drawn in a reprieve, which the paused planning must not be charged for. */
+  private aside = 0;
   private expected = NaN;
   private announced = false;
   private lastActivity: string | undefined;
@@ -108,7 +111,7 @@ export class Session {
 
   /** All operations so far. */
   get spent(): number {
-    return this.operations + this.meter.operations;
+    return this.operations + this.meter.operations - this.aside;
   }
 
   /** Tells the caller, unless it was told of the same activity a moment ago. Only sampling has a `progress` of its own. */
@@ -143,16 +146,23 @@ export class Session {
     this.forecast(this.secondsFor(operations), this.samplingSeconds);
   }
 
-  /** Runs a part of planning, unless it would take more than these operations. */
-  async within<T>(operations: number, body: () => Promise<T>): Promise<T | undefined> {
-    this.budget = this.spent + operations;
+  /**
+   * Runs a part of planning, unless it would take more than these operations. At that point it pauses for `reprieve`,
+   * which may use the session, and gives the further operations that it may have.
+   */
+  async within<T>(
+    operations: number,
+    body: () => Promise<T>,
+    reprieve?: () => Promise<number>,
+  ): Promise<T | undefined> {
+    [this.budget, this.reprieve] = [this.spent + operations, reprieve];
     try {
       return await body();
     } catch (error) {
       if (error instanceof OverBudget) return undefined;
       throw error;
     } finally {
-      this.budget = Infinity;
+      [this.budget, this.reprieve] = [Infinity, undefined];
     }
   }
 
@@ -189,7 +199,7 @@ export class Session {
     totals = sampler.empty,
     proceed?: (totals: T) => boolean,
   ): Promise<T> {
-    if (this.spent + sampler.cost(batch).operations > this.budget) throw new OverBudget();
+    if (this.spent + sampler.cost(batch).operations > this.budget) await this.extend(sampler.cost(batch).operations);
     const job = { ...batch, sampler: sampler.name };
     if (!sampler.isTransient) await this.backend.assign(job, sampler.cost(batch).operations);
     const chunks = sampler.chunks(job);
@@ -244,16 +254,30 @@ export class Session {
 
   /** The computation's last slice, or the first at which the meter has reached `end`; `undefined` once stopped. */
   private async turnOf<T>(computation: Sliced<T>, end: number): Promise<IteratorResult<void, T> | undefined> {
-    const slice = await runInSlices(this.slicesOf(computation, end), this.stopper.signal);
-    if (!slice) computation.return(undefined as T);
-    return slice;
+    for (;;) {
+      const slice = await runInSlices(this.slicesOf(computation, end), this.stopper.signal);
+      if (!slice) computation.return(undefined as T);
+      if (!slice || slice.done || this.meter.operations >= end) return slice;
+      await this.extend(0);
+    }
+  }
+
+  /** Throws unless a reprieve makes room for the operations that are `wanted` next. */
+  private async extend(wanted: number): Promise<void> {
+    const [{ reprieve, activity, operations }, metered] = [this, this.meter.operations];
+    if (!reprieve) throw new OverBudget();
+    [this.budget, this.reprieve] = [Infinity, undefined];
+    const more = await reprieve();
+    this.aside += this.operations - operations;
+    [this.meter.operations, this.activity] = [metered, activity];
+    this.budget = this.spent + more;
+    if (more <= wanted) throw new OverBudget();
   }
 
   private *slicesOf<T>(computation: Sliced<T>, end: number): Sliced<IteratorResult<void, T>> {
     for (;;) {
       const slice = computation.next();
-      if (slice.done || this.meter.operations >= end) return slice;
-      if (this.spent > this.budget) throw new OverBudget();
+      if (slice.done || this.meter.operations >= end || this.spent > this.budget) return slice;
       this.report();
       yield;
     }

@@ -6,10 +6,11 @@ import { Learner } from "../../learning/learn.js";
 import type { Decisions } from "../../planning/draft.js";
 import type { Exploration } from "../../planning/explorer.js";
 import { firstSizes, growPilot, HALF_THE_STEPS, knowsVariance, PILOT_OPERATIONS } from "../../planning/first-pilot.js";
-import type { Pilots } from "../../planning/pilots.js";
+import { type Pilot, type Pilots, tailShape } from "../../planning/pilots.js";
 import { explorationOf, hasLevels, hasScore, isGrowing, plainPilot, splittingOf } from "../../planning/splitting.js";
 import { type Builder, type Candidate, canLearn, samplerName } from "../../sampling/controls.js";
 import { costOf, withSteps } from "../../sampling/cost.js";
+import { REJECTED_SHAPE } from "../../statistics/tail.js";
 import type { Contender, Race } from "./race.js";
 import { inefficiency, isGood, type Trial, TRIAL_OPERATIONS, tryOut } from "./trial.js";
 
@@ -30,6 +31,8 @@ const MOST_TRIAL_OPERATIONS = PILOT_OPERATIONS / 4;
 const TRIAL_REPLICAS = 8;
 
 const [FITTED, LEARNING] = ["a fitted control", "the control learned"];
+
+const isUnusable = (pilot: Pilot): boolean => inefficiency(pilot) === Infinity || tailShape(pilot) > REJECTED_SHAPE;
 
 type Turns = Contender["turns"];
 
@@ -140,7 +143,9 @@ export class Contenders {
         : undefined;
     const canSharpen =
       base && base.components.length <= MOST_SHARPENED && base.components.every(({ outlier }) => !outlier);
-    for (const [number, from] of (canSharpen ? [base, undefined] : [undefined]).entries()) {
+    const starts = canSharpen ? [base, undefined] : [undefined];
+    const lastChance = starts.length;
+    for (const [number, from] of starts.entries()) {
       pilots.session.activity = from ? `sharpening the control ${from.name}` : "learning a control";
       const learner = await Learner.open(pilots, plain.job, number);
       let control = yield* from ? learner.sharpen(from) : learner.learn();
@@ -148,7 +153,13 @@ export class Contenders {
       for (let improved = 0; control; improved++) {
         this.hasLearned = true;
         const candidate = { ...(from && leader!.candidate), setup: { ...setup, control } as Setup };
-        yield* this.grown(await tryOut(this.pilots, candidate, least));
+        const trial = await tryOut(this.pilots, candidate, least);
+        yield* this.grown(trial);
+        // A fit that improving has not made usable went astray early, and other draws seldom do the same.
+        if (!from && improved > 0 && number < lastChance && isUnusable(trial.pilot)) {
+          starts.push(undefined);
+          break;
+        }
         pilots.session.activity = "learning a control";
         control = improved < (from ? 1 : MOST_IMPROVED) && learner.mayImprove ? yield* learner.improve() : undefined;
       }
