@@ -1,5 +1,6 @@
 import { Redis } from "ioredis";
 import { type Address, gistOf } from "./address.js";
+import { connectorTo } from "./connector.js";
 import type { QueueOptions } from "./options.js";
 import { BEAT_SECONDS } from "./protocol.js";
 import { QueueError } from "./queue-error.js";
@@ -48,13 +49,13 @@ export class Link {
     const { host, port, db, username, password, tls } = this.address;
     const client: Redis = new Redis({
       ...{ host, port, db, username, password, tls },
+      Connector: connectorTo(this.address),
       protocol: 2,
       maxRetriesPerRequest: null,
       retryStrategy: () => (this.closed ? null : RETRY_MILLISECONDS),
       // By now the name may lead to the new master.
       reconnectOnError: ({ message }): boolean => READ_ONLY.test(message) && client.stream.writable,
       socketTimeout: SOCKET_MILLISECONDS,
-      disconnectTimeout: 50,
     });
     // BullMQ's worker makes a copy to block on, which would otherwise print an error that comes after it has closed.
     client.duplicate = () => this.connect();

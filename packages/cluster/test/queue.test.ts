@@ -8,7 +8,9 @@ import { estimate, runChunk } from "@girsanov/estimators";
 import { parseProblem } from "@girsanov/model";
 import { Queue } from "bullmq";
 import { expect, onTestFinished, test } from "vitest";
+import { parseAddress } from "../src/address.js";
 import { connectQueue, QueueError, runWorker } from "../src/index.js";
+import { Link } from "../src/link.js";
 import { keysOf, PREFIX, QUEUE, queueKey, readReply } from "../src/protocol.js";
 import { end, freePort } from "./server.js";
 import { bitsOf, example, node, ownServer, testsWithServer, until, workerProcess } from "./support.js";
@@ -252,6 +254,16 @@ withServer("a client presents its certificate, and is told what TLS lacks", asyn
   await workerProcess(url({ ca: own.cert, ...own }));
   const executor = await connected(url({ ca: own.cert, ...own }));
   expect(await executor.execute(SMALL, 0, never())).toEqual(local(SMALL));
+});
+
+withServer("a socket that fails twice ends nothing", async () => {
+  const { url } = await ownServer();
+  const link = new Link(parseAddress(url), { patience: 60, beat: async () => {}, onFatal: () => {} });
+  onTestFinished(() => link.close());
+  await link.tried;
+  const fail = () => link.redis.stream.emit("error", new Error("an alert"));
+  expect([fail(), fail()]).toEqual([true, true]);
+  expect(await link.redis.ping()).toBe("PONG");
 });
 
 withServer("a node of a cluster is refused before a worker says that it serves", async () => {
