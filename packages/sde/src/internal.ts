@@ -1,6 +1,6 @@
 // What sibling packages need. Not public: any release may change it.
 export { compilePaths } from "./compiled/compile.js";
-export { NormalSource } from "./compiled/normals.js";
+export { moveNormals } from "./compiled/normals.js";
 export { readsRawDraws } from "./contract/control.js";
 export { highestMargin, innovation, type PathFeatures, type RunningIntegral } from "./contract/features.js";
 export type { StopWatch } from "./contract/engine.js";

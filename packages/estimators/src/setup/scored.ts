@@ -20,28 +20,20 @@ function functionScores(model: FunctionModel, isUsers: boolean): ((particle: Par
 /** A peak is looked for at about this many times. */
 const PEAK_TIMES = 64;
 
-function raise(highest: Float64Array, values: Float64Array): void {
-  for (let i = 0; i < values.length; i++) if (values[i] > highest[i]) highest[i] = values[i];
-}
-
 /** The setup's paths with no control, as functions of their normals, with these scores. */
 export function scoredOf(setup: Setup, { formulas = [], peaks, isUsers }: Scores): Scored {
   const functions = setup.model ? functionScores(setup.model, isUsers) : [];
   const simulator = setup.model
     ? pathsFromFunctions(setup.model, undefined, { outputs: functions })
-    : compilePaths(setup.problem, undefined, schemeOptionsOf(setup), { outputs: formulas, supplied: true });
+    : compilePaths(setup.problem, undefined, schemeOptionsOf(setup), { outputs: formulas, peaks, supplied: true });
   const scores = functions.length + formulas.length;
   function* read(paths: Paths, steps: number, wanted: readonly number[]): Sliced<Float64Array[]> {
-    const values: Float64Array[] = [];
     const peaked = wanted.filter((score) => score >= scores - peaks);
     while (paths.step < steps) {
       yield* paths.advance(peaked.length > 0 ? Math.min(steps, paths.step + Math.ceil(steps / PEAK_TIMES)) : steps);
-      for (const score of peaked) {
-        if (values[score]) raise(values[score], paths.peek(score));
-        else values[score] = paths.read(score);
-      }
+      for (const score of peaked) paths.peek(score);
     }
-    return wanted.map((score) => values[score] ?? paths.read(score));
+    return wanted.map((score) => paths.read(score));
   }
   return { simulator, scores, observables: 1 + (setup.problem?.further?.length ?? 0), read };
 }

@@ -4,7 +4,7 @@
 
 import { type Key, uniformAt } from "@girsanov/rng";
 import type { Fault, Observations, SampleCompanion, Sliced } from "@girsanov/sde";
-import { NormalSource, type Paths, type PathSimulator } from "@girsanov/sde/internal";
+import { moveNormals, type Paths, type PathSimulator } from "@girsanov/sde/internal";
 
 /** The states of each chain. So one path in this many passes a level and starts a chain. */
 export const CHAIN_LENGTH = 4;
@@ -30,11 +30,13 @@ export interface ChainOptions extends SampleCompanion {
   readonly onFault?: (fault: Fault) => void;
 }
 
+/** The first state of each chain. */
+export type Starts = Readonly<Record<"rows" | "normals", Float64Array>>;
+
 const NONE: readonly never[] = [];
 const WORD_COUNT = 2 ** 32;
-let source: NormalSource | undefined;
 
-/** The states of Markov chains on one level. State `i` of a replica is a row: its normals, scores and observables. */
+/** The states of Markov chains on one level. State `i` of a replica has its normals, and a row of scores and observables. */
 export class Chains {
   /** The states of one replica. */
   readonly size: number;
@@ -48,7 +50,9 @@ export class Chains {
   private readonly lanes: number;
   private readonly width: number;
   private readonly rows: Float64Array;
-  private readonly normals: Float64Array[][];
+  private readonly normals: Float64Array;
+  /** For each place in a chain, each lane's normals. */
+  private readonly views: Float64Array[][];
 
   constructor(
     private readonly scored: Scored,
@@ -59,34 +63,31 @@ export class Chains {
     this.size = CHAIN_LENGTH * chains;
     this.dimension = scored.simulator.dimension(steps);
     this.lanes = replicas * chains;
-    this.width = this.dimension + scored.scores + 2 * (1 + companions.length) * scored.observables;
+    this.width = scored.scores + 2 * (1 + companions.length) * scored.observables;
     this.rows = new Float64Array(CHAIN_LENGTH * this.lanes * this.width);
     this.diverged = [options, ...companions].map(() => new Uint8Array(replicas));
-    this.normals = Array.from({ length: CHAIN_LENGTH }, (_, place) =>
-      Array.from({ length: this.lanes }, (_, lane) => {
-        const start = (place * this.lanes + lane) * this.width;
-        return this.rows.subarray(start, start + this.dimension);
-      }),
+    this.normals = new Float64Array(CHAIN_LENGTH * this.lanes * this.dimension);
+    this.views = Array.from({ length: CHAIN_LENGTH }, (_, place) =>
+      Array.from({ length: this.lanes }, (_, lane) => this.normalsFrom(place * this.lanes + lane, 1)),
     );
   }
 
   /** −Infinity for a path that diverged. */
   score(replica: number, state: number, score: number): number {
-    return this.rows[this.rowOf(replica, state) + this.dimension + score];
+    return this.rows[this.rowOf(replica, state) * this.width + score];
   }
 
   /** log|observable|. The channels are the path's own observables, and then those of each companion. */
   log(replica: number, state: number, channel = 0): number {
-    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * channel];
+    return this.rows[this.rowOf(replica, state) * this.width + this.scored.scores + 2 * channel];
   }
 
   sign(replica: number, state: number, channel = 0): number {
-    return this.rows[this.rowOf(replica, state) + this.dimension + this.scored.scores + 2 * channel + 1];
+    return this.rows[this.rowOf(replica, state) * this.width + this.scored.scores + 2 * channel + 1];
   }
 
   normalsOf(replica: number, state: number): Float64Array {
-    const start = this.rowOf(replica, state);
-    return this.rows.slice(start, start + this.dimension);
+    return this.normalsFrom(this.rowOf(replica, state), 1).slice();
   }
 
   /** Fills every state with an independent path. Calls with different `level` numbers share no draw. */
@@ -97,11 +98,12 @@ export class Chains {
   /**
    * Picks the next chains' starts among the states above the threshold, by systematic resampling. Gives them, and how
    * many states each replica had there. One that had none gets any, since its estimate from here on is zero.
+   * Starts that have been run from may be given as `spare`, to be written over.
    */
-  select(level: number, score: number, threshold: number): { starts: Float64Array; passed: number[] } {
+  select(level: number, score: number, threshold: number, spare?: Starts): { starts: Starts; passed: number[] } {
     const { key, firstReplica, replicas, chains } = this.options;
-    const { rows, width } = this;
-    const starts = new Float64Array(this.lanes * width);
+    const { rows, lanes, views, width, dimension } = this;
+    const starts = spare ?? { rows: new Float64Array(lanes * width), normals: new Float64Array(lanes * dimension) };
     const passed = Array.from({ length: replicas }, (_, replica) => {
       const above: number[] = [];
       for (let state = 0; state < this.size; state++)
@@ -109,8 +111,9 @@ export class Chains {
       const offset = uniformAt(key, { sample: firstReplica + replica + level * WORD_COUNT, particle: WORD_COUNT - 1 });
       for (let chain = 0; chain < chains; chain++) {
         const row = this.rowOf(replica, above[Math.floor(((chain + offset) * above.length) / chains)] ?? 0);
-        const to = (replica * chains + chain) * width;
-        for (let i = 0; i < width; i++) starts[to + i] = rows[row + i];
+        const lane = replica * chains + chain;
+        for (let i = 0; i < width; i++) starts.rows[lane * width + i] = rows[row * width + i];
+        starts.normals.set(views[Math.floor(row / lanes)][row % lanes], lane * dimension);
       }
       return above.length;
     });
@@ -118,9 +121,10 @@ export class Chains {
   }
 
   /** Runs the chains from these starts, above the threshold, with the step ρ. Gives the part of the moves accepted. */
-  *run(level: number, starts: Float64Array, score: number, threshold: number, step: number): Sliced<number> {
+  *run(level: number, starts: Starts, score: number, threshold: number, step: number): Sliced<number> {
     let accepted = 0;
-    this.rows.set(starts);
+    this.rows.set(starts.rows);
+    this.normals.set(starts.normals);
     for (let place = 1; place < CHAIN_LENGTH; place++) {
       yield* this.propose(level, place, step);
       accepted += this.accept(place, score, threshold);
@@ -132,14 +136,18 @@ export class Chains {
   private rowOf(replica: number, state: number): number {
     const place = state % CHAIN_LENGTH;
     const chain = (state - place) / CHAIN_LENGTH;
-    return (place * this.lanes + replica * this.options.chains + chain) * this.width;
+    return place * this.lanes + replica * this.options.chains + chain;
+  }
+
+  private normalsFrom(row: number, rows: number): Float64Array {
+    return this.normals.subarray(row * this.dimension, (row + rows) * this.dimension);
   }
 
   /** Moves each chain's state before `place` into it, and simulates those paths. */
   private *propose(level: number, place: number, step: number): Sliced<void> {
     const { steps, law, companions, onFault } = this.options;
     this.move(level, place, step);
-    const paths = yield* this.scored.simulator.paths({ steps, law, onFault, normals: this.normals[place] }, companions);
+    const paths = yield* this.scored.simulator.paths({ steps, law, onFault, normals: this.views[place] }, companions);
     try {
       const scores = yield* this.scored.read(paths, steps, this.wanted);
       this.store(
@@ -152,28 +160,21 @@ export class Chains {
     }
   }
 
-  // The loops stand outside the generators, where they run several times as fast.
-
   private move(level: number, place: number, step: number): void {
-    const { rows, lanes, width, dimension } = this;
     const { key, firstReplica, replicas, chains } = this.options;
-    const keep = Math.sqrt(1 - step * step);
-    const back = place > 0 ? lanes * width : 0;
     for (let replica = 0; replica < replicas; replica++) {
-      const address = [firstReplica + replica, CHAIN_LENGTH * level + place] as const;
-      const fresh = (source ??= new NormalSource()).draw(key, address, chains * dimension);
-      for (let chain = 0, from = 0; chain < chains; chain++) {
-        const row = (place * lanes + replica * chains + chain) * width;
-        for (let at = row; at < row + dimension; at++) rows[at] = keep * rows[at - back] + step * fresh[from++];
-      }
+      const [from, to] = [Math.max(place - 1, 0), place].map((at) => this.normalsFrom(this.rowOf(replica, at), chains));
+      moveNormals(from, to, step, key, [firstReplica + replica, CHAIN_LENGTH * level + place]);
     }
   }
 
+  // The loops stand outside the generators, where they run several times as fast.
+
   private store(place: number, scores: readonly Float64Array[], observed: readonly Observations[]): void {
-    const { rows, lanes, width, dimension, wanted } = this;
+    const { rows, lanes, width, wanted } = this;
     this.probes = observed.map(({ probes }) => probes);
     for (let lane = 0; lane < lanes; lane++) {
-      let at = (place * lanes + lane) * width + dimension;
+      let at = (place * lanes + lane) * width;
       const isSound = observed[0].log[lane] < Infinity;
       for (let k = 0; k < scores.length; k++)
         rows[at + wanted[k]] = isSound && scores[k][lane] > -Infinity ? scores[k][lane] : -Infinity;
@@ -193,11 +194,13 @@ export class Chains {
 
   /** Puts the chains whose move fell below the threshold back where they were, and counts the others. */
   private accept(place: number, score: number, threshold: number): number {
-    const { rows, lanes, width, dimension } = this;
-    let accepted = 0;
-    for (let row = place * lanes * width; row < (place + 1) * lanes * width; row += width) {
-      if (rows[row + dimension + score] > threshold) accepted++;
-      else rows.copyWithin(row, row - lanes * width, row - lanes * width + width);
+    const { rows, lanes, width, views } = this;
+    let accepted = lanes;
+    for (let lane = 0, at = place * lanes * width; lane < lanes; lane++, at += width) {
+      if (rows[at + score] > threshold) continue;
+      accepted--;
+      for (let i = at; i < at + width; i++) rows[i] = rows[i - lanes * width];
+      views[place][lane].set(views[place - 1][lane]);
     }
     return accepted;
   }

@@ -4,7 +4,7 @@ import { fillUniforms, portableExp, portableLog } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
 import type { SplittingLevel } from "../contract/setup.js";
 import { logSumOf } from "../statistics/log-sum.js";
-import { CHAIN_LENGTH, type ChainOptions, Chains, levelNumber, type Scored } from "./chains.js";
+import { CHAIN_LENGTH, type ChainOptions, Chains, levelNumber, type Scored, type Starts } from "./chains.js";
 
 /** The part of the moves that the step ρ is tuned to accept. */
 const ACCEPTED = 0.4;
@@ -78,7 +78,7 @@ class Climber {
   readonly strata: Stratum[] = [];
   readonly sample: PrioritySample;
   /** The next level and its chains' starts; `undefined` once the climb has ended. */
-  next: { readonly level?: SplittingLevel; readonly starts?: Float64Array } | undefined = {};
+  next: { readonly level?: SplittingLevel; readonly starts?: Starts } | undefined = {};
   end: Ascent["end"] = "done";
   logTotal = -Infinity;
   /** The parts of E|G| above each level, as its own paths show them. */
@@ -126,7 +126,7 @@ class Climber {
     );
     if (!goesOn) return void (this.next = undefined);
 
-    const selected = chains.select(number + 1, score, threshold);
+    const selected = chains.select(number + 1, score, threshold, starts);
     // Independent draws pass the first level a quarter of the time, so it starts from a long step.
     const step = level ? Math.min(1, level.step * portableExp(1.5 * (accepted - ACCEPTED) - 0.05)) : 0.8;
     const passing = portableLog(selected.passed[0] / chains.size);

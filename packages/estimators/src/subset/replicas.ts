@@ -7,7 +7,15 @@ import { portableLog } from "@girsanov/rng";
 import type { Observations, SampleCompanion, SampleOptions, Samples, Sliced } from "@girsanov/sde";
 import type { Splitting } from "../contract/setup.js";
 import { LogSum, logSumOf } from "../statistics/log-sum.js";
-import { CHAIN_LENGTH, type ChainOptions, Chains, fittingChains, levelNumber, type Scored } from "./chains.js";
+import {
+  CHAIN_LENGTH,
+  type ChainOptions,
+  Chains,
+  fittingChains,
+  levelNumber,
+  type Scored,
+  type Starts,
+} from "./chains.js";
 
 /** The chains that run side by side: enough to fill the kernel, and few enough for their normals to stay in the cache. */
 const [MOST_LANES, CACHED_NUMBERS] = [1024, 2 ** 17];
@@ -48,6 +56,7 @@ export function* climb(chains: Chains, splitting: Splitting, onState: OnState, o
       for (; state < chains.size && logWeight > -Infinity; state++) onState(replica, state, logShare);
     });
 
+  let spare: Starts | undefined;
   for (const { score, levels } of splitting.climbs) {
     yield* chains.draw(levelNumber(score, 0));
     onDrawn?.();
@@ -56,7 +65,8 @@ export function* climb(chains: Chains, splitting: Splitting, onState: OnState, o
     add(logWeights);
     for (const [k, { threshold, logChance, step }] of levels.entries()) {
       const level = levelNumber(score, k + 1);
-      const { starts, passed } = chains.select(level, score, threshold);
+      const { starts, passed } = chains.select(level, score, threshold, spare);
+      spare = starts;
       logWeights = logWeights.map((log, replica) => log + portableLog(passed[replica] / chains.size));
       if (passed.every((count) => count === 0)) break;
       yield* chains.run(level, starts, score, threshold, step);

@@ -8,7 +8,7 @@ import type { Pass } from "../passes/pass.js";
 import { FINEST_STEP, incrementName, knownName } from "../schemes/names.js";
 import type { Assignments } from "../schemes/assignments.js";
 import type { TimeGrid } from "../schemes/times.js";
-import { type Draws, keyedDraws, suppliedDraws } from "./draws.js";
+import { type Draws, keyedDraws } from "./draws.js";
 import { Feedback } from "./feedback.js";
 import { carriedOf, FlagKeeper, scratchOf } from "./flags.js";
 import { Inspector } from "./inspector.js";
@@ -16,6 +16,7 @@ import { Landing } from "./landing.js";
 import { logRatiosOf } from "./mixture.js";
 import { once } from "./once.js";
 import { drawName, leaderName, LOG, OUTPUT, probeName, type Programs, SIGN } from "./programs.js";
+import { suppliedDraws } from "./supplied.js";
 
 const ALL_STATES = "all states";
 

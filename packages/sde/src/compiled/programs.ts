@@ -95,6 +95,8 @@ export class Programs {
   /** What each particle computes once, at its start. */
   private readonly parameters: readonly RandomParameter[];
   private readonly stepFormulas: readonly Expr[];
+  /** By output, the arrays of those that keep their highest reading. */
+  private readonly peaks: ReadonlyMap<number, string>;
   /** The names in the outputs. */
   private readonly named: ReadonlySet<string>;
   private readonly made = new Map<string, Passes>();
@@ -103,7 +105,15 @@ export class Programs {
     readonly problem: Problem,
     private readonly control?: Control,
     readonly options: SchemeOptions = {},
-    { outputs: asked = [], integrals = [], supplied = false, unsteered = false, readings, tables }: PathFeatures = {},
+    {
+      outputs: asked = [],
+      peaks = 0,
+      integrals = [],
+      supplied = false,
+      unsteered = false,
+      readings,
+      tables,
+    }: PathFeatures = {},
   ) {
     const outputs = readings ? [...asked, problem.until!] : asked;
     this.landing = readings && new LandingFormulas(problem, readings);
@@ -125,6 +135,7 @@ export class Programs {
       drift,
       diffusion,
     }));
+    this.peaks = new Map([...asked.keys()].slice(asked.length - peaks).map((k) => [k, `highest output ${k}`]));
     this.supplied = supplied;
     this.unsteered = unsteered;
     this.named = new Set(outputs.flatMap((output) => [...namesIn(output)]));
@@ -252,7 +263,7 @@ export class Programs {
           means.writer(replicated),
         ),
       ),
-      outputs: once(() => this.outputs.map((output) => assignmentPass([[OUTPUT, output]], means.writer(replicated)))),
+      outputs: once(() => this.outputs.map((_, k) => this.output(k, means.writer(replicated)))),
       landing:
         controlled && this.landing
           ? once(() => this.landing!.passes(means, frozen, replicated, this.control && ratioName(0)))
@@ -280,6 +291,7 @@ export class Programs {
     components.forEach(({ tilt }, k) => writer.store(ratioName(k), tilt ? writer.formula(tilt.logRatio) : 0));
     for (const { name, value } of this.parameters) assign(name, writer.formula(value));
     for (const { name, initial } of [...states, ...this.integrals]) writer.store(name, writer.formula(initial));
+    for (const name of this.peaks.values()) writer.store(name, -Infinity);
     return writer.finish();
   }
 
@@ -305,6 +317,14 @@ export class Programs {
       writer.store(incrementName(noise), increment);
     });
     gains.forEach((terms, k) => writer.store(ratioName(k), total(b, terms)));
+    return writer.finish();
+  }
+
+  private output(k: number, writer: PassWriter): Pass {
+    const [peak, now] = [this.peaks.get(k), writer.formula(this.outputs[k])];
+    const value = peak ? writer.b.max(writer.read(peak), now) : now;
+    if (peak) writer.store(peak, value);
+    writer.store(OUTPUT, value);
     return writer.finish();
   }
 

@@ -8,6 +8,8 @@ export type RunningIntegral = Pick<State, "name"> & Partial<State>;
 export interface PathFeatures {
   /** Formulas like the observable, which may also name the integrals. Their means are computed at every step. */
   readonly outputs?: readonly Expr[];
+  /** So many of the last outputs give the highest value at which a sample has been read. A copy does not inherit it. */
+  readonly peaks?: number;
   /** The scheme steps them with the states, on the shifted noise. Any formula may name them. */
   readonly integrals?: readonly RunningIntegral[];
   /** Formulas like the observable, which a path is asked where the problem's `until` stops it. */

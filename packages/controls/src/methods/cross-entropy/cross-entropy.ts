@@ -5,6 +5,7 @@
 import { apply, type Problem } from "@girsanov/model/formula";
 import { type Key, normalCdf, normalQuantile } from "@girsanov/rng";
 import type { Control, Sliced } from "@girsanov/sde";
+import { moveNormals } from "@girsanov/sde/internal";
 import { mixtureOf } from "../../assembly/mixture.js";
 import { Tables } from "../../assembly/tables.js";
 import type { BuildOptions, Meter } from "../../construction.js";
@@ -14,7 +15,7 @@ import { metered } from "../../math/operations.js";
 import { dot } from "../../math/vectors.js";
 import { fitComponent, type Fitted, type Snapshot } from "./component.js";
 import { type Features, featuresOf } from "./features.js";
-import { normalsAt, spread } from "./moves.js";
+import { spread } from "./moves.js";
 import { type Grid, Recorder, type WeightedPaths } from "./recording.js";
 
 const NAME = "fitted";
@@ -160,7 +161,8 @@ function* fit(problem: Problem, options: MixtureOptions, meter: Meter): Sliced<C
     for (const share of shares) {
       const normals: Float64Array[] = [];
       while (normals.length < batch) {
-        const row = normalsAt(options.key, [round, sample++], recorder.dimension).slice();
+        const row = new Float64Array(recorder.dimension);
+        moveNormals(row, row, 1, options.key, [round, sample++]);
         // This normal picks the component.
         row[picker] = normalQuantile(below + share * normalCdf(row[picker]));
         if (normals.push(row) % 32 === 0) yield;

@@ -3,7 +3,7 @@
 
 import { fillUniforms, type Key } from "@girsanov/rng";
 import type { Sliced } from "@girsanov/sde";
-import { NormalSource } from "@girsanov/sde/internal";
+import { moveNormals } from "@girsanov/sde/internal";
 import { softmax } from "../../math/logs.js";
 import type { Recorder, WeightedPaths } from "./recording.js";
 
@@ -12,13 +12,6 @@ const ACCEPTED = 0.3;
 /** The moves end once the accepted ones' ρ² sum to this for a path, which leaves it a correlation of 1/e with its start. */
 const FORGOTTEN = 2;
 const MOST_MOVES = 128;
-
-let source: NormalSource | undefined;
-
-/** Standard normals that last until the next call. */
-export function normalsAt(key: Key, address: readonly [number, number], count: number): Float64Array {
-  return (source ??= new NormalSource()).draw(key, address, count);
-}
 
 /** Resamples `count` paths of equal weight, and moves them with no control. It draws at most `mostNormals`. */
 export function* spread(
@@ -35,11 +28,7 @@ export function* spread(
   const proposals: Float64Array[] = paths.map((path) => path.slice());
   const moves = Math.min(MOST_MOVES, mostNormals / (count * plain.dimension));
   for (let move = 0, step = 0.3, moved = 0; move < moves && moved < FORGOTTEN; move++) {
-    const keep = Math.sqrt(1 - step * step);
-    paths.forEach((path, i) => {
-      const [proposal, fresh] = [proposals[i], normalsAt(key, [move, i], path.length)];
-      for (let j = 0; j < path.length; j++) proposal[j] = keep * path[j] + step * fresh[j];
-    });
+    paths.forEach((path, i) => moveNormals(path, proposals[i], step, key, [move, i]));
     const proposed = yield* plain.run(proposals);
     const uniforms = fillUniforms(new Float64Array(paths.length), key, { sample: move, particle: count });
     const taken = [...paths.keys()].filter((i) => Math.log(uniforms[i]) < proposed[i] - sizes[i]);
