@@ -5,6 +5,7 @@ export { readsRawDraws } from "./contract/control.js";
 export { highestMargin, innovation, type PathFeatures, type RunningIntegral } from "./contract/features.js";
 export type { StopWatch } from "./contract/engine.js";
 export { isInStep } from "./contract/fault.js";
+export { Sheet, type SheetFormulas } from "./passes/sheet.js";
 export type { PathOptions, Paths } from "./paths/paths.js";
 export { forEachDiverged, mixtureLogWeights } from "./paths/block.js";
 export type { PathSimulator } from "./paths/paths.js";

@@ -16,10 +16,12 @@ function busyPasses({
   flags,
   feedback,
   stepStages,
+  halfwayStages = [],
 }: Passes): Pass[] {
   const links = feedback?.after ?? [];
   const means = [
     ...stepStages,
+    ...halfwayStages,
     ...links.flatMap(({ stages }) => stages),
     ...(flags?.stages ?? []),
     ...(flags?.tangentStages ?? []),

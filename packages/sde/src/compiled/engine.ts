@@ -22,6 +22,7 @@ function operations(passes: readonly (Pass | undefined)[]): number {
   return passes.reduce((sum, pass) => sum + (pass ? operationsOf(pass.program) : 0), 0);
 }
 
+/** Checkpoints file their sums by chunks, whose sizes follow these. So a second half counts all the means, though it may need few. */
 function costsOf(programs: Programs, frozen: boolean): StepCosts {
   const { noises, flags: barriers } = programs.problem;
   const stages = programs.step.second ? 2 : 1;

@@ -26,6 +26,7 @@ export class CompiledEnsemble implements PathEnsemble {
   private readonly flags: FlagKeeper | undefined;
   private readonly feedback: Feedback | undefined;
   private readonly stepMeans: Averager;
+  private readonly halfwayMeans: Averager;
   private readonly finalMeans: Averager;
   private readonly passes: Readonly<Record<"start" | "draw" | "follow" | "advance", BoundPass>>;
   private readonly observer: BoundPass | undefined;
@@ -61,6 +62,9 @@ export class CompiledEnsemble implements PathEnsemble {
       new FlagKeeper(programs.flags, passes.flags, programs.means, cells, spec, this.draws.bridge, flagRows);
     this.feedback = passes.feedback && new Feedback(passes.feedback, this.flags!, programs.means, cells, spec.law);
     this.stepMeans = new Averager(cells, programs.means, passes.stepStages, spec.law);
+    this.halfwayMeans = passes.halfwayStages
+      ? new Averager(cells, programs.means, passes.halfwayStages, spec.law)
+      : this.stepMeans;
     this.finalMeans = new Averager(cells, programs.means, passes.finalStages(), spec.law);
     this.increments = noises.map((_, k) => cells.array(incrementName(k)));
     this.drawNames = noises.map((_, k) => drawName(k));
@@ -104,8 +108,8 @@ export class CompiledEnsemble implements PathEnsemble {
     const { draws, passes } = this;
     const { problem, picksComponent } = this.programs;
     this.spec = spec;
-    for (const means of [this.stepMeans, this.finalMeans, this.flags?.means, ...(this.feedback?.averagers ?? [])])
-      if (means) means.law = spec.law;
+    const averagers = [this.stepMeans, this.halfwayMeans, this.finalMeans, this.flags?.means];
+    for (const means of averagers.concat(this.feedback?.averagers)) if (means) means.law = spec.law;
     this.landing?.begin(spec);
     this.cells.clear();
     draws.begin(spec);
@@ -160,7 +164,7 @@ export class CompiledEnsemble implements PathEnsemble {
     this.assign(this.passes.advance, first, this.time(step));
     if (!this.correct) return;
     const end = this.time(step + 1);
-    return after(this.stepMeans.begin(end, this.lawStep(step + 1)), () => this.assign(this.correct!, second!, end));
+    return after(this.halfwayMeans.begin(end, this.lawStep(step + 1)), () => this.assign(this.correct!, second!, end));
   }
 
   states(): Float64Array {
@@ -202,6 +206,11 @@ export class CompiledEnsemble implements PathEnsemble {
 
   logRatios(): Float64Array[] {
     return logRatiosOf(this.programs.components, this.cells);
+  }
+
+  readCells(output: number): Float64Array {
+    this.outputs[output].run(this.time(this.step));
+    return this.cells.view(OUTPUT);
   }
 
   read(output: number, particles: number, room?: Float64Array): Float64Array {

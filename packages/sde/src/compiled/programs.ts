@@ -47,6 +47,8 @@ export interface Passes {
   /** The first and last are long to write, and many simulators are asked only what a step costs. */
   readonly start: () => Pass;
   readonly stepStages: readonly Stage[];
+  /** For the second half of a step, if that needs only some of them. It reads none that only a control or an output does. */
+  readonly halfwayStages?: readonly Stage[];
   readonly finalStages: () => readonly Stage[];
   readonly flags?: FlagPasses;
   readonly feedback?: FeedbackPasses;
@@ -232,6 +234,7 @@ export class Programs {
     passes = {
       start: once(() => this.start(components, supplied)),
       stepStages: means.stages(this.stepFormulas, frozen, replicated),
+      halfwayStages: this.halfwayStages(frozen, replicated),
       finalStages: once(() => means.stages([this.observable, ...this.further, ...this.outputs], frozen, replicated)),
       flags:
         this.flags.length > 0
@@ -271,6 +274,15 @@ export class Programs {
     };
     this.made.set(kind, passes);
     return passes;
+  }
+
+  private halfwayStages(frozen: boolean, replicated: boolean): Stage[] | undefined {
+    const { means, step, stepFormulas } = this;
+    if (!step.second || means.interactions.length === 0) return undefined;
+    const assigned = step.second.map(([, value]) => value);
+    const read = frozen ? assigned : [...assigned, ...means.keepersOf(assigned)];
+    const needsAll = means.neededBy(read, frozen).length === means.neededBy(stepFormulas, frozen).length;
+    return needsAll ? undefined : means.stages(read, frozen, replicated);
   }
 
   private start(components: readonly Part[], supplied: boolean): Pass {

@@ -96,6 +96,8 @@ export interface StopWatch {
 export interface PathEnsemble extends Ensemble {
   /** An output at each sample's first `particles` particles. It may use `room` for them. */
   read(output: number, particles: number, room?: Float64Array): Float64Array;
+  /** The same at every particle, laid out as on a `Sheet`. */
+  readCells?(output: number): Float64Array;
   /** How many numbers one sample carries into the next step. Its noise is not among them. */
   readonly recordSize: number;
   save(sample: number, records: Float64Array, at: number): void;

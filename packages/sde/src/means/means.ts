@@ -110,7 +110,17 @@ export class Means {
     });
   }
 
-  private neededBy(formulas: readonly Expr[], frozen: boolean): Interaction[] {
+  /** The step's moments whose passes keep something that these formulas read. */
+  keepersOf(formulas: readonly Expr[]): Expr[] {
+    if (this.kept.size === 0) return [];
+    const read = new Set([...subformulas(formulas)].map((formula) => this.ids.of(formula)));
+    const isKept = (part: Expr): boolean => this.kept.has(this.ids.of(part)) && read.has(this.ids.of(part));
+    return this.neededBy(this.stepFormulas, false)
+      .filter((interaction) => [...this.summandParts([interaction])].some(isKept))
+      .map(({ name }) => variable(name));
+  }
+
+  neededBy(formulas: readonly Expr[], frozen: boolean): Interaction[] {
     if (this.interactions.length === 0) return [];
     const names = new Set([...subformulas(formulas)].flatMap((part) => (part.op === "name" ? [part.name] : [])));
     const needed: Interaction[] = [];

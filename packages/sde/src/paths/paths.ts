@@ -108,6 +108,11 @@ export class Paths {
     return this.blocks.length === 1 ? this.blocks[0].members[0].read(output, 1) : this.read(output);
   }
 
+  /** The same at every particle of one block of a system of formulas, laid out as on a `Sheet`. */
+  peekCells(output: number): Float64Array {
+    return this.blocks[0].members[0].readCells!(output);
+  }
+
   /** The same as `read` for the samples themselves, into the caller's array. */
   readInto(out: Float64Array, output: number, particles: number): void {
     const values =
