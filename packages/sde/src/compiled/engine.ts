@@ -121,7 +121,7 @@ export class CompiledEngine implements PathEngine {
     const { thing: ensembles, release } = this.pool.lend(
       shape,
       () => specs.map((spec) => new CompiledEnsemble(this.programs, this.cells(spec, specs[0].steps), spec)),
-      specs[0].samples * specs[0].particles < LEAST_BLOCK_CELLS,
+      this.programs.supplied || specs[0].samples * specs[0].particles < LEAST_BLOCK_CELLS,
     );
     try {
       ensembles.forEach((ensemble, member) => ensemble.begin(specs[member]));

@@ -2,7 +2,7 @@ import type { Memory } from "@girsanov/kernel";
 
 /** A double loop takes turns with a law, a whole block of paths, and the rest of them. */
 const MOST_IDLE = 3;
-/** Beside the steps of anything larger, making it anew costs nothing, unless its size comes from many short arrays. */
+/** Beside the steps of anything larger, making it anew costs nothing, unless it is dear: its size comes from many short arrays, or from supplied normals. */
 const MOST_IDLE_DOUBLES = 2 ** 18;
 
 interface Held<T> {
@@ -32,10 +32,10 @@ export class Pool<T> {
   }
 
   /** `make` must allocate all that its thing will ever need. One without a shape is not kept. */
-  lend(shape: string | undefined, make: () => T, isShort = false): { thing: T; release: () => void } {
+  lend(shape: string | undefined, make: () => T, isDear = false): { thing: T; release: () => void } {
     const at = this.idle.findIndex((held) => held.shape === shape);
     const held = at >= 0 ? this.idle.splice(at, 1)[0] : this.hold(shape, make);
-    const isKept = shape !== undefined && held.doubles <= (isShort ? 32 : 1) * MOST_IDLE_DOUBLES;
+    const isKept = shape !== undefined && held.doubles <= (isDear ? 32 : 1) * MOST_IDLE_DOUBLES;
     return { thing: held.thing, release: isKept ? () => void this.idle.push(held) : held.free };
   }
 

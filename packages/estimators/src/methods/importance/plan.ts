@@ -162,7 +162,7 @@ class Planner {
     const isLong = (design.operations ?? 0) > LONG_RUN && this.contenders.mayYetLearn;
     const isSuspect = this.isWary && trial.candidate.setup.control !== undefined;
     this.isWary = false;
-    if (!isLong && !isSuspect && !(await hasDoubtfulTail(pilots, trial.pilot, design.sizes.steps))) return undefined;
+    if (!isLong && !isSuspect && !(await hasDoubtfulTail(pilots, trial.pilot, design))) return undefined;
     race.doubt(trial);
     const next = await this.runRace();
     if (next?.candidate === trial.candidate) return void (pilots.best = finest);

@@ -2,6 +2,7 @@ import { portableExp } from "@girsanov/rng";
 import type { Sizes } from "../../contract/job.js";
 import { isProbability } from "../../contract/setup.js";
 import { SLOWER } from "../../planning/explorer.js";
+import type { FinalRun } from "../../planning/final-run.js";
 import {
   firstPilot,
   firstSizes,
@@ -90,17 +91,22 @@ export async function tryOut(
   return { candidate, pilot: await refineForVariance(pilots, pilot, 8 * TRIAL_OPERATIONS, candidate.prediction) };
 }
 
-/** Whether a run on about these steps might be rejected for its tail. A pilot has too few samples to tell. */
-export async function hasDoubtfulTail(pilots: Pilots, pilot: Pilot, planned: number): Promise<boolean> {
+/** Whether this run might be rejected for its tail. A pilot has too few samples to tell. */
+export async function hasDoubtfulTail(pilots: Pilots, pilot: Pilot, run: FinalRun): Promise<boolean> {
   const isHeavy = (each: Pilot, shape: number, logLarge: number): boolean =>
     tailShape(each) > shape && each.totals.largest[0] - each.stats.logUnit > logLarge;
   if (![pilot, pilots.best!].some((each) => isHeavy(each, UNCLEAR_SHAPE, LOG_LARGE - Math.LN2))) return false;
   const { setup, steps } = pilot.job;
-  const sizes = withSteps(pilot.job, planned > 2 * steps ? 4 * steps : steps);
-  const factor = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / costOf(setup, sizes)));
+  const sizes = withSteps(pilot.job, run.sizes.steps > 2 * steps ? 4 * steps : steps);
+  const cost = costOf(setup, sizes);
+  const most = Math.min(CLOSER_LOOK, Math.floor((4 * TRIAL_OPERATIONS) / cost));
+  if (most <= 1) return isHeavy(pilot, DOUBTFUL_SHAPE, LOG_LARGE);
   pilots.session.activity = "checking the tail of the weights";
-  const closer = factor > 1 ? await pilots.aside().run(setup, { ...sizes, samples: factor * sizes.samples }) : pilot;
-  return isHeavy(closer, DOUBTFUL_SHAPE, LOG_LARGE);
+  // What as many samples as the run's do not show, the run is unlikely to. What they show may be chance.
+  const [aside, first] = [pilots.aside(), Math.min(most, 1 + Math.ceil((run.operations ?? Infinity) / cost))];
+  const look = await aside.run(setup, { ...sizes, samples: first * sizes.samples });
+  if (!isHeavy(look, DOUBTFUL_SHAPE, LOG_LARGE)) return false;
+  return first === most || isHeavy(await aside.extend(look, most / first), DOUBTFUL_SHAPE, LOG_LARGE);
 }
 
 /** Plain sampling's trial, if it is the better. */
