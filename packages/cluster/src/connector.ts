@@ -17,7 +17,7 @@ export function connectorTo({ host, port, tls }: Address): new () => AbstractCon
 
     connect(): Promise<Socket> {
       this.stream = tls ? connectSecurely({ host, port, ...tls }) : connect({ host, port });
-      return Promise.resolve(this.stream.on("error", (error) => (this.firstError ??= error)));
+      return Promise.resolve(this.stream.on("error", (error: Error) => void (this.firstError ??= error)));
     }
   };
 }
