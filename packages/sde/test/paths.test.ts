@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { hasCompiler } from "../../kernel/test/compiler.js";
 import { complete } from "../src/index.js";
-import { compilePaths, pathsFromFunctions } from "../src/internal.js";
+import { compilePaths, moveNormals, pathsFromFunctions } from "../src/internal.js";
 import { everything } from "./models.js";
 import { expectMean, problemOf, valuesOf } from "./samples.js";
 
@@ -232,6 +232,16 @@ describe.each([
   });
 });
 
+test.each([5, 131])("means that only outputs read change no step of Heun's scheme, with %i particles", (particles) => {
+  // The drift takes its sine from the output's mean, which must then be taken halfway too.
+  const problem = problemOf({ dynamics: { dx: "(sin(x) - mean(x)) * dt + dW" }, particles, expectation: "x" });
+  const [alone, watched] = [[], formulas("mean(sin(x))", "mean(x^3 - mean(x^2))")].map((outputs) => {
+    const simulator = compilePaths(problem, undefined, { scheme: "heun" }, { outputs });
+    return at(start(simulator, { key, steps: STEPS, samples: 3 }), STEPS).states();
+  });
+  expect(watched).toEqual(alone);
+});
+
 describe("supplied draws", () => {
   const supplied = (fields, control, outputs = []) =>
     compilePaths(problemOf(fields), control, {}, { outputs, supplied: true });
@@ -247,6 +257,35 @@ describe("supplied draws", () => {
     const paths = start(simulator, { steps: 1, normals: [[10, -20, 7, 8, 9, NaN]] });
     expect([...paths.states()]).toEqual([21, -39]);
     expect([...at(paths, 1).states()]).toEqual([928, 869]);
+  });
+
+  test("give peaks over the readings, which the next paths do not inherit", () => {
+    const features = { outputs: formulas("x", "x", "-x"), peaks: 2, supplied: true };
+    const simulator = compilePaths(problemOf({ horizon: 3, expectation: "x" }), undefined, {}, features);
+    const readings = (normals) => {
+      const paths = start(simulator, { steps: 3, normals: [normals] });
+      const read = [1, 2, 3].map((step) => range(3).map((output) => at(paths, step).read(output)[0]));
+      paths.release();
+      return read.at(-1);
+    };
+    expect(readings([5, -7, 3])).toEqual([1, 5, 2]);
+    expect(readings([-1, -2, 1])).toEqual([-2, -1, 3]);
+  });
+
+  test("are moved by the Crank–Nicolson rule, whatever their count", () => {
+    const counts = fc.integer({ min: 1, max: 5000 });
+    const isRule = (count, step) => {
+      const from = fillNormals(new Float64Array(count), key, { sample: count });
+      const [fresh, moved] = [1, step].map((size) => {
+        const to = new Float64Array(count + 1).fill(9);
+        moveNormals(from, to, size, key, [3, 4]);
+        return to;
+      });
+      const wanted = from.map((z, i) => Math.sqrt(1 - step * step) * z + step * fresh[i]);
+      // Of 5,000 words of 32 bits, two are equal once in 300 draws, and three pairs never.
+      return same(moved, [...wanted, 9]) && new Set(fresh).size >= count - 1;
+    };
+    fc.assert(fc.property(counts, fc.double({ min: 0.01, max: 1, noNaN: true }), isRule), { seed: 1, numRuns: 30 });
   });
 
   test("give a mixture's component, and a bridge's crossing", () => {

@@ -22,8 +22,8 @@ const [MOST_PARTICLES, MOST_PAIRWISE_PARTICLES] = [4096, 256];
 /** A report draws this many paths, if they have no more normals than the second number. */
 const [EXAMPLES, MOST_EXAMPLE_NORMALS] = [8, 8192];
 
-/** The moves of subset simulation are not in the kernel, so each of their operations takes this many times as long. */
-export const SLOWER = 3;
+/** Subset simulation copies its normals about, so each of its operations takes this many times as long. */
+export const SLOWER = 1.5;
 
 function standardDeviation(values: Float64Array): number {
   return Math.sqrt(variance(tallyOf(values.filter(Number.isFinite), 0)));

@@ -37,6 +37,7 @@ export class Integrands {
   readonly sources = new Map<string, Input>();
   readonly noises = new Map<string, Input>();
   readonly terms: readonly Integrand[];
+  private readonly finite = new Map<string, Expr>();
   readonly ofCrowd = this.blankPass();
   readonly ofSamples = this.blankPass();
   private readonly shapes = new Map<string, ReturnType<SheetFormulas["shapeOf"]>>([
@@ -52,7 +53,12 @@ export class Integrands {
   }
 
   private blankPass(): SheetFormulas & Record<"stores" | "sums", Map<string, Expr>> {
-    return { shapeOf: (name) => this.shapes.get(name) ?? "lane", stores: new Map(), sums: new Map() };
+    return {
+      shapeOf: (name) => this.shapes.get(name) ?? "lane",
+      finite: this.finite,
+      stores: new Map(),
+      sums: new Map(),
+    };
   }
 
   private readonly isOwn = ({ source }: Factor | Nodes): boolean => this.basis.sources[source].isOwn;
@@ -69,8 +75,8 @@ export class Integrands {
     const [centre, scale] = [centreName(name), scaleName(name)];
     this.shapes.set(centre, "uniform").set(scale, "uniform");
     const value = this.input(this.sources, name, source, this.basis.sources[source].isOwn);
-    const z = times(apply("sub", value, variable(centre)), variable(scale));
-    return apply("if", apply("lt", apply("abs", z), Infinity), z, 0);
+    this.finite.set(`standard ${name}`, times(apply("sub", value, variable(centre)), variable(scale)));
+    return variable(`standard ${name}`);
   }
 
   /** The noise, or what the derivative in a stretch integrates. A draw's terms are read once, as they are. */

@@ -9,8 +9,8 @@ import { operationsOf, workOf } from "./cost.js";
 import { Integrals } from "./integrals.js";
 
 const [CHUNK_OPERATIONS, MOST_CHUNKS] = [1e8, 64];
-/** Outside the kernel: to read a number, to add it to a term, and to add an integral to the sums. */
-const [READ_OPERATIONS, TERM_OPERATIONS, SUM_OPERATIONS] = [50, 25, 80];
+/** Beside the step: to read a number, to add it to a term, and to add an integral to the sums. */
+const [READ_OPERATIONS, TERM_OPERATIONS, SUM_OPERATIONS] = [15, 9, 80];
 
 /** What a sample's integrals are weighed with: 1, its standardised score and that squared, its log weight, and its size. */
 export const Factor = { one: 0, score: 1, square: 2, logWeight: 3, size: 4 } as const;

@@ -3,13 +3,13 @@
 import { apply, type Interaction, type Problem, substitute, variable } from "@girsanov/model/formula";
 import { formulaOf, type Means } from "../means/means.js";
 import { type Link, Sequence } from "../means/sequence.js";
+import { finiteOrZero } from "../passes/operators.js";
 import type { Pass } from "../passes/pass.js";
 import type { Dynamics } from "../schemes/dynamics.js";
 import { STEP } from "../schemes/names.js";
 import { namesAny } from "../schemes/terms.js";
 import type { Barrier } from "./barriers.js";
 import { carriedOf, partOf } from "./flags.js";
-import { finiteOrZero } from "./landing-passes.js";
 import { SPAN, type TakeBack, WHICH } from "./take-back.js";
 
 /** A time that is this near the end of a warmup is its end. */

@@ -1,4 +1,4 @@
-import type { Builder, Operand } from "@girsanov/kernel";
+import type { Operand } from "@girsanov/kernel";
 import {
   apply,
   differentiate,
@@ -14,6 +14,7 @@ import {
   variable,
 } from "@girsanov/model/formula";
 import type { Means, Stage } from "../means/means.js";
+import { finiteOrZero } from "../passes/operators.js";
 import type { Pass, PassWriter } from "../passes/pass.js";
 import { incrementName } from "../schemes/names.js";
 import { dot, isZero, product, sum } from "../schemes/terms.js";
@@ -69,8 +70,6 @@ export interface LandingPasses {
   readonly mark?: Pass;
   readonly read: Pass;
 }
-
-export const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
 
 /** What puts a stopped path on the boundary that it crossed, and reads it there. */
 export class LandingFormulas {

@@ -3,6 +3,7 @@ import { INDEX } from "@girsanov/model/formula";
 import { portableExp, portableLog } from "@girsanov/rng";
 import type { Control, ControlComponent } from "../contract/control.js";
 import type { Cells } from "../passes/cells.js";
+import { finiteOrZero } from "../passes/operators.js";
 import type { PassWriter } from "../passes/pass.js";
 import { STEP } from "../schemes/names.js";
 import { isZero } from "../schemes/terms.js";
@@ -83,14 +84,13 @@ export function steer(
   choose: ((values: readonly Operand[]) => Operand) | undefined,
 ): { increment: Operand; gains: Operand[] } {
   const [{ b }, dt] = [writer, writer.read(STEP)];
-  const finite = (value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
   // Of many routes through a large model, few shift any one noise.
   const isIdle = ({ shifts, stretches = shifts }: Part): boolean =>
     parts.length > FEW_PARTS && isZero(shifts[noise]) && isZero(stretches[noise]);
-  const shifts = parts.map((part) => (isIdle(part) ? 0 : finite(writer.formula(part.shifts[noise]))));
+  const shifts = parts.map((part) => (isIdle(part) ? 0 : finiteOrZero(b, writer.formula(part.shifts[noise]))));
   const logs = parts.map(({ stretches }) =>
     stretches && !isZero(stretches[noise])
-      ? b.min(b.max(b.mul(finite(writer.formula(stretches[noise])), b.mul(0.5, dt)), NARROWEST), WIDEST)
+      ? b.min(b.max(b.mul(finiteOrZero(b, writer.formula(stretches[noise])), b.mul(0.5, dt)), NARROWEST), WIDEST)
       : undefined,
   );
   const scales = logs.map((log) => (log === undefined ? 1 : math.exp(b, log)));

@@ -33,7 +33,7 @@ import { bendOf, LandingFormulas, type LandingPasses } from "./landing-passes.js
 import { chosen, COMPONENT, type Part, partsOf, ratioName, steer } from "./mixture.js";
 import { once } from "./once.js";
 import { probesOf } from "./probes.js";
-import { assignmentPass, Stepping } from "./stepping.js";
+import { Stepping } from "./stepping.js";
 import { TakeBack } from "./take-back.js";
 
 export const [LOG, SIGN] = ["observable log", "observable sign"];

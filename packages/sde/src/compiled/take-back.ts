@@ -18,11 +18,11 @@ import {
 } from "@girsanov/model/formula";
 import { ownNames, termsOf } from "@girsanov/model/internal";
 import type { Sequence } from "../means/sequence.js";
+import { finiteOrZero } from "../passes/operators.js";
 import type { PassWriter } from "../passes/pass.js";
 import { dot, isZero, namesAny, product, sum } from "../schemes/terms.js";
 import { rateAlong, responseOf, sharesMargin } from "./barriers.js";
 import { crossingNames, partOf } from "./flags.js";
-import { finiteOrZero } from "./landing-passes.js";
 
 /** The number of the flag that a particle takes back, or −1. */
 export const WHICH = "switching flag";

@@ -16,6 +16,8 @@ const called =
 const isTrue = (b: Builder, x: Operand): Value => b.lt(0, b.abs(x));
 const isFalse = (b: Builder, x: Operand): Value => b.eq(x, 0);
 
+export const finiteOrZero = (b: Builder, value: Operand): Operand => b.and(value, b.lt(b.abs(value), Infinity));
+
 /** The kernel's `min` and `max` keep a NaN only in their first argument. */
 function keepingNaN(b: Builder, result: Value, second: Operand): Value {
   return typeof second === "number" ? result : b.select(b.eq(second, second), result, NaN);

@@ -20,8 +20,8 @@ export interface Grid {
   readonly lawOf: (simulator: Simulator) => Sliced<Law | undefined>;
 }
 
-/** What a normal costs outside the kernel, where it is drawn, moved and copied. */
-const NORMAL_OPERATIONS = 250;
+/** What a normal costs to draw, move and copy. */
+const NORMAL_OPERATIONS = 120;
 
 /** A level function may have no value on the way to the event. */
 function finite(values: Float64Array): Float64Array {
