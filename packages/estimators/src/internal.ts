@@ -8,6 +8,7 @@ export { addMethod } from "./library/methods.js";
 export { chunkInSlices } from "./library/samplers.js";
 export type { Estimator } from "./run/estimator.js";
 export { SingleRounds } from "./run/rounds.js";
+export { fromExactJson } from "./runtime/checkpoint/exact-json.js";
 export type { OpenExecutor, Task } from "./runtime/executors/executor.js";
 export { fileStore, identityOf } from "./runtime/platform/files.js";
 export { withDeadline } from "./runtime/session.js";

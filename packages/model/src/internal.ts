@@ -6,7 +6,7 @@ export { dataFilesOf } from "./file/outline.js";
 export { isIntegral, splitMember } from "./formula/expr.js";
 export { describeFormula } from "./formula/describe.js";
 export { hasFeedback } from "./formula/feedback.js";
-export { COMPARISONS, JUMPS } from "./formula/operations.js";
+export { COMPARISONS, isPointOperator, JUMPS, OPERATIONS } from "./formula/operations.js";
 export { hasMean } from "./formula/population.js";
 export { NO_HORIZON } from "./formula/problem.js";
 export { argumentsOf } from "./formula/walk.js";

@@ -2,6 +2,7 @@
 // One line of JSON comes in. Lines of JSON go out, each with its `event`, and an array's doubles follow its line.
 import { once } from "node:events";
 import { createInterface } from "node:readline";
+import { fromExactJson } from "@girsanov/estimators/internal";
 import type { ProblemFile } from "@girsanov/model";
 
 export interface Request {
@@ -11,16 +12,12 @@ export interface Request {
   readonly options: Readonly<Record<string, unknown>>;
 }
 
-/** JSON has no NaN or infinity, so they come as { "$number": "NaN" }. */
-const revive = (_: string, value: unknown): unknown =>
-  typeof value === "object" && value !== null && "$number" in value ? Number(value.$number) : value;
-
 /** The signal aborts when standard input ends. That is the client's way to stop a run, and also what its death does. */
 export async function receive(): Promise<{ request: Request; signal: AbortSignal }> {
   const stopper = new AbortController();
   const lines = createInterface({ input: process.stdin }).once("close", () => stopper.abort());
   const [line] = (await once(lines, "line")) as [string];
-  return { request: JSON.parse(line, revive) as Request, signal: stopper.signal };
+  return { request: fromExactJson(line) as Request, signal: stopper.signal };
 }
 
 export function send(event: string, fields: object): void {

@@ -37,8 +37,9 @@ const HANDLERS: Readonly<Record<Request["command"], Handler>> = {
     sendArray("times", [times.length], [times]);
     sendArray("logWeights", [logWeights.length], [logWeights]);
     states.forEach((name, k) => {
+      if (isIntegral(name)) return;
       const series = paths.flatMap((particles) => particles.map((particle) => particle[k]));
-      if (!isIntegral(name)) sendArray(`state ${name}`, [paths.length, paths[0].length, times.length], series);
+      sendArray(`state ${name}`, [paths.length, paths[0].length, times.length], series);
     });
     return rest;
   },

@@ -199,9 +199,10 @@ export class Session {
     totals = sampler.empty,
     proceed?: (totals: T) => boolean,
   ): Promise<T> {
-    if (this.spent + sampler.cost(batch).operations > this.budget) await this.extend(sampler.cost(batch).operations);
+    const { operations } = sampler.cost(batch);
+    if (this.spent + operations > this.budget) await this.extend(operations);
     const job = { ...batch, sampler: sampler.name };
-    if (!sampler.isTransient) await this.backend.assign(job, sampler.cost(batch).operations);
+    if (!sampler.isTransient) await this.backend.assign(job, operations);
     const chunks = sampler.chunks(job);
     const record = this.stopped || sampler.isTransient ? undefined : this.journal?.open<T>(job, sampler.identity(job));
     let done = record?.known ?? { chunks: 0, totals, work: 0, operations: 0, seconds: 0 };

@@ -1,4 +1,5 @@
-import { apply, compileFormula, type Expr, ExprIds, type Operator, variable } from "@girsanov/model/formula";
+import { type Expr, ExprIds, type Operator } from "@girsanov/model/formula";
+import { isPointOperator, OPERATIONS } from "@girsanov/model/internal";
 
 /** The formulas' values at every point, given the scalars. They last until the next call. */
 export type GridFormulas = (scalars: ArrayLike<number>) => readonly Float64Array[];
@@ -18,14 +19,12 @@ interface Slot {
   readonly changes: boolean;
 }
 
-const ARGUMENTS = ["a", "b", "c"];
-
 function operation(op: Operator, out: Float64Array, args: readonly Slot[]): () => void {
   const [a, b = a, c = a] = args.map(({ values }) => values);
   const [da, db, dc] = [a, b, c].map(({ length }) => (length > 1 ? 1 : 0));
   const size = out.length;
-  const general = compileFormula(apply(op, ...ARGUMENTS.slice(0, args.length).map(variable)), ARGUMENTS);
-  const point = new Float64Array(3);
+  if (!isPointOperator(op)) throw new TypeError(`A formula with \`${op}\` has no value on a grid.`);
+  const general = OPERATIONS[op];
   // A closure for each common operator keeps its loop free of branches.
   const common: Partial<Record<Operator, () => void>> = {
     add() {
@@ -45,12 +44,7 @@ function operation(op: Operator, out: Float64Array, args: readonly Slot[]): () =
     },
   };
   const pointwise = (): void => {
-    for (let i = 0; i < size; i++) {
-      point[0] = a[i * da];
-      point[1] = b[i * db];
-      point[2] = c[i * dc];
-      out[i] = general(point);
-    }
+    for (let i = 0; i < size; i++) out[i] = general(a[i * da], b[i * db], c[i * dc]);
   };
   return common[op] ?? pointwise;
 }

@@ -143,9 +143,9 @@ export class Contenders {
         : undefined;
     const canSharpen =
       base && base.components.length <= MOST_SHARPENED && base.components.every(({ outlier }) => !outlier);
-    const starts = canSharpen ? [base, undefined] : [undefined];
-    const lastChance = starts.length;
+    const starts = [...(canSharpen ? [base] : []), undefined, undefined];
     for (const [number, from] of starts.entries()) {
+      let isAstray = false;
       pilots.session.activity = from ? `sharpening the control ${from.name}` : "learning a control";
       const learner = await Learner.open(pilots, plain.job, number);
       let control = yield* from ? learner.sharpen(from) : learner.learn();
@@ -156,13 +156,12 @@ export class Contenders {
         const trial = await tryOut(this.pilots, candidate, least);
         yield* this.grown(trial);
         // A fit that improving has not made usable went astray early, and other draws seldom do the same.
-        if (!from && improved > 0 && number < lastChance && isUnusable(trial.pilot)) {
-          starts.push(undefined);
-          break;
-        }
+        isAstray = !from && improved > 0 && number < starts.length - 1 && isUnusable(trial.pilot);
+        if (isAstray) break;
         pilots.session.activity = "learning a control";
         control = improved < (from ? 1 : MOST_IMPROVED) && learner.mayImprove ? yield* learner.improve() : undefined;
       }
+      if (!from && !isAstray) return;
     }
   }
 
