@@ -5,6 +5,8 @@ import { example, figure, fromRoot, median, percent, startPeer } from "./support
 const TOL = 0.05;
 /** Seeds are added, up to the most, until they have taken this many seconds. */
 const [LEAST_SEEDS, MOST_SEEDS, SEEDS_SECONDS] = [3, 20, 20];
+/** Our time varies from seed to seed with the control that wins, where a rival's follows its samples. */
+const LEAST_OWN_SEEDS = 10;
 /** A rival's run has this many samples at first, and grows to about this many seconds unless it meets the tolerance. */
 const [FIRST_SAMPLES, MOST_SECONDS] = [500, Number(process.env.BENCH_SECONDS ?? 1)];
 const RIVALS = {
@@ -32,23 +34,24 @@ function summaryOf(runs, log10) {
 }
 
 /** Seed 0 is left out, since it compiles. Gives no runs if that has no estimate. */
-async function overSeeds(run, isWarm = false) {
+async function overSeeds(run, isWarm = false, least = LEAST_SEEDS) {
   const runs = [];
   if (!isWarm && Number.isNaN((await run(0)).estimate)) return runs;
   const isWanted = () =>
     runs.length < MOST_SEEDS && runs.reduce((sum, { seconds }) => sum + seconds, 0) < SEEDS_SECONDS;
-  while (runs.length < LEAST_SEEDS || isWanted()) runs.push(await run(runs.length + 1));
+  while (runs.length < least || isWanted()) runs.push(await run(runs.length + 1));
   return runs;
 }
 
 async function ours(file, options, log10) {
   const { estimate } = await import("../packages/estimators/dist/index.js");
-  const runs = await overSeeds(async (seed) => {
+  const run = async (seed) => {
     const before = process.cpuUsage();
     const result = await estimate(readFileSync(file), { ...options, tol: TOL, threads: 1, seed });
     const { user, system } = process.cpuUsage(before);
     return { ...result, seconds: (user + system) / 1e6, fixed: result.seconds.setup };
-  });
+  };
+  const runs = await overSeeds(run, false, LEAST_OWN_SEEDS);
   return { ...summaryOf(runs, log10), steps: median(runs.map(({ steps }) => steps)) };
 }
 

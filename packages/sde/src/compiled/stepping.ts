@@ -5,7 +5,7 @@ import { Dynamics } from "../schemes/dynamics.js";
 import type { SchemeOptions } from "../schemes/options.js";
 import { stepOf } from "../schemes/step.js";
 
-export function assignmentPass(
+function assignmentPass(
   assignments: readonly (readonly [string, Expr, string?])[],
   writer: PassWriter,
   chains: readonly Expr[] = [],
