@@ -13,6 +13,8 @@ import { divergenceOf } from "./divergence.js";
 
 /** The relative error of a log that is a sum of many steps. */
 const ROUNDING = 5e-14;
+/** What rounding leaves of two equal paths' difference is below this. Beside the few pairs that do differ, it would fit as a heavy tail. */
+const LOG_CANCELLED = -10 * Math.LN10;
 
 /** What samples show, in the unit of their statistics. */
 export interface Assessment {
@@ -108,8 +110,9 @@ export function assess(
     corrections: [],
   },
 ): Assessment {
+  const isReal = (log: number): boolean => log > stats.logUnit + LOG_CANCELLED;
   const tails = [totals, ...corrections].map((level) =>
-    tailEffectOf(level.largest, statisticsOf(level).samples, stats),
+    tailEffectOf(level === totals ? level.largest : level.largest.filter(isReal), statisticsOf(level).samples, stats),
   );
   const { tail, influentialShape } = tails.reduce((worst, level) =>
     level.influentialShape > worst.influentialShape ? level : worst,

@@ -7,7 +7,7 @@ import { allowedError } from "../statistics/tolerance.js";
 import { ConvergenceStudy } from "./convergence.js";
 import { type Design, Designer, type PilotEstimates } from "./design.js";
 import { HALF_THE_STEPS, MOST_STABILISING_STEPS, PILOT_OPERATIONS } from "./first-pilot.js";
-import { LevelDesigner, type LevelEstimates } from "./multilevel/design.js";
+import { LevelDesigner, type LevelEstimates, SAMPLES_PER_KURTOSIS } from "./multilevel/design.js";
 import { lawVarianceOf, type Pilot, type Pilots } from "./pilots.js";
 
 /** A study that has not settled when its next pilot would cost this much is given up. */
@@ -155,7 +155,10 @@ export class BiasPlanner {
       byGrid: (this.steps ?? this.coarser)?.varianceModel(),
       byLaw: fixed.lawParticles ? undefined : this.law?.varianceModel(),
     } satisfies LevelEstimates);
-    return levels && LEVELS_GAIN * levels.operations < (single?.operations ?? Infinity) ? levels : single;
+    // A few pairs that differ, as an indicator's do, most often understate the variance of the corrections.
+    const { differenceKurtosis, samples } = this.finest.stats;
+    const gain = LEVELS_GAIN * (1 + (SAMPLES_PER_KURTOSIS * (differenceKurtosis || 0)) / samples);
+    return levels && gain * levels.operations < (single?.operations ?? Infinity) ? levels : single;
   }
 
   private get studies(): ConvergenceStudy[] {

@@ -205,13 +205,14 @@ export class ConvergenceStudy {
 
   /** The operations that `improve` would take. */
   get improvementCost(): number {
-    return SPACING * costOf(this.setup, this.top.job);
+    return SPACING * costOf(this.setup, (this.isHiddenByLower ? this.lower : this.upper).pilot.job);
   }
 
   /** Adds samples while the differences are lost in noise, and a resolution once they stand out. */
   async improve(): Promise<void> {
     const { gap, error } = this.measure(this.upper);
     this.hasStalled ||= this.isStalled && this.lower.pilot.stats.gridsAgree && this.top.stats.gridsAgree;
+    if (this.isHiddenByLower) return this.extend(this.lower);
     // A larger law has more paths too, so it keeps its difference clear of the noise; a finer grid does not.
     const noisy = error > gap / (this.coarse?.halves ? 3 : 8);
     // Rare pairs that differ hugely make a noise that samples hardly lower, and a finer grid has fewer of them.
@@ -235,11 +236,7 @@ export class ConvergenceStudy {
     )
       return this.addResolution();
     this.errorBefore = error;
-    for (const at of [this.resolutions.length - 2, this.resolutions.length - 1])
-      this.resolutions[at] = {
-        ...this.resolutions[at],
-        pilot: await this.pilots.extend(this.resolutions[at].pilot, SPACING),
-      };
+    for (const resolution of [this.lower, this.upper]) await this.extend(resolution);
   }
 
   async addResolution(): Promise<void> {
@@ -294,6 +291,17 @@ export class ConvergenceStudy {
     return rates.length > 0 ? Math.max(...rates) : undefined;
   }
 
+  /** Whether only the noise of the lower resolution, as from one large pair, hides a rate. Its samples are the cheaper. */
+  private get isHiddenByLower(): boolean {
+    if (this.seenRate !== undefined || this.isStalled || !this.top.stats.gridsAgree) return false;
+    const [lower, upper] = [distance(this.lower), distance(this.upper)];
+    return (
+      upper.gap + upper.error <= LARGEST_DIFFERENCE &&
+      rateOf({ ...lower, error: 0 }, upper, -SEEN_ERRORS) >= USUAL_RATE &&
+      costOf(this.setup, this.lower.pilot.job) < costOf(this.setup, this.top.job)
+    );
+  }
+
   /** Whether the pairs differ so little that no rate is needed, as where the scheme is exact. */
   private pairsAgree(negligible: number): boolean {
     const { gap, error } = distance(this.upper);
@@ -310,6 +318,11 @@ export class ConvergenceStudy {
     // In the tail it is the log of the answer whose error follows the rate, and gap·(1 + gap) bounds that.
     const bias = (gap * (1 + gap)) / (power(2, rate) - 1);
     return (size) => bias * power(top / size, size < top ? this.order : rate);
+  }
+
+  private async extend(resolution: Resolution): Promise<void> {
+    const pilot = await this.pilots.extend(resolution.pilot, SPACING);
+    this.resolutions[this.resolutions.indexOf(resolution)] = { ...resolution, pilot };
   }
 
   private async resolution(sizes: Sizes, size: number): Promise<Resolution> {

@@ -15,6 +15,8 @@ const LEAST_PARTICLES = 32;
 /** A correction is a small part of the variance, so fewer laws tell enough of it. */
 export const LEAST_CORRECTION_LAWS = 12;
 export const LEAST_LEVEL_SAMPLES = 512;
+/** With this many samples for each unit of kurtosis, a variance is known to a third. */
+export const SAMPLES_PER_KURTOSIS = 10;
 /** One pair may move the sum by no more than its standard error over this. */
 const ERROR_OVER_PAIR = 5;
 /** Up to this many paths share each particle of a law. */

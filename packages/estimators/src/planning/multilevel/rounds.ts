@@ -8,14 +8,12 @@ import { costOf } from "../../sampling/cost.js";
 import { simulatorOf } from "../../setup/simulator.js";
 import { EMPTY_TOTALS, type Statistics } from "../../statistics/totals.js";
 import { LEAST_LAWS } from "../design.js";
-import { LEAST_CORRECTION_LAWS, LEAST_LEVEL_SAMPLES } from "./design.js";
+import { LEAST_CORRECTION_LAWS, LEAST_LEVEL_SAMPLES, SAMPLES_PER_KURTOSIS } from "./design.js";
 import { sumOf, type Term, termsOf } from "./sum.js";
 import { tableOf } from "./table.js";
 
 /** The first round takes this part of the plan and at most these operations, so that measured variances decide the rest. */
 const [FIRST_PART, FIRST_OPERATIONS] = [0.3, 4e9];
-/** With this many samples for each unit of kurtosis, a variance is known to a third. */
-const SAMPLES_PER_KURTOSIS = 10;
 const MOST_ADDED_LEVELS = 4;
 
 /** A level is counted in laws, or in samples where it has none. */
