@@ -30,7 +30,7 @@ const mean = (values) => values.reduce((a, b) => a + b) / values.length;
 function summaryOf(runs, log10) {
   const error = 1.96 * Math.sqrt(mean(runs.map(({ estimate }) => (estimate / 10 ** log10 - 1) ** 2)));
   const [seconds, fixed] = [mean(runs.map((run) => run.seconds)), mean(runs.map((run) => run.fixed))];
-  return { error, seconds, needed: fixed + (seconds - fixed) * Math.max(1, (error / TOL) ** 2) };
+  return { error, seconds, fixed, needed: fixed + (seconds - fixed) * Math.max(1, (error / TOL) ** 2) };
 }
 
 /** Seed 0 is left out, since it compiles. Gives no runs if that has no estimate. */
@@ -64,7 +64,7 @@ async function rival(peer, request, log10) {
     const runs = await overSeeds((seed) => run(samples, seed), samples > FIRST_SAMPLES);
     if (runs.length === 0) return undefined;
     const summary = summaryOf(runs, log10);
-    const growth = Math.min((summary.error / TOL) ** 2, MOST_SECONDS / (summary.seconds - runs[0].fixed));
+    const growth = Math.min((summary.error / TOL) ** 2, MOST_SECONDS / (summary.seconds - summary.fixed));
     if (!(growth > 1.5)) return Number.isNaN(summary.error) ? undefined : summary;
     samples = Math.ceil(samples * growth);
   }
